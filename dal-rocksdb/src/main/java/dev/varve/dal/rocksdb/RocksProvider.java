@@ -1,0 +1,42 @@
+package dev.varve.dal.rocksdb;
+
+import dev.varve.dal.StoreException;
+import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.StoreProvider;
+import java.io.IOException;
+import org.apache.hadoop.conf.Configuration;
+import java.nio.file.Path;
+
+/** Opens {@code rocksdb:DIR}. Those who open one directory in one process share its database. */
+public final class RocksProvider implements StoreProvider {
+  private static final String MEMORY_KEY = "dfs.varve.store.rocksdb.memory";
+  private static final long DEFAULT_MEMORY = 256L << 20;
+  private static final long LEAST_MEMORY = 8L << 20;
+
+  @Override
+  public String urlPrefix() {
+    return "rocksdb:";
+  }
+
+  @Override
+  public Store open(String url, Configuration conf, boolean create) throws IOException {
+    String directory = url.substring(urlPrefix().length());
+    if (directory.isBlank() || directory.indexOf(0) >= 0) {
+      throw new StoreException("The store URL must name a directory, as in rocksdb:/var/lib/varve");
+    }
+    return RocksStore.open(Path.of(directory), memory(conf), create);
+  }
+
+  private static long memory(Configuration conf) throws StoreException {
+    String problem = MEMORY_KEY + " must be a size of 8m or more, not " + conf.get(MEMORY_KEY);
+    try {
+      long memory = conf.getLongBytes(MEMORY_KEY, DEFAULT_MEMORY);
+      if (memory < LEAST_MEMORY) {
+        throw new StoreException(problem);
+      }
+      return memory;
+    } catch (IllegalArgumentException e) {
+      throw new StoreException(problem, e);
+    }
+  }
+}

@@ -1,0 +1,26 @@
+package dev.varve.dal;
+
+import java.io.InterruptedIOException;
+import java.time.Duration;
+import java.util.concurrent.ThreadLocalRandom;
+/** Randomised, growing pauses between attempts, counted from when it was made. */
+public final class Backoff {
+  private static final long LONGEST_PAUSE_MILLIS = 200;
+
+  private final long startNanos = System.nanoTime();
+  private long ceilingMillis = 1;
+
+  public boolean hasLasted(Duration patience) {
+    return System.nanoTime() - startNanos >= patience.toNanos();
+  }
+
+  public void pause() throws InterruptedIOException {
+    ceilingMillis = Math.min(2 * ceilingMillis, LONGEST_PAUSE_MILLIS);
+    try {
+      Thread.sleep(ThreadLocalRandom.current().nextLong(ceilingMillis / 2, ceilingMillis + 1));
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException("Interrupted while waiting to try again");
+    }
+  }
+}

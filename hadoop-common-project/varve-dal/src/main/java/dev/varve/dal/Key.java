@@ -1,0 +1,135 @@
+package dev.varve.dal;
+
+import com.google.protobuf.ByteString;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.HexFormat;
+import org.jspecify.annotations.Nullable;
+/**
+ * A row's key: a 64-bit partition, then any number of columns. Keys sort column by column, numbers
+ * as signed values and names as unsigned bytes, and their encodings sort the same way.
+ */
+public final class Key implements Comparable<Key> {
+  private static final byte ESCAPED_ZERO = (byte) 0xff;
+  private static final byte END_OF_NAME = 1;
+
+  private final long partition;
+  private final byte[] columns;
+
+  private Key(long partition, byte[] columns) {
+    this.partition = partition;
+    this.columns = columns;
+  }
+
+  public static Key of(long partition) {
+    return new Key(partition, new byte[0]);
+  }
+
+  /** Rebuilds a key from what a back end stored. The array becomes the key's. */
+  public static Key decode(long partition, byte[] columns) {
+    return new Key(partition, columns);
+  }
+
+  public Key add(long number) {
+    byte[] longer = Arrays.copyOf(columns, columns.length + Long.BYTES);
+    ByteBuffer.wrap(longer).putLong(columns.length, number ^ Long.MIN_VALUE);
+    return new Key(partition, longer);
+  }
+
+  public Key add(String text) {
+    return add(ByteString.copyFromUtf8(text));
+  }
+
+  public Key add(ByteString name) {
+    byte[] longer = Arrays.copyOf(columns, columns.length + 2 * name.size() + 2);
+    int end = columns.length;
+    for (int i = 0; i < name.size(); i++) {
+      longer[end++] = name.byteAt(i);
+      if (name.byteAt(i) == 0) {
+        longer[end++] = ESCAPED_ZERO;
+      }
+    }
+    longer[end++] = 0;
+    longer[end++] = END_OF_NAME;
+    return new Key(partition, Arrays.copyOf(longer, end));
+  }
+
+  public long partition() {
+    return partition;
+  }
+
+  /** The encoded columns, possibly none. Callers must not change the array. */
+  public byte[] encodedColumns() {
+    return columns;
+  }
+
+  /** Reads the columns back, in the order in which they were added. */
+  public Columns columns() {
+    return new Columns(ByteBuffer.wrap(columns));
+  }
+
+  /** The smallest key above this one. */
+  Key successor() {
+    return new Key(partition, Arrays.copyOf(columns, columns.length + 1));
+  }
+
+  /** The smallest key above all that start with this one; null if the partition has none. */
+  @Nullable Key endOfPrefix() {
+    for (int last = columns.length - 1; last >= 0; last--) {
+      if (columns[last] != (byte) 0xff) {
+        byte[] end = Arrays.copyOf(columns, last + 1);
+        end[last]++;
+        return new Key(partition, end);
+      }
+    }
+    return null;
+  }
+
+  @Override
+  public int compareTo(Key other) {
+    return partition != other.partition
+        ? Long.compare(partition, other.partition)
+        : Arrays.compareUnsigned(columns, other.columns);
+  }
+
+  @Override
+  public boolean equals(@Nullable Object other) {
+    return other instanceof Key key && partition == key.partition && Arrays.equals(columns, key.columns);
+  }
+
+  @Override
+  public int hashCode() {
+    return Long.hashCode(partition * 0x9e3779b97f4a7c15L) + Arrays.hashCode(columns);
+  }
+
+  @Override
+  public String toString() {
+    return partition + ":" + HexFormat.of().formatHex(columns);
+  }
+
+  /** A cursor over a key's columns. */
+  public static final class Columns {
+    private final ByteBuffer rest;
+
+    private Columns(ByteBuffer rest) {
+      this.rest = rest;
+    }
+
+    public long nextLong() {
+      return rest.getLong() ^ Long.MIN_VALUE;
+    }
+
+    public ByteString nextName() {
+      byte[] name = new byte[rest.remaining()];
+      int length = 0;
+      for (byte next = rest.get(); next != 0 || rest.get() == ESCAPED_ZERO; next = rest.get()) {
+        name[length++] = next;
+      }
+      return ByteString.copyFrom(name, 0, length);
+    }
+
+    public String nextText() {
+      return nextName().toStringUtf8();
+    }
+  }
+}

@@ -1,0 +1,25 @@
+package dev.varve.dal;
+
+/**
+ * A request for a row lock.
+ *
+ * @param position the row's place in its table's lock order: its key, or for a directory entry its
+ *     path
+ */
+public record Lock(RowId row, LockMode mode, Key position) implements Comparable<Lock> {
+  public static Lock on(Table<?> table, Key key, LockMode mode) {
+    return new Lock(table.row(key), mode, key);
+  }
+
+  /** The total order in which every transaction takes its locks. */
+  @Override
+  public int compareTo(Lock other) {
+    int byTable = Integer.compare(row.table().id(), other.row.table().id());
+    int byPosition = byTable != 0 ? byTable : position.compareTo(other.position);
+    return byPosition != 0 ? byPosition : row.compareTo(other.row);
+  }
+
+  Lock stronger(Lock other) {
+    return other.mode == LockMode.EXCLUSIVE ? other : this;
+  }
+}

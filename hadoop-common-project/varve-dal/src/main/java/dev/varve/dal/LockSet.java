@@ -1,0 +1,87 @@
+package dev.varve.dal;
+
+import dev.varve.dal.spi.Session;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+import static com.google.common.base.Preconditions.checkState;
+/** The locks of one attempt at a transaction. It never takes one out of the total order. */
+final class LockSet {
+  /** A lock that was taken, with the row's value; null if there was no row to hold. */
+  @SuppressWarnings("ArrayRecordComponent")
+  record Held(LockMode mode, byte @Nullable [] value) {}
+
+  private final Session session;
+  private final Map<RowId, Lock> plan;
+  private final Map<RowId, Held> held = new HashMap<>();
+  private @Nullable Lock last;
+
+  /** The plan holds the locks that earlier attempts asked for too late; this one adds to it. */
+  LockSet(Session session, Map<RowId, Lock> plan) {
+    this.session = session;
+    this.plan = plan;
+  }
+
+  @Nullable Held get(RowId row) {
+    return held.get(row);
+  }
+
+  int size() {
+    return held.size();
+  }
+
+  /** Takes those of the locks that are not held yet, and returns whether there were any. */
+  boolean acquire(List<Lock> locks, boolean mayRestart) throws StoreException {
+    Map<RowId, Lock> wanted = new LinkedHashMap<>();
+    for (Lock lock : locks) {
+      Held have = held.get(lock.row());
+      if (have == null || (have.mode() == LockMode.SHARED && lock.mode() == LockMode.EXCLUSIVE)) {
+        wanted.merge(lock.row(), lock, Lock::stronger);
+      }
+    }
+    if (wanted.isEmpty()) {
+      return false;
+    }
+    rejectLate(wanted.values(), mayRestart);
+    addPlanned(wanted);
+    List<Lock> batch = new ArrayList<>(wanted.values());
+    Collections.sort(batch);
+    List<byte @Nullable []> values = session.lock(batch);
+    for (int i = 0; i < batch.size(); i++) {
+      held.put(batch.get(i).row(), new Held(batch.get(i).mode(), values.get(i)));
+    }
+    last = batch.get(batch.size() - 1);
+    return true;
+  }
+
+  private void rejectLate(Collection<Lock> wanted, boolean mayRestart) {
+    for (Lock lock : wanted) {
+      if (isLate(lock)) {
+        checkState(mayRestart, "%s is out of the lock order: it comes after %s", lock, last);
+        wanted.forEach(needed -> plan.merge(needed.row(), needed, (old, now) -> now.stronger(old)));
+        throw new Restart();
+      }
+    }
+  }
+
+  private boolean isLate(Lock lock) {
+    return held.containsKey(lock.row()) || (last != null && lock.compareTo(last) < 0);
+  }
+
+  private void addPlanned(Map<RowId, Lock> wanted) {
+    if (plan.isEmpty()) {
+      return;
+    }
+    Lock highest = Collections.max(wanted.values());
+    for (Lock planned : plan.values()) {
+      if (!isLate(planned) && planned.compareTo(highest) <= 0) {
+        wanted.merge(planned.row(), planned, Lock::stronger);
+      }
+    }
+  }
+}

@@ -1,0 +1,38 @@
+package dev.varve.dal;
+
+import org.jspecify.annotations.Nullable;
+import static com.google.common.base.Preconditions.checkArgument;
+/**
+ * A stretch of one partition, and how many of its first rows are wanted.
+ *
+ * @param from the lowest key, included
+ * @param until the first key left out; null for the end of the partition
+ */
+public record Range(Key from, @Nullable Key until, int limit) {
+  public Range {
+    checkArgument(limit > 0 && limit <= Limits.MAX_SCAN_ROWS, "a scan of %s rows is out of bounds", limit);
+    checkArgument(until == null || until.partition() == from.partition(), "a scan stays inside one partition");
+  }
+
+  /** The keys that start with the prefix. */
+  public static Range prefix(Key prefix, int limit) {
+    return new Range(prefix, prefix.endOfPrefix(), limit);
+  }
+
+  public Range startingAt(Key key) {
+    checkArgument(key.partition() == from.partition(), "a scan stays inside one partition");
+    return new Range(key, until, limit);
+  }
+
+  public Range after(Key key) {
+    return startingAt(key.successor());
+  }
+
+  public Range before(Key key) {
+    return new Range(from, key, limit);
+  }
+
+  public boolean contains(Key key) {
+    return key.partition() == from.partition() && key.compareTo(from) >= 0 && (until == null || key.compareTo(until) < 0);
+  }
+}

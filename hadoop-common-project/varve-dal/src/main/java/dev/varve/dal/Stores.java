@@ -1,0 +1,39 @@
+package dev.varve.dal;
+
+import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.StoreProvider;
+import java.io.IOException;
+import java.util.ServiceLoader;
+import java.util.Set;
+import java.util.TreeSet;
+import org.apache.hadoop.conf.Configuration;
+/** Opens a store by its URL. */
+public final class Stores {
+  private Stores() {}
+
+  /** Opens a store that has been set up before. */
+  public static Store open(String url, Configuration conf) throws IOException {
+    return providerFor(url).open(url, conf, false);
+  }
+
+  /** Opens a store, first setting it up if it is new. */
+  public static Store openOrCreate(String url, Configuration conf) throws IOException {
+    return providerFor(url).open(url, conf, true);
+  }
+
+  /** The URL without its parameters and user, which may hold a password. */
+  public static String describe(String url) {
+    return url.replaceFirst("(?s)[?;].*", "").replaceFirst("(?s)//.*@", "//");
+  }
+
+  private static StoreProvider providerFor(String url) throws StoreException {
+    Set<String> known = new TreeSet<>();
+    for (StoreProvider provider : ServiceLoader.load(StoreProvider.class)) {
+      if (url.startsWith(provider.urlPrefix())) {
+        return provider;
+      }
+      known.add(provider.urlPrefix());
+    }
+    throw new StoreException("Unknown store URL '" + describe(url) + "': it must start with one of " + known);
+  }
+}

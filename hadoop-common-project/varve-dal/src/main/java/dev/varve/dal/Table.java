@@ -1,0 +1,60 @@
+package dev.varve.dal;
+
+import com.google.protobuf.InvalidProtocolBufferException;
+import com.google.protobuf.MessageLite;
+import com.google.protobuf.Parser;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentMap;
+import static com.google.common.base.Preconditions.checkArgument;
+/**
+ * A table's one declaration. Back ends need no list of tables, so declaring one is all it takes.
+ *
+ * @param <V> the rows' value
+ */
+public final class Table<V extends MessageLite> {
+  private static final ConcurrentMap<Integer, String> DECLARED = new ConcurrentHashMap<>();
+
+  private final int id;
+  private final String name;
+  private final Parser<V> parser;
+
+  private Table(int id, String name, Parser<V> parser) {
+    this.id = id;
+    this.name = name;
+    this.parser = parser;
+  }
+
+  /**
+   * Declares a table.
+   *
+   * @param id from 1 to 32,767: stored with each row, and the table's place in the lock order
+   */
+  public static <V extends MessageLite> Table<V> declare(int id, String name, Parser<V> parser) {
+    checkArgument(id > 0 && id <= Short.MAX_VALUE, "table id %s is out of range", id);
+    String holder = DECLARED.putIfAbsent(id, name);
+    checkArgument(holder == null, "tables %s and %s both have id %s", holder, name, id);
+    return new Table<>(id, name, parser);
+  }
+
+  public int id() {
+    return id;
+  }
+
+  public RowId row(Key key) {
+    return new RowId(this, key);
+  }
+
+  /** Decodes a value that was stored under the key. */
+  public V parse(Key key, byte[] value) throws StoreException {
+    try {
+      return parser.parseFrom(value);
+    } catch (InvalidProtocolBufferException e) {
+      throw new StoreException("Row " + row(key) + " is damaged", e);
+    }
+  }
+
+  @Override
+  public String toString() {
+    return name;
+  }
+}

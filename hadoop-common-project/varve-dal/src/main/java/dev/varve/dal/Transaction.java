@@ -1,0 +1,268 @@
+package dev.varve.dal;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.StoredRow;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.dal.spi.Write;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
+import static com.google.common.base.Preconditions.checkState;
+/**
+ * What a transaction's body works with. Reads and scans see the transaction's own writes, which
+ * reach the store only with the commit.
+ *
+ * <p>Locks come in one total order: by table id, then by position. Locking an absent row holds
+ * nothing, so a new row is either {@linkplain #insert inserted}, which loses to a rival, or written
+ * under the exclusive lock of an existing row that guards it.
+ */
+public final class Transaction {
+  /** Computes a row's new value from its locked one. Null stands for an absent row. */
+  public interface Update<V> {
+    @Nullable V apply(@Nullable V current) throws IOException;
+  }
+
+  private record Deferred<V extends MessageLite>(Table<V> table, Key key, Update<V> update) {}
+
+  private final Session session;
+  private final LockSet locks;
+  private final WriteSet writes = new WriteSet();
+  private final Map<RowId, byte @Nullable []> unlockedReads = new HashMap<>();
+  private final NavigableMap<RowId, List<Deferred<?>>> deferred = new TreeMap<>();
+  private final List<Runnable> afterCommit = new ArrayList<>();
+
+  Transaction(Session session, Map<RowId, Lock> plan) {
+    this.session = session;
+    this.locks = new LockSet(session, plan);
+  }
+
+  /** Reads a row without locking it. The answer is reused until the next lock is taken. */
+  public <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
+    RowId row = table.row(key);
+    WriteSet.Pending pending = writes.get(row);
+    if (pending != null) {
+      return cast(pending.value());
+    }
+    LockSet.Held held = locks.get(row);
+    if (held != null && held.value() != null) {
+      return parse(table, key, held.value());
+    }
+    prefetch(List.of(row));
+    return parse(table, key, unlockedReads.get(row));
+  }
+
+  /** Fetches rows in one round trip, so that reading them costs none. */
+  public void prefetch(Collection<RowId> rows) throws StoreException {
+    fetch(rows.stream().filter(row -> !isKnown(row)).toList(), Visibility.COMMITTED);
+  }
+
+  /** Reads a row afresh; see {@link Visibility#SETTLED}. */
+  public <V extends MessageLite> @Nullable V readSettled(Table<V> table, Key key) throws StoreException {
+    fetch(List.of(table.row(key)), Visibility.SETTLED);
+    return read(table, key);
+  }
+
+  /** Locks and reads a row. A lock out of order is a bug, and fails the transaction. */
+  public <V extends MessageLite> @Nullable V lock(Table<V> table, Key key, LockMode mode) throws StoreException {
+    lockAll(List.of(Lock.on(table, key, mode)));
+    return locked(table, key);
+  }
+
+  /** Takes locks in one round trip, sorting them first. Get the rows with {@link #locked}. */
+  public void lockAll(List<Lock> batch) throws StoreException {
+    acquire(batch, false);
+  }
+
+  /**
+   * Like {@link #lockAll}, for locks whose need could not be foreseen. If their turn has passed the
+   * transaction starts again, and then takes them in their turn.
+   */
+  public void lockOrRestart(List<Lock> batch) throws StoreException {
+    acquire(batch, true);
+  }
+
+  /** The value of a row that this transaction has locked. */
+  public <V extends MessageLite> @Nullable V locked(Table<V> table, Key key) throws StoreException {
+    RowId row = table.row(key);
+    WriteSet.Pending pending = writes.get(row);
+    if (pending != null) {
+      return cast(pending.value());
+    }
+    LockSet.Held held = locks.get(row);
+    if (held == null) {
+      throw new IllegalStateException(row + " was not locked");
+    }
+    return parse(table, key, held.value());
+  }
+
+  /** The first rows of a range, in key order. Fewer than the limit means that there are no more. */
+  public <V extends MessageLite> List<Row<V>> scan(Table<V> table, Range range) throws StoreException {
+    return scanAll(table, List.of(range), Visibility.COMMITTED).get(0);
+  }
+
+  /** Scans several ranges, in one round trip where the back end can. */
+  public <V extends MessageLite> List<List<Row<V>>> scanAll(Table<V> table, List<Range> ranges, Visibility visibility) throws StoreException {
+    List<Scan> scans = ranges.stream().map(range -> new Scan(table, range)).toList();
+    List<List<StoredRow>> stored = scans.isEmpty() ? List.of() : session.scan(scans, visibility);
+    List<List<Row<V>>> found = new ArrayList<>(ranges.size());
+    for (int i = 0; i < ranges.size(); i++) {
+      found.add(withOwnWrites(table, ranges.get(i), stored.get(i), visibility));
+    }
+    return found;
+  }
+
+  /** Adds a row. If it exists by then, the commit is a conflict and the body runs again. */
+  public <V extends MessageLite> void insert(Table<V> table, Key key, V value) throws StoreException {
+    write(table.row(key), Write.Kind.INSERT, value);
+  }
+
+  /** Adds or replaces a row whose exclusive lock, or whose guard's, this transaction holds. */
+  public <V extends MessageLite> void put(Table<V> table, Key key, V value) throws StoreException {
+    RowId row = table.row(key);
+    LockSet.Held held = locks.get(row);
+    checkState(held == null || held.value() != null || writes.get(row) != null, "the lock on absent %s holds nothing: insert the row", row);
+    write(row, Write.Kind.PUT, value);
+  }
+
+  public void delete(Table<?> table, Key key) throws StoreException {
+    write(table.row(key), Write.Kind.DELETE, null);
+  }
+
+  /**
+   * Changes a row just before the commit, under its exclusive lock, so that the body need not care
+   * about the row's turn. All such rows are locked in one round trip. An update may ask for more.
+   */
+  public <V extends MessageLite> void updateAtCommit(Table<V> table, Key key, Update<V> update) {
+    deferred.computeIfAbsent(table.row(key), row -> new ArrayList<>()).add(new Deferred<>(table, key, update));
+  }
+
+  /** Runs once the commit is known to have happened. Only for hints, as it may never run. */
+  public void afterCommit(Runnable action) {
+    afterCommit.add(action);
+  }
+
+  void commit() throws IOException {
+    while (!deferred.isEmpty()) {
+      List<Deferred<?>> round = deferred.values().stream().flatMap(List::stream).toList();
+      deferred.clear();
+      lockOrRestart(round.stream().map(next -> Lock.on(next.table(), next.key(), LockMode.EXCLUSIVE)).toList());
+      for (Deferred<?> next : round) {
+        apply(next);
+      }
+    }
+    session.commit(writes.encode());
+    afterCommit.forEach(Runnable::run);
+  }
+
+  boolean hasWrites() {
+    return writes.size() > 0 || !deferred.isEmpty();
+  }
+
+  private <V extends MessageLite> void apply(Deferred<V> next) throws IOException {
+    V current = locked(next.table(), next.key());
+    V updated = next.update().apply(current);
+    if (updated == null) {
+      if (current != null) {
+        delete(next.table(), next.key());
+      }
+    } else if (current == null) {
+      insert(next.table(), next.key(), updated);
+    } else if (!updated.equals(current)) {
+      put(next.table(), next.key(), updated);
+    }
+  }
+
+  private void acquire(List<Lock> batch, boolean mayRestart) throws StoreException {
+    List<Lock> unwritten = batch.stream().filter(lock -> writes.get(lock.row()) == null).toList();
+    checkRoom((int) unwritten.stream().filter(lock -> locks.get(lock.row()) == null).count());
+    for (Lock lock : unwritten) {
+      checkKey(lock.row());
+    }
+    if (locks.acquire(unwritten, mayRestart)) {
+      unlockedReads.clear();
+    }
+  }
+
+  private boolean isKnown(RowId row) {
+    LockSet.Held held = locks.get(row);
+    return unlockedReads.containsKey(row) || (held != null && held.value() != null);
+  }
+
+  private void fetch(List<RowId> rows, Visibility visibility) throws StoreException {
+    if (rows.isEmpty()) {
+      return;
+    }
+    if (rows.size() > Limits.MAX_TRANSACTION_ROWS) {
+      throw new TooLargeException("the number of rows in one read", Limits.MAX_TRANSACTION_ROWS);
+    }
+    for (RowId row : rows) {
+      checkKey(row);
+    }
+    if (unlockedReads.size() > Limits.MAX_TRANSACTION_ROWS) {
+      unlockedReads.clear(); // A long walk must not fill the heap.
+    }
+    List<byte @Nullable []> values = session.read(rows, visibility);
+    for (int i = 0; i < rows.size(); i++) {
+      unlockedReads.put(rows.get(i), values.get(i));
+    }
+  }
+
+  private <V extends MessageLite> List<Row<V>> withOwnWrites(Table<V> table, Range range, List<StoredRow> stored, Visibility visibility) throws StoreException {
+    List<Row<V>> rows = new ArrayList<>(stored.size());
+    for (StoredRow row : stored) {
+      rows.add(new Row<>(row.key(), table.parse(row.key(), row.value())));
+    }
+    Map<Key, WriteSet.Pending> own = writes.within(table, range);
+    if (own.isEmpty()) {
+      return rows;
+    }
+    Key lastRead = stored.size() == range.limit() ? stored.get(stored.size() - 1).key() : null;
+    NavigableMap<Key, V> merged = new TreeMap<>();
+    rows.forEach(row -> merged.put(row.key(), row.value()));
+    own.forEach((key, pending) -> merged.compute(key, (same, old) -> cast(pending.value())));
+    rows.clear();
+    (lastRead == null ? merged : merged.headMap(lastRead, true)).forEach((key, value) -> rows.add(new Row<>(key, value)));
+    if (lastRead != null && rows.size() < range.limit()) {
+      rows.addAll(scanAll(table, List.of(range.after(lastRead)), visibility).get(0));
+    }
+    return rows.subList(0, Math.min(rows.size(), range.limit()));
+  }
+
+  private void write(RowId row, Write.Kind kind, @Nullable MessageLite value) throws StoreException {
+    LockSet.Held held = locks.get(row);
+    checkState(held == null || held.value() == null || held.mode() == LockMode.EXCLUSIVE, "%s is written under a shared lock", row);
+    checkKey(row);
+    checkRoom(1);
+    writes.add(row, kind, value);
+  }
+
+  private void checkRoom(int moreRows) throws TooLargeException {
+    if (locks.size() + writes.size() + moreRows > Limits.MAX_TRANSACTION_ROWS) {
+      throw new TooLargeException("the number of rows in a transaction", Limits.MAX_TRANSACTION_ROWS);
+    }
+  }
+
+  private static void checkKey(RowId row) throws TooLargeException {
+    if (row.key().encodedColumns().length > Limits.MAX_KEY_BYTES) {
+      throw new TooLargeException("the size of a key of " + row.table(), Limits.MAX_KEY_BYTES);
+    }
+  }
+
+  private static <V extends MessageLite> @Nullable V parse(Table<V> table, Key key, byte @Nullable [] value) throws StoreException {
+    return value == null ? null : table.parse(key, value);
+  }
+
+  // A row's id names its table, and only values of the table's type are written to it.
+  @SuppressWarnings({"unchecked", "TypeParameterUnusedInFormals"})
+  private static <V extends MessageLite> @Nullable V cast(@Nullable MessageLite value) {
+    return (V) value;
+  }
+}

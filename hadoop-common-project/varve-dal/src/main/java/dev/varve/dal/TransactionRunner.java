@@ -1,0 +1,116 @@
+package dev.varve.dal;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.Store;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.concurrent.atomic.LongAdder;
+import org.jspecify.annotations.Nullable;
+import static com.google.common.base.Preconditions.checkState;
+/**
+ * Runs transactions, and owns their commits and retries. A body may run several times, so it
+ * touches nothing outside its transaction. An exception from the body aborts it.
+ */
+public final class TransactionRunner {
+  private static final Duration PATIENCE = Duration.ofSeconds(30);
+  private static final Duration PATIENCE_WHILE_DOWN = Duration.ofSeconds(2);
+  private static final int RESTARTS_WITHOUT_PAUSE = 8;
+
+  /** A transaction's work. */
+  public interface Body<T extends @Nullable Object> {
+    T run(Transaction tx) throws IOException;
+  }
+
+  /** Work that has no result. */
+  public interface Action {
+    void run(Transaction tx) throws IOException;
+  }
+
+  /** Receives the rows of a sweep. */
+  public interface Visitor<V> {
+    /** Returns whether to go on. */
+    boolean visit(Row<V> row) throws IOException;
+  }
+
+  private final Store store;
+  private final LongAdder retries = new LongAdder();
+
+  public TransactionRunner(Store store) {
+    this.store = store;
+  }
+
+  public Store store() {
+    return store;
+  }
+
+  /** How many attempts have had to be repeated. */
+  public long retries() {
+    return retries.sum();
+  }
+
+  /** Runs a body that writes nothing. It may take locks. */
+  public <T extends @Nullable Object> T read(Body<T> body) throws IOException {
+    return retrying(body, false);
+  }
+
+  /**
+   * Runs a body and commits. After a commit of unknown outcome the body runs again, so it has to
+   * recognise its own earlier work from the rows; one that cannot goes through {@link Receipts}.
+   *
+   * @throws UnknownOutcomeException if the store stayed out of reach after such a commit
+   */
+  public <T extends @Nullable Object> T write(Body<T> body) throws IOException {
+    return retrying(body, true);
+  }
+
+  /** Like {@link #write}, without a result. */
+  public void update(Action action) throws IOException {
+    write(tx -> {
+      action.run(tx);
+      return true;
+    });
+  }
+
+  /** Visits a whole table in no particular order; see {@link Store#sweep}. */
+  public <V extends MessageLite> void sweep(Table<V> table, Visitor<V> visitor) throws IOException {
+    store.sweep(table, row -> visitor.visit(new Row<>(row.key(), table.parse(row.key(), row.value()))));
+  }
+
+  private <T extends @Nullable Object> T retrying(Body<T> body, boolean commit) throws IOException {
+    Map<RowId, Lock> plan = new HashMap<>();
+    Backoff backoff = new Backoff();
+    UnknownOutcomeException unresolved = null;
+    for (int attempt = 0; ; attempt++) {
+      StoreException failure;
+      try (Session session = store.begin()) {
+        Transaction tx = new Transaction(session, plan);
+        T result = body.run(tx);
+        if (commit) {
+          tx.commit();
+        } else {
+          checkState(!tx.hasWrites(), "a read-only transaction wrote");
+        }
+        return result;
+      } catch (Restart restart) {
+        if (attempt < RESTARTS_WITHOUT_PAUSE) {
+          continue;
+        }
+        failure = new ConflictException("The rows of a transaction kept changing", null);
+      } catch (UnknownOutcomeException e) {
+        unresolved = e;
+        failure = e;
+      } catch (ConflictException | StoreUnavailableException e) {
+        failure = e;
+      }
+      boolean down = unresolved == null && failure instanceof StoreUnavailableException;
+      if (backoff.hasLasted(down ? PATIENCE_WHILE_DOWN : PATIENCE)) {
+        throw unresolved == null ? failure : unresolved;
+      }
+      retries.increment();
+      backoff.pause();
+    }
+  }
+}

@@ -1,0 +1,77 @@
+package dev.varve.dal;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.spi.Write;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
+import static com.google.common.base.Preconditions.checkState;
+/** A transaction's writes, held back until it commits, within the {@link Limits}. */
+final class WriteSet {
+  private static final byte[] NO_VALUE = new byte[0];
+
+  /** A write; the value is null for a delete. */
+  record Pending(Write.Kind kind, @Nullable MessageLite value) {}
+
+  private final NavigableMap<RowId, Pending> rows = new TreeMap<>();
+
+  @Nullable Pending get(RowId row) {
+    return rows.get(row);
+  }
+
+  int size() {
+    return rows.size();
+  }
+
+  void add(RowId row, Write.Kind kind, @Nullable MessageLite value) {
+    Pending earlier = rows.get(row);
+    if (earlier == null) {
+      rows.put(row, new Pending(kind, value));
+      return;
+    }
+    checkState(kind != Write.Kind.INSERT || earlier.value() == null, "%s is inserted twice", row);
+    boolean isNew = earlier.kind() == Write.Kind.INSERT;
+    if (value != null) {
+      rows.put(row, new Pending(isNew ? Write.Kind.INSERT : Write.Kind.PUT, value));
+    } else if (isNew) {
+      rows.remove(row);
+    } else {
+      rows.put(row, new Pending(Write.Kind.DELETE, null));
+    }
+  }
+
+  /** The writes that a scan of the range has to see, in order. */
+  Map<Key, Pending> within(Table<?> table, Range range) {
+    Map<Key, Pending> found = new LinkedHashMap<>();
+    for (Map.Entry<RowId, Pending> write : rows.tailMap(table.row(range.from())).entrySet()) {
+      if (write.getKey().table() != table || !range.contains(write.getKey().key())) {
+        break;
+      }
+      found.put(write.getKey().key(), write.getValue());
+    }
+    return found;
+  }
+
+  List<Write> encode() throws TooLargeException {
+    List<Write> writes = new ArrayList<>(rows.size());
+    long total = 0;
+    for (Map.Entry<RowId, Pending> write : rows.entrySet()) {
+      RowId row = write.getKey();
+      MessageLite message = write.getValue().value();
+      byte[] value = message == null ? NO_VALUE : message.toByteArray();
+      if (value.length > Limits.MAX_VALUE_BYTES) {
+        throw new TooLargeException("the size of a row of " + row.table(), Limits.MAX_VALUE_BYTES);
+      }
+      total += row.key().encodedColumns().length + value.length;
+      writes.add(new Write(row, write.getValue().kind(), value));
+    }
+    if (total > Limits.MAX_TRANSACTION_BYTES) {
+      throw new TooLargeException("the size of a transaction", Limits.MAX_TRANSACTION_BYTES);
+    }
+    return writes;
+  }
+}

@@ -1,0 +1,13 @@
+package dev.varve.dal.spi;
+
+/** What a read without locks sees of a commit that is under way. */
+public enum Visibility {
+  /** Each row as it was last committed, so perhaps only a part of such a commit. */
+  COMMITTED,
+
+  /**
+   * All of any commit of which an earlier read saw a part. The read may wait for it, but keeps no
+   * lock. Where commits become visible at once, this is the same as {@link #COMMITTED}.
+   */
+  SETTLED
+}

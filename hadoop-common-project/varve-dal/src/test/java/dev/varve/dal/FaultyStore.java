@@ -1,0 +1,147 @@
+package dev.varve.dal;
+
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.StoredRow;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.dal.spi.Write;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicLong;
+/**
+ * A real store that takes the liberties which the contract allows: sweeps come shuffled, and
+ * commits fail or lose their reply when told to.
+ */
+public final class FaultyStore implements Store {
+  /** What befalls a commit. */
+  public enum Fault {
+    NONE,
+    CONFLICT,
+    LOST_REQUEST,
+    LOST_REPLY
+  }
+
+  private static final int SHUFFLE_WINDOW = 1_000;
+
+  private final Store store;
+  private final Random random;
+  private final ConcurrentLinkedQueue<Fault> script = new ConcurrentLinkedQueue<>();
+  private final AtomicLong roundTrips = new AtomicLong();
+  private volatile double faultRate;
+
+  public FaultyStore(Store store, long seed) {
+    this.store = store;
+    this.random = new Random(seed);
+  }
+
+  public void failNextCommits(Fault... faults) {
+    script.addAll(List.of(faults));
+  }
+
+  public void failCommitsAtRandom(double rate) {
+    faultRate = rate;
+  }
+
+  /** How many calls the sessions have had. */
+  public long roundTrips() {
+    return roundTrips.get();
+  }
+
+  @Override
+  public Session begin() throws StoreException {
+    return new FaultySession(store.begin());
+  }
+
+  @Override
+  public void sweep(Table<?> table, Visitor visitor) throws IOException {
+    List<StoredRow> window = new ArrayList<>();
+    AtomicBoolean wanted = new AtomicBoolean(true);
+    store.sweep(table, row -> {
+      window.add(row);
+      wanted.set(window.size() < SHUFFLE_WINDOW || visitAny(window, visitor));
+      return wanted.get();
+    });
+    while (wanted.get() && !window.isEmpty()) {
+      wanted.set(visitAny(window, visitor));
+    }
+  }
+
+  private boolean visitAny(List<StoredRow> window, Visitor visitor) throws IOException {
+    return visitor.visit(window.remove(random.nextInt(window.size())));
+  }
+
+  @Override
+  public void erase() throws StoreException {
+    store.erase();
+  }
+
+  @Override
+  public Duration durabilityLag() {
+    return store.durabilityLag();
+  }
+
+  @Override
+  public void close() throws IOException {
+    store.close();
+  }
+
+  private Fault nextFault() {
+    Fault scripted = script.poll();
+    if (scripted != null) {
+      return scripted;
+    }
+    return random.nextDouble() < faultRate ? Fault.values()[1 + random.nextInt(3)] : Fault.NONE;
+  }
+
+  private final class FaultySession implements Session {
+    private final Session session;
+
+    FaultySession(Session session) {
+      this.session = session;
+    }
+
+    @Override
+    public List<byte[]> read(List<RowId> rows, Visibility visibility) throws StoreException {
+      roundTrips.incrementAndGet();
+      return session.read(rows, visibility);
+    }
+
+    @Override
+    public List<byte[]> lock(List<Lock> locks) throws StoreException {
+      roundTrips.incrementAndGet();
+      return session.lock(locks);
+    }
+
+    @Override
+    public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
+      roundTrips.incrementAndGet();
+      return session.scan(scans, visibility);
+    }
+
+    @Override
+    public void commit(List<Write> writes) throws StoreException {
+      roundTrips.incrementAndGet();
+      Fault fault = writes.isEmpty() ? Fault.NONE : nextFault();
+      if (fault == Fault.CONFLICT) {
+        throw new ConflictException("injected", null);
+      }
+      if (fault != Fault.LOST_REQUEST) {
+        session.commit(writes);
+      }
+      if (fault != Fault.NONE) {
+        throw new UnknownOutcomeException("injected", null);
+      }
+    }
+
+    @Override
+    public void close() {
+      session.close();
+    }
+  }
+}
