@@ -1,0 +1,140 @@
+package dev.varve.namenode.blocks;
+
+import dev.varve.dal.Transaction;
+import java.io.IOException;
+import java.util.List;
+import java.util.Optional;
+import java.util.OptionalLong;
+import java.util.Set;
+import org.apache.hadoop.hdfs.AddBlockFlag;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What files and snapshots ask of blocks. A block lives while it has a reference or a writer; then
+ * it goes, and so do its replicas.
+ *
+ * <p>Methods that take a transaction are part of it. They are called after the entries have been
+ * locked, in any order, and lock only block tables, with {@link Transaction#lockOrRestart} or at
+ * the commit. A writer is a file's inode id, and methods that name one fail if it is not the
+ * block's.
+ */
+public interface Blocks {
+  /** The first {@code length} bytes of a block, which a file sees at {@code offset}. */
+  record Extent(long blockId, long offset, long length) {}
+
+  /** Who asks, and so which DataNodes are near or unwanted. */
+  record Placement(
+      String clientMachine,
+      List<DatanodeInfo> excluded,
+      List<String> favoured,
+      Set<AddBlockFlag> flags) {}
+
+  /** What a file asks of a new block; the path is for messages. */
+  record Wanted(String path, int replication, long blockSize, byte storagePolicy) {}
+
+  /** How a file can go on from the end of its last extent. */
+  enum Continuation {
+    /** The extent is the whole block, which nobody writes or copies: {@link #reopen} it. */
+    IN_PLACE,
+    /** The block is longer and at rest: {@link #copyPrefix} it. */
+    ON_A_COPY,
+    /** The block is being written, recovered or copied: start a new one. */
+    IN_A_NEW_BLOCK
+  }
+
+  /** Adds references that each ask for the replication, or with a negative count drops them. */
+  void reference(Transaction tx, long blockId, int replication, int count);
+
+  /** Starts a block with no reference yet, and returns its pipeline. */
+  LocatedBlock allocate(
+      Transaction tx, long writer, long offset, Wanted wanted, Placement placement)
+      throws IOException;
+
+  /** The pipeline of a block that is being written, for a replayed call. */
+  LocatedBlock pipeline(Transaction tx, long writer, Extent extent) throws IOException;
+
+  /**
+   * Ends the writing of a block at the stamp and length that the client gives. The client has heard
+   * from the whole pipeline by then, so the block is readable, and can be reopened, at once.
+   */
+  void commit(Transaction tx, long writer, ExtendedBlock written) throws IOException;
+
+  /**
+   * Takes the writer from a block that it did not commit. If references remain the block is
+   * recovered in the background, and stays readable meanwhile.
+   */
+  void abandon(Transaction tx, long writer, long blockId) throws IOException;
+
+  /** Locks the block and says how to append to the extent. */
+  Continuation continuation(Transaction tx, Extent last) throws IOException;
+
+  /** Makes the file the writer of a whole block, and returns its pipeline. */
+  LocatedBlock reopen(Transaction tx, long writer, Extent last) throws IOException;
+
+  /**
+   * Has DataNodes copy the extent to a new block, and waits for that; not inside a transaction.
+   * Both blocks are kept for as long as the copy needs, and the new one for some minutes more.
+   *
+   * @return the new block, or nothing if it could not be made in time
+   */
+  OptionalLong copyPrefix(Extent extent, int replication) throws IOException;
+
+  /** The block with a new generation stamp and a token, for repairing or reopening a pipeline. */
+  LocatedBlock nextGenerationStamp(Transaction tx, long writer, ExtendedBlock block)
+      throws IOException;
+
+  void updatePipeline(
+      Transaction tx,
+      long writer,
+      ExtendedBlock old,
+      ExtendedBlock renewed,
+      List<DatanodeID> nodes,
+      List<String> storageIds)
+      throws IOException;
+
+  /** The pipeline with more DataNodes, as {@link ClientProtocol#getAdditionalDatanode} has it. */
+  LocatedBlock widenPipeline(
+      ExtendedBlock block,
+      List<DatanodeInfo> nodes,
+      List<String> storageIds,
+      int more,
+      Wanted wanted,
+      Placement placement)
+      throws IOException;
+
+  /**
+   * Starts, or goes on with, the recovery of a block whose writer's lease is over. It is finished
+   * in the background, and announced to {@link #onRecovered}.
+   *
+   * @return the length once it is final, 0 if nothing was written; the block then has no writer
+   */
+  OptionalLong recover(Transaction tx, long writer, long blockId) throws IOException;
+
+  /** Names who hears, outside any transaction, that a writer's block has been recovered. */
+  void onRecovered(RecoveryListener listener);
+
+  /** The id of the file that is writing the block, if any is. */
+  OptionalLong writerOf(Transaction tx, long blockId) throws IOException;
+
+  /**
+   * Where the extents can be read, nearest first, each with its block's current generation stamp
+   * and the extent's length. Takes no locks, and one round trip.
+   *
+   * @param access what the tokens allow; null for no tokens
+   * @return nothing if a block is gone, as it may be under a reader without locks
+   */
+  Optional<List<LocatedBlock>> locate(
+      Transaction tx, List<Extent> extents, String clientMachine, @Nullable AccessMode access)
+      throws IOException;
+
+  /** Hears of finished recoveries. */
+  interface RecoveryListener {
+    void recovered(long writer) throws IOException;
+  }
+}

@@ -1,0 +1,48 @@
+package dev.varve.namenode.cluster;
+
+import com.google.protobuf.Int64Value;
+import dev.varve.dal.Key;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import java.io.IOException;
+
+/** Hands out ids that no NameNode has used, from ranges that it reserves in the store. */
+public final class IdSequence {
+  /** The next free id of each sequence, keyed by its name. */
+  public static final Table<Int64Value> TABLE = Table.declare(30, "sequences", Int64Value.parser());
+
+  private static final int RANGE = 10_000;
+
+  private final TransactionRunner runner;
+  private final Key key;
+  private final long first;
+  private long next;
+  private long end;
+
+  public IdSequence(TransactionRunner runner, String name, long first) {
+    this.runner = runner;
+    this.key = Key.of(0).add(name);
+    this.first = first;
+  }
+
+  /** May be called inside a transaction; an id that is not committed is simply never used. */
+  public synchronized long next() throws IOException {
+    if (next == end) {
+      next = runner.write(this::reserve);
+      end = next + RANGE;
+    }
+    return next++;
+  }
+
+  private long reserve(Transaction tx) throws IOException {
+    Int64Value free = tx.lock(TABLE, key, LockMode.EXCLUSIVE);
+    if (free == null) {
+      tx.insert(TABLE, key, Int64Value.of(first + RANGE));
+      return first;
+    }
+    tx.put(TABLE, key, Int64Value.of(free.getValue() + RANGE));
+    return free.getValue();
+  }
+}
