@@ -1,0 +1,137 @@
+package dev.varve.client.protocol;
+
+import dev.varve.client.Change;
+import dev.varve.client.JobStatus;
+import dev.varve.client.Schedule;
+import dev.varve.client.SnapshotInfo;
+import dev.varve.client.Verification;
+import dev.varve.client.protocol.proto.ChangeProto;
+import dev.varve.client.protocol.proto.FailureProto;
+import dev.varve.client.protocol.proto.JobProto;
+import dev.varve.client.protocol.proto.ScheduleProto;
+import dev.varve.client.protocol.proto.SnapshotProto;
+import dev.varve.client.protocol.proto.VerificationProto;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Optional;
+import java.util.OptionalLong;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
+
+/** Converts the protocol's values to and from their wire form. */
+final class Protos {
+  private Protos() {}
+
+  static ScheduleProto encodeSchedule(Schedule schedule) {
+    return ScheduleProto.newBuilder()
+        .setPeriodMillis(schedule.period().toMillis())
+        .setKeep(schedule.keep())
+        .build();
+  }
+
+  static Schedule decodeSchedule(ScheduleProto proto) {
+    return new ScheduleRecord(Duration.ofMillis(proto.getPeriodMillis()), proto.getKeep());
+  }
+
+  static SnapshotProto encodeSnapshot(SnapshotInfo snapshot) {
+    SnapshotProto.Builder proto =
+        SnapshotProto.newBuilder()
+            .setRoot(snapshot.root().toUri().getPath())
+            .setName(snapshot.name())
+            .setId(snapshot.id())
+            .setCreationTime(snapshot.creationTime().toEpochMilli())
+            .addAllHolds(snapshot.holds())
+            .setExclusiveBytes(snapshot.exclusiveBytes())
+            .setScheduled(snapshot.scheduled());
+    snapshot.rootSchedule().map(Protos::encodeSchedule).ifPresent(proto::setRootSchedule);
+    return proto.build();
+  }
+
+  static SnapshotInfo decodeSnapshot(SnapshotProto proto) {
+    return new SnapshotRecord(
+        new Path(proto.getRoot()),
+        proto.getName(),
+        proto.getId(),
+        Instant.ofEpochMilli(proto.getCreationTime()),
+        proto.getHoldsList(),
+        proto.getExclusiveBytes(),
+        proto.getScheduled(),
+        optional(proto.hasRootSchedule(), decodeSchedule(proto.getRootSchedule())));
+  }
+
+  static ChangeProto encodeChange(Change change) {
+    ChangeProto.Builder proto =
+        ChangeProto.newBuilder()
+            .setType(ChangeProto.Type.valueOf(change.type().name()))
+            .setSource(change.source());
+    change.target().ifPresent(proto::setTarget);
+    return proto.build();
+  }
+
+  static Change decodeChange(ChangeProto proto) {
+    return new ChangeRecord(
+        DiffType.valueOf(proto.getType().name()),
+        proto.getSource(),
+        optional(proto.hasTarget(), proto.getTarget()));
+  }
+
+  static JobProto encodeJob(JobStatus job) {
+    JobProto.Builder proto =
+        JobProto.newBuilder()
+            .setId(job.id())
+            .setKind(job.kind())
+            .setPath(job.path())
+            .setUser(job.user())
+            .setStartTime(job.startTime().toEpochMilli())
+            .setState(JobProto.State.valueOf(job.state().name()))
+            .setPhase(job.phase())
+            .setDone(job.done());
+    job.total().ifPresent(proto::setTotal);
+    job.failure().map(Protos::encodeFailure).ifPresent(proto::setFailure);
+    job.verification().map(Protos::encodeVerification).ifPresent(proto::setVerification);
+    return proto.build();
+  }
+
+  static JobStatus decodeJob(JobProto proto) {
+    return new JobRecord(
+        proto.getId(),
+        proto.getKind(),
+        proto.getPath(),
+        proto.getUser(),
+        Instant.ofEpochMilli(proto.getStartTime()),
+        JobStatus.State.valueOf(proto.getState().name()),
+        proto.getPhase(),
+        proto.getDone(),
+        proto.hasTotal() ? OptionalLong.of(proto.getTotal()) : OptionalLong.empty(),
+        optional(proto.hasFailure(), decodeFailure(proto.getFailure())),
+        optional(proto.hasVerification(), decodeVerification(proto.getVerification())));
+  }
+
+  static <T> Optional<T> optional(boolean present, T value) {
+    return present ? Optional.of(value) : Optional.empty();
+  }
+
+  private static FailureProto encodeFailure(JobStatus.Failure failure) {
+    return FailureProto.newBuilder()
+        .setClassName(failure.className())
+        .setMessage(failure.message())
+        .build();
+  }
+
+  private static JobStatus.Failure decodeFailure(FailureProto proto) {
+    return new FailureRecord(proto.getClassName(), proto.getMessage());
+  }
+
+  private static VerificationProto encodeVerification(Verification verification) {
+    return VerificationProto.newBuilder()
+        .addAllProblems(verification.problems())
+        .setProblemCount(verification.problemCount())
+        .setSummary(verification.summary())
+        .build();
+  }
+
+  private static Verification decodeVerification(VerificationProto proto) {
+    return new VerificationRecord(
+        proto.getProblemsList(), proto.getProblemCount(), proto.getSummary());
+  }
+}

@@ -1,0 +1,26 @@
+package dev.varve.client.protocol;
+
+import dev.varve.client.Schedule;
+import dev.varve.client.SnapshotInfo;
+import java.time.Instant;
+import java.util.List;
+import java.util.Optional;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.fs.Path;
+
+/** The implementation of {@link SnapshotInfo}. */
+@InterfaceAudience.Private
+public record SnapshotRecord(
+    Path root,
+    String name,
+    long id,
+    Instant creationTime,
+    List<String> holds,
+    long exclusiveBytes,
+    boolean scheduled,
+    Optional<Schedule> rootSchedule)
+    implements SnapshotInfo {
+  public SnapshotRecord {
+    holds = List.copyOf(holds);
+  }
+}
