@@ -5,14 +5,14 @@ import dev.varve.dal.UnknownOutcomeException;
 import dev.varve.dal.spi.StoredRow;
 import dev.varve.dal.spi.Write;
 import java.io.IOException;
-import java.nio.file.Files;
-import java.util.ArrayList;
-import java.util.List;
-import org.jspecify.annotations.Nullable;
 import java.nio.channels.FileChannel;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.concurrent.locks.StampedLock;
+import org.jspecify.annotations.Nullable;
 import org.rocksdb.AbstractNativeReference;
 import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
@@ -50,19 +50,25 @@ final class Database {
     RocksDB.loadLibrary();
     LRUCache cache = new LRUCache(memory / 2);
     BloomFilter filter = new BloomFilter(10);
-    Options options = new Options()
-        .setCreateIfMissing(true)
-        .setWriteBufferSize(memory / 4)
-        .setMaxWriteBufferNumber(2)
-        .setMemtablePrefixBloomSizeRatio(0.05)
-        .setMemtableWholeKeyFiltering(true)
-        .setCompressionType(CompressionType.LZ4_COMPRESSION)
-        // Spinning for the write queue takes cores from the handlers.
-        .setEnableWriteThreadAdaptiveYield(false)
-        .setAllowConcurrentMemtableWrite(false)
-        .setKeepLogFileNum(4)
-        .setMaxLogFileSize(16L << 20)
-        .setTableFormatConfig(new BlockBasedTableConfig().setBlockCache(cache).setFilterPolicy(filter).setCacheIndexAndFilterBlocks(true).setPinL0FilterAndIndexBlocksInCache(true));
+    Options options =
+        new Options()
+            .setCreateIfMissing(true)
+            .setWriteBufferSize(memory / 4)
+            .setMaxWriteBufferNumber(2)
+            .setMemtablePrefixBloomSizeRatio(0.05)
+            .setMemtableWholeKeyFiltering(true)
+            .setCompressionType(CompressionType.LZ4_COMPRESSION)
+            // Spinning for the write queue takes cores from the handlers.
+            .setEnableWriteThreadAdaptiveYield(false)
+            .setAllowConcurrentMemtableWrite(false)
+            .setKeepLogFileNum(4)
+            .setMaxLogFileSize(16L << 20)
+            .setTableFormatConfig(
+                new BlockBasedTableConfig()
+                    .setBlockCache(cache)
+                    .setFilterPolicy(filter)
+                    .setCacheIndexAndFilterBlocks(true)
+                    .setPinL0FilterAndIndexBlocksInCache(true));
     List<AbstractNativeReference> resources = List.of(options, filter, cache);
     try {
       return new Database(RocksDB.open(options, directory.toString()), resources);
@@ -86,31 +92,33 @@ final class Database {
 
   List<byte @Nullable []> getAll(List<byte[]> keys) throws StoreException {
     // Not multiGetAsList, which answers a failed read with null, as if the row were absent.
-    return call(() -> {
-      List<byte @Nullable []> values = new ArrayList<>(keys.size());
-      for (byte[] key : keys) {
-        values.add(db.get(key));
-      }
-      return values;
-    });
+    return call(
+        () -> {
+          List<byte @Nullable []> values = new ArrayList<>(keys.size());
+          for (byte[] key : keys) {
+            values.add(db.get(key));
+          }
+          return values;
+        });
   }
 
   List<StoredRow> scan(byte[] from, byte[] until, int limit) throws StoreException {
-    return call(() -> {
-      List<StoredRow> rows = new ArrayList<>();
-      try (Slice bound = new Slice(until);
-          ReadOptions options = new ReadOptions().setIterateUpperBound(bound);
-          RocksIterator cursor = db.newIterator(options)) {
-        for (cursor.seek(from); cursor.isValid(); cursor.next()) {
-          rows.add(new StoredRow(RowKeys.decode(cursor.key()), cursor.value()));
-          if (rows.size() == limit) {
-            break;
+    return call(
+        () -> {
+          List<StoredRow> rows = new ArrayList<>();
+          try (Slice bound = new Slice(until);
+              ReadOptions options = new ReadOptions().setIterateUpperBound(bound);
+              RocksIterator cursor = db.newIterator(options)) {
+            for (cursor.seek(from); cursor.isValid(); cursor.next()) {
+              rows.add(new StoredRow(RowKeys.decode(cursor.key()), cursor.value()));
+              if (rows.size() == limit) {
+                break;
+              }
+            }
+            cursor.status();
           }
-        }
-        cursor.status();
-      }
-      return rows;
-    });
+          return rows;
+        });
   }
 
   /** Makes the writes visible; {@link #awaitDurable} makes them survive a power cut. */
@@ -118,39 +126,46 @@ final class Database {
     if (writes.isEmpty()) {
       return;
     }
-    call(() -> {
-      try (WriteBatch batch = new WriteBatch()) {
-        for (Write write : writes) {
-          if (write.kind() == Write.Kind.DELETE) {
-            batch.delete(RowKeys.encode(write.row()));
-          } else {
-            batch.put(RowKeys.encode(write.row()), write.value());
+    call(
+        () -> {
+          try (WriteBatch batch = new WriteBatch()) {
+            for (Write write : writes) {
+              if (write.kind() == Write.Kind.DELETE) {
+                batch.delete(RowKeys.encode(write.row()));
+              } else {
+                batch.put(RowKeys.encode(write.row()), write.value());
+              }
+            }
+            db.write(unsynced, batch);
           }
-        }
-        db.write(unsynced, batch);
-      }
-      return true;
-    });
+          return true;
+        });
   }
 
   void awaitDurable() throws UnknownOutcomeException {
     try {
-      log.await(call(db::getLatestSequenceNumber), () -> call(() -> {
-        long written = db.getLatestSequenceNumber();
-        db.syncWal();
-        return written;
-      }));
+      log.await(
+          call(db::getLatestSequenceNumber),
+          () ->
+              call(
+                  () -> {
+                    long written = db.getLatestSequenceNumber();
+                    db.syncWal();
+                    return written;
+                  }));
     } catch (StoreException e) {
-      throw new UnknownOutcomeException("The store's log could not be synced: " + e.getMessage(), e);
+      throw new UnknownOutcomeException(
+          "The store's log could not be synced: " + e.getMessage(), e);
     }
   }
 
   void erase(byte[] from, byte[] until) throws StoreException {
-    call(() -> {
-      db.deleteRange(from, until);
-      db.compactRange();
-      return true;
-    });
+    call(
+        () -> {
+          db.deleteRange(from, until);
+          db.compactRange();
+          return true;
+        });
     awaitDurable();
   }
 

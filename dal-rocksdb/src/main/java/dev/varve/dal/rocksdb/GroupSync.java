@@ -1,8 +1,8 @@
 package dev.varve.dal.rocksdb;
 
 import dev.varve.dal.StoreException;
-import java.util.concurrent.locks.ReentrantLock;
 import java.util.concurrent.locks.Condition;
+import java.util.concurrent.locks.ReentrantLock;
 
 /** Lets one sync of the log serve all the commits that were written before it began. */
 final class GroupSync {

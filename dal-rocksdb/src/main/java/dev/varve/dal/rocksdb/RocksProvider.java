@@ -4,8 +4,8 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoreProvider;
 import java.io.IOException;
-import org.apache.hadoop.conf.Configuration;
 import java.nio.file.Path;
+import org.apache.hadoop.conf.Configuration;
 
 /** Opens {@code rocksdb:DIR}. Those who open one directory in one process share its database. */
 public final class RocksProvider implements StoreProvider {

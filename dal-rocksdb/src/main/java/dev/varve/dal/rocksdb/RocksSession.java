@@ -16,6 +16,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
+
 /** A transaction: row locks, then one atomic batch. */
 final class RocksSession implements Session {
   private final Database database;
@@ -28,7 +29,8 @@ final class RocksSession implements Session {
   }
 
   @Override
-  public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility) throws StoreException {
+  public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility)
+      throws StoreException {
     return database.getAll(rows.stream().map(RowKeys::encode).toList());
   }
 
@@ -37,7 +39,8 @@ final class RocksSession implements Session {
     for (Lock lock : batch) {
       hold(lock.row(), lock.mode());
     }
-    List<byte @Nullable []> values = read(batch.stream().map(Lock::row).toList(), Visibility.COMMITTED);
+    List<byte @Nullable []> values =
+        read(batch.stream().map(Lock::row).toList(), Visibility.COMMITTED);
     for (int i = 0; i < batch.size(); i++) {
       // NDB holds nothing on an absent row. Nor do we, so that leaning on it fails here too.
       if (values.get(i) == null) {

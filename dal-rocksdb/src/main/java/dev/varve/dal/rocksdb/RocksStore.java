@@ -7,11 +7,11 @@ import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoredRow;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.nio.file.Path;
 
 /** One user's handle on a database, which closes when its last handle does. */
 final class RocksStore implements Store {

@@ -5,6 +5,7 @@ import dev.varve.dal.RowId;
 import dev.varve.dal.spi.Scan;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+
 /** The stored form of a row's id: table (2 bytes), partition (8 bytes), then the columns. */
 final class RowKeys {
   private static final int HEADER = Short.BYTES + Long.BYTES;
@@ -13,7 +14,11 @@ final class RowKeys {
 
   static byte[] encode(RowId row) {
     byte[] columns = row.key().encodedColumns();
-    return ByteBuffer.allocate(HEADER + columns.length).putShort((short) row.table().id()).putLong(row.key().partition() ^ Long.MIN_VALUE).put(columns).array();
+    return ByteBuffer.allocate(HEADER + columns.length)
+        .putShort((short) row.table().id())
+        .putLong(row.key().partition() ^ Long.MIN_VALUE)
+        .put(columns)
+        .array();
   }
 
   static Key decode(byte[] stored) {
@@ -36,6 +41,8 @@ final class RowKeys {
       return encode(scan.table().row(until));
     }
     long partition = scan.range().from().partition();
-    return partition == Long.MAX_VALUE ? startOf(scan.table().id() + 1) : encode(scan.table().row(Key.of(partition + 1)));
+    return partition == Long.MAX_VALUE
+        ? startOf(scan.table().id() + 1)
+        : encode(scan.table().row(Key.of(partition + 1)));
   }
 }

@@ -9,6 +9,7 @@ import java.time.Duration;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
 import java.util.concurrent.Semaphore;
+
 /** Shared and exclusive row locks, granted in the order asked, so that no writer starves. */
 final class RowLocks {
   private static final Duration LONGEST_WAIT = Duration.ofSeconds(2);
@@ -22,14 +23,18 @@ final class RowLocks {
   private final ConcurrentMap<RowId, Queue> queues = new ConcurrentHashMap<>();
 
   void acquire(RowId row, LockMode mode) throws StoreException {
-    Queue queue = queues.compute(row, (same, existing) -> {
-      Queue joined = existing == null ? new Queue() : existing;
-      joined.users++;
-      return joined;
-    });
+    Queue queue =
+        queues.compute(
+            row,
+            (same, existing) -> {
+              Queue joined = existing == null ? new Queue() : existing;
+              joined.users++;
+              return joined;
+            });
     if (!Uninterruptibles.tryAcquireUninterruptibly(queue.permits, permits(mode), LONGEST_WAIT)) {
       leave(row, 0);
-      throw new ConflictException("Timed out waiting for the lock on a row of " + row.table(), null);
+      throw new ConflictException(
+          "Timed out waiting for the lock on a row of " + row.table(), null);
     }
   }
 
@@ -38,10 +43,12 @@ final class RowLocks {
   }
 
   private void leave(RowId row, int permits) {
-    queues.computeIfPresent(row, (same, queue) -> {
-      queue.permits.release(permits);
-      return --queue.users == 0 ? null : queue;
-    });
+    queues.computeIfPresent(
+        row,
+        (same, queue) -> {
+          queue.permits.release(permits);
+          return --queue.users == 0 ? null : queue;
+        });
   }
 
   private static int permits(LockMode mode) {

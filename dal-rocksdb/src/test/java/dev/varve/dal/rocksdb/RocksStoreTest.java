@@ -1,5 +1,8 @@
 package dev.varve.dal.rocksdb;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
@@ -9,15 +12,13 @@ import dev.varve.dal.Stores;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
+import java.io.File;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.junit.Rule;
 import org.junit.Test;
 import org.junit.rules.TemporaryFolder;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import java.io.File;
 
 public class RocksStoreTest extends StoreContract {
   @Rule public final TemporaryFolder folder = new TemporaryFolder();
@@ -48,12 +49,15 @@ public class RocksStoreTest extends StoreContract {
   @Test
   public void openingAMissingStoreCreatesNothing() {
     File missing = new File(folder.getRoot(), "missing");
-    assertThatThrownBy(() -> Stores.open("rocksdb:" + missing, conf)).hasMessageContaining("no store in " + missing);
+    assertThatThrownBy(() -> Stores.open("rocksdb:" + missing, conf))
+        .hasMessageContaining("no store in " + missing);
     assertThat(missing).doesNotExist();
   }
 
   @Test
   public void anUnknownUrlIsNamedWithoutItsPassword() {
-    assertThatThrownBy(() -> Stores.open("redis://me:secret@host/db?password=secret", conf)).hasMessageContaining("redis://host/db").hasMessageNotContaining("secret");
+    assertThatThrownBy(() -> Stores.open("redis://me:secret@host/db?password=secret", conf))
+        .hasMessageContaining("redis://host/db")
+        .hasMessageNotContaining("secret");
   }
 }

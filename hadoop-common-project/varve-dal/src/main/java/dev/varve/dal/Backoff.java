@@ -3,6 +3,7 @@ package dev.varve.dal;
 import java.io.InterruptedIOException;
 import java.time.Duration;
 import java.util.concurrent.ThreadLocalRandom;
+
 /** Randomised, growing pauses between attempts, counted from when it was made. */
 public final class Backoff {
   private static final long LONGEST_PAUSE_MILLIS = 200;

@@ -5,6 +5,7 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.HexFormat;
 import org.jspecify.annotations.Nullable;
+
 /**
  * A row's key: a 64-bit partition, then any number of columns. Keys sort column by column, numbers
  * as signed values and names as unsigned bytes, and their encodings sort the same way.
@@ -94,7 +95,9 @@ public final class Key implements Comparable<Key> {
 
   @Override
   public boolean equals(@Nullable Object other) {
-    return other instanceof Key key && partition == key.partition && Arrays.equals(columns, key.columns);
+    return other instanceof Key key
+        && partition == key.partition
+        && Arrays.equals(columns, key.columns);
   }
 
   @Override

@@ -1,5 +1,7 @@
 package dev.varve.dal;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import dev.varve.dal.spi.Session;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -9,7 +11,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
-import static com.google.common.base.Preconditions.checkState;
+
 /** The locks of one attempt at a transaction. It never takes one out of the total order. */
 final class LockSet {
   /** A lock that was taken, with the row's value; null if there was no row to hold. */

@@ -1,7 +1,9 @@
 package dev.varve.dal;
 
-import org.jspecify.annotations.Nullable;
 import static com.google.common.base.Preconditions.checkArgument;
+
+import org.jspecify.annotations.Nullable;
+
 /**
  * A stretch of one partition, and how many of its first rows are wanted.
  *
@@ -10,8 +12,11 @@ import static com.google.common.base.Preconditions.checkArgument;
  */
 public record Range(Key from, @Nullable Key until, int limit) {
   public Range {
-    checkArgument(limit > 0 && limit <= Limits.MAX_SCAN_ROWS, "a scan of %s rows is out of bounds", limit);
-    checkArgument(until == null || until.partition() == from.partition(), "a scan stays inside one partition");
+    checkArgument(
+        limit > 0 && limit <= Limits.MAX_SCAN_ROWS, "a scan of %s rows is out of bounds", limit);
+    checkArgument(
+        until == null || until.partition() == from.partition(),
+        "a scan stays inside one partition");
   }
 
   /** The keys that start with the prefix. */
@@ -33,6 +38,8 @@ public record Range(Key from, @Nullable Key until, int limit) {
   }
 
   public boolean contains(Key key) {
-    return key.partition() == from.partition() && key.compareTo(from) >= 0 && (until == null || key.compareTo(until) < 0);
+    return key.partition() == from.partition()
+        && key.compareTo(from) >= 0
+        && (until == null || key.compareTo(until) < 0);
   }
 }

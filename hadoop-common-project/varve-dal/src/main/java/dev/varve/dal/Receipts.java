@@ -1,13 +1,15 @@
 package dev.varve.dal;
 
+import com.google.common.hash.Hashing;
 import com.google.protobuf.ByteString;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import com.google.common.hash.Hashing;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
+
 /**
  * Makes a call happen at most once, however often and wherever it is sent: its answer is inserted
  * in the call's own transaction, so a second run cannot commit.
@@ -28,7 +30,8 @@ public final class Receipts {
 
   /** The key of one call of one client. */
   public static Key keyOf(ByteString clientId, long callId) {
-    long partition = Hashing.farmHashFingerprint64().hashBytes(clientId.toByteArray()).asLong() + callId;
+    long partition =
+        Hashing.farmHashFingerprint64().hashBytes(clientId.toByteArray()).asLong() + callId;
     return Key.of(partition).add(clientId).add(callId);
   }
 
@@ -36,25 +39,28 @@ public final class Receipts {
   public ByteString once(Key call, TransactionRunner.Body<ByteString> body) throws IOException {
     AtomicBoolean firstAttempt = new AtomicBoolean(true);
     try {
-      return runner.write(tx -> {
-        // Nearly every call is new, so the first attempt leaves the check to the insert.
-        Receipt earlier = firstAttempt.getAndSet(false) ? null : tx.readSettled(TABLE, call);
-        if (earlier != null) {
-          return earlier.getAnswer();
-        }
-        ByteString answer = body.run(tx);
-        tx.insert(TABLE, call, Receipt.newBuilder().setIssuedAt(clock.millis()).setAnswer(answer).build());
-        return answer;
-      });
+      return runner.write(
+          tx -> {
+            // Nearly every call is new, so the first attempt leaves the check to the insert.
+            Receipt earlier = firstAttempt.getAndSet(false) ? null : tx.readSettled(TABLE, call);
+            if (earlier != null) {
+              return earlier.getAnswer();
+            }
+            ByteString answer = body.run(tx);
+            tx.insert(
+                TABLE,
+                call,
+                Receipt.newBuilder().setIssuedAt(clock.millis()).setAnswer(answer).build());
+            return answer;
+          });
     } catch (StoreException e) {
       throw e;
     } catch (IOException refusal) {
       // The call may have been refused because of what its own earlier run did.
-      Receipt earlier = runner.write(tx -> tx.readSettled(TABLE, call));
-      if (earlier == null) {
-        throw refusal;
-      }
-      return earlier.getAnswer();
+      return runner
+          .write(tx -> Optional.ofNullable(tx.readSettled(TABLE, call)))
+          .orElseThrow(() -> refusal)
+          .getAnswer();
     }
   }
 
@@ -62,24 +68,27 @@ public final class Receipts {
   public void expire(Duration lifetime) throws IOException {
     long oldest = clock.millis() - lifetime.toMillis();
     List<Key> expired = new ArrayList<>();
-    runner.sweep(TABLE, row -> {
-      if (row.value().getIssuedAt() < oldest) {
-        expired.add(row.key());
-      }
-      if (expired.size() == DELETES_PER_TRANSACTION) {
-        forget(expired);
-      }
-      return true;
-    });
+    runner.sweep(
+        TABLE,
+        row -> {
+          if (row.value().getIssuedAt() < oldest) {
+            expired.add(row.key());
+          }
+          if (expired.size() == DELETES_PER_TRANSACTION) {
+            forget(expired);
+          }
+          return true;
+        });
     forget(expired);
   }
 
   private void forget(List<Key> calls) throws IOException {
-    runner.update(tx -> {
-      for (Key call : calls) {
-        tx.delete(TABLE, call);
-      }
-    });
+    runner.update(
+        tx -> {
+          for (Key call : calls) {
+            tx.delete(TABLE, call);
+          }
+        });
     calls.clear();
   }
 }

@@ -7,6 +7,7 @@ import java.util.ServiceLoader;
 import java.util.Set;
 import java.util.TreeSet;
 import org.apache.hadoop.conf.Configuration;
+
 /** Opens a store by its URL. */
 public final class Stores {
   private Stores() {}
@@ -34,6 +35,7 @@ public final class Stores {
       }
       known.add(provider.urlPrefix());
     }
-    throw new StoreException("Unknown store URL '" + describe(url) + "': it must start with one of " + known);
+    throw new StoreException(
+        "Unknown store URL '" + describe(url) + "': it must start with one of " + known);
   }
 }

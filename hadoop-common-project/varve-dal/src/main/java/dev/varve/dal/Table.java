@@ -1,11 +1,13 @@
 package dev.varve.dal;
 
+import static com.google.common.base.Preconditions.checkArgument;
+
 import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.protobuf.MessageLite;
 import com.google.protobuf.Parser;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
-import static com.google.common.base.Preconditions.checkArgument;
+
 /**
  * A table's one declaration. Back ends need no list of tables, so declaring one is all it takes.
  *

@@ -1,5 +1,7 @@
 package dev.varve.dal;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.Session;
@@ -15,7 +17,7 @@ import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
-import static com.google.common.base.Preconditions.checkState;
+
 /**
  * What a transaction's body works with. Reads and scans see the transaction's own writes, which
  * reach the store only with the commit.
@@ -65,13 +67,15 @@ public final class Transaction {
   }
 
   /** Reads a row afresh; see {@link Visibility#SETTLED}. */
-  public <V extends MessageLite> @Nullable V readSettled(Table<V> table, Key key) throws StoreException {
+  public <V extends MessageLite> @Nullable V readSettled(Table<V> table, Key key)
+      throws StoreException {
     fetch(List.of(table.row(key)), Visibility.SETTLED);
     return read(table, key);
   }
 
   /** Locks and reads a row. A lock out of order is a bug, and fails the transaction. */
-  public <V extends MessageLite> @Nullable V lock(Table<V> table, Key key, LockMode mode) throws StoreException {
+  public <V extends MessageLite> @Nullable V lock(Table<V> table, Key key, LockMode mode)
+      throws StoreException {
     lockAll(List.of(Lock.on(table, key, mode)));
     return locked(table, key);
   }
@@ -104,12 +108,14 @@ public final class Transaction {
   }
 
   /** The first rows of a range, in key order. Fewer than the limit means that there are no more. */
-  public <V extends MessageLite> List<Row<V>> scan(Table<V> table, Range range) throws StoreException {
+  public <V extends MessageLite> List<Row<V>> scan(Table<V> table, Range range)
+      throws StoreException {
     return scanAll(table, List.of(range), Visibility.COMMITTED).get(0);
   }
 
   /** Scans several ranges, in one round trip where the back end can. */
-  public <V extends MessageLite> List<List<Row<V>>> scanAll(Table<V> table, List<Range> ranges, Visibility visibility) throws StoreException {
+  public <V extends MessageLite> List<List<Row<V>>> scanAll(
+      Table<V> table, List<Range> ranges, Visibility visibility) throws StoreException {
     List<Scan> scans = ranges.stream().map(range -> new Scan(table, range)).toList();
     List<List<StoredRow>> stored = scans.isEmpty() ? List.of() : session.scan(scans, visibility);
     List<List<Row<V>>> found = new ArrayList<>(ranges.size());
@@ -120,7 +126,8 @@ public final class Transaction {
   }
 
   /** Adds a row. If it exists by then, the commit is a conflict and the body runs again. */
-  public <V extends MessageLite> void insert(Table<V> table, Key key, V value) throws StoreException {
+  public <V extends MessageLite> void insert(Table<V> table, Key key, V value)
+      throws StoreException {
     write(table.row(key), Write.Kind.INSERT, value);
   }
 
@@ -128,7 +135,10 @@ public final class Transaction {
   public <V extends MessageLite> void put(Table<V> table, Key key, V value) throws StoreException {
     RowId row = table.row(key);
     LockSet.Held held = locks.get(row);
-    checkState(held == null || held.value() != null || writes.get(row) != null, "the lock on absent %s holds nothing: insert the row", row);
+    checkState(
+        held == null || held.value() != null || writes.get(row) != null,
+        "the lock on absent %s holds nothing: insert the row",
+        row);
     write(row, Write.Kind.PUT, value);
   }
 
@@ -141,7 +151,9 @@ public final class Transaction {
    * about the row's turn. All such rows are locked in one round trip. An update may ask for more.
    */
   public <V extends MessageLite> void updateAtCommit(Table<V> table, Key key, Update<V> update) {
-    deferred.computeIfAbsent(table.row(key), row -> new ArrayList<>()).add(new Deferred<>(table, key, update));
+    deferred
+        .computeIfAbsent(table.row(key), row -> new ArrayList<>())
+        .add(new Deferred<>(table, key, update));
   }
 
   /** Runs once the commit is known to have happened. Only for hints, as it may never run. */
@@ -153,7 +165,10 @@ public final class Transaction {
     while (!deferred.isEmpty()) {
       List<Deferred<?>> round = deferred.values().stream().flatMap(List::stream).toList();
       deferred.clear();
-      lockOrRestart(round.stream().map(next -> Lock.on(next.table(), next.key(), LockMode.EXCLUSIVE)).toList());
+      lockOrRestart(
+          round.stream()
+              .map(next -> Lock.on(next.table(), next.key(), LockMode.EXCLUSIVE))
+              .toList());
       for (Deferred<?> next : round) {
         apply(next);
       }
@@ -215,7 +230,9 @@ public final class Transaction {
     }
   }
 
-  private <V extends MessageLite> List<Row<V>> withOwnWrites(Table<V> table, Range range, List<StoredRow> stored, Visibility visibility) throws StoreException {
+  private <V extends MessageLite> List<Row<V>> withOwnWrites(
+      Table<V> table, Range range, List<StoredRow> stored, Visibility visibility)
+      throws StoreException {
     List<Row<V>> rows = new ArrayList<>(stored.size());
     for (StoredRow row : stored) {
       rows.add(new Row<>(row.key(), table.parse(row.key(), row.value())));
@@ -229,16 +246,21 @@ public final class Transaction {
     rows.forEach(row -> merged.put(row.key(), row.value()));
     own.forEach((key, pending) -> merged.compute(key, (same, old) -> cast(pending.value())));
     rows.clear();
-    (lastRead == null ? merged : merged.headMap(lastRead, true)).forEach((key, value) -> rows.add(new Row<>(key, value)));
+    (lastRead == null ? merged : merged.headMap(lastRead, true))
+        .forEach((key, value) -> rows.add(new Row<>(key, value)));
     if (lastRead != null && rows.size() < range.limit()) {
       rows.addAll(scanAll(table, List.of(range.after(lastRead)), visibility).get(0));
     }
     return rows.subList(0, Math.min(rows.size(), range.limit()));
   }
 
-  private void write(RowId row, Write.Kind kind, @Nullable MessageLite value) throws StoreException {
+  private void write(RowId row, Write.Kind kind, @Nullable MessageLite value)
+      throws StoreException {
     LockSet.Held held = locks.get(row);
-    checkState(held == null || held.value() == null || held.mode() == LockMode.EXCLUSIVE, "%s is written under a shared lock", row);
+    checkState(
+        held == null || held.value() == null || held.mode() == LockMode.EXCLUSIVE,
+        "%s is written under a shared lock",
+        row);
     checkKey(row);
     checkRoom(1);
     writes.add(row, kind, value);
@@ -246,7 +268,8 @@ public final class Transaction {
 
   private void checkRoom(int moreRows) throws TooLargeException {
     if (locks.size() + writes.size() + moreRows > Limits.MAX_TRANSACTION_ROWS) {
-      throw new TooLargeException("the number of rows in a transaction", Limits.MAX_TRANSACTION_ROWS);
+      throw new TooLargeException(
+          "the number of rows in a transaction", Limits.MAX_TRANSACTION_ROWS);
     }
   }
 
@@ -256,7 +279,8 @@ public final class Transaction {
     }
   }
 
-  private static <V extends MessageLite> @Nullable V parse(Table<V> table, Key key, byte @Nullable [] value) throws StoreException {
+  private static <V extends MessageLite> @Nullable V parse(
+      Table<V> table, Key key, byte @Nullable [] value) throws StoreException {
     return value == null ? null : table.parse(key, value);
   }
 

@@ -1,5 +1,7 @@
 package dev.varve.dal;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
@@ -9,7 +11,7 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.concurrent.atomic.LongAdder;
 import org.jspecify.annotations.Nullable;
-import static com.google.common.base.Preconditions.checkState;
+
 /**
  * Runs transactions, and owns their commits and retries. A body may run several times, so it
  * touches nothing outside its transaction. An exception from the body aborts it.
@@ -68,15 +70,17 @@ public final class TransactionRunner {
 
   /** Like {@link #write}, without a result. */
   public void update(Action action) throws IOException {
-    write(tx -> {
-      action.run(tx);
-      return true;
-    });
+    write(
+        tx -> {
+          action.run(tx);
+          return true;
+        });
   }
 
   /** Visits a whole table in no particular order; see {@link Store#sweep}. */
   public <V extends MessageLite> void sweep(Table<V> table, Visitor<V> visitor) throws IOException {
-    store.sweep(table, row -> visitor.visit(new Row<>(row.key(), table.parse(row.key(), row.value()))));
+    store.sweep(
+        table, row -> visitor.visit(new Row<>(row.key(), table.parse(row.key(), row.value()))));
   }
 
   private <T extends @Nullable Object> T retrying(Body<T> body, boolean commit) throws IOException {

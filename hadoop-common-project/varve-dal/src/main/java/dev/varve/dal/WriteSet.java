@@ -1,5 +1,7 @@
 package dev.varve.dal;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.spi.Write;
 import java.util.ArrayList;
@@ -9,7 +11,7 @@ import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
-import static com.google.common.base.Preconditions.checkState;
+
 /** A transaction's writes, held back until it commits, within the {@link Limits}. */
 final class WriteSet {
   private static final byte[] NO_VALUE = new byte[0];

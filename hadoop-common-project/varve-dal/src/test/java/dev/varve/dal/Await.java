@@ -2,6 +2,7 @@ package dev.varve.dal;
 
 import java.time.Duration;
 import java.util.concurrent.Callable;
+
 /** Waits for a condition, with a limit that only a hang reaches. */
 public final class Await {
   private static final Duration LIMIT = Duration.ofMinutes(2);

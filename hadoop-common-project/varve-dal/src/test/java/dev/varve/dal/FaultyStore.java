@@ -14,6 +14,7 @@ import java.util.Random;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
+
 /**
  * A real store that takes the liberties which the contract allows: sweeps come shuffled, and
  * commits fail or lose their reply when told to.
@@ -62,11 +63,13 @@ public final class FaultyStore implements Store {
   public void sweep(Table<?> table, Visitor visitor) throws IOException {
     List<StoredRow> window = new ArrayList<>();
     AtomicBoolean wanted = new AtomicBoolean(true);
-    store.sweep(table, row -> {
-      window.add(row);
-      wanted.set(window.size() < SHUFFLE_WINDOW || visitAny(window, visitor));
-      return wanted.get();
-    });
+    store.sweep(
+        table,
+        row -> {
+          window.add(row);
+          wanted.set(window.size() < SHUFFLE_WINDOW || visitAny(window, visitor));
+          return wanted.get();
+        });
     while (wanted.get() && !window.isEmpty()) {
       wanted.set(visitAny(window, visitor));
     }
@@ -119,7 +122,8 @@ public final class FaultyStore implements Store {
     }
 
     @Override
-    public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
+    public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility)
+        throws StoreException {
       roundTrips.incrementAndGet();
       return session.scan(scans, visibility);
     }

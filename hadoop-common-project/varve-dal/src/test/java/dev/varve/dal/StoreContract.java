@@ -1,8 +1,14 @@
 package dev.varve.dal;
 
+import static dev.varve.dal.LockMode.EXCLUSIVE;
+import static dev.varve.dal.LockMode.SHARED;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
 import com.google.protobuf.Int64Value;
+import dev.varve.dal.FaultyStore.Fault;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.Visibility;
@@ -20,17 +26,13 @@ import java.util.stream.LongStream;
 import org.junit.After;
 import org.junit.Before;
 import org.junit.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static dev.varve.dal.LockMode.EXCLUSIVE;
-import static dev.varve.dal.LockMode.SHARED;
-
-import dev.varve.dal.FaultyStore.Fault;
 
 /** What every back end has to do, and what the runner makes of it. */
 public abstract class StoreContract {
-  protected static final Table<Int64Value> NUMBERS = Table.declare(30_001, "numbers", Int64Value.parser());
-  protected static final Table<BytesValue> BLOBS = Table.declare(30_002, "blobs", BytesValue.parser());
+  protected static final Table<Int64Value> NUMBERS =
+      Table.declare(30_001, "numbers", Int64Value.parser());
+  protected static final Table<BytesValue> BLOBS =
+      Table.declare(30_002, "blobs", BytesValue.parser());
   private static final Key A = Key.of(1).add("a");
   private static final Key B = Key.of(2).add("b");
 
@@ -73,49 +75,59 @@ public abstract class StoreContract {
 
   @Test
   public void deletingAnAbsentRowIsHarmless() throws IOException {
-    runner.update(tx -> {
-      tx.delete(NUMBERS, A);
-      tx.put(NUMBERS, B, Int64Value.of(2));
-    });
+    runner.update(
+        tx -> {
+          tx.delete(NUMBERS, A);
+          tx.put(NUMBERS, B, Int64Value.of(2));
+        });
     assertThat(get(B)).isEqualTo(2);
   }
 
   @Test
   public void aFailedBodyWritesNothing() throws IOException {
-    assertThatThrownBy(() -> runner.update(tx -> {
-      tx.put(NUMBERS, A, Int64Value.of(1));
-      throw new IOException("refused");
-    })).hasMessage("refused");
+    assertThatThrownBy(
+            () ->
+                runner.update(
+                    tx -> {
+                      tx.put(NUMBERS, A, Int64Value.of(1));
+                      throw new IOException("refused");
+                    }))
+        .hasMessage("refused");
     assertThat(get(A)).isNull();
   }
 
   @Test
   public void namesStayDistinctAndSortAsBytes() throws IOException {
-    List<String> names = List.of("", "A", "a", "a\0", "a\0b", "a ", "ab", "e\u0301", "\u00e9", "\uffee", "\ud83d\ude00");
+    List<String> names =
+        List.of(
+            "", "A", "a", "a\0", "a\0b", "a ", "ab", "e\u0301", "\u00e9", "\uffee", "\ud83d\ude00");
     for (int i = names.size() - 1; i >= 0; i--) {
       set(Key.of(7).add(names.get(i)).add(-i), i);
     }
     List<Row<Int64Value>> rows = runner.read(tx -> tx.scan(NUMBERS, Range.prefix(Key.of(7), 100)));
-    assertThat(rows.stream().map(row -> row.key().columns().nextText())).containsExactlyElementsOf(names);
+    assertThat(rows.stream().map(row -> row.key().columns().nextText()))
+        .containsExactlyElementsOf(names);
     assertThat(scan(Range.prefix(Key.of(7).add("a"), 100))).containsExactly(2L);
   }
 
   @Test
   public void scansKeepToTheirTablePartitionBoundsAndLimit() throws IOException {
-    runner.update(tx -> {
-      for (long i = -3; i <= 3; i++) {
-        tx.put(NUMBERS, Key.of(5).add(i), Int64Value.of(i));
-        tx.put(NUMBERS, Key.of(6).add(i), Int64Value.of(100));
-        tx.put(BLOBS, Key.of(5).add(i), BytesValue.getDefaultInstance());
-      }
-    });
+    runner.update(
+        tx -> {
+          for (long i = -3; i <= 3; i++) {
+            tx.put(NUMBERS, Key.of(5).add(i), Int64Value.of(i));
+            tx.put(NUMBERS, Key.of(6).add(i), Int64Value.of(100));
+            tx.put(BLOBS, Key.of(5).add(i), BytesValue.getDefaultInstance());
+          }
+        });
     Range all = Range.prefix(Key.of(5), 100);
     assertThat(scan(all)).containsExactly(-3L, -2L, -1L, 0L, 1L, 2L, 3L);
     assertThat(scan(Range.prefix(Key.of(5), 2))).containsExactly(-3L, -2L);
     assertThat(scan(all.after(Key.of(5).add(-1)).before(Key.of(5).add(2)))).containsExactly(0L, 1L);
     assertThat(scan(all.after(Key.of(5).add(2)).before(Key.of(5).add(0)))).isEmpty();
     List<Range> ranges = List.of(Range.prefix(Key.of(6), 3), Range.prefix(Key.of(9), 3), all);
-    List<List<Row<Int64Value>>> found = runner.read(tx -> tx.scanAll(NUMBERS, ranges, Visibility.SETTLED));
+    List<List<Row<Int64Value>>> found =
+        runner.read(tx -> tx.scanAll(NUMBERS, ranges, Visibility.SETTLED));
     assertThat(found.stream().map(List::size)).containsExactly(3, 0, 7);
   }
 
@@ -124,13 +136,15 @@ public abstract class StoreContract {
     for (long i = 0; i < 10; i += 2) {
       set(Key.of(5).add(i), i);
     }
-    runner.update(tx -> {
-      tx.delete(NUMBERS, Key.of(5).add(0));
-      tx.delete(NUMBERS, Key.of(5).add(2));
-      tx.put(NUMBERS, Key.of(5).add(3), Int64Value.of(3));
-      tx.put(NUMBERS, Key.of(5).add(7), Int64Value.of(7));
-      assertThat(values(tx.scan(NUMBERS, Range.prefix(Key.of(5), 3)))).containsExactly(3L, 4L, 6L);
-    });
+    runner.update(
+        tx -> {
+          tx.delete(NUMBERS, Key.of(5).add(0));
+          tx.delete(NUMBERS, Key.of(5).add(2));
+          tx.put(NUMBERS, Key.of(5).add(3), Int64Value.of(3));
+          tx.put(NUMBERS, Key.of(5).add(7), Int64Value.of(7));
+          assertThat(values(tx.scan(NUMBERS, Range.prefix(Key.of(5), 3))))
+              .containsExactly(3L, 4L, 6L);
+        });
   }
 
   @Test
@@ -139,13 +153,16 @@ public abstract class StoreContract {
     new Random(1).nextBytes(bytes);
     BytesValue large = BytesValue.of(ByteString.copyFrom(bytes));
     Key key = Key.decode(1, Arrays.copyOf(bytes, Limits.MAX_KEY_BYTES));
-    for (BytesValue value : List.of(large, BytesValue.of(ByteString.copyFromUtf8("small")), large)) {
+    for (BytesValue value :
+        List.of(large, BytesValue.of(ByteString.copyFromUtf8("small")), large)) {
       runner.update(tx -> tx.put(BLOBS, key, value));
-      runner.update(tx -> {
-        assertThat(tx.read(BLOBS, key)).isEqualTo(value);
-        assertThat(tx.scan(BLOBS, Range.prefix(Key.of(1), 5))).containsExactly(new Row<>(key, value));
-        assertThat(tx.lock(BLOBS, key, EXCLUSIVE)).isEqualTo(value);
-      });
+      runner.update(
+          tx -> {
+            assertThat(tx.read(BLOBS, key)).isEqualTo(value);
+            assertThat(tx.scan(BLOBS, Range.prefix(Key.of(1), 5)))
+                .containsExactly(new Row<>(key, value));
+            assertThat(tx.lock(BLOBS, key, EXCLUSIVE)).isEqualTo(value);
+          });
     }
   }
 
@@ -161,10 +178,14 @@ public abstract class StoreContract {
   @Test
   public void whatIsUnboundedIsRefused() throws IOException {
     BytesValue tooLarge = BytesValue.of(ByteString.copyFrom(new byte[Limits.MAX_VALUE_BYTES]));
-    assertThatThrownBy(() -> runner.update(tx -> fill(tx, Limits.MAX_TRANSACTION_ROWS + 1))).isInstanceOf(TooLargeException.class);
-    assertThatThrownBy(() -> runner.update(tx -> tx.put(BLOBS, A, tooLarge))).isInstanceOf(TooLargeException.class);
-    assertThatThrownBy(() -> set(A.add("x".repeat(Limits.MAX_KEY_BYTES)), 1)).isInstanceOf(TooLargeException.class);
-    assertThatThrownBy(() -> Range.prefix(A, Limits.MAX_SCAN_ROWS + 1)).hasMessageContaining("out of bounds");
+    assertThatThrownBy(() -> runner.update(tx -> fill(tx, Limits.MAX_TRANSACTION_ROWS + 1)))
+        .isInstanceOf(TooLargeException.class);
+    assertThatThrownBy(() -> runner.update(tx -> tx.put(BLOBS, A, tooLarge)))
+        .isInstanceOf(TooLargeException.class);
+    assertThatThrownBy(() -> set(A.add("x".repeat(Limits.MAX_KEY_BYTES)), 1))
+        .isInstanceOf(TooLargeException.class);
+    assertThatThrownBy(() -> Range.prefix(A, Limits.MAX_SCAN_ROWS + 1))
+        .hasMessageContaining("out of bounds");
     assertThatThrownBy(() -> Range.prefix(A, 1).before(B)).hasMessageContaining("one partition");
     assertThat(scan(Range.prefix(Key.of(0), 1))).isEmpty();
   }
@@ -172,10 +193,13 @@ public abstract class StoreContract {
   @Test
   public void sharedLocksAdmitEachOtherAndExcludeWriters() throws IOException {
     set(A, 1);
-    try (Session first = store.begin(); Session second = store.begin(); Session writer = store.begin()) {
+    try (Session first = store.begin();
+        Session second = store.begin();
+        Session writer = store.begin()) {
       first.lock(List.of(Lock.on(NUMBERS, A, SHARED)));
       assertThat(second.lock(List.of(Lock.on(NUMBERS, A, SHARED))).get(0)).isNotNull();
-      assertThatThrownBy(() -> writer.lock(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)))).isInstanceOf(ConflictException.class);
+      assertThatThrownBy(() -> writer.lock(List.of(Lock.on(NUMBERS, A, EXCLUSIVE))))
+          .isInstanceOf(ConflictException.class);
     }
     increment(A);
     assertThat(get(A)).isEqualTo(2);
@@ -184,10 +208,14 @@ public abstract class StoreContract {
   @Test
   public void anExclusiveLockStopsWritesButNotUnlockedReads() throws IOException {
     set(A, 1);
-    try (Session holder = store.begin(); Session writer = store.begin()) {
+    try (Session holder = store.begin();
+        Session writer = store.begin()) {
       holder.lock(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)));
       assertThat(get(A)).isEqualTo(1);
-      assertThatThrownBy(() -> writer.commit(List.of(new Write(NUMBERS.row(A), Write.Kind.DELETE, new byte[0])))).isInstanceOf(ConflictException.class);
+      assertThatThrownBy(
+              () ->
+                  writer.commit(List.of(new Write(NUMBERS.row(A), Write.Kind.DELETE, new byte[0]))))
+          .isInstanceOf(ConflictException.class);
     }
     assertThat(get(A)).isEqualTo(1);
   }
@@ -196,7 +224,10 @@ public abstract class StoreContract {
   public void insertingAnExistingRowFailsTheWholeCommit() throws IOException {
     set(B, 2);
     try (Session session = store.begin()) {
-      List<Write> writes = List.of(new Write(NUMBERS.row(A), Write.Kind.PUT, new byte[0]), new Write(NUMBERS.row(B), Write.Kind.INSERT, new byte[0]));
+      List<Write> writes =
+          List.of(
+              new Write(NUMBERS.row(A), Write.Kind.PUT, new byte[0]),
+              new Write(NUMBERS.row(B), Write.Kind.INSERT, new byte[0]));
       assertThatThrownBy(() -> session.commit(writes)).isInstanceOf(ConflictException.class);
     }
     assertThat(get(A)).isNull();
@@ -205,11 +236,13 @@ public abstract class StoreContract {
 
   @Test
   public void racingUpdatesOfAnAbsentRowAllCount() throws Exception {
-    Threads.race(6, thread -> {
-      for (int i = 0; i < 25; i++) {
-        increment(A);
-      }
-    });
+    Threads.race(
+        6,
+        thread -> {
+          for (int i = 0; i < 25; i++) {
+            increment(A);
+          }
+        });
     assertThat(get(A)).isEqualTo(150);
   }
 
@@ -217,40 +250,52 @@ public abstract class StoreContract {
   public void aSettledReadSeesAllOfACommitThatWasSeenInPart() throws Exception {
     int commits = 200;
     set(A, 0);
-    Threads.race(2, thread -> {
-      for (long i = 1; i <= commits; i++) {
-        Int64Value next = Int64Value.of(i);
-        if (thread == 0) {
-          runner.update(tx -> {
-            tx.put(NUMBERS, A, next);
-            tx.put(NUMBERS, Key.of(100 + next.getValue()), next);
-          });
-        } else {
-          long seen = get(A);
-          List<Range> range = List.of(Range.prefix(Key.of(100 + seen), 1));
-          List<Row<Int64Value>> rows = runner.read(tx -> tx.scanAll(NUMBERS, range, Visibility.SETTLED).get(0));
-          assertThat(rows).hasSize(seen == 0 ? 0 : 1);
-        }
-      }
-    });
+    Threads.race(
+        2,
+        thread -> {
+          for (long i = 1; i <= commits; i++) {
+            Int64Value next = Int64Value.of(i);
+            if (thread == 0) {
+              runner.update(
+                  tx -> {
+                    tx.put(NUMBERS, A, next);
+                    tx.put(NUMBERS, Key.of(100 + next.getValue()), next);
+                  });
+            } else {
+              long seen = get(A);
+              List<Range> range = List.of(Range.prefix(Key.of(100 + seen), 1));
+              List<Row<Int64Value>> rows =
+                  runner.read(tx -> tx.scanAll(NUMBERS, range, Visibility.SETTLED).get(0));
+              assertThat(rows).hasSize(seen == 0 ? 0 : 1);
+            }
+          }
+        });
   }
 
   @Test
   public void leaningOnTheLockOfAnAbsentRowIsRefused() {
-    assertThatThrownBy(() -> runner.update(tx -> {
-      tx.lock(NUMBERS, A, EXCLUSIVE);
-      tx.put(NUMBERS, A, Int64Value.of(1));
-    })).hasMessageContaining("holds nothing");
+    assertThatThrownBy(
+            () ->
+                runner.update(
+                    tx -> {
+                      tx.lock(NUMBERS, A, EXCLUSIVE);
+                      tx.put(NUMBERS, A, Int64Value.of(1));
+                    }))
+        .hasMessageContaining("holds nothing");
   }
 
   @Test
   public void locksOutOfOrderAndUpgradesAreRefused() throws IOException {
     set(A, 1);
     for (Key first : List.of(B, A)) {
-      assertThatThrownBy(() -> runner.update(tx -> {
-        tx.lock(NUMBERS, first, SHARED);
-        tx.lock(NUMBERS, A, EXCLUSIVE);
-      })).hasMessageContaining("out of the lock order");
+      assertThatThrownBy(
+              () ->
+                  runner.update(
+                      tx -> {
+                        tx.lock(NUMBERS, first, SHARED);
+                        tx.lock(NUMBERS, A, EXCLUSIVE);
+                      }))
+          .hasMessageContaining("out of the lock order");
     }
   }
 
@@ -259,12 +304,13 @@ public abstract class StoreContract {
     set(A, 1);
     set(B, 2);
     AtomicInteger attempts = new AtomicInteger();
-    runner.update(tx -> {
-      attempts.incrementAndGet();
-      Int64Value value = tx.lock(NUMBERS, B, EXCLUSIVE);
-      tx.lockOrRestart(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)));
-      tx.put(NUMBERS, A, value);
-    });
+    runner.update(
+        tx -> {
+          attempts.incrementAndGet();
+          Int64Value value = tx.lock(NUMBERS, B, EXCLUSIVE);
+          tx.lockOrRestart(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)));
+          tx.put(NUMBERS, A, value);
+        });
     assertThat(attempts).hasValue(2);
     assertThat(get(A)).isEqualTo(2);
   }
@@ -276,13 +322,24 @@ public abstract class StoreContract {
     for (Fault fault : Fault.values()) {
       Key call = Receipts.keyOf(answer, fault.ordinal());
       store.failNextCommits(fault);
-      Threads.race(3, thread -> assertThat(receipts.once(call, tx -> {
-        tx.updateAtCommit(NUMBERS, A, StoreContract::plusOne);
-        return answer;
-      })).isEqualTo(answer));
-      assertThat(receipts.once(call, tx -> {
-        throw new IOException("exists");
-      })).isEqualTo(answer);
+      Threads.race(
+          3,
+          thread ->
+              assertThat(
+                      receipts.once(
+                          call,
+                          tx -> {
+                            tx.updateAtCommit(NUMBERS, A, StoreContract::plusOne);
+                            return answer;
+                          }))
+                  .isEqualTo(answer));
+      assertThat(
+              receipts.once(
+                  call,
+                  tx -> {
+                    throw new IOException("exists");
+                  }))
+          .isEqualTo(answer);
     }
     assertThat(get(A)).isEqualTo(Fault.values().length);
   }
@@ -291,7 +348,8 @@ public abstract class StoreContract {
   public void onlyOldReceiptsExpire() throws IOException {
     ByteString first = ByteString.copyFromUtf8("first");
     Key call = Receipts.keyOf(first, 1);
-    new Receipts(runner, Clock.offset(Clock.systemUTC(), Duration.ofHours(-1))).once(call, tx -> first);
+    new Receipts(runner, Clock.offset(Clock.systemUTC(), Duration.ofHours(-1)))
+        .once(call, tx -> first);
     Receipts receipts = new Receipts(runner, Clock.systemUTC());
     receipts.expire(Duration.ofHours(2));
     assertThat(receipts.once(call, tx -> ByteString.EMPTY)).isEqualTo(first);

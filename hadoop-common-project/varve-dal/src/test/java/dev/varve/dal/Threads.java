@@ -8,6 +8,7 @@ import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
+
 /** Runs test code on several threads at once. */
 public final class Threads {
   /** What each thread does. */
@@ -25,11 +26,12 @@ public final class Threads {
       List<Callable<Void>> tasks = new ArrayList<>();
       for (int i = 0; i < count; i++) {
         int thread = i;
-        tasks.add(() -> {
-          start.await();
-          task.run(thread);
-          return null;
-        });
+        tasks.add(
+            () -> {
+              start.await();
+              task.run(thread);
+              return null;
+            });
       }
       for (Future<Void> result : pool.invokeAll(tasks, 5, TimeUnit.MINUTES)) {
         result.get();

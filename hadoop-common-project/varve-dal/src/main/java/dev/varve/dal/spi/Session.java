@@ -8,6 +8,7 @@ import dev.varve.dal.StoreUnavailableException;
 import dev.varve.dal.UnknownOutcomeException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+
 /**
  * One transaction in a back end, used by one thread at a time. All its writes arrive with the
  * commit, so it never has to show a transaction its own writes.

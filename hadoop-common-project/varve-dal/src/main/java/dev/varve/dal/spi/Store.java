@@ -5,6 +5,7 @@ import dev.varve.dal.Table;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Duration;
+
 /**
  * A database of rows. It knows tables, keys and locks, and nothing about files. It promises only
  * what NDB gives; {@link Session} has the details. Safe for use by many threads.

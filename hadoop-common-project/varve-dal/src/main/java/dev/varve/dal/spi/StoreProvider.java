@@ -3,6 +3,7 @@ package dev.varve.dal.spi;
 import java.io.IOException;
 import java.util.ServiceLoader;
 import org.apache.hadoop.conf.Configuration;
+
 /** Opens the stores of one kind of URL. Found through {@link ServiceLoader}. */
 public interface StoreProvider {
   /** How this back end's URLs start, such as {@code rocksdb:}. */

@@ -1,6 +1,7 @@
 package dev.varve.dal.spi;
 
 import dev.varve.dal.RowId;
+
 /**
  * One change to a row.
  *
