@@ -7,8 +7,15 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import java.io.IOException;
+import java.util.concurrent.TimeUnit;
 
-/** Hands out ids that no NameNode has used, from ranges that it reserves in the store. */
+/**
+ * Hands out ids that no NameNode has used, from ranges that it reserves in the store.
+ *
+ * <p>A store can forget a reservation, in a power cut or when a backup is restored, while DataNodes
+ * and clients still remember the ids. So a range never starts below the clock's count of
+ * microseconds, which has passed every forgotten range by the time that the store is back.
+ */
 public final class IdSequence {
   /** The next free id of each sequence, keyed by its name. */
   public static final Table<Int64Value> TABLE = Table.declare(30, "sequences", Int64Value.parser());
@@ -38,11 +45,15 @@ public final class IdSequence {
 
   private long reserve(Transaction tx) throws IOException {
     Int64Value free = tx.lock(TABLE, key, LockMode.EXCLUSIVE);
+    long floor = Math.max(first, TimeUnit.MILLISECONDS.toMicros(System.currentTimeMillis()));
     if (free == null) {
-      tx.insert(TABLE, key, Int64Value.of(first + RANGE));
-      return first;
+      // No row means no earlier range, unless the store is one that can lose a commit.
+      long start = runner.store().durabilityLag().isZero() ? first : floor;
+      tx.insert(TABLE, key, Int64Value.of(start + RANGE));
+      return start;
     }
-    tx.put(TABLE, key, Int64Value.of(free.getValue() + RANGE));
-    return free.getValue();
+    long start = Math.max(free.getValue(), floor);
+    tx.put(TABLE, key, Int64Value.of(start + RANGE));
+    return start;
   }
 }

@@ -6,7 +6,10 @@ import java.util.Set;
 
 /** Which NameNodes are alive, and which of them leads. */
 public interface Membership {
-  /** This NameNode's id. Never 0, and never used again after it stops or is taken for dead. */
+  /**
+   * This NameNode's id. Never 0, and never used again after it stops. One that was taken for dead
+   * goes on under a new id, so do not keep the answer.
+   */
   long self();
 
   /** The ids of the live NameNodes, as last seen. */

@@ -1,0 +1,68 @@
+package dev.varve.namenode.cluster;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import java.time.Clock;
+import java.util.Optional;
+import java.util.UUID;
+import java.util.concurrent.ThreadLocalRandom;
+
+/** What tells one file system from another. DataNodes refuse a NameNode whose identity differs. */
+public record FileSystemIdentity(
+    int namespaceId, String clusterId, String blockPoolId, long cTime) {
+  /** The layout of the rows that this release reads and writes. */
+  public static final int FORMAT_VERSION = 1;
+
+  static final Table<FormatRow> TABLE = Table.declare(10, "format", FormatRow.parser());
+  static final Key KEY = Key.of(0);
+
+  /** The identity of a new file system, in a cluster of its own. */
+  public static FileSystemIdentity generate(Clock clock) {
+    return generate("CID-" + UUID.randomUUID(), clock);
+  }
+
+  /** The identity of a new file system. Its new pool id keeps DataNodes' older blocks apart. */
+  public static FileSystemIdentity generate(String clusterId, Clock clock) {
+    ThreadLocalRandom random = ThreadLocalRandom.current();
+    long now = clock.millis();
+    String blockPoolId = "BP-" + random.nextInt(Integer.MAX_VALUE) + "-127.0.0.1-" + now;
+    return new FileSystemIdentity(
+        random.nextInt(1, Integer.MAX_VALUE), clusterId, blockPoolId, now);
+  }
+
+  /**
+   * The identity in the store, or nothing if it has not been formatted.
+   *
+   * @throws StoreException if the store's format is not this release's
+   */
+  public static Optional<FileSystemIdentity> read(Transaction tx) throws StoreException {
+    FormatRow row = tx.readSettled(TABLE, KEY);
+    if (row == null) {
+      return Optional.empty();
+    }
+    if (row.getVersion() != FORMAT_VERSION) {
+      throw new StoreException(
+          "The store has format version %d, but this release reads version %d: run the release that wrote it"
+              .formatted(row.getVersion(), FORMAT_VERSION));
+    }
+    return Optional.of(
+        new FileSystemIdentity(
+            row.getNamespaceId(), row.getClusterId(), row.getBlockPoolId(), row.getCTime()));
+  }
+
+  /** Marks the store as formatted. */
+  public void insert(Transaction tx) throws StoreException {
+    tx.insert(
+        TABLE,
+        KEY,
+        FormatRow.newBuilder()
+            .setVersion(FORMAT_VERSION)
+            .setNamespaceId(namespaceId)
+            .setClusterId(clusterId)
+            .setBlockPoolId(blockPoolId)
+            .setCTime(cTime)
+            .build());
+  }
+}

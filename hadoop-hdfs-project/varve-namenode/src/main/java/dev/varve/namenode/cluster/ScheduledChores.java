@@ -1,0 +1,96 @@
+package dev.varve.namenode.cluster;
+
+import static com.google.common.base.Preconditions.checkState;
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import java.io.Closeable;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Runs each chore on a thread of its own, so that a slow one delays no other. */
+public final class ScheduledChores implements Chores, Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(ScheduledChores.class);
+  private static final Duration STOP_PATIENCE = Duration.ofSeconds(30);
+
+  private final List<Thread> threads = new ArrayList<>();
+  private final CountDownLatch stop = new CountDownLatch(1);
+  private volatile @Nullable Membership membership;
+
+  /** Starts the chores. None runs before, so constructors may register them. */
+  public synchronized void start(Membership members) {
+    checkState(membership == null, "the chores have been started");
+    membership = members;
+    threads.forEach(Thread::start);
+  }
+
+  @Override
+  public synchronized void every(Duration pause, String name, Chore chore) {
+    Thread thread = new Thread(() -> repeat(pause, name, chore), "Chore: " + name);
+    thread.setDaemon(true);
+    threads.add(thread);
+    if (membership != null) {
+      thread.start();
+    }
+  }
+
+  @Override
+  public void asLeader(Duration pause, String name, Chore chore) {
+    every(
+        pause,
+        name,
+        () -> {
+          if (requireNonNull(membership).isLeader()) {
+            chore.run();
+          }
+        });
+  }
+
+  /** Interrupts the turns that are under way, and waits for them. */
+  @Override
+  public void close() {
+    stop.countDown();
+    List<Thread> running;
+    synchronized (this) {
+      running = List.copyOf(threads);
+    }
+    running.forEach(Thread::interrupt);
+    running.forEach(thread -> Uninterruptibles.joinUninterruptibly(thread, STOP_PATIENCE));
+  }
+
+  private void repeat(Duration pause, String name, Chore chore) {
+    boolean failing = false;
+    try {
+      do {
+        failing = !takeTurn(name, chore, failing);
+      } while (!stop.await(pause.toNanos(), TimeUnit.NANOSECONDS));
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+    }
+  }
+
+  /** Returns whether the turn succeeded. An outage is logged when it starts and when it ends. */
+  private boolean takeTurn(String name, Chore chore, boolean failing) {
+    try {
+      chore.run();
+      if (failing) {
+        LOG.info("The chore '{}' works again", name);
+      }
+      return true;
+    } catch (IOException e) {
+      if (!failing && stop.getCount() > 0) {
+        LOG.warn("The chore '{}' failed, and will be tried again: {}", name, e.toString());
+      }
+    } catch (RuntimeException | Error e) {
+      LOG.error("The chore '{}' failed, and will be tried again", name, e);
+    }
+    return false;
+  }
+}

@@ -1,0 +1,233 @@
+package dev.varve.namenode.cluster;
+
+import com.google.common.collect.ImmutableMap;
+import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import java.io.Closeable;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.ThreadLocalRandom;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Membership by leases in the store. Each NameNode keeps renewing its own row, and removes the rows
+ * that it sees standing still. Whoever finds that the leader has no row takes over.
+ *
+ * <p>No clocks are compared. An observer counts only the looks that it has itself taken, so neither
+ * its own pause nor an outage of the store makes the others seem dead.
+ */
+public final class StoreMembership implements Membership, Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(StoreMembership.class);
+
+  private static final Table<LeaderRow> LEADER = Table.declare(1, "leader", LeaderRow.parser());
+  private static final Table<MemberRow> MEMBERS = Table.declare(2, "members", MemberRow.parser());
+  private static final Key THE_LEADER = Key.of(0);
+  private static final int RENEWALS_PER_LEASE = 10;
+
+  /** A NameNode that holds a lease, and where clients reach it. */
+  public record Member(long id, String address, boolean leads) {}
+
+  private record View(Map<Long, MemberRow> members, LeaderRow leader) {}
+
+  /** How many looks in a row have found the same count of renewals. */
+  private record Stillness(long renewals, int looks) {}
+
+  private final TransactionRunner runner;
+  private final String address;
+  private final Duration lease;
+  private final Duration pause;
+  private final Map<Long, Stillness> stillness = new HashMap<>();
+  private volatile long self;
+  private volatile long renewedAtNanos;
+  private volatile View view = new View(Map.of(), LeaderRow.getDefaultInstance());
+
+  private StoreMembership(TransactionRunner runner, String address, Duration lease) {
+    this.runner = runner;
+    this.address = address;
+    this.lease = lease;
+    this.pause = lease.dividedBy(RENEWALS_PER_LEASE);
+  }
+
+  /**
+   * Joins, and leads if nobody else does. The caller holds the address, so a member that had it
+   * before is dead, and is removed at once.
+   */
+  public static StoreMembership join(
+      TransactionRunner runner, String address, Duration lease, Chores chores) throws IOException {
+    StoreMembership membership = new StoreMembership(runner, address, lease);
+    for (var member : runner.read(StoreMembership::look).members().entrySet()) {
+      if (member.getValue().getAddress().equals(address)) {
+        membership.remove(member.getKey(), member.getValue());
+      }
+    }
+    membership.enrol();
+    membership.watch();
+    // Two chores, so that waiting for a frozen member's lock never holds up a renewal.
+    chores.every(membership.pause, "lease renewal", membership::renew);
+    chores.every(membership.pause, "leader election", membership::watch);
+    return membership;
+  }
+
+  /** The NameNodes that hold a lease now, without joining them. */
+  public static List<Member> members(Transaction tx) throws IOException {
+    View seen = look(tx);
+    return seen.members().entrySet().stream()
+        .map(
+            member ->
+                new Member(
+                    member.getKey(),
+                    member.getValue().getAddress(),
+                    member.getKey() == seen.leader().getMember()))
+        .sorted(Comparator.comparing(Member::address))
+        .toList();
+  }
+
+  @Override
+  public long self() {
+    return self;
+  }
+
+  @Override
+  public Set<Long> live() {
+    return view.members().keySet();
+  }
+
+  @Override
+  public boolean isLeader() {
+    return view.leader().getMember() == self && holdsLease();
+  }
+
+  /** Whether the lease was renewed lately, which also shows that the store can be written. */
+  public boolean holdsLease() {
+    return System.nanoTime() - renewedAtNanos < lease.toNanos();
+  }
+
+  @Override
+  public void fence(Transaction tx) throws IOException {
+    LeaderRow believed = view.leader();
+    tx.lockOrRestart(List.of(Lock.on(LEADER, THE_LEADER, LockMode.SHARED)));
+    if (believed.getMember() != self || !Objects.equals(believed, tx.locked(LEADER, THE_LEADER))) {
+      throw new NotLeaderException();
+    }
+  }
+
+  /** Gives up the lease, so that the others need not wait for it. Stop the chores first. */
+  @Override
+  public void close() throws IOException {
+    view = new View(Map.of(), LeaderRow.getDefaultInstance());
+    runner.update(tx -> tx.delete(MEMBERS, keyOf(self)));
+  }
+
+  private void enrol() throws IOException {
+    long id = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
+    MemberRow row =
+        MemberRow.newBuilder().setAddress(address).setLeaseMillis(lease.toMillis()).build();
+    long startedAt = System.nanoTime();
+    runner.update(
+        tx -> {
+          if (tx.readSettled(MEMBERS, keyOf(id)) == null) {
+            tx.insert(MEMBERS, keyOf(id), row);
+          }
+        });
+    self = id;
+    renewedAtNanos = startedAt;
+  }
+
+  private void renew() throws IOException {
+    Key key = keyOf(self);
+    long startedAt = System.nanoTime();
+    boolean renewed =
+        runner.write(
+            tx -> {
+              MemberRow row = tx.lock(MEMBERS, key, LockMode.EXCLUSIVE);
+              if (row != null) {
+                tx.put(MEMBERS, key, row.toBuilder().setRenewals(row.getRenewals() + 1).build());
+              }
+              return row != null;
+            });
+    if (renewed) {
+      renewedAtNanos = startedAt;
+    } else {
+      LOG.warn("This NameNode was taken for dead, and joins again as a new member");
+      enrol();
+    }
+  }
+
+  private void watch() throws IOException {
+    View seen = runner.read(StoreMembership::look);
+    view = seen;
+    stillness.keySet().retainAll(seen.members().keySet());
+    for (var member : seen.members().entrySet()) {
+      if (member.getKey() != self && hasExpired(member.getKey(), member.getValue())) {
+        LOG.warn("The lease of NameNode {} has run out", member.getValue().getAddress());
+        remove(member.getKey(), member.getValue());
+        view = runner.read(StoreMembership::look);
+      }
+    }
+    if (!live().contains(view.leader().getMember())) {
+      runner.update(this::standForElection);
+      view = runner.read(StoreMembership::look);
+      if (isLeader()) {
+        LOG.info("NameNode {} leads in term {}", address, view.leader().getTerm());
+      }
+    }
+  }
+
+  private boolean hasExpired(long id, MemberRow row) {
+    Stillness before = stillness.get(id);
+    int looks = before != null && before.renewals() == row.getRenewals() ? before.looks() + 1 : 0;
+    stillness.put(id, new Stillness(row.getRenewals(), looks));
+    return pause.multipliedBy(looks).toMillis() >= row.getLeaseMillis();
+  }
+
+  private void remove(long id, MemberRow seen) throws IOException {
+    runner.update(
+        tx -> {
+          if (Objects.equals(seen, tx.lock(MEMBERS, keyOf(id), LockMode.EXCLUSIVE))) {
+            tx.delete(MEMBERS, keyOf(id));
+          }
+        });
+  }
+
+  private void standForElection(Transaction tx) throws IOException {
+    long candidate = self;
+    LeaderRow leader = tx.lock(LEADER, THE_LEADER, LockMode.EXCLUSIVE);
+    if (tx.readSettled(MEMBERS, keyOf(candidate)) == null) {
+      return;
+    }
+    LeaderRow.Builder elected = LeaderRow.newBuilder().setMember(candidate);
+    if (leader == null) {
+      tx.insert(LEADER, THE_LEADER, elected.setTerm(1).build());
+    } else if (tx.readSettled(MEMBERS, keyOf(leader.getMember())) == null) {
+      tx.put(LEADER, THE_LEADER, elected.setTerm(leader.getTerm() + 1).build());
+    }
+  }
+
+  private static View look(Transaction tx) throws IOException {
+    ImmutableMap.Builder<Long, MemberRow> members = ImmutableMap.builder();
+    for (Row<MemberRow> row : tx.scan(MEMBERS, Range.prefix(Key.of(0), Limits.MAX_SCAN_ROWS))) {
+      members.put(row.key().columns().nextLong(), row.value());
+    }
+    return new View(
+        members.buildOrThrow(),
+        Objects.requireNonNullElse(tx.read(LEADER, THE_LEADER), LeaderRow.getDefaultInstance()));
+  }
+
+  private static Key keyOf(long id) {
+    return Key.of(0).add(id);
+  }
+}

@@ -1,0 +1,64 @@
+package dev.varve.namenode.cluster;
+
+import java.io.IOException;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.ipc.Server;
+import org.apache.hadoop.security.AccessControlException;
+import org.apache.hadoop.security.UserGroupInformation;
+
+/** The user who runs the NameNode, and the members of the superuser group. */
+public final class Superusers {
+  private final String name;
+  private final String group;
+  private final boolean enforced;
+
+  public Superusers(Configuration conf) throws IOException {
+    name = UserGroupInformation.getCurrentUser().getShortUserName();
+    group =
+        conf.get(
+            DFSConfigKeys.DFS_PERMISSIONS_SUPERUSERGROUP_KEY,
+            DFSConfigKeys.DFS_PERMISSIONS_SUPERUSERGROUP_DEFAULT);
+    enforced =
+        conf.getBoolean(
+            DFSConfigKeys.DFS_PERMISSIONS_ENABLED_KEY,
+            DFSConfigKeys.DFS_PERMISSIONS_ENABLED_DEFAULT);
+  }
+
+  /** The user of the RPC call that this thread serves, or else the thread's own user. */
+  public static UserGroupInformation caller() throws IOException {
+    UserGroupInformation remote = Server.getRemoteUser();
+    return remote != null ? remote : UserGroupInformation.getCurrentUser();
+  }
+
+  public String name() {
+    return name;
+  }
+
+  public String group() {
+    return group;
+  }
+
+  public boolean includes(UserGroupInformation user) {
+    return user.getShortUserName().equals(name) || user.getGroupsSet().contains(group);
+  }
+
+  /** Refuses a caller who is no superuser, unless permissions are switched off. */
+  public void check() throws IOException {
+    refuseOthers("");
+  }
+
+  /** Like {@link #check()}, and names the operation in the refusal. */
+  public void check(String operation) throws IOException {
+    refuseOthers(" for operation " + operation);
+  }
+
+  private void refuseOthers(String purpose) throws IOException {
+    UserGroupInformation caller = caller();
+    if (enforced && !includes(caller)) {
+      throw new AccessControlException(
+          "Access denied for user %s. Superuser privilege is required%s"
+              .formatted(caller.getShortUserName(), purpose));
+    }
+  }
+}

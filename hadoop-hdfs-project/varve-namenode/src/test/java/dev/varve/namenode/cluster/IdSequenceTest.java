@@ -1,0 +1,51 @@
+package dev.varve.namenode.cluster;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.protobuf.Int64Value;
+import dev.varve.dal.Await;
+import dev.varve.dal.FaultyStore;
+import dev.varve.dal.Key;
+import dev.varve.dal.Threads;
+import dev.varve.dal.TransactionRunner;
+import java.util.Collections;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.junit.Rule;
+import org.junit.Test;
+
+public class IdSequenceTest {
+  @Rule public final TestStores stores = new TestStores();
+
+  @Test
+  public void rivalsNeverDrawTheSameId() throws Exception {
+    FaultyStore store = new FaultyStore(stores.open(), 1);
+    store.failCommitsAtRandom(0.3);
+    Set<Long> drawn = ConcurrentHashMap.newKeySet();
+    Threads.race(
+        4,
+        thread -> {
+          IdSequence ids = new IdSequence(new TransactionRunner(store), "ids", 100);
+          for (int i = 0; i < 25_000; i++) {
+            drawn.add(ids.next());
+          }
+        });
+    assertThat(drawn.size()).isEqualTo(100_000);
+    assertThat(Collections.min(drawn)).isGreaterThanOrEqualTo(100);
+  }
+
+  @Test
+  public void aForgottenRangeIsNotHandedOutAgain() throws Exception {
+    TransactionRunner runner = new TransactionRunner(stores.open());
+    Key key = Key.of(0).add("ids");
+    new IdSequence(runner, "ids", 1).next();
+    Int64Value backup = runner.read(tx -> tx.read(IdSequence.TABLE, key));
+    new IdSequence(runner, "ids", 1).next();
+    long forgottenEnd = runner.read(tx -> tx.read(IdSequence.TABLE, key)).getValue();
+
+    long outageEnd = System.currentTimeMillis() + 100;
+    runner.update(tx -> tx.updateAtCommit(IdSequence.TABLE, key, current -> backup));
+    Await.until("the outage is over", () -> System.currentTimeMillis() > outageEnd);
+    assertThat(new IdSequence(runner, "ids", 1).next()).isGreaterThanOrEqualTo(forgottenEnd);
+  }
+}

@@ -1,0 +1,46 @@
+package dev.varve.namenode.cluster;
+
+import static com.google.common.base.Preconditions.checkState;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.dal.Await;
+import dev.varve.dal.TransactionRunner;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.Rule;
+import org.junit.Test;
+
+public class ScheduledChoresTest {
+  private static final Duration PAUSE = Duration.ofMillis(1);
+
+  @Rule public final TestStores stores = new TestStores();
+
+  @Test
+  public void choresOutliveFailuresAndOnlyTheLeaderRunsItsOwn() throws Exception {
+    TransactionRunner runner = new TransactionRunner(stores.open());
+    Duration lease = Duration.ofHours(1);
+    StoreMembership leader = StoreMembership.join(runner, "a:1", lease, new ManualChores());
+    ManualChores election = new ManualChores();
+    StoreMembership follower = StoreMembership.join(runner, "b:1", lease, election);
+    AtomicInteger failures = new AtomicInteger();
+    AtomicInteger led = new AtomicInteger();
+    try (ScheduledChores chores = new ScheduledChores()) {
+      chores.every(
+          PAUSE,
+          "failing",
+          () -> {
+            checkState(failures.incrementAndGet() > 1, "a bug");
+            throw new IOException("an outage");
+          });
+      chores.asLeader(PAUSE, "leading", led::incrementAndGet);
+      chores.start(follower);
+      Await.until("the chore has failed often", () -> failures.get() > 20);
+      assertThat(led).hasValue(0);
+
+      leader.close();
+      election.runAll();
+      Await.until("the new leader runs its chore", () -> led.get() > 0);
+    }
+  }
+}
