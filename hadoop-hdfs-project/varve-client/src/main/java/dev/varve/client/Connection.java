@@ -1,0 +1,117 @@
+package dev.varve.client;
+
+import com.google.common.base.Strings;
+import com.google.common.base.Throwables;
+import com.google.common.collect.ImmutableList;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.client.protocol.SnapshotRpc;
+import java.io.Closeable;
+import java.io.IOException;
+import java.net.URI;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.RemoteException;
+import org.apache.hadoop.ipc.RpcNoSuchProtocolException;
+import org.apache.hadoop.security.authorize.AuthorizationException;
+
+/** Makes calls, and throws what the NameNode threw in place of Hadoop's wrapper around it. */
+final class Connection implements Closeable {
+  /** Any other unchecked exception is the server's fault, and must not look like the caller's. */
+  private static final ImmutableList<Class<? extends Exception>> REFUSALS =
+      ImmutableList.of(
+          IOException.class, IllegalArgumentException.class, UnsupportedOperationException.class);
+
+  private final URI uri;
+  private final SnapshotProtocol nameNode;
+  private final AtomicBoolean closed = new AtomicBoolean();
+
+  interface Call<T> {
+    T on(SnapshotProtocol nameNode) throws IOException;
+  }
+
+  interface Action {
+    void on(SnapshotProtocol nameNode) throws IOException;
+  }
+
+  Connection(URI uri, Configuration conf) throws IOException {
+    this.uri = uri;
+    this.nameNode = SnapshotRpc.connect(uri, conf);
+  }
+
+  <T> T call(Call<T> call) throws IOException {
+    if (closed.get()) {
+      throw new IOException("The SnapshotAdmin for " + uri + " is closed");
+    }
+    try {
+      return call.on(nameNode);
+    } catch (RemoteException e) {
+      if (isUnknownProtocol(e)) {
+        IOException notVarve =
+            new NotVarveException(uri, "its NameNode does not know Varve's snapshot protocol");
+        notVarve.initCause(e);
+        throw notVarve;
+      }
+      throw unwrap(e);
+    }
+  }
+
+  void run(Action action) throws IOException {
+    call(
+        server -> {
+          action.on(server);
+          return true;
+        });
+  }
+
+  @Override
+  public void close() {
+    // Proxies share a reference-counted client, which a second stop would take from the others.
+    if (closed.compareAndSet(false, true)) {
+      RPC.stopProxy(nameNode);
+    }
+  }
+
+  /** Returns the exception that the server threw, or throws it if it is unchecked. */
+  static IOException unwrap(RemoteException remote) {
+    Exception real = rebuild(remote);
+    Throwables.throwIfUnchecked(real);
+    return (IOException) real;
+  }
+
+  private static Exception rebuild(RemoteException remote) {
+    String message = withoutStackTrace(remote);
+    Exception real =
+        instantiate(remote.getClassName(), message)
+            .orElseGet(() -> new RemoteException(remote.getClassName(), message));
+    real.addSuppressed(remote);
+    return real;
+  }
+
+  private static Optional<Exception> instantiate(String className, String message) {
+    try {
+      Class<?> type = Class.forName(className, false, Connection.class.getClassLoader());
+      if (REFUSALS.stream().noneMatch(refusal -> refusal.isAssignableFrom(type))) {
+        return Optional.empty();
+      }
+      return Optional.of(
+          type.asSubclass(Exception.class).getConstructor(String.class).newInstance(message));
+    } catch (ReflectiveOperationException e) {
+      return Optional.empty();
+    }
+  }
+
+  private static String withoutStackTrace(RemoteException remote) {
+    String message = Strings.nullToEmpty(remote.getMessage());
+    int trace = message.indexOf("\n\tat ");
+    return (trace < 0 ? message : message.substring(0, trace)).stripTrailing();
+  }
+
+  /** With service authorization on, a server turns the connection away before it sees the call. */
+  private static boolean isUnknownProtocol(RemoteException e) {
+    return RpcNoSuchProtocolException.class.getName().equals(e.getClassName())
+        || (AuthorizationException.class.getName().equals(e.getClassName())
+            && withoutStackTrace(e).startsWith("Unknown protocol"));
+  }
+}

@@ -1,0 +1,74 @@
+package dev.varve.client;
+
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.util.function.Consumer;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.classification.InterfaceStability;
+import org.apache.hadoop.ipc.RemoteException;
+
+/**
+ * Work that the NameNodes do in the background. It goes on whether or not anybody waits for it, and
+ * outlives the NameNode that started it.
+ */
+@InterfaceAudience.Public
+@InterfaceStability.Evolving
+public sealed class Job permits RollbackJob {
+  /** The NameNode does most of the waiting; this spares one that answers at once. */
+  private static final long PAUSE_MILLIS = 50;
+
+  private final Connection connection;
+  private final long id;
+
+  Job(Connection connection, long id) {
+    this.connection = connection;
+    this.id = id;
+  }
+
+  /** The number by which {@link SnapshotAdmin#job} finds the job again. */
+  public final long id() {
+    return id;
+  }
+
+  /** How far the job has come. May wait about a second for it to end. */
+  public final JobStatus status() throws IOException {
+    return connection.call(nameNode -> nameNode.job(id));
+  }
+
+  /** Waits as {@link #await(Consumer)} does, without reports. */
+  public final JobStatus await() throws IOException {
+    return await(status -> {});
+  }
+
+  /**
+   * Waits until the job has succeeded.
+   *
+   * @param progress told the status about once a second while the job runs, on the calling thread
+   * @return the last status
+   * @throws InterruptedIOException if the thread is interrupted; the job goes on
+   * @throws IOException the exception that ended the job, or a failure to reach a NameNode
+   */
+  public final JobStatus await(Consumer<? super JobStatus> progress) throws IOException {
+    JobStatus status = status();
+    while (status.state() == JobStatus.State.RUNNING) {
+      progress.accept(status);
+      pause();
+      status = status();
+    }
+    if (status.state() == JobStatus.State.FAILED) {
+      JobStatus.Failure failure = status.failure().orElseThrow();
+      throw Connection.unwrap(new RemoteException(failure.className(), failure.message()));
+    }
+    return status;
+  }
+
+  private void pause() throws InterruptedIOException {
+    try {
+      Thread.sleep(PAUSE_MILLIS);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException(
+          "Interrupted while waiting for job " + id + ", which goes on");
+    }
+  }
+}

@@ -1,0 +1,47 @@
+package dev.varve.client;
+
+import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.SnapshotProtocol;
+import java.io.IOException;
+import java.util.NoSuchElementException;
+import org.apache.hadoop.fs.RemoteIterator;
+
+/** The items of a paged answer, with one page in memory at a time. */
+final class PageIterator<T> implements RemoteIterator<T> {
+  private final Connection connection;
+  private final Source<T> source;
+  private Page<T> page;
+  private int position;
+
+  interface Source<T> {
+    Page<T> fetch(SnapshotProtocol nameNode, byte[] cursor) throws IOException;
+  }
+
+  /** Fetches the first page at once, so that a refusal comes from the call that earned it. */
+  PageIterator(Connection connection, Source<T> source) throws IOException {
+    this.connection = connection;
+    this.source = source;
+    this.page = fetch(new byte[0]);
+  }
+
+  @Override
+  public boolean hasNext() throws IOException {
+    while (position == page.items().size() && !page.isLast()) {
+      page = fetch(page.cursor());
+      position = 0;
+    }
+    return position < page.items().size();
+  }
+
+  @Override
+  public T next() throws IOException {
+    if (!hasNext()) {
+      throw new NoSuchElementException();
+    }
+    return page.items().get(position++);
+  }
+
+  private Page<T> fetch(byte[] cursor) throws IOException {
+    return connection.call(nameNode -> source.fetch(nameNode, cursor));
+  }
+}

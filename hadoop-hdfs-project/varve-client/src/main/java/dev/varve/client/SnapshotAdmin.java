@@ -1,0 +1,236 @@
+package dev.varve.client;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.client.protocol.SnapshotProtocol;
+import java.io.Closeable;
+import java.io.IOException;
+import java.net.URI;
+import java.time.Duration;
+import java.util.Collection;
+import java.util.List;
+import java.util.function.Consumer;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.classification.InterfaceStability;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.RemoteIterator;
+import org.apache.hadoop.hdfs.DFSUtilClient;
+import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.io.IOUtils;
+import org.apache.hadoop.security.UserGroupInformation;
+
+/**
+ * Takes, compares, rolls back, clones, holds and schedules the snapshots of a Varve file system.
+ *
+ * <pre>{@code
+ * try (SnapshotAdmin admin = SnapshotAdmin.connect(fs)) {
+ *   admin.create(data, "before");
+ *   admin.startRollback(data, "before").await();
+ * }
+ * }</pre>
+ *
+ * <p>A {@code root} is the directory or file that a snapshot is of. A relative path starts at the
+ * file system's working directory, and a path of another file system is an {@link
+ * IllegalArgumentException}. Calls retry and fail over by the stock client's settings, and take
+ * effect at most once. A refusal arrives as the exception that the NameNode threw; an Apache
+ * NameNode causes a {@link NotVarveException}.
+ *
+ * <p>Threads may share an instance, but not its iterators. An iterator fetches pages as it goes,
+ * and throws if it cannot: it never ends early.
+ */
+@InterfaceAudience.Public
+@InterfaceStability.Evolving
+public final class SnapshotAdmin implements Closeable {
+  private static final String PRESENT = "";
+
+  private final FileSystem fs;
+  private final boolean ownsFileSystem;
+  private final Connection connection;
+
+  private SnapshotAdmin(FileSystem fs, boolean ownsFileSystem) throws IOException {
+    if (!(fs instanceof DistributedFileSystem)) {
+      throw new NotVarveException(fs.getUri(), "it is not HDFS");
+    }
+    // A FileSystem shows whose it is only through its home directory.
+    UserGroupInformation user = UserGroupInformation.getCurrentUser();
+    Path home = fs.makeQualified(new Path(DFSUtilClient.getHomeDirectory(fs.getConf(), user)));
+    if (!home.equals(fs.getHomeDirectory())) {
+      throw new IllegalArgumentException(
+          "The FileSystem was not opened by "
+              + user.getShortUserName()
+              + "; connect inside its user's doAs");
+    }
+    this.fs = fs;
+    this.ownsFileSystem = ownsFileSystem;
+    this.connection = new Connection(fs.getUri(), fs.getConf());
+  }
+
+  /**
+   * Connects as the current user. Nothing is sent before the first call.
+   *
+   * @param uri {@code hdfs://HOST:PORT} or {@code hdfs://NAMESERVICE}; without a scheme, the
+   *     default file system
+   */
+  public static SnapshotAdmin connect(URI uri, Configuration conf) throws IOException {
+    FileSystem fs = FileSystem.newInstance(uri, conf);
+    try {
+      return new SnapshotAdmin(fs, true);
+    } catch (IOException | RuntimeException e) {
+      IOUtils.closeStream(fs);
+      throw e;
+    }
+  }
+
+  /**
+   * Connects to the NameNodes of a file system, which stays the caller's to close.
+   *
+   * @throws IllegalArgumentException if another user than the current one opened it
+   */
+  public static SnapshotAdmin connect(FileSystem fs) throws IOException {
+    return new SnapshotAdmin(fs, false);
+  }
+
+  /** Takes a snapshot named after the time, as {@link #create(Path, String)} does. */
+  public Path create(Path root) throws IOException {
+    return new Path(connection.<String>call(nameNode -> nameNode.create(absolute(root), null)));
+  }
+
+  /** Allows snapshots of a directory or file, takes one, and returns where to read it. */
+  public Path create(Path root, String name) throws IOException {
+    requireNonNull(name, "name");
+    return new Path(connection.<String>call(nameNode -> nameNode.create(absolute(root), name)));
+  }
+
+  /** Lists every snapshot that the user may see. */
+  public RemoteIterator<SnapshotInfo> list() throws IOException {
+    return new PageIterator<>(connection, (nameNode, cursor) -> nameNode.list(null, cursor));
+  }
+
+  /** Lists the snapshots of one directory or file. */
+  public RemoteIterator<SnapshotInfo> list(Path root) throws IOException {
+    String path = absolute(root);
+    return new PageIterator<>(connection, (nameNode, cursor) -> nameNode.list(path, cursor));
+  }
+
+  /** Lists the changes from a snapshot to the present. */
+  public RemoteIterator<Change> diff(Path root, String from) throws IOException {
+    return diff(root, from, PRESENT);
+  }
+
+  /** Lists the changes from one snapshot to another, older or newer. "." names the present. */
+  public RemoteIterator<Change> diff(Path root, String from, String to) throws IOException {
+    String path = absolute(root);
+    return new PageIterator<>(
+        connection, (nameNode, cursor) -> nameNode.diff(path, from, to, cursor));
+  }
+
+  /** Renames a snapshot. */
+  public void rename(Path root, String oldName, String newName) throws IOException {
+    connection.run(nameNode -> nameNode.rename(absolute(root), oldName, newName));
+  }
+
+  /** Deletes all the named snapshots, or none. Their space is freed in the background. */
+  public void delete(Path root, Collection<String> names) throws IOException {
+    connection.run(nameNode -> nameNode.delete(absolute(root), List.copyOf(names)));
+  }
+
+  /** The bytes, before replication, that {@link #delete} would free. Changes nothing. */
+  public long reclaimableBytes(Path root, Collection<String> names) throws IOException {
+    return connection.call(nameNode -> nameNode.reclaimable(absolute(root), List.copyOf(names)));
+  }
+
+  /** Lists what {@link #startRollback} would change, or refuses as it would. Changes nothing. */
+  public RemoteIterator<Change> previewRollback(Path root, String name, RollbackOption... options)
+      throws IOException {
+    String path = absolute(root);
+    boolean force = List.of(options).contains(RollbackOption.FORCE);
+    return new PageIterator<>(
+        connection, (nameNode, cursor) -> nameNode.previewRollback(path, name, force, cursor));
+  }
+
+  /**
+   * Takes a snapshot of the present state, then starts to restore the named one. Later snapshots
+   * survive. For the superuser only.
+   */
+  public RollbackJob startRollback(Path root, String name, RollbackOption... options)
+      throws IOException {
+    boolean backup = !List.of(options).contains(RollbackOption.NO_BACKUP);
+    boolean force = List.of(options).contains(RollbackOption.FORCE);
+    return new RollbackJob(
+        connection,
+        connection.call(nameNode -> nameNode.startRollback(absolute(root), name, backup, force)));
+  }
+
+  /**
+   * Starts a writable copy of a snapshot that shares its blocks, and appears whole or not at all.
+   */
+  public Job startClone(Path root, String name, Path destination) throws IOException {
+    return job(
+        connection.call(
+            nameNode -> nameNode.startClone(absolute(root), name, absolute(destination))));
+  }
+
+  /** Keeps everybody from deleting a snapshot until the tag is released. */
+  public void hold(Path root, String name, String tag) throws IOException {
+    connection.run(nameNode -> nameNode.hold(absolute(root), name, tag));
+  }
+
+  /** Removes one hold. */
+  public void release(Path root, String name, String tag) throws IOException {
+    connection.run(nameNode -> nameNode.release(absolute(root), name, tag));
+  }
+
+  /**
+   * Has a snapshot taken once per period, in place of any earlier schedule.
+   *
+   * @param keep how many of its own snapshots the schedule keeps; it deletes no others
+   */
+  public void setSchedule(Path root, Duration period, int keep) throws IOException {
+    connection.run(nameNode -> nameNode.setSchedule(absolute(root), period, keep));
+  }
+
+  /** Ends a schedule, if there is one. The snapshots that it took stay. */
+  public void clearSchedule(Path root) throws IOException {
+    connection.run(nameNode -> nameNode.clearSchedule(absolute(root)));
+  }
+
+  /** Lists the jobs that the user may see. */
+  public RemoteIterator<JobStatus> jobs() throws IOException {
+    return new PageIterator<>(connection, SnapshotProtocol::jobs);
+  }
+
+  /**
+   * The job with an id, perhaps one that another process started. Its methods refuse a wrong id.
+   */
+  public Job job(long id) {
+    return new Job(connection, id);
+  }
+
+  /**
+   * Checks the invariants of a quiet file system, and waits for the findings. Problems are part of
+   * the result, not an exception.
+   *
+   * @param progress as for {@link Job#await(Consumer)}
+   */
+  public Verification verify(Consumer<? super JobStatus> progress) throws IOException {
+    Job job = job(connection.call(SnapshotProtocol::startVerify));
+    return job.await(progress)
+        .verification()
+        .orElseThrow(() -> new IOException("Verify job " + job.id() + " ended without findings"));
+  }
+
+  /** Disconnects. Jobs go on, but their handles and all iterators stop working. */
+  @Override
+  public void close() throws IOException {
+    connection.close();
+    if (ownsFileSystem) {
+      fs.close();
+    }
+  }
+
+  private String absolute(Path path) {
+    return fs.makeQualified(path).toUri().getPath();
+  }
+}

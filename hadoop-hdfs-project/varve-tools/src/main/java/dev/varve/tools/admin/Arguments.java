@@ -1,0 +1,71 @@
+package dev.varve.tools.admin;
+
+import java.util.ArrayList;
+import java.util.EnumMap;
+import java.util.Iterator;
+import java.util.List;
+import java.util.Map;
+import org.apache.hadoop.fs.Path;
+
+/** A command line, checked against its command's syntax. */
+record Arguments(Command command, List<String> operands, Map<Option, String> options) {
+  static Arguments parse(List<String> line) throws UsageException {
+    Command command = Command.of(line);
+    List<String> operands = new ArrayList<>();
+    Map<Option, String> options = new EnumMap<>(Option.class);
+    Iterator<String> words = line.listIterator(command.words().size());
+    while (words.hasNext()) {
+      String word = words.next();
+      if (word.startsWith("-")) {
+        Option option =
+            command.option(word).orElseThrow(() -> command.misuse("Unknown option " + word));
+        if (option.takesValue && !words.hasNext()) {
+          throw command.misuse(word + " needs a value");
+        }
+        if (options.put(option, option.takesValue ? words.next() : "") != null) {
+          throw command.misuse(word + " is given twice");
+        }
+      } else {
+        // Hadoop's generic parser drops "--", so a backslash protects a leading dash instead.
+        operands.add(word.matches("(?s)\\\\+-.*") ? word.substring(1) : word);
+      }
+    }
+    if (operands.size() < command.minOperands) {
+      throw command.misuse("Too few arguments");
+    }
+    if (operands.size() > command.maxOperands) {
+      throw command.misuse("Unexpected argument " + operands.get(command.maxOperands));
+    }
+    // An unset shell variable must not come to mean "the present" or "choose a name".
+    if (operands.contains("")) {
+      throw command.misuse("An argument is empty");
+    }
+    return new Arguments(command, operands, options);
+  }
+
+  boolean has(Option option) {
+    return options.containsKey(option);
+  }
+
+  String value(Option option) throws UsageException {
+    String value = options.get(option);
+    if (value == null) {
+      throw command.misuse(option.spelling + " is missing");
+    }
+    return value;
+  }
+
+  /** PATH, which is the first operand of every command that has any. */
+  Path root() {
+    return new Path(operands.get(0));
+  }
+
+  /** The operands after PATH. */
+  List<String> names() {
+    return operands.subList(1, operands.size());
+  }
+
+  String name(int index) {
+    return names().get(index);
+  }
+}

@@ -1,0 +1,193 @@
+package dev.varve.tools.admin;
+
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.varve.client.Job;
+import dev.varve.client.RollbackJob;
+import dev.varve.client.RollbackOption;
+import dev.varve.client.SnapshotAdmin;
+import dev.varve.client.Verification;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.hadoop.fs.Path;
+
+/** Carries out one of Varve's commands through the Java API. */
+final class CommandRunner {
+  private final SnapshotAdmin admin;
+  private final Arguments args;
+  private final Terminal terminal;
+  private final Report report;
+
+  CommandRunner(SnapshotAdmin admin, Arguments args, Terminal terminal) {
+    this.admin = admin;
+    this.args = args;
+    this.terminal = terminal;
+    this.report = args.has(Option.JSON) ? new JsonReport(terminal) : new TextReport(terminal);
+  }
+
+  /** Returns the exit status. */
+  int run() throws IOException, UsageException {
+    switch (args.command()) {
+      case CREATE -> create();
+      case LIST ->
+          report.snapshots(args.operands().isEmpty() ? admin.list() : admin.list(args.root()));
+      case DIFF -> diff();
+      case RENAME -> rename();
+      case DELETE -> delete();
+      case ROLLBACK -> rollback();
+      case CLONE -> cloneSnapshot();
+      case HOLD -> hold();
+      case RELEASE -> release();
+      case SCHEDULE -> schedule();
+      case JOBS -> report.jobs(admin.jobs());
+      case VERIFY -> {
+        return verify();
+      }
+    }
+    return 0;
+  }
+
+  private void create() throws IOException {
+    Path path =
+        args.names().isEmpty()
+            ? admin.create(args.root())
+            : admin.create(args.root(), args.name(0));
+    report.result("Created snapshot " + path, about(path.getName()).put("path", path.toString()));
+  }
+
+  private void diff() throws IOException {
+    report.changes(
+        args.names().size() == 1
+            ? admin.diff(args.root(), args.name(0))
+            : admin.diff(args.root(), args.name(0), args.name(1)));
+  }
+
+  private void rename() throws IOException {
+    admin.rename(args.root(), args.name(0), args.name(1));
+    report.result(
+        "Renamed " + snapshot() + " to " + args.name(1),
+        about(args.name(1)).put("oldName", args.name(0)));
+  }
+
+  private void delete() throws IOException {
+    String which =
+        (args.names().size() == 1 ? "snapshot " : "snapshots ")
+            + String.join(", ", args.names())
+            + " of "
+            + args.root();
+    ObjectNode json = aboutRoot();
+    args.names().forEach(json.putArray("names")::add);
+    if (args.has(Option.DRY_RUN)) {
+      long bytes = admin.reclaimableBytes(args.root(), args.names());
+      report.result(
+          "Deleting " + which + " would free " + Formats.bytes(bytes) + " before replication",
+          json.put("reclaimableBytes", bytes));
+    } else {
+      admin.delete(args.root(), args.names());
+      report.result("Deleted " + which, json);
+    }
+  }
+
+  private void rollback() throws IOException {
+    if (args.has(Option.DRY_RUN)) {
+      report.changes(admin.previewRollback(args.root(), args.name(0), rollbackOptions()));
+      return;
+    }
+    RollbackJob job = admin.startRollback(args.root(), args.name(0), rollbackOptions());
+    ObjectNode json = about(args.name(0)).put("jobId", job.id());
+    // The way back is printed before the wait, which may be interrupted or fail.
+    if (job.backupName().isPresent()) {
+      String backup = job.backupName().get();
+      report.note("Saved the present state as snapshot " + backup);
+      json.put("backupName", backup);
+    }
+    await(job);
+    report.result("Rolled back to " + snapshot(), json);
+  }
+
+  private RollbackOption[] rollbackOptions() {
+    List<RollbackOption> options = new ArrayList<>();
+    if (args.has(Option.NO_BACKUP)) {
+      options.add(RollbackOption.NO_BACKUP);
+    }
+    if (args.has(Option.FORCE)) {
+      options.add(RollbackOption.FORCE);
+    }
+    return options.toArray(RollbackOption[]::new);
+  }
+
+  private void cloneSnapshot() throws IOException {
+    Path destination = new Path(args.name(1));
+    Job job = admin.startClone(args.root(), args.name(0), destination);
+    await(job);
+    report.result(
+        "Cloned " + snapshot() + " to " + destination,
+        about(args.name(0)).put("jobId", job.id()).put("destination", destination.toString()));
+  }
+
+  private void hold() throws IOException {
+    admin.hold(args.root(), args.name(0), args.name(1));
+    report.result(
+        "Placed hold " + args.name(1) + " on " + snapshot(),
+        about(args.name(0)).put("tag", args.name(1)));
+  }
+
+  private void release() throws IOException {
+    admin.release(args.root(), args.name(0), args.name(1));
+    report.result(
+        "Released hold " + args.name(1) + " on " + snapshot(),
+        about(args.name(0)).put("tag", args.name(1)));
+  }
+
+  private void schedule() throws IOException, UsageException {
+    if (args.has(Option.OFF)) {
+      if (args.has(Option.EVERY) || args.has(Option.KEEP)) {
+        throw args.command().misuse("-off goes with neither -every nor -keep");
+      }
+      admin.clearSchedule(args.root());
+      report.result("Schedule of " + args.root() + ": off", aboutRoot());
+      return;
+    }
+    Duration period = Periods.parse(args.value(Option.EVERY));
+    int keep = keepCount(args.value(Option.KEEP));
+    admin.setSchedule(args.root(), period, keep);
+    report.result(
+        "Schedule of " + args.root() + ": " + Formats.schedule(period, keep),
+        aboutRoot().set("rootSchedule", Json.schedule(period, keep)));
+  }
+
+  private static int keepCount(String text) throws UsageException {
+    if (!text.matches("[1-9][0-9]{0,8}")) {
+      throw new UsageException("-keep takes a number from 1 to 999999999, not '" + text + "'");
+    }
+    return Integer.parseInt(text);
+  }
+
+  private int verify() throws IOException {
+    Verification found;
+    try (ProgressBar progress = new ProgressBar(terminal)) {
+      found = admin.verify(progress);
+    }
+    report.verification(found);
+    return found.problemCount() == 0 ? 0 : VarveAdmin.PROBLEMS_FOUND;
+  }
+
+  private void await(Job job) throws IOException {
+    try (ProgressBar progress = new ProgressBar(terminal)) {
+      job.await(progress);
+    }
+  }
+
+  private String snapshot() {
+    return "snapshot " + args.name(0) + " of " + args.root();
+  }
+
+  private ObjectNode aboutRoot() {
+    return Json.object().put("root", args.root().toString());
+  }
+
+  private ObjectNode about(String name) {
+    return aboutRoot().put("name", name);
+  }
+}

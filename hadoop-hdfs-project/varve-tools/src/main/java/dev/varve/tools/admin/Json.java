@@ -1,0 +1,90 @@
+package dev.varve.tools.admin;
+
+import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.core.json.JsonWriteFeature;
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.json.JsonMapper;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.varve.client.Change;
+import dev.varve.client.JobStatus;
+import dev.varve.client.SnapshotInfo;
+import dev.varve.client.Verification;
+import java.time.Duration;
+
+/** Values as programs read them. Scripts rely on these field names. */
+final class Json {
+  private Json() {}
+
+  /** Apart, because a mapper is slow to make and most commands print text. */
+  private static final class Writer {
+    /** Pure ASCII survives any locale, and cannot steer a terminal. */
+    static final JsonMapper MAPPER =
+        JsonMapper.builder().enable(JsonWriteFeature.ESCAPE_NON_ASCII).build();
+  }
+
+  static String write(JsonNode value) throws JsonProcessingException {
+    return Writer.MAPPER.writeValueAsString(value);
+  }
+
+  static ObjectNode object() {
+    return JsonNodeFactory.instance.objectNode();
+  }
+
+  static ObjectNode snapshot(SnapshotInfo snapshot) {
+    ObjectNode json =
+        object()
+            .put("root", snapshot.root().toString())
+            .put("name", snapshot.name())
+            .put("path", snapshot.path().toString())
+            .put("id", snapshot.id())
+            .put("creationTime", snapshot.creationTime().toString())
+            .put("exclusiveBytes", snapshot.exclusiveBytes())
+            .put("scheduled", snapshot.scheduled());
+    snapshot.holds().forEach(json.putArray("holds")::add);
+    snapshot
+        .rootSchedule()
+        .ifPresent(
+            schedule -> json.set("rootSchedule", schedule(schedule.period(), schedule.keep())));
+    return json;
+  }
+
+  static ObjectNode schedule(Duration period, int keep) {
+    return object().put("periodMillis", period.toMillis()).put("keep", keep);
+  }
+
+  static ObjectNode change(Change change) {
+    ObjectNode json = object().put("type", change.type().name()).put("source", change.source());
+    change.target().ifPresent(target -> json.put("target", target));
+    return json;
+  }
+
+  static ObjectNode job(JobStatus job) {
+    ObjectNode json =
+        object()
+            .put("id", job.id())
+            .put("kind", job.kind())
+            .put("path", job.path())
+            .put("user", job.user())
+            .put("startTime", job.startTime().toString())
+            .put("state", job.state().name())
+            .put("phase", job.phase())
+            .put("done", job.done());
+    job.total().ifPresent(total -> json.put("total", total));
+    job.failure()
+        .ifPresent(
+            failure ->
+                json.putObject("failure")
+                    .put("className", failure.className())
+                    .put("message", failure.message()));
+    job.verification().ifPresent(found -> json.set("verification", verification(found)));
+    return json;
+  }
+
+  static ObjectNode verification(Verification found) {
+    ObjectNode json =
+        object().put("summary", found.summary()).put("problemCount", found.problemCount());
+    found.problems().forEach(json.putArray("problems")::add);
+    return json;
+  }
+}

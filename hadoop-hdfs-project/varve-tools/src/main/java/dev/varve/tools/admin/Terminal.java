@@ -1,0 +1,40 @@
+package dev.varve.tools.admin;
+
+import java.io.Console;
+import java.io.PrintStream;
+import org.jspecify.annotations.Nullable;
+
+/** Where a command prints, and whether a person is watching its standard output. */
+record Terminal(PrintStream out, PrintStream err, boolean interactive) {
+  static Terminal system() {
+    return new Terminal(System.out, System.err, isTerminal(System.console()));
+  }
+
+  /** Some JDKs from 22 on have a console even in a pipe, and a new method to tell. */
+  private static boolean isTerminal(@Nullable Console console) {
+    try {
+      return console != null && (Boolean) Console.class.getMethod("isTerminal").invoke(console);
+    } catch (ReflectiveOperationException olderJdk) {
+      return true;
+    }
+  }
+
+  /** Escapes what could break a line, steer a terminal or hide and reorder text. */
+  static String printable(String text) {
+    StringBuilder safe = new StringBuilder();
+    text.codePoints().forEach(c -> safe.append(printable(c)));
+    return safe.toString();
+  }
+
+  private static String printable(int c) {
+    return switch (Character.getType(c)) {
+      case Character.CONTROL,
+          Character.FORMAT,
+          Character.SURROGATE,
+          Character.LINE_SEPARATOR,
+          Character.PARAGRAPH_SEPARATOR ->
+          String.format(Character.isBmpCodePoint(c) ? "\\u%04x" : "\\U%08x", c);
+      default -> c == '\\' ? "\\\\" : Character.toString(c);
+    };
+  }
+}
