@@ -70,7 +70,7 @@ public final class Key implements Comparable<Key> {
   }
 
   /** The smallest key above this one. */
-  Key successor() {
+  public Key successor() {
     return new Key(partition, Arrays.copyOf(columns, columns.length + 1));
   }
 

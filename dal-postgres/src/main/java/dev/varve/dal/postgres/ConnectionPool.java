@@ -1,0 +1,129 @@
+package dev.varve.dal.postgres;
+
+import com.zaxxer.hikari.HikariConfig;
+import com.zaxxer.hikari.HikariDataSource;
+import dev.varve.dal.ConflictException;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreUnavailableException;
+import dev.varve.dal.spi.ServerSettings;
+import java.io.Closeable;
+import java.sql.Connection;
+import java.sql.PreparedStatement;
+import java.sql.SQLException;
+import java.sql.SQLTransientConnectionException;
+import java.time.Duration;
+import java.util.Objects;
+import javax.sql.DataSource;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The connections of one store, each set up so that no wait and no lock lasts for ever. */
+final class ConnectionPool implements Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(ConnectionPool.class);
+  private static final Duration LONGEST_WAIT = Duration.ofSeconds(3);
+
+  // Every statement follows the primary key. A plan made while the table was small would not.
+  private static final String SET_UP =
+      """
+      SET default_transaction_isolation = 'read committed';
+      SET lock_timeout = '2s';
+      SET statement_timeout = '20s';
+      SET idle_in_transaction_session_timeout = %d;
+      SET plan_cache_mode = force_generic_plan;
+      SET enable_seqscan = off;
+      SET enable_bitmapscan = off;
+      SET jit = off;
+      SELECT set_config('synchronous_commit', 'on', false)
+        WHERE current_setting('synchronous_commit') = 'off'
+      """;
+
+  private static final String END_STALLED =
+      """
+      SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+      WHERE datname = current_database() AND usename = current_user
+        AND wait_event_type = 'Client' AND state_change < now() - ? * interval '1 ms'
+        AND pid IN (SELECT pid FROM pg_locks WHERE locktype = 'advisory')
+        AND application_name = current_setting('application_name')
+      """;
+
+  private final HikariDataSource pool;
+  private final Duration stallTimeout;
+
+  ConnectionPool(DataSource server, int size, Duration stallTimeout) {
+    HikariConfig config = new HikariConfig();
+    config.setDataSource(server);
+    config.setMaximumPoolSize(size);
+    config.setMinimumIdle(2);
+    config.setConnectionTimeout(LONGEST_WAIT.toMillis());
+    config.setValidationTimeout(LONGEST_WAIT.dividedBy(2).toMillis());
+    config.setInitializationFailTimeout(-1);
+    config.setConnectionInitSql(SET_UP.formatted(stallTimeout.toMillis()));
+    this.pool = new HikariDataSource(config);
+    this.stallTimeout = stallTimeout;
+  }
+
+  Connection borrow() throws StoreException {
+    try {
+      return pool.getConnection();
+    } catch (SQLTransientConnectionException e) {
+      if (pool.getHikariPoolMXBean().getActiveConnections() > 0 && e.getCause() == null) {
+        throw new ConflictException(
+            "All connections to PostgreSQL are busy; see " + ServerSettings.CONNECTIONS_KEY, e);
+      }
+      throw new StoreUnavailableException(
+          "Cannot reach PostgreSQL: "
+              + SqlErrors.firstLine(Objects.requireNonNullElse(e.getCause(), e)),
+          e);
+    } catch (SQLException e) {
+      checkOpen();
+      throw SqlErrors.translate("Cannot reach PostgreSQL", e);
+    }
+  }
+
+  /** Rolls back whatever is open on the connection, and takes it back. */
+  void giveBack(Connection connection) {
+    try {
+      connection.close();
+    } catch (SQLException e) {
+      LOG.debug("The connection is broken, so the server rolls back by itself", e);
+    }
+  }
+
+  /** Does what a failure calls for, so that the next attempt fares better. */
+  void recover(Connection connection, SQLException failure) {
+    try {
+      if (SqlErrors.isReadOnlyServer(failure)) {
+        pool.evictConnection(connection);
+      } else if (SqlErrors.isLockTimeout(failure)) {
+        endStalledHolders(connection);
+      }
+    } catch (SQLException e) {
+      LOG.warn("Could not look for stalled holders of locks: {}", SqlErrors.firstLine(e));
+    }
+  }
+
+  /**
+   * The server times out a client that stalls between requests, but not one that stalls halfway
+   * through sending a request or reading a reply. Those who wait for its locks have to end it.
+   */
+  private void endStalledHolders(Connection connection) throws SQLException {
+    connection.setAutoCommit(false);
+    connection.rollback();
+    connection.setAutoCommit(true);
+    try (PreparedStatement statement = connection.prepareStatement(END_STALLED)) {
+      statement.setLong(1, stallTimeout.toMillis());
+      statement.execute();
+    }
+  }
+
+  void checkOpen() throws StoreException {
+    if (pool.isClosed()) {
+      throw new StoreException("The store is closed");
+    }
+  }
+
+  @Override
+  public void close() {
+    pool.close();
+  }
+}

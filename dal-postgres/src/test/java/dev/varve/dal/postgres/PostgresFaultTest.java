@@ -1,0 +1,187 @@
+package dev.varve.dal.postgres;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.protobuf.ByteString;
+import com.google.protobuf.StringValue;
+import dev.varve.dal.Await;
+import dev.varve.dal.ConflictException;
+import dev.varve.dal.Key;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Range;
+import dev.varve.dal.Receipts;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreUnavailableException;
+import dev.varve.dal.Stores;
+import dev.varve.dal.Table;
+import dev.varve.dal.Threads;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.UnknownOutcomeException;
+import dev.varve.dal.postgres.PostgresProxy.Fault;
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.dal.spi.Write;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.List;
+import org.apache.hadoop.conf.Configuration;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Test;
+
+/** What crosses the wire, and what happens when the wire, the client or the server fails. */
+public class PostgresFaultTest {
+  private static final Table<StringValue> NOTES =
+      Table.declare(30_101, "notes", StringValue.parser());
+  private static final Key KEY = Key.of(1).add("note");
+  private static final List<Lock> LOCK = List.of(Lock.on(NOTES, KEY, LockMode.EXCLUSIVE));
+
+  private final Configuration conf = new Configuration(false);
+  private PostgresServer server;
+  private PostgresProxy proxy;
+  private Store store;
+  private TransactionRunner runner;
+
+  @Before
+  public void connectThroughProxy() throws IOException {
+    server = PostgresServer.shared();
+    proxy = new PostgresProxy(server.newDatabase());
+    conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "5m");
+    store = Stores.openOrCreate(proxy.url(), conf);
+    runner = new TransactionRunner(store);
+    runner.update(tx -> tx.insert(NOTES, KEY, StringValue.of("")));
+  }
+
+  @After
+  public void disconnect() throws IOException {
+    server.start();
+    store.close();
+    proxy.close();
+  }
+
+  @Test
+  public void eachCallIsOneRoundTrip() throws IOException {
+    List<RowId> rows = List.of(NOTES.row(KEY), NOTES.row(Key.of(2)));
+    Scan scan = new Scan(NOTES, Range.prefix(Key.of(1), 10));
+    // The driver changes its ways once it has seen a statement a few times.
+    for (int round = 0; round < 8; round++) {
+      try (Session session = store.begin()) {
+        // From the first lock on the session keeps its connection, so the pool's checks stay out.
+        session.lock(LOCK);
+        int before = proxy.roundTrips();
+        session.read(rows, Visibility.SETTLED);
+        session.scan(List.of(scan, scan), Visibility.SETTLED);
+        session.lock(
+            List.of(
+                Lock.on(NOTES, Key.of(2), LockMode.SHARED),
+                Lock.on(NOTES, Key.of(3), LockMode.EXCLUSIVE)));
+        session.commit(put("x"));
+        assertThat(proxy.roundTrips() - before).isEqualTo(4);
+      }
+    }
+  }
+
+  @Test
+  public void aCutCommitHasAnUnknownOutcome() throws IOException {
+    for (Fault fault : List.of(Fault.LOST_REQUEST, Fault.LOST_REPLY)) {
+      proxy.breakNext(fault, "written");
+      try (Session session = store.begin()) {
+        assertThatThrownBy(() -> session.commit(put("written")))
+            .isInstanceOf(UnknownOutcomeException.class);
+      }
+      assertThat(note()).isEqualTo(fault == Fault.LOST_REPLY ? "written" : "");
+    }
+  }
+
+  @Test
+  public void aCallWhoseCommitIsCutIsNeitherRepeatedNorReportedAsFailed() throws IOException {
+    Receipts receipts = new Receipts(runner, Clock.systemUTC());
+    ByteString done = ByteString.copyFromUtf8("done");
+    for (Fault fault : List.of(Fault.LOST_REQUEST, Fault.LOST_REPLY)) {
+      proxy.breakNext(fault, fault.name());
+      ByteString answer =
+          receipts.once(
+              Receipts.keyOf(done, fault.ordinal()),
+              tx -> {
+                append(tx, fault + ";");
+                return done;
+              });
+      assertThat(answer).isEqualTo(done);
+    }
+    assertThat(proxy.faults()).isEqualTo(2);
+    assertThat(note()).isEqualTo("LOST_REQUEST;LOST_REPLY;");
+  }
+
+  @Test
+  public void aClientFrozenBetweenRequestsLosesItsLocksAndCannotCommit() throws IOException {
+    conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "1s");
+    try (Store other = Stores.open(proxy.url(), conf);
+        Session frozen = other.begin()) {
+      frozen.lock(LOCK);
+      runner.update(tx -> append(tx, "awake"));
+      assertThatThrownBy(() -> frozen.commit(put("stale")))
+          .isInstanceOfAny(ConflictException.class, UnknownOutcomeException.class);
+    }
+    assertThat(note()).isEqualTo("awake");
+  }
+
+  @Test
+  public void aClientFrozenInMidRequestIsEndedByThoseWhoWait() throws Exception {
+    conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "1s");
+    proxy.breakNext(Fault.STALLED_REQUEST, "stale");
+    try (Store other = Stores.open(proxy.url() + "&socketTimeout=0", conf);
+        Session frozen = store.begin()) {
+      frozen.lock(LOCK);
+      Threads.race(
+          2,
+          thread -> {
+            if (thread == 0) {
+              assertThatThrownBy(() -> frozen.commit(put("stale")))
+                  .isInstanceOf(UnknownOutcomeException.class)
+                  .hasMessageContaining("administrator command");
+            } else {
+              Await.until("the request stalls", () -> proxy.faults() == 1);
+              new TransactionRunner(other).update(tx -> append(tx, "awake"));
+            }
+          });
+    }
+    assertThat(note()).isEqualTo("awake");
+  }
+
+  @Test
+  public void serviceResumesWhenTheDatabaseIsBack() throws Exception {
+    runner.update(tx -> append(tx, "before;"));
+    server.stop();
+    assertThatThrownBy(this::note).isInstanceOf(StoreUnavailableException.class);
+    server.start();
+    Await.until("the store answers", this::answers);
+    runner.update(tx -> append(tx, "after;"));
+    assertThat(note()).isEqualTo("before;after;");
+  }
+
+  private boolean answers() throws IOException {
+    try {
+      return !note().isEmpty();
+    } catch (StoreUnavailableException e) {
+      return false;
+    }
+  }
+
+  private String note() throws IOException {
+    return runner.read(tx -> tx.read(NOTES, KEY)).getValue();
+  }
+
+  private static void append(Transaction tx, String text) throws IOException {
+    String old = tx.lock(NOTES, KEY, LockMode.EXCLUSIVE).getValue();
+    tx.put(NOTES, KEY, StringValue.of(old + text));
+  }
+
+  private static List<Write> put(String text) {
+    return List.of(new Write(NOTES.row(KEY), Write.Kind.PUT, StringValue.of(text).toByteArray()));
+  }
+}

@@ -1,0 +1,117 @@
+package dev.varve.dal.postgres;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.common.base.Throwables;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Stores;
+import dev.varve.dal.Threads;
+import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.Store;
+import java.io.File;
+import java.io.IOException;
+import java.io.StringWriter;
+import java.util.List;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.security.alias.CredentialProvider;
+import org.apache.hadoop.security.alias.CredentialProviderFactory;
+import org.apache.log4j.Level;
+import org.apache.log4j.LogManager;
+import org.apache.log4j.SimpleLayout;
+import org.apache.log4j.WriterAppender;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+import org.junit.rules.TemporaryFolder;
+
+/** Opening a store: URLs, settings and passwords. */
+public class PostgresProviderTest {
+  private static final String SECRET = "s3cret&=?";
+
+  @Rule public final TemporaryFolder folder = new TemporaryFolder();
+  private final Configuration conf = new Configuration(false);
+  private String url;
+
+  @Before
+  public void createDatabase() throws IOException {
+    url = PostgresServer.shared().newDatabase();
+  }
+
+  @Test
+  public void openingAMissingStoreCreatesNothing() {
+    for (int attempt = 0; attempt < 2; attempt++) {
+      assertThatThrownBy(() -> Stores.open(url, conf)).hasMessageContaining("format it first");
+    }
+  }
+
+  @Test
+  public void severalProcessesMaySetUpOneStoreAtOnce() throws Exception {
+    Threads.race(4, thread -> Stores.openOrCreate(url, conf).close());
+    try (Store store = Stores.open(url, conf)) {
+      assertThat(store.durabilityLag()).isZero();
+    }
+  }
+
+  @Test
+  public void thePasswordComesFromTheCredentialProviderAndIsNeverLogged() throws Exception {
+    PostgresServer.shared().execute("CREATE ROLE keeper LOGIN PASSWORD '" + SECRET + "'");
+    PostgresServer.shared().execute("CREATE DATABASE kept OWNER keeper");
+    String kept = url.replaceFirst("/varve.*", "/kept?user=keeper");
+    StringWriter log = new StringWriter();
+    WriterAppender appender = new WriterAppender(new SimpleLayout(), log);
+    Level level = LogManager.getRootLogger().getLevel();
+    LogManager.getRootLogger().addAppender(appender);
+    LogManager.getRootLogger().setLevel(Level.ALL);
+    try {
+      keepPassword("wrong-" + SECRET);
+      assertThatThrownBy(() -> Stores.openOrCreate(kept, conf))
+          .isExactlyInstanceOf(StoreException.class)
+          .hasMessageContaining("password authentication failed")
+          .satisfies(e -> assertThat(Throwables.getStackTraceAsString(e)).doesNotContain(SECRET));
+      keepPassword(SECRET);
+      try (Store store = Stores.openOrCreate(kept, conf)) {
+        store.erase();
+      }
+    } finally {
+      LogManager.getRootLogger().setLevel(level);
+      LogManager.getRootLogger().removeAppender(appender);
+    }
+    assertThat(log.toString()).contains("Hikari").doesNotContain("s3cret");
+  }
+
+  @Test
+  public void aPasswordInTheUrlIsRefusedUnseen() {
+    for (String leaky : List.of(url + "&password=s3cret", url.replace("//", "//me:s3cret@"))) {
+      assertThatThrownBy(() -> Stores.open(leaky, conf))
+          .hasMessageContaining(ServerSettings.PASSWORD_KEY)
+          .hasMessageNotContaining("s3cret");
+    }
+  }
+
+  @Test
+  public void mistakesAreNamed() {
+    assertThatThrownBy(() -> Stores.open("jdbc:postgresql://127.0.0.1:port/db", conf))
+        .hasMessageContaining("not of the form");
+    assertThatThrownBy(() -> Stores.open(url.replace("/varve", "/missing"), conf))
+        .hasMessageContaining("does not exist");
+    for (String key : List.of(ServerSettings.CONNECTIONS_KEY, PostgresProvider.STALL_TIMEOUT_KEY)) {
+      for (String value : List.of("0", "-1", "many", "", "99999999999999999999")) {
+        Configuration bad = new Configuration(false);
+        bad.set(key, value);
+        assertThatThrownBy(() -> Stores.open(url, bad))
+            .isInstanceOf(StoreException.class)
+            .hasMessageContaining(key);
+      }
+    }
+  }
+
+  private void keepPassword(String password) throws IOException {
+    conf.set(
+        CredentialProviderFactory.CREDENTIAL_PROVIDER_PATH,
+        "localjceks://file" + new File(folder.newFolder(), "store.jceks"));
+    CredentialProvider provider = CredentialProviderFactory.getProviders(conf).get(0);
+    provider.createCredentialEntry(ServerSettings.PASSWORD_KEY, password.toCharArray());
+    provider.flush();
+  }
+}

@@ -1,0 +1,53 @@
+package dev.varve.dal.spi;
+
+import com.google.common.primitives.Ints;
+import dev.varve.dal.StoreException;
+import java.io.IOException;
+import java.util.regex.Pattern;
+import org.apache.hadoop.conf.Configuration;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The settings of the back ends that talk to a database server.
+ *
+ * @param connections how many transactions this process may have open in the database at once
+ */
+public record ServerSettings(int connections, @Nullable String password) {
+  public static final String CONNECTIONS_KEY = "dfs.varve.store.connections";
+  public static final String PASSWORD_KEY = "dfs.varve.store.password";
+
+  private static final int DEFAULT_CONNECTIONS = 32;
+  private static final int MOST_CONNECTIONS = 4_096;
+  private static final Pattern PASSWORD_IN_URL = Pattern.compile("(?is)password\\s*=|//[^?]*@");
+
+  /** Reads the settings. A password in the URL is refused: URLs are shown in logs and on pages. */
+  public static ServerSettings read(String url, Configuration conf) throws IOException {
+    if (PASSWORD_IN_URL.matcher(url).find()) {
+      throw new StoreException(
+          "The store URL must hold no password and no USER@: name the user with ?user=NAME, and"
+              + " keep the password in a credential provider as "
+              + PASSWORD_KEY);
+    }
+    char[] password = conf.getPassword(PASSWORD_KEY);
+    return new ServerSettings(
+        readConnections(conf), password == null ? null : new String(password));
+  }
+
+  private static int readConnections(Configuration conf) throws StoreException {
+    String text = conf.getTrimmed(CONNECTIONS_KEY, String.valueOf(DEFAULT_CONNECTIONS));
+    Integer count = Ints.tryParse(text);
+    // Two, as a transaction may start another, to draw ids for example.
+    if (count == null || count < 2 || count > MOST_CONNECTIONS) {
+      throw new StoreException(
+          "%s must be a number from 2 to %d, not '%s'"
+              .formatted(CONNECTIONS_KEY, MOST_CONNECTIONS, text));
+    }
+    return count;
+  }
+
+  /** Leaves the password out. */
+  @Override
+  public String toString() {
+    return connections + " connections";
+  }
+}
