@@ -7,7 +7,10 @@ import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
 import java.io.Closeable;
 import java.io.IOException;
+import java.lang.reflect.Constructor;
 import java.net.URI;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.apache.hadoop.conf.Configuration;
@@ -95,11 +98,20 @@ final class Connection implements Closeable {
       if (REFUSALS.stream().noneMatch(refusal -> refusal.isAssignableFrom(type))) {
         return Optional.empty();
       }
-      return Optional.of(
-          type.asSubclass(Exception.class).getConstructor(String.class).newInstance(message));
+      Constructor<? extends Exception> constructor = type.asSubclass(Exception.class).getConstructor(String.class);
+      return Optional.of(constructor.newInstance(argumentFor(constructor, message)));
     } catch (ReflectiveOperationException e) {
       return Optional.empty();
     }
+  }
+
+  /** Some exceptions take a path and put words around it, which must not appear twice. */
+  private static String argumentFor(Constructor<? extends Exception> constructor, String message)
+      throws ReflectiveOperationException {
+    String template = Strings.nullToEmpty(constructor.newInstance("\0").getMessage());
+    String pattern = Pattern.quote(template).replace("\0", "\\E(.*)\\Q");
+    Matcher argument = Pattern.compile(pattern, Pattern.DOTALL).matcher(message);
+    return argument.groupCount() == 1 && argument.matches() ? argument.group(1) : message;
   }
 
   private static String withoutStackTrace(RemoteException remote) {
