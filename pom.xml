@@ -73,6 +73,12 @@
       </dependency>
       <dependency>
         <groupId>dev.varve</groupId>
+        <artifactId>varve-client</artifactId>
+        <version>${project.version}</version>
+        <type>test-jar</type>
+      </dependency>
+      <dependency>
+        <groupId>dev.varve</groupId>
         <artifactId>varve-namenode</artifactId>
         <version>${project.version}</version>
         <type>test-jar</type>

@@ -9,10 +9,10 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.lang.reflect.Constructor;
 import java.net.URI;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.ipc.RPC;
 import org.apache.hadoop.ipc.RemoteException;
@@ -98,7 +98,8 @@ final class Connection implements Closeable {
       if (REFUSALS.stream().noneMatch(refusal -> refusal.isAssignableFrom(type))) {
         return Optional.empty();
       }
-      Constructor<? extends Exception> constructor = type.asSubclass(Exception.class).getConstructor(String.class);
+      Constructor<? extends Exception> constructor =
+          type.asSubclass(Exception.class).getConstructor(String.class);
       return Optional.of(constructor.newInstance(argumentFor(constructor, message)));
     } catch (ReflectiveOperationException e) {
       return Optional.empty();

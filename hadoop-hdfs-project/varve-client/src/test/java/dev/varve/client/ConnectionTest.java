@@ -1,32 +1,33 @@
 package dev.varve.client;
 
+import static dev.varve.client.ScriptedNameNode.CRASH;
+import static dev.varve.client.ScriptedNameNode.DONE;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.client.ScriptedNameNode.Call;
 import dev.varve.client.protocol.SnapshotProtocol;
 import java.io.IOException;
 import java.net.URI;
+import java.security.PrivilegedExceptionAction;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
-import org.apache.hadoop.ipc.RetriableException;
-import org.apache.hadoop.ipc.StandbyException;
-import org.apache.hadoop.security.UserGroupInformation;
-import org.junit.After;
-import org.junit.Before;
-import org.junit.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static dev.varve.client.ScriptedNameNode.CRASH;
-import static dev.varve.client.ScriptedNameNode.DONE;
-import dev.varve.client.ScriptedNameNode.Call;
-import java.security.PrivilegedExceptionAction;
-import org.apache.hadoop.fs.Path;
-import org.apache.hadoop.security.authorize.AuthorizationException;
 import org.apache.hadoop.hdfs.server.namenode.ha.ConfiguredFailoverProxyProvider;
 import org.apache.hadoop.hdfs.server.namenode.ha.ObserverReadProxyProvider;
 import org.apache.hadoop.hdfs.server.namenode.ha.RequestHedgingProxyProvider;
 import org.apache.hadoop.io.retry.AtMostOnce;
 import org.apache.hadoop.io.retry.Idempotent;
+import org.apache.hadoop.ipc.RetriableException;
+import org.apache.hadoop.ipc.StandbyException;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.security.authorize.AuthorizationException;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Test;
 
 /** Whom the client talks to, as whom, and what it does when they fail. */
 public class ConnectionTest {
@@ -86,7 +87,8 @@ public class ConnectionTest {
   public void doesNotRepeatARefusedCall() throws IOException {
     first.answer(new SnapshotException("held"));
     try (SnapshotAdmin admin = connectToBoth(ConfiguredFailoverProxyProvider.class)) {
-      assertThatThrownBy(() -> admin.delete(DATA, List.of("s1"))).isInstanceOf(SnapshotException.class);
+      assertThatThrownBy(() -> admin.delete(DATA, List.of("s1")))
+          .isInstanceOf(SnapshotException.class);
     }
     assertThat(first.calls()).hasSize(1);
     assertThat(second.calls()).isEmpty();
@@ -97,7 +99,8 @@ public class ConnectionTest {
     first.answer(new SnapshotException("held"));
     second.answer(new SnapshotException("held"));
     try (SnapshotAdmin admin = connectToBoth(RequestHedgingProxyProvider.class)) {
-      assertThatThrownBy(() -> admin.delete(DATA, List.of("s1"))).isInstanceOf(SnapshotException.class);
+      assertThatThrownBy(() -> admin.delete(DATA, List.of("s1")))
+          .isInstanceOf(SnapshotException.class);
     }
     assertThat(second.calls()).hasSize(1).isEqualTo(first.calls());
   }
@@ -115,7 +118,8 @@ public class ConnectionTest {
   public void retriesASingleNameNodeOnlyIfTheStockPolicyIsOn() throws IOException {
     first.answer(new RetriableException("busy"), new SafeModeException("starting"), DONE);
     try (SnapshotAdmin admin = SnapshotAdmin.connect(first.uri(), conf)) {
-      assertThatThrownBy(() -> admin.hold(DATA, "s1", "audit")).isInstanceOf(RetriableException.class);
+      assertThatThrownBy(() -> admin.hold(DATA, "s1", "audit"))
+          .isInstanceOf(RetriableException.class);
     }
     conf.setBoolean("dfs.client.retry.policy.enabled", true);
     conf.set("dfs.client.retry.policy.spec", "1,3");
@@ -127,18 +131,28 @@ public class ConnectionTest {
 
   @Test
   public void everyCallSaysHowItMayBeRepeated() {
-    assertThat(SnapshotProtocol.class.getMethods()).allMatch(
-        call -> call.isAnnotationPresent(AtMostOnce.class) != call.isAnnotationPresent(Idempotent.class));
+    assertThat(SnapshotProtocol.class.getMethods())
+        .allMatch(
+            call ->
+                call.isAnnotationPresent(AtMostOnce.class)
+                    != call.isAnnotationPresent(Idempotent.class));
   }
 
   @Test
   public void actsAsTheUserWhoOpenedTheFileSystemOrNotAtAll() throws Exception {
     UserGroupInformation alice = UserGroupInformation.createRemoteUser("alice");
     first.answer(DONE);
-    try (FileSystem fs = alice.doAs((PrivilegedExceptionAction<FileSystem>) () -> FileSystem.newInstance(first.uri(), conf));
-        SnapshotAdmin admin = alice.doAs((PrivilegedExceptionAction<SnapshotAdmin>) () -> SnapshotAdmin.connect(fs))) {
+    try (FileSystem fs =
+            alice.doAs(
+                (PrivilegedExceptionAction<FileSystem>)
+                    () -> FileSystem.newInstance(first.uri(), conf));
+        SnapshotAdmin admin =
+            alice.doAs(
+                (PrivilegedExceptionAction<SnapshotAdmin>) () -> SnapshotAdmin.connect(fs))) {
       admin.clearSchedule(DATA);
-      assertThatThrownBy(() -> SnapshotAdmin.connect(fs)).isInstanceOf(IllegalArgumentException.class).hasMessageContaining("doAs");
+      assertThatThrownBy(() -> SnapshotAdmin.connect(fs))
+          .isInstanceOf(IllegalArgumentException.class)
+          .hasMessageContaining("doAs");
     }
     assertThat(first.calls()).extracting(Call::user).containsExactly("alice");
   }
@@ -147,15 +161,18 @@ public class ConnectionTest {
   public void saysWhenTheFileSystemIsNotVarve() throws IOException {
     try (ScriptedNameNode apache = ScriptedNameNode.apache();
         SnapshotAdmin admin = SnapshotAdmin.connect(apache.uri(), conf)) {
-      assertThatThrownBy(admin::list).isInstanceOf(NotVarveException.class)
+      assertThatThrownBy(admin::list)
+          .isInstanceOf(NotVarveException.class)
           .hasMessageStartingWith(apache.uri() + " is not a Varve file system");
     }
-    assertThatThrownBy(() -> SnapshotAdmin.connect(URI.create("file:///"), conf)).isInstanceOf(NotVarveException.class);
+    assertThatThrownBy(() -> SnapshotAdmin.connect(URI.create("file:///"), conf))
+        .isInstanceOf(NotVarveException.class);
   }
 
   @Test
   public void recognisesApachesRefusalUnderServiceAuthorization() throws IOException {
-    first.answer(new AuthorizationException("Unknown protocol: " + SnapshotProtocol.class.getName()));
+    first.answer(
+        new AuthorizationException("Unknown protocol: " + SnapshotProtocol.class.getName()));
     try (SnapshotAdmin admin = SnapshotAdmin.connect(first.uri(), conf)) {
       assertThatThrownBy(admin::list).isInstanceOf(NotVarveException.class);
     }
@@ -173,6 +190,8 @@ public class ConnectionTest {
   }
 
   private static void assertReplay(Call original, Call replay) {
-    assertThat(replay).isEqualTo(new Call(original.text(), original.user(), original.clientId(), original.callId(), 1));
+    assertThat(replay)
+        .isEqualTo(
+            new Call(original.text(), original.user(), original.clientId(), original.callId(), 1));
   }
 }

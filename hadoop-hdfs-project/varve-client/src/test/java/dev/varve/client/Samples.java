@@ -1,5 +1,7 @@
 package dev.varve.client;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.varve.client.protocol.FailureRecord;
 import dev.varve.client.protocol.JobRecord;
 import dev.varve.client.protocol.Page;
@@ -11,7 +13,6 @@ import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalLong;
-import static java.nio.charset.StandardCharsets.UTF_8;
 import org.apache.hadoop.fs.Path;
 
 /** Answers for a {@link ScriptedNameNode}. */
@@ -22,7 +23,14 @@ public final class Samples {
 
   /** A snapshot with every optional part. */
   public static SnapshotInfo scheduledSnapshot(String root, String name) {
-    return new SnapshotRecord(new Path(root), name, 1L << 40, TIME, List.of("audit", "legal"), 3L << 31, true,
+    return new SnapshotRecord(
+        new Path(root),
+        name,
+        1L << 40,
+        TIME,
+        List.of("audit", "legal"),
+        3L << 31,
+        true,
         Optional.of(new ScheduleRecord(Duration.ofHours(1), 24)));
   }
 
@@ -40,11 +48,20 @@ public final class Samples {
   }
 
   public static JobStatus failed(String className, String message) {
-    return job(JobStatus.State.FAILED, 1, OptionalLong.empty(), new FailureRecord(className, message), null);
+    return job(
+        JobStatus.State.FAILED,
+        1,
+        OptionalLong.empty(),
+        new FailureRecord(className, message),
+        null);
   }
 
   public static JobStatus verified(long problemCount, String... problems) {
-    return job(JobStatus.State.SUCCEEDED, 9, OptionalLong.empty(), null,
+    return job(
+        JobStatus.State.SUCCEEDED,
+        9,
+        OptionalLong.empty(),
+        null,
         new VerificationRecord(List.of(problems), problemCount, "Checked 9 rows"));
   }
 
@@ -57,9 +74,23 @@ public final class Samples {
     return Page.last(List.of(items));
   }
 
-  private static JobStatus job(JobStatus.State state, long done, OptionalLong total,
-      JobStatus.Failure failure, Verification verification) {
-    return new JobRecord(7, "rollback", "/data", "alice", TIME, state, "restoring", done, total,
-        Optional.ofNullable(failure), Optional.ofNullable(verification));
+  private static JobStatus job(
+      JobStatus.State state,
+      long done,
+      OptionalLong total,
+      JobStatus.Failure failure,
+      Verification verification) {
+    return new JobRecord(
+        7,
+        "rollback",
+        "/data",
+        "alice",
+        TIME,
+        state,
+        "restoring",
+        done,
+        total,
+        Optional.ofNullable(failure),
+        Optional.ofNullable(verification));
   }
 }

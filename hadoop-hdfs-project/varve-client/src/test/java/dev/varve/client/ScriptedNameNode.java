@@ -1,9 +1,13 @@
 package dev.varve.client;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
 import java.io.IOException;
+import java.lang.reflect.Method;
+import java.lang.reflect.Proxy;
 import java.net.URI;
 import java.util.HexFormat;
 import java.util.List;
@@ -14,14 +18,11 @@ import java.util.concurrent.CountDownLatch;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.ClientNamenodeProtocol;
+import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolPB;
 import org.apache.hadoop.ipc.ProtobufRpcEngine2;
 import org.apache.hadoop.ipc.RPC;
 import org.apache.hadoop.ipc.Server;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import java.lang.reflect.Method;
-import java.lang.reflect.Proxy;
-import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.ClientNamenodeProtocol;
-import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolPB;
 
 /** A real RPC server on loopback that records the calls it gets and answers from a script. */
 public final class ScriptedNameNode implements AutoCloseable {
@@ -42,11 +43,14 @@ public final class ScriptedNameNode implements AutoCloseable {
   private ScriptedNameNode(boolean varve) throws IOException {
     Configuration conf = new Configuration(false);
     RPC.setProtocolEngine(conf, ClientNamenodeProtocolPB.class, ProtobufRpcEngine2.class);
-    server = new RPC.Builder(conf)
-        .setProtocol(ClientNamenodeProtocolPB.class)
-        .setInstance(ClientNamenodeProtocol.newReflectiveBlockingService(scripted(ClientNamenodeProtocolPB.class)))
-        .setBindAddress("127.0.0.1")
-        .build();
+    server =
+        new RPC.Builder(conf)
+            .setProtocol(ClientNamenodeProtocolPB.class)
+            .setInstance(
+                ClientNamenodeProtocol.newReflectiveBlockingService(
+                    scripted(ClientNamenodeProtocolPB.class)))
+            .setBindAddress("127.0.0.1")
+            .build();
     if (varve) {
       SnapshotRpc.register(conf, server, scripted(SnapshotProtocol.class));
     }
@@ -87,16 +91,29 @@ public final class ScriptedNameNode implements AutoCloseable {
   }
 
   private <T> T scripted(Class<T> protocol) {
-    return protocol.cast(Proxy.newProxyInstance(protocol.getClassLoader(), new Class<?>[] {protocol},
-        (proxy, method, args) -> handle(method, args == null ? new Object[0] : args)));
+    return protocol.cast(
+        Proxy.newProxyInstance(
+            protocol.getClassLoader(),
+            new Class<?>[] {protocol},
+            (proxy, method, args) -> handle(method, args == null ? new Object[0] : args)));
   }
 
   private Object handle(Method method, Object[] args) throws Exception {
-    String text = Stream.of(args)
-        .map(arg -> arg instanceof byte[] cursor ? "@" + new String(cursor, UTF_8) : String.valueOf(arg))
-        .collect(Collectors.joining(", ", method.getName() + "(", ")"));
-    calls.add(new Call(text, Server.getRemoteUser().getUserName(),
-        HexFormat.of().formatHex(Server.getClientId()), Server.getCallId(), Server.getCallRetryCount()));
+    String text =
+        Stream.of(args)
+            .map(
+                arg ->
+                    arg instanceof byte[] cursor
+                        ? "@" + new String(cursor, UTF_8)
+                        : String.valueOf(arg))
+            .collect(Collectors.joining(", ", method.getName() + "(", ")"));
+    calls.add(
+        new Call(
+            text,
+            Server.getRemoteUser().getUserName(),
+            HexFormat.of().formatHex(Server.getClientId()),
+            Server.getCallId(),
+            Server.getCallRetryCount()));
     Object answer = script.remove();
     if (answer == CRASH) {
       server.stop();

@@ -1,5 +1,18 @@
 package dev.varve.client;
 
+import static dev.varve.client.Samples.failed;
+import static dev.varve.client.Samples.lastPage;
+import static dev.varve.client.Samples.pageBefore;
+import static dev.varve.client.Samples.plainSnapshot;
+import static dev.varve.client.Samples.running;
+import static dev.varve.client.Samples.scheduledSnapshot;
+import static dev.varve.client.Samples.succeeded;
+import static dev.varve.client.Samples.verified;
+import static dev.varve.client.ScriptedNameNode.DONE;
+import static org.apache.hadoop.util.functional.RemoteIterators.toList;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import dev.varve.client.protocol.ChangeRecord;
 import dev.varve.client.protocol.StartedRollback;
 import dev.varve.client.protocol.VerificationRecord;
@@ -12,13 +25,16 @@ import java.util.List;
 import java.util.NoSuchElementException;
 import java.util.Optional;
 import java.util.OptionalLong;
+import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.InvalidPathException;
+import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.PathIsNotDirectoryException;
 import org.apache.hadoop.fs.RemoteIterator;
 import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
 import org.apache.hadoop.ipc.RemoteException;
@@ -26,21 +42,6 @@ import org.apache.hadoop.security.AccessControlException;
 import org.junit.After;
 import org.junit.Before;
 import org.junit.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static dev.varve.client.Samples.failed;
-import static dev.varve.client.Samples.lastPage;
-import static dev.varve.client.Samples.pageBefore;
-import static dev.varve.client.Samples.plainSnapshot;
-import static dev.varve.client.Samples.running;
-import static dev.varve.client.Samples.scheduledSnapshot;
-import static dev.varve.client.Samples.succeeded;
-import static dev.varve.client.Samples.verified;
-import static dev.varve.client.ScriptedNameNode.DONE;
-import static org.apache.hadoop.util.functional.RemoteIterators.toList;
-import org.apache.hadoop.HadoopIllegalArgumentException;
-import org.apache.hadoop.fs.Path;
-import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
 
 /** Every message there and back, paging, jobs and refusals. */
 public class SnapshotAdminTest {
@@ -65,7 +66,8 @@ public class SnapshotAdminTest {
 
   @Test
   public void carriesEveryChangeToASnapshot() throws IOException {
-    nameNode.answer("/data/.snapshot/auto", "/data/.snapshot/s1", DONE, DONE, 5L << 32, DONE, DONE, DONE, DONE);
+    nameNode.answer(
+        "/data/.snapshot/auto", "/data/.snapshot/s1", DONE, DONE, 5L << 32, DONE, DONE, DONE, DONE);
     assertThat(admin.create(DATA)).isEqualTo(new Path("/data/.snapshot/auto"));
     assertThat(admin.create(DATA, "s1")).isEqualTo(new Path("/data/.snapshot/s1"));
     admin.rename(DATA, "s1", "雪");
@@ -75,17 +77,25 @@ public class SnapshotAdminTest {
     admin.release(DATA, "s1", "audit");
     admin.setSchedule(DATA, Duration.ofDays(30), 24);
     admin.clearSchedule(DATA);
-    assertThat(nameNode.received()).containsExactly("create(/data, null)", "create(/data, s1)",
-        "rename(/data, s1, 雪)", "delete(/data, [a, b])", "reclaimable(/data, [c, d])",
-        "hold(/data, s1, audit)", "release(/data, s1, audit)", "setSchedule(/data, PT720H, 24)",
-        "clearSchedule(/data)");
+    assertThat(nameNode.received())
+        .containsExactly(
+            "create(/data, null)",
+            "create(/data, s1)",
+            "rename(/data, s1, 雪)",
+            "delete(/data, [a, b])",
+            "reclaimable(/data, [c, d])",
+            "hold(/data, s1, audit)",
+            "release(/data, s1, audit)",
+            "setSchedule(/data, PT720H, 24)",
+            "clearSchedule(/data)");
   }
 
   @Test
   public void listsSnapshotsAcrossPagesEvenEmptyOnes() throws IOException {
     SnapshotInfo odd = scheduledSnapshot("/a b/c%20:d#?", "x:y");
     SnapshotInfo plain = plainSnapshot("/", "s2");
-    nameNode.answer(pageBefore("1", odd), pageBefore("2"), pageBefore("3", plain), lastPage(), lastPage(plain));
+    nameNode.answer(
+        pageBefore("1", odd), pageBefore("2"), pageBefore("3", plain), lastPage(), lastPage(plain));
     RemoteIterator<SnapshotInfo> all = admin.list();
     assertThat(all.next()).isEqualTo(odd);
     assertThat(nameNode.received()).containsExactly("list(null, @)");
@@ -94,29 +104,51 @@ public class SnapshotAdminTest {
     assertThat(admin.list(new Path("/")).next().path()).hasToString("/.snapshot/s2");
     assertThat(odd.path()).hasToString("/a b/c%20:d#?/.snapshot/x:y");
     assertThat(nameNode.received())
-        .containsExactly("list(null, @)", "list(null, @1)", "list(null, @2)", "list(null, @3)", "list(/, @)");
+        .containsExactly(
+            "list(null, @)", "list(null, @1)", "list(null, @2)", "list(null, @3)", "list(/, @)");
   }
 
   @Test
   public void carriesEveryKindOfChange() throws IOException {
-    Change[] changes = {ChangeRecord.of(DiffType.MODIFY, ""), CREATED, ChangeRecord.of(DiffType.DELETE, "old"),
-      ChangeRecord.rename("a", "b/c")};
-    nameNode.answer(lastPage((Object[]) changes), pageBefore("1"), lastPage(), pageBefore("2"), lastPage(CREATED), lastPage());
+    Change[] changes = {
+      ChangeRecord.of(DiffType.MODIFY, ""),
+      CREATED,
+      ChangeRecord.of(DiffType.DELETE, "old"),
+      ChangeRecord.rename("a", "b/c")
+    };
+    nameNode.answer(
+        lastPage((Object[]) changes),
+        pageBefore("1"),
+        lastPage(),
+        pageBefore("2"),
+        lastPage(CREATED),
+        lastPage());
     assertThat(toList(admin.diff(DATA, "s1"))).containsExactly(changes);
     assertThat(toList(admin.diff(DATA, "s2", "s1"))).isEmpty();
-    assertThat(toList(admin.previewRollback(DATA, "s1", RollbackOption.FORCE))).containsExactly(CREATED);
+    assertThat(toList(admin.previewRollback(DATA, "s1", RollbackOption.FORCE)))
+        .containsExactly(CREATED);
     assertThat(toList(admin.previewRollback(DATA, "s1", RollbackOption.NO_BACKUP))).isEmpty();
-    assertThat(nameNode.received()).containsExactly("diff(/data, s1, , @)", "diff(/data, s2, s1, @)",
-        "diff(/data, s2, s1, @1)", "previewRollback(/data, s1, true, @)",
-        "previewRollback(/data, s1, true, @2)", "previewRollback(/data, s1, false, @)");
+    assertThat(nameNode.received())
+        .containsExactly(
+            "diff(/data, s1, , @)",
+            "diff(/data, s2, s1, @)",
+            "diff(/data, s2, s1, @1)",
+            "previewRollback(/data, s1, true, @)",
+            "previewRollback(/data, s1, true, @2)",
+            "previewRollback(/data, s1, false, @)");
   }
 
   @Test
   public void aFailedPageIsAnErrorAndNotAShortList() throws IOException {
-    nameNode.answer(pageBefore("1", CREATED), new SnapshotException("s1 is gone"), new SnapshotException("still gone"));
+    nameNode.answer(
+        pageBefore("1", CREATED),
+        new SnapshotException("s1 is gone"),
+        new SnapshotException("still gone"));
     RemoteIterator<Change> diff = admin.diff(DATA, "s1");
     assertThat(diff.next()).isEqualTo(CREATED);
-    assertThatThrownBy(diff::hasNext).isInstanceOf(SnapshotException.class).hasMessage("s1 is gone");
+    assertThatThrownBy(diff::hasNext)
+        .isInstanceOf(SnapshotException.class)
+        .hasMessage("s1 is gone");
     assertThatThrownBy(diff::hasNext).hasMessage("still gone");
   }
 
@@ -130,14 +162,19 @@ public class SnapshotAdminTest {
     assertThat(admin.startRollback(DATA, "s1", RollbackOption.NO_BACKUP).backupName()).isEmpty();
     admin.startRollback(DATA, "s1", RollbackOption.FORCE);
     assertThat(admin.startClone(DATA, "s1", new Path("/copy")).id()).isEqualTo(9);
-    assertThat(nameNode.received()).containsExactly("startRollback(/data, s1, true, false)",
-        "startRollback(/data, s1, false, false)", "startRollback(/data, s1, true, true)",
-        "startClone(/data, s1, /copy)");
+    assertThat(nameNode.received())
+        .containsExactly(
+            "startRollback(/data, s1, true, false)",
+            "startRollback(/data, s1, false, false)",
+            "startRollback(/data, s1, true, true)",
+            "startClone(/data, s1, /copy)");
   }
 
   @Test
   public void listsJobsInEveryState() throws IOException {
-    JobStatus[] jobs = {running(0, OptionalLong.of(0)), succeeded(), failed("x.Y", "why"), verified(3, "lost")};
+    JobStatus[] jobs = {
+      running(0, OptionalLong.of(0)), succeeded(), failed("x.Y", "why"), verified(3, "lost")
+    };
     nameNode.answer(pageBefore("1"), lastPage((Object[]) jobs));
     assertThat(toList(admin.jobs())).containsExactly(jobs);
     assertThat(nameNode.received()).containsExactly("jobs(@)", "jobs(@1)");
@@ -158,41 +195,61 @@ public class SnapshotAdminTest {
   public void anInterruptEndsTheWait() {
     nameNode.answer(running(1, OptionalLong.empty()));
     assertThatThrownBy(() -> admin.job(7).await(status -> Thread.currentThread().interrupt()))
-        .isInstanceOf(InterruptedIOException.class).hasMessageContaining("job 7");
+        .isInstanceOf(InterruptedIOException.class)
+        .hasMessageContaining("job 7");
     assertThat(Thread.interrupted()).isTrue();
   }
 
   @Test
   public void aFailedJobThrowsWhatEndedIt() {
-    nameNode.answer(failed(NSQuotaExceededException.class.getName(), "over quota"), failed("only.on.Server", "broken"));
-    assertThatThrownBy(admin.job(7)::await).isInstanceOf(NSQuotaExceededException.class).hasMessage("over quota");
-    assertThatThrownBy(admin.job(7)::await).isInstanceOf(RemoteException.class).hasMessage("broken");
+    nameNode.answer(
+        failed(NSQuotaExceededException.class.getName(), "over quota"),
+        failed("only.on.Server", "broken"));
+    assertThatThrownBy(admin.job(7)::await)
+        .isInstanceOf(NSQuotaExceededException.class)
+        .hasMessage("over quota");
+    assertThatThrownBy(admin.job(7)::await)
+        .isInstanceOf(RemoteException.class)
+        .hasMessage("broken");
   }
 
   @Test
   public void verifyReturnsFindingsAndNeverAssumesThem() throws IOException {
     nameNode.answer(7L, verified(3, "lost"), 7L, succeeded());
-    assertThat(admin.verify(status -> {})).isEqualTo(new VerificationRecord(List.of("lost"), 3, "Checked 9 rows"));
+    assertThat(admin.verify(status -> {}))
+        .isEqualTo(new VerificationRecord(List.of("lost"), 3, "Checked 9 rows"));
     assertThat(nameNode.received()).containsExactly("startVerify()", "job(7)");
     assertThatThrownBy(() -> admin.verify(status -> {})).hasMessageContaining("without findings");
   }
 
   @Test
   public void refusalsKeepTheirTypeAndMessage() {
-    for (Exception refusal : List.of(new FileNotFoundException("no /data"), new AccessControlException("not yours"),
-        new FileAlreadyExistsException("taken"), new SnapshotException("two\nlines"), new SafeModeException("safe"),
-        new HadoopIllegalArgumentException("bad name"), new UnsupportedOperationException("not built"),
-        new InvalidPathException("/a:b"), new PathIsNotDirectoryException("/file"))) {
+    for (Exception refusal :
+        List.of(
+            new FileNotFoundException("no /data"),
+            new AccessControlException("not yours"),
+            new FileAlreadyExistsException("taken"),
+            new SnapshotException("two\nlines"),
+            new SafeModeException("safe"),
+            new HadoopIllegalArgumentException("bad name"),
+            new UnsupportedOperationException("not built"),
+            new InvalidPathException("/a:b"),
+            new PathIsNotDirectoryException("/file"))) {
       nameNode.answer(refusal);
-      assertThatThrownBy(() -> admin.create(DATA)).isExactlyInstanceOf(refusal.getClass()).hasMessage(refusal.getMessage());
+      assertThatThrownBy(() -> admin.create(DATA))
+          .isExactlyInstanceOf(refusal.getClass())
+          .hasMessage(refusal.getMessage());
     }
   }
 
   @Test
   public void aServersBugStaysRemote() {
     nameNode.answer(new IllegalStateException("bug"));
-    assertThatThrownBy(() -> admin.create(DATA)).hasMessage("bug").isInstanceOfSatisfying(RemoteException.class,
-        e -> assertThat(e.getClassName()).isEqualTo(IllegalStateException.class.getName()));
+    assertThatThrownBy(() -> admin.create(DATA))
+        .hasMessage("bug")
+        .isInstanceOfSatisfying(
+            RemoteException.class,
+            e -> assertThat(e.getClassName()).isEqualTo(IllegalStateException.class.getName()));
   }
 
   @Test
@@ -204,9 +261,11 @@ public class SnapshotAdminTest {
       borrowed.clearSchedule(new Path("logs/../data"));
       borrowed.clearSchedule(new Path(nameNode.uri() + "/data/"));
       assertThatThrownBy(() -> borrowed.clearSchedule(new Path("file:///data")))
-          .isInstanceOf(IllegalArgumentException.class).hasMessageContaining("Wrong FS");
+          .isInstanceOf(IllegalArgumentException.class)
+          .hasMessageContaining("Wrong FS");
     }
-    assertThat(nameNode.received()).containsExactly("clearSchedule(/work/data)", "clearSchedule(/data)");
+    assertThat(nameNode.received())
+        .containsExactly("clearSchedule(/work/data)", "clearSchedule(/data)");
   }
 
   @Test

@@ -1,0 +1,135 @@
+package dev.varve.tools.admin;
+
+import static dev.varve.client.ScriptedNameNode.DONE;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.client.ScriptedNameNode;
+import dev.varve.tools.admin.Shell.Outcome;
+import java.time.Duration;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.AllowSnapshotResponseProto;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** What a command line means, and how a wrong one is refused. */
+public class CommandLineTest {
+  @Rule public final Shell shell = new Shell();
+
+  @Test
+  public void aWrongArgumentGetsOneLineAndReachesNoNameNode() throws Exception {
+    assertRefused("-snapshot", "A command is missing; use one of create, list, diff");
+    assertRefused("-snapshot undo /data", "Unknown command undo");
+    assertRefused(
+        "-snapshot create", "Too few arguments; usage: hdfs dfsadmin -snapshot create PATH [NAME]");
+    assertRefused("-snapshot create /data s1 s2", "Unexpected argument s2");
+    assertRefused("-snapshot create /data ", "An argument is empty");
+    assertRefused("-snapshot create /data -dryRun", "Unknown option -dryRun");
+    assertRefused("-snapshot create file:///tmp", "is not a Varve file system");
+    assertRefused("-snapshot create a:b", "a:b");
+    assertRefused("-snapshot delete /data -dryRun", "Too few arguments");
+    assertRefused("-snapshot rollback /data s1 -dryrun", "Unknown option -dryrun");
+    assertRefused("-snapshot clone /data s1 file:///tmp", "Wrong FS");
+    assertRefused("-snapshot schedule /data", "-every is missing");
+    assertRefused("-snapshot schedule /data -every 1h", "-keep is missing");
+    assertRefused("-snapshot schedule /data -keep 1 -every", "-every needs a value");
+    assertRefused("-snapshot schedule /data -every 1h -keep 2 -keep 3", "-keep is given twice");
+    assertRefused("-snapshot schedule /data -off -keep 2", "-off goes with neither");
+    assertRefused("-verify /data", "Unexpected argument /data");
+    for (String count : List.of("0", "-1", "+1", "1.5", "2147483648", "٣")) {
+      assertRefused("-snapshot schedule /data -every 1h -keep " + count, "-keep takes a number");
+    }
+    assertThat(shell.nameNode.calls()).isEmpty();
+  }
+
+  @Test
+  public void periodsAreStrict() throws UsageException {
+    assertThat(Periods.parse("30s")).hasSeconds(30);
+    assertThat(Periods.parse("15m")).hasMinutes(15);
+    assertThat(Periods.parse("1h")).hasHours(1);
+    assertThat(Periods.parse("999999999d")).hasDays(999_999_999);
+    for (String wrong :
+        List.of(
+            "",
+            "1",
+            "h",
+            "0s",
+            "-1h",
+            "1.5h",
+            "1H",
+            "1M",
+            "1ms",
+            "1h30m",
+            " 1h",
+            "1h\n",
+            "9999999999999999999d")) {
+      assertThatThrownBy(() -> Periods.parse(wrong)).hasMessageContaining("is not a period");
+    }
+    assertThat(
+            Stream.of(1500, 90_000, 5_400_000, 86_400_000)
+                .map(Duration::ofMillis)
+                .map(Periods::format))
+        .containsExactly("1500ms", "90s", "90m", "1d");
+  }
+
+  @Test
+  public void aBackslashProtectsALeadingDash() throws Exception {
+    shell.output("-snapshot delete /data \\-dryRun \\\\-b \\c", DONE);
+    assertThat(shell.lastCall()).isEqualTo("delete(/data, [-dryRun, \\-b, \\c])");
+  }
+
+  @Test
+  public void aPathOrTheGenericOptionChoosesTheFileSystem() throws Exception {
+    try (ScriptedNameNode other = ScriptedNameNode.varve()) {
+      other.answer(DONE, DONE);
+      shell.output("-snapshot schedule " + other.uri() + "/a -off");
+      shell.output("-fs " + other.uri() + " -snapshot schedule /b -off");
+      assertThat(other.received()).containsExactly("clearSchedule(/a)", "clearSchedule(/b)");
+    }
+  }
+
+  @Test
+  public void aRefusalIsOneLine() throws Exception {
+    assertThat(shell.run("-snapshot delete /data s1", new SnapshotException("s1 is held by a\nb")))
+        .isEqualTo(new Outcome(VarveAdmin.FAILED, "", "snapshot: s1 is held by a\\u000ab\n"));
+    try (ScriptedNameNode apache = ScriptedNameNode.apache()) {
+      assertRefused("-fs " + apache.uri() + " -verify", "is not a Varve file system");
+    }
+  }
+
+  @Test
+  public void otherOptionsGoToTheStockTool() throws Exception {
+    assertThat(
+            shell.output("-allowSnapshot /data", AllowSnapshotResponseProto.getDefaultInstance()))
+        .contains("succeeded");
+    assertThat(shell.lastCall()).startsWith("allowSnapshot(").contains("/data");
+    assertThat(shell.run("-nonsense").status()).isEqualTo(VarveAdmin.FAILED);
+  }
+
+  @Test
+  public void helpShowsBothTools() throws Exception {
+    assertThat(shell.output("-help")).contains("-safemode").endsWith(Command.help());
+    assertThat(shell.output("-help safemode")).contains("-safemode").doesNotContain("Varve");
+    for (String line :
+        List.of(
+            "-help snapshot",
+            "-help -verify",
+            "-snapshot -help",
+            "-snapshot rollback / s1 -help")) {
+      assertThat(shell.output(line)).isEqualTo(Command.help());
+    }
+    assertThat(Command.help().lines()).allMatch(line -> line.length() <= 80);
+    for (Option option : Option.values()) {
+      assertThat(Command.help()).contains(option.spelling);
+    }
+  }
+
+  private void assertRefused(String line, String reason) throws Exception {
+    Outcome outcome = shell.run(line);
+    assertThat(outcome.err()).as(line).contains(reason).hasLineCount(1);
+    assertThat(outcome.out()).as(line).isEmpty();
+    assertThat(outcome.status()).as(line).isEqualTo(VarveAdmin.FAILED);
+  }
+}

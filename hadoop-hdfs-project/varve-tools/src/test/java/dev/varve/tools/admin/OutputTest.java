@@ -1,0 +1,299 @@
+package dev.varve.tools.admin;
+
+import static dev.varve.client.Samples.failed;
+import static dev.varve.client.Samples.lastPage;
+import static dev.varve.client.Samples.pageBefore;
+import static dev.varve.client.Samples.plainSnapshot;
+import static dev.varve.client.Samples.running;
+import static dev.varve.client.Samples.scheduledSnapshot;
+import static dev.varve.client.Samples.succeeded;
+import static dev.varve.client.Samples.verified;
+import static dev.varve.client.ScriptedNameNode.DONE;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import com.google.common.base.Splitter;
+import dev.varve.client.protocol.ChangeRecord;
+import dev.varve.client.protocol.StartedRollback;
+import dev.varve.tools.admin.Shell.Outcome;
+import java.io.OutputStream;
+import java.util.Optional;
+import java.util.OptionalLong;
+import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** What each command asks of the NameNode, and what it prints as text and as JSON. */
+public class OutputTest {
+  private static final ObjectMapper JSON = new ObjectMapper();
+  private static final StartedRollback STARTED = new StartedRollback(7, Optional.of("undo"));
+  private static final Object CHANGES =
+      lastPage(
+          ChangeRecord.of(DiffType.MODIFY, ""),
+          ChangeRecord.of(DiffType.CREATE, "new"),
+          ChangeRecord.of(DiffType.DELETE, "old"),
+          ChangeRecord.rename("a", "b/c"));
+  private static final String CHANGES_TEXT = "M\t.\n+\t./new\n-\t./old\nR\t./a -> ./b/c";
+  private static final String CHANGES_JSON =
+      "[{'type':'MODIFY','source':''},{'type':'CREATE','source':'new'},"
+          + "{'type':'DELETE','source':'old'},{'type':'RENAME','source':'a','target':'b/c'}]";
+
+  @Rule public final Shell shell = new Shell();
+
+  @Test
+  public void createAndRename() throws Exception {
+    check(
+        "create /data s1",
+        "create(/data, s1)",
+        "Created snapshot /data/.snapshot/s1",
+        "{'root':'/data','name':'s1','path':'/data/.snapshot/s1'}",
+        "/data/.snapshot/s1");
+    check(
+        "create /",
+        "create(/, null)",
+        "Created snapshot /.snapshot/s2",
+        "{'root':'/','name':'s2','path':'/.snapshot/s2'}",
+        "/.snapshot/s2");
+    check(
+        "rename /data a b",
+        "rename(/data, a, b)",
+        "Renamed snapshot a of /data to b",
+        "{'root':'/data','name':'b','oldName':'a'}",
+        DONE);
+  }
+
+  @Test
+  public void list() throws Exception {
+    check(
+        "list",
+        "list(null, @)",
+        """
+        TAKEN                  EXCLUSIVE  HOLDS         SNAPSHOT
+        2026-03-01T10:15:30Z         0 B  -             /.snapshot/s2
+        Schedule of /data: every 1h, keep 24
+        2026-03-01T10:15:30Z        6 GB  audit,legal   /data/.snapshot/s1 (scheduled)""",
+        """
+        [{'root':'/','name':'s2','path':'/.snapshot/s2','id':2,'exclusiveBytes':0,
+          'creationTime':'2026-03-01T10:15:30.123Z','scheduled':false,'holds':[]},
+         {'root':'/data','name':'s1','path':'/data/.snapshot/s1','id':1099511627776,
+          'exclusiveBytes':6442450944,'creationTime':'2026-03-01T10:15:30.123Z','scheduled':true,
+          'holds':['audit','legal'],'rootSchedule':{'periodMillis':3600000,'keep':24}}]""",
+        lastPage(plainSnapshot("/", "s2"), scheduledSnapshot("/data", "s1")));
+    check(
+        "list /data",
+        "list(/data, @)",
+        "TAKEN                  EXCLUSIVE  HOLDS         SNAPSHOT",
+        "[]",
+        lastPage());
+  }
+
+  @Test
+  public void diff() throws Exception {
+    check("diff /data s1", "diff(/data, s1, , @)", CHANGES_TEXT, CHANGES_JSON, CHANGES);
+    check("diff /data . s2", "diff(/data, ., s2, @)", CHANGES_TEXT, CHANGES_JSON, CHANGES);
+  }
+
+  @Test
+  public void delete() throws Exception {
+    check(
+        "delete /data a",
+        "delete(/data, [a])",
+        "Deleted snapshot a of /data",
+        "{'root':'/data','names':['a']}",
+        DONE);
+    check(
+        "delete /data a -dryRun b",
+        "reclaimable(/data, [a, b])",
+        "Deleting snapshots a, b of /data would free 1.5 KB before replication",
+        "{'root':'/data','names':['a','b'],'reclaimableBytes':1536}",
+        1536L);
+  }
+
+  @Test
+  public void rollback() throws Exception {
+    check(
+        "rollback /data s1 -dryRun -force",
+        "previewRollback(/data, s1, true, @)",
+        CHANGES_TEXT,
+        CHANGES_JSON,
+        CHANGES);
+    check(
+        "rollback /data s1 -noBackup",
+        "startRollback(/data, s1, false, false)",
+        "Rolled back to snapshot s1 of /data",
+        "{'root':'/data','name':'s1','jobId':7}",
+        new StartedRollback(7, Optional.empty()),
+        succeeded());
+    assertThat(shell.run("-snapshot rollback /data s1 -force -json", STARTED, succeeded()))
+        .isEqualTo(
+            new Outcome(
+                0,
+                "{\"root\":\"/data\",\"name\":\"s1\",\"jobId\":7,\"backupName\":\"undo\"}\n",
+                "Saved the present state as snapshot undo\n"));
+    assertThat(shell.nameNode.received())
+        .endsWith("startRollback(/data, s1, true, true)", "job(7)");
+  }
+
+  @Test
+  public void aFailedRollbackStillNamesItsBackup() throws Exception {
+    assertThat(
+            shell.run(
+                "-snapshot rollback /data s1",
+                STARTED,
+                failed("java.io.IOException", "store full")))
+        .isEqualTo(
+            new Outcome(
+                VarveAdmin.FAILED,
+                "Saved the present state as snapshot undo\n",
+                "snapshot: store full\n"));
+  }
+
+  @Test
+  public void cloneWaitsWithoutABarInAPipe() throws Exception {
+    check(
+        "clone /data s1 /copy",
+        "startClone(/data, s1, /copy)",
+        "Cloned snapshot s1 of /data to /copy",
+        "{'root':'/data','name':'s1','jobId':7,'destination':'/copy'}",
+        7L,
+        running(1, OptionalLong.of(4)),
+        succeeded());
+  }
+
+  @Test
+  public void aTerminalGetsABarThatIsWipedAtTheEnd() throws Exception {
+    shell.interactive = true;
+    String out =
+        shell.output(
+            "-snapshot clone /data s1 /copy",
+            7L,
+            running(3, OptionalLong.empty()),
+            running(0, OptionalLong.of(0)),
+            running(1, OptionalLong.of(4)),
+            running(5, OptionalLong.of(4)),
+            succeeded());
+    assertThat(Splitter.on('\r').trimResults().split(out))
+        .containsExactly(
+            "Job 7 3 restoring",
+            "Job 7 0/0 restoring",
+            "Job 7 [######------------------] 25% 1/4 restoring",
+            "Job 7 [########################] 100% 5/4 restoring",
+            "",
+            "Cloned snapshot s1 of /data to /copy");
+  }
+
+  @Test
+  public void holdsAndSchedules() throws Exception {
+    String hold = "{'root':'/data','name':'s1','tag':'audit'}";
+    check(
+        "hold /data s1 audit",
+        "hold(/data, s1, audit)",
+        "Placed hold audit on snapshot s1 of /data",
+        hold,
+        DONE);
+    check(
+        "release /data s1 audit",
+        "release(/data, s1, audit)",
+        "Released hold audit on snapshot s1 of /data",
+        hold,
+        DONE);
+    check(
+        "schedule /data -every 15m -keep 24",
+        "setSchedule(/data, PT15M, 24)",
+        "Schedule of /data: every 15m, keep 24",
+        "{'root':'/data','rootSchedule':{'periodMillis':900000,'keep':24}}",
+        DONE);
+    check(
+        "schedule /data -off",
+        "clearSchedule(/data)",
+        "Schedule of /data: off",
+        "{'root':'/data'}",
+        DONE);
+  }
+
+  @Test
+  public void jobs() throws Exception {
+    String common =
+        "'id':7,'kind':'rollback','path':'/data','user':'alice','phase':'restoring','done':1,"
+            + "'startTime':'2026-03-01T10:15:30.123Z',";
+    check(
+        "jobs",
+        "jobs(@)",
+        """
+        ID      KIND      STATE      STARTED               USER      PROGRESS       PATH
+        7       rollback  RUNNING    2026-03-01T10:15:30Z  alice     1/4            /data (restoring)
+        7       rollback  FAILED     2026-03-01T10:15:30Z  alice     1              /data (why)""",
+        "[{"
+            + common
+            + "'state':'RUNNING','total':4},{"
+            + common
+            + "'state':'FAILED','failure':{'className':'x.Y','message':'why'}}]",
+        lastPage(running(1, OptionalLong.of(4)), failed("x.Y", "why")));
+  }
+
+  @Test
+  public void verifySucceedsOnlyIfTheInvariantsHold() throws Exception {
+    assertThat(shell.output("-verify", 7L, verified(0)))
+        .isEqualTo("Checked 9 rows\nThe invariants hold\n");
+    assertThat(shell.run("-verify", 7L, verified(3, "Block 5 is lost")))
+        .isEqualTo(
+            new Outcome(
+                1, "Block 5 is lost\n... and 2 more\nChecked 9 rows\nProblems found: 3\n", ""));
+    assertThat(shell.run("-verify -json", 7L, verified(1, "lost")))
+        .isEqualTo(
+            new Outcome(
+                1,
+                "{\"summary\":\"Checked 9 rows\",\"problemCount\":1,\"problems\":[\"lost\"]}\n",
+                ""));
+    assertThat(shell.run("-verify", 7L, failed("java.io.IOException", "store down")))
+        .isEqualTo(new Outcome(VarveAdmin.FAILED, "", "verify: store down\n"));
+  }
+
+  @Test
+  public void usersTextStaysText() throws Exception {
+    String name = "é\033[2J\n\"},\\" + Character.toString(0x9b) + Character.toString(0x202e);
+    Object page = lastPage(ChangeRecord.of(DiffType.CREATE, name));
+    assertThat(shell.output("-snapshot diff /data s1", page))
+        .isEqualTo("+\t./é\\u001b[2J\\u000a\"},\\\\\\u009b\\u202e\n");
+    assertThat(shell.output("-snapshot list", lastPage(plainSnapshot("/data", name))))
+        .hasLineCount(2)
+        .doesNotContain("\033");
+    String json = shell.output("-snapshot diff /data s1 -json", page);
+    assertThat(json).matches("[ -~\n]*");
+    assertThat(JSON.readTree(json).get(0).get("source").asText()).isEqualTo(name);
+  }
+
+  @Test
+  public void aListThatBreaksOffIsNotValidJson() throws Exception {
+    Outcome outcome =
+        shell.run(
+            "-snapshot diff /data s1 -json",
+            pageBefore("1", ChangeRecord.rename("a", "b")),
+            new SnapshotException("s1 is gone"));
+    assertThat(outcome.status()).isEqualTo(VarveAdmin.FAILED);
+    assertThatThrownBy(() -> JSON.readTree(outcome.out()))
+        .isInstanceOf(JsonProcessingException.class);
+  }
+
+  @Test
+  public void aClosedPipeStopsThePaging() throws Exception {
+    shell.nameNode.answer(pageBefore("1", ChangeRecord.rename("a", "b")), lastPage());
+    OutputStream closed = OutputStream.nullOutputStream();
+    closed.close();
+    assertThat(shell.run("-snapshot diff /data s1", closed, OutputStream.nullOutputStream()))
+        .isEqualTo(VarveAdmin.FAILED);
+    assertThat(shell.nameNode.calls()).hasSize(1);
+  }
+
+  private void check(String command, String call, String text, String json, Object... answers)
+      throws Exception {
+    int earlierCalls = shell.nameNode.calls().size();
+    assertThat(shell.output("-snapshot " + command, answers)).isEqualTo(text + "\n");
+    assertThat(shell.nameNode.received().get(earlierCalls)).isEqualTo(call);
+    assertThat(JSON.readTree(shell.output("-snapshot " + command + " -json", answers)))
+        .isEqualTo(JSON.readTree(json.replace('\'', '"')));
+  }
+}
