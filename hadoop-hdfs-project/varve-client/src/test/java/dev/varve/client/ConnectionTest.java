@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.client.ScriptedNameNode.Call;
 import dev.varve.client.protocol.SnapshotProtocol;
+import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.net.URI;
 import java.security.PrivilegedExceptionAction;
@@ -14,7 +15,6 @@ import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
-import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
 import org.apache.hadoop.hdfs.server.namenode.ha.ConfiguredFailoverProxyProvider;
 import org.apache.hadoop.hdfs.server.namenode.ha.ObserverReadProxyProvider;
@@ -85,10 +85,10 @@ public class ConnectionTest {
 
   @Test
   public void doesNotRepeatARefusedCall() throws IOException {
-    first.answer(new SnapshotException("held"));
+    first.answer(new FileNotFoundException("no s1"));
     try (SnapshotAdmin admin = connectToBoth(ConfiguredFailoverProxyProvider.class)) {
       assertThatThrownBy(() -> admin.delete(DATA, List.of("s1")))
-          .isInstanceOf(SnapshotException.class);
+          .isInstanceOf(FileNotFoundException.class);
     }
     assertThat(first.calls()).hasSize(1);
     assertThat(second.calls()).isEmpty();
@@ -96,11 +96,11 @@ public class ConnectionTest {
 
   @Test
   public void hedgesUnderOneCallId() throws IOException {
-    first.answer(new SnapshotException("held"));
-    second.answer(new SnapshotException("held"));
+    first.answer(new FileNotFoundException("no s1"));
+    second.answer(new FileNotFoundException("no s1"));
     try (SnapshotAdmin admin = connectToBoth(RequestHedgingProxyProvider.class)) {
       assertThatThrownBy(() -> admin.delete(DATA, List.of("s1")))
-          .isInstanceOf(SnapshotException.class);
+          .isInstanceOf(FileNotFoundException.class);
     }
     assertThat(second.calls()).hasSize(1).isEqualTo(first.calls());
   }

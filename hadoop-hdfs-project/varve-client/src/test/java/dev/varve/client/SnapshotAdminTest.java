@@ -35,7 +35,6 @@ import org.apache.hadoop.fs.PathIsNotDirectoryException;
 import org.apache.hadoop.fs.RemoteIterator;
 import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
 import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
-import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
 import org.apache.hadoop.ipc.RemoteException;
 import org.apache.hadoop.security.AccessControlException;
@@ -142,12 +141,12 @@ public class SnapshotAdminTest {
   public void aFailedPageIsAnErrorAndNotAShortList() throws IOException {
     nameNode.answer(
         pageBefore("1", CREATED),
-        new SnapshotException("s1 is gone"),
-        new SnapshotException("still gone"));
+        new FileNotFoundException("s1 is gone"),
+        new FileNotFoundException("still gone"));
     RemoteIterator<Change> diff = admin.diff(DATA, "s1");
     assertThat(diff.next()).isEqualTo(CREATED);
     assertThatThrownBy(diff::hasNext)
-        .isInstanceOf(SnapshotException.class)
+        .isInstanceOf(FileNotFoundException.class)
         .hasMessage("s1 is gone");
     assertThatThrownBy(diff::hasNext).hasMessage("still gone");
   }
@@ -229,7 +228,7 @@ public class SnapshotAdminTest {
             new FileNotFoundException("no /data"),
             new AccessControlException("not yours"),
             new FileAlreadyExistsException("taken"),
-            new SnapshotException("two\nlines"),
+            new FileNotFoundException("two\nlines"),
             new SafeModeException("safe"),
             new HadoopIllegalArgumentException("bad name"),
             new UnsupportedOperationException("not built"),

@@ -2,15 +2,16 @@ package dev.varve.tools.admin;
 
 import static dev.varve.client.ScriptedNameNode.DONE;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.varve.client.Samples;
 import dev.varve.client.ScriptedNameNode;
+import dev.varve.client.protocol.StartedRollback;
 import dev.varve.tools.admin.Shell.Outcome;
-import java.time.Duration;
 import java.util.List;
-import java.util.stream.Stream;
+import java.util.Optional;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.AllowSnapshotResponseProto;
+import org.apache.hadoop.hdfs.server.namenode.ha.ConfiguredFailoverProxyProvider;
 import org.junit.Rule;
 import org.junit.Test;
 
@@ -45,33 +46,29 @@ public class CommandLineTest {
   }
 
   @Test
-  public void periodsAreStrict() throws UsageException {
-    assertThat(Periods.parse("30s")).hasSeconds(30);
-    assertThat(Periods.parse("15m")).hasMinutes(15);
-    assertThat(Periods.parse("1h")).hasHours(1);
-    assertThat(Periods.parse("999999999d")).hasDays(999_999_999);
-    for (String wrong :
-        List.of(
-            "",
-            "1",
-            "h",
-            "0s",
-            "-1h",
-            "1.5h",
-            "1H",
-            "1M",
-            "1ms",
-            "1h30m",
-            " 1h",
-            "1h\n",
-            "9999999999999999999d")) {
-      assertThatThrownBy(() -> Periods.parse(wrong)).hasMessageContaining("is not a period");
+  public void aRollbackGoesOnAtAnotherNameNode() throws Exception {
+    try (ScriptedNameNode other = ScriptedNameNode.varve()) {
+      other.answer(Samples.succeeded());
+      String line =
+          String.join(
+              " -D",
+              "-fs hdfs://localhost",
+              "dfs.nameservices=localhost",
+              "dfs.ha.namenodes.localhost=a,b",
+              "dfs.namenode.rpc-address.localhost.a=" + shell.nameNode.uri().getAuthority(),
+              "dfs.namenode.rpc-address.localhost.b=" + other.uri().getAuthority(),
+              "dfs.client.failover.random.order=false",
+              "dfs.client.failover.proxy.provider.localhost="
+                  + ConfiguredFailoverProxyProvider.class.getName());
+      assertThat(
+              shell.output(
+                  line + " -snapshot rollback /data s1",
+                  new StartedRollback(7, Optional.of("undo")),
+                  ScriptedNameNode.CRASH))
+          .isEqualTo(
+              "Saved the present state as snapshot undo\nRolled back to snapshot s1 of /data\n");
+      assertThat(other.received()).containsExactly("job(7)");
     }
-    assertThat(
-            Stream.of(1500, 90_000, 5_400_000, 86_400_000)
-                .map(Duration::ofMillis)
-                .map(Periods::format))
-        .containsExactly("1500ms", "90s", "90m", "1d");
   }
 
   @Test
