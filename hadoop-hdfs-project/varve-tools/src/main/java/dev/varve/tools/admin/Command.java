@@ -84,7 +84,7 @@ enum Command {
       help.append(command.usage()).append('\n').append(command.description.indent(4));
     }
     return help.append(
-            "\nEach takes -json to print JSON. Write a name that starts with a dash as '\\-name'.\n")
+            "\nAdd -json to print JSON. Write a name that starts with a dash as '\\-name'.\n")
         .toString();
   }
 

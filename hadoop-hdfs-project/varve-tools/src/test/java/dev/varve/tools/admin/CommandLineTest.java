@@ -9,9 +9,13 @@ import dev.varve.client.protocol.StartedRollback;
 import dev.varve.tools.admin.Shell.Outcome;
 import java.util.List;
 import java.util.Optional;
+import org.apache.hadoop.fs.FsServerDefaults;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.AllowSnapshotResponseProto;
+import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.GetServerDefaultsResponseProto;
+import org.apache.hadoop.hdfs.protocolPB.PBHelperClient;
 import org.apache.hadoop.hdfs.server.namenode.ha.ConfiguredFailoverProxyProvider;
+import org.apache.hadoop.util.DataChecksum;
 import org.junit.Rule;
 import org.junit.Test;
 
@@ -98,10 +102,18 @@ public class CommandLineTest {
 
   @Test
   public void otherOptionsGoToTheStockTool() throws Exception {
+    // The stock tool goes on to ask whether snapshot roots get a trash directory.
+    FsServerDefaults defaults =
+        new FsServerDefaults(1024, 512, 512, (short) 1, 512, false, 0, DataChecksum.Type.CRC32C);
     assertThat(
-            shell.output("-allowSnapshot /data", AllowSnapshotResponseProto.getDefaultInstance()))
+            shell.output(
+                "-allowSnapshot /data",
+                AllowSnapshotResponseProto.getDefaultInstance(),
+                GetServerDefaultsResponseProto.newBuilder()
+                    .setServerDefaults(PBHelperClient.convert(defaults))
+                    .build()))
         .contains("succeeded");
-    assertThat(shell.lastCall()).startsWith("allowSnapshot(").contains("/data");
+    assertThat(shell.nameNode.received().get(0)).startsWith("allowSnapshot(").contains("/data");
     assertThat(shell.run("-nonsense").status()).isEqualTo(VarveAdmin.FAILED);
   }
 
