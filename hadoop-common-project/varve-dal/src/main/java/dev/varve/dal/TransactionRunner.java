@@ -37,11 +37,23 @@ public final class TransactionRunner {
     boolean visit(Row<V> row) throws IOException;
   }
 
+  /** Has the last word on a commit, on the thread that is about to send it. */
+  public interface Veto {
+    /** Throws to abort the transaction. */
+    void check() throws IOException;
+  }
+
   private final Store store;
+  private final Veto veto;
   private final LongAdder retries = new LongAdder();
 
   public TransactionRunner(Store store) {
+    this(store, () -> {});
+  }
+
+  public TransactionRunner(Store store, Veto veto) {
     this.store = store;
+    this.veto = veto;
   }
 
   public Store store() {
@@ -93,6 +105,9 @@ public final class TransactionRunner {
         Transaction tx = new Transaction(session, plan);
         T result = body.run(tx);
         if (commit) {
+          if (tx.hasWrites()) {
+            veto.check();
+          }
           tx.commit();
         } else {
           checkState(!tx.hasWrites(), "a read-only transaction wrote");

@@ -1,6 +1,7 @@
 package dev.varve.namenode.cluster;
 
 import com.google.common.collect.ImmutableMap;
+import dev.varve.dal.Backoff;
 import dev.varve.dal.Key;
 import dev.varve.dal.Limits;
 import dev.varve.dal.Lock;
@@ -18,6 +19,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ThreadLocalRandom;
 import org.slf4j.Logger;
@@ -53,6 +55,7 @@ public final class StoreMembership implements Membership, Closeable {
   private final Map<Long, Stillness> stillness = new HashMap<>();
   private volatile long self;
   private volatile long renewedAtNanos;
+  private volatile long heldSinceNanos = System.nanoTime();
   private volatile View view = new View(Map.of(), LeaderRow.getDefaultInstance());
 
   private StoreMembership(TransactionRunner runner, String address, Duration lease) {
@@ -96,6 +99,22 @@ public final class StoreMembership implements Membership, Closeable {
         .toList();
   }
 
+  /** The address of a NameNode that is seen to renew its lease, waiting half a lease at most. */
+  public static Optional<String> findRunning(TransactionRunner runner) throws IOException {
+    Map<Long, MemberRow> before = runner.read(StoreMembership::look).members();
+    long lease = before.values().stream().mapToLong(MemberRow::getLeaseMillis).max().orElse(0);
+    Backoff backoff = new Backoff();
+    while (!backoff.hasLasted(Duration.ofMillis(lease / 2))) {
+      backoff.pause();
+      for (var member : runner.read(StoreMembership::look).members().entrySet()) {
+        if (!Objects.equals(member.getValue(), before.get(member.getKey()))) {
+          return Optional.of(member.getValue().getAddress());
+        }
+      }
+    }
+    return Optional.empty();
+  }
+
   @Override
   public long self() {
     return self;
@@ -114,6 +133,15 @@ public final class StoreMembership implements Membership, Closeable {
   /** Whether the lease was renewed lately, which also shows that the store can be written. */
   public boolean holdsLease() {
     return System.nanoTime() - renewedAtNanos < lease.toNanos();
+  }
+
+  /**
+   * Whether the lease has been held without a break since that reading of {@link System#nanoTime}.
+   * A break lasts one renewal longer than the lapse: a process that thaws needs that time to read
+   * the requests which piled up while it was frozen.
+   */
+  public boolean hasHeldLeaseSince(long nanos) {
+    return holdsLease() && nanos - heldSinceNanos >= 0;
   }
 
   @Override
@@ -159,6 +187,9 @@ public final class StoreMembership implements Membership, Closeable {
               }
               return row != null;
             });
+    if (!renewed || !holdsLease()) {
+      heldSinceNanos = System.nanoTime() + pause.toNanos();
+    }
     if (renewed) {
       renewedAtNanos = startedAt;
     } else {

@@ -66,6 +66,8 @@ public class StoreMembershipTest {
     Node frozen = join("a:1");
     Node other = join("b:1");
     long oldId = frozen.membership.self();
+    long beforeTheFreeze = System.nanoTime();
+    assertThat(frozen.membership.hasHeldLeaseSince(beforeTheFreeze)).isTrue();
     other.takeTurns(TURNS_PER_LEASE - 1);
     assertThat(other.membership.isLeader()).isFalse();
     other.takeTurns(1);
@@ -77,6 +79,8 @@ public class StoreMembershipTest {
     frozen.takeTurns(1);
     assertThat(frozen.membership.isLeader()).isFalse();
     assertThat(frozen.membership.live()).contains(frozen.membership.self()).doesNotContain(oldId);
+    assertThat(frozen.membership.holdsLease()).isTrue();
+    assertThat(frozen.membership.hasHeldLeaseSince(beforeTheFreeze)).isFalse();
   }
 
   @Test

@@ -1,0 +1,53 @@
+package dev.varve.namenode.rpc;
+
+import dev.varve.namenode.cluster.Superusers;
+import java.io.IOException;
+import java.util.function.BooleanSupplier;
+import org.apache.hadoop.ha.HAServiceProtocol;
+import org.apache.hadoop.ha.HAServiceStatus;
+import org.apache.hadoop.ha.HealthCheckFailedException;
+import org.apache.hadoop.ha.ServiceFailedException;
+
+/** What {@code hdfs haadmin} hears: every NameNode is active, and stays so. */
+final class AlwaysActive implements HAServiceProtocol {
+  private final Superusers superusers;
+  private final BooleanSupplier healthy;
+
+  AlwaysActive(Superusers superusers, BooleanSupplier healthy) {
+    this.superusers = superusers;
+    this.healthy = healthy;
+  }
+
+  @Override
+  public HAServiceStatus getServiceStatus() {
+    return new HAServiceStatus(HAServiceState.ACTIVE).setReadyToBecomeActive();
+  }
+
+  @Override
+  public void monitorHealth() throws IOException {
+    superusers.check("monitorHealth");
+    if (!healthy.getAsBoolean()) {
+      throw new HealthCheckFailedException("This NameNode cannot write to its store");
+    }
+  }
+
+  @Override
+  public void transitionToActive(StateChangeRequestInfo request) throws IOException {
+    superusers.check("transitionToActive");
+  }
+
+  @Override
+  public void transitionToStandby(StateChangeRequestInfo request) throws IOException {
+    throw noOtherState();
+  }
+
+  @Override
+  public void transitionToObserver(StateChangeRequestInfo request) throws IOException {
+    throw noOtherState();
+  }
+
+  private static ServiceFailedException noOtherState() {
+    return new ServiceFailedException(
+        "All Varve NameNodes are active. To take one out of service, stop it");
+  }
+}

@@ -1,0 +1,73 @@
+package dev.varve.namenode.rpc;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import com.google.common.reflect.Reflection;
+import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.ipc.RpcNoSuchMethodException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Puts {@link ClientProtocol} together from objects that each serve some of its calls, by public
+ * methods with the same signatures. The first object that has a method gets the call.
+ */
+final class ClientDispatcher {
+  private record Route(Object target, Method method) {}
+
+  private ClientDispatcher() {}
+
+  static ClientProtocol over(List<Object> targets) {
+    Map<Method, Route> routes = new HashMap<>();
+    for (Method call : ClientProtocol.class.getMethods()) {
+      targets.stream()
+          .flatMap(target -> route(call, target).stream())
+          .findFirst()
+          .ifPresent(route -> routes.put(call, route));
+    }
+    return Reflection.newProxy(
+        ClientProtocol.class,
+        (proxy, call, arguments) -> {
+          Route route = routes.get(call);
+          if (route == null) {
+            if (call.getDeclaringClass() == Object.class) {
+              return invoke(routes, call, arguments);
+            }
+            // Where clients know an older way to the same end, this exception makes them take it.
+            throw new RpcNoSuchMethodException("Varve does not support " + call.getName());
+          }
+          return invoke(route.target(), route.method(), arguments);
+        });
+  }
+
+  /** Calls a method, and throws what it throws. */
+  static @Nullable Object invoke(Object target, Method method, Object @Nullable [] arguments)
+      throws Throwable {
+    try {
+      return method.invoke(target, arguments);
+    } catch (InvocationTargetException e) {
+      throw e.getTargetException();
+    }
+  }
+
+  private static Optional<Route> route(Method call, Object target) {
+    Method method;
+    try {
+      method = target.getClass().getMethod(call.getName(), call.getParameterTypes());
+    } catch (NoSuchMethodException e) {
+      return Optional.empty();
+    }
+    checkArgument(
+        call.getReturnType().isAssignableFrom(method.getReturnType()),
+        "%s does not return what %s does",
+        method,
+        call);
+    method.setAccessible(true);
+    return Optional.of(new Route(target, method));
+  }
+}

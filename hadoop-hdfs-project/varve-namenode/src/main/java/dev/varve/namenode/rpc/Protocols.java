@@ -1,0 +1,107 @@
+package dev.varve.namenode.rpc;
+
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.client.protocol.SnapshotRpc;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.Map;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeys;
+import org.apache.hadoop.ha.HAServiceProtocol;
+import org.apache.hadoop.ha.proto.HAServiceProtocolProtos.HAServiceProtocolService;
+import org.apache.hadoop.ha.protocolPB.HAServiceProtocolPB;
+import org.apache.hadoop.ha.protocolPB.HAServiceProtocolServerSideTranslatorPB;
+import org.apache.hadoop.hdfs.DFSUtil;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.ClientNamenodeProtocol;
+import org.apache.hadoop.hdfs.protocol.proto.DatanodeProtocolProtos.DatanodeProtocolService;
+import org.apache.hadoop.hdfs.protocol.proto.NamenodeProtocolProtos.NamenodeProtocolService;
+import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolPB;
+import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolServerSideTranslatorPB;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolPB;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolServerSideTranslatorPB;
+import org.apache.hadoop.hdfs.protocolPB.NamenodeProtocolPB;
+import org.apache.hadoop.hdfs.protocolPB.NamenodeProtocolServerSideTranslatorPB;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
+import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
+import org.apache.hadoop.ipc.ProtobufRpcEngine2;
+import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.proto.GenericRefreshProtocolProtos.GenericRefreshProtocolService;
+import org.apache.hadoop.ipc.proto.RefreshCallQueueProtocolProtos.RefreshCallQueueProtocolService;
+import org.apache.hadoop.ipc.protocolPB.GenericRefreshProtocolPB;
+import org.apache.hadoop.ipc.protocolPB.GenericRefreshProtocolServerSideTranslatorPB;
+import org.apache.hadoop.ipc.protocolPB.RefreshCallQueueProtocolPB;
+import org.apache.hadoop.ipc.protocolPB.RefreshCallQueueProtocolServerSideTranslatorPB;
+import org.apache.hadoop.security.proto.RefreshAuthorizationPolicyProtocolProtos.RefreshAuthorizationPolicyProtocolService;
+import org.apache.hadoop.security.proto.RefreshUserMappingsProtocolProtos.RefreshUserMappingsProtocolService;
+import org.apache.hadoop.security.protocolPB.RefreshAuthorizationPolicyProtocolPB;
+import org.apache.hadoop.security.protocolPB.RefreshAuthorizationPolicyProtocolServerSideTranslatorPB;
+import org.apache.hadoop.security.protocolPB.RefreshUserMappingsProtocolPB;
+import org.apache.hadoop.security.protocolPB.RefreshUserMappingsProtocolServerSideTranslatorPB;
+import org.apache.hadoop.thirdparty.protobuf.BlockingService;
+import org.apache.hadoop.tools.proto.GetUserMappingsProtocolProtos.GetUserMappingsProtocolService;
+import org.apache.hadoop.tools.protocolPB.GetUserMappingsProtocolPB;
+import org.apache.hadoop.tools.protocolPB.GetUserMappingsProtocolServerSideTranslatorPB;
+
+/** The protocols of a NameNode, and how each goes on the wire. */
+record Protocols(
+    ClientProtocol client,
+    SnapshotProtocol snapshots,
+    DatanodeProtocol datanodes,
+    NamenodeProtocol balancers,
+    HAServiceProtocol availability,
+    Refreshes refreshes) {
+
+  /** A server for all of them, bound but not started. */
+  RPC.Server bind(Configuration conf, InetSocketAddress address, int handlers) throws IOException {
+    Map<Class<?>, BlockingService> others = otherServices(conf);
+    RPC.setProtocolEngine(conf, ClientNamenodeProtocolPB.class, ProtobufRpcEngine2.class);
+    RPC.Server server =
+        new RPC.Builder(conf)
+            .setProtocol(ClientNamenodeProtocolPB.class)
+            .setInstance(
+                ClientNamenodeProtocol.newReflectiveBlockingService(
+                    new ClientNamenodeProtocolServerSideTranslatorPB(client)))
+            .setBindAddress(address.getHostString())
+            .setPort(address.getPort())
+            .setNumHandlers(handlers)
+            .build();
+    for (var service : others.entrySet()) {
+      DFSUtil.addInternalPBProtocol(conf, service.getKey(), service.getValue(), server);
+    }
+    SnapshotRpc.register(conf, server, snapshots);
+    return server;
+  }
+
+  private Map<Class<?>, BlockingService> otherServices(Configuration conf) throws IOException {
+    int longestMessage =
+        conf.getInt(
+            CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH,
+            CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH_DEFAULT);
+    return Map.of(
+        DatanodeProtocolPB.class,
+        DatanodeProtocolService.newReflectiveBlockingService(
+            new DatanodeProtocolServerSideTranslatorPB(datanodes, longestMessage)),
+        NamenodeProtocolPB.class,
+        NamenodeProtocolService.newReflectiveBlockingService(
+            new NamenodeProtocolServerSideTranslatorPB(balancers)),
+        HAServiceProtocolPB.class,
+        HAServiceProtocolService.newReflectiveBlockingService(
+            new HAServiceProtocolServerSideTranslatorPB(availability)),
+        RefreshAuthorizationPolicyProtocolPB.class,
+        RefreshAuthorizationPolicyProtocolService.newReflectiveBlockingService(
+            new RefreshAuthorizationPolicyProtocolServerSideTranslatorPB(refreshes)),
+        RefreshUserMappingsProtocolPB.class,
+        RefreshUserMappingsProtocolService.newReflectiveBlockingService(
+            new RefreshUserMappingsProtocolServerSideTranslatorPB(refreshes)),
+        RefreshCallQueueProtocolPB.class,
+        RefreshCallQueueProtocolService.newReflectiveBlockingService(
+            new RefreshCallQueueProtocolServerSideTranslatorPB(refreshes)),
+        GenericRefreshProtocolPB.class,
+        GenericRefreshProtocolService.newReflectiveBlockingService(
+            new GenericRefreshProtocolServerSideTranslatorPB(refreshes)),
+        GetUserMappingsProtocolPB.class,
+        GetUserMappingsProtocolService.newReflectiveBlockingService(
+            new GetUserMappingsProtocolServerSideTranslatorPB(refreshes)));
+  }
+}

@@ -1,0 +1,107 @@
+package dev.varve.namenode.rpc;
+
+import com.google.common.collect.ObjectArrays;
+import dev.varve.client.protocol.SnapshotProtocol;
+import java.io.IOException;
+import java.util.Collection;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeys;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
+import org.apache.hadoop.hdfs.HDFSPolicyProvider;
+import org.apache.hadoop.ipc.GenericRefreshProtocol;
+import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.RefreshCallQueueProtocol;
+import org.apache.hadoop.ipc.RefreshRegistry;
+import org.apache.hadoop.ipc.RefreshResponse;
+import org.apache.hadoop.security.Groups;
+import org.apache.hadoop.security.RefreshUserMappingsProtocol;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.security.authorize.AuthorizationException;
+import org.apache.hadoop.security.authorize.PolicyProvider;
+import org.apache.hadoop.security.authorize.ProxyUsers;
+import org.apache.hadoop.security.authorize.RefreshAuthorizationPolicyProtocol;
+import org.apache.hadoop.security.authorize.Service;
+import org.apache.hadoop.tools.GetUserMappingsProtocol;
+
+/** Reloads settings from their files when {@code hdfs dfsadmin} asks, and tells users' groups. */
+final class Refreshes
+    implements RefreshAuthorizationPolicyProtocol,
+        RefreshUserMappingsProtocol,
+        RefreshCallQueueProtocol,
+        GenericRefreshProtocol,
+        GetUserMappingsProtocol {
+  /** Apache's policy, under which whoever may be a client may also use Varve's own protocol. */
+  private static final PolicyProvider POLICY =
+      new HDFSPolicyProvider() {
+        @Override
+        public Service[] getServices() {
+          return ObjectArrays.concat(
+              super.getServices(),
+              new Service(
+                  CommonConfigurationKeys.SECURITY_CLIENT_PROTOCOL_ACL, SnapshotProtocol.class));
+        }
+      };
+
+  private final Configuration conf;
+  private final boolean authorizing;
+  private final List<RPC.Server> servers = new CopyOnWriteArrayList<>();
+
+  Refreshes(Configuration conf) {
+    this.conf = conf;
+    this.authorizing =
+        conf.getBoolean(CommonConfigurationKeysPublic.HADOOP_SECURITY_AUTHORIZATION, false);
+    ProxyUsers.refreshSuperUserGroupsConfiguration(conf);
+  }
+
+  /** Puts the server under the policy, now and after each refresh. */
+  void cover(RPC.Server server) {
+    servers.add(server);
+    if (authorizing) {
+      server.refreshServiceAcl(conf, POLICY);
+    }
+  }
+
+  @Override
+  public void refreshServiceAcl() throws IOException {
+    if (!authorizing) {
+      throw new AuthorizationException("Service Level Authorization not enabled!");
+    }
+    Configuration fresh = reloaded();
+    servers.forEach(server -> server.refreshServiceAcl(fresh, POLICY));
+  }
+
+  @Override
+  public void refreshUserToGroupsMappings() {
+    Groups.getUserToGroupsMappingService().refresh();
+  }
+
+  @Override
+  public void refreshSuperUserGroupsConfiguration() {
+    ProxyUsers.refreshSuperUserGroupsConfiguration(reloaded());
+  }
+
+  @Override
+  public void refreshCallQueue() {
+    Configuration fresh = reloaded();
+    servers.forEach(server -> server.refreshCallQueue(fresh));
+  }
+
+  @Override
+  public Collection<RefreshResponse> refresh(String identifier, String[] args) {
+    return RefreshRegistry.defaultRegistry().dispatch(identifier, args);
+  }
+
+  @Override
+  public String[] getGroupsForUser(String user) {
+    return UserGroupInformation.createRemoteUser(user).getGroupNames();
+  }
+
+  /** The files as they are now, under the settings of the command line. */
+  private Configuration reloaded() {
+    Configuration fresh = new Configuration(conf);
+    fresh.reloadConfiguration();
+    return fresh;
+  }
+}

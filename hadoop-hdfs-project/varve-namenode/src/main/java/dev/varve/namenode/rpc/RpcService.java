@@ -1,0 +1,154 @@
+package dev.varve.namenode.rpc;
+
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.TooLargeException;
+import dev.varve.namenode.cluster.Superusers;
+import java.io.Closeable;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.LongPredicate;
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.FileAlreadyExistsException;
+import org.apache.hadoop.fs.InvalidPathException;
+import org.apache.hadoop.fs.ParentNotDirectoryException;
+import org.apache.hadoop.fs.PathIsNotDirectoryException;
+import org.apache.hadoop.fs.PathIsNotEmptyDirectoryException;
+import org.apache.hadoop.ha.HealthCheckFailedException;
+import org.apache.hadoop.ha.ServiceFailedException;
+import org.apache.hadoop.hdfs.DFSUtil;
+import org.apache.hadoop.hdfs.HAUtil;
+import org.apache.hadoop.hdfs.protocol.AclException;
+import org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.FSLimitException.MaxDirectoryItemsExceededException;
+import org.apache.hadoop.hdfs.protocol.FSLimitException.PathComponentTooLongException;
+import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.QuotaByStorageTypeExceededException;
+import org.apache.hadoop.hdfs.protocol.RecoveryInProgressException;
+import org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
+import org.apache.hadoop.hdfs.protocol.XAttrNotFoundException;
+import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
+import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
+import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
+import org.apache.hadoop.hdfs.server.protocol.DisallowedDatanodeException;
+import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
+import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.RetriableException;
+import org.apache.hadoop.ipc.RpcNoSuchMethodException;
+import org.apache.hadoop.ipc.StandbyException;
+import org.apache.hadoop.security.AccessControlException;
+import org.apache.hadoop.security.authorize.AuthorizationException;
+
+/** A NameNode's RPC servers. Each of them answers every protocol. */
+public final class RpcService implements Closeable {
+  /** Refusals, which say nothing about the server and so are logged without a stack trace. */
+  private static final Class<?>[] REFUSALS = {
+    AccessControlException.class,
+    AclException.class,
+    AlreadyBeingCreatedException.class,
+    AuthorizationException.class,
+    DSQuotaExceededException.class,
+    DisallowedDatanodeException.class,
+    FileAlreadyExistsException.class,
+    FileNotFoundException.class,
+    HadoopIllegalArgumentException.class,
+    HealthCheckFailedException.class,
+    IOException.class,
+    InvalidPathException.class,
+    LeaseExpiredException.class,
+    MaxDirectoryItemsExceededException.class,
+    NSQuotaExceededException.class,
+    ParentNotDirectoryException.class,
+    PathComponentTooLongException.class,
+    PathIsNotDirectoryException.class,
+    PathIsNotEmptyDirectoryException.class,
+    QuotaByStorageTypeExceededException.class,
+    RecoveryInProgressException.class,
+    RetriableException.class,
+    RpcNoSuchMethodException.class,
+    SafeModeException.class,
+    ServiceFailedException.class,
+    SnapshotAccessControlException.class,
+    SnapshotException.class,
+    TooLargeException.class,
+    UnsupportedActionException.class,
+    XAttrNotFoundException.class
+  };
+
+  /**
+   * What the other parts of the NameNode offer.
+   *
+   * @param clientCalls objects whose public methods have signatures of {@link ClientProtocol}
+   * @param leaseHeldSince whether the NameNode has held its lease since a {@link System#nanoTime}
+   */
+  public record Backing(
+      List<Object> clientCalls,
+      SnapshotProtocol snapshots,
+      DatanodeProtocol datanodes,
+      NamenodeProtocol balancers,
+      LongPredicate leaseHeldSince) {}
+
+  private final Configuration conf;
+  private final CallGate gate;
+  private final Protocols protocols;
+  private final List<RPC.Server> servers = new ArrayList<>();
+
+  public RpcService(Configuration conf, Backing backing) throws IOException {
+    this.conf = conf;
+    this.gate =
+        new CallGate(
+            backing.leaseHeldSince(),
+            HAUtil.isHAEnabled(conf, DFSUtil.getNamenodeNameServiceId(conf)));
+    Superusers superusers = new Superusers(conf);
+    List<Object> clientCalls = new ArrayList<>(backing.clientCalls());
+    clientCalls.add(new ServerCalls(conf, superusers));
+    clientCalls.add(new AbsentFeatures(ClientDispatcher.over(backing.clientCalls())));
+    this.protocols =
+        new Protocols(
+            gate.guardAndFence(ClientProtocol.class, ClientDispatcher.over(clientCalls)),
+            gate.guardAndFence(SnapshotProtocol.class, backing.snapshots()),
+            gate.guard(DatanodeProtocol.class, backing.datanodes()),
+            gate.guard(NamenodeProtocol.class, backing.balancers()),
+            new AlwaysActive(superusers, gate::holdsLease),
+            new Refreshes(conf));
+  }
+
+  /** The veto for the NameNode's transactions: it stops those of calls that may be stale. */
+  public static void vetoStaleCall() throws IOException {
+    CallGate.vetoStaleCall();
+  }
+
+  /** The calls as clients get them, for callers in this process. */
+  public ClientProtocol clientProtocol() {
+    return protocols.client();
+  }
+
+  /** Varve's own calls as clients get them, for callers in this process. */
+  public SnapshotProtocol snapshotProtocol() {
+    return protocols.snapshots();
+  }
+
+  /** Starts a server on the address. */
+  public void listen(InetSocketAddress address, int handlers) throws IOException {
+    RPC.Server server = protocols.bind(conf, address, handlers);
+    servers.add(server);
+    server.addTerseExceptions(REFUSALS);
+    server.addSuppressedLoggingExceptions(StandbyException.class, UnresolvedPathException.class);
+    protocols.refreshes().cover(server);
+    server.start();
+  }
+
+  @Override
+  public void close() {
+    gate.shut();
+    servers.forEach(RPC.Server::stop);
+  }
+}
