@@ -1,5 +1,6 @@
 package dev.varve.dal;
 
+import com.google.common.primitives.Bytes;
 import com.google.protobuf.ByteString;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
@@ -53,6 +54,11 @@ public final class Key implements Comparable<Key> {
     longer[end++] = 0;
     longer[end++] = END_OF_NAME;
     return new Key(partition, Arrays.copyOf(longer, end));
+  }
+
+  /** This key followed by all the columns of another. */
+  public Key addColumnsOf(Key other) {
+    return new Key(partition, Bytes.concat(columns, other.columns));
   }
 
   public long partition() {
@@ -129,6 +135,13 @@ public final class Key implements Comparable<Key> {
         name[length++] = next;
       }
       return ByteString.copyFrom(name, 0, length);
+    }
+
+    /** A key of the given partition with the columns that are left, bar some final numbers. */
+    public Key restAsKey(long partition, int numbersLeftOut) {
+      byte[] taken = new byte[rest.remaining() - numbersLeftOut * Long.BYTES];
+      rest.get(taken);
+      return new Key(partition, taken);
     }
 
     public String nextText() {

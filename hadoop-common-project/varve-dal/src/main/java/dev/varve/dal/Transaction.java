@@ -69,8 +69,13 @@ public final class Transaction {
   /** Reads a row afresh; see {@link Visibility#SETTLED}. */
   public <V extends MessageLite> @Nullable V readSettled(Table<V> table, Key key)
       throws StoreException {
-    fetch(List.of(table.row(key)), Visibility.SETTLED);
+    prefetchSettled(List.of(table.row(key)));
     return read(table, key);
+  }
+
+  /** Fetches rows afresh in one round trip, as {@link #readSettled} does one. */
+  public void prefetchSettled(List<RowId> rows) throws StoreException {
+    fetch(rows, Visibility.SETTLED);
   }
 
   /** Locks and reads a row. A lock out of order is a bug, and fails the transaction. */

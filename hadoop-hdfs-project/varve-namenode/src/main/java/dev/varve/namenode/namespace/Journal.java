@@ -1,0 +1,187 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.Tombstone;
+import dev.varve.namenode.namespace.rows.Undo;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.IdentityHashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import org.apache.hadoop.util.Lists;
+import org.jspecify.annotations.Nullable;
+import static java.util.Objects.requireNonNull;
+/**
+ * The one write hook. Every change to a row that a snapshot can see passes through it, and when
+ * the operation ends it saves the old rows that snapshots need and counts references to blocks.
+ */
+final class Journal {
+  /** A change to a directory's row, applied under its lock. Null removes the row. */
+  interface DirectoryEdit {
+    @Nullable Directory apply(Directory current) throws IOException;
+  }
+
+  private record Written(Cover cover, @Nullable MessageLite before, @Nullable MessageLite after) {}
+
+  private record Edited(Node directory, DirectoryEdit edit) {}
+
+  private record Buried(long inode, Cover cover) {}
+
+  private final Transaction tx;
+  private final Blocks blocks;
+  private final SnapshotCatalog catalog;
+  private final Map<RowId, Written> covered = new LinkedHashMap<>();
+  private final List<Edited> edits = new ArrayList<>();
+  private final List<Buried> buried = new ArrayList<>();
+
+  /** For each cover, the newest snapshot in it of each root that has one. */
+  private final IdentityHashMap<Cover, Map<Long, Long>> tags = new IdentityHashMap<>();
+
+  Journal(Transaction tx, Blocks blocks, SnapshotCatalog catalog) {
+    this.tx = tx;
+    this.blocks = blocks;
+    this.catalog = catalog;
+  }
+
+  /** Changes a row whose owner has the given cover. Null stands for an absent row. */
+  <V extends MessageLite> void write(Cover cover, Table<V> table, Key key, @Nullable V before, @Nullable V after) throws StoreException {
+    if (after == null) {
+      tx.delete(table, key);
+    } else if (before == null && table == Tables.ENTRIES) {
+      tx.insert(table, key, after);
+    } else {
+      tx.put(table, key, after);
+    }
+    reference(after, 1);
+    reference(before, -1);
+    if (!cover.isEmpty()) {
+      covered.merge(table.row(key), new Written(cover, before, after), (first, last) -> new Written(first.cover, first.before, last.after));
+    }
+  }
+
+  void editDirectory(Node directory, DirectoryEdit edit) {
+    edits.add(new Edited(directory, edit));
+  }
+
+  /** Remembers which snapshots contain an inode that is gone, so that it can come back. */
+  void bury(long inode, Cover cover) {
+    if (!cover.isEmpty()) {
+      buried.add(new Buried(inode, cover));
+    }
+  }
+
+  void flush() throws IOException {
+    findTags();
+    applyDirectoryEdits();
+    saveOldRows();
+    for (Buried gone : buried) {
+      if (!tagsOf(gone.cover).isEmpty()) {
+        tx.put(Tables.TOMBSTONES, Key.of(gone.inode), Tombstone.newBuilder().addAllCarried(gone.cover.spans()).build());
+      }
+    }
+  }
+
+  private void findTags() throws StoreException {
+    Set<Key> unheld = new HashSet<>();
+    for (Written written : covered.values()) {
+      findTags(written.cover, unheld);
+    }
+    for (Edited edited : edits) {
+      findTags(edited.directory.cover(), unheld);
+    }
+    for (Buried gone : buried) {
+      findTags(gone.cover, unheld);
+    }
+    // A writer beneath an inode that has moved out holds no lock on the root of its snapshots.
+    catalog.pin(unheld);
+  }
+
+  private void findTags(Cover cover, Set<Key> unheld) throws StoreException {
+    if (cover.isEmpty() || tags.containsKey(cover)) {
+      return;
+    }
+    Map<Long, Long> newest = new HashMap<>();
+    for (Span span : Lists.reverse(cover.spans())) {
+      if (newest.containsKey(span.getRoot())) {
+        continue;
+      }
+      if (cover.endsInHeldSnapshot(span)) {
+        newest.put(span.getRoot(), span.getThrough());
+      } else if (catalog.newestIn(span) != 0) {
+        newest.put(span.getRoot(), catalog.newestIn(span));
+        unheld.add(SnapshotCatalog.key(span.getRoot(), catalog.newestIn(span)));
+      }
+    }
+    tags.put(cover, newest);
+  }
+
+  private Map<Long, Long> tagsOf(Cover cover) {
+    return requireNonNull(tags.get(cover));
+  }
+
+  private void applyDirectoryEdits() throws IOException {
+    tx.lockOrRestart(edits.stream().map(edited -> edited.directory.id()).distinct()
+        .map(id -> Lock.on(Tables.DIRECTORIES, Key.of(id), LockMode.EXCLUSIVE)).toList());
+    for (Edited edited : edits) {
+      Key key = Key.of(edited.directory.id());
+      Directory before = tx.locked(Tables.DIRECTORIES, key);
+      if (before == null) {
+        throw new StoreException("Directory " + edited.directory.id() + " has lost its row");
+      }
+      write(edited.directory.cover(), Tables.DIRECTORIES, key, before, edited.edit.apply(before));
+    }
+  }
+
+  private void saveOldRows() throws StoreException {
+    Map<Long, List<LogRecord>> candidates = new HashMap<>();
+    covered.forEach((row, written) -> {
+      MessageLite before = Tables.visible(written.before);
+      if (!Objects.equals(before, Tables.visible(written.after))) {
+        Map<Long, List<Span>> spans = written.cover.spansByRoot();
+        tagsOf(written.cover).forEach((root, tag) -> {
+          Undo.Builder undo = Undo.newBuilder().addAllSpans(spans.get(root));
+          if (before != null) {
+            undo.setBefore(before.toByteString());
+          }
+          candidates.computeIfAbsent(root, first -> new ArrayList<>()).add(new LogRecord(new RowChange(tag, row), undo.build()));
+        });
+      }
+    });
+    for (Map.Entry<Long, List<LogRecord>> ofRoot : candidates.entrySet()) {
+      addFirstChanges(new UndoLog(tx, ofRoot.getKey()), ofRoot.getValue());
+    }
+  }
+
+  private void addFirstChanges(UndoLog log, List<LogRecord> candidates) throws StoreException {
+    List<Optional<LogRecord>> saved = log.firstOf(Lists.transform(candidates, LogRecord::change));
+    for (int i = 0; i < candidates.size(); i++) {
+      if (saved.get(i).isEmpty()) {
+        log.add(candidates.get(i));
+        reference(candidates.get(i).extent(), 1);
+      }
+    }
+  }
+
+  private void reference(@Nullable MessageLite row, int count) {
+    if (row instanceof FileExtent extent) {
+      blocks.reference(tx, extent.getBlockId(), extent.getReplication(), count);
+    }
+  }
+}

@@ -1,0 +1,103 @@
+package dev.varve.namenode.namespace;
+
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Restart;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.hadoop.fs.InvalidPathException;
+import org.apache.hadoop.hdfs.DFSUtil;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException;
+import org.jspecify.annotations.Nullable;
+import dev.varve.namenode.namespace.PathLocks.Route;
+
+/** Finds and locks the inodes that a transaction will change. It takes all its entries at once. */
+public final class Locker {
+  /** A path and why it is wanted. */
+  public record Wanted(String src, Intent intent) {}
+
+  private final Tree tree;
+  private final Hints hints;
+  private final PathLocks locks;
+
+  Locker(Tree tree, Hints hints, long job) {
+    this.tree = tree;
+    this.hints = hints;
+    this.locks = new PathLocks(tree, hints, job);
+  }
+
+  /** Locks a path exclusively for the caller, and so waits for every write beneath it. */
+  public Lookup path(String src, Intent intent) throws IOException {
+    return paths(List.of(new Wanted(src, intent))).get(0);
+  }
+
+  public List<Lookup> paths(List<Wanted> wanted) throws IOException {
+    List<ReservedPaths.Plain> plain = new ArrayList<>();
+    for (Wanted next : wanted) {
+      plain.add(writable(next));
+    }
+    List<Node> nearest = locks.lock(plain.stream().map(next -> Route.to(next.path(), LockMode.EXCLUSIVE)).toList());
+    List<Lookup> lookups = new ArrayList<>();
+    for (int i = 0; i < wanted.size(); i++) {
+      HdfsPath path = plain.get(i).path();
+      Lookup lookup = plain.get(i).confirm(lookup(path, nearest.get(i))).traversed(tree.caller(), wanted.get(i).intent());
+      if (path.liveDepth() == path.depth() - lookup.missingNames().size() && !path.isLive() && lookup.nearest().live().getSnapshottable()) {
+        throw new SnapshotAccessControlException("Modification on a read-only snapshot is disallowed");
+      }
+      lookups.add(lookup);
+    }
+    return lookups;
+  }
+
+  /** Locks an inode by its id, in the tree or hidden; null if it is gone. */
+  public @Nullable Node inode(long id, LockMode mode) throws IOException {
+    Node seen = tree.find(id);
+    if (seen == null) {
+      return null;
+    }
+    Node locked = locks.lock(List.of(Route.to(seen, mode))).get(0);
+    if (locked.id() != id) {
+      throw new Restart();
+    }
+    return locked;
+  }
+
+  /**
+   * Locks a file for its writer, who needs no permission on the way; null if it was deleted.
+   *
+   * @param src where the writer last knew it to be
+   * @param id 0 for whatever is at that path
+   */
+  public @Nullable Node file(String src, long id) throws IOException {
+    if (id == HdfsConstants.GRANDFATHER_INODE_ID) {
+      return path(src, Intent.TARGET).found();
+    }
+    if (hints.hasMoved(id) || !src.startsWith("/")) {
+      Node node = inode(id, LockMode.EXCLUSIVE);
+      return node != null && node.isInTree() ? node : null;
+    }
+    HdfsPath path = HdfsPath.parse(src);
+    Node nearest = locks.lock(List.of(Route.to(path, LockMode.EXCLUSIVE))).get(0);
+    if (nearest.id() != id || lookup(path, nearest).found() == null) {
+      hints.learnMoved(id);
+      throw new Restart();
+    }
+    return nearest;
+  }
+
+  private ReservedPaths.Plain writable(Wanted wanted) throws IOException {
+    if (wanted.intent().creates() && !DFSUtil.isValidName(wanted.src())) {
+      throw new InvalidPathException("Invalid file name: " + wanted.src());
+    }
+    HdfsPath path = HdfsPath.parse(wanted.src());
+    if (ReservedPaths.isRaw(path)) {
+      tree.caller().requireSuperuser("write to " + path);
+    }
+    return ReservedPaths.plain(path, tree);
+  }
+
+  private static Lookup lookup(HdfsPath path, Node nearest) {
+    return new Lookup(path, nearest, path.depth() - (nearest.lineage().size() - 1));
+  }
+}

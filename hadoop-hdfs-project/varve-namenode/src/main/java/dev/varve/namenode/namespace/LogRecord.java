@@ -1,0 +1,27 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Undo;
+import org.jspecify.annotations.Nullable;
+import static com.google.common.base.Preconditions.checkArgument;
+/** A record of a root's log. */
+public record LogRecord(RowChange change, Undo undo) {
+  /** The row before the change; null if there was none. */
+  public <V extends MessageLite> @Nullable V before(Table<V> table) throws StoreException {
+    checkArgument(table == change.row().table(), "%s is not a row of %s", change.row(), table);
+    return undo.hasBefore() ? table.parse(change.row().key(), undo.getBefore().toByteArray()) : null;
+  }
+
+  /** The reference to a block that the record holds, if it holds one. */
+  public @Nullable FileExtent extent() throws StoreException {
+    return change.row().table() == Tables.EXTENTS ? before(Tables.EXTENTS) : null;
+  }
+
+  /** Whether the snapshot contains the row's owner. */
+  public boolean concerns(long snapshot) {
+    return Cover.contains(undo.getSpansList(), snapshot);
+  }
+}

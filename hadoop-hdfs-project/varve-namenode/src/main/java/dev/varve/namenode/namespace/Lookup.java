@@ -1,0 +1,108 @@
+package dev.varve.namenode.namespace;
+
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.List;
+import org.apache.hadoop.fs.ParentNotDirectoryException;
+import org.apache.hadoop.fs.PathIsNotDirectoryException;
+import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
+import org.apache.hadoop.security.AccessControlException;
+import org.jspecify.annotations.Nullable;
+/** What was found along a path. */
+public final class Lookup {
+  private final HdfsPath path;
+  private final Node nearest;
+  private final int missing;
+
+  Lookup(HdfsPath path, Node nearest, int missing) {
+    this.path = path;
+    this.nearest = nearest;
+    this.missing = missing;
+  }
+
+  public HdfsPath path() {
+    return path;
+  }
+
+  /** The inode at the path, if there is one. */
+  public @Nullable Node found() {
+    return missing == 0 ? nearest : null;
+  }
+
+  /** The last inode that exists along the path. */
+  public Node nearest() {
+    return nearest;
+  }
+
+  /** The last inode that exists above the path's own name; null for the root. */
+  public @Nullable Node ancestor() {
+    return missing == 0 ? nearest.parent() : nearest;
+  }
+
+  /** The inode that holds the path's own name, if it exists. */
+  public @Nullable Node parent() {
+    return missing <= 1 ? ancestor() : null;
+  }
+
+  /** The names after {@link #nearest}. */
+  public List<String> missingNames() {
+    return path.names().subList(path.depth() - missing, path.depth());
+  }
+
+  /** Whether the path names the {@code .snapshot} directory of {@link #nearest}. */
+  public boolean isSnapshotDirectory() {
+    return missing == 1 && path.liveDepth() == path.depth() - 1;
+  }
+
+  public Node existing() throws FileNotFoundException {
+    return existing("Directory/File does not exist ");
+  }
+
+  /** The inode at the path; the complaint starts the message if there is none. */
+  public Node existing(String complaint) throws FileNotFoundException {
+    if (missing > 0) {
+      throw new FileNotFoundException(complaint + path);
+    }
+    return nearest;
+  }
+
+  public Node file() throws FileNotFoundException {
+    if (!existing("File does not exist: ").isFile()) {
+      throw new FileNotFoundException("Path is not a file: " + path);
+    }
+    return nearest;
+  }
+
+  public Node directory() throws IOException {
+    if (!existing("Directory does not exist: ").isDirectory()) {
+      throw new PathIsNotDirectoryException(path.toString());
+    }
+    return nearest;
+  }
+
+  /** Checks that the caller could walk the path, and fails as Apache HDFS does if not. */
+  Lookup traversed(Caller caller, Intent intent) throws IOException {
+    Node ancestor = ancestor();
+    if (ancestor != null && caller.isChecked()) {
+      for (Node above : ancestor.lineage()) {
+        if (above.isDirectory()) {
+          caller.require(above, FsAction.EXECUTE);
+        }
+      }
+    }
+    if (nearest.isSymlink() && (missing > 0 || intent.followsLink())) {
+      throw new UnresolvedPathException(
+          path.toString(),
+          path.prefix(path.depth() - missing - 1).toString(),
+          String.join("/", missingNames()),
+          nearest.inode().getSymlinkTarget());
+    }
+    boolean entersSnapshots = missing > 0 && path.liveDepth() == path.depth() - missing && nearest.live().getSnapshottable();
+    if (missing > 0 && nearest.isFile() && !entersSnapshots) {
+      String message = nearest.path() + " (is not a directory)";
+      throw intent.creates() ? new ParentNotDirectoryException(message) : new AccessControlException(message);
+    }
+    return this;
+  }
+}

@@ -1,0 +1,230 @@
+package dev.varve.namenode.namespace;
+
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.cluster.IdSequence;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.namespace.rows.LiveState;
+import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.Tombstone;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
+import static com.google.common.base.Preconditions.checkArgument;
+import static com.google.common.base.Preconditions.checkState;
+/**
+ * One transaction's way to change the tree. Whoever calls it holds the exclusive lock of each inode
+ * that changes, or of one above it. Snapshots keep what they need without being asked.
+ */
+public final class Namespace {
+  private final Tree tree;
+  private final Transaction tx;
+  private final Locker locker;
+  private final Journal journal;
+  private final IdSequence inodeIds;
+  private final NamespaceLimits limits;
+  private final long now;
+
+  Namespace(Tree tree, Locker locker, Journal journal, IdSequence inodeIds, NamespaceLimits limits, long now) {
+    this.tree = tree;
+    this.tx = tree.tx();
+    this.locker = locker;
+    this.journal = journal;
+    this.inodeIds = inodeIds;
+    this.limits = limits;
+    this.now = now;
+  }
+
+  public Tree tree() {
+    return tree;
+  }
+
+  public Transaction tx() {
+    return tx;
+  }
+
+  public Caller caller() {
+    return tree.caller();
+  }
+
+  public Locker lock() {
+    return locker;
+  }
+
+  public NamespaceLimits limits() {
+    return limits;
+  }
+
+  /** The time of the operation. */
+  public long now() {
+    return now;
+  }
+
+  /** The live node of an entry that was just read beneath a lock. */
+  public Node node(Node parent, Row<Inode> entry) {
+    return tree.liveNode(parent, entry.key(), entry.value());
+  }
+
+  /** Creates an inode with a new id. A null parent makes it the top of a hidden tree. */
+  public Node create(@Nullable Node parent, String name, Inode.Builder inode) throws IOException {
+    return add(parent, name, inode.setId(inodeIds.next()).clearLive().build(), List.of());
+  }
+
+  /** Brings back a deleted inode that snapshots still contain, with none of its other rows. */
+  public Node resurrect(Node parent, String name, Inode inode, Tombstone tombstone) throws IOException {
+    tx.delete(Tables.TOMBSTONES, Key.of(inode.getId()));
+    return add(parent, name, inode, tombstone.getCarriedList());
+  }
+
+  /** Moves an inode and all beneath it. A null parent takes it out of the tree. */
+  public void move(Node node, @Nullable Node parent, String name) throws IOException {
+    Cover carried = node.cover().without(node.id());
+    long snapshotRoots = snapshotRootsWithin(node);
+    Key from = node.key();
+    countSnapshotRoots(node.parent(), -snapshotRoots);
+    detach(node);
+    node.movedTo(parent, keyIn(parent, name, node.id()));
+    node.changedTo(arriving(node.inode(), parent, stillNeeded(carried)));
+    attach(node);
+    countSnapshotRoots(parent, snapshotRoots);
+    journal.write(carried, Tables.PLACES, Key.of(node.id()), Tables.place(from), Tables.place(node.key()));
+  }
+
+  /** Removes an inode that has no children, extents or extended attributes left. */
+  public void erase(Node node) throws IOException {
+    checkState(node.live().getSnapshotCount() == 0, "inode %s still has snapshots", node.id());
+    Cover cover = node.cover();
+    detach(node);
+    journal.write(cover, Tables.PLACES, Key.of(node.id()), Tables.place(node.key()), null);
+    if (node.isDirectory()) {
+      journal.editDirectory(node, row -> null);
+    }
+    if (node.live().getSnapshottable()) {
+      tx.delete(SnapshotCatalog.SNAPSHOTTABLE, SnapshotCatalog.snapshottableKey(node.id()));
+    }
+    journal.bury(node.id(), cover);
+    tree.forget(node);
+  }
+
+  public void update(Node node, UnaryOperator<Inode.Builder> change) throws StoreException {
+    Inode changed = change.apply(node.inode().toBuilder()).build();
+    if (!changed.equals(node.inode())) {
+      journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), node.inode(), changed);
+      node.changedTo(changed);
+    }
+  }
+
+  public void updateLive(Node node, UnaryOperator<LiveState.Builder> change) throws StoreException {
+    update(node, inode -> inode.setLive(change.apply(node.live().toBuilder())));
+  }
+
+  /** Notes that a file was read. Snapshots do not keep the time that this replaces. */
+  public void noteAccess(Node file) throws StoreException {
+    file.changedTo(file.inode().toBuilder().setAccessTime(now).build());
+    tx.put(Tables.ENTRIES, file.key(), file.inode());
+  }
+
+  public void setModificationTime(Node node, long time) throws StoreException {
+    if (node.isDirectory()) {
+      journal.editDirectory(node, row -> row.toBuilder().setModificationTime(time).build());
+    } else {
+      update(node, inode -> inode.setModificationTime(time));
+    }
+  }
+
+  /** Checks a name that a user is about to give a child, and that the directory has room. */
+  public void admit(Node directory, String name) throws IOException {
+    if (directory.id() == Tables.ROOT_ID && name.equals(ReservedPaths.RESERVED)) {
+      throw new HadoopIllegalArgumentException("File name \"" + name + "\" is reserved and cannot be created.");
+    }
+    limits.checkName(directory, name);
+    journal.editDirectory(directory, row -> {
+      limits.checkRoom(directory, row.getChildCount() + 1);
+      return row.toBuilder().setModificationTime(now).build();
+    });
+  }
+
+  /** Changes one of an inode's extents or extended attributes. Null stands for an absent row. */
+  public <V extends MessageLite> void write(Node owner, Table<V> table, Key key, @Nullable V before, @Nullable V after) throws StoreException {
+    checkArgument(key.partition() == owner.id(), "%s is not a row of inode %s", key, owner.id());
+    if (!Objects.equals(before, after)) {
+      journal.write(owner.cover(), table, key, before, after);
+    }
+  }
+
+  /** How many of an inode and those beneath it have snapshots. */
+  public long snapshotRootsWithin(Node node) throws StoreException {
+    long own = node.live().getSnapshotCount() > 0 ? 1 : 0;
+    return own + (node.isDirectory() ? tree.live().directory(node.id()).getSnapshotRoots() : 0);
+  }
+
+  /** Tells a directory and all above it that inodes with snapshots have come or gone beneath. */
+  public void countSnapshotRoots(@Nullable Node directory, long change) {
+    if (directory != null && change != 0) {
+      for (Node above : directory.lineage()) {
+        journal.editDirectory(above, row -> row.toBuilder().setSnapshotRoots(row.getSnapshotRoots() + change).build());
+      }
+    }
+  }
+
+  private Node add(@Nullable Node parent, String name, Inode inode, List<Span> carried) throws StoreException {
+    Inode stored = inode.getType() == InodeType.DIRECTORY ? inode.toBuilder().clearModificationTime().build() : inode;
+    Node node = tree.liveNode(parent, keyIn(parent, name, inode.getId()), arriving(stored, parent, carried));
+    attach(node);
+    journal.write(node.cover(), Tables.PLACES, Key.of(node.id()), null, Tables.place(node.key()));
+    if (node.isDirectory()) {
+      journal.write(node.cover(), Tables.DIRECTORIES, Key.of(node.id()), null, Directory.newBuilder().setModificationTime(inode.getModificationTime()).build());
+    }
+    return node;
+  }
+
+  private void attach(Node node) throws StoreException {
+    journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), null, node.inode());
+    countChildren(node.parent(), 1);
+  }
+
+  private void detach(Node node) throws StoreException {
+    journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), node.inode(), null);
+    countChildren(node.parent(), -1);
+  }
+
+  private void countChildren(@Nullable Node directory, int change) {
+    if (directory != null) {
+      journal.editDirectory(directory, row -> row.toBuilder().setChildCount(row.getChildCount() + change).build());
+    }
+  }
+
+  private List<Span> stillNeeded(Cover cover) throws StoreException {
+    List<Span> spans = new ArrayList<>();
+    for (Span span : cover.spans()) {
+      if (cover.endsInHeldSnapshot(span) || tree.catalog().newestIn(span) != 0) {
+        spans.add(span);
+      }
+    }
+    return spans;
+  }
+
+  private static Inode arriving(Inode inode, @Nullable Node parent, List<Span> carried) {
+    LiveState.Builder live = inode.getLive().toBuilder().setJoined(parent == null ? 0 : parent.cover().highestId()).clearCarried().addAllCarried(carried);
+    return inode.toBuilder().setLive(live).build();
+  }
+
+  private static Key keyIn(@Nullable Node parent, String name, long inode) {
+    return parent == null ? Tables.hiddenEntry(inode) : Tables.entry(parent.id(), name);
+  }
+
+  private static Cover coverOfEntry(Node node) {
+    Node parent = node.parent();
+    return parent == null ? Cover.NONE : parent.cover();
+  }
+}

@@ -1,0 +1,48 @@
+package dev.varve.namenode.namespace;
+
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import static com.google.common.base.Preconditions.checkArgument;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import org.apache.hadoop.hdfs.protocol.FSLimitException.MaxDirectoryItemsExceededException;
+import org.apache.hadoop.hdfs.protocol.FSLimitException.PathComponentTooLongException;
+
+/** Which names, and how many, a directory accepts. */
+public final class NamespaceLimits {
+  /** Whatever the settings say, as a name is part of keys. */
+  private static final int LONGEST_NAME = 1_024;
+
+  private final int longestName;
+  private final int mostChildren;
+
+  NamespaceLimits(Configuration conf) {
+    int configured = conf.getInt(DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_KEY, DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_DEFAULT);
+    longestName = configured <= 0 ? LONGEST_NAME : Math.min(configured, LONGEST_NAME);
+    mostChildren = conf.getInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_DEFAULT);
+    checkArgument(mostChildren > 0, "%s must be positive", DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY);
+  }
+
+  /** Whether an entry could have the name under any settings. */
+  public static boolean fitsInKey(String name) {
+    return name.length() <= LONGEST_NAME / 3 || name.getBytes(UTF_8).length <= LONGEST_NAME;
+  }
+
+  /** Checks the name of a new child or snapshot. */
+  public void checkName(Node parent, String name) throws PathComponentTooLongException {
+    if (name.equals(HdfsConstants.DOT_SNAPSHOT_DIR)) {
+      throw new HadoopIllegalArgumentException("\"" + name + "\" is a reserved name.");
+    }
+    int length = name.getBytes(UTF_8).length;
+    if (length > longestName) {
+      throw new PathComponentTooLongException(longestName, length, parent.path(), name);
+    }
+  }
+
+  void checkRoom(Node directory, int children) throws MaxDirectoryItemsExceededException {
+    if (children > mostChildren) {
+      throw new MaxDirectoryItemsExceededException(directory.path(), mostChildren, children - 1);
+    }
+  }
+}

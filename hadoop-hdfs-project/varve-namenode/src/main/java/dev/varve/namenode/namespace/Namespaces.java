@@ -1,0 +1,95 @@
+package dev.varve.namenode.namespace;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.cluster.IdSequence;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import java.io.IOException;
+import java.time.Clock;
+import org.apache.hadoop.conf.Configuration;
+/** Runs reads and changes of the tree inside transactions. One for each NameNode. */
+public final class Namespaces {
+  /** Work that only reads. It may run several times. */
+  public interface Reading<T> {
+    T run(Tree tree) throws IOException;
+  }
+
+  /** Work that changes the tree. It may run several times. */
+  public interface Writing<T> {
+    T run(Namespace namespace) throws IOException;
+  }
+
+  private final Hints hints = new Hints();
+  private final TransactionRunner runner;
+  private final Blocks blocks;
+  private final Clock clock;
+  private final NamespaceLimits limits;
+  private final IdSequence inodeIds;
+
+  public Namespaces(Configuration conf, TransactionRunner runner, Blocks blocks, Clock clock) {
+    this.runner = runner;
+    this.blocks = blocks;
+    this.clock = clock;
+    this.limits = new NamespaceLimits(conf);
+    this.inodeIds = new IdSequence(runner, "inodes", Tables.ROOT_ID + 1);
+  }
+
+  /** Writes the root directory of a new file system. */
+  public static void format(Transaction tx, String owner, String group, long now) throws StoreException {
+    Key root = Key.of(Tables.ROOT_ID);
+    tx.insert(Tables.ENTRIES, Tables.ROOT_ENTRY, Inode.newBuilder().setId(Tables.ROOT_ID).setType(InodeType.DIRECTORY).setOwner(owner).setGroup(group).setMode(0755).build());
+    tx.insert(Tables.PLACES, root, Tables.place(Tables.ROOT_ENTRY));
+    tx.insert(Tables.DIRECTORIES, root, Directory.newBuilder().setModificationTime(now).build());
+  }
+
+  public TransactionRunner runner() {
+    return runner;
+  }
+
+  public <T> T read(Caller caller, Reading<T> work) throws IOException {
+    return runner.read(tx -> {
+      Tree tree = new Tree(tx, Visibility.COMMITTED, hints, caller);
+      return validated(tree, work);
+    });
+  }
+
+  /** Changes the tree in a transaction of its own, which runs again after an unknown outcome. */
+  public <T> T write(Caller caller, Writing<T> work) throws IOException {
+    return runner.write(tx -> writeIn(tx, caller, 0, work));
+  }
+
+  /**
+   * Changes the tree as part of a transaction.
+   *
+   * @param job the job that does it, whose own freezes do not stop it; 0 for none
+   */
+  public <T> T writeIn(Transaction tx, Caller caller, long job, Writing<T> work) throws IOException {
+    // A lock's last holder may still be committing the rows that the lock guards.
+    Tree tree = new Tree(tx, Visibility.SETTLED, hints, caller);
+    Journal journal = new Journal(tx, blocks, tree.catalog());
+    T result = work.run(new Namespace(tree, new Locker(tree, hints, job), journal, inodeIds, limits, clock.millis()));
+    journal.flush();
+    return result;
+  }
+
+  /** A refusal, too, may rest on reads that no longer hold. */
+  private static <T> T validated(Tree tree, Reading<T> work) throws IOException {
+    T result;
+    try {
+      result = work.run(tree);
+    } catch (StoreException e) {
+      throw e;
+    } catch (IOException refusal) {
+      tree.validate();
+      throw refusal;
+    }
+    tree.validate();
+    return result;
+  }
+}

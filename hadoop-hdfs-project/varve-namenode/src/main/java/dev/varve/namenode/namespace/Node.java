@@ -1,0 +1,149 @@
+package dev.varve.namenode.namespace;
+
+import dev.varve.dal.Key;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.namespace.rows.LiveState;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.hadoop.util.Lists;
+import org.jspecify.annotations.Nullable;
+/**
+ * An inode as one transaction found it, linked to its ancestors. Changes through the {@link
+ * Namespace} keep it current.
+ */
+public final class Node {
+  private final View view;
+  private final String pathSuffix;
+  private @Nullable Node parent;
+  private Key key;
+  private Inode inode;
+  private @Nullable Cover cover;
+
+  Node(@Nullable Node parent, Key key, Inode inode, View view) {
+    this(parent, key, inode, view, "");
+  }
+
+  private Node(@Nullable Node parent, Key key, Inode inode, View view, String pathSuffix) {
+    this.parent = parent;
+    this.key = key;
+    this.inode = inode;
+    this.view = view;
+    this.pathSuffix = pathSuffix;
+  }
+
+  public Inode inode() {
+    return inode;
+  }
+
+  public LiveState live() {
+    return inode.getLive();
+  }
+
+  public long id() {
+    return inode.getId();
+  }
+
+  /** The key of its entry. */
+  public Key key() {
+    return key;
+  }
+
+  public String name() {
+    return Tables.nameOf(key);
+  }
+
+  /** Null for the root, and for the top of a hidden tree. */
+  public @Nullable Node parent() {
+    return parent;
+  }
+
+  /** Where the rows that it owns are read. */
+  public View view() {
+    return view;
+  }
+
+  public boolean isDirectory() {
+    return inode.getType() == InodeType.DIRECTORY;
+  }
+
+  public boolean isFile() {
+    return inode.getType() == InodeType.FILE;
+  }
+
+  public boolean isSymlink() {
+    return inode.getType() == InodeType.SYMLINK;
+  }
+
+  public boolean isOpen() {
+    return live().hasWriter();
+  }
+
+  /** Its ancestors from the top down, and then itself. */
+  public List<Node> lineage() {
+    List<Node> upwards = new ArrayList<>();
+    for (Node next = this; next != null; next = next.parent) {
+      upwards.add(next);
+    }
+    return Lists.reverse(upwards);
+  }
+
+  public Node top() {
+    return lineage().get(0);
+  }
+
+  /** Whether a path from the root leads to it. */
+  public boolean isInTree() {
+    return top().id() == Tables.ROOT_ID;
+  }
+
+  /** Whether it is that inode or lies beneath it. */
+  public boolean isWithin(long ancestor) {
+    return lineage().stream().anyMatch(node -> node.id() == ancestor);
+  }
+
+  public String path() {
+    StringBuilder path = new StringBuilder();
+    for (Node node : lineage()) {
+      path.append(node.parent == null ? "" : "/" + node.name()).append(node.pathSuffix);
+    }
+    return path.isEmpty() ? "/" : path.toString();
+  }
+
+  /** The storage policy that it has or inherits; 0 if there is none. */
+  public byte storagePolicy() {
+    Node holder = this;
+    while (holder.inode.getStoragePolicy() == 0 && holder.parent != null) {
+      holder = holder.parent;
+    }
+    return (byte) holder.inode.getStoragePolicy();
+  }
+
+  /** The snapshots that contain it. Only a live node knows. */
+  public Cover cover() {
+    if (cover != null) {
+      return cover;
+    }
+    Cover found = Cover.NONE;
+    for (Node node : lineage()) {
+      found = node.cover != null ? node.cover : found.ofChild(node.inode);
+      node.cover = found;
+    }
+    return found;
+  }
+
+  /** This inode as one of its own snapshots has it. */
+  Node at(Snapshot snapshot, View snapshotView, String suffix) {
+    return new Node(parent, key, snapshot.getRoot(), snapshotView, suffix);
+  }
+
+  void changedTo(Inode changed) {
+    inode = changed;
+  }
+
+  void movedTo(@Nullable Node newParent, Key newKey) {
+    parent = newParent;
+    key = newKey;
+  }
+}

@@ -1,0 +1,58 @@
+package dev.varve.namenode.namespace;
+
+import com.google.common.primitives.Longs;
+import dev.varve.dal.Restart;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.List;
+/** Turns {@code /.reserved/raw/PATH} and {@code /.reserved/.inodes/ID/PATH} into plain paths. */
+public final class ReservedPaths {
+  public static final String RESERVED = ".reserved";
+  public static final String RAW = "raw";
+  public static final String INODES = ".inodes";
+
+  /** A plain path, and the inode that it has to lead through. */
+  record Plain(HdfsPath path, long through) {
+    /** Starts again if the inode moved between its being found by id and the lookup. */
+    Lookup confirm(Lookup lookup) throws FrozenException {
+      if (through == Tables.ROOT_ID || lookup.nearest().isWithin(through)) {
+        return lookup;
+      }
+      throw new Restart();
+    }
+  }
+
+  private ReservedPaths() {}
+
+  public static boolean isReservedDirectory(HdfsPath path) {
+    return path.depth() == 1 && path.name().equals(RESERVED);
+  }
+
+  public static boolean isRaw(HdfsPath path) {
+    return isUnder(path, RAW);
+  }
+
+  static Plain plain(HdfsPath path, Tree tree) throws IOException {
+    if (isRaw(path)) {
+      return new Plain(new HdfsPath(path.names().subList(2, path.depth())), Tables.ROOT_ID);
+    }
+    if (!isUnder(path, INODES) || path.depth() == 2) {
+      return new Plain(path, Tables.ROOT_ID);
+    }
+    Long id = Longs.tryParse(path.names().get(2));
+    if (id == null) {
+      throw new FileNotFoundException("Invalid inode path: " + path);
+    }
+    Node node = tree.findInTree(id);
+    if (node == null) {
+      throw new FileNotFoundException("File for given inode path does not exist: " + path);
+    }
+    List<String> rest = path.names().subList(3, path.depth());
+    HdfsPath base = HdfsPath.parse(node.path());
+    return rest.equals(List.of("..")) ? new Plain(base.parent(), Tables.ROOT_ID) : new Plain(base.resolve(rest), id);
+  }
+
+  private static boolean isUnder(HdfsPath path, String name) {
+    return path.depth() >= 2 && path.names().get(0).equals(RESERVED) && path.names().get(1).equals(name);
+  }
+}

@@ -1,0 +1,110 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.Empty;
+import com.google.protobuf.Int64Value;
+import dev.varve.dal.Key;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Range;
+import dev.varve.dal.Restart;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.namespace.rows.Span;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.hadoop.util.Lists;
+import org.jspecify.annotations.Nullable;
+/** Which snapshots exist. A root's rows change only under the exclusive lock of its entry. */
+public final class SnapshotCatalog {
+  /** Keyed by root and falling id, so that the newest in a span is the first row of a scan. */
+  public static final Table<Snapshot> SNAPSHOTS = Table.declare(300, "snapshots", Snapshot.parser());
+
+  /** Ids, keyed by root and name. */
+  public static final Table<Int64Value> NAMES = Table.declare(310, "snapshot_names", Int64Value.parser());
+
+  /** The inodes that allow snapshots, keyed by id within one partition. */
+  public static final Table<Empty> SNAPSHOTTABLE = Table.declare(320, "snapshottable", Empty.parser());
+
+  private final Transaction tx;
+  private final Map<Span, Long> newestInSpan = new HashMap<>();
+
+  SnapshotCatalog(Transaction tx) {
+    this.tx = tx;
+  }
+
+  public static Key key(long root, long id) {
+    return Key.of(root).add(-id);
+  }
+
+  public static Key nameKey(long root, String name) {
+    return Key.of(root).add(name);
+  }
+
+  public static Key snapshottableKey(long inode) {
+    return Key.of(0).add(inode);
+  }
+
+  public @Nullable Snapshot byId(long root, long id) throws StoreException {
+    return tx.readSettled(SNAPSHOTS, key(root, id));
+  }
+
+  public @Nullable Snapshot byName(long root, String name) throws StoreException {
+    Int64Value id = NamespaceLimits.fitsInKey(name) ? tx.readSettled(NAMES, nameKey(root, name)) : null;
+    return id == null ? null : byId(root, id.getValue());
+  }
+
+  /** A root's snapshots with ids below the given one, newest first. */
+  public List<Snapshot> before(long root, long id, int limit) throws StoreException {
+    Range range = Range.prefix(Key.of(root), limit).after(key(root, id));
+    return tx.scanAll(SNAPSHOTS, List.of(range), Visibility.SETTLED).get(0).stream().map(Row::value).toList();
+  }
+
+  /** A root's snapshots with names after the given one, in the order of their names. */
+  public List<Snapshot> afterName(long root, String name, int limit) throws StoreException {
+    List<Key> keys = tx.scan(NAMES, Range.prefix(Key.of(root), limit).after(nameKey(root, name))).stream()
+        .map(row -> key(root, row.value().getValue())).toList();
+    List<Snapshot> found = new LiveView(tx, Visibility.SETTLED).readAll(SNAPSHOTS, keys);
+    if (found.contains(null)) {
+      throw new Restart();
+    }
+    return found;
+  }
+
+  /** The id of the newest snapshot in the span; 0 if all are gone. */
+  public long newestIn(Span span) throws StoreException {
+    Long known = newestInSpan.get(span);
+    if (known == null) {
+      List<Snapshot> newest = before(span.getRoot(), span.getThrough() + 1, 1);
+      known = newest.isEmpty() || newest.get(0).getId() <= span.getAfter() ? 0 : newest.get(0).getId();
+      newestInSpan.put(span, known);
+    }
+    return known;
+  }
+
+  /** The id of the newest snapshot below a bound in one root's ascending spans; 0 if none. */
+  public long newestIn(List<Span> spans, long below) throws StoreException {
+    for (Span span : Lists.reverse(spans)) {
+      long newest = span.getAfter() >= below ? 0 : newestIn(span.toBuilder().setThrough(Math.min(span.getThrough(), below - 1)).build());
+      if (newest != 0) {
+        return newest;
+      }
+    }
+    return 0;
+  }
+
+  /** Keeps the snapshots from being deleted before the commit; starts again if one has been. */
+  public void pin(Collection<Key> snapshots) throws StoreException {
+    tx.lockOrRestart(snapshots.stream().map(key -> Lock.on(SNAPSHOTS, key, LockMode.SHARED)).toList());
+    for (Key key : snapshots) {
+      if (tx.locked(SNAPSHOTS, key) == null) {
+        throw new Restart();
+      }
+    }
+  }
+}

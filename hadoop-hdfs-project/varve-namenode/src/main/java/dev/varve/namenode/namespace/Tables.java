@@ -1,0 +1,86 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Table;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.ExtendedAttribute;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.Place;
+import dev.varve.namenode.namespace.rows.Tombstone;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+/**
+ * The live tree's tables. Each row belongs to an owner, the inode whose id is its partition, and a
+ * snapshot that contains the owner keeps the row.
+ */
+public final class Tables {
+  /** Keyed by parent and name, and locked in the order of their paths. */
+  public static final Table<Inode> ENTRIES = Table.declare(200, "entries", Inode.parser());
+
+  public static final Table<Place> PLACES = Table.declare(210, "places", Place.parser());
+
+  /** Keyed by file and index. */
+  public static final Table<FileExtent> EXTENTS = Table.declare(220, "extents", FileExtent.parser());
+
+  public static final Table<ExtendedAttribute> XATTRS = Table.declare(230, "xattrs", ExtendedAttribute.parser());
+
+  /** Late in the lock order, so that the creates in one directory overlap for as long as can be. */
+  public static final Table<Directory> DIRECTORIES = Table.declare(400, "directories", Directory.parser());
+
+  /** Keyed by inode. Not part of any snapshot. */
+  public static final Table<Tombstone> TOMBSTONES = Table.declare(250, "tombstones", Tombstone.parser());
+
+  /** The id that Apache HDFS gives its root; all others are higher. */
+  public static final long ROOT_ID = 16_385;
+
+  public static final Key ROOT_ENTRY = entry(0, "");
+
+  private static final int HIDDEN_PARENTS = 16;
+  private static final List<Table<?>> LOGGED = List.of(ENTRIES, PLACES, EXTENTS, XATTRS, DIRECTORIES);
+
+  private Tables() {}
+
+  public static Key entry(long parent, String name) {
+    return Key.of(parent).add(name);
+  }
+
+  public static Key entry(Place place) {
+    return Key.of(place.getParent()).add(place.getName());
+  }
+
+  /** Where an inode hangs while it is outside the tree: deleted, being cloned or set aside. */
+  public static Key hiddenEntry(long inode) {
+    return entry(1 + inode % HIDDEN_PARENTS, Long.toString(inode));
+  }
+
+  /** Whether an entry has no inode for a parent: it is the root's, or hidden. */
+  public static boolean isTop(Key entry) {
+    return entry.partition() < ROOT_ID;
+  }
+
+  public static String nameOf(Key entry) {
+    return entry.columns().nextText();
+  }
+
+  public static Key extent(long file, long index) {
+    return Key.of(file).add(index);
+  }
+
+  static Place place(Key entry) {
+    return Place.newBuilder().setParent(entry.partition()).setName(entry.columns().nextName()).build();
+  }
+
+  static Table<?> logged(long tableId) {
+    return LOGGED.stream().filter(table -> table.id() == tableId).findAny().orElseThrow();
+  }
+
+  /** What a snapshot keeps of a row. */
+  static @Nullable MessageLite visible(@Nullable MessageLite row) {
+    if (row instanceof Inode inode) {
+      return inode.toBuilder().clearLive().build();
+    }
+    return row instanceof Directory directory ? directory.toBuilder().clearSnapshotRoots().build() : row;
+  }
+}

@@ -1,0 +1,142 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.Empty;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.namespace.rows.Undo;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import org.apache.hadoop.util.Lists;
+import org.jspecify.annotations.Nullable;
+/**
+ * One snapshot root's log of rows as they were. A record never changes or moves, so it can be read
+ * without locks while snapshots come and go. When the snapshot that tags it is deleted, an earlier
+ * one that needs it gets a claim on it.
+ */
+public final class UndoLog {
+  /** Keyed by owner, root, table, the row's columns and tag: beside the rows, and in their order. */
+  public static final Table<Undo> RECORDS = Table.declare(500, "undo_records", Undo.parser());
+
+  /** The records again, keyed by stripe, root and {@link RowChange}. */
+  public static final Table<Empty> CHANGES = Table.declare(510, "undo_changes", Empty.parser());
+
+  /** Keyed by snapshot and {@link RowChange}. */
+  public static final Table<Empty> CLAIMS = Table.declare(520, "undo_claims", Empty.parser());
+
+  /** A root's changes are spread over this many partitions, by owner. Part of the stored format. */
+  public static final int STRIPES = 8;
+
+  private final Transaction tx;
+  private final long root;
+
+  public UndoLog(Transaction tx, long root) {
+    this.tx = tx;
+    this.root = root;
+  }
+
+  /** For each row, its first record with the given tag or a higher one. */
+  public List<Optional<LogRecord>> firstSince(long tag, List<RowId> rows) throws StoreException {
+    return firstOf(rows.stream().map(row -> new RowChange(tag, row)).toList());
+  }
+
+  /** The same with a tag for each row. */
+  public List<Optional<LogRecord>> firstOf(List<RowChange> earliest) throws StoreException {
+    List<Range> ranges = earliest.stream().map(change -> new Range(recordKey(change), afterRecordsOf(change.row()), 1)).toList();
+    return tx.scanAll(RECORDS, ranges, Visibility.SETTLED).stream()
+        .map(found -> found.stream().findFirst().map(UndoLog::decode))
+        .toList();
+  }
+
+  /**
+   * A stripe's changes with tags in [from, until), in order of tag and then of owner.
+   *
+   * @param after null to start with the first
+   */
+  public List<RowChange> changes(int stripe, long from, long until, @Nullable RowChange after, int limit) throws StoreException {
+    Key prefix = stripePrefix(stripe);
+    Range range = new Range(prefix.add(from), prefix.add(until), limit);
+    List<RowChange> changes = new ArrayList<>();
+    for (Row<Empty> row : settled(CHANGES, after == null ? range : range.after(after.encodeAfter(prefix)))) {
+      Key.Columns columns = row.key().columns();
+      columns.nextLong();
+      changes.add(RowChange.decode(columns));
+    }
+    return changes;
+  }
+
+  /** The records that a snapshot has inherited from later, deleted ones. */
+  public List<RowChange> claims(long snapshot, @Nullable RowChange after, int limit) throws StoreException {
+    Range range = Range.prefix(Key.of(snapshot), limit);
+    return settled(CLAIMS, after == null ? range : range.after(after.encodeAfter(Key.of(snapshot)))).stream()
+        .map(row -> RowChange.decode(row.key().columns()))
+        .toList();
+  }
+
+  public void claim(long snapshot, RowChange change) throws StoreException {
+    tx.put(CLAIMS, change.encodeAfter(Key.of(snapshot)), Empty.getDefaultInstance());
+  }
+
+  public void disclaim(long snapshot, RowChange change) throws StoreException {
+    tx.delete(CLAIMS, change.encodeAfter(Key.of(snapshot)));
+  }
+
+  /** Removes a record. The caller drops the reference to a block that it may hold. */
+  public void remove(RowChange change) throws StoreException {
+    tx.delete(RECORDS, recordKey(change));
+    tx.delete(CHANGES, indexKey(change));
+  }
+
+  void add(LogRecord record) throws StoreException {
+    tx.put(RECORDS, recordKey(record.change()), record.undo());
+    tx.put(CHANGES, indexKey(record.change()), Empty.getDefaultInstance());
+  }
+
+  /** The records, of all tags, of an owner's rows with keys in (after, through]. Null is no bound. */
+  List<LogRecord> scan(Table<?> table, long owner, @Nullable Key after, @Nullable Key through, int limit) throws StoreException {
+    Range range = Range.prefix(Key.of(owner).add(root).add(table.id()), limit);
+    if (after != null) {
+      range = range.startingAt(afterRecordsOf(table.row(after)));
+    }
+    if (through != null) {
+      range = range.before(afterRecordsOf(table.row(through)));
+    }
+    return new ArrayList<>(Lists.transform(settled(RECORDS, range), UndoLog::decode));
+  }
+
+  public static LogRecord decode(Row<Undo> stored) {
+    Key.Columns columns = stored.key().columns();
+    columns.nextLong();
+    Table<?> table = Tables.logged(columns.nextLong());
+    RowId row = table.row(columns.restAsKey(stored.key().partition(), 1));
+    return new LogRecord(new RowChange(columns.nextLong(), row), stored.value());
+  }
+
+  private <V extends MessageLite> List<Row<V>> settled(Table<V> table, Range range) throws StoreException {
+    return tx.scanAll(table, List.of(range), Visibility.SETTLED).get(0);
+  }
+
+  private Key recordKey(RowChange change) {
+    RowId row = change.row();
+    return Key.of(change.owner()).add(root).add(row.table().id()).addColumnsOf(row.key()).add(change.tag());
+  }
+
+  private Key afterRecordsOf(RowId row) {
+    return recordKey(new RowChange(Long.MAX_VALUE, row));
+  }
+
+  private Key indexKey(RowChange change) {
+    return change.encodeAfter(stripePrefix((int) (change.owner() % STRIPES)));
+  }
+
+  private Key stripePrefix(int stripe) {
+    return Key.of(root * STRIPES + stripe).add(root);
+  }
+}
