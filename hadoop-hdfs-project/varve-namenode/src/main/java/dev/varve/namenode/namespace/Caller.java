@@ -8,13 +8,19 @@ import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
+
 /**
  * Who asks, and the checks of what they may do.
  *
  * @param machine the address from which the call came; empty if it did not come over the network
  * @param isChecked false for a superuser, and for everybody where permissions are off
  */
-public record Caller(String user, Supplier<Set<String>> groups, String machine, boolean isSuperuser, boolean isChecked) {
+public record Caller(
+    String user,
+    Supplier<Set<String>> groups,
+    String machine,
+    boolean isSuperuser,
+    boolean isChecked) {
   /** The NameNode itself. */
   public static final Caller SYSTEM = new Caller("", Set::of, "", true, false);
 
@@ -34,25 +40,31 @@ public record Caller(String user, Supplier<Set<String>> groups, String machine, 
     if (owns(inode)) {
       return mode.getUserAction().implies(access);
     }
-    return (isMemberOf(inode.getGroup()) ? mode.getGroupAction() : mode.getOtherAction()).implies(access);
+    return (isMemberOf(inode.getGroup()) ? mode.getGroupAction() : mode.getOtherAction())
+        .implies(access);
   }
 
   /** There is nothing to check on an inode that does not exist. */
   public void require(@Nullable Node node, FsAction access) throws AccessControlException {
     if (node != null && !may(node.inode(), access)) {
-      throw new AccessControlException("Permission denied: user=%s, access=%s, inode=%s".formatted(user, access, describe(node)));
+      throw new AccessControlException(
+          "Permission denied: user=%s, access=%s, inode=%s"
+              .formatted(user, access, describe(node)));
     }
   }
 
   public void requireOwnerOf(Node node) throws AccessControlException {
     if (isChecked && !owns(node.inode())) {
-      throw new AccessControlException("Permission denied. user=%s is not the owner of inode=%s".formatted(user, node.path()));
+      throw new AccessControlException(
+          "Permission denied. user=%s is not the owner of inode=%s".formatted(user, node.path()));
     }
   }
 
   public void requireSuperuser(String operation) throws AccessControlException {
     if (isChecked) {
-      throw new AccessControlException("Access denied for user %s. Superuser privilege is required for operation %s".formatted(user, operation));
+      throw new AccessControlException(
+          "Access denied for user %s. Superuser privilege is required for operation %s"
+              .formatted(user, operation));
     }
   }
 
@@ -67,13 +79,29 @@ public record Caller(String user, Supplier<Set<String>> groups, String machine, 
 
   public void requirePastStickyBit(Node child) throws AccessControlException {
     Node parent = child.parent();
-    if (isChecked && parent != null && Inodes.permission(parent.inode()).getStickyBit() && !owns(parent.inode()) && !owns(child.inode())) {
-      throw new AccessControlException("%s: user=%s, path=%s, parent=%s".formatted(FSExceptionMessages.PERMISSION_DENIED_BY_STICKY_BIT, user, describe(child), describe(parent)));
+    if (isChecked
+        && parent != null
+        && Inodes.permission(parent.inode()).getStickyBit()
+        && !owns(parent.inode())
+        && !owns(child.inode())) {
+      throw new AccessControlException(
+          "%s: user=%s, path=%s, parent=%s"
+              .formatted(
+                  FSExceptionMessages.PERMISSION_DENIED_BY_STICKY_BIT,
+                  user,
+                  describe(child),
+                  describe(parent)));
     }
   }
 
   private static String describe(Node node) {
     Inode inode = node.inode();
-    return "\"%s\":%s:%s:%s%s".formatted(node.path(), inode.getOwner(), inode.getGroup(), node.isDirectory() ? "d" : "-", Inodes.permission(inode));
+    return "\"%s\":%s:%s:%s%s"
+        .formatted(
+            node.path(),
+            inode.getOwner(),
+            inode.getGroup(),
+            node.isDirectory() ? "d" : "-",
+            Inodes.permission(inode));
   }
 }

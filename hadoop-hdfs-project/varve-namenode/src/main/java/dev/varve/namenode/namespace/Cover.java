@@ -10,6 +10,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
+
 /**
  * The snapshots that contain an inode, as spans of ids. Moving the inode does not change the set,
  * and a span may also take in ids of snapshots that are gone or belong to other roots.
@@ -17,7 +18,8 @@ import java.util.stream.Collectors;
 public final class Cover {
   static final Cover NONE = new Cover(List.of(), Map.of());
 
-  private static final Comparator<Span> ORDER = Comparator.comparingLong(Span::getRoot).thenComparingLong(Span::getAfter);
+  private static final Comparator<Span> ORDER =
+      Comparator.comparingLong(Span::getRoot).thenComparingLong(Span::getAfter);
 
   private final List<Span> spans;
 
@@ -37,7 +39,8 @@ public final class Cover {
     }
     List<Span> found = new ArrayList<>(live.getCarriedList());
     for (Span span : spans) {
-      found.add(span(span.getRoot(), Math.max(span.getAfter(), live.getJoined()), span.getThrough()));
+      found.add(
+          span(span.getRoot(), Math.max(span.getAfter(), live.getJoined()), span.getThrough()));
     }
     Map<Long, Long> newest = newestOnPath;
     if (live.getNewestSnapshot() != 0) {
@@ -62,7 +65,8 @@ public final class Cover {
   }
 
   public static boolean contains(List<Span> spans, long snapshot) {
-    return spans.stream().anyMatch(span -> span.getAfter() < snapshot && snapshot <= span.getThrough());
+    return spans.stream()
+        .anyMatch(span -> span.getAfter() < snapshot && snapshot <= span.getThrough());
   }
 
   Cover without(long root) {
@@ -83,7 +87,8 @@ public final class Cover {
     List<Span> merged = new ArrayList<>(spans.size());
     for (Span next : spans) {
       long after = next.getAfter();
-      long through = Math.min(next.getThrough(), newest.getOrDefault(next.getRoot(), Long.MAX_VALUE));
+      long through =
+          Math.min(next.getThrough(), newest.getOrDefault(next.getRoot(), Long.MAX_VALUE));
       if (through <= after) {
         continue;
       }

@@ -1,6 +1,5 @@
 package dev.varve.namenode.namespace;
 
-import com.google.common.collect.Iterables;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
@@ -8,6 +7,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import java.io.IOException;
 import java.util.List;
+
 /** Makes an inode, and all beneath it, hold still for a job. */
 public final class Freezes {
   /** The job of each frozen inode, keyed by inode within one partition. */
@@ -31,7 +31,8 @@ public final class Freezes {
   public static void awaitNoneBeneath(Tree tree, Node directory) throws IOException {
     List<Row<Int64Value>> page = List.of();
     do {
-      page = tree.live().scan(TABLE, 0, page.isEmpty() ? null : Iterables.getLast(page).key(), PAGE);
+      page =
+          tree.live().scan(TABLE, 0, page.isEmpty() ? null : page.get(page.size() - 1).key(), PAGE);
       for (Row<Int64Value> row : page) {
         Node frozen = tree.find(row.key().columns().nextLong());
         if (frozen != null && frozen.isWithin(directory.id())) {

@@ -1,6 +1,7 @@
 package dev.varve.namenode.namespace;
 
 import java.io.IOException;
+
 /** A job needs the inode to hold still. The operation can run again when that job has ended. */
 public final class FrozenException extends IOException {
   private static final long serialVersionUID = 1;

@@ -5,6 +5,7 @@ import com.google.common.collect.ImmutableList;
 import java.util.List;
 import org.apache.hadoop.fs.InvalidPathException;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+
 /** An absolute path, as the names along it. */
 public record HdfsPath(List<String> names) {
   public static final HdfsPath ROOT = new HdfsPath(List.of());

@@ -8,6 +8,7 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
+
 /**
  * This NameNode's guesses, which let a whole path be fetched in one round trip. Every use checks
  * them against the rows, so forgetting them all is a harmless way to stay bounded.

@@ -1,5 +1,8 @@
 package dev.varve.namenode.namespace;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Lists;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
@@ -25,12 +28,11 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
-import org.apache.hadoop.util.Lists;
 import org.jspecify.annotations.Nullable;
-import static java.util.Objects.requireNonNull;
+
 /**
- * The one write hook. Every change to a row that a snapshot can see passes through it, and when
- * the operation ends it saves the old rows that snapshots need and counts references to blocks.
+ * The one write hook. Every change to a row that a snapshot can see passes through it, and when the
+ * operation ends it saves the old rows that snapshots need and counts references to blocks.
  */
 final class Journal {
   /** A change to a directory's row, applied under its lock. Null removes the row. */
@@ -61,7 +63,9 @@ final class Journal {
   }
 
   /** Changes a row whose owner has the given cover. Null stands for an absent row. */
-  <V extends MessageLite> void write(Cover cover, Table<V> table, Key key, @Nullable V before, @Nullable V after) throws StoreException {
+  <V extends MessageLite> void write(
+      Cover cover, Table<V> table, Key key, @Nullable V before, @Nullable V after)
+      throws StoreException {
     if (after == null) {
       tx.delete(table, key);
     } else if (before == null && table == Tables.ENTRIES) {
@@ -72,7 +76,10 @@ final class Journal {
     reference(after, 1);
     reference(before, -1);
     if (!cover.isEmpty()) {
-      covered.merge(table.row(key), new Written(cover, before, after), (first, last) -> new Written(first.cover, first.before, last.after));
+      covered.merge(
+          table.row(key),
+          new Written(cover, before, after),
+          (first, last) -> new Written(first.cover, first.before, last.after));
     }
   }
 
@@ -93,7 +100,10 @@ final class Journal {
     saveOldRows();
     for (Buried gone : buried) {
       if (!tagsOf(gone.cover).isEmpty()) {
-        tx.put(Tables.TOMBSTONES, Key.of(gone.inode), Tombstone.newBuilder().addAllCarried(gone.cover.spans()).build());
+        tx.put(
+            Tables.TOMBSTONES,
+            Key.of(gone.inode),
+            Tombstone.newBuilder().addAllCarried(gone.cover.spans()).build());
       }
     }
   }
@@ -137,8 +147,12 @@ final class Journal {
   }
 
   private void applyDirectoryEdits() throws IOException {
-    tx.lockOrRestart(edits.stream().map(edited -> edited.directory.id()).distinct()
-        .map(id -> Lock.on(Tables.DIRECTORIES, Key.of(id), LockMode.EXCLUSIVE)).toList());
+    tx.lockOrRestart(
+        edits.stream()
+            .map(edited -> edited.directory.id())
+            .distinct()
+            .map(id -> Lock.on(Tables.DIRECTORIES, Key.of(id), LockMode.EXCLUSIVE))
+            .toList());
     for (Edited edited : edits) {
       Key key = Key.of(edited.directory.id());
       Directory before = tx.locked(Tables.DIRECTORIES, key);
@@ -151,19 +165,24 @@ final class Journal {
 
   private void saveOldRows() throws StoreException {
     Map<Long, List<LogRecord>> candidates = new HashMap<>();
-    covered.forEach((row, written) -> {
-      MessageLite before = Tables.visible(written.before);
-      if (!Objects.equals(before, Tables.visible(written.after))) {
-        Map<Long, List<Span>> spans = written.cover.spansByRoot();
-        tagsOf(written.cover).forEach((root, tag) -> {
-          Undo.Builder undo = Undo.newBuilder().addAllSpans(spans.get(root));
-          if (before != null) {
-            undo.setBefore(before.toByteString());
+    covered.forEach(
+        (row, written) -> {
+          MessageLite before = Tables.visible(written.before);
+          if (!Objects.equals(before, Tables.visible(written.after))) {
+            Map<Long, List<Span>> spans = written.cover.spansByRoot();
+            tagsOf(written.cover)
+                .forEach(
+                    (root, tag) -> {
+                      Undo.Builder undo = Undo.newBuilder().addAllSpans(spans.get(root));
+                      if (before != null) {
+                        undo.setBefore(before.toByteString());
+                      }
+                      candidates
+                          .computeIfAbsent(root, first -> new ArrayList<>())
+                          .add(new LogRecord(new RowChange(tag, row), undo.build()));
+                    });
           }
-          candidates.computeIfAbsent(root, first -> new ArrayList<>()).add(new LogRecord(new RowChange(tag, row), undo.build()));
         });
-      }
-    });
     for (Map.Entry<Long, List<LogRecord>> ofRoot : candidates.entrySet()) {
       addFirstChanges(new UndoLog(tx, ofRoot.getKey()), ofRoot.getValue());
     }

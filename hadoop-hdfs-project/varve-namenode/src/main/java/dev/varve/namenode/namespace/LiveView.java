@@ -12,10 +12,12 @@ import dev.varve.dal.spi.Visibility;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+
 /** The present. */
 record LiveView(Transaction tx, Visibility visibility) implements View {
   @Override
-  public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys) throws StoreException {
+  public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys)
+      throws StoreException {
     List<RowId> rows = keys.stream().map(table::row).toList();
     if (visibility == Visibility.SETTLED) {
       tx.prefetchSettled(rows);
@@ -30,7 +32,8 @@ record LiveView(Transaction tx, Visibility visibility) implements View {
   }
 
   @Override
-  public <V extends MessageLite> List<Row<V>> scan(Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
+  public <V extends MessageLite> List<Row<V>> scan(
+      Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
     Range all = Range.prefix(Key.of(owner), limit);
     return tx.scanAll(table, List.of(after == null ? all : all.after(after)), visibility).get(0);
   }

@@ -1,7 +1,13 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.Iterables;
+import dev.varve.dal.Key;
+import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Restart;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.PathLocks.Route;
+import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -10,7 +16,6 @@ import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException;
 import org.jspecify.annotations.Nullable;
-import dev.varve.namenode.namespace.PathLocks.Route;
 
 /** Finds and locks the inodes that a transaction will change. It takes all its entries at once. */
 public final class Locker {
@@ -32,18 +37,47 @@ public final class Locker {
     return paths(List.of(new Wanted(src, intent))).get(0);
   }
 
+  /**
+   * Locks a path that is to be created only if it is missing, without waiting for the writes
+   * beneath it.
+   */
+  public Lookup pathToFill(String src) throws IOException {
+    return paths(List.of(new Wanted(src, Intent.NEW_TARGET)), LockMode.SHARED).get(0);
+  }
+
+  /** Looks a name up in a directory that is locked exclusively. */
+  public Lookup beneath(Lookup directory, String name) throws IOException {
+    Node parent = directory.existing();
+    Key key = Tables.entry(parent.id(), name);
+    Inode child = tree.live().read(Tables.ENTRIES, key);
+    return lookup(
+        directory.path().child(name), child == null ? parent : tree.liveNode(parent, key, child));
+  }
+
   public List<Lookup> paths(List<Wanted> wanted) throws IOException {
+    return paths(wanted, LockMode.EXCLUSIVE);
+  }
+
+  private List<Lookup> paths(List<Wanted> wanted, LockMode mode) throws IOException {
     List<ReservedPaths.Plain> plain = new ArrayList<>();
     for (Wanted next : wanted) {
       plain.add(writable(next));
     }
-    List<Node> nearest = locks.lock(plain.stream().map(next -> Route.to(next.path(), LockMode.EXCLUSIVE)).toList());
+    List<Node> nearest =
+        locks.lock(plain.stream().map(next -> Route.to(next.path(), mode)).toList());
     List<Lookup> lookups = new ArrayList<>();
     for (int i = 0; i < wanted.size(); i++) {
       HdfsPath path = plain.get(i).path();
-      Lookup lookup = plain.get(i).confirm(lookup(path, nearest.get(i))).traversed(tree.caller(), wanted.get(i).intent());
-      if (path.liveDepth() == path.depth() - lookup.missingNames().size() && !path.isLive() && lookup.nearest().live().getSnapshottable()) {
-        throw new SnapshotAccessControlException("Modification on a read-only snapshot is disallowed");
+      Lookup lookup =
+          plain
+              .get(i)
+              .confirm(lookup(path, nearest.get(i)))
+              .traversed(tree.caller(), wanted.get(i).intent());
+      if (path.liveDepth() == path.depth() - lookup.missingNames().size()
+          && !path.isLive()
+          && lookup.nearest().live().getSnapshottable()) {
+        throw new SnapshotAccessControlException(
+            "Modification on a read-only snapshot is disallowed");
       }
       lookups.add(lookup);
     }
@@ -61,6 +95,17 @@ public final class Locker {
       throw new Restart();
     }
     return locked;
+  }
+
+  /** Makes the shared lock on an inode exclusive, by starting the transaction again if need be. */
+  public void upgrade(Node node) throws StoreException {
+    Key position = node.top().key();
+    for (Node below : Iterables.skip(node.lineage(), 1)) {
+      position = position.add(below.name());
+    }
+    tree.tx()
+        .lockOrRestart(
+            List.of(new Lock(Tables.ENTRIES.row(node.key()), LockMode.EXCLUSIVE, position)));
   }
 
   /**
@@ -91,6 +136,9 @@ public final class Locker {
       throw new InvalidPathException("Invalid file name: " + wanted.src());
     }
     HdfsPath path = HdfsPath.parse(wanted.src());
+    if (ReservedPaths.isReservedDirectory(path)) {
+      throw new InvalidPathException(wanted.src());
+    }
     if (ReservedPaths.isRaw(path)) {
       tree.caller().requireSuperuser("write to " + path);
     }

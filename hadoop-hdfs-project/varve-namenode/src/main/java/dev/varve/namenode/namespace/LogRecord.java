@@ -1,18 +1,22 @@
 package dev.varve.namenode.namespace;
 
+import static com.google.common.base.Preconditions.checkArgument;
+
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Undo;
 import org.jspecify.annotations.Nullable;
-import static com.google.common.base.Preconditions.checkArgument;
+
 /** A record of a root's log. */
 public record LogRecord(RowChange change, Undo undo) {
   /** The row before the change; null if there was none. */
   public <V extends MessageLite> @Nullable V before(Table<V> table) throws StoreException {
     checkArgument(table == change.row().table(), "%s is not a row of %s", change.row(), table);
-    return undo.hasBefore() ? table.parse(change.row().key(), undo.getBefore().toByteArray()) : null;
+    return undo.hasBefore()
+        ? table.parse(change.row().key(), undo.getBefore().toByteArray())
+        : null;
   }
 
   /** The reference to a block that the record holds, if it holds one. */

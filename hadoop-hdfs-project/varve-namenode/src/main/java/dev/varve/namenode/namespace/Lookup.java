@@ -9,6 +9,7 @@ import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
+
 /** What was found along a path. */
 public final class Lookup {
   private final HdfsPath path;
@@ -43,6 +44,14 @@ public final class Lookup {
   /** The inode that holds the path's own name, if it exists. */
   public @Nullable Node parent() {
     return missing <= 1 ? ancestor() : null;
+  }
+
+  public Node existingParent() throws FileNotFoundException {
+    Node parent = parent();
+    if (parent == null) {
+      throw new FileNotFoundException("Parent directory doesn't exist: " + path.parent());
+    }
+    return parent;
   }
 
   /** The names after {@link #nearest}. */
@@ -98,10 +107,15 @@ public final class Lookup {
           String.join("/", missingNames()),
           nearest.inode().getSymlinkTarget());
     }
-    boolean entersSnapshots = missing > 0 && path.liveDepth() == path.depth() - missing && nearest.live().getSnapshottable();
+    boolean entersSnapshots =
+        missing > 0
+            && path.liveDepth() == path.depth() - missing
+            && nearest.live().getSnapshottable();
     if (missing > 0 && nearest.isFile() && !entersSnapshots) {
       String message = nearest.path() + " (is not a directory)";
-      throw intent.creates() ? new ParentNotDirectoryException(message) : new AccessControlException(message);
+      throw intent.creates()
+          ? new ParentNotDirectoryException(message)
+          : new AccessControlException(message);
     }
     return this;
   }

@@ -1,6 +1,8 @@
 package dev.varve.namenode.namespace;
 
-import org.apache.hadoop.HadoopIllegalArgumentException;
+import static com.google.common.base.Preconditions.checkArgument;
+import static com.google.common.base.Preconditions.checkState;
+
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
@@ -16,12 +18,13 @@ import dev.varve.namenode.namespace.rows.Span;
 import dev.varve.namenode.namespace.rows.Tombstone;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
-import static com.google.common.base.Preconditions.checkArgument;
-import static com.google.common.base.Preconditions.checkState;
+
 /**
  * One transaction's way to change the tree. Whoever calls it holds the exclusive lock of each inode
  * that changes, or of one above it. Snapshots keep what they need without being asked.
@@ -35,7 +38,18 @@ public final class Namespace {
   private final NamespaceLimits limits;
   private final long now;
 
-  Namespace(Tree tree, Locker locker, Journal journal, IdSequence inodeIds, NamespaceLimits limits, long now) {
+  /** The changes to each directory's count of snapshot roots that are not in its row yet. */
+  private final Map<Long, Long> rootsCounted = new HashMap<>();
+
+  private @Nullable Node subject;
+
+  Namespace(
+      Tree tree,
+      Locker locker,
+      Journal journal,
+      IdSequence inodeIds,
+      NamespaceLimits limits,
+      long now) {
     this.tree = tree;
     this.tx = tree.tx();
     this.locker = locker;
@@ -70,6 +84,11 @@ public final class Namespace {
     return now;
   }
 
+  /** The inode that was last created, moved or changed. */
+  public @Nullable Node subject() {
+    return subject;
+  }
+
   /** The live node of an entry that was just read beneath a lock. */
   public Node node(Node parent, Row<Inode> entry) {
     return tree.liveNode(parent, entry.key(), entry.value());
@@ -81,7 +100,8 @@ public final class Namespace {
   }
 
   /** Brings back a deleted inode that snapshots still contain, with none of its other rows. */
-  public Node resurrect(Node parent, String name, Inode inode, Tombstone tombstone) throws IOException {
+  public Node resurrect(Node parent, String name, Inode inode, Tombstone tombstone)
+      throws IOException {
     tx.delete(Tables.TOMBSTONES, Key.of(inode.getId()));
     return add(parent, name, inode, tombstone.getCarriedList());
   }
@@ -97,7 +117,8 @@ public final class Namespace {
     node.changedTo(arriving(node.inode(), parent, stillNeeded(carried)));
     attach(node);
     countSnapshotRoots(parent, snapshotRoots);
-    journal.write(carried, Tables.PLACES, Key.of(node.id()), Tables.place(from), Tables.place(node.key()));
+    journal.write(
+        carried, Tables.PLACES, Key.of(node.id()), Tables.place(from), Tables.place(node.key()));
   }
 
   /** Removes an inode that has no children, extents or extended attributes left. */
@@ -117,11 +138,17 @@ public final class Namespace {
   }
 
   public void update(Node node, UnaryOperator<Inode.Builder> change) throws StoreException {
+    subject = node;
     Inode changed = change.apply(node.inode().toBuilder()).build();
     if (!changed.equals(node.inode())) {
       journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), node.inode(), changed);
       node.changedTo(changed);
     }
+  }
+
+  /** Gives an inode the attributes that a snapshot has for it. */
+  public void restoreAttributes(Node node, Inode then) throws StoreException {
+    update(node, inode -> then.toBuilder().setLive(node.live()));
   }
 
   public void updateLive(Node node, UnaryOperator<LiveState.Builder> change) throws StoreException {
@@ -142,20 +169,21 @@ public final class Namespace {
     }
   }
 
-  /** Checks a name that a user is about to give a child, and that the directory has room. */
+  /** Checks a name that a user is about to give a child, and that the directory has room for it. */
   public void admit(Node directory, String name) throws IOException {
-    if (directory.id() == Tables.ROOT_ID && name.equals(ReservedPaths.RESERVED)) {
-      throw new HadoopIllegalArgumentException("File name \"" + name + "\" is reserved and cannot be created.");
-    }
-    limits.checkName(directory, name);
-    journal.editDirectory(directory, row -> {
-      limits.checkRoom(directory, row.getChildCount() + 1);
-      return row.toBuilder().setModificationTime(now).build();
-    });
+    limits.checkChildName(directory, name);
+    journal.editDirectory(
+        directory,
+        row -> {
+          limits.checkRoom(directory, row.getChildCount() + 1);
+          return row.toBuilder().setModificationTime(now).build();
+        });
   }
 
   /** Changes one of an inode's extents or extended attributes. Null stands for an absent row. */
-  public <V extends MessageLite> void write(Node owner, Table<V> table, Key key, @Nullable V before, @Nullable V after) throws StoreException {
+  public <V extends MessageLite> void write(
+      Node owner, Table<V> table, Key key, @Nullable V before, @Nullable V after)
+      throws StoreException {
     checkArgument(key.partition() == owner.id(), "%s is not a row of inode %s", key, owner.id());
     if (!Objects.equals(before, after)) {
       journal.write(owner.cover(), table, key, before, after);
@@ -165,25 +193,40 @@ public final class Namespace {
   /** How many of an inode and those beneath it have snapshots. */
   public long snapshotRootsWithin(Node node) throws StoreException {
     long own = node.live().getSnapshotCount() > 0 ? 1 : 0;
-    return own + (node.isDirectory() ? tree.live().directory(node.id()).getSnapshotRoots() : 0);
+    long stored = node.isDirectory() ? tree.live().directory(node.id()).getSnapshotRoots() : 0;
+    return own + stored + rootsCounted.getOrDefault(node.id(), 0L);
   }
 
   /** Tells a directory and all above it that inodes with snapshots have come or gone beneath. */
   public void countSnapshotRoots(@Nullable Node directory, long change) {
     if (directory != null && change != 0) {
       for (Node above : directory.lineage()) {
-        journal.editDirectory(above, row -> row.toBuilder().setSnapshotRoots(row.getSnapshotRoots() + change).build());
+        rootsCounted.merge(above.id(), change, Long::sum);
+        journal.editDirectory(
+            above,
+            row -> row.toBuilder().setSnapshotRoots(row.getSnapshotRoots() + change).build());
       }
     }
   }
 
-  private Node add(@Nullable Node parent, String name, Inode inode, List<Span> carried) throws StoreException {
-    Inode stored = inode.getType() == InodeType.DIRECTORY ? inode.toBuilder().clearModificationTime().build() : inode;
-    Node node = tree.liveNode(parent, keyIn(parent, name, inode.getId()), arriving(stored, parent, carried));
+  private Node add(@Nullable Node parent, String name, Inode inode, List<Span> carried)
+      throws StoreException {
+    Inode stored =
+        inode.getType() == InodeType.DIRECTORY
+            ? inode.toBuilder().clearModificationTime().build()
+            : inode;
+    Node node =
+        tree.liveNode(
+            parent, keyIn(parent, name, inode.getId()), arriving(stored, parent, carried));
     attach(node);
     journal.write(node.cover(), Tables.PLACES, Key.of(node.id()), null, Tables.place(node.key()));
     if (node.isDirectory()) {
-      journal.write(node.cover(), Tables.DIRECTORIES, Key.of(node.id()), null, Directory.newBuilder().setModificationTime(inode.getModificationTime()).build());
+      journal.write(
+          node.cover(),
+          Tables.DIRECTORIES,
+          Key.of(node.id()),
+          null,
+          Directory.newBuilder().setModificationTime(inode.getModificationTime()).build());
     }
     return node;
   }
@@ -191,16 +234,19 @@ public final class Namespace {
   private void attach(Node node) throws StoreException {
     journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), null, node.inode());
     countChildren(node.parent(), 1);
+    subject = node;
   }
 
   private void detach(Node node) throws StoreException {
     journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), node.inode(), null);
     countChildren(node.parent(), -1);
+    subject = null;
   }
 
   private void countChildren(@Nullable Node directory, int change) {
     if (directory != null) {
-      journal.editDirectory(directory, row -> row.toBuilder().setChildCount(row.getChildCount() + change).build());
+      journal.editDirectory(
+          directory, row -> row.toBuilder().setChildCount(row.getChildCount() + change).build());
     }
   }
 
@@ -215,7 +261,11 @@ public final class Namespace {
   }
 
   private static Inode arriving(Inode inode, @Nullable Node parent, List<Span> carried) {
-    LiveState.Builder live = inode.getLive().toBuilder().setJoined(parent == null ? 0 : parent.cover().highestId()).clearCarried().addAllCarried(carried);
+    LiveState.Builder live =
+        inode.getLive().toBuilder()
+            .setJoined(parent == null ? 0 : parent.cover().highestId())
+            .clearCarried()
+            .addAllCarried(carried);
     return inode.toBuilder().setLive(live).build();
   }
 

@@ -1,13 +1,14 @@
 package dev.varve.namenode.namespace;
 
+import static com.google.common.base.Preconditions.checkArgument;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
-import org.apache.hadoop.hdfs.protocol.HdfsConstants;
-import static com.google.common.base.Preconditions.checkArgument;
-import static java.nio.charset.StandardCharsets.UTF_8;
 import org.apache.hadoop.hdfs.protocol.FSLimitException.MaxDirectoryItemsExceededException;
 import org.apache.hadoop.hdfs.protocol.FSLimitException.PathComponentTooLongException;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 
 /** Which names, and how many, a directory accepts. */
 public final class NamespaceLimits {
@@ -18,15 +19,32 @@ public final class NamespaceLimits {
   private final int mostChildren;
 
   NamespaceLimits(Configuration conf) {
-    int configured = conf.getInt(DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_KEY, DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_DEFAULT);
+    int configured =
+        conf.getInt(
+            DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_KEY,
+            DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_DEFAULT);
     longestName = configured <= 0 ? LONGEST_NAME : Math.min(configured, LONGEST_NAME);
-    mostChildren = conf.getInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_DEFAULT);
-    checkArgument(mostChildren > 0, "%s must be positive", DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY);
+    mostChildren =
+        conf.getInt(
+            DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY,
+            DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_DEFAULT);
+    checkArgument(
+        mostChildren > 0,
+        "%s must be positive",
+        DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY);
   }
 
   /** Whether an entry could have the name under any settings. */
   public static boolean fitsInKey(String name) {
     return name.length() <= LONGEST_NAME / 3 || name.getBytes(UTF_8).length <= LONGEST_NAME;
+  }
+
+  public void checkChildName(Node directory, String name) throws PathComponentTooLongException {
+    if (directory.id() == Tables.ROOT_ID && name.equals(ReservedPaths.RESERVED)) {
+      throw new HadoopIllegalArgumentException(
+          "File name \"" + name + "\" is reserved and cannot be created.");
+    }
+    checkName(directory, name);
   }
 
   /** Checks the name of a new child or snapshot. */

@@ -13,6 +13,7 @@ import dev.varve.namenode.namespace.rows.InodeType;
 import java.io.IOException;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
+
 /** Runs reads and changes of the tree inside transactions. One for each NameNode. */
 public final class Namespaces {
   /** Work that only reads. It may run several times. */
@@ -41,9 +42,19 @@ public final class Namespaces {
   }
 
   /** Writes the root directory of a new file system. */
-  public static void format(Transaction tx, String owner, String group, long now) throws StoreException {
+  public static void format(Transaction tx, String owner, String group, long now)
+      throws StoreException {
     Key root = Key.of(Tables.ROOT_ID);
-    tx.insert(Tables.ENTRIES, Tables.ROOT_ENTRY, Inode.newBuilder().setId(Tables.ROOT_ID).setType(InodeType.DIRECTORY).setOwner(owner).setGroup(group).setMode(0755).build());
+    tx.insert(
+        Tables.ENTRIES,
+        Tables.ROOT_ENTRY,
+        Inode.newBuilder()
+            .setId(Tables.ROOT_ID)
+            .setType(InodeType.DIRECTORY)
+            .setOwner(owner)
+            .setGroup(group)
+            .setMode(0755)
+            .build());
     tx.insert(Tables.PLACES, root, Tables.place(Tables.ROOT_ENTRY));
     tx.insert(Tables.DIRECTORIES, root, Directory.newBuilder().setModificationTime(now).build());
   }
@@ -53,10 +64,11 @@ public final class Namespaces {
   }
 
   public <T> T read(Caller caller, Reading<T> work) throws IOException {
-    return runner.read(tx -> {
-      Tree tree = new Tree(tx, Visibility.COMMITTED, hints, caller);
-      return validated(tree, work);
-    });
+    return runner.read(
+        tx -> {
+          Tree tree = new Tree(tx, Visibility.COMMITTED, hints, caller);
+          return validated(tree, work);
+        });
   }
 
   /** Changes the tree in a transaction of its own, which runs again after an unknown outcome. */
@@ -69,11 +81,15 @@ public final class Namespaces {
    *
    * @param job the job that does it, whose own freezes do not stop it; 0 for none
    */
-  public <T> T writeIn(Transaction tx, Caller caller, long job, Writing<T> work) throws IOException {
+  public <T> T writeIn(Transaction tx, Caller caller, long job, Writing<T> work)
+      throws IOException {
     // A lock's last holder may still be committing the rows that the lock guards.
     Tree tree = new Tree(tx, Visibility.SETTLED, hints, caller);
     Journal journal = new Journal(tx, blocks, tree.catalog());
-    T result = work.run(new Namespace(tree, new Locker(tree, hints, job), journal, inodeIds, limits, clock.millis()));
+    T result =
+        work.run(
+            new Namespace(
+                tree, new Locker(tree, hints, job), journal, inodeIds, limits, clock.millis()));
     journal.flush();
     return result;
   }

@@ -1,14 +1,16 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
 import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import java.util.ArrayList;
 import java.util.List;
-import org.apache.hadoop.util.Lists;
 import org.jspecify.annotations.Nullable;
+
 /**
  * An inode as one transaction found it, linked to its ancestors. Changes through the {@link
  * Namespace} keep it current.
@@ -74,6 +76,11 @@ public final class Node {
 
   public boolean isSymlink() {
     return inode.getType() == InodeType.SYMLINK;
+  }
+
+  /** Leaves out what the transaction itself has added or removed. */
+  public boolean hasChildren() throws StoreException {
+    return isDirectory() && view.directory(id()).getChildCount() > 0;
   }
 
   public boolean isOpen() {

@@ -1,5 +1,7 @@
 package dev.varve.namenode.namespace;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
@@ -12,7 +14,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
-import static java.util.Objects.requireNonNull;
+
 /**
  * Locks the entries along paths in one round trip and in path order: shared above, and as asked at
  * the end. Keys are guessed from the hints, and a wrong guess starts the transaction again.
@@ -26,7 +28,8 @@ final class PathLocks {
 
     static Route to(Node node, LockMode mode) {
       List<Node> lineage = node.lineage();
-      return new Route(lineage.get(0).key(), lineage.stream().skip(1).map(Node::name).toList(), mode);
+      return new Route(
+          lineage.get(0).key(), lineage.stream().skip(1).map(Node::name).toList(), mode);
     }
   }
 
@@ -111,7 +114,9 @@ final class PathLocks {
     }
     Node last = requireNonNull(node);
     int reached = locks.size() - 1;
-    if (reached < route.names().size() && last.isDirectory() && NamespaceLimits.fitsInKey(route.names().get(reached))) {
+    if (reached < route.names().size()
+        && last.isDirectory()
+        && NamespaceLimits.fitsInKey(route.names().get(reached))) {
       throw new Restart(); // The directory appeared after the guess.
     }
     return last;

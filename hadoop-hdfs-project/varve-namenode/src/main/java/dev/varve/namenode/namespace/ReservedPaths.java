@@ -5,6 +5,7 @@ import dev.varve.dal.Restart;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.List;
+
 /** Turns {@code /.reserved/raw/PATH} and {@code /.reserved/.inodes/ID/PATH} into plain paths. */
 public final class ReservedPaths {
   public static final String RESERVED = ".reserved";
@@ -49,10 +50,14 @@ public final class ReservedPaths {
     }
     List<String> rest = path.names().subList(3, path.depth());
     HdfsPath base = HdfsPath.parse(node.path());
-    return rest.equals(List.of("..")) ? new Plain(base.parent(), Tables.ROOT_ID) : new Plain(base.resolve(rest), id);
+    return rest.equals(List.of(".."))
+        ? new Plain(base.parent(), Tables.ROOT_ID)
+        : new Plain(base.resolve(rest), id);
   }
 
   private static boolean isUnder(HdfsPath path, String name) {
-    return path.depth() >= 2 && path.names().get(0).equals(RESERVED) && path.names().get(1).equals(name);
+    return path.depth() >= 2
+        && path.names().get(0).equals(RESERVED)
+        && path.names().get(1).equals(name);
   }
 }

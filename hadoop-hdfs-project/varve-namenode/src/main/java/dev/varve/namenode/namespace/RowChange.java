@@ -5,6 +5,7 @@ import dev.varve.dal.Key;
 import dev.varve.dal.RowId;
 import dev.varve.dal.Table;
 import org.jspecify.annotations.Nullable;
+
 /** Names a record of a root's log: the row changed after the snapshot {@code tag} was taken. */
 public record RowChange(long tag, RowId row) {
   /** The inode whose row it is. */

@@ -1,5 +1,6 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
@@ -18,18 +19,21 @@ import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import org.apache.hadoop.util.Lists;
 import org.jspecify.annotations.Nullable;
+
 /** Which snapshots exist. A root's rows change only under the exclusive lock of its entry. */
 public final class SnapshotCatalog {
   /** Keyed by root and falling id, so that the newest in a span is the first row of a scan. */
-  public static final Table<Snapshot> SNAPSHOTS = Table.declare(300, "snapshots", Snapshot.parser());
+  public static final Table<Snapshot> SNAPSHOTS =
+      Table.declare(300, "snapshots", Snapshot.parser());
 
   /** Ids, keyed by root and name. */
-  public static final Table<Int64Value> NAMES = Table.declare(310, "snapshot_names", Int64Value.parser());
+  public static final Table<Int64Value> NAMES =
+      Table.declare(310, "snapshot_names", Int64Value.parser());
 
   /** The inodes that allow snapshots, keyed by id within one partition. */
-  public static final Table<Empty> SNAPSHOTTABLE = Table.declare(320, "snapshottable", Empty.parser());
+  public static final Table<Empty> SNAPSHOTTABLE =
+      Table.declare(320, "snapshottable", Empty.parser());
 
   private final Transaction tx;
   private final Map<Span, Long> newestInSpan = new HashMap<>();
@@ -55,20 +59,25 @@ public final class SnapshotCatalog {
   }
 
   public @Nullable Snapshot byName(long root, String name) throws StoreException {
-    Int64Value id = NamespaceLimits.fitsInKey(name) ? tx.readSettled(NAMES, nameKey(root, name)) : null;
+    Int64Value id =
+        NamespaceLimits.fitsInKey(name) ? tx.readSettled(NAMES, nameKey(root, name)) : null;
     return id == null ? null : byId(root, id.getValue());
   }
 
   /** A root's snapshots with ids below the given one, newest first. */
   public List<Snapshot> before(long root, long id, int limit) throws StoreException {
     Range range = Range.prefix(Key.of(root), limit).after(key(root, id));
-    return tx.scanAll(SNAPSHOTS, List.of(range), Visibility.SETTLED).get(0).stream().map(Row::value).toList();
+    return tx.scanAll(SNAPSHOTS, List.of(range), Visibility.SETTLED).get(0).stream()
+        .map(Row::value)
+        .toList();
   }
 
   /** A root's snapshots with names after the given one, in the order of their names. */
   public List<Snapshot> afterName(long root, String name, int limit) throws StoreException {
-    List<Key> keys = tx.scan(NAMES, Range.prefix(Key.of(root), limit).after(nameKey(root, name))).stream()
-        .map(row -> key(root, row.value().getValue())).toList();
+    List<Key> keys =
+        tx.scan(NAMES, Range.prefix(Key.of(root), limit).after(nameKey(root, name))).stream()
+            .map(row -> key(root, row.value().getValue()))
+            .toList();
     List<Snapshot> found = new LiveView(tx, Visibility.SETTLED).readAll(SNAPSHOTS, keys);
     if (found.contains(null)) {
       throw new Restart();
@@ -81,7 +90,8 @@ public final class SnapshotCatalog {
     Long known = newestInSpan.get(span);
     if (known == null) {
       List<Snapshot> newest = before(span.getRoot(), span.getThrough() + 1, 1);
-      known = newest.isEmpty() || newest.get(0).getId() <= span.getAfter() ? 0 : newest.get(0).getId();
+      known =
+          newest.isEmpty() || newest.get(0).getId() <= span.getAfter() ? 0 : newest.get(0).getId();
       newestInSpan.put(span, known);
     }
     return known;
@@ -90,7 +100,11 @@ public final class SnapshotCatalog {
   /** The id of the newest snapshot below a bound in one root's ascending spans; 0 if none. */
   public long newestIn(List<Span> spans, long below) throws StoreException {
     for (Span span : Lists.reverse(spans)) {
-      long newest = span.getAfter() >= below ? 0 : newestIn(span.toBuilder().setThrough(Math.min(span.getThrough(), below - 1)).build());
+      long newest =
+          span.getAfter() >= below
+              ? 0
+              : newestIn(
+                  span.toBuilder().setThrough(Math.min(span.getThrough(), below - 1)).build());
       if (newest != 0) {
         return newest;
       }
@@ -100,7 +114,8 @@ public final class SnapshotCatalog {
 
   /** Keeps the snapshots from being deleted before the commit; starts again if one has been. */
   public void pin(Collection<Key> snapshots) throws StoreException {
-    tx.lockOrRestart(snapshots.stream().map(key -> Lock.on(SNAPSHOTS, key, LockMode.SHARED)).toList());
+    tx.lockOrRestart(
+        snapshots.stream().map(key -> Lock.on(SNAPSHOTS, key, LockMode.SHARED)).toList());
     for (Key key : snapshots) {
       if (tx.locked(SNAPSHOTS, key) == null) {
         throw new Restart();

@@ -1,6 +1,5 @@
 package dev.varve.namenode.namespace;
 
-import com.google.common.collect.Iterables;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
@@ -15,10 +14,11 @@ import java.util.NavigableMap;
 import java.util.Optional;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
+
 /**
  * A snapshot: each row is its first record tagged with the snapshot or a later one, or else the
- * live row. The live row is always read first, because a change that it shows has its record in
- * the log by then. The answers hold if the snapshot still exists afterwards.
+ * live row. The live row is always read first, because a change that it shows has its record in the
+ * log by then. The answers hold if the snapshot still exists afterwards.
  */
 public final class SnapshotView implements View {
   private static final int FEWEST_ROWS_PER_SCAN = 64;
@@ -44,17 +44,24 @@ public final class SnapshotView implements View {
   }
 
   @Override
-  public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys) throws StoreException {
+  public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys)
+      throws StoreException {
     List<@Nullable V> values = live.readAll(table, keys);
-    List<Optional<LogRecord>> records = log.firstSince(snapshot, keys.stream().map(table::row).toList());
+    List<Optional<LogRecord>> records =
+        log.firstSince(snapshot, keys.stream().map(table::row).toList());
     for (int i = 0; i < keys.size(); i++) {
-      values.set(i, records.get(i).isPresent() ? records.get(i).get().before(table) : frozen(table, values.get(i)));
+      values.set(
+          i,
+          records.get(i).isPresent()
+              ? records.get(i).get().before(table)
+              : frozen(table, values.get(i)));
     }
     return values;
   }
 
   @Override
-  public <V extends MessageLite> List<Row<V>> scan(Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
+  public <V extends MessageLite> List<Row<V>> scan(
+      Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
     List<Row<V>> rows = new ArrayList<>();
     Key reached = after;
     do {
@@ -63,13 +70,18 @@ public final class SnapshotView implements View {
     return rows.subList(0, Math.min(limit, rows.size()));
   }
 
-  /** Adds the rows as far as one scan of each side reaches, and returns that key, if it is not the end. */
-  private <V extends MessageLite> @Nullable Key mergeNext(Table<V> table, long owner, @Nullable Key after, int limit, List<Row<V>> rows) throws StoreException {
+  /**
+   * Adds the rows as far as one scan of each side reaches, and returns that key, if it is not the
+   * end.
+   */
+  private <V extends MessageLite> @Nullable Key mergeNext(
+      Table<V> table, long owner, @Nullable Key after, int limit, List<Row<V>> rows)
+      throws StoreException {
     List<Row<V>> liveRows = live.scan(table, owner, after, limit);
-    Key reached = liveRows.size() < limit ? null : Iterables.getLast(liveRows).key();
+    Key reached = liveRows.size() < limit ? null : liveRows.get(liveRows.size() - 1).key();
     List<LogRecord> records = log.scan(table, owner, after, reached, limit);
     if (records.size() == limit) {
-      RowId last = Iterables.getLast(records).change().row();
+      RowId last = records.get(records.size() - 1).change().row();
       reached = last.key();
       // The scan may have stopped among this row's earlier records.
       log.firstSince(snapshot, List.of(last)).get(0).ifPresent(records::add);

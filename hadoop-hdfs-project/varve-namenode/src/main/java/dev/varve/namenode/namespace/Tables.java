@@ -11,6 +11,7 @@ import dev.varve.namenode.namespace.rows.Place;
 import dev.varve.namenode.namespace.rows.Tombstone;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+
 /**
  * The live tree's tables. Each row belongs to an owner, the inode whose id is its partition, and a
  * snapshot that contains the owner keeps the row.
@@ -22,15 +23,19 @@ public final class Tables {
   public static final Table<Place> PLACES = Table.declare(210, "places", Place.parser());
 
   /** Keyed by file and index. */
-  public static final Table<FileExtent> EXTENTS = Table.declare(220, "extents", FileExtent.parser());
+  public static final Table<FileExtent> EXTENTS =
+      Table.declare(220, "extents", FileExtent.parser());
 
-  public static final Table<ExtendedAttribute> XATTRS = Table.declare(230, "xattrs", ExtendedAttribute.parser());
+  public static final Table<ExtendedAttribute> XATTRS =
+      Table.declare(230, "xattrs", ExtendedAttribute.parser());
 
   /** Late in the lock order, so that the creates in one directory overlap for as long as can be. */
-  public static final Table<Directory> DIRECTORIES = Table.declare(400, "directories", Directory.parser());
+  public static final Table<Directory> DIRECTORIES =
+      Table.declare(400, "directories", Directory.parser());
 
   /** Keyed by inode. Not part of any snapshot. */
-  public static final Table<Tombstone> TOMBSTONES = Table.declare(250, "tombstones", Tombstone.parser());
+  public static final Table<Tombstone> TOMBSTONES =
+      Table.declare(250, "tombstones", Tombstone.parser());
 
   /** The id that Apache HDFS gives its root; all others are higher. */
   public static final long ROOT_ID = 16_385;
@@ -38,7 +43,8 @@ public final class Tables {
   public static final Key ROOT_ENTRY = entry(0, "");
 
   private static final int HIDDEN_PARENTS = 16;
-  private static final List<Table<?>> LOGGED = List.of(ENTRIES, PLACES, EXTENTS, XATTRS, DIRECTORIES);
+  private static final List<Table<?>> LOGGED =
+      List.of(ENTRIES, PLACES, EXTENTS, XATTRS, DIRECTORIES);
 
   private Tables() {}
 
@@ -69,7 +75,10 @@ public final class Tables {
   }
 
   static Place place(Key entry) {
-    return Place.newBuilder().setParent(entry.partition()).setName(entry.columns().nextName()).build();
+    return Place.newBuilder()
+        .setParent(entry.partition())
+        .setName(entry.columns().nextName())
+        .build();
   }
 
   static Table<?> logged(long tableId) {
@@ -81,6 +90,8 @@ public final class Tables {
     if (row instanceof Inode inode) {
       return inode.toBuilder().clearLive().build();
     }
-    return row instanceof Directory directory ? directory.toBuilder().clearSnapshotRoots().build() : row;
+    return row instanceof Directory directory
+        ? directory.toBuilder().clearSnapshotRoots().build()
+        : row;
   }
 }

@@ -1,5 +1,6 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
 import dev.varve.dal.Restart;
 import dev.varve.dal.Row;
@@ -18,8 +19,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
-import org.apache.hadoop.util.Lists;
 import org.jspecify.annotations.Nullable;
+
 /**
  * One transaction's way to read the tree without locks, now and under {@code .snapshot}. What lies
  * beneath a root that is being rolled back is served from the snapshot.
@@ -64,7 +65,9 @@ public final class Tree {
     return plain.confirm(resolve(plain.path())).traversed(caller, intent);
   }
 
-  /** A directory's children in the order of their names, after the given name if it is not empty. */
+  /**
+   * A directory's children in the order of their names, after the given name if it is not empty.
+   */
   public List<Node> children(Node directory, String after, int limit) throws StoreException {
     Key from = after.isEmpty() ? null : Tables.entry(directory.id(), after);
     List<Node> children = new ArrayList<>();
@@ -76,11 +79,15 @@ public final class Tree {
 
   /** A root as one of its snapshots has it. */
   public Node at(Node root, Snapshot snapshot) {
-    return root.at(snapshot, viewOf(root.id(), snapshot.getId()), "/" + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + snapshot.getName());
+    return root.at(
+        snapshot,
+        viewOf(root.id(), snapshot.getId()),
+        "/" + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + snapshot.getName());
   }
 
   public SnapshotView viewOf(long root, long snapshot) {
-    return snapshotsRead.computeIfAbsent(SnapshotCatalog.key(root, snapshot), key -> new SnapshotView(tx, root, snapshot));
+    return snapshotsRead.computeIfAbsent(
+        SnapshotCatalog.key(root, snapshot), key -> new SnapshotView(tx, root, snapshot));
   }
 
   /** Finds a live inode, which may be in a hidden tree. */
@@ -141,9 +148,11 @@ public final class Tree {
     if (snapshotsRead.isEmpty() && rootsPassed.isEmpty()) {
       return;
     }
-    tx.prefetchSettled(Stream.concat(
-        snapshotsRead.keySet().stream().map(SnapshotCatalog.SNAPSHOTS::row),
-        rootsPassed.keySet().stream().map(Tables.ENTRIES::row)).toList());
+    tx.prefetchSettled(
+        Stream.concat(
+                snapshotsRead.keySet().stream().map(SnapshotCatalog.SNAPSHOTS::row),
+                rootsPassed.keySet().stream().map(Tables.ENTRIES::row))
+            .toList());
     for (Key snapshot : snapshotsRead.keySet()) {
       if (tx.read(SnapshotCatalog.SNAPSHOTS, snapshot) == null) {
         throw new Restart();
@@ -151,7 +160,8 @@ public final class Tree {
     }
     for (Map.Entry<Key, Inode> passed : rootsPassed.entrySet()) {
       Inode now = tx.read(Tables.ENTRIES, passed.getKey());
-      if (now == null || now.getLive().getRollbacks() != passed.getValue().getLive().getRollbacks()) {
+      if (now == null
+          || now.getLive().getRollbacks() != passed.getValue().getLive().getRollbacks()) {
         throw new Restart();
       }
     }
@@ -164,11 +174,13 @@ public final class Tree {
       throw new StoreException("The store holds no file system");
     }
     int liveDepth = path.liveDepth();
-    Node node = passed(new Node(null, Tables.ROOT_ENTRY, root, live), liveDepth == 0 && !path.isLive());
+    Node node =
+        passed(new Node(null, Tables.ROOT_ENTRY, root, live), liveDepth == 0 && !path.isLive());
     int depth = 0;
     while (depth < path.depth()) {
       boolean entersSnapshot = depth == liveDepth;
-      Node next = entersSnapshot ? snapshotOf(node, path, depth + 1) : child(node, path.names().get(depth));
+      Node next =
+          entersSnapshot ? snapshotOf(node, path, depth + 1) : child(node, path.names().get(depth));
       if (next == null) {
         break;
       }
@@ -179,7 +191,8 @@ public final class Tree {
   }
 
   private @Nullable Node snapshotOf(Node root, HdfsPath path, int nameIndex) throws StoreException {
-    Snapshot snapshot = nameIndex < path.depth() ? catalog.byName(root.id(), path.names().get(nameIndex)) : null;
+    Snapshot snapshot =
+        nameIndex < path.depth() ? catalog.byName(root.id(), path.names().get(nameIndex)) : null;
     return snapshot == null ? null : at(root, snapshot);
   }
 
@@ -215,7 +228,8 @@ public final class Tree {
       throw new Restart();
     }
     Node served = node.at(snapshot, viewOf(node.id(), restoring), "");
-    served.changedTo(served.inode().toBuilder().setLive(node.live().toBuilder().clearWriter()).build());
+    served.changedTo(
+        served.inode().toBuilder().setLive(node.live().toBuilder().clearWriter()).build());
     return served;
   }
 

@@ -1,6 +1,5 @@
 package dev.varve.namenode.namespace;
 
-import com.google.common.collect.Iterables;
 import dev.varve.dal.StoreException;
 import java.io.IOException;
 import java.util.ArrayDeque;
@@ -9,6 +8,7 @@ import java.util.Deque;
 import java.util.Iterator;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+
 /** Visits a subtree, parents first and in name order, holding one page of each open directory. */
 public final class TreeWalk {
   /** Receives the inodes. */
@@ -51,7 +51,7 @@ public final class TreeWalk {
         List<Node> page = tree.children(level.directory, level.last, PAGE);
         level.page = page.iterator();
         level.more = page.size() == PAGE;
-        level.last = level.more ? Iterables.getLast(page).name() : "";
+        level.last = level.more ? page.get(page.size() - 1).name() : "";
       } else {
         open.pop();
       }

@@ -1,5 +1,6 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
@@ -14,15 +15,17 @@ import dev.varve.namenode.namespace.rows.Undo;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
-import org.apache.hadoop.util.Lists;
 import org.jspecify.annotations.Nullable;
+
 /**
  * One snapshot root's log of rows as they were. A record never changes or moves, so it can be read
  * without locks while snapshots come and go. When the snapshot that tags it is deleted, an earlier
  * one that needs it gets a claim on it.
  */
 public final class UndoLog {
-  /** Keyed by owner, root, table, the row's columns and tag: beside the rows, and in their order. */
+  /**
+   * Keyed by owner, root, table, the row's columns and tag: beside the rows, and in their order.
+   */
   public static final Table<Undo> RECORDS = Table.declare(500, "undo_records", Undo.parser());
 
   /** The records again, keyed by stripe, root and {@link RowChange}. */
@@ -49,7 +52,10 @@ public final class UndoLog {
 
   /** The same with a tag for each row. */
   public List<Optional<LogRecord>> firstOf(List<RowChange> earliest) throws StoreException {
-    List<Range> ranges = earliest.stream().map(change -> new Range(recordKey(change), afterRecordsOf(change.row()), 1)).toList();
+    List<Range> ranges =
+        earliest.stream()
+            .map(change -> new Range(recordKey(change), afterRecordsOf(change.row()), 1))
+            .toList();
     return tx.scanAll(RECORDS, ranges, Visibility.SETTLED).stream()
         .map(found -> found.stream().findFirst().map(UndoLog::decode))
         .toList();
@@ -60,11 +66,14 @@ public final class UndoLog {
    *
    * @param after null to start with the first
    */
-  public List<RowChange> changes(int stripe, long from, long until, @Nullable RowChange after, int limit) throws StoreException {
+  public List<RowChange> changes(
+      int stripe, long from, long until, @Nullable RowChange after, int limit)
+      throws StoreException {
     Key prefix = stripePrefix(stripe);
     Range range = new Range(prefix.add(from), prefix.add(until), limit);
     List<RowChange> changes = new ArrayList<>();
-    for (Row<Empty> row : settled(CHANGES, after == null ? range : range.after(after.encodeAfter(prefix)))) {
+    for (Row<Empty> row :
+        settled(CHANGES, after == null ? range : range.after(after.encodeAfter(prefix)))) {
       Key.Columns columns = row.key().columns();
       columns.nextLong();
       changes.add(RowChange.decode(columns));
@@ -73,9 +82,11 @@ public final class UndoLog {
   }
 
   /** The records that a snapshot has inherited from later, deleted ones. */
-  public List<RowChange> claims(long snapshot, @Nullable RowChange after, int limit) throws StoreException {
+  public List<RowChange> claims(long snapshot, @Nullable RowChange after, int limit)
+      throws StoreException {
     Range range = Range.prefix(Key.of(snapshot), limit);
-    return settled(CLAIMS, after == null ? range : range.after(after.encodeAfter(Key.of(snapshot)))).stream()
+    return settled(CLAIMS, after == null ? range : range.after(after.encodeAfter(Key.of(snapshot))))
+        .stream()
         .map(row -> RowChange.decode(row.key().columns()))
         .toList();
   }
@@ -99,8 +110,12 @@ public final class UndoLog {
     tx.put(CHANGES, indexKey(record.change()), Empty.getDefaultInstance());
   }
 
-  /** The records, of all tags, of an owner's rows with keys in (after, through]. Null is no bound. */
-  List<LogRecord> scan(Table<?> table, long owner, @Nullable Key after, @Nullable Key through, int limit) throws StoreException {
+  /**
+   * The records, of all tags, of an owner's rows with keys in (after, through]. Null is no bound.
+   */
+  List<LogRecord> scan(
+      Table<?> table, long owner, @Nullable Key after, @Nullable Key through, int limit)
+      throws StoreException {
     Range range = Range.prefix(Key.of(owner).add(root).add(table.id()), limit);
     if (after != null) {
       range = range.startingAt(afterRecordsOf(table.row(after)));
@@ -119,13 +134,18 @@ public final class UndoLog {
     return new LogRecord(new RowChange(columns.nextLong(), row), stored.value());
   }
 
-  private <V extends MessageLite> List<Row<V>> settled(Table<V> table, Range range) throws StoreException {
+  private <V extends MessageLite> List<Row<V>> settled(Table<V> table, Range range)
+      throws StoreException {
     return tx.scanAll(table, List.of(range), Visibility.SETTLED).get(0);
   }
 
   private Key recordKey(RowChange change) {
     RowId row = change.row();
-    return Key.of(change.owner()).add(root).add(row.table().id()).addColumnsOf(row.key()).add(change.tag());
+    return Key.of(change.owner())
+        .add(root)
+        .add(row.table().id())
+        .addColumnsOf(row.key())
+        .add(change.tag());
   }
 
   private Key afterRecordsOf(RowId row) {

@@ -9,17 +9,20 @@ import dev.varve.namenode.namespace.rows.Directory;
 import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
+
 /** The rows of the {@link Tables}, as they are now or as a snapshot has them. Takes no locks. */
 public interface View {
   /** Reads rows in as few round trips as it can. An absent row gives null. */
-  <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys) throws StoreException;
+  <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys)
+      throws StoreException;
 
   /**
    * An owner's rows in key order. Fewer than the limit means that there are no more.
    *
    * @param after null to start with the first
    */
-  <V extends MessageLite> List<Row<V>> scan(Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException;
+  <V extends MessageLite> List<Row<V>> scan(
+      Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException;
 
   default <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
     return readAll(table, List.of(key)).get(0);
@@ -27,6 +30,7 @@ public interface View {
 
   /** A directory's own row; an empty one if the directory has just been removed. */
   default Directory directory(long id) throws StoreException {
-    return Objects.requireNonNullElse(read(Tables.DIRECTORIES, Key.of(id)), Directory.getDefaultInstance());
+    return Objects.requireNonNullElse(
+        read(Tables.DIRECTORIES, Key.of(id)), Directory.getDefaultInstance());
   }
 }

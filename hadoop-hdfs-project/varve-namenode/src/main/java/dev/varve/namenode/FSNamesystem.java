@@ -1,0 +1,177 @@
+package dev.varve.namenode;
+
+import com.google.common.collect.Comparators;
+import com.google.common.primitives.Ints;
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import com.google.common.util.concurrent.Uninterruptibles;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.Limits;
+import dev.varve.dal.Receipts;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.files.FileServices;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.ops.AttributeCalls;
+import dev.varve.namenode.ops.DirectoryCalls;
+import dev.varve.namenode.ops.ListingCalls;
+import dev.varve.namenode.ops.OpeningCalls;
+import dev.varve.namenode.ops.Operations;
+import dev.varve.namenode.ops.Removals;
+import dev.varve.namenode.ops.RenameCalls;
+import dev.varve.namenode.ops.SnapshotAdministration;
+import dev.varve.namenode.ops.SnapshotCalls;
+import dev.varve.namenode.ops.StatusCalls;
+import dev.varve.namenode.ops.SummaryCalls;
+import dev.varve.namenode.ops.WriterCalls;
+import dev.varve.namenode.snapshot.Clones;
+import dev.varve.namenode.snapshot.Reclaim;
+import dev.varve.namenode.snapshot.Rollbacks;
+import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.snapshot.UndoPass;
+import java.io.Closeable;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.Executor;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+
+/** One NameNode's view of the files and snapshots. It only wires the parts, and holds no state. */
+@InterfaceAudience.Private
+public final class FSNamesystem implements Closeable {
+  public static final String JOB_THREADS_KEY = "dfs.varve.jobs.threads";
+  public static final String JOB_BATCH_KEY = "dfs.varve.jobs.batch.size";
+
+  private final Executor jobThreads;
+  private final List<Object> clientCalls;
+  private final SnapshotProtocol snapshotProtocol;
+
+  public FSNamesystem(
+      Configuration conf,
+      TransactionRunner runner,
+      Membership membership,
+      Chores chores,
+      Blocks blocks,
+      SafeMode safeMode,
+      Clock clock)
+      throws IOException {
+    this(conf, runner, membership, chores, blocks, safeMode, clock, newJobThreads(conf));
+  }
+
+  /** Runs the steps of jobs on the given executor. */
+  public FSNamesystem(
+      Configuration conf,
+      TransactionRunner runner,
+      Membership membership,
+      Chores chores,
+      Blocks blocks,
+      SafeMode safeMode,
+      Clock clock,
+      Executor jobThreads)
+      throws IOException {
+    this.jobThreads = jobThreads;
+    Namespaces namespaces = new Namespaces(conf, runner, blocks, clock);
+    Jobs jobs =
+        new Jobs(
+            namespaces,
+            membership,
+            safeMode,
+            new Jobs.Crew(jobThreads, setting(conf, JOB_BATCH_KEY, 500, Limits.MAX_SCAN_ROWS)),
+            clock);
+    FileServices files = FileServices.create(conf, namespaces, jobs, blocks, clock);
+    Snapshots snapshots = new Snapshots(conf, jobs);
+    Rollbacks rollbacks = new Rollbacks(jobs, snapshots, files.openFiles(), files.graveyard());
+    Clones clones = new Clones(jobs, files.graveyard());
+    Stream.of(rollbacks, clones, new UndoPass(), new Reclaim(blocks)).forEach(jobs::employ);
+
+    Receipts receipts = new Receipts(runner, clock);
+    Operations operations = new Operations(conf, namespaces, jobs, safeMode, receipts);
+    Removals removals = new Removals(conf, operations);
+    SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
+    clientCalls =
+        List.of(
+            new StatusCalls(conf, operations, files.locations(), clock),
+            new ListingCalls(conf, operations, files.locations()),
+            new SummaryCalls(operations),
+            new DirectoryCalls(operations, removals, files.graveyard()),
+            new RenameCalls(operations, removals, files.graveyard()),
+            new AttributeCalls(operations, files.reshaping(), files.limits()),
+            new OpeningCalls(conf, operations, files),
+            new WriterCalls(operations, files),
+            snapshotCalls);
+    snapshotProtocol = new SnapshotAdministration(operations, snapshotCalls, rollbacks, clones);
+
+    jobs.schedule(chores);
+    files.leases().schedule(chores, safeMode);
+    Duration replays =
+        Duration.ofMillis(
+            conf.getLong(
+                DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_KEY,
+                DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_DEFAULT));
+    chores.asLeader(
+        Comparators.max(Duration.ofSeconds(1), replays.dividedBy(2)),
+        "forget answers",
+        () -> receipts.expire(replays));
+  }
+
+  /** Writes the rows of an empty file system, whose root belongs to the current user. */
+  public static void format(Transaction tx, Configuration conf, Clock clock) throws IOException {
+    Superusers superusers = new Superusers(conf);
+    Namespaces.format(tx, superusers.name(), superusers.group(), clock.millis());
+    Snapshots.format(tx);
+  }
+
+  /** Objects whose public methods are calls of ClientProtocol. */
+  public List<Object> clientCalls() {
+    return clientCalls;
+  }
+
+  public SnapshotProtocol snapshotProtocol() {
+    return snapshotProtocol;
+  }
+
+  /** Lets the steps that are under way finish. Another NameNode takes the jobs up. */
+  @Override
+  public void close() throws IOException {
+    if (jobThreads instanceof ThreadPoolExecutor pool) {
+      pool.shutdown();
+      pool.getQueue().clear();
+      if (!Uninterruptibles.awaitTerminationUninterruptibly(pool, Duration.ofMinutes(1))) {
+        throw new IOException("A step of a job is still running");
+      }
+    }
+  }
+
+  private static Executor newJobThreads(Configuration conf) {
+    int threads = setting(conf, JOB_THREADS_KEY, 4, 256);
+    return new ThreadPoolExecutor(
+        threads,
+        threads,
+        0,
+        TimeUnit.SECONDS,
+        new LinkedBlockingQueue<>(),
+        new ThreadFactoryBuilder().setNameFormat("job-%d").setDaemon(true).build(),
+        new ThreadPoolExecutor.DiscardPolicy());
+  }
+
+  private static int setting(Configuration conf, String key, int fallback, int most) {
+    Integer value = Ints.tryParse(conf.getTrimmed(key, Integer.toString(fallback)));
+    if (value == null || value < 1 || value > most) {
+      throw new IllegalArgumentException(
+          "%s must be a number from 1 to %d, not '%s'".formatted(key, most, conf.get(key)));
+    }
+    return value;
+  }
+}

@@ -1,0 +1,83 @@
+package dev.varve.namenode.files;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.io.IOException;
+import java.util.Optional;
+import java.util.OptionalLong;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One call's attempts to open a file for appending. The last block grows in place if the file sees
+ * all of it, is copied first if the file sees a part, and is left alone if another file is writing
+ * it.
+ */
+public final class Append {
+  /** The attempt needs {@link #copy} first, which cannot run inside a transaction. */
+  public static final class CopyNeededException extends IOException {
+    private static final long serialVersionUID = 1;
+  }
+
+  private final Blocks blocks;
+  private final int bytesPerChecksum;
+  private @Nullable FileExtent original;
+  private OptionalLong copy = OptionalLong.empty();
+
+  public Append(Blocks blocks, int bytesPerChecksum) {
+    this.blocks = blocks;
+    this.bytesPerChecksum = bytesPerChecksum;
+  }
+
+  /** Returns the block that a file which has just been opened goes on in; none for a new one. */
+  public Optional<LocatedBlock> reopenLastBlock(Namespace namespace, Node file) throws IOException {
+    FileExtent last = Extents.last(file);
+    if (last == null || !clientCanContinue(file.inode(), last)) {
+      return Optional.empty();
+    }
+    FileExtent extent =
+        last.equals(original) && copy.isPresent()
+            ? last.toBuilder().setBlockId(copy.getAsLong()).build()
+            : last;
+    Blocks.Continuation continuation =
+        blocks.continuation(namespace.tx(), Extents.forBlocks(extent));
+    if (continuation == Blocks.Continuation.ON_A_COPY && original == null) {
+      original = last;
+      throw new CopyNeededException();
+    }
+    if (continuation != Blocks.Continuation.IN_PLACE) {
+      return Optional.empty();
+    }
+    namespace.write(
+        file,
+        Tables.EXTENTS,
+        Tables.extent(file.id(), file.inode().getExtentCount() - 1),
+        last,
+        extent);
+    OpenFiles.updateWriter(
+        namespace,
+        file,
+        writer -> writer.setBlockId(extent.getBlockId()).setBlockOffset(extent.getOffset()));
+    return Optional.of(blocks.reopen(namespace.tx(), file.id(), Extents.forBlocks(extent)));
+  }
+
+  public void copy() throws IOException {
+    FileExtent extent = requireNonNull(original);
+    copy = blocks.copyPrefix(Extents.forBlocks(extent), extent.getReplication());
+  }
+
+  /**
+   * The client works out the room in the block, and in its last checksum, from the file's length.
+   */
+  private boolean clientCanContinue(Inode file, FileExtent last) {
+    return last.getLength() < file.getBlockSize()
+        && file.getLength() % file.getBlockSize() != 0
+        && last.getOffset() % bytesPerChecksum == 0;
+  }
+}

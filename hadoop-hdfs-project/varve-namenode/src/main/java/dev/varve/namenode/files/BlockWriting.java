@@ -1,0 +1,133 @@
+package dev.varve.namenode.files;
+
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Writer;
+import java.io.IOException;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.jspecify.annotations.Nullable;
+
+/** What the writer of a locked file does with its blocks. Each call recognises its own replay. */
+public final class BlockWriting {
+  private final Blocks blocks;
+  private final OpenFiles openFiles;
+  private final FileLimits limits;
+
+  public BlockWriting(Blocks blocks, FileLimits limits) {
+    this.blocks = blocks;
+    this.openFiles = new OpenFiles(blocks);
+    this.limits = limits;
+  }
+
+  public static Blocks.Wanted wantedBy(Node file) {
+    return new Blocks.Wanted(
+        file.path(),
+        file.inode().getReplication(),
+        file.inode().getBlockSize(),
+        file.storagePolicy());
+  }
+
+  /** Commits the previous block, which is null for the first since the file was opened. */
+  public LocatedBlock add(
+      Namespace namespace, Node file, @Nullable ExtendedBlock previous, Blocks.Placement placement)
+      throws IOException {
+    Writer writer = file.live().getWriter();
+    long previousId = previous == null ? 0 : previous.getBlockId();
+    if (writer.getBlockId() != 0
+        && writer.getPreviousBlockId() == previousId
+        && file.inode().getLength() == writer.getBlockOffset()) {
+      return blocks.pipeline(
+          namespace.tx(),
+          file.id(),
+          new Blocks.Extent(writer.getBlockId(), writer.getBlockOffset(), 0));
+    }
+    commit(namespace, file, previous);
+    limits.checkBlockCount(file, file.inode().getExtentCount() + 1L);
+    long offset = file.inode().getLength();
+    LocatedBlock added =
+        blocks.allocate(namespace.tx(), file.id(), offset, wantedBy(file), placement);
+    OpenFiles.updateWriter(
+        namespace,
+        file,
+        changed ->
+            changed
+                .setBlockId(added.getBlock().getBlockId())
+                .setBlockOffset(offset)
+                .setPreviousBlockId(previousId));
+    return added;
+  }
+
+  /** Gives up a block for which no pipeline could be set up. */
+  public void abandon(Namespace namespace, Node file, ExtendedBlock block) throws IOException {
+    Writer writer = file.live().getWriter();
+    if (writer.getBlockId() != block.getBlockId()) {
+      return;
+    }
+    if (file.inode().getLength() > writer.getBlockOffset()) {
+      throw new IOException("Cannot abandon %s: it holds part of %s".formatted(block, file.path()));
+    }
+    blocks.abandon(namespace.tx(), file.id(), block.getBlockId());
+    OpenFiles.updateWriter(namespace, file, Writer.Builder::clearBlockId);
+  }
+
+  /** Hears how long the block being written is; a negative length says nothing. */
+  public void sync(Namespace namespace, Node file, long blockLength) throws IOException {
+    Writer writer = file.live().getWriter();
+    if (writer.getBlockId() != 0
+        && blockLength > file.inode().getLength() - writer.getBlockOffset()) {
+      checkLength(file, blockLength);
+      OpenFiles.report(namespace, file, blockLength);
+    }
+  }
+
+  public void complete(Namespace namespace, Node file, @Nullable ExtendedBlock last)
+      throws IOException {
+    commit(namespace, file, last);
+    openFiles.close(namespace, file);
+  }
+
+  /** Whether the file is as {@link #complete} with that block would have left it. */
+  public static boolean isCompletedWith(Node file, @Nullable ExtendedBlock last)
+      throws StoreException {
+    if (!file.isFile() || file.isOpen()) {
+      return false;
+    }
+    FileExtent extent = Extents.last(file);
+    return last == null
+        || (extent != null
+            && extent.getBlockId() == last.getBlockId()
+            && extent.getLength() == last.getNumBytes());
+  }
+
+  private void commit(Namespace namespace, Node file, @Nullable ExtendedBlock named)
+      throws IOException {
+    long writing = file.live().getWriter().getBlockId();
+    if (named != null && writing != 0 && named.getBlockId() == writing) {
+      checkLength(file, named.getNumBytes());
+      blocks.commit(namespace.tx(), file.id(), named);
+      OpenFiles.report(namespace, file, named.getNumBytes());
+      OpenFiles.updateWriter(namespace, file, Writer.Builder::clearBlockId);
+    } else if (writing != 0 || (named != null && !endsWith(file, named))) {
+      throw new IOException(
+          "The client takes %s for the last block of %s, which it is not"
+              .formatted(named, file.path()));
+    }
+  }
+
+  private static boolean endsWith(Node file, ExtendedBlock block) throws StoreException {
+    FileExtent last = Extents.last(file);
+    return last != null && last.getBlockId() == block.getBlockId();
+  }
+
+  private static void checkLength(Node file, long blockLength) throws IOException {
+    if (blockLength < 0 || blockLength > file.inode().getBlockSize()) {
+      throw new IOException(
+          "A block of %s cannot hold %d bytes: its block size is %d"
+              .formatted(file.path(), blockLength, file.inode().getBlockSize()));
+    }
+  }
+}

@@ -1,0 +1,103 @@
+package dev.varve.namenode.files;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Restart;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.View;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Reads a file's extents. They lie end to end, none is empty or longer than the block size, and the
+ * inode says how many count. A reader without locks starts again if they do not fit its inode.
+ */
+public final class Extents {
+  private static final int FEW = 8;
+  private static final int PAGE = 1_000;
+
+  private Extents() {}
+
+  public static long indexOf(Row<FileExtent> row) {
+    return row.key().columns().nextLong();
+  }
+
+  public static long endOf(FileExtent extent) {
+    return extent.getOffset() + extent.getLength();
+  }
+
+  public static Blocks.Extent forBlocks(FileExtent extent) {
+    return new Blocks.Extent(extent.getBlockId(), extent.getOffset(), extent.getLength());
+  }
+
+  /** Null if the file is empty. */
+  public static @Nullable FileExtent last(Node file) throws StoreException {
+    int count = file.inode().getExtentCount();
+    if (count == 0) {
+      return null;
+    }
+    FileExtent last = file.view().read(Tables.EXTENTS, Tables.extent(file.id(), count - 1));
+    if (last == null || endOf(last) != file.inode().getLength()) {
+      throw new Restart();
+    }
+    return last;
+  }
+
+  /** The extents that hold any of the bytes in [from, until). */
+  public static List<Row<FileExtent>> overlapping(Node file, long from, long until)
+      throws StoreException {
+    Inode inode = file.inode();
+    long end = Math.min(until, inode.getLength());
+    List<Row<FileExtent>> found = new ArrayList<>();
+    long index = from / inode.getBlockSize();
+    long reached = from;
+    while (reached < end) {
+      int wanted = (int) Math.min(PAGE, (end - reached) / inode.getBlockSize() + FEW);
+      List<Row<FileExtent>> page =
+          page(file, index, (int) Math.min(wanted, inode.getExtentCount() - index));
+      if (page.isEmpty()) {
+        throw new Restart();
+      }
+      index += page.size();
+      for (Row<FileExtent> row : page) {
+        FileExtent extent = row.value();
+        if (reached < end && endOf(extent) > reached) {
+          if (extent.getOffset() > reached || endOf(extent) > inode.getLength()) {
+            throw new Restart();
+          }
+          found.add(row);
+          reached = endOf(extent);
+        }
+      }
+    }
+    return found;
+  }
+
+  /** The rows from an index on, whatever the inode says. */
+  public static List<Row<FileExtent>> page(Node file, long index, int limit) throws StoreException {
+    return page(file.view(), file.id(), index, limit);
+  }
+
+  public static List<Row<FileExtent>> page(View view, long file, long index, int limit)
+      throws StoreException {
+    if (limit != 1) {
+      return limit <= 0
+          ? List.of()
+          : view.scan(Tables.EXTENTS, file, Tables.extent(file, index - 1), limit);
+    }
+    Key key = Tables.extent(file, index);
+    FileExtent only = view.read(Tables.EXTENTS, key);
+    return only == null ? List.of() : List.of(new Row<>(key, only));
+  }
+
+  /** Whether so many of an inode's rows can change in one transaction, with their undo records. */
+  public static boolean fitOneTransaction(Node owner, long rows) {
+    return rows * (1 + owner.cover().spansByRoot().size()) <= 1_000;
+  }
+}

@@ -1,0 +1,37 @@
+package dev.varve.namenode.files;
+
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Namespaces;
+import java.time.Clock;
+import org.apache.hadoop.conf.Configuration;
+
+/** The parts that work on files, wired together once for each NameNode. */
+public record FileServices(
+    Blocks blocks,
+    FileLimits limits,
+    Locations locations,
+    OpenFiles openFiles,
+    Leases leases,
+    BlockWriting writing,
+    Reshaping reshaping,
+    Graveyard graveyard) {
+  public static FileServices create(
+      Configuration conf, Namespaces namespaces, Jobs jobs, Blocks blocks, Clock clock) {
+    FileLimits limits = new FileLimits(conf);
+    OpenFiles openFiles = new OpenFiles(blocks);
+    Reshaping reshaping = new Reshaping(jobs);
+    Graveyard graveyard = new Graveyard(jobs, openFiles);
+    jobs.employ(reshaping);
+    jobs.employ(graveyard);
+    return new FileServices(
+        blocks,
+        limits,
+        new Locations(blocks),
+        openFiles,
+        new Leases(conf, namespaces, blocks, clock),
+        new BlockWriting(blocks, limits),
+        reshaping,
+        graveyard);
+  }
+}

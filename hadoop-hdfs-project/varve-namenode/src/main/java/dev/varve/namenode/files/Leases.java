@@ -1,0 +1,253 @@
+package dev.varve.namenode.files;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.collect.Comparators;
+import com.google.common.hash.HashCode;
+import com.google.common.hash.Hashing;
+import com.google.common.primitives.Longs;
+import com.google.protobuf.ByteString;
+import com.google.protobuf.Int64Value;
+import dev.varve.dal.Key;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.rows.Writer;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.List;
+import java.util.OptionalLong;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Who may write a file, and what happens when that client falls silent. */
+public final class Leases {
+  /** When each client last renewed, keyed by its name. */
+  public static final Table<Int64Value> RENEWALS =
+      Table.declare(610, "leases", Int64Value.parser());
+
+  private static final Logger LOG = LoggerFactory.getLogger(Leases.class);
+  private static final int PAGE = 200;
+
+  private final Namespaces namespaces;
+  private final Blocks blocks;
+  private final OpenFiles openFiles;
+  private final Clock clock;
+  private final Duration hardLimit;
+  private final Duration recheck;
+
+  /** Clients cannot be blamed for the time in which there may have been nobody to call. */
+  private final long startedAt;
+
+  public Leases(Configuration conf, Namespaces namespaces, Blocks blocks, Clock clock) {
+    this.namespaces = namespaces;
+    this.blocks = blocks;
+    this.openFiles = new OpenFiles(blocks);
+    this.clock = clock;
+    this.startedAt = clock.millis();
+    this.hardLimit =
+        Duration.ofSeconds(
+            conf.getLong(
+                DFSConfigKeys.DFS_LEASE_HARDLIMIT_KEY, DFSConfigKeys.DFS_LEASE_HARDLIMIT_DEFAULT));
+    this.recheck =
+        Duration.ofMillis(
+            conf.getLong(
+                DFSConfigKeys.DFS_NAMENODE_LEASE_RECHECK_INTERVAL_MS_KEY,
+                DFSConfigKeys.DFS_NAMENODE_LEASE_RECHECK_INTERVAL_MS_DEFAULT));
+  }
+
+  public void schedule(Chores chores, SafeMode safeMode) {
+    blocks.onRecovered(file -> recoverIf(file, (tx, writer) -> writer.getRecovering()));
+    chores.asLeader(
+        Comparators.max(recheck, hardLimit.dividedBy(20)),
+        "expire leases",
+        () -> {
+          if (!safeMode.isOn()) {
+            recoverExpired();
+            forgetSilentClients();
+          }
+        });
+  }
+
+  public void renew(String holder) throws IOException {
+    namespaces.runner().update(tx -> tx.put(RENEWALS, key(holder), Int64Value.of(clock.millis())));
+  }
+
+  /** Checks that the client is the file's writer. Null stands for a file that is gone. */
+  public static Node requireHeld(@Nullable Node file, String src, long id, String holder)
+      throws IOException {
+    if (file == null) {
+      throw new FileNotFoundException("File does not exist: " + describe(src, id, holder));
+    }
+    if (!file.isFile()) {
+      throw new LeaseExpiredException("INode is not a regular file: " + describe(src, id, holder));
+    }
+    Writer writer = file.live().getWriter();
+    if (!file.isOpen() || writer.getRecovering()) {
+      throw new LeaseExpiredException("File is not open for writing: " + describe(src, id, holder));
+    }
+    if (!writer.getHolder().equals(holder)) {
+      throw new LeaseExpiredException(
+          "Client (=%s) is not the lease owner (=%s): %s"
+              .formatted(holder, writer.getHolder(), describe(src, id, holder)));
+    }
+    return file;
+  }
+
+  /**
+   * Refuses an operation on a file that has a writer.
+   *
+   * @param operation as Apache HDFS names it, such as APPEND_FILE
+   * @throws LapsedLeaseException if the writer's soft limit has passed
+   */
+  public void requireClosed(Namespace namespace, Node file, String operation, String holder)
+      throws IOException {
+    if (!file.isOpen()) {
+      return;
+    }
+    Writer writer = file.live().getWriter();
+    String refusal =
+        "Failed to %s %s for %s on %s because "
+            .formatted(operation, file.path(), holder, namespace.caller().machine());
+    if (writer.getHolder().equals(holder) && !writer.getRecovering()) {
+      throw new AlreadyBeingCreatedException(
+          refusal + holder + " is already the current lease holder.");
+    }
+    if (isOver(namespace.tx(), writer, HdfsConstants.LEASE_SOFTLIMIT_PERIOD)) {
+      throw new LapsedLeaseException(
+          file.id(), refusal + "lease recovery is in progress. Try again later.");
+    }
+    throw new AlreadyBeingCreatedException(
+        refusal
+            + "this file lease is currently owned by "
+            + writer.getHolder()
+            + " on "
+            + writer.getMachine());
+  }
+
+  /** Ends the lease on a locked file, and returns whether the file is closed by now. */
+  public boolean recover(Namespace namespace, Node file) throws IOException {
+    long block = file.live().getWriter().getBlockId();
+    if (block != 0) {
+      OptionalLong length = blocks.recover(namespace.tx(), file.id(), block);
+      if (length.isEmpty()) {
+        OpenFiles.updateWriter(namespace, file, writer -> writer.setRecovering(true));
+        return false;
+      }
+      OpenFiles.report(namespace, file, length.getAsLong());
+    }
+    if (file.isOpen()) {
+      openFiles.close(namespace, file);
+    }
+    return true;
+  }
+
+  /** Ends a lease that is past its soft limit. Returns false while that is under way. */
+  public boolean recoverLapsed(long file) throws IOException {
+    return recoverIf(
+        file, (tx, writer) -> isOver(tx, writer, HdfsConstants.LEASE_SOFTLIMIT_PERIOD));
+  }
+
+  private interface Condition {
+    boolean holds(Transaction tx, Writer writer) throws StoreException;
+  }
+
+  private boolean recoverIf(long id, Condition condition) throws IOException {
+    try {
+      return namespaces.write(
+          Caller.SYSTEM,
+          namespace -> {
+            Node file = namespace.lock().inode(id, LockMode.EXCLUSIVE);
+            return file == null
+                || !file.isOpen()
+                || !condition.holds(namespace.tx(), file.live().getWriter())
+                || recover(namespace, file);
+          });
+    } catch (FrozenException e) {
+      return false;
+    }
+  }
+
+  private void recoverExpired() throws IOException {
+    Condition expired = (tx, writer) -> isOver(tx, writer, hardLimit.toMillis());
+    List<Long> page = List.of();
+    do {
+      long after = page.isEmpty() ? 0 : page.get(page.size() - 1);
+      page = namespaces.runner().read(tx -> OpenFiles.after(tx, after, PAGE));
+      for (long id : page) {
+        boolean due =
+            namespaces.read(
+                Caller.SYSTEM,
+                tree -> {
+                  Node file = tree.find(id);
+                  return file != null
+                      && file.isOpen()
+                      && expired.holds(tree.tx(), file.live().getWriter());
+                });
+        try {
+          if (due) {
+            recoverIf(id, expired);
+          }
+        } catch (IOException e) {
+          LOG.warn("Could not recover the lease on inode {}", id, e);
+        }
+      }
+    } while (page.size() == PAGE);
+  }
+
+  private void forgetSilentClients() throws IOException {
+    long oldest =
+        clock.millis() - Math.max(hardLimit.toMillis(), HdfsConstants.LEASE_SOFTLIMIT_PERIOD);
+    namespaces
+        .runner()
+        .sweep(
+            RENEWALS,
+            row -> {
+              if (row.value().getValue() < oldest) {
+                namespaces
+                    .runner()
+                    .update(
+                        tx ->
+                            tx.updateAtCommit(
+                                RENEWALS, row.key(), now -> row.value().equals(now) ? null : now));
+              }
+              return true;
+            });
+  }
+
+  private boolean isOver(Transaction tx, Writer writer, long limitMillis) throws StoreException {
+    if (writer.getRecovering()) {
+      return true;
+    }
+    Int64Value renewal = tx.read(RENEWALS, key(writer.getHolder()));
+    long heard =
+        Longs.max(startedAt, writer.getOpenedAt(), renewal == null ? 0 : renewal.getValue());
+    return clock.millis() - heard > limitMillis;
+  }
+
+  private static Key key(String holder) {
+    HashCode name = Hashing.sha256().hashString(holder, UTF_8);
+    return Key.of(name.asLong()).add(ByteString.copyFrom(name.asBytes()));
+  }
+
+  private static String describe(String src, long id, String holder) {
+    return "%s (inode %d), for client %s".formatted(src, id, holder);
+  }
+}

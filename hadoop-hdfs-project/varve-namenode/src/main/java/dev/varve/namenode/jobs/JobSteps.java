@@ -1,0 +1,85 @@
+package dev.varve.namenode.jobs;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.jobs.Progress.Next;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Namespaces;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/** Runs one step of a job, as one transaction. Any NameNode can take a job up after any step. */
+final class JobSteps {
+  private final Map<String, Worker<?>> workers = new ConcurrentHashMap<>();
+  private final Namespaces namespaces;
+  private final Membership membership;
+  private final Clock clock;
+
+  JobSteps(Namespaces namespaces, Membership membership, Clock clock) {
+    this.namespaces = namespaces;
+    this.membership = membership;
+    this.clock = clock;
+  }
+
+  void add(Worker<?> worker) {
+    workers.put(worker.kind().name(), worker);
+  }
+
+  Next run(long job, int size) throws IOException {
+    try {
+      return namespaces.runner().write(tx -> run(tx, job, size, null));
+    } catch (FrozenException e) {
+      return Next.WAIT;
+    } catch (StoreException e) {
+      throw e;
+    } catch (IOException refusal) {
+      return namespaces.runner().write(tx -> run(tx, job, size, refusal));
+    }
+  }
+
+  private Next run(Transaction tx, long job, int size, @Nullable IOException refusal)
+      throws IOException {
+    JobRow row = tx.lock(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE);
+    if (row == null || row.getRunner() != membership.self()) {
+      return Next.NOTHING;
+    }
+    Worker<?> worker = workers.get(row.getKind());
+    if (worker == null) {
+      throw new StoreException("This NameNode does not know jobs of kind " + row.getKind());
+    }
+    Progress<?> progress = step(tx, worker, row, size, refusal);
+    JobRow.Builder changed =
+        progress.report().apply(row.toBuilder()).setState(progress.state().toByteString());
+    if (progress.next() == Next.NOTHING) {
+      tx.delete(JobTables.RUNNING, JobTables.key(job));
+      if (!row.getUser().isEmpty()) {
+        tx.put(JobTables.ENDED, JobTables.key(job), changed.setEndedAt(clock.millis()).build());
+      }
+    } else if (!changed.build().equals(row)) {
+      tx.put(JobTables.RUNNING, JobTables.key(job), changed.build());
+    }
+    return progress.next();
+  }
+
+  private <S extends MessageLite> Progress<S> step(
+      Transaction tx, Worker<S> worker, JobRow row, int size, @Nullable IOException refusal)
+      throws IOException {
+    S state = worker.kind().stateOf(row);
+    long job = row.getPartOf() != 0 ? row.getPartOf() : row.getId();
+    return namespaces.writeIn(
+        tx,
+        worker.caller(state),
+        job,
+        namespace -> {
+          Step step = new Step(namespace, job, size);
+          return refusal == null ? worker.step(step, state) : worker.refused(step, state, refusal);
+        });
+  }
+}

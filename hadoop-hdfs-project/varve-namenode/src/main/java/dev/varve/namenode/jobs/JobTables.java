@@ -1,0 +1,46 @@
+package dev.varve.namenode.jobs;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.jobs.rows.JobRow;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** The rows of jobs. Both tables are one partition, in the order of falling ids. */
+public final class JobTables {
+  /** A step holds its job's row exclusively, before any entry. */
+  public static final Table<JobRow> RUNNING = Table.declare(100, "running_jobs", JobRow.parser());
+
+  public static final Table<JobRow> ENDED = Table.declare(110, "ended_jobs", JobRow.parser());
+
+  /** A position before every job. */
+  public static final long START = Long.MAX_VALUE;
+
+  private JobTables() {}
+
+  public static boolean isRunning(Transaction tx, long job) throws StoreException {
+    return tx.readSettled(RUNNING, key(job)) != null;
+  }
+
+  /** A job that is running, or that a user asked for and that ended not long ago. */
+  public static @Nullable JobRow find(Transaction tx, long job) throws StoreException {
+    JobRow running = tx.readSettled(RUNNING, key(job));
+    return running != null ? running : tx.readSettled(ENDED, key(job));
+  }
+
+  /** The jobs with ids below the given one. */
+  public static List<JobRow> below(Transaction tx, Table<JobRow> table, long job, int limit)
+      throws StoreException {
+    return tx.scan(table, Range.prefix(Key.of(0), limit).after(key(job))).stream()
+        .map(Row::value)
+        .toList();
+  }
+
+  static Key key(long job) {
+    return Key.of(0).add(-job);
+  }
+}

@@ -1,0 +1,53 @@
+package dev.varve.namenode.jobs;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.namenode.jobs.rows.JobRow;
+import java.util.function.UnaryOperator;
+
+/** Where a job stands after a step. */
+public record Progress<S extends MessageLite>(
+    Next next, S state, UnaryOperator<JobRow.Builder> report) {
+  /** What the job needs next. */
+  public enum Next {
+    STEP,
+    /** A step after some other job has ended. */
+    WAIT,
+    NOTHING
+  }
+
+  public static <S extends MessageLite> Progress<S> more(S state) {
+    return new Progress<>(Next.STEP, state, row -> row);
+  }
+
+  public static <S extends MessageLite> Progress<S> waiting(S state) {
+    return new Progress<>(Next.WAIT, state, row -> row);
+  }
+
+  public static <S extends MessageLite> Progress<S> finished(S state) {
+    return new Progress<>(Next.NOTHING, state, JobRow.Builder::clearPhase);
+  }
+
+  public static <S extends MessageLite> Progress<S> failed(
+      S state, String exceptionClass, String message) {
+    return finished(state)
+        .reporting(row -> row.setFailureClass(exceptionClass).setFailureMessage(message));
+  }
+
+  /** Tells users what the job is doing. */
+  public Progress<S> in(String phase) {
+    return reporting(row -> row.setPhase(phase));
+  }
+
+  /** Tells users that the step has dealt with so many more items. */
+  public Progress<S> counting(long items) {
+    return reporting(row -> row.setDone(row.getDone() + items));
+  }
+
+  public Progress<S> at(long done, long total) {
+    return reporting(row -> row.setDone(done).setTotal(total));
+  }
+
+  private Progress<S> reporting(UnaryOperator<JobRow.Builder> more) {
+    return new Progress<>(next, state, row -> more.apply(report.apply(row)));
+  }
+}

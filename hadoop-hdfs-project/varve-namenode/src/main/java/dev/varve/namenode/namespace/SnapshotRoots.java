@@ -1,0 +1,57 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.Empty;
+import dev.varve.dal.Key;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import java.io.IOException;
+import java.util.List;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+
+/** Finds the inodes that allow snapshots, without walking the tree. */
+public final class SnapshotRoots {
+  /** Receives the inodes. */
+  public interface Visitor {
+    /** Returns whether to go on. */
+    boolean visit(Node root) throws IOException;
+  }
+
+  private static final int PAGE = 200;
+
+  private SnapshotRoots() {}
+
+  /** Visits those with ids above the given one, in the order of their ids. Some may be hidden. */
+  public static void visit(Tree tree, long after, Visitor visitor) throws IOException {
+    Key reached = SnapshotCatalog.snapshottableKey(after);
+    List<Row<Empty>> page;
+    do {
+      page = tree.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, reached, PAGE);
+      for (Row<Empty> row : page) {
+        reached = row.key();
+        Node root = tree.find(reached.columns().nextLong());
+        if (root != null && !visitor.visit(root)) {
+          return;
+        }
+      }
+    } while (page.size() == PAGE);
+  }
+
+  /** Refuses to let a locked inode go if it, or anything beneath it, has snapshots. */
+  public static void requireNoneWithin(Namespace namespace, Node node) throws IOException {
+    if (namespace.snapshotRootsWithin(node) == 0) {
+      return;
+    }
+    visit(
+        namespace.tree(),
+        0,
+        root -> {
+          if (root.live().getSnapshotCount() > 0 && root.isWithin(node.id())) {
+            throw new SnapshotException(
+                "The %s %s cannot be deleted since %2$s is snapshottable and already has snapshots"
+                    .formatted(root.isDirectory() ? "directory" : "file", root.path()));
+          }
+          return true;
+        });
+    throw new StoreException("The count of snapshot roots beneath " + node.path() + " is wrong");
+  }
+}

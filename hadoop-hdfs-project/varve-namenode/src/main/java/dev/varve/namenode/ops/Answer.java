@@ -1,0 +1,63 @@
+package dev.varve.namenode.ops;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.primitives.Bytes;
+import com.google.common.primitives.Longs;
+import dev.varve.client.protocol.StartedRollback;
+import java.io.IOException;
+import java.util.Optional;
+import java.util.function.Function;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.LastBlockWithStatus;
+import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.AppendResponseProto;
+import org.apache.hadoop.hdfs.protocol.proto.HdfsProtos.HdfsFileStatusProto;
+import org.apache.hadoop.hdfs.protocolPB.PBHelperClient;
+
+/** How the answer of an at-most-once call is kept for its replays. */
+record Answer<T>(Function<T, byte[]> encoder, Decoder<T> decoder) {
+  interface Decoder<T> {
+    T decode(byte[] bytes) throws IOException;
+  }
+
+  static final Answer<Boolean> YES_OR_NO =
+      new Answer<>(yes -> new byte[yes ? 1 : 0], bytes -> bytes.length > 0);
+  static final Answer<Long> NUMBER = new Answer<>(Longs::toByteArray, Longs::fromByteArray);
+  static final Answer<String> TEXT =
+      new Answer<>(text -> text.getBytes(UTF_8), bytes -> new String(bytes, UTF_8));
+
+  static final Answer<HdfsFileStatus> STATUS =
+      new Answer<>(
+          status -> PBHelperClient.convert(status).toByteArray(),
+          bytes -> PBHelperClient.convert(HdfsFileStatusProto.parseFrom(bytes)));
+
+  static final Answer<LastBlockWithStatus> APPENDED =
+      new Answer<>(
+          appended -> {
+            AppendResponseProto.Builder proto =
+                AppendResponseProto.newBuilder()
+                    .setStat(PBHelperClient.convert(appended.getFileStatus()));
+            if (appended.getLastBlock() != null) {
+              proto.setBlock(PBHelperClient.convertLocatedBlock(appended.getLastBlock()));
+            }
+            return proto.build().toByteArray();
+          },
+          bytes -> {
+            AppendResponseProto proto = AppendResponseProto.parseFrom(bytes);
+            return new LastBlockWithStatus(
+                proto.hasBlock() ? PBHelperClient.convertLocatedBlockProto(proto.getBlock()) : null,
+                PBHelperClient.convert(proto.getStat()));
+          });
+
+  static final Answer<StartedRollback> STARTED_ROLLBACK =
+      new Answer<>(
+          started ->
+              Bytes.concat(
+                  Longs.toByteArray(started.jobId()),
+                  started.backupName().orElse("").getBytes(UTF_8)),
+          bytes ->
+              new StartedRollback(
+                  Longs.fromByteArray(bytes),
+                  Optional.of(new String(bytes, Long.BYTES, bytes.length - Long.BYTES, UTF_8))
+                      .filter(name -> !name.isEmpty())));
+}

@@ -1,0 +1,85 @@
+package dev.varve.namenode.ops;
+
+import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Inodes;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.io.IOException;
+import java.util.Set;
+import org.apache.commons.text.StringEscapeUtils;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.ipc.CallerContext;
+import org.apache.hadoop.ipc.Server;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Writes the audit log in Apache's format, to the logger that Apache's configurations name. */
+final class AuditLog {
+  private static final Logger LOG =
+      LoggerFactory.getLogger("org.apache.hadoop.hdfs.server.namenode.FSNamesystem.audit");
+
+  private final Set<String> quietCommands;
+  private final boolean withContext;
+  private final int longestContext;
+
+  AuditLog(Configuration conf) {
+    quietCommands =
+        Set.copyOf(
+            conf.getTrimmedStringCollection(DFSConfigKeys.DFS_NAMENODE_AUDIT_LOG_DEBUG_CMDLIST));
+    withContext =
+        conf.getBoolean(
+            CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_ENABLED_KEY,
+            CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_ENABLED_DEFAULT);
+    longestContext =
+        conf.getInt(
+            CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_MAX_SIZE_KEY,
+            CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_MAX_SIZE_DEFAULT);
+  }
+
+  /** The subject is the inode as the call left it, if it changed one. */
+  void record(boolean allowed, Call call, Caller caller, @Nullable Node subject)
+      throws IOException {
+    if (call.command().isEmpty()
+        || !(quietCommands.contains(call.command()) ? LOG.isDebugEnabled() : LOG.isInfoEnabled())) {
+      return;
+    }
+    Inode inode = subject == null || !subject.isInTree() ? null : subject.inode();
+    StringBuilder line =
+        new StringBuilder()
+            .append("allowed=")
+            .append(allowed)
+            .append("\tugi=")
+            .append(escaped(Superusers.caller().toString()))
+            .append("\tip=")
+            .append(caller.machine().isEmpty() ? "null" : "/" + caller.machine())
+            .append("\tcmd=")
+            .append(call.command())
+            .append("\tsrc=")
+            .append(escaped(call.path().isEmpty() ? null : call.path()))
+            .append("\tdst=")
+            .append(escaped(call.target()))
+            .append("\tperm=")
+            .append(
+                inode == null
+                    ? "null"
+                    : escaped(inode.getOwner() + ":" + inode.getGroup())
+                        + ":"
+                        + Inodes.permission(inode))
+            .append("\tproto=")
+            .append(Server.getProtocol());
+    CallerContext context = withContext ? CallerContext.getCurrent() : null;
+    if (context != null && context.isContextValid()) {
+      String text = escaped(context.getContext());
+      line.append("\tcallerContext=").append(text, 0, Math.min(text.length(), longestContext));
+    }
+    LOG.info("{}", line);
+  }
+
+  private static String escaped(@Nullable String text) {
+    return text == null ? "null" : StringEscapeUtils.escapeJava(text);
+  }
+}

@@ -1,0 +1,104 @@
+package dev.varve.namenode.ops;
+
+import dev.varve.client.JobStatus;
+import dev.varve.client.protocol.FailureRecord;
+import dev.varve.client.protocol.JobRecord;
+import dev.varve.client.protocol.Page;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.ops.cursors.JobCursor;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.List;
+import java.util.Optional;
+import java.util.OptionalLong;
+
+/** Tells users about jobs. A user sees their own, and a superuser the NameNodes' too. */
+final class JobReports {
+  private static final Duration LONG_POLL = Duration.ofSeconds(1);
+  private static final int PAGE = 500;
+
+  private final Operations operations;
+
+  JobReports(Operations operations) {
+    this.operations = operations;
+  }
+
+  JobStatus job(long id) throws IOException {
+    JobStatus status = find(id);
+    if (status.state() != JobStatus.State.RUNNING) {
+      return status;
+    }
+    operations.await(id, LONG_POLL);
+    return find(id);
+  }
+
+  /** The running jobs, and then those that have ended. */
+  Page<JobStatus> jobs(byte[] position) throws IOException {
+    JobCursor cursor = JobCursor.parseFrom(position);
+    return operations.read(
+        Call.of("listJobs", ""),
+        tree -> {
+          List<JobRow> rows =
+              JobTables.below(
+                  tree.tx(),
+                  cursor.getEnded() ? JobTables.ENDED : JobTables.RUNNING,
+                  cursor.getBelow() == 0 ? JobTables.START : cursor.getBelow(),
+                  PAGE);
+          List<JobStatus> shown =
+              rows.stream()
+                  .filter(row -> row.getPartOf() == 0 && mayKnow(tree.caller(), row))
+                  .map(JobReports::describe)
+                  .toList();
+          if (rows.size() == PAGE) {
+            return new Page<>(
+                shown,
+                cursor.toBuilder()
+                    .setBelow(rows.get(rows.size() - 1).getId())
+                    .build()
+                    .toByteArray());
+          }
+          return cursor.getEnded()
+              ? Page.last(shown)
+              : new Page<>(shown, JobCursor.newBuilder().setEnded(true).build().toByteArray());
+        });
+  }
+
+  private JobStatus find(long id) throws IOException {
+    return operations.read(
+        Call.unaudited("find job", Long.toString(id)),
+        tree -> {
+          JobRow row = JobTables.find(tree.tx(), id);
+          if (row == null || !mayKnow(tree.caller(), row)) {
+            throw new FileNotFoundException("There is no job " + id);
+          }
+          return describe(row);
+        });
+  }
+
+  private static boolean mayKnow(Caller caller, JobRow row) {
+    return !caller.isChecked() || caller.user().equals(row.getUser());
+  }
+
+  private static JobStatus describe(JobRow row) {
+    boolean failed = !row.getFailureClass().isEmpty();
+    JobStatus.State ended = failed ? JobStatus.State.FAILED : JobStatus.State.SUCCEEDED;
+    return new JobRecord(
+        row.getId(),
+        row.getKind(),
+        row.getPath(),
+        row.getUser(),
+        Instant.ofEpochMilli(row.getStartedAt()),
+        row.getEndedAt() == 0 ? JobStatus.State.RUNNING : ended,
+        row.getPhase(),
+        row.getDone(),
+        row.hasTotal() ? OptionalLong.of(row.getTotal()) : OptionalLong.empty(),
+        failed
+            ? Optional.of(new FailureRecord(row.getFailureClass(), row.getFailureMessage()))
+            : Optional.empty(),
+        Optional.empty());
+  }
+}

@@ -1,0 +1,206 @@
+package dev.varve.namenode.ops;
+
+import static com.google.common.base.Preconditions.checkArgument;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Limits;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.files.Locations;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Lookup;
+import dev.varve.namenode.namespace.NamespaceLimits;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.ReservedPaths;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.ops.cursors.ListingCursor;
+import dev.varve.namenode.snapshot.Snapshots;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.DirectoryListingStartAfterNotFoundException;
+import org.apache.hadoop.fs.InvalidPathException;
+import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.BatchedDirectoryListing;
+import org.apache.hadoop.hdfs.protocol.DirectoryListing;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.HdfsPartialListing;
+import org.apache.hadoop.ipc.RemoteException;
+import org.apache.hadoop.ipc.RetriableException;
+import org.jspecify.annotations.Nullable;
+
+/** Lists directories, a page at a time. */
+public final class ListingCalls {
+  private final Operations operations;
+  private final Locations locations;
+  private final int pageSize;
+  private final int mostPaths;
+
+  public ListingCalls(Configuration conf, Operations operations, Locations locations) {
+    this.operations = operations;
+    this.locations = locations;
+    int configured =
+        conf.getInt(DFSConfigKeys.DFS_LIST_LIMIT, DFSConfigKeys.DFS_LIST_LIMIT_DEFAULT);
+    this.pageSize =
+        configured <= 0
+            ? DFSConfigKeys.DFS_LIST_LIMIT_DEFAULT
+            : Math.min(configured, Limits.MAX_SCAN_ROWS - 1);
+    this.mostPaths =
+        conf.getInt(
+            DFSConfigKeys.DFS_NAMENODE_BATCHED_LISTING_LIMIT,
+            DFSConfigKeys.DFS_NAMENODE_BATCHED_LISTING_LIMIT_DEFAULT);
+  }
+
+  public @Nullable DirectoryListing getListing(String src, byte[] startAfter, boolean needLocation)
+      throws IOException {
+    return operations
+        .read(
+            Call.of("listStatus", src),
+            tree -> {
+              Lookup lookup = tree.look(src, Intent.TARGET);
+              String after = nameToStartAfter(tree, new String(startAfter, UTF_8));
+              Node node = lookup.found();
+              if (node != null) {
+                return Optional.of(
+                    node.isDirectory()
+                        ? children(tree, node, after, needLocation)
+                        : itself(tree, node, needLocation));
+              }
+              if (lookup.isSnapshotDirectory()) {
+                return Optional.of(snapshots(tree, lookup.nearest(), after));
+              }
+              return ReservedPaths.isReservedDirectory(lookup.path())
+                  ? Optional.of(reserved(lookup.nearest()))
+                  : Optional.<DirectoryListing>empty();
+            })
+        .orElse(null);
+  }
+
+  public BatchedDirectoryListing getBatchedListing(
+      String[] srcs, byte[] startAfter, boolean needLocation) throws IOException {
+    checkArgument(
+        srcs.length <= mostPaths, "Too many source paths (%s > %s)", srcs.length, mostPaths);
+    ListingCursor cursor = ListingCursor.parseFrom(startAfter);
+    byte[] after = cursor.getAfter().toByteArray();
+    int index = cursor.getPathIndex();
+    checkArgument(
+        index >= 0 && index <= srcs.length, "The listing's cursor belongs to other paths");
+    List<HdfsPartialListing> listings = new ArrayList<>();
+    for (int listed = 0; index < srcs.length && listed < pageSize; ) {
+      DirectoryListing page = null;
+      try {
+        page = getListing(srcs[index], after, needLocation);
+        if (page == null) {
+          throw new FileNotFoundException("Path " + srcs[index] + " does not exist");
+        }
+        listings.add(new HdfsPartialListing(index, List.of(page.getPartialListing())));
+        listed += page.getPartialListing().length;
+      } catch (StoreException | RetriableException e) {
+        throw e;
+      } catch (IOException e) {
+        listings.add(
+            new HdfsPartialListing(
+                index, new RemoteException(e.getClass().getName(), e.getMessage())));
+      }
+      after = page != null && page.hasMore() ? page.getLastName() : new byte[0];
+      index += after.length == 0 ? 1 : 0;
+    }
+    byte[] next =
+        ListingCursor.newBuilder()
+            .setPathIndex(index)
+            .setAfter(ByteString.copyFrom(after))
+            .build()
+            .toByteArray();
+    return new BatchedDirectoryListing(
+        listings.toArray(HdfsPartialListing[]::new), index < srcs.length, next);
+  }
+
+  private DirectoryListing children(Tree tree, Node directory, String after, boolean needLocation)
+      throws IOException {
+    tree.caller().require(directory, FsAction.READ_EXECUTE);
+    List<Node> children = tree.children(directory, after, pageSize + 1);
+    List<HdfsFileStatus.Builder> statuses =
+        Statuses.ofChildren(directory, children.subList(0, Math.min(children.size(), pageSize)));
+    List<HdfsFileStatus> page = new ArrayList<>(statuses.size());
+    for (int replicas = 0; page.size() < statuses.size() && replicas < pageSize; ) {
+      Node child = children.get(page.size());
+      page.add(located(tree, child, statuses.get(page.size()), needLocation));
+      replicas +=
+          needLocation ? child.inode().getExtentCount() * child.inode().getReplication() : 0;
+    }
+    // Past the first page, counting what remains would mean reading it.
+    int remaining = children.size() - page.size();
+    if (remaining > 0 && after.isEmpty()) {
+      remaining =
+          Math.max(
+              remaining, directory.view().directory(directory.id()).getChildCount() - page.size());
+    }
+    return new DirectoryListing(page.toArray(HdfsFileStatus[]::new), remaining);
+  }
+
+  private DirectoryListing itself(Tree tree, Node node, boolean needLocation) throws IOException {
+    return new DirectoryListing(
+        new HdfsFileStatus[] {located(tree, node, Statuses.of(node), needLocation)}, 0);
+  }
+
+  private HdfsFileStatus located(
+      Tree tree, Node node, HdfsFileStatus.Builder status, boolean needLocation)
+      throws IOException {
+    return (needLocation && node.isFile()
+            ? status.locations(locations.of(tree, node, 0, Long.MAX_VALUE, null))
+            : status)
+        .build();
+  }
+
+  /** Each snapshot is listed with the time at which it was taken. */
+  private DirectoryListing snapshots(Tree tree, Node root, String after) throws IOException {
+    Snapshots.requireSnapshottable(root);
+    List<Snapshot> snapshots = tree.catalog().afterName(root.id(), after, pageSize + 1);
+    HdfsFileStatus[] page = new HdfsFileStatus[Math.min(snapshots.size(), pageSize)];
+    for (int i = 0; i < page.length; i++) {
+      Snapshot snapshot = snapshots.get(i);
+      page[i] =
+          Statuses.of(tree.at(root, snapshot))
+              .path(snapshot.getName().getBytes(UTF_8))
+              .mtime(snapshot.getCreatedAt())
+              .build();
+    }
+    return new DirectoryListing(page, snapshots.size() - page.length);
+  }
+
+  private static DirectoryListing reserved(Node root) {
+    return new DirectoryListing(
+        Stream.of(ReservedPaths.INODES, ReservedPaths.RAW)
+            .map(
+                name ->
+                    Statuses.ofPseudoDirectory()
+                        .path(name.getBytes(UTF_8))
+                        .perm(new FsPermission((short) 0770))
+                        .group(root.inode().getGroup())
+                        .build())
+            .toArray(HdfsFileStatus[]::new),
+        0);
+  }
+
+  /** The NFS gateway names the last entry by its inode's path. */
+  private static String nameToStartAfter(Tree tree, String after) throws IOException {
+    if (!NamespaceLimits.fitsInKey(after)) {
+      throw new InvalidPathException("No name is as long as the one to start after");
+    }
+    if (!after.startsWith("/" + ReservedPaths.RESERVED + "/")) {
+      return after;
+    }
+    try {
+      return tree.look(after, Intent.ENTRY).path().name();
+    } catch (FileNotFoundException e) {
+      throw new DirectoryListingStartAfterNotFoundException("Can't find startAfter " + after);
+    }
+  }
+}

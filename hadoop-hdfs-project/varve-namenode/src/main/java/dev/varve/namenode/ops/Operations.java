@@ -1,0 +1,215 @@
+package dev.varve.namenode.ops;
+
+import com.google.common.base.Strings;
+import com.google.common.base.Suppliers;
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Key;
+import dev.varve.dal.Receipts;
+import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Node;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.UUID;
+import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicReference;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.ipc.RetriableException;
+import org.apache.hadoop.ipc.Server;
+import org.apache.hadoop.security.AccessControlException;
+import org.apache.hadoop.security.UserGroupInformation;
+
+/**
+ * Runs the body of a call for its caller, and owns what all calls share: safe mode, waiting for
+ * jobs, answering replays, and the audit log. A body may run several times.
+ */
+public final class Operations {
+  private static final Duration LONGEST_WAIT = Duration.ofSeconds(30);
+
+  /** A change that has no result. */
+  interface Action {
+    void run(Namespace namespace) throws IOException;
+  }
+
+  private interface Attempt<T> {
+    T run(Caller caller, AtomicReference<Node> subject) throws IOException;
+  }
+
+  private final Namespaces namespaces;
+  private final Jobs jobs;
+  private final SafeMode safeMode;
+  private final Receipts receipts;
+  private final Superusers superusers;
+  private final AuditLog audit;
+  private final boolean checksPermissions;
+
+  /** Calls that wait for a job may take up only some of the handlers. */
+  private final Semaphore waiters;
+
+  public Operations(
+      Configuration conf, Namespaces namespaces, Jobs jobs, SafeMode safeMode, Receipts receipts)
+      throws IOException {
+    this.namespaces = namespaces;
+    this.jobs = jobs;
+    this.safeMode = safeMode;
+    this.receipts = receipts;
+    this.superusers = new Superusers(conf);
+    this.audit = new AuditLog(conf);
+    this.checksPermissions =
+        conf.getBoolean(
+            DFSConfigKeys.DFS_PERMISSIONS_ENABLED_KEY,
+            DFSConfigKeys.DFS_PERMISSIONS_ENABLED_DEFAULT);
+    this.waiters =
+        new Semaphore(
+            Math.max(
+                1,
+                conf.getInt(
+                        DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_KEY,
+                        DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_DEFAULT)
+                    / 2));
+  }
+
+  Caller caller() throws IOException {
+    UserGroupInformation user = Superusers.caller();
+    boolean isSuperuser = superusers.includes(user);
+    return new Caller(
+        user.getShortUserName(),
+        Suppliers.memoize(user::getGroupsSet),
+        Strings.nullToEmpty(Server.getRemoteAddress()),
+        isSuperuser,
+        checksPermissions && !isSuperuser);
+  }
+
+  <T> T read(Call call, Namespaces.Reading<T> body) throws IOException {
+    return run(call, (caller, subject) -> namespaces.read(caller, body));
+  }
+
+  /** Reads what a later part of the call needs. Only a refusal is audited. */
+  <T> T prepare(Call call, Namespaces.Reading<T> body) throws IOException {
+    Caller caller = caller();
+    try {
+      return read(Call.unaudited(call.verb(), call.path()), body);
+    } catch (AccessControlException e) {
+      audit.record(false, call, caller, null);
+      throw e;
+    }
+  }
+
+  /** Runs a change that does no harm, and gives the same answer, if it is repeated. */
+  <T> T write(Call call, Namespaces.Writing<T> body) throws IOException {
+    return run(
+        call,
+        (caller, subject) -> {
+          checkSafeMode(call);
+          return namespaces.write(caller, noting(subject, body));
+        });
+  }
+
+  void update(Call call, Action body) throws IOException {
+    write(call, withoutResult(body));
+  }
+
+  /** Runs a change at most once, however often the call is sent and to whichever NameNodes. */
+  <T> T once(Call call, Answer<T> answer, Namespaces.Writing<T> body) throws IOException {
+    Key receipt = receiptKey();
+    return run(
+        call,
+        (caller, subject) -> {
+          ByteString kept =
+              receipts.once(
+                  receipt,
+                  tx -> {
+                    checkSafeMode(call);
+                    return ByteString.copyFrom(
+                        answer
+                            .encoder()
+                            .apply(namespaces.writeIn(tx, caller, 0, noting(subject, body))));
+                  });
+          return answer.decoder().decode(kept.toByteArray());
+        });
+  }
+
+  void once(Call call, Action body) throws IOException {
+    once(call, Answer.YES_OR_NO, withoutResult(body));
+  }
+
+  /** Makes a change that nobody asked for, unless it would have to wait. */
+  void inPassing(Action body) throws IOException {
+    try {
+      if (!safeMode.isOn()) {
+        namespaces.write(Caller.SYSTEM, withoutResult(body));
+      }
+    } catch (FrozenException e) {
+      return;
+    }
+  }
+
+  /** Waits for a job if a handler can be spared, and returns whether it has ended. */
+  boolean await(long job, Duration patience) throws IOException {
+    if (!waiters.tryAcquire()) {
+      return false;
+    }
+    try {
+      return jobs.await(job, patience);
+    } finally {
+      waiters.release();
+    }
+  }
+
+  private <T> T run(Call call, Attempt<T> attempt) throws IOException {
+    Caller caller = caller();
+    AtomicReference<Node> subject = new AtomicReference<>();
+    long began = System.nanoTime();
+    while (true) {
+      try {
+        T result = attempt.run(caller, subject);
+        audit.record(true, call, caller, subject.get());
+        return result;
+      } catch (AccessControlException e) {
+        audit.record(false, call, caller, null);
+        throw e;
+      } catch (FrozenException e) {
+        Duration left = LONGEST_WAIT.minusNanos(System.nanoTime() - began);
+        if (left.isNegative() || !await(e.job(), left)) {
+          throw new RetriableException(
+              "Cannot %s %s until job %d has finished"
+                  .formatted(call.verb(), call.path(), e.job()));
+        }
+      }
+    }
+  }
+
+  private void checkSafeMode(Call call) throws IOException {
+    safeMode.check(() -> "Cannot " + call.verb() + " " + call.path());
+  }
+
+  private static Key receiptKey() {
+    byte[] client = Server.getClientId();
+    int callId = Server.getCallId();
+    return client.length == 0 || callId < 0
+        ? Receipts.keyOf(ByteString.copyFromUtf8(UUID.randomUUID().toString()), 0)
+        : Receipts.keyOf(ByteString.copyFrom(client), callId);
+  }
+
+  private static <T> Namespaces.Writing<T> noting(
+      AtomicReference<Node> subject, Namespaces.Writing<T> body) {
+    return namespace -> {
+      T result = body.run(namespace);
+      subject.set(namespace.subject());
+      return result;
+    };
+  }
+
+  private static Namespaces.Writing<Boolean> withoutResult(Action body) {
+    return namespace -> {
+      body.run(namespace);
+      return true;
+    };
+  }
+}

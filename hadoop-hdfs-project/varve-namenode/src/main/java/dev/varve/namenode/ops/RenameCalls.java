@@ -1,0 +1,176 @@
+package dev.varve.namenode.ops;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.namenode.files.Graveyard;
+import dev.varve.namenode.namespace.HdfsPath;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Locker;
+import dev.varve.namenode.namespace.Lookup;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.SnapshotRoots;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.List;
+import org.apache.hadoop.fs.FileAlreadyExistsException;
+import org.apache.hadoop.fs.Options.Rename;
+import org.apache.hadoop.fs.permission.FsAction;
+
+/** The two renames. Either changes one entry, however much lies beneath it. */
+public final class RenameCalls {
+  private final Operations operations;
+  private final Removals removals;
+  private final Graveyard graveyard;
+
+  public RenameCalls(Operations operations, Removals removals, Graveyard graveyard) {
+    this.operations = operations;
+    this.removals = removals;
+    this.graveyard = graveyard;
+  }
+
+  /** Moves into a directory that exists, and answers most mistakes with false. */
+  public boolean rename(String src, String dst) throws IOException {
+    NewEntries.checkLength(dst);
+    return operations.once(
+        Call.of("rename", src).to(dst),
+        Answer.YES_OR_NO,
+        namespace -> {
+          List<Lookup> paths = lock(namespace, src, dst);
+          Lookup source = paths.get(0);
+          Lookup destination = paths.get(1);
+          Node there = destination.found();
+          if (there != null && there.isDirectory() && source.path().depth() > 0) {
+            destination = namespace.lock().beneath(destination, source.path().name());
+          }
+          checkPermissions(namespace, source, destination);
+          Node node = source.found();
+          Node parent = destination.parent();
+          if (node == null || node.parent() == null) {
+            return false;
+          }
+          if (source.path().equals(destination.path())) {
+            return true;
+          }
+          if (destination.found() != null
+              || parent == null
+              || parent.isWithin(node.id())
+              || linksTo(node, destination)) {
+            return false;
+          }
+          move(namespace, node, parent, destination.path().name());
+          return true;
+        });
+  }
+
+  public void rename2(String src, String dst, Rename... options) throws IOException {
+    NewEntries.checkLength(dst);
+    List<Rename> chosen = List.of(options);
+    Call call = new Call("rename (options=" + chosen + ")", "rename", src, dst);
+    removals.vetting(
+        call,
+        vetted ->
+            operations.once(
+                call,
+                Answer.YES_OR_NO,
+                namespace -> {
+                  List<Lookup> paths = lock(namespace, src, dst);
+                  Lookup destination = paths.get(1);
+                  checkPermissions(namespace, paths.get(0), destination);
+                  Node node = movable(paths.get(0), destination);
+                  if (chosen.contains(Rename.TO_TRASH)) {
+                    Removals.requireVetted(namespace, node, vetted);
+                    SnapshotRoots.requireNoneWithin(namespace, node);
+                  }
+                  Node parent = destination.parent();
+                  if (parent == null) {
+                    throw new FileNotFoundException(
+                        "rename destination parent " + destination.path() + " not found.");
+                  }
+                  Node replaced = destination.found();
+                  if (replaced != null) {
+                    checkOverwrite(node, replaced, chosen.contains(Rename.OVERWRITE));
+                    namespace.caller().requirePastStickyBit(replaced);
+                    graveyard.remove(namespace, replaced);
+                  }
+                  move(namespace, node, parent, destination.path().name());
+                  return true;
+                }));
+  }
+
+  private static List<Lookup> lock(Namespace namespace, String src, String dst) throws IOException {
+    return namespace
+        .lock()
+        .paths(
+            List.of(
+                new Locker.Wanted(src, Intent.ENTRY), new Locker.Wanted(dst, Intent.NEW_ENTRY)));
+  }
+
+  private void checkPermissions(Namespace namespace, Lookup source, Lookup destination)
+      throws IOException {
+    removals.requireUnprotected(namespace.tree(), source);
+    namespace.caller().requireRemovable(source);
+    namespace.caller().require(destination.ancestor(), FsAction.WRITE);
+  }
+
+  private static Node movable(Lookup source, Lookup destination) throws IOException {
+    HdfsPath from = source.path();
+    HdfsPath to = destination.path();
+    Node node = source.found();
+    if (node == null) {
+      throw new FileNotFoundException("rename source " + from + " is not found.");
+    }
+    if (from.depth() == 0) {
+      throw new IOException("rename source cannot be the root");
+    }
+    if (to.equals(from)) {
+      throw new FileAlreadyExistsException(
+          "The source " + from + " and destination " + to + " are the same");
+    }
+    if (linksTo(node, destination)) {
+      throw new FileAlreadyExistsException(
+          "Cannot rename symlink " + from + " to its target " + to);
+    }
+    if (to.startsWith(from)) {
+      throw new IOException(
+          "Rename destination " + to + " is a directory or file under source " + from);
+    }
+    if (to.depth() == 0) {
+      throw new IOException("rename destination cannot be the root");
+    }
+    return node;
+  }
+
+  private static boolean linksTo(Node node, Lookup destination) {
+    return node.isSymlink()
+        && node.inode().getSymlinkTarget().equals(destination.path().toString());
+  }
+
+  private static void checkOverwrite(Node node, Node replaced, boolean overwrite)
+      throws IOException {
+    if (node.isDirectory() != replaced.isDirectory()) {
+      throw new IOException(
+          "Source %s and destination %s must both be directories"
+              .formatted(node.path(), replaced.path()));
+    }
+    if (!overwrite) {
+      throw new FileAlreadyExistsException(
+          "rename destination " + replaced.path() + " already exists");
+    }
+    if (replaced.hasChildren()) {
+      throw new IOException("rename destination directory is not empty: " + replaced.path());
+    }
+  }
+
+  private static void move(Namespace namespace, Node node, Node parent, String name)
+      throws IOException {
+    Node oldParent = requireNonNull(node.parent());
+    if (oldParent.id() == parent.id()) {
+      namespace.limits().checkChildName(parent, name);
+    } else {
+      namespace.admit(parent, name);
+    }
+    namespace.setModificationTime(oldParent, namespace.now());
+    namespace.move(node, parent, name);
+  }
+}

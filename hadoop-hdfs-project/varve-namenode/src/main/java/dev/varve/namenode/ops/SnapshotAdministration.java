@@ -1,0 +1,131 @@
+package dev.varve.namenode.ops;
+
+import dev.varve.client.Change;
+import dev.varve.client.JobStatus;
+import dev.varve.client.SnapshotInfo;
+import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.client.protocol.StartedRollback;
+import dev.varve.namenode.snapshot.Clones;
+import dev.varve.namenode.snapshot.Rollbacks;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
+import org.jspecify.annotations.Nullable;
+
+/** Varve's own snapshot calls. */
+public final class SnapshotAdministration implements SnapshotProtocol {
+  private final Operations operations;
+  private final SnapshotCalls stock;
+  private final Rollbacks rollbacks;
+  private final Clones clones;
+  private final JobReports jobs;
+
+  public SnapshotAdministration(
+      Operations operations, SnapshotCalls stock, Rollbacks rollbacks, Clones clones) {
+    this.operations = operations;
+    this.stock = stock;
+    this.rollbacks = rollbacks;
+    this.clones = clones;
+    this.jobs = new JobReports(operations);
+  }
+
+  @Override
+  public String create(String path, @Nullable String name) throws IOException {
+    return stock.create(path, name, true);
+  }
+
+  @Override
+  public void rename(String path, String oldName, String newName) throws IOException {
+    stock.renameSnapshot(path, oldName, newName);
+  }
+
+  @Override
+  public void delete(String path, List<String> names) throws IOException {
+    stock.delete(path, names);
+  }
+
+  @Override
+  public StartedRollback startRollback(String path, String name, boolean backup, boolean force)
+      throws IOException {
+    Call call = new Call("rollback", "roll back", path, SnapshotCalls.pathOf(path, name));
+    return operations.once(
+        call,
+        Answer.STARTED_ROLLBACK,
+        namespace -> {
+          namespace.caller().requireSuperuser("rollback");
+          return rollbacks.start(
+              namespace, SnapshotCalls.lockRoot(namespace, path), name, backup, force);
+        });
+  }
+
+  @Override
+  public long startClone(String path, String name, String destination) throws IOException {
+    NewEntries.checkLength(destination);
+    return operations.once(
+        Call.of("clone", SnapshotCalls.pathOf(path, name)).to(destination),
+        Answer.NUMBER,
+        namespace -> clones.start(namespace, path, name, destination));
+  }
+
+  @Override
+  public JobStatus job(long id) throws IOException {
+    return jobs.job(id);
+  }
+
+  @Override
+  public Page<JobStatus> jobs(byte[] cursor) throws IOException {
+    return jobs.jobs(cursor);
+  }
+
+  @Override
+  public Page<SnapshotInfo> list(@Nullable String path, byte[] cursor) throws IOException {
+    throw notBuilt("list");
+  }
+
+  @Override
+  public long reclaimable(String path, List<String> names) throws IOException {
+    throw notBuilt("delete -dryRun");
+  }
+
+  @Override
+  public Page<Change> diff(String path, String from, String to, byte[] cursor) throws IOException {
+    throw notBuilt("diff");
+  }
+
+  @Override
+  public Page<Change> previewRollback(String path, String name, boolean force, byte[] cursor)
+      throws IOException {
+    throw notBuilt("rollback -dryRun");
+  }
+
+  @Override
+  public void hold(String path, String name, String tag) throws IOException {
+    throw notBuilt("hold");
+  }
+
+  @Override
+  public void release(String path, String name, String tag) throws IOException {
+    throw notBuilt("release");
+  }
+
+  @Override
+  public void setSchedule(String path, Duration period, int keep) throws IOException {
+    throw notBuilt("schedule");
+  }
+
+  @Override
+  public void clearSchedule(String path) throws IOException {
+    throw notBuilt("schedule");
+  }
+
+  @Override
+  public long startVerify() throws IOException {
+    throw notBuilt("verify");
+  }
+
+  private static IOException notBuilt(String command) {
+    return new UnsupportedActionException("This NameNode does not support " + command);
+  }
+}

@@ -1,0 +1,208 @@
+package dev.varve.namenode.ops;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.base.Strings;
+import com.google.common.primitives.Ints;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.SnapshotRoots;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.snapshot.Snapshots;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.LinkedHashSet;
+import java.util.List;
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.hdfs.protocol.SnapshotStatus;
+import org.apache.hadoop.hdfs.protocol.SnapshottableDirectoryStatus;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The calls with which stock clients manage snapshots. A root may be a file, or lie within another.
+ */
+public final class SnapshotCalls {
+  static final String NO_ROOT = "Directory does not exist: ";
+
+  private static final int PAGE = 1_000;
+  private static final int MOST_ROOTS_LISTED = 100_000;
+
+  private final Operations operations;
+  private final Snapshots snapshots;
+
+  public SnapshotCalls(Operations operations, Snapshots snapshots) {
+    this.operations = operations;
+    this.snapshots = snapshots;
+  }
+
+  public void allowSnapshot(String root) throws IOException {
+    operations.update(
+        Call.of("allowSnapshot", "allow snapshot for", root),
+        namespace -> {
+          namespace.caller().requireSuperuser("allowSnapshot");
+          Snapshots.allow(namespace, lockRoot(namespace, root));
+        });
+  }
+
+  public void disallowSnapshot(String root) throws IOException {
+    operations.update(
+        Call.of("disallowSnapshot", "disallow snapshot for", root),
+        namespace -> {
+          namespace.caller().requireSuperuser("disallowSnapshot");
+          Snapshots.disallow(namespace, lockRoot(namespace, root));
+        });
+  }
+
+  public String createSnapshot(String root, @Nullable String name) throws IOException {
+    return create(root, name, false);
+  }
+
+  public void deleteSnapshot(String root, String name) throws IOException {
+    delete(root, List.of(name));
+  }
+
+  public void renameSnapshot(String root, String oldName, String newName) throws IOException {
+    operations.once(
+        new Call("renameSnapshot", "rename snapshot", pathOf(root, oldName), pathOf(root, newName)),
+        namespace -> Snapshots.rename(namespace, lockOwnRoot(namespace, root), oldName, newName));
+  }
+
+  /** Deepest first, as a client takes the first root that a path lies in for its own. */
+  public SnapshottableDirectoryStatus @Nullable [] getSnapshottableDirListing() throws IOException {
+    List<SnapshottableDirectoryStatus> roots =
+        operations.read(
+            Call.of("listSnapshottableDirectory", ""),
+            tree -> {
+              List<SnapshottableDirectoryStatus> found = new ArrayList<>();
+              SnapshotRoots.visit(
+                  tree,
+                  0,
+                  root -> {
+                    if (root.isInTree()
+                        && (tree.caller().isSuperuser() || tree.caller().owns(root.inode()))) {
+                      found.add(describe(root));
+                    }
+                    if (found.size() > MOST_ROOTS_LISTED) {
+                      throw new IOException(
+                          "More than "
+                              + MOST_ROOTS_LISTED
+                              + " directories allow snapshots: use hdfs dfsadmin -snapshot list");
+                    }
+                    return true;
+                  });
+              return found;
+            });
+    roots.sort(
+        Comparator.<SnapshottableDirectoryStatus>comparingInt(root -> -root.getFullPath().depth())
+            .thenComparing(SnapshottableDirectoryStatus::getFullPath));
+    return roots.isEmpty() ? null : roots.toArray(SnapshottableDirectoryStatus[]::new);
+  }
+
+  public SnapshotStatus[] getSnapshotListing(String path) throws IOException {
+    return operations.read(
+        Call.of("listSnapshots", path),
+        tree -> {
+          Node root = tree.look(path, Intent.TARGET).existing(NO_ROOT);
+          tree.caller().require(root, FsAction.READ);
+          Snapshots.requireSnapshottable(root);
+          List<SnapshotStatus> found = new ArrayList<>();
+          List<Snapshot> page = List.of();
+          do {
+            page =
+                tree.catalog()
+                    .afterName(
+                        root.id(), page.isEmpty() ? "" : page.get(page.size() - 1).getName(), PAGE);
+            for (Snapshot snapshot : page) {
+              HdfsFileStatus status =
+                  Statuses.of(tree.at(root, snapshot))
+                      .path(snapshot.getName().getBytes(UTF_8))
+                      .mtime(snapshot.getCreatedAt())
+                      .build();
+              found.add(
+                  new SnapshotStatus(
+                      status,
+                      Ints.saturatedCast(snapshot.getId()),
+                      false,
+                      root.path().getBytes(UTF_8)));
+            }
+          } while (page.size() == PAGE);
+          return found.toArray(SnapshotStatus[]::new);
+        });
+  }
+
+  /** Returns the snapshot's path. */
+  String create(String path, @Nullable String name, boolean allow) throws IOException {
+    NewEntries.checkLength(path);
+    Call call = Call.of("createSnapshot", "create snapshot for", path);
+    return operations.once(
+        name == null ? call : call.to(pathOf(path, name)),
+        Answer.TEXT,
+        namespace -> {
+          Node root = lockOwnRoot(namespace, path);
+          if (allow && !root.live().getSnapshottable()) {
+            namespace.caller().requireSuperuser("allowSnapshot");
+            Snapshots.allow(namespace, root);
+          }
+          Snapshot taken =
+              snapshots.take(
+                  namespace,
+                  root,
+                  Strings.isNullOrEmpty(name) ? Snapshots.freshName(namespace, root, "s") : name);
+          return pathOf(root.path(), taken.getName());
+        });
+  }
+
+  void delete(String path, List<String> names) throws IOException {
+    if (names.isEmpty() || names.size() > PAGE) {
+      throw new HadoopIllegalArgumentException("Name from 1 to " + PAGE + " snapshots to delete");
+    }
+    operations.once(
+        Call.of("deleteSnapshot", "delete snapshot", pathOf(path, String.join(",", names))),
+        namespace -> {
+          Node root = lockOwnRoot(namespace, path);
+          Snapshots.requireSnapshottable(root);
+          List<Snapshot> doomed = new ArrayList<>();
+          for (String name : new LinkedHashSet<>(names)) {
+            Snapshot snapshot = namespace.tree().catalog().byName(root.id(), name);
+            if (snapshot == null) {
+              throw new SnapshotException(
+                  "Cannot delete snapshot %s from path %s: the snapshot does not exist."
+                      .formatted(name, root.path()));
+            }
+            doomed.add(snapshot);
+          }
+          snapshots.delete(namespace, root, doomed);
+        });
+  }
+
+  static Node lockRoot(Namespace namespace, String path) throws IOException {
+    return namespace.lock().path(path, Intent.TARGET).existing(NO_ROOT);
+  }
+
+  static Node lockOwnRoot(Namespace namespace, String path) throws IOException {
+    Node root = lockRoot(namespace, path);
+    namespace.caller().requireOwnerOf(root);
+    return root;
+  }
+
+  static String pathOf(String root, String name) {
+    return root + (root.endsWith("/") ? "" : "/") + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + name;
+  }
+
+  private SnapshottableDirectoryStatus describe(Node root) throws StoreException {
+    Node parent = root.parent();
+    HdfsFileStatus status = Statuses.of(root).path(root.name().getBytes(UTF_8)).build();
+    return new SnapshottableDirectoryStatus(
+        status,
+        root.live().getSnapshotCount(),
+        snapshots.mostPerRoot(),
+        parent == null ? new byte[0] : parent.path().getBytes(UTF_8));
+  }
+}

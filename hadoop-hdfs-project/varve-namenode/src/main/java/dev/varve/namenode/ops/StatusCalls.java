@@ -1,0 +1,158 @@
+package dev.varve.namenode.ops;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import dev.varve.namenode.files.Locations;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Lookup;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.ReservedPaths;
+import dev.varve.namenode.namespace.Tree;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.Optional;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.HdfsLocatedFileStatus;
+import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
+import org.apache.hadoop.security.AccessControlException;
+import org.jspecify.annotations.Nullable;
+
+/** Questions about one path. */
+public final class StatusCalls {
+  private record Opened(LocatedBlocks blocks, long file, boolean accessIsNews) {}
+
+  private final Operations operations;
+  private final Locations locations;
+  private final Clock clock;
+  private final long accessTimePrecision;
+
+  public StatusCalls(Configuration conf, Operations operations, Locations locations, Clock clock) {
+    this.operations = operations;
+    this.locations = locations;
+    this.clock = clock;
+    this.accessTimePrecision =
+        conf.getLong(
+            DFSConfigKeys.DFS_NAMENODE_ACCESSTIME_PRECISION_KEY,
+            DFSConfigKeys.DFS_NAMENODE_ACCESSTIME_PRECISION_DEFAULT);
+  }
+
+  public @Nullable HdfsFileStatus getFileInfo(String src) throws IOException {
+    return operations
+        .read(Call.of("getfileinfo", src), tree -> status(tree, src, Intent.TARGET, Statuses::of))
+        .orElse(null);
+  }
+
+  public @Nullable HdfsFileStatus getFileLinkInfo(String src) throws IOException {
+    return operations
+        .read(Call.of("getfileinfo", src), tree -> status(tree, src, Intent.ENTRY, Statuses::of))
+        .orElse(null);
+  }
+
+  public @Nullable HdfsLocatedFileStatus getLocatedFileInfo(String src, boolean needBlockToken)
+      throws IOException {
+    return operations
+        .read(
+            Call.of(needBlockToken ? "open" : "getfileinfo", src),
+            tree ->
+                status(
+                    tree,
+                    src,
+                    Intent.TARGET,
+                    node -> {
+                      if (!node.isFile()) {
+                        return Statuses.of(node);
+                      }
+                      if (needBlockToken) {
+                        tree.caller().require(node, FsAction.READ);
+                      }
+                      return Statuses.of(node)
+                          .locations(
+                              locations.of(
+                                  tree,
+                                  node,
+                                  0,
+                                  Long.MAX_VALUE,
+                                  needBlockToken ? AccessMode.READ : null));
+                    }))
+        .map(HdfsLocatedFileStatus.class::cast)
+        .orElse(null);
+  }
+
+  public LocatedBlocks getBlockLocations(String src, long offset, long length) throws IOException {
+    checkArgument(offset >= 0, "Negative offset is not supported. File: %s", src);
+    checkArgument(length >= 0, "Negative length is not supported. File: %s", src);
+    Opened opened =
+        operations.read(
+            Call.of("open", src),
+            tree -> {
+              Node file = tree.look(src, Intent.TARGET).file();
+              tree.caller().require(file, FsAction.READ);
+              return new Opened(
+                  locations.of(tree, file, offset, length, AccessMode.READ),
+                  file.id(),
+                  file.view().equals(tree.live()) && accessIsNews(file));
+            });
+    if (opened.accessIsNews()) {
+      operations.inPassing(
+          namespace -> {
+            Node file = namespace.lock().file(src, opened.file());
+            if (file != null && accessIsNews(file)) {
+              namespace.noteAccess(file);
+            }
+          });
+    }
+    return opened.blocks();
+  }
+
+  public boolean isFileClosed(String src) throws IOException {
+    return operations.read(
+        Call.of("isFileClosed", src), tree -> !tree.look(src, Intent.TARGET).file().isOpen());
+  }
+
+  public long getPreferredBlockSize(String src) throws IOException {
+    return operations.read(
+        Call.unaudited("read", src),
+        tree -> tree.look(src, Intent.ENTRY).file().inode().getBlockSize());
+  }
+
+  public void checkAccess(String src, FsAction mode) throws IOException {
+    operations.read(
+        Call.of("checkAccess", src),
+        tree -> {
+          tree.caller().require(tree.look(src, Intent.TARGET).existing("Path not found: "), mode);
+          return true;
+        });
+  }
+
+  private boolean accessIsNews(Node file) {
+    return accessTimePrecision > 0
+        && clock.millis() > file.inode().getAccessTime() + accessTimePrecision;
+  }
+
+  private interface Describer {
+    HdfsFileStatus.Builder describe(Node node) throws IOException;
+  }
+
+  private static Optional<HdfsFileStatus> status(
+      Tree tree, String src, Intent intent, Describer describer) throws IOException {
+    Lookup lookup;
+    try {
+      lookup = tree.look(src, intent);
+    } catch (AccessControlException e) {
+      if (tree.caller().isSuperuser()) {
+        return Optional.empty(); // Only a file along the path stops a superuser.
+      }
+      throw e;
+    }
+    if (ReservedPaths.isReservedDirectory(lookup.path())
+        || (lookup.isSnapshotDirectory() && lookup.nearest().live().getSnapshottable())) {
+      return Optional.of(Statuses.ofPseudoDirectory().build());
+    }
+    Node node = lookup.found();
+    return node == null ? Optional.empty() : Optional.of(describer.describe(node).build());
+  }
+}

@@ -1,0 +1,72 @@
+package dev.varve.namenode.ops;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.Inodes;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.util.ArrayList;
+import java.util.EnumSet;
+import java.util.Iterator;
+import java.util.List;
+import java.util.function.Predicate;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus.Flags;
+import org.jspecify.annotations.Nullable;
+
+/** Describes inodes as clients expect. */
+final class Statuses {
+  private Statuses() {}
+
+  /** A status without a name, as for the path that was asked about. */
+  static HdfsFileStatus.Builder of(Node node) throws StoreException {
+    return of(node, node.isDirectory() ? node.view().directory(node.id()) : null);
+  }
+
+  /** The statuses of one directory's children, with their names. */
+  static List<HdfsFileStatus.Builder> ofChildren(Node parent, List<Node> children)
+      throws StoreException {
+    Predicate<Node> inBatch = child -> child.isDirectory() && child.view().equals(parent.view());
+    List<Key> keys = children.stream().filter(inBatch).map(child -> Key.of(child.id())).toList();
+    Iterator<@Nullable Directory> rows = parent.view().readAll(Tables.DIRECTORIES, keys).iterator();
+    List<HdfsFileStatus.Builder> statuses = new ArrayList<>(children.size());
+    for (Node child : children) {
+      statuses.add(
+          (inBatch.test(child) ? of(child, rows.next()) : of(child))
+              .path(child.name().getBytes(UTF_8)));
+    }
+    return statuses;
+  }
+
+  /** A directory that is no inode, such as {@code .snapshot}. */
+  static HdfsFileStatus.Builder ofPseudoDirectory() {
+    return new HdfsFileStatus.Builder().isdir(true);
+  }
+
+  private static HdfsFileStatus.Builder of(Node node, @Nullable Directory directory) {
+    Inode inode = node.inode();
+    EnumSet<Flags> flags = EnumSet.noneOf(Flags.class);
+    if (node.live().getSnapshottable()) {
+      flags.add(Flags.SNAPSHOT_ENABLED);
+    }
+    return new HdfsFileStatus.Builder()
+        .fileId(inode.getId())
+        .isdir(node.isDirectory())
+        .length(inode.getLength())
+        .replication(inode.getReplication())
+        .blocksize(inode.getBlockSize())
+        .mtime(directory == null ? inode.getModificationTime() : directory.getModificationTime())
+        .atime(inode.getAccessTime())
+        .children(directory == null ? 0 : directory.getChildCount())
+        .perm(Inodes.permission(inode))
+        .owner(inode.getOwner())
+        .group(inode.getGroup())
+        .symlink(node.isSymlink() ? inode.getSymlinkTarget().getBytes(UTF_8) : null)
+        .storagePolicy(node.isSymlink() ? 0 : node.storagePolicy())
+        .flags(flags);
+  }
+}

@@ -1,0 +1,199 @@
+package dev.varve.namenode.snapshot;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.files.Graveyard;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.HdfsPath;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Locker;
+import dev.varve.namenode.namespace.Lookup;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.snapshot.rows.CloneState;
+import java.io.IOException;
+import java.util.List;
+import java.util.OptionalLong;
+import java.util.Set;
+import org.apache.hadoop.fs.FileAlreadyExistsException;
+import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.security.AccessControlException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Builds a writable copy of a snapshot in a hidden tree, and moves it into place when it is whole.
+ */
+public final class Clones implements Worker<CloneState> {
+  private static final JobKind<CloneState> KIND = new JobKind<>("clone", CloneState.parser());
+  private static final int MOST_AT_ONCE = 1_000;
+
+  private final Jobs jobs;
+  private final Graveyard graveyard;
+
+  public Clones(Jobs jobs, Graveyard graveyard) {
+    this.jobs = jobs;
+    this.graveyard = graveyard;
+  }
+
+  /** Returns the job's id. */
+  public long start(Namespace namespace, String path, String name, String destination)
+      throws IOException {
+    List<Lookup> paths =
+        namespace
+            .lock()
+            .paths(
+                List.of(
+                    new Locker.Wanted(path, Intent.TARGET),
+                    new Locker.Wanted(destination, Intent.NEW_ENTRY)));
+    Node root = paths.get(0).existing();
+    Caller caller = namespace.caller();
+    caller.require(root, toRead(root.inode()));
+    Snapshot snapshot = Snapshots.named(namespace.tree(), root, name);
+    Node source = namespace.tree().at(root, snapshot);
+    caller.require(source, toRead(source.inode()));
+    Node parent = parentFor(namespace, paths.get(1));
+    if (snapshot.getJobsCount() >= MOST_AT_ONCE) {
+      throw new SnapshotException(
+          "%s is being cloned %d times already".formatted(source.path(), MOST_AT_ONCE));
+    }
+    CloneState state =
+        CloneState.newBuilder()
+            .setRoot(root.id())
+            .setSnapshot(snapshot.getId())
+            .setSource(source.path())
+            .setDestination(paths.get(1).path().toString())
+            .setUser(caller.user())
+            .setChecked(caller.isChecked())
+            .addAllGroups(caller.isChecked() ? caller.groups().get() : Set.of())
+            .setFallbackGroup(parent.inode().getGroup())
+            .build();
+    long job = jobs.startFor(namespace, state.getDestination(), KIND, state);
+    Snapshots.update(namespace.tx(), root.id(), snapshot.getId(), row -> row.addJobs(job));
+    return job;
+  }
+
+  @Override
+  public JobKind<CloneState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public Caller caller(CloneState state) {
+    Set<String> groups = Set.copyOf(state.getGroupsList());
+    return new Caller(state.getUser(), () -> groups, "", !state.getChecked(), state.getChecked());
+  }
+
+  @Override
+  public Progress<CloneState> step(Step step, CloneState state) throws IOException {
+    if (!state.getRefusalClass().isEmpty()) {
+      return clearAway(step, state);
+    }
+    if (state.getCopied()) {
+      publish(step, state);
+      return Progress.finished(state);
+    }
+    Caller caller = step.namespace().caller();
+    Copier copier =
+        new Copier(
+            step,
+            step.tree().viewOf(state.getRoot(), state.getSnapshot()),
+            (source, parent, name) -> stamp(caller, state, source, parent, name));
+    CloneState.Builder next = state.toBuilder();
+    if (state.getStaging() == 0) {
+      Snapshot snapshot =
+          requireNonNull(step.tree().catalog().byId(state.getRoot(), state.getSnapshot()));
+      next.setStaging(copier.plant(snapshot.getRoot(), null, "").id());
+    }
+    OptionalLong cursor = copier.grow(state.getCopyCursor());
+    next.setCopyCursor(cursor.orElse(0)).setCopied(cursor.isEmpty());
+    return Progress.more(next.build()).in("copying").counting(copier.planted());
+  }
+
+  @Override
+  public Progress<CloneState> refused(Step step, CloneState state, IOException refusal) {
+    return Progress.more(
+        state.toBuilder()
+            .setRefusalClass(refusal.getClass().getName())
+            .setRefusalMessage(String.valueOf(refusal.getMessage()))
+            .build());
+  }
+
+  private Progress<CloneState> clearAway(Step step, CloneState state) throws IOException {
+    if (!Copier.abandon(step)) {
+      return Progress.more(state);
+    }
+    unpin(step, state);
+    if (state.getStaging() != 0) {
+      graveyard.remove(step.namespace(), requireNonNull(step.tree().find(state.getStaging())));
+    }
+    return Progress.failed(state, state.getRefusalClass(), state.getRefusalMessage());
+  }
+
+  private void publish(Step step, CloneState state) throws IOException {
+    Namespace namespace = step.namespace();
+    Lookup destination = namespace.lock().path(state.getDestination(), Intent.NEW_ENTRY);
+    Node parent = parentFor(namespace, destination);
+    unpin(step, state);
+    namespace.admit(parent, destination.path().name());
+    namespace.move(
+        requireNonNull(step.tree().find(state.getStaging())), parent, destination.path().name());
+  }
+
+  private static void unpin(Step step, CloneState state) throws StoreException {
+    Snapshots.update(
+        step.tx(),
+        state.getRoot(),
+        state.getSnapshot(),
+        row -> {
+          List<Long> others = row.getJobsList().stream().filter(job -> job != step.job()).toList();
+          return row.clearJobs().addAllJobs(others);
+        });
+  }
+
+  private static Node parentFor(Namespace namespace, Lookup destination) throws IOException {
+    namespace.caller().require(destination.ancestor(), FsAction.WRITE);
+    if (destination.found() != null) {
+      throw new FileAlreadyExistsException(
+          "Clone destination " + destination.path() + " already exists");
+    }
+    Node parent = destination.existingParent();
+    namespace.limits().checkChildName(parent, destination.path().name());
+    return parent;
+  }
+
+  /** Like a copy made by hand, the clone belongs to whoever makes it, bar a superuser. */
+  private static Inode.Builder stamp(
+      Caller caller, CloneState state, Inode source, @Nullable Node parent, String name)
+      throws IOException {
+    if (!caller.isChecked()) {
+      return source.toBuilder();
+    }
+    if (!caller.may(source, toRead(source))) {
+      HdfsPath within = parent == null ? HdfsPath.ROOT : HdfsPath.parse(parent.path()).child(name);
+      throw new AccessControlException(
+          "Permission denied: user=%s, access=%s, inode=\"%s\""
+              .formatted(
+                  caller.user(),
+                  toRead(source),
+                  HdfsPath.parse(state.getSource()).resolve(within.names())));
+    }
+    return source.toBuilder()
+        .setOwner(caller.user())
+        .setGroup(
+            caller.isMemberOf(source.getGroup()) ? source.getGroup() : state.getFallbackGroup());
+  }
+
+  private static FsAction toRead(Inode inode) {
+    return inode.getType() == InodeType.DIRECTORY ? FsAction.READ_EXECUTE : FsAction.READ;
+  }
+}

@@ -1,0 +1,175 @@
+package dev.varve.namenode.snapshot;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.protobuf.ByteString;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.namenode.files.Extents;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.View;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.ExtendedAttribute;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.snapshot.rows.CopyTask;
+import java.io.IOException;
+import java.util.List;
+import java.util.OptionalLong;
+import org.jspecify.annotations.Nullable;
+
+/** Copies subtrees out of a snapshot for one step of a job. The copies share the blocks. */
+public final class Copier {
+  /** The unfinished copies, keyed by job and target. */
+  public static final Table<CopyTask> TASKS = Table.declare(700, "copy_tasks", CopyTask.parser());
+
+  /** Makes the inode of a copy from that of its source, or refuses. */
+  interface Stamp {
+    Inode.Builder copyOf(Inode source, @Nullable Node parent, String name) throws IOException;
+  }
+
+  private final Step step;
+  private final Namespace namespace;
+  private final View snapshot;
+  private final Stamp stamp;
+  private int budget;
+  private int planted;
+
+  Copier(Step step, View snapshot, Stamp stamp) {
+    this.step = step;
+    this.namespace = step.namespace();
+    this.snapshot = snapshot;
+    this.stamp = stamp;
+    this.budget = step.size();
+  }
+
+  /** A copier that keeps every attribute. */
+  static Copier exact(Step step, View snapshot) {
+    return new Copier(step, snapshot, (source, parent, name) -> source.toBuilder());
+  }
+
+  /** How many inodes it has made. */
+  int planted() {
+    return planted;
+  }
+
+  /** Makes the inode of a copy, and leaves what does not fit into this step to {@link #grow}. */
+  Node plant(Inode source, @Nullable Node parent, String name) throws IOException {
+    Inode.Builder inode = stamp.copyOf(source, parent, name);
+    boolean hasChildren = false;
+    if (source.getType() == InodeType.DIRECTORY) {
+      Directory directory = snapshot.directory(source.getId());
+      inode.setModificationTime(directory.getModificationTime());
+      hasChildren = directory.getChildCount() > 0;
+    }
+    Node target = namespace.create(parent, name, inode);
+    planted++;
+    budget--;
+    CopyTask.Builder task = CopyTask.newBuilder().setSource(source).setTarget(target.id());
+    if (!copyRows(task, target) || hasChildren) {
+      step.tx().put(TASKS, key(target.id()), task.build());
+    }
+    return target;
+  }
+
+  /**
+   * Works on the unfinished copies.
+   *
+   * @param cursor 0, or what the last step returned
+   * @return nothing once all are finished
+   */
+  OptionalLong grow(long cursor) throws IOException {
+    long from = cursor;
+    while (budget > 0) {
+      List<Row<CopyTask>> next = step.tree().live().scan(TASKS, step.job(), key(from - 1), 1);
+      if (next.isEmpty()) {
+        // Another NameNode's ids may lie behind the cursor.
+        return from == 0 ? OptionalLong.empty() : OptionalLong.of(0);
+      }
+      CopyTask.Builder task = next.get(0).value().toBuilder();
+      from = task.getTarget();
+      Node target = requireNonNull(step.tree().find(from));
+      if (copyRows(task, target) && copyChildren(task, target)) {
+        step.tx().delete(TASKS, key(from));
+      } else {
+        step.tx().put(TASKS, key(from), task.build());
+      }
+    }
+    return OptionalLong.of(from);
+  }
+
+  /** Forgets some of a job's unfinished copies, and returns whether those were all. */
+  static boolean abandon(Step step) throws StoreException {
+    List<Row<CopyTask>> tasks = step.tree().live().scan(TASKS, step.job(), null, step.size());
+    for (Row<CopyTask> task : tasks) {
+      step.tx().delete(TASKS, task.key());
+    }
+    return tasks.size() < step.size();
+  }
+
+  private boolean copyRows(CopyTask.Builder task, Node target) throws StoreException {
+    Inode source = task.getSource();
+    long extents = Math.min(budget, source.getExtentCount() - task.getExtentsDone());
+    for (Row<FileExtent> row :
+        Extents.page(snapshot, source.getId(), task.getExtentsDone(), (int) extents)) {
+      copyRow(target, Tables.EXTENTS, row);
+      task.setExtentsDone(task.getExtentsDone() + 1);
+    }
+    long xattrs = Math.min(budget, source.getXattrCount() - task.getXattrsDone());
+    if (xattrs > 0) {
+      Key after = Key.decode(source.getId(), task.getXattrAfter().toByteArray());
+      for (Row<ExtendedAttribute> row :
+          snapshot.scan(
+              Tables.XATTRS,
+              source.getId(),
+              task.getXattrsDone() == 0 ? null : after,
+              (int) xattrs)) {
+        copyRow(target, Tables.XATTRS, row);
+        task.setXattrsDone(task.getXattrsDone() + 1)
+            .setXattrAfter(ByteString.copyFrom(row.key().encodedColumns()));
+      }
+    }
+    boolean whole =
+        task.getExtentsDone() == source.getExtentCount()
+            && task.getXattrsDone() == source.getXattrCount();
+    if (!whole && budget > 0) {
+      throw new StoreException("The snapshot lacks rows of inode " + source.getId());
+    }
+    return whole;
+  }
+
+  private <V extends MessageLite> void copyRow(Node target, Table<V> table, Row<V> row)
+      throws StoreException {
+    namespace.write(target, table, Key.of(target.id()).addColumnsOf(row.key()), null, row.value());
+    budget--;
+  }
+
+  private boolean copyChildren(CopyTask.Builder task, Node target) throws IOException {
+    if (!target.isDirectory()) {
+      return true;
+    }
+    long source = task.getSource().getId();
+    int limit = Math.max(1, budget);
+    List<Row<Inode>> children =
+        snapshot.scan(Tables.ENTRIES, source, Tables.entry(source, task.getChildAfter()), limit);
+    for (Row<Inode> child : children) {
+      if (budget <= 0) {
+        return false;
+      }
+      task.setChildAfter(Tables.nameOf(child.key()));
+      plant(child.value(), target, task.getChildAfter());
+    }
+    return children.size() < limit;
+  }
+
+  private Key key(long target) {
+    return Key.of(step.job()).add(target);
+  }
+}

@@ -1,0 +1,101 @@
+package dev.varve.namenode.snapshot;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Restart;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.Cover;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.SnapshotRoots;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.View;
+import dev.varve.namenode.namespace.rows.Place;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Collectors;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+
+/** Finds the snapshot roots that a rollback of a directory above them would remove. */
+public final class DoomedRoots {
+  private static final int MOST = 1_000;
+  private static final int MOST_NAMED = 20;
+  private static final int PAGE = 500;
+
+  private DoomedRoots() {}
+
+  /** Returns them if the rollback may remove them, and otherwise refuses it. */
+  public static List<Node> of(Tree tree, Node root, Snapshot snapshot, boolean force)
+      throws IOException {
+    List<Node> doomed = new ArrayList<>();
+    if (root.isDirectory() && tree.live().directory(root.id()).getSnapshotRoots() > 0) {
+      SnapshotRoots.visit(
+          tree,
+          0,
+          nested -> {
+            if (nested.live().getSnapshotCount() > 0
+                && nested.isWithin(root.id())
+                && !survives(tree, root, snapshot, nested)) {
+              doomed.add(nested);
+            }
+            return doomed.size() <= MOST;
+          });
+    }
+    if (doomed.size() > (force ? MOST : 0)) {
+      String named =
+          doomed.stream().limit(MOST_NAMED).map(Node::path).collect(Collectors.joining(", "));
+      throw new SnapshotException(
+          "Rolling %s back to %s would remove %s%s, with snapshots of their own. %s"
+              .formatted(
+                  root.path(),
+                  snapshot.getName(),
+                  named,
+                  doomed.size() > MOST_NAMED ? " and more" : "",
+                  force
+                      ? "Even -force deletes those of at most " + MOST + " roots."
+                      : "Delete those first, or use -force."));
+    }
+    for (Node nested : doomed) {
+      requireDeletable(tree, nested);
+    }
+    return doomed;
+  }
+
+  /** A root stays if the snapshot contains it, and nothing above it has to come back as a copy. */
+  private static boolean survives(Tree tree, Node root, Snapshot snapshot, Node nested)
+      throws StoreException {
+    if (!Cover.contains(
+        nested.cover().spansByRoot().getOrDefault(root.id(), List.of()), snapshot.getId())) {
+      return false;
+    }
+    View then = tree.viewOf(root.id(), snapshot.getId());
+    for (long id = nested.id(); id != root.id(); ) {
+      Node now = tree.find(id);
+      if (now != null && now.isInTree() && !now.isWithin(root.id())) {
+        return false;
+      }
+      Place place = then.read(Tables.PLACES, Key.of(id));
+      if (place == null) {
+        throw new Restart();
+      }
+      id = place.getParent();
+    }
+    return true;
+  }
+
+  private static void requireDeletable(Tree tree, Node root) throws IOException {
+    List<Snapshot> page = List.of();
+    do {
+      page =
+          tree.catalog()
+              .before(
+                  root.id(),
+                  page.isEmpty() ? Long.MAX_VALUE : page.get(page.size() - 1).getId(),
+                  PAGE);
+      for (Snapshot snapshot : page) {
+        Snapshots.requireDeletable(root, snapshot);
+      }
+    } while (page.size() == PAGE);
+  }
+}

@@ -1,0 +1,125 @@
+package dev.varve.namenode.snapshot;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.Tombstone;
+import dev.varve.namenode.snapshot.rows.ReclaimState;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+
+/** Passes each record of a deleted snapshot to the previous one that needs it, or drops it. */
+public final class Reclaim implements Worker<ReclaimState> {
+  static final JobKind<ReclaimState> KIND = new JobKind<>("reclaim", ReclaimState.parser());
+
+  private final Blocks blocks;
+
+  public Reclaim(Blocks blocks) {
+    this.blocks = blocks;
+  }
+
+  @Override
+  public JobKind<ReclaimState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public Progress<ReclaimState> step(Step step, ReclaimState state) throws IOException {
+    UndoLog log = new UndoLog(step.tx(), state.getRoot());
+    long snapshot = state.getSnapshot();
+    ReclaimState.Builder next = state.toBuilder();
+    List<RowChange> batch = new ArrayList<>();
+    while (batch.size() < step.size() && next.getStripe() <= UndoLog.STRIPES) {
+      int room = step.size() - batch.size();
+      RowChange after = RowChange.fromBytes(next.getAfter());
+      List<RowChange> page =
+          next.getStripe() < UndoLog.STRIPES
+              ? log.changes(next.getStripe(), snapshot, snapshot + 1, after, room)
+              : log.claims(snapshot, after, room);
+      batch.addAll(page);
+      if (page.size() == room) {
+        next.setAfter(page.get(page.size() - 1).toBytes());
+      } else {
+        next.setStripe(next.getStripe() + 1).clearAfter();
+      }
+    }
+    settle(step, log, state, batch);
+    return next.getStripe() > UndoLog.STRIPES
+        ? Progress.finished(state)
+        : Progress.more(next.build()).counting(batch.size());
+  }
+
+  private void settle(Step step, UndoLog log, ReclaimState state, List<RowChange> batch)
+      throws IOException {
+    SnapshotCatalog catalog = step.tree().catalog();
+    List<LogRecord> records = log.firstOf(batch).stream().map(Optional::orElseThrow).toList();
+    List<LogRecord> contested = new ArrayList<>();
+    List<RowChange> asPreviousSees = new ArrayList<>();
+    for (LogRecord record : records) {
+      RowChange change = record.change();
+      if (change.tag() != state.getSnapshot()) {
+        log.disclaim(state.getSnapshot(), change);
+      }
+      long previous = catalog.newestIn(record.undo().getSpansList(), change.tag());
+      if (previous == 0) {
+        drop(step, log, record);
+      } else {
+        contested.add(record);
+        asPreviousSees.add(new RowChange(previous, change.row()));
+      }
+    }
+    // An heir's own deletion has to come after its new claims, or nobody would see to them.
+    catalog.pin(
+        asPreviousSees.stream()
+            .map(change -> SnapshotCatalog.key(state.getRoot(), change.tag()))
+            .distinct()
+            .toList());
+    List<Optional<LogRecord>> seen = log.firstOf(asPreviousSees);
+    for (int i = 0; i < contested.size(); i++) {
+      RowChange change = contested.get(i).change();
+      if (seen.get(i).orElseThrow().change().equals(change)) {
+        log.claim(asPreviousSees.get(i).tag(), change);
+      } else {
+        drop(step, log, contested.get(i));
+      }
+    }
+  }
+
+  private void drop(Step step, UndoLog log, LogRecord record) throws StoreException {
+    log.remove(record.change());
+    FileExtent extent = record.extent();
+    if (extent != null) {
+      blocks.reference(step.tx(), extent.getBlockId(), extent.getReplication(), -1);
+    }
+    if (record.change().row().table() == Tables.PLACES) {
+      dropTombstoneIfUnseen(step.tree(), Key.of(record.change().owner()));
+    }
+  }
+
+  private static void dropTombstoneIfUnseen(Tree tree, Key inode) throws StoreException {
+    Tombstone tombstone = tree.live().read(Tables.TOMBSTONES, inode);
+    if (tombstone == null) {
+      return;
+    }
+    for (Span span : tombstone.getCarriedList()) {
+      if (tree.catalog().newestIn(span) != 0) {
+        return;
+      }
+    }
+    tree.tx().delete(Tables.TOMBSTONES, inode);
+  }
+}

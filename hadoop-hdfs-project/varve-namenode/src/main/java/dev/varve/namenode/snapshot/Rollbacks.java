@@ -1,0 +1,247 @@
+package dev.varve.namenode.snapshot;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Lists;
+import dev.varve.client.protocol.StartedRollback;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.files.Graveyard;
+import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.Inodes;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.snapshot.rows.RollbackPhase;
+import dev.varve.namenode.snapshot.rows.RollbackState;
+import dev.varve.namenode.snapshot.rows.UndoState;
+import java.io.IOException;
+import java.util.List;
+import java.util.Optional;
+import java.util.OptionalLong;
+import org.apache.hadoop.fs.permission.FsPermission;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Returns a root to a snapshot's state through ordinary, logged writes, so that later snapshots
+ * stay whole. Meanwhile writers wait, and readers are served from the snapshot.
+ */
+public final class Rollbacks implements Worker<RollbackState> {
+  private static final Logger LOG = LoggerFactory.getLogger(Rollbacks.class);
+  private static final JobKind<RollbackState> KIND =
+      new JobKind<>("rollback", RollbackState.parser());
+
+  private final Jobs jobs;
+  private final Snapshots snapshots;
+  private final OpenFiles openFiles;
+  private final Graveyard graveyard;
+
+  public Rollbacks(Jobs jobs, Snapshots snapshots, OpenFiles openFiles, Graveyard graveyard) {
+    this.jobs = jobs;
+    this.snapshots = snapshots;
+    this.openFiles = openFiles;
+    this.graveyard = graveyard;
+  }
+
+  /** Starts the rollback of a locked root. */
+  public StartedRollback start(
+      Namespace namespace, Node root, String name, boolean backup, boolean force)
+      throws IOException {
+    Snapshot snapshot = Snapshots.named(namespace.tree(), root, name);
+    Freezes.awaitNoneBeneath(namespace.tree(), root);
+    List<Node> doomed = DoomedRoots.of(namespace.tree(), root, snapshot, force);
+    Node parking =
+        namespace.create(
+            null,
+            "",
+            Inodes.childOf(
+                    root, InodeType.DIRECTORY, namespace.caller(), new FsPermission((short) 0700))
+                .setModificationTime(namespace.now()));
+    RollbackState state =
+        RollbackState.newBuilder()
+            .setRoot(root.id())
+            .setSnapshot(snapshot.getId())
+            .setUntil(Snapshots.nextId(namespace.tx()))
+            .setParking(parking.id())
+            .addAllDoomed(Lists.transform(doomed, Node::id))
+            .build();
+    Optional<String> backupName = Optional.empty();
+    if (backup) {
+      backupName =
+          Optional.of(
+              snapshots
+                  .take(namespace, root, Snapshots.freshName(namespace, root, "before-rollback-"))
+                  .getName());
+    }
+    long job = jobs.startFor(namespace, root.path(), KIND, state);
+    Freezes.freeze(namespace, root, job);
+    namespace.updateLive(
+        root, live -> live.setRestoring(snapshot.getId()).setRollbacks(live.getRollbacks() + 1));
+    namespace.updateLive(parking, live -> live.setFrozenBy(job).setRestoring(snapshot.getId()));
+    return new StartedRollback(job, backupName);
+  }
+
+  @Override
+  public JobKind<RollbackState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public Progress<RollbackState> step(Step step, RollbackState state) throws IOException {
+    Progress<RollbackState> progress =
+        switch (state.getPhase()) {
+          case AWAIT_DELETIONS -> awaitDeletions(step, state);
+          case DISCARD_SNAPSHOTS -> discardSnapshots(step, state);
+          case REVOKE_LEASES -> revokeLeases(step, state);
+          case CLEAR, RESURRECT, RESTORE -> shareOut(step, state);
+          case COPY -> copy(step, state);
+          case FINISH -> finish(step, state);
+          case UNRECOGNIZED -> throw new StoreException("A newer NameNode began this rollback");
+        };
+    RollbackState now = progress.state();
+    long total = RollbackPhase.FINISH_VALUE * UndoLog.STRIPES;
+    int done =
+        now.getPhaseValue() * UndoLog.STRIPES
+            + (now.getPartsCount() == 0 ? 0 : UndoLog.STRIPES - now.getPartsCount());
+    return progress.next() == Progress.Next.NOTHING
+        ? progress.at(total, total)
+        : progress.in(describe(now.getPhase())).at(done, total);
+  }
+
+  /** An inode comes back with its id only if its deletion is complete. */
+  private static Progress<RollbackState> awaitDeletions(Step step, RollbackState state)
+      throws StoreException {
+    List<JobRow> page =
+        JobTables.below(
+            step.tx(),
+            JobTables.RUNNING,
+            state.getCursor() == 0 ? JobTables.START : state.getCursor(),
+            step.size());
+    for (JobRow job : page) {
+      if (job.getKind().equals(Graveyard.KIND.name())) {
+        return Progress.waiting(state.toBuilder().setCursor(job.getId() + 1).build());
+      }
+    }
+    return page.size() < step.size()
+        ? nextPhase(state)
+        : movedTo(state, page.get(page.size() - 1).getId());
+  }
+
+  private Progress<RollbackState> discardSnapshots(Step step, RollbackState state)
+      throws IOException {
+    if (state.getCursor() == state.getDoomedCount()) {
+      return nextPhase(state);
+    }
+    Node root = lock(step, state.getDoomed((int) state.getCursor()), LockMode.EXCLUSIVE);
+    snapshots.delete(
+        step.namespace(),
+        root,
+        step.tree().catalog().before(root.id(), Long.MAX_VALUE, step.size()));
+    return movedTo(state, state.getCursor() + (root.live().getSnapshotCount() == 0 ? 1 : 0));
+  }
+
+  /** Even a file that looks unchanged may hold bytes that its writer has not reported. */
+  private Progress<RollbackState> revokeLeases(Step step, RollbackState state) throws IOException {
+    lock(step, state.getRoot(), LockMode.EXCLUSIVE);
+    List<Long> page = OpenFiles.after(step.tx(), state.getCursor(), step.size());
+    for (long id : page) {
+      Node file = step.tree().find(id);
+      if (file != null && file.isWithin(state.getRoot())) {
+        openFiles.revoke(step.namespace(), file);
+      }
+    }
+    return page.size() < step.size() ? nextPhase(state) : movedTo(state, page.get(page.size() - 1));
+  }
+
+  private Progress<RollbackState> shareOut(Step step, RollbackState state) throws IOException {
+    RollbackState.Builder next = state.toBuilder().clearParts();
+    if (state.getPartsCount() == 0) {
+      UndoLog log = new UndoLog(step.tx(), state.getRoot());
+      for (int stripe = 0; stripe < UndoLog.STRIPES; stripe++) {
+        if (!log.changes(stripe, state.getSnapshot(), state.getUntil(), null, 1).isEmpty()) {
+          UndoState part =
+              UndoState.newBuilder()
+                  .setRollback(state.toBuilder().clearDoomed())
+                  .setStripe(stripe)
+                  .build();
+          next.addParts(jobs.startPart(step, UndoPass.KIND, part));
+        }
+      }
+    }
+    for (long part : state.getPartsList()) {
+      if (JobTables.isRunning(step.tx(), part)) {
+        next.addParts(part);
+      }
+    }
+    return next.getPartsCount() == 0 ? nextPhase(state) : Progress.waiting(next.build());
+  }
+
+  private static Progress<RollbackState> copy(Step step, RollbackState state) throws IOException {
+    lock(step, state.getRoot(), LockMode.SHARED);
+    OptionalLong cursor =
+        Copier.exact(step, step.tree().viewOf(state.getRoot(), state.getSnapshot()))
+            .grow(state.getCursor());
+    return cursor.isEmpty() ? nextPhase(state) : movedTo(state, cursor.getAsLong());
+  }
+
+  private Progress<RollbackState> finish(Step step, RollbackState state) throws IOException {
+    Namespace namespace = step.namespace();
+    Node root = lock(step, state.getRoot(), LockMode.EXCLUSIVE);
+    Node parking = requireNonNull(step.tree().find(state.getParking()));
+    namespace.restoreAttributes(
+        root, requireNonNull(step.tree().catalog().byId(root.id(), state.getSnapshot())).getRoot());
+    Freezes.thaw(namespace, root);
+    namespace.updateLive(parking, live -> live.clearFrozenBy().clearRestoring());
+    if (namespace.snapshotRootsWithin(parking) == 0) {
+      graveyard.remove(namespace, parking);
+    } else {
+      // Another rollback took an ancestor that this one had counted on bringing back.
+      namespace.move(parking, root, "rescued-by-rollback-" + step.job());
+      LOG.warn(
+          "Rollback {} kept directories that have snapshots in {}", step.job(), parking.path());
+    }
+    return Progress.finished(state);
+  }
+
+  static Node lock(Step step, long inode, LockMode mode) throws IOException {
+    return requireNonNull(
+        step.namespace().lock().inode(inode, mode), "an inode with snapshots is gone");
+  }
+
+  private static Progress<RollbackState> movedTo(RollbackState state, long cursor) {
+    return Progress.more(state.toBuilder().setCursor(cursor).build());
+  }
+
+  private static Progress<RollbackState> nextPhase(RollbackState state) {
+    return Progress.more(
+        state.toBuilder()
+            .setPhaseValue(state.getPhaseValue() + 1)
+            .clearCursor()
+            .clearParts()
+            .build());
+  }
+
+  private static String describe(RollbackPhase phase) {
+    return switch (phase) {
+      case AWAIT_DELETIONS -> "waiting for earlier deletions";
+      case DISCARD_SNAPSHOTS -> "deleting nested snapshots";
+      case REVOKE_LEASES -> "closing open files";
+      case CLEAR -> "clearing away what is new";
+      case RESURRECT -> "bringing back what was deleted";
+      case RESTORE -> "restoring names, attributes and contents";
+      case COPY -> "copying what was moved out";
+      case FINISH, UNRECOGNIZED -> "finishing";
+    };
+  }
+}

@@ -1,0 +1,79 @@
+package dev.varve.namenode.snapshot;
+
+import com.google.common.collect.Lists;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.snapshot.rows.RollbackState;
+import dev.varve.namenode.snapshot.rows.UndoState;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Predicate;
+
+/**
+ * Takes one phase of a rollback through one stripe of the log. The stripes run side by side under a
+ * shared lock on the root: within a phase, only one record leads to any given row.
+ */
+public final class UndoPass implements Worker<UndoState> {
+  static final JobKind<UndoState> KIND = new JobKind<>("undo", UndoState.parser());
+
+  @Override
+  public JobKind<UndoState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public Progress<UndoState> step(Step step, UndoState state) throws IOException {
+    RollbackState rollback = state.getRollback();
+    Rollbacks.lock(step, rollback.getRoot(), LockMode.SHARED);
+    UndoLog log = new UndoLog(step.tx(), rollback.getRoot());
+    List<RowChange> changes =
+        log.changes(
+            state.getStripe(),
+            rollback.getSnapshot(),
+            rollback.getUntil(),
+            RowChange.fromBytes(state.getAfter()),
+            step.size());
+    Undoing undoing = new Undoing(step, rollback);
+    switch (rollback.getPhase()) {
+      case CLEAR -> undoing.clear(toUndo(log, rollback, changes, table -> table == Tables.ENTRIES));
+      case RESURRECT ->
+          undoing.resurrect(toUndo(log, rollback, changes, table -> table == Tables.PLACES));
+      default -> undoing.restore(toUndo(log, rollback, changes, table -> table != Tables.PLACES));
+    }
+    return changes.size() < step.size()
+        ? Progress.finished(state)
+        : Progress.more(
+            state.toBuilder().setAfter(changes.get(changes.size() - 1).toBytes()).build());
+  }
+
+  /** The records among the changes that hold a row as the snapshot has it. */
+  private static List<LogRecord> toUndo(
+      UndoLog log, RollbackState rollback, List<RowChange> changes, Predicate<Table<?>> tables)
+      throws StoreException {
+    List<RowChange> candidates =
+        changes.stream().filter(change -> tables.test(change.row().table())).toList();
+    List<Optional<LogRecord>> first =
+        log.firstSince(rollback.getSnapshot(), Lists.transform(candidates, RowChange::row));
+    List<LogRecord> records = new ArrayList<>();
+    for (int i = 0; i < candidates.size(); i++) {
+      RowChange change = candidates.get(i);
+      first
+          .get(i)
+          .filter(
+              record -> record.change().equals(change) && record.concerns(rollback.getSnapshot()))
+          .ifPresent(records::add);
+    }
+    return records;
+  }
+}
