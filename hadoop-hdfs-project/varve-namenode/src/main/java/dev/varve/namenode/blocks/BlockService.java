@@ -1,0 +1,153 @@
+package dev.varve.namenode.blocks;
+
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.control.ClusterSafeMode;
+import dev.varve.namenode.blocks.control.ColdStart;
+import dev.varve.namenode.blocks.control.Controls;
+import dev.varve.namenode.blocks.control.History;
+import dev.varve.namenode.blocks.control.Hosts;
+import dev.varve.namenode.blocks.datanodes.NodeTable;
+import dev.varve.namenode.blocks.datanodes.Ownership;
+import dev.varve.namenode.blocks.datanodes.Racks;
+import dev.varve.namenode.blocks.datanodes.TargetChooser;
+import dev.varve.namenode.blocks.records.Records;
+import dev.varve.namenode.blocks.reports.DataNodeCalls;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.blocks.upkeep.Mender;
+import dev.varve.namenode.blocks.upkeep.NodeWatch;
+import dev.varve.namenode.blocks.upkeep.Recoveries;
+import dev.varve.namenode.blocks.upkeep.Repair;
+import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.cluster.Superusers;
+import java.io.Closeable;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.List;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
+import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
+import org.apache.hadoop.ipc.StandbyException;
+
+/** Puts together one NameNode's care of blocks, replicas and DataNodes. */
+public final class BlockService implements Closeable {
+  private final StoredBlocks blocks;
+  private final ClusterSafeMode safeMode;
+  private final DataNodeCalls datanodeCalls;
+  private final BalancerCalls balancerCalls;
+  private final AdminCalls adminCalls;
+  private final BlockInspector inspector;
+
+  /** Registers its chores, and begins a cold start if no other NameNode is running. */
+  public BlockService(
+      Configuration conf,
+      TransactionRunner runner,
+      Membership membership,
+      Chores chores,
+      FileSystemIdentity identity,
+      Clock clock)
+      throws IOException {
+    refuseBlockTokens(conf);
+    BlockSettings settings = BlockSettings.read(conf);
+    Records records = Records.open(runner, identity.blockPoolId(), settings, clock);
+    NodeTable nodes = records.nodes();
+    Controls controls = new Controls(runner);
+    Hosts hosts = new Hosts(conf, controls, nodes, clock);
+    History history = new History(runner, controls, records.tallies());
+    ColdStart coldStart =
+        new ColdStart(runner, controls, nodes, records.tallies(), settings, clock);
+    Racks racks = new Racks(conf, nodes);
+    TargetChooser chooser = new TargetChooser(nodes, racks, settings);
+    Recoveries recoveries =
+        new Recoveries(records.blocks(), nodes, records.tallies(), settings, clock);
+    Ownership ownership = new Ownership(runner, membership, nodes, racks, settings, clock);
+    Superusers superusers = new Superusers(conf);
+
+    safeMode = new ClusterSafeMode(controls, history, nodes, membership);
+    blocks = new StoredBlocks(records, racks, chooser, recoveries);
+    inspector = new BlockInspector(records, safeMode);
+    datanodeCalls =
+        new DataNodeCalls(
+            records,
+            new DataNodeCalls.Parts(
+                identity,
+                ownership,
+                hosts,
+                history,
+                safeMode,
+                recoveries,
+                blocks::announceRecovery));
+    balancerCalls = new BalancerCalls(records, datanodeCalls, superusers);
+    adminCalls = new AdminCalls(records, inspector, safeMode, hosts, superusers);
+
+    history.start();
+    if (coldStart.beginIfAlone(membership)) {
+      hosts.apply();
+    }
+
+    Repair repair = new Repair(records.blocks(), chooser, recoveries, settings);
+    Mender mender = new Mender(records, membership, safeMode, repair);
+    chores.every(Controls.REFRESH_PAUSE, "safe mode", controls::refresh);
+    chores.every(settings.heartbeat(), "DataNode view", nodes::refresh);
+    chores.every(Duration.ofSeconds(1), "store history", history::watch);
+    chores.asLeader(
+        settings.heartbeat(), "DataNode watch", new NodeWatch(records, membership)::look);
+    chores.asLeader(settings.repairs().interval(), "block repair", mender::takeTurn);
+    chores.asLeader(Controls.REFRESH_PAUSE, "cold start", coldStart::advance);
+  }
+
+  public Blocks blocks() {
+    return blocks;
+  }
+
+  public SafeMode safeMode() {
+    return safeMode;
+  }
+
+  public DatanodeProtocol datanodeProtocol() {
+    return datanodeCalls;
+  }
+
+  public NamenodeProtocol namenodeProtocol() {
+    return balancerCalls;
+  }
+
+  /** Objects whose public methods have the signatures of {@link ClientProtocol}'s. */
+  public List<Object> clientCalls() {
+    return List.of(adminCalls);
+  }
+
+  public AdminCalls admin() {
+    return adminCalls;
+  }
+
+  public BlockInspector inspector() {
+    return inspector;
+  }
+
+  /** Ends the waits for copies. The DataNodes pass to others when the membership is given up. */
+  @Override
+  public void close() {
+    whileWaitingForCopy(
+        () -> {
+          throw new StandbyException("This NameNode is stopping");
+        });
+  }
+
+  void whileWaitingForCopy(Chores.Chore action) {
+    blocks.copies().whileWaiting(action);
+  }
+
+  private static void refuseBlockTokens(Configuration conf) throws IOException {
+    if (conf.getBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY, false)) {
+      throw new IOException(
+          DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY
+              + " is set, but Varve issues no block tokens");
+    }
+  }
+}

@@ -1,0 +1,112 @@
+package dev.varve.namenode.blocks;
+
+import com.google.common.collect.Lists;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.blocks.datanodes.Duty;
+import dev.varve.namenode.blocks.datanodes.KnownNode;
+import dev.varve.namenode.blocks.datanodes.Liveness;
+import dev.varve.namenode.blocks.datanodes.Racks;
+import dev.varve.namenode.blocks.datanodes.Site;
+import dev.varve.namenode.blocks.records.BlockRow;
+import dev.varve.namenode.blocks.records.Census;
+import dev.varve.namenode.blocks.records.Records;
+import dev.varve.namenode.blocks.records.ReplicaState;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ThreadLocalRandom;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenSecretManager;
+import org.jspecify.annotations.Nullable;
+
+/** Tells clients where blocks are. Every {@link LocatedBlock} that a client gets is made here. */
+final class Locations {
+  private final Records records;
+  private final Racks racks;
+
+  Locations(Records records, Racks racks) {
+    this.records = records;
+    this.racks = racks;
+  }
+
+  Optional<List<LocatedBlock>> forReading(
+      Transaction tx, List<Blocks.Extent> extents, String client, @Nullable AccessMode access)
+      throws IOException {
+    Map<Long, BlockRow> rows =
+        records.blocks().read(tx, Lists.transform(extents, Blocks.Extent::blockId));
+    Comparator<Site> bestFirst =
+        Comparator.comparingInt((Site site) -> reluctance(site.node()))
+            .thenComparing(Site::node, Comparator.comparingInt(racks.distanceFrom(client)));
+    List<LocatedBlock> located = new ArrayList<>(extents.size());
+    for (Blocks.Extent extent : extents) {
+      BlockRow row = rows.get(extent.blockId());
+      if (row == null) {
+        return Optional.empty();
+      }
+      Census census = records.blocks().census(tx, row);
+      List<Site> sites = new ArrayList<>(Census.sites(readable(census)));
+      boolean corrupt = sites.isEmpty() && !census.reachable(ReplicaState.CORRUPT).isEmpty();
+      if (corrupt) {
+        sites.addAll(Census.sites(census.reachable(ReplicaState.CORRUPT)));
+      }
+      Collections.shuffle(sites, ThreadLocalRandom.current());
+      sites.sort(bestFirst);
+      located.add(locate(extent, row.getStamp(), sites, corrupt, access));
+    }
+    return Optional.of(located);
+  }
+
+  /** The block on a pipeline, whose order is kept. */
+  LocatedBlock forWriting(Blocks.Extent extent, long stamp, List<Site> pipeline) {
+    return locate(extent, stamp, pipeline, false, AccessMode.WRITE);
+  }
+
+  /** The same, for copying the block to the DataNodes that join its pipeline. */
+  LocatedBlock forWidening(Blocks.Extent extent, long stamp, List<Site> pipeline) {
+    return locate(extent, stamp, pipeline, false, AccessMode.COPY);
+  }
+
+  /** After a cold start, DataNodes that have not called yet are likely to be up all the same. */
+  private static List<Census.Copy> readable(Census census) {
+    List<Census.Copy> sources = census.sources();
+    return sources.isEmpty()
+        ? census.where(
+            copy -> copy.state().isCurrent() && copy.node().row().getLiveness() == Liveness.AWAITED)
+        : sources;
+  }
+
+  private int reluctance(KnownNode node) {
+    if (node.row().getDuty() == Duty.DECOMMISSIONED || node.isInMaintenance()) {
+      return 2;
+    }
+    return records.settings().avoidStaleReads() && records.nodes().isStale(node) ? 1 : 0;
+  }
+
+  private LocatedBlock locate(
+      Blocks.Extent extent,
+      long stamp,
+      List<Site> sites,
+      boolean corrupt,
+      @Nullable AccessMode access) {
+    LocatedBlock located =
+        new LocatedBlock(
+            new ExtendedBlock(records.pool(), extent.blockId(), extent.length(), stamp),
+            Site.infos(sites),
+            Site.storageIds(sites),
+            Site.types(sites),
+            extent.offset(),
+            corrupt,
+            null);
+    if (access != null) {
+      // The one place where a block gets its token. Without block keys, that is the empty one.
+      located.setBlockToken(BlockTokenSecretManager.DUMMY_TOKEN);
+    }
+    return located;
+  }
+}

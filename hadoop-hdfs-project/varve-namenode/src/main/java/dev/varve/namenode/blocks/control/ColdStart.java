@@ -1,0 +1,145 @@
+package dev.varve.namenode.blocks.control;
+
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.datanodes.KnownNode;
+import dev.varve.namenode.blocks.datanodes.Liveness;
+import dev.varve.namenode.blocks.datanodes.NodeTable;
+import dev.varve.namenode.blocks.records.BlockIndexes;
+import dev.varve.namenode.blocks.records.Lane;
+import dev.varve.namenode.blocks.records.Tallies;
+import dev.varve.namenode.blocks.records.Tally;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.cluster.Membership;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.List;
+import java.util.Locale;
+import java.util.function.ToLongFunction;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Keeps safe mode on from a start of the whole cluster until enough blocks can be reached. The
+ * store knows where the replicas were, so it ends as soon as the DataNodes have all reported.
+ */
+public final class ColdStart {
+  private static final Logger LOG = LoggerFactory.getLogger(ColdStart.class);
+  private static final String WAITING = "The cluster is starting, and waits for its DataNodes.";
+
+  private final TransactionRunner runner;
+  private final Controls controls;
+  private final NodeTable nodes;
+  private final Tallies tallies;
+  private final BlockSettings.Startup settings;
+  private final Clock clock;
+  private long readySince;
+
+  public ColdStart(
+      TransactionRunner runner,
+      Controls controls,
+      NodeTable nodes,
+      Tallies tallies,
+      BlockSettings settings,
+      Clock clock) {
+    this.runner = runner;
+    this.controls = controls;
+    this.nodes = nodes;
+    this.tallies = tallies;
+    this.settings = settings.startup();
+    this.clock = clock;
+  }
+
+  /** Begins a cold start, unless another NameNode is at work. Returns whether it did. */
+  public boolean beginIfAlone(Membership membership) throws IOException {
+    nodes.refresh();
+    List<KnownNode> live = nodes.matching(KnownNode::isLive);
+    // A backup holds the leases of NameNodes that are long gone, so a lease alone proves nothing.
+    if (membership.live().size() > 1 && !live.stream().allMatch(nodes::isStale)) {
+      return false;
+    }
+    long blocks = runner.read(tallies::totals).applyAsLong(Tally.BLOCKS);
+    if ((blocks > 0 && settings.threshold() > 0) || settings.minDataNodes() > 0) {
+      controls.edit(
+          (tx, row) ->
+              row.setStartingSince(Math.max(1, clock.millis())).setStartingProgress(WAITING));
+    }
+    for (KnownNode node : live) {
+      nodes.edit(
+          node.id(),
+          row -> {
+            if (row.getVersion() == node.row().getVersion()) {
+              row.setLiveness(Liveness.AWAITED);
+            }
+          });
+    }
+    return true;
+  }
+
+  /** Ends the cold start if its time has come. The leader's chore. */
+  public void advance() throws IOException {
+    ControlRow control = controls.recent();
+    long since = control.getStartingSince();
+    if (since == 0) {
+      return;
+    }
+    nodes.refresh();
+    String obstacle = obstacle();
+    if (!obstacle.isEmpty()) {
+      readySince = 0;
+    } else if (readySince == 0) {
+      readySince = clock.millis();
+    }
+    boolean someStayedAway =
+        nodes.all().stream()
+            .anyMatch(node -> !node.isLive() && node.row().getLivenessSince() >= since);
+    if (obstacle.isEmpty()
+        && someStayedAway
+        && clock.millis() - readySince < settings.extension().toMillis()) {
+      obstacle = "Enough blocks can be reached; the missing DataNodes get a little longer.";
+    }
+    String progress = obstacle;
+    if (!progress.equals(control.getStartingProgress())) {
+      controls.edit(
+          (tx, row) -> {
+            if (row.getStartingSince() == since) {
+              row.setStartingProgress(progress).setStartingSince(progress.isEmpty() ? 0 : since);
+            }
+          });
+      LOG.info("{}", progress.isEmpty() ? "The cold start is over" : progress);
+    }
+  }
+
+  /** What keeps safe mode on; empty if nothing does. */
+  private String obstacle() throws IOException {
+    List<KnownNode> live = nodes.matching(KnownNode::isLive);
+    if (nodes.all().stream().anyMatch(node -> node.row().getLiveness() == Liveness.AWAITED)
+        || !live.stream().allMatch(KnownNode::hasReported)) {
+      return WAITING;
+    }
+    if (live.size() < settings.minDataNodes()) {
+      return "%d DataNodes are live, and %d are needed."
+          .formatted(live.size(), settings.minDataNodes());
+    }
+    if (nodes.all().stream()
+            .anyMatch(
+                node ->
+                    node.row().hasWalk()
+                        && !node.isLive()
+                        && node.row().getWalk().getNotBefore() == 0)
+        || !runner.read(tx -> BlockIndexes.queued(tx, Lane.CHECK, 1, 1)).isEmpty()) {
+      return "The cluster is starting, and counts the blocks that can be reached.";
+    }
+    ToLongFunction<Tally> totals = runner.read(tallies::totals);
+    long blocks = totals.applyAsLong(Tally.BLOCKS);
+    long reached = blocks - totals.applyAsLong(Tally.MISSING);
+    if (settings.threshold() > 1 || reached < (long) (blocks * settings.threshold())) {
+      return String.format(
+          Locale.ROOT,
+          "%d of %d blocks can be reached, which is below the threshold of %.4f.",
+          reached,
+          blocks,
+          settings.threshold());
+    }
+    return "";
+  }
+}

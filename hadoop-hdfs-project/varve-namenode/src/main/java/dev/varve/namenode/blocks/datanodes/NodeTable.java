@@ -1,0 +1,196 @@
+package dev.varve.namenode.blocks.datanodes;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import java.util.stream.IntStream;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.jspecify.annotations.Nullable;
+
+/** The DataNodes' rows, and this NameNode's copy of them, which is about a heartbeat old. */
+public final class NodeTable {
+  private static final Table<NodeRow> TABLE = Table.declare(2100, "datanodes", NodeRow.parser());
+
+  private final TransactionRunner runner;
+  private final BlockSettings settings;
+  private final Clock clock;
+  private final ConcurrentMap<Long, KnownNode> known = new ConcurrentHashMap<>();
+  private volatile boolean severalRacks;
+
+  public NodeTable(TransactionRunner runner, BlockSettings settings, Clock clock) {
+    this.runner = runner;
+    this.settings = settings;
+    this.clock = clock;
+  }
+
+  public Collection<KnownNode> all() {
+    return Collections.unmodifiableCollection(known.values());
+  }
+
+  public List<KnownNode> matching(java.util.function.Predicate<KnownNode> test) {
+    return known.values().stream().filter(test).toList();
+  }
+
+  public @Nullable KnownNode cached(long id) {
+    return known.get(id);
+  }
+
+  /** The site, from the copy if that has it. Null if the store has none either. */
+  public @Nullable Site site(Transaction tx, long id, int volume) throws StoreException {
+    KnownNode node = known.get(id);
+    if (node == null || volume >= node.row().getVolumesCount()) {
+      node = read(tx, id);
+    }
+    return node == null || volume >= node.row().getVolumesCount() ? null : new Site(node, volume);
+  }
+
+  /** The site that a client or a DataNode names. */
+  public Site site(Transaction tx, DatanodeID named, String storageId) throws IOException {
+    long id = KnownNode.idOf(named);
+    KnownNode node = known.get(id);
+    if (node == null || node.volumeOf(storageId) < 0) {
+      node = read(tx, id);
+    }
+    if (node == null || node.volumeOf(storageId) < 0) {
+      throw new IOException("DataNode " + named + " has registered no storage " + storageId);
+    }
+    return new Site(node, node.volumeOf(storageId));
+  }
+
+  public boolean isStale(KnownNode node) {
+    return clock.millis() - node.row().getHeardAt() > settings.staleAfter().toMillis();
+  }
+
+  /** Whether the serving DataNodes stand on more than one rack. */
+  public boolean hasSeveralRacks() {
+    return severalRacks;
+  }
+
+  /** Brings the copy up to date, and returns it. */
+  public Collection<KnownNode> refresh() throws IOException {
+    return runner.read(tx -> refresh(tx));
+  }
+
+  public Collection<KnownNode> refresh(Transaction tx) throws StoreException {
+    Range range = Range.prefix(Key.of(0), Limits.MAX_SCAN_ROWS);
+    List<Row<NodeRow>> page;
+    do {
+      page = tx.scan(TABLE, range);
+      for (Row<NodeRow> row : page) {
+        remember(row.key().columns().nextLong(), row.value());
+        range = range.after(row.key());
+      }
+    } while (page.size() == range.limit());
+    return all();
+  }
+
+  /** Reads a DataNode's row afresh. */
+  public @Nullable KnownNode fetch(long id) throws IOException {
+    return runner.read(tx -> Optional.ofNullable(read(tx, id))).orElse(null);
+  }
+
+  private @Nullable KnownNode read(Transaction tx, long id) throws StoreException {
+    NodeRow row = tx.read(TABLE, keyOf(id));
+    return row == null ? null : remember(id, row);
+  }
+
+  public @Nullable KnownNode lock(Transaction tx, long id, LockMode mode) throws StoreException {
+    NodeRow row = tx.lock(TABLE, keyOf(id), mode);
+    return row == null ? null : remember(id, row);
+  }
+
+  /** Changes a DataNode's row in a transaction of its own. */
+  public void edit(long id, Consumer<NodeRow.Builder> change) throws IOException {
+    runner.update(tx -> edit(tx, id, change));
+  }
+
+  /** Locks and changes a DataNode's row, if it has one. */
+  public void edit(Transaction tx, long id, Consumer<NodeRow.Builder> change) throws IOException {
+    KnownNode node = lock(tx, id, LockMode.EXCLUSIVE);
+    if (node != null) {
+      NodeRow.Builder row = node.row().toBuilder();
+      change.accept(row);
+      if (!row.build().equals(node.row())) {
+        save(tx, id, row);
+      }
+    }
+  }
+
+  /** Writes a locked row. A change that bears on the node's blocks asks for a walk over them. */
+  public KnownNode save(Transaction tx, long id, NodeRow.Builder row) throws StoreException {
+    NodeRow before = tx.locked(TABLE, keyOf(id));
+    long now = clock.millis();
+    // Following the clock lets a row that came back from a backup overtake the copies of it.
+    row.setVersion(Math.max(row.getVersion() + 1, TimeUnit.MILLISECONDS.toMicros(now)));
+    if (before == null || before.getLiveness() != row.getLiveness()) {
+      row.setLivenessSince(now);
+    }
+    if (before == null ? row.getDuty() != Duty.IN_SERVICE : bearsOnBlocks(before, row)) {
+      row.setWalk(NodeWalk.newBuilder().setAskedIn(row.getVersion()));
+    }
+    NodeRow after = row.build();
+    if (before == null) {
+      tx.insert(TABLE, keyOf(id), after);
+    } else {
+      tx.put(TABLE, keyOf(id), after);
+    }
+    KnownNode saved = new KnownNode(id, after, now);
+    tx.afterCommit(() -> remember(saved));
+    return saved;
+  }
+
+  private static boolean bearsOnBlocks(NodeRow before, NodeRow.Builder after) {
+    boolean hasLeft =
+        (before.getDuty() == Duty.DECOMMISSIONING && after.getDuty() == Duty.DECOMMISSIONED)
+            || (before.getDuty() == Duty.ENTERING_MAINTENANCE
+                && after.getDuty() == Duty.IN_MAINTENANCE);
+    return (before.getLiveness() == Liveness.DEAD) != (after.getLiveness() == Liveness.DEAD)
+        || (before.getDuty() != after.getDuty() && !hasLeft)
+        || !before.getRack().equals(after.getRack())
+        || IntStream.range(0, before.getVolumesCount())
+            .anyMatch(i -> before.getVolumes(i).getFailed() != after.getVolumes(i).getFailed());
+  }
+
+  private KnownNode remember(long id, NodeRow row) {
+    KnownNode have = known.get(id);
+    if (have != null && have.row().getVersion() == row.getVersion()) {
+      return have;
+    }
+    KnownNode node = new KnownNode(id, row, clock.millis());
+    remember(node);
+    return node;
+  }
+
+  private synchronized void remember(KnownNode node) {
+    KnownNode have = known.get(node.id());
+    if (have != null && have.row().getVersion() >= node.row().getVersion()) {
+      return;
+    }
+    known.put(node.id(), node);
+    if (have == null || have.isServing() != node.isServing() || !have.rack().equals(node.rack())) {
+      severalRacks =
+          matching(KnownNode::isServing).stream().map(KnownNode::rack).distinct().count() > 1;
+    }
+  }
+
+  private static Key keyOf(long id) {
+    return Key.of(0).add(id);
+  }
+}

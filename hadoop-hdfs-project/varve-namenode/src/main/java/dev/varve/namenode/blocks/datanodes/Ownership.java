@@ -1,0 +1,261 @@
+package dev.varve.namenode.blocks.datanodes;
+
+import com.google.common.base.Strings;
+import com.google.common.collect.Iterables;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.cluster.Membership;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicLong;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeRegistration;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
+import org.apache.hadoop.hdfs.server.protocol.DisallowedDatanodeException;
+import org.apache.hadoop.hdfs.server.protocol.StorageReport;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Gives each DataNode one owner among the NameNodes. A NameNode claims a DataNode only while it is
+ * answering that DataNode, so an owner is always one that the DataNode can reach.
+ */
+public final class Ownership {
+  private static final Logger LOG = LoggerFactory.getLogger(Ownership.class);
+  private static final int MISSED_HEARTBEATS = 4;
+  private static final Duration LEAST_SILENCE = Duration.ofSeconds(3);
+  private static final int TOLERATED_IMBALANCE = 8;
+
+  /** What a heartbeat says of its DataNode. */
+  public record Vitals(
+      List<StorageReport> storages,
+      int transfers,
+      int failedVolumes,
+      Set<String> slowPeers,
+      long replicaDrift) {}
+
+  /**
+   * The DataNode after a heartbeat.
+   *
+   * @param bandwidth a balancer bandwidth to pass on, or 0
+   */
+  public record Beat(KnownNode node, boolean owned, long bandwidth) {}
+
+  /** How many heartbeats have come here since the owner last wrote that it had heard one. */
+  private record Silence(long heardAt, int heartbeats, long since) {}
+
+  private final TransactionRunner runner;
+  private final Membership membership;
+  private final NodeTable nodes;
+  private final Racks racks;
+  private final BlockSettings settings;
+  private final Clock clock;
+  private final Map<Long, Silence> silences = new ConcurrentHashMap<>();
+  private final AtomicLong nextRebalance = new AtomicLong();
+
+  public Ownership(
+      TransactionRunner runner,
+      Membership membership,
+      NodeTable nodes,
+      Racks racks,
+      BlockSettings settings,
+      Clock clock) {
+    this.runner = runner;
+    this.membership = membership;
+    this.nodes = nodes;
+    this.racks = racks;
+    this.settings = settings;
+    this.clock = clock;
+  }
+
+  /** Records a DataNode that has started or come back. Its replicas have to be reported anew. */
+  public void register(DatanodeRegistration named, HostLists hosts) throws IOException {
+    long id = KnownNode.idOf(named);
+    NodeRow address =
+        NodeRow.newBuilder()
+            .setUuid(named.getDatanodeUuid())
+            .setIp(named.getIpAddr())
+            .setHost(named.getHostName())
+            .setTransferPort(named.getXferPort())
+            .setIpcPort(named.getIpcPort())
+            .setSoftware(Strings.nullToEmpty(named.getSoftwareVersion()))
+            .setRack(racks.ofDataNode(named))
+            .build();
+    if (!hosts.admits(address)) {
+      throw new DisallowedDatanodeException(named);
+    }
+    runner.update(
+        tx -> {
+          KnownNode old = nodes.lock(tx, id, LockMode.EXCLUSIVE);
+          NodeRow.Builder row = old == null ? NodeRow.newBuilder() : old.row().toBuilder();
+          if (old != null && !row.getUuid().equals(address.getUuid())) {
+            throw new DisallowedDatanodeException(named, "its uuid collides with that of " + old);
+          }
+          row.mergeFrom(address)
+              .setInfoPort(named.getInfoPort())
+              .setSecureInfoPort(named.getInfoSecurePort())
+              .setRetired(false);
+          beginEpoch(row, isOrphan(row) ? membership.self() : row.getOwner());
+          hosts.applyTo(row, clock.millis());
+          nodes.save(tx, id, row);
+        });
+    for (KnownNode other : nodes.all()) {
+      if (other.id() != id && !other.row().getRetired() && hasAddress(other.row(), address)) {
+        nodes.edit(
+            other.id(),
+            row -> {
+              if (hasAddress(row, address)) {
+                row.setRetired(true).setLiveness(Liveness.DEAD);
+              }
+            });
+      }
+    }
+    LOG.info("DataNode {} ({}) has registered", named, address.getUuid());
+  }
+
+  /** Takes in a heartbeat. Returns nothing if the DataNode has to register first. */
+  public Optional<Beat> heartbeat(DatanodeID named, Vitals vitals) throws IOException {
+    long id = KnownNode.idOf(named);
+    KnownNode seen = nodes.fetch(id);
+    if (seen == null || !isRegistered(seen, named)) {
+      return Optional.empty();
+    }
+    if (!owns(seen) && !shouldClaim(seen)) {
+      return Optional.of(new Beat(seen, false, 0));
+    }
+    silences.remove(id);
+    return runner.write(
+        tx -> {
+          KnownNode node = nodes.lock(tx, id, LockMode.EXCLUSIVE);
+          if (node == null || !isRegistered(node, named)) {
+            return Optional.empty();
+          }
+          if (!owns(node) && node.row().getEpoch() != seen.row().getEpoch()) {
+            return Optional.of(new Beat(node, false, 0));
+          }
+          NodeRow.Builder row = node.row().toBuilder().clearNewBandwidth();
+          if (!owns(node) || !node.isLive()) {
+            beginEpoch(row, membership.self());
+          }
+          record(row, vitals);
+          return Optional.of(new Beat(nodes.save(tx, id, row), true, node.row().getNewBandwidth()));
+        });
+  }
+
+  public boolean owns(KnownNode node) {
+    return node.row().getOwner() == membership.self() && node.row().getLiveness() != Liveness.DEAD;
+  }
+
+  /** The place of a storage among the row's volumes, where it is added if it is new. */
+  public static int enlist(NodeRow.Builder row, DatanodeStorage storage) {
+    String id = storage.getStorageID();
+    int index = Iterables.indexOf(row.getVolumesList(), volume -> volume.getId().equals(id));
+    if (index >= 0) {
+      return index;
+    }
+    row.addVolumes(Volume.newBuilder().setId(id).setType(storage.getStorageType().name()));
+    return row.getVolumesCount() - 1;
+  }
+
+  private static boolean isRegistered(KnownNode node, DatanodeID named) {
+    // The IP address is left out: NameNodes may see a DataNode at different ones.
+    return node.row().getLiveness() != Liveness.DEAD
+        && node.row().getTransferPort() == named.getXferPort()
+        && node.row().getHost().equals(named.getHostName());
+  }
+
+  private static boolean hasAddress(NodeRowOrBuilder row, NodeRow address) {
+    return row.getIp().equals(address.getIp())
+        && row.getTransferPort() == address.getTransferPort();
+  }
+
+  private boolean isOrphan(NodeRowOrBuilder row) {
+    return row.getLiveness() != Liveness.LIVE || !membership.live().contains(row.getOwner());
+  }
+
+  private boolean shouldClaim(KnownNode node) {
+    return isOrphan(node.row()) || ownerIsSilent(node) || ownerHasTooMany(node);
+  }
+
+  /** Covers an owner that is dead but still has its lease, and one cut off from the DataNode. */
+  private boolean ownerIsSilent(KnownNode node) {
+    long heardAt = node.row().getHeardAt();
+    long now = clock.millis();
+    Silence silence =
+        silences.merge(
+            node.id(),
+            new Silence(heardAt, 0, now),
+            (old, fresh) ->
+                old.heardAt() == heardAt
+                    ? new Silence(heardAt, old.heartbeats() + 1, old.since())
+                    : fresh);
+    return silence.heartbeats() >= MISSED_HEARTBEATS
+        && now - silence.since() >= LEAST_SILENCE.toMillis();
+  }
+
+  /** Evens out the owners slowly, since each move costs a full report. */
+  private boolean ownerHasTooMany(KnownNode node) {
+    long now = clock.millis();
+    if (now < nextRebalance.get()
+        || ownedBy(node.row().getOwner()) - ownedBy(membership.self()) <= TOLERATED_IMBALANCE) {
+      return false;
+    }
+    return nextRebalance.getAndSet(now + settings.patience().toMillis()) <= now;
+  }
+
+  private long ownedBy(long member) {
+    return nodes.all().stream()
+        .filter(node -> node.isLive() && node.row().getOwner() == member)
+        .count();
+  }
+
+  private void beginEpoch(NodeRow.Builder row, long owner) {
+    long now = clock.millis();
+    // A DataNode remembers the highest epoch it has seen, also when the store has forgotten it.
+    row.setOwner(owner).setEpoch(Math.max(row.getEpoch() + 1, now));
+    row.setLiveness(Liveness.LIVE).setHeardAt(now);
+    row.getVolumesBuilderList().forEach(volume -> volume.setReported(false));
+  }
+
+  private void record(NodeRow.Builder row, Vitals vitals) {
+    Set<Integer> working = new HashSet<>();
+    for (StorageReport report : vitals.storages()) {
+      DatanodeStorage storage = report.getStorage();
+      int index = enlist(row, storage);
+      row.getVolumesBuilder(index)
+          .setType(storage.getStorageType().name())
+          .setReadOnly(storage.getState() == DatanodeStorage.State.READ_ONLY_SHARED)
+          .setCapacity(report.getCapacity())
+          .setUsed(report.getDfsUsed())
+          .setRemaining(report.getRemaining())
+          .setPoolUsed(report.getBlockPoolUsed())
+          .setOtherUsed(report.getNonDfsUsed());
+      if (!report.isFailed() && storage.getState() != DatanodeStorage.State.FAILED) {
+        working.add(index);
+      }
+    }
+    for (int i = 0; i < row.getVolumesCount(); i++) {
+      Volume.Builder volume = row.getVolumesBuilder(i);
+      volume
+          .setFailed(!working.contains(i))
+          .setReported(volume.getReported() && !volume.getFailed());
+    }
+    row.setHeardAt(clock.millis())
+        .setTransfers(vitals.transfers())
+        .setFailedVolumes(vitals.failedVolumes())
+        .setReplicaDrift(row.getReplicaDrift() + vitals.replicaDrift());
+    if (!vitals.slowPeers().isEmpty()) {
+      row.clearSlowPeers()
+          .addAllSlowPeers(Iterables.limit(vitals.slowPeers(), 16))
+          .setSlowPeersAt(clock.millis());
+    }
+  }
+}

@@ -1,0 +1,72 @@
+package dev.varve.namenode.blocks.datanodes;
+
+import com.google.common.base.Strings;
+import java.util.Arrays;
+import java.util.List;
+import java.util.function.ToIntFunction;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.apache.hadoop.net.CachedDNSToSwitchMapping;
+import org.apache.hadoop.net.DNSToSwitchMapping;
+import org.apache.hadoop.net.NetworkTopology;
+import org.apache.hadoop.net.NodeBase;
+import org.apache.hadoop.net.ScriptBasedMapping;
+import org.apache.hadoop.util.ReflectionUtils;
+
+/** Where machines stand in the network, by the configured topology script or class. */
+public final class Racks {
+  private final DNSToSwitchMapping mapping;
+  private final NodeTable nodes;
+
+  public Racks(Configuration conf, NodeTable nodes) {
+    this.nodes = nodes;
+    mapping =
+        ReflectionUtils.newInstance(
+            conf.getClass(
+                DFSConfigKeys.NET_TOPOLOGY_NODE_SWITCH_MAPPING_IMPL_KEY,
+                ScriptBasedMapping.class,
+                DNSToSwitchMapping.class),
+            conf);
+  }
+
+  /** The rack of a DataNode that registers, which may have been moved since it last did. */
+  String ofDataNode(DatanodeID node) {
+    String name =
+        mapping instanceof CachedDNSToSwitchMapping ? node.getIpAddr() : node.getHostName();
+    mapping.reloadCachedMappings(List.of(name));
+    return resolve(name);
+  }
+
+  /** How many links lie between a client and each DataNode. */
+  public ToIntFunction<KnownNode> distanceFrom(String client) {
+    if (!nodes.hasSeveralRacks() || client.isEmpty()) {
+      return node -> node.isOn(client) ? 0 : 2;
+    }
+    String rack = ofClient(client);
+    return node -> node.isOn(client) ? 0 : 2 + distance(rack, node.rack());
+  }
+
+  String ofClient(String client) {
+    return nodes.all().stream()
+        .filter(node -> node.isOn(client))
+        .findAny()
+        .map(KnownNode::rack)
+        .orElseGet(() -> resolve(client));
+  }
+
+  private String resolve(String name) {
+    List<String> racks = mapping.resolve(List.of(name));
+    boolean known = racks != null && !racks.isEmpty() && !Strings.isNullOrEmpty(racks.get(0));
+    return known ? NodeBase.normalize(racks.get(0)) : NetworkTopology.DEFAULT_RACK;
+  }
+
+  private static int distance(String rack, String other) {
+    if (rack.equals(other)) {
+      return 0;
+    }
+    String[] from = rack.split("/", -1);
+    String[] to = other.split("/", -1);
+    return from.length + to.length - 2 * Arrays.mismatch(from, to);
+  }
+}

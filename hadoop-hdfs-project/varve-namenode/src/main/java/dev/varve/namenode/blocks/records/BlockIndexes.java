@@ -1,0 +1,130 @@
+package dev.varve.namenode.blocks.records;
+
+import com.google.common.collect.Sets;
+import com.google.protobuf.Empty;
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/** The ways to find blocks other than by id. Each row is guarded by its block's. */
+public final class BlockIndexes {
+  /** (DataNode; volume, block) for every replica. */
+  private static final Table<Empty> REPLICAS = Table.declare(2400, "replicas", Empty.parser());
+
+  /** (DataNode; block) where the DataNode is to send or recover the block. */
+  private static final Table<Empty> ORDERS = Table.declare(2410, "orders", Empty.parser());
+
+  /** (lane; due, block). */
+  private static final Table<Empty> QUEUE = Table.declare(2420, "block_queue", Empty.parser());
+
+  /** (0; block) where no sound replica can be reached. */
+  private static final Table<Empty> MISSING = Table.declare(2430, "missing", Empty.parser());
+
+  /** A replica's place in its DataNode's index. */
+  public record Position(int volume, long block) {
+    /** Before the first replica of a volume. */
+    public static Position startOf(int volume) {
+      return new Position(volume, Long.MIN_VALUE);
+    }
+  }
+
+  private BlockIndexes() {}
+
+  /** A DataNode's replicas after the position, volume by volume. */
+  public static List<Position> replicasOn(Transaction tx, long node, Position after, int limit)
+      throws StoreException {
+    Key from = Key.of(node).add(after.volume()).add(after.block());
+    List<Position> found = new ArrayList<>();
+    for (Row<Empty> row : tx.scan(REPLICAS, Range.prefix(Key.of(node), limit).after(from))) {
+      Key.Columns columns = row.key().columns();
+      found.add(new Position((int) columns.nextLong(), columns.nextLong()));
+    }
+    return found;
+  }
+
+  /** The blocks that a DataNode is to send or recover. */
+  public static List<Long> ordersFor(Transaction tx, long node, int limit) throws StoreException {
+    return lastColumns(tx.scan(ORDERS, Range.prefix(Key.of(node), limit)), 0);
+  }
+
+  /** The first blocks of a lane that are due before the time. */
+  public static List<Long> queued(Transaction tx, Lane lane, long before, int limit)
+      throws StoreException {
+    Key start = Key.of(lane.getNumber());
+    return lastColumns(tx.scan(QUEUE, Range.prefix(start, limit).before(start.add(before))), 1);
+  }
+
+  public static List<Long> missing(Transaction tx, long after, int limit) throws StoreException {
+    Range range = Range.prefix(Key.of(0), limit).after(Key.of(0).add(after));
+    return lastColumns(tx.scan(MISSING, range), 0);
+  }
+
+  /** Follows a change of a block's row. The default instance stands for an absent one. */
+  static void follow(Transaction tx, long id, BlockRow before, BlockRow after)
+      throws StoreException {
+    replace(tx, REPLICAS, replicaKeys(id, before), replicaKeys(id, after));
+    replace(tx, ORDERS, orderKeys(id, before), orderKeys(id, after));
+    replace(tx, MISSING, missingKeys(id, before), missingKeys(id, after));
+    followQueue(tx, id, before, after);
+  }
+
+  static void followQueue(Transaction tx, long id, BlockRow before, BlockRow after)
+      throws StoreException {
+    replace(tx, QUEUE, queueKeys(id, before), queueKeys(id, after));
+  }
+
+  private static Set<Key> replicaKeys(long id, BlockRow row) {
+    return row.getReplicasList().stream()
+        .map(replica -> Key.of(replica.getNode()).add(replica.getVolume()).add(id))
+        .collect(Collectors.toSet());
+  }
+
+  private static Set<Key> orderKeys(long id, BlockRow row) {
+    return Stream.concat(
+            Stream.of(row.getRecovery().getPrimary()),
+            row.getReplicasList().stream().map(ReplicaEntry::getSource))
+        .filter(node -> node != 0)
+        .map(node -> Key.of(node).add(id))
+        .collect(Collectors.toSet());
+  }
+
+  private static Set<Key> missingKeys(long id, BlockRow row) {
+    return row.getAilmentsList().contains(Tally.MISSING) ? Set.of(Key.of(0).add(id)) : Set.of();
+  }
+
+  private static Set<Key> queueKeys(long id, BlockRow row) {
+    return row.getLane() == Lane.UNQUEUED
+        ? Set.of()
+        : Set.of(Key.of(row.getLaneValue()).add(row.getDue()).add(id));
+  }
+
+  private static void replace(Transaction tx, Table<Empty> table, Set<Key> before, Set<Key> after)
+      throws StoreException {
+    for (Key key : Sets.difference(before, after)) {
+      tx.delete(table, key);
+    }
+    for (Key key : Sets.difference(after, before)) {
+      tx.put(table, key, Empty.getDefaultInstance());
+    }
+  }
+
+  private static List<Long> lastColumns(List<Row<Empty>> rows, int skipped) {
+    List<Long> ids = new ArrayList<>();
+    for (Row<Empty> row : rows) {
+      Key.Columns columns = row.key().columns();
+      for (int i = 0; i < skipped; i++) {
+        columns.nextLong();
+      }
+      ids.add(columns.nextLong());
+    }
+    return ids;
+  }
+}

@@ -1,0 +1,188 @@
+package dev.varve.namenode.blocks.records;
+
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.blocks.datanodes.KnownNode;
+import dev.varve.namenode.blocks.datanodes.Liveness;
+import dev.varve.namenode.blocks.datanodes.NodeTable;
+import dev.varve.namenode.blocks.datanodes.Site;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.function.Predicate;
+
+/** A block's replicas, seen together with the state of their DataNodes. */
+public final class Census {
+  /** A replica and where it is. */
+  public record Copy(ReplicaEntry entry, ReplicaState state, Site site) {
+    public KnownNode node() {
+      return site.node();
+    }
+
+    /** Whether its DataNode is live and its volume works. */
+    public boolean isReachable() {
+      return node().isLive() && node().hasWorking(site.volume());
+    }
+
+    /** Whether its DataNode is dead or its volume has failed, and neither is expected back. */
+    public boolean isLost() {
+      return !node().hasWorking(site.volume())
+          || (node().row().getLiveness() == Liveness.DEAD && !node().isInMaintenance());
+    }
+  }
+
+  private final BlockRow row;
+  private final List<Copy> copies = new ArrayList<>();
+  private final List<Copy> live;
+  private final NodeTable nodes;
+  private final BlockSettings.Repairs settings;
+
+  Census(Transaction tx, BlockRow row, NodeTable nodes, BlockSettings.Repairs settings)
+      throws StoreException {
+    this.row = row;
+    this.nodes = nodes;
+    this.settings = settings;
+    for (ReplicaEntry replica : row.getReplicasList()) {
+      Site site = nodes.site(tx, replica.getNode(), replica.getVolume());
+      if (site != null) {
+        copies.add(new Copy(replica, ReplicaState.of(row, replica), site));
+      }
+    }
+    live = where(copy -> copy.state().isCurrent() && copy.isReachable() && copy.node().isServing());
+  }
+
+  public static List<Site> sites(List<Copy> copies) {
+    return copies.stream().map(Copy::site).toList();
+  }
+
+  public List<Copy> all() {
+    return Collections.unmodifiableList(copies);
+  }
+
+  public List<Copy> where(Predicate<Copy> test) {
+    return copies.stream().filter(test).toList();
+  }
+
+  /** Those in the state that can be reached. */
+  public List<Copy> reachable(ReplicaState state) {
+    return where(copy -> copy.state() == state && copy.isReachable());
+  }
+
+  /** The replicas that count towards replication. */
+  public List<Copy> live() {
+    return live;
+  }
+
+  /** The live replicas on whose account another may be deleted. */
+  public List<Copy> certain() {
+    return live.stream()
+        .filter(copy -> copy.state() == ReplicaState.GOOD)
+        .filter(copy -> copy.node().hasReported() && !nodes.isStale(copy.node()))
+        .toList();
+  }
+
+  /** The replicas to read or copy from. A doomed one serves only where there is no other. */
+  public List<Copy> sources() {
+    List<Copy> current = where(copy -> copy.state().isCurrent() && copy.isReachable());
+    return current.isEmpty()
+        ? where(
+            copy -> copy.isReachable() && ReplicaState.ofContents(row, copy.entry()).isCurrent())
+        : current;
+  }
+
+  /** Whether it has data, and none that can be reached is left but what is doomed or bad. */
+  public boolean isDownToDoomed() {
+    return row.getLength() > 0
+        && where(copy -> copy.state().isCurrent() && copy.isReachable()).isEmpty();
+  }
+
+  public int replication() {
+    return StoredBlock.replication(row);
+  }
+
+  /** How many live replicas it should have. Those in maintenance are expected back. */
+  public int needed() {
+    if (row.getLength() == 0 && copies.stream().noneMatch(copy -> copy.state().isCurrent())) {
+      return 0;
+    }
+    int resting =
+        where(copy -> copy.state().isCurrent() && copy.node().isInMaintenance() && !copy.isLost())
+            .size();
+    return Math.max(
+        replication() - resting, Math.min(replication(), settings.maintenanceReplication()));
+  }
+
+  public boolean isMissing() {
+    return live.size() < needed() && sources().isEmpty();
+  }
+
+  /** Whether one rack holds all of several replicas, though the cluster has more racks. */
+  public boolean isOnOneRack() {
+    return nodes.hasSeveralRacks()
+        && live.size() > 1
+        && replication() > 1
+        && needed() == replication()
+        && live.stream().allMatch(copy -> copy.site().rack().equals(live.get(0).site().rack()));
+  }
+
+  /** Whether a block at rest has just the replicas that it should have. */
+  public boolean isSettled() {
+    return live.size() >= needed()
+        && live.size() <= replication()
+        && !isOnOneRack()
+        && copies.stream().allMatch(Census::needsNothing);
+  }
+
+  /** Whether the DataNode, which is on its way out, has to stay for this block's sake. */
+  public boolean dependsOn(KnownNode leaving) {
+    if (StoredBlock.isUnused(row)
+        || where(copy -> copy.node().id() == leaving.id() && holdsData(copy)).isEmpty()) {
+      return false;
+    }
+    if (row.getPhase() != Phase.AT_REST) {
+      return true;
+    }
+    int enough =
+        leaving.isInMaintenance()
+            ? settings.maintenanceReplication()
+            : settings.defaultReplication();
+    return certain().size() < Math.min(needed(), enough);
+  }
+
+  /** The counts of ill blocks in which a block at rest belongs. */
+  public List<Tally> ailments() {
+    List<Tally> ailments = new ArrayList<>();
+    if (isMissing()) {
+      ailments.add(Tally.MISSING);
+      if (replication() == 1) {
+        ailments.add(Tally.MISSING_UNREPLICATED);
+      }
+    } else if (live.size() < needed()) {
+      ailments.add(Tally.LOW_REDUNDANCY);
+      if (live.size() <= 1) {
+        ailments.add(Tally.ENDANGERED);
+      }
+    } else if (isOnOneRack()) {
+      ailments.add(Tally.ON_ONE_RACK);
+    }
+    if (!reachable(ReplicaState.CORRUPT).isEmpty()) {
+      ailments.add(Tally.WITH_CORRUPT_REPLICA);
+    }
+    if (!reachable(ReplicaState.INCOMING).isEmpty()) {
+      ailments.add(Tally.BEING_COPIED);
+    }
+    return ailments;
+  }
+
+  private boolean holdsData(Copy copy) {
+    return copy.state().isCurrent() || sources().contains(copy);
+  }
+
+  private static boolean needsNothing(Copy copy) {
+    return !copy.isLost()
+        && copy.entry().getDeadline() == 0
+        && !copy.entry().getMoved()
+        && (copy.state().isCurrent() || copy.state() == ReplicaState.DOOMED);
+  }
+}

@@ -1,0 +1,269 @@
+package dev.varve.namenode.blocks.reports;
+
+import com.google.common.base.CharMatcher;
+import com.google.common.base.Strings;
+import dev.varve.namenode.blocks.control.History;
+import dev.varve.namenode.blocks.control.Hosts;
+import dev.varve.namenode.blocks.datanodes.KnownNode;
+import dev.varve.namenode.blocks.datanodes.Liveness;
+import dev.varve.namenode.blocks.datanodes.Ownership;
+import dev.varve.namenode.blocks.records.Records;
+import dev.varve.namenode.blocks.upkeep.Recoveries;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.SafeMode;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.hadoop.ha.HAServiceProtocol.HAServiceState;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.security.token.block.ExportedBlockKeys;
+import org.apache.hadoop.hdfs.server.protocol.BalancerBandwidthCommand;
+import org.apache.hadoop.hdfs.server.protocol.BlockReportContext;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeCommand;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeRegistration;
+import org.apache.hadoop.hdfs.server.protocol.DisallowedDatanodeException;
+import org.apache.hadoop.hdfs.server.protocol.HeartbeatResponse;
+import org.apache.hadoop.hdfs.server.protocol.NNHAStatusHeartbeat;
+import org.apache.hadoop.hdfs.server.protocol.NamespaceInfo;
+import org.apache.hadoop.hdfs.server.protocol.RegisterCommand;
+import org.apache.hadoop.hdfs.server.protocol.SlowDiskReports;
+import org.apache.hadoop.hdfs.server.protocol.SlowPeerReports;
+import org.apache.hadoop.hdfs.server.protocol.StorageBlockReport;
+import org.apache.hadoop.hdfs.server.protocol.StorageReceivedDeletedBlocks;
+import org.apache.hadoop.hdfs.server.protocol.StorageReport;
+import org.apache.hadoop.hdfs.server.protocol.VolumeFailureSummary;
+import org.apache.hadoop.ipc.Server;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Answers DataNodes. Each of them calls every NameNode; its owner answers as the active one and
+ * applies its reports, and the others answer as standbys and let the reports pass.
+ */
+public final class DataNodeCalls implements DatanodeProtocol {
+  private static final Logger LOG = LoggerFactory.getLogger(DataNodeCalls.class);
+  private static final Duration REPORT_LEASE = Duration.ofMinutes(5);
+
+  /** Hears, outside any transaction, that the block of a writer has been recovered. */
+  public interface RecoveredWriters {
+    void accept(long writer) throws IOException;
+  }
+
+  /** What the calls need apart from the records. */
+  public record Parts(
+      FileSystemIdentity identity,
+      Ownership ownership,
+      Hosts hosts,
+      History history,
+      SafeMode safeMode,
+      Recoveries recoveries,
+      RecoveredWriters recovered) {}
+
+  private interface Report {
+    void apply(KnownNode node, OwnedNode owned) throws IOException;
+  }
+
+  private final Records records;
+  private final Parts parts;
+  private final Reports reports;
+  private final Commands commands;
+  private final Map<Long, OwnedNode> owned = new ConcurrentHashMap<>();
+  private final Map<Long, Long> reportLeases = new HashMap<>();
+
+  public DataNodeCalls(Records records, Parts parts) {
+    this.records = records;
+    this.parts = parts;
+    this.reports = new Reports(records, parts.history());
+    this.commands = new Commands(records);
+  }
+
+  @Override
+  public NamespaceInfo versionRequest() {
+    FileSystemIdentity id = parts.identity();
+    // A DataNode obeys the first NameNode that says it is active here, whoever its owner is.
+    return new NamespaceInfo(
+        id.namespaceId(), id.clusterId(), id.blockPoolId(), id.cTime(), HAServiceState.STANDBY);
+  }
+
+  @Override
+  public DatanodeRegistration registerDatanode(DatanodeRegistration node) throws IOException {
+    if (Strings.isNullOrEmpty(node.getDatanodeUuid())) {
+      throw new DisallowedDatanodeException(node, "it has no uuid");
+    }
+    InetAddress remote = Server.getRemoteIp();
+    if (remote != null) {
+      node.setIpAddr(remote.getHostAddress());
+    }
+    parts.ownership().register(node, parts.hosts().current());
+    node.setExportedKeys(ExportedBlockKeys.DUMMY_KEYS);
+    return node;
+  }
+
+  @Override
+  public HeartbeatResponse sendHeartbeat(
+      DatanodeRegistration registration,
+      StorageReport[] storages,
+      long cacheCapacity,
+      long cacheUsed,
+      int copiesInProgress,
+      int transfers,
+      int failedVolumes,
+      @Nullable VolumeFailureSummary failures,
+      boolean wantsToReport,
+      SlowPeerReports slowPeers,
+      SlowDiskReports slowDisks)
+      throws IOException {
+    long id = KnownNode.idOf(registration);
+    OwnedNode before = owned.get(id);
+    Ownership.Vitals vitals =
+        new Ownership.Vitals(
+            List.of(storages),
+            transfers,
+            failedVolumes,
+            slowPeers.getSlowPeers().keySet(),
+            before == null ? 0 : before.replicaDrift().getAndSet(0));
+    Optional<Ownership.Beat> beat = parts.ownership().heartbeat(registration, vitals);
+    if (beat.isEmpty() || !beat.get().owned()) {
+      owned.remove(id);
+      endReportLease(id);
+      return new HeartbeatResponse(
+          beat.isEmpty()
+              ? new DatanodeCommand[] {RegisterCommand.REGISTER}
+              : new DatanodeCommand[0],
+          new NNHAStatusHeartbeat(HAServiceState.STANDBY, 0),
+          null,
+          0);
+    }
+    KnownNode node = beat.get().node();
+    List<DatanodeCommand> due = new ArrayList<>();
+    // Until its report is in, what the store says of its replicas may be out of date.
+    if (node.hasReported() && !parts.safeMode().isOn()) {
+      due.addAll(commands.dueFor(node, softStateOf(node)));
+    }
+    if (beat.get().bandwidth() > 0) {
+      due.add(new BalancerBandwidthCommand(beat.get().bandwidth()));
+    }
+    long epoch = node.row().getEpoch();
+    return new HeartbeatResponse(
+        due.toArray(DatanodeCommand[]::new),
+        new NNHAStatusHeartbeat(HAServiceState.ACTIVE, epoch),
+        null,
+        (wantsToReport || !node.hasReported()) && grantReportLease(id) ? epoch : 0);
+  }
+
+  @Override
+  public @Nullable DatanodeCommand blockReport(
+      DatanodeRegistration registration,
+      String pool,
+      StorageBlockReport[] storages,
+      @Nullable BlockReportContext context)
+      throws IOException {
+    applyIfOwner(
+        registration,
+        pool,
+        (node, state) -> {
+          for (StorageBlockReport storage : storages) {
+            reports.full(node, state, storage);
+          }
+        });
+    if (context == null || context.getCurRpc() + 1 >= context.getTotalRpcs()) {
+      endReportLease(KnownNode.idOf(registration));
+    }
+    return null;
+  }
+
+  @Override
+  public void blockReceivedAndDeleted(
+      DatanodeRegistration registration, String pool, StorageReceivedDeletedBlocks[] storages)
+      throws IOException {
+    applyIfOwner(registration, pool, (node, state) -> reports.incremental(node, state, storages));
+  }
+
+  @Override
+  public @Nullable DatanodeCommand cacheReport(
+      DatanodeRegistration registration, String pool, List<Long> blockIds) {
+    return null;
+  }
+
+  @Override
+  public void errorReport(DatanodeRegistration node, int code, String message) throws IOException {
+    LOG.warn(
+        "DataNode {} reports: {}", node, CharMatcher.javaIsoControl().replaceFrom(message, ' '));
+    if (code == FATAL_DISK_ERROR) {
+      records.nodes().edit(KnownNode.idOf(node), row -> row.setLiveness(Liveness.DEAD));
+    }
+  }
+
+  @Override
+  public void reportBadBlocks(LocatedBlock[] blocks) throws IOException {
+    BadReplicas.report(records, blocks);
+  }
+
+  @Override
+  public void commitBlockSynchronization(
+      ExtendedBlock block,
+      long stamp,
+      long length,
+      boolean closeFile,
+      boolean deleteBlock,
+      DatanodeID[] nodes,
+      String @Nullable [] storageIds)
+      throws IOException {
+    records.checkPool(block.getBlockPoolId());
+    Recoveries.Outcome outcome =
+        deleteBlock || storageIds == null
+            ? new Recoveries.Outcome(stamp, 0, List.of(), List.of())
+            : new Recoveries.Outcome(stamp, length, List.of(nodes), List.of(storageIds));
+    long writer =
+        records.runner().write(tx -> parts.recoveries().finish(tx, block.getBlockId(), outcome));
+    if (writer != 0) {
+      parts.recovered().accept(writer);
+    }
+  }
+
+  private void applyIfOwner(DatanodeID named, String pool, Report report) throws IOException {
+    records.checkPool(pool);
+    KnownNode node = records.nodes().fetch(KnownNode.idOf(named));
+    if (node != null && parts.ownership().owns(node)) {
+      try {
+        report.apply(node, softStateOf(node));
+      } catch (Reports.Disowned e) {
+        LOG.info("Dropping the rest of a report: {}", e.getMessage());
+      }
+    }
+  }
+
+  private OwnedNode softStateOf(KnownNode node) {
+    long epoch = node.row().getEpoch();
+    return owned.compute(
+        node.id(), (id, old) -> old != null && old.epoch() == epoch ? old : new OwnedNode(epoch));
+  }
+
+  /** Lets only a few DataNodes report at once, so that handlers are left for clients. */
+  private boolean grantReportLease(long node) {
+    long now = records.clock().millis();
+    synchronized (reportLeases) {
+      reportLeases.values().removeIf(since -> now - since > REPORT_LEASE.toMillis());
+      if (reportLeases.size() < records.settings().concurrentReports()) {
+        reportLeases.putIfAbsent(node, now);
+      }
+      return reportLeases.containsKey(node);
+    }
+  }
+
+  private void endReportLease(long node) {
+    synchronized (reportLeases) {
+      reportLeases.remove(node);
+    }
+  }
+}

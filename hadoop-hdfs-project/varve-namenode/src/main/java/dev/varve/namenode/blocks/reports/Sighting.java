@@ -1,0 +1,121 @@
+package dev.varve.namenode.blocks.reports;
+
+import dev.varve.namenode.blocks.records.BlockRow;
+import dev.varve.namenode.blocks.records.Phase;
+import dev.varve.namenode.blocks.records.ReplicaEntry;
+import dev.varve.namenode.blocks.records.StoredBlock;
+import org.apache.hadoop.hdfs.protocol.Block;
+
+/**
+ * What a report says of one replica on one volume.
+ *
+ * @param movedFrom the DataNode whose replica this one replaces, or 0
+ */
+record Sighting(long block, Kind kind, int volume, long stamp, long length, long movedFrom) {
+  enum Kind {
+    FINALIZED,
+    /** An incremental report of a replica that is being written. It may be old news. */
+    RECEIVING,
+    /** A full report of a replica that is not finalized. */
+    UNFINISHED,
+    DELETED,
+    /** Not in a full report, which may have been drawn up before the replica was made. */
+    UNLISTED
+  }
+
+  static Sighting of(Block block, Kind kind, int volume, long movedFrom) {
+    return new Sighting(
+        block.getBlockId(),
+        kind,
+        volume,
+        block.getGenerationStamp(),
+        block.getNumBytes(),
+        movedFrom);
+  }
+
+  static Sighting unlisted(long block, int volume) {
+    return new Sighting(block, Kind.UNLISTED, volume, 0, 0, 0);
+  }
+
+  boolean isPresent() {
+    return kind != Kind.DELETED && kind != Kind.UNLISTED;
+  }
+
+  /** Whether it tells nothing new of the block, so that no lock is needed. */
+  boolean confirms(BlockRow row, long node) {
+    return isPresent()
+        && row.getReplicasList().stream()
+            .anyMatch(
+                replica ->
+                    replica.getNode() == node
+                        && replica.getVolume() == volume
+                        && replica.getStamp() == stamp
+                        && replica.getLength() == length
+                        && replica.getFinalized()
+                        && kind == Kind.FINALIZED);
+  }
+
+  /**
+   * Records it in the block's row, and returns by how many the DataNode's replicas have grown.
+   *
+   * @param deadline until when a replica that is vouched for may still be reported
+   */
+  int applyTo(StoredBlock stored, long node, long deadline) {
+    return isPresent() ? applyPresent(stored, node, deadline) : applyAbsent(stored, node, deadline);
+  }
+
+  private int applyPresent(StoredBlock stored, long node, long deadline) {
+    BlockRow.Builder row = stored.row();
+    if (stamp > row.getIssuedStamp()) {
+      adopt(stored);
+    }
+    ReplicaEntry.Builder replica = stored.replicaAt(node, volume);
+    int gained = replica.getStamp() == 0 ? 1 : 0;
+    boolean finalized = kind == Kind.FINALIZED;
+    replica.setVolume(volume).setStamp(stamp).setLength(length).setFinalized(finalized);
+    if (finalized && replica.getSource() != 0) {
+      replica.clearSource().clearDeadline();
+    }
+    stored.dropNeedlessVouch(replica);
+    if (kind != Kind.RECEIVING && row.getPhase() == Phase.AT_REST) {
+      doubt(replica, deadline);
+    }
+    if (movedFrom != 0 && movedFrom != node) {
+      stored.editReplica(movedFrom, source -> source.setMoved(true));
+    }
+    return gained;
+  }
+
+  private int applyAbsent(StoredBlock stored, long node, long deadline) {
+    ReplicaEntry.Builder replica = stored.replicaOn(node);
+    if (replica == null || replica.getVolume() != volume || replica.getSource() != 0) {
+      return 0;
+    }
+    if (replica.getStamp() == 0) {
+      if (stored.row().getPhase() == Phase.AT_REST) {
+        doubt(replica, deadline);
+      }
+      return 0;
+    }
+    stored.removeReplicas(each -> each.getNode() == node);
+    return -1;
+  }
+
+  /**
+   * The block was appended to in a history that the store has lost. Blocks only ever grow, so this
+   * replica has the bytes that files see, and a recovery makes the block whole again.
+   */
+  private void adopt(StoredBlock stored) {
+    BlockRow.Builder row = stored.row().setIssuedStamp(stamp);
+    if (length >= row.getLength()) {
+      row.setStamp(stamp).setPhase(Phase.RECOVERING).clearRecovery();
+      row.getReplicasBuilderList().forEach(replica -> replica.clearSource().clearDeadline());
+    }
+  }
+
+  private static void doubt(ReplicaEntry.Builder replica, long deadline) {
+    if (replica.getVouched() && replica.getDeadline() == 0) {
+      replica.setDeadline(deadline);
+    }
+  }
+}

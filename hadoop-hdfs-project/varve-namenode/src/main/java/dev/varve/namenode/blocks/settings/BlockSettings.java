@@ -1,0 +1,106 @@
+package dev.varve.namenode.blocks.settings;
+
+import static com.google.common.base.Preconditions.checkArgument;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_HEARTBEAT_INTERVAL_KEY;
+
+import com.google.common.collect.Comparators;
+import java.time.Duration;
+import java.util.concurrent.TimeUnit;
+import org.apache.hadoop.conf.Configuration;
+
+/** Apache's settings for blocks and DataNodes, and the times that follow from them. */
+public record BlockSettings(
+    Duration heartbeat,
+    Duration staleAfter,
+    Duration deadAfter,
+    Writes writes,
+    Repairs repairs,
+    Startup startup,
+    boolean avoidStaleReads,
+    int deletionsPerHeartbeat,
+    int concurrentReports) {
+
+  /** What placement honours. A load factor of 0 leaves load out of it. */
+  public record Writes(
+      int minReplication, boolean avoidStale, double staleRatio, double loadFactor) {}
+
+  /** How fast, and up to what, replication is restored. */
+  public record Repairs(
+      Duration interval,
+      Duration copyTimeout,
+      int copiesPerNode,
+      int streams,
+      int urgentStreams,
+      int defaultReplication,
+      int maintenanceReplication,
+      Duration decommissionInterval) {}
+
+  /** When safe mode ends after a cold start. */
+  public record Startup(double threshold, int minDataNodes, Duration extension) {}
+
+  public static BlockSettings read(Configuration conf) {
+    Duration heartbeat = positive(conf, DFS_HEARTBEAT_INTERVAL_KEY, 3, TimeUnit.SECONDS);
+    Duration recheck =
+        positive(conf, "dfs.namenode.heartbeat.recheck-interval", 300_000, TimeUnit.MILLISECONDS);
+    Duration stale =
+        positive(conf, "dfs.namenode.stale.datanode.interval", 30_000, TimeUnit.MILLISECONDS);
+    int staleBeats = atLeast(conf, "dfs.namenode.stale.datanode.minimum.interval", 3, 0);
+    return new BlockSettings(
+        heartbeat,
+        Comparators.max(stale, heartbeat.multipliedBy(staleBeats)),
+        recheck.multipliedBy(2).plus(heartbeat.multipliedBy(10)),
+        readWrites(conf),
+        readRepairs(conf),
+        new Startup(
+            conf.getFloat("dfs.namenode.safemode.threshold-pct", 0.999f),
+            conf.getInt("dfs.namenode.safemode.min.datanodes", 0),
+            Duration.ofMillis(
+                conf.getTimeDuration(
+                    "dfs.namenode.safemode.extension", 30_000, TimeUnit.MILLISECONDS))),
+        conf.getBoolean("dfs.namenode.avoid.read.stale.datanode", false),
+        atLeast(conf, "dfs.block.invalidate.limit", 1000, 1),
+        atLeast(conf, "dfs.namenode.max.full.block.report.leases", 6, 1));
+  }
+
+  /** How long a DataNode gets to answer a command, or to report what a writer vouched for. */
+  public Duration patience() {
+    return Comparators.max(heartbeat.multipliedBy(10), Duration.ofSeconds(5));
+  }
+
+  private static Writes readWrites(Configuration conf) {
+    return new Writes(
+        atLeast(conf, "dfs.namenode.replication.min", 1, 1),
+        conf.getBoolean("dfs.namenode.avoid.write.stale.datanode", false),
+        conf.getFloat("dfs.namenode.write.stale.datanode.ratio", 0.5f),
+        conf.getBoolean("dfs.namenode.redundancy.considerLoad", true)
+            ? conf.getDouble("dfs.namenode.redundancy.considerLoad.factor", 2)
+            : 0);
+  }
+
+  private static Repairs readRepairs(Configuration conf) {
+    String timeoutKey = "dfs.namenode.reconstruction.pending.timeout-sec";
+    int timeout = conf.getInt(timeoutKey, 0);
+    int streams = atLeast(conf, "dfs.namenode.replication.max-streams", 2, 0);
+    return new Repairs(
+        positive(conf, "dfs.namenode.redundancy.interval.seconds", 3, TimeUnit.SECONDS),
+        Duration.ofSeconds(timeout > 0 ? timeout : 300),
+        atLeast(conf, "dfs.namenode.replication.work.multiplier.per.iteration", 2, 1),
+        streams,
+        Math.max(streams, atLeast(conf, "dfs.namenode.replication.max-streams-hard-limit", 4, 0)),
+        atLeast(conf, "dfs.replication", 3, 1),
+        atLeast(conf, "dfs.namenode.maintenance.replication.min", 1, 0),
+        positive(conf, "dfs.namenode.decommission.interval", 30, TimeUnit.SECONDS));
+  }
+
+  private static Duration positive(Configuration conf, String key, long fallback, TimeUnit unit) {
+    long millis = conf.getTimeDuration(key, fallback, unit, TimeUnit.MILLISECONDS);
+    checkArgument(millis > 0, "%s must be positive, not %s", key, conf.get(key));
+    return Duration.ofMillis(millis);
+  }
+
+  private static int atLeast(Configuration conf, String key, int fallback, int least) {
+    int value = conf.getInt(key, fallback);
+    checkArgument(value >= least, "%s must be at least %s, not %s", key, least, value);
+    return value;
+  }
+}

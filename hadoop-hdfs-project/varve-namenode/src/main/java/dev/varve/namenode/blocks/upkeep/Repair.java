@@ -1,0 +1,219 @@
+package dev.varve.namenode.blocks.upkeep;
+
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.blocks.datanodes.Site;
+import dev.varve.namenode.blocks.datanodes.TargetChooser;
+import dev.varve.namenode.blocks.records.BlockRow;
+import dev.varve.namenode.blocks.records.BlockTable;
+import dev.varve.namenode.blocks.records.Census;
+import dev.varve.namenode.blocks.records.Lane;
+import dev.varve.namenode.blocks.records.Phase;
+import dev.varve.namenode.blocks.records.ReplicaEntry;
+import dev.varve.namenode.blocks.records.ReplicaState;
+import dev.varve.namenode.blocks.records.StoredBlock;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.OptionalLong;
+import java.util.Set;
+
+/** Decides, for one locked block, what is to be done now and when to look at it again. */
+public final class Repair {
+  /**
+   * The circumstances of a look.
+   *
+   * @param parkedAt the place at the end of the parked lane
+   * @param safeMode if on, blocks are only assessed
+   */
+  record Turn(long now, long parkedAt, boolean safeMode) {}
+
+  private final BlockTable table;
+  private final TargetChooser chooser;
+  private final Recoveries recoveries;
+  private final BlockSettings.Repairs settings;
+
+  public Repair(
+      BlockTable table, TargetChooser chooser, Recoveries recoveries, BlockSettings settings) {
+    this.table = table;
+    this.chooser = chooser;
+    this.recoveries = recoveries;
+    this.settings = settings.repairs();
+  }
+
+  /** Looks after the block, and saves or removes it. */
+  void mend(Transaction tx, StoredBlock block, Turn turn, CopyBudget budget) throws IOException {
+    BlockRow.Builder row = block.row();
+    if (StoredBlock.isUnused(row)) {
+      row.clearAilments();
+      if (turn.now() < row.getKeptUntil()) {
+        block.queue(Lane.CHECK, row.getKeptUntil());
+      } else if (turn.safeMode()) {
+        block.queue(Lane.PARKED, turn.parkedAt());
+      } else {
+        table.remove(tx, block);
+        return;
+      }
+    } else {
+      boolean recovering = row.getPhase() == Phase.RECOVERING || row.getPhase() == Phase.COPYING;
+      if (recovering && !turn.safeMode()) {
+        recoveries.advance(tx, block);
+      }
+      if (row.getPhase() == Phase.AT_REST && row.getReferencesCount() > 0) {
+        mendAtRest(tx, block, turn, budget);
+      } else {
+        watchInUse(tx, block, turn);
+      }
+    }
+    table.saveAsQueued(tx, block);
+  }
+
+  /** A block stays queued while a DataNode of it is out, so that its next change is looked at. */
+  private void watchInUse(Transaction tx, StoredBlock block, Turn turn) throws StoreException {
+    BlockRow.Builder row = block.row().clearAilments();
+    if (row.getRecovery().getDeadline() > turn.now()) {
+      block.queue(Lane.CHECK, row.getRecovery().getDeadline());
+    } else if (row.getPhase() == Phase.WRITING
+        && table.census(tx, block).live().size() == row.getReplicasCount()) {
+      block.queue(Lane.UNQUEUED, 0);
+    } else {
+      block.queue(Lane.PARKED, turn.parkedAt());
+    }
+  }
+
+  private void mendAtRest(Transaction tx, StoredBlock block, Turn turn, CopyBudget budget)
+      throws IOException {
+    stopWaiting(tx, block, turn.now());
+    boolean awaitsTurn = false;
+    if (!turn.safeMode()) {
+      dropUnwanted(block, table.census(tx, block));
+      awaitsTurn = !copy(block, table.census(tx, block), turn, budget);
+    }
+    Census census = table.census(tx, block);
+    block.row().clearAilments().addAllAilments(census.ailments());
+    OptionalLong deadline =
+        block.row().getReplicasList().stream()
+            .mapToLong(ReplicaEntry::getDeadline)
+            .filter(time -> time != 0)
+            .min();
+    if (awaitsTurn) {
+      Lane lane = laneOf(census);
+      // One that its sources were too busy for goes to the back, so that it holds up no other.
+      if (lane != block.row().getLane() || budget.left() > 0) {
+        block.queue(lane, turn.now());
+      }
+    } else if (deadline.isPresent()) {
+      block.queue(Lane.CHECK, deadline.getAsLong());
+    } else if (census.isSettled()) {
+      block.queue(Lane.UNQUEUED, 0);
+    } else {
+      block.queue(Lane.PARKED, turn.parkedAt());
+    }
+  }
+
+  /** Gives up on the copies and promises that are overdue, or whose DataNodes have died. */
+  private void stopWaiting(Transaction tx, StoredBlock block, long now) throws StoreException {
+    Census census = table.census(tx, block);
+    Set<Long> present = new HashSet<>();
+    census.where(copy -> !copy.isLost()).forEach(copy -> present.add(copy.node().id()));
+    for (ReplicaEntry.Builder replica : block.row().getReplicasBuilderList()) {
+      boolean hopeless =
+          replica.getSource() != 0
+              && !present.containsAll(List.of(replica.getNode(), replica.getSource()));
+      if (hopeless || (replica.getDeadline() != 0 && replica.getDeadline() <= now)) {
+        replica.clearVouched().clearSource().clearDeadline();
+      }
+    }
+    block.removeReplicas(
+        replica -> replica.getStamp() == 0 && !replica.getVouched() && replica.getSource() == 0);
+  }
+
+  /** Only replicas that are certain are ever counted against another. */
+  private static void dropUnwanted(StoredBlock block, Census census) {
+    List<Census.Copy> kept = new ArrayList<>(census.certain());
+    if (!kept.isEmpty()) {
+      doom(block, census.reachable(ReplicaState.STALE));
+    }
+    if (kept.size() >= census.needed()) {
+      doom(block, census.reachable(ReplicaState.CORRUPT));
+      for (Census.Copy lost : census.where(Census.Copy::isLost)) {
+        block.removeReplicas(replica -> replica.getNode() == lost.node().id());
+      }
+    }
+    // With a live replica in doubt, the one that should go cannot be told yet.
+    if (kept.size() == census.live().size()
+        || census.where(copy -> copy.entry().getMoved()).isEmpty()) {
+      while (kept.size() > census.replication()) {
+        Census.Copy surplus =
+            Surplus.among(kept, census.replication(), block.row().getStoragePolicy());
+        kept.remove(surplus);
+        block.doom(surplus.node().id());
+      }
+      block.row().getReplicasBuilderList().forEach(ReplicaEntry.Builder::clearMoved);
+    }
+  }
+
+  /** Orders the copies that the block lacks. Returns false if it has to wait for its turn. */
+  private boolean copy(StoredBlock block, Census census, Turn turn, CopyBudget budget)
+      throws StoreException {
+    List<Census.Copy> incoming = census.reachable(ReplicaState.INCOMING);
+    boolean forRack = census.live().size() >= census.needed() && census.isOnOneRack();
+    int lacking = (forRack ? 1 : census.needed() - census.live().size()) - incoming.size();
+    if (lacking <= 0 || census.sources().isEmpty()) {
+      return true;
+    }
+    if (budget.left() <= 0) {
+      return false;
+    }
+    List<Site> targets = chooser.choose(requestFor(block, census, lacking));
+    if (targets.isEmpty() && census.certain().size() > 1) {
+      // Corrupt replicas sit on the only DataNodes that could take a sound one.
+      doom(block, census.reachable(ReplicaState.CORRUPT));
+    }
+    if (targets.isEmpty()
+        || (forRack && targets.get(0).rack().equals(census.live().get(0).site().rack()))) {
+      return true;
+    }
+    Site source =
+        budget.freeSource(Census.sites(census.sources()), laneOf(census) == Lane.LAST_COPY);
+    if (source == null) {
+      return false;
+    }
+    budget.spend(source);
+    for (Site target : targets) {
+      block.removeReplicas(replica -> replica.getNode() == target.node().id());
+      block
+          .replicaAt(target.node().id(), target.volume())
+          .setSource(source.node().id())
+          .setDeadline(turn.now() + settings.copyTimeout().toMillis());
+    }
+    return true;
+  }
+
+  private static TargetChooser.Request requestFor(StoredBlock block, Census census, int more) {
+    List<Site> staying = new ArrayList<>(Census.sites(census.live()));
+    staying.addAll(Census.sites(census.reachable(ReplicaState.INCOMING)));
+    Set<Long> taken = new HashSet<>();
+    census.where(copy -> !copy.isLost()).forEach(copy -> taken.add(copy.node().id()));
+    BlockRow.Builder row = block.row();
+    return new TargetChooser.Request(
+        more, row.getLength(), row.getStoragePolicy(), staying, taken, "", List.of(), Set.of());
+  }
+
+  private static Lane laneOf(Census census) {
+    int live = census.live().size();
+    if (live >= census.needed()) {
+      return Lane.SHORT;
+    }
+    if (live <= 1) {
+      return Lane.LAST_COPY;
+    }
+    return live * 3 < census.needed() ? Lane.FEW_COPIES : Lane.SHORT;
+  }
+
+  private static void doom(StoredBlock block, List<Census.Copy> copies) {
+    copies.forEach(copy -> block.doom(copy.node().id()));
+  }
+}

@@ -1,0 +1,39 @@
+package dev.varve.namenode.blocks.upkeep;
+
+import com.google.common.collect.HashMultiset;
+import com.google.common.collect.Lists;
+import com.google.common.collect.Multiset;
+import dev.varve.namenode.blocks.datanodes.Site;
+import dev.varve.namenode.blocks.datanodes.TargetChooser;
+import dev.varve.namenode.blocks.records.Census;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import org.apache.hadoop.fs.StorageType;
+
+/** Chooses which replica to give up. */
+final class Surplus {
+  private Surplus() {}
+
+  /**
+   * Never one that would leave the rest on a single rack. Then one that the balancer has moved, one
+   * on a storage type that the policy does not ask for, one that shares its rack, the fullest.
+   */
+  static Census.Copy among(List<Census.Copy> copies, int replication, int storagePolicy) {
+    List<Site> sites = Census.sites(copies);
+    Multiset<String> racks = HashMultiset.create(Lists.transform(sites, Site::rack));
+    List<StorageType> unwanted =
+        TargetChooser.policy(storagePolicy)
+            .chooseExcess((short) replication, List.of(Site.types(sites)));
+    java.util.function.Predicate<Census.Copy> sharesRack =
+        copy -> racks.count(copy.site().rack()) > 1;
+    boolean racksToSpare = replication == 1 || racks.elementSet().size() > 2;
+    return Collections.max(
+        copies,
+        Comparator.comparing((Census.Copy copy) -> racksToSpare || sharesRack.test(copy))
+            .thenComparing(copy -> copy.entry().getMoved())
+            .thenComparing(copy -> unwanted.contains(copy.site().type()))
+            .thenComparing(sharesRack::test)
+            .thenComparingLong(copy -> -copy.site().remaining()));
+  }
+}

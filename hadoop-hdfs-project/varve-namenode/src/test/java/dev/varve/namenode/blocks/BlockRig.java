@@ -1,0 +1,305 @@
+package dev.varve.namenode.blocks;
+
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Store;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.NotLeaderException;
+import dev.varve.namenode.cluster.TestStores;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.InstantSource;
+import java.time.ZoneOffset;
+import java.util.ArrayList;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.OptionalLong;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
+import org.apache.hadoop.net.AbstractDNSToSwitchMapping;
+import org.apache.hadoop.net.DNSToSwitchMapping;
+import org.junit.rules.ExternalResource;
+
+/** Block services on one store, with simulated DataNodes, and chores and time under control. */
+final class BlockRig extends ExternalResource {
+  static final long WRITER = 7;
+  static final long LENGTH = 1000;
+  static final Blocks.Placement ANYWHERE =
+      new Blocks.Placement("client", List.of(), List.of(), Set.of());
+
+  final Configuration conf = new Configuration(false);
+  final TestStores stores = new TestStores();
+  final List<Member> members = new ArrayList<>();
+  final List<Long> recoveredWriters = new ArrayList<>();
+  TransactionRunner runner;
+  SimulatedDataNodes dataNodes;
+
+  private final AtomicLong now = new AtomicLong(System.currentTimeMillis());
+  private final Set<Long> leases = new LinkedHashSet<>();
+  private final Clock clock =
+      ((InstantSource) () -> Instant.ofEpochMilli(now.get())).withZone(ZoneOffset.UTC);
+  private final FileSystemIdentity identity = FileSystemIdentity.generate(clock);
+  private long lastMember;
+
+  /** A NameNode. The oldest one leads. */
+  final class Member implements Membership {
+    final long id = ++lastMember;
+    final ManualChores chores = new ManualChores();
+    BlockService service;
+
+    @Override
+    public long self() {
+      return id;
+    }
+
+    @Override
+    public Set<Long> live() {
+      return leases;
+    }
+
+    @Override
+    public boolean isLeader() {
+      return members.get(0) == this;
+    }
+
+    @Override
+    public void fence(Transaction tx) throws IOException {
+      if (!isLeader()) {
+        throw new NotLeaderException();
+      }
+    }
+  }
+
+  /** Puts host0, host1... on these racks. */
+  public static final class ListedRacks extends AbstractDNSToSwitchMapping {
+    @Override
+    public List<String> resolve(List<String> names) {
+      String[] racks = getConf().getStrings("racks");
+      return names.stream()
+          .map(
+              name ->
+                  name.startsWith("host") ? racks[Integer.parseInt(name.substring(4))] : racks[0])
+          .toList();
+    }
+
+    @Override
+    public void reloadCachedMappings() {}
+
+    @Override
+    public void reloadCachedMappings(List<String> names) {}
+  }
+
+  void start(int dataNodeCount) throws IOException {
+    start(dataNodeCount, stores.open());
+  }
+
+  void start(int dataNodeCount, Store store) throws IOException {
+    runner = new TransactionRunner(store);
+    dataNodes = new SimulatedDataNodes(dataNodeCount, join().service);
+    settle();
+  }
+
+  /** Starts a DataNode on each rack given. Machines that are no DataNodes are on the first. */
+  void startOnRacks(String... racks) throws IOException {
+    useRacks(racks);
+    start(racks.length);
+  }
+
+  void useRacks(String... racks) {
+    conf.setClass(
+        DFSConfigKeys.NET_TOPOLOGY_NODE_SWITCH_MAPPING_IMPL_KEY,
+        ListedRacks.class,
+        DNSToSwitchMapping.class);
+    conf.setStrings("racks", racks);
+  }
+
+  Member join() throws IOException {
+    now.incrementAndGet();
+    Member member = new Member();
+    leases.add(member.id);
+    try {
+      member.service = new BlockService(conf, runner, member, member.chores, identity, clock);
+    } catch (IOException e) {
+      leases.remove(member.id);
+      throw e;
+    }
+    member.service.blocks().onRecovered(recoveredWriters::add);
+    members.add(member);
+    reconnect();
+    return member;
+  }
+
+  /** Stops a NameNode, which keeps its lease until {@link #expireLeases}. */
+  void kill(Member member) {
+    members.remove(member);
+    reconnect();
+  }
+
+  void expireLeases() {
+    leases.retainAll(members.stream().map(Member::self).toList());
+  }
+
+  void restartAll() throws IOException {
+    members.clear();
+    expireLeases();
+    join();
+  }
+
+  BlockService service() {
+    return members.get(0).service;
+  }
+
+  Blocks blocks() {
+    return service().blocks();
+  }
+
+  BlockInspector.Health health() throws IOException {
+    return service().inspector().health();
+  }
+
+  BlockInspector.Details details(long block) throws IOException {
+    return service().inspector().lookUp(List.of(block)).get(block);
+  }
+
+  void runChores() throws IOException {
+    members.get(0).chores.runAll();
+  }
+
+  void settle() throws IOException {
+    dataNodes.settle(this::runChores);
+  }
+
+  /** Lets time pass with nothing running. */
+  void skip(Duration time) {
+    now.addAndGet(time.toMillis());
+  }
+
+  /** Lets time pass with everything running. */
+  void pass(Duration time) throws IOException {
+    Duration stride = Duration.ofSeconds(20);
+    for (Duration left = time; left.compareTo(Duration.ZERO) > 0; left = left.minus(stride)) {
+      skip(com.google.common.collect.Comparators.min(left, stride));
+      dataNodes.step();
+      runChores();
+    }
+    settle();
+  }
+
+  /** Stops DataNodes and waits until they are taken for dead. */
+  void bury(List<SimulatedDataNode> nodes) throws IOException {
+    nodes.forEach(node -> node.setRunning(false));
+    pass(Duration.ofMinutes(11));
+  }
+
+  long millis() {
+    return now.get();
+  }
+
+  /** Starts a block with one reference. */
+  LocatedBlock allocate(int replication) throws IOException {
+    return allocate(replication, HdfsConstants.HOT_STORAGE_POLICY_ID, ANYWHERE);
+  }
+
+  LocatedBlock allocate(int replication, byte policy, Blocks.Placement placement)
+      throws IOException {
+    return runner.write(
+        tx -> {
+          Blocks.Wanted wanted = new Blocks.Wanted("/file", replication, 1 << 20, policy);
+          LocatedBlock block = blocks().allocate(tx, WRITER, 0, wanted, placement);
+          blocks().reference(tx, idOf(block), replication, 1);
+          return block;
+        });
+  }
+
+  long commit(ExtendedBlock written) throws IOException {
+    runner.update(tx -> blocks().commit(tx, WRITER, written));
+    return written.getBlockId();
+  }
+
+  /** A whole block of {@link #LENGTH} bytes with one reference, reported. */
+  long write(int replication) throws IOException {
+    long id = commit(dataNodes.write(allocate(replication), LENGTH));
+    dataNodes.step();
+    return id;
+  }
+
+  /** Reopens a whole block as a client does, and returns it with its new stamp. */
+  LocatedBlock reopen(long id) throws IOException {
+    Blocks.Extent whole = new Blocks.Extent(id, 0, details(id).length());
+    LocatedBlock old = runner.write(tx -> blocks().reopen(tx, WRITER, whole));
+    return renew(old, List.of(old.getLocations()));
+  }
+
+  /** Moves an open block to a new stamp on these DataNodes. */
+  LocatedBlock renew(LocatedBlock old, List<DatanodeInfo> nodes) throws IOException {
+    ExtendedBlock renewed =
+        runner.write(tx -> blocks().nextGenerationStamp(tx, WRITER, old.getBlock())).getBlock();
+    List<String> storages = nodes.stream().map(node -> dataNodes.get(node).storageId()).toList();
+    runner.update(
+        tx ->
+            blocks()
+                .updatePipeline(tx, WRITER, old.getBlock(), renewed, List.copyOf(nodes), storages));
+    return new LocatedBlock(renewed, nodes.toArray(DatanodeInfo[]::new));
+  }
+
+  void reference(long id, int replication, int count) throws IOException {
+    runner.update(tx -> blocks().reference(tx, id, replication, count));
+  }
+
+  OptionalLong recover(long id) throws IOException {
+    return runner.write(tx -> blocks().recover(tx, WRITER, id));
+  }
+
+  LocatedBlock locate(long id, long length) throws IOException {
+    return locate(id, length, "client");
+  }
+
+  LocatedBlock locate(long id, long length, String client) throws IOException {
+    List<Blocks.Extent> extents = List.of(new Blocks.Extent(id, 0, length));
+    return runner
+        .read(tx -> blocks().locate(tx, extents, client, AccessMode.READ))
+        .orElseThrow()
+        .get(0);
+  }
+
+  boolean canRead(long id, long length) throws IOException {
+    return dataNodes.canRead(locate(id, length));
+  }
+
+  /** The running DataNodes that have a replica. */
+  List<SimulatedDataNode> holders(long id) {
+    return dataNodes.holders(id).stream().filter(SimulatedDataNode::isRunning).toList();
+  }
+
+  static long idOf(LocatedBlock block) {
+    return block.getBlock().getBlockId();
+  }
+
+  @Override
+  protected void after() {
+    try {
+      stores.close();
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  private void reconnect() {
+    if (dataNodes != null) {
+      dataNodes.connect(
+          members.stream().map(member -> member.service).toArray(BlockService[]::new));
+    }
+  }
+}
