@@ -53,6 +53,19 @@
   </dependencies>
 
   <build>
+    <resources>
+      <resource>
+        <directory>src/main/resources</directory>
+      </resource>
+      <resource>
+        <!-- The list of settings against which a NameNode checks the spelling of keys. -->
+        <directory>../../docs</directory>
+        <targetPath>dev/varve/docs</targetPath>
+        <includes>
+          <include>settings.md</include>
+        </includes>
+      </resource>
+    </resources>
     <plugins>
       <plugin>
         <groupId>org.xolstice.maven.plugins</groupId>

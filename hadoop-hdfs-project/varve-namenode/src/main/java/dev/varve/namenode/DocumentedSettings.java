@@ -1,0 +1,60 @@
+package dev.varve.namenode;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.collect.Streams;
+import com.google.common.io.Resources;
+import java.io.IOException;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.regex.Pattern;
+import org.apache.commons.text.similarity.LevenshteinDistance;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.conf.Configuration;
+
+/** Varve's own settings. The manual's page is the one list of them, and is packed into the jar. */
+@InterfaceAudience.Private
+public final class DocumentedSettings {
+  private static final String PREFIX = "dfs.varve.";
+  private static final LevenshteinDistance A_SLIP = new LevenshteinDistance(2);
+  private static final Pattern ROW =
+      Pattern.compile("^\\| *`?(dfs\\.varve\\.[\\w.-]+)", Pattern.MULTILINE);
+
+  private DocumentedSettings() {}
+
+  /** The keys, in the page's order. */
+  public static List<String> keys() throws IOException {
+    String page =
+        Resources.toString(
+            Resources.getResource(DocumentedSettings.class, "/dev/varve/docs/settings.md"), UTF_8);
+    return ROW.matcher(page).results().map(row -> row.group(1)).toList();
+  }
+
+  /** A warning for each key that looks like one of Varve's and is not. */
+  public static List<String> warnings(Configuration conf) throws IOException {
+    List<String> known = keys();
+    return Streams.stream(conf)
+        .map(Map.Entry::getKey)
+        .filter(key -> !known.contains(key) && looksLikeOurs(key, known))
+        .sorted()
+        .map(
+            key ->
+                "Unknown setting %s is ignored. Did you mean %s?"
+                    .formatted(key, nearest(key, known)))
+        .toList();
+  }
+
+  /** The slip may be in the prefix too, or be an invisible character before it. */
+  private static boolean looksLikeOurs(String key, List<String> known) {
+    return key.toLowerCase(Locale.ROOT).contains(PREFIX)
+        || known.stream().anyMatch(other -> A_SLIP.apply(key, other) >= 0);
+  }
+
+  private static String nearest(String key, List<String> known) {
+    LevenshteinDistance distance = LevenshteinDistance.getDefaultInstance();
+    return Collections.min(known, Comparator.comparingInt(other -> distance.apply(key, other)));
+  }
+}

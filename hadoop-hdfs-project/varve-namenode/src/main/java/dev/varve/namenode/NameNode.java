@@ -1,0 +1,129 @@
+package dev.varve.namenode;
+
+import com.google.common.collect.ImmutableList;
+import com.google.common.io.Closer;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.Stores;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.BlockService;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.ScheduledChores;
+import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.rpc.RpcService;
+import java.io.Closeable;
+import java.io.IOException;
+import java.time.Clock;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.io.IOUtils;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A running NameNode. It holds nothing that the store does not, so any number can run at once. */
+@InterfaceAudience.Private
+public final class NameNode implements Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(NameNode.class);
+
+  private final NameNodeSettings settings;
+  private final Closer parts;
+  private final TransactionRunner runner;
+  private final FileSystemIdentity identity;
+  private final StoreMembership membership;
+  private final BlockService blocks;
+  private final RpcService rpc;
+
+  /** The parts are registered in the reverse of the order in which they must stop. */
+  private NameNode(NameNodeSettings settings, Closer parts) throws IOException {
+    this.settings = settings;
+    this.parts = parts;
+    Configuration conf = settings.conf();
+    Clock clock = Clock.systemUTC();
+    ScheduledChores chores = new ScheduledChores();
+
+    runner =
+        new TransactionRunner(
+            parts.register(Stores.open(StoreFormat.url(conf), conf)), RpcService::vetoStaleCall);
+    identity = StoreFormat.identity(runner, conf);
+    membership =
+        parts.register(
+            StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.lease(), chores));
+    blocks = parts.register(new BlockService(conf, runner, membership, chores, identity, clock));
+    FSNamesystem files =
+        parts.register(
+            new FSNamesystem(
+                conf, runner, membership, chores, blocks.blocks(), blocks.safeMode(), clock));
+    parts.register(TrashEmptier.schedule(conf, membership, chores));
+    parts.register(chores);
+    rpc =
+        parts.register(
+            new RpcService(
+                conf,
+                new RpcService.Backing(
+                    ImmutableList.builder()
+                        .addAll(files.clientCalls())
+                        .addAll(blocks.clientCalls())
+                        .build(),
+                    files.snapshotProtocol(),
+                    blocks.datanodeProtocol(),
+                    blocks.namenodeProtocol(),
+                    membership::hasHeldLeaseSince)));
+    for (NameNodeSettings.Listener listener : settings.listeners()) {
+      rpc.listen(listener.endpoint().bound(), listener.handlers());
+    }
+    chores.start(membership);
+  }
+
+  /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */
+  public static NameNode start(Configuration conf) throws IOException {
+    NameNodeSettings settings = NameNodeSettings.read(conf);
+    Closer parts = Closer.create();
+    try {
+      return new NameNode(settings, parts);
+    } catch (IOException | RuntimeException e) {
+      IOUtils.cleanupWithLogger(LOG, parts);
+      throw e;
+    }
+  }
+
+  public Endpoint rpcEndpoint() {
+    return settings.clients().endpoint();
+  }
+
+  public Endpoint httpEndpoint() {
+    return settings.http();
+  }
+
+  public FileSystemIdentity identity() {
+    return identity;
+  }
+
+  public TransactionRunner runner() {
+    return runner;
+  }
+
+  public Membership membership() {
+    return membership;
+  }
+
+  public BlockService blocks() {
+    return blocks;
+  }
+
+  /** The calls of clients, for callers in this process, who act as their thread's user. */
+  public ClientProtocol clientProtocol() {
+    return rpc.clientProtocol();
+  }
+
+  /** Varve's own calls, in the same way. */
+  public SnapshotProtocol snapshotProtocol() {
+    return rpc.snapshotProtocol();
+  }
+
+  /** Sends clients elsewhere, finishes the calls under way, and hands over jobs and the lead. */
+  @Override
+  public synchronized void close() throws IOException {
+    parts.close();
+  }
+}

@@ -1,0 +1,138 @@
+package dev.varve.namenode;
+
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_HA_NAMENODE_ID_KEY;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_DEFAULT;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_KEY;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_HTTP_BIND_HOST_KEY;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_RPC_BIND_HOST_KEY;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_SERVICE_HANDLER_COUNT_DEFAULT;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_SERVICE_HANDLER_COUNT_KEY;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_SERVICE_RPC_ADDRESS_KEY;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_SERVICE_RPC_BIND_HOST_KEY;
+import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_HTTP_ADDRESS_KEY;
+import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_HTTP_PORT_DEFAULT;
+import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_RPC_ADDRESS_KEY;
+import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_RPC_PORT_DEFAULT;
+
+import java.io.IOException;
+import java.net.URI;
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.hdfs.DFSUtil;
+import org.apache.hadoop.hdfs.DFSUtilClient;
+import org.apache.hadoop.hdfs.HAUtil;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+
+/**
+ * What one NameNode makes of a configuration that may describe a whole cluster. Reading it changes
+ * nothing, and finds the mistakes that would otherwise stop the NameNode halfway up.
+ *
+ * @param conf the configuration, with this NameNode's values under the plain keys
+ * @param service the separate address for DataNodes, if there is one
+ */
+record NameNodeSettings(
+    Configuration conf,
+    Duration lease,
+    Listener clients,
+    Optional<Listener> service,
+    Endpoint http) {
+  private static final String LEASE_KEY = "dfs.varve.namenode.lease";
+  private static final Duration DEFAULT_LEASE = Duration.ofSeconds(10);
+  private static final Duration SHORTEST_LEASE = Duration.ofSeconds(1);
+
+  /** An RPC endpoint, and how many calls it serves at once. */
+  record Listener(Endpoint endpoint, int handlers) {}
+
+  List<Listener> listeners() {
+    return Stream.concat(Stream.of(clients), service.stream()).toList();
+  }
+
+  static NameNodeSettings read(Configuration given) throws IOException {
+    StrictConfiguration conf = new StrictConfiguration(given);
+    refuseKerberos(conf);
+    selectOwnValues(conf);
+    return new NameNodeSettings(
+        conf,
+        lease(conf),
+        new Listener(
+            Endpoint.claim(
+                conf,
+                DFS_NAMENODE_RPC_ADDRESS_KEY,
+                DFS_NAMENODE_RPC_BIND_HOST_KEY,
+                DFS_NAMENODE_RPC_PORT_DEFAULT),
+            conf.getPositiveInt(
+                DFS_NAMENODE_HANDLER_COUNT_KEY, DFS_NAMENODE_HANDLER_COUNT_DEFAULT)),
+        serviceListener(conf),
+        Endpoint.claim(
+            conf,
+            DFS_NAMENODE_HTTP_ADDRESS_KEY,
+            DFS_NAMENODE_HTTP_BIND_HOST_KEY,
+            DFS_NAMENODE_HTTP_PORT_DEFAULT));
+  }
+
+  static void refuseKerberos(Configuration conf) throws IOException {
+    String key = CommonConfigurationKeysPublic.HADOOP_SECURITY_AUTHENTICATION;
+    String method = conf.getTrimmed(key, "simple");
+    if (!method.equalsIgnoreCase("simple")) {
+      throw new IOException(
+          key + " is '" + method + "', but Varve supports only 'simple': it has no Kerberos");
+    }
+  }
+
+  private static void selectOwnValues(Configuration conf) throws IOException {
+    String nameservice = DFSUtil.getNamenodeNameServiceId(conf);
+    String id = HAUtil.getNameNodeId(conf, nameservice);
+    org.apache.hadoop.hdfs.server.namenode.NameNode.initializeGenericKeys(conf, nameservice, id);
+    if (!conf.getTrimmed(DFS_NAMENODE_RPC_ADDRESS_KEY, "").isEmpty()) {
+      return;
+    }
+    if (nameservice != null && HAUtil.isHAEnabled(conf, nameservice)) {
+      throw new IOException(
+          "Cannot tell which NameNode of %s this is: set %s to one of %s"
+              .formatted(
+                  nameservice,
+                  DFS_HA_NAMENODE_ID_KEY,
+                  DFSUtilClient.getNameNodeIds(conf, nameservice)));
+    }
+    URI defaultFs = FileSystem.getDefaultUri(conf);
+    if (!HdfsConstants.HDFS_URI_SCHEME.equals(defaultFs.getScheme())
+        || defaultFs.getAuthority() == null) {
+      throw new IOException(
+          "The NameNode has no address: set %s, or fs.defaultFS to hdfs://HOST:PORT"
+              .formatted(DFS_NAMENODE_RPC_ADDRESS_KEY));
+    }
+    conf.set(DFS_NAMENODE_RPC_ADDRESS_KEY, defaultFs.getAuthority());
+  }
+
+  private static Duration lease(StrictConfiguration conf) {
+    long millis =
+        conf.getTimeDuration(
+            LEASE_KEY, DEFAULT_LEASE.toSeconds(), TimeUnit.SECONDS, TimeUnit.MILLISECONDS);
+    if (millis < SHORTEST_LEASE.toMillis()) {
+      throw conf.badValue(LEASE_KEY, "1s or more");
+    }
+    return Duration.ofMillis(millis);
+  }
+
+  private static Optional<Listener> serviceListener(StrictConfiguration conf) throws IOException {
+    if (conf.getTrimmed(DFS_NAMENODE_SERVICE_RPC_ADDRESS_KEY, "").isEmpty()) {
+      return Optional.empty();
+    }
+    return Optional.of(
+        new Listener(
+            Endpoint.claim(
+                conf,
+                DFS_NAMENODE_SERVICE_RPC_ADDRESS_KEY,
+                DFS_NAMENODE_SERVICE_RPC_BIND_HOST_KEY,
+                -1),
+            conf.getPositiveInt(
+                DFS_NAMENODE_SERVICE_HANDLER_COUNT_KEY,
+                DFS_NAMENODE_SERVICE_HANDLER_COUNT_DEFAULT)));
+  }
+}

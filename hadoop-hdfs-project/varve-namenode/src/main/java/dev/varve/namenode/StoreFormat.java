@@ -1,0 +1,103 @@
+package dev.varve.namenode;
+
+import dev.varve.dal.Stores;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Store;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.StoreMembership;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.Optional;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.conf.Configuration;
+
+/** Puts an empty file system in a store, and finds it there again. */
+@InterfaceAudience.Private
+public final class StoreFormat {
+  public static final String URL_KEY = "dfs.varve.store.url";
+
+  private StoreFormat() {}
+
+  /**
+   * Formats the store.
+   *
+   * @param force whether to erase a file system that is there, rather than refuse
+   */
+  public static void format(Configuration settings, FileSystemIdentity identity, boolean force)
+      throws IOException {
+    Configuration conf = new StrictConfiguration(settings);
+    NameNodeSettings.refuseKerberos(conf);
+    try (Store store = Stores.openOrCreate(url(conf), conf)) {
+      TransactionRunner runner = new TransactionRunner(store);
+      if (force) {
+        refuseIfInUse(runner, conf);
+        store.erase();
+      }
+      if (!initialise(runner, conf, identity)) {
+        throw new IOException(
+            "The store %s already holds a file system; -format -force would erase it"
+                .formatted(describe(conf)));
+      }
+    }
+  }
+
+  /** Formats the store unless it holds a file system. */
+  public static void formatIfNew(Configuration settings) throws IOException {
+    Configuration conf = new StrictConfiguration(settings);
+    NameNodeSettings.refuseKerberos(conf);
+    try (Store store = Stores.openOrCreate(url(conf), conf)) {
+      initialise(
+          new TransactionRunner(store), conf, FileSystemIdentity.generate(Clock.systemUTC()));
+    }
+  }
+
+  /** The store's URL, fit to be shown. */
+  public static String describe(Configuration conf) throws IOException {
+    return Stores.describe(url(conf));
+  }
+
+  static String url(Configuration conf) throws IOException {
+    String url = conf.getTrimmed(URL_KEY, "");
+    if (url.isEmpty()) {
+      throw new IOException(
+          URL_KEY
+              + " is not set: give rocksdb:DIR, jdbc:postgresql://HOST/DATABASE or ndb://HOST:PORT/DATABASE");
+    }
+    return url;
+  }
+
+  static FileSystemIdentity identity(TransactionRunner runner, Configuration conf)
+      throws IOException {
+    String store = describe(conf);
+    return runner
+        .read(FileSystemIdentity::read)
+        .orElseThrow(
+            () -> new IOException("The store " + store + " holds no file system: format it first"));
+  }
+
+  /** Returns false, and changes nothing, if the store holds another file system. */
+  private static boolean initialise(
+      TransactionRunner runner, Configuration conf, FileSystemIdentity identity)
+      throws IOException {
+    return runner.write(
+        tx -> {
+          Optional<FileSystemIdentity> present = FileSystemIdentity.read(tx);
+          if (present.isPresent()) {
+            return present.get().equals(identity);
+          }
+          identity.insert(tx);
+          FSNamesystem.format(tx, conf, Clock.systemUTC());
+          return true;
+        });
+  }
+
+  private static void refuseIfInUse(TransactionRunner runner, Configuration conf)
+      throws IOException {
+    Optional<String> running = StoreMembership.findRunning(runner);
+    if (running.isPresent()) {
+      throw new IOException(
+          "The NameNode %s is using the store %s: stop it first"
+              .formatted(running.get(), describe(conf)));
+    }
+  }
+}

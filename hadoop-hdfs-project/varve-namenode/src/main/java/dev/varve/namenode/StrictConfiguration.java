@@ -1,0 +1,90 @@
+package dev.varve.namenode;
+
+import java.util.Arrays;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.HdfsConfiguration;
+
+/** Settings whose bad values are errors that name the key, whoever reads them. */
+final class StrictConfiguration extends HdfsConfiguration {
+  StrictConfiguration(Configuration settings) {
+    super(settings);
+  }
+
+  @Override
+  public int getInt(String key, int otherwise) {
+    return parse(key, "a whole number", () -> super.getInt(key, otherwise));
+  }
+
+  @Override
+  public long getLong(String key, long otherwise) {
+    return parse(key, "a whole number", () -> super.getLong(key, otherwise));
+  }
+
+  @Override
+  public long getLongBytes(String key, long otherwise) {
+    return parse(key, "a size such as 64m", () -> super.getLongBytes(key, otherwise));
+  }
+
+  @Override
+  public float getFloat(String key, float otherwise) {
+    return parse(key, "a number", () -> super.getFloat(key, otherwise));
+  }
+
+  @Override
+  public double getDouble(String key, double otherwise) {
+    return parse(key, "a number", () -> super.getDouble(key, otherwise));
+  }
+
+  @Override
+  public long getTimeDuration(String key, long otherwise, TimeUnit assumed, TimeUnit wanted) {
+    return parse(
+        key,
+        "a duration such as 30s",
+        () -> super.getTimeDuration(key, otherwise, assumed, wanted));
+  }
+
+  @Override
+  public long getTimeDuration(String key, String otherwise, TimeUnit assumed, TimeUnit wanted) {
+    return parse(
+        key,
+        "a duration such as 30s",
+        () -> super.getTimeDuration(key, otherwise, assumed, wanted));
+  }
+
+  @Override
+  public boolean getBoolean(String key, boolean otherwise) {
+    String value = getTrimmed(key, "");
+    if (!value.isEmpty() && !value.matches("(?i)true|false")) {
+      throw badValue(key, "true or false");
+    }
+    return super.getBoolean(key, otherwise);
+  }
+
+  @Override
+  public <T extends Enum<T>> T getEnum(String key, T otherwise) {
+    String choices = Arrays.toString(otherwise.getDeclaringClass().getEnumConstants());
+    return parse(key, "one of " + choices, () -> super.getEnum(key, otherwise));
+  }
+
+  int getPositiveInt(String key, int otherwise) {
+    int value = getInt(key, otherwise);
+    if (value <= 0) {
+      throw badValue(key, "1 or more");
+    }
+    return value;
+  }
+
+  IllegalArgumentException badValue(String key, String expected) {
+    return new IllegalArgumentException(key + " must be " + expected + ", not '" + get(key) + "'");
+  }
+
+  private <T> T parse(String key, String expected, Supplier<T> parser) {
+    try {
+      return parser.get();
+    } catch (IllegalArgumentException | StringIndexOutOfBoundsException e) {
+      throw badValue(key, expected);
+    }
+  }
+}

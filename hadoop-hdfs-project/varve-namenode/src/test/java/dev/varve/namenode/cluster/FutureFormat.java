@@ -1,0 +1,23 @@
+package dev.varve.namenode.cluster;
+
+import dev.varve.dal.Stores;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Store;
+import java.io.IOException;
+import org.apache.hadoop.conf.Configuration;
+
+/** Makes a store look as if the next release had written it. */
+public final class FutureFormat {
+  private FutureFormat() {}
+
+  public static void stamp(String url) throws IOException {
+    try (Store store = Stores.openOrCreate(url, new Configuration(false))) {
+      FormatRow next =
+          FormatRow.newBuilder().setVersion(FileSystemIdentity.FORMAT_VERSION + 1).build();
+      new TransactionRunner(store)
+          .update(
+              tx ->
+                  tx.updateAtCommit(FileSystemIdentity.TABLE, FileSystemIdentity.KEY, old -> next));
+    }
+  }
+}
