@@ -1,0 +1,155 @@
+package dev.varve.tools;
+
+import com.google.common.io.MoreFiles;
+import com.google.common.io.RecursiveDeleteOption;
+import dev.varve.dal.Backoff;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.embedded.ClusterLayout;
+import dev.varve.namenode.embedded.EmbeddedCluster;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.HdfsConfiguration;
+import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
+
+/** {@code hdfs local}. */
+final class LocalCommand {
+  private static final String USAGE =
+      """
+      Usage: hdfs local [--dir DIR] [--port P] [--namenodes N] [--datanodes N] [--store URL]
+                        [-D key=value]...
+
+      Runs a whole cluster on 127.0.0.1, until SIGTERM or Ctrl-C. It keeps its files, and
+      remembers all of these options but -D, for the next start in the same directory.
+
+        --dir DIR       data, log and client settings (VARVE_LOCAL_DIR, or ~/.varve/local)
+        --port P        NameNode i, from 0, has RPC on P + i and HTTP on P + 1000 + i (8020)
+        --namenodes N   how many NameNodes (2)
+        --datanodes N   how many DataNodes (3)
+        --store URL     the metadata store, formatted if it is new (rocksdb:DIR/store)
+        -D key=value    a setting for the nodes and their clients
+      """;
+  private static final Duration DATANODE_PATIENCE = Duration.ofMinutes(2);
+  private static final Duration SAFE_MODE_PATIENCE = Duration.ofSeconds(20);
+
+  private final LocalOptions options;
+  private final ClusterLayout layout;
+  private final Path clientDirectory;
+  private final Path log;
+  private final Map<String, String> settings;
+
+  private LocalCommand(LocalOptions options) {
+    this.options = options;
+    layout = options.layout();
+    clientDirectory = layout.directory().resolve("etc/hadoop");
+    log = layout.directory().resolve("logs/local.log");
+    settings = layout.settings();
+    // Nothing else could answer, so a client should soon report that the cluster is not running.
+    settings.put(HdfsClientConfigKeys.Failover.SLEEPTIME_MAX_KEY, "1000");
+    settings.putAll(options.settings());
+  }
+
+  static void run(String[] args) throws Exception {
+    if (Words.askForHelp(args)) {
+      System.out.print(USAGE);
+    } else {
+      new LocalCommand(new LocalOptions(new Words(args))).serve();
+    }
+  }
+
+  private void serve() throws IOException, InterruptedException {
+    Configuration conf = new HdfsConfiguration();
+    conf.set(StoreFormat.URL_KEY, options.store());
+    Daemon.applySettings(conf, settings);
+    layout.requireFreePorts("--port");
+    EmbeddedCluster cluster = new EmbeddedCluster(layout, conf);
+    startNameNodes(cluster);
+    cluster.startDataNodes();
+    if (!await(cluster::dataNodesAreUp, DATANODE_PATIENCE)) {
+      throw new IOException("The DataNodes did not come up; see " + log);
+    }
+    options.remember();
+    LocalFiles.writeClientSettings(clientDirectory, settings);
+    boolean writable = await(() -> !cluster.isInSafeMode(), SAFE_MODE_PATIENCE);
+    Daemon.serve(cluster, announcement(StoreFormat.describe(conf), writable));
+  }
+
+  /** What can be wrong with the settings or the store shows here, and leaves no trace. */
+  private void startNameNodes(EmbeddedCluster cluster) throws IOException {
+    boolean isNew = Files.notExists(layout.directory(), LinkOption.NOFOLLOW_LINKS);
+    Logging.holdBack();
+    try {
+      cluster.startNameNodes();
+    } catch (IOException | IllegalArgumentException e) {
+      cluster.close();
+      if (isNew && !(e instanceof StoreException) && Files.exists(layout.directory())) {
+        // A StoreException may mean that a rival start has made the directory its own.
+        MoreFiles.deleteRecursively(layout.directory(), RecursiveDeleteOption.ALLOW_INSECURE);
+      }
+      throw e;
+    }
+    Logging.divertTo(log);
+    Logging.release();
+  }
+
+  private interface Condition {
+    boolean holds() throws IOException;
+  }
+
+  private static boolean await(Condition condition, Duration patience) throws IOException {
+    Backoff backoff = new Backoff();
+    while (!condition.holds()) {
+      if (backoff.hasLasted(patience)) {
+        return false;
+      }
+      backoff.pause();
+    }
+    return true;
+  }
+
+  private String announcement(String store, boolean writable) {
+    String hdfs = quoted(System.getProperty("varve.command", "hdfs"));
+    List<String> lines = new ArrayList<>();
+    lines.add(
+        "Ready: %s and %s on %s"
+            .formatted(
+                count(layout.nameNodes(), "NameNode"),
+                count(layout.dataNodes(), "DataNode"),
+                store));
+    for (int i = 0; i < layout.nameNodes(); i++) {
+      lines.add("  NameNode  hdfs://" + ClusterLayout.HOST + ":" + layout.rpcAddress(i).getPort());
+    }
+    lines.add("  Log       " + log);
+    if (!writable) {
+      lines.add("The cluster is in safe mode, so read-only. The log says why.");
+    }
+    lines.add("Ctrl-C stops it. In another terminal, try:");
+    if (!layout.directory().equals(LocalOptions.defaultDirectory())
+        || System.getenv("HADOOP_CONF_DIR") != null) {
+      lines.add("  export HADOOP_CONF_DIR=" + quoted(clientDirectory.toString()));
+    }
+    Stream.of(
+            "dfs -mkdir /demo",
+            "dfsadmin -snapshot create /demo empty",
+            "dfs -put /etc/hosts /demo",
+            "dfsadmin -snapshot rollback /demo empty")
+        .forEach(command -> lines.add("  " + hdfs + " " + command));
+    return String.join(System.lineSeparator(), lines);
+  }
+
+  private static String count(int number, String noun) {
+    return number + " " + noun + (number == 1 ? "" : "s");
+  }
+
+  private static String quoted(String word) {
+    return word.matches("[\\w./-]+") ? word : "'" + word.replace("'", "'\\''") + "'";
+  }
+}

@@ -1,0 +1,63 @@
+package dev.varve.tools;
+
+import com.google.common.collect.Maps;
+import com.google.common.xml.XmlEscapers;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.Map;
+import java.util.function.UnaryOperator;
+import java.util.stream.Collectors;
+import org.apache.hadoop.conf.ConfigRedactor;
+import org.apache.hadoop.conf.Configuration;
+
+/** The files that {@code hdfs local} writes beside its data. */
+final class LocalFiles {
+  private LocalFiles() {}
+
+  /** Writes the settings of the cluster's clients, leaving out the store's and any secrets. */
+  static void writeClientSettings(Path directory, Map<String, String> settings) throws IOException {
+    ConfigRedactor secrets = new ConfigRedactor(new Configuration());
+    Map<String, String> shown =
+        Maps.filterEntries(
+            settings,
+            setting ->
+                !setting.getKey().startsWith("dfs.varve.store.")
+                    && secrets
+                        .redact(setting.getKey(), setting.getValue())
+                        .equals(setting.getValue()));
+    Files.createDirectories(directory);
+    replace(directory.resolve("core-site.xml"), xml(Maps.filterKeys(shown, key -> !isHdfs(key))));
+    replace(directory.resolve("hdfs-site.xml"), xml(Maps.filterKeys(shown, LocalFiles::isHdfs)));
+  }
+
+  /** Replaces a file in one step, so that neither a reader nor a kill meets half of it. */
+  static void replace(Path file, String text) throws IOException {
+    Path draft = file.resolveSibling(file.getFileName() + ".new");
+    Files.writeString(draft, text);
+    Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+  }
+
+  private static boolean isHdfs(String key) {
+    return key.startsWith("dfs.");
+  }
+
+  private static String xml(Map<String, String> settings) {
+    UnaryOperator<String> escape = XmlEscapers.xmlContentEscaper()::escape;
+    return """
+        <?xml version="1.0" encoding="UTF-8"?>
+        <!-- Written anew by each start of 'hdfs local'. Give that command -D key=value. -->
+        <configuration>
+        %s</configuration>
+        """
+        .formatted(
+            settings.entrySet().stream()
+                .map(
+                    setting ->
+                        "  <property><name>%s</name><value>%s</value></property>%n"
+                            .formatted(
+                                escape.apply(setting.getKey()), escape.apply(setting.getValue())))
+                .collect(Collectors.joining()));
+  }
+}

@@ -1,0 +1,54 @@
+package dev.varve.tools;
+
+import java.io.IOException;
+import java.net.URL;
+import java.nio.file.Path;
+import org.apache.log4j.Level;
+import org.apache.log4j.LogManager;
+import org.apache.log4j.PatternLayout;
+import org.apache.log4j.RollingFileAppender;
+
+/** Where the log goes, so that a command's own words are not lost in it. */
+final class Logging {
+  private static final String PATTERN = "%d{ISO8601} %p %c: %m%n";
+
+  private Logging() {}
+
+  /** Picks the built-in set-up, unless the operator has one. Call it before anything logs. */
+  static void configure() {
+    URL found = ClassLoader.getSystemResource("log4j.properties");
+    if (found == null || !found.getProtocol().equals("file")) {
+      System.getProperties().putIfAbsent("log4j.configuration", "dev/varve/tools/log4j.properties");
+    }
+    System.getProperties().putIfAbsent("hadoop.root.logger", "WARN,console");
+  }
+
+  /** Runs a step that logs the failure which it also throws. */
+  static void quietly(Runnable step) {
+    LogManager.getLoggerRepository().setThreshold(Level.OFF);
+    try {
+      step.run();
+    } finally {
+      release();
+    }
+  }
+
+  /** Holds back all but warnings, so that a failed start prints just its cause. */
+  static void holdBack() {
+    LogManager.getLoggerRepository().setThreshold(Level.WARN);
+  }
+
+  static void release() {
+    LogManager.getLoggerRepository().setThreshold(Level.ALL);
+  }
+
+  /** Sends the log to a file of bounded size, and no longer to the terminal. */
+  static void divertTo(Path file) throws IOException {
+    RollingFileAppender appender =
+        new RollingFileAppender(new PatternLayout(PATTERN), file.toString());
+    appender.setMaxFileSize("64MB");
+    appender.setMaxBackupIndex(3);
+    LogManager.getRootLogger().removeAllAppenders();
+    LogManager.getRootLogger().addAppender(appender);
+  }
+}

@@ -1,0 +1,98 @@
+package dev.varve.tools;
+
+import dev.varve.namenode.NameNode;
+import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import java.io.File;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.Locale;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hdfs.HdfsConfiguration;
+import org.apache.hadoop.metrics2.lib.DefaultMetricsSystem;
+import org.jspecify.annotations.Nullable;
+
+/** {@code hdfs namenode}. */
+final class NameNodeCommand {
+  private static final String USAGE =
+      """
+      Usage: hdfs namenode [-conf FILE] [-D key=value]... [-format [-force] [-clusterid ID]]
+
+      Runs a NameNode on the store that dfs.varve.store.url names, until SIGTERM or Ctrl-C.
+
+        -conf FILE      read settings from this file too
+        -D key=value    override a setting
+        -format         put an empty file system in the store, and exit
+        -force          with -format: erase the file system that is there
+        -clusterid ID   with -format: use this cluster id rather than a new one
+      """;
+
+  private final Configuration conf = new HdfsConfiguration();
+  private boolean format;
+  private boolean force;
+  private @Nullable String clusterId;
+
+  private NameNodeCommand(Words words) throws MisuseException, IOException {
+    for (String option = words.nextOption(); option != null; option = words.nextOption()) {
+      switch (option.toLowerCase(Locale.ROOT)) {
+        case "-conf" -> addFile(words.valueOf(option));
+        case "-format" -> format = true;
+        case "-force" -> force = true;
+        case "-clusterid" -> clusterId = words.valueOf(option);
+        case "-noninteractive" -> {} // Scripts written for Apache HDFS pass it; nothing here asks.
+        default -> throw Words.unknown(option);
+      }
+    }
+    if (!format && (force || clusterId != null)) {
+      throw new MisuseException("-force and -clusterid go with -format");
+    }
+    Daemon.applySettings(conf, words.settings());
+  }
+
+  static void run(String[] args) throws Exception {
+    if (Words.askForHelp(args)) {
+      System.out.print(USAGE);
+      return;
+    }
+    NameNodeCommand command = new NameNodeCommand(new Words(args));
+    Logging.holdBack();
+    if (command.format) {
+      command.format();
+    } else {
+      command.serve();
+    }
+  }
+
+  private void addFile(String name) throws IOException {
+    File file = new File(name);
+    if (!file.isFile()) {
+      throw new FileNotFoundException("There is no file " + name); // Hadoop would ignore it.
+    }
+    SettingsFiles.check(file.toURI().toURL());
+    conf.addResource(new Path(file.toURI()));
+  }
+
+  private void format() throws IOException {
+    Clock clock = Clock.systemUTC();
+    FileSystemIdentity identity =
+        clusterId == null
+            ? FileSystemIdentity.generate(clock)
+            : FileSystemIdentity.generate(clusterId, clock);
+    StoreFormat.format(conf, identity, force);
+    System.out.println(
+        "Formatted " + StoreFormat.describe(conf) + " as cluster " + identity.clusterId());
+    System.exit(0);
+  }
+
+  private void serve() throws IOException, InterruptedException {
+    DefaultMetricsSystem.initialize("NameNode");
+    NameNode nameNode = NameNode.start(conf);
+    Logging.release();
+    Daemon.serve(
+        nameNode,
+        "Ready: NameNode %s on %s"
+            .formatted(nameNode.rpcEndpoint().hostAndPort(), StoreFormat.describe(conf)));
+  }
+}

@@ -1,0 +1,62 @@
+package dev.varve.tools;
+
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** The arguments of a server's command, taken from the front. */
+final class Words {
+  private final Deque<String> rest;
+  private final Map<String, String> settings = new LinkedHashMap<>();
+
+  Words(String[] args) {
+    rest = new ArrayDeque<>(List.of(args));
+  }
+
+  static boolean isHelp(String word) {
+    return Set.of("-h", "-help", "--help").contains(word);
+  }
+
+  static boolean askForHelp(String[] args) {
+    return Stream.of(args).anyMatch(Words::isHelp);
+  }
+
+  /** The next option, or null at the end. Any {@code -D key=value} goes to {@link #settings}. */
+  @Nullable String nextOption() throws MisuseException {
+    String word = rest.poll();
+    for (; word != null && word.startsWith("-D"); word = rest.poll()) {
+      String setting = word.equals("-D") ? valueOf(word) : word.substring(2);
+      int equals = setting.indexOf('=');
+      if (equals < 1) {
+        throw new MisuseException("-D needs key=value, not '" + setting + "'");
+      }
+      settings.put(setting.substring(0, equals).strip(), setting.substring(equals + 1));
+    }
+    if (word != null && word.startsWith("--") && word.contains("=")) {
+      rest.push(word.substring(word.indexOf('=') + 1));
+      return word.substring(0, word.indexOf('='));
+    }
+    return word;
+  }
+
+  String valueOf(String option) throws MisuseException {
+    String value = rest.poll();
+    if (value == null || value.isBlank() || value.matches("--?[a-zA-Z]+")) {
+      throw new MisuseException(option + " needs a value");
+    }
+    return value;
+  }
+
+  Map<String, String> settings() {
+    return settings;
+  }
+
+  static MisuseException unknown(String option) {
+    return new MisuseException("Unknown argument '" + option + "'");
+  }
+}
