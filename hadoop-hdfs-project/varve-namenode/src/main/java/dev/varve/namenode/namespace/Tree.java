@@ -1,7 +1,11 @@
 package dev.varve.namenode.namespace;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
 import dev.varve.dal.Restart;
 import dev.varve.dal.Row;
 import dev.varve.dal.RowId;
@@ -17,7 +21,6 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.Stream;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.jspecify.annotations.Nullable;
 
@@ -145,24 +148,21 @@ public final class Tree {
 
   /** Starts again if a snapshot that was read has gone, or a rollback began during the reads. */
   void validate() throws StoreException {
-    if (snapshotsRead.isEmpty() && rootsPassed.isEmpty()) {
-      return;
-    }
-    tx.prefetchSettled(
-        Stream.concat(
-                snapshotsRead.keySet().stream().map(SnapshotCatalog.SNAPSHOTS::row),
-                rootsPassed.keySet().stream().map(Tables.ENTRIES::row))
-            .toList());
-    for (Key snapshot : snapshotsRead.keySet()) {
-      if (tx.read(SnapshotCatalog.SNAPSHOTS, snapshot) == null) {
+    View now = new LiveView(tx, Visibility.SETTLED);
+    for (List<Key> snapshots : Iterables.partition(snapshotsRead.keySet(), Limits.MAX_SCAN_ROWS)) {
+      if (now.readAll(SnapshotCatalog.SNAPSHOTS, snapshots).contains(null)) {
         throw new Restart();
       }
     }
-    for (Map.Entry<Key, Inode> passed : rootsPassed.entrySet()) {
-      Inode now = tx.read(Tables.ENTRIES, passed.getKey());
-      if (now == null
-          || now.getLive().getRollbacks() != passed.getValue().getLive().getRollbacks()) {
-        throw new Restart();
+    for (List<Key> roots : Iterables.partition(rootsPassed.keySet(), Limits.MAX_SCAN_ROWS)) {
+      List<@Nullable Inode> inodes = now.readAll(Tables.ENTRIES, roots);
+      for (int i = 0; i < roots.size(); i++) {
+        Inode inode = inodes.get(i);
+        if (inode == null
+            || inode.getLive().getRollbacks()
+                != requireNonNull(rootsPassed.get(roots.get(i))).getLive().getRollbacks()) {
+          throw new Restart();
+        }
       }
     }
   }

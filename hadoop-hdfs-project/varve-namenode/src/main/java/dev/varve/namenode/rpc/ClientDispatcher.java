@@ -17,12 +17,12 @@ import org.jspecify.annotations.Nullable;
  * Puts {@link ClientProtocol} together from objects that each serve some of its calls, by public
  * methods with the same signatures. The first object that has a method gets the call.
  */
-final class ClientDispatcher {
+public final class ClientDispatcher {
   private record Route(Object target, Method method) {}
 
   private ClientDispatcher() {}
 
-  static ClientProtocol over(List<Object> targets) {
+  public static ClientProtocol over(List<Object> targets) {
     Map<Method, Route> routes = new HashMap<>();
     for (Method call : ClientProtocol.class.getMethods()) {
       targets.stream()

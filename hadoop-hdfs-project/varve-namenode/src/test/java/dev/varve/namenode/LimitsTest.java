@@ -1,0 +1,122 @@
+package dev.varve.namenode;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.UndoLog;
+import java.io.IOException;
+import java.util.EnumSet;
+import java.util.Map;
+import java.util.Random;
+import java.util.Set;
+import org.apache.hadoop.fs.CreateFlag;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.io.EnumSetWritable;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** At the stated limits nothing overflows the stack or a transaction. */
+public class LimitsTest {
+  @Rule public final RigRule rigs = new RigRule();
+
+  private final Random dice = RigRule.dice();
+  private Rig rig;
+
+  @Before
+  public void start() throws IOException {
+    rig = rigs.stepped();
+  }
+
+  @Test
+  public void pathAThousandDeep() throws Exception {
+    String deepest = "/d".repeat(1_000);
+    rig.mkdirs(deepest);
+    assertThatThrownBy(() -> rig.mkdirs(deepest + "/d")).hasMessageContaining("1000 levels");
+    rig.snapshots().create(deepest, "inner");
+    rig.snapshots().create("/", "s");
+    rig.files().deleteSnapshot(deepest, "inner");
+    rig.snapshots().startClone("/", "s", "/copy");
+    rig.files().delete("/d", true);
+    rig.finishJobs(dice);
+    assertThat(rig.files().getContentSummary("/copy").getDirectoryCount()).isEqualTo(1_001);
+
+    rollBack("/");
+    assertThat(rig.files().getFileInfo(deepest).isDirectory()).isTrue();
+  }
+
+  @Test
+  public void fileOfTenThousandBlocks() throws Exception {
+    long id = rig.write("/a/f", 20_000, 2);
+    Map<String, String> whole = Dump.of(rig.files(), "/a");
+    rig.files().append("/a/f", "client", new EnumSetWritable<>(EnumSet.of(CreateFlag.APPEND)));
+    assertThatThrownBy(() -> rig.files().addBlock("/a/f", "client", null, null, id, null, null))
+        .hasMessageContaining(DFSConfigKeys.DFS_NAMENODE_MAX_BLOCKS_PER_FILE_KEY);
+    rig.files().complete("/a/f", "client", null, id);
+    rig.snapshots().create("/a", "s");
+
+    rig.files().setReplication("/a/f", (short) 2);
+    rig.finishJobs(dice);
+    rig.files().truncate("/a/f", 3, "client");
+    assertThat(rig.files().getBlockLocations("/a/f", 0, Long.MAX_VALUE).getLocatedBlocks())
+        .extracting(LocatedBlock::getBlockSize)
+        .containsExactly(2L, 1L);
+    rig.snapshots().startClone("/a", "s", "/copy");
+    rig.finishJobs(dice);
+    rollBack("/a");
+    assertThat(Dump.of(rig.files(), "/a"))
+        .isEqualTo(whole)
+        .isEqualTo(Dump.of(rig.files(), "/copy"));
+
+    rig.files().deleteSnapshot("/a", "s");
+    rig.files().delete("/a/f", false);
+    rig.files().delete("/copy", true);
+    rig.finishJobs(dice);
+    rig.assertNoRowsIn(Tables.EXTENTS, UndoLog.RECORDS);
+    rig.assertDataNodesComeToHold(Set.of());
+  }
+
+  @Test
+  public void tenThousandSnapshotsOfOneDirectory() throws Exception {
+    rig.write("/a/f", 1, 8);
+    for (int i = 0; i < 10_000; i++) {
+      rig.snapshots().create("/a", i == 0 ? "s" : "s" + i);
+      if (i % 4 == 0) {
+        rig.files().setTimes("/a/f", i, -1);
+      }
+    }
+    assertThat(rig.list("/a/.snapshot")).hasSize(10_000);
+    assertThat(rig.files().getSnapshotListing("/a")).hasSize(10_000);
+    assertThat(rig.list("/a/.snapshot/s9001").get(0).getModificationTime()).isEqualTo(9_000);
+    rollBack("/a");
+    assertThat(Dump.of(rig.files(), "/a")).isEqualTo(Dump.of(rig.files(), "/a/.snapshot/s"));
+  }
+
+  @Test
+  public void fiftyNestedRoots() throws Exception {
+    String innermost = "/n".repeat(50);
+    for (int i = 0; i < 10; i++) {
+      rig.write(innermost + "/d/f" + i, 30, 1);
+    }
+    Map<String, String> before = Dump.of(rig.files(), innermost);
+    for (int depth = 1; depth <= 50; depth++) {
+      rig.snapshots().create("/n".repeat(depth), "s");
+    }
+    rig.files().delete(innermost + "/d", true);
+    rig.finishJobs(dice);
+    for (int depth = 1; depth <= 50; depth++) {
+      assertThat(
+              Dump.of(rig.files(), "/n".repeat(depth) + "/.snapshot/s" + "/n".repeat(50 - depth)))
+          .isEqualTo(before);
+    }
+    rollBack("/n");
+    assertThat(Dump.of(rig.files(), innermost)).isEqualTo(before);
+  }
+
+  private void rollBack(String root) throws Exception {
+    rig.snapshots().startRollback(root, "s", false, false);
+    rig.finishJobs(dice);
+  }
+}

@@ -1,0 +1,340 @@
+package dev.varve.namenode;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.common.collect.ImmutableList;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.Await;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Store;
+import dev.varve.namenode.blocks.BlockService;
+import dev.varve.namenode.blocks.SimulatedDataNodes;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.rpc.ClientDispatcher;
+import java.io.Closeable;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Random;
+import java.util.Set;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Collectors;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CreateFlag;
+import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DirectoryListing;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.io.EnumSetWritable;
+
+/**
+ * A file system on a real store, without RPC, and with DataNodes that hold no bytes. Time and
+ * chores are under the test's control, and so are the steps of jobs if it is {@link #stepped}.
+ */
+public final class Rig implements Closeable {
+  private static final int MOST_STEPS = 1_000_000;
+
+  /** The part of a NameNode that serves files. All share one block service. */
+  public final class Server implements Membership {
+    private final long id = members.size() + 1 + replaced;
+    private final ManualChores chores = new ManualChores();
+    private FSNamesystem namesystem;
+    private ClientProtocol files;
+
+    public ClientProtocol files() {
+      return files;
+    }
+
+    public SnapshotProtocol snapshots() {
+      return namesystem.snapshotProtocol();
+    }
+
+    public ManualChores chores() {
+      return chores;
+    }
+
+    @Override
+    public long self() {
+      return id;
+    }
+
+    @Override
+    public Set<Long> live() {
+      return members.stream().map(Server::self).collect(Collectors.toSet());
+    }
+
+    @Override
+    public boolean isLeader() {
+      return true;
+    }
+
+    @Override
+    public void fence(Transaction tx) {}
+  }
+
+  private final Configuration conf;
+  private final TransactionRunner runner;
+  private final boolean stepped;
+  private final TestClock clock = new TestClock();
+  private final ManualChores blockChores = new ManualChores();
+  private final List<Server> members = new CopyOnWriteArrayList<>();
+  private final List<Runnable> steps = new ArrayList<>();
+  private final BlockService blocks;
+  private final SimulatedDataNodes dataNodes;
+  private int replaced;
+
+  private Rig(Store store, Configuration conf, boolean stepped) throws IOException {
+    this.conf = conf;
+    this.stepped = stepped;
+    runner = new TransactionRunner(store);
+    runner.update(tx -> FSNamesystem.format(tx, conf, clock));
+    blocks =
+        new BlockService(
+            conf, runner, new Alone(), blockChores, FileSystemIdentity.generate(clock), clock);
+    dataNodes = new SimulatedDataNodes(3, blocks);
+    dataNodes.settle(blockChores::runAll);
+    addNameNode();
+  }
+
+  /** Settings that allow tiny blocks. */
+  public static Configuration configuration() {
+    Configuration conf = new Configuration(false);
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
+    conf.setInt(DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, 1);
+    return conf;
+  }
+
+  /** Jobs advance only in {@link #stepAnyJob}. For one thread. */
+  public static Rig stepped(Store store, Configuration conf) throws IOException {
+    return new Rig(store, conf, true);
+  }
+
+  /** Jobs run on threads of their own. */
+  public static Rig running(Store store, Configuration conf) throws IOException {
+    return new Rig(store, conf, false);
+  }
+
+  public Server addNameNode() throws IOException {
+    Server server = new Server();
+    server.namesystem =
+        stepped
+            ? new FSNamesystem(
+                conf,
+                runner,
+                server,
+                server.chores,
+                blocks.blocks(),
+                blocks.safeMode(),
+                clock,
+                steps::add)
+            : new FSNamesystem(
+                conf, runner, server, server.chores, blocks.blocks(), blocks.safeMode(), clock);
+    server.files =
+        ClientDispatcher.over(
+            ImmutableList.builder()
+                .addAll(server.namesystem.clientCalls())
+                .addAll(blocks.clientCalls())
+                .build());
+    members.add(server);
+    return server;
+  }
+
+  /** Loses all that the only NameNode had in memory. Its successor finds its jobs. */
+  public void replaceNameNode() throws IOException {
+    members.remove(0).namesystem.close();
+    replaced++;
+    steps.clear();
+    addNameNode();
+    findJobs();
+  }
+
+  public Server server() {
+    return members.get(0);
+  }
+
+  public ClientProtocol files() {
+    return server().files();
+  }
+
+  public SnapshotProtocol snapshots() {
+    return server().snapshots();
+  }
+
+  public TestClock clock() {
+    return clock;
+  }
+
+  public TransactionRunner runner() {
+    return runner;
+  }
+
+  public BlockService blocks() {
+    return blocks;
+  }
+
+  public SimulatedDataNodes dataNodes() {
+    return dataNodes;
+  }
+
+  /** Writes a file of so many bytes with one replica, and returns its id. */
+  public long write(String path, long length, long blockSize) throws IOException {
+    long id = create(path, "writer", blockSize);
+    ExtendedBlock last = null;
+    for (long left = length; left > 0; left -= blockSize) {
+      LocatedBlock block = files().addBlock(path, "writer", last, null, id, null, null);
+      synchronized (dataNodes) {
+        last = dataNodes.write(block, Math.min(left, blockSize));
+      }
+    }
+    files().complete(path, "writer", last, id);
+    return id;
+  }
+
+  /** Creates a file with one replica, and any directories above it, and leaves it open. */
+  public long create(String path, String client, long blockSize) throws IOException {
+    EnumSetWritable<CreateFlag> flags =
+        new EnumSetWritable<>(EnumSet.of(CreateFlag.CREATE, CreateFlag.OVERWRITE));
+    return files()
+        .create(
+            path,
+            FsPermission.getFileDefault(),
+            client,
+            flags,
+            true,
+            (short) 1,
+            blockSize,
+            null,
+            null,
+            null)
+        .getFileId();
+  }
+
+  public void mkdirs(String... paths) throws IOException {
+    for (String path : paths) {
+      files().mkdirs(path, FsPermission.getDirDefault(), true);
+    }
+  }
+
+  /** All pages of a listing. */
+  public List<HdfsFileStatus> list(String path) throws IOException {
+    List<HdfsFileStatus> all = new ArrayList<>();
+    DirectoryListing page = null;
+    do {
+      page =
+          files()
+              .getListing(
+                  path, page == null ? HdfsFileStatus.EMPTY_NAME : page.getLastName(), false);
+      if (page == null) {
+        throw new FileNotFoundException(path);
+      }
+      all.addAll(List.of(page.getPartialListing()));
+    } while (page.hasMore());
+    return all;
+  }
+
+  public boolean isRunning(long job) throws IOException {
+    return runner.read(tx -> JobTables.isRunning(tx, job));
+  }
+
+  /** Takes one step of one job, and returns whether there was any. */
+  public boolean stepAnyJob(Random random) throws IOException {
+    if (steps.isEmpty()) {
+      findJobs();
+    }
+    if (steps.isEmpty()) {
+      return false;
+    }
+    steps.remove(random.nextInt(steps.size())).run();
+    return true;
+  }
+
+  /** Returns when no job is left. */
+  public void finishJobs(Random random) throws Exception {
+    if (!stepped) {
+      Await.until(
+          "all jobs have ended",
+          () -> {
+            findJobs();
+            return countRows(JobTables.RUNNING) == 0;
+          });
+      return;
+    }
+    for (int taken = 0; stepAnyJob(random); taken++) {
+      assertThat(taken).as("steps of jobs").isLessThan(MOST_STEPS);
+    }
+    assertNoRowsIn(JobTables.RUNNING);
+  }
+
+  /**
+   * Checks that the DataNodes end up with exactly these blocks, once every grace period is over.
+   */
+  public void assertDataNodesComeToHold(Set<Long> ids) throws IOException {
+    for (int rounds = 0;
+        rounds == 0 || (rounds < 40 && !dataNodes.blockIds().equals(ids));
+        rounds++) {
+      clock.advance(Duration.ofSeconds(rounds == 0 ? 5 : 60));
+      dataNodes.step();
+      dataNodes.settle(blockChores::runAll);
+    }
+    assertThat(dataNodes.blockIds()).as("the blocks on the DataNodes").isEqualTo(ids);
+  }
+
+  public long countRows(Table<?> table) throws IOException {
+    AtomicLong count = new AtomicLong();
+    runner.sweep(table, row -> count.incrementAndGet() > 0);
+    return count.get();
+  }
+
+  public void assertNoRowsIn(Table<?>... tables) throws IOException {
+    for (Table<?> table : tables) {
+      assertThat(countRows(table)).as("rows of %s", table).isZero();
+    }
+  }
+
+  @Override
+  public void close() throws IOException {
+    for (Server server : members) {
+      server.namesystem.close();
+    }
+    blocks.close();
+  }
+
+  private void findJobs() throws IOException {
+    for (Server server : members) {
+      server.chores.run("adopt jobs");
+      server.chores.run("find jobs");
+    }
+  }
+
+  private static final class Alone implements Membership {
+    @Override
+    public long self() {
+      return 1;
+    }
+
+    @Override
+    public Set<Long> live() {
+      return Set.of(1L);
+    }
+
+    @Override
+    public boolean isLeader() {
+      return true;
+    }
+
+    @Override
+    public void fence(Transaction tx) {}
+  }
+}

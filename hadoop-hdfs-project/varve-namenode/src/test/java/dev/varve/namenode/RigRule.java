@@ -1,0 +1,62 @@
+package dev.varve.namenode;
+
+import dev.varve.dal.FaultyStore;
+import dev.varve.namenode.cluster.TestStores;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.security.PrivilegedExceptionAction;
+import java.util.Random;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.junit.rules.ExternalResource;
+
+/** A {@link Rig} for each test, on a fresh store. */
+public final class RigRule extends ExternalResource {
+  public final Configuration conf = Rig.configuration();
+
+  private final TestStores stores = new TestStores();
+  private FaultyStore store;
+  private Rig rig;
+
+  public Rig stepped() throws IOException {
+    rig = Rig.stepped(open(), conf);
+    return rig;
+  }
+
+  public Rig running() throws IOException {
+    rig = Rig.running(open(), conf);
+    return rig;
+  }
+
+  public FaultyStore store() {
+    return store;
+  }
+
+  /** Dice whose seed is printed, and is set by {@code -Dseed=N}. */
+  public static Random dice() {
+    long seed = Long.getLong("seed", System.nanoTime() % 1_000_000_000);
+    System.out.println("seed " + seed);
+    return new Random(seed);
+  }
+
+  /** Makes calls as an ordinary user, whose one group has the same name. */
+  public static <T> T as(String user, PrivilegedExceptionAction<T> calls) throws Exception {
+    return UserGroupInformation.createUserForTesting(user, new String[] {user}).doAs(calls);
+  }
+
+  private FaultyStore open() throws IOException {
+    store = new FaultyStore(stores.open(), 0);
+    return store;
+  }
+
+  @Override
+  protected void after() {
+    try (stores) {
+      if (rig != null) {
+        rig.close();
+      }
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+}

@@ -1,0 +1,98 @@
+package dev.varve.namenode.model;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.namenode.Rig;
+import java.io.IOException;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
+
+/**
+ * Holds the real file system against the model, and teaches the model the ids and times that it
+ * cannot know.
+ */
+final class Comparison {
+  static final String MODE = "mode";
+  static final String REPLICATION = "replication";
+
+  /** Learnt when absent; an operation that should change the time removes it. */
+  static final String TIME = "time";
+
+  private final Rig rig;
+  private final Contents contents;
+  private final Set<Long> blocksSeen = new HashSet<>();
+
+  Comparison(Rig rig, Contents contents) {
+    this.rig = rig;
+    this.contents = contents;
+  }
+
+  /**
+   * Compares the tree and every snapshot, and returns the blocks that any of them sees.
+   *
+   * @param restoring the root that is being rolled back, whose new ids are not final; or null
+   */
+  Set<Long> compare(ModelNode root, ModelNode restoring) throws IOException {
+    compare(root, "/", restoring);
+    for (ModelNode node : root.subtree().toList()) {
+      for (Map.Entry<String, ModelNode> snapshot : node.snapshots.entrySet()) {
+        compare(snapshot.getValue(), node.childPath(".snapshot/" + snapshot.getKey()), null);
+      }
+    }
+    assertThat(root.subtree().map(node -> node.id).filter(id -> id != ModelNode.UNKNOWN))
+        .doesNotHaveDuplicates();
+    return blocksSeen;
+  }
+
+  private void compare(ModelNode node, String path, ModelNode restoring) throws IOException {
+    HdfsFileStatus status = rig.files().getFileInfo(path);
+    assertThat(status).as(path).isNotNull();
+    compare(node, path, status, restoring);
+  }
+
+  private void compare(ModelNode node, String path, HdfsFileStatus status, ModelNode restoring)
+      throws IOException {
+    if (node.id != ModelNode.UNKNOWN) {
+      assertThat(status.getFileId()).as("id of %s", path).isEqualTo(node.id);
+    } else if (restoring == null || !node.isWithin(restoring)) {
+      node.id = status.getFileId();
+    }
+    node.attributes.putIfAbsent(TIME, status.getModificationTime());
+    assertThat(attributesOf(status)).as("attributes of %s", path).isEqualTo(node.attributes);
+    assertThat(status.isDirectory()).as("type of %s", path).isEqualTo(node.isDirectory);
+    if (!node.isDirectory) {
+      LocatedBlocks located = rig.files().getBlockLocations(path, 0, Long.MAX_VALUE);
+      assertThat(contents.read(located)).as("content of %s", path).isEqualTo(node.content);
+      assertThat(status.getLen()).as("length of %s", path).isEqualTo(node.content.length());
+      for (LocatedBlock block : located.getLocatedBlocks()) {
+        assertThat(rig.dataNodes().canRead(block)).as("%s of %s can be read", block, path).isTrue();
+        blocksSeen.add(block.getBlock().getBlockId());
+      }
+      return;
+    }
+    List<HdfsFileStatus> children = rig.list(path);
+    assertThat(children.stream().map(HdfsFileStatus::getLocalName))
+        .as("children of %s", path)
+        .containsExactlyElementsOf(node.children.keySet());
+    assertThat(status.getChildrenNum()).as("child count of %s", path).isEqualTo(children.size());
+    for (HdfsFileStatus child : children) {
+      compare(node.children.get(child.getLocalName()), child.getFullName(path), child, restoring);
+    }
+  }
+
+  private static Map<String, Object> attributesOf(HdfsFileStatus status) {
+    Map<String, Object> attributes = new TreeMap<>();
+    attributes.put(MODE, status.getPermission().toShort());
+    attributes.put(TIME, status.getModificationTime());
+    if (!status.isDirectory()) {
+      attributes.put(REPLICATION, status.getReplication());
+    }
+    return attributes;
+  }
+}

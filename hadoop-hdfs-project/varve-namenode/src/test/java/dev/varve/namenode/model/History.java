@@ -1,0 +1,142 @@
+package dev.varve.namenode.model;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.dal.Table;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.snapshot.Copier;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Random;
+
+/**
+ * One random history, checked after every operation, and then taken apart until nothing is left.
+ */
+final class History {
+  private interface Move {
+    void make() throws Exception;
+  }
+
+  private final World world;
+  private final Rig rig;
+  private final TreeMoves tree;
+  private final SnapshotMoves snapshots;
+  private final List<Move> moves = new ArrayList<>();
+
+  History(Rig rig, Random random) {
+    this.rig = rig;
+    this.world = new World(rig, random);
+    this.tree = new TreeMoves(world);
+    this.snapshots = new SnapshotMoves(world);
+    weigh(6, tree::mkdir);
+    weigh(5, tree::create);
+    weigh(3, tree::append);
+    weigh(2, tree::writeOn);
+    weigh(2, tree::truncate);
+    weigh(1, tree::chmod);
+    weigh(1, tree::setReplication);
+    weigh(9, tree::rename);
+    weigh(3, tree::delete);
+    weigh(7, snapshots::take);
+    weigh(1, snapshots::rename);
+    weigh(3, snapshots::delete);
+    weigh(3, snapshots::rollBack);
+    weigh(1, snapshots::makeClone);
+    weigh(2, this::renameThenDeleteSnapshot);
+    weigh(10, this::stepJobs);
+    weigh(1, this::crash);
+  }
+
+  String story() {
+    return String.join("\n", world.story);
+  }
+
+  void run(int length) throws Exception {
+    world.compare();
+    for (int i = 0; i < length; i++) {
+      rig.clock().advance(Duration.ofMillis(1));
+      world.pick(moves).make();
+      noticeEndOfRollback();
+      world.compare();
+    }
+    takeApart();
+  }
+
+  private void weigh(int weight, Move move) {
+    moves.addAll(Collections.nCopies(weight, move));
+  }
+
+  private void renameThenDeleteSnapshot() throws IOException {
+    tree.rename();
+    snapshots.delete();
+  }
+
+  private void stepJobs() throws IOException {
+    int steps = world.random.nextInt(world.restoring == null ? 8 : 60);
+    world.tell("%d steps of jobs", steps);
+    for (int i = 0; i < steps; i++) {
+      rig.stepAnyJob(world.random);
+    }
+    rig.dataNodes().step();
+  }
+
+  private void crash() throws IOException {
+    world.tell("crash");
+    rig.replaceNameNode();
+  }
+
+  private void noticeEndOfRollback() throws IOException {
+    if (world.restoring != null && !rig.isRunning(world.rollbackJob)) {
+      world.tell("rollback ended");
+      world.restoring = null;
+    }
+  }
+
+  private void takeApart() throws Exception {
+    for (ModelWriter writer : List.copyOf(world.writers)) {
+      tree.close(writer);
+    }
+    settle();
+    while (world.root.holdsSnapshots()) {
+      snapshots.delete();
+      settle();
+    }
+    rig.assertNoRowsIn(
+        UndoLog.RECORDS,
+        UndoLog.CHANGES,
+        UndoLog.CLAIMS,
+        Tables.TOMBSTONES,
+        Copier.TASKS,
+        OpenFiles.TABLE,
+        Freezes.TABLE);
+    for (ModelNode child : List.copyOf(world.root.children.values())) {
+      assertThat(rig.files().delete(child.path(), true)).isTrue();
+      child.detach();
+      TreeMoves.touch(world.root);
+    }
+    settle();
+    rig.assertNoRowsIn(Tables.EXTENTS, Tables.XATTRS);
+    for (Table<?> table : List.of(Tables.ENTRIES, Tables.PLACES, Tables.DIRECTORIES)) {
+      assertThat(rig.countRows(table))
+          .as("rows of %s, where only the root is left", table)
+          .isEqualTo(1);
+    }
+  }
+
+  /**
+   * Lets all background work finish: the blocks left are then exactly those that something sees.
+   */
+  private void settle() throws Exception {
+    world.tell("settle");
+    rig.finishJobs(world.random);
+    noticeEndOfRollback();
+    rig.assertDataNodesComeToHold(world.compare());
+  }
+}

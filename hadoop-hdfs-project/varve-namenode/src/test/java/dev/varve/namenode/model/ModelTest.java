@@ -1,0 +1,49 @@
+package dev.varve.namenode.model;
+
+import dev.varve.dal.FaultyStore;
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.cluster.TestStores;
+import java.util.Random;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.junit.Rule;
+import org.junit.Test;
+
+/**
+ * Random histories against a naive model, with jobs stepped in between, NameNodes replaced, and
+ * commits that fail or lose their replies. {@code -Dseed=N -Dhistories=M} repeats or lengthens a
+ * run.
+ */
+public class ModelTest {
+  private static final int OPERATIONS = 150;
+
+  @Rule public final TestStores stores = new TestStores();
+
+  @Test
+  public void snapshotsNeverChangeAndNothingIsLostOrLeaked() throws Exception {
+    long first = Long.getLong("seed", System.nanoTime() % 1_000_000_000);
+    System.out.println("seed " + first);
+    for (long seed = first; seed < first + Integer.getInteger("histories", 25); seed++) {
+      check(seed);
+    }
+  }
+
+  private void check(long seed) throws Exception {
+    Random random = new Random(seed);
+    Configuration conf = Rig.configuration();
+    conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1 + random.nextInt(6));
+    conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 2);
+    try (FaultyStore store = new FaultyStore(stores.open(), seed);
+        Rig rig = Rig.stepped(store, conf)) {
+      store.failCommitsAtRandom(0.02);
+      History history = new History(rig, random);
+      try {
+        history.run(OPERATIONS);
+      } catch (Exception | AssertionError e) {
+        System.out.println(history.story());
+        throw new AssertionError("The history of seed " + seed + " failed", e);
+      }
+    }
+  }
+}

@@ -1,0 +1,71 @@
+package dev.varve.namenode.model;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.namenode.Rig;
+import java.io.IOException;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+
+/**
+ * Writes one file as the stock client would, and keeps the model's content at the length last
+ * reported.
+ */
+final class ModelWriter {
+  static final int BLOCK_SIZE = 8;
+
+  final ModelNode file;
+
+  private final Rig rig;
+  private final Contents contents;
+  private final String openedAs;
+  private final String client;
+  private LocatedBlock block;
+  private String written;
+
+  ModelWriter(Rig rig, Contents contents, ModelNode file, String client, LocatedBlock last)
+      throws IOException {
+    this.rig = rig;
+    this.contents = contents;
+    this.file = file;
+    this.openedAs = file.path();
+    this.client = client;
+    this.written = file.content;
+    this.block = last;
+    if (last != null) {
+      ExtendedBlock old = new ExtendedBlock(last.getBlock());
+      last.getBlock()
+          .setGenerationStamp(
+              rig.files().updateBlockForPipeline(old, client).getBlock().getGenerationStamp());
+      rig.files()
+          .updatePipeline(client, old, last.getBlock(), last.getLocations(), last.getStorageIDs());
+      rig.dataNodes().flush(last, last.getBlockSize());
+    }
+  }
+
+  void write(String bytes) throws IOException {
+    for (char next : bytes.toCharArray()) {
+      if (block == null || block.getBlockSize() == BLOCK_SIZE) {
+        block = rig.files().addBlock(openedAs, client, last(), null, file.id, null, null);
+        file.content = written;
+      }
+      contents.append(block.getBlock(), String.valueOf(next));
+      rig.dataNodes().flush(block, block.getBlockSize());
+      written += next;
+    }
+  }
+
+  void sync() throws IOException {
+    rig.files().fsync(openedAs, file.id, client, block == null ? -1 : block.getBlockSize());
+    file.content = written;
+  }
+
+  void close() throws IOException {
+    assertThat(rig.files().complete(openedAs, client, last(), file.id)).isTrue();
+    file.content = written;
+  }
+
+  private ExtendedBlock last() {
+    return block == null ? null : rig.dataNodes().write(block, block.getBlockSize());
+  }
+}

@@ -1,0 +1,120 @@
+package dev.varve.namenode.snapshot;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.client.JobStatus;
+import dev.varve.client.protocol.StartedRollback;
+import dev.varve.namenode.Dump;
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.namespace.UndoLog;
+import java.util.Map;
+import java.util.Random;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
+import org.apache.hadoop.security.AccessControlException;
+import org.assertj.core.api.Assertions;
+import org.junit.Rule;
+import org.junit.Test;
+
+public class RollbackTest {
+  @Rule public final RigRule rigs = new RigRule();
+
+  private final Random dice = RigRule.dice();
+
+  @Test
+  public void onlyASuperuserRollsBack() throws Exception {
+    Rig rig = rigs.stepped();
+    rig.mkdirs("/a");
+    rig.files().setOwner("/a", "alice", null);
+    rig.snapshots().create("/a", "s");
+    assertThatThrownBy(
+            () -> RigRule.as("alice", () -> rig.snapshots().startRollback("/a", "s", true, false)))
+        .isInstanceOf(AccessControlException.class);
+    assertThatThrownBy(() -> rig.snapshots().startRollback("/a", "t", true, false))
+        .isInstanceOf(SnapshotException.class)
+        .hasMessageContaining("t does not exist");
+    assertThat(rig.list("/a/.snapshot")).hasSize(1);
+  }
+
+  @Test
+  public void backupUndoesTheRollback() throws Exception {
+    Rig rig = rigs.stepped();
+    rig.write("/a/old", 20, 8);
+    rig.snapshots().create("/", "s");
+    rig.files().delete("/a", true);
+    rig.write("/b/new", 20, 8);
+    Map<String, String> before = Dump.of(rig.files(), "/");
+
+    StartedRollback started = rig.snapshots().startRollback("/", "s", true, false);
+    rig.finishJobs(dice);
+    assertThat(Dump.of(rig.files(), "/")).containsOnlyKeys("/a", "/a/old");
+    JobStatus job = rig.snapshots().job(started.jobId());
+    assertThat(job.state()).isEqualTo(JobStatus.State.SUCCEEDED);
+    assertThat(job.total()).hasValue(job.done());
+
+    rig.snapshots().startRollback("/", started.backupName().orElseThrow(), false, false);
+    rig.finishJobs(dice);
+    assertThat(Dump.of(rig.files(), "/")).isEqualTo(before);
+  }
+
+  @Test
+  public void writersBeneathLoseTheirLeasesAndOthersKeepThem() throws Exception {
+    Rig rig = rigs.stepped();
+    long inside = rig.create("/a/f", "client", 8);
+    long outside = rig.create("/b/f", "client", 8);
+    rig.snapshots().create("/a", "s");
+    rig.snapshots().startRollback("/a", "s", false, false);
+    rig.finishJobs(dice);
+
+    assertThatThrownBy(() -> rig.files().addBlock("/a/f", "client", null, null, inside, null, null))
+        .isInstanceOf(LeaseExpiredException.class);
+    assertThat(rig.files().isFileClosed("/a/f")).isTrue();
+    assertThat(rig.files().addBlock("/b/f", "client", null, null, outside, null, null)).isNotNull();
+  }
+
+  @Test
+  public void writeBeneathWaitsForTheRollbackAndThenHappens() throws Exception {
+    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1);
+    Rig rig = rigs.running();
+    rig.mkdirs("/a");
+    rig.snapshots().create("/a", "s");
+    for (int i = 0; i < 50; i++) {
+      rig.mkdirs("/a/d" + i);
+    }
+    long job = rig.snapshots().startRollback("/a", "s", false, false).jobId();
+    rig.mkdirs("/a/d49/later");
+
+    assertThat(rig.isRunning(job)).isFalse();
+    assertThat(Dump.of(rig.files(), "/a")).containsOnlyKeys("/d49", "/d49/later");
+  }
+
+  @Test
+  public void workFollowsTheChangesAndNotTheTree() throws Exception {
+    Rig rig = rigs.stepped();
+    // Which stripe of the log the change falls in moves the count a little.
+    assertThat(roundTripsToUndoOneChange(rig, "/large", 1_000))
+        .isCloseTo(
+            roundTripsToUndoOneChange(rig, "/small", 1), Assertions.within((long) UndoLog.STRIPES));
+  }
+
+  private long roundTripsToUndoOneChange(Rig rig, String root, int size) throws Exception {
+    for (int i = 0; i < size; i++) {
+      rig.mkdirs(root + "/d" + i);
+    }
+    rig.snapshots().create(root, "s");
+    long roundTrips = 0;
+    // The first round also reserves ids.
+    for (int round = 0; round < 2; round++) {
+      rig.files().setOwner(root + "/d0", "bob", null);
+      long before = rigs.store().roundTrips();
+      rig.snapshots().startRollback(root, "s", false, false);
+      rig.finishJobs(new Random(0));
+      roundTrips = rigs.store().roundTrips() - before;
+      assertThat(rig.files().getFileInfo(root + "/d0").getOwner()).isNotEqualTo("bob");
+    }
+    return roundTrips;
+  }
+}
