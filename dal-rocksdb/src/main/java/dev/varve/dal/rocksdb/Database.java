@@ -17,6 +17,7 @@ import org.rocksdb.AbstractNativeReference;
 import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
 import org.rocksdb.CompressionType;
+import org.rocksdb.IndexType;
 import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
 import org.rocksdb.ReadOptions;
@@ -24,6 +25,7 @@ import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 import org.rocksdb.Slice;
+import org.rocksdb.WALRecoveryMode;
 import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
 
@@ -61,6 +63,8 @@ final class Database {
             // Spinning for the write queue takes cores from the handlers.
             .setEnableWriteThreadAdaptiveYield(false)
             .setAllowConcurrentMemtableWrite(false)
+            // The default would drop every commit after a damaged one, and say nothing.
+            .setWalRecoveryMode(WALRecoveryMode.TolerateCorruptedTailRecords)
             .setKeepLogFileNum(4)
             .setMaxLogFileSize(16L << 20)
             .setTableFormatConfig(
@@ -68,6 +72,9 @@ final class Database {
                     .setBlockCache(cache)
                     .setFilterPolicy(filter)
                     .setCacheIndexAndFilterBlocks(true)
+                    // A file's whole filter or index can be larger than a shard of the cache.
+                    .setIndexType(IndexType.kTwoLevelIndexSearch)
+                    .setPartitionFilters(true)
                     .setPinL0FilterAndIndexBlocksInCache(true));
     List<AbstractNativeReference> resources = List.of(options, filter, cache);
     try {

@@ -4,6 +4,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoreProvider;
 import java.io.IOException;
+import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
 import org.apache.hadoop.conf.Configuration;
 
@@ -20,11 +21,19 @@ public final class RocksProvider implements StoreProvider {
 
   @Override
   public Store open(String url, Configuration conf, boolean create) throws IOException {
-    String directory = url.substring(urlPrefix().length());
-    if (directory.isBlank() || directory.indexOf(0) >= 0) {
-      throw new StoreException("The store URL must name a directory, as in rocksdb:/var/lib/varve");
+    return RocksStore.open(directory(url.substring(urlPrefix().length())), memory(conf), create);
+  }
+
+  private static Path directory(String name) throws StoreException {
+    String problem = "The store URL must name a directory, as in rocksdb:/var/lib/varve";
+    if (name.isBlank()) {
+      throw new StoreException(problem);
     }
-    return RocksStore.open(Path.of(directory), memory(conf), create);
+    try {
+      return Path.of(name);
+    } catch (InvalidPathException e) {
+      throw new StoreException(problem + ": " + e.getReason(), e);
+    }
   }
 
   private static long memory(Configuration conf) throws StoreException {
