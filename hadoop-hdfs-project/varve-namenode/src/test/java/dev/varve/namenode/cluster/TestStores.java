@@ -1,29 +1,72 @@
 package dev.varve.namenode.cluster;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import com.google.common.io.Closer;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.varve.dal.Stores;
+import dev.varve.dal.postgres.PostgresServer;
 import dev.varve.dal.spi.Store;
 import java.io.Closeable;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Deque;
+import java.util.Locale;
+import java.util.concurrent.ConcurrentLinkedDeque;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.hadoop.conf.Configuration;
 import org.junit.rules.ExternalResource;
 
 /**
- * Fresh stores for a test, as a rule or in a try block. They are on RocksDB, unless the property
- * {@code ndb.url} names an NDB database; that one is erased for each new store.
+ * Fresh stores for a test, as a rule or in a try block. They are on RocksDB, unless {@code
+ * -Dtest.store=postgresql} asks for an embedded PostgreSQL server or {@code -Dndb.url} names an NDB
+ * database. That database is erased; stores that are in use at the same time get a number after its
+ * name.
  */
 public final class TestStores extends ExternalResource implements Closeable {
-  private final Closer closer = Closer.create();
+  /** A back end. */
+  public enum Kind {
+    ROCKSDB,
+    POSTGRESQL,
+    NDB
+  }
 
-  /** The URL of a store that is set up and empty. */
+  private static final String NDB_URL = System.getProperty("ndb.url", "");
+
+  /** Databases are used again: each is slow to create, and in NDB takes an API slot for good. */
+  private static final Deque<String> SPARE_IN_NDB = new ConcurrentLinkedDeque<>();
+
+  private static final Deque<String> SPARE_IN_POSTGRESQL = new ConcurrentLinkedDeque<>();
+  private static final AtomicInteger NDB_DATABASES = new AtomicInteger();
+
+  private final Closer closer = Closer.create();
+  private final Kind kind;
+
+  /** Stores of the kind that the properties choose. */
+  public TestStores() {
+    this(chosenKind());
+  }
+
+  public TestStores(Kind kind) {
+    this.kind = kind;
+  }
+
+  /** Stores that several processes can open: on NDB if that is chosen, or else on PostgreSQL. */
+  public static TestStores forManyProcesses() {
+    return new TestStores(chosenKind() == Kind.NDB ? Kind.NDB : Kind.POSTGRESQL);
+  }
+
+  /** The URL of a store that is set up and empty. Whatever opens it must end before the test. */
   public String newUrl() throws IOException {
-    String ndb = System.getProperty("ndb.url", "");
-    String url = ndb.isEmpty() ? "rocksdb:" + newDirectory() : ndb;
+    String url =
+        switch (kind) {
+          case ROCKSDB -> "rocksdb:" + newDirectory();
+          case POSTGRESQL -> borrow(SPARE_IN_POSTGRESQL);
+          case NDB -> borrow(SPARE_IN_NDB);
+        };
     try (Store store = Stores.openOrCreate(url, new Configuration(false))) {
       store.erase();
     }
@@ -55,5 +98,26 @@ public final class TestStores extends ExternalResource implements Closeable {
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
+  }
+
+  private String borrow(Deque<String> spare) throws IOException {
+    String used = spare.poll();
+    String url = used == null ? newDatabase() : used;
+    closer.register(() -> spare.push(url));
+    return url;
+  }
+
+  private String newDatabase() throws IOException {
+    if (kind == Kind.POSTGRESQL) {
+      return PostgresServer.shared().newDatabase();
+    }
+    checkState(!NDB_URL.isEmpty(), "name a cluster with -Dndb.url=URL");
+    int number = NDB_DATABASES.incrementAndGet();
+    return number == 1 ? NDB_URL : NDB_URL.replaceFirst("\\?|$", "_" + number + "$0");
+  }
+
+  private static Kind chosenKind() {
+    String name = System.getProperty("test.store", NDB_URL.isEmpty() ? "rocksdb" : "ndb");
+    return Kind.valueOf(name.toUpperCase(Locale.ROOT));
   }
 }
