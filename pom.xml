@@ -11,6 +11,7 @@
     <module>hadoop-common-project/varve-dal</module>
     <module>dal-rocksdb</module>
     <module>dal-postgres</module>
+    <module>dal-ndb</module>
     <module>hadoop-hdfs-project/varve-client</module>
     <module>hadoop-hdfs-project/varve-namenode</module>
     <module>hadoop-hdfs-project/varve-tools</module>
@@ -24,6 +25,8 @@
     <protobuf.version>3.25.5</protobuf.version>
     <!-- The tests run on the oldest PostgreSQL that the store supports. -->
     <postgres.server.version>15.13.0</postgres.server.version>
+    <!-- Without -Pndb, dal-ndb is checked by the formatter and Checkstyle but not compiled. -->
+    <ndb.packaging>pom</ndb.packaging>
     <test.jvm.args>-Xmx2g -XX:+UseSerialGC -XX:TieredStopAtLevel=1 --add-opens=java.base/java.lang=ALL-UNNAMED</test.jvm.args>
   </properties>
 
@@ -309,6 +312,13 @@
   </build>
 
   <profiles>
+    <profile>
+      <!-- Needs -Dclusterj.jar=JAR, and -Dndb.url=URL for the tests; see docs/ndb.md. -->
+      <id>ndb</id>
+      <properties>
+        <ndb.packaging>jar</ndb.packaging>
+      </properties>
+    </profile>
     <profile>
       <!-- On unless -Dquick is given. -->
       <id>lint</id>

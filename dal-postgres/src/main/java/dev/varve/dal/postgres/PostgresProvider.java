@@ -9,7 +9,6 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Properties;
-import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.postgresql.Driver;
@@ -20,6 +19,8 @@ import org.postgresql.ds.PGSimpleDataSource;
 @InterfaceAudience.Private
 public final class PostgresProvider implements StoreProvider {
   static final String STALL_TIMEOUT_KEY = "dfs.varve.store.postgresql.stall.timeout";
+
+  private static final Duration DEFAULT_STALL_TIMEOUT = Duration.ofSeconds(5);
 
   /** The driver's settings, where the URL does not give them. Times are in seconds. */
   private static final Map<PGProperty, String> DRIVER_DEFAULTS =
@@ -40,14 +41,13 @@ public final class PostgresProvider implements StoreProvider {
   @Override
   public Store open(String url, Configuration conf, boolean create) throws IOException {
     ServerSettings settings = ServerSettings.read(url, conf);
-    Duration stallTimeout = stallTimeout(conf);
+    Duration stallTimeout = ServerSettings.readTime(conf, STALL_TIMEOUT_KEY, DEFAULT_STALL_TIMEOUT);
     PGSimpleDataSource server = dataSource(url, settings);
     Schema.prepare(server, Stores.describe(url), create);
     return new PostgresStore(new ConnectionPool(server, settings.connections(), stallTimeout));
   }
 
-  private static PGSimpleDataSource dataSource(String url, ServerSettings settings)
-      throws StoreException {
+  static PGSimpleDataSource dataSource(String url, ServerSettings settings) throws StoreException {
     Properties given = Driver.parseURL(url, null);
     if (given == null) {
       throw new StoreException(
@@ -66,20 +66,5 @@ public final class PostgresProvider implements StoreProvider {
       server.setPassword(settings.password());
     }
     return server;
-  }
-
-  private static Duration stallTimeout(Configuration conf) throws StoreException {
-    String problem =
-        STALL_TIMEOUT_KEY + " must be a time from 1s to 1h, not " + conf.get(STALL_TIMEOUT_KEY);
-    try {
-      long millis =
-          conf.getTimeDuration(STALL_TIMEOUT_KEY, 5, TimeUnit.SECONDS, TimeUnit.MILLISECONDS);
-      if (millis < 1_000 || millis > TimeUnit.HOURS.toMillis(1)) {
-        throw new StoreException(problem);
-      }
-      return Duration.ofMillis(millis);
-    } catch (NumberFormatException e) {
-      throw new StoreException(problem, e);
-    }
   }
 }

@@ -7,6 +7,7 @@ import com.google.common.base.Throwables;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Stores;
 import dev.varve.dal.Threads;
+import dev.varve.dal.UrlFuzz;
 import dev.varve.dal.spi.ServerSettings;
 import dev.varve.dal.spi.Store;
 import java.io.File;
@@ -82,7 +83,11 @@ public class PostgresProviderTest {
 
   @Test
   public void aPasswordInTheUrlIsRefusedUnseen() {
-    for (String leaky : List.of(url + "&password=s3cret", url.replace("//", "//me:s3cret@"))) {
+    for (String leaky :
+        List.of(
+            url + "&password=s3cret",
+            url.replace("//", "//me:s3cret@"),
+            url.replace("//", "//me:s3cret?@"))) {
       assertThatThrownBy(() -> Stores.open(leaky, conf))
           .hasMessageContaining(ServerSettings.PASSWORD_KEY)
           .hasMessageNotContaining("s3cret");
@@ -104,6 +109,14 @@ public class PostgresProviderTest {
             .hasMessageContaining(key);
       }
     }
+  }
+
+  @Test
+  public void anyUrlIsEitherReadOrRefusedByName() throws IOException {
+    UrlFuzz.run(
+        "jdbc:postgresql:",
+        "//a:5432,[::1]:5433/db?user=me&sslmode=require&socketTimeout=9",
+        mangled -> PostgresProvider.dataSource(mangled, ServerSettings.read(mangled, conf)));
   }
 
   private void keepPassword(String password) throws IOException {

@@ -2,6 +2,7 @@ package dev.varve.dal.rocksdb;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.fail;
 
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
@@ -10,6 +11,7 @@ import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreContract;
 import dev.varve.dal.Stores;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.UrlFuzz;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
 import java.io.File;
@@ -59,5 +61,22 @@ public class RocksStoreTest extends StoreContract {
     assertThatThrownBy(() -> Stores.open("redis://me:secret@host/db?password=secret", conf))
         .hasMessageContaining("redis://host/db")
         .hasMessageNotContaining("secret");
+  }
+
+  @Test
+  public void anNdbUrlWithoutItsBackEndSaysWhatToInstall() {
+    assertThatThrownBy(() -> Stores.open("ndb://127.0.0.1:1186/varve", conf))
+        .hasMessageContainingAll("ClusterJ", "-Pndb");
+  }
+
+  @Test
+  public void anyUrlWithoutAStoreIsRefusedByName() throws IOException {
+    UrlFuzz.run(
+        "rocksdb:" + folder.newFolder() + "/in",
+        "/some/directory",
+        url -> {
+          Stores.open(url, conf).close();
+          fail("opened " + url);
+        });
   }
 }

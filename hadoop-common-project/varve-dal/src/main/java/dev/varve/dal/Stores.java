@@ -24,7 +24,9 @@ public final class Stores {
 
   /** The URL without its parameters and user, which may hold a password. */
   public static String describe(String url) {
-    return url.replaceFirst("(?s)[?;].*", "").replaceFirst("(?s)//.*@", "//");
+    return url.replaceFirst("//[^/]*@", "//")
+        .replaceFirst("(?s)[?;].*", "")
+        .replaceFirst("(?s)//.*@", "//");
   }
 
   private static StoreProvider providerFor(String url) throws StoreException {
@@ -34,6 +36,11 @@ public final class Stores {
         return provider;
       }
       known.add(provider.urlPrefix());
+    }
+    if (url.startsWith("ndb:")) {
+      throw new StoreException(
+          "This build has no NDB back end. Install the ClusterJ jar and libndbclient that match"
+              + " your cluster, and build with -Pndb -Dclusterj.jar=JAR; see docs/ndb.md");
     }
     throw new StoreException(
         "Unknown store URL '" + describe(url) + "': it must start with one of " + known);

@@ -4,6 +4,7 @@ import static dev.varve.dal.LockMode.EXCLUSIVE;
 import static dev.varve.dal.LockMode.SHARED;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.fail;
 
 import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
@@ -173,6 +174,90 @@ public abstract class StoreContract {
     runner.sweep(NUMBERS, row -> seen.add(row.value().getValue()));
     Collections.sort(seen);
     assertThat(seen).isEqualTo(LongStream.range(0, Limits.MAX_TRANSACTION_ROWS).boxed().toList());
+  }
+
+  @Test
+  public void theHeaviestTransactionCommitsAndIsReadInOneBatch() throws IOException {
+    int count = Limits.MAX_TRANSACTION_BYTES / Limits.MAX_VALUE_BYTES - 1;
+    List<RowId> rows = LongStream.range(0, count).mapToObj(i -> BLOBS.row(Key.of(i))).toList();
+    BytesValue large = blob(Limits.MAX_VALUE_BYTES - 4, 7);
+    runner.update(
+        tx -> {
+          for (RowId row : rows) {
+            tx.insert(BLOBS, row.key(), large);
+          }
+        });
+    runner.update(
+        tx -> {
+          tx.prefetch(rows);
+          for (RowId row : rows) {
+            assertThat(tx.read(BLOBS, row.key())).isEqualTo(large);
+            tx.delete(BLOBS, row.key());
+          }
+        });
+    runner.sweep(BLOBS, row -> fail("%s is left", row.key()));
+  }
+
+  @Test
+  public void aLargeValueIsNeverSeenHalfReplaced() throws Exception {
+    List<BytesValue> values = List.of(blob(30_000, 1), blob(30_000, 2), blob(9_000, 3), blob(9, 4));
+    runner.update(tx -> tx.put(BLOBS, A, values.get(0)));
+    Threads.race(
+        3,
+        thread -> {
+          for (int i = 0; i < 100; i++) {
+            BytesValue next = values.get(i % values.size());
+            if (thread == 0) {
+              runner.update(tx -> tx.put(BLOBS, A, next));
+            } else {
+              BytesValue seen =
+                  runner.read(tx -> thread == 1 ? tx.read(BLOBS, A) : tx.lock(BLOBS, A, SHARED));
+              assertThat(seen).isIn(values);
+            }
+          }
+        });
+  }
+
+  @Test
+  public void aBatchAnswersInTheOrderAskedWithNullForAbsentRows() throws IOException {
+    set(A, 1);
+    set(B, 2);
+    List<Key> keys = List.of(B, Key.of(3), A);
+    byte[][] expected = {Int64Value.of(2).toByteArray(), null, Int64Value.of(1).toByteArray()};
+    try (Session session = store.begin()) {
+      for (Visibility visibility : Visibility.values()) {
+        assertThat(session.read(keys.stream().map(NUMBERS::row).toList(), visibility))
+            .containsExactly(expected);
+      }
+      assertThat(session.lock(keys.stream().map(key -> Lock.on(NUMBERS, key, SHARED)).toList()))
+          .containsExactly(expected);
+    }
+  }
+
+  @Test
+  public void theBoundsOfAScanMayBeLongerThanAnyKey() throws IOException {
+    set(Key.of(5).add("a"), 1);
+    set(Key.of(5).add("c"), 3);
+    Key between = Key.of(5).add("b".repeat(3 * Limits.MAX_KEY_BYTES));
+    assertThat(scan(Range.prefix(Key.of(5), 9).after(between))).containsExactly(3L);
+    assertThat(scan(Range.prefix(Key.of(5), 9).before(between))).containsExactly(1L);
+  }
+
+  @Test
+  public void aSettledReadNeitherWaitsForItsOwnLocksNorKeepsAny() throws IOException {
+    set(A, 1);
+    set(B, 2);
+    List<Range> ranges = List.of(Range.prefix(Key.of(1), 9), Range.prefix(Key.of(2), 9));
+    runner.update(
+        tx -> {
+          tx.lock(NUMBERS, A, EXCLUSIVE);
+          assertThat(tx.readSettled(NUMBERS, A).getValue()).isEqualTo(1);
+          assertThat(tx.readSettled(NUMBERS, B)).isNotNull();
+          assertThat(tx.scanAll(NUMBERS, ranges, Visibility.SETTLED))
+              .allMatch(rows -> rows.size() == 1);
+          set(B, 3);
+        });
+    assertThat(get(B)).isEqualTo(3);
   }
 
   @Test
@@ -377,6 +462,12 @@ public abstract class StoreContract {
 
   private List<Long> scan(Range range) throws IOException {
     return values(runner.read(tx -> tx.scan(NUMBERS, range)));
+  }
+
+  private static BytesValue blob(int size, long seed) {
+    byte[] bytes = new byte[size];
+    new Random(seed).nextBytes(bytes);
+    return BytesValue.of(ByteString.copyFrom(bytes));
   }
 
   private static Int64Value plusOne(Int64Value value) {

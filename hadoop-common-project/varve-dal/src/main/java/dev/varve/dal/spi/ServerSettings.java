@@ -3,6 +3,8 @@ package dev.varve.dal.spi;
 import com.google.common.primitives.Ints;
 import dev.varve.dal.StoreException;
 import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.TimeUnit;
 import java.util.regex.Pattern;
 import org.apache.hadoop.conf.Configuration;
 import org.jspecify.annotations.Nullable;
@@ -18,7 +20,8 @@ public record ServerSettings(int connections, @Nullable String password) {
 
   private static final int DEFAULT_CONNECTIONS = 32;
   private static final int MOST_CONNECTIONS = 4_096;
-  private static final Pattern PASSWORD_IN_URL = Pattern.compile("(?is)password\\s*=|//[^?]*@");
+  private static final Pattern PASSWORD_IN_URL =
+      Pattern.compile("(?is)password\\s*=|//([^?]*|[^/]*)@");
 
   /** Reads the settings. A password in the URL is refused: URLs are shown in logs and on pages. */
   public static ServerSettings read(String url, Configuration conf) throws IOException {
@@ -31,6 +34,22 @@ public record ServerSettings(int connections, @Nullable String password) {
     char[] password = conf.getPassword(PASSWORD_KEY);
     return new ServerSettings(
         readConnections(conf), password == null ? null : new String(password));
+  }
+
+  /** Reads a back end's own time setting, which must be from a second to an hour. */
+  public static Duration readTime(Configuration conf, String key, Duration fallback)
+      throws StoreException {
+    String problem = key + " must be a time from 1s to 1h, not '" + conf.get(key) + "'";
+    try {
+      long millis =
+          conf.getTimeDuration(key, fallback.toSeconds(), TimeUnit.SECONDS, TimeUnit.MILLISECONDS);
+      if (millis < TimeUnit.SECONDS.toMillis(1) || millis > TimeUnit.HOURS.toMillis(1)) {
+        throw new StoreException(problem);
+      }
+      return Duration.ofMillis(millis);
+    } catch (NumberFormatException e) {
+      throw new StoreException(problem, e);
+    }
   }
 
   private static int readConnections(Configuration conf) throws StoreException {

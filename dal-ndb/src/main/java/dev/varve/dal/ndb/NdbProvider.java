@@ -1,0 +1,62 @@
+package dev.varve.dal.ndb;
+
+import dev.varve.dal.StoreException;
+import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.StoreProvider;
+import java.io.IOException;
+import java.time.Duration;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.conf.Configuration;
+
+/**
+ * Opens {@code ndb://MGM_HOST:PORT/DATABASE}. It names no class of ClusterJ, so that the other back
+ * ends can be found where ClusterJ is missing.
+ */
+@InterfaceAudience.Private
+public final class NdbProvider implements StoreProvider {
+  static final String DURABILITY_LAG_KEY = "dfs.varve.store.ndb.durability.lag";
+
+  /** Five times NDB's default interval between global checkpoints, as one can be slow to write. */
+  private static final Duration DEFAULT_DURABILITY_LAG = Duration.ofSeconds(10);
+
+  @Override
+  public String urlPrefix() {
+    return "ndb:";
+  }
+
+  @Override
+  public Store open(String url, Configuration conf, boolean create) throws IOException {
+    ServerSettings settings = ServerSettings.read(url, conf);
+    Duration lag = ServerSettings.readTime(conf, DURABILITY_LAG_KEY, DEFAULT_DURABILITY_LAG);
+    NdbUrl parsed = NdbUrl.parse(url);
+    checkInstalled();
+    Cluster cluster = Cluster.connect(parsed);
+    try {
+      Schema.prepare(cluster, parsed, settings, create);
+    } catch (StoreException e) {
+      cluster.close();
+      throw e;
+    }
+    return new NdbStore(cluster, settings.connections(), lag);
+  }
+
+  private static void checkInstalled() throws StoreException {
+    try {
+      Class.forName("com.mysql.clusterj.Session");
+      System.loadLibrary("ndbclient");
+    } catch (ClassNotFoundException e) {
+      throw new StoreException(
+          "An ndb:// store needs ClusterJ: put the clusterj jar of your cluster's version on the"
+              + " class path; see docs/ndb.md",
+          e);
+    } catch (UnsatisfiedLinkError e) {
+      throw new StoreException(
+          "An ndb:// store needs libndbclient: put the directory of your cluster's copy on"
+              + " LD_LIBRARY_PATH ("
+              + e.getMessage()
+              + ")",
+          e);
+    }
+  }
+}

@@ -1,0 +1,42 @@
+package dev.varve.dal.ndb;
+
+import com.mysql.clusterj.DynamicObject;
+import org.apache.hadoop.classification.InterfaceAudience;
+
+/** ClusterJ's view of a {@link Piece}. Public only because ClusterJ makes the instances. */
+@InterfaceAudience.Private
+public final class NdbRow extends DynamicObject {
+  static final String TABLE = "varve_rows";
+
+  private static final int TABLE_ID = 0;
+  private static final int PARTITION = 1;
+  private static final int KEY = 2;
+  private static final int VALUE_LENGTH = 3;
+  private static final int STAMP = 4;
+  private static final int BYTES = 5;
+
+  @Override
+  public String table() {
+    return TABLE;
+  }
+
+  void setAddress(Address address) {
+    set(TABLE_ID, address.table());
+    set(PARTITION, address.partition());
+    set(KEY, address.key());
+  }
+
+  void setContent(Piece piece) {
+    set(VALUE_LENGTH, piece.valueLength());
+    set(STAMP, piece.stamp());
+    set(BYTES, piece.bytes());
+  }
+
+  Address address() {
+    return new Address((Integer) get(TABLE_ID), (Long) get(PARTITION), (byte[]) get(KEY));
+  }
+
+  Piece toPiece(Address address) {
+    return new Piece(address, (Integer) get(VALUE_LENGTH), (Long) get(STAMP), (byte[]) get(BYTES));
+  }
+}

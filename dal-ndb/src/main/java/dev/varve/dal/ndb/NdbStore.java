@@ -1,0 +1,131 @@
+package dev.varve.dal.ndb;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import com.mysql.clusterj.LockMode;
+import dev.varve.dal.Backoff;
+import dev.varve.dal.ConflictException;
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.StoredRow;
+import dev.varve.dal.spi.Visibility;
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.Semaphore;
+
+/** A store in one database of an NDB cluster. */
+final class NdbStore implements Store {
+  private static final int PAGE = 500;
+  private static final Duration LONGEST_WAIT = Duration.ofSeconds(3);
+  private static final Duration PATIENCE = Duration.ofSeconds(30);
+
+  private interface Step<T> {
+    T run() throws StoreException;
+  }
+
+  private final Cluster cluster;
+  private final Semaphore admission;
+  private final Duration durabilityLag;
+
+  NdbStore(Cluster cluster, int transactions, Duration durabilityLag) {
+    this.cluster = cluster;
+    this.admission = new Semaphore(transactions);
+    this.durabilityLag = durabilityLag;
+  }
+
+  @Override
+  public NdbSession begin() throws StoreException {
+    if (!Uninterruptibles.tryAcquireUninterruptibly(admission, LONGEST_WAIT)) {
+      throw new ConflictException(
+          "Too many transactions are open in NDB; see " + ServerSettings.CONNECTIONS_KEY, null);
+    }
+    return new NdbSession(cluster, admission);
+  }
+
+  @Override
+  public void sweep(Table<?> table, Visitor visitor) throws IOException {
+    List<StoredRow> page = select(Selection.fromPartition(table, Long.MIN_VALUE, PAGE));
+    while (!page.isEmpty()) {
+      for (StoredRow row : page) {
+        if (!visitor.visit(row)) {
+          return;
+        }
+      }
+      page = pageAfter(table, page.get(page.size() - 1).key());
+    }
+  }
+
+  @Override
+  public void erase() throws StoreException {
+    boolean more = true;
+    while (more) {
+      more = patiently(this::eraseSome);
+    }
+  }
+
+  @Override
+  public Duration durabilityLag() {
+    return durabilityLag;
+  }
+
+  @Override
+  public void close() {
+    cluster.close();
+  }
+
+  /** ClusterJ cannot start a scan in the middle of one partition and go on into the next. */
+  private List<StoredRow> pageAfter(Table<?> table, Key last) throws StoreException {
+    Range restOfPartition = Range.prefix(Key.of(last.partition()), PAGE).after(last);
+    List<StoredRow> page = select(Selection.of(new Scan(table, restOfPartition)));
+    return page.isEmpty() && last.partition() < Long.MAX_VALUE
+        ? select(Selection.fromPartition(table, last.partition() + 1, PAGE))
+        : page;
+  }
+
+  private List<StoredRow> select(Selection selection) throws StoreException {
+    return patiently(
+        () -> {
+          try (NdbSession session = begin()) {
+            return session.select(selection, Visibility.COMMITTED, false);
+          }
+        });
+  }
+
+  private boolean eraseSome() throws StoreException {
+    try (NdbTransaction transaction = cluster.begin()) {
+      List<Piece> pieces = transaction.scan(Selection.anyPieces(PAGE), LockMode.READ_COMMITTED);
+      for (Piece piece : pieces) {
+        transaction.delete(piece.address());
+      }
+      transaction.commit();
+      return !pieces.isEmpty();
+    }
+  }
+
+  /**
+   * Repeats a step that is outside the runner's care, so that a data node's death does not end it.
+   */
+  private static <T> T patiently(Step<T> step) throws StoreException {
+    Backoff backoff = new Backoff();
+    while (true) {
+      try {
+        return step.run();
+      } catch (ConflictException e) {
+        if (backoff.hasLasted(PATIENCE)) {
+          throw e;
+        }
+      }
+      try {
+        backoff.pause();
+      } catch (InterruptedIOException e) {
+        throw new StoreException("Interrupted while waiting for NDB", e);
+      }
+    }
+  }
+}

@@ -1,0 +1,165 @@
+package dev.varve.dal.ndb;
+
+import com.google.common.collect.Lists;
+import com.mysql.clusterj.ClusterJException;
+import com.mysql.clusterj.LockMode;
+import com.mysql.clusterj.Session;
+import dev.varve.dal.StoreException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** One transaction of NDB, on pieces. Closing it rolls back what has not been committed. */
+final class NdbTransaction implements AutoCloseable {
+  private static final Logger LOG = LoggerFactory.getLogger(NdbTransaction.class);
+
+  /** Full pieces with the longest keys then fill under half of NDB's default send buffer. */
+  private static final int ROWS_PER_TRIP = 128;
+
+  private final Session session;
+  private final Cluster cluster;
+
+  /** Rows whose native buffers NDB may still use. */
+  private final List<NdbRow> inFlight = new ArrayList<>();
+
+  NdbTransaction(Session session, Cluster cluster) {
+    this.session = session;
+    this.cluster = cluster;
+    session.currentTransaction().begin();
+  }
+
+  /** Reads pieces, null where absent. NDB takes the locks of one call in no particular order. */
+  List<@Nullable Piece> load(List<Address> addresses, LockMode mode) throws StoreException {
+    List<@Nullable Piece> pieces = new ArrayList<>(addresses.size());
+    try {
+      session.setLockMode(mode);
+      for (List<Address> batch : Lists.partition(addresses, ROWS_PER_TRIP)) {
+        batch.forEach(address -> session.load(newRow(address)));
+        session.flush();
+        for (int i = 0; i < batch.size(); i++) {
+          pieces.add(loaded(inFlight.get(i), batch.get(i)));
+        }
+        releaseRows();
+      }
+    } catch (ClusterJException e) {
+      throw NdbError.of(e).beforeCommit();
+    }
+    return pieces;
+  }
+
+  List<Piece> scan(Selection selection, LockMode mode) throws StoreException {
+    try {
+      session.setLockMode(mode);
+      inFlight.addAll(selection.run(session));
+      List<Piece> pieces = inFlight.stream().map(row -> row.toPiece(row.address())).toList();
+      releaseRows();
+      return pieces;
+    } catch (ClusterJException e) {
+      throw NdbError.of(e).beforeCommit();
+    }
+  }
+
+  /** The whole value of the row that starts with the piece. */
+  byte[] valueOf(Piece first, LockMode mode) throws StoreException {
+    return first.count() == 1 ? first.bytes() : first.join(load(first.rest(), mode));
+  }
+
+  void insert(Piece piece) throws StoreException {
+    write(
+        piece.address(),
+        row -> {
+          row.setContent(piece);
+          session.persist(row);
+        });
+  }
+
+  void replace(Piece piece) throws StoreException {
+    write(
+        piece.address(),
+        row -> {
+          row.setContent(piece);
+          session.updatePersistent(row);
+        });
+  }
+
+  /** Deletes a piece, which has to exist. */
+  void delete(Address address) throws StoreException {
+    write(address, session::deletePersistent);
+  }
+
+  /** Sends the last batch of writes and the commit in one round trip. */
+  void commit() throws StoreException {
+    try {
+      session.currentTransaction().commit();
+    } catch (ClusterJException e) {
+      throw NdbError.of(e).atCommit();
+    }
+  }
+
+  @Override
+  public void close() {
+    try {
+      if (session.currentTransaction().isActive()) {
+        session.currentTransaction().rollback();
+      }
+    } catch (ClusterJException e) {
+      LOG.debug("The transaction had already ended", e);
+    }
+    releaseRows();
+    cluster.giveBack(session);
+  }
+
+  private static @Nullable Piece loaded(NdbRow row, Address address) throws StoreException {
+    NdbError error = NdbError.of(row);
+    if (error != null && !error.isAbsentRow()) {
+      throw error.beforeCommit();
+    }
+    return error == null ? row.toPiece(address) : null;
+  }
+
+  private void write(Address address, Consumer<NdbRow> operation) throws StoreException {
+    if (inFlight.size() == ROWS_PER_TRIP) {
+      flushWrites();
+    }
+    try {
+      operation.accept(newRow(address));
+    } catch (ClusterJException e) {
+      throw NdbError.of(e).beforeCommit();
+    }
+  }
+
+  /** Unlike a commit, a flush carries on past a write that fails, so each has to be looked at. */
+  private void flushWrites() throws StoreException {
+    NdbError failure = null;
+    try {
+      session.flush();
+    } catch (ClusterJException e) {
+      failure = NdbError.of(e);
+    }
+    for (NdbRow row : inFlight) {
+      if (failure == null || !failure.isClassified()) {
+        NdbError ofRow = NdbError.of(row);
+        failure = ofRow == null ? failure : ofRow;
+      }
+    }
+    if (failure != null) {
+      throw failure.beforeCommit();
+    }
+    releaseRows();
+  }
+
+  private NdbRow newRow(Address address) {
+    NdbRow row = session.newInstance(NdbRow.class);
+    inFlight.add(row);
+    row.setAddress(address);
+    return row;
+  }
+
+  private void releaseRows() {
+    inFlight.forEach(session::release);
+    inFlight.clear();
+  }
+}

@@ -1,0 +1,63 @@
+package dev.varve.dal.ndb;
+
+import dev.varve.dal.ConflictException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A row in NDB: a value, or a part of one that is too long for a row. A BLOB column would do the
+ * splitting, but would make every read take a lock.
+ *
+ * @param valueLength of the whole value
+ * @param stamp the same in all the pieces that were written together, since a reader without a lock
+ *     can meet old ones and new ones
+ */
+@SuppressWarnings("ArrayRecordComponent") // Never compared.
+record Piece(Address address, int valueLength, long stamp, byte[] bytes) {
+  /**
+   * Well below NDB's limit, because ClusterJ sets aside this much for every row that it handles.
+   */
+  static final int MAX_BYTES = 4_000;
+
+  static List<Piece> split(Address row, byte[] value) {
+    long stamp = ThreadLocalRandom.current().nextLong();
+    List<Piece> pieces = new ArrayList<>();
+    for (int number = 0; number < countFor(value.length); number++) {
+      int start = number * MAX_BYTES;
+      byte[] bytes = Arrays.copyOfRange(value, start, Math.min(start + MAX_BYTES, value.length));
+      pieces.add(new Piece(row.piece(number), value.length, stamp, bytes));
+    }
+    return pieces;
+  }
+
+  /** How many pieces the value has. */
+  int count() {
+    return countFor(valueLength);
+  }
+
+  /** The addresses of the pieces that follow this first one. */
+  List<Address> rest() {
+    return IntStream.range(1, count()).mapToObj(address::piece).toList();
+  }
+
+  /** The whole value, from this first piece and what was found at the addresses of the rest. */
+  byte[] join(List<@Nullable Piece> rest) throws ConflictException {
+    ByteBuffer value = ByteBuffer.allocate(valueLength).put(bytes);
+    for (Piece next : rest) {
+      if (next == null || next.stamp != stamp) {
+        throw new ConflictException("A long row changed while it was being read", null);
+      }
+      value.put(next.bytes);
+    }
+    return value.array();
+  }
+
+  private static int countFor(int valueLength) {
+    return Math.max(1, (valueLength + MAX_BYTES - 1) / MAX_BYTES);
+  }
+}
