@@ -17,9 +17,12 @@ import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.ops.AclCalls;
 import dev.varve.namenode.ops.AttributeCalls;
+import dev.varve.namenode.ops.ConcatCalls;
 import dev.varve.namenode.ops.DirectoryCalls;
 import dev.varve.namenode.ops.ListingCalls;
+import dev.varve.namenode.ops.OpenFileCalls;
 import dev.varve.namenode.ops.OpeningCalls;
 import dev.varve.namenode.ops.Operations;
 import dev.varve.namenode.ops.Removals;
@@ -27,8 +30,11 @@ import dev.varve.namenode.ops.RenameCalls;
 import dev.varve.namenode.ops.SnapshotAdministration;
 import dev.varve.namenode.ops.SnapshotCalls;
 import dev.varve.namenode.ops.StatusCalls;
+import dev.varve.namenode.ops.StoragePolicyCalls;
 import dev.varve.namenode.ops.SummaryCalls;
+import dev.varve.namenode.ops.SymlinkCalls;
 import dev.varve.namenode.ops.WriterCalls;
+import dev.varve.namenode.ops.XAttrCalls;
 import dev.varve.namenode.snapshot.Clones;
 import dev.varve.namenode.snapshot.Reclaim;
 import dev.varve.namenode.snapshot.Rollbacks;
@@ -110,6 +116,12 @@ public final class FSNamesystem implements Closeable {
             new AttributeCalls(operations, files.reshaping(), files.limits()),
             new OpeningCalls(conf, operations, files),
             new WriterCalls(operations, files),
+            new AclCalls(conf, operations),
+            new XAttrCalls(conf, operations),
+            new SymlinkCalls(operations),
+            new StoragePolicyCalls(conf, operations),
+            new ConcatCalls(operations, files.concatenation()),
+            new OpenFileCalls(conf, operations, files.locations()),
             snapshotCalls);
     snapshotProtocol = new SnapshotAdministration(operations, snapshotCalls, rollbacks, clones);
 

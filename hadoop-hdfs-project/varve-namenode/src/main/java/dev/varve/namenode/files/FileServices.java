@@ -15,6 +15,7 @@ public record FileServices(
     Leases leases,
     BlockWriting writing,
     Reshaping reshaping,
+    Concatenation concatenation,
     Graveyard graveyard) {
   public static FileServices create(
       Configuration conf, Namespaces namespaces, Jobs jobs, Blocks blocks, Clock clock) {
@@ -22,7 +23,9 @@ public record FileServices(
     OpenFiles openFiles = new OpenFiles(blocks);
     Reshaping reshaping = new Reshaping(jobs);
     Graveyard graveyard = new Graveyard(jobs, openFiles);
+    Concatenation concatenation = new Concatenation(jobs, graveyard);
     jobs.employ(reshaping);
+    jobs.employ(concatenation);
     jobs.employ(graveyard);
     return new FileServices(
         blocks,
@@ -32,6 +35,7 @@ public record FileServices(
         new Leases(conf, namespaces, blocks, clock),
         new BlockWriting(blocks, limits),
         reshaping,
+        concatenation,
         graveyard);
   }
 }

@@ -28,6 +28,8 @@ import java.util.List;
 public final class Graveyard implements Worker<PurgeState> {
   public static final JobKind<PurgeState> KIND = new JobKind<>("purge", PurgeState.parser());
 
+  private static final long XATTR_WEIGHT = 8;
+
   private final Jobs jobs;
   private final OpenFiles openFiles;
 
@@ -40,7 +42,7 @@ public final class Graveyard implements Worker<PurgeState> {
   public void remove(Namespace namespace, Node node) throws IOException {
     SnapshotRoots.requireNoneWithin(namespace, node);
     int rows = rowsOf(node);
-    if (!node.hasChildren() && Extents.fitOneTransaction(node, rows)) {
+    if (!node.hasChildren() && Extents.fitOneTransaction(node, weightOf(node))) {
       erase(namespace, node, rows);
       return;
     }
@@ -75,6 +77,7 @@ public final class Graveyard implements Worker<PurgeState> {
                 .scan(Tables.ENTRIES, current.id(), Tables.entry(current.id(), after), budget));
       }
       Node next = page.isEmpty() ? current : namespace.node(current, page.remove());
+      requireThawed(next);
       if (next.id() != current.id() && next.hasChildren()) {
         current = next;
         after = "";
@@ -97,9 +100,7 @@ public final class Graveyard implements Worker<PurgeState> {
 
   /** Removes up to so many of a childless inode's rows, and the inode if those were all. */
   private boolean erase(Namespace namespace, Node node, int limit) throws IOException {
-    if (node.live().getFrozenBy() != 0) {
-      throw new FrozenException(node.live().getFrozenBy());
-    }
+    requireThawed(node);
     openFiles.revoke(namespace, node);
     boolean emptied =
         removeRows(namespace, node, Tables.EXTENTS, node.inode().getExtentCount(), limit)
@@ -121,6 +122,17 @@ public final class Graveyard implements Worker<PurgeState> {
       namespace.write(owner, table, row.key(), row.value(), null);
     }
     return rows.size() == count || rows.size() < limit;
+  }
+
+  /** An inode's rows, with an extended attribute counting for as many as it can be larger. */
+  static long weightOf(Node node) {
+    return node.inode().getExtentCount() + XATTR_WEIGHT * node.inode().getXattrCount();
+  }
+
+  private static void requireThawed(Node node) throws FrozenException {
+    if (node.live().getFrozenBy() != 0) {
+      throw new FrozenException(node.live().getFrozenBy());
+    }
   }
 
   private static int rowsOf(Node node) {

@@ -40,6 +40,9 @@ public record Caller(
     if (owns(inode)) {
       return mode.getUserAction().implies(access);
     }
+    if (inode.getAclCount() > 0) {
+      return Acl.accessOf(inode).admits(this, inode.getGroup(), access);
+    }
     return (isMemberOf(inode.getGroup()) ? mode.getGroupAction() : mode.getOtherAction())
         .implies(access);
   }

@@ -46,12 +46,14 @@ public final class Locker {
   }
 
   /** Looks a name up in a directory that is locked exclusively. */
-  public Lookup beneath(Lookup directory, String name) throws IOException {
+  public Lookup beneath(Lookup directory, String name, Intent intent) throws IOException {
     Node parent = directory.existing();
     Key key = Tables.entry(parent.id(), name);
-    Inode child = tree.live().read(Tables.ENTRIES, key);
+    Inode child = NamespaceLimits.fitsInKey(name) ? tree.live().read(Tables.ENTRIES, key) : null;
     return lookup(
-        directory.path().child(name), child == null ? parent : tree.liveNode(parent, key, child));
+            directory.path().child(name),
+            child == null ? parent : tree.liveNode(parent, key, child))
+        .traversed(tree.caller(), intent);
   }
 
   public List<Lookup> paths(List<Wanted> wanted) throws IOException {

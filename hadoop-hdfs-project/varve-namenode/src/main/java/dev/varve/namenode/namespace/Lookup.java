@@ -12,6 +12,9 @@ import org.jspecify.annotations.Nullable;
 
 /** What was found along a path. */
 public final class Lookup {
+  /** A complaint for {@link #existing(String)}. */
+  public static final String CANNOT_FIND = "cannot find ";
+
   private final HdfsPath path;
   private final Node nearest;
   private final int missing;

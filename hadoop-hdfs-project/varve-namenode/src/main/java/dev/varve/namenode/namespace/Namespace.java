@@ -23,6 +23,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.UnaryOperator;
+import org.apache.hadoop.fs.permission.FsPermission;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -92,6 +93,11 @@ public final class Namespace {
   /** The live node of an entry that was just read beneath a lock. */
   public Node node(Node parent, Row<Inode> entry) {
     return tree.liveNode(parent, entry.key(), entry.value());
+  }
+
+  /** An inode as the caller would create it in the directory, with the ACL that it inherits. */
+  public Inode.Builder childOf(Node parent, InodeType type, FsPermission permission) {
+    return limits.inherit(parent, Inodes.childOf(parent, type, caller(), permission), permission);
   }
 
   /** Creates an inode with a new id. A null parent makes it the top of a hidden tree. */

@@ -2,21 +2,26 @@ package dev.varve.namenode.namespace;
 
 import static com.google.common.base.Preconditions.checkArgument;
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
 
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.FSLimitException.MaxDirectoryItemsExceededException;
 import org.apache.hadoop.hdfs.protocol.FSLimitException.PathComponentTooLongException;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 
-/** Which names, and how many, a directory accepts. */
+/** Which names, and how many, a directory accepts, and how it passes its default ACL on. */
 public final class NamespaceLimits {
   /** Whatever the settings say, as a name is part of keys. */
   private static final int LONGEST_NAME = 1_024;
 
   private final int longestName;
   private final int mostChildren;
+  private final boolean defaultAclOverridesUmask;
 
   NamespaceLimits(Configuration conf) {
     int configured =
@@ -28,6 +33,10 @@ public final class NamespaceLimits {
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY,
             DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_DEFAULT);
+    defaultAclOverridesUmask =
+        conf.getBoolean(
+            DFSConfigKeys.DFS_NAMENODE_POSIX_ACL_INHERITANCE_ENABLED_KEY,
+            DFSConfigKeys.DFS_NAMENODE_POSIX_ACL_INHERITANCE_ENABLED_DEFAULT);
     checkArgument(
         mostChildren > 0,
         "%s must be positive",
@@ -56,6 +65,20 @@ public final class NamespaceLimits {
     if (length > longestName) {
       throw new PathComponentTooLongException(longestName, length, parent.path(), name);
     }
+  }
+
+  /** Gives a new file or directory what it inherits of its parent's ACL. */
+  Inode.Builder inherit(Node parent, Inode.Builder child, FsPermission asked) {
+    Acl defaults = Acl.defaultOf(parent.inode());
+    if (defaults.isEmpty() || child.getType() == InodeType.SYMLINK) {
+      return child;
+    }
+    FsPermission mode =
+        defaultAclOverridesUmask ? requireNonNullElse(asked.getUnmasked(), asked) : asked;
+    return Acl.store(
+        child.setMode(mode.toShort()),
+        defaults.limitedTo(mode),
+        child.getType() == InodeType.DIRECTORY ? defaults : Acl.NONE);
   }
 
   void checkRoom(Node directory, int children) throws MaxDirectoryItemsExceededException {

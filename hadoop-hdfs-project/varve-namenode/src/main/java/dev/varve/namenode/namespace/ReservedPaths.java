@@ -29,6 +29,13 @@ public final class ReservedPaths {
     return path.depth() == 1 && path.name().equals(RESERVED);
   }
 
+  /**
+   * Whether a text, which need not be a valid path, names {@code /.reserved} or something in it.
+   */
+  public static boolean isReserved(String path) {
+    return (path + "/").startsWith("/" + RESERVED + "/");
+  }
+
   public static boolean isRaw(HdfsPath path) {
     return isUnder(path, RAW);
   }

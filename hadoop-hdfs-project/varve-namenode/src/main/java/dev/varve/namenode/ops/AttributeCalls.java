@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Changes an inode's mode, owner, times and replication. */
 public final class AttributeCalls {
-  private static final long UNCHANGED = -1;
+
   private static final int LONGEST_PRINCIPAL = 1_024;
 
   private final Operations operations;
@@ -73,16 +73,17 @@ public final class AttributeCalls {
         });
   }
 
+  /** A negative time stays as it is. */
   public void setTimes(String src, long mtime, long atime) throws IOException {
     operations.update(
         Call.of("setTimes", "set times", src),
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).existing();
           namespace.caller().require(node, FsAction.WRITE);
-          if (mtime != UNCHANGED) {
+          if (mtime >= 0) {
             namespace.setModificationTime(node, mtime);
           }
-          namespace.update(node, inode -> atime == UNCHANGED ? inode : inode.setAccessTime(atime));
+          namespace.update(node, inode -> atime < 0 ? inode : inode.setAccessTime(atime));
         });
   }
 

@@ -3,7 +3,6 @@ package dev.varve.namenode.ops;
 import static java.util.Objects.requireNonNull;
 
 import dev.varve.namenode.namespace.HdfsPath;
-import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
@@ -37,11 +36,7 @@ final class NewEntries {
 
   static Node directory(Namespace namespace, Node parent, String name, FsPermission permission)
       throws IOException {
-    return add(
-        namespace,
-        parent,
-        name,
-        Inodes.childOf(parent, InodeType.DIRECTORY, namespace.caller(), permission));
+    return add(namespace, parent, name, namespace.childOf(parent, InodeType.DIRECTORY, permission));
   }
 
   static Node add(Namespace namespace, Node parent, String name, Inode.Builder inode)

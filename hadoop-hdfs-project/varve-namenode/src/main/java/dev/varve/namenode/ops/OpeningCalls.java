@@ -24,13 +24,11 @@ import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
-import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.LastBlockWithStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.RecoveryInProgressException;
-import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.apache.hadoop.io.EnumSetWritable;
 import org.apache.hadoop.io.erasurecode.ErasureCodeConstants;
@@ -38,8 +36,7 @@ import org.jspecify.annotations.Nullable;
 
 /** The calls that need a file to have no other writer. */
 public final class OpeningCalls {
-  private static final BlockStoragePolicySuite POLICIES =
-      BlockStoragePolicySuite.createDefaultSuite();
+
   private static final int LONGEST_CLIENT_NAME = 1_024;
 
   private interface Attempt<T> {
@@ -48,11 +45,13 @@ public final class OpeningCalls {
 
   private final Operations operations;
   private final FileServices files;
+  private final StoragePolicyCalls policies;
   private final int bytesPerChecksum;
 
   public OpeningCalls(Configuration conf, Operations operations, FileServices files) {
     this.operations = operations;
     this.files = files;
+    this.policies = new StoragePolicyCalls(conf, operations);
     this.bytesPerChecksum =
         conf.getInt(
             DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT);
@@ -105,12 +104,13 @@ public final class OpeningCalls {
                           namespace,
                           parent,
                           lookup.path().name(),
-                          Inodes.childOf(parent, InodeType.FILE, namespace.caller(), masked)
+                          namespace
+                              .childOf(parent, InodeType.FILE, masked)
                               .setReplication(replication)
                               .setBlockSize(blockSize)
                               .setAccessTime(namespace.now())
                               .setStoragePolicy(
-                                  policyOfNewFile(parent, flags.get(), storagePolicy)));
+                                  policies.ofNewFile(parent, flags.get(), storagePolicy)));
                   files.openFiles().open(namespace, file, clientName);
                   return Statuses.of(file).build();
                 }));
@@ -242,23 +242,6 @@ public final class OpeningCalls {
     } else if (flags.contains(CreateFlag.OVERWRITE)) {
       namespace.caller().require(old, FsAction.WRITE);
     }
-  }
-
-  private static byte policyOfNewFile(Node parent, Set<CreateFlag> flags, @Nullable String name) {
-    if (flags.contains(CreateFlag.LAZY_PERSIST)) {
-      return HdfsConstants.MEMORY_STORAGE_POLICY_ID;
-    }
-    if (Strings.isNullOrEmpty(name)) {
-      BlockStoragePolicy inherited = POLICIES.getPolicy(parent.storagePolicy());
-      return inherited.isCopyOnCreateFile()
-          ? inherited.getId()
-          : HdfsConstants.BLOCK_STORAGE_POLICY_ID_UNSPECIFIED;
-    }
-    BlockStoragePolicy named = POLICIES.getPolicy(name);
-    if (named == null) {
-      throw new HadoopIllegalArgumentException("Cannot find a block policy with the name " + name);
-    }
-    return named.getId();
   }
 
   private static void checkClientName(String name) {

@@ -75,6 +75,10 @@ public final class Operations {
                     / 2));
   }
 
+  boolean checksPermissions() {
+    return checksPermissions;
+  }
+
   Caller caller() throws IOException {
     UserGroupInformation user = Superusers.caller();
     boolean isSuperuser = superusers.includes(user);

@@ -41,7 +41,8 @@ public final class RenameCalls {
           Lookup destination = paths.get(1);
           Node there = destination.found();
           if (there != null && there.isDirectory() && source.path().depth() > 0) {
-            destination = namespace.lock().beneath(destination, source.path().name());
+            destination =
+                namespace.lock().beneath(destination, source.path().name(), Intent.NEW_ENTRY);
           }
           checkPermissions(namespace, source, destination);
           Node node = source.found();

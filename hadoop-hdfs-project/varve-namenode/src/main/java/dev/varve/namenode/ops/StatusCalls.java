@@ -3,6 +3,7 @@ package dev.varve.namenode.ops;
 import static com.google.common.base.Preconditions.checkArgument;
 
 import dev.varve.namenode.files.Locations;
+import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
@@ -67,7 +68,7 @@ public final class StatusCalls {
                         return Statuses.of(node);
                       }
                       if (needBlockToken) {
-                        tree.caller().require(node, FsAction.READ);
+                        requireReadable(tree.caller(), node);
                       }
                       return Statuses.of(node)
                           .locations(
@@ -90,7 +91,7 @@ public final class StatusCalls {
             Call.of("open", src),
             tree -> {
               Node file = tree.look(src, Intent.TARGET).file();
-              tree.caller().require(file, FsAction.READ);
+              requireReadable(tree.caller(), file);
               return new Opened(
                   locations.of(tree, file, offset, length, AccessMode.READ),
                   file.id(),
@@ -126,6 +127,13 @@ public final class StatusCalls {
           tree.caller().require(tree.look(src, Intent.TARGET).existing("Path not found: "), mode);
           return true;
         });
+  }
+
+  private void requireReadable(Caller caller, Node file) throws IOException {
+    caller.require(file, FsAction.READ);
+    if (operations.checksPermissions()) {
+      XAttrCalls.requireNotBarred(caller, file);
+    }
   }
 
   private boolean accessIsNews(Node file) {

@@ -50,6 +50,9 @@ final class Statuses {
   private static HdfsFileStatus.Builder of(Node node, @Nullable Directory directory) {
     Inode inode = node.inode();
     EnumSet<Flags> flags = EnumSet.noneOf(Flags.class);
+    if (inode.getAclCount() > 0) {
+      flags.add(Flags.HAS_ACL);
+    }
     if (node.live().getSnapshottable()) {
       flags.add(Flags.SNAPSHOT_ENABLED);
     }

@@ -1,0 +1,168 @@
+package dev.varve.namenode.files;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Lists;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.files.rows.ConcatState;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import java.io.IOException;
+import java.util.List;
+
+/**
+ * Appends files to another in their directory, and removes them. No byte moves: the target takes
+ * over their extents. If there are many a job does it while the files hold still. It writes the
+ * extents where the target does not count them yet, so that readers see the target grow in one
+ * step, and only then removes the sources.
+ */
+public final class Concatenation implements Worker<ConcatState> {
+  /** As many ids as are sure to fit into a job's row. */
+  public static final int MOST_SOURCES = 10_000;
+
+  private static final JobKind<ConcatState> KIND = new JobKind<>("concat", ConcatState.parser());
+
+  /** With more sources than this their directory holds still instead, which takes one row. */
+  private static final int MOST_FROZEN = 1_000;
+
+  /** A source's entry, place and tombstone. */
+  private static final int ROWS_PER_SOURCE = 3;
+
+  private final Jobs jobs;
+  private final Graveyard graveyard;
+
+  public Concatenation(Jobs jobs, Graveyard graveyard) {
+    this.jobs = jobs;
+    this.graveyard = graveyard;
+  }
+
+  /**
+   * Joins closed files whose directory is locked exclusively.
+   *
+   * @return the job that finishes the work, or 0 if it is done
+   */
+  public long join(Namespace namespace, Node target, List<Node> sources) throws IOException {
+    Node directory = requireNonNull(target.parent());
+    ConcatState.Builder state =
+        ConcatState.newBuilder()
+            .setDirectory(directory.id())
+            .setTarget(target.id())
+            .addAllSources(Lists.transform(sources, Node::id))
+            .setExtentCount(target.inode().getExtentCount())
+            .setLength(target.inode().getLength());
+    long rows =
+        sources.stream().mapToLong(source -> source.inode().getExtentCount() + cost(source)).sum();
+    if (sources.stream().allMatch(source -> Extents.fitOneTransaction(source, rows))
+        && Extents.fitOneTransaction(target, rows)) {
+      append(namespace, target, state, (int) rows);
+      removeSources(namespace, state, (int) rows);
+      return 0;
+    }
+    long job = jobs.start(namespace.tx(), KIND, state.build());
+    Freezes.freeze(namespace, target, job);
+    for (Node held : sources.size() > MOST_FROZEN ? List.of(directory) : sources) {
+      Freezes.freeze(namespace, held, job);
+    }
+    return job;
+  }
+
+  @Override
+  public JobKind<ConcatState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public Progress<ConcatState> step(Step step, ConcatState before) throws IOException {
+    Namespace namespace = step.namespace();
+    Node directory =
+        requireNonNull(namespace.lock().inode(before.getDirectory(), LockMode.EXCLUSIVE));
+    Node target = requireNonNull(step.tree().find(before.getTarget()));
+    ConcatState.Builder state = before.toBuilder();
+    if (state.getAppended() < state.getSourcesCount()) {
+      append(namespace, target, state, step.size());
+    } else {
+      removeSources(namespace, state, step.size());
+    }
+    if (state.getRemoved() < state.getSourcesCount()) {
+      return Progress.more(state.build()).counting(step.size());
+    }
+    Freezes.thaw(namespace, target);
+    if (directory.live().getFrozenBy() != 0) {
+      Freezes.thaw(namespace, directory);
+    }
+    return Progress.finished(state.build());
+  }
+
+  private static void append(Namespace namespace, Node target, ConcatState.Builder state, int limit)
+      throws IOException {
+    int budget = limit;
+    while (budget > 0 && state.getAppended() < state.getSourcesCount()) {
+      Node source = requireNonNull(namespace.tree().find(state.getSources(state.getAppended())));
+      int left = source.inode().getExtentCount() - state.getNextIndex();
+      int count = Math.min(budget, left);
+      List<Row<FileExtent>> page = Extents.page(source, state.getNextIndex(), count);
+      if (page.size() != count) {
+        throw new StoreException("Inode " + source.id() + " lacks some of its extents");
+      }
+      for (Row<FileExtent> row : page) {
+        FileExtent moved =
+            row.value().toBuilder()
+                .setOffset(state.getLength())
+                .setReplication(target.inode().getReplication())
+                .build();
+        namespace.write(
+            target,
+            Tables.EXTENTS,
+            Tables.extent(target.id(), state.getExtentCount()),
+            null,
+            moved);
+        state.setExtentCount(state.getExtentCount() + 1).setLength(Extents.endOf(moved));
+      }
+      budget -= count;
+      if (count < left) {
+        state.setNextIndex(state.getNextIndex() + count);
+      } else {
+        state.setAppended(state.getAppended() + 1).clearNextIndex();
+      }
+    }
+    if (state.getAppended() == state.getSourcesCount()) {
+      namespace.update(
+          target,
+          inode ->
+              inode
+                  .setExtentCount(state.getExtentCount())
+                  .setLength(state.getLength())
+                  .setModificationTime(namespace.now()));
+      namespace.setModificationTime(requireNonNull(target.parent()), namespace.now());
+    }
+  }
+
+  private void removeSources(Namespace namespace, ConcatState.Builder state, int limit)
+      throws IOException {
+    long budget = limit;
+    while (budget > 0 && state.getRemoved() < state.getSourcesCount()) {
+      Node source = requireNonNull(namespace.tree().find(state.getSources(state.getRemoved())));
+      if (source.live().getFrozenBy() != 0) {
+        Freezes.thaw(namespace, source);
+      }
+      graveyard.remove(namespace, source);
+      budget -= cost(source);
+      state.setRemoved(state.getRemoved() + 1);
+    }
+  }
+
+  /** Of removing a source, in rows. */
+  private static long cost(Node source) {
+    return ROWS_PER_SOURCE + Graveyard.weightOf(source);
+  }
+}

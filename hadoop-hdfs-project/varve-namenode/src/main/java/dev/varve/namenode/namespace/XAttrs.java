@@ -1,0 +1,52 @@
+package dev.varve.namenode.namespace;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.hash.Hashing;
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Key;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.rows.ExtendedAttribute;
+import java.io.IOException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** An inode's extended attributes. A name may be too long for a key, so its hash is the key. */
+public final class XAttrs {
+  /** Of all namespaces together and whatever the settings say, so that one scan reads them. */
+  public static final int MOST = 1_024;
+
+  private XAttrs() {}
+
+  public static List<ExtendedAttribute> all(Node node) throws StoreException {
+    return node.inode().getXattrCount() == 0
+        ? List.of()
+        : node.view().scan(Tables.XATTRS, node.id(), null, MOST).stream().map(Row::value).toList();
+  }
+
+  /** The name includes its namespace, as in {@code user.colour}. */
+  public static @Nullable ExtendedAttribute find(Node node, String name) throws StoreException {
+    return node.inode().getXattrCount() == 0
+        ? null
+        : node.view().read(Tables.XATTRS, key(node.id(), name));
+  }
+
+  public static Key key(long inode, String name) {
+    return Key.of(inode)
+        .add(ByteString.copyFrom(Hashing.sha256().hashString(name, UTF_8).asBytes()));
+  }
+
+  /** Changes one attribute of a locked inode. Null stands for an absent one. */
+  public static void write(
+      Namespace namespace,
+      Node node,
+      String name,
+      @Nullable ExtendedAttribute before,
+      @Nullable ExtendedAttribute after)
+      throws IOException {
+    int more = (after == null ? 0 : 1) - (before == null ? 0 : 1);
+    namespace.write(node, Tables.XATTRS, key(node.id(), name), before, after);
+    namespace.update(node, inode -> inode.setXattrCount(inode.getXattrCount() + more));
+  }
+}

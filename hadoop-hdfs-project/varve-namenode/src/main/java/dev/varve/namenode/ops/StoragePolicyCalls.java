@@ -1,0 +1,135 @@
+package dev.varve.namenode.ops;
+
+import com.google.common.base.Strings;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Node;
+import java.io.IOException;
+import java.util.Set;
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CreateFlag;
+import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
+import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
+import org.jspecify.annotations.Nullable;
+
+/** Says on which kinds of storage a file's blocks belong. The stock mover takes them there. */
+public final class StoragePolicyCalls {
+  private static final String MISSING = "File/Directory does not exist: ";
+
+  private final Operations operations;
+  private final BlockStoragePolicySuite policies;
+  private final boolean enabled;
+  private final boolean superuserOnly;
+
+  public StoragePolicyCalls(Configuration conf, Operations operations) {
+    this.operations = operations;
+    this.policies = BlockStoragePolicySuite.createDefaultSuite(conf);
+    this.enabled =
+        conf.getBoolean(
+            DFSConfigKeys.DFS_STORAGE_POLICY_ENABLED_KEY,
+            DFSConfigKeys.DFS_STORAGE_POLICY_ENABLED_DEFAULT);
+    this.superuserOnly =
+        conf.getBoolean(
+            DFSConfigKeys.DFS_STORAGE_POLICY_PERMISSIONS_SUPERUSER_ONLY_KEY,
+            DFSConfigKeys.DFS_STORAGE_POLICY_PERMISSIONS_SUPERUSER_ONLY_DEFAULT);
+  }
+
+  public BlockStoragePolicy[] getStoragePolicies() {
+    return policies.getAllPolicies();
+  }
+
+  public BlockStoragePolicy getStoragePolicy(String src) throws IOException {
+    return operations.read(
+        Call.unaudited("get the storage policy of", src),
+        tree -> {
+          Node node = tree.look(src, Intent.ENTRY).existing(MISSING);
+          tree.caller().require(node, FsAction.READ);
+          if (node.isSymlink()) {
+            throw new UnsupportedOperationException(
+                "A symbolic link has no storage policy: " + src);
+          }
+          return policies.getPolicy(node.storagePolicy());
+        });
+  }
+
+  public void setStoragePolicy(String src, String name) throws IOException {
+    checkEnabled("set");
+    change(Call.of("setStoragePolicy", "set storage policy for", src), named(name).getId());
+  }
+
+  public void unsetStoragePolicy(String src) throws IOException {
+    checkEnabled("unset");
+    change(
+        Call.of("unsetStoragePolicy", "unset storage policy for", src),
+        HdfsConstants.BLOCK_STORAGE_POLICY_ID_UNSPECIFIED);
+  }
+
+  public void satisfyStoragePolicy(String src) throws IOException {
+    checkEnabled("satisfy");
+    throw new UnsupportedActionException(
+        "Cannot request to satisfy storage policy when storage policy satisfier feature has been"
+            + " disabled. Varve has no satisfier: run hdfs mover.");
+  }
+
+  /** The policy that a new file gets for its own; most get none, and follow their directory. */
+  byte ofNewFile(Node parent, Set<CreateFlag> flags, @Nullable String name) {
+    if (flags.contains(CreateFlag.LAZY_PERSIST)) {
+      return HdfsConstants.MEMORY_STORAGE_POLICY_ID;
+    }
+    if (!Strings.isNullOrEmpty(name)) {
+      return named(name).getId();
+    }
+    BlockStoragePolicy inherited = policies.getPolicy(parent.storagePolicy());
+    return inherited.isCopyOnCreateFile()
+        ? inherited.getId()
+        : HdfsConstants.BLOCK_STORAGE_POLICY_ID_UNSPECIFIED;
+  }
+
+  private void change(Call call, byte policy) throws IOException {
+    operations.update(
+        call,
+        namespace -> {
+          if (superuserOnly) {
+            namespace.caller().requireSuperuser(call.command());
+          }
+          Node node = namespace.lock().path(call.path(), Intent.TARGET).existing(MISSING);
+          namespace.caller().require(node, FsAction.WRITE);
+          if (node.isFile()) {
+            checkChangeable(node, policies.getPolicy(policy));
+          }
+          namespace.update(node, inode -> inode.setStoragePolicy(policy));
+        });
+  }
+
+  private void checkChangeable(Node file, BlockStoragePolicy wanted) {
+    if (wanted.isCopyOnCreateFile()) {
+      throw new HadoopIllegalArgumentException(
+          "Policy " + wanted + " cannot be set after file creation.");
+    }
+    BlockStoragePolicy own = policies.getPolicy((byte) file.inode().getStoragePolicy());
+    if (own.isCopyOnCreateFile()) {
+      throw new HadoopIllegalArgumentException(
+          "Existing policy " + own.getName() + " cannot be changed after file creation.");
+    }
+  }
+
+  private BlockStoragePolicy named(String name) {
+    BlockStoragePolicy policy = policies.getPolicy(name);
+    if (policy == null) {
+      throw new HadoopIllegalArgumentException("Cannot find a block policy with the name " + name);
+    }
+    return policy;
+  }
+
+  private void checkEnabled(String verb) throws IOException {
+    if (!enabled) {
+      throw new IOException(
+          "Failed to %s storage policy since %s is set to false."
+              .formatted(verb, DFSConfigKeys.DFS_STORAGE_POLICY_ENABLED_KEY));
+    }
+  }
+}
