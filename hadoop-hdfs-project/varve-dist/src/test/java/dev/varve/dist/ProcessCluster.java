@@ -1,0 +1,174 @@
+package dev.varve.dist;
+
+import com.google.common.collect.Iterables;
+import com.google.common.io.Closer;
+import dev.varve.dal.Await;
+import dev.varve.dal.Stores;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.Ports;
+import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.embedded.ClusterLayout;
+import java.io.Closeable;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.net.URI;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.HdfsConfiguration;
+import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.net.NetUtils;
+
+/** NameNodes and DataNodes as processes of their own, set up as docs/operations.md has it. */
+final class ProcessCluster implements Closeable {
+  static final Duration LEASE = Duration.ofSeconds(4);
+
+  private final Terminal terminal;
+  private final ClusterLayout layout;
+  private final Configuration conf = new HdfsConfiguration();
+  private final Map<Integer, Program> nameNodes = new HashMap<>();
+  private final Closer clients = Closer.create();
+  private final String storeUrl;
+  private final TransactionRunner observer;
+
+  /** Formats the store, and starts the processes in the terminal, which ends them. */
+  ProcessCluster(Terminal terminal, String storeUrl, int nameNodeCount, int dataNodeCount)
+      throws Exception {
+    this.terminal = terminal;
+    this.storeUrl = storeUrl;
+    layout =
+        new ClusterLayout(
+            terminal.home(), Ports.forNameNodes(nameNodeCount), nameNodeCount, dataNodeCount);
+    writeSettings();
+    terminal.hdfs("namenode", "-format").succeeds();
+    observer = new TransactionRunner(clients.register(Stores.open(storeUrl, conf)));
+    for (int i = 0; i < nameNodeCount; i++) {
+      launchNameNode(i);
+    }
+    for (int i = 0; i < dataNodeCount; i++) {
+      terminal.hdfs("datanode", "-D", "dfs.datanode.data.dir=file:" + layout.dataDirectory(i));
+    }
+    for (int i = 0; i < nameNodeCount; i++) {
+      awaitNameNode(i);
+    }
+  }
+
+  int size() {
+    return layout.nameNodes();
+  }
+
+  Program nameNode(int index) {
+    return nameNodes.get(index);
+  }
+
+  /** Starts a NameNode that has been stopped. */
+  void startNameNode(int index) throws Exception {
+    launchNameNode(index);
+    awaitNameNode(index);
+  }
+
+  /** The NameNodes that the store counts as alive. */
+  List<Integer> members() throws IOException {
+    return observer.read(StoreMembership::members).stream().map(this::indexOf).toList();
+  }
+
+  /** The NameNode that leads, once one does. */
+  int leader() throws Exception {
+    List<Integer> leaders = new ArrayList<>();
+    Await.until(
+        "a NameNode leads",
+        () ->
+            leaders.addAll(
+                observer.read(StoreMembership::members).stream()
+                    .filter(StoreMembership.Member::leads)
+                    .map(this::indexOf)
+                    .toList()));
+    return Iterables.getOnlyElement(leaders);
+  }
+
+  /** A new client of one NameNode, which neither retries nor fails over. */
+  DistributedFileSystem direct(int index) throws IOException {
+    return client(URI.create("hdfs://" + address(index)), conf);
+  }
+
+  /** A new stock HA client, which starts at the given NameNode and fails over to the next. */
+  DistributedFileSystem startingAt(int index) throws IOException {
+    Configuration own = new Configuration(conf);
+    own.setBoolean(HdfsClientConfigKeys.Failover.RANDOM_ORDER, false);
+    own.setStrings(
+        "dfs.ha.namenodes." + ClusterLayout.NAMESERVICE,
+        IntStream.range(index, index + size())
+            .mapToObj(i -> ClusterLayout.nameNodeId(i % size()))
+            .toArray(String[]::new));
+    return client(FileSystem.getDefaultUri(own), own);
+  }
+
+  @Override
+  public void close() throws IOException {
+    clients.close();
+  }
+
+  private void writeSettings() throws IOException {
+    Configuration site = new Configuration(false);
+    layout.settings().forEach(site::set);
+    site.set(StoreFormat.URL_KEY, storeUrl);
+    site.set("dfs.varve.namenode.lease", LEASE.toSeconds() + "s");
+    site.set("dfs.varve.store.postgresql.stall.timeout", "3s");
+    site.setInt("dfs.varve.store.connections", 12);
+    site.setLong("ipc.client.rpc-timeout.ms", 2 * LEASE.toMillis());
+    site.set("dfs.namenode.fs-limits.min-block-size", "0");
+    site.set("dfs.datanode.hostname", ClusterLayout.HOST);
+    for (String server : List.of("address", "ipc.address", "http.address")) {
+      site.set("dfs.datanode." + server, ClusterLayout.HOST + ":0");
+    }
+    conf.addResource(site);
+    Path directory = Files.createDirectory(terminal.home().resolve("etc"));
+    try (OutputStream file = Files.newOutputStream(directory.resolve("core-site.xml"))) {
+      site.writeXml(file);
+    }
+    Files.copy(directory.resolve("core-site.xml"), directory.resolve("hdfs-site.xml"));
+    terminal.export("HADOOP_CONF_DIR", directory);
+  }
+
+  private void launchNameNode(int index) throws Exception {
+    nameNodes.put(
+        index,
+        terminal.hdfs("namenode", "-D", "dfs.ha.namenode.id=" + ClusterLayout.nameNodeId(index)));
+  }
+
+  private void awaitNameNode(int index) throws Exception {
+    nameNode(index).awaitReady();
+    DistributedFileSystem fs = direct(index);
+    Await.until(
+        "the DataNodes are live and safe mode is off",
+        () ->
+            Stream.of(fs.getDataNodeStats(HdfsConstants.DatanodeReportType.LIVE))
+                        .filter(node -> node.getCapacity() > 0)
+                        .count()
+                    == layout.dataNodes()
+                && !fs.isInSafeMode());
+  }
+
+  private DistributedFileSystem client(URI uri, Configuration settings) throws IOException {
+    return clients.register((DistributedFileSystem) FileSystem.newInstance(uri, settings));
+  }
+
+  private String address(int index) {
+    return ClusterLayout.HOST + ":" + layout.rpcAddress(index).getPort();
+  }
+
+  private int indexOf(StoreMembership.Member member) {
+    return NetUtils.createSocketAddr(member.address()).getPort() - layout.port();
+  }
+}
