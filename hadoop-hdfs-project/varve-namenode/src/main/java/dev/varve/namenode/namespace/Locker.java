@@ -125,12 +125,17 @@ public final class Locker {
       return node != null && node.isInTree() ? node : null;
     }
     HdfsPath path = HdfsPath.parse(src);
-    Node nearest = locks.lock(List.of(Route.to(path, LockMode.EXCLUSIVE))).get(0);
-    if (nearest.id() != id || lookup(path, nearest).found() == null) {
+    Node found;
+    try {
+      found = lookup(path, locks.lock(List.of(Route.to(path, LockMode.EXCLUSIVE))).get(0)).found();
+    } catch (FrozenException e) {
+      found = null; // The file need not wait if it has left that path.
+    }
+    if (found == null || found.id() != id) {
       hints.learnMoved(id);
       throw new Restart();
     }
-    return nearest;
+    return found;
   }
 
   private ReservedPaths.Plain writable(Wanted wanted) throws IOException {

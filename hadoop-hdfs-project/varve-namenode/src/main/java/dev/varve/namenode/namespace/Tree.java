@@ -186,6 +186,9 @@ public final class Tree {
       }
       depth += entersSnapshot ? 2 : 1;
       node = passed(next, depth == liveDepth && !path.isLive());
+      if (depth == liveDepth && next.view() instanceof SnapshotView restoring) {
+        showOwnSnapshots(next, restoring.root());
+      }
     }
     return new Lookup(path, node, path.depth() - depth);
   }
@@ -206,6 +209,15 @@ public final class Tree {
       hints.learn(key, inode);
     }
     return inode == null ? null : new Node(parent, key, inode, parent.view());
+  }
+
+  /** An inode that is served from the snapshot being restored still has its own snapshots. */
+  private void showOwnSnapshots(Node served, long restoringRoot) throws StoreException {
+    Node now = find(served.id());
+    if (now != null && (now.isWithin(restoringRoot) || !now.isInTree())) {
+      served.changedTo(
+          served.inode().toBuilder().setLive(now.live().toBuilder().clearWriter()).build());
+    }
   }
 
   private Node passed(Node node, boolean onlyForItsSnapshots) throws StoreException {

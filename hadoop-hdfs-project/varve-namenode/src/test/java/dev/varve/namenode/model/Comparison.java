@@ -40,7 +40,9 @@ final class Comparison {
    */
   Set<Long> compare(ModelNode root, ModelNode restoring) throws IOException {
     compare(root, "/", restoring);
-    for (ModelNode node : root.subtree().toList()) {
+    for (ModelNode node : root.subtree().filter(any -> !any.snapshots.isEmpty()).toList()) {
+      assertThat(rig.list(node.childPath(".snapshot")).stream().map(HdfsFileStatus::getLocalName))
+          .containsExactlyElementsOf(node.snapshots.keySet());
       for (Map.Entry<String, ModelNode> snapshot : node.snapshots.entrySet()) {
         compare(snapshot.getValue(), node.childPath(".snapshot/" + snapshot.getKey()), null);
       }

@@ -76,6 +76,18 @@ public class RollbackTest {
   }
 
   @Test
+  public void writerWhoseFileHasMovedOutDoesNotWait() throws Exception {
+    Rig rig = rigs.stepped();
+    long id = rig.create("/a/f", "client", 8);
+    rig.snapshots().create("/a", "s");
+    rig.files().rename2("/a/f", "/f");
+    rig.snapshots().startRollback("/a", "s", false, false);
+
+    assertThat(rig.files().complete("/a/f", "client", null, id)).isTrue();
+    assertThat(rig.files().isFileClosed("/f")).isTrue();
+  }
+
+  @Test
   public void writeBeneathWaitsForTheRollbackAndThenHappens() throws Exception {
     rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1);
     Rig rig = rigs.running();
