@@ -14,6 +14,7 @@
     <module>dal-ndb</module>
     <module>hadoop-hdfs-project/varve-client</module>
     <module>hadoop-hdfs-project/varve-namenode</module>
+    <module>hadoop-hdfs-project/varve-disk</module>
     <module>hadoop-hdfs-project/varve-tools</module>
     <module>hadoop-hdfs-project/varve-dist</module>
   </modules>
@@ -62,6 +63,11 @@
       <dependency>
         <groupId>dev.varve</groupId>
         <artifactId>varve-namenode</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.varve</groupId>
+        <artifactId>varve-disk</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>

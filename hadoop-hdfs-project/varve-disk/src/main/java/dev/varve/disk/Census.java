@@ -1,0 +1,55 @@
+package dev.varve.disk;
+
+import dev.varve.disk.format.Checkpoint;
+import dev.varve.disk.format.DamageException;
+import dev.varve.disk.index.IndexTree;
+import dev.varve.disk.store.DiskDirectory;
+import dev.varve.disk.store.Layer;
+import dev.varve.disk.usage.Roots;
+import dev.varve.disk.usage.Usage;
+import dev.varve.disk.usage.UsageCount;
+import dev.varve.disk.usage.UsageJob;
+import java.io.IOException;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+
+/** Puts a disk's files and the usage count together. */
+final class Census {
+  private Census() {}
+
+  /** Lists all segments with what the roots need of them, and fails if a needed one is missing. */
+  static List<SegmentUsage> segments(
+      DiskDirectory disk, Checkpoint checkpoint, Map<Integer, Usage> usage) throws IOException {
+    Map<Integer, SegmentUsage> found = new TreeMap<>();
+    add(disk.segments(), false, usage, found);
+    for (String layer : checkpoint.layers()) {
+      add(Layer.find(disk, layer).segments(), true, usage, found);
+    }
+    for (int needed : usage.keySet()) {
+      if (!found.containsKey(needed)) {
+        throw new DamageException(disk.segment(needed), "it is missing");
+      }
+    }
+    return List.copyOf(found.values());
+  }
+
+  static Map<Integer, Usage> count(
+      DiskDirectory disk, IndexTree tree, Checkpoint checkpoint, boolean asJob, Runnable progress)
+      throws IOException {
+    Roots roots = Roots.of(disk, checkpoint);
+    return asJob ? UsageJob.run(disk, roots, progress) : UsageCount.of(tree, roots, progress);
+  }
+
+  private static void add(
+      Map<Integer, Long> lengths,
+      boolean shared,
+      Map<Integer, Usage> usage,
+      Map<Integer, SegmentUsage> found) {
+    lengths.forEach(
+        (segment, length) -> {
+          Usage used = usage.getOrDefault(segment, Usage.NONE);
+          found.put(segment, new SegmentUsage(segment, length, used.live(), used.kept(), shared));
+        });
+  }
+}

@@ -1,0 +1,208 @@
+package dev.varve.disk;
+
+import dev.varve.disk.format.Checkpoint;
+import dev.varve.disk.format.LogPosition;
+import dev.varve.disk.format.Pointer;
+import dev.varve.disk.format.SnapshotTree;
+import dev.varve.disk.format.Superblock;
+import dev.varve.disk.index.IndexTree;
+import dev.varve.disk.store.DiskDirectory;
+import dev.varve.disk.store.Layer;
+import dev.varve.disk.store.Mailbox;
+import dev.varve.disk.store.ReaderPin;
+import dev.varve.disk.store.SegmentFiles;
+import dev.varve.disk.store.WriterLease;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.List;
+import java.util.NavigableSet;
+import java.util.Optional;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.classification.InterfaceStability;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+
+/**
+ * Makes, opens and manages the disks of one file system. Thread-safe.
+ *
+ * <p>A disk has one writer at a time. Taking, deleting and cloning snapshots, and cleaning, work
+ * whether or not the disk is open: they are passed to its writer, wherever that runs. A missing
+ * disk or snapshot is a {@link FileNotFoundException}, a name in use a {@link
+ * FileAlreadyExistsException}, and a writer in the way a {@link DiskBusyException}.
+ */
+@InterfaceAudience.Public
+@InterfaceStability.Stable
+public final class Disks {
+  public static final int DEFAULT_BLOCK_SIZE = 8 << 10;
+  public static final int DEFAULT_SEGMENT_SIZE = 64 << 20;
+
+  /** Each lasts a few seconds, in which a writer may answer or leave. */
+  private static final int REQUEST_ATTEMPTS = 5;
+
+  private static final int USAGE_ATTEMPTS = 3;
+
+  private final FileSystem fs;
+  private final Settings settings;
+
+  /** Takes its settings from the file system's configuration, and never closes the file system. */
+  public Disks(FileSystem fs) {
+    this.fs = fs;
+    this.settings = Settings.of(fs.getConf());
+  }
+
+  /** Makes a disk of zeros, up to 64 TB, in a directory that is missing or empty. */
+  public void create(Path disk, long size) throws IOException {
+    create(disk, size, DEFAULT_BLOCK_SIZE, DEFAULT_SEGMENT_SIZE);
+  }
+
+  /**
+   * Makes a disk with other than the default layout.
+   *
+   * @param blockSize a power of two from 1 KB to 1 MB; writes of whole half blocks need no read
+   * @param segmentSize 64 KB to 1 GB, and at least four blocks
+   */
+  public void create(Path disk, long size, int blockSize, int segmentSize) throws IOException {
+    DiskDirectory.plan(fs, disk, Superblock.create(size, blockSize, segmentSize))
+        .create(Checkpoint.first(Pointer.EMPTY, 1, List.of()));
+  }
+
+  /** Opens a disk as its writer, and recovers it if the last one did not close it. */
+  public Disk open(Path disk, DiskOption... options) throws IOException {
+    return WritableDisk.open(acquire(DiskDirectory.open(fs, disk), options), settings).keepUp();
+  }
+
+  /** Opens a snapshot for reading, whether or not the disk has a writer. */
+  public Disk openSnapshot(Path disk, String name) throws IOException {
+    return OpenSnapshot.open(DiskDirectory.open(fs, disk), name, settings);
+  }
+
+  /** Describes a disk as of its last checkpoint, which a writer makes every 30 seconds or so. */
+  public DiskStatus stat(Path disk) throws IOException {
+    DiskDirectory directory = DiskDirectory.open(fs, disk);
+    return new DiskStatus(directory, directory.readCheckpoint());
+  }
+
+  /** Names the present contents, with every write that has been acknowledged. */
+  public void snapshot(Path disk, String name, DiskOption... options) throws IOException {
+    SnapshotTree.checkName(name);
+    ask(DiskDirectory.open(fs, disk), List.of(Requests.SNAPSHOT, name), options);
+  }
+
+  /** Deletes a snapshot. Its readers and clones are unharmed; cleaning frees the space. */
+  public void deleteSnapshot(Path disk, String name, DiskOption... options) throws IOException {
+    ask(withSnapshot(disk, name), List.of(Requests.DELETE_SNAPSHOT, name), options);
+  }
+
+  /**
+   * Replaces the contents of a disk that is not open with a snapshot's, and keeps all snapshots.
+   * This does not read the log, so it also rescues a disk whose newer data is damaged.
+   */
+  public void rollback(Path disk, String name, DiskOption... options) throws IOException {
+    DiskDirectory directory = withSnapshot(disk, name);
+    try (WriterLease lease = acquire(directory, options)) {
+      Checkpoint latest = directory.readCheckpoint();
+      Pointer root = latest.snapshots().get(name).root();
+      int first = latest.tail().segment();
+      NavigableSet<Integer> tail = lease.closeSegmentsFrom(first);
+      lease.publish(
+          latest
+              .next(root, LogPosition.startOf((tail.isEmpty() ? first : tail.last()) + 1))
+              .withSnapshots(new SnapshotTree(latest.snapshots().nodes(), name)));
+    }
+  }
+
+  /**
+   * Makes a new disk from a snapshot without copying data. The segments that the two share move to
+   * a directory beside the original, so that either can be removed without harm to the other.
+   */
+  public void cloneSnapshot(Path disk, String name, Path destination, DiskOption... options)
+      throws IOException {
+    DiskDirectory origin = withSnapshot(disk, name);
+    DiskDirectory clone = DiskDirectory.plan(fs, destination, origin.superblock().forClone());
+    // Where this is refused, no layer is left with the mark of a clone that never came to be.
+    fs.mkdirs(clone.path());
+    clone.create(
+        Requests.shareResult(
+            ask(origin, List.of(Requests.SHARE, name, Layer.markOf(clone)), options)));
+  }
+
+  /** Frees the space of overwritten and trimmed data and of deleted snapshots. */
+  public CleanResult clean(Path disk, DiskOption... options) throws IOException {
+    List<String> request = List.of(Requests.CLEAN, "" + DiskOption.MAPREDUCE.isIn(options));
+    return Requests.cleanResult(ask(DiskDirectory.open(fs, disk), request, options));
+  }
+
+  /** Counts what is needed of each segment as of the last checkpoint, in segment order. */
+  public List<SegmentUsage> usage(Path disk, DiskOption... options) throws IOException {
+    DiskDirectory directory = DiskDirectory.open(fs, disk);
+    boolean asJob = DiskOption.MAPREDUCE.isIn(options);
+    for (int attempt = 1; ; attempt++) {
+      Checkpoint checkpoint = directory.readCheckpoint();
+      try (SegmentFiles files = new SegmentFiles(directory)) {
+        IndexTree tree = new IndexTree(directory.superblock(), files, settings.indexCacheBytes());
+        return Census.segments(
+            directory, checkpoint, Census.count(directory, tree, checkpoint, asJob, () -> {}));
+      } catch (IOException e) {
+        // The writer may have cleaned away what an older checkpoint needs.
+        if (attempt == USAGE_ATTEMPTS || directory.readCheckpoint().equals(checkpoint)) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  /** Deletes a disk that nobody has open, with its snapshots. Its clones are unharmed. */
+  public void delete(Path disk, DiskOption... options) throws IOException {
+    DiskDirectory directory = DiskDirectory.open(fs, disk);
+    try (WriterLease lease = acquire(directory, options)) {
+      ReaderPin.dropExpired(directory);
+      if (!DiskOption.FORCE.isIn(options) && !ReaderPin.roots(directory).isEmpty()) {
+        throw new DiskBusyException("A snapshot of " + directory.path() + " is open for reading");
+      }
+      List<String> layers = directory.readCheckpoint().layers();
+      lease.check();
+      fs.delete(directory.path(), true);
+      for (String layer : layers) {
+        Layer.find(directory, layer).leave();
+      }
+    }
+  }
+
+  /** Checks for a snapshot first, so that a misspelt name costs no writer its disk. */
+  private DiskDirectory withSnapshot(Path disk, String name) throws IOException {
+    DiskDirectory directory = DiskDirectory.open(fs, disk);
+    directory.readCheckpoint().snapshots().get(name);
+    return directory;
+  }
+
+  private static WriterLease acquire(DiskDirectory disk, DiskOption... options) throws IOException {
+    Optional<WriterLease> lease = WriterLease.tryAcquire(disk, DiskOption.FORCE.isIn(options));
+    if (lease.isEmpty()) {
+      throw busy(disk, "");
+    }
+    return lease.get();
+  }
+
+  /** Has the disk's writer run a request, and becomes that writer if there is none. */
+  private List<String> ask(DiskDirectory disk, List<String> request, DiskOption... options)
+      throws IOException {
+    for (int attempt = 0; attempt < REQUEST_ATTEMPTS; attempt++) {
+      Optional<WriterLease> lease = WriterLease.tryAcquire(disk, DiskOption.FORCE.isIn(options));
+      if (lease.isPresent()) {
+        try (WritableDisk open = WritableDisk.open(lease.get(), settings).keepUp()) {
+          return Requests.run(open, request);
+        }
+      }
+      Optional<List<String>> reply = Mailbox.send(disk, request);
+      if (reply.isPresent()) {
+        return Requests.outcome(reply.get());
+      }
+    }
+    throw busy(disk, ", which does not answer");
+  }
+
+  private static DiskBusyException busy(DiskDirectory disk, String detail) throws IOException {
+    return new DiskBusyException(
+        disk.path() + " is open for writing by " + WriterLease.holder(disk) + detail);
+  }
+}

@@ -1,0 +1,309 @@
+package dev.varve.disk;
+
+import dev.varve.disk.format.Change;
+import dev.varve.disk.format.Checkpoint;
+import dev.varve.disk.format.IndexBlock;
+import dev.varve.disk.format.LogPosition;
+import dev.varve.disk.format.Pointer;
+import dev.varve.disk.format.Superblock;
+import dev.varve.disk.index.IndexTree;
+import dev.varve.disk.index.PageMap;
+import dev.varve.disk.index.PageReader;
+import dev.varve.disk.log.LogPipe;
+import dev.varve.disk.log.LogTail;
+import dev.varve.disk.log.LogWriter;
+import dev.varve.disk.store.SegmentFiles;
+import dev.varve.disk.store.WriterLease;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Puts changes into the log in one order, and from time to time folds them into the stored index
+ * with a checkpoint. Writes go on during a checkpoint.
+ */
+final class Journal implements Closeable {
+  /** With the limit on bytes, this bounds the tail that recovery reads and memory holds. */
+  private static final int TAIL_CHANGES = 1 << 16;
+
+  private static final long TAIL_BYTES = 256 << 20;
+
+  /** Says what else a checkpoint changes. */
+  interface Edit {
+    Checkpoint apply(Checkpoint next) throws IOException;
+  }
+
+  final WriterLease lease;
+  final LogPipe pipe;
+  final IndexTree tree;
+  final PageMap map;
+
+  private final SegmentFiles files;
+  private final PageReader reader;
+  private final int pageSize;
+  private final long tailLimit;
+  private final AtomicLong garbageBytes = new AtomicLong();
+
+  /** Taken before appendLock. */
+  private final Object checkpointLock = new Object();
+
+  private volatile Checkpoint latest;
+
+  private final Object appendLock = new Object();
+  private final LogWriter log;
+  private long tailBytes;
+  private int tailChanges;
+  private volatile double tailFill;
+
+  private Journal(WriterLease lease, Checkpoint latest, LogPosition start, Settings settings) {
+    Superblock superblock = lease.disk().superblock();
+    this.lease = lease;
+    this.latest = latest;
+    pageSize = superblock.pageSize();
+    tailLimit = Math.min(TAIL_BYTES, 4L * superblock.segmentSize());
+    files = new SegmentFiles(lease.disk());
+    pipe = new LogPipe(lease, files);
+    log = new LogWriter(pipe, superblock, start, latest.root());
+    tree = new IndexTree(superblock, pipe, settings.indexCacheBytes());
+    map = new PageMap(tree, latest.root());
+    reader = new PageReader(map, pipe, pageSize);
+  }
+
+  static Journal recover(WriterLease lease, Settings settings) throws IOException {
+    Checkpoint latest = lease.disk().readCheckpoint();
+    LogTail tail = LogTail.recover(lease, latest.tail());
+    Journal journal = new Journal(lease, latest, tail.next(), settings);
+    try {
+      if (!tail.next().equals(latest.tail())) {
+        // Before anything commits, or a later recovery would count a half-written operation in.
+        journal.map.apply(tail.changes());
+        journal.checkpoint(next -> next);
+      }
+      return journal;
+    } catch (IOException | RuntimeException e) {
+      journal.close();
+      throw e;
+    }
+  }
+
+  Checkpoint latest() {
+    return latest;
+  }
+
+  /** The latest checkpoint, once one that is under way has ended. */
+  Checkpoint awaitCheckpoint() throws IOException {
+    synchronized (checkpointLock) {
+      pipe.check();
+      return latest;
+    }
+  }
+
+  /** How full the tail is: 0 if empty, 1 when a checkpoint is due. */
+  double tailFill() {
+    return tailFill;
+  }
+
+  /** The bytes that were overwritten or trimmed, as of the last checkpoint; cleaning resets it. */
+  AtomicLong garbageBytes() {
+    return garbageBytes;
+  }
+
+  /** Writes a range, or zeroes it if there is no data. */
+  void put(long offset, long length, @Nullable ByteBuffer data) throws IOException {
+    long end = offset + length;
+    long wholeStart = Math.min(end, (offset + pageSize - 1) / pageSize * pageSize);
+    long wholeEnd = Math.max(wholeStart, end / pageSize * pageSize);
+    synchronized (appendLock) {
+      // Reads can fail, so they come before the first byte goes into the log.
+      ByteBuffer head = patchedPage(offset, wholeStart, data, offset);
+      ByteBuffer tail = patchedPage(wholeEnd, end, data, offset);
+      List<Change> changes = new ArrayList<>();
+      appendPatched(offset / pageSize, head, changes);
+      if (wholeEnd > wholeStart && data == null) {
+        appendHole(Change.hole(wholeStart / pageSize, (wholeEnd - wholeStart) / pageSize), changes);
+      } else if (data != null && wholeEnd > wholeStart) {
+        log.appendPages(
+            wholeStart / pageSize, part(data, wholeStart, wholeEnd, offset), changes::add);
+      }
+      appendPatched(wholeEnd / pageSize, tail, changes);
+      apply(changes);
+    }
+  }
+
+  /** Writes a page anew, unless it has changed since the pointer was looked up. */
+  boolean move(long page, Pointer from, ByteBuffer data) throws IOException {
+    synchronized (appendLock) {
+      if (!map.lookUp(page, 1)[0].equals(from)) {
+        return false;
+      }
+      List<Change> changes = new ArrayList<>();
+      log.appendPages(page, data, changes::add);
+      apply(changes);
+      return true;
+    }
+  }
+
+  /** Sends all changes to the DataNodes, without waiting. */
+  void commit() throws IOException {
+    synchronized (appendLock) {
+      log.commit();
+    }
+  }
+
+  void flush() throws IOException {
+    commit();
+    pipe.sync();
+  }
+
+  /** Closes the segment that is being written, so that all data so far lies in closed ones. */
+  void endSegment() throws IOException {
+    synchronized (appendLock) {
+      log.endSegment();
+    }
+  }
+
+  void checkpointIfFilledBeyond(double fill) throws IOException {
+    if (tailFill > fill) {
+      synchronized (checkpointLock) {
+        if (tailFill > fill) {
+          checkpoint(next -> next);
+        }
+      }
+    }
+  }
+
+  Checkpoint checkpoint(Edit edit) throws IOException {
+    return checkpoint(Set.of(), edit);
+  }
+
+  /** Makes a checkpoint whose index has no block in the given segments. */
+  Checkpoint checkpoint(Set<Integer> segmentsToLeave, Edit edit) throws IOException {
+    synchronized (checkpointLock) {
+      Checkpoint merged = mergeIndex(segmentsToLeave);
+      Checkpoint next = merged;
+      try {
+        next = edit.apply(merged);
+      } finally {
+        // Also if the edit is refused, for the tail is no longer being counted.
+        publish(next);
+      }
+      return next;
+    }
+  }
+
+  /** Leaves the log without a tail, so that the next writer has nothing to recover. */
+  void finish() throws IOException {
+    synchronized (checkpointLock) {
+      LogPosition end;
+      synchronized (appendLock) {
+        log.commit();
+        end = log.position();
+      }
+      if (end.offset() > 0 || !end.equals(latest.tail())) {
+        checkpoint(
+            merged -> {
+              endSegment();
+              pipe.sync();
+              return latest.next(merged.root(), log.position());
+            });
+      }
+    }
+  }
+
+  @Override
+  public void close() {
+    pipe.close();
+    files.close();
+  }
+
+  private void publish(Checkpoint next) throws IOException {
+    try {
+      lease.publish(next);
+      latest = next;
+    } catch (IOException | RuntimeException e) {
+      // Nobody knows now which checkpoint is the latest.
+      throw pipe.fail(e);
+    }
+  }
+
+  private Checkpoint mergeIndex(Set<Integer> segmentsToLeave) throws IOException {
+    pipe.check();
+    try {
+      LogPosition tail;
+      synchronized (appendLock) {
+        log.commit();
+        tail = log.position();
+        map.freeze();
+        garbageBytes.addAndGet(tailBytes);
+        tailBytes = 0;
+        tailChanges = 0;
+        tailFill = 0;
+      }
+      Pointer root = map.merge(segmentsToLeave, this::appendIndex);
+      garbageBytes.addAndGet((latest.root().pages() - root.pages()) * pageSize);
+      synchronized (appendLock) {
+        log.setRoot(root);
+        tail = map.hasRecentChanges() ? tail : log.position();
+      }
+      pipe.sync();
+      return latest.next(root, tail);
+    } catch (IOException | RuntimeException e) {
+      throw pipe.fail(e);
+    }
+  }
+
+  private List<Pointer> appendIndex(List<IndexBlock> blocks) throws IOException {
+    synchronized (appendLock) {
+      return log.appendIndex(blocks);
+    }
+  }
+
+  /** The page around a range that fills only part of it, with that range replaced. */
+  private @Nullable ByteBuffer patchedPage(
+      long start, long end, @Nullable ByteBuffer data, long dataOffset) throws IOException {
+    if (start == end) {
+      return null;
+    }
+    int skip = (int) (start % pageSize);
+    ByteBuffer page = ByteBuffer.allocate(pageSize);
+    reader.read(start - skip, page);
+    page.position(skip)
+        .put(
+            data == null
+                ? ByteBuffer.allocate((int) (end - start))
+                : part(data, start, end, dataOffset));
+    return page.clear();
+  }
+
+  private void appendPatched(long page, @Nullable ByteBuffer data, List<Change> changes)
+      throws IOException {
+    if (data != null && data.equals(ByteBuffer.allocate(pageSize))) {
+      appendHole(Change.hole(page, 1), changes);
+    } else if (data != null) {
+      log.appendPages(page, data, changes::add);
+    }
+  }
+
+  private void appendHole(Change hole, List<Change> changes) throws IOException {
+    log.appendHole(hole);
+    changes.add(hole);
+  }
+
+  private void apply(List<Change> changes) {
+    map.apply(changes);
+    for (Change change : changes) {
+      tailBytes += change.isHole() ? 0 : change.pages() * pageSize;
+    }
+    tailChanges += changes.size();
+    tailFill = Math.max((double) tailBytes / tailLimit, (double) tailChanges / TAIL_CHANGES);
+  }
+
+  private static ByteBuffer part(ByteBuffer data, long start, long end, long dataOffset) {
+    return data.slice(data.position() + (int) (start - dataOffset), (int) (end - start));
+  }
+}

@@ -1,0 +1,30 @@
+package dev.varve.disk;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.util.StringUtils.TraditionalBinaryPrefix;
+
+/** The rows of docs/settings.md that concern disks. */
+record Settings(long indexCacheBytes, boolean cleanAutomatically) {
+  static final String INDEX_CACHE = "dfs.varve.disk.index.cache";
+  static final String AUTO_CLEAN = "dfs.varve.disk.clean.auto";
+  private static final long MIN_CACHE_BYTES = 64 << 10;
+
+  static Settings of(Configuration conf) {
+    String cache = conf.getTrimmed(INDEX_CACHE, "64m");
+    long cacheBytes;
+    try {
+      cacheBytes = cache.isEmpty() ? 0 : TraditionalBinaryPrefix.string2long(cache);
+    } catch (IllegalArgumentException e) {
+      throw new IllegalArgumentException(
+          INDEX_CACHE + " must be a size such as 64m, not " + cache, e);
+    }
+    checkArgument(
+        cacheBytes >= MIN_CACHE_BYTES, "%s must be at least 64k, not %s", INDEX_CACHE, cache);
+    String clean = conf.getTrimmed(AUTO_CLEAN, "true");
+    checkArgument(
+        clean.matches("(?i)true|false"), "%s must be true or false, not %s", AUTO_CLEAN, clean);
+    return new Settings(cacheBytes, Boolean.parseBoolean(clean));
+  }
+}

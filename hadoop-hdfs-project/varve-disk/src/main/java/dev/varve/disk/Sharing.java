@@ -1,0 +1,98 @@
+package dev.varve.disk;
+
+import com.google.common.collect.Sets;
+import dev.varve.disk.format.Checkpoint;
+import dev.varve.disk.format.DamageException;
+import dev.varve.disk.format.Pointer;
+import dev.varve.disk.store.DiskDirectory;
+import dev.varve.disk.store.Layer;
+import dev.varve.disk.usage.Roots;
+import dev.varve.disk.usage.UsageCount;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.stream.Stream;
+
+/**
+ * Moves segments into the layers that clones read, and out again. Whoever moves or deletes a
+ * segment holds this object's lock.
+ */
+final class Sharing {
+  private final Journal journal;
+  private final DiskDirectory disk;
+
+  Sharing(Journal journal) {
+    this.journal = journal;
+    this.disk = journal.lease.disk();
+  }
+
+  /** Makes a disk that was moved or copied known to its layers. */
+  static void markLayers(DiskDirectory disk) throws IOException {
+    for (String path : disk.readCheckpoint().layers()) {
+      Layer.find(disk, path).mark(Layer.markOf(disk));
+    }
+  }
+
+  /** Gets all that a snapshot needs into layers, and returns a clone's first checkpoint. */
+  synchronized Checkpoint share(String snapshot, String cloneMark) throws IOException {
+    Pointer root = journal.latest().snapshots().get(snapshot).root();
+    Set<Integer> needed = UsageCount.of(journal.tree, new Roots(root, Set.of()), () -> {}).keySet();
+    journal.endSegment();
+    // Recovery looks for the tail in the disk's own directory, so it must start after these.
+    Checkpoint checkpoint = journal.checkpoint(next -> next);
+    Set<Integer> own = Sets.intersection(needed, disk.segments().keySet());
+    if (!own.isEmpty()) {
+      moveOut(own);
+    }
+    List<String> layers = new ArrayList<>();
+    Set<Integer> missing = new HashSet<>(needed);
+    for (String path : journal.latest().layers()) {
+      Layer layer = Layer.find(disk, path);
+      if (missing.removeAll(layer.segments().keySet())) {
+        layer.mark(cloneMark);
+        layers.add(layer.recordedPath());
+      }
+    }
+    if (!missing.isEmpty()) {
+      throw new DamageException(disk.segment(Collections.min(missing)), "it is missing");
+    }
+    journal.lease.check();
+    return Checkpoint.first(root, checkpoint.tail().segment(), layers);
+  }
+
+  /** Of a checkpoint's layers, dissolves those that nobody else uses and leaves the needless. */
+  synchronized void tidy(Checkpoint counted, Set<Integer> needed) throws IOException {
+    Set<String> gone = new HashSet<>();
+    for (String path : counted.layers()) {
+      Layer layer = Layer.find(disk, path);
+      if (!layer.hasOtherUsers()) {
+        layer.dissolve(journal.lease);
+        gone.add(path);
+      } else if (Collections.disjoint(needed, layer.segments().keySet())) {
+        journal.lease.check();
+        layer.leave();
+        gone.add(path);
+      }
+    }
+    if (!gone.isEmpty()) {
+      journal.checkpoint(
+          next -> next.withLayers(next.layers().stream().filter(p -> !gone.contains(p)).toList()));
+    }
+  }
+
+  private void moveOut(Set<Integer> segments) throws IOException {
+    Layer layer = Layer.plan(disk);
+    // The checkpoint comes first, so that a crash cannot leave a segment where nobody looks.
+    journal.checkpoint(
+        next ->
+            next.withLayers(
+                Stream.concat(next.layers().stream(), Stream.of(layer.recordedPath())).toList()));
+    layer.create();
+    for (int segment : segments) {
+      layer.moveIn(journal.lease, segment);
+    }
+  }
+}

@@ -1,0 +1,62 @@
+package dev.varve.disk.format;
+
+import com.google.common.primitives.ImmutableIntArray;
+import java.nio.ByteBuffer;
+
+/**
+ * A change to the index in short form: consecutive pages that now lie one after another from an
+ * address, or that have become a hole.
+ */
+public record Change(long firstPage, long pages, long address, ImmutableIntArray checksums) {
+  public static final int FIXED_BYTES = 3 * Long.BYTES;
+
+  public static Change hole(long firstPage, long pages) {
+    return new Change(firstPage, pages, Address.NONE, ImmutableIntArray.of());
+  }
+
+  /** Describes whole pages that are stored at an address. */
+  public static Change stored(long firstPage, long address, ByteBuffer data, int pageSize) {
+    int pages = data.remaining() / pageSize;
+    ImmutableIntArray.Builder checksums = ImmutableIntArray.builder(pages);
+    for (int page = 0; page < pages; page++) {
+      checksums.add(Checksums.of(data.slice(data.position() + page * pageSize, pageSize)));
+    }
+    return new Change(firstPage, pages, address, checksums.build());
+  }
+
+  public static Change read(ByteBuffer in) {
+    long firstPage = in.getLong();
+    long pages = in.getLong();
+    long address = in.getLong();
+    ImmutableIntArray.Builder checksums = ImmutableIntArray.builder();
+    for (long page = 0; address != Address.NONE && page < pages; page++) {
+      checksums.add(in.getInt());
+    }
+    return new Change(firstPage, pages, address, checksums.build());
+  }
+
+  public void write(ByteBuffer out) {
+    out.putLong(firstPage).putLong(pages).putLong(address);
+    checksums.forEach(out::putInt);
+  }
+
+  public int bytes() {
+    return FIXED_BYTES + Integer.BYTES * checksums.length();
+  }
+
+  public boolean isHole() {
+    return address == Address.NONE;
+  }
+
+  public long endPage() {
+    return firstPage + pages;
+  }
+
+  public Pointer pointer(long page, int pageSize) {
+    if (isHole()) {
+      return Pointer.EMPTY;
+    }
+    int index = (int) (page - firstPage);
+    return new Pointer(address + (long) index * pageSize, checksums.get(index), pageSize, 1);
+  }
+}

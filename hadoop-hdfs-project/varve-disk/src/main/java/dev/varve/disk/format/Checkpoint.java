@@ -1,0 +1,80 @@
+package dev.varve.disk.format;
+
+import com.google.common.io.ByteArrayDataOutput;
+import com.google.common.io.ByteStreams;
+import java.io.DataInput;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.hadoop.fs.Path;
+
+/**
+ * All that changes about a disk outside its log. Replacing it is atomic.
+ *
+ * @param tail where the records start that the index under the root does not reflect
+ * @param layers the paths of the directories with segments that it shares with other disks
+ */
+public record Checkpoint(
+    long generation, Pointer root, LogPosition tail, SnapshotTree snapshots, List<String> layers) {
+  public Checkpoint {
+    layers = List.copyOf(layers);
+  }
+
+  public static Checkpoint first(Pointer root, int segment, List<String> layers) {
+    return new Checkpoint(1, root, LogPosition.startOf(segment), SnapshotTree.EMPTY, layers);
+  }
+
+  public static Checkpoint decode(Path path, byte[] file) throws IOException {
+    return Envelope.CHECKPOINT.unwrap(path, file, Checkpoint::parse);
+  }
+
+  public Checkpoint next(Pointer newRoot, LogPosition newTail) {
+    return new Checkpoint(generation + 1, newRoot, newTail, snapshots, layers);
+  }
+
+  public Checkpoint withSnapshots(SnapshotTree newSnapshots) {
+    return new Checkpoint(generation, root, tail, newSnapshots, layers);
+  }
+
+  public Checkpoint withLayers(List<String> newLayers) {
+    return new Checkpoint(generation, root, tail, snapshots, newLayers);
+  }
+
+  public byte[] encode() {
+    ByteArrayDataOutput out = ByteStreams.newDataOutput();
+    out.writeLong(generation);
+    out.write(root.bytes());
+    out.writeInt(tail.segment());
+    out.writeInt(tail.offset());
+    out.writeLong(tail.sequence());
+    out.writeInt(snapshots.nodes().size());
+    for (SnapshotTree.Node node : snapshots.nodes()) {
+      out.writeUTF(node.name());
+      out.writeUTF(node.parent());
+      out.writeLong(node.createdMillis());
+      out.write(node.root().bytes());
+    }
+    out.writeUTF(snapshots.base());
+    Words.write(out, layers);
+    return Envelope.CHECKPOINT.wrap(out.toByteArray());
+  }
+
+  private static Checkpoint parse(DataInput in) throws IOException {
+    long generation = in.readLong();
+    Pointer root = pointer(in);
+    LogPosition tail = new LogPosition(in.readInt(), in.readInt(), in.readLong());
+    List<SnapshotTree.Node> nodes = new ArrayList<>();
+    for (int left = in.readInt(); left > 0; left--) {
+      nodes.add(new SnapshotTree.Node(in.readUTF(), in.readUTF(), in.readLong(), pointer(in)));
+    }
+    SnapshotTree snapshots = new SnapshotTree(nodes, in.readUTF());
+    return new Checkpoint(generation, root, tail, snapshots, Words.read(in));
+  }
+
+  private static Pointer pointer(DataInput in) throws IOException {
+    byte[] bytes = new byte[Pointer.BYTES];
+    in.readFully(bytes);
+    return Pointer.read(ByteBuffer.wrap(bytes));
+  }
+}

@@ -1,0 +1,34 @@
+package dev.varve.disk.format;
+
+import java.nio.ByteBuffer;
+import java.util.Optional;
+
+/**
+ * Ends a record.
+ *
+ * @param commit whether the changes up to here are whole operations
+ * @param root the index of the latest checkpoint
+ * @param changesChecksum covers the record's changes, which hold the checksums of its data
+ */
+public record Inode(boolean commit, Pointer root, int changesChecksum) {
+  public static final int BYTES = 40;
+  private static final int MAGIC = 0x56494e4f; // VINO
+  private static final int CHECKED_BYTES = BYTES - Integer.BYTES;
+
+  /** Empty unless the bytes from an index on are an inode that was written at this address. */
+  public static Optional<Inode> decode(ByteBuffer bytes, int index, long salt, long address) {
+    if (bytes.getInt(index) != MAGIC
+        || bytes.getInt(index + CHECKED_BYTES)
+            != Checksums.bound(salt, address, bytes.slice(index, CHECKED_BYTES))) {
+      return Optional.empty();
+    }
+    ByteBuffer in = bytes.slice(index, BYTES).position(Integer.BYTES);
+    return Optional.of(new Inode(in.getInt() == 1, Pointer.read(in), in.getInt()));
+  }
+
+  public ByteBuffer encode(long salt, long address) {
+    ByteBuffer out = ByteBuffer.allocate(BYTES).putInt(MAGIC).putInt(commit ? 1 : 0);
+    root.write(out).putInt(changesChecksum);
+    return out.putInt(Checksums.bound(salt, address, out.slice(0, CHECKED_BYTES))).flip();
+  }
+}

@@ -1,0 +1,33 @@
+package dev.varve.disk.format;
+
+import java.nio.ByteBuffer;
+import java.util.Optional;
+
+/** Starts a record, which goes on with data, changes, index blocks and the {@link Inode}. */
+public record RecordHeader(long sequence, int dataBytes, int changeBytes, int indexBytes) {
+  public static final int BYTES = 28;
+  public static final int MAX_RECORD_BYTES = 8 << 20;
+  private static final int MAGIC = 0x56524543; // VREC
+  private static final int CHECKED_BYTES = BYTES - Integer.BYTES;
+
+  /** Empty unless these bytes are a header that was written at this address. */
+  public static Optional<RecordHeader> decode(ByteBuffer in, long salt, long address) {
+    if (in.getInt() != MAGIC
+        || in.getInt(CHECKED_BYTES) != Checksums.bound(salt, address, in.slice(0, CHECKED_BYTES))) {
+      return Optional.empty();
+    }
+    return Optional.of(new RecordHeader(in.getLong(), in.getInt(), in.getInt(), in.getInt()))
+        .filter(header -> (header.dataBytes | header.changeBytes | header.indexBytes) >= 0)
+        .filter(header -> header.recordBytes() <= MAX_RECORD_BYTES);
+  }
+
+  public ByteBuffer encode(long salt, long address) {
+    ByteBuffer out = ByteBuffer.allocate(BYTES).putInt(MAGIC).putLong(sequence);
+    out.putInt(dataBytes).putInt(changeBytes).putInt(indexBytes);
+    return out.putInt(Checksums.bound(salt, address, out.slice(0, CHECKED_BYTES))).flip();
+  }
+
+  public long recordBytes() {
+    return (long) BYTES + dataBytes + changeBytes + indexBytes + Inode.BYTES;
+  }
+}

@@ -1,0 +1,37 @@
+package dev.varve.disk.format;
+
+import com.google.common.io.ByteArrayDataOutput;
+import com.google.common.io.ByteStreams;
+import java.io.DataInput;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.hadoop.fs.Path;
+
+/** A list of strings, which is also all that a request to the writer, or its reply, holds. */
+public final class Words {
+  private Words() {}
+
+  public static byte[] encodeMessage(List<String> words) {
+    ByteArrayDataOutput out = ByteStreams.newDataOutput();
+    write(out, words);
+    return Envelope.MESSAGE.wrap(out.toByteArray());
+  }
+
+  public static List<String> decodeMessage(Path path, byte[] file) throws IOException {
+    return Envelope.MESSAGE.unwrap(path, file, Words::read);
+  }
+
+  static void write(ByteArrayDataOutput out, List<String> words) {
+    out.writeInt(words.size());
+    words.forEach(out::writeUTF);
+  }
+
+  static List<String> read(DataInput in) throws IOException {
+    List<String> words = new ArrayList<>();
+    for (int left = in.readInt(); left > 0; left--) {
+      words.add(in.readUTF());
+    }
+    return words;
+  }
+}

@@ -1,0 +1,71 @@
+package dev.varve.disk.index;
+
+import dev.varve.disk.format.IndexBlock;
+import dev.varve.disk.format.Pointer;
+import java.io.IOException;
+import java.util.Iterator;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+
+/** Writes a new index that has an overlay's changes, and shares all else with the old one. */
+final class IndexMerge {
+  private final IndexTree tree;
+  private final Overlay overlay;
+  private final Set<Integer> segmentsToLeave;
+  private final IndexSink sink;
+
+  IndexMerge(IndexTree tree, Overlay overlay, Set<Integer> segmentsToLeave, IndexSink sink) {
+    this.tree = tree;
+    this.overlay = overlay;
+    this.segmentsToLeave = segmentsToLeave;
+    this.sink = sink;
+  }
+
+  Pointer into(Pointer root) throws IOException {
+    Pointer[] top = {root};
+    mergeBlocks(top, tree.superblock().rootLevel(), 0);
+    return top[0];
+  }
+
+  /** Updates the pointers to neighbouring blocks of one level, which it stores together. */
+  private void mergeBlocks(Pointer[] pointers, int level, long firstPage) throws IOException {
+    long span = IndexBlock.pagesPerSlot(level + 1);
+    Map<Integer, IndexBlock> changed = new LinkedHashMap<>();
+    for (int slot = 0; slot < pointers.length; slot++) {
+      long first = firstPage + slot * span;
+      Pointer old = pointers[slot];
+      boolean mustMove = segmentsToLeave.contains(old.segment());
+      boolean childMayMove = level > 0 && !old.isEmpty() && !segmentsToLeave.isEmpty();
+      if (overlay.holeEnd(first) >= first + span) {
+        pointers[slot] = Pointer.EMPTY;
+      } else if (mustMove || childMayMove || overlay.nextChanged(first) < first + span) {
+        IndexBlock before = tree.block(old, level);
+        IndexBlock after = mergeBlock(before, level, first);
+        if (after.isEmpty()) {
+          pointers[slot] = Pointer.EMPTY;
+        } else if (mustMove || !after.bytes().equals(before.bytes())) {
+          changed.put(slot, after);
+        }
+      }
+    }
+    Iterator<Pointer> stored = sink.store(List.copyOf(changed.values())).iterator();
+    changed.forEach(
+        (slot, block) -> {
+          Pointer old = pointers[slot];
+          pointers[slot] = stored.next();
+          tree.replace(old, pointers[slot], block);
+        });
+  }
+
+  private IndexBlock mergeBlock(IndexBlock block, int level, long firstPage) throws IOException {
+    Pointer[] slots = block.slots();
+    if (level == 0) {
+      overlay.applyTo(firstPage, slots);
+    } else {
+      mergeBlocks(slots, level - 1, firstPage);
+    }
+    return IndexBlock.of(slots, level, tree.superblock().pageSize());
+  }
+}

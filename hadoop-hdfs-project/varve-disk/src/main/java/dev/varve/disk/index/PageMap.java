@@ -1,0 +1,97 @@
+package dev.varve.disk.index;
+
+import static com.google.common.base.Preconditions.checkState;
+
+import dev.varve.disk.format.Change;
+import dev.varve.disk.format.IndexBlock;
+import dev.varve.disk.format.Pointer;
+import java.io.IOException;
+import java.util.List;
+import java.util.Set;
+
+/**
+ * Where each page is now: the stored index, under the changes that are being merged into it, under
+ * the changes since. Thread-safe, with one merge at a time.
+ */
+public final class PageMap {
+  private final IndexTree tree;
+  private final int pageSize;
+  private Pointer root;
+  private Overlay merging;
+  private Overlay recent;
+
+  public PageMap(IndexTree tree, Pointer root) {
+    this.tree = tree;
+    this.pageSize = tree.superblock().pageSize();
+    this.root = root;
+    this.merging = new Overlay(pageSize);
+    this.recent = new Overlay(pageSize);
+  }
+
+  /** Makes changes visible, all at once. */
+  public synchronized void apply(List<Change> changes) {
+    changes.forEach(recent::add);
+  }
+
+  public synchronized boolean hasRecentChanges() {
+    return !recent.isEmpty();
+  }
+
+  /** The pointers of consecutive pages, as of one moment. */
+  public Pointer[] lookUp(long first, int count) throws IOException {
+    Pointer[] pointers = new Pointer[count];
+    Pointer stored;
+    synchronized (this) {
+      stored = root;
+      merging.applyTo(first, pointers);
+      recent.applyTo(first, pointers);
+    }
+    IndexBlock leaf = null;
+    for (int i = 0; i < count; i++) {
+      int slot = IndexTree.slotOf(first + i, 0);
+      leaf = slot == 0 ? null : leaf;
+      if (pointers[i] == null) {
+        leaf = leaf == null ? tree.leaf(stored, first + i) : leaf;
+        pointers[i] = leaf.get(slot);
+      }
+    }
+    return pointers;
+  }
+
+  /** A page from this one on, with only holes before it; more holes may follow. */
+  public long skipHoles(long page) throws IOException {
+    Pointer stored;
+    long changed;
+    synchronized (this) {
+      if (recent.holeEnd(page) > page) {
+        return recent.holeEnd(page);
+      }
+      stored = root;
+      changed = Math.min(recent.nextChanged(page), merging.nextChanged(page));
+    }
+    return Math.min(changed, tree.skipHoles(stored, page));
+  }
+
+  /** Sets the changes so far aside for {@link #merge}. */
+  public synchronized void freeze() {
+    checkState(merging.isEmpty(), "A merge is unfinished");
+    merging = recent;
+    recent = new Overlay(pageSize);
+  }
+
+  /** Stores an index with the frozen changes and no block in the given segments. */
+  public Pointer merge(Set<Integer> segmentsToLeave, IndexSink sink) throws IOException {
+    Pointer old;
+    Overlay frozen;
+    synchronized (this) {
+      old = root;
+      frozen = merging;
+    }
+    Pointer merged = new IndexMerge(tree, frozen, segmentsToLeave, sink).into(old);
+    synchronized (this) {
+      root = merged;
+      merging = new Overlay(pageSize);
+    }
+    return merged;
+  }
+}

@@ -1,0 +1,122 @@
+package dev.varve.disk.log;
+
+import dev.varve.disk.format.Address;
+import dev.varve.disk.format.Change;
+import dev.varve.disk.format.Checksums;
+import dev.varve.disk.format.DamageException;
+import dev.varve.disk.format.Inode;
+import dev.varve.disk.format.RecordHeader;
+import dev.varve.disk.format.Superblock;
+import dev.varve.disk.store.DiskDirectory;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+import org.apache.hadoop.fs.FSDataInputStream;
+import org.apache.hadoop.fs.Path;
+
+/**
+ * Reads a closed segment's records in order. It tells a torn end, which a crash leaves behind, from
+ * damage: a torn record stops short of its inode, and no inode follows it.
+ */
+public final class RecordScanner implements Closeable {
+  private static final int SEARCH_BYTES = 1 << 20;
+
+  private final Superblock superblock;
+  private final int segment;
+  private final Path file;
+  private final long length;
+  private final FSDataInputStream in;
+  private byte[] buffer = new byte[RecordHeader.BYTES];
+  private int offset;
+
+  public RecordScanner(DiskDirectory disk, int segment, int offset) throws IOException {
+    this.superblock = disk.superblock();
+    this.segment = segment;
+    this.offset = offset;
+    this.file = disk.segment(segment);
+    this.length = disk.fs().getFileStatus(file).getLen();
+    if (length < offset) {
+      throw new DamageException(file, "it ends too early");
+    }
+    this.in = disk.fs().open(file);
+  }
+
+  /** The next record, whose bytes are good until the next call; empty at the end. */
+  public Optional<LogRecord> next() throws IOException {
+    if (length - offset < RecordHeader.BYTES) {
+      return Optional.empty();
+    }
+    long address = Address.of(segment, offset);
+    Optional<RecordHeader> header =
+        RecordHeader.decode(read(offset, 0, RecordHeader.BYTES), superblock.salt(), address);
+    if (header.isEmpty() || header.get().recordBytes() > length - offset) {
+      if (anInodeFollows()) {
+        throw damage("header");
+      }
+      return Optional.empty();
+    }
+    int size = (int) header.get().recordBytes();
+    LogRecord record = parse(address, header.get(), read(offset, RecordHeader.BYTES, size));
+    offset += size;
+    return Optional.of(record);
+  }
+
+  @Override
+  public void close() throws IOException {
+    in.close();
+  }
+
+  private LogRecord parse(long address, RecordHeader header, ByteBuffer bytes) throws IOException {
+    int inodeAt = bytes.limit() - Inode.BYTES;
+    Inode inode =
+        Inode.decode(bytes, inodeAt, superblock.salt(), address + inodeAt)
+            .orElseThrow(() -> damage("inode"));
+    ByteBuffer encoded = bytes.slice(RecordHeader.BYTES + header.dataBytes(), header.changeBytes());
+    if (Checksums.of(encoded) != inode.changesChecksum()) {
+      throw damage("list of changes");
+    }
+    List<Change> changes = new ArrayList<>();
+    while (encoded.hasRemaining()) {
+      changes.add(Change.read(encoded));
+    }
+    return new LogRecord(address, header.sequence(), inode.commit(), changes, bytes);
+  }
+
+  private boolean anInodeFollows() throws IOException {
+    long end = Math.min(length, superblock.segmentSize());
+    for (int start = offset; start < end; start += SEARCH_BYTES) {
+      ByteBuffer bytes = read(start, 0, (int) Math.min(SEARCH_BYTES + Inode.BYTES, end - start));
+      for (int at = 0; at + Inode.BYTES <= bytes.limit(); at++) {
+        if (Inode.decode(bytes, at, superblock.salt(), Address.of(segment, start + at))
+            .isPresent()) {
+          return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  /** Reads the bytes from start + from up to start + to into the same places of the buffer. */
+  private ByteBuffer read(int start, int from, int to) throws IOException {
+    if (buffer.length < to) {
+      buffer = Arrays.copyOf(buffer, to);
+    }
+    try {
+      if (in.getPos() != start + from) {
+        in.seek((long) start + from);
+      }
+      in.readFully(buffer, from, to - from);
+    } catch (IOException e) {
+      throw new IOException("Cannot read " + file + ": " + e.getMessage(), e);
+    }
+    return ByteBuffer.wrap(buffer, 0, to);
+  }
+
+  private DamageException damage(String part) {
+    return new DamageException(file, "the record at offset " + offset + " has a bad " + part);
+  }
+}

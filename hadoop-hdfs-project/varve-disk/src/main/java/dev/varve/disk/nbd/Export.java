@@ -1,0 +1,16 @@
+package dev.varve.disk.nbd;
+
+import dev.varve.disk.Disk;
+
+/** What a server offers. It answers to its name, and to the empty one that clients default to. */
+record Export(Disk disk, String name, int preferredBlockSize) {
+  boolean answersTo(String asked) {
+    return asked.isEmpty() || asked.equals(name);
+  }
+
+  short flags() {
+    int writing = Nbd.SEND_FUA | Nbd.SEND_TRIM | Nbd.SEND_WRITE_ZEROES | Nbd.SEND_FAST_ZERO;
+    int always = Nbd.HAS_FLAGS | Nbd.SEND_FLUSH | Nbd.CAN_MULTI_CONN;
+    return (short) (always | (disk.isReadOnly() ? Nbd.READ_ONLY : writing));
+  }
+}

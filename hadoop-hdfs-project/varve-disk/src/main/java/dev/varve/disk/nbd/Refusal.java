@@ -1,0 +1,23 @@
+package dev.varve.disk.nbd;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.common.base.Ascii;
+import java.nio.ByteBuffer;
+
+/** An error to tell the client, after which the connection goes on. */
+final class Refusal extends Exception {
+  private static final long serialVersionUID = 1;
+  private static final int MAX_CHARS = 1000;
+
+  final int code;
+
+  Refusal(int code, String message) {
+    super(message, null, false, false);
+    this.code = code;
+  }
+
+  ByteBuffer text() {
+    return UTF_8.encode(Ascii.truncate(String.valueOf(getMessage()), MAX_CHARS, "..."));
+  }
+}

@@ -1,0 +1,142 @@
+package dev.varve.disk.store;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import com.google.common.primitives.Ints;
+import dev.varve.disk.format.Checkpoint;
+import dev.varve.disk.format.DamageException;
+import dev.varve.disk.format.Superblock;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.Collections;
+import java.util.List;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.apache.hadoop.fs.FileAlreadyExistsException;
+import org.apache.hadoop.fs.FileStatus;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.RemoteIterator;
+
+/** The directory that is a disk. */
+public record DiskDirectory(FileSystem fs, Path path, Superblock superblock) {
+  private static final String SUPERBLOCK = "superblock";
+  private static final Pattern SEGMENT = Pattern.compile("([1-9][0-9]{0,9})\\.seg");
+  private static final Pattern CHECKPOINT = Pattern.compile("([1-9][0-9]{0,17})\\.ckpt");
+  private static final int CHECKPOINT_ATTEMPTS = 20;
+
+  public static DiskDirectory open(FileSystem fs, Path path) throws IOException {
+    Path qualified = fs.makeQualified(path);
+    Path file = new Path(qualified, SUPERBLOCK);
+    if (!fs.getFileStatus(qualified).isDirectory() || !fs.exists(file)) {
+      throw new FileNotFoundException(qualified + " is not a disk: it has no superblock");
+    }
+    return new DiskDirectory(fs, qualified, Superblock.decode(file, FileOps.read(fs, file)));
+  }
+
+  /** Checks that a new disk can go to a path, and writes nothing yet. */
+  public static DiskDirectory plan(FileSystem fs, Path path, Superblock superblock)
+      throws IOException {
+    Leases.require(fs);
+    Path qualified = fs.makeQualified(path);
+    checkArgument(!qualified.isRoot(), "The root directory cannot be a disk");
+    // Listing a file returns the file.
+    if (!FileOps.list(fs, qualified).isEmpty()) {
+      throw new FileAlreadyExistsException(qualified + " already exists");
+    }
+    for (Path above = qualified.getParent(); above != null; above = above.getParent()) {
+      if (fs.exists(new Path(above, SUPERBLOCK))) {
+        throw new IOException(qualified + " would be inside the disk " + above);
+      }
+    }
+    return new DiskDirectory(fs, qualified, superblock);
+  }
+
+  /** Of two that race, one fails on the first file. The superblock, last, makes it a disk. */
+  public void create(Checkpoint first) throws IOException {
+    for (Path directory : List.of(checkpoints(), writers(), readers(), requests())) {
+      fs.mkdirs(directory);
+    }
+    FileOps.write(fs, checkpoint(first.generation()), first.encode());
+    FileOps.write(fs, new Path(path, SUPERBLOCK), superblock.encode());
+  }
+
+  public Checkpoint readCheckpoint() throws IOException {
+    for (int attempt = 1; ; attempt++) {
+      List<Long> generations = generations();
+      if (generations.isEmpty()) {
+        throw new DamageException(path, "it has no checkpoint");
+      }
+      Path file = checkpoint(Collections.max(generations));
+      try {
+        return Checkpoint.decode(file, FileOps.read(fs, file));
+      } catch (IOException e) {
+        boolean replaced = !fs.exists(file);
+        if (!replaced || attempt == CHECKPOINT_ATTEMPTS) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  /** The lengths of the segments that this disk alone owns, by number. */
+  public NavigableMap<Integer, Long> segments() throws IOException {
+    return segmentsIn(fs, path);
+  }
+
+  public Path segment(int number) {
+    return segmentIn(path, number);
+  }
+
+  static Path segmentIn(Path directory, int number) {
+    return new Path(directory, number + ".seg");
+  }
+
+  static NavigableMap<Integer, Long> segmentsIn(FileSystem fs, Path directory) throws IOException {
+    NavigableMap<Integer, Long> lengths = new TreeMap<>();
+    RemoteIterator<FileStatus> files = fs.listStatusIterator(directory);
+    while (files.hasNext()) {
+      FileStatus file = files.next();
+      Matcher name = SEGMENT.matcher(file.getPath().getName());
+      Integer number = name.matches() ? Ints.tryParse(name.group(1)) : null;
+      if (number != null) {
+        lengths.put(number, file.getLen());
+      }
+    }
+    return lengths;
+  }
+
+  List<Long> generations() throws IOException {
+    return FileOps.list(fs, checkpoints()).stream()
+        .map(file -> CHECKPOINT.matcher(file.getName()))
+        .filter(Matcher::matches)
+        .map(name -> Long.valueOf(name.group(1)))
+        .toList();
+  }
+
+  Path checkpoint(long generation) {
+    return new Path(checkpoints(), generation + ".ckpt");
+  }
+
+  Path lock() {
+    return new Path(path, "lock");
+  }
+
+  Path writers() {
+    return new Path(path, "writers");
+  }
+
+  Path readers() {
+    return new Path(path, "readers");
+  }
+
+  Path requests() {
+    return new Path(path, "requests");
+  }
+
+  private Path checkpoints() {
+    return new Path(path, "checkpoints");
+  }
+}

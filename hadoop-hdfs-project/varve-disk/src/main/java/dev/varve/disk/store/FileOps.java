@@ -1,0 +1,74 @@
+package dev.varve.disk.store;
+
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.hadoop.fs.CreateFlag;
+import org.apache.hadoop.fs.FSDataInputStream;
+import org.apache.hadoop.fs.FSDataOutputStream;
+import org.apache.hadoop.fs.FileStatus;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.permission.FsPermission;
+
+/** The few ways in which disks use a file system. */
+final class FileOps {
+  private static final int BUFFER_BYTES = 64 << 10;
+  private static final int MAX_SMALL_FILE_BYTES = 16 << 20;
+
+  private FileOps() {}
+
+  /**
+   * Creates a file in a directory that must exist. The flags are for hsync, which reaches only the
+   * current block and does nothing to an erasure-coded file.
+   */
+  static FSDataOutputStream create(FileSystem fs, Path file) throws IOException {
+    return fs.createNonRecursive(
+        file,
+        FsPermission.getFileDefault(),
+        EnumSet.of(CreateFlag.CREATE, CreateFlag.SYNC_BLOCK, CreateFlag.SHOULD_REPLICATE),
+        BUFFER_BYTES,
+        fs.getDefaultReplication(file),
+        fs.getDefaultBlockSize(file),
+        null);
+  }
+
+  static void write(FileSystem fs, Path file, byte[] bytes) throws IOException {
+    try (FSDataOutputStream out = create(fs, file)) {
+      out.write(bytes);
+    }
+  }
+
+  static byte[] read(FileSystem fs, Path file) throws IOException {
+    try (FSDataInputStream in = fs.open(file)) {
+      return in.readNBytes(MAX_SMALL_FILE_BYTES);
+    }
+  }
+
+  /** Lists a directory, which counts as empty if it is missing. */
+  static List<Path> list(FileSystem fs, Path directory) throws IOException {
+    try {
+      return Stream.of(fs.listStatus(directory)).map(FileStatus::getPath).toList();
+    } catch (FileNotFoundException e) {
+      return List.of();
+    }
+  }
+
+  static void rename(FileSystem fs, Path from, Path to) throws IOException {
+    if (!fs.rename(from, to)) {
+      throw new IOException("Cannot rename " + from + " to " + to);
+    }
+  }
+
+  static void pause(long millis) throws InterruptedIOException {
+    try {
+      Thread.sleep(millis);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException("Interrupted while waiting for a disk");
+    }
+  }
+}

@@ -1,0 +1,75 @@
+package dev.varve.disk.store;
+
+import dev.varve.disk.format.Pointer;
+import java.io.Closeable;
+import java.io.IOException;
+import java.util.Set;
+import java.util.UUID;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import org.apache.hadoop.fs.FSDataOutputStream;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.LeaseRecoverable;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.io.IOUtils;
+import org.apache.hadoop.security.AccessControlException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Keeps cleaning away from what a reader sees: an empty file, held open, named after its root. */
+public final class ReaderPin implements Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(ReaderPin.class);
+  private static final Pattern NAME = Pattern.compile("([0-9a-f]{48}),.*");
+
+  private final FileSystem fs;
+  private final Path file;
+  private final FSDataOutputStream lease;
+
+  private ReaderPin(FileSystem fs, Path file) throws IOException {
+    this.fs = fs;
+    this.file = file;
+    this.lease = FileOps.create(fs, file);
+  }
+
+  /** Whoever may only read the disk gets no pin, and relies on the snapshot being kept. */
+  public static Closeable place(DiskDirectory disk, Pointer root) throws IOException {
+    if (disk.fs() instanceof LeaseRecoverable) {
+      try {
+        return new ReaderPin(
+            disk.fs(), new Path(disk.readers(), root.toHex() + "," + UUID.randomUUID()));
+      } catch (AccessControlException e) {
+        LOG.info("Reading {} without write access: keep the snapshot meanwhile", disk.path());
+      }
+    }
+    return () -> {};
+  }
+
+  /** The roots of all pins, whether or not their readers are alive. */
+  public static Set<Pointer> roots(DiskDirectory disk) throws IOException {
+    return FileOps.list(disk.fs(), disk.readers()).stream()
+        .map(pin -> NAME.matcher(pin.getName()))
+        .filter(Matcher::matches)
+        .map(name -> Pointer.fromHex(name.group(1)))
+        .collect(Collectors.toSet());
+  }
+
+  /** Removes the pins whose leases have run out. */
+  public static void dropExpired(DiskDirectory disk) throws IOException {
+    for (Path pin : FileOps.list(disk.fs(), disk.readers())) {
+      try {
+        if (!Leases.isHeld(disk.fs(), pin)) {
+          disk.fs().delete(pin, false);
+        }
+      } catch (AccessControlException e) {
+        LOG.debug("Keeping another user's pin {}", pin, e);
+      }
+    }
+  }
+
+  @Override
+  public void close() throws IOException {
+    IOUtils.closeStream(lease);
+    fs.delete(file, false);
+  }
+}

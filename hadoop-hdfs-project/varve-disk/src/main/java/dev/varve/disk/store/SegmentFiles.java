@@ -1,0 +1,112 @@
+package dev.varve.disk.store;
+
+import com.google.common.cache.Cache;
+import com.google.common.cache.CacheBuilder;
+import dev.varve.disk.format.Address;
+import dev.varve.disk.format.DamageException;
+import java.io.Closeable;
+import java.io.EOFException;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.hadoop.fs.FSDataInputStream;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.StreamCapabilities;
+import org.apache.hadoop.io.IOUtils;
+
+/** Reads segments from the file system, following them into and out of layers. */
+public final class SegmentFiles implements LogSource, Closeable {
+  private static final int MAX_OPEN = 1024;
+  private static final int ATTEMPTS = 3;
+
+  private final DiskDirectory disk;
+  private final Cache<Integer, FSDataInputStream> streams =
+      CacheBuilder.newBuilder()
+          .maximumSize(MAX_OPEN)
+          .<Integer, FSDataInputStream>removalListener(gone -> IOUtils.closeStream(gone.getValue()))
+          .build();
+  private volatile Map<Integer, Path> shared = Map.of();
+
+  public SegmentFiles(DiskDirectory disk) {
+    this.disk = disk;
+  }
+
+  @Override
+  public void read(long address, ByteBuffer into) throws IOException {
+    int segment = Address.segment(address);
+    FSDataInputStream cached = streams.getIfPresent(segment);
+    if (cached == null || !tryRead(cached, address, into)) {
+      reopenAndRead(address, into);
+    }
+    into.position(into.limit());
+  }
+
+  @Override
+  public Path locate(int segment) {
+    return shared.getOrDefault(segment, disk.segment(segment));
+  }
+
+  @Override
+  public void close() {
+    streams.invalidateAll();
+  }
+
+  /** A stream goes stale when its file grows or moves, so its failure proves nothing. */
+  private static boolean tryRead(FSDataInputStream in, long address, ByteBuffer into) {
+    try {
+      readFully(in, address, into.duplicate());
+      return true;
+    } catch (IOException stale) {
+      return false;
+    }
+  }
+
+  private void reopenAndRead(long address, ByteBuffer into) throws IOException {
+    int segment = Address.segment(address);
+    for (int attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      Path file = locate(segment);
+      FSDataInputStream in = null;
+      try {
+        in = disk.fs().open(file);
+        readFully(in, address, into.duplicate());
+        streams.put(segment, in);
+        return;
+      } catch (IOException e) {
+        IOUtils.closeStream(in);
+        if (e instanceof FileNotFoundException) {
+          findSharedSegments();
+        } else if (e instanceof EOFException) {
+          throw new DamageException(file, "it ends too early");
+        } else {
+          throw new IOException("Cannot read " + file + ": " + e.getMessage(), e);
+        }
+      }
+    }
+    List<String> layers = disk.readCheckpoint().layers();
+    throw new DamageException(
+        locate(segment), "it is missing" + (layers.isEmpty() ? "" : ", also from " + layers));
+  }
+
+  private static void readFully(FSDataInputStream in, long address, ByteBuffer into)
+      throws IOException {
+    if (in.hasCapability(StreamCapabilities.PREADBYTEBUFFER)) {
+      in.readFully(Address.offset(address), into);
+    } else {
+      byte[] bytes = new byte[into.remaining()];
+      in.readFully(Address.offset(address), bytes);
+      into.put(bytes);
+    }
+  }
+
+  private synchronized void findSharedSegments() throws IOException {
+    Map<Integer, Path> found = new HashMap<>();
+    for (String path : disk.readCheckpoint().layers()) {
+      Layer layer = Layer.find(disk, path);
+      layer.segments().keySet().forEach(number -> found.put(number, layer.segment(number)));
+    }
+    shared = found;
+  }
+}

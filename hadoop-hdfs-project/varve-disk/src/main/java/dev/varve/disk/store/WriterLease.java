@@ -1,0 +1,184 @@
+package dev.varve.disk.store;
+
+import dev.varve.disk.format.Checkpoint;
+import java.io.Closeable;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.List;
+import java.util.NavigableSet;
+import java.util.Optional;
+import org.apache.hadoop.fs.FSDataOutputStream;
+import org.apache.hadoop.fs.FileAlreadyExistsException;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.io.IOUtils;
+import org.apache.hadoop.security.AccessControlException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The right to change a disk.
+ *
+ * <p>The HDFS lease on the lock file turns other writers away. Two things stop a writer that has
+ * lost it. Its successor revokes the lease on the open segment. And every other change is a rename
+ * into or out of a directory of the writer's own, which the successor deletes first.
+ */
+public final class WriterLease implements Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(WriterLease.class);
+
+  private final DiskDirectory disk;
+  private final FileSystem fs;
+  private final FSDataOutputStream lock;
+  private final Path own;
+
+  private WriterLease(DiskDirectory disk, FSDataOutputStream lock) {
+    this.disk = disk;
+    this.fs = disk.fs();
+    this.lock = lock;
+    this.own = new Path(disk.writers(), WriterName.fresh());
+  }
+
+  /** Empty if another writer is alive and force is not set. */
+  public static Optional<WriterLease> tryAcquire(DiskDirectory disk, boolean force)
+      throws IOException {
+    Leases.require(disk.fs());
+    Optional<FSDataOutputStream> lock = tryLock(disk);
+    if (lock.isEmpty() && (force || writerHasExited(disk))) {
+      disk.fs().delete(disk.lock(), false);
+      lock = tryLock(disk);
+    }
+    if (lock.isEmpty()) {
+      return Optional.empty();
+    }
+    WriterLease lease = new WriterLease(disk, lock.get());
+    try {
+      lease.fenceOthers();
+      return Optional.of(lease);
+    } catch (IOException | RuntimeException e) {
+      lease.close();
+      throw e;
+    }
+  }
+
+  /** Says who is writing, for messages. */
+  public static String holder(DiskDirectory disk) throws IOException {
+    return FileOps.list(disk.fs(), disk.writers()).stream()
+        .map(directory -> WriterName.of(directory).toString())
+        .findAny()
+        .orElse("another process");
+  }
+
+  public DiskDirectory disk() {
+    return disk;
+  }
+
+  public boolean isLost() throws IOException {
+    return !fs.exists(own);
+  }
+
+  public void check() throws IOException {
+    if (isLost()) {
+      throw new IOException("Another writer has taken over " + disk.path() + ", or it was moved");
+    }
+  }
+
+  /** Stops earlier writers from adding to the segments from this one on, and returns those. */
+  public NavigableSet<Integer> closeSegmentsFrom(int first) throws IOException {
+    NavigableSet<Integer> tail = disk.segments().tailMap(first, true).navigableKeySet();
+    if (!tail.isEmpty()) {
+      // A writer closes one segment before it starts the next.
+      check();
+      Leases.revoke(fs, disk.segment(tail.last()));
+    }
+    return tail;
+  }
+
+  public FSDataOutputStream createSegment(int number) throws IOException {
+    Path draft = DiskDirectory.segmentIn(own, number);
+    FSDataOutputStream out = FileOps.create(fs, draft);
+    try {
+      FileOps.rename(fs, draft, disk.segment(number));
+      return out;
+    } catch (IOException e) {
+      IOUtils.closeStream(out);
+      throw e;
+    }
+  }
+
+  public void deleteSegment(int number) throws IOException {
+    delete(disk.segment(number));
+  }
+
+  public void publish(Checkpoint checkpoint) throws IOException {
+    place(disk.checkpoint(checkpoint.generation()), checkpoint.encode());
+    for (long generation : disk.generations()) {
+      if (generation < checkpoint.generation()) {
+        fs.delete(disk.checkpoint(generation), false);
+      }
+    }
+  }
+
+  /** Never fails: a lease that cannot be given back runs out. */
+  @Override
+  public void close() {
+    try (lock) {
+      // The next writer may be another user, who could not append to this file.
+      fs.rename(disk.lock(), inOwnDirectory(disk.lock()));
+      lock.close();
+      fs.delete(own, true);
+    } catch (IOException e) {
+      LOG.debug("Cannot give back the lease on {}", disk.path(), e);
+    }
+  }
+
+  static boolean writerHasExited(DiskDirectory disk) throws IOException {
+    List<Path> writers = FileOps.list(disk.fs(), disk.writers());
+    return !writers.isEmpty() && writers.stream().allMatch(w -> WriterName.of(w).hasExited());
+  }
+
+  /** Makes a file appear whole. */
+  void place(Path file, byte[] bytes) throws IOException {
+    Path draft = inOwnDirectory(file);
+    FileOps.write(fs, draft, bytes);
+    FileOps.rename(fs, draft, file);
+  }
+
+  void delete(Path file) throws IOException {
+    FileOps.rename(fs, file, inOwnDirectory(file));
+    fs.delete(inOwnDirectory(file), true);
+  }
+
+  Path inOwnDirectory(Path file) {
+    return new Path(own, file.getName());
+  }
+
+  private static Optional<FSDataOutputStream> tryLock(DiskDirectory disk) throws IOException {
+    try {
+      return Leases.tryTake(disk.fs(), disk.lock());
+    } catch (AccessControlException anotherUsers) {
+      if (disk.fs().exists(disk.lock())) {
+        return Optional.empty();
+      }
+      throw anotherUsers;
+    } catch (FileNotFoundException missing) {
+      try {
+        return Optional.of(FileOps.create(disk.fs(), disk.lock()));
+      } catch (IOException e) {
+        if (e instanceof FileAlreadyExistsException || Leases.saysHeld(e)) {
+          return Optional.empty();
+        }
+        throw e;
+      }
+    }
+  }
+
+  /** Two that do this at once may both lose, but cannot both win. */
+  private void fenceOthers() throws IOException {
+    fs.mkdirs(own);
+    for (Path writer : FileOps.list(fs, disk.writers())) {
+      if (!writer.getName().equals(own.getName())) {
+        fs.delete(writer, true);
+      }
+    }
+  }
+}

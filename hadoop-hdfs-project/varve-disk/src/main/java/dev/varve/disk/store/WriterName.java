@@ -1,0 +1,58 @@
+package dev.varve.disk.store;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Paths;
+import java.util.UUID;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.net.NetUtils;
+
+/**
+ * Names a writer's directory after its process.
+ *
+ * @param machine the same only for processes that see the same process ids
+ */
+record WriterName(String host, long pid, String machine) {
+  private static final Pattern FORM = Pattern.compile("([^,]*),([0-9]{1,18}),([^,]+),[^,]+");
+  private static final WriterName SELF =
+      new WriterName(
+          NetUtils.getLocalHostname().replaceAll("/.*|[^\\w.-]", ""),
+          ProcessHandle.current().pid(),
+          thisMachine());
+
+  static String fresh() {
+    return String.join(
+        ",", SELF.host, Long.toString(SELF.pid), SELF.machine, "" + UUID.randomUUID());
+  }
+
+  static WriterName of(Path directory) {
+    Matcher name = FORM.matcher(directory.getName());
+    return name.matches()
+        ? new WriterName(name.group(1), Long.parseLong(name.group(2)), name.group(3))
+        : new WriterName("an unknown host", 0, "");
+  }
+
+  /** True only where that is certain, which saves waiting for the lease to run out. */
+  boolean hasExited() {
+    return machine.equals(SELF.machine) && ProcessHandle.of(pid).isEmpty();
+  }
+
+  @Override
+  public String toString() {
+    return "process " + pid + " on " + host;
+  }
+
+  private static String thisMachine() {
+    try {
+      String boot = Files.readString(Paths.get("/proc/sys/kernel/random/boot_id"));
+      String namespace = Files.readSymbolicLink(Paths.get("/proc/self/ns/pid")).toString();
+      return UUID.nameUUIDFromBytes((boot + namespace).getBytes(UTF_8)).toString();
+    } catch (IOException notLinux) {
+      return UUID.randomUUID().toString();
+    }
+  }
+}
