@@ -36,6 +36,8 @@ public final class ReaderPin implements Closeable {
   public static Closeable place(DiskDirectory disk, Pointer root) throws IOException {
     if (disk.fs() instanceof LeaseRecoverable) {
       try {
+        // Some ways of copying a disk drop its empty directories.
+        disk.fs().mkdirs(disk.readers());
         return new ReaderPin(
             disk.fs(), new Path(disk.readers(), root.toHex() + "," + UUID.randomUUID()));
       } catch (AccessControlException e) {
