@@ -17,6 +17,10 @@
     </dependency>
     <dependency>
       <groupId>dev.varve</groupId>
+      <artifactId>varve-disk</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>dev.varve</groupId>
       <artifactId>varve-client</artifactId>
     </dependency>
     <dependency>

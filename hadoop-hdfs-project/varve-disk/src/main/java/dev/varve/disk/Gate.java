@@ -51,6 +51,7 @@ final class Gate {
   }
 
   /** Waits for the calls that are under way now. */
+  @SuppressWarnings("LockNotBeforeTry") // Getting the lock is all there is to do.
   void drain() {
     lock.writeLock().lock();
     lock.writeLock().unlock();

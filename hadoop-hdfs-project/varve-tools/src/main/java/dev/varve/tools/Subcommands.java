@@ -1,5 +1,6 @@
 package dev.varve.tools;
 
+import dev.varve.disk.cli.DiskCommand;
 import dev.varve.tools.admin.VarveAdmin;
 import java.io.IOException;
 import java.util.List;
@@ -51,6 +52,7 @@ final class Subcommands {
               "dfsadmin",
               "administer snapshots (-snapshot) and the cluster",
               tool(VarveAdmin::new)),
+          client("disk", "make, serve and snapshot virtual disks", tool(DiskCommand::new)),
           client("fsck", "check files and their blocks", DFSck::main),
           client("haadmin", "show the state and health of the NameNodes", DFSHAAdmin::main),
           client("snapshotDiff", "compare two snapshots", SnapshotDiff::main),

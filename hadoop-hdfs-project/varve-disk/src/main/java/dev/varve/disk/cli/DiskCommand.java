@@ -40,7 +40,7 @@ public final class DiskCommand extends Configured implements Tool {
   }
 
   public static void main(String[] args) throws Exception {
-    // A path without a scheme may name an HA nameservice that only this file defines.
+    // Outside the hdfs command, nothing else loads the file that defines HA nameservices.
     Configuration.addDefaultResource("hdfs-site.xml");
     System.exit(ToolRunner.run(new DiskCommand(), args));
   }
