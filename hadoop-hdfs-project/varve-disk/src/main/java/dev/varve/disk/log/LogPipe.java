@@ -2,7 +2,6 @@ package dev.varve.disk.log;
 
 import static java.util.Objects.requireNonNullElse;
 
-import com.google.common.collect.Iterables;
 import com.google.common.primitives.Longs;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.disk.format.Address;
@@ -166,7 +165,8 @@ public final class LogPipe implements LogSource, Closeable {
 
   private void forgetOldSegments() {
     long oldest = reservedBytes - ring.capacity();
-    while (segmentStarts.size() > 1 && Iterables.get(segmentStarts.values(), 1) <= oldest) {
+    // A segment ends where the next starts.
+    while (segmentStarts.values().stream().skip(1).limit(1).anyMatch(start -> start <= oldest)) {
       segmentStarts.pollFirstEntry();
     }
   }

@@ -21,7 +21,6 @@ import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
-import org.apache.hadoop.hdfs.server.namenode.sps.Context;
 import org.apache.hadoop.io.IntWritable;
 import org.apache.hadoop.io.LongWritable;
 import org.apache.hadoop.io.SequenceFile;
@@ -143,7 +142,10 @@ public final class UsageJob {
 
   static final class CountRange extends Mapper<LongWritable, Text, IntWritable, UsageWritable> {
     @Override
-    protected void map(LongWritable position, Text line, Context context)
+    protected void map(
+        LongWritable position,
+        Text line,
+        Mapper<LongWritable, Text, IntWritable, UsageWritable>.Context context)
         throws IOException, InterruptedException {
       Configuration conf = context.getConfiguration();
       Path path = new Path(URI.create(conf.get(DISK)));
@@ -169,7 +171,10 @@ public final class UsageJob {
   static final class SumSegment
       extends Reducer<IntWritable, UsageWritable, IntWritable, UsageWritable> {
     @Override
-    protected void reduce(IntWritable segment, Iterable<UsageWritable> parts, Context context)
+    protected void reduce(
+        IntWritable segment,
+        Iterable<UsageWritable> parts,
+        Reducer<IntWritable, UsageWritable, IntWritable, UsageWritable>.Context context)
         throws IOException, InterruptedException {
       Usage sum = Usage.NONE;
       for (UsageWritable part : parts) {
