@@ -58,13 +58,11 @@ public final class BlockService implements Closeable {
     NodeTable nodes = records.nodes();
     Controls controls = new Controls(runner);
     Hosts hosts = new Hosts(conf, controls, nodes, clock);
-    History history = new History(runner, controls, records.tallies());
-    ColdStart coldStart =
-        new ColdStart(runner, controls, nodes, records.tallies(), settings, clock);
+    History history = new History(records, controls);
+    ColdStart coldStart = new ColdStart(records, controls);
     Racks racks = new Racks(conf, nodes);
     TargetChooser chooser = new TargetChooser(nodes, racks, settings);
-    Recoveries recoveries =
-        new Recoveries(records.blocks(), nodes, records.tallies(), settings, clock);
+    Recoveries recoveries = new Recoveries(records);
     Ownership ownership = new Ownership(runner, membership, nodes, racks, settings, clock);
     Superusers superusers = new Superusers(conf);
 

@@ -119,6 +119,11 @@ public final class SimulatedDataNode {
         movedFromUuid);
   }
 
+  /** Changes a replica without a word, as the repair of a pipeline does. */
+  public void putSilently(long block, Held replica) {
+    replicas.put(block, replica);
+  }
+
   /** Loses a replica without a word. */
   public void lose(long block) {
     replicas.remove(block);

@@ -1,9 +1,7 @@
 package dev.varve.namenode.blocks.control;
 
 import com.google.common.util.concurrent.Uninterruptibles;
-import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.datanodes.NodeTable;
-import dev.varve.namenode.blocks.datanodes.Volume;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import java.io.IOException;
@@ -115,10 +113,7 @@ public final class ClusterSafeMode implements SafeMode {
             });
     if (alarmed) {
       LOG.warn("Safe mode was forced off: the blocks that the store does not know will be deleted");
-      for (KnownNode node : nodes.refresh()) {
-        nodes.edit(
-            node.id(), each -> each.getVolumesBuilderList().forEach(Volume.Builder::clearReported));
-      }
+      nodes.requestReports();
     }
     return row;
   }

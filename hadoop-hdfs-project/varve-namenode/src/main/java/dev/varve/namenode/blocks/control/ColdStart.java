@@ -6,6 +6,7 @@ import dev.varve.namenode.blocks.datanodes.Liveness;
 import dev.varve.namenode.blocks.datanodes.NodeTable;
 import dev.varve.namenode.blocks.records.BlockIndexes;
 import dev.varve.namenode.blocks.records.Lane;
+import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.Tallies;
 import dev.varve.namenode.blocks.records.Tally;
 import dev.varve.namenode.blocks.settings.BlockSettings;
@@ -34,19 +35,13 @@ public final class ColdStart {
   private final Clock clock;
   private long readySince;
 
-  public ColdStart(
-      TransactionRunner runner,
-      Controls controls,
-      NodeTable nodes,
-      Tallies tallies,
-      BlockSettings settings,
-      Clock clock) {
-    this.runner = runner;
+  public ColdStart(Records records, Controls controls) {
+    this.runner = records.runner();
     this.controls = controls;
-    this.nodes = nodes;
-    this.tallies = tallies;
-    this.settings = settings.startup();
-    this.clock = clock;
+    this.nodes = records.nodes();
+    this.tallies = records.tallies();
+    this.settings = records.settings().startup();
+    this.clock = records.clock();
   }
 
   /** Begins a cold start, unless another NameNode is at work. Returns whether it did. */

@@ -2,6 +2,8 @@ package dev.varve.namenode.blocks.control;
 
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.datanodes.NodeTable;
+import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.Tallies;
 import dev.varve.namenode.blocks.records.TallyRow;
 import java.io.IOException;
@@ -10,7 +12,6 @@ import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.function.LongPredicate;
-import java.util.stream.IntStream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -28,12 +29,14 @@ public final class History {
   private final TransactionRunner runner;
   private final Controls controls;
   private final Tallies tallies;
+  private final NodeTable nodes;
   private List<TallyRow> lastSeen = List.of();
 
-  public History(TransactionRunner runner, Controls controls, Tallies tallies) {
-    this.runner = runner;
+  public History(Records records, Controls controls) {
+    this.runner = records.runner();
     this.controls = controls;
-    this.tallies = tallies;
+    this.tallies = records.tallies();
+    this.nodes = records.nodes();
   }
 
   /** Records a gap for the time in which no NameNode may have been running on this store. */
@@ -45,10 +48,10 @@ public final class History {
   /** Notices a store that has gone back in time under this NameNode. */
   public synchronized void watch() throws IOException {
     List<TallyRow> stripes = runner.read(tallies::stripes);
-    if (IntStream.range(0, lastSeen.size())
-        .anyMatch(i -> stripes.get(i).getChanges() < lastSeen.get(i).getChanges())) {
+    if (stripes.stream().anyMatch(TallyRow::hasRewoundTo)) {
       LOG.warn("The store has lost commits: it was restored from a backup, or lost power");
       recordGap(highest(lastSeen, Long.MAX_VALUE));
+      nodes.requestReports();
     }
     lastSeen = stripes;
   }
@@ -105,7 +108,7 @@ public final class History {
 
   private static long highest(List<TallyRow> stripes, long ceiling) {
     return stripes.stream()
-        .mapToLong(TallyRow::getHighestStamp)
+        .mapToLong(row -> row.hasRewoundTo() ? row.getRewoundTo() : row.getHighestStamp())
         .filter(stamp -> stamp <= ceiling)
         .max()
         .orElse(0);

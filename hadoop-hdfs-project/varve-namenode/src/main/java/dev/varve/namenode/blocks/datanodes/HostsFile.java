@@ -11,16 +11,17 @@ import com.fasterxml.jackson.databind.json.JsonMapper;
 import com.google.common.base.CharMatcher;
 import com.google.common.base.Splitter;
 import com.google.common.base.Strings;
+import com.google.common.collect.ImmutableMap;
 import com.google.common.net.HostAndPort;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.nio.charset.Charset;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.AccessDeniedException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HexFormat;
 import java.util.List;
 import java.util.regex.Pattern;
 import org.apache.hadoop.hdfs.protocol.DatanodeAdminProperties;
@@ -34,6 +35,14 @@ final class HostsFile {
   private static final Pattern HOST = Pattern.compile("[A-Za-z0-9_.:%-]+");
   private static final Splitter WORDS =
       Splitter.on(CharMatcher.whitespace().or(CharMatcher.is('\uFEFF'))).omitEmptyStrings();
+
+  /** Told by their first four bytes, in hex: a byte-order mark, or an ASCII character. */
+  private static final ImmutableMap<String, String> WIDE_CHARSETS =
+      ImmutableMap.of(
+          "0000....", "UTF-32BE",
+          "(fffe|..00)0000", "UTF-32LE",
+          "(feff|00..).*", "UTF-16BE",
+          "(fffe|..00).*", "UTF-16LE");
 
   /** A host, and its DataNode's port or 0 for all of them. */
   record Entry(String host, int port, AdminStates state, long maintenanceUntil, String domain) {}
@@ -65,15 +74,13 @@ final class HostsFile {
 
   /** Bytes that are not text become U+FFFD, which may stand in a comment but not in a host. */
   private static String decode(byte[] bytes) {
-    Charset charset = UTF_8;
-    if (bytes.length >= 2) {
-      int start = (bytes[0] & 0xff) << 8 | (bytes[1] & 0xff);
-      if (start == 0xfeff || bytes[0] == 0) {
-        charset = StandardCharsets.UTF_16BE;
-      } else if (start == 0xfffe || bytes[1] == 0) {
-        charset = StandardCharsets.UTF_16LE;
-      }
-    }
+    String start = HexFormat.of().formatHex(bytes, 0, Math.min(bytes.length, 4));
+    Charset charset =
+        WIDE_CHARSETS.entrySet().stream()
+            .filter(wide -> start.matches(wide.getKey()))
+            .map(wide -> Charset.forName(wide.getValue()))
+            .findFirst()
+            .orElse(UTF_8);
     return CharMatcher.is('\uFEFF').trimLeadingFrom(new String(bytes, charset));
   }
 

@@ -78,7 +78,7 @@ public final class NodeTable {
     return clock.millis() - node.row().getHeardAt() > settings.staleAfter().toMillis();
   }
 
-  /** Whether the serving DataNodes stand on more than one rack. */
+  /** Whether the DataNodes in service stand on more than one rack. */
   public boolean hasSeveralRacks() {
     return severalRacks;
   }
@@ -119,6 +119,13 @@ public final class NodeTable {
   /** Changes a DataNode's row in a transaction of its own. */
   public void edit(long id, Consumer<NodeRow.Builder> change) throws IOException {
     runner.update(tx -> edit(tx, id, change));
+  }
+
+  /** Stops trusting what the store says of replicas until each DataNode has reported again. */
+  public void requestReports() throws IOException {
+    for (KnownNode node : refresh()) {
+      edit(node.id(), row -> row.getVolumesBuilderList().forEach(Volume.Builder::clearReported));
+    }
   }
 
   /** Locks and changes a DataNode's row, if it has one. */
@@ -164,6 +171,7 @@ public final class NodeTable {
     return (before.getLiveness() == Liveness.DEAD) != (after.getLiveness() == Liveness.DEAD)
         || (before.getDuty() != after.getDuty() && !hasLeft)
         || !before.getRack().equals(after.getRack())
+        || (!before.getAmongRacks() && after.getAmongRacks())
         || IntStream.range(0, before.getVolumesCount())
             .anyMatch(i -> before.getVolumes(i).getFailed() != after.getVolumes(i).getFailed());
   }
@@ -184,10 +192,14 @@ public final class NodeTable {
       return;
     }
     known.put(node.id(), node);
-    if (have == null || have.isServing() != node.isServing() || !have.rack().equals(node.rack())) {
+    if (have == null || fillsRack(have) != fillsRack(node) || !have.rack().equals(node.rack())) {
       severalRacks =
-          matching(KnownNode::isServing).stream().map(KnownNode::rack).distinct().count() > 1;
+          matching(NodeTable::fillsRack).stream().map(KnownNode::rack).distinct().count() > 1;
     }
+  }
+
+  private static boolean fillsRack(KnownNode node) {
+    return node.row().getLiveness() != Liveness.DEAD && node.row().getDuty() == Duty.IN_SERVICE;
   }
 
   private static Key keyOf(long id) {

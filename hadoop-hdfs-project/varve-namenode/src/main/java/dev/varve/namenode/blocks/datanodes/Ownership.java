@@ -103,7 +103,10 @@ public final class Ownership {
               .setInfoPort(named.getInfoPort())
               .setSecureInfoPort(named.getInfoSecurePort())
               .setRetired(false);
-          beginEpoch(row, isOrphan(row) ? membership.self() : row.getOwner());
+          // It registers with every NameNode, but one full report is enough.
+          if (isOrphan(row) || row.getOwner() == membership.self()) {
+            beginEpoch(row);
+          }
           hosts.applyTo(row, clock.millis());
           nodes.save(tx, id, row);
         });
@@ -143,7 +146,7 @@ public final class Ownership {
           }
           NodeRow.Builder row = node.row().toBuilder().clearNewBandwidth();
           if (!owns(node) || !node.isLive()) {
-            beginEpoch(row, membership.self());
+            beginEpoch(row);
           }
           record(row, vitals);
           return Optional.of(new Beat(nodes.save(tx, id, row), true, node.row().getNewBandwidth()));
@@ -217,10 +220,10 @@ public final class Ownership {
         .count();
   }
 
-  private void beginEpoch(NodeRow.Builder row, long owner) {
+  private void beginEpoch(NodeRow.Builder row) {
     long now = clock.millis();
-    // A DataNode remembers the highest epoch it has seen, also when the store has forgotten it.
-    row.setOwner(owner).setEpoch(Math.max(row.getEpoch() + 1, now));
+
+    row.setOwner(membership.self()).setEpoch(Math.max(row.getEpoch() + 1, now));
     row.setLiveness(Liveness.LIVE).setHeardAt(now);
     row.getVolumesBuilderList().forEach(volume -> volume.setReported(false));
   }

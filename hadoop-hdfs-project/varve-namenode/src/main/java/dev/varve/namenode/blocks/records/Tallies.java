@@ -1,7 +1,5 @@
 package dev.varve.namenode.blocks.records;
 
-import static java.util.Objects.requireNonNullElse;
-
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
@@ -15,7 +13,9 @@ import java.util.List;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicLongArray;
 import java.util.function.ToLongFunction;
+import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
@@ -31,10 +31,14 @@ public final class Tallies {
 
   private final Clock clock;
   private final AtomicLong lastStamp = new AtomicLong();
+  private final AtomicLongArray changesSeen = new AtomicLongArray(STRIPES.size());
   // A thread keeps to one stripe, so a transaction locks only one.
-  private final ThreadLocal<Key> stripe =
-      ThreadLocal.withInitial(
-          () -> STRIPES.get(ThreadLocalRandom.current().nextInt(STRIPES.size())));
+  private final ThreadLocal<Integer> ownStripe =
+      ThreadLocal.withInitial(() -> ThreadLocalRandom.current().nextInt(STRIPES.size()));
+
+  private interface Change {
+    void apply(TallyRow.Builder row) throws StoreException;
+  }
 
   public Tallies(Clock clock) {
     this.clock = clock;
@@ -45,16 +49,15 @@ public final class Tallies {
     long least = Math.max(block.row().getIssuedStamp() + 1, micros());
     long stamp = lastStamp.updateAndGet(last -> Math.max(last + 1, least));
     block.row().setIssuedStamp(stamp);
-    tx.updateAtCommit(
-        TABLE,
-        stripe.get(),
-        current -> {
-          TallyRow.Builder row = changed(current);
+    change(
+        tx,
+        ownStripe.get(),
+        row -> {
           if (stamp <= row.getStampFloor()) {
             lastStamp.accumulateAndGet(row.getStampFloor(), Math::max);
             throw new ConflictException("Stamp " + stamp + " lies in a closed gap", null);
           }
-          return row.setHighestStamp(Math.max(row.getHighestStamp(), stamp)).build();
+          row.setHighestStamp(Math.max(row.getHighestStamp(), stamp));
         });
     return stamp;
   }
@@ -62,26 +65,28 @@ public final class Tallies {
   /** Makes sure that no stamp up to the present is issued any more, and returns that limit. */
   public long closePast(Transaction tx) throws StoreException {
     tx.lockAll(STRIPES.stream().map(key -> Lock.on(TABLE, key, LockMode.EXCLUSIVE)).toList());
-    long floor = micros();
-    for (Key key : STRIPES) {
-      tx.updateAtCommit(
-          TABLE,
-          key,
-          row -> {
-            TallyRow.Builder closed = changed(row);
-            return closed.setStampFloor(Math.max(floor, closed.getStampFloor())).build();
-          });
+    long floor = Math.max(micros(), lastStamp.get());
+    for (int i = 0; i < STRIPES.size(); i++) {
+      change(
+          tx, i, row -> row.setStampFloor(Math.max(floor, row.getStampFloor())).clearRewoundTo());
     }
     lastStamp.accumulateAndGet(floor, Math::max);
     return floor;
   }
 
-  /** Every stripe, in a fixed order. */
+  /** Every stripe. One that has gone back in time since the last {@link #closePast} says so. */
   public List<TallyRow> stripes(Transaction tx) throws StoreException {
+    long[] seen = IntStream.range(0, STRIPES.size()).mapToLong(changesSeen::get).toArray();
     tx.prefetch(STRIPES.stream().map(TABLE::row).toList());
     List<TallyRow> rows = new ArrayList<>();
-    for (Key key : STRIPES) {
-      rows.add(requireNonNullElse(tx.read(TABLE, key), TallyRow.getDefaultInstance()));
+    for (int i = 0; i < seen.length; i++) {
+      TallyRow row = tx.read(TABLE, STRIPES.get(i));
+      if (row == null || row.getChanges() < seen[i]) {
+        // An unlocked read may be behind a commit that is becoming visible.
+        row = seen[i] == 0 ? row : tx.readSettled(TABLE, STRIPES.get(i));
+      }
+      rows.add(marked(row, seen[i]).build());
+      changesSeen.accumulateAndGet(i, rows.get(i).getChanges(), Math::max);
     }
     return rows;
   }
@@ -94,21 +99,38 @@ public final class Tallies {
 
   void add(Transaction tx, Tally tally, long amount) {
     int number = tally.getNumber();
+    change(
+        tx,
+        ownStripe.get(),
+        row -> row.putCounts(number, row.getCountsOrDefault(number, 0) + amount));
+  }
+
+  private void change(Transaction tx, int stripe, Change change) {
+    // Taken before the row is locked, since the lock on an absent row keeps no other writer out.
+    long seen = changesSeen.get(stripe);
     tx.updateAtCommit(
         TABLE,
-        stripe.get(),
+        STRIPES.get(stripe),
         current -> {
-          TallyRow.Builder row = changed(current);
-          return row.putCounts(number, row.getCountsOrDefault(number, 0) + amount).build();
+          TallyRow.Builder row = marked(current, seen);
+          long changes = row.getChanges() + 1;
+          change.apply(row.setChanges(changes));
+          tx.afterCommit(() -> changesSeen.accumulateAndGet(stripe, changes, Math::max));
+          return row.build();
         });
+  }
+
+  /** Notes a loss in the row itself, so that later writes cannot cover it up. */
+  private static TallyRow.Builder marked(@Nullable TallyRow current, long changesSeen) {
+    TallyRow.Builder row = current == null ? TallyRow.newBuilder() : current.toBuilder();
+    if (row.getChanges() < changesSeen) {
+      row.setChanges(changesSeen)
+          .setRewoundTo(row.hasRewoundTo() ? row.getRewoundTo() : row.getHighestStamp());
+    }
+    return row;
   }
 
   private long micros() {
     return TimeUnit.MILLISECONDS.toMicros(clock.millis());
-  }
-
-  private static TallyRow.Builder changed(@Nullable TallyRow current) {
-    TallyRow.Builder row = current == null ? TallyRow.newBuilder() : current.toBuilder();
-    return row.setChanges(row.getChanges() + 1);
   }
 }

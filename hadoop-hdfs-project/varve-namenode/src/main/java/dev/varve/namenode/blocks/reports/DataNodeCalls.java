@@ -53,6 +53,7 @@ import org.slf4j.LoggerFactory;
 public final class DataNodeCalls implements DatanodeProtocol {
   private static final Logger LOG = LoggerFactory.getLogger(DataNodeCalls.class);
   private static final Duration REPORT_LEASE = Duration.ofMinutes(5);
+  private static final Duration BETWEEN_EXTRA_REPORTS = Duration.ofMinutes(15);
 
   /** Hears, outside any transaction, that the block of a writer has been recovered. */
   public interface RecoveredWriters {
@@ -156,9 +157,11 @@ public final class DataNodeCalls implements DatanodeProtocol {
     long epoch = node.row().getEpoch();
     return new HeartbeatResponse(
         due.toArray(DatanodeCommand[]::new),
-        new NNHAStatusHeartbeat(HAServiceState.ACTIVE, epoch),
+        // A DataNode obeys the highest bid. The version rises with each epoch, and with the clock,
+        // so it also outbids an owner that the store has forgotten.
+        new NNHAStatusHeartbeat(HAServiceState.ACTIVE, node.row().getVersion()),
         null,
-        (wantsToReport || !node.hasReported()) && grantReportLease(id) ? epoch : 0);
+        (wantsToReport || needsReport(node)) && grantReportLease(id) ? epoch : 0);
   }
 
   @Override
@@ -241,6 +244,12 @@ public final class DataNodeCalls implements DatanodeProtocol {
         LOG.info("Dropping the rest of a report: {}", e.getMessage());
       }
     }
+  }
+
+  private boolean needsReport(KnownNode node) {
+    long age = records.clock().millis() - node.row().getReportedAt();
+    return !node.hasReported()
+        || (softStateOf(node).ignoresDeletions() && age > BETWEEN_EXTRA_REPORTS.toMillis());
   }
 
   private OwnedNode softStateOf(KnownNode node) {

@@ -9,16 +9,19 @@ import java.util.concurrent.atomic.AtomicLong;
 
 /** What the owner of a DataNode remembers between calls. Losing it costs only repeated commands. */
 final class OwnedNode {
+  private static final int SENDS_BEFORE_DOUBT = 3;
+
   private final long epoch;
   private final AtomicLong replicaDrift = new AtomicLong();
   private final NavigableMap<Long, SentDeletion> deletions = new TreeMap<>();
   private Set<SentOrder> orders = Set.of();
   private long deletionCursor = Long.MIN_VALUE;
+  private boolean ignoresDeletions;
 
   /** An order is told from the next for the same block by its deadline. */
   record SentOrder(long block, long deadline) {}
 
-  private record SentDeletion(long stamp, long at) {}
+  private record SentDeletion(long stamp, long at, int times) {}
 
   OwnedNode(long epoch) {
     this.epoch = epoch;
@@ -59,8 +62,23 @@ final class OwnedNode {
     if (sent != null && sent.stamp() == stamp && now - sent.at() < patience.toMillis()) {
       return false;
     }
-    deletions.put(block, new SentDeletion(stamp, now));
+    int times = sent == null ? 1 : sent.times() + 1;
+    deletions.put(block, new SentDeletion(stamp, now, times));
+    ignoresDeletions |= times > SENDS_BEFORE_DOUBT;
     return true;
+  }
+
+  /**
+   * A DataNode says nothing when it lacks the replica or has it under another stamp, and not every
+   * change of stamp is reported. Only a full report clears that up.
+   */
+  synchronized boolean ignoresDeletions() {
+    return ignoresDeletions;
+  }
+
+  synchronized void reportedInFull() {
+    replicaDrift.set(0);
+    ignoresDeletions = false;
   }
 
   synchronized void confirmDeletion(long block) {

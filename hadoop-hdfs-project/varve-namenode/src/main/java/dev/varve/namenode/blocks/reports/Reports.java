@@ -107,7 +107,7 @@ final class Reports {
     long[] listed = ids.build().sorted().toArray();
     dropUnlistedReplicas(node, owned, volume, listed);
     dropUnlistedDeletions(node, owned, volume, listed);
-    owned.replicaDrift().set(0);
+    owned.reportedInFull();
     records
         .nodes()
         .edit(
@@ -183,7 +183,7 @@ final class Reports {
     List<Sighting> unexplained = new ArrayList<>();
     for (Sighting sighting : batch) {
       BlockRow row = rows.get(sighting.block());
-      if (sighting.isPresent() && (row == null || sighting.stamp() > row.getIssuedStamp())) {
+      if (sighting.isPresent() && (row == null || !sighting.hasKnownStamp(row))) {
         unexplained.add(sighting);
       } else if (row == null || !sighting.confirms(row, node.id())) {
         news.add(sighting);

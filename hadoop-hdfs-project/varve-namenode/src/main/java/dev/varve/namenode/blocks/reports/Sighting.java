@@ -41,6 +41,10 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
     return kind != Kind.DELETED && kind != Kind.UNLISTED;
   }
 
+  boolean hasKnownStamp(BlockRow row) {
+    return stamp == row.getStamp() || stamp == row.getIssuedStamp();
+  }
+
   /** Whether it tells nothing new of the block, so that no lock is needed. */
   boolean confirms(BlockRow row, long node) {
     return isPresent()

@@ -16,7 +16,7 @@ import java.util.Collection;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** The leader's watch for DataNodes that have gone silent, and for maintenance that is over. */
+/** The leader's watch for silent DataNodes, maintenance that is over, and a second rack. */
 public final class NodeWatch {
   private static final Logger LOG = LoggerFactory.getLogger(NodeWatch.class);
 
@@ -41,7 +41,9 @@ public final class NodeWatch {
     }
     lastLook = now;
     for (KnownNode node : nodes) {
-      if (hasDied(node.row(), now) || maintenanceIsOver(node.row(), now)) {
+      if (hasDied(node.row(), now)
+          || maintenanceIsOver(node.row(), now)
+          || node.row().getAmongRacks() != records.nodes().hasSeveralRacks()) {
         records
             .runner()
             .update(
@@ -54,6 +56,7 @@ public final class NodeWatch {
   }
 
   private void update(KnownNode node, NodeRow.Builder row, long now) {
+    row.setAmongRacks(records.nodes().hasSeveralRacks());
     if (hasDied(row, now)) {
       LOG.warn(
           "DataNode {} is dead: last heard at {}", node, Instant.ofEpochMilli(row.getHeardAt()));

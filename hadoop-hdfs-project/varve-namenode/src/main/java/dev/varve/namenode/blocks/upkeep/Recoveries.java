@@ -10,6 +10,7 @@ import dev.varve.namenode.blocks.records.BlockTable;
 import dev.varve.namenode.blocks.records.Census;
 import dev.varve.namenode.blocks.records.Lane;
 import dev.varve.namenode.blocks.records.Phase;
+import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.RecoveryAttempt;
 import dev.varve.namenode.blocks.records.StoredBlock;
 import dev.varve.namenode.blocks.records.Tallies;
@@ -45,13 +46,12 @@ public final class Recoveries {
   private final BlockSettings settings;
   private final Clock clock;
 
-  public Recoveries(
-      BlockTable table, NodeTable nodes, Tallies tallies, BlockSettings settings, Clock clock) {
-    this.table = table;
-    this.nodes = nodes;
-    this.tallies = tallies;
-    this.settings = settings;
-    this.clock = clock;
+  public Recoveries(Records records) {
+    this.table = records.blocks();
+    this.nodes = records.nodes();
+    this.tallies = records.tallies();
+    this.settings = records.settings();
+    this.clock = records.clock();
   }
 
   /** The replicas that take part in a recovery or a copy. */

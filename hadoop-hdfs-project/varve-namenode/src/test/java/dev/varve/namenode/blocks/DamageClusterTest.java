@@ -1,0 +1,133 @@
+package dev.varve.namenode.blocks;
+
+import static dev.varve.namenode.blocks.ClusterFiles.BLOCK_SIZE;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.common.primitives.Bytes;
+import dev.varve.dal.Await;
+import dev.varve.namenode.TestCluster;
+import dev.varve.namenode.cluster.TestStores;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.file.Files;
+import java.util.Arrays;
+import java.util.stream.Stream;
+import org.apache.hadoop.fs.FSDataOutputStream;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.DFSOutputStream;
+import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants.DatanodeReportType;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Stock DataNodes and clients, and the harm that comes to them. */
+public class DamageClusterTest {
+  @Rule public final TestStores stores = new TestStores();
+
+  @Test
+  public void everyByteSurvivesCorruptionDeathAndDecommissioning() throws Exception {
+    java.nio.file.Path exclude = Files.createFile(stores.newDirectory().resolve("exclude"));
+    try (TestCluster cluster =
+        ClusterFiles.quickCluster()
+            .nameNodes(2)
+            .dataNodes(4)
+            .set(DFSConfigKeys.DFS_HOSTS_EXCLUDE, exclude)
+            .start()) {
+      ClusterFiles files = new ClusterFiles(cluster);
+      files.write("/live", 5 * BLOCK_SIZE + 1, 2);
+      Path kept = files.keepOnlyInSnapshot(files.write("/dir/old", 5 * BLOCK_SIZE + 2, 2));
+      files.awaitHealthy();
+
+      LocatedBlock victim = files.blocksOf(kept).get(0);
+      int damaged = files.indexOf(victim.getLocations()[0]);
+      java.nio.file.Path replica = replicaFile(cluster, damaged, victim);
+      Files.write(replica, new byte[BLOCK_SIZE]);
+      Await.until(
+          "a reader has found the damage, and it is gone",
+          () -> {
+            files.assertAllRead();
+            return !Files.exists(replica);
+          });
+      files.awaitHealthy();
+
+      int killed = files.indexOf(files.blocksOf(kept).get(0).getLocations()[0]);
+      int leaving = (killed + 1) % 4;
+      cluster.stopDataNode(killed);
+      Await.until(
+          "it is dead", () -> cluster.fs().getDataNodeStats(DatanodeReportType.DEAD).length == 1);
+      files.awaitHealthy();
+      files.assertAllRead();
+
+      Files.writeString(exclude, cluster.dataNode(leaving).getDatanodeId().getXferAddr() + "\r\n");
+      cluster.fs().refreshNodes();
+      Await.until(
+          "it is decommissioned",
+          () ->
+              Stream.of(cluster.fs().getDataNodeStats()).anyMatch(DatanodeInfo::isDecommissioned));
+      cluster.stopDataNode(leaving);
+      files.assertAllRead();
+      assertThat(cluster.fs().getMissingBlocksCount()).isZero();
+      assertThat(cluster.fs().getLowRedundancyBlocksCount()).isZero();
+    }
+  }
+
+  @Test
+  public void writesOutliveTheirDataNodesWritersAndOwners() throws Exception {
+    try (TestCluster cluster = ClusterFiles.quickCluster().nameNodes(2).dataNodes(4).start()) {
+      ClusterFiles files = new ClusterFiles(cluster);
+      byte[] bytes = ClusterFiles.bytes(3000);
+
+      Path repaired = new Path("/repaired");
+      int broken;
+      try (FSDataOutputStream out = cluster.fs().create(repaired)) {
+        out.write(bytes, 0, 1000);
+        out.hflush();
+        broken = files.indexOf(((DFSOutputStream) out.getWrappedStream()).getPipeline()[1]);
+        cluster.stopDataNode(broken);
+        out.write(bytes, 1000, 2000);
+      }
+      files.expect(repaired, bytes);
+      assertThat(files.blocksOf(repaired).get(0).getLocations()).hasSize(3);
+      cluster.startDataNode(broken);
+      cluster.restartNameNode(0);
+      cluster.restartNameNode(1);
+
+      Path orphan = new Path("/orphan");
+      FSDataOutputStream abandoned = cluster.fs(1).create(orphan);
+      abandoned.write(bytes);
+      abandoned.hflush();
+      Await.until("the lease is recovered", () -> cluster.fs().recoverLease(orphan));
+      files.expect(orphan, bytes);
+
+      Path shared = files.write("/dir/shared", 2000, 3);
+      cluster.fs().allowSnapshot(shared.getParent());
+      files.expect(
+          new Path(cluster.fs().createSnapshot(shared.getParent()), "shared"),
+          ClusterFiles.bytes(2000));
+      cluster.fs().truncate(shared, 700);
+      try (OutputStream out = cluster.fs().append(shared)) {
+        out.write(bytes);
+      }
+      files.expect(shared, Bytes.concat(Arrays.copyOf(ClusterFiles.bytes(2000), 700), bytes));
+      assertThat(files.blocksOf(shared)).as("appended to a copy of the prefix").hasSize(1);
+
+      files.awaitHealthy();
+      files.assertAllRead();
+      String name = files.blocksOf(repaired).get(0).getBlock().getBlockName();
+      try (Stream<java.nio.file.Path> all = Files.walk(cluster.layout().directory())) {
+        assertThat(all.filter(file -> file.endsWith(name))).as("without the stale one").hasSize(3);
+      }
+    }
+  }
+
+  private static java.nio.file.Path replicaFile(
+      TestCluster cluster, int dataNode, LocatedBlock block) throws IOException {
+    try (Stream<java.nio.file.Path> all = Files.walk(cluster.layout().dataDirectory(dataNode))) {
+      return all.filter(file -> file.endsWith(block.getBlock().getBlockName()))
+          .findAny()
+          .orElseThrow();
+    }
+  }
+}
