@@ -47,8 +47,8 @@ public final class NdbProvider implements StoreProvider {
       System.loadLibrary("ndbclient");
     } catch (ClassNotFoundException e) {
       throw new StoreException(
-          "An ndb:// store needs ClusterJ: put the clusterj jar of your cluster's version on the"
-              + " class path; see docs/ndb.md",
+          "An ndb:// store needs ClusterJ: set CLUSTERJ_JAR to the clusterj jar of your cluster's"
+              + " version; see docs/ndb.md",
           e);
     } catch (UnsatisfiedLinkError e) {
       throw new StoreException(

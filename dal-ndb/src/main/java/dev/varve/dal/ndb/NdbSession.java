@@ -11,6 +11,7 @@ import dev.varve.dal.Lock;
 import dev.varve.dal.Range;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
 import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.StoredRow;
@@ -24,8 +25,10 @@ import java.util.concurrent.Semaphore;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A transaction of the store. One transaction of NDB holds its locks and writes; a read that must
- * leave no lock behind gets a short one of its own.
+ * A transaction of the store. One transaction of NDB holds its locks and writes.
+ *
+ * <p>A commit keeps each row locked until that row is visible, so a shared lock makes a read
+ * settled. NDB frees locks only when a transaction ends, so each such read gets one of its own.
  */
 final class NdbSession implements Session {
   private interface Read<T> {
@@ -50,16 +53,17 @@ final class NdbSession implements Session {
   @Override
   public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility)
       throws StoreException {
-    return unlocked(
-        visibility,
-        rows.stream().anyMatch(held::containsKey),
-        (transaction, mode) -> {
-          List<byte @Nullable []> values = new ArrayList<>(rows.size());
-          for (Piece first : transaction.load(rows.stream().map(Address::of).toList(), mode)) {
-            values.add(first == null ? null : transaction.valueOf(first, mode));
-          }
-          return values;
-        });
+    if (visibility == Visibility.COMMITTED) {
+      return committed(valuesOf(rows));
+    }
+    // One by one: a batch would hold some locks while it waits for others, and deadlock writers.
+    List<byte @Nullable []> values = new ArrayList<>(rows.size());
+    for (RowId row : rows) {
+      Read<List<byte @Nullable []>> read = valuesOf(List.of(row));
+      values.addAll(held.containsKey(row) ? committed(read) : settled(read));
+    }
+    confirmLocks();
+    return values;
   }
 
   /** One round trip for each lock: NDB would take those of a batch in any order, and deadlock. */
@@ -78,29 +82,16 @@ final class NdbSession implements Session {
   public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
     List<List<StoredRow>> found = new ArrayList<>(scans.size());
     for (Scan scan : scans) {
-      Range range = scan.range();
-      RowId nextHeld = held.ceilingKey(scan.table().row(range.from()));
-      boolean meetsOwnLock =
-          nextHeld != null && nextHeld.table() == scan.table() && range.contains(nextHeld.key());
-      boolean isEmpty = !range.contains(range.from());
-      found.add(isEmpty ? List.of() : select(Selection.of(scan), visibility, meetsOwnLock));
+      found.add(visibility == Visibility.SETTLED ? scanSettled(scan) : committed(rowsOf(scan)));
+    }
+    if (visibility == Visibility.SETTLED) {
+      confirmLocks();
     }
     return found;
   }
 
-  List<StoredRow> select(Selection selection, Visibility visibility, boolean meetsOwnLock)
-      throws StoreException {
-    return unlocked(
-        visibility,
-        meetsOwnLock,
-        (transaction, mode) -> {
-          List<StoredRow> rows = new ArrayList<>();
-          for (Piece first : transaction.scan(selection, mode)) {
-            Key key = Key.decode(first.address().partition(), first.address().key());
-            rows.add(new StoredRow(key, transaction.valueOf(first, mode)));
-          }
-          return rows;
-        });
+  List<StoredRow> select(Selection selection) throws StoreException {
+    return committed(rowsOf(selection));
   }
 
   @Override
@@ -159,26 +150,70 @@ final class NdbSession implements Session {
     return firsts;
   }
 
-  /**
-   * A commit keeps each row locked until that row is visible, so a shared lock makes a read
-   * settled. Where another transaction would wait for this one's own lock, this one has to do the
-   * read.
-   */
-  private <T> T unlocked(Visibility visibility, boolean meetsOwnLock, Read<T> read)
-      throws StoreException {
-    LockMode mode = visibility == Visibility.SETTLED ? SHARED : READ_COMMITTED;
-    if (own != null && (mode == READ_COMMITTED || meetsOwnLock)) {
-      return read.run(own(), mode);
+  /** Goes around the rows that this session holds, since it would wait for its own locks. */
+  private List<StoredRow> scanSettled(Scan scan) throws StoreException {
+    Table<?> table = scan.table();
+    Range rest = scan.range();
+    List<StoredRow> rows = new ArrayList<>();
+    while (rows.size() < rest.limit()) {
+      RowId mine = held.ceilingKey(table.row(rest.from()));
+      if (mine == null || mine.table() != table || !rest.contains(mine.key())) {
+        rows.addAll(settled(rowsOf(new Scan(table, rest))));
+        break;
+      }
+      Range justMine = new Range(mine.key(), mine.key().successor(), 1);
+      rows.addAll(settled(rowsOf(new Scan(table, rest.before(mine.key())))));
+      rows.addAll(committed(rowsOf(new Scan(table, justMine))));
+      rest = rest.after(mine.key());
     }
-    T result;
-    try (NdbTransaction aside = cluster.begin()) {
-      result = read.run(aside, mode);
+    return rows.subList(0, Math.min(rows.size(), rest.limit()));
+  }
+
+  private <T> T committed(Read<T> read) throws StoreException {
+    return own == null ? aside(read, READ_COMMITTED) : read.run(own(), READ_COMMITTED);
+  }
+
+  private <T> T settled(Read<T> read) throws StoreException {
+    return aside(read, SHARED);
+  }
+
+  private <T> T aside(Read<T> read, LockMode mode) throws StoreException {
+    try (NdbTransaction transaction = cluster.begin()) {
+      return read.run(transaction, mode);
     }
+  }
+
+  /** NDB may have aborted this transaction and freed its locks; only using it would show that. */
+  private void confirmLocks() throws StoreException {
     if (!held.isEmpty()) {
-      // NDB may have aborted this transaction and freed its locks; only using it would show that.
       own().load(List.of(Address.of(held.firstKey())), READ_COMMITTED);
     }
-    return result;
+  }
+
+  private static Read<List<byte @Nullable []>> valuesOf(List<RowId> rows) {
+    return (transaction, mode) -> {
+      List<byte @Nullable []> values = new ArrayList<>(rows.size());
+      for (Piece first : transaction.load(rows.stream().map(Address::of).toList(), mode)) {
+        values.add(first == null ? null : transaction.valueOf(first, mode));
+      }
+      return values;
+    };
+  }
+
+  private static Read<List<StoredRow>> rowsOf(Scan scan) {
+    boolean isEmpty = !scan.range().contains(scan.range().from());
+    return isEmpty ? (transaction, mode) -> List.of() : rowsOf(Selection.of(scan));
+  }
+
+  private static Read<List<StoredRow>> rowsOf(Selection selection) {
+    return (transaction, mode) -> {
+      List<StoredRow> rows = new ArrayList<>();
+      for (Piece first : transaction.scan(selection, mode)) {
+        Key key = Key.decode(first.address().partition(), first.address().key());
+        rows.add(new StoredRow(key, transaction.valueOf(first, mode)));
+      }
+      return rows;
+    };
   }
 
   private NdbTransaction own() throws StoreException {

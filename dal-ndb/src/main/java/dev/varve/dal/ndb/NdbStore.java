@@ -12,7 +12,6 @@ import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.ServerSettings;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoredRow;
-import dev.varve.dal.spi.Visibility;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.time.Duration;
@@ -92,7 +91,7 @@ final class NdbStore implements Store {
     return patiently(
         () -> {
           try (NdbSession session = begin()) {
-            return session.select(selection, Visibility.COMMITTED, false);
+            return session.select(selection);
           }
         });
   }

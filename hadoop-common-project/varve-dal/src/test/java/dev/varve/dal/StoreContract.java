@@ -261,6 +261,49 @@ public abstract class StoreContract {
   }
 
   @Test
+  public void aSettledScanPassesItsOwnLocksAndLeavesTheOtherRowsFree() throws IOException {
+    for (long i = 0; i < 6; i++) {
+      set(Key.of(5).add(i), i);
+    }
+    runner.update(
+        tx -> {
+          for (long i : new long[] {0, 2, 3}) {
+            tx.lock(NUMBERS, Key.of(5).add(i), EXCLUSIVE);
+          }
+          for (int limit = 1; limit <= 7; limit++) {
+            List<Range> range = List.of(Range.prefix(Key.of(5), limit));
+            assertThat(values(tx.scanAll(NUMBERS, range, Visibility.SETTLED).get(0)))
+                .isEqualTo(LongStream.range(0, Math.min(limit, 6)).boxed().toList());
+          }
+          increment(Key.of(5).add(1));
+        });
+    assertThat(get(Key.of(5).add(1))).isEqualTo(2);
+  }
+
+  @Test
+  public void aSettledReadThatWaitsForOneRowHoldsNoOther() throws Exception {
+    set(A, 1);
+    set(B, 2);
+    Threads.race(
+        2,
+        thread -> {
+          for (int i = 0; i < 100; i++) {
+            // Not through the runner, which would hide a deadlock by trying again.
+            try (Session session = store.begin()) {
+              if (thread == 0) {
+                session.lock(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)));
+                assertThat(session.lock(List.of(Lock.on(NUMBERS, B, EXCLUSIVE)))).hasSize(1);
+              } else {
+                assertThat(
+                        session.read(List.of(NUMBERS.row(B), NUMBERS.row(A)), Visibility.SETTLED))
+                    .doesNotContainNull();
+              }
+            }
+          }
+        });
+  }
+
+  @Test
   public void whatIsUnboundedIsRefused() throws IOException {
     BytesValue tooLarge = BytesValue.of(ByteString.copyFrom(new byte[Limits.MAX_VALUE_BYTES]));
     assertThatThrownBy(() -> runner.update(tx -> fill(tx, Limits.MAX_TRANSACTION_ROWS + 1)))
