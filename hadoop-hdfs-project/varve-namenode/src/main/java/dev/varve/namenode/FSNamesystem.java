@@ -1,5 +1,7 @@
 package dev.varve.namenode;
 
+import dev.varve.namenode.snapshot.Schedules;
+import dev.varve.namenode.snapshot.Space;
 import com.google.common.collect.Comparators;
 import com.google.common.primitives.Ints;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
@@ -123,9 +125,11 @@ public final class FSNamesystem implements Closeable {
             new ConcatCalls(operations, files.concatenation()),
             new OpenFileCalls(conf, operations, files.locations()),
             snapshotCalls);
-    snapshotProtocol = new SnapshotAdministration(operations, snapshotCalls, rollbacks, clones);
+    Schedules schedules = new Schedules(namespaces, snapshots, membership, clock);
+snapshotProtocol = new SnapshotAdministration(operations, snapshotCalls, rollbacks, clones, schedules, new Space(blocks));
 
     jobs.schedule(chores);
+schedules.schedule(chores, safeMode);
     files.leases().schedule(chores, safeMode);
     Duration replays =
         Duration.ofMillis(

@@ -1,5 +1,8 @@
 package dev.varve.namenode.blocks;
 
+import dev.varve.dal.StoreException;
+import java.util.Collection;
+import java.util.Map;
 import dev.varve.dal.Transaction;
 import java.io.IOException;
 import java.util.List;
@@ -47,6 +50,12 @@ public interface Blocks {
     /** The block is being written, recovered or copied: start a new one. */
     IN_A_NEW_BLOCK
   }
+
+  /** A block's whole length, and how many references and writers keep it. */
+  record Usage(long length, long users) {}
+
+  /** The usage of those of the blocks that exist. Takes no locks. */
+  Map<Long, Usage> usage(Transaction tx, Collection<Long> blockIds) throws StoreException;
 
   /** Adds references that each ask for the replication, or with a negative count drops them. */
   void reference(Transaction tx, long blockId, int replication, int count);

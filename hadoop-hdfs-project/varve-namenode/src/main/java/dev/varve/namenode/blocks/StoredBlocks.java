@@ -1,5 +1,9 @@
 package dev.varve.namenode.blocks;
 
+import dev.varve.dal.StoreException;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.Map;
 import static com.google.common.base.Preconditions.checkArgument;
 
 import dev.varve.dal.Transaction;
@@ -251,6 +255,16 @@ final class StoredBlocks implements Blocks {
   @Override
   public void onRecovered(RecoveryListener hearer) {
     listener = hearer;
+  }
+
+  @Override
+  public Map<Long, Usage> usage(Transaction tx, Collection<Long> blockIds) throws StoreException {
+    Map<Long, Usage> usage = new HashMap<>();
+    table.read(tx, blockIds).forEach((id, row) -> {
+      long references = row.getReferencesMap().values().stream().mapToLong(count -> count).sum();
+      usage.put(id, new Usage(row.getLength(), references + (row.getWriter() == 0 ? 0 : 1)));
+    });
+    return usage;
   }
 
   @Override

@@ -137,7 +137,7 @@ public final class Namespace {
       journal.editDirectory(node, row -> null);
     }
     if (node.live().getSnapshottable()) {
-      tx.delete(SnapshotCatalog.SNAPSHOTTABLE, SnapshotCatalog.snapshottableKey(node.id()));
+      SnapshotCatalog.forget(tx, node.id());
     }
     journal.bury(node.id(), cover);
     tree.forget(node);

@@ -1,5 +1,6 @@
 package dev.varve.namenode.namespace;
 
+import dev.varve.namenode.namespace.rows.Timetable;
 import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import com.google.protobuf.Int64Value;
@@ -35,6 +36,9 @@ public final class SnapshotCatalog {
   public static final Table<Empty> SNAPSHOTTABLE =
       Table.declare(320, "snapshottable", Empty.parser());
 
+  /** Keyed like {@link #SNAPSHOTTABLE}. */
+  public static final Table<Timetable> SCHEDULES = Table.declare(850, "snapshot_schedules", Timetable.parser());
+
   private final Transaction tx;
   private final Map<Span, Long> newestInSpan = new HashMap<>();
 
@@ -52,6 +56,12 @@ public final class SnapshotCatalog {
 
   public static Key snapshottableKey(long inode) {
     return Key.of(0).add(inode);
+  }
+
+  /** Removes the rows of an inode that no longer allows snapshots. */
+  public static void forget(Transaction tx, long inode) throws StoreException {
+    tx.delete(SNAPSHOTTABLE, snapshottableKey(inode));
+    tx.delete(SCHEDULES, snapshottableKey(inode));
   }
 
   public @Nullable Snapshot byId(long root, long id) throws StoreException {

@@ -1,5 +1,8 @@
 package dev.varve.namenode.ops;
 
+import dev.varve.namenode.snapshot.Holds;
+import dev.varve.namenode.snapshot.Schedules;
+import dev.varve.namenode.snapshot.Space;
 import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
@@ -20,15 +23,19 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   private final SnapshotCalls stock;
   private final Rollbacks rollbacks;
   private final Clones clones;
+  private final Schedules schedules;
   private final JobReports jobs;
+  private final SpaceReports space;
 
   public SnapshotAdministration(
-      Operations operations, SnapshotCalls stock, Rollbacks rollbacks, Clones clones) {
+      Operations operations, SnapshotCalls stock, Rollbacks rollbacks, Clones clones, Schedules schedules, Space space) {
     this.operations = operations;
     this.stock = stock;
     this.rollbacks = rollbacks;
     this.clones = clones;
+    this.schedules = schedules;
     this.jobs = new JobReports(operations);
+    this.space = new SpaceReports(operations, space);
   }
 
   @Override
@@ -81,12 +88,12 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public Page<SnapshotInfo> list(@Nullable String path, byte[] cursor) throws IOException {
-    throw notBuilt("list");
+    return space.list(path, cursor);
   }
 
   @Override
   public long reclaimable(String path, List<String> names) throws IOException {
-    throw notBuilt("delete -dryRun");
+    return space.reclaimable(path, names);
   }
 
   @Override
@@ -102,22 +109,30 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public void hold(String path, String name, String tag) throws IOException {
-    throw notBuilt("hold");
+    operations.once(
+  Call.of("holdSnapshot", "hold snapshot", SnapshotCalls.pathOf(path, name)),
+  namespace -> Holds.place(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
   }
 
   @Override
   public void release(String path, String name, String tag) throws IOException {
-    throw notBuilt("release");
+    operations.once(
+  Call.of("releaseSnapshot", "release snapshot", SnapshotCalls.pathOf(path, name)),
+  namespace -> Holds.release(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
   }
 
   @Override
   public void setSchedule(String path, Duration period, int keep) throws IOException {
-    throw notBuilt("schedule");
+operations.update(
+  Call.of("setSnapshotSchedule", "schedule snapshots of", path),
+  namespace -> schedules.set(namespace, SnapshotCalls.lockAndAllow(namespace, path), period, keep));
   }
 
   @Override
   public void clearSchedule(String path) throws IOException {
-    throw notBuilt("schedule");
+    operations.update(
+  Call.of("clearSnapshotSchedule", "end the schedule of", path),
+  namespace -> Schedules.clear(namespace, SnapshotCalls.lockOwnRoot(namespace, path)));
   }
 
   @Override

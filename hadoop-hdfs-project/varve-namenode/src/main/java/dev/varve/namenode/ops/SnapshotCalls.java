@@ -1,5 +1,7 @@
 package dev.varve.namenode.ops;
 
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Tree;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.base.Strings;
@@ -145,11 +147,7 @@ public final class SnapshotCalls {
         name == null ? call : call.to(pathOf(path, name)),
         Answer.TEXT,
         namespace -> {
-          Node root = lockOwnRoot(namespace, path);
-          if (allow && !root.live().getSnapshottable()) {
-            namespace.caller().requireSuperuser("allowSnapshot");
-            Snapshots.allow(namespace, root);
-          }
+          Node root = allow ? lockAndAllow(namespace, path) : lockOwnRoot(namespace, path);
           Snapshot taken =
               snapshots.take(
                   namespace,
@@ -160,9 +158,7 @@ public final class SnapshotCalls {
   }
 
   void delete(String path, List<String> names) throws IOException {
-    if (names.isEmpty() || names.size() > PAGE) {
-      throw new HadoopIllegalArgumentException("Name from 1 to " + PAGE + " snapshots to delete");
-    }
+    checkCount(names);
     operations.once(
         Call.of("deleteSnapshot", "delete snapshot", pathOf(path, String.join(",", names))),
         namespace -> {
@@ -180,6 +176,33 @@ public final class SnapshotCalls {
           }
           snapshots.delete(namespace, root, doomed);
         });
+  }
+
+  static void checkCount(List<String> names) {
+    if (names.isEmpty() || names.size() > PAGE) {
+      throw new HadoopIllegalArgumentException("Name from 1 to " + PAGE + " snapshots to delete");
+    }
+  }
+
+  /** Waits for a rollback above the inode, as the snapshot that it serves knows of no others. */
+  static Node findRoot(Tree tree, String path) throws IOException {
+    Node root = tree.look(path, Intent.TARGET).existing(NO_ROOT);
+    for (Node above = root.parent(); above != null; above = above.parent()) {
+      if (above.live().getRestoring() != 0) {
+        throw new FrozenException(above.live().getFrozenBy());
+      }
+    }
+    return root;
+  }
+
+  /** Only the superuser may allow snapshots where they are not allowed yet. */
+  static Node lockAndAllow(Namespace namespace, String path) throws IOException {
+    Node root = lockOwnRoot(namespace, path);
+    if (!root.live().getSnapshottable()) {
+      namespace.caller().requireSuperuser("allowSnapshot");
+      Snapshots.allow(namespace, root);
+    }
+    return root;
   }
 
   static Node lockRoot(Namespace namespace, String path) throws IOException {

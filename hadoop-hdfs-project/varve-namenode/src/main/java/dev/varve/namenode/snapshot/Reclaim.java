@@ -40,11 +40,22 @@ public final class Reclaim implements Worker<ReclaimState> {
   @Override
   public Progress<ReclaimState> step(Step step, ReclaimState state) throws IOException {
     UndoLog log = new UndoLog(step.tx(), state.getRoot());
-    long snapshot = state.getSnapshot();
     ReclaimState.Builder next = state.toBuilder();
+    List<RowChange> batch = nextBatch(log, next, step.size());
+    settle(step, log, state, batch);
+    return isAtEnd(next) ? Progress.finished(state) : Progress.more(next.build()).counting(batch.size());
+  }
+
+  static boolean isAtEnd(ReclaimState.Builder position) {
+    return position.getStripe() > UndoLog.STRIPES;
+  }
+
+  /** Moves a position past the next of the records that a snapshot tags or has a claim on. */
+  static List<RowChange> nextBatch(UndoLog log, ReclaimState.Builder next, int size) throws StoreException {
+    long snapshot = next.getSnapshot();
     List<RowChange> batch = new ArrayList<>();
-    while (batch.size() < step.size() && next.getStripe() <= UndoLog.STRIPES) {
-      int room = step.size() - batch.size();
+    while (batch.size() < size && !isAtEnd(next)) {
+      int room = size - batch.size();
       RowChange after = RowChange.fromBytes(next.getAfter());
       List<RowChange> page =
           next.getStripe() < UndoLog.STRIPES
@@ -57,10 +68,7 @@ public final class Reclaim implements Worker<ReclaimState> {
         next.setStripe(next.getStripe() + 1).clearAfter();
       }
     }
-    settle(step, log, state, batch);
-    return next.getStripe() > UndoLog.STRIPES
-        ? Progress.finished(state)
-        : Progress.more(next.build()).counting(batch.size());
+    return batch;
   }
 
   private void settle(Step step, UndoLog log, ReclaimState state, List<RowChange> batch)

@@ -110,9 +110,7 @@ public final class Snapshots {
               .formatted(root.path()));
     }
     namespace.updateLive(root, LiveState.Builder::clearSnapshottable);
-    namespace
-        .tx()
-        .delete(SnapshotCatalog.SNAPSHOTTABLE, SnapshotCatalog.snapshottableKey(root.id()));
+    SnapshotCatalog.forget(namespace.tx(), root.id());
   }
 
   /** The transaction may change nothing else that the snapshot contains. */
@@ -163,7 +161,8 @@ public final class Snapshots {
           "The snapshot %s already exists for directory %s".formatted(newName, root.path()));
     }
     Transaction tx = namespace.tx();
-    update(tx, root.id(), snapshot.getId(), row -> row.setName(newName));
+    // Whoever gives a scheduled snapshot a name means to keep it.
+update(tx, root.id(), snapshot.getId(), row -> row.setName(newName).clearScheduled());
     tx.delete(SnapshotCatalog.NAMES, SnapshotCatalog.nameKey(root.id(), oldName));
     tx.put(
         SnapshotCatalog.NAMES,

@@ -1,0 +1,189 @@
+package dev.varve.namenode.snapshot;
+
+import dev.varve.dal.ConflictException;
+import dev.varve.dal.Key;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.namespace.rows.Timetable;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import static java.util.Objects.requireNonNullElse;
+
+/**
+ * Takes snapshots by the clock, and deletes the old ones among them. Periods are counted from 1970,
+ * and a turn is recorded in the commit that takes its snapshot, so no period gets two.
+ */
+public final class Schedules {
+  private static final Logger LOG = LoggerFactory.getLogger(Schedules.class);
+  private static final Duration SHORTEST = Duration.ofSeconds(1);
+  private static final Duration LONGEST = Duration.ofDays(3_650);
+  private static final int PAGE = 500;
+
+  private final Namespaces namespaces;
+  private final Snapshots snapshots;
+  private final Membership membership;
+  private final Clock clock;
+
+  /** Work on a locked root that has a schedule. */
+  private interface Duty {
+    /** Returns whether there is more to do. */
+    boolean run(Namespace namespace, Node root, Timetable timetable) throws IOException;
+  }
+
+  public Schedules(Namespaces namespaces, Snapshots snapshots, Membership membership, Clock clock) {
+    this.namespaces = namespaces;
+    this.snapshots = snapshots;
+    this.membership = membership;
+    this.clock = clock;
+  }
+
+  public void schedule(Chores chores, SafeMode safeMode) {
+    chores.asLeader(
+        SHORTEST.dividedBy(2),
+        "snapshot schedules",
+        () -> {
+          if (!safeMode.isOn()) {
+            runDue();
+          }
+        });
+  }
+
+  public static @Nullable Timetable of(Tree tree, long root) throws StoreException {
+    return tree.live().read(SnapshotCatalog.SCHEDULES, SnapshotCatalog.snapshottableKey(root));
+  }
+
+  /** Gives a locked root that allows snapshots a schedule, in place of any that it has. */
+  public void set(Namespace namespace, Node root, Duration period, int keep) throws IOException {
+    if (period.compareTo(SHORTEST) < 0 || period.compareTo(LONGEST) > 0) {
+      throw new HadoopIllegalArgumentException(
+          "The period of a schedule must be from 1s to " + LONGEST.toDays() + "d");
+    }
+    // The next snapshot is taken before the oldest goes.
+    if (keep < 1 || keep >= snapshots.mostPerRoot()) {
+      throw new HadoopIllegalArgumentException(
+          "A schedule keeps from 1 to %d snapshots, one less than %s, and not %d"
+              .formatted(
+                  snapshots.mostPerRoot() - 1, DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_MAX_LIMIT, keep));
+    }
+    Timetable old =
+        requireNonNullElse(of(namespace.tree(), root.id()), Timetable.getDefaultInstance());
+    save(namespace, root, old.toBuilder().setPeriodMillis(period.toMillis()).setKeep(keep));
+  }
+
+  public static void clear(Namespace namespace, Node root) throws StoreException {
+    namespace.tx().delete(SnapshotCatalog.SCHEDULES, SnapshotCatalog.snapshottableKey(root.id()));
+  }
+
+  private void runDue() throws IOException {
+    List<Row<Timetable>> page = List.of();
+    do {
+      Key after = page.isEmpty() ? null : page.get(page.size() - 1).key();
+      page =
+          namespaces.read(
+              Caller.SYSTEM, tree -> tree.live().scan(SnapshotCatalog.SCHEDULES, 0, after, PAGE));
+      for (Row<Timetable> row : page) {
+        if (isDue(row.value(), clock.millis())) {
+          takeTurn(row.key().columns().nextLong());
+        }
+      }
+    } while (page.size() == PAGE);
+  }
+
+  private void takeTurn(long root) throws IOException {
+    try {
+      boolean more = asLeader(root, this::takeIfDue);
+      while (more) {
+        more = asLeader(root, this::deleteSurplus);
+      }
+    } catch (FrozenException e) {
+      LOG.debug("The schedule of inode {} waits for job {}", root, e.job());
+    } catch (ConflictException e) {
+      LOG.warn("The schedule of inode {} could not get its locks, and will try again", root, e);
+    }
+  }
+
+  private boolean asLeader(long id, Duty duty) throws IOException {
+    return namespaces.write(
+        Caller.SYSTEM,
+        namespace -> {
+          membership.fence(namespace.tx());
+          Node root = namespace.lock().inode(id, LockMode.EXCLUSIVE);
+          Timetable timetable = of(namespace.tree(), id);
+          return root != null
+              && root.isInTree()
+              && timetable != null
+              && duty.run(namespace, root, timetable);
+        });
+  }
+
+  private boolean takeIfDue(Namespace namespace, Node root, Timetable timetable)
+      throws IOException {
+    if (isDue(timetable, namespace.now())) {
+      save(namespace, root, timetable.toBuilder().setLastTurn(namespace.now()));
+      try {
+        Snapshot taken =
+            snapshots.take(namespace, root, Snapshots.freshName(namespace, root, "scheduled-"));
+        Snapshots.update(namespace.tx(), root.id(), taken.getId(), row -> row.setScheduled(true));
+      } catch (SnapshotException e) {
+        LOG.warn("The schedule of {} skips a period: {}", root.path(), e.getMessage());
+      }
+    }
+    return true;
+  }
+
+  private boolean deleteSurplus(Namespace namespace, Node root, Timetable timetable)
+      throws IOException {
+    List<Snapshot> surplus = new ArrayList<>();
+    int own = 0;
+    List<Snapshot> page = List.of();
+    do {
+      long below = page.isEmpty() ? Long.MAX_VALUE : page.get(page.size() - 1).getId();
+      page = namespace.tree().catalog().before(root.id(), below, PAGE);
+      for (Snapshot snapshot : page) {
+        own += snapshot.getScheduled() ? 1 : 0;
+        boolean isFree = snapshot.getHoldsCount() == 0 && snapshot.getJobsCount() == 0;
+        if (snapshot.getScheduled() && own > timetable.getKeep() && isFree) {
+          surplus.add(snapshot);
+        }
+      }
+    } while (page.size() == PAGE && surplus.size() < PAGE);
+    snapshots.delete(namespace, root, surplus);
+    return page.size() == PAGE && !surplus.isEmpty();
+  }
+
+  private static boolean isDue(Timetable timetable, long now) {
+    long period = timetable.getPeriodMillis();
+    return timetable.getLastTurn() == 0 || now / period > timetable.getLastTurn() / period;
+  }
+
+  private static void save(Namespace namespace, Node root, Timetable.Builder timetable)
+      throws StoreException {
+    namespace
+        .tx()
+        .put(
+            SnapshotCatalog.SCHEDULES,
+            SnapshotCatalog.snapshottableKey(root.id()),
+            timetable.build());
+  }
+}

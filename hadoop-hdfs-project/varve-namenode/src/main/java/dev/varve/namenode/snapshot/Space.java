@@ -1,0 +1,181 @@
+package dev.varve.namenode.snapshot;
+
+import com.google.common.collect.Iterables;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.snapshot.rows.ReclaimState;
+import dev.varve.namenode.snapshot.rows.SpaceTally;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.NavigableSet;
+import java.util.Optional;
+import java.util.TreeMap;
+
+/**
+ * Counts the bytes that deleting snapshots would free: the whole length of each block whose every
+ * reference is a record that {@link Reclaim} would then drop. It reads only those snapshots' part
+ * of the log.
+ *
+ * <p>A block with several references has to be remembered until all have been met. If there are
+ * too many such blocks, the log is read again for each range of their ids.
+ */
+public final class Space {
+  private static final int BATCH = 1_000;
+
+  private final Blocks blocks;
+  private final int changesPerTurn;
+  private final int mostRemembered;
+
+  public Space(Blocks blocks) {
+    this(blocks, 50_000, 100_000);
+  }
+
+  Space(Blocks blocks, int changesPerTurn, int mostRemembered) {
+    this.blocks = blocks;
+    this.changesPerTurn = changesPerTurn;
+    this.mostRemembered = mostRemembered;
+  }
+
+  /** Starts one transaction's share of the counting. */
+  public Turn turn(Tree tree) {
+    return new Turn(tree);
+  }
+
+  /** A bounded amount of work, which several counts may share. */
+  public final class Turn {
+    private final Tree tree;
+    private int budget = changesPerTurn;
+
+    private Turn(Tree tree) {
+      this.tree = tree;
+    }
+
+    /**
+     * Goes on with a count until it is complete or the turn is over.
+     *
+     * @param sofar the default instance to begin
+     */
+    public SpaceTally count(long root, NavigableSet<Long> snapshots, SpaceTally sofar)
+        throws StoreException {
+      Count count = new Count(tree, root, snapshots, sofar);
+      while (budget > 0 && !count.tally.getComplete()) {
+        budget -= 1 + count.advance(Math.min(BATCH, budget));
+      }
+      return count.tally.putAllShared(count.shared).build();
+    }
+  }
+
+  private final class Count {
+    private final Tree tree;
+    private final UndoLog log;
+    private final NavigableSet<Long> snapshots;
+    private final SpaceTally.Builder tally;
+    private final NavigableMap<Long, Integer> shared;
+
+    Count(Tree tree, long root, NavigableSet<Long> snapshots, SpaceTally sofar) {
+      this.tree = tree;
+      this.log = new UndoLog(tree.tx(), root);
+      this.snapshots = snapshots;
+      this.tally = sofar.toBuilder();
+      if (!snapshots.contains(sofar.getPosition().getSnapshot())) {
+        tally.clear();
+        moveTo(snapshots.first());
+      }
+      this.shared = new TreeMap<>(tally.getSharedMap());
+      tally.clearShared();
+    }
+
+    /** Returns how many rows it has looked at. */
+    int advance(int limit) throws StoreException {
+      ReclaimState.Builder position = tally.getPositionBuilder();
+      if (!Reclaim.isAtEnd(position)) {
+        List<RowChange> batch = Reclaim.nextBatch(log, position, limit);
+        add(blocksReleasedBy(batch));
+        return batch.size();
+      }
+      Long next = snapshots.higher(position.getSnapshot());
+      if (next == null) {
+        return endPass();
+      }
+      moveTo(next);
+      return 0;
+    }
+
+    private void moveTo(long snapshot) {
+      tally.setPosition(ReclaimState.newBuilder().setSnapshot(snapshot));
+    }
+
+    /** A block appears once for each reference. */
+    private List<Long> blocksReleasedBy(List<RowChange> batch) throws StoreException {
+      List<RowChange> extents =
+          batch.stream().filter(change -> change.row().table() == Tables.EXTENTS).toList();
+      List<Optional<LogRecord>> records = log.firstOf(extents);
+      List<Long> released = new ArrayList<>();
+      for (int i = 0; i < extents.size(); i++) {
+        RowChange change = extents.get(i);
+        LogRecord record = records.get(i).filter(found -> found.change().equals(change)).orElse(null);
+        FileExtent extent = record == null ? null : record.extent();
+        if (record != null && extent != null && !hasHeir(record)) {
+          released.add(extent.getBlockId());
+        }
+      }
+      return released;
+    }
+
+    private boolean hasHeir(LogRecord record) throws StoreException {
+      RowChange change = record.change();
+      long heir = change.tag();
+      do {
+        heir = tree.catalog().newestIn(record.undo().getSpansList(), heir);
+      } while (snapshots.contains(heir));
+      return heir != 0
+          && log.firstSince(heir, List.of(change.row()))
+              .get(0)
+              .filter(seen -> seen.change().equals(change))
+              .isPresent();
+    }
+
+    private void add(List<Long> released) throws StoreException {
+      Map<Long, Blocks.Usage> usage = blocks.usage(tree.tx(), released);
+      for (long block : released) {
+        Blocks.Usage used = usage.get(block);
+        if (used != null && used.users() == 1) {
+          addBytes(tally.getFloor() == 0 ? used.length() : 0);
+        } else if (block >= tally.getFloor()
+            && (tally.getCeiling() == 0 || block < tally.getCeiling())) {
+          shared.merge(block, 1, Integer::sum);
+          if (shared.size() > mostRemembered) {
+            tally.setCeiling(shared.pollLastEntry().getKey());
+          }
+        }
+      }
+    }
+
+    private int endPass() throws StoreException {
+      for (List<Long> part : Iterables.partition(shared.keySet(), BATCH)) {
+        blocks
+            .usage(tree.tx(), part)
+            .forEach(
+                (block, used) ->
+                    addBytes(used.users() == shared.getOrDefault(block, 0) ? used.length() : 0));
+      }
+      int read = shared.size();
+      shared.clear();
+      tally.setComplete(tally.getCeiling() == 0).setFloor(tally.getCeiling()).clearCeiling();
+      moveTo(snapshots.first());
+      return read;
+    }
+
+    private void addBytes(long bytes) {
+      tally.setBytes(tally.getBytes() + bytes);
+    }
+  }
+}
