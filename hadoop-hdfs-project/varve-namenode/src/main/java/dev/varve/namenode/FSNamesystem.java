@@ -1,7 +1,5 @@
 package dev.varve.namenode;
 
-import dev.varve.namenode.snapshot.Schedules;
-import dev.varve.namenode.snapshot.Space;
 import com.google.common.collect.Comparators;
 import com.google.common.primitives.Ints;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
@@ -22,6 +20,7 @@ import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.ops.AclCalls;
 import dev.varve.namenode.ops.AttributeCalls;
 import dev.varve.namenode.ops.ConcatCalls;
+import dev.varve.namenode.ops.DiffCalls;
 import dev.varve.namenode.ops.DirectoryCalls;
 import dev.varve.namenode.ops.ListingCalls;
 import dev.varve.namenode.ops.OpenFileCalls;
@@ -40,7 +39,9 @@ import dev.varve.namenode.ops.XAttrCalls;
 import dev.varve.namenode.snapshot.Clones;
 import dev.varve.namenode.snapshot.Reclaim;
 import dev.varve.namenode.snapshot.Rollbacks;
+import dev.varve.namenode.snapshot.Schedules;
 import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.snapshot.Space;
 import dev.varve.namenode.snapshot.UndoPass;
 import java.io.Closeable;
 import java.io.IOException;
@@ -108,6 +109,7 @@ public final class FSNamesystem implements Closeable {
     Operations operations = new Operations(conf, namespaces, jobs, safeMode, receipts);
     Removals removals = new Removals(conf, operations);
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
+    DiffCalls diffCalls = new DiffCalls(conf, operations);
     clientCalls =
         List.of(
             new StatusCalls(conf, operations, files.locations(), clock),
@@ -124,12 +126,15 @@ public final class FSNamesystem implements Closeable {
             new StoragePolicyCalls(conf, operations),
             new ConcatCalls(operations, files.concatenation()),
             new OpenFileCalls(conf, operations, files.locations()),
+            diffCalls,
             snapshotCalls);
     Schedules schedules = new Schedules(namespaces, snapshots, membership, clock);
-snapshotProtocol = new SnapshotAdministration(operations, snapshotCalls, rollbacks, clones, schedules, new Space(blocks));
+    snapshotProtocol =
+        new SnapshotAdministration(
+            operations, snapshotCalls, diffCalls, rollbacks, clones, schedules, new Space(blocks));
 
     jobs.schedule(chores);
-schedules.schedule(chores, safeMode);
+    schedules.schedule(chores, safeMode);
     files.leases().schedule(chores, safeMode);
     Duration replays =
         Duration.ofMillis(

@@ -1,11 +1,11 @@
 package dev.varve.namenode.blocks;
 
 import dev.varve.dal.StoreException;
-import java.util.Collection;
-import java.util.Map;
 import dev.varve.dal.Transaction;
 import java.io.IOException;
+import java.util.Collection;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.Set;

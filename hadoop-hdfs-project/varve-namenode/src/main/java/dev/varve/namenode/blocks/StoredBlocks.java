@@ -1,11 +1,8 @@
 package dev.varve.namenode.blocks;
 
-import dev.varve.dal.StoreException;
-import java.util.Collection;
-import java.util.HashMap;
-import java.util.Map;
 import static com.google.common.base.Preconditions.checkArgument;
 
+import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.datanodes.Racks;
@@ -22,8 +19,11 @@ import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.Set;
@@ -260,10 +260,15 @@ final class StoredBlocks implements Blocks {
   @Override
   public Map<Long, Usage> usage(Transaction tx, Collection<Long> blockIds) throws StoreException {
     Map<Long, Usage> usage = new HashMap<>();
-    table.read(tx, blockIds).forEach((id, row) -> {
-      long references = row.getReferencesMap().values().stream().mapToLong(count -> count).sum();
-      usage.put(id, new Usage(row.getLength(), references + (row.getWriter() == 0 ? 0 : 1)));
-    });
+    table
+        .read(tx, blockIds)
+        .forEach(
+            (id, row) -> {
+              long references =
+                  row.getReferencesMap().values().stream().mapToLong(count -> count).sum();
+              usage.put(
+                  id, new Usage(row.getLength(), references + (row.getWriter() == 0 ? 0 : 1)));
+            });
     return usage;
   }
 

@@ -1,6 +1,5 @@
 package dev.varve.namenode.namespace;
 
-import dev.varve.namenode.namespace.rows.Timetable;
 import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import com.google.protobuf.Int64Value;
@@ -16,6 +15,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.Timetable;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
@@ -37,7 +37,8 @@ public final class SnapshotCatalog {
       Table.declare(320, "snapshottable", Empty.parser());
 
   /** Keyed like {@link #SNAPSHOTTABLE}. */
-  public static final Table<Timetable> SCHEDULES = Table.declare(850, "snapshot_schedules", Timetable.parser());
+  public static final Table<Timetable> SCHEDULES =
+      Table.declare(850, "snapshot_schedules", Timetable.parser());
 
   private final Transaction tx;
   private final Map<Span, Long> newestInSpan = new HashMap<>();

@@ -86,7 +86,7 @@ public final class Tables {
   }
 
   /** What a snapshot keeps of a row. */
-  static @Nullable MessageLite visible(@Nullable MessageLite row) {
+  public static @Nullable MessageLite visible(@Nullable MessageLite row) {
     if (row instanceof Inode inode) {
       return inode.toBuilder().clearLive().build();
     }

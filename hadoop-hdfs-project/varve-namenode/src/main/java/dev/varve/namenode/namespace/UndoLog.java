@@ -81,6 +81,48 @@ public final class UndoLog {
     return changes;
   }
 
+  /**
+   * The next changes, with tags below the bound, of the same owner and table as the given one. Only
+   * an empty answer means that there are no more. Takes a scan for each tag on the way.
+   */
+  public List<RowChange> changesBeside(RowChange after, long until, int limit)
+      throws StoreException {
+    Table<?> table = after.row().table();
+    RowChange from = after;
+    while (from.tag() < until) {
+      long tag = from.tag();
+      List<RowChange> page = changes(stripeOf(after), tag, until, from, limit);
+      List<RowChange> beside =
+          page.stream()
+              .takeWhile(
+                  next ->
+                      next.tag() == tag
+                          && next.owner() == after.owner()
+                          && next.row().table() == table)
+              .toList();
+      if (page.isEmpty() || !beside.isEmpty()) {
+        return beside;
+      }
+      from = new RowChange(Math.max(tag + 1, page.get(0).tag()), table.row(Key.of(after.owner())));
+    }
+    return List.of();
+  }
+
+  /** The records among the changes that hold a row as the snapshot has it. */
+  public List<LogRecord> seenBy(long snapshot, List<RowChange> changes) throws StoreException {
+    List<Optional<LogRecord>> first =
+        firstSince(snapshot, Lists.transform(changes, RowChange::row));
+    List<LogRecord> records = new ArrayList<>();
+    for (int i = 0; i < changes.size(); i++) {
+      RowChange change = changes.get(i);
+      first
+          .get(i)
+          .filter(record -> record.change().equals(change) && record.concerns(snapshot))
+          .ifPresent(records::add);
+    }
+    return records;
+  }
+
   /** The records that a snapshot has inherited from later, deleted ones. */
   public List<RowChange> claims(long snapshot, @Nullable RowChange after, int limit)
       throws StoreException {
@@ -113,7 +155,7 @@ public final class UndoLog {
   /**
    * The records, of all tags, of an owner's rows with keys in (after, through]. Null is no bound.
    */
-  List<LogRecord> scan(
+  public List<LogRecord> scan(
       Table<?> table, long owner, @Nullable Key after, @Nullable Key through, int limit)
       throws StoreException {
     Range range = Range.prefix(Key.of(owner).add(root).add(table.id()), limit);
@@ -153,7 +195,11 @@ public final class UndoLog {
   }
 
   private Key indexKey(RowChange change) {
-    return change.encodeAfter(stripePrefix((int) (change.owner() % STRIPES)));
+    return change.encodeAfter(stripePrefix(stripeOf(change)));
+  }
+
+  private static int stripeOf(RowChange change) {
+    return (int) (change.owner() % STRIPES);
   }
 
   private Key stripePrefix(int stripe) {

@@ -1,8 +1,5 @@
 package dev.varve.namenode.ops;
 
-import dev.varve.namenode.snapshot.Holds;
-import dev.varve.namenode.snapshot.Schedules;
-import dev.varve.namenode.snapshot.Space;
 import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
@@ -10,7 +7,10 @@ import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
 import dev.varve.namenode.snapshot.Clones;
+import dev.varve.namenode.snapshot.Holds;
 import dev.varve.namenode.snapshot.Rollbacks;
+import dev.varve.namenode.snapshot.Schedules;
+import dev.varve.namenode.snapshot.Space;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
@@ -21,6 +21,7 @@ import org.jspecify.annotations.Nullable;
 public final class SnapshotAdministration implements SnapshotProtocol {
   private final Operations operations;
   private final SnapshotCalls stock;
+  private final DiffCalls diffs;
   private final Rollbacks rollbacks;
   private final Clones clones;
   private final Schedules schedules;
@@ -28,9 +29,16 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   private final SpaceReports space;
 
   public SnapshotAdministration(
-      Operations operations, SnapshotCalls stock, Rollbacks rollbacks, Clones clones, Schedules schedules, Space space) {
+      Operations operations,
+      SnapshotCalls stock,
+      DiffCalls diffs,
+      Rollbacks rollbacks,
+      Clones clones,
+      Schedules schedules,
+      Space space) {
     this.operations = operations;
     this.stock = stock;
+    this.diffs = diffs;
     this.rollbacks = rollbacks;
     this.clones = clones;
     this.schedules = schedules;
@@ -98,41 +106,43 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public Page<Change> diff(String path, String from, String to, byte[] cursor) throws IOException {
-    throw notBuilt("diff");
+    return diffs.diff(path, from, to, cursor);
   }
 
   @Override
   public Page<Change> previewRollback(String path, String name, boolean force, byte[] cursor)
       throws IOException {
-    throw notBuilt("rollback -dryRun");
+    return diffs.previewRollback(path, name, force, cursor);
   }
 
   @Override
   public void hold(String path, String name, String tag) throws IOException {
     operations.once(
-  Call.of("holdSnapshot", "hold snapshot", SnapshotCalls.pathOf(path, name)),
-  namespace -> Holds.place(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
+        Call.of("holdSnapshot", "hold snapshot", SnapshotCalls.pathOf(path, name)),
+        namespace -> Holds.place(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
   }
 
   @Override
   public void release(String path, String name, String tag) throws IOException {
     operations.once(
-  Call.of("releaseSnapshot", "release snapshot", SnapshotCalls.pathOf(path, name)),
-  namespace -> Holds.release(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
+        Call.of("releaseSnapshot", "release snapshot", SnapshotCalls.pathOf(path, name)),
+        namespace ->
+            Holds.release(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
   }
 
   @Override
   public void setSchedule(String path, Duration period, int keep) throws IOException {
-operations.update(
-  Call.of("setSnapshotSchedule", "schedule snapshots of", path),
-  namespace -> schedules.set(namespace, SnapshotCalls.lockAndAllow(namespace, path), period, keep));
+    operations.update(
+        Call.of("setSnapshotSchedule", "schedule snapshots of", path),
+        namespace ->
+            schedules.set(namespace, SnapshotCalls.lockAndAllow(namespace, path), period, keep));
   }
 
   @Override
   public void clearSchedule(String path) throws IOException {
     operations.update(
-  Call.of("clearSnapshotSchedule", "end the schedule of", path),
-  namespace -> Schedules.clear(namespace, SnapshotCalls.lockOwnRoot(namespace, path)));
+        Call.of("clearSnapshotSchedule", "end the schedule of", path),
+        namespace -> Schedules.clear(namespace, SnapshotCalls.lockOwnRoot(namespace, path)));
   }
 
   @Override

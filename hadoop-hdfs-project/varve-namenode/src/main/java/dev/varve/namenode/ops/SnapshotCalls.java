@@ -1,16 +1,16 @@
 package dev.varve.namenode.ops;
 
-import dev.varve.namenode.namespace.FrozenException;
-import dev.varve.namenode.namespace.Tree;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.base.Strings;
 import com.google.common.primitives.Ints;
 import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import dev.varve.namenode.snapshot.Snapshots;
 import java.io.IOException;

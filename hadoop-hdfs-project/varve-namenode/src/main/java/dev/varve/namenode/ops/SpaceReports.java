@@ -25,10 +25,10 @@ import java.util.List;
 import java.util.NavigableSet;
 import java.util.Optional;
 import java.util.TreeSet;
+import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.jspecify.annotations.Nullable;
-import org.apache.hadoop.fs.Path;
 
 /** Lists snapshots, and tells users what they cost. */
 final class SpaceReports {
@@ -131,7 +131,9 @@ final class SpaceReports {
               : SnapshotListCursor.newBuilder().setRoot(root.id());
       Optional<Schedule> schedule =
           Optional.ofNullable(Schedules.of(tree, root.id()))
-              .map(row -> new ScheduleRecord(Duration.ofMillis(row.getPeriodMillis()), row.getKeep()));
+              .map(
+                  row ->
+                      new ScheduleRecord(Duration.ofMillis(row.getPeriodMillis()), row.getKeep()));
       long below = at.getBelow() == 0 ? Long.MAX_VALUE : at.getBelow();
       for (Snapshot snapshot : tree.catalog().before(root.id(), below, room)) {
         SpaceTally tally =

@@ -1,5 +1,7 @@
 package dev.varve.namenode.snapshot;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import com.google.common.base.CharMatcher;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
@@ -9,7 +11,6 @@ import java.util.ArrayList;
 import java.util.List;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
-import static java.nio.charset.StandardCharsets.UTF_8;
 
 /** Places and removes the named holds that keep a locked root's snapshots from being deleted. */
 public final class Holds {

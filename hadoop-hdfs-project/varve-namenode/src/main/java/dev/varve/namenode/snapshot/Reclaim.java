@@ -43,7 +43,9 @@ public final class Reclaim implements Worker<ReclaimState> {
     ReclaimState.Builder next = state.toBuilder();
     List<RowChange> batch = nextBatch(log, next, step.size());
     settle(step, log, state, batch);
-    return isAtEnd(next) ? Progress.finished(state) : Progress.more(next.build()).counting(batch.size());
+    return isAtEnd(next)
+        ? Progress.finished(state)
+        : Progress.more(next.build()).counting(batch.size());
   }
 
   static boolean isAtEnd(ReclaimState.Builder position) {
@@ -51,7 +53,8 @@ public final class Reclaim implements Worker<ReclaimState> {
   }
 
   /** Moves a position past the next of the records that a snapshot tags or has a claim on. */
-  static List<RowChange> nextBatch(UndoLog log, ReclaimState.Builder next, int size) throws StoreException {
+  static List<RowChange> nextBatch(UndoLog log, ReclaimState.Builder next, int size)
+      throws StoreException {
     long snapshot = next.getSnapshot();
     List<RowChange> batch = new ArrayList<>();
     while (batch.size() < size && !isAtEnd(next)) {

@@ -1,5 +1,7 @@
 package dev.varve.namenode.snapshot;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
@@ -28,7 +30,6 @@ import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import static java.util.Objects.requireNonNullElse;
 
 /**
  * Takes snapshots by the clock, and deletes the old ones among them. Periods are counted from 1970,
@@ -84,7 +85,9 @@ public final class Schedules {
       throw new HadoopIllegalArgumentException(
           "A schedule keeps from 1 to %d snapshots, one less than %s, and not %d"
               .formatted(
-                  snapshots.mostPerRoot() - 1, DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_MAX_LIMIT, keep));
+                  snapshots.mostPerRoot() - 1,
+                  DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_MAX_LIMIT,
+                  keep));
     }
     Timetable old =
         requireNonNullElse(of(namespace.tree(), root.id()), Timetable.getDefaultInstance());

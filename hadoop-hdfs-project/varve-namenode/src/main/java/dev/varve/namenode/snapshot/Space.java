@@ -24,8 +24,8 @@ import java.util.TreeMap;
  * reference is a record that {@link Reclaim} would then drop. It reads only those snapshots' part
  * of the log.
  *
- * <p>A block with several references has to be remembered until all have been met. If there are
- * too many such blocks, the log is read again for each range of their ids.
+ * <p>A block with several references has to be remembered until all have been met. If there are too
+ * many such blocks, the log is read again for each range of their ids.
  */
 public final class Space {
   private static final int BATCH = 1_000;
@@ -121,7 +121,8 @@ public final class Space {
       List<Long> released = new ArrayList<>();
       for (int i = 0; i < extents.size(); i++) {
         RowChange change = extents.get(i);
-        LogRecord record = records.get(i).filter(found -> found.change().equals(change)).orElse(null);
+        LogRecord record =
+            records.get(i).filter(found -> found.change().equals(change)).orElse(null);
         FileExtent extent = record == null ? null : record.extent();
         if (record != null && extent != null && !hasHeir(record)) {
           released.add(extent.getBlockId());

@@ -1,6 +1,5 @@
 package dev.varve.namenode.snapshot;
 
-import com.google.common.collect.Lists;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
@@ -15,9 +14,7 @@ import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.snapshot.rows.RollbackState;
 import dev.varve.namenode.snapshot.rows.UndoState;
 import java.io.IOException;
-import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import java.util.function.Predicate;
 
 /**
@@ -57,23 +54,11 @@ public final class UndoPass implements Worker<UndoState> {
             state.toBuilder().setAfter(changes.get(changes.size() - 1).toBytes()).build());
   }
 
-  /** The records among the changes that hold a row as the snapshot has it. */
   private static List<LogRecord> toUndo(
       UndoLog log, RollbackState rollback, List<RowChange> changes, Predicate<Table<?>> tables)
       throws StoreException {
-    List<RowChange> candidates =
-        changes.stream().filter(change -> tables.test(change.row().table())).toList();
-    List<Optional<LogRecord>> first =
-        log.firstSince(rollback.getSnapshot(), Lists.transform(candidates, RowChange::row));
-    List<LogRecord> records = new ArrayList<>();
-    for (int i = 0; i < candidates.size(); i++) {
-      RowChange change = candidates.get(i);
-      first
-          .get(i)
-          .filter(
-              record -> record.change().equals(change) && record.concerns(rollback.getSnapshot()))
-          .ifPresent(records::add);
-    }
-    return records;
+    return log.seenBy(
+        rollback.getSnapshot(),
+        changes.stream().filter(change -> tables.test(change.row().table())).toList());
   }
 }

@@ -24,6 +24,10 @@ final class Contents {
     block.setNumBytes(held.length() + bytes.length());
   }
 
+  long length(long block) {
+    return blocks.get(block).length();
+  }
+
   void copied(long source, long copy, long length) {
     blocks.put(copy, blocks.get(source).substring(0, (int) length));
   }

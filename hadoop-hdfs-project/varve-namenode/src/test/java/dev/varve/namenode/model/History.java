@@ -52,6 +52,10 @@ final class History {
     weigh(2, this::renameThenDeleteSnapshot);
     weigh(10, this::stepJobs);
     weigh(1, this::crash);
+    ReportMoves reports = new ReportMoves(world, snapshots, this::settle);
+    weigh(4, reports::diff);
+    weigh(1, reports::holdAndRelease);
+    weigh(1, reports::forecastThenDelete);
   }
 
   String story() {

@@ -34,6 +34,7 @@ public class ModelTest {
     Configuration conf = Rig.configuration();
     conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1 + random.nextInt(6));
     conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 2);
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT, 1 << random.nextInt(8));
     try (FaultyStore store = new FaultyStore(stores.open(), seed);
         Rig rig = Rig.stepped(store, conf)) {
       store.failCommitsAtRandom(0.02);

@@ -1,0 +1,254 @@
+package dev.varve.namenode.diff;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.HdfsPath;
+import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.View;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One transaction's part of a diff. Each line of the report follows from exactly one record of the
+ * log, so a place in the log is all that the next part needs to know.
+ *
+ * <p>An inode is <em>followed</em> if both states have it and all its earlier ancestors within the
+ * scope. Only those are modified or renamed. Whatever else comes or goes does so whole, in one line
+ * for its top.
+ */
+public final class Diff {
+  /** Stands for the present where a snapshot's id is expected. */
+  public static final long PRESENT = Long.MAX_VALUE;
+
+  /** A stripe of the log, and the last change that was read from it. */
+  public record Position(int stripe, @Nullable RowChange after) {
+    public boolean isAtEnd() {
+      return stripe >= UndoLog.STRIPES;
+    }
+  }
+
+  private final Interval interval;
+  private final Guard guard;
+  private final boolean timesCount;
+  private final Map<Long, Boolean> followed = new HashMap<>();
+  private final Map<Long, Optional<RowId>> heralds = new HashMap<>();
+  private final List<Difference> found = new ArrayList<>();
+
+  /**
+   * Prepares to compare a scope, which is the root or lies beneath it.
+   *
+   * @param later null for the present
+   * @param timesCount whether a new modification time is a difference by itself
+   */
+  public Diff(
+      Tree tree,
+      Node root,
+      Node scope,
+      Snapshot earlier,
+      @Nullable Snapshot later,
+      boolean timesCount)
+      throws IOException {
+    this.guard = new Guard(tree.caller(), HdfsPath.parse(scope.path()));
+    this.timesCount = timesCount;
+    this.interval =
+        new Interval(
+            new UndoLog(tree.tx(), root.id()),
+            earlier.getId(),
+            later == null ? PRESENT : later.getId(),
+            stateAt(tree, root, scope, earlier),
+            later == null
+                ? new State(tree.live(), scope.inode())
+                : stateAt(tree, root, scope, later));
+    guard.requireReadable(interval.earlier().top());
+    guard.requireReadable(interval.later().top());
+    followed.put(scope.id(), true);
+  }
+
+  /** The lines so far, in no particular order. */
+  public List<Difference> found() {
+    return Collections.unmodifiableList(found);
+  }
+
+  /** Adds the line of the scope itself, which no record stands for, and says where to go on. */
+  public Position begin() throws IOException {
+    addIfModified(interval.earlier().top());
+    return new Position(0, null);
+  }
+
+  /** Reads up to so many changes, each of which adds at most four lines. */
+  public Position advance(Position from, int limit) throws IOException {
+    List<RowChange> changes =
+        interval.log().changes(from.stripe, interval.from(), interval.until(), from.after, limit);
+    List<LogRecord> records =
+        interval
+            .log()
+            .seenBy(
+                interval.from(),
+                changes.stream().filter(change -> change.row().table() != Tables.PLACES).toList());
+    prefetch(records.stream().map(record -> record.change().owner()).toList());
+    List<LogRecord> entries = new ArrayList<>();
+    for (LogRecord record : records) {
+      RowChange change = record.change();
+      if (!isFollowed(change.owner())) {
+        continue;
+      }
+      if (change.row().table() == Tables.ENTRIES) {
+        entries.add(record);
+      } else {
+        announce(change.owner(), change.row());
+      }
+    }
+    compareEntries(entries);
+    return changes.size() < limit
+        ? new Position(from.stripe + 1, null)
+        : new Position(from.stripe, changes.get(changes.size() - 1));
+  }
+
+  private void compareEntries(List<LogRecord> records) throws IOException {
+    List<Key> keys = records.stream().map(record -> record.change().row().key()).toList();
+    List<@Nullable Inode> after = interval.later().view().readAll(Tables.ENTRIES, keys);
+    List<@Nullable Inode> before = new ArrayList<>();
+    for (LogRecord record : records) {
+      before.add(record.before(Tables.ENTRIES));
+    }
+    interval.earlier().prefetch(idsOf(after));
+    prefetch(idsOf(before));
+    for (int i = 0; i < keys.size(); i++) {
+      compareEntry(keys.get(i), before.get(i), after.get(i));
+    }
+  }
+
+  private void compareEntry(Key entry, @Nullable Inode before, @Nullable Inode after)
+      throws IOException {
+    RowId row = Tables.ENTRIES.row(entry);
+    if (before != null && isFollowed(before.getId())) {
+      announce(before.getId(), row);
+    }
+    if (Interval.idOf(before) == Interval.idOf(after)) {
+      return;
+    }
+    announce(entry.partition(), row);
+    if (after != null && !isFollowed(after.getId())) {
+      add(DiffType.CREATE, entry, after, null);
+    }
+    if (before != null) {
+      Spot target = interval.later().find(before.getId());
+      add(target == null ? DiffType.DELETE : DiffType.RENAME, entry, before, target);
+    }
+  }
+
+  private void add(DiffType type, Key entry, Inode inode, @Nullable Spot target)
+      throws IOException {
+    Spot directory = requireNonNull(interval.earlier().find(entry.partition()));
+    guard.requireListable(directory);
+    guard.requireListable(interval.later().find(directory.id()));
+    guard.requireListable(target == null ? null : target.parent());
+    Spot spot = new Spot(directory, Tables.nameOf(entry), inode);
+    found.add(
+        new Difference(
+            type,
+            directory.id(),
+            spot.id(),
+            spot.isDirectory(),
+            spot.path(),
+            target == null ? null : target.path()));
+  }
+
+  /** Many rows may show that an inode is modified. Only one of them, its herald, reports it. */
+  private void announce(long inode, RowId row) throws IOException {
+    Spot spot = requireNonNull(interval.earlier().find(inode));
+    Key entry = spot.entry();
+    if (entry == null) {
+      return;
+    }
+    boolean isOwnEntry = row.equals(Tables.ENTRIES.row(entry));
+    if (isOwnEntry || heraldOf(spot, entry).equals(Optional.of(row))) {
+      addIfModified(spot);
+    }
+  }
+
+  /** The entry if it was written; else the directory row; else the first row that differs. */
+  private Optional<RowId> heraldOf(Spot spot, Key entry) throws StoreException {
+    Optional<RowId> herald = heralds.get(spot.id());
+    if (herald == null) {
+      RowId directoryRow = Tables.DIRECTORIES.row(Key.of(spot.id()));
+      if (interval.wasWritten(Tables.ENTRIES.row(entry))) {
+        herald = Optional.of(Tables.ENTRIES.row(entry));
+      } else if (spot.isDirectory() && interval.wasWritten(directoryRow)) {
+        herald = Optional.of(directoryRow);
+      } else {
+        herald = interval.firstDifferingRow(spot);
+      }
+      heralds.put(spot.id(), herald);
+    }
+    return herald;
+  }
+
+  private void addIfModified(Spot before) throws IOException {
+    Spot after = requireNonNull(interval.later().find(before.id()));
+    if (interval.attributesDiffer(before, after, timesCount)
+        || interval.firstDifferingRow(before).isPresent()) {
+      guard.requireListable(before.parent());
+      guard.requireListable(after.parent());
+      found.add(
+          new Difference(
+              DiffType.MODIFY,
+              before.id(),
+              before.id(),
+              before.isDirectory(),
+              before.path(),
+              null));
+    }
+  }
+
+  private boolean isFollowed(long inode) throws StoreException {
+    if (!followed.containsKey(inode)) {
+      Spot spot = interval.earlier().find(inode);
+      boolean survives = spot != null;
+      for (Spot above : spot == null ? List.<Spot>of() : spot.lineage()) {
+        survives = survives && interval.later().find(above.id()) != null;
+      }
+      followed.put(inode, survives);
+    }
+    return followed.getOrDefault(inode, false);
+  }
+
+  private void prefetch(List<Long> inodes) throws StoreException {
+    interval.earlier().prefetch(inodes);
+    interval.later().prefetch(inodes);
+  }
+
+  private State stateAt(Tree tree, Node root, Node scope, Snapshot snapshot) throws IOException {
+    View view = tree.viewOf(root.id(), snapshot.getId());
+    Spot top = new State(view, snapshot.getRoot()).find(scope.id());
+    if (top == null) {
+      throw new FileNotFoundException(
+          "%s is not in the snapshot %s of %s"
+              .formatted(scope.path(), snapshot.getName(), root.path()));
+    }
+    guard.requireReachable(top);
+    return new State(view, top.inode());
+  }
+
+  private static List<Long> idsOf(List<@Nullable Inode> inodes) {
+    return inodes.stream().map(Interval::idOf).filter(id -> id != 0).toList();
+  }
+}

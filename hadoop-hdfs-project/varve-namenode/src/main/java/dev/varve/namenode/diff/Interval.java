@@ -1,0 +1,122 @@
+package dev.varve.namenode.diff;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.util.List;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.function.BiPredicate;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Two states of a root, and the part of its log that lies between them.
+ *
+ * @param from the id of the earlier snapshot
+ * @param until the id of the later one, or {@link Diff#PRESENT}
+ */
+record Interval(UndoLog log, long from, long until, State earlier, State later) {
+  private static final int PAGE = 500;
+
+  /** Whether the row was written in between, even if it then became what it had been. */
+  boolean wasWritten(RowId row) throws StoreException {
+    return log.firstSince(from, List.of(row))
+        .get(0)
+        .filter(record -> record.change().tag() < until)
+        .isPresent();
+  }
+
+  /** Whether the attributes of an inode differ, as its entry and its directory row have them. */
+  boolean attributesDiffer(Spot before, Spot after, boolean timesCount) throws StoreException {
+    if (!comparable(before.inode(), timesCount).equals(comparable(after.inode(), timesCount))) {
+      return true;
+    }
+    return before.isDirectory()
+        && !directoryRow(earlier, before, timesCount)
+            .equals(directoryRow(later, after, timesCount));
+  }
+
+  /** The first row of an inode that differs: an extended attribute, an extent or a child's name. */
+  Optional<RowId> firstDifferingRow(Spot owner) throws StoreException {
+    Optional<RowId> attribute = firstDiffering(Tables.XATTRS, owner.id());
+    if (attribute.isPresent()) {
+      return attribute;
+    }
+    return owner.isDirectory()
+        ? firstDifferingChild(owner.id())
+        : firstDiffering(Tables.EXTENTS, owner.id());
+  }
+
+  static long idOf(@Nullable Inode inode) {
+    return inode == null ? 0 : inode.getId();
+  }
+
+  private <V extends MessageLite> Optional<RowId> firstDiffering(Table<V> table, long owner)
+      throws StoreException {
+    List<Key> keys = List.of();
+    List<LogRecord> page;
+    do {
+      page = log.scan(table, owner, keys.isEmpty() ? null : keys.get(keys.size() - 1), null, PAGE);
+      keys = page.stream().map(record -> record.change().row().key()).distinct().toList();
+      Optional<RowId> found = firstAmong(table, keys, Objects::equals);
+      if (found.isPresent()) {
+        return found;
+      }
+    } while (page.size() == PAGE);
+    return Optional.empty();
+  }
+
+  /** A directory may have a great many records from other times, so this goes by their tags. */
+  private Optional<RowId> firstDifferingChild(long directory) throws StoreException {
+    RowChange reached = new RowChange(from, Tables.ENTRIES.row(Key.of(directory)));
+    for (int limit = 4; ; limit = Math.min(PAGE, 2 * limit)) {
+      List<RowChange> page = log.changesBeside(reached, until, limit);
+      if (page.isEmpty()) {
+        return Optional.empty();
+      }
+      Optional<RowId> found =
+          firstAmong(
+              Tables.ENTRIES,
+              page.stream().map(change -> change.row().key()).toList(),
+              (before, after) -> idOf(before) == idOf(after));
+      if (found.isPresent()) {
+        return found;
+      }
+      reached = page.get(page.size() - 1);
+    }
+  }
+
+  private <V extends MessageLite> Optional<RowId> firstAmong(
+      Table<V> table, List<Key> keys, BiPredicate<@Nullable V, @Nullable V> same)
+      throws StoreException {
+    List<@Nullable V> before = earlier.view().readAll(table, keys);
+    List<@Nullable V> after = later.view().readAll(table, keys);
+    return IntStream.range(0, keys.size())
+        .filter(i -> !same.test(before.get(i), after.get(i)))
+        .mapToObj(i -> table.row(keys.get(i)))
+        .findFirst();
+  }
+
+  private static Inode comparable(Inode inode, boolean timesCount) {
+    Inode.Builder kept = inode.toBuilder().clearLive().clearAccessTime();
+    return (timesCount ? kept : kept.clearModificationTime()).build();
+  }
+
+  private static MessageLite directoryRow(State state, Spot directory, boolean timesCount)
+      throws StoreException {
+    Directory row = state.view().directory(directory.id());
+    return requireNonNull(
+        Tables.visible(timesCount ? row : row.toBuilder().clearModificationTime().build()));
+  }
+}

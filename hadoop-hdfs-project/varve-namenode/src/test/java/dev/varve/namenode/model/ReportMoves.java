@@ -1,0 +1,141 @@
+package dev.varve.namenode.model;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.common.collect.Sets;
+import dev.varve.client.Change;
+import dev.varve.client.SnapshotInfo;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.namenode.Pages;
+import dev.varve.namenode.StockDiffs;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Set;
+
+/** The random questions about snapshots, and holds. Each leaves the model as it was, or deletes. */
+final class ReportMoves {
+  private static final String PRESENT = "";
+
+  private final World world;
+  private final SnapshotMoves snapshots;
+
+  /** Lets all background work finish. */
+  interface Settling {
+    void settle() throws Exception;
+  }
+
+  private final Settling background;
+
+  ReportMoves(World world, SnapshotMoves snapshots, Settling background) {
+    this.world = world;
+    this.snapshots = snapshots;
+    this.background = background;
+  }
+
+  /** Compares every state of a root with another, or does so for an inode beneath the root. */
+  void diff() throws IOException {
+    ModelNode root = pickRoot();
+    if (root == null || world.restoring != null) {
+      return;
+    }
+    ModelNode scope = world.random.nextInt(3) > 0 ? root : world.pick(root.subtree().toList());
+    List<String> oldestFirst = new ArrayList<>(List.of(PRESENT));
+    Pages.list(admin(), root.path()).forEach(snapshot -> oldestFirst.add(0, snapshot.name()));
+    for (String from : oldestFirst) {
+      String to = world.pick(oldestFirst);
+      ModelNode before = stateOf(root, from, scope);
+      ModelNode after = stateOf(root, to, scope);
+      if (isShadowed(root, scope, from) || isShadowed(root, scope, to) || from.equals(to)) {
+        continue;
+      }
+      world.tell("diff %s '%s' '%s'", scope.path(), from, to);
+      if (before == null || after == null) {
+        assertThatThrownBy(() -> Pages.diff(admin(), scope.path(), from, to))
+            .isInstanceOf(FileNotFoundException.class);
+      } else {
+        List<Change> changes = Pages.diff(admin(), scope.path(), from, to);
+        Replay.check(before, after, oldestFirst.indexOf(from) < oldestFirst.indexOf(to), changes);
+        assertThat(StockDiffs.lines(StockDiffs.paged(world.rig.files(), scope.path(), from, to)))
+            .containsExactlyInAnyOrderElementsOf(Pages.lines(changes));
+      }
+    }
+  }
+
+  void holdAndRelease() throws IOException {
+    ModelNode root = pickRoot();
+    if (root != null) {
+      List<String> all = List.copyOf(root.snapshots.keySet());
+      String name = world.pick(all);
+      world.tell("hold %s %s", root.path(), name);
+      admin().hold(root.path(), name, "audit");
+      assertThatThrownBy(() -> admin().delete(root.path(), all)).hasMessageContaining("audit");
+      assertThat(Pages.list(admin(), root.path()))
+          .hasSameSizeAs(all)
+          .filteredOn(snapshot -> !snapshot.holds().isEmpty())
+          .extracting(SnapshotInfo::name)
+          .containsExactly(name);
+      admin().release(root.path(), name, "audit");
+    }
+  }
+
+  /** Deletes some snapshots, and holds the forecast against the blocks that nothing sees then. */
+  void forecastThenDelete() throws Exception {
+    if (world.restoring != null || pickRoot() == null) {
+      return;
+    }
+    background.settle();
+    ModelNode root = pickRoot();
+    List<String> names = new ArrayList<>(root.snapshots.keySet());
+    Collections.shuffle(names, world.random);
+    List<String> doomed = names.subList(0, 1 + world.random.nextInt(Math.min(3, names.size())));
+    long forecast = admin().reclaimable(root.path(), doomed);
+    if (doomed.size() == 1) {
+      assertThat(Pages.list(admin(), null))
+          .filteredOn(
+              snapshot ->
+                  snapshot.root().toString().equals(root.path())
+                      && doomed.contains(snapshot.name()))
+          .extracting(SnapshotInfo::exclusiveBytes)
+          .containsExactly(forecast);
+    }
+    Set<Long> before = world.compare();
+    snapshots.delete(root, doomed);
+    background.settle();
+    assertThat(forecast)
+        .as("bytes freed")
+        .isEqualTo(
+            Sets.difference(before, world.compare()).stream()
+                .mapToLong(world.contents::length)
+                .sum());
+  }
+
+  /** The inode as a snapshot of the root has it; null if it does not. */
+  private static ModelNode stateOf(ModelNode root, String name, ModelNode inode) {
+    return name.equals(PRESENT)
+        ? inode
+        : root.snapshots
+            .get(name)
+            .subtree()
+            .filter(node -> node.id == inode.id)
+            .findAny()
+            .orElse(null);
+  }
+
+  /** Backups are named after the time, so a nearer root may have a snapshot of the same name. */
+  private static boolean isShadowed(ModelNode root, ModelNode scope, String name) {
+    return scope != root
+        && (scope.snapshots.containsKey(name) || isShadowed(root, scope.parent, name));
+  }
+
+  private ModelNode pickRoot() {
+    return world.pick(node -> !node.snapshots.isEmpty());
+  }
+
+  private SnapshotProtocol admin() {
+    return world.rig.snapshots();
+  }
+}
