@@ -10,6 +10,7 @@ import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.ScheduledChores;
 import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.http.HttpService;
 import dev.varve.namenode.rpc.RpcService;
 import java.io.Closeable;
 import java.io.IOException;
@@ -33,6 +34,7 @@ public final class NameNode implements Closeable {
   private final StoreMembership membership;
   private final BlockService blocks;
   private final RpcService rpc;
+  private final HttpService http;
 
   /** The parts are registered in the reverse of the order in which they must stop. */
   private NameNode(NameNodeSettings settings, Closer parts) throws IOException {
@@ -57,22 +59,34 @@ public final class NameNode implements Closeable {
     parts.register(TrashEmptier.schedule(conf, membership, chores));
     parts.register(chores);
     rpc =
+        new RpcService(
+            conf,
+            new RpcService.Backing(
+                ImmutableList.builder()
+                    .addAll(files.clientCalls())
+                    .addAll(blocks.clientCalls())
+                    .build(),
+                files.snapshotProtocol(),
+                blocks.datanodeProtocol(),
+                blocks.namenodeProtocol(),
+                membership::hasHeldLeaseSince));
+    http =
         parts.register(
-            new RpcService(
+            new HttpService(
                 conf,
-                new RpcService.Backing(
-                    ImmutableList.builder()
-                        .addAll(files.clientCalls())
-                        .addAll(blocks.clientCalls())
-                        .build(),
-                    files.snapshotProtocol(),
-                    blocks.datanodeProtocol(),
-                    blocks.namenodeProtocol(),
-                    membership::hasHeldLeaseSince)));
+                httpEndpoint().bound(),
+                new HttpService.Backing(
+                    rpcEndpoint().hostAndPort(),
+                    rpc.clientProtocol(),
+                    rpc.snapshotProtocol(),
+                    blocks.inspector(),
+                    membership::holdsLease)));
+    parts.register(rpc);
     for (NameNodeSettings.Listener listener : settings.listeners()) {
       rpc.listen(listener.endpoint().bound(), listener.handlers());
     }
     chores.start(membership);
+    http.start();
   }
 
   /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */
@@ -93,6 +107,10 @@ public final class NameNode implements Closeable {
 
   public Endpoint httpEndpoint() {
     return settings.http();
+  }
+
+  public HttpService http() {
+    return http;
   }
 
   public FileSystemIdentity identity() {

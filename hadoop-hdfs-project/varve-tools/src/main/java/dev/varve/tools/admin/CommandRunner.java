@@ -6,6 +6,7 @@ import dev.varve.client.RollbackJob;
 import dev.varve.client.RollbackOption;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.client.Verification;
+import dev.varve.client.protocol.Json;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;

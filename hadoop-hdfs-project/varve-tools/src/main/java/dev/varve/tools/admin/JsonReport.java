@@ -5,6 +5,7 @@ import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
 import dev.varve.client.Verification;
+import dev.varve.client.protocol.Json;
 import java.io.IOException;
 import java.util.function.Function;
 import org.apache.hadoop.fs.RemoteIterator;

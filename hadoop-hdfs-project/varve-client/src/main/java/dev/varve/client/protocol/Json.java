@@ -1,4 +1,4 @@
-package dev.varve.tools.admin;
+package dev.varve.client.protocol;
 
 import com.fasterxml.jackson.core.JsonProcessingException;
 import com.fasterxml.jackson.core.json.JsonWriteFeature;
@@ -11,9 +11,11 @@ import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
 import dev.varve.client.Verification;
 import java.time.Duration;
+import org.apache.hadoop.classification.InterfaceAudience;
 
-/** Values as programs read them. Scripts rely on these field names. */
-final class Json {
+/** Values as the command line and WebHDFS give them. Scripts rely on these field names. */
+@InterfaceAudience.Private
+public final class Json {
   private Json() {}
 
   /** Apart, because a mapper is slow to make and most commands print text. */
@@ -23,15 +25,15 @@ final class Json {
         JsonMapper.builder().enable(JsonWriteFeature.ESCAPE_NON_ASCII).build();
   }
 
-  static String write(JsonNode value) throws JsonProcessingException {
+  public static String write(JsonNode value) throws JsonProcessingException {
     return Writer.MAPPER.writeValueAsString(value);
   }
 
-  static ObjectNode object() {
+  public static ObjectNode object() {
     return JsonNodeFactory.instance.objectNode();
   }
 
-  static ObjectNode snapshot(SnapshotInfo snapshot) {
+  public static ObjectNode snapshot(SnapshotInfo snapshot) {
     ObjectNode json =
         object()
             .put("root", snapshot.root().toString())
@@ -49,17 +51,17 @@ final class Json {
     return json;
   }
 
-  static ObjectNode schedule(Duration period, int keep) {
+  public static ObjectNode schedule(Duration period, int keep) {
     return object().put("periodMillis", period.toMillis()).put("keep", keep);
   }
 
-  static ObjectNode change(Change change) {
+  public static ObjectNode change(Change change) {
     ObjectNode json = object().put("type", change.type().name()).put("source", change.source());
     change.target().ifPresent(target -> json.put("target", target));
     return json;
   }
 
-  static ObjectNode job(JobStatus job) {
+  public static ObjectNode job(JobStatus job) {
     ObjectNode json =
         object()
             .put("id", job.id())
@@ -81,7 +83,7 @@ final class Json {
     return json;
   }
 
-  static ObjectNode verification(Verification found) {
+  public static ObjectNode verification(Verification found) {
     ObjectNode json =
         object().put("summary", found.summary()).put("problemCount", found.problemCount());
     found.problems().forEach(json.putArray("problems")::add);

@@ -1,0 +1,35 @@
+package dev.varve.namenode.http;
+
+import dev.varve.client.protocol.Json;
+import dev.varve.namenode.http.routing.Reply;
+import dev.varve.namenode.http.routing.Route;
+import java.util.List;
+import java.util.function.BooleanSupplier;
+import javax.servlet.http.HttpServletResponse;
+
+/** Tells a load balancer whether this NameNode can reach the store. */
+final class HealthCheck {
+  private final BooleanSupplier holdsLease;
+
+  /** Renewing the lease is a write to the store, so the check need not wait on one of its own. */
+  HealthCheck(BooleanSupplier holdsLease) {
+    this.holdsLease = holdsLease;
+  }
+
+  /** The second is where Apache's NameNodes say whether they serve clients. */
+  List<Route> routes() {
+    return List.of(
+        Route.Method.GET.page("/health", request -> answer()),
+        Route.Method.GET.page("/isActive", request -> answer()));
+  }
+
+  private Reply answer() {
+    return holdsLease.getAsBoolean()
+        ? Reply.json(Json.object().put("healthy", true))
+        : Reply.json(
+                Json.object()
+                    .put("healthy", false)
+                    .put("reason", "This NameNode cannot renew its lease in the store"))
+            .withStatus(HttpServletResponse.SC_SERVICE_UNAVAILABLE);
+  }
+}

@@ -1,0 +1,166 @@
+package dev.varve.namenode.http;
+
+import com.google.common.collect.ImmutableList;
+import com.google.common.collect.Multimaps;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.http.fsck.Fsck;
+import dev.varve.namenode.http.routing.BrowserGuard;
+import dev.varve.namenode.http.routing.Route;
+import dev.varve.namenode.http.routing.RouteServlet;
+import dev.varve.namenode.http.webhdfs.WebHdfs;
+import java.io.Closeable;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.Collection;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.function.BooleanSupplier;
+import javax.servlet.DispatcherType;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.DFSUtil;
+import org.apache.hadoop.hdfs.HAUtil;
+import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
+import org.apache.hadoop.hdfs.server.common.TokenVerifier;
+import org.apache.hadoop.hdfs.web.WebHdfsFileSystem;
+import org.apache.hadoop.http.HttpConfig;
+import org.apache.hadoop.http.HttpServer2;
+import org.apache.hadoop.security.http.RestCsrfPreventionFilter;
+import org.apache.hadoop.security.token.SecretManager;
+import org.eclipse.jetty.servlet.FilterHolder;
+import org.eclipse.jetty.servlet.ServletHolder;
+import org.eclipse.jetty.webapp.WebAppContext;
+
+/** Hadoop's web server, with its authentication filters in front of Varve's routes. */
+@InterfaceAudience.Private
+public final class HttpService implements Closeable {
+  /** Names the console's files on the class path, and the request log. */
+  private static final String APPLICATION = "namenode";
+
+  /** Where Hadoop looks for what checks delegation tokens. If it finds nothing, it trusts them. */
+  private static final String TOKEN_VERIFIER_ATTRIBUTE = "name.node";
+
+  /**
+   * What the routes stand on.
+   *
+   * @param rpcAddress this NameNode's HOST:PORT
+   */
+  public record Backing(
+      String rpcAddress,
+      ClientProtocol files,
+      SnapshotProtocol snapshots,
+      BlockInspector blocks,
+      BooleanSupplier holdsLease) {}
+
+  private final Configuration conf;
+  private final List<Route> routes;
+  private final HttpServer2 server;
+
+  public HttpService(Configuration given, InetSocketAddress address, Backing backing)
+      throws IOException {
+    conf = withSecretsHidden(given);
+    routes = routeTable(conf, backing);
+    server = newServer(conf, address);
+    server.setAttribute(TOKEN_VERIFIER_ATTRIBUTE, tokenVerifier());
+
+    WebAppContext context = server.getWebAppContext();
+    context.setExtractWAR(false); // A copy would be at the mercy of whatever cleans /tmp.
+    context.addFilter(
+        new FilterHolder(new BrowserGuard()), "/*", EnumSet.of(DispatcherType.REQUEST));
+    addCsrfHeaderFilter(context);
+    for (Collection<Route> group : Multimaps.index(routes, Route::path).asMap().values()) {
+      RouteServlet servlet = new RouteServlet(conf, group);
+      context.addServlet(new ServletHolder(servlet), servlet.mapping());
+    }
+  }
+
+  public void start() throws IOException {
+    server.start();
+  }
+
+  /** All that is served, apart from the console's files and the pages of every Hadoop daemon. */
+  public List<Route> routes() {
+    return routes;
+  }
+
+  @Override
+  public void close() throws IOException {
+    try {
+      server.stop();
+    } catch (Exception e) {
+      throw new IOException("Cannot stop the web server", e);
+    }
+  }
+
+  private static List<Route> routeTable(Configuration conf, Backing backing) throws IOException {
+    String nameservice = DFSUtil.getNamenodeNameServiceId(conf);
+    String authority = HAUtil.isHAEnabled(conf, nameservice) ? nameservice : backing.rpcAddress();
+    return ImmutableList.<Route>builder()
+        .addAll(
+            WebHdfs.routes(conf, authority, backing.files(), backing.snapshots(), backing.blocks()))
+        .add(new Fsck(conf, backing.files(), backing.blocks()).route())
+        .addAll(new HealthCheck(backing.holdsLease()).routes())
+        .build();
+  }
+
+  /** Apache's template sets up the filters, SPNEGO and TLS from Apache's settings. */
+  private static HttpServer2 newServer(Configuration conf, InetSocketAddress address)
+      throws IOException {
+    if (DFSUtil.getHttpPolicy(conf) != HttpConfig.Policy.HTTP_ONLY) {
+      throw new IOException(
+          DFSConfigKeys.DFS_HTTP_POLICY_KEY + " must be HTTP_ONLY: Varve does not serve HTTPS");
+    }
+    return DFSUtil.getHttpServerTemplate(
+            conf,
+            address,
+            /* httpsAddr= */ null,
+            APPLICATION,
+            DFSConfigKeys.DFS_NAMENODE_KERBEROS_INTERNAL_SPNEGO_PRINCIPAL_KEY,
+            DFSConfigKeys.DFS_NAMENODE_KEYTAB_FILE_KEY)
+        .configureXFrame(
+            conf.getBoolean(
+                DFSConfigKeys.DFS_XFRAME_OPTION_ENABLED,
+                DFSConfigKeys.DFS_XFRAME_OPTION_ENABLED_DEFAULT))
+        .setXFrameOption(
+            conf.getTrimmed(
+                DFSConfigKeys.DFS_XFRAME_OPTION_VALUE,
+                DFSConfigKeys.DFS_XFRAME_OPTION_VALUE_DEFAULT))
+        .build();
+  }
+
+  private void addCsrfHeaderFilter(WebAppContext context) {
+    if (conf.getBoolean(
+        HdfsClientConfigKeys.DFS_WEBHDFS_REST_CSRF_ENABLED_KEY,
+        HdfsClientConfigKeys.DFS_WEBHDFS_REST_CSRF_ENABLED_DEFAULT)) {
+      context
+          .addFilter(
+              RestCsrfPreventionFilter.class,
+              WebHdfsFileSystem.PATH_PREFIX + "/*",
+              EnumSet.of(DispatcherType.REQUEST))
+          .setInitParameters(
+              RestCsrfPreventionFilter.getFilterParams(conf, "dfs.webhdfs.rest-csrf."));
+    }
+  }
+
+  private static TokenVerifier<DelegationTokenIdentifier> tokenVerifier() {
+    return (identifier, password) -> {
+      throw new SecretManager.InvalidToken("Varve issues no delegation tokens");
+    };
+  }
+
+  /** Anybody may read /conf, and the store's URL may hold a password. */
+  private static Configuration withSecretsHidden(Configuration given) {
+    Configuration conf = new Configuration(given);
+    String key = CommonConfigurationKeysPublic.HADOOP_SECURITY_SENSITIVE_CONFIG_KEYS;
+    conf.set(
+        key,
+        conf.get(key, CommonConfigurationKeysPublic.HADOOP_SECURITY_SENSITIVE_CONFIG_KEYS_DEFAULT)
+            + ",^dfs\\.varve\\.store\\.(url|password)$");
+    return conf;
+  }
+}

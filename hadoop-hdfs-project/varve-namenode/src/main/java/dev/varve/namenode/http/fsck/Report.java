@@ -1,0 +1,44 @@
+package dev.varve.namenode.http.fsck;
+
+import com.google.common.base.Stopwatch;
+import java.io.IOException;
+import java.io.Writer;
+import java.time.Duration;
+import java.util.regex.Pattern;
+
+/** The text that the stock tool copies to its user. */
+final class Report {
+  private static final Duration LONGEST_SILENCE = Duration.ofSeconds(5);
+  private static final Pattern CONTROL = Pattern.compile("\\p{Cc}");
+
+  private final Writer out;
+  private final Stopwatch sinceFlush = Stopwatch.createStarted();
+
+  Report(Writer out) {
+    this.out = out;
+  }
+
+  /** A name that can neither start a line of its own nor steer a terminal. */
+  static String printable(String name) {
+    return CONTROL
+        .matcher(name)
+        .replaceAll(found -> "\\\\u%04x".formatted((int) found.group().charAt(0)));
+  }
+
+  void text(String text) throws IOException {
+    out.write(text);
+  }
+
+  void line(String text) throws IOException {
+    out.write(text + "\n");
+  }
+
+  /** Keeps the tool from timing out, and fails if it has gone away. Call it between lines. */
+  void keepAlive() throws IOException {
+    if (sinceFlush.elapsed().compareTo(LONGEST_SILENCE) > 0) {
+      out.write('\n');
+      out.flush();
+      sinceFlush.reset().start();
+    }
+  }
+}

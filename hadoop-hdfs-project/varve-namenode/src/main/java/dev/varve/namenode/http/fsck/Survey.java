@@ -1,0 +1,51 @@
+package dev.varve.namenode.http.fsck;
+
+import com.google.common.collect.Lists;
+import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.blocks.BlockInspector.NodeStatus;
+import java.io.IOException;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+
+/** The DataNodes as one run of fsck found them, and its way to the blocks. */
+final class Survey {
+  private final BlockInspector blocks;
+  private final List<NodeStatus> liveNodes;
+  private final Set<String> staleNodes;
+
+  Survey(BlockInspector blocks) throws IOException {
+    this.blocks = blocks;
+    this.liveNodes = blocks.dataNodes().stream().filter(NodeStatus::live).toList();
+    this.staleNodes =
+        liveNodes.stream()
+            .filter(NodeStatus::stale)
+            .map(node -> node.info().getDatanodeUuid())
+            .collect(Collectors.toSet());
+  }
+
+  int dataNodes() {
+    return liveNodes.size();
+  }
+
+  long racks() {
+    return liveNodes.stream().map(node -> node.info().getNetworkLocation()).distinct().count();
+  }
+
+  /** Leaves out the blocks that are gone, as those of a file that was just deleted may be. */
+  Map<Long, Replicas> replicasOf(List<Long> ids) throws IOException {
+    Map<Long, Replicas> found = new HashMap<>();
+    for (List<Long> batch : Lists.partition(ids, BlockInspector.MAX_PAGE)) {
+      blocks.lookUp(batch).forEach((id, block) -> found.put(id, Replicas.of(block, staleNodes)));
+    }
+    return found;
+  }
+
+  Map<Long, Replicas> replicasOf(HdfsFileStatus file) throws IOException {
+    return replicasOf(
+        Walk.blocksOf(file).stream().map(block -> block.getBlock().getBlockId()).toList());
+  }
+}

@@ -1,0 +1,94 @@
+package dev.varve.namenode.http.fsck;
+
+import java.io.IOException;
+import java.util.List;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DirectoryListing;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.HdfsLocatedFileStatus;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+
+/** Visits a tree as the caller, parents first, holding one page of each directory on the way. */
+final class Walk {
+  /** Receives the entries. A file's status carries its blocks. */
+  interface Visitor {
+    /** Returns whether to go on. */
+    boolean visit(String path, HdfsFileStatus entry) throws IOException;
+  }
+
+  private static final String SNAPSHOTS = "/" + HdfsConstants.DOT_SNAPSHOT_DIR;
+
+  private final ClientProtocol files;
+  private final Report report;
+  private final boolean withSnapshots;
+  private final Visitor visitor;
+
+  Walk(ClientProtocol files, Report report, boolean withSnapshots, Visitor visitor) {
+    this.files = files;
+    this.report = report;
+    this.withSnapshots = withSnapshots;
+    this.visitor = visitor;
+  }
+
+  static boolean isInSnapshot(String path) {
+    return (path + "/").contains(SNAPSHOTS + "/");
+  }
+
+  /** The blocks of a file, the one being written included; none for anything else. */
+  static List<LocatedBlock> blocksOf(HdfsFileStatus entry) {
+    return entry instanceof HdfsLocatedFileStatus file && file.getLocatedBlocks() != null
+        ? file.getLocatedBlocks().getLocatedBlocks()
+        : List.of();
+  }
+
+  /** Returns whether the path exists. */
+  boolean from(String path) throws IOException {
+    HdfsFileStatus top = files.getFileInfo(path);
+    if (top != null && top.isFile()) {
+      top = files.getLocatedFileInfo(path, false);
+    }
+    if (top != null) {
+      visit(path, top);
+    }
+    return top != null;
+  }
+
+  private boolean visit(String path, HdfsFileStatus entry) throws IOException {
+    report.keepAlive();
+    String stem = path.equals("/") ? "" : path;
+    boolean hasSnapshots = withSnapshots && entry.isSnapshotEnabled() && !isInSnapshot(path);
+    return visitor.visit(path, entry)
+        && (!entry.isDirectory() || visitEntries(stem))
+        && (!hasSnapshots || visitSnapshots(stem + SNAPSHOTS));
+  }
+
+  /** A listing of snapshots has no blocks, which those of a single file need. */
+  private boolean visitSnapshots(String directory) throws IOException {
+    return forEachEntry(
+        directory,
+        (path, snapshot) -> {
+          HdfsFileStatus top = snapshot.isFile() ? files.getLocatedFileInfo(path, false) : snapshot;
+          return top == null || visit(path, top);
+        });
+  }
+
+  private boolean visitEntries(String stem) throws IOException {
+    return stem.endsWith(SNAPSHOTS) ? visitSnapshots(stem) : forEachEntry(stem, this::visit);
+  }
+
+  private boolean forEachEntry(String stem, Visitor action) throws IOException {
+    String directory = stem.isEmpty() ? "/" : stem;
+    DirectoryListing page = files.getListing(directory, HdfsFileStatus.EMPTY_NAME, true);
+    while (page != null) {
+      for (HdfsFileStatus entry : page.getPartialListing()) {
+        // A nameless entry is a file that has taken the directory's place.
+        if (!entry.isEmptyLocalName() && !action.visit(stem + "/" + entry.getLocalName(), entry)) {
+          return false;
+        }
+      }
+      page = page.hasMore() ? files.getListing(directory, page.getLastName(), true) : null;
+    }
+    return true;
+  }
+}

@@ -1,0 +1,80 @@
+package dev.varve.namenode.http.routing;
+
+import com.google.common.base.Strings;
+import java.io.IOException;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Stream;
+import javax.servlet.Filter;
+import javax.servlet.FilterChain;
+import javax.servlet.FilterConfig;
+import javax.servlet.ServletException;
+import javax.servlet.ServletRequest;
+import javax.servlet.ServletResponse;
+import javax.servlet.http.HttpServletRequest;
+import javax.servlet.http.HttpServletResponse;
+import org.apache.hadoop.security.AccessControlException;
+
+/** Keeps other sites from acting through a user's browser, and pages from loading foreign code. */
+public final class BrowserGuard implements Filter {
+  private static final String POLICY =
+      "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'";
+  private static final Set<String> READING = Set.of("GET", "HEAD", "OPTIONS");
+
+  /** Stock tools ask for these changes with a GET, as any link or image could. */
+  private static final Map<String, String> CHANGING_PARAMETER =
+      Map.of("/fsck", "delete", "/logLevel", "level");
+
+  @Override
+  public void init(FilterConfig config) {}
+
+  @Override
+  public void doFilter(ServletRequest request, ServletResponse response, FilterChain chain)
+      throws IOException, ServletException {
+    HttpServletResponse answer = (HttpServletResponse) response;
+    answer.setHeader("Content-Security-Policy", POLICY);
+    answer.setHeader("Referrer-Policy", "same-origin");
+    try {
+      check((HttpServletRequest) request);
+    } catch (AccessControlException | IllegalArgumentException e) {
+      Reply.failure(e).send(answer);
+      return;
+    }
+    chain.doFilter(request, response);
+  }
+
+  @Override
+  public void destroy() {}
+
+  private static void check(HttpServletRequest request) throws AccessControlException {
+    if (!READING.contains(request.getMethod()) && isFromAnotherSite(request)) {
+      throw new AccessControlException("Refused a change that another site asked for");
+    }
+    String parameter = CHANGING_PARAMETER.get(request.getServletPath());
+    if (parameter != null
+        && isFromBrowser(request)
+        && new Query(request.getQueryString()).first(parameter).isPresent()) {
+      throw new AccessControlException(
+          "A browser may not send '" + parameter + "', as it changes things: use the command line");
+    }
+  }
+
+  /** Browsers send the first header only to HTTPS and loopback, and the second with any change. */
+  private static boolean isFromAnotherSite(HttpServletRequest request) {
+    String site = request.getHeader("Sec-Fetch-Site");
+    if (site != null) {
+      return !site.equals("same-origin");
+    }
+    String origin = request.getHeader("Origin");
+    return origin != null
+        && !origin.replaceFirst("^https?://", "").equalsIgnoreCase(request.getHeader("Host"));
+  }
+
+  private static boolean isFromBrowser(HttpServletRequest request) {
+    String agent = Strings.nullToEmpty(request.getHeader("User-Agent"));
+    return agent.startsWith("Mozilla")
+        || agent.startsWith("Opera")
+        || Stream.of("Sec-Fetch-Site", "Origin", "Referer")
+            .anyMatch(header -> request.getHeader(header) != null);
+  }
+}

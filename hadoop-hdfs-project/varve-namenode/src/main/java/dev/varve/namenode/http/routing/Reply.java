@@ -1,0 +1,85 @@
+package dev.varve.namenode.http.routing;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.io.OutputStreamWriter;
+import java.io.Writer;
+import java.util.Map;
+import javax.servlet.http.HttpServletResponse;
+import org.apache.hadoop.hdfs.web.JsonUtil;
+import org.jspecify.annotations.Nullable;
+
+/** An answer, whose body is written as it is made. */
+public record Reply(int status, String contentType, Map<String, String> headers, Body body) {
+  public static final String JSON = "application/json";
+  public static final String TEXT = "text/plain; charset=utf-8";
+  private static final String BYTES = "application/octet-stream";
+
+  /** A failure becomes an error reply, or breaks the connection if part has been sent. */
+  public interface Body {
+    void writeTo(Writer out) throws IOException;
+  }
+
+  public static Reply empty() {
+    return streamed(BYTES, out -> {});
+  }
+
+  public static Reply json(String json) {
+    return streamed(JSON, out -> out.write(json));
+  }
+
+  public static Reply json(JsonNode json) {
+    return json(json.toString());
+  }
+
+  /** An object with one member. */
+  public static Reply json(String name, @Nullable Object value) {
+    return json(JsonUtil.toJsonString(name, value));
+  }
+
+  public static Reply streamed(String contentType, Body body) {
+    return new Reply(HttpServletResponse.SC_OK, contentType, Map.of(), body);
+  }
+
+  public static Reply redirect(String location) {
+    return new Reply(
+        HttpServletResponse.SC_TEMPORARY_REDIRECT, BYTES, Map.of("Location", location), out -> {});
+  }
+
+  /** Apache's JSON for an exception, with the status that Apache gives it. */
+  public static Reply failure(Exception cause) {
+    return json(JsonUtil.toJsonString(cause)).withStatus(statusOf(cause));
+  }
+
+  public Reply withStatus(int code) {
+    return new Reply(code, contentType, headers, body);
+  }
+
+  /** Sends the reply in place of anything that is waiting in the response's buffer. */
+  void send(HttpServletResponse response) throws IOException {
+    response.resetBuffer();
+    response.setStatus(status);
+    response.setContentType(null); // Forgets the character set of Hadoop's default type.
+    response.setContentType(contentType);
+    headers.forEach(response::setHeader);
+    Writer out = new OutputStreamWriter(response.getOutputStream(), UTF_8);
+    body.writeTo(out);
+    out.close();
+  }
+
+  private static int statusOf(Exception cause) {
+    if (cause instanceof FileNotFoundException) {
+      return HttpServletResponse.SC_NOT_FOUND;
+    }
+    if (cause instanceof IOException || cause instanceof SecurityException) {
+      return HttpServletResponse.SC_FORBIDDEN;
+    }
+    return cause instanceof IllegalArgumentException
+            || cause instanceof UnsupportedOperationException
+        ? HttpServletResponse.SC_BAD_REQUEST
+        : HttpServletResponse.SC_INTERNAL_SERVER_ERROR;
+  }
+}

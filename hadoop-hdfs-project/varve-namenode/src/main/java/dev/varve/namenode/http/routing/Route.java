@@ -1,0 +1,53 @@
+package dev.varve.namenode.http.routing;
+
+import java.io.IOException;
+import org.apache.hadoop.hdfs.web.WebHdfsFileSystem;
+
+/**
+ * One row of the routing table.
+ *
+ * @param path the whole path, or for a WebHDFS operation what comes before the file's path
+ * @param op the WebHDFS operation, in upper case; empty for any other route
+ */
+public record Route(Method method, String path, String op, Handler handler) {
+  /** The HTTP methods in use. */
+  public enum Method {
+    GET,
+    PUT,
+    POST,
+    DELETE;
+
+    public Route op(String op, Handler handler) {
+      return new Route(this, WebHdfsFileSystem.PATH_PREFIX, op, handler);
+    }
+
+    /** An operation whose answer has no body. */
+    public Route action(String op, Action action) {
+      return op(
+          op,
+          request -> {
+            action.run(request);
+            return Reply.empty();
+          });
+    }
+
+    public Route page(String path, Handler handler) {
+      return new Route(this, path, "", handler);
+    }
+  }
+
+  /** Runs as the caller, and so does the body of its reply. */
+  public interface Handler {
+    Reply serve(Request request) throws IOException;
+  }
+
+  /** A handler with nothing to say. */
+  public interface Action {
+    void run(Request request) throws IOException;
+  }
+
+  @Override
+  public String toString() {
+    return method + " " + path + (op.isEmpty() ? "" : "?op=" + op);
+  }
+}

@@ -1,0 +1,74 @@
+package dev.varve.namenode.http.routing;
+
+import com.google.common.collect.Maps;
+import java.io.IOException;
+import java.util.Collection;
+import java.util.Locale;
+import java.util.Map;
+import javax.servlet.http.HttpServlet;
+import javax.servlet.http.HttpServletRequest;
+import javax.servlet.http.HttpServletResponse;
+import org.apache.hadoop.conf.Configuration;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Serves the routes that share a path. */
+public final class RouteServlet extends HttpServlet {
+  private static final long serialVersionUID = 1;
+  private static final Logger LOG = LoggerFactory.getLogger(RouteServlet.class);
+
+  private record Selector(String method, String op) {}
+
+  private final transient Configuration conf;
+  private final transient Map<Selector, Route> routes;
+  private final boolean hasOperations;
+
+  public RouteServlet(Configuration conf, Collection<Route> routes) {
+    this.conf = conf;
+    this.routes =
+        Maps.uniqueIndex(routes, route -> new Selector(route.method().name(), route.op()));
+    this.hasOperations = routes.stream().anyMatch(route -> !route.op().isEmpty());
+  }
+
+  /** The servlet mapping that leads here. */
+  public String mapping() {
+    return routes.values().iterator().next().path() + (hasOperations ? "/*" : "");
+  }
+
+  @Override
+  protected void service(HttpServletRequest http, HttpServletResponse response) throws IOException {
+    try {
+      Query query = new Query(http.getQueryString());
+      Route route = find(http.getMethod().equals("HEAD") ? "GET" : http.getMethod(), query);
+      Request request = new Request(http, query, route);
+      HttpCall.of(http, query, request, conf)
+          .serve(
+              () -> {
+                route.handler().serve(request).send(response);
+                return true;
+              });
+    } catch (IOException | RuntimeException e) {
+      if (response.isCommitted()) {
+        throw e; // The server breaks the connection, so the part sent cannot pass for the whole.
+      }
+      Reply failure = Reply.failure(e);
+      if (failure.status() == HttpServletResponse.SC_INTERNAL_SERVER_ERROR) {
+        LOG.warn("Failed to serve {} {}", http.getMethod(), http.getRequestURI(), e);
+      }
+      failure.send(response);
+    }
+  }
+
+  private Route find(String method, Query query) {
+    String op = hasOperations ? query.first("op").orElse("") : "";
+    Route route = routes.get(new Selector(method, op.toUpperCase(Locale.ROOT)));
+    if (route != null) {
+      return route;
+    }
+    if (op.isEmpty()) {
+      throw new UnsupportedOperationException(
+          (hasOperations ? "op=NULL" : method) + " is not supported");
+    }
+    throw Request.invalid("op", op + " is not a valid " + method + " operation.");
+  }
+}

@@ -1,0 +1,179 @@
+package dev.varve.namenode.http.webhdfs;
+
+import static com.google.common.base.Preconditions.checkArgument;
+import static dev.varve.namenode.http.routing.Route.Method.GET;
+import static dev.varve.namenode.http.routing.Route.Method.POST;
+import static dev.varve.namenode.http.routing.Route.Method.PUT;
+import static java.util.Objects.requireNonNullElse;
+import static org.apache.hadoop.hdfs.web.JsonUtil.toJsonString;
+
+import dev.varve.namenode.http.routing.Reply;
+import dev.varve.namenode.http.routing.Request;
+import dev.varve.namenode.http.routing.Route;
+import java.io.IOException;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.fs.XAttr;
+import org.apache.hadoop.fs.XAttrCodec;
+import org.apache.hadoop.fs.permission.AclEntry;
+import org.apache.hadoop.hdfs.XAttrHelper;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.web.resources.AccessTimeParam;
+import org.apache.hadoop.hdfs.web.resources.AclPermissionParam;
+import org.apache.hadoop.hdfs.web.resources.ECPolicyParam;
+import org.apache.hadoop.hdfs.web.resources.GroupParam;
+import org.apache.hadoop.hdfs.web.resources.ModificationTimeParam;
+import org.apache.hadoop.hdfs.web.resources.NameSpaceQuotaParam;
+import org.apache.hadoop.hdfs.web.resources.OwnerParam;
+import org.apache.hadoop.hdfs.web.resources.PermissionParam;
+import org.apache.hadoop.hdfs.web.resources.ReplicationParam;
+import org.apache.hadoop.hdfs.web.resources.StoragePolicyParam;
+import org.apache.hadoop.hdfs.web.resources.StorageSpaceQuotaParam;
+import org.apache.hadoop.hdfs.web.resources.StorageTypeParam;
+import org.apache.hadoop.hdfs.web.resources.XAttrEncodingParam;
+import org.apache.hadoop.hdfs.web.resources.XAttrNameParam;
+import org.apache.hadoop.hdfs.web.resources.XAttrSetFlagParam;
+import org.apache.hadoop.hdfs.web.resources.XAttrValueParam;
+import org.jspecify.annotations.Nullable;
+
+/** Reads and sets owners, modes, times, ACLs, extended attributes, quotas and policies. */
+final class AttributeRoutes {
+  private final Configuration conf;
+  private final ClientProtocol files;
+
+  AttributeRoutes(Configuration conf, ClientProtocol files) {
+    this.conf = conf;
+    this.files = files;
+  }
+
+  List<Route> routes() {
+    return Stream.of(basics(), acls(), extendedAttributes(), quotas(), policies())
+        .flatMap(List::stream)
+        .toList();
+  }
+
+  private List<Route> basics() {
+    return List.of(
+        PUT.op("SETREPLICATION", this::setReplication),
+        PUT.action("SETOWNER", this::setOwner),
+        PUT.action(
+            "SETPERMISSION",
+            request ->
+                files.setPermission(
+                    request.path(), request.get(PermissionParam.class).getDirFsPermission())),
+        PUT.action(
+            "SETTIMES",
+            request ->
+                files.setTimes(
+                    request.path(),
+                    requireNonNullElse(request.get(ModificationTimeParam.class).getValue(), -1L),
+                    requireNonNullElse(request.get(AccessTimeParam.class).getValue(), -1L))));
+  }
+
+  private List<Route> acls() {
+    return List.of(
+        GET.op(
+            "GETACLSTATUS",
+            request -> Reply.json(toJsonString(files.getAclStatus(request.path())))),
+        PUT.action("SETACL", request -> files.setAcl(request.path(), acl(request, true))),
+        PUT.action(
+            "MODIFYACLENTRIES",
+            request -> files.modifyAclEntries(request.path(), acl(request, true))),
+        PUT.action(
+            "REMOVEACLENTRIES",
+            request -> files.removeAclEntries(request.path(), acl(request, false))),
+        PUT.action("REMOVEDEFAULTACL", request -> files.removeDefaultAcl(request.path())),
+        PUT.action("REMOVEACL", request -> files.removeAcl(request.path())));
+  }
+
+  private List<Route> extendedAttributes() {
+    return List.of(
+        GET.op("GETXATTRS", this::getXAttrs),
+        GET.op("LISTXATTRS", request -> Reply.json(toJsonString(files.listXAttrs(request.path())))),
+        PUT.action(
+            "SETXATTR",
+            request ->
+                files.setXAttr(
+                    request.path(),
+                    xAttr(request, request.get(XAttrValueParam.class).getXAttrValue()),
+                    request.required(XAttrSetFlagParam.class).getFlag())),
+        PUT.action(
+            "REMOVEXATTR", request -> files.removeXAttr(request.path(), xAttr(request, null))));
+  }
+
+  private List<Route> quotas() {
+    return List.of(
+        GET.op(
+            "GETQUOTAUSAGE",
+            request -> Reply.json(toJsonString(files.getQuotaUsage(request.path())))),
+        PUT.action(
+            "SETQUOTA",
+            request ->
+                files.setQuota(
+                    request.path(),
+                    request.required(NameSpaceQuotaParam.class).getValue(),
+                    request.required(StorageSpaceQuotaParam.class).getValue(),
+                    null)),
+        PUT.action(
+            "SETQUOTABYSTORAGETYPE",
+            request ->
+                files.setQuota(
+                    request.path(),
+                    HdfsConstants.QUOTA_DONT_SET,
+                    request.required(StorageSpaceQuotaParam.class).getValue(),
+                    request.required(StorageTypeParam.NAME, StorageType::parseStorageType))));
+  }
+
+  private List<Route> policies() {
+    return List.of(
+        GET.op(
+            "GETSTORAGEPOLICY",
+            request -> Reply.json(toJsonString(files.getStoragePolicy(request.path())))),
+        PUT.action(
+            "SETSTORAGEPOLICY",
+            request ->
+                files.setStoragePolicy(request.path(), request.required(StoragePolicyParam.NAME))),
+        POST.action("UNSETSTORAGEPOLICY", request -> files.unsetStoragePolicy(request.path())),
+        PUT.action("SATISFYSTORAGEPOLICY", request -> files.satisfyStoragePolicy(request.path())),
+        GET.op(
+            "GETECPOLICY",
+            request -> Reply.json(toJsonString(files.getErasureCodingPolicy(request.path())))),
+        PUT.action(
+            "SETECPOLICY",
+            request ->
+                files.setErasureCodingPolicy(request.path(), request.required(ECPolicyParam.NAME))),
+        POST.action("UNSETECPOLICY", request -> files.unsetErasureCodingPolicy(request.path())));
+  }
+
+  private Reply setReplication(Request request) throws IOException {
+    short replication = request.get(ReplicationParam.class).getValue(conf);
+    return Reply.json("boolean", files.setReplication(request.path(), replication));
+  }
+
+  private void setOwner(Request request) throws IOException {
+    String owner = request.get(OwnerParam.class).getValue();
+    String group = request.get(GroupParam.class).getValue();
+    checkArgument(owner != null || group != null, "Both owner and group are empty.");
+    files.setOwner(request.path(), owner, group);
+  }
+
+  private Reply getXAttrs(Request request) throws IOException {
+    XAttrCodec encoding = request.get(XAttrEncodingParam.class).getEncoding();
+    List<String> names =
+        request.all(XAttrNameParam.NAME).stream().filter(name -> !name.isEmpty()).toList();
+    List<XAttr> found =
+        files.getXAttrs(request.path(), names.isEmpty() ? null : XAttrHelper.buildXAttrs(names));
+    return Reply.json(toJsonString(found, requireNonNullElse(encoding, XAttrCodec.TEXT)));
+  }
+
+  private static List<AclEntry> acl(Request request, boolean withPermissions) {
+    return request.required(AclPermissionParam.class).getAclPermission(withPermissions);
+  }
+
+  private static XAttr xAttr(Request request, byte @Nullable [] value) {
+    return XAttrHelper.buildXAttr(request.required(XAttrNameParam.class).getXAttrName(), value);
+  }
+}

@@ -1,0 +1,191 @@
+package dev.varve.namenode.http.webhdfs;
+
+import static dev.varve.namenode.http.routing.Route.Method.GET;
+import static dev.varve.namenode.http.routing.Route.Method.POST;
+import static dev.varve.namenode.http.routing.Route.Method.PUT;
+
+import com.google.common.base.Splitter;
+import com.google.common.escape.Escaper;
+import com.google.common.net.HostAndPort;
+import com.google.common.net.PercentEscaper;
+import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.blocks.BlockInspector.NodeStatus;
+import dev.varve.namenode.http.routing.Reply;
+import dev.varve.namenode.http.routing.Request;
+import dev.varve.namenode.http.routing.Route;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.function.Predicate;
+import java.util.stream.Stream;
+import org.apache.hadoop.fs.InvalidPathException;
+import org.apache.hadoop.hdfs.DFSUtilClient;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.web.WebHdfsFileSystem;
+import org.apache.hadoop.hdfs.web.resources.BlockSizeParam;
+import org.apache.hadoop.hdfs.web.resources.BufferSizeParam;
+import org.apache.hadoop.hdfs.web.resources.CreateFlagParam;
+import org.apache.hadoop.hdfs.web.resources.CreateParentParam;
+import org.apache.hadoop.hdfs.web.resources.DoAsParam;
+import org.apache.hadoop.hdfs.web.resources.ExcludeDatanodesParam;
+import org.apache.hadoop.hdfs.web.resources.LengthParam;
+import org.apache.hadoop.hdfs.web.resources.NamenodeAddressParam;
+import org.apache.hadoop.hdfs.web.resources.NoRedirectParam;
+import org.apache.hadoop.hdfs.web.resources.OffsetParam;
+import org.apache.hadoop.hdfs.web.resources.OverwriteParam;
+import org.apache.hadoop.hdfs.web.resources.Param;
+import org.apache.hadoop.hdfs.web.resources.PermissionParam;
+import org.apache.hadoop.hdfs.web.resources.ReplicationParam;
+import org.apache.hadoop.hdfs.web.resources.UnmaskedPermissionParam;
+import org.apache.hadoop.hdfs.web.resources.UserParam;
+import org.apache.hadoop.ipc.Server;
+
+/** Sends whoever reads or writes a file's bytes to a DataNode, which acts as their client. */
+final class DataRoutes {
+  private static final Escaper PATH_ESCAPER = new PercentEscaper("-._~/", false);
+
+  private final String authority;
+  private final ClientProtocol files;
+  private final BlockInspector blocks;
+
+  DataRoutes(String authority, ClientProtocol files, BlockInspector blocks) {
+    this.authority = authority;
+    this.files = files;
+    this.blocks = blocks;
+  }
+
+  List<Route> routes() {
+    return List.of(
+        GET.op("OPEN", this::open),
+        GET.op("GETFILECHECKSUM", request -> redirect(request, holderOfEnd(request))),
+        PUT.op("CREATE", this::create),
+        POST.op(
+            "APPEND",
+            request ->
+                redirect(request, holderOfEnd(request), request.get(BufferSizeParam.class))));
+  }
+
+  private Reply open(Request request) throws IOException {
+    OffsetParam offset = request.get(OffsetParam.class);
+    long length = lengthOf(request.path());
+    if (length > 0 && offset.getOffset() >= length) {
+      throw new IOException(
+          "Offset=%d out of the range [0, %d); OPEN, path=%s"
+              .formatted(offset.getOffset(), length, request.path()));
+    }
+    return redirect(
+        request,
+        length == 0 ? nearest(request) : holder(request, offset.getOffset()),
+        offset,
+        request.get(LengthParam.class),
+        request.get(BufferSizeParam.class));
+  }
+
+  private Reply create(Request request) throws IOException {
+    if (!DFSUtilClient.isValidName(request.path())) {
+      throw new InvalidPathException(request.path());
+    }
+    return redirect(
+        request,
+        nearest(request),
+        request.get(PermissionParam.class),
+        request.get(UnmaskedPermissionParam.class),
+        request.get(OverwriteParam.class),
+        request.get(BufferSizeParam.class),
+        request.get(ReplicationParam.class),
+        request.get(BlockSizeParam.class),
+        request.get(CreateParentParam.class),
+        request.get(CreateFlagParam.class));
+  }
+
+  private long lengthOf(String path) throws IOException {
+    HdfsFileStatus status = files.getFileInfo(path);
+    if (status == null) {
+      throw new FileNotFoundException("File " + path + " not found.");
+    }
+    return status.getLen();
+  }
+
+  private DatanodeInfo holderOfEnd(Request request) throws IOException {
+    long length = lengthOf(request.path());
+    return length == 0 ? nearest(request) : holder(request, length - 1);
+  }
+
+  /** The replicas come sorted by their distance from the client. */
+  private DatanodeInfo holder(Request request, long offset) throws IOException {
+    return files.getBlockLocations(request.path(), offset, 1).getLocatedBlocks().stream()
+        .flatMap(block -> Stream.<DatanodeInfo>of(block.getLocations()))
+        .filter(node -> !node.isDecommissioned())
+        .filter(allowedBy(request))
+        .findFirst()
+        .orElseThrow(() -> new IOException("No active and not excluded nodes contain this block"));
+  }
+
+  /** A DataNode on the client's machine, or else any; one that is stale or leaving comes last. */
+  private DatanodeInfo nearest(Request request) throws IOException {
+    String client = Server.getRemoteAddress();
+    Predicate<DatanodeInfo> allowed = allowedBy(request);
+    List<NodeStatus> nodes = new ArrayList<>(blocks.dataNodes());
+    Collections.shuffle(nodes, ThreadLocalRandom.current());
+    return nodes.stream()
+        .filter(node -> node.live() && allowed.test(node.info()))
+        .min(
+            Comparator.comparing((NodeStatus node) -> node.stale() || !node.info().isInService())
+                .thenComparing(node -> !node.info().getIpAddr().equals(client)))
+        .map(NodeStatus::info)
+        .orElseThrow(
+            () ->
+                new IOException(
+                    "Failed to find datanode: none is live, apart from excludeDatanodes="
+                        + request.get(ExcludeDatanodesParam.class).getValue()));
+  }
+
+  /** A client names a DataNode by host, with its data port or its web port or neither. */
+  private static Predicate<DatanodeInfo> allowedBy(Request request) {
+    Set<String> excluded =
+        Set.copyOf(
+            Splitter.on(',')
+                .trimResults()
+                .splitToList(request.optional(ExcludeDatanodesParam.NAME).orElse("")));
+    return node ->
+        Stream.of(node.getHostName(), node.getIpAddr())
+            .flatMap(
+                host ->
+                    Stream.of(
+                        host, host + ":" + node.getXferPort(), host + ":" + port(request, node)))
+            .noneMatch(excluded::contains);
+  }
+
+  private Reply redirect(Request request, DatanodeInfo node, Param<?, ?>... parameters) {
+    String location =
+        request.scheme()
+            + "://"
+            + HostAndPort.fromParts(node.getHostName(), port(request, node))
+            + WebHdfsFileSystem.PATH_PREFIX
+            + PATH_ESCAPER.escape(request.path())
+            + "?op="
+            + request.op()
+            + credentials(request)
+            + Param.toSortedString("&", new NamenodeAddressParam(authority))
+            + Param.toSortedString("&", parameters);
+    return request.flag(NoRedirectParam.NAME)
+        ? Reply.json("Location", location)
+        : Reply.redirect(location);
+  }
+
+  /** How the DataNode learns whom it acts for. Without Kerberos it takes the caller's word. */
+  private static String credentials(Request request) {
+    return Param.toSortedString("&", request.get(DoAsParam.class), request.get(UserParam.class));
+  }
+
+  private static int port(Request request, DatanodeInfo node) {
+    return request.scheme().equals("https") ? node.getInfoSecurePort() : node.getInfoPort();
+  }
+}

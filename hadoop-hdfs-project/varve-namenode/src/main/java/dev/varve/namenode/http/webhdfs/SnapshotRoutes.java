@@ -1,0 +1,79 @@
+package dev.varve.namenode.http.webhdfs;
+
+import static dev.varve.namenode.http.routing.Route.Method.DELETE;
+import static dev.varve.namenode.http.routing.Route.Method.GET;
+import static dev.varve.namenode.http.routing.Route.Method.PUT;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
+import static org.apache.hadoop.hdfs.web.JsonUtil.toJsonString;
+
+import dev.varve.namenode.http.routing.Reply;
+import dev.varve.namenode.http.routing.Request;
+import dev.varve.namenode.http.routing.Route;
+import java.io.IOException;
+import java.util.List;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.web.resources.OldSnapshotNameParam;
+import org.apache.hadoop.hdfs.web.resources.SnapshotDiffIndexParam;
+import org.apache.hadoop.hdfs.web.resources.SnapshotDiffStartPathParam;
+import org.apache.hadoop.hdfs.web.resources.SnapshotNameParam;
+
+/** The snapshot operations that Apache has. */
+final class SnapshotRoutes {
+  static final String NAME = SnapshotNameParam.NAME;
+  static final String OLD_NAME = OldSnapshotNameParam.NAME;
+
+  private final ClientProtocol files;
+
+  SnapshotRoutes(ClientProtocol files) {
+    this.files = files;
+  }
+
+  List<Route> routes() {
+    return List.of(
+        PUT.action("ALLOWSNAPSHOT", request -> files.allowSnapshot(request.path())),
+        PUT.action("DISALLOWSNAPSHOT", request -> files.disallowSnapshot(request.path())),
+        PUT.op(
+            "CREATESNAPSHOT",
+            request ->
+                Reply.json(
+                    "Path",
+                    files.createSnapshot(request.path(), request.optional(NAME).orElse(null)))),
+        PUT.action(
+            "RENAMESNAPSHOT",
+            request ->
+                files.renameSnapshot(
+                    request.path(), request.required(OLD_NAME), request.required(NAME))),
+        DELETE.action(
+            "DELETESNAPSHOT",
+            request -> files.deleteSnapshot(request.path(), request.required(NAME))),
+        GET.op(
+            "GETSNAPSHOTTABLEDIRECTORYLIST",
+            request -> Reply.json(toJsonString(files.getSnapshottableDirListing()))),
+        GET.op(
+            "GETSNAPSHOTLIST",
+            request -> Reply.json(toJsonString(files.getSnapshotListing(request.path())))),
+        GET.op("GETSNAPSHOTDIFF", this::diff),
+        GET.op("GETSNAPSHOTDIFFLISTING", this::diffListing));
+  }
+
+  private Reply diff(Request request) throws IOException {
+    return Reply.json(
+        toJsonString(
+            files.getSnapshotDiffReport(
+                request.path(),
+                request.optional(OLD_NAME).orElse(""),
+                request.optional(NAME).orElse(""))));
+  }
+
+  private Reply diffListing(Request request) throws IOException {
+    return Reply.json(
+        toJsonString(
+            files.getSnapshotDiffReportListing(
+                request.path(),
+                request.optional(OLD_NAME).orElse(""),
+                request.optional(NAME).orElse(""),
+                request.optional(SnapshotDiffStartPathParam.NAME).orElse("").getBytes(UTF_8),
+                requireNonNullElse(request.get(SnapshotDiffIndexParam.class).getValue(), -1))));
+  }
+}
