@@ -12,6 +12,7 @@ import java.security.PrivilegedExceptionAction;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.regex.Matcher;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
@@ -34,6 +35,7 @@ public final class TestCluster extends EmbeddedCluster {
   private final TestStores stores;
   private final Configuration conf;
   private final boolean racked;
+  private final List<String> volumes;
   private final Closer clients = Closer.create();
   private DistributedFileSystem shared;
 
@@ -43,6 +45,7 @@ public final class TestCluster extends EmbeddedCluster {
     private int nameNodes = 1;
     private int dataNodes = 1;
     private List<String> racks = List.of();
+    private List<String> volumes = List.of();
 
     private Builder() {}
 
@@ -61,6 +64,12 @@ public final class TestCluster extends EmbeddedCluster {
     public Builder racks(String... rackOfEach) {
       racks = List.of(rackOfEach);
       return dataNodes(rackOfEach.length);
+    }
+
+    /** One DataNode for each list of storage types given, such as "DISK,ARCHIVE". */
+    public Builder volumes(String... typesOfEach) {
+      volumes = List.of(typesOfEach);
+      return dataNodes(typesOfEach.length);
     }
 
     /** Uses this store, which is formatted if it is new and is not erased afterwards. */
@@ -92,7 +101,7 @@ public final class TestCluster extends EmbeddedCluster {
       if (conf.get(StoreFormat.URL_KEY) == null) {
         conf.set(StoreFormat.URL_KEY, stores.newUrl());
       }
-      TestCluster cluster = new TestCluster(layout, conf, stores, !racks.isEmpty());
+      TestCluster cluster = new TestCluster(layout, conf, stores, this);
       try {
         cluster.startNameNodes();
         cluster.startDataNodes();
@@ -105,11 +114,13 @@ public final class TestCluster extends EmbeddedCluster {
     }
   }
 
-  private TestCluster(ClusterLayout layout, Configuration conf, TestStores stores, boolean racked) {
+  private TestCluster(
+      ClusterLayout layout, Configuration conf, TestStores stores, Builder builder) {
     super(layout, conf);
     this.conf = conf;
     this.stores = stores;
-    this.racked = racked;
+    this.racked = !builder.racks.isEmpty();
+    this.volumes = builder.volumes;
   }
 
   public static Builder builder() {
@@ -185,6 +196,14 @@ public final class TestCluster extends EmbeddedCluster {
   @Override
   protected Configuration dataNodeSettings(int index) {
     Configuration own = super.dataNodeSettings(index);
+    if (index < volumes.size()) {
+      String directory = own.get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
+      own.set(
+          DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY,
+          volumes
+              .get(index)
+              .replaceAll("\\w+", "[$0]" + Matcher.quoteReplacement(directory) + "/$0"));
+    }
     if (racked) {
       own.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, NumberedHosts.name(index));
     }

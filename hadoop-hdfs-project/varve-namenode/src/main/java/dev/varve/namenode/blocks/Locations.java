@@ -38,6 +38,9 @@ final class Locations {
   Optional<List<LocatedBlock>> forReading(
       Transaction tx, List<Blocks.Extent> extents, String client, @Nullable AccessMode access)
       throws IOException {
+    if (extents.isEmpty()) {
+      return Optional.of(List.of());
+    }
     Map<Long, BlockRow> rows =
         records.blocks().read(tx, Lists.transform(extents, Blocks.Extent::blockId));
     Comparator<Site> bestFirst =

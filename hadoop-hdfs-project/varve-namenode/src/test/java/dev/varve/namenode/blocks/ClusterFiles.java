@@ -33,6 +33,8 @@ final class ClusterFiles {
   /** A cluster with small blocks that notices and mends within moments. */
   static TestCluster.Builder quickCluster() {
     return TestCluster.builder()
+        // Every cluster has the same name, so a tool must not get the client of an earlier one.
+        .set("fs.hdfs.impl.disable.cache", true)
         .set(DFSConfigKeys.DFS_BLOCK_SIZE_KEY, BLOCK_SIZE)
         .set(DFSConfigKeys.DFS_HEARTBEAT_INTERVAL_KEY, "1s")
         .set(DFSConfigKeys.DFS_NAMENODE_HEARTBEAT_RECHECK_INTERVAL_KEY, 1)
