@@ -1,78 +1,82 @@
 package dev.varve.dal.ndb;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import com.mysql.clusterj.ClusterJException;
 import com.mysql.clusterj.ClusterJHelper;
 import com.mysql.clusterj.ClusterJUserException;
 import com.mysql.clusterj.Constants;
+import com.mysql.clusterj.LockMode;
 import com.mysql.clusterj.Session;
 import com.mysql.clusterj.SessionFactory;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
+import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.logging.Level;
-import java.util.logging.Logger;
-import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
- * The way into a cluster: a pool of ClusterJ's sessions, which are costly to make.
+ * This process's connection to one database, with a pool of ClusterJ's sessions. Both are slow to
+ * make, so they last as long as the process.
  *
- * <p>The connection beneath them lasts as long as the process. ClusterJ shares it among all who
- * name the same database, and closing it under one of them crashes the JVM.
+ * <p>A connection that has lost all data nodes, be it because this process was frozen, never finds
+ * them again. It is replaced once every session is back: closing it earlier would crash the JVM.
  */
 final class Cluster {
+  private static final Logger LOG = LoggerFactory.getLogger(Cluster.class);
+
   /** Held here, since a logger that is collected forgets its level. */
-  private static final Logger CLUSTERJ_LOG = Logger.getLogger("com.mysql.clusterj");
+  private static final java.util.logging.Logger CLUSTERJ_LOG =
+      java.util.logging.Logger.getLogger("com.mysql.clusterj");
 
-  private final SessionFactory factory;
+  private static final Map<String, Cluster> CONNECTED = new HashMap<>();
+  private static final Duration FIRST_WAIT = Duration.ofSeconds(30);
+
+  /** Long, because ClusterJ does not free the API slot of an attempt that gives up. */
+  private static final Duration LATER_WAIT = Duration.ofDays(7);
+
+  private final NdbUrl url;
   private final Deque<Session> idle = new ArrayDeque<>();
-  private boolean closed;
+  private SessionFactory factory;
+  private int lent;
+  private boolean lost;
 
-  private Cluster(SessionFactory factory) {
-    this.factory = factory;
+  private Cluster(NdbUrl url) throws StoreException {
+    this.url = url;
+    this.factory = newFactory(url, FIRST_WAIT);
   }
 
   static Cluster connect(NdbUrl url) throws StoreException {
-    if (CLUSTERJ_LOG.getLevel() == null) {
-      // It prints each error that it throws as severe, even a lock wait that is then retried.
-      CLUSTERJ_LOG.setLevel(Level.OFF);
-    }
-    Map<String, String> properties =
-        Map.of(
-            Constants.PROPERTY_CLUSTER_CONNECTSTRING,
-            url.managementServers(),
-            Constants.PROPERTY_CLUSTER_DATABASE,
-            url.database(),
-            Constants.PROPERTY_CLUSTER_CONNECT_DELAY,
-            "1",
-            // With one data node up, the seconds to wait for the others.
-            Constants.PROPERTY_CLUSTER_CONNECT_TIMEOUT_AFTER,
-            "5");
-    try {
-      return new Cluster(ClusterJHelper.getSessionFactory(properties));
-    } catch (ClusterJException e) {
-      throw new StoreUnavailableException(
-          "Cannot connect to " + url + ": " + NdbError.of(e).message(), e);
+    synchronized (CONNECTED) {
+      if (CLUSTERJ_LOG.getLevel() == null) {
+        // It prints each error that it throws as severe, even a lock wait that is then retried.
+        CLUSTERJ_LOG.setLevel(Level.OFF);
+      }
+      Cluster cluster = CONNECTED.get(url.toString());
+      if (cluster == null) {
+        cluster = new Cluster(url);
+        CONNECTED.put(url.toString(), cluster);
+      }
+      return cluster;
     }
   }
 
   NdbTransaction begin() throws StoreException {
-    try {
-      Session session = takeIdle();
-      return new NdbTransaction(session == null ? factory.getSession() : session, this);
-    } catch (ClusterJException e) {
-      throw NdbError.of(e).beforeCommit();
-    }
+    return new NdbTransaction(borrow(), this);
   }
 
   /** Whether the store's table exists. Also shows that this ClusterJ can tell an absent row. */
   boolean hasTable() throws StoreException {
     try (NdbTransaction transaction = begin()) {
-      transaction.load(
-          List.of(new Address(0, 0, new byte[0])), com.mysql.clusterj.LockMode.READ_COMMITTED);
+      transaction.load(List.of(new Address(0, 0, new byte[0])), LockMode.READ_COMMITTED);
       return true;
+    } catch (StoreUnavailableException e) {
+      throw e;
     } catch (StoreException e) {
       if (e.getCause() instanceof ClusterJException cause
           && (cause instanceof ClusterJUserException || NdbError.of(cause).isSchemaError())) {
@@ -82,24 +86,82 @@ final class Cluster {
     }
   }
 
-  synchronized void giveBack(Session session) {
-    if (closed) {
-      session.close();
-    } else {
-      idle.push(session);
+  /** Takes back a session, and word of whether it found the cluster out of reach. */
+  synchronized void giveBack(Session session, boolean outOfReach) {
+    idle.push(session);
+    lost |= outOfReach;
+    if (--lent == 0 && lost) {
+      Thread thread = new Thread(this::reconnect, "ndb-reconnect");
+      thread.setDaemon(true);
+      thread.start();
     }
   }
 
-  synchronized void close() {
-    closed = true;
-    idle.forEach(Session::close);
-    idle.clear();
+  synchronized Session borrow() throws StoreException {
+    if (lost) {
+      throw new StoreUnavailableException("Cannot reach NDB: reconnecting to " + url, null);
+    }
+    try {
+      Session session = idle.isEmpty() ? factory.getSession() : idle.pop();
+      lent++;
+      return session;
+    } catch (ClusterJException e) {
+      throw NdbError.of(e).beforeCommit();
+    }
   }
 
-  private synchronized @Nullable Session takeIdle() throws StoreException {
-    if (closed) {
-      throw new StoreException("The store is closed");
+  private void reconnect() {
+    LOG.warn("Lost the connection to {}; reconnecting", url);
+    disconnect();
+    while (true) {
+      try {
+        resume(newFactory(url, LATER_WAIT));
+        LOG.info("Connected to {} again", url);
+        return;
+      } catch (StoreException e) {
+        LOG.warn("{}", e.getMessage());
+        Uninterruptibles.sleepUninterruptibly(Duration.ofSeconds(1));
+      }
     }
-    return idle.poll();
+  }
+
+  private void disconnect() {
+    List<Session> sessions;
+    SessionFactory old;
+    synchronized (this) {
+      sessions = List.copyOf(idle);
+      idle.clear();
+      old = factory;
+    }
+    try {
+      sessions.forEach(Session::close);
+      old.close();
+    } catch (ClusterJException e) {
+      LOG.warn("Could not close the lost connection to {}", url, e);
+    }
+  }
+
+  private synchronized void resume(SessionFactory connected) {
+    factory = connected;
+    lost = false;
+  }
+
+  private static SessionFactory newFactory(NdbUrl url, Duration waitForDataNodes)
+      throws StoreException {
+    Map<String, String> properties = new HashMap<>();
+    properties.put(Constants.PROPERTY_CLUSTER_CONNECTSTRING, url.managementServers());
+    properties.put(Constants.PROPERTY_CLUSTER_DATABASE, url.database());
+    properties.put(Constants.PROPERTY_CLUSTER_CONNECT_DELAY, "1");
+    properties.put(
+        Constants.PROPERTY_CLUSTER_CONNECT_TIMEOUT_BEFORE,
+        String.valueOf(waitForDataNodes.toSeconds()));
+    // With one data node up, the seconds to wait for the others.
+    properties.put(Constants.PROPERTY_CLUSTER_CONNECT_TIMEOUT_AFTER, "5");
+    try {
+      return ClusterJHelper.getSessionFactory(properties);
+    } catch (ClusterJException e) {
+      throw new StoreUnavailableException(
+          "Cannot connect to " + url + ": " + NdbError.of(e).message(), e);
+    }
   }
 }

@@ -32,12 +32,7 @@ public final class NdbProvider implements StoreProvider {
     NdbUrl parsed = NdbUrl.parse(url);
     checkInstalled();
     Cluster cluster = Cluster.connect(parsed);
-    try {
-      Schema.prepare(cluster, parsed, settings, create);
-    } catch (StoreException e) {
-      cluster.close();
-      throw e;
-    }
+    Schema.prepare(cluster, parsed, settings, create);
     return new NdbStore(cluster, settings.connections(), lag);
   }
 

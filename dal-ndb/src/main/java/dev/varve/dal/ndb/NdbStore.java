@@ -31,6 +31,7 @@ final class NdbStore implements Store {
   private final Cluster cluster;
   private final Semaphore admission;
   private final Duration durabilityLag;
+  private volatile boolean closed;
 
   NdbStore(Cluster cluster, int transactions, Duration durabilityLag) {
     this.cluster = cluster;
@@ -40,6 +41,9 @@ final class NdbStore implements Store {
 
   @Override
   public NdbSession begin() throws StoreException {
+    if (closed) {
+      throw new StoreException("The store is closed");
+    }
     if (!Uninterruptibles.tryAcquireUninterruptibly(admission, LONGEST_WAIT)) {
       throw new ConflictException(
           "Too many transactions are open in NDB; see " + ServerSettings.CONNECTIONS_KEY, null);
@@ -75,7 +79,7 @@ final class NdbStore implements Store {
 
   @Override
   public void close() {
-    cluster.close();
+    closed = true;
   }
 
   /** ClusterJ cannot start a scan in the middle of one partition and go on into the next. */

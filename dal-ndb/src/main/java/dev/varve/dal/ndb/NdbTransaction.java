@@ -5,6 +5,7 @@ import com.mysql.clusterj.ClusterJException;
 import com.mysql.clusterj.LockMode;
 import com.mysql.clusterj.Session;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreUnavailableException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
@@ -24,6 +25,8 @@ final class NdbTransaction implements AutoCloseable {
 
   /** Rows whose native buffers NDB may still use. */
   private final List<NdbRow> inFlight = new ArrayList<>();
+
+  private boolean outOfReach;
 
   NdbTransaction(Session session, Cluster cluster) {
     this.session = session;
@@ -45,7 +48,7 @@ final class NdbTransaction implements AutoCloseable {
         releaseRows();
       }
     } catch (ClusterJException e) {
-      throw NdbError.of(e).beforeCommit();
+      throw failed(NdbError.of(e));
     }
     return pieces;
   }
@@ -58,7 +61,7 @@ final class NdbTransaction implements AutoCloseable {
       releaseRows();
       return pieces;
     } catch (ClusterJException e) {
-      throw NdbError.of(e).beforeCommit();
+      throw failed(NdbError.of(e));
     }
   }
 
@@ -109,13 +112,19 @@ final class NdbTransaction implements AutoCloseable {
       LOG.debug("The transaction had already ended", e);
     }
     releaseRows();
-    cluster.giveBack(session);
+    cluster.giveBack(session, outOfReach);
   }
 
-  private static @Nullable Piece loaded(NdbRow row, Address address) throws StoreException {
+  private StoreException failed(NdbError error) {
+    StoreException failure = error.beforeCommit();
+    outOfReach |= failure instanceof StoreUnavailableException;
+    return failure;
+  }
+
+  private @Nullable Piece loaded(NdbRow row, Address address) throws StoreException {
     NdbError error = NdbError.of(row);
     if (error != null && !error.isAbsentRow()) {
-      throw error.beforeCommit();
+      throw failed(error);
     }
     return error == null ? row.toPiece(address) : null;
   }
@@ -127,7 +136,7 @@ final class NdbTransaction implements AutoCloseable {
     try {
       operation.accept(newRow(address));
     } catch (ClusterJException e) {
-      throw NdbError.of(e).beforeCommit();
+      throw failed(NdbError.of(e));
     }
   }
 
@@ -146,7 +155,7 @@ final class NdbTransaction implements AutoCloseable {
       }
     }
     if (failure != null) {
-      throw failure.beforeCommit();
+      throw failed(failure);
     }
     releaseRows();
   }

@@ -3,13 +3,16 @@ package dev.varve.dal.ndb;
 import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchThrowable;
 
+import dev.varve.dal.Await;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreContract;
+import dev.varve.dal.StoreUnavailableException;
 import dev.varve.dal.Stores;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
@@ -74,8 +77,6 @@ public class NdbStoreTest extends StoreContract {
               })
           .isInstanceOf(ConflictException.class)
           .hasMessageContaining("626");
-    } finally {
-      cluster.close();
     }
   }
 
@@ -93,6 +94,20 @@ public class NdbStoreTest extends StoreContract {
       assertThatThrownBy(() -> reader.read(List.of(NUMBERS.row(Key.of(3))), Visibility.SETTLED))
           .isInstanceOf(ConflictException.class);
     }
+  }
+
+  @Test
+  public void aLostConnectionIsReplacedOnceItsLastSessionIsBack() throws Exception {
+    set(Key.of(1), 1);
+    Cluster cluster = Cluster.connect(NdbUrl.parse(url));
+    try (Session holder = store.begin()) {
+      holder.lock(List.of(Lock.on(NUMBERS, Key.of(1), LockMode.EXCLUSIVE)));
+      cluster.giveBack(cluster.borrow(), true);
+      assertThatThrownBy(cluster::begin).isInstanceOf(StoreUnavailableException.class);
+      holder.commit(List.of(new Write(NUMBERS.row(Key.of(1)), Write.Kind.DELETE, new byte[0])));
+    }
+    Await.until("the store answers", () -> catchThrowable(() -> set(Key.of(2), 2)) == null);
+    assertThat(allPieces()).hasSize(1);
   }
 
   @Test
@@ -122,8 +137,6 @@ public class NdbStoreTest extends StoreContract {
     Cluster cluster = Cluster.connect(NdbUrl.parse(url));
     try (NdbTransaction transaction = cluster.begin()) {
       return transaction.scan(Selection.anyPieces(100), com.mysql.clusterj.LockMode.READ_COMMITTED);
-    } finally {
-      cluster.close();
     }
   }
 }
