@@ -56,6 +56,13 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
     return new NdbError(0, NONE, oneLine(Throwables.getRootCause(failure)), failure);
   }
 
+  /** ClusterJ trips over a null when a scan cannot start because its data node has died. */
+  static NdbError ofScan(ClusterJException failure) {
+    return Throwables.getRootCause(failure) instanceof NullPointerException
+        ? new NdbError(0, NODE_RECOVERY, "a scan could not start", failure)
+        : of(failure);
+  }
+
   /**
    * What became of the operation on a row that has been sent; null if it succeeded.
    *
@@ -102,7 +109,8 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
         || code == ALREADY_ABORTED) {
       return new ConflictException("NDB aborted a transaction: " + message, cause);
     }
-    return new StoreException("A request to NDB failed: " + message, cause);
+    String what = classification == INSUFFICIENT_SPACE ? "NDB is full" : "A request to NDB failed";
+    return new StoreException(what + ": " + message, cause);
   }
 
   /** For an error of a commit. Only a refusal by the data nodes shows that it did not happen. */

@@ -61,7 +61,7 @@ final class NdbTransaction implements AutoCloseable {
       releaseRows();
       return pieces;
     } catch (ClusterJException e) {
-      throw failed(NdbError.of(e));
+      throw failed(NdbError.ofScan(e));
     }
   }
 

@@ -28,6 +28,12 @@ public class NdbErrorTest {
   }
 
   @Test
+  public void aScanThatCannotStartIsRetried() {
+    ClusterJException failure = new ClusterJException("query", new NullPointerException());
+    assertThat(NdbError.ofScan(failure).beforeCommit()).isInstanceOf(ConflictException.class);
+  }
+
+  @Test
   public void aFullClusterIsNotRetried() {
     check("827", 6, StoreException.class, StoreException.class);
   }
