@@ -88,6 +88,8 @@ public class DatabaseFaultTest {
       load.awaitProgress();
       load.finishAndCheck();
     }
+    cluster.awaitRecovery(0);
+    cluster.awaitRecovery(1);
     assertThat(fs.exists(refused)).isFalse();
     assertThat(cluster.members()).containsExactlyInAnyOrder(0, 1);
   }

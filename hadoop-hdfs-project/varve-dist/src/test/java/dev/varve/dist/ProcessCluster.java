@@ -1,5 +1,7 @@
 package dev.varve.dist;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import com.google.common.collect.Iterables;
 import com.google.common.io.Closer;
 import dev.varve.dal.Await;
@@ -23,16 +25,20 @@ import java.util.Map;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeys;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.ipc.RemoteException;
+import org.apache.hadoop.ipc.RetriableException;
+import org.apache.hadoop.ipc.StandbyException;
 import org.apache.hadoop.net.NetUtils;
 
 /** NameNodes and DataNodes as processes of their own, set up as docs/operations.md has it. */
 final class ProcessCluster implements Closeable {
-  static final Duration LEASE = Duration.ofSeconds(4);
+  private static final Duration LEASE = Duration.ofSeconds(4);
 
   private final Terminal terminal;
   private final ClusterLayout layout;
@@ -97,14 +103,28 @@ final class ProcessCluster implements Closeable {
     return Iterables.getOnlyElement(leaders);
   }
 
+  /** Waits until a NameNode whose lease lapsed takes changes again. */
+  void awaitRecovery(int index) throws Exception {
+    DistributedFileSystem fs = direct(index);
+    Await.until("the NameNode takes changes", () -> takesChanges(fs));
+  }
+
   /** A new client of one NameNode, which neither retries nor fails over. */
   DistributedFileSystem direct(int index) throws IOException {
     return client(URI.create("hdfs://" + address(index)), conf);
   }
 
-  /** A new stock HA client, which starts at the given NameNode and fails over to the next. */
+  /** The same, but it gives up on a call soon after the NameNode's lease would have ended. */
+  DistributedFileSystem impatient(int index) throws IOException {
+    return client(URI.create("hdfs://" + address(index)), impatience());
+  }
+
+  /**
+   * A new, impatient stock HA client, which starts at the given NameNode and fails over to the
+   * next.
+   */
   DistributedFileSystem startingAt(int index) throws IOException {
-    Configuration own = new Configuration(conf);
+    Configuration own = impatience();
     own.setBoolean(HdfsClientConfigKeys.Failover.RANDOM_ORDER, false);
     own.setStrings(
         "dfs.ha.namenodes." + ClusterLayout.NAMESERVICE,
@@ -126,7 +146,7 @@ final class ProcessCluster implements Closeable {
     site.set("dfs.varve.namenode.lease", LEASE.toSeconds() + "s");
     site.set("dfs.varve.store.postgresql.stall.timeout", "3s");
     site.setInt("dfs.varve.store.connections", 12);
-    site.setLong("ipc.client.rpc-timeout.ms", 2 * LEASE.toMillis());
+
     site.set("dfs.namenode.fs-limits.min-block-size", "0");
     site.set("dfs.datanode.hostname", ClusterLayout.HOST);
     for (String server : List.of("address", "ipc.address", "http.address")) {
@@ -158,6 +178,23 @@ final class ProcessCluster implements Closeable {
                         .count()
                     == layout.dataNodes()
                 && !fs.isInSafeMode());
+  }
+
+  private Configuration impatience() {
+    Configuration own = new Configuration(conf);
+    own.setLong(CommonConfigurationKeys.IPC_CLIENT_RPC_TIMEOUT_KEY, 2 * LEASE.toMillis());
+    return own;
+  }
+
+  private static boolean takesChanges(DistributedFileSystem fs) throws IOException {
+    try {
+      fs.setTimes(new org.apache.hadoop.fs.Path("/"), System.currentTimeMillis(), -1);
+      return true;
+    } catch (RemoteException e) {
+      assertThat(e.getClassName())
+          .isIn(StandbyException.class.getName(), RetriableException.class.getName());
+      return false;
+    }
   }
 
   private DistributedFileSystem client(URI uri, Configuration settings) throws IOException {

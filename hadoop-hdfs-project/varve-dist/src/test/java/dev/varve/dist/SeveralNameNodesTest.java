@@ -8,7 +8,6 @@ import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
 import dev.varve.namenode.cluster.TestStores;
-import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
 import java.net.SocketTimeoutException;
@@ -20,8 +19,6 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.io.IOUtils;
-import org.apache.hadoop.ipc.RemoteException;
-import org.apache.hadoop.ipc.StandbyException;
 import org.apache.hadoop.security.AccessControlException;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.junit.AfterClass;
@@ -74,7 +71,7 @@ public class SeveralNameNodesTest {
   @Test
   public void aFrozenLeaderIsReplacedAndChangesNothingWhenItWakes() throws Exception {
     int frozen = cluster.leader();
-    DistributedFileSystem itsClient = cluster.direct(frozen);
+    DistributedFileSystem itsClient = cluster.impatient(frozen);
     Path late = new Path("/frozen/late");
     try (MixedLoad load = new MixedLoad(cluster, late.getParent())) {
       assertThat(itsClient.exists(late)).isFalse();
@@ -90,7 +87,7 @@ public class SeveralNameNodesTest {
         cluster.nameNode(frozen).signal("CONT");
       }
       Await.until("it has joined again", () -> cluster.members().contains(frozen));
-      Await.until("it takes changes again", () -> takesChanges(itsClient));
+      cluster.awaitRecovery(frozen);
       load.awaitProgress();
       load.finishAndCheck();
       assertThat(cluster.leader()).isEqualTo(successor).isNotEqualTo(frozen);
@@ -186,15 +183,6 @@ public class SeveralNameNodesTest {
   @Test
   public void similarNamesStayDistinct() throws Exception {
     SimilarNames.check(cluster.direct(0), cluster.direct(1));
-  }
-
-  private static boolean takesChanges(DistributedFileSystem fs) throws IOException {
-    try {
-      return fs.mkdirs(new Path("/frozen/awake"));
-    } catch (RemoteException e) {
-      assertThat(e.getClassName()).isEqualTo(StandbyException.class.getName());
-      return false;
-    }
   }
 
   /** A figure for the manual. It depends on the machine, so nothing is asserted of it. */
