@@ -79,7 +79,8 @@ final class LocalCommand {
     options.remember();
     LocalFiles.writeClientSettings(clientDirectory, settings);
     boolean writable = await(() -> !cluster.isInSafeMode(), SAFE_MODE_PATIENCE);
-    Daemon.serve(cluster, announcement(StoreFormat.describe(conf), writable));
+    String safeMode = writable ? "" : cluster.nameNode(0).blocks().inspector().safeModeReason();
+    Daemon.serve(cluster, announcement(StoreFormat.describe(conf), safeMode));
   }
 
   /** What can be wrong with the settings or the store shows here, and leaves no trace. */
@@ -115,7 +116,7 @@ final class LocalCommand {
     return true;
   }
 
-  private String announcement(String store, boolean writable) {
+  private String announcement(String store, String safeModeReason) {
     String hdfs = quoted(System.getProperty("varve.command", "hdfs"));
     List<String> lines = new ArrayList<>();
     lines.add(
@@ -128,8 +129,8 @@ final class LocalCommand {
       lines.add("  NameNode  hdfs://" + ClusterLayout.HOST + ":" + layout.rpcAddress(i).getPort());
     }
     lines.add("  Log       " + log);
-    if (!writable) {
-      lines.add("The cluster is in safe mode, so read-only. The log says why.");
+    if (!safeModeReason.isEmpty()) {
+      lines.add("The cluster is in safe mode, so read-only. " + safeModeReason);
     }
     lines.add("Ctrl-C stops it. In another terminal, try:");
     if (!layout.directory().equals(LocalOptions.defaultDirectory())
