@@ -26,6 +26,7 @@ import dev.varve.namenode.ops.ListingCalls;
 import dev.varve.namenode.ops.OpenFileCalls;
 import dev.varve.namenode.ops.OpeningCalls;
 import dev.varve.namenode.ops.Operations;
+import dev.varve.namenode.ops.QuotaCalls;
 import dev.varve.namenode.ops.Removals;
 import dev.varve.namenode.ops.RenameCalls;
 import dev.varve.namenode.ops.SnapshotAdministration;
@@ -36,6 +37,7 @@ import dev.varve.namenode.ops.SummaryCalls;
 import dev.varve.namenode.ops.SymlinkCalls;
 import dev.varve.namenode.ops.WriterCalls;
 import dev.varve.namenode.ops.XAttrCalls;
+import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.snapshot.Clones;
 import dev.varve.namenode.snapshot.Reclaim;
 import dev.varve.namenode.snapshot.Rollbacks;
@@ -99,6 +101,7 @@ public final class FSNamesystem implements Closeable {
             safeMode,
             new Jobs.Crew(jobThreads, setting(conf, JOB_BATCH_KEY, 500, Limits.MAX_SCAN_ROWS)),
             clock);
+    Quotas.install(namespaces, jobs);
     FileServices files = FileServices.create(conf, namespaces, jobs, blocks, clock);
     Snapshots snapshots = new Snapshots(conf, jobs);
     Rollbacks rollbacks = new Rollbacks(jobs, snapshots, files.openFiles(), files.graveyard());
@@ -115,6 +118,7 @@ public final class FSNamesystem implements Closeable {
             new StatusCalls(conf, operations, files.locations(), clock),
             new ListingCalls(conf, operations, files.locations()),
             new SummaryCalls(operations),
+            new QuotaCalls(conf, operations),
             new DirectoryCalls(operations, removals, files.graveyard()),
             new RenameCalls(operations, removals, files.graveyard()),
             new AttributeCalls(operations, files.reshaping(), files.limits()),
@@ -152,6 +156,7 @@ public final class FSNamesystem implements Closeable {
     Superusers superusers = new Superusers(conf);
     Namespaces.format(tx, superusers.name(), superusers.group(), clock.millis());
     Snapshots.format(tx);
+    Quotas.format(tx);
   }
 
   /** Objects whose public methods are calls of ClientProtocol. */

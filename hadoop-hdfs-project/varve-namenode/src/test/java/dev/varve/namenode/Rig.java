@@ -15,6 +15,7 @@ import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.ops.QuotaCalls;
 import dev.varve.namenode.rpc.ClientDispatcher;
 import java.io.Closeable;
 import java.io.FileNotFoundException;
@@ -113,6 +114,7 @@ public final class Rig implements Closeable {
     Configuration conf = new Configuration(false);
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
     conf.setInt(DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, 1);
+    conf.set(QuotaCalls.WAIT_KEY, "0s");
     return conf;
   }
 

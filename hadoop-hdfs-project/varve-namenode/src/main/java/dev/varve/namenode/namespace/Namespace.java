@@ -2,6 +2,7 @@ package dev.varve.namenode.namespace;
 
 import static com.google.common.base.Preconditions.checkArgument;
 import static com.google.common.base.Preconditions.checkState;
+import static java.util.Objects.requireNonNull;
 
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
@@ -11,6 +12,7 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
 import dev.varve.namenode.namespace.rows.LiveState;
@@ -43,6 +45,7 @@ public final class Namespace {
   private final Map<Long, Long> rootsCounted = new HashMap<>();
 
   private @Nullable Node subject;
+  private @Nullable Meter meter;
 
   Namespace(
       Tree tree,
@@ -80,6 +83,22 @@ public final class Namespace {
     return limits;
   }
 
+  public Meter meter() {
+    return requireNonNull(meter);
+  }
+
+  void meterWith(Meter own) {
+    meter = own;
+  }
+
+  /** Notes that a record of a log has gone, or is now for another snapshot. */
+  public void released(RowChange change) {
+    Table<?> table = change.row().table();
+    if (table == Tables.PLACES || table == Tables.EXTENTS) {
+      meter().released(change.owner());
+    }
+  }
+
   /** The time of the operation. */
   public long now() {
     return now;
@@ -114,6 +133,7 @@ public final class Namespace {
 
   /** Moves an inode and all beneath it. A null parent takes it out of the tree. */
   public void move(Node node, @Nullable Node parent, String name) throws IOException {
+    meter().moving(node, parent);
     Cover carried = node.cover().without(node.id());
     long snapshotRoots = snapshotRootsWithin(node);
     Key from = node.key();
@@ -130,6 +150,7 @@ public final class Namespace {
   /** Removes an inode that has no children, extents or extended attributes left. */
   public void erase(Node node) throws IOException {
     checkState(node.live().getSnapshotCount() == 0, "inode %s still has snapshots", node.id());
+    meter().erasing(node);
     Cover cover = node.cover();
     detach(node);
     journal.write(cover, Tables.PLACES, Key.of(node.id()), Tables.place(node.key()), null);
@@ -145,10 +166,12 @@ public final class Namespace {
 
   public void update(Node node, UnaryOperator<Inode.Builder> change) throws StoreException {
     subject = node;
-    Inode changed = change.apply(node.inode().toBuilder()).build();
-    if (!changed.equals(node.inode())) {
-      journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), node.inode(), changed);
+    Inode before = node.inode();
+    Inode changed = change.apply(before.toBuilder()).build();
+    if (!changed.equals(before)) {
+      journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), before, changed);
       node.changedTo(changed);
+      meter().changed(node, before);
     }
   }
 
@@ -193,6 +216,9 @@ public final class Namespace {
     checkArgument(key.partition() == owner.id(), "%s is not a row of inode %s", key, owner.id());
     if (!Objects.equals(before, after)) {
       journal.write(owner.cover(), table, key, before, after);
+      if (table == Tables.EXTENTS) {
+        meter().extentChanged(owner, (FileExtent) before, (FileExtent) after);
+      }
     }
   }
 
@@ -216,7 +242,7 @@ public final class Namespace {
   }
 
   private Node add(@Nullable Node parent, String name, Inode inode, List<Span> carried)
-      throws StoreException {
+      throws IOException {
     Inode stored =
         inode.getType() == InodeType.DIRECTORY
             ? inode.toBuilder().clearModificationTime().build()
@@ -234,6 +260,7 @@ public final class Namespace {
           null,
           Directory.newBuilder().setModificationTime(inode.getModificationTime()).build());
     }
+    meter().created(node);
     return node;
   }
 

@@ -1,5 +1,7 @@
 package dev.varve.namenode.namespace;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
@@ -12,7 +14,9 @@ import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
 import java.io.IOException;
 import java.time.Clock;
+import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
+import org.jspecify.annotations.Nullable;
 
 /** Runs reads and changes of the tree inside transactions. One for each NameNode. */
 public final class Namespaces {
@@ -32,6 +36,7 @@ public final class Namespaces {
   private final Clock clock;
   private final NamespaceLimits limits;
   private final IdSequence inodeIds;
+  private volatile @Nullable Function<Namespace, Meter> meters;
 
   public Namespaces(Configuration conf, TransactionRunner runner, Blocks blocks, Clock clock) {
     this.runner = runner;
@@ -57,6 +62,11 @@ public final class Namespaces {
             .build());
     tx.insert(Tables.PLACES, root, Tables.place(Tables.ROOT_ENTRY));
     tx.insert(Tables.DIRECTORIES, root, Directory.newBuilder().setModificationTime(now).build());
+  }
+
+  /** Says where each transaction gets its meter. It comes before any write. */
+  public void meterWith(Function<Namespace, Meter> source) {
+    meters = source;
   }
 
   public TransactionRunner runner() {
@@ -86,11 +96,15 @@ public final class Namespaces {
     // A lock's last holder may still be committing the rows that the lock guards.
     Tree tree = new Tree(tx, Visibility.SETTLED, hints, caller);
     Journal journal = new Journal(tx, blocks, tree.catalog());
-    T result =
-        work.run(
-            new Namespace(
-                tree, new Locker(tree, hints, job), journal, inodeIds, limits, clock.millis()));
+    Namespace namespace =
+        new Namespace(
+            tree, new Locker(tree, hints, job), journal, inodeIds, limits, clock.millis());
+    Meter meter = requireNonNull(meters).apply(namespace);
+    namespace.meterWith(meter);
+    T result = work.run(namespace);
+    meter.beforeLogging();
     journal.flush();
+    meter.afterLogging();
     return result;
   }
 

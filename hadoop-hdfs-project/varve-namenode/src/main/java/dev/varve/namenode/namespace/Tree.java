@@ -62,6 +62,11 @@ public final class Tree {
     return catalog;
   }
 
+  /** A tree in the same transaction that remembers nothing, and that nobody validates. */
+  public Tree afresh() {
+    return new Tree(tx, Visibility.SETTLED, hints, caller);
+  }
+
   /** Resolves a path for the caller. */
   public Lookup look(String src, Intent intent) throws IOException {
     ReservedPaths.Plain plain = ReservedPaths.plain(HdfsPath.parse(src), this);

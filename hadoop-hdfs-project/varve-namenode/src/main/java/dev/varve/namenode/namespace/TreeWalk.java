@@ -30,18 +30,50 @@ public final class TreeWalk {
     }
   }
 
-  private TreeWalk() {}
+  private final Tree tree;
+  private final Deque<Level> open = new ArrayDeque<>();
+
+  private TreeWalk(Tree tree) {
+    this.tree = tree;
+  }
 
   public static void walk(Tree tree, Node top, Visitor visitor) throws IOException {
-    Deque<Level> open = new ArrayDeque<>();
-    for (Node node = top; node != null; node = next(tree, open)) {
-      if (visitor.visit(node) && node.isDirectory()) {
-        open.push(new Level(node));
+    TreeWalk walk = new TreeWalk(tree);
+    for (Node node = top; node != null; node = walk.advance()) {
+      if (visitor.visit(node)) {
+        walk.enter(node);
       }
     }
   }
 
-  private static @Nullable Node next(Tree tree, Deque<Level> open) throws StoreException {
+  /** A walk that has come as far as the top, or an inode beneath it. */
+  public static TreeWalk after(Tree tree, Node top, Node reached) {
+    TreeWalk walk = new TreeWalk(tree);
+    List<Node> lineage = reached.lineage();
+    for (int i = top.lineage().size(); i < lineage.size(); i++) {
+      walk.enter(lineage.get(i - 1));
+      walk.open.element().last = lineage.get(i).name();
+    }
+    walk.enter(reached);
+    return walk;
+  }
+
+  /** Null at the end. */
+  public @Nullable Node next() throws StoreException {
+    Node node = advance();
+    if (node != null) {
+      enter(node);
+    }
+    return node;
+  }
+
+  private void enter(Node node) {
+    if (node.isDirectory()) {
+      open.push(new Level(node));
+    }
+  }
+
+  private @Nullable Node advance() throws StoreException {
     while (!open.isEmpty()) {
       Level level = open.element();
       if (level.page.hasNext()) {

@@ -1,5 +1,7 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.ArrayListMultimap;
+import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import com.google.protobuf.MessageLite;
@@ -37,12 +39,46 @@ public final class UndoLog {
   /** A root's changes are spread over this many partitions, by owner. Part of the stored format. */
   public static final int STRIPES = 8;
 
+  /** Receives records of one root. */
+  public interface PageVisitor {
+    void visit(long root, List<LogRecord> records) throws StoreException;
+  }
+
   private final Transaction tx;
   private final long root;
 
   public UndoLog(Transaction tx, long root) {
     this.tx = tx;
     this.root = root;
+  }
+
+  /** Visits the records that all roots have of an owner's rows in one table. */
+  public static void forEachPage(
+      Transaction tx, long owner, Table<?> table, int size, PageVisitor visitor)
+      throws StoreException {
+    Range range = Range.prefix(Key.of(owner), size);
+    while (true) {
+      List<Row<Undo>> page = tx.scanAll(RECORDS, List.of(range), Visibility.SETTLED).get(0);
+      ListMultimap<Long, LogRecord> byRoot = ArrayListMultimap.create();
+      for (Row<Undo> stored : page) {
+        LogRecord record = decode(stored);
+        if (record.change().row().table() == table) {
+          byRoot.put(rootOf(stored), record);
+        }
+      }
+      for (long root : byRoot.keySet()) {
+        visitor.visit(root, byRoot.get(root));
+      }
+      if (page.size() < size) {
+        return;
+      }
+      range = range.after(page.get(size - 1).key());
+    }
+  }
+
+  /** The root in whose log a stored record is. */
+  public static long rootOf(Row<Undo> stored) {
+    return stored.key().columns().nextLong();
   }
 
   /** For each row, its first record with the given tag or a higher one. */

@@ -4,6 +4,7 @@ import com.google.common.base.Strings;
 import com.google.common.base.Suppliers;
 import com.google.protobuf.ByteString;
 import dev.varve.dal.Key;
+import dev.varve.dal.LockMode;
 import dev.varve.dal.Receipts;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
@@ -13,8 +14,11 @@ import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.UncountedException;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.HashSet;
+import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicReference;
@@ -166,7 +170,44 @@ public final class Operations {
     }
   }
 
+  /** A big directory that is to cross a quota's border is counted first, and only for that long. */
   private <T> T run(Call call, Attempt<T> attempt) throws IOException {
+    Set<Long> counted = new HashSet<>();
+    try {
+      return runPatiently(
+          call,
+          (caller, subject) -> {
+            while (true) {
+              try {
+                return attempt.run(caller, subject);
+              } catch (UncountedException e) {
+                counted.add(e.directory());
+                namespaces.write(Caller.SYSTEM, withoutResult(counting(e.directory(), true)));
+              }
+            }
+          });
+    } catch (RetriableException e) {
+      counted.clear(); // The call will come again.
+      throw e;
+    } finally {
+      for (long directory : counted) {
+        inPassing(counting(directory, false));
+      }
+    }
+  }
+
+  private static Action counting(long id, boolean wanted) {
+    return namespace -> {
+      Node directory = namespace.lock().inode(id, LockMode.EXCLUSIVE);
+      if (directory != null && wanted) {
+        namespace.meter().count(directory);
+      } else if (directory != null) {
+        namespace.meter().uncount(directory);
+      }
+    };
+  }
+
+  private <T> T runPatiently(Call call, Attempt<T> attempt) throws IOException {
     Caller caller = caller();
     AtomicReference<Node> subject = new AtomicReference<>();
     long began = System.nanoTime();

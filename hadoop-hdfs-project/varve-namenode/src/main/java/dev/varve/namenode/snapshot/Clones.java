@@ -112,7 +112,9 @@ public final class Clones implements Worker<CloneState> {
     if (state.getStaging() == 0) {
       Snapshot snapshot =
           requireNonNull(step.tree().catalog().byId(state.getRoot(), state.getSnapshot()));
-      next.setStaging(copier.plant(snapshot.getRoot(), null, "").id());
+      Node staging = copier.plant(snapshot.getRoot(), null, "");
+      step.namespace().meter().count(staging);
+      next.setStaging(staging.id());
     }
     OptionalLong cursor = copier.grow(state.getCopyCursor());
     next.setCopyCursor(cursor.orElse(0)).setCopied(cursor.isEmpty());

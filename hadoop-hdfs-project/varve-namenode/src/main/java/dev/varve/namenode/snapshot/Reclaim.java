@@ -82,6 +82,7 @@ public final class Reclaim implements Worker<ReclaimState> {
     List<RowChange> asPreviousSees = new ArrayList<>();
     for (LogRecord record : records) {
       RowChange change = record.change();
+      step.namespace().released(change);
       if (change.tag() != state.getSnapshot()) {
         log.disclaim(state.getSnapshot(), change);
       }

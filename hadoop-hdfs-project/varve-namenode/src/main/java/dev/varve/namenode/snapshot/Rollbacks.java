@@ -68,6 +68,7 @@ public final class Rollbacks implements Worker<RollbackState> {
             Inodes.childOf(
                     root, InodeType.DIRECTORY, namespace.caller(), new FsPermission((short) 0700))
                 .setModificationTime(namespace.now()));
+    namespace.meter().annex(parking, root);
     RollbackState state =
         RollbackState.newBuilder()
             .setRoot(root.id())

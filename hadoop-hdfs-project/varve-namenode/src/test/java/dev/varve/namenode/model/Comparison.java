@@ -66,7 +66,9 @@ final class Comparison {
       node.id = status.getFileId();
     }
     node.attributes.putIfAbsent(TIME, status.getModificationTime());
-    assertThat(attributesOf(status)).as("attributes of %s", path).isEqualTo(node.attributes);
+    Map<String, Object> attributes = attributesOf(status);
+    QuotaMoves.readAttributes(rig, node, path, attributes);
+    assertThat(attributes).as("attributes of %s", path).isEqualTo(node.attributes);
     assertThat(status.isDirectory()).as("type of %s", path).isEqualTo(node.isDirectory);
     if (!node.isDirectory) {
       LocatedBlocks located = rig.files().getBlockLocations(path, 0, Long.MAX_VALUE);

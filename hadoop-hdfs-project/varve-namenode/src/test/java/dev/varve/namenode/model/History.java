@@ -8,6 +8,7 @@ import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.quota.KeptLedger;
 import dev.varve.namenode.snapshot.Copier;
 import java.io.IOException;
 import java.time.Duration;
@@ -28,6 +29,7 @@ final class History {
   private final Rig rig;
   private final TreeMoves tree;
   private final SnapshotMoves snapshots;
+  private final QuotaMoves quotas;
   private final List<Move> moves = new ArrayList<>();
 
   History(Rig rig, Random random) {
@@ -35,6 +37,14 @@ final class History {
     this.world = new World(rig, random);
     this.tree = new TreeMoves(world);
     this.snapshots = new SnapshotMoves(world);
+    this.quotas = new QuotaMoves(world);
+    if (world.hasQuotas) {
+      weigh(5, quotas::set);
+      weigh(1, quotas::clear);
+      weigh(2, quotas::setPolicy);
+      weigh(1, quotas::overdraw);
+      weigh(2, this::settleAndAudit);
+    }
     weigh(6, tree::mkdir);
     weigh(5, tree::create);
     weigh(3, tree::append);
@@ -67,6 +77,7 @@ final class History {
     for (int i = 0; i < length; i++) {
       rig.clock().advance(Duration.ofMillis(1));
       world.pick(moves).make();
+      quotas.finishCounts();
       noticeEndOfRollback();
       world.compare();
     }
@@ -89,6 +100,14 @@ final class History {
       rig.stepAnyJob(world.random);
     }
     rig.dataNodes().step();
+  }
+
+  private void settleAndAudit() throws Exception {
+    world.tell("audit");
+    rig.finishJobs(world.random);
+    noticeEndOfRollback();
+    world.compare();
+    quotas.audit();
   }
 
   private void crash() throws IOException {
@@ -119,7 +138,8 @@ final class History {
         Tables.TOMBSTONES,
         Copier.TASKS,
         OpenFiles.TABLE,
-        Freezes.TABLE);
+        Freezes.TABLE,
+        KeptLedger.CHARGES);
     for (ModelNode child : List.copyOf(world.root.children.values())) {
       assertThat(rig.files().delete(child.path(), true)).isTrue();
       child.detach();
@@ -142,5 +162,6 @@ final class History {
     rig.finishJobs(world.random);
     noticeEndOfRollback();
     rig.assertDataNodesComeToHold(world.compare());
+    quotas.audit();
   }
 }

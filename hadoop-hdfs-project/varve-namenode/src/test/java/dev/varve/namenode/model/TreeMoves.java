@@ -127,7 +127,9 @@ final class TreeMoves {
   }
 
   void rename() throws IOException {
-    ModelNode node = world.pick(any -> any.parent != null);
+    // What crosses a quota's border waits for the jobs within it.
+    ModelNode node =
+        world.pick(any -> any.parent != null && !(world.hasQuotas && world.isAboveRollback(any)));
     ModelNode parent =
         node == null ? null : world.pick(any -> any.isDirectory && !any.isWithin(node));
     String name = world.name();

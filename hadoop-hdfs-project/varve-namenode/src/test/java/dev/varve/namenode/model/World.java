@@ -22,9 +22,13 @@ final class World {
 
   long rollbackJob;
 
+  /** Whether this history sets quotas. */
+  final boolean hasQuotas;
+
   World(Rig rig, Random random) {
     this.rig = rig;
     this.random = random;
+    this.hasQuotas = random.nextInt(3) > 0;
     rig.dataNodes().onCopy(contents::copied);
     root.attributes.put(Comparison.MODE, (short) 0755);
   }

@@ -1,0 +1,99 @@
+package dev.varve.namenode.ops;
+
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Lookup;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.quota.QuotaLimits;
+import dev.varve.namenode.quota.Quotas;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.TimeUnit;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
+import org.apache.hadoop.security.AccessControlException;
+import org.jspecify.annotations.Nullable;
+
+/** Sets quotas. */
+public final class QuotaCalls {
+  public static final String WAIT_KEY = "dfs.varve.quota.count.wait";
+
+  private final Operations operations;
+  private final Duration patience;
+  private final boolean allowsOwners;
+  private final boolean allowsTypes;
+
+  public QuotaCalls(Configuration conf, Operations operations) {
+    this.operations = operations;
+    this.patience = Duration.ofMillis(conf.getTimeDuration(WAIT_KEY, "10s", TimeUnit.MILLISECONDS));
+    this.allowsOwners =
+        conf.getBoolean(
+            DFSConfigKeys.DFS_PERMISSIONS_ALLOW_OWNER_SET_QUOTA_KEY,
+            DFSConfigKeys.DFS_PERMISSIONS_ALLOW_OWNER_SET_QUOTA_DEFAULT);
+    this.allowsTypes =
+        conf.getBoolean(
+            DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_KEY,
+            DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_DEFAULT);
+  }
+
+  /** Answers when the directory has been counted, unless that takes long. */
+  public void setQuota(String src, long names, long space, @Nullable StorageType type)
+      throws IOException {
+    Call call = Call.of(commandFor(names, space), "set quota on", src);
+    long counted =
+        operations.write(
+            call,
+            namespace -> {
+              if (!allowsOwners) {
+                namespace.caller().requireSuperuser(call.command());
+              }
+              Lookup lookup = namespace.lock().path(src, Intent.TARGET);
+              requireOwnerOfParent(namespace.caller(), lookup);
+              checkLimits(names, space, type);
+              Node directory = lookup.directory();
+              boolean isFirst = !directory.inode().hasQuota();
+              namespace.update(directory, inode -> QuotaLimits.set(inode, names, space, type));
+              return isFirst ? directory.id() : 0;
+            });
+    for (long job : operations.prepare(call, tree -> Quotas.jobsFor(tree, counted))) {
+      operations.await(job, patience);
+    }
+  }
+
+  private static void requireOwnerOfParent(Caller caller, Lookup lookup)
+      throws AccessControlException {
+    Node parent = lookup.ancestor();
+    if (caller.isChecked() && (parent == null || !caller.owns(parent.inode()))) {
+      throw new AccessControlException(
+          "Access denied for user %s. Superuser or owner of parent folder privilege is required"
+              .formatted(caller.user()));
+    }
+  }
+
+  private void checkLimits(long names, long space, @Nullable StorageType type) throws IOException {
+    if (Math.min(names, space) < HdfsConstants.QUOTA_RESET) {
+      throw new IllegalArgumentException(
+          "Illegal value for nsQuota or ssQuota : " + names + " and " + space);
+    }
+    if (type != null && !allowsTypes) {
+      throw new UnsupportedActionException(
+          "Failed to set quota by storage type because "
+              + DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_KEY
+              + " is set to false");
+    }
+    if (type != null && names != HdfsConstants.QUOTA_DONT_SET) {
+      throw new UnsupportedActionException("A quota by storage type cannot limit names");
+    }
+  }
+
+  private static String commandFor(long names, long space) {
+    if (space == HdfsConstants.QUOTA_DONT_SET) {
+      return names == HdfsConstants.QUOTA_RESET ? "clearQuota" : "setQuota";
+    }
+    boolean clears = names == HdfsConstants.QUOTA_DONT_SET && space == HdfsConstants.QUOTA_RESET;
+    return clears ? "clearSpaceQuota" : "setSpaceQuota";
+  }
+}

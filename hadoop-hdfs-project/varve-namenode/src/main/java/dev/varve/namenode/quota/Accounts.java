@@ -1,0 +1,181 @@
+package dev.varve.namenode.quota;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.rows.Payer;
+import dev.varve.namenode.quota.rows.Account;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** One transaction's changes to accounts. They are locked together and late, as they are hot. */
+public final class Accounts {
+  /** Keyed by directory. */
+  public static final Table<Account> TABLE = Table.declare(820, "quota_accounts", Account.parser());
+
+  private interface Edit {
+    void apply(Account.Builder account) throws IOException;
+  }
+
+  /** A directory whose quota has to allow the transaction, and what that asks for. */
+  private record Demand(Node directory, boolean names, boolean space) {}
+
+  private final Transaction tx;
+  private final Jobs jobs;
+  private final Map<Long, List<Edit>> edits = new HashMap<>();
+  private final Set<Long> opened = new HashSet<>();
+  private final Set<Long> closed = new HashSet<>();
+  private final Map<Long, Demand> demands = new LinkedHashMap<>();
+
+  Accounts(Transaction tx, Jobs jobs) {
+    this.tx = tx;
+    this.jobs = jobs;
+  }
+
+  /** All that an account is charged. */
+  static Usage total(Account account, Node directory) {
+    return new Usage(account.getLive())
+        .under(directory.storagePolicy())
+        .plus(new Usage(account.getKept()));
+  }
+
+  /** Starts an account, in place of any that the directory had. */
+  void open(long directory, Account fresh) {
+    opened.add(directory);
+    closed.remove(directory);
+    edit(directory, account -> account.clear().mergeFrom(fresh));
+  }
+
+  void close(long directory) {
+    closed.add(directory);
+    edit(directory, Account.Builder::clear);
+  }
+
+  void charge(List<Payer> payers, Usage usage) {
+    for (Payer payer : payers) {
+      Usage seen = usage.under(payer.getStoragePolicy());
+      edit(payer, account -> account.setLive(new Usage(account.getLive()).plus(seen).amount()));
+    }
+  }
+
+  void chargeKept(Map<Long, Long> accounts, Usage usage) {
+    accounts.forEach(
+        (directory, id) ->
+            edit(
+                directory,
+                account -> {
+                  if (account.getId() == id) {
+                    account.setKept(new Usage(account.getKept()).plus(usage).amount());
+                  }
+                }));
+  }
+
+  void countHiddenTrees(List<Payer> payers, int change) {
+    for (Payer payer : payers) {
+      edit(payer, account -> account.setHiddenTrees(account.getHiddenTrees() + change));
+    }
+  }
+
+  /** Has a job work out a directory's live amount afresh. */
+  void recount(long directory) {
+    edit(
+        directory,
+        account -> {
+          if (account.getCountId() != 0 && account.getCountingJob() == 0) {
+            account.setCountingJob(Counting.start(jobs, tx, directory));
+          }
+        });
+  }
+
+  /** Has the quotas on the way to a directory judge the transaction's net effect. */
+  void demand(@Nullable Node directory, Usage wanted) {
+    if (directory == null || (wanted.names() <= 0 && wanted.space() <= 0)) {
+      return;
+    }
+    for (Node above = directory; above != null; above = above.parent()) {
+      if (above.inode().hasQuota() && directory.isInTree()) {
+        demands.merge(
+            above.id(),
+            new Demand(above, wanted.names() > 0, wanted.space() > 0),
+            (one, other) ->
+                new Demand(one.directory, one.names || other.names, one.space || other.space));
+      }
+    }
+  }
+
+  void write() throws IOException {
+    if (edits.isEmpty()) {
+      return;
+    }
+    tx.lockOrRestart(
+        edits.keySet().stream().map(id -> Lock.on(TABLE, Key.of(id), LockMode.EXCLUSIVE)).toList());
+    Map<Long, Account> before = new HashMap<>();
+    for (Map.Entry<Long, List<Edit>> entry : edits.entrySet()) {
+      long directory = entry.getKey();
+      Key key = Key.of(directory);
+      Account stored = tx.locked(TABLE, key);
+      Account.Builder account = stored == null ? Account.newBuilder() : stored.toBuilder();
+      for (Edit edit : entry.getValue()) {
+        edit.apply(account);
+      }
+      if (stored == null) {
+        if (opened.contains(directory) && !closed.contains(directory)) {
+          tx.insert(TABLE, key, account.build());
+        }
+      } else if (closed.contains(directory)) {
+        tx.delete(TABLE, key);
+      } else if (!account.build().equals(stored)) {
+        tx.put(TABLE, key, account.build());
+        before.put(directory, stored);
+      }
+    }
+    for (Demand demand : demands.values()) {
+      Account stored = before.get(demand.directory.id());
+      if (stored != null) {
+        judge(demand, stored, requireNonNull(tx.locked(TABLE, Key.of(demand.directory.id()))));
+      }
+    }
+  }
+
+  private static void judge(Demand demand, Account before, Account after) throws IOException {
+    if (before.getCountingJob() != 0) {
+      throw new FrozenException(before.getCountingJob());
+    }
+    Node directory = demand.directory;
+    if (demand.names) {
+      QuotaLimits.checkNames(directory, total(before, directory), total(after, directory));
+    }
+    if (demand.space) {
+      QuotaLimits.checkSpace(directory, total(before, directory), total(after, directory));
+    }
+  }
+
+  /** A count that was made after the payer was noted does not include what it paid for. */
+  private void edit(Payer payer, Edit edit) {
+    edit(
+        payer.getDirectory(),
+        account -> {
+          if (account.getCountId() == payer.getCountId()) {
+            edit.apply(account);
+          }
+        });
+  }
+
+  private void edit(long directory, Edit edit) {
+    edits.computeIfAbsent(directory, first -> new ArrayList<>()).add(edit);
+  }
+}

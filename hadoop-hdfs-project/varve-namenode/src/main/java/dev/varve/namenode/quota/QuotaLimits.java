@@ -1,0 +1,95 @@
+package dev.varve.namenode.quota;
+
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.Quota;
+import java.util.function.LongConsumer;
+import org.apache.hadoop.fs.QuotaUsage;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.QuotaByStorageTypeExceededException;
+import org.apache.hadoop.hdfs.protocol.QuotaExceededException;
+import org.jspecify.annotations.Nullable;
+
+/** The limits that a directory's inode holds, in the terms of Apache's calls and exceptions. */
+public final class QuotaLimits {
+  private QuotaLimits() {}
+
+  /**
+   * Sets the limits as {@link ClientProtocol#setQuota} asks.
+   *
+   * @param type null for the limit on all space
+   */
+  public static Inode.Builder set(
+      Inode.Builder inode, long names, long space, @Nullable StorageType type) {
+    Quota.Builder quota = inode.getQuota().toBuilder();
+    change(names, quota::setNames, quota::clearNames);
+    if (type == null) {
+      change(space, quota::setSpace, quota::clearSpace);
+    } else {
+      change(
+          space, limit -> quota.putTypes(type.name(), limit), () -> quota.removeTypes(type.name()));
+    }
+    return quota.build().equals(Quota.getDefaultInstance())
+        ? inode.clearQuota()
+        : inode.setQuota(quota);
+  }
+
+  /** Puts an inode's limits, and the space used, into a report. */
+  static void report(Inode inode, Usage used, QuotaUsage.Builder report) {
+    Quota quota = inode.getQuota();
+    // Apache's root always has a limit on names.
+    long unlimited = inode.getId() == Tables.ROOT_ID ? Long.MAX_VALUE : HdfsConstants.QUOTA_RESET;
+    report
+        .quota(quota.hasNames() ? quota.getNames() : unlimited)
+        .spaceQuota(quota.hasSpace() ? quota.getSpace() : HdfsConstants.QUOTA_RESET)
+        .spaceConsumed(used.space());
+    for (StorageType type : StorageType.values()) {
+      report
+          .typeQuota(type, quota.getTypesOrDefault(type.name(), HdfsConstants.QUOTA_RESET))
+          .typeConsumed(type, used.space(type));
+    }
+  }
+
+  static void checkNames(Node directory, Usage before, Usage after) throws QuotaExceededException {
+    Quota quota = directory.inode().getQuota();
+    if (quota.hasNames() && growsPast(quota.getNames(), before.names(), after.names())) {
+      throw at(directory, new NSQuotaExceededException(quota.getNames(), after.names()));
+    }
+  }
+
+  static void checkSpace(Node directory, Usage before, Usage after) throws QuotaExceededException {
+    Quota quota = directory.inode().getQuota();
+    if (quota.hasSpace() && growsPast(quota.getSpace(), before.space(), after.space())) {
+      throw at(directory, new DSQuotaExceededException(quota.getSpace(), after.space()));
+    }
+    for (StorageType type : StorageType.getTypesSupportingQuota()) {
+      Long limit = quota.getTypesMap().get(type.name());
+      if (limit != null && growsPast(limit, before.space(type), after.space(type))) {
+        throw at(
+            directory, new QuotaByStorageTypeExceededException(limit, after.space(type), type));
+      }
+    }
+  }
+
+  private static boolean growsPast(long limit, long before, long after) {
+    return after > before && after > limit;
+  }
+
+  private static QuotaExceededException at(Node directory, QuotaExceededException refusal) {
+    refusal.setPathName(directory.path());
+    return refusal;
+  }
+
+  private static void change(long asked, LongConsumer set, Runnable clear) {
+    if (asked == HdfsConstants.QUOTA_RESET) {
+      clear.run();
+    } else if (asked != HdfsConstants.QUOTA_DONT_SET) {
+      set.accept(asked);
+    }
+  }
+}

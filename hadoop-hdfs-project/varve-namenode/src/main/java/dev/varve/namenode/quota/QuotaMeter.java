@@ -1,0 +1,279 @@
+package dev.varve.namenode.quota;
+
+import static java.util.Objects.requireNonNullElse;
+
+import com.google.common.collect.Iterables;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.cluster.IdSequence;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Meter;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.LiveState;
+import dev.varve.namenode.namespace.rows.Payer;
+import dev.varve.namenode.quota.rows.Account;
+import java.io.IOException;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Turns one transaction's changes into charges. With no counted directory on an inode's path that
+ * touches no row.
+ *
+ * <p>The NameNode's own work is never refused and never waits. A rollback moves directories from
+ * several transactions at once, so there an account that a directory enters or leaves is counted
+ * again afterwards.
+ */
+final class QuotaMeter implements Meter {
+  private record Change(Node node, Inode before) {}
+
+  private final Namespace namespace;
+  private final IdSequence ids;
+  private final Accounts accounts;
+  private final KeptLedger ledger;
+  private final boolean isOwnWork;
+
+  /** The directories whose policy or limits have changed. */
+  private final Map<Long, Change> directories = new LinkedHashMap<>();
+
+  QuotaMeter(Namespace namespace, Jobs jobs, IdSequence ids) {
+    this.namespace = namespace;
+    this.ids = ids;
+    this.accounts = new Accounts(namespace.tx(), jobs);
+    this.isOwnWork = namespace.caller().equals(Caller.SYSTEM);
+    this.ledger = new KeptLedger(namespace.tree(), jobs, isOwnWork);
+  }
+
+  @Override
+  public void created(Node node) throws IOException {
+    List<Payer> payers = Payers.of(node);
+    if (!payers.isEmpty()) {
+      charge(node.parent(), payers, Usage.of(node.inode()));
+    }
+    if (node.live().getCarriedCount() > 0) {
+      noteKept(node);
+    }
+    if (node.inode().hasQuota()) {
+      open(node, Usage.ONE_NAME);
+    }
+  }
+
+  @Override
+  public void changed(Node node, Inode before) {
+    Inode after = node.inode();
+    if (node.isDirectory()) {
+      if (before.hasQuota() != after.hasQuota()
+          || before.getStoragePolicy() != after.getStoragePolicy()) {
+        directories.putIfAbsent(node.id(), new Change(node, before));
+      }
+      return;
+    }
+    List<Payer> payers = Payers.of(node);
+    Usage growth = payers.isEmpty() ? Usage.NONE : Usage.of(after).minus(Usage.of(before));
+    if (!growth.equals(Usage.NONE)) {
+      charge(node.parent(), payers, growth);
+    }
+  }
+
+  @Override
+  public void extentChanged(Node file, @Nullable FileExtent before, @Nullable FileExtent after) {
+    boolean onlyGrows =
+        after != null
+            && (before == null
+                || (before.getBlockId() == after.getBlockId()
+                    && before.getReplication() == after.getReplication()
+                    && before.getLength() <= after.getLength()));
+    // Only a rollback can grow a file back over bytes that a snapshot has kept.
+    if (!onlyGrows || isOwnWork) {
+      noteKept(file);
+    }
+  }
+
+  @Override
+  public void moving(Node node, @Nullable Node parent) throws IOException {
+    if (parent == null) {
+      hiding(node);
+      return;
+    }
+    int policy = node.inode().getStoragePolicy();
+    List<Payer> from = Payers.overriding(policy, Payers.of(node));
+    List<Payer> to = Payers.overriding(policy, Payers.forChildOf(parent));
+    boolean crosses = !from.equals(to);
+    if (crosses) {
+      transfer(node, parent, without(from, to), without(to, from));
+    }
+    if (crosses || (policy == 0 && node.storagePolicy() != parent.storagePolicy())) {
+      reviewSnapshotsWithin(node);
+    }
+    if (node.live().getPayersCount() > 0) {
+      accounts.countHiddenTrees(node.live().getPayersList(), -1);
+      namespace.updateLive(node, LiveState.Builder::clearPayers);
+    }
+    uncount(node);
+  }
+
+  @Override
+  public void erasing(Node node) throws IOException {
+    List<Payer> payers = Payers.of(node);
+    if (!payers.isEmpty()) {
+      accounts.charge(payers, Usage.NONE.minus(Usage.of(node.inode())));
+    }
+    accounts.countHiddenTrees(node.live().getPayersList(), -1);
+    if (node.live().getCountId() != 0) {
+      accounts.close(node.id());
+    }
+    noteKept(node);
+  }
+
+  @Override
+  public void released(long inode) {
+    ledger.note(inode);
+  }
+
+  @Override
+  public void annex(Node hidden, Node directory) throws IOException {
+    List<Payer> payers = Payers.forChildOf(directory);
+    accounts.charge(payers, Usage.ONE_NAME);
+    leaveCharged(hidden, payers);
+  }
+
+  @Override
+  public void count(Node directory) throws IOException {
+    if (directory.live().getCountId() != 0) {
+      if (Subtree.paysForHiddenTrees(namespace.tree(), directory)) {
+        accounts.recount(directory.id());
+      }
+    } else if (directory.isDirectory()) {
+      open(directory, directory.hasChildren() ? null : Usage.ONE_NAME);
+    }
+  }
+
+  @Override
+  public void uncount(Node directory) throws IOException {
+    if (directory.live().getCountId() != 0 && !directory.inode().hasQuota()) {
+      accounts.close(directory.id());
+      namespace.updateLive(directory, LiveState.Builder::clearCountId);
+    }
+  }
+
+  @Override
+  public void beforeLogging() throws IOException {
+    for (Change change : List.copyOf(directories.values())) {
+      Node directory = change.node;
+      if (change.before.getStoragePolicy() != directory.inode().getStoragePolicy()) {
+        changePolicy(directory, change.before.getStoragePolicy());
+      }
+      if (!directory.inode().hasQuota()) {
+        uncount(directory);
+      } else if (!change.before.hasQuota()) {
+        Subtree small = isOwnWork ? null : Subtree.ifSmall(namespace.tree(), directory);
+        open(directory, small == null ? null : small.usage());
+      }
+    }
+  }
+
+  @Override
+  public void afterLogging() throws IOException {
+    ledger.settle(accounts);
+    accounts.write();
+  }
+
+  /**
+   * Frees a deleted tree's charge at once if it is small and in no snapshot. Otherwise each inode
+   * stays charged until it is erased, and what snapshots keep of it is charged from that commit on.
+   */
+  private void hiding(Node node) throws IOException {
+    List<Payer> payers = Payers.of(node);
+    if (payers.isEmpty()) {
+      return;
+    }
+    Subtree small = node.cover().isEmpty() ? Subtree.ifSmall(namespace.tree(), node) : null;
+    if (small == null || small.isInSnapshots()) {
+      leaveCharged(node, payers);
+    } else {
+      accounts.charge(
+          payers, Usage.NONE.minus(small.usage().under(node.inode().getStoragePolicy())));
+    }
+  }
+
+  private void leaveCharged(Node top, List<Payer> payers) throws StoreException {
+    accounts.countHiddenTrees(payers, 1);
+    namespace.updateLive(top, live -> live.addAllPayers(payers));
+  }
+
+  private void transfer(Node node, @Nullable Node parent, List<Payer> from, List<Payer> to)
+      throws IOException {
+    if (isOwnWork && node.isDirectory()) {
+      Iterables.concat(from, to).forEach(payer -> accounts.recount(payer.getDirectory()));
+    } else {
+      Usage usage = Subtree.measure(namespace.tree(), node);
+      accounts.charge(from, Usage.NONE.minus(usage));
+      charge(parent, to, usage);
+    }
+  }
+
+  /** As in Apache HDFS, no quota refuses a change of policy. */
+  private void changePolicy(Node directory, int before) throws IOException {
+    List<Payer> payers = Payers.of(directory);
+    if (!payers.isEmpty()) {
+      transfer(
+          directory,
+          null,
+          Payers.overriding(before, payers),
+          Payers.overriding(directory.inode().getStoragePolicy(), payers));
+    }
+    reviewSnapshotsWithin(directory);
+  }
+
+  private void charge(@Nullable Node directory, List<Payer> payers, Usage usage) {
+    accounts.charge(payers, usage);
+    if (!isOwnWork) {
+      accounts.demand(directory, usage);
+    }
+  }
+
+  /** Opens an account with the directory's usage, or with null leaves that to a job. */
+  private void open(Node directory, @Nullable Usage usage) throws IOException {
+    long id = ids.next();
+    boolean hasQuota = directory.inode().hasQuota();
+    namespace.updateLive(directory, live -> live.setCountId(id));
+    accounts.open(
+        directory.id(),
+        Account.newBuilder()
+            .setId(hasQuota ? id : 0)
+            .setCountId(id)
+            .setLive(requireNonNullElse(usage, Usage.NONE).amount())
+            .build());
+    if (usage == null) {
+      accounts.recount(directory.id());
+    }
+    if (hasQuota) {
+      ledger.use(!directory.cover().isEmpty() || namespace.snapshotRootsWithin(directory) > 0);
+    }
+  }
+
+  /** What a root's snapshots keep is charged to whatever is above the root now. */
+  private void reviewSnapshotsWithin(Node node) throws StoreException {
+    if (namespace.snapshotRootsWithin(node) > 0) {
+      ledger.review();
+    }
+  }
+
+  /** Unless something on its path has moved, snapshots have an inode beneath the same quotas. */
+  private void noteKept(Node node) {
+    if (!node.cover().isEmpty()
+        && node.lineage().stream()
+            .anyMatch(above -> above.inode().hasQuota() || above.live().getCarriedCount() > 0)) {
+      ledger.note(node.id());
+    }
+  }
+
+  private static List<Payer> without(List<Payer> payers, List<Payer> others) {
+    return payers.stream().filter(payer -> !others.contains(payer)).toList();
+  }
+}

@@ -1,0 +1,70 @@
+package dev.varve.namenode.quota;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.TreeWalk;
+import dev.varve.namenode.namespace.UncountedException;
+import dev.varve.namenode.quota.rows.Account;
+import java.io.IOException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What a locked inode and all that is now beneath it are charged.
+ *
+ * @param usage without the storage policy of the top, if that is a directory
+ */
+record Subtree(Usage usage, boolean isInSnapshots) {
+  /** The most inodes that are walked while a lock is held. */
+  static final int SMALL = 1_000;
+
+  /** The usage of a tree of any size: from its counter, or from a short walk. */
+  static Usage measure(Tree tree, Node top) throws IOException {
+    if (!top.isDirectory()) {
+      return Usage.of(top.inode());
+    }
+    Freezes.awaitNoneBeneath(tree, top);
+    Account account = accountOf(tree, top);
+    if (account != null && account.getCountingJob() != 0) {
+      throw new FrozenException(account.getCountingJob());
+    }
+    if (account != null && account.getHiddenTrees() == 0) {
+      return new Usage(account.getLive());
+    }
+    Subtree small = ifSmall(tree, top);
+    if (small == null) {
+      throw new UncountedException(top.id());
+    }
+    return small.usage;
+  }
+
+  /** Whether a directory's counter holds more than would move with it. */
+  static boolean paysForHiddenTrees(Tree tree, Node directory) throws StoreException {
+    Account account = accountOf(tree, directory);
+    return account != null && account.getHiddenTrees() > 0;
+  }
+
+  /** Null if the tree is big, or a job is at work in it. */
+  static @Nullable Subtree ifSmall(Tree tree, Node top) throws StoreException {
+    Usage usage = Usage.NONE;
+    boolean isInSnapshots = false;
+    TreeWalk walk = TreeWalk.after(tree, top, top);
+    for (Node node = top; node != null; node = walk.next()) {
+      if (usage.names() == SMALL || node.live().getFrozenBy() != 0) {
+        return null;
+      }
+      usage = usage.plus(Usage.of(node, top));
+      isInSnapshots |= !node.cover().isEmpty();
+    }
+    return new Subtree(usage, isInSnapshots);
+  }
+
+  private static @Nullable Account accountOf(Tree tree, Node directory) throws StoreException {
+    return directory.live().getCountId() == 0
+        ? null
+        : tree.live().read(Accounts.TABLE, Key.of(directory.id()));
+  }
+}

@@ -1,0 +1,121 @@
+package dev.varve.namenode.quota;
+
+import com.google.common.math.LongMath;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.Writer;
+import dev.varve.namenode.quota.rows.Amount;
+import java.util.Collections;
+import java.util.Map;
+import java.util.function.IntUnaryOperator;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
+import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
+
+/**
+ * Names and bytes, possibly negative. The bytes are kept apart by replication and storage policy,
+ * so that those with no policy yet can take that of wherever they are put.
+ */
+public record Usage(Amount amount) {
+  public static final Usage NONE = new Usage(Amount.getDefaultInstance());
+  static final Usage ONE_NAME = new Usage(Amount.newBuilder().setNames(1).build());
+
+  private static final int POLICY_UNIT = 1 << 16;
+  private static final BlockStoragePolicySuite POLICIES =
+      BlockStoragePolicySuite.createDefaultSuite();
+
+  /** What one inode is charged. A block that is being written counts as full. */
+  public static Usage of(Inode inode) {
+    Writer writer = inode.getLive().getWriter();
+    long bytes =
+        writer.getBlockId() == 0
+            ? inode.getLength()
+            : writer.getBlockOffset() + inode.getBlockSize();
+    return ONE_NAME.plus(ofBytes(bytes, inode.getReplication())).under(inode.getStoragePolicy());
+  }
+
+  /** The same with the policy that it inherits from below a directory, whose own is left out. */
+  public static Usage of(Node node, Node top) {
+    Usage usage = of(node.inode());
+    for (Node above = node; above != null && above.id() != top.id(); above = above.parent()) {
+      usage = usage.under(above.inode().getStoragePolicy());
+    }
+    return usage;
+  }
+
+  static Usage ofBytes(long bytes, int replication) {
+    return bytes == 0 ? NONE : new Usage(Amount.newBuilder().putBytes(replication, bytes).build());
+  }
+
+  public Usage plus(Usage other) {
+    return combined(other, 1, 0);
+  }
+
+  Usage minus(Usage other) {
+    return combined(other, -1, 0);
+  }
+
+  /** Gives a storage policy to the bytes that have none. */
+  public Usage under(int policy) {
+    return policy == 0 ? this : NONE.combined(this, 1, policy);
+  }
+
+  public long names() {
+    return amount.getNames();
+  }
+
+  /** The bytes without their replicas. */
+  public long length() {
+    return weighed(kind -> 1);
+  }
+
+  public long space() {
+    return weighed(kind -> kind % POLICY_UNIT);
+  }
+
+  /** The space that the policies ask of one type of storage. */
+  public long space(StorageType type) {
+    return weighed(
+        kind -> {
+          BlockStoragePolicy policy =
+              kind < POLICY_UNIT ? null : POLICIES.getPolicy((byte) (kind / POLICY_UNIT));
+          return policy == null || !type.supportTypeQuota()
+              ? 0
+              : Collections.frequency(
+                  policy.chooseStorageTypes((short) (kind % POLICY_UNIT)), type);
+        });
+  }
+
+  @Override
+  public String toString() {
+    return "%d names and %d bytes".formatted(names(), space());
+  }
+
+  private long weighed(IntUnaryOperator weight) {
+    long sum = 0;
+    for (Map.Entry<Integer, Long> bytes : amount.getBytesMap().entrySet()) {
+      long replicated =
+          LongMath.saturatedMultiply(bytes.getValue(), weight.applyAsInt(bytes.getKey()));
+      sum = LongMath.saturatedAdd(sum, replicated);
+    }
+    return sum;
+  }
+
+  private Usage combined(Usage other, int sign, int policy) {
+    Amount.Builder sum = amount.toBuilder().setNames(names() + sign * other.names());
+    other
+        .amount
+        .getBytesMap()
+        .forEach(
+            (given, bytes) -> {
+              int kind = given < POLICY_UNIT ? given + policy * POLICY_UNIT : given;
+              long total = sum.getBytesOrDefault(kind, 0) + sign * bytes;
+              if (total == 0) {
+                sum.removeBytes(kind);
+              } else {
+                sum.putBytes(kind, total);
+              }
+            });
+    return new Usage(sum.build());
+  }
+}

@@ -1,0 +1,214 @@
+package dev.varve.namenode.quota;
+
+import static org.apache.hadoop.hdfs.protocol.HdfsConstants.QUOTA_DONT_SET;
+import static org.apache.hadoop.hdfs.protocol.HdfsConstants.QUOTA_RESET;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Threads;
+import dev.varve.namenode.Dump;
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.ops.QuotaCalls;
+import java.io.IOException;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.atomic.AtomicInteger;
+import org.apache.hadoop.fs.ContentSummary;
+import org.apache.hadoop.fs.QuotaUsage;
+import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.QuotaExceededException;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Several NameNodes with jobs on threads of their own, and trees too big for one transaction. */
+public class QuotaRaceTest {
+  private static final int BIG = Subtree.SMALL + 50;
+
+  @Rule public final RigRule rigs = new RigRule();
+
+  private final Random random = RigRule.dice();
+  private Rig rig;
+  private List<Rig.Server> servers;
+
+  @Before
+  public void start() throws IOException {
+    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
+    rigs.conf.set(QuotaCalls.WAIT_KEY, "1m");
+    rig = rigs.running();
+    servers = List.of(rig.server(), rig.addNameNode(), rig.addNameNode());
+    rig.mkdirs("/q", "/other");
+  }
+
+  @Test
+  public void exactlyAsManyNamesAreAdmittedAsFit() throws Exception {
+    limitNames("/q", 101);
+    AtomicInteger admitted = new AtomicInteger();
+
+    Threads.race(
+        6,
+        thread -> {
+          for (int i = 0; i < 30; i++) {
+            String name = "/" + thread + "-" + i;
+            try {
+              mkdirs(thread, (i % 2 == 0 ? "/q" : "/other") + name);
+              if (i % 2 == 1) {
+                files(thread).rename2("/other" + name, "/q" + name);
+              }
+              admitted.incrementAndGet();
+            } catch (NSQuotaExceededException e) {
+              assertThat(e).hasMessageEndingWith("quota=101 file count=102");
+            }
+          }
+        });
+
+    assertThat(admitted).hasValue(100);
+    assertThat(names("/q")).isEqualTo(101);
+  }
+
+  @Test
+  public void exactlyAsManyBlocksAreAdmittedAsFit() throws Exception {
+    rig.files().setQuota("/q", QUOTA_DONT_SET, 205, null);
+    AtomicInteger admitted = new AtomicInteger();
+
+    Threads.race(
+        6,
+        thread -> {
+          for (int i = 0; i < 8; i++) {
+            String path = "/q/" + thread + "/" + i;
+            long id = rig.create(path, "writer", 10);
+            try {
+              files(thread).addBlock(path, "writer", null, null, id, null, null);
+              admitted.incrementAndGet();
+            } catch (DSQuotaExceededException e) {
+              assertThat(e).hasMessageContaining("consumed = 210 B");
+            }
+          }
+        });
+
+    assertThat(admitted).hasValue(20);
+    assertThat(rig.files().getQuotaUsage("/q").getSpaceConsumed()).isEqualTo(200);
+  }
+
+  @Test
+  public void bigTreeIsCountedMovedAndDeletedWhileOthersWrite() throws Exception {
+    for (int i = 0; i < BIG / 50; i++) {
+      rig.mkdirs("/other/big/" + i + "/x".repeat(49));
+    }
+    limitNames("/q", BIG);
+    assertThatThrownBy(() -> rig.files().rename2("/other/big", "/q/big"))
+        .isInstanceOf(NSQuotaExceededException.class)
+        .hasMessageEndingWith("file count=" + (BIG + 2));
+    assertThat(rig.countRows(Accounts.TABLE)).as("counters after a refusal").isEqualTo(1);
+
+    Threads.race(
+        3,
+        thread -> {
+          for (int i = 0; i < 40 && thread > 0; i++) {
+            mkdirs(thread, "/other/big/%d/new%d-%d".formatted(i % 20, thread, i));
+          }
+          if (thread == 0) {
+            limitNames("/other", 10 * BIG);
+          }
+        });
+    assertThat(names("/other")).isEqualTo(BIG + 82);
+
+    limitNames("/q", BIG + 82);
+    rig.files().rename2("/other/big", "/q/big");
+    assertThat(names("/q")).isEqualTo(BIG + 82);
+    assertThat(names("/other")).isEqualTo(1);
+    assertThat(rig.countRows(Accounts.TABLE)).as("counters after the move").isEqualTo(2);
+
+    rig.files().delete("/q/big", true);
+    rig.files().rename2("/q", "/other/q");
+    rig.finishJobs(random);
+    assertThat(names("/other")).isEqualTo(2);
+    assertThat(names("/other/q")).isEqualTo(1);
+  }
+
+  @Test
+  public void countersSurviveEverythingAtOnce() throws Exception {
+    rig.mkdirs("/q/a", "/q/b");
+    limitNames("/", 100_000);
+    rig.snapshots().create("/q", "s0");
+    long seed = random.nextLong();
+
+    Threads.race(
+        4,
+        thread -> {
+          Random dice = new Random(seed + thread);
+          for (int i = 0; i < 120; i++) {
+            try {
+              act(thread, dice);
+            } catch (StoreException e) {
+              throw e;
+            } catch (IOException refusal) {
+              assertThat(refusal).isNotInstanceOf(QuotaExceededException.class);
+            }
+          }
+        });
+
+    rig.finishJobs(random);
+    for (String path : Dump.of(rig.files(), "/").keySet()) {
+      names(path);
+    }
+    assertThat(names("/")).isGreaterThan(2);
+  }
+
+  private void act(int thread, Random dice) throws IOException {
+    SnapshotProtocol snapshots = servers.get(thread % servers.size()).snapshots();
+    String path = anyPath(dice);
+    String snapshot = "s" + dice.nextInt(3);
+    switch (dice.nextInt(14)) {
+      case 0, 1, 2 -> mkdirs(thread, path);
+      case 3, 4 -> rig.write(path + "/f" + thread, 15, 10);
+      case 5, 6, 7 -> files(thread).rename(path, anyPath(dice));
+      case 8 -> files(thread).delete(path, true);
+      case 9 -> limitNames(path, dice.nextInt(3) == 0 ? QUOTA_RESET : 100_000);
+      case 10 -> snapshots.create("/q", snapshot);
+      case 11 -> snapshots.delete("/q", List.of(snapshot));
+      case 12 -> snapshots.startRollback("/q", snapshot, false, false);
+      default -> files(thread).truncate(path + "/f" + thread, 4, "writer");
+    }
+  }
+
+  private static String anyPath(Random dice) {
+    StringBuilder path = new StringBuilder(dice.nextInt(4) == 0 ? "/other" : "/q");
+    for (int depth = dice.nextInt(2); depth >= 0; depth--) {
+      path.append(dice.nextBoolean() ? "/a" : "/b");
+    }
+    return path.toString();
+  }
+
+  private ClientProtocol files(int thread) {
+    return servers.get(thread % servers.size()).files();
+  }
+
+  private void mkdirs(int thread, String path) throws IOException {
+    files(thread).mkdirs(path, FsPermission.getDirDefault(), true);
+  }
+
+  private void limitNames(String path, long limit) throws IOException {
+    rig.files().setQuota(path, limit, QUOTA_DONT_SET, null);
+  }
+
+  /** The counter's figure, which has to be that of a walk. */
+  private long names(String path) throws IOException {
+    QuotaUsage counted = rig.files().getQuotaUsage(path);
+    ContentSummary walked = rig.files().getContentSummary(path);
+    assertThat(counted.getSpaceConsumed())
+        .as("space of %s", path)
+        .isEqualTo(walked.getSpaceConsumed());
+    assertThat(counted.getFileAndDirectoryCount())
+        .as("names of %s", path)
+        .isEqualTo(walked.getFileAndDirectoryCount());
+    return counted.getFileAndDirectoryCount();
+  }
+}
