@@ -65,7 +65,7 @@ public class RocksStoreTest extends StoreContract {
 
   @Test
   public void anNdbUrlWithoutItsBackEndSaysWhatToInstall() {
-    assertThatThrownBy(() -> Stores.open("ndb://127.0.0.1:1186/varve", conf))
+    assertThatThrownBy(() -> Stores.open("ndb:///varve", conf))
         .hasMessageContainingAll("ClusterJ", "-Pndb");
   }
 
