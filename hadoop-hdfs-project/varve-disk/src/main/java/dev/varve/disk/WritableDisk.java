@@ -1,6 +1,7 @@
 package dev.varve.disk;
 
 import dev.varve.disk.format.Checkpoint;
+import dev.varve.disk.store.Mailbox;
 import dev.varve.disk.store.WriterLease;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -27,6 +28,7 @@ final class WritableDisk extends OpenDisk {
   /** Opens the disk; closing it, or failing here, gives the lease back. */
   static WritableDisk open(WriterLease lease, Settings settings) throws IOException {
     try {
+      Mailbox.dropAbandoned(lease);
       Sharing.markLayers(lease.disk());
       return new WritableDisk(Journal.recover(lease, settings), settings);
     } catch (IOException | RuntimeException e) {

@@ -11,6 +11,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.FileNotFoundException;
 import java.io.IOException;
+import java.util.Arrays;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
@@ -54,6 +55,24 @@ public class DiskTest {
       try (Disk disk = disks.open(each)) {
         write(disk, 1, bytes);
         assertSame(read(disk, 1, bytes.length), bytes);
+      }
+    }
+  }
+
+  @Test
+  public void sequentialReadersOfEverySizeAndSlightlyOutOfOrderGetTheRightBytes()
+      throws IOException {
+    byte[] bytes = noise(1, 24 * MB);
+    disks.create(path, bytes.length, 8 * KB, 16 * MB);
+    try (Disk disk = disks.open(path)) {
+      write(disk, 0, bytes);
+    }
+    try (Disk disk = disks.open(path)) {
+      for (int length : List.of(4 * KB, 100_000, MB, 2 * MB)) {
+        for (int part = 0; part < bytes.length / length / 4 * 4; part++) {
+          int at = (part < 8 ? part : part ^ 3) * length;
+          assertSame(read(disk, at, length), Arrays.copyOfRange(bytes, at, at + length));
+        }
       }
     }
   }

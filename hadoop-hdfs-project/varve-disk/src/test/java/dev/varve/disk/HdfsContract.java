@@ -9,8 +9,10 @@ import static dev.varve.disk.Contents.write;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.varve.disk.format.Words;
 import java.io.File;
 import java.security.PrivilegedExceptionAction;
+import java.util.Arrays;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
@@ -125,6 +127,35 @@ public abstract class HdfsContract {
     fs.delete(path, true);
     try (Disk disk = other.open(clone)) {
       assertSame(read(disk), FIRST);
+    }
+  }
+
+  @Test
+  public void theRequestOfASenderLongDeadNeverRuns() throws Exception {
+    Path request = new Path(path, "requests/old.request");
+    Contents.writeFile(fs, request, Words.encodeMessage(List.of(Requests.SNAPSHOT, "stale")));
+    fs.setTimes(request, 1, -1);
+    try (Disk disk = disks.open(path)) {
+      other.snapshot(path, "fresh");
+      assertThat(disk.stat().snapshots()).extracting(DiskSnapshot::name).containsExactly("fresh");
+    }
+    assertThat(fs.listStatus(request.getParent())).isEmpty();
+  }
+
+  @Test
+  public void aSnapshotStreamsFromASegmentThatIsStillOpen() throws Exception {
+    Path large = new Path(home, "large");
+    disks.create(large, 8 * MB);
+    byte[] bytes = noise(3, 8 * MB);
+    try (Disk disk = disks.open(large)) {
+      write(disk, 0, bytes);
+      disk.snapshot("full");
+      try (Disk frozen = other.openSnapshot(large, "full")) {
+        for (int at = 0; at < bytes.length; at += 128 * KB) {
+          assertSame(read(frozen, at, 128 * KB), Arrays.copyOfRange(bytes, at, at + 128 * KB));
+          write(disk, at, noise(at, KB));
+        }
+      }
     }
   }
 

@@ -6,6 +6,7 @@ import com.google.common.primitives.Longs;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.disk.format.Address;
 import dev.varve.disk.store.LogSource;
+import dev.varve.disk.store.Ring;
 import dev.varve.disk.store.WriterLease;
 import java.io.Closeable;
 import java.io.IOException;

@@ -5,7 +5,6 @@ import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.util.EnumSet;
 import java.util.List;
-import java.util.stream.Stream;
 import org.apache.hadoop.fs.CreateFlag;
 import org.apache.hadoop.fs.FSDataInputStream;
 import org.apache.hadoop.fs.FSDataOutputStream;
@@ -48,10 +47,14 @@ final class FileOps {
     }
   }
 
-  /** Lists a directory, which counts as empty if it is missing. */
   static List<Path> list(FileSystem fs, Path directory) throws IOException {
+    return statuses(fs, directory).stream().map(FileStatus::getPath).toList();
+  }
+
+  /** Lists a directory, which counts as empty if it is missing. */
+  static List<FileStatus> statuses(FileSystem fs, Path directory) throws IOException {
     try {
-      return Stream.of(fs.listStatus(directory)).map(FileStatus::getPath).toList();
+      return List.of(fs.listStatus(directory));
     } catch (FileNotFoundException e) {
       return List.of();
     }

@@ -2,10 +2,12 @@ package dev.varve.disk.store;
 
 import dev.varve.disk.format.Words;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
+import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 
@@ -17,6 +19,7 @@ import org.apache.hadoop.fs.Path;
 public final class Mailbox {
   private static final String REQUEST = ".request";
   private static final String REPLY = ".reply";
+  private static final Duration ABANDONED = Duration.ofMinutes(1);
   private static final long POLL_MILLIS = 50;
   private static final int POLLS_UNTIL_WITHDRAWN = 60;
   private static final int POLLS_PER_LIFE_SIGN = 100;
@@ -62,6 +65,16 @@ public final class Mailbox {
       FileOps.pause(POLL_MILLIS);
     }
     return Optional.of(awaitReply(disk, request));
+  }
+
+  /** Removes what senders that died have left, so that no old request runs out of the blue. */
+  public static void dropAbandoned(WriterLease lease) throws IOException {
+    FileSystem fs = lease.disk().fs();
+    for (FileStatus file : FileOps.statuses(fs, lease.disk().requests())) {
+      if (lease.acquiredMillis() - file.getModificationTime() > ABANDONED.toMillis()) {
+        fs.delete(file.getPath(), false);
+      }
+    }
   }
 
   /** Takes up to a number of the waiting requests. */

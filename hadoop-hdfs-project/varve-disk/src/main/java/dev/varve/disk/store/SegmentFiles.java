@@ -28,17 +28,17 @@ public final class SegmentFiles implements LogSource, Closeable {
           .maximumSize(MAX_OPEN)
           .<Integer, FSDataInputStream>removalListener(gone -> IOUtils.closeStream(gone.getValue()))
           .build();
+  private final ReadAhead readAhead;
   private volatile Map<Integer, Path> shared = Map.of();
 
   public SegmentFiles(DiskDirectory disk) {
     this.disk = disk;
+    this.readAhead = new ReadAhead(disk.fs(), this::locate);
   }
 
   @Override
   public void read(long address, ByteBuffer into) throws IOException {
-    int segment = Address.segment(address);
-    FSDataInputStream cached = streams.getIfPresent(segment);
-    if (cached == null || !tryRead(cached, address, into)) {
+    if (!readAhead.tryRead(address, into) && !tryRead(address, into)) {
       reopenAndRead(address, into);
     }
     into.position(into.limit());
@@ -51,11 +51,16 @@ public final class SegmentFiles implements LogSource, Closeable {
 
   @Override
   public void close() {
+    readAhead.close();
     streams.invalidateAll();
   }
 
   /** A stream goes stale when its file grows or moves, so its failure proves nothing. */
-  private static boolean tryRead(FSDataInputStream in, long address, ByteBuffer into) {
+  private boolean tryRead(long address, ByteBuffer into) {
+    FSDataInputStream in = streams.getIfPresent(Address.segment(address));
+    if (in == null) {
+      return false;
+    }
     try {
       readFully(in, address, into.duplicate());
       return true;

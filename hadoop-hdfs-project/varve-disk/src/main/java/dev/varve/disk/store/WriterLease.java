@@ -136,6 +136,11 @@ public final class WriterLease implements Closeable {
     return !writers.isEmpty() && writers.stream().allMatch(w -> WriterName.of(w).hasExited());
   }
 
+  /** By the NameNode's clock, and good until the writer's first change. */
+  long acquiredMillis() throws IOException {
+    return fs.getFileStatus(own).getModificationTime();
+  }
+
   /** Makes a file appear whole. */
   void place(Path file, byte[] bytes) throws IOException {
     Path draft = inOwnDirectory(file);
