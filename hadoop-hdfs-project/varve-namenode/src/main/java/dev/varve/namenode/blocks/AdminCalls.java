@@ -155,7 +155,8 @@ public final class AdminCalls {
       }
     }
     if (type == DatanodeReportType.ALL || type == DatanodeReportType.DEAD) {
-      for (DatanodeInfo absent : hosts.current().absentFrom(records.nodes().all())) {
+      for (DatanodeInfo absent :
+          hosts.current().absentFrom(records.nodes().matching(node -> !node.row().getRetired()))) {
         reports.add(new DatanodeStorageReport(absent, StorageReport.EMPTY_ARRAY));
       }
     }

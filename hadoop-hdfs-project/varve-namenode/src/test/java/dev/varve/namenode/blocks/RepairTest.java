@@ -249,21 +249,55 @@ public class RepairTest {
   }
 
   @Test
-  public void recoveryNeverCutsCommittedBytes() throws IOException {
+  public void recoveryLeavesOutAReplicaThatLacksCommittedBytes() throws IOException {
     rig.start(2);
     long id = rig.write(2);
-    LocatedBlock reopened =
-        rig.runner.write(
-            tx -> rig.blocks().reopen(tx, BlockRig.WRITER, new Blocks.Extent(id, 0, LENGTH)));
-    SimulatedDataNode sound = rig.holders(id).get(0);
-    rig.holders(id).get(1).put(id, new Held(reopened.getBlock().getGenerationStamp(), 3, false));
-    rig.bury(List.of(sound));
+    long stamp = rig.dataNodes.flush(rig.reopen(id), LENGTH + 5).getGenerationStamp();
+    rig.dataNodes.step();
+    SimulatedDataNode crashed = rig.holders(id).get(0);
+    crashed.putSilently(id, new Held(stamp, 3, false));
+    crashed.reportAll(crashed.active());
+
     rig.recover(id);
     rig.settle();
+
+    assertThat(rig.recover(id)).hasValue(LENGTH + 5);
+    assertThat(rig.canRead(id, LENGTH + 5)).isTrue();
+  }
+
+  @Test
+  public void committedBytesThatARecoveryMissedAreSalvagedLater() throws IOException {
+    rig.start(2);
+    long id = rig.write(2);
+    rig.dataNodes.flush(rig.reopen(id), LENGTH + 5);
+    rig.dataNodes.step();
+    SimulatedDataNode sound = rig.holders(id).get(0);
+    rig.holders(id).get(1).lose(id);
+    sound.setRunning(false);
+    rig.recover(id);
+    rig.pass(Duration.ofMinutes(2));
     assertThat(rig.recover(id)).hasValue(LENGTH);
+    assertThat(rig.service().inspector().missing(0, 10)).containsExactly(id);
 
     sound.setRunning(true);
+    for (SimulatedDataNode node : rig.dataNodes.all()) {
+      node.reportAll(node.active());
+    }
     rig.settle();
+
+    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(rig.details(id).live()).isEqualTo(2);
+  }
+
+  @Test
+  public void onlyReplicaThatACrashLeftUnfinalizedIsSalvaged() throws IOException {
+    rig.start(1);
+    long id = rig.write(1);
+    SimulatedDataNode crashed = rig.holders(id).get(0);
+    crashed.putSilently(id, new Held(rig.details(id).stamp(), LENGTH, false));
+    crashed.reportAll(crashed.active());
+    rig.settle();
+
     assertThat(rig.canRead(id, LENGTH)).isTrue();
   }
 

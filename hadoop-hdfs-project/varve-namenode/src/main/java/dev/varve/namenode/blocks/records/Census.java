@@ -117,6 +117,20 @@ public final class Census {
     return live.size() < needed() && sources().isEmpty();
   }
 
+  /** Whether it is missing only for want of a recovery: a replica has the bytes, unfinalized. */
+  public boolean canBeSalvaged() {
+    return isMissing()
+        && copies.stream()
+            .filter(Copy::isReachable)
+            .map(Copy::entry)
+            .anyMatch(
+                replica ->
+                    !replica.getCorrupt()
+                        && !replica.getFinalized()
+                        && replica.getStamp() >= row.getStamp()
+                        && replica.getLength() >= row.getLength());
+  }
+
   /** Whether one rack holds all of several replicas, though the cluster has more racks. */
   public boolean isOnOneRack() {
     return nodes.hasSeveralRacks()

@@ -29,6 +29,10 @@ public enum ReplicaState {
     if (replica.getSource() != 0) {
       return INCOMING;
     }
+    if (block.getPhase() == Phase.RECOVERING && isCutShort(block, replica)) {
+      // A recovery settles on the shortest replica, and would cut committed bytes off the others.
+      return CORRUPT;
+    }
     if (block.getPhase() == Phase.WRITING || block.getPhase() == Phase.RECOVERING) {
       return replica.getVouched() || replica.getStamp() >= block.getStamp() ? OPEN : STALE;
     }
@@ -39,6 +43,12 @@ public enum ReplicaState {
       return PROMISED;
     }
     return replica.getStamp() > block.getStamp() ? CORRUPT : STALE;
+  }
+
+  private static boolean isCutShort(BlockRowOrBuilder block, ReplicaEntryOrBuilder replica) {
+    return replica.getStamp() >= block.getStamp()
+        && replica.getLength() != StoredBlock.UNKNOWN_LENGTH
+        && replica.getLength() < block.getLength();
   }
 
   /** Whether it has the block's bytes. */

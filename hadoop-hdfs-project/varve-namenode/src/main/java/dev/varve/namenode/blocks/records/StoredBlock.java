@@ -11,6 +11,9 @@ import org.jspecify.annotations.Nullable;
 
 /** A block's row while a transaction changes it. {@link BlockTable#save} writes it back. */
 public final class StoredBlock {
+  /** The length of a replica that was growing when it was last heard of. */
+  public static final long UNKNOWN_LENGTH = -1;
+
   private final long id;
   private final BlockRow.Builder row;
 

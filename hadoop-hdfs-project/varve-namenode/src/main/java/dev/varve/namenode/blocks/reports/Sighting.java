@@ -76,7 +76,8 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
     ReplicaEntry.Builder replica = stored.replicaAt(node, volume);
     int gained = replica.getStamp() == 0 ? 1 : 0;
     boolean finalized = kind == Kind.FINALIZED;
-    replica.setVolume(volume).setStamp(stamp).setLength(length).setFinalized(finalized);
+    replica.setVolume(volume).setStamp(stamp).setFinalized(finalized);
+    replica.setLength(kind == Kind.RECEIVING ? StoredBlock.UNKNOWN_LENGTH : length);
     if (finalized && replica.getSource() != 0) {
       replica.clearSource().clearDeadline();
     }

@@ -67,7 +67,8 @@ public final class Recoveries {
     }
     // A copy that did not finish may have left replicas locked, which only a recovery undoes.
     row.setPhase(Phase.RECOVERING);
-    if (row.getReplicasCount() == 0) {
+    Census census = table.census(tx, block);
+    if (census.sources().isEmpty() && census.where(copy -> copy.state().isCurrent()).isEmpty()) {
       block.rest(row.getLength());
     } else {
       row.setRecovery(attempt(tx, block));
@@ -130,13 +131,20 @@ public final class Recoveries {
     return row.getPhase() == Phase.AT_REST ? row.getWriter() : 0;
   }
 
-  /** Files and snapshots see the committed bytes, so a replica that has them may yet come back. */
+  /**
+   * Files and snapshots see the committed bytes, and a DataNode that did not answer may have them.
+   * So the block goes back to what was committed, to be salvaged if a later report allows.
+   */
   private void finishWithNothingNew(Transaction tx, StoredBlock block) throws StoreException {
     if (block.row().getLength() > 0) {
       LOG.warn("No DataNode that took part in the recovery of {} has its committed bytes", block);
     }
     for (Site site : participants(table.census(tx, block))) {
-      block.editReplica(site.node().id(), replica -> replica.setCorrupt(true));
+      block.editReplica(
+          site.node().id(),
+          replica ->
+              replica.setLength(
+                  replica.getFinalized() ? replica.getLength() : StoredBlock.UNKNOWN_LENGTH));
     }
     block.vouchFor(List.of());
     block.rest(block.row().getLength());

@@ -57,8 +57,10 @@ public final class Repair {
         return;
       }
     } else {
-      boolean recovering = row.getPhase() == Phase.RECOVERING || row.getPhase() == Phase.COPYING;
-      if (recovering && !turn.safeMode()) {
+      if (row.getPhase() == Phase.AT_REST) {
+        stopWaiting(tx, block, turn.now());
+      }
+      if (!turn.safeMode() && needsRecovery(tx, block)) {
         recoveries.advance(tx, block);
       }
       if (row.getPhase() == Phase.AT_REST && row.getReferencesCount() > 0) {
@@ -70,13 +72,25 @@ public final class Repair {
     table.saveAsQueued(tx, block);
   }
 
+  private boolean needsRecovery(Transaction tx, StoredBlock block) throws StoreException {
+    Phase phase = block.row().getPhase();
+    return phase == Phase.AT_REST
+        ? table.census(tx, block).canBeSalvaged()
+        : phase != Phase.WRITING;
+  }
+
   /** A block stays queued while a DataNode of it is out, so that its next change is looked at. */
   private void watchInUse(Transaction tx, StoredBlock block, Turn turn) throws StoreException {
     BlockRow.Builder row = block.row().clearAilments();
+    Census census = table.census(tx, block);
+    if (row.getLength() > 0 && census.isMissing()) {
+      row.addAllAilments(census.ailments());
+    }
     if (row.getRecovery().getDeadline() > turn.now()) {
       block.queue(Lane.CHECK, row.getRecovery().getDeadline());
     } else if (row.getPhase() == Phase.WRITING
-        && table.census(tx, block).live().size() == row.getReplicasCount()) {
+        && row.getAilmentsCount() == 0
+        && census.live().size() == row.getReplicasCount()) {
       block.queue(Lane.UNQUEUED, 0);
     } else {
       block.queue(Lane.PARKED, turn.parkedAt());
@@ -85,7 +99,6 @@ public final class Repair {
 
   private void mendAtRest(Transaction tx, StoredBlock block, Turn turn, CopyBudget budget)
       throws IOException {
-    stopWaiting(tx, block, turn.now());
     boolean awaitsTurn = false;
     if (!turn.safeMode()) {
       dropUnwanted(block, table.census(tx, block));
