@@ -1,5 +1,6 @@
 package dev.varve.namenode;
 
+import dev.varve.namenode.cluster.NotLeaderException;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.ImmutableList;
@@ -53,6 +54,12 @@ public final class Rig implements Closeable {
     private final ManualChores chores = new ManualChores();
     private FSNamesystem namesystem;
     private ClientProtocol files;
+    private volatile boolean deposed;
+
+    /** It goes on believing that it leads, but the store knows better. */
+    public void depose() {
+      deposed = true;
+    }
 
     public ClientProtocol files() {
       return files;
@@ -82,7 +89,11 @@ public final class Rig implements Closeable {
     }
 
     @Override
-    public void fence(Transaction tx) {}
+    public void fence(Transaction tx) throws NotLeaderException {
+      if (deposed) {
+        throw new NotLeaderException();
+      }
+    }
   }
 
   private final Configuration conf;

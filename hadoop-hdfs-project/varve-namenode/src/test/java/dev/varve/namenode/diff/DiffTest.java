@@ -1,0 +1,314 @@
+package dev.varve.namenode.diff;
+
+import com.google.common.collect.Iterables;
+import com.google.protobuf.ByteString;
+import dev.varve.client.Change;
+import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.Threads;
+import dev.varve.namenode.Pages;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.ops.cursors.DiffCursor;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Random;
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import org.apache.hadoop.fs.Options;
+import org.apache.hadoop.fs.XAttrSetFlag;
+import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.XAttrHelper;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.security.AccessControlException;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+public class DiffTest {
+  private static final byte[] FIRST_PAGE = new byte[0];
+
+  @Rule public final RigRule rigs = new RigRule();
+  private final Random dice = RigRule.dice();
+  private Rig rig;
+
+  @Before
+  public void start() throws IOException {
+    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT, 40);
+    rig = rigs.stepped();
+    rig.write("/r/a/f", 12, 8);
+    rig.write("/r/b/g", 3, 8);
+    rig.mkdirs("/out");
+    rig.snapshots().create("/r", "s1");
+  }
+
+  @Test
+  public void renameCycleIsOnlyRenames() throws IOException {
+    move("/r/a", "/r/t", "/r/b", "/r/a", "/r/t", "/r/b");
+
+    assertThat(since("s1")).containsExactly("M .", "R a b", "R b a");
+  }
+
+  @Test
+  public void parentAndChildChangePlaces() throws IOException {
+    rig.mkdirs("/r/a/c");
+    rig.snapshots().create("/r", "s2");
+    move("/r/a/c", "/r/c", "/r/a", "/r/c/a");
+
+    assertThat(since("s2")).containsExactly("M .", "R a c/a", "M a", "R a/c c", "M a/c");
+  }
+
+  @Test
+  public void fileRenamedAndThenChangedIsModifiedAtItsEarlierPath() throws IOException {
+    move("/r/a/f", "/r/b/h");
+    rig.files().truncate("/r/b/h", 1, "client");
+
+    assertThat(since("s1")).containsExactly("M a", "R a/f b/h", "M b", "M a/f");
+    assertThat(diff("/r", ".", "s1")).containsExactly("M a", "R b/h a/f", "M b", "M a/f");
+  }
+
+  @Test
+  public void moveIntoDirectoryThatIsThenDeletedIsDeletion() throws Exception {
+    move("/r/a/f", "/r/b/f");
+    rig.files().delete("/r/b", true);
+
+    assertThat(since("s1")).containsExactly("M .", "- b", "M a", "- a/f");
+    rig.finishJobs(dice);
+    assertThat(since("s1")).containsExactly("M .", "- b", "M a", "- a/f");
+  }
+
+  @Test
+  public void whatIsUndoneAgainIsNoChange() throws IOException {
+    rig.clock().advance(Duration.ofSeconds(1));
+    move("/r/a", "/out/a", "/out/a", "/r/a");
+    rig.write("/r/b/temporary", 1, 8);
+    rig.files().delete("/r/b/temporary", false);
+
+    assertThat(since("s1")).isEmpty();
+  }
+
+  @Test
+  public void changeOfOneExtendedAttributeAloneIsModification() throws IOException {
+    List<String> paths = List.of("/r", "/r/a", "/r/a/f");
+    for (String path : paths) {
+      setColour(path, "red");
+    }
+    rig.snapshots().create("/r", "s2");
+    for (String path : paths) {
+      setColour(path, "tan");
+    }
+
+    assertThat(since("s2")).containsExactly("M .", "M a", "M a/f");
+  }
+
+  @Test
+  public void timesCountOnlyInThePreviewOfRollback() throws IOException {
+    rig.files().setTimes("/r/a/f", 5, 5);
+
+    assertThat(since("s1")).isEmpty();
+    assertThat(preview("s1", false)).containsExactly("M a/f");
+  }
+
+  @Test
+  public void singleFileAndDirectoryBeneathRoot() throws IOException {
+    rig.snapshots().create("/r/a/f", "own");
+    assertThat(diff("/r/a/f", "own", "")).isEmpty();
+    rig.files().truncate("/r/a/f", 1, "client");
+    move("/r/b/g", "/r/a/g");
+
+    assertThat(diff("/r/a/f", "own", "")).containsExactly("M .");
+    assertThat(diff("/r/a", "s1", "")).containsExactly("M .", "+ g", "M f");
+    assertThat(diff("/r/b", "s1", "")).containsExactly("M .", "- g");
+  }
+
+  @Test
+  public void afterRollbackOnlyWhatHadMovedOutDiffers() throws Exception {
+    move("/r/a/f", "/out/f", "/r/b/g", "/r/g");
+    rig.files().delete("/r/b", true);
+    rig.write("/r/new", 1, 8);
+    assertThat(preview("s1", false))
+        .containsExactly("M .", "- g", "- new", "+ b", "M a", "+ a/f");
+
+    rig.snapshots().startRollback("/r", "s1", true, false);
+    rig.finishJobs(dice);
+
+    assertThat(since("s1")).containsExactly("M a", "+ a/f", "- a/f");
+  }
+
+  @Test
+  public void previewRefusesAsTheRollbackWould() throws IOException {
+    rig.mkdirs("/r/nested");
+    rig.snapshots().create("/r/nested", "n");
+
+    assertThatThrownBy(() -> preview("s1", false)).hasMessageContaining("would remove /r/nested");
+    assertThat(preview("s1", true)).containsExactly("M .", "- nested");
+    assertThatThrownBy(() -> RigRule.as("alice", () -> preview("s1", true)))
+        .isInstanceOf(AccessControlException.class);
+  }
+
+  @Test
+  public void anyNameNodeGoesOnWithThePagesEvenIfSnapshotIsRenamed() throws IOException {
+    Page<Change> first = firstOfManyPages();
+    rig.snapshots().rename("/r", "s2", "renamed");
+    SnapshotProtocol other = rig.addNameNode().snapshots();
+
+    List<Change> rest = Pages.from(first.cursor(), cursor -> other.diff("/r", "s1", "s2", cursor));
+
+    assertThat(first.items()).hasSizeBetween(40, 43);
+    assertThat(Iterables.concat(first.items(), rest)).hasSize(101).doesNotHaveDuplicates();
+  }
+
+  @Test
+  public void snapshotDeletedInMidDiffIsAnErrorEvenIfItsNameIsBack() throws IOException {
+    byte[] cursor = firstOfManyPages().cursor();
+    byte[] lastPath =
+        rig.files().getSnapshotDiffReportListing("/r", "s1", "s2", FIRST_PAGE, -1).getLastPath();
+    rig.files().deleteSnapshot("/r", "s2");
+    rig.snapshots().create("/r", "s2");
+
+    assertThatThrownBy(() -> rig.snapshots().diff("/r", "s1", "s2", cursor))
+        .isInstanceOf(SnapshotException.class)
+        .hasMessage("The snapshot s2 of /r was deleted during the diff");
+    assertThatThrownBy(() -> rig.files().getSnapshotDiffReportListing("/r", "s1", "s2", lastPath, -1))
+        .hasMessageContaining("deleted during the diff");
+  }
+
+  @Test
+  public void diffThatRacesWithDeletionIsWholeOrFails() throws Exception {
+    firstOfManyPages();
+    Threads.race(
+        2,
+        thread -> {
+          if (thread == 0) {
+            assertThat(diff("/r", "s1", "s2")).hasSize(101);
+            rig.files().deleteSnapshot("/r", "s1");
+            rig.finishJobs(dice);
+          } else {
+            assertThatThrownBy(
+                    () -> {
+                      while (true) {
+                        assertThat(diff("/r", "s1", "s2")).hasSize(101);
+                      }
+                    })
+                .isInstanceOf(SnapshotException.class);
+          }
+        });
+  }
+
+  @Test
+  public void cursorIsGoodOnlyForItsOwnDiff() throws IOException {
+    byte[] cursor = firstOfManyPages().cursor();
+    byte[] cut = DiffCursor.parseFrom(cursor).toBuilder().setAfter(ByteString.copyFromUtf8("x")).build().toByteArray();
+
+    assertThatThrownBy(() -> rig.snapshots().diff("/out", "s1", "s2", cursor))
+        .hasMessageContaining("moved or replaced");
+    for (byte[] bad : List.of(cut, "a/path".getBytes(UTF_8))) {
+      assertThatThrownBy(() -> rig.snapshots().diff("/r", "s1", "s2", bad))
+          .isInstanceOf(HadoopIllegalArgumentException.class);
+    }
+  }
+
+  @Test
+  public void strangerLearnsNoNameThatListingWouldHide() throws Exception {
+    rig.mkdirs("/r/private/secret");
+    rig.files().setPermission("/r/private", new FsPermission((short) 0711));
+    rig.snapshots().create("/r", "s2");
+    rig.mkdirs("/r/public");
+    assertThat(RigRule.as("eve", () -> since("s2"))).containsExactly("M .", "+ public");
+
+    rig.snapshots().create("/r", "s3");
+    move("/r/a/f", "/r/private/secret/f");
+    assertEveIsRefusedAt("/r/private", "s3", "");
+    assertEveIsRefusedAt("/r/private", "", "s3");
+
+    rig.snapshots().create("/r", "s4");
+    rig.files().delete("/r/private/secret", true);
+    rig.files().setPermission("/r/private", new FsPermission((short) 0755));
+    assertEveIsRefusedAt("/r/private", "s4", "");
+
+    rig.files().setPermission("/r", new FsPermission((short) 0711));
+    assertEveIsRefusedAt("/r", "s2", "s3");
+  }
+
+  @Test
+  public void costFollowsTheChangesAndNotTheTreeOrItsHistory() throws IOException {
+    rig.mkdirs("/r/a/z1");
+    long small = roundTripsSince("s1");
+    for (int i = 0; i < 1_500; i++) {
+      rig.mkdirs("/r/a/d" + i);
+    }
+    rig.snapshots().create("/r", "s2");
+    move("/r/a/z1", "/r/a/z2");
+
+    assertThat(roundTripsSince("s2")).isLessThan(2 * small);
+  }
+
+  @Test
+  public void refusalsSayWhatIsMissing() throws IOException {
+    rig.mkdirs("/r/late");
+
+    assertThatThrownBy(() -> since("nope"))
+        .hasMessage("Cannot find the snapshot of directory /r with name nope");
+    assertThatThrownBy(() -> diff("/out", "s1", "")).hasMessageContaining("neither snapshottable");
+    assertThatThrownBy(() -> diff("/gone", "s1", "")).isInstanceOf(FileNotFoundException.class);
+    assertThatThrownBy(() -> diff("/r/late", "s1", ""))
+        .hasMessage("/r/late is not in the snapshot s1 of /r");
+    assertThatThrownBy(() -> diff("/r/.snapshot/s1", "s1", ""))
+        .hasMessageContaining("inside a snapshot");
+  }
+
+  private void assertEveIsRefusedAt(String path, String from, String to) {
+    assertThatThrownBy(() -> RigRule.as("eve", () -> diff("/r", from, to)))
+        .isInstanceOf(AccessControlException.class)
+        .hasMessageContaining("inode=\"" + path + "\"")
+        .hasMessageNotContaining("secret");
+  }
+
+  private Page<Change> firstOfManyPages() throws IOException {
+    for (int i = 0; i < 100; i++) {
+      rig.mkdirs("/r/a/d" + i);
+    }
+    rig.snapshots().create("/r", "s2");
+    return rig.snapshots().diff("/r", "s1", "s2", FIRST_PAGE);
+  }
+
+  private long roundTripsSince(String name) throws IOException {
+    long before = rigs.store().roundTrips();
+    assertThat(since(name)).hasSize(2);
+    return rigs.store().roundTrips() - before;
+  }
+
+  private void setColour(String path, String colour) throws IOException {
+    rig.files()
+        .setXAttr(
+            path,
+            XAttrHelper.buildXAttr("user.colour", colour.getBytes(UTF_8)),
+            EnumSet.allOf(XAttrSetFlag.class));
+  }
+
+  /** Renames from each path to the next. */
+  private void move(String... pairs) throws IOException {
+    for (int i = 0; i < pairs.length; i += 2) {
+      rig.files().rename2(pairs[i], pairs[i + 1], Options.Rename.NONE);
+    }
+  }
+
+  private List<String> since(String name) throws IOException {
+    return diff("/r", name, "");
+  }
+
+  private List<String> diff(String path, String from, String to) throws IOException {
+    return Pages.lines(Pages.diff(rig.snapshots(), path, from, to));
+  }
+
+  private List<String> preview(String name, boolean force) throws IOException {
+    return Pages.lines(
+        Pages.all(cursor -> rig.snapshots().previewRollback("/r", name, force, cursor)));
+  }
+}
