@@ -1,6 +1,5 @@
 package dev.varve.namenode;
 
-import dev.varve.namenode.cluster.NotLeaderException;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.ImmutableList;
@@ -15,6 +14,7 @@ import dev.varve.namenode.blocks.SimulatedDataNodes;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.NotLeaderException;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.ops.QuotaCalls;
 import dev.varve.namenode.rpc.ClientDispatcher;

@@ -22,6 +22,7 @@ public final class Node {
   private Key key;
   private Inode inode;
   private @Nullable Cover cover;
+  private long takenAt;
 
   Node(@Nullable Node parent, Key key, Inode inode, View view) {
     this(parent, key, inode, view, "");
@@ -59,6 +60,11 @@ public final class Node {
   /** Null for the root, and for the top of a hidden tree. */
   public @Nullable Node parent() {
     return parent;
+  }
+
+  /** If it is what {@code .snapshot/NAME} names, when that snapshot was taken; otherwise 0. */
+  public long takenAt() {
+    return takenAt;
   }
 
   /** Where the rows that it owns are read. */
@@ -142,7 +148,9 @@ public final class Node {
 
   /** This inode as one of its own snapshots has it. */
   Node at(Snapshot snapshot, View snapshotView, String suffix) {
-    return new Node(parent, key, snapshot.getRoot(), snapshotView, suffix);
+    Node then = new Node(parent, key, snapshot.getRoot(), snapshotView, suffix);
+    then.takenAt = suffix.isEmpty() ? 0 : snapshot.getCreatedAt();
+    return then;
   }
 
   void changedTo(Inode changed) {

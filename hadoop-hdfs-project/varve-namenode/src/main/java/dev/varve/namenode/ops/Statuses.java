@@ -47,6 +47,14 @@ final class Statuses {
     return new HdfsFileStatus.Builder().isdir(true);
   }
 
+  /** DistCp tells from the times of two snapshots' top directories which is the newer. */
+  private static long modificationTime(Node node, @Nullable Directory directory) {
+    if (directory == null) {
+      return node.inode().getModificationTime();
+    }
+    return node.takenAt() != 0 ? node.takenAt() : directory.getModificationTime();
+  }
+
   private static HdfsFileStatus.Builder of(Node node, @Nullable Directory directory) {
     Inode inode = node.inode();
     EnumSet<Flags> flags = EnumSet.noneOf(Flags.class);
@@ -62,7 +70,7 @@ final class Statuses {
         .length(inode.getLength())
         .replication(inode.getReplication())
         .blocksize(inode.getBlockSize())
-        .mtime(directory == null ? inode.getModificationTime() : directory.getModificationTime())
+        .mtime(modificationTime(node, directory))
         .atime(inode.getAccessTime())
         .children(directory == null ? 0 : directory.getChildCount())
         .perm(Inodes.permission(inode))

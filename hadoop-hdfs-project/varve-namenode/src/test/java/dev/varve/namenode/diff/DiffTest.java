@@ -1,5 +1,9 @@
 package dev.varve.namenode.diff;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import com.google.common.collect.Iterables;
 import com.google.protobuf.ByteString;
 import dev.varve.client.Change;
@@ -27,9 +31,6 @@ import org.apache.hadoop.security.AccessControlException;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 public class DiffTest {
   private static final byte[] FIRST_PAGE = new byte[0];
@@ -132,8 +133,7 @@ public class DiffTest {
     move("/r/a/f", "/out/f", "/r/b/g", "/r/g");
     rig.files().delete("/r/b", true);
     rig.write("/r/new", 1, 8);
-    assertThat(preview("s1", false))
-        .containsExactly("M .", "- g", "- new", "+ b", "M a", "+ a/f");
+    assertThat(preview("s1", false)).containsExactly("M .", "- g", "- new", "+ b", "M a", "+ a/f");
 
     rig.snapshots().startRollback("/r", "s1", true, false);
     rig.finishJobs(dice);
@@ -175,7 +175,8 @@ public class DiffTest {
     assertThatThrownBy(() -> rig.snapshots().diff("/r", "s1", "s2", cursor))
         .isInstanceOf(SnapshotException.class)
         .hasMessage("The snapshot s2 of /r was deleted during the diff");
-    assertThatThrownBy(() -> rig.files().getSnapshotDiffReportListing("/r", "s1", "s2", lastPath, -1))
+    assertThatThrownBy(
+            () -> rig.files().getSnapshotDiffReportListing("/r", "s1", "s2", lastPath, -1))
         .hasMessageContaining("deleted during the diff");
   }
 
@@ -204,7 +205,11 @@ public class DiffTest {
   @Test
   public void cursorIsGoodOnlyForItsOwnDiff() throws IOException {
     byte[] cursor = firstOfManyPages().cursor();
-    byte[] cut = DiffCursor.parseFrom(cursor).toBuilder().setAfter(ByteString.copyFromUtf8("x")).build().toByteArray();
+    byte[] cut =
+        DiffCursor.parseFrom(cursor).toBuilder()
+            .setAfter(ByteString.copyFromUtf8("x"))
+            .build()
+            .toByteArray();
 
     assertThatThrownBy(() -> rig.snapshots().diff("/out", "s1", "s2", cursor))
         .hasMessageContaining("moved or replaced");

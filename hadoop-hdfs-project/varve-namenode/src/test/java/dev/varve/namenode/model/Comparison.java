@@ -68,6 +68,10 @@ final class Comparison {
     node.attributes.putIfAbsent(TIME, status.getModificationTime());
     Map<String, Object> attributes = attributesOf(status);
     QuotaMoves.readAttributes(rig, node, path, attributes);
+    if (node.isDirectory && path.matches(".*/\\.snapshot/[^/]+")) {
+      // It shows when the snapshot was taken. Its own time is seen after a rollback or a clone.
+      attributes.put(TIME, node.attributes.get(TIME));
+    }
     assertThat(attributes).as("attributes of %s", path).isEqualTo(node.attributes);
     assertThat(status.isDirectory()).as("type of %s", path).isEqualTo(node.isDirectory);
     if (!node.isDirectory) {

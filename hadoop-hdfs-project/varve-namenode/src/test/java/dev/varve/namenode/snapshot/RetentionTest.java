@@ -1,5 +1,8 @@
 package dev.varve.namenode.snapshot;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import dev.varve.client.SnapshotInfo;
 import dev.varve.dal.Threads;
 import dev.varve.namenode.Pages;
@@ -15,8 +18,6 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** Schedules and holds. */
 public class RetentionTest {
@@ -73,7 +74,8 @@ public class RetentionTest {
     rig.snapshots().setSchedule("/r", HOUR, 2);
     rig.server().depose();
 
-    assertThatThrownBy(() -> rig.server().chores().run(CHORE)).isInstanceOf(NotLeaderException.class);
+    assertThatThrownBy(() -> rig.server().chores().run(CHORE))
+        .isInstanceOf(NotLeaderException.class);
     assertThat(names("/r")).isEmpty();
   }
 
@@ -124,7 +126,8 @@ public class RetentionTest {
     rig.snapshots().release("/r/new", "s", "one");
     rig.snapshots().rename("/r/new", "s", "t");
 
-    assertThatThrownBy(() -> rig.files().deleteSnapshot("/r/new", "t")).hasMessageEndingWith("held by two");
+    assertThatThrownBy(() -> rig.files().deleteSnapshot("/r/new", "t"))
+        .hasMessageEndingWith("held by two");
     assertThatThrownBy(() -> rig.snapshots().startRollback("/r", "before", false, true))
         .hasMessageEndingWith("held by two");
 
@@ -135,22 +138,27 @@ public class RetentionTest {
 
   @Test
   public void argumentsAreChecked() throws IOException {
-    for (Duration period : List.of(Duration.ZERO, HOUR.negated(), Duration.ofMillis(999), Duration.ofDays(9_999))) {
-      assertThatThrownBy(() -> rig.snapshots().setSchedule("/r", period, 1)).hasMessageContaining("period");
+    for (Duration period :
+        List.of(Duration.ZERO, HOUR.negated(), Duration.ofMillis(999), Duration.ofDays(9_999))) {
+      assertThatThrownBy(() -> rig.snapshots().setSchedule("/r", period, 1))
+          .hasMessageContaining("period");
     }
     for (int keep : List.of(-1, 0, 6)) {
-      assertThatThrownBy(() -> rig.snapshots().setSchedule("/r", HOUR, keep)).hasMessageContaining("from 1 to 5");
+      assertThatThrownBy(() -> rig.snapshots().setSchedule("/r", HOUR, keep))
+          .hasMessageContaining("from 1 to 5");
     }
     rig.assertNoRowsIn(SnapshotCatalog.SCHEDULES, SnapshotCatalog.SNAPSHOTTABLE);
 
     rig.snapshots().create("/r", "s");
     for (String tag : List.of("", " ", "two\nlines", "é".repeat(128))) {
-      assertThatThrownBy(() -> rig.snapshots().hold("/r", "s", tag)).hasMessageContaining("Invalid hold tag");
+      assertThatThrownBy(() -> rig.snapshots().hold("/r", "s", tag))
+          .hasMessageContaining("Invalid hold tag");
     }
     for (int i = 0; i < 32; i++) {
       rig.snapshots().hold("/r", "s", "tag" + i);
     }
-    assertThatThrownBy(() -> rig.snapshots().hold("/r", "s", "more")).hasMessageContaining("32 holds");
+    assertThatThrownBy(() -> rig.snapshots().hold("/r", "s", "more"))
+        .hasMessageContaining("32 holds");
   }
 
   /** Returns the name of the root's newest snapshot by then. */

@@ -1,5 +1,9 @@
 package dev.varve.namenode.snapshot;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.entry;
+
 import com.google.common.collect.ImmutableSortedSet;
 import dev.varve.namenode.Pages;
 import dev.varve.namenode.Rig;
@@ -19,9 +23,6 @@ import org.apache.hadoop.security.AccessControlException;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.assertj.core.api.Assertions.entry;
 
 public class SpaceTest {
   @Rule public final RigRule rigs = new RigRule();
@@ -88,7 +89,8 @@ public class SpaceTest {
     rig.snapshots().create("/r", "s2");
     delete("/r/d", "/r/twin");
     long root = rig.files().getFileInfo("/r").getFileId();
-    NavigableSet<Long> newest = ImmutableSortedSet.of(Pages.list(rig.snapshots(), "/r").get(0).id());
+    NavigableSet<Long> newest =
+        ImmutableSortedSet.of(Pages.list(rig.snapshots(), "/r").get(0).id());
     Blocks blocks = rig.blocks().blocks();
     Namespaces namespaces = new Namespaces(rigs.conf, rig.runner(), blocks, rig.clock());
     Space space = new Space(blocks, 11, 6);
@@ -129,7 +131,8 @@ public class SpaceTest {
 
   private Map<String, Long> exclusive(String path) throws IOException {
     Map<String, Long> bytes = new LinkedHashMap<>();
-    Pages.list(rig.snapshots(), path).forEach(each -> bytes.put(each.name(), each.exclusiveBytes()));
+    Pages.list(rig.snapshots(), path)
+        .forEach(each -> bytes.put(each.name(), each.exclusiveBytes()));
     return bytes;
   }
 }

@@ -1,0 +1,281 @@
+package dev.varve.tools.admin;
+
+import static dev.varve.tools.admin.LiveCluster.BLOCK;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.common.collect.Iterables;
+import com.google.common.primitives.Bytes;
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Await;
+import dev.varve.dal.Threads;
+import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.blocks.records.Phase;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.util.Arrays;
+import java.util.EnumSet;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.hadoop.fs.FSDataOutputStream;
+import org.apache.hadoop.fs.FileChecksum;
+import org.apache.hadoop.hdfs.client.HdfsDataOutputStream;
+import org.apache.hadoop.hdfs.client.HdfsDataOutputStream.SyncFlag;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** The bytes that snapshots, clones and rollbacks leave on real DataNodes. */
+public class SnapshotDataTest {
+  /** Ends in the middle of a block, and of a checksum. */
+  private static final int ODD = BLOCK + 1_000;
+
+  @Rule public final LiveCluster live = new LiveCluster();
+
+  /** All that must never change in a snapshot's file. */
+  private record Frozen(long length, ByteString bytes, FileChecksum checksum) {}
+
+  @Test
+  public void singleFileIsSnapshottedClonedAndRolledBack() throws Exception {
+    live.write("f", ODD);
+    Frozen before = state("f");
+    live.snapshot("create ~/f s");
+    live.fs.truncate(live.path("f"), 10);
+    live.append("f", ODD);
+
+    assertThat(state("f/.snapshot/s")).isEqualTo(before);
+    assertThat(live.snapshot("diff ~/f s")).isEqualTo("M\t.\n");
+    assertThatThrownBy(() -> live.fs.delete(live.path("f"), false))
+        .hasMessageContaining("already has snapshots");
+
+    live.snapshot("clone ~/f s ~/copy");
+    live.snapshot("rollback ~/f s");
+    assertThat(List.of(state("copy"), state("f"))).containsOnly(before);
+  }
+
+  @Test
+  public void openFileIsFrozenAtTheLengthLastReported() throws Exception {
+    Frozen synced;
+    try (HdfsDataOutputStream out = (HdfsDataOutputStream) live.fs.create(live.path("r/f"))) {
+      byte[] written = live.write(out, ODD);
+      out.hsync();
+      live.snapshot("create ~/r first");
+      written = Bytes.concat(written, live.write(out, 100));
+      out.hflush();
+      out.hsync();
+      live.snapshot("create ~/r unreported");
+      out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
+      live.snapshot("create ~/r reported");
+
+      assertThat(live.read("r/.snapshot/unreported/f")).isEqualTo(live.read("r/.snapshot/first/f"));
+      synced = state("r/.snapshot/reported/f");
+      assertThat(synced.bytes.toByteArray()).isEqualTo(written);
+      live.write(out, 300);
+      out.hflush();
+      assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+    }
+    assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+
+    live.append("r/f", ODD);
+    assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+
+    live.fs.delete(live.path("r/f"), false);
+    assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+  }
+
+  @Test
+  public void openFileStaysFrozenThroughLeaseRecoveryAndDeletion() throws Exception {
+    Map<String, Frozen> frozen = new HashMap<>();
+    Map<String, byte[]> flushed = new HashMap<>();
+    for (String name : List.of("recovered", "deleted")) {
+      HdfsDataOutputStream out = openWithOwnClient("r/" + name);
+      byte[] reported = live.write(out, ODD);
+      out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
+      flushed.put(name, Bytes.concat(reported, live.write(out, 700)));
+      out.hflush();
+      frozen.put(name, stateOfNewFile(reported));
+    }
+    live.snapshot("create ~/r s");
+
+    Await.until("the lease is recovered", () -> live.fs.recoverLease(live.path("r/recovered")));
+    live.fs.delete(live.path("r/deleted"), false);
+    awaitRecoveryOf("r/.snapshot/s/deleted");
+
+    assertThat(live.read("r/recovered")).isEqualTo(flushed.get("recovered"));
+    for (String name : frozen.keySet()) {
+      assertThat(state("r/.snapshot/s/" + name)).as(name).isEqualTo(frozen.get(name));
+    }
+  }
+
+  @Test
+  public void appendAtTheEndOfSharedBlockGrowsItInPlace() throws Exception {
+    byte[] first = live.write("r/f", ODD);
+    Frozen before = state("r/f");
+    live.snapshot("create ~/r s");
+
+    byte[] more = live.append("r/f", 50);
+
+    assertThat(blocks("r/f")).isEqualTo(blocks("r/.snapshot/s/f"));
+    assertThat(live.read("r/f")).isEqualTo(Bytes.concat(first, more));
+    assertThat(state("r/.snapshot/s/f")).isEqualTo(before);
+  }
+
+  @Test
+  public void truncateCopiesNothingAndAppendThenCopiesOneBlock() throws Exception {
+    byte[] first = live.write("r/f", ODD);
+    Frozen before = state("r/f");
+    List<Long> shared = blocks("r/f");
+    live.snapshot("create ~/r s");
+
+    assertThat(live.fs.truncate(live.path("r/f"), ODD - 300)).isTrue();
+    assertThat(blocks("r/f")).isEqualTo(shared);
+    byte[] more = live.append("r/f", 50);
+
+    assertThat(blocks("r/f")).hasSize(2).startsWith(shared.get(0)).doesNotContain(shared.get(1));
+    assertThat(state("r/f"))
+        .isEqualTo(stateOfNewFile(Bytes.concat(Arrays.copyOf(first, ODD - 300), more)));
+    assertThat(state("r/.snapshot/s/f")).isEqualTo(before);
+  }
+
+  @Test
+  public void appendToBlockThatAnotherFileIsWritingStartsNewOne() throws Exception {
+    byte[] first = live.write("r/f", ODD);
+    List<Long> shared = blocks("r/f");
+    live.snapshot("create ~/r s");
+    live.snapshot("clone ~/r s ~/copy");
+
+    byte[] ofSource;
+    byte[] ofClone;
+    try (FSDataOutputStream source = live.fs.append(live.path("r/f"))) {
+      ofSource = live.write(source, 70);
+      source.hflush();
+      ofClone = live.append("copy/f", BLOCK);
+    }
+
+    assertThat(blocks("r/f")).isEqualTo(shared);
+    assertThat(blocks("copy/f")).hasSize(3).containsAll(shared);
+    assertThat(live.read("r/f")).isEqualTo(Bytes.concat(first, ofSource));
+    assertThat(live.read("copy/f")).isEqualTo(Bytes.concat(first, ofClone));
+  }
+
+  @Test
+  public void sourceAndClonesAreAppendedToAtTheSameMoment() throws Exception {
+    byte[] first = live.write("f0", ODD);
+    Frozen before = state("f0");
+    live.snapshot("create ~/f0 s");
+    live.snapshot("clone ~/f0 s ~/f1");
+    live.snapshot("clone ~/f0 s ~/f2");
+
+    Threads.race(
+        3,
+        thread -> {
+          byte[] expected = first;
+          for (int round = 0; round < 3; round++) {
+            expected = Bytes.concat(expected, live.append("f" + thread, 1_500 + thread));
+            assertThat(live.read("f" + thread)).isEqualTo(expected);
+          }
+        });
+
+    assertThat(state("f0/.snapshot/s")).isEqualTo(before);
+  }
+
+  @Test
+  public void blockHasTheHighestReplicationThatAnyoneAsksFor() throws Exception {
+    live.write("r/f", 100);
+    long block = blocks("r/f").get(0);
+    live.fs.setReplication(live.path("r/f"), (short) 3);
+    live.snapshot("create ~/r s");
+    live.fs.setReplication(live.path("r/f"), (short) 1);
+
+    Await.until("three DataNodes have the block", () -> copiesOf(block) == 3);
+    assertThat(details(block).replication()).isEqualTo(3);
+    assertThat(live.fs.getFileStatus(live.path("r/.snapshot/s/f")).getReplication())
+        .isEqualTo((short) 3);
+
+    live.snapshot("delete ~/r s");
+    Await.until("one DataNode has the block", () -> copiesOf(block) == 1);
+  }
+
+  @Test
+  public void rollbackTakesOpenFilesBackToHalfFilledBlocks() throws Exception {
+    HdfsDataOutputStream out = openWithOwnClient("r/open");
+    byte[] reported = live.write(out, ODD);
+    out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
+    byte[] closed = live.write("r/closed", 700);
+    live.snapshot("create ~/r s");
+    byte[] later = live.write(out, 900);
+    out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
+    live.append("r/closed", 200);
+    HdfsDataOutputStream newer = openWithOwnClient("r/newer");
+    live.write(newer, 10);
+    newer.hflush();
+
+    String backup = live.json("rollback ~/r s").get("backupName").asText();
+
+    assertThat(live.snapshot("diff ~/r s")).isEmpty();
+    assertThat(live.fs.isFileClosed(live.path("r/open"))).isTrue();
+    assertThat(live.read("r/open")).isEqualTo(reported);
+    awaitRecoveryOf("r/open");
+    assertThat(state("r/open")).isEqualTo(stateOfNewFile(reported));
+    assertThatThrownBy(out::close).isInstanceOf(IOException.class);
+    assertThatThrownBy(newer::close).isInstanceOf(IOException.class);
+
+    byte[] afterOpen = live.append("r/open", 333);
+    byte[] afterClosed = live.append("r/closed", 333);
+    assertThat(live.read("r/open")).isEqualTo(Bytes.concat(reported, afterOpen));
+    assertThat(live.read("r/closed")).isEqualTo(Bytes.concat(closed, afterClosed));
+    assertThat(live.read("r/.snapshot/" + backup + "/open"))
+        .isEqualTo(Bytes.concat(reported, later));
+  }
+
+  /** A stream that the test may leave open without troubling the shared client. */
+  private HdfsDataOutputStream openWithOwnClient(String file) throws IOException {
+    return (HdfsDataOutputStream) live.cluster.fs(1).create(live.path(file));
+  }
+
+  /** A DataNode refuses a checksum while a recovery gives the block a new generation stamp. */
+  private void awaitRecoveryOf(String file) throws Exception {
+    long last = Iterables.getLast(blocks(file));
+    Await.until("the block is at rest", () -> details(last).phase() == Phase.AT_REST);
+  }
+
+  private Frozen state(String file) throws IOException {
+    return new Frozen(
+        live.fs.getFileStatus(live.path(file)).getLen(),
+        ByteString.copyFrom(live.read(file)),
+        live.fs.getFileChecksum(live.path(file)));
+  }
+
+  private Frozen stateOfNewFile(byte[] bytes) throws IOException {
+    try (OutputStream out = live.fs.create(live.path("reference"))) {
+      out.write(bytes);
+    }
+    return state("reference");
+  }
+
+  private List<Long> blocks(String file) throws IOException {
+    return live
+        .fs
+        .getClient()
+        .getLocatedBlocks(live.path(file).toString(), 0)
+        .getLocatedBlocks()
+        .stream()
+        .map(block -> block.getBlock().getBlockId())
+        .toList();
+  }
+
+  private BlockInspector.Details details(long block) throws IOException {
+    return live.cluster.nameNode(0).blocks().inspector().lookUp(List.of(block)).get(block);
+  }
+
+  private int copiesOf(long block) throws IOException {
+    String pool = live.cluster.nameNode(0).identity().blockPoolId();
+    int copies = 0;
+    for (int i = 0; i < 3; i++) {
+      copies +=
+          live.cluster.dataNode(i).getFSDataset().contains(new ExtendedBlock(pool, block)) ? 1 : 0;
+    }
+    return copies;
+  }
+}
