@@ -19,12 +19,14 @@ final class LockSet {
   record Held(LockMode mode, byte @Nullable [] value) {}
 
   private final Session session;
+  private final Timing waits;
   private final Map<RowId, Lock> plan;
   private final Map<RowId, Held> held = new HashMap<>();
   private @Nullable Lock last;
 
   /** The plan holds the locks that earlier attempts asked for too late; this one adds to it. */
-  LockSet(Session session, Map<RowId, Lock> plan) {
+  LockSet(Session session, Map<RowId, Lock> plan, Timing waits) {
+    this.waits = waits;
     this.session = session;
     this.plan = plan;
   }
@@ -53,7 +55,13 @@ final class LockSet {
     addPlanned(wanted);
     List<Lock> batch = new ArrayList<>(wanted.values());
     Collections.sort(batch);
-    List<byte @Nullable []> values = session.lock(batch);
+    long began = System.nanoTime();
+    List<byte @Nullable []> values;
+    try {
+      values = session.lock(batch);
+    } finally {
+      waits.recordSince(began);
+    }
     for (int i = 0; i < batch.size(); i++) {
       held.put(batch.get(i).row(), new Held(batch.get(i).mode(), values.get(i)));
     }

@@ -41,9 +41,9 @@ public final class Transaction {
   private final NavigableMap<RowId, List<Deferred<?>>> deferred = new TreeMap<>();
   private final List<Runnable> afterCommit = new ArrayList<>();
 
-  Transaction(Session session, Map<RowId, Lock> plan) {
+  Transaction(Session session, Map<RowId, Lock> plan, Timing lockWaits) {
     this.session = session;
-    this.locks = new LockSet(session, plan);
+    this.locks = new LockSet(session, plan, lockWaits);
   }
 
   /** Reads a row without locking it. The answer is reused until the next lock is taken. */

@@ -43,9 +43,26 @@ public final class TransactionRunner {
     void check() throws IOException;
   }
 
+  /**
+   * What a runner has done so far. A transaction's time includes its retries.
+   *
+   * @param lockWaits the requests for locks, each with its trip to the store
+   * @param givenUp the transactions that were still failing when patience ran out
+   */
+  public record Activity(
+      Timing.Totals reads,
+      Timing.Totals writes,
+      Timing.Totals lockWaits,
+      long retries,
+      long givenUp) {}
+
   private final Store store;
   private final Veto veto;
   private final LongAdder retries = new LongAdder();
+  private final LongAdder givenUp = new LongAdder();
+  private final Timing reads = new Timing();
+  private final Timing writes = new Timing();
+  private final Timing lockWaits = new Timing();
 
   public TransactionRunner(Store store) {
     this(store, () -> {});
@@ -65,9 +82,14 @@ public final class TransactionRunner {
     return retries.sum();
   }
 
+  public Activity activity() {
+    return new Activity(
+        reads.totals(), writes.totals(), lockWaits.totals(), retries(), givenUp.sum());
+  }
+
   /** Runs a body that writes nothing. It may take locks. */
   public <T extends @Nullable Object> T read(Body<T> body) throws IOException {
-    return retrying(body, false);
+    return timed(reads, body, false);
   }
 
   /**
@@ -77,7 +99,7 @@ public final class TransactionRunner {
    * @throws UnknownOutcomeException if the store stayed out of reach after such a commit
    */
   public <T extends @Nullable Object> T write(Body<T> body) throws IOException {
-    return retrying(body, true);
+    return timed(writes, body, true);
   }
 
   /** Like {@link #write}, without a result. */
@@ -95,6 +117,16 @@ public final class TransactionRunner {
         table, row -> visitor.visit(new Row<>(row.key(), table.parse(row.key(), row.value()))));
   }
 
+  private <T extends @Nullable Object> T timed(Timing timing, Body<T> body, boolean commit)
+      throws IOException {
+    long began = System.nanoTime();
+    try {
+      return retrying(body, commit);
+    } finally {
+      timing.recordSince(began);
+    }
+  }
+
   private <T extends @Nullable Object> T retrying(Body<T> body, boolean commit) throws IOException {
     Map<RowId, Lock> plan = new HashMap<>();
     Backoff backoff = new Backoff();
@@ -102,7 +134,7 @@ public final class TransactionRunner {
     for (int attempt = 0; ; attempt++) {
       StoreException failure;
       try (Session session = store.begin()) {
-        Transaction tx = new Transaction(session, plan);
+        Transaction tx = new Transaction(session, plan, lockWaits);
         T result = body.run(tx);
         if (commit) {
           if (tx.hasWrites()) {
@@ -126,6 +158,7 @@ public final class TransactionRunner {
       }
       boolean down = unresolved == null && failure instanceof StoreUnavailableException;
       if (backoff.hasLasted(down ? PATIENCE_WHILE_DOWN : PATIENCE)) {
+        givenUp.increment();
         throw unresolved == null ? failure : unresolved;
       }
       retries.increment();

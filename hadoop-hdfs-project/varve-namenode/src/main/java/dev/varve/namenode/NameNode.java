@@ -11,10 +11,13 @@ import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.ScheduledChores;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.http.HttpService;
+import dev.varve.namenode.metrics.Metrics;
+import dev.varve.namenode.metrics.Observed;
 import dev.varve.namenode.rpc.RpcService;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
+import java.util.List;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
@@ -70,23 +73,35 @@ public final class NameNode implements Closeable {
                 blocks.datanodeProtocol(),
                 blocks.namenodeProtocol(),
                 membership::hasHeldLeaseSince));
-    http =
-        parts.register(
-            new HttpService(
-                conf,
-                httpEndpoint().bound(),
-                new HttpService.Backing(
-                    rpcEndpoint().hostAndPort(),
-                    rpc.clientProtocol(),
-                    rpc.snapshotProtocol(),
-                    blocks.inspector(),
-                    membership::holdsLease)));
+    http = publish(conf, clock);
     parts.register(rpc);
     for (NameNodeSettings.Listener listener : settings.listeners()) {
       rpc.listen(listener.endpoint().bound(), listener.handlers());
     }
     chores.start(membership);
     http.start();
+  }
+
+  /** Sets up the metrics and the web server. */
+  private HttpService publish(Configuration conf, Clock clock) throws IOException {
+    Observed self =
+        new Observed(
+            rpcEndpoint().hostAndPort(),
+            StoreFormat.url(conf),
+            clock.instant(),
+            identity,
+            runner,
+            membership,
+            blocks.inspector());
+    List<Integer> ports =
+        settings.listeners().stream().map(each -> each.endpoint().address().getPort()).toList();
+    Metrics metrics =
+        parts.register(new Metrics(conf, self, snapshotProtocol(), rpc::served, ports));
+    return parts.register(
+        new HttpService(
+            conf,
+            httpEndpoint().bound(),
+            new HttpService.Backing(self, clientProtocol(), snapshotProtocol(), metrics)));
   }
 
   /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */

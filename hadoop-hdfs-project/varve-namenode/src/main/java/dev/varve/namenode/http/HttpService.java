@@ -3,19 +3,20 @@ package dev.varve.namenode.http;
 import com.google.common.collect.ImmutableList;
 import com.google.common.collect.Multimaps;
 import dev.varve.client.protocol.SnapshotProtocol;
-import dev.varve.namenode.blocks.BlockInspector;
 import dev.varve.namenode.http.fsck.Fsck;
 import dev.varve.namenode.http.routing.BrowserGuard;
+import dev.varve.namenode.http.routing.Reply;
 import dev.varve.namenode.http.routing.Route;
 import dev.varve.namenode.http.routing.RouteServlet;
 import dev.varve.namenode.http.webhdfs.WebHdfs;
+import dev.varve.namenode.metrics.Metrics;
+import dev.varve.namenode.metrics.Observed;
 import java.io.Closeable;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.Collection;
 import java.util.EnumSet;
 import java.util.List;
-import java.util.function.BooleanSupplier;
 import javax.servlet.DispatcherType;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
@@ -42,20 +43,14 @@ public final class HttpService implements Closeable {
   /** Names the console's files on the class path, and the request log. */
   private static final String APPLICATION = "namenode";
 
+  private static final String PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8";
+
   /** Where Hadoop looks for what checks delegation tokens. If it finds nothing, it trusts them. */
   private static final String TOKEN_VERIFIER_ATTRIBUTE = "name.node";
 
-  /**
-   * What the routes stand on.
-   *
-   * @param rpcAddress this NameNode's HOST:PORT
-   */
+  /** What the routes stand on. */
   public record Backing(
-      String rpcAddress,
-      ClientProtocol files,
-      SnapshotProtocol snapshots,
-      BlockInspector blocks,
-      BooleanSupplier holdsLease) {}
+      Observed node, ClientProtocol files, SnapshotProtocol snapshots, Metrics metrics) {}
 
   private final Configuration conf;
   private final List<Route> routes;
@@ -64,6 +59,8 @@ public final class HttpService implements Closeable {
   public HttpService(Configuration given, InetSocketAddress address, Backing backing)
       throws IOException {
     conf = withSecretsHidden(given);
+    // Hadoop's own /prom would mix the figures of all the NameNodes in this process.
+    conf.setBoolean(CommonConfigurationKeysPublic.HADOOP_PROMETHEUS_ENABLED, false);
     routes = routeTable(conf, backing);
     server = newServer(conf, address);
     server.setAttribute(TOKEN_VERIFIER_ATTRIBUTE, tokenVerifier());
@@ -99,12 +96,18 @@ public final class HttpService implements Closeable {
 
   private static List<Route> routeTable(Configuration conf, Backing backing) throws IOException {
     String nameservice = DFSUtil.getNamenodeNameServiceId(conf);
-    String authority = HAUtil.isHAEnabled(conf, nameservice) ? nameservice : backing.rpcAddress();
+    Observed node = backing.node();
+    String authority = HAUtil.isHAEnabled(conf, nameservice) ? nameservice : node.address();
     return ImmutableList.<Route>builder()
         .addAll(
-            WebHdfs.routes(conf, authority, backing.files(), backing.snapshots(), backing.blocks()))
-        .add(new Fsck(conf, backing.files(), backing.blocks()).route())
-        .addAll(new HealthCheck(backing.holdsLease()).routes())
+            WebHdfs.routes(conf, authority, backing.files(), backing.snapshots(), node.blocks()))
+        .add(new Fsck(conf, backing.files(), node.blocks()).route())
+        .addAll(new HealthCheck(node.membership()::holdsLease).routes())
+        .addAll(new ConsoleData(node, backing.metrics()).routes())
+        .add(
+            Route.Method.GET.page(
+                "/prom",
+                request -> Reply.streamed(PROMETHEUS_TEXT, backing.metrics()::writePrometheus)))
         .build();
   }
 

@@ -10,7 +10,10 @@ import dev.varve.dal.UnknownOutcomeException;
 import java.io.IOException;
 import java.lang.reflect.Method;
 import java.time.Duration;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.LongAdder;
 import java.util.function.LongPredicate;
 import org.apache.hadoop.ipc.RetriableException;
 import org.apache.hadoop.ipc.StandbyException;
@@ -31,6 +34,7 @@ final class CallGate {
   private final LongPredicate leaseHeldSince;
   private final boolean hasPeers;
   private final AtomicInteger running = new AtomicInteger();
+  private final Map<Method, LongAdder> served = new ConcurrentHashMap<>();
   private volatile boolean shut;
 
   CallGate(LongPredicate leaseHeldSince, boolean hasPeers) {
@@ -47,6 +51,15 @@ final class CallGate {
     if (call != null && !call.gate().leaseHeldSince.test(call.nanos())) {
       throw call.gate().elsewhere("This NameNode's lease lapsed, so it has dropped the call");
     }
+  }
+
+  /** How many calls of a name have succeeded. */
+  long served(Class<?> protocol, String name) {
+    return served.entrySet().stream()
+        .filter(call -> call.getKey().getDeclaringClass() == protocol)
+        .filter(call -> call.getKey().getName().equals(name))
+        .mapToLong(call -> call.getValue().sum())
+        .sum();
   }
 
   boolean holdsLease() {
@@ -87,12 +100,18 @@ final class CallGate {
       if (shut) {
         throw stopping();
       }
-      return ClientDispatcher.invoke(target, call, arguments);
+      Object answer = ClientDispatcher.invoke(target, call, arguments);
+      tally(call);
+      return answer;
     } catch (IOException | RuntimeException e) {
       throw forClient(e);
     } finally {
       running.decrementAndGet();
     }
+  }
+
+  private void tally(Method call) {
+    served.computeIfAbsent(call, unused -> new LongAdder()).increment();
   }
 
   private Exception forClient(Exception failure) {

@@ -136,6 +136,11 @@ public final class RpcService implements Closeable {
     return protocols.snapshots();
   }
 
+  /** How many calls of a protocol's method have succeeded, whichever way they came. */
+  public long served(Class<?> protocol, String method) {
+    return gate.served(protocol, method);
+  }
+
   /** Starts a server on the address. */
   public void listen(InetSocketAddress address, int handlers) throws IOException {
     RPC.Server server = protocols.bind(conf, address, handlers);

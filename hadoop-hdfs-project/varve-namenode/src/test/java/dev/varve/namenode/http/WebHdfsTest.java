@@ -5,15 +5,18 @@ import static dev.varve.namenode.http.Texts.write;
 import static dev.varve.namenode.http.Web.SUPERUSER;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.ImmutableMap;
 import dev.varve.dal.Await;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.http.routing.Route;
+import java.io.File;
 import java.io.IOException;
 import java.io.StringWriter;
 import java.net.URI;
+import java.nio.file.Files;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -21,7 +24,10 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.fs.permission.AclEntry;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.web.WebHdfsFileSystem;
 import org.apache.hadoop.hdfs.web.resources.DeleteOpParam;
 import org.apache.hadoop.hdfs.web.resources.GetOpParam;
 import org.apache.hadoop.hdfs.web.resources.HttpOpParam;
@@ -232,6 +238,118 @@ public class WebHdfsTest {
     assertThat(read(dfs, new Path("/undo/f"))).isEqualTo("before");
     assertThat(read(dfs, new Path("/undo/.snapshot/" + started.get("backupName").asText() + "/f")))
         .isEqualTo("after");
+  }
+
+  @Test
+  public void snapshotsAreListedComparedHeldAndScheduled() throws Exception {
+    Path root = new Path("/kept");
+    write(dfs, new Path("/kept/f"), "12345");
+    web.ok("PUT /kept?op=ALLOWSNAPSHOT");
+    webHdfs.createSnapshot(root, "first");
+    webHdfs.renameSnapshot(root, "first", "a");
+    dfs.delete(new Path("/kept/f"), false);
+    webHdfs.createSnapshot(root, "b");
+
+    WebHdfsFileSystem stock = (WebHdfsFileSystem) webHdfs;
+    assertThat(stock.getSnapshotListing(root)).hasSize(2);
+    for (String to : List.of("b", "")) {
+      assertThat(stock.getSnapshotDiffReport(root, "a", to).getDiffList())
+          .hasSize(2)
+          .isEqualTo(dfs.getSnapshotDiffReport(root, "a", to).getDiffList());
+    }
+    assertThat(web.ok("GET /kept?op=GETSNAPSHOTCHANGES&oldsnapshotname=a").toString())
+        .contains("{\"type\":\"DELETE\",\"source\":\"f\"}");
+    assertThat(web.ok("GET /kept?op=GETROLLBACKCHANGES&snapshotname=a").toString())
+        .contains("{\"type\":\"CREATE\",\"source\":\"f\"}");
+    assertThat(web.ok("GET /kept?op=GETRECLAIMABLEBYTES&snapshotname=a&snapshotname=b").toString())
+        .isEqualTo("{\"long\":5}");
+
+    web.ok("PUT /kept?op=HOLDSNAPSHOT&snapshotname=a&tag=legal");
+    web.ok("PUT /kept?op=SETSNAPSHOTSCHEDULE&periodmillis=3600000&keep=2");
+    assertThat(web.ok("GET /?op=GETALLSNAPSHOTDETAILS").toString())
+        .contains(
+            "\"holds\":[\"legal\"]", "\"rootSchedule\":{\"periodMillis\":3600000,\"keep\":2}");
+    assertThatThrownBy(() -> webHdfs.deleteSnapshot(root, "a")).hasMessageContaining("legal");
+    web.ok("DELETE /kept?op=RELEASESNAPSHOT&snapshotname=a&tag=legal");
+    web.ok("DELETE /kept?op=UNSETSNAPSHOTSCHEDULE");
+    webHdfs.deleteSnapshot(root, "a");
+    JsonNode left = web.ok("GET /kept?op=GETSNAPSHOTDETAILS");
+    assertThat(left.findValuesAsText("name")).contains("b").doesNotContain("a");
+    assertThat(left.findValue("rootSchedule")).isNull();
+  }
+
+  @Test
+  public void attributesRoundTrip() throws Exception {
+    Path directory = new Path("/attributes");
+    dfs.mkdirs(directory);
+    List<AclEntry> acl = AclEntry.parseAclSpec("user:bob:r-x,default:user:eve:rwx", true);
+    webHdfs.modifyAclEntries(directory, acl);
+    assertThat(webHdfs.getAclStatus(directory).getEntries()).containsAll(acl);
+    webHdfs.removeDefaultAcl(directory);
+    webHdfs.removeAclEntries(directory, AclEntry.parseAclSpec("user:bob", false));
+    assertThat(dfs.getAclStatus(directory).getEntries()).doesNotContainAnyElementsOf(acl);
+
+    byte[] value = {0, '&', -1};
+    webHdfs.setXAttr(directory, "user.a", value);
+    webHdfs.setXAttr(directory, "user.<b>", new byte[0]);
+    assertThat(webHdfs.getXAttr(directory, "user.a")).isEqualTo(value);
+    webHdfs.removeXAttr(directory, "user.a");
+    assertThat(webHdfs.listXAttrs(directory)).containsExactly("user.<b>");
+
+    webHdfs.setStoragePolicy(directory, "COLD");
+    assertThat(webHdfs.getStoragePolicy(directory).getName()).isEqualTo("COLD");
+    webHdfs.unsetStoragePolicy(directory);
+    assertThat(dfs.getStoragePolicy(directory).getName()).isEqualTo("HOT");
+
+    webHdfs.setQuota(directory, 7, 1 << 20);
+    webHdfs.setQuotaByStorageType(directory, StorageType.SSD, 9);
+    assertThat(webHdfs.getQuotaUsage(directory).getQuota()).isEqualTo(7);
+    assertThat(webHdfs.getContentSummary(directory).getTypeQuota(StorageType.SSD)).isEqualTo(9);
+
+    web.ok("PUT /attributes/link?op=CREATESYMLINK&destination=/target");
+    assertThat(web.ok("GET /attributes/link?op=GETLINKTARGET").get("Path").asText())
+        .isEqualTo("/target");
+    assertThat(web.ok("GET /attributes/link?op=GETFILELINKSTATUS").toString()).contains("SYMLINK");
+  }
+
+  @Test
+  public void noGetAndNoOtherSiteChangesAnything() throws Exception {
+    write(dfs, new Path("/still/f"), "data");
+    web.ok("PUT /still?op=TAKESNAPSHOT&snapshotname=s");
+    JsonNode before = web.ok("GET /still?op=GETSNAPSHOTDETAILS");
+    String parameters =
+        "&snapshotname=s&oldsnapshotname=s&destination=/still/g&recursive=true&tag=t&permission=0"
+            + "&periodmillis=1000&keep=1&newlength=0&owner=eve&path=/still&delete=1&user.name="
+            + SUPERUSER;
+    for (Route route : cluster.nameNode(0).http().routes()) {
+      String target =
+          route.path() + (route.op().isEmpty() ? "" : "/still") + "?op=" + route.op() + parameters;
+      int status = web.send("GET", target, "User-Agent", "Mozilla/5.0").status();
+      assertThat(status).as(route.toString()).isLessThan(500);
+      if (route.method() != Route.Method.GET) {
+        assertThat(status).as(route.toString()).isEqualTo(400);
+        for (String header :
+            List.of("Origin: http://127.0.0.1:1", "Origin: null", "Sec-Fetch-Site: same-site")) {
+          assertThat(web.send(route.method().name(), target, header.split(": ")).refusal())
+              .as(route + " with " + header)
+              .contains("403", "another site");
+        }
+      }
+    }
+    assertThat(web.ok("GET /still?op=GETSNAPSHOTDETAILS")).isEqualTo(before);
+    assertThat(dfs.getSnapshotDiffReport(new Path("/still"), "s", "").getDiffList()).isEmpty();
+    assertThat(web.send("GET", "/logLevel?log=a&level=OFF", "User-Agent", "Mozilla/5.0").status())
+        .isEqualTo(403);
+    assertThat(web.as(SUPERUSER, "PUT /still/d?op=MKDIRS", "Origin", web.url("")).status())
+        .isEqualTo(200);
+  }
+
+  @Test
+  public void everyOperationIsDocumented() throws IOException {
+    String manual = Files.readString(new File("../../docs/webhdfs.md").toPath());
+    assertThat(cluster.nameNode(0).http().routes())
+        .filteredOn(route -> !route.op().isEmpty())
+        .allSatisfy(route -> assertThat(manual).contains("`" + route.op() + "`"));
   }
 
   @Test

@@ -1,0 +1,59 @@
+package dev.varve.namenode.metrics;
+
+import dev.varve.namenode.blocks.BlockInspector.Capacity;
+import dev.varve.namenode.blocks.BlockInspector.Health;
+import dev.varve.namenode.blocks.BlockInspector.NodeStatus;
+import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.cluster.StoreMembership.Member;
+import dev.varve.namenode.jobs.JobTables;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.LongSummaryStatistics;
+import java.util.function.Predicate;
+import java.util.function.ToLongFunction;
+
+/**
+ * The figures that cost a few reads of the store, and are the same on every NameNode.
+ *
+ * @param safeMode why safe mode is on; empty if it is off
+ * @param oldestJob for how long the oldest running job has run
+ */
+public record ClusterState(
+    Capacity capacity,
+    Health blocks,
+    List<NodeStatus> dataNodes,
+    List<Member> nameNodes,
+    String safeMode,
+    long runningJobs,
+    Duration oldestJob) {
+  public static ClusterState read(Observed node) throws IOException {
+    LongSummaryStatistics jobAges = new LongSummaryStatistics();
+    long now = System.currentTimeMillis();
+    node.runner()
+        .sweep(
+            JobTables.RUNNING,
+            job -> {
+              if (job.value().getPartOf() == 0) {
+                jobAges.accept(now - job.value().getStartedAt());
+              }
+              return true;
+            });
+    return new ClusterState(
+        node.blocks().capacity(),
+        node.blocks().health(),
+        node.blocks().dataNodes(),
+        node.runner().read(StoreMembership::members),
+        node.blocks().safeModeReason(),
+        jobAges.getCount(),
+        Duration.ofMillis(Math.max(0, jobAges.getMax())));
+  }
+
+  long count(Predicate<NodeStatus> test) {
+    return dataNodes.stream().filter(test).count();
+  }
+
+  long sum(ToLongFunction<NodeStatus> figure) {
+    return dataNodes.stream().filter(NodeStatus::live).mapToLong(figure).sum();
+  }
+}

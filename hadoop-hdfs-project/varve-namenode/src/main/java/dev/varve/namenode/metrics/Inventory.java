@@ -1,0 +1,70 @@
+package dev.varve.namenode.metrics;
+
+import dev.varve.client.SnapshotInfo;
+import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.Table;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tables;
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.time.Instant;
+import java.util.LongSummaryStatistics;
+import java.util.concurrent.atomic.AtomicLong;
+
+/**
+ * The figures that take a pass over the store. Keeping them current would make every write update
+ * the same few rows.
+ *
+ * @param inodes includes those that are deleted but not yet cleared away
+ * @param snapshotBytes the sum of what each snapshot alone keeps, before replication
+ */
+public record Inventory(
+    Instant takenAt,
+    long inodes,
+    long openFiles,
+    long snapshotRoots,
+    long snapshots,
+    long snapshotBytes) {
+  /** Needs a superuser. */
+  static Inventory take(TransactionRunner runner, SnapshotProtocol snapshots) throws IOException {
+    Instant began = Instant.now();
+    LongSummaryStatistics kept = new LongSummaryStatistics();
+    byte[] cursor = new byte[0];
+    do {
+      requireNotInterrupted();
+      Page<SnapshotInfo> page = snapshots.list(null, cursor);
+      page.items().forEach(snapshot -> kept.accept(snapshot.exclusiveBytes()));
+      cursor = page.cursor();
+    } while (cursor.length > 0);
+    return new Inventory(
+        began,
+        rowsOf(runner, Tables.ENTRIES),
+        rowsOf(runner, OpenFiles.TABLE),
+        rowsOf(runner, SnapshotCatalog.SNAPSHOTTABLE),
+        kept.getCount(),
+        kept.getSum());
+  }
+
+  private static long rowsOf(TransactionRunner runner, Table<?> table) throws IOException {
+    AtomicLong rows = new AtomicLong();
+    runner
+        .store()
+        .sweep(
+            table,
+            row -> {
+              requireNotInterrupted();
+              rows.incrementAndGet();
+              return true;
+            });
+    return rows.get();
+  }
+
+  private static void requireNotInterrupted() throws InterruptedIOException {
+    if (Thread.currentThread().isInterrupted()) {
+      throw new InterruptedIOException("The NameNode is stopping");
+    }
+  }
+}

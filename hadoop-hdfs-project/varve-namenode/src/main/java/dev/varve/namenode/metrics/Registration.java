@@ -1,0 +1,76 @@
+package dev.varve.namenode.metrics;
+
+import java.io.Closeable;
+import java.util.ArrayList;
+import java.util.BitSet;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Supplier;
+import javax.management.ObjectName;
+import org.apache.hadoop.metrics2.MetricsSource;
+import org.apache.hadoop.metrics2.lib.DefaultMetricsSystem;
+import org.apache.hadoop.metrics2.source.JvmMetrics;
+import org.apache.hadoop.metrics2.util.MBeans;
+
+/**
+ * One NameNode's names in the process's metrics system and bean server. The first NameNode in a
+ * process gets Apache's names, and the others those with -1, -2 and so on.
+ */
+final class Registration implements Closeable {
+  private static final String SERVICE = "NameNode";
+  private static final BitSet TAKEN = new BitSet();
+
+  private final int slot;
+  private final List<String> sources = new ArrayList<>();
+  private final List<ObjectName> beans = new ArrayList<>();
+  private final JvmMetrics jvm;
+
+  Registration() {
+    synchronized (TAKEN) {
+      if (isOwnerOfSystem()) {
+        DefaultMetricsSystem.initialize(SERVICE);
+      }
+      slot = TAKEN.nextClearBit(0);
+      TAKEN.set(slot);
+      jvm = JvmMetrics.initSingleton(SERVICE, null);
+      jvm.registerIfNeeded();
+    }
+  }
+
+  MetricsSource jvm() {
+    return jvm;
+  }
+
+  void addSource(String name, MetricsSource source) {
+    DefaultMetricsSystem.instance().register(ownName(name), name, source);
+    sources.add(ownName(name));
+  }
+
+  void addBean(String name, Supplier<Map<String, Object>> attributes) {
+    ObjectName bean = MBeans.register(SERVICE, ownName(name), new MapBean(attributes));
+    if (bean != null) {
+      beans.add(bean);
+    }
+  }
+
+  @Override
+  public void close() {
+    synchronized (TAKEN) {
+      beans.forEach(MBeans::unregister);
+      sources.forEach(DefaultMetricsSystem.instance()::unregisterSource);
+      TAKEN.clear(slot);
+      if (isOwnerOfSystem()) {
+        DefaultMetricsSystem.shutdown();
+      }
+    }
+  }
+
+  private String ownName(String name) {
+    return slot == 0 ? name : name + "-" + slot;
+  }
+
+  /** The system counts its users only in mini-cluster mode. Otherwise the first and last act. */
+  private static boolean isOwnerOfSystem() {
+    return DefaultMetricsSystem.inMiniClusterMode() || TAKEN.isEmpty();
+  }
+}

@@ -1,0 +1,79 @@
+package dev.varve.namenode.metrics;
+
+import com.google.common.util.concurrent.Futures;
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import com.google.common.util.concurrent.Uninterruptibles;
+import java.io.Closeable;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.concurrent.Callable;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeoutException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A figure that is read from the store only while somebody asks for it, and on a thread of its own,
+ * so that a slow store never keeps the other metrics from being served.
+ */
+final class Sampler<T> implements Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(Sampler.class);
+  private static final Duration PATIENCE = Duration.ofSeconds(1);
+
+  /** However large the store, sampling takes up no more than about this fraction of the time. */
+  private static final int REST_PER_WORK = 20;
+
+  private final String name;
+  private final Duration interval;
+  private final Callable<T> source;
+  private final ExecutorService thread;
+  private volatile Optional<T> latest = Optional.empty();
+  private volatile long dueAtNanos = System.nanoTime();
+  private Future<?> sampling = Futures.immediateVoidFuture();
+
+  Sampler(String name, Duration interval, Callable<T> source) {
+    this.name = name;
+    this.interval = interval;
+    this.source = source;
+    this.thread =
+        Executors.newSingleThreadExecutor(
+            new ThreadFactoryBuilder().setNameFormat(name).setDaemon(true).build());
+  }
+
+  /** The last sample, after a moment's wait if a new one is due. Nothing if the last try failed. */
+  synchronized Optional<T> get() {
+    if (sampling.isDone() && System.nanoTime() - dueAtNanos >= 0 && !thread.isShutdown()) {
+      sampling = thread.submit(this::sample);
+      try {
+        Uninterruptibles.getUninterruptibly(sampling, PATIENCE);
+      } catch (ExecutionException | TimeoutException e) {
+        LOG.debug("No new {} yet", name, e);
+      }
+    }
+    return latest;
+  }
+
+  @Override
+  public synchronized void close() {
+    thread.shutdownNow();
+    if (!Uninterruptibles.awaitTerminationUninterruptibly(thread, Duration.ofSeconds(10))) {
+      LOG.warn("The {} is still waiting for the store", name);
+    }
+  }
+
+  private void sample() {
+    long began = System.nanoTime();
+    try {
+      latest = Optional.of(source.call());
+      long now = System.nanoTime();
+      dueAtNanos = now + Math.max(interval.toNanos(), (now - began) * REST_PER_WORK);
+    } catch (Exception e) {
+      latest = Optional.empty();
+      dueAtNanos = System.nanoTime() + PATIENCE.toNanos();
+      LOG.warn("The metrics will lack the {}: {}", name, e.toString());
+    }
+  }
+}
