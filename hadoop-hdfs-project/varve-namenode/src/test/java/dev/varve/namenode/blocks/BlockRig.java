@@ -102,7 +102,11 @@ final class BlockRig extends ExternalResource {
   }
 
   void start(int dataNodeCount) throws IOException {
-    start(dataNodeCount, stores.open());
+    Store store = stores.open();
+    // The clock stands still, so a deletion that waits for the store's lag would never be due.
+    start(
+        dataNodeCount,
+        store.durabilityLag().isZero() ? store : new RestorableStore(store, Duration.ZERO));
   }
 
   void start(int dataNodeCount, Store store) throws IOException {

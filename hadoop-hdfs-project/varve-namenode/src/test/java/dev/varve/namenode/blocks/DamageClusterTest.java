@@ -95,7 +95,8 @@ public class DamageClusterTest {
       cluster.restartNameNode(1);
 
       Path orphan = new Path("/orphan");
-      FSDataOutputStream abandoned = cluster.fs(1).create(orphan);
+      FSDataOutputStream abandoned =
+          cluster.newClient(cluster.fs().getUri(), cluster.conf()).create(orphan);
       abandoned.write(bytes);
       abandoned.hflush();
       Await.until("the lease is recovered", () -> cluster.fs().recoverLease(orphan));
