@@ -9,6 +9,7 @@ import dev.varve.dal.Limits;
 import dev.varve.dal.Receipts;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.BlockService;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.Membership;
@@ -45,6 +46,7 @@ import dev.varve.namenode.snapshot.Schedules;
 import dev.varve.namenode.snapshot.Snapshots;
 import dev.varve.namenode.snapshot.Space;
 import dev.varve.namenode.snapshot.UndoPass;
+import dev.varve.namenode.verify.Verifier;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
@@ -74,11 +76,10 @@ public final class FSNamesystem implements Closeable {
       TransactionRunner runner,
       Membership membership,
       Chores chores,
-      Blocks blocks,
-      SafeMode safeMode,
+      BlockService blockService,
       Clock clock)
       throws IOException {
-    this(conf, runner, membership, chores, blocks, safeMode, clock, newJobThreads(conf));
+    this(conf, runner, membership, chores, blockService, clock, newJobThreads(conf));
   }
 
   /** Runs the steps of jobs on the given executor. */
@@ -87,12 +88,13 @@ public final class FSNamesystem implements Closeable {
       TransactionRunner runner,
       Membership membership,
       Chores chores,
-      Blocks blocks,
-      SafeMode safeMode,
+      BlockService blockService,
       Clock clock,
       Executor jobThreads)
       throws IOException {
     this.jobThreads = jobThreads;
+    Blocks blocks = blockService.blocks();
+    SafeMode safeMode = blockService.safeMode();
     Namespaces namespaces = new Namespaces(conf, runner, blocks, clock);
     Jobs jobs =
         new Jobs(
@@ -106,7 +108,14 @@ public final class FSNamesystem implements Closeable {
     Snapshots snapshots = new Snapshots(conf, jobs);
     Rollbacks rollbacks = new Rollbacks(jobs, snapshots, files.openFiles(), files.graveyard());
     Clones clones = new Clones(jobs, files.graveyard());
-    Stream.of(rollbacks, clones, new UndoPass(), new Reclaim(blocks)).forEach(jobs::employ);
+    Verifier verifier =
+        new Verifier(
+            namespaces,
+            jobs,
+            blockService.inspector(),
+            () -> jobThreads instanceof ThreadPoolExecutor pool && pool.isShutdown());
+    Stream.of(rollbacks, clones, verifier, new UndoPass(), new Reclaim(blocks))
+        .forEach(jobs::employ);
 
     Receipts receipts = new Receipts(runner, clock);
     Operations operations = new Operations(conf, namespaces, jobs, safeMode, receipts);
@@ -135,7 +144,14 @@ public final class FSNamesystem implements Closeable {
     Schedules schedules = new Schedules(namespaces, snapshots, membership, clock);
     snapshotProtocol =
         new SnapshotAdministration(
-            operations, snapshotCalls, diffCalls, rollbacks, clones, schedules, new Space(blocks));
+            operations,
+            snapshotCalls,
+            diffCalls,
+            rollbacks,
+            clones,
+            schedules,
+            new Space(blocks),
+            verifier);
 
     jobs.schedule(chores);
     schedules.schedule(chores, safeMode);

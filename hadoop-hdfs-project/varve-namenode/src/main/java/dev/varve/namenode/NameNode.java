@@ -56,9 +56,7 @@ public final class NameNode implements Closeable {
             StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.lease(), chores));
     blocks = parts.register(new BlockService(conf, runner, membership, chores, identity, clock));
     FSNamesystem files =
-        parts.register(
-            new FSNamesystem(
-                conf, runner, membership, chores, blocks.blocks(), blocks.safeMode(), clock));
+        parts.register(new FSNamesystem(conf, runner, membership, chores, blocks, clock));
     parts.register(TrashEmptier.schedule(conf, membership, chores));
     parts.register(chores);
     rpc =

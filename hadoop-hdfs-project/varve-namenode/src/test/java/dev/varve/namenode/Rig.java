@@ -3,6 +3,7 @@ package dev.varve.namenode;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.ImmutableList;
+import dev.varve.client.Verification;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
 import dev.varve.dal.Table;
@@ -143,17 +144,8 @@ public final class Rig implements Closeable {
     Server server = new Server();
     server.namesystem =
         stepped
-            ? new FSNamesystem(
-                conf,
-                runner,
-                server,
-                server.chores,
-                blocks.blocks(),
-                blocks.safeMode(),
-                clock,
-                steps::add)
-            : new FSNamesystem(
-                conf, runner, server, server.chores, blocks.blocks(), blocks.safeMode(), clock);
+            ? new FSNamesystem(conf, runner, server, server.chores, blocks, clock, steps::add)
+            : new FSNamesystem(conf, runner, server, server.chores, blocks, clock);
     server.files =
         ClientDispatcher.over(
             ImmutableList.builder()
@@ -302,6 +294,18 @@ public final class Rig implements Closeable {
       dataNodes.settle(blockChores::runAll);
     }
     assertThat(dataNodes.blockIds()).as("the blocks on the DataNodes").isEqualTo(ids);
+  }
+
+  /** Lets the jobs finish, and returns what a check of the store's invariants then finds. */
+  public Verification inspect(Random random) throws Exception {
+    long job = snapshots().startVerify();
+    finishJobs(random);
+    return snapshots().job(job).verification().orElseThrow();
+  }
+
+  /** Lets the jobs finish, and fails unless the store's invariants hold. */
+  public void verify(Random random) throws Exception {
+    assertThat(inspect(random).problems()).as("what verify found").isEmpty();
   }
 
   public long countRows(Table<?> table) throws IOException {

@@ -1,6 +1,9 @@
 package dev.varve.namenode;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import com.google.common.io.Closer;
+import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
 import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.embedded.ClusterLayout;
@@ -179,6 +182,13 @@ public final class TestCluster extends EmbeddedCluster {
   public void awaitReady() throws Exception {
     Await.until("the DataNodes are up", this::dataNodesAreUp);
     Await.until("safe mode is off", () -> !isInSafeMode());
+  }
+
+  /** Waits for the running jobs, and fails unless the store's invariants hold. Ends a test. */
+  public void verify() throws IOException {
+    try (SnapshotAdmin admin = SnapshotAdmin.connect(FileSystem.getDefaultUri(conf), conf())) {
+      assertThat(admin.verify(status -> {}).problems()).as("what verify found").isEmpty();
+    }
   }
 
   public void restartNameNode(int index) throws Exception {

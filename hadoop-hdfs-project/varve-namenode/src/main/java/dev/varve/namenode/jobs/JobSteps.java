@@ -1,5 +1,6 @@
 package dev.varve.namenode.jobs;
 
+import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
@@ -17,6 +18,20 @@ import org.jspecify.annotations.Nullable;
 
 /** Runs one step of a job, as one transaction. Any NameNode can take a job up after any step. */
 final class JobSteps {
+  /** The step has to wait for its worker's survey. */
+  private static final class SurveyDueException extends IOException {
+    private static final long serialVersionUID = 1;
+
+    final JobRow job;
+
+    SurveyDueException(JobRow job) {
+      this.job = job;
+    }
+  }
+
+  /** A job's position before and after a survey. */
+  private record Survey(ByteString before, ByteString after) {}
+
   private final Map<String, Worker<?>> workers = new ConcurrentHashMap<>();
   private final Namespaces namespaces;
   private final Membership membership;
@@ -34,27 +49,59 @@ final class JobSteps {
 
   Next run(long job, int size) throws IOException {
     try {
-      return namespaces.runner().write(tx -> run(tx, job, size, null));
-    } catch (FrozenException e) {
-      return Next.WAIT;
-    } catch (StoreException e) {
-      throw e;
-    } catch (IOException refusal) {
-      return namespaces.runner().write(tx -> run(tx, job, size, refusal));
+      return attempt(job, size, null);
+    } catch (SurveyDueException due) {
+      ByteString after = survey((Surveyor<?>) workerFor(due.job), due.job);
+      return attempt(job, size, new Survey(due.job.getState(), after));
     }
   }
 
-  private Next run(Transaction tx, long job, int size, @Nullable IOException refusal)
+  private static <S extends MessageLite> ByteString survey(Surveyor<S> surveyor, JobRow job)
+      throws IOException {
+    return surveyor.survey(surveyor.kind().stateOf(job)).toByteString();
+  }
+
+  private static <S extends MessageLite> boolean isSurveyDue(Worker<S> worker, JobRow job)
+      throws StoreException {
+    return worker instanceof Surveyor<S> surveyor && surveyor.isDue(worker.kind().stateOf(job));
+  }
+
+  private Worker<?> workerFor(JobRow job) throws StoreException {
+    Worker<?> worker = workers.get(job.getKind());
+    if (worker == null) {
+      throw new StoreException("This NameNode does not know jobs of kind " + job.getKind());
+    }
+    return worker;
+  }
+
+  private Next attempt(long job, int size, @Nullable Survey survey) throws IOException {
+    try {
+      return namespaces.runner().write(tx -> run(tx, job, size, survey, null));
+    } catch (FrozenException e) {
+      return Next.WAIT;
+    } catch (StoreException | SurveyDueException e) {
+      throw e;
+    } catch (IOException refusal) {
+      return namespaces.runner().write(tx -> run(tx, job, size, survey, refusal));
+    }
+  }
+
+  private Next run(
+      Transaction tx, long job, int size, @Nullable Survey survey, @Nullable IOException refusal)
       throws IOException {
     JobRow row = tx.lock(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE);
     if (row == null || row.getRunner() != membership.self()) {
       return Next.NOTHING;
     }
-    Worker<?> worker = workers.get(row.getKind());
-    if (worker == null) {
-      throw new StoreException("This NameNode does not know jobs of kind " + row.getKind());
+    Worker<?> worker = workerFor(row);
+    if (survey == null && isSurveyDue(worker, row)) {
+      throw new SurveyDueException(row);
     }
-    Progress<?> progress = step(tx, worker, row, size, refusal);
+    if (survey != null && !survey.before.equals(row.getState())) {
+      return Next.STEP; // An earlier attempt has committed.
+    }
+    JobRow surveyed = survey == null ? row : row.toBuilder().setState(survey.after).build();
+    Progress<?> progress = step(tx, worker, surveyed, size, refusal);
     JobRow.Builder changed =
         progress.report().apply(row.toBuilder()).setState(progress.state().toByteString());
     if (progress.next() == Next.NOTHING) {

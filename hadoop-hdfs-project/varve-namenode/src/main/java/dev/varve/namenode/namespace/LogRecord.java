@@ -7,6 +7,8 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Undo;
+import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** A record of a root's log. */
@@ -22,6 +24,17 @@ public record LogRecord(RowChange change, Undo undo) {
   /** The reference to a block that the record holds, if it holds one. */
   public @Nullable FileExtent extent() throws StoreException {
     return change.row().table() == Tables.EXTENTS ? before(Tables.EXTENTS) : null;
+  }
+
+  /** The newest snapshot that reads the row from this record of the root's log; 0 if none does. */
+  public long newestReader(Tree tree, long root) throws StoreException {
+    long snapshot = tree.catalog().newestIn(undo.getSpansList(), change.tag() + 1);
+    if (snapshot == 0 || snapshot == change.tag()) {
+      return snapshot;
+    }
+    Optional<LogRecord> first =
+        new UndoLog(tree.tx(), root).firstSince(snapshot, List.of(change.row())).get(0);
+    return first.isPresent() && first.get().change.equals(change) ? snapshot : 0;
   }
 
   /** Whether the snapshot contains the row's owner. */

@@ -93,8 +93,7 @@ public final class Namespace {
 
   /** Notes that a record of a log has gone, or is now for another snapshot. */
   public void released(RowChange change) {
-    Table<?> table = change.row().table();
-    if (table == Tables.PLACES || table == Tables.EXTENTS) {
+    if (change.bearsOnCharges()) {
       meter().released(change.owner());
     }
   }

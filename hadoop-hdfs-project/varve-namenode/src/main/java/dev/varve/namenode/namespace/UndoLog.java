@@ -76,8 +76,8 @@ public final class UndoLog {
     }
   }
 
-  /** The root in whose log a stored record is. */
-  public static long rootOf(Row<Undo> stored) {
+  /** The root that a row of {@link #RECORDS} or {@link #CHANGES} belongs to. */
+  public static long rootOf(Row<?> stored) {
     return stored.key().columns().nextLong();
   }
 
@@ -90,7 +90,7 @@ public final class UndoLog {
   public List<Optional<LogRecord>> firstOf(List<RowChange> earliest) throws StoreException {
     List<Range> ranges =
         earliest.stream()
-            .map(change -> new Range(recordKey(change), afterRecordsOf(change.row()), 1))
+            .map(change -> new Range(recordKey(root, change), afterRecordsOf(change.row()), 1))
             .toList();
     return tx.scanAll(RECORDS, ranges, Visibility.SETTLED).stream()
         .map(found -> found.stream().findFirst().map(UndoLog::decode))
@@ -105,14 +105,12 @@ public final class UndoLog {
   public List<RowChange> changes(
       int stripe, long from, long until, @Nullable RowChange after, int limit)
       throws StoreException {
-    Key prefix = stripePrefix(stripe);
+    Key prefix = stripePrefix(root, stripe);
     Range range = new Range(prefix.add(from), prefix.add(until), limit);
     List<RowChange> changes = new ArrayList<>();
     for (Row<Empty> row :
         settled(CHANGES, after == null ? range : range.after(after.encodeAfter(prefix)))) {
-      Key.Columns columns = row.key().columns();
-      columns.nextLong();
-      changes.add(RowChange.decode(columns));
+      changes.add(decodeIndexed(row.key()));
     }
     return changes;
   }
@@ -170,22 +168,22 @@ public final class UndoLog {
   }
 
   public void claim(long snapshot, RowChange change) throws StoreException {
-    tx.put(CLAIMS, change.encodeAfter(Key.of(snapshot)), Empty.getDefaultInstance());
+    tx.put(CLAIMS, claimKey(snapshot, change), Empty.getDefaultInstance());
   }
 
   public void disclaim(long snapshot, RowChange change) throws StoreException {
-    tx.delete(CLAIMS, change.encodeAfter(Key.of(snapshot)));
+    tx.delete(CLAIMS, claimKey(snapshot, change));
   }
 
   /** Removes a record. The caller drops the reference to a block that it may hold. */
   public void remove(RowChange change) throws StoreException {
-    tx.delete(RECORDS, recordKey(change));
-    tx.delete(CHANGES, indexKey(change));
+    tx.delete(RECORDS, recordKey(root, change));
+    tx.delete(CHANGES, indexKey(root, change));
   }
 
   void add(LogRecord record) throws StoreException {
-    tx.put(RECORDS, recordKey(record.change()), record.undo());
-    tx.put(CHANGES, indexKey(record.change()), Empty.getDefaultInstance());
+    tx.put(RECORDS, recordKey(root, record.change()), record.undo());
+    tx.put(CHANGES, indexKey(root, record.change()), Empty.getDefaultInstance());
   }
 
   /**
@@ -217,7 +215,18 @@ public final class UndoLog {
     return tx.scanAll(table, List.of(range), Visibility.SETTLED).get(0);
   }
 
-  private Key recordKey(RowChange change) {
+  public static Key claimKey(long snapshot, RowChange change) {
+    return change.encodeAfter(Key.of(snapshot));
+  }
+
+  /** The change that a key of {@link #CHANGES} names. */
+  public static RowChange decodeIndexed(Key key) {
+    Key.Columns columns = key.columns();
+    columns.nextLong();
+    return RowChange.decode(columns);
+  }
+
+  public static Key recordKey(long root, RowChange change) {
     RowId row = change.row();
     return Key.of(change.owner())
         .add(root)
@@ -227,18 +236,18 @@ public final class UndoLog {
   }
 
   private Key afterRecordsOf(RowId row) {
-    return recordKey(new RowChange(Long.MAX_VALUE, row));
+    return recordKey(root, new RowChange(Long.MAX_VALUE, row));
   }
 
-  private Key indexKey(RowChange change) {
-    return change.encodeAfter(stripePrefix(stripeOf(change)));
+  public static Key indexKey(long root, RowChange change) {
+    return change.encodeAfter(stripePrefix(root, stripeOf(change)));
   }
 
   private static int stripeOf(RowChange change) {
     return (int) (change.owner() % STRIPES);
   }
 
-  private Key stripePrefix(int stripe) {
+  private static Key stripePrefix(long root, int stripe) {
     return Key.of(root * STRIPES + stripe).add(root);
   }
 }

@@ -4,14 +4,17 @@ import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.FailureRecord;
 import dev.varve.client.protocol.JobRecord;
 import dev.varve.client.protocol.Page;
+import dev.varve.dal.StoreException;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.ops.cursors.JobCursor;
+import dev.varve.namenode.verify.Verifier;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalLong;
@@ -48,11 +51,12 @@ final class JobReports {
                   cursor.getEnded() ? JobTables.ENDED : JobTables.RUNNING,
                   cursor.getBelow() == 0 ? JobTables.START : cursor.getBelow(),
                   PAGE);
-          List<JobStatus> shown =
-              rows.stream()
-                  .filter(row -> row.getPartOf() == 0 && mayKnow(tree.caller(), row))
-                  .map(JobReports::describe)
-                  .toList();
+          List<JobStatus> shown = new ArrayList<>();
+          for (JobRow row : rows) {
+            if (row.getPartOf() == 0 && mayKnow(tree.caller(), row)) {
+              shown.add(describe(row));
+            }
+          }
           if (rows.size() == PAGE) {
             return new Page<>(
                 shown,
@@ -83,7 +87,7 @@ final class JobReports {
     return !caller.isChecked() || caller.user().equals(row.getUser());
   }
 
-  private static JobStatus describe(JobRow row) {
+  private static JobStatus describe(JobRow row) throws StoreException {
     boolean failed = !row.getFailureClass().isEmpty();
     JobStatus.State ended = failed ? JobStatus.State.FAILED : JobStatus.State.SUCCEEDED;
     return new JobRecord(
@@ -99,6 +103,6 @@ final class JobReports {
         failed
             ? Optional.of(new FailureRecord(row.getFailureClass(), row.getFailureMessage()))
             : Optional.empty(),
-        Optional.empty());
+        Verifier.findingsOf(row));
   }
 }

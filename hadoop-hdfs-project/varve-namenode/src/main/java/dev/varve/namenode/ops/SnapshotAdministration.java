@@ -11,10 +11,10 @@ import dev.varve.namenode.snapshot.Holds;
 import dev.varve.namenode.snapshot.Rollbacks;
 import dev.varve.namenode.snapshot.Schedules;
 import dev.varve.namenode.snapshot.Space;
+import dev.varve.namenode.verify.Verifier;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
-import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.jspecify.annotations.Nullable;
 
 /** Varve's own snapshot calls. */
@@ -25,6 +25,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   private final Rollbacks rollbacks;
   private final Clones clones;
   private final Schedules schedules;
+  private final Verifier verifier;
   private final JobReports jobs;
   private final SpaceReports space;
 
@@ -35,13 +36,15 @@ public final class SnapshotAdministration implements SnapshotProtocol {
       Rollbacks rollbacks,
       Clones clones,
       Schedules schedules,
-      Space space) {
+      Space space,
+      Verifier verifier) {
     this.operations = operations;
     this.stock = stock;
     this.diffs = diffs;
     this.rollbacks = rollbacks;
     this.clones = clones;
     this.schedules = schedules;
+    this.verifier = verifier;
     this.jobs = new JobReports(operations);
     this.space = new SpaceReports(operations, space);
   }
@@ -147,10 +150,12 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public long startVerify() throws IOException {
-    throw notBuilt("verify");
-  }
-
-  private static IOException notBuilt(String command) {
-    return new UnsupportedActionException("This NameNode does not support " + command);
+    return operations.once(
+        Call.of("verify", "/"),
+        Answer.NUMBER,
+        namespace -> {
+          namespace.caller().requireSuperuser("verify");
+          return verifier.start(namespace);
+        });
   }
 }

@@ -7,7 +7,6 @@ import dev.varve.dal.Restart;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.UndoLog;
@@ -28,15 +27,15 @@ import org.jspecify.annotations.Nullable;
  * file that still exists the bytes and replicas that it has given up. It lies where the newest
  * snapshot that keeps any of it has the inode.
  */
-public final class Keepings {
+final class Keepings {
   /**
    * What is kept of one inode.
    *
    * @param within the inode and its ancestors: in the snapshot, and then those that its root has
    *     now
    */
-  public record Kept(Usage usage, InodeType type, List<Long> within) {
-    public boolean isDeleted() {
+  record Kept(Usage usage, InodeType type, List<Long> within) {
+    boolean isDeleted() {
       return usage.names() > 0;
     }
   }
@@ -64,12 +63,12 @@ public final class Keepings {
   private int asked;
 
   /** Reads afresh, whatever the transaction has seen so far. */
-  public Keepings(Tree tree) {
+  Keepings(Tree tree) {
     this.tree = tree.afresh();
   }
 
   /** Null if nothing is kept. An inode in a hidden tree counts as existing. */
-  public @Nullable Kept of(long inode) throws StoreException {
+  @Nullable Kept of(long inode) throws StoreException {
     if (++asked % MOST_REMEMBERED == 0) {
       tree = tree.afresh();
       locations.clear();
@@ -143,28 +142,15 @@ public final class Keepings {
                   Math.min(then.getLength(), now.getLength()),
                   Math.min(then.getReplication(), now.getReplication())));
     }
-    RowChange change = record.change();
-    long snapshot =
-        beyond.space() == 0
-            ? 0
-            : tree.catalog().newestIn(record.undo().getSpansList(), change.tag() + 1);
-    if (snapshot == 0 || (snapshot != change.tag() && !isSeenBy(root, snapshot, change))) {
+    long snapshot = beyond.space() == 0 ? 0 : record.newestReader(tree, root);
+    if (snapshot == 0) {
       return;
     }
     excess.blocks.merge(
-        new Slot(change.row().key(), then.getBlockId()),
+        new Slot(record.change().row().key(), then.getBlockId()),
         beyond,
         (one, other) -> other.space() > one.space() ? other : one);
     excess.newest = snapshot > excess.newest.id ? new SnapshotId(root, snapshot) : excess.newest;
-  }
-
-  /** The record of a deleted snapshot may be one that the snapshot before it does not need. */
-  private boolean isSeenBy(long root, long snapshot, RowChange change) throws StoreException {
-    return new UndoLog(tree.tx(), root)
-        .firstSince(snapshot, List.of(change.row()))
-        .get(0)
-        .filter(first -> first.change().equals(change))
-        .isPresent();
   }
 
   private Location locate(SnapshotId snapshot, long id) throws StoreException {

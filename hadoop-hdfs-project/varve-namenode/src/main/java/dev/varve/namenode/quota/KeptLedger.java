@@ -19,6 +19,7 @@ import dev.varve.namenode.quota.rows.LedgerControl;
 import java.io.IOException;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -78,8 +79,25 @@ public final class KeptLedger {
     return !again;
   }
 
+  /** Whether the accounts that exist are charged rightly for what is kept of an inode. */
+  public static boolean isSettled(Tree tree, long inode) throws StoreException {
+    KeptCharge due = due(tree, new Keepings(tree).of(inode));
+    KeptCharge booked = tree.live().read(CHARGES, Key.of(inode));
+    if (booked == null) {
+      return due == null;
+    }
+    KeptCharge.Builder inForce = booked.toBuilder();
+    for (Map.Entry<Long, Long> payer : booked.getAccountsMap().entrySet()) {
+      Account account = tree.live().read(Accounts.TABLE, Key.of(payer.getKey()));
+      if (account == null || account.getId() != payer.getValue()) {
+        inForce.removeAccounts(payer.getKey());
+      }
+    }
+    return due == null ? inForce.getAccountsCount() == 0 : due.equals(inForce.build());
+  }
+
   /** The row that an inode should have; null for none. */
-  public static @Nullable KeptCharge due(Tree tree, Keepings.@Nullable Kept kept)
+  private static @Nullable KeptCharge due(Tree tree, Keepings.@Nullable Kept kept)
       throws StoreException {
     if (kept == null) {
       return null;

@@ -18,7 +18,7 @@ import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
  */
 public record Usage(Amount amount) {
   public static final Usage NONE = new Usage(Amount.getDefaultInstance());
-  static final Usage ONE_NAME = new Usage(Amount.newBuilder().setNames(1).build());
+  public static final Usage ONE_NAME = new Usage(Amount.newBuilder().setNames(1).build());
 
   private static final int POLICY_UNIT = 1 << 16;
   private static final BlockStoragePolicySuite POLICIES =

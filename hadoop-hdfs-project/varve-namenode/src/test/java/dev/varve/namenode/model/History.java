@@ -81,7 +81,11 @@ final class History {
       noticeEndOfRollback();
       world.compare();
     }
+    world.tell("verify");
+    rig.verify(world.random);
+    noticeEndOfRollback();
     takeApart();
+    rig.verify(world.random);
   }
 
   private void weigh(int weight, Move move) {

@@ -14,8 +14,13 @@ import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.ops.QuotaCalls;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.util.List;
 import java.util.Random;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.hadoop.fs.ContentSummary;
 import org.apache.hadoop.fs.QuotaUsage;
@@ -24,6 +29,7 @@ import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.DSQuotaExceededException;
 import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
 import org.apache.hadoop.hdfs.protocol.QuotaExceededException;
+import org.junit.After;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
@@ -45,6 +51,11 @@ public class QuotaRaceTest {
     rig = rigs.running();
     servers = List.of(rig.server(), rig.addNameNode(), rig.addNameNode());
     rig.mkdirs("/q", "/other");
+  }
+
+  @After
+  public void verify() throws Exception {
+    rig.verify(random);
   }
 
   @Test
@@ -140,26 +151,45 @@ public class QuotaRaceTest {
     rig.snapshots().create("/q", "s0");
     long seed = random.nextLong();
 
-    Threads.race(
-        4,
-        thread -> {
-          Random dice = new Random(seed + thread);
-          for (int i = 0; i < 120; i++) {
-            try {
-              act(thread, dice);
-            } catch (StoreException e) {
-              throw e;
-            } catch (IOException refusal) {
-              assertThat(refusal).isNotInstanceOf(QuotaExceededException.class);
-            }
-          }
-        });
+    // A job that waits for one on another NameNode is woken by this chore.
+    ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
+    Future<?> polling = timer.scheduleWithFixedDelay(this::findJobs, 0, 10, TimeUnit.MILLISECONDS);
+    try {
+      Threads.race(4, thread -> actOften(thread, new Random(seed + thread)));
+      assertThat(polling).isNotDone();
+    } finally {
+      timer.shutdown();
+      assertThat(timer.awaitTermination(1, TimeUnit.MINUTES)).isTrue();
+    }
 
     rig.finishJobs(random);
     for (String path : Dump.of(rig.files(), "/").keySet()) {
       names(path);
     }
     assertThat(names("/")).isGreaterThan(2);
+  }
+
+  private void findJobs() {
+    try {
+      for (Rig.Server server : servers) {
+        server.chores().run("find jobs");
+      }
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  /** Most of the refusals are for paths that another thread has just taken or removed. */
+  private void actOften(int thread, Random dice) throws IOException {
+    for (int i = 0; i < Integer.getInteger("moves", 120); i++) {
+      try {
+        act(thread, dice);
+      } catch (StoreException | QuotaExceededException e) {
+        throw e;
+      } catch (IOException refusal) {
+        assertThat(refusal.getMessage()).doesNotContain("counted first");
+      }
+    }
   }
 
   private void act(int thread, Random dice) throws IOException {

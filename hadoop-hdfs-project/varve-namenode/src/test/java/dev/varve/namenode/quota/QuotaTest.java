@@ -29,6 +29,7 @@ import org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.apache.hadoop.io.EnumSetWritable;
 import org.apache.hadoop.security.AccessControlException;
+import org.junit.After;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
@@ -45,6 +46,11 @@ public class QuotaTest {
     rig = rigs.stepped();
     files = rig.files();
     rig.mkdirs("/q", "/other");
+  }
+
+  @After
+  public void verify() throws Exception {
+    rig.verify(random);
   }
 
   @Test

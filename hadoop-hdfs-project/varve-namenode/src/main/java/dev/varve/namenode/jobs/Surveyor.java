@@ -1,0 +1,16 @@
+package dev.varve.namenode.jobs;
+
+import com.google.protobuf.MessageLite;
+import java.io.IOException;
+
+/** A worker that also has reading to do which is too long for a transaction. */
+public interface Surveyor<S extends MessageLite> extends Worker<S> {
+  /** Whether the next step needs a survey. */
+  boolean isDue(S state);
+
+  /**
+   * Runs before that step, outside any transaction, and returns the state that the step is given.
+   * It changes nothing, and is repeated if its NameNode dies.
+   */
+  S survey(S state) throws IOException;
+}

@@ -1,0 +1,116 @@
+package dev.varve.namenode.verify;
+
+import static java.util.Objects.requireNonNullElse;
+
+import com.google.protobuf.Int64Value;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Row;
+import dev.varve.dal.Table;
+import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.LiveState;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.snapshot.rows.SnapshotCounter;
+import java.io.IOException;
+import java.util.LongSummaryStatistics;
+
+/** Snapshots, their names, their roots and their counter agree. */
+final class CatalogChecks {
+  private final Inspection store;
+
+  CatalogChecks(Inspection store) {
+    this.store = store;
+  }
+
+  void run() throws IOException {
+    SnapshotCounter counter =
+        requireNonNullElse(
+            store.read(Snapshots.COUNTER, Snapshots.COUNTER_KEY),
+            SnapshotCounter.getDefaultInstance());
+    long snapshots = store.sweep(SnapshotCatalog.SNAPSHOTS, row -> checkSnapshot(row, counter));
+    store.require(
+        snapshots == counter.getExisting(),
+        "The counter says that %d snapshots exist, but %d do",
+        counter.getExisting(),
+        snapshots);
+    store.sweep(SnapshotCatalog.NAMES, this::checkName);
+    store.sweep(Tables.ENTRIES, row -> checkRoot(row.value()));
+    checkListed(SnapshotCatalog.SNAPSHOTTABLE);
+    checkListed(SnapshotCatalog.SCHEDULES);
+  }
+
+  private void checkSnapshot(Row<Snapshot> row, SnapshotCounter counter) throws IOException {
+    long root = row.key().partition();
+    Snapshot snapshot = row.value();
+    String which = "Snapshot '%s' of inode %d".formatted(snapshot.getName(), root);
+    Inode inode = store.inode(root);
+    store.require(
+        inode != null && inode.getLive().getSnapshottable(), "%s has lost its root", which);
+    store.require(
+        row.key().equals(SnapshotCatalog.key(root, snapshot.getId()))
+            && snapshot.getRoot().getId() == root,
+        "%s is stored under another's key",
+        which);
+    store.require(
+        Int64Value.of(snapshot.getId())
+            .equals(
+                store.read(
+                    SnapshotCatalog.NAMES, SnapshotCatalog.nameKey(root, snapshot.getName()))),
+        "%s cannot be found by its name",
+        which);
+    store.require(
+        snapshot.getId() <= counter.getLastId(), "%s has an id that is yet to be issued", which);
+    store.require(snapshot.getJobsCount() == 0, "%s is pinned by a job that has ended", which);
+  }
+
+  private void checkName(Row<Int64Value> row) throws IOException {
+    long root = row.key().partition();
+    String name = row.key().columns().nextText();
+    Snapshot snapshot =
+        store.read(SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(root, row.value().getValue()));
+    store.require(
+        snapshot != null && snapshot.getName().equals(name),
+        "The name '%s' of inode %d leads to no such snapshot",
+        name,
+        root);
+  }
+
+  private void checkRoot(Inode inode) throws IOException {
+    long id = inode.getId();
+    LiveState live = inode.getLive();
+    if (!live.getSnapshottable() && live.getSnapshotCount() == 0 && live.getNewestSnapshot() == 0) {
+      return;
+    }
+    store.require(
+        store.exists(SnapshotCatalog.SNAPSHOTTABLE, SnapshotCatalog.snapshottableKey(id)),
+        "Inode %d is not listed as snapshottable",
+        id);
+    LongSummaryStatistics ids = new LongSummaryStatistics();
+    store.scan(SnapshotCatalog.SNAPSHOTS, id, row -> ids.accept(row.value().getId()));
+    long newest = Math.max(0, ids.getMax());
+    store.require(
+        ids.getCount() == live.getSnapshotCount() && newest == live.getNewestSnapshot(),
+        "Inode %d should have %d snapshots up to id %d, but has %d up to %d",
+        id,
+        live.getSnapshotCount(),
+        live.getNewestSnapshot(),
+        ids.getCount(),
+        newest);
+  }
+
+  private <V extends MessageLite> void checkListed(Table<V> table) throws IOException {
+    store.sweep(
+        table,
+        row -> {
+          long id = row.key().columns().nextLong();
+          Inode root = store.inode(id);
+          store.require(
+              root != null && root.getLive().getSnapshottable(),
+              "Inode %d is listed in %s, but allows no snapshots",
+              id,
+              table);
+        });
+  }
+}

@@ -1,0 +1,187 @@
+package dev.varve.namenode.verify;
+
+import com.google.common.base.Ascii;
+import com.google.errorprone.annotations.FormatMethod;
+import com.google.protobuf.InvalidProtocolBufferException;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.Restart;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.Place;
+import dev.varve.namenode.verify.rows.VerifyState;
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.nio.BufferUnderflowException;
+import java.util.List;
+import java.util.NoSuchElementException;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What one check reads with, and where it notes problems. Each read is a transaction of its own,
+ * and trusts no other row.
+ */
+final class Inspection {
+  /** Receives rows. */
+  interface RowCheck<V> {
+    void check(Row<V> row) throws IOException;
+  }
+
+  /** Part of a check. */
+  interface Work {
+    void run() throws IOException;
+  }
+
+  static final int PAGE = 500;
+  private static final int MOST_NAMED = 100;
+  private static final int LONGEST_PROBLEM = 300;
+
+  private final Namespaces namespaces;
+  private final TransactionRunner runner;
+  private final BooleanSupplier isStopping;
+  private final VerifyState.Builder state;
+
+  Inspection(Namespaces namespaces, BooleanSupplier isStopping, VerifyState.Builder state) {
+    this.namespaces = namespaces;
+    this.runner = namespaces.runner();
+    this.isStopping = isStopping;
+    this.state = state;
+  }
+
+  @FormatMethod
+  void require(boolean invariant, String problem, @Nullable Object... arguments) {
+    if (!invariant) {
+      report(problem, arguments);
+    }
+  }
+
+  @FormatMethod
+  void report(String problem, @Nullable Object... arguments) {
+    state.setProblemCount(state.getProblemCount() + 1);
+    if (state.getProblemsCount() < MOST_NAMED) {
+      state.addProblems(Ascii.truncate(String.format(problem, arguments), LONGEST_PROBLEM, "..."));
+    }
+  }
+
+  boolean hasProblems() {
+    return state.getProblemCount() > 0;
+  }
+
+  /** Checks each row of a table, and returns how many there are. */
+  <V extends MessageLite> long sweep(Table<V> table, RowCheck<V> check) throws IOException {
+    AtomicLong rows = new AtomicLong();
+    runner
+        .store()
+        .sweep(
+            table,
+            stored -> {
+              rows.incrementAndGet();
+              countRow();
+              try {
+                noticingDamage(
+                    () ->
+                        check.check(
+                            new Row<>(stored.key(), table.parse(stored.key(), stored.value()))));
+              } catch (BufferUnderflowException
+                  | NoSuchElementException
+                  | IllegalArgumentException e) {
+                report("Row %s makes no sense: %s", table.row(stored.key()), e);
+              }
+              return true;
+            });
+    return rows.get();
+  }
+
+  /** Does some work, which ends with a problem if it meets a row that cannot be parsed. */
+  void noticingDamage(Work work) throws IOException {
+    try {
+      work.run();
+    } catch (StoreException e) {
+      if (!(e.getCause() instanceof InvalidProtocolBufferException)) {
+        throw e;
+      }
+      report("%s", e.getMessage());
+    }
+  }
+
+  /** Notes that a row was looked at, and gives up if the NameNode is stopping. */
+  void countRow() throws InterruptedIOException {
+    if (isStopping.getAsBoolean()) {
+      throw new InterruptedIOException("The NameNode is stopping");
+    }
+    state.setRows(state.getRows() + 1);
+  }
+
+  /** Visits an owner's rows in key order, a page at a time. */
+  <V extends MessageLite> void scan(Table<V> table, long owner, RowCheck<V> check)
+      throws IOException {
+    Range next = Range.prefix(Key.of(owner), PAGE);
+    while (true) {
+      Range range = next;
+      List<Row<V>> page = runner.read(tx -> tx.scan(table, range));
+      for (Row<V> row : page) {
+        check.check(row);
+      }
+      if (page.size() < PAGE) {
+        return;
+      }
+      next = range.after(page.get(PAGE - 1).key());
+    }
+  }
+
+  <V extends MessageLite> long count(Table<V> table, long owner) throws IOException {
+    AtomicLong rows = new AtomicLong();
+    scan(table, owner, row -> rows.incrementAndGet());
+    return rows.get();
+  }
+
+  <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws IOException {
+    return runner.read(tx -> Optional.ofNullable(tx.read(table, key))).orElse(null);
+  }
+
+  boolean exists(Table<?> table, Key key) throws IOException {
+    return read(table, key) != null;
+  }
+
+  /** The entry of a live inode; null unless its place leads to it. */
+  @Nullable Row<Inode> entryOf(long id) throws IOException {
+    Place place = read(Tables.PLACES, Key.of(id));
+    Inode inode = place == null ? null : read(Tables.ENTRIES, Tables.entry(place));
+    return place == null || inode == null || inode.getId() != id
+        ? null
+        : new Row<>(Tables.entry(place), inode);
+  }
+
+  @Nullable Inode inode(long id) throws IOException {
+    Row<Inode> entry = entryOf(id);
+    return entry == null ? null : entry.value();
+  }
+
+  /**
+   * Reads as calls do. Where a call would start again for ever, it reports that and gives nothing.
+   */
+  <T> Optional<T> asCallsDo(long inode, Namespaces.Reading<T> reading) throws IOException {
+    Optional<T> result =
+        namespaces.read(
+            Caller.SYSTEM,
+            tree -> {
+              try {
+                return Optional.of(reading.run(tree.afresh()));
+              } catch (Restart e) {
+                return Optional.empty();
+              }
+            });
+    require(result.isPresent(), "Inode %d cannot be read: its rows contradict each other", inode);
+    return result;
+  }
+}

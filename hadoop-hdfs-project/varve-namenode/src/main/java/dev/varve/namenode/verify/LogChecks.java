@@ -1,0 +1,100 @@
+package dev.varve.namenode.verify;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.Tombstone;
+import java.io.IOException;
+
+/**
+ * Each record of an undo log is needed by a snapshot that can find it, and each deleted inode that
+ * a snapshot contains has a tombstone.
+ */
+final class LogChecks {
+  private final Inspection store;
+  private long claimed;
+
+  LogChecks(Inspection store) {
+    this.store = store;
+  }
+
+  void run() throws IOException {
+    store.sweep(UndoLog.RECORDS, row -> checkRecord(UndoLog.rootOf(row), UndoLog.decode(row)));
+    store.sweep(
+        UndoLog.CHANGES,
+        row -> {
+          long root = UndoLog.rootOf(row);
+          RowChange change = UndoLog.decodeIndexed(row.key());
+          store.require(
+              row.key().equals(UndoLog.indexKey(root, change))
+                  && store.exists(UndoLog.RECORDS, UndoLog.recordKey(root, change)),
+              "%s is in the index, but not in the log",
+              describe(root, change));
+        });
+    // A claim does not name its root, so those that no record accounts for can only be counted.
+    long claims = store.sweep(UndoLog.CLAIMS, row -> {});
+    store.require(
+        claims == claimed,
+        "%d claims are on no record that their snapshot needs",
+        claims - claimed);
+    store.sweep(Tables.TOMBSTONES, row -> checkTombstone(row.key().partition(), row.value()));
+  }
+
+  private void checkRecord(long root, LogRecord record) throws IOException {
+    RowChange change = record.change();
+    String which = describe(root, change);
+    record.before(change.row().table());
+    store.require(
+        store.exists(UndoLog.CHANGES, UndoLog.indexKey(root, change)),
+        "%s is missing from the index",
+        which);
+    long reader =
+        store.asCallsDo(change.owner(), tree -> record.newestReader(tree, root)).orElse(0L);
+    if (reader == 0) {
+      store.report("%s is needed by no snapshot", which);
+      return;
+    }
+    if (reader != change.tag()) {
+      boolean isClaimed = store.exists(UndoLog.CLAIMS, UndoLog.claimKey(reader, change));
+      store.require(isClaimed, "%s is not claimed by snapshot %d, which needs it", which, reader);
+      claimed += isClaimed ? 1 : 0;
+    }
+    if (change.row().table() == Tables.PLACES && record.undo().hasBefore()) {
+      Key inode = Key.of(change.owner());
+      store.require(
+          store.exists(Tables.PLACES, inode) || store.exists(Tables.TOMBSTONES, inode),
+          "Inode %d is gone, and has no tombstone although snapshot %d contains it",
+          change.owner(),
+          reader);
+    }
+  }
+
+  private void checkTombstone(long id, Tombstone tombstone) throws IOException {
+    store.require(
+        !store.exists(Tables.PLACES, Key.of(id)), "Inode %d has a tombstone, but exists", id);
+    store.require(
+        store.asCallsDo(id, tree -> isInSnapshot(tree, id, tombstone)).orElse(true),
+        "Inode %d has a tombstone, but no snapshot has the inode",
+        id);
+  }
+
+  private static boolean isInSnapshot(Tree tree, long id, Tombstone tombstone)
+      throws StoreException {
+    for (Span span : tombstone.getCarriedList()) {
+      long newest = tree.catalog().newestIn(span);
+      if (newest != 0) {
+        return tree.viewOf(span.getRoot(), newest).read(Tables.PLACES, Key.of(id)) != null;
+      }
+    }
+    return false;
+  }
+
+  private static String describe(long root, RowChange change) {
+    return "The record of %s that root %d tagged %d".formatted(change.row(), root, change.tag());
+  }
+}

@@ -1,0 +1,360 @@
+package dev.varve.namenode.verify;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.protobuf.ByteString;
+import com.google.protobuf.Empty;
+import com.google.protobuf.Int64Value;
+import com.google.protobuf.MessageLite;
+import dev.varve.client.Verification;
+import dev.varve.dal.Key;
+import dev.varve.dal.Table;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.InodeTotals;
+import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.ExtendedAttribute;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.LiveState;
+import dev.varve.namenode.namespace.rows.Place;
+import dev.varve.namenode.namespace.rows.Timetable;
+import dev.varve.namenode.namespace.rows.Undo;
+import dev.varve.namenode.quota.Accounts;
+import dev.varve.namenode.quota.KeptLedger;
+import dev.varve.namenode.quota.rows.Account;
+import dev.varve.namenode.snapshot.Copier;
+import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.snapshot.rows.CopyTask;
+import java.io.IOException;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.NavigableSet;
+import java.util.Random;
+import java.util.TreeSet;
+import java.util.function.UnaryOperator;
+import java.util.stream.LongStream;
+import org.apache.hadoop.fs.XAttrSetFlag;
+import org.apache.hadoop.hdfs.XAttrHelper;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.security.AccessControlException;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Damages one small file system in every way, and mends it again after each. */
+public class VerifyTest {
+  private static final long NOBODY = 999_999;
+
+  @Rule public final RigRule rigs = new RigRule();
+
+  private final Random random = RigRule.dice();
+  private Rig rig;
+  private long directory;
+  private long file;
+  private long open;
+  private long deleted;
+
+  @Before
+  public void build() throws Exception {
+    rig = rigs.stepped();
+    ClientProtocol files = rig.files();
+    file = rig.write("/d/sub/file", 25, 10);
+    deleted = rig.write("/d/deleted", 10, 10);
+    open = rig.create("/d/open", "writer", 10);
+    files.addBlock("/d/open", "writer", null, null, open, null, null);
+    files.setXAttr(
+        "/d/sub/file",
+        XAttrHelper.buildXAttr("user.a", new byte[1]),
+        EnumSet.of(XAttrSetFlag.CREATE));
+    files.setQuota("/d", 100, 1_000, null);
+    rig.snapshots().create("/d", "kept");
+    rig.snapshots().create("/d", "gone");
+    files.delete("/d/deleted", false);
+    rig.snapshots().delete("/d", List.of("gone"));
+    directory = files.getFileInfo("/d").getFileId();
+    rig.verify(random);
+  }
+
+  @After
+  public void isSoundAgain() throws Exception {
+    rig.verify(random);
+  }
+
+  @Test
+  public void findsDamageToTheTree() throws Exception {
+    Key sub = Tables.entry(directory, "sub");
+    without(Tables.PLACES, Key.of(file), "is not where its place says");
+    without(
+        Tables.ENTRIES,
+        sub,
+        "cannot be reached from the root",
+        "does not lead to its entry",
+        "counts 2 children, but has 1");
+    without(Tables.DIRECTORIES, Key.of(directory), "has lost its row");
+    with(
+        Tables.DIRECTORIES,
+        Key.of(file),
+        Directory.getDefaultInstance(),
+        "has a directory's row, but is none");
+    changed(
+        Tables.DIRECTORIES,
+        Key.of(Tables.ROOT_ID),
+        row -> row.toBuilder().setSnapshotRoots(2).build(),
+        "counts 2 snapshot roots");
+    with(
+        Tables.ENTRIES,
+        Tables.hiddenEntry(NOBODY),
+        Inode.newBuilder().setId(NOBODY).build(),
+        "cannot be reached");
+    changedLive(directory, live -> live.setFrozenBy(77), "is frozen by job 77");
+    with(Freezes.TABLE, Key.of(0).add(file), Int64Value.of(77), "is listed as frozen by job 77");
+    with(Copier.TASKS, Key.of(77).add(file), CopyTask.getDefaultInstance(), "unfinished");
+  }
+
+  @Test
+  public void findsDirectoriesThatHoldEachOther() throws Exception {
+    long sub = rig.files().getFileInfo("/d/sub").getFileId();
+    Key loop = Tables.entry(sub, "loop");
+    put(Tables.ENTRIES, loop, read(Tables.ENTRIES, entryOf(directory)));
+    Place beneathItself =
+        Place.newBuilder().setParent(sub).setName(ByteString.copyFromUtf8("loop")).build();
+    with(
+        Tables.PLACES,
+        Key.of(directory),
+        beneathItself,
+        "('file') cannot be reached from the root");
+    put(Tables.ENTRIES, loop, null);
+  }
+
+  @Test
+  public void findsDamageToFiles() throws Exception {
+    Key second = Tables.extent(file, 1);
+    without(
+        Tables.EXTENTS,
+        second,
+        "does not follow the one before",
+        "should have 25 bytes in 3 extents",
+        "1 too many references");
+    changed(
+        Tables.EXTENTS,
+        second,
+        row -> row.toBuilder().setReplication(2).build(),
+        "asks for 2 replicas, and the file for 1",
+        "1 too few references that ask for 2");
+    changed(
+        Tables.EXTENTS,
+        second,
+        row -> row.toBuilder().setBlockId(NOBODY).build(),
+        "Block 999999 is referred to, but does not exist");
+    changed(
+        Tables.EXTENTS,
+        Tables.extent(file, 2),
+        row -> row.toBuilder().setLength(9).build(),
+        "has 5 bytes, but a file sees 9");
+    with(
+        Tables.EXTENTS,
+        Tables.extent(NOBODY, 0),
+        read(Tables.EXTENTS, second),
+        "has a row in extents");
+    without(Tables.XATTRS, anyKey(Tables.XATTRS), "counts 1 extended attributes, but has 0");
+    with(
+        Tables.XATTRS,
+        Key.of(open).add("x"),
+        ExtendedAttribute.getDefaultInstance(),
+        "has a row in xattrs");
+    without(OpenFiles.TABLE, OpenFiles.key(open), "is not listed as open");
+    with(
+        OpenFiles.TABLE,
+        OpenFiles.key(file),
+        Empty.getDefaultInstance(),
+        "is listed as open, but has no writer");
+    changedLive(
+        open,
+        live -> live.setWriter(live.getWriter().toBuilder().setBlockId(NOBODY)),
+        "which is not writing it",
+        "which does not know that");
+  }
+
+  @Test
+  public void findsBlockThatCountsTooMany() throws Exception {
+    long block = read(Tables.EXTENTS, Tables.extent(file, 0)).getBlockId();
+    rig.runner().update(tx -> rig.blocks().blocks().reference(tx, block, 1, 3));
+    assertThat(rig.inspect(random).problems())
+        .containsExactly(
+            "Block " + block + " counts 3 too many references that ask for 1 replicas");
+    rig.runner().update(tx -> rig.blocks().blocks().reference(tx, block, 1, -3));
+  }
+
+  @Test
+  public void findsDamageToTheCatalog() throws Exception {
+    Key snapshot = anyKey(SnapshotCatalog.SNAPSHOTS);
+    without(
+        SnapshotCatalog.SNAPSHOTS,
+        snapshot,
+        "leads to no such snapshot",
+        "should have 1 snapshots",
+        "says that 1 snapshots exist",
+        "is needed by no snapshot",
+        "but no snapshot has the inode");
+    without(SnapshotCatalog.NAMES, anyKey(SnapshotCatalog.NAMES), "cannot be found by its name");
+    without(
+        SnapshotCatalog.SNAPSHOTTABLE,
+        SnapshotCatalog.snapshottableKey(directory),
+        "is not listed as snapshottable");
+    changedLive(
+        directory,
+        LiveState.Builder::clearSnapshottable,
+        "has lost its root",
+        "allows no snapshots");
+    with(
+        SnapshotCatalog.SCHEDULES,
+        SnapshotCatalog.snapshottableKey(file),
+        Timetable.getDefaultInstance(),
+        "snapshot_schedules");
+    changed(
+        SnapshotCatalog.SNAPSHOTS,
+        snapshot,
+        row -> row.toBuilder().addJobs(77).build(),
+        "is pinned by a job");
+    changed(
+        Snapshots.COUNTER,
+        Snapshots.COUNTER_KEY,
+        row -> row.toBuilder().clearLastId().build(),
+        "yet to be issued");
+  }
+
+  @Test
+  public void findsDamageToTheLog() throws Exception {
+    without(
+        UndoLog.RECORDS,
+        anyKey(UndoLog.RECORDS),
+        "is in the index, but not in the log",
+        "1 claims are on no record");
+    without(UndoLog.CHANGES, anyKey(UndoLog.CHANGES), "is missing from the index");
+    without(UndoLog.CLAIMS, anyKey(UndoLog.CLAIMS), "is not claimed by snapshot 1");
+    without(Tables.TOMBSTONES, Key.of(deleted), "has no tombstone");
+    with(
+        Tables.TOMBSTONES,
+        Key.of(file),
+        read(Tables.TOMBSTONES, Key.of(deleted)),
+        "has a tombstone, but exists");
+    with(UndoLog.RECORDS, Key.of(NOBODY), Undo.getDefaultInstance(), "makes no sense");
+    changed(
+        UndoLog.RECORDS,
+        anyKey(UndoLog.RECORDS),
+        row -> row.toBuilder().setBefore(ByteString.fromHex("ff")).build(),
+        "is damaged");
+  }
+
+  @Test
+  public void findsDamageToQuotaCounters() throws Exception {
+    Key key = Key.of(directory);
+    without(Accounts.TABLE, key, "has lost its quota counter");
+    with(Accounts.TABLE, Key.of(NOBODY), Account.getDefaultInstance(), "that it does not know of");
+    changed(
+        Accounts.TABLE,
+        key,
+        row -> row.toBuilder().clearLive().build(),
+        "is charged 0 names and 0 bytes, but holds 4 names and 35 bytes");
+    changed(
+        Accounts.TABLE,
+        key,
+        row -> row.toBuilder().clearKept().build(),
+        "but the ledger has 1 names and 10 bytes");
+    changed(
+        Accounts.TABLE, key, row -> row.toBuilder().setCountingJob(77).build(), "waits for a job");
+    without(
+        KeptLedger.CHARGES,
+        Key.of(deleted),
+        "wrong charge for what snapshots keep of inode " + deleted);
+  }
+
+  @Test
+  public void namesOnlyTheFirstOfManyProblems() throws Exception {
+    List<Key> strays = LongStream.range(0, 150).mapToObj(i -> OpenFiles.key(NOBODY + i)).toList();
+    for (Key stray : strays) {
+      put(OpenFiles.TABLE, stray, Empty.getDefaultInstance());
+    }
+    Verification found = rig.inspect(random);
+    assertThat(found.problemCount()).isEqualTo(150);
+    assertThat(found.problems()).hasSize(100);
+    for (Key stray : strays) {
+      put(OpenFiles.TABLE, stray, null);
+    }
+  }
+
+  @Test
+  public void waitsForOtherJobsAndOutlivesItsNameNode() throws Exception {
+    rig.snapshots().startRollback("/d", "kept", true, false);
+    long job = rig.snapshots().startVerify();
+    while (rig.isRunning(job)) {
+      rig.stepAnyJob(random);
+      rig.replaceNameNode();
+    }
+    assertThat(rig.snapshots().job(job).verification().orElseThrow().problems()).isEmpty();
+  }
+
+  @Test
+  public void isForTheSuperuser() {
+    assertThatThrownBy(() -> RigRule.as("ann", rig.snapshots()::startVerify))
+        .isInstanceOf(AccessControlException.class);
+  }
+
+  @Test
+  public void totalsCountFilesAndDirectories() throws Exception {
+    assertThat(InodeTotals.count(rig.runner())).isEqualTo(new InodeTotals(2, 3));
+  }
+
+  private <V extends MessageLite> void without(Table<V> table, Key key, String... found)
+      throws Exception {
+    with(table, key, null, found);
+  }
+
+  private void changedLive(long inode, UnaryOperator<LiveState.Builder> change, String... found)
+      throws Exception {
+    changed(
+        Tables.ENTRIES,
+        entryOf(inode),
+        row -> row.toBuilder().setLive(change.apply(row.getLive().toBuilder())).build(),
+        found);
+  }
+
+  private <V extends MessageLite> void changed(
+      Table<V> table, Key key, UnaryOperator<V> change, String... found) throws Exception {
+    with(table, key, change.apply(read(table, key)), found);
+  }
+
+  private <V extends MessageLite> void with(Table<V> table, Key key, V value, String... found)
+      throws Exception {
+    V sound = read(table, key);
+    put(table, key, value);
+    assertThat(String.join("\n", rig.inspect(random).problems())).contains(found);
+    put(table, key, sound);
+  }
+
+  private <V extends MessageLite> void put(Table<V> table, Key key, V value) throws IOException {
+    rig.runner().update(tx -> tx.updateAtCommit(table, key, old -> value));
+  }
+
+  private <V extends MessageLite> V read(Table<V> table, Key key) throws IOException {
+    return rig.runner().read(tx -> tx.read(table, key));
+  }
+
+  private Key entryOf(long inode) throws IOException {
+    return Tables.entry(read(Tables.PLACES, Key.of(inode)));
+  }
+
+  /** The lowest, so that every back end gives the same. */
+  private Key anyKey(Table<?> table) throws IOException {
+    NavigableSet<Key> keys = new TreeSet<>();
+    rig.runner().sweep(table, row -> keys.add(row.key()));
+    return keys.first();
+  }
+}
