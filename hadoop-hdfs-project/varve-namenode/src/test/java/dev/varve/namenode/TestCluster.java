@@ -225,6 +225,8 @@ public final class TestCluster extends EmbeddedCluster {
     try (stores) {
       // A client that was left with an open file may fail to close, which is no news here.
       IOUtils.closeStream(clients);
+      // Stock tools share a cached client, which would lead the next cluster's to these ports.
+      IOUtils.closeStream(FileSystem.get(URI.create("hdfs://" + ClusterLayout.NAMESERVICE), conf));
       super.close();
     }
   }
