@@ -47,9 +47,15 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
             .equals(directoryRow(later, after, timesCount));
   }
 
-  /** The first row of an inode that differs: an extended attribute, an extent or a child's name. */
+  /**
+   * The first row of an inode that differs: an extended attribute, an extent or a child's name. Its
+   * entry must count as many of them in both states.
+   */
   Optional<RowId> firstDifferingRow(Spot owner) throws StoreException {
-    Optional<RowId> attribute = firstDiffering(Tables.XATTRS, owner.id());
+    Optional<RowId> attribute =
+        owner.inode().getXattrCount() == 0
+            ? Optional.empty()
+            : firstDiffering(Tables.XATTRS, owner.id());
     if (attribute.isPresent()) {
       return attribute;
     }
