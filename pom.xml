@@ -15,6 +15,7 @@
     <module>hadoop-hdfs-project/varve-client</module>
     <module>hadoop-hdfs-project/varve-namenode</module>
     <module>hadoop-hdfs-project/varve-disk</module>
+    <module>hadoop-hdfs-project/varve-compat</module>
     <module>hadoop-hdfs-project/varve-tools</module>
     <module>hadoop-hdfs-project/varve-dist</module>
   </modules>

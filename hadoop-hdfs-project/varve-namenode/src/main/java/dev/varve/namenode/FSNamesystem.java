@@ -15,12 +15,14 @@ import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.files.CorruptFiles;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.ops.AclCalls;
 import dev.varve.namenode.ops.AttributeCalls;
 import dev.varve.namenode.ops.ConcatCalls;
+import dev.varve.namenode.ops.CorruptFileCalls;
 import dev.varve.namenode.ops.DiffCalls;
 import dev.varve.namenode.ops.DirectoryCalls;
 import dev.varve.namenode.ops.ListingCalls;
@@ -70,6 +72,7 @@ public final class FSNamesystem implements Closeable {
   private final Executor jobThreads;
   private final List<Object> clientCalls;
   private final SnapshotProtocol snapshotProtocol;
+  private final CorruptFiles corruptFiles;
 
   public FSNamesystem(
       Configuration conf,
@@ -122,9 +125,11 @@ public final class FSNamesystem implements Closeable {
     Removals removals = new Removals(conf, operations);
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
+    StatusCalls statusCalls = new StatusCalls(conf, operations, files.locations(), clock);
+    corruptFiles = new CorruptFiles(namespaces, blocks);
     clientCalls =
         List.of(
-            new StatusCalls(conf, operations, files.locations(), clock),
+            statusCalls,
             new ListingCalls(conf, operations, files.locations()),
             new SummaryCalls(operations),
             new QuotaCalls(conf, operations),
@@ -135,7 +140,8 @@ public final class FSNamesystem implements Closeable {
             new WriterCalls(operations, files),
             new AclCalls(conf, operations),
             new XAttrCalls(conf, operations),
-            new SymlinkCalls(operations),
+            new SymlinkCalls(operations, statusCalls),
+            new CorruptFileCalls(conf, operations, corruptFiles),
             new StoragePolicyCalls(conf, operations),
             new ConcatCalls(operations, files.concatenation()),
             new OpenFileCalls(conf, operations, files.locations()),
@@ -178,6 +184,11 @@ public final class FSNamesystem implements Closeable {
   /** Objects whose public methods are calls of ClientProtocol. */
   public List<Object> clientCalls() {
     return clientCalls;
+  }
+
+  /** Checks no permission. */
+  public CorruptFiles corruptFiles() {
+    return corruptFiles;
   }
 
   public SnapshotProtocol snapshotProtocol() {

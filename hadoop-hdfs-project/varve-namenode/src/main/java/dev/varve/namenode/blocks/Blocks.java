@@ -142,6 +142,9 @@ public interface Blocks {
       Transaction tx, List<Extent> extents, String clientMachine, @Nullable AccessMode access)
       throws IOException;
 
+  /** The ids above {@code after}, in order, of blocks whose replicas are all corrupt or lost. */
+  List<Long> missing(Transaction tx, long after, int limit) throws IOException;
+
   /** Hears of finished recoveries. */
   interface RecoveryListener {
     void recovered(long writer) throws IOException;

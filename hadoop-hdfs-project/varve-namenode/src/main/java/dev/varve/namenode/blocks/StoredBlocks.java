@@ -8,6 +8,7 @@ import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.datanodes.Racks;
 import dev.varve.namenode.blocks.datanodes.Site;
 import dev.varve.namenode.blocks.datanodes.TargetChooser;
+import dev.varve.namenode.blocks.records.BlockIndexes;
 import dev.varve.namenode.blocks.records.BlockRow;
 import dev.varve.namenode.blocks.records.BlockTable;
 import dev.varve.namenode.blocks.records.Census;
@@ -270,6 +271,11 @@ final class StoredBlocks implements Blocks {
                   id, new Usage(row.getLength(), references + (row.getWriter() == 0 ? 0 : 1)));
             });
     return usage;
+  }
+
+  @Override
+  public List<Long> missing(Transaction tx, long after, int limit) throws IOException {
+    return BlockIndexes.missing(tx, after, limit);
   }
 
   @Override

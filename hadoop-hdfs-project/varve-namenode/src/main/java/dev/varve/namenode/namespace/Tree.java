@@ -69,8 +69,14 @@ public final class Tree {
 
   /** Resolves a path for the caller. */
   public Lookup look(String src, Intent intent) throws IOException {
-    ReservedPaths.Plain plain = ReservedPaths.plain(HdfsPath.parse(src), this);
-    return plain.confirm(resolve(plain.path())).traversed(caller, intent);
+    return resolve(src).traversed(caller, intent);
+  }
+
+  /** Finds a file to read. As in Apache HDFS, its absence is reported before any permission. */
+  public Node file(String src) throws IOException {
+    Lookup lookup = resolve(src);
+    lookup.traversed(Caller.SYSTEM, Intent.TARGET).file();
+    return lookup.traversed(caller, Intent.TARGET).file();
   }
 
   /**
@@ -170,6 +176,11 @@ public final class Tree {
         }
       }
     }
+  }
+
+  private Lookup resolve(String src) throws IOException {
+    ReservedPaths.Plain plain = ReservedPaths.plain(HdfsPath.parse(src), this);
+    return plain.confirm(resolve(plain.path()));
   }
 
   private Lookup resolve(HdfsPath path) throws StoreException {

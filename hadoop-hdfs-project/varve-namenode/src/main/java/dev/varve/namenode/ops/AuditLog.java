@@ -1,5 +1,7 @@
 package dev.varve.namenode.ops;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Inodes;
@@ -22,9 +24,12 @@ final class AuditLog {
   private static final Logger LOG =
       LoggerFactory.getLogger("org.apache.hadoop.hdfs.server.namenode.FSNamesystem.audit");
 
+  private static final Set<String> SILENT_IF_FALSE = Set.of("rename", "setReplication");
+
   private final Set<String> quietCommands;
   private final boolean withContext;
   private final int longestContext;
+  private final int longestSignature;
 
   AuditLog(Configuration conf) {
     quietCommands =
@@ -38,6 +43,19 @@ final class AuditLog {
         conf.getInt(
             CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_MAX_SIZE_KEY,
             CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_MAX_SIZE_DEFAULT);
+    longestSignature =
+        conf.getInt(
+            CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_SIGNATURE_MAX_SIZE_KEY,
+            CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_SIGNATURE_MAX_SIZE_DEFAULT);
+  }
+
+  /** Some calls answer false where others would fail, and Apache logs each in its own way. */
+  void recordAnswer(Call call, Caller caller, Object answer, @Nullable Node subject)
+      throws IOException {
+    boolean declined = answer.equals(false);
+    if (!declined || !SILENT_IF_FALSE.contains(call.command())) {
+      record(!(declined && call.command().equals("delete")), call, caller, subject);
+    }
   }
 
   /** The subject is the inode as the call left it, if it changed one. */
@@ -75,6 +93,10 @@ final class AuditLog {
     if (context != null && context.isContextValid()) {
       String text = escaped(context.getContext());
       line.append("\tcallerContext=").append(text, 0, Math.min(text.length(), longestContext));
+      byte[] signature = context.getSignature();
+      if (signature != null && signature.length <= longestSignature) {
+        line.append(':').append(escaped(new String(signature, UTF_8)));
+      }
     }
     LOG.info("{}", line);
   }

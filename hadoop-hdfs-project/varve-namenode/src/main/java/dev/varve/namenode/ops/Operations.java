@@ -214,7 +214,7 @@ public final class Operations {
     while (true) {
       try {
         T result = attempt.run(caller, subject);
-        audit.record(true, call, caller, subject.get());
+        audit.recordAnswer(call, caller, result, subject.get());
         return result;
       } catch (AccessControlException e) {
         audit.record(false, call, caller, null);

@@ -78,11 +78,12 @@ public final class RenameCalls {
                   List<Lookup> paths = lock(namespace, src, dst);
                   Lookup destination = paths.get(1);
                   checkPermissions(namespace, paths.get(0), destination);
-                  Node node = movable(paths.get(0), destination);
-                  if (chosen.contains(Rename.TO_TRASH)) {
-                    Removals.requireVetted(namespace, node, vetted);
-                    SnapshotRoots.requireNoneWithin(namespace, node);
+                  Node source = paths.get(0).found();
+                  if (source != null && chosen.contains(Rename.TO_TRASH)) {
+                    Removals.requireVetted(namespace, source, vetted);
+                    SnapshotRoots.requireNoneWithin(namespace, source);
                   }
+                  Node node = movable(paths.get(0), destination);
                   Node parent = destination.parent();
                   if (parent == null) {
                     throw new FileNotFoundException(

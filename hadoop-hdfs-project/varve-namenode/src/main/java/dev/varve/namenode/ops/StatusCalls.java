@@ -13,8 +13,10 @@ import java.io.IOException;
 import java.time.Clock;
 import java.util.Optional;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.EncryptionZone;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.HdfsLocatedFileStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
@@ -90,7 +92,7 @@ public final class StatusCalls {
         operations.read(
             Call.of("open", src),
             tree -> {
-              Node file = tree.look(src, Intent.TARGET).file();
+              Node file = tree.file(src);
               requireReadable(tree.caller(), file);
               return new Opened(
                   locations.of(tree, file, offset, length, AccessMode.READ),
@@ -127,6 +129,23 @@ public final class StatusCalls {
           tree.caller().require(tree.look(src, Intent.TARGET).existing("Path not found: "), mode);
           return true;
         });
+  }
+
+  /** There are no encryption zones, but only a caller who could read the path is told so. */
+  public @Nullable EncryptionZone getEZForPath(String src) throws IOException {
+    operations.read(
+        Call.of("getEZForPath", src),
+        tree -> {
+          tree.caller().require(tree.look(src, Intent.TARGET).found(), FsAction.READ);
+          return true;
+        });
+    return null;
+  }
+
+  /** Without encryption zones, always the root of the file system. */
+  public Path getEnclosingRoot(String src) throws IOException {
+    getEZForPath(src);
+    return new Path(Path.SEPARATOR);
   }
 
   private void requireReadable(Caller caller, Node file) throws IOException {

@@ -1,25 +1,31 @@
 package dev.varve.namenode.ops;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.ReservedPaths;
 import dev.varve.namenode.namespace.rows.InodeType;
+import java.io.FileNotFoundException;
 import java.io.IOException;
 import org.apache.hadoop.fs.InvalidPathException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DFSUtil;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
 import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 
 /** Makes and reads symbolic links. Clients follow them. */
 public final class SymlinkCalls {
   private final Operations operations;
+  private final StatusCalls statuses;
 
-  public SymlinkCalls(Operations operations) {
+  public SymlinkCalls(Operations operations, StatusCalls statuses) {
     this.operations = operations;
+    this.statuses = statuses;
   }
 
   /** As in Apache HDFS, new directories take their mode from the nearest one that exists. */
@@ -62,18 +68,18 @@ public final class SymlinkCalls {
   }
 
   public String getLinkTarget(String path) throws IOException {
+    HdfsFileStatus status;
     try {
-      return operations.read(
-          Call.of("getfileinfo", path),
-          tree -> {
-            Node link = tree.look(path, Intent.ENTRY).existing("File does not exist: ");
-            if (!link.isSymlink()) {
-              throw new IOException("Path " + path + " is not a symbolic link");
-            }
-            return link.inode().getSymlinkTarget();
-          });
+      status = statuses.getFileLinkInfo(path);
     } catch (UnresolvedPathException linkOnTheWay) {
       return linkOnTheWay.getResolvedPath().toString();
     }
+    if (status == null) {
+      throw new FileNotFoundException("File does not exist: " + path);
+    }
+    if (!status.isSymlink()) {
+      throw new IOException("Path " + path + " is not a symbolic link");
+    }
+    return new String(status.getSymlinkInBytes(), UTF_8);
   }
 }

@@ -71,7 +71,7 @@ public final class XAttrCalls {
     checkSize(xattr);
     String name = XAttrHelper.getPrefixedName(xattr);
     ExtendedAttribute.Builder row = ExtendedAttribute.newBuilder().setName(name);
-    if (xattr.getValue() != null) {
+    if (xattr.getValue() != null && xattr.getValue().length > 0) {
       row.setValue(ByteString.copyFrom(xattr.getValue()));
     }
     operations.once(

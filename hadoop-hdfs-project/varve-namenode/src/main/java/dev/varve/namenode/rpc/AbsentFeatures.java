@@ -8,7 +8,6 @@ import java.util.Map;
 import org.apache.hadoop.fs.BatchedRemoteIterator.BatchedEntries;
 import org.apache.hadoop.fs.BatchedRemoteIterator.BatchedListEntries;
 import org.apache.hadoop.fs.CacheFlag;
-import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.inotify.EventBatchList;
 import org.apache.hadoop.hdfs.protocol.AddErasureCodingPolicyResponse;
 import org.apache.hadoop.hdfs.protocol.CacheDirectiveEntry;
@@ -93,15 +92,6 @@ final class AbsentFeatures {
 
   public void disableErasureCodingPolicy(String ecPolicyName) throws IOException {
     throw lacks(ERASURE_CODING);
-  }
-
-  public @Nullable EncryptionZone getEZForPath(String src) {
-    return null;
-  }
-
-  /** The root of the path's encryption zone, or else of the file system. */
-  public Path getEnclosingRoot(String src) {
-    return new Path(Path.SEPARATOR);
   }
 
   public BatchedEntries<EncryptionZone> listEncryptionZones(long prevId) {

@@ -21,10 +21,10 @@ import org.apache.hadoop.fs.FsServerDefaults;
 import org.apache.hadoop.ha.HAServiceProtocol.HAServiceState;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
-import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.RollingUpgradeAction;
 import org.apache.hadoop.hdfs.protocol.RollingUpgradeInfo;
 import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
+import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.apache.hadoop.io.Text;
 import org.apache.hadoop.security.token.Token;
@@ -34,6 +34,7 @@ import org.jspecify.annotations.Nullable;
 /** The calls of {@link ClientProtocol} that ask about the server itself. */
 @SuppressWarnings("DoNotCallSuggester") // The callers are remote.
 final class ServerCalls {
+  private static final String SNAPSHOT_TRASH_KEY = "dfs.namenode.snapshot.trashroot.enabled";
   private static final String NO_IMAGE =
       "Varve keeps its metadata in a database, not in an fsimage and an edit log";
   private static final String HOW_TO_UPGRADE =
@@ -57,8 +58,8 @@ final class ServerCalls {
             conf.getLong(FS_TRASH_INTERVAL_KEY, FS_TRASH_INTERVAL_DEFAULT),
             conf.getEnum(DFS_CHECKSUM_TYPE_KEY, DataChecksum.Type.CRC32C),
             "",
-            HdfsConstants.HOT_STORAGE_POLICY_ID,
-            false);
+            BlockStoragePolicySuite.createDefaultSuite(conf).getDefaultPolicy().getId(),
+            conf.getBoolean(SNAPSHOT_TRASH_KEY, false));
   }
 
   public FsServerDefaults getServerDefaults() {

@@ -1,0 +1,47 @@
+package dev.varve.compat;
+
+import java.io.IOException;
+import java.net.URI;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.contract.AbstractFSContract;
+import org.apache.hadoop.fs.contract.AbstractFSContractTestBase;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.io.IOUtils;
+
+/** What a file system promises, as one of Apache's files of contract options has it. */
+final class ClusterContract extends AbstractFSContract {
+  private final URI uri;
+  private FileSystem client;
+
+  /** The options are a resource, such as {@code contract/hdfs.xml}. */
+  ClusterContract(URI uri, String options) {
+    super(SharedCluster.get().conf());
+    this.uri = uri;
+    addConfResource(options);
+    getConf().setInt(DFSConfigKeys.DFS_BLOCK_SIZE_KEY, AbstractFSContractTestBase.TEST_FILE_LEN);
+  }
+
+  @Override
+  public FileSystem getTestFileSystem() throws IOException {
+    if (client == null) {
+      client = FileSystem.newInstance(uri, getConf());
+    }
+    return client;
+  }
+
+  @Override
+  public String getScheme() {
+    return uri.getScheme();
+  }
+
+  @Override
+  public Path getTestPath() {
+    return new Path("/test");
+  }
+
+  @Override
+  public void teardown() {
+    IOUtils.closeStream(client);
+  }
+}

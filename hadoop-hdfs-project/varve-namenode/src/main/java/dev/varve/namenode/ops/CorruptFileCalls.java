@@ -1,0 +1,48 @@
+package dev.varve.namenode.ops;
+
+import static java.util.Objects.requireNonNullElse;
+
+import com.google.common.base.Strings;
+import com.google.common.primitives.Longs;
+import dev.varve.namenode.files.CorruptFiles;
+import dev.varve.namenode.namespace.HdfsPath;
+import java.io.IOException;
+import java.util.List;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.CorruptFileBlocks;
+import org.jspecify.annotations.Nullable;
+
+/** Lists the files that have lost a block, once for each such block. */
+public final class CorruptFileCalls {
+  private final Operations operations;
+  private final CorruptFiles corruptFiles;
+  private final int pageSize;
+
+  public CorruptFileCalls(Configuration conf, Operations operations, CorruptFiles corruptFiles) {
+    this.operations = operations;
+    this.corruptFiles = corruptFiles;
+    this.pageSize =
+        Math.max(
+            1,
+            conf.getInt(
+                DFSConfigKeys.DFS_NAMENODE_MAX_CORRUPT_FILE_BLOCKS_RETURNED_KEY,
+                DFSConfigKeys.DFS_NAMENODE_MAX_CORRUPT_FILE_BLOCKS_RETURNED_DEFAULT));
+  }
+
+  /** The cookie is the id of the last block listed. */
+  public CorruptFileBlocks listCorruptFileBlocks(String path, @Nullable String cookie)
+      throws IOException {
+    operations.prepare(
+        Call.of("listCorruptFileBlocks", path),
+        tree -> {
+          tree.caller().requireSuperuser("listCorruptFileBlocks");
+          return true;
+        });
+    long after = requireNonNullElse(Longs.tryParse(Strings.nullToEmpty(cookie)), 0L);
+    List<CorruptFiles.Loss> page = corruptFiles.page(HdfsPath.parse(path), after, pageSize);
+    return new CorruptFileBlocks(
+        page.stream().map(CorruptFiles.Loss::path).toArray(String[]::new),
+        Long.toString(page.isEmpty() ? after : page.get(page.size() - 1).blockId()));
+  }
+}
