@@ -47,7 +47,7 @@ final class CommandLineCases extends CLITestHelperDFS {
 
   @Override
   protected CommandExecutor.Result execute(CLICommand command) throws Exception {
-    return command.getExecutor(nameNode, conf).executeCommand(command.getCmd());
+    return command.getExecutor(nameNode, conf).executeCommand(expandCommand(command.getCmd()));
   }
 
   private void check(CLITestData each) {

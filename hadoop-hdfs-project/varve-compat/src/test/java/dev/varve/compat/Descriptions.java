@@ -66,9 +66,16 @@ final class Descriptions {
       } else if (child.isFile()) {
         facts.add(content(fs, path));
       }
-      found.put(path, facts.toString());
+      found.put(path, comparable(path, facts.toString()));
     }
     return found;
+  }
+
+  /** Varve's snapshots keep storage policies, while Apache's show the present ones. */
+  static String comparable(String path, String description) {
+    return path.contains(".snapshot")
+        ? description.replaceAll("policy=\\d+|BlockStoragePolicy.*", "")
+        : description;
   }
 
   private static String content(DistributedFileSystem fs, String path) throws IOException {

@@ -141,7 +141,7 @@ class DifferentialTest {
     audit.take();
     String answer;
     try {
-      answer = Descriptions.of(call.body().on(fs));
+      answer = Descriptions.comparable(call.text(), Descriptions.of(call.body().on(fs)));
     } catch (IOException e) {
       answer = e instanceof RemoteException remote ? remote.getClassName() : e.getClass().getName();
     }

@@ -78,6 +78,7 @@ public final class Locker {
       if (path.liveDepth() == path.depth() - lookup.missingNames().size()
           && !path.isLive()
           && lookup.nearest().live().getSnapshottable()) {
+        tree.look(path.toString(), wanted.get(i).intent()); // A bad path is the first complaint.
         throw new SnapshotAccessControlException(
             "Modification on a read-only snapshot is disallowed");
       }

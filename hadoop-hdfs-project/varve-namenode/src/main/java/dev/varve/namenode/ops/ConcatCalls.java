@@ -87,15 +87,16 @@ public final class ConcatCalls {
   private static Node source(Namespace namespace, Lookup directory, Node target, String src)
       throws IOException {
     HdfsPath path = HdfsPath.parse(src);
-    if (!path.isLive()) {
-      throw new SnapshotAccessControlException(
-          "Modification on a read-only snapshot is disallowed");
-    }
+
     boolean isSibling = path.depth() > 0 && path.parent().equals(directory.path());
     Lookup lookup =
         isSibling
             ? namespace.lock().beneath(directory, path.name(), Intent.TARGET)
             : namespace.tree().look(src, Intent.TARGET);
+    if (!path.isLive()) {
+      throw new SnapshotAccessControlException(
+          "Modification on a read-only snapshot is disallowed");
+    }
     namespace.caller().require(lookup.found(), FsAction.READ);
     namespace.caller().requireRemovable(lookup);
     Node source = lookup.file();

@@ -37,7 +37,9 @@ final class Statuses {
     for (Node child : children) {
       statuses.add(
           (inBatch.test(child) ? of(child, rows.next()) : of(child))
-              .path(child.name().getBytes(UTF_8)));
+              .path(child.name().getBytes(UTF_8))
+              // Only in a listing does Apache HDFS give a link its directory's policy.
+              .storagePolicy(child.storagePolicy()));
     }
     return statuses;
   }

@@ -72,8 +72,12 @@ final class Comparison {
       // It shows when the snapshot was taken. Its own time is seen after a rollback or a clone.
       attributes.put(TIME, node.attributes.get(TIME));
     }
+    attributes.putAll(AttributeMoves.read(rig.files(), path, status, node));
     assertThat(attributes).as("attributes of %s", path).isEqualTo(node.attributes);
     assertThat(status.isDirectory()).as("type of %s", path).isEqualTo(node.isDirectory);
+    if (status.isSymlink()) {
+      return;
+    }
     if (!node.isDirectory) {
       LocatedBlocks located = rig.files().getBlockLocations(path, 0, Long.MAX_VALUE);
       assertThat(contents.read(located)).as("content of %s", path).isEqualTo(node.content);

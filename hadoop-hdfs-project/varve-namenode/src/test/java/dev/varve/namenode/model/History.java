@@ -1,5 +1,7 @@
 package dev.varve.namenode.model;
 
+import org.apache.hadoop.fs.XAttr;
+import org.apache.hadoop.hdfs.XAttrHelper;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Table;
@@ -52,6 +54,12 @@ final class History {
     weigh(2, tree::truncate);
     weigh(1, tree::chmod);
     weigh(1, tree::setReplication);
+    AttributeMoves attributes = new AttributeMoves(world);
+    weigh(2, attributes::acl);
+    weigh(3, attributes::xattr);
+    weigh(1, attributes::storagePolicy);
+    weigh(1, attributes::symlink);
+    weigh(3, attributes::concat);
     weigh(9, tree::rename);
     weigh(3, tree::delete);
     weigh(7, snapshots::take);
@@ -149,8 +157,11 @@ final class History {
       child.detach();
       TreeMoves.touch(world.root);
     }
-    settle();
-    rig.assertNoRowsIn(Tables.EXTENTS, Tables.XATTRS);
+    for (XAttr xattr : rig.files().listXAttrs("/")) {
+  rig.files().removeXAttr("/", xattr);
+  world.root.attributes.remove(XAttrHelper.getPrefixedName(xattr));
+}
+settle(); rig.assertNoRowsIn(Tables.EXTENTS, Tables.XATTRS);
     for (Table<?> table : List.of(Tables.ENTRIES, Tables.PLACES, Tables.DIRECTORIES)) {
       assertThat(rig.countRows(table))
           .as("rows of %s, where only the root is left", table)

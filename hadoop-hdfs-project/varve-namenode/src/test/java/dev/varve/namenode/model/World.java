@@ -44,6 +44,7 @@ final class World {
     return pick(
         root.subtree()
             .filter(node -> restoring == null || !node.isWithin(restoring))
+            .filter(node -> !node.attributes.containsKey(AttributeMoves.LINK))
             .filter(test)
             .toList());
   }

@@ -1,0 +1,173 @@
+package dev.varve.namenode.files;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.dal.Await;
+import dev.varve.namenode.Dump;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.UndoLog;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.Set;
+import java.util.concurrent.FutureTask;
+import java.util.stream.IntStream;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Concats that are too large for one transaction. The model test covers small ones. */
+public class ConcatenationTest {
+  @Rule public final RigRule rigs = new RigRule();
+  private final Random dice = RigRule.dice();
+  private Rig rig;
+
+  @Before
+  public void start() throws IOException {
+    rig = rigs.stepped();
+  }
+
+  @Test
+  public void tenThousandBlocksAppearAtOnceAndTheSnapshotKeepsTheSources() throws Exception {
+    rig.write("/seed", 1_249, 2);
+    rig.mkdirs("/a");
+    List<String> parts = clones("/seed", "/a/part", 16);
+    rig.files().setReplication("/a/part0", (short) 2);
+    rig.snapshots().create("/a", "s");
+    Map<String, String> before = Dump.of(rig.files(), "/a");
+    List<Long> expected =
+        Collections.nCopies(16, blocksOf("/seed")).stream().flatMap(List::stream).toList();
+
+    FutureTask<Void> call = startConcat(parts);
+    do {
+      if (rig.files().getFileInfo("/a/part0").getLen() != 16 * 1_249) {
+        assertThat(Dump.of(rig.files(), "/a")).isEqualTo(before);
+      }
+      if (dice.nextInt(8) == 0) {
+        rig.replaceNameNode();
+      }
+    } while (rig.stepAnyJob(dice));
+    call.get();
+
+    assertThat(blocksOf("/a/part0")).hasSize(10_000).isEqualTo(expected);
+    assertThat(rig.files().getBlockLocations("/a/part0", 15 * 1_249, 1).get(0).getStartOffset())
+        .isEqualTo(15 * 1_249);
+    assertThat(rig.list("/a")).hasSize(1);
+    assertThat(Dump.of(rig.files(), "/a/.snapshot/s")).isEqualTo(before);
+    rig.snapshots().startRollback("/a", "s", false, false);
+    rig.finishJobs(dice);
+    assertThat(Dump.of(rig.files(), "/a")).isEqualTo(before);
+    rig.files().deleteSnapshot("/a", "s");
+    assertNothingLeaks();
+  }
+
+  @Test
+  public void manySourcesOfOneBlock() throws Exception {
+    List<String> parts = smallFiles("/a/part", 1_100);
+    List<Long> expected = new ArrayList<>();
+    for (String part : parts) {
+      expected.addAll(blocksOf(part));
+    }
+
+    FutureTask<Void> call = startConcat(parts);
+    rig.finishJobs(dice);
+    call.get();
+
+    assertThat(blocksOf("/a/part0")).isEqualTo(expected);
+    assertThat(rig.list("/a")).hasSize(1);
+    assertNothingLeaks();
+  }
+
+  @Test
+  public void deletingAnAncestorWaitsForFrozenFiles() throws Exception {
+    deleteDuringConcatOf(300);
+  }
+
+  @Test
+  public void deletingAnAncestorWaitsForTheFrozenDirectory() throws Exception {
+    deleteDuringConcatOf(1_100);
+  }
+
+  @Test
+  public void aSourceThatHasSnapshotsOfItsOwnIsRefused() throws Exception {
+    smallFiles("/a/part", 2);
+    rig.snapshots().create("/a/part1", "s");
+
+    assertThatThrownBy(() -> rig.files().concat("/a/part0", new String[] {"/a/part1"}))
+        .isInstanceOf(SnapshotException.class);
+
+    assertThat(rig.list("/a")).extracting(HdfsFileStatus::getLen).containsExactly(1L, 1L);
+  }
+
+  private void deleteDuringConcatOf(int count) throws Exception {
+    FutureTask<Void> call = startConcat(smallFiles("/a/b/part", count));
+    assertThat(rig.files().delete("/a", true)).isTrue();
+    rig.finishJobs(dice);
+    call.get();
+    assertNothingLeaks();
+  }
+
+  /** Returns once the call does nothing but wait for its job. */
+  private FutureTask<Void> startConcat(List<String> parts) throws Exception {
+    ClientProtocol files = rig.files();
+    FutureTask<Void> call =
+        new FutureTask<>(
+            () -> {
+              files.concat(parts.get(0), parts.stream().skip(1).toArray(String[]::new));
+              return null;
+            });
+    Thread caller = new Thread(call);
+    caller.start();
+    Await.until(
+        "the call waits for its job",
+        () ->
+            Arrays.stream(caller.getStackTrace())
+                .anyMatch(frame -> frame.getMethodName().equals("awaitEnding")));
+    return call;
+  }
+
+  private List<String> smallFiles(String prefix, int count) throws IOException {
+    for (int i = 0; i < count; i++) {
+      rig.write(prefix + i, 1, 2);
+    }
+    return IntStream.range(0, count).mapToObj(i -> prefix + i).toList();
+  }
+
+  private List<String> clones(String file, String prefix, int count) throws Exception {
+    List<String> paths = IntStream.range(0, count).mapToObj(i -> prefix + i).toList();
+    rig.snapshots().create(file, "seed");
+    for (String path : paths) {
+      rig.snapshots().startClone(file, "seed", path);
+    }
+    rig.finishJobs(dice);
+    rig.files().deleteSnapshot(file, "seed");
+    rig.finishJobs(dice);
+    return paths;
+  }
+
+  private List<Long> blocksOf(String path) throws IOException {
+    return rig.files().getBlockLocations(path, 0, Long.MAX_VALUE).getLocatedBlocks().stream()
+        .map(block -> block.getBlock().getBlockId())
+        .toList();
+  }
+
+  private void assertNothingLeaks() throws Exception {
+    for (HdfsFileStatus left : rig.list("/")) {
+      rig.files().delete(left.getFullName("/"), true);
+    }
+    rig.finishJobs(dice);
+    rig.assertNoRowsIn(Tables.EXTENTS, Freezes.TABLE, UndoLog.RECORDS);
+    rig.assertDataNodesComeToHold(Set.of());
+  }
+}
