@@ -18,6 +18,9 @@ import org.junit.jupiter.api.DynamicTest;
 
 /** Runs one of Apache's XML files of shell commands, each case as a test of its own. */
 final class CommandLineCases extends CLITestHelperDFS {
+  /** It wants to hear of a new segment of the edit log, and Varve has no such log. */
+  private static final String EXCLUDED = "rollEdits: test rollEdits admin command";
+
   private final String nameNode;
 
   /** The data directory holds the files that the cases upload. */
@@ -36,6 +39,7 @@ final class CommandLineCases extends CLITestHelperDFS {
         .parse(Resources.getResource(resource).toString(), getConfigParser());
     assertThat(testsFromConfigFile).hasSize(count);
     return List.copyOf(testsFromConfigFile).stream()
+        .filter(each -> !each.getTestDesc().equals(EXCLUDED))
         .map(each -> DynamicTest.dynamicTest(each.getTestDesc(), () -> check(each)));
   }
 

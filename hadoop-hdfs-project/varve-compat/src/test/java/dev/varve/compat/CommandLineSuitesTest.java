@@ -28,6 +28,7 @@ class CommandLineSuitesTest {
         List.of("data15bytes", "data30bytes", "data60bytes", "data120bytes", "data1k")) {
       Files.write(data.toPath().resolve(name), Resources.toByteArray(Resources.getResource(name)));
     }
+    System.setProperty("hadoop.log.dir", data.toString()); // Where metasave writes.
     cluster =
         TestCluster.builder()
             .racks("/rack1", "/rack1", "/rack2", "/rack2", "/rack2", "/rack3", "/rack4", "/rack4")

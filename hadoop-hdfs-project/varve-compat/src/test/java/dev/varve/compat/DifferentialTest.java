@@ -103,7 +103,7 @@ class DifferentialTest {
       fs.setOwner(new Path(top), "ann", "green");
       fs.allowSnapshot(new Path(top));
     }
-    RandomCalls calls = new RandomCalls(random, top);
+    RandomCalls calls = new RandomCalls(random, top, seed % 3 == 0);
     List<String> story = new ArrayList<>();
     try {
       for (int i = 1; i <= CALLS; i++) {

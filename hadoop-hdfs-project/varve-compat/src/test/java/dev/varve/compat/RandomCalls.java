@@ -27,6 +27,7 @@ import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.XAttrHelper;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 
 /**
@@ -73,7 +74,11 @@ final class RandomCalls {
   /** Paths that existed a while ago, without which most calls would fail early. */
   private List<String> known = List.of();
 
-  RandomCalls(Random random, String top) {
+  /**
+   * A history has snapshots or quotas, as the two file systems count what snapshots keep
+   * differently.
+   */
+  RandomCalls(Random random, String top, boolean withQuotas) {
     this.random = random;
     this.top = top;
     weigh(5, this::mkdirs);
@@ -85,7 +90,7 @@ final class RandomCalls {
     weigh(6, this::attribute);
     weigh(6, this::acl);
     weigh(4, this::xattr);
-    weigh(1, this::snapshot);
+    weigh(withQuotas ? 4 : 1, withQuotas ? this::quota : this::snapshot);
     weigh(10, this::question);
   }
 
@@ -251,6 +256,21 @@ final class RandomCalls {
       case 0 -> order(s -> s.deleteSnapshot(top, name), "deleteSnapshot", name);
       case 1 -> order(s -> s.renameSnapshot(top, name, other), "renameSnapshot", name, other);
       default -> ask(s -> s.createSnapshot(top, name), "createSnapshot", name);
+    };
+  }
+
+  private Call quota() {
+    String path = path();
+    long names = random.nextBoolean() ? HdfsConstants.QUOTA_RESET : 1 + random.nextInt(8);
+    return switch (random.nextInt(4)) {
+      case 0 -> ask(s -> s.getContentSummary(path), "getContentSummary", path);
+      case 1 -> ask(s -> s.getQuotaUsage(path), "getQuotaUsage", path);
+      default ->
+          order(
+              s -> s.setQuota(path, names, HdfsConstants.QUOTA_DONT_SET, null),
+              "setQuota",
+              path,
+              names);
     };
   }
 

@@ -109,8 +109,9 @@ public final class RpcService implements Closeable {
             HAUtil.isHAEnabled(conf, DFSUtil.getNamenodeNameServiceId(conf)));
     Superusers superusers = new Superusers(conf);
     List<Object> clientCalls = new ArrayList<>(backing.clientCalls());
-    clientCalls.add(new ServerCalls(conf, superusers));
-    clientCalls.add(new AbsentFeatures(ClientDispatcher.over(backing.clientCalls())));
+    ClientProtocol files = ClientDispatcher.over(backing.clientCalls());
+    clientCalls.add(new ServerCalls(conf, superusers, files));
+    clientCalls.add(new AbsentFeatures(files));
     this.protocols =
         new Protocols(
             gate.guardAndFence(ClientProtocol.class, ClientDispatcher.over(clientCalls)),

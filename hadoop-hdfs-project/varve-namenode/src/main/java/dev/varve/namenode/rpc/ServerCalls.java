@@ -21,6 +21,7 @@ import org.apache.hadoop.fs.FsServerDefaults;
 import org.apache.hadoop.ha.HAServiceProtocol.HAServiceState;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.RollingUpgradeAction;
 import org.apache.hadoop.hdfs.protocol.RollingUpgradeInfo;
 import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
@@ -42,8 +43,10 @@ final class ServerCalls {
 
   private final FsServerDefaults defaults;
   private final Superusers superusers;
+  private final ClientProtocol files;
 
-  ServerCalls(Configuration conf, Superusers superusers) {
+  ServerCalls(Configuration conf, Superusers superusers, ClientProtocol files) {
+    this.files = files;
     this.superusers = superusers;
     this.defaults =
         new FsServerDefaults(
@@ -93,12 +96,23 @@ final class ServerCalls {
     return true;
   }
 
+  /** Succeeds, as in Apache HDFS when no upgrade is pending. */
   public void finalizeUpgrade() throws IOException {
-    throw doesNotApply("finalizeUpgrade", HOW_TO_UPGRADE);
+    superusers.check("finalizeUpgrade");
   }
 
+  /**
+   * Succeeds in safe mode, as the store then holds the whole namespace and no log awaits replay.
+   */
   public boolean saveNamespace(long timeWindow, long txGap) throws IOException {
-    throw doesNotApply("saveNamespace", "back the database up instead");
+    superusers.check("saveNamespace");
+    if (!files.setSafeMode(HdfsConstants.SafeModeAction.SAFEMODE_GET, false)) {
+      throw new IOException(
+          "Safe mode should be turned ON in order to create namespace image.\n"
+              + NO_IMAGE
+              + ": back the database up instead");
+    }
+    return true;
   }
 
   public long rollEdits() throws IOException {

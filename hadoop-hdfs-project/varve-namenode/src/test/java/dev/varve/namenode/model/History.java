@@ -1,7 +1,5 @@
 package dev.varve.namenode.model;
 
-import org.apache.hadoop.fs.XAttr;
-import org.apache.hadoop.hdfs.XAttrHelper;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Table;
@@ -18,6 +16,8 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 import java.util.Random;
+import org.apache.hadoop.fs.XAttr;
+import org.apache.hadoop.hdfs.XAttrHelper;
 
 /**
  * One random history, checked after every operation, and then taken apart until nothing is left.
@@ -158,10 +158,11 @@ final class History {
       TreeMoves.touch(world.root);
     }
     for (XAttr xattr : rig.files().listXAttrs("/")) {
-  rig.files().removeXAttr("/", xattr);
-  world.root.attributes.remove(XAttrHelper.getPrefixedName(xattr));
-}
-settle(); rig.assertNoRowsIn(Tables.EXTENTS, Tables.XATTRS);
+      rig.files().removeXAttr("/", xattr);
+      world.root.attributes.remove(XAttrHelper.getPrefixedName(xattr));
+    }
+    settle();
+    rig.assertNoRowsIn(Tables.EXTENTS, Tables.XATTRS);
     for (Table<?> table : List.of(Tables.ENTRIES, Tables.PLACES, Tables.DIRECTORIES)) {
       assertThat(rig.countRows(table))
           .as("rows of %s, where only the root is left", table)

@@ -68,7 +68,7 @@ public class FileListingsTest {
     lose("/a/d/kept");
     files.delete("/a/d/kept", false);
     files.delete("/copy/d/kept", false);
-rig.assertDataNodesComeToHold(rig.dataNodes().blockIds());
+    rig.assertDataNodesComeToHold(rig.dataNodes().blockIds());
 
     assertThat(corrupt("/a"))
         .containsExactly("/a/live", "/a/live", "/a/live", "/a/.snapshot/s/d/kept");
