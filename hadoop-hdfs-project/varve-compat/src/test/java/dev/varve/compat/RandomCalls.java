@@ -69,6 +69,7 @@ final class RandomCalls {
 
   private final Random random;
   private final String top;
+  private final boolean withQuotas;
   private final List<Supplier<Call>> kinds = new ArrayList<>();
 
   /** Paths that existed a while ago, without which most calls would fail early. */
@@ -81,6 +82,7 @@ final class RandomCalls {
   RandomCalls(Random random, String top, boolean withQuotas) {
     this.random = random;
     this.top = top;
+    this.withQuotas = withQuotas;
     weigh(5, this::mkdirs);
     weigh(5, this::create);
     weigh(1, this::symlink);
@@ -109,14 +111,14 @@ final class RandomCalls {
   private Call mkdirs() {
     String path = newPath();
     FsPermission mode = FsCreateModes.applyUMask(mode(), new FsPermission((short) 022));
-    boolean parents = random.nextInt(4) > 0;
+    boolean parents = withParents();
     return ask(s -> s.mkdirs(path, mode, parents), "mkdirs", path, mode, parents);
   }
 
   private Call create() {
     String path = newPath();
     FsPermission mode = mode();
-    boolean parents = random.nextInt(4) > 0;
+    boolean parents = withParents();
     EnumSet<CreateFlag> flags =
         pick(
             List.of(
@@ -137,7 +139,7 @@ final class RandomCalls {
   private Call symlink() {
     String link = newPath();
     String target = path();
-    boolean parents = random.nextBoolean();
+    boolean parents = withParents();
     return order(
         s -> s.createSymlink(target, link, FsPermission.getDirDefault(), parents),
         "symlink",
@@ -291,6 +293,11 @@ final class RandomCalls {
             ask(s -> s.getEnclosingRoot(path), "getEnclosingRoot", path),
             order(s -> s.checkAccess(path, action), "checkAccess", path, action),
             order(s -> s.checkAccess(path, action), "checkAccess", path, action)));
+  }
+
+  /** When a quota refuses a path, Apache HDFS keeps the parents that did fit, and Varve none. */
+  private boolean withParents() {
+    return !withQuotas && random.nextInt(4) > 0;
   }
 
   private String path() {
