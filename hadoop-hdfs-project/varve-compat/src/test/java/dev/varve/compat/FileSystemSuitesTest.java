@@ -10,6 +10,7 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Nested;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 
 /** Apache's base tests of {@link FileSystem}. */
@@ -38,6 +39,14 @@ class FileSystemSuitesTest {
     protected FileSystem createFileSystem() throws Exception {
       FileSystem.mkdirs(SharedCluster.get().fs(), new Path(TOP), FsPermission.getDirDefault());
       return SharedCluster.get().fsAs("ann");
+    }
+
+    /** In HDFS only a superuser may ask whether something exists beneath a file. */
+    @Test
+    @Override
+    public void testMkdirsFailsForSubdirectoryOfExistingFile() throws Exception {
+      fSys = SharedCluster.get().fs();
+      super.testMkdirsFailsForSubdirectoryOfExistingFile();
     }
 
     @Override

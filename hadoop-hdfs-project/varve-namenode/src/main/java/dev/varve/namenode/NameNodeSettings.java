@@ -14,16 +14,19 @@ import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_HT
 import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_RPC_ADDRESS_KEY;
 import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_RPC_PORT_DEFAULT;
 
+import com.google.common.collect.ImmutableMap;
 import java.io.IOException;
 import java.net.URI;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
 import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.DFSUtilClient;
 import org.apache.hadoop.hdfs.HAUtil;
@@ -56,6 +59,7 @@ record NameNodeSettings(
   static NameNodeSettings read(Configuration given) throws IOException {
     StrictConfiguration conf = new StrictConfiguration(given);
     refuseKerberos(conf);
+    refuseAbsentGuards(conf);
     selectOwnValues(conf);
     return new NameNodeSettings(
         conf,
@@ -82,6 +86,24 @@ record NameNodeSettings(
     if (!method.equalsIgnoreCase("simple")) {
       throw new IOException(
           key + " is '" + method + "', but Varve supports only 'simple': it has no Kerberos");
+    }
+  }
+
+  /** Ignoring one of these would leave an operator trusting a guard that is not there. */
+  private static void refuseAbsentGuards(Configuration conf) throws IOException {
+    Map<String, String> off =
+        ImmutableMap.of(
+            DFSConfigKeys.DFS_NAMENODE_INODE_ATTRIBUTES_PROVIDER_KEY, "",
+            DFSConfigKeys.DFS_NAMENODE_AUDIT_LOGGERS_KEY,
+                DFSConfigKeys.DFS_NAMENODE_DEFAULT_AUDIT_LOGGER_NAME,
+            DFSConfigKeys.DFS_NAMENODE_MAX_OBJECTS_KEY, "0");
+    for (Map.Entry<String, String> guard : off.entrySet()) {
+      String value = conf.getTrimmed(guard.getKey(), "");
+      if (!value.isEmpty() && !value.equals(guard.getValue())) {
+        throw new IOException(
+            "%s is '%s', but Varve does not support this setting: remove it"
+                .formatted(guard.getKey(), value));
+      }
     }
   }
 

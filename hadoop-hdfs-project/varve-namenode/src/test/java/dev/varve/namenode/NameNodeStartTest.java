@@ -90,16 +90,19 @@ public class NameNodeStartTest {
   public void aBadValueIsNamed() throws IOException {
     format(false);
     Map<String, String> mistakes =
-        Map.of(
-            "dfs.varve.namenode.lease", "10ms",
-            "dfs.namenode.handler.count", "0",
-            "dfs.heartbeat.interval", "soon",
-            "dfs.blocksize", "large",
-            "dfs.replication", "three",
-            "dfs.checksum.type", "MD5",
-            "dfs.permissions.enabled", "no",
-            "dfs.namenode.servicerpc-address", "127.0.0.1:port",
-            "hadoop.security.authentication", "kerberos");
+        Map.ofEntries(
+            Map.entry("dfs.varve.namenode.lease", "10ms"),
+            Map.entry("dfs.namenode.handler.count", "0"),
+            Map.entry("dfs.heartbeat.interval", "soon"),
+            Map.entry("dfs.blocksize", "large"),
+            Map.entry("dfs.replication", "three"),
+            Map.entry("dfs.checksum.type", "MD5"),
+            Map.entry("dfs.permissions.enabled", "no"),
+            Map.entry("dfs.namenode.servicerpc-address", "127.0.0.1:port"),
+            Map.entry("dfs.namenode.inode.attributes.provider.class", "org.example.Authorizer"),
+            Map.entry("dfs.namenode.audit.loggers", "default,org.example.Auditor"),
+            Map.entry("dfs.namenode.max.objects", "1000"),
+            Map.entry("hadoop.security.authentication", "kerberos"));
     mistakes.forEach(
         (key, value) -> {
           conf.set(key, value);

@@ -97,8 +97,11 @@ public final class XAttrCalls {
         Call.of("removeXAttr", "remove XAttr entry on", src),
         namespace -> {
           Node node = lockFor(namespace, src, xattr);
-          if (name.equals(SECURITY_XATTR_UNREADABLE_BY_SUPERUSER)
-              && node.inode().getXattrCount() > 0) {
+          // To Apache HDFS, a directory's storage policy is one of its attributes.
+          boolean hasAny =
+              node.inode().getXattrCount() > 0
+                  || (node.isDirectory() && node.inode().getStoragePolicy() != 0);
+          if (hasAny && name.equals(SECURITY_XATTR_UNREADABLE_BY_SUPERUSER)) {
             throw new AccessControlException("The xattr '" + name + "' can not be deleted.");
           }
           ExtendedAttribute before = XAttrs.find(node, name);

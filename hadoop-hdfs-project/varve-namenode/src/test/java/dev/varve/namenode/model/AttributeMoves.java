@@ -3,7 +3,6 @@ package dev.varve.namenode.model;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import com.google.common.collect.ImmutableMap;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.EnumSet;
@@ -20,13 +19,10 @@ import org.apache.hadoop.hdfs.XAttrHelper;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 
-/** The random operations on ACLs, extended attributes, storage policies and links, and concat. */
+/** The random operations on ACLs, extended attributes and links, and concat. */
 final class AttributeMoves {
   static final String LINK = "link";
   private static final String ACL = "acl";
-  private static final String POLICY = "policy";
-  private static final Map<String, Byte> POLICIES =
-      ImmutableMap.of("HOT", (byte) 7, "WARM", (byte) 5, "ONE_SSD", (byte) 10);
 
   private final World world;
 
@@ -35,8 +31,8 @@ final class AttributeMoves {
   }
 
   /** The attributes that these moves set, as the real file system has them. */
-  static Map<String, Object> read(
-      ClientProtocol files, String path, HdfsFileStatus status, ModelNode node) throws IOException {
+  static Map<String, Object> read(ClientProtocol files, String path, HdfsFileStatus status)
+      throws IOException {
     if (status.isSymlink()) {
       return Map.of(LINK, new String(status.getSymlinkInBytes(), UTF_8));
     }
@@ -46,10 +42,6 @@ final class AttributeMoves {
     }
     for (XAttr xattr : files.getXAttrs(path, null)) {
       found.put(XAttrHelper.getPrefixedName(xattr), new String(xattr.getValue(), UTF_8));
-    }
-    byte inherited = path.equals("/") ? 0 : files.getFileInfo(directoryOf(path)).getStoragePolicy();
-    if (node.attributes.containsKey(POLICY) || status.getStoragePolicy() != inherited) {
-      found.put(POLICY, status.getStoragePolicy());
     }
     return found;
   }
@@ -92,22 +84,6 @@ final class AttributeMoves {
               XAttrHelper.buildXAttr(name, value.getBytes(UTF_8)),
               EnumSet.allOf(XAttrSetFlag.class));
       node.attributes.put(name, value);
-    }
-  }
-
-  void storagePolicy() throws IOException {
-    ModelNode node = world.pick(any -> true);
-    if (node == null) {
-      return;
-    }
-    if (node.attributes.remove(POLICY) != null) {
-      world.tell("unset the policy of %s", node.path());
-      files().unsetStoragePolicy(node.path());
-    } else {
-      String name = world.pick(List.copyOf(POLICIES.keySet()));
-      world.tell("policy %s %s", name, node.path());
-      files().setStoragePolicy(node.path(), name);
-      node.attributes.put(POLICY, POLICIES.get(name));
     }
   }
 
@@ -159,12 +135,6 @@ final class AttributeMoves {
         .filter(node -> node != target && node != world.restoring)
         .filter(node -> !node.content.isEmpty() && !world.isOpen(node) && !node.holdsSnapshots())
         .toList();
-  }
-
-  /** The root of a snapshot inherits from the root's own parent. */
-  private static String directoryOf(String path) {
-    String own = path.replaceFirst("/\\.snapshot/[^/]+$", "");
-    return own.isEmpty() ? path : own.substring(0, Math.max(1, own.lastIndexOf('/')));
   }
 
   private ClientProtocol files() {

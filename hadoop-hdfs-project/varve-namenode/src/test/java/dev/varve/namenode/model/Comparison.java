@@ -72,7 +72,7 @@ final class Comparison {
       // It shows when the snapshot was taken. Its own time is seen after a rollback or a clone.
       attributes.put(TIME, node.attributes.get(TIME));
     }
-    attributes.putAll(AttributeMoves.read(rig.files(), path, status, node));
+    attributes.putAll(AttributeMoves.read(rig.files(), path, status));
     assertThat(attributes).as("attributes of %s", path).isEqualTo(node.attributes);
     assertThat(status.isDirectory()).as("type of %s", path).isEqualTo(node.isDirectory);
     if (status.isSymlink()) {

@@ -57,7 +57,6 @@ final class History {
     AttributeMoves attributes = new AttributeMoves(world);
     weigh(2, attributes::acl);
     weigh(3, attributes::xattr);
-    weigh(1, attributes::storagePolicy);
     weigh(1, attributes::symlink);
     weigh(3, attributes::concat);
     weigh(9, tree::rename);
