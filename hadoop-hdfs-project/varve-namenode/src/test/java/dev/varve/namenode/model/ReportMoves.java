@@ -42,7 +42,7 @@ final class ReportMoves {
     if (root == null || world.restoring != null) {
       return;
     }
-    ModelNode scope = world.random.nextInt(3) > 0 ? root : world.pick(root.subtree().toList());
+    ModelNode scope = world.random.nextInt(3) > 0 ? root : world.pick(node -> node.isWithin(root));
     List<String> oldestFirst = new ArrayList<>(List.of(PRESENT));
     Pages.list(admin(), root.path()).forEach(snapshot -> oldestFirst.add(0, snapshot.name()));
     for (String from : oldestFirst) {
