@@ -2,6 +2,7 @@ package dev.varve.tools.admin;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatCode;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
@@ -61,6 +62,11 @@ final class LiveCluster extends ExternalResource {
     fs = cluster.fs();
     home = new Path("/t" + directories++);
     fs.mkdirs(home);
+  }
+
+  @Override
+  protected void after() {
+    assertThatCode(cluster::verify).doesNotThrowAnyException();
   }
 
   Path path(String relative) {
