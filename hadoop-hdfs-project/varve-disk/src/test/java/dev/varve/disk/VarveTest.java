@@ -16,7 +16,7 @@ public class VarveTest extends HdfsContract {
 
   @AfterClass
   public static void stopCluster() throws IOException {
-    cluster.close();
+    cluster.verifyAndClose();
   }
 
   @Override

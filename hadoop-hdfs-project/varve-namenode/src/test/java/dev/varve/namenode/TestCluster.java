@@ -191,6 +191,13 @@ public final class TestCluster extends EmbeddedCluster {
     }
   }
 
+  /** Closes the cluster whether or not it passes {@link #verify}. */
+  public void verifyAndClose() throws IOException {
+    try (this) {
+      verify();
+    }
+  }
+
   public void restartNameNode(int index) throws Exception {
     stopNameNode(index);
     startNameNode(index);

@@ -33,7 +33,7 @@ public class MetricsTest {
 
   @AfterClass
   public static void stop() throws IOException {
-    cluster.close();
+    cluster.verifyAndClose();
   }
 
   @Test

@@ -66,7 +66,7 @@ public class WebHdfsTest {
   @AfterClass
   public static void stop() throws IOException {
     webHdfs.close();
-    cluster.close();
+    cluster.verifyAndClose();
   }
 
   @Test

@@ -205,7 +205,7 @@ public class QuotaRaceTest {
       case 10 -> snapshots.create("/q", snapshot);
       case 11 -> snapshots.delete("/q", List.of(snapshot));
       case 12 -> snapshots.startRollback("/q", snapshot, false, false);
-      default -> files(thread).truncate(path + "/f" + thread, 4, "writer");
+      default -> files(thread).truncate(path + "/f" + thread, 0, "writer");
     }
   }
 

@@ -47,7 +47,7 @@ public class StockToolsTest {
 
   @AfterClass
   public static void stop() throws IOException {
-    cluster.close();
+    cluster.verifyAndClose();
   }
 
   /** Returns what the tool printed. */

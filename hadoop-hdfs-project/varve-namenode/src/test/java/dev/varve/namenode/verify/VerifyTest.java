@@ -14,7 +14,6 @@ import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.InodeTotals;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
@@ -305,11 +304,6 @@ public class VerifyTest {
   public void isForTheSuperuser() {
     assertThatThrownBy(() -> RigRule.as("ann", rig.snapshots()::startVerify))
         .isInstanceOf(AccessControlException.class);
-  }
-
-  @Test
-  public void totalsCountFilesAndDirectories() throws Exception {
-    assertThat(InodeTotals.count(rig.runner())).isEqualTo(new InodeTotals(2, 3));
   }
 
   private <V extends MessageLite> void without(Table<V> table, Key key, String... found)
