@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.Assume.assumeTrue;
 
 import dev.varve.namenode.Ports;
+import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.net.URI;
@@ -76,6 +77,18 @@ public class LocalClusterTest {
     Program walk = TERMINAL.bash(readme.get(1));
     assertThat(walk.succeeds()).contains("Rolled back").endsWith("identical\n");
     assertThat(walk.err()).isEmpty();
+  }
+
+  @Test
+  public void theWebHdfsExampleRunsAndTheConsoleIsInTheJar() throws Exception {
+    String address = "127.0.0.1:" + (port + ClusterLayout.HTTP_OFFSET);
+    String manual = Files.readString(Installation.home().resolve("docs/webhdfs.md"));
+    String example = EXAMPLE.matcher(manual).results().findFirst().orElseThrow().group(1);
+    String script =
+        "export no_proxy='*' USER=$(id -un)\n" + example + "curl ${api%/webhdfs/v1}/js/main.js";
+    assertThat(TERMINAL.bash(script.replace("127.0.0.1:9020", address)).succeeds())
+        .contains("/demo/.snapshot/before", "# Varve", "\"jobId\":", "hashchange");
+    assertThat(cluster.out()).contains("http://" + address);
   }
 
   @Test

@@ -70,9 +70,9 @@ public final class FSNamesystem implements Closeable {
   public static final String JOB_BATCH_KEY = "dfs.varve.jobs.batch.size";
 
   private final Executor jobThreads;
+  private final Operations operations;
   private final List<Object> clientCalls;
   private final SnapshotProtocol snapshotProtocol;
-  private final CorruptFiles corruptFiles;
 
   public FSNamesystem(
       Configuration conf,
@@ -121,12 +121,12 @@ public final class FSNamesystem implements Closeable {
         .forEach(jobs::employ);
 
     Receipts receipts = new Receipts(runner, clock);
-    Operations operations = new Operations(conf, namespaces, jobs, safeMode, receipts);
+    operations = new Operations(conf, namespaces, jobs, safeMode, receipts);
     Removals removals = new Removals(conf, operations);
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
     StatusCalls statusCalls = new StatusCalls(conf, operations, files.locations(), clock);
-    corruptFiles = new CorruptFiles(namespaces, blocks);
+    CorruptFiles corruptFiles = new CorruptFiles(namespaces, blocks);
     clientCalls =
         List.of(
             statusCalls,
@@ -186,9 +186,9 @@ public final class FSNamesystem implements Closeable {
     return clientCalls;
   }
 
-  /** Checks no permission. */
-  public CorruptFiles corruptFiles() {
-    return corruptFiles;
+  /** Enters a command of the thread's caller in the audit log. */
+  public void audit(String command, String path) throws IOException {
+    operations.audit(command, path);
   }
 
   public SnapshotProtocol snapshotProtocol() {

@@ -71,7 +71,7 @@ public final class NameNode implements Closeable {
                 blocks.datanodeProtocol(),
                 blocks.namenodeProtocol(),
                 membership::hasHeldLeaseSince));
-    http = publish(conf, clock);
+    http = publish(conf, files, clock);
     parts.register(rpc);
     for (NameNodeSettings.Listener listener : settings.listeners()) {
       rpc.listen(listener.endpoint().bound(), listener.handlers());
@@ -81,7 +81,8 @@ public final class NameNode implements Closeable {
   }
 
   /** Sets up the metrics and the web server. */
-  private HttpService publish(Configuration conf, Clock clock) throws IOException {
+  private HttpService publish(Configuration conf, FSNamesystem files, Clock clock)
+      throws IOException {
     Observed self =
         new Observed(
             rpcEndpoint().hostAndPort(),
@@ -99,7 +100,8 @@ public final class NameNode implements Closeable {
         new HttpService(
             conf,
             httpEndpoint().bound(),
-            new HttpService.Backing(self, clientProtocol(), snapshotProtocol(), metrics)));
+            new HttpService.Backing(
+                self, clientProtocol(), snapshotProtocol(), metrics, files::audit)));
   }
 
   /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */

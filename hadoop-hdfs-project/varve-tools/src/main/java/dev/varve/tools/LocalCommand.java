@@ -1,5 +1,7 @@
 package dev.varve.tools;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.varve.dal.Backoff;
@@ -8,6 +10,7 @@ import dev.varve.namenode.StoreFormat;
 import dev.varve.namenode.embedded.ClusterLayout;
 import dev.varve.namenode.embedded.EmbeddedCluster;
 import java.io.IOException;
+import java.net.URLEncoder;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
@@ -128,6 +131,12 @@ final class LocalCommand {
     for (int i = 0; i < layout.nameNodes(); i++) {
       lines.add("  NameNode  hdfs://" + ClusterLayout.HOST + ":" + layout.rpcAddress(i).getPort());
     }
+    lines.add(
+        "  Console   http://%s:%d/?user.name=%s"
+            .formatted(
+                ClusterLayout.HOST,
+                layout.httpAddress(0).getPort(),
+                URLEncoder.encode(System.getProperty("user.name"), UTF_8)));
     lines.add("  Log       " + log);
     if (!safeModeReason.isEmpty()) {
       lines.add("The cluster is in safe mode, so read-only. " + safeModeReason);

@@ -50,7 +50,11 @@ public final class HttpService implements Closeable {
 
   /** What the routes stand on. */
   public record Backing(
-      Observed node, ClientProtocol files, SnapshotProtocol snapshots, Metrics metrics) {}
+      Observed node,
+      ClientProtocol files,
+      SnapshotProtocol snapshots,
+      Metrics metrics,
+      Fsck.Audit audit) {}
 
   private final Configuration conf;
   private final List<Route> routes;
@@ -101,7 +105,7 @@ public final class HttpService implements Closeable {
     return ImmutableList.<Route>builder()
         .addAll(
             WebHdfs.routes(conf, authority, backing.files(), backing.snapshots(), node.blocks()))
-        .add(new Fsck(conf, backing.files(), node.blocks()).route())
+        .add(new Fsck(conf, backing.files(), node.blocks(), backing.audit()).route())
         .addAll(new HealthCheck(node.membership()::holdsLease).routes())
         .addAll(new ConsoleData(node, backing.metrics()).routes())
         .add(

@@ -41,11 +41,24 @@ public record Inventory(
     } while (cursor.length > 0);
     return new Inventory(
         began,
-        rowsOf(runner, Tables.ENTRIES),
+        inodes(runner),
         rowsOf(runner, OpenFiles.TABLE),
         rowsOf(runner, SnapshotCatalog.SNAPSHOTTABLE),
         kept.getCount(),
         kept.getSum());
+  }
+
+  /** Every inode but the root is a child, so one row for each directory is enough. */
+  private static long inodes(TransactionRunner runner) throws IOException {
+    AtomicLong inodes = new AtomicLong(1);
+    runner.sweep(
+        Tables.DIRECTORIES,
+        directory -> {
+          requireNotInterrupted();
+          inodes.addAndGet(directory.value().getChildCount());
+          return true;
+        });
+    return inodes.get();
   }
 
   private static long rowsOf(TransactionRunner runner, Table<?> table) throws IOException {

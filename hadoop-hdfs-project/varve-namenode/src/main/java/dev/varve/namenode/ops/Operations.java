@@ -83,6 +83,11 @@ public final class Operations {
     return checksPermissions;
   }
 
+  /** Enters in the audit log a command that is made up of calls. */
+  public void audit(String command, String path) throws IOException {
+    audit.record(true, Call.of(command, path), caller(), null);
+  }
+
   Caller caller() throws IOException {
     UserGroupInformation user = Superusers.caller();
     boolean isSuperuser = superusers.includes(user);

@@ -180,6 +180,7 @@ public class WebHdfsTest {
     audit.addAppender(appender);
     try {
       web.as("bob", "PUT /audited?op=MKDIRS");
+      web.get("/fsck?ugi=eve&path=/audited");
     } finally {
       audit.removeAppender(appender);
       audit.setLevel(level);
@@ -187,7 +188,8 @@ public class WebHdfsTest {
     assertThat(log.toString())
         .contains(
             "allowed=false\tugi=bob (auth:SIMPLE)\tip=/127.0.0.1\tcmd=mkdirs\tsrc=/audited",
-            "proto=webhdfs");
+            "proto=webhdfs",
+            "ugi=eve (auth:SIMPLE)\tip=/127.0.0.1\tcmd=fsck\tsrc=/audited");
   }
 
   @Test

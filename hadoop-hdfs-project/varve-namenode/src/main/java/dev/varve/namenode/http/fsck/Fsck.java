@@ -17,12 +17,20 @@ import org.apache.hadoop.ipc.Server;
 
 /** Answers the stock tool, which takes its exit status from how the last line ends. */
 public final class Fsck {
+  /** Writes a line of the audit log. */
+  public interface Audit {
+    void record(String command, String path) throws IOException;
+  }
+
   private final Configuration conf;
+  private final Audit audit;
   private final ClientProtocol files;
   private final BlockInspector blocks;
   private final Superusers superusers;
 
-  public Fsck(Configuration conf, ClientProtocol files, BlockInspector blocks) throws IOException {
+  public Fsck(Configuration conf, ClientProtocol files, BlockInspector blocks, Audit audit)
+      throws IOException {
+    this.audit = audit;
     this.conf = conf;
     this.files = files;
     this.blocks = blocks;
@@ -37,6 +45,7 @@ public final class Fsck {
   private void run(Request options, Report report) throws IOException {
     String path = options.optional("path").orElse("/").replaceFirst("(?<=.)/+$", "");
     String shown = Report.printable(path);
+    audit.record("fsck", path);
     report.line(
         "FSCK started by %s from %s for path %s at %s"
             .formatted(
