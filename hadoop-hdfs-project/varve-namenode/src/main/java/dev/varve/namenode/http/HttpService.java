@@ -12,6 +12,7 @@ import dev.varve.namenode.http.webhdfs.WebHdfs;
 import dev.varve.namenode.metrics.Metrics;
 import dev.varve.namenode.metrics.Observed;
 import java.io.Closeable;
+import java.io.File;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.Collection;
@@ -65,6 +66,7 @@ public final class HttpService implements Closeable {
     conf = withSecretsHidden(given);
     // Hadoop's own /prom would mix the figures of all the NameNodes in this process.
     conf.setBoolean(CommonConfigurationKeysPublic.HADOOP_PROMETHEUS_ENABLED, false);
+    signCookiesAtRandomUnlessTold(conf);
     routes = routeTable(conf, backing);
     server = newServer(conf, address);
     server.setAttribute(TOKEN_VERIFIER_ATTRIBUTE, tokenVerifier());
@@ -158,6 +160,15 @@ public final class HttpService implements Closeable {
     return (identifier, password) -> {
       throw new SecretManager.InvalidToken("Varve issues no delegation tokens");
     };
+  }
+
+  /** Hadoop would come to the same choice, but only after warning of a file that nobody named. */
+  private static void signCookiesAtRandomUnlessTold(Configuration conf) {
+    String fileKey = "hadoop.http.authentication.signature.secret.file";
+    File standard = new File(System.getProperty("user.home"), "hadoop-http-auth-signature-secret");
+    if (standard.equals(new File(conf.get(fileKey, ""))) && !standard.exists()) {
+      conf.setIfUnset("hadoop.http.authentication.signer.secret.provider", "random");
+    }
   }
 
   /** Anybody may read /conf, and the store's URL may hold a password. */

@@ -50,6 +50,9 @@ public final class Metrics implements Closeable {
   private final Map<String, MetricsSource> sources;
   private final Registration registration;
 
+  /** Registering a bean reads it, which is no reason for a pass over the store. */
+  private volatile boolean registered;
+
   public Metrics(
       Configuration conf,
       Observed node,
@@ -74,11 +77,12 @@ public final class Metrics implements Closeable {
     registration.addBean("NameNodeInfo", () -> StockBeans.nameNodeInfo(node, state.get()));
     registration.addBean(
         "FSNamesystemState", () -> StockBeans.fsNamesystemState(state.get(), inventory()));
+    registered = true;
   }
 
   /** The last count of files and snapshots, if there has been one. */
   public Optional<Inventory> inventory() {
-    return inventory == null ? Optional.empty() : inventory.get();
+    return inventory == null || !registered ? Optional.empty() : inventory.get();
   }
 
   /** Writes this NameNode's sources, and its RPC servers', in Prometheus's format. */

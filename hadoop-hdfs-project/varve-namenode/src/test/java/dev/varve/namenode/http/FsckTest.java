@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Await;
 import dev.varve.namenode.TestCluster;
+import dev.varve.namenode.blocks.BlockInspector;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.PrintStream;
@@ -14,6 +15,8 @@ import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.protocol.Block;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.tools.DFSck;
 import org.apache.hadoop.util.ToolRunner;
@@ -128,6 +131,26 @@ public class FsckTest {
     assertThat(expect(1, "/mended", "-includeSnapshots", "-delete"))
         .contains("/mended/.snapshot/s: not deleted");
     assertThat(fs.exists(file)).isTrue();
+  }
+
+  @Test
+  public void reportsABlockThatNoDataNodeHas() throws Exception {
+    write(fs, new Path("/gone"), "data");
+    ExtendedBlock block = blockOf("/gone").getBlock();
+    for (int i = 0; i < 2; i++) {
+      cluster
+          .dataNode(i)
+          .getFSDataset()
+          .invalidate(block.getBlockPoolId(), new Block[] {block.getLocalBlock()});
+    }
+    BlockInspector blocks = cluster.nameNode(0).blocks().inspector();
+    Await.until("the block is missed", () -> blocks.missing(0, 100).contains(block.getBlockId()));
+    assertThat(expect(1, "/gone", "-files", "-blocks"))
+        .contains(
+            "MISSING 1 blocks of total size 4 B",
+            " len=4 MISSING!",
+            "Missing blocks:\t\t1",
+            "Corrupt blocks:\t\t0");
   }
 
   @Test

@@ -46,10 +46,12 @@ public class MetricsTest {
                 .containsAll(Set.of("fs_namesystem_files_total", "fs_namesystem_capacity_total")));
     long capacity = cluster.fs().getStatus().getCapacity();
     Await.until(
-        "the bean is fresh", () -> bean("FSNamesystem").path("NumLiveDataNodes").asInt() == 1);
-    assertThat(bean("FSNamesystem").get("CapacityTotal").asLong()).isEqualTo(capacity);
+        "the bean is fresh", () -> bean("FSNamesystem").path("CapacityTotal").asLong() == capacity);
+    assertThat(bean("FSNamesystem").get("NumLiveDataNodes").asInt()).isEqualTo(1);
     assertThat(bean("FSNamesystem").get("tag.HAState").asText()).isEqualTo("active");
-    assertThat(bean("FSNamesystemState").get("FSState").asText()).isEqualTo("Operational");
+    Await.until(
+        "it shows that safe mode is off",
+        () -> bean("FSNamesystemState").path("FSState").asText().equals("Operational"));
     assertThat(bean("NameNodeInfo").get("LiveNodes").asText())
         .contains(cluster.dataNode(0).getDatanodeUuid());
     assertThat(bean("NameNodeActivity").has("CreateFileOps")).isTrue();
