@@ -18,6 +18,7 @@
     <module>hadoop-hdfs-project/varve-compat</module>
     <module>hadoop-hdfs-project/varve-tools</module>
     <module>hadoop-hdfs-project/varve-dist</module>
+    <module>dev-support/varve-bench</module>
   </modules>
 
   <properties>

@@ -1,0 +1,64 @@
+package dev.varve.bench;
+
+import static com.google.common.base.Preconditions.checkArgument;
+import static java.util.Objects.requireNonNull;
+
+import java.util.List;
+import java.util.Map;
+
+/** The command behind {@code dev-support/bench}. Each part gets fresh servers. */
+public final class Bench {
+  private interface Part {
+    void run(Settings settings, Report report) throws Exception;
+  }
+
+  private static final Map<String, Part> PARTS =
+      Map.of(
+          "rates",
+          Rates::besideApache,
+          "namenodes",
+          Rates::byNameNodes,
+          "snapshots",
+          SnapshotCosts::run,
+          "large",
+          LargeDirectory::run,
+          "streaming",
+          Streaming::run,
+          "stock",
+          StockBenchmark::run,
+          "costs",
+          StoreCosts::run);
+
+  private Bench() {}
+
+  public static void main(String[] args) throws Exception {
+    if (List.of(args).contains("--help")) {
+      System.out.print(Settings.USAGE);
+      return;
+    }
+    Settings settings;
+    try {
+      settings = Settings.parse(List.of(args));
+      settings
+          .parts()
+          .forEach(part -> checkArgument(PARTS.containsKey(part), "There is no part %s", part));
+    } catch (IllegalArgumentException e) {
+      System.err.println("bench: " + e.getMessage() + "; see --help");
+      System.exit(2);
+      return;
+    }
+    Runtime.getRuntime().addShutdownHook(new Thread(Child::killAll));
+    Report report = new Report(settings.directory().resolve("report.md"));
+    int status = 0;
+    try {
+      for (String part : settings.parts()) {
+        requireNonNull(PARTS.get(part)).run(settings, report);
+      }
+      System.out.println("\nThe report is in " + settings.directory());
+    } catch (Exception e) {
+      e.printStackTrace(System.err);
+      status = 1;
+    }
+    System.exit(status);
+  }
+}

@@ -1,0 +1,43 @@
+package dev.varve.bench;
+
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.atomic.AtomicBoolean;
+
+/** Makes an unrelated call every few milliseconds while something else is being done. */
+final class Bystander {
+  /** How long the work took, and the longest that a call waited meanwhile. */
+  record Seen(double seconds, double longestWait) {}
+
+  private Bystander() {}
+
+  static Seen watch(Cluster cluster, Samples.Work work) throws Exception {
+    AtomicBoolean over = new AtomicBoolean();
+    FutureTask<Double> longest =
+        new FutureTask<>(
+            () -> {
+              double seconds = 0;
+              do {
+                seconds =
+                    Math.max(
+                        seconds,
+                        Samples.secondsFor(() -> cluster.files(1).getFileInfo("/unrelated")));
+                seconds =
+                    Math.max(
+                        seconds,
+                        Samples.secondsFor(
+                            () -> cluster.files(1).setTimes("/unrelated", System.nanoTime(), -1)));
+                Thread.sleep(5);
+              } while (!over.get());
+              return seconds;
+            });
+    Workload.mkdirs(cluster.files(1), "/unrelated");
+    new Thread(longest).start();
+    double seconds;
+    try {
+      seconds = Samples.secondsFor(work);
+    } finally {
+      over.set(true);
+    }
+    return new Seen(seconds, longest.get());
+  }
+}

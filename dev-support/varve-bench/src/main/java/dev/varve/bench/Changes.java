@@ -1,0 +1,63 @@
+package dev.varve.bench;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import com.google.common.base.Strings;
+import java.io.IOException;
+
+/**
+ * Changes a directory of numbered files in groups of nine: two adds, two deletes, two renames, two
+ * moves out and one move back.
+ */
+final class Changes {
+  static final int PER_GROUP = 9;
+
+  private static final int FILES_PER_GROUP = 6;
+
+  private final Cluster cluster;
+  private final String directory;
+  private final int stride;
+
+  /** Spreads so many groups evenly over the files. */
+  Changes(Cluster cluster, String directory, int files, int groups) throws IOException {
+    this.cluster = cluster;
+    this.directory = directory;
+    this.stride = files / groups;
+    checkArgument(stride >= FILES_PER_GROUP, "too few files for the changes");
+    Workload.mkdirs(cluster.files(0), directory + "-out");
+  }
+
+  static Load.Result fill(Cluster cluster, String directory, int files) throws Exception {
+    Workload.mkdirs(cluster.files(0), directory);
+    return Load.run(
+        cluster, files, (calls, number) -> Workload.create(calls, directory + name(number)));
+  }
+
+  /** Makes the groups with numbers in [from, until), and returns the seconds that it took. */
+  double make(int from, int until) throws Exception {
+    return Load.run(
+            cluster,
+            until - from,
+            (files, number) -> {
+              int first = (from + number) * stride;
+              for (int i = 0; i < 2; i++) {
+                Workload.create(files, directory + name(first + i) + "-new");
+                Workload.require(files.delete(directory + name(first + i), false));
+                Workload.require(
+                    files.rename(
+                        directory + name(first + 2 + i),
+                        directory + name(first + 2 + i) + "-renamed"));
+                Workload.require(
+                    files.rename(
+                        directory + name(first + 4 + i), directory + "-out" + name(first + 4 + i)));
+              }
+              Workload.require(
+                  files.rename(directory + "-out" + name(first + 4), directory + name(first + 4)));
+            })
+        .seconds();
+  }
+
+  private static String name(int number) {
+    return "/f" + Strings.padStart(Integer.toString(number), 8, '0');
+  }
+}

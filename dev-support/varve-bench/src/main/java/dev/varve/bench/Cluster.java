@@ -1,0 +1,239 @@
+package dev.varve.bench;
+
+import static com.google.common.base.Preconditions.checkState;
+
+import com.google.common.io.MoreFiles;
+import com.google.common.io.RecursiveDeleteOption;
+import dev.varve.client.JobStatus;
+import dev.varve.client.SnapshotAdmin;
+import dev.varve.dal.postgres.PostgresServer;
+import dev.varve.namenode.Ports;
+import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.embedded.ClusterLayout;
+import java.io.Closeable;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.net.URI;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.Callable;
+import java.util.concurrent.TimeUnit;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeys;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.RemoteIterator;
+import org.apache.hadoop.fs.SafeModeAction;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.security.UserGroupInformation;
+
+/**
+ * NameNodes of Varve or of Apache HDFS and one DataNode, each in a process of its own. Both kinds
+ * sync their logs.
+ */
+final class Cluster implements Closeable {
+  static final int CONNECTIONS = 4;
+
+  private static final String VARVE = "dev.varve.tools.Hdfs";
+  private static final String APACHE = "org.apache.hadoop.hdfs.server.namenode.NameNode";
+
+  private final Settings settings;
+  private final boolean isVarve;
+  private final Path directory;
+  private final Configuration conf = new Configuration(false);
+  private final ClusterLayout layout;
+  private final List<Child> nameNodes = new ArrayList<>();
+  private final List<DistributedFileSystem> clients = new ArrayList<>();
+  private final Child dataNode;
+
+  private Cluster(Settings settings, boolean isVarve, int nameNodeCount) throws Exception {
+    this.settings = settings;
+    this.isVarve = isVarve;
+    directory = Files.createTempDirectory(settings.directory(), name());
+    layout = new ClusterLayout(directory, Ports.forNameNodes(nameNodeCount), nameNodeCount, 1);
+    writeConfiguration();
+    (isVarve
+            ? run(List.of(), VARVE, "namenode", "-format", "-force")
+            : run(List.of(), APACHE, "-format", "-force"))
+        .awaitSuccess();
+    startNameNodes();
+    dataNode = run(List.of("-Xmx512m"), "org.apache.hadoop.hdfs.server.datanode.DataNode");
+    for (int i = 0; i < CONNECTIONS; i++) {
+      // Each user object gets a connection of its own.
+      clients.add(
+          (DistributedFileSystem)
+              FileSystem.newInstance(
+                  uri(i % nameNodeCount),
+                  conf,
+                  UserGroupInformation.getCurrentUser().getShortUserName()));
+    }
+    awaitWritable();
+  }
+
+  static Cluster varve(Settings settings, int nameNodes) throws Exception {
+    return new Cluster(settings, true, nameNodes);
+  }
+
+  static Cluster apache(Settings settings) throws Exception {
+    return new Cluster(settings, false, 1);
+  }
+
+  static String storeUrl(Settings settings, Path directory) throws IOException {
+    return switch (settings.store()) {
+      case "rocksdb" -> "rocksdb:" + directory.resolve("store");
+      case "postgresql" -> PostgresServer.shared().newDatabase();
+      default -> settings.store();
+    };
+  }
+
+  String name() {
+    return isVarve ? "Varve" : "Apache";
+  }
+
+  URI uri(int nameNode) {
+    return URI.create("hdfs://" + ClusterLayout.HOST + ":" + layout.rpcAddress(nameNode).getPort());
+  }
+
+  DistributedFileSystem fs() {
+    return clients.get(0);
+  }
+
+  /** The stock client's RPC proxy, on one of the connections. */
+  ClientProtocol files(int thread) {
+    return clients.get(thread % CONNECTIONS).getClient().getNamenode();
+  }
+
+  SnapshotAdmin admin() throws IOException {
+    return SnapshotAdmin.connect(fs());
+  }
+
+  double cpuSeconds() {
+    return nameNodes.stream().mapToDouble(Child::cpuSeconds).sum();
+  }
+
+  String peakMemory() throws IOException {
+    return nameNodes.get(0).peakMemory();
+  }
+
+  /** Runs a program with the cluster's configuration. Its output goes to {@link #log}. */
+  Child run(List<String> options, String... mainClassAndArguments) throws IOException {
+    return new Child(directory, log(), options, mainClassAndArguments);
+  }
+
+  Path log() {
+    return settings.directory().resolve(directory.getFileName() + ".log");
+  }
+
+  /**
+   * Stops the NameNodes, and returns the seconds from their start to the first answer. Apache saves
+   * an image first.
+   */
+  double restart() throws Exception {
+    if (!isVarve) {
+      fs().setSafeMode(SafeModeAction.ENTER);
+      fs().saveNamespace();
+    }
+    nameNodes.forEach(Child::stop);
+    nameNodes.clear();
+    double seconds =
+        Samples.secondsFor(
+            () -> {
+              startNameNodes();
+              await(() -> files(0).getFileInfo("/") != null);
+            });
+    awaitWritable();
+    return seconds;
+  }
+
+  /** Waits until Varve has no job left. */
+  void awaitJobs() throws Exception {
+    if (!isVarve) {
+      return;
+    }
+    try (SnapshotAdmin admin = admin()) {
+      await(
+          () -> {
+            RemoteIterator<JobStatus> jobs = admin.jobs();
+            return !jobs.hasNext() || jobs.next().state() != JobStatus.State.RUNNING;
+          });
+    }
+  }
+
+  @Override
+  public void close() throws IOException {
+    for (DistributedFileSystem client : clients) {
+      client.close();
+    }
+    dataNode.stop();
+    nameNodes.forEach(Child::stop);
+    MoreFiles.deleteRecursively(directory, RecursiveDeleteOption.ALLOW_INSECURE);
+  }
+
+  private void startNameNodes() throws IOException {
+    List<String> options = new ArrayList<>(List.of("-Xms512m", "-Xmx512m"));
+    options.addAll(settings.jvmOptions());
+    for (int i = 0; i < layout.nameNodes(); i++) {
+      nameNodes.add(
+          isVarve
+              ? run(
+                  options,
+                  VARVE,
+                  "namenode",
+                  "-D",
+                  "dfs.ha.namenode.id=" + ClusterLayout.nameNodeId(i))
+              : run(List.of("-Xms4g", "-Xmx4g"), APACHE));
+    }
+  }
+
+  private void awaitWritable() throws Exception {
+    for (DistributedFileSystem client : clients) {
+      await(() -> client.getStatus().getRemaining() > 0 && !client.isInSafeMode());
+    }
+  }
+
+  private void await(Callable<Boolean> condition) throws Exception {
+    long deadline = System.nanoTime() + TimeUnit.HOURS.toNanos(1);
+    while (true) {
+      try {
+        if (condition.call()) {
+          return;
+        }
+      } catch (IOException notUpYet) {
+        nameNodes.forEach(Child::requireAlive);
+      }
+      checkState(System.nanoTime() - deadline < 0, "%s has not got there in an hour", name());
+      Thread.sleep(20);
+    }
+  }
+
+  private void writeConfiguration() throws IOException {
+    layout.settings().forEach(conf::set);
+    if (isVarve) {
+      conf.set(StoreFormat.URL_KEY, storeUrl(settings, directory));
+      conf.setInt("dfs.varve.store.connections", 32 / layout.nameNodes());
+    } else {
+      layout.addresses().keySet().forEach(conf::unset);
+      conf.set(FileSystem.FS_DEFAULT_NAME_KEY, uri(0).toString());
+      conf.set(DFSConfigKeys.DFS_NAMENODE_HTTP_ADDRESS_KEY, ClusterLayout.HOST + ":0");
+      conf.set(DFSConfigKeys.DFS_NAMENODE_NAME_DIR_KEY, "file:" + directory.resolve("name"));
+    }
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, 6_400_000);
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
+    conf.setInt(CommonConfigurationKeysPublic.IPC_CLIENT_CONNECT_MAX_RETRIES_KEY, 0);
+    conf.setInt(CommonConfigurationKeys.IPC_CLIENT_RPC_TIMEOUT_KEY, 0);
+    conf.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, "file:" + layout.dataDirectory(0));
+    conf.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, ClusterLayout.HOST);
+    for (String server : List.of("address", "ipc.address", "http.address")) {
+      conf.set("dfs.datanode." + server, ClusterLayout.HOST + ":0");
+    }
+    for (String file : List.of("core-site.xml", "hdfs-site.xml")) {
+      try (OutputStream out = Files.newOutputStream(directory.resolve(file))) {
+        conf.writeXml(out);
+      }
+    }
+  }
+}

@@ -1,0 +1,54 @@
+package dev.varve.bench;
+
+import java.io.IOException;
+import java.lang.management.ManagementFactory;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.util.Locale;
+
+/** Markdown tables, printed and saved as they grow. */
+final class Report {
+  private final Path file;
+
+  Report(Path file) {
+    this.file = file;
+  }
+
+  void table(String title, String... columns) throws IOException {
+    line("");
+    line(
+        "%s (%d cores, load average %.1f)"
+            .formatted(
+                title,
+                Runtime.getRuntime().availableProcessors(),
+                ManagementFactory.getOperatingSystemMXBean().getSystemLoadAverage()));
+    line("");
+    row(columns);
+    line("|---".repeat(columns.length) + "|");
+  }
+
+  void row(String... cells) throws IOException {
+    line("| " + String.join(" | ", cells) + " |");
+  }
+
+  static String count(double value) {
+    return String.format(Locale.ROOT, "%,.0f", value);
+  }
+
+  static String ratio(double value) {
+    return String.format(
+        Locale.ROOT, value >= 10 ? "%.0fx" : value >= 0.1 ? "%.2fx" : "%.3fx", value);
+  }
+
+  static String time(double seconds) {
+    return seconds >= 1
+        ? String.format(Locale.ROOT, "%.1f s", seconds)
+        : String.format(Locale.ROOT, seconds >= 0.01 ? "%.0f ms" : "%.2f ms", seconds * 1e3);
+  }
+
+  private void line(String text) throws IOException {
+    System.out.println(text);
+    Files.writeString(file, text + "\n", StandardOpenOption.CREATE, StandardOpenOption.APPEND);
+  }
+}
