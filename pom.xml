@@ -298,6 +298,9 @@
             <argLine>${test.jvm.args}</argLine>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
             <forkedProcessTimeoutInSeconds>1800</forkedProcessTimeoutInSeconds>
+            <systemPropertyVariables>
+              <log4j.configuration>file:${maven.multiModuleProjectDirectory}/dev-support/test-log4j.properties</log4j.configuration>
+            </systemPropertyVariables>
           </configuration>
         </plugin>
         <plugin>

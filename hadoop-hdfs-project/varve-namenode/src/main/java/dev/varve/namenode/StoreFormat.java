@@ -1,11 +1,13 @@
 package dev.varve.namenode;
 
+import dev.varve.namenode.migration.Importer;
 import dev.varve.dal.Stores;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.StoreMembership;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.time.Clock;
 import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
@@ -34,11 +36,45 @@ public final class StoreFormat {
         store.erase();
       }
       if (!initialise(runner, conf, identity)) {
-        throw new IOException(
-            "The store %s already holds a file system; -format -force would erase it"
-                .formatted(describe(conf)));
+        throw occupied(conf, "-format");
       }
     }
+  }
+
+  /**
+   * Puts the file system of a stopped Apache NameNode in the store. The store is touched only once
+   * the image has passed its checks, and refuses to serve until all of it is there.
+   *
+   * @param force whether to erase a file system that is there, rather than refuse
+   */
+  public static Importer.Summary importImage(Configuration settings, Path imageDirectory, boolean force, Importer.Listener listener) throws IOException {
+    Configuration conf = new StrictConfiguration(settings);
+    try (Importer importer = new Importer(conf, imageDirectory, listener); Store store = Stores.openOrCreate(url(conf), conf)) {
+      TransactionRunner runner = new TransactionRunner(store);
+      if (!force && runner.read(FileSystemIdentity::read).isPresent()) {
+        throw occupied(conf, "-import IMAGE_DIR");
+      }
+      importer.check();
+      if (force) {
+        refuseIfInUse(runner, conf);
+        store.erase();
+      }
+      runner.update(tx -> {
+        if (FileSystemIdentity.read(tx).isPresent()) {
+          throw occupied(conf, "-import IMAGE_DIR");
+        }
+        importer.identity().insert(tx);
+        FileSystemIdentity.setImporting(tx, true);
+        FSNamesystem.format(tx, conf, Clock.systemUTC());
+      });
+      Importer.Summary summary = importer.write(runner);
+      runner.update(tx -> FileSystemIdentity.setImporting(tx, false));
+      return summary;
+    }
+  }
+
+  private static IOException occupied(Configuration conf, String option) throws IOException {
+    return new IOException("The store %s already holds a file system; %s -force would erase it".formatted(describe(conf), option));
   }
 
   /** Formats the store unless it holds a file system. */

@@ -38,6 +38,7 @@ public final class TestCluster extends EmbeddedCluster {
   private final TestStores stores;
   private final Configuration conf;
   private final boolean racked;
+private final String inheritedData;
   private final List<String> volumes;
   private final Closer clients = Closer.create();
   private DistributedFileSystem shared;
@@ -124,6 +125,7 @@ public final class TestCluster extends EmbeddedCluster {
     this.stores = stores;
     this.racked = !builder.racks.isEmpty();
     this.volumes = builder.volumes;
+this.inheritedData = builder.settings.get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
   }
 
   public static Builder builder() {
@@ -220,6 +222,9 @@ public final class TestCluster extends EmbeddedCluster {
           volumes
               .get(index)
               .replaceAll("\\w+", "[$0]" + Matcher.quoteReplacement(directory) + "/$0"));
+    }
+    if (index == 0 && inheritedData != null) {
+      own.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, inheritedData);
     }
     if (racked) {
       own.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, NumberedHosts.name(index));

@@ -1,5 +1,8 @@
 package dev.varve.tools;
 
+import dev.varve.namenode.migration.Importer;
+import dev.varve.namenode.quota.Usage;
+import dev.varve.tools.admin.ProgressBar;
 import dev.varve.namenode.NameNode;
 import dev.varve.namenode.StoreFormat;
 import dev.varve.namenode.cluster.FileSystemIdentity;
@@ -18,14 +21,16 @@ import org.jspecify.annotations.Nullable;
 final class NameNodeCommand {
   private static final String USAGE =
       """
-      Usage: hdfs namenode [-conf FILE] [-D key=value]... [-format [-force] [-clusterid ID]]
+      Usage: hdfs namenode [-conf FILE] [-D key=value]...
+                           [-format [-force] [-clusterid ID] | -import IMAGE_DIR [-force]]
 
       Runs a NameNode on the store that dfs.varve.store.url names, until SIGTERM or Ctrl-C.
 
         -conf FILE      read settings from this file too
         -D key=value    override a setting
         -format         put an empty file system in the store, and exit
-        -force          with -format: erase the file system that is there
+        -import DIR     put a stopped Apache NameNode's newest image in the store, and exit
+        -force          with either: erase the file system that is there
         -clusterid ID   with -format: use this cluster id rather than a new one
       """;
 
@@ -33,20 +38,25 @@ final class NameNodeCommand {
   private boolean format;
   private boolean force;
   private @Nullable String clusterId;
+private @Nullable String imageDirectory;
 
   private NameNodeCommand(Words words) throws MisuseException, IOException {
     for (String option = words.nextOption(); option != null; option = words.nextOption()) {
       switch (option.toLowerCase(Locale.ROOT)) {
         case "-conf" -> addFile(words.valueOf(option));
         case "-format" -> format = true;
-        case "-force" -> force = true;
+        case "-import" -> imageDirectory = words.valueOf(option);
+case "-force" -> force = true;
         case "-clusterid" -> clusterId = words.valueOf(option);
         case "-noninteractive" -> {} // Scripts written for Apache HDFS pass it; nothing here asks.
         default -> throw Words.unknown(option);
       }
     }
-    if (!format && (force || clusterId != null)) {
-      throw new MisuseException("-force and -clusterid go with -format");
+    if (format && imageDirectory != null) {
+      throw new MisuseException("Give either -format or -import");
+    }
+    if (!format && (clusterId != null || (force && imageDirectory == null))) {
+      throw new MisuseException("-force and -clusterid go with -format, and -force also with -import");
     }
     Daemon.applySettings(conf, words.settings());
   }
@@ -60,6 +70,8 @@ final class NameNodeCommand {
     Logging.holdBack();
     if (command.format) {
       command.format();
+    } else if (command.imageDirectory != null) {
+      command.importImage(command.imageDirectory);
     } else {
       command.serve();
     }
@@ -83,6 +95,20 @@ final class NameNodeCommand {
     StoreFormat.format(conf, identity, force);
     System.out.println(
         "Formatted " + StoreFormat.describe(conf) + " as cluster " + identity.clusterId());
+    System.exit(0);
+  }
+
+  private void importImage(String directory) throws IOException {
+    Importer.Summary summary;
+    try (ProgressBar bar = new ProgressBar()) {
+      summary = StoreFormat.importImage(conf, new File(directory).toPath(), force, (phase, done, total) -> {
+        if (done % 5_000 == 1) {
+          bar.show(phase, done, total);
+        }
+      });
+    }
+    summary.leftBehind().forEach(things -> System.out.println("Not imported, as Varve cannot use them: " + things));
+    System.out.printf("Imported %d inodes, %d blocks and %d snapshots into %s%n", summary.inodes(), summary.blocks(), summary.snapshots(), StoreFormat.describe(conf));
     System.exit(0);
   }
 

@@ -37,7 +37,9 @@ import org.jspecify.annotations.Nullable;
 
 /** {@link Blocks}, on the block tables. */
 final class StoredBlocks implements Blocks {
-  /** Where Apache HDFS starts, clear of the ids that its tools treat specially. */
+  static final String SEQUENCE = "blocks";
+
+/** Where Apache HDFS starts, clear of the ids that its tools treat specially. */
   private static final long FIRST_ID = (1L << 30) + 1;
 
   private final Records records;
@@ -55,7 +57,7 @@ final class StoredBlocks implements Blocks {
     this.chooser = chooser;
     this.recoveries = recoveries;
     this.locations = new Locations(records, racks);
-    this.ids = new IdSequence(records.runner(), "blocks", FIRST_ID);
+    this.ids = new IdSequence(records.runner(), SEQUENCE, FIRST_ID);
     this.copies = new PrefixCopies(records, recoveries, ids);
   }
 

@@ -1,5 +1,6 @@
 package dev.varve.namenode.cluster;
 
+import static java.util.Objects.requireNonNull;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
@@ -47,9 +48,17 @@ public record FileSystemIdentity(
           "The store has format version %d, but this release reads version %d: run the release that wrote it"
               .formatted(row.getVersion(), FORMAT_VERSION));
     }
+    if (row.getImporting()) {
+      throw new StoreException("The store holds part of an import that is running or was interrupted: 'hdfs namenode -import IMAGE_DIR -force' starts it again");
+    }
     return Optional.of(
         new FileSystemIdentity(
             row.getNamespaceId(), row.getClusterId(), row.getBlockPoolId(), row.getCTime()));
+  }
+
+  /** Makes a formatted store refuse to serve, or lets it again. */
+  public static void setImporting(Transaction tx, boolean importing) {
+    tx.updateAtCommit(TABLE, KEY, row -> requireNonNull(row).toBuilder().setImporting(importing).build());
   }
 
   /** Marks the store as formatted. */

@@ -34,6 +34,11 @@ public final class IdSequence {
     this.first = first;
   }
 
+  /** Marks a sequence's ids as used, up to and including the given one. */
+  public static void skipThrough(Transaction tx, String name, long lastId) {
+    tx.updateAtCommit(TABLE, Key.of(0).add(name), free -> Int64Value.of(Math.max(lastId + 1, free == null ? 0 : free.getValue())));
+  }
+
   /** May be called inside a transaction; an id that is not committed is simply never used. */
   public synchronized long next() throws IOException {
     if (next == end) {

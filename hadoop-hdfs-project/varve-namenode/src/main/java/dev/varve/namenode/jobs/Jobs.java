@@ -49,6 +49,12 @@ public final class Jobs {
     this.queue = new JobQueue(steps, safeMode, crew.executor(), crew.batchSize());
   }
 
+  /** For a process that starts jobs which the next leader will hand out. */
+  public static Jobs leftToOthers(Namespaces namespaces, Clock clock) {
+    Absent cluster = new Absent();
+    return new Jobs(namespaces, cluster, cluster, new Crew(Runnable::run, 1), clock);
+  }
+
   public void employ(Worker<?> worker) {
     steps.add(worker);
   }

@@ -90,6 +90,12 @@ public record Acl(ImmutableSortedMap<Acl.Subject, FsAction> entries) {
     return inode;
   }
 
+  /** The reverse of {@link #beyondModeOf}. */
+  public static Inode.Builder storeBeyondMode(Inode.Builder inode, List<AclEntry> entries) {
+    entries.forEach(entry -> inode.addAcl(rule(Subject.of(entry), entry.getPermission()).setIsDefault(entry.getScope() == AclEntryScope.DEFAULT)));
+    return inode;
+  }
+
   public boolean isEmpty() {
     return entries.isEmpty();
   }

@@ -30,7 +30,9 @@ public final class Namespaces {
     T run(Namespace namespace) throws IOException;
   }
 
-  private final Hints hints = new Hints();
+  private static final String SEQUENCE = "inodes";
+
+private final Hints hints = new Hints();
   private final TransactionRunner runner;
   private final Blocks blocks;
   private final Clock clock;
@@ -43,7 +45,7 @@ public final class Namespaces {
     this.blocks = blocks;
     this.clock = clock;
     this.limits = new NamespaceLimits(conf);
-    this.inodeIds = new IdSequence(runner, "inodes", Tables.ROOT_ID + 1);
+    this.inodeIds = new IdSequence(runner, SEQUENCE, Tables.ROOT_ID + 1);
   }
 
   /** Writes the root directory of a new file system. */
@@ -67,6 +69,11 @@ public final class Namespaces {
   /** Says where each transaction gets its meter. It comes before any write. */
   public void meterWith(Function<Namespace, Meter> source) {
     meters = source;
+  }
+
+  /** Keeps new inodes clear of the ids that imported ones have. */
+  public static void skipIdsThrough(Transaction tx, long lastId) {
+    IdSequence.skipThrough(tx, SEQUENCE, lastId);
   }
 
   public TransactionRunner runner() {

@@ -181,7 +181,8 @@ public final class UndoLog {
     tx.delete(CHANGES, indexKey(root, change));
   }
 
-  void add(LogRecord record) throws StoreException {
+  /** Adds a record. The caller counts the reference to a block that it may hold. */
+  public void add(LogRecord record) throws StoreException {
     tx.put(RECORDS, recordKey(root, record.change()), record.undo());
     tx.put(CHANGES, indexKey(root, record.change()), Empty.getDefaultInstance());
   }

@@ -6,7 +6,7 @@ import dev.varve.client.JobStatus;
 import java.util.function.Consumer;
 
 /** Shows a job's progress on one line of a terminal, and wipes it at the end. */
-final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
+public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
   private static final int LINE_WIDTH = 79;
   private static final int BAR_WIDTH = 24;
 
@@ -17,12 +17,24 @@ final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
     this.terminal = terminal;
   }
 
+  /** A bar on this process's terminal, if it has one. */
+  public ProgressBar() {
+    this(Terminal.system());
+  }
+
   @Override
   public void accept(JobStatus job) {
+    show("Job " + job.id() + " " + bar(job.done(), job.total().orElse(0)) + Formats.progress(job) + " " + job.phase());
+  }
+
+  /** Shows work that is no job. The total is 0 if it is not known. */
+  public void show(String phase, long done, long total) {
+    show(bar(done, total) + done + " " + phase);
+  }
+
+  private void show(String line) {
     if (terminal.interactive()) {
-      draw(
-          Terminal.printable(
-              "Job " + job.id() + " " + bar(job) + Formats.progress(job) + " " + job.phase()));
+      draw(Terminal.printable(line));
       drawn = true;
     }
   }
@@ -34,12 +46,11 @@ final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
     }
   }
 
-  private static String bar(JobStatus job) {
-    long total = job.total().orElse(0);
+  private static String bar(long done, long total) {
     if (total <= 0) {
       return "";
     }
-    double share = Math.min(1, (double) job.done() / total);
+    double share = Math.min(1, (double) done / total);
     String filled = Strings.padEnd("#".repeat((int) (share * BAR_WIDTH)), BAR_WIDTH, '-');
     return "[" + filled + "] " + (int) (share * 100) + "% ";
   }

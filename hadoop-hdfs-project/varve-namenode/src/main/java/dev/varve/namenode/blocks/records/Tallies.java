@@ -62,6 +62,11 @@ public final class Tallies {
     return stamp;
   }
 
+  /** Counts the stamps that another NameNode has issued as this store's. */
+  public void inherit(Transaction tx, long lastStamp) {
+    change(tx, 0, row -> row.setHighestStamp(Math.max(row.getHighestStamp(), lastStamp)));
+  }
+
   /** Makes sure that no stamp up to the present is issued any more, and returns that limit. */
   public long closePast(Transaction tx) throws StoreException {
     tx.lockAll(STRIPES.stream().map(key -> Lock.on(TABLE, key, LockMode.EXCLUSIVE)).toList());

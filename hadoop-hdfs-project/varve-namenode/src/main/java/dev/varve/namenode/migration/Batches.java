@@ -1,0 +1,52 @@
+package dev.varve.namenode.migration;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
+import dev.varve.dal.Table;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.UndoLog;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+
+/** Gathers writes into transactions of a bounded size. Each may be run again. */
+final class Batches {
+  private static final int ROWS = 2_000;
+  private static final int BYTES = Limits.MAX_TRANSACTION_BYTES / 4;
+
+  private final TransactionRunner runner;
+  private final List<TransactionRunner.Action> batch = new ArrayList<>();
+  private long bytes;
+
+  Batches(TransactionRunner runner) {
+    this.runner = runner;
+  }
+
+  <V extends MessageLite> void put(Table<V> table, Key key, V value) throws IOException {
+    add(key, value, tx -> tx.put(table, key, value));
+  }
+
+  void log(long root, LogRecord record) throws IOException {
+    add(record.change().row().key(), record.undo(), tx -> new UndoLog(tx, root).add(record));
+  }
+
+  void flush() throws IOException {
+    runner.update(tx -> {
+      for (TransactionRunner.Action write : batch) {
+        write.run(tx);
+      }
+    });
+    batch.clear();
+    bytes = 0;
+  }
+
+  private void add(Key key, MessageLite value, TransactionRunner.Action write) throws IOException {
+    batch.add(write);
+    bytes += 2L * key.encodedColumns().length + value.getSerializedSize();
+    if (batch.size() == ROWS || bytes > BYTES) {
+      flush();
+    }
+  }
+}

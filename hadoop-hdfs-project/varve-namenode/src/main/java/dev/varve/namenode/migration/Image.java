@@ -1,0 +1,33 @@
+package dev.varve.namenode.migration;
+
+import dev.varve.namenode.namespace.rows.Snapshot;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+
+/** What an image holds besides its inodes. It is small enough for the heap. */
+final class Image {
+  /** The ids of each root's snapshots, and their rows without the root's attributes. */
+  final Map<Long, NavigableMap<Long, Snapshot>> snapshots = new TreeMap<>();
+
+  /** What the image holds and Varve has no use for. */
+  final List<String> leftBehind = new ArrayList<>();
+
+  long inodes;
+  long lastInodeId;
+  long lastSnapshotId;
+  long lastBlockId;
+  long lastStamp;
+
+  /** Apache counts snapshots from 0, and Varve from 1. */
+  static long snapshotId(int apacheId) {
+    return apacheId + 1L;
+  }
+
+  NavigableMap<Long, Snapshot> snapshotsOf(long root) {
+    return snapshots.getOrDefault(root, Collections.emptyNavigableMap());
+  }
+}

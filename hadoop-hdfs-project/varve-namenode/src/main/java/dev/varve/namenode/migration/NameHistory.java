@@ -1,0 +1,49 @@
+package dev.varve.namenode.migration;
+
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Key;
+import dev.varve.namenode.namespace.rows.Place;
+import java.io.IOException;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+
+/**
+ * Which inode a name in a directory has had.
+ *
+ * @param holders the inode, or 0, up to and including each snapshot; it always has the present
+ */
+record NameHistory(long directory, ByteString name, NavigableMap<Long, Long> holders) {
+  /** Receives a directory's names. */
+  interface Visitor {
+    void visit(NameHistory name) throws IOException;
+  }
+
+  static void forEach(Scratch scratch, long directory, Visitor visitor) throws IOException {
+    Deque<NameHistory> current = new ArrayDeque<>(1);
+    scratch.forEach(Scratch.CHILDREN, directory, row -> {
+      Key.Columns columns = row.key().columns();
+      ByteString name = columns.nextName();
+      if (!current.isEmpty() && !current.element().name.equals(name)) {
+        visitor.visit(current.remove());
+      }
+      if (current.isEmpty()) {
+        current.add(new NameHistory(directory, name, new TreeMap<>(Map.of(Scratch.LIVE, 0L))));
+      }
+      current.element().holders.put(columns.nextLong(), row.value().getValue());
+    });
+    if (!current.isEmpty()) {
+      visitor.visit(current.remove());
+    }
+  }
+
+  long at(long snapshot) {
+    return holders.ceilingEntry(snapshot).getValue();
+  }
+
+  Place place() {
+    return Place.newBuilder().setParent(directory).setName(name).build();
+  }
+}

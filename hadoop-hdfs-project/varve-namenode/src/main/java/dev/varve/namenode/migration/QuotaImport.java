@@ -1,0 +1,34 @@
+package dev.varve.namenode.migration;
+
+import dev.varve.dal.LockMode;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.quota.Quotas;
+import java.io.IOException;
+import java.time.Clock;
+import org.apache.hadoop.conf.Configuration;
+import static java.util.Objects.requireNonNull;
+
+/** Opens the accounts of imported quotas. The jobs that count them wait for the first NameNode. */
+final class QuotaImport {
+  private final Namespaces namespaces;
+
+  QuotaImport(Configuration conf, TransactionRunner runner, Blocks blocks) {
+    namespaces = new Namespaces(conf, runner, blocks, Clock.systemUTC());
+    Quotas.install(namespaces, Jobs.leftToOthers(namespaces, Clock.systemUTC()));
+  }
+
+  void adopt(long inode) throws IOException {
+    namespaces.write(Caller.SYSTEM, namespace -> {
+      Node directory = requireNonNull(namespace.lock().inode(inode, LockMode.EXCLUSIVE));
+      if (directory.live().getCountId() == 0) {
+        namespace.meter().changed(directory, directory.inode().toBuilder().clearQuota().build());
+      }
+      return true;
+    });
+  }
+}

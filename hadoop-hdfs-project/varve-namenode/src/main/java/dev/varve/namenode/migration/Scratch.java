@@ -1,0 +1,158 @@
+package dev.varve.namenode.migration;
+
+import com.google.protobuf.Empty;
+import com.google.protobuf.Int64Value;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Stores;
+import dev.varve.dal.Table;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.StoredRow;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.dal.spi.Write;
+import dev.varve.namenode.migration.rows.ImageBlock;
+import dev.varve.namenode.migration.rows.Named;
+import dev.varve.namenode.migration.rows.Sighting;
+import dev.varve.namenode.migration.rows.Version;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.hadoop.conf.Configuration;
+import java.nio.file.Path;
+import dev.varve.dal.spi.Store;
+import com.google.common.io.MoreFiles;
+import com.google.common.io.RecursiveDeleteOption;
+
+/** A temporary database for one thread, in which an image of any size can be looked through. */
+final class Scratch implements Closeable {
+  /** The key column that stands for the present, after every snapshot's id. */
+  static final long LIVE = Long.MAX_VALUE;
+
+  /** By inode and snapshot. */
+  static final Table<Version> VERSIONS = Table.declare(20_000, "import_versions", Version.parser());
+
+  /** An inode's present name, by inode. */
+  static final Table<Named> NAMES = Table.declare(20_001, "import_names", Named.parser());
+
+  /** By position in the image's list. */
+  static final Table<Named> REFERENCES = Table.declare(20_002, "import_references", Named.parser());
+
+  /** The inode, or 0, that a name has up to a snapshot; by directory, name and snapshot. */
+  static final Table<Int64Value> CHILDREN = Table.declare(20_003, "import_children", Int64Value.parser());
+
+  /** By inode and a serial number. */
+  static final Table<Sighting> SIGHTINGS = Table.declare(20_004, "import_sightings", Sighting.parser());
+
+  /** One row for each reference, by block and a serial number. */
+  static final Table<ImageBlock> BLOCKS = Table.declare(20_005, "import_blocks", ImageBlock.parser());
+
+  /** The directories that have quotas. */
+  static final Table<Empty> QUOTAS = Table.declare(20_006, "import_quotas", Empty.parser());
+
+  /** Receives rows. */
+  interface Visitor<V> {
+    void visit(Row<V> row) throws IOException;
+  }
+
+  /** Receives the rows that share a partition. */
+  interface GroupVisitor<V> {
+    void visit(long partition, List<Row<V>> rows) throws IOException;
+  }
+
+  private static final int PAGE = 200;
+  private static final int BATCH_BYTES = 4 << 20;
+
+  private final Path directory;
+  private final Store store;
+  private final Map<RowId, Write> pending = new LinkedHashMap<>();
+  private long pendingBytes;
+  private long serial;
+
+  Scratch(Path parent) throws IOException {
+    directory = Files.createTempDirectory(Files.createDirectories(parent), "varve-import");
+    store = Stores.openOrCreate("rocksdb:" + directory, new Configuration(false));
+  }
+
+  /** The row can be read after the next {@link #flush}. */
+  <V extends MessageLite> void put(Table<V> table, Key key, V value) throws StoreException {
+    pending.put(table.row(key), new Write(table.row(key), Write.Kind.PUT, value.toByteArray()));
+    pendingBytes += value.getSerializedSize() + 200;
+    if (pendingBytes > BATCH_BYTES) {
+      flush();
+    }
+  }
+
+  /** Adds a row at the end of a partition. */
+  <V extends MessageLite> void append(Table<V> table, long partition, V value) throws StoreException {
+    put(table, Key.of(partition).add(serial++), value);
+  }
+
+  void flush() throws StoreException {
+    try (Session session = store.begin()) {
+      session.commit(List.copyOf(pending.values()));
+    }
+    pending.clear();
+    pendingBytes = 0;
+  }
+
+  <V extends MessageLite> V require(Table<V> table, long id) throws IOException {
+    try (Session session = store.begin()) {
+      byte[] value = session.read(List.of(table.row(Key.of(id))), Visibility.COMMITTED).get(0);
+      if (value == null) {
+        throw new IOException("The image is inconsistent: it names inode or reference " + id + ", which it lacks");
+      }
+      return table.parse(Key.of(id), value);
+    }
+  }
+
+  <V extends MessageLite> List<Row<V>> all(Table<V> table, long partition) throws IOException {
+    List<Row<V>> rows = new ArrayList<>();
+    forEach(table, partition, rows::add);
+    return rows;
+  }
+
+  <V extends MessageLite> void forEach(Table<V> table, long partition, Visitor<V> visitor) throws IOException {
+    Range range = Range.prefix(Key.of(partition), PAGE);
+    List<StoredRow> page;
+    do {
+      try (Session session = store.begin()) {
+        page = session.scan(List.of(new Scan(table, range)), Visibility.COMMITTED).get(0);
+      }
+      for (StoredRow row : page) {
+        visitor.visit(new Row<>(row.key(), table.parse(row.key(), row.value())));
+        range = range.after(row.key());
+      }
+    } while (page.size() == PAGE);
+  }
+
+  /** Leans on RocksDB's sweeping in key order. */
+  <V extends MessageLite> void forEachGroup(Table<V> table, GroupVisitor<V> visitor) throws IOException {
+    List<Row<V>> group = new ArrayList<>();
+    new TransactionRunner(store).sweep(table, row -> {
+      if (!group.isEmpty() && group.get(0).key().partition() != row.key().partition()) {
+        visitor.visit(group.get(0).key().partition(), group);
+        group.clear();
+      }
+      return group.add(row);
+    });
+    if (!group.isEmpty()) {
+      visitor.visit(group.get(0).key().partition(), group);
+    }
+  }
+
+  @Override
+  public void close() throws IOException {
+    store.close();
+    MoreFiles.deleteRecursively(directory, RecursiveDeleteOption.ALLOW_INSECURE);
+  }
+}

@@ -1,0 +1,212 @@
+package dev.varve.tools.migration;
+
+import dev.varve.client.RollbackOption;
+import dev.varve.client.SnapshotAdmin;
+import dev.varve.dal.Await;
+import dev.varve.dal.Stores;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.migration.Importer;
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.StandardOpenOption;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Random;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.FileStatus;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.SafeModeAction;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.HdfsConfiguration;
+import org.apache.hadoop.hdfs.protocol.CachePoolInfo;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+import static com.google.common.base.Preconditions.checkState;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import dev.varve.namenode.TestCluster;
+import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.NameNode;
+import org.apache.hadoop.hdfs.MiniDFSCluster;
+import dev.varve.dal.spi.Store;
+
+/** Imports real Apache clusters. {@code -Dseed=N} gives the cluster another past. */
+public class ImportTest {
+  private static final Importer.Listener UNHEARD = (phase, done, total) -> {};
+
+  @Rule public final TestStores stores = new TestStores();
+
+  private final Configuration apacheConf = new HdfsConfiguration();
+  private final Configuration varveConf = new HdfsConfiguration();
+  private MiniDFSCluster apache;
+  private java.nio.file.Path names;
+
+  @Before
+  public void configure() throws IOException {
+    apacheConf.setInt(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
+    apacheConf.setInt(DFSConfigKeys.DFS_REPLICATION_KEY, 1);
+    apacheConf.set(DFSConfigKeys.DFS_HEARTBEAT_INTERVAL_KEY, "1s");
+    apacheConf.setInt("dfs.client.block.write.locateFollowingBlock.initial.delay.ms", 10);
+    apacheConf.setInt("dfs.client.block.write.locateFollowingBlock.retries", 12);
+    apacheConf.set("dfs.client.block.write.replace-datanode-on-failure.policy", "NEVER");
+    varveConf.set(StoreFormat.URL_KEY, stores.newUrl());
+    varveConf.set("hadoop.tmp.dir", stores.newDirectory().toString());
+  }
+
+  @After
+  public void stopApache() {
+    if (apache != null) {
+      apache.shutdown();
+      apache = null;
+    }
+  }
+
+  @Test
+  public void everyAttributeByteAndSnapshotComesOverAndGoesOnWorking() throws Exception {
+    // Apache's own snapshots do not survive every history, so the default is one that they do.
+    long seed = Long.getLong("seed", 1);
+    System.out.println("seed " + seed);
+    apacheConf.setBoolean(DFSConfigKeys.DFS_IMAGE_COMPRESS_KEY, seed % 2 == 1);
+    startApache(1);
+    new ApachePast(apache.getFileSystem(), new Random(seed)).live(300);
+    save();
+    Map<String, String> expected = Inventory.of(apache.getFileSystem());
+    String dataDirectories = apache.getDataNodes().get(0).getConf().get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
+    stopApache();
+    Map<String, Long> untouched = modificationTimes();
+
+    assertThat(importImage(false).snapshots()).isEqualTo(expected.keySet().stream().filter(line -> line.endsWith(" was taken")).count());
+    assertThat(modificationTimes()).isEqualTo(untouched);
+    try (TestCluster varve = TestCluster.builder().store(varveConf.get(StoreFormat.URL_KEY)).set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, dataDirectories).start();
+        SnapshotAdmin admin = SnapshotAdmin.connect(varve.fs())) {
+      assertThat(Inventory.of(varve.fs())).isEqualTo(expected);
+      assertThat(admin.verify(job -> {}).problems()).isEmpty();
+      rollBackAndDeleteEverySnapshot(varve.fs(), admin, new Random(seed));
+      assertThat(admin.verify(job -> {}).problems()).isEmpty();
+      for (FileStatus top : varve.fs().listStatus(new Path("/"))) {
+        varve.fs().delete(top.getPath(), true);
+      }
+      String pool = varve.nameNode(0).identity().blockPoolId();
+      Await.until("no block is left", () -> varve.dataNode(0).getFSDataset().getFinalizedBlocks(pool).isEmpty());
+    }
+  }
+
+  @Test
+  public void whatCannotBeCarriedIsRefusedWithItsPathsAndLeavesTheStoreEmpty() throws Exception {
+    startApache(0);
+    DistributedFileSystem fs = apache.getFileSystem();
+    fs.mkdirs(new Path("/coded"));
+    fs.setErasureCodingPolicy(new Path("/coded"), "RS-6-3-1024k");
+    fs.create(new Path("/coded/file"), (short) 1).close();
+    fs.allowSnapshot(new Path("/coded"));
+    fs.createSnapshot(new Path("/coded"), "s");
+    fs.delete(new Path("/coded/file"), false);
+    for (int i = 0; i < 7; i++) {
+      fs.create(new Path("/open" + i), (short) 1);
+    }
+    save();
+    assertRefused("A NameNode is running");
+    fs.getClient().closeAllFilesBeingWritten(true);
+    stopApache();
+
+    assertRefused("7 open for writing", "/open0", "1 erasure-coded", "/coded/.snapshot/s/file", "1 with an erasure coding policy");
+  }
+
+  @Test
+  public void imageHasToBeTheLatestStateAndWhole() throws Exception {
+    startApache(0);
+    save();
+    apache.getFileSystem().setSafeMode(SafeModeAction.LEAVE);
+    apache.getFileSystem().mkdirs(new Path("/later"));
+    stopApache();
+    assertRefused("1 edits are newer", "OP_MKDIR", "saveNamespace");
+
+    for (File edits : names.resolve("current").toFile().listFiles((directory, name) -> name.startsWith("edits_"))) {
+      Files.delete(edits.toPath());
+    }
+    assertRefused("Cannot tell that nothing is newer");
+
+    Files.writeString(names.resolve("current/seen_txid"), "0");
+    for (File image : names.resolve("current").toFile().listFiles((directory, name) -> name.matches("fsimage_\\d+"))) {
+      Files.write(image.toPath(), new byte[1], StandardOpenOption.APPEND);
+    }
+    assertRefused("does not match the checksum");
+
+    names = stores.newDirectory();
+    assertRefused("is no NameNode directory");
+  }
+
+  @Test
+  public void interruptedImportDoesNotServeAndCanBeStartedAgain() throws Exception {
+    startApache(0);
+    apache.getFileSystem().mkdirs(new Path("/a/b"));
+    apache.getFileSystem().addCachePool(new CachePoolInfo("pool"));
+    save();
+    stopApache();
+    assertThatThrownBy(() -> StoreFormat.importImage(varveConf, names, false, (phase, done, total) -> checkState(!phase.startsWith("writing"), "interrupted")))
+        .hasMessage("interrupted");
+
+    assertThatThrownBy(() -> TestCluster.builder().store(varveConf.get(StoreFormat.URL_KEY)).dataNodes(0).start()).hasMessageContaining("was interrupted");
+    assertThatThrownBy(() -> importImage(false)).hasMessageContaining("-force");
+    assertThat(importImage(true)).isEqualTo(new Importer.Summary(3, 0, 0, List.of("1 cache pools")));
+    assertThatThrownBy(() -> importImage(false)).hasMessageContaining("already holds a file system");
+  }
+
+  private static void rollBackAndDeleteEverySnapshot(DistributedFileSystem fs, SnapshotAdmin admin, Random random) throws IOException {
+    List<Path> snapshots = new ArrayList<>();
+    for (String root : ApachePast.ROOTS) {
+      Stream.of(fs.listStatus(new Path(root, ".snapshot"))).forEach(snapshot -> snapshots.add(snapshot.getPath()));
+    }
+    Collections.shuffle(snapshots, random);
+    Map<Path, Map<String, String>> contents = new HashMap<>();
+    for (Path snapshot : snapshots) {
+      contents.put(snapshot, Inventory.beneath(fs, snapshot.toUri().getPath()));
+    }
+    for (Path snapshot : snapshots) {
+      Path root = snapshot.getParent().getParent();
+      admin.startRollback(root, snapshot.getName(), RollbackOption.NO_BACKUP).await();
+      assertThat(Inventory.beneath(fs, root.toUri().getPath())).as("rolled back to %s", snapshot).isEqualTo(contents.get(snapshot));
+      fs.deleteSnapshot(root, snapshot.getName());
+    }
+  }
+
+  private void startApache(int dataNodes) throws IOException {
+    apache = new MiniDFSCluster.Builder(apacheConf, stores.newDirectory().toFile()).numDataNodes(dataNodes).build();
+    apache.waitActive();
+    names = java.nio.file.Path.of(apache.getNameDirs(0).iterator().next());
+  }
+
+  private void save() throws IOException {
+    apache.getFileSystem().setSafeMode(SafeModeAction.ENTER);
+    apache.getFileSystem().saveNamespace();
+  }
+
+  private Importer.Summary importImage(boolean force) throws IOException {
+    return StoreFormat.importImage(varveConf, names, force, UNHEARD);
+  }
+
+  private void assertRefused(String... causes) throws IOException {
+    assertThatThrownBy(() -> importImage(false)).isInstanceOf(IOException.class).hasMessageContainingAll(causes);
+    try (Store store = Stores.open(varveConf.get(StoreFormat.URL_KEY), varveConf)) {
+      assertThat(new TransactionRunner(store).<Optional<FileSystemIdentity>>read(FileSystemIdentity::read)).isEmpty();
+    }
+  }
+
+  private Map<String, Long> modificationTimes() throws IOException {
+    try (Stream<java.nio.file.Path> files = Files.walk(names)) {
+      return files.collect(Collectors.toMap(Object::toString, file -> file.toFile().lastModified()));
+    }
+  }
+}
