@@ -27,7 +27,7 @@ public final class Bench {
           "stock",
           StockBenchmark::run,
           "costs",
-          StoreCosts::run);
+          StoreCosts::run, "import", Import::run);
 
   private Bench() {}
 

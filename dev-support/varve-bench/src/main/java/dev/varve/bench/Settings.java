@@ -1,5 +1,7 @@
 package dev.varve.bench;
 
+import dev.varve.namenode.NameNode;
+import dev.varve.namenode.quota.Usage;
 import static com.google.common.base.Preconditions.checkArgument;
 
 import com.google.common.base.Splitter;
@@ -32,7 +34,7 @@ record Settings(
       """
       Usage: dev-support/bench [OPTION]... [PART]...
 
-      Parts (all but the last two, by default):
+      Parts (all but the last three, by default):
         rates       calls per second, beside Apache HDFS
         snapshots   what taking a snapshot costs, and writing beneath some
         large       listing, diff, rollback, clone, restart and deletion of a large directory
@@ -40,6 +42,7 @@ record Settings(
         stock       Apache's NNThroughputBenchmark, against Varve
         costs       rows, locks and round trips of each call, and the store's own rate for them
         namenodes   calls per second with 1, 2 and 4 NameNodes; not on RocksDB
+        import      the time to import an Apache image of as many files as --files says
 
         --store S   rocksdb (default), postgresql, or the URL of a store to ERASE and use
         --files N   files in the large directory (1000000)
