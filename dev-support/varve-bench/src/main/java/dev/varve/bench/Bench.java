@@ -27,7 +27,9 @@ public final class Bench {
           "stock",
           StockBenchmark::run,
           "costs",
-          StoreCosts::run, "import", Import::run);
+          StoreCosts::run,
+          "import",
+          Import::run);
 
   private Bench() {}
 

@@ -3,13 +3,13 @@ package dev.varve.bench;
 import dev.varve.namenode.StoreFormat;
 import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
-import java.nio.file.Path;
 import org.apache.hadoop.hdfs.server.namenode.NameNode;
 
 /** Times the import of an Apache image in which each file has one block. */
@@ -30,8 +30,20 @@ final class Import {
 
     // Apache's tool writes the edit log of the files far sooner than clients could.
     Path edits = directory.resolve("edits");
-    new Child(directory, log, List.of(), EDITS_MAKER, "-f", Integer.toString(settings.files()), "1073741825", "1", "-d", edits.toString()).awaitSuccess();
-    try (DirectoryStream<Path> segments = Files.newDirectoryStream(edits.resolve("current"), "edits_*")) {
+    new Child(
+            directory,
+            log,
+            List.of(),
+            EDITS_MAKER,
+            "-f",
+            Integer.toString(settings.files()),
+            "1073741825",
+            "1",
+            "-d",
+            edits.toString())
+        .awaitSuccess();
+    try (DirectoryStream<Path> segments =
+        Files.newDirectoryStream(edits.resolve("current"), "edits_*")) {
       for (Path segment : segments) {
         Files.move(segment, names.resolve("current").resolve(segment.getFileName()));
       }
@@ -42,9 +54,27 @@ final class Import {
     apache.stop();
 
     String store = StoreFormat.URL_KEY + "=" + Cluster.storeUrl(settings, directory);
-    double seconds = Samples.secondsFor(() -> new Child(directory, log, List.of("-Xmx256m"),
-        "dev.varve.tools.Hdfs", "namenode", "-D", store, "-D", "hadoop.tmp.dir=" + directory, "-import", names.toString(), "-force").awaitSuccess());
-    report.table("Importing into " + Rates.kindOf(settings) + ", on a 256 MB heap", "Files, of one block each", "Time");
+    double seconds =
+        Samples.secondsFor(
+            () ->
+                new Child(
+                        directory,
+                        log,
+                        List.of("-Xmx256m"),
+                        "dev.varve.tools.Hdfs",
+                        "namenode",
+                        "-D",
+                        store,
+                        "-D",
+                        "hadoop.tmp.dir=" + directory,
+                        "-import",
+                        names.toString(),
+                        "-force")
+                    .awaitSuccess());
+    report.table(
+        "Importing into " + Rates.kindOf(settings) + ", on a 256 MB heap",
+        "Files, of one block each",
+        "Time");
     report.row(Report.count(settings.files()), Report.time(seconds));
   }
 }

@@ -1,7 +1,5 @@
 package dev.varve.bench;
 
-import dev.varve.namenode.NameNode;
-import dev.varve.namenode.quota.Usage;
 import static com.google.common.base.Preconditions.checkArgument;
 
 import com.google.common.base.Splitter;

@@ -1,11 +1,11 @@
 package dev.varve.namenode;
 
-import dev.varve.namenode.migration.Importer;
 import dev.varve.dal.Stores;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.migration.Importer;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Clock;
@@ -47,9 +47,12 @@ public final class StoreFormat {
    *
    * @param force whether to erase a file system that is there, rather than refuse
    */
-  public static Importer.Summary importImage(Configuration settings, Path imageDirectory, boolean force, Importer.Listener listener) throws IOException {
+  public static Importer.Summary importImage(
+      Configuration settings, Path imageDirectory, boolean force, Importer.Listener listener)
+      throws IOException {
     Configuration conf = new StrictConfiguration(settings);
-    try (Importer importer = new Importer(conf, imageDirectory, listener); Store store = Stores.openOrCreate(url(conf), conf)) {
+    try (Importer importer = new Importer(conf, imageDirectory, listener);
+        Store store = Stores.openOrCreate(url(conf), conf)) {
       TransactionRunner runner = new TransactionRunner(store);
       if (!force && runner.read(FileSystemIdentity::read).isPresent()) {
         throw occupied(conf, "-import IMAGE_DIR");
@@ -59,14 +62,15 @@ public final class StoreFormat {
         refuseIfInUse(runner, conf);
         store.erase();
       }
-      runner.update(tx -> {
-        if (FileSystemIdentity.read(tx).isPresent()) {
-          throw occupied(conf, "-import IMAGE_DIR");
-        }
-        importer.identity().insert(tx);
-        FileSystemIdentity.setImporting(tx, true);
-        FSNamesystem.format(tx, conf, Clock.systemUTC());
-      });
+      runner.update(
+          tx -> {
+            if (FileSystemIdentity.read(tx).isPresent()) {
+              throw occupied(conf, "-import IMAGE_DIR");
+            }
+            importer.identity().insert(tx);
+            FileSystemIdentity.setImporting(tx, true);
+            FSNamesystem.format(tx, conf, Clock.systemUTC());
+          });
       Importer.Summary summary = importer.write(runner);
       runner.update(tx -> FileSystemIdentity.setImporting(tx, false));
       return summary;
@@ -74,7 +78,9 @@ public final class StoreFormat {
   }
 
   private static IOException occupied(Configuration conf, String option) throws IOException {
-    return new IOException("The store %s already holds a file system; %s -force would erase it".formatted(describe(conf), option));
+    return new IOException(
+        "The store %s already holds a file system; %s -force would erase it"
+            .formatted(describe(conf), option));
   }
 
   /** Formats the store unless it holds a file system. */

@@ -38,7 +38,7 @@ public final class TestCluster extends EmbeddedCluster {
   private final TestStores stores;
   private final Configuration conf;
   private final boolean racked;
-private final String inheritedData;
+  private final String inheritedData;
   private final List<String> volumes;
   private final Closer clients = Closer.create();
   private DistributedFileSystem shared;
@@ -125,7 +125,7 @@ private final String inheritedData;
     this.stores = stores;
     this.racked = !builder.racks.isEmpty();
     this.volumes = builder.volumes;
-this.inheritedData = builder.settings.get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
+    this.inheritedData = builder.settings.get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
   }
 
   public static Builder builder() {

@@ -1,11 +1,10 @@
 package dev.varve.tools;
 
-import dev.varve.namenode.migration.Importer;
-import dev.varve.namenode.quota.Usage;
-import dev.varve.tools.admin.ProgressBar;
 import dev.varve.namenode.NameNode;
 import dev.varve.namenode.StoreFormat;
 import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.migration.Importer;
+import dev.varve.tools.admin.ProgressBar;
 import java.io.File;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -38,7 +37,7 @@ final class NameNodeCommand {
   private boolean format;
   private boolean force;
   private @Nullable String clusterId;
-private @Nullable String imageDirectory;
+  private @Nullable String imageDirectory;
 
   private NameNodeCommand(Words words) throws MisuseException, IOException {
     for (String option = words.nextOption(); option != null; option = words.nextOption()) {
@@ -46,7 +45,7 @@ private @Nullable String imageDirectory;
         case "-conf" -> addFile(words.valueOf(option));
         case "-format" -> format = true;
         case "-import" -> imageDirectory = words.valueOf(option);
-case "-force" -> force = true;
+        case "-force" -> force = true;
         case "-clusterid" -> clusterId = words.valueOf(option);
         case "-noninteractive" -> {} // Scripts written for Apache HDFS pass it; nothing here asks.
         default -> throw Words.unknown(option);
@@ -56,7 +55,8 @@ case "-force" -> force = true;
       throw new MisuseException("Give either -format or -import");
     }
     if (!format && (clusterId != null || (force && imageDirectory == null))) {
-      throw new MisuseException("-force and -clusterid go with -format, and -force also with -import");
+      throw new MisuseException(
+          "-force and -clusterid go with -format, and -force also with -import");
     }
     Daemon.applySettings(conf, words.settings());
   }
@@ -101,14 +101,23 @@ case "-force" -> force = true;
   private void importImage(String directory) throws IOException {
     Importer.Summary summary;
     try (ProgressBar bar = new ProgressBar()) {
-      summary = StoreFormat.importImage(conf, new File(directory).toPath(), force, (phase, done, total) -> {
-        if (done % 5_000 == 1) {
-          bar.show(phase, done, total);
-        }
-      });
+      summary =
+          StoreFormat.importImage(
+              conf,
+              new File(directory).toPath(),
+              force,
+              (phase, done, total) -> {
+                if (done % 5_000 == 1) {
+                  bar.show(phase, done, total);
+                }
+              });
     }
-    summary.leftBehind().forEach(things -> System.out.println("Not imported, as Varve cannot use them: " + things));
-    System.out.printf("Imported %d inodes, %d blocks and %d snapshots into %s%n", summary.inodes(), summary.blocks(), summary.snapshots(), StoreFormat.describe(conf));
+    summary
+        .leftBehind()
+        .forEach(things -> System.out.println("Not imported, as Varve cannot use them: " + things));
+    System.out.printf(
+        "Imported %d inodes, %d blocks and %d snapshots into %s%n",
+        summary.inodes(), summary.blocks(), summary.snapshots(), StoreFormat.describe(conf));
     System.exit(0);
   }
 

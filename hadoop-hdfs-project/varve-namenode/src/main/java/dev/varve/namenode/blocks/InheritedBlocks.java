@@ -1,13 +1,13 @@
 package dev.varve.namenode.blocks;
 
+import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.datanodes.Racks;
 import dev.varve.namenode.blocks.datanodes.TargetChooser;
-import dev.varve.namenode.blocks.upkeep.Recoveries;
-import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.records.Lane;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.StoredBlock;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
 import java.io.IOException;
 import java.time.Clock;
@@ -15,49 +15,76 @@ import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.Block;
 
-/** Takes over the blocks of another NameNode. Where their replicas are, the DataNodes will report. */
+/**
+ * Takes over the blocks of another NameNode. Where their replicas are, the DataNodes will report.
+ */
 public final class InheritedBlocks {
   /** A block, and the replication that each of its references asks for. */
   public record Inherited(Block block, int storagePolicy, List<Integer> references) {}
 
   private final Configuration conf;
-private final Records records;
+  private final Records records;
 
-  public InheritedBlocks(Configuration conf, TransactionRunner runner, String pool) throws IOException {
+  public InheritedBlocks(Configuration conf, TransactionRunner runner, String pool)
+      throws IOException {
     this.conf = conf;
-records = Records.open(runner, pool, BlockSettings.read(conf), Clock.systemUTC());
+    records = Records.open(runner, pool, BlockSettings.read(conf), Clock.systemUTC());
   }
 
   /** The blocks as the namespace sees them. */
   public Blocks blocks() {
     Racks racks = new Racks(conf, records.nodes());
-    return new StoredBlocks(records, racks, new TargetChooser(records.nodes(), racks, records.settings()), new Recoveries(records));
+    return new StoredBlocks(
+        records,
+        racks,
+        new TargetChooser(records.nodes(), racks, records.settings()),
+        new Recoveries(records));
   }
 
-  /** Makes that NameNode's past this store's own: a stray replica from it is garbage, and a later one an alarm. */
+  /**
+   * Makes that NameNode's past this store's own: a stray replica from it is garbage, and a later
+   * one an alarm.
+   */
   public void skipThrough(long lastId, long lastStamp) throws IOException {
-    records.runner().update(tx -> {
-      IdSequence.skipThrough(tx, StoredBlocks.SEQUENCE, lastId);
-      records.tallies().inherit(tx, lastStamp);
-    });
+    records
+        .runner()
+        .update(
+            tx -> {
+              IdSequence.skipThrough(tx, StoredBlocks.SEQUENCE, lastId);
+              records.tallies().inherit(tx, lastStamp);
+            });
   }
 
-  /** Adds the blocks in one transaction, each queued to be counted as missing until it is reported. */
+  /**
+   * Adds the blocks in one transaction, each queued to be counted as missing until it is reported.
+   */
   public void add(List<Inherited> blocks) throws IOException {
-    records.runner().update(tx -> {
-      if (blocks.isEmpty() || records.blocks().read(tx, blocks.get(0).block().getBlockId()) != null) {
-        return; // The reply to an earlier attempt was lost.
-      }
-      for (Inherited inherited : blocks) {
-        Block block = inherited.block();
-        StoredBlock stored = StoredBlock.fresh(block.getBlockId());
-        stored.row().setStamp(block.getGenerationStamp()).setIssuedStamp(block.getGenerationStamp()).setLength(block.getNumBytes()).setStoragePolicy(inherited.storagePolicy());
-        for (int replication : inherited.references()) {
-          stored.row().putReferences(replication, stored.row().getReferencesOrDefault(replication, 0) + 1);
-        }
-        stored.queue(Lane.CHECK, 0);
-        records.blocks().insert(tx, stored);
-      }
-    });
+    records
+        .runner()
+        .update(
+            tx -> {
+              if (blocks.isEmpty()
+                  || records.blocks().read(tx, blocks.get(0).block().getBlockId()) != null) {
+                return; // The reply to an earlier attempt was lost.
+              }
+              for (Inherited inherited : blocks) {
+                Block block = inherited.block();
+                StoredBlock stored = StoredBlock.fresh(block.getBlockId());
+                stored
+                    .row()
+                    .setStamp(block.getGenerationStamp())
+                    .setIssuedStamp(block.getGenerationStamp())
+                    .setLength(block.getNumBytes())
+                    .setStoragePolicy(inherited.storagePolicy());
+                for (int replication : inherited.references()) {
+                  stored
+                      .row()
+                      .putReferences(
+                          replication, stored.row().getReferencesOrDefault(replication, 0) + 1);
+                }
+                stored.queue(Lane.CHECK, 0);
+                records.blocks().insert(tx, stored);
+              }
+            });
   }
 }

@@ -39,7 +39,7 @@ import org.jspecify.annotations.Nullable;
 final class StoredBlocks implements Blocks {
   static final String SEQUENCE = "blocks";
 
-/** Where Apache HDFS starts, clear of the ids that its tools treat specially. */
+  /** Where Apache HDFS starts, clear of the ids that its tools treat specially. */
   private static final long FIRST_ID = (1L << 30) + 1;
 
   private final Records records;

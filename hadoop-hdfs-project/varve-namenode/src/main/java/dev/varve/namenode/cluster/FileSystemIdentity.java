@@ -1,6 +1,7 @@
 package dev.varve.namenode.cluster;
 
 import static java.util.Objects.requireNonNull;
+
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
@@ -49,7 +50,8 @@ public record FileSystemIdentity(
               .formatted(row.getVersion(), FORMAT_VERSION));
     }
     if (row.getImporting()) {
-      throw new StoreException("The store holds part of an import that is running or was interrupted: 'hdfs namenode -import IMAGE_DIR -force' starts it again");
+      throw new StoreException(
+          "The store holds part of an import that is running or was interrupted: 'hdfs namenode -import IMAGE_DIR -force' starts it again");
     }
     return Optional.of(
         new FileSystemIdentity(
@@ -58,7 +60,8 @@ public record FileSystemIdentity(
 
   /** Makes a formatted store refuse to serve, or lets it again. */
   public static void setImporting(Transaction tx, boolean importing) {
-    tx.updateAtCommit(TABLE, KEY, row -> requireNonNull(row).toBuilder().setImporting(importing).build());
+    tx.updateAtCommit(
+        TABLE, KEY, row -> requireNonNull(row).toBuilder().setImporting(importing).build());
   }
 
   /** Marks the store as formatted. */

@@ -36,7 +36,10 @@ public final class IdSequence {
 
   /** Marks a sequence's ids as used, up to and including the given one. */
   public static void skipThrough(Transaction tx, String name, long lastId) {
-    tx.updateAtCommit(TABLE, Key.of(0).add(name), free -> Int64Value.of(Math.max(lastId + 1, free == null ? 0 : free.getValue())));
+    tx.updateAtCommit(
+        TABLE,
+        Key.of(0).add(name),
+        free -> Int64Value.of(Math.max(lastId + 1, free == null ? 0 : free.getValue())));
   }
 
   /** May be called inside a transaction; an id that is not committed is simply never used. */

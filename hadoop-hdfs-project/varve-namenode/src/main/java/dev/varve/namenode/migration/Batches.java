@@ -33,11 +33,12 @@ final class Batches {
   }
 
   void flush() throws IOException {
-    runner.update(tx -> {
-      for (TransactionRunner.Action write : batch) {
-        write.run(tx);
-      }
-    });
+    runner.update(
+        tx -> {
+          for (TransactionRunner.Action write : batch) {
+            write.run(tx);
+          }
+        });
     batch.clear();
     bytes = 0;
   }

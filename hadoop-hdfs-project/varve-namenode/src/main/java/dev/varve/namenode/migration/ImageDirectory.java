@@ -1,6 +1,5 @@
 package dev.varve.namenode.migration;
 
-import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 import com.google.common.collect.Multiset;
 import com.google.common.collect.TreeMultiset;
 import com.google.common.primitives.Ints;
@@ -9,7 +8,10 @@ import dev.varve.namenode.cluster.FileSystemIdentity;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.io.InputStream;
+import java.nio.channels.FileChannel;
+import java.nio.channels.OverlappingFileLockException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.util.Comparator;
 import java.util.EnumSet;
@@ -19,37 +21,48 @@ import java.util.Set;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
+import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 import org.apache.hadoop.hdfs.server.namenode.EditLogFileInputStream;
 import org.apache.hadoop.hdfs.server.namenode.FSEditLogOp;
 import org.apache.hadoop.hdfs.server.namenode.FSEditLogOpCodes;
-import org.apache.hadoop.io.MD5Hash;
-import java.nio.file.Path;
-import java.nio.channels.FileChannel;
-import java.nio.channels.OverlappingFileLockException;
 import org.apache.hadoop.hdfs.util.MD5FileUtils;
+import org.apache.hadoop.io.MD5Hash;
 
 /** The name directory of a stopped Apache NameNode. It is only ever read. */
 record ImageDirectory(Path image, FileSystemIdentity identity) {
   private static final Pattern IMAGE = Pattern.compile("fsimage_(\\d{1,19})");
-  private static final Pattern EDITS = Pattern.compile("edits_(?:inprogress_(\\d{1,19})|(\\d{1,19})-(\\d{1,19}))");
-  private static final String SAVE = "Start Apache's NameNode, run 'hdfs dfsadmin -safemode enter' and 'hdfs dfsadmin -saveNamespace', and stop it";
+  private static final Pattern EDITS =
+      Pattern.compile("edits_(?:inprogress_(\\d{1,19})|(\\d{1,19})-(\\d{1,19}))");
+  private static final String SAVE =
+      "Start Apache's NameNode, run 'hdfs dfsadmin -safemode enter' and 'hdfs dfsadmin -saveNamespace', and stop it";
 
   /** They change nothing that is imported. */
-  private static final Set<FSEditLogOpCodes> HARMLESS = EnumSet.of(FSEditLogOpCodes.OP_START_LOG_SEGMENT, FSEditLogOpCodes.OP_END_LOG_SEGMENT, FSEditLogOpCodes.OP_UPDATE_MASTER_KEY);
+  private static final Set<FSEditLogOpCodes> HARMLESS =
+      EnumSet.of(
+          FSEditLogOpCodes.OP_START_LOG_SEGMENT,
+          FSEditLogOpCodes.OP_END_LOG_SEGMENT,
+          FSEditLogOpCodes.OP_UPDATE_MASTER_KEY);
 
   /** Finds the newest image, and checks that it is whole and that nothing has happened since. */
   static ImageDirectory open(Path given) throws IOException {
     Path current = Files.isDirectory(given.resolve("current")) ? given.resolve("current") : given;
     if (!Files.isRegularFile(current.resolve("VERSION"))) {
-      throw new FileNotFoundException(given + " is no NameNode directory: it has no current/VERSION");
+      throw new FileNotFoundException(
+          given + " is no NameNode directory: it has no current/VERSION");
     }
     refuseIfInUse(current.resolveSibling("in_use.lock"));
     FileSystemIdentity identity = identityIn(current.resolve("VERSION"));
-    Path image = filesIn(current, IMAGE).stream().max(Comparator.naturalOrder()).orElseThrow(() -> new FileNotFoundException(current + " holds no fsimage"));
-    refuseLaterEdits(current, Long.parseLong(image.getFileName().toString().substring("fsimage_".length())));
+    Path image =
+        filesIn(current, IMAGE).stream()
+            .max(Comparator.naturalOrder())
+            .orElseThrow(() -> new FileNotFoundException(current + " holds no fsimage"));
+    refuseLaterEdits(
+        current, Long.parseLong(image.getFileName().toString().substring("fsimage_".length())));
     MD5Hash saved = MD5FileUtils.readStoredMd5ForFile(image.toFile());
     if (saved == null || !saved.equals(MD5FileUtils.computeMd5ForFile(image.toFile()))) {
-      throw new IOException("%s does not match the checksum in %s.md5, or that is missing".formatted(image, image.getFileName()));
+      throw new IOException(
+          "%s does not match the checksum in %s.md5, or that is missing"
+              .formatted(image, image.getFileName()));
     }
     return new ImageDirectory(image, identity);
   }
@@ -78,8 +91,14 @@ record ImageDirectory(Path image, FileSystemIdentity identity) {
     Long cTime = Longs.tryParse(version.getProperty("cTime", ""));
     String cluster = version.getProperty("clusterID");
     String pool = version.getProperty("blockpoolID");
-    if (!"NAME_NODE".equals(version.getProperty("storageType")) || namespaceId == null || cTime == null || cluster == null || pool == null) {
-      throw new IOException(file + " is not a NameNode's: it needs its storageType, namespaceID, clusterID, blockpoolID and cTime");
+    if (!"NAME_NODE".equals(version.getProperty("storageType"))
+        || namespaceId == null
+        || cTime == null
+        || cluster == null
+        || pool == null) {
+      throw new IOException(
+          file
+              + " is not a NameNode's: it needs its storageType, namespaceID, clusterID, blockpoolID and cTime");
     }
     return new FileSystemIdentity(namespaceId, cluster, pool, cTime);
   }
@@ -94,19 +113,28 @@ record ImageDirectory(Path image, FileSystemIdentity identity) {
       }
     }
     if (!later.isEmpty()) {
-      throw new IOException("%d edits are newer than the image: %s. %s".formatted(later.size(), later, SAVE));
+      throw new IOException(
+          "%d edits are newer than the image: %s. %s".formatted(later.size(), later, SAVE));
     }
     Path seen = current.resolve("seen_txid");
     Long seenTxid = Files.exists(seen) ? Longs.tryParse(Files.readString(seen).strip()) : null;
     if (seenTxid == null || seenTxid > reached) {
-      throw new IOException("Cannot tell that nothing is newer than the image: %s lacks seen_txid, or the edit log from that transaction on. If the log is kept elsewhere, copy its last files there".formatted(current));
+      throw new IOException(
+          "Cannot tell that nothing is newer than the image: %s lacks seen_txid, or the edit log from that transaction on. If the log is kept elsewhere, copy its last files there"
+              .formatted(current));
     }
   }
 
   /** Counts the later edits by kind, and returns the last transaction's id. */
-  private static long readEdits(Path file, long imageTxid, Multiset<FSEditLogOpCodes> later) throws IOException {
+  private static long readEdits(Path file, long imageTxid, Multiset<FSEditLogOpCodes> later)
+      throws IOException {
     long last = 0;
-    try (EditLogFileInputStream edits = new EditLogFileInputStream(file.toFile(), HdfsServerConstants.INVALID_TXID, HdfsServerConstants.INVALID_TXID, true)) {
+    try (EditLogFileInputStream edits =
+        new EditLogFileInputStream(
+            file.toFile(),
+            HdfsServerConstants.INVALID_TXID,
+            HdfsServerConstants.INVALID_TXID,
+            true)) {
       for (FSEditLogOp edit = edits.readOp(); edit != null; edit = edits.readOp()) {
         last = edit.getTransactionId();
         if (last > imageTxid && !HARMLESS.contains(edit.opCode)) {

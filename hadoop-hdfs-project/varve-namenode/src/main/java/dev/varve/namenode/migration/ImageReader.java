@@ -1,5 +1,6 @@
 package dev.varve.namenode.migration;
 
+import com.google.common.io.ByteStreams;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
@@ -12,14 +13,12 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.io.RandomAccessFile;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import java.util.TreeMap;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.hdfs.server.namenode.FSImageUtil;
-import org.apache.hadoop.hdfs.server.namenode.SerialNumberManager;
-import java.nio.file.Path;
-import com.google.common.io.ByteStreams;
 import org.apache.hadoop.hdfs.server.namenode.FSImageFormatProtobuf.SectionName;
+import org.apache.hadoop.hdfs.server.namenode.FSImageUtil;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.CacheManagerSection;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.FileSummary;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.INodeDirectorySection.DirEntry;
@@ -31,6 +30,7 @@ import org.apache.hadoop.hdfs.server.namenode.FsImageProto.SnapshotDiffSection;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.SnapshotDiffSection.DiffEntry;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.SnapshotSection;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.StringTableSection;
+import org.apache.hadoop.hdfs.server.namenode.SerialNumberManager;
 import org.apache.hadoop.hdfs.server.namenode.SerialNumberManager.StringTable;
 
 /** Copies an fsimage into the scratch database, a section at a time. */
@@ -47,7 +47,8 @@ final class ImageReader {
   private final Image image = new Image();
   private Versions versions = new Versions(SerialNumberManager.newStringTable(0, 0));
 
-  ImageReader(Path file, Configuration conf, Scratch scratch, Importer.Listener listener) throws IOException {
+  ImageReader(Path file, Configuration conf, Scratch scratch, Importer.Listener listener)
+      throws IOException {
     this.file = file;
     this.conf = conf;
     this.scratch = scratch;
@@ -63,7 +64,8 @@ final class ImageReader {
   Image read() throws IOException {
     for (FileSummary.Section section : summary.getSectionsList()) {
       if (SectionName.fromString(section.getName()) == null) {
-        throw new IOException(file + " has a section that this release does not know: " + section.getName());
+        throw new IOException(
+            file + " has a section that this release does not know: " + section.getName());
       }
     }
     read(SectionName.NS_INFO, this::counters);
@@ -73,12 +75,18 @@ final class ImageReader {
     read(SectionName.INODE_DIR, this::directories);
     read(SectionName.SNAPSHOT, this::snapshots);
     read(SectionName.SNAPSHOT_DIFF, this::diffs);
-    read(SectionName.SECRET_MANAGER, in -> leaveBehind(SecretManagerSection.parseDelimitedFrom(in).getNumTokens(), "delegation tokens"));
-    read(SectionName.CACHE_MANAGER, in -> {
-      CacheManagerSection cache = CacheManagerSection.parseDelimitedFrom(in);
-      leaveBehind(cache.getNumPools(), "cache pools");
-      leaveBehind(cache.getNumDirectives(), "cache directives");
-    });
+    read(
+        SectionName.SECRET_MANAGER,
+        in ->
+            leaveBehind(
+                SecretManagerSection.parseDelimitedFrom(in).getNumTokens(), "delegation tokens"));
+    read(
+        SectionName.CACHE_MANAGER,
+        in -> {
+          CacheManagerSection cache = CacheManagerSection.parseDelimitedFrom(in);
+          leaveBehind(cache.getNumPools(), "cache pools");
+          leaveBehind(cache.getNumDirectives(), "cache directives");
+        });
     return image;
   }
 
@@ -87,8 +95,11 @@ final class ImageReader {
       if (SectionName.fromString(section.getName()) == name && section.getLength() > 0) {
         try (InputStream whole = Files.newInputStream(file)) {
           whole.skipNBytes(section.getOffset());
-          InputStream bytes = new BufferedInputStream(ByteStreams.limit(whole, section.getLength()));
-          try (InputStream in = new BufferedInputStream(FSImageUtil.wrapInputStreamForCompression(conf, summary.getCodec(), bytes))) {
+          InputStream bytes =
+              new BufferedInputStream(ByteStreams.limit(whole, section.getLength()));
+          try (InputStream in =
+              new BufferedInputStream(
+                  FSImageUtil.wrapInputStreamForCompression(conf, summary.getCodec(), bytes))) {
             reader.read(in);
           }
         }
@@ -100,7 +111,8 @@ final class ImageReader {
   private void counters(InputStream in) throws IOException {
     NameSystemSection counters = NameSystemSection.parseDelimitedFrom(in);
     if (counters.hasRollingUpgradeStartTime()) {
-      throw new IOException("The image was saved during a rolling upgrade: finalize that, and save the namespace again");
+      throw new IOException(
+          "The image was saved during a rolling upgrade: finalize that, and save the namespace again");
     }
     image.lastBlockId = counters.getLastAllocatedBlockId();
     image.lastStamp = Math.max(counters.getGenstampV1(), counters.getGenstampV2());
@@ -108,7 +120,8 @@ final class ImageReader {
 
   private void strings(InputStream in) throws IOException {
     StringTableSection header = StringTableSection.parseDelimitedFrom(in);
-    StringTable strings = SerialNumberManager.newStringTable(header.getNumEntry(), header.getMaskBits());
+    StringTable strings =
+        SerialNumberManager.newStringTable(header.getNumEntry(), header.getMaskBits());
     for (int i = 0; i < header.getNumEntry(); i++) {
       StringTableSection.Entry entry = StringTableSection.Entry.parseDelimitedFrom(in);
       strings.put(entry.getId(), entry.getStr());
@@ -123,26 +136,38 @@ final class ImageReader {
     for (long i = 0; i < image.inodes; i++) {
       INodeSection.INode inode = INodeSection.INode.parseDelimitedFrom(in);
       putVersion(inode.getId(), Scratch.LIVE, versions.of(inode));
-      scratch.put(Scratch.NAMES, Key.of(inode.getId()), named(inode.getId(), inode.getName().toByteArray()));
+      scratch.put(
+          Scratch.NAMES,
+          Key.of(inode.getId()),
+          named(inode.getId(), inode.getName().toByteArray()));
       listener.reached("reading the image", i + 1, image.inodes);
     }
   }
 
-  /** A reference stands for an inode that was renamed after a snapshot, and may keep its old name. */
+  /**
+   * A reference stands for an inode that was renamed after a snapshot, and may keep its old name.
+   */
   private void references(InputStream in) throws IOException {
     for (long position = 0; ; position++) {
       INodeReference reference = INodeReference.parseDelimitedFrom(in);
       if (reference == null) {
         return;
       }
-      scratch.put(Scratch.REFERENCES, Key.of(position), reference.hasDstSnapshotId()
-          ? scratch.require(Scratch.NAMES, reference.getReferredId()) : named(reference.getReferredId(), reference.getName().toByteArray()));
+      scratch.put(
+          Scratch.REFERENCES,
+          Key.of(position),
+          reference.hasDstSnapshotId()
+              ? scratch.require(Scratch.NAMES, reference.getReferredId())
+              : named(reference.getReferredId(), reference.getName().toByteArray()));
     }
   }
 
   private void directories(InputStream in) throws IOException {
-    for (DirEntry entry = DirEntry.parseDelimitedFrom(in); entry != null; entry = DirEntry.parseDelimitedFrom(in)) {
-      putChildren(entry.getParent(), Scratch.LIVE, entry.getChildrenList(), entry.getRefChildrenList());
+    for (DirEntry entry = DirEntry.parseDelimitedFrom(in);
+        entry != null;
+        entry = DirEntry.parseDelimitedFrom(in)) {
+      putChildren(
+          entry.getParent(), Scratch.LIVE, entry.getChildrenList(), entry.getRefChildrenList());
     }
   }
 
@@ -155,13 +180,23 @@ final class ImageReader {
       INodeSection.INode root = snapshot.getRoot();
       long id = Image.snapshotId(snapshot.getSnapshotId());
       putVersion(root.getId(), id, versions.of(root));
-      image.snapshots.computeIfAbsent(root.getId(), first -> new TreeMap<>()).put(id,
-          Snapshot.newBuilder().setId(id).setName(root.getName().toStringUtf8()).setCreatedAt(root.getDirectory().getModificationTime()).build());
+      image
+          .snapshots
+          .computeIfAbsent(root.getId(), first -> new TreeMap<>())
+          .put(
+              id,
+              Snapshot.newBuilder()
+                  .setId(id)
+                  .setName(root.getName().toStringUtf8())
+                  .setCreatedAt(root.getDirectory().getModificationTime())
+                  .build());
     }
   }
 
   private void diffs(InputStream in) throws IOException {
-    for (DiffEntry entry = DiffEntry.parseDelimitedFrom(in); entry != null; entry = DiffEntry.parseDelimitedFrom(in)) {
+    for (DiffEntry entry = DiffEntry.parseDelimitedFrom(in);
+        entry != null;
+        entry = DiffEntry.parseDelimitedFrom(in)) {
       for (int i = 0; i < entry.getNumOfDiff(); i++) {
         if (entry.getType() == DiffEntry.Type.FILEDIFF) {
           fileDiff(entry.getInodeId(), SnapshotDiffSection.FileDiff.parseDelimitedFrom(in));
@@ -173,27 +208,41 @@ final class ImageReader {
   }
 
   private void fileDiff(long file, SnapshotDiffSection.FileDiff diff) throws StoreException {
-    Version.Builder version = diff.hasSnapshotCopy() ? versions.of(file, diff.getSnapshotCopy()).toBuilder() : Version.newBuilder();
+    Version.Builder version =
+        diff.hasSnapshotCopy()
+            ? versions.of(file, diff.getSnapshotCopy()).toBuilder()
+            : Version.newBuilder();
     if (diff.getBlocksCount() > 0) {
       version.setBlocks(Versions.blocks(diff.getBlocksList()));
     }
-    putVersion(file, Image.snapshotId(diff.getSnapshotId()), version.setLength(diff.getFileSize()).build());
+    putVersion(
+        file,
+        Image.snapshotId(diff.getSnapshotId()),
+        version.setLength(diff.getFileSize()).build());
   }
 
   private void directoryDiff(long directory, InputStream in) throws IOException {
-    SnapshotDiffSection.DirectoryDiff diff = SnapshotDiffSection.DirectoryDiff.parseDelimitedFrom(in);
+    SnapshotDiffSection.DirectoryDiff diff =
+        SnapshotDiffSection.DirectoryDiff.parseDelimitedFrom(in);
     long snapshot = Image.snapshotId(diff.getSnapshotId());
     if (diff.hasSnapshotCopy()) {
       putVersion(directory, snapshot, versions.of(directory, diff.getSnapshotCopy()));
     }
     for (int i = 0; i < diff.getCreatedListSize(); i++) {
-      putChild(directory, snapshot, named(0, SnapshotDiffSection.CreatedListEntry.parseDelimitedFrom(in).getName().toByteArray()));
+      putChild(
+          directory,
+          snapshot,
+          named(
+              0,
+              SnapshotDiffSection.CreatedListEntry.parseDelimitedFrom(in).getName().toByteArray()));
     }
     // A name in both lists was replaced, and this overwrites its absence.
     putChildren(directory, snapshot, diff.getDeletedINodeList(), diff.getDeletedINodeRefList());
   }
 
-  private void putChildren(long directory, long snapshot, List<Long> inodes, List<Integer> references) throws IOException {
+  private void putChildren(
+      long directory, long snapshot, List<Long> inodes, List<Integer> references)
+      throws IOException {
     for (long inode : inodes) {
       putChild(directory, snapshot, scratch.require(Scratch.NAMES, inode));
     }
@@ -203,7 +252,10 @@ final class ImageReader {
   }
 
   private void putChild(long directory, long snapshot, Named child) throws StoreException {
-    scratch.put(Scratch.CHILDREN, Key.of(directory).add(child.getName()).add(snapshot), Int64Value.of(child.getInode()));
+    scratch.put(
+        Scratch.CHILDREN,
+        Key.of(directory).add(child.getName()).add(snapshot),
+        Int64Value.of(child.getInode()));
   }
 
   private void putVersion(long inode, long snapshot, Version version) throws StoreException {

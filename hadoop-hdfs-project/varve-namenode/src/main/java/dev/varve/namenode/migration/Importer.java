@@ -12,6 +12,7 @@ import dev.varve.namenode.snapshot.Snapshots;
 import dev.varve.namenode.snapshot.rows.SnapshotCounter;
 import java.io.Closeable;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
@@ -19,7 +20,6 @@ import java.util.Map;
 import java.util.concurrent.atomic.AtomicLong;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.Block;
-import java.nio.file.Path;
 
 /** Reads the newest image of a stopped Apache NameNode into a store. */
 public final class Importer implements Closeable {
@@ -51,7 +51,8 @@ public final class Importer implements Closeable {
     this.conf = conf;
     this.listener = listener;
     this.source = ImageDirectory.open(imageDirectory);
-    this.scratch = new Scratch(Path.of(conf.get("hadoop.tmp.dir", System.getProperty("java.io.tmpdir"))));
+    this.scratch =
+        new Scratch(Path.of(conf.get("hadoop.tmp.dir", System.getProperty("java.io.tmpdir"))));
   }
 
   public FileSystemIdentity identity() {
@@ -72,13 +73,21 @@ public final class Importer implements Closeable {
     long snapshots = image.snapshots.values().stream().mapToLong(Map::size).sum();
     Batches batches = new Batches(runner);
     InodeWriter writer = new InodeWriter(scratch, image, batches);
-    forEachInode("writing inodes", inode -> {
-      writer.write(inode);
-      if (inode.isLive() && inode.at(Scratch.LIVE).getAttributes().hasQuota()) {
-        scratch.put(Scratch.QUOTAS, Key.of(inode.id), Empty.getDefaultInstance());
-      }
-    });
-    batches.put(Snapshots.COUNTER, Snapshots.COUNTER_KEY, SnapshotCounter.newBuilder().setLastId(image.lastSnapshotId).setExisting(snapshots).build());
+    forEachInode(
+        "writing inodes",
+        inode -> {
+          writer.write(inode);
+          if (inode.isLive() && inode.at(Scratch.LIVE).getAttributes().hasQuota()) {
+            scratch.put(Scratch.QUOTAS, Key.of(inode.id), Empty.getDefaultInstance());
+          }
+        });
+    batches.put(
+        Snapshots.COUNTER,
+        Snapshots.COUNTER_KEY,
+        SnapshotCounter.newBuilder()
+            .setLastId(image.lastSnapshotId)
+            .setExisting(snapshots)
+            .build());
     batches.flush();
     runner.update(tx -> Namespaces.skipIdsThrough(tx, image.lastInodeId));
     InheritedBlocks inherited = new InheritedBlocks(conf, runner, identity().blockPoolId());
@@ -98,25 +107,38 @@ public final class Importer implements Closeable {
     inherited.skipThrough(image.lastBlockId, image.lastStamp);
     List<InheritedBlocks.Inherited> batch = new ArrayList<>();
     AtomicLong count = new AtomicLong();
-    scratch.forEachGroup(Scratch.BLOCKS, (id, references) -> {
-      ImageBlock block = references.stream().map(Row::value).max(Comparator.comparingLong(ImageBlock::getStamp).thenComparingLong(ImageBlock::getLength)).orElseThrow();
-      batch.add(new InheritedBlocks.Inherited(new Block(id, block.getLength(), block.getStamp()), block.getStoragePolicy(),
-          references.stream().map(row -> row.value().getReplication()).toList()));
-      listener.reached("writing blocks", count.incrementAndGet(), 0);
-      if (batch.size() == BLOCKS_PER_TRANSACTION) {
-        inherited.add(batch);
-        batch.clear();
-      }
-    });
+    scratch.forEachGroup(
+        Scratch.BLOCKS,
+        (id, references) -> {
+          ImageBlock block =
+              references.stream()
+                  .map(Row::value)
+                  .max(
+                      Comparator.comparingLong(ImageBlock::getStamp)
+                          .thenComparingLong(ImageBlock::getLength))
+                  .orElseThrow();
+          batch.add(
+              new InheritedBlocks.Inherited(
+                  new Block(id, block.getLength(), block.getStamp()),
+                  block.getStoragePolicy(),
+                  references.stream().map(row -> row.value().getReplication()).toList()));
+          listener.reached("writing blocks", count.incrementAndGet(), 0);
+          if (batch.size() == BLOCKS_PER_TRANSACTION) {
+            inherited.add(batch);
+            batch.clear();
+          }
+        });
     inherited.add(batch);
     return count.get();
   }
 
   private void forEachInode(String phase, InodeVisitor visitor) throws IOException {
     AtomicLong done = new AtomicLong();
-    scratch.forEachGroup(Scratch.VERSIONS, (id, versions) -> {
-      visitor.visit(new InodeHistory(scratch, id, versions));
-      listener.reached(phase, done.incrementAndGet(), image.inodes);
-    });
+    scratch.forEachGroup(
+        Scratch.VERSIONS,
+        (id, versions) -> {
+          visitor.visit(new InodeHistory(scratch, id, versions));
+          listener.reached(phase, done.incrementAndGet(), image.inodes);
+        });
   }
 }

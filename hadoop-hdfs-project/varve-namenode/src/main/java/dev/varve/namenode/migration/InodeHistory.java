@@ -1,6 +1,7 @@
 package dev.varve.namenode.migration;
 
 import com.google.common.collect.Lists;
+import com.google.common.collect.Range;
 import com.google.common.collect.RangeSet;
 import com.google.common.collect.Sets;
 import com.google.common.collect.TreeRangeSet;
@@ -24,9 +25,11 @@ import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
-import com.google.common.collect.Range;
 
-/** All that the image says of one inode. A snapshot sees the first version with its id or a later one. */
+/**
+ * All that the image says of one inode. A snapshot sees the first version with its id or a later
+ * one.
+ */
 final class InodeHistory {
   final long id;
 
@@ -44,7 +47,11 @@ final class InodeHistory {
     for (Row<Version> row : Lists.reverse(rows)) {
       Version version = row.value();
       if (!version.hasAttributes()) {
-        version = later.toBuilder().setLength(version.getLength()).setBlocks(version.hasBlocks() ? version.getBlocks() : later.getBlocks()).build();
+        version =
+            later.toBuilder()
+                .setLength(version.getLength())
+                .setBlocks(version.hasBlocks() ? version.getBlocks() : later.getBlocks())
+                .build();
       } else if (!version.hasBlocks()) {
         version = version.toBuilder().setBlocks(later.getBlocks()).build();
       }
@@ -96,7 +103,10 @@ final class InodeHistory {
   Inode entryAt(long snapshot) {
     Version version = at(snapshot);
     Inode.Builder inode = version.getAttributes().toBuilder();
-    return (isDirectory() ? inode.clearModificationTime() : inode.setLength(version.getLength()).setExtentCount(extentsOf(version).size())).build();
+    return (isDirectory()
+            ? inode.clearModificationTime()
+            : inode.setLength(version.getLength()).setExtentCount(extentsOf(version).size()))
+        .build();
   }
 
   static List<FileExtent> extentsOf(Version version) {
@@ -105,19 +115,33 @@ final class InodeHistory {
     for (ImageBlock block : version.getBlocks().getBlocksList()) {
       long length = Math.min(block.getLength(), version.getLength() - offset);
       if (length > 0) {
-        extents.add(FileExtent.newBuilder().setBlockId(block.getId()).setOffset(offset).setLength(length).setReplication(version.getAttributes().getReplication()).build());
+        extents.add(
+            FileExtent.newBuilder()
+                .setBlockId(block.getId())
+                .setOffset(offset)
+                .setLength(length)
+                .setReplication(version.getAttributes().getReplication())
+                .build());
         offset += length;
       }
     }
     return extents;
   }
 
-  /** Where a root's snapshot has it, or with {@link Scratch#LIVE} where it is now; null if nowhere. */
+  /**
+   * Where a root's snapshot has it, or with {@link Scratch#LIVE} where it is now; null if nowhere.
+   */
   @Nullable Place placeAt(long root, long snapshot) {
     return sightings.stream()
-        .filter(sighting -> snapshot == Scratch.LIVE ? sighting.getSpansCount() == 0
-            : Cover.contains(sighting.getSpansList(), snapshot) && sighting.getSpans(0).getRoot() == root)
-        .map(Sighting::getPlace).findAny().orElse(null);
+        .filter(
+            sighting ->
+                snapshot == Scratch.LIVE
+                    ? sighting.getSpansCount() == 0
+                    : Cover.contains(sighting.getSpansList(), snapshot)
+                        && sighting.getSpans(0).getRoot() == root)
+        .map(Sighting::getPlace)
+        .findAny()
+        .orElse(null);
   }
 
   /** The snapshots that contain it, its own included, as ascending spans for each root. */
@@ -125,17 +149,33 @@ final class InodeHistory {
     Map<Long, RangeSet<Long>> ranges = new HashMap<>();
     for (Sighting sighting : sightings) {
       for (Span span : sighting.getSpansList()) {
-        ranges.computeIfAbsent(span.getRoot(), root -> TreeRangeSet.create()).add(Range.openClosed(span.getAfter(), span.getThrough()));
+        ranges
+            .computeIfAbsent(span.getRoot(), root -> TreeRangeSet.create())
+            .add(Range.openClosed(span.getAfter(), span.getThrough()));
       }
     }
     SortedMap<Long, List<Span>> cover = new TreeMap<>();
-    ranges.forEach((root, set) -> cover.put(root, set.asRanges().stream()
-        .map(range -> Span.newBuilder().setRoot(root).setAfter(range.lowerEndpoint()).setThrough(range.upperEndpoint()).build()).toList()));
+    ranges.forEach(
+        (root, set) ->
+            cover.put(
+                root,
+                set.asRanges().stream()
+                    .map(
+                        range ->
+                            Span.newBuilder()
+                                .setRoot(root)
+                                .setAfter(range.lowerEndpoint())
+                                .setThrough(range.upperEndpoint())
+                                .build())
+                    .toList()));
     return cover;
   }
 
   /** The same without its own snapshots. */
   List<Span> inheritedCover() {
-    return cover().values().stream().flatMap(List::stream).filter(span -> span.getRoot() != id).toList();
+    return cover().values().stream()
+        .flatMap(List::stream)
+        .filter(span -> span.getRoot() != id)
+        .toList();
   }
 }

@@ -1,5 +1,7 @@
 package dev.varve.namenode.migration;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
 import com.google.common.collect.HashMultiset;
@@ -42,14 +44,16 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
-import static java.util.Objects.requireNonNull;
 
 /**
  * Writes the rows that an inode owns, and the undo records that the write hook would have saved had
  * the inode's history happened here.
  */
 final class InodeWriter {
-  /** Some of an inode's rows as a root's snapshot has them, or with {@link Scratch#LIVE} as they are. */
+  /**
+   * Some of an inode's rows as a root's snapshot has them, or with {@link Scratch#LIVE} as they
+   * are.
+   */
   private interface Rows<V> {
     Map<Key, V> at(long root, long snapshot);
   }
@@ -62,7 +66,8 @@ final class InodeWriter {
   private final Multiset<Long> snapshotRoots = HashMultiset.create();
 
   /** The storage policy that a directory has or inherits. */
-  private final Cache<Long, Integer> policies = CacheBuilder.newBuilder().maximumSize(100_000).build();
+  private final Cache<Long, Integer> policies =
+      CacheBuilder.newBuilder().maximumSize(100_000).build();
 
   InodeWriter(Scratch scratch, Image image, Batches batches) throws IOException {
     this.scratch = scratch;
@@ -70,7 +75,11 @@ final class InodeWriter {
     this.batches = batches;
     for (long root : image.snapshots.keySet()) {
       for (long below = root; below != Tables.ROOT_ID && !image.snapshotsOf(root).isEmpty(); ) {
-        below = requireNonNull(new InodeHistory(scratch, below).placeAt(0, Scratch.LIVE), "a snapshot root has no path").getParent();
+        below =
+            requireNonNull(
+                    new InodeHistory(scratch, below).placeAt(0, Scratch.LIVE),
+                    "a snapshot root has no path")
+                .getParent();
         snapshotRoots.add(below);
       }
     }
@@ -81,13 +90,30 @@ final class InodeWriter {
     if (inode.id == Tables.ROOT_ID) {
       batches.put(Tables.ENTRIES, Tables.ROOT_ENTRY, withLiveState(inode, List.of()));
     } else if (!inode.isLive() && !inode.sightings().isEmpty()) {
-      batches.put(Tables.TOMBSTONES, own, Tombstone.newBuilder().addAllCarried(inode.inheritedCover()).build());
+      batches.put(
+          Tables.TOMBSTONES,
+          own,
+          Tombstone.newBuilder().addAllCarried(inode.inheritedCover()).build());
     }
     Set<Long> moves = new HashSet<>();
-    inode.sightings().forEach(sighting -> sighting.getSpansList().forEach(span -> moves.add(span.getThrough())));
+    inode
+        .sightings()
+        .forEach(sighting -> sighting.getSpansList().forEach(span -> moves.add(span.getThrough())));
     // A root's own place is no part of its snapshots.
-    write(inode, Tables.PLACES, moves, (root, snapshot) -> single(own, inode.placeAt(root, root == inode.id ? Scratch.LIVE : snapshot)));
-    write(inode, Tables.XATTRS, inode.changes(), (root, snapshot) -> Maps.uniqueIndex(inode.at(snapshot).getXattrsList(), xattr -> XAttrs.key(inode.id, xattr.getName())));
+    write(
+        inode,
+        Tables.PLACES,
+        moves,
+        (root, snapshot) ->
+            single(own, inode.placeAt(root, root == inode.id ? Scratch.LIVE : snapshot)));
+    write(
+        inode,
+        Tables.XATTRS,
+        inode.changes(),
+        (root, snapshot) ->
+            Maps.uniqueIndex(
+                inode.at(snapshot).getXattrsList(),
+                xattr -> XAttrs.key(inode.id, xattr.getName())));
     if (inode.isDirectory()) {
       writeDirectory(inode);
       writeSnapshots(inode);
@@ -100,17 +126,38 @@ final class InodeWriter {
     Map<Long, ImageBlock.Builder> blocks = new HashMap<>();
     for (long change : file.changes()) {
       Version version = file.at(change);
-      version.getBlocks().getBlocksList().forEach(block -> blocks.put(block.getId(), block.toBuilder().setStoragePolicy(version.getAttributes().getStoragePolicy())));
+      version
+          .getBlocks()
+          .getBlocksList()
+          .forEach(
+              block ->
+                  blocks.put(
+                      block.getId(),
+                      block.toBuilder()
+                          .setStoragePolicy(version.getAttributes().getStoragePolicy())));
     }
-    List<FileExtent> references = write(file, Tables.EXTENTS, file.changes(), (root, snapshot) -> {
-      Map<Key, FileExtent> rows = new HashMap<>();
-      InodeHistory.extentsOf(file.at(snapshot)).forEach(extent -> rows.put(Tables.extent(file.id, rows.size()), extent));
-      return rows;
-    });
+    List<FileExtent> references =
+        write(
+            file,
+            Tables.EXTENTS,
+            file.changes(),
+            (root, snapshot) -> {
+              Map<Key, FileExtent> rows = new HashMap<>();
+              InodeHistory.extentsOf(file.at(snapshot))
+                  .forEach(extent -> rows.put(Tables.extent(file.id, rows.size()), extent));
+              return rows;
+            });
     int inherited = references.isEmpty() ? 0 : inheritedPolicy(file);
     for (FileExtent extent : references) {
-      ImageBlock.Builder block = requireNonNull(blocks.get(extent.getBlockId())).setReplication(extent.getReplication());
-      scratch.append(Scratch.BLOCKS, block.getId(), block.setStoragePolicy(block.getStoragePolicy() == 0 ? inherited : block.getStoragePolicy()).build());
+      ImageBlock.Builder block =
+          requireNonNull(blocks.get(extent.getBlockId())).setReplication(extent.getReplication());
+      scratch.append(
+          Scratch.BLOCKS,
+          block.getId(),
+          block
+              .setStoragePolicy(
+                  block.getStoragePolicy() == 0 ? inherited : block.getStoragePolicy())
+              .build());
     }
   }
 
@@ -133,29 +180,43 @@ final class InodeWriter {
     List<Span> cover = directory.cover().values().stream().flatMap(List::stream).toList();
     // By how many more children it has up to each snapshot than after it.
     NavigableMap<Long, Integer> counts = new TreeMap<>(Map.of(Scratch.LIVE, 0));
-    NameHistory.forEach(scratch, directory.id, name -> {
-      writeEntry(directory, cover, name);
-      int later = 0;
-      for (Map.Entry<Long, Long> holder : name.holders().descendingMap().entrySet()) {
-        int present = Long.signum(holder.getValue());
-        counts.merge(holder.getKey(), present - later, Integer::sum);
-        later = present;
-      }
-    });
+    NameHistory.forEach(
+        scratch,
+        directory.id,
+        name -> {
+          writeEntry(directory, cover, name);
+          int later = 0;
+          for (Map.Entry<Long, Long> holder : name.holders().descendingMap().entrySet()) {
+            int present = Long.signum(holder.getValue());
+            counts.merge(holder.getKey(), present - later, Integer::sum);
+            later = present;
+          }
+        });
     int total = 0;
     for (Map.Entry<Long, Integer> count : counts.descendingMap().entrySet()) {
       total += count.getValue();
       count.setValue(total);
     }
-    Rows<Directory> rows = (root, snapshot) -> Map.of(Key.of(directory.id), Directory.newBuilder()
-        .setModificationTime(directory.at(snapshot).getAttributes().getModificationTime()).setChildCount(counts.ceilingEntry(snapshot).getValue()).build());
+    Rows<Directory> rows =
+        (root, snapshot) ->
+            Map.of(
+                Key.of(directory.id),
+                Directory.newBuilder()
+                    .setModificationTime(
+                        directory.at(snapshot).getAttributes().getModificationTime())
+                    .setChildCount(counts.ceilingEntry(snapshot).getValue())
+                    .build());
     log(directory, Tables.DIRECTORIES, Sets.union(counts.keySet(), directory.changes()), rows);
     for (Map.Entry<Key, Directory> row : live(directory, rows).entrySet()) {
-      batches.put(Tables.DIRECTORIES, row.getKey(), row.getValue().toBuilder().setSnapshotRoots(snapshotRoots.count(directory.id)).build());
+      batches.put(
+          Tables.DIRECTORIES,
+          row.getKey(),
+          row.getValue().toBuilder().setSnapshotRoots(snapshotRoots.count(directory.id)).build());
     }
   }
 
-  private void writeEntry(InodeHistory directory, List<Span> cover, NameHistory name) throws IOException {
+  private void writeEntry(InodeHistory directory, List<Span> cover, NameHistory name)
+      throws IOException {
     Map<Long, InodeHistory> children = new HashMap<>();
     Set<Long> changes = new HashSet<>(name.holders().keySet());
     for (long child : Set.copyOf(name.holders().values())) {
@@ -166,10 +227,14 @@ final class InodeWriter {
       }
     }
     Key key = Tables.entry(name.place());
-    log(directory, Tables.ENTRIES, changes, (root, snapshot) -> {
-      InodeHistory child = children.get(name.at(snapshot));
-      return single(key, child == null ? null : child.entryAt(snapshot));
-    });
+    log(
+        directory,
+        Tables.ENTRIES,
+        changes,
+        (root, snapshot) -> {
+          InodeHistory child = children.get(name.at(snapshot));
+          return single(key, child == null ? null : child.entryAt(snapshot));
+        });
     InodeHistory now = children.get(name.at(Scratch.LIVE));
     if (now != null && directory.isLive()) {
       batches.put(Tables.ENTRIES, key, withLiveState(now, cover));
@@ -178,8 +243,11 @@ final class InodeWriter {
 
   private Inode withLiveState(InodeHistory inode, List<Span> parentCover) {
     NavigableMap<Long, Snapshot> own = image.snapshotsOf(inode.id);
-    LiveState.Builder live = LiveState.newBuilder().setSnapshottable(image.snapshots.containsKey(inode.id))
-        .setSnapshotCount(own.size()).setNewestSnapshot(own.isEmpty() ? 0 : own.lastKey());
+    LiveState.Builder live =
+        LiveState.newBuilder()
+            .setSnapshottable(image.snapshots.containsKey(inode.id))
+            .setSnapshotCount(own.size())
+            .setNewestSnapshot(own.isEmpty() ? 0 : own.lastKey());
     List<Span> cover = inode.inheritedCover();
     if (!cover.equals(parentCover)) {
       live.setJoined(image.lastSnapshotId).addAllCarried(cover);
@@ -189,16 +257,26 @@ final class InodeWriter {
 
   private void writeSnapshots(InodeHistory root) throws IOException {
     if (image.snapshots.containsKey(root.id) && root.isLive()) {
-      batches.put(SnapshotCatalog.SNAPSHOTTABLE, SnapshotCatalog.snapshottableKey(root.id), Empty.getDefaultInstance());
+      batches.put(
+          SnapshotCatalog.SNAPSHOTTABLE,
+          SnapshotCatalog.snapshottableKey(root.id),
+          Empty.getDefaultInstance());
     }
     for (Snapshot snapshot : image.snapshotsOf(root.id).values()) {
-      batches.put(SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(root.id, snapshot.getId()), snapshot.toBuilder().setRoot(root.entryAt(snapshot.getId())).build());
-      batches.put(SnapshotCatalog.NAMES, SnapshotCatalog.nameKey(root.id, snapshot.getName()), Int64Value.of(snapshot.getId()));
+      batches.put(
+          SnapshotCatalog.SNAPSHOTS,
+          SnapshotCatalog.key(root.id, snapshot.getId()),
+          snapshot.toBuilder().setRoot(root.entryAt(snapshot.getId())).build());
+      batches.put(
+          SnapshotCatalog.NAMES,
+          SnapshotCatalog.nameKey(root.id, snapshot.getName()),
+          Int64Value.of(snapshot.getId()));
     }
   }
 
   /** Writes the live rows and their records, and returns the values of both. */
-  private <V extends MessageLite> List<V> write(InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
+  private <V extends MessageLite> List<V> write(
+      InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
     List<V> written = log(owner, table, changes, rows);
     for (Map.Entry<Key, V> row : live(owner, rows).entrySet()) {
       batches.put(table, row.getKey(), row.getValue());
@@ -212,7 +290,8 @@ final class InodeWriter {
    *
    * @param changes the ids after which the rows may be different
    */
-  private <V extends MessageLite> List<V> log(InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
+  private <V extends MessageLite> List<V> log(
+      InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
     List<V> saved = new ArrayList<>();
     for (Map.Entry<Long, List<Span>> cover : owner.cover().entrySet()) {
       long root = cover.getKey();

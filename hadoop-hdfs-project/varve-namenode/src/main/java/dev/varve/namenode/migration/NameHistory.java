@@ -23,17 +23,20 @@ record NameHistory(long directory, ByteString name, NavigableMap<Long, Long> hol
 
   static void forEach(Scratch scratch, long directory, Visitor visitor) throws IOException {
     Deque<NameHistory> current = new ArrayDeque<>(1);
-    scratch.forEach(Scratch.CHILDREN, directory, row -> {
-      Key.Columns columns = row.key().columns();
-      ByteString name = columns.nextName();
-      if (!current.isEmpty() && !current.element().name.equals(name)) {
-        visitor.visit(current.remove());
-      }
-      if (current.isEmpty()) {
-        current.add(new NameHistory(directory, name, new TreeMap<>(Map.of(Scratch.LIVE, 0L))));
-      }
-      current.element().holders.put(columns.nextLong(), row.value().getValue());
-    });
+    scratch.forEach(
+        Scratch.CHILDREN,
+        directory,
+        row -> {
+          Key.Columns columns = row.key().columns();
+          ByteString name = columns.nextName();
+          if (!current.isEmpty() && !current.element().name.equals(name)) {
+            visitor.visit(current.remove());
+          }
+          if (current.isEmpty()) {
+            current.add(new NameHistory(directory, name, new TreeMap<>(Map.of(Scratch.LIVE, 0L))));
+          }
+          current.element().holders.put(columns.nextLong(), row.value().getValue());
+        });
     if (!current.isEmpty()) {
       visitor.visit(current.remove());
     }

@@ -1,5 +1,7 @@
 package dev.varve.namenode.migration;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.varve.dal.LockMode;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.Blocks;
@@ -11,7 +13,6 @@ import dev.varve.namenode.quota.Quotas;
 import java.io.IOException;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
-import static java.util.Objects.requireNonNull;
 
 /** Opens the accounts of imported quotas. The jobs that count them wait for the first NameNode. */
 final class QuotaImport {
@@ -23,12 +24,16 @@ final class QuotaImport {
   }
 
   void adopt(long inode) throws IOException {
-    namespaces.write(Caller.SYSTEM, namespace -> {
-      Node directory = requireNonNull(namespace.lock().inode(inode, LockMode.EXCLUSIVE));
-      if (directory.live().getCountId() == 0) {
-        namespace.meter().changed(directory, directory.inode().toBuilder().clearQuota().build());
-      }
-      return true;
-    });
+    namespaces.write(
+        Caller.SYSTEM,
+        namespace -> {
+          Node directory = requireNonNull(namespace.lock().inode(inode, LockMode.EXCLUSIVE));
+          if (directory.live().getCountId() == 0) {
+            namespace
+                .meter()
+                .changed(directory, directory.inode().toBuilder().clearQuota().build());
+          }
+          return true;
+        });
   }
 }

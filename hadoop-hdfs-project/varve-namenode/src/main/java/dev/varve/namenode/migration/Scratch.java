@@ -1,5 +1,7 @@
 package dev.varve.namenode.migration;
 
+import com.google.common.io.MoreFiles;
+import com.google.common.io.RecursiveDeleteOption;
 import com.google.protobuf.Empty;
 import com.google.protobuf.Int64Value;
 import com.google.protobuf.MessageLite;
@@ -13,6 +15,7 @@ import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoredRow;
 import dev.varve.dal.spi.Visibility;
 import dev.varve.dal.spi.Write;
@@ -23,15 +26,12 @@ import dev.varve.namenode.migration.rows.Version;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import org.apache.hadoop.conf.Configuration;
-import java.nio.file.Path;
-import dev.varve.dal.spi.Store;
-import com.google.common.io.MoreFiles;
-import com.google.common.io.RecursiveDeleteOption;
 
 /** A temporary database for one thread, in which an image of any size can be looked through. */
 final class Scratch implements Closeable {
@@ -48,13 +48,16 @@ final class Scratch implements Closeable {
   static final Table<Named> REFERENCES = Table.declare(20_002, "import_references", Named.parser());
 
   /** The inode, or 0, that a name has up to a snapshot; by directory, name and snapshot. */
-  static final Table<Int64Value> CHILDREN = Table.declare(20_003, "import_children", Int64Value.parser());
+  static final Table<Int64Value> CHILDREN =
+      Table.declare(20_003, "import_children", Int64Value.parser());
 
   /** By inode and a serial number. */
-  static final Table<Sighting> SIGHTINGS = Table.declare(20_004, "import_sightings", Sighting.parser());
+  static final Table<Sighting> SIGHTINGS =
+      Table.declare(20_004, "import_sightings", Sighting.parser());
 
   /** One row for each reference, by block and a serial number. */
-  static final Table<ImageBlock> BLOCKS = Table.declare(20_005, "import_blocks", ImageBlock.parser());
+  static final Table<ImageBlock> BLOCKS =
+      Table.declare(20_005, "import_blocks", ImageBlock.parser());
 
   /** The directories that have quotas. */
   static final Table<Empty> QUOTAS = Table.declare(20_006, "import_quotas", Empty.parser());
@@ -93,7 +96,8 @@ final class Scratch implements Closeable {
   }
 
   /** Adds a row at the end of a partition. */
-  <V extends MessageLite> void append(Table<V> table, long partition, V value) throws StoreException {
+  <V extends MessageLite> void append(Table<V> table, long partition, V value)
+      throws StoreException {
     put(table, Key.of(partition).add(serial++), value);
   }
 
@@ -109,7 +113,8 @@ final class Scratch implements Closeable {
     try (Session session = store.begin()) {
       byte[] value = session.read(List.of(table.row(Key.of(id))), Visibility.COMMITTED).get(0);
       if (value == null) {
-        throw new IOException("The image is inconsistent: it names inode or reference " + id + ", which it lacks");
+        throw new IOException(
+            "The image is inconsistent: it names inode or reference " + id + ", which it lacks");
       }
       return table.parse(Key.of(id), value);
     }
@@ -121,7 +126,8 @@ final class Scratch implements Closeable {
     return rows;
   }
 
-  <V extends MessageLite> void forEach(Table<V> table, long partition, Visitor<V> visitor) throws IOException {
+  <V extends MessageLite> void forEach(Table<V> table, long partition, Visitor<V> visitor)
+      throws IOException {
     Range range = Range.prefix(Key.of(partition), PAGE);
     List<StoredRow> page;
     do {
@@ -136,15 +142,19 @@ final class Scratch implements Closeable {
   }
 
   /** Leans on RocksDB's sweeping in key order. */
-  <V extends MessageLite> void forEachGroup(Table<V> table, GroupVisitor<V> visitor) throws IOException {
+  <V extends MessageLite> void forEachGroup(Table<V> table, GroupVisitor<V> visitor)
+      throws IOException {
     List<Row<V>> group = new ArrayList<>();
-    new TransactionRunner(store).sweep(table, row -> {
-      if (!group.isEmpty() && group.get(0).key().partition() != row.key().partition()) {
-        visitor.visit(group.get(0).key().partition(), group);
-        group.clear();
-      }
-      return group.add(row);
-    });
+    new TransactionRunner(store)
+        .sweep(
+            table,
+            row -> {
+              if (!group.isEmpty() && group.get(0).key().partition() != row.key().partition()) {
+                visitor.visit(group.get(0).key().partition(), group);
+                group.clear();
+              }
+              return group.add(row);
+            });
     if (!group.isEmpty()) {
       visitor.visit(group.get(0).key().partition(), group);
     }

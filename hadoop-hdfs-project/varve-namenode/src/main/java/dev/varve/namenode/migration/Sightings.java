@@ -1,5 +1,7 @@
 package dev.varve.namenode.migration;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.varve.namenode.migration.rows.Sighting;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.Place;
@@ -9,11 +11,11 @@ import java.io.IOException;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.function.LongUnaryOperator;
-import static java.util.Objects.requireNonNullElse;
 
 /**
- * Finds where each inode is, now and in each snapshot. One walk serves all of a root's snapshots: it
- * carries the span of those that lead to an inode, and splits that where a name has changed hands.
+ * Finds where each inode is, now and in each snapshot. One walk serves all of a root's snapshots:
+ * it carries the span of those that lead to an inode, and splits that where a name has changed
+ * hands.
  */
 final class Sightings {
   private final Scratch scratch;
@@ -28,17 +30,23 @@ final class Sightings {
   }
 
   void find() throws IOException {
-    sight(Tables.ROOT_ID, Place.getDefaultInstance(), Span.newBuilder().setAfter(Scratch.LIVE - 1).setThrough(Scratch.LIVE).build());
+    sight(
+        Tables.ROOT_ID,
+        Place.getDefaultInstance(),
+        Span.newBuilder().setAfter(Scratch.LIVE - 1).setThrough(Scratch.LIVE).build());
     for (Map.Entry<Long, NavigableMap<Long, Snapshot>> root : image.snapshots.entrySet()) {
       if (!root.getValue().isEmpty()) {
-        sight(root.getKey(), Place.getDefaultInstance(), Span.newBuilder().setRoot(root.getKey()).setThrough(root.getValue().lastKey()).build());
+        sight(
+            root.getKey(),
+            Place.getDefaultInstance(),
+            Span.newBuilder().setRoot(root.getKey()).setThrough(root.getValue().lastKey()).build());
       }
     }
     scratch.flush();
   }
 
   /** For the present the span's root is 0. */
-private void sight(long inode, Place place, Span span) throws IOException {
+  private void sight(long inode, Place place, Span span) throws IOException {
     Sighting.Builder sighting = Sighting.newBuilder().setPlace(place);
     if (span.getRoot() == 0) {
       listener.reached("walking the tree", ++seenLive, image.inodes);
@@ -46,22 +54,31 @@ private void sight(long inode, Place place, Span span) throws IOException {
       sighting.addSpans(span);
     }
     scratch.append(Scratch.SIGHTINGS, inode, sighting.build());
-    NameHistory.forEach(scratch, inode, name -> {
-      long after = 0;
-      for (Map.Entry<Long, Long> holder : name.holders().entrySet()) {
-        Span part = within(span, after, holder.getKey());
-        if (holder.getValue() != 0 && part.getThrough() > part.getAfter()) {
-          sight(holder.getValue(), name.place(), part);
-        }
-        after = holder.getKey();
-      }
-    });
+    NameHistory.forEach(
+        scratch,
+        inode,
+        name -> {
+          long after = 0;
+          for (Map.Entry<Long, Long> holder : name.holders().entrySet()) {
+            Span part = within(span, after, holder.getKey());
+            if (holder.getValue() != 0 && part.getThrough() > part.getAfter()) {
+              sight(holder.getValue(), name.place(), part);
+            }
+            after = holder.getKey();
+          }
+        });
   }
 
-  /** The part of a span that lies in (after, through], with its ends on the root's own snapshots. */
+  /**
+   * The part of a span that lies in (after, through], with its ends on the root's own snapshots.
+   */
   private Span within(Span span, long after, long through) {
     NavigableMap<Long, Snapshot> ids = image.snapshotsOf(span.getRoot());
-    LongUnaryOperator floor = id -> span.getRoot() == 0 ? id : requireNonNullElse(ids.floorKey(id), 0L);
-    return span.toBuilder().setAfter(Math.max(span.getAfter(), floor.applyAsLong(after))).setThrough(Math.min(span.getThrough(), floor.applyAsLong(through))).build();
+    LongUnaryOperator floor =
+        id -> span.getRoot() == 0 ? id : requireNonNullElse(ids.floorKey(id), 0L);
+    return span.toBuilder()
+        .setAfter(Math.max(span.getAfter(), floor.applyAsLong(after)))
+        .setThrough(Math.min(span.getThrough(), floor.applyAsLong(through)))
+        .build();
   }
 }

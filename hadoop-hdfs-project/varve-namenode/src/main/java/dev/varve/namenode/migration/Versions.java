@@ -10,43 +10,61 @@ import java.util.List;
 import org.apache.hadoop.fs.XAttr;
 import org.apache.hadoop.fs.permission.PermissionStatus;
 import org.apache.hadoop.hdfs.XAttrHelper;
-import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
-import org.apache.hadoop.hdfs.server.namenode.QuotaByStorageTypeEntry;
 import org.apache.hadoop.hdfs.protocol.proto.HdfsProtos.BlockProto;
+import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
+import org.apache.hadoop.hdfs.server.namenode.FSImageFormatPBINode.Loader;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.INodeSection;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.INodeSection.INodeDirectory;
 import org.apache.hadoop.hdfs.server.namenode.FsImageProto.INodeSection.INodeFile;
-import org.apache.hadoop.hdfs.server.namenode.FSImageFormatPBINode.Loader;
+import org.apache.hadoop.hdfs.server.namenode.QuotaByStorageTypeEntry;
 import org.apache.hadoop.hdfs.server.namenode.SerialNumberManager.StringTable;
 
 /** Turns the image's inodes into Varve's terms. */
 record Versions(StringTable strings) {
   /** Apache keeps a directory's storage policy in this attribute. */
-  private static final String POLICY_XATTR = XAttrHelper.getPrefixedName(BlockStoragePolicySuite.buildXAttr((byte) 0));
+  private static final String POLICY_XATTR =
+      XAttrHelper.getPrefixedName(BlockStoragePolicySuite.buildXAttr((byte) 0));
 
   Version of(INodeSection.INode inode) {
     return switch (inode.getType()) {
       case DIRECTORY -> of(inode.getId(), inode.getDirectory());
       case FILE -> {
         INodeFile file = inode.getFile();
-        yield of(inode.getId(), file).toBuilder().setBlocks(blocks(file.getBlocksList()))
-            .setLength(file.getBlocksList().stream().mapToLong(BlockProto::getNumBytes).sum()).setOpen(file.hasFileUC()).build();
+        yield of(inode.getId(), file).toBuilder()
+            .setBlocks(blocks(file.getBlocksList()))
+            .setLength(file.getBlocksList().stream().mapToLong(BlockProto::getNumBytes).sum())
+            .setOpen(file.hasFileUC())
+            .build();
       }
-      case SYMLINK -> Version.newBuilder().setAttributes(attributes(inode.getId(), InodeType.SYMLINK, inode.getSymlink().getPermission())
-          .setModificationTime(inode.getSymlink().getModificationTime()).setAccessTime(inode.getSymlink().getAccessTime())
-          .setSymlinkTarget(inode.getSymlink().getTarget().toStringUtf8())).build();
+      case SYMLINK ->
+          Version.newBuilder()
+              .setAttributes(
+                  attributes(inode.getId(), InodeType.SYMLINK, inode.getSymlink().getPermission())
+                      .setModificationTime(inode.getSymlink().getModificationTime())
+                      .setAccessTime(inode.getSymlink().getAccessTime())
+                      .setSymlinkTarget(inode.getSymlink().getTarget().toStringUtf8()))
+              .build();
     };
   }
 
   /** Only the attributes. */
   Version of(long id, INodeFile file) {
-    Inode.Builder inode = attributes(id, InodeType.FILE, file.getPermission()).setModificationTime(file.getModificationTime()).setAccessTime(file.getAccessTime())
-        .setReplication(file.getReplication()).setBlockSize(file.getPreferredBlockSize()).setStoragePolicy(file.getStoragePolicyID());
-    return finish(inode, file.getAcl(), file.getXAttrs()).setErasureCoded(file.hasErasureCodingPolicyID()).build();
+    Inode.Builder inode =
+        attributes(id, InodeType.FILE, file.getPermission())
+            .setModificationTime(file.getModificationTime())
+            .setAccessTime(file.getAccessTime())
+            .setReplication(file.getReplication())
+            .setBlockSize(file.getPreferredBlockSize())
+            .setStoragePolicy(file.getStoragePolicyID());
+    return finish(inode, file.getAcl(), file.getXAttrs())
+        .setErasureCoded(file.hasErasureCodingPolicyID())
+        .build();
   }
 
   Version of(long id, INodeDirectory directory) {
-    Inode.Builder inode = attributes(id, InodeType.DIRECTORY, directory.getPermission()).setModificationTime(directory.getModificationTime());
+    Inode.Builder inode =
+        attributes(id, InodeType.DIRECTORY, directory.getPermission())
+            .setModificationTime(directory.getModificationTime());
     // Apache's root always has a quota of names, the highest there is.
     if (directory.getNsQuota() >= 0 && directory.getNsQuota() != Long.MAX_VALUE) {
       inode.getQuotaBuilder().setNames(directory.getNsQuota());
@@ -54,7 +72,8 @@ record Versions(StringTable strings) {
     if (directory.getDsQuota() >= 0) {
       inode.getQuotaBuilder().setSpace(directory.getDsQuota());
     }
-    for (QuotaByStorageTypeEntry quota : Loader.loadQuotaByStorageTypeEntries(directory.getTypeQuotas())) {
+    for (QuotaByStorageTypeEntry quota :
+        Loader.loadQuotaByStorageTypeEntries(directory.getTypeQuotas())) {
       if (quota.getQuota() >= 0) {
         inode.getQuotaBuilder().putTypes(quota.getStorageType().name(), quota.getQuota());
       }
@@ -64,16 +83,29 @@ record Versions(StringTable strings) {
 
   static BlockList blocks(List<BlockProto> blocks) {
     BlockList.Builder list = BlockList.newBuilder();
-    blocks.forEach(block -> list.addBlocksBuilder().setId(block.getBlockId()).setStamp(block.getGenStamp()).setLength(block.getNumBytes()));
+    blocks.forEach(
+        block ->
+            list.addBlocksBuilder()
+                .setId(block.getBlockId())
+                .setStamp(block.getGenStamp())
+                .setLength(block.getNumBytes()));
     return list.build();
   }
 
   private Inode.Builder attributes(long id, InodeType type, long permission) {
     PermissionStatus status = Loader.loadPermission(permission, strings);
-    return Inode.newBuilder().setId(id).setType(type).setMode(status.getPermission().toShort()).setOwner(status.getUserName()).setGroup(status.getGroupName());
+    return Inode.newBuilder()
+        .setId(id)
+        .setType(type)
+        .setMode(status.getPermission().toShort())
+        .setOwner(status.getUserName())
+        .setGroup(status.getGroupName());
   }
 
-  private Version.Builder finish(Inode.Builder inode, INodeSection.AclFeatureProto acl, INodeSection.XAttrFeatureProto xattrs) {
+  private Version.Builder finish(
+      Inode.Builder inode,
+      INodeSection.AclFeatureProto acl,
+      INodeSection.XAttrFeatureProto xattrs) {
     Version.Builder version = Version.newBuilder();
     for (XAttr xattr : Loader.loadXAttrs(xattrs, strings)) {
       String name = XAttrHelper.getPrefixedName(xattr);
@@ -83,6 +115,8 @@ record Versions(StringTable strings) {
         version.addXattrsBuilder().setName(name).setValue(ByteString.copyFrom(xattr.getValue()));
       }
     }
-    return version.setAttributes(Acl.storeBeyondMode(inode, Loader.loadAclEntries(acl, strings)).setXattrCount(version.getXattrsCount()));
+    return version.setAttributes(
+        Acl.storeBeyondMode(inode, Loader.loadAclEntries(acl, strings))
+            .setXattrCount(version.getXattrsCount()));
   }
 }

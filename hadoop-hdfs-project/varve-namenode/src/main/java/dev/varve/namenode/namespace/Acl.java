@@ -92,7 +92,11 @@ public record Acl(ImmutableSortedMap<Acl.Subject, FsAction> entries) {
 
   /** The reverse of {@link #beyondModeOf}. */
   public static Inode.Builder storeBeyondMode(Inode.Builder inode, List<AclEntry> entries) {
-    entries.forEach(entry -> inode.addAcl(rule(Subject.of(entry), entry.getPermission()).setIsDefault(entry.getScope() == AclEntryScope.DEFAULT)));
+    entries.forEach(
+        entry ->
+            inode.addAcl(
+                rule(Subject.of(entry), entry.getPermission())
+                    .setIsDefault(entry.getScope() == AclEntryScope.DEFAULT)));
     return inode;
   }
 

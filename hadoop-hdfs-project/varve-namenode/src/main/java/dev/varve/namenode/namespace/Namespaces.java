@@ -32,7 +32,7 @@ public final class Namespaces {
 
   private static final String SEQUENCE = "inodes";
 
-private final Hints hints = new Hints();
+  private final Hints hints = new Hints();
   private final TransactionRunner runner;
   private final Blocks blocks;
   private final Clock clock;

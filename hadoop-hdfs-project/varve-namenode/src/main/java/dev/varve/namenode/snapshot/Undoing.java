@@ -108,7 +108,7 @@ final class Undoing {
       } else if (table == Tables.DIRECTORIES) {
         namespace.setModificationTime(
             owner, requireNonNull(record.before(Tables.DIRECTORIES)).getModificationTime());
-      } else {
+      } else if (endsWithItsOldEntry(owner)) {
         restoreRow(owner, table, record);
       }
     }
@@ -126,6 +126,22 @@ final class Undoing {
       move(node, directory, name);
     }
     namespace.restoreAttributes(node, then);
+  }
+
+  /**
+   * An entry counts its inode's rows, so both go back or neither does. A parked inode keeps the
+   * entry that it has if its old parent returns as a copy.
+   */
+  private boolean endsWithItsOldEntry(Node node) throws StoreException {
+    if (node.isWithin(rollback.getRoot())) {
+      return true;
+    }
+    Key entry = Tables.entry(requireNonNull(snapshot.read(Tables.PLACES, Key.of(node.id()))));
+    return inside(entry.partition()) != null
+        || node.inode().toBuilder()
+            .clearLive()
+            .build()
+            .equals(snapshot.read(Tables.ENTRIES, entry));
   }
 
   private <V extends MessageLite> void restoreRow(Node owner, Table<V> table, LogRecord record)

@@ -9,9 +9,11 @@ import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import java.util.Map;
 import java.util.Random;
+import java.util.Set;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
 import org.apache.hadoop.security.AccessControlException;
@@ -73,6 +75,25 @@ public class RollbackTest {
         .isInstanceOf(LeaseExpiredException.class);
     assertThat(rig.files().isFileClosed("/a/f")).isTrue();
     assertThat(rig.files().addBlock("/b/f", "client", null, null, outside, null, null)).isNotNull();
+  }
+
+  @Test
+  public void changedFileWhoseOldParentReturnsAsACopyLeavesNothingBehind() throws Exception {
+    Rig rig = rigs.stepped();
+    rig.write("/a/parent/f", 20, 8);
+    rig.snapshots().create("/a", "s");
+    rig.files().rename2("/a/parent/f", "/a/f");
+    rig.files().rename2("/a/parent", "/parent");
+    rig.files().truncate("/a/f", 0, "client");
+    rig.snapshots().startRollback("/a", "s", false, false);
+    rig.finishJobs(dice);
+    assertThat(rig.files().getFileInfo("/a/parent/f").getLen()).isEqualTo(20);
+
+    rig.files().deleteSnapshot("/a", "s");
+    rig.files().delete("/a", true);
+    rig.finishJobs(dice);
+    rig.assertNoRowsIn(Tables.EXTENTS);
+    rig.assertDataNodesComeToHold(Set.of());
   }
 
   @Test

@@ -24,7 +24,14 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
 
   @Override
   public void accept(JobStatus job) {
-    show("Job " + job.id() + " " + bar(job.done(), job.total().orElse(0)) + Formats.progress(job) + " " + job.phase());
+    show(
+        "Job "
+            + job.id()
+            + " "
+            + bar(job.done(), job.total().orElse(0))
+            + Formats.progress(job)
+            + " "
+            + job.phase());
   }
 
   /** Shows work that is no job. The total is 0 if it is not known. */

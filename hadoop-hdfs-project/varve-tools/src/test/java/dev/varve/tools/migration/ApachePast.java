@@ -1,5 +1,7 @@
 package dev.varve.tools.migration;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.varve.dal.Await;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -12,7 +14,6 @@ import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.fs.permission.AclEntry;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
-import static java.nio.charset.StandardCharsets.UTF_8;
 
 /** Gives an Apache cluster a random past. Calls that it refuses are simply not part of that. */
 final class ApachePast {
@@ -39,7 +40,8 @@ final class ApachePast {
       try {
         change(i);
       } catch (IOException refused) {
-        System.out.println("Apache refused: " + refused.getMessage().lines().findFirst().orElse(""));
+        System.out.println(
+            "Apache refused: " + refused.getMessage().lines().findFirst().orElse(""));
       }
     }
   }
@@ -64,8 +66,18 @@ final class ApachePast {
       case 14, 15, 16 -> snapshots.add(fs.createSnapshot(new Path(pick(ROOTS)), "s" + number));
       case 17 -> deleteASnapshot();
       case 18 -> fs.setOwner(any, "user" + random.nextInt(3), "group" + random.nextInt(3));
-      case 19 -> fs.modifyAclEntries(any, AclEntry.parseAclSpec((status.isDirectory() ? "default:group:staff:r-x," : "") + "user:guest" + number + ":rw-", true));
-      case 20 -> fs.setXAttr(any, pick(List.of("user.a", "trusted.b")), ("value" + number).getBytes(UTF_8));
+      case 19 ->
+          fs.modifyAclEntries(
+              any,
+              AclEntry.parseAclSpec(
+                  (status.isDirectory() ? "default:group:staff:r-x," : "")
+                      + "user:guest"
+                      + number
+                      + ":rw-",
+                  true));
+      case 20 ->
+          fs.setXAttr(
+              any, pick(List.of("user.a", "trusted.b")), ("value" + number).getBytes(UTF_8));
       case 21 -> limit(directory, number);
       case 22 -> fs.getClient().createSymlink("/target" + number, fresh.toUri().getPath(), false);
       default -> {
@@ -80,7 +92,8 @@ final class ApachePast {
     if (!status.isSymlink()) {
       all.add(status);
     }
-    for (FileStatus child : status.isDirectory() ? fs.listStatus(status.getPath()) : new FileStatus[0]) {
+    for (FileStatus child :
+        status.isDirectory() ? fs.listStatus(status.getPath()) : new FileStatus[0]) {
       collect(child, all);
     }
   }

@@ -1,10 +1,17 @@
 package dev.varve.tools.migration;
 
+import static com.google.common.base.Preconditions.checkState;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import dev.varve.client.RollbackOption;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
 import dev.varve.dal.Stores;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Store;
+import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.migration.Importer;
@@ -28,19 +35,12 @@ import org.apache.hadoop.fs.SafeModeAction;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
+import org.apache.hadoop.hdfs.MiniDFSCluster;
 import org.apache.hadoop.hdfs.protocol.CachePoolInfo;
 import org.junit.After;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
-import static com.google.common.base.Preconditions.checkState;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import dev.varve.namenode.TestCluster;
-import dev.varve.namenode.StoreFormat;
-import dev.varve.namenode.NameNode;
-import org.apache.hadoop.hdfs.MiniDFSCluster;
-import dev.varve.dal.spi.Store;
 
 /** Imports real Apache clusters. {@code -Dseed=N} gives the cluster another past. */
 public class ImportTest {
@@ -83,13 +83,19 @@ public class ImportTest {
     new ApachePast(apache.getFileSystem(), new Random(seed)).live(300);
     save();
     Map<String, String> expected = Inventory.of(apache.getFileSystem());
-    String dataDirectories = apache.getDataNodes().get(0).getConf().get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
+    String dataDirectories =
+        apache.getDataNodes().get(0).getConf().get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
     stopApache();
     Map<String, Long> untouched = modificationTimes();
 
-    assertThat(importImage(false).snapshots()).isEqualTo(expected.keySet().stream().filter(line -> line.endsWith(" was taken")).count());
+    assertThat(importImage(false).snapshots())
+        .isEqualTo(expected.keySet().stream().filter(line -> line.endsWith(" was taken")).count());
     assertThat(modificationTimes()).isEqualTo(untouched);
-    try (TestCluster varve = TestCluster.builder().store(varveConf.get(StoreFormat.URL_KEY)).set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, dataDirectories).start();
+    try (TestCluster varve =
+            TestCluster.builder()
+                .store(varveConf.get(StoreFormat.URL_KEY))
+                .set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, dataDirectories)
+                .start();
         SnapshotAdmin admin = SnapshotAdmin.connect(varve.fs())) {
       assertThat(Inventory.of(varve.fs())).isEqualTo(expected);
       assertThat(admin.verify(job -> {}).problems()).isEmpty();
@@ -99,7 +105,9 @@ public class ImportTest {
         varve.fs().delete(top.getPath(), true);
       }
       String pool = varve.nameNode(0).identity().blockPoolId();
-      Await.until("no block is left", () -> varve.dataNode(0).getFSDataset().getFinalizedBlocks(pool).isEmpty());
+      Await.until(
+          "no block is left",
+          () -> varve.dataNode(0).getFSDataset().getFinalizedBlocks(pool).isEmpty());
     }
   }
 
@@ -121,7 +129,12 @@ public class ImportTest {
     fs.getClient().closeAllFilesBeingWritten(true);
     stopApache();
 
-    assertRefused("7 open for writing", "/open0", "1 erasure-coded", "/coded/.snapshot/s/file", "1 with an erasure coding policy");
+    assertRefused(
+        "7 open for writing",
+        "/open0",
+        "1 erasure-coded",
+        "/coded/.snapshot/s/file",
+        "1 with an erasure coding policy");
   }
 
   @Test
@@ -133,13 +146,21 @@ public class ImportTest {
     stopApache();
     assertRefused("1 edits are newer", "OP_MKDIR", "saveNamespace");
 
-    for (File edits : names.resolve("current").toFile().listFiles((directory, name) -> name.startsWith("edits_"))) {
+    for (File edits :
+        names
+            .resolve("current")
+            .toFile()
+            .listFiles((directory, name) -> name.startsWith("edits_"))) {
       Files.delete(edits.toPath());
     }
     assertRefused("Cannot tell that nothing is newer");
 
     Files.writeString(names.resolve("current/seen_txid"), "0");
-    for (File image : names.resolve("current").toFile().listFiles((directory, name) -> name.matches("fsimage_\\d+"))) {
+    for (File image :
+        names
+            .resolve("current")
+            .toFile()
+            .listFiles((directory, name) -> name.matches("fsimage_\\d+"))) {
       Files.write(image.toPath(), new byte[1], StandardOpenOption.APPEND);
     }
     assertRefused("does not match the checksum");
@@ -155,19 +176,36 @@ public class ImportTest {
     apache.getFileSystem().addCachePool(new CachePoolInfo("pool"));
     save();
     stopApache();
-    assertThatThrownBy(() -> StoreFormat.importImage(varveConf, names, false, (phase, done, total) -> checkState(!phase.startsWith("writing"), "interrupted")))
+    assertThatThrownBy(
+            () ->
+                StoreFormat.importImage(
+                    varveConf,
+                    names,
+                    false,
+                    (phase, done, total) ->
+                        checkState(!phase.startsWith("writing"), "interrupted")))
         .hasMessage("interrupted");
 
-    assertThatThrownBy(() -> TestCluster.builder().store(varveConf.get(StoreFormat.URL_KEY)).dataNodes(0).start()).hasMessageContaining("was interrupted");
+    assertThatThrownBy(
+            () ->
+                TestCluster.builder()
+                    .store(varveConf.get(StoreFormat.URL_KEY))
+                    .dataNodes(0)
+                    .start())
+        .hasMessageContaining("was interrupted");
     assertThatThrownBy(() -> importImage(false)).hasMessageContaining("-force");
-    assertThat(importImage(true)).isEqualTo(new Importer.Summary(3, 0, 0, List.of("1 cache pools")));
-    assertThatThrownBy(() -> importImage(false)).hasMessageContaining("already holds a file system");
+    assertThat(importImage(true))
+        .isEqualTo(new Importer.Summary(3, 0, 0, List.of("1 cache pools")));
+    assertThatThrownBy(() -> importImage(false))
+        .hasMessageContaining("already holds a file system");
   }
 
-  private static void rollBackAndDeleteEverySnapshot(DistributedFileSystem fs, SnapshotAdmin admin, Random random) throws IOException {
+  private static void rollBackAndDeleteEverySnapshot(
+      DistributedFileSystem fs, SnapshotAdmin admin, Random random) throws IOException {
     List<Path> snapshots = new ArrayList<>();
     for (String root : ApachePast.ROOTS) {
-      Stream.of(fs.listStatus(new Path(root, ".snapshot"))).forEach(snapshot -> snapshots.add(snapshot.getPath()));
+      Stream.of(fs.listStatus(new Path(root, ".snapshot")))
+          .forEach(snapshot -> snapshots.add(snapshot.getPath()));
     }
     Collections.shuffle(snapshots, random);
     Map<Path, Map<String, String>> contents = new HashMap<>();
@@ -177,13 +215,18 @@ public class ImportTest {
     for (Path snapshot : snapshots) {
       Path root = snapshot.getParent().getParent();
       admin.startRollback(root, snapshot.getName(), RollbackOption.NO_BACKUP).await();
-      assertThat(Inventory.beneath(fs, root.toUri().getPath())).as("rolled back to %s", snapshot).isEqualTo(contents.get(snapshot));
+      assertThat(Inventory.beneath(fs, root.toUri().getPath()))
+          .as("rolled back to %s", snapshot)
+          .isEqualTo(contents.get(snapshot));
       fs.deleteSnapshot(root, snapshot.getName());
     }
   }
 
   private void startApache(int dataNodes) throws IOException {
-    apache = new MiniDFSCluster.Builder(apacheConf, stores.newDirectory().toFile()).numDataNodes(dataNodes).build();
+    apache =
+        new MiniDFSCluster.Builder(apacheConf, stores.newDirectory().toFile())
+            .numDataNodes(dataNodes)
+            .build();
     apache.waitActive();
     names = java.nio.file.Path.of(apache.getNameDirs(0).iterator().next());
   }
@@ -198,15 +241,21 @@ public class ImportTest {
   }
 
   private void assertRefused(String... causes) throws IOException {
-    assertThatThrownBy(() -> importImage(false)).isInstanceOf(IOException.class).hasMessageContainingAll(causes);
+    assertThatThrownBy(() -> importImage(false))
+        .isInstanceOf(IOException.class)
+        .hasMessageContainingAll(causes);
     try (Store store = Stores.open(varveConf.get(StoreFormat.URL_KEY), varveConf)) {
-      assertThat(new TransactionRunner(store).<Optional<FileSystemIdentity>>read(FileSystemIdentity::read)).isEmpty();
+      assertThat(
+              new TransactionRunner(store)
+                  .<Optional<FileSystemIdentity>>read(FileSystemIdentity::read))
+          .isEmpty();
     }
   }
 
   private Map<String, Long> modificationTimes() throws IOException {
     try (Stream<java.nio.file.Path> files = Files.walk(names)) {
-      return files.collect(Collectors.toMap(Object::toString, file -> file.toFile().lastModified()));
+      return files.collect(
+          Collectors.toMap(Object::toString, file -> file.toFile().lastModified()));
     }
   }
 }

@@ -14,7 +14,6 @@ import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.SnapshottableDirectoryStatus;
-import org.apache.hadoop.fs.FileSystem;
 
 /** All that a client can learn of a file system, as a line for each path. */
 final class Inventory {
@@ -47,28 +46,52 @@ final class Inventory {
     // A snapshot's top shows when it was taken.
     inventory.lines.computeIfPresent(top, (path, line) -> line.replaceFirst("modified=\\d+", ""));
     Map<String, String> relative = new TreeMap<>();
-    inventory.lines.forEach((path, line) -> relative.put(path.substring(top.length()), line.replaceFirst("id=\\d+", "")));
+    inventory.lines.forEach(
+        (path, line) ->
+            relative.put(path.substring(top.length()), line.replaceFirst("id=\\d+", "")));
     return relative;
   }
 
   private void add(String path, boolean live) throws IOException {
     HdfsFileStatus status = fs.getClient().getFileLinkInfo(path);
-    StringBuilder line = new StringBuilder("id=%d %s %s:%s modified=%d read=%d".formatted(status.getFileId(), status.getPermission(), status.getOwner(), status.getGroup(), status.getModificationTime(), status.getAccessTime()));
+    StringBuilder line =
+        new StringBuilder(
+            "id=%d %s %s:%s modified=%d read=%d"
+                .formatted(
+                    status.getFileId(),
+                    status.getPermission(),
+                    status.getOwner(),
+                    status.getGroup(),
+                    status.getModificationTime(),
+                    status.getAccessTime()));
     if (status.isSymlink()) {
       lines.put(path, line + " -> " + status.getSymlink());
       return;
     }
-    line.append(fs.getAclStatus(new Path(path)).getEntries()).append(new TreeMap<>(Maps.transformValues(fs.getXAttrs(new Path(path)), Arrays::toString)));
+    line.append(fs.getAclStatus(new Path(path)).getEntries())
+        .append(
+            new TreeMap<>(Maps.transformValues(fs.getXAttrs(new Path(path)), Arrays::toString)));
     if (live) {
       line.append(" policy=").append(status.getStoragePolicy());
     }
     if (status.isFile()) {
-      lines.put(path, line + " %d*%d in %d: %s".formatted(status.getLen(), status.getReplication(), status.getBlockSize(), contents(path)));
+      lines.put(
+          path,
+          line
+              + " %d*%d in %d: %s"
+                  .formatted(
+                      status.getLen(),
+                      status.getReplication(),
+                      status.getBlockSize(),
+                      contents(path)));
       return;
     }
     if (live && !path.equals("/")) {
       QuotaUsage quota = fs.getQuotaUsage(new Path(path));
-      line.append(" quota=%d/%d/%d".formatted(quota.getQuota(), quota.getSpaceQuota(), quota.getTypeQuota(StorageType.SSD)));
+      line.append(
+          " quota=%d/%d/%d"
+              .formatted(
+                  quota.getQuota(), quota.getSpaceQuota(), quota.getTypeQuota(StorageType.SSD)));
     }
     lines.put(path, line + " children=" + status.getChildrenNum());
     for (FileStatus child : fs.listStatus(new Path(path))) {
