@@ -7,7 +7,6 @@ import com.google.common.io.Closer;
 import dev.varve.dal.Await;
 import dev.varve.dal.postgres.PostgresProxy;
 import dev.varve.dal.postgres.PostgresServer;
-import java.io.IOException;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.concurrent.Callable;
@@ -39,8 +38,12 @@ public class DatabaseFaultTest {
   }
 
   @AfterClass
-  public static void stop() throws IOException {
-    PARTS.close();
+  public static void verify() throws Exception {
+    try (PARTS) {
+      if (cluster != null) {
+        cluster.verify();
+      }
+    }
   }
 
   @Test

@@ -50,7 +50,8 @@ public class LocalClusterTest {
   }
 
   @AfterClass
-  public static void stop() throws Exception {
+  public static void verify() throws Exception {
+    TERMINAL.hdfs("dfsadmin", "-verify").succeeds();
     cluster.terminate();
   }
 

@@ -134,6 +134,10 @@ final class ProcessCluster implements Closeable {
     return client(FileSystem.getDefaultUri(own), own);
   }
 
+  void verify() throws Exception {
+    terminal.hdfs("dfsadmin", "-verify").succeeds();
+  }
+
   @Override
   public void close() throws IOException {
     clients.close();

@@ -18,7 +18,6 @@ import java.util.List;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
-import org.apache.hadoop.io.IOUtils;
 import org.apache.hadoop.security.AccessControlException;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.junit.AfterClass;
@@ -40,8 +39,12 @@ public class SeveralNameNodesTest {
   }
 
   @AfterClass
-  public static void stop() {
-    IOUtils.closeStream(cluster);
+  public static void verify() throws Exception {
+    try (ProcessCluster finished = cluster) {
+      if (finished != null) {
+        finished.verify();
+      }
+    }
   }
 
   @Test
