@@ -71,10 +71,14 @@ final class Descriptions {
     return found;
   }
 
-  /** Varve's snapshots keep storage policies, while Apache's show the present ones. */
+  /**
+   * Apache's snapshots show the present storage policies, and at times a directory's later time.
+   */
   static String comparable(String path, String description) {
     return path.contains(".snapshot")
-        ? description.replaceAll("policy=\\d+|BlockStoragePolicy.*", "")
+        ? description
+            .replaceAll("policy=\\d+|BlockStoragePolicy.*", "")
+            .replaceAll("( directory .*?)modified=\\w+", "$1")
         : description;
   }
 

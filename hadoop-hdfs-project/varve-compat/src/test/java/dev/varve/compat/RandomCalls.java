@@ -325,7 +325,8 @@ final class RandomCalls {
   private AclEntry aclEntry() {
     AclEntryType type = pick(List.of(AclEntryType.values()));
     boolean named =
-        random.nextInt(20) < (type == AclEntryType.USER || type == AclEntryType.GROUP ? 15 : 1);
+        random.nextInt(20) < (type == AclEntryType.USER || type == AclEntryType.GROUP ? 15 : 1)
+            && type != AclEntryType.MASK;
     return new AclEntry.Builder()
         .setScope(random.nextInt(3) == 0 ? AclEntryScope.DEFAULT : AclEntryScope.ACCESS)
         .setType(type)

@@ -21,7 +21,7 @@ class SnapshotTrashTest {
             .set("dfs.namenode.snapshot.trashroot.enabled", true)
             .set(CommonConfigurationKeysPublic.FS_TRASH_INTERVAL_KEY, 60)
             .start()) {
-      DistributedFileSystem fs = cluster.fs();
+      DistributedFileSystem fs = cluster.fs(0);
       Path doomed = new Path("/outer/inner/ann/doomed");
       fs.mkdirs(doomed);
       fs.setOwner(doomed.getParent(), "ann", null);
