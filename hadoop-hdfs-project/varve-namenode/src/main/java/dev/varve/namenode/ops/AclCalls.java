@@ -86,7 +86,7 @@ public final class AclCalls {
 
   private void change(Call call, Change change) throws IOException {
     checkEnabled();
-    operations.update(
+    operations.once(
         call,
         namespace -> {
           Node node = namespace.lock().path(call.path(), Intent.TARGET).existing();

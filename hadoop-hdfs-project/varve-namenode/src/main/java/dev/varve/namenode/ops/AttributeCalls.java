@@ -31,7 +31,7 @@ public final class AttributeCalls {
   }
 
   public void setPermission(String src, FsPermission permission) throws IOException {
-    operations.update(
+    operations.once(
         Call.of("setPermission", "set permission for", src),
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).existing();
@@ -48,7 +48,7 @@ public final class AttributeCalls {
             "The name of an owner or group is limited to " + LONGEST_PRINCIPAL + " characters");
       }
     }
-    operations.update(
+    operations.once(
         Call.of("setOwner", "set owner for", src),
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).existing();
@@ -75,7 +75,7 @@ public final class AttributeCalls {
 
   /** A negative time stays as it is. */
   public void setTimes(String src, long mtime, long atime) throws IOException {
-    operations.update(
+    operations.once(
         Call.of("setTimes", "set times", src),
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).existing();
@@ -90,8 +90,9 @@ public final class AttributeCalls {
   /** Returns whether the path is a file. */
   public boolean setReplication(String src, short replication) throws IOException {
     limits.checkReplication(src, replication);
-    return operations.write(
+    return operations.once(
         Call.of("setReplication", "set replication for", src),
+        Answer.YES_OR_NO,
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).found();
           namespace.caller().require(node, FsAction.WRITE);

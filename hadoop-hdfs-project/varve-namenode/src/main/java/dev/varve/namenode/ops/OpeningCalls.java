@@ -165,8 +165,9 @@ public final class OpeningCalls {
     }
     return takingOver(
         () ->
-            operations.write(
+            operations.once(
                 Call.of("truncate", "truncate for", src),
+                Answer.YES_OR_NO,
                 namespace -> {
                   Node file =
                       checkChangeable(
@@ -189,8 +190,9 @@ public final class OpeningCalls {
 
   /** Returns whether the file is closed by now. */
   public boolean recoverLease(String src, String clientName) throws IOException {
-    return operations.write(
+    return operations.once(
         Call.unaudited("recover the lease of", src),
+        Answer.YES_OR_NO,
         namespace -> {
           Node file = namespace.lock().path(src, Intent.TARGET).file();
           if (file.isOpen()) {

@@ -114,7 +114,7 @@ public final class Operations {
     }
   }
 
-  /** Runs a change that does no harm, and gives the same answer, if it is repeated. */
+  /** Runs a change that does no harm if it is repeated, even after others have acted. */
   <T> T write(Call call, Namespaces.Writing<T> body) throws IOException {
     return run(
         call,

@@ -44,8 +44,9 @@ public final class QuotaCalls {
       throws IOException {
     Call call = Call.of(commandFor(names, space), "set quota on", src);
     long counted =
-        operations.write(
+        operations.once(
             call,
+            Answer.NUMBER,
             namespace -> {
               if (!allowsOwners) {
                 namespace.caller().requireSuperuser(call.command());

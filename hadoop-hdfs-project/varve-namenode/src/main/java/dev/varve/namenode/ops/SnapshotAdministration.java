@@ -135,7 +135,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public void setSchedule(String path, Duration period, int keep) throws IOException {
-    operations.update(
+    operations.once(
         Call.of("setSnapshotSchedule", "schedule snapshots of", path),
         namespace ->
             schedules.set(namespace, SnapshotCalls.lockAndAllow(namespace, path), period, keep));
@@ -143,7 +143,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public void clearSchedule(String path) throws IOException {
-    operations.update(
+    operations.once(
         Call.of("clearSnapshotSchedule", "end the schedule of", path),
         namespace -> Schedules.clear(namespace, SnapshotCalls.lockOwnRoot(namespace, path)));
   }

@@ -45,7 +45,7 @@ public final class SnapshotCalls {
   }
 
   public void allowSnapshot(String root) throws IOException {
-    operations.update(
+    operations.once(
         Call.of("allowSnapshot", "allow snapshot for", root),
         namespace -> {
           namespace.caller().requireSuperuser("allowSnapshot");
@@ -54,7 +54,7 @@ public final class SnapshotCalls {
   }
 
   public void disallowSnapshot(String root) throws IOException {
-    operations.update(
+    operations.once(
         Call.of("disallowSnapshot", "disallow snapshot for", root),
         namespace -> {
           namespace.caller().requireSuperuser("disallowSnapshot");

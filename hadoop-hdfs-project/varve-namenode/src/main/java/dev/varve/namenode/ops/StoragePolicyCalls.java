@@ -90,7 +90,7 @@ public final class StoragePolicyCalls {
   }
 
   private void change(Call call, byte policy) throws IOException {
-    operations.update(
+    operations.once(
         call,
         namespace -> {
           if (superuserOnly) {
