@@ -1,6 +1,5 @@
 package dev.varve.dal;
 
-import java.util.Optional;
 import com.google.common.hash.Hashing;
 import com.google.protobuf.ByteString;
 import java.io.IOException;
@@ -8,8 +7,8 @@ import java.time.Clock;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Makes a call happen at most once, however often and wherever it is sent: its answer is inserted
@@ -58,7 +57,8 @@ public final class Receipts {
       throw e;
     } catch (IOException | RuntimeException refusal) {
       // The call may have been refused because of what its own earlier run did.
-      Optional<Receipt> earlier = runner.write(tx -> Optional.ofNullable(tx.readSettled(TABLE, call)));
+      Optional<Receipt> earlier =
+          runner.write(tx -> Optional.ofNullable(tx.readSettled(TABLE, call)));
       if (earlier.isEmpty()) {
         throw refusal;
       }

@@ -3,10 +3,14 @@ package dev.varve.namenode;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.common.collect.Lists;
+import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.EnumSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.Set;
@@ -113,6 +117,30 @@ public class LimitsTest {
     }
     rollBack("/n");
     assertThat(Dump.of(rig.files(), innermost)).isEqualTo(before);
+  }
+
+  @Test
+  public void hundredsOfOpenFilesWhoseBlocksAreInAnotherOrder() throws Exception {
+    rig.mkdirs("/a");
+    rig.snapshots().create("/a", "s");
+    for (String directory : List.of("/a", "/b")) {
+      List<Long> ids = new ArrayList<>();
+      for (int i = 100; i < 400; i++) {
+        ids.add(rig.create(directory + "/f" + i, "client", 8));
+      }
+      for (long id : Lists.reverse(ids)) {
+        rig.files().addBlock("", "client", null, null, id, null, null);
+      }
+    }
+    long retries = rig.runner().retries();
+
+    rig.files().delete("/b", true);
+    rig.snapshots().startRollback("/a", "s", false, false);
+    while (rig.stepAnyJob(dice)) {
+      assertThat(rig.runner().retries()).isEqualTo(retries);
+    }
+
+    rig.assertNoRowsIn(OpenFiles.TABLE);
   }
 
   private void rollBack(String root) throws Exception {

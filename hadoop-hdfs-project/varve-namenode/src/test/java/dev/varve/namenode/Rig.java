@@ -296,6 +296,11 @@ public final class Rig implements Closeable {
     assertThat(dataNodes.blockIds()).as("the blocks on the DataNodes").isEqualTo(ids);
   }
 
+  /** Returns when the DataNodes and the upkeep of blocks have nothing left to do. */
+  public void settleBlocks() throws IOException {
+    dataNodes.settle(blockChores::runAll);
+  }
+
   /** Lets the jobs finish, and returns what a check of the store's invariants then finds. */
   public Verification inspect(Random random) throws Exception {
     long job = snapshots().startVerify();

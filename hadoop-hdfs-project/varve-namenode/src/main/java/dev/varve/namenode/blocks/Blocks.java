@@ -47,7 +47,7 @@ public interface Blocks {
     IN_PLACE,
     /** The block is longer and at rest: {@link #copyPrefix} it. */
     ON_A_COPY,
-    /** The block is being written, recovered or copied: start a new one. */
+    /** The block is being written, recovered or copied, or has lost bytes: start a new one. */
     IN_A_NEW_BLOCK
   }
 
@@ -68,6 +68,9 @@ public interface Blocks {
   /** The pipeline of a block that is being written, for a replayed call. */
   LocatedBlock pipeline(Transaction tx, long writer, Extent extent) throws IOException;
 
+  /** Notes a length that the writer has reported, and that a snapshot may see from now on. */
+  void report(Transaction tx, long blockId, long length);
+
   /**
    * Ends the writing of a block at the stamp and length that the client gives. The client has heard
    * from the whole pipeline by then, so the block is readable, and can be reopened, at once.
@@ -76,9 +79,10 @@ public interface Blocks {
 
   /**
    * Takes the writer from a block that it did not commit. If references remain the block is
-   * recovered in the background, and stays readable meanwhile.
+   * recovered in the background, and stays readable meanwhile. It takes effect at the commit, so a
+   * transaction may abandon many blocks in any order.
    */
-  void abandon(Transaction tx, long writer, long blockId) throws IOException;
+  void abandon(Transaction tx, long writer, long blockId);
 
   /** Locks the block and says how to append to the extent. */
   Continuation continuation(Transaction tx, Extent last) throws IOException;

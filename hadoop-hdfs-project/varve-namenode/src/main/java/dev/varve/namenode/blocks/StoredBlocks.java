@@ -18,6 +18,7 @@ import dev.varve.namenode.blocks.records.ReplicaEntry;
 import dev.varve.namenode.blocks.records.StoredBlock;
 import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
+import dev.varve.namenode.quota.Usage;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -28,6 +29,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.Set;
+import org.apache.hadoop.hdfs.protocol.Block;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
@@ -115,6 +117,12 @@ final class StoredBlocks implements Blocks {
   }
 
   @Override
+  public void report(Transaction tx, long blockId, long length) {
+    table.changeAtCommit(
+        tx, blockId, row -> row.setReportedLength(Math.max(row.getReportedLength(), length)));
+  }
+
+  @Override
   public void commit(Transaction tx, long writer, ExtendedBlock written) throws IOException {
     records.checkPool(written.getBlockPoolId());
     StoredBlock block = beingWritten(tx, writer, written.getBlockId());
@@ -133,20 +141,24 @@ final class StoredBlocks implements Blocks {
   }
 
   @Override
-  public void abandon(Transaction tx, long writer, long blockId) throws IOException {
-    StoredBlock block = heldBy(tx, writer, blockId);
-    block.row().clearWriter();
-    if (block.row().getPhase() == Phase.WRITING) {
-      block.row().setPhase(Phase.RECOVERING);
-    }
-    table.save(tx, block);
+  public void abandon(Transaction tx, long writer, long blockId) {
+    table.changeAtCommit(
+        tx,
+        blockId,
+        row -> {
+          requireWriter(blockId, row, writer);
+          row.clearWriter();
+          if (row.getPhase() == Phase.WRITING) {
+            row.setPhase(Phase.RECOVERING);
+          }
+        });
   }
 
   @Override
   public Continuation continuation(Transaction tx, Extent last) throws IOException {
     StoredBlock block = table.lock(tx, last.blockId());
     long length = block.row().getLength();
-    if (!isFree(block) || last.length() > length || table.census(tx, block).live().isEmpty()) {
+    if (!mayGrow(block) || last.length() > length || table.census(tx, block).live().isEmpty()) {
       return Continuation.IN_A_NEW_BLOCK;
     }
     return last.length() == length ? Continuation.IN_PLACE : Continuation.ON_A_COPY;
@@ -156,7 +168,7 @@ final class StoredBlocks implements Blocks {
   public LocatedBlock reopen(Transaction tx, long writer, Extent last) throws IOException {
     StoredBlock block = table.lock(tx, last.blockId());
     List<Census.Copy> live = table.census(tx, block).live();
-    if (!isFree(block) || block.row().getLength() != last.length() || live.isEmpty()) {
+    if (!mayGrow(block) || block.row().getLength() != last.length() || live.isEmpty()) {
       throw new IOException("Cannot append to " + block + " at " + last.length() + " bytes");
     }
     List<Site> pipeline = Census.sites(live);
@@ -303,15 +315,26 @@ final class StoredBlocks implements Blocks {
     return copies;
   }
 
-  private static boolean isFree(StoredBlock block) {
-    return block.row().getPhase() == Phase.AT_REST && block.row().getWriter() == 0;
+  /** A block that has lost reported bytes must not get others where a snapshot expects those. */
+  private static boolean mayGrow(StoredBlock block) {
+    BlockRow.Builder row = block.row();
+    return row.getPhase() == Phase.AT_REST
+        && row.getWriter() == 0
+        && row.getLength() >= row.getReportedLength();
+  }
+
+  private static void requireWriter(long blockId, BlockRow.Builder row, long writer)
+      throws IOException {
+    if (writer == 0 || row.getWriter() != writer) {
+      throw new IOException(
+          "Block %s%d is not being written by inode %d"
+              .formatted(Block.BLOCK_FILE_PREFIX, blockId, writer));
+    }
   }
 
   private StoredBlock heldBy(Transaction tx, long writer, long blockId) throws IOException {
     StoredBlock block = table.lock(tx, blockId);
-    if (writer == 0 || block.row().getWriter() != writer) {
-      throw new IOException("Block " + block + " is not being written by inode " + writer);
-    }
+    requireWriter(blockId, block.row(), writer);
     return block;
   }
 

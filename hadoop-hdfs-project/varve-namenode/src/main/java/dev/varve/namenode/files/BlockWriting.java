@@ -80,6 +80,7 @@ public final class BlockWriting {
     if (writer.getBlockId() != 0
         && blockLength > file.inode().getLength() - writer.getBlockOffset()) {
       checkLength(file, blockLength);
+      blocks.report(namespace.tx(), writer.getBlockId(), blockLength);
       OpenFiles.report(namespace, file, blockLength);
     }
   }

@@ -83,25 +83,31 @@ public final class OpenFiles {
     namespace.updateLive(file, live -> live.setWriter(change.apply(live.getWriter().toBuilder())));
   }
 
-  /** Records the length of the block being written, which makes those bytes part of the file. */
+  /**
+   * Records the length of the block being written, which makes those bytes part of the file. A
+   * recovery may find fewer than were reported before, or none.
+   */
   static void report(Namespace namespace, Node file, long blockLength) throws StoreException {
-    if (blockLength == 0) {
-      return;
-    }
     Writer writer = file.live().getWriter();
     FileExtent before =
         file.inode().getLength() > writer.getBlockOffset() ? Extents.last(file) : null;
     int index = file.inode().getExtentCount() - (before == null ? 0 : 1);
     FileExtent after =
-        FileExtent.newBuilder()
-            .setBlockId(writer.getBlockId())
-            .setOffset(writer.getBlockOffset())
-            .setLength(blockLength)
-            .setReplication(file.inode().getReplication())
-            .build();
+        blockLength == 0
+            ? null
+            : FileExtent.newBuilder()
+                .setBlockId(writer.getBlockId())
+                .setOffset(writer.getBlockOffset())
+                .setLength(blockLength)
+                .setReplication(file.inode().getReplication())
+                .build();
     namespace.write(file, Tables.EXTENTS, Tables.extent(file.id(), index), before, after);
     namespace.update(
-        file, inode -> inode.setExtentCount(index + 1).setLength(Extents.endOf(after)));
+        file,
+        inode ->
+            inode
+                .setExtentCount(after == null ? index : index + 1)
+                .setLength(writer.getBlockOffset() + blockLength));
   }
 
   private static void release(Namespace namespace, Node file) throws StoreException {

@@ -97,6 +97,26 @@ public class LeasesTest {
   }
 
   @Test
+  public void blockThatCameBackShorterThanASnapshotSeesNeverGrowsAgain() throws IOException {
+    rig.snapshots().create("/d", "s");
+    recoverAt(4);
+
+    assertThat(files.getFileInfo("/d/f").getLen()).isEqualTo(4);
+    assertThat(append("second").getLastBlock()).isNull();
+  }
+
+  @Test
+  public void blockThatCameBackEmptyLeavesTheFileAndIsMissingFromTheSnapshot() throws IOException {
+    rig.snapshots().create("/d", "s");
+    recoverAt(0);
+    rig.settleBlocks();
+
+    assertThat(files.getFileInfo("/d/f").getLen()).isZero();
+    assertThat(files.getFileInfo("/d/.snapshot/s/f").getLen()).isEqualTo(10);
+    assertThat(files.getStats()[ClientProtocol.GET_STATS_MISSING_BLOCKS_IDX]).isOne();
+  }
+
+  @Test
   public void writerFollowsItsFileThroughRenamesAndLosesItToDeletion() throws IOException {
     files.rename2("/d", "/e");
     rig.create("/d/f", "second", 100);
@@ -128,6 +148,14 @@ public class LeasesTest {
         .extracting(LocatedBlock::getBlock)
         .containsExactly(first, second);
     assertThat(files.getFileInfo("/d/f").getLen()).isEqualTo(107);
+  }
+
+  /** As after a power cut, which may take bytes that were only flushed. */
+  private void recoverAt(long length) throws IOException {
+    rig.dataNodes().flush(block, length);
+    files.recoverLease("/d/f", "second");
+    rig.dataNodes().step();
+    assertThat(files.isFileClosed("/d/f")).isTrue();
   }
 
   private void passAndExpire() throws IOException {

@@ -20,7 +20,6 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.Block;
 import org.jspecify.annotations.Nullable;
@@ -33,6 +32,11 @@ public final class BlockTable {
   /** Receives the blocks of a sweep. */
   public interface Visitor {
     boolean visit(long id, BlockRow row) throws IOException;
+  }
+
+  /** A change to a row's writer, phase, references or lengths, which no index follows. */
+  public interface Change {
+    void apply(BlockRow.Builder row) throws IOException;
   }
 
   private final NodeTable nodes;
@@ -159,8 +163,11 @@ public final class BlockTable {
         });
   }
 
-  /** The review runs a round later than the changes, so it sees all of them. */
-  private void changeAtCommit(Transaction tx, long id, Consumer<BlockRow.Builder> change) {
+  /**
+   * Changes a block whose lock is left to the commit, which takes all such locks in their order.
+   * The review runs a round later than the changes, so it sees all of them.
+   */
+  public void changeAtCommit(Transaction tx, long id, Change change) {
     tx.updateAtCommit(
         TABLE,
         Key.of(id),
@@ -170,7 +177,7 @@ public final class BlockTable {
           }
           tx.updateAtCommit(TABLE, Key.of(id), last -> review(tx, id, requireNonNull(last)));
           BlockRow.Builder row = current.toBuilder();
-          change.accept(row);
+          change.apply(row);
           return row.build();
         });
   }

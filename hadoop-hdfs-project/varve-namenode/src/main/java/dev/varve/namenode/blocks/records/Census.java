@@ -103,7 +103,9 @@ public final class Census {
 
   /** How many live replicas it should have. Those in maintenance are expected back. */
   public int needed() {
-    if (row.getLength() == 0 && copies.stream().noneMatch(copy -> copy.state().isCurrent())) {
+    if (row.getLength() == 0
+        && row.getReportedLength() == 0
+        && copies.stream().noneMatch(copy -> copy.state().isCurrent())) {
       return 0;
     }
     int resting =
