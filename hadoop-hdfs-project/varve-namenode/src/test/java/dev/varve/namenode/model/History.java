@@ -51,6 +51,7 @@ final class History {
     weigh(5, tree::create);
     weigh(3, tree::append);
     weigh(2, tree::writeOn);
+    weigh(1, tree::recoverLease);
     weigh(2, tree::truncate);
     weigh(1, tree::chmod);
     weigh(1, tree::setReplication);

@@ -19,17 +19,27 @@ public class ModelTest {
   private static final int OPERATIONS = 150;
 
   @Rule public final TestStores stores = new TestStores();
+  @Rule public final TestStores servers = TestStores.forManyProcesses();
 
   @Test
   public void snapshotsNeverChangeAndNothingIsLostOrLeaked() throws Exception {
+    play(stores, Integer.getInteger("histories", 25));
+  }
+
+  @Test
+  public void theSameHoldsOnADatabaseServer() throws Exception {
+    play(servers, 2);
+  }
+
+  private static void play(TestStores stores, int histories) throws Exception {
     long first = Long.getLong("seed", System.nanoTime() % 1_000_000_000);
     System.out.println("seed " + first);
-    for (long seed = first; seed < first + Integer.getInteger("histories", 25); seed++) {
-      check(seed);
+    for (long seed = first; seed < first + histories; seed++) {
+      check(stores, seed);
     }
   }
 
-  private void check(long seed) throws Exception {
+  private static void check(TestStores stores, long seed) throws Exception {
     Random random = new Random(seed);
     Configuration conf = Rig.configuration();
     conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1 + random.nextInt(6));

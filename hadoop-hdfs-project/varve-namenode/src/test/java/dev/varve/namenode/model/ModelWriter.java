@@ -65,6 +65,15 @@ final class ModelWriter {
     file.content = written;
   }
 
+  /** Falls silent, and has its lease recovered with all that it has flushed. */
+  void vanish() throws IOException {
+    if (!rig.files().recoverLease(file.path(), "another")) {
+      rig.settleBlocks();
+    }
+    assertThat(rig.files().isFileClosed(file.path())).isTrue();
+    file.content = written;
+  }
+
   private ExtendedBlock last() {
     return block == null ? null : rig.dataNodes().write(block, block.getBlockSize());
   }

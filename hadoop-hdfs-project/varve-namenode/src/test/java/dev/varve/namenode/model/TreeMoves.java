@@ -95,6 +95,16 @@ final class TreeMoves {
     }
   }
 
+  void recoverLease() throws IOException {
+    ModelWriter writer = world.pick(world.writers);
+    if (writer != null) {
+      world.tell("recover %s", writer.file.path());
+      writer.vanish();
+      world.writers.remove(writer);
+      touch(writer.file);
+    }
+  }
+
   void truncate() throws IOException {
     ModelNode file = world.pick(node -> !node.content.isEmpty() && !world.isOpen(node));
     if (file != null) {
