@@ -14,10 +14,13 @@ import dev.varve.namenode.http.HttpService;
 import dev.varve.namenode.metrics.Metrics;
 import dev.varve.namenode.metrics.Observed;
 import dev.varve.namenode.rpc.RpcService;
+import dev.varve.namenode.security.Security;
+import dev.varve.namenode.security.TokenCalls;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
 import java.util.List;
+import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
@@ -57,6 +60,7 @@ public final class NameNode implements Closeable {
     blocks = parts.register(new BlockService(conf, runner, membership, chores, identity, clock));
     FSNamesystem files =
         parts.register(new FSNamesystem(conf, runner, membership, chores, blocks, clock));
+    Security security = Security.open(conf, runner, membership, chores, clock);
     parts.register(TrashEmptier.schedule(conf, membership, chores));
     parts.register(chores);
     rpc =
@@ -66,12 +70,14 @@ public final class NameNode implements Closeable {
                 ImmutableList.builder()
                     .addAll(files.clientCalls())
                     .addAll(blocks.clientCalls())
+                    .add(new TokenCalls(security.tokens(), files::audit))
                     .build(),
                 files.snapshotProtocol(),
                 blocks.datanodeProtocol(),
                 blocks.namenodeProtocol(),
-                membership::hasHeldLeaseSince));
-    http = publish(conf, files, clock);
+                membership::hasHeldLeaseSince),
+            security);
+    http = publish(conf, files, security, clock);
     parts.register(rpc);
     for (NameNodeSettings.Listener listener : settings.listeners()) {
       rpc.listen(listener.endpoint().bound(), listener.handlers());
@@ -81,8 +87,8 @@ public final class NameNode implements Closeable {
   }
 
   /** Sets up the metrics and the web server. */
-  private HttpService publish(Configuration conf, FSNamesystem files, Clock clock)
-      throws IOException {
+  private HttpService publish(
+      Configuration conf, FSNamesystem files, Security security, Clock clock) throws IOException {
     Observed self =
         new Observed(
             rpcEndpoint().hostAndPort(),
@@ -100,13 +106,15 @@ public final class NameNode implements Closeable {
         new HttpService(
             conf,
             httpEndpoint().bound(),
+            httpsEndpoint().map(Endpoint::bound),
             new HttpService.Backing(
-                self, clientProtocol(), snapshotProtocol(), metrics, files::audit)));
+                self, clientProtocol(), snapshotProtocol(), metrics, files::audit, security)));
   }
 
   /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */
   public static NameNode start(Configuration conf) throws IOException {
     NameNodeSettings settings = NameNodeSettings.read(conf);
+    NameNodeSettings.logIn(settings.conf());
     Closer parts = Closer.create();
     try {
       return new NameNode(settings, parts);
@@ -120,8 +128,13 @@ public final class NameNode implements Closeable {
     return settings.clients().endpoint();
   }
 
+  /** The web server's endpoint: the one with TLS if there is no other. */
   public Endpoint httpEndpoint() {
-    return settings.http();
+    return settings.http().or(settings::https).orElseThrow();
+  }
+
+  public Optional<Endpoint> httpsEndpoint() {
+    return settings.https();
   }
 
   public HttpService http() {

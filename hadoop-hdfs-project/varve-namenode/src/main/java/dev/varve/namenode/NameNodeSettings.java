@@ -15,6 +15,7 @@ import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_RP
 import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMENODE_RPC_PORT_DEFAULT;
 
 import com.google.common.collect.ImmutableMap;
+import dev.varve.namenode.security.Kerberos;
 import java.io.IOException;
 import java.net.URI;
 import java.time.Duration;
@@ -24,13 +25,14 @@ import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.DFSUtilClient;
 import org.apache.hadoop.hdfs.HAUtil;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.http.HttpConfig;
+import org.apache.hadoop.net.NetUtils;
 
 /**
  * What one NameNode makes of a configuration that may describe a whole cluster. Reading it changes
@@ -44,7 +46,8 @@ record NameNodeSettings(
     Duration lease,
     Listener clients,
     Optional<Listener> service,
-    Endpoint http) {
+    Optional<Endpoint> http,
+    Optional<Endpoint> https) {
   private static final String LEASE_KEY = "dfs.varve.namenode.lease";
   private static final Duration DEFAULT_LEASE = Duration.ofSeconds(10);
   private static final Duration SHORTEST_LEASE = Duration.ofSeconds(1);
@@ -58,9 +61,9 @@ record NameNodeSettings(
 
   static NameNodeSettings read(Configuration given) throws IOException {
     StrictConfiguration conf = new StrictConfiguration(given);
-    refuseKerberos(conf);
     refuseAbsentGuards(conf);
     selectOwnValues(conf);
+    HttpConfig.Policy web = DFSUtil.getHttpPolicy(conf);
     return new NameNodeSettings(
         conf,
         lease(conf),
@@ -73,20 +76,36 @@ record NameNodeSettings(
             conf.getPositiveInt(
                 DFS_NAMENODE_HANDLER_COUNT_KEY, DFS_NAMENODE_HANDLER_COUNT_DEFAULT)),
         serviceListener(conf),
-        Endpoint.claim(
-            conf,
-            DFS_NAMENODE_HTTP_ADDRESS_KEY,
-            DFS_NAMENODE_HTTP_BIND_HOST_KEY,
-            DFS_NAMENODE_HTTP_PORT_DEFAULT));
+        web.isHttpEnabled()
+            ? Optional.of(
+                Endpoint.claim(
+                    conf,
+                    DFS_NAMENODE_HTTP_ADDRESS_KEY,
+                    DFS_NAMENODE_HTTP_BIND_HOST_KEY,
+                    DFS_NAMENODE_HTTP_PORT_DEFAULT))
+            : Optional.empty(),
+        web.isHttpsEnabled()
+            ? Optional.of(
+                Endpoint.claim(
+                    conf,
+                    DFSConfigKeys.DFS_NAMENODE_HTTPS_ADDRESS_KEY,
+                    DFSConfigKeys.DFS_NAMENODE_HTTPS_BIND_HOST_KEY,
+                    DFSConfigKeys.DFS_NAMENODE_HTTPS_PORT_DEFAULT))
+            : Optional.empty());
   }
 
-  static void refuseKerberos(Configuration conf) throws IOException {
-    String key = CommonConfigurationKeysPublic.HADOOP_SECURITY_AUTHENTICATION;
-    String method = conf.getTrimmed(key, "simple");
-    if (!method.equalsIgnoreCase("simple")) {
-      throw new IOException(
-          key + " is '" + method + "', but Varve supports only 'simple': it has no Kerberos");
+  /** Makes this process the NameNode's principal, which is the superuser, if Kerberos is on. */
+  static void logIn(Configuration given) throws IOException {
+    Configuration conf = new StrictConfiguration(given);
+    String host = "";
+    if (Kerberos.isOn(conf)) {
+      selectOwnValues(conf);
+      host =
+          NetUtils.createSocketAddr(
+                  conf.getTrimmed(DFS_NAMENODE_RPC_ADDRESS_KEY), DFS_NAMENODE_RPC_PORT_DEFAULT)
+              .getHostName();
     }
+    Kerberos.logIn(conf, host);
   }
 
   /** Ignoring one of these would leave an operator trusting a guard that is not there. */

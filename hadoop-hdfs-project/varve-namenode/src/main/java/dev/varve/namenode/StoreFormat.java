@@ -28,7 +28,7 @@ public final class StoreFormat {
   public static void format(Configuration settings, FileSystemIdentity identity, boolean force)
       throws IOException {
     Configuration conf = new StrictConfiguration(settings);
-    NameNodeSettings.refuseKerberos(conf);
+    NameNodeSettings.logIn(conf);
     try (Store store = Stores.openOrCreate(url(conf), conf)) {
       TransactionRunner runner = new TransactionRunner(store);
       if (force) {
@@ -86,7 +86,7 @@ public final class StoreFormat {
   /** Formats the store unless it holds a file system. */
   public static void formatIfNew(Configuration settings) throws IOException {
     Configuration conf = new StrictConfiguration(settings);
-    NameNodeSettings.refuseKerberos(conf);
+    NameNodeSettings.logIn(conf);
     try (Store store = Stores.openOrCreate(url(conf), conf)) {
       initialise(
           new TransactionRunner(store), conf, FileSystemIdentity.generate(Clock.systemUTC()));

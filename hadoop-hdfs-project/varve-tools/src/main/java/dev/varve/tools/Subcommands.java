@@ -19,6 +19,7 @@ import org.apache.hadoop.hdfs.tools.CryptoAdmin;
 import org.apache.hadoop.hdfs.tools.DFSHAAdmin;
 import org.apache.hadoop.hdfs.tools.DFSck;
 import org.apache.hadoop.hdfs.tools.DebugAdmin;
+import org.apache.hadoop.hdfs.tools.DelegationTokenFetcher;
 import org.apache.hadoop.hdfs.tools.DiskBalancerCLI;
 import org.apache.hadoop.hdfs.tools.ECAdmin;
 import org.apache.hadoop.hdfs.tools.GetConf;
@@ -66,6 +67,10 @@ final class Subcommands {
           client("cacheadmin", "list cache pools (Varve has none)", CacheAdmin::main),
           client("crypto", "list encryption zones (Varve has none)", CryptoAdmin::main),
           client("ec", "list erasure coding policies (Varve has none)", ECAdmin::main),
+          client(
+              "fetchdt",
+              "fetch, renew, cancel or print a delegation token",
+              DelegationTokenFetcher::main),
           client("groups", "show users' groups", GetGroups::main),
           client("getconf", "show settings", GetConf::main),
           client("debug", "recover a lease, or check a block file", DebugAdmin::main),

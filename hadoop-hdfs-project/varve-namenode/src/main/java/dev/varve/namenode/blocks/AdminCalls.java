@@ -7,6 +7,7 @@ import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.reports.BadReplicas;
 import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -36,13 +37,16 @@ public final class AdminCalls {
   private final ClusterSafeMode safeMode;
   private final Hosts hosts;
   private final Superusers superusers;
+  private final BlockTokens tokens;
 
   AdminCalls(
       Records records,
       BlockInspector inspector,
       ClusterSafeMode safeMode,
       Hosts hosts,
-      Superusers superusers) {
+      Superusers superusers,
+      BlockTokens tokens) {
+    this.tokens = tokens;
     this.records = records;
     this.inspector = inspector;
     this.safeMode = safeMode;
@@ -141,9 +145,8 @@ public final class AdminCalls {
     new MetaSave(records, inspector).write(name);
   }
 
-  /** There is none while block tokens are off. */
   public @Nullable DataEncryptionKey getDataEncryptionKey() {
-    return null;
+    return tokens.newEncryptionKey();
   }
 
   private List<DatanodeStorageReport> report(DatanodeReportType type) throws IOException {

@@ -5,6 +5,7 @@ import static com.google.common.base.Preconditions.checkArgument;
 import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.HadoopIllegalArgumentException;
@@ -27,9 +28,12 @@ final class BalancerCalls implements NamenodeProtocol {
   private final Records records;
   private final DatanodeProtocol datanodeCalls;
   private final Superusers superusers;
+  private final BlockTokens tokens;
   private final MovableBlocks movable;
 
-  BalancerCalls(Records records, DatanodeProtocol datanodeCalls, Superusers superusers) {
+  BalancerCalls(
+      Records records, DatanodeProtocol datanodeCalls, Superusers superusers, BlockTokens tokens) {
+    this.tokens = tokens;
     this.records = records;
     this.datanodeCalls = datanodeCalls;
     this.superusers = superusers;
@@ -61,7 +65,7 @@ final class BalancerCalls implements NamenodeProtocol {
   @Override
   public ExportedBlockKeys getBlockKeys() throws IOException {
     superusers.check("getBlockKeys");
-    return ExportedBlockKeys.DUMMY_KEYS;
+    return tokens.keys();
   }
 
   @Override

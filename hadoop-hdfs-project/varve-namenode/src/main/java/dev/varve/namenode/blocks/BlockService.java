@@ -22,13 +22,13 @@ import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.security.BlockTokens;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
@@ -52,7 +52,7 @@ public final class BlockService implements Closeable {
       FileSystemIdentity identity,
       Clock clock)
       throws IOException {
-    refuseBlockTokens(conf);
+
     BlockSettings settings = BlockSettings.read(conf);
     Records records = Records.open(runner, identity.blockPoolId(), settings, clock);
     NodeTable nodes = records.nodes();
@@ -65,9 +65,10 @@ public final class BlockService implements Closeable {
     Recoveries recoveries = new Recoveries(records);
     Ownership ownership = new Ownership(runner, membership, nodes, racks, settings, clock);
     Superusers superusers = new Superusers(conf);
+    BlockTokens tokens = new BlockTokens(conf, runner, identity.blockPoolId(), clock);
 
     safeMode = new ClusterSafeMode(controls, history, nodes, membership);
-    blocks = new StoredBlocks(records, racks, chooser, recoveries);
+    blocks = new StoredBlocks(records, racks, chooser, recoveries, tokens);
     inspector = new BlockInspector(records, safeMode);
     datanodeCalls =
         new DataNodeCalls(
@@ -79,9 +80,10 @@ public final class BlockService implements Closeable {
                 history,
                 safeMode,
                 recoveries,
+                tokens,
                 blocks::announceRecovery));
-    balancerCalls = new BalancerCalls(records, datanodeCalls, superusers);
-    adminCalls = new AdminCalls(records, inspector, safeMode, hosts, superusers);
+    balancerCalls = new BalancerCalls(records, datanodeCalls, superusers, tokens);
+    adminCalls = new AdminCalls(records, inspector, safeMode, hosts, superusers, tokens);
 
     history.start();
     if (coldStart.beginIfAlone(membership)) {
@@ -90,6 +92,7 @@ public final class BlockService implements Closeable {
 
     Repair repair = new Repair(records.blocks(), chooser, recoveries, settings);
     Mender mender = new Mender(records, membership, safeMode, repair);
+    tokens.schedule(chores, membership);
     chores.every(Controls.REFRESH_PAUSE, "safe mode", controls::refresh);
     chores.every(settings.heartbeat(), "DataNode view", nodes::refresh);
     chores.every(Duration.ofSeconds(1), "store history", history::watch);
@@ -139,13 +142,5 @@ public final class BlockService implements Closeable {
 
   void whileWaitingForCopy(Chores.Chore action) {
     blocks.copies().whileWaiting(action);
-  }
-
-  private static void refuseBlockTokens(Configuration conf) throws IOException {
-    if (conf.getBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY, false)) {
-      throw new IOException(
-          DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY
-              + " is set, but Varve issues no block tokens");
-    }
   }
 }

@@ -47,9 +47,12 @@ public interface Blocks {
     IN_PLACE,
     /** The block is longer and at rest: {@link #copyPrefix} it. */
     ON_A_COPY,
-    /** The block is being written, recovered or copied, or has lost bytes: start a new one. */
+    /** The block is in use, has lost bytes, or is open to others' tokens: start a new one. */
     IN_A_NEW_BLOCK
   }
+
+  /** Gives the caller a new token to write a block that {@link #reopen} gave them. */
+  void grantWriting(LocatedBlock block) throws IOException;
 
   /** A block's whole length, and how many references and writers keep it. */
   record Usage(long length, long users) {}

@@ -9,6 +9,7 @@ import dev.varve.namenode.blocks.records.StoredBlock;
 import dev.varve.namenode.blocks.settings.BlockSettings;
 import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
+import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.time.Clock;
 import java.util.List;
@@ -32,13 +33,17 @@ public final class InheritedBlocks {
   }
 
   /** The blocks as the namespace sees them. */
-  public Blocks blocks() {
+  public Blocks blocks() throws IOException {
     Racks racks = new Racks(conf, records.nodes());
+    BlockTokens none =
+        new BlockTokens(
+            new Configuration(false), records.runner(), records.pool(), records.clock());
     return new StoredBlocks(
         records,
         racks,
         new TargetChooser(records.nodes(), racks, records.settings()),
-        new Recoveries(records));
+        new Recoveries(records),
+        none);
   }
 
   /**

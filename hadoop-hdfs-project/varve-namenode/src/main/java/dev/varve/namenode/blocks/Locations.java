@@ -11,6 +11,7 @@ import dev.varve.namenode.blocks.records.BlockRow;
 import dev.varve.namenode.blocks.records.Census;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.ReplicaState;
+import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -22,15 +23,16 @@ import java.util.concurrent.ThreadLocalRandom;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
-import org.apache.hadoop.hdfs.security.token.block.BlockTokenSecretManager;
 import org.jspecify.annotations.Nullable;
 
 /** Tells clients where blocks are. Every {@link LocatedBlock} that a client gets is made here. */
 final class Locations {
   private final Records records;
   private final Racks racks;
+  private final BlockTokens tokens;
 
-  Locations(Records records, Racks racks) {
+  Locations(Records records, Racks racks, BlockTokens tokens) {
+    this.tokens = tokens;
     this.records = records;
     this.racks = racks;
   }
@@ -66,12 +68,14 @@ final class Locations {
   }
 
   /** The block on a pipeline, whose order is kept. */
-  LocatedBlock forWriting(Blocks.Extent extent, long stamp, List<Site> pipeline) {
+  LocatedBlock forWriting(Blocks.Extent extent, long stamp, List<Site> pipeline)
+      throws IOException {
     return locate(extent, stamp, pipeline, false, AccessMode.WRITE);
   }
 
   /** The same, for copying the block to the DataNodes that join its pipeline. */
-  LocatedBlock forWidening(Blocks.Extent extent, long stamp, List<Site> pipeline) {
+  LocatedBlock forWidening(Blocks.Extent extent, long stamp, List<Site> pipeline)
+      throws IOException {
     return locate(extent, stamp, pipeline, false, AccessMode.COPY);
   }
 
@@ -96,7 +100,8 @@ final class Locations {
       long stamp,
       List<Site> sites,
       boolean corrupt,
-      @Nullable AccessMode access) {
+      @Nullable AccessMode access)
+      throws IOException {
     LocatedBlock located =
         new LocatedBlock(
             new ExtendedBlock(records.pool(), extent.blockId(), extent.length(), stamp),
@@ -107,8 +112,7 @@ final class Locations {
             corrupt,
             null);
     if (access != null) {
-      // The one place where a block gets its token. Without block keys, that is the empty one.
-      located.setBlockToken(BlockTokenSecretManager.DUMMY_TOKEN);
+      tokens.grant(located, access);
     }
     return located;
   }

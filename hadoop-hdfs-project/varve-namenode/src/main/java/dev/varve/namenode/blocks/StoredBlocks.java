@@ -19,6 +19,7 @@ import dev.varve.namenode.blocks.records.StoredBlock;
 import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.quota.Usage;
+import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -48,17 +49,24 @@ final class StoredBlocks implements Blocks {
   private final BlockTable table;
   private final TargetChooser chooser;
   private final Recoveries recoveries;
+  private final BlockTokens tokens;
   private final Locations locations;
   private final IdSequence ids;
   private final PrefixCopies copies;
   private volatile RecoveryListener listener = writer -> {};
 
-  StoredBlocks(Records records, Racks racks, TargetChooser chooser, Recoveries recoveries) {
+  StoredBlocks(
+      Records records,
+      Racks racks,
+      TargetChooser chooser,
+      Recoveries recoveries,
+      BlockTokens tokens) {
     this.records = records;
     this.table = records.blocks();
     this.chooser = chooser;
     this.recoveries = recoveries;
-    this.locations = new Locations(records, racks);
+    this.tokens = tokens;
+    this.locations = new Locations(records, racks, tokens);
     this.ids = new IdSequence(records.runner(), SEQUENCE, FIRST_ID);
     this.copies = new PrefixCopies(records, recoveries, ids);
   }
@@ -161,7 +169,17 @@ final class StoredBlocks implements Blocks {
     if (!mayGrow(block) || last.length() > length || table.census(tx, block).live().isEmpty()) {
       return Continuation.IN_A_NEW_BLOCK;
     }
-    return last.length() == length ? Continuation.IN_PLACE : Continuation.ON_A_COPY;
+    if (last.length() < length) {
+      return Continuation.ON_A_COPY;
+    }
+    // A token is for a whole block, so the files that share one must not get at each other's bytes.
+    long references = block.row().getReferencesMap().values().stream().mapToLong(n -> n).sum();
+    return tokens.areOn() && references > 1 ? Continuation.IN_A_NEW_BLOCK : Continuation.IN_PLACE;
+  }
+
+  @Override
+  public void grantWriting(LocatedBlock block) throws IOException {
+    tokens.grant(block, AccessMode.WRITE);
   }
 
   @Override

@@ -32,6 +32,9 @@ public record ClusterLayout(Path directory, int port, int nameNodes, int dataNod
   public static final String HOST = "127.0.0.1";
   public static final int HTTP_OFFSET = 1000;
 
+  /** Used only if {@code dfs.http.policy} asks for HTTPS. */
+  private static final int HTTPS_OFFSET = 500;
+
   public InetSocketAddress rpcAddress(int nameNode) {
     return address(port + nameNode);
   }
@@ -70,6 +73,9 @@ public record ClusterLayout(Path directory, int port, int nameNodes, int dataNod
       String suffix = "." + NAMESERVICE + "." + nameNodeId(i);
       settings.put(DFS_NAMENODE_RPC_ADDRESS_KEY + suffix, HOST + ":" + rpcAddress(i).getPort());
       settings.put(DFS_NAMENODE_HTTP_ADDRESS_KEY + suffix, HOST + ":" + httpAddress(i).getPort());
+      settings.put(
+          DFSConfigKeys.DFS_NAMENODE_HTTPS_ADDRESS_KEY + suffix,
+          HOST + ":" + (port + HTTPS_OFFSET + i));
     }
     settings.put(
         HdfsClientConfigKeys.Failover.PROXY_PROVIDER_KEY_PREFIX + "." + NAMESERVICE,

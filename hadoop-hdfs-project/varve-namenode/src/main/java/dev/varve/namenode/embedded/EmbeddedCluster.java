@@ -46,7 +46,7 @@ public class EmbeddedCluster implements Closeable {
 
   /** Formats the store if it is new, and starts the layout's NameNodes. */
   public void startNameNodes() throws IOException {
-    StoreFormat.formatIfNew(conf);
+    StoreFormat.formatIfNew(nameNodeSettings(0));
     for (int i = 0; i < layout.nameNodes(); i++) {
       startNameNode(i);
     }
@@ -67,9 +67,7 @@ public class EmbeddedCluster implements Closeable {
   }
 
   public void startNameNode(int index) throws IOException {
-    Configuration own = new Configuration(conf);
-    own.set(DFSConfigKeys.DFS_HA_NAMENODE_ID_KEY, ClusterLayout.nameNodeId(index));
-    nameNodes.put(index, NameNode.start(own));
+    nameNodes.put(index, NameNode.start(nameNodeSettings(index)));
   }
 
   public void stopNameNode(int index) throws IOException {
@@ -129,6 +127,12 @@ public class EmbeddedCluster implements Closeable {
       nameNodes.values().forEach(closer::register);
       nameNodes.clear();
     }
+  }
+
+  private Configuration nameNodeSettings(int index) {
+    Configuration own = new Configuration(conf);
+    own.set(DFSConfigKeys.DFS_HA_NAMENODE_ID_KEY, ClusterLayout.nameNodeId(index));
+    return own;
   }
 
   protected Configuration dataNodeSettings(int index) {

@@ -91,8 +91,8 @@ public final class Leases {
   }
 
   /** Checks that the client is the file's writer. Null stands for a file that is gone. */
-  public static Node requireHeld(@Nullable Node file, String src, long id, String holder)
-      throws IOException {
+  public static Node requireHeld(
+      Caller caller, @Nullable Node file, String src, long id, String holder) throws IOException {
     if (file == null) {
       throw new FileNotFoundException("File does not exist: " + describe(src, id, holder));
     }
@@ -102,6 +102,11 @@ public final class Leases {
     Writer writer = file.live().getWriter();
     if (!file.isOpen() || writer.getRecovering()) {
       throw new LeaseExpiredException("File is not open for writing: " + describe(src, id, holder));
+    }
+    // A client's name is no secret, and whoever passes for the writer gets tokens to write.
+    if (caller.isChecked() && !caller.user().equals(writer.getUser())) {
+      throw new LeaseExpiredException(
+          "User %s is not the lease owner: %s".formatted(caller.user(), describe(src, id, holder)));
     }
     if (!writer.getHolder().equals(holder)) {
       throw new LeaseExpiredException(

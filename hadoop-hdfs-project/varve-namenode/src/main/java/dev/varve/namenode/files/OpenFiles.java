@@ -55,6 +55,7 @@ public final class OpenFiles {
     Writer.Builder writer =
         Writer.newBuilder()
             .setHolder(holder)
+            .setUser(namespace.caller().user())
             .setMachine(namespace.caller().machine())
             .setOpenedAt(namespace.now());
     namespace.updateLive(file, live -> live.setWriter(writer));

@@ -9,6 +9,9 @@ import javax.servlet.http.HttpServletResponse;
 
 /** Tells a load balancer whether this NameNode can reach the store. */
 final class HealthCheck {
+  /** They need no credentials. The second is where Apache's NameNodes say whether they serve. */
+  static final List<String> PATHS = List.of("/health", "/isActive");
+
   private final BooleanSupplier holdsLease;
 
   /** Renewing the lease is a write to the store, so the check need not wait on one of its own. */
@@ -16,11 +19,8 @@ final class HealthCheck {
     this.holdsLease = holdsLease;
   }
 
-  /** The second is where Apache's NameNodes say whether they serve clients. */
   List<Route> routes() {
-    return List.of(
-        Route.Method.GET.page("/health", request -> answer()),
-        Route.Method.GET.page("/isActive", request -> answer()));
+    return PATHS.stream().map(path -> Route.Method.GET.page(path, request -> answer())).toList();
   }
 
   private Reply answer() {

@@ -11,6 +11,7 @@ import dev.varve.namenode.http.routing.RouteServlet;
 import dev.varve.namenode.http.webhdfs.WebHdfs;
 import dev.varve.namenode.metrics.Metrics;
 import dev.varve.namenode.metrics.Observed;
+import dev.varve.namenode.security.Security;
 import java.io.Closeable;
 import java.io.File;
 import java.io.IOException;
@@ -18,6 +19,7 @@ import java.net.InetSocketAddress;
 import java.util.Collection;
 import java.util.EnumSet;
 import java.util.List;
+import java.util.Optional;
 import javax.servlet.DispatcherType;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
@@ -27,13 +29,9 @@ import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.HAUtil;
 import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
-import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
-import org.apache.hadoop.hdfs.server.common.TokenVerifier;
 import org.apache.hadoop.hdfs.web.WebHdfsFileSystem;
-import org.apache.hadoop.http.HttpConfig;
 import org.apache.hadoop.http.HttpServer2;
 import org.apache.hadoop.security.http.RestCsrfPreventionFilter;
-import org.apache.hadoop.security.token.SecretManager;
 import org.eclipse.jetty.servlet.FilterHolder;
 import org.eclipse.jetty.servlet.ServletHolder;
 import org.eclipse.jetty.webapp.WebAppContext;
@@ -55,21 +53,28 @@ public final class HttpService implements Closeable {
       ClientProtocol files,
       SnapshotProtocol snapshots,
       Metrics metrics,
-      Fsck.Audit audit) {}
+      Fsck.Audit audit,
+      Security security) {}
 
   private final Configuration conf;
   private final List<Route> routes;
   private final HttpServer2 server;
 
-  public HttpService(Configuration given, InetSocketAddress address, Backing backing)
+  /** The plain address is bound only if {@code dfs.http.policy} allows plain HTTP. */
+  public HttpService(
+      Configuration given,
+      InetSocketAddress plain,
+      Optional<InetSocketAddress> tls,
+      Backing backing)
       throws IOException {
     conf = withSecretsHidden(given);
     // Hadoop's own /prom would mix the figures of all the NameNodes in this process.
     conf.setBoolean(CommonConfigurationKeysPublic.HADOOP_PROMETHEUS_ENABLED, false);
     signCookiesAtRandomUnlessTold(conf);
     routes = routeTable(conf, backing);
-    server = newServer(conf, address);
-    server.setAttribute(TOKEN_VERIFIER_ATTRIBUTE, tokenVerifier());
+    Spnego.configure(conf);
+    server = newServer(conf, plain, tls);
+    server.setAttribute(TOKEN_VERIFIER_ATTRIBUTE, backing.security().tokens());
 
     WebAppContext context = server.getWebAppContext();
     context.setExtractWAR(false); // A copy would be at the mercy of whatever cleans /tmp.
@@ -77,7 +82,7 @@ public final class HttpService implements Closeable {
         new FilterHolder(new BrowserGuard()), "/*", EnumSet.of(DispatcherType.REQUEST));
     addCsrfHeaderFilter(context);
     for (Collection<Route> group : Multimaps.index(routes, Route::path).asMap().values()) {
-      RouteServlet servlet = new RouteServlet(conf, group);
+      RouteServlet servlet = new RouteServlet(conf, backing.security().policy(), group);
       context.addServlet(new ServletHolder(servlet), servlet.mapping());
     }
   }
@@ -118,16 +123,14 @@ public final class HttpService implements Closeable {
   }
 
   /** Apache's template sets up the filters, SPNEGO and TLS from Apache's settings. */
-  private static HttpServer2 newServer(Configuration conf, InetSocketAddress address)
+  private static HttpServer2 newServer(
+      Configuration conf, InetSocketAddress plain, Optional<InetSocketAddress> tls)
       throws IOException {
-    if (DFSUtil.getHttpPolicy(conf) != HttpConfig.Policy.HTTP_ONLY) {
-      throw new IOException(
-          DFSConfigKeys.DFS_HTTP_POLICY_KEY + " must be HTTP_ONLY: Varve does not serve HTTPS");
-    }
+
     return DFSUtil.getHttpServerTemplate(
             conf,
-            address,
-            /* httpsAddr= */ null,
+            plain,
+            tls.orElse(null),
             APPLICATION,
             DFSConfigKeys.DFS_NAMENODE_KERBEROS_INTERNAL_SPNEGO_PRINCIPAL_KEY,
             DFSConfigKeys.DFS_NAMENODE_KEYTAB_FILE_KEY)
@@ -154,12 +157,6 @@ public final class HttpService implements Closeable {
           .setInitParameters(
               RestCsrfPreventionFilter.getFilterParams(conf, "dfs.webhdfs.rest-csrf."));
     }
-  }
-
-  private static TokenVerifier<DelegationTokenIdentifier> tokenVerifier() {
-    return (identifier, password) -> {
-      throw new SecretManager.InvalidToken("Varve issues no delegation tokens");
-    };
   }
 
   /** Hadoop would come to the same choice, but only after warning of a file that nobody named. */

@@ -5,6 +5,8 @@ import dev.varve.dal.Restart;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.List;
+import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.security.AccessControlException;
 
 /** Turns {@code /.reserved/raw/PATH} and {@code /.reserved/.inodes/ID/PATH} into plain paths. */
 public final class ReservedPaths {
@@ -55,11 +57,31 @@ public final class ReservedPaths {
     if (node == null) {
       throw new FileNotFoundException("File for given inode path does not exist: " + path);
     }
+    requireDiscoverable(tree.caller(), node, path);
     List<String> rest = path.names().subList(3, path.depth());
     HdfsPath base = HdfsPath.parse(node.path());
     return rest.equals(List.of(".."))
         ? new Plain(base.parent(), Tables.ROOT_ID)
         : new Plain(base.resolve(rest), id);
+  }
+
+  /**
+   * Ids are easy to guess, so one must not stand in for a name that the caller could not have found
+   * by listing, and did not choose.
+   */
+  private static void requireDiscoverable(Caller caller, Node node, HdfsPath given)
+      throws AccessControlException {
+    for (Node step : node.lineage()) {
+      Node parent = step.parent();
+      if (parent != null
+          && !caller.may(
+              parent.inode(),
+              caller.owns(step.inode()) ? FsAction.EXECUTE : FsAction.READ_EXECUTE)) {
+        throw new AccessControlException(
+            "Permission denied: user=%s, access=%s, a directory above inode=\"%s\""
+                .formatted(caller.user(), FsAction.READ_EXECUTE, given));
+      }
+    }
   }
 
   private static boolean isUnder(HdfsPath path, String name) {

@@ -13,6 +13,7 @@ import org.apache.hadoop.hdfs.protocol.LastBlockWithStatus;
 import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.AppendResponseProto;
 import org.apache.hadoop.hdfs.protocol.proto.HdfsProtos.HdfsFileStatusProto;
 import org.apache.hadoop.hdfs.protocolPB.PBHelperClient;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenSecretManager;
 
 /** How the answer of an at-most-once call is kept for its replays. */
 record Answer<T>(Function<T, byte[]> encoder, Decoder<T> decoder) {
@@ -38,7 +39,10 @@ record Answer<T>(Function<T, byte[]> encoder, Decoder<T> decoder) {
                 AppendResponseProto.newBuilder()
                     .setStat(PBHelperClient.convert(appended.getFileStatus()));
             if (appended.getLastBlock() != null) {
-              proto.setBlock(PBHelperClient.convertLocatedBlock(appended.getLastBlock()));
+              // Whoever reads the store, or a backup of it, must find no token there.
+              proto.setBlock(
+                  PBHelperClient.convertLocatedBlock(appended.getLastBlock()).toBuilder()
+                      .setBlockToken(PBHelperClient.convert(BlockTokenSecretManager.DUMMY_TOKEN)));
             }
             return proto.build().toByteArray();
           },

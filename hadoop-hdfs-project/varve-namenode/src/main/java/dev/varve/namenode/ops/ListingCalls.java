@@ -161,6 +161,7 @@ public final class ListingCalls {
 
   /** Each snapshot is listed with the time at which it was taken. */
   private DirectoryListing snapshots(Tree tree, Node root, String after) throws IOException {
+    tree.caller().require(root, FsAction.READ);
     Snapshots.requireSnapshottable(root);
     List<Snapshot> snapshots = tree.catalog().afterName(root.id(), after, pageSize + 1);
     HdfsFileStatus[] page = new HdfsFileStatus[Math.min(snapshots.size(), pageSize)];

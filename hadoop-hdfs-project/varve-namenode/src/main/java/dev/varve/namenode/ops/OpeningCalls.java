@@ -149,12 +149,17 @@ public final class OpeningCalls {
                           : append.reopenLastBlock(namespace, file);
                   return new LastBlockWithStatus(last.orElse(null), Statuses.of(file).build());
                 });
+    LastBlockWithStatus appended;
     try {
-      return takingOver(attempt);
+      appended = takingOver(attempt);
     } catch (Append.CopyNeededException e) {
       append.copy();
-      return takingOver(attempt);
+      appended = takingOver(attempt);
     }
+    if (appended.getLastBlock() != null) {
+      files.blocks().grantWriting(appended.getLastBlock());
+    }
+    return appended;
   }
 
   /** Always returns true, as no block has to be recovered. */

@@ -2,6 +2,7 @@ package dev.varve.namenode.ops;
 
 import com.google.common.base.Strings;
 import com.google.common.base.Suppliers;
+import com.google.common.hash.Hashing;
 import com.google.protobuf.ByteString;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
@@ -130,7 +131,7 @@ public final class Operations {
 
   /** Runs a change at most once, however often the call is sent and to whichever NameNodes. */
   <T> T once(Call call, Answer<T> answer, Namespaces.Writing<T> body) throws IOException {
-    Key receipt = receiptKey();
+    Key receipt = receiptKey(call);
     return run(
         call,
         (caller, subject) -> {
@@ -239,12 +240,25 @@ public final class Operations {
     safeMode.check(() -> "Cannot " + call.verb() + " " + call.path());
   }
 
-  private static Key receiptKey() {
+  /** A client picks its ids, so they alone must not lead to another user's or call's answer. */
+  private static Key receiptKey(Call call) throws IOException {
     byte[] client = Server.getClientId();
     int callId = Server.getCallId();
-    return client.length == 0 || callId < 0
-        ? Receipts.keyOf(ByteString.copyFromUtf8(UUID.randomUUID().toString()), 0)
-        : Receipts.keyOf(ByteString.copyFrom(client), callId);
+    if (client.length == 0 || callId < 0) {
+      return Receipts.keyOf(ByteString.copyFromUtf8(UUID.randomUUID().toString()), 0);
+    }
+    String user = Superusers.caller().getShortUserName();
+    byte[] sender =
+        Hashing.sha256()
+            .newHasher()
+            .putInt(client.length)
+            .putBytes(client)
+            .putInt(user.length())
+            .putUnencodedChars(user)
+            .putUnencodedChars(call.command())
+            .hash()
+            .asBytes();
+    return Receipts.keyOf(ByteString.copyFrom(sender), callId);
   }
 
   private static <T> Namespaces.Writing<T> noting(

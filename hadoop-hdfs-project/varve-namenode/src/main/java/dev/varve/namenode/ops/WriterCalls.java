@@ -84,7 +84,10 @@ public final class WriterCalls {
           if (file == null || !BlockWriting.isCompletedWith(file, last)) {
             files
                 .writing()
-                .complete(namespace, Leases.requireHeld(file, src, fileId, clientName), last);
+                .complete(
+                    namespace,
+                    Leases.requireHeld(namespace.caller(), file, src, fileId, clientName),
+                    last);
           }
           return true;
         });
@@ -103,7 +106,14 @@ public final class WriterCalls {
     Blocks.Wanted wanted =
         operations.write(
             Call.unaudited("add a DataNode for", src),
-            namespace -> BlockWriting.wantedBy(held(namespace, src, fileId, clientName)));
+            namespace -> {
+              Node file = held(namespace, src, fileId, clientName);
+              // The answer carries a token to copy the block anywhere.
+              if (file.live().getWriter().getBlockId() != block.getBlockId()) {
+                throw new IOException(block + " is not being written to " + src);
+              }
+              return BlockWriting.wantedBy(file);
+            });
     Blocks.Placement placement =
         new Blocks.Placement(operations.caller().machine(), listOf(excluded), List.of(), Set.of());
     return files
@@ -149,7 +159,8 @@ public final class WriterCalls {
 
   private static Node held(Namespace namespace, String src, long fileId, String clientName)
       throws IOException {
-    return Leases.requireHeld(namespace.lock().file(src, fileId), src, fileId, clientName);
+    return Leases.requireHeld(
+        namespace.caller(), namespace.lock().file(src, fileId), src, fileId, clientName);
   }
 
   private long writerOf(Namespace namespace, ExtendedBlock block, String clientName)

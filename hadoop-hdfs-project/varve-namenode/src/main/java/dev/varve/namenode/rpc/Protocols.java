@@ -2,6 +2,7 @@ package dev.varve.namenode.rpc;
 
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
+import dev.varve.namenode.security.DelegationTokens;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.Map;
@@ -24,14 +25,18 @@ import org.apache.hadoop.hdfs.protocolPB.NamenodeProtocolPB;
 import org.apache.hadoop.hdfs.protocolPB.NamenodeProtocolServerSideTranslatorPB;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
+import org.apache.hadoop.ipc.GenericRefreshProtocol;
 import org.apache.hadoop.ipc.ProtobufRpcEngine2;
 import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.RefreshCallQueueProtocol;
 import org.apache.hadoop.ipc.proto.GenericRefreshProtocolProtos.GenericRefreshProtocolService;
 import org.apache.hadoop.ipc.proto.RefreshCallQueueProtocolProtos.RefreshCallQueueProtocolService;
 import org.apache.hadoop.ipc.protocolPB.GenericRefreshProtocolPB;
 import org.apache.hadoop.ipc.protocolPB.GenericRefreshProtocolServerSideTranslatorPB;
 import org.apache.hadoop.ipc.protocolPB.RefreshCallQueueProtocolPB;
 import org.apache.hadoop.ipc.protocolPB.RefreshCallQueueProtocolServerSideTranslatorPB;
+import org.apache.hadoop.security.RefreshUserMappingsProtocol;
+import org.apache.hadoop.security.authorize.RefreshAuthorizationPolicyProtocol;
 import org.apache.hadoop.security.proto.RefreshAuthorizationPolicyProtocolProtos.RefreshAuthorizationPolicyProtocolService;
 import org.apache.hadoop.security.proto.RefreshUserMappingsProtocolProtos.RefreshUserMappingsProtocolService;
 import org.apache.hadoop.security.protocolPB.RefreshAuthorizationPolicyProtocolPB;
@@ -39,6 +44,7 @@ import org.apache.hadoop.security.protocolPB.RefreshAuthorizationPolicyProtocolS
 import org.apache.hadoop.security.protocolPB.RefreshUserMappingsProtocolPB;
 import org.apache.hadoop.security.protocolPB.RefreshUserMappingsProtocolServerSideTranslatorPB;
 import org.apache.hadoop.thirdparty.protobuf.BlockingService;
+import org.apache.hadoop.tools.GetUserMappingsProtocol;
 import org.apache.hadoop.tools.proto.GetUserMappingsProtocolProtos.GetUserMappingsProtocolService;
 import org.apache.hadoop.tools.protocolPB.GetUserMappingsProtocolPB;
 import org.apache.hadoop.tools.protocolPB.GetUserMappingsProtocolServerSideTranslatorPB;
@@ -50,7 +56,8 @@ record Protocols(
     DatanodeProtocol datanodes,
     NamenodeProtocol balancers,
     HAServiceProtocol availability,
-    Refreshes refreshes) {
+    Refreshes refreshes,
+    DelegationTokens tokens) {
 
   /** A server for all of them, bound but not started. */
   RPC.Server bind(Configuration conf, InetSocketAddress address, int handlers) throws IOException {
@@ -65,6 +72,7 @@ record Protocols(
             .setBindAddress(address.getHostString())
             .setPort(address.getPort())
             .setNumHandlers(handlers)
+            .setSecretManager(tokens.areOn() ? tokens : null)
             .build();
     for (var service : others.entrySet()) {
       DFSUtil.addInternalPBProtocol(conf, service.getKey(), service.getValue(), server);
@@ -78,6 +86,7 @@ record Protocols(
         conf.getInt(
             CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH,
             CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH_DEFAULT);
+    Admissions admit = new Admissions(tokens);
     return Map.of(
         DatanodeProtocolPB.class,
         DatanodeProtocolService.newReflectiveBlockingService(
@@ -87,21 +96,27 @@ record Protocols(
             new NamenodeProtocolServerSideTranslatorPB(balancers)),
         HAServiceProtocolPB.class,
         HAServiceProtocolService.newReflectiveBlockingService(
-            new HAServiceProtocolServerSideTranslatorPB(availability)),
+            new HAServiceProtocolServerSideTranslatorPB(
+                admit.toAll(HAServiceProtocol.class, availability))),
         RefreshAuthorizationPolicyProtocolPB.class,
         RefreshAuthorizationPolicyProtocolService.newReflectiveBlockingService(
-            new RefreshAuthorizationPolicyProtocolServerSideTranslatorPB(refreshes)),
+            new RefreshAuthorizationPolicyProtocolServerSideTranslatorPB(
+                admit.toAll(RefreshAuthorizationPolicyProtocol.class, refreshes))),
         RefreshUserMappingsProtocolPB.class,
         RefreshUserMappingsProtocolService.newReflectiveBlockingService(
-            new RefreshUserMappingsProtocolServerSideTranslatorPB(refreshes)),
+            new RefreshUserMappingsProtocolServerSideTranslatorPB(
+                admit.toAll(RefreshUserMappingsProtocol.class, refreshes))),
         RefreshCallQueueProtocolPB.class,
         RefreshCallQueueProtocolService.newReflectiveBlockingService(
-            new RefreshCallQueueProtocolServerSideTranslatorPB(refreshes)),
+            new RefreshCallQueueProtocolServerSideTranslatorPB(
+                admit.toAll(RefreshCallQueueProtocol.class, refreshes))),
         GenericRefreshProtocolPB.class,
         GenericRefreshProtocolService.newReflectiveBlockingService(
-            new GenericRefreshProtocolServerSideTranslatorPB(refreshes)),
+            new GenericRefreshProtocolServerSideTranslatorPB(
+                admit.toAll(GenericRefreshProtocol.class, refreshes))),
         GetUserMappingsProtocolPB.class,
         GetUserMappingsProtocolService.newReflectiveBlockingService(
-            new GetUserMappingsProtocolServerSideTranslatorPB(refreshes)));
+            new GetUserMappingsProtocolServerSideTranslatorPB(
+                admit.toAll(GetUserMappingsProtocol.class, refreshes))));
   }
 }

@@ -1,15 +1,11 @@
 package dev.varve.namenode.rpc;
 
-import com.google.common.collect.ObjectArrays;
-import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.namenode.security.ServicePolicy;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.CommonConfigurationKeys;
-import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
-import org.apache.hadoop.hdfs.HDFSPolicyProvider;
 import org.apache.hadoop.ipc.GenericRefreshProtocol;
 import org.apache.hadoop.ipc.RPC;
 import org.apache.hadoop.ipc.RefreshCallQueueProtocol;
@@ -19,10 +15,8 @@ import org.apache.hadoop.security.Groups;
 import org.apache.hadoop.security.RefreshUserMappingsProtocol;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.security.authorize.AuthorizationException;
-import org.apache.hadoop.security.authorize.PolicyProvider;
 import org.apache.hadoop.security.authorize.ProxyUsers;
 import org.apache.hadoop.security.authorize.RefreshAuthorizationPolicyProtocol;
-import org.apache.hadoop.security.authorize.Service;
 import org.apache.hadoop.tools.GetUserMappingsProtocol;
 
 /** Reloads settings from their files when {@code hdfs dfsadmin} asks, and tells users' groups. */
@@ -32,44 +26,33 @@ final class Refreshes
         RefreshCallQueueProtocol,
         GenericRefreshProtocol,
         GetUserMappingsProtocol {
-  /** Apache's policy, under which whoever may be a client may also use Varve's own protocol. */
-  private static final PolicyProvider POLICY =
-      new HDFSPolicyProvider() {
-        @Override
-        public Service[] getServices() {
-          return ObjectArrays.concat(
-              super.getServices(),
-              new Service(
-                  CommonConfigurationKeys.SECURITY_CLIENT_PROTOCOL_ACL, SnapshotProtocol.class));
-        }
-      };
 
   private final Configuration conf;
-  private final boolean authorizing;
+  private final ServicePolicy policy;
   private final List<RPC.Server> servers = new CopyOnWriteArrayList<>();
 
-  Refreshes(Configuration conf) {
+  Refreshes(Configuration conf, ServicePolicy policy) {
     this.conf = conf;
-    this.authorizing =
-        conf.getBoolean(CommonConfigurationKeysPublic.HADOOP_SECURITY_AUTHORIZATION, false);
+    this.policy = policy;
     ProxyUsers.refreshSuperUserGroupsConfiguration(conf);
   }
 
   /** Puts the server under the policy, now and after each refresh. */
   void cover(RPC.Server server) {
     servers.add(server);
-    if (authorizing) {
-      server.refreshServiceAcl(conf, POLICY);
+    if (policy.hasLists()) {
+      server.refreshServiceAcl(conf, ServicePolicy.PROTOCOLS);
     }
   }
 
   @Override
   public void refreshServiceAcl() throws IOException {
-    if (!authorizing) {
+    if (!policy.hasLists()) {
       throw new AuthorizationException("Service Level Authorization not enabled!");
     }
     Configuration fresh = reloaded();
-    servers.forEach(server -> server.refreshServiceAcl(fresh, POLICY));
+    policy.reload(fresh);
+    servers.forEach(server -> server.refreshServiceAcl(fresh, ServicePolicy.PROTOCOLS));
   }
 
   @Override

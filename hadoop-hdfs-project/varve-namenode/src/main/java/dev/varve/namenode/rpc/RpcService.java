@@ -3,6 +3,8 @@ package dev.varve.namenode.rpc;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.TooLargeException;
 import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.security.Security;
+import dev.varve.namenode.security.ServicePolicy;
 import java.io.Closeable;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -46,6 +48,7 @@ import org.apache.hadoop.ipc.RpcNoSuchMethodException;
 import org.apache.hadoop.ipc.StandbyException;
 import org.apache.hadoop.security.AccessControlException;
 import org.apache.hadoop.security.authorize.AuthorizationException;
+import org.apache.hadoop.security.token.SecretManager;
 
 /** A NameNode's RPC servers. Each of them answers every protocol. */
 public final class RpcService implements Closeable {
@@ -63,6 +66,7 @@ public final class RpcService implements Closeable {
     HealthCheckFailedException.class,
     IOException.class,
     InvalidPathException.class,
+    SecretManager.InvalidToken.class,
     LeaseExpiredException.class,
     MaxDirectoryItemsExceededException.class,
     NSQuotaExceededException.class,
@@ -101,7 +105,7 @@ public final class RpcService implements Closeable {
   private final Protocols protocols;
   private final List<RPC.Server> servers = new ArrayList<>();
 
-  public RpcService(Configuration conf, Backing backing) throws IOException {
+  public RpcService(Configuration conf, Backing backing, Security security) throws IOException {
     this.conf = conf;
     this.gate =
         new CallGate(
@@ -111,15 +115,26 @@ public final class RpcService implements Closeable {
     List<Object> clientCalls = new ArrayList<>(backing.clientCalls());
     ClientProtocol files = ClientDispatcher.over(backing.clientCalls());
     clientCalls.add(new ServerCalls(conf, superusers, files));
+
     clientCalls.add(new AbsentFeatures(files));
+    Admissions admit = new Admissions(security.tokens());
+    ServicePolicy policy = security.policy();
     this.protocols =
         new Protocols(
-            gate.guardAndFence(ClientProtocol.class, ClientDispatcher.over(clientCalls)),
-            gate.guardAndFence(SnapshotProtocol.class, backing.snapshots()),
-            gate.guard(DatanodeProtocol.class, backing.datanodes()),
-            gate.guard(NamenodeProtocol.class, backing.balancers()),
+            gate.guardAndFence(
+                ClientProtocol.class,
+                admit.toAll(ClientProtocol.class, ClientDispatcher.over(clientCalls))),
+            gate.guardAndFence(
+                SnapshotProtocol.class, admit.toAll(SnapshotProtocol.class, backing.snapshots())),
+            gate.guard(
+                DatanodeProtocol.class,
+                admit.by(policy::requireDataNode, DatanodeProtocol.class, backing.datanodes())),
+            gate.guard(
+                NamenodeProtocol.class,
+                admit.by(policy::requireBalancer, NamenodeProtocol.class, backing.balancers())),
             new AlwaysActive(superusers, gate::holdsLease),
-            new Refreshes(conf));
+            new Refreshes(conf, policy),
+            security.tokens());
   }
 
   /** The veto for the NameNode's transactions: it stops those of calls that may be stale. */

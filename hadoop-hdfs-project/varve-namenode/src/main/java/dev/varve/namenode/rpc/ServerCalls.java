@@ -24,11 +24,8 @@ import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.RollingUpgradeAction;
 import org.apache.hadoop.hdfs.protocol.RollingUpgradeInfo;
-import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
 import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
-import org.apache.hadoop.io.Text;
-import org.apache.hadoop.security.token.Token;
 import org.apache.hadoop.util.DataChecksum;
 import org.jspecify.annotations.Nullable;
 
@@ -75,11 +72,6 @@ final class ServerCalls {
 
   /** Every NameNode reads the store itself, so none is ever behind. */
   public void msync() {}
-
-  /** No token is what Apache HDFS answers without Kerberos, and jobs expect it. */
-  public @Nullable Token<DelegationTokenIdentifier> getDelegationToken(Text renewer) {
-    return null;
-  }
 
   public @Nullable RollingUpgradeInfo rollingUpgrade(RollingUpgradeAction action)
       throws IOException {

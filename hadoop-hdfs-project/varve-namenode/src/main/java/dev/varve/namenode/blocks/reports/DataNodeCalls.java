@@ -11,6 +11,7 @@ import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.time.Duration;
@@ -24,7 +25,6 @@ import org.apache.hadoop.ha.HAServiceProtocol.HAServiceState;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
-import org.apache.hadoop.hdfs.security.token.block.ExportedBlockKeys;
 import org.apache.hadoop.hdfs.server.protocol.BalancerBandwidthCommand;
 import org.apache.hadoop.hdfs.server.protocol.BlockReportContext;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeCommand;
@@ -68,6 +68,7 @@ public final class DataNodeCalls implements DatanodeProtocol {
       History history,
       SafeMode safeMode,
       Recoveries recoveries,
+      BlockTokens tokens,
       RecoveredWriters recovered) {}
 
   private interface Report {
@@ -78,6 +79,7 @@ public final class DataNodeCalls implements DatanodeProtocol {
   private final Parts parts;
   private final Reports reports;
   private final Commands commands;
+  private final KeyDeliveries keys;
   private final Map<Long, OwnedNode> owned = new ConcurrentHashMap<>();
   private final Map<Long, Long> reportLeases = new HashMap<>();
 
@@ -86,6 +88,7 @@ public final class DataNodeCalls implements DatanodeProtocol {
     this.parts = parts;
     this.reports = new Reports(records, parts.history());
     this.commands = new Commands(records);
+    this.keys = new KeyDeliveries(parts.tokens(), records.clock());
   }
 
   @Override
@@ -106,7 +109,7 @@ public final class DataNodeCalls implements DatanodeProtocol {
       node.setIpAddr(remote.getHostAddress());
     }
     parts.ownership().register(node, parts.hosts().current());
-    node.setExportedKeys(ExportedBlockKeys.DUMMY_KEYS);
+    node.setExportedKeys(parts.tokens().keys());
     return node;
   }
 
@@ -140,7 +143,7 @@ public final class DataNodeCalls implements DatanodeProtocol {
       return new HeartbeatResponse(
           beat.isEmpty()
               ? new DatanodeCommand[] {RegisterCommand.REGISTER}
-              : new DatanodeCommand[0],
+              : keys.dueFor(id, false).toArray(DatanodeCommand[]::new),
           new NNHAStatusHeartbeat(HAServiceState.STANDBY, 0),
           null,
           0);
@@ -151,6 +154,7 @@ public final class DataNodeCalls implements DatanodeProtocol {
     if (node.hasReported() && !parts.safeMode().isOn()) {
       due.addAll(commands.dueFor(node, softStateOf(node)));
     }
+    due.addAll(0, keys.dueFor(id, true)); // First, as the other commands need keys.
     if (beat.get().bandwidth() > 0) {
       due.add(new BalancerBandwidthCommand(beat.get().bandwidth()));
     }

@@ -37,12 +37,26 @@ final class HttpCall extends ExternalCall<Boolean> {
 
   /** Applies Hadoop's rules for named, anonymous, proxied and authenticated users, and tokens. */
   static HttpCall of(HttpServletRequest http, Query query, Request request, Configuration conf) {
-    request.get(UserParam.class); // Refuses a name that does not fit the configured pattern.
+    if (!UserGroupInformation.isSecurityEnabled()) {
+      request.get(UserParam.class); // Refuses a name that does not fit the configured pattern.
+    }
     HttpServletRequest verbatim =
         new HttpServletRequestWrapper(http) {
+          /**
+           * Hadoop's filter lets a request with a "delegation" parameter pass unchecked, even an
+           * empty one, and another of its filters then gives that request the static user's name.
+           */
+          @Override
+          public @Nullable String getRemoteUser() {
+            return getAuthType() == null ? null : super.getRemoteUser();
+          }
+
           @Override
           public @Nullable String getParameter(String name) {
-            return query.first(name).filter(value -> !value.isEmpty()).orElse(null);
+            // Hadoop's helper would look up whatever host the client names there.
+            return name.equals(JspHelper.NAMENODE_ADDRESS)
+                ? null
+                : query.first(name).filter(value -> !value.isEmpty()).orElse(null);
           }
         };
     boolean webHdfs = !request.op().isEmpty();
@@ -56,6 +70,14 @@ final class HttpCall extends ExternalCall<Boolean> {
     } catch (IOException e) {
       throw new SecurityException(SecurityUtil.FAILED_TO_GET_UGI_MSG_HEADER + " " + e, e);
     }
+  }
+
+  /** A call of the static web user, for a page that asks for no credentials. */
+  static HttpCall anonymous(HttpServletRequest http, Configuration conf) throws IOException {
+    return new HttpCall(
+        UserGroupInformation.createRemoteUser(JspHelper.getDefaultWebUserName(conf)),
+        JspHelper.getRemoteAddr(http),
+        "http");
   }
 
   /** Does the work on this thread, as the caller. */

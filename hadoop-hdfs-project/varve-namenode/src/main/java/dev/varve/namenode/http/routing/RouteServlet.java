@@ -1,10 +1,12 @@
 package dev.varve.namenode.http.routing;
 
 import com.google.common.collect.Maps;
+import dev.varve.namenode.security.ServicePolicy;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.Locale;
 import java.util.Map;
+import java.util.stream.Collectors;
 import javax.servlet.http.HttpServlet;
 import javax.servlet.http.HttpServletRequest;
 import javax.servlet.http.HttpServletResponse;
@@ -14,6 +16,10 @@ import org.slf4j.LoggerFactory;
 
 /** Serves the routes that share a path. */
 public final class RouteServlet extends HttpServlet {
+  /** Lists the paths that Hadoop's SPNEGO filter lets anybody reach. */
+  public static final String OPEN_PATHS_KEY =
+      "hadoop.http.authentication.kerberos.endpoint.whitelist";
+
   private static final long serialVersionUID = 1;
   private static final Logger LOG = LoggerFactory.getLogger(RouteServlet.class);
 
@@ -21,13 +27,17 @@ public final class RouteServlet extends HttpServlet {
 
   private final transient Configuration conf;
   private final transient Map<Selector, Route> routes;
+  private final transient ServicePolicy policy;
   private final boolean hasOperations;
+  private final boolean isOpen;
 
-  public RouteServlet(Configuration conf, Collection<Route> routes) {
+  public RouteServlet(Configuration conf, ServicePolicy policy, Collection<Route> routes) {
     this.conf = conf;
+    this.policy = policy;
     this.routes =
         Maps.uniqueIndex(routes, route -> new Selector(route.method().name(), route.op()));
     this.hasOperations = routes.stream().anyMatch(route -> !route.op().isEmpty());
+    this.isOpen = conf.getTrimmedStringCollection(OPEN_PATHS_KEY).contains(mapping());
   }
 
   /** The servlet mapping that leads here. */
@@ -37,16 +47,30 @@ public final class RouteServlet extends HttpServlet {
 
   @Override
   protected void service(HttpServletRequest http, HttpServletResponse response) throws IOException {
+    if (http.getMethod().equals("OPTIONS")) {
+      // Hadoop's SPNEGO client, which fsck uses, logs in with this and needs it to succeed.
+      response.setHeader(
+          "Allow",
+          routes.keySet().stream()
+              .map(Selector::method)
+              .distinct()
+              .collect(Collectors.joining(", ")));
+      return;
+    }
     try {
       Query query = new Query(http.getQueryString());
       Route route = find(http.getMethod().equals("HEAD") ? "GET" : http.getMethod(), query);
       Request request = new Request(http, query, route);
-      HttpCall.of(http, query, request, conf)
-          .serve(
-              () -> {
-                route.handler().serve(request).send(response);
-                return true;
-              });
+      HttpCall call =
+          isOpen ? HttpCall.anonymous(http, conf) : HttpCall.of(http, query, request, conf);
+      if (!isOpen) {
+        policy.requireClient(call.getRemoteUser(), call.getHostInetAddress());
+      }
+      call.serve(
+          () -> {
+            route.handler().serve(request).send(response);
+            return true;
+          });
     } catch (IOException | RuntimeException e) {
       if (response.isCommitted()) {
         throw e; // The server breaks the connection, so the part sent cannot pass for the whole.

@@ -33,6 +33,7 @@ import org.apache.hadoop.hdfs.web.resources.BlockSizeParam;
 import org.apache.hadoop.hdfs.web.resources.BufferSizeParam;
 import org.apache.hadoop.hdfs.web.resources.CreateFlagParam;
 import org.apache.hadoop.hdfs.web.resources.CreateParentParam;
+import org.apache.hadoop.hdfs.web.resources.DelegationParam;
 import org.apache.hadoop.hdfs.web.resources.DoAsParam;
 import org.apache.hadoop.hdfs.web.resources.ExcludeDatanodesParam;
 import org.apache.hadoop.hdfs.web.resources.LengthParam;
@@ -45,7 +46,9 @@ import org.apache.hadoop.hdfs.web.resources.PermissionParam;
 import org.apache.hadoop.hdfs.web.resources.ReplicationParam;
 import org.apache.hadoop.hdfs.web.resources.UnmaskedPermissionParam;
 import org.apache.hadoop.hdfs.web.resources.UserParam;
+import org.apache.hadoop.io.Text;
 import org.apache.hadoop.ipc.Server;
+import org.apache.hadoop.security.UserGroupInformation;
 
 /** Sends whoever reads or writes a file's bytes to a DataNode, which acts as their client. */
 final class DataRoutes {
@@ -163,7 +166,8 @@ final class DataRoutes {
             .noneMatch(excluded::contains);
   }
 
-  private Reply redirect(Request request, DatanodeInfo node, Param<?, ?>... parameters) {
+  private Reply redirect(Request request, DatanodeInfo node, Param<?, ?>... parameters)
+      throws IOException {
     String location =
         request.scheme()
             + "://"
@@ -181,8 +185,15 @@ final class DataRoutes {
   }
 
   /** How the DataNode learns whom it acts for. Without Kerberos it takes the caller's word. */
-  private static String credentials(Request request) {
-    return Param.toSortedString("&", request.get(DoAsParam.class), request.get(UserParam.class));
+  private String credentials(Request request) throws IOException {
+    if (!UserGroupInformation.isSecurityEnabled()) {
+      return Param.toSortedString("&", request.get(DoAsParam.class), request.get(UserParam.class));
+    }
+    String token = request.optional(DelegationParam.NAME).orElse(null);
+    if (token == null) {
+      token = files.getDelegationToken(new Text()).encodeToUrlString();
+    }
+    return Param.toSortedString("&", new DelegationParam(token));
   }
 
   private static int port(Request request, DatanodeInfo node) {

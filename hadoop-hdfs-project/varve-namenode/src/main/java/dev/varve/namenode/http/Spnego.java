@@ -1,0 +1,43 @@
+package dev.varve.namenode.http;
+
+import dev.varve.namenode.http.routing.RouteServlet;
+import dev.varve.namenode.security.Kerberos;
+import java.util.Set;
+import java.util.TreeSet;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.DFSUtil;
+import org.apache.hadoop.security.authentication.server.PseudoAuthenticationHandler;
+
+/** Settles how the web server learns who is calling. */
+final class Spnego {
+  private static final String PREFIX = "hadoop.http.authentication.";
+
+  private Spnego() {}
+
+  /**
+   * Hadoop's filter believes any name in a URL unless it is told otherwise, even under Kerberos.
+   * That would let anybody be the superuser, so Kerberos on RPC means SPNEGO here.
+   */
+  static void configure(Configuration conf) {
+    Set<String> open = new TreeSet<>(conf.getTrimmedStringCollection(RouteServlet.OPEN_PATHS_KEY));
+    open.addAll(HealthCheck.PATHS);
+    conf.set(RouteServlet.OPEN_PATHS_KEY, String.join(",", open));
+    if (!Kerberos.isOn(conf) || !isNameBelieved(conf.getTrimmed(PREFIX + "type", "simple"))) {
+      return;
+    }
+    conf.set(PREFIX + "type", "kerberos");
+    String principal =
+        conf.getTrimmed(DFSConfigKeys.DFS_WEB_AUTHENTICATION_KERBEROS_PRINCIPAL_KEY, "");
+    // The asterisk stands for every HTTP principal in the keytab.
+    conf.set(PREFIX + "kerberos.principal", principal.isEmpty() ? "*" : principal);
+    conf.set(
+        PREFIX + "kerberos.keytab",
+        conf.get(DFSUtil.getSpnegoKeytabKey(conf, DFSConfigKeys.DFS_NAMENODE_KEYTAB_FILE_KEY)));
+  }
+
+  private static boolean isNameBelieved(String type) {
+    return type.equalsIgnoreCase(PseudoAuthenticationHandler.TYPE)
+        || type.equals(PseudoAuthenticationHandler.class.getName());
+  }
+}

@@ -1,0 +1,138 @@
+package dev.varve.namenode.security;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.security.rows.KeyRingRow;
+import dev.varve.namenode.security.rows.SigningKey;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.EnumSet;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.security.token.block.BlockKey;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenSecretManager;
+import org.apache.hadoop.hdfs.security.token.block.DataEncryptionKey;
+import org.apache.hadoop.hdfs.security.token.block.ExportedBlockKeys;
+import org.jspecify.annotations.Nullable;
+
+/** Signs the tokens without which DataNodes serve no block, if such tokens are switched on. */
+public final class BlockTokens {
+  static final String KIND = "block token";
+
+  /** Hadoop's signer, fed with the keys of one state of the ring. */
+  private record Signer(KeyRingRow ring, ExportedBlockKeys keys, BlockTokenSecretManager manager) {}
+
+  private final Configuration conf;
+  private final String pool;
+  private final KeyRing.Terms terms;
+  private final @Nullable KeyRing ring;
+  private final boolean encrypting;
+  private volatile @Nullable Signer signer;
+
+  public BlockTokens(Configuration conf, TransactionRunner runner, String pool, Clock clock)
+      throws IOException {
+    this.conf = conf;
+    this.pool = pool;
+    String intervalKey = DFSConfigKeys.DFS_BLOCK_ACCESS_KEY_UPDATE_INTERVAL_KEY;
+    String lifetimeKey = DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_LIFETIME_KEY;
+    terms =
+        KeyRing.Terms.of(
+            intervalKey,
+            Duration.ofMinutes(
+                conf.getLong(
+                    intervalKey, DFSConfigKeys.DFS_BLOCK_ACCESS_KEY_UPDATE_INTERVAL_DEFAULT)),
+            lifetimeKey,
+            Duration.ofMinutes(
+                conf.getLong(lifetimeKey, DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_LIFETIME_DEFAULT)));
+    encrypting = conf.getBoolean(DFSConfigKeys.DFS_ENCRYPT_DATA_TRANSFER_KEY, false);
+    ring = areOn(conf) ? new KeyRing(runner, KIND, terms, clock) : null;
+  }
+
+  static boolean areOn(Configuration conf) {
+    return conf.getBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY, false);
+  }
+
+  public boolean areOn() {
+    return ring != null;
+  }
+
+  public void schedule(Chores chores, Membership membership) {
+    if (ring != null) {
+      ring.schedule(chores, membership);
+    }
+  }
+
+  /** Gives the block a token with which the thread's caller may do one thing to it. */
+  public void grant(LocatedBlock block, AccessMode access) throws IOException {
+    if (areOn()) {
+      block.setBlockToken(
+          signer()
+              .manager()
+              .generateToken(
+                  Superusers.caller().getShortUserName(),
+                  block.getBlock(),
+                  EnumSet.of(access),
+                  block.getStorageTypes(),
+                  block.getStorageIDs()));
+    }
+  }
+
+  /** The secrets themselves, for DataNodes and balancers. */
+  public ExportedBlockKeys keys() {
+    return areOn() ? signer().keys() : ExportedBlockKeys.DUMMY_KEYS;
+  }
+
+  /** The key with which a client encrypts its traffic with DataNodes, if it has to. */
+  public @Nullable DataEncryptionKey newEncryptionKey() {
+    return areOn() && encrypting ? signer().manager().generateDataEncryptionKey() : null;
+  }
+
+  private Signer signer() {
+    KeyRingRow row = requireNonNull(ring).row();
+    Signer known = signer;
+    if (known == null || !known.ring().equals(row)) {
+      known = newSigner(row);
+      signer = known;
+    }
+    return known;
+  }
+
+  private Signer newSigner(KeyRingRow row) {
+    long interval = terms.interval().toMillis();
+    long lifetime = terms.tokenLifetime().toMillis();
+    BlockKey[] all = KeyRing.keysOf(row).map(key -> export(key, row)).toArray(BlockKey[]::new);
+    ExportedBlockKeys keys =
+        new ExportedBlockKeys(true, interval, lifetime, export(row.getCurrent(), row), all);
+    // This constructor makes a worker, which invents no keys of its own.
+    BlockTokenSecretManager manager =
+        new BlockTokenSecretManager(
+            interval,
+            lifetime,
+            pool,
+            conf.get(DFSConfigKeys.DFS_DATA_ENCRYPTION_ALGORITHM_KEY),
+            conf.getBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_PROTOBUF_ENABLE, false));
+    try {
+      manager.addKeys(keys);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e); // Declared, but it only fills a map.
+    }
+    return new Signer(row, keys, manager);
+  }
+
+  /** A key that is not retired yet is due to be within two rolls. */
+  private BlockKey export(SigningKey key, KeyRingRow row) {
+    long expiry =
+        key.getExpiresAt() != 0
+            ? key.getExpiresAt()
+            : terms.expiryIfRetiredAt(row.getRolledAt() + 2 * terms.interval().toMillis());
+    return new BlockKey(key.getId(), expiry, key.getSecret().toByteArray());
+  }
+}

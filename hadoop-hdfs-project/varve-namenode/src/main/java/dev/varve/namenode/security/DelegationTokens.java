@@ -1,0 +1,257 @@
+package dev.varve.namenode.security;
+
+import static com.google.common.base.Preconditions.checkArgument;
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.base.CharMatcher;
+import com.google.common.hash.HashCode;
+import com.google.common.hash.Hashing;
+import com.google.common.math.LongMath;
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Key;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.security.rows.SigningKey;
+import dev.varve.namenode.security.rows.TokenRow;
+import java.io.IOException;
+import java.security.MessageDigest;
+import java.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.AtomicBoolean;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
+import org.apache.hadoop.hdfs.server.common.TokenVerifier;
+import org.apache.hadoop.ipc.StandbyException;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.security.token.SecretManager;
+import org.apache.hadoop.security.token.Token;
+import org.apache.hadoop.security.token.TokenIdentifier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The tokens with which jobs act for a user. A token is good while it has a row. No NameNode
+ * remembers one, so all of them agree at every moment.
+ */
+public final class DelegationTokens extends SecretManager<DelegationTokenIdentifier>
+    implements TokenVerifier<DelegationTokenIdentifier> {
+  static final String KIND = "delegation token";
+
+  /** Keyed by the digest of the token's identifier. */
+  static final Table<TokenRow> TABLE = Table.declare(51, "delegation_tokens", TokenRow.parser());
+
+  private static final Duration SWEEP_PAUSE = Duration.ofHours(1);
+  private static final int DELETES_PER_TRANSACTION = 500;
+
+  private final TransactionRunner runner;
+  private final Clock clock;
+  private final long maxLifetime;
+  private final long renewInterval;
+  private final @Nullable KeyRing ring;
+
+  DelegationTokens(Configuration conf, TransactionRunner runner, Clock clock) throws IOException {
+    this.runner = runner;
+    this.clock = clock;
+    String intervalKey = DFSConfigKeys.DFS_NAMENODE_DELEGATION_KEY_UPDATE_INTERVAL_KEY;
+    String lifetimeKey = DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_MAX_LIFETIME_KEY;
+    String renewalKey = DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_RENEW_INTERVAL_KEY;
+    long interval =
+        conf.getLong(
+            intervalKey, DFSConfigKeys.DFS_NAMENODE_DELEGATION_KEY_UPDATE_INTERVAL_DEFAULT);
+    maxLifetime =
+        conf.getLong(lifetimeKey, DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_MAX_LIFETIME_DEFAULT);
+    renewInterval =
+        conf.getLong(
+            renewalKey, DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_RENEW_INTERVAL_DEFAULT);
+    checkArgument(renewInterval > 0, "%s must be positive", renewalKey);
+    KeyRing.Terms terms =
+        KeyRing.Terms.of(
+            intervalKey, Duration.ofMillis(interval), lifetimeKey, Duration.ofMillis(maxLifetime));
+    boolean wanted =
+        Kerberos.isOn(conf)
+            || conf.getBoolean(DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_ALWAYS_USE_KEY, false);
+    ring = wanted ? new KeyRing(runner, KIND, terms, clock) : null;
+  }
+
+  public boolean areOn() {
+    return ring != null;
+  }
+
+  void schedule(Chores chores, Membership membership) {
+    if (ring != null) {
+      ring.schedule(chores, membership);
+      chores.asLeader(SWEEP_PAUSE, "forget tokens", this::forgetExpired);
+    }
+  }
+
+  /** Completes the identifier, which names the users, and makes it a token. */
+  Token<DelegationTokenIdentifier> issue(DelegationTokenIdentifier id) throws IOException {
+    long now = clock.millis();
+    id.setIssueDate(now);
+    id.setMaxDate(LongMath.saturatedAdd(now, maxLifetime));
+    id.setSequenceNumber(ThreadLocalRandom.current().nextInt(Integer.MAX_VALUE));
+    Token<DelegationTokenIdentifier> token = new Token<>(id, this);
+    runner.update(tx -> tx.put(TABLE, keyOf(id), renewed(id)));
+    return token;
+  }
+
+  /** Returns when the token will now expire. */
+  long renew(DelegationTokenIdentifier id) throws IOException {
+    return runner.write(
+        tx -> {
+          requireAlive(id, tx.lock(TABLE, keyOf(id), LockMode.EXCLUSIVE));
+          TokenRow row = renewed(id);
+          tx.put(TABLE, keyOf(id), row);
+          return row.getExpiresAt();
+        });
+  }
+
+  void cancel(DelegationTokenIdentifier id) throws IOException {
+    // After a commit of unknown outcome, the row may be gone by this call's own doing.
+    AtomicBoolean seen = new AtomicBoolean();
+    runner.update(
+        tx -> {
+          if (tx.lock(TABLE, keyOf(id), LockMode.EXCLUSIVE) != null) {
+            seen.set(true);
+            tx.delete(TABLE, keyOf(id));
+          }
+        });
+    if (!seen.get()) {
+      throw unknown(id);
+    }
+  }
+
+  /** Refuses a user whose token has ended since it opened their connection. */
+  public void requireStillGood(UserGroupInformation user) throws IOException {
+    for (TokenIdentifier id : user.getTokenIdentifiers()) {
+      if (id instanceof DelegationTokenIdentifier delegation) {
+        requireAlive(delegation);
+      }
+    }
+  }
+
+  @Override
+  public void verifyToken(DelegationTokenIdentifier id, byte[] password) throws IOException {
+    if (!MessageDigest.isEqual(password, retriableRetrievePassword(id))) {
+      throw new InvalidToken(describe(id) + " is invalid, password doesn't match");
+    }
+  }
+
+  /** Trouble with the store sends the client to another NameNode, and is not the token's fault. */
+  @Override
+  public byte[] retriableRetrievePassword(DelegationTokenIdentifier id) throws IOException {
+    try {
+      requireAlive(id);
+      return sign(
+          id, requireNonNull(ring).find(id.getMasterKeyId()).orElseThrow(() -> unknown(id)));
+    } catch (StoreException e) {
+      throw new StandbyException("This NameNode cannot check tokens now: " + e.getMessage());
+    }
+  }
+
+  @Override
+  public byte[] retrievePassword(DelegationTokenIdentifier id) throws InvalidToken {
+    try {
+      return retriableRetrievePassword(id);
+    } catch (InvalidToken e) {
+      throw e;
+    } catch (IOException e) {
+      InvalidToken undecided = new InvalidToken(e.getMessage());
+      undecided.initCause(e);
+      throw undecided;
+    }
+  }
+
+  @Override
+  public DelegationTokenIdentifier createIdentifier() {
+    return new DelegationTokenIdentifier();
+  }
+
+  @Override
+  protected byte[] createPassword(DelegationTokenIdentifier id) {
+    SigningKey key = requireNonNull(ring).row().getCurrent();
+    id.setMasterKeyId(key.getId());
+    return sign(id, key);
+  }
+
+  /** An expired token cannot be renewed, so its row can go without a second look. */
+  void forgetExpired() throws IOException {
+    // The margin is for a NameNode whose clock is behind, and which has just renewed the token.
+    long before = clock.millis() - SWEEP_PAUSE.toMillis();
+    List<Key> expired = new ArrayList<>();
+    runner.sweep(
+        TABLE,
+        row -> {
+          if (row.value().getExpiresAt() < before) {
+            expired.add(row.key());
+          }
+          if (expired.size() == DELETES_PER_TRANSACTION) {
+            delete(expired);
+          }
+          return true;
+        });
+    delete(expired);
+  }
+
+  private void delete(List<Key> keys) throws IOException {
+    runner.update(
+        tx -> {
+          for (Key key : keys) {
+            tx.delete(TABLE, key);
+          }
+        });
+    keys.clear();
+  }
+
+  private void requireAlive(DelegationTokenIdentifier id) throws IOException {
+    if (!areOn()) {
+      throw unknown(id);
+    }
+    requireAlive(
+        id, runner.read(tx -> Optional.ofNullable(tx.read(TABLE, keyOf(id)))).orElse(null));
+  }
+
+  private void requireAlive(DelegationTokenIdentifier id, @Nullable TokenRow row)
+      throws InvalidToken {
+    if (row == null) {
+      throw unknown(id);
+    }
+    if (row.getExpiresAt() < clock.millis()) {
+      throw new InvalidToken(
+          describe(id) + " is expired since " + Instant.ofEpochMilli(row.getExpiresAt()));
+    }
+  }
+
+  private TokenRow renewed(DelegationTokenIdentifier id) {
+    long wanted = LongMath.saturatedAdd(clock.millis(), renewInterval);
+    return TokenRow.newBuilder().setExpiresAt(Math.min(wanted, id.getMaxDate())).build();
+  }
+
+  private static byte[] sign(DelegationTokenIdentifier id, SigningKey key) {
+    return createPassword(id.getBytes(), createSecretKey(key.getSecret().toByteArray()));
+  }
+
+  static Key keyOf(DelegationTokenIdentifier id) {
+    HashCode digest = Hashing.sha256().hashBytes(id.getBytes());
+    return Key.of(digest.asLong()).add(ByteString.copyFrom(digest.asBytes()));
+  }
+
+  private static InvalidToken unknown(DelegationTokenIdentifier id) {
+    return new InvalidToken(
+        describe(id) + " can't be found: it was cancelled, has expired or was never issued");
+  }
+
+  /** The names in it are whatever the client sent. */
+  static String describe(DelegationTokenIdentifier id) {
+    return "Token (" + CharMatcher.javaIsoControl().replaceFrom(id.toStringStable(), ' ') + ")";
+  }
+}

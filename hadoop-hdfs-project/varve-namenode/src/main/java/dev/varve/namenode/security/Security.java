@@ -1,0 +1,24 @@
+package dev.varve.namenode.security;
+
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.Membership;
+import java.io.IOException;
+import java.time.Clock;
+import org.apache.hadoop.conf.Configuration;
+
+/** What a NameNode's RPC and HTTP servers both check their callers against. */
+public record Security(DelegationTokens tokens, ServicePolicy policy) {
+  /** Registers the chores that keep the tokens. */
+  public static Security open(
+      Configuration conf,
+      TransactionRunner runner,
+      Membership membership,
+      Chores chores,
+      Clock clock)
+      throws IOException {
+    DelegationTokens tokens = new DelegationTokens(conf, runner, clock);
+    tokens.schedule(chores, membership);
+    return new Security(tokens, new ServicePolicy(conf));
+  }
+}

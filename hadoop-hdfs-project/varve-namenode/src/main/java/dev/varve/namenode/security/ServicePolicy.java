@@ -1,0 +1,107 @@
+package dev.varve.namenode.security;
+
+import com.google.common.collect.ObjectArrays;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.namenode.cluster.Superusers;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.util.regex.Pattern;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeys;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.HDFSPolicyProvider;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.security.AccessControlException;
+import org.apache.hadoop.security.SecurityUtil;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.security.UserGroupInformation.AuthenticationMethod;
+import org.apache.hadoop.security.authentication.util.KerberosUtil;
+import org.apache.hadoop.security.authorize.AuthorizationException;
+import org.apache.hadoop.security.authorize.PolicyProvider;
+import org.apache.hadoop.security.authorize.Service;
+import org.apache.hadoop.security.authorize.ServiceAuthorizationManager;
+import org.jspecify.annotations.Nullable;
+
+/** Who may use which protocol at all, before the permissions of any file come into it. */
+public final class ServicePolicy {
+  /** Apache's policy, under which whoever may be a client may also use Varve's own protocol. */
+  public static final PolicyProvider PROTOCOLS =
+      new HDFSPolicyProvider() {
+        @Override
+        public Service[] getServices() {
+          return ObjectArrays.concat(
+              super.getServices(),
+              new Service(
+                  CommonConfigurationKeys.SECURITY_CLIENT_PROTOCOL_ACL, SnapshotProtocol.class));
+        }
+      };
+
+  private final Configuration conf;
+  private final boolean hasLists;
+  private final boolean kerberos;
+  private final Superusers superusers;
+  private final Pattern dataNodes;
+  private final ServiceAuthorizationManager lists = new ServiceAuthorizationManager();
+
+  ServicePolicy(Configuration conf) throws IOException {
+    this.conf = conf;
+    hasLists = conf.getBoolean(CommonConfigurationKeysPublic.HADOOP_SECURITY_AUTHORIZATION, false);
+    kerberos = Kerberos.isOn(conf);
+    superusers = new Superusers(conf);
+    dataNodes = onAnyHost(conf.getTrimmed(DFSConfigKeys.DFS_DATANODE_KERBEROS_PRINCIPAL_KEY, ""));
+    if (hasLists) {
+      reload(conf);
+    }
+  }
+
+  /** Whether the access lists of hadoop-policy.xml are in force. */
+  public boolean hasLists() {
+    return hasLists;
+  }
+
+  public void reload(Configuration fresh) {
+    lists.refresh(fresh, PROTOCOLS);
+  }
+
+  /**
+   * Holds a user of HTTP to the lists of the client protocol. RPC servers apply them themselves.
+   */
+  public void requireClient(UserGroupInformation user, @Nullable InetAddress address)
+      throws AuthorizationException {
+    if (hasLists) {
+      lists.authorize(user, ClientProtocol.class, conf, address);
+    }
+  }
+
+  /** Whoever passes for a DataNode gets the block keys, and with them every block. */
+  public void requireDataNode(UserGroupInformation user) throws AccessControlException {
+    boolean admitted =
+        user.getAuthenticationMethod() == AuthenticationMethod.KERBEROS
+            && (dataNodes.matcher(user.getUserName()).matches() || superusers.includes(user));
+    if (kerberos && !admitted) {
+      throw new AccessControlException(
+          "Access denied for user %s. A DataNode must log in as %s, or as a superuser"
+              .formatted(user.getUserName(), DFSConfigKeys.DFS_DATANODE_KERBEROS_PRINCIPAL_KEY));
+    }
+  }
+
+  /** A balancer gets the block keys too, so it must be a superuser even with permissions off. */
+  public void requireBalancer(UserGroupInformation user) throws AccessControlException {
+    if (kerberos && !superusers.includes(user)) {
+      throw new AccessControlException(
+          "Access denied for user %s. Superuser privilege is required"
+              .formatted(user.getShortUserName()));
+    }
+  }
+
+  /** A principal without a realm is in the default one, as it is to a login. */
+  private static Pattern onAnyHost(String principal) {
+    String whole =
+        principal.isEmpty() || principal.contains("@")
+            ? principal
+            : principal + "@" + KerberosUtil.getDefaultRealmProtected();
+    return Pattern.compile(
+        Pattern.quote(whole).replace(SecurityUtil.HOSTNAME_PATTERN, "\\E[^/@]+\\Q"));
+  }
+}

@@ -1,0 +1,116 @@
+package dev.varve.namenode.security;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import dev.varve.namenode.cluster.Superusers;
+import java.io.ByteArrayInputStream;
+import java.io.DataInputStream;
+import java.io.IOException;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
+import org.apache.hadoop.io.Text;
+import org.apache.hadoop.security.AccessControlException;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.security.UserGroupInformation.AuthenticationMethod;
+import org.apache.hadoop.security.token.SecretManager.InvalidToken;
+import org.apache.hadoop.security.token.Token;
+import org.jspecify.annotations.Nullable;
+
+/** The calls of {@link ClientProtocol} about delegation tokens, and who may make them. */
+public final class TokenCalls {
+
+  private static final int LONGEST_RENEWER = 1_024;
+
+  /** Enters a command of the thread's caller in the audit log. */
+  public interface Audit {
+    void record(String command, String subject) throws IOException;
+  }
+
+  private final DelegationTokens tokens;
+  private final Audit audit;
+
+  public TokenCalls(DelegationTokens tokens, Audit audit) {
+    this.audit = audit;
+    this.tokens = tokens;
+  }
+
+  /** No token is what Apache HDFS answers without Kerberos, and jobs expect it. */
+  public @Nullable Token<DelegationTokenIdentifier> getDelegationToken(@Nullable Text renewer)
+      throws IOException {
+    if (!tokens.areOn()) {
+      return null;
+    }
+    checkArgument(
+        renewer == null || renewer.getLength() <= LONGEST_RENEWER,
+        "A renewer's name is limited to %s bytes",
+        LONGEST_RENEWER);
+    UserGroupInformation owner = callerInPerson("issued");
+    UserGroupInformation proxy = owner.getRealUser();
+    DelegationTokenIdentifier id =
+        new DelegationTokenIdentifier(
+            new Text(owner.getUserName()),
+            renewer,
+            proxy == null ? null : new Text(proxy.getUserName()));
+    Token<DelegationTokenIdentifier> token = tokens.issue(id);
+    audit.record("getDelegationToken", DelegationTokens.describe(id));
+    return token;
+  }
+
+  public long renewDelegationToken(Token<DelegationTokenIdentifier> token) throws IOException {
+    UserGroupInformation caller = callerInPerson("renewed");
+    DelegationTokenIdentifier id = identify(token);
+    if (!isRenewer(caller, id)) {
+      throw new AccessControlException(
+          "%s tries to renew %s, but is not its renewer"
+              .formatted(caller.getShortUserName(), DelegationTokens.describe(id)));
+    }
+    tokens.verifyToken(id, token.getPassword());
+    long expiry = tokens.renew(id);
+    audit.record("renewDelegationToken", DelegationTokens.describe(id));
+    return expiry;
+  }
+
+  public void cancelDelegationToken(Token<DelegationTokenIdentifier> token) throws IOException {
+    UserGroupInformation caller = Superusers.caller();
+    DelegationTokenIdentifier id = identify(token);
+    if (!isOwner(caller, id) && !isRenewer(caller, id)) {
+      throw new AccessControlException(
+          caller.getUserName() + " is not authorized to cancel " + DelegationTokens.describe(id));
+    }
+    tokens.cancel(id);
+    audit.record("cancelDelegationToken", DelegationTokens.describe(id));
+  }
+
+  /** A token that could beget or prolong tokens would never end. */
+  private static UserGroupInformation callerInPerson(String done) throws IOException {
+    UserGroupInformation caller = Superusers.caller();
+    if (caller.getRealAuthenticationMethod() == AuthenticationMethod.TOKEN) {
+      throw new IOException(
+          "Delegation Token can be " + done + " only with kerberos or web authentication");
+    }
+    return caller;
+  }
+
+  /** HTTP knows a user by the short name, and RPC by the principal. */
+  private static boolean isOwner(UserGroupInformation caller, DelegationTokenIdentifier id) {
+    String owner = id.getOwner().toString();
+    return owner.equals(caller.getUserName()) || owner.equals(caller.getShortUserName());
+  }
+
+  private static boolean isRenewer(UserGroupInformation caller, DelegationTokenIdentifier id) {
+    return id.getRenewer().toString().equals(caller.getShortUserName());
+  }
+
+  private static DelegationTokenIdentifier identify(Token<DelegationTokenIdentifier> token)
+      throws InvalidToken {
+    DelegationTokenIdentifier id = new DelegationTokenIdentifier();
+    try {
+      id.readFields(new DataInputStream(new ByteArrayInputStream(token.getIdentifier())));
+      return id;
+    } catch (IOException e) {
+      InvalidToken garbled = new InvalidToken("This is not a delegation token of HDFS");
+      garbled.initCause(e);
+      throw garbled;
+    }
+  }
+}
