@@ -1,0 +1,124 @@
+package dev.varve.namenode.security;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.TestClock;
+import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.security.rows.KeyRingRow;
+import dev.varve.namenode.security.rows.SigningKey;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
+import org.apache.hadoop.io.Text;
+import org.apache.hadoop.security.token.SecretManager.InvalidToken;
+import org.apache.hadoop.security.token.Token;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Delegation tokens and their keys over days, on two NameNodes with one clock. */
+public class TokenLifeTest {
+  @Rule public final TestStores stores = new TestStores();
+
+  private final TestClock clock = new TestClock();
+  private final Configuration conf = new Configuration(false);
+  private final ManualChores leaderChores = new ManualChores();
+  private TransactionRunner runner;
+  private DelegationTokens leader;
+  private DelegationTokens other;
+  private Token<DelegationTokenIdentifier> token;
+
+  @Before
+  public void issueAToken() throws IOException {
+    conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_ALWAYS_USE_KEY, true);
+    runner = new TransactionRunner(stores.open());
+    leader = new DelegationTokens(conf, runner, clock);
+    leader.schedule(
+        leaderChores, StoreMembership.join(runner, "a:1", Duration.ofHours(1), leaderChores));
+    other = new DelegationTokens(conf, runner, clock);
+    token = issue();
+  }
+
+  @Test
+  public void expiresUnlessRenewed() throws IOException {
+    pass(Duration.ofHours(23));
+    verify(token);
+    pass(Duration.ofHours(2));
+    assertExpired();
+  }
+
+  @Test
+  public void outlivesTheRollsOfItsKeyButNotItsWeek() throws IOException {
+    DelegationTokenIdentifier id = token.decodeIdentifier();
+    Set<Integer> keysUsed = new HashSet<>();
+    for (int halfDays = 0; halfDays < 14; halfDays++) {
+      pass(Duration.ofHours(12));
+      assertThat(other.renew(id)).isLessThanOrEqualTo(id.getMaxDate());
+      verify(token);
+      Token<DelegationTokenIdentifier> fresh = issue();
+      verify(fresh); // The other NameNode has not looked at the keys since it started.
+      keysUsed.add(fresh.decodeIdentifier().getMasterKeyId());
+    }
+    assertThat(keysUsed).hasSize(8);
+    pass(Duration.ofMillis(1));
+    assertExpired();
+  }
+
+  @Test
+  public void leavesNothingBehind() throws IOException {
+    for (int day = 0; day < 20; day++) {
+      pass(Duration.ofDays(1));
+    }
+    Token<DelegationTokenIdentifier> alive = issue();
+    leader.forgetExpired();
+    List<Key> rows = new ArrayList<>();
+    runner.sweep(DelegationTokens.TABLE, row -> rows.add(row.key()));
+    assertThat(rows).containsExactly(DelegationTokens.keyOf(alive.decodeIdentifier()));
+    KeyRingRow ring = runner.read(tx -> tx.read(KeyRing.TABLE, KeyRing.key(DelegationTokens.KIND)));
+    assertThat(ring.getRetiredList())
+        .hasSize(8)
+        .extracting(SigningKey::getId)
+        .doesNotContain(token.decodeIdentifier().getMasterKeyId());
+  }
+
+  @Test
+  public void settingsThatWouldPileUpKeysAreRefused() {
+    String key = DFSConfigKeys.DFS_NAMENODE_DELEGATION_KEY_UPDATE_INTERVAL_KEY;
+    conf.setLong(key, 1_000);
+    assertThatThrownBy(() -> new DelegationTokens(conf, runner, clock))
+        .isInstanceOf(IllegalArgumentException.class)
+        .hasMessageContaining("at most 1000 times " + key);
+  }
+
+  private void assertExpired() {
+    assertThatThrownBy(() -> verify(token))
+        .isInstanceOf(InvalidToken.class)
+        .hasMessageContaining("is expired");
+    assertThatThrownBy(() -> other.renew(token.decodeIdentifier()))
+        .isInstanceOf(InvalidToken.class);
+  }
+
+  private Token<DelegationTokenIdentifier> issue() throws IOException {
+    return leader.issue(new DelegationTokenIdentifier(new Text("alice"), null, null));
+  }
+
+  private void verify(Token<DelegationTokenIdentifier> shown) throws IOException {
+    other.verifyToken(shown.decodeIdentifier(), shown.getPassword());
+  }
+
+  private void pass(Duration time) throws IOException {
+    clock.advance(time);
+    leaderChores.runAll();
+  }
+}
