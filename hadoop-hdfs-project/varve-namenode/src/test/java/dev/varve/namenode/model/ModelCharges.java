@@ -19,10 +19,13 @@ import org.apache.hadoop.hdfs.protocol.SnapshotStatus;
  * Works out what directories are charged from the model's deep copies, as the manual defines it.
  */
 final class ModelCharges {
+  /** A file that was joined with its own clone has a block twice, and pays for it twice. */
+  private record Slot(int index, long blockId) {}
+
   private record Block(long length, long replication) {}
 
   /** An inode as a snapshot, or the present, has it. */
-  private record Version(Set<Long> within, Map<Long, Block> blocks) {}
+  private record Version(Set<Long> within, Map<Slot, Block> blocks) {}
 
   private record Charge(Set<Long> within, long names, long space) {}
 
@@ -70,12 +73,12 @@ final class ModelCharges {
   }
 
   private void keep(ModelNode now, Collection<Version> oldestFirst) throws IOException {
-    Map<Long, Block> live = now == null ? Map.of() : blocksOf(now, now.path());
-    Map<Long, Long> beyond = new HashMap<>();
+    Map<Slot, Block> live = now == null ? Map.of() : blocksOf(now, now.path());
+    Map<Slot, Long> beyond = new HashMap<>();
     Set<Long> within = Set.of();
     for (Version version : oldestFirst) {
       boolean keeps = now == null;
-      for (Map.Entry<Long, Block> block : version.blocks.entrySet()) {
+      for (Map.Entry<Slot, Block> block : version.blocks.entrySet()) {
         Block then = block.getValue();
         Block still = live.getOrDefault(block.getKey(), new Block(0, 0));
         long shared =
@@ -91,13 +94,14 @@ final class ModelCharges {
             within, now == null ? 1 : 0, beyond.values().stream().mapToLong(bytes -> bytes).sum()));
   }
 
-  private Map<Long, Block> blocksOf(ModelNode node, String path) throws IOException {
-    Map<Long, Block> blocks = new HashMap<>();
+  private Map<Slot, Block> blocksOf(ModelNode node, String path) throws IOException {
+    Map<Slot, Block> blocks = new HashMap<>();
     if (!node.content.isEmpty()) {
       for (LocatedBlock block :
           world.rig.files().getBlockLocations(path, 0, Long.MAX_VALUE).getLocatedBlocks()) {
         blocks.put(
-            block.getBlock().getBlockId(), new Block(block.getBlockSize(), replication(node)));
+            new Slot(blocks.size(), block.getBlock().getBlockId()),
+            new Block(block.getBlockSize(), replication(node)));
       }
     }
     return blocks;
