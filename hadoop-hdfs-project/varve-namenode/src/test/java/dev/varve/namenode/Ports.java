@@ -2,6 +2,7 @@ package dev.varve.namenode;
 
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.IOException;
+import java.net.InetSocketAddress;
 import java.nio.file.Path;
 import java.util.concurrent.ThreadLocalRandom;
 
@@ -14,6 +15,15 @@ public final class Ports {
   private static final int HIGHEST = 31_000;
 
   private Ports() {}
+
+  static boolean isFree(InetSocketAddress address) {
+    try {
+      Endpoint.requireFree(address, "a test's port");
+      return true;
+    } catch (IOException taken) {
+      return false;
+    }
+  }
 
   /** A first port for a {@link ClusterLayout} of that many NameNodes. */
   public static int forNameNodes(int count) throws IOException {

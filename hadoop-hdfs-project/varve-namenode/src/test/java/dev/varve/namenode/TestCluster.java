@@ -202,6 +202,8 @@ public final class TestCluster extends EmbeddedCluster {
 
   public void restartNameNode(int index) throws Exception {
     stopNameNode(index);
+    // Hadoop's listener lets go of the port on its own thread, after its server has stopped.
+    Await.until("the port is free", () -> Ports.isFree(layout().rpcAddress(index)));
     startNameNode(index);
     awaitReady();
   }
