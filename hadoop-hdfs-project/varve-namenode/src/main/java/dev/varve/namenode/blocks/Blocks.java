@@ -47,7 +47,7 @@ public interface Blocks {
     IN_PLACE,
     /** The block is longer and at rest: {@link #copyPrefix} it. */
     ON_A_COPY,
-    /** The block is in use, has lost bytes, or is open to others' tokens: start a new one. */
+    /** The block is in use, sealed, short of bytes or open to others' tokens: start a new one. */
     IN_A_NEW_BLOCK
   }
 
@@ -62,6 +62,9 @@ public interface Blocks {
 
   /** Adds references that each ask for the replication, or with a negative count drops them. */
   void reference(Transaction tx, long blockId, int replication, int count);
+
+  /** Keeps a block from being reopened, whoever sees all of it. */
+  void seal(Transaction tx, long blockId);
 
   /** Starts a block with no reference yet, and returns its pipeline. */
   LocatedBlock allocate(

@@ -80,6 +80,11 @@ final class StoredBlocks implements Blocks {
   }
 
   @Override
+  public void seal(Transaction tx, long blockId) {
+    table.changeAtCommit(tx, blockId, row -> row.setSealed(true));
+  }
+
+  @Override
   public LocatedBlock allocate(
       Transaction tx, long writer, long offset, Wanted wanted, Placement placement)
       throws IOException {
@@ -174,7 +179,7 @@ final class StoredBlocks implements Blocks {
     }
     // A token is for a whole block, so the files that share one must not get at each other's bytes.
     long references = block.row().getReferencesMap().values().stream().mapToLong(n -> n).sum();
-    return tokens.areOn() && references > 1 ? Continuation.IN_A_NEW_BLOCK : Continuation.IN_PLACE;
+    return block.row().getSealed() || (tokens.areOn() && references > 1) ? Continuation.IN_A_NEW_BLOCK : Continuation.IN_PLACE;
   }
 
   @Override

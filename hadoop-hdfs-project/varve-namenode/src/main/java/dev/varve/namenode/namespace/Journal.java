@@ -75,6 +75,11 @@ final class Journal {
     }
     reference(after, 1);
     reference(before, -1);
+    if (before == null
+        && table == Tables.EXTENTS
+        && key.equals(Tables.extent(key.partition(), 1))) {
+      sealFirstBlock(key.partition());
+    }
     if (!cover.isEmpty()) {
       covered.merge(
           table.row(key),
@@ -195,6 +200,14 @@ final class Journal {
         log.add(candidates.get(i));
         reference(candidates.get(i).extent(), 1);
       }
+    }
+  }
+
+  /** The checksum of a file with several blocks names the size of the first one's replicas. */
+  private void sealFirstBlock(long file) throws StoreException {
+    FileExtent first = tx.readSettled(Tables.EXTENTS, Tables.extent(file, 0));
+    if (first != null) {
+      blocks.seal(tx, first.getBlockId());
     }
   }
 

@@ -109,6 +109,20 @@ public class SnapshotDataTest {
   }
 
   @Test
+  public void shortFirstBlockOfSeveralNeverGrows() throws Exception {
+    live.write("r/f", 1_000);
+    try (FSDataOutputStream out = live.fs.append(live.path("r/f"), true)) {
+      out.write(new byte[1_000]);
+    }
+    Frozen before = state("r/f");
+    live.snapshot("create ~/r s");
+    live.fs.truncate(live.path("r/f"), 1_000);
+    live.append("r/f", 2_000);
+
+    assertThat(state("r/.snapshot/s/f")).isEqualTo(before);
+  }
+
+  @Test
   public void appendAtTheEndOfSharedBlockGrowsItInPlace() throws Exception {
     byte[] first = live.write("r/f", ODD);
     Frozen before = state("r/f");
