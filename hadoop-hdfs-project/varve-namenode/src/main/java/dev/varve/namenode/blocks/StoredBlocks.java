@@ -179,7 +179,9 @@ final class StoredBlocks implements Blocks {
     }
     // A token is for a whole block, so the files that share one must not get at each other's bytes.
     long references = block.row().getReferencesMap().values().stream().mapToLong(n -> n).sum();
-    return block.row().getSealed() || (tokens.areOn() && references > 1) ? Continuation.IN_A_NEW_BLOCK : Continuation.IN_PLACE;
+    return block.row().getSealed() || (tokens.areOn() && references > 1)
+        ? Continuation.IN_A_NEW_BLOCK
+        : Continuation.IN_PLACE;
   }
 
   @Override

@@ -64,7 +64,7 @@ public class SnapshotRaceTest {
               deleteSnapshot(doomed);
               firstReads.remove(doomed);
             }
-            assertUnchanged(firstReads);
+            assertOneUnchanged(firstReads);
           }
           return null;
         });
@@ -92,7 +92,7 @@ public class SnapshotRaceTest {
                 rig.snapshots()
                     .startRollback("/in", "s" + dice.nextInt(i + 1), i % 2 == 0, false)
                     .jobId();
-            assertUnchanged(firstReads);
+            assertOneUnchanged(firstReads);
             Await.until("the rollback has ended", () -> !rig.isRunning(job));
           }
           return null;
@@ -195,6 +195,14 @@ public class SnapshotRaceTest {
     rig.files().deleteSnapshot(snapshot.getParent().getParent().toString(), snapshot.getName());
   }
 
+  /**
+   * Reading all of them after each step would take quadratic time; the tests do that at their end.
+   */
+  private void assertOneUnchanged(Map<String, Map<String, String>> firstReads) throws IOException {
+    String path = List.copyOf(firstReads.keySet()).get(dice.nextInt(firstReads.size()));
+    assertUnchanged(Map.of(path, firstReads.get(path)));
+  }
+
   private void assertUnchanged(Map<String, Map<String, String>> firstReads) throws IOException {
     for (Map.Entry<String, Map<String, String>> first : firstReads.entrySet()) {
       assertThat(Dump.of(servers.get(1).files(), first.getKey()))
@@ -228,7 +236,7 @@ public class SnapshotRaceTest {
     try {
       switch (random.nextInt(8)) {
         case 0, 1 -> files.mkdirs(anyPath(random), FsPermission.getDirDefault(), true);
-        case 2 -> rig.write(anyPath(random) + "/f" + random.nextInt(1_000_000), 12, 8);
+        case 2 -> rig.write(anyPath(random) + "/f" + random.nextInt(3), 12, 8);
         case 3 ->
             files.setPermission(anyPath(random), new FsPermission((short) random.nextInt(0777)));
         case 4 -> files.delete(anyPath(random), true);
