@@ -250,8 +250,11 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
         describe(id) + " can't be found: it was cancelled, has expired or was never issued");
   }
 
-  /** The names in it are whatever the client sent. */
+  /** The names are whatever the client sent, and Hadoop's own description fails on some. */
   static String describe(DelegationTokenIdentifier id) {
-    return "Token (" + CharMatcher.javaIsoControl().replaceFrom(id.toStringStable(), ' ') + ")";
+    String text =
+        "Token %d for '%s' with renewer '%s'"
+            .formatted(id.getSequenceNumber(), id.getOwner(), id.getRenewer());
+    return CharMatcher.javaIsoControl().replaceFrom(text, ' ');
   }
 }

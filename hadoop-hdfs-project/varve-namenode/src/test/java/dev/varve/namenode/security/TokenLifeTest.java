@@ -93,6 +93,13 @@ public class TokenLifeTest {
   }
 
   @Test
+  public void oneWithoutAnOwnerIsMerelyInvalid() {
+    assertThatThrownBy(() -> other.verifyToken(new DelegationTokenIdentifier(), new byte[0]))
+        .isInstanceOf(InvalidToken.class)
+        .hasMessageContaining("can't be found");
+  }
+
+  @Test
   public void settingsThatWouldPileUpKeysAreRefused() {
     String key = DFSConfigKeys.DFS_NAMENODE_DELEGATION_KEY_UPDATE_INTERVAL_KEY;
     conf.setLong(key, 1_000);
