@@ -15,6 +15,7 @@ import org.apache.hadoop.ipc.CallerContext;
 import org.apache.hadoop.security.AccessControlException;
 import org.junit.After;
 import org.junit.AfterClass;
+import org.junit.Before;
 import org.junit.BeforeClass;
 import org.junit.Test;
 
@@ -41,6 +42,12 @@ public class AuditLogTest {
   @AfterClass
   public static void stop() throws IOException {
     cluster.close();
+  }
+
+  /** A shell command in an earlier test leaves its context on the thread. */
+  @Before
+  public void clearContext() {
+    CallerContext.setCurrent(null);
   }
 
   @After
