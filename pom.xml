@@ -402,6 +402,22 @@
                   <goal>check</goal>
                 </goals>
               </execution>
+              <execution>
+                <!-- The programs in dev-support that run from source belong to no module. -->
+                <id>single-files</id>
+                <inherited>false</inherited>
+                <phase>validate</phase>
+                <goals>
+                  <goal>check</goal>
+                </goals>
+                <configuration>
+                  <java>
+                    <includes>
+                      <include>dev-support/*.java</include>
+                    </includes>
+                  </java>
+                </configuration>
+              </execution>
             </executions>
           </plugin>
           <plugin>
@@ -426,6 +442,20 @@
                 <goals>
                   <goal>check</goal>
                 </goals>
+              </execution>
+              <execution>
+                <id>single-files</id>
+                <inherited>false</inherited>
+                <phase>validate</phase>
+                <goals>
+                  <goal>check</goal>
+                </goals>
+                <configuration>
+                  <sourceDirectories>
+                    <sourceDirectory>dev-support</sourceDirectory>
+                  </sourceDirectories>
+                  <includes>*.java</includes>
+                </configuration>
               </execution>
             </executions>
           </plugin>

@@ -256,7 +256,7 @@ public class SnapshotAdminTest {
     nameNode.answer(DONE, DONE);
     try (FileSystem fs = FileSystem.newInstance(nameNode.uri(), CONF);
         SnapshotAdmin borrowed = SnapshotAdmin.connect(fs)) {
-      fs.setWorkingDirectory(new Path("/work"));
+      fs.setWorkingDirectory(new Path("/projects"));
       borrowed.clearSchedule(new Path("logs/../data"));
       borrowed.clearSchedule(new Path(nameNode.uri() + "/data/"));
       assertThatThrownBy(() -> borrowed.clearSchedule(new Path("file:///data")))
@@ -264,7 +264,7 @@ public class SnapshotAdminTest {
           .hasMessageContaining("Wrong FS");
     }
     assertThat(nameNode.received())
-        .containsExactly("clearSchedule(/work/data)", "clearSchedule(/data)");
+        .containsExactly("clearSchedule(/projects/data)", "clearSchedule(/data)");
   }
 
   @Test

@@ -18,7 +18,6 @@ import dev.varve.namenode.blocks.records.ReplicaEntry;
 import dev.varve.namenode.blocks.records.StoredBlock;
 import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
-import dev.varve.namenode.quota.Usage;
 import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.util.ArrayList;

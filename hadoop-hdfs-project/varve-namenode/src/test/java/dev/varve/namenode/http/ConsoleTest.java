@@ -145,9 +145,9 @@ public class ConsoleTest {
 
   @Test
   public void takesClonesAndRollsBack() throws Exception {
-    Path report = new Path("/work/report");
+    Path report = new Path("/projects/report");
     write(fs, report, "first draft");
-    open("#files?path=/work");
+    open("#files?path=/projects");
     browser.click("//button[.='Take snapshot']");
     browser.type("//dialog//input[@name='name']", "draft" + ENTER);
     browser.await("ol", "draft", "keeps 0 B");
@@ -155,10 +155,10 @@ public class ConsoleTest {
     fs.delete(report, false);
     browser.click("//button[.='Clone']");
     browser.click(CONFIRM);
-    browser.await("main", "work-draft", "report");
-    assertThat(read(fs, new Path("/work-draft/report"))).isEqualTo("first draft");
+    browser.await("main", "projects-draft", "report");
+    assertThat(read(fs, new Path("/projects-draft/report"))).isEqualTo("first draft");
 
-    open("#snapshots?root=/work");
+    open("#snapshots?root=/projects");
     browser.click("//button[.='Roll back']");
     browser.await("dialog", "Dry run", "created", "report");
     screenshot("rollback");
