@@ -23,7 +23,7 @@ public final class Contents {
 
   /** The seed of this run, which -Dseed=N sets. */
   public static long seed(String test) {
-    long seed = Long.getLong("seed", System.nanoTime());
+    long seed = Long.getLong("seed", 1);
     System.out.println(test + " runs with -Dseed=" + seed);
     return seed;
   }

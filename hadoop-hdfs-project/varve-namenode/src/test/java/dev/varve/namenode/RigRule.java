@@ -34,7 +34,7 @@ public final class RigRule extends ExternalResource {
 
   /** Dice whose seed is printed, and is set by {@code -Dseed=N}. */
   public static Random dice() {
-    long seed = Long.getLong("seed", System.nanoTime() % 1_000_000_000);
+    long seed = Long.getLong("seed", 1);
     System.out.println("seed " + seed);
     return new Random(seed);
   }

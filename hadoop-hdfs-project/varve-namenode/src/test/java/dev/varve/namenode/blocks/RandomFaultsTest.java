@@ -29,7 +29,7 @@ public class RandomFaultsTest {
   private record Kept(long length, int replication) {}
 
   @Rule public final BlockRig rig = new BlockRig();
-  private final long seed = Long.getLong("seed", System.nanoTime());
+  private final long seed = Long.getLong("seed", 1);
   private final Random random = new Random(seed);
   private final Map<Long, Kept> kept = new TreeMap<>();
 

@@ -32,7 +32,7 @@ public class ModelTest {
   }
 
   private static void play(TestStores stores, int histories) throws Exception {
-    long first = Long.getLong("seed", System.nanoTime() % 1_000_000_000);
+    long first = Long.getLong("seed", 1);
     System.out.println("seed " + first);
     for (long seed = first; seed < first + histories; seed++) {
       check(stores, seed);

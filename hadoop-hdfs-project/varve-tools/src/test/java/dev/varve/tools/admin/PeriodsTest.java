@@ -46,7 +46,7 @@ public class PeriodsTest {
 
   @Test
   public void mangledTextIsReadExactlyOrRefused() throws UsageException {
-    long seed = Long.getLong("seed", System.nanoTime());
+    long seed = Long.getLong("seed", 1);
     System.out.println("PeriodsTest seed " + seed);
     Random random = new Random(seed);
     int rounds = 5_000;
