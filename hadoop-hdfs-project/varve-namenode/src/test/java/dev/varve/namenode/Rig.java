@@ -3,6 +3,7 @@ package dev.varve.namenode;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.ImmutableList;
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.client.Verification;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
@@ -29,6 +30,9 @@ import java.util.List;
 import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
@@ -106,6 +110,7 @@ public final class Rig implements Closeable {
   private final List<Runnable> steps = new ArrayList<>();
   private final BlockService blocks;
   private final SimulatedDataNodes dataNodes;
+  private final ScheduledExecutorService poller = Executors.newSingleThreadScheduledExecutor();
   private int replaced;
 
   private Rig(Store store, Configuration conf, boolean stepped) throws IOException {
@@ -137,7 +142,10 @@ public final class Rig implements Closeable {
 
   /** Jobs run on threads of their own. */
   public static Rig running(Store store, Configuration conf) throws IOException {
-    return new Rig(store, conf, false);
+    Rig rig = new Rig(store, conf, false);
+    // Only by polling does a NameNode learn that a job which its own waits for has ended elsewhere.
+    rig.poller.scheduleWithFixedDelay(rig::poll, 100, 100, TimeUnit.MILLISECONDS);
+    return rig;
   }
 
   public Server addNameNode() throws IOException {
@@ -327,10 +335,21 @@ public final class Rig implements Closeable {
 
   @Override
   public void close() throws IOException {
+    poller.shutdown();
+    assertThat(Uninterruptibles.awaitTerminationUninterruptibly(poller, Duration.ofMinutes(1)))
+        .isTrue();
     for (Server server : members) {
       server.namesystem.close();
     }
     blocks.close();
+  }
+
+  private void poll() {
+    try {
+      findJobs();
+    } catch (IOException e) {
+      System.out.println("Could not look for jobs: " + e);
+    }
   }
 
   private void findJobs() throws IOException {
