@@ -103,6 +103,19 @@ public class RepairTest {
   }
 
   @Test
+  public void unusedCopyIsKeptForTwoCopyTimeouts() throws IOException {
+    rig.conf.setInt("dfs.namenode.reconstruction.pending.timeout-sec", 60);
+    rig.start(3);
+    long id = rig.write(3);
+    long unused = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 20), 3).orElseThrow();
+
+    rig.pass(Duration.ofSeconds(100));
+    assertThat(rig.dataNodes.blockIds()).containsExactlyInAnyOrder(id, unused);
+    rig.pass(Duration.ofSeconds(100));
+    assertThat(rig.dataNodes.blockIds()).containsExactly(id);
+  }
+
+  @Test
   public void corruptReplicasStayWhileTheyAreAllThereIs() throws IOException {
     rig.start(4);
     long id = rig.write(3);

@@ -34,7 +34,7 @@ import org.slf4j.LoggerFactory;
  */
 public final class Recoveries {
   private static final Logger LOG = LoggerFactory.getLogger(Recoveries.class);
-  private static final Duration COPY_KEPT = Duration.ofMinutes(10);
+  private static final int COPY_KEPT_IN_TIMEOUTS = 2;
   private static final int LONGEST_WAIT_IN_PATIENCES = 3;
 
   /** What the primary reports: the new stamp and length, and who has them. */
@@ -85,13 +85,14 @@ public final class Recoveries {
     RecoveryAttempt.Builder attempt = attempt(tx, source).setCopy(copy.id()).setCopyLength(length);
     source.row().setPhase(Phase.COPYING).setRecovery(attempt);
     table.save(tx, source);
+    Duration kept = settings.repairs().copyTimeout().multipliedBy(COPY_KEPT_IN_TIMEOUTS);
     copy.vouchFor(sites);
     copy.row()
         .setPhase(Phase.WRITING)
         .setStamp(attempt.getStamp())
         .setIssuedStamp(attempt.getStamp())
         .setStoragePolicy(source.row().getStoragePolicy())
-        .setKeptUntil(attempt.getDeadline() + COPY_KEPT.toMillis());
+        .setKeptUntil(attempt.getDeadline() + kept.toMillis());
     copy.queue(Lane.CHECK, copy.row().getKeptUntil());
     table.insert(tx, copy);
     return true;
