@@ -44,28 +44,43 @@ final class ProcessCluster implements Closeable {
   private final ClusterLayout layout;
   private final Configuration conf = new HdfsConfiguration();
   private final Map<Integer, Program> nameNodes = new HashMap<>();
+  private final Map<Integer, Program> dataNodes = new HashMap<>();
   private final Closer clients = Closer.create();
   private final String storeUrl;
-  private final TransactionRunner observer;
+  private TransactionRunner observer;
+
+  ProcessCluster(Terminal terminal, String storeUrl, int nameNodeCount, int dataNodeCount)
+      throws Exception {
+    this(terminal, storeUrl, nameNodeCount, dataNodeCount, Map.of());
+  }
 
   /** Formats the store, and starts the processes in the terminal, which ends them. */
-  ProcessCluster(Terminal terminal, String storeUrl, int nameNodeCount, int dataNodeCount)
+  ProcessCluster(
+      Terminal terminal,
+      String storeUrl,
+      int nameNodeCount,
+      int dataNodeCount,
+      Map<String, String> settings)
       throws Exception {
     this.terminal = terminal;
     this.storeUrl = storeUrl;
     layout =
         new ClusterLayout(
             terminal.home(), Ports.forNameNodes(nameNodeCount), nameNodeCount, dataNodeCount);
-    writeSettings();
+    writeSettings(settings);
     terminal.hdfs("namenode", "-format").succeeds();
-    observer = new TransactionRunner(clients.register(Stores.open(storeUrl, conf)));
     for (int i = 0; i < nameNodeCount; i++) {
       launchNameNode(i);
     }
     for (int i = 0; i < dataNodeCount; i++) {
-      terminal.hdfs("datanode", "-D", "dfs.datanode.data.dir=file:" + layout.dataDirectory(i));
+      launchDataNode(i);
     }
-    for (int i = 0; i < nameNodeCount; i++) {
+    awaitWhole();
+  }
+
+  /** Waits until every NameNode serves, and counts every DataNode as live. */
+  void awaitWhole() throws Exception {
+    for (int i = 0; i < size(); i++) {
       awaitNameNode(i);
     }
   }
@@ -78,6 +93,23 @@ final class ProcessCluster implements Closeable {
     return nameNodes.get(index);
   }
 
+  Program dataNode(int index) {
+    return dataNodes.get(index);
+  }
+
+  /** Where each DataNode keeps its replicas. */
+  List<Path> dataDirectories() {
+    return IntStream.range(0, layout.dataNodes()).mapToObj(layout::dataDirectory).toList();
+  }
+
+  /** Starts a DataNode, without waiting for it. */
+  void launchDataNode(int index) throws Exception {
+    dataNodes.put(
+        index,
+        terminal.hdfs(
+            "datanode", "-D", "dfs.datanode.data.dir=file:" + layout.dataDirectory(index)));
+  }
+
   /** Starts a NameNode that has been stopped. */
   void startNameNode(int index) throws Exception {
     launchNameNode(index);
@@ -86,7 +118,7 @@ final class ProcessCluster implements Closeable {
 
   /** The NameNodes that the store counts as alive. */
   List<Integer> members() throws IOException {
-    return observer.read(StoreMembership::members).stream().map(this::indexOf).toList();
+    return observer().read(StoreMembership::members).stream().map(this::indexOf).toList();
   }
 
   /** The NameNode that leads, once one does. */
@@ -96,7 +128,7 @@ final class ProcessCluster implements Closeable {
         "a NameNode leads",
         () ->
             leaders.addAll(
-                observer.read(StoreMembership::members).stream()
+                observer().read(StoreMembership::members).stream()
                     .filter(StoreMembership.Member::leads)
                     .map(this::indexOf)
                     .toList()));
@@ -124,7 +156,12 @@ final class ProcessCluster implements Closeable {
    * next.
    */
   DistributedFileSystem startingAt(int index) throws IOException {
+    return startingAt(index, Map.of());
+  }
+
+  DistributedFileSystem startingAt(int index, Map<String, String> settings) throws IOException {
     Configuration own = impatience();
+    settings.forEach(own::set);
     own.setBoolean(HdfsClientConfigKeys.Failover.RANDOM_ORDER, false);
     own.setStrings(
         "dfs.ha.namenodes." + ClusterLayout.NAMESERVICE,
@@ -143,7 +180,7 @@ final class ProcessCluster implements Closeable {
     clients.close();
   }
 
-  private void writeSettings() throws IOException {
+  private void writeSettings(Map<String, String> settings) throws IOException {
     Configuration site = new Configuration(false);
     layout.settings().forEach(site::set);
     site.set(StoreFormat.URL_KEY, storeUrl);
@@ -156,6 +193,7 @@ final class ProcessCluster implements Closeable {
     for (String server : List.of("address", "ipc.address", "http.address")) {
       site.set("dfs.datanode." + server, ClusterLayout.HOST + ":0");
     }
+    settings.forEach(site::set);
     conf.addResource(site);
     Path directory = Files.createDirectory(terminal.home().resolve("etc"));
     try (OutputStream file = Files.newOutputStream(directory.resolve("core-site.xml"))) {
@@ -165,7 +203,8 @@ final class ProcessCluster implements Closeable {
     terminal.export("HADOOP_CONF_DIR", directory);
   }
 
-  private void launchNameNode(int index) throws Exception {
+  /** Starts a NameNode, without waiting for it. */
+  void launchNameNode(int index) throws Exception {
     nameNodes.put(
         index,
         terminal.hdfs("namenode", "-D", "dfs.ha.namenode.id=" + ClusterLayout.nameNodeId(index)));
@@ -182,6 +221,14 @@ final class ProcessCluster implements Closeable {
                         .count()
                     == layout.dataNodes()
                 && !fs.isInSafeMode());
+  }
+
+  /** Opened only on demand, since an embedded store admits one process. */
+  private TransactionRunner observer() throws IOException {
+    if (observer == null) {
+      observer = new TransactionRunner(clients.register(Stores.open(storeUrl, conf)));
+    }
+    return observer;
   }
 
   private Configuration impatience() {

@@ -1,0 +1,190 @@
+package dev.varve.dist;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.client.SnapshotAdmin;
+import java.io.Closeable;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.apache.hadoop.fs.FileAlreadyExistsException;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.ipc.RemoteException;
+
+/**
+ * The clients of a fault run. Each changes directories of its own, while one more takes snapshots
+ * of them all and reads those again and again.
+ */
+final class SoakLoad implements Closeable {
+  static final Path TOP = new Path("/soak");
+
+  private static final int CHANGES_PER_DIRECTORY = 400;
+  private static final int READS_PER_SNAPSHOT = 4;
+  private static final Duration PAUSE = Duration.ofMillis(700);
+
+  /** Every other client gives up soon, since only that leaves outcomes unknown. */
+  private static final Map<String, String> HASTY =
+      Map.of("dfs.client.failover.max.attempts", "1", "dfs.client.retry.max.attempts", "1");
+
+  /** No fault excuses these: a valid call was refused, took effect twice, or met a bug. */
+  private static final Set<String> WRONG_ANSWERS =
+      Stream.of(
+              FileNotFoundException.class,
+              FileAlreadyExistsException.class,
+              SnapshotException.class,
+              NullPointerException.class,
+              IllegalStateException.class,
+              IllegalArgumentException.class)
+          .map(Class::getName)
+          .collect(Collectors.toSet());
+
+  private final ExecutorService threads = Executors.newCachedThreadPool();
+  private final List<Future<?>> ends = new ArrayList<>();
+  private final List<Ledger> ledgers = new CopyOnWriteArrayList<>();
+  private final Map<Path, Tree> firstReadings = new ConcurrentHashMap<>();
+  private final AtomicInteger unknown = new AtomicInteger();
+  private volatile boolean finishing;
+
+  SoakLoad(ProcessCluster cluster, int clients, Random seeds) throws IOException {
+    DistributedFileSystem watcher = cluster.startingAt(0);
+    watcher.mkdirs(TOP);
+    watcher.allowSnapshot(TOP);
+    for (int i = 0; i < clients; i++) {
+      DistributedFileSystem fs =
+          cluster.startingAt(i % cluster.size(), i % 2 == 0 ? Map.of() : HASTY);
+      String name = "client" + i;
+      Random random = new Random(seeds.nextLong());
+      repeat(round -> work(fs, new Ledger(new Path(TOP, name + "-" + round)), random));
+    }
+    repeat(round -> watch(watcher, "all" + round));
+  }
+
+  /** Throws what a client has found wrong, if one has. */
+  void requireNoFindings() throws Exception {
+    for (Future<?> end : ends) {
+      if (end.isDone()) {
+        end.get();
+      }
+    }
+  }
+
+  void finish() throws Exception {
+    finishing = true;
+    for (Future<?> end : ends) {
+      end.get(5, TimeUnit.MINUTES);
+    }
+  }
+
+  List<Ledger> ledgers() {
+    return ledgers;
+  }
+
+  /** Requires that the snapshots of {@link #TOP} read as they first did. */
+  void checkSharedSnapshots(FileSystem fs) throws IOException {
+    for (Path directory : firstReadings.keySet()) {
+      reread(fs, directory);
+    }
+  }
+
+  String summary() {
+    int changes = ledgers.stream().mapToInt(Ledger::changes).sum();
+    return "%d changes in %d directories, %d of which a failure cut short"
+        .formatted(changes, ledgers.size(), unknown.get());
+  }
+
+  @Override
+  public void close() {
+    finishing = true;
+    threads.shutdownNow();
+  }
+
+  private interface Round {
+    void run(int number) throws Exception;
+  }
+
+  private void repeat(Round round) {
+    ends.add(
+        threads.submit(
+            () -> {
+              for (int number = 0; !finishing; number++) {
+                try {
+                  round.run(number);
+                } catch (IOException e) {
+                  excuse(e, "Round " + number);
+                  Thread.sleep(PAUSE.toMillis());
+                }
+              }
+              return null;
+            }));
+  }
+
+  private void work(DistributedFileSystem fs, Ledger ledger, Random random) throws Exception {
+    fs.mkdirs(ledger.path(Ledger.NESTED));
+    for (String root : Ledger.ROOTS) {
+      fs.allowSnapshot(ledger.path(root));
+    }
+    ledgers.add(ledger);
+    try (SnapshotAdmin admin = SnapshotAdmin.connect(fs)) {
+      SoakMoves moves = new SoakMoves(fs, admin, ledger, random);
+      while (!finishing && ledger.changes() < CHANGES_PER_DIRECTORY) {
+        moves.play();
+      }
+    } catch (IOException e) {
+      excuse(e, ledger);
+      unknown.incrementAndGet();
+      Soak.log("Leaving %s: %s", ledger.path(""), e.toString().lines().findFirst().orElseThrow());
+    }
+  }
+
+  /** Snapshots what the others are in the middle of. One that a failure leaves stays to the end. */
+  private void watch(DistributedFileSystem fs, String name) throws Exception {
+    Thread.sleep(PAUSE.toMillis());
+    if (ledgers.isEmpty()) {
+      return;
+    }
+    String busy = ledgers.get(ledgers.size() - 1).path("").getName();
+    Path directory = new Path(fs.createSnapshot(TOP, name), busy);
+    firstReadings.put(directory, Tree.read(fs, directory));
+    for (int i = 0; i < READS_PER_SNAPSHOT && !finishing; i++) {
+      Thread.sleep(PAUSE.toMillis());
+      reread(fs, directory);
+    }
+    if (!finishing) {
+      firstReadings.remove(directory);
+      fs.deleteSnapshot(TOP, name);
+    }
+  }
+
+  private void reread(FileSystem fs, Path directory) throws IOException {
+    assertThat(firstReadings.get(directory).differences(Tree.read(fs, directory)))
+        .as("the changes in %s", directory)
+        .isEmpty();
+  }
+
+  private static void excuse(IOException failure, Object context) {
+    String type =
+        failure instanceof RemoteException remote
+            ? remote.getClassName()
+            : failure.getClass().getName();
+    if (WRONG_ANSWERS.contains(type)) {
+      throw new AssertionError("A wrong answer: " + failure + "\n" + context, failure);
+    }
+  }
+}
