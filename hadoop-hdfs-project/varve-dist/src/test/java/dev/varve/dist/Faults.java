@@ -17,7 +17,9 @@ final class Faults {
   }
 
   /** Longer than a NameNode's lease, a client's patience, and the silence of a dead DataNode. */
-  private static final Duration LONGEST = Duration.ofSeconds(14);
+  private static final Duration LONGEST = Duration.ofSeconds(15);
+
+  private static final Duration SHORTEST = Duration.ofSeconds(3);
 
   private final SortedMap<String, Fault> kinds = new TreeMap<>();
   private final Deque<String> deck = new ArrayDeque<>();
@@ -64,7 +66,8 @@ final class Faults {
     String name = deck.remove();
     // Squared, so that most faults are short and the next finds the cluster still recovering.
     double share = Math.pow(random.nextDouble(), 2);
-    long millis = Math.min(1000 + (long) (share * LONGEST.toMillis()), timeLeft.toMillis());
+    long extra = (long) (share * LONGEST.minus(SHORTEST).toMillis());
+    long millis = Math.min(SHORTEST.toMillis() + extra, timeLeft.toMillis());
     Soak.log("Fault %d: %s (%d ms)", ++struck, name, millis);
     kinds.get(name).strike(new Random(random.nextLong()), Duration.ofMillis(millis));
   }

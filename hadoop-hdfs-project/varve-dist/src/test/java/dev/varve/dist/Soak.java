@@ -103,7 +103,7 @@ public final class Soak {
     try {
       run(options);
       System.exit(0);
-    } catch (Exception | AssertionError e) {
+    } catch (Throwable e) {
       log("FAILED with seed %d: %s", options.seed(), Throwables.getStackTraceAsString(e));
       System.exit(1);
     }

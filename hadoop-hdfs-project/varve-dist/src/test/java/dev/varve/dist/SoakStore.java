@@ -5,11 +5,15 @@ import dev.varve.dal.postgres.PostgresProxy;
 import dev.varve.dal.postgres.PostgresServer;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.List;
 import java.util.Map;
 
 /** The store of a fault run, and the harm that can be done to it, by name. */
 record SoakStore(String url, Map<String, Faults.Fault> faults) {
   private static final Duration BETWEEN_CUTS = Duration.ofMillis(150);
+
+  /** Any request; one that names a file; and, as only values hold these, two kinds of commit. */
+  private static final List<String> BAIT = List.of("", "file", "supergroup", "DFSClient");
 
   /** Starts the store that the options name, if it is one that the run owns. */
   static SoakStore open(Soak.Options options, Terminal terminal, Closer closer) throws IOException {
@@ -51,8 +55,7 @@ record SoakStore(String url, Map<String, Faults.Fault> faults) {
   private static Faults.Fault cutting(PostgresProxy proxy, PostgresProxy.Fault cut) {
     return (random, length) -> {
       for (long i = length.dividedBy(BETWEEN_CUTS); i > 0; i--) {
-        // Any request, or one that names a client's file.
-        proxy.breakNext(cut, random.nextBoolean() ? "" : "file");
+        proxy.breakNext(cut, BAIT.get(random.nextInt(BAIT.size())));
         Thread.sleep(BETWEEN_CUTS.toMillis());
       }
     };
