@@ -11,6 +11,7 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.server.namenode.NameNode;
+import org.apache.hadoop.metrics2.lib.DefaultMetricsSystem;
 
 /** Times the import of an Apache image in which each file has one block. */
 final class Import {
@@ -26,6 +27,8 @@ final class Import {
     conf.set(FileSystem.FS_DEFAULT_NAME_KEY, "hdfs://127.0.0.1:0");
     conf.set(DFSConfigKeys.DFS_NAMENODE_HTTP_ADDRESS_KEY, "127.0.0.1:0");
     conf.set(DFSConfigKeys.DFS_NAMENODE_NAME_DIR_KEY, "file:" + names);
+    DefaultMetricsSystem.setMiniClusterMode(
+        true); // Formatting and serving register the same metrics.
     NameNode.format(conf);
 
     // Apache's tool writes the edit log of the files far sooner than clients could.
@@ -42,8 +45,7 @@ final class Import {
             "-d",
             edits.toString())
         .awaitSuccess();
-    try (DirectoryStream<Path> segments =
-        Files.newDirectoryStream(edits.resolve("current"), "edits_*")) {
+    try (DirectoryStream<Path> segments = Files.newDirectoryStream(edits, "edits_*")) {
       for (Path segment : segments) {
         Files.move(segment, names.resolve("current").resolve(segment.getFileName()));
       }

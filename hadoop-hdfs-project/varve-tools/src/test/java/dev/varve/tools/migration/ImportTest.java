@@ -173,6 +173,7 @@ public class ImportTest {
   public void interruptedImportDoesNotServeAndCanBeStartedAgain() throws Exception {
     startApache(0);
     apache.getFileSystem().mkdirs(new Path("/a/b"));
+    varveConf.setBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY, true);
     apache.getFileSystem().addCachePool(new CachePoolInfo("pool"));
     save();
     stopApache();
