@@ -225,6 +225,9 @@ final class Cluster implements Closeable {
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
     conf.setInt(CommonConfigurationKeysPublic.IPC_CLIENT_CONNECT_MAX_RETRIES_KEY, 0);
     conf.setInt(CommonConfigurationKeys.IPC_CLIENT_RPC_TIMEOUT_KEY, 0);
+    // Or closing a file with data would often cost Apache's client 400 ms of sleep.
+    conf.setInt("dfs.client.block.write.locateFollowingBlock.initial.delay.ms", 2);
+    conf.setInt("dfs.client.block.write.locateFollowingBlock.retries", 14);
     conf.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, "file:" + layout.dataDirectory(0));
     conf.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, ClusterLayout.HOST);
     for (String server : List.of("address", "ipc.address", "http.address")) {
