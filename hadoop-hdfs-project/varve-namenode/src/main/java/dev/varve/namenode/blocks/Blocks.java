@@ -102,7 +102,7 @@ public interface Blocks {
    *
    * @return the new block, or nothing if it could not be made in time
    */
-  OptionalLong copyPrefix(Extent extent, int replication) throws IOException;
+  OptionalLong copyPrefix(Extent extent) throws IOException;
 
   /** The block with a new generation stamp and a token, for repairing or reopening a pipeline. */
   LocatedBlock nextGenerationStamp(Transaction tx, long writer, ExtendedBlock block)

@@ -203,7 +203,7 @@ final class StoredBlocks implements Blocks {
   }
 
   @Override
-  public OptionalLong copyPrefix(Extent extent, int replication) throws IOException {
+  public OptionalLong copyPrefix(Extent extent) throws IOException {
     // The copy is made wherever the source is. Its references then set its replication.
     return copies.copy(extent);
   }

@@ -69,7 +69,7 @@ public final class Append {
 
   public void copy() throws IOException {
     FileExtent extent = requireNonNull(original);
-    copy = blocks.copyPrefix(Extents.forBlocks(extent), extent.getReplication());
+    copy = blocks.copyPrefix(Extents.forBlocks(extent));
   }
 
   /**

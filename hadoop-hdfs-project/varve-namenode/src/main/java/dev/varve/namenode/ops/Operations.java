@@ -106,11 +106,10 @@ public final class Operations {
 
   /** Reads what a later part of the call needs. Only a refusal is audited. */
   <T> T prepare(Call call, Namespaces.Reading<T> body) throws IOException {
-    Caller caller = caller();
     try {
       return read(Call.unaudited(call.verb(), call.path()), body);
     } catch (AccessControlException e) {
-      audit.record(false, call, caller, null);
+      audit.record(false, call, caller(), null);
       throw e;
     }
   }

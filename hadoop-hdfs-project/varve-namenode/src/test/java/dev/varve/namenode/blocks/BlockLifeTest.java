@@ -131,8 +131,8 @@ public class BlockLifeTest {
   @Test
   public void prefixIsCopiedAndKeptForAWhile() throws IOException {
     long id = rig.write(3);
-    long used = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 10), 3).orElseThrow();
-    long unused = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 20), 3).orElseThrow();
+    long used = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 10)).orElseThrow();
+    long unused = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 20)).orElseThrow();
     rig.settle();
     rig.reference(used, 3, 1);
 
@@ -140,7 +140,7 @@ public class BlockLifeTest {
     assertThat(rig.dataNodes.blockIds()).containsExactlyInAnyOrder(id, used, unused);
     rig.pass(Duration.ofMinutes(11));
     assertThat(rig.dataNodes.blockIds()).containsExactlyInAnyOrder(id, used);
-    assertThat(rig.blocks().copyPrefix(new Blocks.Extent(id, 0, LENGTH), 3)).isEmpty();
+    assertThat(rig.blocks().copyPrefix(new Blocks.Extent(id, 0, LENGTH))).isEmpty();
   }
 
   private Blocks.Continuation continuation(long id, long length) throws IOException {
