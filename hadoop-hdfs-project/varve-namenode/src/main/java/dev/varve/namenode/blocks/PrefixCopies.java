@@ -40,7 +40,7 @@ final class PrefixCopies {
   }
 
   OptionalLong copy(Blocks.Extent extent) throws IOException {
-    long id = ids.next();
+    long id = records.runner().write(tx -> ids.next());
     if (!records.runner().write(tx -> start(tx, extent, id))) {
       return OptionalLong.empty();
     }

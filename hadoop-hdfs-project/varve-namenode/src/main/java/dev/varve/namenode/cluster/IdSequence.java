@@ -1,13 +1,17 @@
 package dev.varve.namenode.cluster;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import com.google.protobuf.Int64Value;
+import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.ReentrantLock;
 
 /**
  * Hands out ids that no NameNode has used, from ranges that it reserves in the store.
@@ -21,10 +25,12 @@ public final class IdSequence {
   public static final Table<Int64Value> TABLE = Table.declare(30, "sequences", Int64Value.parser());
 
   private static final int RANGE = 10_000;
+  private static final Duration PATIENCE = Duration.ofMillis(200);
 
   private final TransactionRunner runner;
   private final Key key;
   private final long first;
+  private final ReentrantLock drawing = new ReentrantLock();
   private long next;
   private long end;
 
@@ -42,13 +48,25 @@ public final class IdSequence {
         free -> Int64Value.of(Math.max(lastId + 1, free == null ? 0 : free.getValue())));
   }
 
-  /** May be called inside a transaction; an id that is not committed is simply never used. */
-  public synchronized long next() throws IOException {
-    if (next == end) {
-      next = runner.write(this::reserve);
-      end = next + RANGE;
+  /**
+   * Call it inside a transaction. An id that is not committed is simply never used.
+   *
+   * @throws ConflictException if a reservation takes long. It needs a connection to the store, so
+   *     the transactions that wait for it must give theirs up.
+   */
+  public long next() throws IOException {
+    if (!Uninterruptibles.tryLockUninterruptibly(drawing, PATIENCE)) {
+      throw new ConflictException("The next range of ids is still being reserved", null);
     }
-    return next++;
+    try {
+      if (next == end) {
+        next = runner.write(this::reserve);
+        end = next + RANGE;
+      }
+      return next++;
+    } finally {
+      drawing.unlock();
+    }
   }
 
   private long reserve(Transaction tx) throws IOException {

@@ -11,6 +11,8 @@ import dev.varve.dal.TransactionRunner;
 import java.util.Collections;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.Semaphore;
 import org.junit.Rule;
 import org.junit.Test;
 
@@ -32,6 +34,43 @@ public class IdSequenceTest {
         });
     assertThat(drawn.size()).isEqualTo(100_000);
     assertThat(Collections.min(drawn)).isGreaterThanOrEqualTo(100);
+  }
+
+  @Test
+  public void thoseWhoWaitForARangeLeaveAConnectionToReserveItWith() throws Exception {
+    TransactionRunner runner = new TransactionRunner(stores.open());
+    Semaphore connections = new Semaphore(0);
+    CountDownLatch reserving = new CountDownLatch(1);
+    TransactionRunner starved =
+        new TransactionRunner(
+            runner.store(),
+            () -> {
+              reserving.countDown();
+              connections.acquireUninterruptibly();
+            });
+    IdSequence ids = new IdSequence(starved, "ids", 1);
+    Set<Long> drawn = ConcurrentHashMap.newKeySet();
+
+    Threads.race(
+        2,
+        thread -> {
+          if (thread == 0) {
+            drawn.add(ids.next());
+            return;
+          }
+          reserving.await();
+          drawn.add(
+              runner.write(
+                  tx -> {
+                    try {
+                      return ids.next();
+                    } finally {
+                      connections.release();
+                    }
+                  }));
+        });
+
+    assertThat(drawn).hasSize(2);
   }
 
   @Test
