@@ -52,7 +52,7 @@ public final class ScriptedNameNode implements AutoCloseable {
             .setBindAddress("127.0.0.1")
             .build();
     if (varve) {
-      SnapshotRpc.register(conf, server, scripted(SnapshotProtocol.class));
+      SnapshotRpc.register(conf, server, SnapshotRpc.service(scripted(SnapshotProtocol.class)));
     }
     server.start();
   }

@@ -21,20 +21,22 @@ import org.apache.hadoop.ipc.ProtobufRpcEngine2;
 import org.apache.hadoop.ipc.RPC;
 import org.apache.hadoop.net.NetUtils;
 import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.thirdparty.protobuf.BlockingService;
 
 /** Puts {@link SnapshotProtocol} on Hadoop RPC. */
 @InterfaceAudience.Private
 public final class SnapshotRpc {
   private SnapshotRpc() {}
 
-  /** Makes a server answer the protocol from an implementation. */
-  public static void register(
-      Configuration conf, RPC.Server server, SnapshotProtocol implementation) {
+  /** An implementation as a server calls it. */
+  public static BlockingService service(SnapshotProtocol implementation) {
+    return SnapshotService.newReflectiveBlockingService(new ServerTranslator(implementation));
+  }
+
+  /** Makes a server answer the protocol from a {@link #service}. */
+  public static void register(Configuration conf, RPC.Server server, BlockingService service) {
     RPC.setProtocolEngine(conf, SnapshotProtocolPB.class, ProtobufRpcEngine2.class);
-    server.addProtocol(
-        RPC.RpcKind.RPC_PROTOCOL_BUFFER,
-        SnapshotProtocolPB.class,
-        SnapshotService.newReflectiveBlockingService(new ServerTranslator(implementation)));
+    server.addProtocol(RPC.RpcKind.RPC_PROTOCOL_BUFFER, SnapshotProtocolPB.class, service);
   }
 
   /**

@@ -22,7 +22,6 @@ import java.util.Set;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException;
-import org.apache.hadoop.ipc.RetriableException;
 
 /** Joins files that lie in one directory. */
 public final class ConcatCalls {
@@ -66,8 +65,10 @@ public final class ConcatCalls {
               }
               return concatenation.join(namespace, file, List.copyOf(joined));
             });
-    if (job != 0 && !operations.await(job, PATIENCE)) {
-      throw new RetriableException("The concat of %s goes on as job %d".formatted(target, job));
+    if (job != 0) {
+      operations
+          .waits()
+          .require(job, PATIENCE, "The concat of %s goes on as job %d".formatted(target, job));
     }
   }
 

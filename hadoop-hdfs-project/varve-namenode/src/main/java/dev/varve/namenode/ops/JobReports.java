@@ -35,7 +35,7 @@ final class JobReports {
     if (status.state() != JobStatus.State.RUNNING) {
       return status;
     }
-    operations.await(id, LONG_POLL);
+    operations.waits().linger(id, LONG_POLL);
     return find(id);
   }
 

@@ -21,7 +21,6 @@ import java.time.Duration;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.UUID;
-import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicReference;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
@@ -47,21 +46,18 @@ public final class Operations {
   }
 
   private final Namespaces namespaces;
-  private final Jobs jobs;
+  private final JobWaits waits;
   private final SafeMode safeMode;
   private final Receipts receipts;
   private final Superusers superusers;
   private final AuditLog audit;
   private final boolean checksPermissions;
 
-  /** Calls that wait for a job may take up only some of the handlers. */
-  private final Semaphore waiters;
-
   public Operations(
       Configuration conf, Namespaces namespaces, Jobs jobs, SafeMode safeMode, Receipts receipts)
       throws IOException {
     this.namespaces = namespaces;
-    this.jobs = jobs;
+    this.waits = new JobWaits(conf, jobs);
     this.safeMode = safeMode;
     this.receipts = receipts;
     this.superusers = new Superusers(conf);
@@ -70,14 +66,6 @@ public final class Operations {
         conf.getBoolean(
             DFSConfigKeys.DFS_PERMISSIONS_ENABLED_KEY,
             DFSConfigKeys.DFS_PERMISSIONS_ENABLED_DEFAULT);
-    this.waiters =
-        new Semaphore(
-            Math.max(
-                1,
-                conf.getInt(
-                        DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_KEY,
-                        DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_DEFAULT)
-                    / 2));
   }
 
   boolean checksPermissions() {
@@ -163,16 +151,8 @@ public final class Operations {
     }
   }
 
-  /** Waits for a job if a handler can be spared, and returns whether it has ended. */
-  boolean await(long job, Duration patience) throws IOException {
-    if (!waiters.tryAcquire()) {
-      return false;
-    }
-    try {
-      return jobs.await(job, patience);
-    } finally {
-      waiters.release();
-    }
+  JobWaits waits() {
+    return waits;
   }
 
   /** A big directory that is to cross a quota's border is counted first, and only for that long. */
@@ -226,11 +206,12 @@ public final class Operations {
         throw e;
       } catch (FrozenException e) {
         Duration left = LONGEST_WAIT.minusNanos(System.nanoTime() - began);
-        if (left.isNegative() || !await(e.job(), left)) {
-          throw new RetriableException(
-              "Cannot %s %s until job %d has finished"
-                  .formatted(call.verb(), call.path(), e.job()));
+        String refusal =
+            "Cannot %s %s until job %d has finished".formatted(call.verb(), call.path(), e.job());
+        if (left.isNegative()) {
+          throw new RetriableException(refusal);
         }
+        waits.require(e.job(), left, refusal);
       }
     }
   }

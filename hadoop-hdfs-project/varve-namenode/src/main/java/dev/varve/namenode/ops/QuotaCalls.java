@@ -60,7 +60,7 @@ public final class QuotaCalls {
               return isFirst ? directory.id() : 0;
             });
     for (long job : operations.prepare(call, tree -> Quotas.jobsFor(tree, counted))) {
-      operations.await(job, patience);
+      operations.waits().linger(job, patience);
     }
   }
 

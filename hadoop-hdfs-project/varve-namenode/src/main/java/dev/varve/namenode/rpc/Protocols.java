@@ -60,15 +60,17 @@ record Protocols(
     DelegationTokens tokens) {
 
   /** A server for all of them, bound but not started. */
-  RPC.Server bind(Configuration conf, InetSocketAddress address, int handlers) throws IOException {
+  RPC.Server bind(Configuration conf, InetSocketAddress address, int handlers, WaitingRoom room)
+      throws IOException {
     Map<Class<?>, BlockingService> others = otherServices(conf);
     RPC.setProtocolEngine(conf, ClientNamenodeProtocolPB.class, ProtobufRpcEngine2.class);
     RPC.Server server =
         new RPC.Builder(conf)
             .setProtocol(ClientNamenodeProtocolPB.class)
             .setInstance(
-                ClientNamenodeProtocol.newReflectiveBlockingService(
-                    new ClientNamenodeProtocolServerSideTranslatorPB(client)))
+                room.before(
+                    ClientNamenodeProtocol.newReflectiveBlockingService(
+                        new ClientNamenodeProtocolServerSideTranslatorPB(client))))
             .setBindAddress(address.getHostString())
             .setPort(address.getPort())
             .setNumHandlers(handlers)
@@ -77,7 +79,7 @@ record Protocols(
     for (var service : others.entrySet()) {
       DFSUtil.addInternalPBProtocol(conf, service.getKey(), service.getValue(), server);
     }
-    SnapshotRpc.register(conf, server, snapshots);
+    SnapshotRpc.register(conf, server, room.before(SnapshotRpc.service(snapshots)));
     return server;
   }
 

@@ -103,6 +103,7 @@ public final class RpcService implements Closeable {
   private final Configuration conf;
   private final CallGate gate;
   private final Protocols protocols;
+  private final WaitingRoom room = new WaitingRoom();
   private final List<RPC.Server> servers = new ArrayList<>();
 
   public RpcService(Configuration conf, Backing backing, Security security) throws IOException {
@@ -159,7 +160,7 @@ public final class RpcService implements Closeable {
 
   /** Starts a server on the address. */
   public void listen(InetSocketAddress address, int handlers) throws IOException {
-    RPC.Server server = protocols.bind(conf, address, handlers);
+    RPC.Server server = protocols.bind(conf, address, handlers, room);
     servers.add(server);
     server.addTerseExceptions(REFUSALS);
     server.addSuppressedLoggingExceptions(StandbyException.class, UnresolvedPathException.class);
@@ -171,5 +172,6 @@ public final class RpcService implements Closeable {
   public void close() {
     gate.shut();
     servers.forEach(RPC.Server::stop);
+    room.close();
   }
 }
