@@ -27,7 +27,7 @@ import org.jspecify.annotations.Nullable;
  * the commit. A writer is a file's inode id, and methods that name one fail if it is not the
  * block's.
  */
-public interface Blocks {
+public interface Blocks extends BlockReferences {
   /** The first {@code length} bytes of a block, which a file sees at {@code offset}. */
   record Extent(long blockId, long offset, long length) {}
 
@@ -59,12 +59,6 @@ public interface Blocks {
 
   /** The usage of those of the blocks that exist. Takes no locks. */
   Map<Long, Usage> usage(Transaction tx, Collection<Long> blockIds) throws StoreException;
-
-  /** Adds references that each ask for the replication, or with a negative count drops them. */
-  void reference(Transaction tx, long blockId, int replication, int count);
-
-  /** Keeps a block from being reopened, whoever sees all of it. */
-  void seal(Transaction tx, long blockId);
 
   /** Starts a block with no reference yet, and returns its pipeline. */
   LocatedBlock allocate(

@@ -1,15 +1,11 @@
 package dev.varve.namenode.blocks;
 
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.blocks.datanodes.Racks;
-import dev.varve.namenode.blocks.datanodes.TargetChooser;
 import dev.varve.namenode.blocks.records.Lane;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.StoredBlock;
 import dev.varve.namenode.blocks.settings.BlockSettings;
-import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
-import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
 import java.time.Clock;
 import java.util.List;
@@ -23,27 +19,12 @@ public final class InheritedBlocks {
   /** A block, and the replication that each of its references asks for. */
   public record Inherited(Block block, int storagePolicy, List<Integer> references) {}
 
-  private final Configuration conf;
   private final Records records;
 
   public InheritedBlocks(Configuration conf, TransactionRunner runner, String pool)
       throws IOException {
-    this.conf = conf;
-    records = Records.open(runner, pool, BlockSettings.read(conf), Clock.systemUTC());
-  }
 
-  /** The blocks as the namespace sees them. */
-  public Blocks blocks() throws IOException {
-    Racks racks = new Racks(conf, records.nodes());
-    BlockTokens none =
-        new BlockTokens(
-            new Configuration(false), records.runner(), records.pool(), records.clock());
-    return new StoredBlocks(
-        records,
-        racks,
-        new TargetChooser(records.nodes(), racks, records.settings()),
-        new Recoveries(records),
-        none);
+    records = Records.open(runner, pool, BlockSettings.read(conf), Clock.systemUTC());
   }
 
   /**

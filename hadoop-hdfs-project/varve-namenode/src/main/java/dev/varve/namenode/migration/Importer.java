@@ -92,7 +92,7 @@ public final class Importer implements Closeable {
     runner.update(tx -> Namespaces.skipIdsThrough(tx, image.lastInodeId));
     InheritedBlocks inherited = new InheritedBlocks(conf, runner, identity().blockPoolId());
     long blocks = writeBlocks(inherited);
-    QuotaImport quotas = new QuotaImport(conf, runner, inherited.blocks());
+    QuotaImport quotas = new QuotaImport(conf, runner);
     scratch.forEachGroup(Scratch.QUOTAS, (directory, rows) -> quotas.adopt(directory));
     return new Summary(image.inodes, blocks, snapshots, image.leftBehind);
   }

@@ -3,8 +3,9 @@ package dev.varve.namenode.migration;
 import static java.util.Objects.requireNonNull;
 
 import dev.varve.dal.LockMode;
+import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.blocks.BlockReferences;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Namespaces;
@@ -16,10 +17,27 @@ import org.apache.hadoop.conf.Configuration;
 
 /** Opens the accounts of imported quotas. The jobs that count them wait for the first NameNode. */
 final class QuotaImport {
+  /** Opening an account changes directories only. */
+  private static final class NoExtents implements BlockReferences {
+    @Override
+    public void reference(Transaction tx, long blockId, int replication, int count) {
+      throw unexpected(blockId);
+    }
+
+    @Override
+    public void seal(Transaction tx, long blockId) {
+      throw unexpected(blockId);
+    }
+
+    private static IllegalStateException unexpected(long blockId) {
+      return new IllegalStateException("importing a quota touched block " + blockId);
+    }
+  }
+
   private final Namespaces namespaces;
 
-  QuotaImport(Configuration conf, TransactionRunner runner, Blocks blocks) {
-    namespaces = new Namespaces(conf, runner, blocks, Clock.systemUTC());
+  QuotaImport(Configuration conf, TransactionRunner runner) {
+    namespaces = new Namespaces(conf, runner, new NoExtents(), Clock.systemUTC());
     Quotas.install(namespaces, Jobs.leftToOthers(namespaces, Clock.systemUTC()));
   }
 

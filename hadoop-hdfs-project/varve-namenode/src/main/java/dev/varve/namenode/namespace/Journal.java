@@ -11,7 +11,7 @@ import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
-import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.blocks.BlockReferences;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Span;
@@ -47,7 +47,7 @@ final class Journal {
   private record Buried(long inode, Cover cover) {}
 
   private final Transaction tx;
-  private final Blocks blocks;
+  private final BlockReferences blocks;
   private final SnapshotCatalog catalog;
   private final Map<RowId, Written> covered = new LinkedHashMap<>();
   private final List<Edited> edits = new ArrayList<>();
@@ -56,7 +56,7 @@ final class Journal {
   /** For each cover, the newest snapshot in it of each root that has one. */
   private final IdentityHashMap<Cover, Map<Long, Long>> tags = new IdentityHashMap<>();
 
-  Journal(Transaction tx, Blocks blocks, SnapshotCatalog catalog) {
+  Journal(Transaction tx, BlockReferences blocks, SnapshotCatalog catalog) {
     this.tx = tx;
     this.blocks = blocks;
     this.catalog = catalog;

@@ -7,7 +7,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Visibility;
-import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.blocks.BlockReferences;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.Inode;
@@ -34,13 +34,14 @@ public final class Namespaces {
 
   private final Hints hints = new Hints();
   private final TransactionRunner runner;
-  private final Blocks blocks;
+  private final BlockReferences blocks;
   private final Clock clock;
   private final NamespaceLimits limits;
   private final IdSequence inodeIds;
   private volatile @Nullable Function<Namespace, Meter> meters;
 
-  public Namespaces(Configuration conf, TransactionRunner runner, Blocks blocks, Clock clock) {
+  public Namespaces(
+      Configuration conf, TransactionRunner runner, BlockReferences blocks, Clock clock) {
     this.runner = runner;
     this.blocks = blocks;
     this.clock = clock;
