@@ -5,8 +5,6 @@ import com.google.protobuf.ByteString;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 
@@ -17,8 +15,6 @@ import java.util.concurrent.atomic.AtomicBoolean;
 public final class Receipts {
   /** Keyed by the call. Last in the lock order. */
   public static final Table<Receipt> TABLE = Table.declare(9_000, "receipts", Receipt.parser());
-
-  private static final int DELETES_PER_TRANSACTION = 500;
 
   private final TransactionRunner runner;
   private final Clock clock;
@@ -69,28 +65,6 @@ public final class Receipts {
   /** Forgets the calls that are older than the lifetime. */
   public void expire(Duration lifetime) throws IOException {
     long oldest = clock.millis() - lifetime.toMillis();
-    List<Key> expired = new ArrayList<>();
-    runner.sweep(
-        TABLE,
-        row -> {
-          if (row.value().getIssuedAt() < oldest) {
-            expired.add(row.key());
-          }
-          if (expired.size() == DELETES_PER_TRANSACTION) {
-            forget(expired);
-          }
-          return true;
-        });
-    forget(expired);
-  }
-
-  private void forget(List<Key> calls) throws IOException {
-    runner.update(
-        tx -> {
-          for (Key call : calls) {
-            tx.delete(TABLE, call);
-          }
-        });
-    calls.clear();
+    runner.deleteAll(TABLE, receipt -> receipt.getIssuedAt() < oldest);
   }
 }

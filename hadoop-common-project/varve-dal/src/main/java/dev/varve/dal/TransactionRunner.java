@@ -7,9 +7,12 @@ import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -19,6 +22,7 @@ import org.jspecify.annotations.Nullable;
 public final class TransactionRunner {
   private static final Duration PATIENCE = Duration.ofSeconds(30);
   private static final Duration PATIENCE_WHILE_DOWN = Duration.ofSeconds(2);
+  private static final int DELETES_PER_TRANSACTION = 500;
   private static final int RESTARTS_WITHOUT_PAUSE = 8;
 
   /** A transaction's work. */
@@ -115,6 +119,31 @@ public final class TransactionRunner {
   public <V extends MessageLite> void sweep(Table<V> table, Visitor<V> visitor) throws IOException {
     store.sweep(
         table, row -> visitor.visit(new Row<>(row.key(), table.parse(row.key(), row.value()))));
+  }
+
+  /** Deletes the rows that a sweep finds to be dead, in batches. A dead row must stay so. */
+  public <V extends MessageLite> void deleteAll(Table<V> table, Predicate<V> isDead)
+      throws IOException {
+    List<Key> dead = new ArrayList<>();
+    Action deletion =
+        tx -> {
+          for (Key key : dead) {
+            tx.delete(table, key);
+          }
+        };
+    sweep(
+        table,
+        row -> {
+          if (isDead.test(row.value())) {
+            dead.add(row.key());
+          }
+          if (dead.size() == DELETES_PER_TRANSACTION) {
+            update(deletion);
+            dead.clear();
+          }
+          return true;
+        });
+    update(deletion);
   }
 
   private <T extends @Nullable Object> T timed(Timing timing, Body<T> body, boolean commit)

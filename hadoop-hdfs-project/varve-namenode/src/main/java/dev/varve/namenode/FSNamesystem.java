@@ -126,6 +126,7 @@ public final class FSNamesystem implements Closeable {
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
     StatusCalls statusCalls = new StatusCalls(conf, operations, files.locations(), clock);
+    StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, operations);
     CorruptFiles corruptFiles = new CorruptFiles(namespaces, blocks);
     clientCalls =
         List.of(
@@ -136,13 +137,13 @@ public final class FSNamesystem implements Closeable {
             new DirectoryCalls(operations, removals, files.graveyard()),
             new RenameCalls(operations, removals, files.graveyard()),
             new AttributeCalls(operations, files.reshaping(), files.limits()),
-            new OpeningCalls(conf, operations, files),
+            new OpeningCalls(conf, operations, files, policyCalls),
             new WriterCalls(operations, files),
             new AclCalls(conf, operations),
             new XAttrCalls(conf, operations),
             new SymlinkCalls(operations, statusCalls),
             new CorruptFileCalls(conf, operations, corruptFiles),
-            new StoragePolicyCalls(conf, operations),
+            policyCalls,
             new ConcatCalls(operations, files.concatenation()),
             new OpenFileCalls(conf, operations, files.locations()),
             diffCalls,

@@ -92,7 +92,7 @@ public final class NameNode implements Closeable {
     Observed self =
         new Observed(
             rpcEndpoint().hostAndPort(),
-            StoreFormat.url(conf),
+            StoreFormat.describe(conf),
             clock.instant(),
             identity,
             runner,

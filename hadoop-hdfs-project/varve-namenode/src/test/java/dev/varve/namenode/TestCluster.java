@@ -208,12 +208,6 @@ public final class TestCluster extends EmbeddedCluster {
     awaitReady();
   }
 
-  public void restartDataNode(int index) throws Exception {
-    stopDataNode(index);
-    startDataNode(index);
-    awaitReady();
-  }
-
   @Override
   protected Configuration dataNodeSettings(int index) {
     Configuration own = super.dataNodeSettings(index);

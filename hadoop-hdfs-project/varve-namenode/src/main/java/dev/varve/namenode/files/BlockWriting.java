@@ -17,9 +17,9 @@ public final class BlockWriting {
   private final OpenFiles openFiles;
   private final FileLimits limits;
 
-  public BlockWriting(Blocks blocks, FileLimits limits) {
+  public BlockWriting(Blocks blocks, OpenFiles openFiles, FileLimits limits) {
     this.blocks = blocks;
-    this.openFiles = new OpenFiles(blocks);
+    this.openFiles = openFiles;
     this.limits = limits;
   }
 

@@ -32,8 +32,8 @@ public record FileServices(
         limits,
         new Locations(blocks),
         openFiles,
-        new Leases(conf, namespaces, blocks, clock),
-        new BlockWriting(blocks, limits),
+        new Leases(conf, namespaces, blocks, openFiles, clock),
+        new BlockWriting(blocks, openFiles, limits),
         reshaping,
         concatenation,
         graveyard);

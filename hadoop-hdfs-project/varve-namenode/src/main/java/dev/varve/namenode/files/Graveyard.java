@@ -13,7 +13,7 @@ import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
-import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
@@ -77,7 +77,7 @@ public final class Graveyard implements Worker<PurgeState> {
                 .scan(Tables.ENTRIES, current.id(), Tables.entry(current.id(), after), budget));
       }
       Node next = page.isEmpty() ? current : namespace.node(current, page.remove());
-      requireThawed(next);
+      Freezes.requireThawed(next);
       if (next.id() != current.id() && next.hasChildren()) {
         current = next;
         after = "";
@@ -100,7 +100,7 @@ public final class Graveyard implements Worker<PurgeState> {
 
   /** Removes up to so many of a childless inode's rows, and the inode if those were all. */
   private boolean erase(Namespace namespace, Node node, int limit) throws IOException {
-    requireThawed(node);
+    Freezes.requireThawed(node);
     openFiles.revoke(namespace, node);
     boolean emptied =
         removeRows(namespace, node, Tables.EXTENTS, node.inode().getExtentCount(), limit)
@@ -127,12 +127,6 @@ public final class Graveyard implements Worker<PurgeState> {
   /** An inode's rows, with an extended attribute counting for as many as it can be larger. */
   static long weightOf(Node node) {
     return node.inode().getExtentCount() + XATTR_WEIGHT * node.inode().getXattrCount();
-  }
-
-  private static void requireThawed(Node node) throws FrozenException {
-    if (node.live().getFrozenBy() != 0) {
-      throw new FrozenException(node.live().getFrozenBy());
-    }
   }
 
   private static int rowsOf(Node node) {

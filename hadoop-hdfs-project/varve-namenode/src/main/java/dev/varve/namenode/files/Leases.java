@@ -56,10 +56,11 @@ public final class Leases {
   /** Clients cannot be blamed for the time in which there may have been nobody to call. */
   private final long startedAt;
 
-  public Leases(Configuration conf, Namespaces namespaces, Blocks blocks, Clock clock) {
+  public Leases(
+      Configuration conf, Namespaces namespaces, Blocks blocks, OpenFiles openFiles, Clock clock) {
     this.namespaces = namespaces;
     this.blocks = blocks;
-    this.openFiles = new OpenFiles(blocks);
+    this.openFiles = openFiles;
     this.clock = clock;
     this.startedAt = clock.millis();
     this.hardLimit =

@@ -11,6 +11,7 @@ import dev.varve.namenode.http.routing.RouteServlet;
 import dev.varve.namenode.http.webhdfs.WebHdfs;
 import dev.varve.namenode.metrics.Metrics;
 import dev.varve.namenode.metrics.Observed;
+import dev.varve.namenode.security.Audit;
 import dev.varve.namenode.security.Security;
 import java.io.Closeable;
 import java.io.File;
@@ -53,7 +54,7 @@ public final class HttpService implements Closeable {
       ClientProtocol files,
       SnapshotProtocol snapshots,
       Metrics metrics,
-      Fsck.Audit audit,
+      Audit audit,
       Security security) {}
 
   private final Configuration conf;

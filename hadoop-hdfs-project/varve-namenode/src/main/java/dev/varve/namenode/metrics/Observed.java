@@ -10,22 +10,13 @@ import java.time.Instant;
  * The parts of a NameNode that are watched.
  *
  * @param address its HOST:PORT for RPC
+ * @param storeLocation the store's URL, fit to be shown
  */
 public record Observed(
     String address,
-    String storeUrl,
+    String storeLocation,
     Instant startedAt,
     FileSystemIdentity identity,
     TransactionRunner runner,
     StoreMembership membership,
-    BlockInspector blocks) {
-  /** The store's URL without what may be a user or a password. */
-  public String storeLocation() {
-    return storeUrl.replaceFirst("(?s)[?;].*", "").replaceFirst("(?s)//.*@", "//");
-  }
-
-  @Override
-  public String toString() {
-    return address;
-  }
-}
+    BlockInspector blocks) {}

@@ -27,6 +27,13 @@ public final class Freezes {
     namespace.tx().delete(TABLE, key(node.id()));
   }
 
+  /** Has the operation wait if a job holds this very inode still. */
+  public static void requireThawed(Node node) throws FrozenException {
+    if (node.live().getFrozenBy() != 0) {
+      throw new FrozenException(node.live().getFrozenBy());
+    }
+  }
+
   /** Has the operation wait if a job is half way through something beneath a locked directory. */
   public static void awaitNoneBeneath(Tree tree, Node directory) throws IOException {
     List<Row<Int64Value>> page = List.of();

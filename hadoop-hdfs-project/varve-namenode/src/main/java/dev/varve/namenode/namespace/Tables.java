@@ -61,11 +61,6 @@ public final class Tables {
     return entry(1 + inode % HIDDEN_PARENTS, Long.toString(inode));
   }
 
-  /** Whether an entry has no inode for a parent: it is the root's, or hidden. */
-  public static boolean isTop(Key entry) {
-    return entry.partition() < ROOT_ID;
-  }
-
   public static String nameOf(Key entry) {
     return entry.columns().nextText();
   }

@@ -4,7 +4,7 @@ import static com.google.common.base.Preconditions.checkArgument;
 
 import com.google.common.collect.Lists;
 import dev.varve.namenode.files.Concatenation;
-import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Locker;
@@ -106,9 +106,7 @@ public final class ConcatCalls {
           "Source file %s is not in the same directory with the target %s"
               .formatted(src, target.path()));
     }
-    if (source.live().getFrozenBy() != 0) {
-      throw new FrozenException(source.live().getFrozenBy());
-    }
+    Freezes.requireThawed(source);
     if (source.id() == target.id()) {
       throw refusal("the src file %s is the same with the target file %s", src, target.path());
     }

@@ -159,19 +159,13 @@ public final class ListingCalls {
         .build();
   }
 
-  /** Each snapshot is listed with the time at which it was taken. */
   private DirectoryListing snapshots(Tree tree, Node root, String after) throws IOException {
     tree.caller().require(root, FsAction.READ);
     Snapshots.requireSnapshottable(root);
     List<Snapshot> snapshots = tree.catalog().afterName(root.id(), after, pageSize + 1);
     HdfsFileStatus[] page = new HdfsFileStatus[Math.min(snapshots.size(), pageSize)];
     for (int i = 0; i < page.length; i++) {
-      Snapshot snapshot = snapshots.get(i);
-      page[i] =
-          Statuses.of(tree.at(root, snapshot))
-              .path(snapshot.getName().getBytes(UTF_8))
-              .mtime(snapshot.getCreatedAt())
-              .build();
+      page[i] = Statuses.ofSnapshot(tree, root, snapshots.get(i));
     }
     return new DirectoryListing(page, snapshots.size() - page.length);
   }

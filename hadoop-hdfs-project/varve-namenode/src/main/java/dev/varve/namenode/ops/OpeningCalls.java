@@ -48,10 +48,11 @@ public final class OpeningCalls {
   private final StoragePolicyCalls policies;
   private final int bytesPerChecksum;
 
-  public OpeningCalls(Configuration conf, Operations operations, FileServices files) {
+  public OpeningCalls(
+      Configuration conf, Operations operations, FileServices files, StoragePolicyCalls policies) {
     this.operations = operations;
     this.files = files;
-    this.policies = new StoragePolicyCalls(conf, operations);
+    this.policies = policies;
     this.bytesPerChecksum =
         conf.getInt(
             DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT);

@@ -122,14 +122,9 @@ public final class SnapshotCalls {
                     .afterName(
                         root.id(), page.isEmpty() ? "" : page.get(page.size() - 1).getName(), PAGE);
             for (Snapshot snapshot : page) {
-              HdfsFileStatus status =
-                  Statuses.of(tree.at(root, snapshot))
-                      .path(snapshot.getName().getBytes(UTF_8))
-                      .mtime(snapshot.getCreatedAt())
-                      .build();
               found.add(
                   new SnapshotStatus(
-                      status,
+                      Statuses.ofSnapshot(tree, root, snapshot),
                       Ints.saturatedCast(snapshot.getId()),
                       false,
                       root.path().getBytes(UTF_8)));

@@ -7,8 +7,10 @@ import dev.varve.dal.StoreException;
 import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.Snapshot;
 import java.util.ArrayList;
 import java.util.EnumSet;
 import java.util.Iterator;
@@ -42,6 +44,14 @@ final class Statuses {
               .storagePolicy(child.storagePolicy()));
     }
     return statuses;
+  }
+
+  /** A snapshot in a list of its root's: with its name, and the time at which it was taken. */
+  static HdfsFileStatus ofSnapshot(Tree tree, Node root, Snapshot snapshot) throws StoreException {
+    return of(tree.at(root, snapshot))
+        .path(snapshot.getName().getBytes(UTF_8))
+        .mtime(snapshot.getCreatedAt())
+        .build();
   }
 
   /** A directory that is no inode, such as {@code .snapshot}. */

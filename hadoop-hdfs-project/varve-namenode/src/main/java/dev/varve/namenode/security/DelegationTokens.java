@@ -22,8 +22,6 @@ import java.security.MessageDigest;
 import java.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -50,7 +48,6 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
   static final Table<TokenRow> TABLE = Table.declare(51, "delegation_tokens", TokenRow.parser());
 
   private static final Duration SWEEP_PAUSE = Duration.ofHours(1);
-  private static final int DELETES_PER_TRANSACTION = 500;
 
   private final TransactionRunner runner;
   private final Clock clock;
@@ -187,29 +184,7 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
   void forgetExpired() throws IOException {
     // The margin is for a NameNode whose clock is behind, and which has just renewed the token.
     long before = clock.millis() - SWEEP_PAUSE.toMillis();
-    List<Key> expired = new ArrayList<>();
-    runner.sweep(
-        TABLE,
-        row -> {
-          if (row.value().getExpiresAt() < before) {
-            expired.add(row.key());
-          }
-          if (expired.size() == DELETES_PER_TRANSACTION) {
-            delete(expired);
-          }
-          return true;
-        });
-    delete(expired);
-  }
-
-  private void delete(List<Key> keys) throws IOException {
-    runner.update(
-        tx -> {
-          for (Key key : keys) {
-            tx.delete(TABLE, key);
-          }
-        });
-    keys.clear();
+    runner.deleteAll(TABLE, token -> token.getExpiresAt() < before);
   }
 
   private void requireAlive(DelegationTokenIdentifier id) throws IOException {

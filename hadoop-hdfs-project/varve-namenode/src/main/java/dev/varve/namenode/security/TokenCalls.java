@@ -21,11 +21,6 @@ public final class TokenCalls {
 
   private static final int LONGEST_RENEWER = 1_024;
 
-  /** Enters a command of the thread's caller in the audit log. */
-  public interface Audit {
-    void record(String command, String subject) throws IOException;
-  }
-
   private final DelegationTokens tokens;
   private final Audit audit;
 

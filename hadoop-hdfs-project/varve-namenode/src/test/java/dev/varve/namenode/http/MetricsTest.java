@@ -5,9 +5,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.varve.dal.Await;
+import dev.varve.dal.Stores;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.metrics.Metrics;
-import dev.varve.namenode.metrics.Observed;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -110,7 +110,7 @@ public class MetricsTest {
   public void theStoresLocationHasNoCredentials() {
     assertThat(
             Stream.of("jdbc:postgresql://db/v?password=a@b", "ndb://me:secret@db/v", "rocksdb:/v"))
-        .map(url -> new Observed("", url, null, null, null, null, null).storeLocation())
+        .map(Stores::describe)
         .containsExactly("jdbc:postgresql://db/v", "ndb://db/v", "rocksdb:/v");
   }
 

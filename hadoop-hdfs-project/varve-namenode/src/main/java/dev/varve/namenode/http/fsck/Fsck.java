@@ -7,6 +7,7 @@ import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.http.routing.Reply;
 import dev.varve.namenode.http.routing.Request;
 import dev.varve.namenode.http.routing.Route;
+import dev.varve.namenode.security.Audit;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Instant;
@@ -17,11 +18,6 @@ import org.apache.hadoop.ipc.Server;
 
 /** Answers the stock tool, which takes its exit status from how the last line ends. */
 public final class Fsck {
-  /** Writes a line of the audit log. */
-  public interface Audit {
-    void record(String command, String path) throws IOException;
-  }
-
   private final Configuration conf;
   private final Audit audit;
   private final ClientProtocol files;
