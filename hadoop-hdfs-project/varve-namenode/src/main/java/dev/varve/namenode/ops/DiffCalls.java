@@ -98,12 +98,12 @@ public final class DiffCalls {
       throws IOException {
     return changes(
         read(
-            Call.of("previewRollback", "roll back", path).to(SnapshotCalls.pathOf(path, name)),
+            Call.of("previewRollback", "roll back", path).to(Roots.pathOf(path, name)),
             cursor,
             tree -> {
               tree.caller().requireSuperuser("rollback");
               if (cursor.length == 0) {
-                Node root = SnapshotCalls.findRoot(tree, path);
+                Node root = Roots.find(tree, path);
                 Snapshot snapshot = Snapshots.named(tree, root, name);
                 Freezes.awaitNoneBeneath(tree, root);
                 DoomedRoots.of(tree, requireNonNull(tree.find(root.id())), snapshot, force);

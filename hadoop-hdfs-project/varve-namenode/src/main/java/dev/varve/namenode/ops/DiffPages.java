@@ -72,7 +72,7 @@ final class DiffPages {
 
   /** A page may pass the limit by the few lines that its last change adds. */
   Lines page(Tree tree, Request request, byte[] position) throws IOException {
-    Node scope = SnapshotCalls.findRoot(tree, request.path);
+    Node scope = Roots.find(tree, request.path);
     if (!HdfsPath.parse(request.path).isLive()) {
       throw new SnapshotException("Cannot compare a path inside a snapshot: " + request.path);
     }

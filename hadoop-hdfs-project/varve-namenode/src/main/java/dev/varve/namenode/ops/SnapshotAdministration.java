@@ -67,14 +67,13 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   @Override
   public StartedRollback startRollback(String path, String name, boolean backup, boolean force)
       throws IOException {
-    Call call = new Call("rollback", "roll back", path, SnapshotCalls.pathOf(path, name));
+    Call call = new Call("rollback", "roll back", path, Roots.pathOf(path, name));
     return operations.once(
         call,
         Answer.STARTED_ROLLBACK,
         namespace -> {
           namespace.caller().requireSuperuser("rollback");
-          return rollbacks.start(
-              namespace, SnapshotCalls.lockRoot(namespace, path), name, backup, force);
+          return rollbacks.start(namespace, Roots.lock(namespace, path), name, backup, force);
         });
   }
 
@@ -82,7 +81,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   public long startClone(String path, String name, String destination) throws IOException {
     NewEntries.checkLength(destination);
     return operations.once(
-        Call.of("clone", SnapshotCalls.pathOf(path, name)).to(destination),
+        Call.of("clone", Roots.pathOf(path, name)).to(destination),
         Answer.NUMBER,
         namespace -> clones.start(namespace, path, name, destination));
   }
@@ -121,31 +120,29 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   @Override
   public void hold(String path, String name, String tag) throws IOException {
     operations.once(
-        Call.of("holdSnapshot", "hold snapshot", SnapshotCalls.pathOf(path, name)),
-        namespace -> Holds.place(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
+        Call.of("holdSnapshot", "hold snapshot", Roots.pathOf(path, name)),
+        namespace -> Holds.place(namespace, Roots.lockOwn(namespace, path), name, tag));
   }
 
   @Override
   public void release(String path, String name, String tag) throws IOException {
     operations.once(
-        Call.of("releaseSnapshot", "release snapshot", SnapshotCalls.pathOf(path, name)),
-        namespace ->
-            Holds.release(namespace, SnapshotCalls.lockOwnRoot(namespace, path), name, tag));
+        Call.of("releaseSnapshot", "release snapshot", Roots.pathOf(path, name)),
+        namespace -> Holds.release(namespace, Roots.lockOwn(namespace, path), name, tag));
   }
 
   @Override
   public void setSchedule(String path, Duration period, int keep) throws IOException {
     operations.once(
         Call.of("setSnapshotSchedule", "schedule snapshots of", path),
-        namespace ->
-            schedules.set(namespace, SnapshotCalls.lockAndAllow(namespace, path), period, keep));
+        namespace -> schedules.set(namespace, Roots.lockAndAllow(namespace, path), period, keep));
   }
 
   @Override
   public void clearSchedule(String path) throws IOException {
     operations.once(
         Call.of("clearSnapshotSchedule", "end the schedule of", path),
-        namespace -> Schedules.clear(namespace, SnapshotCalls.lockOwnRoot(namespace, path)));
+        namespace -> Schedules.clear(namespace, Roots.lockOwn(namespace, path)));
   }
 
   @Override

@@ -5,12 +5,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import com.google.common.base.Strings;
 import com.google.common.primitives.Ints;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
-import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import dev.varve.namenode.snapshot.Snapshots;
 import java.io.IOException;
@@ -20,7 +17,6 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.fs.permission.FsAction;
-import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.protocol.SnapshotStatus;
@@ -31,7 +27,6 @@ import org.jspecify.annotations.Nullable;
  * The calls with which stock clients manage snapshots. A root may be a file, or lie within another.
  */
 public final class SnapshotCalls {
-  static final String NO_ROOT = "Directory does not exist: ";
 
   private static final int PAGE = 1_000;
   private static final int MOST_ROOTS_LISTED = 100_000;
@@ -49,7 +44,7 @@ public final class SnapshotCalls {
         Call.of("allowSnapshot", "allow snapshot for", root),
         namespace -> {
           namespace.caller().requireSuperuser("allowSnapshot");
-          Snapshots.allow(namespace, lockRoot(namespace, root));
+          Snapshots.allow(namespace, Roots.lock(namespace, root));
         });
   }
 
@@ -58,7 +53,7 @@ public final class SnapshotCalls {
         Call.of("disallowSnapshot", "disallow snapshot for", root),
         namespace -> {
           namespace.caller().requireSuperuser("disallowSnapshot");
-          Snapshots.disallow(namespace, lockRoot(namespace, root));
+          Snapshots.disallow(namespace, Roots.lock(namespace, root));
         });
   }
 
@@ -72,8 +67,12 @@ public final class SnapshotCalls {
 
   public void renameSnapshot(String root, String oldName, String newName) throws IOException {
     operations.once(
-        new Call("renameSnapshot", "rename snapshot", pathOf(root, oldName), pathOf(root, newName)),
-        namespace -> Snapshots.rename(namespace, lockOwnRoot(namespace, root), oldName, newName));
+        new Call(
+            "renameSnapshot",
+            "rename snapshot",
+            Roots.pathOf(root, oldName),
+            Roots.pathOf(root, newName)),
+        namespace -> Snapshots.rename(namespace, Roots.lockOwn(namespace, root), oldName, newName));
   }
 
   /** Deepest first, as a client takes the first root that a path lies in for its own. */
@@ -111,7 +110,7 @@ public final class SnapshotCalls {
     return operations.read(
         Call.of("listSnapshots", path),
         tree -> {
-          Node root = tree.look(path, Intent.TARGET).existing(NO_ROOT);
+          Node root = tree.look(path, Intent.TARGET).existing(Roots.MISSING);
           tree.caller().require(root, FsAction.READ);
           Snapshots.requireSnapshottable(root);
           List<SnapshotStatus> found = new ArrayList<>();
@@ -139,25 +138,25 @@ public final class SnapshotCalls {
     NewEntries.checkLength(path);
     Call call = Call.of("createSnapshot", "create snapshot for", path);
     return operations.once(
-        name == null ? call : call.to(pathOf(path, name)),
+        name == null ? call : call.to(Roots.pathOf(path, name)),
         Answer.TEXT,
         namespace -> {
-          Node root = allow ? lockAndAllow(namespace, path) : lockOwnRoot(namespace, path);
+          Node root = allow ? Roots.lockAndAllow(namespace, path) : Roots.lockOwn(namespace, path);
           Snapshot taken =
               snapshots.take(
                   namespace,
                   root,
                   Strings.isNullOrEmpty(name) ? Snapshots.freshName(namespace, root, "s") : name);
-          return pathOf(root.path(), taken.getName());
+          return Roots.pathOf(root.path(), taken.getName());
         });
   }
 
   void delete(String path, List<String> names) throws IOException {
     checkCount(names);
     operations.once(
-        Call.of("deleteSnapshot", "delete snapshot", pathOf(path, String.join(",", names))),
+        Call.of("deleteSnapshot", "delete snapshot", Roots.pathOf(path, String.join(",", names))),
         namespace -> {
-          Node root = lockOwnRoot(namespace, path);
+          Node root = Roots.lockOwn(namespace, path);
           Snapshots.requireSnapshottable(root);
           List<Snapshot> doomed = new ArrayList<>();
           for (String name : new LinkedHashSet<>(names)) {
@@ -177,41 +176,6 @@ public final class SnapshotCalls {
     if (names.isEmpty() || names.size() > PAGE) {
       throw new HadoopIllegalArgumentException("Name from 1 to " + PAGE + " snapshots to delete");
     }
-  }
-
-  /** Waits for a rollback above the inode, as the snapshot that it serves knows of no others. */
-  static Node findRoot(Tree tree, String path) throws IOException {
-    Node root = tree.look(path, Intent.TARGET).existing(NO_ROOT);
-    for (Node above = root.parent(); above != null; above = above.parent()) {
-      if (above.live().getRestoring() != 0) {
-        throw new FrozenException(above.live().getFrozenBy());
-      }
-    }
-    return root;
-  }
-
-  /** Only the superuser may allow snapshots where they are not allowed yet. */
-  static Node lockAndAllow(Namespace namespace, String path) throws IOException {
-    Node root = lockOwnRoot(namespace, path);
-    if (!root.live().getSnapshottable()) {
-      namespace.caller().requireSuperuser("allowSnapshot");
-      Snapshots.allow(namespace, root);
-    }
-    return root;
-  }
-
-  static Node lockRoot(Namespace namespace, String path) throws IOException {
-    return namespace.lock().path(path, Intent.TARGET).existing(NO_ROOT);
-  }
-
-  static Node lockOwnRoot(Namespace namespace, String path) throws IOException {
-    Node root = lockRoot(namespace, path);
-    namespace.caller().requireOwnerOf(root);
-    return root;
-  }
-
-  static String pathOf(String root, String name) {
-    return root + (root.endsWith("/") ? "" : "/") + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + name;
   }
 
   private SnapshottableDirectoryStatus describe(Node root) throws StoreException {

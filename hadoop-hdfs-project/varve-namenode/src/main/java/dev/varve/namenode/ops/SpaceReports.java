@@ -55,7 +55,7 @@ final class SpaceReports {
           if (path == null) {
             SnapshotRoots.visit(tree, cursor.getRoot() - 1, listing::addIfOwn);
           } else {
-            Node root = SnapshotCalls.findRoot(tree, path);
+            Node root = Roots.find(tree, path);
             tree.caller().require(root, FsAction.READ);
             Snapshots.requireSnapshottable(root);
             listing.add(root);
@@ -67,9 +67,9 @@ final class SpaceReports {
   /** Counts in as many transactions as it takes. */
   long reclaimable(String path, List<String> names) throws IOException {
     SnapshotCalls.checkCount(names);
-    Call call = Call.of("computeReclaimable", SnapshotCalls.pathOf(path, String.join(",", names)));
+    Call call = Call.of("computeReclaimable", Roots.pathOf(path, String.join(",", names)));
     NavigableSet<Long> ids =
-        operations.read(call, tree -> idsOf(tree, SnapshotCalls.findRoot(tree, path), names));
+        operations.read(call, tree -> idsOf(tree, Roots.find(tree, path), names));
     SpaceTally tally = SpaceTally.getDefaultInstance();
     while (!tally.getComplete()) {
       SpaceTally sofar = tally;
@@ -77,7 +77,7 @@ final class SpaceReports {
           operations.prepare(
               call,
               tree -> {
-                Node root = SnapshotCalls.findRoot(tree, path);
+                Node root = Roots.find(tree, path);
                 SpaceTally counted = space.turn(tree).count(root.id(), ids, sofar);
                 if (!idsOf(tree, root, names).equals(ids)) {
                   throw new SnapshotException(

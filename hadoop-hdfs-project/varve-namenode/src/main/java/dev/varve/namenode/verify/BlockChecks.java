@@ -33,11 +33,11 @@ final class BlockChecks {
     void add(Reference reference, long count);
   }
 
-  private final Inspection store;
+  private final Inspection inspection;
   private final BlockInspector blocks;
 
-  BlockChecks(Inspection store, BlockInspector blocks) {
-    this.store = store;
+  BlockChecks(Inspection inspection, BlockInspector blocks) {
+    this.inspection = inspection;
     this.blocks = blocks;
   }
 
@@ -65,13 +65,13 @@ final class BlockChecks {
         });
     surplus.forEach(
         (reference, count) ->
-            store.report(
+            inspection.report(
                 "Block %d counts %d too %s references that ask for %d replicas",
                 reference.block,
                 Math.abs(count),
                 count > 0 ? "few" : "many",
                 reference.replication));
-    store.require(
+    inspection.require(
         uneven.size() == explained.size(),
         "At least %d more blocks count their references wrongly",
         uneven.size() - explained.size());
@@ -82,7 +82,7 @@ final class BlockChecks {
         extent -> tally.add(new Reference(extent.getBlockId(), extent.getReplication()), 1));
     blocks.forEach(
         block -> {
-          store.countRow();
+          inspection.countRow();
           block
               .references()
               .forEach(
@@ -97,9 +97,9 @@ final class BlockChecks {
         extent -> {
           BlockInspector.Details block = lookUp(extent.getBlockId());
           if (block == null) {
-            store.report("Block %d is referred to, but does not exist", extent.getBlockId());
+            inspection.report("Block %d is referred to, but does not exist", extent.getBlockId());
           } else if (block.phase() == Phase.AT_REST && block.length() < extent.getLength()) {
-            store.report(
+            inspection.report(
                 "Block %d has %d bytes, but a file sees %d",
                 block.id(), block.length(), extent.getLength());
           }
@@ -109,9 +109,9 @@ final class BlockChecks {
   private void checkWriters() throws IOException {
     blocks.forEach(
         block -> {
-          store.countRow();
-          Inode file = block.writer() == 0 ? null : store.inode(block.writer());
-          store.require(
+          inspection.countRow();
+          Inode file = block.writer() == 0 ? null : inspection.inode(block.writer());
+          inspection.require(
               block.writer() == 0
                   || (file != null && file.getLive().getWriter().getBlockId() == block.id()),
               "Block %d names inode %d as its writer, which is not writing it",
@@ -119,14 +119,14 @@ final class BlockChecks {
               block.writer());
           return true;
         });
-    store.sweep(
+    inspection.sweep(
         OpenFiles.TABLE,
         row -> {
-          Inode file = store.inode(row.key().columns().nextLong());
+          Inode file = inspection.inode(row.key().columns().nextLong());
           long writing = file == null ? 0 : file.getLive().getWriter().getBlockId();
           if (file != null && writing != 0) {
             BlockInspector.Details block = lookUp(writing);
-            store.require(
+            inspection.require(
                 block != null && block.writer() == file.getId(),
                 "File %d is writing block %d, which does not know that",
                 file.getId(),
@@ -140,8 +140,8 @@ final class BlockChecks {
   }
 
   private void forEachExtent(ExtentCheck check) throws IOException {
-    store.sweep(Tables.EXTENTS, row -> check.check(row.value()));
-    store.sweep(
+    inspection.sweep(Tables.EXTENTS, row -> check.check(row.value()));
+    inspection.sweep(
         UndoLog.RECORDS,
         row -> {
           FileExtent extent = UndoLog.decode(row).extent();

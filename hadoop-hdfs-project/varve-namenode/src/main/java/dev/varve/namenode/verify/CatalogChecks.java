@@ -18,25 +18,26 @@ import java.util.LongSummaryStatistics;
 
 /** Snapshots, their names, their roots and their counter agree. */
 final class CatalogChecks {
-  private final Inspection store;
+  private final Inspection inspection;
 
-  CatalogChecks(Inspection store) {
-    this.store = store;
+  CatalogChecks(Inspection inspection) {
+    this.inspection = inspection;
   }
 
   void run() throws IOException {
     SnapshotCounter counter =
         requireNonNullElse(
-            store.read(Snapshots.COUNTER, Snapshots.COUNTER_KEY),
+            inspection.read(Snapshots.COUNTER, Snapshots.COUNTER_KEY),
             SnapshotCounter.getDefaultInstance());
-    long snapshots = store.sweep(SnapshotCatalog.SNAPSHOTS, row -> checkSnapshot(row, counter));
-    store.require(
+    long snapshots =
+        inspection.sweep(SnapshotCatalog.SNAPSHOTS, row -> checkSnapshot(row, counter));
+    inspection.require(
         snapshots == counter.getExisting(),
         "The counter says that %d snapshots exist, but %d do",
         counter.getExisting(),
         snapshots);
-    store.sweep(SnapshotCatalog.NAMES, this::checkName);
-    store.sweep(Tables.ENTRIES, row -> checkRoot(row.value()));
+    inspection.sweep(SnapshotCatalog.NAMES, this::checkName);
+    inspection.sweep(Tables.ENTRIES, row -> checkRoot(row.value()));
     checkListed(SnapshotCatalog.SNAPSHOTTABLE);
     checkListed(SnapshotCatalog.SCHEDULES);
   }
@@ -45,32 +46,33 @@ final class CatalogChecks {
     long root = row.key().partition();
     Snapshot snapshot = row.value();
     String which = "Snapshot '%s' of inode %d".formatted(snapshot.getName(), root);
-    Inode inode = store.inode(root);
-    store.require(
+    Inode inode = inspection.inode(root);
+    inspection.require(
         inode != null && inode.getLive().getSnapshottable(), "%s has lost its root", which);
-    store.require(
+    inspection.require(
         row.key().equals(SnapshotCatalog.key(root, snapshot.getId()))
             && snapshot.getRoot().getId() == root,
         "%s is stored under another's key",
         which);
-    store.require(
+    inspection.require(
         Int64Value.of(snapshot.getId())
             .equals(
-                store.read(
+                inspection.read(
                     SnapshotCatalog.NAMES, SnapshotCatalog.nameKey(root, snapshot.getName()))),
         "%s cannot be found by its name",
         which);
-    store.require(
+    inspection.require(
         snapshot.getId() <= counter.getLastId(), "%s has an id that is yet to be issued", which);
-    store.require(snapshot.getJobsCount() == 0, "%s is pinned by a job that has ended", which);
+    inspection.require(snapshot.getJobsCount() == 0, "%s is pinned by a job that has ended", which);
   }
 
   private void checkName(Row<Int64Value> row) throws IOException {
     long root = row.key().partition();
     String name = row.key().columns().nextText();
     Snapshot snapshot =
-        store.read(SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(root, row.value().getValue()));
-    store.require(
+        inspection.read(
+            SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(root, row.value().getValue()));
+    inspection.require(
         snapshot != null && snapshot.getName().equals(name),
         "The name '%s' of inode %d leads to no such snapshot",
         name,
@@ -83,14 +85,14 @@ final class CatalogChecks {
     if (!live.getSnapshottable() && live.getSnapshotCount() == 0 && live.getNewestSnapshot() == 0) {
       return;
     }
-    store.require(
-        store.exists(SnapshotCatalog.SNAPSHOTTABLE, SnapshotCatalog.snapshottableKey(id)),
+    inspection.require(
+        inspection.exists(SnapshotCatalog.SNAPSHOTTABLE, SnapshotCatalog.snapshottableKey(id)),
         "Inode %d is not listed as snapshottable",
         id);
     LongSummaryStatistics ids = new LongSummaryStatistics();
-    store.scan(SnapshotCatalog.SNAPSHOTS, id, row -> ids.accept(row.value().getId()));
+    inspection.scan(SnapshotCatalog.SNAPSHOTS, id, row -> ids.accept(row.value().getId()));
     long newest = Math.max(0, ids.getMax());
-    store.require(
+    inspection.require(
         ids.getCount() == live.getSnapshotCount() && newest == live.getNewestSnapshot(),
         "Inode %d should have %d snapshots up to id %d, but has %d up to %d",
         id,
@@ -101,12 +103,12 @@ final class CatalogChecks {
   }
 
   private <V extends MessageLite> void checkListed(Table<V> table) throws IOException {
-    store.sweep(
+    inspection.sweep(
         table,
         row -> {
           long id = row.key().columns().nextLong();
-          Inode root = store.inode(id);
-          store.require(
+          Inode root = inspection.inode(id);
+          inspection.require(
               root != null && root.getLive().getSnapshottable(),
               "Inode %d is listed in %s, but allows no snapshots",
               id,

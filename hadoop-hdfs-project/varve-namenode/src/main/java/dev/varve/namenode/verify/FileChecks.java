@@ -13,22 +13,22 @@ import java.util.function.ToIntFunction;
 
 /** An inode has the extents and attributes that it counts, and is listed if it is open. */
 final class FileChecks {
-  private final Inspection store;
+  private final Inspection inspection;
 
-  FileChecks(Inspection store) {
-    this.store = store;
+  FileChecks(Inspection inspection) {
+    this.inspection = inspection;
   }
 
   void run() throws IOException {
-    store.sweep(Tables.ENTRIES, row -> checkInode(row.value()));
+    inspection.sweep(Tables.ENTRIES, row -> checkInode(row.value()));
     checkOwners(Tables.EXTENTS, Inode::getExtentCount);
     checkOwners(Tables.XATTRS, Inode::getXattrCount);
-    store.sweep(
+    inspection.sweep(
         OpenFiles.TABLE,
         row -> {
           long id = row.key().columns().nextLong();
-          Inode file = store.inode(id);
-          store.require(
+          Inode file = inspection.inode(id);
+          inspection.require(
               file != null && file.getLive().hasWriter(),
               "Inode %d is listed as open, but has no writer",
               id);
@@ -40,15 +40,15 @@ final class FileChecks {
     if (inode.getExtentCount() != 0 || inode.getLength() != 0) {
       checkExtents(inode);
     }
-    long attributes = inode.getXattrCount() == 0 ? 0 : store.count(Tables.XATTRS, id);
-    store.require(
+    long attributes = inode.getXattrCount() == 0 ? 0 : inspection.count(Tables.XATTRS, id);
+    inspection.require(
         attributes == inode.getXattrCount(),
         "Inode %d counts %d extended attributes, but has %d",
         id,
         inode.getXattrCount(),
         attributes);
-    store.require(
-        !inode.getLive().hasWriter() || store.exists(OpenFiles.TABLE, OpenFiles.key(id)),
+    inspection.require(
+        !inode.getLive().hasWriter() || inspection.exists(OpenFiles.TABLE, OpenFiles.key(id)),
         "File %d has a writer, but is not listed as open",
         id);
   }
@@ -57,24 +57,24 @@ final class FileChecks {
     long id = file.getId();
     AtomicLong count = new AtomicLong();
     AtomicLong end = new AtomicLong();
-    store.scan(
+    inspection.scan(
         Tables.EXTENTS,
         id,
         row -> {
           FileExtent extent = row.value();
           long index = Extents.indexOf(row);
-          store.require(
+          inspection.require(
               index == count.get() && extent.getOffset() == end.get(),
               "Extent %d of file %d does not follow the one before it",
               index,
               id);
-          store.require(
+          inspection.require(
               extent.getLength() > 0 && extent.getLength() <= file.getBlockSize(),
               "Extent %d of file %d has %d bytes",
               index,
               id,
               extent.getLength());
-          store.require(
+          inspection.require(
               extent.getReplication() == file.getReplication(),
               "Extent %d of file %d asks for %d replicas, and the file for %d",
               index,
@@ -84,7 +84,7 @@ final class FileChecks {
           count.incrementAndGet();
           end.set(Extents.endOf(extent));
         });
-    store.require(
+    inspection.require(
         count.get() == file.getExtentCount() && end.get() == file.getLength(),
         "File %d should have %d bytes in %d extents, but has %d in %d",
         id,
@@ -97,11 +97,11 @@ final class FileChecks {
   /** The rows of an owner that counts some have been checked with it. */
   private <V extends MessageLite> void checkOwners(Table<V> table, ToIntFunction<Inode> counted)
       throws IOException {
-    store.sweep(
+    inspection.sweep(
         table,
         row -> {
-          Inode owner = store.inode(row.key().partition());
-          store.require(
+          Inode owner = inspection.inode(row.key().partition());
+          inspection.require(
               owner != null && counted.applyAsInt(owner) > 0,
               "Inode %d has a row in %s that it does not count",
               row.key().partition(),

@@ -16,58 +16,59 @@ import java.io.IOException;
  * a snapshot contains has a tombstone.
  */
 final class LogChecks {
-  private final Inspection store;
+  private final Inspection inspection;
   private long claimed;
 
-  LogChecks(Inspection store) {
-    this.store = store;
+  LogChecks(Inspection inspection) {
+    this.inspection = inspection;
   }
 
   void run() throws IOException {
-    store.sweep(UndoLog.RECORDS, row -> checkRecord(UndoLog.rootOf(row), UndoLog.decode(row)));
-    store.sweep(
+    inspection.sweep(UndoLog.RECORDS, row -> checkRecord(UndoLog.rootOf(row), UndoLog.decode(row)));
+    inspection.sweep(
         UndoLog.CHANGES,
         row -> {
           long root = UndoLog.rootOf(row);
           RowChange change = UndoLog.decodeIndexed(row.key());
-          store.require(
+          inspection.require(
               row.key().equals(UndoLog.indexKey(root, change))
-                  && store.exists(UndoLog.RECORDS, UndoLog.recordKey(root, change)),
+                  && inspection.exists(UndoLog.RECORDS, UndoLog.recordKey(root, change)),
               "%s is in the index, but not in the log",
               describe(root, change));
         });
     // A claim does not name its root, so those that no record accounts for can only be counted.
-    long claims = store.sweep(UndoLog.CLAIMS, row -> {});
-    store.require(
+    long claims = inspection.sweep(UndoLog.CLAIMS, row -> {});
+    inspection.require(
         claims == claimed,
         "%d claims are on no record that their snapshot needs",
         claims - claimed);
-    store.sweep(Tables.TOMBSTONES, row -> checkTombstone(row.key().partition(), row.value()));
+    inspection.sweep(Tables.TOMBSTONES, row -> checkTombstone(row.key().partition(), row.value()));
   }
 
   private void checkRecord(long root, LogRecord record) throws IOException {
     RowChange change = record.change();
     String which = describe(root, change);
     record.before(change.row().table());
-    store.require(
-        store.exists(UndoLog.CHANGES, UndoLog.indexKey(root, change)),
+    inspection.require(
+        inspection.exists(UndoLog.CHANGES, UndoLog.indexKey(root, change)),
         "%s is missing from the index",
         which);
     long reader =
-        store.asCallsDo(change.owner(), tree -> record.newestReader(tree, root)).orElse(0L);
+        inspection.asCallsDo(change.owner(), tree -> record.newestReader(tree, root)).orElse(0L);
     if (reader == 0) {
-      store.report("%s is needed by no snapshot", which);
+      inspection.report("%s is needed by no snapshot", which);
       return;
     }
     if (reader != change.tag()) {
-      boolean isClaimed = store.exists(UndoLog.CLAIMS, UndoLog.claimKey(reader, change));
-      store.require(isClaimed, "%s is not claimed by snapshot %d, which needs it", which, reader);
+      boolean isClaimed = inspection.exists(UndoLog.CLAIMS, UndoLog.claimKey(reader, change));
+      inspection.require(
+          isClaimed, "%s is not claimed by snapshot %d, which needs it", which, reader);
       claimed += isClaimed ? 1 : 0;
     }
     if (change.row().table() == Tables.PLACES && record.undo().hasBefore()) {
       Key inode = Key.of(change.owner());
-      store.require(
-          store.exists(Tables.PLACES, inode) || store.exists(Tables.TOMBSTONES, inode),
+      inspection.require(
+          inspection.exists(Tables.PLACES, inode) || inspection.exists(Tables.TOMBSTONES, inode),
           "Inode %d is gone, and has no tombstone although snapshot %d contains it",
           change.owner(),
           reader);
@@ -75,10 +76,10 @@ final class LogChecks {
   }
 
   private void checkTombstone(long id, Tombstone tombstone) throws IOException {
-    store.require(
-        !store.exists(Tables.PLACES, Key.of(id)), "Inode %d has a tombstone, but exists", id);
-    store.require(
-        store.asCallsDo(id, tree -> isInSnapshot(tree, id, tombstone)).orElse(true),
+    inspection.require(
+        !inspection.exists(Tables.PLACES, Key.of(id)), "Inode %d has a tombstone, but exists", id);
+    inspection.require(
+        inspection.asCallsDo(id, tree -> isInSnapshot(tree, id, tombstone)).orElse(true),
         "Inode %d has a tombstone, but no snapshot has the inode",
         id);
   }

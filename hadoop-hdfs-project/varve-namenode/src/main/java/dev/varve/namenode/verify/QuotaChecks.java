@@ -28,27 +28,27 @@ final class QuotaChecks {
   /** How far a walk has come; 0 at its end. */
   private record Walked(long reached, Usage sum) {}
 
-  private final Inspection store;
+  private final Inspection inspection;
   private final Map<Long, Account> accounts = new HashMap<>();
   private final Set<Long> settled = new HashSet<>();
 
-  QuotaChecks(Inspection store) {
-    this.store = store;
+  QuotaChecks(Inspection inspection) {
+    this.inspection = inspection;
   }
 
   void run() throws IOException {
-    if (store.hasProblems()) {
+    if (inspection.hasProblems()) {
       return;
     }
-    store.sweep(Tables.ENTRIES, row -> checkInode(row.value()));
+    inspection.sweep(Tables.ENTRIES, row -> checkInode(row.value()));
     long count =
-        store.sweep(Accounts.TABLE, row -> checkAccount(row.key().partition(), row.value()));
+        inspection.sweep(Accounts.TABLE, row -> checkAccount(row.key().partition(), row.value()));
     if (count == 0) {
       return;
     }
     checkKeptSums();
-    store.sweep(KeptLedger.CHARGES, row -> checkCharge(row.key().partition()));
-    store.sweep(
+    inspection.sweep(KeptLedger.CHARGES, row -> checkCharge(row.key().partition()));
+    inspection.sweep(
         UndoLog.RECORDS,
         row -> {
           RowChange change = UndoLog.decode(row).change();
@@ -61,34 +61,35 @@ final class QuotaChecks {
   private void checkInode(Inode inode) throws IOException {
     long id = inode.getId();
     if (inode.hasQuota() || inode.getLive().getCountId() != 0) {
-      Account account = store.read(Accounts.TABLE, Key.of(id));
-      store.require(
+      Account account = inspection.read(Accounts.TABLE, Key.of(id));
+      inspection.require(
           account != null && inode.hasQuota() == (account.getId() != 0),
           "Directory %d has lost its quota counter",
           id);
     }
-    store.require(
+    inspection.require(
         inode.getLive().getPayersCount() == 0, "Inode %d is charged as if it were hidden", id);
   }
 
   private void checkAccount(long id, Account account) throws IOException {
-    Inode directory = store.inode(id);
+    Inode directory = inspection.inode(id);
     if (directory == null || directory.getLive().getCountId() != account.getCountId()) {
-      store.report("Inode %d has a quota counter that it does not know of", id);
+      inspection.report("Inode %d has a quota counter that it does not know of", id);
       return;
     }
-    store.require(
+    inspection.require(
         account.getCountingJob() == 0 && account.getHiddenTrees() == 0,
         "The quota counter of directory %d waits for a job that has ended",
         id);
     Walked walked = new Walked(id, Usage.ONE_NAME);
     while (walked.reached != 0) {
-      store.countRow();
+      inspection.countRow();
       Walked from = walked;
-      walked = store.asCallsDo(id, tree -> walkOn(tree, id, from)).orElse(new Walked(0, from.sum));
+      walked =
+          inspection.asCallsDo(id, tree -> walkOn(tree, id, from)).orElse(new Walked(0, from.sum));
     }
     Usage counted = new Usage(account.getLive());
-    store.require(
+    inspection.require(
         counted.equals(walked.sum),
         "Directory %d is charged %s, but holds %s",
         id,
@@ -120,7 +121,7 @@ final class QuotaChecks {
 
   private void checkKeptSums() throws IOException {
     Map<Long, Usage> sums = new HashMap<>();
-    store.sweep(
+    inspection.sweep(
         KeptLedger.CHARGES,
         row ->
             row.value()
@@ -136,7 +137,7 @@ final class QuotaChecks {
         (id, account) -> {
           Usage counted = new Usage(account.getKept());
           Usage booked = sums.getOrDefault(id, Usage.NONE);
-          store.require(
+          inspection.require(
               counted.equals(booked),
               "Directory %d is charged %s for snapshots, but the ledger has %s",
               id,
@@ -151,8 +152,8 @@ final class QuotaChecks {
       settled.clear();
     }
     if (settled.add(inode)) {
-      store.require(
-          store.asCallsDo(inode, tree -> KeptLedger.isSettled(tree, inode)).orElse(true),
+      inspection.require(
+          inspection.asCallsDo(inode, tree -> KeptLedger.isSettled(tree, inode)).orElse(true),
           "The ledger has the wrong charge for what snapshots keep of inode %d",
           inode);
     }

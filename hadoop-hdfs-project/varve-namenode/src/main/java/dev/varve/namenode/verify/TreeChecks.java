@@ -20,40 +20,40 @@ import org.jspecify.annotations.Nullable;
 final class TreeChecks {
   private static final int MOST_REMEMBERED = 10_000;
 
-  private final Inspection store;
+  private final Inspection inspection;
   private final Set<Long> reachable = new HashSet<>();
 
-  TreeChecks(Inspection store) {
-    this.store = store;
+  TreeChecks(Inspection inspection) {
+    this.inspection = inspection;
   }
 
   void run() throws IOException {
-    store.require(store.inode(Tables.ROOT_ID) != null, "The root directory is missing");
-    store.sweep(Tables.ENTRIES, this::checkEntry);
-    store.sweep(
+    inspection.require(inspection.inode(Tables.ROOT_ID) != null, "The root directory is missing");
+    inspection.sweep(Tables.ENTRIES, this::checkEntry);
+    inspection.sweep(
         Tables.PLACES,
         row -> {
           long id = row.key().partition();
-          store.require(
-              store.inode(id) != null, "The place of inode %d does not lead to its entry", id);
+          inspection.require(
+              inspection.inode(id) != null, "The place of inode %d does not lead to its entry", id);
         });
-    store.sweep(
+    inspection.sweep(
         Tables.DIRECTORIES,
         row -> {
           long id = row.key().partition();
-          store.require(
-              isDirectory(store.inode(id)), "Inode %d has a directory's row, but is none", id);
+          inspection.require(
+              isDirectory(inspection.inode(id)), "Inode %d has a directory's row, but is none", id);
         });
-    store.sweep(
+    inspection.sweep(
         Freezes.TABLE,
         row ->
-            store.report(
+            inspection.report(
                 "Inode %d is listed as frozen by job %d, which has ended",
                 row.key().columns().nextLong(), row.value().getValue()));
-    store.sweep(
+    inspection.sweep(
         Copier.TASKS,
         row ->
-            store.report(
+            inspection.report(
                 "Job %d has left the copy %d unfinished",
                 row.key().partition(), row.value().getTarget()));
   }
@@ -62,19 +62,19 @@ final class TreeChecks {
     Inode inode = entry.value();
     long id = inode.getId();
     String name = Tables.nameOf(entry.key());
-    Place place = store.read(Tables.PLACES, Key.of(id));
-    store.require(
+    Place place = inspection.read(Tables.PLACES, Key.of(id));
+    inspection.require(
         place != null && Tables.entry(place).equals(entry.key()),
         "The entry '%s' of inode %d is not where its place says",
         name,
         id);
-    store.require(
+    inspection.require(
         entry.key().equals(Tables.ROOT_ENTRY) || isReachable(entry.key().partition()),
         "Inode %d ('%s') cannot be reached from the root",
         id,
         name);
     LiveState live = inode.getLive();
-    store.require(
+    inspection.require(
         live.getFrozenBy() == 0 && live.getRestoring() == 0,
         "Inode %d ('%s') is frozen by job %d, which has ended",
         id,
@@ -86,27 +86,27 @@ final class TreeChecks {
   }
 
   private void checkDirectory(long id) throws IOException {
-    Directory directory = store.read(Tables.DIRECTORIES, Key.of(id));
+    Directory directory = inspection.read(Tables.DIRECTORIES, Key.of(id));
     if (directory == null) {
-      store.report("Directory %d has lost its row", id);
+      inspection.report("Directory %d has lost its row", id);
       return;
     }
     AtomicLong children = new AtomicLong();
     AtomicLong roots = new AtomicLong();
-    store.scan(
+    inspection.scan(
         Tables.ENTRIES,
         id,
         child -> {
           children.incrementAndGet();
           roots.addAndGet(snapshotRootsWithin(child.value()));
         });
-    store.require(
+    inspection.require(
         children.get() == directory.getChildCount(),
         "Directory %d counts %d children, but has %d",
         id,
         directory.getChildCount(),
         children.get());
-    store.require(
+    inspection.require(
         roots.get() == directory.getSnapshotRoots(),
         "Directory %d counts %d snapshot roots, but its children have %d",
         id,
@@ -116,7 +116,7 @@ final class TreeChecks {
 
   private long snapshotRootsWithin(Inode inode) throws IOException {
     Directory row =
-        isDirectory(inode) ? store.read(Tables.DIRECTORIES, Key.of(inode.getId())) : null;
+        isDirectory(inode) ? inspection.read(Tables.DIRECTORIES, Key.of(inode.getId())) : null;
     return (inode.getLive().getSnapshotCount() > 0 ? 1 : 0)
         + (row == null ? 0 : row.getSnapshotRoots());
   }
@@ -125,7 +125,7 @@ final class TreeChecks {
     Set<Long> climbed = new HashSet<>();
     long next = directory;
     while (next != Tables.ROOT_ID && !reachable.contains(next)) {
-      Row<Inode> entry = store.entryOf(next);
+      Row<Inode> entry = inspection.entryOf(next);
       if (entry == null || !isDirectory(entry.value()) || !climbed.add(next)) {
         return false;
       }

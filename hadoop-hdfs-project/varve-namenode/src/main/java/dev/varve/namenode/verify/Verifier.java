@@ -24,7 +24,7 @@ public final class Verifier implements Surveyor<VerifyState> {
   private static final JobKind<VerifyState> KIND = new JobKind<>("verify", VerifyState.parser());
 
   private interface Checks {
-    void run(Inspection store) throws IOException;
+    void run(Inspection inspection) throws IOException;
   }
 
   private record Check(String subject, Checks checks) {}
@@ -41,12 +41,12 @@ public final class Verifier implements Surveyor<VerifyState> {
     this.isStopping = isStopping;
     this.checks =
         List.of(
-            new Check("the tree", store -> new TreeChecks(store).run()),
-            new Check("files", store -> new FileChecks(store).run()),
-            new Check("snapshots", store -> new CatalogChecks(store).run()),
-            new Check("undo logs", store -> new LogChecks(store).run()),
-            new Check("blocks", store -> new BlockChecks(store, blocks).run()),
-            new Check("quotas", store -> new QuotaChecks(store).run()));
+            new Check("the tree", inspection -> new TreeChecks(inspection).run()),
+            new Check("files", inspection -> new FileChecks(inspection).run()),
+            new Check("snapshots", inspection -> new CatalogChecks(inspection).run()),
+            new Check("undo logs", inspection -> new LogChecks(inspection).run()),
+            new Check("blocks", inspection -> new BlockChecks(inspection, blocks).run()),
+            new Check("quotas", inspection -> new QuotaChecks(inspection).run()));
   }
 
   /** Returns the job's id. */
@@ -81,8 +81,8 @@ public final class Verifier implements Surveyor<VerifyState> {
   @Override
   public VerifyState survey(VerifyState state) throws IOException {
     VerifyState.Builder next = state.toBuilder().setChecksDone(state.getChecksDone() + 1);
-    Inspection store = new Inspection(namespaces, isStopping, next);
-    store.noticingDamage(() -> checks.get(state.getChecksDone()).checks.run(store));
+    Inspection inspection = new Inspection(namespaces, isStopping, next);
+    inspection.noticingDamage(() -> checks.get(state.getChecksDone()).checks.run(inspection));
     return next.build();
   }
 

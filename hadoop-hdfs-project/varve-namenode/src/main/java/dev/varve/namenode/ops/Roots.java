@@ -1,0 +1,53 @@
+package dev.varve.namenode.ops;
+
+import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.snapshot.Snapshots;
+import java.io.IOException;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+
+/** Finds and locks the snapshot root that a call names. */
+final class Roots {
+  static final String MISSING = "Directory does not exist: ";
+
+  private Roots() {}
+
+  /** Waits for a rollback above the inode, as the snapshot that it serves knows of no others. */
+  static Node find(Tree tree, String path) throws IOException {
+    Node root = tree.look(path, Intent.TARGET).existing(MISSING);
+    for (Node above = root.parent(); above != null; above = above.parent()) {
+      if (above.live().getRestoring() != 0) {
+        throw new FrozenException(above.live().getFrozenBy());
+      }
+    }
+    return root;
+  }
+
+  /** Only the superuser may allow snapshots where they are not allowed yet. */
+  static Node lockAndAllow(Namespace namespace, String path) throws IOException {
+    Node root = lockOwn(namespace, path);
+    if (!root.live().getSnapshottable()) {
+      namespace.caller().requireSuperuser("allowSnapshot");
+      Snapshots.allow(namespace, root);
+    }
+    return root;
+  }
+
+  static Node lock(Namespace namespace, String path) throws IOException {
+    return namespace.lock().path(path, Intent.TARGET).existing(MISSING);
+  }
+
+  static Node lockOwn(Namespace namespace, String path) throws IOException {
+    Node root = lock(namespace, path);
+    namespace.caller().requireOwnerOf(root);
+    return root;
+  }
+
+  /** The path of one of a root's snapshots. */
+  static String pathOf(String root, String name) {
+    return root + (root.endsWith("/") ? "" : "/") + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + name;
+  }
+}
