@@ -5,6 +5,7 @@ import static com.google.common.base.Preconditions.checkArgument;
 import com.google.common.reflect.Reflection;
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
+import java.lang.reflect.Modifier;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -23,6 +24,7 @@ public final class ClientDispatcher {
   private ClientDispatcher() {}
 
   public static ClientProtocol over(List<Object> targets) {
+    targets.forEach(ClientDispatcher::checkSignatures);
     Map<Method, Route> routes = new HashMap<>();
     for (Method call : ClientProtocol.class.getMethods()) {
       targets.stream()
@@ -52,6 +54,19 @@ public final class ClientDispatcher {
       return method.invoke(target, arguments);
     } catch (InvocationTargetException e) {
       throw e.getTargetException();
+    }
+  }
+
+  /** A slip in a signature would otherwise show only as a call that is not supported. */
+  private static void checkSignatures(Object target) {
+    for (Method method : target.getClass().getDeclaredMethods()) {
+      if (Modifier.isPublic(method.getModifiers())) {
+        try {
+          ClientProtocol.class.getMethod(method.getName(), method.getParameterTypes());
+        } catch (NoSuchMethodException e) {
+          throw new IllegalArgumentException(method + " is no call of ClientProtocol", e);
+        }
+      }
     }
   }
 

@@ -106,6 +106,17 @@ public class CallGateTest {
   }
 
   @Test
+  public void aHandlerWithTheWrongSignatureStopsTheStart() {
+    Object calls =
+        new Object() {
+          public void msync(String unexpected) {}
+        };
+
+    assertThatThrownBy(() -> ClientDispatcher.over(List.of(calls)))
+        .hasMessageEndingWith("msync(java.lang.String) is no call of ClientProtocol");
+  }
+
+  @Test
   public void aStopSendsClientsElsewhereEvenIfItBreaksTheirCall() throws Exception {
     ClientProtocol idle = serving(() -> {});
     CountDownLatch entered = new CountDownLatch(1);
