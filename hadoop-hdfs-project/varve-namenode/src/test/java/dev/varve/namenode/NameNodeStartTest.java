@@ -96,6 +96,7 @@ public class NameNodeStartTest {
             Map.entry("dfs.heartbeat.interval", "soon"),
             Map.entry("dfs.blocksize", "large"),
             Map.entry("dfs.replication", "three"),
+            Map.entry("fs.protected.directories", "data"),
             Map.entry("dfs.checksum.type", "MD5"),
             Map.entry("dfs.permissions.enabled", "no"),
             Map.entry("dfs.namenode.servicerpc-address", "127.0.0.1:port"),

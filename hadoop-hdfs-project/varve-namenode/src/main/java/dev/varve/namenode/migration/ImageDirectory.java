@@ -50,7 +50,7 @@ record ImageDirectory(Path image, FileSystemIdentity identity) {
       throw new FileNotFoundException(
           given + " is no NameNode directory: it has no current/VERSION");
     }
-    refuseIfInUse(current.resolveSibling("in_use.lock"));
+    refuseIfInUse(current.toRealPath().resolveSibling("in_use.lock"));
     FileSystemIdentity identity = identityIn(current.resolve("VERSION"));
     Path image =
         filesIn(current, IMAGE).stream()

@@ -28,7 +28,9 @@ public final class QuotaCalls {
 
   public QuotaCalls(Configuration conf, Operations operations) {
     this.operations = operations;
-    this.patience = Duration.ofMillis(conf.getTimeDuration(WAIT_KEY, "10s", TimeUnit.MILLISECONDS));
+    this.patience =
+        Duration.ofMillis(
+            conf.getTimeDuration(WAIT_KEY, 10, TimeUnit.SECONDS, TimeUnit.MILLISECONDS));
     this.allowsOwners =
         conf.getBoolean(
             DFSConfigKeys.DFS_PERMISSIONS_ALLOW_OWNER_SET_QUOTA_KEY,

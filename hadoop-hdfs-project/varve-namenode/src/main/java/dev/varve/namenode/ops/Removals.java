@@ -1,5 +1,7 @@
 package dev.varve.namenode.ops;
 
+import static com.google.common.base.Preconditions.checkArgument;
+
 import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
@@ -37,7 +39,13 @@ public final class Removals {
     this.operations = operations;
     for (String path :
         conf.getTrimmedStringCollection(CommonConfigurationKeysPublic.FS_PROTECTED_DIRECTORIES)) {
-      protectedDirectories.add(HdfsPath.parse(new Path(path).toUri().getPath()));
+      String plain = new Path(path).toUri().getPath();
+      checkArgument(
+          plain.startsWith("/"),
+          "%s must list absolute paths, not '%s'",
+          CommonConfigurationKeysPublic.FS_PROTECTED_DIRECTORIES,
+          path);
+      protectedDirectories.add(HdfsPath.parse(plain));
     }
     protectsSubdirectories =
         conf.getBoolean(

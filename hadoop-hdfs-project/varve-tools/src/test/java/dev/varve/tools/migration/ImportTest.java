@@ -126,6 +126,11 @@ public class ImportTest {
     }
     save();
     assertRefused("A NameNode is running");
+    assertThatThrownBy(
+            () ->
+                StoreFormat.importImage(
+                    varveConf, names.resolve("current/."), false, (phase, done, total) -> {}))
+        .hasMessageContaining("A NameNode is running");
     fs.getClient().closeAllFilesBeingWritten(true);
     stopApache();
 
