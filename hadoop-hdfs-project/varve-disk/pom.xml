@@ -22,7 +22,6 @@
     <dependency>
       <groupId>org.apache.hadoop</groupId>
       <artifactId>hadoop-hdfs-client</artifactId>
-      <scope>runtime</scope>
     </dependency>
     <!-- Enough of MapReduce for its local runner, without the YARN servers and their libraries. -->
     <dependency>

@@ -50,7 +50,6 @@ final class Cleaner {
     } catch (CancellationException closing) {
       throw gate.closedError();
     } finally {
-      journal.garbageBytes().set(0);
       running.release();
     }
   }
@@ -74,10 +73,10 @@ final class Cleaner {
     }
 
     CleanResult clean(double liveShare) throws IOException {
+      Checkpoint start = journal.startCleaning();
       ReaderPin.dropExpired(disk);
-      journal.endSegment();
       Set<Integer> emptier = new TreeSet<>();
-      for (SegmentUsage segment : sweep(journal.checkpoint(next -> next))) {
+      for (SegmentUsage segment : sweep(start)) {
         if (segment.keptBytes() == 0 && segment.liveBytes() < liveShare * segment.length()) {
           emptier.add(segment.segment());
         }

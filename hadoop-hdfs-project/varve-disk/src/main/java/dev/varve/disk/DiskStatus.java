@@ -49,7 +49,7 @@ public final class DiskStatus {
     return allocated(checkpoint.root());
   }
 
-  /** The length of the segments in the disk's directory; HDFS understates one that is open. */
+  /** The length of the segments in the disk's directory. */
   public long storedBytes() {
     return segments.stream().filter(s -> !s.shared()).mapToLong(SegmentUsage::length).sum();
   }

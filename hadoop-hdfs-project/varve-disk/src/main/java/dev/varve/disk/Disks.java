@@ -1,11 +1,11 @@
 package dev.varve.disk;
 
 import dev.varve.disk.format.Checkpoint;
-import dev.varve.disk.format.LogPosition;
 import dev.varve.disk.format.Pointer;
 import dev.varve.disk.format.SnapshotTree;
 import dev.varve.disk.format.Superblock;
 import dev.varve.disk.index.IndexTree;
+import dev.varve.disk.log.LogTail;
 import dev.varve.disk.store.DiskDirectory;
 import dev.varve.disk.store.Layer;
 import dev.varve.disk.store.Mailbox;
@@ -15,7 +15,6 @@ import dev.varve.disk.store.WriterLease;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.List;
-import java.util.NavigableSet;
 import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.classification.InterfaceStability;
@@ -102,12 +101,22 @@ public final class Disks {
     try (WriterLease lease = acquire(directory, options)) {
       Checkpoint latest = directory.readCheckpoint();
       Pointer root = latest.snapshots().get(name).root();
-      int first = latest.tail().segment();
-      NavigableSet<Integer> tail = lease.closeSegmentsFrom(first);
       lease.publish(
           latest
-              .next(root, LogPosition.startOf((tail.isEmpty() ? first : tail.last()) + 1))
+              .next(root, LogTail.skip(lease, latest.tail()))
               .withSnapshots(new SnapshotTree(latest.snapshots().nodes(), name)));
+    }
+  }
+
+  /**
+   * Gives up all writes since the last checkpoint, flushed or not. This is the last resort for a
+   * disk that damage keeps from opening.
+   */
+  public void discardTail(Path disk, DiskOption... options) throws IOException {
+    DiskDirectory directory = DiskDirectory.open(fs, disk);
+    try (WriterLease lease = acquire(directory, options)) {
+      Checkpoint latest = directory.readCheckpoint();
+      lease.publish(latest.next(latest.root(), LogTail.skip(lease, latest.tail())));
     }
   }
 
@@ -194,7 +203,7 @@ public final class Disks {
         }
       }
       Optional<List<String>> reply = Mailbox.send(disk, request);
-      if (reply.isPresent()) {
+      if (reply.isPresent() && !reply.get().equals(Requests.CLOSING)) {
         return Requests.outcome(reply.get());
       }
     }

@@ -38,6 +38,10 @@ final class Journal implements Closeable {
     Checkpoint apply(Checkpoint next) throws IOException;
   }
 
+  private interface Step {
+    void run() throws IOException;
+  }
+
   final WriterLease lease;
   final LogPipe pipe;
   final IndexTree tree;
@@ -82,7 +86,7 @@ final class Journal implements Closeable {
       if (!tail.next().equals(latest.tail())) {
         // Before anything commits, or a later recovery would count a half-written operation in.
         journal.map.apply(tail.changes());
-        journal.checkpoint(next -> next);
+        journal.checkpoint();
       }
       return journal;
     } catch (IOException | RuntimeException e) {
@@ -108,9 +112,19 @@ final class Journal implements Closeable {
     return tailFill;
   }
 
-  /** The bytes that were overwritten or trimmed, as of the last checkpoint; cleaning resets it. */
-  AtomicLong garbageBytes() {
-    return garbageBytes;
+  /** The bytes overwritten or trimmed between the start of cleaning and the last checkpoint. */
+  long garbageBytes() {
+    return garbageBytes.get();
+  }
+
+  /** Makes a checkpoint to clean from. Garbage that comes after it is left for the next time. */
+  Checkpoint startCleaning() throws IOException {
+    endSegment();
+    synchronized (checkpointLock) {
+      Checkpoint checkpoint = checkpoint();
+      garbageBytes.set(0);
+      return checkpoint;
+    }
   }
 
   /** Writes a range, or zeroes it if there is no data. */
@@ -122,16 +136,20 @@ final class Journal implements Closeable {
       // Reads can fail, so they come before the first byte goes into the log.
       ByteBuffer head = patchedPage(offset, wholeStart, data, offset);
       ByteBuffer tail = patchedPage(wholeEnd, end, data, offset);
-      List<Change> changes = new ArrayList<>();
-      appendPatched(offset / pageSize, head, changes);
-      if (wholeEnd > wholeStart && data == null) {
-        appendHole(Change.hole(wholeStart / pageSize, (wholeEnd - wholeStart) / pageSize), changes);
-      } else if (data != null && wholeEnd > wholeStart) {
-        log.appendPages(
-            wholeStart / pageSize, part(data, wholeStart, wholeEnd, offset), changes::add);
-      }
-      appendPatched(wholeEnd / pageSize, tail, changes);
-      apply(changes);
+      long first = wholeStart / pageSize;
+      long pages = (wholeEnd - wholeStart) / pageSize;
+      append(
+          () -> {
+            List<Change> changes = new ArrayList<>();
+            appendPatched(offset / pageSize, head, changes);
+            if (pages > 0 && data == null) {
+              appendHole(Change.hole(first, pages), changes);
+            } else if (pages > 0 && data != null) {
+              log.appendPages(first, part(data, wholeStart, wholeEnd, offset), changes::add);
+            }
+            appendPatched(first + pages, tail, changes);
+            apply(changes);
+          });
     }
   }
 
@@ -141,18 +159,16 @@ final class Journal implements Closeable {
       if (!map.lookUp(page, 1)[0].equals(from)) {
         return false;
       }
-      List<Change> changes = new ArrayList<>();
-      log.appendPages(page, data, changes::add);
-      apply(changes);
+      append(() -> log.appendPages(page, data, change -> apply(List.of(change))));
+      // The old copy will count as garbage, but this cleaning is about to delete it.
+      garbageBytes.addAndGet(-pageSize);
       return true;
     }
   }
 
   /** Sends all changes to the DataNodes, without waiting. */
   void commit() throws IOException {
-    synchronized (appendLock) {
-      log.commit();
-    }
+    append(log::commit);
   }
 
   void flush() throws IOException {
@@ -162,19 +178,21 @@ final class Journal implements Closeable {
 
   /** Closes the segment that is being written, so that all data so far lies in closed ones. */
   void endSegment() throws IOException {
-    synchronized (appendLock) {
-      log.endSegment();
-    }
+    append(log::endSegment);
   }
 
   void checkpointIfFilledBeyond(double fill) throws IOException {
     if (tailFill > fill) {
       synchronized (checkpointLock) {
         if (tailFill > fill) {
-          checkpoint(next -> next);
+          checkpoint();
         }
       }
     }
+  }
+
+  Checkpoint checkpoint() throws IOException {
+    return checkpoint(next -> next);
   }
 
   Checkpoint checkpoint(Edit edit) throws IOException {
@@ -201,7 +219,7 @@ final class Journal implements Closeable {
     synchronized (checkpointLock) {
       LogPosition end;
       synchronized (appendLock) {
-        log.commit();
+        commit();
         end = log.position();
       }
       if (end.offset() > 0 || !end.equals(latest.tail())) {
@@ -221,11 +239,23 @@ final class Journal implements Closeable {
     files.close();
   }
 
+  /** A step that stops halfway, if only for lack of memory, leaves a log unfit to go on with. */
+  private void append(Step step) throws IOException {
+    synchronized (appendLock) {
+      pipe.check();
+      try {
+        step.run();
+      } catch (IOException | RuntimeException | Error e) {
+        throw pipe.fail(e);
+      }
+    }
+  }
+
   private void publish(Checkpoint next) throws IOException {
     try {
       lease.publish(next);
       latest = next;
-    } catch (IOException | RuntimeException e) {
+    } catch (IOException | RuntimeException | Error e) {
       // Nobody knows now which checkpoint is the latest.
       throw pipe.fail(e);
     }
@@ -235,32 +265,34 @@ final class Journal implements Closeable {
     pipe.check();
     try {
       LogPosition tail;
+      long written;
       synchronized (appendLock) {
-        log.commit();
+        commit();
         tail = log.position();
         map.freeze();
-        garbageBytes.addAndGet(tailBytes);
+        written = tailBytes;
         tailBytes = 0;
         tailChanges = 0;
         tailFill = 0;
       }
       Pointer root = map.merge(segmentsToLeave, this::appendIndex);
-      garbageBytes.addAndGet((latest.root().pages() - root.pages()) * pageSize);
+      garbageBytes.addAndGet(written - (root.pages() - latest.root().pages()) * pageSize);
       synchronized (appendLock) {
         log.setRoot(root);
         tail = map.hasRecentChanges() ? tail : log.position();
       }
       pipe.sync();
+      pipe.reportLength();
       return latest.next(root, tail);
-    } catch (IOException | RuntimeException e) {
+    } catch (IOException | RuntimeException | Error e) {
       throw pipe.fail(e);
     }
   }
 
   private List<Pointer> appendIndex(List<IndexBlock> blocks) throws IOException {
-    synchronized (appendLock) {
-      return log.appendIndex(blocks);
-    }
+    List<Pointer> pointers = new ArrayList<>();
+    append(() -> pointers.addAll(log.appendIndex(blocks)));
+    return pointers;
   }
 
   /** The page around a range that fills only part of it, with that range replaced. */

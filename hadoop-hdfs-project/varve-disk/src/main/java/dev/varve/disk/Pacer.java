@@ -6,7 +6,7 @@ import java.util.concurrent.CancellationException;
 
 /** Holds background work to a quarter of the time while the disk has other calls to serve. */
 final class Pacer {
-  private static final Duration SLICE = Duration.ofMillis(20);
+  static final Duration SLICE = Duration.ofMillis(20);
   private static final Duration PAUSE = SLICE.multipliedBy(3);
 
   private final Gate gate;

@@ -3,6 +3,7 @@ package dev.varve.disk;
 import static java.util.Objects.requireNonNullElse;
 
 import com.google.common.base.Ascii;
+import com.google.common.collect.ImmutableList;
 import dev.varve.disk.format.Checkpoint;
 import dev.varve.disk.format.Pointer;
 import dev.varve.disk.store.Mailbox;
@@ -21,6 +22,9 @@ final class Requests {
   static final String DELETE_SNAPSHOT = "delete-snapshot";
   static final String SHARE = "share";
   static final String CLEAN = "clean";
+
+  /** The reply of a writer that is leaving, after which the sender asks again. */
+  static final ImmutableList<String> CLOSING = ImmutableList.of("closing");
 
   private static final String DONE = "done";
   private static final String EXISTS = "exists";
@@ -70,7 +74,7 @@ final class Requests {
     } catch (FileNotFoundException e) {
       return failure(MISSING, e);
     } catch (IOException | RuntimeException e) {
-      return failure(FAILED, e);
+      return disk.gate.isClosed() && !disk.hasFailed() ? CLOSING : failure(FAILED, e);
     }
   }
 

@@ -42,7 +42,7 @@ final class Sharing {
     Set<Integer> needed = UsageCount.of(journal.tree, new Roots(root, Set.of()), () -> {}).keySet();
     journal.endSegment();
     // Recovery looks for the tail in the disk's own directory, so it must start after these.
-    Checkpoint checkpoint = journal.checkpoint(next -> next);
+    Checkpoint checkpoint = journal.checkpoint();
     Set<Integer> own = Sets.intersection(needed, disk.segments().keySet());
     if (!own.isEmpty()) {
       moveOut(own);

@@ -90,7 +90,7 @@ final class Upkeep {
     if (number % TICKS_PER_CHECKPOINT == 0) {
       spawn("A checkpoint", checkpointing, () -> journal.checkpointIfFilledBeyond(0));
     }
-    if (settings.cleanAutomatically() && journal.garbageBytes().get() >= garbageLimit()) {
+    if (settings.cleanAutomatically() && journal.garbageBytes() >= garbageLimit()) {
       spawn(
           "Cleaning",
           cleaning,
@@ -120,7 +120,7 @@ final class Upkeep {
   private void attempt(String what, Work work) {
     try {
       work.run();
-    } catch (IOException | RuntimeException e) {
+    } catch (IOException | RuntimeException | OutOfMemoryError e) {
       if (!threads.isShutdown()) {
         LOG.warn("{} failed for {}", what, disk.path(), e);
       }

@@ -48,6 +48,10 @@ final class WritableDisk extends OpenDisk {
     journal.pipe.check();
   }
 
+  boolean hasFailed() {
+    return journal.pipe.hasFailed();
+  }
+
   @Override
   public boolean isReadOnly() {
     return false;

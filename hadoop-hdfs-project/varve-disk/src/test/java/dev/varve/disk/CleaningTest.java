@@ -8,6 +8,8 @@ import static dev.varve.disk.Contents.read;
 import static dev.varve.disk.Contents.write;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.base.Stopwatch;
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.dal.Await;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -80,6 +82,20 @@ public class CleaningTest {
         assertSame(read(disk, (long) i * part, part), writers.get(i).get());
       }
     }
+  }
+
+  @Test
+  public void cleaningPausesWhileTheDiskHasOtherCalls() throws IOException {
+    Gate gate = new Gate(path);
+    Stopwatch total = Stopwatch.createStarted();
+    Pacer pacer = new Pacer(gate);
+    long steps = 0;
+    for (; total.elapsed().toMillis() < 200; steps++) {
+      gate.enter().close();
+      Uninterruptibles.sleepUninterruptibly(Pacer.SLICE);
+      pacer.pace();
+    }
+    assertThat(total.elapsed()).isGreaterThanOrEqualTo(Pacer.SLICE.multipliedBy(4 * steps));
   }
 
   @Test

@@ -125,6 +125,13 @@ public class DamageTest {
   }
 
   @Test
+  public void discardingADamagedTailGoesBackToTheLastCheckpoint() throws IOException {
+    restoreWith("3.seg", noise(seed, 1000));
+    new Disks(fs).discardTail(path);
+    assertSame(readDisk(), states.get(0));
+  }
+
+  @Test
   public void cleaningDoesNotPassDamageOffAsData() throws IOException {
     byte[] segment = files.get("1.seg").clone();
     segment[100] ^= 1;

@@ -17,8 +17,10 @@ import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.FileUtil;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.io.IOUtils;
 import org.apache.hadoop.security.AccessControlException;
 import org.apache.hadoop.security.UserGroupInformation;
@@ -156,6 +158,23 @@ public abstract class HdfsContract {
           write(disk, at, noise(at, KB));
         }
       }
+    }
+  }
+
+  @Test
+  public void aSnapshotOfTheDirectoryHoldsADiskThatWasOpen() throws Exception {
+    ((DistributedFileSystem) fs).allowSnapshot(home);
+    Path copy = home.suffix("-copy");
+    try (Disk disk = disks.open(path)) {
+      write(disk, 0, FIRST);
+      disk.flush();
+      write(disk, 0, Arrays.copyOf(FIRST, KB));
+      disk.snapshot("first");
+      Path frozen = new Path(fs.createSnapshot(home), path.getName());
+      FileUtil.copy(fs, frozen, fs, copy, false, fs.getConf());
+    }
+    try (Disk disk = disks.open(copy)) {
+      assertSame(read(disk), FIRST);
     }
   }
 

@@ -40,6 +40,7 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
     int length;
     int synced;
     Object writer;
+    long bytesRead;
   }
 
   private final NavigableMap<String, Node> nodes;
@@ -57,6 +58,23 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
 
   MemoryFileSystem anotherClient() {
     return new MemoryFileSystem(nodes, random, getConf());
+  }
+
+  /** Loses all that was not synced, also of files that lease recovery has closed. */
+  void cutPower() {
+    synchronized (nodes) {
+      for (Node node : nodes.values()) {
+        node.length = node.synced;
+        node.writer = null;
+      }
+    }
+  }
+
+  /** How much has been read of the files that exist now. */
+  long bytesRead() {
+    synchronized (nodes) {
+      return nodes.values().stream().mapToLong(node -> node.bytesRead).sum();
+    }
   }
 
   @Override
@@ -300,6 +318,7 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
           return wanted == 0 ? 0 : -1;
         }
         System.arraycopy(node.bytes, (int) at, into, start, count);
+        node.bytesRead += count;
         return count;
       }
     }

@@ -97,6 +97,7 @@ public final class DiskCommand extends Configured implements Tool {
         case SNAPSHOTS -> reports.snapshots(disks.stat(disk));
         case DELETE_SNAPSHOT -> disks.deleteSnapshot(disk, operands.get(1), options);
         case ROLLBACK -> disks.rollback(disk, operands.get(1), options);
+        case DISCARD_TAIL -> disks.discardTail(disk, options);
         case CLONE ->
             disks.cloneSnapshot(disk, operands.get(1), new Path(operands.get(2)), options);
         case USAGE -> reports.usage(disks.usage(disk, options));

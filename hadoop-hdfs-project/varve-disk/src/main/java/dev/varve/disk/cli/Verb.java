@@ -22,6 +22,10 @@ enum Verb {
   SNAPSHOTS("DISK", "Lists the snapshots."),
   DELETE_SNAPSHOT("DISK NAME", "Deletes a snapshot.", Flag.FORCE),
   ROLLBACK("DISK NAME", "Discards the present contents for a snapshot's.", Flag.FORCE),
+  DISCARD_TAIL(
+      "DISK",
+      "Gives up the writes since the last checkpoint, if damage keeps it shut.",
+      Flag.FORCE),
   CLONE("DISK NAME DEST", "Makes a new disk from a snapshot without copying data.", Flag.FORCE),
   USAGE("DISK", "Shows how much of each segment is live.", Flag.MAPREDUCE),
   CLEAN("DISK", "Frees space, also while the disk is served.", Flag.MAPREDUCE, Flag.FORCE),

@@ -12,6 +12,7 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
+import java.util.EnumSet;
 import java.util.NavigableMap;
 import java.util.Queue;
 import java.util.TreeMap;
@@ -19,6 +20,7 @@ import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hdfs.client.HdfsDataOutputStream;
 import org.apache.hadoop.io.IOUtils;
 import org.jspecify.annotations.Nullable;
 
@@ -49,6 +51,7 @@ public final class LogPipe implements LogSource, Closeable {
   private long piecesPublished;
   private long piecesToSync;
   private long piecesSynced;
+  private volatile boolean lengthWanted;
   private volatile @Nullable IOException failure;
 
   // Only the pipe's thread touches these.
@@ -99,6 +102,23 @@ public final class LogPipe implements LogSource, Closeable {
       piecesToSync = wanted;
       work.signal();
       for (check(); piecesSynced < wanted; check()) {
+        progress.awaitUninterruptibly();
+      }
+    } finally {
+      lock.unlock();
+    }
+  }
+
+  /**
+   * Tells the NameNode how long the open segment is, which hsync does not. A snapshot of the disk's
+   * directory ends the segment there, and must not cut off what a checkpoint points to.
+   */
+  public void reportLength() throws IOException {
+    lock.lock();
+    try {
+      lengthWanted = true;
+      work.signal();
+      for (check(); lengthWanted; check()) {
         progress.awaitUninterruptibly();
       }
     } finally {
@@ -194,7 +214,7 @@ public final class LogPipe implements LogSource, Closeable {
   private @Nullable Piece awaitWork() throws IOException {
     lock.lock();
     try {
-      for (check(); pieces.isEmpty() && piecesToSync <= piecesSynced; check()) {
+      for (check(); pieces.isEmpty() && piecesToSync <= piecesSynced && !lengthWanted; check()) {
         work.awaitUninterruptibly();
       }
       return pieces.poll();
@@ -218,17 +238,20 @@ public final class LogPipe implements LogSource, Closeable {
 
   /** Syncs if somebody waits for that, and flushes when idle or when memory is needed. */
   private void settle() throws IOException {
+    boolean report = lengthWanted;
     boolean sync;
     lock.lock();
     try {
-      sync = piecesToSync > piecesSynced && piecesWritten >= piecesToSync;
+      sync = report || (piecesToSync > piecesSynced && piecesWritten >= piecesToSync);
       if (!sync && !pieces.isEmpty() && writtenBytes - visibleBytes < ring.capacity() / 4) {
         return;
       }
     } finally {
       lock.unlock();
     }
-    if (out != null && sync) {
+    if (report && out instanceof HdfsDataOutputStream hdfs) {
+      hdfs.hsync(EnumSet.of(HdfsDataOutputStream.SyncFlag.UPDATE_LENGTH));
+    } else if (out != null && sync) {
       out.hsync();
     } else if (out != null) {
       out.hflush();
@@ -237,6 +260,9 @@ public final class LogPipe implements LogSource, Closeable {
     try {
       visibleBytes = writtenBytes;
       piecesSynced = sync ? piecesWritten : piecesSynced;
+      if (report) {
+        lengthWanted = false;
+      }
       progress.signalAll();
     } finally {
       lock.unlock();

@@ -44,4 +44,10 @@ public record LogTail(List<Change> changes, LogPosition next) {
     }
     return new LogTail(changes.subList(0, committed), new LogPosition(segment, 0, sequence));
   }
+
+  /** Stops the previous writer, and returns a position beyond all that it wrote. */
+  public static LogPosition skip(WriterLease lease, LogPosition start) throws IOException {
+    NavigableSet<Integer> segments = lease.closeSegmentsFrom(start.segment());
+    return LogPosition.startOf((segments.isEmpty() ? start.segment() : segments.last()) + 1);
+  }
 }

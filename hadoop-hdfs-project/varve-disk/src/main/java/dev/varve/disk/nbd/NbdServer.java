@@ -34,6 +34,7 @@ public final class NbdServer implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(NbdServer.class);
   static final int MAX_CONNECTIONS = 16;
   private static final Duration HANDSHAKE_LIMIT = Duration.ofSeconds(30);
+  private static final Duration FAREWELL_LIMIT = Duration.ofSeconds(30);
   private static final Duration ACCEPT_RETRY = Duration.ofMillis(100);
 
   private final Export export;
@@ -85,17 +86,33 @@ public final class NbdServer implements Closeable {
     return address;
   }
 
-  /** Drops all clients and waits for their commands, without interrupts, which HDFS takes badly. */
+  /** Answers the commands under way and drops all clients, without interrupts, which break HDFS. */
   @Override
   public void close() throws IOException {
+    if (!listener.isOpen()) {
+      return;
+    }
     listener.close();
-    clients.forEach(IOUtils::closeStream);
+    Future<?> timeout = after(FAREWELL_LIMIT, () -> clients.forEach(IOUtils::closeStream));
+    clients.forEach(NbdServer::hearNoMore);
     Uninterruptibles.joinUninterruptibly(acceptor);
-    clients.forEach(IOUtils::closeStream);
+    clients.forEach(NbdServer::hearNoMore);
     freeConnections.acquireUninterruptibly(MAX_CONNECTIONS);
-    freeConnections.release(MAX_CONNECTIONS);
+    timeout.cancel(false);
     threads.shutdown();
     timer.shutdown();
+  }
+
+  private static void hearNoMore(SocketChannel client) {
+    try {
+      client.shutdownInput();
+    } catch (IOException gone) {
+      IOUtils.closeStream(client);
+    }
+  }
+
+  private Future<?> after(Duration delay, Runnable work) {
+    return timer.schedule(work, delay.toMillis(), TimeUnit.MILLISECONDS);
   }
 
   /** Clients beyond the limit wait in the listener's backlog. */
@@ -117,9 +134,7 @@ public final class NbdServer implements Closeable {
   }
 
   private void serve(SocketChannel client) {
-    Future<?> timeout =
-        timer.schedule(
-            () -> IOUtils.closeStream(client), HANDSHAKE_LIMIT.toMillis(), TimeUnit.MILLISECONDS);
+    Future<?> timeout = after(HANDSHAKE_LIMIT, () -> IOUtils.closeStream(client));
     try (client) {
       client.setOption(StandardSocketOptions.TCP_NODELAY, true);
       client.setOption(StandardSocketOptions.SO_KEEPALIVE, true);

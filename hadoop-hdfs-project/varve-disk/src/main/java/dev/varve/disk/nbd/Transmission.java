@@ -156,7 +156,7 @@ final class Transmission {
     ByteBuffer[] reply;
     try {
       reply = command.run();
-    } catch (IOException | RuntimeException e) {
+    } catch (IOException | RuntimeException | OutOfMemoryError e) {
       reply = replies.error(request, failed(request, e));
     }
     try {
@@ -166,7 +166,7 @@ final class Transmission {
     }
   }
 
-  private static Refusal failed(Request request, Exception cause) {
+  private static Refusal failed(Request request, Throwable cause) {
     LOG.warn("{} failed: {}", request, cause.toString());
     return new Refusal(Nbd.EIO, String.valueOf(cause.getMessage()));
   }

@@ -36,6 +36,9 @@ final class FileOps {
   }
 
   static void write(FileSystem fs, Path file, byte[] bytes) throws IOException {
+    if (bytes.length > MAX_SMALL_FILE_BYTES) {
+      throw new IOException(file + " would be too large to read back: " + bytes.length + " bytes");
+    }
     try (FSDataOutputStream out = create(fs, file)) {
       out.write(bytes);
     }

@@ -52,6 +52,10 @@ public final class WriterLease implements Closeable {
     }
     WriterLease lease = new WriterLease(disk, lock.get());
     try {
+      if (!DiskDirectory.open(disk.fs(), disk.path()).superblock().equals(disk.superblock())) {
+        // With the other disk's salt, recovery would take all records for a torn end.
+        throw new IOException(disk.path() + " was replaced by another disk just now");
+      }
       lease.fenceOthers();
       return Optional.of(lease);
     } catch (IOException | RuntimeException e) {
@@ -85,10 +89,10 @@ public final class WriterLease implements Closeable {
   /** Stops earlier writers from adding to the segments from this one on, and returns those. */
   public NavigableSet<Integer> closeSegmentsFrom(int first) throws IOException {
     NavigableSet<Integer> tail = disk.segments().tailMap(first, true).navigableKeySet();
-    if (!tail.isEmpty()) {
-      // A writer closes one segment before it starts the next.
-      check();
-      Leases.revoke(fs, disk.segment(tail.last()));
+    // A writer closes one segment before it starts the next.
+    if (!tail.isEmpty() && !Leases.require(fs).isFileClosed(disk.segment(tail.last()))) {
+      revoke(disk.segment(tail.last()));
+      sync(disk.segment(tail.last()));
     }
     return tail;
   }
@@ -106,7 +110,9 @@ public final class WriterLease implements Closeable {
   }
 
   public void deleteSegment(int number) throws IOException {
-    delete(disk.segment(number));
+    Path doomed = DiskDirectory.segmentIn(own, number);
+    FileOps.rename(fs, disk.segment(number), doomed);
+    fs.delete(doomed, false);
   }
 
   public void publish(Checkpoint checkpoint) throws IOException {
@@ -131,7 +137,7 @@ public final class WriterLease implements Closeable {
     }
   }
 
-  static boolean writerHasExited(DiskDirectory disk) throws IOException {
+  private static boolean writerHasExited(DiskDirectory disk) throws IOException {
     List<Path> writers = FileOps.list(disk.fs(), disk.writers());
     return !writers.isEmpty() && writers.stream().allMatch(w -> WriterName.of(w).hasExited());
   }
@@ -146,11 +152,6 @@ public final class WriterLease implements Closeable {
     Path draft = inOwnDirectory(file);
     FileOps.write(fs, draft, bytes);
     FileOps.rename(fs, draft, file);
-  }
-
-  void delete(Path file) throws IOException {
-    FileOps.rename(fs, file, inOwnDirectory(file));
-    fs.delete(inOwnDirectory(file), true);
   }
 
   Path inOwnDirectory(Path file) {
@@ -174,6 +175,23 @@ public final class WriterLease implements Closeable {
         }
         throw e;
       }
+    }
+  }
+
+  private void revoke(Path segment) throws IOException {
+    check();
+    Leases.revoke(fs, segment);
+  }
+
+  /** Lease recovery keeps bytes that were never synced, and the next checkpoint counts on them. */
+  private void sync(Path segment) throws IOException {
+    try (FSDataOutputStream out = fs.append(segment)) {
+      out.hsync();
+    } catch (IOException e) {
+      // An append wants a full pipeline, but a disk must also open with a DataNode down.
+      LOG.warn(
+          "Cannot sync {}, so its DataNodes do it in their own time: {}", segment, e.toString());
+      revoke(segment);
     }
   }
 

@@ -24,6 +24,7 @@ public class DiskCommandTest {
     disk.ok("snapshot /cli/a one");
     disk.ok("snapshot /cli/a two");
     disk.ok("rollback /cli/a one");
+    disk.ok("discard-tail /cli/a");
     assertThat(disk.ok("info /cli/a"))
         .contains("10G (10737418240 bytes)", "16K", "8M")
         .containsPattern("one +- .*base")

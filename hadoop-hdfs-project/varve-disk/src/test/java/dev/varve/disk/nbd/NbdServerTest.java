@@ -12,6 +12,7 @@ import static dev.varve.disk.nbd.RawClient.WRITE_ZEROES;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.varve.dal.Await;
 import dev.varve.disk.Contents;
 import dev.varve.disk.Disk;
 import dev.varve.disk.DiskOption;
@@ -23,6 +24,7 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
+import java.util.concurrent.FutureTask;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.io.IOUtils;
 import org.junit.After;
@@ -83,6 +85,30 @@ public class NbdServerTest {
         assertSame(Contents.read(next, MB, 5000), bytes);
       }
     }
+  }
+
+  @Test
+  public void aServerThatStopsFinishesTheReplyUnderWay() throws Exception {
+    // More than the sockets can hold.
+    byte[] bytes = new byte[32 * MB];
+    FutureTask<Void> stop =
+        new FutureTask<>(
+            () -> {
+              server.close();
+              return null;
+            });
+    try (RawClient client = connect(server)) {
+      client.send(0, READ, 0, bytes.length, NONE);
+      Await.until("the reply has begun", () -> client.in.available() > 0);
+      Thread stopping = new Thread(stop);
+      stopping.start();
+      Await.until(
+          "the server waits or has stopped",
+          () -> stopping.getState() == Thread.State.WAITING || stop.isDone());
+      assertThat(client.receive(READ, 0, bytes.length, bytes)).isZero();
+      assertThat(client.in.read()).isEqualTo(-1);
+    }
+    stop.get();
   }
 
   @Test

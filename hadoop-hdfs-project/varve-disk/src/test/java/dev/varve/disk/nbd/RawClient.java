@@ -60,6 +60,11 @@ final class RawClient implements Closeable {
 
   /** Returns the error. The data is sent for a write, and filled by a good read. */
   int command(int flags, int type, long offset, int length, byte[] data) throws IOException {
+    send(flags, type, offset, length, data);
+    return receive(type, offset, length, data);
+  }
+
+  void send(int flags, int type, long offset, int length, byte[] data) throws IOException {
     out.writeInt(0x25609513);
     out.writeShort(flags);
     out.writeShort(type);
@@ -70,6 +75,9 @@ final class RawClient implements Closeable {
       out.write(data);
     }
     out.flush();
+  }
+
+  int receive(int type, long offset, int length, byte[] data) throws IOException {
     assertThat(in.readInt()).isEqualTo(0x67446698);
     int error = in.readInt();
     assertThat(in.readLong()).isEqualTo(offset ^ length);

@@ -1,0 +1,70 @@
+package dev.varve.disk;
+
+import static dev.varve.disk.Contents.KB;
+import static dev.varve.disk.Contents.MB;
+import static dev.varve.disk.Contents.noise;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.io.IOUtils;
+import org.junit.Before;
+import org.junit.Test;
+
+/** What must not grow with the disk, in bytes read and written. */
+public class CostTest {
+  private static final int SIZE = 32 * MB;
+
+  /** What one leaf of the index covers; a leaf has 3 KB. */
+  private static final int LEAF_SPAN = 128 * KB;
+
+  private final MemoryFileSystem fs = new MemoryFileSystem(0);
+  private final Path path = new Path("/disk");
+
+  @Before
+  public void fill() throws IOException {
+    fs.getConf().set(Settings.INDEX_CACHE, "64k");
+    new Disks(fs).create(path, SIZE, KB, MB);
+    try (Disk disk = new Disks(fs).open(path)) {
+      Contents.write(disk, 0, noise(1, SIZE));
+    }
+  }
+
+  @Test
+  public void recoveryReadsOnlyTheTail() throws IOException {
+    Disk dead = new Disks(fs).open(path);
+    Contents.write(dead, 0, noise(2, 10 * KB));
+    dead.flush();
+    long before = fs.bytesRead();
+    new Disks(fs).open(path, DiskOption.FORCE).close();
+    assertThat(fs.bytesRead() - before).isLessThan(30 * KB);
+    IOUtils.closeStream(dead);
+  }
+
+  @Test
+  public void aSnapshotOfWhatHasNotChangedTouchesNoSegment() throws IOException {
+    Disks disks = new Disks(fs);
+    long stored = disks.stat(path).storedBytes();
+    long before = fs.bytesRead();
+    disks.snapshot(path, "free");
+    assertThat(fs.bytesRead() - before).isLessThan(KB);
+    assertThat(disks.stat(path).storedBytes()).isEqualTo(stored);
+  }
+
+  @Test
+  public void theIndexIsCachedWithinItsLimit() throws IOException {
+    assertThat(bytesReadByASecondPassOverTheIndex())
+        .isGreaterThan(SIZE / LEAF_SPAN * 3 * KB - 64 * KB);
+    fs.getConf().unset(Settings.INDEX_CACHE);
+    assertThat(bytesReadByASecondPassOverTheIndex()).isZero();
+  }
+
+  private long bytesReadByASecondPassOverTheIndex() throws IOException {
+    try (Disk disk = new Disks(fs).open(path)) {
+      disk.extentAt(0, SIZE);
+      long before = fs.bytesRead();
+      disk.extentAt(0, SIZE);
+      return fs.bytesRead() - before;
+    }
+  }
+}

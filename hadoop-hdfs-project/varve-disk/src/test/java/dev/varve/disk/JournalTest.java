@@ -1,0 +1,118 @@
+package dev.varve.disk;
+
+import static dev.varve.disk.Contents.KB;
+import static dev.varve.disk.Contents.MB;
+import static dev.varve.disk.Contents.assertSame;
+import static dev.varve.disk.Contents.noise;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.dal.Await;
+import dev.varve.disk.store.DiskDirectory;
+import dev.varve.disk.store.Mailbox;
+import dev.varve.disk.store.WriterLease;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.FutureTask;
+import org.apache.hadoop.fs.Path;
+import org.junit.Before;
+import org.junit.Test;
+
+/** Moments too brief for a random history to hit. */
+public class JournalTest {
+  private static final byte[] BYTES = noise(1, 64 * KB);
+
+  private final MemoryFileSystem fs = new MemoryFileSystem(0);
+  private final Disks disks = new Disks(fs);
+  private final Settings settings = Settings.of(fs.getConf());
+  private final Path path = new Path("/disk");
+
+  @Before
+  public void create() throws IOException {
+    disks.create(path, MB);
+  }
+
+  @Test
+  public void aWriteThatStopsHalfwayIsNeverCommitted() throws IOException {
+    try (Journal journal = Journal.recover(takeOver(), settings)) {
+      // Enough for the first page only.
+      ByteBuffer tooShort = ByteBuffer.wrap(BYTES, 0, 4 * KB);
+      assertThatThrownBy(() -> journal.put(1, 8 * KB - 1, tooShort))
+          .isInstanceOf(IOException.class);
+      assertThatThrownBy(journal::flush).isInstanceOf(IOException.class);
+    }
+    assertHolds(new byte[BYTES.length]);
+  }
+
+  @Test
+  public void whatRecoveryKeptSurvivesAPowerCut() throws Exception {
+    Path segment = new Path(path, "1.seg");
+    try (Journal dead = Journal.recover(takeOver(), settings)) {
+      // Lease recovery keeps a random part, which hardly ever ends before the first of these.
+      for (int i = 0; i < 50; i++) {
+        dead.put(0, BYTES.length, ByteBuffer.wrap(BYTES));
+        dead.commit();
+      }
+      Await.until(
+          "the records are sent",
+          () -> fs.exists(segment) && fs.getFileStatus(segment).getLen() > 50L * BYTES.length);
+      assertHolds(BYTES);
+    }
+    fs.cutPower();
+    assertHolds(BYTES);
+  }
+
+  @Test
+  public void garbageMadeDuringCleaningCountsTowardsTheNext() throws IOException {
+    try (Journal journal = Journal.recover(takeOver(), settings)) {
+      journal.put(0, BYTES.length, ByteBuffer.wrap(BYTES));
+      journal.put(0, BYTES.length, ByteBuffer.wrap(BYTES));
+      journal.startCleaning();
+      journal.move(0, journal.map.lookUp(0, 1)[0], ByteBuffer.wrap(BYTES, 0, 4 * KB));
+      journal.put(8 * KB, 8 * KB, null);
+      journal.checkpoint();
+      assertThat(journal.garbageBytes()).isEqualTo(8 * KB);
+    }
+  }
+
+  @Test
+  public void aDiskThatWasReplacedBeforeItsLeaseWasTakenIsLeftAlone() throws IOException {
+    DiskDirectory old = DiskDirectory.open(fs, path);
+    disks.delete(path);
+    disks.create(path, MB);
+    assertThatThrownBy(() -> WriterLease.tryAcquire(old, false)).hasMessageContaining("replaced");
+  }
+
+  @Test
+  public void aRequestThatAClosingWriterTookIsSentAgain() throws Exception {
+    WriterLease lease = takeOver();
+    WritableDisk closing = WritableDisk.open(lease, settings);
+    FutureTask<Void> sender =
+        new FutureTask<>(
+            () -> {
+              disks.snapshot(path, "wanted");
+              return null;
+            });
+    new Thread(sender).start();
+    List<Mailbox.Letter> letters = new ArrayList<>();
+    Await.until("the request has come", () -> letters.addAll(Mailbox.claim(lease, 1)));
+    closing.gate.close();
+    List<String> reply = Requests.answer(closing, letters.get(0));
+    fs.delete(new Path(path, "lock"), false);
+    letters.get(0).answer(reply);
+    sender.get();
+    assertThat(disks.stat(path).base()).contains("wanted");
+  }
+
+  private WriterLease takeOver() throws IOException {
+    return WriterLease.tryAcquire(DiskDirectory.open(fs, path), true).orElseThrow();
+  }
+
+  private void assertHolds(byte[] expected) throws IOException {
+    try (Disk disk = disks.open(path, DiskOption.FORCE)) {
+      assertSame(Contents.read(disk, 0, expected.length), expected);
+    }
+  }
+}
