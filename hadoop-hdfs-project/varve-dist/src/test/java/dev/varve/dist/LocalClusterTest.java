@@ -53,6 +53,10 @@ public class LocalClusterTest {
   public static void verify() throws Exception {
     TERMINAL.hdfs("dfsadmin", "-verify").succeeds();
     cluster.terminate();
+    assertThat(cluster.err()).isEmpty();
+    assertThat(directory().resolve("logs/local.log"))
+        .content()
+        .doesNotContain("Shutdown in progress");
   }
 
   private static Path directory() {

@@ -3,14 +3,21 @@ package dev.varve.tools;
 import dev.varve.namenode.DocumentedSettings;
 import java.io.Closeable;
 import java.io.IOException;
+import java.util.List;
 import java.util.Map;
+import java.util.concurrent.ArrayBlockingQueue;
+import java.util.concurrent.BlockingQueue;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.service.launcher.IrqHandler;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** What the commands that run until they are stopped have in common. */
 final class Daemon {
   private static final Logger LOG = LoggerFactory.getLogger(Daemon.class);
+
+  /** What a shell adds to the number of the signal that ended a process. */
+  private static final int SIGNALLED = 128;
 
   private Daemon() {}
 
@@ -21,18 +28,30 @@ final class Daemon {
     DocumentedSettings.warnings(conf).forEach(LOG::warn);
   }
 
-  /** Says that the server is ready, and closes it on SIGTERM or Ctrl-C. Never returns. */
+  /**
+   * Says that the server is ready, and closes it on SIGTERM or Ctrl-C. Never returns. A shutdown
+   * hook would be too late, as a DataNode cannot stop cleanly once the JVM has begun to.
+   */
   static void serve(Closeable server, String announcement) throws InterruptedException {
-    Runtime.getRuntime().addShutdownHook(new Thread(() -> stop(server), "Stop"));
+    BlockingQueue<Integer> signals = new ArrayBlockingQueue<>(1);
+    for (String name : List.of("TERM", "INT", "HUP")) {
+      try {
+        new IrqHandler(name, signal -> signals.offer(signal.getNumber())).bind();
+      } catch (IllegalArgumentException e) {
+        LOG.warn("SIG{} will end this process without a handover: {}", name, e.getMessage());
+      }
+    }
     System.out.println(announcement);
-    Thread.currentThread().join();
+    int signal = signals.take();
+    stop(server);
+    System.exit(SIGNALLED + signal);
   }
 
   private static void stop(Closeable server) {
     try {
       server.close();
       System.out.println("Stopped");
-    } catch (IOException e) {
+    } catch (IOException | RuntimeException e) {
       LOG.warn("Stopped without handing over; the others take over when the lease ends", e);
     }
   }
