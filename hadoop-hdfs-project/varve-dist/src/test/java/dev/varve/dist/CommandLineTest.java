@@ -17,7 +17,10 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSUtilClient;
+import org.apache.hadoop.hdfs.HdfsConfiguration;
+import org.apache.hadoop.hdfs.server.namenode.NameNode;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
@@ -96,6 +99,23 @@ public class CommandLineTest {
     FutureFormat.stamp("rocksdb:" + store);
     assertThat(local("--store", "rocksdb:" + store).failsInOneLine()).contains("format version 2");
     assertThat(terminal.hdfs(nameNode()).failsInOneLine()).contains("format version 2");
+  }
+
+  @Test
+  public void anImageIsImportedOnceUnlessForced() throws Exception {
+    Path names = terminal.home().resolveSibling("names");
+    Configuration apache = new HdfsConfiguration();
+    apache.set(DFSConfigKeys.DFS_NAMENODE_NAME_DIR_KEY, names.toUri().toString());
+    apache.set(FileSystem.FS_DEFAULT_NAME_KEY, "hdfs://127.0.0.1:" + port);
+    NameNode.format(apache);
+
+    String scratch = "-Dhadoop.tmp.dir=" + names.resolveSibling("scratch");
+    String summary = "Imported 1 inodes, 0 blocks and 0 snapshots into rocksdb:" + store + "\n";
+    assertThat(terminal.hdfs(nameNode(scratch, "-import", names)).succeeds()).isEqualTo(summary);
+    assertThat(terminal.hdfs(nameNode(scratch, "-import", names)).failsInOneLine())
+        .contains("already holds");
+    assertThat(terminal.hdfs(nameNode(scratch, "-import", names, "-force")).succeeds())
+        .isEqualTo(summary);
   }
 
   @Test
