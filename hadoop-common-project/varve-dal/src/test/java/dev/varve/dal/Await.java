@@ -10,9 +10,14 @@ public final class Await {
   private Await() {}
 
   public static void until(String what, Callable<Boolean> condition) throws Exception {
+    until(what, LIMIT, condition);
+  }
+
+  public static void until(String what, Duration limit, Callable<Boolean> condition)
+      throws Exception {
     Backoff backoff = new Backoff();
     while (!condition.call()) {
-      if (backoff.hasLasted(LIMIT)) {
+      if (backoff.hasLasted(limit)) {
         throw new AssertionError("Gave up waiting until " + what);
       }
       backoff.pause();

@@ -77,8 +77,8 @@ final class Faults {
   }
 
   private static void freeze(Program victim, Duration length) throws Exception {
-    victim.signal("STOP");
+    victim.freeze();
     Thread.sleep(length.toMillis());
-    victim.signal("CONT");
+    victim.thaw();
   }
 }

@@ -1,19 +1,24 @@
 package dev.varve.dist;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Await;
 import java.io.Closeable;
+import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
 
 /** A process that a test started. Closing it kills it. */
 final class Program implements Closeable {
-  private static final Duration PATIENCE = Duration.ofMinutes(3);
+  /** On cores that are shared with a fault run and other work, a JVM has taken minutes to start. */
+  private static final Duration PATIENCE = Duration.ofMinutes(6);
 
   private final Process process;
   private final Path out;
@@ -61,6 +66,7 @@ final class Program implements Closeable {
   Program awaitReady() throws Exception {
     Await.until(
         "the server is ready",
+        PATIENCE,
         () -> {
           assertThat(process.isAlive()).as("the server lives after%n%s", err()).isTrue();
           return out().lines().anyMatch(line -> line.startsWith("Ready"));
@@ -68,10 +74,23 @@ final class Program implements Closeable {
     return this;
   }
 
-  /** Sends a signal such as STOP. */
-  void signal(String name) throws Exception {
-    Process kill = new ProcessBuilder("bash", "-c", "kill -" + name + " " + process.pid()).start();
-    assertThat(kill.waitFor()).as("the status of kill").isZero();
+  /**
+   * Sends SIGSTOP, and waits until it holds. Linux gives the signal to one thread, and the others
+   * run on until that one has been scheduled.
+   */
+  void freeze() throws Exception {
+    signal("STOP");
+    File threads = new File("/proc/" + process.pid() + "/task");
+    Await.until(
+        "every thread has stopped",
+        () ->
+            Stream.of(requireNonNullElse(threads.listFiles(), new File[0]))
+                .allMatch(Program::hasStopped));
+  }
+
+  /** Sends SIGCONT, which takes effect as it is sent. */
+  void thaw() throws Exception {
+    signal("CONT");
   }
 
   /** Sends SIGTERM, and expects an orderly stop. */
@@ -90,5 +109,18 @@ final class Program implements Closeable {
   public void close() {
     process.descendants().forEach(ProcessHandle::destroyForcibly);
     kill();
+  }
+
+  private void signal(String name) throws Exception {
+    Process kill = new ProcessBuilder("bash", "-c", "kill -" + name + " " + process.pid()).start();
+    assertThat(kill.waitFor()).as("the status of kill").isZero();
+  }
+
+  private static boolean hasStopped(File thread) {
+    try {
+      return Files.readString(thread.toPath().resolve("status"), ISO_8859_1).contains("State:\tT");
+    } catch (IOException justEnded) {
+      return false;
+    }
   }
 }

@@ -7,6 +7,7 @@ import dev.varve.client.Job;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
+import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.cluster.TestStores;
 import java.io.InputStream;
 import java.io.OutputStream;
@@ -15,6 +16,7 @@ import java.security.PrivilegedExceptionAction;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
@@ -35,7 +37,14 @@ public class SeveralNameNodesTest {
 
   @BeforeClass
   public static void start() throws Exception {
-    cluster = new ProcessCluster(TERMINAL, TestStores.forManyProcesses().newUrl(), 3, 2);
+    // With small batches, a job shows progress while nearly all of its work is still ahead.
+    cluster =
+        new ProcessCluster(
+            TERMINAL,
+            TestStores.forManyProcesses().newUrl(),
+            3,
+            2,
+            Map.of(FSNamesystem.JOB_BATCH_KEY, "10"));
   }
 
   @AfterClass
@@ -79,7 +88,7 @@ public class SeveralNameNodesTest {
     try (MixedLoad load = new MixedLoad(cluster, late.getParent())) {
       assertThat(itsClient.exists(late)).isFalse();
       int successor;
-      cluster.nameNode(frozen).signal("STOP");
+      cluster.nameNode(frozen).freeze();
       try {
         // The request waits in the frozen process's socket, long after its client has given up.
         assertThatThrownBy(() -> itsClient.mkdirs(late)).isInstanceOf(SocketTimeoutException.class);
@@ -87,7 +96,7 @@ public class SeveralNameNodesTest {
         Await.until("its lease is over", () -> !cluster.members().contains(frozen));
         successor = cluster.leader();
       } finally {
-        cluster.nameNode(frozen).signal("CONT");
+        cluster.nameNode(frozen).thaw();
       }
       Await.until("it has joined again", () -> cluster.members().contains(frozen));
       cluster.awaitRecovery(frozen);
