@@ -2,6 +2,8 @@ package dev.varve.dal.postgres;
 
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import dev.varve.dal.Backoff;
+import dev.varve.dal.FreePorts;
 import io.zonky.test.db.postgres.embedded.EmbeddedPostgres;
 import java.io.Closeable;
 import java.io.File;
@@ -20,12 +22,14 @@ import java.util.concurrent.atomic.AtomicInteger;
  * A real PostgreSQL server on loopback, for tests. Any user but {@code postgres} needs a password.
  */
 public final class PostgresServer implements Closeable {
+  private static final Duration PATIENCE = Duration.ofMinutes(2);
+
   private static PostgresServer shared;
 
   private final Path directory = Files.createTempDirectory("varve-postgres");
   private final AtomicInteger databases = new AtomicInteger();
+  private final int port = FreePorts.pick();
   private EmbeddedPostgres running;
-  private int port;
 
   /** Starts a server of the caller's own. */
   public PostgresServer() throws IOException {
@@ -81,9 +85,8 @@ public final class PostgresServer implements Closeable {
             .setServerConfig("listen_addresses", "127.0.0.1")
             .setServerConfig("unix_socket_directories", "")
             .setServerConfig("max_connections", "100")
-            .setPGStartupWait(Duration.ofMinutes(2))
+            .setPGStartupWait(PATIENCE)
             .start();
-    port = running.getPort();
   }
 
   /** Stops the server, which ends every connection. */
@@ -91,6 +94,14 @@ public final class PostgresServer implements Closeable {
     if (running != null) {
       running.close();
       running = null;
+      // The library gives up waiting after 5 s, and only logs that.
+      Backoff backoff = new Backoff();
+      while (Files.exists(directory.resolve("postmaster.pid"))) {
+        if (backoff.hasLasted(PATIENCE)) {
+          throw new IOException("PostgreSQL did not stop");
+        }
+        backoff.pause();
+      }
     }
   }
 
@@ -104,7 +115,7 @@ public final class PostgresServer implements Closeable {
     }
   }
 
-  private synchronized String url(String database) {
+  private String url(String database) {
     return "jdbc:postgresql://127.0.0.1:" + port + "/" + database + "?user=postgres";
   }
 }

@@ -3,6 +3,7 @@ package dev.varve.namenode;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.varve.dal.FreePorts;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.FutureFormat;
 import dev.varve.namenode.cluster.StoreMembership;
@@ -28,7 +29,7 @@ public class NameNodeStartTest {
   public void configure() throws IOException {
     conf.set(StoreFormat.URL_KEY, stores.newUrl());
     conf.set(RPC_ADDRESS, "127.0.0.1:0");
-    conf.set("dfs.namenode.http-address", "127.0.0.1:0");
+    conf.set("dfs.namenode.http-address", "127.0.0.1:" + FreePorts.pick());
   }
 
   private FileSystemIdentity format(boolean force) throws IOException {

@@ -1,18 +1,13 @@
 package dev.varve.namenode;
 
+import dev.varve.dal.FreePorts;
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;
-import java.util.concurrent.ThreadLocalRandom;
 
-/**
- * Finds free ports below the range of outgoing connections, so that none of those takes a port
- * while its server restarts.
- */
+/** The ports of NameNodes in tests. */
 public final class Ports {
-  private static final int LOWEST = 11_000;
-  private static final int HIGHEST = 31_000;
 
   private Ports() {}
 
@@ -27,16 +22,7 @@ public final class Ports {
 
   /** A first port for a {@link ClusterLayout} of that many NameNodes. */
   public static int forNameNodes(int count) throws IOException {
-    for (int attempt = 1; ; attempt++) {
-      int port = ThreadLocalRandom.current().nextInt(LOWEST, HIGHEST);
-      try {
-        new ClusterLayout(Path.of(""), port, count, 0).requireFreePorts("a random port");
-        return port;
-      } catch (IOException e) {
-        if (attempt == 100) {
-          throw e;
-        }
-      }
-    }
+    return FreePorts.pick(
+        port -> new ClusterLayout(Path.of(""), port, count, 0).requireFreePorts("a random port"));
   }
 }

@@ -200,10 +200,14 @@ public final class TestCluster extends EmbeddedCluster {
     }
   }
 
-  public void restartNameNode(int index) throws Exception {
+  /** Hadoop's listener lets go of the port on its own thread, after its server has stopped. */
+  public void stopNameNodeAndFreeItsPort(int index) throws Exception {
     stopNameNode(index);
-    // Hadoop's listener lets go of the port on its own thread, after its server has stopped.
     Await.until("the port is free", () -> Ports.isFree(layout().rpcAddress(index)));
+  }
+
+  public void restartNameNode(int index) throws Exception {
+    stopNameNodeAndFreeItsPort(index);
     startNameNode(index);
     awaitReady();
   }

@@ -11,12 +11,14 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.nio.file.Files;
 import java.util.Arrays;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSOutputStream;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.DatanodeReportType;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.junit.Rule;
@@ -69,7 +71,9 @@ public class DamageClusterTest {
       cluster.stopDataNode(leaving);
       files.assertAllRead();
       assertThat(cluster.fs().getMissingBlocksCount()).isZero();
-      assertThat(cluster.fs().getLowRedundancyBlocksCount()).isZero();
+      // The count follows a replica's report only at the leader's next turn.
+      Await.until(
+          "no block lacks a replica", () -> cluster.fs().getLowRedundancyBlocksCount() == 0);
     }
   }
 
@@ -116,19 +120,24 @@ public class DamageClusterTest {
 
       files.awaitHealthy();
       files.assertAllRead();
-      String name = files.blocksOf(repaired).get(0).getBlock().getBlockName();
-      try (Stream<java.nio.file.Path> all = Files.walk(cluster.layout().directory())) {
-        assertThat(all.filter(file -> file.endsWith(name))).as("without the stale one").hasSize(3);
-      }
+      ExtendedBlock block = files.blocksOf(repaired).get(0).getBlock();
+      Await.until(
+          "the stale replica is gone",
+          () ->
+              IntStream.range(0, 4)
+                      .filter(i -> cluster.dataNode(i).getFSDataset().contains(block))
+                      .count()
+                  == 3);
     }
   }
 
   private static java.nio.file.Path replicaFile(
       TestCluster cluster, int dataNode, LocatedBlock block) throws IOException {
-    try (Stream<java.nio.file.Path> all = Files.walk(cluster.layout().dataDirectory(dataNode))) {
-      return all.filter(file -> file.endsWith(block.getBlock().getBlockName()))
-          .findAny()
-          .orElseThrow();
-    }
+    return java.nio.file.Path.of(
+        cluster
+            .dataNode(dataNode)
+            .getFSDataset()
+            .getBlockLocalPathInfo(block.getBlock())
+            .getBlockPath());
   }
 }

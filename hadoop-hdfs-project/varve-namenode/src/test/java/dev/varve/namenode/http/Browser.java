@@ -21,6 +21,7 @@ import java.util.Base64;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
@@ -28,6 +29,10 @@ import java.util.stream.Stream;
 final class Browser implements Closeable {
   private static final ObjectMapper JSON = new ObjectMapper();
   private static final Pattern STARTED = Pattern.compile("started successfully on port (\\d+)");
+
+  /** The errors which say that a click was not made. */
+  private static final Pattern MISSED =
+      Pattern.compile("stale element reference|element click intercepted");
 
   private final HttpClient client =
       HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
@@ -82,18 +87,35 @@ final class Browser implements Closeable {
 
   /** Waits until the element shows all the texts, and returns what it shows. */
   String await(String selector, String... texts) throws Exception {
+    AtomicReference<String> shown = new AtomicReference<>();
     try {
       Await.until(
           selector + " shows " + List.of(texts),
-          () -> Stream.of(texts).allMatch(text(selector)::contains));
+          () -> {
+            shown.set(text(selector));
+            return Stream.of(texts).allMatch(shown.get()::contains);
+          });
     } catch (AssertionError e) {
       throw new AssertionError(e.getMessage() + ". The page shows:\n" + text("body"), e);
     }
-    return text(selector);
+    return shown.get();
   }
 
+  /** Parts of a page arrive late, and may move or replace the element just as it is aimed at. */
   void click(String xpath) throws Exception {
-    post(element(xpath) + "/click", Map.of());
+    Await.until(
+        xpath + " can be clicked",
+        () -> {
+          try {
+            post(element(xpath) + "/click", Map.of());
+            return true;
+          } catch (IOException e) {
+            if (MISSED.matcher(e.toString()).find()) {
+              return false;
+            }
+            throw e;
+          }
+        });
   }
 
   void type(String xpath, String text) throws Exception {

@@ -124,9 +124,10 @@ public class MetricsTest {
       doomed.nameNode(0).runner().store().close();
       Await.until("it is unhealthy", () -> cutOff.get("/health").status() == 503);
       assertThat(cutOff.get("/isActive").text()).contains("\"healthy\":false");
-      assertThat(prometheus(cutOff))
-          .containsEntry("varve_healthy", 0.0)
-          .doesNotContainKey("fs_namesystem_capacity_total");
+      assertThat(prometheus(cutOff)).containsEntry("varve_healthy", 0.0);
+      Await.until(
+          "the last sample is dropped",
+          () -> !prometheus(cutOff).containsKey("fs_namesystem_capacity_total"));
     } finally {
       IOUtils.closeStream(doomed); // It cannot give up its lease.
     }

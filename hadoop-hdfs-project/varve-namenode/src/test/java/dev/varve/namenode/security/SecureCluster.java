@@ -8,6 +8,7 @@ import com.google.common.collect.Lists;
 import com.google.common.io.Closer;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
+import dev.varve.dal.FreePorts;
 import dev.varve.namenode.TestCluster;
 import java.io.File;
 import java.io.IOException;
@@ -147,8 +148,8 @@ final class SecureCluster extends TemporaryFolder {
     run(
         SUPERUSER,
         () -> {
-          cluster.stopNameNode(0);
-          cluster.stopNameNode(1);
+          cluster.stopNameNodeAndFreeItsPort(0);
+          cluster.stopNameNodeAndFreeItsPort(1);
           cluster.startNameNodes();
           // DataNodes call each other as the process's login, which the NameNodes have just taken.
           UserGroupInformation.setLoginUser(user(DATANODE));
@@ -217,7 +218,7 @@ final class SecureCluster extends TemporaryFolder {
     all.put("hadoop.ssl.client.conf", TLS_SETTINGS);
     all.put("dfs.replication", Integer.toString(dataNodes));
     for (int i = 0; i < 2; i++) {
-      all.put("dfs.namenode.https-address.varve.nn" + i, "localhost:0");
+      all.put("dfs.namenode.https-address.varve.nn" + i, "localhost:" + FreePorts.pick());
     }
     return all;
   }
