@@ -40,6 +40,7 @@ public final class Transaction {
   private final Map<RowId, byte @Nullable []> unlockedReads = new HashMap<>();
   private final NavigableMap<RowId, List<Deferred<?>>> deferred = new TreeMap<>();
   private final List<Runnable> afterCommit = new ArrayList<>();
+  private boolean settlesAllReads;
 
   Transaction(Session session, Map<RowId, Lock> plan, Timing lockWaits) {
     this.session = session;
@@ -122,7 +123,8 @@ public final class Transaction {
   public <V extends MessageLite> List<List<Row<V>>> scanAll(
       Table<V> table, List<Range> ranges, Visibility visibility) throws StoreException {
     List<Scan> scans = ranges.stream().map(range -> new Scan(table, range)).toList();
-    List<List<StoredRow>> stored = scans.isEmpty() ? List.of() : session.scan(scans, visibility);
+    List<List<StoredRow>> stored =
+        scans.isEmpty() ? List.of() : session.scan(scans, atLeast(visibility));
     List<List<Row<V>>> found = new ArrayList<>(ranges.size());
     for (int i = 0; i < ranges.size(); i++) {
       found.add(withOwnWrites(table, ranges.get(i), stored.get(i), visibility));
@@ -216,6 +218,15 @@ public final class Transaction {
     return unlockedReads.containsKey(row) || (held != null && held.value() != null);
   }
 
+  /** Keeps a commit that is under way, however slow, from passing for damage. */
+  void settleAllReads() {
+    settlesAllReads = true;
+  }
+
+  private Visibility atLeast(Visibility asked) {
+    return settlesAllReads ? Visibility.SETTLED : asked;
+  }
+
   private void fetch(List<RowId> rows, Visibility visibility) throws StoreException {
     if (rows.isEmpty()) {
       return;
@@ -229,7 +240,7 @@ public final class Transaction {
     if (unlockedReads.size() > Limits.MAX_TRANSACTION_ROWS) {
       unlockedReads.clear(); // A long walk must not fill the heap.
     }
-    List<byte @Nullable []> values = session.read(rows, visibility);
+    List<byte @Nullable []> values = session.read(rows, atLeast(visibility));
     for (int i = 0; i < rows.size(); i++) {
       unlockedReads.put(rows.get(i), values.get(i));
     }

@@ -159,11 +159,15 @@ public final class TransactionRunner {
   private <T extends @Nullable Object> T retrying(Body<T> body, boolean commit) throws IOException {
     Map<RowId, Lock> plan = new HashMap<>();
     Backoff backoff = new Backoff();
+    Misfits misfits = new Misfits();
     UnknownOutcomeException unresolved = null;
     for (int attempt = 0; ; attempt++) {
       StoreException failure;
       try (Session session = store.begin()) {
         Transaction tx = new Transaction(session, plan, lockWaits);
+        if (misfits.isSuspicious()) {
+          tx.settleAllReads();
+        }
         T result = body.run(tx);
         if (commit) {
           if (tx.hasWrites()) {
@@ -175,6 +179,7 @@ public final class TransactionRunner {
         }
         return result;
       } catch (Restart restart) {
+        misfits.note(restart);
         if (attempt < RESTARTS_WITHOUT_PAUSE) {
           continue;
         }

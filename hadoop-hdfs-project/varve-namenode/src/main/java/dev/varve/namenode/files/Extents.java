@@ -10,13 +10,15 @@ import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.View;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Reads a file's extents. They lie end to end, none is empty or longer than the block size, and the
- * inode says how many count. A reader without locks starts again if they do not fit its inode.
+ * inode says how many count. A reader without locks starts again if they do not fit its inode, and
+ * is told of damage if they never do.
  */
 public final class Extents {
   private static final int FEW = 8;
@@ -44,7 +46,7 @@ public final class Extents {
     }
     FileExtent last = file.view().read(Tables.EXTENTS, Tables.extent(file.id(), count - 1));
     if (last == null || endOf(last) != file.inode().getLength()) {
-      throw new Restart();
+      throw misfit(file, "the last extent is missing or wrong");
     }
     return last;
   }
@@ -62,14 +64,14 @@ public final class Extents {
       List<Row<FileExtent>> page =
           page(file, index, (int) Math.min(wanted, inode.getExtentCount() - index));
       if (page.isEmpty()) {
-        throw new Restart();
+        throw misfit(file, "no extent holds byte " + reached);
       }
       index += page.size();
       for (Row<FileExtent> row : page) {
         FileExtent extent = row.value();
         if (reached < end && endOf(extent) > reached) {
           if (extent.getOffset() > reached || endOf(extent) > inode.getLength()) {
-            throw new Restart();
+            throw misfit(file, "the extent for byte " + reached + " is missing or wrong");
           }
           found.add(row);
           reached = endOf(extent);
@@ -99,5 +101,17 @@ public final class Extents {
   /** Whether so many of an inode's rows can change in one transaction, with their undo records. */
   public static boolean fitOneTransaction(Node owner, long rows) {
     return rows * (1 + owner.cover().spansByRoot().size()) <= 1_000;
+  }
+
+  static Restart misfit(Node file, String fault) {
+    Inode inode = file.inode();
+    return new Restart(
+        "in %s (inode %d, %d bytes, modified %s) %s"
+            .formatted(
+                file.path(),
+                file.id(),
+                inode.getLength(),
+                Instant.ofEpochMilli(inode.getModificationTime()),
+                fault));
   }
 }

@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Iterables;
 import com.google.common.math.LongMath;
-import dev.varve.dal.Restart;
 import dev.varve.dal.Row;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.namespace.Node;
@@ -57,7 +56,7 @@ public final class Locations {
     List<LocatedBlock> located =
         blocks
             .locate(tree.tx(), extents, tree.caller().machine(), access)
-            .orElseThrow(Restart::new);
+            .orElseThrow(() -> Extents.misfit(file, "a block has lost its row"));
     return new LocatedBlocks(
         settled,
         file.isOpen(),
