@@ -3,6 +3,7 @@ package dev.varve.namenode.namespace;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -20,6 +21,9 @@ public interface Meter {
   void moving(Node node, @Nullable Node parent) throws IOException;
 
   void erasing(Node node) throws IOException;
+
+  /** A job will move the sources' bytes into the target. Quotas judge that now, as a whole. */
+  void joining(Node target, List<Node> sources) throws IOException;
 
   /** Snapshots may keep less of an inode than they did. */
   void released(long inode);

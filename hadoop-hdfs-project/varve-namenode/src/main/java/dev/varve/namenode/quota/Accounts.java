@@ -40,6 +40,7 @@ public final class Accounts {
   private final Set<Long> opened = new HashSet<>();
   private final Set<Long> closed = new HashSet<>();
   private final Map<Long, Demand> demands = new LinkedHashMap<>();
+  private final Map<Long, Usage> foreseen = new HashMap<>();
 
   Accounts(Transaction tx, Jobs jobs) {
     this.tx = tx;
@@ -103,14 +104,27 @@ public final class Accounts {
 
   /** Has the quotas on the way to a directory judge the transaction's net effect. */
   void demand(@Nullable Node directory, Usage wanted) {
-    if (directory == null || (wanted.names() <= 0 && wanted.space() <= 0)) {
+    demand(directory, wanted.names() > 0, wanted.space() > 0);
+  }
+
+  /** Has the same quotas judge bytes that a job will be charged later. */
+  void foresee(@Nullable Node directory, List<Payer> payers, Usage usage) {
+    for (Payer payer : payers) {
+      foreseen.put(payer.getDirectory(), usage.under(payer.getStoragePolicy()));
+      edit(payer, account -> {});
+    }
+    demand(directory, false, true);
+  }
+
+  private void demand(@Nullable Node directory, boolean names, boolean space) {
+    if (directory == null || !(names || space)) {
       return;
     }
     for (Node above = directory; above != null; above = above.parent()) {
       if (above.inode().hasQuota() && directory.isInTree()) {
         demands.merge(
             above.id(),
-            new Demand(above, wanted.names() > 0, wanted.space() > 0),
+            new Demand(above, names, space),
             (one, other) ->
                 new Demand(one.directory, one.names || other.names, one.space || other.space));
       }
@@ -141,6 +155,8 @@ public final class Accounts {
       } else if (!account.build().equals(stored)) {
         tx.put(TABLE, key, account.build());
         before.put(directory, stored);
+      } else if (foreseen.containsKey(directory)) {
+        before.put(directory, stored);
       }
     }
     for (Demand demand : demands.values()) {
@@ -151,16 +167,18 @@ public final class Accounts {
     }
   }
 
-  private static void judge(Demand demand, Account before, Account after) throws IOException {
+  private void judge(Demand demand, Account before, Account after) throws IOException {
     if (before.getCountingJob() != 0) {
       throw new FrozenException(before.getCountingJob());
     }
     Node directory = demand.directory;
+    Usage coming = foreseen.getOrDefault(directory.id(), Usage.NONE);
+    Usage wanted = total(after, directory).plus(coming.under(directory.storagePolicy()));
     if (demand.names) {
-      QuotaLimits.checkNames(directory, total(before, directory), total(after, directory));
+      QuotaLimits.checkNames(directory, total(before, directory), wanted);
     }
     if (demand.space) {
-      QuotaLimits.checkSpace(directory, total(before, directory), total(after, directory));
+      QuotaLimits.checkSpace(directory, total(before, directory), wanted);
     }
   }
 

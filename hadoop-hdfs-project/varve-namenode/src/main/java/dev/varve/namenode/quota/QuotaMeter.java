@@ -14,6 +14,7 @@ import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Payer;
+import dev.varve.namenode.namespace.rows.Span;
 import dev.varve.namenode.quota.rows.Account;
 import java.io.IOException;
 import java.util.LinkedHashMap;
@@ -128,6 +129,24 @@ final class QuotaMeter implements Meter {
       accounts.close(node.id());
     }
     noteKept(node);
+  }
+
+  /** A source that is in a snapshot is taken to free nothing, though a part of it may be newer. */
+  @Override
+  public void joining(Node target, List<Node> sources) throws IOException {
+    List<Payer> payers = Payers.of(target);
+    if (payers.isEmpty()) {
+      return;
+    }
+    Usage net = Usage.NONE;
+    for (Node source : sources) {
+      Usage moved = Usage.ofBytes(source.inode().getLength(), target.inode().getReplication());
+      net = net.plus(moved.under(target.inode().getStoragePolicy()));
+      if (!isInSnapshot(source)) {
+        net = net.minus(Usage.of(source.inode()));
+      }
+    }
+    accounts.foresee(target.parent(), payers, net);
   }
 
   @Override
@@ -271,6 +290,15 @@ final class QuotaMeter implements Meter {
             .anyMatch(above -> above.inode().hasQuota() || above.live().getCarriedCount() > 0)) {
       ledger.note(node.id());
     }
+  }
+
+  private boolean isInSnapshot(Node node) throws StoreException {
+    for (Span span : node.cover().spans()) {
+      if (namespace.tree().catalog().newestIn(span) != 0) {
+        return true;
+      }
+    }
+    return false;
   }
 
   private static List<Payer> without(List<Payer> payers, List<Payer> others) {

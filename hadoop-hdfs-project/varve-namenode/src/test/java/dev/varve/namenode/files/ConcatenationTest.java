@@ -7,6 +7,7 @@ import dev.varve.dal.Await;
 import dev.varve.namenode.Dump;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
@@ -20,8 +21,12 @@ import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.FutureTask;
 import java.util.stream.IntStream;
+import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.apache.hadoop.hdfs.protocol.QuotaByStorageTypeExceededException;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.junit.Before;
 import org.junit.Rule;
@@ -108,6 +113,41 @@ public class ConcatenationTest {
         .isInstanceOf(SnapshotException.class);
 
     assertThat(rig.list("/a")).extracting(HdfsFileStatus::getLen).containsExactly(1L, 1L);
+  }
+
+  @Test
+  public void quotasJudgeTheNetEffectBeforeTheJobStarts() throws Exception {
+    List<String> parts = smallFiles("/q/a/part", 300);
+    rig.files().setReplication(parts.get(0), (short) 2);
+    limitSpace(599, null);
+    assertRefused(parts, DSQuotaExceededException.class);
+
+    limitSpace(600, null);
+    rig.snapshots().create("/q", "s");
+    assertRefused(parts, DSQuotaExceededException.class);
+    rig.files().deleteSnapshot("/q", "s");
+    rig.finishJobs(dice);
+
+    rig.files().setStoragePolicy(parts.get(0), "ONE_SSD");
+    limitSpace(299, StorageType.SSD);
+    assertRefused(parts, QuotaByStorageTypeExceededException.class);
+
+    limitSpace(300, StorageType.SSD);
+    FutureTask<Void> call = startConcat(parts);
+    rig.verify(dice);
+    call.get();
+    assertThat(rig.files().getQuotaUsage("/q").getSpaceConsumed()).isEqualTo(600);
+  }
+
+  private void limitSpace(long bytes, StorageType type) throws Exception {
+    rig.files().setQuota("/q", HdfsConstants.QUOTA_DONT_SET, bytes, type);
+    rig.finishJobs(dice);
+  }
+
+  private void assertRefused(List<String> parts, Class<?> refusal) throws IOException {
+    String[] sources = parts.stream().skip(1).toArray(String[]::new);
+    assertThatThrownBy(() -> rig.files().concat(parts.get(0), sources)).isInstanceOf(refusal);
+    rig.assertNoRowsIn(JobTables.RUNNING, Freezes.TABLE);
   }
 
   private void deleteDuringConcatOf(int count) throws Exception {
