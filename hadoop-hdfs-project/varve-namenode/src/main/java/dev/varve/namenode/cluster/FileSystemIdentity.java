@@ -3,6 +3,7 @@ package dev.varve.namenode.cluster;
 import static java.util.Objects.requireNonNull;
 
 import dev.varve.dal.Key;
+import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
@@ -56,6 +57,15 @@ public record FileSystemIdentity(
     return Optional.of(
         new FileSystemIdentity(
             row.getNamespaceId(), row.getClusterId(), row.getBlockPoolId(), row.getCTime()));
+  }
+
+  /**
+   * Refuses another format, and keeps this one until the transaction ends. A later release can thus
+   * raise the version under the row's lock, once every member is able to follow.
+   */
+  static void holdFormat(Transaction tx) throws StoreException {
+    tx.lock(TABLE, KEY, LockMode.SHARED);
+    read(tx);
   }
 
   /** Makes a formatted store refuse to serve, or lets it again. */

@@ -163,10 +163,15 @@ public final class StoreMembership implements Membership, Closeable {
   private void enrol() throws IOException {
     long id = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
     MemberRow row =
-        MemberRow.newBuilder().setAddress(address).setLeaseMillis(lease.toMillis()).build();
+        MemberRow.newBuilder()
+            .setAddress(address)
+            .setLeaseMillis(lease.toMillis())
+            .setNewestFormat(FileSystemIdentity.FORMAT_VERSION)
+            .build();
     long startedAt = System.nanoTime();
     runner.update(
         tx -> {
+          FileSystemIdentity.holdFormat(tx);
           if (tx.readSettled(MEMBERS, keyOf(id)) == null) {
             tx.insert(MEMBERS, keyOf(id), row);
           }

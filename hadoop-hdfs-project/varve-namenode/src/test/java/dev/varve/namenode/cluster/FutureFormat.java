@@ -12,12 +12,14 @@ public final class FutureFormat {
 
   public static void stamp(String url) throws IOException {
     try (Store store = Stores.openOrCreate(url, new Configuration(false))) {
-      FormatRow next =
-          FormatRow.newBuilder().setVersion(FileSystemIdentity.FORMAT_VERSION + 1).build();
-      new TransactionRunner(store)
-          .update(
-              tx ->
-                  tx.updateAtCommit(FileSystemIdentity.TABLE, FileSystemIdentity.KEY, old -> next));
+      stamp(new TransactionRunner(store));
     }
+  }
+
+  static void stamp(TransactionRunner runner) throws IOException {
+    FormatRow next =
+        FormatRow.newBuilder().setVersion(FileSystemIdentity.FORMAT_VERSION + 1).build();
+    runner.update(
+        tx -> tx.updateAtCommit(FileSystemIdentity.TABLE, FileSystemIdentity.KEY, old -> next));
   }
 }

@@ -84,6 +84,18 @@ public class StoreMembershipTest {
   }
 
   @Test
+  public void aMemberThatSleptThroughAChangeOfFormatStaysOut() throws IOException {
+    Node frozen = join("a:1");
+    join("b:1").takeTurns(TURNS_PER_LEASE + 1);
+    FutureFormat.stamp(runner);
+
+    assertThatThrownBy(() -> frozen.takeTurns(1)).hasMessageContaining("format version 2");
+    assertThat(frozen.membership.hasHeldLeaseSince(System.nanoTime())).isFalse();
+    assertThatThrownBy(() -> join("c:1")).hasMessageContaining("format version 2");
+    assertThat(runner.read(StoreMembership::members)).hasSize(1);
+  }
+
+  @Test
   public void aMemberIsJudgedByItsOwnLease() throws IOException {
     Node slow = join("a:1", Duration.ofHours(3));
     Node quick = join("b:1");
