@@ -17,6 +17,7 @@ import java.util.Set;
 import org.apache.hadoop.fs.CreateFlag;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.io.EnumSetWritable;
 import org.junit.Before;
 import org.junit.Rule;
@@ -117,6 +118,48 @@ public class LimitsTest {
     }
     rollBack("/n");
     assertThat(Dump.of(rig.files(), innermost)).isEqualTo(before);
+  }
+
+  @Test
+  public void fileThatHasBeenInTheSnapshotsOfFiveHundredRoots() throws Exception {
+    String path = "/f";
+    rig.write(path, 3, 1);
+    for (int chain = 0; chain <= 10; chain++) {
+      String name = "/" + chain;
+      rig.mkdirs(name.repeat(50));
+      rig.files().rename2(path, name.repeat(50) + "/f");
+      path = name.repeat(50) + "/f";
+      for (int depth = 1; depth <= (chain < 10 ? 50 : 1); depth++) {
+        rig.snapshots().create(name.repeat(depth), "s");
+      }
+    }
+    String last = path;
+    assertThatThrownBy(() -> rig.files().rename2(last, "/f"))
+        .isInstanceOf(SnapshotException.class)
+        .hasMessageContaining("more than 500 separate runs");
+
+    rig.files().delete(last, false);
+    rig.finishJobs(dice);
+    rollBack("/0");
+    assertThat(rig.files().getFileInfo("/0".repeat(50) + "/f").getLen()).isEqualTo(3);
+  }
+
+  @Test
+  public void treeThatRenamesHaveMadeThreeThousandDeep() throws Exception {
+    String stretch = "/d".repeat(998);
+    rig.write("/0" + stretch + "/f", 1, 1);
+    for (int i = 1; i <= 2; i++) {
+      rig.mkdirs("/" + i + stretch);
+      rig.files().rename2("/" + (i - 1), "/" + i + stretch + "/d");
+    }
+    String file = "/2" + (stretch + "/d").repeat(2) + stretch + "/f";
+    rig.snapshots().create("/2", "s");
+    rig.files().setTimes(file, 5, -1);
+    assertThat(rig.files().getContentSummary("/2").getDirectoryCount()).isEqualTo(2_997);
+    rig.files().delete("/2/d", true);
+    rig.finishJobs(dice);
+    rig.assertNoRowsIn(Tables.EXTENTS);
+    assertThat(rig.files().getFileInfo(file.replace("/2", "/2/.snapshot/s")).getLen()).isEqualTo(1);
   }
 
   @Test

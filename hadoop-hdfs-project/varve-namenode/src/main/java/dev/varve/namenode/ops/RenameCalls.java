@@ -16,9 +16,13 @@ import java.util.List;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.Options.Rename;
 import org.apache.hadoop.fs.permission.FsAction;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
 
 /** The two renames. Either changes one entry, however much lies beneath it. */
 public final class RenameCalls {
+  /** So many roots' records of one change fit into a transaction, with room to spare. */
+  private static final int MOST_SPANS = 500;
+
   private final Operations operations;
   private final Removals removals;
   private final Graveyard graveyard;
@@ -174,5 +178,11 @@ public final class RenameCalls {
     }
     namespace.setModificationTime(oldParent, namespace.now());
     namespace.move(node, parent, name);
+    if (node.live().getCarriedCount() > MOST_SPANS) {
+      throw new SnapshotException(
+          ("Cannot rename to %s: it would be in more than %d separate runs of snapshots."
+                  + " Copy it instead, or delete some of the snapshots that contain it")
+              .formatted(node.path(), MOST_SPANS));
+    }
   }
 }
