@@ -7,7 +7,7 @@ import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
 
 /** One line of a diff. Later releases may add methods: do not implement this. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public interface Change {
   /** Whether the file or directory was created, deleted, modified or renamed. */
   DiffType type();

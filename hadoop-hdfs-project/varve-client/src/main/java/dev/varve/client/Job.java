@@ -12,7 +12,7 @@ import org.apache.hadoop.ipc.RemoteException;
  * outlives the NameNode that started it.
  */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public sealed class Job permits RollbackJob {
   /** The NameNode does most of the waiting; this spares one that answers at once. */
   private static final long PAUSE_MILLIS = 50;

@@ -8,7 +8,7 @@ import org.apache.hadoop.classification.InterfaceStability;
 
 /** A background job at one moment. Later releases may add methods: do not implement this. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public interface JobStatus {
   /** Whether a job has ended, and how. */
   enum State {

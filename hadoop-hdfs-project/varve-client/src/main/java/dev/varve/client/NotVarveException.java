@@ -7,7 +7,7 @@ import org.apache.hadoop.classification.InterfaceStability;
 
 /** The file system is not served by Varve, so it has only the snapshot calls of stock HDFS. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public final class NotVarveException extends IOException {
   private static final long serialVersionUID = 1L;
 

@@ -7,7 +7,7 @@ import org.apache.hadoop.classification.InterfaceStability;
 
 /** A rollback that has started. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public final class RollbackJob extends Job {
   private final Optional<String> backupName;
 

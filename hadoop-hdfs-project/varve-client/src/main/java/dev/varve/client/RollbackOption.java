@@ -5,7 +5,7 @@ import org.apache.hadoop.classification.InterfaceStability;
 
 /** A safeguard of a rollback to do without. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public enum RollbackOption {
   /** Takes no snapshot of the present state first, so the rollback cannot be undone. */
   NO_BACKUP,

@@ -6,7 +6,7 @@ import org.apache.hadoop.classification.InterfaceStability;
 
 /** A standing order to take snapshots. Later releases may add methods: do not implement this. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public interface Schedule {
   /** The time from one snapshot to the next. */
   Duration period();

@@ -41,7 +41,7 @@ import org.apache.hadoop.security.UserGroupInformation;
  * and throws if it cannot: it never ends early.
  */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public final class SnapshotAdmin implements Closeable {
   private static final String PRESENT = "";
 

@@ -10,7 +10,7 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 
 /** A snapshot, as a listing shows it. Later releases may add methods: do not implement this. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public interface SnapshotInfo {
   /** The directory or file of which this is a snapshot: absolute, without scheme or authority. */
   Path root();

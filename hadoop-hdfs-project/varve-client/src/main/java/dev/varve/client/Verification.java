@@ -6,7 +6,7 @@ import org.apache.hadoop.classification.InterfaceStability;
 
 /** What a check of the store found. Later releases may add methods: do not implement this. */
 @InterfaceAudience.Public
-@InterfaceStability.Evolving
+@InterfaceStability.Stable
 public interface Verification {
   /** The first problems found, one sentence each; may be fewer than {@link #problemCount}. */
   List<String> problems();

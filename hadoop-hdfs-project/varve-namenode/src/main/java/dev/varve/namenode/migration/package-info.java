@@ -3,7 +3,9 @@
  * trees are walked to find where each inode is in each snapshot, and then each inode's rows and
  * undo records are written.
  */
+@InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.migration;
 
+import org.apache.hadoop.classification.InterfaceAudience;
 import org.jspecify.annotations.NullMarked;
