@@ -5,8 +5,6 @@ import com.mysql.clusterj.ClusterJException;
 import com.mysql.clusterj.ClusterJHelper;
 import com.mysql.clusterj.ClusterJUserException;
 import com.mysql.clusterj.Constants;
-import com.mysql.clusterj.LockMode;
-import com.mysql.clusterj.Session;
 import com.mysql.clusterj.SessionFactory;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
@@ -41,7 +39,7 @@ final class Cluster {
   private static final Duration LATER_WAIT = Duration.ofDays(7);
 
   private final NdbUrl url;
-  private final Deque<Session> idle = new ArrayDeque<>();
+  private final Deque<PooledSession> idle = new ArrayDeque<>();
   private SessionFactory factory;
   private int lent;
   private boolean lost;
@@ -70,10 +68,10 @@ final class Cluster {
     return new NdbTransaction(borrow(), this);
   }
 
-  /** Whether the store's table exists. Also shows that this ClusterJ can tell an absent row. */
+  /** Whether the store's table exists. Also shows that this ClusterJ has the {@link Internals}. */
   boolean hasTable() throws StoreException {
     try (NdbTransaction transaction = begin()) {
-      transaction.load(List.of(new Address(0, 0, new byte[0])), LockMode.READ_COMMITTED);
+      transaction.load(List.of(new Address(0, 0, new byte[0])), Access.SETTLED);
       return true;
     } catch (StoreUnavailableException e) {
       throw e;
@@ -87,7 +85,7 @@ final class Cluster {
   }
 
   /** Takes back a session, and word of whether it found the cluster out of reach. */
-  synchronized void giveBack(Session session, boolean outOfReach) {
+  synchronized void giveBack(PooledSession session, boolean outOfReach) {
     idle.push(session);
     lost |= outOfReach;
     if (--lent == 0 && lost) {
@@ -97,12 +95,12 @@ final class Cluster {
     }
   }
 
-  synchronized Session borrow() throws StoreException {
+  synchronized PooledSession borrow() throws StoreException {
     if (lost) {
       throw new StoreUnavailableException("Cannot reach NDB: reconnecting to " + url, null);
     }
     try {
-      Session session = idle.isEmpty() ? factory.getSession() : idle.pop();
+      PooledSession session = idle.isEmpty() ? new PooledSession(factory.getSession()) : idle.pop();
       lent++;
       return session;
     } catch (ClusterJException e) {
@@ -126,7 +124,7 @@ final class Cluster {
   }
 
   private void disconnect() {
-    List<Session> sessions;
+    List<PooledSession> sessions;
     SessionFactory old;
     synchronized (this) {
       sessions = List.copyOf(idle);
@@ -134,7 +132,7 @@ final class Cluster {
       old = factory;
     }
     try {
-      sessions.forEach(Session::close);
+      sessions.forEach(PooledSession::close);
       old.close();
     } catch (ClusterJException e) {
       LOG.warn("Could not close the lost connection to {}", url, e);

@@ -9,10 +9,9 @@ import dev.varve.dal.ConflictException;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
 import dev.varve.dal.UnknownOutcomeException;
-import java.lang.reflect.Field;
+import java.util.Set;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import org.apache.commons.lang3.reflect.FieldUtils;
 import org.jspecify.annotations.Nullable;
 
 /** An error of NDB, and what it means under the store contract. */
@@ -32,19 +31,15 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
   private static final int INTERNAL_TEMPORARY = 18;
 
   private static final int NO_SUCH_ROW = 626;
-  private static final int CLUSTER_UNAVAILABLE = 4035;
   private static final int ALREADY_ABORTED = 4350;
+
+  /**
+   * Shutting down, in single-user mode, and out of reach. NDB blames the first two on the caller.
+   */
+  private static final Set<Integer> CLUSTER_UNAVAILABLE = Set.of(281, 299, 4035);
 
   /** Not every version of ClusterJ has a getter for the code. It is formatted for the locale. */
   private static final Pattern CODE_IN_MESSAGE = Pattern.compile(", code (.+?), mysqlCode");
-
-  private static final ClassValue<Field> OPERATION_FIELD =
-      new ClassValue<>() {
-        @Override
-        protected Field computeValue(Class<?> handler) {
-          return FieldUtils.getField(handler, "operation", true);
-        }
-      };
 
   static NdbError of(ClusterJException failure) {
     for (Throwable link : Throwables.getCausalChain(failure)) {
@@ -63,22 +58,9 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
         : of(failure);
   }
 
-  /**
-   * What became of the operation on a row that has been sent; null if it succeeded.
-   *
-   * <p>This is the one place that reaches past ClusterJ's public interfaces. Through those, a read
-   * that failed, as reads do when a data node dies, looks like an absent row, and a delete that
-   * failed looks done.
-   */
+  /** What became of the operation on a row that has been sent; null if it succeeded. */
   static @Nullable NdbError of(NdbRow row) throws StoreException {
-    Operation operation;
-    try {
-      Object handler = row.delegate();
-      operation = (Operation) OPERATION_FIELD.get(handler.getClass()).get(handler);
-    } catch (IllegalAccessException | RuntimeException e) {
-      throw new StoreException(
-          "This version of ClusterJ is not supported: it hides the errors of reads", e);
-    }
+    Operation operation = Internals.operationOf(row);
     int code = operation.getErrorCode();
     return code == 0
         ? null
@@ -99,7 +81,7 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
 
   /** For an error in a transaction that has not been told to commit. */
   StoreException beforeCommit() {
-    if (classification == UNKNOWN_RESULT || code == CLUSTER_UNAVAILABLE) {
+    if (classification == UNKNOWN_RESULT || CLUSTER_UNAVAILABLE.contains(code)) {
       return new StoreUnavailableException("Cannot reach NDB: " + message, cause);
     }
     boolean nodeFailed = classification == NODE_RECOVERY || classification == NODE_SHUTDOWN;

@@ -6,6 +6,7 @@ import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoreProvider;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.concurrent.ThreadLocalRandom;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 
@@ -33,7 +34,8 @@ public final class NdbProvider implements StoreProvider {
     checkInstalled();
     Cluster cluster = Cluster.connect(parsed);
     Schema.prepare(cluster, parsed, settings, create);
-    return new NdbStore(cluster, settings.connections(), lag);
+    int mirror = ThreadLocalRandom.current().nextInt(Address.MIRRORS);
+    return new NdbStore(cluster, settings.connections(), lag, mirror);
   }
 
   private static void checkInstalled() throws StoreException {

@@ -1,13 +1,9 @@
 package dev.varve.dal.ndb;
 
 import static com.google.common.base.Preconditions.checkState;
-import static com.mysql.clusterj.LockMode.EXCLUSIVE;
-import static com.mysql.clusterj.LockMode.READ_COMMITTED;
-import static com.mysql.clusterj.LockMode.SHARED;
 
-import com.mysql.clusterj.LockMode;
-import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
 import dev.varve.dal.Range;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
@@ -27,16 +23,20 @@ import org.jspecify.annotations.Nullable;
 /**
  * A transaction of the store. One transaction of NDB holds its locks and writes.
  *
- * <p>A commit keeps each row locked until that row is visible, so a shared lock makes a read
- * settled. NDB frees locks only when a transaction ends, so each such read gets one of its own.
+ * <p>A commit keeps each row locked until that row is visible, so waiting for a shared lock makes a
+ * read settled. A scan frees its locks only when its transaction ends, so it gets one of its own.
+ *
+ * <p>Of a row with {@linkplain Address mirrors}, reads and shared locks take one, and exclusive
+ * locks and writes take all. The first mirror is taken alone, so that rivals cannot deadlock.
  */
 final class NdbSession implements Session {
   private interface Read<T> {
-    T run(NdbTransaction transaction, LockMode mode) throws StoreException;
+    T run(NdbTransaction transaction, Access access) throws StoreException;
   }
 
   private final Cluster cluster;
   private final Semaphore admission;
+  private final int mirror;
 
   /** The rows that are locked, each with the number of its pieces. */
   private final NavigableMap<RowId, Integer> held = new TreeMap<>();
@@ -45,25 +45,18 @@ final class NdbSession implements Session {
   private boolean closed;
 
   /** Takes over one permit of the semaphore. */
-  NdbSession(Cluster cluster, Semaphore admission) {
+  NdbSession(Cluster cluster, Semaphore admission, int mirror) {
     this.cluster = cluster;
     this.admission = admission;
+    this.mirror = mirror;
   }
 
   @Override
   public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility)
       throws StoreException {
-    if (visibility == Visibility.COMMITTED) {
-      return committed(valuesOf(rows));
-    }
-    // One by one: a batch would hold some locks while it waits for others, and deadlock writers.
-    List<byte @Nullable []> values = new ArrayList<>(rows.size());
-    for (RowId row : rows) {
-      Read<List<byte @Nullable []>> read = valuesOf(List.of(row));
-      values.addAll(held.containsKey(row) ? committed(read) : settled(read));
-    }
-    confirmLocks();
-    return values;
+    return visibility == Visibility.SETTLED
+        ? valuesOf(rows).run(own(), Access.SETTLED)
+        : committed(valuesOf(rows));
   }
 
   /** One round trip for each lock: NDB would take those of a batch in any order, and deadlock. */
@@ -71,9 +64,10 @@ final class NdbSession implements Session {
   public List<byte @Nullable []> lock(List<Lock> locks) throws StoreException {
     List<byte @Nullable []> values = new ArrayList<>(locks.size());
     for (Lock lock : locks) {
-      LockMode mode = lock.mode() == dev.varve.dal.LockMode.SHARED ? SHARED : EXCLUSIVE;
-      Piece first = hold(List.of(lock.row()), mode).get(0);
-      values.add(first == null ? null : own().valueOf(first, mode));
+      List<RowId> row = List.of(lock.row());
+      boolean shared = lock.mode() == LockMode.SHARED;
+      Piece first = (shared ? hold(row, mirror, Access.SHARED) : holdExclusively(row)).get(0);
+      values.add(first == null ? null : own().valueOf(first, Access.SETTLED));
     }
     return values;
   }
@@ -98,15 +92,15 @@ final class NdbSession implements Session {
   public void commit(List<Write> writes) throws StoreException {
     if (!writes.isEmpty()) {
       // A write has to know the pieces that are there, and NDB refuses to delete an absent row.
-      hold(
+      holdExclusively(
           writes.stream()
               .filter(write -> write.kind() != Write.Kind.INSERT && !held.containsKey(write.row()))
               .map(Write::row)
-              .toList(),
-          EXCLUSIVE);
+              .toList());
       for (Write write : writes) {
-        apply(write);
+        apply(write, Address.of(write.row(), 0));
       }
+      applyToFurtherMirrors(writes);
       own().commit();
     }
     close();
@@ -123,8 +117,19 @@ final class NdbSession implements Session {
     }
   }
 
-  private void apply(Write write) throws StoreException {
-    Address row = Address.of(write.row());
+  private void applyToFurtherMirrors(List<Write> writes) throws StoreException {
+    List<Write> mirrored = writes.stream().filter(each -> Address.isMirrored(each.row())).toList();
+    if (mirrored.stream().anyMatch(write -> !held.containsKey(write.row()))) {
+      own().flush(); // Rivals for a new row meet in its first mirror.
+    }
+    for (Write write : mirrored) {
+      for (Address address : Address.furtherMirrorsOf(write.row())) {
+        apply(write, address);
+      }
+    }
+  }
+
+  private void apply(Write write, Address row) throws StoreException {
     int existing = write.kind() == Write.Kind.INSERT ? 0 : held.getOrDefault(write.row(), 0);
     List<Piece> pieces =
         write.kind() == Write.Kind.DELETE ? List.of() : Piece.split(row, write.value());
@@ -139,8 +144,21 @@ final class NdbSession implements Session {
     }
   }
 
-  private List<@Nullable Piece> hold(List<RowId> rows, LockMode mode) throws StoreException {
-    List<@Nullable Piece> firsts = own().load(rows.stream().map(Address::of).toList(), mode);
+  private List<@Nullable Piece> holdExclusively(List<RowId> rows) throws StoreException {
+    List<@Nullable Piece> firsts = hold(rows, 0, Access.EXCLUSIVE);
+    List<Address> further = new ArrayList<>();
+    for (RowId row : rows) {
+      if (held.containsKey(row)) {
+        further.addAll(Address.furtherMirrorsOf(row));
+      }
+    }
+    own().load(further, Access.EXCLUSIVE);
+    return firsts;
+  }
+
+  private List<@Nullable Piece> hold(List<RowId> rows, int inMirror, Access access)
+      throws StoreException {
+    List<@Nullable Piece> firsts = own().load(addresses(rows, inMirror), access);
     for (int i = 0; i < rows.size(); i++) {
       Piece first = firsts.get(i);
       if (first != null) {
@@ -170,50 +188,53 @@ final class NdbSession implements Session {
   }
 
   private <T> T committed(Read<T> read) throws StoreException {
-    return own == null ? aside(read, READ_COMMITTED) : read.run(own(), READ_COMMITTED);
+    return own == null ? aside(read, Access.COMMITTED) : read.run(own(), Access.COMMITTED);
   }
 
   private <T> T settled(Read<T> read) throws StoreException {
-    return aside(read, SHARED);
+    return aside(read, Access.SETTLED);
   }
 
-  private <T> T aside(Read<T> read, LockMode mode) throws StoreException {
+  private <T> T aside(Read<T> read, Access access) throws StoreException {
     try (NdbTransaction transaction = cluster.begin()) {
-      return read.run(transaction, mode);
+      return read.run(transaction, access);
     }
   }
 
   /** NDB may have aborted this transaction and freed its locks; only using it would show that. */
   private void confirmLocks() throws StoreException {
     if (!held.isEmpty()) {
-      own().load(List.of(Address.of(held.firstKey())), READ_COMMITTED);
+      own().load(List.of(Address.of(held.firstKey(), mirror)), Access.COMMITTED);
     }
   }
 
-  private static Read<List<byte @Nullable []>> valuesOf(List<RowId> rows) {
-    return (transaction, mode) -> {
+  private Read<List<byte @Nullable []>> valuesOf(List<RowId> rows) {
+    return (transaction, access) -> {
       List<byte @Nullable []> values = new ArrayList<>(rows.size());
-      for (Piece first : transaction.load(rows.stream().map(Address::of).toList(), mode)) {
-        values.add(first == null ? null : transaction.valueOf(first, mode));
+      for (Piece first : transaction.load(addresses(rows, mirror), access)) {
+        values.add(first == null ? null : transaction.valueOf(first, access));
       }
       return values;
     };
   }
 
-  private static Read<List<StoredRow>> rowsOf(Scan scan) {
+  private Read<List<StoredRow>> rowsOf(Scan scan) {
     boolean isEmpty = !scan.range().contains(scan.range().from());
-    return isEmpty ? (transaction, mode) -> List.of() : rowsOf(Selection.of(scan));
+    return isEmpty ? (transaction, access) -> List.of() : rowsOf(Selection.of(scan, mirror));
   }
 
   private static Read<List<StoredRow>> rowsOf(Selection selection) {
-    return (transaction, mode) -> {
+    return (transaction, access) -> {
       List<StoredRow> rows = new ArrayList<>();
-      for (Piece first : transaction.scan(selection, mode)) {
-        Key key = Key.decode(first.address().partition(), first.address().key());
-        rows.add(new StoredRow(key, transaction.valueOf(first, mode)));
+      for (Piece first : transaction.scan(selection, access)) {
+        rows.add(new StoredRow(first.address().toKey(), transaction.valueOf(first, access)));
       }
       return rows;
     };
+  }
+
+  private static List<Address> addresses(List<RowId> rows, int mirror) {
+    return rows.stream().map(row -> Address.of(row, mirror)).toList();
   }
 
   private NdbTransaction own() throws StoreException {

@@ -1,7 +1,6 @@
 package dev.varve.dal.ndb;
 
 import com.google.common.util.concurrent.Uninterruptibles;
-import com.mysql.clusterj.LockMode;
 import dev.varve.dal.Backoff;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
@@ -31,9 +30,12 @@ final class NdbStore implements Store {
   private final Cluster cluster;
   private final Semaphore admission;
   private final Duration durabilityLag;
+  private final int mirror;
   private volatile boolean closed;
 
-  NdbStore(Cluster cluster, int transactions, Duration durabilityLag) {
+  /** It keeps to one mirror, so that a row which it has read never goes back in time. */
+  NdbStore(Cluster cluster, int transactions, Duration durabilityLag, int mirror) {
+    this.mirror = mirror;
     this.cluster = cluster;
     this.admission = new Semaphore(transactions);
     this.durabilityLag = durabilityLag;
@@ -48,7 +50,7 @@ final class NdbStore implements Store {
       throw new ConflictException(
           "Too many transactions are open in NDB; see " + ServerSettings.CONNECTIONS_KEY, null);
     }
-    return new NdbSession(cluster, admission);
+    return new NdbSession(cluster, admission, mirror);
   }
 
   @Override
@@ -85,7 +87,7 @@ final class NdbStore implements Store {
   /** ClusterJ cannot start a scan in the middle of one partition and go on into the next. */
   private List<StoredRow> pageAfter(Table<?> table, Key last) throws StoreException {
     Range restOfPartition = Range.prefix(Key.of(last.partition()), PAGE).after(last);
-    List<StoredRow> page = select(Selection.of(new Scan(table, restOfPartition)));
+    List<StoredRow> page = select(Selection.of(new Scan(table, restOfPartition), 0));
     return page.isEmpty() && last.partition() < Long.MAX_VALUE
         ? select(Selection.fromPartition(table, last.partition() + 1, PAGE))
         : page;
@@ -102,7 +104,7 @@ final class NdbStore implements Store {
 
   private boolean eraseSome() throws StoreException {
     try (NdbTransaction transaction = cluster.begin()) {
-      List<Piece> pieces = transaction.scan(Selection.anyPieces(PAGE), LockMode.READ_COMMITTED);
+      List<Piece> pieces = transaction.scan(Selection.anyPieces(PAGE), Access.COMMITTED);
       for (Piece piece : pieces) {
         transaction.delete(piece.address());
       }

@@ -2,7 +2,6 @@ package dev.varve.dal.ndb;
 
 import com.google.common.collect.Lists;
 import com.mysql.clusterj.ClusterJException;
-import com.mysql.clusterj.LockMode;
 import com.mysql.clusterj.Session;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
@@ -20,6 +19,7 @@ final class NdbTransaction implements AutoCloseable {
   /** Full pieces with the longest keys then fill under half of NDB's default send buffer. */
   private static final int ROWS_PER_TRIP = 128;
 
+  private final PooledSession pooled;
   private final Session session;
   private final Cluster cluster;
 
@@ -28,19 +28,25 @@ final class NdbTransaction implements AutoCloseable {
 
   private boolean outOfReach;
 
-  NdbTransaction(Session session, Cluster cluster) {
-    this.session = session;
+  NdbTransaction(PooledSession pooled, Cluster cluster) {
+    this.pooled = pooled;
+    this.session = pooled.session();
     this.cluster = cluster;
     session.currentTransaction().begin();
   }
 
   /** Reads pieces, null where absent. NDB takes the locks of one call in no particular order. */
-  List<@Nullable Piece> load(List<Address> addresses, LockMode mode) throws StoreException {
+  List<@Nullable Piece> load(List<Address> addresses, Access access) throws StoreException {
     List<@Nullable Piece> pieces = new ArrayList<>(addresses.size());
     try {
-      session.setLockMode(mode);
+      session.setLockMode(access.lockMode());
+      if (access == Access.SETTLED) {
+        Internals.freeLocksAtOnce(session);
+      }
       for (List<Address> batch : Lists.partition(addresses, ROWS_PER_TRIP)) {
-        batch.forEach(address -> session.load(newRow(address)));
+        batch.forEach(this::newRow);
+        // The first row sent chooses the coordinating node, and the end of a path varies most.
+        Lists.reverse(inFlight).forEach(session::load);
         session.flush();
         for (int i = 0; i < batch.size(); i++) {
           pieces.add(loaded(inFlight.get(i), batch.get(i)));
@@ -53,12 +59,12 @@ final class NdbTransaction implements AutoCloseable {
     return pieces;
   }
 
-  List<Piece> scan(Selection selection, LockMode mode) throws StoreException {
+  List<Piece> scan(Selection selection, Access access) throws StoreException {
     try {
-      session.setLockMode(mode);
-      inFlight.addAll(selection.run(session));
-      List<Piece> pieces = inFlight.stream().map(row -> row.toPiece(row.address())).toList();
-      releaseRows();
+      session.setLockMode(access.lockMode());
+      List<NdbRow> rows = selection.run(session);
+      List<Piece> pieces = rows.stream().map(row -> row.toPiece(row.address())).toList();
+      session.release(rows);
       return pieces;
     } catch (ClusterJException e) {
       throw failed(NdbError.ofScan(e));
@@ -66,8 +72,8 @@ final class NdbTransaction implements AutoCloseable {
   }
 
   /** The whole value of the row that starts with the piece. */
-  byte[] valueOf(Piece first, LockMode mode) throws StoreException {
-    return first.count() == 1 ? first.bytes() : first.join(load(first.rest(), mode));
+  byte[] valueOf(Piece first, Access access) throws StoreException {
+    return first.count() == 1 ? first.bytes() : first.join(load(first.rest(), access));
   }
 
   void insert(Piece piece) throws StoreException {
@@ -112,7 +118,7 @@ final class NdbTransaction implements AutoCloseable {
       LOG.debug("The transaction had already ended", e);
     }
     releaseRows();
-    cluster.giveBack(session, outOfReach);
+    cluster.giveBack(pooled, outOfReach);
   }
 
   private StoreException failed(NdbError error) {
@@ -131,7 +137,7 @@ final class NdbTransaction implements AutoCloseable {
 
   private void write(Address address, Consumer<NdbRow> operation) throws StoreException {
     if (inFlight.size() == ROWS_PER_TRIP) {
-      flushWrites();
+      flush();
     }
     try {
       operation.accept(newRow(address));
@@ -140,8 +146,8 @@ final class NdbTransaction implements AutoCloseable {
     }
   }
 
-  /** Unlike a commit, a flush carries on past a write that fails, so each has to be looked at. */
-  private void flushWrites() throws StoreException {
+  /** Sends the writes. Unlike a commit, it carries on past one that fails, so each is looked at. */
+  void flush() throws StoreException {
     NdbError failure = null;
     try {
       session.flush();
@@ -161,14 +167,14 @@ final class NdbTransaction implements AutoCloseable {
   }
 
   private NdbRow newRow(Address address) {
-    NdbRow row = session.newInstance(NdbRow.class);
+    NdbRow row = pooled.takeRow();
     inFlight.add(row);
     row.setAddress(address);
     return row;
   }
 
   private void releaseRows() {
-    inFlight.forEach(session::release);
+    inFlight.forEach(pooled::giveBack);
     inFlight.clear();
   }
 }

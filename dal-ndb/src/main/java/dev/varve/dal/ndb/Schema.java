@@ -11,6 +11,7 @@ import java.util.Properties;
 /** Creates the store's table. That takes a MySQL server; nothing else does. */
 final class Schema {
   // NdbRow relies on the order of the columns. Binary columns sort and compare as bytes.
+  // From NDB 8.0 on, a read without a lock may by default go to a replica that is still behind.
   private static final String CREATE_TABLE =
       """
       CREATE TABLE IF NOT EXISTS `%s`.%s (
@@ -21,7 +22,7 @@ final class Schema {
         stamp BIGINT NOT NULL,
         bytes VARBINARY(%d) NOT NULL,
         PRIMARY KEY (table_id, part, row_key)
-      ) ENGINE = NDBCLUSTER PARTITION BY KEY (part)
+      ) ENGINE = NDBCLUSTER COMMENT = 'NDB_TABLE=READ_BACKUP=0' PARTITION BY KEY (part)
       """;
 
   private Schema() {}

@@ -33,12 +33,13 @@ final class Selection {
   }
 
   /** Both bounds name one partition, so NDB asks only the data node that has it. */
-  static Selection of(Scan scan) {
+  static Selection of(Scan scan, int mirror) {
     Range range = scan.range();
+    Address start = Address.of(scan.table().row(range.from()), mirror);
     Selection selection =
         new Selection(range.limit())
-            .and(TABLE_ID, PredicateOperand::equal, scan.table().id())
-            .and(PARTITION, PredicateOperand::equal, range.from().partition());
+            .and(TABLE_ID, PredicateOperand::equal, start.table())
+            .and(PARTITION, PredicateOperand::equal, start.partition());
     if (range.from().encodedColumns().length > 0) {
       selection.and(KEY, PredicateOperand::greaterEqual, bound(range.from()));
     }

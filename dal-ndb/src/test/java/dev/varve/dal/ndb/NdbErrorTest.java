@@ -28,6 +28,12 @@ public class NdbErrorTest {
   }
 
   @Test
+  public void aClusterThatIsShuttingDownOrInSingleUserModeIsWaitedFor() {
+    check("281", 1, StoreUnavailableException.class, UnknownOutcomeException.class);
+    check("299", 1, StoreUnavailableException.class, UnknownOutcomeException.class);
+  }
+
+  @Test
   public void aScanThatCannotStartIsRetried() {
     ClusterJException failure = new ClusterJException("query", new NullPointerException());
     assertThat(NdbError.ofScan(failure).beforeCommit()).isInstanceOf(ConflictException.class);

@@ -72,7 +72,7 @@ public class NdbStoreTest extends StoreContract {
       assertThatThrownBy(
               () -> {
                 for (long i = 0; i < 1_000; i++) {
-                  transaction.delete(Address.of(NUMBERS.row(Key.of(i))));
+                  transaction.delete(Address.of(NUMBERS.row(Key.of(i)), 0));
                 }
               })
           .isInstanceOf(ConflictException.class)
@@ -136,7 +136,7 @@ public class NdbStoreTest extends StoreContract {
   private List<Piece> allPieces() throws IOException {
     Cluster cluster = Cluster.connect(NdbUrl.parse(url));
     try (NdbTransaction transaction = cluster.begin()) {
-      return transaction.scan(Selection.anyPieces(100), com.mysql.clusterj.LockMode.READ_COMMITTED);
+      return transaction.scan(Selection.anyPieces(100), Access.COMMITTED);
     }
   }
 }

@@ -2,6 +2,7 @@ package dev.varve.dal;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
+import com.google.common.primitives.Longs;
 import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.protobuf.MessageLite;
 import com.google.protobuf.Parser;
@@ -19,11 +20,13 @@ public final class Table<V extends MessageLite> {
   private final int id;
   private final String name;
   private final Parser<V> parser;
+  private final long[] busyPartitions;
 
-  private Table(int id, String name, Parser<V> parser) {
+  private Table(int id, String name, Parser<V> parser, long... busyPartitions) {
     this.id = id;
     this.name = name;
     this.parser = parser;
+    this.busyPartitions = busyPartitions;
   }
 
   /**
@@ -36,6 +39,18 @@ public final class Table<V extends MessageLite> {
     String holder = DECLARED.putIfAbsent(id, name);
     checkArgument(holder == null, "tables %s and %s both have id %s", holder, name, id);
     return new Table<>(id, name, parser);
+  }
+
+  /**
+   * Ends a declaration with the partitions that nearly every call reads or share-locks, and few
+   * write. A back end may keep several copies of them, so the list is part of the stored format.
+   */
+  public Table<V> busyIn(long... partitions) {
+    return new Table<>(id, name, parser, partitions.clone());
+  }
+
+  public boolean isBusyIn(long partition) {
+    return Longs.contains(busyPartitions, partition);
   }
 
   public int id() {

@@ -17,8 +17,15 @@ import org.jspecify.annotations.Nullable;
  * snapshot that contains the owner keeps the row.
  */
 public final class Tables {
-  /** Keyed by parent and name, and locked in the order of their paths. */
-  public static final Table<Inode> ENTRIES = Table.declare(200, "entries", Inode.parser());
+  /** The id that Apache HDFS gives its root; all others are higher. */
+  public static final long ROOT_ID = 16_385;
+
+  /**
+   * Keyed by parent and name, and locked in the order of their paths. Every path leads through the
+   * root's entry and one of its children's.
+   */
+  public static final Table<Inode> ENTRIES =
+      Table.declare(200, "entries", Inode.parser()).busyIn(0, ROOT_ID);
 
   public static final Table<Place> PLACES = Table.declare(210, "places", Place.parser());
 
@@ -36,9 +43,6 @@ public final class Tables {
   /** Keyed by inode. Not part of any snapshot. */
   public static final Table<Tombstone> TOMBSTONES =
       Table.declare(250, "tombstones", Tombstone.parser());
-
-  /** The id that Apache HDFS gives its root; all others are higher. */
-  public static final long ROOT_ID = 16_385;
 
   public static final Key ROOT_ENTRY = entry(0, "");
 

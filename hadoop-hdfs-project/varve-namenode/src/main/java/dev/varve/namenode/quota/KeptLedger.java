@@ -34,7 +34,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class KeptLedger {
   private static final Table<LedgerControl> CONTROL =
-      Table.declare(800, "quota_control", LedgerControl.parser());
+      Table.declare(800, "quota_control", LedgerControl.parser()).busyIn(0);
 
   /** Keyed by inode. */
   public static final Table<KeptCharge> CHARGES =

@@ -1,0 +1,23 @@
+package dev.varve.dal.ndb;
+
+import com.mysql.clusterj.LockMode;
+
+/** What a read does about other transactions. */
+enum Access {
+  /** Takes no lock. */
+  COMMITTED(LockMode.READ_COMMITTED),
+  /** Waits for a shared lock. A read by key frees it at once; a scan keeps it. */
+  SETTLED(LockMode.SHARED),
+  SHARED(LockMode.SHARED),
+  EXCLUSIVE(LockMode.EXCLUSIVE);
+
+  private final LockMode lockMode;
+
+  Access(LockMode lockMode) {
+    this.lockMode = lockMode;
+  }
+
+  LockMode lockMode() {
+    return lockMode;
+  }
+}

@@ -1,0 +1,39 @@
+package dev.varve.dal.ndb;
+
+import com.mysql.clusterj.Session;
+import java.util.ArrayDeque;
+import java.util.Deque;
+
+/** A session of ClusterJ, with rows to use again: each new one costs two finalizers. */
+final class PooledSession {
+  private static final int MOST_SPARE_ROWS = 32;
+
+  private final Session session;
+  private final Deque<NdbRow> spare = new ArrayDeque<>();
+
+  PooledSession(Session session) {
+    this.session = session;
+  }
+
+  Session session() {
+    return session;
+  }
+
+  /** A row whose columns hold whatever its last use left there. */
+  NdbRow takeRow() {
+    return spare.isEmpty() ? session.newInstance(NdbRow.class) : spare.pop();
+  }
+
+  void giveBack(NdbRow row) {
+    if (spare.size() < MOST_SPARE_ROWS) {
+      spare.push(row);
+    } else {
+      session.release(row);
+    }
+  }
+
+  void close() {
+    session.release(spare);
+    session.close();
+  }
+}
