@@ -6,7 +6,7 @@ import com.mysql.clusterj.LockMode;
 enum Access {
   /** Takes no lock. */
   COMMITTED(LockMode.READ_COMMITTED),
-  /** Waits for a shared lock. A read by key frees it at once; a scan keeps it. */
+  /** Waits for a shared lock, and frees it once it has read. */
   SETTLED(LockMode.SHARED),
   SHARED(LockMode.SHARED),
   EXCLUSIVE(LockMode.EXCLUSIVE);

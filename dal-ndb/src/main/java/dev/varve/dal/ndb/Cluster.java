@@ -72,6 +72,7 @@ final class Cluster {
   boolean hasTable() throws StoreException {
     try (NdbTransaction transaction = begin()) {
       transaction.load(List.of(new Address(0, 0, new byte[0])), Access.SETTLED);
+      transaction.scan(Selection.anyPieces(1), Access.COMMITTED);
       return true;
     } catch (StoreUnavailableException e) {
       throw e;

@@ -5,15 +5,19 @@ import static java.util.Objects.requireNonNull;
 import com.mysql.clusterj.Session;
 import com.mysql.clusterj.core.store.Operation;
 import com.mysql.ndbjtie.ndbapi.NdbOperationConst;
+import com.mysql.ndbjtie.ndbapi.NdbScanOperation;
 import dev.varve.dal.StoreException;
 import java.lang.reflect.Field;
+import java.nio.ByteBuffer;
 import org.apache.commons.lang3.reflect.FieldUtils;
 
-/** The one place that reaches into ClusterJ, for two things that NDB has and ClusterJ hides. */
+/** The one place that uses ClusterJ's private fields, for what NDB has and ClusterJ hides. */
 final class Internals {
   private static final PrivateField OPERATION = new PrivateField("operation");
   private static final PrivateField TRANSACTION = new PrivateField("clusterTransaction");
   private static final PrivateField LOCK_MODE = new PrivateField("findLockMode");
+  private static final PrivateField CURSOR = new PrivateField("ndbOperation");
+  private static final PrivateField BUFFER = new PrivateField("valueBuffer");
 
   private static final class PrivateField extends ClassValue<Field> {
     private final String name;
@@ -27,8 +31,20 @@ final class Internals {
       return requireNonNull(FieldUtils.getField(owner, name, true), name);
     }
 
-    Object read(Object owner) throws IllegalAccessException {
-      return get(owner.getClass()).get(owner);
+    <T> T read(Object owner, Class<T> type) throws StoreException {
+      try {
+        return type.cast(get(owner.getClass()).get(owner));
+      } catch (IllegalAccessException | RuntimeException e) {
+        throw unsupported(e);
+      }
+    }
+
+    void write(Object owner, int value) throws StoreException {
+      try {
+        get(owner.getClass()).setInt(owner, value);
+      } catch (IllegalAccessException | RuntimeException e) {
+        throw unsupported(e);
+      }
     }
   }
 
@@ -39,11 +55,7 @@ final class Internals {
    * looks like an absent row, and a delete that failed looks done.
    */
   static Operation operationOf(NdbRow row) throws StoreException {
-    try {
-      return (Operation) OPERATION.read(row.delegate());
-    } catch (IllegalAccessException | RuntimeException e) {
-      throw unsupported(e);
-    }
+    return OPERATION.read(row.delegate(), Operation.class);
   }
 
   /**
@@ -51,17 +63,20 @@ final class Internals {
    * read. A batch of those holds no lock while it waits for another, so it needs no order.
    */
   static void freeLocksAtOnce(Session session) throws StoreException {
-    try {
-      Object transaction = TRANSACTION.read(session);
-      LOCK_MODE
-          .get(transaction.getClass())
-          .setInt(transaction, NdbOperationConst.LockMode.LM_SimpleRead);
-    } catch (IllegalAccessException | RuntimeException e) {
-      throw unsupported(e);
-    }
+    LOCK_MODE.write(
+        TRANSACTION.read(session, Object.class), NdbOperationConst.LockMode.LM_SimpleRead);
   }
 
-  private static StoreException unsupported(Exception cause) {
+  static NdbScanOperation cursorOf(Operation scan) throws StoreException {
+    return CURSOR.read(scan, NdbScanOperation.class);
+  }
+
+  /** Where ClusterJ expects the current row of a scan. */
+  static ByteBuffer bufferOf(Operation scan) throws StoreException {
+    return BUFFER.read(scan, ByteBuffer.class);
+  }
+
+  private static StoreException unsupported(Throwable cause) {
     return new StoreException("This version of ClusterJ is not supported: " + cause, cause);
   }
 }

@@ -5,6 +5,7 @@ import com.google.common.primitives.Ints;
 import com.mysql.clusterj.ClusterJDatastoreException;
 import com.mysql.clusterj.ClusterJException;
 import com.mysql.clusterj.core.store.Operation;
+import com.mysql.ndbjtie.ndbapi.NdbErrorConst;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
@@ -49,6 +50,11 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
       }
     }
     return new NdbError(0, NONE, oneLine(Throwables.getRootCause(failure)), failure);
+  }
+
+  static NdbError of(NdbErrorConst error) {
+    String message = "error " + error.code() + ", " + error.message();
+    return new NdbError(error.code(), error.classification(), message, null);
   }
 
   /** ClusterJ trips over a null when a scan cannot start because its data node has died. */

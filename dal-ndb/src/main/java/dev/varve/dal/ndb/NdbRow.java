@@ -32,10 +32,6 @@ public final class NdbRow extends DynamicObject {
     set(BYTES, piece.bytes());
   }
 
-  Address address() {
-    return new Address((Integer) get(TABLE_ID), (Long) get(PARTITION), (byte[]) get(KEY));
-  }
-
   Piece toPiece(Address address) {
     return new Piece(address, (Integer) get(VALUE_LENGTH), (Long) get(STAMP), (byte[]) get(BYTES));
   }

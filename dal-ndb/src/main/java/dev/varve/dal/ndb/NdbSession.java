@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
  * A transaction of the store. One transaction of NDB holds its locks and writes.
  *
  * <p>A commit keeps each row locked until that row is visible, so waiting for a shared lock makes a
- * read settled. A scan frees its locks only when its transaction ends, so it gets one of its own.
+ * read settled. A scan holds some locks until it is closed, so it gets a transaction of its own.
  *
  * <p>Of a row with {@linkplain Address mirrors}, reads and shared locks take one, and exclusive
  * locks and writes take all. The first mirror is taken alone, so that rivals cannot deadlock.

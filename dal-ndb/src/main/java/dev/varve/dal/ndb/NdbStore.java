@@ -4,10 +4,8 @@ import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.dal.Backoff;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
-import dev.varve.dal.Range;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
-import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.ServerSettings;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoredRow;
@@ -55,15 +53,17 @@ final class NdbStore implements Store {
 
   @Override
   public void sweep(Table<?> table, Visitor visitor) throws IOException {
-    List<StoredRow> page = select(Selection.fromPartition(table, Long.MIN_VALUE, PAGE));
-    while (!page.isEmpty()) {
+    Key from = Key.of(Long.MIN_VALUE);
+    List<StoredRow> page;
+    do {
+      page = select(Selection.from(table.row(from), PAGE));
       for (StoredRow row : page) {
         if (!visitor.visit(row)) {
           return;
         }
+        from = row.key().successor();
       }
-      page = pageAfter(table, page.get(page.size() - 1).key());
-    }
+    } while (page.size() == PAGE);
   }
 
   @Override
@@ -82,15 +82,6 @@ final class NdbStore implements Store {
   @Override
   public void close() {
     closed = true;
-  }
-
-  /** ClusterJ cannot start a scan in the middle of one partition and go on into the next. */
-  private List<StoredRow> pageAfter(Table<?> table, Key last) throws StoreException {
-    Range restOfPartition = Range.prefix(Key.of(last.partition()), PAGE).after(last);
-    List<StoredRow> page = select(Selection.of(new Scan(table, restOfPartition), 0));
-    return page.isEmpty() && last.partition() < Long.MAX_VALUE
-        ? select(Selection.fromPartition(table, last.partition() + 1, PAGE))
-        : page;
   }
 
   private List<StoredRow> select(Selection selection) throws StoreException {

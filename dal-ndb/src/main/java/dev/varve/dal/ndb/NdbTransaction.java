@@ -8,6 +8,7 @@ import dev.varve.dal.StoreUnavailableException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -47,9 +48,10 @@ final class NdbTransaction implements AutoCloseable {
         batch.forEach(this::newRow);
         // The first row sent chooses the coordinating node, and the end of a path varies most.
         Lists.reverse(inFlight).forEach(session::load);
-        session.flush();
+        send(NdbError::isAbsentRow);
         for (int i = 0; i < batch.size(); i++) {
-          pieces.add(loaded(inFlight.get(i), batch.get(i)));
+          NdbRow row = inFlight.get(i);
+          pieces.add(row.found() ? row.toPiece(batch.get(i)) : null);
         }
         releaseRows();
       }
@@ -62,12 +64,11 @@ final class NdbTransaction implements AutoCloseable {
   List<Piece> scan(Selection selection, Access access) throws StoreException {
     try {
       session.setLockMode(access.lockMode());
-      List<NdbRow> rows = selection.run(session);
-      List<Piece> pieces = rows.stream().map(row -> row.toPiece(row.address())).toList();
-      session.release(rows);
-      return pieces;
+      return pooled.scanner().scan(selection);
     } catch (ClusterJException e) {
       throw failed(NdbError.ofScan(e));
+    } catch (StoreException e) {
+      throw failed(e);
     }
   }
 
@@ -99,6 +100,12 @@ final class NdbTransaction implements AutoCloseable {
     write(address, session::deletePersistent);
   }
 
+  /** Sends the writes so far. */
+  void flush() throws StoreException {
+    send(error -> false);
+    releaseRows();
+  }
+
   /** Sends the last batch of writes and the commit in one round trip. */
   void commit() throws StoreException {
     try {
@@ -122,17 +129,12 @@ final class NdbTransaction implements AutoCloseable {
   }
 
   private StoreException failed(NdbError error) {
-    StoreException failure = error.beforeCommit();
-    outOfReach |= failure instanceof StoreUnavailableException;
-    return failure;
+    return failed(error.beforeCommit());
   }
 
-  private @Nullable Piece loaded(NdbRow row, Address address) throws StoreException {
-    NdbError error = NdbError.of(row);
-    if (error != null && !error.isAbsentRow()) {
-      throw failed(error);
-    }
-    return error == null ? row.toPiece(address) : null;
+  private StoreException failed(StoreException failure) {
+    outOfReach |= failure instanceof StoreUnavailableException;
+    return failure;
   }
 
   private void write(Address address, Consumer<NdbRow> operation) throws StoreException {
@@ -146,8 +148,11 @@ final class NdbTransaction implements AutoCloseable {
     }
   }
 
-  /** Sends the writes. Unlike a commit, it carries on past one that fails, so each is looked at. */
-  void flush() throws StoreException {
+  /**
+   * Unlike a commit, this carries on past an operation that fails. ClusterJ then says nothing, or
+   * does not say why, so each has to be looked at.
+   */
+  private void send(Predicate<NdbError> harmless) throws StoreException {
     NdbError failure = null;
     try {
       session.flush();
@@ -157,13 +162,12 @@ final class NdbTransaction implements AutoCloseable {
     for (NdbRow row : inFlight) {
       if (failure == null || !failure.isClassified()) {
         NdbError ofRow = NdbError.of(row);
-        failure = ofRow == null ? failure : ofRow;
+        failure = ofRow == null || harmless.test(ofRow) ? failure : ofRow;
       }
     }
     if (failure != null) {
       throw failed(failure);
     }
-    releaseRows();
   }
 
   private NdbRow newRow(Address address) {

@@ -3,6 +3,7 @@ package dev.varve.dal.ndb;
 import com.mysql.clusterj.Session;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import org.jspecify.annotations.Nullable;
 
 /** A session of ClusterJ, with rows to use again: each new one costs two finalizers. */
 final class PooledSession {
@@ -10,6 +11,7 @@ final class PooledSession {
 
   private final Session session;
   private final Deque<NdbRow> spare = new ArrayDeque<>();
+  private @Nullable IndexScanner scanner;
 
   PooledSession(Session session) {
     this.session = session;
@@ -17,6 +19,13 @@ final class PooledSession {
 
   Session session() {
     return session;
+  }
+
+  IndexScanner scanner() {
+    if (scanner == null) {
+      scanner = new IndexScanner(session);
+    }
+    return scanner;
   }
 
   /** A row whose columns hold whatever its last use left there. */
