@@ -11,6 +11,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.UnknownOutcomeException;
 import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.Visibility;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -32,7 +33,7 @@ import org.apache.hadoop.hdfs.HdfsConfiguration;
  */
 public final class StoreLoad {
   private static final Table<Int64Value> ACCOUNTS =
-      Table.declare(31_001, "accounts", Int64Value.parser());
+      Table.declare(31_001, "accounts", Int64Value.parser()).busyIn(0, 1, 2);
   private static final Table<Int64Value> TRANSFERS =
       Table.declare(31_002, "transfers", Int64Value.parser());
   private static final int ACCOUNT_COUNT = 1_000;
@@ -138,21 +139,28 @@ public final class StoreLoad {
               .ints(ROWS_PER_READ, 0, ACCOUNT_COUNT)
               .mapToObj(i -> ACCOUNTS.row(account(i)))
               .toList();
-      boolean alsoScan = done % 10 == 0;
-      call(() -> runner.read(tx -> look(tx, rows, alsoScan)));
+      boolean alsoScan = done % 5 == 0;
+      Visibility visibility = done % 2 == 0 ? Visibility.COMMITTED : Visibility.SETTLED;
+      call(() -> runner.read(tx -> look(tx, rows, alsoScan, visibility)));
     }
     return done;
   }
 
-  private static boolean look(Transaction tx, List<RowId> rows, boolean alsoScan)
+  private static boolean look(
+      Transaction tx, List<RowId> rows, boolean alsoScan, Visibility visibility)
       throws IOException {
-    tx.prefetch(rows);
+    if (visibility == Visibility.SETTLED) {
+      tx.prefetchSettled(rows);
+    } else {
+      tx.prefetch(rows);
+    }
     for (RowId row : rows) {
       check(tx.read(ACCOUNTS, row.key()) != null, row + " seemed to be absent");
     }
     if (alsoScan) {
       Range branch = Range.prefix(Key.of(rows.get(0).key().partition()), 100);
-      check(tx.scan(ACCOUNTS, branch).size() == 10, "a scan missed rows");
+      int found = tx.scanAll(ACCOUNTS, List.of(branch), visibility).get(0).size();
+      check(found == 10, "a scan missed rows");
     }
     return true;
   }
