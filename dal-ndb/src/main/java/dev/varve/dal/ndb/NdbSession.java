@@ -2,6 +2,7 @@ package dev.varve.dal.ndb;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import com.google.common.collect.Lists;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Range;
@@ -52,16 +53,18 @@ final class NdbSession implements Session {
   }
 
   @Override
-  public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility)
+  public List<@Nullable StoredRow> read(List<RowId> rows, Visibility visibility)
       throws StoreException {
-    return visibility == Visibility.SETTLED
-        ? valuesOf(rows).run(own(), Access.SETTLED)
-        : committed(valuesOf(rows));
+    return StoredRow.zip(
+        rows,
+        visibility == Visibility.SETTLED
+            ? valuesOf(rows).run(own(), Access.SETTLED)
+            : committed(valuesOf(rows)));
   }
 
   /** One round trip for each lock: NDB would take those of a batch in any order, and deadlock. */
   @Override
-  public List<byte @Nullable []> lock(List<Lock> locks) throws StoreException {
+  public List<@Nullable StoredRow> lock(List<Lock> locks) throws StoreException {
     List<byte @Nullable []> values = new ArrayList<>(locks.size());
     for (Lock lock : locks) {
       List<RowId> row = List.of(lock.row());
@@ -69,7 +72,7 @@ final class NdbSession implements Session {
       Piece first = (shared ? hold(row, mirror, Access.SHARED) : holdExclusively(row)).get(0);
       values.add(first == null ? null : own().valueOf(first, Access.SETTLED));
     }
-    return values;
+    return StoredRow.zip(Lists.transform(locks, Lock::row), values);
   }
 
   @Override

@@ -59,9 +59,13 @@ public class MirrorsTest {
       write(3, length == 10 ? Write.Kind.INSERT : Write.Kind.PUT, value);
       for (Store store : stores) {
         try (Session session = store.begin()) {
-          assertThat(session.lock(lock(LockMode.SHARED))).containsExactly(value);
+          assertThat(session.lock(lock(LockMode.SHARED)))
+              .map(StoredRow::value)
+              .containsExactly(value);
           for (Visibility visibility : Visibility.values()) {
-            assertThat(session.read(List.of(ROW), visibility)).containsExactly(value);
+            assertThat(session.read(List.of(ROW), visibility))
+                .map(StoredRow::value)
+                .containsExactly(value);
             assertThat(session.scan(List.of(PARTITION), visibility).get(0))
                 .extracting(StoredRow::key, StoredRow::value)
                 .containsExactly(tuple(ROW.key(), value));

@@ -16,6 +16,7 @@ import dev.varve.dal.StoreUnavailableException;
 import dev.varve.dal.Stores;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
+import dev.varve.dal.spi.StoredRow;
 import dev.varve.dal.spi.Visibility;
 import dev.varve.dal.spi.Write;
 import java.io.IOException;
@@ -46,7 +47,9 @@ public class NdbStoreTest extends StoreContract {
       new Random(length).nextBytes(value);
       commit(List.of(new Write(row, Write.Kind.PUT, value)));
       try (Session session = store.begin()) {
-        assertThat(session.read(List.of(row), Visibility.COMMITTED)).containsExactly(value);
+        assertThat(session.read(List.of(row), Visibility.COMMITTED))
+            .map(StoredRow::value)
+            .containsExactly(value);
       }
       assertThat(allPieces()).hasSize(Math.max(1, (int) Math.ceil((double) length / full)));
     }

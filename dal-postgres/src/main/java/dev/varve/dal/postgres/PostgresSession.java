@@ -1,5 +1,6 @@
 package dev.varve.dal.postgres;
 
+import com.google.common.collect.Lists;
 import dev.varve.dal.Lock;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
@@ -31,15 +32,16 @@ final class PostgresSession implements Session {
   }
 
   @Override
-  public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility)
+  public List<@Nullable StoredRow> read(List<RowId> rows, Visibility visibility)
       throws StoreException {
-    return call(connection -> Statements.read(connection, rows));
+    return StoredRow.zip(rows, call(connection -> Statements.read(connection, rows)));
   }
 
   @Override
-  public List<byte @Nullable []> lock(List<Lock> locks) throws StoreException {
+  public List<@Nullable StoredRow> lock(List<Lock> locks) throws StoreException {
     begin();
-    return call(connection -> Statements.lock(connection, locks));
+    return StoredRow.zip(
+        Lists.transform(locks, Lock::row), call(connection -> Statements.lock(connection, locks)));
   }
 
   @Override

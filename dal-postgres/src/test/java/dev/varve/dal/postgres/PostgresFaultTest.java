@@ -7,6 +7,7 @@ import com.google.protobuf.ByteString;
 import com.google.protobuf.StringValue;
 import dev.varve.dal.Await;
 import dev.varve.dal.ConflictException;
+import dev.varve.dal.Durability;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
@@ -107,6 +108,7 @@ public class PostgresFaultTest {
       ByteString answer =
           receipts.once(
               Receipts.keyOf(done, fault.ordinal()),
+              Durability.AWAITED,
               tx -> {
                 append(tx, fault + ";");
                 return done;

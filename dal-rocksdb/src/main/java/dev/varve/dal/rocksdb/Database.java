@@ -1,9 +1,9 @@
 package dev.varve.dal.rocksdb;
 
+import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.UnknownOutcomeException;
+import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.StoredRow;
-import dev.varve.dal.spi.Write;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
@@ -11,12 +11,16 @@ import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.StampedLock;
 import org.jspecify.annotations.Nullable;
 import org.rocksdb.AbstractNativeReference;
 import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
 import org.rocksdb.CompressionType;
+import org.rocksdb.FlushOptions;
 import org.rocksdb.IndexType;
 import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
@@ -28,9 +32,13 @@ import org.rocksdb.Slice;
 import org.rocksdb.WALRecoveryMode;
 import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** An open RocksDB, behind calls that fail cleanly, not natively, once it is closed. */
 final class Database {
+  private static final Logger LOG = LoggerFactory.getLogger(Database.class);
+
   private interface Call<T> {
     T run() throws RocksDBException;
   }
@@ -39,7 +47,9 @@ final class Database {
   private final WriteOptions unsynced = new WriteOptions();
   private final List<AbstractNativeReference> resources;
   private final StampedLock lifetime = new StampedLock();
-  private final GroupSync log = new GroupSync();
+  // What a killed process left in the log may be unsynced, but opening has flushed it.
+  private final AtomicLong writes = new AtomicLong();
+  private volatile long writesSynced;
   private boolean closed;
 
   private Database(RocksDB db, List<AbstractNativeReference> resources) {
@@ -55,8 +65,10 @@ final class Database {
     Options options =
         new Options()
             .setCreateIfMissing(true)
-            .setWriteBufferSize(memory / 4)
-            .setMaxWriteBufferNumber(2)
+            .setWriteBufferSize(memory / 8)
+            .setMaxWriteBufferNumber(4)
+            // Or a sync of the log may wait for all that a compaction has written.
+            .setBytesPerSync(1 << 20)
             .setMemtablePrefixBloomSizeRatio(0.05)
             .setMemtableWholeKeyFiltering(true)
             .setCompressionType(CompressionType.LZ4_COMPRESSION)
@@ -97,16 +109,19 @@ final class Database {
     }
   }
 
-  List<byte @Nullable []> getAll(List<byte[]> keys) throws StoreException {
+  @Nullable StoredRow get(RowId id) throws StoreException {
     // Not multiGetAsList, which answers a failed read with null, as if the row were absent.
-    return call(
-        () -> {
-          List<byte @Nullable []> values = new ArrayList<>(keys.size());
-          for (byte[] key : keys) {
-            values.add(db.get(key));
-          }
-          return values;
-        });
+    byte[] value = call(() -> Optional.ofNullable(db.get(RowKeys.encode(id)))).orElse(null);
+    return value == null ? null : new StoredRow(id.key(), value);
+  }
+
+  List<List<StoredRow>> scan(List<Scan> scans) throws StoreException {
+    List<List<StoredRow>> found = new ArrayList<>(scans.size());
+    for (Scan scan : scans) {
+      byte[] from = RowKeys.encode(scan.table().row(scan.range().from()));
+      found.add(scan(from, RowKeys.endOf(scan), scan.range().limit()));
+    }
+    return found;
   }
 
   List<StoredRow> scan(byte[] from, byte[] until, int limit) throws StoreException {
@@ -128,63 +143,77 @@ final class Database {
         });
   }
 
-  /** Makes the writes visible; {@link #awaitDurable} makes them survive a power cut. */
-  void apply(List<Write> writes) throws StoreException {
-    if (writes.isEmpty()) {
+  /** Applies all the changes or none; {@link #sync} makes them survive a power cut. */
+  void write(Map<RowId, Version> changes) throws StoreException {
+    if (changes.isEmpty()) {
       return;
     }
+    // RocksDB inserts a key faster next to the last one.
+    List<Map.Entry<RowId, Version>> sorted = new ArrayList<>(changes.entrySet());
+    sorted.sort(Map.Entry.comparingByKey());
     call(
         () -> {
           try (WriteBatch batch = new WriteBatch()) {
-            for (Write write : writes) {
-              if (write.kind() == Write.Kind.DELETE) {
-                batch.delete(RowKeys.encode(write.row()));
+            for (Map.Entry<RowId, Version> change : sorted) {
+              StoredRow row = change.getValue().row();
+              if (row == null) {
+                batch.delete(RowKeys.encode(change.getKey()));
               } else {
-                batch.put(RowKeys.encode(write.row()), write.value());
+                batch.put(RowKeys.encode(change.getKey()), row.value());
               }
             }
             db.write(unsynced, batch);
           }
-          return true;
+          return writes.incrementAndGet();
         });
   }
 
-  void awaitDurable() throws UnknownOutcomeException {
-    try {
-      log.await(
-          call(db::getLatestSequenceNumber),
-          () ->
-              call(
-                  () -> {
-                    long written = db.getLatestSequenceNumber();
-                    db.syncWal();
-                    return written;
-                  }));
-    } catch (StoreException e) {
-      throw new UnknownOutcomeException(
-          "The store's log could not be synced: " + e.getMessage(), e);
+  boolean isSynced() {
+    return writesSynced == writes.get();
+  }
+
+  /** For one thread only. */
+  void sync() throws StoreException {
+    long written = writes.get();
+    if (written != writesSynced) {
+      call(
+          () -> {
+            db.syncWal();
+            return true;
+          });
+      writesSynced = written;
     }
   }
 
-  void erase(byte[] from, byte[] until) throws StoreException {
+  void erase() throws StoreException {
     call(
         () -> {
-          db.deleteRange(from, until);
+          db.deleteRange(RowKeys.startOf(0), RowKeys.startOf(Short.MAX_VALUE + 1));
+          db.syncWal();
           db.compactRange();
           return true;
         });
-    awaitDurable();
   }
 
   void close() {
     long stamp = lifetime.writeLock();
     try {
       closed = true;
+      flush();
       db.close();
       unsynced.close();
       resources.forEach(AbstractNativeReference::close);
     } finally {
       lifetime.unlockWrite(stamp);
+    }
+  }
+
+  /** Spares the next start a replay of the log. */
+  private void flush() {
+    try (FlushOptions options = new FlushOptions().setAllowWriteStall(true)) {
+      db.flush(options);
+    } catch (RocksDBException e) {
+      LOG.warn("The embedded store will replay its log when it is next opened", e);
     }
   }
 

@@ -1,6 +1,7 @@
 package dev.varve.dal.rocksdb;
 
 import dev.varve.dal.ConflictException;
+import dev.varve.dal.Durability;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.RowId;
@@ -14,70 +15,87 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
+import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
-/** A transaction: row locks, then one atomic batch. */
+/** A transaction: row locks, then one atomic commit. */
 final class RocksSession implements Session {
-  private final Database database;
+  /** More rows at once are a job's or a listing's, which will not ask for them again. */
+  private static final int MOST_ROWS_KEPT = 64;
+
+  private final Rows rows;
   private final RowLocks locks;
+  private final long setbacksAtStart;
   private final Map<RowId, LockMode> held = new HashMap<>();
 
-  RocksSession(Database database, RowLocks locks) {
-    this.database = database;
+  RocksSession(Rows rows, RowLocks locks) {
+    this.rows = rows;
     this.locks = locks;
+    this.setbacksAtStart = rows.setbacks();
   }
 
   @Override
-  public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility)
+  public List<@Nullable StoredRow> read(List<RowId> ids, Visibility visibility)
       throws StoreException {
-    return database.getAll(rows.stream().map(RowKeys::encode).toList());
+    List<@Nullable StoredRow> found = new ArrayList<>(ids.size());
+    long newest = 0;
+    for (RowId id : ids) {
+      Version version = rows.read(id, ids.size() <= MOST_ROWS_KEPT);
+      newest = Math.max(newest, version.commit());
+      found.add(version.row());
+    }
+    // A mere reader has no commit to wait for, and must not see what a kill would take back.
+    if (held.isEmpty()) {
+      rows.writeThrough(newest);
+    }
+    rows.requireNoSetbackSince(setbacksAtStart);
+    return found;
   }
 
   @Override
-  public List<byte @Nullable []> lock(List<Lock> batch) throws StoreException {
+  public List<@Nullable StoredRow> lock(List<Lock> batch) throws StoreException {
     for (Lock lock : batch) {
       hold(lock.row(), lock.mode());
     }
-    List<byte @Nullable []> values =
-        read(batch.stream().map(Lock::row).toList(), Visibility.COMMITTED);
-    for (int i = 0; i < batch.size(); i++) {
+    List<@Nullable StoredRow> found = new ArrayList<>(batch.size());
+    for (Lock lock : batch) {
+      StoredRow row = rows.read(lock.row(), batch.size() <= MOST_ROWS_KEPT).row();
+      found.add(row);
       // NDB holds nothing on an absent row. Nor do we, so that leaning on it fails here too.
-      if (values.get(i) == null) {
-        held.remove(batch.get(i).row());
-        locks.release(batch.get(i).row(), batch.get(i).mode());
+      if (row == null) {
+        held.remove(lock.row());
+        locks.release(lock.row(), lock.mode());
       }
     }
-    return values;
+    rows.requireNoSetbackSince(setbacksAtStart);
+    return found;
   }
 
   @Override
   public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
-    List<List<StoredRow>> found = new ArrayList<>(scans.size());
-    for (Scan scan : scans) {
-      byte[] from = RowKeys.encode(scan.table().row(scan.range().from()));
-      found.add(database.scan(from, RowKeys.endOf(scan), scan.range().limit()));
-    }
+    List<List<StoredRow>> found = rows.scan(scans);
+    rows.requireNoSetbackSince(setbacksAtStart);
     return found;
   }
 
   @Override
   public void commit(List<Write> writes) throws StoreException {
-    List<RowId> inserts = new ArrayList<>();
+    Durability.AWAITED.ensure(submit(writes));
+  }
+
+  @Override
+  public CompletableFuture<Void> submit(List<Write> writes) throws StoreException {
     for (Write write : writes) {
       if (!held.containsKey(write.row())) {
         hold(write.row(), LockMode.EXCLUSIVE);
       }
-      if (write.kind() == Write.Kind.INSERT) {
-        inserts.add(write.row());
+      if (write.kind() == Write.Kind.INSERT && rows.read(write.row(), false).row() != null) {
+        throw new ConflictException("A row to be inserted exists", null);
       }
     }
-    if (read(inserts, Visibility.COMMITTED).stream().anyMatch(Objects::nonNull)) {
-      throw new ConflictException("A row to be inserted exists", null);
-    }
-    database.apply(writes);
+    CompletableFuture<Void> durable = rows.commit(writes, setbacksAtStart);
     close(); // Syncing under the locks would allow one create per sync in each directory.
-    database.awaitDurable();
+    return durable;
   }
 
   @Override

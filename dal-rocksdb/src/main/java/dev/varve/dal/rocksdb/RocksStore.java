@@ -16,15 +16,16 @@ import java.util.Map;
 /** One user's handle on a database, which closes when its last handle does. */
 final class RocksStore implements Store {
   private static final int SWEEP_PAGE = 1_000;
+  private static final int HEAP_PER_CACHE = 10;
   private static final Map<Path, Shared> OPEN = new HashMap<>();
 
   private static final class Shared {
-    final Database database;
+    final Rows rows;
     final RowLocks locks = new RowLocks();
     int handles;
 
     Shared(Database database) {
-      this.database = database;
+      this.rows = new Rows(database, Runtime.getRuntime().maxMemory() / HEAP_PER_CACHE);
     }
   }
 
@@ -65,7 +66,7 @@ final class RocksStore implements Store {
     if (closed) {
       throw new StoreException("The store is closed");
     }
-    return new RocksSession(shared.database, shared.locks);
+    return new RocksSession(shared.rows, shared.locks);
   }
 
   @Override
@@ -73,7 +74,7 @@ final class RocksStore implements Store {
     byte[] from = RowKeys.startOf(table.id());
     List<StoredRow> page;
     do {
-      page = shared.database.scan(from, RowKeys.startOf(table.id() + 1), SWEEP_PAGE);
+      page = shared.rows.written().scan(from, RowKeys.startOf(table.id() + 1), SWEEP_PAGE);
       for (StoredRow row : page) {
         if (!visitor.visit(row)) {
           return;
@@ -85,7 +86,7 @@ final class RocksStore implements Store {
 
   @Override
   public void erase() throws StoreException {
-    shared.database.erase(RowKeys.startOf(0), RowKeys.startOf(Short.MAX_VALUE + 1));
+    shared.rows.erase();
   }
 
   @Override
@@ -100,7 +101,7 @@ final class RocksStore implements Store {
         closed = true;
         if (--shared.handles == 0) {
           OPEN.remove(directory);
-          shared.database.close();
+          shared.rows.close();
         }
       }
     }

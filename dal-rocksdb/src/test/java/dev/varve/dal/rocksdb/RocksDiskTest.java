@@ -15,6 +15,7 @@ import dev.varve.dal.spi.Store;
 import java.io.File;
 import java.io.IOException;
 import java.io.RandomAccessFile;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -33,6 +34,7 @@ public class RocksDiskTest {
   private static final int FILE_SIZE_LIMIT = 65_536;
 
   @Rule public final TemporaryFolder folder = new TemporaryFolder();
+  @Rule public final TemporaryFolder elsewhere = new TemporaryFolder();
 
   /** A limit on the size of files stands in for the full disk, as it takes no privileges. */
   @Test
@@ -53,7 +55,7 @@ public class RocksDiskTest {
             .start();
     String output = new String(filler.getInputStream().readAllBytes(), UTF_8);
     assertThat(filler.waitFor()).as(output).isZero();
-    int commits = Integer.parseInt(output.substring(output.lastIndexOf(' ') + 1).strip());
+    int commits = Integer.parseInt(output.replaceFirst("(?s).*Commits: (\\d+).*", "$1"));
     assertThat(commits).isPositive();
     try (Store store = open(url())) {
       assertHolds(store, commits);
@@ -100,9 +102,14 @@ public class RocksDiskTest {
   }
 
   private RandomAccessFile logOfThreeCommits() throws IOException {
-    try (Store store = open(url())) {
+    File running = elsewhere.getRoot();
+    try (Store store = open("rocksdb:" + running)) {
       for (int number = 0; number < 3; number++) {
         commit(store, number);
+      }
+      // Closing empties the log, so the copy is what a kill would leave.
+      for (File file : running.listFiles()) {
+        Files.copy(file.toPath(), folder.getRoot().toPath().resolve(file.getName()));
       }
     }
     File[] logs = folder.getRoot().listFiles((directory, name) -> name.endsWith(".log"));
@@ -115,7 +122,9 @@ public class RocksDiskTest {
   }
 
   private static Store open(String url) throws IOException {
-    return Stores.openOrCreate(url, new Configuration(false));
+    Configuration conf = new Configuration(false);
+    conf.set("dfs.varve.store.rocksdb.memory", "512m"); // For a log that grows to 64 MB.
+    return Stores.openOrCreate(url, conf);
   }
 
   private static void commit(Store store, int number) throws IOException {

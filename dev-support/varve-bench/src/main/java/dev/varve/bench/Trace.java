@@ -42,7 +42,7 @@ final class Trace {
     transactions.add(requests);
     return new Session() {
       @Override
-      public List<byte @Nullable []> read(List<RowId> rows, Visibility visibility)
+      public List<@Nullable StoredRow> read(List<RowId> rows, Visibility visibility)
           throws StoreException {
         note(again -> again.read(rows, visibility));
         rowsRead += rows.size();
@@ -50,7 +50,7 @@ final class Trace {
       }
 
       @Override
-      public List<byte @Nullable []> lock(List<Lock> batch) throws StoreException {
+      public List<@Nullable StoredRow> lock(List<Lock> batch) throws StoreException {
         note(again -> again.lock(batch));
         locks += batch.size();
         return session.lock(batch);

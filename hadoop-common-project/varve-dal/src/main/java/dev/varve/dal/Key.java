@@ -1,5 +1,7 @@
 package dev.varve.dal;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import com.google.common.primitives.Bytes;
 import com.google.protobuf.ByteString;
 import java.nio.ByteBuffer;
@@ -14,9 +16,11 @@ import org.jspecify.annotations.Nullable;
 public final class Key implements Comparable<Key> {
   private static final byte ESCAPED_ZERO = (byte) 0xff;
   private static final byte END_OF_NAME = 1;
+  private static final byte[] NO_COLUMNS = {};
 
   private final long partition;
   private final byte[] columns;
+  private int hash;
 
   private Key(long partition, byte[] columns) {
     this.partition = partition;
@@ -24,7 +28,7 @@ public final class Key implements Comparable<Key> {
   }
 
   public static Key of(long partition) {
-    return new Key(partition, new byte[0]);
+    return new Key(partition, NO_COLUMNS);
   }
 
   /** Rebuilds a key from what a back end stored. The array becomes the key's. */
@@ -39,21 +43,28 @@ public final class Key implements Comparable<Key> {
   }
 
   public Key add(String text) {
-    return add(ByteString.copyFromUtf8(text));
+    return addName(text.getBytes(UTF_8));
   }
 
   public Key add(ByteString name) {
-    byte[] longer = Arrays.copyOf(columns, columns.length + 2 * name.size() + 2);
+    return addName(name.toByteArray());
+  }
+
+  private Key addName(byte[] name) {
+    int zeros = 0;
+    for (byte next : name) {
+      zeros += next == 0 ? 1 : 0;
+    }
+    byte[] longer = Arrays.copyOf(columns, columns.length + name.length + zeros + 2);
     int end = columns.length;
-    for (int i = 0; i < name.size(); i++) {
-      longer[end++] = name.byteAt(i);
-      if (name.byteAt(i) == 0) {
+    for (byte next : name) {
+      longer[end++] = next;
+      if (next == 0) {
         longer[end++] = ESCAPED_ZERO;
       }
     }
-    longer[end++] = 0;
-    longer[end++] = END_OF_NAME;
-    return new Key(partition, Arrays.copyOf(longer, end));
+    longer[end + 1] = END_OF_NAME;
+    return new Key(partition, longer);
   }
 
   /** This key followed by all the columns of another. */
@@ -108,7 +119,12 @@ public final class Key implements Comparable<Key> {
 
   @Override
   public int hashCode() {
-    return Long.hashCode(partition * 0x9e3779b97f4a7c15L) + Arrays.hashCode(columns);
+    int known = hash;
+    if (known == 0) {
+      known = Long.hashCode(partition * 0x9e3779b97f4a7c15L) + Arrays.hashCode(columns);
+      hash = known;
+    }
+    return known;
   }
 
   @Override

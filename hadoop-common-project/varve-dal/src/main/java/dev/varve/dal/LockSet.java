@@ -3,6 +3,7 @@ package dev.varve.dal;
 import static com.google.common.base.Preconditions.checkState;
 
 import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.StoredRow;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Collections;
@@ -15,8 +16,7 @@ import org.jspecify.annotations.Nullable;
 /** The locks of one attempt at a transaction. It never takes one out of the total order. */
 final class LockSet {
   /** A lock that was taken, with the row's value; null if there was no row to hold. */
-  @SuppressWarnings("ArrayRecordComponent")
-  record Held(LockMode mode, byte @Nullable [] value) {}
+  record Held(LockMode mode, @Nullable StoredRow value) {}
 
   private final Session session;
   private final Timing waits;
@@ -56,7 +56,7 @@ final class LockSet {
     List<Lock> batch = new ArrayList<>(wanted.values());
     Collections.sort(batch);
     long began = System.nanoTime();
-    List<byte @Nullable []> values;
+    List<@Nullable StoredRow> values;
     try {
       values = session.lock(batch);
     } finally {

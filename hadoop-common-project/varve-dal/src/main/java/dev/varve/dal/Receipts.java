@@ -32,7 +32,8 @@ public final class Receipts {
   }
 
   /** Runs the body and returns its answer, or returns the answer of an earlier run. */
-  public ByteString once(Key call, TransactionRunner.Body<ByteString> body) throws IOException {
+  public ByteString once(Key call, Durability durability, TransactionRunner.Body<ByteString> body)
+      throws IOException {
     AtomicBoolean firstAttempt = new AtomicBoolean(true);
     try {
       return runner.write(
@@ -48,7 +49,8 @@ public final class Receipts {
                 call,
                 Receipt.newBuilder().setIssuedAt(clock.millis()).setAnswer(answer).build());
             return answer;
-          });
+          },
+          durability);
     } catch (StoreException e) {
       throw e;
     } catch (IOException | RuntimeException refusal) {

@@ -37,7 +37,7 @@ public final class Transaction {
   private final Session session;
   private final LockSet locks;
   private final WriteSet writes = new WriteSet();
-  private final Map<RowId, byte @Nullable []> unlockedReads = new HashMap<>();
+  private final Map<RowId, @Nullable StoredRow> unlockedReads = new HashMap<>();
   private final NavigableMap<RowId, List<Deferred<?>>> deferred = new TreeMap<>();
   private final List<Runnable> afterCommit = new ArrayList<>();
   private boolean settlesAllReads;
@@ -56,15 +56,25 @@ public final class Transaction {
     }
     LockSet.Held held = locks.get(row);
     if (held != null && held.value() != null) {
-      return parse(table, key, held.value());
+      return decode(table, held.value());
     }
-    prefetch(List.of(row));
-    return parse(table, key, unlockedReads.get(row));
+    StoredRow seen = unlockedReads.get(row);
+    if (seen == null && !unlockedReads.containsKey(row)) {
+      fetch(List.of(row), Visibility.COMMITTED);
+      seen = unlockedReads.get(row);
+    }
+    return decode(table, seen);
   }
 
   /** Fetches rows in one round trip, so that reading them costs none. */
   public void prefetch(Collection<RowId> rows) throws StoreException {
-    fetch(rows.stream().filter(row -> !isKnown(row)).toList(), Visibility.COMMITTED);
+    List<RowId> unknown = new ArrayList<>(rows.size());
+    for (RowId row : rows) {
+      if (!isKnown(row)) {
+        unknown.add(row);
+      }
+    }
+    fetch(unknown, Visibility.COMMITTED);
   }
 
   /** Reads a row afresh; see {@link Visibility#SETTLED}. */
@@ -110,7 +120,7 @@ public final class Transaction {
     if (held == null) {
       throw new IllegalStateException(row + " was not locked");
     }
-    return parse(table, key, held.value());
+    return decode(table, held.value());
   }
 
   /** The first rows of a range, in key order. Fewer than the limit means that there are no more. */
@@ -163,12 +173,12 @@ public final class Transaction {
         .add(new Deferred<>(table, key, update));
   }
 
-  /** Runs once the commit is known to have happened. Only for hints, as it may never run. */
+  /** Runs once the commit has taken effect. Only for hints, as it may never run. */
   public void afterCommit(Runnable action) {
     afterCommit.add(action);
   }
 
-  void commit() throws IOException {
+  void commit(Durability durability) throws IOException {
     while (!deferred.isEmpty()) {
       List<Deferred<?>> round = deferred.values().stream().flatMap(List::stream).toList();
       deferred.clear();
@@ -180,7 +190,7 @@ public final class Transaction {
         apply(next);
       }
     }
-    session.commit(writes.encode());
+    durability.ensure(session.submit(writes.encode()));
     afterCommit.forEach(Runnable::run);
   }
 
@@ -203,11 +213,16 @@ public final class Transaction {
   }
 
   private void acquire(List<Lock> batch, boolean mayRestart) throws StoreException {
-    List<Lock> unwritten = batch.stream().filter(lock -> writes.get(lock.row()) == null).toList();
-    checkRoom((int) unwritten.stream().filter(lock -> locks.get(lock.row()) == null).count());
-    for (Lock lock : unwritten) {
-      checkKey(lock.row());
+    List<Lock> unwritten = new ArrayList<>(batch.size());
+    int unheld = 0;
+    for (Lock lock : batch) {
+      if (writes.get(lock.row()) == null) {
+        checkKey(lock.row());
+        unwritten.add(lock);
+        unheld += locks.get(lock.row()) == null ? 1 : 0;
+      }
     }
+    checkRoom(unheld);
     if (locks.acquire(unwritten, mayRestart)) {
       unlockedReads.clear();
     }
@@ -240,7 +255,7 @@ public final class Transaction {
     if (unlockedReads.size() > Limits.MAX_TRANSACTION_ROWS) {
       unlockedReads.clear(); // A long walk must not fill the heap.
     }
-    List<byte @Nullable []> values = session.read(rows, atLeast(visibility));
+    List<@Nullable StoredRow> values = session.read(rows, atLeast(visibility));
     for (int i = 0; i < rows.size(); i++) {
       unlockedReads.put(rows.get(i), values.get(i));
     }
@@ -251,7 +266,7 @@ public final class Transaction {
       throws StoreException {
     List<Row<V>> rows = new ArrayList<>(stored.size());
     for (StoredRow row : stored) {
-      rows.add(new Row<>(row.key(), table.parse(row.key(), row.value())));
+      rows.add(new Row<>(row.key(), row.decode(table)));
     }
     Map<Key, WriteSet.Pending> own = writes.within(table, range);
     if (own.isEmpty()) {
@@ -295,9 +310,9 @@ public final class Transaction {
     }
   }
 
-  private static <V extends MessageLite> @Nullable V parse(
-      Table<V> table, Key key, byte @Nullable [] value) throws StoreException {
-    return value == null ? null : table.parse(key, value);
+  private static <V extends MessageLite> @Nullable V decode(Table<V> table, @Nullable StoredRow row)
+      throws StoreException {
+    return row == null ? null : row.decode(table);
   }
 
   // A row's id names its table, and only values of the table's type are written to it.

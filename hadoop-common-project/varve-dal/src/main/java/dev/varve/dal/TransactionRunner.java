@@ -93,7 +93,7 @@ public final class TransactionRunner {
 
   /** Runs a body that writes nothing. It may take locks. */
   public <T extends @Nullable Object> T read(Body<T> body) throws IOException {
-    return timed(reads, body, false);
+    return timed(reads, body, null);
   }
 
   /**
@@ -103,7 +103,13 @@ public final class TransactionRunner {
    * @throws UnknownOutcomeException if the store stayed out of reach after such a commit
    */
   public <T extends @Nullable Object> T write(Body<T> body) throws IOException {
-    return timed(writes, body, true);
+    return write(body, Durability.AWAITED);
+  }
+
+  /** Like {@link #write(Body)}, but lets the caller choose who waits for the disk. */
+  public <T extends @Nullable Object> T write(Body<T> body, Durability durability)
+      throws IOException {
+    return timed(writes, body, durability);
   }
 
   /** Like {@link #write}, without a result. */
@@ -117,8 +123,7 @@ public final class TransactionRunner {
 
   /** Visits a whole table in no particular order; see {@link Store#sweep}. */
   public <V extends MessageLite> void sweep(Table<V> table, Visitor<V> visitor) throws IOException {
-    store.sweep(
-        table, row -> visitor.visit(new Row<>(row.key(), table.parse(row.key(), row.value()))));
+    store.sweep(table, row -> visitor.visit(new Row<>(row.key(), row.decode(table))));
   }
 
   /** Deletes the rows that a sweep finds to be dead, in batches. A dead row must stay so. */
@@ -146,17 +151,19 @@ public final class TransactionRunner {
     update(deletion);
   }
 
-  private <T extends @Nullable Object> T timed(Timing timing, Body<T> body, boolean commit)
-      throws IOException {
+  /** Without a durability, nothing is committed. */
+  private <T extends @Nullable Object> T timed(
+      Timing timing, Body<T> body, @Nullable Durability durability) throws IOException {
     long began = System.nanoTime();
     try {
-      return retrying(body, commit);
+      return retrying(body, durability);
     } finally {
       timing.recordSince(began);
     }
   }
 
-  private <T extends @Nullable Object> T retrying(Body<T> body, boolean commit) throws IOException {
+  private <T extends @Nullable Object> T retrying(Body<T> body, @Nullable Durability durability)
+      throws IOException {
     Map<RowId, Lock> plan = new HashMap<>();
     Backoff backoff = new Backoff();
     Misfits misfits = new Misfits();
@@ -169,11 +176,11 @@ public final class TransactionRunner {
           tx.settleAllReads();
         }
         T result = body.run(tx);
-        if (commit) {
+        if (durability != null) {
           if (tx.hasWrites()) {
             veto.check();
           }
-          tx.commit();
+          tx.commit(durability);
         } else {
           checkState(!tx.hasWrites(), "a read-only transaction wrote");
         }

@@ -110,13 +110,13 @@ public final class FaultyStore implements Store {
     }
 
     @Override
-    public List<byte[]> read(List<RowId> rows, Visibility visibility) throws StoreException {
+    public List<StoredRow> read(List<RowId> rows, Visibility visibility) throws StoreException {
       roundTrips.incrementAndGet();
       return session.read(rows, visibility);
     }
 
     @Override
-    public List<byte[]> lock(List<Lock> locks) throws StoreException {
+    public List<StoredRow> lock(List<Lock> locks) throws StoreException {
       roundTrips.incrementAndGet();
       return session.lock(locks);
     }

@@ -222,9 +222,11 @@ public abstract class RowContract {
     try (Session session = store.begin()) {
       for (Visibility visibility : Visibility.values()) {
         assertThat(session.read(keys.stream().map(NUMBERS::row).toList(), visibility))
+            .map(row -> row == null ? null : row.value())
             .containsExactly(expected);
       }
       assertThat(session.lock(keys.stream().map(key -> Lock.on(NUMBERS, key, SHARED)).toList()))
+          .map(row -> row == null ? null : row.value())
           .containsExactly(expected);
     }
   }

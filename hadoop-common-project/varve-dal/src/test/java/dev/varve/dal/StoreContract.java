@@ -219,6 +219,7 @@ public abstract class StoreContract extends RowContract {
               assertThat(
                       receipts.once(
                           call,
+                          Durability.AWAITED,
                           tx -> {
                             tx.updateAtCommit(NUMBERS, A, StoreContract::plusOne);
                             return answer;
@@ -227,6 +228,7 @@ public abstract class StoreContract extends RowContract {
       assertThat(
               receipts.once(
                   call,
+                  Durability.AWAITED,
                   tx -> {
                     throw new IOException("exists");
                   }))
@@ -240,12 +242,12 @@ public abstract class StoreContract extends RowContract {
     ByteString first = ByteString.copyFromUtf8("first");
     Key call = Receipts.keyOf(first, 1);
     new Receipts(runner, Clock.offset(Clock.systemUTC(), Duration.ofHours(-1)))
-        .once(call, tx -> first);
+        .once(call, Durability.AWAITED, tx -> first);
     Receipts receipts = new Receipts(runner, Clock.systemUTC());
     receipts.expire(Duration.ofHours(2));
-    assertThat(receipts.once(call, tx -> ByteString.EMPTY)).isEqualTo(first);
+    assertThat(receipts.once(call, Durability.AWAITED, tx -> ByteString.EMPTY)).isEqualTo(first);
     receipts.expire(Duration.ofMinutes(10));
-    assertThat(receipts.once(call, tx -> ByteString.EMPTY)).isEmpty();
+    assertThat(receipts.once(call, Durability.AWAITED, tx -> ByteString.EMPTY)).isEmpty();
   }
 
   private void increment(Key key) throws IOException {

@@ -7,6 +7,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
 import dev.varve.dal.UnknownOutcomeException;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -18,14 +19,14 @@ import org.jspecify.annotations.Nullable;
  */
 public interface Session extends AutoCloseable {
   /** Reads rows without locks, in one round trip. An absent row gives null. */
-  List<byte @Nullable []> read(List<RowId> rows, Visibility visibility) throws StoreException;
+  List<@Nullable StoredRow> read(List<RowId> rows, Visibility visibility) throws StoreException;
 
   /**
    * Locks rows in the order given, and reads each as the last holder of its lock left it. Locking
    * an absent row gives null and may hold nothing. No row comes twice, or is already held. A wait
    * is bounded by a few seconds, and an exclusive request is not starved by shared ones.
    */
-  List<byte @Nullable []> lock(List<Lock> locks) throws StoreException;
+  List<@Nullable StoredRow> lock(List<Lock> locks) throws StoreException;
 
   /** Scans each range in key order, without locks. */
   List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException;
@@ -39,6 +40,15 @@ public interface Session extends AutoCloseable {
    * @throws UnknownOutcomeException if the writes may or may not have been applied
    */
   void commit(List<Write> writes) throws StoreException;
+
+  /**
+   * Like {@link #commit}, but may return as soon as the locks are released, and leave the rest to
+   * the future. No later commit becomes durable without this one.
+   */
+  default CompletableFuture<Void> submit(List<Write> writes) throws StoreException {
+    commit(writes);
+    return CompletableFuture.completedFuture(null);
+  }
 
   /** Releases the locks, if no commit has. */
   @Override

@@ -111,12 +111,12 @@ final class Scratch implements Closeable {
 
   <V extends MessageLite> V require(Table<V> table, long id) throws IOException {
     try (Session session = store.begin()) {
-      byte[] value = session.read(List.of(table.row(Key.of(id))), Visibility.COMMITTED).get(0);
-      if (value == null) {
+      StoredRow row = session.read(List.of(table.row(Key.of(id))), Visibility.COMMITTED).get(0);
+      if (row == null) {
         throw new IOException(
             "The image is inconsistent: it names inode or reference " + id + ", which it lacks");
       }
-      return table.parse(Key.of(id), value);
+      return row.decode(table);
     }
   }
 

@@ -16,6 +16,11 @@ import org.jspecify.annotations.Nullable;
 /** The present. */
 record LiveView(Transaction tx, Visibility visibility) implements View {
   @Override
+  public <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
+    return visibility == Visibility.SETTLED ? tx.readSettled(table, key) : tx.read(table, key);
+  }
+
+  @Override
   public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys)
       throws StoreException {
     List<RowId> rows = keys.stream().map(table::row).toList();

@@ -2,6 +2,7 @@ package dev.varve.namenode.namespace;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.varve.dal.Durability;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
@@ -91,7 +92,11 @@ public final class Namespaces {
 
   /** Changes the tree in a transaction of its own, which runs again after an unknown outcome. */
   public <T> T write(Caller caller, Writing<T> work) throws IOException {
-    return runner.write(tx -> writeIn(tx, caller, 0, work));
+    return write(caller, Durability.AWAITED, work);
+  }
+
+  public <T> T write(Caller caller, Durability durability, Writing<T> work) throws IOException {
+    return runner.write(tx -> writeIn(tx, caller, 0, work), durability);
   }
 
   /**

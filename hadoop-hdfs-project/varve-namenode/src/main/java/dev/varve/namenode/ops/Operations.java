@@ -89,7 +89,7 @@ public final class Operations {
   }
 
   <T> T read(Call call, Namespaces.Reading<T> body) throws IOException {
-    return run(call, (caller, subject) -> namespaces.read(caller, body));
+    return runPatiently(call, (caller, subject) -> namespaces.read(caller, body));
   }
 
   /** Reads what a later part of the call needs. Only a refusal is audited. */
@@ -108,7 +108,7 @@ public final class Operations {
         call,
         (caller, subject) -> {
           checkSafeMode(call);
-          return namespaces.write(caller, noting(subject, body));
+          return namespaces.write(caller, LateAnswers::ensure, noting(subject, body));
         });
   }
 
@@ -125,6 +125,7 @@ public final class Operations {
           ByteString kept =
               receipts.once(
                   receipt,
+                  LateAnswers::ensure,
                   tx -> {
                     checkSafeMode(call);
                     return ByteString.copyFrom(

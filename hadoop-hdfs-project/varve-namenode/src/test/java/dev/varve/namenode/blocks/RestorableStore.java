@@ -45,12 +45,12 @@ final class RestorableStore implements Store {
     Session session = store.begin();
     return new Session() {
       @Override
-      public List<byte[]> read(List<RowId> rows, Visibility visibility) throws StoreException {
+      public List<StoredRow> read(List<RowId> rows, Visibility visibility) throws StoreException {
         return session.read(rows, visibility);
       }
 
       @Override
-      public List<byte[]> lock(List<Lock> locks) throws StoreException {
+      public List<StoredRow> lock(List<Lock> locks) throws StoreException {
         return session.lock(locks);
       }
 

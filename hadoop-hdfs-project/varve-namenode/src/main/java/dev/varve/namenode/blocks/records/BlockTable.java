@@ -3,7 +3,8 @@ package dev.varve.namenode.blocks.records;
 import static com.google.common.base.Preconditions.checkState;
 import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.Iterables;
+import com.google.common.collect.ImmutableSet;
+import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
 import dev.varve.dal.Limits;
 import dev.varve.dal.Lock;
@@ -62,8 +63,9 @@ public final class BlockTable {
   /** Reads those of the blocks that exist, without locks and in one round trip. */
   public Map<Long, BlockRow> read(Transaction tx, Collection<Long> ids) throws StoreException {
     Map<Long, BlockRow> rows = new LinkedHashMap<>();
-    for (List<Long> part : Iterables.partition(ids, Limits.MAX_TRANSACTION_ROWS / 2)) {
-      tx.prefetch(part.stream().distinct().map(id -> TABLE.row(Key.of(id))).toList());
+    for (List<Long> part :
+        Lists.partition(ImmutableSet.copyOf(ids).asList(), Limits.MAX_TRANSACTION_ROWS / 2)) {
+      tx.prefetch(Lists.transform(part, id -> TABLE.row(Key.of(id))));
       for (long id : part) {
         BlockRow row = read(tx, id);
         if (row != null) {

@@ -61,7 +61,9 @@ public final class Census {
   }
 
   public List<Copy> where(Predicate<Copy> test) {
-    return copies.stream().filter(test).toList();
+    List<Copy> found = new ArrayList<>(copies);
+    found.removeIf(test.negate());
+    return Collections.unmodifiableList(found);
   }
 
   /** Those in the state that can be reached. */

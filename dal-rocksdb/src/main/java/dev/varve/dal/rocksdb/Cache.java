@@ -1,0 +1,95 @@
+package dev.varve.dal.rocksdb;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.RowId;
+import dev.varve.dal.Table;
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.StoredRow;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicLongArray;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The rows and short scans that were read lately, decoded. Every commit passes through it, so it is
+ * never stale. Its user holds one lock around all calls but those that say otherwise.
+ */
+final class Cache {
+  private static final int STRIPES = 1 << 16;
+  private static final int LONGEST_PAGE = 256;
+
+  /** The answer to a scan, which holds until its partition changes. */
+  private record Page(List<StoredRow> rows, long lastChange) {}
+
+  private final Generations<RowId, Version> rows;
+  private final Generations<Scan, Page> pages;
+  private final AtomicLongArray lastChanges = new AtomicLongArray(STRIPES);
+
+  Cache(long bytes) {
+    rows = new Generations<>(bytes / 2, (id, version) -> sizeOf(id.key(), version.row()));
+    pages = new Generations<>(bytes / 2, Cache::sizeOf);
+  }
+
+  /** The last commit that may have changed the key's partition. Needs no lock. */
+  long lastChange(Table<?> table, Key key) {
+    return lastChanges.get(stripe(table, key));
+  }
+
+  /** Needs no lock, but finds less than {@link #row}. */
+  @Nullable Version recentRow(RowId id) {
+    return rows.young(id);
+  }
+
+  @Nullable Version row(RowId id) {
+    return rows.get(id);
+  }
+
+  /** Keeps a row that was read after {@link #lastChange}, unless it may have changed meanwhile. */
+  void offer(RowId id, Version version, long lastChange) {
+    if (lastChange == lastChange(id.table(), id.key())) {
+      rows.put(id, version);
+    }
+  }
+
+  @Nullable List<StoredRow> page(Scan scan) {
+    Page page = pages.get(scan);
+    boolean holds =
+        page != null && page.lastChange == lastChange(scan.table(), scan.range().from());
+    return holds ? requireNonNull(page).rows : null;
+  }
+
+  /** Keeps what a scan found after {@link #lastChange}. */
+  void offer(Scan scan, List<StoredRow> found, long lastChange) {
+    if (found.size() <= LONGEST_PAGE) {
+      pages.put(scan, new Page(found, lastChange));
+    }
+  }
+
+  void changed(RowId id, Version version) {
+    lastChanges.setRelease(stripe(id.table(), id.key()), version.commit());
+    rows.refresh(id, version);
+  }
+
+  void clear() {
+    rows.clear();
+    pages.clear();
+  }
+
+  private static int stripe(Table<?> table, Key key) {
+    return (int) (((key.partition() * 0x9e3779b97f4a7c15L) >>> 48) + table.id()) % STRIPES;
+  }
+
+  private static long sizeOf(Scan scan, Page page) {
+    long bytes = 2 * sizeOf(scan.range().from(), null);
+    for (StoredRow row : page.rows) {
+      bytes += sizeOf(row.key(), row);
+    }
+    return bytes;
+  }
+
+  /** A guess: the objects around a row, and its value both encoded and decoded. */
+  private static long sizeOf(Key key, @Nullable StoredRow row) {
+    return 200L + key.encodedColumns().length + (row == null ? 0 : 200 + 4L * row.value().length);
+  }
+}

@@ -1,0 +1,72 @@
+package dev.varve.dal.rocksdb;
+
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.ToLongBiFunction;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A bounded map of what was used lately. When its young half is full, the old half is dropped
+ * whole, so that a hit costs one lookup and no bookkeeping. {@link #young} needs no lock; the
+ * caller has one around all else.
+ */
+final class Generations<K, V> {
+  private final long bytesInHalf;
+  private final ToLongBiFunction<K, V> size;
+  private volatile Map<K, V> young = new ConcurrentHashMap<>();
+  private Map<K, V> old = new ConcurrentHashMap<>();
+  private long youngBytes;
+
+  Generations(long bytes, ToLongBiFunction<K, V> size) {
+    this.bytesInHalf = bytes / 2;
+    this.size = size;
+  }
+
+  @Nullable V young(K key) {
+    return young.get(key);
+  }
+
+  /** Looks in both halves, and makes what it finds young again. */
+  @Nullable V get(K key) {
+    V value = young.get(key);
+    if (value == null) {
+      value = old.remove(key);
+      if (value != null) {
+        put(key, value);
+      }
+    }
+    return value;
+  }
+
+  void put(K key, V value) {
+    V replaced = young.put(key, value);
+    grow(size.applyAsLong(key, value) - (replaced == null ? 0 : size.applyAsLong(key, replaced)));
+  }
+
+  /** Brings an entry up to date, without adding one. */
+  void refresh(K key, V value) {
+    if (young.containsKey(key)) {
+      put(key, value);
+    } else {
+      old.remove(key);
+    }
+  }
+
+  void clear() {
+    age();
+    age();
+  }
+
+  private void grow(long bytes) {
+    youngBytes += bytes;
+    if (youngBytes > bytesInHalf) {
+      age();
+    }
+  }
+
+  private void age() {
+    old = young;
+    young = new ConcurrentHashMap<>(old.size());
+    youngBytes = 0;
+  }
+}

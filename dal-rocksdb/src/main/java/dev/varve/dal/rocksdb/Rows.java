@@ -1,0 +1,237 @@
+package dev.varve.dal.rocksdb;
+
+import static com.google.common.base.Preconditions.checkState;
+
+import com.google.common.collect.Lists;
+import com.google.common.primitives.Longs;
+import dev.varve.dal.ConflictException;
+import dev.varve.dal.Durability;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.StoredRow;
+import dev.varve.dal.spi.Write;
+import java.util.ArrayList;
+import java.util.Iterator;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The store's rows: RocksDB, a cache of it, and the commits that have not reached it yet.
+ *
+ * <p>A commit takes effect in memory, where the next holder of its locks sees it. The commits that
+ * gather during one sync of the log go to RocksDB as one batch, and share the next. If a batch
+ * cannot be written it is forgotten, and with it all that may rest on it.
+ */
+final class Rows {
+  /** Beyond this, a commit waits for the disk. */
+  private static final long LARGEST_BATCH_BYTES = 1 << 20;
+
+  private static final int BYTES_AROUND_ROW = 200;
+  private static final CompletableFuture<Void> DURABLE = CompletableFuture.completedFuture(null);
+
+  private final Database database;
+  private final Cache cache;
+  private final Syncer syncer;
+
+  /** Guards the cache and the batches, and is never held during a call to RocksDB. */
+  private final Object memory = new Object();
+
+  /** Keeps the batches in order. Taken before {@link #memory}. */
+  private final Object writing = new Object();
+
+  private Batch gathering = new Batch();
+  private Batch leaving = new Batch();
+  private long lastCommit;
+  private boolean failing;
+  private boolean closed;
+  private volatile boolean committing;
+  private volatile long lastWritten;
+  private volatile long setbacks;
+
+  Rows(Database database, long cacheBytes) {
+    this.database = database;
+    this.cache = new Cache(cacheBytes);
+    this.syncer = new Syncer(database, this::write);
+    syncer.start();
+  }
+
+  /** How often commits have been forgotten. */
+  long setbacks() {
+    return setbacks;
+  }
+
+  /** Refuses to go on with a transaction that may have read what has been forgotten since. */
+  void requireNoSetbackSince(long setbacksThen) throws ConflictException {
+    if (setbacks != setbacksThen) {
+      throw new ConflictException("An earlier commit could not be written", null);
+    }
+  }
+
+  /** Once a read has seen a part of a commit, later ones see all of it. */
+  Version read(RowId id, boolean worthKeeping) throws StoreException {
+    Version known = committing ? null : cache.recentRow(id);
+    if (known != null) {
+      return known;
+    }
+    long lastChange;
+    synchronized (memory) {
+      known = inMemory(id);
+      lastChange = cache.lastChange(id.table(), id.key());
+    }
+    if (known != null) {
+      return known;
+    }
+    Version stored = new Version(database.get(id), 0);
+    if (worthKeeping) {
+      synchronized (memory) {
+        cache.offer(id, stored, lastChange);
+      }
+    }
+    return stored;
+  }
+
+  List<List<StoredRow>> scan(List<Scan> scans) throws StoreException {
+    List<List<StoredRow>> found = new ArrayList<>(scans.size());
+    List<Integer> missing = new ArrayList<>();
+    long[] lastChanges = new long[scans.size()];
+    synchronized (memory) {
+      for (int i = 0; i < scans.size(); i++) {
+        List<StoredRow> page = cache.page(scans.get(i));
+        found.add(page == null ? List.of() : page);
+        if (page == null) {
+          missing.add(i);
+          lastChanges[i] = cache.lastChange(scans.get(i).table(), scans.get(i).range().from());
+        }
+      }
+    }
+    if (!missing.isEmpty()) {
+      writeThrough(Longs.max(lastChanges));
+      Iterator<List<StoredRow>> pages =
+          database.scan(Lists.transform(missing, scans::get)).iterator();
+      synchronized (memory) {
+        for (int i : missing) {
+          found.set(i, pages.next());
+          cache.offer(scans.get(i), found.get(i), lastChanges[i]);
+        }
+      }
+    }
+    return found;
+  }
+
+  /** Makes the writes visible, and tells when they and all earlier ones are durable. */
+  CompletableFuture<Void> commit(List<Write> writes, long setbacksAtStart) throws StoreException {
+    Batch batch;
+    boolean mustWait;
+    synchronized (memory) {
+      if (closed) {
+        throw new StoreException("The store is closed");
+      }
+      requireNoSetbackSince(setbacksAtStart);
+      if (writes.isEmpty() && lastWritten == lastCommit && database.isSynced()) {
+        return DURABLE;
+      }
+      batch = gathering;
+      add(writes, batch);
+      mustWait = failing || batch.bytes > LARGEST_BATCH_BYTES;
+    }
+    syncer.wake();
+    if (mustWait) {
+      Durability.AWAITED.ensure(batch.durable);
+    }
+    return batch.durable;
+  }
+
+  /** Has RocksDB take the commits up to the given one, after which they outlive this process. */
+  void writeThrough(long commit) {
+    if (commit > lastWritten) {
+      write();
+    }
+  }
+
+  /** RocksDB itself, with all that has been committed so far. */
+  Database written() {
+    write();
+    return database;
+  }
+
+  void erase() throws StoreException {
+    written().erase();
+    synchronized (memory) {
+      cache.clear();
+    }
+  }
+
+  void close() {
+    synchronized (memory) {
+      closed = true;
+    }
+    syncer.finish();
+    database.close();
+  }
+
+  private @Nullable Version inMemory(RowId id) {
+    Version known = cache.row(id);
+    if (known == null) {
+      known = gathering.rows.get(id);
+    }
+    return known == null ? leaving.rows.get(id) : known;
+  }
+
+  private void add(List<Write> writes, Batch batch) {
+    committing = true;
+    batch.lastCommit = ++lastCommit;
+    batch.commitsBegun++;
+    batch.bytes += BYTES_AROUND_ROW;
+    for (Write write : writes) {
+      Version version = Version.after(write, lastCommit);
+      batch.rows.put(write.row(), version);
+      batch.bytes += BYTES_AROUND_ROW + write.value().length;
+      cache.changed(write.row(), version);
+    }
+    batch.commitsEnded++;
+    committing = false;
+  }
+
+  private void write() {
+    synchronized (writing) {
+      Batch batch;
+      synchronized (memory) {
+        if (gathering.isEmpty()) {
+          return;
+        }
+        batch = gathering;
+        leaving = batch;
+        gathering = new Batch();
+      }
+      try {
+        checkState(batch.isWhole(), "A commit broke off");
+        database.write(batch.rows);
+      } catch (StoreException | RuntimeException | Error e) {
+        forgetUnwritten(e);
+        return;
+      }
+      synchronized (memory) {
+        leaving = new Batch();
+        lastWritten = batch.lastCommit;
+        failing &= batch.rows.isEmpty();
+      }
+      syncer.confirm(batch.durable);
+    }
+  }
+
+  private void forgetUnwritten(Throwable cause) {
+    List<Batch> lost;
+    synchronized (memory) {
+      lost = List.of(leaving, gathering);
+      leaving = new Batch();
+      gathering = new Batch();
+      cache.clear();
+      failing = true;
+      setbacks = setbacks + 1;
+      lastWritten = lastCommit;
+    }
+    lost.forEach(batch -> batch.durable.completeExceptionally(cause));
+  }
+}

@@ -1,0 +1,49 @@
+package dev.varve.namenode.ops;
+
+import dev.varve.dal.Durability;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.UnknownOutcomeException;
+import java.io.IOException;
+import java.util.concurrent.CompletableFuture;
+import org.apache.hadoop.ipc.RetriableException;
+import org.apache.hadoop.ipc.Server;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Holds back the answer to a call until its commit is durable, so that no handler has to wait. */
+final class LateAnswers {
+  private static final Logger LOG = LoggerFactory.getLogger(LateAnswers.class);
+
+  private LateAnswers() {}
+
+  /** A {@link Durability}. Where the call did not come to a handler, it waits after all. */
+  @SuppressWarnings("FutureReturnValueIgnored") // The client is told of a failure.
+  static void ensure(CompletableFuture<Void> commit) throws StoreException {
+    Server.Call call = Server.getCurCall().get();
+    if (commit.isDone()
+        || call == null
+        || !"rpc".equals(call.getProtocol())
+        || call.isResponseDeferred()) {
+      Durability.AWAITED.ensure(commit);
+      return;
+    }
+    call.postponeResponse();
+    commit.whenComplete((done, failure) -> answer(call, failure));
+  }
+
+  private static void answer(Server.Call call, @Nullable Throwable failure) {
+    try {
+      if (failure == null) {
+        call.sendResponse();
+      } else {
+        call.abortResponse(
+            failure instanceof UnknownOutcomeException
+                ? new RetriableException(failure.toString())
+                : failure);
+      }
+    } catch (IOException e) {
+      LOG.debug("The client of {} has gone", call, e);
+    }
+  }
+}
