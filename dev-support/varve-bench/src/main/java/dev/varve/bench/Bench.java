@@ -27,7 +27,7 @@ public final class Bench {
           "stock",
           StockBenchmark::run,
           "costs",
-          StoreCosts::run,
+          StoreCosts::measure,
           "import",
           Import::run);
 
@@ -51,16 +51,18 @@ public final class Bench {
     }
     Runtime.getRuntime().addShutdownHook(new Thread(Child::killAll));
     Report report = new Report(settings.directory().resolve("report.md"));
-    int status = 0;
-    try {
-      for (String part : settings.parts()) {
+    for (String part : settings.parts()) {
+      long start = System.nanoTime();
+      try {
         requireNonNull(PARTS.get(part)).run(settings, report);
+      } catch (Exception e) {
+        report.failure("The part " + part, e);
+        Child.killAll();
       }
-      System.out.println("\nThe report is in " + settings.directory());
-    } catch (Exception e) {
-      e.printStackTrace(System.err);
-      status = 1;
+      System.out.printf(
+          "%nThe part %s took %s%n", part, Report.time((System.nanoTime() - start) / 1e9));
     }
-    System.exit(status);
+    System.out.println("The report is in " + settings.directory());
+    System.exit(report.hasFailures() ? 1 : 0);
   }
 }

@@ -6,7 +6,11 @@ import java.util.concurrent.atomic.AtomicBoolean;
 /** Makes an unrelated call every few milliseconds while something else is being done. */
 final class Bystander {
   /** How long the work took, and the longest that a call waited meanwhile. */
-  record Seen(double seconds, double longestWait) {}
+  record Seen(double seconds, double longestWait) {
+    Figure figure() {
+      return Figure.ofTime(longestWait).noting("it took " + Report.time(seconds));
+    }
+  }
 
   private Bystander() {}
 
@@ -31,6 +35,7 @@ final class Bystander {
               return seconds;
             });
     Workload.mkdirs(cluster.files(1), "/unrelated");
+    cluster.files(1).setTimes("/unrelated", 0, -1);
     new Thread(longest).start();
     double seconds;
     try {

@@ -57,7 +57,7 @@ final class Changes {
         .seconds();
   }
 
-  private static String name(int number) {
+  static String name(int number) {
     return "/f" + Strings.padStart(Integer.toString(number), 8, '0');
   }
 }

@@ -7,6 +7,7 @@ import com.google.common.io.RecursiveDeleteOption;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.postgres.PostgresServer;
+import dev.varve.dal.spi.ServerSettings;
 import dev.varve.namenode.Ports;
 import dev.varve.namenode.StoreFormat;
 import dev.varve.namenode.embedded.ClusterLayout;
@@ -30,6 +31,7 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.security.UserGroupInformation;
+import org.jspecify.annotations.Nullable;
 
 /**
  * NameNodes of Varve or of Apache HDFS and one DataNode, each in a process of its own. Both kinds
@@ -37,6 +39,7 @@ import org.apache.hadoop.security.UserGroupInformation;
  */
 final class Cluster implements Closeable {
   static final int CONNECTIONS = 4;
+  static final int MOST_CHILDREN = 6_400_000;
 
   private static final String VARVE = "dev.varve.tools.Hdfs";
   private static final String APACHE = "org.apache.hadoop.hdfs.server.namenode.NameNode";
@@ -50,16 +53,22 @@ final class Cluster implements Closeable {
   private final List<DistributedFileSystem> clients = new ArrayList<>();
   private final Child dataNode;
 
-  private Cluster(Settings settings, boolean isVarve, int nameNodeCount) throws Exception {
+  private Cluster(Settings settings, boolean isVarve, int nameNodeCount, @Nullable Path image)
+      throws Exception {
     this.settings = settings;
     this.isVarve = isVarve;
     directory = Files.createTempDirectory(settings.directory(), name());
     layout = new ClusterLayout(directory, Ports.forNameNodes(nameNodeCount), nameNodeCount, 1);
-    writeConfiguration();
-    (isVarve
-            ? run(List.of(), VARVE, "namenode", "-format", "-force")
-            : run(List.of(), APACHE, "-format", "-force"))
-        .awaitSuccess();
+    writeConfiguration(image == null ? directory.resolve("name") : image);
+    if (image == null) {
+      (isVarve
+              ? run(List.of(), VARVE, "namenode", "-format", "-force")
+              : run(List.of(), APACHE, "-format", "-force"))
+          .awaitSuccess();
+    } else if (isVarve) {
+      run(List.of("-Xmx1g"), VARVE, "namenode", "-import", image.toString(), "-force")
+          .awaitSuccess();
+    }
     startNameNodes();
     dataNode = run(List.of("-Xmx512m"), "org.apache.hadoop.hdfs.server.datanode.DataNode");
     for (int i = 0; i < CONNECTIONS; i++) {
@@ -75,11 +84,21 @@ final class Cluster implements Closeable {
   }
 
   static Cluster varve(Settings settings, int nameNodes) throws Exception {
-    return new Cluster(settings, true, nameNodes);
+    return new Cluster(settings, true, nameNodes, null);
   }
 
   static Cluster apache(Settings settings) throws Exception {
-    return new Cluster(settings, false, 1);
+    return new Cluster(settings, false, 1, null);
+  }
+
+  /** Imports the name directory, which stays as it is. */
+  static Cluster varveFrom(Settings settings, Path image) throws Exception {
+    return new Cluster(settings, true, 1, image);
+  }
+
+  /** Takes the name directory over. */
+  static Cluster apacheFrom(Settings settings, Path image) throws Exception {
+    return new Cluster(settings, false, 1, image);
   }
 
   static String storeUrl(Settings settings, Path directory) throws IOException {
@@ -196,7 +215,7 @@ final class Cluster implements Closeable {
   }
 
   private void await(Callable<Boolean> condition) throws Exception {
-    long deadline = System.nanoTime() + TimeUnit.HOURS.toNanos(1);
+    long deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(10);
     while (true) {
       try {
         if (condition.call()) {
@@ -205,23 +224,24 @@ final class Cluster implements Closeable {
       } catch (IOException notUpYet) {
         nameNodes.forEach(Child::requireAlive);
       }
-      checkState(System.nanoTime() - deadline < 0, "%s has not got there in an hour", name());
+      checkState(System.nanoTime() - deadline < 0, "%s has not got there in ten minutes", name());
       Thread.sleep(20);
     }
   }
 
-  private void writeConfiguration() throws IOException {
+  private void writeConfiguration(Path names) throws IOException {
     layout.settings().forEach(conf::set);
     if (isVarve) {
       conf.set(StoreFormat.URL_KEY, storeUrl(settings, directory));
-      conf.setInt("dfs.varve.store.connections", 32 / layout.nameNodes());
+      conf.setInt(ServerSettings.CONNECTIONS_KEY, Load.THREADS / layout.nameNodes());
     } else {
       layout.addresses().keySet().forEach(conf::unset);
       conf.set(FileSystem.FS_DEFAULT_NAME_KEY, uri(0).toString());
       conf.set(DFSConfigKeys.DFS_NAMENODE_HTTP_ADDRESS_KEY, ClusterLayout.HOST + ":0");
-      conf.set(DFSConfigKeys.DFS_NAMENODE_NAME_DIR_KEY, "file:" + directory.resolve("name"));
+      conf.set(DFSConfigKeys.DFS_NAMENODE_NAME_DIR_KEY, "file:" + names);
     }
-    conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, 6_400_000);
+    conf.set("hadoop.tmp.dir", directory.toString());
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, MOST_CHILDREN);
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
     conf.setInt(CommonConfigurationKeysPublic.IPC_CLIENT_CONNECT_MAX_RETRIES_KEY, 0);
     conf.setInt(CommonConfigurationKeys.IPC_CLIENT_RPC_TIMEOUT_KEY, 0);

@@ -1,208 +1,300 @@
 package dev.varve.bench;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Iterables;
+import com.google.common.io.MoreFiles;
+import com.google.common.io.RecursiveDeleteOption;
 import dev.varve.client.Job;
 import dev.varve.client.SnapshotAdmin;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Map;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.stream.IntStream;
 import org.apache.hadoop.fs.Path;
-import org.apache.hadoop.hdfs.protocol.DirectoryListing;
-import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.SnapshotStatus;
 
-/** One directory of very many files, through its whole life. */
+/**
+ * One directory of very many files, through its whole life. Both systems start from the same image
+ * and take turns at each step; Varve's background jobs end before Apache's turn.
+ */
 final class LargeDirectory {
   private static final String LARGE = "/large";
-  private static final int LISTINGS = 3;
+  private static final String CLONE = "/clone";
+  private static final String SNAPSHOT = "s";
+  private static final int REPEATS = 3;
+  private static final int SNAPSHOTS_TIMED = 15;
+  private static final int FEW_CHANGES = 1_000;
 
   /** With a million files there are 202,500 changes. */
   private static final double GROUPS_PER_FILE = 0.0225;
 
-  private final Cluster cluster;
+  private final Cluster varve;
+  private final Cluster apache;
+  private final Report report;
   private final int files;
-  private final Map<String, String> figures = new LinkedHashMap<>();
-  private double createRate;
-  private double secondsToChange;
+  private final int calls;
 
-  private LargeDirectory(Cluster cluster, int files) {
-    this.cluster = cluster;
-    this.files = files;
+  private LargeDirectory(Settings settings, Cluster varve, Cluster apache, Report report) {
+    this.varve = varve;
+    this.apache = apache;
+    this.report = report;
+    this.files = settings.files();
+    this.calls = settings.calls();
   }
 
   static void run(Settings settings, Report report) throws Exception {
-    LargeDirectory theirs;
-    try (Cluster apache = Cluster.apache(settings)) {
-      theirs = new LargeDirectory(apache, settings.files());
-      theirs.fillAndChange(1);
-      theirs.restartAndRemove();
-    }
-    LargeDirectory ours;
-    try (Cluster varve = Cluster.varve(settings, 1)) {
-      ours = new LargeDirectory(varve, settings.files());
-      ours.fillAndChange(LISTINGS);
-      ours.rollBackAndClone();
-      ours.restartAndRemove();
-      ours.growTenfold();
-    }
-    report.table(
-        "A directory of " + Report.count(settings.files()) + " files", "Work", "Varve", "Apache");
-    for (Map.Entry<String, String> figure : ours.figures.entrySet()) {
-      report.row(
-          figure.getKey(), figure.getValue(), theirs.figures.getOrDefault(figure.getKey(), ""));
+    var scratch = Files.createTempDirectory(settings.directory(), "image");
+    var image = Images.ofOneDirectory(scratch, LARGE, settings.files());
+    try (Cluster varve = Cluster.varveFrom(settings, image);
+        Cluster apache = Cluster.apacheFrom(settings, image)) {
+      report.table(
+          "A directory of " + Report.count(settings.files()) + " files",
+          "Work",
+          "Varve",
+          "Apache",
+          "Ratio");
+      new LargeDirectory(settings, varve, apache, report).measure();
+    } finally {
+      MoreFiles.deleteRecursively(scratch, RecursiveDeleteOption.ALLOW_INSECURE);
     }
   }
 
-  private void fillAndChange(int snapshotListings) throws Exception {
-    createRate = Changes.fill(cluster, LARGE, files).rate();
-    note("Create and close, per second", Report.count(createRate));
-    Changes.fill(cluster, "/thousand", 1_000);
-    SnapshotCosts.takeMany(cluster, "/warm", 2_000);
-    note(
+  private void measure() throws IOException {
+    both("Restart, until the first answer", LargeDirectory::restart);
+    Figure creates = both("Create and close, per second", this::createRate);
+    takeSnapshots();
+    both("List", this::list);
+    double secondsToChange = changeAndList();
+    both("Longest wait of an unrelated call, when idle", LargeDirectory::idle);
+    both("Longest wait during the diff", LargeDirectory::diff);
+    rollBack(secondsToChange);
+    cloneOnce(creates);
+    both("Longest wait during the deletion of the snapshots", LargeDirectory::deleteSnapshots);
+    ours("Roll back 1,000 changes among a hundredth of the files", this::rollBackInSmallTree);
+    ours("Roll back 1,000 changes among all", cluster -> rollBackFewChanges(CLONE, files));
+    ours("Peak memory, on a 512 MB heap", cluster -> Figure.ofText(cluster.peakMemory()));
+    ours("Restart after all that", LargeDirectory::restart);
+    growTenfold();
+    both("Rename the directory", LargeDirectory::rename);
+    both("Delete the directory", LargeDirectory::delete);
+  }
+
+  private Figure createRate(Cluster cluster) throws Exception {
+    Changes.fill(cluster, "/warm", calls);
+    return Figure.ofCount(Changes.fill(cluster, "/timed", calls / 2).rate());
+  }
+
+  private void takeSnapshots() throws IOException {
+    both(
         "Take a snapshot of 1,000 files",
-        Report.time(SnapshotCosts.takeMany(cluster, "/thousand", 20)));
-    note("Take a snapshot of all", Report.time(SnapshotCosts.takeMany(cluster, LARGE, 20)));
+        cluster -> {
+          Changes.fill(cluster, "/thousand", 1_000);
+          SnapshotCosts.takeMany(cluster, "/empty", calls / 20);
+          return Figure.ofTime(SnapshotCosts.takeMany(cluster, "/thousand", SNAPSHOTS_TIMED));
+        });
+    both(
+        "Take a snapshot of all",
+        cluster -> {
+          double seconds = SnapshotCosts.takeMany(cluster, LARGE, SNAPSHOTS_TIMED);
+          deleteAllSnapshots(cluster);
+          cluster.files(0).createSnapshot(LARGE, SNAPSHOT);
+          return Figure.ofTime(seconds);
+        });
+  }
+
+  private Figure list(Cluster cluster) throws IOException {
+    Samples seconds = new Samples();
+    for (int i = -Rates.WARM_UP_ROUNDS; i < REPEATS; i++) {
+      Paging.Result listing = Paging.list(cluster.files(0), LARGE);
+      if (!listing.isWhole()) {
+        return listing.figure();
+      }
+      Workload.require(listing.entries() == files);
+      if (i >= 0) {
+        seconds.add(listing.seconds());
+      }
+    }
+    return Figure.ofTime(seconds.median());
+  }
+
+  /** Returns the seconds that Varve took to make the changes. */
+  private double changeAndList() throws IOException {
+    int groups = (int) (files * GROUPS_PER_FILE);
+    double seconds = 0;
+    int made = 0;
+    for (int until : List.of(groups / 9, groups)) {
+      int from = made;
+      seconds +=
+          both(
+                  "Make " + Report.count((until - from) * Changes.PER_GROUP) + " changes",
+                  cluster ->
+                      Figure.ofTime(new Changes(cluster, LARGE, files, groups).make(from, until)))
+              .value();
+      both(
+          "List the snapshot after " + Report.count(until * Changes.PER_GROUP) + " changes",
+          this::listSnapshot);
+      made = until;
+    }
+    return seconds;
+  }
+
+  /** The snapshot takes turns with the live directory, as that is by now. */
+  private Figure listSnapshot(Cluster cluster) throws IOException {
+    Samples then = new Samples();
+    Samples now = new Samples();
+    for (int i = 0; i < REPEATS; i++) {
+      Paging.Result listing = Paging.list(cluster.files(0), LARGE + "/.snapshot/" + SNAPSHOT);
+      if (!listing.isWhole()) {
+        return listing.figure();
+      }
+      Workload.require(listing.entries() == files);
+      then.add(listing.seconds());
+      now.add(Paging.list(cluster.files(0), LARGE).seconds());
+    }
+    return Figure.ofTime(then.median())
+        .noting(Report.ratio(then.median() / now.median()) + " the live listing");
+  }
+
+  private static Figure idle(Cluster cluster) throws Exception {
+    return Bystander.watch(cluster, () -> Thread.sleep(3_000)).figure();
+  }
+
+  private static Figure diff(Cluster cluster) throws Exception {
+    cluster.files(0).createSnapshot(LARGE, "later");
+    AtomicReference<Paging.Result> diff = new AtomicReference<>();
+    Bystander.Seen seen =
+        Bystander.watch(
+            cluster, () -> diff.set(Paging.diff(cluster.files(0), LARGE, SNAPSHOT, "later")));
+    cluster.files(0).deleteSnapshot(LARGE, "later");
+    return Figure.ofTime(seen.longestWait())
+        .noting("it took " + requireNonNull(diff.get()).figure().text());
+  }
+
+  private void rollBack(double secondsToChange) throws IOException {
+    ours(
+        "Longest wait during the rollback",
+        cluster -> {
+          Bystander.Seen seen = Bystander.watch(cluster, () -> rollBack(LARGE));
+          return seen.figure()
+              .noting(Report.ratio(secondsToChange / seen.seconds()) + " as fast as the changes");
+        });
+  }
+
+  private void cloneOnce(Figure creates) throws IOException {
+    ours(
+        "Longest wait during a clone",
+        cluster -> {
+          Bystander.Seen seen = Bystander.watch(cluster, () -> clone(LARGE, List.of(CLONE)));
+          return seen.figure()
+              .noting(Report.ratio(files / seen.seconds() / creates.value()) + " the create rate");
+        });
+  }
+
+  /** On Varve, that is also the backup which the rollback took. */
+  private static Figure deleteSnapshots(Cluster cluster) throws Exception {
+    return Bystander.watch(cluster, () -> deleteAllSnapshots(cluster)).figure();
+  }
+
+  private Figure rollBackInSmallTree(Cluster cluster) throws Exception {
+    int size = Math.max(FEW_CHANGES, files / 100);
+    Changes.fill(cluster, "/small", size);
+    return rollBackFewChanges("/small", size);
+  }
+
+  private Figure rollBackFewChanges(String root, int size) throws Exception {
+    int groups = FEW_CHANGES / Changes.PER_GROUP;
+    varve.files(0).allowSnapshot(root);
+    varve.files(0).createSnapshot(root, SNAPSHOT);
+    new Changes(varve, root, size, groups).make(0, groups);
+    return Figure.timeOf(() -> rollBack(root));
+  }
+
+  private void growTenfold() throws IOException {
+    List<String> more = IntStream.range(2, 10).mapToObj(number -> CLONE + number).toList();
+    ours(
+        "Clone eight times at once, to have ten times the files",
+        cluster -> Figure.timeOf(() -> clone(CLONE, more)));
+    ours(
+        "List one of those",
+        cluster -> Paging.list(cluster.files(0), Iterables.getLast(more)).figure());
+    ours("Peak memory with ten times the files", cluster -> Figure.ofText(cluster.peakMemory()));
+    ours("Restart with ten times the files", LargeDirectory::restart);
+  }
+
+  private static Figure restart(Cluster cluster) throws Exception {
+    return Figure.ofTime(cluster.restart());
+  }
+
+  /** Timed after a first use, so that loading classes is not what counts. */
+  private static Figure rename(Cluster cluster) throws Exception {
+    Workload.require(cluster.files(0).rename("/warm", "/warmer"));
+    return Figure.timeOf(() -> Workload.require(cluster.files(0).rename(LARGE, "/renamed")));
+  }
+
+  private static Figure delete(Cluster cluster) throws Exception {
+    Workload.require(cluster.files(0).delete("/warmer", true));
+    cluster.awaitJobs();
+    return Figure.timeOf(() -> Workload.require(cluster.files(0).delete("/renamed", true)))
+        .noting("jobs then ran for " + Figure.timeOf(cluster::awaitJobs).text());
+  }
+
+  private void rollBack(String root) throws IOException {
+    try (SnapshotAdmin admin = varve.admin()) {
+      admin.startRollback(new Path(root), SNAPSHOT).await();
+    }
+    requireChildren(
+        root, varve.files(0).getFileInfo(root + "/.snapshot/" + SNAPSHOT).getChildrenNum());
+  }
+
+  private void clone(String root, List<String> destinations) throws IOException {
+    try (SnapshotAdmin admin = varve.admin()) {
+      List<Job> jobs = new ArrayList<>();
+      for (String destination : destinations) {
+        jobs.add(admin.startClone(new Path(root), SNAPSHOT, new Path(destination)));
+      }
+      for (Job job : jobs) {
+        job.await();
+      }
+    }
+    for (String destination : destinations) {
+      requireChildren(destination, files);
+    }
+  }
+
+  private void requireChildren(String directory, int count) throws IOException {
+    Workload.require(varve.files(0).getFileInfo(directory).getChildrenNum() == count);
+  }
+
+  private static void deleteAllSnapshots(Cluster cluster) throws Exception {
     for (SnapshotStatus snapshot : cluster.files(0).getSnapshotListing(LARGE)) {
       cluster.files(0).deleteSnapshot(LARGE, snapshot.getDirStatus().getLocalName());
     }
-    list(LARGE, 1);
-    double live = list(LARGE, LISTINGS);
-    note("List", Report.time(live));
-
-    cluster.files(0).createSnapshot(LARGE, "s");
-    int groups = (int) (files * GROUPS_PER_FILE);
-    Changes changes = new Changes(cluster, LARGE, files, groups);
-    int made = 0;
-    for (int until : List.of(groups / 9, groups)) {
-      secondsToChange += changes.make(made, until);
-      made = until;
-      double seconds = list(LARGE + "/.snapshot/s", snapshotListings);
-      note(
-          "List the snapshot after " + Report.count(made * Changes.PER_GROUP) + " changes",
-          Report.time(seconds) + ", " + Report.ratio(seconds / live) + " the live listing");
-    }
-    note("Make those changes", Report.time(secondsToChange));
-    note(
-        "Diff",
-        Bystander.watch(
-            cluster,
-            () ->
-                Workload.require(
-                    !cluster
-                        .fs()
-                        .getSnapshotDiffReport(
-                            new Path(LARGE),
-                            "s",
-                            cluster.fs().createSnapshot(new Path(LARGE), "t").getName())
-                        .getDiffList()
-                        .isEmpty())));
-    cluster.files(0).deleteSnapshot(LARGE, "t");
     cluster.awaitJobs();
   }
 
-  private void rollBackAndClone() throws Exception {
-    try (SnapshotAdmin admin = cluster.admin()) {
-      Bystander.Seen rollback =
-          Bystander.watch(cluster, () -> admin.startRollback(new Path(LARGE), "s").await());
-      note("Roll back", rollback);
-      note(
-          "Roll back, against making the changes",
-          Report.ratio(secondsToChange / rollback.seconds()) + " as fast");
+  /** Adds a row, and returns Varve's figure. */
+  private Figure both(String work, Figure.Source source) throws IOException {
+    Figure ours = attempt(work, source, varve);
+    Figure theirs = attempt(work, source, apache);
+    report.row(work, ours.text(), theirs.text(), ours.ratioTo(theirs));
+    return ours;
+  }
+
+  private void ours(String work, Figure.Source source) throws IOException {
+    report.row(work, attempt(work, source, varve).text(), "", "");
+  }
+
+  private Figure attempt(String work, Figure.Source source, Cluster cluster) {
+    try {
+      Figure figure = source.of(cluster);
       cluster.awaitJobs();
-      Bystander.Seen clone =
-          Bystander.watch(
-              cluster, () -> admin.startClone(new Path(LARGE), "s", new Path("/clone0")).await());
-      note("Clone", clone);
-      note(
-          "Clone, against creating",
-          Report.ratio(files / clone.seconds() / createRate) + " as fast");
-
-      Changes.fill(cluster, "/hundredth", Math.max(1_000, files / 100));
-      rollBackFewChanges(admin, "/hundredth", Math.max(1_000, files / 100));
-      rollBackFewChanges(admin, "/clone0", files);
+      return figure;
+    } catch (Exception e) {
+      report.failure(cluster.name() + ": " + work, e);
+      return Figure.ofText("failed");
     }
-  }
-
-  private void rollBackFewChanges(SnapshotAdmin admin, String directory, int size)
-      throws Exception {
-    int groups = 1_000 / Changes.PER_GROUP;
-    admin.create(new Path(directory), "s");
-    new Changes(cluster, directory, size, groups).make(0, groups);
-    note(
-        "Roll back 1,000 changes among " + Report.count(size) + " files",
-        Report.time(
-            Samples.secondsFor(() -> admin.startRollback(new Path(directory), "s").await())));
-    cluster.awaitJobs();
-  }
-
-  private void restartAndRemove() throws Exception {
-    note("Restart, until the first answer", Report.time(cluster.restart()));
-    list(LARGE, 1);
-    note(
-        "Delete the snapshot",
-        Bystander.watch(
-            cluster,
-            () -> {
-              for (SnapshotStatus snapshot : cluster.files(0).getSnapshotListing(LARGE)) {
-                cluster.files(0).deleteSnapshot(LARGE, snapshot.getDirStatus().getLocalName());
-              }
-              cluster.awaitJobs();
-            }));
-    note(
-        "Rename the directory",
-        Report.time(
-            Samples.secondsFor(
-                () -> Workload.require(cluster.files(0).rename(LARGE, "/renamed")))));
-    note(
-        "Delete the directory",
-        Report.time(
-            Samples.secondsFor(() -> Workload.require(cluster.files(0).delete("/renamed", true)))));
-    cluster.awaitJobs();
-  }
-
-  private void growTenfold() throws Exception {
-    try (SnapshotAdmin admin = cluster.admin()) {
-      List<Job> clones = new ArrayList<>();
-      for (int i = 1; i < 10; i++) {
-        clones.add(admin.startClone(new Path("/clone0"), "s", new Path("/clone" + i)));
-      }
-      for (Job clone : clones) {
-        clone.await();
-      }
-    }
-    list("/clone9", 1);
-    note("Peak memory with ten times the files, on a 512 MB heap", cluster.peakMemory());
-    note("Restart with ten times the files", Report.time(cluster.restart()));
-  }
-
-  /** Returns the median seconds. */
-  private double list(String directory, int times) throws Exception {
-    Samples seconds = new Samples();
-    for (int i = 0; i < times; i++) {
-      seconds.add(
-          Samples.secondsFor(
-              () -> {
-                DirectoryListing page =
-                    cluster.files(0).getListing(directory, HdfsFileStatus.EMPTY_NAME, false);
-                int listed = page.getPartialListing().length;
-                while (page.hasMore()) {
-                  page = cluster.files(0).getListing(directory, page.getLastName(), false);
-                  listed += page.getPartialListing().length;
-                }
-                Workload.require(listed == files || !directory.contains(".snapshot"));
-              }));
-    }
-    return seconds.median();
-  }
-
-  private void note(String work, Bystander.Seen seen) {
-    note(
-        work,
-        Report.time(seen.seconds()) + "; others waited at most " + Report.time(seen.longestWait()));
-  }
-
-  private void note(String work, String figure) {
-    System.out.println(cluster.name() + ": " + work + ": " + figure);
-    figures.put(work, figure);
   }
 }

@@ -1,9 +1,8 @@
 package dev.varve.bench;
 
 import static com.google.common.base.Preconditions.checkArgument;
+import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.LinkedListMultimap;
-import com.google.common.collect.ListMultimap;
 import java.io.OutputStream;
 import java.nio.file.Files;
 import java.util.LinkedHashMap;
@@ -66,21 +65,26 @@ final class Rates {
   static void byNameNodes(Settings settings, Report report) throws Exception {
     checkArgument(
         !kindOf(settings).equals("rocksdb"), "Several NameNode processes need PostgreSQL or NDB");
-    ListMultimap<String, String> cells = LinkedListMultimap.create();
+    Map<String, Double> storeAlone = StoreCosts.measure(settings, report);
     for (int nameNodes : List.of(1, 2, 4)) {
+      Map<String, List<Figures>> figures;
       try (Cluster varve = Cluster.varve(settings, nameNodes)) {
-        measure(settings, List.of(varve))
-            .forEach((kind, figures) -> cells.put(kind, figures.get(0).rate().withSpread()));
+        figures = measure(settings, List.of(varve));
       }
-    }
-    report.table(
-        "Calls per second on " + kindOf(settings),
-        "Work",
-        "1 NameNode",
-        "2 NameNodes",
-        "4 NameNodes");
-    for (String kind : cells.keySet()) {
-      report.row(kind, String.join(" | ", cells.get(kind)));
+      report.table(
+          "Calls per second on %s, NameNodes: %d".formatted(kindOf(settings), nameNodes),
+          "Work",
+          "Varve",
+          "p99",
+          "CPU",
+          "Of the store's own rate");
+      for (Map.Entry<String, List<Figures>> kind : figures.entrySet()) {
+        Figures ours = kind.getValue().get(0);
+        report.row(
+            kind.getKey(),
+            ours.describe(),
+            Report.ratio(ours.rate().median() / requireNonNull(storeAlone.get(kind.getKey()))));
+      }
     }
   }
 

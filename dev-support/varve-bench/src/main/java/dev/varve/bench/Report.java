@@ -10,6 +10,7 @@ import java.util.Locale;
 /** Markdown tables, printed and saved as they grow. */
 final class Report {
   private final Path file;
+  private boolean hasFailures;
 
   Report(Path file) {
     this.file = file;
@@ -30,6 +31,17 @@ final class Report {
 
   void row(String... cells) throws IOException {
     line("| " + String.join(" | ", cells) + " |");
+  }
+
+  /** Notes that something could not be measured. The run goes on without it. */
+  void failure(String what, Exception cause) {
+    hasFailures = true;
+    System.err.println(what + " failed:");
+    cause.printStackTrace(System.err);
+  }
+
+  boolean hasFailures() {
+    return hasFailures;
   }
 
   static String count(double value) {

@@ -39,7 +39,7 @@ record Settings(
         streaming   writing and reading a large file
         stock       Apache's NNThroughputBenchmark, against Varve
         costs       rows, locks and round trips of each call, and the store's own rate for them
-        namenodes   calls per second with 1, 2 and 4 NameNodes; not on RocksDB
+        namenodes   costs, then calls per second with 1, 2 and 4 NameNodes; not on RocksDB
         import      the time to import an Apache image of as many files as --files says
 
         --store S   rocksdb (default), postgresql, or the URL of a store to ERASE and use

@@ -24,7 +24,7 @@ final class SnapshotCosts {
           "The " + Report.count(SNAPSHOTS) + "th",
           "Ratio");
       for (Cluster cluster : List.of(varve, apache)) {
-        takeMany(cluster, "/warm", SNAPSHOTS / 2);
+        takeMany(cluster, "/warm", SNAPSHOTS / 4);
         double first = takeMany(cluster, "/many", TIMED);
         takeMany(cluster, "/many", SNAPSHOTS - 2 * TIMED);
         double last = takeMany(cluster, "/many", TIMED);

@@ -4,13 +4,16 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.reflect.Reflection;
 import dev.varve.dal.Stores;
+import dev.varve.dal.spi.ServerSettings;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.Rig;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.ToIntFunction;
 import org.apache.hadoop.conf.Configuration;
@@ -27,20 +30,22 @@ final class StoreCosts {
     this.target = target;
   }
 
-  static void run(Settings settings, Report report) throws Exception {
+  /** Returns the store's own rate for each kind of call. */
+  static Map<String, Double> measure(Settings settings, Report report) throws Exception {
     Path directory = Files.createTempDirectory(settings.directory(), "costs");
     Configuration conf = Rig.configuration();
+    conf.setInt(ServerSettings.CONNECTIONS_KEY, Load.THREADS);
     try (Store scratch = Stores.openOrCreate("rocksdb:" + directory.resolve("scratch"), conf);
         Store target = Stores.openOrCreate(Cluster.storeUrl(settings, directory), conf)) {
       target.erase();
       StoreCosts costs = new StoreCosts(target);
       try (Rig rig = Rig.stepped(costs.recording(scratch), conf)) {
-        costs.measure(settings, rig, report);
+        return costs.measure(settings, rig, report);
       }
     }
   }
 
-  private void measure(Settings settings, Rig rig, Report report) throws Exception {
+  private Map<String, Double> measure(Settings settings, Rig rig, Report report) throws Exception {
     Workload.prepareReads(path -> rig.write(path, 1, 1 << 20));
     report.table(
         "What a call asks of the store, and the rate that "
@@ -52,6 +57,7 @@ final class StoreCosts {
         "Rows locked",
         "Rows written",
         "Per second");
+    Map<String, Double> rates = new HashMap<>();
     for (int round = 0; round < 2; round++) {
       Workload workload = new Workload("/user/bench/round" + round);
       workload.prepareWrites(rig.files());
@@ -65,6 +71,7 @@ final class StoreCosts {
         Load.Result result =
             Load.run(traces.size(), (thread, number) -> traces.get(number).replay(target));
         if (round > 0) {
+          rates.put(kind.name(), result.rate());
           report.row(
               kind.name(),
               mean(traces, trace -> trace.roundTrips),
@@ -75,6 +82,7 @@ final class StoreCosts {
         }
       }
     }
+    return rates;
   }
 
   private Trace nextTrace() {
