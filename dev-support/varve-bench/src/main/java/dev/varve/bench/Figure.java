@@ -25,7 +25,7 @@ record Figure(double value, String text) {
   }
 
   Figure noting(String remark) {
-    return new Figure(value, text + " (" + remark + ")");
+    return new Figure(value, text + "; " + remark);
   }
 
   String ratioTo(Figure other) {

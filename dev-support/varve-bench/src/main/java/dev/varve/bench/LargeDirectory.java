@@ -230,6 +230,7 @@ final class LargeDirectory {
 
   /** Timed after a first use, so that loading classes is not what counts. */
   private static Figure rename(Cluster cluster) throws Exception {
+    cluster.files(0).disallowSnapshot(LARGE); // Or Apache refuses.
     Workload.require(cluster.files(0).rename("/warm", "/warmer"));
     return Figure.timeOf(() -> Workload.require(cluster.files(0).rename(LARGE, "/renamed")));
   }
