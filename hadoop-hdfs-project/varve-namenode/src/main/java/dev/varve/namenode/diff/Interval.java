@@ -1,7 +1,5 @@
 package dev.varve.namenode.diff;
 
-import static java.util.Objects.requireNonNull;
-
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.RowId;
@@ -115,14 +113,13 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
   }
 
   private static Inode comparable(Inode inode, boolean timesCount) {
-    Inode.Builder kept = inode.toBuilder().clearLive().clearAccessTime();
+    Inode.Builder kept = Tables.visible(inode).toBuilder().clearAccessTime();
     return (timesCount ? kept : kept.clearModificationTime()).build();
   }
 
-  private static MessageLite directoryRow(State state, Spot directory, boolean timesCount)
+  private static Directory directoryRow(State state, Spot directory, boolean timesCount)
       throws StoreException {
     Directory row = state.view().directory(directory.id());
-    return requireNonNull(
-        Tables.visible(timesCount ? row : row.toBuilder().clearModificationTime().build()));
+    return Tables.visible(timesCount ? row : row.toBuilder().clearModificationTime().build());
   }
 }

@@ -100,7 +100,7 @@ public final class Extents {
 
   /** Whether so many of an inode's rows can change in one transaction, with their undo records. */
   public static boolean fitOneTransaction(Node owner, long rows) {
-    return rows * (1 + owner.cover().spansByRoot().size()) <= 1_000;
+    return rows * (1 + owner.cover().rootCount()) <= 1_000;
   }
 
   static Restart misfit(Node file, String fault) {

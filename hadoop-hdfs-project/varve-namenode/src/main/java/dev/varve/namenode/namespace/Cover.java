@@ -9,7 +9,6 @@ import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.Collectors;
 
 /**
  * The snapshots that contain an inode, as spans of ids. Moving the inode does not change the set,
@@ -23,18 +22,20 @@ public final class Cover {
 
   private final List<Span> spans;
 
-  /** The newest snapshot of each root on the inode's path; the path's locks keep it so. */
-  private final Map<Long, Long> newestOnPath;
+  /** The state of each root on the inode's path; the path's locks keep it so. */
+  private final Map<Long, LiveState> rootsOnPath;
 
-  private Cover(List<Span> spans, Map<Long, Long> newestOnPath) {
+  private Cover(List<Span> spans, Map<Long, LiveState> rootsOnPath) {
     this.spans = spans;
-    this.newestOnPath = newestOnPath;
+    this.rootsOnPath = rootsOnPath;
   }
 
   /** The cover of an inode whose parent has this one. */
   Cover ofChild(Inode child) {
     LiveState live = child.getLive();
-    if (spans.isEmpty() && live.getCarriedCount() == 0 && live.getNewestSnapshot() == 0) {
+    if (live.getCarriedCount() == 0
+        && live.getNewestSnapshot() == 0
+        && (spans.isEmpty() || live.getJoined() == 0)) {
       return this;
     }
     List<Span> found = new ArrayList<>(live.getCarriedList());
@@ -42,13 +43,13 @@ public final class Cover {
       found.add(
           span(span.getRoot(), Math.max(span.getAfter(), live.getJoined()), span.getThrough()));
     }
-    Map<Long, Long> newest = newestOnPath;
+    Map<Long, LiveState> roots = rootsOnPath;
     if (live.getNewestSnapshot() != 0) {
       found.add(span(child.getId(), 0, live.getNewestSnapshot()));
-      newest = new HashMap<>(newestOnPath);
-      newest.put(child.getId(), live.getNewestSnapshot());
+      roots = new HashMap<>(rootsOnPath);
+      roots.put(child.getId(), live);
     }
-    return new Cover(merged(found, newest), newest);
+    return new Cover(merged(found, roots), roots);
   }
 
   public boolean isEmpty() {
@@ -60,8 +61,15 @@ public final class Cover {
     return spans;
   }
 
-  public Map<Long, List<Span>> spansByRoot() {
-    return spans.stream().collect(Collectors.groupingBy(Span::getRoot));
+  public List<Span> spansOf(long root) {
+    List<Span> own = new ArrayList<>(spans);
+    own.removeIf(span -> span.getRoot() != root);
+    return own;
+  }
+
+  /** How many roots its spans belong to. */
+  public long rootCount() {
+    return spans.stream().mapToLong(Span::getRoot).distinct().count();
   }
 
   public static boolean contains(List<Span> spans, long snapshot) {
@@ -70,7 +78,7 @@ public final class Cover {
   }
 
   Cover without(long root) {
-    return new Cover(spans.stream().filter(span -> span.getRoot() != root).toList(), newestOnPath);
+    return new Cover(spans.stream().filter(span -> span.getRoot() != root).toList(), rootsOnPath);
   }
 
   long highestId() {
@@ -79,16 +87,24 @@ public final class Cover {
 
   /** Whether the span's highest id is known to be a snapshot that outlasts the transaction. */
   boolean endsInHeldSnapshot(Span span) {
-    return newestOnPath.getOrDefault(span.getRoot(), 0L) == span.getThrough();
+    LiveState root = rootsOnPath.get(span.getRoot());
+    return root != null && root.getNewestSnapshot() == span.getThrough();
   }
 
-  private static List<Span> merged(List<Span> spans, Map<Long, Long> newest) {
+  /** Whether a root is known never to have had a snapshot after this one. */
+  boolean isLastTaken(long root, long snapshot) {
+    LiveState live = rootsOnPath.get(root);
+    return live != null && live.getLastTaken() == snapshot;
+  }
+
+  private static List<Span> merged(List<Span> spans, Map<Long, LiveState> roots) {
     spans.sort(ORDER);
     List<Span> merged = new ArrayList<>(spans.size());
     for (Span next : spans) {
       long after = next.getAfter();
+      LiveState root = roots.get(next.getRoot());
       long through =
-          Math.min(next.getThrough(), newest.getOrDefault(next.getRoot(), Long.MAX_VALUE));
+          root == null ? next.getThrough() : Math.min(next.getThrough(), root.getNewestSnapshot());
       if (through <= after) {
         continue;
       }

@@ -16,7 +16,6 @@ import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Span;
 import dev.varve.namenode.namespace.rows.Tombstone;
-import dev.varve.namenode.namespace.rows.Undo;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -26,7 +25,6 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -169,37 +167,22 @@ final class Journal {
   }
 
   private void saveOldRows() throws StoreException {
-    Map<Long, List<LogRecord>> candidates = new HashMap<>();
+    if (covered.isEmpty()) {
+      return;
+    }
+    OldRows oldRows = new OldRows(tx);
     covered.forEach(
         (row, written) -> {
           MessageLite before = Tables.visible(written.before);
           if (!Objects.equals(before, Tables.visible(written.after))) {
-            Map<Long, List<Span>> spans = written.cover.spansByRoot();
             tagsOf(written.cover)
                 .forEach(
-                    (root, tag) -> {
-                      Undo.Builder undo = Undo.newBuilder().addAllSpans(spans.get(root));
-                      if (before != null) {
-                        undo.setBefore(before.toByteString());
-                      }
-                      candidates
-                          .computeIfAbsent(root, first -> new ArrayList<>())
-                          .add(new LogRecord(new RowChange(tag, row), undo.build()));
-                    });
+                    (root, tag) ->
+                        oldRows.offer(root, new RowChange(tag, row), written.cover, before));
           }
         });
-    for (Map.Entry<Long, List<LogRecord>> ofRoot : candidates.entrySet()) {
-      addFirstChanges(new UndoLog(tx, ofRoot.getKey()), ofRoot.getValue());
-    }
-  }
-
-  private void addFirstChanges(UndoLog log, List<LogRecord> candidates) throws StoreException {
-    List<Optional<LogRecord>> saved = log.firstOf(Lists.transform(candidates, LogRecord::change));
-    for (int i = 0; i < candidates.size(); i++) {
-      if (saved.get(i).isEmpty()) {
-        log.add(candidates.get(i));
-        reference(candidates.get(i).extent(), 1);
-      }
+    for (LogRecord saved : oldRows.save()) {
+      reference(saved.extent(), 1);
     }
   }
 

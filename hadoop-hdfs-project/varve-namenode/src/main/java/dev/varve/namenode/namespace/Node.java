@@ -113,7 +113,11 @@ public final class Node {
 
   /** Whether it is that inode or lies beneath it. */
   public boolean isWithin(long ancestor) {
-    return lineage().stream().anyMatch(node -> node.id() == ancestor);
+    Node next = this;
+    while (next != null && next.id() != ancestor) {
+      next = next.parent;
+    }
+    return next != null;
   }
 
   public String path() {

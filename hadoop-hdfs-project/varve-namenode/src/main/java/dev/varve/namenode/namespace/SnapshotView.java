@@ -1,5 +1,7 @@
 package dev.varve.namenode.namespace;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
@@ -10,9 +12,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.NavigableMap;
 import java.util.Optional;
-import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -54,7 +54,7 @@ public final class SnapshotView implements View {
           i,
           records.get(i).isPresent()
               ? records.get(i).get().before(table)
-              : frozen(table, values.get(i)));
+              : Tables.visible(values.get(i)));
     }
     return values;
   }
@@ -86,24 +86,38 @@ public final class SnapshotView implements View {
       // The scan may have stopped among this row's earlier records.
       log.firstSince(snapshot, List.of(last)).get(0).ifPresent(records::add);
     }
-    NavigableMap<Key, Optional<V>> merged = new TreeMap<>();
+    int next = 0;
+    Key restored = null;
     for (LogRecord record : records) {
       Key key = record.change().row().key();
-      if (record.change().tag() >= snapshot && !merged.containsKey(key)) {
-        merged.put(key, Optional.ofNullable(record.before(table)));
+      if (record.change().tag() < snapshot || key.equals(restored)) {
+        continue;
+      }
+      restored = key;
+      next = addUnchanged(liveRows, next, key, rows);
+      V before = record.before(table);
+      if (before != null) {
+        rows.add(new Row<>(key, before));
+      }
+      if (next < liveRows.size() && liveRows.get(next).key().equals(key)) {
+        next++;
       }
     }
-    for (Row<V> row : liveRows) {
-      merged.computeIfAbsent(row.key(), key -> Optional.ofNullable(frozen(table, row.value())));
-    }
-    (reached == null ? merged : merged.headMap(reached, true))
-        .forEach((key, value) -> value.ifPresent(present -> rows.add(new Row<>(key, present))));
+    addUnchanged(liveRows, next, reached == null ? null : reached.successor(), rows);
     return reached;
   }
 
-  // Tables.visible returns a message of the type that it is given.
-  @SuppressWarnings({"unchecked", "UnusedVariable"})
-  private static <V extends MessageLite> @Nullable V frozen(Table<V> table, @Nullable V row) {
-    return (V) Tables.visible(row);
+  /** Adds live rows from an index up to a key or the end, and returns the index after them. */
+  private static <V extends MessageLite> int addUnchanged(
+      List<Row<V>> liveRows, int from, @Nullable Key until, List<Row<V>> rows) {
+    int next = from;
+    for (; next < liveRows.size(); next++) {
+      Row<V> row = liveRows.get(next);
+      if (until != null && row.key().compareTo(until) >= 0) {
+        break;
+      }
+      rows.add(new Row<>(row.key(), requireNonNull(Tables.visible(row.value()))));
+    }
+    return next;
   }
 }

@@ -81,16 +81,30 @@ public final class Tables {
   }
 
   static Table<?> logged(long tableId) {
-    return LOGGED.stream().filter(table -> table.id() == tableId).findAny().orElseThrow();
+    for (Table<?> table : LOGGED) {
+      if (table.id() == tableId) {
+        return table;
+      }
+    }
+    throw new IllegalArgumentException("Snapshots keep no table with the id " + tableId);
   }
 
-  /** What a snapshot keeps of a row. */
-  public static @Nullable MessageLite visible(@Nullable MessageLite row) {
+  /** What a snapshot keeps of an inode. */
+  public static Inode visible(Inode inode) {
+    return inode.hasLive() ? inode.toBuilder().clearLive().build() : inode;
+  }
+
+  /** What a snapshot keeps of a directory's own row. */
+  public static Directory visible(Directory directory) {
+    return directory.toBuilder().clearSnapshotRoots().build();
+  }
+
+  /** What a snapshot keeps of any row. */
+  @SuppressWarnings("unchecked") // Each case returns the type that it is given.
+  public static <V extends MessageLite> @Nullable V visible(@Nullable V row) {
     if (row instanceof Inode inode) {
-      return inode.toBuilder().clearLive().build();
+      return (V) visible(inode);
     }
-    return row instanceof Directory directory
-        ? directory.toBuilder().clearSnapshotRoots().build()
-        : row;
+    return row instanceof Directory directory ? (V) visible(directory) : row;
   }
 }

@@ -17,6 +17,7 @@ import dev.varve.namenode.namespace.rows.Place;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -126,6 +127,30 @@ public final class Tree {
       node = liveNode(node, row.key(), row.value());
     }
     return node;
+  }
+
+  /** Reads in two round trips what {@link #find} would in two for each of the inodes. */
+  public void prefetchInodes(Collection<Long> ids) throws StoreException {
+    List<Key> unknown =
+        ids.stream().distinct().filter(id -> !nodesById.containsKey(id)).map(Key::of).toList();
+    List<@Nullable Place> places = live.readAll(Tables.PLACES, unknown);
+    List<Long> placed = new ArrayList<>();
+    List<Key> entries = new ArrayList<>();
+    for (int i = 0; i < unknown.size(); i++) {
+      Place place = places.get(i);
+      if (place != null && place.getParent() >= Tables.ROOT_ID) {
+        placed.add(unknown.get(i).partition());
+        entries.add(Tables.entry(place));
+      }
+    }
+    List<@Nullable Inode> inodes = live.readAll(Tables.ENTRIES, entries);
+    for (int i = 0; i < entries.size(); i++) {
+      Inode inode = inodes.get(i);
+      Node parent = find(entries.get(i).partition());
+      if (parent != null && inode != null && inode.getId() == placed.get(i)) {
+        liveNode(parent, entries.get(i), inode);
+      }
+    }
   }
 
   /** Finds a live inode that has a path. One that a rollback may be moving has to be waited for. */

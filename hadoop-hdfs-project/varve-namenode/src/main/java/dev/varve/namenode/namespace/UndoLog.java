@@ -81,6 +81,21 @@ public final class UndoLog {
     return stored.key().columns().nextLong();
   }
 
+  /** The records of the changes, less any that have been removed. */
+  public List<LogRecord> recordsOf(List<RowChange> changes) throws StoreException {
+    List<@Nullable Undo> stored =
+        new LiveView(tx, Visibility.SETTLED)
+            .readAll(RECORDS, changes.stream().map(change -> recordKey(root, change)).toList());
+    List<LogRecord> records = new ArrayList<>(changes.size());
+    for (int i = 0; i < changes.size(); i++) {
+      Undo undo = stored.get(i);
+      if (undo != null) {
+        records.add(new LogRecord(changes.get(i), undo));
+      }
+    }
+    return records;
+  }
+
   /** For each row, its first record with the given tag or a higher one. */
   public List<Optional<LogRecord>> firstSince(long tag, List<RowId> rows) throws StoreException {
     return firstOf(rows.stream().map(row -> new RowChange(tag, row)).toList());
@@ -144,16 +159,16 @@ public final class UndoLog {
 
   /** The records among the changes that hold a row as the snapshot has it. */
   public List<LogRecord> seenBy(long snapshot, List<RowChange> changes) throws StoreException {
-    List<Optional<LogRecord>> first =
-        firstSince(snapshot, Lists.transform(changes, RowChange::row));
-    List<LogRecord> records = new ArrayList<>();
-    for (int i = 0; i < changes.size(); i++) {
-      RowChange change = changes.get(i);
-      first
-          .get(i)
-          .filter(record -> record.change().equals(change) && record.concerns(snapshot))
-          .ifPresent(records::add);
+    // A record with the snapshot's own tag can have none before it, which spares a scan.
+    List<LogRecord> records =
+        recordsOf(changes.stream().filter(change -> change.tag() == snapshot).toList());
+    List<RowChange> later = changes.stream().filter(change -> change.tag() > snapshot).toList();
+    List<Optional<LogRecord>> first = firstSince(snapshot, Lists.transform(later, RowChange::row));
+    for (int i = 0; i < later.size(); i++) {
+      RowChange change = later.get(i);
+      first.get(i).filter(record -> record.change().equals(change)).ifPresent(records::add);
     }
+    records.removeIf(record -> !record.concerns(snapshot));
     return records;
   }
 

@@ -6,7 +6,9 @@ import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.namenode.namespace.rows.Directory;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -26,6 +28,20 @@ public interface View {
 
   default <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
     return readAll(table, List.of(key)).get(0);
+  }
+
+  /** Those of the rows that exist. */
+  default <V extends MessageLite> Map<Key, V> present(Table<V> table, List<Key> keys)
+      throws StoreException {
+    List<@Nullable V> values = readAll(table, keys);
+    Map<Key, V> found = new HashMap<>();
+    for (int i = 0; i < keys.size(); i++) {
+      V value = values.get(i);
+      if (value != null) {
+        found.put(keys.get(i), value);
+      }
+    }
+    return found;
   }
 
   /** A directory's own row; an empty one if the directory has just been removed. */

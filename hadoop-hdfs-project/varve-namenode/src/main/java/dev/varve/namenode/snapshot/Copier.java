@@ -2,6 +2,7 @@ package dev.varve.namenode.snapshot;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Lists;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
@@ -37,7 +38,7 @@ public final class Copier {
 
   private final Step step;
   private final Namespace namespace;
-  private final View snapshot;
+  private final ReadAhead snapshot;
   private final Stamp stamp;
   private int budget;
   private int planted;
@@ -45,7 +46,7 @@ public final class Copier {
   Copier(Step step, View snapshot, Stamp stamp) {
     this.step = step;
     this.namespace = step.namespace();
-    this.snapshot = snapshot;
+    this.snapshot = new ReadAhead(snapshot);
     this.stamp = stamp;
     this.budget = step.size();
   }
@@ -58,6 +59,11 @@ public final class Copier {
   /** How many inodes it has made. */
   int planted() {
     return planted;
+  }
+
+  /** Says which inodes are about to be planted, to spare a round trip for each. */
+  void expect(List<Row<Inode>> sources) throws StoreException {
+    snapshot.fetch(Lists.transform(sources, Row::value));
   }
 
   /** Makes the inode of a copy, and leaves what does not fit into this step to {@link #grow}. */
@@ -159,14 +165,23 @@ public final class Copier {
     int limit = Math.max(1, budget);
     List<Row<Inode>> children =
         snapshot.scan(Tables.ENTRIES, source, Tables.entry(source, task.getChildAfter()), limit);
-    for (Row<Inode> child : children) {
-      if (budget <= 0) {
-        return false;
-      }
+    List<Row<Inode>> affordable = affordable(children);
+    expect(affordable);
+    for (Row<Inode> child : affordable) {
       task.setChildAfter(Tables.nameOf(child.key()));
       plant(child.value(), target, task.getChildAfter());
     }
-    return children.size() < limit;
+    return affordable.size() == children.size() && children.size() < limit;
+  }
+
+  /** The first of the inodes, up to the one that uses up this step's budget. */
+  private List<Row<Inode>> affordable(List<Row<Inode>> inodes) {
+    int count = 0;
+    for (long left = budget; left > 0 && count < inodes.size(); count++) {
+      Inode inode = inodes.get(count).value();
+      left -= 1L + inode.getExtentCount() + inode.getXattrCount();
+    }
+    return inodes.subList(0, count);
   }
 
   private Key key(long target) {

@@ -65,8 +65,7 @@ public final class DoomedRoots {
   /** A root stays if the snapshot contains it, and nothing above it has to come back as a copy. */
   private static boolean survives(Tree tree, Node root, Snapshot snapshot, Node nested)
       throws StoreException {
-    if (!Cover.contains(
-        nested.cover().spansByRoot().getOrDefault(root.id(), List.of()), snapshot.getId())) {
+    if (!Cover.contains(nested.cover().spansOf(root.id()), snapshot.getId())) {
       return false;
     }
     View then = tree.viewOf(root.id(), snapshot.getId());

@@ -1,5 +1,7 @@
 package dev.varve.namenode.snapshot;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.blocks.Blocks;
@@ -11,7 +13,6 @@ import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Span;
@@ -77,7 +78,9 @@ public final class Reclaim implements Worker<ReclaimState> {
   private void settle(Step step, UndoLog log, ReclaimState state, List<RowChange> batch)
       throws IOException {
     SnapshotCatalog catalog = step.tree().catalog();
-    List<LogRecord> records = log.firstOf(batch).stream().map(Optional::orElseThrow).toList();
+    List<LogRecord> records = log.recordsOf(batch);
+    checkState(records.size() == batch.size(), "the log of %s lacks a record", state.getRoot());
+    List<LogRecord> unneeded = new ArrayList<>();
     List<LogRecord> contested = new ArrayList<>();
     List<RowChange> asPreviousSees = new ArrayList<>();
     for (LogRecord record : records) {
@@ -88,7 +91,7 @@ public final class Reclaim implements Worker<ReclaimState> {
       }
       long previous = catalog.newestIn(record.undo().getSpansList(), change.tag());
       if (previous == 0) {
-        drop(step, log, record);
+        unneeded.add(record);
       } else {
         contested.add(record);
         asPreviousSees.add(new RowChange(previous, change.row()));
@@ -106,32 +109,38 @@ public final class Reclaim implements Worker<ReclaimState> {
       if (seen.get(i).orElseThrow().change().equals(change)) {
         log.claim(asPreviousSees.get(i).tag(), change);
       } else {
-        drop(step, log, contested.get(i));
+        unneeded.add(contested.get(i));
+      }
+    }
+    drop(step, log, unneeded);
+  }
+
+  private void drop(Step step, UndoLog log, List<LogRecord> records) throws StoreException {
+    List<Key> unplaced = new ArrayList<>();
+    for (LogRecord record : records) {
+      log.remove(record.change());
+      FileExtent extent = record.extent();
+      if (extent != null) {
+        blocks.reference(step.tx(), extent.getBlockId(), extent.getReplication(), -1);
+      }
+      if (record.change().row().table() == Tables.PLACES) {
+        unplaced.add(Key.of(record.change().owner()));
+      }
+    }
+    for (var tombstone : step.tree().live().present(Tables.TOMBSTONES, unplaced).entrySet()) {
+      if (!isSeen(step.tree().catalog(), tombstone.getValue())) {
+        step.tx().delete(Tables.TOMBSTONES, tombstone.getKey());
       }
     }
   }
 
-  private void drop(Step step, UndoLog log, LogRecord record) throws StoreException {
-    log.remove(record.change());
-    FileExtent extent = record.extent();
-    if (extent != null) {
-      blocks.reference(step.tx(), extent.getBlockId(), extent.getReplication(), -1);
-    }
-    if (record.change().row().table() == Tables.PLACES) {
-      dropTombstoneIfUnseen(step.tree(), Key.of(record.change().owner()));
-    }
-  }
-
-  private static void dropTombstoneIfUnseen(Tree tree, Key inode) throws StoreException {
-    Tombstone tombstone = tree.live().read(Tables.TOMBSTONES, inode);
-    if (tombstone == null) {
-      return;
-    }
+  private static boolean isSeen(SnapshotCatalog catalog, Tombstone tombstone)
+      throws StoreException {
     for (Span span : tombstone.getCarriedList()) {
-      if (tree.catalog().newestIn(span) != 0) {
-        return;
+      if (catalog.newestIn(span) != 0) {
+        return true;
       }
     }
-    tree.tx().delete(Tables.TOMBSTONES, inode);
+    return false;
   }
 }

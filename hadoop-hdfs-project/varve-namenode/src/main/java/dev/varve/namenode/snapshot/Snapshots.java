@@ -15,6 +15,7 @@ import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Snapshot;
@@ -140,11 +141,12 @@ public final class Snapshots {
             .setId(id)
             .setName(name)
             .setCreatedAt(namespace.now())
-            .setRoot(root.inode().toBuilder().clearLive())
+            .setRoot(Tables.visible(root.inode()))
             .build();
     tx.put(SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(root.id(), id), snapshot);
     tx.put(SnapshotCatalog.NAMES, SnapshotCatalog.nameKey(root.id(), name), Int64Value.of(id));
-    namespace.updateLive(root, live -> live.setSnapshotCount(count + 1).setNewestSnapshot(id));
+    namespace.updateLive(
+        root, live -> live.setSnapshotCount(count + 1).setNewestSnapshot(id).setLastTaken(id));
     namespace.countSnapshotRoots(root.parent(), count == 0 ? 1 : 0);
     return snapshot;
   }

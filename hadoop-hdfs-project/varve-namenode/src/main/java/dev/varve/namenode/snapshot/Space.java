@@ -16,7 +16,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.NavigableSet;
-import java.util.Optional;
 import java.util.TreeMap;
 
 /**
@@ -117,14 +116,10 @@ public final class Space {
     private List<Long> blocksReleasedBy(List<RowChange> batch) throws StoreException {
       List<RowChange> extents =
           batch.stream().filter(change -> change.row().table() == Tables.EXTENTS).toList();
-      List<Optional<LogRecord>> records = log.firstOf(extents);
       List<Long> released = new ArrayList<>();
-      for (int i = 0; i < extents.size(); i++) {
-        RowChange change = extents.get(i);
-        LogRecord record =
-            records.get(i).filter(found -> found.change().equals(change)).orElse(null);
-        FileExtent extent = record == null ? null : record.extent();
-        if (record != null && extent != null && !hasHeir(record)) {
+      for (LogRecord record : log.recordsOf(extents)) {
+        FileExtent extent = record.extent();
+        if (extent != null && !hasHeir(record)) {
           released.add(extent.getBlockId());
         }
       }

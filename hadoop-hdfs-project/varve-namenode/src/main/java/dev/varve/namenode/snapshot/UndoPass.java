@@ -1,21 +1,16 @@
 package dev.varve.namenode.snapshot;
 
 import dev.varve.dal.LockMode;
-import dev.varve.dal.StoreException;
-import dev.varve.dal.Table;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
-import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.RowChange;
-import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.snapshot.rows.RollbackState;
 import dev.varve.namenode.snapshot.rows.UndoState;
 import java.io.IOException;
 import java.util.List;
-import java.util.function.Predicate;
 
 /**
  * Takes one phase of a rollback through one stripe of the log. The stripes run side by side under a
@@ -43,22 +38,13 @@ public final class UndoPass implements Worker<UndoState> {
             step.size());
     Undoing undoing = new Undoing(step, rollback);
     switch (rollback.getPhase()) {
-      case CLEAR -> undoing.clear(toUndo(log, rollback, changes, table -> table == Tables.ENTRIES));
-      case RESURRECT ->
-          undoing.resurrect(toUndo(log, rollback, changes, table -> table == Tables.PLACES));
-      default -> undoing.restore(toUndo(log, rollback, changes, table -> table != Tables.PLACES));
+      case CLEAR -> undoing.clear(changes);
+      case RESURRECT -> undoing.resurrect(changes);
+      default -> undoing.restore(changes);
     }
     return changes.size() < step.size()
         ? Progress.finished(state)
         : Progress.more(
             state.toBuilder().setAfter(changes.get(changes.size() - 1).toBytes()).build());
-  }
-
-  private static List<LogRecord> toUndo(
-      UndoLog log, RollbackState rollback, List<RowChange> changes, Predicate<Table<?>> tables)
-      throws StoreException {
-    return log.seenBy(
-        rollback.getSnapshot(),
-        changes.stream().filter(change -> tables.test(change.row().table())).toList());
   }
 }

@@ -2,11 +2,13 @@ package dev.varve.namenode.snapshot;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Lists;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Row;
+import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
@@ -14,18 +16,24 @@ import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.View;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.Tombstone;
 import dev.varve.namenode.snapshot.rows.RollbackState;
 import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Undoes a batch of log records. It touches only what is <em>inside</em>: beneath the root, or
+ * Undoes a batch of a log's changes. It touches only what is <em>inside</em>: beneath the root, or
  * parked by this rollback. That set is closed once the deleted inodes are back, and whatever else
  * the snapshot has returns as a copy.
  */
@@ -45,18 +53,17 @@ final class Undoing {
   }
 
   /** Parks the inodes that have a name which the snapshot gives to another, or to none. */
-  void clear(List<LogRecord> entries) throws IOException {
-    List<@Nullable Inode> live =
-        tree.live().readAll(Tables.ENTRIES, entries.stream().map(Undoing::keyOf).toList());
-    for (int i = 0; i < entries.size(); i++) {
-      LogRecord record = entries.get(i);
-      Inode now = live.get(i);
+  void clear(List<RowChange> changes) throws IOException {
+    Map<Key, Inode> occupants =
+        tree.live().present(Tables.ENTRIES, keysIn(Tables.ENTRIES, changes));
+    List<LogRecord> entries = toUndo(Tables.ENTRIES, changes, occupants::containsKey);
+    tree.prefetchInodes(ownersOf(entries));
+    for (LogRecord record : entries) {
+      Inode now = requireNonNull(occupants.get(keyOf(record)));
       Inode then = record.before(Tables.ENTRIES);
       Node directory =
-          now == null || (then != null && then.getId() == now.getId())
-              ? null
-              : inside(record.change().owner());
-      if (now != null && directory != null) {
+          then != null && then.getId() == now.getId() ? null : inside(record.change().owner());
+      if (directory != null) {
         move(
             namespace.node(directory, new Row<>(keyOf(record), now)),
             parking(),
@@ -66,66 +73,90 @@ final class Undoing {
   }
 
   /** Brings deleted inodes back: to their places, or to be parked until their parents are back. */
-  void resurrect(List<LogRecord> places) throws IOException {
-    Transaction tx = step.tx();
-    // A rollback of another root may want the same inodes.
-    tx.lockOrRestart(
-        places.stream()
-            .map(record -> Lock.on(Tables.TOMBSTONES, keyOf(record), LockMode.EXCLUSIVE))
-            .toList());
+  void resurrect(List<RowChange> changes) throws IOException {
+    Map<Key, Tombstone> tombstones = lockTombstones(keysIn(Tables.PLACES, changes));
+    List<LogRecord> places = toUndo(Tables.PLACES, changes, tombstones::containsKey);
+    List<Key> entries = new ArrayList<>();
     for (LogRecord record : places) {
-      Tombstone tombstone = tx.locked(Tables.TOMBSTONES, keyOf(record));
-      if (tombstone != null) {
-        Key entry = Tables.entry(requireNonNull(record.before(Tables.PLACES)));
-        Inode inode = requireNonNull(snapshot.read(Tables.ENTRIES, entry));
-        Node parent = inside(entry.partition());
-        if (parent == null) {
-          namespace.resurrect(parking(), Long.toString(inode.getId()), inode, tombstone);
-        } else {
-          namespace.resurrect(parent, Tables.nameOf(entry), inode, tombstone);
-        }
+      entries.add(Tables.entry(requireNonNull(record.before(Tables.PLACES))));
+    }
+    List<@Nullable Inode> inodes = snapshot.readAll(Tables.ENTRIES, entries);
+    tree.prefetchInodes(Lists.transform(entries, Key::partition));
+    for (int i = 0; i < places.size(); i++) {
+      Tombstone tombstone = requireNonNull(tombstones.get(keyOf(places.get(i))));
+      Inode inode = requireNonNull(inodes.get(i));
+      Node parent = inside(entries.get(i).partition());
+      if (parent == null) {
+        namespace.resurrect(parking(), Long.toString(inode.getId()), inode, tombstone);
+      } else {
+        namespace.resurrect(parent, Tables.nameOf(entries.get(i)), inode, tombstone);
       }
     }
   }
 
-  void restore(List<LogRecord> records) throws IOException {
-    Copier copier = Copier.exact(step, snapshot);
+  void restore(List<RowChange> changes) throws IOException {
+    tree.prefetchInodes(
+        changes.stream()
+            .filter(change -> change.row().table() != Tables.PLACES)
+            .map(RowChange::owner)
+            .toList());
+    restoreEntries(toUndo(Tables.ENTRIES, changes, key -> true));
+    restoreRows(Tables.EXTENTS, toUndo(Tables.EXTENTS, changes, key -> true));
+    restoreRows(Tables.XATTRS, toUndo(Tables.XATTRS, changes, key -> true));
+    for (LogRecord record : toUndo(Tables.DIRECTORIES, changes, key -> true)) {
+      Node directory = inside(record.change().owner());
+      if (directory != null) {
+        namespace.setModificationTime(
+            directory, requireNonNull(record.before(Tables.DIRECTORIES)).getModificationTime());
+      }
+    }
+  }
+
+  /** A rollback of another root may want the same inodes. */
+  private Map<Key, Tombstone> lockTombstones(List<Key> inodes) throws StoreException {
+    Transaction tx = step.tx();
+    tx.lockOrRestart(
+        Lists.transform(inodes, key -> Lock.on(Tables.TOMBSTONES, key, LockMode.EXCLUSIVE)));
+    Map<Key, Tombstone> found = new HashMap<>();
+    for (Key inode : inodes) {
+      Tombstone tombstone = tx.locked(Tables.TOMBSTONES, inode);
+      if (tombstone != null) {
+        found.put(inode, tombstone);
+      }
+    }
+    return found;
+  }
+
+  private void restoreEntries(List<LogRecord> records) throws IOException {
+    List<Row<Inode>> entries = new ArrayList<>();
     for (LogRecord record : records) {
-      Table<?> table = record.change().row().table();
-      Node owner =
-          table == Tables.ENTRIES && !record.undo().hasBefore()
-              ? null
-              : inside(record.change().owner());
-      if (owner == null) {
+      Inode then = record.before(Tables.ENTRIES);
+      if (then != null && inside(record.change().owner()) != null) {
+        entries.add(new Row<>(keyOf(record), then));
+      }
+    }
+    tree.prefetchInodes(Lists.transform(entries, entry -> entry.value().getId()));
+    List<Row<Inode>> movedOut = new ArrayList<>();
+    for (Row<Inode> entry : entries) {
+      Node node = inside(entry.value().getId());
+      if (node == null) {
+        movedOut.add(entry);
         continue;
       }
-      if (table == Tables.ENTRIES) {
-        restoreEntry(
-            owner,
-            Tables.nameOf(keyOf(record)),
-            requireNonNull(record.before(Tables.ENTRIES)),
-            copier);
-      } else if (table == Tables.DIRECTORIES) {
-        namespace.setModificationTime(
-            owner, requireNonNull(record.before(Tables.DIRECTORIES)).getModificationTime());
-      } else if (endsWithItsOldEntry(owner)) {
-        restoreRow(owner, table, record);
+      if (!node.key().equals(entry.key())) {
+        move(node, directoryOf(entry), Tables.nameOf(entry.key()));
       }
+      namespace.restoreAttributes(node, entry.value());
+    }
+    Copier copier = Copier.exact(step, snapshot);
+    copier.expect(movedOut);
+    for (Row<Inode> entry : movedOut) {
+      copier.plant(entry.value(), directoryOf(entry), Tables.nameOf(entry.key()));
     }
   }
 
-  private void restoreEntry(Node directory, String name, Inode then, Copier copier)
-      throws IOException {
-    Key key = Tables.entry(directory.id(), name);
-    Node node = inside(then.getId());
-    if (node == null) {
-      copier.plant(then, directory, name);
-      return;
-    }
-    if (!node.key().equals(key)) {
-      move(node, directory, name);
-    }
-    namespace.restoreAttributes(node, then);
+  private Node directoryOf(Row<Inode> entry) throws StoreException {
+    return requireNonNull(tree.find(entry.key().partition()));
   }
 
   /**
@@ -138,16 +169,18 @@ final class Undoing {
     }
     Key entry = Tables.entry(requireNonNull(snapshot.read(Tables.PLACES, Key.of(node.id()))));
     return inside(entry.partition()) != null
-        || node.inode().toBuilder()
-            .clearLive()
-            .build()
-            .equals(snapshot.read(Tables.ENTRIES, entry));
+        || Tables.visible(node.inode()).equals(snapshot.read(Tables.ENTRIES, entry));
   }
 
-  private <V extends MessageLite> void restoreRow(Node owner, Table<V> table, LogRecord record)
+  private <V extends MessageLite> void restoreRows(Table<V> table, List<LogRecord> records)
       throws StoreException {
-    namespace.write(
-        owner, table, keyOf(record), tree.live().read(table, keyOf(record)), record.before(table));
+    Map<Key, V> live = tree.live().present(table, records.stream().map(Undoing::keyOf).toList());
+    for (LogRecord record : records) {
+      Node owner = inside(record.change().owner());
+      if (owner != null && endsWithItsOldEntry(owner)) {
+        namespace.write(owner, table, keyOf(record), live.get(keyOf(record)), record.before(table));
+      }
+    }
   }
 
   private void move(Node node, Node parent, String name) throws IOException {
@@ -168,6 +201,29 @@ final class Undoing {
 
   private Node parking() throws StoreException {
     return requireNonNull(tree.find(rollback.getParking()));
+  }
+
+  /** The records that have a table's wanted rows as they were in the snapshot. */
+  private List<LogRecord> toUndo(Table<?> table, List<RowChange> changes, Predicate<Key> wanted)
+      throws StoreException {
+    return new UndoLog(step.tx(), rollback.getRoot())
+        .seenBy(
+            rollback.getSnapshot(),
+            changes.stream()
+                .filter(change -> change.row().table() == table && wanted.test(change.row().key()))
+                .toList());
+  }
+
+  private static List<Key> keysIn(Table<?> table, List<RowChange> changes) {
+    return changes.stream()
+        .map(RowChange::row)
+        .filter(row -> row.table() == table)
+        .map(RowId::key)
+        .toList();
+  }
+
+  private static List<Long> ownersOf(List<LogRecord> records) {
+    return Lists.transform(records, record -> record.change().owner());
   }
 
   private static Key keyOf(LogRecord record) {

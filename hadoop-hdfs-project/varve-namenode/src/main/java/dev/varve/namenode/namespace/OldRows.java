@@ -1,0 +1,83 @@
+package dev.varve.namenode.namespace;
+
+import com.google.common.collect.ArrayListMultimap;
+import com.google.common.collect.ListMultimap;
+import com.google.common.collect.Lists;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.namespace.rows.Undo;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** Saves the rows that one transaction has changed, in the logs that do not have them yet. */
+final class OldRows {
+  private record Candidate(long root, RowChange change, Cover cover, @Nullable MessageLite before) {
+    /**
+     * With no later snapshot, not even a deleted one, the row's record can have only this tag. A
+     * read then does for a scan.
+     */
+    boolean hasLastTag() {
+      return cover.isLastTaken(root, change.tag());
+    }
+
+    LogRecord record() {
+      Undo.Builder undo = Undo.newBuilder().addAllSpans(cover.spansOf(root));
+      if (before != null) {
+        undo.setBefore(before.toByteString());
+      }
+      return new LogRecord(change, undo.build());
+    }
+  }
+
+  private final Transaction tx;
+  private final List<Candidate> toRead = new ArrayList<>();
+  private final ListMultimap<Long, Candidate> toScan = ArrayListMultimap.create();
+
+  OldRows(Transaction tx) {
+    this.tx = tx;
+  }
+
+  /** Offers a root a row as it was. Null stands for an absent row. */
+  void offer(long root, RowChange change, Cover cover, @Nullable MessageLite before) {
+    Candidate candidate = new Candidate(root, change, cover, before);
+    (candidate.hasLastTag() ? toRead : toScan.get(root)).add(candidate);
+  }
+
+  /** Adds and returns the records of those rows that change for the first time since their tags. */
+  List<LogRecord> save() throws StoreException {
+    List<Candidate> unsaved = new ArrayList<>();
+    for (List<Candidate> batch : Lists.partition(toRead, Limits.MAX_SCAN_ROWS)) {
+      List<Key> keys = Lists.transform(batch, next -> UndoLog.recordKey(next.root, next.change));
+      List<@Nullable Undo> saved =
+          new LiveView(tx, Visibility.SETTLED).readAll(UndoLog.RECORDS, List.copyOf(keys));
+      for (int i = 0; i < batch.size(); i++) {
+        if (saved.get(i) == null) {
+          unsaved.add(batch.get(i));
+        }
+      }
+    }
+    for (long root : toScan.keySet()) {
+      List<Candidate> batch = toScan.get(root);
+      List<Optional<LogRecord>> saved =
+          new UndoLog(tx, root).firstOf(Lists.transform(batch, Candidate::change));
+      for (int i = 0; i < batch.size(); i++) {
+        if (saved.get(i).isEmpty()) {
+          unsaved.add(batch.get(i));
+        }
+      }
+    }
+    List<LogRecord> records = new ArrayList<>(unsaved.size());
+    for (Candidate candidate : unsaved) {
+      LogRecord record = candidate.record();
+      new UndoLog(tx, candidate.root).add(record);
+      records.add(record);
+    }
+    return records;
+  }
+}

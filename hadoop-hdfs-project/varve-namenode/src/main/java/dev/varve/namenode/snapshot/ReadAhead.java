@@ -1,0 +1,65 @@
+package dev.varve.namenode.snapshot;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Row;
+import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.View;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/** A snapshot from which the rows of many small inodes can be fetched at once. */
+final class ReadAhead implements View {
+  private final View snapshot;
+  private final Map<RowId, MessageLite> fetched = new HashMap<>();
+
+  ReadAhead(View snapshot) {
+    this.snapshot = snapshot;
+  }
+
+  /** Fetches the own rows of the directories, and the extents of the files that have only one. */
+  void fetch(List<Inode> inodes) throws StoreException {
+    List<Key> directories = new ArrayList<>();
+    List<Key> extents = new ArrayList<>();
+    for (Inode inode : inodes) {
+      if (inode.getType() == InodeType.DIRECTORY) {
+        directories.add(Key.of(inode.getId()));
+      } else if (inode.getExtentCount() == 1) {
+        extents.add(Tables.extent(inode.getId(), 0));
+      }
+    }
+    fetch(Tables.DIRECTORIES, directories);
+    fetch(Tables.EXTENTS, extents);
+  }
+
+  @Override
+  @SuppressWarnings("unchecked") // A row's id names its table.
+  public <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
+    V row = (V) fetched.get(table.row(key));
+    return row != null ? row : snapshot.read(table, key);
+  }
+
+  @Override
+  public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys)
+      throws StoreException {
+    return snapshot.readAll(table, keys);
+  }
+
+  @Override
+  public <V extends MessageLite> List<Row<V>> scan(
+      Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
+    return snapshot.scan(table, owner, after, limit);
+  }
+
+  private <V extends MessageLite> void fetch(Table<V> table, List<Key> keys) throws StoreException {
+    snapshot.present(table, keys).forEach((key, row) -> fetched.put(table.row(key), row));
+  }
+}
