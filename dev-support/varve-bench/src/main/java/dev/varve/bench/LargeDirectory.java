@@ -2,7 +2,6 @@ package dev.varve.bench;
 
 import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.Iterables;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.varve.client.Job;
@@ -217,9 +216,7 @@ final class LargeDirectory {
     ours(
         "Clone eight times at once, to have ten times the files",
         cluster -> Figure.timeOf(() -> clone(CLONE, more)));
-    ours(
-        "List one of those",
-        cluster -> Paging.list(cluster.files(0), Iterables.getLast(more)).figure());
+    ours("List one of those", cluster -> Paging.list(cluster.files(0), more.get(0)).figure());
     ours("Peak memory with ten times the files", cluster -> Figure.ofText(cluster.peakMemory()));
     ours("Restart with ten times the files", LargeDirectory::restart);
   }

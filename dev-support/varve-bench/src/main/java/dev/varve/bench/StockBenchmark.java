@@ -26,7 +26,9 @@ final class StockBenchmark {
       operations.put(operation, List.of("-threads", "32", "-files", count));
     }
     operations.put("mkdirs", List.of("-threads", "32", "-dirs", count));
-    operations.put("blockReport", List.of("-datanodes", "4", "-reports", "20"));
+    // Its DataNodes have 100 MB each, too little for a block of the usual size.
+    operations.put(
+        "blockReport", List.of("-datanodes", "4", "-reports", "20", "-blockSize", "1024"));
     try (Cluster varve = Cluster.varve(settings, 1)) {
       for (Map.Entry<String, List<String>> operation : operations.entrySet()) {
         List<String> words =
