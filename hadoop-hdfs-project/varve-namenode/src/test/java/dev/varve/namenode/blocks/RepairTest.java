@@ -280,11 +280,21 @@ public class RepairTest {
 
   @Test
   public void committedBytesThatARecoveryMissedAreSalvagedLater() throws IOException {
+    salvageAfterRecovery(/* finalized= */ false);
+  }
+
+  @Test
+  public void theyAreSalvagedAlsoFromAReplicaThatTheWriterFinished() throws IOException {
+    salvageAfterRecovery(/* finalized= */ true);
+  }
+
+  private void salvageAfterRecovery(boolean finalized) throws IOException {
     rig.start(2);
     long id = rig.write(2);
-    rig.dataNodes.flush(rig.reopen(id), LENGTH + 5);
+    long stamp = rig.dataNodes.flush(rig.reopen(id), LENGTH + 5).getGenerationStamp();
     rig.dataNodes.step();
     SimulatedDataNode sound = rig.holders(id).get(0);
+    sound.putSilently(id, new Held(stamp, LENGTH + 5, finalized));
     rig.holders(id).get(1).lose(id);
     sound.setRunning(false);
     rig.recover(id);

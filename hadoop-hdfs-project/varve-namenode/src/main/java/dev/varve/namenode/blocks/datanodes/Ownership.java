@@ -153,8 +153,16 @@ public final class Ownership {
         });
   }
 
-  public boolean owns(KnownNode node) {
-    return node.row().getOwner() == membership.self() && node.row().getLiveness() != Liveness.DEAD;
+  /**
+   * The DataNode, if its reports are this NameNode's to apply. Each report goes to every NameNode,
+   * so the others tell without asking the store: only their own commit could make them the owner.
+   */
+  public Optional<KnownNode> reporting(DatanodeID named) throws IOException {
+    KnownNode cached = nodes.cached(KnownNode.idOf(named));
+    return cached == null || !owns(cached)
+        ? Optional.empty()
+        : Optional.ofNullable(nodes.fetch(cached.id()))
+            .filter(node -> owns(node) && isRegistered(node, named));
   }
 
   /** The place of a storage among the row's volumes, where it is added if it is new. */
@@ -166,6 +174,10 @@ public final class Ownership {
     }
     row.addVolumes(Volume.newBuilder().setId(id).setType(storage.getStorageType().name()));
     return row.getVolumesCount() - 1;
+  }
+
+  private boolean owns(KnownNode node) {
+    return node.row().getOwner() == membership.self() && node.row().getLiveness() != Liveness.DEAD;
   }
 
   private static boolean isRegistered(KnownNode node, DatanodeID named) {

@@ -121,7 +121,10 @@ public final class Census {
     return live.size() < needed() && sources().isEmpty();
   }
 
-  /** Whether it is missing only for want of a recovery: a replica has the bytes, unfinalized. */
+  /**
+   * Whether it is missing only for want of a recovery: a replica has the bytes, but is unfinalized
+   * or went on to get more.
+   */
   public boolean canBeSalvaged() {
     return isMissing()
         && copies.stream()
@@ -130,7 +133,6 @@ public final class Census {
             .anyMatch(
                 replica ->
                     !replica.getCorrupt()
-                        && !replica.getFinalized()
                         && replica.getStamp() >= row.getStamp()
                         && replica.getLength() >= row.getLength());
   }
@@ -198,8 +200,10 @@ public final class Census {
   }
 
   private static boolean needsNothing(Copy copy) {
-    return !copy.isLost()
-        && copy.entry().getDeadline() == 0
+    if (copy.isLost()) {
+      return copy.entry().getCorrupt() && !copy.entry().getDoomed();
+    }
+    return copy.entry().getDeadline() == 0
         && !copy.entry().getMoved()
         && (copy.state().isCurrent() || copy.state() == ReplicaState.DOOMED);
   }

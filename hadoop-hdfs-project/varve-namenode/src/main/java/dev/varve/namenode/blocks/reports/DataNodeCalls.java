@@ -41,6 +41,7 @@ import org.apache.hadoop.hdfs.server.protocol.StorageBlockReport;
 import org.apache.hadoop.hdfs.server.protocol.StorageReceivedDeletedBlocks;
 import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 import org.apache.hadoop.hdfs.server.protocol.VolumeFailureSummary;
+import org.apache.hadoop.ipc.RetriableException;
 import org.apache.hadoop.ipc.Server;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -240,13 +241,21 @@ public final class DataNodeCalls implements DatanodeProtocol {
 
   private void applyIfOwner(DatanodeID named, String pool, Report report) throws IOException {
     records.checkPool(pool);
-    KnownNode node = records.nodes().fetch(KnownNode.idOf(named));
-    if (node != null && parts.ownership().owns(node)) {
-      try {
-        report.apply(node, softStateOf(node));
-      } catch (Reports.Disowned e) {
-        LOG.info("Dropping the rest of a report: {}", e.getMessage());
-      }
+    KnownNode node = parts.ownership().reporting(named).orElse(null);
+    if (node == null) {
+      return;
+    }
+    OwnedNode state = softStateOf(node);
+    // A DataNode whose call has timed out goes on. The older report must not undo its later ones.
+    if (!state.beginReport()) {
+      throw new RetriableException("An earlier report of " + node + " is still being applied");
+    }
+    try {
+      report.apply(node, state);
+    } catch (Reports.Disowned e) {
+      LOG.info("Dropping the rest of a report: {}", e.getMessage());
+    } finally {
+      state.endReport();
     }
   }
 

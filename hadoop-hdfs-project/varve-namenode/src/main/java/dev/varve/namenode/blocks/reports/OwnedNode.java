@@ -5,6 +5,7 @@ import java.time.Duration;
 import java.util.NavigableMap;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 
 /** What the owner of a DataNode remembers between calls. Losing it costs only repeated commands. */
@@ -13,6 +14,7 @@ final class OwnedNode {
 
   private final long epoch;
   private final AtomicLong replicaDrift = new AtomicLong();
+  private final AtomicBoolean reporting = new AtomicBoolean();
   private final NavigableMap<Long, SentDeletion> deletions = new TreeMap<>();
   private Set<SentOrder> orders = Set.of();
   private long deletionCursor = Long.MIN_VALUE;
@@ -34,6 +36,15 @@ final class OwnedNode {
   /** Replicas gained less replicas lost, since the row was last told. */
   AtomicLong replicaDrift() {
     return replicaDrift;
+  }
+
+  /** Returns false if another report has not ended yet. */
+  boolean beginReport() {
+    return reporting.compareAndSet(false, true);
+  }
+
+  void endReport() {
+    reporting.set(false);
   }
 
   /** Takes the orders now in force, and returns those that had been sent before. */

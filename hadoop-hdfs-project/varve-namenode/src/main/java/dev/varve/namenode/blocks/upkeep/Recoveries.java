@@ -143,9 +143,14 @@ public final class Recoveries {
     for (Site site : participants(table.census(tx, block))) {
       block.editReplica(
           site.node().id(),
-          replica ->
-              replica.setLength(
-                  replica.getFinalized() ? replica.getLength() : StoredBlock.UNKNOWN_LENGTH));
+          replica -> {
+            // Otherwise the same recovery would be tried again at once.
+            if (!replica.getFinalized()
+                || replica.getStamp() != block.row().getStamp()
+                || replica.getLength() != block.row().getLength()) {
+              replica.setLength(StoredBlock.UNKNOWN_LENGTH);
+            }
+          });
     }
     block.vouchFor(List.of());
     block.rest(block.row().getLength());

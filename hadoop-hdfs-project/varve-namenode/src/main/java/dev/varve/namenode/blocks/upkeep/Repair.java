@@ -151,9 +151,7 @@ public final class Repair {
     }
     if (kept.size() >= census.needed()) {
       doom(block, census.reachable(ReplicaState.CORRUPT));
-      for (Census.Copy lost : census.where(Census.Copy::isLost)) {
-        block.removeReplicas(replica -> replica.getNode() == lost.node().id());
-      }
+      census.where(Census.Copy::isLost).forEach(lost -> forget(block, lost));
     }
     // With a live replica in doubt, the one that should go cannot be told yet.
     if (kept.size() == census.live().size()
@@ -165,6 +163,17 @@ public final class Repair {
         block.doom(surplus.node().id());
       }
       block.row().getReplicasBuilderList().forEach(ReplicaEntry.Builder::clearMoved);
+    }
+  }
+
+  /** Only a mark of corruption is kept: no report would show it if the replica came back. */
+  private static void forget(StoredBlock block, Census.Copy lost) {
+    if (lost.entry().getCorrupt() && lost.entry().getStamp() != 0) {
+      block.editReplica(
+          lost.node().id(),
+          replica -> replica.clearDoomed().clearVouched().clearDeadline().clearMoved());
+    } else {
+      block.removeReplicas(replica -> replica.getNode() == lost.node().id());
     }
   }
 

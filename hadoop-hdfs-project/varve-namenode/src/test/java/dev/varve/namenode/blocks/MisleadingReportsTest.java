@@ -1,0 +1,114 @@
+package dev.varve.namenode.blocks;
+
+import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.varve.namenode.blocks.SimulatedDataNode.Held;
+import java.io.IOException;
+import java.util.Arrays;
+import java.util.List;
+import org.apache.hadoop.hdfs.protocol.Block;
+import org.apache.hadoop.hdfs.protocol.BlockListAsLongs;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.security.token.block.ExportedBlockKeys;
+import org.apache.hadoop.hdfs.server.datanode.FinalizedReplica;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeRegistration;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
+import org.apache.hadoop.hdfs.server.protocol.StorageBlockReport;
+import org.apache.hadoop.ipc.RetriableException;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Reports that are true, or were, must not get a sound replica deleted. */
+public class MisleadingReportsTest {
+  @Rule public final BlockRig rig = new BlockRig();
+
+  @Test
+  public void reportThatOutlastsItsCallDoesNotBringADeletedReplicaBack() throws IOException {
+    rig.start(2);
+    long id = rig.write(1);
+    SimulatedDataNode source = rig.holders(id).get(0);
+    SimulatedDataNode target = other(source);
+    Held replica = source.replicas().get(id);
+    BlockListAsLongs.Builder listed = BlockListAsLongs.builder();
+    listed.add(new FinalizedReplica(new Block(id, LENGTH, replica.stamp()), null, null));
+    StorageBlockReport slow =
+        new StorageBlockReport(new DatanodeStorage(source.storageId()), listed.build()) {
+          @Override
+          public BlockListAsLongs getBlocks() {
+            // The DataNode has given up on the call, and the balancer moves its replica.
+            target.put(id, replica, source.id().getDatanodeUuid());
+            target.setRemaining(1L << 30);
+            assertThatThrownBy(rig::settle).isInstanceOf(RetriableException.class);
+            return super.getBlocks();
+          }
+        };
+
+    source
+        .active()
+        .blockReport(
+            source.id(),
+            rig.locate(id, LENGTH).getBlock().getBlockPoolId(),
+            new StorageBlockReport[] {slow},
+            null);
+    rig.settle();
+
+    assertThat(rig.holders(id)).containsExactly(target);
+    assertThat(rig.canRead(id, LENGTH)).isTrue();
+  }
+
+  @Test
+  public void corruptReplicaThatReturnsFromTheDeadIsStillCorrupt() throws IOException {
+    rig.start(3);
+    long id = rig.write(2);
+    SimulatedDataNode rotten = rig.holders(id).get(0);
+    LocatedBlock block = rig.locate(id, LENGTH);
+    DatanodeInfo[] bad =
+        Arrays.stream(block.getLocations())
+            .filter(node -> rig.dataNodes.get(node) == rotten)
+            .toArray(DatanodeInfo[]::new);
+    rig.service()
+        .admin()
+        .reportBadBlocks(new LocatedBlock[] {new LocatedBlock(block.getBlock(), bad)});
+    rig.bury(List.of(rotten));
+    List<SimulatedDataNode> sound = rig.holders(id);
+    sound.forEach(node -> node.setRemaining(1L << 30));
+    assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
+
+    rotten.setRunning(true);
+    rig.settle();
+
+    assertThat(rig.holders(id)).hasSize(2).containsExactlyElementsOf(sound);
+  }
+
+  @Test
+  public void reportOfAnotherMachineWithTheSameUuidIsIgnored() throws IOException {
+    rig.start(1);
+    long id = rig.write(1);
+    SimulatedDataNode node = rig.holders(id).get(0);
+    DatanodeRegistration twin =
+        new DatanodeRegistration(
+            new DatanodeID("127.0.9.9", "twin", node.id().getDatanodeUuid(), 9866, 9864, 0, 9867),
+            node.id().getStorageInfo(),
+            new ExportedBlockKeys(),
+            node.id().getSoftwareVersion());
+
+    node.active()
+        .blockReport(
+            twin,
+            rig.locate(id, LENGTH).getBlock().getBlockPoolId(),
+            new StorageBlockReport[] {
+              new StorageBlockReport(new DatanodeStorage(node.storageId()), BlockListAsLongs.EMPTY)
+            },
+            null);
+
+    assertThat(rig.canRead(id, LENGTH)).isTrue();
+  }
+
+  private SimulatedDataNode other(SimulatedDataNode one) {
+    return rig.dataNodes.all().stream().filter(node -> node != one).findAny().orElseThrow();
+  }
+}
