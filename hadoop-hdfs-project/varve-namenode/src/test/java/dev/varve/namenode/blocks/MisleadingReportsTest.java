@@ -65,14 +65,7 @@ public class MisleadingReportsTest {
     rig.start(3);
     long id = rig.write(2);
     SimulatedDataNode rotten = rig.holders(id).get(0);
-    LocatedBlock block = rig.locate(id, LENGTH);
-    DatanodeInfo[] bad =
-        Arrays.stream(block.getLocations())
-            .filter(node -> rig.dataNodes.get(node) == rotten)
-            .toArray(DatanodeInfo[]::new);
-    rig.service()
-        .admin()
-        .reportBadBlocks(new LocatedBlock[] {new LocatedBlock(block.getBlock(), bad)});
+    reportCorrupt(id, rotten);
     rig.bury(List.of(rotten));
     List<SimulatedDataNode> sound = rig.holders(id);
     sound.forEach(node -> node.setRemaining(1L << 30));
@@ -82,6 +75,38 @@ public class MisleadingReportsTest {
     rig.settle();
 
     assertThat(rig.holders(id)).hasSize(2).containsExactlyElementsOf(sound);
+  }
+
+  @Test
+  public void corruptReplicaStaysCorruptInARenewedPipeline() throws IOException {
+    rig.start(2);
+    LocatedBlock open = rig.allocate(2);
+    long id = rig.dataNodes.flush(open, 10).getBlockId();
+    rig.dataNodes.step();
+    SimulatedDataNode rotten = rig.holders(id).get(0);
+    reportCorrupt(id, rotten);
+
+    rig.commit(rig.dataNodes.write(rig.renew(open, List.of(open.getLocations())), LENGTH));
+    rig.dataNodes.step();
+
+    assertThat(rig.locate(id, LENGTH).getLocations())
+        .extracting(rig.dataNodes::get)
+        .containsExactly(other(rotten));
+  }
+
+  @Test
+  public void recoveryKeepsTheFlushedBytesOfTheOnlyReplicaThoughItIsCorrupt() throws IOException {
+    rig.start(1);
+    long id = rig.dataNodes.flush(rig.allocate(1), LENGTH).getBlockId();
+    rig.dataNodes.step();
+    reportCorrupt(id, rig.holders(id).get(0));
+
+    rig.recover(id);
+    rig.settle();
+
+    assertThat(rig.recover(id)).hasValue(LENGTH);
+    assertThat(rig.locate(id, LENGTH).isCorrupt()).isTrue();
+    assertThat(rig.holders(id)).hasSize(1);
   }
 
   @Test
@@ -106,6 +131,17 @@ public class MisleadingReportsTest {
             null);
 
     assertThat(rig.canRead(id, LENGTH)).isTrue();
+  }
+
+  private void reportCorrupt(long id, SimulatedDataNode holder) throws IOException {
+    LocatedBlock block = rig.locate(id, LENGTH);
+    DatanodeInfo[] bad =
+        Arrays.stream(block.getLocations())
+            .filter(node -> rig.dataNodes.get(node) == holder)
+            .toArray(DatanodeInfo[]::new);
+    rig.service()
+        .admin()
+        .reportBadBlocks(new LocatedBlock[] {new LocatedBlock(block.getBlock(), bad)});
   }
 
   private SimulatedDataNode other(SimulatedDataNode one) {

@@ -93,6 +93,17 @@ public final class Census {
         : current;
   }
 
+  /**
+   * The pipeline of an open block, if all that is left of it is marked corrupt. A mark can stand
+   * for one bad checksum, so these replicas are recovered and not given up.
+   */
+  public List<Copy> suspects() {
+    boolean open = row.getPhase() == Phase.WRITING || row.getPhase() == Phase.RECOVERING;
+    return open && where(copy -> copy.state().isCurrent()).isEmpty()
+        ? where(copy -> copy.entry().getCorrupt() && copy.entry().getVouched())
+        : List.of();
+  }
+
   /** Whether it has data, and none that can be reached is left but what is doomed or bad. */
   public boolean isDownToDoomed() {
     return row.getLength() > 0

@@ -90,6 +90,8 @@ public final class StoredBlock {
       ReplicaEntry old = others.remove(site.node().id());
       if (replicaOn(site.node().id()) == null) {
         ReplicaEntry.Builder replica = replicaAt(site.node().id(), site.volume()).setVouched(true);
+        // A new stamp does not mend a replica that stays in the pipeline.
+        replica.setCorrupt(old != null && old.getVouched() && old.getCorrupt());
         if (old != null && old.getStamp() != 0) {
           replica
               .setVolume(old.getVolume())

@@ -56,7 +56,11 @@ public final class Recoveries {
 
   /** The replicas that take part in a recovery or a copy. */
   public static List<Site> participants(Census census) {
-    return Census.sites(census.sources());
+    List<Census.Copy> sources = census.sources();
+    return Census.sites(
+        sources.isEmpty()
+            ? census.suspects().stream().filter(Census.Copy::isReachable).toList()
+            : sources);
   }
 
   /** Starts an attempt, unless one still has time. The caller saves the block. */
@@ -68,7 +72,9 @@ public final class Recoveries {
     // A copy that did not finish may have left replicas locked, which only a recovery undoes.
     row.setPhase(Phase.RECOVERING);
     Census census = table.census(tx, block);
-    if (census.sources().isEmpty() && census.where(copy -> copy.state().isCurrent()).isEmpty()) {
+    if (census.sources().isEmpty()
+        && census.suspects().isEmpty()
+        && census.where(copy -> copy.state().isCurrent()).isEmpty()) {
       block.rest(row.getLength());
     } else {
       row.setRecovery(attempt(tx, block));
