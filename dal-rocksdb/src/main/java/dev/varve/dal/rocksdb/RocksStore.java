@@ -95,6 +95,11 @@ final class RocksStore implements Store {
   }
 
   @Override
+  public boolean isEmbedded() {
+    return true;
+  }
+
+  @Override
   public void close() {
     synchronized (OPEN) {
       if (!closed) {

@@ -75,7 +75,8 @@ public final class NameNode implements Closeable {
                 files.snapshotProtocol(),
                 blocks.datanodeProtocol(),
                 blocks.namenodeProtocol(),
-                membership::hasHeldLeaseSince),
+                membership::hasHeldLeaseSince,
+                runner.store().isEmbedded()),
             security);
     http = publish(conf, files, security, clock);
     parts.register(rpc);

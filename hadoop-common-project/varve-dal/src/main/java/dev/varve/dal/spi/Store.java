@@ -27,6 +27,11 @@ public interface Store extends Closeable {
   /** For how long after it was acknowledged a commit can still be lost to a power cut. */
   Duration durabilityLag();
 
+  /** Whether it runs in this process, so that its calls seldom wait. */
+  default boolean isEmbedded() {
+    return false;
+  }
+
   /** Receives the rows of a sweep. */
   interface Visitor {
     /** Returns whether to go on. */

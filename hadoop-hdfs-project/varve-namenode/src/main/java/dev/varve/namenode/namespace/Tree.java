@@ -2,7 +2,6 @@ package dev.varve.namenode.namespace;
 
 import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
 import dev.varve.dal.Limits;
@@ -185,12 +184,14 @@ public final class Tree {
   /** Starts again if a snapshot that was read has gone, or a rollback began during the reads. */
   void validate() throws StoreException {
     View now = new LiveView(tx, Visibility.SETTLED);
-    for (List<Key> snapshots : Iterables.partition(snapshotsRead.keySet(), Limits.MAX_SCAN_ROWS)) {
+    for (List<Key> snapshots :
+        Lists.partition(List.copyOf(snapshotsRead.keySet()), Limits.MAX_SCAN_ROWS)) {
       if (now.readAll(SnapshotCatalog.SNAPSHOTS, snapshots).contains(null)) {
         throw new Restart();
       }
     }
-    for (List<Key> roots : Iterables.partition(rootsPassed.keySet(), Limits.MAX_SCAN_ROWS)) {
+    for (List<Key> roots :
+        Lists.partition(List.copyOf(rootsPassed.keySet()), Limits.MAX_SCAN_ROWS)) {
       List<@Nullable Inode> inodes = now.readAll(Tables.ENTRIES, roots);
       for (int i = 0; i < roots.size(); i++) {
         Inode inode = inodes.get(i);

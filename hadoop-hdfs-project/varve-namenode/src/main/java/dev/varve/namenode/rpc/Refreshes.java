@@ -5,6 +5,7 @@ import java.io.IOException;
 import java.util.Collection;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.ObjIntConsumer;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.ipc.GenericRefreshProtocol;
 import org.apache.hadoop.ipc.RPC;
@@ -29,9 +30,11 @@ final class Refreshes
 
   private final Configuration conf;
   private final ServicePolicy policy;
+  private final ObjIntConsumer<Configuration> chooseQueue;
   private final List<RPC.Server> servers = new CopyOnWriteArrayList<>();
 
-  Refreshes(Configuration conf, ServicePolicy policy) {
+  Refreshes(Configuration conf, ServicePolicy policy, ObjIntConsumer<Configuration> chooseQueue) {
+    this.chooseQueue = chooseQueue;
     this.conf = conf;
     this.policy = policy;
     ProxyUsers.refreshSuperUserGroupsConfiguration(conf);
@@ -68,7 +71,10 @@ final class Refreshes
   @Override
   public void refreshCallQueue() {
     Configuration fresh = reloaded();
-    servers.forEach(server -> server.refreshCallQueue(fresh));
+    for (RPC.Server server : servers) {
+      chooseQueue.accept(fresh, server.getPort());
+      server.refreshCallQueue(fresh);
+    }
   }
 
   @Override

@@ -12,6 +12,7 @@ import java.net.InetSocketAddress;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.LongPredicate;
+import java.util.function.ObjIntConsumer;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
@@ -98,16 +99,19 @@ public final class RpcService implements Closeable {
       SnapshotProtocol snapshots,
       DatanodeProtocol datanodes,
       NamenodeProtocol balancers,
-      LongPredicate leaseHeldSince) {}
+      LongPredicate leaseHeldSince,
+      boolean storeIsEmbedded) {}
 
   private final Configuration conf;
   private final CallGate gate;
   private final Protocols protocols;
+  private final ObjIntConsumer<Configuration> chooseQueue;
   private final WaitingRoom room = new WaitingRoom();
   private final List<RPC.Server> servers = new ArrayList<>();
 
   public RpcService(Configuration conf, Backing backing, Security security) throws IOException {
     this.conf = conf;
+    this.chooseQueue = backing.storeIsEmbedded() ? HandlerQueue::prefer : (unchanged, port) -> {};
     this.gate =
         new CallGate(
             backing.leaseHeldSince(),
@@ -134,7 +138,7 @@ public final class RpcService implements Closeable {
                 NamenodeProtocol.class,
                 admit.by(policy::requireBalancer, NamenodeProtocol.class, backing.balancers())),
             new AlwaysActive(superusers, gate::holdsLease),
-            new Refreshes(conf, policy),
+            new Refreshes(conf, policy, chooseQueue),
             security.tokens());
   }
 
@@ -160,7 +164,9 @@ public final class RpcService implements Closeable {
 
   /** Starts a server on the address. */
   public void listen(InetSocketAddress address, int handlers) throws IOException {
-    RPC.Server server = protocols.bind(conf, address, handlers, room);
+    Configuration own = new Configuration(conf);
+    chooseQueue.accept(own, address.getPort());
+    RPC.Server server = protocols.bind(own, address, handlers, room);
     servers.add(server);
     server.addTerseExceptions(REFUSALS);
     server.addSuppressedLoggingExceptions(StandbyException.class, UnresolvedPathException.class);
