@@ -1,10 +1,14 @@
 package dev.varve.namenode.jobs;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;
+import dev.varve.dal.Durability;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.jobs.Progress.Next;
 import dev.varve.namenode.jobs.rows.JobRow;
@@ -13,7 +17,9 @@ import dev.varve.namenode.namespace.Namespaces;
 import java.io.IOException;
 import java.time.Clock;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 
 /** Runs one step of a job, as one transaction. Any NameNode can take a job up after any step. */
@@ -76,14 +82,27 @@ final class JobSteps {
 
   private Next attempt(long job, int size, @Nullable Survey survey) throws IOException {
     try {
-      return namespaces.runner().write(tx -> run(tx, job, size, survey, null));
+      return commit(tx -> run(tx, job, size, survey, null));
     } catch (FrozenException e) {
       return Next.WAIT;
     } catch (StoreException | SurveyDueException e) {
       throw e;
     } catch (IOException refusal) {
-      return namespaces.runner().write(tx -> run(tx, job, size, survey, refusal));
+      return commit(tx -> run(tx, job, size, survey, refusal));
     }
+  }
+
+  /**
+   * The next step need not wait until this one is on disk: a store that loses a commit loses the
+   * later ones too, and the job's position with them. Whoever hears that a job has ended must.
+   */
+  private Next commit(TransactionRunner.Body<Next> step) throws IOException {
+    AtomicReference<CompletableFuture<Void>> onDisk = new AtomicReference<>();
+    Next next = namespaces.runner().write(step, onDisk::set);
+    if (next != Next.STEP) {
+      Durability.AWAITED.ensure(requireNonNull(onDisk.get()));
+    }
+    return next;
   }
 
   private Next run(

@@ -93,13 +93,16 @@ public final class Copier {
    */
   OptionalLong grow(long cursor) throws IOException {
     long from = cursor;
+    // Unlike a scan, this does not have to wait for the store to take in the last step.
+    CopyTask resumed = step.tree().live().read(TASKS, key(cursor));
     while (budget > 0) {
-      List<Row<CopyTask>> next = step.tree().live().scan(TASKS, step.job(), key(from - 1), 1);
-      if (next.isEmpty()) {
+      CopyTask next = resumed != null ? resumed : firstTaskFrom(from);
+      resumed = null;
+      if (next == null) {
         // Another NameNode's ids may lie behind the cursor.
         return from == 0 ? OptionalLong.empty() : OptionalLong.of(0);
       }
-      CopyTask.Builder task = next.get(0).value().toBuilder();
+      CopyTask.Builder task = next.toBuilder();
       from = task.getTarget();
       Node target = requireNonNull(step.tree().find(from));
       if (copyRows(task, target) && copyChildren(task, target)) {
@@ -118,6 +121,11 @@ public final class Copier {
       step.tx().delete(TASKS, task.key());
     }
     return tasks.size() < step.size();
+  }
+
+  private @Nullable CopyTask firstTaskFrom(long target) throws StoreException {
+    List<Row<CopyTask>> found = step.tree().live().scan(TASKS, step.job(), key(target - 1), 1);
+    return found.isEmpty() ? null : found.get(0).value();
   }
 
   private boolean copyRows(CopyTask.Builder task, Node target) throws StoreException {

@@ -1,0 +1,85 @@
+package dev.varve.namenode.snapshot;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.namenode.Dump;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import java.io.IOException;
+import java.util.Random;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** On a database server the round trips are the cost, so they must not grow with a step's files. */
+public class RoundTripsTest {
+  private static final int FILES = 120;
+
+  private interface Work {
+    void run() throws Exception;
+  }
+
+  @Rule public final RigRule rigs = new RigRule();
+
+  private Rig rig;
+  private ClientProtocol files;
+
+  @Before
+  public void start() throws IOException {
+    rig = rigs.stepped();
+    files = rig.files();
+    for (int i = 0; i < FILES; i++) {
+      rig.write("/a/b/c/f" + i, 1, 8);
+    }
+    rig.snapshots().create("/a", "s");
+  }
+
+  @Test
+  public void cloneReadsItsFilesTogether() throws Exception {
+    assertThat(roundTripsOf(() -> rig.snapshots().startClone("/a", "s", "/copy")))
+        .isLessThan(FILES);
+    assertThat(Dump.of(files, "/copy")).isEqualTo(Dump.of(files, "/a"));
+  }
+
+  @Test
+  public void rollbackAndReclaimReadTheirRecordsTogether() throws Exception {
+    changeFiles(FILES / 3);
+    long forAThird = roundTripsOf(() -> rig.snapshots().startRollback("/a", "s", false, false));
+    changeFiles(FILES);
+    long forAll = roundTripsOf(() -> rig.snapshots().startRollback("/a", "s", false, false));
+
+    assertThat(forAll - forAThird).isLessThan(FILES / 3);
+    assertThat(Dump.of(files, "/a")).isEqualTo(Dump.of(files, "/a/.snapshot/s"));
+    assertThat(roundTripsOf(() -> files.deleteSnapshot("/a", "s"))).isLessThan(FILES / 3);
+  }
+
+  @Test
+  public void writeAsksAllItsRootsAtOnce() throws Exception {
+    long beneathOne = roundTripsOf(() -> files.setOwner("/a/b/c/f0", "bob", null));
+    rig.snapshots().create("/a/b", "s");
+    rig.snapshots().create("/a/b/c", "s");
+
+    assertThat(roundTripsOf(() -> files.setOwner("/a/b/c/f1", "bob", null)))
+        .isLessThanOrEqualTo(beneathOne);
+  }
+
+  private void changeFiles(int count) throws IOException {
+    rig.mkdirs("/out" + count);
+    for (int i = 0; i < count; i++) {
+      String file = "/a/b/c/f" + i;
+      switch (i % 3) {
+        case 0 -> files.delete(file, false);
+        case 1 -> files.rename(file, file + "-renamed");
+        default -> files.rename(file, "/out" + count);
+      }
+    }
+  }
+
+  private long roundTripsOf(Work work) throws Exception {
+    long before = rigs.store().roundTrips();
+    work.run();
+    rig.finishJobs(new Random(0));
+    return rigs.store().roundTrips() - before;
+  }
+}
