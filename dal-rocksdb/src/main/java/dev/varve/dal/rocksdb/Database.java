@@ -13,7 +13,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.StampedLock;
 import org.jspecify.annotations.Nullable;
 import org.rocksdb.AbstractNativeReference;
@@ -29,7 +28,6 @@ import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 import org.rocksdb.Slice;
-import org.rocksdb.WALRecoveryMode;
 import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
 import org.slf4j.Logger;
@@ -47,23 +45,37 @@ final class Database {
   private final WriteOptions unsynced = new WriteOptions();
   private final List<AbstractNativeReference> resources;
   private final StampedLock lifetime = new StampedLock();
-  // What a killed process left in the log may be unsynced, but opening has flushed it.
-  private final AtomicLong writes = new AtomicLong();
-  private volatile long writesSynced;
+  private final SyncMark mark;
+  private volatile long lastBatch;
+  private volatile long lastSynced;
   private boolean closed;
 
-  private Database(RocksDB db, List<AbstractNativeReference> resources) {
+  private Database(Path directory, RocksDB db, List<AbstractNativeReference> resources)
+      throws IOException, RocksDBException {
     this.db = db;
     this.resources = resources;
+    this.lastBatch = LogReplay.lastBatchIn(db);
+    // What a killed process left in the log may be unsynced, but opening has flushed it.
+    this.lastSynced = lastBatch;
+    this.mark = new SyncMark(directory, lastSynced);
   }
 
   static Database open(Path directory, long memory) throws IOException {
     refuseIfInUse(directory);
     RocksDB.loadLibrary();
+    try {
+      return open(directory, memory, Recovery.plan(directory));
+    } catch (RocksDBException e) {
+      throw new StoreException("Cannot open the store in " + directory + ": " + e.getMessage(), e);
+    }
+  }
+
+  private static Database open(Path directory, long memory, LogReplay replay)
+      throws IOException, RocksDBException {
     LRUCache cache = new LRUCache(memory / 2);
     BloomFilter filter = new BloomFilter(10);
     Options options =
-        new Options()
+        Recovery.replaying(new Options(), replay)
             .setCreateIfMissing(true)
             .setWriteBufferSize(memory / 8)
             .setMaxWriteBufferNumber(4)
@@ -75,8 +87,6 @@ final class Database {
             // Spinning for the write queue takes cores from the handlers.
             .setEnableWriteThreadAdaptiveYield(false)
             .setAllowConcurrentMemtableWrite(false)
-            // The default would drop every commit after a damaged one, and say nothing.
-            .setWalRecoveryMode(WALRecoveryMode.TolerateCorruptedTailRecords)
             .setKeepLogFileNum(4)
             .setMaxLogFileSize(16L << 20)
             .setTableFormatConfig(
@@ -88,12 +98,17 @@ final class Database {
                     .setIndexType(IndexType.kTwoLevelIndexSearch)
                     .setPartitionFilters(true)
                     .setPinL0FilterAndIndexBlocksInCache(true));
-    List<AbstractNativeReference> resources = List.of(options, filter, cache);
+    List<AbstractNativeReference> resources = List.of(options, filter, cache, replay);
+    RocksDB db = null;
     try {
-      return new Database(RocksDB.open(options, directory.toString()), resources);
-    } catch (RocksDBException e) {
+      db = RocksDB.open(options, directory.toString());
+      return new Database(directory, db, resources);
+    } catch (IOException | RocksDBException e) {
+      if (db != null) {
+        db.close();
+      }
       resources.forEach(AbstractNativeReference::close);
-      throw new StoreException("Cannot open the store in " + directory + ": " + e.getMessage(), e);
+      throw e;
     }
   }
 
@@ -143,7 +158,10 @@ final class Database {
         });
   }
 
-  /** Applies all the changes or none; {@link #sync} makes them survive a power cut. */
+  /**
+   * Applies all the changes or none; {@link #sync} makes them survive a power cut. For one thread
+   * at a time.
+   */
   void write(Map<RowId, Version> changes) throws StoreException {
     if (changes.isEmpty()) {
       return;
@@ -151,9 +169,11 @@ final class Database {
     // RocksDB inserts a key faster next to the last one.
     List<Map.Entry<RowId, Version>> sorted = new ArrayList<>(changes.entrySet());
     sorted.sort(Map.Entry.comparingByKey());
+    long number = lastBatch + 1;
     call(
         () -> {
           try (WriteBatch batch = new WriteBatch()) {
+            LogReplay.number(batch, number);
             for (Map.Entry<RowId, Version> change : sorted) {
               StoredRow row = change.getValue().row();
               if (row == null) {
@@ -164,24 +184,26 @@ final class Database {
             }
             db.write(unsynced, batch);
           }
-          return writes.incrementAndGet();
+          return true;
         });
+    lastBatch = number;
   }
 
   boolean isSynced() {
-    return writesSynced == writes.get();
+    return lastSynced == lastBatch;
   }
 
   /** For one thread only. */
   void sync() throws StoreException {
-    long written = writes.get();
-    if (written != writesSynced) {
+    long written = lastBatch;
+    if (written != lastSynced) {
       call(
           () -> {
             db.syncWal();
+            mark.set(written);
             return true;
           });
-      writesSynced = written;
+      lastSynced = written;
     }
   }
 
@@ -201,6 +223,7 @@ final class Database {
       closed = true;
       flush();
       db.close();
+      mark.close();
       unsynced.close();
       resources.forEach(AbstractNativeReference::close);
     } finally {

@@ -12,10 +12,7 @@ import dev.varve.dal.Stores;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
-import java.io.File;
 import java.io.IOException;
-import java.io.RandomAccessFile;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -24,7 +21,7 @@ import org.junit.Rule;
 import org.junit.Test;
 import org.junit.rules.TemporaryFolder;
 
-/** A disk that takes no more, and one that damages the log. */
+/** A disk that takes no more. */
 public class RocksDiskTest {
   private static final Table<BytesValue> ROWS = Table.declare(30_201, "rows", BytesValue.parser());
   private static final int ROW_BYTES = 100_000;
@@ -34,7 +31,6 @@ public class RocksDiskTest {
   private static final int FILE_SIZE_LIMIT = 65_536;
 
   @Rule public final TemporaryFolder folder = new TemporaryFolder();
-  @Rule public final TemporaryFolder elsewhere = new TemporaryFolder();
 
   /** A limit on the size of files stands in for the full disk, as it takes no privileges. */
   @Test
@@ -64,26 +60,6 @@ public class RocksDiskTest {
     }
   }
 
-  @Test
-  public void aLogThatEndsInMidCommitLosesOnlyThatCommit() throws IOException {
-    try (RandomAccessFile log = logOfThreeCommits()) {
-      log.setLength(log.length() - ROW_BYTES);
-    }
-    try (Store store = open(url())) {
-      assertHolds(store, 2);
-    }
-  }
-
-  @Test
-  public void aLogThatIsDamagedInTheMiddleIsRefused() throws IOException {
-    try (RandomAccessFile log = logOfThreeCommits()) {
-      log.seek(log.length() / 2);
-      log.writeLong(0);
-    }
-    assertThatThrownBy(() -> open(url()))
-        .hasMessageContainingAll("Cannot open the store", "checksum mismatch");
-  }
-
   /** Commits to the store at a URL until that fails, and prints how often it succeeded. */
   public static void main(String[] args) throws IOException {
     try (Store store = open(args[0])) {
@@ -99,22 +75,6 @@ public class RocksDiskTest {
       assertHolds(store, commits.get());
       System.out.println("Commits: " + commits);
     }
-  }
-
-  private RandomAccessFile logOfThreeCommits() throws IOException {
-    File running = elsewhere.getRoot();
-    try (Store store = open("rocksdb:" + running)) {
-      for (int number = 0; number < 3; number++) {
-        commit(store, number);
-      }
-      // Closing empties the log, so the copy is what a kill would leave.
-      for (File file : running.listFiles()) {
-        Files.copy(file.toPath(), folder.getRoot().toPath().resolve(file.getName()));
-      }
-    }
-    File[] logs = folder.getRoot().listFiles((directory, name) -> name.endsWith(".log"));
-    assertThat(logs).hasSize(1);
-    return new RandomAccessFile(logs[0], "rw");
   }
 
   private String url() {

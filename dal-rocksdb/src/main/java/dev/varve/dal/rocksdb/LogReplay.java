@@ -1,0 +1,84 @@
+package dev.varve.dal.rocksdb;
+
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.Map;
+import org.rocksdb.AbstractWalFilter;
+import org.rocksdb.RocksDB;
+import org.rocksdb.RocksDBException;
+import org.rocksdb.WalProcessingOption;
+import org.rocksdb.WriteBatch;
+
+/**
+ * Numbers the batches, and ends a replay of the log at the first one that is missing. RocksDB alone
+ * would go on past a block of zeros, or past a log that was cut between two records, and a power
+ * cut can leave either. Its sequence numbers will not do: it restores them even for lost batches.
+ */
+final class LogReplay extends AbstractWalFilter {
+  /** The row with the number of the last batch. It lies beyond all tables. */
+  private static final byte[] KEY = {-1, -1};
+
+  /** A batch starts with a sequence number and a count. */
+  private static final int HEADER = Long.BYTES + Integer.BYTES;
+
+  /** How RocksDB logs a put of that row: the tag, the key with its length, the value's length. */
+  private static final byte[] PUT = {1, 2, -1, -1, Long.BYTES};
+
+  private static final LogRecordFoundResult STOP =
+      new LogRecordFoundResult(WalProcessingOption.STOP_REPLAY, false);
+
+  private long last;
+
+  private LogReplay(long last) {
+    this.last = last;
+  }
+
+  /** Replays the batches that follow the given one without a gap. */
+  static LogReplay after(long batch) {
+    return new LogReplay(batch);
+  }
+
+  /** Replays no numbered batch. */
+  static LogReplay none() {
+    return new LogReplay(-1);
+  }
+
+  /** Gives a batch, still empty, its number. The first is 1. */
+  static void number(WriteBatch batch, long number) throws RocksDBException {
+    batch.put(KEY, ByteBuffer.allocate(Long.BYTES).putLong(number).array());
+  }
+
+  static long lastBatchIn(RocksDB db) throws RocksDBException {
+    byte[] number = db.get(KEY);
+    return number == null ? 0 : ByteBuffer.wrap(number).getLong();
+  }
+
+  @Override
+  public LogRecordFoundResult logRecordFound(
+      long log, String file, WriteBatch batch, WriteBatch replacement) {
+    byte[] record;
+    try {
+      record = batch.data();
+    } catch (RocksDBException e) {
+      return STOP;
+    }
+    int value = HEADER + PUT.length;
+    // RocksDB logs an empty batch of its own after a recovery.
+    if (record.length > value && Arrays.equals(record, HEADER, value, PUT, 0, PUT.length)) {
+      long number = ByteBuffer.wrap(record).getLong(value);
+      if (number > last + 1) {
+        return STOP;
+      }
+      last = Math.max(last, number);
+    }
+    return LogRecordFoundResult.CONTINUE_UNCHANGED;
+  }
+
+  @Override
+  public void columnFamilyLogNumberMap(Map<Integer, Long> logs, Map<String, Integer> ids) {}
+
+  @Override
+  public String name() {
+    return "LogReplay";
+  }
+}

@@ -1,0 +1,53 @@
+package dev.varve.dal.rocksdb;
+
+import dev.varve.dal.StoreException;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import org.rocksdb.Options;
+import org.rocksdb.RocksDB;
+import org.rocksdb.RocksDBException;
+import org.rocksdb.WALRecoveryMode;
+
+/** Looks at a store without changing it, since opening it deletes what it cannot replay. */
+final class Recovery {
+  /** Or each look would open all the table files. */
+  private static final int OPEN_FILES = 32;
+
+  private Recovery() {}
+
+  /**
+   * Says how to replay the log.
+   *
+   * @throws StoreException if that would lose a commit that was acknowledged
+   */
+  static LogReplay plan(Path directory) throws IOException, RocksDBException {
+    if (!Files.exists(directory.resolve("CURRENT"))) {
+      return LogReplay.after(0);
+    }
+    long synced = SyncMark.read(directory);
+    long flushed = rehearse(directory, LogReplay.none());
+    long readable = flushed >= synced ? flushed : rehearse(directory, LogReplay.after(flushed));
+    if (readable < synced) {
+      throw new StoreException(
+          ("Cannot open the store in %s: its log is damaged. It can be read up to batch %d, but"
+                  + " batch %d was acknowledged. Restore a backup, or keep a copy of the directory"
+                  + " and delete its file %s to go on without the lost commits")
+              .formatted(directory, readable, synced, SyncMark.NAME));
+    }
+    return LogReplay.after(flushed);
+  }
+
+  static Options replaying(Options options, LogReplay replay) {
+    return options.setWalRecoveryMode(WALRecoveryMode.PointInTimeRecovery).setWalFilter(replay);
+  }
+
+  /** The last batch that the store would hold after the replay. */
+  private static long rehearse(Path directory, LogReplay replay) throws RocksDBException {
+    try (replay;
+        Options options = replaying(new Options().setMaxOpenFiles(OPEN_FILES), replay);
+        RocksDB db = RocksDB.openReadOnly(options, directory.toString())) {
+      return LogReplay.lastBatchIn(db);
+    }
+  }
+}
