@@ -27,6 +27,7 @@ final class RocksSession implements Session {
   private final RowLocks locks;
   private final long setbacksAtStart;
   private final Map<RowId, LockMode> held = new HashMap<>();
+  private long newestSeen;
 
   RocksSession(Rows rows, RowLocks locks) {
     this.rows = rows;
@@ -38,15 +39,12 @@ final class RocksSession implements Session {
   public List<@Nullable StoredRow> read(List<RowId> ids, Visibility visibility)
       throws StoreException {
     List<@Nullable StoredRow> found = new ArrayList<>(ids.size());
-    long newest = 0;
     for (RowId id : ids) {
-      Version version = rows.read(id, ids.size() <= MOST_ROWS_KEPT);
-      newest = Math.max(newest, version.commit());
-      found.add(version.row());
+      found.add(see(id, ids.size()));
     }
     // A mere reader has no commit to wait for, and must not see what a kill would take back.
     if (held.isEmpty()) {
-      rows.writeThrough(newest);
+      rows.writeThrough(newestSeen);
     }
     rows.requireNoSetbackSince(setbacksAtStart);
     return found;
@@ -59,7 +57,7 @@ final class RocksSession implements Session {
     }
     List<@Nullable StoredRow> found = new ArrayList<>(batch.size());
     for (Lock lock : batch) {
-      StoredRow row = rows.read(lock.row(), batch.size() <= MOST_ROWS_KEPT).row();
+      StoredRow row = see(lock.row(), batch.size());
       found.add(row);
       // NDB holds nothing on an absent row. Nor do we, so that leaning on it fails here too.
       if (row == null) {
@@ -99,9 +97,22 @@ final class RocksSession implements Session {
   }
 
   @Override
+  public void confirmReads() throws StoreException {
+    close();
+    rows.writeThrough(newestSeen);
+    rows.requireNoSetbackSince(setbacksAtStart);
+  }
+
+  @Override
   public void close() {
     held.forEach(locks::release);
     held.clear();
+  }
+
+  private @Nullable StoredRow see(RowId id, int rowsAtOnce) throws StoreException {
+    Version version = rows.read(id, rowsAtOnce <= MOST_ROWS_KEPT);
+    newestSeen = Math.max(newestSeen, version.commit());
+    return version.row();
   }
 
   private void hold(RowId row, LockMode mode) throws StoreException {

@@ -16,6 +16,8 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * The store's rows: RocksDB, a cache of it, and the commits that have not reached it yet.
@@ -25,6 +27,8 @@ import org.jspecify.annotations.Nullable;
  * cannot be written it is forgotten, and with it all that may rest on it.
  */
 final class Rows {
+  private static final Logger LOG = LoggerFactory.getLogger(Rows.class);
+
   /** Beyond this, a commit waits for the disk. */
   private static final long LARGEST_BATCH_BYTES = 1 << 20;
 
@@ -223,7 +227,9 @@ final class Rows {
 
   private void forgetUnwritten(Throwable cause) {
     List<Batch> lost;
+    boolean isNews;
     synchronized (memory) {
+      isNews = !failing;
       lost = List.of(leaving, gathering);
       leaving = new Batch();
       gathering = new Batch();
@@ -233,5 +239,8 @@ final class Rows {
       lastWritten = lastCommit;
     }
     lost.forEach(batch -> batch.durable.completeExceptionally(cause));
+    if (isNews) {
+      LOG.error("The embedded store cannot write, so commits fail until it can", cause);
+    }
   }
 }

@@ -60,16 +60,19 @@ final class Syncer {
         LockSupport.park(this);
       }
       last = finishing;
-      writeGathered.run();
-      sync();
+      try {
+        writeGathered.run();
+        sync();
+      } catch (OutOfMemoryError e) {
+        // Without this thread, every commit from now on would wait for ever.
+        last = false;
+        wanted.set(true);
+      }
     }
   }
 
   private void sync() {
-    List<CompletableFuture<Void>> served = new ArrayList<>();
-    while (!written.isEmpty()) {
-      served.add(written.remove());
-    }
+    List<CompletableFuture<Void>> served = new ArrayList<>(written);
     try {
       database.sync();
       served.forEach(batch -> batch.complete(null));
@@ -77,6 +80,9 @@ final class Syncer {
       StoreException unknown =
           new UnknownOutcomeException("The store's log could not be synced: " + e.getMessage(), e);
       served.forEach(batch -> batch.completeExceptionally(unknown));
+    }
+    for (int i = 0; i < served.size(); i++) {
+      written.remove();
     }
   }
 }

@@ -6,6 +6,7 @@ import static org.mockito.ArgumentMatchers.any;
 import static org.mockito.Mockito.doAnswer;
 import static org.mockito.Mockito.spy;
 
+import com.google.common.reflect.Reflection;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Await;
 import dev.varve.dal.ConflictException;
@@ -16,9 +17,11 @@ import dev.varve.dal.Range;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
+import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.UnknownOutcomeException;
 import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoredRow;
 import dev.varve.dal.spi.Visibility;
 import dev.varve.dal.spi.Write;
@@ -100,6 +103,57 @@ public class RowsTest {
     assertThat(database.get(id(0)).decode(NUMBERS).getValue()).isEqualTo(1);
     assertThat(read(0)).isEqualTo(2);
     assertThat(database.get(id(0)).decode(NUMBERS).getValue()).isEqualTo(2);
+  }
+
+  @Test
+  public void anAnswerOrRefusalFromLockedRowsRestsOnlyOnWhatAKillWouldLeave() throws Exception {
+    open(
+        spy(newDatabase()),
+        () ->
+            doAnswer(
+                    call -> {
+                      gate.acquire();
+                      return call.callRealMethod();
+                    })
+                .when(database)
+                .sync());
+    TransactionRunner runner =
+        new TransactionRunner(
+            Reflection.newProxy(Store.class, (store, onlyBegin, arguments) -> begin()));
+    submit(put(0, 1));
+    Await.until("the sync has begun", gate::hasQueuedThreads);
+
+    submit(put(0, 2));
+    runner.read(tx -> tx.lock(NUMBERS, id(0).key(), LockMode.SHARED));
+    assertThat(database.get(id(0)).decode(NUMBERS).getValue()).isEqualTo(2);
+
+    submit(put(0, 3));
+    TransactionRunner.Action refusing =
+        tx -> {
+          throw new IOException(
+              "It is " + tx.lock(NUMBERS, id(0).key(), LockMode.EXCLUSIVE).getValue());
+        };
+    assertThatThrownBy(() -> runner.update(refusing)).hasMessage("It is 3");
+    assertThat(database.get(id(0)).decode(NUMBERS).getValue()).isEqualTo(3);
+  }
+
+  @Test(timeout = 30_000)
+  public void theLogsThreadOutlivesAFullHeap() throws Exception {
+    open(newDatabase(), () -> {});
+    AtomicBoolean full = new AtomicBoolean(true);
+    Syncer syncer =
+        new Syncer(
+            database,
+            () -> {
+              if (full.getAndSet(false)) {
+                throw new OutOfMemoryError();
+              }
+            });
+    syncer.start();
+    CompletableFuture<Void> batch = new CompletableFuture<>();
+    syncer.confirm(batch);
+    assertThat(batch.get()).isNull();
+    syncer.finish();
   }
 
   @Test

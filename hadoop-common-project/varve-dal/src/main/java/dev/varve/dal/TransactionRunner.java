@@ -175,7 +175,7 @@ public final class TransactionRunner {
         if (misfits.isSuspicious()) {
           tx.settleAllReads();
         }
-        T result = body.run(tx);
+        T result = run(body, tx, session);
         if (durability != null) {
           if (tx.hasWrites()) {
             veto.check();
@@ -183,6 +183,7 @@ public final class TransactionRunner {
           tx.commit(durability);
         } else {
           checkState(!tx.hasWrites(), "a read-only transaction wrote");
+          session.confirmReads();
         }
         return result;
       } catch (Restart restart) {
@@ -204,6 +205,19 @@ public final class TransactionRunner {
       }
       retries.increment();
       backoff.pause();
+    }
+  }
+
+  /** A refusal tells of what was read, as an answer does. */
+  private static <T extends @Nullable Object> T run(Body<T> body, Transaction tx, Session session)
+      throws IOException {
+    try {
+      return body.run(tx);
+    } catch (StoreException e) {
+      throw e;
+    } catch (IOException refusal) {
+      session.confirmReads();
+      throw refusal;
     }
   }
 }

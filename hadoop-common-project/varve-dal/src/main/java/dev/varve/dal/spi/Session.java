@@ -50,6 +50,12 @@ public interface Session extends AutoCloseable {
     return CompletableFuture.completedFuture(null);
   }
 
+  /**
+   * Ends a session that will not commit, before its caller passes on what it has read. After that
+   * the death of this process cannot undo any of it.
+   */
+  default void confirmReads() throws StoreException {}
+
   /** Releases the locks, if no commit has. */
   @Override
   void close();
