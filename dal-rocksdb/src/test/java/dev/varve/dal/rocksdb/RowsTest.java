@@ -64,16 +64,7 @@ public class RowsTest {
 
   @Test
   public void aCommitIsSeenAtOnceButConfirmedOnlyAfterTheSync() throws Exception {
-    open(
-        spy(newDatabase()),
-        () ->
-            doAnswer(
-                    call -> {
-                      gate.acquire();
-                      return call.callRealMethod();
-                    })
-                .when(database)
-                .sync());
+    openWithSyncsAtTheGate();
     CompletableFuture<Void> written = submit(put(0, 7));
     assertThat(read(0)).isEqualTo(7);
     assertThat(scan(0)).containsExactly(7L);
@@ -87,16 +78,7 @@ public class RowsTest {
 
   @Test
   public void aReaderSeesOnlyWhatAKillWouldLeave() throws Exception {
-    open(
-        spy(newDatabase()),
-        () ->
-            doAnswer(
-                    call -> {
-                      gate.acquire();
-                      return call.callRealMethod();
-                    })
-                .when(database)
-                .sync());
+    openWithSyncsAtTheGate();
     submit(put(0, 1));
     Await.until("the sync has begun", gate::hasQueuedThreads);
     submit(put(0, 2));
@@ -107,16 +89,7 @@ public class RowsTest {
 
   @Test
   public void anAnswerOrRefusalFromLockedRowsRestsOnlyOnWhatAKillWouldLeave() throws Exception {
-    open(
-        spy(newDatabase()),
-        () ->
-            doAnswer(
-                    call -> {
-                      gate.acquire();
-                      return call.callRealMethod();
-                    })
-                .when(database)
-                .sync());
+    openWithSyncsAtTheGate();
     TransactionRunner runner =
         new TransactionRunner(
             Reflection.newProxy(Store.class, (store, onlyBegin, arguments) -> begin()));
@@ -266,6 +239,19 @@ public class RowsTest {
     database = opened;
     faults.inject();
     rows = new Rows(database, TINY_CACHE);
+  }
+
+  private void openWithSyncsAtTheGate() throws IOException {
+    open(
+        spy(newDatabase()),
+        () ->
+            doAnswer(
+                    call -> {
+                      gate.acquire();
+                      return call.callRealMethod();
+                    })
+                .when(database)
+                .sync());
   }
 
   private Session begin() {
