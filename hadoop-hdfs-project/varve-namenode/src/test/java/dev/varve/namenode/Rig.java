@@ -12,6 +12,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.blocks.BlockService;
+import dev.varve.namenode.blocks.SimulatedDataNode.Held;
 import dev.varve.namenode.blocks.SimulatedDataNodes;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.ManualChores;
@@ -24,9 +25,13 @@ import java.io.Closeable;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.EnumSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -37,6 +42,7 @@ import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.CreateFlag;
+import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
@@ -104,7 +110,7 @@ public final class Rig implements Closeable {
   private final Configuration conf;
   private final TransactionRunner runner;
   private final boolean stepped;
-  private final TestClock clock = new TestClock();
+  private final TestClock clock;
   private final ManualChores blockChores = new ManualChores();
   private final List<Server> members = new CopyOnWriteArrayList<>();
   private final List<Runnable> steps = new ArrayList<>();
@@ -114,14 +120,27 @@ public final class Rig implements Closeable {
   private int replaced;
 
   private Rig(Store store, Configuration conf, boolean stepped) throws IOException {
+    this(store, conf, stepped, new TestClock(), Collections.nCopies(3, Map.of()));
+  }
+
+  private Rig(
+      Store store,
+      Configuration conf,
+      boolean stepped,
+      TestClock clock,
+      List<Map<Long, Held>> replicas)
+      throws IOException {
     this.conf = conf;
+    this.clock = clock;
     this.stepped = stepped;
     runner = new TransactionRunner(store);
-    runner.update(tx -> FSNamesystem.format(tx, conf, clock));
     blocks =
         new BlockService(
-            conf, runner, new Alone(), blockChores, FileSystemIdentity.generate(clock), clock);
-    dataNodes = new SimulatedDataNodes(3, blocks);
+            conf, runner, new Alone(), blockChores, runner.write(this::formatIfNew), clock);
+    dataNodes = new SimulatedDataNodes(0, blocks);
+    for (Map<Long, Held> held : replicas) {
+      dataNodes.add(StorageType.DISK, held);
+    }
     dataNodes.settle(blockChores::runAll);
     addNameNode();
   }
@@ -146,6 +165,15 @@ public final class Rig implements Closeable {
     // Only by polling does a NameNode learn that a job which its own waits for has ended elsewhere.
     rig.poller.scheduleWithFixedDelay(rig::poll, 100, 100, TimeUnit.MILLISECONDS);
     return rig;
+  }
+
+  /** A {@link #stepped} one on a store that holds a file system, with each DataNode's replicas. */
+  public static Rig reopened(
+      Store store, Configuration conf, Instant now, List<Map<Long, Held>> replicas)
+      throws IOException {
+    TestClock clock = new TestClock();
+    clock.advance(Duration.between(clock.instant(), now));
+    return new Rig(store, conf, true, clock, replicas);
   }
 
   public Server addNameNode() throws IOException {
@@ -273,6 +301,14 @@ public final class Rig implements Closeable {
     return true;
   }
 
+  /** Takes one step of each job that is not waiting. */
+  public void stepEveryJob() throws IOException {
+    findJobs();
+    List<Runnable> due = List.copyOf(steps);
+    steps.clear();
+    due.forEach(Runnable::run);
+  }
+
   /** Returns when no job is left. */
   public void finishJobs(Random random) throws Exception {
     if (!stepped) {
@@ -309,6 +345,11 @@ public final class Rig implements Closeable {
     dataNodes.settle(blockChores::runAll);
   }
 
+  /** Gives the upkeep of blocks one turn, and the DataNodes none. */
+  public void runBlockChores() throws IOException {
+    blockChores.runAll();
+  }
+
   /** Lets the jobs finish, and returns what a check of the store's invariants then finds. */
   public Verification inspect(Random random) throws Exception {
     long job = snapshots().startVerify();
@@ -342,6 +383,17 @@ public final class Rig implements Closeable {
       server.namesystem.close();
     }
     blocks.close();
+  }
+
+  private FileSystemIdentity formatIfNew(Transaction tx) throws IOException {
+    Optional<FileSystemIdentity> present = FileSystemIdentity.read(tx);
+    if (present.isPresent()) {
+      return present.get();
+    }
+    FileSystemIdentity identity = FileSystemIdentity.generate(clock);
+    identity.insert(tx);
+    FSNamesystem.format(tx, conf, clock);
+    return identity;
   }
 
   private void poll() {

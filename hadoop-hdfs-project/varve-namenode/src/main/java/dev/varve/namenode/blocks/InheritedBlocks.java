@@ -17,7 +17,8 @@ import org.apache.hadoop.hdfs.protocol.Block;
  */
 public final class InheritedBlocks {
   /** A block, and the replication that each of its references asks for. */
-  public record Inherited(Block block, int storagePolicy, List<Integer> references) {}
+  public record Inherited(
+      Block block, int storagePolicy, boolean sealed, List<Integer> references) {}
 
   private final Records records;
 
@@ -61,6 +62,7 @@ public final class InheritedBlocks {
                     .setStamp(block.getGenerationStamp())
                     .setIssuedStamp(block.getGenerationStamp())
                     .setLength(block.getNumBytes())
+                    .setSealed(inherited.sealed())
                     .setStoragePolicy(inherited.storagePolicy());
                 for (int replication : inherited.references()) {
                   stored

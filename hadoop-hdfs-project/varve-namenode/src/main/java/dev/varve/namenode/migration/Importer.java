@@ -121,6 +121,7 @@ public final class Importer implements Closeable {
               new InheritedBlocks.Inherited(
                   new Block(id, block.getLength(), block.getStamp()),
                   block.getStoragePolicy(),
+                  references.stream().anyMatch(row -> row.value().getSealed()),
                   references.stream().map(row -> row.value().getReplication()).toList()));
           listener.reached("writing blocks", count.incrementAndGet(), 0);
           if (batch.size() == BLOCKS_PER_TRANSACTION) {

@@ -124,8 +124,12 @@ final class InodeWriter {
 
   private void writeExtents(InodeHistory file) throws IOException {
     Map<Long, ImageBlock.Builder> blocks = new HashMap<>();
+    Set<Long> sealed = new HashSet<>();
     for (long change : file.changes()) {
       Version version = file.at(change);
+      if (version.getBlocks().getBlocksCount() > 1) {
+        sealed.add(version.getBlocks().getBlocks(0).getId());
+      }
       version
           .getBlocks()
           .getBlocksList()
@@ -155,6 +159,7 @@ final class InodeWriter {
           Scratch.BLOCKS,
           block.getId(),
           block
+              .setSealed(sealed.contains(block.getId()))
               .setStoragePolicy(
                   block.getStoragePolicy() == 0 ? inherited : block.getStoragePolicy())
               .build());

@@ -70,11 +70,15 @@ final class CallGate {
     return Reflection.newProxy(protocol, (proxy, call, arguments) -> pass(target, call, arguments));
   }
 
-  /** Like {@link #guard}, and subjects the calls to {@link #vetoStaleCall}. */
+  /**
+   * Like {@link #guard}, for clients: their {@link Arguments} are checked, and {@link
+   * #vetoStaleCall} applies.
+   */
   <T> T guardAndFence(Class<T> protocol, T target) {
     return Reflection.newProxy(
         protocol,
         (proxy, call, arguments) -> {
+          Arguments.check(call, arguments);
           ADMISSION.set(new Admission(this, System.nanoTime()));
           try {
             return pass(target, call, arguments);

@@ -62,20 +62,19 @@ record Protocols(
   /** A server for all of them, bound but not started. */
   RPC.Server bind(Configuration conf, InetSocketAddress address, int handlers, WaitingRoom room)
       throws IOException {
+    BoundedServer.fitToHeap(conf);
     Map<Class<?>, BlockingService> others = otherServices(conf);
     RPC.setProtocolEngine(conf, ClientNamenodeProtocolPB.class, ProtobufRpcEngine2.class);
     RPC.Server server =
-        new RPC.Builder(conf)
-            .setProtocol(ClientNamenodeProtocolPB.class)
-            .setInstance(
-                room.before(
-                    ClientNamenodeProtocol.newReflectiveBlockingService(
-                        new ClientNamenodeProtocolServerSideTranslatorPB(client))))
-            .setBindAddress(address.getHostString())
-            .setPort(address.getPort())
-            .setNumHandlers(handlers)
-            .setSecretManager(tokens.areOn() ? tokens : null)
-            .build();
+        new BoundedServer(
+            conf,
+            room.before(
+                ClientNamenodeProtocol.newReflectiveBlockingService(
+                    new ClientNamenodeProtocolServerSideTranslatorPB(client))),
+            address,
+            handlers,
+            tokens.areOn() ? tokens : null);
+
     for (var service : others.entrySet()) {
       DFSUtil.addInternalPBProtocol(conf, service.getKey(), service.getValue(), server);
     }

@@ -61,8 +61,14 @@ public final class SimulatedDataNodes {
   }
 
   public SimulatedDataNode add(StorageType type) throws IOException {
+    return add(type, Map.of());
+  }
+
+  /** Starts a DataNode that has replicas already. */
+  public SimulatedDataNode add(StorageType type, Map<Long, Held> replicas) throws IOException {
     SimulatedDataNode node =
         new SimulatedDataNode(nodes.size(), type, nameNodes.get(0).versionRequest());
+    replicas.forEach(node::putSilently);
     nodes.add(node);
     step(node);
     return node;

@@ -17,10 +17,12 @@ import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.migration.Importer;
 import java.io.File;
 import java.io.IOException;
+import java.io.OutputStream;
 import java.nio.file.Files;
 import java.nio.file.StandardOpenOption;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -29,6 +31,8 @@ import java.util.Random;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CreateFlag;
+import org.apache.hadoop.fs.FileChecksum;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.SafeModeAction;
@@ -45,6 +49,7 @@ import org.junit.Test;
 /** Imports real Apache clusters. {@code -Dseed=N} gives the cluster another past. */
 public class ImportTest {
   private static final Importer.Listener UNHEARD = (phase, done, total) -> {};
+  private static final Path TWO_BLOCKS = new Path("/allowed/two blocks");
 
   @Rule public final TestStores stores = new TestStores();
 
@@ -81,6 +86,7 @@ public class ImportTest {
     apacheConf.setBoolean(DFSConfigKeys.DFS_IMAGE_COMPRESS_KEY, seed % 2 == 1);
     startApache(1);
     new ApachePast(apache.getFileSystem(), new Random(seed)).live(300);
+    writeTwoShortBlocks(apache.getFileSystem());
     save();
     Map<String, String> expected = Inventory.of(apache.getFileSystem());
     String dataDirectories =
@@ -99,6 +105,7 @@ public class ImportTest {
         SnapshotAdmin admin = SnapshotAdmin.connect(varve.fs())) {
       assertThat(Inventory.of(varve.fs())).isEqualTo(expected);
       assertThat(admin.verify(job -> {}).problems()).isEmpty();
+      assertFirstOfTwoBlocksNeverGrows(varve.fs());
       rollBackAndDeleteEverySnapshot(varve.fs(), admin, new Random(seed));
       assertThat(admin.verify(job -> {}).problems()).isEmpty();
       for (FileStatus top : varve.fs().listStatus(new Path("/"))) {
@@ -204,6 +211,29 @@ public class ImportTest {
         .isEqualTo(new Importer.Summary(3, 0, 0, List.of("1 cache pools")));
     assertThatThrownBy(() -> importImage(false))
         .hasMessageContaining("already holds a file system");
+  }
+
+  private static void writeTwoShortBlocks(DistributedFileSystem fs) throws IOException {
+    try (OutputStream first = fs.create(TWO_BLOCKS)) {
+      first.write(new byte[512]);
+    }
+    try (OutputStream second =
+        fs.append(TWO_BLOCKS, EnumSet.of(CreateFlag.APPEND, CreateFlag.NEW_BLOCK), 512, null)) {
+      second.write(1);
+    }
+  }
+
+  /** The checksum of the file in the snapshot names the size of its first block's replicas. */
+  private static void assertFirstOfTwoBlocksNeverGrows(DistributedFileSystem fs)
+      throws IOException {
+    Path frozen = new Path(fs.createSnapshot(TWO_BLOCKS.getParent(), "s"), TWO_BLOCKS.getName());
+    FileChecksum before = fs.getFileChecksum(frozen);
+    fs.truncate(TWO_BLOCKS, 512);
+    try (OutputStream more = fs.append(TWO_BLOCKS)) {
+      more.write(new byte[1_024]);
+    }
+    assertThat(fs.getFileChecksum(frozen)).isEqualTo(before);
+    fs.deleteSnapshot(TWO_BLOCKS.getParent(), "s");
   }
 
   private static void rollBackAndDeleteEverySnapshot(

@@ -1,0 +1,100 @@
+package dev.varve.namenode.rpc;
+
+import com.google.common.primitives.Ints;
+import com.google.common.reflect.Reflection;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.concurrent.Semaphore;
+import org.apache.hadoop.HadoopIllegalArgumentException;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.CommonConfigurationKeys;
+import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolPB;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolPB;
+import org.apache.hadoop.io.Writable;
+import org.apache.hadoop.ipc.ProtobufRpcEngine2;
+import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.RpcWritable;
+import org.apache.hadoop.security.token.SecretManager;
+import org.apache.hadoop.thirdparty.protobuf.BlockingService;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Hadoop's RPC server, with requests held to a share of the heap. Its own limit takes no account of
+ * that, and it ends the process if it runs out of memory while reading.
+ */
+final class BoundedServer extends ProtobufRpcEngine2.Server {
+  private static final Logger LOG = LoggerFactory.getLogger(BoundedServer.class);
+  private static final String DATANODES = RPC.getProtocolName(DatanodeProtocolPB.class);
+  private static final long HEAP = Runtime.getRuntime().maxMemory();
+
+  /** Each connection can have a message half read. */
+  private static final int LONGEST_MESSAGE = Ints.saturatedCast(HEAP / 32);
+
+  /** Decoded, a list of short items takes some 35 times its bytes. Block reports stay encoded. */
+  private static final int LONGEST_CALL = Ints.saturatedCast(HEAP / 128);
+
+  private static final int SMALL_CALL = LONGEST_CALL / 64;
+  private static final int AS_CONFIGURED = -1;
+
+  static {
+    // The engine makes itself known to all servers as it is initialised.
+    Reflection.initialize(ProtobufRpcEngine2.class);
+  }
+
+  /** The bytes of the larger calls that may be decoded and served at once. */
+  private final Semaphore room = new Semaphore(LONGEST_CALL, true);
+
+  BoundedServer(
+      Configuration conf,
+      BlockingService clients,
+      InetSocketAddress address,
+      int handlers,
+      @Nullable SecretManager<?> tokens)
+      throws IOException {
+    super(
+        ClientNamenodeProtocolPB.class,
+        clients,
+        conf,
+        address.getHostString(),
+        address.getPort(),
+        handlers,
+        AS_CONFIGURED,
+        AS_CONFIGURED,
+        false,
+        tokens,
+        null,
+        null);
+  }
+
+  /** Lowers the longest message to what the heap can take, unless an operator has chosen it. */
+  static void fitToHeap(Configuration conf) {
+    String key = CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH;
+    int standard = CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH_DEFAULT;
+    if (LONGEST_MESSAGE < standard && conf.getInt(key, standard) == standard) {
+      LOG.info("{} is lowered to {}, to suit the heap", key, LONGEST_MESSAGE);
+      conf.setInt(key, LONGEST_MESSAGE);
+    }
+  }
+
+  @Override
+  public Writable call(RPC.RpcKind kind, String protocol, Writable request, long receiveTime)
+      throws Exception {
+    int bytes = request instanceof RpcWritable.Buffer encoded ? encoded.remaining() : 0;
+    if (bytes <= SMALL_CALL || DATANODES.equals(protocol)) {
+      return super.call(kind, protocol, request, receiveTime);
+    }
+    if (bytes > LONGEST_CALL) {
+      throw new HadoopIllegalArgumentException(
+          "The request has %d bytes, and this NameNode takes at most %d, which is 1/128 of its heap"
+              .formatted(bytes, LONGEST_CALL));
+    }
+    room.acquire(bytes);
+    try {
+      return super.call(kind, protocol, request, receiveTime);
+    } finally {
+      room.release(bytes);
+    }
+  }
+}

@@ -1,0 +1,235 @@
+package dev.varve.namenode.formats;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.common.collect.Lists;
+import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.Await;
+import dev.varve.dal.spi.Store;
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.blocks.SimulatedDataNode;
+import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.security.Security;
+import dev.varve.namenode.security.TokenCalls;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.EnumSet;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Random;
+import java.util.Set;
+import java.util.concurrent.FutureTask;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.fs.XAttrSetFlag;
+import org.apache.hadoop.fs.permission.AclEntry;
+import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.XAttrHelper;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.io.Text;
+import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.Server;
+
+/** Writes a small file system with rows in every table, and a job of every kind under way. */
+final class SampleStore {
+  static final String OPEN_FILE = "/home/ann/open";
+  static final String WRITER = "silent writer";
+
+  /** Beneath nested roots, fewer blocks make a job. */
+  private static final String NESTED = "/n".repeat(9);
+
+  private final Rig rig;
+  private final ClientProtocol files;
+  private final SnapshotProtocol snapshots;
+  private final Random dice = new Random(1);
+
+  private SampleStore(Rig rig) {
+    this.rig = rig;
+    this.files = rig.files();
+    this.snapshots = rig.snapshots();
+  }
+
+  static Configuration settings() {
+    Configuration conf = Rig.configuration();
+    conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_ALWAYS_USE_KEY, true);
+    conf.setBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY, true);
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_SAFEMODE_THRESHOLD_PCT_KEY, 0);
+    return conf;
+  }
+
+  static StoreArchive write(Store store) throws Exception {
+    Configuration conf = settings();
+    conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
+    try (Rig rig = Rig.stepped(store, conf)) {
+      return new SampleStore(rig).write();
+    }
+  }
+
+  /** The calls about tokens, at a NameNode that joins the others. */
+  static TokenCalls tokenCalls(Rig rig) throws IOException {
+    ManualChores chores = new ManualChores();
+    Membership member =
+        StoreMembership.join(rig.runner(), "host:8020", Duration.ofHours(1), chores);
+    Security security = Security.open(settings(), rig.runner(), member, chores, rig.clock());
+    return new TokenCalls(security.tokens(), (command, subject) -> {});
+  }
+
+  /** Always under the same ids, so that only the first time counts. */
+  static boolean renameOnce(Rig rig) throws IOException {
+    Server.getCurCall()
+        .set(new Server.Call(7, 0, null, null, RPC.RpcKind.RPC_PROTOCOL_BUFFER, new byte[16]));
+    try {
+      return rig.files().rename("/home/ann/leaves", "/left");
+    } finally {
+      Server.getCurCall().remove();
+    }
+  }
+
+  private StoreArchive write() throws Exception {
+    writeHome();
+    writeHistory();
+    prepareJobs();
+    harmBlocks();
+    FutureTask<Void> concat = startJobs();
+    String token = tokenCalls(rig).getDelegationToken(new Text("hdfs")).encodeToUrlString();
+
+    List<String> rows = StoreArchive.rowsOf(rig.runner().store());
+    List<String> replicas = StoreArchive.replicasOf(rig.dataNodes());
+    rig.verify(dice);
+    concat.get();
+    return new StoreArchive(
+        rows, replicas, List.of(rig.clock().instant().toString(), token), Sight.of(rig));
+  }
+
+  private void writeHome() throws Exception {
+    rig.mkdirs("/home/ann");
+    files.setQuota("/home/ann", 100, 1 << 20, null);
+    files.setQuota("/home/ann", HdfsConstants.QUOTA_DONT_SET, 1_000, StorageType.SSD);
+    files.setOwner("/home/ann", "ann", "staff");
+    files.modifyAclEntries(
+        "/home/ann", AclEntry.parseAclSpec("user:bob:r-x,default:group:guests:r--", true));
+    for (String name : List.of("größe", "deleted", "cut", "leaves/f")) {
+      rig.write("/home/ann/" + name, 25, 10);
+    }
+    files.setStoragePolicy("/home/ann/cut", "WARM");
+    files.createSymlink("größe", "/home/ann/link", FsPermission.getDirDefault(), false);
+    setXAttr("user.colour", new byte[] {0, -1});
+    setXAttr("trusted.empty", null);
+
+    long open = rig.create(OPEN_FILE, WRITER, 10);
+    rig.dataNodes().flush(files.addBlock(OPEN_FILE, WRITER, null, null, open, null, null), 6);
+    files.fsync(OPEN_FILE, open, WRITER, 4);
+    files.renewLease(WRITER, null);
+  }
+
+  /** Nested roots, a file's own snapshot, and a deleted snapshot whose records have an heir. */
+  private void writeHistory() throws Exception {
+    snapshots.create("/home", "outer");
+    snapshots.create("/home/ann", "first");
+    snapshots.hold("/home/ann", "first", "audit");
+    snapshots.create("/home/ann", "middle");
+    rig.clock().advance(Duration.ofMinutes(1));
+    files.delete("/home/ann/deleted", false);
+    files.truncate("/home/ann/cut", 12, "client");
+    setXAttr("user.colour", new byte[] {1});
+    renameOnce(rig);
+    files.setReplication("/left/f", (short) 2);
+    files.deleteSnapshot("/home/ann", "middle");
+    snapshots.create("/home/ann/cut", "of a file");
+    snapshots.setSchedule("/home/ann", Duration.ofHours(1), 3);
+    snapshots.startClone("/home/ann", "first", "/copy");
+    rig.finishJobs(dice);
+    rig.settleBlocks();
+  }
+
+  private void prepareJobs() throws IOException {
+    for (String directory : List.of("/back", "/cloned", "/purged", "/reclaimed")) {
+      for (int i = 0; i < 20; i++) {
+        rig.write(directory + "/d/f" + i, 1, 1);
+      }
+    }
+    for (String root : List.of("/back", "/cloned", "/reclaimed")) {
+      snapshots.create(root, "s");
+    }
+    for (int i = 0; i < 20; i++) {
+      files.rename("/back/d/f" + i, "/back/g" + i);
+      files.delete("/reclaimed/d/f" + i, false);
+    }
+    rig.write(NESTED + "/conformed", 101, 1);
+    rig.write(NESTED + "/target", 1, 1);
+    rig.write(NESTED + "/source", 101, 1);
+    for (String root = "/n"; NESTED.startsWith(root); root += "/n") {
+      snapshots.create(root, "s");
+    }
+    for (int i = 0; i < 1_001; i++) {
+      rig.mkdirs("/counted/" + i);
+    }
+  }
+
+  /** Leaves a block missing, a copy ordered and a deletion due. */
+  private void harmBlocks() throws IOException {
+    for (String path : List.of("/lost", "/short", "/garbage")) {
+      rig.write(path, 1, 1);
+    }
+    rig.settleBlocks();
+    long lost = files.getBlockLocations("/lost", 0, 1).get(0).getBlock().getBlockId();
+    SimulatedDataNode holder = rig.dataNodes().holders(lost).get(0);
+    holder.lose(lost);
+    holder.reportAll(holder.active());
+    files.setReplication("/short", (short) 3);
+    files.delete("/garbage", false);
+    rig.runBlockChores();
+  }
+
+  /** Returns the one call that waits for its job. */
+  private FutureTask<Void> startJobs() throws Exception {
+    snapshots.startRollback("/back", "s", false, false);
+    while (!runningKinds().contains("undo")) {
+      rig.stepEveryJob();
+    }
+    snapshots.startClone("/cloned", "s", "/clone");
+    files.delete("/purged", true);
+    files.deleteSnapshot("/reclaimed", "s");
+    files.setReplication(NESTED + "/conformed", (short) 2);
+    files.setQuota("/counted", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
+    files.setQuota("/home", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
+    snapshots.startVerify();
+    FutureTask<Void> concat =
+        new FutureTask<>(
+            () -> {
+              files.concat(NESTED + "/target", new String[] {NESTED + "/source"});
+              return null;
+            });
+    new Thread(concat).start();
+    Await.until("the concat has its job", () -> runningKinds().contains("concat"));
+    rig.stepEveryJob();
+    rig.stepEveryJob();
+    assertThat(runningKinds())
+        .containsExactlyInAnyOrderElementsOf(
+            Lists.transform(Declarations.jobKinds(), Declarations.Declared::constant));
+    return concat;
+  }
+
+  private Set<String> runningKinds() throws IOException {
+    Set<String> kinds = new HashSet<>();
+    rig.runner()
+        .sweep(
+            JobTables.RUNNING,
+            row -> {
+              kinds.add(row.value().getKind());
+              return true;
+            });
+    return kinds;
+  }
+
+  private void setXAttr(String name, byte[] value) throws IOException {
+    files.setXAttr(
+        "/home/ann/größe", XAttrHelper.buildXAttr(name, value), EnumSet.allOf(XAttrSetFlag.class));
+  }
+}
