@@ -1,5 +1,14 @@
 package dev.varve.disk.cli;
 
+import dev.varve.dal.Await;
+import dev.varve.disk.Disk;
+import dev.varve.disk.Disks;
+import java.io.ByteArrayOutputStream;
+import java.io.PrintStream;
+import java.util.concurrent.FutureTask;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.disk.ApacheHdfs;
@@ -37,6 +46,28 @@ public class DiskCommandTest {
     disk.ok("delete /cli/a");
     assertThat(disk.fails(1, "info /cli/a")).contains("/cli/a");
     assertThat(disk.ok("info /cli/b")).contains("10G");
+  }
+
+  @Test
+  public void aSnapshotIsServedBesideTheWriter() throws Exception {
+    disk.ok("create /served 1M");
+    disk.ok("snapshot /served old");
+    ByteArrayOutputStream out = new ByteArrayOutputStream();
+    DiskCommand command = new DiskCommand(new PrintStream(out, true, UTF_8), System.err);
+    command.setConf(disk.conf());
+    String[] line = "serve /served --snapshot old --bind localhost --port 0".split(" ");
+    FutureTask<Integer> status = new FutureTask<>(() -> command.run(line));
+    Thread server = new Thread(status);
+    try (Disk writer = new Disks(FileSystem.get(disk.conf())).open(new Path("/served"))) {
+      server.start();
+      Await.until("it is ready", () -> status.isDone() || out.toString(UTF_8).endsWith("\n"));
+      assertThat(out.toString(UTF_8)).startsWith("Ready: serving /served, snapshot old, at nbd://");
+      writer.snapshot("still writing");
+    } finally {
+      server.interrupt();
+    }
+    assertThat(status.get()).isZero();
+    assertThat(FileSystem.get(disk.conf()).listStatus(new Path("/served/readers"))).isEmpty();
   }
 
   @Test
