@@ -22,6 +22,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.Callable;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
@@ -138,7 +139,12 @@ final class ProcessCluster implements Closeable {
   /** Waits until a NameNode whose lease lapsed takes changes again. */
   void awaitRecovery(int index) throws Exception {
     DistributedFileSystem fs = direct(index);
-    Await.until("the NameNode takes changes", () -> takesChanges(fs));
+    awaitServed(
+        "the NameNode takes changes",
+        () -> {
+          fs.setTimes(new org.apache.hadoop.fs.Path("/"), System.currentTimeMillis(), -1);
+          return true;
+        });
   }
 
   /** A new client of one NameNode, which neither retries nor fails over. */
@@ -213,11 +219,13 @@ final class ProcessCluster implements Closeable {
   private void awaitNameNode(int index) throws Exception {
     nameNode(index).awaitReady();
     DistributedFileSystem fs = direct(index);
-    Await.until(
+    // A DataNode that was killed counts as live for a while, so only news of it will do.
+    long since = System.currentTimeMillis();
+    awaitServed(
         "the DataNodes are live and safe mode is off",
         () ->
             Stream.of(fs.getDataNodeStats(HdfsConstants.DatanodeReportType.LIVE))
-                        .filter(node -> node.getCapacity() > 0)
+                        .filter(node -> node.getCapacity() > 0 && node.getLastUpdate() >= since)
                         .count()
                     == layout.dataNodes()
                 && !fs.isInSafeMode());
@@ -237,15 +245,19 @@ final class ProcessCluster implements Closeable {
     return own;
   }
 
-  private static boolean takesChanges(DistributedFileSystem fs) throws IOException {
-    try {
-      fs.setTimes(new org.apache.hadoop.fs.Path("/"), System.currentTimeMillis(), -1);
-      return true;
-    } catch (RemoteException e) {
-      assertThat(e.getClassName())
-          .isIn(StandbyException.class.getName(), RetriableException.class.getName());
-      return false;
-    }
+  /** Waits for a condition, and bears with the refusals on which a stock client tries again. */
+  private static void awaitServed(String what, Callable<Boolean> condition) throws Exception {
+    Await.until(
+        what,
+        () -> {
+          try {
+            return condition.call();
+          } catch (RemoteException e) {
+            assertThat(e.getClassName())
+                .isIn(StandbyException.class.getName(), RetriableException.class.getName());
+            return false;
+          }
+        });
   }
 
   private DistributedFileSystem client(URI uri, Configuration settings) throws IOException {

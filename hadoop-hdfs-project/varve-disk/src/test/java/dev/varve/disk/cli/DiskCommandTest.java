@@ -1,21 +1,21 @@
 package dev.varve.disk.cli;
 
-import dev.varve.dal.Await;
-import dev.varve.disk.Disk;
-import dev.varve.disk.Disks;
-import java.io.ByteArrayOutputStream;
-import java.io.PrintStream;
-import java.util.concurrent.FutureTask;
-import org.apache.hadoop.fs.FileSystem;
-import org.apache.hadoop.fs.Path;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.varve.dal.Await;
 import dev.varve.disk.ApacheHdfs;
+import dev.varve.disk.Disk;
+import dev.varve.disk.Disks;
+import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.io.PrintStream;
 import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.util.Map;
+import java.util.concurrent.FutureTask;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
 import org.junit.Before;
 import org.junit.Test;
 
