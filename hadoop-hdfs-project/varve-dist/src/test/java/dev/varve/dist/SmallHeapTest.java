@@ -160,14 +160,14 @@ public class SmallHeapTest {
         });
   }
 
-  /** No body is ever read: a file's bytes go to a DataNode. */
+  /** Jetty waits for a body's first byte, and nothing reads the rest. */
   @Test
   public void webRequestIsAnsweredWithoutItsBody() throws IOException {
     for (String type : List.of("application/octet-stream", "application/x-www-form-urlencoded")) {
       try (Socket socket = new Socket("127.0.0.1", port + 1000)) {
         socket.setSoTimeout(120_000);
         String head =
-            "POST /webhdfs/v1/f?op=CONCAT&user.name=ann HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: %s\r\nContent-Length: %d\r\n\r\n";
+            "POST /webhdfs/v1/f?op=CONCAT&user.name=ann HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: %s\r\nContent-Length: %d\r\n\r\nx";
         socket.getOutputStream().write(head.formatted(type, 4L * HEAP).getBytes(UTF_8));
         assertThat(new String(socket.getInputStream().readNBytes(12), UTF_8))
             .isEqualTo("HTTP/1.1 400");
