@@ -106,6 +106,7 @@ final class MortalFileSystem extends FilterFileSystem implements LeaseRecoverabl
   private final class Output extends OutputStream implements Syncable {
     private final FSDataOutputStream out;
     private boolean closed;
+    private IOException failure;
 
     Output(FSDataOutputStream out) {
       this.out = out;
@@ -146,6 +147,16 @@ final class MortalFileSystem extends FilterFileSystem implements LeaseRecoverabl
         closed = true;
         step();
         out.close();
+      }
+    }
+
+    /** A broken stream of HDFS can throw the very same exception again. */
+    private void step() throws IOException {
+      try {
+        MortalFileSystem.this.step();
+      } catch (IOException e) {
+        failure = failure == null ? e : failure;
+        throw failure;
       }
     }
   }

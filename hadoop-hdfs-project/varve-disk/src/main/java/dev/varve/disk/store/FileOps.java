@@ -12,9 +12,11 @@ import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.io.IOUtils;
+import org.apache.hadoop.util.functional.ConsumerRaisingIOE;
 
 /** The few ways in which disks use a file system. */
-final class FileOps {
+public final class FileOps {
   private static final int BUFFER_BYTES = 64 << 10;
   private static final int MAX_SMALL_FILE_BYTES = 16 << 20;
 
@@ -39,9 +41,21 @@ final class FileOps {
     if (bytes.length > MAX_SMALL_FILE_BYTES) {
       throw new IOException(file + " would be too large to read back: " + bytes.length + " bytes");
     }
-    try (FSDataOutputStream out = create(fs, file)) {
-      out.write(bytes);
+    useAndClose(create(fs, file), out -> out.write(bytes));
+  }
+
+  /**
+   * Not try-with-resources, which fails when a broken stream of HDFS throws its exception again.
+   */
+  public static void useAndClose(FSDataOutputStream out, ConsumerRaisingIOE<FSDataOutputStream> use)
+      throws IOException {
+    try {
+      use.accept(out);
+    } catch (IOException | RuntimeException e) {
+      IOUtils.closeStream(out);
+      throw e;
     }
+    out.close();
   }
 
   static byte[] read(FileSystem fs, Path file) throws IOException {

@@ -127,10 +127,9 @@ public final class WriterLease implements Closeable {
   /** Never fails: a lease that cannot be given back runs out. */
   @Override
   public void close() {
-    try (lock) {
+    try {
       // The next writer may be another user, who could not append to this file.
-      fs.rename(disk.lock(), inOwnDirectory(disk.lock()));
-      lock.close();
+      FileOps.useAndClose(lock, held -> fs.rename(disk.lock(), inOwnDirectory(disk.lock())));
       fs.delete(own, true);
     } catch (IOException e) {
       LOG.debug("Cannot give back the lease on {}", disk.path(), e);
@@ -185,8 +184,8 @@ public final class WriterLease implements Closeable {
 
   /** Lease recovery keeps bytes that were never synced, and the next checkpoint counts on them. */
   private void sync(Path segment) throws IOException {
-    try (FSDataOutputStream out = fs.append(segment)) {
-      out.hsync();
+    try {
+      FileOps.useAndClose(fs.append(segment), FSDataOutputStream::hsync);
     } catch (IOException e) {
       // An append wants a full pipeline, but a disk must also open with a DataNode down.
       LOG.warn(

@@ -7,6 +7,7 @@ import com.google.common.primitives.Longs;
 import dev.varve.disk.format.Pointer;
 import dev.varve.disk.index.IndexTree;
 import dev.varve.disk.store.DiskDirectory;
+import dev.varve.disk.store.FileOps;
 import dev.varve.disk.store.SegmentFiles;
 import java.io.DataInput;
 import java.io.DataOutput;
@@ -19,7 +20,6 @@ import java.util.Map;
 import java.util.UUID;
 import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.io.IntWritable;
 import org.apache.hadoop.io.LongWritable;
@@ -99,11 +99,13 @@ public final class UsageJob {
     long pages = disk.superblock().pages();
     long tasks = Longs.constrainToRange(pages / PAGES_PER_TASK, MIN_TASKS, MAX_TASKS);
     long step = (pages + tasks - 1) / tasks;
-    try (FSDataOutputStream out = disk.fs().create(file)) {
-      for (long first = 0; first < pages; first += step) {
-        out.write((first + " " + Math.min(first + step, pages) + "\n").getBytes(UTF_8));
-      }
-    }
+    FileOps.useAndClose(
+        disk.fs().create(file),
+        out -> {
+          for (long first = 0; first < pages; first += step) {
+            out.write((first + " " + Math.min(first + step, pages) + "\n").getBytes(UTF_8));
+          }
+        });
     return file;
   }
 
