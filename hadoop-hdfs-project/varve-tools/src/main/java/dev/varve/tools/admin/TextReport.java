@@ -105,7 +105,7 @@ record TextReport(Terminal terminal) implements Report {
   }
 
   private void jobRow(String... cells) throws IOException {
-    line(String.format("%-6s  %-8s  %-9s  %-20s  %-8s  %-13s  %s", (Object[]) cells));
+    line(String.format("%-16s  %-8s  %-9s  %-20s  %-8s  %-13s  %s", (Object[]) cells));
   }
 
   private void line(String text) throws IOException {

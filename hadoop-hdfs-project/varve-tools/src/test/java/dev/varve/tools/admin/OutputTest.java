@@ -223,9 +223,9 @@ public class OutputTest {
         "jobs",
         "jobs(@)",
         """
-        ID      KIND      STATE      STARTED               USER      PROGRESS       PATH
-        7       rollback  RUNNING    2026-03-01T10:15:30Z  alice     1/4            /data (restoring)
-        7       rollback  FAILED     2026-03-01T10:15:30Z  alice     1              /data (why)""",
+        ID                KIND      STATE      STARTED               USER      PROGRESS       PATH
+        7                 rollback  RUNNING    2026-03-01T10:15:30Z  alice     1/4            /data (restoring)
+        7                 rollback  FAILED     2026-03-01T10:15:30Z  alice     1              /data (why)""",
         "[{"
             + common
             + "'state':'RUNNING','total':4},{"
