@@ -102,6 +102,14 @@ public class CommandLineTest {
   }
 
   @Test
+  public void aNameNodeStartsWithoutAWarning() throws Exception {
+    terminal.hdfs(nameNode("-format")).succeeds();
+    Program server = terminal.hdfs(nameNode()).awaitReady();
+    server.terminate();
+    assertThat(server.err()).contains(" INFO ").doesNotContain(" WARN ");
+  }
+
+  @Test
   public void anImageIsImportedOnceUnlessForced() throws Exception {
     Path names = terminal.home().resolveSibling("names");
     Configuration apache = new HdfsConfiguration();

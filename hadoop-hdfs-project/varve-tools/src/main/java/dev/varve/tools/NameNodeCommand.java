@@ -13,7 +13,6 @@ import java.util.Locale;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
-import org.apache.hadoop.metrics2.lib.DefaultMetricsSystem;
 import org.jspecify.annotations.Nullable;
 
 /** {@code hdfs namenode}. */
@@ -122,7 +121,6 @@ final class NameNodeCommand {
   }
 
   private void serve() throws IOException, InterruptedException {
-    DefaultMetricsSystem.initialize("NameNode");
     NameNode nameNode = NameNode.start(conf);
     Logging.release();
     Daemon.serve(
