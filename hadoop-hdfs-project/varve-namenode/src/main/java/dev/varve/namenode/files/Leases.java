@@ -75,7 +75,7 @@ public final class Leases {
   }
 
   public void schedule(Chores chores, SafeMode safeMode) {
-    blocks.onRecovered(file -> recoverIf(file, (tx, writer) -> writer.getRecovering()));
+    blocks.onRecovered(this::goOnRecovering);
     chores.asLeader(
         Comparators.max(recheck, hardLimit.dividedBy(20)),
         "expire leases",
@@ -169,6 +169,11 @@ public final class Leases {
   public boolean recoverLapsed(long file) throws IOException {
     return recoverIf(
         file, (tx, writer) -> isOver(tx, writer, HdfsConstants.LEASE_SOFTLIMIT_PERIOD));
+  }
+
+  /** Closes a file whose lease has been ended, if its block has been recovered by now. */
+  public void goOnRecovering(long file) throws IOException {
+    recoverIf(file, (tx, writer) -> writer.getRecovering());
   }
 
   private interface Condition {

@@ -208,6 +208,21 @@ public final class OpeningCalls {
         });
   }
 
+  /** Clients poll this during a recovery, whose end the file may not have heard of. */
+  public boolean isFileClosed(String src) throws IOException {
+    Node file =
+        operations.read(Call.of("isFileClosed", src), tree -> tree.look(src, Intent.TARGET).file());
+    if (!file.isOpen()) {
+      return true;
+    }
+    if (!file.live().getWriter().getRecovering() || operations.isInSafeMode()) {
+      return false;
+    }
+    files.leases().goOnRecovering(file.id());
+    return operations.read(
+        Call.unaudited("read", src), tree -> !tree.look(src, Intent.TARGET).file().isOpen());
+  }
+
   /** Runs a call, first closing the file if its writer has fallen silent. */
   private <T> T takingOver(Attempt<T> attempt) throws IOException {
     while (true) {

@@ -72,6 +72,10 @@ public final class Operations {
     return checksPermissions;
   }
 
+  boolean isInSafeMode() throws IOException {
+    return safeMode.isOn();
+  }
+
   /** Enters in the audit log a command that is made up of calls. */
   public void audit(String command, String path) throws IOException {
     audit.record(true, Call.of(command, path), caller(), null);

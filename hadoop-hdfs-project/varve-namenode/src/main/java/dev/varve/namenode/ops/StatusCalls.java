@@ -111,11 +111,6 @@ public final class StatusCalls {
     return opened.blocks();
   }
 
-  public boolean isFileClosed(String src) throws IOException {
-    return operations.read(
-        Call.of("isFileClosed", src), tree -> !tree.look(src, Intent.TARGET).file().isOpen());
-  }
-
   public long getPreferredBlockSize(String src) throws IOException {
     return operations.read(
         Call.unaudited("read", src),

@@ -83,6 +83,18 @@ public class LeasesTest {
   }
 
   @Test
+  public void fileIsClosedThoughTheNameNodeThatHeardOfItsRecoveryDied() throws IOException {
+    rig.blocks().blocks().onRecovered(file -> {});
+    assertThat(files.recoverLease("/d/f", "second")).isFalse();
+    assertThat(files.isFileClosed("/d/f")).isFalse();
+    rig.dataNodes().step();
+    rig.replaceNameNode();
+
+    assertThat(rig.files().isFileClosed("/d/f")).isTrue();
+    assertThat(rig.files().getFileInfo("/d/f").getLen()).isEqualTo(30);
+  }
+
+  @Test
   public void snapshotKeepsTheReportedLengthThroughRecovery() throws IOException {
     rig.snapshots().create("/d", "s");
     assertThat(files.recoverLease("/d/f", "second")).isFalse();
