@@ -107,8 +107,11 @@ final class Program implements Closeable {
 
   @Override
   public void close() {
-    process.descendants().forEach(ProcessHandle::destroyForcibly);
-    kill();
+    // In a long run, the id of a process that has ended comes to be another's.
+    if (process.isAlive()) {
+      process.descendants().forEach(ProcessHandle::destroyForcibly);
+      kill();
+    }
   }
 
   private void signal(String name) throws Exception {
