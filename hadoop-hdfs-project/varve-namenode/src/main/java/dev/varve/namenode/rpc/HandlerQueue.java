@@ -40,7 +40,8 @@ public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
   /** Makes this the queue of the server on a port, unless the configuration names another. */
   static void prefer(Configuration conf, int port) {
     String setting = "." + CommonConfigurationKeys.IPC_CALLQUEUE_IMPL_KEY;
-    if (conf.get(CommonConfigurationKeys.IPC_NAMESPACE + setting) == null) {
+    String[] sources = conf.getPropertySources(CommonConfigurationKeys.IPC_NAMESPACE + setting);
+    if (sources == null || sources[sources.length - 1].equals("core-default.xml")) {
       conf.setIfUnset(
           CommonConfigurationKeys.IPC_NAMESPACE + "." + port + setting,
           HandlerQueue.class.getName());

@@ -63,8 +63,8 @@ public class HandlerQueueTest {
   }
 
   @Test
-  public void aQueueThatTheOperatorChoseStays() {
-    Configuration conf = new Configuration(false);
+  public void itReplacesHadoopsDefaultButNotAQueueThatTheOperatorChose() {
+    Configuration conf = new Configuration();
     conf.set("ipc.1.callqueue.impl", "Theirs");
     HandlerQueue.prefer(conf, 1);
     HandlerQueue.prefer(conf, 2);
