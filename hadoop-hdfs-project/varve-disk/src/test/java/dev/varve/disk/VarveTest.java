@@ -1,10 +1,23 @@
 package dev.varve.disk;
 
+import static dev.varve.disk.Contents.KB;
+import static dev.varve.disk.Contents.MB;
+import static dev.varve.disk.Contents.assertSame;
+import static dev.varve.disk.Contents.noise;
+import static dev.varve.disk.Contents.read;
+import static dev.varve.disk.Contents.write;
+
 import dev.varve.namenode.TestCluster;
 import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.util.Arrays;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hdfs.DistributedFileSystem;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.junit.AfterClass;
 import org.junit.BeforeClass;
+import org.junit.Test;
 
 public class VarveTest extends HdfsContract {
   private static TestCluster cluster;
@@ -22,5 +35,35 @@ public class VarveTest extends HdfsContract {
   @Override
   protected Configuration conf() {
     return new Configuration(cluster.conf());
+  }
+
+  /** Two of three are damaged, and each pass draws anew which one it streams from. */
+  @Test
+  public void aSequentialReadPassesOverDamagedReplicas() throws Exception {
+    DistributedFileSystem fs = cluster.fs();
+    Disks disks = new Disks(fs);
+    Path path = new Path("/rotting");
+    byte[] bytes = noise(5, 3 * MB);
+    disks.create(path, bytes.length);
+    try (Disk disk = disks.open(path)) {
+      write(disk, 0, bytes);
+    }
+    ExtendedBlock block = fs.getClient().getLocatedBlocks("/rotting/1.seg", 0).get(0).getBlock();
+    for (int node = 0; node < 2; node++) {
+      String replica =
+          cluster.dataNode(node).getFSDataset().getBlockLocalPathInfo(block).getBlockPath();
+      try (RandomAccessFile file = new RandomAccessFile(replica, "rw")) {
+        file.seek(2 * MB);
+        file.write(new byte[16 * KB]);
+      }
+    }
+    for (int pass = 0; pass < 5; pass++) {
+      try (Disk disk = disks.open(path)) {
+        for (int at = 0; at < bytes.length; at += 128 * KB) {
+          assertSame(read(disk, at, 128 * KB), Arrays.copyOfRange(bytes, at, at + 128 * KB));
+        }
+      }
+    }
+    disks.delete(path);
   }
 }

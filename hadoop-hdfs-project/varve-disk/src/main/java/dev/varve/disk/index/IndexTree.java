@@ -8,6 +8,7 @@ import dev.varve.disk.format.Superblock;
 import dev.varve.disk.store.LogSource;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.List;
 
 /** Reads the stored index, under any root, through a cache of bounded size. */
 public final class IndexTree {
@@ -39,8 +40,7 @@ public final class IndexTree {
     IndexBlock block = cache.getIfPresent(pointer);
     if (block == null) {
       ByteBuffer bytes = ByteBuffer.allocate(pointer.length());
-      log.read(pointer.address(), bytes);
-      log.verify(pointer, bytes.flip());
+      log.readVerified(List.of(pointer), bytes);
       block = new IndexBlock(bytes, level, superblock.pageSize());
       cache.put(pointer, block);
     }

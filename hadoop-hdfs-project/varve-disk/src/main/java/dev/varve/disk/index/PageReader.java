@@ -4,6 +4,7 @@ import dev.varve.disk.format.Pointer;
 import dev.varve.disk.store.LogSource;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 
 /** Reads bytes of the disk, verifying every page. */
 public final class PageReader {
@@ -51,10 +52,9 @@ public final class PageReader {
             && pointers[end].address() == pointers[end - 1].address() + pageSize) {
           end++;
         }
-        log.read(pointers[start].address(), into.slice(start * pageSize, (end - start) * pageSize));
-        for (int page = start; page < end; page++) {
-          log.verify(pointers[page], into.slice(page * pageSize, pageSize));
-        }
+        log.readVerified(
+            Arrays.asList(pointers).subList(start, end),
+            into.slice(start * pageSize, (end - start) * pageSize));
       }
       start = end;
     }

@@ -69,7 +69,7 @@ public final class LogPipe implements LogSource, Closeable {
   }
 
   @Override
-  public void read(long address, ByteBuffer into) throws IOException {
+  public void read(long address, ByteBuffer into, Manner manner) throws IOException {
     int older = into.remaining();
     lock.lock();
     try {
@@ -84,7 +84,7 @@ public final class LogPipe implements LogSource, Closeable {
       lock.unlock();
     }
     if (older > 0) {
-      files.read(address, into.slice(into.position(), older));
+      files.read(address, into.slice(into.position(), older), manner);
     }
     into.position(into.limit());
   }

@@ -11,8 +11,6 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.fs.FSDataInputStream;
-import org.apache.hadoop.fs.FileSystem;
-import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.StreamCapabilities;
 import org.apache.hadoop.io.IOUtils;
 import org.jspecify.annotations.Nullable;
@@ -45,9 +43,9 @@ final class Cursor {
     return address >= Math.max(start, end - WINDOW_BYTES) && address <= end + reach;
   }
 
-  synchronized void moveTo(FileSystem fs, Path file, long address) throws IOException {
+  /** Takes the stream over. */
+  synchronized void moveTo(FSDataInputStream opened, long address) throws IOException {
     close();
-    FSDataInputStream opened = fs.open(file);
     in = opened;
     SOON.execute(() -> closeIfStillAt(opened, address));
     opened.seek(Address.offset(address));

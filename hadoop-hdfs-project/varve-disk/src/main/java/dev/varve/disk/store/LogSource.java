@@ -6,12 +6,30 @@ import dev.varve.disk.format.DamageException;
 import dev.varve.disk.format.Pointer;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.List;
 import org.apache.hadoop.fs.Path;
 
 /** Reads the log by address. */
 public interface LogSource {
+  /** How bytes are fetched from the file system. */
+  enum Manner {
+    /** Perhaps without its checksums, and so perhaps from a damaged replica. */
+    QUICK,
+    /** With them, so that it passes over a damaged replica. */
+    CAREFUL
+  }
+
   /** Fills the buffer's remaining space with bytes of one segment, unverified. */
-  void read(long address, ByteBuffer into) throws IOException;
+  void read(long address, ByteBuffer into, Manner manner) throws IOException;
+
+  /** Reads and verifies what lies side by side in a segment, into a buffer of just that size. */
+  default void readVerified(List<Pointer> run, ByteBuffer into) throws IOException {
+    try {
+      readVerified(run, into, Manner.QUICK);
+    } catch (DamageException e) {
+      readVerified(run, into, Manner.CAREFUL);
+    }
+  }
 
   /** The file that holds a segment, for messages. */
   Path locate(int segment);
@@ -21,6 +39,15 @@ public interface LogSource {
       throw new DamageException(
           locate(pointer.segment()),
           "wrong checksum at offset " + Address.offset(pointer.address()));
+    }
+  }
+
+  private void readVerified(List<Pointer> run, ByteBuffer into, Manner manner) throws IOException {
+    read(run.get(0).address(), into.duplicate(), manner);
+    int at = into.position();
+    for (Pointer pointer : run) {
+      verify(pointer, into.slice(at, pointer.length()));
+      at += pointer.length();
     }
   }
 }

@@ -17,7 +17,7 @@ final class ReadAhead {
   /** A cursor pays only for a long run, so wait until one has begun. */
   private static final int MIN_RUN_BYTES = 512 << 10;
 
-  private final FileSystem fs;
+  private final UncheckedFiles unchecked;
   private final IntFunction<Path> files;
   private final List<Cursor> cursors = new CopyOnWriteArrayList<>();
   private final long[] runStarts = new long[REMEMBERED_READS];
@@ -26,7 +26,7 @@ final class ReadAhead {
   private int nextCursor;
 
   ReadAhead(FileSystem fs, IntFunction<Path> files) {
-    this.fs = fs;
+    this.unchecked = new UncheckedFiles(fs);
     this.files = files;
   }
 
@@ -46,7 +46,7 @@ final class ReadAhead {
     }
     Cursor cursor = takeCursor();
     try {
-      cursor.moveTo(fs, files.apply(Address.segment(address)), address);
+      cursor.moveTo(unchecked.open(files.apply(Address.segment(address))), address);
       return cursor.tryRead(address, into);
     } catch (IOException movedOrShort) {
       return false;
@@ -55,6 +55,7 @@ final class ReadAhead {
 
   void close() {
     cursors.forEach(Cursor::close);
+    unchecked.close();
   }
 
   private synchronized boolean continuesLongRun(long address, int length) {

@@ -37,8 +37,9 @@ public final class SegmentFiles implements LogSource, Closeable {
   }
 
   @Override
-  public void read(long address, ByteBuffer into) throws IOException {
-    if (!readAhead.tryRead(address, into) && !tryRead(address, into)) {
+  public void read(long address, ByteBuffer into, Manner manner) throws IOException {
+    boolean streamed = manner == Manner.QUICK && readAhead.tryRead(address, into);
+    if (!streamed && !tryRead(address, into)) {
       reopenAndRead(address, into);
     }
     into.position(into.limit());

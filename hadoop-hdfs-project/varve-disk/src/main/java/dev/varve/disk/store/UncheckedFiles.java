@@ -1,0 +1,46 @@
+package dev.varve.disk.store;
+
+import java.io.IOException;
+import org.apache.hadoop.fs.FSDataInputStream;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.io.IOUtils;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Opens files so that the file system neither sends nor checks its checksums. That is a switch of a
+ * whole {@link FileSystem}, so it takes an instance that nobody else uses.
+ */
+final class UncheckedFiles {
+  private final FileSystem shared;
+  private @Nullable FileSystem own;
+  private boolean tried;
+
+  UncheckedFiles(FileSystem shared) {
+    this.shared = shared;
+  }
+
+  FSDataInputStream open(Path file) throws IOException {
+    try {
+      return instance().open(file);
+    } catch (IOException e) {
+      // The new instance acts for the current user, who need not be the shared one's.
+      return shared.open(file);
+    }
+  }
+
+  synchronized void close() {
+    tried = true;
+    IOUtils.closeStream(own);
+    own = null;
+  }
+
+  private synchronized FileSystem instance() throws IOException {
+    if (own == null && !tried) {
+      tried = true;
+      own = FileSystem.newInstance(shared.getUri(), shared.getConf());
+      own.setVerifyChecksum(false);
+    }
+    return own == null ? shared : own;
+  }
+}
