@@ -9,10 +9,13 @@ import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.StampedLock;
 import org.jspecify.annotations.Nullable;
 import org.rocksdb.AbstractNativeReference;
@@ -23,11 +26,8 @@ import org.rocksdb.FlushOptions;
 import org.rocksdb.IndexType;
 import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
-import org.rocksdb.ReadOptions;
 import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
-import org.rocksdb.RocksIterator;
-import org.rocksdb.Slice;
 import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
 import org.slf4j.Logger;
@@ -36,6 +36,9 @@ import org.slf4j.LoggerFactory;
 /** An open RocksDB, behind calls that fail cleanly, not natively, once it is closed. */
 final class Database {
   private static final Logger LOG = LoggerFactory.getLogger(Database.class);
+
+  /** A compaction that the last stop broke off would take a core from the process's start. */
+  private static final Duration QUIET_START = Duration.ofSeconds(5);
 
   private interface Call<T> {
     T run() throws RocksDBException;
@@ -58,6 +61,8 @@ final class Database {
     // What a killed process left in the log may be unsynced, but opening has flushed it.
     this.lastSynced = lastBatch;
     this.mark = new SyncMark(directory, lastSynced);
+    CompletableFuture.delayedExecutor(QUIET_START.toMillis(), TimeUnit.MILLISECONDS, Runnable::run)
+        .execute(this::startCompacting);
   }
 
   static Database open(Path directory, long memory) throws IOException {
@@ -79,6 +84,7 @@ final class Database {
             .setCreateIfMissing(true)
             .setWriteBufferSize(memory / 8)
             .setMaxWriteBufferNumber(4)
+            .setDisableAutoCompactions(true)
             // Or a sync of the log may wait for all that a compaction has written.
             .setBytesPerSync(1 << 20)
             .setMemtablePrefixBloomSizeRatio(0.05)
@@ -131,30 +137,25 @@ final class Database {
   }
 
   List<List<StoredRow>> scan(List<Scan> scans) throws StoreException {
-    List<List<StoredRow>> found = new ArrayList<>(scans.size());
-    for (Scan scan : scans) {
-      byte[] from = RowKeys.encode(scan.table().row(scan.range().from()));
-      found.add(scan(from, RowKeys.endOf(scan), scan.range().limit()));
-    }
-    return found;
+    return call(
+        () -> {
+          List<List<StoredRow>> found = new ArrayList<>(scans.size());
+          try (Cursor cursor = new Cursor(db)) {
+            for (Scan scan : scans) {
+              byte[] from = RowKeys.encode(scan.table().row(scan.range().from()));
+              found.add(cursor.scan(from, RowKeys.endOf(scan), scan.range().limit()));
+            }
+          }
+          return found;
+        });
   }
 
   List<StoredRow> scan(byte[] from, byte[] until, int limit) throws StoreException {
     return call(
         () -> {
-          List<StoredRow> rows = new ArrayList<>();
-          try (Slice bound = new Slice(until);
-              ReadOptions options = new ReadOptions().setIterateUpperBound(bound);
-              RocksIterator cursor = db.newIterator(options)) {
-            for (cursor.seek(from); cursor.isValid(); cursor.next()) {
-              rows.add(new StoredRow(RowKeys.decode(cursor.key()), cursor.value()));
-              if (rows.size() == limit) {
-                break;
-              }
-            }
-            cursor.status();
+          try (Cursor cursor = new Cursor(db)) {
+            return cursor.scan(from, until, limit);
           }
-          return rows;
         });
   }
 
@@ -228,6 +229,19 @@ final class Database {
       resources.forEach(AbstractNativeReference::close);
     } finally {
       lifetime.unlockWrite(stamp);
+    }
+  }
+
+  private void startCompacting() {
+    long stamp = lifetime.readLock();
+    try {
+      if (!closed) {
+        db.enableAutoCompaction(List.of(db.getDefaultColumnFamily()));
+      }
+    } catch (RocksDBException e) {
+      LOG.error("The embedded store may not compact its files until it is opened again", e);
+    } finally {
+      lifetime.unlockRead(stamp);
     }
   }
 

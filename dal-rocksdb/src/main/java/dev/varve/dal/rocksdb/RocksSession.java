@@ -20,8 +20,8 @@ import org.jspecify.annotations.Nullable;
 
 /** A transaction: row locks, then one atomic commit. */
 final class RocksSession implements Session {
-  /** More rows at once are a job's or a listing's, which will not ask for them again. */
-  private static final int MOST_ROWS_KEPT = 64;
+  /** More reads at once are a job's or a listing's, which will not ask for them again. */
+  private static final int MOST_READS_KEPT = 64;
 
   private final Rows rows;
   private final RowLocks locks;
@@ -71,7 +71,7 @@ final class RocksSession implements Session {
 
   @Override
   public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
-    List<List<StoredRow>> found = rows.scan(scans);
+    List<List<StoredRow>> found = rows.scan(scans, scans.size() <= MOST_READS_KEPT);
     rows.requireNoSetbackSince(setbacksAtStart);
     return found;
   }
@@ -110,7 +110,7 @@ final class RocksSession implements Session {
   }
 
   private @Nullable StoredRow see(RowId id, int rowsAtOnce) throws StoreException {
-    Version version = rows.read(id, rowsAtOnce <= MOST_ROWS_KEPT);
+    Version version = rows.read(id, rowsAtOnce <= MOST_READS_KEPT);
     newestSeen = Math.max(newestSeen, version.commit());
     return version.row();
   }

@@ -1,6 +1,7 @@
 package dev.varve.dal.rocksdb;
 
 import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
 import dev.varve.dal.RowId;
 import dev.varve.dal.spi.Scan;
 import java.nio.ByteBuffer;
@@ -9,6 +10,9 @@ import java.util.Arrays;
 /** The stored form of a row's id: table (2 bytes), partition (8 bytes), then the columns. */
 final class RowKeys {
   private static final int HEADER = Short.BYTES + Long.BYTES;
+
+  /** One byte more than the longest id of a row. */
+  static final int LONGEST_BOUND = HEADER + Limits.MAX_KEY_BYTES + 1;
 
   private RowKeys() {}
 

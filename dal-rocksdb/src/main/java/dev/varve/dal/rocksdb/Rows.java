@@ -96,7 +96,7 @@ final class Rows {
     return stored;
   }
 
-  List<List<StoredRow>> scan(List<Scan> scans) throws StoreException {
+  List<List<StoredRow>> scan(List<Scan> scans, boolean worthKeeping) throws StoreException {
     List<List<StoredRow>> found = new ArrayList<>(scans.size());
     List<Integer> missing = new ArrayList<>();
     long[] lastChanges = new long[scans.size()];
@@ -117,7 +117,9 @@ final class Rows {
       synchronized (memory) {
         for (int i : missing) {
           found.set(i, pages.next());
-          cache.offer(scans.get(i), found.get(i), lastChanges[i]);
+          if (worthKeeping) {
+            cache.offer(scans.get(i), found.get(i), lastChanges[i]);
+          }
         }
       }
     }

@@ -1,0 +1,54 @@
+package dev.varve.dal.rocksdb;
+
+import dev.varve.dal.spi.StoredRow;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import org.rocksdb.DirectSlice;
+import org.rocksdb.ReadOptions;
+import org.rocksdb.RocksDB;
+import org.rocksdb.RocksDBException;
+import org.rocksdb.RocksIterator;
+
+/**
+ * Scans many ranges with one iterator, as making one costs more than a short scan. Each range moves
+ * the iterator's bound, without which a seek would wade through the deleted rows beyond it.
+ */
+final class Cursor implements AutoCloseable {
+  /** Kept, since only the collector frees a direct buffer. */
+  private static final ThreadLocal<ByteBuffer> BOUND_BYTES =
+      ThreadLocal.withInitial(() -> ByteBuffer.allocateDirect(RowKeys.LONGEST_BOUND));
+
+  private final ByteBuffer boundBytes = BOUND_BYTES.get();
+  private final DirectSlice bound = new DirectSlice(boundBytes, 0);
+  private final ReadOptions options = new ReadOptions().setIterateUpperBound(bound);
+  private final RocksIterator iterator;
+
+  /** A thread may have one open at a time. */
+  Cursor(RocksDB db) {
+    iterator = db.newIterator(options);
+  }
+
+  List<StoredRow> scan(byte[] from, byte[] until, int limit) throws RocksDBException {
+    // No key is this long, so cutting a longer bound here moves it past none.
+    int length = Math.min(until.length, boundBytes.capacity());
+    boundBytes.put(0, until, 0, length);
+    bound.setLength(length);
+    List<StoredRow> rows = new ArrayList<>();
+    for (iterator.seek(from); iterator.isValid(); iterator.next()) {
+      rows.add(new StoredRow(RowKeys.decode(iterator.key()), iterator.value()));
+      if (rows.size() == limit) {
+        break;
+      }
+    }
+    iterator.status();
+    return rows;
+  }
+
+  @Override
+  public void close() {
+    iterator.close();
+    options.close();
+    bound.close();
+  }
+}
