@@ -78,12 +78,16 @@ public final class NameNode implements Closeable {
                 membership::hasHeldLeaseSince,
                 runner.store().isEmbedded()),
             security);
-    http = publish(conf, files, security, clock);
-    parts.register(rpc);
-    for (NameNodeSettings.Listener listener : settings.listeners()) {
-      rpc.listen(listener.endpoint().bound(), listener.handlers());
+    try {
+      for (NameNodeSettings.Listener listener : settings.listeners()) {
+        rpc.listen(listener.endpoint().bound(), listener.handlers());
+      }
+      chores.start(membership);
+      // Last, since this is a quarter of the start, and clients need none of it.
+      http = publish(conf, files, security, clock);
+    } finally {
+      parts.register(rpc);
     }
-    chores.start(membership);
     http.start();
   }
 

@@ -19,6 +19,7 @@ import dev.varve.namenode.security.Kerberos;
 import java.io.IOException;
 import java.net.URI;
 import java.time.Duration;
+import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -133,13 +134,11 @@ record NameNodeSettings(
     if (!conf.getTrimmed(DFS_NAMENODE_RPC_ADDRESS_KEY, "").isEmpty()) {
       return;
     }
-    if (nameservice != null && HAUtil.isHAEnabled(conf, nameservice)) {
+    Collection<String> ids = DFSUtilClient.getNameNodeIds(conf, nameservice);
+    if (!ids.isEmpty()) {
       throw new IOException(
           "Cannot tell which NameNode of %s this is: set %s to one of %s"
-              .formatted(
-                  nameservice,
-                  DFS_HA_NAMENODE_ID_KEY,
-                  DFSUtilClient.getNameNodeIds(conf, nameservice)));
+              .formatted(nameservice, DFS_HA_NAMENODE_ID_KEY, ids));
     }
     URI defaultFs = FileSystem.getDefaultUri(conf);
     if (!HdfsConstants.HDFS_URI_SCHEME.equals(defaultFs.getScheme())

@@ -132,5 +132,7 @@ public class NameNodeStartTest {
     assertRefused("dfs.ha.namenode.id");
     conf.set("dfs.ha.namenode.id", "nn7");
     assertRefused("dfs.ha.namenode.id", "[nn0, nn1]");
+    new ClusterLayout(stores.newDirectory(), port, 1, 0).addresses().forEach(conf::set);
+    assertRefused("dfs.ha.namenode.id", "[nn0]");
   }
 }
