@@ -20,14 +20,15 @@ import org.jspecify.annotations.Nullable;
 
 /** A transaction: row locks, then one atomic commit. */
 final class RocksSession implements Session {
-  /** More reads at once are a job's or a listing's, which will not ask for them again. */
-  private static final int MOST_READS_KEPT = 64;
+  /** Who reads more is a job, a diff or a listing, and would only flood the cache. */
+  private static final int MOST_READS_KEPT = 128;
 
   private final Rows rows;
   private final RowLocks locks;
   private final long setbacksAtStart;
   private final Map<RowId, LockMode> held = new HashMap<>();
   private long newestSeen;
+  private long reads;
 
   RocksSession(Rows rows, RowLocks locks) {
     this.rows = rows;
@@ -39,8 +40,9 @@ final class RocksSession implements Session {
   public List<@Nullable StoredRow> read(List<RowId> ids, Visibility visibility)
       throws StoreException {
     List<@Nullable StoredRow> found = new ArrayList<>(ids.size());
+    boolean keep = areWorthKeeping(ids.size());
     for (RowId id : ids) {
-      found.add(see(id, ids.size()));
+      found.add(see(id, keep));
     }
     // A mere reader has no commit to wait for, and must not see what a kill would take back.
     if (held.isEmpty()) {
@@ -56,8 +58,9 @@ final class RocksSession implements Session {
       hold(lock.row(), lock.mode());
     }
     List<@Nullable StoredRow> found = new ArrayList<>(batch.size());
+    boolean keep = areWorthKeeping(batch.size());
     for (Lock lock : batch) {
-      StoredRow row = see(lock.row(), batch.size());
+      StoredRow row = see(lock.row(), keep);
       found.add(row);
       // NDB holds nothing on an absent row. Nor do we, so that leaning on it fails here too.
       if (row == null) {
@@ -71,7 +74,7 @@ final class RocksSession implements Session {
 
   @Override
   public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
-    List<List<StoredRow>> found = rows.scan(scans, scans.size() <= MOST_READS_KEPT);
+    List<List<StoredRow>> found = rows.scan(scans, areWorthKeeping(scans.size()));
     rows.requireNoSetbackSince(setbacksAtStart);
     return found;
   }
@@ -109,8 +112,13 @@ final class RocksSession implements Session {
     held.clear();
   }
 
-  private @Nullable StoredRow see(RowId id, int rowsAtOnce) throws StoreException {
-    Version version = rows.read(id, rowsAtOnce <= MOST_READS_KEPT);
+  private boolean areWorthKeeping(int moreReads) {
+    reads += moreReads;
+    return reads <= MOST_READS_KEPT;
+  }
+
+  private @Nullable StoredRow see(RowId id, boolean keep) throws StoreException {
+    Version version = rows.read(id, keep);
     newestSeen = Math.max(newestSeen, version.commit());
     return version.row();
   }

@@ -82,12 +82,12 @@ public final class NameNode implements Closeable {
       for (NameNodeSettings.Listener listener : settings.listeners()) {
         rpc.listen(listener.endpoint().bound(), listener.handlers());
       }
-      chores.start(membership);
-      // Last, since this is a quarter of the start, and clients need none of it.
+      // Afterwards, since this is a quarter of the start, and clients need none of it.
       http = publish(conf, files, security, clock);
     } finally {
       parts.register(rpc);
     }
+    chores.start(membership);
     http.start();
   }
 

@@ -129,7 +129,7 @@ public final class Diff {
     for (LogRecord record : records) {
       before.add(record.before(Tables.ENTRIES));
     }
-    interval.earlier().prefetch(idsOf(after));
+    prefetch(idsOf(after));
     prefetch(idsOf(before));
     for (int i = 0; i < keys.size(); i++) {
       compareEntry(keys.get(i), before.get(i), after.get(i));
