@@ -9,6 +9,7 @@ import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.cluster.TestStores;
 import java.io.IOException;
 import java.nio.file.Files;
+import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.SafeModeAction;
 import org.apache.hadoop.fs.StorageType;
@@ -54,7 +55,9 @@ public class AdminToolsClusterTest {
       Tool balancer =
           (Tool)
               ReflectionUtils.newInstance(Class.forName(Balancer.class.getName() + "$Cli"), null);
-      assertThat(ToolRunner.run(cluster.conf(), balancer, new String[] {"-threshold", "8"}))
+      assertThat(
+              ToolRunner.run(
+                  outwaitingDeletions(cluster), balancer, new String[] {"-threshold", "8"}))
           .isZero();
 
       files.awaitHealthy();
@@ -129,6 +132,16 @@ public class AdminToolsClusterTest {
 
   private static int dfsadmin(TestCluster cluster, String... arguments) throws Exception {
     return ToolRunner.run(new DFSAdmin(cluster.conf()), arguments);
+  }
+
+  /** Between rounds the balancer must wait until moved replicas are gone, or it moves too many. */
+  private static Configuration outwaitingDeletions(TestCluster cluster) {
+    Configuration conf = new Configuration(cluster.conf());
+    conf.setLong(
+        DFSConfigKeys.DFS_NAMENODE_REDUNDANCY_INTERVAL_SECONDS_KEY,
+        DFSConfigKeys.DFS_NAMENODE_REDUNDANCY_INTERVAL_SECONDS_DEFAULT
+            + cluster.nameNode(0).runner().store().durabilityLag().toSeconds());
+    return conf;
   }
 
   private static void limitCapacity(DataNode node) throws IOException {
