@@ -11,8 +11,8 @@ import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 
 /**
- * Scans many ranges with one iterator, as making one costs more than a short scan. Each range moves
- * the iterator's bound, without which a seek would wade through the deleted rows beyond it.
+ * Scans many ranges with one iterator, as making one is much of a short scan's cost. Each range
+ * moves the iterator's bound, without which a seek would wade through the deleted rows beyond it.
  */
 final class Cursor implements AutoCloseable {
   /** Kept, since only the collector frees a direct buffer. */

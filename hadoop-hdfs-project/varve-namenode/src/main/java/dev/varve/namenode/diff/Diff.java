@@ -23,6 +23,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.stream.Stream;
 import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
 import org.jspecify.annotations.Nullable;
 
@@ -129,8 +130,7 @@ public final class Diff {
     for (LogRecord record : records) {
       before.add(record.before(Tables.ENTRIES));
     }
-    prefetch(idsOf(after));
-    prefetch(idsOf(before));
+    prefetch(idsOf(before, after));
     for (int i = 0; i < keys.size(); i++) {
       compareEntry(keys.get(i), before.get(i), after.get(i));
     }
@@ -248,7 +248,10 @@ public final class Diff {
     return new State(view, top.inode());
   }
 
-  private static List<Long> idsOf(List<@Nullable Inode> inodes) {
-    return inodes.stream().map(Interval::idOf).filter(id -> id != 0).toList();
+  private static List<Long> idsOf(List<@Nullable Inode> before, List<@Nullable Inode> after) {
+    return Stream.concat(before.stream(), after.stream())
+        .map(Interval::idOf)
+        .filter(id -> id != 0)
+        .toList();
   }
 }
