@@ -31,6 +31,8 @@ import java.util.Random;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.crypto.key.KeyProvider;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
 import org.apache.hadoop.fs.CreateFlag;
 import org.apache.hadoop.fs.FileChecksum;
 import org.apache.hadoop.fs.FileStatus;
@@ -147,6 +149,25 @@ public class ImportTest {
         "1 erasure-coded",
         "/coded/.snapshot/s/file",
         "1 with an erasure coding policy");
+  }
+
+  @Test
+  public void anEncryptionZoneAndItsFilesAreRefused() throws Exception {
+    apacheConf.set(
+        CommonConfigurationKeysPublic.HADOOP_SECURITY_KEY_PROVIDER_PATH,
+        "jceks://file" + stores.newDirectory().resolve("keys.jks"));
+    startApache(0);
+    KeyProvider keys = apache.getNamesystem().getProvider();
+    keys.createKey("key", KeyProvider.options(apacheConf));
+    keys.flush();
+    DistributedFileSystem fs = apache.getFileSystem();
+    fs.mkdirs(new Path("/zone"));
+    fs.createEncryptionZone(new Path("/zone"), "key");
+    fs.create(new Path("/zone/secret"), (short) 1).close();
+    save();
+    stopApache();
+
+    assertRefused("2 encrypted", "/zone/secret");
   }
 
   @Test
