@@ -66,7 +66,7 @@ final class StoredBlocks implements Blocks {
     this.recoveries = recoveries;
     this.tokens = tokens;
     this.locations = new Locations(records, racks, tokens);
-    this.ids = new IdSequence(records.runner(), SEQUENCE, FIRST_ID);
+    this.ids = new IdSequence(records.runner(), SEQUENCE, FIRST_ID, records.clock());
     this.copies = new PrefixCopies(records, recoveries, ids);
   }
 

@@ -9,6 +9,7 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import java.io.IOException;
+import java.time.Clock;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.ReentrantLock;
@@ -30,14 +31,16 @@ public final class IdSequence {
   private final TransactionRunner runner;
   private final Key key;
   private final long first;
+  private final Clock clock;
   private final ReentrantLock drawing = new ReentrantLock();
   private long next;
   private long end;
 
-  public IdSequence(TransactionRunner runner, String name, long first) {
+  public IdSequence(TransactionRunner runner, String name, long first, Clock clock) {
     this.runner = runner;
     this.key = Key.of(0).add(name);
     this.first = first;
+    this.clock = clock;
   }
 
   /** Marks a sequence's ids as used, up to and including the given one. */
@@ -71,7 +74,7 @@ public final class IdSequence {
 
   private long reserve(Transaction tx) throws IOException {
     Int64Value free = tx.lock(TABLE, key, LockMode.EXCLUSIVE);
-    long floor = Math.max(first, TimeUnit.MILLISECONDS.toMicros(System.currentTimeMillis()));
+    long floor = Math.max(first, TimeUnit.MILLISECONDS.toMicros(clock.millis()));
     if (free == null) {
       // No row means no earlier range, unless the store is one that can lose a commit.
       long start = runner.store().durabilityLag().isZero() ? first : floor;

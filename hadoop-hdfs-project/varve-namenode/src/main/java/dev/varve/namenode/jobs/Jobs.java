@@ -44,7 +44,7 @@ public final class Jobs {
     this.runner = namespaces.runner();
     this.membership = membership;
     this.clock = clock;
-    this.ids = new IdSequence(runner, "jobs", 1);
+    this.ids = new IdSequence(runner, "jobs", 1, clock);
     this.steps = new JobSteps(namespaces, membership, clock);
     this.queue = new JobQueue(steps, safeMode, crew.executor(), crew.batchSize());
   }

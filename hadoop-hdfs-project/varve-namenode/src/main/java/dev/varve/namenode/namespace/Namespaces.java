@@ -47,7 +47,7 @@ public final class Namespaces {
     this.blocks = blocks;
     this.clock = clock;
     this.limits = new NamespaceLimits(conf);
-    this.inodeIds = new IdSequence(runner, SEQUENCE, Tables.ROOT_ID + 1);
+    this.inodeIds = new IdSequence(runner, SEQUENCE, Tables.ROOT_ID + 1, clock);
   }
 
   /** Writes the root directory of a new file system. */
@@ -80,6 +80,10 @@ public final class Namespaces {
 
   public TransactionRunner runner() {
     return runner;
+  }
+
+  public Clock clock() {
+    return clock;
   }
 
   public <T> T read(Caller caller, Reading<T> work) throws IOException {

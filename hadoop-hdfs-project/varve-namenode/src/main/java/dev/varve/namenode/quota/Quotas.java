@@ -23,7 +23,7 @@ public final class Quotas {
   }
 
   public static void install(Namespaces namespaces, Jobs jobs) {
-    IdSequence ids = new IdSequence(namespaces.runner(), "quota counts", 1);
+    IdSequence ids = new IdSequence(namespaces.runner(), "quota counts", 1, namespaces.clock());
     namespaces.meterWith(namespace -> new QuotaMeter(namespace, jobs, ids));
     jobs.employ(new Counting(ids));
     jobs.employ(new Review());

@@ -8,6 +8,7 @@ import dev.varve.dal.FaultyStore;
 import dev.varve.dal.Key;
 import dev.varve.dal.Threads;
 import dev.varve.dal.TransactionRunner;
+import java.time.Clock;
 import java.util.Collections;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
@@ -27,7 +28,8 @@ public class IdSequenceTest {
     Threads.race(
         4,
         thread -> {
-          IdSequence ids = new IdSequence(new TransactionRunner(store), "ids", 100);
+          IdSequence ids =
+              new IdSequence(new TransactionRunner(store), "ids", 100, Clock.systemUTC());
           for (int i = 0; i < 25_000; i++) {
             drawn.add(ids.next());
           }
@@ -48,7 +50,7 @@ public class IdSequenceTest {
               reserving.countDown();
               connections.acquireUninterruptibly();
             });
-    IdSequence ids = new IdSequence(starved, "ids", 1);
+    IdSequence ids = new IdSequence(starved, "ids", 1, Clock.systemUTC());
     Set<Long> drawn = ConcurrentHashMap.newKeySet();
 
     Threads.race(
@@ -77,14 +79,15 @@ public class IdSequenceTest {
   public void aForgottenRangeIsNotHandedOutAgain() throws Exception {
     TransactionRunner runner = new TransactionRunner(stores.open());
     Key key = Key.of(0).add("ids");
-    new IdSequence(runner, "ids", 1).next();
+    new IdSequence(runner, "ids", 1, Clock.systemUTC()).next();
     Int64Value backup = runner.read(tx -> tx.read(IdSequence.TABLE, key));
-    new IdSequence(runner, "ids", 1).next();
+    new IdSequence(runner, "ids", 1, Clock.systemUTC()).next();
     long forgottenEnd = runner.read(tx -> tx.read(IdSequence.TABLE, key)).getValue();
 
     long outageEnd = System.currentTimeMillis() + 100;
     runner.update(tx -> tx.updateAtCommit(IdSequence.TABLE, key, current -> backup));
     Await.until("the outage is over", () -> System.currentTimeMillis() > outageEnd);
-    assertThat(new IdSequence(runner, "ids", 1).next()).isGreaterThanOrEqualTo(forgottenEnd);
+    assertThat(new IdSequence(runner, "ids", 1, Clock.systemUTC()).next())
+        .isGreaterThanOrEqualTo(forgottenEnd);
   }
 }
