@@ -35,8 +35,9 @@ public record BlockSettings(
       int maintenanceReplication,
       Duration decommissionInterval) {}
 
-  /** When safe mode ends after a cold start. */
-  public record Startup(double threshold, int minDataNodes, Duration extension) {}
+  /** When safe mode ends after a cold start, and how long after a start no replica is deleted. */
+  public record Startup(
+      double threshold, int minDataNodes, Duration extension, Duration deletionDelay) {}
 
   public static BlockSettings read(Configuration conf) {
     Duration heartbeat = positive(conf, DFS_HEARTBEAT_INTERVAL_KEY, 3, TimeUnit.SECONDS);
@@ -51,12 +52,7 @@ public record BlockSettings(
         recheck.multipliedBy(2).plus(heartbeat.multipliedBy(10)),
         readWrites(conf),
         readRepairs(conf),
-        new Startup(
-            conf.getFloat("dfs.namenode.safemode.threshold-pct", 0.999f),
-            conf.getInt("dfs.namenode.safemode.min.datanodes", 0),
-            Duration.ofMillis(
-                conf.getTimeDuration(
-                    "dfs.namenode.safemode.extension", 30_000, TimeUnit.MILLISECONDS))),
+        readStartup(conf),
         conf.getBoolean("dfs.namenode.avoid.read.stale.datanode", false),
         atLeast(conf, "dfs.block.invalidate.limit", 1000, 1),
         atLeast(conf, "dfs.namenode.max.full.block.report.leases", 6, 1));
@@ -90,6 +86,17 @@ public record BlockSettings(
         atLeast(conf, "dfs.replication", 3, 1),
         atLeast(conf, "dfs.namenode.maintenance.replication.min", 1, 0),
         positive(conf, "dfs.namenode.decommission.interval", 30, TimeUnit.SECONDS));
+  }
+
+  private static Startup readStartup(Configuration conf) {
+    LenientSettings lenient = new LenientSettings(conf);
+    return new Startup(
+        conf.getFloat("dfs.namenode.safemode.threshold-pct", 0.999f),
+        conf.getInt("dfs.namenode.safemode.min.datanodes", 0),
+        Duration.ofMillis(
+            conf.getTimeDuration("dfs.namenode.safemode.extension", 30_000, TimeUnit.MILLISECONDS)),
+        Duration.ofSeconds(
+            Math.max(0, lenient.getInt("dfs.namenode.startup.delay.block.deletion.sec", 0))));
   }
 
   private static Duration positive(Configuration conf, String key, long fallback, TimeUnit unit) {

@@ -1,0 +1,34 @@
+package dev.varve.namenode.blocks.settings;
+
+import java.util.function.Supplier;
+import org.apache.hadoop.conf.Configuration;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Reads keys that the first release ignored. A bad value there did not stop that NameNode, so it
+ * must not stop this one: it draws a warning, and the default applies.
+ */
+public final class LenientSettings {
+  private static final Logger LOG = LoggerFactory.getLogger(LenientSettings.class);
+
+  private final Configuration conf;
+
+  public LenientSettings(Configuration conf) {
+    this.conf = conf;
+  }
+
+  public int getInt(String key, int fallback) {
+    return parse(key, fallback, () -> conf.getInt(key, fallback));
+  }
+
+  /** The parser throws {@link IllegalArgumentException} for a bad value. */
+  public <T> T parse(String key, T fallback, Supplier<T> parser) {
+    try {
+      return parser.get();
+    } catch (IllegalArgumentException e) {
+      LOG.warn("{} has the bad value '{}', so {} is used", key, conf.get(key), fallback);
+      return fallback;
+    }
+  }
+}
