@@ -30,6 +30,7 @@ import dev.varve.namenode.ops.OpenFileCalls;
 import dev.varve.namenode.ops.OpeningCalls;
 import dev.varve.namenode.ops.Operations;
 import dev.varve.namenode.ops.QuotaCalls;
+import dev.varve.namenode.ops.ReadLocations;
 import dev.varve.namenode.ops.Removals;
 import dev.varve.namenode.ops.RenameCalls;
 import dev.varve.namenode.ops.SnapshotAdministration;
@@ -125,7 +126,8 @@ public final class FSNamesystem implements Closeable {
     Removals removals = new Removals(conf, operations);
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
-    StatusCalls statusCalls = new StatusCalls(conf, operations, files.locations(), clock);
+    StatusCalls statusCalls =
+        new StatusCalls(conf, operations, new ReadLocations(operations, files), clock);
     StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, operations);
     CorruptFiles corruptFiles = new CorruptFiles(namespaces, blocks);
     clientCalls =
@@ -137,7 +139,7 @@ public final class FSNamesystem implements Closeable {
             new DirectoryCalls(operations, removals, files.graveyard()),
             new RenameCalls(operations, removals, files.graveyard()),
             new AttributeCalls(operations, files.reshaping(), files.limits()),
-            new OpeningCalls(conf, operations, files, policyCalls),
+            new OpeningCalls(operations, files, policyCalls),
             new WriterCalls(operations, files),
             new AclCalls(conf, operations),
             new XAttrCalls(conf, operations),

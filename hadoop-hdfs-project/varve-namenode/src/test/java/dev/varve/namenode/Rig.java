@@ -136,7 +136,13 @@ public final class Rig implements Closeable {
     runner = new TransactionRunner(store);
     blocks =
         new BlockService(
-            conf, runner, new Alone(), blockChores, runner.write(this::formatIfNew), clock);
+            conf,
+            runner,
+            new Alone(),
+            blockChores,
+            runner.write(this::formatIfNew),
+            clock,
+            tokens -> SimulatedDataNodes.NO_TRANSFERS);
     dataNodes = new SimulatedDataNodes(0, blocks);
     for (Map<Long, Held> held : replicas) {
       dataNodes.add(StorageType.DISK, held);

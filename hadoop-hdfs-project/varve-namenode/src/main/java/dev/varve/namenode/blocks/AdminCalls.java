@@ -6,6 +6,7 @@ import dev.varve.namenode.blocks.control.Hosts;
 import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.reports.BadReplicas;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
@@ -123,6 +124,7 @@ public final class AdminCalls {
 
   public void refreshNodes() throws IOException {
     superusers.check("refreshNodes");
+    CallWaits.requireMayWait("A refresh waits for any other that is under way");
     hosts.refresh();
   }
 

@@ -27,7 +27,7 @@ import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 
-/** Reads the state of blocks and DataNodes for checks, metrics and pages. It takes no locks. */
+/** Reads the state of blocks and DataNodes for checks, metrics and pages. */
 public final class BlockInspector {
   /** The most that one call returns or looks up. */
   public static final int MAX_PAGE = Limits.MAX_SCAN_ROWS;
@@ -109,8 +109,10 @@ public final class BlockInspector {
 
   private final Records records;
   private final ClusterSafeMode safeMode;
+  private final CorruptReplicaChecks rechecks;
 
-  BlockInspector(Records records, ClusterSafeMode safeMode) {
+  BlockInspector(Records records, ClusterSafeMode safeMode, CorruptReplicaChecks rechecks) {
+    this.rechecks = rechecks;
     this.records = records;
     this.safeMode = safeMode;
   }
@@ -138,6 +140,11 @@ public final class BlockInspector {
   /** The ids above {@code after}, in order, of blocks whose replicas are all corrupt or lost. */
   public List<Long> missing(long after, int limit) throws IOException {
     return records.runner().read(tx -> BlockIndexes.missing(tx, after, Math.min(limit, MAX_PAGE)));
+  }
+
+  /** Reads the block's corrupt replicas now, and takes the mark off those that read right. */
+  public void recheck(long id) throws IOException {
+    rechecks.check(id);
   }
 
   public Health health() throws IOException {

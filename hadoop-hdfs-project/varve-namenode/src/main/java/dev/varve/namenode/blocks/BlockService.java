@@ -13,6 +13,8 @@ import dev.varve.namenode.blocks.datanodes.TargetChooser;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.reports.DataNodeCalls;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.blocks.transfer.DataTransferClient;
+import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
 import dev.varve.namenode.blocks.upkeep.Mender;
 import dev.varve.namenode.blocks.upkeep.NodeWatch;
 import dev.varve.namenode.blocks.upkeep.Recoveries;
@@ -28,6 +30,7 @@ import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
+import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
@@ -52,6 +55,26 @@ public final class BlockService implements Closeable {
       FileSystemIdentity identity,
       Clock clock)
       throws IOException {
+    this(
+        conf,
+        runner,
+        membership,
+        chores,
+        identity,
+        clock,
+        tokens -> new DataTransferClient(conf, tokens));
+  }
+
+  /** Gets at the bytes of replicas in the given way. */
+  public BlockService(
+      Configuration conf,
+      TransactionRunner runner,
+      Membership membership,
+      Chores chores,
+      FileSystemIdentity identity,
+      Clock clock,
+      Function<BlockTokens, ReplicaTransfers> transport)
+      throws IOException {
 
     BlockSettings settings = BlockSettings.read(conf);
     Records records = Records.open(runner, identity.blockPoolId(), settings, clock);
@@ -68,8 +91,11 @@ public final class BlockService implements Closeable {
     BlockTokens tokens = new BlockTokens(conf, runner, identity.blockPoolId(), clock);
 
     safeMode = new ClusterSafeMode(controls, history, nodes, membership);
-    blocks = new StoredBlocks(records, racks, chooser, recoveries, tokens);
-    inspector = new BlockInspector(records, safeMode);
+    Locations locations = new Locations(records, racks, tokens);
+    ReplicaTransfers transfers = transport.apply(tokens);
+    CorruptReplicaChecks rechecks = new CorruptReplicaChecks(records, locations, transfers);
+    blocks = new StoredBlocks(records, locations, chooser, recoveries, tokens, transfers);
+    inspector = new BlockInspector(records, safeMode, rechecks);
     datanodeCalls =
         new DataNodeCalls(
             records,
@@ -99,6 +125,7 @@ public final class BlockService implements Closeable {
     chores.asLeader(
         settings.heartbeat(), "DataNode watch", new NodeWatch(records, membership)::look);
     chores.asLeader(settings.repairs().interval(), "block repair", mender::takeTurn);
+    chores.asLeader(settings.patience(), "corrupt replica checks", rechecks::takeTurn);
     chores.asLeader(Controls.REFRESH_PAUSE, "cold start", coldStart::advance);
   }
 

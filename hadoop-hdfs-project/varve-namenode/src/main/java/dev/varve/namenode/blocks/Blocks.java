@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
@@ -47,7 +48,7 @@ public interface Blocks extends BlockReferences {
     IN_PLACE,
     /** The block is longer and at rest: {@link #copyPrefix} it. */
     ON_A_COPY,
-    /** The block is in use, sealed, short of bytes or open to others' tokens: start a new one. */
+    /** The block is in use, sealed, damaged or open to others' tokens: start a new one. */
     IN_A_NEW_BLOCK
   }
 
@@ -91,12 +92,21 @@ public interface Blocks extends BlockReferences {
   LocatedBlock reopen(Transaction tx, long writer, Extent last) throws IOException;
 
   /**
-   * Has DataNodes copy the extent to a new block, and waits for that; not inside a transaction.
-   * Both blocks are kept for as long as the copy needs, and the new one for some minutes more.
+   * Copies the extent to a new block, which is kept for some minutes without a reference. It waits
+   * for DataNodes, so not inside a transaction or on a handler.
    *
    * @return the new block, or nothing if it could not be made in time
    */
-  OptionalLong copyPrefix(Extent extent) throws IOException;
+  OptionalLong copyPrefix(Extent extent, Duration patience) throws IOException;
+
+  /** Keeps a block for some minutes after its last reference, for those who are reading it. */
+  void keepForReaders(Transaction tx, long blockId);
+
+  /** Whether replicas may go on past the end of the extent. Takes no locks. */
+  boolean mayBeLongerThan(Transaction tx, Extent extent) throws StoreException;
+
+  /** Whether the block has {@code dfs.namenode.replication.min} replicas, or needs none. */
+  boolean hasMinimumReplication(Transaction tx, long blockId) throws StoreException;
 
   /** The block with a new generation stamp and a token, for repairing or reopening a pipeline. */
   LocatedBlock nextGenerationStamp(Transaction tx, long writer, ExtendedBlock block)

@@ -20,6 +20,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.stream.Stream;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
@@ -67,6 +68,11 @@ final class Locations {
     return Optional.of(located);
   }
 
+  /** The block on these DataNodes, for this NameNode's own reading. */
+  LocatedBlock forReading(Blocks.Extent extent, long stamp, List<Site> sites) throws IOException {
+    return locate(extent, stamp, sites, false, AccessMode.READ);
+  }
+
   /** The block on a pipeline, whose order is kept. */
   LocatedBlock forWriting(Blocks.Extent extent, long stamp, List<Site> pipeline)
       throws IOException {
@@ -79,12 +85,18 @@ final class Locations {
     return locate(extent, stamp, pipeline, false, AccessMode.COPY);
   }
 
-  /** After a cold start, DataNodes that have not called yet are likely to be up all the same. */
+  /**
+   * After a cold start, DataNodes that have not called yet are likely to be up all the same. A
+   * doomed replica is not deleted while all the others are on stale DataNodes, so it can be read.
+   */
   private static List<Census.Copy> readable(Census census) {
     List<Census.Copy> sources = census.sources();
-    return sources.isEmpty()
-        ? census.where(
-            copy -> copy.state().isCurrent() && copy.node().row().getLiveness() == Liveness.AWAITED)
+    if (sources.isEmpty()) {
+      return census.where(
+          copy -> copy.state().isCurrent() && copy.node().row().getLiveness() == Liveness.AWAITED);
+    }
+    return sources.stream().allMatch(census::isStale)
+        ? Stream.concat(sources.stream(), census.doomedButSound().stream()).distinct().toList()
         : sources;
   }
 

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks;
 
+import com.google.common.base.Stopwatch;
 import com.google.common.collect.Comparators;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.records.BlockRow;
@@ -16,21 +17,34 @@ import java.util.List;
 import java.util.Map;
 import java.util.OptionalLong;
 
-/** Has DataNodes copy the start of a block to a new one, and waits for them. */
+/**
+ * Copies the start of a block to a new one. DataNodes can do that on their own disks, but only at
+ * their next heartbeat, for fewer bytes than the block has, and while nobody writes it. Otherwise,
+ * and where it is quicker, the bytes pass through this NameNode.
+ */
 final class PrefixCopies {
   private static final Duration POLL = Duration.ofMillis(20);
 
-  /** Well inside the time for which a client waits for an answer. */
-  private static final Duration LONGEST_WAIT = Duration.ofSeconds(45);
+  /** Relaying this much takes far less than the wait for a heartbeat. */
+  private static final long SMALL = 4 << 20;
+
+  private enum Order {
+    GIVEN,
+    /** DataNodes are making another copy of the block. */
+    LATER,
+    IMPOSSIBLE
+  }
 
   private final Records records;
   private final Recoveries recoveries;
+  private final RelayedCopies relay;
   private final IdSequence ids;
   private volatile Chores.Chore pause = PrefixCopies::sleep;
 
-  PrefixCopies(Records records, Recoveries recoveries, IdSequence ids) {
+  PrefixCopies(Records records, Recoveries recoveries, RelayedCopies relay, IdSequence ids) {
     this.records = records;
     this.recoveries = recoveries;
+    this.relay = relay;
     this.ids = ids;
   }
 
@@ -39,21 +53,31 @@ final class PrefixCopies {
     pause = action;
   }
 
-  OptionalLong copy(Blocks.Extent extent) throws IOException {
-    long id = records.runner().write(tx -> ids.next());
-    if (!records.runner().write(tx -> start(tx, extent, id))) {
-      return OptionalLong.empty();
+  OptionalLong copy(Blocks.Extent extent, Duration patience) throws IOException {
+    Stopwatch elapsed = Stopwatch.createStarted();
+    boolean small = extent.length() <= SMALL;
+    OptionalLong copy = small ? relay.copy(extent, patience) : onDataNodes(extent, patience);
+    Duration left = patience.minus(elapsed.elapsed());
+    if (copy.isPresent() || left.isNegative()) {
+      return copy;
     }
-    long looks = Comparators.min(records.settings().patience(), LONGEST_WAIT).dividedBy(POLL);
+    return small ? onDataNodes(extent, left) : relay.copy(extent, left);
+  }
+
+  private OptionalLong onDataNodes(Blocks.Extent extent, Duration patience) throws IOException {
+    long id = records.runner().write(tx -> ids.next());
+    long looks = Comparators.min(records.settings().patience(), patience).dividedBy(POLL);
+    Order order = Order.LATER;
     for (long look = 0; look < looks; look++) {
+      if (order == Order.LATER) {
+        order = records.runner().write(tx -> start(tx, extent, id));
+      }
+      if (order == Order.IMPOSSIBLE) {
+        break;
+      }
       pause.run();
-      // The source is read first: once it has stopped copying, the copy is as it will stay.
-      BlockRow source =
-          records
-              .runner()
-              .read(tx -> records.blocks().read(tx, List.of(extent.blockId())))
-              .get(extent.blockId());
-      if (source == null || source.getRecovery().getCopy() != id) {
+      if (order == Order.GIVEN && !isBeingCopied(extent.blockId(), id)) {
+        // The source was read first: once it has stopped copying, the copy is as it will stay.
         StoredBlock copy = records.runner().read(tx -> records.blocks().lock(tx, id));
         return copy.row().getPhase() == Phase.AT_REST ? OptionalLong.of(id) : OptionalLong.empty();
       }
@@ -61,19 +85,32 @@ final class PrefixCopies {
     return OptionalLong.empty();
   }
 
-  private boolean start(Transaction tx, Blocks.Extent extent, long id) throws IOException {
+  private boolean isBeingCopied(long source, long copy) throws IOException {
+    BlockRow row =
+        records.runner().read(tx -> records.blocks().read(tx, List.of(source))).get(source);
+    return row != null && row.getRecovery().getCopy() == copy;
+  }
+
+  private Order start(Transaction tx, Blocks.Extent extent, long id) throws IOException {
     Map<Long, StoredBlock> locked = records.blocks().lock(tx, List.of(extent.blockId(), id));
     StoredBlock source = locked.get(extent.blockId());
     if (locked.containsKey(id)) {
-      return true;
+      return Order.GIVEN;
     }
     // Asked for all of a block, DataNodes would report a copy without making it.
-    return source != null
-        && source.row().getPhase() == Phase.AT_REST
-        && source.row().getWriter() == 0
-        && extent.length() > 0
-        && extent.length() < source.row().getLength()
-        && recoveries.startCopy(tx, source, extent.length(), StoredBlock.fresh(id));
+    if (source == null
+        || source.row().getWriter() != 0
+        || extent.length() == 0
+        || extent.length() >= source.row().getLength()) {
+      return Order.IMPOSSIBLE;
+    }
+    if (source.row().getPhase() == Phase.COPYING) {
+      return Order.LATER;
+    }
+    return source.row().getPhase() == Phase.AT_REST
+            && recoveries.startCopy(tx, source, extent.length(), StoredBlock.fresh(id))
+        ? Order.GIVEN
+        : Order.IMPOSSIBLE;
   }
 
   private static void sleep() throws InterruptedIOException {

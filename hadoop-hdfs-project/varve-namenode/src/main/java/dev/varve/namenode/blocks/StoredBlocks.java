@@ -5,7 +5,6 @@ import static com.google.common.base.Preconditions.checkArgument;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.KnownNode;
-import dev.varve.namenode.blocks.datanodes.Racks;
 import dev.varve.namenode.blocks.datanodes.Site;
 import dev.varve.namenode.blocks.datanodes.TargetChooser;
 import dev.varve.namenode.blocks.records.BlockIndexes;
@@ -16,10 +15,12 @@ import dev.varve.namenode.blocks.records.Phase;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.ReplicaEntry;
 import dev.varve.namenode.blocks.records.StoredBlock;
+import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
 import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.security.BlockTokens;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
@@ -56,18 +57,24 @@ final class StoredBlocks implements Blocks {
 
   StoredBlocks(
       Records records,
-      Racks racks,
+      Locations locations,
       TargetChooser chooser,
       Recoveries recoveries,
-      BlockTokens tokens) {
+      BlockTokens tokens,
+      ReplicaTransfers transfers) {
     this.records = records;
     this.table = records.blocks();
     this.chooser = chooser;
     this.recoveries = recoveries;
     this.tokens = tokens;
-    this.locations = new Locations(records, racks, tokens);
+    this.locations = locations;
     this.ids = new IdSequence(records.runner(), SEQUENCE, FIRST_ID, records.clock());
-    this.copies = new PrefixCopies(records, recoveries, ids);
+    this.copies =
+        new PrefixCopies(
+            records,
+            recoveries,
+            new RelayedCopies(records, locations, chooser, recoveries, transfers, ids),
+            ids);
   }
 
   @Override
@@ -170,7 +177,9 @@ final class StoredBlocks implements Blocks {
   public Continuation continuation(Transaction tx, Extent last) throws IOException {
     StoredBlock block = table.lock(tx, last.blockId());
     long length = block.row().getLength();
-    if (!mayGrow(block) || last.length() > length || table.census(tx, block).live().isEmpty()) {
+    if (!mayGrow(block)
+        || last.length() > length
+        || table.census(tx, block).live().size() < records.settings().writes().minReplication()) {
       return Continuation.IN_A_NEW_BLOCK;
     }
     if (last.length() < length) {
@@ -197,15 +206,33 @@ final class StoredBlocks implements Blocks {
     }
     List<Site> pipeline = Census.sites(live);
     block.vouchFor(pipeline);
-    block.row().setPhase(Phase.WRITING).setWriter(writer);
+    block.row().setPhase(Phase.WRITING).setWriter(writer).setReopenedStamp(block.row().getStamp());
     table.save(tx, block);
     return locations.forWriting(last, block.row().getStamp(), pipeline);
   }
 
   @Override
-  public OptionalLong copyPrefix(Extent extent) throws IOException {
-    // The copy is made wherever the source is. Its references then set its replication.
-    return copies.copy(extent);
+  public OptionalLong copyPrefix(Extent extent, Duration patience) throws IOException {
+    return copies.copy(extent, patience);
+  }
+
+  @Override
+  public void keepForReaders(Transaction tx, long blockId) {
+    table.changeAtCommit(tx, blockId, row -> row.setKeptUntil(recoveries.endOfGrace()));
+  }
+
+  @Override
+  public boolean mayBeLongerThan(Transaction tx, Extent extent) throws StoreException {
+    BlockRow row = table.read(tx, extent.blockId());
+    return row != null && (row.getLength() > extent.length() || !StoredBlock.hasFinalLength(row));
+  }
+
+  @Override
+  public boolean hasMinimumReplication(Transaction tx, long blockId) throws StoreException {
+    int least = records.settings().writes().minReplication();
+    // A client commits a block only when a DataNode has acknowledged all of it.
+    BlockRow row = least == 1 ? null : table.read(tx, blockId);
+    return row == null || row.getLength() == 0 || table.census(tx, row).sources().size() >= least;
   }
 
   @Override
@@ -283,7 +310,7 @@ final class StoredBlocks implements Blocks {
     if (row.getPhase() != Phase.AT_REST) {
       recoveries.advance(tx, block);
     }
-    boolean done = row.getPhase() == Phase.AT_REST;
+    boolean done = StoredBlock.hasFinalLength(row);
     if (done) {
       row.clearWriter();
     }

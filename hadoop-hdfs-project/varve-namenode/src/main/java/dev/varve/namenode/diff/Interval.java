@@ -5,6 +5,7 @@ import dev.varve.dal.Key;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
+import dev.varve.namenode.files.Extents;
 import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tables;
@@ -53,27 +54,28 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
     Optional<RowId> attribute =
         owner.inode().getXattrCount() == 0
             ? Optional.empty()
-            : firstDiffering(Tables.XATTRS, owner.id());
+            : firstDiffering(Tables.XATTRS, owner.id(), Objects::equals);
     if (attribute.isPresent()) {
       return attribute;
     }
     return owner.isDirectory()
         ? firstDifferingChild(owner.id())
-        : firstDiffering(Tables.EXTENTS, owner.id());
+        : firstDiffering(Tables.EXTENTS, owner.id(), Extents::areAlike);
   }
 
   static long idOf(@Nullable Inode inode) {
     return inode == null ? 0 : inode.getId();
   }
 
-  private <V extends MessageLite> Optional<RowId> firstDiffering(Table<V> table, long owner)
+  private <V extends MessageLite> Optional<RowId> firstDiffering(
+      Table<V> table, long owner, BiPredicate<@Nullable V, @Nullable V> same)
       throws StoreException {
     List<Key> keys = List.of();
     List<LogRecord> page;
     do {
       page = log.scan(table, owner, keys.isEmpty() ? null : keys.get(keys.size() - 1), null, PAGE);
       keys = page.stream().map(record -> record.change().row().key()).distinct().toList();
-      Optional<RowId> found = firstAmong(table, keys, Objects::equals);
+      Optional<RowId> found = firstAmong(table, keys, same);
       if (found.isPresent()) {
         return found;
       }

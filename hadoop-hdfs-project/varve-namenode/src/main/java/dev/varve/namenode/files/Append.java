@@ -3,12 +3,14 @@ package dev.varve.namenode.files;
 import static java.util.Objects.requireNonNull;
 
 import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.OptionalLong;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
@@ -16,8 +18,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * One call's attempts to open a file for appending. The last block grows in place if the file sees
- * all of it, is copied first if the file sees a part, and is left alone if another file is writing
- * it.
+ * all of it, is copied first if the file sees a part or another live file shares it, and is left
+ * alone if another file is writing it.
  */
 public final class Append {
   /** The attempt needs {@link #copy} first, which cannot run inside a transaction. */
@@ -25,14 +27,17 @@ public final class Append {
     private static final long serialVersionUID = 1;
   }
 
+  /** Well inside the time for which a client waits for an answer. */
+  private static final Duration LONGEST_COPY = Duration.ofSeconds(45);
+
   private final Blocks blocks;
-  private final int bytesPerChecksum;
+  private final PartialChunks partialChunks;
   private @Nullable FileExtent original;
   private OptionalLong copy = OptionalLong.empty();
 
-  public Append(Blocks blocks, int bytesPerChecksum) {
+  public Append(Blocks blocks, PartialChunks partialChunks) {
     this.blocks = blocks;
-    this.bytesPerChecksum = bytesPerChecksum;
+    this.partialChunks = partialChunks;
   }
 
   /** Returns the block that a file which has just been opened goes on in; none for a new one. */
@@ -47,6 +52,11 @@ public final class Append {
             : last;
     Blocks.Continuation continuation =
         blocks.continuation(namespace.tx(), Extents.forBlocks(extent));
+    if (continuation == Blocks.Continuation.IN_PLACE
+        && extent.equals(last)
+        && partialChunks.wouldCutAnother(namespace, file, last)) {
+      continuation = Blocks.Continuation.ON_A_COPY;
+    }
     if (continuation == Blocks.Continuation.ON_A_COPY && original == null) {
       original = last;
       throw new CopyNeededException();
@@ -67,9 +77,11 @@ public final class Append {
     return Optional.of(blocks.reopen(namespace.tx(), file.id(), Extents.forBlocks(extent)));
   }
 
+  /** Without the copy, the file goes on in a new block. */
   public void copy() throws IOException {
-    FileExtent extent = requireNonNull(original);
-    copy = blocks.copyPrefix(Extents.forBlocks(extent));
+    if (CallWaits.mayWait()) {
+      copy = blocks.copyPrefix(Extents.forBlocks(requireNonNull(original)), LONGEST_COPY);
+    }
   }
 
   /**
@@ -78,6 +90,6 @@ public final class Append {
   private boolean clientCanContinue(Inode file, FileExtent last) {
     return last.getLength() < file.getBlockSize()
         && file.getLength() % file.getBlockSize() != 0
-        && last.getOffset() % bytesPerChecksum == 0;
+        && partialChunks.isAtChunkBorder(last.getOffset());
   }
 }

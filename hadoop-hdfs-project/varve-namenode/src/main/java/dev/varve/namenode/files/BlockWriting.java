@@ -9,6 +9,7 @@ import dev.varve.namenode.namespace.rows.Writer;
 import java.io.IOException;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException;
 import org.jspecify.annotations.Nullable;
 
 /** What the writer of a locked file does with its blocks. Each call recognises its own replay. */
@@ -44,6 +45,9 @@ public final class BlockWriting {
           namespace.tx(),
           file.id(),
           new Blocks.Extent(writer.getBlockId(), writer.getBlockOffset(), 0));
+    }
+    if (!hasMinimumReplication(namespace, writer.getPreviousBlockId())) {
+      throw new NotReplicatedYetException("Not replicated yet: " + file.path());
     }
     commit(namespace, file, previous);
     limits.checkBlockCount(file, file.inode().getExtentCount() + 1L);
@@ -85,10 +89,17 @@ public final class BlockWriting {
     }
   }
 
-  public void complete(Namespace namespace, Node file, @Nullable ExtendedBlock last)
+  /** Commits the last block. Returns false, and leaves the file open, while it lacks replicas. */
+  public boolean complete(Namespace namespace, Node file, @Nullable ExtendedBlock last)
       throws IOException {
     commit(namespace, file, last);
-    openFiles.close(namespace, file);
+    boolean isReplicated =
+        hasMinimumReplication(namespace, file.live().getWriter().getPreviousBlockId())
+            && hasMinimumReplication(namespace, last == null ? 0 : last.getBlockId());
+    if (isReplicated) {
+      openFiles.close(namespace, file);
+    }
+    return isReplicated;
   }
 
   /** Whether the file is as {@link #complete} with that block would have left it. */
@@ -117,6 +128,10 @@ public final class BlockWriting {
           "The client takes %s for the last block of %s, which it is not"
               .formatted(named, file.path()));
     }
+  }
+
+  private boolean hasMinimumReplication(Namespace namespace, long blockId) throws StoreException {
+    return blockId == 0 || blocks.hasMinimumReplication(namespace.tx(), blockId);
   }
 
   private static boolean endsWith(Node file, ExtendedBlock block) throws StoreException {

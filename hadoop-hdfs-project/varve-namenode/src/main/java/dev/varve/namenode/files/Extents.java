@@ -38,6 +38,24 @@ public final class Extents {
     return new Blocks.Extent(extent.getBlockId(), extent.getOffset(), extent.getLength());
   }
 
+  /** The extent on a copy of its block. */
+  static FileExtent onCopy(FileExtent extent, long copy) {
+    return extent.toBuilder().setBlockId(copy).setCopyOf(asWritten(extent).getBlockId()).build();
+  }
+
+  /** Whether two extents, which may be absent, differ at most in that a block was copied. */
+  public static boolean areAlike(@Nullable FileExtent one, @Nullable FileExtent other) {
+    return one == null || other == null
+        ? one == null && other == null
+        : asWritten(one).equals(asWritten(other));
+  }
+
+  private static FileExtent asWritten(FileExtent extent) {
+    return extent.getCopyOf() == 0
+        ? extent
+        : extent.toBuilder().setBlockId(extent.getCopyOf()).clearCopyOf().build();
+  }
+
   /** Null if the file is empty. */
   public static @Nullable FileExtent last(Node file) throws StoreException {
     int count = file.inode().getExtentCount();

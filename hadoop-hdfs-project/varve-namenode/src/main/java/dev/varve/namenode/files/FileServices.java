@@ -5,12 +5,14 @@ import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Namespaces;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
 
 /** The parts that work on files, wired together once for each NameNode. */
 public record FileServices(
     Blocks blocks,
     FileLimits limits,
     Locations locations,
+    PartialChunks partialChunks,
     OpenFiles openFiles,
     Leases leases,
     BlockWriting writing,
@@ -31,6 +33,12 @@ public record FileServices(
         blocks,
         limits,
         new Locations(blocks),
+        new PartialChunks(
+            namespaces,
+            blocks,
+            conf.getInt(
+                DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY,
+                DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT)),
         openFiles,
         new Leases(conf, namespaces, blocks, openFiles, clock),
         new BlockWriting(blocks, openFiles, limits),

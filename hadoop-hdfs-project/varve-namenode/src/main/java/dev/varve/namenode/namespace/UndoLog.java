@@ -96,6 +96,12 @@ public final class UndoLog {
     return records;
   }
 
+  /** The oldest records of one row. */
+  public List<LogRecord> historyOf(RowId row, int limit) throws StoreException {
+    Range range = new Range(recordKey(root, new RowChange(0, row)), afterRecordsOf(row), limit);
+    return settled(RECORDS, range).stream().map(UndoLog::decode).toList();
+  }
+
   /** For each row, its first record with the given tag or a higher one. */
   public List<Optional<LogRecord>> firstSince(long tag, List<RowId> rows) throws StoreException {
     return firstOf(rows.stream().map(row -> new RowChange(tag, row)).toList());

@@ -3,6 +3,7 @@ package dev.varve.namenode.ops;
 import static com.google.common.base.Preconditions.checkArgument;
 
 import com.google.common.collect.Lists;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.files.Concatenation;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.HdfsPath;
@@ -63,7 +64,11 @@ public final class ConcatCalls {
               if (joined.size() < sources.length) {
                 throw refusal("at least two of the source files are the same");
               }
-              return concatenation.join(namespace, file, List.copyOf(joined));
+              long started = concatenation.join(namespace, file, List.copyOf(joined));
+              if (started != 0) {
+                CallWaits.requireMayWait("The concat of " + target + " needs a job");
+              }
+              return started;
             });
     if (job != 0) {
       operations

@@ -17,13 +17,11 @@ import java.io.IOException;
 import java.util.Optional;
 import java.util.Set;
 import org.apache.hadoop.HadoopIllegalArgumentException;
-import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.crypto.CryptoProtocolVersion;
 import org.apache.hadoop.fs.CreateFlag;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
-import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.LastBlockWithStatus;
@@ -46,16 +44,11 @@ public final class OpeningCalls {
   private final Operations operations;
   private final FileServices files;
   private final StoragePolicyCalls policies;
-  private final int bytesPerChecksum;
 
-  public OpeningCalls(
-      Configuration conf, Operations operations, FileServices files, StoragePolicyCalls policies) {
+  public OpeningCalls(Operations operations, FileServices files, StoragePolicyCalls policies) {
     this.operations = operations;
     this.files = files;
     this.policies = policies;
-    this.bytesPerChecksum =
-        conf.getInt(
-            DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT);
   }
 
   public HdfsFileStatus create(
@@ -120,7 +113,7 @@ public final class OpeningCalls {
   public LastBlockWithStatus append(
       String src, String clientName, EnumSetWritable<CreateFlag> flags) throws IOException {
     checkClientName(clientName);
-    Append append = new Append(files.blocks(), bytesPerChecksum);
+    Append append = new Append(files.blocks(), files.partialChunks());
     Attempt<LastBlockWithStatus> attempt =
         () ->
             operations.once(

@@ -57,7 +57,7 @@ public final class Operations {
       Configuration conf, Namespaces namespaces, Jobs jobs, SafeMode safeMode, Receipts receipts)
       throws IOException {
     this.namespaces = namespaces;
-    this.waits = new JobWaits(conf, jobs);
+    this.waits = new JobWaits(jobs);
     this.safeMode = safeMode;
     this.receipts = receipts;
     this.superusers = new Superusers(conf);

@@ -1,5 +1,6 @@
 package dev.varve.namenode.ops;
 
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
@@ -45,6 +46,7 @@ public final class QuotaCalls {
   public void setQuota(String src, long names, long space, @Nullable StorageType type)
       throws IOException {
     Call call = Call.of(commandFor(names, space), "set quota on", src);
+    boolean mayWait = CallWaits.mayWait();
     long counted =
         operations.once(
             call,
@@ -61,8 +63,10 @@ public final class QuotaCalls {
               namespace.update(directory, inode -> QuotaLimits.set(inode, names, space, type));
               return isFirst ? directory.id() : 0;
             });
-    for (long job : operations.prepare(call, tree -> Quotas.jobsFor(tree, counted))) {
-      operations.waits().linger(job, patience);
+    if (mayWait) {
+      for (long job : operations.prepare(call, tree -> Quotas.jobsFor(tree, counted))) {
+        operations.waits().linger(job, patience);
+      }
     }
   }
 

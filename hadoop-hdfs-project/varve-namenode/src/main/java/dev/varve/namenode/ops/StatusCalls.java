@@ -2,7 +2,6 @@ package dev.varve.namenode.ops;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
-import dev.varve.namenode.files.Locations;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
@@ -20,7 +19,6 @@ import org.apache.hadoop.hdfs.protocol.EncryptionZone;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.HdfsLocatedFileStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
-import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
@@ -29,11 +27,12 @@ public final class StatusCalls {
   private record Opened(LocatedBlocks blocks, long file, boolean accessIsNews) {}
 
   private final Operations operations;
-  private final Locations locations;
+  private final ReadLocations locations;
   private final Clock clock;
   private final long accessTimePrecision;
 
-  public StatusCalls(Configuration conf, Operations operations, Locations locations, Clock clock) {
+  public StatusCalls(
+      Configuration conf, Operations operations, ReadLocations locations, Clock clock) {
     this.operations = operations;
     this.locations = locations;
     this.clock = clock;
@@ -57,10 +56,10 @@ public final class StatusCalls {
 
   public @Nullable HdfsLocatedFileStatus getLocatedFileInfo(String src, boolean needBlockToken)
       throws IOException {
-    return operations
+    return locations
         .read(
             Call.of(needBlockToken ? "open" : "getfileinfo", src),
-            tree ->
+            (tree, locator) ->
                 status(
                     tree,
                     src,
@@ -74,12 +73,9 @@ public final class StatusCalls {
                       }
                       return Statuses.of(node)
                           .locations(
-                              locations.of(
-                                  tree,
-                                  node,
-                                  0,
-                                  Long.MAX_VALUE,
-                                  needBlockToken ? AccessMode.READ : null));
+                              needBlockToken
+                                  ? locator.locate(node, 0, Long.MAX_VALUE)
+                                  : locations.describe(tree, node));
                     }))
         .map(HdfsLocatedFileStatus.class::cast)
         .orElse(null);
@@ -89,13 +85,13 @@ public final class StatusCalls {
     checkArgument(offset >= 0, "Negative offset is not supported. File: %s", src);
     checkArgument(length >= 0, "Negative length is not supported. File: %s", src);
     Opened opened =
-        operations.read(
+        locations.read(
             Call.of("open", src),
-            tree -> {
+            (tree, locator) -> {
               Node file = tree.file(src);
               requireReadable(tree.caller(), file);
               return new Opened(
-                  locations.of(tree, file, offset, length, AccessMode.READ),
+                  locator.locate(file, offset, length),
                   file.id(),
                   file.view().equals(tree.live()) && accessIsNews(file));
             });

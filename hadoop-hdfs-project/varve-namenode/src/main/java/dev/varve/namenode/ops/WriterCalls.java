@@ -73,7 +73,8 @@ public final class WriterCalls {
   }
 
   /**
-   * Never asks the client to wait: it has heard from the whole pipeline, so no report is needed.
+   * Waits for no report, as the client has heard from the whole pipeline. Returns false, for the
+   * client to ask again, only if that pipeline was shorter than the minimum replication.
    */
   public boolean complete(String src, String clientName, @Nullable ExtendedBlock last, long fileId)
       throws IOException {
@@ -81,15 +82,13 @@ public final class WriterCalls {
         Call.unaudited("complete file", src),
         namespace -> {
           Node file = namespace.lock().file(src, fileId);
-          if (file == null || !BlockWriting.isCompletedWith(file, last)) {
-            files
-                .writing()
-                .complete(
-                    namespace,
-                    Leases.requireHeld(namespace.caller(), file, src, fileId, clientName),
-                    last);
-          }
-          return true;
+          return (file != null && BlockWriting.isCompletedWith(file, last))
+              || files
+                  .writing()
+                  .complete(
+                      namespace,
+                      Leases.requireHeld(namespace.caller(), file, src, fileId, clientName),
+                      last);
         });
   }
 

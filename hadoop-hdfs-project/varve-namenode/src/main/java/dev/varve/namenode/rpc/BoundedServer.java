@@ -4,7 +4,10 @@ import com.google.common.primitives.Ints;
 import com.google.common.reflect.Reflection;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.concurrent.Callable;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.CommonConfigurationKeys;
@@ -13,6 +16,7 @@ import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolPB;
 import org.apache.hadoop.io.Writable;
 import org.apache.hadoop.ipc.ProtobufRpcEngine2;
 import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.RetriableException;
 import org.apache.hadoop.ipc.RpcWritable;
 import org.apache.hadoop.security.token.SecretManager;
 import org.apache.hadoop.thirdparty.protobuf.BlockingService;
@@ -37,6 +41,7 @@ final class BoundedServer extends ProtobufRpcEngine2.Server {
 
   private static final int SMALL_CALL = LONGEST_CALL / 64;
   private static final int AS_CONFIGURED = -1;
+  private static final Duration LONGEST_WAIT = Duration.ofSeconds(60);
 
   static {
     // The engine makes itself known to all servers as it is initialised.
@@ -46,11 +51,14 @@ final class BoundedServer extends ProtobufRpcEngine2.Server {
   /** The bytes of the larger calls that may be decoded and served at once. */
   private final Semaphore room = new Semaphore(LONGEST_CALL, true);
 
+  private final WaitingRoom waitingRoom;
+
   BoundedServer(
       Configuration conf,
       BlockingService clients,
       InetSocketAddress address,
       int handlers,
+      WaitingRoom waitingRoom,
       @Nullable SecretManager<?> tokens)
       throws IOException {
     super(
@@ -66,6 +74,7 @@ final class BoundedServer extends ProtobufRpcEngine2.Server {
         tokens,
         null,
         null);
+    this.waitingRoom = waitingRoom;
   }
 
   /** Lowers the longest message to what the heap can take, unless an operator has chosen it. */
@@ -79,8 +88,8 @@ final class BoundedServer extends ProtobufRpcEngine2.Server {
   }
 
   @Override
-  public Writable call(RPC.RpcKind kind, String protocol, Writable request, long receiveTime)
-      throws Exception {
+  public @Nullable Writable call(
+      RPC.RpcKind kind, String protocol, Writable request, long receiveTime) throws Exception {
     int bytes = request instanceof RpcWritable.Buffer encoded ? encoded.remaining() : 0;
     if (bytes <= SMALL_CALL || DATANODES.equals(protocol)) {
       return super.call(kind, protocol, request, receiveTime);
@@ -90,11 +99,25 @@ final class BoundedServer extends ProtobufRpcEngine2.Server {
           "The request has %d bytes, and this NameNode takes at most %d, which is 1/128 of its heap"
               .formatted(bytes, LONGEST_CALL));
     }
-    room.acquire(bytes);
-    try {
-      return super.call(kind, protocol, request, receiveTime);
-    } finally {
-      room.release(bytes);
+
+    Callable<Writable> holdingRoom =
+        () -> {
+          try {
+            return super.call(kind, protocol, request, receiveTime);
+          } finally {
+            room.release(bytes);
+          }
+        };
+    if (room.tryAcquire(bytes, 0, TimeUnit.SECONDS)) {
+      return holdingRoom.call();
     }
+    waitingRoom.takeOver(
+        () -> {
+          if (!room.tryAcquire(bytes, LONGEST_WAIT.toSeconds(), TimeUnit.SECONDS)) {
+            throw new RetriableException("Other large requests have kept this one waiting");
+          }
+          return holdingRoom.call();
+        });
+    return null;
   }
 }

@@ -73,6 +73,7 @@ record Protocols(
                     new ClientNamenodeProtocolServerSideTranslatorPB(client))),
             address,
             handlers,
+            room,
             tokens.areOn() ? tokens : null);
 
     for (var service : others.entrySet()) {

@@ -38,6 +38,7 @@ import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
 import org.apache.hadoop.hdfs.protocol.XAttrNotFoundException;
 import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
+import org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException;
 import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
@@ -71,6 +72,7 @@ public final class RpcService implements Closeable {
     LeaseExpiredException.class,
     MaxDirectoryItemsExceededException.class,
     NSQuotaExceededException.class,
+    NotReplicatedYetException.class,
     ParentNotDirectoryException.class,
     PathComponentTooLongException.class,
     PathIsNotDirectoryException.class,

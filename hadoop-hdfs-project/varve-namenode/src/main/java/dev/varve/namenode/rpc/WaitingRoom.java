@@ -3,14 +3,19 @@ package dev.varve.namenode.rpc;
 import static java.util.Objects.requireNonNullElse;
 
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
-import dev.varve.namenode.ops.JobWaits;
+import dev.varve.namenode.cluster.CallWaits;
 import java.io.Closeable;
+import java.util.concurrent.Callable;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Consumer;
+import org.apache.hadoop.io.Writable;
 import org.apache.hadoop.ipc.CallerContext;
 import org.apache.hadoop.ipc.ProtobufRpcEngine2;
 import org.apache.hadoop.ipc.ProtobufRpcEngineCallback2;
+import org.apache.hadoop.ipc.RetriableException;
 import org.apache.hadoop.ipc.Server;
 import org.apache.hadoop.thirdparty.protobuf.BlockingService;
 import org.apache.hadoop.thirdparty.protobuf.Descriptors.MethodDescriptor;
@@ -21,9 +26,8 @@ import org.apache.hadoop.thirdparty.protobuf.ServiceException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Runs a call again on a thread of its own if it has to wait for a job and no handler can be
- * spared. Telling the client to come back would not do: only those that are set up for failover
- * ever do.
+ * Gives each call that has to wait a thread of its own; see {@link CallWaits}. Telling the client
+ * to come back would not do: only those that are set up for failover ever do.
  */
 final class WaitingRoom implements Closeable {
   private static final int SEATS = 500;
@@ -69,34 +73,63 @@ final class WaitingRoom implements Closeable {
     threads.shutdownNow();
   }
 
+  /** Serves the handler's call on another thread, which answers it. */
+  void takeOver(Callable<Writable> service) throws RetriableException {
+    if (!seats.tryAcquire()) {
+      throw new RetriableException("Too many calls are waiting");
+    }
+    Server.Call call = Server.getCurCall().get();
+    call.deferResponse();
+    serve(service, call::setDeferredResponse, call::setDeferredError);
+  }
+
   private @Nullable Message answerOrDefer(Attempt attempt) throws ServiceException {
+    if (Server.getCurCall().get().isResponseDeferred()) {
+      return attempt.run();
+    }
+    AtomicBoolean reserved = new AtomicBoolean();
+    CallWaits.enterHandler(
+        () -> {
+          reserved.set(reserved.get() || seats.tryAcquire());
+          return reserved.get();
+        });
     try {
       return attempt.run();
     } catch (ServiceException refusal) {
-      if (!JobWaits.needsOwnThread(refusal.getCause()) || !seats.tryAcquire()) {
+      if (!(refusal.getCause() instanceof CallWaits.RunAgainException)) {
         throw refusal;
       }
-      Server.Call call = Server.getCurCall().get();
       ProtobufRpcEngineCallback2 reply = ProtobufRpcEngine2.Server.registerForDeferredResponse2();
-      threads.execute(() -> serve(call, attempt, reply));
+      // Now, and not once this handler has returned, so that the other thread sees it.
+      Server.getCurCall().get().deferResponse();
+      reserved.set(false);
+      serve(attempt::run, reply::setResponse, reply::error);
       return null;
+    } finally {
+      CallWaits.leaveHandler();
+      if (reserved.get()) {
+        seats.release(); // The call found its answer after all, as a replay may.
+      }
     }
   }
 
   /** Sets the thread up as a handler would: its call names the user, and finds the receipt. */
-  private void serve(Server.Call call, Attempt attempt, ProtobufRpcEngineCallback2 reply) {
-    JobWaits.exemptThisThread();
-    Server.getCurCall().set(call);
-    CallerContext.setCurrent(call.getCallerContext());
-    try {
-      reply.setResponse(attempt.run());
-    } catch (ServiceException e) {
-      reply.error(requireNonNullElse(e.getCause(), e));
-    } catch (RuntimeException | Error e) {
-      reply.error(e);
-    } finally {
-      Server.getCurCall().remove();
-      seats.release();
-    }
+  private <T> void serve(Callable<T> service, Consumer<T> answer, Consumer<Throwable> refuse) {
+    Server.Call call = Server.getCurCall().get();
+    threads.execute(
+        () -> {
+          Server.getCurCall().set(call);
+          CallerContext.setCurrent(call.getCallerContext());
+          try {
+            answer.accept(service.call());
+          } catch (ServiceException e) {
+            refuse.accept(requireNonNullElse(e.getCause(), e));
+          } catch (Exception | Error e) {
+            refuse.accept(e);
+          } finally {
+            Server.getCurCall().remove();
+            seats.release();
+          }
+        });
   }
 }

@@ -131,8 +131,8 @@ public class BlockLifeTest {
   @Test
   public void prefixIsCopiedAndKeptForAWhile() throws IOException {
     long id = rig.write(3);
-    long used = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 10)).orElseThrow();
-    long unused = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 20)).orElseThrow();
+    long used = rig.copyPrefix(id, 10).orElseThrow();
+    long unused = rig.copyPrefix(id, 20).orElseThrow();
     rig.settle();
     rig.reference(used, 3, 1);
 
@@ -140,7 +140,7 @@ public class BlockLifeTest {
     assertThat(rig.dataNodes.blockIds()).containsExactlyInAnyOrder(id, used, unused);
     rig.pass(Duration.ofMinutes(11));
     assertThat(rig.dataNodes.blockIds()).containsExactlyInAnyOrder(id, used);
-    assertThat(rig.blocks().copyPrefix(new Blocks.Extent(id, 0, LENGTH))).isEmpty();
+    assertThat(rig.copyPrefix(id, LENGTH)).isEmpty();
   }
 
   private Blocks.Continuation continuation(long id, long length) throws IOException {

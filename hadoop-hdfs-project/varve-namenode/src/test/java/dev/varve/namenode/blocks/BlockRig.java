@@ -134,7 +134,15 @@ final class BlockRig extends ExternalResource {
     Member member = new Member();
     leases.add(member.id);
     try {
-      member.service = new BlockService(conf, runner, member, member.chores, identity, clock);
+      member.service =
+          new BlockService(
+              conf,
+              runner,
+              member,
+              member.chores,
+              identity,
+              clock,
+              tokens -> SimulatedDataNodes.NO_TRANSFERS);
     } catch (IOException e) {
       leases.remove(member.id);
       throw e;
@@ -260,6 +268,10 @@ final class BlockRig extends ExternalResource {
 
   void reference(long id, int replication, int count) throws IOException {
     runner.update(tx -> blocks().reference(tx, id, replication, count));
+  }
+
+  OptionalLong copyPrefix(long id, long length) throws IOException {
+    return blocks().copyPrefix(new Blocks.Extent(id, 0, length), Duration.ofMinutes(1));
   }
 
   OptionalLong recover(long id) throws IOException {

@@ -115,7 +115,7 @@ public class RandomFaultsTest {
                   rig.dataNodes.step();
                 }
               });
-      OptionalLong copy = rig.blocks().copyPrefix(extent);
+      OptionalLong copy = rig.copyPrefix(id, block.length());
       if (copy.isPresent()) {
         rig.reference(copy.getAsLong(), block.replication(), 1);
         kept.put(copy.getAsLong(), block);

@@ -107,7 +107,7 @@ public class RepairTest {
     rig.conf.setInt("dfs.namenode.reconstruction.pending.timeout-sec", 60);
     rig.start(3);
     long id = rig.write(3);
-    long unused = rig.blocks().copyPrefix(new Blocks.Extent(id, 0, 20)).orElseThrow();
+    long unused = rig.copyPrefix(id, 20).orElseThrow();
 
     rig.pass(Duration.ofSeconds(100));
     assertThat(rig.dataNodes.blockIds()).containsExactlyInAnyOrder(id, unused);

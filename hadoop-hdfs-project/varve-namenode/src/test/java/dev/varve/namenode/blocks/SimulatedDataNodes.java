@@ -4,8 +4,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
 import dev.varve.namenode.blocks.SimulatedDataNode.Held;
+import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
 import dev.varve.namenode.cluster.Chores;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
@@ -33,6 +35,21 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
  */
 public final class SimulatedDataNodes {
   private static final int MAX_ROUNDS = 10_000;
+
+  /** They have no ports, so a NameNode can neither read nor write a replica itself. */
+  public static final ReplicaTransfers NO_TRANSFERS =
+      new ReplicaTransfers() {
+        @Override
+        public void verify(LocatedBlock block, Duration patience) throws IOException {
+          throw new IOException("Simulated DataNodes hold no bytes");
+        }
+
+        @Override
+        public List<LocatedBlock> copy(
+            LocatedBlock source, List<LocatedBlock> targets, Duration patience) {
+          return List.of();
+        }
+      };
 
   /** Hears that a new block was made from the first bytes of another. */
   public interface CopyListener {

@@ -2,6 +2,7 @@ package dev.varve.namenode.blocks.control;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.namenode.blocks.datanodes.NodeTable;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import java.io.IOException;
@@ -85,8 +86,12 @@ public final class ClusterSafeMode implements SafeMode {
   }
 
   private ControlRow enter() throws IOException {
+    boolean hasPeers = membership.live().size() > 1;
+    if (hasPeers) {
+      CallWaits.requireMayWait("Entering safe mode waits for the other NameNodes");
+    }
     ControlRow row = controls.edit((tx, control) -> control.setManualSafeMode(true));
-    if (membership.live().size() > 1) {
+    if (hasPeers) {
       // By then no other NameNode trusts a copy from before the change.
       Uninterruptibles.sleepUninterruptibly(Controls.MAX_AGE);
     }

@@ -10,12 +10,14 @@ import org.apache.hadoop.conf.Configuration;
 
 /** The hosts files in force. A refresh on one NameNode makes all of them read their files again. */
 public final class Hosts {
+  /** The files as they were read after that many refreshes. */
+  private record Loaded(long generation, HostLists lists) {}
+
   private final Configuration conf;
   private final Controls controls;
   private final NodeTable nodes;
   private final Clock clock;
-  private HostLists lists;
-  private long generation;
+  private volatile Loaded loaded;
 
   public Hosts(Configuration conf, Controls controls, NodeTable nodes, Clock clock)
       throws IOException {
@@ -23,32 +25,33 @@ public final class Hosts {
     this.controls = controls;
     this.nodes = nodes;
     this.clock = clock;
-    generation = controls.refresh().getHostsGeneration();
-    lists = HostLists.read(conf);
+    loaded = new Loaded(controls.refresh().getHostsGeneration(), HostLists.read(conf));
   }
 
-  public synchronized HostLists current() throws IOException {
+  /** Waits for no refresh, as DataNodes that register call it on handlers. */
+  public HostLists current() throws IOException {
     long latest = controls.refresh().getHostsGeneration();
-    if (latest != generation) {
-      lists = reread();
-      generation = latest;
+    Loaded known = loaded;
+    if (known.generation() != latest) {
+      known = new Loaded(latest, reread());
+      loaded = known;
     }
-    return lists;
+    return known.lists();
   }
 
   /** Reads the files again and applies them. If one is at fault, nothing changes. */
   public synchronized void refresh() throws IOException {
-    lists = reread();
-    generation =
-        controls
-            .edit((tx, row) -> row.setHostsGeneration(row.getHostsGeneration() + 1))
-            .getHostsGeneration();
+    HostLists lists = reread();
+    ControlRow row =
+        controls.edit(
+            (tx, control) -> control.setHostsGeneration(control.getHostsGeneration() + 1));
+    loaded = new Loaded(row.getHostsGeneration(), lists);
     apply();
   }
 
   /** Brings the DataNodes in line with the files. */
   public synchronized void apply() throws IOException {
-    HostLists applied = lists;
+    HostLists applied = current();
     for (KnownNode node : nodes.refresh()) {
       NodeRow.Builder tried = node.row().toBuilder();
       applied.applyTo(tried, clock.millis());

@@ -76,21 +76,39 @@ public final class Census {
     return live;
   }
 
-  /** The live replicas on whose account another may be deleted. */
+  /** The replicas that reports vouch for, on DataNodes that are heard from, even if leaving. */
+  public List<Copy> confirmed() {
+    return where(
+        copy ->
+            copy.state() == ReplicaState.GOOD
+                && copy.isReachable()
+                && copy.node().hasReported()
+                && !isStale(copy));
+  }
+
+  /** The live replicas on whose account a sound one may be deleted. */
   public List<Copy> certain() {
-    return live.stream()
-        .filter(copy -> copy.state() == ReplicaState.GOOD)
-        .filter(copy -> copy.node().hasReported() && !nodes.isStale(copy.node()))
-        .toList();
+    return confirmed().stream().filter(copy -> copy.node().isServing()).toList();
+  }
+
+  public boolean isStale(Copy copy) {
+    return nodes.isStale(copy.node());
   }
 
   /** The replicas to read or copy from. A doomed one serves only where there is no other. */
   public List<Copy> sources() {
     List<Copy> current = where(copy -> copy.state().isCurrent() && copy.isReachable());
-    return current.isEmpty()
-        ? where(
-            copy -> copy.isReachable() && ReplicaState.ofContents(row, copy.entry()).isCurrent())
-        : current;
+    if (current.isEmpty()) {
+      return where(
+          copy -> copy.isReachable() && ReplicaState.ofContents(row, copy.entry()).isCurrent());
+    }
+    List<Copy> pipeline = current.stream().filter(copy -> !isLeftOutOfAppend(copy)).toList();
+    return pipeline.isEmpty() ? current : pipeline;
+  }
+
+  /** The surplus replicas that are whole, and that their DataNodes have not deleted yet. */
+  public List<Copy> doomedButSound() {
+    return where(copy -> copy.isReachable() && isDoomedButSound(copy));
   }
 
   /**
@@ -104,10 +122,22 @@ public final class Census {
         : List.of();
   }
 
-  /** Whether it has data, and none that can be reached is left but what is doomed or bad. */
-  public boolean isDownToDoomed() {
-    return row.getLength() > 0
-        && where(copy -> copy.state().isCurrent() && copy.isReachable()).isEmpty();
+  /**
+   * Whether a DataNode may be told now to delete its doomed replica. The others on whose account it
+   * was doomed may have been lost since, so only DataNodes that were heard after the time count.
+   */
+  public boolean canDoWithout(long node, long heardAfter) {
+    List<Copy> kept =
+        where(
+            copy ->
+                (copy.state() == ReplicaState.GOOD || copy.state() == ReplicaState.OPEN)
+                    && copy.isReachable()
+                    && copy.node().hasReported()
+                    && copy.node().row().getHeardAt() > heardAfter);
+    boolean isSound = !where(copy -> copy.node().id() == node && isDoomedButSound(copy)).isEmpty();
+    return row.getLength() == 0
+        || (!kept.isEmpty()
+            && (!isSound || kept.stream().filter(live::contains).count() >= needed()));
   }
 
   public int replication() {
@@ -204,6 +234,24 @@ public final class Census {
       ailments.add(Tally.BEING_COPIED);
     }
     return ailments;
+  }
+
+  private boolean isDoomedButSound(Copy copy) {
+    return copy.entry().getDoomed()
+        && ReplicaState.ofContents(row, copy.entry()) == ReplicaState.GOOD;
+  }
+
+  /**
+   * Until the writer takes a new stamp, such a replica looks current. A reader would take its
+   * length for the block's, and a recovery would drop what the pipeline has flushed since.
+   */
+  private boolean isLeftOutOfAppend(Copy copy) {
+    return copy.state() == ReplicaState.OPEN
+        && StoredBlock.wasReopenedUnderItsStamp(row)
+        && !copy.entry().getVouched()
+        && copy.entry().getStamp() == row.getStamp()
+        && copy.entry().getFinalized()
+        && copy.entry().getLength() <= row.getLength();
   }
 
   private boolean holdsData(Copy copy) {

@@ -36,6 +36,9 @@ public enum ReplicaState {
     if (block.getPhase() == Phase.WRITING || block.getPhase() == Phase.RECOVERING) {
       return replica.getVouched() || replica.getStamp() >= block.getStamp() ? OPEN : STALE;
     }
+    if (StoredBlock.predatesAppend(block, replica)) {
+      return replica.getVouched() ? PROMISED : STALE;
+    }
     if (replica.getFinalized() && replica.getStamp() == block.getStamp()) {
       return replica.getLength() == block.getLength() ? GOOD : CORRUPT;
     }
@@ -48,7 +51,8 @@ public enum ReplicaState {
   private static boolean isCutShort(BlockRowOrBuilder block, ReplicaEntryOrBuilder replica) {
     return replica.getStamp() >= block.getStamp()
         && replica.getLength() != StoredBlock.UNKNOWN_LENGTH
-        && replica.getLength() < block.getLength();
+        && replica.getLength() < block.getLength()
+        && !(replica.getVouched() && StoredBlock.predatesAppend(block, replica));
   }
 
   /** Whether it has the block's bytes. */

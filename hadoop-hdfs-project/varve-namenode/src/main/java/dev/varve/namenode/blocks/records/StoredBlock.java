@@ -37,6 +37,28 @@ public final class StoredBlock {
     return row.getReferencesCount() == 0 && row.getWriter() == 0 && row.getPhase() != Phase.COPYING;
   }
 
+  /** Whether it has been reopened under its present stamp, which then does not date a replica. */
+  static boolean wasReopenedUnderItsStamp(BlockRowOrBuilder row) {
+    return row.getReopenedStamp() == row.getStamp();
+  }
+
+  /**
+   * Whether the last report of a replica shows it as it was before an append that kept the stamp.
+   */
+  static boolean predatesAppend(BlockRowOrBuilder row, ReplicaEntryOrBuilder replica) {
+    return wasReopenedUnderItsStamp(row)
+        && replica.getFinalized()
+        && replica.getStamp() == row.getStamp()
+        && replica.getLength() < row.getLength();
+  }
+
+  /** Whether no writer or recovery can change the length any more. */
+  public static boolean hasFinalLength(BlockRowOrBuilder row) {
+    return row.getPhase() == Phase.AT_REST
+        || row.getPhase() == Phase.COPYING
+        || row.getRecovery().getLengthIsFinal();
+  }
+
   public long id() {
     return id;
   }
@@ -117,7 +139,10 @@ public final class StoredBlock {
   /** Once a report bears out or belies the writer's word, only the report counts. */
   public void dropNeedlessVouch(ReplicaEntry.Builder replica) {
     boolean resting = row.getPhase() == Phase.AT_REST || row.getPhase() == Phase.COPYING;
-    if (resting && replica.getFinalized() && replica.getStamp() == row.getStamp()) {
+    if (resting
+        && replica.getFinalized()
+        && replica.getStamp() == row.getStamp()
+        && !predatesAppend(row, replica)) {
       replica.clearVouched().clearDeadline();
     }
   }

@@ -35,18 +35,24 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 final class Commands {
   private static final int MAX_ORDERS = 1000;
 
+  /** A replica stands in for a doomed one only if its DataNode has missed fewer heartbeats. */
+  private static final int MISSED_HEARTBEATS = 3;
+
   /** A block that the DataNode is to send or recover. */
   private record Order(long id, BlockRow row, Census census) {}
 
   private record Pending(
-      List<Order> orders, NavigableMap<Long, DeletionRow> deletions, Set<Long> lastCopies) {}
+      List<Order> orders, NavigableMap<Long, DeletionRow> deletions, Set<Long> stillNeeded) {}
 
   private final Records records;
   private final int deletionLimit;
+  private final long deletesFrom;
 
   Commands(Records records) {
     this.records = records;
     deletionLimit = Math.min(records.settings().deletionsPerHeartbeat(), Limits.MAX_SCAN_ROWS);
+    deletesFrom =
+        records.clock().millis() + records.settings().startup().deletionDelay().toMillis();
   }
 
   List<DatanodeCommand> dueFor(KnownNode node, OwnedNode owned) throws IOException {
@@ -72,15 +78,16 @@ final class Commands {
     }
     NavigableMap<Long, DeletionRow> deletions =
         records.deletions().page(tx, node, cursor, deletionLimit);
-    Set<Long> lastCopies = new HashSet<>();
+    long heardAfter =
+        records.clock().millis() - MISSED_HEARTBEATS * records.settings().heartbeat().toMillis();
+    Set<Long> stillNeeded = new HashSet<>();
     for (var block : blocks.read(tx, deletions.keySet()).entrySet()) {
-      // The others may have been lost since this one was doomed.
       if (!StoredBlock.isUnused(block.getValue())
-          && blocks.census(tx, block.getValue()).isDownToDoomed()) {
-        lastCopies.add(block.getKey());
+          && !blocks.census(tx, block.getValue()).canDoWithout(node, heardAfter)) {
+        stillNeeded.add(block.getKey());
       }
     }
-    return new Pending(orders, deletions, lastCopies);
+    return new Pending(orders, deletions, stillNeeded);
   }
 
   private static OwnedNode.SentOrder identify(Order order, KnownNode node) {
@@ -141,8 +148,8 @@ final class Commands {
         .deletions()
         .forEach(
             (id, deletion) -> {
-              if (deletion.getNotBefore() <= now
-                  && !pending.lastCopies().contains(id)
+              if (Math.max(deletion.getNotBefore(), deletesFrom) <= now
+                  && !pending.stillNeeded().contains(id)
                   && owned.sendDeletion(
                       id, deletion.getStamp(), now, records.settings().patience())) {
                 blocks.add(new Block(id, 0, deletion.getStamp()));

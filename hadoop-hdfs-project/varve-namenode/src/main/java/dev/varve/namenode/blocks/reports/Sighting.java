@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks.reports;
 import dev.varve.namenode.blocks.records.BlockRow;
 import dev.varve.namenode.blocks.records.Phase;
 import dev.varve.namenode.blocks.records.ReplicaEntry;
+import dev.varve.namenode.blocks.records.ReplicaState;
 import dev.varve.namenode.blocks.records.StoredBlock;
 import org.apache.hadoop.hdfs.protocol.Block;
 
@@ -56,7 +57,8 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
                         && replica.getStamp() == stamp
                         && replica.getLength() == length
                         && replica.getFinalized()
-                        && kind == Kind.FINALIZED);
+                        && kind == Kind.FINALIZED
+                        && ReplicaState.of(row, replica) != ReplicaState.PROMISED);
   }
 
   /**
@@ -74,6 +76,11 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
       adopt(stored);
     }
     ReplicaEntry.Builder replica = stored.replicaAt(node, volume);
+    if (kind == Kind.RECEIVING
+        && stamp == row.getStamp()
+        && ReplicaState.of(row, replica) == ReplicaState.GOOD) {
+      return 0; // The start of an append that kept the stamp, added nothing and is over.
+    }
     int gained = replica.getStamp() == 0 ? 1 : 0;
     boolean finalized = kind == Kind.FINALIZED;
     replica.setVolume(volume).setStamp(stamp).setFinalized(finalized);

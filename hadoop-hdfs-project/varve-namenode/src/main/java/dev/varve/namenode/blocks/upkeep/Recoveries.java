@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.upkeep;
 
+import com.google.common.collect.Comparators;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.KnownNode;
@@ -23,6 +24,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.stream.Stream;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -35,7 +37,11 @@ import org.slf4j.LoggerFactory;
 public final class Recoveries {
   private static final Logger LOG = LoggerFactory.getLogger(Recoveries.class);
   private static final int COPY_KEPT_IN_TIMEOUTS = 2;
-  private static final int LONGEST_WAIT_IN_PATIENCES = 3;
+
+  /** Well over the minute for which a primary waits for each DataNode that does not answer. */
+  private static final Duration LONGEST_ATTEMPT = Duration.ofMinutes(5);
+
+  private static final int MOST_DOUBLINGS = 10;
 
   /** What the primary reports: the new stamp and length, and who has them. */
   public record Outcome(long stamp, long length, List<DatanodeID> nodes, List<String> storageIds) {}
@@ -54,21 +60,29 @@ public final class Recoveries {
     this.clock = records.clock();
   }
 
-  /** The replicas that take part in a recovery or a copy. */
+  /**
+   * The replicas that take part in a recovery or a copy. The primary waits for each in turn, so
+   * those on stale DataNodes are left out unless there is no other.
+   */
   public static List<Site> participants(Census census) {
     List<Census.Copy> sources = census.sources();
-    return Census.sites(
+    List<Census.Copy> all =
         sources.isEmpty()
             ? census.suspects().stream().filter(Census.Copy::isReachable).toList()
-            : sources);
+            : sources;
+    List<Census.Copy> heard = all.stream().filter(copy -> !census.isStale(copy)).toList();
+    return Census.sites(heard.isEmpty() ? all : heard);
   }
 
-  /** Starts an attempt, unless one still has time. The caller saves the block. */
+  /** Starts an attempt, unless one still has time and its DataNodes. The caller saves the block. */
   public void advance(Transaction tx, StoredBlock block) throws StoreException {
     BlockRow.Builder row = block.row();
-    if (clock.millis() < row.getRecovery().getDeadline()) {
+    if (clock.millis() < row.getRecovery().getDeadline()
+        && idsOf(participants(table.census(tx, block)))
+            .containsAll(row.getRecovery().getParticipantsList())) {
       return;
     }
+
     // A copy that did not finish may have left replicas locked, which only a recovery undoes.
     row.setPhase(Phase.RECOVERING);
     Census census = table.census(tx, block);
@@ -81,6 +95,39 @@ public final class Recoveries {
     }
   }
 
+  /**
+   * Takes back the doomed replicas that are sound. The order to delete one may be on its way, and
+   * names the stamp, so a recovery moves them all to a new one. The caller saves the block.
+   */
+  void keepDoomed(Transaction tx, StoredBlock block) throws StoreException {
+    Census census = table.census(tx, block);
+    block.vouchFor(
+        Census.sites(
+            Stream.concat(census.sources().stream(), census.doomedButSound().stream()).toList()));
+    advance(tx, block);
+  }
+
+  /** Adds a block that these DataNodes are about to write. It is kept for a reference to arrive. */
+  public void insertCopy(
+      Transaction tx, StoredBlock copy, long stamp, int storagePolicy, List<Site> sites)
+      throws StoreException {
+    copy.vouchFor(sites);
+    copy.row()
+        .setPhase(Phase.WRITING)
+        .setStamp(stamp)
+        .setIssuedStamp(stamp)
+        .setStoragePolicy(storagePolicy)
+        .setKeptUntil(endOfGrace());
+    copy.queue(Lane.CHECK, copy.row().getKeptUntil());
+    table.insert(tx, copy);
+  }
+
+  /** Until when a copy, or the block that a copy replaces, is kept without a reference. */
+  public long endOfGrace() {
+    Duration kept = settings.repairs().copyTimeout().multipliedBy(COPY_KEPT_IN_TIMEOUTS);
+    return clock.millis() + settings.patience().plus(kept).toMillis();
+  }
+
   /** Orders a copy of the first bytes of a block at rest. Returns whether there is a source. */
   public boolean startCopy(Transaction tx, StoredBlock source, long length, StoredBlock copy)
       throws StoreException {
@@ -91,20 +138,12 @@ public final class Recoveries {
     RecoveryAttempt.Builder attempt = attempt(tx, source).setCopy(copy.id()).setCopyLength(length);
     source.row().setPhase(Phase.COPYING).setRecovery(attempt);
     table.save(tx, source);
-    Duration kept = settings.repairs().copyTimeout().multipliedBy(COPY_KEPT_IN_TIMEOUTS);
-    copy.vouchFor(sites);
-    copy.row()
-        .setPhase(Phase.WRITING)
-        .setStamp(attempt.getStamp())
-        .setIssuedStamp(attempt.getStamp())
-        .setStoragePolicy(source.row().getStoragePolicy())
-        .setKeptUntil(attempt.getDeadline() + kept.toMillis());
-    copy.queue(Lane.CHECK, copy.row().getKeptUntil());
-    table.insert(tx, copy);
+    insertCopy(tx, copy, attempt.getStamp(), source.row().getStoragePolicy(), sites);
+
     return true;
   }
 
-  /** Takes in a primary's answer. Returns the writer whose block is now at rest, or 0. */
+  /** Takes in a primary's answer. Returns the writer whose block's length is now final, or 0. */
   public long finish(Transaction tx, long id, Outcome outcome) throws IOException {
     BlockRow seen = table.read(tx, id);
     long copyId = seen == null ? 0 : seen.getRecovery().getCopy();
@@ -114,18 +153,23 @@ public final class Recoveries {
       return 0;
     }
     BlockRow.Builder row = block.row();
-    if (row.getRecovery().getStamp() != outcome.stamp()) {
-      if (row.getPhase() == Phase.AT_REST && row.getIssuedStamp() == outcome.stamp()) {
+    boolean isCurrent = row.getRecovery().getStamp() == outcome.stamp();
+    if (!isCurrent && !isLateResult(row, outcome)) {
+      if (StoredBlock.hasFinalLength(row)
+          && (row.getStamp() == outcome.stamp() || row.getIssuedStamp() == outcome.stamp())) {
         return row.getWriter();
       }
       throw new IOException(
           "The recovery id %d is not the current one of %s".formatted(outcome.stamp(), block));
     }
+
     List<Site> sites = new ArrayList<>();
     for (int i = 0; i < outcome.nodes().size(); i++) {
       sites.add(nodes.site(tx, outcome.nodes().get(i), outcome.storageIds().get(i)));
     }
-    if (row.getPhase() == Phase.COPYING) {
+    if (!isCurrent) {
+      takeLateResult(tx, block, outcome, sites);
+    } else if (row.getPhase() == Phase.COPYING) {
       finishCopy(tx, block, locked.get(copyId), sites);
     } else if (sites.isEmpty() || outcome.length() < row.getLength()) {
       finishWithNothingNew(tx, block);
@@ -135,7 +179,28 @@ public final class Recoveries {
       block.rest(outcome.length());
     }
     table.save(tx, block);
-    return row.getPhase() == Phase.AT_REST ? row.getWriter() : 0;
+    return StoredBlock.hasFinalLength(row) ? row.getWriter() : 0;
+  }
+
+  /** The answer to a copy is never one: it has fewer bytes than the block. */
+  private static boolean isLateResult(BlockRow.Builder row, Outcome outcome) {
+    return row.getPhase() == Phase.RECOVERING
+        && outcome.stamp() > row.getStamp()
+        && outcome.stamp() < row.getIssuedStamp()
+        && !outcome.nodes().isEmpty()
+        && outcome.length() >= row.getLength();
+  }
+
+  /**
+   * An attempt that was given up has finalized its replicas after all, so the file can close. The
+   * block stays under recovery, because the later attempt may yet move them to its own stamp.
+   */
+  private void takeLateResult(Transaction tx, StoredBlock block, Outcome outcome, List<Site> sites)
+      throws StoreException {
+    block.row().setStamp(outcome.stamp()).setLength(outcome.length());
+    block.row().getRecoveryBuilder().setLengthIsFinal(true);
+    block.vouchFor(sites);
+    advance(tx, block);
   }
 
   /**
@@ -181,22 +246,39 @@ public final class Recoveries {
     }
   }
 
-  /** The primary is the DataNode heard last, but not the one that has just failed. */
+  /**
+   * The primary is the DataNode heard last, but not the one that has just failed. A new attempt
+   * makes DataNodes refuse the one before, so each gets twice the time, until one is slow enough to
+   * end.
+   */
   private RecoveryAttempt.Builder attempt(Transaction tx, StoredBlock block) throws StoreException {
     RecoveryAttempt last = block.row().getRecovery();
+    List<Site> sites = participants(table.census(tx, block));
     Optional<KnownNode> primary =
-        participants(table.census(tx, block)).stream()
+        sites.stream()
             .map(Site::node)
             .max(
                 Comparator.comparing((KnownNode node) -> node.id() != last.getPrimary())
                     .thenComparingLong(node -> node.row().getHeardAt()));
-    RecoveryAttempt.Builder next = RecoveryAttempt.newBuilder().setNumber(last.getNumber());
+    RecoveryAttempt.Builder next =
+        RecoveryAttempt.newBuilder()
+            .setNumber(last.getNumber())
+            .setLengthIsFinal(last.getLengthIsFinal());
     if (primary.isEmpty()) {
       return next;
     }
-    next.setNumber(Math.min(last.getNumber() + 1, LONGEST_WAIT_IN_PATIENCES));
-    return next.setStamp(tallies.nextStamp(tx, block))
+    Duration time =
+        Comparators.min(
+            settings.patience().multipliedBy(1L << last.getNumber()),
+            Comparators.max(LONGEST_ATTEMPT, settings.patience()));
+    return next.setNumber(Math.min(last.getNumber() + 1, MOST_DOUBLINGS))
+        .setStamp(tallies.nextStamp(tx, block))
         .setPrimary(primary.get().id())
-        .setDeadline(clock.millis() + next.getNumber() * settings.patience().toMillis());
+        .addAllParticipants(idsOf(sites))
+        .setDeadline(clock.millis() + time.toMillis());
+  }
+
+  private static List<Long> idsOf(List<Site> sites) {
+    return sites.stream().map(site -> site.node().id()).toList();
   }
 }

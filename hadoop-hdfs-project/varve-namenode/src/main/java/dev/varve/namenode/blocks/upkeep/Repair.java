@@ -60,8 +60,8 @@ public final class Repair {
       if (row.getPhase() == Phase.AT_REST) {
         stopWaiting(tx, block, turn.now());
       }
-      if (!turn.safeMode() && needsRecovery(tx, block)) {
-        recoveries.advance(tx, block);
+      if (!turn.safeMode()) {
+        recoverIfNeeded(tx, block);
       }
       if (row.getPhase() == Phase.AT_REST && row.getReferencesCount() > 0) {
         mendAtRest(tx, block, turn, budget);
@@ -72,11 +72,16 @@ public final class Repair {
     table.saveAsQueued(tx, block);
   }
 
-  private boolean needsRecovery(Transaction tx, StoredBlock block) throws StoreException {
+  private void recoverIfNeeded(Transaction tx, StoredBlock block) throws StoreException {
     Phase phase = block.row().getPhase();
-    return phase == Phase.AT_REST
-        ? table.census(tx, block).canBeSalvaged()
-        : phase != Phase.WRITING;
+    Census census = table.census(tx, block);
+    if (phase == Phase.AT_REST ? census.canBeSalvaged() : phase != Phase.WRITING) {
+      recoveries.advance(tx, block);
+    } else if (phase == Phase.AT_REST
+        && census.live().size() < census.needed()
+        && !census.doomedButSound().isEmpty()) {
+      recoveries.keepDoomed(tx, block);
+    }
   }
 
   /** A block stays queued while a DataNode of it is out, so that its next change is looked at. */
@@ -143,10 +148,10 @@ public final class Repair {
         replica -> replica.getStamp() == 0 && !replica.getVouched() && replica.getSource() == 0);
   }
 
-  /** Only replicas that are certain are ever counted against another. */
+  /** Only replicas that reports have confirmed are ever counted against another. */
   private static void dropUnwanted(StoredBlock block, Census census) {
     List<Census.Copy> kept = new ArrayList<>(census.certain());
-    if (!kept.isEmpty()) {
+    if (!census.confirmed().isEmpty()) {
       doom(block, census.reachable(ReplicaState.STALE));
     }
     if (kept.size() >= census.needed()) {
@@ -190,10 +195,10 @@ public final class Repair {
       return false;
     }
     List<Site> targets = chooser.choose(requestFor(block, census, lacking));
-    if (targets.isEmpty() && census.certain().size() > 1) {
-      // Corrupt replicas sit on the only DataNodes that could take a sound one.
-      doom(block, census.reachable(ReplicaState.CORRUPT));
+    if (targets.isEmpty()) {
+      makeRoom(block, census);
     }
+
     if (targets.isEmpty()
         || (forRack && targets.get(0).rack().equals(census.live().get(0).site().rack()))) {
       return true;
@@ -212,6 +217,25 @@ public final class Repair {
           .setDeadline(turn.now() + settings.copyTimeout().toMillis());
     }
     return true;
+  }
+
+  /**
+   * Corrupt replicas may sit on the only DataNodes that could take a sound one. While a single
+   * sound one is left they go one at a time, since each may still have bytes that can be saved.
+   */
+  private static void makeRoom(StoredBlock block, Census census) {
+    List<Census.Copy> inTheWay = inService(census.reachable(ReplicaState.CORRUPT));
+    if (census.confirmed().size() > 1) {
+      doom(block, inTheWay);
+    } else if (census.confirmed().size() == 1
+        && census.reachable(ReplicaState.INCOMING).isEmpty()
+        && inService(census.reachable(ReplicaState.DOOMED)).isEmpty()) {
+      doom(block, inTheWay.stream().limit(1).toList());
+    }
+  }
+
+  private static List<Census.Copy> inService(List<Census.Copy> copies) {
+    return copies.stream().filter(copy -> copy.node().isServing()).toList();
   }
 
   private static TargetChooser.Request requestFor(StoredBlock block, Census census, int more) {

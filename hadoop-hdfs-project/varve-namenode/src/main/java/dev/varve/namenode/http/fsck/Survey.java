@@ -48,4 +48,18 @@ final class Survey {
     return replicasOf(
         Walk.blocksOf(file).stream().map(block -> block.getBlock().getBlockId()).toList());
   }
+
+  /** Whether a block of the file is lost, even after its corrupt replicas have been read again. */
+  boolean isBeyondRepair(HdfsFileStatus file) throws IOException {
+    for (Replicas replicas : replicasOf(file).values()) {
+      if (replicas.isLost()) {
+        List<Long> id = List.of(replicas.block().id());
+        blocks.recheck(replicas.block().id());
+        if (replicasOf(id).values().stream().anyMatch(Replicas::isLost)) {
+          return true;
+        }
+      }
+    }
+    return false;
+  }
 }

@@ -201,12 +201,10 @@ final class TreeCheck {
     String inode = DFSUtilClient.makePathFromFileId(file.getFileId()).toString();
     HdfsFileStatus now = files.getLocatedFileInfo(path, false);
     boolean stillDamaged =
-        now != null
-            && now.getFileId() == file.getFileId()
-            && survey.replicasOf(now).values().stream().anyMatch(Replicas::isLost);
+        now != null && now.getFileId() == file.getFileId() && survey.isBeyondRepair(now);
     return stillDamaged && files.delete(inode, false)
         ? "deleted"
-        : "not deleted, as it has changed";
+        : "not deleted, as it has changed or reads right again";
   }
 
   private static boolean isBeingWritten(LocatedBlock block, LocatedBlocks blocks) {

@@ -1,0 +1,22 @@
+package dev.varve.namenode.blocks.transfer;
+
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+
+/**
+ * Reads and writes replicas. It waits for DataNodes, so not inside a transaction or on a handler.
+ */
+public interface ReplicaTransfers {
+  /** Reads a block from its first location, and fails unless all of it matches its checksums. */
+  void verify(LocatedBlock block, Duration patience) throws IOException;
+
+  /**
+   * Writes the source's bytes to each of the targets, which have one location each.
+   *
+   * @return those of the targets that have all the bytes on disk
+   */
+  List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration patience)
+      throws IOException;
+}
