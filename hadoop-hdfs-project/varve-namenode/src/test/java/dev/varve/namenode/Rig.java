@@ -14,6 +14,7 @@ import dev.varve.dal.spi.Store;
 import dev.varve.namenode.blocks.BlockService;
 import dev.varve.namenode.blocks.SimulatedDataNode.Held;
 import dev.varve.namenode.blocks.SimulatedDataNodes;
+import dev.varve.namenode.blocks.SimulatedTransfers;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.Membership;
@@ -116,6 +117,7 @@ public final class Rig implements Closeable {
   private final List<Runnable> steps = new ArrayList<>();
   private final BlockService blocks;
   private final SimulatedDataNodes dataNodes;
+  private final SimulatedTransfers transfers = new SimulatedTransfers();
   private final ScheduledExecutorService poller = Executors.newSingleThreadScheduledExecutor();
   private int replaced;
 
@@ -142,7 +144,7 @@ public final class Rig implements Closeable {
             blockChores,
             runner.write(this::formatIfNew),
             clock,
-            tokens -> SimulatedDataNodes.NO_TRANSFERS);
+            tokens -> transfers);
     dataNodes = new SimulatedDataNodes(0, blocks);
     for (Map<Long, Held> held : replicas) {
       dataNodes.add(StorageType.DISK, held);
@@ -219,6 +221,10 @@ public final class Rig implements Closeable {
     return server().snapshots();
   }
 
+  public int bytesPerChecksum() {
+    return conf.getInt(DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, 0);
+  }
+
   public TestClock clock() {
     return clock;
   }
@@ -233,6 +239,11 @@ public final class Rig implements Closeable {
 
   public SimulatedDataNodes dataNodes() {
     return dataNodes;
+  }
+
+  /** Lets the NameNodes relay copies of blocks. Until then only the DataNodes make them. */
+  public void allowRelays() {
+    transfers.connect(dataNodes);
   }
 
   /** Writes a file of so many bytes with one replica, and returns its id. */

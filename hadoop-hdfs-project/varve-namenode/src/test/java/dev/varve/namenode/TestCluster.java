@@ -21,6 +21,7 @@ import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.io.IOUtils;
 import org.apache.hadoop.security.UserGroupInformation;
 
@@ -178,6 +179,10 @@ public final class TestCluster extends EmbeddedCluster {
       throws IOException, InterruptedException {
     return UserGroupInformation.createUserForTesting(user, groups.toArray(String[]::new))
         .doAs(action);
+  }
+
+  public Path replicaFile(int dataNode, ExtendedBlock block) throws IOException {
+    return Path.of(dataNode(dataNode).getFSDataset().getBlockLocalPathInfo(block).getBlockPath());
   }
 
   /** Waits until the running DataNodes are live and safe mode is off. */

@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
+import dev.varve.namenode.blocks.records.ReplicaState;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.Membership;
@@ -10,17 +11,21 @@ import dev.varve.namenode.cluster.NotLeaderException;
 import dev.varve.namenode.cluster.TestStores;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Paths;
 import java.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.InstantSource;
 import java.time.ZoneOffset;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
@@ -142,7 +147,7 @@ final class BlockRig extends ExternalResource {
               member.chores,
               identity,
               clock,
-              tokens -> SimulatedDataNodes.NO_TRANSFERS);
+              tokens -> new SimulatedTransfers());
     } catch (IOException e) {
       leases.remove(member.id);
       throw e;
@@ -215,6 +220,38 @@ final class BlockRig extends ExternalResource {
     pass(Duration.ofMinutes(11));
   }
 
+  /** Starts DataNodes, with an exclude file for {@link #decommission}. */
+  void startWithExcludeFile(int dataNodeCount) throws IOException {
+    conf.set(
+        DFSConfigKeys.DFS_HOSTS_EXCLUDE,
+        Files.createFile(stores.newDirectory().resolve("exclude")).toString());
+    start(dataNodeCount);
+  }
+
+  void decommission(SimulatedDataNode node) throws IOException {
+    Files.writeString(
+        Paths.get(conf.get(DFSConfigKeys.DFS_HOSTS_EXCLUDE)), node.id().getXferAddr());
+    service().admin().refreshNodes();
+  }
+
+  void reportCorrupt(long id, SimulatedDataNode holder) throws IOException {
+    LocatedBlock block = locate(id, LENGTH);
+    DatanodeInfo[] bad =
+        Arrays.stream(block.getLocations())
+            .filter(node -> dataNodes.get(node) == holder)
+            .toArray(DatanodeInfo[]::new);
+    service().admin().reportBadBlocks(new LocatedBlock[] {new LocatedBlock(block.getBlock(), bad)});
+  }
+
+  /** The DataNodes that a reader is sent to. */
+  List<SimulatedDataNode> locations(long id) throws IOException {
+    return Stream.<DatanodeInfo>of(locate(id, LENGTH).getLocations()).map(dataNodes::get).toList();
+  }
+
+  List<ReplicaState> states(long id) throws IOException {
+    return details(id).replicas().stream().map(BlockInspector.Replica::state).toList();
+  }
+
   long millis() {
     return now.get();
   }
@@ -249,9 +286,14 @@ final class BlockRig extends ExternalResource {
 
   /** Reopens a whole block as a client does, and returns it with its new stamp. */
   LocatedBlock reopen(long id) throws IOException {
-    Blocks.Extent whole = new Blocks.Extent(id, 0, details(id).length());
-    LocatedBlock old = runner.write(tx -> blocks().reopen(tx, WRITER, whole));
+    LocatedBlock old = reopenUnderItsStamp(id);
     return renew(old, List.of(old.getLocations()));
+  }
+
+  /** Reopens a whole block as the Go client does. */
+  LocatedBlock reopenUnderItsStamp(long id) throws IOException {
+    Blocks.Extent whole = new Blocks.Extent(id, 0, details(id).length());
+    return runner.write(tx -> blocks().reopen(tx, WRITER, whole));
   }
 
   /** Moves an open block to a new stamp on these DataNodes. */

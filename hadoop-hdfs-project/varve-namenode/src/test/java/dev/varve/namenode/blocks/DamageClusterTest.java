@@ -2,6 +2,7 @@ package dev.varve.namenode.blocks;
 
 import static dev.varve.namenode.blocks.ClusterFiles.BLOCK_SIZE;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.primitives.Bytes;
 import dev.varve.dal.Await;
@@ -17,6 +18,7 @@ import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSOutputStream;
+import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.DatanodeReportType;
@@ -44,7 +46,7 @@ public class DamageClusterTest {
 
       LocatedBlock victim = files.blocksOf(kept).get(0);
       int damaged = files.indexOf(victim.getLocations()[0]);
-      java.nio.file.Path replica = replicaFile(cluster, damaged, victim);
+      java.nio.file.Path replica = cluster.replicaFile(damaged, victim.getBlock());
       Files.write(replica, new byte[BLOCK_SIZE]);
       Await.until(
           "a reader has found the damage, and it is gone",
@@ -131,13 +133,47 @@ public class DamageClusterTest {
     }
   }
 
-  private static java.nio.file.Path replicaFile(
-      TestCluster cluster, int dataNode, LocatedBlock block) throws IOException {
-    return java.nio.file.Path.of(
-        cluster
-            .dataNode(dataNode)
-            .getFSDataset()
-            .getBlockLocalPathInfo(block.getBlock())
-            .getBlockPath());
+  @Test
+  public void onlyReplicaCountsAgainAfterAPassingDiskFault() throws Exception {
+    try (TestCluster cluster =
+        ClusterFiles.quickCluster()
+            .set(DFSConfigKeys.DFS_HEARTBEAT_INTERVAL_KEY, "500ms")
+            .set(HdfsClientConfigKeys.Retry.WINDOW_BASE_KEY, 1)
+            .start()) {
+      ClusterFiles files = new ClusterFiles(cluster);
+      ExtendedBlock block = files.blocksOf(files.write("/f", 3000, 1)).get(0).getBlock();
+      java.nio.file.Path replica = cluster.replicaFile(0, block);
+      Files.write(replica, new byte[3000]);
+      assertThatThrownBy(files::assertAllRead).isInstanceOf(IOException.class);
+      Await.until("the block is missing", () -> cluster.fs().getMissingBlocksCount() == 1);
+
+      Files.write(replica, ClusterFiles.bytes(3000));
+
+      files.awaitHealthy();
+      files.assertAllRead();
+      Await.until("no block is missing", () -> cluster.fs().getMissingBlocksCount() == 0);
+    }
+  }
+
+  @Test
+  public void copyForAReaderTakesItsBytesFromASoundReplica() throws Exception {
+    try (TestCluster cluster = TestCluster.builder().dataNodes(2).start()) {
+      ClusterFiles files = new ClusterFiles(cluster);
+      for (int damaged = 0; damaged < 2; damaged++) {
+        Path file = files.write("/f" + damaged, 300_000, 2);
+        java.nio.file.Path replica =
+            cluster.replicaFile(damaged, files.blocksOf(file).get(0).getBlock());
+        Files.write(
+            replica, Arrays.copyOf(Arrays.copyOf(ClusterFiles.bytes(300_000), 200_000), 300_000));
+        cluster.fs().truncate(file, 299_999);
+
+        ExtendedBlock copy = files.blocksOf(file).get(0).getBlock();
+
+        for (int node = 0; node < 2; node++) {
+          assertThat(cluster.replicaFile(node, copy))
+              .hasBinaryContent(Arrays.copyOf(ClusterFiles.bytes(300_000), 299_999));
+        }
+      }
+    }
   }
 }

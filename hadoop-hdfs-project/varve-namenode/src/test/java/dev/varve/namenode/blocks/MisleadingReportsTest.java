@@ -6,12 +6,10 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.namenode.blocks.SimulatedDataNode.Held;
 import java.io.IOException;
-import java.util.Arrays;
 import java.util.List;
 import org.apache.hadoop.hdfs.protocol.Block;
 import org.apache.hadoop.hdfs.protocol.BlockListAsLongs;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
-import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.security.token.block.ExportedBlockKeys;
 import org.apache.hadoop.hdfs.server.datanode.FinalizedReplica;
@@ -65,7 +63,7 @@ public class MisleadingReportsTest {
     rig.start(3);
     long id = rig.write(2);
     SimulatedDataNode rotten = rig.holders(id).get(0);
-    reportCorrupt(id, rotten);
+    rig.reportCorrupt(id, rotten);
     rig.bury(List.of(rotten));
     List<SimulatedDataNode> sound = rig.holders(id);
     sound.forEach(node -> node.setRemaining(1L << 30));
@@ -84,7 +82,7 @@ public class MisleadingReportsTest {
     long id = rig.dataNodes.flush(open, 10).getBlockId();
     rig.dataNodes.step();
     SimulatedDataNode rotten = rig.holders(id).get(0);
-    reportCorrupt(id, rotten);
+    rig.reportCorrupt(id, rotten);
 
     rig.commit(rig.dataNodes.write(rig.renew(open, List.of(open.getLocations())), LENGTH));
     rig.dataNodes.step();
@@ -99,7 +97,7 @@ public class MisleadingReportsTest {
     rig.start(1);
     long id = rig.dataNodes.flush(rig.allocate(1), LENGTH).getBlockId();
     rig.dataNodes.step();
-    reportCorrupt(id, rig.holders(id).get(0));
+    rig.reportCorrupt(id, rig.holders(id).get(0));
 
     rig.recover(id);
     rig.settle();
@@ -131,17 +129,6 @@ public class MisleadingReportsTest {
             null);
 
     assertThat(rig.canRead(id, LENGTH)).isTrue();
-  }
-
-  private void reportCorrupt(long id, SimulatedDataNode holder) throws IOException {
-    LocatedBlock block = rig.locate(id, LENGTH);
-    DatanodeInfo[] bad =
-        Arrays.stream(block.getLocations())
-            .filter(node -> rig.dataNodes.get(node) == holder)
-            .toArray(DatanodeInfo[]::new);
-    rig.service()
-        .admin()
-        .reportBadBlocks(new LocatedBlock[] {new LocatedBlock(block.getBlock(), bad)});
   }
 
   private SimulatedDataNode other(SimulatedDataNode one) {

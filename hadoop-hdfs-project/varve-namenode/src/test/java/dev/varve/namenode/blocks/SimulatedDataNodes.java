@@ -4,10 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
 import dev.varve.namenode.blocks.SimulatedDataNode.Held;
-import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
 import dev.varve.namenode.cluster.Chores;
 import java.io.IOException;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
@@ -35,21 +33,6 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
  */
 public final class SimulatedDataNodes {
   private static final int MAX_ROUNDS = 10_000;
-
-  /** They have no ports, so a NameNode can neither read nor write a replica itself. */
-  public static final ReplicaTransfers NO_TRANSFERS =
-      new ReplicaTransfers() {
-        @Override
-        public void verify(LocatedBlock block, Duration patience) throws IOException {
-          throw new IOException("Simulated DataNodes hold no bytes");
-        }
-
-        @Override
-        public List<LocatedBlock> copy(
-            LocatedBlock source, List<LocatedBlock> targets, Duration patience) {
-          return List.of();
-        }
-      };
 
   /** Hears that a new block was made from the first bytes of another. */
   public interface CopyListener {
@@ -162,6 +145,19 @@ public final class SimulatedDataNodes {
                     && held.length() >= block.getNumBytes());
   }
 
+  /** Stores a copy that a NameNode has relayed, on those of its targets that are running. */
+  List<LocatedBlock> storeCopy(LocatedBlock source, List<LocatedBlock> targets) {
+    assertThat(canRead(source)).as("%s can be read", source).isTrue();
+    List<LocatedBlock> running =
+        targets.stream().filter(target -> get(target.getLocations()[0]).isRunning()).toList();
+    running.forEach(target -> write(target, source.getBlockSize()));
+    copyListener.copied(
+        source.getBlock().getBlockId(),
+        targets.get(0).getBlock().getBlockId(),
+        source.getBlockSize());
+    return running;
+  }
+
   private ExtendedBlock store(LocatedBlock located, long length, boolean finalized) {
     ExtendedBlock written = new ExtendedBlock(located.getBlock());
     written.setNumBytes(length);
@@ -212,7 +208,7 @@ public final class SimulatedDataNodes {
   }
 
   /** Finalized replicas win; else the shortest sets the length. */
-  private void recover(SimulatedDataNode primary, RecoveringBlock order) throws IOException {
+  void recover(SimulatedDataNode primary, RecoveringBlock order) throws IOException {
     ExtendedBlock block = order.getBlock();
     Map<SimulatedDataNode, Held> found = new LinkedHashMap<>();
     for (DatanodeInfo location : order.getLocations()) {

@@ -10,6 +10,7 @@ import dev.varve.namenode.blocks.BlockInspector;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.PrintStream;
+import java.nio.file.Files;
 import java.util.List;
 import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
@@ -121,6 +122,17 @@ public class FsckTest {
   }
 
   @Test
+  public void deleteSparesAFileThatReadsRightAgain() throws Exception {
+    write(fs, new Path("/passing/f"), "data");
+    corrupt("/passing/f");
+    overwriteReplicas("/passing/f", "data");
+
+    ToolRunner.run(new DFSck(cluster.conf(), System.out), new String[] {"/passing", "-delete"});
+
+    assertThat(expect(0, "/passing")).contains("Total files:\t1");
+  }
+
+  @Test
   public void damageInASnapshotNeverDeletesTheLiveFile() throws Exception {
     Path file = new Path("/mended");
     write(fs, file, "data");
@@ -191,9 +203,16 @@ public class FsckTest {
     return fs.getClient().getLocatedBlocks(path, 0).get(0);
   }
 
-  /** Reports every replica as bad, as readers would, and returns the block's name. */
+  private static void overwriteReplicas(String path, String text) throws IOException {
+    for (int node = 0; node < 2; node++) {
+      Files.writeString(cluster.replicaFile(node, blockOf(path).getBlock()), text);
+    }
+  }
+
+  /** Damages every replica and reports it, as readers would, and returns the block's name. */
   private static String corrupt(String path) throws Exception {
     LocatedBlock block = blockOf(path);
+    overwriteReplicas(path, "rust");
     long id = block.getBlock().getBlockId();
     Await.until(
         "the block is known to be lost",

@@ -3,6 +3,7 @@ package dev.varve.namenode.model;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.namenode.Rig;
+import dev.varve.namenode.namespace.Freezes;
 import java.io.IOException;
 import java.util.HashSet;
 import java.util.List;
@@ -28,7 +29,11 @@ final class Comparison {
   private final Contents contents;
   private final Set<Long> blocksSeen = new HashSet<>();
 
-  Comparison(Rig rig, Contents contents) {
+  /** While a job holds a file still, callers in this process are served without a copy. */
+  private final boolean mayBeFrozen;
+
+  Comparison(Rig rig, Contents contents) throws IOException {
+    this.mayBeFrozen = rig.countRows(Freezes.TABLE) > 0;
     this.rig = rig;
     this.contents = contents;
   }
@@ -85,6 +90,16 @@ final class Comparison {
       for (LocatedBlock block : located.getLocatedBlocks()) {
         assertThat(rig.dataNodes().canRead(block)).as("%s of %s can be read", block, path).isTrue();
         blocksSeen.add(block.getBlock().getBlockId());
+        boolean isGrowing =
+            !located.isLastBlockComplete() && block.getStartOffset() == located.getFileLength();
+        if (!path.contains("/.snapshot/")
+            && !isGrowing
+            && !mayBeFrozen
+            && block.getBlockSize() % rig.bytesPerChecksum() != 0) {
+          assertThat(contents.length(block.getBlock().getBlockId()))
+              .as("the replicas of %s, in which %s ends inside a chunk", block, path)
+              .isEqualTo(block.getBlockSize());
+        }
       }
       return;
     }

@@ -44,9 +44,14 @@ public class ModelTest {
     Configuration conf = Rig.configuration();
     conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1 + random.nextInt(6));
     conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 2);
+    boolean hasChunks = seed % 2 == 0;
+    conf.setInt(DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, hasChunks ? 4 : 1);
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT, 1 << random.nextInt(8));
     try (FaultyStore store = new FaultyStore(stores.open(), seed);
         Rig rig = Rig.stepped(store, conf)) {
+      if (hasChunks) {
+        rig.allowRelays();
+      }
       store.failCommitsAtRandom(0.02);
       History history = new History(rig, random);
       try {

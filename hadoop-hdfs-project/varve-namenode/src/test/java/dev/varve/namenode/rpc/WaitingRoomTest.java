@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.varve.dal.Await;
 import dev.varve.dal.Key;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.Stacks;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
@@ -17,7 +18,6 @@ import java.util.List;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
-import java.util.stream.Stream;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
@@ -36,7 +36,7 @@ public class WaitingRoomTest {
     try (TestCluster cluster =
         TestCluster.builder()
             .dataNodes(0)
-            .set(DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_KEY, 2)
+            .set(DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_KEY, 1)
             .start()) {
       Path root = new Path("/");
       Path file = new Path("/file");
@@ -89,14 +89,6 @@ public class WaitingRoomTest {
   }
 
   private static long threadsAwaitingAJob() {
-    return Thread.getAllStackTraces().values().stream()
-        .filter(
-            stack ->
-                Stream.of(stack)
-                    .anyMatch(
-                        frame ->
-                            frame.getClassName().equals(Jobs.class.getName())
-                                && frame.getMethodName().equals("await")))
-        .count();
+    return Stacks.countIn(Jobs.class, "await");
   }
 }

@@ -11,6 +11,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.collect.Iterables;
 import com.google.protobuf.ByteString;
+import dev.varve.client.SnapshotAdmin;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
 import dev.varve.dal.Key;
@@ -97,13 +98,30 @@ public class SecureClusterTest {
     Path file = write("data", "one");
     append(file, " two");
     alice.truncate(file, 5);
-    FSDataOutputStream abandoned = alice.append(file); // DataNodes copy the part that is left.
+    FSDataOutputStream abandoned = alice.append(file); // The part that is left is copied.
     abandoned.writeBytes("en");
     abandoned.hflush();
     Await.until("the lease is recovered", () -> alice.recoverLease(file));
     assertThat(read(alice, file)).isEqualTo("one ten");
     assertThat(alice.getFileChecksum(file))
         .isEqualTo(alice.getFileChecksum(write("same", "one ten")));
+  }
+
+  @Test
+  public void nameNodeCopiesTheStartOfABlockThatAnotherFileIsWriting() throws Exception {
+    Path file = write("growing", "one");
+    SECURE.fs(SUPERUSER).allowSnapshot(file);
+    try (SnapshotAdmin admin = SECURE.as(OWNER, () -> SnapshotAdmin.connect(alice));
+        FSDataOutputStream out = alice.append(file)) {
+      admin.create(file, "s");
+      out.writeBytes(" two");
+      out.hflush();
+      Path clone = file.suffix("-clone");
+      admin.startClone(file, "s", clone).await();
+
+      assertThat(read(alice, clone)).isEqualTo("one");
+      assertThat(firstBlockOf(clone)).isNotEqualTo(firstBlockOf(file));
+    }
   }
 
   @Test
@@ -398,5 +416,14 @@ public class SecureClusterTest {
     try (InputStream in = fs.open(file)) {
       return new String(in.readAllBytes(), UTF_8);
     }
+  }
+
+  private static long firstBlockOf(Path file) throws IOException {
+    return alice
+        .getClient()
+        .getLocatedBlocks(file.toUri().getPath(), 0)
+        .get(0)
+        .getBlock()
+        .getBlockId();
   }
 }

@@ -1,0 +1,163 @@
+package dev.varve.namenode.blocks;
+
+import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.common.collect.Iterables;
+import dev.varve.namenode.blocks.SimulatedDataNode.Held;
+import dev.varve.namenode.blocks.records.ReplicaState;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import org.apache.hadoop.hdfs.protocol.Block;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** The last sound replica is never deleted, and is always enough to heal from. */
+public class LastReplicaTest {
+  @Rule public final BlockRig rig = new BlockRig();
+
+  @Test
+  public void doomedReplicaIsKeptAndReadOnceTheOtherIsStale() throws IOException {
+    long id = doomOneOfTwoWhileBothAreFrozen();
+    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    rig.pass(Duration.ofMinutes(1));
+
+    doomed.setRunning(true);
+    rig.pass(Duration.ofMinutes(1));
+
+    assertThat(rig.holders(id)).containsExactly(doomed);
+    assertThat(rig.canRead(id, LENGTH)).isTrue();
+  }
+
+  @Test
+  public void itIsKeptEvenBeforeTheOtherIsStale() throws IOException {
+    long id = doomOneOfTwoWhileBothAreFrozen();
+    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    rig.pass(Duration.ofSeconds(10));
+
+    doomed.setRunning(true);
+    rig.settle();
+
+    assertThat(rig.holders(id)).containsExactly(doomed);
+  }
+
+  @Test
+  public void itIsDeletedWhenTheOtherComesBack() throws IOException {
+    long id = doomOneOfTwoWhileBothAreFrozen();
+    SimulatedDataNode keeper = holderOf(id, ReplicaState.GOOD);
+    holderOf(id, ReplicaState.DOOMED).setRunning(true);
+    rig.pass(Duration.ofMinutes(1));
+
+    keeper.setRunning(true);
+    rig.settle();
+
+    assertThat(rig.holders(id)).containsExactly(keeper);
+  }
+
+  @Test
+  public void itCountsAgainOnceTheOtherIsDeadAndOutlivesAnOrderThatWasOnItsWay()
+      throws IOException {
+    long id = doomOneOfTwoWhileBothAreFrozen();
+    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    Block order = new Block(id, 0, rig.details(id).stamp());
+    rig.pass(Duration.ofMinutes(1));
+    doomed.setRunning(true);
+
+    rig.pass(Duration.ofMinutes(11));
+    doomed.delete(order);
+    rig.settle();
+
+    assertThat(rig.holders(id)).containsExactly(doomed);
+    assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
+  }
+
+  @Test
+  public void outdatedReplicaIsKeptWhileTheOnlyCurrentOneIsSilent() throws IOException {
+    rig.start(2);
+    long id = appendOnTheFirstHolderOnly(rig.write(2));
+    SimulatedDataNode current = holderOf(id, ReplicaState.PROMISED);
+    current.reportAll(current.active());
+    rig.runChores();
+    SimulatedDataNode outdated = holderOf(id, ReplicaState.DOOMED);
+
+    current.setRunning(false);
+    rig.pass(Duration.ofMinutes(1));
+
+    assertThat(rig.holders(id)).containsExactly(outdated);
+  }
+
+  @Test
+  public void decommissioningNodeHealsTheOthersWhoseReplicasAreOutdated() throws IOException {
+    rig.startWithExcludeFile(3);
+    long id = appendOnTheFirstHolderOnly(rig.write(2));
+    SimulatedDataNode leaving = holderOf(id, ReplicaState.PROMISED);
+    Held outdated = holderOf(id, ReplicaState.STALE).replicas().get(id);
+    rig.dataNodes.all().stream()
+        .filter(node -> node != leaving)
+        .forEach(node -> node.put(id, outdated));
+
+    rig.decommission(leaving);
+    rig.pass(Duration.ofMinutes(1));
+
+    assertThat(rig.holders(id))
+        .hasSize(3)
+        .allMatch(node -> node.replicas().get(id).length() == 2 * LENGTH);
+    rig.pass(Duration.ofMinutes(1));
+    assertThat(rig.service().inspector().dataNodes())
+        .filteredOn(node -> node.info().isDecommissioned())
+        .hasSize(1);
+  }
+
+  @Test
+  public void oneSoundReplicaReplacesTwoCorruptOnesInTurnWithNoSpareNode() throws IOException {
+    rig.start(3);
+    long id = rig.write(3);
+    rig.reportCorrupt(id, rig.holders(id).get(0));
+    rig.reportCorrupt(id, rig.holders(id).get(1));
+
+    rig.runChores();
+    assertThat(rig.states(id))
+        .containsExactlyInAnyOrder(ReplicaState.GOOD, ReplicaState.CORRUPT, ReplicaState.DOOMED);
+    rig.settle();
+
+    assertThat(rig.states(id)).hasSize(3).containsOnly(ReplicaState.GOOD);
+  }
+
+  @Test
+  public void nothingIsDeletedDuringTheDelayAfterAStart() throws IOException {
+    rig.conf.set("dfs.namenode.startup.delay.block.deletion.sec", "600");
+    rig.start(2);
+    long id = rig.write(2);
+    rig.reference(id, 2, -1);
+
+    rig.pass(Duration.ofMinutes(9));
+    assertThat(rig.holders(id)).hasSize(2);
+    assertThat(rig.health().deletions()).isEqualTo(2);
+    rig.pass(Duration.ofMinutes(2));
+
+    assertThat(rig.holders(id)).isEmpty();
+  }
+
+  private long doomOneOfTwoWhileBothAreFrozen() throws IOException {
+    rig.start(2);
+    long id = rig.write(2);
+    rig.dataNodes.all().forEach(node -> node.setRunning(false));
+    rig.reference(id, 1, 1);
+    rig.reference(id, 2, -1);
+    rig.runChores();
+    return id;
+  }
+
+  private long appendOnTheFirstHolderOnly(long id) throws IOException {
+    LocatedBlock reopened = rig.reopenUnderItsStamp(id);
+    LocatedBlock shrunk = rig.renew(reopened, List.of(reopened.getLocations()[0]));
+    return rig.commit(rig.dataNodes.write(shrunk, 2 * LENGTH));
+  }
+
+  private SimulatedDataNode holderOf(long id, ReplicaState state) throws IOException {
+    return rig.dataNodes.get(
+        Iterables.find(rig.details(id).replicas(), replica -> replica.state() == state).node());
+  }
+}
