@@ -59,6 +59,11 @@ public record FileSystemIdentity(
             row.getNamespaceId(), row.getClusterId(), row.getBlockPoolId(), row.getCTime()));
   }
 
+  /** Whether the store holds a file system of any format, or part of an imported one. */
+  public static boolean exists(Transaction tx) throws StoreException {
+    return tx.readSettled(TABLE, KEY) != null;
+  }
+
   /**
    * Refuses another format, and keeps this one until the transaction ends. A later release can thus
    * raise the version under the row's lock, once every member is able to follow.
