@@ -27,13 +27,15 @@ public final class StoreFormat {
    */
   public static void format(Configuration settings, FileSystemIdentity identity, boolean force)
       throws IOException {
-    Configuration conf = new StrictConfiguration(settings);
+    StrictConfiguration conf = new StrictConfiguration(settings);
+    FormatGuards guards = FormatGuards.read(conf);
+    guards.checkFormat();
     NameNodeSettings.logIn(conf);
     try (Store store = Stores.openOrCreate(url(conf), conf)) {
       TransactionRunner runner = new TransactionRunner(store);
+      guards.checkReplace(runner, describe(conf));
       if (force) {
-        refuseIfInUse(runner, conf);
-        store.erase();
+        erase(runner, conf, guards);
       }
       if (!initialise(runner, conf, identity)) {
         throw occupied(conf, "-format");
@@ -50,17 +52,18 @@ public final class StoreFormat {
   public static Importer.Summary importImage(
       Configuration settings, Path imageDirectory, boolean force, Importer.Listener listener)
       throws IOException {
-    Configuration conf = new StrictConfiguration(settings);
+    StrictConfiguration conf = new StrictConfiguration(settings);
+    FormatGuards guards = FormatGuards.read(conf);
     try (Importer importer = new Importer(conf, imageDirectory, listener);
         Store store = Stores.openOrCreate(url(conf), conf)) {
       TransactionRunner runner = new TransactionRunner(store);
+      guards.checkReplace(runner, describe(conf));
       if (!force && runner.read(FileSystemIdentity::read).isPresent()) {
         throw occupied(conf, "-import IMAGE_DIR");
       }
       importer.check();
       if (force) {
-        refuseIfInUse(runner, conf);
-        store.erase();
+        erase(runner, conf, guards);
       }
       runner.update(
           tx -> {
@@ -88,8 +91,11 @@ public final class StoreFormat {
     Configuration conf = new StrictConfiguration(settings);
     NameNodeSettings.logIn(conf);
     try (Store store = Stores.openOrCreate(url(conf), conf)) {
-      initialise(
-          new TransactionRunner(store), conf, FileSystemIdentity.generate(Clock.systemUTC()));
+      TransactionRunner runner = new TransactionRunner(store);
+      if (runner.read(FileSystemIdentity::read).isEmpty()) {
+        FormatGuards.forNewStore(conf).checkFormat();
+        initialise(runner, conf, FileSystemIdentity.generate(Clock.systemUTC()));
+      }
     }
   }
 
@@ -133,13 +139,18 @@ public final class StoreFormat {
         });
   }
 
-  private static void refuseIfInUse(TransactionRunner runner, Configuration conf)
+  /** Under a guard it does nothing, so that a file system made since the check is kept too. */
+  private static void erase(TransactionRunner runner, Configuration conf, FormatGuards guards)
       throws IOException {
+    if (!guards.allowsErasing()) {
+      return;
+    }
     Optional<String> running = StoreMembership.findRunning(runner);
     if (running.isPresent()) {
       throw new IOException(
           "The NameNode %s is using the store %s: stop it first"
               .formatted(running.get(), describe(conf)));
     }
+    runner.store().erase();
   }
 }

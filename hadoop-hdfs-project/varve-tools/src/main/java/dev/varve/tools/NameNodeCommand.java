@@ -28,7 +28,8 @@ final class NameNodeCommand {
         -D key=value    override a setting
         -format         put an empty file system in the store, and exit
         -import DIR     put a stopped Apache NameNode's newest image in the store, and exit
-        -force          with either: erase the file system that is there
+        -force          with either: erase the file system that is there, unless
+                        dfs.reformat.disabled or dfs.namenode.support.allow.format forbids it
         -clusterid ID   with -format: use this cluster id rather than a new one
       """;
 

@@ -43,6 +43,7 @@ import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.MiniDFSCluster;
 import org.apache.hadoop.hdfs.protocol.CachePoolInfo;
+import org.apache.hadoop.hdfs.server.namenode.NameNodeFormatException;
 import org.junit.After;
 import org.junit.Before;
 import org.junit.Rule;
@@ -232,6 +233,33 @@ public class ImportTest {
         .isEqualTo(new Importer.Summary(3, 0, 0, List.of("1 cache pools")));
     assertThatThrownBy(() -> importImage(false))
         .hasMessageContaining("already holds a file system");
+  }
+
+  @Test
+  public void theGuardsOnFormattingAllowAFirstImportAndNoForcedOne() throws Exception {
+    startApache(0);
+    save();
+    stopApache();
+    varveConf.setBoolean(DFSConfigKeys.DFS_REFORMAT_DISABLED, true);
+    varveConf.setBoolean(DFSConfigKeys.DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, false);
+    importImage(false);
+    TestCluster.Builder varve =
+        TestCluster.builder().store(varveConf.get(StoreFormat.URL_KEY)).dataNodes(0);
+    try (TestCluster cluster = varve.start()) {
+      cluster.fs().mkdirs(new Path("/later"));
+    }
+
+    varveConf.setBoolean(DFSConfigKeys.DFS_REFORMAT_DISABLED, false);
+    assertThatThrownBy(() -> importImage(true))
+        .isExactlyInstanceOf(IOException.class)
+        .hasMessageContaining(DFSConfigKeys.DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY);
+    varveConf.setBoolean(DFSConfigKeys.DFS_REFORMAT_DISABLED, true);
+    varveConf.setBoolean(DFSConfigKeys.DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, true);
+    assertThatThrownBy(() -> importImage(true)).isInstanceOf(NameNodeFormatException.class);
+
+    try (TestCluster cluster = varve.start()) {
+      assertThat(cluster.fs().exists(new Path("/later"))).isTrue();
+    }
   }
 
   private static void writeTwoShortBlocks(DistributedFileSystem fs) throws IOException {

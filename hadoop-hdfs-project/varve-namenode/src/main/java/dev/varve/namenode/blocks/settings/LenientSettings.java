@@ -22,8 +22,11 @@ public final class LenientSettings {
     return parse(key, fallback, () -> conf.getInt(key, fallback));
   }
 
-  /** The parser throws {@link IllegalArgumentException} for a bad value. */
-  public <T> T parse(String key, T fallback, Supplier<T> parser) {
+  public boolean getBoolean(String key, boolean fallback) {
+    return parse(key, fallback, () -> conf.getBoolean(key, fallback));
+  }
+
+  private <T> T parse(String key, T fallback, Supplier<T> parser) {
     try {
       return parser.get();
     } catch (IllegalArgumentException e) {

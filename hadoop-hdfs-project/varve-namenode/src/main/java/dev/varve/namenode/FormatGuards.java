@@ -1,0 +1,49 @@
+package dev.varve.namenode;
+
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY;
+import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_REFORMAT_DISABLED;
+
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.settings.LenientSettings;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import java.io.IOException;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.server.namenode.NameNodeFormatException;
+
+/** Apache's two settings that protect a file system from being formatted. */
+record FormatGuards(boolean formatAllowed, boolean reformatDisabled) {
+  /** A bad value is an error, since whoever wrote it may have meant to forbid the command. */
+  static FormatGuards read(StrictConfiguration conf) {
+    return new FormatGuards(
+        conf.getBoolean(DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, true),
+        conf.getBoolean(DFS_REFORMAT_DISABLED, false));
+  }
+
+  /** For a start that formats a new store and erases nothing, which no bad value may stop. */
+  static FormatGuards forNewStore(Configuration conf) {
+    return new FormatGuards(
+        new LenientSettings(conf).getBoolean(DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, true), true);
+  }
+
+  void checkFormat() throws IOException {
+    if (!formatAllowed) {
+      throw new IOException(
+          "Nothing may be formatted or erased while %s is false"
+              .formatted(DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY));
+    }
+  }
+
+  boolean allowsErasing() {
+    return formatAllowed && !reformatDisabled;
+  }
+
+  /** Fails if the store holds a file system that may not be replaced. */
+  void checkReplace(TransactionRunner runner, String store) throws IOException {
+    if (!allowsErasing() && runner.read(FileSystemIdentity::exists)) {
+      checkFormat();
+      throw new NameNodeFormatException(
+          "The store %s holds a file system, and reformat is disabled: %s is true"
+              .formatted(store, DFS_REFORMAT_DISABLED));
+    }
+  }
+}
