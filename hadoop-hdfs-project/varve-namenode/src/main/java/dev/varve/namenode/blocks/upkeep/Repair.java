@@ -144,7 +144,7 @@ public final class Repair {
   }
 
   /** Only replicas that are certain are ever counted against another. */
-  private static void dropUnwanted(StoredBlock block, Census census) {
+  private void dropUnwanted(StoredBlock block, Census census) {
     List<Census.Copy> kept = new ArrayList<>(census.certain());
     if (!kept.isEmpty()) {
       doom(block, census.reachable(ReplicaState.STALE));
@@ -158,7 +158,8 @@ public final class Repair {
         || census.where(copy -> copy.entry().getMoved()).isEmpty()) {
       while (kept.size() > census.replication()) {
         Census.Copy surplus =
-            Surplus.among(kept, census.replication(), block.row().getStoragePolicy());
+            Surplus.among(
+                kept, census.replication(), chooser.policy(block.row().getStoragePolicy()));
         kept.remove(surplus);
         block.doom(surplus.node().id());
       }

@@ -4,12 +4,12 @@ import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multiset;
 import dev.varve.namenode.blocks.datanodes.Site;
-import dev.varve.namenode.blocks.datanodes.TargetChooser;
 import dev.varve.namenode.blocks.records.Census;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 
 /** Chooses which replica to give up. */
 final class Surplus {
@@ -19,12 +19,11 @@ final class Surplus {
    * Never one that would leave the rest on a single rack. Then one that the balancer has moved, one
    * on a storage type that the policy does not ask for, one that shares its rack, the fullest.
    */
-  static Census.Copy among(List<Census.Copy> copies, int replication, int storagePolicy) {
+  static Census.Copy among(List<Census.Copy> copies, int replication, BlockStoragePolicy policy) {
     List<Site> sites = Census.sites(copies);
     Multiset<String> racks = HashMultiset.create(Lists.transform(sites, Site::rack));
     List<StorageType> unwanted =
-        TargetChooser.policy(storagePolicy)
-            .chooseExcess((short) replication, List.of(Site.types(sites)));
+        policy.chooseExcess((short) replication, List.of(Site.types(sites)));
     java.util.function.Predicate<Census.Copy> sharesRack =
         copy -> racks.count(copy.site().rack()) > 1;
     boolean racksToSpare = replication == 1 || racks.elementSet().size() > 2;
