@@ -32,6 +32,7 @@ public final class ColdStart {
   private final NodeTable nodes;
   private final Tallies tallies;
   private final BlockSettings.Startup settings;
+  private final SafeReplication safeReplication;
   private final Clock clock;
   private long readySince;
 
@@ -41,6 +42,7 @@ public final class ColdStart {
     this.nodes = records.nodes();
     this.tallies = records.tallies();
     this.settings = records.settings().startup();
+    this.safeReplication = new SafeReplication(records, controls);
     this.clock = records.clock();
   }
 
@@ -127,13 +129,18 @@ public final class ColdStart {
     ToLongFunction<Tally> totals = runner.read(tallies::totals);
     long blocks = totals.applyAsLong(Tally.BLOCKS);
     long reached = blocks - totals.applyAsLong(Tally.MISSING);
-    if (settings.threshold() > 1 || reached < (long) (blocks * settings.threshold())) {
+    long needed = (long) (blocks * settings.threshold());
+    if (settings.threshold() > 1 || reached < needed) {
       return String.format(
           Locale.ROOT,
           "%d of %d blocks can be reached, which is below the threshold of %.4f.",
           reached,
           blocks,
           settings.threshold());
+    }
+    if (!safeReplication.isReached(totals, blocks - needed)) {
+      return "Fewer than %d of %d blocks have the %d replicas within reach that a start asks for."
+          .formatted(needed, blocks, settings.safeReplication());
     }
     return "";
   }

@@ -56,6 +56,7 @@ public final class Ownership {
   private final Membership membership;
   private final NodeTable nodes;
   private final Racks racks;
+  private final RegistrationChecks checks;
   private final BlockSettings settings;
   private final Clock clock;
   private final Map<Long, Silence> silences = new ConcurrentHashMap<>();
@@ -72,6 +73,7 @@ public final class Ownership {
     this.membership = membership;
     this.nodes = nodes;
     this.racks = racks;
+    this.checks = new RegistrationChecks(settings.registration(), nodes);
     this.settings = settings;
     this.clock = clock;
   }
@@ -79,19 +81,20 @@ public final class Ownership {
   /** Records a DataNode that has started or come back. Its replicas have to be reported anew. */
   public void register(DatanodeRegistration named, HostLists hosts) throws IOException {
     long id = KnownNode.idOf(named);
-    NodeRow address =
+    checks.check(named);
+    NodeRow.Builder described =
         NodeRow.newBuilder()
             .setUuid(named.getDatanodeUuid())
             .setIp(named.getIpAddr())
             .setHost(named.getHostName())
             .setTransferPort(named.getXferPort())
             .setIpcPort(named.getIpcPort())
-            .setSoftware(Strings.nullToEmpty(named.getSoftwareVersion()))
-            .setRack(racks.ofDataNode(named))
-            .build();
-    if (!hosts.admits(address)) {
+            .setSoftware(Strings.nullToEmpty(named.getSoftwareVersion()));
+    if (!hosts.admits(described)) {
       throw new DisallowedDatanodeException(named);
     }
+    NodeRow address =
+        described.setRack(racks.ofDataNode(named, settings.registration().needsRack())).build();
     runner.update(
         tx -> {
           KnownNode old = nodes.lock(tx, id, LockMode.EXCLUSIVE);

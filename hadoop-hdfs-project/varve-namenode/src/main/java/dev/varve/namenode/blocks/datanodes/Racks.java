@@ -3,10 +3,12 @@ package dev.varve.namenode.blocks.datanodes;
 import com.google.common.base.Strings;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.ToIntFunction;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.apache.hadoop.hdfs.server.blockmanagement.UnresolvedTopologyException;
 import org.apache.hadoop.net.CachedDNSToSwitchMapping;
 import org.apache.hadoop.net.DNSToSwitchMapping;
 import org.apache.hadoop.net.NetworkTopology;
@@ -30,12 +32,22 @@ public final class Racks {
             conf);
   }
 
-  /** The rack of a DataNode that registers, which may have been moved since it last did. */
-  String ofDataNode(DatanodeID node) {
+  /**
+   * The rack of a DataNode that registers, which may have been moved since it last did.
+   *
+   * @param required whether to fail, rather than take the default rack, if the mapping gives none
+   */
+  String ofDataNode(DatanodeID node, boolean required) throws UnresolvedTopologyException {
     String name =
         mapping instanceof CachedDNSToSwitchMapping ? node.getIpAddr() : node.getHostName();
     mapping.reloadCachedMappings(List.of(name));
-    return resolve(name);
+    Optional<String> rack = resolve(name);
+    if (rack.isEmpty() && required) {
+      throw new UnresolvedTopologyException(
+          "The topology mapping gives no rack for %s, which %s requires"
+              .formatted(name, DFSConfigKeys.DFS_REJECT_UNRESOLVED_DN_TOPOLOGY_MAPPING_KEY));
+    }
+    return rack.orElse(NetworkTopology.DEFAULT_RACK);
   }
 
   /** How many links lie between a client and each DataNode. */
@@ -52,13 +64,14 @@ public final class Racks {
         .filter(node -> node.isOn(client))
         .findAny()
         .map(KnownNode::rack)
-        .orElseGet(() -> resolve(client));
+        .or(() -> resolve(client))
+        .orElse(NetworkTopology.DEFAULT_RACK);
   }
 
-  private String resolve(String name) {
+  private Optional<String> resolve(String name) {
     List<String> racks = mapping.resolve(List.of(name));
     boolean known = racks != null && !racks.isEmpty() && !Strings.isNullOrEmpty(racks.get(0));
-    return known ? NodeBase.normalize(racks.get(0)) : NetworkTopology.DEFAULT_RACK;
+    return known ? Optional.of(NodeBase.normalize(racks.get(0))) : Optional.empty();
   }
 
   private static int distance(String rack, String other) {

@@ -3,17 +3,19 @@ package dev.varve.namenode.blocks.datanodes;
 import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multiset;
+import com.google.common.math.LongMath;
 import dev.varve.namenode.blocks.settings.BlockSettings;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.function.Predicate;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.AddBlockFlag;
 import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
-import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,9 +24,6 @@ import org.jspecify.annotations.Nullable;
  * storage type are required.
  */
 public final class TargetChooser {
-  private static final BlockStoragePolicySuite POLICIES =
-      BlockStoragePolicySuite.createDefaultSuite();
-
   /**
    * What is wanted.
    *
@@ -52,10 +51,10 @@ public final class TargetChooser {
     this.settings = settings.writes();
   }
 
-  /** The policy with that id, or else the default one. */
-  public static BlockStoragePolicy policy(int id) {
-    BlockStoragePolicy policy = POLICIES.getPolicy((byte) id);
-    return policy == null ? POLICIES.getDefaultPolicy() : policy;
+  /** The policy with that id, or else the configured default. */
+  public BlockStoragePolicy policy(int id) {
+    BlockStoragePolicy policy = settings.policies().getPolicy((byte) id);
+    return policy == null ? settings.policies().getDefaultPolicy() : policy;
   }
 
   /** The new sites in pipeline order; fewer than were wanted if there is no room for more. */
@@ -67,12 +66,18 @@ public final class TargetChooser {
     request.existing().forEach(site -> free.removeIf(node -> node.id() == site.node().id()));
     Collections.shuffle(free, ThreadLocalRandom.current());
 
+    List<KnownNode> favoured =
+        request.favoured().stream()
+            .flatMap(entry -> named(entry, serving).stream())
+            .distinct()
+            .toList();
+    long room = LongMath.saturatedMultiply(request.bytes(), settings.minFreeBlocks());
     List<Site> chosen = new ArrayList<>(request.existing());
     for (List<StorageType> types : typesOfEach(request)) {
       Site site = null;
-      List<Predicate<KnownNode>> wishes = wishes(request, chosen, serving);
+      List<Predicate<KnownNode>> wishes = wishes(request, favoured, chosen, serving);
       for (int i = 0; site == null && i < types.size(); i++) {
-        site = best(free, wishes, fit, types.get(i), request.bytes());
+        site = best(free, wishes, fit, types.get(i), room);
       }
       if (site != null) {
         chosen.add(site);
@@ -83,7 +88,7 @@ public final class TargetChooser {
   }
 
   /** For each new replica, the storage type that it should have and then those that will do. */
-  private static List<List<StorageType>> typesOfEach(Request request) {
+  private List<List<StorageType>> typesOfEach(Request request) {
     BlockStoragePolicy policy = policy(request.storagePolicy());
     List<StorageType> have = List.of(Site.types(request.existing()));
     short total = (short) (have.size() + request.more());
@@ -105,9 +110,9 @@ public final class TargetChooser {
 
   /** Where the next replica would best go, in falling order; the last wish is always met. */
   private List<Predicate<KnownNode>> wishes(
-      Request request, List<Site> chosen, List<KnownNode> serving) {
+      Request request, List<KnownNode> favoured, List<Site> chosen, List<KnownNode> serving) {
     List<Predicate<KnownNode>> wishes = new ArrayList<>();
-    request.favoured().forEach(address -> wishes.add(node -> hasAddress(node, address)));
+    favoured.forEach(wanted -> wishes.add(node -> node.id() == wanted.id()));
     Predicate<KnownNode> allowed =
         request.flags().contains(AddBlockFlag.NO_LOCAL_WRITE)
             ? node -> !node.isOn(request.client())
@@ -127,13 +132,14 @@ public final class TargetChooser {
     if (client.isEmpty() || request.flags().contains(AddBlockFlag.IGNORE_CLIENT_LOCALITY)) {
       return List.of();
     }
+    Predicate<KnownNode> local = node -> settings.preferLocalNode() && node.isOn(client);
     if (!nodes.hasSeveralRacks()) {
-      return List.of(node -> node.isOn(client));
+      return List.of(local);
     }
     String rack = racks.ofClient(client);
     return request.flags().contains(AddBlockFlag.NO_LOCAL_RACK)
         ? List.of(node -> !node.rack().equals(rack))
-        : List.of(node -> node.isOn(client), node -> node.rack().equals(rack));
+        : List.of(local, node -> node.rack().equals(rack));
   }
 
   private static List<Predicate<KnownNode>> acrossRacks(
@@ -197,11 +203,11 @@ public final class TargetChooser {
     return null;
   }
 
-  private static boolean hasAddress(KnownNode node, String address) {
-    int colon = address.lastIndexOf(':');
-    return colon < 0
-        ? node.isOn(address)
-        : node.isOn(address.substring(0, colon))
-            && address.substring(colon + 1).equals(String.valueOf(node.row().getTransferPort()));
+  /** The DataNode at HOST:PORT, or else one on that host, as in Apache HDFS. */
+  private static Optional<KnownNode> named(String entry, List<KnownNode> serving) {
+    String host = FavouredNodes.hostOf(entry);
+    return serving.stream()
+        .filter(node -> node.isOn(host))
+        .max(Comparator.comparing(node -> entry.endsWith(":" + node.row().getTransferPort())));
   }
 }

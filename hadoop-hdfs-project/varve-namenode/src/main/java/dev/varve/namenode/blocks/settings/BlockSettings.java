@@ -7,6 +7,7 @@ import com.google.common.collect.Comparators;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 
 /** Apache's settings for blocks and DataNodes, and the times that follow from them. */
 public record BlockSettings(
@@ -16,13 +17,26 @@ public record BlockSettings(
     Writes writes,
     Repairs repairs,
     Startup startup,
+    Registration registration,
     boolean avoidStaleReads,
     int deletionsPerHeartbeat,
     int concurrentReports) {
 
-  /** What placement honours. A load factor of 0 leaves load out of it. */
+  /**
+   * What placement honours.
+   *
+   * @param loadFactor 0 leaves load out of it
+   * @param minFreeBlocks for how many blocks a volume needs room, if it is to get one
+   * @param policies with the default policy, for files that have none
+   */
   public record Writes(
-      int minReplication, boolean avoidStale, double staleRatio, double loadFactor) {}
+      int minReplication,
+      boolean avoidStale,
+      double staleRatio,
+      double loadFactor,
+      int minFreeBlocks,
+      boolean preferLocalNode,
+      BlockStoragePolicySuite policies) {}
 
   /** How fast, and up to what, replication is restored. */
   public record Repairs(
@@ -35,9 +49,20 @@ public record BlockSettings(
       int maintenanceReplication,
       Duration decommissionInterval) {}
 
-  /** When safe mode ends after a cold start, and how long after a start no replica is deleted. */
+  /**
+   * When safe mode ends after a cold start, and how long after a start no replica is deleted.
+   *
+   * @param safeReplication how many replicas a block needs to count towards the threshold
+   */
   public record Startup(
-      double threshold, int minDataNodes, Duration extension, Duration deletionDelay) {}
+      double threshold,
+      int safeReplication,
+      int minDataNodes,
+      Duration extension,
+      Duration deletionDelay) {}
+
+  /** What a DataNode needs in order to register. */
+  public record Registration(String minVersion, boolean needsHostName, boolean needsRack) {}
 
   public static BlockSettings read(Configuration conf) {
     Duration heartbeat = positive(conf, DFS_HEARTBEAT_INTERVAL_KEY, 3, TimeUnit.SECONDS);
@@ -46,13 +71,15 @@ public record BlockSettings(
     Duration stale =
         positive(conf, "dfs.namenode.stale.datanode.interval", 30_000, TimeUnit.MILLISECONDS);
     int staleBeats = atLeast(conf, "dfs.namenode.stale.datanode.minimum.interval", 3, 0);
+    Writes writes = readWrites(conf);
     return new BlockSettings(
         heartbeat,
         Comparators.max(stale, heartbeat.multipliedBy(staleBeats)),
         recheck.multipliedBy(2).plus(heartbeat.multipliedBy(10)),
-        readWrites(conf),
+        writes,
         readRepairs(conf),
-        readStartup(conf),
+        readStartup(conf, writes.minReplication()),
+        readRegistration(conf),
         conf.getBoolean("dfs.namenode.avoid.read.stale.datanode", false),
         atLeast(conf, "dfs.block.invalidate.limit", 1000, 1),
         atLeast(conf, "dfs.namenode.max.full.block.report.leases", 6, 1));
@@ -64,13 +91,17 @@ public record BlockSettings(
   }
 
   private static Writes readWrites(Configuration conf) {
+    LenientSettings lenient = new LenientSettings(conf);
     return new Writes(
         atLeast(conf, "dfs.namenode.replication.min", 1, 1),
         conf.getBoolean("dfs.namenode.avoid.write.stale.datanode", false),
         conf.getFloat("dfs.namenode.write.stale.datanode.ratio", 0.5f),
         conf.getBoolean("dfs.namenode.redundancy.considerLoad", true)
             ? conf.getDouble("dfs.namenode.redundancy.considerLoad.factor", 2)
-            : 0);
+            : 0,
+        Math.max(1, lenient.getInt("dfs.namenode.block-placement.min-blocks-for.write", 1)),
+        lenient.getBoolean("dfs.namenode.block-placement-policy.default.prefer-local-node", true),
+        BlockStoragePolicySuite.createDefaultSuite(conf));
   }
 
   private static Repairs readRepairs(Configuration conf) {
@@ -88,15 +119,24 @@ public record BlockSettings(
         positive(conf, "dfs.namenode.decommission.interval", 30, TimeUnit.SECONDS));
   }
 
-  private static Startup readStartup(Configuration conf) {
+  private static Startup readStartup(Configuration conf, int minReplication) {
     LenientSettings lenient = new LenientSettings(conf);
     return new Startup(
         conf.getFloat("dfs.namenode.safemode.threshold-pct", 0.999f),
+        Math.max(1, lenient.getInt("dfs.namenode.safemode.replication.min", minReplication)),
         conf.getInt("dfs.namenode.safemode.min.datanodes", 0),
         Duration.ofMillis(
             conf.getTimeDuration("dfs.namenode.safemode.extension", 30_000, TimeUnit.MILLISECONDS)),
         Duration.ofSeconds(
             Math.max(0, lenient.getInt("dfs.namenode.startup.delay.block.deletion.sec", 0))));
+  }
+
+  private static Registration readRegistration(Configuration conf) {
+    LenientSettings lenient = new LenientSettings(conf);
+    return new Registration(
+        conf.getTrimmed("dfs.namenode.min.supported.datanode.version", "2.1.0-beta"),
+        lenient.getBoolean("dfs.namenode.datanode.registration.ip-hostname-check", true),
+        lenient.getBoolean("dfs.namenode.reject-unresolved-dn-topology-mapping", false));
   }
 
   private static Duration positive(Configuration conf, String key, long fallback, TimeUnit unit) {
