@@ -1,6 +1,7 @@
 package dev.varve.namenode.ops;
 
 import dev.varve.namenode.blocks.Blocks;
+import dev.varve.namenode.blocks.datanodes.FavouredNodes;
 import dev.varve.namenode.files.BlockWriting;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.Leases;
@@ -23,6 +24,7 @@ import org.jspecify.annotations.Nullable;
 public final class WriterCalls {
   private final Operations operations;
   private final FileServices files;
+  private final FavouredNodes favouredNodes = new FavouredNodes();
 
   public WriterCalls(Operations operations, FileServices files) {
     this.operations = operations;
@@ -38,6 +40,7 @@ public final class WriterCalls {
       String @Nullable [] favoured,
       @Nullable EnumSet<AddBlockFlag> flags)
       throws IOException {
+    List<String> favouredAddresses = favouredNodes.withAddresses(listOf(favoured));
     return operations.write(
         Call.unaudited("add block to", src),
         namespace ->
@@ -50,7 +53,7 @@ public final class WriterCalls {
                     new Blocks.Placement(
                         namespace.caller().machine(),
                         listOf(excluded),
-                        listOf(favoured),
+                        favouredAddresses,
                         flags == null ? Set.of() : flags)));
   }
 
