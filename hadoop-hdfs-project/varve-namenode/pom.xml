@@ -63,10 +63,11 @@
         <directory>src/main/resources</directory>
       </resource>
       <resource>
-        <!-- The list of settings against which a NameNode checks the spelling of keys. -->
+        <!-- The lists of settings against which a NameNode checks the keys that it is given. -->
         <directory>../../docs</directory>
         <targetPath>dev/varve/docs</targetPath>
         <includes>
+          <include>apache-settings.md</include>
           <include>settings.md</include>
         </includes>
       </resource>

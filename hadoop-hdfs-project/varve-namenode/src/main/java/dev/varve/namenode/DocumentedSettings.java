@@ -11,6 +11,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import org.apache.commons.text.similarity.LevenshteinDistance;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
@@ -27,14 +28,21 @@ public final class DocumentedSettings {
 
   /** The keys, in the page's order. */
   public static List<String> keys() throws IOException {
-    String page =
-        Resources.toString(
-            Resources.getResource(DocumentedSettings.class, "/dev/varve/docs/settings.md"), UTF_8);
-    return ROW.matcher(page).results().map(row -> row.group(1)).toList();
+    return ROW.matcher(page("settings.md")).results().map(row -> row.group(1)).toList();
   }
 
-  /** A warning for each key that looks like one of Varve's and is not. */
+  /** A warning for each key that is set in vain: a misspelt one of Varve's, or one of Apache's. */
   public static List<String> warnings(Configuration conf) throws IOException {
+    return Stream.concat(misspellings(conf), ApacheSettings.load().warnings(conf).stream())
+        .toList();
+  }
+
+  static String page(String name) throws IOException {
+    return Resources.toString(
+        Resources.getResource(DocumentedSettings.class, "/dev/varve/docs/" + name), UTF_8);
+  }
+
+  private static Stream<String> misspellings(Configuration conf) throws IOException {
     List<String> known = keys();
     return Streams.stream(conf)
         .map(Map.Entry::getKey)
@@ -43,8 +51,7 @@ public final class DocumentedSettings {
         .map(
             key ->
                 "Unknown setting %s is ignored. Did you mean %s?"
-                    .formatted(key, nearest(key, known)))
-        .toList();
+                    .formatted(key, nearest(key, known)));
   }
 
   /** The slip may be in the prefix too, or be an invisible character before it. */

@@ -21,7 +21,7 @@ final class Daemon {
 
   private Daemon() {}
 
-  /** Adds the command line's settings, checks the files, and warns of misspelt keys. */
+  /** Adds the command line's settings, checks the files, and warns of keys without effect. */
   static void applySettings(Configuration conf, Map<String, String> given) throws IOException {
     SettingsFiles.checkSiteFiles();
     given.forEach((key, value) -> conf.set(key, value, "the command line"));

@@ -1,0 +1,151 @@
+package dev.varve.namenode;
+
+import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_HA_NAMENODES_KEY_PREFIX;
+import static org.apache.hadoop.hdfs.server.namenode.NameNode.NAMENODE_SPECIFIC_KEYS;
+
+import com.google.common.base.Splitter;
+import com.google.common.collect.ImmutableMap;
+import com.google.common.collect.Streams;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.regex.Pattern;
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.DFSUtilClient;
+import org.apache.hadoop.hdfs.HdfsConfiguration;
+
+/** What becomes of each of Apache's settings. The manual's page is the one list of them. */
+@InterfaceAudience.Private
+public final class ApacheSettings {
+  private static final Pattern KEY = Pattern.compile("`([^`]+)`");
+  private static final String NO_SUFFIX = "It is read only without the suffix.";
+
+  /** The page's sections, named as their headings are. */
+  public enum Status {
+    HONOURED,
+    REFUSED,
+    NOT_APPLICABLE,
+    NOT_FOR_NAMENODES
+  }
+
+  /** A row of the page: its section, and its first cell, which is the subject or the reason. */
+  public record Listing(Status status, String remark) {}
+
+  private final Map<String, Listing> listings;
+
+  private ApacheSettings(Map<String, Listing> listings) {
+    this.listings = listings;
+  }
+
+  public static ApacheSettings load() throws IOException {
+    HdfsConfiguration.init(); // Registers the deprecated spellings.
+    ImmutableMap.Builder<String, Listing> listings = ImmutableMap.builder();
+    String heading = "";
+    for (String line : DocumentedSettings.page("apache-settings.md").lines().toList()) {
+      if (line.startsWith("## ")) {
+        heading = line.substring(3).toUpperCase(Locale.ROOT).replace(' ', '_');
+      } else if (line.startsWith("|")) {
+        List<String> cells = Splitter.on('|').trimResults().splitToList(line);
+        Listing listing = new Listing(Status.valueOf(heading), cells.get(1).replace("`", ""));
+        KEY.matcher(cells.get(2)).results().forEach(key -> listings.put(key.group(1), listing));
+      }
+    }
+    return new ApacheSettings(listings.buildOrThrow());
+  }
+
+  /** By key. Those that are not for NameNodes may end in an asterisk, which matches any rest. */
+  public Map<String, Listing> listings() {
+    return listings;
+  }
+
+  /**
+   * One warning for each key that is set and has no effect, however many spellings it is set in.
+   */
+  List<String> warnings(Configuration conf) {
+    String own = conf.getTrimmed(DFSConfigKeys.DFS_NAMESERVICE_ID, "");
+    Collection<String> nameservices =
+        own.isEmpty() ? DFSUtilClient.getNameServiceIds(conf) : List.of(own);
+    Map<String, List<String>> ignored = new TreeMap<>();
+    for (String name : namesSetIn(conf)) {
+      String unsuffixed = listings.containsKey(name) ? name : withoutSuffix(name, nameservices);
+      String key = currentSpelling(unsuffixed);
+      Listing listing = listings.get(key);
+      if (listing != null && hasNoEffect(name, key, listing.status(), !key.equals(unsuffixed))) {
+        ignored.computeIfAbsent(key, same -> new ArrayList<>()).add(name);
+      }
+    }
+    return ignored.entrySet().stream()
+        .map(each -> warning(each.getKey(), each.getValue()))
+        .toList();
+  }
+
+  private String warning(String key, List<String> names) {
+    Listing listing = listings.get(key);
+    return "Setting %s has no effect on a Varve NameNode. %s"
+        .formatted(
+            String.join(", ", names),
+            listing != null && listing.status() == Status.NOT_APPLICABLE
+                ? listing.remark()
+                : NO_SUFFIX);
+  }
+
+  private static boolean hasNoEffect(String name, String key, Status status, boolean deprecated) {
+    return switch (status) {
+      case NOT_APPLICABLE -> true;
+      case NOT_FOR_NAMENODES -> false;
+      case HONOURED, REFUSED -> !name.equals(key) && (deprecated || !takesSuffix(key));
+    };
+  }
+
+  private static boolean takesSuffix(String key) {
+    return key.equals(DFS_HA_NAMENODES_KEY_PREFIX) || List.of(NAMENODE_SPECIFIC_KEYS).contains(key);
+  }
+
+  /** Leaves out deprecated names: Hadoop sets the current one along with each. */
+  private static List<String> namesSetIn(Configuration conf) {
+    return Streams.stream(conf)
+        .filter(entry -> !entry.getValue().isBlank())
+        .map(Map.Entry::getKey)
+        .filter(name -> !Configuration.isDeprecated(name) && !comesFromDefaults(conf, name))
+        .sorted()
+        .toList();
+  }
+
+  private static boolean comesFromDefaults(Configuration conf, String name) {
+    String[] sources = conf.getPropertySources(name);
+    return sources != null
+        && sources.length > 0
+        && sources[sources.length - 1].matches("[\\w-]+-default\\.xml");
+  }
+
+  /** Takes off .NAMESERVICE or .NAMESERVICE.NAMENODE. */
+  private static String withoutSuffix(String name, Collection<String> nameservices) {
+    for (String nameservice : nameservices) {
+      int start = (name + ".").lastIndexOf("." + nameservice + ".");
+      if (start > 0) {
+        return name.substring(0, start);
+      }
+    }
+    return name;
+  }
+
+  private static String currentSpelling(String key) {
+    if (!Configuration.isDeprecated(key)) {
+      return key;
+    }
+    // Hadoop does not say what has replaced a key, except by setting it.
+    Configuration scratch = new Configuration(false);
+    scratch.set(key, "set");
+    return Streams.stream(scratch)
+        .map(Map.Entry::getKey)
+        .filter(name -> !Configuration.isDeprecated(name))
+        .findFirst()
+        .orElse(key);
+  }
+}
