@@ -6,6 +6,7 @@ import static org.apache.hadoop.hdfs.server.namenode.NameNode.NAMENODE_SPECIFIC_
 import com.google.common.base.Splitter;
 import com.google.common.collect.ImmutableMap;
 import com.google.common.collect.Streams;
+import dev.varve.namenode.blocks.settings.LenientSettings;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -112,16 +113,11 @@ public final class ApacheSettings {
     return Streams.stream(conf)
         .filter(entry -> !entry.getValue().isBlank())
         .map(Map.Entry::getKey)
-        .filter(name -> !Configuration.isDeprecated(name) && !comesFromDefaults(conf, name))
+        .filter(
+            name ->
+                !Configuration.isDeprecated(name) && !LenientSettings.comesFromDefaults(conf, name))
         .sorted()
         .toList();
-  }
-
-  private static boolean comesFromDefaults(Configuration conf, String name) {
-    String[] sources = conf.getPropertySources(name);
-    return sources != null
-        && sources.length > 0
-        && sources[sources.length - 1].matches("[\\w-]+-default\\.xml");
   }
 
   /** Takes off .NAMESERVICE or .NAMESERVICE.NAMENODE. */

@@ -4,10 +4,8 @@ import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_NAMENODE_SUPPORT_ALLOW_FO
 import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_REFORMAT_DISABLED;
 
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.blocks.settings.LenientSettings;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import java.io.IOException;
-import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.server.namenode.NameNodeFormatException;
 
 /** Apache's two settings that protect a file system from being formatted. */
@@ -17,12 +15,6 @@ record FormatGuards(boolean formatAllowed, boolean reformatDisabled) {
     return new FormatGuards(
         conf.getBoolean(DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, true),
         conf.getBoolean(DFS_REFORMAT_DISABLED, false));
-  }
-
-  /** For a start that formats a new store and erases nothing, which no bad value may stop. */
-  static FormatGuards forNewStore(Configuration conf) {
-    return new FormatGuards(
-        new LenientSettings(conf).getBoolean(DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, true), true);
   }
 
   void checkFormat() throws IOException {

@@ -91,11 +91,8 @@ public final class StoreFormat {
     Configuration conf = new StrictConfiguration(settings);
     NameNodeSettings.logIn(conf);
     try (Store store = Stores.openOrCreate(url(conf), conf)) {
-      TransactionRunner runner = new TransactionRunner(store);
-      if (runner.read(FileSystemIdentity::read).isEmpty()) {
-        FormatGuards.forNewStore(conf).checkFormat();
-        initialise(runner, conf, FileSystemIdentity.generate(Clock.systemUTC()));
-      }
+      initialise(
+          new TransactionRunner(store), conf, FileSystemIdentity.generate(Clock.systemUTC()));
     }
   }
 

@@ -57,14 +57,16 @@ public class FormatGuardsTest {
   }
 
   @Test
-  public void formatNotAllowedKeepsAnEmptyStoreEmpty() throws IOException {
+  public void formatNotAllowedRefusesAnEmptyStoreButLetsALocalClusterStart() throws IOException {
     conf.setBoolean(ALLOW_FORMAT, false);
 
     assertThatThrownBy(() -> format(false))
         .isExactlyInstanceOf(IOException.class)
         .hasMessageContaining(ALLOW_FORMAT);
-    assertThatThrownBy(() -> StoreFormat.formatIfNew(conf)).hasMessageContaining(ALLOW_FORMAT);
     assertThat(stored()).isEmpty();
+
+    StoreFormat.formatIfNew(conf);
+    assertThat(stored()).isPresent();
   }
 
   @Test

@@ -34,6 +34,7 @@ public class RegistrationTest {
 
   @Test
   public void aNewDataNodeNeedsAHostNameUnlessItIsOnThisMachine() throws IOException {
+    rig.conf.setBoolean(HOST_NAME_CHECK, true);
     rig.start(0);
 
     assertThatThrownBy(() -> register(0, REMOTE, REMOTE))
@@ -45,8 +46,8 @@ public class RegistrationTest {
   }
 
   @Test
-  public void aDataNodeNeedsNoHostNameWithTheCheckOffOrOnceItIsKnown() throws IOException {
-    rig.conf.setBoolean(HOST_NAME_CHECK, false);
+  public void aDataNodeNeedsNoHostNameByDefaultOrOnceItIsKnown() throws IOException {
+    rig.conf.addResource("hdfs-default.xml");
     rig.start(0);
     register(0, REMOTE, REMOTE);
 

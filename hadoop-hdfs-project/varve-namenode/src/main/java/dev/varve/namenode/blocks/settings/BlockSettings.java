@@ -133,9 +133,12 @@ public record BlockSettings(
 
   private static Registration readRegistration(Configuration conf) {
     LenientSettings lenient = new LenientSettings(conf);
+    String hostNameKey = "dfs.namenode.datanode.registration.ip-hostname-check";
     return new Registration(
         conf.getTrimmed("dfs.namenode.min.supported.datanode.version", "2.1.0-beta"),
-        lenient.getBoolean("dfs.namenode.datanode.registration.ip-hostname-check", true),
+        // On by default it would shut new DataNodes out of clusters that run without reverse DNS.
+        lenient.getBoolean(hostNameKey, false)
+            && !LenientSettings.comesFromDefaults(conf, hostNameKey),
         lenient.getBoolean("dfs.namenode.reject-unresolved-dn-topology-mapping", false));
   }
 

@@ -18,6 +18,14 @@ public final class LenientSettings {
     this.conf = conf;
   }
 
+  /** Whether the value is that of one of Hadoop's files of defaults, and so nobody's choice. */
+  public static boolean comesFromDefaults(Configuration conf, String key) {
+    String[] sources = conf.getPropertySources(key);
+    return sources != null
+        && sources.length > 0
+        && sources[sources.length - 1].matches("[\\w-]+-default\\.xml");
+  }
+
   public int getInt(String key, int fallback) {
     return parse(key, fallback, () -> conf.getInt(key, fallback));
   }

@@ -38,16 +38,10 @@ public final class DataTransferClient implements ReplicaTransfers {
 
   private final Configuration conf;
   private final BlockTokens tokens;
-  private final SaslDataTransferClient sasl;
 
   public DataTransferClient(Configuration conf, BlockTokens tokens) {
     this.conf = conf;
     this.tokens = tokens;
-    this.sasl =
-        new SaslDataTransferClient(
-            conf,
-            DataTransferSaslUtil.getSaslPropertiesResolver(conf),
-            TrustedChannelResolver.getInstance(conf));
   }
 
   @Override
@@ -98,11 +92,23 @@ public final class DataTransferClient implements ReplicaTransfers {
         node,
         (int) SOCKET_TIMEOUT.toMillis(),
         conf,
-        sasl,
+        newSaslClient(),
         NetUtils.getDefaultSocketFactory(conf),
         /* connectToDnViaHostname= */ false,
         tokens::newEncryptionKey,
         block.getBlockToken());
+  }
+
+  /** Made when needed, so that a bad setting for clients does not keep a NameNode from starting. */
+  private SaslDataTransferClient newSaslClient() throws IOException {
+    try {
+      return new SaslDataTransferClient(
+          conf,
+          DataTransferSaslUtil.getSaslPropertiesResolver(conf),
+          TrustedChannelResolver.getInstance(conf));
+    } catch (RuntimeException e) {
+      throw new IOException("The settings for data transfer are wrong: " + e.getMessage(), e);
+    }
   }
 
   /** The replicas being written. Each has its own connection, so one that fails stops no other. */
