@@ -2,6 +2,7 @@ package dev.varve.dal;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import com.google.common.annotations.VisibleForTesting;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
@@ -62,6 +63,7 @@ public final class TransactionRunner {
 
   private final Store store;
   private final Veto veto;
+  private final Duration patience;
   private final LongAdder retries = new LongAdder();
   private final LongAdder givenUp = new LongAdder();
   private final Timing reads = new Timing();
@@ -73,8 +75,15 @@ public final class TransactionRunner {
   }
 
   public TransactionRunner(Store store, Veto veto) {
+    this(store, veto, PATIENCE);
+  }
+
+  /** Takes the time for which a transaction is retried, so that a test need not wait it out. */
+  @VisibleForTesting
+  public TransactionRunner(Store store, Veto veto, Duration patience) {
     this.store = store;
     this.veto = veto;
+    this.patience = patience;
   }
 
   public Store store() {
@@ -193,13 +202,17 @@ public final class TransactionRunner {
         }
         failure = new ConflictException("The rows of a transaction kept changing", null);
       } catch (UnknownOutcomeException e) {
+        if (unresolved == null) {
+          // Waiting for the lost reply may have taken all the time that there was.
+          backoff = new Backoff();
+        }
         unresolved = e;
         failure = e;
       } catch (ConflictException | StoreUnavailableException e) {
         failure = e;
       }
       boolean down = unresolved == null && failure instanceof StoreUnavailableException;
-      if (backoff.hasLasted(down ? PATIENCE_WHILE_DOWN : PATIENCE)) {
+      if (backoff.hasLasted(down ? PATIENCE_WHILE_DOWN : patience)) {
         givenUp.increment();
         throw unresolved == null ? failure : unresolved;
       }
