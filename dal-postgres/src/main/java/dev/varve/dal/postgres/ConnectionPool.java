@@ -13,7 +13,6 @@ import java.sql.SQLException;
 import java.sql.SQLTransientConnectionException;
 import java.time.Duration;
 import java.util.Objects;
-import javax.sql.DataSource;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -23,6 +22,7 @@ final class ConnectionPool implements Closeable {
   private static final Duration LONGEST_WAIT = Duration.ofSeconds(3);
 
   // Every statement follows the primary key. A plan made while the table was small would not.
+  // A cancelled wait for a synchronous standby is reported only by a warning.
   private static final String SET_UP =
       """
       SET default_transaction_isolation = 'read committed';
@@ -33,6 +33,7 @@ final class ConnectionPool implements Closeable {
       SET enable_seqscan = off;
       SET enable_bitmapscan = off;
       SET jit = off;
+      SET client_min_messages = warning;
       SELECT set_config('synchronous_commit', 'on', false)
         WHERE current_setting('synchronous_commit') = 'off'
       """;
@@ -46,19 +47,23 @@ final class ConnectionPool implements Closeable {
         AND application_name = current_setting('application_name')
       """;
 
+  private final PrimaryDataSource primary;
   private final HikariDataSource pool;
+  private final SyncStandbyGuard standbyGuard;
   private final Duration stallTimeout;
 
-  ConnectionPool(DataSource server, int size, Duration stallTimeout) {
+  ConnectionPool(PrimaryDataSource primary, int size, Duration stallTimeout) {
     HikariConfig config = new HikariConfig();
-    config.setDataSource(server);
+    config.setDataSource(primary);
     config.setMaximumPoolSize(size);
     config.setMinimumIdle(2);
     config.setConnectionTimeout(LONGEST_WAIT.toMillis());
     config.setValidationTimeout(LONGEST_WAIT.dividedBy(2).toMillis());
     config.setInitializationFailTimeout(-1);
     config.setConnectionInitSql(SET_UP.formatted(stallTimeout.toMillis()));
+    this.primary = primary;
     this.pool = new HikariDataSource(config);
+    this.standbyGuard = new SyncStandbyGuard(pool.getHikariConfigMXBean());
     this.stallTimeout = stallTimeout;
   }
 
@@ -66,6 +71,10 @@ final class ConnectionPool implements Closeable {
     try {
       return pool.getConnection();
     } catch (SQLTransientConnectionException e) {
+      if (pool.getHikariPoolMXBean().getIdleConnections() > 0) {
+        // The time went on testing connections to a silent server, a second for each.
+        replaceConnections();
+      }
       if (pool.getHikariPoolMXBean().getActiveConnections() > 0 && e.getCause() == null) {
         throw new ConflictException(
             "All connections to PostgreSQL are busy; see " + ServerSettings.CONNECTIONS_KEY, e);
@@ -78,6 +87,20 @@ final class ConnectionPool implements Closeable {
       checkOpen();
       throw SqlErrors.translate("Cannot reach PostgreSQL", e);
     }
+  }
+
+  /** See {@link PrimaryDataSource#serverOf}. */
+  String serverOf(Connection connection) throws SQLException {
+    return primary.serverOf(connection);
+  }
+
+  SyncStandbyGuard standbyGuard() {
+    return standbyGuard;
+  }
+
+  /** Closes the idle connections now, and the others when they come back. */
+  void replaceConnections() {
+    pool.getHikariPoolMXBean().softEvictConnections();
   }
 
   /** Rolls back whatever is open on the connection, and takes it back. */

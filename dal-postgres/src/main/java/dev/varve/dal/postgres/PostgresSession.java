@@ -1,9 +1,12 @@
 package dev.varve.dal.postgres;
 
 import com.google.common.collect.Lists;
+import dev.varve.dal.ConflictException;
 import dev.varve.dal.Lock;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreUnavailableException;
+import dev.varve.dal.UnknownOutcomeException;
 import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.StoredRow;
@@ -17,6 +20,9 @@ import org.jspecify.annotations.Nullable;
 /**
  * A transaction. It keeps a connection only from its first lock or write on; a read before that is
  * a statement of its own. A commit becomes visible at once, so every read is settled.
+ *
+ * <p>A commit can be visible although a synchronous standby lacks it: when its wait was cancelled,
+ * or the primary restarted. So a session that has only read waits for the standby too.
  */
 final class PostgresSession implements Session {
   /** Work on a connection. */
@@ -26,6 +32,7 @@ final class PostgresSession implements Session {
 
   private final ConnectionPool pool;
   private @Nullable Connection transaction;
+  private @Nullable String server;
 
   PostgresSession(ConnectionPool pool) {
     this.pool = pool;
@@ -51,16 +58,16 @@ final class PostgresSession implements Session {
 
   @Override
   public void commit(List<Write> writes) throws StoreException {
-    if (writes.isEmpty()) {
-      close();
+    boolean hasRead = server != null;
+    if (writes.isEmpty() && !hasRead) {
       return;
     }
-    Connection connection = begin();
     try {
-      Statements.commit(connection, writes);
-    } catch (SQLException e) {
-      pool.recover(connection, e);
-      throw SqlErrors.translateCommit(e);
+      send(writes);
+    } catch (UnknownOutcomeException e) {
+      throw writes.isEmpty()
+          ? new StoreUnavailableException("Cannot confirm what was read: " + e.getMessage(), e)
+          : e;
     } finally {
       close();
     }
@@ -77,6 +84,7 @@ final class PostgresSession implements Session {
   <T> T call(Call<T> call) throws StoreException {
     Connection connection = transaction == null ? pool.borrow() : transaction;
     try {
+      requireSameServer(connection);
       return call.run(connection);
     } catch (SQLException e) {
       pool.recover(connection, e);
@@ -88,16 +96,50 @@ final class PostgresSession implements Session {
     }
   }
 
+  private void send(List<Write> writes) throws StoreException {
+    Connection connection = begin();
+    try {
+      if (!Statements.commit(connection, writes)) {
+        throw new UnknownOutcomeException(
+            "PostgreSQL's wait for its synchronous standby was cancelled", null);
+      }
+    } catch (SQLException e) {
+      pool.recover(connection, e);
+      if (SqlErrors.lostConnection(e)) {
+        pool.standbyGuard().commitWasAbandoned();
+      }
+      throw SqlErrors.translateCommit(e);
+    }
+  }
+
+  /** A promoted standby may lack rows that this session has read from the old primary. */
+  private void requireSameServer(Connection connection) throws SQLException, ConflictException {
+    String current = pool.serverOf(connection);
+    if (server != null && !server.equals(current)) {
+      pool.replaceConnections();
+      throw new ConflictException("PostgreSQL failed over or restarted during a transaction", null);
+    }
+    server = current;
+  }
+
   /** Costs no round trip: the driver sends BEGIN along with the next statement. */
   private Connection begin() throws StoreException {
-    if (transaction == null) {
-      transaction = pool.borrow();
-      try {
-        transaction.setAutoCommit(false);
-      } catch (SQLException e) {
-        throw SqlErrors.translate("Cannot start a transaction in PostgreSQL", e);
+    if (transaction != null) {
+      return transaction;
+    }
+    Connection connection = pool.borrow();
+    try {
+      requireSameServer(connection);
+      pool.standbyGuard().check(connection);
+      connection.setAutoCommit(false);
+      transaction = connection;
+      return connection;
+    } catch (SQLException e) {
+      throw SqlErrors.translate("Cannot start a transaction in PostgreSQL", e);
+    } finally {
+      if (transaction == null) {
+        pool.giveBack(connection);
       }
     }
-    return transaction;
   }
 }

@@ -15,9 +15,11 @@ final class PostgresStore implements Store {
   private static final int SWEEP_PAGE = 500;
 
   private final ConnectionPool pool;
+  private final Duration durabilityLag;
 
-  PostgresStore(ConnectionPool pool) {
+  PostgresStore(ConnectionPool pool, Duration durabilityLag) {
     this.pool = pool;
+    this.durabilityLag = durabilityLag;
   }
 
   @Override
@@ -49,7 +51,7 @@ final class PostgresStore implements Store {
 
   @Override
   public Duration durabilityLag() {
-    return Duration.ZERO;
+    return durabilityLag;
   }
 
   @Override

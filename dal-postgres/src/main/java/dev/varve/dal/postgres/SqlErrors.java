@@ -6,7 +6,11 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
 import dev.varve.dal.UnknownOutcomeException;
 import java.sql.SQLException;
+import java.sql.SQLWarning;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import org.postgresql.util.PSQLWarning;
+import org.postgresql.util.ServerErrorMessage;
 
 /** Sorts PostgreSQL's errors, by SQLSTATE, into those of the store contract. */
 final class SqlErrors {
@@ -60,11 +64,26 @@ final class SqlErrors {
     return state(failure).equals(READ_ONLY_SERVER);
   }
 
+  /**
+   * The warning has no SQLSTATE of its own and its text may be translated, so it is known by the
+   * server's function that raised it. Other warnings say nothing about the commit.
+   */
+  static boolean isCancelledStandbyWait(@Nullable SQLWarning warnings) {
+    for (SQLWarning next = warnings; next != null; next = next.getNextWarning()) {
+      ServerErrorMessage message =
+          next instanceof PSQLWarning warning ? warning.getServerErrorMessage() : null;
+      if (message != null && "SyncRepWaitForLSN".equals(message.getRoutine())) {
+        return true;
+      }
+    }
+    return false;
+  }
+
   static String firstLine(Throwable failure) {
     return String.valueOf(failure.getMessage()).lines().findFirst().orElse("");
   }
 
-  private static boolean lostConnection(SQLException failure) {
+  static boolean lostConnection(SQLException failure) {
     for (SQLException next = failure; next != null; next = next.getNextException()) {
       if (state(next).startsWith("08") || state(next).startsWith("57P")) {
         return true;

@@ -16,9 +16,11 @@ import java.sql.Connection;
 import java.sql.PreparedStatement;
 import java.sql.ResultSet;
 import java.sql.SQLException;
+import java.sql.Statement;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+import org.postgresql.PGStatement;
 
 /** The SQL of the store. A batch travels as arrays, so each method is one round trip. */
 final class Statements {
@@ -48,6 +50,16 @@ final class Statements {
       """;
   private static final String LOCK = "SELECT * FROM varve_lock(?, ?, ?, ?, ?)";
   private static final String COMMIT = "SELECT varve_write(?, ?, ?, ?, ?, ?); COMMIT";
+
+  // The server waits for a synchronous standby only if the transaction wrote something, and then
+  // for all that was committed before it too. No table has the id 0.
+  private static final String FORCE_STANDBY_WAIT =
+      """
+      INSERT INTO varve_rows (table_id, part, key, value)
+        SELECT 0, pg_backend_pid(), '', ''
+        WHERE current_setting('synchronous_standby_names') <> '';
+      DELETE FROM varve_rows WHERE table_id = 0 AND part = pg_backend_pid() AND key = '';
+      """;
 
   private Statements() {}
 
@@ -104,21 +116,36 @@ final class Statements {
     return page;
   }
 
-  static void commit(Connection connection, List<Write> writes) throws SQLException {
+  /** Returns false if it committed, but the wait for a synchronous standby was cancelled. */
+  static boolean commit(Connection connection, List<Write> writes) throws SQLException {
+    boolean mayChangeNothing = writes.stream().allMatch(write -> write.kind() == Write.Kind.DELETE);
+    String sql = mayChangeNothing ? FORCE_STANDBY_WAIT + COMMIT : COMMIT;
     List<RowId> rows = Lists.transform(writes, Write::row);
     String[] kinds = writes.stream().map(write -> write.kind().name()).toArray(String[]::new);
-    try (PreparedStatement statement = connection.prepareStatement(COMMIT)) {
+    try (PreparedStatement statement = connection.prepareStatement(sql)) {
       bindRows(statement, rows);
       statement.setObject(4, rows.stream().mapToLong(Statements::lockId).toArray());
       statement.setArray(5, connection.createArrayOf("text", kinds));
       bindBytes(statement, 6, writes.stream().map(Write::value).toArray(byte[][]::new));
       statement.execute();
+      return !SqlErrors.isCancelledStandbyWait(statement.getWarnings());
     }
   }
 
   static int erase(Connection connection) throws SQLException {
     try (PreparedStatement statement = connection.prepareStatement("TRUNCATE varve_rows")) {
       return statement.executeUpdate();
+    }
+  }
+
+  /** The one value of a query that is not prepared on the server, where a pooler might lose it. */
+  static String queryOnce(Connection connection, String sql) throws SQLException {
+    try (Statement statement = connection.createStatement()) {
+      statement.unwrap(PGStatement.class).setPrepareThreshold(0);
+      try (ResultSet found = statement.executeQuery(sql)) {
+        found.next();
+        return found.getString(1);
+      }
     }
   }
 

@@ -29,6 +29,7 @@ import dev.varve.dal.spi.Visibility;
 import dev.varve.dal.spi.Write;
 import java.io.IOException;
 import java.time.Clock;
+import java.time.Duration;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.junit.After;
@@ -85,6 +86,44 @@ public class PostgresFaultTest {
         assertThat(proxy.roundTrips() - before).isEqualTo(4);
       }
     }
+  }
+
+  @Test
+  public void aCommitOfNothingIsOneRoundTripAfterAReadAndNoneOtherwise() throws IOException {
+    for (int round = 0; round < 8; round++) {
+      int before = proxy.roundTrips();
+      try (Session session = store.begin()) {
+        session.commit(List.of());
+        assertThat(proxy.roundTrips()).isEqualTo(before);
+      }
+      try (Session session = store.begin()) {
+        session.lock(LOCK);
+        before = proxy.roundTrips();
+        session.commit(List.of());
+        assertThat(proxy.roundTrips() - before).isEqualTo(1);
+      }
+    }
+  }
+
+  @Test
+  public void aCommitWhoseReplyNeverComesIsLookedIntoAfterTheWholePatience() throws IOException {
+    ByteString done = ByteString.copyFromUtf8("done");
+    try (Store impatient = Stores.open(proxy.url() + "&socketTimeout=3", conf)) {
+      TransactionRunner hasty = new TransactionRunner(impatient, () -> {}, Duration.ofSeconds(3));
+      proxy.breakNext(Fault.SILENT_REPLY, "once;");
+      ByteString answer =
+          new Receipts(hasty, Clock.systemUTC())
+              .once(
+                  Receipts.keyOf(done, 0),
+                  Durability.AWAITED,
+                  tx -> {
+                    append(tx, "once;");
+                    return done;
+                  });
+      assertThat(answer).isEqualTo(done);
+    }
+    assertThat(proxy.faults()).isEqualTo(1);
+    assertThat(note()).isEqualTo("once;");
   }
 
   @Test

@@ -112,11 +112,26 @@ public class PostgresProviderTest {
   }
 
   @Test
+  public void theDurabilityLagIsFromNothingToAnHour() throws IOException {
+    for (int seconds : List.of(0, 90, 3600)) {
+      conf.set(PostgresProvider.DURABILITY_LAG_KEY, seconds + "s");
+      try (Store store = Stores.openOrCreate(url, conf)) {
+        assertThat(store.durabilityLag()).hasSeconds(seconds);
+      }
+    }
+    for (String value : List.of("-1s", "61m", "long")) {
+      conf.set(PostgresProvider.DURABILITY_LAG_KEY, value);
+      assertThatThrownBy(() -> Stores.open(url, conf))
+          .hasMessageContaining(PostgresProvider.DURABILITY_LAG_KEY);
+    }
+  }
+
+  @Test
   public void anyUrlIsEitherReadOrRefusedByName() throws IOException {
     UrlFuzz.run(
         "jdbc:postgresql:",
         "//a:5432,[::1]:5433/db?user=me&sslmode=require&socketTimeout=9",
-        mangled -> PostgresProvider.dataSource(mangled, ServerSettings.read(mangled, conf)));
+        mangled -> DriverSettings.forEachHost(mangled, ServerSettings.read(mangled, conf)));
   }
 
   private void keepPassword(String password) throws IOException {

@@ -28,6 +28,8 @@ public final class PostgresProxy implements Closeable {
     LOST_REQUEST,
     /** The server commits, and the connection is cut before the client hears of it. */
     LOST_REPLY,
+    /** The server commits, and the connection stays open but carries no more replies. */
+    SILENT_REPLY,
     /** Half the request arrives and the connection stays open, as when the client freezes. */
     STALLED_REQUEST
   }
@@ -79,7 +81,7 @@ public final class PostgresProxy implements Closeable {
 
   /**
    * Breaks the next request that holds the ASCII text, such as a file's name, in a key or a value.
-   * For {@link Fault#LOST_REPLY}, requests that commit nothing do not count.
+   * For the faults of a reply, requests that commit nothing do not count.
    */
   public void breakNext(Fault fault, String text) {
     trap.set(new Trap(fault, text));
@@ -136,6 +138,7 @@ public final class PostgresProxy implements Closeable {
     private volatile boolean counts;
     private boolean started;
     private boolean stalled;
+    private boolean silent;
 
     Link(Socket client) {
       this.client = client;
@@ -164,7 +167,7 @@ public final class PostgresProxy implements Closeable {
       Trap armed = trap.get();
       if (armed != null && message.body().contains(armed.text())) {
         switch (armed.fault()) {
-          case LOST_REPLY -> awaitingReply = armed;
+          case LOST_REPLY, SILENT_REPLY -> awaitingReply = armed;
           case STALLED_REQUEST -> stalled = spring(armed);
           case LOST_REQUEST -> cutIf(spring(armed));
         }
@@ -174,14 +177,20 @@ public final class PostgresProxy implements Closeable {
 
     private void reply(Message message) throws IOException {
       if (message.type() == COMMAND_COMPLETE && message.body().startsWith("COMMIT")) {
-        cutIf(spring(awaitingReply));
+        Trap armed = awaitingReply;
+        if (spring(armed)) {
+          cutIf(armed.fault() == Fault.LOST_REPLY);
+          silent = true;
+        }
       } else if (message.type() == READY_FOR_QUERY) {
         if (message.body().equals(OUTSIDE_TRANSACTION)) {
           awaitingReply = null;
         }
         roundTrips.addAndGet(counts ? 1 : 0);
       }
-      message.sendTo(client);
+      if (!silent) {
+        message.sendTo(client);
+      }
     }
 
     private static void cutIf(boolean sprung) throws IOException {

@@ -39,11 +39,19 @@ public record ServerSettings(int connections, @Nullable String password) {
   /** Reads a back end's own time setting, which must be from a second to an hour. */
   public static Duration readTime(Configuration conf, String key, Duration fallback)
       throws StoreException {
-    String problem = key + " must be a time from 1s to 1h, not '" + conf.get(key) + "'";
+    return readTime(conf, key, fallback, Duration.ofSeconds(1));
+  }
+
+  /** Reads a back end's own time setting, which must be from the given least to an hour. */
+  public static Duration readTime(Configuration conf, String key, Duration fallback, Duration least)
+      throws StoreException {
+    String problem =
+        "%s must be a time from %ds to 1h, not '%s'"
+            .formatted(key, least.toSeconds(), conf.get(key));
     try {
       long millis =
           conf.getTimeDuration(key, fallback.toSeconds(), TimeUnit.SECONDS, TimeUnit.MILLISECONDS);
-      if (millis < TimeUnit.SECONDS.toMillis(1) || millis > TimeUnit.HOURS.toMillis(1)) {
+      if (millis < least.toMillis() || millis > TimeUnit.HOURS.toMillis(1)) {
         throw new StoreException(problem);
       }
       return Duration.ofMillis(millis);

@@ -24,7 +24,9 @@ public interface Store extends Closeable {
   /** Removes all rows of all tables. Nothing else may be using the store. */
   void erase() throws StoreException;
 
-  /** For how long after it was acknowledged a commit can still be lost to a power cut. */
+  /**
+   * For how long after it was acknowledged a commit can still be lost to a power cut or a failover.
+   */
   Duration durabilityLag();
 
   /** Whether it runs in this process, so that its calls seldom wait. */
