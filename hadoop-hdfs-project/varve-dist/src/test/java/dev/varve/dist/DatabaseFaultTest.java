@@ -8,8 +8,11 @@ import dev.varve.dal.Await;
 import dev.varve.dal.postgres.PostgresProxy;
 import dev.varve.dal.postgres.PostgresServer;
 import java.util.HashSet;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.Callable;
+import org.apache.hadoop.fs.FSDataInputStream;
+import org.apache.hadoop.fs.FSDataOutputStream;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.ipc.RemoteException;
@@ -20,7 +23,7 @@ import org.junit.BeforeClass;
 import org.junit.ClassRule;
 import org.junit.Test;
 
-/** NameNode processes whose PostgreSQL server loses replies, or goes away. */
+/** NameNode processes whose PostgreSQL server loses replies, goes away or fails over. */
 public class DatabaseFaultTest {
   @ClassRule public static final Terminal TERMINAL = new Terminal(DatabaseFaultTest.class);
 
@@ -95,6 +98,46 @@ public class DatabaseFaultTest {
     cluster.awaitRecovery(1);
     assertThat(fs.exists(refused)).isFalse();
     assertThat(cluster.members()).containsExactlyInAnyOrder(0, 1);
+  }
+
+  @Test
+  public void aFileThatAPromotedStandbyBringsBackStillHasItsBlocks() throws Exception {
+    try (Closer parts = Closer.create()) {
+      PostgresServer primary = parts.register(new PostgresServer());
+      String url = primary.newDatabase();
+      PostgresServer standby = parts.register(primary.newStandby());
+      ProcessCluster lagging =
+          parts.register(
+              new ProcessCluster(
+                  parts.register(new Terminal(DatabaseFaultTest.class)),
+                  standby.addedTo(url),
+                  1,
+                  1,
+                  Map.of("dfs.varve.store.postgresql.durability.lag", "1h")));
+      DistributedFileSystem fs = lagging.direct(0);
+      Path file = new Path("/deleted");
+      try (FSDataOutputStream out = fs.create(file, (short) 1)) {
+        out.writeUTF("still here");
+      }
+      primary.awaitReplication();
+      standby.stop();
+
+      assertThat(fs.delete(file, false)).isTrue();
+      Set<Long> heartbeats = new HashSet<>();
+      Await.until(
+          "the DataNode has had several chances to fetch the deletion",
+          () -> heartbeats.add(fs.getDataNodeStats()[0].getLastUpdate()) && heartbeats.size() > 4);
+      primary.stop();
+      standby.start();
+      standby.promote();
+
+      lagging.awaitRecovery(0);
+      lagging.awaitWhole();
+      try (FSDataInputStream in = fs.open(file)) {
+        assertThat(in.readUTF()).isEqualTo("still here");
+      }
+      lagging.verify();
+    }
   }
 
   @Test
