@@ -105,9 +105,6 @@ final class PostgresSession implements Session {
       }
     } catch (SQLException e) {
       pool.recover(connection, e);
-      if (SqlErrors.lostConnection(e)) {
-        pool.standbyGuard().commitWasAbandoned();
-      }
       throw SqlErrors.translateCommit(e);
     }
   }

@@ -14,8 +14,9 @@ import org.slf4j.LoggerFactory;
  * Keeps a dead synchronous standby from using up the server's connections.
  *
  * <p>A backend that waits for a standby obeys no timeout, and does not notice that its client has
- * gone. Ending it would show others a commit that the standby lacks. So each abandoned commit
- * counts against the pool's size, and no transaction starts while a commit is stuck. Reads go on.
+ * gone. Ending it would show others a commit that the standby lacks. So a lost connection counts
+ * against the pool's size, and no transaction starts, until the server has no stuck commit. Reads
+ * go on.
  */
 final class SyncStandbyGuard {
   private static final Logger LOG = LoggerFactory.getLogger(SyncStandbyGuard.class);
@@ -38,7 +39,7 @@ final class SyncStandbyGuard {
   /** True at first, as an earlier process may have left commits behind. */
   private volatile boolean mustCheck = true;
 
-  private long abandoned;
+  private long lost;
   private long knownEnded;
   private boolean refusing;
 
@@ -47,9 +48,9 @@ final class SyncStandbyGuard {
     this.poolSize = pool.getMaximumPoolSize();
   }
 
-  /** Notes that a commit's connection was lost, so that its backend may still be waiting. */
-  synchronized void commitWasAbandoned() {
-    abandoned++;
+  /** Notes that a connection was lost, whose backend may still be waiting in a commit. */
+  synchronized void connectionLost() {
+    lost++;
     mustCheck = true;
     resizePool();
   }
@@ -59,12 +60,12 @@ final class SyncStandbyGuard {
     if (!mustCheck) {
       return;
     }
-    long abandonedBefore = abandoned();
+    long lostBefore = lost();
     if (hasStuckCommit(connection)) {
       noteRefusal();
       throw new StoreUnavailableException(REFUSAL, null);
     }
-    noteEnded(abandonedBefore);
+    noteEnded(lostBefore);
   }
 
   private static boolean hasStuckCommit(Connection connection) throws SQLException {
@@ -79,8 +80,8 @@ final class SyncStandbyGuard {
     }
   }
 
-  private synchronized long abandoned() {
-    return abandoned;
+  private synchronized long lost() {
+    return lost;
   }
 
   private synchronized void noteRefusal() {
@@ -96,12 +97,11 @@ final class SyncStandbyGuard {
     }
     refusing = false;
     knownEnded = Math.max(knownEnded, count);
-    mustCheck = knownEnded < abandoned;
+    mustCheck = knownEnded < lost;
     resizePool();
   }
 
   private void resizePool() {
-    pool.setMaximumPoolSize(
-        (int) Math.max(CONNECTIONS_FOR_READS, poolSize - (abandoned - knownEnded)));
+    pool.setMaximumPoolSize((int) Math.max(CONNECTIONS_FOR_READS, poolSize - (lost - knownEnded)));
   }
 }

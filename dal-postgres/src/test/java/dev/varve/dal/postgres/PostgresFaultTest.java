@@ -3,6 +3,7 @@ package dev.varve.dal.postgres;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.common.io.Closer;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.StringValue;
 import dev.varve.dal.Await;
@@ -203,6 +204,27 @@ public class PostgresFaultTest {
     Await.until("the store answers", this::answers);
     runner.update(tx -> append(tx, "after;"));
     assertThat(note()).isEqualTo("before;after;");
+  }
+
+  @Test
+  public void silentConnectionsAreAllReplacedOnceOneCallHasFailedOnThem() throws Exception {
+    try (Closer sessions = Closer.create()) {
+      for (int i = 0; i < 20; i++) {
+        Session session = store.begin();
+        sessions.register(session::close);
+        session.lock(List.of(Lock.on(NOTES, KEY, LockMode.SHARED)));
+      }
+    }
+    String recentlyUsed =
+        """
+        SELECT count(*) FROM pg_stat_activity
+        WHERE application_name = 'varve' AND state_change > now() - interval '1 s'
+        """;
+    Await.until(
+        "the pool tests each connection before use", () -> server.query(recentlyUsed).equals("0"));
+    proxy.silenceConnections();
+    assertThatThrownBy(this::note).isInstanceOf(StoreUnavailableException.class);
+    assertThat(note()).isEmpty();
   }
 
   private boolean answers() throws IOException {

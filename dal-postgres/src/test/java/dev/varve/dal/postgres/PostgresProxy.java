@@ -87,6 +87,11 @@ public final class PostgresProxy implements Closeable {
     trap.set(new Trap(fault, text));
   }
 
+  /** Drops all further replies on the connections that are open now. New ones work. */
+  public void silenceConnections() {
+    links.forEach(link -> link.silent = true);
+  }
+
   /** How many faults have struck. */
   public int faults() {
     return faults.get();
@@ -136,9 +141,9 @@ public final class PostgresProxy implements Closeable {
     private final Socket server = new Socket();
     private volatile Trap awaitingReply;
     private volatile boolean counts;
+    private volatile boolean silent;
     private boolean started;
     private boolean stalled;
-    private boolean silent;
 
     Link(Socket client) {
       this.client = client;
