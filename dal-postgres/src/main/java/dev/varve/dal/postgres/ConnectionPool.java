@@ -2,7 +2,6 @@ package dev.varve.dal.postgres;
 
 import com.zaxxer.hikari.HikariConfig;
 import com.zaxxer.hikari.HikariDataSource;
-import com.zaxxer.hikari.SQLExceptionOverride;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
@@ -62,7 +61,7 @@ final class ConnectionPool implements Closeable {
     config.setValidationTimeout(LONGEST_WAIT.dividedBy(2).toMillis());
     config.setInitializationFailTimeout(-1);
     config.setConnectionInitSql(SET_UP.formatted(stallTimeout.toMillis()));
-    config.setExceptionOverride(new LostConnections());
+    config.setExceptionOverride(new LostConnectionListener(() -> standbyGuard().connectionLost()));
     this.primary = primary;
     this.pool = new HikariDataSource(config);
     this.standbyGuard = new SyncStandbyGuard(pool.getHikariConfigMXBean());
@@ -150,16 +149,5 @@ final class ConnectionPool implements Closeable {
   @Override
   public void close() {
     pool.close();
-  }
-
-  /** Tells the guard of a lost connection before the pool can replace it. */
-  private final class LostConnections implements SQLExceptionOverride {
-    @java.lang.Override
-    public Override adjudicate(SQLException failure) {
-      if (SqlErrors.lostConnection(failure)) {
-        standbyGuard.connectionLost();
-      }
-      return Override.CONTINUE_EVICT;
-    }
   }
 }

@@ -99,16 +99,19 @@ final class StartupChecks {
   }
 
   /**
-   * A pooler that hands out its latest backend gives the same one to two sessions. One that takes
-   * turns gives two to the same session.
+   * A pooler whose backends take turns gives two to the same session. One that hands out its latest
+   * backend gives the same one to two sessions.
    */
   private boolean sharesBackends() throws SQLException {
     String own = backend(connection);
     try (Connection second = primary.getConnection()) {
       for (int probe = 0; probe < POOLER_PROBES; probe++) {
-        if (!backend(connection).equals(own)
-            || !backend(connection).equals(own)
-            || backend(second).equals(own)) {
+        if (!backend(connection).equals(own)) {
+          return true;
+        }
+      }
+      for (int probe = 0; probe < POOLER_PROBES; probe++) {
+        if (backend(second).equals(own)) {
           return true;
         }
       }
@@ -139,7 +142,7 @@ final class StartupChecks {
             + (Limits.MAX_TRANSACTION_ROWS + connections - 1) / connections;
     if (perConnection < needed) {
       LOG.warn(
-          "{} has room for {} locks, and one transaction can take {}: large operations can fail"
+          "{} is sized for {} locks, and one transaction can take {}: large operations can fail"
               + " with 'out of shared memory'. Raise max_locks_per_transaction from {} to {}",
           name,
           perConnection * connections,

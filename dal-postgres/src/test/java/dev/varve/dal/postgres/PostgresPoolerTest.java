@@ -3,12 +3,19 @@ package dev.varve.dal.postgres;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Durability;
+import dev.varve.dal.Key;
+import dev.varve.dal.Receipts;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Stores;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Store;
 import java.io.IOException;
 import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.Statement;
+import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
 import org.junit.Before;
 import org.junit.Rule;
@@ -34,6 +41,18 @@ public class PostgresPoolerTest {
   public void transactionModeIsNamed() throws Exception {
     try (PgBouncer pooler = pooler("pool_mode = transaction")) {
       assertThat(StartupWarnings.of(pooler.url(), conf)).contains(WARNING, CURE);
+    }
+  }
+
+  @Test
+  public void transactionModeStillServesWithoutPreparedStatements() throws Exception {
+    try (PgBouncer pooler = pooler("pool_mode = transaction");
+        Store store = Stores.open(pooler.url() + "&prepareThreshold=0", conf)) {
+      Receipts receipts = new Receipts(new TransactionRunner(store), Clock.systemUTC());
+      ByteString first = ByteString.copyFromUtf8("first");
+      receipts.once(Key.of(1), Durability.AWAITED, tx -> first);
+      assertThat(receipts.once(Key.of(1), Durability.AWAITED, tx -> ByteString.EMPTY))
+          .isEqualTo(first);
     }
   }
 

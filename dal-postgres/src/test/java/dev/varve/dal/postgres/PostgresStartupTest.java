@@ -37,7 +37,7 @@ public class PostgresStartupTest {
   @Test
   public void aSmallLockTableIsNamedUntilItIsRaisedAsAdvised() throws IOException {
     assertThat(warnings())
-        .contains("room for 6400 locks", "Raise max_locks_per_transaction from 64 to 1024");
+        .contains("sized for 6400 locks", "Raise max_locks_per_transaction from 64 to 1024");
     server.restartWith("max_locks_per_transaction", "1024");
     // The test servers run without fsync.
     assertThat(warnings().lines()).singleElement().asString().contains("fsync=off");
