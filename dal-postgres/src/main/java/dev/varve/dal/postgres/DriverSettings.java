@@ -56,7 +56,7 @@ final class DriverSettings {
       host.setPortNumbers(new int[] {ports[i]});
       hosts.add(host);
     }
-    if (all.getLoadBalanceHosts()) {
+    if (PGProperty.LOAD_BALANCE_HOSTS.getBoolean(given)) {
       Collections.shuffle(hosts);
     }
     return hosts;

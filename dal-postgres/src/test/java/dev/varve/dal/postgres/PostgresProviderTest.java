@@ -3,6 +3,7 @@ package dev.varve.dal.postgres;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.common.base.Joiner;
 import com.google.common.base.Throwables;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Stores;
@@ -14,6 +15,7 @@ import java.io.File;
 import java.io.IOException;
 import java.io.StringWriter;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.security.alias.CredentialProvider;
 import org.apache.hadoop.security.alias.CredentialProviderFactory;
@@ -127,11 +129,27 @@ public class PostgresProviderTest {
   }
 
   @Test
+  public void hostsKeepTheirOrderUnlessTheUrlAsksForBalance() throws IOException {
+    List<Integer> ports = IntStream.rangeClosed(1, 30).boxed().toList();
+    String many = "jdbc:postgresql://db:" + Joiner.on(",db:").join(ports) + "/varve";
+    assertThat(portsOf(many)).isEqualTo(ports);
+    assertThat(portsOf(many + "?loadBalanceHosts=true"))
+        .containsExactlyInAnyOrderElementsOf(ports)
+        .isNotEqualTo(ports);
+  }
+
+  @Test
   public void anyUrlIsEitherReadOrRefusedByName() throws IOException {
     UrlFuzz.run(
         "jdbc:postgresql:",
         "//a:5432,[::1]:5433/db?user=me&sslmode=require&socketTimeout=9",
         mangled -> DriverSettings.forEachHost(mangled, ServerSettings.read(mangled, conf)));
+  }
+
+  private List<Integer> portsOf(String hosts) throws IOException {
+    return DriverSettings.forEachHost(hosts, ServerSettings.read(hosts, conf)).stream()
+        .map(host -> host.getPortNumbers()[0])
+        .toList();
   }
 
   private void keepPassword(String password) throws IOException {
