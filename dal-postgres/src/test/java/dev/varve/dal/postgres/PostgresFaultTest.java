@@ -3,6 +3,7 @@ package dev.varve.dal.postgres;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.common.io.Closer;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.StringValue;
 import dev.varve.dal.Await;
@@ -29,6 +30,7 @@ import dev.varve.dal.spi.Visibility;
 import dev.varve.dal.spi.Write;
 import java.io.IOException;
 import java.time.Clock;
+import java.time.Duration;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.junit.After;
@@ -85,6 +87,44 @@ public class PostgresFaultTest {
         assertThat(proxy.roundTrips() - before).isEqualTo(4);
       }
     }
+  }
+
+  @Test
+  public void aCommitOfNothingIsOneRoundTripAfterAReadAndNoneOtherwise() throws IOException {
+    for (int round = 0; round < 8; round++) {
+      int before = proxy.roundTrips();
+      try (Session session = store.begin()) {
+        session.commit(List.of());
+        assertThat(proxy.roundTrips()).isEqualTo(before);
+      }
+      try (Session session = store.begin()) {
+        session.lock(LOCK);
+        before = proxy.roundTrips();
+        session.commit(List.of());
+        assertThat(proxy.roundTrips() - before).isEqualTo(1);
+      }
+    }
+  }
+
+  @Test
+  public void aCommitWhoseReplyNeverComesIsLookedIntoAfterTheWholePatience() throws IOException {
+    ByteString done = ByteString.copyFromUtf8("done");
+    try (Store impatient = Stores.open(proxy.url() + "&socketTimeout=3", conf)) {
+      TransactionRunner hasty = new TransactionRunner(impatient, () -> {}, Duration.ofSeconds(3));
+      proxy.breakNext(Fault.SILENT_REPLY, "once;");
+      ByteString answer =
+          new Receipts(hasty, Clock.systemUTC())
+              .once(
+                  Receipts.keyOf(done, 0),
+                  Durability.AWAITED,
+                  tx -> {
+                    append(tx, "once;");
+                    return done;
+                  });
+      assertThat(answer).isEqualTo(done);
+    }
+    assertThat(proxy.faults()).isEqualTo(1);
+    assertThat(note()).isEqualTo("once;");
   }
 
   @Test
@@ -164,6 +204,27 @@ public class PostgresFaultTest {
     Await.until("the store answers", this::answers);
     runner.update(tx -> append(tx, "after;"));
     assertThat(note()).isEqualTo("before;after;");
+  }
+
+  @Test
+  public void silentConnectionsAreAllReplacedOnceOneCallHasFailedOnThem() throws Exception {
+    try (Closer sessions = Closer.create()) {
+      for (int i = 0; i < 20; i++) {
+        Session session = store.begin();
+        sessions.register(session::close);
+        session.lock(List.of(Lock.on(NOTES, KEY, LockMode.SHARED)));
+      }
+    }
+    String recentlyUsed =
+        """
+        SELECT count(*) FROM pg_stat_activity
+        WHERE application_name = 'varve' AND state_change > now() - interval '1 s'
+        """;
+    Await.until(
+        "the pool tests each connection before use", () -> server.query(recentlyUsed).equals("0"));
+    proxy.silenceConnections();
+    assertThatThrownBy(this::note).isInstanceOf(StoreUnavailableException.class);
+    assertThat(note()).isEmpty();
   }
 
   private boolean answers() throws IOException {
