@@ -6,7 +6,10 @@ import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Stores;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockService;
+import dev.varve.namenode.blocks.BlockTimes;
+import dev.varve.namenode.cluster.ClusterClock;
 import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.MachineClock;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.ScheduledChores;
 import dev.varve.namenode.cluster.StoreMembership;
@@ -18,7 +21,6 @@ import dev.varve.namenode.security.Security;
 import dev.varve.namenode.security.TokenCalls;
 import java.io.Closeable;
 import java.io.IOException;
-import java.time.Clock;
 import java.util.List;
 import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
@@ -38,16 +40,17 @@ public final class NameNode implements Closeable {
   private final TransactionRunner runner;
   private final FileSystemIdentity identity;
   private final StoreMembership membership;
+  private final ClusterClock clock;
   private final BlockService blocks;
   private final RpcService rpc;
   private final HttpService http;
 
   /** The parts are registered in the reverse of the order in which they must stop. */
-  private NameNode(NameNodeSettings settings, Closer parts) throws IOException {
+  private NameNode(NameNodeSettings settings, MachineClock machine, Closer parts)
+      throws IOException {
     this.settings = settings;
     this.parts = parts;
     Configuration conf = settings.conf();
-    Clock clock = Clock.systemUTC();
     ScheduledChores chores = new ScheduledChores();
 
     runner =
@@ -57,11 +60,12 @@ public final class NameNode implements Closeable {
     membership =
         parts.register(
             StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.lease(), chores));
+    clock = ClusterClock.join(runner, membership, machine, new BlockTimes(), chores);
     blocks = parts.register(new BlockService(conf, runner, membership, chores, identity, clock));
     FSNamesystem files =
         parts.register(new FSNamesystem(conf, runner, membership, chores, blocks, clock));
     Security security = Security.open(conf, runner, membership, chores, clock);
-    parts.register(TrashEmptier.schedule(conf, membership, chores));
+    parts.register(TrashEmptier.schedule(conf, membership, clock, chores));
     parts.register(chores);
     rpc =
         new RpcService(
@@ -79,29 +83,32 @@ public final class NameNode implements Closeable {
                 runner.store().isEmbedded()),
             security);
     try {
+      membership.finishJoining();
+      clock.sync();
+      chores.start(membership);
       for (NameNodeSettings.Listener listener : settings.listeners()) {
         rpc.listen(listener.endpoint().bound(), listener.handlers());
       }
       // Afterwards, since this is a quarter of the start, and clients need none of it.
-      http = publish(conf, files, security, clock);
+      http = publish(conf, files, security);
     } finally {
       parts.register(rpc);
     }
-    chores.start(membership);
     http.start();
   }
 
   /** Sets up the metrics and the web server. */
-  private HttpService publish(
-      Configuration conf, FSNamesystem files, Security security, Clock clock) throws IOException {
+  private HttpService publish(Configuration conf, FSNamesystem files, Security security)
+      throws IOException {
     Observed self =
         new Observed(
             rpcEndpoint().hostAndPort(),
             StoreFormat.describe(conf),
-            clock.instant(),
+            clock.calendar().instant(),
             identity,
             runner,
             membership,
+            clock,
             blocks.inspector());
     List<Integer> ports =
         settings.listeners().stream().map(each -> each.endpoint().address().getPort()).toList();
@@ -118,11 +125,16 @@ public final class NameNode implements Closeable {
 
   /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */
   public static NameNode start(Configuration conf) throws IOException {
+    return start(conf, MachineClock.SYSTEM);
+  }
+
+  /** The same, on a machine with the given clocks. */
+  public static NameNode start(Configuration conf, MachineClock machine) throws IOException {
     NameNodeSettings settings = NameNodeSettings.read(conf);
     NameNodeSettings.logIn(settings.conf());
     Closer parts = Closer.create();
     try {
-      return new NameNode(settings, parts);
+      return new NameNode(settings, machine, parts);
     } catch (IOException | RuntimeException e) {
       IOUtils.cleanupWithLogger(LOG, parts);
       throw e;
@@ -156,6 +168,10 @@ public final class NameNode implements Closeable {
 
   public Membership membership() {
     return membership;
+  }
+
+  public ClusterClock clock() {
+    return clock;
   }
 
   public BlockService blocks() {

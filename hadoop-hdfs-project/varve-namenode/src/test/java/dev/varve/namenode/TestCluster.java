@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.io.Closer;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
+import dev.varve.namenode.cluster.TestMachine;
 import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.embedded.ClusterLayout;
 import dev.varve.namenode.embedded.EmbeddedCluster;
@@ -15,6 +16,7 @@ import java.security.PrivilegedExceptionAction;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.regex.Matcher;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
@@ -41,6 +43,7 @@ public final class TestCluster extends EmbeddedCluster {
   private final String inheritedData;
   private final List<String> volumes;
   private final Closer clients = Closer.create();
+  private final Map<Integer, TestMachine> machines = new ConcurrentHashMap<>();
   private DistributedFileSystem shared;
 
   /** One NameNode and one DataNode, unless told otherwise. */
@@ -210,6 +213,12 @@ public final class TestCluster extends EmbeddedCluster {
     stopNameNodeAndFreeItsPort(index);
     startNameNode(index);
     awaitReady();
+  }
+
+  /** The clocks of a NameNode's machine, which are right until a test sets them. */
+  @Override
+  public TestMachine machineClock(int nameNode) {
+    return machines.computeIfAbsent(nameNode, unused -> new TestMachine());
   }
 
   @Override

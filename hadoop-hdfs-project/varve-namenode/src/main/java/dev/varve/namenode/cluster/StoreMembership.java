@@ -1,6 +1,7 @@
 package dev.varve.namenode.cluster;
 
 import com.google.common.collect.ImmutableMap;
+import com.google.common.collect.Maps;
 import dev.varve.dal.Backoff;
 import dev.varve.dal.Key;
 import dev.varve.dal.Limits;
@@ -36,7 +37,7 @@ public final class StoreMembership implements Membership, Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(StoreMembership.class);
 
   private static final Table<LeaderRow> LEADER = Table.declare(1, "leader", LeaderRow.parser());
-  private static final Table<MemberRow> MEMBERS = Table.declare(2, "members", MemberRow.parser());
+  static final Table<MemberRow> MEMBERS = Table.declare(2, "members", MemberRow.parser());
   private static final Key THE_LEADER = Key.of(0);
   private static final int RENEWALS_PER_LEASE = 10;
 
@@ -99,6 +100,11 @@ public final class StoreMembership implements Membership, Closeable {
         .toList();
   }
 
+  /** The rows of all members but one, by their ids. */
+  static Map<Long, MemberRow> others(Transaction tx, long self) throws IOException {
+    return Maps.filterKeys(rows(tx), id -> id != self);
+  }
+
   /** The address of a NameNode that is seen to renew its lease, waiting half a lease at most. */
   public static Optional<String> findRunning(TransactionRunner runner) throws IOException {
     Map<Long, MemberRow> before = runner.read(StoreMembership::look).members();
@@ -113,6 +119,20 @@ public final class StoreMembership implements Membership, Closeable {
       }
     }
     return Optional.empty();
+  }
+
+  /**
+   * Renews the lease, or joins again if the start has outlasted it. Call it last before the chores
+   * start and the ports open. Until then nothing renews the lease, so that a start which hangs does
+   * not keep the lead, and no call has come in, so that a lapse has made none stale.
+   */
+  public void finishJoining() throws IOException {
+    renew();
+    watch();
+    if (!holdsLease()) {
+      renew();
+    }
+    heldSinceNanos = System.nanoTime();
   }
 
   @Override
@@ -167,6 +187,7 @@ public final class StoreMembership implements Membership, Closeable {
             .setAddress(address)
             .setLeaseMillis(lease.toMillis())
             .setNewestFormat(FileSystemIdentity.FORMAT_VERSION)
+            .setKeepsClusterTime(true)
             .build();
     long startedAt = System.nanoTime();
     runner.update(
@@ -254,13 +275,17 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   private static View look(Transaction tx) throws IOException {
+    return new View(
+        rows(tx),
+        Objects.requireNonNullElse(tx.read(LEADER, THE_LEADER), LeaderRow.getDefaultInstance()));
+  }
+
+  private static Map<Long, MemberRow> rows(Transaction tx) throws IOException {
     ImmutableMap.Builder<Long, MemberRow> members = ImmutableMap.builder();
     for (Row<MemberRow> row : tx.scan(MEMBERS, Range.prefix(Key.of(0), Limits.MAX_SCAN_ROWS))) {
       members.put(row.key().columns().nextLong(), row.value());
     }
-    return new View(
-        members.buildOrThrow(),
-        Objects.requireNonNullElse(tx.read(LEADER, THE_LEADER), LeaderRow.getDefaultInstance()));
+    return members.buildOrThrow();
   }
 
   private static Key keyOf(long id) {

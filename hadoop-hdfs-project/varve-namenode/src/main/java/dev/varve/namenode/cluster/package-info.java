@@ -1,4 +1,6 @@
-/** What the NameNodes of one file system share: membership, the leader, ids and periodic work. */
+/**
+ * What the NameNodes of one file system share: membership, the leader, time, ids and periodic work.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.cluster;

@@ -6,6 +6,7 @@ import com.google.common.io.Closer;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.namenode.NameNode;
 import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.cluster.MachineClock;
 import java.io.Closeable;
 import java.io.IOException;
 import java.util.List;
@@ -67,7 +68,7 @@ public class EmbeddedCluster implements Closeable {
   }
 
   public void startNameNode(int index) throws IOException {
-    nameNodes.put(index, NameNode.start(nameNodeSettings(index)));
+    nameNodes.put(index, NameNode.start(nameNodeSettings(index), machineClock(index)));
   }
 
   public void stopNameNode(int index) throws IOException {
@@ -133,6 +134,11 @@ public class EmbeddedCluster implements Closeable {
     Configuration own = new Configuration(conf);
     own.set(DFSConfigKeys.DFS_HA_NAMENODE_ID_KEY, ClusterLayout.nameNodeId(index));
     return own;
+  }
+
+  /** The clocks of the machine that a NameNode takes itself to be on. */
+  protected MachineClock machineClock(int nameNode) {
+    return MachineClock.SYSTEM;
   }
 
   protected Configuration dataNodeSettings(int index) {

@@ -15,6 +15,7 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.FrozenException;
@@ -250,7 +251,8 @@ public final class Leases {
     Int64Value renewal = tx.read(RENEWALS, key(writer.getHolder()));
     long heard =
         Longs.max(startedAt, writer.getOpenedAt(), renewal == null ? 0 : renewal.getValue());
-    return clock.millis() - heard > limitMillis;
+    long oldest = clock.millis() - limitMillis;
+    return heard < oldest && ClusterTime.of(clock).runningSince(tx) < oldest;
   }
 
   private static Key key(String holder) {

@@ -41,12 +41,12 @@ final class JobSteps {
   private final Map<String, Worker<?>> workers = new ConcurrentHashMap<>();
   private final Namespaces namespaces;
   private final Membership membership;
-  private final Clock clock;
+  private final Clock calendar;
 
-  JobSteps(Namespaces namespaces, Membership membership, Clock clock) {
+  JobSteps(Namespaces namespaces, Membership membership, Clock calendar) {
     this.namespaces = namespaces;
     this.membership = membership;
-    this.clock = clock;
+    this.calendar = calendar;
   }
 
   void add(Worker<?> worker) {
@@ -126,7 +126,7 @@ final class JobSteps {
     if (progress.next() == Next.NOTHING) {
       tx.delete(JobTables.RUNNING, JobTables.key(job));
       if (!row.getUser().isEmpty()) {
-        tx.put(JobTables.ENDED, JobTables.key(job), changed.setEndedAt(clock.millis()).build());
+        tx.put(JobTables.ENDED, JobTables.key(job), changed.setEndedAt(calendar.millis()).build());
       }
     } else if (!changed.build().equals(row)) {
       tx.put(JobTables.RUNNING, JobTables.key(job), changed.build());

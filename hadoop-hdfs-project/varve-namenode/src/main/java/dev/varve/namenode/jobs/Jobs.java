@@ -5,6 +5,7 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
@@ -34,7 +35,7 @@ public final class Jobs {
 
   private final TransactionRunner runner;
   private final Membership membership;
-  private final Clock clock;
+  private final ClusterTime time;
   private final IdSequence ids;
   private final JobSteps steps;
   private final JobQueue queue;
@@ -43,9 +44,9 @@ public final class Jobs {
       Namespaces namespaces, Membership membership, SafeMode safeMode, Crew crew, Clock clock) {
     this.runner = namespaces.runner();
     this.membership = membership;
-    this.clock = clock;
+    this.time = ClusterTime.of(clock);
     this.ids = new IdSequence(runner, "jobs", 1, clock);
-    this.steps = new JobSteps(namespaces, membership, clock);
+    this.steps = new JobSteps(namespaces, membership, time.calendar());
     this.queue = new JobQueue(steps, safeMode, crew.executor(), crew.batchSize());
   }
 
@@ -115,7 +116,7 @@ public final class Jobs {
         .setKind(kind.name())
         .setState(state.toByteString())
         .setRunner(membership.self())
-        .setStartedAt(clock.millis());
+        .setStartedAt(time.calendar().millis());
     tx.insert(JobTables.RUNNING, JobTables.key(id), row.build());
     tx.afterCommit(() -> queue.offer(id));
     return id;
@@ -150,7 +151,7 @@ public final class Jobs {
     runner.update(
         tx -> {
           for (JobRow job : jobs) {
-            if (job.getEndedAt() < clock.millis() - REMEMBERED.toMillis()) {
+            if (job.getEndedAt() < time.dateBefore(REMEMBERED)) {
               tx.delete(JobTables.ENDED, JobTables.key(job.getId()));
             }
           }

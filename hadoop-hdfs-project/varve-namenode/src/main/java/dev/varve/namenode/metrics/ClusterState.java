@@ -29,7 +29,7 @@ public record ClusterState(
     Duration oldestJob) {
   public static ClusterState read(Observed node) throws IOException {
     LongSummaryStatistics jobAges = new LongSummaryStatistics();
-    long now = System.currentTimeMillis();
+    long now = node.clock().calendar().millis();
     node.runner()
         .sweep(
             JobTables.RUNNING,

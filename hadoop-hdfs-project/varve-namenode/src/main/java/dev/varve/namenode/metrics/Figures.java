@@ -97,7 +97,7 @@ final class Figures {
         gauge("Snapshots", "Snapshots", counted.snapshots()));
   }
 
-  static List<Figure> ofSnapshotSpace(Inventory counted) {
+  static List<Figure> ofSnapshotSpace(Inventory counted, Instant now) {
     return List.of(
         gauge(
             "SnapshotExclusiveBytes",
@@ -106,7 +106,7 @@ final class Figures {
         gauge(
             "InventoryAgeSeconds",
             "The age of the counts of files and snapshots",
-            Duration.between(counted.takenAt(), Instant.now()).toSeconds()));
+            Math.max(0, Duration.between(counted.takenAt(), now).toSeconds())));
   }
 
   static List<Figure> ofWork(ClusterState state) {
@@ -129,6 +129,16 @@ final class Figures {
                 "1 while it can renew its lease",
                 node.membership().holdsLease() ? 1 : 0))
         .add(gauge("Leader", "1 while it leads", node.membership().isLeader() ? 1 : 0))
+        .add(
+            gauge(
+                "ClockSkewMillis",
+                "Its machine's clock less the cluster's date",
+                node.clock().skewMillis()))
+        .add(
+            gauge(
+                "ClusterTimeOffsetMillis",
+                "The time for deadlines less the cluster's date",
+                node.clock().offsetMillis()))
         .addAll(ofTiming("ReadTransactions", "Transactions that only read", activity.reads()))
         .addAll(ofTiming("WriteTransactions", "Transactions that may write", activity.writes()))
         .addAll(ofTiming("LockWaits", "Requests for locks", activity.lockWaits()))

@@ -29,8 +29,8 @@ public record Inventory(
     long snapshots,
     long snapshotBytes) {
   /** Needs a superuser. */
-  static Inventory take(TransactionRunner runner, SnapshotProtocol snapshots) throws IOException {
-    Instant began = Instant.now();
+  static Inventory take(TransactionRunner runner, SnapshotProtocol snapshots, Instant began)
+      throws IOException {
     LongSummaryStatistics kept = new LongSummaryStatistics();
     byte[] cursor = new byte[0];
     do {

@@ -124,7 +124,9 @@ public final class Metrics implements Closeable {
   private void varve(MetricsRecordBuilder record) {
     add(record, Figures.ofNameNode(node));
     state.get().map(Figures::ofWork).ifPresent(figures -> add(record, figures));
-    inventory().map(Figures::ofSnapshotSpace).ifPresent(figures -> add(record, figures));
+    inventory()
+        .map(counted -> Figures.ofSnapshotSpace(counted, node.clock().calendar().instant()))
+        .ifPresent(figures -> add(record, figures));
   }
 
   private static MetricsRecordBuilder newRecord(MetricsCollector collector, String name) {
@@ -149,7 +151,8 @@ public final class Metrics implements Closeable {
         INVENTORY_INTERVAL_KEY,
         conf.get(INVENTORY_INTERVAL_KEY));
     UserGroupInformation superuser = UserGroupInformation.getCurrentUser();
-    PrivilegedExceptionAction<Inventory> take = () -> Inventory.take(node.runner(), snapshots);
+    PrivilegedExceptionAction<Inventory> take =
+        () -> Inventory.take(node.runner(), snapshots, node.clock().calendar().instant());
     return millis == 0
         ? null
         : new Sampler<>("inventory", Duration.ofMillis(millis), () -> superuser.doAs(take));

@@ -2,6 +2,7 @@ package dev.varve.namenode.metrics;
 
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.cluster.ClusterClock;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.StoreMembership;
 import java.time.Instant;
@@ -19,4 +20,5 @@ public record Observed(
     FileSystemIdentity identity,
     TransactionRunner runner,
     StoreMembership membership,
+    ClusterClock clock,
     BlockInspector blocks) {}

@@ -12,6 +12,7 @@ import java.util.function.Predicate;
 import org.apache.hadoop.hdfs.DFSUtilClient;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.util.Time;
 import org.apache.hadoop.util.VersionInfo;
 
 /** The contents of Apache's beans that are not metrics sources, and so may hold text. */
@@ -91,7 +92,7 @@ final class StockBeans {
           .put("xferaddr", info.getXferAddr())
           .put("location", info.getNetworkLocation())
           .put("uuid", info.getDatanodeUuid())
-          .put("lastContact", (System.currentTimeMillis() - info.getLastUpdate()) / 1000)
+          .put("lastContact", (Time.monotonicNow() - info.getLastUpdateMonotonic()) / 1000)
           .put("adminState", info.getAdminState().toString())
           .put("decommissioned", info.isDecommissioned())
           .put("capacity", info.getCapacity())

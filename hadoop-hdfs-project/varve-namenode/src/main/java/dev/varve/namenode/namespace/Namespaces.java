@@ -9,6 +9,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.blocks.BlockReferences;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.Inode;
@@ -37,6 +38,7 @@ public final class Namespaces {
   private final TransactionRunner runner;
   private final BlockReferences blocks;
   private final Clock clock;
+  private final Clock calendar;
   private final NamespaceLimits limits;
   private final IdSequence inodeIds;
   private volatile @Nullable Function<Namespace, Meter> meters;
@@ -46,6 +48,7 @@ public final class Namespaces {
     this.runner = runner;
     this.blocks = blocks;
     this.clock = clock;
+    this.calendar = ClusterTime.of(clock).calendar();
     this.limits = new NamespaceLimits(conf);
     this.inodeIds = new IdSequence(runner, SEQUENCE, Tables.ROOT_ID + 1, clock);
   }
@@ -82,6 +85,7 @@ public final class Namespaces {
     return runner;
   }
 
+  /** Cluster time, for deadlines and ids. {@link Namespace#now} is the date. */
   public Clock clock() {
     return clock;
   }
@@ -115,7 +119,7 @@ public final class Namespaces {
     Journal journal = new Journal(tx, blocks, tree.catalog());
     Namespace namespace =
         new Namespace(
-            tree, new Locker(tree, hints, job), journal, inodeIds, limits, clock.millis());
+            tree, new Locker(tree, hints, job), journal, inodeIds, limits, calendar.millis());
     Meter meter = requireNonNull(meters).apply(namespace);
     namespace.meterWith(meter);
     T result = work.run(namespace);

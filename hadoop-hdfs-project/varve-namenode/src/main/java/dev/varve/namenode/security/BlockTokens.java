@@ -2,8 +2,10 @@ package dev.varve.namenode.security;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.math.LongMath;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.security.rows.KeyRingRow;
@@ -17,6 +19,7 @@ import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.security.token.block.BlockKey;
+import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenSecretManager;
 import org.apache.hadoop.hdfs.security.token.block.DataEncryptionKey;
@@ -30,8 +33,33 @@ public final class BlockTokens {
   /** Hadoop's signer, fed with the keys of one state of the ring. */
   private record Signer(KeyRingRow ring, ExportedBlockKeys keys, BlockTokenSecretManager manager) {}
 
+  /** Hadoop's signer, but for the expiry of tokens, which that takes from the machine's clock. */
+  private final class Manager extends BlockTokenSecretManager {
+    /** This constructor makes a worker, which invents no keys of its own. */
+    Manager(long interval, long lifetime) {
+      super(
+          interval,
+          lifetime,
+          pool,
+          conf.get(DFSConfigKeys.DFS_DATA_ENCRYPTION_ALGORITHM_KEY),
+          conf.getBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_PROTOBUF_ENABLE, false));
+    }
+
+    @Override
+    protected byte[] createPassword(BlockTokenIdentifier id) {
+      // DataNodes judge by their own clocks, so a date that has been set back would shut every
+      // client out. A token that is dated too late still ends with its key.
+      long now = Math.max(clock.millis(), ClusterTime.of(clock).calendar().millis());
+      BlockKey key = getCurrentKey();
+      id.setExpiryDate(LongMath.saturatedAdd(now, terms.tokenLifetime().toMillis()));
+      id.setKeyId(key.getKeyId());
+      return createPassword(id.getBytes(), key.getKey());
+    }
+  }
+
   private final Configuration conf;
   private final String pool;
+  private final Clock clock;
   private final KeyRing.Terms terms;
   private final @Nullable KeyRing ring;
   private final boolean encrypting;
@@ -41,6 +69,7 @@ public final class BlockTokens {
       throws IOException {
     this.conf = conf;
     this.pool = pool;
+    this.clock = clock;
     String intervalKey = DFSConfigKeys.DFS_BLOCK_ACCESS_KEY_UPDATE_INTERVAL_KEY;
     String lifetimeKey = DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_LIFETIME_KEY;
     terms =
@@ -53,7 +82,7 @@ public final class BlockTokens {
             Duration.ofMinutes(
                 conf.getLong(lifetimeKey, DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_LIFETIME_DEFAULT)));
     encrypting = conf.getBoolean(DFSConfigKeys.DFS_ENCRYPT_DATA_TRANSFER_KEY, false);
-    ring = areOn(conf) ? new KeyRing(runner, KIND, terms, clock) : null;
+    ring = areOn(conf) ? new KeyRing(runner, KIND, terms, ClusterTime.of(clock).calendar()) : null;
   }
 
   static boolean areOn(Configuration conf) {
@@ -111,14 +140,7 @@ public final class BlockTokens {
     BlockKey[] all = KeyRing.keysOf(row).map(key -> export(key, row)).toArray(BlockKey[]::new);
     ExportedBlockKeys keys =
         new ExportedBlockKeys(true, interval, lifetime, export(row.getCurrent(), row), all);
-    // This constructor makes a worker, which invents no keys of its own.
-    BlockTokenSecretManager manager =
-        new BlockTokenSecretManager(
-            interval,
-            lifetime,
-            pool,
-            conf.get(DFSConfigKeys.DFS_DATA_ENCRYPTION_ALGORITHM_KEY),
-            conf.getBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_PROTOBUF_ENABLE, false));
+    BlockTokenSecretManager manager = new Manager(interval, lifetime);
     try {
       manager.addKeys(keys);
     } catch (IOException e) {

@@ -4,6 +4,7 @@ import static com.google.common.base.Preconditions.checkArgument;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.base.CharMatcher;
+import com.google.common.collect.Comparators;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hashing;
 import com.google.common.math.LongMath;
@@ -14,6 +15,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.security.rows.SigningKey;
 import dev.varve.namenode.security.rows.TokenRow;
@@ -22,6 +24,7 @@ import java.security.MessageDigest;
 import java.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.Comparator;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -50,14 +53,14 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
   private static final Duration SWEEP_PAUSE = Duration.ofHours(1);
 
   private final TransactionRunner runner;
-  private final Clock clock;
+  private final ClusterTime time;
   private final long maxLifetime;
   private final long renewInterval;
   private final @Nullable KeyRing ring;
 
   DelegationTokens(Configuration conf, TransactionRunner runner, Clock clock) throws IOException {
     this.runner = runner;
-    this.clock = clock;
+    this.time = ClusterTime.of(clock);
     String intervalKey = DFSConfigKeys.DFS_NAMENODE_DELEGATION_KEY_UPDATE_INTERVAL_KEY;
     String lifetimeKey = DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_MAX_LIFETIME_KEY;
     String renewalKey = DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_RENEW_INTERVAL_KEY;
@@ -76,7 +79,7 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
     boolean wanted =
         Kerberos.isOn(conf)
             || conf.getBoolean(DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_ALWAYS_USE_KEY, false);
-    ring = wanted ? new KeyRing(runner, KIND, terms, clock) : null;
+    ring = wanted ? new KeyRing(runner, KIND, terms, time.calendar()) : null;
   }
 
   public boolean areOn() {
@@ -92,7 +95,7 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
 
   /** Completes the identifier, which names the users, and makes it a token. */
   Token<DelegationTokenIdentifier> issue(DelegationTokenIdentifier id) throws IOException {
-    long now = clock.millis();
+    long now = time.calendar().millis();
     id.setIssueDate(now);
     id.setMaxDate(LongMath.saturatedAdd(now, maxLifetime));
     id.setSequenceNumber(ThreadLocalRandom.current().nextInt(Integer.MAX_VALUE));
@@ -105,8 +108,14 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
   long renew(DelegationTokenIdentifier id) throws IOException {
     return runner.write(
         tx -> {
-          requireAlive(id, tx.lock(TABLE, keyOf(id), LockMode.EXCLUSIVE));
-          TokenRow row = renewed(id);
+          TokenRow old = tx.lock(TABLE, keyOf(id), LockMode.EXCLUSIVE);
+          requireAlive(id, old);
+          // Never shorter, in case the date has been set back.
+          TokenRow row =
+              Comparators.max(
+                  requireNonNull(old),
+                  renewed(id),
+                  Comparator.comparingLong(TokenRow::getExpiresAt));
           tx.put(TABLE, keyOf(id), row);
           return row.getExpiresAt();
         });
@@ -182,8 +191,8 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
 
   /** An expired token cannot be renewed, so its row can go without a second look. */
   void forgetExpired() throws IOException {
-    // The margin is for a NameNode whose clock is behind, and which has just renewed the token.
-    long before = clock.millis() - SWEEP_PAUSE.toMillis();
+    // The margin is for a NameNode that has just renewed the token, and for a date that is wrong.
+    long before = time.dateBefore(Comparators.max(SWEEP_PAUSE, Duration.ofMillis(renewInterval)));
     runner.deleteAll(TABLE, token -> token.getExpiresAt() < before);
   }
 
@@ -200,14 +209,14 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
     if (row == null) {
       throw unknown(id);
     }
-    if (row.getExpiresAt() < clock.millis()) {
+    if (row.getExpiresAt() < time.calendar().millis()) {
       throw new InvalidToken(
           describe(id) + " is expired since " + Instant.ofEpochMilli(row.getExpiresAt()));
     }
   }
 
   private TokenRow renewed(DelegationTokenIdentifier id) {
-    long wanted = LongMath.saturatedAdd(clock.millis(), renewInterval);
+    long wanted = LongMath.saturatedAdd(time.calendar().millis(), renewInterval);
     return TokenRow.newBuilder().setExpiresAt(Math.min(wanted, id.getMaxDate())).build();
   }
 

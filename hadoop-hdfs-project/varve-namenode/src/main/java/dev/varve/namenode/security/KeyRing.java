@@ -14,9 +14,11 @@ import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.security.rows.KeyRingRow;
 import dev.varve.namenode.security.rows.SigningKey;
 import java.io.IOException;
+import java.math.RoundingMode;
 import java.security.SecureRandom;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
@@ -52,6 +54,11 @@ final class KeyRing {
       return new Terms(interval, tokenLifetime);
     }
 
+    /** Keys are dropped by this count rather than by their dates, which a step would all pass. */
+    int rollsPerLifetime() {
+      return (int) LongMath.divide(tokenLifetime.toMillis(), interval.toMillis(), RoundingMode.UP);
+    }
+
     /** The spare interval covers those who go on signing until they hear of the roll. */
     long expiryIfRetiredAt(long millis) {
       return LongMath.saturatedAdd(millis, interval.plus(tokenLifetime).toMillis());
@@ -61,15 +68,15 @@ final class KeyRing {
   private final TransactionRunner runner;
   private final Key key;
   private final Terms terms;
-  private final Clock clock;
+  private final Clock calendar;
   private volatile KeyRingRow row;
 
   /** Makes the first keys if no NameNode has. */
-  KeyRing(TransactionRunner runner, String kind, Terms terms, Clock clock) throws IOException {
+  KeyRing(TransactionRunner runner, String kind, Terms terms, Clock calendar) throws IOException {
     this.runner = runner;
     this.key = key(kind);
     this.terms = terms;
-    this.clock = clock;
+    this.calendar = calendar;
     this.row = runner.write(this::readOrCreate);
   }
 
@@ -127,17 +134,19 @@ final class KeyRing {
   }
 
   private boolean isDue(KeyRingRow ring) {
-    return clock.millis() - ring.getRolledAt() >= terms.interval().toMillis();
+    // Either way, or keys would not roll after the date had been set back.
+    return Math.abs(calendar.millis() - ring.getRolledAt()) >= terms.interval().toMillis();
   }
 
   private KeyRingRow rolled(KeyRingRow ring) {
-    long now = clock.millis();
+    long now = calendar.millis();
+    List<SigningKey> retired = ring.getRetiredList();
     return KeyRingRow.newBuilder()
         .setRolledAt(now)
         .setCurrent(ring.getNext())
         .setNext(newKey(ring))
         .addAllRetired(
-            ring.getRetiredList().stream().filter(old -> old.getExpiresAt() > now).toList())
+            retired.subList(Math.max(0, retired.size() - terms.rollsPerLifetime()), retired.size()))
         .addRetired(ring.getCurrent().toBuilder().setExpiresAt(terms.expiryIfRetiredAt(now)))
         .build();
   }
@@ -147,7 +156,7 @@ final class KeyRing {
     if (stored != null) {
       return stored;
     }
-    KeyRingRow.Builder ring = KeyRingRow.newBuilder().setRolledAt(clock.millis());
+    KeyRingRow.Builder ring = KeyRingRow.newBuilder().setRolledAt(calendar.millis());
     ring.setCurrent(newKey(ring.build()));
     ring.setNext(newKey(ring.build()));
     tx.insert(TABLE, key, ring.build());

@@ -8,6 +8,7 @@ import dev.varve.dal.LockMode;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.namespace.Caller;
@@ -44,7 +45,7 @@ public final class Schedules {
   private final Namespaces namespaces;
   private final Snapshots snapshots;
   private final Membership membership;
-  private final Clock clock;
+  private final Clock calendar;
 
   /** Work on a locked root that has a schedule. */
   private interface Duty {
@@ -56,7 +57,7 @@ public final class Schedules {
     this.namespaces = namespaces;
     this.snapshots = snapshots;
     this.membership = membership;
-    this.clock = clock;
+    this.calendar = ClusterTime.of(clock).calendar();
   }
 
   public void schedule(Chores chores, SafeMode safeMode) {
@@ -106,7 +107,8 @@ public final class Schedules {
           namespaces.read(
               Caller.SYSTEM, tree -> tree.live().scan(SnapshotCatalog.SCHEDULES, 0, after, PAGE));
       for (Row<Timetable> row : page) {
-        if (isDue(row.value(), clock.millis())) {
+        long now = calendar.millis();
+        if (isDue(row.value(), now) || isFromTheFuture(row.value(), now)) {
           takeTurn(row.key().columns().nextLong());
         }
       }
@@ -142,7 +144,10 @@ public final class Schedules {
 
   private boolean takeIfDue(Namespace namespace, Node root, Timetable timetable)
       throws IOException {
-    if (isDue(timetable, namespace.now())) {
+    if (isFromTheFuture(timetable, namespace.now())) {
+      // No snapshot, since it would push out an old one before its time.
+      save(namespace, root, timetable.toBuilder().setLastTurn(namespace.now()));
+    } else if (isDue(timetable, namespace.now())) {
       save(namespace, root, timetable.toBuilder().setLastTurn(namespace.now()));
       try {
         Snapshot taken =
@@ -178,6 +183,11 @@ public final class Schedules {
   private static boolean isDue(Timetable timetable, long now) {
     long period = timetable.getPeriodMillis();
     return timetable.getLastTurn() == 0 || now / period > timetable.getLastTurn() / period;
+  }
+
+  /** Whether the date has been set back by so much that waiting would miss a period. */
+  private static boolean isFromTheFuture(Timetable timetable, long now) {
+    return timetable.getLastTurn() - now > timetable.getPeriodMillis();
   }
 
   private static void save(Namespace namespace, Node root, Timetable.Builder timetable)

@@ -8,10 +8,13 @@ import dev.varve.dal.Await;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
+import dev.varve.namenode.blocks.BlockTimes;
 import dev.varve.namenode.blocks.SimulatedDataNode;
+import dev.varve.namenode.cluster.ClusterClock;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.cluster.TestMachine;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.security.Security;
 import dev.varve.namenode.security.TokenCalls;
@@ -98,6 +101,13 @@ final class SampleStore {
     harmBlocks();
     FutureTask<Void> concat = startJobs();
     String token = tokenCalls(rig).getDelegationToken(new Text("hdfs")).encodeToUrlString();
+
+    ClusterClock.join(
+        rig.runner(),
+        rig.server(),
+        new TestMachine(rig.clock()::millis),
+        new BlockTimes(),
+        new ManualChores());
 
     List<String> rows = StoreArchive.rowsOf(rig.runner().store());
     List<String> replicas = StoreArchive.replicasOf(rig.dataNodes());

@@ -35,6 +35,7 @@ public class StoredFormatTest {
   private static final Set<String> LASTING =
       Set.of(
           "leader",
+          "clock",
           "format",
           "sequences",
           "key_rings",

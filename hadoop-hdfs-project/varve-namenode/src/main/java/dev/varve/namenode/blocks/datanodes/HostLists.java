@@ -49,7 +49,7 @@ public final class HostLists {
   }
 
   /** Starts or ends the DataNode's decommissioning or maintenance, or shuts it out. */
-  public void applyTo(NodeRow.Builder node, long now) {
+  public void applyTo(NodeRow.Builder node, long date) {
     if (!admits(node)) {
       node.setRetired(true).setLiveness(Liveness.DEAD);
       return;
@@ -59,7 +59,7 @@ public final class HostLists {
     AdminStates state = entry.map(HostsFile.Entry::state).orElse(AdminStates.NORMAL);
     long until = entry.map(HostsFile.Entry::maintenanceUntil).orElse(0L);
     node.setUpgradeDomain(entry.map(HostsFile.Entry::domain).orElse("")).clearMaintenanceUntil();
-    if (state == AdminStates.IN_MAINTENANCE && until > now) {
+    if (state == AdminStates.IN_MAINTENANCE && until > date) {
       node.setMaintenanceUntil(until);
       if (node.getDuty() != Duty.IN_MAINTENANCE) {
         node.setDuty(Duty.ENTERING_MAINTENANCE);

@@ -6,6 +6,8 @@ import com.google.common.base.Strings;
 import com.google.common.collect.Iterables;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Ints;
+import dev.varve.namenode.cluster.ClusterTime;
+import java.time.Clock;
 import java.util.function.ToLongFunction;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
@@ -21,10 +23,10 @@ public final class KnownNode {
   private final NodeRow row;
   private final DatanodeInfo info;
 
-  KnownNode(long id, NodeRow row, long now) {
+  KnownNode(long id, NodeRow row, Clock clock) {
     this.id = id;
     this.row = row;
-    this.info = describe(now);
+    this.info = describe(clock);
   }
 
   /** The id by which rows name the DataNode. Never 0. */
@@ -123,8 +125,9 @@ public final class KnownNode {
         volume.getOtherUsed());
   }
 
-  private DatanodeInfo describe(long now) {
-    long toMonotonic = Time.monotonicNow() - now;
+  private DatanodeInfo describe(Clock clock) {
+    long toMonotonic = Time.monotonicNow() - clock.millis();
+    long toDate = -ClusterTime.of(clock).offsetMillis();
     DatanodeInfo.DatanodeInfoBuilder described =
         new DatanodeInfo.DatanodeInfoBuilder()
             .setDatanodeUuid(row.getUuid())
@@ -138,9 +141,9 @@ public final class KnownNode {
             .setNetworkLocation(row.getRack())
             .setUpgradeDomain(Strings.emptyToNull(row.getUpgradeDomain()))
             .setAdminState(adminState())
-            .setLastUpdate(row.getHeardAt())
+            .setLastUpdate(row.getHeardAt() + toDate)
             .setLastUpdateMonotonic(row.getHeardAt() + toMonotonic)
-            .setLastBlockReportTime(row.getReportedAt())
+            .setLastBlockReportTime(row.getReportedAt() == 0 ? 0 : row.getReportedAt() + toDate)
             .setLastBlockReportMonotonic(row.getReportedAt() + toMonotonic);
     if (isLive()) {
       described

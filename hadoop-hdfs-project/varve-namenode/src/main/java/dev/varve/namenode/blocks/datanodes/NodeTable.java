@@ -14,8 +14,10 @@ import java.io.IOException;
 import java.time.Clock;
 import java.util.Collection;
 import java.util.Collections;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
 import java.util.concurrent.TimeUnit;
@@ -89,16 +91,28 @@ public final class NodeTable {
   }
 
   public Collection<KnownNode> refresh(Transaction tx) throws StoreException {
+    forEachRow(tx, row -> remember(row.key().columns().nextLong(), row.value()));
+    return all();
+  }
+
+  /** When each DataNode was last heard. */
+  public static Set<Long> heartbeatTimes(Transaction tx) throws StoreException {
+    Set<Long> times = new HashSet<>();
+    forEachRow(tx, row -> times.add(row.value().getHeardAt()));
+    return times;
+  }
+
+  private static void forEachRow(Transaction tx, Consumer<Row<NodeRow>> action)
+      throws StoreException {
     Range range = Range.prefix(Key.of(0), Limits.MAX_SCAN_ROWS);
     List<Row<NodeRow>> page;
     do {
       page = tx.scan(TABLE, range);
       for (Row<NodeRow> row : page) {
-        remember(row.key().columns().nextLong(), row.value());
+        action.accept(row);
         range = range.after(row.key());
       }
     } while (page.size() == range.limit());
-    return all();
   }
 
   /** Reads a DataNode's row afresh. */
@@ -158,7 +172,7 @@ public final class NodeTable {
     } else {
       tx.put(TABLE, keyOf(id), after);
     }
-    KnownNode saved = new KnownNode(id, after, now);
+    KnownNode saved = new KnownNode(id, after, clock);
     tx.afterCommit(() -> remember(saved));
     return saved;
   }
@@ -181,7 +195,7 @@ public final class NodeTable {
     if (have != null && have.row().getVersion() == row.getVersion()) {
       return have;
     }
-    KnownNode node = new KnownNode(id, row, clock.millis());
+    KnownNode node = new KnownNode(id, row, clock);
     remember(node);
     return node;
   }

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.records;
 
+import com.google.common.primitives.Longs;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
@@ -22,8 +23,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * Counts of blocks, and the generation stamps issued, spread over stripes so that no row is hot.
  *
- * <p>A stamp is the time of its issue in microseconds. That needs no shared counter, and it lets a
- * store tell the replicas of its own past from those of a future that it has lost.
+ * <p>A stamp is the cluster time of its issue in microseconds. That needs no shared counter, and it
+ * lets a store tell the replicas of its own past from those of a future that it has lost.
  */
 public final class Tallies {
   private static final Table<TallyRow> TABLE = Table.declare(2900, "tallies", TallyRow.parser());
@@ -42,6 +43,19 @@ public final class Tallies {
 
   public Tallies(Clock clock) {
     this.clock = clock;
+  }
+
+  /** The highest stamp that has been issued, or that may no longer be; 0 in a new store. */
+  public static long latestStamp(Transaction tx) throws StoreException {
+    tx.prefetch(STRIPES.stream().map(TABLE::row).toList());
+    long latest = 0;
+    for (Key stripe : STRIPES) {
+      TallyRow row = tx.read(TABLE, stripe);
+      if (row != null) {
+        latest = Longs.max(latest, row.getHighestStamp(), row.getStampFloor());
+      }
+    }
+    return latest;
   }
 
   /** Issues a stamp above every one that the block has had. */

@@ -8,11 +8,15 @@ import dev.varve.namenode.blocks.datanodes.NodeRow;
 import dev.varve.namenode.blocks.datanodes.NodeRowOrBuilder;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
+import java.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Collection;
+import java.util.HashMap;
+import java.util.Map;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -20,16 +24,25 @@ import org.slf4j.LoggerFactory;
 public final class NodeWatch {
   private static final Logger LOG = LoggerFactory.getLogger(NodeWatch.class);
 
+  /** What a DataNode's row said of it, and since when this leader has seen it say so. */
+  private record Silence(long heardAt, Liveness liveness, long since) {
+    boolean lastsIn(NodeRowOrBuilder row) {
+      return heardAt == row.getHeardAt() && liveness == row.getLiveness();
+    }
+  }
+
   private final Records records;
   private final Membership membership;
   private final BlockSettings settings;
-  private long watchingSince;
+  private final Clock calendar;
+  private final Map<Long, Silence> silences = new HashMap<>();
   private long lastLook;
 
   public NodeWatch(Records records, Membership membership) {
     this.records = records;
     this.membership = membership;
     this.settings = records.settings();
+    this.calendar = ClusterTime.of(records.clock()).calendar();
   }
 
   public synchronized void look() throws IOException {
@@ -37,13 +50,18 @@ public final class NodeWatch {
     long now = records.clock().millis();
     // Silence counts only while somebody was listening: an outage of the store kills no DataNode.
     if (now - lastLook > settings.patience().toMillis()) {
-      watchingSince = now;
+      silences.clear();
     }
     lastLook = now;
     for (KnownNode node : nodes) {
-      if (hasDied(node.row(), now)
-          || maintenanceIsOver(node.row(), now)
-          || node.row().getAmongRacks() != records.nodes().hasSeveralRacks()) {
+      NodeRow seen = node.row();
+      silences.merge(
+          node.id(),
+          new Silence(seen.getHeardAt(), seen.getLiveness(), now),
+          (old, fresh) -> old.lastsIn(seen) ? old : fresh);
+      if (hasDied(node.id(), seen, now)
+          || maintenanceIsOver(seen)
+          || seen.getAmongRacks() != records.nodes().hasSeveralRacks()) {
         records
             .runner()
             .update(
@@ -57,27 +75,34 @@ public final class NodeWatch {
 
   private void update(KnownNode node, NodeRow.Builder row, long now) {
     row.setAmongRacks(records.nodes().hasSeveralRacks());
-    if (hasDied(row, now)) {
+    if (hasDied(node.id(), row, now)) {
       LOG.warn(
-          "DataNode {} is dead: last heard at {}", node, Instant.ofEpochMilli(row.getHeardAt()));
+          "DataNode {} is dead: last heard at {}",
+          node,
+          Instant.ofEpochMilli(node.info().getLastUpdate()));
       row.setLiveness(Liveness.DEAD);
     }
-    if (maintenanceIsOver(row, now)) {
+    if (maintenanceIsOver(row)) {
       LOG.info("The maintenance of DataNode {} has run out", node);
       row.setDuty(Duty.IN_SERVICE).clearMaintenanceUntil();
     }
   }
 
-  private boolean hasDied(NodeRowOrBuilder row, long now) {
+  /** The row's own times are not used: whoever wrote them may have had another clock. */
+  private boolean hasDied(long id, NodeRowOrBuilder row, long now) {
+    Silence silence = silences.get(id);
+    if (silence == null || !silence.lastsIn(row)) {
+      return false;
+    }
     if (row.getLiveness() == Liveness.AWAITED) {
       Duration wait = Comparators.max(settings.startup().extension(), settings.patience());
-      return now - Math.max(row.getLivenessSince(), watchingSince) > wait.toMillis();
+      return now - silence.since() > wait.toMillis();
     }
     return row.getLiveness() == Liveness.LIVE
-        && now - Math.max(row.getHeardAt(), watchingSince) > settings.deadAfter().toMillis();
+        && now - silence.since() > settings.deadAfter().toMillis();
   }
 
-  private static boolean maintenanceIsOver(NodeRowOrBuilder row, long now) {
-    return row.getMaintenanceUntil() != 0 && row.getMaintenanceUntil() <= now;
+  private boolean maintenanceIsOver(NodeRowOrBuilder row) {
+    return row.getMaintenanceUntil() != 0 && row.getMaintenanceUntil() <= calendar.millis();
   }
 }

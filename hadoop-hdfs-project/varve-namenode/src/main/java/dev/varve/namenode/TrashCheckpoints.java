@@ -1,0 +1,118 @@
+package dev.varve.namenode;
+
+import dev.varve.namenode.cluster.ClusterTime;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.text.ParsePosition;
+import java.text.SimpleDateFormat;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Date;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
+import org.apache.hadoop.fs.FileStatus;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Makes and deletes the checkpoints of Hadoop's default trash policy. Hadoop's own emptier goes by
+ * the machine's clock, so one that is fast would delete what users can still expect to get back.
+ */
+final class TrashCheckpoints {
+  private static final Logger LOG = LoggerFactory.getLogger(TrashCheckpoints.class);
+  private static final String CURRENT = "Current";
+  private static final String NAME = "yyMMddHHmmss";
+  private static final String NAME_IN_HADOOP_1 = "yyMMddHHmm";
+  private static final Duration HALF_A_CENTURY = Duration.ofDays(50 * 365);
+  private static final int MAX_NAMES_TRIED = 1_000;
+
+  /** Names are in local time, so another machine's may be ahead by this much and still be right. */
+  private static final Duration WIDEST_ZONE_GAP = Duration.ofHours(26);
+
+  private final FileSystem fs;
+  private final long now;
+  private final long oldest;
+
+  /** For one round, in which the checkpoints that are older than the age are deleted. */
+  TrashCheckpoints(FileSystem fs, ClusterTime time, Duration age) {
+    this.fs = fs;
+    this.now = time.calendar().millis();
+    this.oldest = time.dateBefore(age);
+  }
+
+  void roll() {
+    for (FileStatus root : fs.getTrashRoots(true)) {
+      try {
+        if (root.isDirectory()) {
+          for (FileStatus entry : fs.listStatus(root.getPath())) {
+            roll(entry.getPath());
+          }
+        }
+      } catch (FileNotFoundException e) {
+        LOG.debug("The trash in {} was removed by its owner", root.getPath(), e);
+      } catch (IOException e) {
+        LOG.warn("Could not empty the trash in {}: {}", root.getPath(), e.toString());
+      }
+    }
+  }
+
+  private void roll(Path entry) throws IOException {
+    Optional<Long> date = dateOf(entry.getName());
+    if (entry.getName().equals(CURRENT)) {
+      checkpoint(entry);
+    } else if (date.isEmpty()) {
+      if (fs.getConf()
+          .getBoolean(
+              CommonConfigurationKeysPublic.FS_TRASH_CLEAN_TRASHROOT_ENABLE_KEY,
+              CommonConfigurationKeysPublic.FS_TRASH_CLEAN_TRASHROOT_ENABLE_DEFAULT)) {
+        delete(entry);
+      } else {
+        LOG.warn("{} is no trash checkpoint, and is left alone", entry);
+      }
+    } else if (date.get() > now + WIDEST_ZONE_GAP.toMillis()) {
+      // Named by a clock that was fast, it would stay until that date came.
+      checkpoint(entry);
+    } else if (date.get() < oldest) {
+      delete(entry);
+    }
+  }
+
+  private void delete(Path entry) throws IOException {
+    if (fs.delete(entry, true)) {
+      LOG.info("Deleted {} from the trash", entry);
+    }
+  }
+
+  private void checkpoint(Path entry) throws IOException {
+    Path first = new Path(entry.getParent(), format(NAME).format(asDate(now)));
+    for (int i = 0; i < MAX_NAMES_TRIED; i++) {
+      Path name = i == 0 ? first : first.suffix("-" + i);
+      if (!fs.exists(name) && fs.rename(entry, name)) {
+        LOG.info("Made the trash checkpoint {}", name);
+        return;
+      }
+    }
+    throw new IOException("Found no free name like " + first);
+  }
+
+  private Optional<Long> dateOf(String name) {
+    return Stream.of(NAME, NAME_IN_HADOOP_1)
+        .flatMap(pattern -> Stream.ofNullable(format(pattern).parse(name, new ParsePosition(0))))
+        .map(date -> date.toInstant().toEpochMilli())
+        .findFirst();
+  }
+
+  /** The class that Hadoop's clients read these names with, so that both read them alike. */
+  private SimpleDateFormat format(String pattern) {
+    SimpleDateFormat format = new SimpleDateFormat(pattern);
+    format.set2DigitYearStart(asDate(now - HALF_A_CENTURY.toMillis()));
+    return format;
+  }
+
+  private static Date asDate(long millis) {
+    return Date.from(Instant.ofEpochMilli(millis));
+  }
+}

@@ -1,0 +1,139 @@
+package dev.varve.namenode.cluster;
+
+import com.google.common.collect.Sets;
+import dev.varve.dal.Backoff;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import java.io.IOException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Finds out the time for a NameNode that starts: from those that are running, or else from the
+ * store and its own wall clock.
+ */
+final class ClockStart {
+  private static final Logger LOG = LoggerFactory.getLogger(ClockStart.class);
+  private static final Duration LONG_OUTAGE = Duration.ofDays(7);
+
+  /** The row as this start has written it, and the monotonic clock at the row's time. */
+  record Start(ClockRow row, long nanos) {}
+
+  private final TransactionRunner runner;
+  private final MachineClock machine;
+  private final ClusterClock.StoredTimes stored;
+  private final long self;
+
+  ClockStart(
+      TransactionRunner runner, MachineClock machine, ClusterClock.StoredTimes stored, long self) {
+    this.runner = runner;
+    this.machine = machine;
+    this.stored = stored;
+    this.self = self;
+  }
+
+  /**
+   * A member's row may be left from a crash or a backup, so only a change in the store shows that
+   * somebody is running.
+   *
+   * @param patience how long to wait for such a change, if there are other members
+   */
+  Start run(Duration patience) throws IOException {
+    ClockRow first = readRow();
+    Map<Long, MemberRow> others = runner.read(tx -> StoreMembership.others(tx, self));
+    boolean clockMayRun =
+        first != null && others.keySet().stream().anyMatch(first::containsMachineOffsets);
+    boolean olderMayRun = others.values().stream().anyMatch(row -> !row.getKeepsClusterTime());
+    Set<Long> heartbeats = olderMayRun ? runner.read(stored::heartbeats) : Set.of();
+    Backoff backoff = new Backoff();
+    while ((clockMayRun || olderMayRun) && Objects.equals(first, readRow())) {
+      boolean isLastLook = backoff.hasLasted(patience);
+      if (olderMayRun && (isLastLook || !clockMayRun)) {
+        Optional<Long> heard =
+            Sets.difference(runner.read(stored::heartbeats), heartbeats).stream()
+                .max(Long::compare);
+        if (heard.isPresent()) {
+          return enter(first, heard.get());
+        }
+      }
+      if (isLastLook) {
+        break;
+      }
+      backoff.pause();
+    }
+    return enter(first, null);
+  }
+
+  private Start enter(@Nullable ClockRow first, @Nullable Long timeOfOlder) throws IOException {
+    return runner.write(
+        tx -> {
+          ClockRow locked = tx.lock(ClockRows.TABLE, ClockRows.KEY, LockMode.EXCLUSIVE);
+          long latestStamp = stored.latestStampMillis(tx);
+          long nanos = machine.monotonicNanos();
+          long wall = machine.wallMillis();
+          ClockRow row;
+          if (locked != null && !locked.equals(first)) {
+            row = locked;
+          } else if (timeOfOlder != null) {
+            row = besideOlderRelease(timeOfOlder, wall);
+          } else {
+            row = afterOutage(tx, locked, latestStamp, wall);
+          }
+          row = row.toBuilder().putMachineOffsets(self, wall - row.getTime()).build();
+          ClockRows.save(tx, locked, row);
+          return new Start(row, nanos);
+        });
+  }
+
+  /** Such NameNodes write their wall clocks into deadlines, so that is the cluster time. */
+  private static ClockRow besideOlderRelease(long theirTime, long wall) {
+    long now = ClockRows.agree(theirTime, wall) ? wall : theirTime;
+    return ClockRow.newBuilder().setTime(now).setRunningSince(now).build();
+  }
+
+  /**
+   * The store may be a backup, so cluster time must move on by the whole outage, to get past every
+   * stamp and id of the history that was lost. Only the wall clock can say how long that was.
+   */
+  private static ClockRow afterOutage(
+      Transaction tx, @Nullable ClockRow locked, long latestStamp, long wall) {
+    ClockRow last =
+        locked != null
+            ? locked
+            : ClockRow.newBuilder().setTime(latestStamp > 0 ? latestStamp : wall).build();
+    long expected = Math.max(wall, wall - last.getCalendarOffset());
+    long now = ClockRows.beyond(Math.max(last.getTime(), latestStamp), expected);
+    tx.afterCommit(() -> warnOfOddOutage(ClockRows.date(last), wall));
+    return ClockRows.withStepNoted(
+        last,
+        last.toBuilder()
+            .setTime(now)
+            .setRunningSince(now)
+            .setCalendarOffset(wall - now)
+            .clearMachineOffsets());
+  }
+
+  private static void warnOfOddOutage(long lastDate, long wall) {
+    if (wall < lastDate - ClockRows.TOLERANCE_MILLIS || wall > lastDate + LONG_OUTAGE.toMillis()) {
+      LOG.warn(
+          "This machine's clock says {}, and the store was last used at {}. No other NameNode is"
+              + " running, so files are dated by this clock: check that it is right",
+          Instant.ofEpochMilli(wall),
+          Instant.ofEpochMilli(lastDate));
+    }
+  }
+
+  private @Nullable ClockRow readRow() throws IOException {
+    return runner
+        .read(tx -> Optional.ofNullable(tx.read(ClockRows.TABLE, ClockRows.KEY)))
+        .orElse(null);
+  }
+}

@@ -1,0 +1,226 @@
+package dev.varve.namenode.cluster;
+
+import static java.util.Objects.requireNonNullElse;
+
+import com.google.common.primitives.Longs;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.InstantSource;
+import java.time.ZoneId;
+import java.time.ZoneOffset;
+import java.util.Set;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicLong;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The time that all NameNodes share; see {@link ClusterTime}. It moves on the monotonic clock, and
+ * each NameNode compares it with one row of the store twice a second. A wall clock only has a vote
+ * on the date, towards which cluster time is steered by running a little fast or slow.
+ */
+public final class ClusterClock extends Clock implements ClusterTime {
+  private static final Logger LOG = LoggerFactory.getLogger(ClusterClock.class);
+  private static final Duration SYNC_PAUSE = Duration.ofMillis(500);
+
+  /** Ten syncs, or one heartbeat and some to spare. */
+  private static final Duration START_PATIENCE = Duration.ofSeconds(5);
+
+  /** One part in this many: far more than clocks drift, and too little to matter to a time-out. */
+  private static final int SLEW_DIVISOR = 100;
+
+  /** A stamp beyond this is damage, and following it would leave no stamps to issue. */
+  private static final long LATEST_MILLIS = Long.MAX_VALUE / 2 / 1000;
+
+  /** Times in other rows of the store, which NameNodes without a cluster clock write as well. */
+  public interface StoredTimes {
+    /** The time of the highest generation stamp that has been issued or ruled out; 0 if none. */
+    long latestStampMillis(Transaction tx) throws StoreException;
+
+    /** When each DataNode was last heard. */
+    Set<Long> heartbeats(Transaction tx) throws StoreException;
+  }
+
+  /** The row of the last sync, the two clocks just after it, and how much there is to make up. */
+  private record Anchor(ClockRow row, long nanos, long micros, long slewMicros) {
+    long microsAt(long nowNanos) {
+      long elapsed = TimeUnit.NANOSECONDS.toMicros(Math.max(0, nowNanos - nanos));
+      // Only syncs keep the slew out of the date, so it stops soon after they do.
+      long most = Math.min(elapsed, ClockRows.BREAK_MILLIS * 1000) / SLEW_DIVISOR;
+      return micros + elapsed + Longs.constrainToRange(slewMicros, -most, most);
+    }
+
+    long dateAt(long nowNanos) {
+      return microsAt(nowNanos) / 1000 + row.getCalendarOffset();
+    }
+  }
+
+  private final TransactionRunner runner;
+  private final Membership membership;
+  private final MachineClock machine;
+  private final Clock calendar =
+      ((InstantSource) () -> Instant.ofEpochMilli(date())).withZone(ZoneOffset.UTC);
+  private final AtomicLong latest = new AtomicLong();
+  private volatile Anchor anchor;
+  private long skewWarnedOf;
+
+  private ClusterClock(
+      TransactionRunner runner, Membership membership, MachineClock machine, ClockStart.Start at) {
+    this.runner = runner;
+    this.membership = membership;
+    this.machine = machine;
+    this.anchor = new Anchor(at.row(), at.nanos(), at.row().getTime() * 1000, 0);
+  }
+
+  /** Learns the time, which takes up to five seconds if other members have crashed. */
+  public static ClusterClock join(
+      TransactionRunner runner,
+      Membership membership,
+      MachineClock machine,
+      StoredTimes stored,
+      Chores chores)
+      throws IOException {
+    return join(runner, membership, machine, stored, chores, START_PATIENCE);
+  }
+
+  static ClusterClock join(
+      TransactionRunner runner,
+      Membership membership,
+      MachineClock machine,
+      StoredTimes stored,
+      Chores chores,
+      Duration patience)
+      throws IOException {
+    ClockStart start = new ClockStart(runner, machine, stored, membership.self());
+    ClusterClock clock = new ClusterClock(runner, membership, machine, start.run(patience));
+    chores.every(SYNC_PAUSE, "clock", clock::sync);
+    return clock;
+  }
+
+  @Override
+  public long millis() {
+    long now = anchor.microsAt(machine.monotonicNanos()) / 1000;
+    long seen = latest.get();
+    return now <= seen ? seen : latest.accumulateAndGet(now, Math::max);
+  }
+
+  @Override
+  public Instant instant() {
+    return Instant.ofEpochMilli(millis());
+  }
+
+  @Override
+  public ZoneId getZone() {
+    return ZoneOffset.UTC;
+  }
+
+  @Override
+  public Clock withZone(ZoneId zone) {
+    return ((InstantSource) this::instant).withZone(zone);
+  }
+
+  @Override
+  public Clock calendar() {
+    return calendar;
+  }
+
+  @Override
+  public long offsetMillis() {
+    return millis() - date();
+  }
+
+  /** How far this machine's wall clock is ahead of the date that the NameNodes agree on. */
+  public long skewMillis() {
+    return machine.wallMillis() - anchor.dateAt(machine.monotonicNanos());
+  }
+
+  @Override
+  public long dateBefore(Duration age) {
+    return ClockRows.dateBefore(anchor.row(), age.toMillis());
+  }
+
+  @Override
+  public long runningSince(Transaction tx) throws StoreException {
+    ClockRow row = requireNonNullElse(tx.read(ClockRows.TABLE, ClockRows.KEY), anchor.row());
+    long now = millis();
+    // A break that no sync has recorded yet.
+    return now - row.getTime() > ClockRows.BREAK_MILLIS ? now : row.getRunningSince();
+  }
+
+  @Override
+  public void skipPast(long millis) throws IOException {
+    if (millis > millis() && millis < LATEST_MILLIS) {
+      sync(millis);
+    }
+  }
+
+  /** Brings this NameNode and the store to the same time. */
+  public void sync() throws IOException {
+    sync(0);
+  }
+
+  private synchronized void sync(long reached) throws IOException {
+    ClockRow last = anchor.row();
+    ClockRow row = runner.write(tx -> advance(tx, last, reached));
+    long nanos = machine.monotonicNanos();
+    long micros = Math.max(anchor.microsAt(nanos), row.getTime() * 1000);
+    long date = preferringOwnClock(micros / 1000 + row.getCalendarOffset());
+    anchor = new Anchor(row, nanos, micros, (date - micros / 1000) * 1000);
+    warn(last, row);
+  }
+
+  private ClockRow advance(Transaction tx, ClockRow last, long reached) throws IOException {
+    long self = membership.self();
+    Set<Long> others = StoreMembership.others(tx, self).keySet();
+    ClockRow locked = tx.lock(ClockRows.TABLE, ClockRows.KEY, LockMode.EXCLUSIVE);
+    // The store may have been restored under this NameNode.
+    ClockRow newest = locked == null || locked.getTime() < last.getTime() ? last : locked;
+    ClockRow row = ClockRows.advanced(newest, self, others, millis(), machine.wallMillis());
+    if (reached > row.getTime()) {
+      row = ClockRows.stepped(row, ClockRows.beyond(reached, row.getTime()) - row.getTime());
+    }
+    ClockRows.save(tx, locked, row);
+    return row;
+  }
+
+  private long date() {
+    return preferringOwnClock(anchor.dateAt(machine.monotonicNanos()));
+  }
+
+  /** A wall clock that is about right is more exact than what comes through the store. */
+  private long preferringOwnClock(long agreedDate) {
+    long wall = machine.wallMillis();
+    return ClockRows.agree(wall, agreedDate) ? wall : agreedDate;
+  }
+
+  private void warn(ClockRow last, ClockRow row) {
+    long step = row.getCalendarOffset() - last.getCalendarOffset();
+    if (!ClockRows.agree(step, 0)) {
+      LOG.warn(
+          "A clock has stepped: the cluster's date is now {}, and its time for deadlines {}",
+          calendar.instant(),
+          instant());
+    }
+    long skew = skewMillis();
+    if (ClockRows.agree(skew, 0)) {
+      if (skewWarnedOf != 0) {
+        LOG.info("This machine's clock agrees with the cluster's again");
+      }
+      skewWarnedOf = 0;
+    } else if (!ClockRows.agree(skew, skewWarnedOf)) {
+      LOG.warn(
+          "This machine's clock is {} s {} the cluster's, which says {}. This NameNode goes by the"
+              + " cluster's: set the clock that is wrong",
+          Math.round(Math.abs(skew) / 1000.0),
+          skew > 0 ? "ahead of" : "behind",
+          calendar.instant());
+      skewWarnedOf = skew;
+    }
+  }
+}

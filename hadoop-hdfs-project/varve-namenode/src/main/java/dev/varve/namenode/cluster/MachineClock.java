@@ -1,0 +1,23 @@
+package dev.varve.namenode.cluster;
+
+/** The two clocks of the machine that a NameNode runs on. Only {@link ClusterClock} reads them. */
+public interface MachineClock {
+  MachineClock SYSTEM =
+      new MachineClock() {
+        @Override
+        public long wallMillis() {
+          return System.currentTimeMillis();
+        }
+
+        @Override
+        public long monotonicNanos() {
+          return System.nanoTime();
+        }
+      };
+
+  /** Like {@link System#currentTimeMillis}. It may be wrong by any amount, and may step. */
+  long wallMillis();
+
+  /** Like {@link System#nanoTime}. It drifts, and may stand still while a VM is suspended. */
+  long monotonicNanos();
+}
