@@ -12,6 +12,7 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockService;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
@@ -125,7 +126,8 @@ public final class FSNamesystem implements Closeable {
     Removals removals = new Removals(conf, operations);
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
-    StatusCalls statusCalls = new StatusCalls(conf, operations, files.locations(), clock);
+    ClusterTime time = ClusterTime.of(clock);
+    StatusCalls statusCalls = new StatusCalls(conf, operations, files.locations(), time.calendar());
     StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, operations);
     CorruptFiles corruptFiles = new CorruptFiles(namespaces, blocks);
     clientCalls =
@@ -171,7 +173,12 @@ public final class FSNamesystem implements Closeable {
     chores.asLeader(
         Comparators.max(Duration.ofSeconds(1), replays.dividedBy(2)),
         "forget answers",
-        () -> receipts.expire(replays));
+        () -> {
+          // After an outage or a step, an answer that looks old may still be asked for.
+          if (clock.millis() - runner.read(time::runningSince) >= replays.toMillis()) {
+            receipts.expire(replays);
+          }
+        });
   }
 
   /** Writes the rows of an empty file system, whose root belongs to the current user. */

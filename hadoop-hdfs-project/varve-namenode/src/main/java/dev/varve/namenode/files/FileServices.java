@@ -20,7 +20,7 @@ public record FileServices(
   public static FileServices create(
       Configuration conf, Namespaces namespaces, Jobs jobs, Blocks blocks, Clock clock) {
     FileLimits limits = new FileLimits(conf);
-    OpenFiles openFiles = new OpenFiles(blocks);
+    OpenFiles openFiles = new OpenFiles(blocks, clock);
     Reshaping reshaping = new Reshaping(jobs);
     Graveyard graveyard = new Graveyard(jobs, openFiles);
     Concatenation concatenation = new Concatenation(jobs, graveyard);

@@ -15,6 +15,7 @@ import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Writer;
 import java.io.IOException;
+import java.time.Clock;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
@@ -27,9 +28,11 @@ public final class OpenFiles {
   private static final int STRIPES = 16;
 
   private final Blocks blocks;
+  private final Clock clock;
 
-  public OpenFiles(Blocks blocks) {
+  public OpenFiles(Blocks blocks, Clock clock) {
     this.blocks = blocks;
+    this.clock = clock;
   }
 
   /** The lowest ids of open files above the given one. Some may be in hidden trees. */
@@ -57,7 +60,7 @@ public final class OpenFiles {
             .setHolder(holder)
             .setUser(namespace.caller().user())
             .setMachine(namespace.caller().machine())
-            .setOpenedAt(namespace.now());
+            .setOpenedAt(clock.millis());
     namespace.updateLive(file, live -> live.setWriter(writer));
     namespace.tx().put(TABLE, key(file.id()), Empty.getDefaultInstance());
   }

@@ -53,6 +53,13 @@ final class BlockRig extends ExternalResource {
   private final FileSystemIdentity identity = FileSystemIdentity.generate(clock);
   private long lastMember;
 
+  /** Gives a NameNode that starts its clock. */
+  interface Clocks {
+    Clock of(Member member) throws IOException;
+  }
+
+  Clocks clocks = member -> clock;
+
   /** A NameNode. The oldest one leads. */
   final class Member implements Membership {
     final long id = ++lastMember;
@@ -134,7 +141,8 @@ final class BlockRig extends ExternalResource {
     Member member = new Member();
     leases.add(member.id);
     try {
-      member.service = new BlockService(conf, runner, member, member.chores, identity, clock);
+      member.service =
+          new BlockService(conf, runner, member, member.chores, identity, clocks.of(member));
     } catch (IOException e) {
       leases.remove(member.id);
       throw e;

@@ -6,11 +6,13 @@ import dev.varve.namenode.blocks.datanodes.NodeTable;
 import dev.varve.namenode.blocks.records.Records;
 import dev.varve.namenode.blocks.records.Tallies;
 import dev.varve.namenode.blocks.records.TallyRow;
+import dev.varve.namenode.cluster.ClusterTime;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
+import java.util.concurrent.TimeUnit;
 import java.util.function.LongPredicate;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -19,7 +21,7 @@ import org.slf4j.LoggerFactory;
  * Tells a replica of a deleted block from one that the store has never heard of, because it is
  * empty or came from a backup. The first is garbage; the second may be somebody's only copy.
  *
- * <p>Stamps follow the clock. Whenever the store may have missed something, the stretch from its
+ * <p>Stamps follow cluster time. Whenever the store may have missed something, the stretch from its
  * highest stamp to the present is recorded as a gap, in which its own history can have no stamp.
  */
 public final class History {
@@ -30,6 +32,7 @@ public final class History {
   private final Controls controls;
   private final Tallies tallies;
   private final NodeTable nodes;
+  private final ClusterTime time;
   private List<TallyRow> lastSeen = List.of();
 
   public History(Records records, Controls controls) {
@@ -37,6 +40,7 @@ public final class History {
     this.controls = controls;
     this.tallies = records.tallies();
     this.nodes = records.nodes();
+    this.time = ClusterTime.of(records.clock());
   }
 
   /** Records a gap for the time in which no NameNode may have been running on this store. */
@@ -67,8 +71,8 @@ public final class History {
             || gaps.stream().anyMatch(gap -> stamp > gap.getAfter() && stamp <= gap.getUntil());
   }
 
-  /** Enters safe mode on account of foreign replicas. */
-  public void raiseAlarm(long bytes, String example) throws IOException {
+  /** Enters safe mode on account of foreign replicas, of which the newest has the given stamp. */
+  public void raiseAlarm(long bytes, String example, long highestStamp) throws IOException {
     ControlRow row =
         controls.edit(
             (tx, control) ->
@@ -76,6 +80,9 @@ public final class History {
                     .setForeignBytes(control.getForeignBytes() + bytes)
                     .setForeignExample(example));
     LOG.error("{}", ClusterSafeMode.explain(row));
+    // The lost history's clock may have been ahead. Its stamps and ids must not be issued again,
+    // and only stamps of the past can be disowned.
+    time.skipPast(TimeUnit.MICROSECONDS.toMillis(highestStamp) + 1);
   }
 
   /** Gives up the foreign replicas, so that the next full reports have them deleted. */

@@ -4,6 +4,7 @@ import dev.varve.namenode.blocks.datanodes.HostLists;
 import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.datanodes.NodeRow;
 import dev.varve.namenode.blocks.datanodes.NodeTable;
+import dev.varve.namenode.cluster.ClusterTime;
 import java.io.IOException;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
@@ -13,7 +14,7 @@ public final class Hosts {
   private final Configuration conf;
   private final Controls controls;
   private final NodeTable nodes;
-  private final Clock clock;
+  private final Clock calendar;
   private HostLists lists;
   private long generation;
 
@@ -22,7 +23,7 @@ public final class Hosts {
     this.conf = conf;
     this.controls = controls;
     this.nodes = nodes;
-    this.clock = clock;
+    this.calendar = ClusterTime.of(clock).calendar();
     generation = controls.refresh().getHostsGeneration();
     lists = HostLists.read(conf);
   }
@@ -51,9 +52,9 @@ public final class Hosts {
     HostLists applied = lists;
     for (KnownNode node : nodes.refresh()) {
       NodeRow.Builder tried = node.row().toBuilder();
-      applied.applyTo(tried, clock.millis());
+      applied.applyTo(tried, calendar.millis());
       if (!tried.build().equals(node.row())) {
-        nodes.edit(node.id(), row -> applied.applyTo(row, clock.millis()));
+        nodes.edit(node.id(), row -> applied.applyTo(row, calendar.millis()));
       }
     }
   }

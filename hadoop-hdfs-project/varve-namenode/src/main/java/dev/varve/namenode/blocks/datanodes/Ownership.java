@@ -5,6 +5,7 @@ import com.google.common.collect.Iterables;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
 import java.time.Clock;
@@ -107,7 +108,7 @@ public final class Ownership {
           if (isOrphan(row) || row.getOwner() == membership.self()) {
             beginEpoch(row);
           }
-          hosts.applyTo(row, clock.millis());
+          hosts.applyTo(row, ClusterTime.of(clock).calendar().millis());
           nodes.save(tx, id, row);
         });
     for (KnownNode other : nodes.all()) {

@@ -212,7 +212,8 @@ final class Reports {
       Sighting first = foreign.get(0);
       history.raiseAlarm(
           foreign.stream().mapToLong(Sighting::length).sum(),
-          new Block(first.block(), first.length(), first.stamp()) + " on " + node);
+          new Block(first.block(), first.length(), first.stamp()) + " on " + node,
+          foreign.stream().mapToLong(Sighting::stamp).max().orElseThrow());
     }
     return requireNonNull(parts.get(false));
   }
