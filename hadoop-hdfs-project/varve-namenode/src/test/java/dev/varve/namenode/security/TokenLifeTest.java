@@ -93,6 +93,31 @@ public class TokenLifeTest {
   }
 
   @Test
+  public void outlivesADateThatWasWrongForAWhile() throws IOException {
+    pass(Duration.ofDays(1).minusMinutes(1));
+    other.renew(token.decodeIdentifier());
+    pass(Duration.ofMinutes(2)); // Its key is retired.
+
+    clock.advance(Duration.ofDays(365));
+    leaderChores.run(DelegationTokens.KIND + " keys");
+    pass(Duration.ofDays(-2 * 365));
+    other.renew(token.decodeIdentifier());
+    pass(Duration.ofDays(365));
+
+    leader.verifyToken(token.decodeIdentifier(), token.getPassword());
+  }
+
+  @Test
+  public void keysGoOnRollingAfterTheDateIsSetBack() throws IOException {
+    pass(Duration.ofDays(365));
+    pass(Duration.ofDays(-365));
+    int before = issue().decodeIdentifier().getMasterKeyId();
+    pass(Duration.ofDays(1));
+
+    assertThat(issue().decodeIdentifier().getMasterKeyId()).isNotEqualTo(before);
+  }
+
+  @Test
   public void oneWithoutAnOwnerIsMerelyInvalid() {
     assertThatThrownBy(() -> other.verifyToken(new DelegationTokenIdentifier(), new byte[0]))
         .isInstanceOf(InvalidToken.class)

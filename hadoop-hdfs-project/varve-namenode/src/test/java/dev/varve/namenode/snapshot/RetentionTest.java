@@ -56,6 +56,20 @@ public class RetentionTest {
   }
 
   @Test
+  public void scheduleGoesOnAfterTheDateIsSetBackAndLosesNoSnapshotToThat() throws IOException {
+    rig.snapshots().setSchedule("/r", HOUR, 2);
+    String right = nextHour("/r");
+    rig.clock().advance(Duration.ofDays(365));
+    String wrong = nextHour("/r");
+    rig.clock().advance(Duration.ofDays(-365));
+    rig.server().chores().run(CHORE);
+    assertThat(names("/r")).containsExactly(wrong, right);
+
+    String next = nextHour("/r");
+    assertThat(names("/r")).containsExactly(next, wrong);
+  }
+
+  @Test
   public void eachPeriodGetsOneSnapshotFromNameNodesThatAllBelieveThatTheyLead() throws Exception {
     List<Rig.Server> servers = List.of(rig.server(), rig.addNameNode(), rig.addNameNode());
     rigs.store().failCommitsAtRandom(0.2);
