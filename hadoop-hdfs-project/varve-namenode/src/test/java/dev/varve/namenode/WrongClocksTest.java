@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
 
+import com.google.common.base.Stopwatch;
 import dev.varve.dal.Await;
 import dev.varve.dal.Receipts;
 import dev.varve.namenode.http.Web;
@@ -129,13 +130,13 @@ public class WrongClocksTest {
     cluster =
         TestCluster.builder()
             .nameNodes(2)
-            .set(DFSConfigKeys.DFS_NAMENODE_HEARTBEAT_RECHECK_INTERVAL_KEY, 5_000)
+            .set(DFSConfigKeys.DFS_NAMENODE_HEARTBEAT_RECHECK_INTERVAL_KEY, 2_500)
             .start();
     assertThat(cluster.nameNode(0).membership().isLeader()).isTrue();
     step(0, Duration.ofMinutes(20));
-    // For longer than the 20 s after which a silent DataNode is dead.
-    for (int i = 0; i < 5; i++) {
-      runQuickly(Duration.ofSeconds(4));
+    // For longer than the 15 s after which a silent DataNode is dead.
+    for (int i = 0; i < 4; i++) {
+      runQuickly(Duration.ofSeconds(3));
       awaitHeartbeat();
       assertThat(cluster.fs(0).getDataNodeStats(DatanodeReportType.DEAD)).isEmpty();
     }
@@ -145,10 +146,12 @@ public class WrongClocksTest {
     step(0, RIGHT);
     cluster.stopDataNode(0);
     DistributedFileSystem fs = cluster.fs(0);
+    Stopwatch lap = Stopwatch.createStarted();
     Await.until(
         "the DataNode is dead",
         () -> {
-          runQuickly(Duration.ofMillis(50));
+          runQuickly(lap.elapsed()); // Twice as fast.
+          lap.reset().start();
           return fs.getDataNodeStats(DatanodeReportType.DEAD).length == 1;
         });
   }

@@ -80,7 +80,7 @@ final class ClockStart {
           long nanos = machine.monotonicNanos();
           long wall = machine.wallMillis();
           ClockRow row;
-          if (locked != null && !locked.equals(first)) {
+          if (locked != null && !Objects.equals(locked, first)) {
             row = locked;
           } else if (timeOfOlder != null) {
             row = besideOlderRelease(timeOfOlder, wall);

@@ -122,7 +122,7 @@ public final class ClusterClock extends Clock implements ClusterTime {
 
   @Override
   public Clock withZone(ZoneId zone) {
-    return ((InstantSource) this::instant).withZone(zone);
+    return ((InstantSource) () -> Instant.ofEpochMilli(millis())).withZone(zone);
   }
 
   @Override

@@ -4,7 +4,6 @@ import static com.google.common.base.Preconditions.checkArgument;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.base.CharMatcher;
-import com.google.common.collect.Comparators;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hashing;
 import com.google.common.math.LongMath;
@@ -24,7 +23,6 @@ import java.security.MessageDigest;
 import java.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
-import java.util.Comparator;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -111,13 +109,9 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
           TokenRow old = tx.lock(TABLE, keyOf(id), LockMode.EXCLUSIVE);
           requireAlive(id, old);
           // Never shorter, in case the date has been set back.
-          TokenRow row =
-              Comparators.max(
-                  requireNonNull(old),
-                  renewed(id),
-                  Comparator.comparingLong(TokenRow::getExpiresAt));
-          tx.put(TABLE, keyOf(id), row);
-          return row.getExpiresAt();
+          long expiry = Math.max(requireNonNull(old).getExpiresAt(), renewed(id).getExpiresAt());
+          tx.put(TABLE, keyOf(id), old.toBuilder().setExpiresAt(expiry).build());
+          return expiry;
         });
   }
 
@@ -192,7 +186,8 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
   /** An expired token cannot be renewed, so its row can go without a second look. */
   void forgetExpired() throws IOException {
     // The margin is for a NameNode that has just renewed the token, and for a date that is wrong.
-    long before = time.dateBefore(Comparators.max(SWEEP_PAUSE, Duration.ofMillis(renewInterval)));
+    long before =
+        time.dateBefore(Duration.ofMillis(Math.max(SWEEP_PAUSE.toMillis(), renewInterval)));
     runner.deleteAll(TABLE, token -> token.getExpiresAt() < before);
   }
 
