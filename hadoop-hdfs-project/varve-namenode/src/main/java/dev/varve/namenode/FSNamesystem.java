@@ -12,6 +12,7 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockService;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
@@ -126,8 +127,9 @@ public final class FSNamesystem implements Closeable {
     Removals removals = new Removals(conf, operations);
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
+    ClusterTime time = ClusterTime.of(clock);
     StatusCalls statusCalls =
-        new StatusCalls(conf, operations, new ReadLocations(operations, files), clock);
+        new StatusCalls(conf, operations, new ReadLocations(operations, files), time.calendar());
     StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, operations);
     CorruptFiles corruptFiles = new CorruptFiles(namespaces, blocks);
     clientCalls =
@@ -173,7 +175,12 @@ public final class FSNamesystem implements Closeable {
     chores.asLeader(
         Comparators.max(Duration.ofSeconds(1), replays.dividedBy(2)),
         "forget answers",
-        () -> receipts.expire(replays));
+        () -> {
+          // After an outage or a step, an answer that looks old may still be asked for.
+          if (clock.millis() - runner.read(time::runningSince) >= replays.toMillis()) {
+            receipts.expire(replays);
+          }
+        });
   }
 
   /** Writes the rows of an empty file system, whose root belongs to the current user. */

@@ -58,6 +58,13 @@ final class BlockRig extends ExternalResource {
   private final FileSystemIdentity identity = FileSystemIdentity.generate(clock);
   private long lastMember;
 
+  /** Gives a NameNode that starts its clock. */
+  interface Clocks {
+    Clock of(Member member) throws IOException;
+  }
+
+  Clocks clocks = member -> clock;
+
   /** A NameNode. The oldest one leads. */
   final class Member implements Membership {
     final long id = ++lastMember;
@@ -146,7 +153,7 @@ final class BlockRig extends ExternalResource {
               member,
               member.chores,
               identity,
-              clock,
+              clocks.of(member),
               tokens -> new SimulatedTransfers());
     } catch (IOException e) {
       leases.remove(member.id);

@@ -4,6 +4,7 @@ import dev.varve.namenode.blocks.datanodes.HostLists;
 import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.datanodes.NodeRow;
 import dev.varve.namenode.blocks.datanodes.NodeTable;
+import dev.varve.namenode.cluster.ClusterTime;
 import java.io.IOException;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
@@ -16,7 +17,7 @@ public final class Hosts {
   private final Configuration conf;
   private final Controls controls;
   private final NodeTable nodes;
-  private final Clock clock;
+  private final Clock calendar;
   private volatile Loaded loaded;
 
   public Hosts(Configuration conf, Controls controls, NodeTable nodes, Clock clock)
@@ -24,7 +25,7 @@ public final class Hosts {
     this.conf = conf;
     this.controls = controls;
     this.nodes = nodes;
-    this.clock = clock;
+    this.calendar = ClusterTime.of(clock).calendar();
     loaded = new Loaded(controls.refresh().getHostsGeneration(), HostLists.read(conf));
   }
 
@@ -54,9 +55,9 @@ public final class Hosts {
     HostLists applied = current();
     for (KnownNode node : nodes.refresh()) {
       NodeRow.Builder tried = node.row().toBuilder();
-      applied.applyTo(tried, clock.millis());
+      applied.applyTo(tried, calendar.millis());
       if (!tried.build().equals(node.row())) {
-        nodes.edit(node.id(), row -> applied.applyTo(row, clock.millis()));
+        nodes.edit(node.id(), row -> applied.applyTo(row, calendar.millis()));
       }
     }
   }
