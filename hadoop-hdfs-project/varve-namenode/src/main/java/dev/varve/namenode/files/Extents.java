@@ -13,6 +13,7 @@ import dev.varve.namenode.namespace.rows.Inode;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -45,9 +46,10 @@ public final class Extents {
 
   /** Whether two extents, which may be absent, differ at most in that a block was copied. */
   public static boolean areAlike(@Nullable FileExtent one, @Nullable FileExtent other) {
-    return one == null || other == null
-        ? one == null && other == null
-        : asWritten(one).equals(asWritten(other));
+    if (one == null || other == null) {
+      return Objects.equals(one, other);
+    }
+    return asWritten(one).equals(asWritten(other));
   }
 
   private static FileExtent asWritten(FileExtent extent) {
