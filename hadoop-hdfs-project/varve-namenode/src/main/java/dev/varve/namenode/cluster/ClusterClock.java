@@ -14,6 +14,7 @@ import java.time.Instant;
 import java.time.InstantSource;
 import java.time.ZoneId;
 import java.time.ZoneOffset;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
@@ -60,6 +61,9 @@ public final class ClusterClock extends Clock implements ClusterTime {
       return microsAt(nowNanos) / 1000 + row.getCalendarOffset();
     }
   }
+
+  /** The row that a sync wrote, and whether cluster time may be steered towards the date. */
+  private record Synced(ClockRow row, boolean maySlew) {}
 
   private final TransactionRunner runner;
   private final Membership membership;
@@ -167,26 +171,29 @@ public final class ClusterClock extends Clock implements ClusterTime {
 
   private synchronized void sync(long reached) throws IOException {
     ClockRow last = anchor.row();
-    ClockRow row = runner.write(tx -> advance(tx, last, reached));
+    Synced synced = runner.write(tx -> advance(tx, last, reached));
+    ClockRow row = synced.row();
     long nanos = machine.monotonicNanos();
     long micros = Math.max(anchor.microsAt(nanos), row.getTime() * 1000);
     long date = preferringOwnClock(micros / 1000 + row.getCalendarOffset());
-    anchor = new Anchor(row, nanos, micros, (date - micros / 1000) * 1000);
+    anchor = new Anchor(row, nanos, micros, synced.maySlew() ? (date - micros / 1000) * 1000 : 0);
     warn(last, row);
   }
 
-  private ClockRow advance(Transaction tx, ClockRow last, long reached) throws IOException {
+  private Synced advance(Transaction tx, ClockRow last, long reached) throws IOException {
     long self = membership.self();
-    Set<Long> others = StoreMembership.others(tx, self).keySet();
+    Map<Long, MemberRow> others = StoreMembership.others(tx, self);
     ClockRow locked = tx.lock(ClockRows.TABLE, ClockRows.KEY, LockMode.EXCLUSIVE);
     // The store may have been restored under this NameNode.
     ClockRow newest = locked == null || locked.getTime() < last.getTime() ? last : locked;
-    ClockRow row = ClockRows.advanced(newest, self, others, millis(), machine.wallMillis());
+    ClockRow row =
+        ClockRows.advanced(newest, self, others.keySet(), millis(), machine.wallMillis());
     if (reached > row.getTime()) {
       row = ClockRows.stepped(row, ClockRows.beyond(reached, row.getTime()) - row.getTime());
     }
     ClockRows.save(tx, locked, row);
-    return row;
+    // A NameNode that goes by its wall clock has no vote, and would not follow.
+    return new Synced(row, others.values().stream().allMatch(MemberRow::getKeepsClusterTime));
   }
 
   private long date() {

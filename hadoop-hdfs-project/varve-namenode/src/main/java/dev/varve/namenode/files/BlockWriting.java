@@ -93,9 +93,11 @@ public final class BlockWriting {
   public boolean complete(Namespace namespace, Node file, @Nullable ExtendedBlock last)
       throws IOException {
     commit(namespace, file, last);
+    // The Go client names no block when it asks a second time.
     boolean isReplicated =
         hasMinimumReplication(namespace, file.live().getWriter().getPreviousBlockId())
-            && hasMinimumReplication(namespace, last == null ? 0 : last.getBlockId());
+            && hasMinimumReplication(
+                namespace, last == null ? lastBlockOf(file) : last.getBlockId());
     if (isReplicated) {
       openFiles.close(namespace, file);
     }
@@ -134,9 +136,13 @@ public final class BlockWriting {
     return blockId == 0 || blocks.hasMinimumReplication(namespace.tx(), blockId);
   }
 
-  private static boolean endsWith(Node file, ExtendedBlock block) throws StoreException {
+  private static long lastBlockOf(Node file) throws StoreException {
     FileExtent last = Extents.last(file);
-    return last != null && last.getBlockId() == block.getBlockId();
+    return last == null ? 0 : last.getBlockId();
+  }
+
+  private static boolean endsWith(Node file, ExtendedBlock block) throws StoreException {
+    return lastBlockOf(file) == block.getBlockId();
   }
 
   private static void checkLength(Node file, long blockLength) throws IOException {

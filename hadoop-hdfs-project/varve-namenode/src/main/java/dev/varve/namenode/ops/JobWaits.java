@@ -22,8 +22,10 @@ final class JobWaits {
     }
   }
 
-  /** Waits for a job, whether or not it ends in time. */
+  /** Waits for a job, unless too many calls are waiting. It need not end in time. */
   void linger(long job, Duration patience) throws IOException {
-    jobs.await(job, patience);
+    if (CallWaits.mayWait()) {
+      jobs.await(job, patience);
+    }
   }
 }

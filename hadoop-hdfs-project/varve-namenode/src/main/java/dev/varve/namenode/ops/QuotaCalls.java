@@ -46,7 +46,7 @@ public final class QuotaCalls {
   public void setQuota(String src, long names, long space, @Nullable StorageType type)
       throws IOException {
     Call call = Call.of(commandFor(names, space), "set quota on", src);
-    boolean mayWait = CallWaits.mayWait();
+    CallWaits.mayWait(); // Now, so that a handler does not pass the call on half done.
     long counted =
         operations.once(
             call,
@@ -63,10 +63,8 @@ public final class QuotaCalls {
               namespace.update(directory, inode -> QuotaLimits.set(inode, names, space, type));
               return isFirst ? directory.id() : 0;
             });
-    if (mayWait) {
-      for (long job : operations.prepare(call, tree -> Quotas.jobsFor(tree, counted))) {
-        operations.waits().linger(job, patience);
-      }
+    for (long job : operations.prepare(call, tree -> Quotas.jobsFor(tree, counted))) {
+      operations.waits().linger(job, patience);
     }
   }
 

@@ -4,6 +4,7 @@ import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
 import com.google.common.util.concurrent.Striped;
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.varve.dal.StoreException;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.files.FileServices;
@@ -23,9 +24,13 @@ import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMo
 import org.apache.hadoop.ipc.ClientId;
 import org.apache.hadoop.ipc.RetriableException;
 import org.apache.hadoop.ipc.Server;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Runs the calls that give a reader the blocks of a file, once {@link PartialChunks} allows. */
 public final class ReadLocations {
+  private static final Logger LOG = LoggerFactory.getLogger(ReadLocations.class);
+
   /** Well inside the time for which a client waits for an answer. */
   private static final Duration LONGEST_WAIT = Duration.ofSeconds(45);
 
@@ -93,7 +98,8 @@ public final class ReadLocations {
     }
     if (!callerStopsAtTheLength()) {
       throw new RetriableException(
-          ("Cannot read %s now: this client could read past the end of one of its blocks, and that block cannot be copied %s")
+          ("Cannot read %s now: this client could read past the end of one of its blocks,"
+                  + " and that block cannot be copied %s")
               .formatted(
                   call.path(), operations.isInSafeMode() ? "in safe mode" : "at the moment"));
     }
@@ -134,13 +140,25 @@ public final class ReadLocations {
     try {
       boolean copied =
           !(callerStopsAtTheLength() && failedLately.getIfPresent(file) != null)
-              && partialChunks.moveToCopy(file, extent, timeUntil(deadline));
+              && moveToCopy(file, extent, timeUntil(deadline));
       if (!copied) {
         failedLately.asMap().putIfAbsent(file, true);
       }
       return copied;
     } finally {
       lock.unlock();
+    }
+  }
+
+  /** A store that cannot be written may still serve the read. */
+  private boolean moveToCopy(long file, Blocks.Extent extent, Duration patience)
+      throws IOException {
+    try {
+      return partialChunks.moveToCopy(file, extent, patience);
+    } catch (StoreException e) {
+      LOG.warn(
+          "Cannot record a copy of block {} for its readers: {}", extent.blockId(), e.toString());
+      return false;
     }
   }
 

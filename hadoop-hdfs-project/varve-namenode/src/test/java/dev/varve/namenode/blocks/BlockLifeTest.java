@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.entry;
 
+import dev.varve.namenode.blocks.records.Phase;
 import dev.varve.namenode.blocks.records.ReplicaState;
 import java.io.IOException;
 import java.time.Duration;
@@ -141,6 +142,20 @@ public class BlockLifeTest {
     rig.pass(Duration.ofMinutes(11));
     assertThat(rig.dataNodes.blockIds()).containsExactlyInAnyOrder(id, used);
     assertThat(rig.copyPrefix(id, LENGTH)).isEmpty();
+  }
+
+  @Test
+  public void recoveryAfterAFailedCopyGivesReadersOfTheWholeBlockNoCauseForAnother()
+      throws IOException {
+    long id = rig.write(3);
+    rig.dataNodes.setDeaf(true);
+    assertThat(rig.copyPrefix(id, 10)).isEmpty();
+
+    rig.pass(Duration.ofSeconds(31));
+
+    assertThat(rig.details(id).phase()).isEqualTo(Phase.RECOVERING);
+    Blocks.Extent whole = new Blocks.Extent(id, 0, LENGTH);
+    assertThat(rig.runner.<Boolean>read(tx -> rig.blocks().mayBeLongerThan(tx, whole))).isFalse();
   }
 
   private Blocks.Continuation continuation(long id, long length) throws IOException {

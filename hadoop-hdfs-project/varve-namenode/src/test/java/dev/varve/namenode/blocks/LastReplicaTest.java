@@ -74,6 +74,25 @@ public class LastReplicaTest {
   }
 
   @Test
+  public void theOtherCountsAgainIfItComesBackAsTheLast() throws IOException {
+    long id = doomOneOfTwoWhileBothAreFrozen();
+    SimulatedDataNode keeper = holderOf(id, ReplicaState.GOOD);
+    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    rig.pass(Duration.ofMinutes(1));
+    doomed.setRunning(true);
+    rig.pass(Duration.ofMinutes(11));
+    assertThat(rig.details(id).stamp()).isGreaterThan(keeper.replicas().get(id).stamp());
+    doomed.failVolume();
+    rig.settle();
+
+    keeper.setRunning(true);
+    rig.settle();
+
+    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
+  }
+
+  @Test
   public void outdatedReplicaIsKeptWhileTheOnlyCurrentOneIsSilent() throws IOException {
     rig.start(2);
     long id = appendOnTheFirstHolderOnly(rig.write(2));

@@ -60,6 +60,14 @@ public final class SimulatedDataNodes {
     }
   }
 
+  /** Ends each of the NameNode's waits for a copy with the failure. */
+  public static void failWaitsForCopies(BlockService service, IOException failure) {
+    service.whileWaitingForCopy(
+        () -> {
+          throw failure;
+        });
+  }
+
   public SimulatedDataNode add(StorageType type) throws IOException {
     return add(type, Map.of());
   }

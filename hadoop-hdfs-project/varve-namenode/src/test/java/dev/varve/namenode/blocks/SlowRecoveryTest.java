@@ -5,6 +5,7 @@ import static dev.varve.namenode.blocks.BlockRig.WRITER;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
+import dev.varve.namenode.blocks.SimulatedDataNode.Held;
 import dev.varve.namenode.blocks.records.Phase;
 import dev.varve.namenode.blocks.records.ReplicaState;
 import java.io.IOException;
@@ -61,13 +62,38 @@ public class SlowRecoveryTest {
   }
 
   @Test
-  public void staleDataNodesTakePartIfThereIsNoOther() throws IOException {
+  public void firstDataNodeHeardAfterAnOutageDoesNotDecideAlone() throws IOException {
     rig.skip(Duration.ofSeconds(11));
+    rig.dataNodes.all().get(0).heartbeat(rig.service().datanodeProtocol());
 
     rig.recover(id);
-    rig.settle();
 
-    assertThat(rig.recover(id)).hasValue(LENGTH);
+    assertThat(participants(nextOrder())).hasSize(3);
+  }
+
+  @Test
+  public void oneOfTwoReplicasDecidesAloneUnlessACrashMayHaveCutIt() throws IOException {
+    for (boolean crashed : List.of(false, true)) {
+      id = rig.dataNodes.flush(rig.allocate(2), LENGTH).getBlockId();
+      rig.dataNodes.step();
+      SimulatedDataNode heard = rig.holders(id).get(0);
+      SimulatedDataNode frozen = rig.holders(id).get(1);
+      if (crashed) {
+        heard.putSilently(id, new Held(rig.details(id).stamp(), 0, false));
+        heard.reportAll(heard.active());
+      }
+      frozen.setRunning(false);
+      rig.pass(Duration.ofSeconds(11));
+
+      rig.recover(id);
+
+      Order order = nextOrder();
+      assertThat(participants(order)).hasSize(crashed ? 2 : 1);
+      frozen.setRunning(true);
+      rig.dataNodes.recover(order.primary(), order.block());
+      assertThat(rig.recover(id)).hasValue(LENGTH);
+      rig.settle();
+    }
   }
 
   @Test

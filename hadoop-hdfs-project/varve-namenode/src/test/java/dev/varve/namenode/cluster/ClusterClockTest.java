@@ -212,13 +212,21 @@ public class ClusterClockTest {
   }
 
   @Test
+  public void besideTheFirstReleaseAClockThatStepsDoesNotDrawTheTimeAway() throws Exception {
+    addMemberOfTheFirstRelease();
+    AtomicInteger looks = new AtomicInteger();
+    heartbeats = () -> Set.of(truth.get() - (looks.incrementAndGet() < 3 ? 3_000 : 0));
+    Node node = start(RIGHT);
+
+    node.machine.setWallError(HOUR);
+    pass(MINUTE);
+
+    assertThat(node.clock.millis()).isEqualTo(truth.get());
+  }
+
+  @Test
   public void besideTheFirstReleaseItsWallClockIsTheTime() throws Exception {
-    runner.update(
-        tx ->
-            tx.insert(
-                StoreMembership.MEMBERS,
-                Key.of(0).add(1L),
-                MemberRow.newBuilder().setAddress("released:1").setLeaseMillis(10_000).build()));
+    addMemberOfTheFirstRelease();
     for (Duration error : ERRORS) {
       AtomicInteger looks = new AtomicInteger();
       heartbeats = () -> Set.of(truth.get() - (looks.incrementAndGet() < 3 ? 3_000 : 0));
@@ -267,6 +275,15 @@ public class ClusterClockTest {
     assertThat(lone.clock.dateBefore(MINUTE)).isLessThan(made);
     pass(Duration.ofSeconds(2));
     assertThat(lone.clock.dateBefore(MINUTE)).isEqualTo(lone.date() - MINUTE.toMillis());
+  }
+
+  private void addMemberOfTheFirstRelease() throws IOException {
+    runner.update(
+        tx ->
+            tx.insert(
+                StoreMembership.MEMBERS,
+                Key.of(0).add(1L),
+                MemberRow.newBuilder().setAddress("released:1").setLeaseMillis(10_000).build()));
   }
 
   private void assertRight(Node node) {

@@ -62,6 +62,9 @@ public class MinimumReplicationTest {
     ExtendedBlock last = writeToOneDataNode(addBlock(null));
 
     assertThat(files.complete("/f", "writer", last, id)).isFalse();
+    assertThat(files.complete("/f", "writer", null, id))
+        .as("as the Go client asks again")
+        .isFalse();
     assertThat(files.isFileClosed("/f")).isFalse();
     rig.settleBlocks();
 

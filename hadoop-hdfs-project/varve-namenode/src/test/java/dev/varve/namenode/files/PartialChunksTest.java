@@ -4,8 +4,11 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.varve.dal.StoreUnavailableException;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.blocks.SimulatedDataNodes;
+import dev.varve.namenode.cluster.CallWaits;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -179,6 +182,32 @@ public class PartialChunksTest {
     assertThat(blockFor(ClientId.getClientId())).isEqualTo(original);
 
     assertThat(rig.runner().activity().writes().count()).isEqualTo(writes);
+  }
+
+  @Test
+  public void hadoopsOwnClientIsServedWhileTheStoreCannotBeWritten() throws IOException {
+    long original = blockOf("/d/f");
+    files.truncate("/d/f", 6, "client");
+    SimulatedDataNodes.failWaitsForCopies(
+        rig.blocks(), new StoreUnavailableException("No standby", null));
+
+    assertThat(blockFor(ClientId.getClientId())).isEqualTo(original);
+  }
+
+  @Test
+  public void withTooManyCallsWaitingReadsAndAppendsGoOnWithoutTheCopy() throws IOException {
+    long original = blockOf("/d/f");
+    files.truncate("/d/f", 6, "client");
+
+    CallWaits.enterHandler(() -> false);
+    try {
+      assertThat(blockOf("/d/f")).isEqualTo(original);
+      assertThat(append("/d/f").getLastBlock()).isNull();
+    } finally {
+      CallWaits.leaveHandler();
+    }
+
+    assertThat(copiedLengths).isEmpty();
   }
 
   private long blockOf(String path) throws IOException {

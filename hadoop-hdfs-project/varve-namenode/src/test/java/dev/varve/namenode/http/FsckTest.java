@@ -133,6 +133,19 @@ public class FsckTest {
   }
 
   @Test
+  public void replicaThatHasLostItsChecksumsDoesNotPassForSound() throws Exception {
+    write(fs, new Path("/unchecked/f"), "data");
+    corrupt("/unchecked/f");
+    ExtendedBlock block = blockOf("/unchecked/f").getBlock();
+    for (int node = 0; node < 2; node++) {
+      Files.delete(
+          cluster.replicaFile(node, block).resolveSibling(block.getLocalBlock() + ".meta"));
+    }
+
+    assertThat(expect(1, "/unchecked", "-delete")).contains("/unchecked/f: deleted");
+  }
+
+  @Test
   public void damageInASnapshotNeverDeletesTheLiveFile() throws Exception {
     Path file = new Path("/mended");
     write(fs, file, "data");

@@ -3,6 +3,7 @@ package dev.varve.namenode.rpc;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
 import dev.varve.dal.Key;
 import dev.varve.dal.TransactionRunner;
@@ -65,6 +66,27 @@ public class WaitingRoomTest {
           .extracting(FileStatus::getOwner)
           .hasSize(WRITERS)
           .containsOnly("ann");
+    } finally {
+      clients.shutdownNow();
+    }
+  }
+
+  @Test
+  public void clientsThatPollAJobHoldNoHandler() throws Exception {
+    ExecutorService clients = Executors.newCachedThreadPool();
+    try (TestCluster cluster =
+            TestCluster.builder()
+                .dataNodes(0)
+                .set(DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_KEY, 1)
+                .start();
+        SnapshotAdmin admin = SnapshotAdmin.connect(cluster.fs())) {
+      freezeRoot(cluster.nameNode(0).runner(), true);
+
+      for (int i = 0; i < WRITERS; i++) {
+        clients.submit(() -> admin.job(JOB).await());
+      }
+
+      Await.until("more of them wait than there are handlers", () -> threadsAwaitingAJob() > 1);
     } finally {
       clients.shutdownNow();
     }

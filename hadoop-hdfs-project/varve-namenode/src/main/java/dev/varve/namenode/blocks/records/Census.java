@@ -10,6 +10,7 @@ import dev.varve.namenode.blocks.settings.BlockSettings;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Predicate;
 
 /** A block's replicas, seen together with the state of their DataNodes. */
@@ -176,6 +177,34 @@ public final class Census {
                     !replica.getCorrupt()
                         && replica.getStamp() >= row.getStamp()
                         && replica.getLength() >= row.getLength());
+  }
+
+  /** A replica of a missing block that lacks only the stamp of a recovery which changed no byte. */
+  public Optional<Copy> outdatedInStampOnly() {
+    return !isMissing()
+            || row.getUnchangedSinceStamp() == 0
+            || row.getUnchangedLength() != row.getLength()
+        ? Optional.empty()
+        : where(
+                copy ->
+                    copy.isReachable()
+                        && ReplicaState.ofContents(row, copy.entry()) == ReplicaState.STALE
+                        && copy.entry().getFinalized()
+                        && copy.entry().getLength() == row.getLength()
+                        && copy.entry().getStamp() >= row.getUnchangedSinceStamp())
+            .stream()
+            .findAny();
+  }
+
+  /**
+   * Whether a replica has all that its writer was told is written. A crash can take bytes from one
+   * that is open, but then the DataNode's next full report gives it a length.
+   */
+  public boolean isIntact(Copy copy) {
+    return StoredBlock.hasFinalLength(row)
+        || (copy.node().hasReported()
+            && copy.entry().getStamp() != 0
+            && copy.entry().getLength() == StoredBlock.UNKNOWN_LENGTH);
   }
 
   /** Whether one rack holds all of several replicas, though the cluster has more racks. */

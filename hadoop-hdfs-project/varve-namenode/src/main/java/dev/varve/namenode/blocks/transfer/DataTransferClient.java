@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks.transfer;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.base.Stopwatch;
+import com.google.common.collect.Iterables;
 import dev.varve.namenode.security.BlockTokens;
 import java.io.Closeable;
 import java.io.IOException;
@@ -46,20 +47,35 @@ public final class DataTransferClient implements ReplicaTransfers {
 
   @Override
   public void verify(LocatedBlock block, Duration patience) throws IOException {
-    read(block, List.of(block.getLocations()[0]), patience, (data, checksum) -> {});
+    read(
+        block,
+        List.of(block.getLocations()[0]),
+        patience,
+        /* uncheckedAsLastResort= */ false,
+        (data, checksum) -> {});
   }
 
   @Override
   public List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration patience)
       throws IOException {
     try (Targets writing = new Targets(targets)) {
-      read(source, List.of(source.getLocations()), patience, writing::write);
+      read(
+          source,
+          List.of(source.getLocations()),
+          patience,
+          /* uncheckedAsLastResort= */ true,
+          writing::write);
       return writing.finish();
     }
   }
 
   /** Goes on at the next DataNode where one has failed. */
-  private void read(LocatedBlock block, List<DatanodeInfo> nodes, Duration patience, Sink sink)
+  private void read(
+      LocatedBlock block,
+      List<DatanodeInfo> nodes,
+      Duration patience,
+      boolean uncheckedAsLastResort,
+      Sink sink)
       throws IOException {
     Stopwatch elapsed = Stopwatch.createStarted();
     IOException failure = new IOException("No DataNode has " + block.getBlock());
@@ -67,6 +83,11 @@ public final class DataTransferClient implements ReplicaTransfers {
     for (DatanodeInfo node : nodes) {
       try (IOStreamPair streams = connect(node, block);
           ReplicaReader reader = new ReplicaReader(streams, block, offset)) {
+        // A DataNode serves a replica that has lost its checksum file as if it never had one.
+        if (reader.checksum().getChecksumType() == DataChecksum.Type.NULL
+            && !(uncheckedAsLastResort && node.equals(Iterables.getLast(nodes)))) {
+          throw new IOException("The replica has no checksums");
+        }
         while (offset < block.getBlockSize() && elapsed.elapsed().compareTo(patience) < 0) {
           ByteBuffer data = reader.next();
           offset += data.remaining();

@@ -62,7 +62,8 @@ public final class Recoveries {
 
   /**
    * The replicas that take part in a recovery or a copy. The primary waits for each in turn, so
-   * those on stale DataNodes are left out unless there is no other.
+   * those on stale DataNodes are left out, provided that the rest can be trusted with the block's
+   * length.
    */
   public static List<Site> participants(Census census) {
     List<Census.Copy> sources = census.sources();
@@ -71,16 +72,20 @@ public final class Recoveries {
             ? census.suspects().stream().filter(Census.Copy::isReachable).toList()
             : sources;
     List<Census.Copy> heard = all.stream().filter(copy -> !census.isStale(copy)).toList();
-    return Census.sites(heard.isEmpty() ? all : heard);
+    boolean areEnough =
+        heard.size() > 1 || (heard.size() == 1 && all.size() == 2 && census.isIntact(heard.get(0)));
+    return Census.sites(areEnough ? heard : all);
   }
 
   /** Starts an attempt, unless one still has time and its DataNodes. The caller saves the block. */
   public void advance(Transaction tx, StoredBlock block) throws StoreException {
     BlockRow.Builder row = block.row();
     if (clock.millis() < row.getRecovery().getDeadline()
-        && idsOf(participants(table.census(tx, block)))
-            .containsAll(row.getRecovery().getParticipantsList())) {
+        && !hasLostADataNode(row.getRecovery(), participants(table.census(tx, block)))) {
       return;
+    }
+    if (row.getPhase() == Phase.COPYING) {
+      noteLengthIsFinal(row);
     }
 
     // A copy that did not finish may have left replicas locked, which only a recovery undoes.
@@ -104,6 +109,7 @@ public final class Recoveries {
     block.vouchFor(
         Census.sites(
             Stream.concat(census.sources().stream(), census.doomedButSound().stream()).toList()));
+    noteLengthIsFinal(block.row());
     advance(tx, block);
   }
 
@@ -241,7 +247,7 @@ public final class Recoveries {
     if (source.row().getPhase() == Phase.COPYING) {
       source.rest(source.row().getLength());
     } else {
-      source.row().clearRecovery();
+      noteLengthIsFinal(source.row().clearRecovery());
       advance(tx, source);
     }
   }
@@ -258,7 +264,8 @@ public final class Recoveries {
         sites.stream()
             .map(Site::node)
             .max(
-                Comparator.comparing((KnownNode node) -> node.id() != last.getPrimary())
+                Comparator.comparing((KnownNode node) -> !nodes.isStale(node))
+                    .thenComparing(node -> node.id() != last.getPrimary())
                     .thenComparingLong(node -> node.row().getHeardAt()));
     RecoveryAttempt.Builder next =
         RecoveryAttempt.newBuilder()
@@ -267,15 +274,34 @@ public final class Recoveries {
     if (primary.isEmpty()) {
       return next;
     }
+    Duration longest = Comparators.max(LONGEST_ATTEMPT, settings.patience());
     Duration time =
-        Comparators.min(
-            settings.patience().multipliedBy(1L << last.getNumber()),
-            Comparators.max(LONGEST_ATTEMPT, settings.patience()));
+        sites.stream().map(Site::node).anyMatch(nodes::isStale)
+            ? longest
+            : Comparators.min(settings.patience().multipliedBy(1L << last.getNumber()), longest);
     return next.setNumber(Math.min(last.getNumber() + 1, MOST_DOUBLINGS))
         .setStamp(tallies.nextStamp(tx, block))
         .setPrimary(primary.get().id())
         .addAllParticipants(idsOf(sites))
         .setDeadline(clock.millis() + time.toMillis());
+  }
+
+  /**
+   * Whether a new attempt would do better: without one of these DataNodes, or with another primary.
+   */
+  private boolean hasLostADataNode(RecoveryAttempt attempt, List<Site> participants) {
+    List<Long> heard =
+        idsOf(participants.stream().filter(site -> !nodes.isStale(site.node())).toList());
+    return !idsOf(participants).containsAll(attempt.getParticipantsList())
+        || (!heard.isEmpty() && !heard.contains(attempt.getPrimary()));
+  }
+
+  /** For the recovery of a block that was at rest, which gives the same bytes a new stamp. */
+  private static void noteLengthIsFinal(BlockRow.Builder row) {
+    row.getRecoveryBuilder().setLengthIsFinal(true);
+    if (row.getUnchangedSinceStamp() == 0 || row.getUnchangedLength() != row.getLength()) {
+      row.setUnchangedSinceStamp(row.getStamp()).setUnchangedLength(row.getLength());
+    }
   }
 
   private static List<Long> idsOf(List<Site> sites) {

@@ -74,6 +74,12 @@ public final class Repair {
 
   private void recoverIfNeeded(Transaction tx, StoredBlock block) throws StoreException {
     Phase phase = block.row().getPhase();
+    if (phase == Phase.AT_REST) {
+      table
+          .census(tx, block)
+          .outdatedInStampOnly()
+          .ifPresent(last -> block.row().setStamp(last.entry().getStamp()));
+    }
     Census census = table.census(tx, block);
     if (phase == Phase.AT_REST ? census.canBeSalvaged() : phase != Phase.WRITING) {
       recoveries.advance(tx, block);
