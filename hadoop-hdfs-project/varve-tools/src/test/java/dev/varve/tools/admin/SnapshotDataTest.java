@@ -154,7 +154,8 @@ public class SnapshotDataTest {
 
   @Test
   public void appendToBlockThatAnotherFileIsWritingStartsNewOne() throws Exception {
-    byte[] first = live.write("r/f", ODD);
+    // Only from a chunk's border does a block that a clone shares grow in place.
+    byte[] first = live.write("r/f", BLOCK + 1_024);
     List<Long> shared = blocks("r/f");
     live.snapshot("create ~/r s");
     live.snapshot("clone ~/r s ~/copy");
@@ -268,11 +269,13 @@ public class SnapshotDataTest {
     return state("reference");
   }
 
+  /** As a listing has them, which unlike a read has nothing copied. */
   private List<Long> blocks(String file) throws IOException {
     return live
         .fs
         .getClient()
-        .getLocatedBlocks(live.path(file).toString(), 0)
+        .getLocatedFileInfo(live.path(file).toString(), false)
+        .getLocatedBlocks()
         .getLocatedBlocks()
         .stream()
         .map(block -> block.getBlock().getBlockId())

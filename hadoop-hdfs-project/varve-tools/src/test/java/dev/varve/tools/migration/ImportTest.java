@@ -104,6 +104,8 @@ public class ImportTest {
             TestCluster.builder()
                 .store(varveConf.get(StoreFormat.URL_KEY))
                 .set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, dataDirectories)
+                // A block that a copy has replaced is kept for twice this time.
+                .set(DFSConfigKeys.DFS_NAMENODE_RECONSTRUCTION_PENDING_TIMEOUT_SEC_KEY, 1)
                 .start();
         SnapshotAdmin admin = SnapshotAdmin.connect(varve.fs())) {
       assertThat(Inventory.of(varve.fs())).isEqualTo(expected);
