@@ -42,12 +42,12 @@ final class ReplicaReader implements Closeable {
             CachingStrategy.newDefaultStrategy());
     checksum =
         DataTransferProtoUtil.fromProto(
-            awaitAssent(streams, block).getReadOpChecksumInfo().getChecksum());
+            readResponse(streams, block).getReadOpChecksumInfo().getChecksum());
     packets = new PacketReceiver(/* useDirectBuffers= */ false);
   }
 
   /** Reads the DataNode's answer to a request, and fails if that is a refusal. */
-  static BlockOpResponseProto awaitAssent(IOStreamPair streams, ExtendedBlock block)
+  static BlockOpResponseProto readResponse(IOStreamPair streams, ExtendedBlock block)
       throws IOException {
     BlockOpResponseProto answer =
         BlockOpResponseProto.parseFrom(PBHelperClient.vintPrefixed(streams.in));

@@ -75,7 +75,7 @@ final class ReplicaWriter implements Closeable {
             /* targetPinnings= */ null,
             target.getStorageIDs()[0],
             target.getStorageIDs());
-    ReplicaReader.awaitAssent(streams, target.getBlock());
+    ReplicaReader.readResponse(streams, target.getBlock());
   }
 
   private void send(ByteBuffer data, boolean last) throws IOException {

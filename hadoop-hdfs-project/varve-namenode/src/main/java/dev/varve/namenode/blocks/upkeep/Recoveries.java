@@ -253,9 +253,8 @@ public final class Recoveries {
   }
 
   /**
-   * The primary is the DataNode heard last, but not the one that has just failed. A new attempt
-   * makes DataNodes refuse the one before, so each gets twice the time, until one is slow enough to
-   * end.
+   * The primary is, if possible, neither stale nor the one that has just failed. A new attempt
+   * makes DataNodes refuse the one before, so each gets twice the time of the last.
    */
   private RecoveryAttempt.Builder attempt(Transaction tx, StoredBlock block) throws StoreException {
     RecoveryAttempt last = block.row().getRecovery();
