@@ -1,11 +1,8 @@
 package dev.varve.namenode.blocks;
 
-import static java.util.Objects.requireNonNull;
-
 import com.google.common.base.Stopwatch;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.dal.Transaction;
-import dev.varve.namenode.blocks.datanodes.KnownNode;
 import dev.varve.namenode.blocks.datanodes.Site;
 import dev.varve.namenode.blocks.datanodes.TargetChooser;
 import dev.varve.namenode.blocks.records.BlockRow;
@@ -16,6 +13,8 @@ import dev.varve.namenode.blocks.upkeep.Recoveries;
 import dev.varve.namenode.cluster.IdSequence;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.Comparator;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -23,15 +22,18 @@ import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.concurrent.Semaphore;
-import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Copies the start of a block to a new one by reading and writing it as a client would. */
+/**
+ * Copies the start of a block to a new one by reading and writing it as a client would. The copy
+ * takes the block's place in a file, so it is of use only with as many replicas.
+ */
 final class RelayedCopies {
   private static final Logger LOG = LoggerFactory.getLogger(RelayedCopies.class);
   private static final int AT_ONCE = 8;
+  private static final int MOST_ATTEMPTS = 3;
 
   /** The block to read, and the new block on each DataNode that is to get it. */
   private record Plan(LocatedBlock source, Map<LocatedBlock, Site> targets) {}
@@ -65,27 +67,50 @@ final class RelayedCopies {
       return OptionalLong.empty();
     }
     try {
-      long id = records.runner().write(tx -> ids.next());
-      Optional<Plan> plan = records.runner().write(tx -> start(tx, extent, id));
-      if (plan.isEmpty()) {
-        return OptionalLong.empty();
-      }
-      List<Site> written = transfer(plan.get(), patience.minus(elapsed.elapsed()));
-      return records.runner().write(tx -> finish(tx, id, extent.length(), written));
+      return copy(extent, patience, elapsed);
     } finally {
       turns.release();
     }
   }
 
-  private Optional<Plan> start(Transaction tx, Blocks.Extent extent, long id) throws IOException {
+  /** Starts again, on other DataNodes, if one fails to store the copy. */
+  private OptionalLong copy(Blocks.Extent extent, Duration patience, Stopwatch elapsed)
+      throws IOException {
+    Set<Long> failed = new HashSet<>();
+    for (int i = 0; i < MOST_ATTEMPTS && elapsed.elapsed().compareTo(patience) < 0; i++) {
+      long id = records.runner().write(tx -> ids.next());
+      Plan plan = records.runner().write(tx -> start(tx, extent, id, failed)).orElse(null);
+      if (plan == null) {
+        break;
+      }
+      Optional<List<Site>> missed = transfer(plan, patience.minus(elapsed.elapsed()));
+      if (missed.isPresent() && missed.get().isEmpty()) {
+        return records.runner().write(tx -> finish(tx, id, plan));
+      }
+      records.runner().update(tx -> abandon(tx, id));
+      if (missed.isEmpty()) {
+        break;
+      }
+      missed.get().forEach(site -> failed.add(site.node().id()));
+    }
+    return OptionalLong.empty();
+  }
+
+  private Optional<Plan> start(Transaction tx, Blocks.Extent extent, long id, Set<Long> failed)
+      throws IOException {
     BlockRow source = records.blocks().read(tx, extent.blockId());
     // If it exists, an attempt whose outcome was unknown has added it. It goes unused.
     if (source == null || !records.blocks().lock(tx, List.of(id)).isEmpty()) {
       return Optional.empty();
     }
-    List<Site> sources = Recoveries.participants(records.blocks().census(tx, source));
-    List<Site> sites = chooser.choose(requestFor(source, extent.length()));
-    if (sources.isEmpty() || sites.isEmpty()) {
+    List<Site> sources =
+        Recoveries.participants(records.blocks().census(tx, source)).stream()
+            .sorted(Comparator.comparing(site -> failed.contains(site.node().id())))
+            .toList();
+    Set<Long> excluded = new HashSet<>(failed);
+    records.nodes().matching(records.nodes()::isStale).forEach(node -> excluded.add(node.id()));
+    List<Site> sites = chooser.choose(requestFor(source, extent.length(), excluded));
+    if (sources.isEmpty() || sites.size() < replicasNeeded(source, sources, excluded)) {
       return Optional.empty();
     }
     StoredBlock copy = StoredBlock.fresh(id);
@@ -100,47 +125,57 @@ final class RelayedCopies {
     return Optional.of(new Plan(locations.forReading(extent, source.getStamp(), sources), targets));
   }
 
-  private TargetChooser.Request requestFor(BlockRow source, long bytes) {
-    Set<Long> stale =
-        records.nodes().matching(records.nodes()::isStale).stream()
-            .map(KnownNode::id)
-            .collect(Collectors.toSet());
+  /** As many as the source has on DataNodes that answer and will keep them. */
+  private long replicasNeeded(BlockRow source, List<Site> sources, Set<Long> excluded) {
+    long available =
+        sources.stream()
+            .map(Site::node)
+            .filter(node -> node.isServing() && !excluded.contains(node.id()))
+            .count();
+    return Math.max(
+        records.settings().writes().minReplication(),
+        Math.min(available, StoredBlock.replication(source)));
+  }
+
+  private static TargetChooser.Request requestFor(BlockRow source, long bytes, Set<Long> excluded) {
     return new TargetChooser.Request(
         StoredBlock.replication(source),
         bytes,
         source.getStoragePolicy(),
         List.of(),
-        stale,
+        excluded,
         "",
         List.of(),
         Set.of());
   }
 
-  private List<Site> transfer(Plan plan, Duration patience) {
+  /** Returns the targets that have failed; nothing if the source cannot be read. */
+  private Optional<List<Site>> transfer(Plan plan, Duration patience) {
+    Map<LocatedBlock, Site> left = new LinkedHashMap<>(plan.targets());
     try {
-      return transfers.copy(plan.source(), List.copyOf(plan.targets().keySet()), patience).stream()
-          .map(target -> requireNonNull(plan.targets().get(target)))
-          .toList();
+      transfers.copy(plan.source(), List.copyOf(left.keySet()), patience).forEach(left::remove);
+      return Optional.of(List.copyOf(left.values()));
     } catch (IOException e) {
       LOG.warn("Cannot copy the start of {}: {}", plan.source().getBlock(), e.getMessage());
-      return List.of();
+      return Optional.empty();
     }
   }
 
-  private OptionalLong finish(Transaction tx, long id, long length, List<Site> written)
-      throws IOException {
+  private OptionalLong finish(Transaction tx, long id, Plan plan) throws IOException {
     StoredBlock copy = records.blocks().lock(tx, List.of(id)).get(id);
     if (copy == null) {
       return OptionalLong.empty();
     }
-    boolean usable = written.size() >= records.settings().writes().minReplication();
-    if (usable) {
-      copy.vouchFor(written);
-      copy.rest(length);
-    } else {
-      copy.row().clearKeptUntil();
-    }
+    copy.vouchFor(List.copyOf(plan.targets().values()));
+    copy.rest(plan.source().getBlockSize());
     records.blocks().save(tx, copy);
-    return usable ? OptionalLong.of(id) : OptionalLong.empty();
+    return OptionalLong.of(id);
+  }
+
+  private void abandon(Transaction tx, long id) throws IOException {
+    for (StoredBlock copy : records.blocks().lock(tx, List.of(id)).values()) {
+      copy.row().clearKeptUntil();
+      records.blocks().save(tx, copy);
+    }
   }
 }

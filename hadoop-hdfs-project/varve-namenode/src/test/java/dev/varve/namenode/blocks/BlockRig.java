@@ -46,6 +46,7 @@ final class BlockRig extends ExternalResource {
 
   final Configuration conf = new Configuration(false);
   final TestStores stores = new TestStores();
+  final SimulatedTransfers transfers = new SimulatedTransfers();
   final List<Member> members = new ArrayList<>();
   final List<Long> recoveredWriters = new ArrayList<>();
   TransactionRunner runner;
@@ -154,7 +155,7 @@ final class BlockRig extends ExternalResource {
               member.chores,
               identity,
               clocks.of(member),
-              tokens -> new SimulatedTransfers());
+              tokens -> transfers);
     } catch (IOException e) {
       leases.remove(member.id);
       throw e;

@@ -20,8 +20,11 @@ public final class SimulatedTransfers implements ReplicaTransfers {
   }
 
   @Override
-  public List<LocatedBlock> copy(
-      LocatedBlock source, List<LocatedBlock> targets, Duration patience) {
-    return dataNodes == null ? List.of() : dataNodes.storeCopy(source, targets);
+  public List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration patience)
+      throws IOException {
+    if (dataNodes == null) {
+      throw new IOException("No DataNode can be reached");
+    }
+    return dataNodes.storeCopy(source, targets);
   }
 }
