@@ -83,15 +83,19 @@ final class RelayedCopies {
       if (plan == null) {
         break;
       }
-      Optional<List<Site>> missed = transfer(plan, patience.minus(elapsed.elapsed()));
-      if (missed.isPresent() && missed.get().isEmpty()) {
+      List<Site> missed;
+      try {
+        missed = transfer(plan, patience.minus(elapsed.elapsed()));
+      } catch (IOException e) {
+        LOG.warn("Cannot copy the start of {}: {}", plan.source().getBlock(), e.getMessage());
+        records.runner().update(tx -> abandon(tx, id));
+        break;
+      }
+      if (missed.isEmpty()) {
         return records.runner().write(tx -> finish(tx, id, plan));
       }
       records.runner().update(tx -> abandon(tx, id));
-      if (missed.isEmpty()) {
-        break;
-      }
-      missed.get().forEach(site -> failed.add(site.node().id()));
+      missed.forEach(site -> failed.add(site.node().id()));
     }
     return OptionalLong.empty();
   }
@@ -149,16 +153,11 @@ final class RelayedCopies {
         Set.of());
   }
 
-  /** Returns the targets that have failed; nothing if the source cannot be read. */
-  private Optional<List<Site>> transfer(Plan plan, Duration patience) {
+  /** Returns the targets that have failed, and throws if the source cannot be read. */
+  private List<Site> transfer(Plan plan, Duration patience) throws IOException {
     Map<LocatedBlock, Site> left = new LinkedHashMap<>(plan.targets());
-    try {
-      transfers.copy(plan.source(), List.copyOf(left.keySet()), patience).forEach(left::remove);
-      return Optional.of(List.copyOf(left.values()));
-    } catch (IOException e) {
-      LOG.warn("Cannot copy the start of {}: {}", plan.source().getBlock(), e.getMessage());
-      return Optional.empty();
-    }
+    transfers.copy(plan.source(), List.copyOf(left.keySet()), patience).forEach(left::remove);
+    return List.copyOf(left.values());
   }
 
   private OptionalLong finish(Transaction tx, long id, Plan plan) throws IOException {

@@ -1,5 +1,6 @@
 package dev.varve.namenode.cluster;
 
+import java.time.Duration;
 import java.util.function.BooleanSupplier;
 import org.apache.hadoop.ipc.RetriableException;
 import org.jspecify.annotations.Nullable;
@@ -17,6 +18,9 @@ public final class CallWaits {
       super("The call has to wait, and needs a thread of its own");
     }
   }
+
+  /** A call's wait for the copy of a block: well inside a client's wait for the answer. */
+  public static final Duration LONGEST_COPY = Duration.ofSeconds(45);
 
   private static final ThreadLocal<@Nullable BooleanSupplier> RESERVE_THREAD = new ThreadLocal<>();
 

@@ -10,7 +10,6 @@ import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
-import java.time.Duration;
 import java.util.Optional;
 import java.util.OptionalLong;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
@@ -26,9 +25,6 @@ public final class Append {
   public static final class CopyNeededException extends IOException {
     private static final long serialVersionUID = 1;
   }
-
-  /** Well inside the time for which a client waits for an answer. */
-  private static final Duration LONGEST_COPY = Duration.ofSeconds(45);
 
   private final Blocks blocks;
   private final PartialChunks partialChunks;
@@ -80,7 +76,7 @@ public final class Append {
   /** Without the copy, the file goes on in a new block. */
   public void copy() throws IOException {
     if (CallWaits.mayWait()) {
-      copy = blocks.copyPrefix(Extents.forBlocks(requireNonNull(original)), LONGEST_COPY);
+      copy = blocks.copyPrefix(Extents.forBlocks(requireNonNull(original)), CallWaits.LONGEST_COPY);
     }
   }
 

@@ -31,9 +31,6 @@ import org.slf4j.LoggerFactory;
 public final class ReadLocations {
   private static final Logger LOG = LoggerFactory.getLogger(ReadLocations.class);
 
-  /** Well inside the time for which a client waits for an answer. */
-  private static final Duration LONGEST_WAIT = Duration.ofSeconds(45);
-
   private static final Duration PAUSE_AFTER_FAILURE = Duration.ofMinutes(1);
   private static final int MOST_FILES = 4_096;
 
@@ -84,7 +81,7 @@ public final class ReadLocations {
   }
 
   <T> T read(Call call, Reading<T> body) throws IOException {
-    long deadline = System.nanoTime() + LONGEST_WAIT.toNanos();
+    long deadline = System.nanoTime() + CallWaits.LONGEST_COPY.toNanos();
     while (true) {
       try {
         return operations.read(

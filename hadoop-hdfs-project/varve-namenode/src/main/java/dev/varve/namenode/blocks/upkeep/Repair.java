@@ -75,17 +75,22 @@ public final class Repair {
   private void recoverIfNeeded(Transaction tx, StoredBlock block) throws StoreException {
     Phase phase = block.row().getPhase();
     if (phase == Phase.AT_REST) {
-      table
-          .census(tx, block)
-          .outdatedInStampOnly()
-          .ifPresent(last -> block.row().setStamp(last.entry().getStamp()));
-    }
-    Census census = table.census(tx, block);
-    if (phase == Phase.AT_REST ? census.canBeSalvaged() : phase != Phase.WRITING) {
+      recoverAtRest(tx, block);
+    } else if (phase != Phase.WRITING) {
       recoveries.advance(tx, block);
-    } else if (phase == Phase.AT_REST
-        && census.live().size() < census.needed()
-        && !census.doomedButSound().isEmpty()) {
+    }
+  }
+
+  private void recoverAtRest(Transaction tx, StoredBlock block) throws StoreException {
+    Census census = table.census(tx, block);
+    Census.Copy last = census.outdatedInStampOnly().orElse(null);
+    if (last != null) {
+      block.row().setStamp(last.entry().getStamp());
+      census = table.census(tx, block);
+    }
+    if (census.canBeSalvaged()) {
+      recoveries.advance(tx, block);
+    } else if (census.live().size() < census.needed() && !census.doomedButSound().isEmpty()) {
       recoveries.keepDoomed(tx, block);
     }
   }
