@@ -97,8 +97,8 @@ public class CommandLineTest {
     assertThat(terminal.hdfs(nameNode("-format")).failsInOneLine()).contains("already holds");
 
     FutureFormat.stamp("rocksdb:" + store);
-    assertThat(local("--store", "rocksdb:" + store).failsInOneLine()).contains("format version 2");
-    assertThat(terminal.hdfs(nameNode()).failsInOneLine()).contains("format version 2");
+    assertThat(local("--store", "rocksdb:" + store).failsInOneLine()).contains("format version 3");
+    assertThat(terminal.hdfs(nameNode()).failsInOneLine()).contains("format version 3");
   }
 
   @Test

@@ -1,5 +1,6 @@
 package dev.varve.namenode;
 
+import com.google.common.annotations.VisibleForTesting;
 import com.google.common.collect.Comparators;
 import com.google.common.primitives.Ints;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
@@ -40,6 +41,7 @@ import dev.varve.namenode.ops.StatusCalls;
 import dev.varve.namenode.ops.StoragePolicyCalls;
 import dev.varve.namenode.ops.SummaryCalls;
 import dev.varve.namenode.ops.SymlinkCalls;
+import dev.varve.namenode.ops.UpgradeCalls;
 import dev.varve.namenode.ops.WriterCalls;
 import dev.varve.namenode.ops.XAttrCalls;
 import dev.varve.namenode.quota.Quotas;
@@ -150,6 +152,7 @@ public final class FSNamesystem implements Closeable {
             policyCalls,
             new ConcatCalls(operations, files.concatenation()),
             new OpenFileCalls(conf, operations, files.locations()),
+            new UpgradeCalls(operations, List.of()),
             diffCalls,
             snapshotCalls);
     Schedules schedules = new Schedules(namespaces, snapshots, membership, clock);
@@ -185,6 +188,13 @@ public final class FSNamesystem implements Closeable {
 
   /** Writes the rows of an empty file system, whose root belongs to the current user. */
   public static void format(Transaction tx, Configuration conf, Clock clock) throws IOException {
+    formatAsOldest(tx, conf, clock);
+  }
+
+  /** Writes those of the rows that the oldest format has. */
+  @VisibleForTesting
+  public static void formatAsOldest(Transaction tx, Configuration conf, Clock clock)
+      throws IOException {
     Superusers superusers = new Superusers(conf);
     Namespaces.format(tx, superusers.name(), superusers.group(), clock.millis());
     Snapshots.format(tx);

@@ -71,8 +71,8 @@ public class NameNodeStartTest {
   public void refusesANewerFormat() throws IOException {
     format(false);
     FutureFormat.stamp(conf.get(StoreFormat.URL_KEY));
-    assertRefused("format version 2", "reads version 1");
-    assertThatThrownBy(() -> StoreFormat.formatIfNew(conf)).hasMessageContaining("version 2");
+    assertRefused("format version 3", "reads versions 1 to 2");
+    assertThatThrownBy(() -> StoreFormat.formatIfNew(conf)).hasMessageContaining("version 3");
   }
 
   @Test

@@ -1,6 +1,10 @@
 package dev.varve.namenode;
 
 import dev.varve.dal.FaultyStore;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Store;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.cluster.TestStores;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -20,6 +24,20 @@ public final class RigRule extends ExternalResource {
 
   public Rig stepped() throws IOException {
     rig = Rig.stepped(open(), conf);
+    return rig;
+  }
+
+  /** A stepped one whose upgrade has not been finalized. */
+  public Rig steppedInOldestFormat() throws IOException {
+    Store opened = open();
+    TestClock clock = new TestClock();
+    new TransactionRunner(opened)
+        .update(
+            tx -> {
+              FileSystemIdentity.generate(clock).insert(tx, FormatVersion.OLDEST);
+              FSNamesystem.formatAsOldest(tx, conf, clock);
+            });
+    rig = Rig.stepped(opened, conf);
     return rig;
   }
 

@@ -1,5 +1,6 @@
 package dev.varve.tools;
 
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.io.MoreFiles;
@@ -92,6 +93,7 @@ final class LocalCommand {
     Logging.holdBack();
     try {
       cluster.startNameNodes();
+      cluster.nameNode(0).clientProtocol().finalizeUpgrade();
     } catch (IOException | IllegalArgumentException e) {
       cluster.close();
       if (isNew && !(e instanceof StoreException) && Files.exists(layout.directory())) {

@@ -2,6 +2,7 @@ package dev.varve.namenode.cluster;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.annotations.VisibleForTesting;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
@@ -15,8 +16,6 @@ import java.util.concurrent.ThreadLocalRandom;
 /** What tells one file system from another. DataNodes refuse a NameNode whose identity differs. */
 public record FileSystemIdentity(
     int namespaceId, String clusterId, String blockPoolId, long cTime) {
-  /** The layout of the rows that this release reads and writes. */
-  public static final int FORMAT_VERSION = 1;
 
   static final Table<FormatRow> TABLE = Table.declare(10, "format", FormatRow.parser());
   static final Key KEY = Key.of(0);
@@ -38,17 +37,17 @@ public record FileSystemIdentity(
   /**
    * The identity in the store, or nothing if it has not been formatted.
    *
-   * @throws StoreException if the store's format is not this release's
+   * @throws StoreException if this release cannot read the store's format
    */
   public static Optional<FileSystemIdentity> read(Transaction tx) throws StoreException {
     FormatRow row = tx.readSettled(TABLE, KEY);
     if (row == null) {
       return Optional.empty();
     }
-    if (row.getVersion() != FORMAT_VERSION) {
+    if (row.getVersion() < FormatVersion.OLDEST || row.getVersion() > FormatVersion.NEWEST) {
       throw new StoreException(
-          "The store has format version %d, but this release reads version %d: run the release that wrote it"
-              .formatted(row.getVersion(), FORMAT_VERSION));
+          "The store has format version %d, but this release reads versions %d to %d: run the release that wrote it"
+              .formatted(row.getVersion(), FormatVersion.OLDEST, FormatVersion.NEWEST));
     }
     if (row.getImporting()) {
       throw new StoreException(
@@ -81,11 +80,16 @@ public record FileSystemIdentity(
 
   /** Marks the store as formatted. */
   public void insert(Transaction tx) throws StoreException {
+    insert(tx, FormatVersion.NEWEST);
+  }
+
+  @VisibleForTesting
+  public void insert(Transaction tx, int version) throws StoreException {
     tx.insert(
         TABLE,
         KEY,
         FormatRow.newBuilder()
-            .setVersion(FORMAT_VERSION)
+            .setVersion(version)
             .setNamespaceId(namespaceId)
             .setClusterId(clusterId)
             .setBlockPoolId(blockPoolId)

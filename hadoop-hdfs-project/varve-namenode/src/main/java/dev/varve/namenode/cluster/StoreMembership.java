@@ -12,6 +12,7 @@ import dev.varve.dal.Row;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Visibility;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Duration;
@@ -102,7 +103,7 @@ public final class StoreMembership implements Membership, Closeable {
 
   /** The rows of all members but one, by their ids. */
   static Map<Long, MemberRow> others(Transaction tx, long self) throws IOException {
-    return Maps.filterKeys(rows(tx), id -> id != self);
+    return Maps.filterKeys(rows(tx, Visibility.COMMITTED), id -> id != self);
   }
 
   /** The address of a NameNode that is seen to renew its lease, waiting half a lease at most. */
@@ -186,7 +187,7 @@ public final class StoreMembership implements Membership, Closeable {
         MemberRow.newBuilder()
             .setAddress(address)
             .setLeaseMillis(lease.toMillis())
-            .setNewestFormat(FileSystemIdentity.FORMAT_VERSION)
+            .setNewestFormat(FormatVersion.NEWEST)
             .setKeepsClusterTime(true)
             .build();
     long startedAt = System.nanoTime();
@@ -276,13 +277,14 @@ public final class StoreMembership implements Membership, Closeable {
 
   private static View look(Transaction tx) throws IOException {
     return new View(
-        rows(tx),
+        rows(tx, Visibility.COMMITTED),
         Objects.requireNonNullElse(tx.read(LEADER, THE_LEADER), LeaderRow.getDefaultInstance()));
   }
 
-  private static Map<Long, MemberRow> rows(Transaction tx) throws IOException {
+  static Map<Long, MemberRow> rows(Transaction tx, Visibility visibility) throws IOException {
     ImmutableMap.Builder<Long, MemberRow> members = ImmutableMap.builder();
-    for (Row<MemberRow> row : tx.scan(MEMBERS, Range.prefix(Key.of(0), Limits.MAX_SCAN_ROWS))) {
+    Range all = Range.prefix(Key.of(0), Limits.MAX_SCAN_ROWS);
+    for (Row<MemberRow> row : tx.scanAll(MEMBERS, List.of(all), visibility).get(0)) {
       members.put(row.key().columns().nextLong(), row.value());
     }
     return members.buildOrThrow();

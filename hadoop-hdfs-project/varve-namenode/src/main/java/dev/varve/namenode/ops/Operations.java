@@ -116,6 +116,11 @@ public final class Operations {
         });
   }
 
+  /** Like {@link #write}, for a change that leaves files and snapshots as they are. */
+  <T> T writeEvenInSafeMode(Call call, Namespaces.Writing<T> body) throws IOException {
+    return run(call, (caller, subject) -> namespaces.write(caller, LateAnswers::ensure, body));
+  }
+
   void update(Call call, Action body) throws IOException {
     write(call, withoutResult(body));
   }

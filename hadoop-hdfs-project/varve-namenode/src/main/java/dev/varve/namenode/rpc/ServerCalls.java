@@ -82,17 +82,6 @@ final class ServerCalls {
     return null;
   }
 
-  /** Whether no upgrade awaits its finalization, which is always so. */
-  public boolean upgradeStatus() throws IOException {
-    superusers.check("upgradeStatus");
-    return true;
-  }
-
-  /** Succeeds, as in Apache HDFS when no upgrade is pending. */
-  public void finalizeUpgrade() throws IOException {
-    superusers.check("finalizeUpgrade");
-  }
-
   /**
    * Succeeds in safe mode, as the store then holds the whole namespace and no log awaits replay.
    */

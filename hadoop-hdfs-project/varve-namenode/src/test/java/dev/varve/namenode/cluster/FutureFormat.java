@@ -17,8 +17,7 @@ public final class FutureFormat {
   }
 
   static void stamp(TransactionRunner runner) throws IOException {
-    FormatRow next =
-        FormatRow.newBuilder().setVersion(FileSystemIdentity.FORMAT_VERSION + 1).build();
+    FormatRow next = FormatRow.newBuilder().setVersion(FormatVersion.NEWEST + 1).build();
     runner.update(
         tx -> tx.updateAtCommit(FileSystemIdentity.TABLE, FileSystemIdentity.KEY, old -> next));
   }

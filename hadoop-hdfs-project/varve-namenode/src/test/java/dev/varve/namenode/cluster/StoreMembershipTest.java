@@ -89,9 +89,9 @@ public class StoreMembershipTest {
     join("b:1").takeTurns(TURNS_PER_LEASE + 1);
     FutureFormat.stamp(runner);
 
-    assertThatThrownBy(() -> frozen.takeTurns(1)).hasMessageContaining("format version 2");
+    assertThatThrownBy(() -> frozen.takeTurns(1)).hasMessageContaining("format version 3");
     assertThat(frozen.membership.hasHeldLeaseSince(System.nanoTime())).isFalse();
-    assertThatThrownBy(() -> join("c:1")).hasMessageContaining("format version 2");
+    assertThatThrownBy(() -> join("c:1")).hasMessageContaining("format version 3");
     assertThat(runner.read(StoreMembership::members)).hasSize(1);
   }
 

@@ -1,6 +1,7 @@
 package dev.varve.namenode.formats;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.collect.Lists;
 import dev.varve.client.JobStatus;
@@ -8,11 +9,14 @@ import dev.varve.client.SnapshotInfo;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.security.TokenCalls;
 import java.io.File;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
@@ -87,10 +91,25 @@ public class StoredFormatTest {
             store, SampleStore.settings(), archive.stoppedAt(), archive.replicasByDataNode())) {
       rig.verify(dice);
       assertThat(Sight.of(rig)).isEqualTo(archive.contents());
+      upgrade(rig);
+      rig.verify(dice);
+      assertThat(Sight.of(rig)).as("after the upgrade").isEqualTo(archive.contents());
       finishWhatWasBegun(rig, archive);
       deleteEverything(rig);
       assertThat(lastingRows(store)).isEqualTo(lasting);
     }
+  }
+
+  private static void upgrade(Rig rig) throws Exception {
+    String address = rig.runner().read(StoreMembership::members).get(0).address();
+    if (!rig.files().upgradeStatus()) {
+      assertThatThrownBy(rig.files()::finalizeUpgrade)
+          .hasMessageEndingWith("earlier release are running: " + address);
+      assertThat(rig.files().upgradeStatus()).isFalse();
+    }
+    StoreMembership.join(rig.runner(), address, Duration.ofMinutes(1), new ManualChores());
+    rig.files().finalizeUpgrade();
+    assertThat(rig.files().upgradeStatus()).isTrue();
   }
 
   private void finishWhatWasBegun(Rig rig, StoreArchive archive) throws Exception {
