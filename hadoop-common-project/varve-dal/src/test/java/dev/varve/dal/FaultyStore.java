@@ -34,6 +34,8 @@ public final class FaultyStore implements Store {
   private final Random random;
   private final ConcurrentLinkedQueue<Fault> script = new ConcurrentLinkedQueue<>();
   private final AtomicLong roundTrips = new AtomicLong();
+  private final AtomicLong rowsRead = new AtomicLong();
+  private final AtomicLong rowsWritten = new AtomicLong();
   private volatile double faultRate;
 
   public FaultyStore(Store store, long seed) {
@@ -52,6 +54,15 @@ public final class FaultyStore implements Store {
   /** How many calls the sessions have had. */
   public long roundTrips() {
     return roundTrips.get();
+  }
+
+  /** How many rows the sessions have asked for by key or found by a scan. An empty scan is one. */
+  public long rowsRead() {
+    return rowsRead.get();
+  }
+
+  public long rowsWritten() {
+    return rowsWritten.get();
   }
 
   @Override
@@ -112,12 +123,14 @@ public final class FaultyStore implements Store {
     @Override
     public List<StoredRow> read(List<RowId> rows, Visibility visibility) throws StoreException {
       roundTrips.incrementAndGet();
+      rowsRead.addAndGet(rows.size());
       return session.read(rows, visibility);
     }
 
     @Override
     public List<StoredRow> lock(List<Lock> locks) throws StoreException {
       roundTrips.incrementAndGet();
+      rowsRead.addAndGet(locks.size());
       return session.lock(locks);
     }
 
@@ -125,12 +138,15 @@ public final class FaultyStore implements Store {
     public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility)
         throws StoreException {
       roundTrips.incrementAndGet();
-      return session.scan(scans, visibility);
+      List<List<StoredRow>> found = session.scan(scans, visibility);
+      found.forEach(rows -> rowsRead.addAndGet(Math.max(1, rows.size())));
+      return found;
     }
 
     @Override
     public void commit(List<Write> writes) throws StoreException {
       roundTrips.incrementAndGet();
+      rowsWritten.addAndGet(writes.size());
       Fault fault = writes.isEmpty() ? Fault.NONE : nextFault();
       if (fault == Fault.CONFLICT) {
         throw new ConflictException("injected", null);
