@@ -19,6 +19,7 @@ import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.files.CorruptFiles;
 import dev.varve.namenode.files.FileServices;
+import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.ops.AclCalls;
@@ -46,6 +47,7 @@ import dev.varve.namenode.ops.WriterCalls;
 import dev.varve.namenode.ops.XAttrCalls;
 import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.snapshot.Clones;
+import dev.varve.namenode.snapshot.OpenFileCaptures;
 import dev.varve.namenode.snapshot.Reclaim;
 import dev.varve.namenode.snapshot.Rollbacks;
 import dev.varve.namenode.snapshot.Schedules;
@@ -114,6 +116,7 @@ public final class FSNamesystem implements Closeable {
     FileServices files = FileServices.create(conf, namespaces, jobs, blocks, clock);
     Snapshots snapshots = new Snapshots(conf, jobs);
     Rollbacks rollbacks = new Rollbacks(jobs, snapshots, files.openFiles(), files.graveyard());
+    OpenFileCaptures captures = new OpenFileCaptures(namespaces, jobs, files);
     Clones clones = new Clones(jobs, files.graveyard());
     Verifier verifier =
         new Verifier(
@@ -121,11 +124,11 @@ public final class FSNamesystem implements Closeable {
             jobs,
             blockService.inspector(),
             () -> jobThreads instanceof ThreadPoolExecutor pool && pool.isShutdown());
-    Stream.of(rollbacks, clones, verifier, new UndoPass(), new Reclaim(blocks))
+    Stream.of(rollbacks, clones, captures, verifier, new UndoPass(), new Reclaim(blocks))
         .forEach(jobs::employ);
 
     Receipts receipts = new Receipts(runner, clock);
-    operations = new Operations(conf, namespaces, jobs, safeMode, receipts);
+    operations = new Operations(conf, namespaces, jobs, safeMode, receipts, captures);
     Removals removals = new Removals(conf, operations);
     SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
@@ -141,7 +144,7 @@ public final class FSNamesystem implements Closeable {
             new SummaryCalls(operations),
             new QuotaCalls(conf, operations),
             new DirectoryCalls(operations, removals, files.graveyard()),
-            new RenameCalls(operations, removals, files.graveyard()),
+            new RenameCalls(operations, removals, files),
             new AttributeCalls(operations, files.reshaping(), files.limits()),
             new OpeningCalls(operations, files, policyCalls),
             new WriterCalls(operations, files),
@@ -152,10 +155,10 @@ public final class FSNamesystem implements Closeable {
             policyCalls,
             new ConcatCalls(operations, files.concatenation()),
             new OpenFileCalls(conf, operations, files.locations()),
-            new UpgradeCalls(operations, List.of()),
+            new UpgradeCalls(operations, List.of(files.indexer()::build)),
             diffCalls,
             snapshotCalls);
-    Schedules schedules = new Schedules(namespaces, snapshots, membership, clock);
+    Schedules schedules = new Schedules(namespaces, snapshots, captures, membership, clock);
     snapshotProtocol =
         new SnapshotAdministration(
             operations,
@@ -189,6 +192,7 @@ public final class FSNamesystem implements Closeable {
   /** Writes the rows of an empty file system, whose root belongs to the current user. */
   public static void format(Transaction tx, Configuration conf, Clock clock) throws IOException {
     formatAsOldest(tx, conf, clock);
+    OpenFileIndex.format(tx);
   }
 
   /** Writes those of the rows that the oldest format has. */

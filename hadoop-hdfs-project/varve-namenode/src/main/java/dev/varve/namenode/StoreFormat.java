@@ -5,6 +5,7 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.migration.Importer;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -75,7 +76,11 @@ public final class StoreFormat {
             FSNamesystem.format(tx, conf, Clock.systemUTC());
           });
       Importer.Summary summary = importer.write(runner);
-      runner.update(tx -> FileSystemIdentity.setImporting(tx, false));
+      runner.update(
+          tx -> {
+            OpenFileIndex.format(tx); // The import has replaced the root's entry.
+            FileSystemIdentity.setImporting(tx, false);
+          });
       return summary;
     }
   }

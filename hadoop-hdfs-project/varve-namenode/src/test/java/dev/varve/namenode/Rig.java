@@ -146,6 +146,7 @@ public final class Rig implements Closeable {
             clock,
             tokens -> transfers);
     dataNodes = new SimulatedDataNodes(0, blocks);
+    transfers.answerFrom(dataNodes);
     for (Map<Long, Held> held : replicas) {
       dataNodes.add(StorageType.DISK, held);
     }
@@ -239,6 +240,10 @@ public final class Rig implements Closeable {
 
   public SimulatedDataNodes dataNodes() {
     return dataNodes;
+  }
+
+  public SimulatedTransfers transfers() {
+    return transfers;
   }
 
   /** Lets the NameNodes relay copies of blocks. Until then only the DataNodes make them. */

@@ -99,6 +99,12 @@ public interface Blocks extends BlockReferences {
    */
   OptionalLong copyPrefix(Extent extent, Duration patience) throws IOException;
 
+  /**
+   * How many bytes the writers of the blocks have flushed, by block id. It waits for DataNodes, so
+   * not inside a transaction or on a handler. A block is left out if they do not answer in time.
+   */
+  Map<Long, Long> flushedLengths(Collection<Long> blockIds, Duration patience) throws IOException;
+
   /** Keeps a block for some minutes after its last reference, for those who are reading it. */
   void keepForReaders(Transaction tx, long blockId);
 

@@ -53,6 +53,7 @@ final class StoredBlocks implements Blocks {
   private final Locations locations;
   private final IdSequence ids;
   private final PrefixCopies copies;
+  private final FlushedLengths flushed;
   private volatile RecoveryListener listener = writer -> {};
 
   StoredBlocks(
@@ -69,6 +70,7 @@ final class StoredBlocks implements Blocks {
     this.tokens = tokens;
     this.locations = locations;
     this.ids = new IdSequence(records.runner(), SEQUENCE, FIRST_ID, records.clock());
+    this.flushed = new FlushedLengths(records, locations, transfers);
     this.copies =
         new PrefixCopies(
             records,
@@ -214,6 +216,12 @@ final class StoredBlocks implements Blocks {
   @Override
   public OptionalLong copyPrefix(Extent extent, Duration patience) throws IOException {
     return copies.copy(extent, patience);
+  }
+
+  @Override
+  public Map<Long, Long> flushedLengths(Collection<Long> blockIds, Duration patience)
+      throws IOException {
+    return flushed.of(blockIds, patience);
   }
 
   @Override

@@ -14,6 +14,7 @@ public record FileServices(
     Locations locations,
     PartialChunks partialChunks,
     OpenFiles openFiles,
+    OpenFileIndexer indexer,
     Leases leases,
     BlockWriting writing,
     Reshaping reshaping,
@@ -24,11 +25,13 @@ public record FileServices(
     FileLimits limits = new FileLimits(conf);
     OpenFiles openFiles = new OpenFiles(blocks, clock);
     Reshaping reshaping = new Reshaping(jobs);
-    Graveyard graveyard = new Graveyard(jobs, openFiles);
+    OpenFileIndexer indexer = new OpenFileIndexer(jobs);
+    Graveyard graveyard = new Graveyard(jobs, openFiles, indexer);
     Concatenation concatenation = new Concatenation(jobs, graveyard);
     jobs.employ(reshaping);
     jobs.employ(concatenation);
     jobs.employ(graveyard);
+    jobs.employ(indexer);
     return new FileServices(
         blocks,
         limits,
@@ -40,6 +43,7 @@ public record FileServices(
                 DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY,
                 DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT)),
         openFiles,
+        indexer,
         new Leases(conf, namespaces, blocks, openFiles, clock),
         new BlockWriting(blocks, openFiles, limits),
         reshaping,

@@ -32,10 +32,12 @@ public final class Graveyard implements Worker<PurgeState> {
 
   private final Jobs jobs;
   private final OpenFiles openFiles;
+  private final OpenFileIndexer indexer;
 
-  public Graveyard(Jobs jobs, OpenFiles openFiles) {
+  public Graveyard(Jobs jobs, OpenFiles openFiles, OpenFileIndexer indexer) {
     this.jobs = jobs;
     this.openFiles = openFiles;
+    this.indexer = indexer;
   }
 
   /** Takes a locked inode, and all beneath it, out of the file system. */
@@ -47,7 +49,7 @@ public final class Graveyard implements Worker<PurgeState> {
       return;
     }
     if (node.parent() != null) {
-      namespace.move(node, null, "");
+      indexer.move(namespace, node, null, "");
     }
     jobs.start(
         namespace.tx(),

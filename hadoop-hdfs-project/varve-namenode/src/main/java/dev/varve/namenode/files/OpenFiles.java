@@ -1,5 +1,8 @@
 package dev.varve.namenode.files;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Iterables;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
 import dev.varve.dal.Range;
@@ -11,14 +14,19 @@ import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Writer;
 import java.io.IOException;
 import java.time.Clock;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
+import java.util.OptionalLong;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** Which files have a writer, and how a locked file gains and loses one. */
 public final class OpenFiles {
@@ -26,6 +34,7 @@ public final class OpenFiles {
   public static final Table<Empty> TABLE = Table.declare(600, "open_files", Empty.parser());
 
   private static final int STRIPES = 16;
+  private static final int PAGE = 1_000;
 
   private final Blocks blocks;
   private final Clock clock;
@@ -50,6 +59,40 @@ public final class OpenFiles {
         .toList();
   }
 
+  /**
+   * The first ids among which are those of all open files within a locked inode. With a whole index
+   * there are no others.
+   */
+  public static List<Long> candidatesWithin(Transaction tx, Node top, int limit)
+      throws StoreException {
+    if (!top.isDirectory()) {
+      return top.isOpen() ? List.of(top.id()) : List.of();
+    }
+    if (OpenFileIndex.isExactFor(top)) {
+      return OpenFileIndex.beneath(tx, top, limit);
+    }
+    List<Long> all = new ArrayList<>();
+    List<Long> page;
+    do {
+      page = after(tx, Iterables.getLast(all, 0L), Math.min(limit - all.size(), PAGE));
+      all.addAll(page);
+    } while (page.size() == PAGE && all.size() < limit);
+    return all;
+  }
+
+  /** Those of the inodes that are open, and are the given one or lie beneath it. */
+  public static List<Node> within(Tree tree, Node top, List<Long> ids) throws StoreException {
+    tree.prefetchInodes(ids);
+    List<Node> files = new ArrayList<>();
+    for (long id : ids) {
+      Node file = tree.find(id);
+      if (file != null && file.isOpen() && file.isWithin(top.id())) {
+        files.add(file);
+      }
+    }
+    return files;
+  }
+
   public static Key key(long inode) {
     return Key.of(inode % STRIPES).add(inode);
   }
@@ -63,6 +106,7 @@ public final class OpenFiles {
             .setOpenedAt(clock.millis());
     namespace.updateLive(file, live -> live.setWriter(writer));
     namespace.tx().put(TABLE, key(file.id()), Empty.getDefaultInstance());
+    OpenFileIndex.add(namespace.tx(), file);
   }
 
   /** Closes a file none of whose blocks is being written. */
@@ -82,6 +126,64 @@ public final class OpenFiles {
     }
   }
 
+  /**
+   * Revokes the next of the open files within a frozen and locked inode.
+   *
+   * @param cursor 0, or what the last call returned
+   * @return nothing once none is left
+   */
+  public OptionalLong revokeWithin(Namespace namespace, Node top, long cursor, int limit)
+      throws IOException {
+    // Revoked files leave the index, so only the list of all open files needs a cursor.
+    boolean findsOnlyItsOwn = !top.isDirectory() || OpenFileIndex.isExactFor(top);
+    List<Long> page =
+        findsOnlyItsOwn
+            ? candidatesWithin(namespace.tx(), top, limit)
+            : after(namespace.tx(), cursor, limit);
+    List<Node> files = within(namespace.tree(), top, page);
+    if (findsOnlyItsOwn && files.size() < page.size()) {
+      throw new StoreException("The index of open files has wrong rows beneath " + top.path());
+    }
+    for (Node file : files) {
+      revoke(namespace, file);
+    }
+    return page.size() < limit
+        ? OptionalLong.empty()
+        : OptionalLong.of(findsOnlyItsOwn ? cursor : Iterables.getLast(page));
+  }
+
+  /** Records flushed lengths, by block id, as the writers of the locked files would report them. */
+  public void reportFlushed(Namespace namespace, List<Node> files, Map<Long, Long> lengths)
+      throws StoreException {
+    List<Node> grown =
+        files.stream()
+            .filter(
+                file ->
+                    lengths.getOrDefault(file.live().getWriter().getBlockId(), 0L)
+                        > reportedLength(file))
+            .toList();
+    Map<Key, FileExtent> extents =
+        namespace
+            .tree()
+            .live()
+            .present(
+                Tables.EXTENTS,
+                grown.stream()
+                    .filter(file -> reportedLength(file) > 0)
+                    .map(OpenFiles::lastExtentKey)
+                    .toList());
+    for (Node file : grown) {
+      long block = file.live().getWriter().getBlockId();
+      long length = requireNonNull(lengths.get(block));
+      blocks.report(namespace.tx(), block, length);
+      report(
+          namespace,
+          file,
+          reportedLength(file) > 0 ? requireNonNull(extents.get(lastExtentKey(file))) : null,
+          length);
+    }
+  }
+
   static void updateWriter(Namespace namespace, Node file, UnaryOperator<Writer.Builder> change)
       throws StoreException {
     namespace.updateLive(file, live -> live.setWriter(change.apply(live.getWriter().toBuilder())));
@@ -92,9 +194,14 @@ public final class OpenFiles {
    * recovery may find fewer than were reported before, or none.
    */
   static void report(Namespace namespace, Node file, long blockLength) throws StoreException {
+    report(namespace, file, reportedLength(file) > 0 ? Extents.last(file) : null, blockLength);
+  }
+
+  private static void report(
+      Namespace namespace, Node file, @Nullable FileExtent before, long blockLength)
+      throws StoreException {
     Writer writer = file.live().getWriter();
-    FileExtent before =
-        file.inode().getLength() > writer.getBlockOffset() ? Extents.last(file) : null;
+
     int index = file.inode().getExtentCount() - (before == null ? 0 : 1);
     FileExtent after =
         blockLength == 0
@@ -114,8 +221,18 @@ public final class OpenFiles {
                 .setLength(writer.getBlockOffset() + blockLength));
   }
 
+  /** Of the block that is being written. */
+  private static long reportedLength(Node file) {
+    return file.inode().getLength() - file.live().getWriter().getBlockOffset();
+  }
+
+  private static Key lastExtentKey(Node file) {
+    return Tables.extent(file.id(), file.inode().getExtentCount() - 1);
+  }
+
   private static void release(Namespace namespace, Node file) throws StoreException {
     namespace.updateLive(file, LiveState.Builder::clearWriter);
     namespace.tx().delete(TABLE, key(file.id()));
+    OpenFileIndex.remove(namespace.tx(), file);
   }
 }

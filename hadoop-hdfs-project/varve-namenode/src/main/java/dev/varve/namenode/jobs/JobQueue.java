@@ -40,6 +40,11 @@ final class JobQueue {
     }
   }
 
+  synchronized void ended(long job) {
+    waiting.remove(job);
+    leave(job, Next.NOTHING, endings);
+  }
+
   /** How many jobs have ended here. */
   synchronized long endings() {
     return endings;

@@ -1,6 +1,8 @@
 package dev.varve.namenode.jobs;
 
 import com.google.protobuf.MessageLite;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
@@ -87,6 +89,16 @@ public final class Jobs {
   public <S extends MessageLite> long startPart(Step step, JobKind<S> kind, S state)
       throws IOException {
     return start(step.tx(), kind, state, JobRow.newBuilder().setPartOf(step.job()));
+  }
+
+  /** Ends a job whose work its starter has done, and returns false if it had ended already. */
+  public boolean remove(Transaction tx, long job) throws StoreException {
+    if (tx.lock(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE) == null) {
+      return false;
+    }
+    tx.delete(JobTables.RUNNING, JobTables.key(job));
+    tx.afterCommit(() -> queue.ended(job));
+    return true;
   }
 
   /** Waits for a job to end, on whichever NameNode, and returns whether it has. */

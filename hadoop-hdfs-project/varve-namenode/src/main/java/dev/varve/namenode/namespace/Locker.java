@@ -1,6 +1,7 @@
 package dev.varve.namenode.namespace;
 
 import com.google.common.collect.Iterables;
+import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
@@ -11,6 +12,7 @@ import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import org.apache.hadoop.fs.InvalidPathException;
 import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
@@ -95,6 +97,22 @@ public final class Locker {
     }
     Node locked = locks.lock(List.of(Route.to(seen, mode))).get(0);
     if (locked.id() != id) {
+      throw new Restart();
+    }
+    return locked;
+  }
+
+  /** Locks those of the inodes that exist, for work that changes none of them. */
+  public List<Node> inodesEvenIfFrozen(List<Long> ids, LockMode mode) throws IOException {
+    tree.prefetchInodes(ids);
+    List<Node> seen = new ArrayList<>();
+    for (long id : ids) {
+      Optional.ofNullable(tree.find(id)).ifPresent(seen::add);
+    }
+    List<Node> locked =
+        new PathLocks(tree, hints, PathLocks.EVERY_JOB)
+            .lock(seen.stream().map(node -> Route.to(node, mode)).toList());
+    if (!Lists.transform(locked, Node::id).equals(Lists.transform(seen, Node::id))) {
       throw new Restart();
     }
     return locked;

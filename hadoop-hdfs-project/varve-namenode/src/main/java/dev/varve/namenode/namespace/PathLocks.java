@@ -33,6 +33,9 @@ final class PathLocks {
     }
   }
 
+  /** In place of a job, to be stopped by no freeze. */
+  static final long EVERY_JOB = -1;
+
   private final Tree tree;
   private final Transaction tx;
   private final Hints hints;
@@ -107,7 +110,7 @@ final class PathLocks {
         return node;
       }
       long frozenBy = inode.getLive().getFrozenBy();
-      if (frozenBy != 0 && frozenBy != job) {
+      if (frozenBy != 0 && frozenBy != job && job != EVERY_JOB) {
         throw new FrozenException(frozenBy);
       }
       node = tree.liveNode(node, key, inode);

@@ -29,6 +29,8 @@ import org.jspecify.annotations.Nullable;
  * beneath a root that is being rolled back is served from the snapshot.
  */
 public final class Tree {
+  private static final int MOST_LEVELS_PREFETCHED = 32;
+
   private final Transaction tx;
   private final Hints hints;
   private final Caller caller;
@@ -128,8 +130,12 @@ public final class Tree {
     return node;
   }
 
-  /** Reads in two round trips what {@link #find} would in two for each of the inodes. */
+  /** Reads what {@link #find} needs for all the inodes, in two round trips for each level above. */
   public void prefetchInodes(Collection<Long> ids) throws StoreException {
+    prefetchInodes(ids, MOST_LEVELS_PREFETCHED);
+  }
+
+  private void prefetchInodes(Collection<Long> ids, int levels) throws StoreException {
     List<Key> unknown =
         ids.stream().distinct().filter(id -> !nodesById.containsKey(id)).map(Key::of).toList();
     List<@Nullable Place> places = live.readAll(Tables.PLACES, unknown);
@@ -143,6 +149,10 @@ public final class Tree {
       }
     }
     List<@Nullable Inode> inodes = live.readAll(Tables.ENTRIES, entries);
+    List<Long> parents = entries.stream().map(Key::partition).distinct().toList();
+    if (parents.size() > 1 && levels > 1) {
+      prefetchInodes(parents, levels - 1);
+    }
     for (int i = 0; i < entries.size(); i++) {
       Inode inode = inodes.get(i);
       Node parent = find(entries.get(i).partition());

@@ -16,12 +16,15 @@ import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.UncountedException;
+import dev.varve.namenode.snapshot.OpenFileCapture;
+import dev.varve.namenode.snapshot.OpenFileCaptures;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.ipc.RetriableException;
@@ -49,17 +52,24 @@ public final class Operations {
   private final JobWaits waits;
   private final SafeMode safeMode;
   private final Receipts receipts;
+  private final OpenFileCaptures captures;
   private final Superusers superusers;
   private final AuditLog audit;
   private final boolean checksPermissions;
 
   public Operations(
-      Configuration conf, Namespaces namespaces, Jobs jobs, SafeMode safeMode, Receipts receipts)
+      Configuration conf,
+      Namespaces namespaces,
+      Jobs jobs,
+      SafeMode safeMode,
+      Receipts receipts,
+      OpenFileCaptures captures)
       throws IOException {
     this.namespaces = namespaces;
     this.waits = new JobWaits(jobs);
     this.safeMode = safeMode;
     this.receipts = receipts;
+    this.captures = captures;
     this.superusers = new Superusers(conf);
     this.audit = new AuditLog(conf);
     this.checksPermissions =
@@ -128,22 +138,21 @@ public final class Operations {
   /** Runs a change at most once, however often the call is sent and to whichever NameNodes. */
   <T> T once(Call call, Answer<T> answer, Namespaces.Writing<T> body) throws IOException {
     Key receipt = receiptKey(call);
+    return run(call, committing(call, receipt, answer, 0, body));
+  }
+
+  /** Like {@link #once}, for a change that takes a snapshot through the capture. */
+  <T> T onceWithSnapshot(
+      Call call, Answer<T> answer, Function<OpenFileCapture, Namespaces.Writing<T>> body)
+      throws IOException {
+    Key receipt = receiptKey(call);
     return run(
         call,
-        (caller, subject) -> {
-          ByteString kept =
-              receipts.once(
-                  receipt,
-                  LateAnswers::ensure,
-                  tx -> {
-                    checkSafeMode(call);
-                    return ByteString.copyFrom(
-                        answer
-                            .encoder()
-                            .apply(namespaces.writeIn(tx, caller, 0, noting(subject, body))));
-                  });
-          return answer.decoder().decode(kept.toByteArray());
-        });
+        (caller, subject) ->
+            captures.run(
+                capture ->
+                    committing(call, receipt, answer, capture.job(), body.apply(capture))
+                        .run(caller, subject)));
   }
 
   void once(Call call, Action body) throws IOException {
@@ -163,6 +172,22 @@ public final class Operations {
 
   JobWaits waits() {
     return waits;
+  }
+
+  private <T> Attempt<T> committing(
+      Call call, Key receipt, Answer<T> answer, long job, Namespaces.Writing<T> body) {
+    return (caller, subject) -> {
+      ByteString kept =
+          receipts.once(
+              receipt,
+              LateAnswers::ensure,
+              tx -> {
+                checkSafeMode(call);
+                T result = namespaces.writeIn(tx, caller, job, noting(subject, body));
+                return ByteString.copyFrom(answer.encoder().apply(result));
+              });
+      return answer.decoder().decode(kept.toByteArray());
+    };
   }
 
   /** A big directory that is to cross a quota's border is counted first, and only for that long. */

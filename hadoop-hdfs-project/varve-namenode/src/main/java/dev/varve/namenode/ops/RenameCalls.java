@@ -2,7 +2,9 @@ package dev.varve.namenode.ops;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.Graveyard;
+import dev.varve.namenode.files.OpenFileIndexer;
 import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Locker;
@@ -26,11 +28,13 @@ public final class RenameCalls {
   private final Operations operations;
   private final Removals removals;
   private final Graveyard graveyard;
+  private final OpenFileIndexer indexer;
 
-  public RenameCalls(Operations operations, Removals removals, Graveyard graveyard) {
+  public RenameCalls(Operations operations, Removals removals, FileServices files) {
     this.operations = operations;
     this.removals = removals;
-    this.graveyard = graveyard;
+    this.graveyard = files.graveyard();
+    this.indexer = files.indexer();
   }
 
   /** Moves into a directory that exists, and answers most mistakes with false. */
@@ -168,8 +172,7 @@ public final class RenameCalls {
     }
   }
 
-  private static void move(Namespace namespace, Node node, Node parent, String name)
-      throws IOException {
+  private void move(Namespace namespace, Node node, Node parent, String name) throws IOException {
     Node oldParent = requireNonNull(node.parent());
     if (oldParent.id() == parent.id()) {
       namespace.limits().checkChildName(parent, name);
@@ -177,7 +180,7 @@ public final class RenameCalls {
       namespace.admit(parent, name);
     }
     namespace.setModificationTime(oldParent, namespace.now());
-    namespace.move(node, parent, name);
+    indexer.move(namespace, node, parent, name);
     if (node.live().getCarriedCount() > MOST_SPANS) {
       throw new SnapshotException(
           ("Cannot rename to %s: it would be in more than %d separate runs of snapshots."

@@ -6,6 +6,7 @@ import dev.varve.client.SnapshotInfo;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
+import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.snapshot.Clones;
 import dev.varve.namenode.snapshot.Holds;
 import dev.varve.namenode.snapshot.Rollbacks;
@@ -68,13 +69,16 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   public StartedRollback startRollback(String path, String name, boolean backup, boolean force)
       throws IOException {
     Call call = new Call("rollback", "roll back", path, Roots.pathOf(path, name));
-    return operations.once(
+    return operations.onceWithSnapshot(
         call,
         Answer.STARTED_ROLLBACK,
-        namespace -> {
-          namespace.caller().requireSuperuser("rollback");
-          return rollbacks.start(namespace, Roots.lock(namespace, path), name, backup, force);
-        });
+        capture ->
+            namespace -> {
+              namespace.caller().requireSuperuser("rollback");
+              Node root = Roots.lock(namespace, path);
+              return capture.take(
+                  namespace, root, () -> rollbacks.start(namespace, root, name, backup, force));
+            });
   }
 
   @Override

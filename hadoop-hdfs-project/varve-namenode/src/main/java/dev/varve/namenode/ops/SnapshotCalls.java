@@ -137,18 +137,19 @@ public final class SnapshotCalls {
   String create(String path, @Nullable String name, boolean allow) throws IOException {
     NewEntries.checkLength(path);
     Call call = Call.of("createSnapshot", "create snapshot for", path);
-    return operations.once(
+    return operations.onceWithSnapshot(
         name == null ? call : call.to(Roots.pathOf(path, name)),
         Answer.TEXT,
-        namespace -> {
-          Node root = allow ? Roots.lockAndAllow(namespace, path) : Roots.lockOwn(namespace, path);
-          Snapshot taken =
-              snapshots.take(
-                  namespace,
-                  root,
-                  Strings.isNullOrEmpty(name) ? Snapshots.freshName(namespace, root, "s") : name);
-          return Roots.pathOf(root.path(), taken.getName());
-        });
+        capture ->
+            namespace -> {
+              Node root =
+                  allow ? Roots.lockAndAllow(namespace, path) : Roots.lockOwn(namespace, path);
+              String chosen =
+                  Strings.isNullOrEmpty(name) ? Snapshots.freshName(namespace, root, "s") : name;
+              capture.take(namespace, root, () -> snapshots.take(namespace, root, chosen));
+
+              return Roots.pathOf(root.path(), chosen);
+            });
   }
 
   void delete(String path, List<String> names) throws IOException {

@@ -154,15 +154,10 @@ public final class Rollbacks implements Worker<RollbackState> {
 
   /** Even a file that looks unchanged may hold bytes that its writer has not reported. */
   private Progress<RollbackState> revokeLeases(Step step, RollbackState state) throws IOException {
-    lock(step, state.getRoot(), LockMode.EXCLUSIVE);
-    List<Long> page = OpenFiles.after(step.tx(), state.getCursor(), step.size());
-    for (long id : page) {
-      Node file = step.tree().find(id);
-      if (file != null && file.isWithin(state.getRoot())) {
-        openFiles.revoke(step.namespace(), file);
-      }
-    }
-    return page.size() < step.size() ? nextPhase(state) : movedTo(state, page.get(page.size() - 1));
+    Node root = lock(step, state.getRoot(), LockMode.EXCLUSIVE);
+    OptionalLong cursor =
+        openFiles.revokeWithin(step.namespace(), root, state.getCursor(), step.size());
+    return cursor.isEmpty() ? nextPhase(state) : movedTo(state, cursor.getAsLong());
   }
 
   private Progress<RollbackState> shareOut(Step step, RollbackState state) throws IOException {

@@ -20,6 +20,7 @@ import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import dev.varve.namenode.namespace.rows.Timetable;
+import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
@@ -28,6 +29,7 @@ import java.util.List;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.ipc.RetriableException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -44,6 +46,7 @@ public final class Schedules {
 
   private final Namespaces namespaces;
   private final Snapshots snapshots;
+  private final OpenFileCaptures captures;
   private final Membership membership;
   private final Clock calendar;
 
@@ -53,9 +56,15 @@ public final class Schedules {
     boolean run(Namespace namespace, Node root, Timetable timetable) throws IOException;
   }
 
-  public Schedules(Namespaces namespaces, Snapshots snapshots, Membership membership, Clock clock) {
+  public Schedules(
+      Namespaces namespaces,
+      Snapshots snapshots,
+      OpenFileCaptures captures,
+      Membership membership,
+      Clock clock) {
     this.namespaces = namespaces;
     this.snapshots = snapshots;
+    this.captures = captures;
     this.membership = membership;
     this.calendar = ClusterTime.of(clock).calendar();
   }
@@ -117,29 +126,36 @@ public final class Schedules {
 
   private void takeTurn(long root) throws IOException {
     try {
-      boolean more = asLeader(root, this::takeIfDue);
+      boolean more =
+          captures.run(
+              capture ->
+                  capture.write(
+                      Caller.SYSTEM,
+                      asLeader(
+                          root,
+                          (namespace, node, timetable) ->
+                              capture.take(
+                                  namespace, node, () -> takeIfDue(namespace, node, timetable)))));
       while (more) {
-        more = asLeader(root, this::deleteSurplus);
+        more = namespaces.write(Caller.SYSTEM, asLeader(root, this::deleteSurplus));
       }
     } catch (FrozenException e) {
       LOG.debug("The schedule of inode {} waits for job {}", root, e.job());
-    } catch (ConflictException e) {
-      LOG.warn("The schedule of inode {} could not get its locks, and will try again", root, e);
+    } catch (ConflictException | RetriableException | SnapshotException | FileNotFoundException e) {
+      LOG.warn("The schedule of inode {} could not have its turn, and will try again", root, e);
     }
   }
 
-  private boolean asLeader(long id, Duty duty) throws IOException {
-    return namespaces.write(
-        Caller.SYSTEM,
-        namespace -> {
-          membership.fence(namespace.tx());
-          Node root = namespace.lock().inode(id, LockMode.EXCLUSIVE);
-          Timetable timetable = of(namespace.tree(), id);
-          return root != null
-              && root.isInTree()
-              && timetable != null
-              && duty.run(namespace, root, timetable);
-        });
+  private Namespaces.Writing<Boolean> asLeader(long id, Duty duty) {
+    return namespace -> {
+      membership.fence(namespace.tx());
+      Node root = namespace.lock().inode(id, LockMode.EXCLUSIVE);
+      Timetable timetable = of(namespace.tree(), id);
+      return root != null
+          && root.isInTree()
+          && timetable != null
+          && duty.run(namespace, root, timetable);
+    };
   }
 
   private boolean takeIfDue(Namespace namespace, Node root, Timetable timetable)

@@ -1,13 +1,17 @@
 package dev.varve.namenode.verify;
 
 import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
 import dev.varve.dal.Table;
 import dev.varve.namenode.files.Extents;
+import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.ToIntFunction;
 
@@ -33,6 +37,42 @@ final class FileChecks {
               "Inode %d is listed as open, but has no writer",
               id);
         });
+    checkIndexOfOpenFiles();
+  }
+
+  private void checkIndexOfOpenFiles() throws IOException {
+    Inode root = inspection.inode(Tables.ROOT_ID);
+    if (root == null || root.getLive().getOpenFileIndexJobs() != 0 || inspection.hasProblems()) {
+      return;
+    }
+    inspection.sweep(
+        OpenFiles.TABLE,
+        row -> {
+          long id = row.key().columns().nextLong();
+          Optional<Key> key = indexKeyOf(id);
+          inspection.require(
+              key.isEmpty() || inspection.exists(OpenFileIndex.TABLE, key.get()),
+              "File %d is missing from the index of open files",
+              id);
+        });
+    inspection.sweep(
+        OpenFileIndex.TABLE,
+        row -> {
+          long id = OpenFileIndex.fileOf(row.key());
+          inspection.require(
+              indexKeyOf(id).equals(Optional.of(row.key())),
+              "The index of open files has inode %d where no such file is open",
+              id);
+        });
+  }
+
+  private Optional<Key> indexKeyOf(long id) throws IOException {
+    return inspection
+        .asCallsDo(
+            id,
+            tree ->
+                Optional.ofNullable(tree.find(id)).filter(Node::isOpen).map(OpenFileIndex::keyOf))
+        .flatMap(key -> key);
   }
 
   private void checkInode(Inode inode) throws IOException {

@@ -12,6 +12,7 @@ import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.Stream;
@@ -151,6 +152,18 @@ public final class SimulatedDataNodes {
                 held != null
                     && held.stamp() >= block.getGenerationStamp()
                     && held.length() >= block.getNumBytes());
+  }
+
+  /** What the first of the block's DataNodes that is running has of it. */
+  Optional<Long> visibleLength(LocatedBlock block) {
+    return Stream.of(block.getLocations())
+        .map(this::get)
+        .filter(SimulatedDataNode::isRunning)
+        .findFirst()
+        .map(
+            node ->
+                node.replicas().getOrDefault(block.getBlock().getBlockId(), new Held(0, 0, false)))
+        .map(Held::length);
   }
 
   /** Stores a copy that a NameNode has relayed, on those of its targets that are running. */

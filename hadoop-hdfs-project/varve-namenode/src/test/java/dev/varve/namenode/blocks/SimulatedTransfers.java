@@ -3,12 +3,26 @@ package dev.varve.namenode.blocks;
 import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 
 /** A NameNode's way to simulated DataNodes, which have no ports. It fails until it is connected. */
 public final class SimulatedTransfers implements ReplicaTransfers {
   private SimulatedDataNodes dataNodes;
+  private SimulatedDataNodes asked;
+  private Runnable whileAsking = () -> {};
+
+  /** Lets the NameNode ask for lengths, but not copy. */
+  public void answerFrom(SimulatedDataNodes nodes) {
+    asked = nodes;
+  }
+
+  /** Runs once, when the NameNode next waits for lengths. */
+  public void whileAsking(Runnable action) {
+    whileAsking = action;
+  }
 
   public void connect(SimulatedDataNodes nodes) {
     dataNodes = nodes;
@@ -26,5 +40,21 @@ public final class SimulatedTransfers implements ReplicaTransfers {
       throw new IOException("No DataNode can be reached");
     }
     return dataNodes.storeCopy(source, targets);
+  }
+
+  @Override
+  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration patience) {
+    Map<Long, Long> lengths = new HashMap<>();
+    synchronized (asked) {
+      for (LocatedBlock block : blocks) {
+        asked
+            .visibleLength(block)
+            .ifPresent(length -> lengths.put(block.getBlock().getBlockId(), length));
+      }
+    }
+    Runnable action = whileAsking;
+    whileAsking = () -> {};
+    action.run();
+    return lengths;
   }
 }

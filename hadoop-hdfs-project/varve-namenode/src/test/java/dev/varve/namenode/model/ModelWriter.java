@@ -60,6 +60,11 @@ final class ModelWriter {
     file.content = written;
   }
 
+  /** A snapshot that contains the file makes all that was flushed a part of it. */
+  void captured() {
+    file.content = written;
+  }
+
   void close() throws IOException {
     assertThat(rig.files().complete(openedAs, client, last(), file.id)).isTrue();
     file.content = written;

@@ -40,7 +40,7 @@ final class SnapshotMoves {
       String name = "s" + names++;
       world.tell("snapshot %s %s", root.path(), name);
       admin().create(root.path(), name);
-      root.snapshots.put(name, root.copy(node -> false));
+      root.snapshots.put(name, world.snapshotOf(root));
     }
   }
 
@@ -137,7 +137,7 @@ final class SnapshotMoves {
     assertThat(started.backupName().isPresent()).isEqualTo(backup);
     started
         .backupName()
-        .ifPresent(backupName -> root.snapshots.put(backupName, root.copy(node -> false)));
+        .ifPresent(backupName -> root.snapshots.put(backupName, world.snapshotOf(root)));
     nested.stream()
         .filter(node -> survivors.containsKey(node.id))
         .forEach(node -> survivors.get(node.id).snapshots.putAll(node.snapshots));

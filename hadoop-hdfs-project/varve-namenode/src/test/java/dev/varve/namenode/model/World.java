@@ -66,6 +66,12 @@ final class World {
     return restoring != null && restoring.isWithin(node);
   }
 
+  /** A deep copy of a root, as a snapshot that has just been taken must have it. */
+  ModelNode snapshotOf(ModelNode top) {
+    writers.stream().filter(writer -> writer.file.isWithin(top)).forEach(ModelWriter::captured);
+    return top.copy(node -> false);
+  }
+
   void dismissWritersWithin(ModelNode top) {
     writers.removeIf(writer -> writer.file.isWithin(top));
   }

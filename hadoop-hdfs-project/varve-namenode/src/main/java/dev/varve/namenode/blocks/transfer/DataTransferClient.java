@@ -27,7 +27,7 @@ import org.apache.hadoop.util.DataChecksum;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** {@link ReplicaTransfers} over Hadoop's data transfer protocol, secured as for any client. */
+/** {@link ReplicaTransfers} over the DataNodes' own protocols, secured as for any client. */
 public final class DataTransferClient implements ReplicaTransfers {
   private static final Logger LOG = LoggerFactory.getLogger(DataTransferClient.class);
   private static final Duration SOCKET_TIMEOUT = Duration.ofSeconds(10);
@@ -39,10 +39,18 @@ public final class DataTransferClient implements ReplicaTransfers {
 
   private final Configuration conf;
   private final BlockTokens tokens;
+  private final VisibleLengths visibleLengths;
 
   public DataTransferClient(Configuration conf, BlockTokens tokens) {
     this.conf = conf;
     this.tokens = tokens;
+    this.visibleLengths = new VisibleLengths(conf, tokens.areOn());
+  }
+
+  @Override
+  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration patience)
+      throws IOException {
+    return visibleLengths.of(blocks, patience);
   }
 
   @Override

@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks.transfer;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 
 /**
@@ -19,4 +20,10 @@ public interface ReplicaTransfers {
    */
   List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration patience)
       throws IOException;
+
+  /**
+   * How many bytes of each block its writer has flushed, by block id. The locations are in the
+   * order of the pipeline. A block is left out if none of them gives an answer in time.
+   */
+  Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration patience) throws IOException;
 }

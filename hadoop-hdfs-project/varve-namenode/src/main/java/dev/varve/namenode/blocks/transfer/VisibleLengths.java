@@ -1,0 +1,256 @@
+package dev.varve.namenode.blocks.transfer;
+
+import static org.apache.hadoop.fs.CommonConfigurationKeysPublic.IPC_CLIENT_CONNECTION_MAXIDLETIME_KEY;
+import static org.apache.hadoop.fs.CommonConfigurationKeysPublic.IPC_CLIENT_CONNECT_MAX_RETRIES_KEY;
+import static org.apache.hadoop.fs.CommonConfigurationKeysPublic.IPC_CLIENT_CONNECT_MAX_RETRIES_ON_SOCKET_TIMEOUTS_KEY;
+import static org.apache.hadoop.fs.CommonConfigurationKeysPublic.IPC_CLIENT_CONNECT_TIMEOUT_KEY;
+
+import com.google.common.base.Suppliers;
+import com.google.common.cache.Cache;
+import com.google.common.cache.CacheBuilder;
+import com.google.common.collect.ArrayListMultimap;
+import com.google.common.collect.ListMultimap;
+import com.google.common.collect.Lists;
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Deque;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.Callable;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+import javax.net.SocketFactory;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.protocol.proto.ClientDatanodeProtocolProtos.GetReplicaVisibleLengthRequestProto;
+import org.apache.hadoop.hdfs.protocolPB.ClientDatanodeProtocolPB;
+import org.apache.hadoop.hdfs.protocolPB.PBHelperClient;
+import org.apache.hadoop.hdfs.server.datanode.ReplicaNotFoundException;
+import org.apache.hadoop.ipc.ProtobufRpcEngine2;
+import org.apache.hadoop.ipc.RPC;
+import org.apache.hadoop.ipc.RemoteException;
+import org.apache.hadoop.net.StandardSocketFactory;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.hadoop.thirdparty.protobuf.ServiceException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Asks DataNodes, side by side, how much of the blocks being written a new reader would see.
+ *
+ * <p>A DataNode counts bytes as visible before it acknowledges them, so any in the pipeline knows
+ * all that the writer has flushed. They are asked in the pipeline's order, because the first counts
+ * only bytes that all the others have too.
+ */
+final class VisibleLengths {
+  private static final Logger LOG = LoggerFactory.getLogger(VisibleLengths.class);
+
+  /** For a DataNode's answer, while another can still be asked. */
+  private static final Duration SHORT_TIMEOUT = Duration.ofSeconds(1);
+
+  private static final Duration LAST_TIMEOUT = Duration.ofSeconds(5);
+  private static final int THREADS = 32;
+  private static final int BLOCKS_PER_TASK = 100;
+  private static final int MOST_SILENT_NODES = 10_000;
+
+  /** Hadoop keeps one RPC client for each class of factory, with the first user's settings. */
+  private static final SocketFactory OWN_SOCKETS = new StandardSocketFactory() {};
+
+  /** What has been heard about a block, and who is still to be asked. */
+  private static final class Question {
+    final LocatedBlock block;
+    final Deque<DatanodeInfo> unasked;
+    final AtomicInteger notFound = new AtomicInteger();
+    volatile long length = -1;
+
+    Question(LocatedBlock block, List<DatanodeInfo> nodes) {
+      this.block = block;
+      this.unasked = new ArrayDeque<>(nodes);
+    }
+  }
+
+  /** A DataNode, and how long each of its answers may take. */
+  private record Target(DatanodeInfo node, Duration timeout) {}
+
+  private final Supplier<Configuration> conf;
+  private final boolean usesTokens;
+  private final ThreadPoolExecutor threads;
+
+  /** The DataNodes that have just failed to answer. They are asked last. */
+  private final Cache<String, Boolean> silentLately =
+      CacheBuilder.newBuilder()
+          .expireAfterWrite(Duration.ofSeconds(30))
+          .maximumSize(MOST_SILENT_NODES)
+          .build();
+
+  VisibleLengths(Configuration settings, boolean usesTokens) {
+    this.conf = Suppliers.memoize(() -> withoutRetries(settings, usesTokens));
+    this.usesTokens = usesTokens;
+    this.threads =
+        new ThreadPoolExecutor(
+            THREADS,
+            THREADS,
+            10,
+            TimeUnit.SECONDS,
+            new LinkedBlockingQueue<>(),
+            new ThreadFactoryBuilder().setNameFormat("visible-length-%d").setDaemon(true).build());
+    threads.allowCoreThreadTimeOut(true);
+  }
+
+  Map<Long, Long> of(List<LocatedBlock> blocks, Duration patience) throws IOException {
+    long deadline = System.nanoTime() + patience.toNanos();
+    List<Question> all = blocks.stream().map(this::questionAbout).toList();
+    List<Question> open = unanswered(all);
+    while (!open.isEmpty() && deadline - System.nanoTime() > 0) {
+      askNextDataNodes(open, deadline);
+      open = unanswered(open);
+    }
+    Map<Long, Long> lengths = new HashMap<>();
+    for (Question question : all) {
+      int nodes = question.block.getLocations().length;
+      // If no DataNode has a replica, the writer has not set up its pipeline yet.
+      if (question.length >= 0 || (nodes > 0 && question.notFound.get() == nodes)) {
+        lengths.put(question.block.getBlock().getBlockId(), Math.max(0, question.length));
+      }
+    }
+    return lengths;
+  }
+
+  private Question questionAbout(LocatedBlock block) {
+    Set<DatanodeInfo> nodes = new LinkedHashSet<>();
+    Stream.of(block.getLocations())
+        .filter(node -> silentLately.getIfPresent(node.getDatanodeUuid()) == null)
+        .forEach(nodes::add);
+    Collections.addAll(nodes, block.getLocations());
+    return new Question(block, List.copyOf(nodes));
+  }
+
+  private static List<Question> unanswered(List<Question> questions) {
+    return questions.stream().filter(each -> each.length < 0 && !each.unasked.isEmpty()).toList();
+  }
+
+  private void askNextDataNodes(List<Question> questions, long deadline) throws IOException {
+    ListMultimap<Target, Question> byTarget = ArrayListMultimap.create();
+    for (Question question : questions) {
+      DatanodeInfo node = question.unasked.remove();
+      byTarget.put(
+          new Target(node, question.unasked.isEmpty() ? LAST_TIMEOUT : SHORT_TIMEOUT), question);
+    }
+    List<Callable<Object>> tasks = new ArrayList<>();
+    for (Target target : byTarget.keySet()) {
+      AtomicBoolean isSilent = new AtomicBoolean();
+      for (List<Question> share : Lists.partition(byTarget.get(target), BLOCKS_PER_TASK)) {
+        tasks.add(Executors.callable(() -> askUntilSilent(target, share, isSilent)));
+      }
+    }
+    try {
+      for (Future<Object> task :
+          threads.invokeAll(tasks, deadline - System.nanoTime(), TimeUnit.NANOSECONDS)) {
+        if (!task.isCancelled()) {
+          task.get();
+        }
+      }
+    } catch (ExecutionException e) {
+      throw new IOException(
+          "Cannot ask DataNodes for the lengths of open files: " + e.getCause(), e);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException("Interrupted while asking for the lengths of open files");
+    }
+  }
+
+  private void askUntilSilent(Target target, List<Question> questions, AtomicBoolean isSilent) {
+    // A connection is authenticated by one token, and a token is for one block.
+    for (List<Question> batch : Lists.partition(questions, usesTokens ? 1 : questions.size())) {
+      try {
+        if (!isSilent.get()) {
+          askOnOneConnection(target, batch);
+        }
+      } catch (IOException e) {
+        if (!isSilent.getAndSet(true)) {
+          silentLately.put(target.node.getDatanodeUuid(), true);
+          LOG.warn("Cannot ask {} for the lengths of open files: {}", target.node, e.toString());
+        }
+      }
+    }
+  }
+
+  private void askOnOneConnection(Target target, List<Question> questions) throws IOException {
+    ClientDatanodeProtocolPB dataNode =
+        RPC.getProxy(
+            ClientDatanodeProtocolPB.class,
+            RPC.getProtocolVersion(ClientDatanodeProtocolPB.class),
+            new InetSocketAddress(target.node.getIpAddr(), target.node.getIpcPort()),
+            userFor(questions.get(0).block),
+            conf.get(),
+            OWN_SOCKETS,
+            (int) target.timeout.toMillis());
+    try {
+      for (Question question : questions) {
+        ask(dataNode, question);
+      }
+    } finally {
+      RPC.stopProxy(dataNode);
+    }
+  }
+
+  /** Throws only if the DataNode gives no answer at all. */
+  private static void ask(ClientDatanodeProtocolPB dataNode, Question question) throws IOException {
+    GetReplicaVisibleLengthRequestProto request =
+        GetReplicaVisibleLengthRequestProto.newBuilder()
+            .setBlock(PBHelperClient.convert(question.block.getBlock()))
+            .build();
+    try {
+      // Negative from a DataNode that has restarted, until the block has been recovered.
+      question.length = dataNode.getReplicaVisibleLength(null, request).getLength();
+    } catch (ServiceException e) {
+      if (!(e.getCause() instanceof RemoteException refusal)) {
+        throw new IOException(e.getMessage(), e);
+      }
+      if (ReplicaNotFoundException.class.getName().equals(refusal.getClassName())) {
+        question.notFound.incrementAndGet();
+      }
+      LOG.debug("A DataNode did not tell the length of {}", question.block.getBlock(), refusal);
+    }
+  }
+
+  private UserGroupInformation userFor(LocatedBlock block) throws IOException {
+    if (!usesTokens) {
+      return UserGroupInformation.getLoginUser();
+    }
+    UserGroupInformation reader =
+        UserGroupInformation.createRemoteUser(block.getBlock().getBlockName());
+    reader.addToken(block.getBlockToken());
+    return reader;
+  }
+
+  private static Configuration withoutRetries(Configuration settings, boolean usesTokens) {
+    Configuration own = new Configuration(settings);
+    RPC.setProtocolEngine(own, ClientDatanodeProtocolPB.class, ProtobufRpcEngine2.class);
+    own.setInt(IPC_CLIENT_CONNECT_MAX_RETRIES_KEY, 0);
+    own.setInt(IPC_CLIENT_CONNECT_MAX_RETRIES_ON_SOCKET_TIMEOUTS_KEY, 0);
+    own.setInt(IPC_CLIENT_CONNECT_TIMEOUT_KEY, (int) SHORT_TIMEOUT.toMillis());
+    if (usesTokens) {
+      own.setInt(IPC_CLIENT_CONNECTION_MAXIDLETIME_KEY, 0);
+    }
+    return own;
+  }
+}

@@ -1,0 +1,123 @@
+package dev.varve.namenode.files;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Iterables;
+import com.google.common.collect.Lists;
+import com.google.protobuf.Empty;
+import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds the open files beneath a directory without looking at the others. Each has a row whose key
+ * is the ids of its ancestors and then its own, so those beneath one directory lie together.
+ *
+ * <p>The entry of "/" says whether the index is kept and whole. While it is not, all open files are
+ * candidates. Files in "/" itself and in hidden trees have no row.
+ */
+public final class OpenFileIndex {
+  /** Partitioned by the top-level directory. */
+  public static final Table<Empty> TABLE = Table.declare(620, "open_files_by_path", Empty.parser());
+
+  /** A key names so many ancestors at most. */
+  private static final int MOST_LEVELS = 100;
+
+  private OpenFileIndex() {}
+
+  /** Turns the index on in a file system that has no open file. */
+  public static void format(Transaction tx) throws StoreException {
+    Inode.Builder root =
+        requireNonNull(tx.readSettled(Tables.ENTRIES, Tables.ROOT_ENTRY)).toBuilder();
+    root.getLiveBuilder().setIndexesOpenFiles(true);
+    tx.put(Tables.ENTRIES, Tables.ROOT_ENTRY, root.build());
+  }
+
+  /** Whether {@link #beneath} gives exactly the open files beneath a directory. */
+  public static boolean isExactFor(Node directory) {
+    int depth = directory.lineage().size() - 1;
+    return isWhole(directory) && depth > 0 && depth <= MOST_LEVELS;
+  }
+
+  /** Whether the index has all the open files of the inode's tree. */
+  public static boolean isWhole(Node node) {
+    return isKept(node) && node.top().live().getOpenFileIndexJobs() == 0;
+  }
+
+  static boolean isKept(Node node) {
+    return node.top().live().getIndexesOpenFiles();
+  }
+
+  /** The key of an open file's row; null if it gets none. */
+  public static @Nullable Key keyOf(Node file) {
+    Node parent = file.parent();
+    return parent == null || parent.parent() == null || !isKept(file)
+        ? null
+        : prefixOf(parent).add(file.id());
+  }
+
+  /** The id of the file that a row is for. */
+  public static long fileOf(Key key) {
+    byte[] columns = key.encodedColumns();
+    byte[] last = Arrays.copyOfRange(columns, columns.length - Long.BYTES, columns.length);
+    return Key.decode(key.partition(), last).columns().nextLong();
+  }
+
+  static void add(Transaction tx, Node file) throws StoreException {
+    Key key = keyOf(file);
+    if (key != null) {
+      tx.put(TABLE, key, Empty.getDefaultInstance());
+    }
+  }
+
+  static void remove(Transaction tx, Node file) throws StoreException {
+    Key key = keyOf(file);
+    if (key != null) {
+      tx.delete(TABLE, key);
+    }
+  }
+
+  /** The first files that have rows beneath a locked directory other than "/". */
+  static List<Long> beneath(Transaction tx, Node directory, int limit) throws StoreException {
+    Key prefix = prefixOf(directory);
+    List<Long> files = new ArrayList<>();
+    Key after = prefix;
+    while (files.size() < limit) {
+      int wanted = Math.min(limit - files.size(), Limits.MAX_SCAN_ROWS);
+      List<Key> page = keys(tx, prefix, after, wanted);
+      page.forEach(key -> files.add(fileOf(key)));
+      if (page.size() < wanted) {
+        break;
+      }
+      after = Iterables.getLast(page);
+    }
+    return files;
+  }
+
+  static List<Key> keys(Transaction tx, Key prefix, Key after, int limit) throws StoreException {
+    Range range = Range.prefix(prefix, limit).after(after);
+    return Lists.transform(tx.scanAll(TABLE, List.of(range), Visibility.SETTLED).get(0), Row::key);
+  }
+
+  static Key prefixOf(Node directory) {
+    List<Node> lineage = directory.lineage();
+
+    Key prefix = Key.of(lineage.get(1).id());
+    for (Node below : lineage.subList(2, Math.min(lineage.size(), MOST_LEVELS + 1))) {
+      prefix = prefix.add(below.id());
+    }
+    return prefix;
+  }
+}

@@ -1,0 +1,138 @@
+package dev.varve.namenode.files;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Iterables;
+import com.google.protobuf.ByteString;
+import dev.varve.dal.Key;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.files.rows.OpenFileIndexState;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import java.io.IOException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Keeps the {@link OpenFileIndex} right when inodes move. A job does it if a directory has more
+ * open files than one transaction can follow, and builds the index after an upgrade.
+ */
+public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
+  private static final JobKind<OpenFileIndexState> KIND =
+      new JobKind<>("index-open-files", OpenFileIndexState.parser());
+  private static final int MOST_MOVED_AT_ONCE = 1_000;
+
+  private final Jobs jobs;
+
+  OpenFileIndexer(Jobs jobs) {
+    this.jobs = jobs;
+  }
+
+  /** Has writes keep the index from now on, and a job add the files that are open already. */
+  public void build(Namespace namespace, Node root) throws IOException {
+    namespace.updateLive(root, live -> live.setIndexesOpenFiles(true));
+    startJob(namespace, root, OpenFileIndexState.getDefaultInstance());
+  }
+
+  /** Does {@link Namespace#move} for an inode that may be open or have open files beneath it. */
+  public void move(Namespace namespace, Node node, @Nullable Node parent, String name)
+      throws IOException {
+    boolean keepsItsKeys =
+        parent != null && node.parent() != null && parent.id() == node.parent().id();
+    List<Node> files =
+        keepsItsKeys || !OpenFileIndex.isKept(node) ? List.of() : toMoveNow(namespace, node);
+    for (Node file : files) {
+      OpenFileIndex.remove(namespace.tx(), file);
+    }
+    namespace.move(node, parent, name);
+    for (Node file : files) {
+      OpenFileIndex.add(namespace.tx(), file);
+    }
+  }
+
+  @Override
+  public JobKind<OpenFileIndexState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public Progress<OpenFileIndexState> step(Step step, OpenFileIndexState state) throws IOException {
+    if (state.getDone()) {
+      Node root = requireNonNull(step.namespace().lock().inode(Tables.ROOT_ID, LockMode.EXCLUSIVE));
+      countJobs(step.namespace(), root, -1);
+      return Progress.finished(state);
+    }
+    OpenFileIndexState.Builder next = state.toBuilder();
+    List<Long> files;
+    if (state.getOldPartition() == 0) {
+      files = OpenFiles.after(step.tx(), state.getAfterFile(), step.size());
+      next.setAfterFile(Iterables.getLast(files, 0L));
+    } else {
+      files = removeOldRows(step, next);
+    }
+    // A job that holds a tree frozen takes the same locks before it moves or closes a file.
+    for (Node file : step.namespace().lock().inodesEvenIfFrozen(files, LockMode.SHARED)) {
+      if (file.isOpen()) {
+        OpenFileIndex.add(step.tx(), file);
+      }
+    }
+    return Progress.more(next.setDone(files.size() < step.size()).build()).counting(files.size());
+  }
+
+  /** The open files within a locked inode; none if they are left to a job. */
+  private List<Node> toMoveNow(Namespace namespace, Node node) throws IOException {
+    if (!node.isDirectory()) {
+      return node.isOpen() ? List.of(node) : List.of();
+    }
+    List<Long> ids = OpenFileIndex.beneath(namespace.tx(), node, MOST_MOVED_AT_ONCE + 1);
+    if (ids.size() <= MOST_MOVED_AT_ONCE) {
+      return OpenFiles.within(namespace.tree(), node, ids);
+    }
+    Key prefix = OpenFileIndex.prefixOf(node);
+    ByteString columns = ByteString.copyFrom(prefix.encodedColumns());
+    namespace.lock().upgrade(node.top());
+    startJob(
+        namespace,
+        node.top(),
+        OpenFileIndexState.newBuilder()
+            .setOldPartition(prefix.partition())
+            .setOldColumns(columns)
+            .setAfterColumns(columns)
+            .build());
+    return List.of();
+  }
+
+  /** Removes the next rows from where a directory was, and returns their files. */
+  private static List<Long> removeOldRows(Step step, OpenFileIndexState.Builder position)
+      throws StoreException {
+    List<Key> keys =
+        OpenFileIndex.keys(
+            step.tx(),
+            Key.decode(position.getOldPartition(), position.getOldColumns().toByteArray()),
+            Key.decode(position.getOldPartition(), position.getAfterColumns().toByteArray()),
+            step.size());
+    for (Key key : keys) {
+      step.tx().delete(OpenFileIndex.TABLE, key);
+      position.setAfterColumns(ByteString.copyFrom(key.encodedColumns()));
+    }
+    return keys.stream().map(OpenFileIndex::fileOf).toList();
+  }
+
+  private void startJob(Namespace namespace, Node root, OpenFileIndexState state)
+      throws IOException {
+    jobs.start(namespace.tx(), KIND, state);
+    countJobs(namespace, root, 1);
+  }
+
+  private static void countJobs(Namespace namespace, Node root, int change) throws StoreException {
+    namespace.updateLive(
+        root, live -> live.setOpenFileIndexJobs(live.getOpenFileIndexJobs() + change));
+  }
+}

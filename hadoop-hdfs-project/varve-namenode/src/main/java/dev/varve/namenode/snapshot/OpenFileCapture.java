@@ -1,0 +1,228 @@
+package dev.varve.namenode.snapshot;
+
+import com.google.common.base.Ascii;
+import com.google.common.base.Stopwatch;
+import com.google.common.collect.Lists;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.TooLargeException;
+import dev.varve.namenode.cluster.FormatVersion;
+import dev.varve.namenode.files.FileServices;
+import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.files.rows.CaptureState;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tree;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.apache.commons.text.StringEscapeUtils;
+import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** One call's capture of the flushed lengths beneath a root; see {@link OpenFileCaptures}. */
+public final class OpenFileCapture {
+  private static final Logger LOG = LoggerFactory.getLogger(OpenFileCapture.class);
+
+  /** For the DataNodes of all files together. */
+  private static final Duration PATIENCE = Duration.ofSeconds(15);
+
+  /** So many open files are looked at under the root's lock, to see whether any has a block. */
+  private static final int FEW = 100;
+
+  private static final int MOST_FILES = 1_000_000;
+  private static final int FILES_PER_ROUND = 5_000;
+  private static final int FILES_PER_TRANSACTION = 500;
+  private static final int MOST_NAMED = 20;
+  private static final int LONGEST_PATH_NAMED = 500;
+
+  /** Not the NameNode itself: quotas treat the lengths as they do the writers' own reports. */
+  private static final Caller FOR_WRITERS = new Caller("writers", Set::of, "", true, false);
+
+  /** Ends a transaction whose snapshot would lack flushed bytes. */
+  static final class NeededException extends IOException {
+    private static final long serialVersionUID = 1;
+    final long root;
+
+    NeededException(Node root) {
+      super(
+          "A snapshot of %s has to wait for the lengths of its open files".formatted(root.path()));
+      this.root = root.id();
+    }
+  }
+
+  /** Work that may take one snapshot of the root. */
+  public interface Taking<T> {
+    T run() throws IOException;
+  }
+
+  private record OpenFile(long id, long block, String path) {}
+
+  private final Namespaces namespaces;
+  private final Jobs jobs;
+  private final FileServices files;
+  private final List<String> unconfirmedNamed = new ArrayList<>();
+  private int unconfirmed;
+  private long recordedRoot;
+  private volatile long job;
+
+  OpenFileCapture(Namespaces namespaces, Jobs jobs, FileServices files) {
+    this.namespaces = namespaces;
+    this.jobs = jobs;
+    this.files = files;
+  }
+
+  /** The job as which the snapshot's transaction has to run, to pass the freeze; 0 for none. */
+  public long job() {
+    return job;
+  }
+
+  /** Does work that takes a snapshot of a locked root, provided that it would lack no byte. */
+  public <T> T take(Namespace namespace, Node root, Taking<T> taking) throws IOException {
+    boolean isRecorded = root.id() == recordedRoot && root.live().getFrozenBy() == job;
+    if (isRecorded && job != 0) {
+      Freezes.thaw(namespace, root);
+    }
+    boolean isReady = isRecorded || !mayHaveOpenBlocks(namespace.tree(), root);
+    long before = root.live().getNewestSnapshot();
+    // Also if it is in vain, so that a request which is refused freezes nothing.
+    T result = taking.run();
+    long taken = root.live().getNewestSnapshot();
+    if (taken != before && !isReady) {
+      throw new NeededException(root);
+    }
+    if (taken != before && isRecorded && unconfirmed > 0) {
+      Snapshots.update(
+          namespace.tx(),
+          root.id(),
+          taken,
+          row -> row.setUnconfirmedCount(unconfirmed).addAllUnconfirmedFiles(unconfirmedNamed));
+    }
+    return result;
+  }
+
+  /** Changes the tree in a transaction of its own, which passes the freeze. */
+  <T> T write(Caller caller, Namespaces.Writing<T> work) throws IOException {
+    return namespaces.runner().write(tx -> namespaces.writeIn(tx, caller, job, work));
+  }
+
+  /** Freezes the root, and records how much has been flushed to each open file within it. */
+  void record(long root) throws IOException {
+    List<Long> candidates = write(Caller.SYSTEM, namespace -> freeze(namespace, root));
+    Duration left = PATIENCE;
+    for (List<Long> round : Lists.partition(candidates, FILES_PER_ROUND)) {
+      List<OpenFile> open = namespaces.read(Caller.SYSTEM, tree -> withBlocks(tree, root, round));
+      Stopwatch asking = Stopwatch.createStarted();
+      Map<Long, Long> lengths =
+          files.blocks().flushedLengths(Lists.transform(open, OpenFile::block), left);
+      left = left.minus(asking.elapsed());
+      open.stream().filter(file -> !lengths.containsKey(file.block)).forEach(this::noteUnconfirmed);
+      for (List<OpenFile> batch : Lists.partition(open, FILES_PER_TRANSACTION)) {
+        report(root, Lists.transform(batch, OpenFile::id), lengths);
+      }
+    }
+    recordedRoot = root;
+  }
+
+  void warnOfUnconfirmedFiles() {
+    if (unconfirmed > 0) {
+      LOG.warn(
+          "A snapshot has {} open files only as long as their writers last reported, because no DataNode told how much was flushed: {}",
+          unconfirmed,
+          StringEscapeUtils.escapeJava(String.join(", ", unconfirmedNamed)));
+    }
+  }
+
+  /** Returns the ids among which the root's open files are. */
+  private List<Long> freeze(Namespace namespace, long id) throws IOException {
+    Node root = lockRoot(namespace, id);
+    // A NameNode of the first release could not run the job, so beside one the writers go on.
+    if (root.live().getFrozenBy() == 0) {
+      Freezes.awaitNoneBeneath(namespace.tree(), root);
+      if (FormatVersion.isFinalized(namespace.tx())) {
+        job =
+            jobs.start(
+                namespace.tx(),
+                OpenFileCaptures.KIND,
+                CaptureState.newBuilder().setRoot(id).build());
+        Freezes.freeze(namespace, root, job);
+      }
+    }
+    List<Long> candidates = OpenFiles.candidatesWithin(namespace.tx(), root, MOST_FILES + 1);
+    if (candidates.size() > MOST_FILES) {
+      throw new SnapshotException(
+          "Cannot take a snapshot of %s while more than %d files are open"
+              .formatted(root.path(), MOST_FILES));
+    }
+    return candidates;
+  }
+
+  private void report(long id, List<Long> batch, Map<Long, Long> lengths) throws IOException {
+    try {
+      write(
+          FOR_WRITERS,
+          namespace -> {
+            Node root = lockRoot(namespace, id);
+            if (job == 0) {
+              Freezes.awaitNoneBeneath(namespace.tree(), root);
+            }
+            files
+                .openFiles()
+                .reportFlushed(namespace, OpenFiles.within(namespace.tree(), root, batch), lengths);
+            return true;
+          });
+    } catch (TooLargeException e) {
+      if (batch.size() == 1) {
+        throw e;
+      }
+      for (List<Long> half : Lists.partition(batch, (batch.size() + 1) / 2)) {
+        report(id, half, lengths);
+      }
+    }
+  }
+
+  private void noteUnconfirmed(OpenFile file) {
+    if (unconfirmed++ < MOST_NAMED) {
+      unconfirmedNamed.add(Ascii.truncate(file.path, LONGEST_PATH_NAMED, "..."));
+    }
+  }
+
+  private static Node lockRoot(Namespace namespace, long id) throws IOException {
+    Node root = namespace.lock().inode(id, LockMode.EXCLUSIVE);
+    if (root == null || !root.isInTree()) {
+      throw new FileNotFoundException("The root was deleted before its snapshot could be taken");
+    }
+    return root;
+  }
+
+  private static boolean mayHaveOpenBlocks(Tree tree, Node root) throws StoreException {
+    List<Long> first = OpenFiles.candidatesWithin(tree.tx(), root, FEW);
+    return first.size() == FEW
+        || OpenFiles.within(tree, root, first).stream().anyMatch(OpenFileCapture::hasOpenBlock);
+  }
+
+  private static List<OpenFile> withBlocks(Tree reading, long id, List<Long> candidates)
+      throws StoreException {
+    Tree tree = reading.afresh();
+    Node root = tree.find(id);
+    return root == null
+        ? List.of()
+        : OpenFiles.within(tree, root, candidates).stream()
+            .filter(OpenFileCapture::hasOpenBlock)
+            .map(file -> new OpenFile(file.id(), file.live().getWriter().getBlockId(), file.path()))
+            .toList();
+  }
+
+  private static boolean hasOpenBlock(Node file) {
+    return file.live().getWriter().getBlockId() != 0;
+  }
+}

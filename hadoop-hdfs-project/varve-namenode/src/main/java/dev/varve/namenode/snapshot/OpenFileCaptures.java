@@ -1,0 +1,123 @@
+package dev.varve.namenode.snapshot;
+
+import dev.varve.dal.LockMode;
+import dev.varve.namenode.cluster.CallWaits;
+import dev.varve.namenode.files.FileServices;
+import dev.varve.namenode.files.rows.CaptureState;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Node;
+import java.io.IOException;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.hadoop.ipc.RetriableException;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Gives a snapshot every byte that was flushed to the open files beneath its root. Only DataNodes
+ * know those lengths, so the caller's thread freezes the root, asks them, records the answers, and
+ * then runs the transaction that takes the snapshot.
+ *
+ * <p>The freeze belongs to a job, whose only work is to thaw the root if that thread cannot.
+ */
+public final class OpenFileCaptures implements Worker<CaptureState> {
+  static final JobKind<CaptureState> KIND = new JobKind<>("capture", CaptureState.parser());
+  private static final Logger LOG = LoggerFactory.getLogger(OpenFileCaptures.class);
+
+  /** Runs a transaction that calls {@link OpenFileCapture#take}, as the capture's job. */
+  public interface Attempt<T> {
+    T run(OpenFileCapture capture) throws IOException;
+  }
+
+  private final Namespaces namespaces;
+  private final Jobs jobs;
+  private final FileServices files;
+  private final Set<OpenFileCapture> underWay = ConcurrentHashMap.newKeySet();
+
+  public OpenFileCaptures(Namespaces namespaces, Jobs jobs, FileServices files) {
+    this.namespaces = namespaces;
+    this.jobs = jobs;
+    this.files = files;
+  }
+
+  /** Runs the attempt, and if it meets open files, captures their lengths and runs it again. */
+  public <T> T run(Attempt<T> attempt) throws IOException {
+    OpenFileCapture capture = new OpenFileCapture(namespaces, jobs, files);
+    long root;
+    try {
+      return attempt.run(capture);
+    } catch (OpenFileCapture.NeededException e) {
+      root = e.root;
+      CallWaits.requireMayWait(e.getMessage());
+    }
+    underWay.add(capture);
+    try {
+      capture.record(root);
+      T result = attempt.run(capture);
+      capture.warnOfUnconfirmedFiles();
+      return result;
+    } catch (OpenFileCapture.NeededException e) {
+      throw new RetriableException(e.getMessage() + ", and the root moved or was thawed meanwhile");
+    } finally {
+      underWay.remove(capture);
+      release(root, capture.job());
+    }
+  }
+
+  @Override
+  public JobKind<CaptureState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public Progress<CaptureState> step(Step step, CaptureState state) throws IOException {
+    if (underWay.stream().anyMatch(capture -> capture.job() == step.job())) {
+      return Progress.waiting(state).in("asking DataNodes for the lengths of open files");
+    }
+    thaw(step.namespace(), state.getRoot(), step.job());
+    return Progress.finished(state);
+  }
+
+  /** Ends the job at once, since writers are waiting for that. */
+  private void release(long root, long job) {
+    if (job == 0) {
+      return;
+    }
+    try {
+      namespaces
+          .runner()
+          .update(
+              tx -> {
+                if (jobs.remove(tx, job)) {
+                  namespaces.writeIn(
+                      tx, Caller.SYSTEM, job, namespace -> thaw(namespace, root, job));
+                }
+              });
+    } catch (IOException e) {
+      LOG.warn("Job {} will thaw inode {} later: {}", job, root, e.toString());
+    }
+  }
+
+  private static boolean thaw(Namespace namespace, long id, long job) throws IOException {
+    // Another job may have frozen the root since it was thawed, and is not to be waited for.
+    Node seen = namespace.tree().find(id);
+    if (seen == null || seen.live().getFrozenBy() != job) {
+      return false;
+    }
+    for (Node root : namespace.lock().inodesEvenIfFrozen(List.of(id), LockMode.EXCLUSIVE)) {
+      if (root.live().getFrozenBy() == job) {
+        Freezes.thaw(namespace, root);
+      }
+    }
+    return true;
+  }
+}
