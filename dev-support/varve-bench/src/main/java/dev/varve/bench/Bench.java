@@ -20,6 +20,8 @@ public final class Bench {
           Rates::byNameNodes,
           "snapshots",
           SnapshotCosts::run,
+          "open-files",
+          OpenFileSnapshots::run,
           "large",
           LargeDirectory::run,
           "streaming",

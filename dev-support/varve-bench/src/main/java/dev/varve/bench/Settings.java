@@ -1,5 +1,6 @@
 package dev.varve.bench;
 
+
 import static com.google.common.base.Preconditions.checkArgument;
 
 import com.google.common.base.Splitter;
@@ -35,6 +36,7 @@ record Settings(
       Parts (all but the last three, by default):
         rates       calls per second, beside Apache HDFS
         snapshots   what taking a snapshot costs, and writing beneath some
+        open-files  what taking a snapshot costs while up to 1,000 files are being written
         large       listing, diff, rollback, clone, restart and deletion of a large directory
         streaming   writing and reading a large file
         stock       Apache's NNThroughputBenchmark, against Varve
@@ -81,7 +83,9 @@ record Settings(
     }
     String directory = options.getOrDefault("--dir", "");
     return new Settings(
-        parts.isEmpty() ? List.of("rates", "snapshots", "large", "streaming", "stock") : parts,
+        parts.isEmpty()
+            ? List.of("rates", "snapshots", "open-files", "large", "streaming", "stock")
+            : parts,
         options.getOrDefault("--store", ""),
         number(options, "--files", 1_000),
         number(options, "--rounds", 1),

@@ -2,6 +2,7 @@ package dev.varve.namenode.blocks;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.io.Closer;
 import dev.varve.dal.Await;
 import dev.varve.namenode.Stacks;
 import dev.varve.namenode.TestCluster;
@@ -93,6 +94,33 @@ public class FrozenDataNodeClusterTest {
       files.assertAllRead();
     } finally {
       clients.shutdownNow();
+    }
+  }
+
+  @Test
+  public void snapshotOfAnOpenFileNeedsOnlyOneOfItsDataNodes() throws Exception {
+    try (TestCluster cluster = TestCluster.builder().dataNodes(2).start()) {
+      ClusterFiles files = new ClusterFiles(cluster);
+      Path file = new Path("/r/log");
+      FSDataOutputStream out = cluster.fs().create(file);
+      byte[] bytes = ClusterFiles.bytes(3000);
+      for (int i = 0; i < 3; i++) {
+        out.write(bytes, i * 1000, 1000);
+        out.hflush();
+        try (Closer frozen = Closer.create()) {
+          // First each of the two, and then both.
+          for (int node : i < 2 ? List.of(i) : List.of(0, 1)) {
+            frozen.register(freeze(cluster, node));
+          }
+          cluster.nameNode(0).snapshotProtocol().create("/r", "s" + i);
+        }
+      }
+      out.close();
+
+      files.expect(new Path("/r/.snapshot/s0/log"), Arrays.copyOf(bytes, 1000));
+      files.expect(new Path("/r/.snapshot/s1/log"), Arrays.copyOf(bytes, 2000));
+      files.expect(new Path("/r/.snapshot/s2/log"), Arrays.copyOf(bytes, 2000));
+      files.assertAllRead();
     }
   }
 

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks;
 
+import com.google.common.base.Throwables;
 import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
 import java.io.IOException;
 import java.time.Duration;
@@ -7,12 +8,13 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.assertj.core.api.SoftAssertionsProvider.ThrowingRunnable;
 
 /** A NameNode's way to simulated DataNodes, which have no ports. It fails until it is connected. */
 public final class SimulatedTransfers implements ReplicaTransfers {
   private SimulatedDataNodes dataNodes;
   private SimulatedDataNodes asked;
-  private Runnable whileAsking = () -> {};
+  private ThrowingRunnable whileAsking = () -> {};
 
   /** Lets the NameNode ask for lengths, but not copy. */
   public void answerFrom(SimulatedDataNodes nodes) {
@@ -20,7 +22,7 @@ public final class SimulatedTransfers implements ReplicaTransfers {
   }
 
   /** Runs once, when the NameNode next waits for lengths. */
-  public void whileAsking(Runnable action) {
+  public void whileAsking(ThrowingRunnable action) {
     whileAsking = action;
   }
 
@@ -43,7 +45,8 @@ public final class SimulatedTransfers implements ReplicaTransfers {
   }
 
   @Override
-  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration patience) {
+  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration patience)
+      throws IOException {
     Map<Long, Long> lengths = new HashMap<>();
     synchronized (asked) {
       for (LocatedBlock block : blocks) {
@@ -52,9 +55,14 @@ public final class SimulatedTransfers implements ReplicaTransfers {
             .ifPresent(length -> lengths.put(block.getBlock().getBlockId(), length));
       }
     }
-    Runnable action = whileAsking;
+    ThrowingRunnable action = whileAsking;
     whileAsking = () -> {};
-    action.run();
+    try {
+      action.run();
+    } catch (Throwable e) {
+      Throwables.throwIfUnchecked(e);
+      throw new IOException(e.getMessage(), e);
+    }
     return lengths;
   }
 }

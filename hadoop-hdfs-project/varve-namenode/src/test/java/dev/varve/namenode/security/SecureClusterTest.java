@@ -125,6 +125,20 @@ public class SecureClusterTest {
   }
 
   @Test
+  public void snapshotAsksDataNodesWithBlockTokens() throws Exception {
+    Path file = write("logged", "one");
+    SECURE.fs(SUPERUSER).allowSnapshot(file);
+    try (FSDataOutputStream out = alice.append(file)) {
+      for (String word : List.of(" two", " three")) {
+        out.writeBytes(word);
+        out.hflush();
+      }
+
+      assertThat(read(alice, alice.createSnapshot(file, "s"))).isEqualTo("one two three");
+    }
+  }
+
+  @Test
   public void dataNodesServeOnlyAGenuineTokenForThatBlock() throws Exception {
     LocatedBlock block = firstBlock(write("guarded", "bytes"));
     Token<BlockTokenIdentifier> good = block.getBlockToken();

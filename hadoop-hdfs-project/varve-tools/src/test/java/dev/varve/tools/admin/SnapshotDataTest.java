@@ -55,48 +55,49 @@ public class SnapshotDataTest {
   }
 
   @Test
-  public void openFileIsFrozenAtTheLengthLastReported() throws Exception {
+  public void openFileIsFrozenWithAllThatWasFlushed() throws Exception {
     Frozen synced;
     try (HdfsDataOutputStream out = (HdfsDataOutputStream) live.fs.create(live.path("r/f"))) {
-      byte[] written = live.write(out, ODD);
+      byte[] first = live.write(out, ODD);
       out.hsync();
       live.snapshot("create ~/r first");
-      written = Bytes.concat(written, live.write(out, 100));
+      byte[] written = Bytes.concat(first, live.write(out, 100));
       out.hflush();
-      out.hsync();
-      live.snapshot("create ~/r unreported");
-      out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
-      live.snapshot("create ~/r reported");
+      live.snapshot("create ~/r flushed");
 
-      assertThat(live.read("r/.snapshot/unreported/f")).isEqualTo(live.read("r/.snapshot/first/f"));
-      synced = state("r/.snapshot/reported/f");
+      assertThat(live.read("r/.snapshot/first/f")).isEqualTo(first);
+      synced = state("r/.snapshot/flushed/f");
       assertThat(synced.bytes.toByteArray()).isEqualTo(written);
+
       live.write(out, 300);
       out.hflush();
-      assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+      assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
     }
-    assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+    assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
 
     live.append("r/f", ODD);
-    assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+    assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
 
     live.fs.delete(live.path("r/f"), false);
-    assertThat(state("r/.snapshot/reported/f")).isEqualTo(synced);
+    assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
   }
 
   @Test
   public void openFileStaysFrozenThroughLeaseRecoveryAndDeletion() throws Exception {
     Map<String, Frozen> frozen = new HashMap<>();
     Map<String, byte[]> flushed = new HashMap<>();
+    Map<String, HdfsDataOutputStream> streams = new HashMap<>();
     for (String name : List.of("recovered", "deleted")) {
-      HdfsDataOutputStream out = openWithOwnClient("r/" + name);
-      byte[] reported = live.write(out, ODD);
-      out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
-      flushed.put(name, Bytes.concat(reported, live.write(out, 700)));
-      out.hflush();
-      frozen.put(name, stateOfNewFile(reported));
+      streams.put(name, openWithOwnClient("r/" + name));
+      flushed.put(name, live.write(streams.get(name), ODD));
+      streams.get(name).hflush();
+      frozen.put(name, stateOfNewFile(flushed.get(name)));
     }
     live.snapshot("create ~/r s");
+    for (String name : streams.keySet()) {
+      flushed.merge(name, live.write(streams.get(name), 700), Bytes::concat);
+      streams.get(name).hflush();
+    }
 
     Await.until("the lease is recovered", () -> live.fs.recoverLease(live.path("r/recovered")));
     live.fs.delete(live.path("r/deleted"), false);
@@ -242,6 +243,23 @@ public class SnapshotDataTest {
     assertThat(live.read("r/closed")).isEqualTo(Bytes.concat(closed, afterClosed));
     assertThat(live.read("r/.snapshot/" + backup + "/open"))
         .isEqualTo(Bytes.concat(reported, later));
+  }
+
+  @Test
+  public void backupOfARollbackHasEverySyncedByte() throws Exception {
+    live.fs.mkdirs(live.path("r"));
+    live.snapshot("create ~/r empty");
+    HdfsDataOutputStream out = openWithOwnClient("r/log");
+    byte[] synced = new byte[0];
+    for (int i = 0; i < 5; i++) {
+      synced = Bytes.concat(synced, live.write(out, 1_000));
+      out.hsync();
+    }
+
+    String backup = live.json("rollback ~/r empty").get("backupName").asText();
+    live.snapshot("rollback ~/r " + backup);
+
+    assertThat(live.read("r/log")).isEqualTo(synced);
   }
 
   /** A stream that the test may leave open without troubling the shared client. */
