@@ -170,6 +170,12 @@ final class ClientTranslator implements SnapshotProtocol, ProtocolTranslator, Cl
   }
 
   @Override
+  public JobStatus cancel(long job) throws IOException {
+    JobRequest request = JobRequest.newBuilder().setId(job).build();
+    return Protos.decodeJob(ipc(() -> rpc.cancel(null, request)).getJob());
+  }
+
+  @Override
   public long startVerify() throws IOException {
     return ipc(() -> rpc.startVerify(null, StartVerifyRequest.getDefaultInstance())).getJobId();
   }

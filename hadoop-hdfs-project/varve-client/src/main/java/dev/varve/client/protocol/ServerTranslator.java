@@ -154,6 +154,12 @@ final class ServerTranslator implements SnapshotProtocolPB {
   }
 
   @Override
+  public JobResponse cancel(RpcController unused, JobRequest request) throws ServiceException {
+    JobStatus job = call(() -> server.cancel(request.getId()));
+    return JobResponse.newBuilder().setJob(Protos.encodeJob(job)).build();
+  }
+
+  @Override
   public StartResponse startVerify(RpcController unused, StartVerifyRequest request)
       throws ServiceException {
     return start(server::startVerify);

@@ -101,6 +101,13 @@ public interface SnapshotProtocol {
   Page<JobStatus> jobs(byte[] cursor) throws IOException;
 
   /**
+   * Cancels a job, and returns its status, in which it may still be winding up. A job that has been
+   * cancelled before is left as it is; one that has ended otherwise is refused.
+   */
+  @Idempotent
+  JobStatus cancel(long job) throws IOException;
+
+  /**
    * Starts a job that checks the store's invariants, and returns the job's id. Finding problems is
    * not a failure: the job succeeds, and its status carries a {@link Verification}.
    */

@@ -61,7 +61,7 @@ final class JobQueue {
   private void turn(long job, int size) {
     long seen = endings();
     try {
-      if (safeMode.isOn()) {
+      if (safeMode.isOn() && !steps.isReadOnly(job)) {
         drop(job);
         return;
       }

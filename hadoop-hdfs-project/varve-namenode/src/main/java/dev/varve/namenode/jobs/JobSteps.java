@@ -53,6 +53,11 @@ final class JobSteps {
     workers.put(worker.kind().name(), worker);
   }
 
+  boolean isReadOnly(long job) throws IOException {
+    JobRow row = namespaces.runner().read(tx -> JobTables.find(tx, job));
+    return row != null && workerFor(row).isReadOnly();
+  }
+
   Next run(long job, int size) throws IOException {
     try {
       return attempt(job, size, null);
@@ -72,7 +77,7 @@ final class JobSteps {
     return worker instanceof Surveyor<S> surveyor && surveyor.isDue(worker.kind().stateOf(job));
   }
 
-  private Worker<?> workerFor(JobRow job) throws StoreException {
+  Worker<?> workerFor(JobRow job) throws StoreException {
     Worker<?> worker = workers.get(job.getKind());
     if (worker == null) {
       throw new StoreException("This NameNode does not know jobs of kind " + job.getKind());
@@ -122,16 +127,26 @@ final class JobSteps {
     JobRow surveyed = survey == null ? row : row.toBuilder().setState(survey.after).build();
     Progress<?> progress = step(tx, worker, surveyed, size, refusal);
     JobRow.Builder changed =
-        progress.report().apply(row.toBuilder()).setState(progress.state().toByteString());
+        progress
+            .report()
+            .apply(row.toBuilder().clearDelay())
+            .setState(progress.state().toByteString());
     if (progress.next() == Next.NOTHING) {
-      tx.delete(JobTables.RUNNING, JobTables.key(job));
-      if (!row.getUser().isEmpty()) {
-        tx.put(JobTables.ENDED, JobTables.key(job), changed.setEndedAt(calendar.millis()).build());
-      }
+      end(tx, changed);
     } else if (!changed.build().equals(row)) {
       tx.put(JobTables.RUNNING, JobTables.key(job), changed.build());
     }
     return progress.next();
+  }
+
+  /** Removes a locked job, and returns its last row. */
+  JobRow end(Transaction tx, JobRow.Builder job) throws StoreException {
+    JobRow ended = job.clearDelay().setEndedAt(calendar.millis()).build();
+    tx.delete(JobTables.RUNNING, JobTables.key(ended.getId()));
+    if (!ended.getUser().isEmpty()) {
+      tx.put(JobTables.ENDED, JobTables.key(ended.getId()), ended);
+    }
+    return ended;
   }
 
   private <S extends MessageLite> Progress<S> step(

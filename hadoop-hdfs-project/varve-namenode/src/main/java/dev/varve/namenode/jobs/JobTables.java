@@ -6,6 +6,7 @@ import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
+import dev.varve.namenode.jobs.rows.Delay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -38,6 +39,18 @@ public final class JobTables {
     return tx.scan(table, Range.prefix(Key.of(0), limit).after(key(job))).stream()
         .map(Row::value)
         .toList();
+  }
+
+  /** Whether the job's last step failed. A job that only waits for such a job is not meant. */
+  public static boolean isStalled(JobRow job) {
+    return delayOf(job).getFailures() > 0;
+  }
+
+  /** What holds a job up; all fields are unset if nothing does. */
+  public static Delay delayOf(JobRow job) {
+    return job.getEndedAt() == 0 && job.getDelay().getRunner() == job.getRunner()
+        ? job.getDelay()
+        : Delay.getDefaultInstance();
   }
 
   static Key key(long job) {

@@ -20,6 +20,7 @@ import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.Executor;
+import org.jspecify.annotations.Nullable;
 
 /** Starts jobs, and sees to it that each has a live NameNode to run it. */
 public final class Jobs {
@@ -41,6 +42,7 @@ public final class Jobs {
   private final IdSequence ids;
   private final JobSteps steps;
   private final JobQueue queue;
+  private final JobCancellation cancellation;
 
   public Jobs(
       Namespaces namespaces, Membership membership, SafeMode safeMode, Crew crew, Clock clock) {
@@ -50,6 +52,7 @@ public final class Jobs {
     this.ids = new IdSequence(runner, "jobs", 1, clock);
     this.steps = new JobSteps(namespaces, membership, time.calendar());
     this.queue = new JobQueue(steps, safeMode, crew.executor(), crew.batchSize());
+    this.cancellation = new JobCancellation(namespaces, safeMode, steps, crew.batchSize());
   }
 
   /** For a process that starts jobs which the next leader will hand out. */
@@ -99,6 +102,22 @@ public final class Jobs {
     tx.delete(JobTables.RUNNING, JobTables.key(job));
     tx.afterCommit(() -> queue.ended(job));
     return true;
+  }
+
+  /** Cancels a job in a user's name, and returns its row, or null if there is no such job. */
+  public @Nullable JobRow cancel(Transaction tx, long job, String user) throws IOException {
+    JobRow row = cancellation.cancel(tx, job, user);
+    if (row != null && row.getRunner() == membership.self()) {
+      tx.afterCommit(() -> queue.offer(job));
+    }
+    return row;
+  }
+
+  /**
+   * Cancels a part of the step's job through that part's {@link Worker#cancel}, if it is running.
+   */
+  public void cancelPart(Step step, long part) throws IOException {
+    cancellation.cancelPart(step, part);
   }
 
   /** Waits for a job to end, on whichever NameNode, and returns whether it has. */

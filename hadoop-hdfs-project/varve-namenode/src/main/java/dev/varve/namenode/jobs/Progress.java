@@ -1,6 +1,8 @@
 package dev.varve.namenode.jobs;
 
 import com.google.protobuf.MessageLite;
+import dev.varve.client.JobCancelledException;
+import dev.varve.namenode.jobs.rows.Delay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import java.util.function.UnaryOperator;
 
@@ -31,6 +33,24 @@ public record Progress<S extends MessageLite>(
       S state, String exceptionClass, String message) {
     return finished(state)
         .reporting(row -> row.setFailureClass(exceptionClass).setFailureMessage(message));
+  }
+
+  /** Ends a job that has been cancelled and wound up. */
+  public static <S extends MessageLite> Progress<S> cancelled(S state) {
+    return finished(state).reporting(Progress::failAsCancelled);
+  }
+
+  static JobRow.Builder failAsCancelled(JobRow.Builder row) {
+    return row.clearPhase()
+        .setFailureClass(JobCancelledException.class.getName())
+        .setFailureMessage(
+            "Job %d was cancelled by %s".formatted(row.getId(), row.getCancelledBy()));
+  }
+
+  /** Names the job for which this one is {@link #waiting}, so that users see if that is stalled. */
+  public Progress<S> forJob(long job) {
+    return reporting(
+        row -> row.setDelay(Delay.newBuilder().setRunner(row.getRunner()).setWaitsFor(job)));
   }
 
   /** Tells users what the job is doing. */

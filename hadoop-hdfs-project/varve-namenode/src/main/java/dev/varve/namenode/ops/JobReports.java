@@ -6,6 +6,7 @@ import dev.varve.client.protocol.JobRecord;
 import dev.varve.client.protocol.Page;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.ops.cursors.JobCursor;
@@ -18,6 +19,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalLong;
+import org.apache.hadoop.security.AccessControlException;
+import org.jspecify.annotations.Nullable;
 
 /** Tells users about jobs. A user sees their own, and a superuser the NameNodes' too. */
 final class JobReports {
@@ -25,8 +28,10 @@ final class JobReports {
   private static final int PAGE = 500;
 
   private final Operations operations;
+  private final Jobs jobs;
 
   JobReports(Operations operations) {
+    this.jobs = operations.waits().jobs();
     this.operations = operations;
   }
 
@@ -71,6 +76,28 @@ final class JobReports {
         });
   }
 
+  /** Repeating this does no harm: no other job gets the id, and a job is cancelled only once. */
+  JobStatus cancel(long id) throws IOException {
+    return operations.writeEvenInSafeMode(
+        Call.of("cancelJob", "cancel job", Long.toString(id)),
+        namespace -> {
+          JobRow row = existing(id, JobTables.find(namespace.tx(), id));
+          if (!mayKnow(namespace.caller(), row)) {
+            throw new AccessControlException(
+                "Permission denied: user %s did not start job %d"
+                    .formatted(namespace.caller().user(), id));
+          }
+          return describe(existing(id, jobs.cancel(namespace.tx(), id, namespace.caller().user())));
+        });
+  }
+
+  private static JobRow existing(long id, @Nullable JobRow row) throws FileNotFoundException {
+    if (row == null) {
+      throw new FileNotFoundException("There is no job " + id);
+    }
+    return row;
+  }
+
   private JobStatus find(long id) throws IOException {
     return operations.read(
         Call.unaudited("find job", Long.toString(id)),
@@ -103,6 +130,6 @@ final class JobReports {
         failed
             ? Optional.of(new FailureRecord(row.getFailureClass(), row.getFailureMessage()))
             : Optional.empty(),
-        Verifier.findingsOf(row));
+        failed ? Optional.empty() : Verifier.findingsOf(row));
   }
 }

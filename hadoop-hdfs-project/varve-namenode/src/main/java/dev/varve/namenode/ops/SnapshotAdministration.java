@@ -101,6 +101,11 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   }
 
   @Override
+  public JobStatus cancel(long job) throws IOException {
+    return jobs.cancel(job);
+  }
+
+  @Override
   public Page<SnapshotInfo> list(@Nullable String path, byte[] cursor) throws IOException {
     return space.list(path, cursor);
   }

@@ -1,0 +1,94 @@
+package dev.varve.namenode.jobs;
+
+import com.google.protobuf.ByteString;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.cluster.FormatVersion;
+import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.Namespaces;
+import java.io.IOException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Marks jobs as cancelled, and lets their workers say how they are to be wound up. */
+final class JobCancellation {
+  private final Namespaces namespaces;
+  private final SafeMode safeMode;
+  private final JobSteps steps;
+  private final int batchSize;
+
+  JobCancellation(Namespaces namespaces, SafeMode safeMode, JobSteps steps, int batchSize) {
+    this.namespaces = namespaces;
+    this.safeMode = safeMode;
+    this.steps = steps;
+    this.batchSize = batchSize;
+  }
+
+  /** Returns the job's new row, or null if there is no such job. */
+  @Nullable JobRow cancel(Transaction tx, long id, String user) throws IOException {
+    FormatVersion.require(tx, "Cancelling a job");
+    JobRow running = lock(tx, id);
+    JobRow row = running != null ? running : tx.readSettled(JobTables.ENDED, JobTables.key(id));
+    if (row == null || row.hasCancelledBy()) {
+      return row;
+    }
+    String refusal = "Cannot cancel %s job %d".formatted(row.getKind(), id);
+    if (running == null) {
+      throw new IOException(
+          refusal
+              + ": it has already "
+              + (row.getFailureClass().isEmpty() ? "succeeded" : "failed"));
+    }
+    if (row.getPartOf() != 0) {
+      throw new IOException(
+          "%s: it is part of job %d; cancel that".formatted(refusal, row.getPartOf()));
+    }
+    Worker<?> worker = steps.workerFor(row);
+    if (worker.isReadOnly()) {
+      return steps.end(tx, Progress.failAsCancelled(row.toBuilder().setCancelledBy(user)));
+    }
+    safeMode.check(() -> refusal);
+    try {
+      return mark(tx, row, user, windUpFrom(tx, worker, row));
+    } catch (NotCancellableException e) {
+      throw new IOException(refusal + ": " + e.getMessage(), e);
+    }
+  }
+
+  /** Does nothing if the part has ended, or is cancelled already. */
+  void cancelPart(Step step, long part) throws IOException {
+    JobRow row = lock(step.tx(), part);
+    if (row != null && !row.hasCancelledBy()) {
+      mark(step.tx(), row, "", windUpFrom(step, steps.workerFor(row), row));
+    }
+  }
+
+  private static @Nullable JobRow lock(Transaction tx, long id) throws IOException {
+    tx.lockOrRestart(List.of(Lock.on(JobTables.RUNNING, JobTables.key(id), LockMode.EXCLUSIVE)));
+    return tx.locked(JobTables.RUNNING, JobTables.key(id));
+  }
+
+  private static JobRow mark(Transaction tx, JobRow row, String user, ByteString state)
+      throws IOException {
+    JobRow marked = row.toBuilder().setCancelledBy(user).setState(state).clearDelay().build();
+    tx.put(JobTables.RUNNING, JobTables.key(row.getId()), marked);
+    return marked;
+  }
+
+  private <S extends MessageLite> ByteString windUpFrom(
+      Transaction tx, Worker<S> worker, JobRow row) throws IOException {
+    return namespaces.writeIn(
+        tx,
+        worker.caller(worker.kind().stateOf(row)),
+        row.getId(),
+        namespace -> windUpFrom(new Step(namespace, row.getId(), batchSize), worker, row));
+  }
+
+  private static <S extends MessageLite> ByteString windUpFrom(
+      Step step, Worker<S> worker, JobRow row) throws IOException {
+    return worker.cancel(step, worker.kind().stateOf(row)).toByteString();
+  }
+}
