@@ -17,6 +17,9 @@ final class OpenFileSnapshots {
   private static final int WARM_UP = 10;
   private static final int TIMED = 20;
 
+  /** A DataNode sets a whole block aside for each open file. */
+  private static final long BLOCK_SIZE = 1 << 20;
+
   private OpenFileSnapshots() {}
 
   static void run(Settings settings, Report report) throws Exception {
@@ -37,7 +40,9 @@ final class OpenFileSnapshots {
         while (open.size() < count) {
           // As in HBase, each few files have a directory of their own.
           Path file = new Path("/busy/%d/%d".formatted(open.size() / 4, open.size()));
-          open.add(streams.register(varve.fs().create(file)));
+          open.add(
+              streams.register(
+                  varve.fs().createFile(file).recursive().blockSize(BLOCK_SIZE).build()));
         }
         flushMore(open); // The first flush of a block reports its length.
         List<Double> seconds = new ArrayList<>();

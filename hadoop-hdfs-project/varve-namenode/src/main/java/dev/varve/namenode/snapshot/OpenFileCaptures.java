@@ -6,6 +6,7 @@ import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.rows.CaptureState;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -76,6 +77,16 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
   @Override
   public JobKind<CaptureState> kind() {
     return KIND;
+  }
+
+  @Override
+  public boolean holdsTreeFrozen(CaptureState state) {
+    return true;
+  }
+
+  @Override
+  public CaptureState cancel(Step step, CaptureState state) throws NotCancellableException {
+    throw new NotCancellableException("it ends by itself as soon as the DataNodes have answered");
   }
 
   @Override
