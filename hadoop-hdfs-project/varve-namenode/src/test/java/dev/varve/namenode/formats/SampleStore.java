@@ -1,6 +1,7 @@
 package dev.varve.namenode.formats;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.collect.Lists;
 import dev.varve.client.protocol.SnapshotProtocol;
@@ -25,6 +26,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Random;
 import java.util.Set;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.FutureTask;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.StorageType;
@@ -51,6 +53,7 @@ final class SampleStore {
   private final ClientProtocol files;
   private final SnapshotProtocol snapshots;
   private final Random dice = new Random(1);
+  private final CountDownLatch archived = new CountDownLatch(1);
 
   private SampleStore(Rig rig) {
     this.rig = rig;
@@ -99,6 +102,7 @@ final class SampleStore {
     writeHistory();
     prepareJobs();
     harmBlocks();
+    FutureTask<String> capture = startCapture();
     FutureTask<Void> concat = startJobs();
     String token = tokenCalls(rig).getDelegationToken(new Text("hdfs")).encodeToUrlString();
 
@@ -111,6 +115,8 @@ final class SampleStore {
 
     List<String> rows = StoreArchive.rowsOf(rig.runner().store());
     List<String> replicas = StoreArchive.replicasOf(rig.dataNodes());
+    archived.countDown();
+    assertThatThrownBy(capture::get).hasMessageContaining("The NameNode has stopped");
     rig.verify(dice);
     concat.get();
     return new StoreArchive(
@@ -179,6 +185,7 @@ final class SampleStore {
     }
     for (int i = 0; i < 1_001; i++) {
       rig.mkdirs("/counted/" + i);
+      rig.create("/purged/open/" + i, WRITER, 1);
     }
   }
 
@@ -195,6 +202,24 @@ final class SampleStore {
     files.setReplication("/short", (short) 3);
     files.delete("/garbage", false);
     rig.runBlockChores();
+  }
+
+  /**
+   * Returns a call that waits for the length of an open file, and fails once the rows are saved.
+   */
+  private FutureTask<String> startCapture() throws Exception {
+    long open = rig.create("/captured/open", WRITER, 10);
+    files.addBlock("/captured/open", WRITER, null, null, open, null, null);
+    rig.transfers()
+        .whileAsking(
+            () -> {
+              archived.await();
+              throw new IOException("The NameNode has stopped");
+            });
+    FutureTask<String> call = new FutureTask<>(() -> snapshots.create("/captured", "s"));
+    new Thread(call).start();
+    Await.until("the capture has its job", () -> runningKinds().contains("capture"));
+    return call;
   }
 
   /** Returns the one call that waits for its job. */

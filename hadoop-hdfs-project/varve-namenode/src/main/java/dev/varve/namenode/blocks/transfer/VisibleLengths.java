@@ -68,7 +68,7 @@ final class VisibleLengths {
 
   private static final Duration LAST_TIMEOUT = Duration.ofSeconds(5);
   private static final int THREADS = 32;
-  private static final int BLOCKS_PER_TASK = 100;
+  private static final int BLOCKS_PER_TASK = 20;
   private static final int MOST_SILENT_NODES = 10_000;
 
   /** Hadoop keeps one RPC client for each class of factory, with the first user's settings. */
