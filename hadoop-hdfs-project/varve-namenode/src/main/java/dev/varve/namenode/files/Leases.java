@@ -29,6 +29,8 @@ import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.OptionalLong;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException;
@@ -46,6 +48,7 @@ public final class Leases {
 
   private static final Logger LOG = LoggerFactory.getLogger(Leases.class);
   private static final int PAGE = 200;
+  private static final int MOST_POSTPONED = 10_000;
 
   private final Namespaces namespaces;
   private final Blocks blocks;
@@ -56,6 +59,9 @@ public final class Leases {
 
   /** Clients cannot be blamed for the time in which there may have been nobody to call. */
   private final long startedAt;
+
+  /** The files that could not be closed while frozen. The check for expiry finds any others. */
+  private final Set<Long> postponed = ConcurrentHashMap.newKeySet();
 
   public Leases(
       Configuration conf, Namespaces namespaces, Blocks blocks, OpenFiles openFiles, Clock clock) {
@@ -77,6 +83,15 @@ public final class Leases {
 
   public void schedule(Chores chores, SafeMode safeMode) {
     blocks.onRecovered(this::goOnRecovering);
+    chores.every(
+        Duration.ofSeconds(1),
+        "close recovered files",
+        () -> {
+          for (long file : safeMode.isOn() ? List.<Long>of() : List.copyOf(postponed)) {
+            postponed.remove(file);
+            goOnRecovering(file);
+          }
+        });
     chores.asLeader(
         Comparators.max(recheck, hardLimit.dividedBy(20)),
         "expire leases",
@@ -193,6 +208,9 @@ public final class Leases {
                 || recover(namespace, file);
           });
     } catch (FrozenException e) {
+      if (postponed.size() < MOST_POSTPONED) {
+        postponed.add(id);
+      }
       return false;
     }
   }

@@ -117,6 +117,20 @@ public class OpenFileCaptureTest {
   }
 
   @Test
+  public void leaseRecoveryThatEndsDuringACaptureClosesItsFileSoonAfter() throws Exception {
+    rig = rigs.stepped();
+    open("/r/wal", 7);
+    assertThat(rig.files().recoverLease("/r/wal", "heir")).isFalse();
+    rig.transfers().whileAsking(rig::settleBlocks);
+
+    rig.snapshots().create("/r", "s");
+    rig.server().chores().run("close recovered files");
+
+    assertThat(rig.files().isFileClosed("/r/wal")).isTrue();
+    assertThat(lengthsOf("/r/wal", "/r/.snapshot/s/wal")).containsExactly(7L, 7L);
+  }
+
+  @Test
   public void rootIsThawedIfItsNameNodeDiesWhileAsking() throws Exception {
     rig = rigs.stepped();
     open("/r/wal", 7);
