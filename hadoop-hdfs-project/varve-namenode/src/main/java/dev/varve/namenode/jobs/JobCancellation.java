@@ -4,6 +4,7 @@ import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.cluster.SafeMode;
@@ -46,7 +47,13 @@ final class JobCancellation {
       throw new IOException(
           "%s: it is part of job %d; cancel that".formatted(refusal, row.getPartOf()));
     }
-    Worker<?> worker = steps.workerFor(row);
+    Worker<?> worker;
+    try {
+      worker = steps.workerFor(row);
+      worker.kind().stateOf(row);
+    } catch (StoreException e) {
+      throw new IOException(refusal + ", as there is no telling how: " + e.getMessage(), e);
+    }
     if (worker.isReadOnly()) {
       return steps.end(tx, Progress.failAsCancelled(row.toBuilder().setCancelledBy(user)));
     }
@@ -58,12 +65,12 @@ final class JobCancellation {
     }
   }
 
-  /** Does nothing if the part has ended, or is cancelled already. */
-  void cancelPart(Step step, long part) throws IOException {
+  /** Returns the part's new row, or null if it has ended. */
+  @Nullable JobRow cancelPart(Step step, long part) throws IOException {
     JobRow row = lock(step.tx(), part);
-    if (row != null && !row.hasCancelledBy()) {
-      mark(step.tx(), row, "", windUpFrom(step, steps.workerFor(row), row));
-    }
+    return row == null || row.hasCancelledBy()
+        ? row
+        : mark(step.tx(), row, "", windUpFrom(step, steps.workerFor(row), row));
   }
 
   private static @Nullable JobRow lock(Transaction tx, long id) throws IOException {

@@ -1,100 +1,223 @@
 package dev.varve.namenode.jobs;
 
-import dev.varve.dal.TooLargeException;
-import dev.varve.namenode.cluster.SafeMode;
-import dev.varve.namenode.jobs.Progress.Next;
-import java.io.IOException;
+import com.google.common.collect.HashMultiset;
+import com.google.common.collect.LinkedHashMultimap;
+import com.google.common.collect.Multiset;
+import com.google.common.collect.SetMultimap;
+import java.time.Clock;
 import java.time.Duration;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.Executor;
-import java.util.concurrent.TimeUnit;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
+import java.util.function.ObjIntConsumer;
+import org.jspecify.annotations.Nullable;
 
-/** Gives this NameNode's jobs their turns, one step each. What it forgets is found again. */
+/**
+ * Knows which of this NameNode's jobs have a turn coming, and which wait for another job. Each turn
+ * is a task of its own for the executor, which decides on their order. What the queue has no room
+ * for, or forgets, {@link JobPoller} finds again.
+ */
 final class JobQueue {
-  private static final Logger LOG = LoggerFactory.getLogger(JobQueue.class);
+  static final int MOST_JOBS_OF_A_USER = 2_000;
+
+  /** Beyond this, each user still gets a place for one job of each priority. */
   private static final int MOST_JOBS = 10_000;
 
-  private final JobSteps steps;
-  private final SafeMode safeMode;
+  /** A job may thaw a tree some time before it ends. */
+  private static final Duration LONGEST_WAIT = Duration.ofSeconds(10);
+
+  /** What a job waits for if it has named no other. */
+  private static final long ANY_JOB = 0;
+
+  private record Share(Turn.Priority priority, String user) {}
+
+  private record Waiter(QueuedJob job, long awaited, long until) {}
+
+  /** A job from when it is given a turn until it ends, fails or waits. */
+  private static final class Active {
+    final Share share;
+    QueuedJob job;
+    int size;
+    boolean promoted;
+
+    /** Stands for the turn that is to come; null during a step. */
+    @Nullable Object ticket;
+
+    /** One of its parts has ended since its step began. */
+    boolean woken;
+
+    boolean ended;
+
+    Active(QueuedJob job, Share share) {
+      this.job = job;
+      this.share = share;
+    }
+  }
+
   private final Executor executor;
+  private final Clock clock;
+  private final ObjIntConsumer<QueuedJob> stepper;
   private final int batchSize;
-  private final Set<Long> queued = new HashSet<>();
-  private final Set<Long> waiting = new HashSet<>();
-  private long endings;
+  private final Map<Long, Active> active = new HashMap<>();
+  private final Multiset<Share> shares = HashMultiset.create();
+  private final Map<Long, Waiter> waiting = new HashMap<>();
+  private final SetMultimap<Long, Long> waitersFor = LinkedHashMultimap.create();
 
-  JobQueue(JobSteps steps, SafeMode safeMode, Executor executor, int batchSize) {
-    this.steps = steps;
-    this.safeMode = safeMode;
+  /**
+   * The stepper takes a step of the given size, and then calls {@link #again}, {@link #park} or
+   * {@link #drop}.
+   */
+  JobQueue(Executor executor, Clock clock, int batchSize, ObjIntConsumer<QueuedJob> stepper) {
     this.executor = executor;
+    this.clock = clock;
     this.batchSize = batchSize;
+    this.stepper = stepper;
   }
 
-  synchronized void offer(long job) {
-    waiting.remove(job);
-    if (queued.size() < MOST_JOBS && queued.add(job)) {
-      executor.execute(() -> turn(job, batchSize));
+  /** Gives a job turns, unless it has them or there is no room. */
+  synchronized void offer(QueuedJob job, int size) {
+    unpark(job.id());
+    Share share = new Share(job.priority(), job.user());
+    int room = active.size() < MOST_JOBS ? MOST_JOBS_OF_A_USER : 1;
+    if (!active.containsKey(job.id()) && shares.count(share) < room) {
+      Active entry = new Active(job, share);
+      active.put(job.id(), entry);
+      shares.add(share);
+      submit(entry, size);
     }
   }
 
-  synchronized void ended(long job) {
-    waiting.remove(job);
-    leave(job, Next.NOTHING, endings);
-  }
-
-  /** How many jobs have ended here. */
-  synchronized long endings() {
-    return endings;
-  }
-
-  /** Waits until more jobs than that have ended here, or for the given time. */
-  synchronized void awaitEnding(long seen, Duration patience) throws InterruptedException {
-    long deadline = System.nanoTime() + patience.toNanos();
-    while (endings == seen && deadline - System.nanoTime() > 0) {
-      TimeUnit.NANOSECONDS.timedWait(this, deadline - System.nanoTime());
+  /** Keeps a job urgent for as long as it has turns. */
+  synchronized void promote(long job) {
+    Active entry = active.get(job);
+    if (entry == null) {
+      return;
     }
-  }
-
-  private void turn(long job, int size) {
-    long seen = endings();
-    try {
-      if (safeMode.isOn() && !steps.isReadOnly(job)) {
-        drop(job);
-        return;
-      }
-      Next next = steps.run(job, size);
-      if (next == Next.STEP) {
-        executor.execute(() -> turn(job, Math.min(batchSize, size + size / 8 + 1)));
-      } else {
-        leave(job, next, seen);
-      }
-    } catch (IOException | RuntimeException e) {
-      if (e instanceof TooLargeException && size > 1) {
-        executor.execute(() -> turn(job, size / 2));
-      } else {
-        LOG.warn("A step of job {} failed, and will be tried again", job, e);
-        drop(job);
+    entry.promoted = true;
+    if (entry.job.priority() == Turn.Priority.BACKGROUND) {
+      entry.job = entry.job.promoted();
+      if (entry.ticket != null) {
+        submit(entry, entry.size);
       }
     }
   }
 
-  private synchronized void drop(long job) {
-    queued.remove(job);
+  synchronized boolean isActive(long job) {
+    return active.containsKey(job);
   }
 
-  private synchronized void leave(long job, Next next, long seen) {
-    drop(job);
-    if (next == Next.NOTHING) {
-      endings++;
-      notifyAll();
-      List.copyOf(waiting).forEach(this::offer);
-    } else if (endings != seen) {
-      offer(job);
-    } else if (waiting.size() < MOST_JOBS) {
-      waiting.add(job);
+  /** Whether the job will be woken when the other has ended, and needs no turn before. */
+  synchronized boolean isWaiting(long job, long awaited) {
+    Waiter waiter = waiting.get(job);
+    return waiter != null
+        && awaited != ANY_JOB
+        && waiter.awaited == awaited
+        && clock.millis() < waiter.until;
+  }
+
+  /** Whether a job has been cancelled in the middle of its turn. */
+  synchronized boolean hasEnded(long job) {
+    Active entry = active.get(job);
+    return entry == null || entry.ended;
+  }
+
+  /** The jobs of whose end on another NameNode the queue has to be told. */
+  synchronized Set<Long> watched() {
+    Set<Long> jobs = new HashSet<>(waitersFor.keySet());
+    jobs.remove(ANY_JOB);
+    active.values().stream()
+        .filter(entry -> entry.job.isReadOnly() && entry.ticket == null)
+        .forEach(entry -> jobs.add(entry.job.id()));
+    return jobs;
+  }
+
+  synchronized void again(QueuedJob job, int size) {
+    Active entry = active.get(job.id());
+    if (entry != null) {
+      entry.job = entry.promoted ? job.promoted() : job;
+      submit(entry, size);
     }
+  }
+
+  /** Gives a job no turn until another has ended. */
+  synchronized void park(QueuedJob job, long awaited) {
+    Active entry = active.get(job.id());
+    if (entry != null && entry.woken) {
+      again(job, batchSize);
+      return;
+    }
+    drop(job.id());
+    if (waiting.size() < MOST_JOBS) {
+      waiting.put(job.id(), new Waiter(job, awaited, clock.millis() + LONGEST_WAIT.toMillis()));
+      waitersFor.put(awaited, job.id());
+    }
+  }
+
+  synchronized void drop(long job) {
+    Active entry = active.remove(job);
+    if (entry != null) {
+      shares.remove(entry.share);
+    }
+  }
+
+  /** Wakes the jobs that wait for one which has ended, or at least has left this NameNode. */
+  synchronized void ended(long job, long partOf) {
+    unpark(job);
+    Active entry = active.get(job);
+    if (entry != null) {
+      entry.ended = true;
+    }
+    Active whole = active.get(partOf);
+    if (whole != null) {
+      whole.woken = true;
+    }
+    wake(partOf);
+    List.copyOf(waitersFor.get(job)).forEach(this::wake);
+    if (active.isEmpty()) {
+      List.copyOf(waitersFor.get(ANY_JOB)).forEach(this::wake);
+    }
+  }
+
+  private void wake(long job) {
+    Waiter waiter = waiting.get(job);
+    if (waiter != null) {
+      offer(waiter.job, batchSize);
+    }
+  }
+
+  private void unpark(long job) {
+    Waiter waiter = waiting.remove(job);
+    if (waiter != null) {
+      waitersFor.remove(waiter.awaited, job);
+    }
+  }
+
+  /** Any turn that the job had coming lapses. */
+  private void submit(Active entry, int size) {
+    Object ticket = new Object();
+    entry.ticket = ticket;
+    entry.size = size;
+    executor.execute(
+        new Turn(
+            entry.job.priority(),
+            entry.job.user(),
+            () -> {
+              QueuedJob job = begin(entry, ticket);
+              if (job != null) {
+                stepper.accept(job, size);
+              }
+            }));
+  }
+
+  private synchronized @Nullable QueuedJob begin(Active entry, Object ticket) {
+    if (!ticket.equals(entry.ticket)) {
+      return null;
+    }
+    entry.ticket = null;
+    entry.woken = false;
+    return entry.job;
   }
 }

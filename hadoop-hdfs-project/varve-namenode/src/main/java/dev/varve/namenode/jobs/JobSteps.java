@@ -9,6 +9,7 @@ import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.jobs.Progress.Next;
 import dev.varve.namenode.jobs.rows.JobRow;
@@ -38,27 +39,52 @@ final class JobSteps {
   /** A job's position before and after a survey. */
   private record Survey(ByteString before, ByteString after) {}
 
+  /** What a job needs next, and its row before and after the step; empty if it was gone. */
+  record Outcome(Next next, JobRow before, JobRow after) {}
+
   private final Map<String, Worker<?>> workers = new ConcurrentHashMap<>();
   private final Namespaces namespaces;
   private final Membership membership;
-  private final Clock calendar;
+  private final Clock clock;
 
-  JobSteps(Namespaces namespaces, Membership membership, Clock calendar) {
+  JobSteps(Namespaces namespaces, Membership membership, Clock clock) {
     this.namespaces = namespaces;
     this.membership = membership;
-    this.calendar = calendar;
+    this.clock = clock;
   }
 
   void add(Worker<?> worker) {
     workers.put(worker.kind().name(), worker);
   }
 
-  boolean isReadOnly(long job) throws IOException {
-    JobRow row = namespaces.runner().read(tx -> JobTables.find(tx, job));
-    return row != null && workerFor(row).isReadOnly();
+  /** A job whose kind or position cannot be read gets its turn too, and stalls in it. */
+  QueuedJob describe(JobRow row) {
+    Turn.Priority priority;
+    try {
+      priority = row.getPartOf() != 0 ? Turn.Priority.URGENT : priorityOf(workerFor(row), row);
+    } catch (StoreException | RuntimeException e) {
+      priority = Turn.Priority.BACKGROUND;
+    }
+    String user = row.getUser().isEmpty() ? row.getCausedBy() : row.getUser();
+    return new QueuedJob(row.getId(), user, row.getPartOf(), priority);
   }
 
-  Next run(long job, int size) throws IOException {
+  private static <S extends MessageLite> Turn.Priority priorityOf(Worker<S> worker, JobRow row)
+      throws StoreException {
+    if (worker.isReadOnly()) {
+      return Turn.Priority.READ_ONLY;
+    }
+    return worker.holdsTreeFrozen(worker.kind().stateOf(row))
+        ? Turn.Priority.URGENT
+        : Turn.Priority.BACKGROUND;
+  }
+
+  boolean isBackingOff(JobRow row) {
+    return JobTables.isStalled(row) && clock.millis() < row.getDelay().getRetryAt();
+  }
+
+  /** Takes a step, unless the job is backing off, which counts as waiting. */
+  Outcome run(long job, int size) throws IOException {
     try {
       return attempt(job, size, null);
     } catch (SurveyDueException due) {
@@ -85,12 +111,10 @@ final class JobSteps {
     return worker;
   }
 
-  private Next attempt(long job, int size, @Nullable Survey survey) throws IOException {
+  private Outcome attempt(long job, int size, @Nullable Survey survey) throws IOException {
     try {
       return commit(tx -> run(tx, job, size, survey, null));
-    } catch (FrozenException e) {
-      return Next.WAIT;
-    } catch (StoreException | SurveyDueException e) {
+    } catch (StoreException | FrozenException | SurveyDueException e) {
       throw e;
     } catch (IOException refusal) {
       return commit(tx -> run(tx, job, size, survey, refusal));
@@ -101,28 +125,31 @@ final class JobSteps {
    * The next step need not wait until this one is on disk: a store that loses a commit loses the
    * later ones too, and the job's position with them. Whoever hears that a job has ended must.
    */
-  private Next commit(TransactionRunner.Body<Next> step) throws IOException {
+  private Outcome commit(TransactionRunner.Body<Outcome> step) throws IOException {
     AtomicReference<CompletableFuture<Void>> onDisk = new AtomicReference<>();
-    Next next = namespaces.runner().write(step, onDisk::set);
-    if (next != Next.STEP) {
+    Outcome outcome = namespaces.runner().write(step, onDisk::set);
+    if (outcome.next != Next.STEP) {
       Durability.AWAITED.ensure(requireNonNull(onDisk.get()));
     }
-    return next;
+    return outcome;
   }
 
-  private Next run(
+  private Outcome run(
       Transaction tx, long job, int size, @Nullable Survey survey, @Nullable IOException refusal)
       throws IOException {
     JobRow row = tx.lock(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE);
     if (row == null || row.getRunner() != membership.self()) {
-      return Next.NOTHING;
+      return new Outcome(Next.NOTHING, JobRow.getDefaultInstance(), JobRow.getDefaultInstance());
+    }
+    if (isBackingOff(row)) {
+      return new Outcome(Next.WAIT, row, row);
     }
     Worker<?> worker = workerFor(row);
     if (survey == null && isSurveyDue(worker, row)) {
       throw new SurveyDueException(row);
     }
     if (survey != null && !survey.before.equals(row.getState())) {
-      return Next.STEP; // An earlier attempt has committed.
+      return new Outcome(Next.STEP, row, row); // An earlier attempt has committed.
     }
     JobRow surveyed = survey == null ? row : row.toBuilder().setState(survey.after).build();
     Progress<?> progress = step(tx, worker, surveyed, size, refusal);
@@ -132,16 +159,25 @@ final class JobSteps {
             .apply(row.toBuilder().clearDelay())
             .setState(progress.state().toByteString());
     if (progress.next() == Next.NOTHING) {
-      end(tx, changed);
-    } else if (!changed.build().equals(row)) {
-      tx.put(JobTables.RUNNING, JobTables.key(job), changed.build());
+      return new Outcome(Next.NOTHING, row, end(tx, changed));
     }
-    return progress.next();
+    JobRow after = changed.build();
+    if (!after.equals(row)) {
+      tx.put(JobTables.RUNNING, JobTables.key(job), after);
+      if (after.hasDelay()) {
+        JobDelays.noteOnWhole(tx, after);
+      }
+    }
+    return new Outcome(progress.next(), row, after);
   }
 
   /** Removes a locked job, and returns its last row. */
   JobRow end(Transaction tx, JobRow.Builder job) throws StoreException {
-    JobRow ended = job.clearDelay().setEndedAt(calendar.millis()).build();
+    JobRow ended =
+        job.clearDelay()
+            .clearDelayedParts()
+            .setEndedAt(ClusterTime.of(clock).calendar().millis())
+            .build();
     tx.delete(JobTables.RUNNING, JobTables.key(ended.getId()));
     if (!ended.getUser().isEmpty()) {
       tx.put(JobTables.ENDED, JobTables.key(ended.getId()), ended);
@@ -153,7 +189,7 @@ final class JobSteps {
       Transaction tx, Worker<S> worker, JobRow row, int size, @Nullable IOException refusal)
       throws IOException {
     S state = worker.kind().stateOf(row);
-    long job = row.getPartOf() != 0 ? row.getPartOf() : row.getId();
+    long job = JobTables.wholeOf(row);
     return namespaces.writeIn(
         tx,
         worker.caller(state),

@@ -8,7 +8,15 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.jobs.rows.Delay;
 import dev.varve.namenode.jobs.rows.JobRow;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.Queue;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** The rows of jobs. Both tables are one partition, in the order of falling ids. */
@@ -20,6 +28,8 @@ public final class JobTables {
 
   /** A position before every job. */
   public static final long START = Long.MAX_VALUE;
+
+  private static final int MOST_JOBS_FOLLOWED = 50;
 
   private JobTables() {}
 
@@ -44,6 +54,44 @@ public final class JobTables {
   /** Whether the job's last step failed. A job that only waits for such a job is not meant. */
   public static boolean isStalled(JobRow job) {
     return delayOf(job).getFailures() > 0;
+  }
+
+  /**
+   * The stalled job that holds a job up: that job itself, one of its parts, or a job that they wait
+   * for. Null if there is none.
+   */
+  public static @Nullable JobRow stallOf(Transaction tx, JobRow job) throws StoreException {
+    Set<Long> seen = new HashSet<>(Set.of(0L, job.getId()));
+    Queue<JobRow> suspects = new ArrayDeque<>(job.getEndedAt() == 0 ? List.of(job) : List.of());
+    while (!suspects.isEmpty()) {
+      JobRow suspect = suspects.remove();
+      if (isStalled(suspect)) {
+        return suspect;
+      }
+      List<Long> others = new ArrayList<>(suspect.getDelayedPartsList());
+      others.add(delayOf(suspect).getWaitsFor());
+      others.removeIf(other -> seen.size() > MOST_JOBS_FOLLOWED || !seen.add(other));
+      suspects.addAll(running(tx, others).values());
+    }
+    return null;
+  }
+
+  /** The id by which users know a job: its own, or that of the job that it is part of. */
+  public static long wholeOf(JobRow job) {
+    return job.getPartOf() != 0 ? job.getPartOf() : job.getId();
+  }
+
+  /** Those of the jobs that are running, in one round trip. */
+  static Map<Long, JobRow> running(Transaction tx, Collection<Long> jobs) throws StoreException {
+    tx.prefetch(jobs.stream().map(job -> RUNNING.row(key(job))).toList());
+    Map<Long, JobRow> found = new LinkedHashMap<>();
+    for (long job : jobs) {
+      JobRow row = tx.read(RUNNING, key(job));
+      if (row != null) {
+        found.put(job, row);
+      }
+    }
+    return found;
   }
 
   /** What holds a job up; all fields are unset if nothing does. */

@@ -3,7 +3,6 @@ package dev.varve.namenode.jobs;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.Chores;
@@ -11,6 +10,7 @@ import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
@@ -18,30 +18,25 @@ import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.time.Clock;
 import java.time.Duration;
-import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.Executor;
+import java.util.concurrent.Semaphore;
 import org.jspecify.annotations.Nullable;
 
 /** Starts jobs, and sees to it that each has a live NameNode to run it. */
 public final class Jobs {
-  /** What a NameNode runs jobs with. */
+  /** What a NameNode runs jobs with: {@link JobThreads}, unless a test takes the steps. */
   public record Crew(Executor executor, int batchSize) {}
 
-  private static final Duration POLL = Duration.ofMillis(500);
   private static final Duration POLL_WHILE_AWAITED = Duration.ofMillis(100);
-  private static final Duration REMEMBERED = Duration.ofDays(1);
-  private static final int PAGE = 500;
-
-  private interface PageVisitor {
-    void visit(List<JobRow> page) throws IOException;
-  }
 
   private final TransactionRunner runner;
   private final Membership membership;
   private final ClusterTime time;
   private final IdSequence ids;
   private final JobSteps steps;
-  private final JobQueue queue;
+  private final JobRunner turns;
+  private final JobPoller poller;
   private final JobCancellation cancellation;
 
   public Jobs(
@@ -50,8 +45,9 @@ public final class Jobs {
     this.membership = membership;
     this.time = ClusterTime.of(clock);
     this.ids = new IdSequence(runner, "jobs", 1, clock);
-    this.steps = new JobSteps(namespaces, membership, time.calendar());
-    this.queue = new JobQueue(steps, safeMode, crew.executor(), crew.batchSize());
+    this.steps = new JobSteps(namespaces, membership, clock);
+    this.turns = new JobRunner(runner, membership, safeMode, steps, crew, clock);
+    this.poller = new JobPoller(runner, membership, safeMode, time, steps, turns);
     this.cancellation = new JobCancellation(namespaces, safeMode, steps, crew.batchSize());
   }
 
@@ -66,13 +62,26 @@ public final class Jobs {
   }
 
   public void schedule(Chores chores) {
-    chores.asLeader(POLL, "adopt jobs", () -> forEachPage(JobTables.RUNNING, this::adopt));
-    chores.every(POLL, "find jobs", () -> forEachPage(JobTables.RUNNING, this::takeUp));
-    chores.asLeader(
-        Duration.ofMinutes(10), "forget jobs", () -> forEachPage(JobTables.ENDED, this::forget));
+    poller.schedule(chores);
   }
 
-  /** Starts a job when the transaction commits, and returns its id. */
+  /**
+   * Whether the survey on the current thread should give up, because its job has been cancelled or
+   * the NameNode is stopping.
+   */
+  public boolean isSurveyAbandoned() {
+    return turns.isTurnAbandoned();
+  }
+
+  /** Tells the surveys that are under way to give up. What fails from now on stalls no job. */
+  public void stop() {
+    turns.stop();
+  }
+
+  /**
+   * Starts a job when the transaction commits, and returns its id. It runs in the turns of the user
+   * whose call or job has caused it, but only a superuser sees it.
+   */
   public <S extends MessageLite> long start(Transaction tx, JobKind<S> kind, S state)
       throws IOException {
     return start(tx, kind, state, JobRow.newBuilder());
@@ -100,101 +109,81 @@ public final class Jobs {
       return false;
     }
     tx.delete(JobTables.RUNNING, JobTables.key(job));
-    tx.afterCommit(() -> queue.ended(job));
+    tx.afterCommit(() -> turns.ended(job, 0));
     return true;
   }
 
   /** Cancels a job in a user's name, and returns its row, or null if there is no such job. */
   public @Nullable JobRow cancel(Transaction tx, long job, String user) throws IOException {
     JobRow row = cancellation.cancel(tx, job, user);
-    if (row != null && row.getRunner() == membership.self()) {
-      tx.afterCommit(() -> queue.offer(job));
-    }
+    wakeAfterCommit(tx, row);
     return row;
   }
 
-  /**
-   * Cancels a part of the step's job through that part's {@link Worker#cancel}, if it is running.
-   */
+  /** Cancels a part of the step's job through that part's {@link Worker#cancel}, if it runs. */
   public void cancelPart(Step step, long part) throws IOException {
-    cancellation.cancelPart(step, part);
+    wakeAfterCommit(step.tx(), cancellation.cancelPart(step, part));
   }
 
   /** Waits for a job to end, on whichever NameNode, and returns whether it has. */
   public boolean await(long job, Duration patience) throws IOException {
     long deadline = System.nanoTime() + patience.toNanos();
-    while (true) {
-      long endings = queue.endings();
-      if (!runner.read(tx -> JobTables.isRunning(tx, job))) {
-        return true;
+    Semaphore ended = turns.endings().listen(job);
+    try {
+      while (runner.read(tx -> JobTables.isRunning(tx, job))) {
+        if (System.nanoTime() - deadline >= 0) {
+          return false;
+        }
+        JobEndings.awaitEnding(ended, POLL_WHILE_AWAITED);
       }
-      if (System.nanoTime() - deadline >= 0) {
-        return false;
-      }
-      try {
-        queue.awaitEnding(endings, POLL_WHILE_AWAITED);
-      } catch (InterruptedException e) {
-        Thread.currentThread().interrupt();
-        throw new InterruptedIOException("Interrupted while waiting for job " + job);
-      }
+      return true;
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException("Interrupted while waiting for job " + job);
+    } finally {
+      turns.endings().forget(job, ended);
     }
+  }
+
+  /** The stalled job that holds a job up; see {@link JobTables#stallOf}. */
+  public @Nullable JobRow stallOf(long job) throws IOException {
+    return runner.read(
+        tx -> {
+          JobRow row = tx.read(JobTables.RUNNING, JobTables.key(job));
+          return row == null ? null : JobTables.stallOf(tx, row);
+        });
   }
 
   private <S extends MessageLite> long start(
       Transaction tx, JobKind<S> kind, S state, JobRow.Builder row) throws IOException {
-    long id = ids.next();
-    row.setId(id)
-        .setKind(kind.name())
-        .setState(state.toByteString())
-        .setRunner(membership.self())
-        .setStartedAt(time.calendar().millis());
-    tx.insert(JobTables.RUNNING, JobTables.key(id), row.build());
-    tx.afterCommit(() -> queue.offer(id));
-    return id;
-  }
-
-  private void takeUp(List<JobRow> jobs) {
-    jobs.stream()
-        .filter(job -> job.getRunner() == membership.self())
-        .forEach(job -> queue.offer(job.getId()));
-  }
-
-  private void adopt(List<JobRow> jobs) throws IOException {
-    List<Long> live = List.copyOf(membership.live());
-    List<JobRow> orphans = jobs.stream().filter(job -> !live.contains(job.getRunner())).toList();
-    if (orphans.isEmpty() || live.isEmpty()) {
-      return;
+    if (row.getUser().isEmpty()) {
+      row.setCausedBy(cause());
     }
-    runner.update(
-        tx -> {
-          membership.fence(tx);
-          for (JobRow orphan : orphans) {
-            long heir = live.get((int) (orphan.getId() % live.size()));
-            tx.updateAtCommit(
-                JobTables.RUNNING,
-                JobTables.key(orphan.getId()),
-                row -> row == null ? null : row.toBuilder().setRunner(heir).build());
-          }
-        });
+    JobRow started =
+        row.setId(ids.next())
+            .setKind(kind.name())
+            .setState(state.toByteString())
+            .setRunner(membership.self())
+            .setStartedAt(time.calendar().millis())
+            .build();
+    tx.insert(JobTables.RUNNING, JobTables.key(started.getId()), started);
+    wakeAfterCommit(tx, started);
+    return started.getId();
   }
 
-  private void forget(List<JobRow> jobs) throws IOException {
-    runner.update(
-        tx -> {
-          for (JobRow job : jobs) {
-            if (job.getEndedAt() < time.dateBefore(REMEMBERED)) {
-              tx.delete(JobTables.ENDED, JobTables.key(job.getId()));
-            }
-          }
-        });
+  /**
+   * The user of the call or of the job that the current thread serves, whoever's rights it uses.
+   */
+  private String cause() throws IOException {
+    Optional<QueuedJob> job = turns.current();
+    return job.isPresent() ? job.get().user() : Superusers.caller().getShortUserName();
   }
 
-  private void forEachPage(Table<JobRow> table, PageVisitor visitor) throws IOException {
-    List<JobRow> page = List.of();
-    do {
-      long below = page.isEmpty() ? JobTables.START : page.get(page.size() - 1).getId();
-      page = runner.read(tx -> JobTables.below(tx, table, below, PAGE));
-      visitor.visit(page);
-    } while (page.size() == PAGE);
+  private void wakeAfterCommit(Transaction tx, @Nullable JobRow job) {
+    if (job != null && job.getEndedAt() == 0) {
+      tx.afterCommit(() -> turns.offer(job));
+    } else if (job != null) {
+      tx.afterCommit(() -> turns.ended(job.getId(), 0));
+    }
   }
 }

@@ -1,7 +1,9 @@
 package dev.varve.namenode.ops;
 
 import dev.varve.namenode.cluster.CallWaits;
+import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.rows.JobRow;
 import java.io.IOException;
 import java.time.Duration;
 import org.apache.hadoop.ipc.RetriableException;
@@ -20,9 +22,12 @@ final class JobWaits {
 
   /** Waits for a job that the call cannot do without. The refusal is for when that is in vain. */
   void require(long job, Duration patience, String refusal) throws IOException {
-    CallWaits.requireMayWait(refusal);
+    if (!CallWaits.mayWait()) {
+      throw new RetriableException(
+          refusal + ", and too many calls are waiting already" + noteOfStall(job));
+    }
     if (!jobs.await(job, patience)) {
-      throw new RetriableException(refusal);
+      throw new RetriableException(refusal + noteOfStall(job));
     }
   }
 
@@ -31,5 +36,17 @@ final class JobWaits {
     if (CallWaits.mayWait()) {
       jobs.await(job, patience);
     }
+  }
+
+  /** The error itself may name what the caller must not see. */
+  private String noteOfStall(long job) throws IOException {
+    JobRow stalled = jobs.stallOf(job);
+    if (stalled == null) {
+      return "";
+    }
+    long culprit = JobTables.wholeOf(stalled);
+    return ". Job %d %s: an administrator can see why with 'hdfs dfsadmin -snapshot jobs'"
+        .formatted(
+            job, culprit == job ? "is stalled" : "waits for job " + culprit + ", which is stalled");
   }
 }

@@ -156,7 +156,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public long startVerify() throws IOException {
-    return operations.once(
+    return operations.onceEvenInSafeMode(
         Call.of("verify", "/"),
         Answer.NUMBER,
         namespace -> {

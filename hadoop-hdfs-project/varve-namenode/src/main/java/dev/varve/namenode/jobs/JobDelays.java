@@ -1,0 +1,205 @@
+package dev.varve.namenode.jobs;
+
+import com.google.common.base.Ascii;
+import com.google.common.base.Strings;
+import com.google.common.base.Throwables;
+import com.google.protobuf.ByteString;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreUnavailableException;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.UnknownOutcomeException;
+import dev.varve.namenode.cluster.ClusterTime;
+import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.jobs.rows.Delay;
+import dev.varve.namenode.jobs.rows.JobRow;
+import java.io.IOException;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.List;
+import org.apache.commons.text.StringEscapeUtils;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Writes into a job's row, and into the log, why a step of it was aborted. */
+final class JobDelays {
+  private static final Logger LOG = LoggerFactory.getLogger(JobDelays.class);
+  private static final Duration FIRST_PAUSE = Duration.ofSeconds(1);
+  private static final Duration LONGEST_PAUSE = Duration.ofMinutes(2);
+  private static final Duration LONGEST_PAUSE_IN_AN_OUTAGE = Duration.ofSeconds(2);
+  private static final Duration BETWEEN_WARNINGS_IN_AN_OUTAGE = Duration.ofMinutes(1);
+  private static final int LONGEST_MESSAGE = 1_000;
+  private static final int MOST_DELAYED_PARTS = 16;
+
+  private final TransactionRunner runner;
+  private final Membership membership;
+  private final Clock clock;
+  private long quietUntil;
+
+  JobDelays(TransactionRunner runner, Membership membership, Clock clock) {
+    this.runner = runner;
+    this.membership = membership;
+    this.clock = clock;
+  }
+
+  /** Records that a job has met another's freeze, and returns whether that is news. */
+  boolean recordWait(long job, long awaited) throws IOException {
+    return runner.write(
+        tx -> {
+          JobRow row = lockOwn(tx, job);
+          if (row == null || JobTables.delayOf(row).getWaitsFor() == awaited) {
+            return false;
+          }
+          put(tx, row, Delay.newBuilder().setWaitsFor(awaited));
+          return true;
+        });
+  }
+
+  /** Marks a job as stalled. If the store cannot take that either, the next poll finds the job. */
+  void recordFailure(long job, Throwable error) {
+    String message = messageOf(error);
+    try {
+      JobRow before = runner.write(tx -> recordFailure(tx, job, error, message));
+      if (before != null && !hasFailedWith(before, error, message)) {
+        LOG.warn(
+            "{} is stalled, and will be tried again: {}",
+            nameOf(before),
+            printable(error, message),
+            traceOf(error));
+      }
+    } catch (IOException | RuntimeException e) {
+      if (mayWarn()) {
+        LOG.warn(
+            "Steps of jobs fail, and the store cannot record it ({}). Job {}: {}",
+            printable(e, messageOf(e)),
+            job,
+            printable(error, message));
+      }
+    }
+  }
+
+  static void logRecovery(JobRow job) {
+    LOG.info("{} is no longer stalled", nameOf(job));
+  }
+
+  /** Lets whoever looks at a part's job find the part's delay. */
+  static void noteOnWhole(Transaction tx, JobRow part) {
+    if (part.getPartOf() == 0) {
+      return;
+    }
+    tx.updateAtCommit(
+        JobTables.RUNNING,
+        JobTables.key(part.getPartOf()),
+        whole -> {
+          if (whole == null || whole.getDelayedPartsList().contains(part.getId())) {
+            return whole;
+          }
+          List<Long> parts = whole.getDelayedPartsList();
+          return whole.toBuilder()
+              .clearDelayedParts()
+              .addAllDelayedParts(
+                  parts.subList(parts.size() < MOST_DELAYED_PARTS ? 0 : 1, parts.size()))
+              .addDelayedParts(part.getId())
+              .build();
+        });
+  }
+
+  /** Returns the row as it was. */
+  private @Nullable JobRow recordFailure(Transaction tx, long job, Throwable error, String message)
+      throws IOException {
+    JobRow row = lockOwn(tx, job);
+    if (row != null) {
+      Delay before = JobTables.delayOf(row);
+      put(
+          tx,
+          row,
+          Delay.newBuilder()
+              .setFailures(before.getFailures() + 1)
+              .setErrorClass(error.getClass().getName())
+              .setErrorMessage(message)
+              .setFailingSince(
+                  before.getFailures() > 0
+                      ? before.getFailingSince()
+                      : ClusterTime.of(clock).calendar().millis())
+              .setRetryAt(clock.millis() + pauseAfter(before.getFailures(), error)));
+    }
+    return row;
+  }
+
+  /** A first failure may be chance, so the next poll tries again. */
+  private static long pauseAfter(int earlierFailures, Throwable error) {
+    if (earlierFailures == 0) {
+      return 0;
+    }
+    boolean isOutage =
+        error instanceof StoreUnavailableException || error instanceof UnknownOutcomeException;
+    return Math.min(
+        FIRST_PAUSE.toMillis() << Math.min(earlierFailures - 1, 20),
+        (isOutage ? LONGEST_PAUSE_IN_AN_OUTAGE : LONGEST_PAUSE).toMillis());
+  }
+
+  private @Nullable JobRow lockOwn(Transaction tx, long job) throws StoreException {
+    JobRow row = tx.lock(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE);
+    return row != null && row.getRunner() == membership.self() ? row : null;
+  }
+
+  private static void put(Transaction tx, JobRow row, Delay.Builder delay) throws StoreException {
+    tx.put(
+        JobTables.RUNNING,
+        JobTables.key(row.getId()),
+        row.toBuilder().setDelay(delay.setRunner(row.getRunner())).build());
+    noteOnWhole(tx, row);
+  }
+
+  private synchronized boolean mayWarn() {
+    if (clock.millis() < quietUntil) {
+      return false;
+    }
+    quietUntil = clock.millis() + BETWEEN_WARNINGS_IN_AN_OUTAGE.toMillis();
+    return true;
+  }
+
+  private static boolean hasFailedWith(JobRow job, Throwable error, String message) {
+    Delay delay = JobTables.delayOf(job);
+    return delay.getErrorClass().equals(error.getClass().getName())
+        && delay.getErrorMessage().equals(message);
+  }
+
+  /** The name of a class is all that many unchecked exceptions have to say. */
+  private static String messageOf(Throwable error) {
+    String message =
+        error instanceof IOException && error.getMessage() != null
+            ? error.getMessage()
+            : error.toString();
+    String cause = Strings.nullToEmpty(Throwables.getRootCause(error).getMessage());
+    String cut =
+        Ascii.truncate(
+            message.contains(cause) ? message : message + ": " + cause, LONGEST_MESSAGE, "...");
+    // A character that is cut in half would come back from the store changed.
+    return ByteString.copyFromUtf8(cut).toStringUtf8();
+  }
+
+  /** Messages hold users' paths, which must not start a line of the log. */
+  private static String printable(Throwable error, String message) {
+    return StringEscapeUtils.escapeJava(
+        error instanceof IOException ? error.getClass().getSimpleName() + ": " + message : message);
+  }
+
+  /** Where the error arose, without its text. */
+  private static Throwable traceOf(Throwable error) {
+    Throwable root = Throwables.getRootCause(error);
+    Throwable trace = new Throwable(root.getClass().getName());
+    trace.setStackTrace(root.getStackTrace());
+    return trace;
+  }
+
+  private static String nameOf(JobRow job) {
+    return "Job %d (%s%s)"
+        .formatted(
+            job.getId(),
+            job.getKind(),
+            job.getPartOf() == 0 ? "" : ", part of job " + job.getPartOf());
+  }
+}

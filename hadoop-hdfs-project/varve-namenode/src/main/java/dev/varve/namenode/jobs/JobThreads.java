@@ -1,0 +1,67 @@
+package dev.varve.namenode.jobs;
+
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import com.google.common.util.concurrent.Uninterruptibles;
+import java.io.Closeable;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.Executor;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
+
+/** Runs the steps of jobs in their {@link TurnOrder}. Read-only jobs share one further thread. */
+public final class JobThreads implements Executor, Closeable {
+  private final Pool writing;
+  private final Pool reading = new Pool("job-read-only-%d", 1);
+
+  public JobThreads(int threads) {
+    this.writing = new Pool("job-%d", threads);
+  }
+
+  /** Takes only the turns that {@link Jobs} hands out, whose number it bounds. */
+  @Override
+  public void execute(Runnable task) {
+    Turn turn = (Turn) task;
+    (turn.priority() == Turn.Priority.READ_ONLY ? reading : writing).add(turn);
+  }
+
+  /** Lets the steps that are under way finish, and drops the others. */
+  @Override
+  public void close() throws IOException {
+    List<ThreadPoolExecutor> pools = List.of(writing.threads, reading.threads);
+    for (ThreadPoolExecutor pool : pools) {
+      pool.shutdown();
+      pool.getQueue().clear();
+    }
+    for (ThreadPoolExecutor pool : pools) {
+      if (!Uninterruptibles.awaitTerminationUninterruptibly(pool, Duration.ofMinutes(1))) {
+        throw new IOException("A step of a job is still running");
+      }
+    }
+  }
+
+  private static final class Pool {
+    private final TurnOrder order = new TurnOrder();
+    private final ThreadPoolExecutor threads;
+
+    Pool(String nameFormat, int size) {
+      threads =
+          new ThreadPoolExecutor(
+              size,
+              size,
+              0,
+              TimeUnit.SECONDS,
+              new LinkedBlockingQueue<>(),
+              new ThreadFactoryBuilder().setNameFormat(nameFormat).setDaemon(true).build(),
+              new ThreadPoolExecutor.DiscardPolicy());
+    }
+
+    /** The turn is chosen only when a thread is free for it. */
+    void add(Turn turn) {
+      order.add(turn);
+      threads.execute(() -> order.remove().run());
+    }
+  }
+}
