@@ -3,8 +3,6 @@ package dev.varve.namenode;
 import com.google.common.annotations.VisibleForTesting;
 import com.google.common.collect.Comparators;
 import com.google.common.primitives.Ints;
-import com.google.common.util.concurrent.ThreadFactoryBuilder;
-import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Limits;
 import dev.varve.dal.Receipts;
@@ -20,6 +18,7 @@ import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.files.CorruptFiles;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.OpenFileIndex;
+import dev.varve.namenode.jobs.JobThreads;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.ops.AclCalls;
@@ -61,9 +60,6 @@ import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.Executor;
-import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.ThreadPoolExecutor;
-import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
@@ -76,6 +72,7 @@ public final class FSNamesystem implements Closeable {
   public static final String JOB_BATCH_KEY = "dfs.varve.jobs.batch.size";
 
   private final Executor jobThreads;
+  private final Jobs jobs;
   private final Operations operations;
   private final List<Object> clientCalls;
   private final SnapshotProtocol snapshotProtocol;
@@ -105,7 +102,7 @@ public final class FSNamesystem implements Closeable {
     Blocks blocks = blockService.blocks();
     SafeMode safeMode = blockService.safeMode();
     Namespaces namespaces = new Namespaces(conf, runner, blocks, clock);
-    Jobs jobs =
+    jobs =
         new Jobs(
             namespaces,
             membership,
@@ -119,11 +116,7 @@ public final class FSNamesystem implements Closeable {
     OpenFileCaptures captures = new OpenFileCaptures(namespaces, jobs, files);
     Clones clones = new Clones(jobs, files.graveyard());
     Verifier verifier =
-        new Verifier(
-            namespaces,
-            jobs,
-            blockService.inspector(),
-            () -> jobThreads instanceof ThreadPoolExecutor pool && pool.isShutdown());
+        new Verifier(namespaces, jobs, blockService.inspector(), jobs::isSurveyAbandoned);
     Stream.of(rollbacks, clones, captures, verifier, new UndoPass(), new Reclaim(blocks))
         .forEach(jobs::employ);
 
@@ -222,25 +215,14 @@ public final class FSNamesystem implements Closeable {
   /** Lets the steps that are under way finish. Another NameNode takes the jobs up. */
   @Override
   public void close() throws IOException {
-    if (jobThreads instanceof ThreadPoolExecutor pool) {
-      pool.shutdown();
-      pool.getQueue().clear();
-      if (!Uninterruptibles.awaitTerminationUninterruptibly(pool, Duration.ofMinutes(1))) {
-        throw new IOException("A step of a job is still running");
-      }
+    jobs.stop();
+    if (jobThreads instanceof JobThreads threads) {
+      threads.close();
     }
   }
 
   private static Executor newJobThreads(Configuration conf) {
-    int threads = setting(conf, JOB_THREADS_KEY, 4, 256);
-    return new ThreadPoolExecutor(
-        threads,
-        threads,
-        0,
-        TimeUnit.SECONDS,
-        new LinkedBlockingQueue<>(),
-        new ThreadFactoryBuilder().setNameFormat("job-%d").setDaemon(true).build(),
-        new ThreadPoolExecutor.DiscardPolicy());
+    return new JobThreads(setting(conf, JOB_THREADS_KEY, 4, 256));
   }
 
   private static int setting(Configuration conf, String key, int fallback, int most) {

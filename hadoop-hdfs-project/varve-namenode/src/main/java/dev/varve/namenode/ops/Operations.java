@@ -155,6 +155,12 @@ public final class Operations {
                         .run(caller, subject)));
   }
 
+  /** Like {@link #once}, for a change that leaves files and snapshots as they are. */
+  <T> T onceEvenInSafeMode(Call call, Answer<T> answer, Namespaces.Writing<T> body)
+      throws IOException {
+    return run(call, committingEvenInSafeMode(receiptKey(call), answer, 0, body));
+  }
+
   void once(Call call, Action body) throws IOException {
     once(call, Answer.YES_OR_NO, withoutResult(body));
   }
@@ -176,13 +182,24 @@ public final class Operations {
 
   private <T> Attempt<T> committing(
       Call call, Key receipt, Answer<T> answer, long job, Namespaces.Writing<T> body) {
+    return committingEvenInSafeMode(
+        receipt,
+        answer,
+        job,
+        namespace -> {
+          checkSafeMode(call);
+          return body.run(namespace);
+        });
+  }
+
+  private <T> Attempt<T> committingEvenInSafeMode(
+      Key receipt, Answer<T> answer, long job, Namespaces.Writing<T> body) {
     return (caller, subject) -> {
       ByteString kept =
           receipts.once(
               receipt,
               LateAnswers::ensure,
               tx -> {
-                checkSafeMode(call);
                 T result = namespaces.writeIn(tx, caller, job, noting(subject, body));
                 return ByteString.copyFrom(answer.encoder().apply(result));
               });
