@@ -2,7 +2,9 @@ package dev.varve.namenode.security;
 
 import static dev.varve.namenode.security.SecureCluster.OWNER;
 
+import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.dal.Await;
 import java.io.IOException;
 import java.util.EnumSet;
 import org.apache.hadoop.crypto.CryptoProtocolVersion;
@@ -72,6 +74,7 @@ final class Specimens {
       case "OPEN" -> path = openFile();
       case "ROOT" -> path = snapshotRoot();
       case "JOB" -> path = Long.toString(snapshots.startClone(make("ROOT"), "s1", path));
+      case "ENDED" -> path = endedJob();
       case "TOKEN" -> path = token().encodeToUrlString();
       case "POOL" -> path = secure.cluster().nameNode(0).identity().blockPoolId();
       default -> path = word;
@@ -88,6 +91,13 @@ final class Specimens {
   /** A token of the owner, who is also its renewer. */
   Token<DelegationTokenIdentifier> token() throws IOException {
     return files.getDelegationToken(new Text(OWNER));
+  }
+
+  /** A job that still runs might end before the call, or not. */
+  private String endedJob() throws Exception {
+    long job = Long.parseLong(make("JOB"));
+    Await.until("the job ends", () -> snapshots.job(job).state() != JobStatus.State.RUNNING);
+    return Long.toString(job);
   }
 
   private void write(String path, int bytes) throws IOException {
