@@ -35,13 +35,23 @@ public sealed class Job permits RollbackJob {
     return connection.call(nameNode -> nameNode.job(id));
   }
 
+  /**
+   * Cancels the job, and returns its status at once. It may go on running to wind up, after which
+   * {@link #await} throws a {@link JobCancelledException}. Cancelling it again changes nothing.
+   *
+   * @throws IOException with the reason, if it cannot be cancelled or has ended otherwise
+   */
+  public final JobStatus cancel() throws IOException {
+    return connection.call(nameNode -> nameNode.cancel(id));
+  }
+
   /** Waits as {@link #await(Consumer)} does, without reports. */
   public final JobStatus await() throws IOException {
     return await(status -> {});
   }
 
   /**
-   * Waits until the job has succeeded.
+   * Waits until the job has succeeded, also while it is {@linkplain JobStatus#stall stalled}.
    *
    * @param progress told the status about once a second while the job runs, on the calling thread
    * @return the last status

@@ -10,20 +10,35 @@ import org.apache.hadoop.classification.InterfaceStability;
 @InterfaceAudience.Public
 @InterfaceStability.Stable
 public interface JobStatus {
-  /** Whether a job has ended, and how. */
+  /** Whether a job has ended, and how. A stalled job is running, and a cancelled one fails. */
   enum State {
     RUNNING,
     SUCCEEDED,
     FAILED
   }
 
-  /** The exception that ended a job. */
+  /** The exception that ended a job, or a step of it. */
   interface Failure {
     /** The exception's fully qualified class name. */
     String className();
 
     /** The exception's message. */
     String message();
+  }
+
+  /** Why a running job makes no progress: a step keeps failing, and is tried again with pauses. */
+  interface Stall {
+    /** The job whose step fails: this one, or one that it waits for. */
+    long job();
+
+    /** The last error; empty if it is that of a job which the user may not see. */
+    Optional<Failure> error();
+
+    /** When the step first failed. */
+    Instant since();
+
+    /** How often in a row it has failed. */
+    int attempts();
   }
 
   /** The number by which every NameNode knows the job. */
@@ -58,4 +73,19 @@ public interface JobStatus {
 
   /** The findings of a verify job; present at the latest when it has succeeded. */
   Optional<Verification> verification();
+
+  /** Present while the job is stalled, or waits for one that is. */
+  default Optional<Stall> stall() {
+    return Optional.empty();
+  }
+
+  /** The job that has to end before this one can go on. */
+  default OptionalLong waitingFor() {
+    return OptionalLong.empty();
+  }
+
+  /** Who has cancelled it. It may still be running, to wind up. */
+  default Optional<String> cancelledBy() {
+    return Optional.empty();
+  }
 }

@@ -9,6 +9,7 @@ import java.net.URI;
 import java.time.Duration;
 import java.util.Collection;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Consumer;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.classification.InterfaceStability;
@@ -112,6 +113,11 @@ public final class SnapshotAdmin implements Closeable {
   public RemoteIterator<SnapshotInfo> list(Path root) throws IOException {
     String path = absolute(root);
     return new PageIterator<>(connection, (nameNode, cursor) -> nameNode.list(path, cursor));
+  }
+
+  /** Says what {@link SnapshotInfo#unconfirmedFiles} does, without the cost of a listing. */
+  public Optional<UnconfirmedFiles> unconfirmedFiles(Path root, String name) throws IOException {
+    return connection.call(nameNode -> nameNode.unconfirmedFiles(absolute(root), name));
   }
 
   /** Lists the changes from a snapshot to the present. */

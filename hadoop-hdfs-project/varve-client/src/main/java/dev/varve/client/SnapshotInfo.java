@@ -36,6 +36,11 @@ public interface SnapshotInfo {
   /** The schedule that its root has now. */
   Optional<Schedule> rootSchedule();
 
+  /** Present if it may lack bytes that had been flushed to open files. */
+  default Optional<UnconfirmedFiles> unconfirmedFiles() {
+    return Optional.empty();
+  }
+
   /** Where to read it: {@code ROOT/.snapshot/NAME}. */
   default Path path() {
     return new Path(root(), HdfsConstants.DOT_SNAPSHOT_DIR + Path.SEPARATOR + name());

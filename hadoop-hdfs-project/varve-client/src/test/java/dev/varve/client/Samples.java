@@ -7,6 +7,7 @@ import dev.varve.client.protocol.JobRecord;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.ScheduleRecord;
 import dev.varve.client.protocol.SnapshotRecord;
+import dev.varve.client.protocol.StallRecord;
 import dev.varve.client.protocol.VerificationRecord;
 import java.time.Duration;
 import java.time.Instant;
@@ -21,7 +22,7 @@ public final class Samples {
 
   private Samples() {}
 
-  /** A snapshot with every optional part. */
+  /** A snapshot with holds and a schedule. */
   public static SnapshotInfo scheduledSnapshot(String root, String name) {
     return new SnapshotRecord(
         new Path(root),
@@ -31,12 +32,51 @@ public final class Samples {
         List.of("audit", "legal"),
         3L << 31,
         true,
-        Optional.of(new ScheduleRecord(Duration.ofHours(1), 24)));
+        Optional.of(new ScheduleRecord(Duration.ofHours(1), 24)),
+        Optional.empty());
   }
 
   /** A snapshot with no optional part. */
   public static SnapshotInfo plainSnapshot(String root, String name) {
-    return new SnapshotRecord(new Path(root), name, 2, TIME, List.of(), 0, false, Optional.empty());
+    return new SnapshotRecord(
+        new Path(root), name, 2, TIME, List.of(), 0, false, Optional.empty(), Optional.empty());
+  }
+
+  public static SnapshotInfo unconfirmedSnapshot(UnconfirmedFiles files) {
+    return new SnapshotRecord(
+        new Path("/data"),
+        "s1",
+        2,
+        TIME,
+        List.of(),
+        0,
+        false,
+        Optional.empty(),
+        Optional.of(files));
+  }
+
+  /** Job 7, cancelled by bob, while it waits for job 5 and the given job is stalled. */
+  public static JobStatus stalledBy(long job, String error) {
+    return new JobRecord(
+        7,
+        "rollback",
+        "/data",
+        "alice",
+        TIME,
+        JobStatus.State.RUNNING,
+        "restoring",
+        1,
+        OptionalLong.empty(),
+        Optional.empty(),
+        Optional.empty(),
+        Optional.of(
+            new StallRecord(
+                job,
+                Optional.ofNullable(error).map(text -> new FailureRecord("x.Y", text)),
+                TIME,
+                3)),
+        OptionalLong.of(5),
+        Optional.of("bob"));
   }
 
   public static JobStatus running(long done, OptionalLong total) {
@@ -91,6 +131,9 @@ public final class Samples {
         done,
         total,
         Optional.ofNullable(failure),
-        Optional.ofNullable(verification));
+        Optional.ofNullable(verification),
+        Optional.empty(),
+        OptionalLong.empty(),
+        Optional.empty());
   }
 }

@@ -3,18 +3,62 @@
 import {call, finish, get} from './api.js';
 import {changeList} from './changes.js';
 import {ask, checkbox, field} from './dialog.js';
-import {fill, h, later, meter, options, toast} from './dom.js';
-import {TIME_UNITS, bytes, count, period} from './format.js';
+import {badge, button, fill, h, later, meter, name as text, options, toast} from './dom.js';
+import {TIME_UNITS, bytes, count, period, plural, time} from './format.js';
 import {go, link} from './places.js';
+
+const CANCELLING = {
+  clone: 'What has been copied so far is removed.',
+  rollback: 'The tree is left either as it was or as the snapshot has it, and its writers go on.',
+  verify: 'The check ends without findings.',
+};
+
+export const mayCancel = job => job.state === 'RUNNING' && job.cancelledBy === undefined && job.kind in CANCELLING;
+
+function stall(job) {
+  const {job: id, since, attempts, error} = job.stall;
+  return h('div',
+    badge('bad', id === job.id ? 'stalled' : `waits for stalled job ${id}`),
+    h('span.muted', ` since ${time(since)}, ${plural(attempts, 'attempt')}`),
+    error && h('div', text(error.message)));
+}
 
 export function progress(job) {
   const amount = job.total ? `${count(job.done)} of ${count(job.total)}` : count(job.done);
-  return h('div', h('.muted', `${job.phase || 'running'} · ${amount}`), job.total > 0 && meter(job.done, job.total));
+  const doing = [
+    job.cancelledBy !== undefined && 'cancelled',
+    job.phase || 'running',
+    job.waitingFor && !job.stall && `waiting for job ${job.waitingFor}`,
+    amount,
+  ];
+  return h('div',
+    h('.muted', doing.filter(Boolean).join(' · ')), job.total > 0 && meter(job.done, job.total), job.stall && stall(job));
 }
 
+/** The button is made only once, since one that is redrawn can miss its click. */
 function follow(started, status) {
-  fill(status, h('.muted', `Job ${started.jobId} goes on even if you close this.`));
-  return finish(started.jobId, job => fill(status, progress(job)));
+  const shown = h('div', h('.muted', `Job ${started.jobId} goes on even if you close this.`));
+  const cancelling = button('Cancel the job', null, 'quiet');
+  cancelling.hidden = true;
+  fill(status, shown, cancelling);
+  return finish(started.jobId, job => {
+    fill(shown, progress(job));
+    Object.assign(cancelling, {hidden: !mayCancel(job), onclick: () => cancel(job)});
+  });
+}
+
+export function cancel({id, kind, path}) {
+  ask({
+    title: `Cancel ${kind} ${id} of ${path}`,
+    content: h('p.muted', CANCELLING[kind]),
+    confirm: 'Cancel the job',
+    dismiss: 'Let it run',
+    kind: 'danger',
+    async action() {
+      await call('POST', '/', 'CANCELJOB', {jobid: id});
+      toast(`Cancelled job ${id}`);
+    },
+  });
 }
 
 function done(message, target) {

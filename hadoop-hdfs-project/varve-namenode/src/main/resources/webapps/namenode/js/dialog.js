@@ -12,9 +12,9 @@ export function checkbox(label, name, properties = {}) {
  * Opens a form, and returns its confirming button. The action gets the form's values and an element
  * for its progress. If it fails, the form stays open and says why.
  */
-export function ask({title, content, confirm, kind = 'primary', action}) {
+export function ask({title, content, confirm, dismiss = 'Cancel', kind = 'primary', action}) {
   const status = h('div');
-  const cancel = button('Cancel', () => dialog.close());
+  const cancel = button(dismiss, () => dialog.close());
   const submit = h(`button.${kind}`, confirm);
   const form = h('form.stack', h('h2.name', title), content, status, h('.row', h('.grow'), cancel, submit));
   const dialog = h('dialog', {onclose: () => dialog.remove()}, form);

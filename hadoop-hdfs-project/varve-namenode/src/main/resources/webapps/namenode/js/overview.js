@@ -1,10 +1,11 @@
-import {progress} from './actions.js';
+import {cancel, mayCancel, progress} from './actions.js';
 import {collect, consoleData} from './api.js';
-import {badge, card, empty, facts, fill, h, meter, name, notice, table} from './dom.js';
+import {badge, button, card, empty, facts, fill, h, meter, name, notice, table} from './dom.js';
 import {ago, bytes, count, plural, time} from './format.js';
 
 const REFRESH_MILLIS = 3000;
 const ENDED_JOBS_SHOWN = 5;
+const CANCELLED = 'dev.varve.client.JobCancelledException';
 
 function tile(label, figure, tone, ...detail) {
   return h('section.card', h('.muted', label), h(`.figure.${tone}`, figure), h('.muted', ...detail));
@@ -84,24 +85,31 @@ function dataNodes({dataNodes: nodes}) {
     ])));
 }
 
+const failedBadge = job => job.failure.className === CANCELLED ? badge('plain', 'cancelled') : badge('bad', 'failed');
+
 function jobState(job) {
   return job.state === 'RUNNING' ? progress(job)
-    : job.state === 'FAILED' ? [badge('bad', 'failed'), ' ', name(job.failure.message)]
+    : job.state === 'FAILED' ? [failedBadge(job), ' ', name(job.failure.message)]
       : badge('good', 'done');
 }
 
 function jobs(state, all) {
-  const running = all.filter(job => job.state === 'RUNNING');
+  const running = all.filter(job => job.state === 'RUNNING').sort((a, b) => !a.stall - !b.stall);
   const shown = [...running, ...all.slice(running.length, running.length + ENDED_JOBS_SHOWN)];
   return card(`Jobs · ${count(state.runningJobs)} running`, !shown.length ? empty('None that you may see.') : table(
-    ['Job', 'Path', 'User', 'Started', 'Progress'],
-    shown.map(job => [`${job.kind} ${job.id}`, name(job.path), name(job.user), ago(job.startTime), jobState(job)])));
+    ['Job', 'Path', 'User', 'Started', 'Progress', ''],
+    shown.map(job => [
+      `${job.kind} ${job.id}`, name(job.path), name(job.user), ago(job.startTime), jobState(job),
+      mayCancel(job) && button('Cancel', () => cancel(job), 'quiet'),
+    ])));
 }
 
 async function content() {
   const [state, {items}] = await Promise.all([consoleData('overview'), collect('/', 'LISTJOBS', {}, 'Jobs', 50)]);
   return [
     state.safeMode && notice('warn', `Safe mode is on, so nothing can be changed. ${state.safeMode}`),
+    state.stalledJobs > 0 && notice('bad',
+      `${plural(state.stalledJobs, 'job')} stalled. A superuser can see why below, or with hdfs dfsadmin -snapshot jobs.`),
     tiles(state),
     h('.pair', nameNodes(state), store(state)),
     dataNodes(state),

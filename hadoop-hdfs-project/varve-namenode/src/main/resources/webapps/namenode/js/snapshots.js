@@ -31,6 +31,11 @@ function holdBadge(snapshot, tag) {
   return badge('warn', 'hold: ', h('span.name', tag), release);
 }
 
+function unconfirmedBadge({count, paths}) {
+  const title = ['No DataNode told how much had been flushed, so the snapshot may lack their last bytes.', ...paths];
+  return badge('warn', {title: title.join('\n')}, `${plural(count, 'open file')} unconfirmed`);
+}
+
 function layer(snapshot, largest, compare) {
   const {root, name, creationTime, exclusiveBytes} = snapshot;
   return h('li',
@@ -38,6 +43,7 @@ function layer(snapshot, largest, compare) {
       h('.row',
         h('a.name', {href: link('files', {path: inSnapshot(root, name)})}, h('b', name)),
         snapshot.scheduled && badge('plain', 'scheduled'),
+        snapshot.unconfirmedFiles && unconfirmedBadge(snapshot.unconfirmedFiles),
         snapshot.holds.map(tag => holdBadge(snapshot, tag))),
       h('.muted', `${time(creationTime)} · ${ago(creationTime)}`)),
     h('div', {title: 'What deleting only this snapshot would free, before replication'},

@@ -5,6 +5,7 @@ import static org.apache.hadoop.ipc.internal.ShadedProtobufHelper.ipc;
 import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.protocol.proto.ChangesResponse;
 import dev.varve.client.protocol.proto.ClearScheduleRequest;
 import dev.varve.client.protocol.proto.CreateRequest;
@@ -24,10 +25,12 @@ import dev.varve.client.protocol.proto.StartCloneRequest;
 import dev.varve.client.protocol.proto.StartRollbackRequest;
 import dev.varve.client.protocol.proto.StartRollbackResponse;
 import dev.varve.client.protocol.proto.StartVerifyRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesRequest;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Function;
 import org.apache.hadoop.ipc.ProtocolTranslator;
 import org.apache.hadoop.ipc.RPC;
@@ -62,6 +65,13 @@ final class ClientTranslator implements SnapshotProtocol, ProtocolTranslator, Cl
     }
     ListResponse response = ipc(() -> rpc.list(null, request.build()));
     return page(response.getSnapshotsList(), Protos::decodeSnapshot, response.getCursor());
+  }
+
+  @Override
+  public Optional<UnconfirmedFiles> unconfirmedFiles(String path, String name) throws IOException {
+    UnconfirmedFilesRequest request =
+        UnconfirmedFilesRequest.newBuilder().setPath(path).setName(name).build();
+    return Protos.decodeUnconfirmed(ipc(() -> rpc.unconfirmedFiles(null, request)).getFiles());
   }
 
   @Override

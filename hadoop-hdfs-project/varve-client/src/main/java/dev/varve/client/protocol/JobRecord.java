@@ -20,7 +20,10 @@ public record JobRecord(
     long done,
     OptionalLong total,
     Optional<Failure> failure,
-    Optional<Verification> verification)
+    Optional<Verification> verification,
+    Optional<Stall> stall,
+    OptionalLong waitingFor,
+    Optional<String> cancelledBy)
     implements JobStatus {
   public JobRecord {
     if (failure.isPresent() != (state == State.FAILED)) {

@@ -9,6 +9,7 @@ import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.Verification;
 import java.time.Duration;
 import org.apache.hadoop.classification.InterfaceAudience;
@@ -48,7 +49,13 @@ public final class Json {
         .rootSchedule()
         .ifPresent(
             schedule -> json.set("rootSchedule", schedule(schedule.period(), schedule.keep())));
+    snapshot.unconfirmedFiles().ifPresent(files -> addUnconfirmed(json, files));
     return json;
+  }
+
+  public static void addUnconfirmed(ObjectNode snapshot, UnconfirmedFiles files) {
+    ObjectNode json = snapshot.putObject("unconfirmedFiles").put("count", files.count());
+    files.paths().forEach(json.putArray("paths")::add);
   }
 
   public static ObjectNode schedule(Duration period, int keep) {
@@ -73,12 +80,10 @@ public final class Json {
             .put("phase", job.phase())
             .put("done", job.done());
     job.total().ifPresent(total -> json.put("total", total));
-    job.failure()
-        .ifPresent(
-            failure ->
-                json.putObject("failure")
-                    .put("className", failure.className())
-                    .put("message", failure.message()));
+    job.failure().ifPresent(failure -> json.set("failure", failure(failure)));
+    job.stall().ifPresent(stall -> json.set("stall", stall(stall)));
+    job.waitingFor().ifPresent(other -> json.put("waitingFor", other));
+    job.cancelledBy().ifPresent(user -> json.put("cancelledBy", user));
     job.verification().ifPresent(found -> json.set("verification", verification(found)));
     return json;
   }
@@ -88,5 +93,19 @@ public final class Json {
         object().put("summary", found.summary()).put("problemCount", found.problemCount());
     found.problems().forEach(json.putArray("problems")::add);
     return json;
+  }
+
+  private static ObjectNode stall(JobStatus.Stall stall) {
+    ObjectNode json =
+        object()
+            .put("job", stall.job())
+            .put("since", stall.since().toString())
+            .put("attempts", stall.attempts());
+    stall.error().ifPresent(error -> json.set("error", failure(error)));
+    return json;
+  }
+
+  private static ObjectNode failure(JobStatus.Failure failure) {
+    return object().put("className", failure.className()).put("message", failure.message());
   }
 }

@@ -4,12 +4,15 @@ import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.Schedule;
 import dev.varve.client.SnapshotInfo;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.Verification;
 import dev.varve.client.protocol.proto.ChangeProto;
 import dev.varve.client.protocol.proto.FailureProto;
 import dev.varve.client.protocol.proto.JobProto;
 import dev.varve.client.protocol.proto.ScheduleProto;
 import dev.varve.client.protocol.proto.SnapshotProto;
+import dev.varve.client.protocol.proto.StallProto;
+import dev.varve.client.protocol.proto.UnconfirmedFilesProto;
 import dev.varve.client.protocol.proto.VerificationProto;
 import java.time.Duration;
 import java.time.Instant;
@@ -44,6 +47,10 @@ final class Protos {
             .setExclusiveBytes(snapshot.exclusiveBytes())
             .setScheduled(snapshot.scheduled());
     snapshot.rootSchedule().map(Protos::encodeSchedule).ifPresent(proto::setRootSchedule);
+    snapshot
+        .unconfirmedFiles()
+        .map(Protos::encodeUnconfirmed)
+        .ifPresent(proto::setUnconfirmedFiles);
     return proto.build();
   }
 
@@ -56,7 +63,20 @@ final class Protos {
         proto.getHoldsList(),
         proto.getExclusiveBytes(),
         proto.getScheduled(),
-        optional(proto.hasRootSchedule(), decodeSchedule(proto.getRootSchedule())));
+        optional(proto.hasRootSchedule(), decodeSchedule(proto.getRootSchedule())),
+        decodeUnconfirmed(proto.getUnconfirmedFiles()));
+  }
+
+  static UnconfirmedFilesProto encodeUnconfirmed(UnconfirmedFiles files) {
+    return UnconfirmedFilesProto.newBuilder()
+        .setCount(files.count())
+        .addAllPaths(files.paths())
+        .build();
+  }
+
+  static Optional<UnconfirmedFiles> decodeUnconfirmed(UnconfirmedFilesProto proto) {
+    return optional(
+        proto.getCount() > 0, new UnconfirmedFilesRecord(proto.getCount(), proto.getPathsList()));
   }
 
   static ChangeProto encodeChange(Change change) {
@@ -89,6 +109,9 @@ final class Protos {
     job.total().ifPresent(proto::setTotal);
     job.failure().map(Protos::encodeFailure).ifPresent(proto::setFailure);
     job.verification().map(Protos::encodeVerification).ifPresent(proto::setVerification);
+    job.stall().map(Protos::encodeStall).ifPresent(proto::setStall);
+    job.waitingFor().ifPresent(proto::setWaitingFor);
+    job.cancelledBy().ifPresent(proto::setCancelledBy);
     return proto.build();
   }
 
@@ -104,7 +127,10 @@ final class Protos {
         proto.getDone(),
         proto.hasTotal() ? OptionalLong.of(proto.getTotal()) : OptionalLong.empty(),
         optional(proto.hasFailure(), decodeFailure(proto.getFailure())),
-        optional(proto.hasVerification(), decodeVerification(proto.getVerification())));
+        optional(proto.hasVerification(), decodeVerification(proto.getVerification())),
+        optional(proto.hasStall(), decodeStall(proto.getStall())),
+        proto.hasWaitingFor() ? OptionalLong.of(proto.getWaitingFor()) : OptionalLong.empty(),
+        optional(proto.hasCancelledBy(), proto.getCancelledBy()));
   }
 
   static <T> Optional<T> optional(boolean present, T value) {
@@ -120,6 +146,24 @@ final class Protos {
 
   private static JobStatus.Failure decodeFailure(FailureProto proto) {
     return new FailureRecord(proto.getClassName(), proto.getMessage());
+  }
+
+  private static StallProto encodeStall(JobStatus.Stall stall) {
+    StallProto.Builder proto =
+        StallProto.newBuilder()
+            .setJob(stall.job())
+            .setSince(stall.since().toEpochMilli())
+            .setAttempts(stall.attempts());
+    stall.error().map(Protos::encodeFailure).ifPresent(proto::setError);
+    return proto.build();
+  }
+
+  private static JobStatus.Stall decodeStall(StallProto proto) {
+    return new StallRecord(
+        proto.getJob(),
+        optional(proto.hasError(), decodeFailure(proto.getError())),
+        Instant.ofEpochMilli(proto.getSince()),
+        proto.getAttempts());
   }
 
   private static VerificationProto encodeVerification(Verification verification) {

@@ -27,6 +27,8 @@ import dev.varve.client.protocol.proto.StartResponse;
 import dev.varve.client.protocol.proto.StartRollbackRequest;
 import dev.varve.client.protocol.proto.StartRollbackResponse;
 import dev.varve.client.protocol.proto.StartVerifyRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesResponse;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.thirdparty.protobuf.ByteString;
@@ -57,6 +59,16 @@ final class ServerTranslator implements SnapshotProtocolPB {
         .addAllSnapshots(page.items().stream().map(Protos::encodeSnapshot).toList())
         .setCursor(ByteString.copyFrom(page.cursor()))
         .build();
+  }
+
+  @Override
+  public UnconfirmedFilesResponse unconfirmedFiles(
+      RpcController unused, UnconfirmedFilesRequest request) throws ServiceException {
+    UnconfirmedFilesResponse.Builder response = UnconfirmedFilesResponse.newBuilder();
+    call(() -> server.unconfirmedFiles(request.getPath(), request.getName()))
+        .map(Protos::encodeUnconfirmed)
+        .ifPresent(response::setFiles);
+    return response.build();
   }
 
   @Override

@@ -3,10 +3,12 @@ package dev.varve.client.protocol;
 import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.Verification;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
 import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenSelector;
@@ -40,6 +42,12 @@ public interface SnapshotProtocol {
   /** Lists the snapshots of a path or, for null, all that the caller may see. */
   @Idempotent
   Page<SnapshotInfo> list(@Nullable String path, byte[] cursor) throws IOException;
+
+  /**
+   * The open files of which a snapshot may lack flushed bytes. Unlike a list, it measures no space.
+   */
+  @Idempotent
+  Optional<UnconfirmedFiles> unconfirmedFiles(String path, String name) throws IOException;
 
   /** Renames a snapshot. */
   @AtMostOnce

@@ -2,6 +2,7 @@ package dev.varve.client.protocol;
 
 import dev.varve.client.Schedule;
 import dev.varve.client.SnapshotInfo;
+import dev.varve.client.UnconfirmedFiles;
 import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
@@ -18,7 +19,8 @@ public record SnapshotRecord(
     List<String> holds,
     long exclusiveBytes,
     boolean scheduled,
-    Optional<Schedule> rootSchedule)
+    Optional<Schedule> rootSchedule,
+    Optional<UnconfirmedFiles> unconfirmedFiles)
     implements SnapshotInfo {
   public SnapshotRecord {
     holds = List.copyOf(holds);

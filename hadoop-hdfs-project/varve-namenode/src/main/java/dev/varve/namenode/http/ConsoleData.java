@@ -45,6 +45,7 @@ final class ConsoleData {
         Json.object()
             .put("safeMode", state.safeMode())
             .put("runningJobs", state.runningJobs())
+            .put("stalledJobs", state.stalledJobs())
             .put("clusterId", node.identity().clusterId())
             .put("blockPoolId", node.identity().blockPoolId())
             .put("hadoopVersion", VersionInfo.getVersion())

@@ -81,6 +81,11 @@ public final class JobTables {
     return job.getPartOf() != 0 ? job.getPartOf() : job.getId();
   }
 
+  public static boolean isPartOf(Transaction tx, long part, long whole) throws StoreException {
+    JobRow row = tx.read(RUNNING, key(part));
+    return row != null && row.getPartOf() == whole;
+  }
+
   /** Those of the jobs that are running, in one round trip. */
   static Map<Long, JobRow> running(Transaction tx, Collection<Long> jobs) throws StoreException {
     tx.prefetch(jobs.stream().map(job -> RUNNING.row(key(job))).toList());

@@ -8,8 +8,10 @@ import dev.varve.namenode.cluster.StoreMembership.Member;
 import dev.varve.namenode.jobs.JobTables;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.HashSet;
 import java.util.List;
 import java.util.LongSummaryStatistics;
+import java.util.Set;
 import java.util.function.Predicate;
 import java.util.function.ToLongFunction;
 
@@ -17,6 +19,7 @@ import java.util.function.ToLongFunction;
  * The figures that cost a few reads of the store, and are the same on every NameNode.
  *
  * @param safeMode why safe mode is on; empty if it is off
+ * @param stalledJobs those whose last step, or that of a part, has failed
  * @param oldestJob for how long the oldest running job has run
  */
 public record ClusterState(
@@ -26,9 +29,11 @@ public record ClusterState(
     List<Member> nameNodes,
     String safeMode,
     long runningJobs,
+    long stalledJobs,
     Duration oldestJob) {
   public static ClusterState read(Observed node) throws IOException {
     LongSummaryStatistics jobAges = new LongSummaryStatistics();
+    Set<Long> stalled = new HashSet<>();
     long now = node.clock().calendar().millis();
     node.runner()
         .sweep(
@@ -36,6 +41,9 @@ public record ClusterState(
             job -> {
               if (job.value().getPartOf() == 0) {
                 jobAges.accept(now - job.value().getStartedAt());
+              }
+              if (JobTables.isStalled(job.value())) {
+                stalled.add(JobTables.wholeOf(job.value()));
               }
               return true;
             });
@@ -46,6 +54,7 @@ public record ClusterState(
         node.runner().read(StoreMembership::members),
         node.blocks().safeModeReason(),
         jobAges.getCount(),
+        stalled.size(),
         Duration.ofMillis(Math.max(0, jobAges.getMax())));
   }
 

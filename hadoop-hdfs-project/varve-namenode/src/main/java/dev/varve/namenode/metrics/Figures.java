@@ -114,6 +114,7 @@ final class Figures {
         gauge("LiveNameNodes", "NameNodes that hold a lease", state.nameNodes().size()),
         gauge("SafeMode", "1 in safe mode", state.safeMode().isEmpty() ? 0 : 1),
         gauge("RunningJobs", "Jobs that have not ended", state.runningJobs()),
+        gauge("StalledJobs", "Running jobs whose last step failed", state.stalledJobs()),
         gauge(
             "OldestJobSeconds",
             "The age of the oldest running job",

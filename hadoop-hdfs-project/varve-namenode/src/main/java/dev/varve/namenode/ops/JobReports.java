@@ -4,11 +4,14 @@ import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.FailureRecord;
 import dev.varve.client.protocol.JobRecord;
 import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.StallRecord;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.rows.Delay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.ops.cursors.JobCursor;
 import dev.varve.namenode.verify.Verifier;
 import java.io.FileNotFoundException;
@@ -22,7 +25,10 @@ import java.util.OptionalLong;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** Tells users about jobs. A user sees their own, and a superuser the NameNodes' too. */
+/**
+ * Tells users about jobs, and cancels them. A user sees their own, and a superuser the NameNodes'
+ * too.
+ */
 final class JobReports {
   private static final Duration LONG_POLL = Duration.ofSeconds(1);
   private static final int PAGE = 500;
@@ -59,7 +65,7 @@ final class JobReports {
           List<JobStatus> shown = new ArrayList<>();
           for (JobRow row : rows) {
             if (row.getPartOf() == 0 && mayKnow(tree.caller(), row)) {
-              shown.add(describe(row));
+              shown.add(describe(tree, row));
             }
           }
           if (rows.size() == PAGE) {
@@ -87,7 +93,9 @@ final class JobReports {
                 "Permission denied: user %s did not start job %d"
                     .formatted(namespace.caller().user(), id));
           }
-          return describe(existing(id, jobs.cancel(namespace.tx(), id, namespace.caller().user())));
+          return describe(
+              namespace.tree(),
+              existing(id, jobs.cancel(namespace.tx(), id, namespace.caller().user())));
         });
   }
 
@@ -106,7 +114,7 @@ final class JobReports {
           if (row == null || !mayKnow(tree.caller(), row)) {
             throw new FileNotFoundException("There is no job " + id);
           }
-          return describe(row);
+          return describe(tree, row);
         });
   }
 
@@ -114,7 +122,9 @@ final class JobReports {
     return !caller.isChecked() || caller.user().equals(row.getUser());
   }
 
-  private static JobStatus describe(JobRow row) throws StoreException {
+  private static JobStatus describe(Tree tree, JobRow row) throws StoreException {
+    long awaited = JobTables.delayOf(row).getWaitsFor();
+    boolean awaitsOwnPart = awaited != 0 && JobTables.isPartOf(tree.tx(), awaited, row.getId());
     boolean failed = !row.getFailureClass().isEmpty();
     JobStatus.State ended = failed ? JobStatus.State.FAILED : JobStatus.State.SUCCEEDED;
     return new JobRecord(
@@ -130,6 +140,27 @@ final class JobReports {
         failed
             ? Optional.of(new FailureRecord(row.getFailureClass(), row.getFailureMessage()))
             : Optional.empty(),
-        failed ? Optional.empty() : Verifier.findingsOf(row));
+        failed ? Optional.empty() : Verifier.findingsOf(row),
+        stallOf(tree, row),
+        awaited == 0 || awaitsOwnPart ? OptionalLong.empty() : OptionalLong.of(awaited),
+        row.hasCancelledBy() ? Optional.of(row.getCancelledBy()) : Optional.empty());
+  }
+
+  /** A part's stall is shown as that of its job, since users know of no parts. */
+  private static Optional<JobStatus.Stall> stallOf(Tree tree, JobRow row) throws StoreException {
+    JobRow stalled = JobTables.stallOf(tree.tx(), row);
+    if (stalled == null) {
+      return Optional.empty();
+    }
+    long job = JobTables.wholeOf(stalled);
+    Delay delay = stalled.getDelay();
+    return Optional.of(
+        new StallRecord(
+            job,
+            job == row.getId() || mayKnow(tree.caller(), stalled)
+                ? Optional.of(new FailureRecord(delay.getErrorClass(), delay.getErrorMessage()))
+                : Optional.empty(),
+            Instant.ofEpochMilli(delay.getFailingSince()),
+            delay.getFailures()));
   }
 }

@@ -3,6 +3,7 @@ package dev.varve.namenode.ops;
 import dev.varve.client.Change;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
@@ -16,6 +17,7 @@ import dev.varve.namenode.verify.Verifier;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** Varve's own snapshot calls. */
@@ -108,6 +110,11 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   @Override
   public Page<SnapshotInfo> list(@Nullable String path, byte[] cursor) throws IOException {
     return space.list(path, cursor);
+  }
+
+  @Override
+  public Optional<UnconfirmedFiles> unconfirmedFiles(String path, String name) throws IOException {
+    return space.unconfirmedFiles(path, name);
   }
 
   @Override

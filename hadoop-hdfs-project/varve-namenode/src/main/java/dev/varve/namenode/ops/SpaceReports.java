@@ -4,9 +4,11 @@ import com.google.common.base.Strings;
 import com.google.common.collect.ImmutableSortedSet;
 import dev.varve.client.Schedule;
 import dev.varve.client.SnapshotInfo;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.ScheduleRecord;
 import dev.varve.client.protocol.SnapshotRecord;
+import dev.varve.client.protocol.UnconfirmedFilesRecord;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
@@ -62,6 +64,26 @@ final class SpaceReports {
           }
           return new Page<>(listing.items, listing.next.toByteArray());
         });
+  }
+
+  Optional<UnconfirmedFiles> unconfirmedFiles(String path, String name) throws IOException {
+    return operations.prepare(
+        Call.of("listSnapshots", path),
+        tree -> {
+          Node root = Roots.find(tree, path);
+          if (!tree.caller().owns(root.inode())) {
+            tree.caller().require(root, FsAction.READ);
+          }
+          return unconfirmedOf(tree.caller(), Snapshots.named(tree, root, name));
+        });
+  }
+
+  /** The files may lie in directories that the caller cannot list. */
+  private static Optional<UnconfirmedFiles> unconfirmedOf(Caller caller, Snapshot snapshot) {
+    List<String> paths = caller.isChecked() ? List.of() : snapshot.getUnconfirmedFilesList();
+    return snapshot.getUnconfirmedCount() == 0
+        ? Optional.empty()
+        : Optional.of(new UnconfirmedFilesRecord(snapshot.getUnconfirmedCount(), paths));
   }
 
   /** Counts in as many transactions as it takes. */
@@ -150,7 +172,8 @@ final class SpaceReports {
                 snapshot.getHoldsList(),
                 tally.getBytes(),
                 snapshot.getScheduled(),
-                schedule));
+                schedule,
+                unconfirmedOf(tree.caller(), snapshot)));
         at.setBelow(snapshot.getId()).clearTally();
         room--;
       }

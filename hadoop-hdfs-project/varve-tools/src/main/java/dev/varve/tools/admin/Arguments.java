@@ -55,7 +55,19 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
     return value;
   }
 
-  /** PATH, which is the first operand of every command that has any. */
+  boolean hasRoot() {
+    return !operands.isEmpty() && command != Command.CANCEL;
+  }
+
+  long job() throws UsageException {
+    String id = operands.get(0);
+    if (!id.matches("[0-9]{1,18}")) {
+      throw command.misuse("JOB is a number from the list of jobs, not '" + id + "'");
+    }
+    return Long.parseLong(id);
+  }
+
+  /** PATH, which is the first operand of every command that has one. */
   Path root() {
     return new Path(operands.get(0));
   }

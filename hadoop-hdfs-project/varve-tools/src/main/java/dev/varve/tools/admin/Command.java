@@ -42,7 +42,8 @@ enum Command {
       Option.EVERY,
       Option.KEEP,
       Option.OFF),
-  JOBS("", 0, 0, "Lists the background jobs and their progress."),
+  JOBS("", 0, 0, "Lists the background jobs, their progress, and why any is stalled."),
+  CANCEL("JOB", 1, 1, "Cancels a clone, a rollback or a verify, and waits until it has wound up."),
   VERIFY("", 0, 0, "Checks a quiet file system's invariants; exits with 0 only if they hold.");
 
   static final String SNAPSHOT_OPTION = "-snapshot";

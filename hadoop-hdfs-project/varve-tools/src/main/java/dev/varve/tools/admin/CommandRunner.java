@@ -2,16 +2,21 @@ package dev.varve.tools.admin;
 
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.varve.client.Job;
+import dev.varve.client.JobCancelledException;
+import dev.varve.client.JobStatus;
 import dev.varve.client.RollbackJob;
 import dev.varve.client.RollbackOption;
 import dev.varve.client.SnapshotAdmin;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.Verification;
 import dev.varve.client.protocol.Json;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.ipc.RpcNoSuchMethodException;
 
 /** Carries out one of Varve's commands through the Java API. */
 final class CommandRunner {
@@ -42,6 +47,7 @@ final class CommandRunner {
       case RELEASE -> release();
       case SCHEDULE -> schedule();
       case JOBS -> report.jobs(admin.jobs());
+      case CANCEL -> cancel();
       case VERIFY -> {
         return verify();
       }
@@ -54,7 +60,31 @@ final class CommandRunner {
         args.names().isEmpty()
             ? admin.create(args.root())
             : admin.create(args.root(), args.name(0));
-    report.result("Created snapshot " + path, about(path.getName()).put("path", path.toString()));
+    ObjectNode json = about(path.getName()).put("path", path.toString());
+    warnOfUnconfirmedFiles(path.getName(), json);
+    report.result("Created snapshot " + path, json);
+  }
+
+  /** The snapshot has been taken, so the command succeeds even if this cannot be found out. */
+  private void warnOfUnconfirmedFiles(String name, ObjectNode json) {
+    String warning = "Warning: snapshot " + name + " may lack the last flushed bytes of ";
+    try {
+      Optional<UnconfirmedFiles> files = admin.unconfirmedFiles(args.root(), name);
+      if (files.isPresent()) {
+        terminal.warn(
+            warning + Formats.unconfirmed(files.get()) + ", whose DataNodes did not answer");
+        files.get().paths().forEach(path -> terminal.warn("  " + path));
+        Json.addUnconfirmed(json, files.get());
+      }
+    } catch (RpcNoSuchMethodException e) {
+      terminal.warn(warning + "any open files: the NameNode is of an earlier release");
+    } catch (IOException e) {
+      terminal.warn(
+          "Warning: cannot tell whether snapshot "
+              + name
+              + " has all flushed bytes of open files: "
+              + e.getMessage());
+    }
   }
 
   private void diff() throws IOException {
@@ -101,7 +131,7 @@ final class CommandRunner {
     if (job.backupName().isPresent()) {
       String backup = job.backupName().get();
       report.note("Saved the present state as snapshot " + backup);
-      json.put("backupName", backup);
+      warnOfUnconfirmedFiles(backup, json.put("backupName", backup));
     }
     await(job);
     report.result("Rolled back to " + snapshot(), json);
@@ -163,6 +193,20 @@ final class CommandRunner {
       throw new UsageException("-keep takes a number from 1 to 999999999, not '" + text + "'");
     }
     return Integer.parseInt(text);
+  }
+
+  private void cancel() throws IOException, UsageException {
+    Job job = admin.job(args.job());
+    JobStatus status = job.cancel();
+    String which = status.kind() + " job " + job.id();
+    try (ProgressBar progress = new ProgressBar(terminal)) {
+      status = job.await(progress);
+    } catch (JobCancelledException e) {
+      report.result("Cancelled " + which, Json.job(job.status()));
+      return;
+    }
+    report.result(
+        "The " + which + " had gone too far to turn back, and has succeeded", Json.job(status));
   }
 
   private int verify() throws IOException {

@@ -1,9 +1,12 @@
 package dev.varve.tools.admin;
 
 import dev.varve.client.JobStatus;
+import dev.varve.client.UnconfirmedFiles;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.List;
 import org.apache.hadoop.util.StringUtils.TraditionalBinaryPrefix;
 
 /** Values as people read them. */
@@ -24,5 +27,30 @@ final class Formats {
 
   static String progress(JobStatus job) {
     return job.done() + (job.total().isPresent() ? "/" + job.total().getAsLong() : "");
+  }
+
+  /** What a running job is doing, and what holds it up. */
+  static String activity(JobStatus job) {
+    List<String> parts = new ArrayList<>();
+    job.cancelledBy().ifPresent(user -> parts.add("cancelled by " + user));
+    if (!job.phase().isEmpty()) {
+      parts.add(job.phase());
+    }
+    if (job.stall().isEmpty()) {
+      job.waitingFor().ifPresent(other -> parts.add("waiting for job " + other));
+    }
+    return String.join("; ", parts);
+  }
+
+  /** Goes on after "Job N is". */
+  static String stall(JobStatus job, JobStatus.Stall stall) {
+    return (stall.job() == job.id() ? "" : "waiting for job " + stall.job() + ", which is ")
+        + "STALLED since "
+        + time(stall.since())
+        + stall.error().map(error -> ": " + error.message()).orElse("");
+  }
+
+  static String unconfirmed(UnconfirmedFiles files) {
+    return files.count() + (files.count() == 1 ? " open file" : " open files");
   }
 }

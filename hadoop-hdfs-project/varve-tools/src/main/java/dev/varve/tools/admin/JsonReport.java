@@ -14,7 +14,7 @@ import org.apache.hadoop.fs.RemoteIterator;
 record JsonReport(Terminal terminal) implements Report {
   @Override
   public void note(String text) {
-    terminal.err().println(Terminal.printable(text));
+    terminal.warn(text);
   }
 
   @Override

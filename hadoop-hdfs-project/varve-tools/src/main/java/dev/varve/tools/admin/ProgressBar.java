@@ -5,13 +5,17 @@ import com.google.common.base.Strings;
 import dev.varve.client.JobStatus;
 import java.util.function.Consumer;
 
-/** Shows a job's progress on one line of a terminal, and wipes it at the end. */
+/**
+ * Shows a job's progress on one line of a terminal, and wipes it at the end. A stall is told on
+ * standard error, also in a pipe.
+ */
 public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
   private static final int LINE_WIDTH = 79;
   private static final int BAR_WIDTH = 24;
 
   private final Terminal terminal;
   private boolean drawn;
+  private String lastStall = "";
 
   ProgressBar(Terminal terminal) {
     this.terminal = terminal;
@@ -24,6 +28,12 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
 
   @Override
   public void accept(JobStatus job) {
+    String stall = job.stall().map(found -> Formats.stall(job, found)).orElse("");
+    if (!stall.equals(lastStall)) {
+      close();
+      terminal.warn("Job " + job.id() + " is " + (stall.isEmpty() ? "no longer stalled" : stall));
+      lastStall = stall;
+    }
     show(
         "Job "
             + job.id()
@@ -31,7 +41,8 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
             + bar(job.done(), job.total().orElse(0))
             + Formats.progress(job)
             + " "
-            + job.phase());
+            + (stall.isEmpty() ? "" : "STALLED ")
+            + Formats.activity(job));
   }
 
   /** Shows work that is no job. The total is 0 if it is not known. */

@@ -19,6 +19,11 @@ record Terminal(PrintStream out, PrintStream err, boolean interactive) {
     }
   }
 
+  /** Prints a line on standard error. */
+  void warn(String text) {
+    err.println(printable(text));
+  }
+
   /** Escapes what could break a line, steer a terminal or hide and reorder text. */
   static String printable(String text) {
     StringBuilder safe = new StringBuilder();

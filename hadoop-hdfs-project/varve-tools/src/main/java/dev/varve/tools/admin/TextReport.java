@@ -41,7 +41,12 @@ record TextReport(Terminal terminal) implements Report {
           Formats.time(snapshot.creationTime()),
           Formats.bytes(snapshot.exclusiveBytes()),
           snapshot.holds().isEmpty() ? "-" : String.join(",", snapshot.holds()),
-          snapshot.path() + (snapshot.scheduled() ? " (scheduled)" : ""));
+          snapshot.path()
+              + (snapshot.scheduled() ? " (scheduled)" : "")
+              + snapshot
+                  .unconfirmedFiles()
+                  .map(files -> " (" + Formats.unconfirmed(files) + " unconfirmed)")
+                  .orElse(""));
     }
   }
 
@@ -66,7 +71,10 @@ record TextReport(Terminal terminal) implements Report {
       String detail =
           job.failure()
               .map(JobStatus.Failure::message)
-              .orElse(job.state() == JobStatus.State.RUNNING ? job.phase() : "");
+              .orElse(job.state() == JobStatus.State.RUNNING ? Formats.activity(job) : "");
+      if (job.stall().isPresent()) {
+        detail += (detail.isEmpty() ? "" : "; ") + Formats.stall(job, job.stall().get());
+      }
       jobRow(
           Long.toString(job.id()),
           job.kind(),

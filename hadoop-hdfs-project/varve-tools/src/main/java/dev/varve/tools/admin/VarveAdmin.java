@@ -86,8 +86,7 @@ public final class VarveAdmin extends Configured implements Tool {
     try {
       Arguments args = Arguments.parse(line);
       UserGroupInformation.setConfiguration(getConf());
-      URI uri =
-          args.operands().isEmpty() ? FileSystem.getDefaultUri(getConf()) : args.root().toUri();
+      URI uri = args.hasRoot() ? args.root().toUri() : FileSystem.getDefaultUri(getConf());
       try (SnapshotAdmin admin = SnapshotAdmin.connect(uri, getConf())) {
         return new CommandRunner(admin, args, terminal).run();
       }

@@ -6,7 +6,9 @@ import static dev.varve.client.Samples.pageBefore;
 import static dev.varve.client.Samples.plainSnapshot;
 import static dev.varve.client.Samples.running;
 import static dev.varve.client.Samples.scheduledSnapshot;
+import static dev.varve.client.Samples.stalledBy;
 import static dev.varve.client.Samples.succeeded;
+import static dev.varve.client.Samples.unconfirmedSnapshot;
 import static dev.varve.client.Samples.verified;
 import static dev.varve.client.ScriptedNameNode.DONE;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -15,14 +17,20 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import com.fasterxml.jackson.core.JsonProcessingException;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import com.google.common.base.Splitter;
+import dev.varve.client.JobCancelledException;
+import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.protocol.ChangeRecord;
 import dev.varve.client.protocol.StartedRollback;
+import dev.varve.client.protocol.UnconfirmedFilesRecord;
 import dev.varve.tools.admin.Shell.Outcome;
+import java.io.IOException;
 import java.io.OutputStream;
+import java.util.List;
 import java.util.Optional;
 import java.util.OptionalLong;
 import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.ipc.RpcNoSuchMethodException;
 import org.junit.Rule;
 import org.junit.Test;
 
@@ -30,6 +38,7 @@ import org.junit.Test;
 public class OutputTest {
   private static final ObjectMapper JSON = new ObjectMapper();
   private static final StartedRollback STARTED = new StartedRollback(7, Optional.of("undo"));
+  private static final Object ALL_CONFIRMED = Optional.empty();
   private static final Object CHANGES =
       lastPage(
           ChangeRecord.of(DiffType.MODIFY, ""),
@@ -50,13 +59,15 @@ public class OutputTest {
         "create(/data, s1)",
         "Created snapshot /data/.snapshot/s1",
         "{'root':'/data','name':'s1','path':'/data/.snapshot/s1'}",
-        "/data/.snapshot/s1");
+        "/data/.snapshot/s1",
+        ALL_CONFIRMED);
     check(
         "create /",
         "create(/, null)",
         "Created snapshot /.snapshot/s2",
         "{'root':'/','name':'s2','path':'/.snapshot/s2'}",
-        "/.snapshot/s2");
+        "/.snapshot/s2",
+        ALL_CONFIRMED);
     check(
         "rename /data a b",
         "rename(/data, a, b)",
@@ -127,14 +138,17 @@ public class OutputTest {
         "{'root':'/data','name':'s1','jobId':7}",
         new StartedRollback(7, Optional.empty()),
         succeeded());
-    assertThat(shell.run("-snapshot rollback /data s1 -force -json", STARTED, succeeded()))
+    assertThat(
+            shell.run(
+                "-snapshot rollback /data s1 -force -json", STARTED, ALL_CONFIRMED, succeeded()))
         .isEqualTo(
             new Outcome(
                 0,
                 "{\"root\":\"/data\",\"name\":\"s1\",\"jobId\":7,\"backupName\":\"undo\"}\n",
                 "Saved the present state as snapshot undo\n"));
     assertThat(shell.nameNode.received())
-        .endsWith("startRollback(/data, s1, true, true)", "job(7)");
+        .endsWith(
+            "startRollback(/data, s1, true, true)", "unconfirmedFiles(/data, undo)", "job(7)");
   }
 
   @Test
@@ -143,6 +157,7 @@ public class OutputTest {
             shell.run(
                 "-snapshot rollback /data s1",
                 STARTED,
+                ALL_CONFIRMED,
                 failed("java.io.IOException", "store full")))
         .isEqualTo(
             new Outcome(
@@ -232,6 +247,90 @@ public class OutputTest {
             + common
             + "'state':'FAILED','failure':{'className':'x.Y','message':'why'}}]",
         lastPage(running(1, OptionalLong.of(4)), failed("x.Y", "why")));
+  }
+
+  @Test
+  public void aStalledJobStaysRunningAndSaysWhy() throws Exception {
+    String common =
+        "{'id':7,'kind':'rollback','path':'/data','user':'alice','phase':'restoring','done':1,"
+            + "'startTime':'2026-03-01T10:15:30.123Z','state':'RUNNING','waitingFor':5,"
+            + "'cancelledBy':'bob','stall':{'since':'2026-03-01T10:15:30.123Z','attempts':3,";
+    String row =
+        "\n7                 rollback  RUNNING    2026-03-01T10:15:30Z  alice     1              "
+            + "/data (cancelled by bob; restoring; ";
+    check(
+        "jobs",
+        "jobs(@)",
+        "ID                KIND      STATE      STARTED               USER      PROGRESS       PATH"
+            + (row + "STALLED since 2026-03-01T10:15:30Z: why)")
+            + (row + "waiting for job 5, which is STALLED since 2026-03-01T10:15:30Z)"),
+        "[%s'job':7,'error':{'className':'x.Y','message':'why'}}},%s'job':5}}]"
+            .formatted(common, common),
+        lastPage(stalledBy(7, "why"), stalledBy(5, null)));
+  }
+
+  @Test
+  public void aWaitingCommandTellsOfEachChangeOfAStallEvenInAPipe() throws Exception {
+    Outcome outcome =
+        shell.run(
+            "-snapshot clone /data s1 /copy",
+            7L,
+            stalledBy(7, "a\nb"),
+            stalledBy(7, "a\nb"),
+            running(1, OptionalLong.empty()),
+            succeeded());
+    assertThat(outcome.err())
+        .isEqualTo(
+            "Job 7 is STALLED since 2026-03-01T10:15:30Z: a\\u000ab\nJob 7 is no longer stalled\n");
+    assertThat(outcome.status()).isZero();
+  }
+
+  @Test
+  public void cancelWaitsForTheEndAndSaysWhichItWas() throws Exception {
+    Object running = running(1, OptionalLong.empty());
+    Object cancelled = failed(JobCancelledException.class.getName(), "Job 7 was cancelled by bob");
+    assertThat(shell.output("-snapshot cancel 7", running, running, cancelled, cancelled))
+        .isEqualTo("Cancelled rollback job 7\n");
+    assertThat(shell.nameNode.received()).startsWith("cancel(7)", "job(7)");
+    assertThat(shell.output("-snapshot cancel 7", running, succeeded()))
+        .isEqualTo("The rollback job 7 had gone too far to turn back, and has succeeded\n");
+    String json = shell.output("-snapshot cancel 7 -json", running, cancelled, cancelled);
+    assertThat(JSON.readTree(json).get("state").asText()).isEqualTo("FAILED");
+    assertThat(shell.run("-snapshot cancel 7", new IOException("why not")))
+        .isEqualTo(new Outcome(VarveAdmin.FAILED, "", "snapshot: why not\n"));
+    assertThat(shell.run("-snapshot cancel a:b").err()).contains("JOB is a number", "'a:b'");
+  }
+
+  @Test
+  public void aSnapshotThatMayLackFlushedBytesComesWithAWarning() throws Exception {
+    UnconfirmedFiles files = new UnconfirmedFilesRecord(21, List.of("/data/wal\n"));
+    String warning =
+        "Warning: snapshot %s may lack the last flushed bytes of 21 open files, whose DataNodes did not answer\n  /data/wal\\u000a\n";
+    assertThat(shell.run("-snapshot create /data s1", "/data/.snapshot/s1", Optional.of(files)))
+        .isEqualTo(
+            new Outcome(0, "Created snapshot /data/.snapshot/s1\n", warning.formatted("s1")));
+    assertThat(
+            shell
+                .run("-snapshot rollback /data s1", STARTED, Optional.of(files), succeeded())
+                .err())
+        .isEqualTo(warning.formatted("undo"));
+    assertThat(shell.output("-snapshot list", lastPage(unconfirmedSnapshot(files))))
+        .endsWith("/data/.snapshot/s1 (21 open files unconfirmed)\n");
+    assertThat(shell.output("-snapshot list -json", lastPage(unconfirmedSnapshot(files))))
+        .contains("\"unconfirmedFiles\":{\"count\":21,\"paths\":[\"/data/wal\\n\"]}");
+  }
+
+  @Test
+  public void createSucceedsEvenIfItCannotAskAboutOpenFiles() throws Exception {
+    Outcome older =
+        shell.run(
+            "-snapshot create /data s1", "/data/.snapshot/s1", new RpcNoSuchMethodException("?"));
+    assertThat(older.status()).isZero();
+    assertThat(older.err()).contains("earlier release");
+    Outcome gone =
+        shell.run("-snapshot create /data s1", "/data/.snapshot/s1", new IOException("down"));
+    assertThat(gone.status()).isZero();
+    assertThat(gone.err()).contains("cannot tell", "down");
   }
 
   @Test

@@ -8,6 +8,7 @@ import static dev.varve.namenode.http.webhdfs.SnapshotRoutes.NAME;
 import static dev.varve.namenode.http.webhdfs.SnapshotRoutes.OLD_NAME;
 
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.Json;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
@@ -59,7 +60,8 @@ final class VarveRoutes {
                 snapshots.release(request.path(), request.required(NAME), request.required(TAG))),
         PUT.action("SETSNAPSHOTSCHEDULE", this::setSchedule),
         DELETE.action("UNSETSNAPSHOTSCHEDULE", request -> snapshots.clearSchedule(request.path())),
-        GET.op("GETJOB", this::job),
+        GET.op("GETJOB", request -> job(snapshots.job(jobId(request)))),
+        POST.op("CANCELJOB", request -> job(snapshots.cancel(jobId(request)))),
         GET.op("LISTJOBS", request -> page("Jobs", snapshots.jobs(cursor(request)), Json::job)));
   }
 
@@ -108,8 +110,12 @@ final class VarveRoutes {
         request.required("keep", Integer::valueOf));
   }
 
-  private Reply job(Request request) throws IOException {
-    return Reply.json("Job", Json.job(snapshots.job(request.required("jobid", Long::valueOf))));
+  private static long jobId(Request request) {
+    return request.required("jobid", Long::valueOf);
+  }
+
+  private static Reply job(JobStatus status) {
+    return Reply.json("Job", Json.job(status));
   }
 
   private static byte[] cursor(Request request) {
