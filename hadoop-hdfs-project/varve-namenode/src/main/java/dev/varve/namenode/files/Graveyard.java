@@ -2,8 +2,11 @@ package dev.varve.namenode.files;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.HashMultiset;
+import com.google.common.collect.Multiset;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.Restart;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
@@ -22,7 +25,10 @@ import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Optional;
+import java.util.Set;
 
 /** Removes inodes: small ones at once, others by hiding them and leaving the rest to a job. */
 public final class Graveyard implements Worker<PurgeState> {
@@ -51,10 +57,7 @@ public final class Graveyard implements Worker<PurgeState> {
     if (node.parent() != null) {
       indexer.move(namespace, node, null, "");
     }
-    jobs.start(
-        namespace.tx(),
-        KIND,
-        PurgeState.newBuilder().setTop(node.id()).setDirectory(node.id()).build());
+    jobs.start(namespace.tx(), KIND, startingAt(node.id()));
   }
 
   @Override
@@ -62,26 +65,76 @@ public final class Graveyard implements Worker<PurgeState> {
     return KIND;
   }
 
-  /** Goes depth first, so that an inode outlasts all that was beneath it. */
   @Override
   public Progress<PurgeState> step(Step step, PurgeState state) throws IOException {
+    return purge(step, state)
+        .map(next -> Progress.more(next).counting(step.size()))
+        .orElseGet(() -> Progress.finished(state));
+  }
+
+  /**
+   * Whether an inode that has been in the file system now waits to be purged. What a rollback has
+   * parked may yet return.
+   */
+  public static boolean isDeleted(Node node) {
+    return !node.isInTree() && node.top().live().getRestoring() == 0;
+  }
+
+  /** The position from which an inode and all beneath it are purged. */
+  public static PurgeState startingAt(long top) {
+    return PurgeState.newBuilder().setTop(top).setDirectory(top).build();
+  }
+
+  /**
+   * Erases a batch of a deleted tree, or of a part of one. A rollback purges the parts that it
+   * needs ahead of the tree's own job, so whatever a position names may have gone, and even have
+   * come back.
+   *
+   * @return nothing once the top has been erased
+   */
+  public Optional<PurgeState> purge(Step step, PurgeState state) throws IOException {
+    Node seen = step.tree().find(state.getTop());
+    if (seen == null || !isDeleted(seen)) {
+      return Optional.empty();
+    }
+    Node locked = step.namespace().lock().inode(seen.top().id(), LockMode.EXCLUSIVE);
+    Node top = step.tree().find(state.getTop());
+    if (locked == null || top == null || !top.isWithin(locked.id())) {
+      throw new Restart();
+    }
+    Node reached = step.tree().find(state.getDirectory());
+    return reached != null && reached.isWithin(top.id())
+        ? purge(step, top, reached, state.getAfter())
+        : purge(step, top, top, "");
+  }
+
+  /** Goes depth first, so that an inode outlasts all that was beneath it. */
+  private Optional<PurgeState> purge(Step step, Node top, Node directory, String lastName)
+      throws IOException {
     Namespace namespace = step.namespace();
-    namespace.lock().inode(state.getTop(), LockMode.EXCLUSIVE);
-    Node current = requireNonNull(step.tree().find(state.getDirectory()));
-    String after = state.getAfter();
+    Node current = directory;
+    String after = lastName;
     Deque<Row<Inode>> page = new ArrayDeque<>();
+    Set<Long> entered = new HashSet<>();
+    Multiset<Long> erasedFrom = HashMultiset.create();
     int budget = step.size();
     while (budget > 0) {
       if (page.isEmpty() && current.isDirectory()) {
-        page.addAll(
-            current
-                .view()
-                .scan(Tables.ENTRIES, current.id(), Tables.entry(current.id(), after), budget));
+        long id = current.id();
+        page.addAll(current.view().scan(Tables.ENTRIES, id, Tables.entry(id, after), budget));
+        if (page.isEmpty()
+            && !after.isEmpty()
+            && !entered.contains(id)
+            && current.view().directory(id).getChildCount() > erasedFrom.count(id)) {
+          after = ""; // The directory has been brought back and deleted again since the last step.
+          continue;
+        }
       }
       Node next = page.isEmpty() ? current : namespace.node(current, page.remove());
       Freezes.requireThawed(next);
       if (next.id() != current.id() && next.hasChildren()) {
         current = next;
+        entered.add(current.id());
         after = "";
         page.clear();
         continue;
@@ -90,14 +143,15 @@ public final class Graveyard implements Worker<PurgeState> {
         break;
       }
       budget -= 1 + rowsOf(next);
-      if (next.parent() == null) {
-        return Progress.finished(state);
+      if (next.id() == top.id()) {
+        return Optional.empty();
       }
       current = requireNonNull(next.parent());
+      erasedFrom.add(current.id());
       after = next.name();
     }
-    return Progress.more(state.toBuilder().setDirectory(current.id()).setAfter(after).build())
-        .counting(step.size());
+    return Optional.of(
+        startingAt(top.id()).toBuilder().setDirectory(current.id()).setAfter(after).build());
   }
 
   /** Removes up to so many of a childless inode's rows, and the inode if those were all. */

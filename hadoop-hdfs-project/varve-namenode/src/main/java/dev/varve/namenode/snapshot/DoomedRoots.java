@@ -3,6 +3,7 @@ package dev.varve.namenode.snapshot;
 import dev.varve.dal.Key;
 import dev.varve.dal.Restart;
 import dev.varve.dal.StoreException;
+import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.namespace.Cover;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
@@ -71,7 +72,7 @@ public final class DoomedRoots {
     View then = tree.viewOf(root.id(), snapshot.getId());
     for (long id = nested.id(); id != root.id(); ) {
       Node now = tree.find(id);
-      if (now != null && now.isInTree() && !now.isWithin(root.id())) {
+      if (now != null && !Graveyard.isDeleted(now) && !now.isWithin(root.id())) {
         return false;
       }
       Place place = then.read(Tables.PLACES, Key.of(id));

@@ -14,7 +14,6 @@ import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
-import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Namespace;
@@ -46,12 +45,14 @@ public final class Rollbacks implements Worker<RollbackState> {
   private final Snapshots snapshots;
   private final OpenFiles openFiles;
   private final Graveyard graveyard;
+  private final PendingDeletions deletions;
 
   public Rollbacks(Jobs jobs, Snapshots snapshots, OpenFiles openFiles, Graveyard graveyard) {
     this.jobs = jobs;
     this.snapshots = snapshots;
     this.openFiles = openFiles;
     this.graveyard = graveyard;
+    this.deletions = new PendingDeletions(graveyard);
   }
 
   /** Starts the rollback of a locked root. */
@@ -120,23 +121,12 @@ public final class Rollbacks implements Worker<RollbackState> {
         : progress.in(describe(now.getPhase())).at(done, total);
   }
 
-  /** An inode comes back with its id only if its deletion is complete. */
-  private static Progress<RollbackState> awaitDeletions(Step step, RollbackState state)
-      throws StoreException {
-    List<JobRow> page =
-        JobTables.below(
-            step.tx(),
-            JobTables.RUNNING,
-            state.getCursor() == 0 ? JobTables.START : state.getCursor(),
-            step.size());
-    for (JobRow job : page) {
-      if (job.getKind().equals(Graveyard.KIND.name())) {
-        return Progress.waiting(state.toBuilder().setCursor(job.getId() + 1).build());
-      }
-    }
-    return page.size() < step.size()
-        ? nextPhase(state)
-        : movedTo(state, page.get(page.size() - 1).getId());
+  private Progress<RollbackState> awaitDeletions(Step step, RollbackState state)
+      throws IOException {
+    Progress<RollbackState> progress = deletions.step(step, state);
+    return PendingDeletions.areOver(progress.state().getDeletions())
+        ? nextPhase(state.toBuilder().clearDeletions().build())
+        : progress;
   }
 
   private Progress<RollbackState> discardSnapshots(Step step, RollbackState state)
@@ -230,7 +220,7 @@ public final class Rollbacks implements Worker<RollbackState> {
 
   private static String describe(RollbackPhase phase) {
     return switch (phase) {
-      case AWAIT_DELETIONS -> "waiting for earlier deletions";
+      case AWAIT_DELETIONS -> "finishing earlier deletions";
       case DISCARD_SNAPSHOTS -> "deleting nested snapshots";
       case REVOKE_LEASES -> "closing open files";
       case CLEAR -> "clearing away what is new";

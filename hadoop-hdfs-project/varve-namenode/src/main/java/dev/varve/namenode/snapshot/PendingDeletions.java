@@ -1,0 +1,105 @@
+package dev.varve.namenode.snapshot;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.cluster.FormatVersion;
+import dev.varve.namenode.files.Graveyard;
+import dev.varve.namenode.files.rows.PurgeState;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.snapshot.rows.DeletionSearch;
+import dev.varve.namenode.snapshot.rows.RollbackState;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+
+/**
+ * A rollback's first phase. A deleted inode gets its id back only once it is wholly gone, so the
+ * snapshot's inodes that still hang in deleted trees have to be purged. Each of them has left its
+ * place since the snapshot or lies beneath one that has, so the root's log leads to them all.
+ */
+final class PendingDeletions {
+  private final Graveyard graveyard;
+
+  PendingDeletions(Graveyard graveyard) {
+    this.graveyard = graveyard;
+  }
+
+  static boolean areOver(DeletionSearch search) {
+    return search.getStripe() == UndoLog.STRIPES && search.getFoundCount() == 0;
+  }
+
+  Progress<RollbackState> step(Step step, RollbackState state) throws IOException {
+    DeletionSearch.Builder search = state.getDeletions().toBuilder();
+    List<Long> found =
+        fromFirstDeleted(
+            step.tree(),
+            search.getFoundCount() > 0 ? search.getFoundList() : nextMoved(step, state, search));
+    search.clearFound().addAllFound(found);
+    RollbackState.Builder next = state.toBuilder();
+    if (found.isEmpty()) {
+      return Progress.more(next.setDeletions(search).build());
+    }
+    if (!FormatVersion.isFinalized(step.tx())) {
+      // A NameNode of the first release does not expect others to work on a tree that it purges.
+      return Progress.waiting(next.setDeletions(search).build());
+    }
+    long first = found.get(0);
+    PurgeState position =
+        search.getPurge().getTop() == first ? search.getPurge() : Graveyard.startingAt(first);
+    graveyard.purge(step, position).ifPresentOrElse(search::setPurge, search::clearPurge);
+    return Progress.more(next.setDeletions(search).build());
+  }
+
+  /** Moves the search on by a batch of changes, and returns the snapshot's inodes that moved. */
+  private static List<Long> nextMoved(Step step, RollbackState state, DeletionSearch.Builder search)
+      throws StoreException {
+    UndoLog log = new UndoLog(step.tx(), state.getRoot());
+    List<RowChange> changes = new ArrayList<>();
+    while (changes.size() < step.size() && search.getStripe() < UndoLog.STRIPES) {
+      int room = step.size() - changes.size();
+      RowChange after = RowChange.fromBytes(search.getAfter());
+      List<RowChange> page =
+          log.changes(search.getStripe(), state.getSnapshot(), state.getUntil(), after, room);
+      changes.addAll(page);
+      if (page.size() == room) {
+        search.setAfter(page.get(room - 1).toBytes());
+      } else {
+        search.setStripe(search.getStripe() + 1).clearAfter();
+      }
+    }
+    changes.removeIf(change -> change.row().table() != Tables.PLACES);
+    Set<Key> placed =
+        step.tree()
+            .live()
+            .present(Tables.PLACES, changes.stream().map(change -> change.row().key()).toList())
+            .keySet();
+    changes.removeIf(change -> !placed.contains(change.row().key()));
+    return log.seenBy(state.getSnapshot(), changes).stream()
+        .map(record -> record.change().owner())
+        .toList();
+  }
+
+  /** Drops inodes from the front of the list, until it starts with one that has to be purged. */
+  private static List<Long> fromFirstDeleted(Tree tree, List<Long> inodes) throws StoreException {
+    int prefetched = 0;
+    for (int i = 0; i < inodes.size(); i++) {
+      if (i == prefetched) {
+        // Ever more at once, so that neither a long list nor a long purge reads much in vain.
+        prefetched = Math.min(inodes.size(), 4 * i + 1);
+        tree.prefetchInodes(inodes.subList(i, prefetched));
+      }
+      Node node = tree.find(inodes.get(i));
+      if (node != null && Graveyard.isDeleted(node)) {
+        return List.copyOf(inodes.subList(i, inodes.size()));
+      }
+    }
+    return List.of();
+  }
+}
