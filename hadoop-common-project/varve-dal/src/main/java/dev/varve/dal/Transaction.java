@@ -194,6 +194,13 @@ public final class Transaction {
     afterCommit.forEach(Runnable::run);
   }
 
+  /** Forgets all that the body has asked for, but keeps its locks. */
+  void dropWrites() {
+    writes.clear();
+    deferred.clear();
+    afterCommit.clear();
+  }
+
   boolean hasWrites() {
     return writes.size() > 0 || !deferred.isEmpty();
   }

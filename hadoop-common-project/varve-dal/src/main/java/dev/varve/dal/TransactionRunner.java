@@ -184,7 +184,15 @@ public final class TransactionRunner {
         if (misfits.isSuspicious()) {
           tx.settleAllReads();
         }
-        T result = run(body, tx, session);
+        T result;
+        try {
+          result = run(body, tx, session);
+        } catch (CommitFirst first) {
+          commitPart(tx, first);
+          backoff = new Backoff();
+          attempt = 0;
+          continue;
+        }
         if (durability != null) {
           if (tx.hasWrites()) {
             veto.check();
@@ -219,6 +227,14 @@ public final class TransactionRunner {
       retries.increment();
       backoff.pause();
     }
+  }
+
+  /** Nobody hears of the part before the body's own commit, so it need not wait for the disk. */
+  private void commitPart(Transaction tx, CommitFirst first) throws IOException {
+    tx.dropWrites();
+    first.part().run(tx);
+    veto.check();
+    tx.commit(onDisk -> {});
   }
 
   /** A refusal tells of what was read, as an answer does. */

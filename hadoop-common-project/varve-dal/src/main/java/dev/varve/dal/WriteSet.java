@@ -29,6 +29,10 @@ final class WriteSet {
     return rows.size();
   }
 
+  void clear() {
+    rows.clear();
+  }
+
   void add(RowId row, Write.Kind kind, @Nullable MessageLite value) {
     Pending earlier = rows.get(row);
     if (earlier == null) {
@@ -69,10 +73,10 @@ final class WriteSet {
         throw new TooLargeException("the size of a row of " + row.table(), Limits.MAX_VALUE_BYTES);
       }
       total += row.key().encodedColumns().length + value.length;
+      if (total > Limits.MAX_TRANSACTION_BYTES) {
+        throw new TooLargeException("the size of a transaction", Limits.MAX_TRANSACTION_BYTES);
+      }
       writes.add(new Write(row, write.getValue().kind(), value));
-    }
-    if (total > Limits.MAX_TRANSACTION_BYTES) {
-      throw new TooLargeException("the size of a transaction", Limits.MAX_TRANSACTION_BYTES);
     }
     return writes;
   }

@@ -3,6 +3,7 @@ package dev.varve.namenode.namespace;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Lists;
+import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
@@ -175,15 +176,14 @@ final class Journal {
         (row, written) -> {
           MessageLite before = Tables.visible(written.before);
           if (!Objects.equals(before, Tables.visible(written.after))) {
+            ByteString bytes = before == null ? null : before.toByteString();
             tagsOf(written.cover)
                 .forEach(
                     (root, tag) ->
-                        oldRows.offer(root, new RowChange(tag, row), written.cover, before));
+                        oldRows.offer(root, new RowChange(tag, row), written.cover, bytes));
           }
         });
-    for (LogRecord saved : oldRows.save()) {
-      reference(saved.extent(), 1);
-    }
+    oldRows.save(new RecordWriter(tx, blocks));
   }
 
   /** The checksum of a file with several blocks names the size of the first one's replicas. */

@@ -3,7 +3,7 @@ package dev.varve.namenode.namespace;
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
-import com.google.protobuf.MessageLite;
+import com.google.protobuf.ByteString;
 import dev.varve.dal.Key;
 import dev.varve.dal.Limits;
 import dev.varve.dal.StoreException;
@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Saves the rows that one transaction has changed, in the logs that do not have them yet. */
 final class OldRows {
-  private record Candidate(long root, RowChange change, Cover cover, @Nullable MessageLite before) {
+  private record Candidate(long root, RowChange change, Cover cover, @Nullable ByteString before) {
     /**
      * With no later snapshot, not even a deleted one, the row's record can have only this tag. A
      * read then does for a scan.
@@ -29,7 +29,7 @@ final class OldRows {
     LogRecord record() {
       Undo.Builder undo = Undo.newBuilder().addAllSpans(cover.spansOf(root));
       if (before != null) {
-        undo.setBefore(before.toByteString());
+        undo.setBefore(before);
       }
       return new LogRecord(change, undo.build());
     }
@@ -44,13 +44,13 @@ final class OldRows {
   }
 
   /** Offers a root a row as it was. Null stands for an absent row. */
-  void offer(long root, RowChange change, Cover cover, @Nullable MessageLite before) {
+  void offer(long root, RowChange change, Cover cover, @Nullable ByteString before) {
     Candidate candidate = new Candidate(root, change, cover, before);
     (candidate.hasLastTag() ? toRead : toScan.get(root)).add(candidate);
   }
 
-  /** Adds and returns the records of those rows that change for the first time since their tags. */
-  List<LogRecord> save() throws StoreException {
+  /** Adds the records of those rows that change for the first time since their tags. */
+  void save(RecordWriter writer) throws StoreException {
     List<Candidate> unsaved = new ArrayList<>();
     for (List<Candidate> batch : Lists.partition(toRead, Limits.MAX_SCAN_ROWS)) {
       List<Key> keys = Lists.transform(batch, next -> UndoLog.recordKey(next.root, next.change));
@@ -72,12 +72,7 @@ final class OldRows {
         }
       }
     }
-    List<LogRecord> records = new ArrayList<>(unsaved.size());
-    for (Candidate candidate : unsaved) {
-      LogRecord record = candidate.record();
-      new UndoLog(tx, candidate.root).add(record);
-      records.add(record);
-    }
-    return records;
+    writer.write(
+        unsaved.stream().map(next -> new RecordWriter.Due(next.root, next.record())).toList());
   }
 }

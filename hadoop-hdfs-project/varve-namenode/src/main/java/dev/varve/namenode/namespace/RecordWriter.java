@@ -1,0 +1,67 @@
+package dev.varve.namenode.namespace;
+
+import dev.varve.dal.CommitFirst;
+import dev.varve.dal.Limits;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.blocks.BlockReferences;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import java.util.List;
+
+/**
+ * Writes the undo records of one transaction. A row is saved once for each root that covers it, so
+ * the records of even the smallest change may not fit. They then go ahead in transactions of their
+ * own: a record that holds a row as it still is changes nothing that a snapshot shows.
+ */
+final class RecordWriter {
+  /** A record that a root's log lacks. */
+  record Due(long root, LogRecord record) {}
+
+  /** No step of a job needs to change more rows than this. A larger one is made smaller instead. */
+  private static final int FEW_ROWS = 16;
+
+  private static final int MOST_RECORDS = Limits.MAX_TRANSACTION_ROWS / 10;
+  private static final int MOST_BYTES = Limits.MAX_TRANSACTION_BYTES / 2;
+
+  /** A record's key is written again for each index of the log. */
+  private static final int KEYS_PER_RECORD = 3;
+
+  private final Transaction tx;
+  private final BlockReferences blocks;
+
+  RecordWriter(Transaction tx, BlockReferences blocks) {
+    this.tx = tx;
+    this.blocks = blocks;
+  }
+
+  void write(List<Due> records) throws StoreException {
+    int fitting = fitting(records);
+    if (fitting < records.size()
+        && records.stream().map(due -> due.record.change().row()).distinct().count() <= FEW_ROWS) {
+      throw new CommitFirst(same -> add(records.subList(0, fitting)));
+    }
+    add(records);
+  }
+
+  /** How many of the first records leave room for the change itself. */
+  private static int fitting(List<Due> records) {
+    int count = 0;
+    long bytes = 0;
+    while (count < Math.min(records.size(), MOST_RECORDS) && bytes < MOST_BYTES) {
+      LogRecord record = records.get(count++).record;
+      long keyBytes = record.change().row().key().encodedColumns().length;
+      bytes += record.undo().getSerializedSize() + KEYS_PER_RECORD * keyBytes;
+    }
+    return count;
+  }
+
+  private void add(List<Due> records) throws StoreException {
+    for (Due due : records) {
+      new UndoLog(tx, due.root).add(due.record);
+      FileExtent extent = due.record.extent();
+      if (extent != null) {
+        blocks.reference(tx, extent.getBlockId(), extent.getReplication(), 1);
+      }
+    }
+  }
+}
