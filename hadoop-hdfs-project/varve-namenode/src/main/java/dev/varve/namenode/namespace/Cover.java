@@ -4,6 +4,7 @@ import com.google.common.collect.Iterables;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.Tombstone;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
@@ -28,6 +29,10 @@ public final class Cover {
   private Cover(List<Span> spans, Map<Long, LiveState> rootsOnPath) {
     this.spans = spans;
     this.rootsOnPath = rootsOnPath;
+  }
+
+  static Cover of(Tombstone tombstone) {
+    return new Cover(tombstone.getCarriedList(), Map.of());
   }
 
   /** The cover of an inode whose parent has this one. */
@@ -78,7 +83,11 @@ public final class Cover {
   }
 
   Cover without(long root) {
-    return new Cover(spans.stream().filter(span -> span.getRoot() != root).toList(), rootsOnPath);
+    return only(spans.stream().filter(span -> span.getRoot() != root).toList());
+  }
+
+  Cover only(List<Span> some) {
+    return new Cover(some, rootsOnPath);
   }
 
   long highestId() {

@@ -127,7 +127,7 @@ public final class Namespace {
   public Node resurrect(Node parent, String name, Inode inode, Tombstone tombstone)
       throws IOException {
     tx.delete(Tables.TOMBSTONES, Key.of(inode.getId()));
-    return add(parent, name, inode, tombstone.getCarriedList());
+    return add(parent, name, inode, storable(inode, Cover.of(tombstone)).spans());
   }
 
   /** Moves an inode and all beneath it. A null parent takes it out of the tree. */
@@ -139,7 +139,7 @@ public final class Namespace {
     countSnapshotRoots(node.parent(), -snapshotRoots);
     detach(node);
     node.movedTo(parent, keyIn(parent, name, node.id()));
-    node.changedTo(arriving(node.inode(), parent, stillNeeded(carried)));
+    node.changedTo(arriving(node.inode(), parent, checked(node.inode(), carried)));
     attach(node);
     countSnapshotRoots(parent, snapshotRoots);
     journal.write(
@@ -159,7 +159,7 @@ public final class Namespace {
     if (node.live().getSnapshottable()) {
       SnapshotCatalog.forget(tx, node.id());
     }
-    journal.bury(node.id(), cover);
+    journal.bury(node.id(), storable(node.inode(), cover));
     tree.forget(node);
   }
 
@@ -280,6 +280,14 @@ public final class Namespace {
       journal.editDirectory(
           directory, row -> row.toBuilder().setChildCount(row.getChildCount() + change).build());
     }
+  }
+
+  private Cover storable(Inode inode, Cover cover) throws IOException {
+    return CoverLimits.areFew(cover.spans()) ? cover : cover.only(checked(inode, cover));
+  }
+
+  private List<Span> checked(Inode inode, Cover cover) throws IOException {
+    return CoverLimits.checkRuns(inode, stillNeeded(cover));
   }
 
   private List<Span> stillNeeded(Cover cover) throws StoreException {

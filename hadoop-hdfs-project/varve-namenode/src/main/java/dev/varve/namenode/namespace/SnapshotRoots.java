@@ -1,5 +1,6 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
@@ -22,10 +23,23 @@ public final class SnapshotRoots {
 
   /** Visits those with ids above the given one, in the order of their ids. Some may be hidden. */
   public static void visit(Tree tree, long after, Visitor visitor) throws IOException {
+    visit(tree, after, false, visitor);
+  }
+
+  /** Like {@link #visit}, in fewer round trips for a visitor that is likely to see many. */
+  public static void visitMany(Tree tree, Visitor visitor) throws IOException {
+    visit(tree, 0, true, visitor);
+  }
+
+  private static void visit(Tree tree, long after, boolean readAhead, Visitor visitor)
+      throws IOException {
     Key reached = SnapshotCatalog.snapshottableKey(after);
     List<Row<Empty>> page;
     do {
       page = tree.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, reached, PAGE);
+      if (readAhead) {
+        tree.prefetchInodes(Lists.transform(page, row -> row.key().columns().nextLong()));
+      }
       for (Row<Empty> row : page) {
         reached = row.key();
         Node root = tree.find(reached.columns().nextLong());
