@@ -163,6 +163,36 @@ public class LimitsTest {
   }
 
   @Test
+  public void snapshotRootLiesAtMostThreeThousandDeepAndCanBeRolledBackAndDeletedThere()
+      throws Exception {
+    String stretch = "/d".repeat(998);
+    rig.mkdirs("/0" + stretch + "/d");
+    rig.snapshots().create("/0" + stretch + "/d", "inner");
+    for (int i = 1; i <= 2; i++) {
+      rig.mkdirs("/" + i + stretch);
+      rig.files().rename2("/" + (i - 1), "/" + i + stretch + "/d");
+    }
+    rig.mkdirs("/top/d");
+    rig.files().rename2("/2", "/top/d/d");
+    rig.files().rename2("/top", "/2");
+    String root = "/2" + "/d".repeat(2_999);
+    rig.mkdirs("/3");
+    assertThatThrownBy(() -> rig.files().rename2("/2", "/3/d"))
+        .isInstanceOf(SnapshotException.class)
+        .hasMessageContaining("at most 3000 levels deep, not 3001");
+
+    rig.snapshots().create("/2", "s");
+    rig.files().rename2("/2/d/d", "/2/e");
+    rollBack("/2");
+    String byId = "/.reserved/.inodes/" + rig.files().getFileInfo(root).getFileId();
+    rig.files().deleteSnapshot(root, "inner");
+    rig.files().rename2("/2", "/3/d");
+    assertThatThrownBy(() -> rig.snapshots().create(byId, "inner"))
+        .isInstanceOf(SnapshotException.class)
+        .hasMessageContaining("at most 3000 levels deep, not 3001");
+  }
+
+  @Test
   public void hundredsOfOpenFilesWhoseBlocksAreInAnotherOrder() throws Exception {
     rig.mkdirs("/a");
     rig.snapshots().create("/a", "s");

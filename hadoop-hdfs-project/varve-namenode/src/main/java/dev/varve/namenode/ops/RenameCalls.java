@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.files.OpenFileIndexer;
+import dev.varve.namenode.namespace.CoverLimits;
 import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Locker;
@@ -18,13 +19,9 @@ import java.util.List;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.Options.Rename;
 import org.apache.hadoop.fs.permission.FsAction;
-import org.apache.hadoop.hdfs.protocol.SnapshotException;
 
 /** The two renames. Either changes one entry, however much lies beneath it. */
 public final class RenameCalls {
-  /** So many roots' records of one change fit into a transaction, with room to spare. */
-  private static final int MOST_SPANS = 500;
-
   private final Operations operations;
   private final Removals removals;
   private final Graveyard graveyard;
@@ -181,11 +178,6 @@ public final class RenameCalls {
     }
     namespace.setModificationTime(oldParent, namespace.now());
     indexer.move(namespace, node, parent, name);
-    if (node.live().getCarriedCount() > MOST_SPANS) {
-      throw new SnapshotException(
-          ("Cannot rename to %s: it would be in more than %d separate runs of snapshots."
-                  + " Copy it instead, or delete some of the snapshots that contain it")
-              .formatted(node.path(), MOST_SPANS));
-    }
+    CoverLimits.checkRenamed(namespace, node, oldParent);
   }
 }

@@ -2,9 +2,9 @@ package dev.varve.namenode.snapshot;
 
 import dev.varve.dal.Key;
 import dev.varve.dal.Restart;
-import dev.varve.dal.StoreException;
 import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.namespace.Cover;
+import dev.varve.namenode.namespace.CoverLimits;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.namespace.Tables;
@@ -29,16 +29,17 @@ public final class DoomedRoots {
   /** Returns them if the rollback may remove them, and otherwise refuses it. */
   public static List<Node> of(Tree tree, Node root, Snapshot snapshot, boolean force)
       throws IOException {
+    requireInReach(root, CoverLimits.depthOf(root));
     List<Node> doomed = new ArrayList<>();
     if (root.isDirectory() && tree.live().directory(root.id()).getSnapshotRoots() > 0) {
-      SnapshotRoots.visit(
+      SnapshotRoots.visitMany(
           tree,
-          0,
           nested -> {
-            if (nested.live().getSnapshotCount() > 0
-                && nested.isWithin(root.id())
-                && !survives(tree, root, snapshot, nested)) {
-              doomed.add(nested);
+            if (nested.live().getSnapshotCount() > 0 && nested.isWithin(root.id())) {
+              requireInReach(root, CoverLimits.depthOf(nested));
+              if (!survives(tree, root, snapshot, nested)) {
+                doomed.add(nested);
+              }
             }
             return doomed.size() <= MOST;
           });
@@ -65,12 +66,13 @@ public final class DoomedRoots {
 
   /** A root stays if the snapshot contains it, and nothing above it has to come back as a copy. */
   private static boolean survives(Tree tree, Node root, Snapshot snapshot, Node nested)
-      throws StoreException {
+      throws IOException {
     if (!Cover.contains(nested.cover().spansOf(root.id()), snapshot.getId())) {
       return false;
     }
     View then = tree.viewOf(root.id(), snapshot.getId());
-    for (long id = nested.id(); id != root.id(); ) {
+    int depth = CoverLimits.depthOf(root);
+    for (long id = nested.id(); id != root.id(); depth++) {
       Node now = tree.find(id);
       if (now != null && !Graveyard.isDeleted(now) && !now.isWithin(root.id())) {
         return false;
@@ -81,7 +83,13 @@ public final class DoomedRoots {
       }
       id = place.getParent();
     }
+    requireInReach(root, depth);
     return true;
+  }
+
+  /** The first release let roots lie deeper than a step of a rollback can move them. */
+  private static void requireInReach(Node root, int depth) throws SnapshotException {
+    CoverLimits.checkRootDepth("roll back " + root.path(), depth);
   }
 
   private static void requireDeletable(Tree tree, Node root) throws IOException {

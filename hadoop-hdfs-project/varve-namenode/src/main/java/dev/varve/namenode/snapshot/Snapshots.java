@@ -11,6 +11,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.CoverLimits;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
@@ -124,6 +125,7 @@ public final class Snapshots {
               + name
               + "\".");
     }
+    CoverLimits.checkRootDepth("add snapshot", CoverLimits.depthOf(root));
     Freezes.awaitNoneBeneath(namespace.tree(), root);
     Transaction tx = namespace.tx();
     SnapshotCounter counter = lockCounter(tx);
