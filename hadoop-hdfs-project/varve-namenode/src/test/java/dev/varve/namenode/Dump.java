@@ -45,6 +45,15 @@ public final class Dump {
     return found;
   }
 
+  /** The file ids of all that lies beneath a directory, by relative path. */
+  public static Map<String, Long> ids(ClientProtocol files, String top) throws IOException {
+    Map<String, Long> ids = new TreeMap<>();
+    for (String path : of(files, top).keySet()) {
+      ids.put(path, files.getFileInfo(top + path).getFileId());
+    }
+    return ids;
+  }
+
   private static String describe(HdfsFileStatus status) {
     LocatedBlocks located =
         status instanceof HdfsLocatedFileStatus file ? file.getLocatedBlocks() : null;
