@@ -83,6 +83,11 @@ public final class Concatenation implements Worker<ConcatState> {
   }
 
   @Override
+  public boolean holdsTreeFrozen(ConcatState state) {
+    return true;
+  }
+
+  @Override
   public Progress<ConcatState> step(Step step, ConcatState before) throws IOException {
     Namespace namespace = step.namespace();
     Node directory =

@@ -13,6 +13,7 @@ import dev.varve.dal.Table;
 import dev.varve.namenode.files.rows.PurgeState;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -63,6 +64,12 @@ public final class Graveyard implements Worker<PurgeState> {
   @Override
   public JobKind<PurgeState> kind() {
     return KIND;
+  }
+
+  @Override
+  public PurgeState cancel(Step step, PurgeState state) throws NotCancellableException {
+    throw new NotCancellableException(
+        "the tree has been deleted already, and the job only frees what it held");
   }
 
   @Override

@@ -55,6 +55,11 @@ public final class Reshaping implements Worker<ConformState> {
   }
 
   @Override
+  public boolean holdsTreeFrozen(ConformState state) {
+    return true;
+  }
+
+  @Override
   public Progress<ConformState> step(Step step, ConformState state) throws IOException {
     Node file = requireNonNull(step.namespace().lock().inode(state.getFile(), LockMode.EXCLUSIVE));
     int done = conformPage(step.namespace(), file, state.getNextIndex(), step.size());

@@ -16,9 +16,11 @@ import dev.varve.namenode.namespace.Locker;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
 import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.quota.QuotaRoom;
 import dev.varve.namenode.snapshot.rows.CloneState;
 import java.io.IOException;
 import java.util.List;
@@ -79,6 +81,9 @@ public final class Clones implements Worker<CloneState> {
             .build();
     long job = jobs.startFor(namespace, state.getDestination(), KIND, state);
     Snapshots.update(namespace.tx(), root.id(), snapshot.getId(), row -> row.addJobs(job));
+    if (!caller.isSuperuser()) {
+      CloneAllowance.take(namespace.tx(), caller.user(), job);
+    }
     return job;
   }
 
@@ -95,12 +100,15 @@ public final class Clones implements Worker<CloneState> {
 
   @Override
   public Progress<CloneState> step(Step step, CloneState state) throws IOException {
-    if (!state.getRefusalClass().isEmpty()) {
+    if (state.getCancelled() || !state.getRefusalClass().isEmpty()) {
       return clearAway(step, state);
     }
     if (state.getCopied()) {
       publish(step, state);
       return Progress.finished(state);
+    }
+    if (state.getStaging() != 0) {
+      requireRoom(step.tree(), state);
     }
     Caller caller = step.namespace().caller();
     Copier copier =
@@ -130,6 +138,20 @@ public final class Clones implements Worker<CloneState> {
             .build());
   }
 
+  @Override
+  public CloneState cancel(Step step, CloneState state) {
+    return state.toBuilder().setCancelled(true).build();
+  }
+
+  /** Stops a clone as soon as what it has copied so far is too much for the destination. */
+  private static void requireRoom(Tree tree, CloneState state) throws IOException {
+    Node directory = tree.look(state.getDestination(), Intent.NEW_ENTRY).ancestor();
+    // Beneath a rollback the quotas are those of a snapshot, and the accounts are in flux.
+    if (directory != null && directory.view().equals(tree.live())) {
+      QuotaRoom.require(tree, requireNonNull(tree.find(state.getStaging())), directory);
+    }
+  }
+
   private Progress<CloneState> clearAway(Step step, CloneState state) throws IOException {
     if (!Copier.abandon(step)) {
       return Progress.more(state);
@@ -138,7 +160,9 @@ public final class Clones implements Worker<CloneState> {
     if (state.getStaging() != 0) {
       graveyard.remove(step.namespace(), requireNonNull(step.tree().find(state.getStaging())));
     }
-    return Progress.failed(state, state.getRefusalClass(), state.getRefusalMessage());
+    return state.getCancelled()
+        ? Progress.cancelled(state)
+        : Progress.failed(state, state.getRefusalClass(), state.getRefusalMessage());
   }
 
   private void publish(Step step, CloneState state) throws IOException {
@@ -152,6 +176,7 @@ public final class Clones implements Worker<CloneState> {
   }
 
   private static void unpin(Step step, CloneState state) throws StoreException {
+    CloneAllowance.giveBack(step.tx(), state.getUser(), step.job());
     Snapshots.update(
         step.tx(),
         state.getRoot(),

@@ -11,6 +11,7 @@ import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -88,8 +89,7 @@ public final class Rollbacks implements Worker<RollbackState> {
     }
     long job = jobs.startFor(namespace, root.path(), KIND, state);
     Freezes.freeze(namespace, root, job);
-    namespace.updateLive(
-        root, live -> live.setRestoring(snapshot.getId()).setRollbacks(live.getRollbacks() + 1));
+    serveFrom(namespace, root, snapshot);
     namespace.updateLive(parking, live -> live.setFrozenBy(job).setRestoring(snapshot.getId()));
     return new StartedRollback(job, backupName);
   }
@@ -101,6 +101,9 @@ public final class Rollbacks implements Worker<RollbackState> {
 
   @Override
   public Progress<RollbackState> step(Step step, RollbackState state) throws IOException {
+    if (state.getSnapshot() == 0) {
+      return Progress.cancelled(state);
+    }
     Progress<RollbackState> progress =
         switch (state.getPhase()) {
           case AWAIT_DELETIONS -> awaitDeletions(step, state);
@@ -109,16 +112,61 @@ public final class Rollbacks implements Worker<RollbackState> {
           case CLEAR, RESURRECT, RESTORE -> shareOut(step, state);
           case COPY -> copy(step, state);
           case FINISH -> finish(step, state);
+          case ABANDON_COPIES -> abandonCopies(step, state);
           case UNRECOGNIZED -> throw new StoreException("A newer NameNode began this rollback");
         };
-    RollbackState now = progress.state();
-    long total = RollbackPhase.FINISH_VALUE * UndoLog.STRIPES;
-    int done =
-        now.getPhaseValue() * UndoLog.STRIPES
-            + (now.getPartsCount() == 0 ? 0 : UndoLog.STRIPES - now.getPartsCount());
-    return progress.next() == Progress.Next.NOTHING
-        ? progress.at(total, total)
-        : progress.in(describe(now.getPhase())).at(done, total);
+    return RollbackReports.of(progress);
+  }
+
+  @Override
+  public boolean holdsTreeFrozen(RollbackState state) {
+    return state.getSnapshot() != 0;
+  }
+
+  /**
+   * Leaves the tree as it was when the rollback began. One that has changed nothing in it just lets
+   * go. Any other turns round: its changes are logged like any others, so it can roll back to its
+   * backup, and finds what it has cleared away still parked.
+   */
+  @Override
+  public RollbackState cancel(Step step, RollbackState state) throws IOException {
+    for (long part : state.getPartsList()) {
+      jobs.cancelPart(step, part);
+    }
+    Node root = lock(step, state.getRoot(), LockMode.EXCLUSIVE);
+    // The backup, if there is one, was the next snapshot to be taken.
+    Snapshot backup = step.tree().catalog().byId(root.id(), state.getUntil());
+    // Revoking a lease drops the bytes that were not reported, which only a backup has asked for.
+    int firstChange =
+        backup == null ? RollbackPhase.REVOKE_LEASES_VALUE : RollbackPhase.CLEAR_VALUE;
+    RollbackState.Builder next = RollbackState.newBuilder().setRoot(root.id()).setCancelled(true);
+    if (state.getPhaseValue() < firstChange) {
+      release(step, root, state);
+      return next.build();
+    }
+    if (backup == null) {
+      throw new NotCancellableException(
+          "it has begun to change %s, and was started without a backup to return to"
+              .formatted(root.path()));
+    }
+    serveFrom(step.namespace(), root, backup);
+    return next.setSnapshot(backup.getId())
+        .setUntil(backup.getId() + 1)
+        .setParking(state.getParking())
+        .setPhase(RollbackPhase.ABANDON_COPIES)
+        .build();
+  }
+
+  private static void serveFrom(Namespace namespace, Node root, Snapshot snapshot)
+      throws StoreException {
+    namespace.updateLive(
+        root, live -> live.setRestoring(snapshot.getId()).setRollbacks(live.getRollbacks() + 1));
+  }
+
+  private static Progress<RollbackState> abandonCopies(Step step, RollbackState state)
+      throws StoreException {
+    return Progress.more(
+        Copier.abandon(step) ? state.toBuilder().setPhase(RollbackPhase.CLEAR).build() : state);
   }
 
   private Progress<RollbackState> awaitDeletions(Step step, RollbackState state)
@@ -182,11 +230,17 @@ public final class Rollbacks implements Worker<RollbackState> {
   }
 
   private Progress<RollbackState> finish(Step step, RollbackState state) throws IOException {
-    Namespace namespace = step.namespace();
     Node root = lock(step, state.getRoot(), LockMode.EXCLUSIVE);
+    Snapshot snapshot = requireNonNull(step.tree().catalog().byId(root.id(), state.getSnapshot()));
+    step.namespace().restoreAttributes(root, snapshot.getRoot());
+    release(step, root, state);
+    return state.getCancelled() ? Progress.cancelled(state) : Progress.finished(state);
+  }
+
+  /** Thaws the locked root, and gets rid of the parking directory. */
+  private void release(Step step, Node root, RollbackState state) throws IOException {
+    Namespace namespace = step.namespace();
     Node parking = requireNonNull(step.tree().find(state.getParking()));
-    namespace.restoreAttributes(
-        root, requireNonNull(step.tree().catalog().byId(root.id(), state.getSnapshot())).getRoot());
     Freezes.thaw(namespace, root);
     namespace.updateLive(parking, live -> live.clearFrozenBy().clearRestoring());
     if (namespace.snapshotRootsWithin(parking) == 0) {
@@ -197,7 +251,6 @@ public final class Rollbacks implements Worker<RollbackState> {
       LOG.warn(
           "Rollback {} kept directories that have snapshots in {}", step.job(), parking.path());
     }
-    return Progress.finished(state);
   }
 
   static Node lock(Step step, long inode, LockMode mode) throws IOException {
@@ -216,18 +269,5 @@ public final class Rollbacks implements Worker<RollbackState> {
             .clearCursor()
             .clearParts()
             .build());
-  }
-
-  private static String describe(RollbackPhase phase) {
-    return switch (phase) {
-      case AWAIT_DELETIONS -> "finishing earlier deletions";
-      case DISCARD_SNAPSHOTS -> "deleting nested snapshots";
-      case REVOKE_LEASES -> "closing open files";
-      case CLEAR -> "clearing away what is new";
-      case RESURRECT -> "bringing back what was deleted";
-      case RESTORE -> "restoring names, attributes and contents";
-      case COPY -> "copying what was moved out";
-      case FINISH, UNRECOGNIZED -> "finishing";
-    };
   }
 }

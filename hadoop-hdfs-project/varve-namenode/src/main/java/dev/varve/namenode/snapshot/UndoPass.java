@@ -26,6 +26,9 @@ public final class UndoPass implements Worker<UndoState> {
 
   @Override
   public Progress<UndoState> step(Step step, UndoState state) throws IOException {
+    if (state.getCancelled()) {
+      return Progress.cancelled(state);
+    }
     RollbackState rollback = state.getRollback();
     Rollbacks.lock(step, rollback.getRoot(), LockMode.SHARED);
     UndoLog log = new UndoLog(step.tx(), rollback.getRoot());
@@ -46,5 +49,11 @@ public final class UndoPass implements Worker<UndoState> {
         ? Progress.finished(state)
         : Progress.more(
             state.toBuilder().setAfter(changes.get(changes.size() - 1).toBytes()).build());
+  }
+
+  /** Only its rollback cancels it, and sees to what it has done so far. */
+  @Override
+  public UndoState cancel(Step step, UndoState state) {
+    return state.toBuilder().setCancelled(true).build();
   }
 }

@@ -66,6 +66,7 @@ final class History {
     weigh(1, snapshots::rename);
     weigh(3, snapshots::delete);
     weigh(3, snapshots::rollBack);
+    weigh(2, snapshots::cancelRollback);
     weigh(1, snapshots::makeClone);
     weigh(2, this::renameThenDeleteSnapshot);
     weigh(10, this::stepJobs);
@@ -128,7 +129,7 @@ final class History {
   }
 
   private void noticeEndOfRollback() throws IOException {
-    if (world.restoring != null && !rig.isRunning(world.rollbackJob)) {
+    if (world.restoring != null && world.rollback.hasEnded()) {
       world.tell("rollback ended");
       world.restoring = null;
     }

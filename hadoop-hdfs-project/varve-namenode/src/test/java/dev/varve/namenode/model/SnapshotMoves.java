@@ -3,6 +3,7 @@ package dev.varve.namenode.model;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.varve.client.JobCancelledException;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
 import java.io.IOException;
@@ -86,11 +87,23 @@ final class SnapshotMoves {
     String snapshot = pickName(root);
     world.tell("clone %s %s %s", root.path(), snapshot, parent.childPath(name));
     long job = admin().startClone(root.path(), snapshot, parent.childPath(name));
-    while (world.rig.isRunning(job)) {
+    int cancelAfter = random.nextInt(3) == 0 ? random.nextInt(12) : -1;
+    boolean isCancelled = false;
+    for (int steps = 0; world.rig.isRunning(job); steps++) {
+      if (steps == cancelAfter) {
+        world.tell("cancel the clone after %d steps", steps);
+        admin().cancel(job);
+        isCancelled = true;
+      }
       assertThat(world.rig.files().getFileInfo(parent.childPath(name)))
           .as("an unfinished clone")
           .isNull();
       assertThat(world.rig.stepAnyJob(random)).as("the clone goes on").isTrue();
+    }
+    if (isCancelled) {
+      assertThat(admin().job(job).failure().orElseThrow().className())
+          .isEqualTo(JobCancelledException.class.getName());
+      return;
     }
     assertThat(admin().job(job).failure()).isEmpty();
     parent.attach(name, root.snapshots.get(snapshot).copy(node -> true));
@@ -104,7 +117,7 @@ final class SnapshotMoves {
       return;
     }
     String name = pickName(root);
-    boolean backup = random.nextBoolean();
+    boolean backup = random.nextInt(3) > 0;
     boolean force = random.nextInt(3) == 0;
     world.tell("rollback %s %s backup=%s force=%s", root.path(), name, backup, force);
     Set<Long> outside =
@@ -122,15 +135,12 @@ final class SnapshotMoves {
             .collect(Collectors.toMap(node -> node.id, node -> node));
     List<ModelNode> nested =
         root.subtree().skip(1).filter(node -> !node.snapshots.isEmpty()).toList();
-    List<String> doomed =
-        nested.stream()
-            .filter(node -> !survivors.containsKey(node.id))
-            .map(ModelNode::path)
-            .toList();
+    List<ModelNode> doomed =
+        nested.stream().filter(node -> !survivors.containsKey(node.id)).toList();
     if (!force && !doomed.isEmpty()) {
       assertThatThrownBy(() -> admin().startRollback(root.path(), name, backup, false))
           .isInstanceOf(SnapshotException.class)
-          .hasMessageContainingAll(doomed.toArray(String[]::new));
+          .hasMessageContainingAll(doomed.stream().map(ModelNode::path).toArray(String[]::new));
       return;
     }
     StartedRollback started = admin().startRollback(root.path(), name, backup, force);
@@ -141,10 +151,21 @@ final class SnapshotMoves {
     nested.stream()
         .filter(node -> survivors.containsKey(node.id))
         .forEach(node -> survivors.get(node.id).snapshots.putAll(node.snapshots));
-    world.dismissWritersWithin(root);
+    world.rollback = new ModelRollback(world, root, started, doomed);
     root.become(restored);
     world.restoring = root;
-    world.rollbackJob = started.jobId();
+    if (random.nextInt(3) == 0) {
+      cancelRollback();
+    }
+  }
+
+  void cancelRollback() throws IOException {
+    if (world.restoring != null) {
+      for (int steps = random.nextInt(1 << (2 + random.nextInt(6))); steps > 0; steps--) {
+        world.rig.stepAnyJob(random);
+      }
+      world.rollback.cancel();
+    }
   }
 
   private ModelNode pickRoot() {

@@ -20,7 +20,7 @@ final class World {
   /** The root that is being rolled back, if any is, and its job. */
   ModelNode restoring;
 
-  long rollbackJob;
+  ModelRollback rollback;
 
   /** Whether this history sets quotas. */
   final boolean hasQuotas;

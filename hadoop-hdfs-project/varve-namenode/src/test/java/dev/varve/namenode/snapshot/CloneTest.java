@@ -3,19 +3,28 @@ package dev.varve.namenode.snapshot;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.varve.client.JobCancelledException;
 import dev.varve.client.JobStatus;
+import dev.varve.dal.Key;
 import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.ops.cursors.JobCursor;
 import java.io.FileNotFoundException;
 import java.io.IOException;
+import java.util.Map;
 import java.util.Random;
 import java.util.Set;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
+import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.protocol.DSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
+import org.apache.hadoop.hdfs.protocol.QuotaByStorageTypeExceededException;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.security.AccessControlException;
 import org.junit.Before;
@@ -109,5 +118,123 @@ public class CloneTest {
     rig.finishJobs(dice);
     rig.files().deleteSnapshot("/source", "s");
     assertThat(rig.list("/source/copy")).hasSize(2);
+  }
+
+  @Test
+  public void cloneThatIsCancelledAfterAnyStepLeavesNothing() throws Exception {
+    rig.files().setQuota("/home", 100, 1_000, null);
+    rig.finishJobs(dice);
+    long entries = rig.countRows(Tables.ENTRIES);
+    for (int steps = 0; ; steps++) {
+      long job = cloneAsAlice("/home/copy");
+      for (int i = 0; i < steps; i++) {
+        rig.stepAnyJob(dice);
+      }
+      if (!rig.isRunning(job)) {
+        assertThatThrownBy(() -> rig.snapshots().cancel(job)).hasMessageContaining("succeeded");
+        assertThat(steps).isGreaterThan(3);
+        return;
+      }
+      RigRule.as("alice", () -> rig.snapshots().cancel(job));
+      rig.verify(dice);
+      assertThat(failureOf(job).className()).isEqualTo(JobCancelledException.class.getName());
+      assertThat(rig.countRows(Tables.ENTRIES)).isEqualTo(entries);
+      assertThat(rig.files().getQuotaUsage("/home").getFileAndDirectoryCount()).isOne();
+      rig.assertNoRowsIn(Copier.TASKS, CloneAllowance.TABLE);
+    }
+  }
+
+  @Test
+  public void stalledCloneCanBeCancelled() throws Exception {
+    long entries = rig.countRows(Tables.ENTRIES);
+    Key lost = Tables.extent(rig.files().getFileInfo("/source/d/f").getFileId(), 4);
+    FileExtent extent = rig.runner().read(tx -> tx.read(Tables.EXTENTS, lost));
+    rig.runner().update(tx -> tx.delete(Tables.EXTENTS, lost));
+    long job = cloneAsAlice("/home/copy");
+    for (int i = 0; i < 30; i++) {
+      rig.stepEveryJob();
+    }
+    rig.snapshots().cancel(job);
+    rig.finishJobs(dice);
+
+    assertThat(rig.countRows(Tables.ENTRIES)).isEqualTo(entries);
+    rig.runner().update(tx -> tx.put(Tables.EXTENTS, lost, extent));
+    rig.verify(dice);
+    rig.files().deleteSnapshot("/source", "s");
+  }
+
+  @Test
+  public void cloneIsRefusedAsSoonAsItExceedsAnyQuota() throws Exception {
+    for (int i = 0; i < 100; i++) {
+      rig.write("/source/d/g" + i, 8, 8);
+    }
+    rig.snapshots().create("/source", "big");
+    long none = HdfsConstants.QUOTA_DONT_SET;
+    rig.mkdirs("/names/d", "/space/d", "/type/d");
+    rig.files().setQuota("/names", 10, none, null);
+    rig.files().setQuota("/space", none, 80, null);
+    rig.files().setQuota("/type", none, 80, StorageType.SSD);
+    rig.files().setStoragePolicy("/type/d", "ALL_SSD");
+    Map<String, Class<?>> refusals =
+        Map.of(
+            "/names", NSQuotaExceededException.class,
+            "/space", DSQuotaExceededException.class,
+            "/type", QuotaByStorageTypeExceededException.class);
+    for (String full : refusals.keySet()) {
+      long job = rig.snapshots().startClone("/source", "big", full + "/d/copy");
+      rig.finishJobs(dice);
+      assertThat(failureOf(job).className()).isEqualTo(refusals.get(full).getName());
+      assertThat(failureOf(job).message()).contains(full);
+      assertThat(rig.snapshots().job(job).done()).as("inodes copied").isLessThan(15);
+    }
+    rig.verify(dice);
+  }
+
+  @Test
+  public void cloneThatJustFitsIsMadeUnlessTheRoomIsTakenAtTheLastMoment() throws Exception {
+    rig.files().setQuota("/home", 1 + 5, 45, null);
+    long job = cloneAsAlice("/home/copy");
+    int steps = 0;
+    for (; rig.isRunning(job); steps++) {
+      rig.stepAnyJob(dice);
+    }
+    assertThat(rig.snapshots().job(job).failure()).isEmpty();
+    rig.files().delete("/home/copy", true);
+    rig.finishJobs(dice);
+
+    long late = cloneAsAlice("/home/copy");
+    for (int i = 1; i < steps; i++) {
+      rig.stepAnyJob(dice);
+    }
+    rig.mkdirs("/home/other");
+    rig.finishJobs(dice);
+    assertThat(failureOf(late).className()).isEqualTo(NSQuotaExceededException.class.getName());
+  }
+
+  @Test
+  public void ordinaryUserHasOnlySoManyClonesUnderWay() throws Exception {
+    rig.snapshots().create("/home", "s");
+    for (int i = 0; i < CloneAllowance.MOST; i++) {
+      cloneAsAlice("/home/copy" + i);
+      rig.snapshots().startClone("/home", "s", "/copy" + i);
+    }
+    assertThatThrownBy(
+            () -> RigRule.as("alice", () -> rig.snapshots().startClone("/home", "s", "/home/more")))
+        .isInstanceOf(SnapshotException.class)
+        .hasMessageContaining("alice has 32 under way");
+    RigRule.as("bob", () -> rig.snapshots().startClone("/source", "s", "/home/bob"));
+    rig.snapshots().startClone("/source", "s", "/superuser");
+
+    rig.finishJobs(dice);
+    rig.assertNoRowsIn(CloneAllowance.TABLE);
+    cloneAsAlice("/home/more");
+  }
+
+  private long cloneAsAlice(String destination) throws Exception {
+    return RigRule.as("alice", () -> rig.snapshots().startClone("/source", "s", destination));
+  }
+
+  private JobStatus.Failure failureOf(long job) throws IOException {
+    return rig.snapshots().job(job).failure().orElseThrow();
   }
 }

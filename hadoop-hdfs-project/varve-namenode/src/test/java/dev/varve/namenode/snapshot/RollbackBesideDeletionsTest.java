@@ -14,7 +14,6 @@ import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Tables;
 import java.io.IOException;
-import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -217,11 +216,7 @@ public class RollbackBesideDeletionsTest {
   }
 
   private Map<String, Long> ids() throws IOException {
-    Map<String, Long> ids = new HashMap<>();
-    for (String path : Dump.of(rig.files(), "/a").keySet()) {
-      ids.put(path, rig.files().getFileInfo("/a" + path).getFileId());
-    }
-    return ids;
+    return Dump.ids(rig.files(), "/a");
   }
 
   private void holdBackPurges() throws IOException {

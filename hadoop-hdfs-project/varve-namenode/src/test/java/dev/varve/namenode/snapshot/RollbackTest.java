@@ -9,6 +9,7 @@ import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import java.util.Map;
@@ -94,6 +95,43 @@ public class RollbackTest {
     rig.finishJobs(dice);
     rig.assertNoRowsIn(Tables.EXTENTS);
     rig.assertDataNodesComeToHold(Set.of());
+  }
+
+  @Test
+  public void nestedRootWhoseParentAnotherRollbackTookIsRescued() throws Exception {
+    Rig rig = rigs.stepped();
+    rig.write("/a/parent/nested/f", 20, 8);
+    rig.mkdirs("/b");
+    rig.snapshots().create("/a", "s");
+    rig.snapshots().create("/a/parent/nested", "own");
+    Map<String, String> old = Dump.of(rig.files(), "/a");
+    Map<String, String> own = Dump.of(rig.files(), "/a/parent/nested");
+    long nested = rig.files().getFileInfo("/a/parent/nested").getFileId();
+    rig.files().rename2("/a/parent/nested", "/a/nested");
+    rig.files().rename2("/a/parent", "/b/parent");
+    rig.snapshots().create("/b", "s");
+    long parent = rig.files().getFileInfo("/b/parent").getFileId();
+    rig.files().delete("/b/parent", true);
+
+    // The parent is still deleted when the rollback of /a begins, but that of /b is ahead.
+    long other = rig.snapshots().startRollback("/b", "s", false, false).jobId();
+    while (!rig.runner().read(tx -> JobTables.find(tx, other)).getPhase().startsWith("bringing")) {
+      rig.stepEveryJob();
+    }
+    long job = rig.snapshots().startRollback("/a", "s", false, false).jobId();
+    while (rig.isRunning(job)) {
+      rig.stepEveryJob();
+    }
+    rig.verify(dice);
+
+    assertThat(rig.files().getFileInfo("/b/parent").getFileId()).isEqualTo(parent);
+    assertThat(Dump.of(rig.files(), "/a")).containsAllEntriesOf(old);
+    String rescued = "/a/rescued-by-rollback-" + job;
+    assertThat(Dump.of(rig.files(), rescued + "/" + nested + "/.snapshot/own")).isEqualTo(own);
+    rig.files().deleteSnapshot(rescued + "/" + nested, "own");
+    rig.files().delete(rescued, true);
+    rig.verify(dice);
+    assertThat(Dump.of(rig.files(), "/a")).isEqualTo(old);
   }
 
   @Test

@@ -1,0 +1,39 @@
+package dev.varve.namenode.snapshot;
+
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.snapshot.rows.RollbackPhase;
+import dev.varve.namenode.snapshot.rows.RollbackState;
+
+/** Tells users how far a rollback has come. */
+final class RollbackReports {
+  private static final long TOTAL = (long) RollbackPhase.FINISH_VALUE * UndoLog.STRIPES;
+
+  private RollbackReports() {}
+
+  static Progress<RollbackState> of(Progress<RollbackState> progress) {
+    if (progress.next() == Progress.Next.NOTHING) {
+      return progress.at(TOTAL, TOTAL);
+    }
+    RollbackState now = progress.state();
+    long phases = now.getPhase() == RollbackPhase.ABANDON_COPIES ? 0 : now.getPhaseValue();
+    int stripes = now.getPartsCount() == 0 ? 0 : UndoLog.STRIPES - now.getPartsCount();
+    return progress
+        .in((now.getCancelled() ? "returning to the backup: " : "") + describe(now.getPhase()))
+        .at(phases * UndoLog.STRIPES + stripes, TOTAL);
+  }
+
+  private static String describe(RollbackPhase phase) {
+    return switch (phase) {
+      case AWAIT_DELETIONS -> "finishing earlier deletions";
+      case DISCARD_SNAPSHOTS -> "deleting nested snapshots";
+      case REVOKE_LEASES -> "closing open files";
+      case CLEAR -> "clearing away what is new";
+      case RESURRECT -> "bringing back what was deleted";
+      case RESTORE -> "restoring names, attributes and contents";
+      case COPY -> "copying what was moved out";
+      case ABANDON_COPIES -> "dropping unfinished copies";
+      case FINISH, UNRECOGNIZED -> "finishing";
+    };
+  }
+}

@@ -1,0 +1,95 @@
+package dev.varve.namenode.model;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.common.collect.Lists;
+import dev.varve.client.JobCancelledException;
+import dev.varve.client.JobStatus;
+import dev.varve.client.protocol.StartedRollback;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.snapshot.rows.RollbackPhase;
+import dev.varve.namenode.snapshot.rows.RollbackState;
+import java.io.IOException;
+import java.util.List;
+import java.util.Optional;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+
+/** A rollback under way, with all that the model needs if it is cancelled. */
+final class ModelRollback {
+  private final World world;
+  private final ModelNode root;
+  private final long job;
+  private final boolean hasBackup;
+  private final ModelNode before;
+  private final List<ModelWriter> writers;
+  private final List<ModelNode> doomed;
+  private boolean isCancelled;
+
+  /**
+   * Takes the root's children away, and dismisses their writers.
+   *
+   * @param doomed the nested roots whose snapshots the rollback deletes
+   */
+  ModelRollback(World world, ModelNode root, StartedRollback started, List<ModelNode> doomed) {
+    this.world = world;
+    this.root = root;
+    this.job = started.jobId();
+    this.hasBackup = started.backupName().isPresent();
+    this.doomed = doomed;
+    this.writers = world.writers.stream().filter(writer -> writer.file.isWithin(root)).toList();
+    world.writers.removeAll(writers);
+    before = new ModelNode(root.isDirectory);
+    before.content = root.content;
+    before.attributes.putAll(root.attributes);
+    for (ModelNode child : List.copyOf(root.children.values())) {
+      child.detach();
+      before.attach(child.name, child);
+    }
+  }
+
+  /** Returns whether it has ended, which it must have done as it was told to. */
+  boolean hasEnded() throws IOException {
+    if (world.rig.isRunning(job)) {
+      return false;
+    }
+    assertThat(world.rig.snapshots().job(job).failure().map(JobStatus.Failure::className))
+        .isEqualTo(Optional.of(JobCancelledException.class.getName()).filter(any -> isCancelled));
+    return true;
+  }
+
+  /** Cancels it wherever it stands. From then on readers must see the tree as it was. */
+  void cancel() throws IOException {
+    JobRow row = world.rig.runner().read(tx -> JobTables.find(tx, job));
+    if (isCancelled || row.getEndedAt() != 0) {
+      return;
+    }
+    RollbackPhase phase = RollbackState.parseFrom(row.getState()).getPhase();
+    world.tell("cancel the rollback in phase %s", phase);
+    int pastDiscarding = phase.compareTo(RollbackPhase.DISCARD_SNAPSHOTS);
+    if (!hasBackup && pastDiscarding > 0) {
+      assertThatThrownBy(() -> world.rig.snapshots().cancel(job))
+          .hasMessageContaining("without a backup");
+      return;
+    }
+    world.rig.snapshots().cancel(job);
+    isCancelled = true;
+    root.become(before);
+    for (ModelNode nested : doomed) {
+      if (pastDiscarding > 0) {
+        nested.snapshots.clear();
+      } else if (pastDiscarding == 0) {
+        List<HdfsFileStatus> left = world.rig.list(nested.childPath(".snapshot"));
+        nested.snapshots.keySet().retainAll(Lists.transform(left, HdfsFileStatus::getLocalName));
+      }
+    }
+    for (ModelWriter writer : writers) {
+      if (pastDiscarding <= 0
+          || (phase == RollbackPhase.REVOKE_LEASES
+              && !world.rig.files().isFileClosed(writer.file.path()))) {
+        world.writers.add(writer);
+      }
+    }
+  }
+}
