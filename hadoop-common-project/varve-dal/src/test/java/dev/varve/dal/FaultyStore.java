@@ -16,8 +16,8 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 
 /**
- * A real store that takes the liberties which the contract allows: sweeps come shuffled, and
- * commits fail or lose their reply when told to.
+ * A real store that takes the liberties which the contract allows: sweeps come shuffled, requests
+ * are {@linkplain Interleaving cut into rows}, and commits fail or lose their reply when told to.
  */
 public final class FaultyStore implements Store {
   /** What befalls a commit. */
@@ -36,6 +36,7 @@ public final class FaultyStore implements Store {
   private final AtomicLong roundTrips = new AtomicLong();
   private final AtomicLong rowsRead = new AtomicLong();
   private final AtomicLong rowsWritten = new AtomicLong();
+  private final Interleaving interleaving = new Interleaving();
   private volatile double faultRate;
 
   public FaultyStore(Store store, long seed) {
@@ -49,6 +50,10 @@ public final class FaultyStore implements Store {
 
   public void failCommitsAtRandom(double rate) {
     faultRate = rate;
+  }
+
+  public Interleaving interleaving() {
+    return interleaving;
   }
 
   /** How many calls the sessions have had. */
@@ -67,7 +72,7 @@ public final class FaultyStore implements Store {
 
   @Override
   public Session begin() throws StoreException {
-    return new FaultySession(store.begin());
+    return new FaultySession(interleaving.wrap(store.begin()));
   }
 
   @Override

@@ -1,0 +1,118 @@
+package dev.varve.dal;
+
+import dev.varve.dal.spi.Scan;
+import dev.varve.dal.spi.Session;
+import dev.varve.dal.spi.StoredRow;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.dal.spi.Write;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.stream.IntStream;
+
+/** Cuts a real session's requests into the pieces that an {@link Interleaving} asks for. */
+final class InterleavedSession implements Session {
+  private final Session real;
+  private final Interleaving interleaving;
+  private final HiddenRows hidden;
+  private boolean holdsLocks;
+
+  InterleavedSession(Session real, Interleaving interleaving, HiddenRows hidden) {
+    this.real = real;
+    this.interleaving = interleaving;
+    this.hidden = hidden;
+  }
+
+  @Override
+  public List<StoredRow> read(List<RowId> rows, Visibility visibility) throws StoreException {
+    StoredRow[] found = new StoredRow[rows.size()];
+    List<Integer> order = interleaving.inAnyOrder(IntStream.range(0, rows.size()).boxed().toList());
+    for (int done = 0; done < rows.size(); ) {
+      int size = interleaving.nextPiece(rows.size() - done, done, false);
+      List<RowId> piece = order.subList(done, done + size).stream().map(rows::get).toList();
+      interleaving.beforeRead(piece.get(0), holdsLocks);
+      List<StoredRow> values = real.read(piece, visibility);
+      if (visibility == Visibility.SETTLED) {
+        hidden.show(piece);
+      }
+      for (int i = 0; i < size; i++) {
+        found[order.get(done++)] =
+            visibility == Visibility.SETTLED
+                ? values.get(i)
+                : hidden.mask(piece.get(i), values.get(i));
+      }
+    }
+    return Arrays.asList(found);
+  }
+
+  @Override
+  public List<StoredRow> lock(List<Lock> locks) throws StoreException {
+    holdsLocks = true;
+    List<StoredRow> found = real.lock(locks);
+    hidden.show(locks.stream().map(Lock::row).toList());
+    return found;
+  }
+
+  @Override
+  public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
+    if (!interleaving.splitsScans() && hidden.isEmpty()) {
+      scans.stream()
+          .findFirst()
+          .ifPresent(
+              first ->
+                  interleaving.beforeRead(first.table().row(first.range().from()), holdsLocks));
+      return real.scan(scans, visibility);
+    }
+    List<List<StoredRow>> found = new ArrayList<>();
+    for (Scan scan : scans) {
+      found.add(scanInBatches(scan.table(), scan.range(), visibility));
+    }
+    return found;
+  }
+
+  @Override
+  public void commit(List<Write> writes) throws StoreException {
+    List<RowId> rows = writes.stream().map(Write::row).toList();
+    boolean splits = !rows.isEmpty() && interleaving.splitsCommits();
+    try {
+      if (splits) {
+        hidden.reserve(this, rows);
+        hidden.hide(this, rows, real.read(rows, Visibility.SETTLED));
+      }
+      real.commit(writes);
+      if (splits) {
+        interleaving.duringCommit(rows);
+      }
+    } finally {
+      hidden.show(rows);
+    }
+  }
+
+  @Override
+  public void close() {
+    real.close();
+  }
+
+  private List<StoredRow> scanInBatches(Table<?> table, Range range, Visibility visibility)
+      throws StoreException {
+    List<StoredRow> found = new ArrayList<>();
+    Key from = range.from();
+    while (found.size() < range.limit()) {
+      int size = interleaving.nextPiece(range.limit() - found.size(), found.size(), true);
+      interleaving.beforeRead(table.row(from), holdsLocks);
+      Range asked = new Range(from, range.until(), size);
+      List<StoredRow> batch = real.scan(List.of(new Scan(table, asked)), visibility).get(0);
+      boolean isLast = batch.size() < size;
+      from = isLast ? from : batch.get(size - 1).key().successor();
+      Scan covered = new Scan(table, isLast ? asked : asked.before(from));
+      if (visibility == Visibility.SETTLED) {
+        hidden.show(covered);
+      }
+      found.addAll(visibility == Visibility.SETTLED ? batch : hidden.mask(covered, batch));
+      if (isLast) {
+        break;
+      }
+    }
+    return found.subList(0, Math.min(found.size(), range.limit()));
+  }
+}
