@@ -41,8 +41,10 @@ public final class RigRule extends ExternalResource {
     return rig;
   }
 
+  /** Its threads see each other's commits row by row, and get between the batches of scans. */
   public Rig running() throws IOException {
     rig = Rig.running(open(), conf);
+    store.interleaving().atRandom(dice().nextLong());
     return rig;
   }
 
