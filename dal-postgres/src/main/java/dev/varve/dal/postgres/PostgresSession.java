@@ -33,6 +33,7 @@ final class PostgresSession implements Session {
   private final ConnectionPool pool;
   private @Nullable Connection transaction;
   private @Nullable String server;
+  private long statements;
 
   PostgresSession(ConnectionPool pool) {
     this.pool = pool;
@@ -54,6 +55,17 @@ final class PostgresSession implements Session {
   @Override
   public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
     return call(connection -> Statements.scan(connection, scans));
+  }
+
+  /** Each statement reads one state, unless it waits for locks. */
+  @Override
+  public boolean sawOneState() {
+    return statements <= 1 && transaction == null;
+  }
+
+  @Override
+  public boolean scansOneState() {
+    return true;
   }
 
   @Override
@@ -85,6 +97,7 @@ final class PostgresSession implements Session {
     Connection connection = transaction == null ? pool.borrow() : transaction;
     try {
       requireSameServer(connection);
+      statements++;
       return call.run(connection);
     } catch (SQLException e) {
       pool.recover(connection, e);

@@ -26,6 +26,7 @@ final class RocksSession implements Session {
   private final Rows rows;
   private final RowLocks locks;
   private final long setbacksAtStart;
+  private final long lastCommitAtStart;
   private final Map<RowId, LockMode> held = new HashMap<>();
   private long newestSeen;
   private long reads;
@@ -34,6 +35,7 @@ final class RocksSession implements Session {
     this.rows = rows;
     this.locks = locks;
     this.setbacksAtStart = rows.setbacks();
+    this.lastCommitAtStart = rows.lastCommit();
   }
 
   @Override
@@ -77,6 +79,16 @@ final class RocksSession implements Session {
     List<List<StoredRow>> found = rows.scan(scans, areWorthKeeping(scans.size()));
     rows.requireNoSetbackSince(setbacksAtStart);
     return found;
+  }
+
+  @Override
+  public boolean sawOneState() {
+    return rows.lastCommit() == lastCommitAtStart;
+  }
+
+  @Override
+  public boolean scansOneState() {
+    return true;
   }
 
   @Override

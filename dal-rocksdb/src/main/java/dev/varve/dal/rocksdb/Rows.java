@@ -47,10 +47,10 @@ final class Rows {
 
   private Batch gathering = new Batch();
   private Batch leaving = new Batch();
-  private long lastCommit;
   private boolean failing;
   private boolean closed;
   private volatile boolean committing;
+  private volatile long lastCommit;
   private volatile long lastWritten;
   private volatile long setbacks;
 
@@ -59,6 +59,11 @@ final class Rows {
     this.cache = new Cache(cacheBytes);
     this.syncer = new Syncer(database, this::write);
     syncer.start();
+  }
+
+  /** The number of the newest commit. It rises before any row of that commit shows. */
+  long lastCommit() {
+    return lastCommit;
   }
 
   /** How often commits have been forgotten. */
@@ -187,7 +192,8 @@ final class Rows {
 
   private void add(List<Write> writes, Batch batch) {
     committing = true;
-    batch.lastCommit = ++lastCommit;
+    lastCommit = lastCommit + 1;
+    batch.lastCommit = lastCommit;
     batch.commitsBegun++;
     batch.bytes += BYTES_AROUND_ROW;
     for (Write write : writes) {

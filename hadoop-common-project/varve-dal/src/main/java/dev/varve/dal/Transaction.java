@@ -68,13 +68,18 @@ public final class Transaction {
 
   /** Fetches rows in one round trip, so that reading them costs none. */
   public void prefetch(Collection<RowId> rows) throws StoreException {
+    prefetch(rows, Visibility.COMMITTED);
+  }
+
+  /** The same, with the visibility for those of the rows that have not been read yet. */
+  public void prefetch(Collection<RowId> rows, Visibility visibility) throws StoreException {
     List<RowId> unknown = new ArrayList<>(rows.size());
     for (RowId row : rows) {
       if (!isKnown(row)) {
         unknown.add(row);
       }
     }
-    fetch(unknown, Visibility.COMMITTED);
+    fetch(unknown, visibility);
   }
 
   /** Reads a row afresh; see {@link Visibility#SETTLED}. */
@@ -87,6 +92,16 @@ public final class Transaction {
   /** Fetches rows afresh in one round trip, as {@link #readSettled} does one. */
   public void prefetchSettled(List<RowId> rows) throws StoreException {
     fetch(rows, Visibility.SETTLED);
+  }
+
+  /** See {@link Session#sawOneState}. */
+  public boolean sawOneState() {
+    return session.sawOneState();
+  }
+
+  /** See {@link Session#scansOneState}. */
+  public boolean scansOneState() {
+    return session.scansOneState();
   }
 
   /** Locks and reads a row. A lock out of order is a bug, and fails the transaction. */

@@ -149,6 +149,16 @@ public final class FaultyStore implements Store {
     }
 
     @Override
+    public boolean sawOneState() {
+      return session.sawOneState();
+    }
+
+    @Override
+    public boolean scansOneState() {
+      return session.scansOneState();
+    }
+
+    @Override
     public void commit(List<Write> writes) throws StoreException {
       roundTrips.incrementAndGet();
       rowsWritten.addAndGet(writes.size());

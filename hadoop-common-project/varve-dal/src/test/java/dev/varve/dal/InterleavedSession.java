@@ -71,6 +71,16 @@ final class InterleavedSession implements Session {
   }
 
   @Override
+  public boolean sawOneState() {
+    return interleaving.keepsRequestsWhole() && real.sawOneState();
+  }
+
+  @Override
+  public boolean scansOneState() {
+    return interleaving.keepsRequestsWhole() && real.scansOneState();
+  }
+
+  @Override
   public void commit(List<Write> writes) throws StoreException {
     List<RowId> rows = writes.stream().map(Write::row).toList();
     boolean splits = !rows.isEmpty() && interleaving.splitsCommits();

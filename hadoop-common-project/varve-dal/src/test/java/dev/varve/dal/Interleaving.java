@@ -92,6 +92,10 @@ public final class Interleaving {
     return new InterleavedSession(real, this, hidden);
   }
 
+  boolean keepsRequestsWhole() {
+    return keepsRequestsWhole;
+  }
+
   boolean splitsScans() {
     return !keepsRequestsWhole && (random != null || hooks.get().read() != null);
   }

@@ -14,7 +14,10 @@ import dev.varve.dal.spi.Write;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.LongStream;
 import org.junit.Test;
@@ -164,6 +167,39 @@ public abstract class StoreContract extends RowContract {
   }
 
   @Test
+  public void aSessionThatReadsAroundACommitDoesNotClaimOneState() throws IOException {
+    store.interleaving().keepRequestsWhole();
+    set(A, 1);
+    try (Session session = store.begin()) {
+      session.read(List.of(NUMBERS.row(A)), Visibility.COMMITTED);
+      set(A, 2);
+      session.read(List.of(NUMBERS.row(A)), Visibility.COMMITTED);
+      assertThat(session.sawOneState()).isFalse();
+    }
+  }
+
+  @Test
+  public void whatIsSaidToBeOneStateShowsNoPartOfACommit() throws Exception {
+    store.interleaving().keepRequestsWhole();
+    List<Key> keys = LongStream.range(0, 50).mapToObj(Key.of(5)::add).toList();
+    AtomicBoolean over = new AtomicBoolean();
+    Threads.race(
+        2,
+        thread -> {
+          try {
+            for (int i = 0; thread == 0 && i < 100; i++) {
+              setAll(keys, i);
+            }
+            while (thread == 1 && !over.get()) {
+              assertOneValueIfPromised(keys);
+            }
+          } finally {
+            over.set(true);
+          }
+        });
+  }
+
+  @Test
   public void leaningOnTheLockOfAnAbsentRowIsRefused() {
     assertThatThrownBy(
             () ->
@@ -248,6 +284,34 @@ public abstract class StoreContract extends RowContract {
     assertThat(receipts.once(call, Durability.AWAITED, tx -> ByteString.EMPTY)).isEqualTo(first);
     receipts.expire(Duration.ofMinutes(10));
     assertThat(receipts.once(call, Durability.AWAITED, tx -> ByteString.EMPTY)).isEmpty();
+  }
+
+  private void setAll(List<Key> keys, long value) throws IOException {
+    runner.update(
+        tx -> {
+          for (Key key : keys) {
+            tx.put(NUMBERS, key, Int64Value.of(value));
+          }
+        });
+  }
+
+  private void assertOneValueIfPromised(List<Key> keys) throws IOException {
+    runner.read(
+        tx -> {
+          tx.prefetch(keys.stream().map(NUMBERS::row).toList());
+          Set<Int64Value> read = new HashSet<>();
+          for (Key key : keys) {
+            read.add(tx.read(NUMBERS, key));
+          }
+          if (tx.sawOneState()) {
+            assertThat(read).hasSize(1);
+          }
+          List<Long> scanned = values(tx.scan(NUMBERS, Range.prefix(Key.of(5), keys.size())));
+          if (tx.scansOneState() && !scanned.isEmpty()) {
+            assertThat(scanned).hasSameSizeAs(keys).containsOnly(scanned.get(0));
+          }
+          return true;
+        });
   }
 
   private void increment(Key key) throws IOException {

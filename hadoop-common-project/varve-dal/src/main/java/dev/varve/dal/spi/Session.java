@@ -32,6 +32,19 @@ public interface Session extends AutoCloseable {
   List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException;
 
   /**
+   * Whether all that this session has read so far comes from one state of the store, with no commit
+   * seen in part. False is always allowed, and costs a reader one more round trip.
+   */
+  default boolean sawOneState() {
+    return false;
+  }
+
+  /** Whether each range of a scan always comes from one state of the store. */
+  default boolean scansOneState() {
+    return false;
+  }
+
+  /**
    * Applies all the writes or none, releases the locks, and returns once the writes, and whatever
    * this session read, are as durable as {@link Store#durabilityLag} says. The writes are sorted,
    * name each row once, and may be none. A write waits for another session's lock on its row.
