@@ -37,6 +37,7 @@ public final class Namespace {
   private final Transaction tx;
   private final Locker locker;
   private final Journal journal;
+  private final DirectoryVersions versions;
   private final IdSequence inodeIds;
   private final NamespaceLimits limits;
   private final long now;
@@ -51,6 +52,7 @@ public final class Namespace {
       Tree tree,
       Locker locker,
       Journal journal,
+      DirectoryVersions versions,
       IdSequence inodeIds,
       NamespaceLimits limits,
       long now) {
@@ -58,6 +60,7 @@ public final class Namespace {
     this.tx = tree.tx();
     this.locker = locker;
     this.journal = journal;
+    this.versions = versions;
     this.inodeIds = inodeIds;
     this.limits = limits;
     this.now = now;
@@ -139,7 +142,7 @@ public final class Namespace {
     countSnapshotRoots(node.parent(), -snapshotRoots);
     detach(node);
     node.movedTo(parent, keyIn(parent, name, node.id()));
-    node.changedTo(arriving(node.inode(), parent, checked(node.inode(), carried)));
+    node.changedTo(arriving(moved(node.inode()), parent, checked(node.inode(), carried)));
     attach(node);
     countSnapshotRoots(parent, snapshotRoots);
     journal.write(
@@ -167,6 +170,9 @@ public final class Namespace {
     subject = node;
     Inode before = node.inode();
     Inode changed = change.apply(before.toBuilder()).build();
+    if (!Tables.visible(changed).equals(Tables.visible(before))) {
+      changed = withNextVersion(changed);
+    }
     if (!changed.equals(before)) {
       journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), before, changed);
       node.changedTo(changed);
@@ -181,6 +187,11 @@ public final class Namespace {
 
   public void updateLive(Node node, UnaryOperator<LiveState.Builder> change) throws StoreException {
     update(node, inode -> inode.setLive(change.apply(node.live().toBuilder())));
+  }
+
+  /** Tells readers without locks of a change to an inode that its entry would not show. */
+  public void raiseVersion(Node node) throws StoreException {
+    update(node, inode -> withNextVersion(node.inode()).toBuilder());
   }
 
   /** Notes that a file was read. Snapshots do not keep the time that this replaces. */
@@ -278,7 +289,12 @@ public final class Namespace {
   private void countChildren(@Nullable Node directory, int change) {
     if (directory != null) {
       journal.editDirectory(
-          directory, row -> row.toBuilder().setChildCount(row.getChildCount() + change).build());
+          directory,
+          row ->
+              row.toBuilder()
+                  .setChildCount(row.getChildCount() + change)
+                  .setVersion(versions.next(row))
+                  .build());
     }
   }
 
@@ -298,6 +314,16 @@ public final class Namespace {
       }
     }
     return spans;
+  }
+
+  private static Inode withNextVersion(Inode inode) {
+    LiveState live = inode.getLive();
+    return inode.toBuilder().setLive(live.toBuilder().setVersion(live.getVersion() + 1)).build();
+  }
+
+  private static Inode moved(Inode inode) {
+    LiveState live = inode.getLive();
+    return inode.toBuilder().setLive(live.toBuilder().setMoves(live.getMoves() + 1)).build();
   }
 
   private static Inode arriving(Inode inode, @Nullable Node parent, List<Span> carried) {

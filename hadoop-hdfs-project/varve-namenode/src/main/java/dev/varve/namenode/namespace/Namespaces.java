@@ -7,7 +7,6 @@ import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.blocks.BlockReferences;
 import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.IdSequence;
@@ -16,6 +15,7 @@ import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
 import java.io.IOException;
 import java.time.Clock;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
 import org.jspecify.annotations.Nullable;
@@ -35,6 +35,7 @@ public final class Namespaces {
   private static final String SEQUENCE = "inodes";
 
   private final Hints hints = new Hints();
+  private final AtomicBoolean knownFinalized = new AtomicBoolean();
   private final TransactionRunner runner;
   private final BlockReferences blocks;
   private final Clock clock;
@@ -90,12 +91,11 @@ public final class Namespaces {
     return clock;
   }
 
+  /** Reads the tree, and runs the work again if what it rests on has changed meanwhile. */
   public <T> T read(Caller caller, Reading<T> work) throws IOException {
+    ReadSet.Attempts attempts = new ReadSet.Attempts();
     return runner.read(
-        tx -> {
-          Tree tree = new Tree(tx, Visibility.COMMITTED, hints, caller);
-          return validated(tree, work);
-        });
+        tx -> validated(new Tree(tx, new ReadSet(tx, attempts), hints, caller), work));
   }
 
   /** Changes the tree in a transaction of its own, which runs again after an unknown outcome. */
@@ -115,11 +115,17 @@ public final class Namespaces {
   public <T> T writeIn(Transaction tx, Caller caller, long job, Writing<T> work)
       throws IOException {
     // A lock's last holder may still be committing the rows that the lock guards.
-    Tree tree = new Tree(tx, Visibility.SETTLED, hints, caller);
+    Tree tree = new Tree(tx, null, hints, caller);
     Journal journal = new Journal(tx, blocks, tree.catalog());
     Namespace namespace =
         new Namespace(
-            tree, new Locker(tree, hints, job), journal, inodeIds, limits, calendar.millis());
+            tree,
+            new Locker(tree, hints, job),
+            journal,
+            new DirectoryVersions(tx, knownFinalized),
+            inodeIds,
+            limits,
+            calendar.millis());
     Meter meter = requireNonNull(meters).apply(namespace);
     namespace.meterWith(meter);
     T result = work.run(namespace);

@@ -53,7 +53,7 @@ public final class ReservedPaths {
     if (id == null) {
       throw new FileNotFoundException("Invalid inode path: " + path);
     }
-    Node node = tree.findInTree(id);
+    Node node = tree.findForPath(id);
     if (node == null) {
       throw new FileNotFoundException("File for given inode path does not exist: " + path);
     }

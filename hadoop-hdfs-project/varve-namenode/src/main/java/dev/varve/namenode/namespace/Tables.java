@@ -96,7 +96,7 @@ public final class Tables {
 
   /** What a snapshot keeps of a directory's own row. */
   public static Directory visible(Directory directory) {
-    return directory.toBuilder().clearSnapshotRoots().build();
+    return directory.toBuilder().clearSnapshotRoots().clearVersion().build();
   }
 
   /** What a snapshot keeps of any row. */

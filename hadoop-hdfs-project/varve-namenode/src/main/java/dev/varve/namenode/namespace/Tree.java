@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
-import dev.varve.dal.Limits;
 import dev.varve.dal.Restart;
 import dev.varve.dal.Row;
 import dev.varve.dal.RowId;
@@ -34,17 +33,19 @@ public final class Tree {
   private final Transaction tx;
   private final Hints hints;
   private final Caller caller;
+  private final @Nullable ReadSet reads;
   private final View live;
   private final SnapshotCatalog catalog;
   private final Map<Long, Node> nodesById = new HashMap<>();
   private final Map<Key, SnapshotView> snapshotsRead = new HashMap<>();
-  private final Map<Key, Inode> rootsPassed = new HashMap<>();
 
-  Tree(Transaction tx, Visibility visibility, Hints hints, Caller caller) {
+  /** Without a read set, every row is read afresh and nothing is validated. */
+  Tree(Transaction tx, @Nullable ReadSet reads, Hints hints, Caller caller) {
     this.tx = tx;
     this.hints = hints;
     this.caller = caller;
-    this.live = new LiveView(tx, visibility);
+    this.reads = reads;
+    this.live = reads == null ? new LiveView(tx, Visibility.SETTLED) : new ReaderView(tx);
     this.catalog = new SnapshotCatalog(tx);
   }
 
@@ -66,7 +67,7 @@ public final class Tree {
 
   /** A tree in the same transaction that remembers nothing, and that nobody validates. */
   public Tree afresh() {
-    return new Tree(tx, Visibility.SETTLED, hints, caller);
+    return new Tree(tx, null, hints, caller);
   }
 
   /** Resolves a path for the caller. */
@@ -85,12 +86,44 @@ public final class Tree {
    * A directory's children in the order of their names, after the given name if it is not empty.
    */
   public List<Node> children(Node directory, String after, int limit) throws StoreException {
-    Key from = after.isEmpty() ? null : Tables.entry(directory.id(), after);
-    List<Node> children = new ArrayList<>();
-    for (Row<Inode> row : directory.view().scan(Tables.ENTRIES, directory.id(), from, limit)) {
-      children.add(served(new Node(directory, row.key(), row.value(), directory.view())));
+    // A walk cannot show one state anyway, so its scans need not wait for commits.
+    View view = isValidated(directory) ? new LiveView(tx, Visibility.COMMITTED) : directory.view();
+    return served(scan(view, directory, after, limit));
+  }
+
+  /** Like {@link #children}, but as they were at one moment. The directory ends a path. */
+  public List<Node> page(Node directory, String after, int limit) throws StoreException {
+    if (reads == null || !isValidated(directory)) {
+      return children(directory, after, limit);
     }
-    return children;
+    reads.beginPage(directory);
+    List<Node> page = scan(live, directory, after, limit);
+    page.forEach(reads::expectOnPage);
+    return served(page);
+  }
+
+  /** Comes before reading the own row of a directory that ends a path. */
+  public void expectSameDirectory(Node directory) throws StoreException {
+    if (reads != null && isValidated(directory)) {
+      reads.expectSameDirectory(directory);
+    }
+  }
+
+  /** Makes the snapshots that are listed for a root at the end of a path those of one moment. */
+  public void expectSameSnapshots(Node root) {
+    if (reads != null) {
+      reads.expectSameSnapshots(root);
+    }
+  }
+
+  /**
+   * Validates what has been read so far, so that changing it does not undo the slow work to come.
+   */
+  public void validateSoFar() throws StoreException {
+    if (reads != null) {
+      reads.validate();
+      reads.forgetContents();
+    }
   }
 
   /** A root as one of its snapshots has it. */
@@ -102,8 +135,11 @@ public final class Tree {
   }
 
   public SnapshotView viewOf(long root, long snapshot) {
-    return snapshotsRead.computeIfAbsent(
-        SnapshotCatalog.key(root, snapshot), key -> new SnapshotView(tx, root, snapshot));
+    Key key = SnapshotCatalog.key(root, snapshot);
+    if (reads != null && !snapshotsRead.containsKey(key)) {
+      reads.expectSnapshot(key);
+    }
+    return snapshotsRead.computeIfAbsent(key, same -> new SnapshotView(tx, root, snapshot));
   }
 
   /** Finds a live inode, which may be in a hidden tree. */
@@ -177,6 +213,20 @@ public final class Tree {
     return node.isInTree() ? node : null;
   }
 
+  /** Like {@link #findInTree}, for an answer that rests on where the inode is. */
+  @Nullable Node findForPath(long id) throws IOException {
+    Node node = reads == null ? null : find(id);
+    if (reads != null && node != null) {
+      node.lineage().forEach(reads::expectUnmoved);
+    }
+    return findInTree(id);
+  }
+
+  /** Null unless the tree is a reader's own. */
+  @Nullable ReadSet reads() {
+    return reads;
+  }
+
   /** The one node of a live inode in this transaction. */
   Node liveNode(@Nullable Node parent, Key key, Inode inode) {
     return nodesById.computeIfAbsent(inode.getId(), id -> new Node(parent, key, inode, live));
@@ -191,27 +241,25 @@ public final class Tree {
     nodesById.remove(erased.id());
   }
 
-  /** Starts again if a snapshot that was read has gone, or a rollback began during the reads. */
+  /** Starts again if anything that the reads rest on has changed. */
   void validate() throws StoreException {
-    View now = new LiveView(tx, Visibility.SETTLED);
-    for (List<Key> snapshots :
-        Lists.partition(List.copyOf(snapshotsRead.keySet()), Limits.MAX_SCAN_ROWS)) {
-      if (now.readAll(SnapshotCatalog.SNAPSHOTS, snapshots).contains(null)) {
-        throw new Restart();
-      }
-    }
-    for (List<Key> roots :
-        Lists.partition(List.copyOf(rootsPassed.keySet()), Limits.MAX_SCAN_ROWS)) {
-      List<@Nullable Inode> inodes = now.readAll(Tables.ENTRIES, roots);
-      for (int i = 0; i < roots.size(); i++) {
-        Inode inode = inodes.get(i);
-        if (inode == null
-            || inode.getLive().getRollbacks()
-                != requireNonNull(rootsPassed.get(roots.get(i))).getLive().getRollbacks()) {
-          throw new Restart();
-        }
-      }
-    }
+    requireNonNull(reads).validate();
+  }
+
+  private boolean isValidated(Node node) {
+    return reads != null && node.view().equals(live);
+  }
+
+  private static List<Node> scan(View view, Node directory, String after, int limit)
+      throws StoreException {
+    Key from = after.isEmpty() ? null : Tables.entry(directory.id(), after);
+    return view.scan(Tables.ENTRIES, directory.id(), from, limit).stream()
+        .map(row -> new Node(directory, row.key(), row.value(), directory.view()))
+        .toList();
+  }
+
+  private @Nullable Inode liveEntry(@Nullable Node parent, Key key) throws StoreException {
+    return reads == null ? live.read(Tables.ENTRIES, key) : reads.entry(parent, key);
   }
 
   private Lookup resolve(String src) throws IOException {
@@ -221,7 +269,7 @@ public final class Tree {
 
   private Lookup resolve(HdfsPath path) throws StoreException {
     prefetch(path);
-    Inode root = live.read(Tables.ENTRIES, Tables.ROOT_ENTRY);
+    Inode root = liveEntry(null, Tables.ROOT_ENTRY);
     if (root == null) {
       throw new StoreException("The store holds no file system");
     }
@@ -256,8 +304,9 @@ public final class Tree {
       return null;
     }
     Key key = Tables.entry(parent.id(), name);
-    Inode inode = parent.view().read(Tables.ENTRIES, key);
-    if (parent.view().equals(live)) {
+    boolean isLive = parent.view().equals(live);
+    Inode inode = isLive ? liveEntry(parent, key) : parent.view().read(Tables.ENTRIES, key);
+    if (isLive) {
       hints.learn(key, inode);
     }
     return inode == null ? null : new Node(parent, key, inode, parent.view());
@@ -276,10 +325,18 @@ public final class Tree {
     if (onlyForItsSnapshots) {
       return node;
     }
-    if (node.live().getSnapshotCount() > 0) {
-      rootsPassed.put(node.key(), node.inode());
+    if (reads != null && isValidated(node)) {
+      reads.expectNoRollback(node);
     }
     return served(node);
+  }
+
+  private List<Node> served(List<Node> nodes) throws StoreException {
+    List<Node> served = new ArrayList<>(nodes.size());
+    for (Node node : nodes) {
+      served.add(served(node));
+    }
+    return served;
   }
 
   private Node served(Node node) throws StoreException {

@@ -1,5 +1,6 @@
 package dev.varve.namenode.namespace;
 
+import com.google.common.collect.Lists;
 import dev.varve.dal.StoreException;
 import java.io.IOException;
 import java.util.ArrayDeque;
@@ -7,6 +8,7 @@ import java.util.Collections;
 import java.util.Deque;
 import java.util.Iterator;
 import java.util.List;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** Visits a subtree, parents first and in name order, holding one page of each open directory. */
@@ -37,7 +39,18 @@ public final class TreeWalk {
     this.tree = tree;
   }
 
+  /**
+   * A reader's walk is not started again by changes to attributes or names; see {@link LiveWalk}.
+   */
   public static void walk(Tree tree, Node top, Visitor visitor) throws IOException {
+    ReadSet reads = tree.reads();
+    if (reads != null && top.isDirectory()) {
+      reads.beginWalk();
+      if (top.view().equals(tree.live())) {
+        new LiveWalk(tree, reads, top, visitor).run();
+        return;
+      }
+    }
     TreeWalk walk = new TreeWalk(tree);
     for (Node node = top; node != null; node = walk.advance()) {
       if (visitor.visit(node)) {
@@ -65,6 +78,16 @@ public final class TreeWalk {
       enter(node);
     }
     return node;
+  }
+
+  /** The directories that the walk is in, from the top down. */
+  List<Node> openDirectories() {
+    return Lists.reverse(open.stream().map(level -> level.directory).toList());
+  }
+
+  /** Skips what remains of some of the open directories. */
+  void leave(Predicate<Node> unwanted) {
+    open.removeIf(level -> unwanted.test(level.directory));
   }
 
   private void enter(Node node) {

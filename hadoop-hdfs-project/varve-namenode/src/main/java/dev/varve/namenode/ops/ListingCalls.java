@@ -125,9 +125,12 @@ public final class ListingCalls {
   private DirectoryListing children(Tree tree, Node directory, String after, boolean needLocation)
       throws IOException {
     tree.caller().require(directory, FsAction.READ_EXECUTE);
-    List<Node> children = tree.children(directory, after, pageSize + 1);
+    List<Node> children = tree.page(directory, after, pageSize + 1);
     List<HdfsFileStatus.Builder> statuses =
         Statuses.ofChildren(directory, children.subList(0, Math.min(children.size(), pageSize)));
+    if (needLocation && children.stream().anyMatch(Node::isFile)) {
+      tree.validateSoFar();
+    }
     List<HdfsFileStatus> page = new ArrayList<>(statuses.size());
     for (int replicas = 0; page.size() < statuses.size() && replicas < pageSize; ) {
       Node child = children.get(page.size());
@@ -162,6 +165,7 @@ public final class ListingCalls {
   private DirectoryListing snapshots(Tree tree, Node root, String after) throws IOException {
     tree.caller().require(root, FsAction.READ);
     Snapshots.requireSnapshottable(root);
+    tree.expectSameSnapshots(root);
     List<Snapshot> snapshots = tree.catalog().afterName(root.id(), after, pageSize + 1);
     HdfsFileStatus[] page = new HdfsFileStatus[Math.min(snapshots.size(), pageSize)];
     for (int i = 0; i < page.length; i++) {

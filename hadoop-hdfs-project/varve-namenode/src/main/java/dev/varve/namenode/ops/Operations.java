@@ -48,6 +48,8 @@ public final class Operations {
     T run(Caller caller, AtomicReference<Node> subject) throws IOException;
   }
 
+  private final BestEffortWrites accessTimes = new BestEffortWrites("set the access time of");
+  private final BestEffortWrites uncounting = new BestEffortWrites("stop counting the usage of");
   private final Namespaces namespaces;
   private final JobWaits waits;
   private final SafeMode safeMode;
@@ -165,11 +167,16 @@ public final class Operations {
     once(call, Answer.YES_OR_NO, withoutResult(body));
   }
 
-  /** Makes a change that nobody asked for, unless it would have to wait. */
-  void inPassing(Action body) throws IOException {
+  /** Sets a file's access time if that is easily done. It never fails, and waits only briefly. */
+  void noteAccess(long file, Action body) {
+    accessTimes.submit(file, () -> inPassing(body));
+  }
+
+  /** Makes a change that nobody asked for, and for whose durability nobody need wait. */
+  private void inPassing(Action body) throws IOException {
     try {
       if (!safeMode.isOn()) {
-        namespaces.write(Caller.SYSTEM, withoutResult(body));
+        namespaces.write(Caller.SYSTEM, commit -> {}, withoutResult(body));
       }
     } catch (FrozenException e) {
       return;
@@ -228,7 +235,7 @@ public final class Operations {
       throw e;
     } finally {
       for (long directory : counted) {
-        inPassing(counting(directory, false));
+        uncounting.submit(directory, () -> inPassing(counting(directory, false)));
       }
     }
   }

@@ -96,7 +96,8 @@ public final class StatusCalls {
                   file.view().equals(tree.live()) && accessIsNews(file));
             });
     if (opened.accessIsNews()) {
-      operations.inPassing(
+      operations.noteAccess(
+          opened.file(),
           namespace -> {
             Node file = namespace.lock().file(src, opened.file());
             if (file != null && accessIsNews(file)) {
@@ -171,6 +172,9 @@ public final class StatusCalls {
       return Optional.of(Statuses.ofPseudoDirectory().build());
     }
     Node node = lookup.found();
+    if (node != null && node.isDirectory()) {
+      tree.expectSameDirectory(node);
+    }
     return node == null ? Optional.empty() : Optional.of(describer.describe(node).build());
   }
 }

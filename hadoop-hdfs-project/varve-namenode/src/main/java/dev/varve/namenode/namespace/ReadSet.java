@@ -1,0 +1,211 @@
+package dev.varve.namenode.namespace;
+
+import com.google.common.collect.Iterables;
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Restart;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The rows that one attempt at a read rests on. They are read again at the end, settled and in one
+ * round trip: if none has changed, there was a moment at which all were so, outside any commit. A
+ * read that has had to start again too often locks them instead.
+ */
+final class ReadSet {
+  private static final int ATTEMPTS_WITHOUT_LOCKS = 2;
+
+  /** What the attempts at one read pass on to each other. */
+  static final class Attempts {
+    private int count;
+    private boolean walked;
+    private boolean changedDespiteLocks;
+  }
+
+  private record Check<V extends MessageLite>(
+      Table<V> table, Key key, Predicate<@Nullable V> condition) {
+    boolean holds(Transaction tx) throws StoreException {
+      return condition.test(tx.read(table, key));
+    }
+  }
+
+  private final Transaction tx;
+  private final Attempts attempts;
+  private final boolean isLastResort;
+  private final boolean takesLocks;
+  private final Map<Key, Inode> entriesOnPaths = new HashMap<>();
+
+  /** That the path leads where it did, and its snapshots exist. */
+  private final List<Check<?>> pathChecks = new ArrayList<>();
+
+  /** That attributes and children are as they were. */
+  private final List<Check<?>> contentChecks = new ArrayList<>();
+
+  ReadSet(Transaction tx, Attempts attempts) {
+    this.tx = tx;
+    this.attempts = attempts;
+    isLastResort = attempts.count++ >= ATTEMPTS_WITHOUT_LOCKS;
+    // A walk may take minutes, and all writers would queue behind one who waits for its locks.
+    takesLocks = isLastResort && !attempts.walked;
+    attempts.walked = false;
+  }
+
+  /** Whether the read has started again so often that it must now get through. */
+  boolean isLastResort() {
+    return isLastResort;
+  }
+
+  /** Reads the next live entry on a path. The parent is null for the root. */
+  @Nullable Inode entry(@Nullable Node parent, Key key) throws StoreException {
+    if (takesLocks) {
+      Key position = parent == null ? key : positionOf(parent).add(Tables.nameOf(key));
+      tx.lockOrRestart(List.of(new Lock(Tables.ENTRIES.row(key), LockMode.SHARED, position)));
+      return tx.locked(Tables.ENTRIES, key);
+    }
+    Inode seen = tx.read(Tables.ENTRIES, key);
+    if (seen == null) {
+      contentChecks.add(new Check<>(Tables.ENTRIES, key, Objects::isNull));
+      return null;
+    }
+    entriesOnPaths.put(key, seen);
+    contentChecks.add(new Check<>(Tables.ENTRIES, key, now -> isUnchanged(seen, now)));
+    if (!isLastResort) {
+      pathChecks.add(new Check<>(Tables.ENTRIES, key, now -> isUnmoved(seen, now)));
+    }
+    return seen;
+  }
+
+  /** Expects that no rollback of a live inode begins. */
+  void expectNoRollback(Node node) {
+    if (!takesLocks) {
+      Inode seen = node.inode();
+      pathChecks.add(new Check<>(Tables.ENTRIES, node.key(), now -> !isRolledBack(seen, now)));
+    }
+  }
+
+  /** Expects a live inode to stay where it is. */
+  void expectUnmoved(Node node) {
+    Inode seen = node.inode();
+    contentChecks.add(new Check<>(Tables.ENTRIES, node.key(), now -> isUnmoved(seen, now)));
+  }
+
+  void expectSnapshot(Key snapshot) {
+    pathChecks.add(new Check<>(SnapshotCatalog.SNAPSHOTS, snapshot, Objects::nonNull));
+  }
+
+  /** Expects that no snapshot of the inode at the end of a path is taken, renamed or deleted. */
+  void expectSameSnapshots(Node root) {
+    Inode seen = entriesOnPaths.get(root.key());
+    if (seen != null) {
+      contentChecks.add(new Check<>(Tables.ENTRIES, root.key(), seen::equals));
+    }
+  }
+
+  /** Expects the row of a live directory at the end of a path to stay as it is. */
+  void expectSameDirectory(Node directory) throws StoreException {
+    Key key = Key.of(directory.id());
+    if (takesLocks) {
+      tx.lockOrRestart(List.of(Lock.on(Tables.DIRECTORIES, key, LockMode.SHARED)));
+    } else {
+      Directory seen = directory.view().read(Tables.DIRECTORIES, key);
+      contentChecks.add(new Check<>(Tables.DIRECTORIES, key, now -> Objects.equals(seen, now)));
+    }
+  }
+
+  /** Comes before the scan for a page of a live directory at the end of a path. */
+  void beginPage(Node directory) throws StoreException {
+    if (takesLocks && attempts.changedDespiteLocks) {
+      // Whoever changes a child's attributes shares only the directory's entry with the reader.
+      tx.lockOrRestart(
+          List.of(
+              new Lock(
+                  Tables.ENTRIES.row(directory.key()), LockMode.EXCLUSIVE, positionOf(directory))));
+    }
+    if (takesLocks || !tx.scansOneState()) {
+      expectSameDirectory(directory);
+    }
+  }
+
+  /** Notes an entry that the scan for a page has found. */
+  void expectOnPage(Node child) {
+    Inode seen = child.inode();
+    if (!tx.scansOneState()) {
+      contentChecks.add(new Check<>(Tables.ENTRIES, child.key(), now -> isUnchanged(seen, now)));
+    } else if (child.isDirectory() && !takesLocks) {
+      expectUnmoved(child); // Its own row is read later, and a purge may be emptying it by then.
+    }
+  }
+
+  /** From now on, only a change to where the path leads starts the read again. */
+  void forgetContents() {
+    contentChecks.clear();
+  }
+
+  void beginWalk() {
+    attempts.walked = true;
+    forgetContents();
+  }
+
+  /** Starts the read again unless all is as expected. */
+  void validate() throws StoreException {
+    if (tx.sawOneState()) {
+      return;
+    }
+    for (List<Check<?>> checks :
+        Iterables.partition(
+            Iterables.concat(pathChecks, contentChecks), Limits.MAX_TRANSACTION_ROWS)) {
+      tx.prefetchSettled(
+          checks.stream().map(check -> check.table().row(check.key())).distinct().toList());
+      for (Check<?> check : checks) {
+        if (!check.holds(tx)) {
+          attempts.changedDespiteLocks |= takesLocks && check.table() == Tables.ENTRIES;
+          throw new Restart();
+        }
+      }
+    }
+  }
+
+  /** Whether an entry holds the inode that it did, and a rollback of that has begun since. */
+  static boolean isRolledBack(Inode seen, @Nullable Inode now) {
+    return now != null
+        && now.getId() == seen.getId()
+        && now.getLive().getRollbacks() != seen.getLive().getRollbacks();
+  }
+
+  /** Whether an entry has held the same inode all the time. */
+  static boolean isUnmoved(Inode seen, @Nullable Inode now) {
+    return now != null
+        && now.getId() == seen.getId()
+        && now.getLive().getMoves() == seen.getLive().getMoves();
+  }
+
+  /** Taking or deleting a snapshot does not count. An earlier release raises no version. */
+  private static boolean isUnchanged(Inode seen, @Nullable Inode now) {
+    return seen.equals(now)
+        || (now != null
+            && isUnmoved(seen, now)
+            && now.getLive().getVersion() == seen.getLive().getVersion()
+            && now.getLive().getSnapshottable() == seen.getLive().getSnapshottable()
+            && now.getLive().getWriter().equals(seen.getLive().getWriter())
+            && Tables.visible(now).equals(Tables.visible(seen)));
+  }
+
+  /** An entry's place in the lock order. */
+  private static Key positionOf(Node node) {
+    Node parent = node.parent();
+    return parent == null ? node.key() : positionOf(parent).add(node.name());
+  }
+}

@@ -1,0 +1,30 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The present, for a reader without locks. An entry may show a commit before the rows that it owns
+ * do, so these are read settled. A row that has been read is not fetched again.
+ */
+record ReaderView(Transaction tx) implements View {
+  @Override
+  public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys)
+      throws StoreException {
+    tx.prefetch(keys.stream().map(table::row).toList(), Visibility.SETTLED);
+    return new LiveView(tx, Visibility.COMMITTED).readAll(table, keys);
+  }
+
+  @Override
+  public <V extends MessageLite> List<Row<V>> scan(
+      Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
+    return new LiveView(tx, Visibility.SETTLED).scan(table, owner, after, limit);
+  }
+}
