@@ -85,11 +85,12 @@ public final class SnapshotCatalog {
 
   /** A root's snapshots with names after the given one, in the order of their names. */
   public List<Snapshot> afterName(long root, String name, int limit) throws StoreException {
+    View live = new LiveView(tx, Visibility.SETTLED);
     List<Key> keys =
-        tx.scan(NAMES, Range.prefix(Key.of(root), limit).after(nameKey(root, name))).stream()
+        live.scan(NAMES, root, nameKey(root, name), limit).stream()
             .map(row -> key(root, row.value().getValue()))
             .toList();
-    List<Snapshot> found = new LiveView(tx, Visibility.SETTLED).readAll(SNAPSHOTS, keys);
+    List<Snapshot> found = live.readAll(SNAPSHOTS, keys);
     if (found.contains(null)) {
       throw new Restart();
     }

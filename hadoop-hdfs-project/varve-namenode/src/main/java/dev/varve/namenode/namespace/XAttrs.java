@@ -48,5 +48,6 @@ public final class XAttrs {
     int more = (after == null ? 0 : 1) - (before == null ? 0 : 1);
     namespace.write(node, Tables.XATTRS, key(node.id(), name), before, after);
     namespace.update(node, inode -> inode.setXattrCount(inode.getXattrCount() + more));
+    namespace.raiseVersion(node);
   }
 }

@@ -113,6 +113,7 @@ public final class SnapshotCalls {
           Node root = tree.look(path, Intent.TARGET).existing(Roots.MISSING);
           tree.caller().require(root, FsAction.READ);
           Snapshots.requireSnapshottable(root);
+          tree.expectSameSnapshots(root);
           List<SnapshotStatus> found = new ArrayList<>();
           List<Snapshot> page = List.of();
           do {

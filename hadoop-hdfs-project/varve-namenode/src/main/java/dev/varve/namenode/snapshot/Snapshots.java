@@ -167,6 +167,7 @@ public final class Snapshots {
     Transaction tx = namespace.tx();
     // Whoever gives a scheduled snapshot a name means to keep it.
     update(tx, root.id(), snapshot.getId(), row -> row.setName(newName).clearScheduled());
+    namespace.raiseVersion(root);
     tx.delete(SnapshotCatalog.NAMES, SnapshotCatalog.nameKey(root.id(), oldName));
     tx.put(
         SnapshotCatalog.NAMES,
