@@ -33,11 +33,13 @@ public final class FaultyStore implements Store {
   private final Store store;
   private final Random random;
   private final ConcurrentLinkedQueue<Fault> script = new ConcurrentLinkedQueue<>();
+  private final AtomicLong sessions = new AtomicLong();
   private final AtomicLong roundTrips = new AtomicLong();
   private final AtomicLong rowsRead = new AtomicLong();
   private final AtomicLong rowsWritten = new AtomicLong();
   private final Interleaving interleaving = new Interleaving();
   private volatile double faultRate;
+  private volatile boolean readOnly;
 
   public FaultyStore(Store store, long seed) {
     this.store = store;
@@ -52,8 +54,18 @@ public final class FaultyStore implements Store {
     faultRate = rate;
   }
 
+  /** While it is set, every write fails for good, as on a full disk. */
+  public void setReadOnly(boolean readOnly) {
+    this.readOnly = readOnly;
+  }
+
   public Interleaving interleaving() {
     return interleaving;
+  }
+
+  /** How many attempts at transactions have begun. */
+  public long sessions() {
+    return sessions.get();
   }
 
   /** How many calls the sessions have had. */
@@ -72,6 +84,7 @@ public final class FaultyStore implements Store {
 
   @Override
   public Session begin() throws StoreException {
+    sessions.incrementAndGet();
     return new FaultySession(interleaving.wrap(store.begin()));
   }
 
@@ -162,6 +175,9 @@ public final class FaultyStore implements Store {
     public void commit(List<Write> writes) throws StoreException {
       roundTrips.incrementAndGet();
       rowsWritten.addAndGet(writes.size());
+      if (readOnly && !writes.isEmpty()) {
+        throw new StoreException("injected: the store is read-only");
+      }
       Fault fault = writes.isEmpty() ? Fault.NONE : nextFault();
       if (fault == Fault.CONFLICT) {
         throw new ConflictException("injected", null);

@@ -15,7 +15,7 @@ final class InterleavedSession implements Session {
   private final Session real;
   private final Interleaving interleaving;
   private final HiddenRows hidden;
-  private boolean holdsLocks;
+  private final List<Lock> held = new ArrayList<>();
 
   InterleavedSession(Session real, Interleaving interleaving, HiddenRows hidden) {
     this.real = real;
@@ -30,7 +30,7 @@ final class InterleavedSession implements Session {
     for (int done = 0; done < rows.size(); ) {
       int size = interleaving.nextPiece(rows.size() - done, done, false);
       List<RowId> piece = order.subList(done, done + size).stream().map(rows::get).toList();
-      interleaving.beforeRead(piece.get(0), holdsLocks);
+      interleaving.beforeRead(piece.get(0), held);
       List<StoredRow> values = real.read(piece, visibility);
       if (visibility == Visibility.SETTLED) {
         hidden.show(piece);
@@ -47,7 +47,7 @@ final class InterleavedSession implements Session {
 
   @Override
   public List<StoredRow> lock(List<Lock> locks) throws StoreException {
-    holdsLocks = true;
+    held.addAll(locks);
     List<StoredRow> found = real.lock(locks);
     hidden.show(locks.stream().map(Lock::row).toList());
     return found;
@@ -59,8 +59,7 @@ final class InterleavedSession implements Session {
       scans.stream()
           .findFirst()
           .ifPresent(
-              first ->
-                  interleaving.beforeRead(first.table().row(first.range().from()), holdsLocks));
+              first -> interleaving.beforeRead(first.table().row(first.range().from()), held));
       return real.scan(scans, visibility);
     }
     List<List<StoredRow>> found = new ArrayList<>();
@@ -109,7 +108,7 @@ final class InterleavedSession implements Session {
     Key from = range.from();
     while (found.size() < range.limit()) {
       int size = interleaving.nextPiece(range.limit() - found.size(), found.size(), true);
-      interleaving.beforeRead(table.row(from), holdsLocks);
+      interleaving.beforeRead(table.row(from), held);
       Range asked = new Range(from, range.until(), size);
       List<StoredRow> batch = real.scan(List.of(new Scan(table, asked)), visibility).get(0);
       boolean isLast = batch.size() < size;

@@ -28,9 +28,9 @@ public final class Interleaving {
      * May use the store, unwatched.
      *
      * @param next the row, or where the scan goes on
-     * @param holdsLocks whether the reader's session has taken any lock
+     * @param held the locks that the reader's session has taken
      */
-    void before(RowId next, boolean holdsLocks) throws Exception;
+    void before(RowId next, List<Lock> held) throws Exception;
   }
 
   /** Runs once a commit is certain and none of its rows shows yet. */
@@ -125,12 +125,12 @@ public final class Interleaving {
     return ordered;
   }
 
-  void beforeRead(RowId next, boolean holdsLocks) {
+  void beforeRead(RowId next, List<Lock> held) {
     ReadHook hook = hooks.get().read();
     if (hook != null) {
       unwatched(
           () -> {
-            hook.before(next, holdsLocks);
+            hook.before(next, held);
             return null;
           });
     } else if (random != null && random.nextInt(16) == 0) {

@@ -71,8 +71,7 @@ final class Races {
   private int places(Step setUp, Read read) throws Exception {
     String top = prepared(setUp, read);
     AtomicInteger places = new AtomicInteger();
-    interleaving.duringReads(
-        (next, holdsLocks) -> places.incrementAndGet(), () -> answer(read, top));
+    interleaving.duringReads((next, held) -> places.incrementAndGet(), () -> answer(read, top));
     assertThat(places).as("the places in the read").hasPositiveValue();
     return places.get();
   }
@@ -94,8 +93,8 @@ final class Races {
     Iterator<Step> left = writes.iterator();
     String answer =
         interleaving.duringReads(
-            (next, holdsLocks) -> {
-              if (!holdsLocks && points.contains(reached.getAndIncrement())) {
+            (next, held) -> {
+              if (held.isEmpty() && points.contains(reached.getAndIncrement())) {
                 left.next().run(top);
               }
             },

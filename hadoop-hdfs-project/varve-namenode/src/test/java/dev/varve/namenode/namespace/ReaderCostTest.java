@@ -1,0 +1,182 @@
+package dev.varve.namenode.namespace;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.dal.FaultyStore;
+import dev.varve.dal.Interleaving;
+import dev.varve.dal.Key;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.RowId;
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.cluster.TestStores;
+import java.io.IOException;
+import java.util.EnumSet;
+import java.util.Set;
+import java.util.concurrent.Callable;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import org.apache.hadoop.fs.permission.FsPermission;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** What validation costs a reader: in round trips when all is quiet, and in attempts when not. */
+public class ReaderCostTest {
+  private interface Change {
+    void run(int count) throws IOException;
+  }
+
+  private record Trips(long fileStatus, long directoryStatus, long open, long listing) {}
+
+  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final TestStores postgres = new TestStores(TestStores.Kind.POSTGRESQL);
+
+  @Test
+  public void validationIsOneRoundTrip() throws Exception {
+    Rig rig = rigs.stepped();
+    assertThat(tripsOf(rig, rigs.store())).isEqualTo(new Trips(2, 2, 4, 3));
+  }
+
+  @Test
+  public void postgresValidatesNothingThatOneStatementHasRead() throws Exception {
+    FaultyStore store = new FaultyStore(postgres.open(), 0);
+    store.interleaving().keepRequestsWhole();
+    try (Rig rig = Rig.stepped(store, rigs.conf)) {
+      assertThat(tripsOf(rig, store)).isEqualTo(new Trips(1, 1, 4, 3));
+    }
+  }
+
+  @Test
+  public void directoryThatAlwaysGainsChildrenIsReadAtTheThirdAttempt() throws Exception {
+    Rig rig = rigs.stepped();
+    rig.mkdirs("/d/0");
+    Change create = count -> rig.mkdirs("/d/" + count);
+
+    assertThat(attemptsOf(() -> rig.list("/d"), create)).isEqualTo(3);
+    assertThat(attemptsOf(() -> rig.files().getFileInfo("/d"), count -> create.run(-count)))
+        .isEqualTo(3);
+  }
+
+  @Test
+  public void directoryWhoseFileAlwaysChangesIsListedInTheEnd() throws Exception {
+    Rig rig = rigs.stepped();
+    rig.write("/d/f", 1, 8);
+    Change touch = count -> rig.files().setTimes("/d/f", count, -1);
+
+    // Shared locks do not stop this writer. The fourth attempt finds that it needs another lock.
+    assertThat(attemptsOf(() -> rig.list("/d"), touch, EnumSet.of(LockMode.EXCLUSIVE)))
+        .isEqualTo(5);
+  }
+
+  @Test
+  public void walkIsNotRestartedByChangesThatLeaveItsPath() throws Exception {
+    Rig rig = rigs.stepped();
+    ClientProtocol files = rig.files();
+    rig.mkdirs("/p/d/a/x", "/p/d/b");
+    Change change =
+        count -> {
+          files.setPermission("/p", new FsPermission((short) (0700 + count % 8)));
+          rig.snapshots().create("/p", "s" + count);
+          rig.mkdirs("/p/d/new");
+          files.rename2("/p/d/new", "/p/d/a/moved");
+          files.delete("/p/d/a/moved", true);
+        };
+
+    assertThat(attemptsOf(() -> files.getContentSummary("/p/d"), change)).isEqualTo(1);
+  }
+
+  @Test
+  public void walkWhosePathAlwaysMovesEndsWithoutLocks() throws Exception {
+    Rig rig = rigs.stepped();
+    ClientProtocol files = rig.files();
+    rig.mkdirs("/p/d/a", "/p/d/b");
+
+    long directories =
+        rigs.store()
+            .interleaving()
+            .duringReads(
+                (next, held) -> {
+                  assertThat(held).isEmpty();
+                  if (startsScan(next)) {
+                    files.rename2("/p", "/q");
+                    files.rename2("/q", "/p");
+                  }
+                },
+                () -> files.getContentSummary("/p/d").getDirectoryCount());
+
+    assertThat(directories).isEqualTo(3);
+  }
+
+  @Test
+  public void walkStartsAgainRatherThanCountAPartOfALargeDeletedSubtree() throws Exception {
+    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
+    Rig rig = rigs.stepped();
+    for (int i = 10; i < 62; i++) {
+      rig.mkdirs("/p/large/" + i + "/d".repeat(99));
+    }
+    long last = rig.files().getFileInfo("/p/large/61").getFileId();
+
+    // By then the first batch of the walk has been counted.
+    long directories =
+        rigs.store()
+            .interleaving()
+            .duringReads(
+                (next, held) -> {
+                  if (startsScan(next) && next.key().partition() == last) {
+                    rig.files().delete("/p/large", true);
+                    rig.stepEveryJob();
+                  }
+                },
+                () -> rig.files().getContentSummary("/p").getDirectoryCount());
+
+    assertThat(directories).isOne();
+  }
+
+  private static boolean startsScan(RowId next) {
+    return next.equals(Tables.ENTRIES.row(Key.of(next.key().partition())));
+  }
+
+  private long attemptsOf(Callable<?> read, Change change) throws Exception {
+    return attemptsOf(read, change, EnumSet.allOf(LockMode.class));
+  }
+
+  /** How often a read starts, with a change before each row unless the read's locks stop it. */
+  private long attemptsOf(Callable<?> read, Change change, Set<LockMode> stopping)
+      throws Exception {
+    AtomicInteger changes = new AtomicInteger();
+    Interleaving interleaving = rigs.store().interleaving();
+    AtomicLong others = new AtomicLong();
+    long before = rigs.store().sessions();
+    interleaving.duringReads(
+        (next, held) -> {
+          long earlier = rigs.store().sessions();
+          if (held.stream().map(Lock::mode).noneMatch(stopping::contains)) {
+            change.run(changes.incrementAndGet());
+          }
+          others.addAndGet(rigs.store().sessions() - earlier);
+        },
+        read);
+    return rigs.store().sessions() - before - others.get();
+  }
+
+  private static Trips tripsOf(Rig rig, FaultyStore store) throws Exception {
+    ClientProtocol files = rig.files();
+    rig.write("/a/b/c/f", 1, 8);
+    return new Trips(
+        tripsOf(store, () -> files.getFileInfo("/a/b/c/f")),
+        tripsOf(store, () -> files.getFileInfo("/a/b/c")),
+        tripsOf(store, () -> files.getBlockLocations("/a/b/c/f", 0, 1)),
+        tripsOf(store, () -> files.getListing("/a/b/c", HdfsFileStatus.EMPTY_NAME, false)));
+  }
+
+  private static long tripsOf(FaultyStore store, Callable<?> read) throws Exception {
+    read.call();
+    long before = store.roundTrips();
+    read.call();
+    return store.roundTrips() - before;
+  }
+}
