@@ -29,7 +29,17 @@ public final class RigRule extends ExternalResource {
 
   /** A stepped one whose upgrade has not been finalized. */
   public Rig steppedInOldestFormat() throws IOException {
-    Store opened = open();
+    rig = Rig.stepped(inOldestFormat(open(), conf), conf);
+    return rig;
+  }
+
+  public Rig runningInOldestFormat() throws IOException {
+    rig = Rig.running(inOldestFormat(open(), conf), conf);
+    return rig;
+  }
+
+  /** Writes an empty file system whose upgrade has not been finalized. */
+  public static Store inOldestFormat(Store opened, Configuration conf) throws IOException {
     TestClock clock = new TestClock();
     new TransactionRunner(opened)
         .update(
@@ -37,8 +47,7 @@ public final class RigRule extends ExternalResource {
               FileSystemIdentity.generate(clock).insert(tx, FormatVersion.OLDEST);
               FSNamesystem.formatAsOldest(tx, conf, clock);
             });
-    rig = Rig.stepped(opened, conf);
-    return rig;
+    return opened;
   }
 
   /** Its threads see each other's commits row by row, and get between the batches of scans. */

@@ -17,6 +17,7 @@ import dev.varve.namenode.namespace.rows.Undo;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -94,6 +95,15 @@ public final class UndoLog {
       }
     }
     return records;
+  }
+
+  public boolean isEmpty() throws StoreException {
+    // More than one row, to get past those that the transaction has removed.
+    List<Range> stripes =
+        IntStream.range(0, STRIPES)
+            .mapToObj(i -> Range.prefix(stripePrefix(root, i), 100))
+            .toList();
+    return tx.scanAll(CHANGES, stripes, Visibility.SETTLED).stream().allMatch(List::isEmpty);
   }
 
   /** The oldest records of one row. */
