@@ -35,10 +35,22 @@ final class QuotaImport {
   }
 
   private final Namespaces namespaces;
+  private final Jobs jobs;
 
   QuotaImport(Configuration conf, TransactionRunner runner) {
     namespaces = new Namespaces(conf, runner, new NoExtents(), Clock.systemUTC());
-    Quotas.install(namespaces, Jobs.leftToOthers(namespaces, Clock.systemUTC()));
+    jobs = Jobs.leftToOthers(namespaces, Clock.systemUTC());
+    Quotas.install(namespaces, jobs);
+  }
+
+  /** Comes before the quotas. Imported roots lack ledgers, as those of an upgraded store do. */
+  void adoptRoots() throws IOException {
+    namespaces.write(
+        Caller.SYSTEM,
+        namespace -> {
+          Quotas.upgrade(namespace.tree(), jobs);
+          return true;
+        });
   }
 
   void adopt(long inode) throws IOException {

@@ -25,8 +25,11 @@ public interface Meter {
   /** A job will move the sources' bytes into the target. Quotas judge that now, as a whole. */
   void joining(Node target, List<Node> sources) throws IOException;
 
-  /** Snapshots may keep less of an inode than they did. */
-  void released(long inode);
+  /** A record of a root's log has gone, or is now for another snapshot. One root at a time. */
+  void released(long root, RowChange change);
+
+  /** The last of the records of a deleted snapshot have been released. */
+  void reclaimed(long root);
 
   /** Charges a new hidden directory, and all that it will hold, as if it were in another. */
   void annex(Node hidden, Node directory) throws IOException;

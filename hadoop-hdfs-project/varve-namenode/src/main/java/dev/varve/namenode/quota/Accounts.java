@@ -91,6 +91,27 @@ public final class Accounts {
     }
   }
 
+  /** Notes that a quota's kept amount is not exact until a review has ended. */
+  void awaitReview(long directory, long review) {
+    edit(
+        directory,
+        account -> {
+          if (account.getId() != 0 && !account.getReviewsList().contains(review)) {
+            account.addReviews(review);
+          }
+        });
+  }
+
+  void endReview(long directory, long review) {
+    edit(
+        directory,
+        account -> {
+          List<Long> others =
+              account.getReviewsList().stream().filter(other -> other != review).toList();
+          account.clearReviews().addAllReviews(others);
+        });
+  }
+
   /** Has a job work out a directory's live amount afresh. */
   void recount(long directory) {
     edit(

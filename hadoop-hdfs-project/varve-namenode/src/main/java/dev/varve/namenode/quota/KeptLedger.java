@@ -1,22 +1,33 @@
 package dev.varve.namenode.quota;
 
+import static com.google.common.base.Preconditions.checkState;
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.HashMultimap;
 import com.google.common.collect.Iterables;
+import com.google.common.collect.SetMultimap;
+import com.google.common.collect.Sets;
 import dev.varve.dal.Key;
 import dev.varve.dal.Limits;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Restart;
+import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
-import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.quota.rows.Account;
 import dev.varve.namenode.quota.rows.KeptCharge;
-import dev.varve.namenode.quota.rows.LedgerControl;
+import dev.varve.namenode.quota.rows.RootLedger;
 import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -27,61 +38,49 @@ import org.jspecify.annotations.Nullable;
 /**
  * Charges what only snapshots keep. A row for each such inode beneath a quota says what was charged
  * for it and to whom, so settling an inode is: work that out again, and book the difference. Doing
- * so once too often does no harm.
+ * so once too often does no harm. {@link RootLedgers} has the locks.
  *
- * <p>Users' transactions settle the inodes that they have locked, and share the control row. Jobs
- * settle any inode, and hold it exclusively, as does whatever changes who pays.
+ * <p>When one root lets go of an inode, another's quota may have to pay for it. Such an inode has a
+ * row even while nobody pays, so a root that is not charged need only settle the inodes with rows.
  */
 public final class KeptLedger {
-  private static final Table<LedgerControl> CONTROL =
-      Table.declare(800, "quota_control", LedgerControl.parser()).busyIn(0);
-
   /** Keyed by inode. */
   public static final Table<KeptCharge> CHARGES =
       Table.declare(810, "quota_kept", KeptCharge.parser());
 
-  private static final Key ONLY = Key.of(0);
+  private record Booking(Key inode, @Nullable KeptCharge booked, @Nullable KeptCharge due) {}
 
   private final Tree tree;
   private final Transaction tx;
-  private final Jobs jobs;
-  private final boolean isOwnWork;
-  private final Set<Long> unsettled = new LinkedHashSet<>();
-  private boolean starts;
-  private boolean reviews;
+  private final RootLedgers ledgers;
+  private final ReviewRequests reviews;
 
-  KeptLedger(Tree tree, Jobs jobs, boolean isOwnWork) {
+  /** The inodes that the transaction has locked and changed, and the roots that contain them. */
+  private final Set<Long> changed = new LinkedHashSet<>();
+
+  private final Set<Long> covering = new HashSet<>();
+
+  /** The owners of records that a job has dealt with, and whether any of those is an extent's. */
+  private final Map<Long, Boolean> released = new LinkedHashMap<>();
+
+  /** The quotas that each root's ledger has to name. */
+  private final SetMultimap<Long, Long> links = HashMultimap.create();
+
+  private final Set<Long> newRoots = new HashSet<>();
+  private long jobRoot;
+  private boolean endsReclaim;
+  private boolean opensQuota;
+
+  KeptLedger(Tree tree, ReviewRequests reviews) {
     this.tree = tree;
     this.tx = tree.tx();
-    this.jobs = jobs;
-    this.isOwnWork = isOwnWork;
-  }
-
-  static void format(Transaction tx) throws StoreException {
-    tx.insert(CONTROL, ONLY, LedgerControl.getDefaultInstance());
-  }
-
-  static LedgerControl control(Transaction tx) throws StoreException {
-    return requireNonNull(tx.readSettled(CONTROL, ONLY));
-  }
-
-  /** Ends a review, unless it has to start over, and returns whether it has ended. */
-  static boolean endReview(Transaction tx) throws StoreException {
-    LedgerControl control = lock(tx, LockMode.EXCLUSIVE);
-    boolean again = control.getReviewAgain();
-    tx.put(
-        CONTROL,
-        ONLY,
-        control.toBuilder()
-            .clearReviewAgain()
-            .setReviewJob(again ? control.getReviewJob() : 0)
-            .build());
-    return !again;
+    this.ledgers = new RootLedgers(tree);
+    this.reviews = reviews;
   }
 
   /** Whether the accounts that exist are charged rightly for what is kept of an inode. */
   public static boolean isSettled(Tree tree, long inode) throws StoreException {
-    KeptCharge due = due(tree, new Keepings(tree).of(inode));
+    KeptCharge due = due(tree.tx(), new Keepings(tree).of(inode));
     KeptCharge booked = tree.live().read(CHARGES, Key.of(inode));
     if (booked == null) {
       return due == null;
@@ -96,94 +95,234 @@ public final class KeptLedger {
     return due == null ? inForce.getAccountsCount() == 0 : due.equals(inForce.build());
   }
 
-  /** The row that an inode should have; null for none. */
-  private static @Nullable KeptCharge due(Tree tree, Keepings.@Nullable Kept kept)
+  /** Snapshots may keep more or less of a locked inode than they did. */
+  void changed(Node node) {
+    if (changed.add(node.id())) {
+      covering.addAll(RootLedgers.rootsOf(node.cover().spans()));
+      covering.addAll(RootLedgers.rootsOf(node.live().getCarriedList()));
+      link(node);
+    }
+  }
+
+  /**
+   * Tells the roots that contain an inode of the quotas on its path that may pay for them. This
+   * comes before the inode changes or moves, so taking a snapshot need not look for quotas.
+   */
+  void link(Node node) {
+    if (node.cover().isEmpty()) {
+      return;
+    }
+    Set<Long> roots = RootLedgers.rootsOf(node.cover().spans());
+    Set<Long> beneath = new HashSet<>();
+    for (Node above = node; above != null; above = above.parent()) {
+      beneath.add(above.id());
+      if (above.inode().hasQuota()) {
+        Set<Long> paidFor = Sets.union(beneath, RootLedgers.rootsOf(above.cover().spans()));
+        for (long root : Sets.intersection(roots, paidFor)) {
+          links.put(root, above.id());
+        }
+      }
+    }
+  }
+
+  void released(long root, RowChange change) {
+    checkState(jobRoot == 0 || jobRoot == root, "records of two roots were released together");
+    jobRoot = root;
+    released.merge(change.owner(), change.row().table() == Tables.EXTENTS, Boolean::logicalOr);
+  }
+
+  void reclaimed(long root) {
+    jobRoot = root;
+    endsReclaim = true;
+  }
+
+  void firstSnapshotOf(long root) {
+    newRoots.add(root);
+  }
+
+  void quotaOpened() {
+    opensQuota = true;
+  }
+
+  void settle(Accounts accounts) throws IOException {
+    if (jobRoot != 0) {
+      settleForJob(accounts);
+    } else if (!changed.isEmpty()
+        || !newRoots.isEmpty()
+        || opensQuota
+        || reviews.isAnyWanted()
+        || lacksLinks()) {
+      settleForWriter(accounts);
+    }
+  }
+
+  private void settleForJob(Accounts accounts) throws IOException {
+    if (released.isEmpty()) {
+      ledgers.lockControl(false);
+    } else {
+      ledgers.lockForJob(jobRoot);
+    }
+    if (!released.isEmpty() && ledgers.control().getInUse()) {
+      boolean isCharged = ledgers.of(jobRoot) == null || ledgers.mayBeCharged(List.of(jobRoot));
+      if (!isCharged) {
+        ledgers.setQuotas(jobRoot, Set.of()); // Any that it names have been cleared.
+      }
+      book(accounts, isCharged ? released.keySet() : booked(released.keySet()).keySet());
+    }
+    if (endsReclaim) {
+      ledgers.lock(List.of(jobRoot), List.of());
+      ledgers.closeIfUnused(jobRoot);
+    }
+  }
+
+  private void settleForWriter(Accounts accounts) throws IOException {
+    boolean isFirstQuota = opensQuota && !ledgers.control().getInUse();
+    ledgers.lockControl(isFirstQuota || reviews.needsControlRow(ledgers));
+    if (isFirstQuota) {
+      ledgers.updateControl(control -> control.setInUse(true));
+    }
+    boolean isInUse = ledgers.control().getInUse();
+    ledgers.lock(newRoots, isInUse ? Sets.union(covering, links.keySet()) : Set.of());
+    for (long root : newRoots) {
+      ledgers.open(root);
+    }
+    if (!isInUse) {
+      return;
+    }
+    for (long root : links.keySet()) {
+      ledgers.link(root, links.get(root));
+    }
+    reviews.submit(ledgers, accounts);
+    if (!changed.isEmpty() && (!links.isEmpty() || ledgers.mayBeCharged(covering))) {
+      book(accounts, changed);
+    }
+  }
+
+  /** Spares a rename the locks when the ledgers know its quotas, as they usually do. */
+  private boolean lacksLinks() throws StoreException {
+    if (links.isEmpty()) {
+      return false;
+    }
+    List<RowId> rows = new ArrayList<>(List.of(RootLedgers.CONTROL.row(RootLedgers.ONLY)));
+    links.keySet().forEach(root -> rows.add(RootLedgers.TABLE.row(Key.of(root))));
+    tx.prefetch(rows);
+    for (long root : links.keySet()) {
+      RootLedger ledger = tx.read(RootLedgers.TABLE, Key.of(root));
+      // The commit that adds a ledger may be visible only in part.
+      if (ledger == null
+          ? ledgers.control().getPerRoot()
+          : !RootLedgers.names(ledger, links.get(root))) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private void book(Accounts accounts, Set<Long> inodes) throws StoreException {
+    List<Booking> bookings;
+    do {
+      bookings = differences(inodes);
+    } while (bookings == null);
+    // Roots may let go of an inode at the same time, and then share no lock but this.
+    tx.lockOrRestart(
+        bookings.stream()
+            .filter(booking -> booking.booked != null)
+            .map(booking -> Lock.on(CHARGES, booking.inode, LockMode.EXCLUSIVE))
+            .toList());
+    for (Booking booking : bookings) {
+      KeptCharge booked = booking.booked;
+      KeptCharge due = booking.due;
+      if (booked != null) {
+        if (!booked.equals(tx.locked(CHARGES, booking.inode))) {
+          throw new Restart();
+        }
+        accounts.chargeKept(
+            booked.getAccountsMap(), Usage.NONE.minus(new Usage(booked.getAmount())));
+      }
+      if (due == null) {
+        tx.delete(CHARGES, booking.inode);
+        continue;
+      }
+      accounts.chargeKept(due.getAccountsMap(), new Usage(due.getAmount()));
+      if (booked == null) {
+        tx.insert(CHARGES, booking.inode, due);
+      } else {
+        tx.put(CHARGES, booking.inode, due);
+      }
+    }
+  }
+
+  /** The rows to change; null if more roots had to be locked, so that the reading is stale. */
+  private @Nullable List<Booking> differences(Set<Long> inodes) throws StoreException {
+    Map<Long, KeptCharge> booked = booked(inodes);
+    Map<Long, Keepings.Finding> findings = new Keepings(tree).ofAll(inodes);
+    Set<Long> roots = new HashSet<>();
+    Set<Long> directories = new HashSet<>();
+    for (Keepings.Finding finding : findings.values()) {
+      roots.addAll(finding.roots());
+      Keepings.Kept kept = finding.kept();
+      directories.addAll(kept == null ? List.of() : kept.directories());
+    }
+    if (ledgers.lock(List.of(), roots)) {
+      return null;
+    }
+    for (List<Long> page : Iterables.partition(directories, Limits.MAX_SCAN_ROWS)) {
+      tx.prefetch(page.stream().map(id -> Accounts.TABLE.row(Key.of(id))).toList());
+    }
+    List<Booking> bookings = new ArrayList<>();
+    for (long inode : inodes) {
+      Keepings.Finding finding = requireNonNull(findings.get(inode));
+      KeptCharge due = isGuarded(inode, finding) ? rowFor(finding) : booked.get(inode);
+      if (!Objects.equals(booked.get(inode), due)) {
+        bookings.add(new Booking(Key.of(inode), booked.get(inode), due));
+      }
+    }
+    return bookings;
+  }
+
+  /** A job leaves an inode to the other roots if its own has no say in what is kept of it. */
+  private boolean isGuarded(long inode, Keepings.Finding finding) {
+    return released.getOrDefault(inode, true)
+        || finding.roots().isEmpty()
+        || finding.roots().contains(jobRoot);
+  }
+
+  private @Nullable KeptCharge rowFor(Keepings.Finding finding) throws StoreException {
+    KeptCharge due = due(tx, finding.kept());
+    boolean mayFallToAnother =
+        due == null
+            && finding.kept() != null
+            && finding.roots().size() > 1
+            && ledgers.control().getPerRoot()
+            && ledgers.mayBeCharged(finding.roots());
+    return mayFallToAnother ? KeptCharge.getDefaultInstance() : due;
+  }
+
+  private Map<Long, KeptCharge> booked(Set<Long> inodes) throws StoreException {
+    Map<Long, KeptCharge> rows = new HashMap<>();
+    for (List<Long> page : Iterables.partition(inodes, Limits.MAX_SCAN_ROWS)) {
+      tree.live()
+          .present(CHARGES, page.stream().map(Key::of).toList())
+          .forEach((key, charge) -> rows.put(key.partition(), charge));
+    }
+    return rows;
+  }
+
+  /** What is to be charged, and to whom; null if nobody pays. */
+  private static @Nullable KeptCharge due(Transaction tx, Keepings.@Nullable Kept kept)
       throws StoreException {
     if (kept == null) {
       return null;
     }
-    List<Long> directories = kept.within();
-    List<Key> keys = directories.stream().map(Key::of).toList();
-    tree.tx().prefetch(keys.stream().map(Accounts.TABLE::row).toList());
+    List<Key> keys = kept.directories().stream().map(Key::of).toList();
+    tx.prefetch(keys.stream().map(Accounts.TABLE::row).toList());
     KeptCharge.Builder charge = KeptCharge.newBuilder().setAmount(kept.usage().amount());
     for (Key key : keys) {
-      Account account = tree.tx().read(Accounts.TABLE, key);
+      Account account = tx.read(Accounts.TABLE, key);
       if (account != null && account.getId() != 0) {
         charge.putAccounts(key.partition(), account.getId());
       }
     }
     return charge.getAccountsCount() == 0 ? null : charge.build();
-  }
-
-  void note(long inode) {
-    unsettled.add(inode);
-  }
-
-  /** Notes a new quota, and whether snapshots may already keep something beneath it. */
-  void use(boolean hasPast) {
-    starts = true;
-    reviews |= hasPast;
-  }
-
-  /** Has a job settle all that is kept, because others may have to pay for some of it now. */
-  void review() {
-    reviews = true;
-  }
-
-  void settle(Accounts accounts) throws IOException {
-    if (unsettled.isEmpty() && !starts && !reviews) {
-      return;
-    }
-    boolean alone = starts || reviews || (isOwnWork && control(tx).getInUse());
-    LedgerControl control = lock(tx, alone ? LockMode.EXCLUSIVE : LockMode.SHARED);
-    if (!control.getInUse() && !starts) {
-      return;
-    }
-    if (isOwnWork && !alone) {
-      throw new Restart(); // The first quota has just been set.
-    }
-    if (starts || reviews) {
-      tx.put(CONTROL, ONLY, updated(control));
-    }
-    Keepings keepings = new Keepings(tree);
-    for (List<Long> page : Iterables.partition(unsettled, Limits.MAX_SCAN_ROWS)) {
-      List<Key> keys = page.stream().map(Key::of).toList();
-      List<@Nullable KeptCharge> booked = tree.live().readAll(CHARGES, keys);
-      for (int i = 0; i < keys.size(); i++) {
-        book(accounts, keys.get(i), booked.get(i), due(tree, keepings.of(page.get(i))));
-      }
-    }
-  }
-
-  private LedgerControl updated(LedgerControl control) throws IOException {
-    LedgerControl.Builder changed = control.toBuilder().setInUse(true);
-    if (reviews && control.getReviewJob() != 0) {
-      changed.setReviewAgain(true);
-    } else if (reviews) {
-      changed.setReviewJob(Review.start(jobs, tx));
-    }
-    return changed.build();
-  }
-
-  private void book(
-      Accounts accounts, Key inode, @Nullable KeptCharge booked, @Nullable KeptCharge due)
-      throws StoreException {
-    if (Objects.equals(booked, due)) {
-      return;
-    }
-    if (booked != null) {
-      accounts.chargeKept(booked.getAccountsMap(), Usage.NONE.minus(new Usage(booked.getAmount())));
-    }
-    if (due == null) {
-      tx.delete(CHARGES, inode);
-    } else {
-      accounts.chargeKept(due.getAccountsMap(), new Usage(due.getAmount()));
-      tx.put(CHARGES, inode, due);
-    }
-  }
-
-  private static LedgerControl lock(Transaction tx, LockMode mode) throws StoreException {
-    tx.lockOrRestart(List.of(Lock.on(CONTROL, ONLY, mode)));
-    return requireNonNull(tx.locked(CONTROL, ONLY));
   }
 }

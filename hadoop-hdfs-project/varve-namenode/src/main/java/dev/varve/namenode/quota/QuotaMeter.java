@@ -10,6 +10,7 @@ import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Meter;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.LiveState;
@@ -37,6 +38,7 @@ final class QuotaMeter implements Meter {
   private final IdSequence ids;
   private final Accounts accounts;
   private final KeptLedger ledger;
+  private final ReviewRequests reviews;
   private final boolean isOwnWork;
 
   /** The directories whose policy or limits have changed. */
@@ -47,7 +49,8 @@ final class QuotaMeter implements Meter {
     this.ids = ids;
     this.accounts = new Accounts(namespace.tx(), jobs);
     this.isOwnWork = namespace.caller().equals(Caller.SYSTEM);
-    this.ledger = new KeptLedger(namespace.tree(), jobs, isOwnWork);
+    this.reviews = new ReviewRequests(namespace.tree(), jobs, isOwnWork);
+    this.ledger = new KeptLedger(namespace.tree(), reviews);
   }
 
   @Override
@@ -67,6 +70,9 @@ final class QuotaMeter implements Meter {
   @Override
   public void changed(Node node, Inode before) {
     Inode after = node.inode();
+    if (before.getLive().getSnapshotCount() == 0 && after.getLive().getSnapshotCount() > 0) {
+      ledger.firstSnapshotOf(node.id());
+    }
     if (node.isDirectory()) {
       if (before.hasQuota() != after.hasQuota()
           || before.getStoragePolicy() != after.getStoragePolicy()) {
@@ -97,6 +103,7 @@ final class QuotaMeter implements Meter {
 
   @Override
   public void moving(Node node, @Nullable Node parent) throws IOException {
+    ledger.link(node);
     if (parent == null) {
       hiding(node);
       return;
@@ -104,12 +111,11 @@ final class QuotaMeter implements Meter {
     int policy = node.inode().getStoragePolicy();
     List<Payer> from = Payers.overriding(policy, Payers.of(node));
     List<Payer> to = Payers.overriding(policy, Payers.forChildOf(parent));
-    boolean crosses = !from.equals(to);
-    if (crosses) {
+    if (!from.equals(to)) {
       transfer(node, parent, without(from, to), without(to, from));
     }
-    if (crosses || (policy == 0 && node.storagePolicy() != parent.storagePolicy())) {
-      reviewSnapshotsWithin(node);
+    if (namespace.snapshotRootsWithin(node) > 0) {
+      reviews.moving(node, parent);
     }
     if (node.live().getPayersCount() > 0) {
       accounts.countHiddenTrees(node.live().getPayersList(), -1);
@@ -150,8 +156,15 @@ final class QuotaMeter implements Meter {
   }
 
   @Override
-  public void released(long inode) {
-    ledger.note(inode);
+  public void released(long root, RowChange change) {
+    if (change.bearsOnCharges()) {
+      ledger.released(root, change);
+    }
+  }
+
+  @Override
+  public void reclaimed(long root) {
+    ledger.reclaimed(root);
   }
 
   @Override
@@ -246,7 +259,11 @@ final class QuotaMeter implements Meter {
           Payers.overriding(before, payers),
           Payers.overriding(directory.inode().getStoragePolicy(), payers));
     }
-    reviewSnapshotsWithin(directory);
+    // A root's own policy does not reach its snapshots, which have the one that it had then.
+    if (namespace.snapshotRootsWithin(directory)
+        > Math.min(1, directory.live().getSnapshotCount())) {
+      reviews.policyChanged(directory, before);
+    }
   }
 
   private void charge(@Nullable Node directory, List<Payer> payers, Usage usage) {
@@ -272,23 +289,24 @@ final class QuotaMeter implements Meter {
       accounts.recount(directory.id());
     }
     if (hasQuota) {
-      ledger.use(!directory.cover().isEmpty() || namespace.snapshotRootsWithin(directory) > 0);
+      ledger.quotaOpened();
+      if (!directory.cover().isEmpty() || namespace.snapshotRootsWithin(directory) > 0) {
+        reviews.quotaOpened(directory);
+      }
     }
   }
 
-  /** What a root's snapshots keep is charged to whatever is above the root now. */
-  private void reviewSnapshotsWithin(Node node) throws StoreException {
-    if (namespace.snapshotRootsWithin(node) > 0) {
-      ledger.review();
-    }
-  }
-
-  /** Unless something on its path has moved, snapshots have an inode beneath the same quotas. */
+  /**
+   * Unless something on its path has moved, snapshots have an inode beneath the same quotas. The
+   * parts of a rollback cannot rely on that, as they change each other's paths.
+   */
   private void noteKept(Node node) {
     if (!node.cover().isEmpty()
-        && node.lineage().stream()
-            .anyMatch(above -> above.inode().hasQuota() || above.live().getCarriedCount() > 0)) {
-      ledger.note(node.id());
+        && (isOwnWork
+            || node.lineage().stream()
+                .anyMatch(
+                    above -> above.inode().hasQuota() || above.live().getCarriedCount() > 0))) {
+      ledger.changed(node);
     }
   }
 

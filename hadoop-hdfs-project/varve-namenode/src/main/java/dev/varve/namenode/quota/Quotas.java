@@ -9,52 +9,90 @@ import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.quota.rows.Account;
+import dev.varve.namenode.quota.rows.LedgerControl;
+import dev.varve.namenode.quota.rows.PendingReview;
 import java.io.IOException;
 import java.util.List;
 import java.util.stream.LongStream;
 import org.apache.hadoop.fs.QuotaUsage;
+import org.jspecify.annotations.Nullable;
 
 /** Puts quotas to work in a NameNode. */
 public final class Quotas {
   private Quotas() {}
 
+  /** Writes the rows of a new store that the oldest format has. */
   public static void format(Transaction tx) throws StoreException {
-    KeptLedger.format(tx);
+    tx.insert(RootLedgers.CONTROL, RootLedgers.ONLY, LedgerControl.getDefaultInstance());
+  }
+
+  /** Adds to those what the newest format has. */
+  public static void formatAsNewest(Transaction tx) throws StoreException {
+    tx.put(
+        RootLedgers.CONTROL,
+        RootLedgers.ONLY,
+        LedgerControl.newBuilder().setPerRoot(true).setIndexed(true).build());
+  }
+
+  /** Starts to keep the accounts root by root, in a store whose roots have no ledgers yet. */
+  public static void upgrade(Tree tree, Jobs jobs) throws IOException {
+    QuotaIndexer.start(tree, jobs);
   }
 
   public static void install(Namespaces namespaces, Jobs jobs) {
     IdSequence ids = new IdSequence(namespaces.runner(), "quota counts", 1, namespaces.clock());
     namespaces.meterWith(namespace -> new QuotaMeter(namespace, jobs, ids));
     jobs.employ(new Counting(ids));
-    jobs.employ(new Review());
+    jobs.employ(new Review(jobs));
+    jobs.employ(new QuotaIndexer(namespaces.runner(), jobs));
   }
 
-  /** The jobs that are still working out what a directory is charged. */
+  /** The jobs that are still working out what a directory with a new quota is charged. */
   public static List<Long> jobsFor(Tree tree, long directory) throws StoreException {
     Account account = tree.live().read(Accounts.TABLE, Key.of(directory));
-    return account == null
-        ? List.of()
-        : LongStream.of(account.getCountingJob(), KeptLedger.control(tree.tx()).getReviewJob())
-            .filter(job -> job != 0)
-            .boxed()
-            .toList();
+    if (account == null) {
+      return List.of();
+    }
+    LedgerControl control = RootLedgers.settledControl(tree.tx());
+    PendingReview review = tree.live().read(ReviewRequests.TABLE, Key.of(directory));
+    return LongStream.of(
+            account.getCountingJob(),
+            control.getPerRoot() ? 0 : control.getReviewJob(),
+            review == null ? 0 : review.getJob())
+        .filter(job -> job != 0)
+        .boxed()
+        .toList();
   }
 
   /** An inode's limits and usage: from its counter if it has one, or else from a walk. */
   public static QuotaUsage usageOf(Tree tree, Node node) throws IOException {
-    Account account =
-        node.live().getCountId() == 0 || node.live().getRestoring() != 0
-            ? null
-            : tree.live().read(Accounts.TABLE, Key.of(node.id()));
+    Account account = exactAccountOf(tree, node);
+    Usage used = account == null ? Summary.of(tree, node).total() : Accounts.total(account, node);
+    QuotaUsage.Builder report = new QuotaUsage.Builder().fileAndDirectoryCount(used.names());
+    QuotaLimits.report(node.inode(), used, report);
+    return report.build();
+  }
+
+  private static @Nullable Account exactAccountOf(Tree tree, Node node) throws StoreException {
+    // The account comes last, so that it holds the work of any review that was not seen.
+    if (!node.inode().hasQuota()
+        || node.live().getCountId() == 0
+        || node.live().getRestoring() != 0
+        || isUnderReview(tree, node)) {
+      return null;
+    }
+    Account account = tree.live().read(Accounts.TABLE, Key.of(node.id()));
     boolean isExact =
         account != null
             && account.getId() != 0
             && account.getCountingJob() == 0
-            && KeptLedger.control(tree.tx()).getReviewJob() == 0;
-    Usage used =
-        account != null && isExact ? Accounts.total(account, node) : Summary.of(tree, node).total();
-    QuotaUsage.Builder report = new QuotaUsage.Builder().fileAndDirectoryCount(used.names());
-    QuotaLimits.report(node.inode(), used, report);
-    return report.build();
+            && account.getReviewsCount() == 0;
+    return isExact ? account : null;
+  }
+
+  /** Whether a review that does not name the directory's account may change it. */
+  private static boolean isUnderReview(Tree tree, Node directory) throws StoreException {
+    return RootLedgers.settledControl(tree.tx()).getReviewJob() != 0
+        || ReviewRequests.isPolicyPending(tree, directory);
   }
 }

@@ -72,6 +72,14 @@ final class QuotaMoves {
     }
   }
 
+  /** Changes how quotas are kept, in a history that began in the oldest format. */
+  void finalizeUpgrade() throws IOException {
+    if (!world.isAboveRollback(world.root) && !rig.files().upgradeStatus()) {
+      world.tell("finalize the upgrade");
+      rig.files().finalizeUpgrade();
+    }
+  }
+
   /** A directory that is exactly full takes no more. */
   void overdraw() throws Exception {
     ModelNode directory = pickDirectory(QuotaMoves::hasQuota);

@@ -30,13 +30,18 @@ import org.apache.hadoop.hdfs.protocol.DSQuotaExceededException;
 import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
 import org.apache.hadoop.hdfs.protocol.QuotaExceededException;
 import org.junit.After;
-import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
 
 /** Several NameNodes with jobs on threads of their own, and trees too big for one transaction. */
 public class QuotaRaceTest {
   private static final int BIG = Subtree.SMALL + 50;
+  private static final int THREADS = 4;
+  private static final int MOVES = Integer.getInteger("moves", 120);
+
+  private interface Act {
+    void run(int thread, Random dice) throws IOException;
+  }
 
   @Rule public final RigRule rigs = new RigRule();
 
@@ -44,11 +49,10 @@ public class QuotaRaceTest {
   private Rig rig;
   private List<Rig.Server> servers;
 
-  @Before
-  public void start() throws IOException {
+  private void start(boolean isFinalized) throws IOException {
     rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
     rigs.conf.set(QuotaCalls.WAIT_KEY, "1m");
-    rig = rigs.running();
+    rig = isFinalized ? rigs.running() : rigs.runningInOldestFormat();
     servers = List.of(rig.server(), rig.addNameNode(), rig.addNameNode());
     rig.mkdirs("/q", "/other");
   }
@@ -60,6 +64,7 @@ public class QuotaRaceTest {
 
   @Test
   public void exactlyAsManyNamesAreAdmittedAsFit() throws Exception {
+    start(true);
     limitNames("/q", 101);
     AtomicInteger admitted = new AtomicInteger();
 
@@ -86,6 +91,7 @@ public class QuotaRaceTest {
 
   @Test
   public void exactlyAsManyBlocksAreAdmittedAsFit() throws Exception {
+    start(true);
     rig.files().setQuota("/q", QUOTA_DONT_SET, 205, null);
     AtomicInteger admitted = new AtomicInteger();
 
@@ -110,6 +116,7 @@ public class QuotaRaceTest {
 
   @Test
   public void bigTreeIsCountedMovedAndDeletedWhileOthersWrite() throws Exception {
+    start(true);
     for (int i = 0; i < BIG / 50; i++) {
       rig.mkdirs("/other/big/" + i + "/x".repeat(49));
     }
@@ -146,16 +153,47 @@ public class QuotaRaceTest {
 
   @Test
   public void countersSurviveEverythingAtOnce() throws Exception {
+    start(true);
     rig.mkdirs("/q/a", "/q/b");
     limitNames("/", 100_000);
     rig.snapshots().create("/q", "s0");
+    raceAndAudit(this::act);
+  }
+
+  @Test
+  public void ledgerSurvivesRootsThatNestMoveAndShareInodes() throws Exception {
+    start(true);
+    raceAndAudit(this::actOnRoots);
+  }
+
+  @Test
+  public void ledgerSurvivesThemInTheOldestFormat() throws Exception {
+    start(false);
+    raceAndAudit(this::actOnRoots);
+  }
+
+  @Test
+  public void ledgerSurvivesThemAcrossTheUpgrade() throws Exception {
+    start(false);
+    AtomicInteger acts = new AtomicInteger();
+    raceAndAudit(
+        (thread, dice) -> {
+          if (acts.incrementAndGet() == THREADS * MOVES * 2 / 3) {
+            files(thread).finalizeUpgrade();
+          }
+          actOnRoots(thread, dice);
+        });
+    assertThat(rig.files().upgradeStatus()).isTrue();
+  }
+
+  private void raceAndAudit(Act act) throws Exception {
     long seed = random.nextLong();
 
     // A job that waits for one on another NameNode is woken by this chore.
     ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
     Future<?> polling = timer.scheduleWithFixedDelay(this::findJobs, 0, 10, TimeUnit.MILLISECONDS);
     try {
-      Threads.race(4, thread -> actOften(thread, new Random(seed + thread)));
+      Threads.race(THREADS, thread -> actOften(act, thread, new Random(seed + thread)));
       assertThat(polling).isNotDone();
     } finally {
       timer.shutdown();
@@ -180,10 +218,10 @@ public class QuotaRaceTest {
   }
 
   /** Most of the refusals are for paths that another thread has just taken or removed. */
-  private void actOften(int thread, Random dice) throws IOException {
-    for (int i = 0; i < Integer.getInteger("moves", 120); i++) {
+  private static void actOften(Act act, int thread, Random dice) throws IOException {
+    for (int i = 0; i < MOVES; i++) {
       try {
-        act(thread, dice);
+        act.run(thread, dice);
       } catch (StoreException | QuotaExceededException e) {
         throw e;
       } catch (IOException refusal) {
@@ -206,6 +244,27 @@ public class QuotaRaceTest {
       case 11 -> snapshots.delete("/q", List.of(snapshot));
       case 12 -> snapshots.startRollback("/q", snapshot, false, false);
       default -> files(thread).truncate(path + "/f" + thread, 0, "writer");
+    }
+  }
+
+  /** Files pass through several roots before they are cut or deleted. */
+  private void actOnRoots(int thread, Random dice) throws IOException {
+    SnapshotProtocol snapshots = servers.get(thread % servers.size()).snapshots();
+    String path = anyPath(dice);
+    String directory = dice.nextInt(3) == 0 ? path.substring(0, path.lastIndexOf('/')) : path;
+    String file = path + "/f" + dice.nextInt(2);
+    String snapshot = "s" + dice.nextInt(2);
+    switch (dice.nextInt(20)) {
+      case 0, 1, 2, 3 -> rig.write(path + "/f" + thread, 15, 10);
+      case 4, 5, 6 -> files(thread).rename(file, anyPath(dice));
+      case 7, 8 -> files(thread).rename(path, anyPath(dice));
+      case 9 -> files(thread).delete(dice.nextInt(4) == 0 ? path : file, true);
+      case 10 -> files(thread).truncate(file, 0, "writer");
+      case 11, 12 -> limitNames(directory, dice.nextInt(3) == 0 ? QUOTA_RESET : 100_000);
+      case 13 -> files(thread).setStoragePolicy(directory, dice.nextBoolean() ? "HOT" : "ALL_SSD");
+      case 14, 15, 16 -> snapshots.create(directory, snapshot);
+      case 17, 18 -> snapshots.delete(directory, List.of(snapshot));
+      default -> snapshots.startRollback(directory, snapshot, false, true);
     }
   }
 

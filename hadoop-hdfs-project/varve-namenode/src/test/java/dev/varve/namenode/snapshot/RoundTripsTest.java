@@ -5,16 +5,31 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.varve.namenode.Dump;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.quota.KeptLedger;
 import java.io.IOException;
 import java.util.Random;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
+import org.junit.runner.RunWith;
+import org.junit.runners.Parameterized;
 
 /** On a database server the round trips are the cost, so they must not grow with a step's files. */
+@RunWith(Parameterized.class)
 public class RoundTripsTest {
   private static final int FILES = 120;
+  private static final long AMPLE = 1_000_000;
+
+  /** Where there is a quota. */
+  public enum Quota {
+    NOWHERE,
+    ABOVE_THE_ROOT,
+    INSIDE_THE_ROOT,
+    ELSEWHERE,
+    CLEARED
+  }
 
   private interface Work {
     void run() throws Exception;
@@ -22,17 +37,38 @@ public class RoundTripsTest {
 
   @Rule public final RigRule rigs = new RigRule();
 
+  private final Quota quota;
   private Rig rig;
   private ClientProtocol files;
 
+  public RoundTripsTest(Quota quota) {
+    this.quota = quota;
+  }
+
+  @Parameterized.Parameters(name = "quota {0}")
+  public static Quota[] quotas() {
+    return Quota.values();
+  }
+
   @Before
-  public void start() throws IOException {
+  public void start() throws Exception {
     rig = rigs.stepped();
     files = rig.files();
     for (int i = 0; i < FILES; i++) {
       rig.write("/a/b/c/f" + i, 1, 8);
     }
+    rig.mkdirs("/elsewhere");
     rig.snapshots().create("/a", "s");
+    switch (quota) {
+      case NOWHERE -> {}
+      case ABOVE_THE_ROOT -> limit("/", AMPLE);
+      case INSIDE_THE_ROOT -> limit("/a/b", AMPLE);
+      case ELSEWHERE -> limit("/elsewhere", AMPLE);
+      case CLEARED -> {
+        limit("/a", AMPLE);
+        limit("/a", HdfsConstants.QUOTA_RESET);
+      }
+    }
   }
 
   @Test
@@ -51,7 +87,15 @@ public class RoundTripsTest {
 
     assertThat(forAll - forAThird).isLessThan(FILES / 3);
     assertThat(Dump.of(files, "/a")).isEqualTo(Dump.of(files, "/a/.snapshot/s"));
-    assertThat(roundTripsOf(() -> files.deleteSnapshot("/a", "s"))).isLessThan(FILES / 3);
+    assertThat(roundTripsOf(() -> files.deleteSnapshot("/a", "s"))).isLessThan(reclaimLimit());
+  }
+
+  @Test
+  public void purgeAndReclaimSettleTheirFilesTogether() throws Exception {
+    // A purge reads the extents of each file by themselves.
+    assertThat(roundTripsOf(() -> files.delete("/a/b/c", true))).isLessThan(FILES + 60);
+    assertThat(roundTripsOf(() -> files.deleteSnapshot("/a", "s"))).isLessThan(reclaimLimit());
+    rig.assertNoRowsIn(KeptLedger.CHARGES);
   }
 
   @Test
@@ -62,6 +106,15 @@ public class RoundTripsTest {
 
     assertThat(roundTripsOf(() -> files.setOwner("/a/b/c/f1", "bob", null)))
         .isLessThanOrEqualTo(beneathOne);
+  }
+
+  private int reclaimLimit() {
+    boolean isCharged = quota == Quota.ABOVE_THE_ROOT || quota == Quota.INSIDE_THE_ROOT;
+    return isCharged ? FILES / 2 : FILES / 3;
+  }
+
+  private void limit(String path, long names) throws Exception {
+    roundTripsOf(() -> files.setQuota(path, names, HdfsConstants.QUOTA_DONT_SET, null));
   }
 
   private void changeFiles(int count) throws IOException {

@@ -1,0 +1,121 @@
+package dev.varve.namenode.quota;
+
+import com.google.common.collect.ListMultimap;
+import com.google.common.collect.MultimapBuilder;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Progress;
+import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.Surveyor;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.quota.rows.QuotaIndexState;
+import java.io.IOException;
+import java.util.List;
+import java.util.NavigableSet;
+import java.util.TreeSet;
+
+/**
+ * Gives the roots of an upgraded or imported store their ledgers. It enters each quota with the
+ * roots that contain its directory, and a review of all roots does the rest.
+ */
+final class QuotaIndexer implements Surveyor<QuotaIndexState> {
+  private static final JobKind<QuotaIndexState> KIND =
+      new JobKind<>("index-quotas", QuotaIndexState.parser());
+
+  /** The accounts are in no order, so each so many take a sweep of them all. */
+  private static final int DIRECTORIES_PER_SWEEP = 2_000;
+
+  private final TransactionRunner runner;
+  private final Jobs jobs;
+
+  QuotaIndexer(TransactionRunner runner, Jobs jobs) {
+    this.runner = runner;
+    this.jobs = jobs;
+  }
+
+  static void start(Tree tree, Jobs jobs) throws IOException {
+    boolean hasRoots = !tree.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, null, 1).isEmpty();
+    new RootLedgers(tree).updateControl(control -> control.setPerRoot(true).setIndexed(!hasRoots));
+    if (hasRoots) {
+      jobs.start(tree.tx(), KIND, QuotaIndexState.getDefaultInstance());
+    }
+  }
+
+  @Override
+  public JobKind<QuotaIndexState> kind() {
+    return KIND;
+  }
+
+  @Override
+  public boolean isDue(QuotaIndexState state) {
+    return state.getDirectoriesCount() == 0 && !state.getHasAllDirectories();
+  }
+
+  @Override
+  public QuotaIndexState survey(QuotaIndexState state) throws IOException {
+    NavigableSet<Long> next = new TreeSet<>();
+    runner.sweep(
+        Accounts.TABLE,
+        row -> {
+          if (row.key().partition() > state.getReached()) {
+            next.add(row.key().partition());
+          }
+          if (next.size() > DIRECTORIES_PER_SWEEP) {
+            next.pollLast();
+          }
+          return true;
+        });
+    return state.toBuilder()
+        .addAllDirectories(next)
+        .setHasAllDirectories(next.size() < DIRECTORIES_PER_SWEEP)
+        .build();
+  }
+
+  @Override
+  public Progress<QuotaIndexState> step(Step step, QuotaIndexState state) throws IOException {
+    if (state.getDirectoriesCount() > 0) {
+      return linkNext(step, state);
+    }
+    if (state.getReviewJob() == 0) {
+      long review = ReviewRequests.reviewAll(step.tx(), jobs);
+      return Progress.waiting(state.toBuilder().setReviewJob(review).build());
+    }
+    if (JobTables.isRunning(step.tx(), state.getReviewJob())) {
+      return Progress.waiting(state);
+    }
+    new RootLedgers(step.tree()).updateControl(control -> control.setIndexed(true));
+    return Progress.finished(state);
+  }
+
+  private static Progress<QuotaIndexState> linkNext(Step step, QuotaIndexState state)
+      throws StoreException {
+    List<Long> directories = state.getDirectoriesList();
+    ListMultimap<Long, Long> quotas = MultimapBuilder.treeKeys().arrayListValues().build();
+    int count = 0;
+    while (count < Math.min(directories.size(), step.size()) && quotas.size() < step.size()) {
+      Node directory = step.tree().find(directories.get(count++));
+      if (directory != null && directory.inode().hasQuota()) {
+        RootLedgers.rootsOf(directory.cover().spans())
+            .forEach(root -> quotas.put(root, directory.id()));
+      }
+    }
+    RootLedgers ledgers = new RootLedgers(step.tree());
+    for (long root : quotas.keySet()) {
+      if (ledgers.lockOrOpen(root)) {
+        ledgers.link(root, quotas.get(root));
+      }
+    }
+    return Progress.more(
+            state.toBuilder()
+                .clearDirectories()
+                .addAllDirectories(directories.subList(count, directories.size()))
+                .setReached(directories.get(count - 1))
+                .build())
+        .counting(count);
+  }
+}

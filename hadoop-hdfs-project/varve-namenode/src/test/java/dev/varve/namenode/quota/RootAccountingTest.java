@@ -1,0 +1,410 @@
+package dev.varve.namenode.quota;
+
+import static org.apache.hadoop.hdfs.protocol.HdfsConstants.QUOTA_DONT_SET;
+import static org.apache.hadoop.hdfs.protocol.HdfsConstants.QUOTA_RESET;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.tuple;
+
+import com.google.common.collect.Lists;
+import dev.varve.dal.FaultyStore;
+import dev.varve.dal.Key;
+import dev.varve.dal.RowId;
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Namespaces;
+import java.io.IOException;
+import java.util.List;
+import java.util.Random;
+import java.util.Set;
+import java.util.concurrent.Future;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.QuotaUsage;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.junit.After;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** What snapshots keep is accounted for root by root: locks, reviews, and the upgrade to that. */
+public class RootAccountingTest {
+  private static final int FILES = 30;
+
+  @Rule public final TestStores stores = new TestStores();
+
+  private final Random random = RigRule.dice();
+  private final Configuration conf = Rig.configuration();
+  private final LockWatch locks = new LockWatch();
+  private FaultyStore store;
+  private Rig rig;
+  private ClientProtocol files;
+
+  @After
+  public void verify() throws Exception {
+    locks.release();
+    try (Rig closed = rig) {
+      closed.verify(random);
+      closed.assertNoRowsIn(ReviewRequests.TABLE);
+    }
+  }
+
+  @Test
+  public void reclaimThatHoldsItsLocksStopsNothingInAnotherRoot() throws Exception {
+    start(true);
+    // Both are nested in a root that is charged too.
+    rig.mkdirs("/a", "/b");
+    rig.snapshots().create("/", "outer");
+    keepFiles("/a");
+    keepFiles("/b");
+    limit("/a", "/b");
+    rig.write("/b/tree/f", 10, 10);
+    rig.snapshots().create("/b", "later");
+    files.deleteSnapshot("/a", "s");
+    locks.takeExclusiveLocks();
+    Future<?> reclaim = locks.stopBeforeCommit(() -> rig.stepAnyJob(random));
+    Set<RowId> held = locks.takeExclusiveLocks();
+
+    files.delete("/b/tree", true);
+    runWhatCanRun();
+    rig.snapshots().startRollback("/b", "later", false, false);
+    runWhatCanRun();
+    files.truncate("/b/tree/f", 0, "writer");
+    files.deleteSnapshot("/b", "s");
+    runWhatCanRun();
+
+    assertThat(runningKinds()).containsExactly("reclaim");
+    assertCharged("/b", 3, 10);
+    assertThat(held)
+        .contains(ledgerOf("/a"))
+        .doesNotContainAnyElementsOf(locks.takeExclusiveLocks());
+    locks.release();
+    reclaim.get();
+    rig.finishJobs(random);
+    assertCharged("/a", 1, 0);
+  }
+
+  @Test
+  public void rootThatNoQuotaPaysForReadsOneRowMoreForEachInode() throws Exception {
+    start(true);
+    rig.mkdirs("/q");
+    for (String root : List.of("/warm", "/before", "/never", "/cleared")) {
+      rig.write(root + "/f", 1, 1);
+      rig.snapshots().create(root, "old");
+    }
+    costOfKeepingAndReclaiming("/warm");
+    List<Long> before = costOfKeepingAndReclaiming("/before");
+    limit("/q", "/cleared");
+    files.delete("/cleared/f", false);
+    files.setQuota("/cleared", QUOTA_RESET, QUOTA_DONT_SET, null);
+
+    for (String root : List.of("/never", "/cleared")) {
+      List<Long> cost = costOfKeepingAndReclaiming(root);
+      assertThat(cost.get(0) - before.get(0)).as("more trips in %s", root).isLessThanOrEqualTo(8);
+      assertThat(cost.get(1) - before.get(1)).as("more rows in %s", root).isLessThan(FILES + 10);
+    }
+  }
+
+  @Test
+  public void chargeFallsToAnOlderRootWhenAnUnchargedOneLetsGo() throws Exception {
+    start(true);
+    rig.write("/q/f", 10, 10);
+    rig.mkdirs("/plain");
+    limit("/q");
+    rig.snapshots().create("/q", "s");
+    files.rename("/q/f", "/plain/f");
+    rig.snapshots().create("/plain", "s");
+    files.delete("/plain/f", false);
+    assertCharged("/q", 1, 0);
+
+    files.deleteSnapshot("/plain", "s");
+    rig.finishJobs(random);
+    assertCharged("/q", 2, 10);
+  }
+
+  @Test
+  public void quotaThatOnlyAnOlderSnapshotHasIsCharged() throws Exception {
+    start(true);
+    rig.write("/r/q/f", 10, 10);
+    limit("/r/q");
+    rig.snapshots().create("/r", "old");
+    files.rename("/r/q/f", "/r/f");
+    files.rename("/r/q", "/q");
+    rig.snapshots().create("/r", "new");
+    files.delete("/r/f", false);
+    files.deleteSnapshot("/r", "new");
+    rig.finishJobs(random);
+
+    assertCharged("/q", 2, 10);
+  }
+
+  @Test
+  public void rootWithMoreQuotasThanItsLedgerListsChargesThemAll() throws Exception {
+    start(true);
+    int last = RootLedgers.MOST_QUOTAS;
+    for (int i = 0; i <= last; i++) {
+      rig.mkdirs("/r/" + i + "/d");
+      limit("/r/" + i);
+    }
+    rig.snapshots().create("/r", "s");
+    for (int i = 0; i <= last; i++) {
+      files.rename("/r/" + i + "/d", "/out" + i);
+    }
+    for (int i = 0; i < last; i++) {
+      files.setQuota("/r/" + i, QUOTA_RESET, QUOTA_DONT_SET, null);
+    }
+    files.delete("/out" + last, false);
+
+    assertCharged("/r/" + last, 2, 0);
+  }
+
+  @Test
+  public void noReviewStartsWhenNoChargeCanChange() throws Exception {
+    start(true);
+    keepFiles("/q/root");
+    keepFiles("/q/pinned/root");
+    keepFiles("/plain/root");
+    rig.mkdirs("/q/sub", "/cold");
+    files.setStoragePolicy("/q/pinned", "HOT");
+    limit("/q");
+
+    files.setStoragePolicy("/q/root", "ALL_SSD");
+    files.setStoragePolicy("/plain", "ALL_SSD");
+    files.setStoragePolicy("/cold", "COLD");
+    files.rename("/plain/root", "/cold/root");
+    files.rename("/q/root", "/q/sub/root");
+    files.rename("/q/pinned", "/q/sub/pinned");
+    files.setQuota("/q", 5_000, QUOTA_DONT_SET, null);
+
+    assertThat(runningKinds()).isEmpty();
+  }
+
+  @Test
+  public void reviewConcernsOnlyItsOwnRootsAndDirectories() throws Exception {
+    start(true);
+    keepFiles("/mine/root");
+    keepFiles("/theirs");
+    rig.mkdirs("/new");
+    limit("/mine", "/mine/root", "/theirs");
+    long exact = rowsReadByCount("/theirs");
+    locks.takeExclusiveLocks();
+
+    files.setStoragePolicy("/mine", "ALL_SSD");
+    files.setQuota("/new", 10, QUOTA_DONT_SET, null);
+
+    assertThat(runningKinds()).containsExactly("review");
+    assertThat(rowsReadByCount("/theirs")).isEqualTo(exact).isLessThan(FILES / 2);
+    assertThat(jobsAwaitedFor("/new")).isEmpty();
+    assertOnSsd(10 * FILES, "/mine", "/mine/root");
+    rig.finishJobs(random);
+    assertThat(locks.takeExclusiveLocks())
+        .contains(ledgerOf("/mine/root"))
+        .doesNotContain(ledgerOf("/theirs"), RootLedgers.CONTROL.row(RootLedgers.ONLY));
+    assertThat(rowsReadByCount("/mine/root")).isLessThan(FILES / 2);
+    assertOnSsd(10 * FILES, "/mine", "/mine/root");
+  }
+
+  @Test
+  public void bothSidesOfAMoveAreExactBeforeAndAfterItsReview() throws Exception {
+    start(true);
+    keepFiles("/from/root");
+    rig.mkdirs("/to");
+    limit("/from", "/to");
+    files.rename("/from/root", "/to/root");
+    for (int round = 0; round < 2; round++) {
+      assertCharged("/from", 1, 0);
+      assertCharged("/to", 2 + FILES, 10 * FILES);
+      rig.finishJobs(random);
+    }
+  }
+
+  @Test
+  public void repeatedCallsShareOneJobAndManyQuotasShareTheirPasses() throws Exception {
+    start(true);
+    keepFiles("/q/root");
+    limit("/q");
+    long passes = passesOver("/q/root");
+    for (int i = 0; i < 20; i++) {
+      files.setStoragePolicy("/q", i % 2 == 0 ? "HOT" : "ALL_SSD");
+    }
+    assertThat(runningKinds()).containsExactly("review");
+    rig.finishJobs(random);
+    assertThat(passesOver("/q/root")).isEqualTo(passes + 1);
+
+    for (int i = 0; i < 20; i++) {
+      rig.mkdirs("/q/root/d" + i);
+    }
+    rig.snapshots().create("/q/root", "later");
+    for (int i = 0; i < 20; i++) {
+      files.setQuota("/q/root/d" + i, 10, QUOTA_DONT_SET, null);
+    }
+    while (!runningKinds().isEmpty()) {
+      rig.stepEveryJob();
+    }
+    assertThat(passesOver("/q/root")).isEqualTo(passes + 2);
+  }
+
+  @Test
+  public void rootThatLeavesDuringASearchIsStillReviewed() throws Exception {
+    start(true);
+    for (int i = 0; i < RootsBeneath.MOST_ROOTS; i++) {
+      rig.mkdirs("/many/" + i);
+      rig.snapshots().create("/many/" + i, "s");
+    }
+    keepFiles("/many/stays");
+    keepFiles("/many/leaves");
+    rig.mkdirs("/fast");
+    files.setStoragePolicy("/fast", "ALL_SSD");
+    limit("/many/stays", "/many/leaves");
+
+    files.setStoragePolicy("/many", "ALL_SSD");
+    files.rename("/many/leaves", "/fast/leaves");
+    rig.finishJobs(random);
+
+    assertOnSsd(10 * FILES, "/many/stays", "/fast/leaves");
+  }
+
+  @Test
+  public void oldestFormatKeepsItsLockAndItsReview() throws Exception {
+    start(false);
+    keepFiles("/q/root");
+    limit("/q");
+    files.setStoragePolicy("/q", "ALL_SSD");
+    assertThat(rig.runner().read(RootLedgers::settledControl).getReviewJob()).isNotZero();
+    rig.assertNoRowsIn(RootLedgers.TABLE, ReviewRequests.TABLE);
+    rig.finishJobs(random);
+    assertOnSsd(10 * FILES, "/q");
+
+    files.deleteSnapshot("/q/root", "s");
+    locks.takeExclusiveLocks();
+    rig.finishJobs(random);
+    assertThat(locks.takeExclusiveLocks()).contains(RootLedgers.CONTROL.row(RootLedgers.ONLY));
+    assertCharged("/q", 2, 0);
+  }
+
+  @Test
+  public void upgradeDuringAReviewAndAReclaimEndsTheTurnTaking() throws Exception {
+    start(false);
+    keepFiles("/q/root");
+    keepFiles("/q/gone");
+    rig.write("/r/inner/f", 10, 10);
+    rig.mkdirs("/plain");
+    limit("/r/inner");
+    rig.snapshots().create("/r", "s");
+    files.rename("/r/inner/f", "/plain/f");
+    rig.snapshots().create("/plain", "s");
+    files.delete("/plain/f", false);
+    files.setQuota("/q", 1_000, QUOTA_DONT_SET, null);
+    files.deleteSnapshot("/q/gone", "s");
+    files.disallowSnapshot("/q/gone");
+    rig.stepEveryJob();
+    rig.stepEveryJob();
+    assertThat(runningKinds()).containsExactlyInAnyOrder("review", "reclaim");
+
+    files.finalizeUpgrade();
+    rig.finishJobs(random);
+    assertCharged("/q", 3 + FILES, 10 * FILES);
+
+    locks.takeExclusiveLocks();
+    for (String root : List.of("/plain", "/q/root")) {
+      files.deleteSnapshot(root, "s");
+    }
+    rig.finishJobs(random);
+    assertThat(locks.takeExclusiveLocks())
+        .doesNotContain(RootLedgers.CONTROL.row(RootLedgers.ONLY));
+    assertCharged("/q", 3, 0);
+    assertCharged("/r/inner", 2, 10);
+    assertThat(rig.countRows(RootLedgers.TABLE)).isEqualTo(1);
+  }
+
+  private void start(boolean isFinalized) throws IOException {
+    conf.setInt(FSNamesystem.JOB_BATCH_KEY, isFinalized ? 500 : 5);
+    store = new FaultyStore(stores.open(), 0);
+    rig =
+        Rig.stepped(locks.around(isFinalized ? store : RigRule.inOldestFormat(store, conf)), conf);
+    files = rig.files();
+  }
+
+  /** Makes a root whose snapshot "s" alone keeps some files of 10 bytes. */
+  private void keepFiles(String root) throws IOException {
+    for (int i = 0; i < FILES; i++) {
+      rig.write(root + "/f" + i, 10, 10);
+    }
+    rig.snapshots().create(root, "s");
+    for (int i = 0; i < FILES; i++) {
+      files.delete(root + "/f" + i, false);
+    }
+  }
+
+  /** The round trips and the rows read of a purge and a reclaim. */
+  private List<Long> costOfKeepingAndReclaiming(String root) throws Exception {
+    for (int i = 0; i < FILES; i++) {
+      rig.write(root + "/d/f" + i, 10, 10);
+    }
+    rig.snapshots().create(root, "s");
+    long trips = store.roundTrips();
+    long rows = store.rowsRead();
+    files.delete(root + "/d", true);
+    rig.finishJobs(random);
+    files.deleteSnapshot(root, "s");
+    rig.finishJobs(random);
+    return List.of(store.roundTrips() - trips, store.rowsRead() - rows);
+  }
+
+  private void limit(String... paths) throws Exception {
+    for (String path : paths) {
+      files.setQuota(path, 1_000, QUOTA_DONT_SET, null);
+    }
+    rig.finishJobs(random);
+  }
+
+  private void runWhatCanRun() throws IOException {
+    for (int steps = 0; steps < 1_000 && runningKinds().size() > 1; steps++) {
+      rig.stepAnyJob(random);
+    }
+  }
+
+  private List<String> runningKinds() throws IOException {
+    return Lists.transform(
+        rig.runner().read(tx -> JobTables.below(tx, JobTables.RUNNING, JobTables.START, 100)),
+        JobRow::getKind);
+  }
+
+  private List<Long> jobsAwaitedFor(String path) throws IOException {
+    long id = files.getFileInfo(path).getFileId();
+    return new Namespaces(conf, rig.runner(), rig.blocks().blocks(), rig.clock())
+        .read(Caller.SYSTEM, tree -> Quotas.jobsFor(tree, id));
+  }
+
+  private RowId ledgerOf(String root) throws IOException {
+    return RootLedgers.TABLE.row(Key.of(files.getFileInfo(root).getFileId()));
+  }
+
+  private long passesOver(String root) throws IOException {
+    Key key = ledgerOf(root).key();
+    return rig.runner().read(tx -> tx.read(RootLedgers.TABLE, key)).getPasses();
+  }
+
+  private long rowsReadByCount(String path) throws IOException {
+    long before = store.rowsRead();
+    files.getQuotaUsage(path);
+    return store.rowsRead() - before;
+  }
+
+  private void assertOnSsd(long bytes, String... paths) throws IOException {
+    for (String path : paths) {
+      assertThat(files.getQuotaUsage(path).getTypeConsumed(StorageType.SSD))
+          .as("SSD of %s", path)
+          .isEqualTo(bytes);
+    }
+  }
+
+  private void assertCharged(String path, long names, long space) throws IOException {
+    assertThat(List.of(files.getQuotaUsage(path), files.getContentSummary(path)))
+        .extracting(QuotaUsage::getFileAndDirectoryCount, QuotaUsage::getSpaceConsumed)
+        .containsExactly(tuple(names, space), tuple(names, space));
+  }
+}
