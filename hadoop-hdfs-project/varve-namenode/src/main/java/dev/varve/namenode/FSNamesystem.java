@@ -148,7 +148,11 @@ public final class FSNamesystem implements Closeable {
             policyCalls,
             new ConcatCalls(operations, files.concatenation()),
             new OpenFileCalls(conf, operations, files.locations()),
-            new UpgradeCalls(operations, List.of(files.indexer()::build)),
+            new UpgradeCalls(
+                operations,
+                List.of(
+                    files.indexer()::build,
+                    (namespace, root) -> Quotas.upgrade(namespace.tree(), jobs))),
             diffCalls,
             snapshotCalls);
     Schedules schedules = new Schedules(namespaces, snapshots, captures, membership, clock);
@@ -185,6 +189,7 @@ public final class FSNamesystem implements Closeable {
   /** Writes the rows of an empty file system, whose root belongs to the current user. */
   public static void format(Transaction tx, Configuration conf, Clock clock) throws IOException {
     formatAsOldest(tx, conf, clock);
+    Quotas.formatAsNewest(tx);
     OpenFileIndex.format(tx);
   }
 

@@ -93,6 +93,7 @@ public final class Importer implements Closeable {
     InheritedBlocks inherited = new InheritedBlocks(conf, runner, identity().blockPoolId());
     long blocks = writeBlocks(inherited);
     QuotaImport quotas = new QuotaImport(conf, runner);
+    quotas.adoptRoots();
     scratch.forEachGroup(Scratch.QUOTAS, (directory, rows) -> quotas.adopt(directory));
     return new Summary(image.inodes, blocks, snapshots, image.leftBehind);
   }

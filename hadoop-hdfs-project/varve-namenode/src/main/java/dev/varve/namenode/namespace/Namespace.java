@@ -94,13 +94,6 @@ public final class Namespace {
     meter = own;
   }
 
-  /** Notes that a record of a log has gone, or is now for another snapshot. */
-  public void released(RowChange change) {
-    if (change.bearsOnCharges()) {
-      meter().released(change.owner());
-    }
-  }
-
   /** The time of the operation. */
   public long now() {
     return now;

@@ -44,6 +44,9 @@ public final class Reclaim implements Worker<ReclaimState> {
     ReclaimState.Builder next = state.toBuilder();
     List<RowChange> batch = nextBatch(log, next, step.size());
     settle(step, log, state, batch);
+    if (isAtEnd(next)) {
+      step.namespace().meter().reclaimed(state.getRoot());
+    }
     return isAtEnd(next)
         ? Progress.finished(state)
         : Progress.more(next.build()).counting(batch.size());
@@ -85,7 +88,7 @@ public final class Reclaim implements Worker<ReclaimState> {
     List<RowChange> asPreviousSees = new ArrayList<>();
     for (LogRecord record : records) {
       RowChange change = record.change();
-      step.namespace().released(change);
+      step.namespace().meter().released(state.getRoot(), change);
       if (change.tag() != state.getSnapshot()) {
         log.disclaim(state.getSnapshot(), change);
       }

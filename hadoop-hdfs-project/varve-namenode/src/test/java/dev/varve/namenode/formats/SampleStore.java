@@ -17,6 +17,10 @@ import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.TestMachine;
 import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.security.Security;
 import dev.varve.namenode.security.TokenCalls;
 import java.io.IOException;
@@ -234,6 +238,7 @@ final class SampleStore {
     files.setReplication(NESTED + "/conformed", (short) 2);
     files.setQuota("/counted", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
     files.setQuota("/home", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
+    startIndexOfQuotas();
     snapshots.startVerify();
     FutureTask<Void> concat =
         new FutureTask<>(
@@ -249,6 +254,20 @@ final class SampleStore {
         .containsExactlyInAnyOrderElementsOf(
             Lists.transform(Declarations.jobKinds(), Declarations.Declared::constant));
     return concat;
+  }
+
+  /** As the finalization of an upgrade does. */
+  private void startIndexOfQuotas() throws IOException {
+    Namespaces namespaces =
+        new Namespaces(settings(), rig.runner(), rig.blocks().blocks(), rig.clock());
+    Jobs jobs = Jobs.leftToOthers(namespaces, rig.clock());
+    Quotas.install(namespaces, jobs);
+    namespaces.write(
+        Caller.SYSTEM,
+        namespace -> {
+          Quotas.upgrade(namespace.tree(), jobs);
+          return true;
+        });
   }
 
   private Set<String> runningKinds() throws IOException {

@@ -9,6 +9,8 @@ import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.quota.KeptLedger;
+import dev.varve.namenode.quota.ReviewRequests;
+import dev.varve.namenode.quota.RootLedgers;
 import dev.varve.namenode.snapshot.Copier;
 import java.io.IOException;
 import java.time.Duration;
@@ -45,6 +47,7 @@ final class History {
       weigh(1, quotas::clear);
       weigh(2, quotas::setPolicy);
       weigh(1, quotas::overdraw);
+      weigh(1, quotas::finalizeUpgrade);
       weigh(2, this::settleAndAudit);
     }
     weigh(6, tree::mkdir);
@@ -152,7 +155,9 @@ final class History {
         Copier.TASKS,
         OpenFiles.TABLE,
         Freezes.TABLE,
-        KeptLedger.CHARGES);
+        KeptLedger.CHARGES,
+        RootLedgers.TABLE,
+        ReviewRequests.TABLE);
     for (ModelNode child : List.copyOf(world.root.children.values())) {
       assertThat(rig.files().delete(child.path(), true)).isTrue();
       child.detach();

@@ -3,6 +3,7 @@ package dev.varve.namenode.model;
 import dev.varve.dal.FaultyStore;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
 import dev.varve.namenode.cluster.TestStores;
 import java.util.Random;
 import org.apache.hadoop.conf.Configuration;
@@ -48,7 +49,7 @@ public class ModelTest {
     conf.setInt(DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, hasChunks ? 4 : 1);
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT, 1 << random.nextInt(8));
     try (FaultyStore store = new FaultyStore(stores.open(), seed);
-        Rig rig = Rig.stepped(store, conf)) {
+        Rig rig = Rig.stepped(seed % 3 == 0 ? RigRule.inOldestFormat(store, conf) : store, conf)) {
       if (hasChunks) {
         rig.allowRelays();
       }
