@@ -43,6 +43,7 @@ final class QuotaChecks {
     inspection.sweep(Tables.ENTRIES, row -> checkInode(row.value()));
     long count =
         inspection.sweep(Accounts.TABLE, row -> checkAccount(row.key().partition(), row.value()));
+    new RootLedgerChecks(inspection).run();
     if (count == 0) {
       return;
     }

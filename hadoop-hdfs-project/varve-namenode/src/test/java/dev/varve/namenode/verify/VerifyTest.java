@@ -26,7 +26,11 @@ import dev.varve.namenode.namespace.rows.Timetable;
 import dev.varve.namenode.namespace.rows.Undo;
 import dev.varve.namenode.quota.Accounts;
 import dev.varve.namenode.quota.KeptLedger;
+import dev.varve.namenode.quota.ReviewRequests;
+import dev.varve.namenode.quota.RootLedgers;
 import dev.varve.namenode.quota.rows.Account;
+import dev.varve.namenode.quota.rows.PendingReview;
+import dev.varve.namenode.quota.rows.RootLedger;
 import dev.varve.namenode.snapshot.Copier;
 import dev.varve.namenode.snapshot.Snapshots;
 import dev.varve.namenode.snapshot.rows.CopyTask;
@@ -273,6 +277,18 @@ public class VerifyTest {
         KeptLedger.CHARGES,
         Key.of(deleted),
         "wrong charge for what snapshots keep of inode " + deleted);
+  }
+
+  @Test
+  public void findsDamageToTheQuotaRowsOfRoots() throws Exception {
+    Key nobody = Key.of(NOBODY);
+    with(RootLedgers.TABLE, nobody, RootLedger.getDefaultInstance(), "a ledger that nothing needs");
+    with(ReviewRequests.TABLE, nobody, PendingReview.getDefaultInstance(), "has lost its job");
+    changed(
+        Accounts.TABLE,
+        Key.of(directory),
+        row -> row.toBuilder().addReviews(NOBODY).build(),
+        "waits for a review");
   }
 
   @Test
