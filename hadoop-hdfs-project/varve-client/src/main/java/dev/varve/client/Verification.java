@@ -16,4 +16,7 @@ public interface Verification {
 
   /** One line on what was checked. */
   String summary();
+
+  /** A line on each job that was unfinished, with what was left unchecked because of it. */
+  List<String> notes();
 }

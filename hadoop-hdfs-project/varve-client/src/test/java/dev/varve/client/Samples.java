@@ -97,12 +97,16 @@ public final class Samples {
   }
 
   public static JobStatus verified(long problemCount, String... problems) {
+    return verified(List.of(), problemCount, problems);
+  }
+
+  public static JobStatus verified(List<String> notes, long problemCount, String... problems) {
     return job(
         JobStatus.State.SUCCEEDED,
         9,
         OptionalLong.empty(),
         null,
-        new VerificationRecord(List.of(problems), problemCount, "Checked 9 rows"));
+        new VerificationRecord(List.of(problems), problemCount, "Checked 9 rows", notes));
   }
 
   /** A page that another follows. */

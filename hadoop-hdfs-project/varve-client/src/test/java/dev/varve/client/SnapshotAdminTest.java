@@ -216,7 +216,7 @@ public class SnapshotAdminTest {
   public void verifyReturnsFindingsAndNeverAssumesThem() throws IOException {
     nameNode.answer(7L, verified(3, "lost"), 7L, succeeded());
     assertThat(admin.verify(status -> {}))
-        .isEqualTo(new VerificationRecord(List.of("lost"), 3, "Checked 9 rows"));
+        .isEqualTo(new VerificationRecord(List.of("lost"), 3, "Checked 9 rows", List.of()));
     assertThat(nameNode.received()).containsExactly("startVerify()", "job(7)");
     assertThatThrownBy(() -> admin.verify(status -> {})).hasMessageContaining("without findings");
   }

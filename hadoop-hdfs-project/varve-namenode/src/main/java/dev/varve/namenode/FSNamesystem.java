@@ -116,7 +116,7 @@ public final class FSNamesystem implements Closeable {
     OpenFileCaptures captures = new OpenFileCaptures(namespaces, jobs, files);
     Clones clones = new Clones(jobs, files.graveyard());
     Verifier verifier =
-        new Verifier(namespaces, jobs, blockService.inspector(), jobs::isSurveyAbandoned);
+        new Verifier(namespaces, jobs, safeMode, blockService.inspector(), jobs::isSurveyAbandoned);
     Stream.of(rollbacks, clones, captures, verifier, new UndoPass(), new Reclaim(blocks))
         .forEach(jobs::employ);
 

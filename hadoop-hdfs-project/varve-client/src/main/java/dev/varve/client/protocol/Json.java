@@ -92,6 +92,9 @@ public final class Json {
     ObjectNode json =
         object().put("summary", found.summary()).put("problemCount", found.problemCount());
     found.problems().forEach(json.putArray("problems")::add);
+    if (!found.notes().isEmpty()) {
+      found.notes().forEach(json.putArray("notes")::add);
+    }
     return json;
   }
 

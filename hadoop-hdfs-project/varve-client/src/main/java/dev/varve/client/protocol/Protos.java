@@ -171,11 +171,12 @@ final class Protos {
         .addAllProblems(verification.problems())
         .setProblemCount(verification.problemCount())
         .setSummary(verification.summary())
+        .addAllNotes(verification.notes())
         .build();
   }
 
   private static Verification decodeVerification(VerificationProto proto) {
     return new VerificationRecord(
-        proto.getProblemsList(), proto.getProblemCount(), proto.getSummary());
+        proto.getProblemsList(), proto.getProblemCount(), proto.getSummary(), proto.getNotesList());
   }
 }

@@ -96,6 +96,9 @@ record TextReport(Terminal terminal) implements Report {
     if (unlisted > 0) {
       line("... and " + unlisted + " more");
     }
+    for (String note : found.notes()) {
+      line(note);
+    }
     line(found.summary());
     line(
         found.problemCount() == 0

@@ -352,6 +352,15 @@ public class OutputTest {
   }
 
   @Test
+  public void verifyNamesUnfinishedJobs() throws Exception {
+    List<String> notes = List.of("Job 3 (purge) is stalled.");
+    assertThat(shell.output("-verify", 7L, verified(notes, 0)))
+        .isEqualTo("Job 3 (purge) is stalled.\nChecked 9 rows\nThe invariants hold\n");
+    assertThat(shell.output("-verify -json", 7L, verified(notes, 0)))
+        .contains("\"notes\":[\"Job 3 (purge) is stalled.\"]");
+  }
+
+  @Test
   public void usersTextStaysText() throws Exception {
     String name = "é\033[2J\n\"},\\" + Character.toString(0x9b) + Character.toString(0x202e);
     Object page = lastPage(ChangeRecord.of(DiffType.CREATE, name));
