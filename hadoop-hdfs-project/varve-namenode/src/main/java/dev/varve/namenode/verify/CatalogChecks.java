@@ -19,9 +19,11 @@ import java.util.LongSummaryStatistics;
 /** Snapshots, their names, their roots and their counter agree. */
 final class CatalogChecks {
   private final Inspection inspection;
+  private final UnfinishedJobs jobs;
 
-  CatalogChecks(Inspection inspection) {
+  CatalogChecks(Inspection inspection, UnfinishedJobs jobs) {
     this.inspection = inspection;
+    this.jobs = jobs;
   }
 
   void run() throws IOException {
@@ -63,7 +65,13 @@ final class CatalogChecks {
         which);
     inspection.require(
         snapshot.getId() <= counter.getLastId(), "%s has an id that is yet to be issued", which);
-    inspection.require(snapshot.getJobsCount() == 0, "%s is pinned by a job that has ended", which);
+    for (long id : snapshot.getJobsList()) {
+      inspection.require(
+          jobs.has(id, job -> job.pins(snapshot.getId())),
+          "%s is pinned by a job, %d, that has ended or works elsewhere",
+          which,
+          id);
+    }
   }
 
   private void checkName(Row<Int64Value> row) throws IOException {

@@ -2,6 +2,7 @@ package dev.varve.namenode.verify;
 
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
+import dev.varve.dal.Row;
 import dev.varve.dal.Table;
 import dev.varve.namenode.files.Extents;
 import dev.varve.namenode.files.OpenFileIndex;
@@ -10,23 +11,32 @@ import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.verify.ExpectedRows.Count;
+import dev.varve.namenode.verify.ExpectedRows.Leeway;
 import java.io.IOException;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Function;
 import java.util.function.ToIntFunction;
+import org.jspecify.annotations.Nullable;
 
 /** An inode has the extents and attributes that it counts, and is listed if it is open. */
 final class FileChecks {
   private final Inspection inspection;
+  private final UnfinishedJobs jobs;
+  private final Ancestry ancestry;
 
-  FileChecks(Inspection inspection) {
+  FileChecks(Inspection inspection, UnfinishedJobs jobs) {
     this.inspection = inspection;
+    this.jobs = jobs;
+    this.ancestry = new Ancestry(inspection, jobs);
   }
 
   void run() throws IOException {
-    inspection.sweep(Tables.ENTRIES, row -> checkInode(row.value()));
-    checkOwners(Tables.EXTENTS, Inode::getExtentCount);
-    checkOwners(Tables.XATTRS, Inode::getXattrCount);
+    inspection.sweep(Tables.ENTRIES, this::checkInode);
+    checkOwners(Tables.EXTENTS, Inode::getExtentCount, ExpectedRows::extents);
+    checkOwners(Tables.XATTRS, Inode::getXattrCount, ExpectedRows::attributes);
     inspection.sweep(
         OpenFiles.TABLE,
         row -> {
@@ -42,7 +52,17 @@ final class FileChecks {
 
   private void checkIndexOfOpenFiles() throws IOException {
     Inode root = inspection.inode(Tables.ROOT_ID);
-    if (root == null || root.getLive().getOpenFileIndexJobs() != 0 || inspection.hasProblems()) {
+    if (root == null || inspection.hasProblems()) {
+      return;
+    }
+    List<FileJobs.IndexOpenFiles> mending = jobs.ofKind(FileJobs.IndexOpenFiles.class);
+    inspection.require(
+        root.getLive().getOpenFileIndexJobs() == mending.size(),
+        "The index of open files waits for %d jobs, but %d are mending it",
+        root.getLive().getOpenFileIndexJobs(),
+        mending.size());
+    if (!mending.isEmpty()) {
+      inspection.leaveUnchecked(mending.get(0).id(), "indexes of open files");
       return;
     }
     inspection.sweep(
@@ -75,25 +95,42 @@ final class FileChecks {
         .flatMap(key -> key);
   }
 
-  private void checkInode(Inode inode) throws IOException {
+  private @Nullable UnfinishedJob jobAt(Row<Inode> entry) throws IOException {
+    UnfinishedJob freezing = jobs.thatFroze(entry.value());
+    return freezing != null ? freezing : ancestry.jobOver(entry);
+  }
+
+  private void checkInode(Row<Inode> entry) throws IOException {
+    Inode inode = entry.value();
     long id = inode.getId();
-    if (inode.getExtentCount() != 0 || inode.getLength() != 0) {
-      checkExtents(inode);
+    UnfinishedJob job = jobAt(entry);
+    ExpectedRows expected = job == null ? ExpectedRows.of(inode) : job.rowsOf(inode, inspection);
+    if (job != null && expected.extents().leeway() == Leeway.ANY) {
+      inspection.leaveUnchecked(job.id(), "files' extents");
+    } else if (expected.extents().admitsRows()
+        || inode.getExtentCount() != 0
+        || inode.getLength() != 0) {
+      checkExtents(inode, expected);
     }
-    long attributes = inode.getXattrCount() == 0 ? 0 : inspection.count(Tables.XATTRS, id);
-    inspection.require(
-        attributes == inode.getXattrCount(),
-        "Inode %d counts %d extended attributes, but has %d",
-        id,
-        inode.getXattrCount(),
-        attributes);
+    if (job != null && expected.attributes().leeway() == Leeway.ANY) {
+      inspection.leaveUnchecked(job.id(), "inodes' extended attributes");
+    } else if (inode.getXattrCount() != 0) {
+      long attributes = inspection.count(Tables.XATTRS, id);
+      inspection.require(
+          expected.attributes().admits(attributes),
+          "Inode %d counts %d extended attributes, but has %d",
+          id,
+          expected.attributes().rows(),
+          attributes);
+    }
     inspection.require(
         !inode.getLive().hasWriter() || inspection.exists(OpenFiles.TABLE, OpenFiles.key(id)),
         "File %d has a writer, but is not listed as open",
         id);
   }
 
-  private void checkExtents(Inode file) throws IOException {
+  private void checkExtents(Inode file, ExpectedRows expected) throws IOException {
+    Count wanted = expected.extents();
     long id = file.getId();
     AtomicLong count = new AtomicLong();
     AtomicLong end = new AtomicLong();
@@ -103,6 +140,13 @@ final class FileChecks {
         row -> {
           FileExtent extent = row.value();
           long index = Extents.indexOf(row);
+          if (wanted.leeway() == Leeway.MORE && index >= wanted.rows()) {
+            return;
+          }
+          if (wanted.leeway() == Leeway.FEWER && count.get() == 0 && index > 0) {
+            count.set(index);
+            end.set(extent.getOffset());
+          }
           inspection.require(
               index == count.get() && extent.getOffset() == end.get(),
               "Extent %d of file %d does not follow the one before it",
@@ -115,7 +159,7 @@ final class FileChecks {
               id,
               extent.getLength());
           inspection.require(
-              extent.getReplication() == file.getReplication(),
+              extent.getReplication() == file.getReplication() || index >= expected.conformed(),
               "Extent %d of file %d asks for %d replicas, and the file for %d",
               index,
               id,
@@ -124,25 +168,34 @@ final class FileChecks {
           count.incrementAndGet();
           end.set(Extents.endOf(extent));
         });
+    long length = expected.length().orElse(file.getLength());
     inspection.require(
-        count.get() == file.getExtentCount() && end.get() == file.getLength(),
+        wanted.admits(count.get())
+            && (expected.length().isPresent() ? end.get() == length : end.get() <= length),
         "File %d should have %d bytes in %d extents, but has %d in %d",
         id,
-        file.getLength(),
-        file.getExtentCount(),
+        length,
+        wanted.rows(),
         end.get(),
         count.get());
   }
 
   /** The rows of an owner that counts some have been checked with it. */
-  private <V extends MessageLite> void checkOwners(Table<V> table, ToIntFunction<Inode> counted)
+  private <V extends MessageLite> void checkOwners(
+      Table<V> table, ToIntFunction<Inode> counted, Function<ExpectedRows, Count> expected)
       throws IOException {
     inspection.sweep(
         table,
         row -> {
-          Inode owner = inspection.inode(row.key().partition());
+          Row<Inode> owner = inspection.entryOf(row.key().partition());
+          if (owner != null && counted.applyAsInt(owner.value()) > 0) {
+            return;
+          }
+          UnfinishedJob job = owner == null ? null : jobAt(owner);
           inspection.require(
-              owner != null && counted.applyAsInt(owner) > 0,
+              owner != null
+                  && job != null
+                  && expected.apply(job.rowsOf(owner.value(), inspection)).admitsRows(),
               "Inode %d has a row in %s that it does not count",
               row.key().partition(),
               table);

@@ -11,6 +11,8 @@ import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Tables;
@@ -42,6 +44,16 @@ final class Inspection {
     void run() throws IOException;
   }
 
+  /** Says something of a row. */
+  interface RowTest<V> {
+    boolean test(Row<V> row) throws IOException;
+  }
+
+  /** Ends a check whose job is gone. */
+  static final class CancelledException extends IOException {
+    private static final long serialVersionUID = 1;
+  }
+
   static final int PAGE = 500;
   private static final int MOST_NAMED = 100;
   private static final int LONGEST_PROBLEM = 300;
@@ -50,12 +62,19 @@ final class Inspection {
   private final TransactionRunner runner;
   private final BooleanSupplier isStopping;
   private final VerifyState.Builder state;
+  private final JobNotes notes;
+  private long ticks;
 
-  Inspection(Namespaces namespaces, BooleanSupplier isStopping, VerifyState.Builder state) {
+  Inspection(
+      Namespaces namespaces,
+      BooleanSupplier isStopping,
+      VerifyState.Builder state,
+      List<JobRow> otherJobs) {
     this.namespaces = namespaces;
     this.runner = namespaces.runner();
     this.isStopping = isStopping;
     this.state = state;
+    this.notes = new JobNotes(state, otherJobs);
   }
 
   @FormatMethod
@@ -71,6 +90,11 @@ final class Inspection {
     if (state.getProblemsCount() < MOST_NAMED) {
       state.addProblems(Ascii.truncate(String.format(problem, arguments), LONGEST_PROBLEM, "..."));
     }
+  }
+
+  /** Notes that a job keeps one of some things, named in the plural, from being checked. */
+  void leaveUnchecked(long job, String things) {
+    notes.leftUnchecked(job, things);
   }
 
   boolean hasProblems() {
@@ -114,29 +138,55 @@ final class Inspection {
     }
   }
 
-  /** Notes that a row was looked at, and gives up if the NameNode is stopping. */
-  void countRow() throws InterruptedIOException {
+  /** Notes that a row was looked at. */
+  void countRow() throws IOException {
+    giveUpIfUnwanted();
+    state.setRows(state.getRows() + 1);
+  }
+
+  private void giveUpIfUnwanted() throws IOException {
     if (isStopping.getAsBoolean()) {
       throw new InterruptedIOException("The NameNode is stopping");
     }
-    state.setRows(state.getRows() + 1);
+    if (++ticks % PAGE == 0
+        && state.getJob() != 0
+        && !runner.read(tx -> JobTables.isRunning(tx, state.getJob()))) {
+      throw new CancelledException();
+    }
   }
 
   /** Visits an owner's rows in key order, a page at a time. */
   <V extends MessageLite> void scan(Table<V> table, long owner, RowCheck<V> check)
       throws IOException {
-    Range next = Range.prefix(Key.of(owner), PAGE);
-    while (true) {
-      Range range = next;
-      List<Row<V>> page = runner.read(tx -> tx.scan(table, range));
+    anyMatch(
+        table,
+        Key.of(owner),
+        row -> {
+          check.check(row);
+          return false;
+        });
+  }
+
+  /** Whether any of the rows with a prefix passes the test. */
+  <V extends MessageLite> boolean anyMatch(Table<V> table, Key prefix, RowTest<V> test)
+      throws IOException {
+    List<Row<V>> page = List.of();
+    do {
+      page = page(table, prefix, page.isEmpty() ? null : page.get(PAGE - 1).key());
       for (Row<V> row : page) {
-        check.check(row);
+        giveUpIfUnwanted();
+        if (test.test(row)) {
+          return true;
+        }
       }
-      if (page.size() < PAGE) {
-        return;
-      }
-      next = range.after(page.get(PAGE - 1).key());
-    }
+    } while (page.size() == PAGE);
+    return false;
+  }
+
+  <V extends MessageLite> List<Row<V>> page(Table<V> table, Key prefix, @Nullable Key after)
+      throws IOException {
+    Range all = Range.prefix(prefix, PAGE);
+    return runner.read(tx -> tx.scan(table, after == null ? all : all.after(after)));
   }
 
   <V extends MessageLite> long count(Table<V> table, long owner) throws IOException {

@@ -17,10 +17,12 @@ import java.io.IOException;
  */
 final class LogChecks {
   private final Inspection inspection;
+  private final UnfinishedJobs jobs;
   private long claimed;
 
-  LogChecks(Inspection inspection) {
+  LogChecks(Inspection inspection, UnfinishedJobs jobs) {
     this.inspection = inspection;
+    this.jobs = jobs;
   }
 
   void run() throws IOException {
@@ -55,17 +57,10 @@ final class LogChecks {
         which);
     long reader =
         inspection.asCallsDo(change.owner(), tree -> record.newestReader(tree, root)).orElse(0L);
-    if (reader == 0) {
-      inspection.report("%s is needed by no snapshot", which);
-      return;
-    }
     if (reader != change.tag()) {
-      boolean isClaimed = inspection.exists(UndoLog.CLAIMS, UndoLog.claimKey(reader, change));
-      inspection.require(
-          isClaimed, "%s is not claimed by snapshot %d, which needs it", which, reader);
-      claimed += isClaimed ? 1 : 0;
+      checkHeir(root, record, reader);
     }
-    if (change.row().table() == Tables.PLACES && record.undo().hasBefore()) {
+    if (reader != 0 && change.row().table() == Tables.PLACES && record.undo().hasBefore()) {
       Key inode = Key.of(change.owner());
       inspection.require(
           inspection.exists(Tables.PLACES, inode) || inspection.exists(Tables.TOMBSTONES, inode),
@@ -75,11 +70,30 @@ final class LogChecks {
     }
   }
 
+  /** A record whose own snapshot is gone is claimed by its reader, or is yet to be reclaimed. */
+  private void checkHeir(long root, LogRecord record, long reader) throws IOException {
+    RowChange change = record.change();
+    if (reader != 0 && inspection.exists(UndoLog.CLAIMS, UndoLog.claimKey(reader, change))) {
+      claimed++;
+      return;
+    }
+    SnapshotJobs.Reclaim job = jobs.thatReclaims(root, record);
+    if (job != null) {
+      claimed += job.snapshot() == change.tag() ? 0 : 1;
+    } else if (reader == 0) {
+      inspection.report("%s is needed by no snapshot", describe(root, change));
+    } else {
+      inspection.report(
+          "%s is not claimed by snapshot %d, which needs it", describe(root, change), reader);
+    }
+  }
+
   private void checkTombstone(long id, Tombstone tombstone) throws IOException {
     inspection.require(
         !inspection.exists(Tables.PLACES, Key.of(id)), "Inode %d has a tombstone, but exists", id);
     inspection.require(
-        inspection.asCallsDo(id, tree -> isInSnapshot(tree, id, tombstone)).orElse(true),
+        inspection.asCallsDo(id, tree -> isInSnapshot(tree, id, tombstone)).orElse(true)
+            || tombstone.getCarriedList().stream().anyMatch(jobs::reclaimsAnyOf),
         "Inode %d has a tombstone, but no snapshot has the inode",
         id);
   }

@@ -1,46 +1,72 @@
 package dev.varve.namenode.verify;
 
 import dev.varve.dal.Key;
-import dev.varve.dal.Restart;
-import dev.varve.dal.StoreException;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.dal.Row;
+import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.Tree;
-import dev.varve.namenode.namespace.TreeWalk;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.namespace.rows.Payer;
+import dev.varve.namenode.namespace.rows.Undo;
 import dev.varve.namenode.quota.Accounts;
 import dev.varve.namenode.quota.KeptLedger;
 import dev.varve.namenode.quota.Usage;
 import dev.varve.namenode.quota.rows.Account;
 import java.io.IOException;
+import java.util.ArrayDeque;
+import java.util.Deque;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import org.jspecify.annotations.Nullable;
 
-/** Each counter equals a fresh walk, and the ledger what snapshots keep. It needs a sound tree. */
+/**
+ * Each counter equals a fresh walk of its directory and of the hidden trees that it pays for, and
+ * the ledger what snapshots keep. It needs a sound tree.
+ */
 final class QuotaChecks {
   private static final int ACCOUNTS_AT_ONCE = 20_000;
   private static final int MOST_REMEMBERED = 10_000;
 
-  /** How far a walk has come; 0 at its end. */
-  private record Walked(long reached, Usage sum) {}
+  /** A directory that a walk is in: the policy that its children inherit, and their next page. */
+  private record Level(long directory, int policy, @Nullable Key after) {}
+
+  /** What the hidden trees add to one count of a directory. */
+  private record Hidden(int trees, Usage usage) {
+    static final Hidden NONE = new Hidden(0, Usage.NONE);
+
+    Hidden plus(Hidden other) {
+      return new Hidden(trees + other.trees, usage.plus(other.usage));
+    }
+  }
+
+  private record CountOf(long directory, long id) {}
 
   private final Inspection inspection;
+  private final UnfinishedJobs jobs;
+  private final Ancestry ancestry;
+  private final Map<CountOf, Hidden> hidden = new HashMap<>();
   private final Map<Long, Account> accounts = new HashMap<>();
   private final Set<Long> settled = new HashSet<>();
 
-  QuotaChecks(Inspection inspection) {
+  QuotaChecks(Inspection inspection, UnfinishedJobs jobs) {
     this.inspection = inspection;
+    this.jobs = jobs;
+    this.ancestry = new Ancestry(inspection, jobs);
   }
 
   void run() throws IOException {
     if (inspection.hasProblems()) {
       return;
     }
-    inspection.sweep(Tables.ENTRIES, row -> checkInode(row.value()));
+    inspection.sweep(Tables.ENTRIES, this::checkInode);
+    for (long top : jobs.hiddenTrees()) {
+      measureHiddenTree(top);
+    }
     long count =
         inspection.sweep(Accounts.TABLE, row -> checkAccount(row.key().partition(), row.value()));
     new RootLedgerChecks(inspection).run();
@@ -59,7 +85,8 @@ final class QuotaChecks {
         });
   }
 
-  private void checkInode(Inode inode) throws IOException {
+  private void checkInode(Row<Inode> entry) throws IOException {
+    Inode inode = entry.value();
     long id = inode.getId();
     if (inode.hasQuota() || inode.getLive().getCountId() != 0) {
       Account account = inspection.read(Accounts.TABLE, Key.of(id));
@@ -69,55 +96,93 @@ final class QuotaChecks {
           id);
     }
     inspection.require(
-        inode.getLive().getPayersCount() == 0, "Inode %d is charged as if it were hidden", id);
+        inode.getLive().getPayersCount() == 0 || entry.key().equals(Tables.hiddenEntry(id)),
+        "Inode %d is charged as if it were hidden",
+        id);
+  }
+
+  private void measureHiddenTree(long id) throws IOException {
+    Inode top = inspection.inode(id);
+    if (top == null || top.getLive().getPayersCount() == 0) {
+      return;
+    }
+    Usage usage = Usage.of(top).plus(usageBeneath(id)).under(top.getStoragePolicy());
+    for (Payer payer : top.getLive().getPayersList()) {
+      hidden.merge(
+          new CountOf(payer.getDirectory(), payer.getCountId()),
+          new Hidden(1, usage.under(payer.getStoragePolicy())),
+          Hidden::plus);
+    }
   }
 
   private void checkAccount(long id, Account account) throws IOException {
-    Inode directory = inspection.inode(id);
-    if (directory == null || directory.getLive().getCountId() != account.getCountId()) {
+    Row<Inode> directory = inspection.entryOf(id);
+    if (directory == null || directory.value().getLive().getCountId() != account.getCountId()) {
       inspection.report("Inode %d has a quota counter that it does not know of", id);
       return;
     }
-    inspection.require(
-        account.getCountingJob() == 0 && account.getHiddenTrees() == 0,
-        "The quota counter of directory %d waits for a job that has ended",
-        id);
-    Walked walked = new Walked(id, Usage.ONE_NAME);
-    while (walked.reached != 0) {
-      inspection.countRow();
-      Walked from = walked;
-      walked =
-          inspection.asCallsDo(id, tree -> walkOn(tree, id, from)).orElse(new Walked(0, from.sum));
+    if (account.getCountingJob() == 0) {
+      checkLiveAmount(id, account);
+    } else {
+      checkCountingJob(directory, account.getCountingJob());
     }
-    Usage counted = new Usage(account.getLive());
-    inspection.require(
-        counted.equals(walked.sum),
-        "Directory %d is charged %s, but holds %s",
-        id,
-        counted,
-        walked.sum);
     accounts.put(id, account);
     if (accounts.size() == ACCOUNTS_AT_ONCE) {
       checkKeptSums();
     }
   }
 
-  private static Walked walkOn(Tree tree, long directory, Walked from) throws StoreException {
-    Node top = tree.find(directory);
-    Node reached = tree.find(from.reached);
-    if (top == null || reached == null || !reached.isWithin(directory)) {
-      throw new Restart();
+  /** The count of a directory that has been deleted is given up. */
+  private void checkCountingJob(Row<Inode> directory, long counting) throws IOException {
+    long id = directory.value().getId();
+    UnfinishedJob over = ancestry.jobOver(directory);
+    if (jobs.has(counting, job -> job.counts(id))) {
+      inspection.leaveUnchecked(counting, "quota counters");
+    } else if (over != null && over.discardsTree()) {
+      inspection.leaveUnchecked(over.id(), "quota counters");
+    } else {
+      inspection.report("The quota counter of directory %d waits for a job that has ended", id);
     }
-    TreeWalk walk = TreeWalk.after(tree, top, reached);
-    Usage sum = from.sum;
-    for (int i = 0; i < Inspection.PAGE; i++) {
-      reached = walk.next();
-      if (reached == null) {
-        return new Walked(0, sum);
+  }
+
+  private void checkLiveAmount(long id, Account account) throws IOException {
+    Hidden paidFor = hidden.getOrDefault(new CountOf(id, account.getCountId()), Hidden.NONE);
+    inspection.require(
+        account.getHiddenTrees() == paidFor.trees,
+        "The quota counter of directory %d counts %d hidden trees, but pays for %d",
+        id,
+        account.getHiddenTrees(),
+        paidFor.trees);
+    Usage counted = new Usage(account.getLive());
+    Usage held = Usage.ONE_NAME.plus(usageBeneath(id)).plus(paidFor.usage);
+    inspection.require(
+        counted.equals(held), "Directory %d is charged %s, but holds %s", id, counted, held);
+  }
+
+  /**
+   * Walks the stored entries, where calls would be served from a snapshot that is being restored.
+   * It holds the subdirectories of one page for each level.
+   */
+  private Usage usageBeneath(long top) throws IOException {
+    Usage sum = Usage.NONE;
+    Deque<Level> open = new ArrayDeque<>(List.of(new Level(top, 0, null)));
+    while (!open.isEmpty()) {
+      Level level = open.pop();
+      List<Row<Inode>> page = inspection.page(Tables.ENTRIES, Key.of(level.directory), level.after);
+      if (page.size() == Inspection.PAGE) {
+        open.push(new Level(level.directory, level.policy, page.get(page.size() - 1).key()));
       }
-      sum = sum.plus(Usage.of(reached, top));
+      for (Row<Inode> row : page) {
+        inspection.countRow();
+        Inode child = row.value();
+        sum = sum.plus(Usage.of(child).under(level.policy));
+        if (child.getType() == InodeType.DIRECTORY) {
+          int own = child.getStoragePolicy();
+          open.push(new Level(child.getId(), own == 0 ? level.policy : own, null));
+        }
+      }
     }
-    return new Walked(reached.id(), sum);
+    return sum;
   }
 
   private void checkKeptSums() throws IOException {
@@ -152,11 +217,35 @@ final class QuotaChecks {
     if (settled.size() == MOST_REMEMBERED) {
       settled.clear();
     }
-    if (settled.add(inode)) {
-      inspection.require(
-          inspection.asCallsDo(inode, tree -> KeptLedger.isSettled(tree, inode)).orElse(true),
-          "The ledger has the wrong charge for what snapshots keep of inode %d",
-          inode);
+    if (!settled.add(inode)
+        || inspection.asCallsDo(inode, tree -> KeptLedger.isSettled(tree, inode)).orElse(true)) {
+      return;
     }
+    if (!inspection.anyMatch(UndoLog.RECORDS, Key.of(inode), this::leavesChargeToJob)) {
+      inspection.report(
+          "The ledger has the wrong charge for what snapshots keep of inode %d", inode);
+    }
+  }
+
+  /** Whether a job has yet to settle the charge for a record's owner. If so, that is noted. */
+  private boolean leavesChargeToJob(Row<Undo> row) throws IOException {
+    LogRecord record = UndoLog.decode(row);
+    if (!record.change().bearsOnCharges()) {
+      return false;
+    }
+    long root = UndoLog.rootOf(row);
+    UnfinishedJob job = jobs.thatReclaims(root, record);
+    if (job == null) {
+      job = jobs.thatReviews(root);
+    }
+    if (job == null) {
+      // A rollback moves the roots beneath it about, and with them what their snapshots keep.
+      Row<Inode> entry = inspection.entryOf(root);
+      job = entry == null || jobs.thatRewrites(root) != null ? null : ancestry.jobOver(entry);
+    }
+    if (job != null) {
+      inspection.leaveUnchecked(job.id(), "charges for what snapshots keep");
+    }
+    return job != null;
   }
 }

@@ -1,5 +1,6 @@
 package dev.varve.namenode.verify;
 
+import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.namenode.namespace.Freezes;
@@ -7,24 +8,26 @@ import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
-import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Place;
 import dev.varve.namenode.snapshot.Copier;
+import dev.varve.namenode.snapshot.rows.CopyTask;
 import java.io.IOException;
-import java.util.HashSet;
-import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
-/** Every inode can be reached from the root and by its id, and directories count right. */
+/**
+ * Every inode can be reached by its id, and from the root or a job's hidden tree. Directories count
+ * right, and whatever is frozen or half copied has its job.
+ */
 final class TreeChecks {
-  private static final int MOST_REMEMBERED = 10_000;
-
   private final Inspection inspection;
-  private final Set<Long> reachable = new HashSet<>();
+  private final UnfinishedJobs jobs;
+  private final Ancestry ancestry;
 
-  TreeChecks(Inspection inspection) {
+  TreeChecks(Inspection inspection, UnfinishedJobs jobs) {
     this.inspection = inspection;
+    this.jobs = jobs;
+    this.ancestry = new Ancestry(inspection, jobs);
   }
 
   void run() throws IOException {
@@ -44,18 +47,36 @@ final class TreeChecks {
           inspection.require(
               isDirectory(inspection.inode(id)), "Inode %d has a directory's row, but is none", id);
         });
-    inspection.sweep(
-        Freezes.TABLE,
-        row ->
-            inspection.report(
-                "Inode %d is listed as frozen by job %d, which has ended",
-                row.key().columns().nextLong(), row.value().getValue()));
-    inspection.sweep(
-        Copier.TASKS,
-        row ->
-            inspection.report(
-                "Job %d has left the copy %d unfinished",
-                row.key().partition(), row.value().getTarget()));
+    inspection.sweep(Freezes.TABLE, this::checkListedAsFrozen);
+    inspection.sweep(Copier.TASKS, this::checkCopy);
+    jobs.check();
+  }
+
+  private void checkListedAsFrozen(Row<Int64Value> row) throws IOException {
+    long id = row.key().columns().nextLong();
+    long job = row.value().getValue();
+    Inode inode = inspection.inode(id);
+    inspection.require(
+        inode != null && inode.getLive().getFrozenBy() == job && jobs.thatFroze(inode) != null,
+        "Inode %d is listed as frozen by job %d, which does not hold it",
+        id,
+        job);
+  }
+
+  private void checkCopy(Row<CopyTask> row) throws IOException {
+    long job = row.key().partition();
+    long target = row.value().getTarget();
+    if (!jobs.has(job, UnfinishedJob::copies)) {
+      inspection.report("Job %d has left the copy %d unfinished", job, target);
+      return;
+    }
+    Row<Inode> entry = inspection.entryOf(target);
+    UnfinishedJob over = entry == null ? null : ancestry.jobOver(entry);
+    inspection.require(
+        over != null && over.id() == job,
+        "Job %d has to finish the copy %d, which is not in its tree",
+        job,
+        target);
   }
 
   private void checkEntry(Row<Inode> entry) throws IOException {
@@ -69,20 +90,37 @@ final class TreeChecks {
         name,
         id);
     inspection.require(
-        entry.key().equals(Tables.ROOT_ENTRY) || isReachable(entry.key().partition()),
-        "Inode %d ('%s') cannot be reached from the root",
-        id,
-        name);
-    LiveState live = inode.getLive();
-    inspection.require(
-        live.getFrozenBy() == 0 && live.getRestoring() == 0,
-        "Inode %d ('%s') is frozen by job %d, which has ended",
-        id,
-        name,
-        live.getFrozenBy());
+        ancestry.isReachable(entry), "Inode %d ('%s') cannot be reached from the root", id, name);
+    if (inode.getLive().getFrozenBy() != 0 || inode.getLive().getRestoring() != 0) {
+      checkFrozen(inode, name);
+    }
     if (isDirectory(inode)) {
       checkDirectory(id);
     }
+  }
+
+  private void checkFrozen(Inode inode, String name) throws IOException {
+    long id = inode.getId();
+    UnfinishedJob job = jobs.thatFroze(inode);
+    if (job == null) {
+      inspection.report(
+          "Inode %d ('%s') is frozen by job %d, which has ended or works elsewhere",
+          id, name, inode.getLive().getFrozenBy());
+      return;
+    }
+    inspection.require(
+        inode.getLive().getRestoring() == job.restoredSnapshot(),
+        "Inode %d ('%s') is read from snapshot %d, which job %d does not restore",
+        id,
+        name,
+        inode.getLive().getRestoring(),
+        job.id());
+    inspection.require(
+        id == job.hiddenTree() || inspection.exists(Freezes.TABLE, Key.of(0).add(id)),
+        "Inode %d ('%s') is frozen by job %d, but is not listed as frozen",
+        id,
+        name,
+        job.id());
   }
 
   private void checkDirectory(long id) throws IOException {
@@ -119,23 +157,6 @@ final class TreeChecks {
         isDirectory(inode) ? inspection.read(Tables.DIRECTORIES, Key.of(inode.getId())) : null;
     return (inode.getLive().getSnapshotCount() > 0 ? 1 : 0)
         + (row == null ? 0 : row.getSnapshotRoots());
-  }
-
-  private boolean isReachable(long directory) throws IOException {
-    Set<Long> climbed = new HashSet<>();
-    long next = directory;
-    while (next != Tables.ROOT_ID && !reachable.contains(next)) {
-      Row<Inode> entry = inspection.entryOf(next);
-      if (entry == null || !isDirectory(entry.value()) || !climbed.add(next)) {
-        return false;
-      }
-      next = entry.key().partition();
-    }
-    if (reachable.size() > MOST_REMEMBERED) {
-      reachable.clear();
-    }
-    reachable.addAll(climbed);
-    return true;
   }
 
   private static boolean isDirectory(@Nullable Inode inode) {

@@ -4,8 +4,8 @@ import dev.varve.client.Verification;
 import dev.varve.client.protocol.VerificationRecord;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.jobs.JobKind;
-import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
@@ -14,39 +14,52 @@ import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.verify.rows.VerifyState;
+import dev.varve.namenode.verify.rows.Wait;
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.BooleanSupplier;
 
-/** The job that waits for all other work to end, and then runs the checks, one to a step. */
+/**
+ * The job that waits for the other jobs while they get on, and then runs the checks, one to a step,
+ * with the unfinished ones standing where they are.
+ */
 public final class Verifier implements Surveyor<VerifyState> {
-  private static final JobKind<VerifyState> KIND = new JobKind<>("verify", VerifyState.parser());
+  static final JobKind<VerifyState> KIND = new JobKind<>("verify", VerifyState.parser());
+
+  private static final int MOST_REPEATS = 2;
 
   private interface Checks {
-    void run(Inspection inspection) throws IOException;
+    void run(Inspection inspection, UnfinishedJobs jobs) throws IOException;
   }
 
   private record Check(String subject, Checks checks) {}
 
   private final Namespaces namespaces;
   private final Jobs jobs;
+  private final SafeMode safeMode;
   private final BooleanSupplier isStopping;
   private final List<Check> checks;
 
   public Verifier(
-      Namespaces namespaces, Jobs jobs, BlockInspector blocks, BooleanSupplier isStopping) {
+      Namespaces namespaces,
+      Jobs jobs,
+      SafeMode safeMode,
+      BlockInspector blocks,
+      BooleanSupplier isStopping) {
     this.namespaces = namespaces;
     this.jobs = jobs;
+    this.safeMode = safeMode;
     this.isStopping = isStopping;
     this.checks =
         List.of(
-            new Check("the tree", inspection -> new TreeChecks(inspection).run()),
-            new Check("files", inspection -> new FileChecks(inspection).run()),
-            new Check("snapshots", inspection -> new CatalogChecks(inspection).run()),
-            new Check("undo logs", inspection -> new LogChecks(inspection).run()),
-            new Check("blocks", inspection -> new BlockChecks(inspection, blocks).run()),
-            new Check("quotas", inspection -> new QuotaChecks(inspection).run()));
+            new Check("the tree", (inspection, others) -> new TreeChecks(inspection, others).run()),
+            new Check("files", (inspection, others) -> new FileChecks(inspection, others).run()),
+            new Check(
+                "snapshots", (inspection, others) -> new CatalogChecks(inspection, others).run()),
+            new Check("undo logs", (inspection, others) -> new LogChecks(inspection, others).run()),
+            new Check("blocks", (inspection, others) -> new BlockChecks(inspection, blocks).run()),
+            new Check("quotas", (inspection, others) -> new QuotaChecks(inspection, others).run()));
   }
 
   /** Returns the job's id. */
@@ -54,18 +67,27 @@ public final class Verifier implements Surveyor<VerifyState> {
     return jobs.startFor(namespace, "/", KIND, VerifyState.getDefaultInstance());
   }
 
-  /** What a job found, if it is one of these and has ended. */
+  /** What a job found, if it is one of these and has run to its end. */
   public static Optional<Verification> findingsOf(JobRow job) throws StoreException {
-    if (!job.getKind().equals(KIND.name()) || job.getEndedAt() == 0) {
+    if (!job.getKind().equals(KIND.name())
+        || job.getEndedAt() == 0
+        || !job.getFailureClass().isEmpty()) {
       return Optional.empty();
     }
     VerifyState state = KIND.stateOf(job);
+    long unfinished = state.getUnfinishedJobs();
     return Optional.of(
         new VerificationRecord(
             state.getProblemsList(),
             state.getProblemCount(),
-            "Made %d checks of rows of the tree, its files, snapshots, blocks and quotas"
-                .formatted(state.getRows())));
+            "Made %d checks of rows of the tree, its files, snapshots, blocks and quotas%s"
+                .formatted(
+                    state.getRows(),
+                    unfinished == 0
+                        ? ""
+                        : ", beside %d unfinished %s"
+                            .formatted(unfinished, unfinished == 1 ? "job" : "jobs")),
+            JobNotes.of(state)));
   }
 
   @Override
@@ -79,29 +101,52 @@ public final class Verifier implements Surveyor<VerifyState> {
   }
 
   @Override
+  public boolean isReadOnly() {
+    return true;
+  }
+
+  @Override
+  public VerifyState cancel(Step step, VerifyState state) {
+    return state;
+  }
+
+  @Override
   public VerifyState survey(VerifyState state) throws IOException {
+    List<JobRow> others = OtherJobs.all(namespaces.runner());
     VerifyState.Builder next = state.toBuilder().setChecksDone(state.getChecksDone() + 1);
-    Inspection inspection = new Inspection(namespaces, isStopping, next);
-    inspection.noticingDamage(() -> checks.get(state.getChecksDone()).checks.run(inspection));
-    return next.build();
+    Inspection inspection = new Inspection(namespaces, isStopping, next, others);
+    UnfinishedJobs unfinished = new UnfinishedJobs(others, inspection);
+    try {
+      inspection.noticingDamage(
+          () -> checks.get(state.getChecksDone()).checks.run(inspection, unfinished));
+    } catch (Inspection.CancelledException e) {
+      return state;
+    }
+    if (next.getProblemCount() == state.getProblemCount()
+        || OtherJobs.positions(others) == OtherJobs.positions(OtherJobs.all(namespaces.runner()))) {
+      return next.build();
+    }
+    // What looks like damage may be the work of the jobs that have moved.
+    return state.getRepeats() < MOST_REPEATS
+        ? state.toBuilder().setRepeats(state.getRepeats() + 1).clearBegun().build()
+        : next.setDisturbed(true).build();
   }
 
   @Override
   public Progress<VerifyState> step(Step step, VerifyState state) throws IOException {
-    if (!state.getBegun() && isOtherWorkRunning(step)) {
-      return Progress.waiting(state).in("waiting for other jobs");
+    VerifyState.Builder next = state.toBuilder().setJob(step.job()).clearWait();
+    if (!state.getBegun() && !safeMode.isOn()) {
+      Optional<Wait> wait =
+          OtherJobs.waitOn(step.tx(), state.getWait(), namespaces.clock().millis());
+      if (wait.isPresent()) {
+        return Progress.waiting(next.setWait(wait.get()).build()).in("waiting for other jobs");
+      }
     }
     int done = state.getChecksDone();
     Progress<VerifyState> progress =
         done >= checks.size()
             ? Progress.finished(state)
-            : Progress.more(state.toBuilder().setBegun(true).build())
-                .in("checking " + checks.get(done).subject);
+            : Progress.more(next.setBegun(true).build()).in("checking " + checks.get(done).subject);
     return progress.at(done, checks.size());
-  }
-
-  private static boolean isOtherWorkRunning(Step step) throws StoreException {
-    return JobTables.below(step.tx(), JobTables.RUNNING, JobTables.START, Inspection.PAGE).stream()
-        .anyMatch(job -> !job.getKind().equals(KIND.name()));
   }
 }

@@ -1,0 +1,89 @@
+package dev.varve.namenode.verify;
+
+import dev.varve.dal.Row;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import java.io.IOException;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** Climbs from an entry to the root, or to the top of a job's hidden tree. */
+final class Ancestry {
+  private static final int MOST_REMEMBERED = 10_000;
+
+  /**
+   * Where an inode is.
+   *
+   * @param job the job in whose hidden tree it is, or beneath whose rewritten root
+   */
+  private record Location(boolean isReachable, @Nullable UnfinishedJob job) {}
+
+  private static final Location LOST = new Location(false, null);
+
+  private final Inspection inspection;
+  private final UnfinishedJobs jobs;
+  private final Map<Long, Location> directories = new HashMap<>();
+
+  Ancestry(Inspection inspection, UnfinishedJobs jobs) {
+    this.inspection = inspection;
+    this.jobs = jobs;
+  }
+
+  boolean isReachable(Row<Inode> entry) throws IOException {
+    return locate(entry).isReachable;
+  }
+
+  /** The job in whose hidden tree the inode is, or beneath whose rewritten root. */
+  @Nullable UnfinishedJob jobOver(Row<Inode> entry) throws IOException {
+    return jobs.hiddenTrees().isEmpty() ? null : locate(entry).job;
+  }
+
+  private Location locate(Row<Inode> entry) throws IOException {
+    Deque<Long> climbed = new ArrayDeque<>(List.of(entry.value().getId()));
+    Set<Long> seen = new HashSet<>();
+    Row<Inode> reached = entry;
+    Location location = above(reached);
+    while (location == null) {
+      long parent = reached.key().partition();
+      reached = inspection.entryOf(parent);
+      if (reached == null
+          || reached.value().getType() != InodeType.DIRECTORY
+          || !seen.add(parent)) {
+        return LOST;
+      }
+      climbed.push(parent);
+      location = above(reached);
+    }
+    if (directories.size() > MOST_REMEMBERED) {
+      directories.clear();
+    }
+    for (long id : climbed) {
+      UnfinishedJob rewriting = jobs.thatRewrites(id);
+      location = rewriting == null ? location : new Location(location.isReachable, rewriting);
+      if (seen.contains(id)) {
+        directories.put(id, location);
+      }
+    }
+    return location;
+  }
+
+  /** The location of what holds an entry, if that is known without climbing further. */
+  private @Nullable Location above(Row<Inode> entry) {
+    long id = entry.value().getId();
+    if (entry.key().equals(Tables.ROOT_ENTRY)) {
+      return new Location(true, null);
+    }
+    if (entry.key().equals(Tables.hiddenEntry(id))) {
+      UnfinishedJob job = jobs.thatHides(id);
+      return new Location(job != null, job);
+    }
+    return directories.get(entry.key().partition());
+  }
+}

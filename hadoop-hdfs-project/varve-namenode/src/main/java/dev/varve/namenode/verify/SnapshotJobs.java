@@ -1,0 +1,219 @@
+package dev.varve.namenode.verify;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Table;
+import dev.varve.namenode.files.rows.CaptureState;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.snapshot.Copier;
+import dev.varve.namenode.snapshot.rows.CloneState;
+import dev.varve.namenode.snapshot.rows.CopyTask;
+import dev.varve.namenode.snapshot.rows.ReclaimState;
+import dev.varve.namenode.snapshot.rows.RollbackPhase;
+import dev.varve.namenode.snapshot.rows.RollbackState;
+import dev.varve.namenode.verify.ExpectedRows.Count;
+import java.io.IOException;
+import java.util.OptionalLong;
+
+/** What the jobs that work on snapshots account for. */
+final class SnapshotJobs {
+  private SnapshotJobs() {}
+
+  static final class Capture extends UnfinishedJob {
+    private final long root;
+
+    Capture(JobRow row) throws IOException {
+      super(row);
+      root = CaptureState.parseFrom(row.getState()).getRoot();
+    }
+
+    @Override
+    boolean freezes(long inode) {
+      return inode == root;
+    }
+  }
+
+  static final class Clone extends UnfinishedJob {
+    private final CloneState state;
+
+    Clone(JobRow row) throws IOException {
+      super(row);
+      state = CloneState.parseFrom(row.getState());
+    }
+
+    @Override
+    void check(Inspection inspection) throws IOException {
+      requireHiddenTree(inspection);
+      Snapshot snapshot =
+          inspection.read(
+              SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(state.getRoot(), state.getSnapshot()));
+      inspection.require(
+          snapshot != null && snapshot.getJobsList().contains(id()),
+          "Job %d copies snapshot %d, which is missing or not pinned for it",
+          id(),
+          state.getSnapshot());
+    }
+
+    @Override
+    long hiddenTree() {
+      return state.getStaging();
+    }
+
+    @Override
+    boolean discardsTree() {
+      return !state.getRefusalClass().isEmpty();
+    }
+
+    @Override
+    boolean pins(long snapshot) {
+      return snapshot == state.getSnapshot();
+    }
+
+    @Override
+    boolean copies() {
+      return !state.getCopied();
+    }
+
+    @Override
+    ExpectedRows rowsOf(Inode inode, Inspection inspection) throws IOException {
+      return discardsTree() ? ExpectedRows.ofDiscarded(inode) : copiedRows(this, inode, inspection);
+    }
+  }
+
+  /** It also answers for what its parts do. */
+  static final class Rollback extends UnfinishedJob {
+    private final RollbackState state;
+
+    Rollback(JobRow row) throws IOException {
+      super(row);
+      state = RollbackState.parseFrom(row.getState()).toBuilder().clearDoomed().build();
+    }
+
+    @Override
+    void check(Inspection inspection) throws IOException {
+      requireHiddenTree(inspection);
+      requireFrozen(inspection, state.getRoot());
+      inspection.require(
+          inspection.exists(
+              SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(state.getRoot(), state.getSnapshot())),
+          "Job %d restores snapshot %d, which is missing",
+          id(),
+          state.getSnapshot());
+    }
+
+    @Override
+    long hiddenTree() {
+      return state.getParking();
+    }
+
+    @Override
+    long rewrittenRoot() {
+      return state.getRoot();
+    }
+
+    @Override
+    boolean freezes(long inode) {
+      return inode == state.getRoot() || inode == state.getParking();
+    }
+
+    @Override
+    long restoredSnapshot() {
+      return state.getSnapshot();
+    }
+
+    @Override
+    boolean copies() {
+      return state.getPhase() == RollbackPhase.RESTORE || state.getPhase() == RollbackPhase.COPY;
+    }
+
+    /** An entry and the rows that it counts come back in separate steps. */
+    @Override
+    ExpectedRows rowsOf(Inode inode, Inspection inspection) throws IOException {
+      ExpectedRows expected = copiedRows(this, inode, inspection);
+      if (isBeingRestored(inode, Tables.EXTENTS, inspection)) {
+        expected = expected.withExtents(Count.UNKNOWN, OptionalLong.empty());
+      }
+      if (isBeingRestored(inode, Tables.XATTRS, inspection)) {
+        expected = expected.withAttributes(Count.UNKNOWN);
+      }
+      return expected;
+    }
+
+    private boolean isBeingRestored(Inode inode, Table<?> table, Inspection inspection)
+        throws IOException {
+      RollbackPhase phase = state.getPhase();
+      // The root's own entry comes back last of all.
+      boolean mayDiffer =
+          inode.getId() == state.getRoot()
+              ? phase.getNumber() >= RollbackPhase.RESTORE_VALUE
+              : phase == RollbackPhase.RESURRECT || phase == RollbackPhase.RESTORE;
+      return mayDiffer
+          && inspection.anyMatch(
+              UndoLog.RECORDS,
+              Key.of(inode.getId()).add(state.getRoot()).add(table.id()),
+              row -> UndoLog.decode(row).change().tag() >= state.getSnapshot());
+    }
+  }
+
+  /** It holds the records that its snapshot tagged or claimed, until it has passed them. */
+  static final class Reclaim extends UnfinishedJob {
+    private final ReclaimState state;
+
+    Reclaim(JobRow row) throws IOException {
+      super(row);
+      state = ReclaimState.parseFrom(row.getState());
+    }
+
+    long root() {
+      return state.getRoot();
+    }
+
+    long snapshot() {
+      return state.getSnapshot();
+    }
+
+    @Override
+    void check(Inspection inspection) throws IOException {
+      inspection.require(
+          !inspection.exists(SnapshotCatalog.SNAPSHOTS, SnapshotCatalog.key(root(), snapshot())),
+          "Job %d reclaims snapshot %d, which still exists",
+          id(),
+          snapshot());
+    }
+
+    /** Whether it has yet to reach a record that its snapshot tags. */
+    boolean isBefore(RowChange change) {
+      Key indexed = UndoLog.indexKey(root(), change);
+      long stripe = Math.floorMod(indexed.partition(), UndoLog.STRIPES);
+      if (stripe != state.getStripe()) {
+        return stripe > state.getStripe();
+      }
+      RowChange after = RowChange.fromBytes(state.getAfter());
+      return after == null || indexed.compareTo(UndoLog.indexKey(root(), after)) > 0;
+    }
+  }
+
+  /** An unfinished copy has exactly the rows that its task has done. */
+  private static ExpectedRows copiedRows(UnfinishedJob job, Inode inode, Inspection inspection)
+      throws IOException {
+    ExpectedRows whole = ExpectedRows.of(inode);
+    CopyTask task =
+        job.copies() && inode.getExtentCount() + inode.getXattrCount() > 0
+            ? inspection.read(Copier.TASKS, Key.of(job.id()).add(inode.getId()))
+            : null;
+    return task == null
+        ? whole
+        : whole
+            .withExtents(
+                Count.exactly(task.getExtentsDone()),
+                task.getExtentsDone() < inode.getExtentCount()
+                    ? OptionalLong.empty()
+                    : whole.length())
+            .withAttributes(Count.exactly(task.getXattrsDone()));
+  }
+}

@@ -1,0 +1,165 @@
+package dev.varve.namenode.verify;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.mockito.AdditionalAnswers.delegatesTo;
+import static org.mockito.ArgumentMatchers.any;
+import static org.mockito.ArgumentMatchers.eq;
+import static org.mockito.Mockito.doAnswer;
+import static org.mockito.Mockito.mock;
+import static org.mockito.Mockito.withSettings;
+
+import dev.varve.client.JobStatus;
+import dev.varve.client.Verification;
+import dev.varve.dal.FaultyStore;
+import dev.varve.dal.spi.Store;
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.verify.rows.Wait;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.Random;
+import java.util.concurrent.atomic.AtomicLong;
+import org.apache.hadoop.conf.Configuration;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+import org.junit.function.ThrowingRunnable;
+
+/** Which jobs a verification waits for, and what it does when things happen during a check. */
+public class VerifierWaitTest {
+  @Rule public final TestStores stores = new TestStores();
+  private final Random random = RigRule.dice();
+  private FaultyStore store;
+  private Rig rig;
+
+  /** Runs when a check begins to sweep the entries. */
+  private ThrowingRunnable duringCheck = () -> {};
+
+  @Before
+  public void build() throws Exception {
+    store = new FaultyStore(stores.open(), 0);
+    Store watched = mock(Store.class, withSettings().stubOnly().defaultAnswer(delegatesTo(store)));
+    doAnswer(
+            call -> {
+              duringCheck.run();
+              store.sweep(call.getArgument(0), call.getArgument(1));
+              return null;
+            })
+        .when(watched)
+        .sweep(eq(Tables.ENTRIES), any());
+    Configuration conf = Rig.configuration();
+    conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1);
+    rig = Rig.stepped(watched, conf);
+    for (int i = 0; i < 30; i++) {
+      rig.mkdirs("/r/d/" + i);
+    }
+  }
+
+  @After
+  public void close() throws IOException {
+    rig.close();
+  }
+
+  @Test
+  public void waitsForAJobThatGetsOn() throws Exception {
+    rig.files().delete("/r/d", true);
+
+    Verification found = runToEnd(rig.snapshots().startVerify(), Duration.ofSeconds(2));
+
+    assertThat(PausedJobs.running(rig)).isEmpty();
+    assertThat(found.problems()).isEmpty();
+    assertThat(found.notes()).isEmpty();
+  }
+
+  @Test
+  public void doesNotWaitForEver() throws Exception {
+    rig.files().delete("/r/d", true);
+
+    Verification found = runToEnd(rig.snapshots().startVerify(), Duration.ofMinutes(1));
+
+    assertThat(found.problems()).isEmpty();
+    assertThat(found.notes()).singleElement().asString().endsWith("(purge) is unfinished.");
+  }
+
+  @Test
+  public void doesNotWaitForAJobThatStandsStillWithoutAnError() throws Exception {
+    rig.files().delete("/r/d", true);
+    long start = rig.clock().millis();
+    long late = start + OtherJobs.STANDSTILL.toMillis();
+
+    Wait wait = waitOn(Wait.getDefaultInstance(), start).orElseThrow();
+
+    assertThat(waitOn(wait, late - 1)).isPresent();
+    assertThat(waitOn(wait, late)).isEmpty();
+    rig.stepEveryJob();
+    assertThat(waitOn(wait, late)).isPresent();
+  }
+
+  @Test
+  public void repeatsACheckThatAJobHasDisturbed() throws Exception {
+    duringCheck =
+        () -> {
+          duringCheck = () -> {};
+          rig.files().delete("/r/d", true);
+        };
+
+    Verification found = runToEnd(rig.snapshots().startVerify(), Duration.ZERO);
+
+    assertThat(rig.files().getFileInfo("/r/d")).isNull();
+    assertThat(found.problems()).isEmpty();
+    assertThat(found.notes()).isEmpty();
+  }
+
+  @Test
+  public void saysSoIfJobsDisturbItAgainAndAgain() throws Exception {
+    duringCheck =
+        () -> {
+          rig.mkdirs("/busy/d");
+          rig.files().delete("/busy", true);
+        };
+
+    Verification found = runToEnd(rig.snapshots().startVerify(), Duration.ZERO);
+
+    assertThat(found.notes()).last().asString().contains("Verify again in safe mode");
+  }
+
+  @Test
+  public void stopsWithinAPageOfRowsWhenItIsCancelled() throws Exception {
+    for (int i = 0; i < 4 * Inspection.PAGE; i++) {
+      rig.mkdirs("/many/" + i);
+    }
+    long job = rig.snapshots().startVerify();
+    AtomicLong readBefore = new AtomicLong();
+    duringCheck =
+        () -> {
+          rig.snapshots().cancel(job);
+          readBefore.set(store.rowsRead());
+        };
+
+    rig.finishJobs(random);
+
+    // Each entry takes about three more rows to check.
+    assertThat(store.rowsRead() - readBefore.get()).isLessThan(5L * Inspection.PAGE);
+    assertThat(rig.snapshots().job(job).state()).isEqualTo(JobStatus.State.FAILED);
+    assertThat(rig.snapshots().job(job).verification()).isEmpty();
+  }
+
+  private Optional<Wait> waitOn(Wait wait, long now) throws IOException {
+    return rig.runner().read(tx -> OtherJobs.waitOn(tx, wait, now));
+  }
+
+  /** Gives each job a step, and lets the time pass, for at most 200 rounds. */
+  private Verification runToEnd(long job, Duration round) throws IOException {
+    for (int rounds = 0; rig.isRunning(job); rounds++) {
+      assertThat(rounds).as("rounds of steps").isLessThan(200);
+      rig.stepEveryJob();
+      rig.clock().advance(round);
+    }
+    return rig.snapshots().job(job).verification().orElseThrow();
+  }
+}
