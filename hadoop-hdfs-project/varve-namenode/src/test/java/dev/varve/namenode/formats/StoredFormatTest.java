@@ -13,6 +13,7 @@ import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.security.TokenCalls;
+import dev.varve.namenode.verify.PausedJobs;
 import java.io.File;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -89,6 +90,7 @@ public class StoredFormatTest {
     try (Rig rig =
         Rig.reopened(
             store, SampleStore.settings(), archive.stoppedAt(), archive.replicasByDataNode())) {
+      PausedJobs.verifyUntilAllEnd(rig);
       rig.verify(dice);
       assertThat(Sight.of(rig)).isEqualTo(archive.contents());
       upgrade(rig);

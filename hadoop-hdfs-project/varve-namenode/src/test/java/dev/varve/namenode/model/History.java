@@ -12,6 +12,7 @@ import dev.varve.namenode.quota.KeptLedger;
 import dev.varve.namenode.quota.ReviewRequests;
 import dev.varve.namenode.quota.RootLedgers;
 import dev.varve.namenode.snapshot.Copier;
+import dev.varve.namenode.verify.PausedJobs;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -116,6 +117,7 @@ final class History {
       rig.stepAnyJob(world.random);
     }
     rig.dataNodes().step();
+    PausedJobs.verify(rig);
   }
 
   private void settleAndAudit() throws Exception {
