@@ -145,6 +145,11 @@ public final class Jobs {
     }
   }
 
+  public boolean isOverOrOfKind(long job, JobKind<?> kind) throws IOException {
+    JobRow row = runner.read(tx -> tx.readSettled(JobTables.RUNNING, JobTables.key(job)));
+    return row == null || row.getKind().equals(kind.name());
+  }
+
   /** The stalled job that holds a job up; see {@link JobTables#stallOf}. */
   public @Nullable JobRow stallOf(long job) throws IOException {
     return runner.read(

@@ -4,12 +4,15 @@ import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.snapshot.OpenFileCaptures;
 import java.io.IOException;
 import java.time.Duration;
 import org.apache.hadoop.ipc.RetriableException;
 
 /** Lets calls wait for jobs, on threads of their own. */
 final class JobWaits {
+  private static final Duration ON_A_HANDLER = Duration.ofSeconds(2);
+
   private final Jobs jobs;
 
   JobWaits(Jobs jobs) {
@@ -23,6 +26,10 @@ final class JobWaits {
   /** Waits for a job that the call cannot do without. The refusal is for when that is in vain. */
   void require(long job, Duration patience, String refusal) throws IOException {
     if (!CallWaits.mayWait()) {
+      // A snapshot holds writers about as briefly as a row lock, and none should fail for that.
+      if (jobs.isOverOrOfKind(job, OpenFileCaptures.KIND) && jobs.await(job, ON_A_HANDLER)) {
+        return;
+      }
       throw new RetriableException(
           refusal + ", and too many calls are waiting already" + noteOfStall(job));
     }

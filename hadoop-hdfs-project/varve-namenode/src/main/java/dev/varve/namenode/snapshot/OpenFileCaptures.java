@@ -31,7 +31,7 @@ import org.slf4j.LoggerFactory;
  * <p>The freeze belongs to a job, whose only work is to thaw the root if that thread cannot.
  */
 public final class OpenFileCaptures implements Worker<CaptureState> {
-  static final JobKind<CaptureState> KIND = new JobKind<>("capture", CaptureState.parser());
+  public static final JobKind<CaptureState> KIND = new JobKind<>("capture", CaptureState.parser());
   private static final Logger LOG = LoggerFactory.getLogger(OpenFileCaptures.class);
 
   /** Runs a transaction that calls {@link OpenFileCapture#take}, as the capture's job. */

@@ -8,6 +8,7 @@ import dev.varve.dal.FaultyStore.Fault;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.Stacks;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
@@ -92,6 +93,30 @@ public class OpenFileCaptureTest {
         .extracting(HdfsFileStatus::getLocalName)
         .containsExactly("wal");
     rig.assertNoRowsIn(JobTables.RUNNING, Freezes.TABLE);
+  }
+
+  @Test
+  public void writerOutlastsACaptureEvenIfTooManyCallsAreWaiting() throws Exception {
+    rig = rigs.running();
+    open("/r/wal", 7);
+    FutureTask<Boolean> write =
+        new FutureTask<>(
+            () -> {
+              CallWaits.enterHandler(() -> false);
+              return rig.files().mkdirs("/r/later", FsPermission.getDirDefault(), false);
+            });
+    rig.transfers()
+        .whileAsking(
+            () -> {
+              new Thread(write).start();
+              Await.until(
+                  "the write waits",
+                  () -> write.isDone() || Stacks.countIn(Jobs.class, "await") == 1);
+            });
+
+    rig.snapshots().create("/r", "s");
+
+    assertThat(write.get()).isTrue();
   }
 
   @Test
