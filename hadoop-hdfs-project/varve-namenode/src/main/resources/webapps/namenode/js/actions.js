@@ -9,7 +9,7 @@ import {go, link} from './places.js';
 
 const CANCELLING = {
   clone: 'What has been copied so far is removed.',
-  rollback: 'The tree is left either as it was or as the snapshot has it, and its writers go on.',
+  rollback: 'The tree is put back as it was before the rollback, and its writers go on.',
   verify: 'The check ends without findings.',
 };
 
