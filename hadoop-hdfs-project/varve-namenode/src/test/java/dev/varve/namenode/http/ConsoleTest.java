@@ -10,6 +10,7 @@ import com.sun.net.httpserver.HttpServer;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
 import dev.varve.namenode.TestCluster;
+import dev.varve.namenode.jobs.PlantedJobs;
 import java.io.File;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -202,6 +203,23 @@ public class ConsoleTest {
     browser.click(CONFIRM);
     browser.await("dialog .notice", "audit");
     assertThat(fs.exists(new Path("/warehouse/.snapshot/quarter-end"))).isTrue();
+  }
+
+  @Test
+  public void showsWhyAJobIsStalledAndCancelsIt() throws Exception {
+    String error = "Cannot read /<img src=x onerror=\"window.ran=1\">";
+    PlantedJobs.stall(cluster.nameNode(1).runner(), 999_999, "verify", error);
+    open("#overview");
+    browser.await("main", "1 job stalled", "verify 999999", "3 attempts", error);
+    assertNoMarkup();
+    screenshot("stalled");
+    browser.click("//tr[td='verify 999999']//button[.='Cancel']");
+    browser.await("dialog", "Cancel verify 999999", "without findings");
+    screenshot("cancel");
+    browser.click(CONFIRM);
+    assertThat(browser.await("main", "Job 999999 was cancelled by " + SUPERUSER))
+        .doesNotContain("stalled");
+    assertThat(browser.errors()).isEmpty();
   }
 
   @Test

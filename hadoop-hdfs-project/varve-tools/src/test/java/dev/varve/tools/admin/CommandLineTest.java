@@ -52,7 +52,7 @@ public class CommandLineTest {
   @Test
   public void aRollbackGoesOnAtAnotherNameNode() throws Exception {
     try (ScriptedNameNode other = ScriptedNameNode.varve()) {
-      other.answer(Samples.succeeded());
+      other.answer(Optional.empty(), Samples.succeeded());
       String line =
           String.join(
               " -D",
@@ -71,7 +71,7 @@ public class CommandLineTest {
                   ScriptedNameNode.CRASH))
           .isEqualTo(
               "Saved the present state as snapshot undo\nRolled back to snapshot s1 of /data\n");
-      assertThat(other.received()).containsExactly("job(7)");
+      assertThat(other.received()).containsExactly("unconfirmedFiles(/data, undo)", "job(7)");
     }
   }
 

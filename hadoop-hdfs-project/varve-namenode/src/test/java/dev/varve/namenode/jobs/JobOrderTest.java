@@ -1,0 +1,266 @@
+package dev.varve.namenode.jobs;
+
+import static dev.varve.namenode.RigRule.as;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import com.google.protobuf.Int64Value;
+import dev.varve.dal.Await;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.FrozenException;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.atomic.AtomicBoolean;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Whose turn it is, and what waiting and polling cost. */
+public class JobOrderTest {
+  @Rule public final RigRule rule = new RigRule();
+
+  private final JobThreads oneThread = new JobThreads(1);
+  private final CountDownLatch go = new CountDownLatch(1);
+  private final StringBuffer order = new StringBuffer();
+  private Rig rig;
+  private ScriptedJobs scripted;
+
+  @Before
+  public void start() throws IOException {
+    rig = rule.stepped();
+  }
+
+  @After
+  public void stop() throws IOException {
+    go.countDown();
+    scripted.jobs.stop();
+    oneThread.close();
+  }
+
+  @Test
+  public void jobsThatHoldATreeFrozenGoFirstButStarveNobody() throws Exception {
+    holdTheOnlyThread();
+    scripted.cause("ann", noting('b', Turn.Priority.BACKGROUND), 2, 2);
+    scripted.start("ann", noting('U', Turn.Priority.URGENT), 16);
+    assertThat(finish()).isEqualTo("UUUUUUUbUUUUUUUbUUbb");
+  }
+
+  @Test
+  public void usersTakeTurnsHoweverManyJobsTheyHave() throws Exception {
+    holdTheOnlyThread();
+    scripted.cause("ann", noting('a', Turn.Priority.BACKGROUND), 1, 6);
+    scripted.cause("bob", noting('b', Turn.Priority.BACKGROUND), 2, 1);
+    scripted.start("eve", noting('e', Turn.Priority.BACKGROUND), 3);
+    assertThat(finish()).isEqualTo("abeabeaeaaa");
+  }
+
+  @Test
+  public void aJobIsUrgentWhileAnUrgentOneWaitsForIt() throws Exception {
+    holdTheOnlyThread();
+    scripted.cause("ann", noting('b', Turn.Priority.BACKGROUND), 1, 5);
+    long needed = scripted.cause("ann", noting('n', Turn.Priority.BACKGROUND), 3, 1);
+    scripted.start(
+        "bob",
+        scripted.kind(
+            "waiter",
+            Turn.Priority.URGENT,
+            (step, left) -> {
+              order.append('U');
+              return JobTables.isRunning(step.tx(), needed)
+                  ? Progress.waiting(Int64Value.of(0)).forJob(needed)
+                  : ScriptedJobs.done();
+            }),
+        0);
+    assertThat(finish()).isEqualTo("UnnnUbbbbb");
+  }
+
+  @Test
+  public void aLongCheckTakesNoThreadFromOtherJobsAndStopsWhenCancelled() throws Exception {
+    scripted = new ScriptedJobs(rule, rig, oneThread);
+    CountDownLatch begun = new CountDownLatch(1);
+    AtomicBoolean gaveUp = new AtomicBoolean();
+    class Check extends ScriptedJobs.ScriptedWorker implements Surveyor<Int64Value> {
+      Check() {
+        super("check", Turn.Priority.READ_ONLY, (step, left) -> ScriptedJobs.done());
+      }
+
+      @Override
+      public boolean isDue(Int64Value state) {
+        return true;
+      }
+
+      @Override
+      public Int64Value survey(Int64Value state) throws IOException {
+        begun.countDown();
+        try {
+          Await.until("the survey is abandoned", scripted.jobs::isSurveyAbandoned);
+        } catch (Exception e) {
+          throw new AssertionError(e);
+        }
+        gaveUp.set(true);
+        throw new IOException("abandoned");
+      }
+    }
+    Check check = new Check();
+    scripted.jobs.employ(check);
+    long job = scripted.start("ann", check.kind(), 0);
+    begun.await();
+    long other = scripted.start("ann", noting('b', Turn.Priority.BACKGROUND), 3);
+    assertThat(scripted.jobs.await(other, Duration.ofMinutes(1))).isTrue();
+    assertThat(gaveUp).isFalse();
+
+    // Through another NameNode, so that only the store tells of it.
+    ScriptedJobs elsewhere = new ScriptedJobs(rule, rig, null);
+    elsewhere.jobs.employ(check);
+    elsewhere.cancel(job);
+    scripted.poll();
+    Await.until("the survey gives up", gaveUp::get);
+  }
+
+  @Test
+  public void oneUsersBacklogKeepsNobodyOutAndIsPolledInBoundedPieces() throws Exception {
+    scripted = new ScriptedJobs(rule, rig, null);
+    JobKind<Int64Value> kind = noting('a', Turn.Priority.BACKGROUND);
+    for (int i = 0; i < 3; i++) {
+      scripted.cause("ann", kind, 1, 3_500);
+    }
+    scripted.poll();
+    assertThat(scripted.turns).hasSize(JobQueue.MOST_JOBS_OF_A_USER);
+    scripted.turns.clear();
+
+    scripted.cause("bob", noting('b', Turn.Priority.BACKGROUND), 1, 1);
+    scripted.start("ann", noting('U', Turn.Priority.URGENT), 1);
+    scripted.drain();
+    assertThat(order).hasToString("bU");
+
+    long before = rule.store().rowsRead();
+    scripted.poll();
+    assertThat(rule.store().rowsRead() - before)
+        .as("rows of two polls, of 10,500 jobs")
+        .isLessThan(4_100);
+  }
+
+  @Test
+  public void pollsComeRoundToEveryJob() throws Exception {
+    scripted = new ScriptedJobs(rule, rig, null);
+    scripted.poll();
+    long self = rig.server().self();
+    rig.runner()
+        .update(
+            tx -> {
+              for (long id = 2; id <= 5_000; id++) {
+                tx.insert(
+                    JobTables.RUNNING,
+                    JobTables.key(id),
+                    PlantedJobs.stalled(id, "b", self, "broken"));
+              }
+            });
+    noting('b', Turn.Priority.BACKGROUND);
+    PlantedJobs.put(
+        rig.runner(), PlantedJobs.stalled(1, "b", self, "").toBuilder().clearDelay().build());
+    for (int i = 0; i < 3; i++) {
+      scripted.pollAndDrain();
+    }
+    assertThat(order).hasToString("b");
+  }
+
+  @Test
+  public void aWaitingJobTakesNoStepUntilTheOtherHasEnded() throws Exception {
+    scripted = new ScriptedJobs(rule, rig, null);
+    long other = 1;
+    PlantedJobs.put(rig.runner(), PlantedJobs.stalled(other, "b", rig.server().self(), "broken"));
+    scripted.cause(
+        "ann",
+        scripted.kind(
+            "waiter",
+            (step, left) -> {
+              order.append('w');
+              if (JobTables.isRunning(step.tx(), other)) {
+                throw new FrozenException(other);
+              }
+              return ScriptedJobs.done();
+            }),
+        1,
+        2);
+    scripted.cause("bob", noting('b', Turn.Priority.BACKGROUND), 1, 5);
+    scripted.drain();
+    scripted.pollAndDrain();
+    assertThat(order).hasToString("wwbbbbb");
+
+    PlantedJobs.change(rig.runner(), other, row -> null);
+    scripted.pollAndDrain();
+    assertThat(order).hasToString("wwbbbbbww");
+  }
+
+  @Test
+  public void aDeletionRunsInItsUsersTurnsButIsNotTheirJob() throws Exception {
+    scripted = new ScriptedJobs(rule, rig, null);
+    rig.mkdirs("/home/tree/leaf");
+    rig.files().setOwner("/home", "ann", null);
+    rig.files().setOwner("/home/tree", "ann", null);
+    as("ann", () -> rig.files().delete("/home/tree", true));
+
+    assertThat(
+            rig.runner()
+                .<List<JobRow>>read(
+                    tx -> JobTables.below(tx, JobTables.RUNNING, JobTables.START, 10)))
+        .extracting(JobRow::getCausedBy)
+        .containsExactly("ann");
+    assertThat(as("ann", () -> rig.snapshots().jobs(new byte[0])).items()).isEmpty();
+    rig.finishJobs(RigRule.dice());
+    rig.assertNoRowsIn(JobTables.ENDED);
+  }
+
+  @Test
+  public void aJobThatAnotherStartsRunsInTheSameUsersTurns() throws Exception {
+    scripted = new ScriptedJobs(rule, rig, null);
+    JobKind<Int64Value> second = noting('b', Turn.Priority.BACKGROUND);
+    scripted.start(
+        "ann",
+        scripted.kind(
+            "first",
+            (step, left) -> {
+              scripted.jobs.start(step.tx(), second, Int64Value.of(1));
+              return ScriptedJobs.done();
+            }),
+        1);
+    scripted.turns.remove().run();
+    assertThat(scripted.turns).extracting(turn -> ((Turn) turn).user()).containsExactly("ann");
+  }
+
+  private void holdTheOnlyThread() throws InterruptedException {
+    scripted = new ScriptedJobs(rule, rig, oneThread);
+    CountDownLatch held = new CountDownLatch(1);
+    oneThread.execute(
+        new Turn(
+            Turn.Priority.BACKGROUND,
+            "",
+            () -> {
+              held.countDown();
+              Uninterruptibles.awaitUninterruptibly(go);
+            }));
+    held.await();
+  }
+
+  /** A kind of job that adds a letter to the order with each step. */
+  private JobKind<Int64Value> noting(char letter, Turn.Priority priority) {
+    return scripted.kind(
+        String.valueOf(letter),
+        priority,
+        (step, left) -> {
+          order.append(letter);
+          return ScriptedJobs.countDown(left);
+        });
+  }
+
+  private String finish() throws Exception {
+    go.countDown();
+    Await.until("all jobs have ended", () -> rig.countRows(JobTables.RUNNING) == 0);
+    return order.toString();
+  }
+}

@@ -1,0 +1,142 @@
+package dev.varve.namenode.jobs;
+
+import static dev.varve.namenode.RigRule.as;
+
+import com.google.protobuf.Int64Value;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.quota.Quotas;
+import java.io.IOException;
+import java.util.ArrayDeque;
+import java.util.Queue;
+import java.util.Set;
+
+/** The job framework on a rig's store, with workers whose steps a test writes. */
+final class ScriptedJobs {
+  static final int BATCH = 8;
+
+  interface Script {
+    Progress<Int64Value> step(Step step, long state) throws IOException;
+  }
+
+  /** Its position is a number, which a cancellation sets to -1. */
+  static class ScriptedWorker implements Worker<Int64Value> {
+    private final JobKind<Int64Value> kind;
+    private final Script script;
+    private final Turn.Priority priority;
+
+    ScriptedWorker(String name, Turn.Priority priority, Script script) {
+      this.kind = new JobKind<>(name, Int64Value.parser());
+      this.priority = priority;
+      this.script = script;
+    }
+
+    @Override
+    public JobKind<Int64Value> kind() {
+      return kind;
+    }
+
+    @Override
+    public Progress<Int64Value> step(Step step, Int64Value state) throws IOException {
+      return state.getValue() < 0 ? Progress.cancelled(state) : script.step(step, state.getValue());
+    }
+
+    @Override
+    public Int64Value cancel(Step step, Int64Value state) throws IOException {
+      return Int64Value.of(-1);
+    }
+
+    @Override
+    public boolean holdsTreeFrozen(Int64Value state) {
+      return priority == Turn.Priority.URGENT;
+    }
+
+    @Override
+    public boolean isReadOnly() {
+      return priority == Turn.Priority.READ_ONLY;
+    }
+  }
+
+  final Jobs jobs;
+  final Queue<Runnable> turns = new ArrayDeque<>();
+  private final ManualChores chores = new ManualChores();
+  private final Rig rig;
+  private final Namespaces namespaces;
+
+  /** With null threads, the turns are left in {@link #turns}. */
+  ScriptedJobs(RigRule rule, Rig rig, JobThreads threads) {
+    this.rig = rig;
+    namespaces = new Namespaces(rule.conf, rig.runner(), rig.blocks().blocks(), rig.clock());
+    Jobs.Crew crew = new Jobs.Crew(threads == null ? turns::add : threads, BATCH);
+    jobs = new Jobs(namespaces, rig.server(), rig.blocks().safeMode(), crew, rig.clock());
+    Quotas.install(namespaces, jobs);
+    jobs.schedule(chores);
+  }
+
+  static Progress<Int64Value> done() {
+    return Progress.finished(Int64Value.of(0));
+  }
+
+  /** Goes on until the position has come down to 1. */
+  static Progress<Int64Value> countDown(long left) {
+    return left <= 1 ? done() : Progress.more(Int64Value.of(left - 1));
+  }
+
+  JobKind<Int64Value> kind(String name, Script script) {
+    return kind(name, Turn.Priority.BACKGROUND, script);
+  }
+
+  JobKind<Int64Value> kind(String name, Turn.Priority priority, Script script) {
+    ScriptedWorker worker = new ScriptedWorker(name, priority, script);
+    jobs.employ(worker);
+    return worker.kind();
+  }
+
+  /** Starts a job that the user has asked for. */
+  long start(String user, JobKind<Int64Value> kind, long state) throws IOException {
+    return namespaces.write(
+        new Caller(user, Set::of, "", false, true),
+        namespace -> jobs.startFor(namespace, "/", kind, Int64Value.of(state)));
+  }
+
+  /** Starts jobs as the user's deletions do, and returns the id of the last. */
+  long cause(String user, JobKind<Int64Value> kind, long state, int count) throws Exception {
+    return as(
+        user,
+        () ->
+            rig.runner()
+                .write(
+                    tx -> {
+                      long last = 0;
+                      for (int i = 0; i < count; i++) {
+                        last = jobs.start(tx, kind, Int64Value.of(state));
+                      }
+                      return last;
+                    }));
+  }
+
+  JobRow cancel(long job) throws IOException {
+    return rig.runner().write(tx -> jobs.cancel(tx, job, "root"));
+  }
+
+  void poll() throws IOException {
+    chores.run("adopt jobs");
+    chores.run("find jobs");
+  }
+
+  /** Takes turns until none is left. */
+  void drain() {
+    while (!turns.isEmpty()) {
+      turns.remove().run();
+    }
+  }
+
+  void pollAndDrain() throws IOException {
+    poll();
+    drain();
+  }
+}
