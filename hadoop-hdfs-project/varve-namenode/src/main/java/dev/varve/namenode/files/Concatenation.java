@@ -9,6 +9,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.namenode.files.rows.ConcatState;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -75,6 +76,11 @@ public final class Concatenation implements Worker<ConcatState> {
       Freezes.freeze(namespace, held, job);
     }
     return job;
+  }
+
+  @Override
+  public ConcatState cancel(Step step, ConcatState state) throws NotCancellableException {
+    throw new NotCancellableException("the files would be left half joined");
   }
 
   @Override

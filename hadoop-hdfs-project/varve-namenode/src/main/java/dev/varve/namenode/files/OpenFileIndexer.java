@@ -10,6 +10,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.namenode.files.rows.OpenFileIndexState;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -55,6 +56,12 @@ public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
     for (Node file : files) {
       OpenFileIndex.add(namespace.tx(), file);
     }
+  }
+
+  @Override
+  public OpenFileIndexState cancel(Step step, OpenFileIndexState state)
+      throws NotCancellableException {
+    throw new NotCancellableException("it builds an index that the upgraded store needs");
   }
 
   @Override

@@ -8,6 +8,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.namenode.files.rows.ConformState;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -47,6 +48,11 @@ public final class Reshaping implements Worker<ConformState> {
       namespace.update(file, inode -> inode.setReplication(replication));
       conform(namespace, file, 0, file.inode().getExtentCount());
     }
+  }
+
+  @Override
+  public ConformState cancel(Step step, ConformState state) throws NotCancellableException {
+    throw new NotCancellableException("it is half way through a change that has been acknowledged");
   }
 
   @Override

@@ -8,6 +8,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -34,6 +35,16 @@ final class Counting implements Worker<CountState> {
 
   static long start(Jobs jobs, Transaction tx, long directory) throws IOException {
     return jobs.start(tx, KIND, CountState.newBuilder().setDirectory(directory).build());
+  }
+
+  @Override
+  public CountState cancel(Step step, CountState state) throws NotCancellableException {
+    throw new NotCancellableException("a quota cannot be enforced without its count");
+  }
+
+  @Override
+  public boolean holdsTreeFrozen(CountState state) {
+    return true;
   }
 
   @Override

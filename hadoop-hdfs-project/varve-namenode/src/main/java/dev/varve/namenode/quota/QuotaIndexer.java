@@ -7,6 +7,7 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Surveyor;
@@ -47,6 +48,11 @@ final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   }
 
   @Override
+  public QuotaIndexState cancel(Step step, QuotaIndexState state) throws NotCancellableException {
+    throw new NotCancellableException("it builds an index that the upgraded store needs");
+  }
+
+  @Override
   public JobKind<QuotaIndexState> kind() {
     return KIND;
   }
@@ -83,10 +89,10 @@ final class QuotaIndexer implements Surveyor<QuotaIndexState> {
     }
     if (state.getReviewJob() == 0) {
       long review = ReviewRequests.reviewAll(step.tx(), jobs);
-      return Progress.waiting(state.toBuilder().setReviewJob(review).build());
+      return Progress.waiting(state.toBuilder().setReviewJob(review).build()).forJob(review);
     }
     if (JobTables.isRunning(step.tx(), state.getReviewJob())) {
-      return Progress.waiting(state);
+      return Progress.waiting(state).forJob(state.getReviewJob());
     }
     new RootLedgers(step.tree()).updateControl(control -> control.setIndexed(true));
     return Progress.finished(state);

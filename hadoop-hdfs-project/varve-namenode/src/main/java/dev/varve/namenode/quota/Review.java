@@ -8,6 +8,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -52,6 +53,11 @@ final class Review implements Worker<ReviewState> {
       long job = start(jobs, tx, 0);
       ledgers.updateControl(control -> control.setReviewJob(job));
     }
+  }
+
+  @Override
+  public ReviewState cancel(Step step, ReviewState state) throws NotCancellableException {
+    throw new NotCancellableException("quotas would be charged wrongly for snapshots");
   }
 
   @Override

@@ -6,6 +6,7 @@ import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
@@ -31,6 +32,12 @@ public final class Reclaim implements Worker<ReclaimState> {
 
   public Reclaim(Blocks blocks) {
     this.blocks = blocks;
+  }
+
+  @Override
+  public ReclaimState cancel(Step step, ReclaimState state) throws NotCancellableException {
+    throw new NotCancellableException(
+        "the snapshot has been deleted already, and this only frees its space");
   }
 
   @Override
