@@ -1,18 +1,27 @@
 package dev.varve.namenode.jobs;
 
 import static dev.varve.namenode.RigRule.as;
+import static java.util.stream.Collectors.groupingBy;
+import static java.util.stream.Collectors.mapping;
+import static java.util.stream.Collectors.toList;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.collect.Iterables;
 import com.google.common.util.concurrent.Uninterruptibles;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Await;
+import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.FrozenException;
+import dev.varve.namenode.snapshot.rows.RollbackState;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.junit.After;
@@ -38,7 +47,9 @@ public class JobOrderTest {
   @After
   public void stop() throws IOException {
     go.countDown();
-    scripted.jobs.stop();
+    if (scripted != null) {
+      scripted.jobs.stop();
+    }
     oneThread.close();
   }
 
@@ -48,6 +59,43 @@ public class JobOrderTest {
     scripted.cause("ann", noting('b', Turn.Priority.BACKGROUND), 2, 2);
     scripted.start("ann", noting('U', Turn.Priority.URGENT), 16);
     assertThat(finish()).isEqualTo("UUUUUUUbUUUUUUUbUUbb");
+  }
+
+  @Test
+  public void theKindsThatWritersWaitForAreTheUrgentOnes() throws Exception {
+    List<String> urgent = List.of("rollback", "undo", "conform", "concat", "count", "capture");
+    List<String> background = List.of("purge", "reclaim", "clone", "review");
+    long id = 0;
+    for (String kind : Iterables.concat(urgent, background, List.of("verify"))) {
+      JobRow.Builder row =
+          JobRow.newBuilder()
+              .setId(++id)
+              .setKind(kind)
+              .setUser(kind)
+              .setRunner(rig.server().self());
+      if (kind.equals("rollback")) {
+        row.setState(RollbackState.newBuilder().setSnapshot(1).build().toByteString());
+      }
+      PlantedJobs.put(rig.runner(), row.setPartOf(kind.equals("undo") ? 1 : 0).build());
+    }
+    List<Turn> turns = new ArrayList<>();
+    ManualChores chores = new ManualChores();
+    new FSNamesystem(
+            rule.conf,
+            rig.runner(),
+            rig.server(),
+            chores,
+            rig.blocks(),
+            rig.clock(),
+            turn -> turns.add((Turn) turn))
+        .close();
+    chores.run("find jobs");
+
+    Map<Turn.Priority, List<String>> kinds =
+        turns.stream().collect(groupingBy(Turn::priority, mapping(Turn::user, toList())));
+    assertThat(kinds.get(Turn.Priority.URGENT)).hasSameElementsAs(urgent);
+    assertThat(kinds.get(Turn.Priority.BACKGROUND)).hasSameElementsAs(background);
+    assertThat(kinds.get(Turn.Priority.READ_ONLY)).containsExactly("verify");
   }
 
   @Test
