@@ -120,7 +120,7 @@ public final class Rollbacks implements Worker<RollbackState> {
 
   @Override
   public boolean holdsTreeFrozen(RollbackState state) {
-    return state.getSnapshot() != 0;
+    return true; // Even after a cancellation has thawed the root, its writers wait for the end.
   }
 
   /**
