@@ -16,7 +16,6 @@ import dev.varve.namenode.RigRule;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.FrozenException;
-import dev.varve.namenode.snapshot.rows.RollbackState;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -73,9 +72,6 @@ public class JobOrderTest {
               .setKind(kind)
               .setUser(kind)
               .setRunner(rig.server().self());
-      if (kind.equals("rollback")) {
-        row.setState(RollbackState.newBuilder().setSnapshot(1).build().toByteString());
-      }
       PlantedJobs.put(rig.runner(), row.setPartOf(kind.equals("undo") ? 1 : 0).build());
     }
     List<Turn> turns = new ArrayList<>();
