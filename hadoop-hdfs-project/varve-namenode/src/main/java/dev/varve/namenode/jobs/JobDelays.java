@@ -18,6 +18,7 @@ import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import org.apache.commons.text.StringEscapeUtils;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -61,7 +62,7 @@ final class JobDelays {
   void recordFailure(long job, Throwable error) {
     String message = messageOf(error);
     try {
-      JobRow before = runner.write(tx -> recordFailure(tx, job, error, message));
+      JobRow before = runner.write(tx -> recordFailure(tx, job, error, message)).orElse(null);
       if (before != null && !hasFailedWith(before, error, message)) {
         LOG.warn(
             "{} is stalled, and will be tried again: {}",
@@ -107,7 +108,7 @@ final class JobDelays {
   }
 
   /** Returns the row as it was. */
-  private @Nullable JobRow recordFailure(Transaction tx, long job, Throwable error, String message)
+  private Optional<JobRow> recordFailure(Transaction tx, long job, Throwable error, String message)
       throws IOException {
     JobRow row = lockOwn(tx, job);
     if (row != null) {
@@ -125,7 +126,7 @@ final class JobDelays {
                       : ClusterTime.of(clock).calendar().millis())
               .setRetryAt(clock.millis() + pauseAfter(before.getFailures(), error)));
     }
-    return row;
+    return Optional.ofNullable(row);
   }
 
   /** A first failure may be chance, so the next poll tries again. */

@@ -15,7 +15,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Takes the turns of this NameNode's jobs, and acts on how each step comes out. */
 final class JobRunner {
-  private final ThreadLocal<@Nullable QueuedJob> current = new ThreadLocal<>();
+  private static final ThreadLocal<@Nullable QueuedJob> CURRENT = new ThreadLocal<>();
+
   private final JobEndings endings = new JobEndings();
   private final TransactionRunner runner;
   private final Membership membership;
@@ -48,7 +49,7 @@ final class JobRunner {
 
   /** The job whose turn the current thread is taking. */
   Optional<QueuedJob> current() {
-    return Optional.ofNullable(current.get());
+    return Optional.ofNullable(CURRENT.get());
   }
 
   /** Whether the current thread's turn has become pointless. */
@@ -98,7 +99,7 @@ final class JobRunner {
   }
 
   private void turn(QueuedJob job, int size) {
-    current.set(job);
+    CURRENT.set(job);
     try {
       if (!job.isReadOnly() && safeMode.isOn()) {
         queue.drop(job.id());
@@ -115,7 +116,7 @@ final class JobRunner {
       fail(job, e);
       throw e;
     } finally {
-      current.remove();
+      CURRENT.remove();
     }
   }
 
@@ -161,7 +162,7 @@ final class JobRunner {
       return;
     }
     try {
-      JobRow other = runner.read(tx -> tx.readSettled(JobTables.RUNNING, JobTables.key(awaited)));
+      JobRow other = runner.read(tx -> JobTables.ifRunning(tx, awaited)).orElse(null);
       if (other == null) {
         ended(awaited, 0);
       } else if (job.isUrgent()) {

@@ -15,6 +15,7 @@ import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Queue;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -34,7 +35,11 @@ public final class JobTables {
   private JobTables() {}
 
   public static boolean isRunning(Transaction tx, long job) throws StoreException {
-    return tx.readSettled(RUNNING, key(job)) != null;
+    return ifRunning(tx, job).isPresent();
+  }
+
+  static Optional<JobRow> ifRunning(Transaction tx, long job) throws StoreException {
+    return Optional.ofNullable(tx.readSettled(RUNNING, key(job)));
   }
 
   /** A job that is running, or that a user asked for and that ended not long ago. */

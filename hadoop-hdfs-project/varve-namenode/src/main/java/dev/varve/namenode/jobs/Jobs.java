@@ -146,16 +146,18 @@ public final class Jobs {
   }
 
   public boolean isOverOrOfKind(long job, JobKind<?> kind) throws IOException {
-    JobRow row = runner.read(tx -> tx.readSettled(JobTables.RUNNING, JobTables.key(job)));
-    return row == null || row.getKind().equals(kind.name());
+    return runner
+        .read(tx -> JobTables.ifRunning(tx, job))
+        .map(row -> row.getKind().equals(kind.name()))
+        .orElse(true);
   }
 
   /** The stalled job that holds a job up; see {@link JobTables#stallOf}. */
-  public @Nullable JobRow stallOf(long job) throws IOException {
+  public Optional<JobRow> stallOf(long job) throws IOException {
     return runner.read(
         tx -> {
-          JobRow row = tx.read(JobTables.RUNNING, JobTables.key(job));
-          return row == null ? null : JobTables.stallOf(tx, row);
+          Optional<JobRow> row = JobTables.ifRunning(tx, job);
+          return row.isEmpty() ? row : Optional.ofNullable(JobTables.stallOf(tx, row.get()));
         });
   }
 

@@ -47,7 +47,7 @@ final class JobWaits {
 
   /** The error itself may name what the caller must not see. */
   private String noteOfStall(long job) throws IOException {
-    JobRow stalled = jobs.stallOf(job);
+    JobRow stalled = jobs.stallOf(job).orElse(null);
     if (stalled == null) {
       return "";
     }
