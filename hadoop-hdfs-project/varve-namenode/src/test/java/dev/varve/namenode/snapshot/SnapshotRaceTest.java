@@ -2,6 +2,7 @@ package dev.varve.namenode.snapshot;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.varve.client.protocol.StartedRollback;
 import dev.varve.dal.Await;
 import dev.varve.dal.Threads;
 import dev.varve.namenode.Dump;
@@ -19,8 +20,12 @@ import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.concurrent.Callable;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.locks.ReadWriteLock;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.Path;
@@ -39,6 +44,11 @@ public class SnapshotRaceTest {
   @Rule public final RigRule rigs = new RigRule();
 
   private final Random dice = RigRule.dice();
+  private final AtomicLong changes = new AtomicLong();
+
+  /** Writers that cannot share it keep to /out. */
+  private final ReadWriteLock inside = new ReentrantReadWriteLock(true);
+
   private Rig rig;
   private List<Rig.Server> servers;
 
@@ -84,16 +94,17 @@ public class SnapshotRaceTest {
     whileWritersRun(
         () -> {
           for (int i = 0; i < 12; i++) {
+            rig.files().delete("/in/own", true);
+            rig.write("/in/own/d" + i + "/f", i, 8);
             for (String root : List.of("/in", "/")) {
               String path = rig.snapshots().create(root, "s" + i);
               firstReads.put(path, Dump.of(rig.files(), path));
             }
-            long job =
-                rig.snapshots()
-                    .startRollback("/in", "s" + dice.nextInt(i + 1), i % 2 == 0, false)
-                    .jobId();
+            String name = "s" + dice.nextInt(i + 1);
+            Map<String, String> wanted = firstReads.get("/in/.snapshot/" + name);
+            rollBackAmongAllWriters(name, i % 2 == 0, wanted);
+            rollBackAmongOutsideWriters(name, i % 3 == 0, wanted);
             assertOneUnchanged(firstReads);
-            Await.until("the rollback has ended", () -> !rig.isRunning(job));
           }
           return null;
         });
@@ -183,6 +194,57 @@ public class SnapshotRaceTest {
     }
   }
 
+  /** Writers change the tree again as soon as it is thawed, except for /in/own. */
+  private void rollBackAmongAllWriters(String name, boolean backup, Map<String, String> wanted)
+      throws Exception {
+    long job = rig.snapshots().startRollback("/in", name, backup, false).jobId();
+    Await.until(
+        "the rollback has ended",
+        () -> {
+          Map<String, String> seen;
+          try {
+            seen = Dump.of(servers.get(1).files(), "/in");
+          } catch (FileNotFoundException moved) {
+            seen = Map.of();
+          }
+          if (!rig.isRunning(job)) {
+            return true;
+          }
+          assertThat(seen).as("the tree during the rollback").isEqualTo(wanted);
+          return false;
+        });
+    assertThat(Dump.of(rig.files(), "/in/own"))
+        .isEqualTo(Dump.of(rig.files(), "/in/.snapshot/" + name + "/own"));
+  }
+
+  /** The writers go on with what they have moved out, and so the whole result can be checked. */
+  private void rollBackAmongOutsideWriters(String name, boolean cancel, Map<String, String> wanted)
+      throws Exception {
+    long seen = changes.get();
+    Await.until("the writers have made more changes", () -> changes.get() > seen + 4 * WRITERS);
+    inside.writeLock().lock();
+    try {
+      StartedRollback started = rig.snapshots().startRollback("/in", name, true, false);
+      Map<String, String> before =
+          Dump.of(rig.files(), "/in/.snapshot/" + started.backupName().orElseThrow());
+      boolean isCancelled = cancel && tryToCancel(started.jobId());
+      Await.until("the rollback has ended", () -> !rig.isRunning(started.jobId()));
+      assertThat(Dump.of(servers.get(1).files(), "/in")).isEqualTo(isCancelled ? before : wanted);
+    } finally {
+      inside.writeLock().unlock();
+    }
+  }
+
+  private boolean tryToCancel(long job) {
+    try {
+      servers.get(1).snapshots().cancel(job);
+      return true;
+    } catch (IOException e) {
+      assertThat(e).hasMessageContaining("already succeeded");
+      return false;
+    }
+  }
+
   private static List<String> names(ClientProtocol files) throws IOException {
     return Stream.of(
             files.getListing("/in/a", HdfsFileStatus.EMPTY_NAME, false).getPartialListing())
@@ -223,7 +285,15 @@ public class SnapshotRaceTest {
             }
             Random random = new Random(seed + thread);
             while (thread > 0 && !over.get()) {
-              change(servers.get(thread % 2).files(), random);
+              boolean mayEnter = inside.readLock().tryLock(0, TimeUnit.SECONDS);
+              try {
+                change(servers.get(thread % 2).files(), random, mayEnter);
+                changes.incrementAndGet();
+              } finally {
+                if (mayEnter) {
+                  inside.readLock().unlock();
+                }
+              }
             }
           } finally {
             over.set(true);
@@ -231,16 +301,22 @@ public class SnapshotRaceTest {
         });
   }
 
-  private void change(ClientProtocol files, Random random) throws IOException {
+  private void change(ClientProtocol files, Random random, boolean mayEnter) throws IOException {
     rig.clock().advance(Duration.ofMillis(1));
     try {
       switch (random.nextInt(8)) {
-        case 0, 1 -> files.mkdirs(anyPath(random), FsPermission.getDirDefault(), true);
-        case 2 -> rig.write(anyPath(random) + "/f" + random.nextInt(3), 12, 8);
+        case 0, 1 -> files.mkdirs(anyPath(random, mayEnter), FsPermission.getDirDefault(), true);
+        case 2 -> {
+          // A file follows its directory into /in, and takes its writer along.
+          if (mayEnter) {
+            rig.write(anyPath(random, true) + "/f" + random.nextInt(3), 12, 8);
+          }
+        }
         case 3 ->
-            files.setPermission(anyPath(random), new FsPermission((short) random.nextInt(0777)));
-        case 4 -> files.delete(anyPath(random), true);
-        default -> files.rename2(anyPath(random), anyPath(random));
+            files.setPermission(
+                anyPath(random, mayEnter), new FsPermission((short) random.nextInt(0777)));
+        case 4 -> files.delete(anyPath(random, mayEnter), true);
+        default -> files.rename2(anyPath(random, mayEnter), anyPath(random, mayEnter));
       }
     } catch (FileNotFoundException
         | FileAlreadyExistsException
@@ -251,8 +327,8 @@ public class SnapshotRaceTest {
     }
   }
 
-  private static String anyPath(Random random) {
-    StringBuilder path = new StringBuilder(random.nextBoolean() ? "/in" : "/out");
+  private static String anyPath(Random random, boolean mayEnter) {
+    StringBuilder path = new StringBuilder(mayEnter && random.nextBoolean() ? "/in" : "/out");
     for (int depth = random.nextInt(3); depth >= 0; depth--) {
       path.append(random.nextBoolean() ? "/a" : "/b");
     }
