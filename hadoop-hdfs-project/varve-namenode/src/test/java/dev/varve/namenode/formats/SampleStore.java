@@ -9,6 +9,7 @@ import dev.varve.dal.Await;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
 import dev.varve.namenode.blocks.BlockTimes;
 import dev.varve.namenode.blocks.SimulatedDataNode;
 import dev.varve.namenode.cluster.ClusterClock;
@@ -233,6 +234,7 @@ final class SampleStore {
       rig.stepEveryJob();
     }
     snapshots.startClone("/cloned", "s", "/clone");
+    RigRule.as("ann", () -> snapshots.startClone("/cloned", "s", "/home/ann/clone"));
     files.delete("/purged", true);
     files.deleteSnapshot("/reclaimed", "s");
     files.setReplication(NESTED + "/conformed", (short) 2);
