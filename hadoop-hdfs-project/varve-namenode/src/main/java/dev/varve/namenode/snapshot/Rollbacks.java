@@ -150,6 +150,8 @@ public final class Rollbacks implements Worker<RollbackState> {
               .formatted(root.path()));
     }
     serveFrom(step.namespace(), root, backup);
+    Node parking = requireNonNull(step.tree().find(state.getParking()));
+    step.namespace().updateLive(parking, live -> live.setRestoring(backup.getId()));
     return next.setSnapshot(backup.getId())
         .setUntil(backup.getId() + 1)
         .setParking(state.getParking())

@@ -15,6 +15,7 @@ import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.snapshot.rows.RollbackPhase;
+import dev.varve.namenode.verify.PausedJobs;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -82,8 +83,8 @@ public class CancelledRollbackTest {
     FileExtent extent = rig.runner().read(tx -> tx.read(Tables.EXTENTS, lost));
     rig.runner().update(tx -> tx.delete(Tables.EXTENTS, lost));
     long job = rig.snapshots().startRollback("/a", "s", true, false).jobId();
-    for (int i = 0; i < 100; i++) {
-      rig.stepEveryJob();
+    while (rig.runner().read(tx -> JobTables.stallOf(tx, JobTables.find(tx, job))) == null) {
+      assertThat(rig.stepAnyJob(dice)).isTrue();
     }
     assertThat(rig.countRows(Copier.TASKS)).isPositive();
 
@@ -131,6 +132,7 @@ public class CancelledRollbackTest {
 
   private void cancelAndCheck(long job) throws Exception {
     rig.snapshots().cancel(job);
+    PausedJobs.verify(rig);
     do {
       assertThat(Dump.of(rig.files(), "/a")).isEqualTo(present);
       rig.stepEveryJob();

@@ -10,6 +10,7 @@ import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.ops.cursors.JobCursor;
@@ -151,8 +152,8 @@ public class CloneTest {
     FileExtent extent = rig.runner().read(tx -> tx.read(Tables.EXTENTS, lost));
     rig.runner().update(tx -> tx.delete(Tables.EXTENTS, lost));
     long job = cloneAsAlice("/home/copy");
-    for (int i = 0; i < 30; i++) {
-      rig.stepEveryJob();
+    while (rig.runner().read(tx -> JobTables.stallOf(tx, JobTables.find(tx, job))) == null) {
+      assertThat(rig.stepAnyJob(dice)).isTrue();
     }
     rig.snapshots().cancel(job);
     rig.finishJobs(dice);

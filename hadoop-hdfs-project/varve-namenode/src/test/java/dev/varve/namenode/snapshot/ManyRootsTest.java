@@ -2,6 +2,8 @@ package dev.varve.namenode.snapshot;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.collect.Iterables;
+import dev.varve.client.JobStatus;
 import dev.varve.dal.Await;
 import dev.varve.namenode.Dump;
 import dev.varve.namenode.Rig;
@@ -9,6 +11,7 @@ import dev.varve.namenode.RigRule;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.namespace.Tables;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.EnumSet;
 import java.util.List;
@@ -145,10 +148,13 @@ public class ManyRootsTest {
     }
     rig.files().delete(moving, true);
     rig.stepEveryJob();
-    assertThat(rig.countRows(JobTables.RUNNING)).isOne();
-    assertThat(rig.countRows(Tables.EXTENTS)).isOne();
+    JobStatus purge = Iterables.getOnlyElement(rig.snapshots().jobs(new byte[0]).items());
+    String root = "/.reserved/.inodes/" + rig.files().getFileInfo("/n").getFileId();
+    assertThat(purge.stall().orElseThrow().error().orElseThrow().message())
+        .contains("3649 separate runs", "Delete some of the snapshots", root);
 
-    rig.snapshots().delete("/n", names);
+    rig.snapshots().delete(root, names);
+    rig.clock().advance(Duration.ofSeconds(2));
     rig.finishJobs(dice);
     rig.assertNoRowsIn(Tables.EXTENTS);
     assertThat(rig.files().getFileInfo(directory + "/.snapshot/0-0/0-0").getLen()).isOne();

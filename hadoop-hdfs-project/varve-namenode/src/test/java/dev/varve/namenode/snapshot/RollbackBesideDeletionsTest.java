@@ -13,6 +13,7 @@ import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.verify.PausedJobs;
 import java.io.IOException;
 import java.util.HashSet;
 import java.util.List;
@@ -208,6 +209,8 @@ public class RollbackBesideDeletionsTest {
   }
 
   private Map<String, Long> snapshotTree() throws IOException {
+    rig.mkdirs("/a");
+    rig.files().setQuota("/a", 1_000, 1_000, null);
     for (int i = 0; i < 6; i++) {
       rig.write("/a/d/e" + i % 2 + "/f" + i, 2, 1);
     }
@@ -257,6 +260,7 @@ public class RollbackBesideDeletionsTest {
   }
 
   private void finishAndVerify() throws Exception {
+    PausedJobs.verify(rig);
     rig.finishJobs(dice);
     rig.verify(dice);
     heldBack.clear();
