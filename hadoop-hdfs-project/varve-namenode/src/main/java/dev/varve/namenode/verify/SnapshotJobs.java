@@ -66,7 +66,7 @@ final class SnapshotJobs {
 
     @Override
     boolean discardsTree() {
-      return !state.getRefusalClass().isEmpty();
+      return state.getCancelled() || !state.getRefusalClass().isEmpty();
     }
 
     @Override
@@ -96,6 +96,9 @@ final class SnapshotJobs {
 
     @Override
     void check(Inspection inspection) throws IOException {
+      if (hasLetGo()) {
+        return;
+      }
       requireHiddenTree(inspection);
       requireFrozen(inspection, state.getRoot());
       inspection.require(
@@ -113,7 +116,7 @@ final class SnapshotJobs {
 
     @Override
     long rewrittenRoot() {
-      return state.getRoot();
+      return hasLetGo() ? 0 : state.getRoot();
     }
 
     @Override
@@ -128,20 +131,28 @@ final class SnapshotJobs {
 
     @Override
     boolean copies() {
-      return state.getPhase() == RollbackPhase.RESTORE || state.getPhase() == RollbackPhase.COPY;
+      return state.getPhase() == RollbackPhase.RESTORE
+          || state.getPhase() == RollbackPhase.COPY
+          || state.getPhase() == RollbackPhase.ABANDON_COPIES;
     }
 
     /** An entry and the rows that it counts come back in separate steps. */
     @Override
     ExpectedRows rowsOf(Inode inode, Inspection inspection) throws IOException {
       ExpectedRows expected = copiedRows(this, inode, inspection);
-      if (isBeingRestored(inode, Tables.EXTENTS, inspection)) {
+      // One that has turned round holds whatever it had half restored or half copied.
+      if (state.getCancelled() || isBeingRestored(inode, Tables.EXTENTS, inspection)) {
         expected = expected.withExtents(Count.UNKNOWN, OptionalLong.empty());
       }
-      if (isBeingRestored(inode, Tables.XATTRS, inspection)) {
+      if (state.getCancelled() || isBeingRestored(inode, Tables.XATTRS, inspection)) {
         expected = expected.withAttributes(Count.UNKNOWN);
       }
       return expected;
+    }
+
+    /** Whether it was cancelled before it had changed anything. */
+    private boolean hasLetGo() {
+      return state.getSnapshot() == 0;
     }
 
     private boolean isBeingRestored(Inode inode, Table<?> table, Inspection inspection)
