@@ -48,6 +48,7 @@ final class Journal {
   private final Transaction tx;
   private final BlockReferences blocks;
   private final SnapshotCatalog catalog;
+  private final IndexHints indexHints;
   private final Map<RowId, Written> covered = new LinkedHashMap<>();
   private final List<Edited> edits = new ArrayList<>();
   private final List<Buried> buried = new ArrayList<>();
@@ -55,10 +56,11 @@ final class Journal {
   /** For each cover, the newest snapshot in it of each root that has one. */
   private final IdentityHashMap<Cover, Map<Long, Long>> tags = new IdentityHashMap<>();
 
-  Journal(Transaction tx, BlockReferences blocks, SnapshotCatalog catalog) {
+  Journal(Transaction tx, BlockReferences blocks, SnapshotCatalog catalog, IndexHints indexHints) {
     this.tx = tx;
     this.blocks = blocks;
     this.catalog = catalog;
+    this.indexHints = indexHints;
   }
 
   /** Changes a row whose owner has the given cover. Null stands for an absent row. */
@@ -171,7 +173,7 @@ final class Journal {
     if (covered.isEmpty()) {
       return;
     }
-    OldRows oldRows = new OldRows(tx);
+    OldRows oldRows = new OldRows(tx, indexHints);
     covered.forEach(
         (row, written) -> {
           MessageLite before = Tables.visible(written.before);

@@ -36,11 +36,13 @@ final class OldRows {
   }
 
   private final Transaction tx;
+  private final IndexHints indexHints;
   private final List<Candidate> toRead = new ArrayList<>();
   private final ListMultimap<Long, Candidate> toScan = ArrayListMultimap.create();
 
-  OldRows(Transaction tx) {
+  OldRows(Transaction tx, IndexHints indexHints) {
     this.tx = tx;
+    this.indexHints = indexHints;
   }
 
   /** Offers a root a row as it was. Null stands for an absent row. */
@@ -70,6 +72,11 @@ final class OldRows {
         if (saved.get(i).isEmpty()) {
           unsaved.add(batch.get(i));
         }
+      }
+    }
+    for (Candidate candidate : unsaved) {
+      if (candidate.change.row().table() == Tables.ENTRIES) {
+        indexHints.countRecord(candidate.root, candidate.change.owner());
       }
     }
     writer.write(

@@ -124,6 +124,33 @@ public final class SnapshotCatalog {
     return 0;
   }
 
+  /** The id of a root's oldest snapshot above an id; 0 if there is none. */
+  long oldestAfter(long root, long id) throws StoreException {
+    long oldest =
+        newestIn(
+            Span.newBuilder().setRoot(root).setAfter(id).setThrough(Long.MAX_VALUE - 1).build());
+    // Scans run from new to old only, so this searches, starting near the id.
+    long noneThrough = id;
+    for (long reach = 1; oldest > noneThrough + 1; ) {
+      long through = noneThrough + Math.min(reach, (oldest - noneThrough) / 2);
+      long found =
+          newestIn(
+              Span.newBuilder().setRoot(root).setAfter(noneThrough).setThrough(through).build());
+      if (found == 0) {
+        noneThrough = through;
+        reach = Math.min(4 * reach, oldest);
+      } else {
+        oldest = found;
+      }
+    }
+    return oldest;
+  }
+
+  /** The id of a root's newest snapshot up to an id; 0 if there is none. */
+  long newestThrough(long root, long id) throws StoreException {
+    return newestIn(Span.newBuilder().setRoot(root).setThrough(id).build());
+  }
+
   /** Keeps the snapshots from being deleted before the commit; starts again if one has been. */
   public void pin(Collection<Key> snapshots) throws StoreException {
     tx.lockOrRestart(

@@ -4,15 +4,17 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
 import dev.varve.dal.Row;
-import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
-import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
-import java.util.Optional;
+import java.util.Map;
+import java.util.function.Consumer;
+import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,16 +23,19 @@ import org.jspecify.annotations.Nullable;
  * log by then. The answers hold if the snapshot still exists afterwards.
  */
 public final class SnapshotView implements View {
-  private static final int FEWEST_ROWS_PER_SCAN = 64;
+  /** Fewer rows than this are not worth the search for the tags that their records can have. */
+  private static final int MANY_ROWS = 16;
 
+  private final Tree tree;
   private final View live;
   private final UndoLog log;
   private final long root;
   private final long snapshot;
 
-  SnapshotView(Transaction tx, long root, long snapshot) {
-    this.live = new LiveView(tx, Visibility.SETTLED);
-    this.log = new UndoLog(tx, root);
+  SnapshotView(Tree tree, long root, long snapshot) {
+    this.tree = tree;
+    this.live = new LiveView(tree.tx(), Visibility.SETTLED);
+    this.log = new UndoLog(tree.tx(), root);
     this.root = root;
     this.snapshot = snapshot;
   }
@@ -47,77 +52,114 @@ public final class SnapshotView implements View {
   public <V extends MessageLite> List<@Nullable V> readAll(Table<V> table, List<Key> keys)
       throws StoreException {
     List<@Nullable V> values = live.readAll(table, keys);
-    List<Optional<LogRecord>> records =
-        log.firstSince(snapshot, keys.stream().map(table::row).toList());
-    for (int i = 0; i < keys.size(); i++) {
-      values.set(
-          i,
-          records.get(i).isPresent()
-              ? records.get(i).get().before(table)
-              : Tables.visible(values.get(i)));
-    }
+    restore(table, keys, values, recordsOf(table, keys));
     return values;
+  }
+
+  /** One scan does for the rows with short histories. The others are read one by one. */
+  @Override
+  public <V extends MessageLite> List<Row<V>> scanNumbered(
+      Table<V> table, long owner, long first, int limit) throws StoreException {
+    Key partition = Key.of(owner);
+    List<Key> keys = LongStream.range(first, first + limit).mapToObj(partition::add).toList();
+    List<@Nullable V> values = live.readAll(table, keys);
+    int size = Math.min(2 * limit + 2, Limits.MAX_SCAN_ROWS);
+    List<LogRecord> page =
+        log.scan(table, owner, partition.add(first - 1), keys.get(limit - 1), size);
+    Map<Key, LogRecord> records = new HashMap<>();
+    for (LogRecord record : page) {
+      if (record.change().tag() >= snapshot) {
+        records.putIfAbsent(record.change().row().key(), record);
+      }
+    }
+    if (page.size() == size) {
+      int reached = keys.indexOf(page.get(size - 1).change().row().key());
+      records.putAll(recordsOf(table, keys.subList(reached, limit)));
+    }
+    restore(table, keys, values, records);
+    List<Row<V>> rows = new ArrayList<>(limit);
+    for (int i = 0; i < limit; i++) {
+      V value = values.get(i);
+      if (value != null) {
+        rows.add(new Row<>(keys.get(i), value));
+      }
+    }
+    return rows;
   }
 
   @Override
   public <V extends MessageLite> List<Row<V>> scan(
       Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
-    List<Row<V>> rows = new ArrayList<>();
-    Key reached = after;
-    do {
-      reached = mergeNext(table, owner, reached, Math.max(limit, FEWEST_ROWS_PER_SCAN), rows);
-    } while (reached != null && rows.size() < limit);
-    return rows.subList(0, Math.min(limit, rows.size()));
+    LogMerge<V> merge = new LogMerge<>(this, table, owner);
+    if (table != Tables.ENTRIES) {
+      return merge.scan(after, limit);
+    }
+    IndexedListing listing = new IndexedListing(tree, this, owner);
+    @SuppressWarnings("unchecked") // The table is that of the entries.
+    List<Row<V>> indexed = (List<Row<V>>) (List<?>) listing.scan(after, limit);
+    if (indexed != null) {
+      return indexed;
+    }
+    if (listing.hasWindow()) {
+      merge.expectLongHistory();
+    }
+    List<Row<V>> rows = merge.scan(after, limit);
+    if (merge.hasWastedWork()) {
+      tree.indexHints().add(root, owner);
+    }
+    return rows;
   }
 
-  /**
-   * Adds the rows as far as one scan of each side reaches, and returns that key, if it is not the
-   * end.
-   */
-  private <V extends MessageLite> @Nullable Key mergeNext(
-      Table<V> table, long owner, @Nullable Key after, int limit, List<Row<V>> rows)
+  /** The rows that the owner has now are tried first, which spares the scan of their histories. */
+  @Override
+  public <V extends MessageLite> List<Row<V>> all(Table<V> table, long owner, int count)
       throws StoreException {
-    List<Row<V>> liveRows = live.scan(table, owner, after, limit);
-    Key reached = liveRows.size() < limit ? null : liveRows.get(liveRows.size() - 1).key();
-    List<LogRecord> records = log.scan(table, owner, after, reached, limit);
-    if (records.size() == limit) {
-      RowId last = records.get(records.size() - 1).change().row();
-      reached = last.key();
-      // The scan may have stopped among this row's earlier records.
-      log.firstSince(snapshot, List.of(last)).get(0).ifPresent(records::add);
-    }
-    int next = 0;
-    Key restored = null;
-    for (LogRecord record : records) {
-      Key key = record.change().row().key();
-      if (record.change().tag() < snapshot || key.equals(restored)) {
-        continue;
-      }
-      restored = key;
-      next = addUnchanged(liveRows, next, key, rows);
-      V before = record.before(table);
-      if (before != null) {
-        rows.add(new Row<>(key, before));
-      }
-      if (next < liveRows.size() && liveRows.get(next).key().equals(key)) {
-        next++;
-      }
-    }
-    addUnchanged(liveRows, next, reached == null ? null : reached.successor(), rows);
-    return reached;
+    List<Key> keys = live.scan(table, owner, null, count).stream().map(Row::key).toList();
+    Map<Key, V> then = keys.size() == count ? present(table, keys) : Map.of();
+    return then.size() == count
+        ? keys.stream().map(key -> new Row<>(key, requireNonNull(then.get(key)))).toList()
+        : scan(table, owner, null, count);
   }
 
-  /** Adds live rows from an index up to a key or the end, and returns the index after them. */
-  private static <V extends MessageLite> int addUnchanged(
-      List<Row<V>> liveRows, int from, @Nullable Key until, List<Row<V>> rows) {
-    int next = from;
-    for (; next < liveRows.size(); next++) {
-      Row<V> row = liveRows.get(next);
-      if (until != null && row.key().compareTo(until) >= 0) {
-        break;
-      }
-      rows.add(new Row<>(row.key(), requireNonNull(Tables.visible(row.value()))));
+  View live() {
+    return live;
+  }
+
+  UndoLog log() {
+    return log;
+  }
+
+  /** A scan for each row, unless they can be read by key: on NDB each scan is a round trip. */
+  private Map<Key, LogRecord> recordsOf(Table<?> table, List<Key> keys) throws StoreException {
+    List<Long> tags =
+        keys.size() >= MANY_ROWS && keys.stream().map(Key::partition).distinct().count() == 1
+            ? log.fewTags(keys.get(0).partition(), snapshot, Long.MAX_VALUE)
+            : null;
+    Map<Key, LogRecord> records = new HashMap<>();
+    Consumer<LogRecord> found = record -> records.put(record.change().row().key(), record);
+    if (tags == null) {
+      log.firstSince(snapshot, keys.stream().map(table::row).toList())
+          .forEach(record -> record.ifPresent(found));
+      return records;
     }
-    return next;
+    for (long tag : tags) {
+      log.recordsOf(
+              keys.stream()
+                  .filter(key -> !records.containsKey(key))
+                  .map(key -> new RowChange(tag, table.row(key)))
+                  .toList())
+          .forEach(found);
+    }
+    return records;
+  }
+
+  /** Replaces the live values of the rows that have records. */
+  private static <V extends MessageLite> void restore(
+      Table<V> table, List<Key> keys, List<@Nullable V> values, Map<Key, LogRecord> records)
+      throws StoreException {
+    for (int i = 0; i < keys.size(); i++) {
+      LogRecord record = records.get(keys.get(i));
+      values.set(i, record == null ? Tables.visible(values.get(i)) : record.before(table));
+    }
   }
 }

@@ -1,7 +1,6 @@
 package dev.varve.namenode.namespace;
 
-import com.google.common.collect.ArrayListMultimap;
-import com.google.common.collect.ListMultimap;
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import com.google.protobuf.MessageLite;
@@ -17,6 +16,8 @@ import dev.varve.namenode.namespace.rows.Undo;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.SortedMap;
+import java.util.TreeMap;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -40,10 +41,7 @@ public final class UndoLog {
   /** A root's changes are spread over this many partitions, by owner. Part of the stored format. */
   public static final int STRIPES = 8;
 
-  /** Receives records of one root. */
-  public interface PageVisitor {
-    void visit(long root, List<LogRecord> records) throws StoreException;
-  }
+  private static final int FEW_TAGS = 3;
 
   private final Transaction tx;
   private final long root;
@@ -51,30 +49,6 @@ public final class UndoLog {
   public UndoLog(Transaction tx, long root) {
     this.tx = tx;
     this.root = root;
-  }
-
-  /** Visits the records that all roots have of an owner's rows in one table. */
-  public static void forEachPage(
-      Transaction tx, long owner, Table<?> table, int size, PageVisitor visitor)
-      throws StoreException {
-    Range range = Range.prefix(Key.of(owner), size);
-    while (true) {
-      List<Row<Undo>> page = tx.scanAll(RECORDS, List.of(range), Visibility.SETTLED).get(0);
-      ListMultimap<Long, LogRecord> byRoot = ArrayListMultimap.create();
-      for (Row<Undo> stored : page) {
-        LogRecord record = decode(stored);
-        if (record.change().row().table() == table) {
-          byRoot.put(rootOf(stored), record);
-        }
-      }
-      for (long root : byRoot.keySet()) {
-        visitor.visit(root, byRoot.get(root));
-      }
-      if (page.size() < size) {
-        return;
-      }
-      range = range.after(page.get(size - 1).key());
-    }
   }
 
   /** The root that a row of {@link #RECORDS} or {@link #CHANGES} belongs to. */
@@ -146,6 +120,17 @@ public final class UndoLog {
     return changes;
   }
 
+  /** For each stripe, its first changes with one tag. */
+  public List<List<RowChange>> firstInEachStripe(long tag, int limit) throws StoreException {
+    List<Range> stripes =
+        IntStream.range(0, STRIPES)
+            .mapToObj(i -> Range.prefix(stripePrefix(root, i).add(tag), limit))
+            .toList();
+    return tx.scanAll(CHANGES, stripes, Visibility.SETTLED).stream()
+        .map(page -> page.stream().map(row -> decodeIndexed(row.key())).toList())
+        .toList();
+  }
+
   /**
    * The next changes, with tags below the bound, of the same owner and table as the given one. Only
    * an empty answer means that there are no more. Takes a scan for each tag on the way.
@@ -156,7 +141,7 @@ public final class UndoLog {
     RowChange from = after;
     while (from.tag() < until) {
       long tag = from.tag();
-      List<RowChange> page = changes(stripeOf(after), tag, until, from, limit);
+      List<RowChange> page = changes(stripeOf(after.owner()), tag, until, from, limit);
       List<RowChange> beside =
           page.stream()
               .takeWhile(
@@ -171,6 +156,53 @@ public final class UndoLog {
       from = new RowChange(Math.max(tag + 1, page.get(0).tag()), table.row(Key.of(after.owner())));
     }
     return List.of();
+  }
+
+  /**
+   * The tags in [from, until) that an owner's records can have, in rising order; null if there are
+   * more than a few. They may belong to snapshots that are gone.
+   */
+  public @Nullable List<Long> fewTags(long owner, long from, long until) throws StoreException {
+    List<Long> tags = new ArrayList<>();
+    for (long next = from; next < until; ) {
+      List<RowChange> first = changes(stripeOf(owner), next, until, null, 1);
+      if (first.isEmpty()) {
+        break;
+      }
+      if (tags.size() == FEW_TAGS) {
+        return null;
+      }
+      tags.add(first.get(0).tag());
+      next = first.get(0).tag() + 1;
+    }
+    return tags;
+  }
+
+  /**
+   * For an owner's rows with keys in (after, through], in key order, the first change among some
+   * rising tags. Null is no bound. Fewer than the limit means that there are no more.
+   */
+  public List<RowChange> firstChanges(
+      Table<?> table,
+      long owner,
+      List<Long> tags,
+      @Nullable Key after,
+      @Nullable Key through,
+      int limit)
+      throws StoreException {
+    List<Range> ranges = new ArrayList<>();
+    for (long tag : tags) {
+      Key prefix = indexKey(root, new RowChange(tag, table.row(Key.of(owner))));
+      Range range = Range.prefix(prefix, limit);
+      range = after == null ? range : range.after(prefix.addColumnsOf(after));
+      ranges.add(through == null ? range : range.before(prefix.addColumnsOf(through).successor()));
+    }
+    SortedMap<Key, RowChange> first = new TreeMap<>();
+    for (Row<Empty> row : Iterables.concat(tx.scanAll(CHANGES, ranges, Visibility.SETTLED))) {
+      RowChange change = decodeIndexed(row.key());
+      first.putIfAbsent(change.row().key(), change);
+    }
+    return first.values().stream().limit(limit).toList();
   }
 
   /** The records among the changes that hold a row as the snapshot has it. */
@@ -224,7 +256,7 @@ public final class UndoLog {
   public List<LogRecord> scan(
       Table<?> table, long owner, @Nullable Key after, @Nullable Key through, int limit)
       throws StoreException {
-    Range range = Range.prefix(Key.of(owner).add(root).add(table.id()), limit);
+    Range range = rangeOf(table, owner, limit);
     if (after != null) {
       range = range.startingAt(afterRecordsOf(table.row(after)));
     }
@@ -232,6 +264,17 @@ public final class UndoLog {
       range = range.before(afterRecordsOf(table.row(through)));
     }
     return new ArrayList<>(Lists.transform(settled(RECORDS, range), UndoLog::decode));
+  }
+
+  /** The records, of all tags, of an owner's rows that come after the given one of them. */
+  List<LogRecord> scanAfter(RowChange after, int limit) throws StoreException {
+    Range range = rangeOf(after.row().table(), after.owner(), limit).after(recordKey(root, after));
+    return settled(RECORDS, range).stream().map(UndoLog::decode).toList();
+  }
+
+  /** Where {@link #RECORDS} has an owner's rows of one table. */
+  Range rangeOf(Table<?> table, long owner, int limit) {
+    return Range.prefix(Key.of(owner).add(root).add(table.id()), limit);
   }
 
   public static LogRecord decode(Row<Undo> stored) {
@@ -272,11 +315,11 @@ public final class UndoLog {
   }
 
   public static Key indexKey(long root, RowChange change) {
-    return change.encodeAfter(stripePrefix(root, stripeOf(change)));
+    return change.encodeAfter(stripePrefix(root, stripeOf(change.owner())));
   }
 
-  private static int stripeOf(RowChange change) {
-    return (int) (change.owner() % STRIPES);
+  private static int stripeOf(long owner) {
+    return (int) (owner % STRIPES);
   }
 
   private static Key stripePrefix(long root, int stripe) {

@@ -15,6 +15,7 @@ import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.namespace.WindowReclaim;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Span;
 import dev.varve.namenode.namespace.rows.Tombstone;
@@ -51,12 +52,12 @@ public final class Reclaim implements Worker<ReclaimState> {
     ReclaimState.Builder next = state.toBuilder();
     List<RowChange> batch = nextBatch(log, next, step.size());
     settle(step, log, state, batch);
-    if (isAtEnd(next)) {
-      step.namespace().meter().reclaimed(state.getRoot());
+    if (!isAtEnd(next)
+        || !WindowReclaim.step(step.tree(), state.getRoot(), state.getSnapshot(), step.size())) {
+      return Progress.more(next.build()).counting(batch.size());
     }
-    return isAtEnd(next)
-        ? Progress.finished(state)
-        : Progress.more(next.build()).counting(batch.size());
+    step.namespace().meter().reclaimed(state.getRoot());
+    return Progress.finished(state);
   }
 
   static boolean isAtEnd(ReclaimState.Builder position) {
@@ -68,6 +69,18 @@ public final class Reclaim implements Worker<ReclaimState> {
       throws StoreException {
     long snapshot = next.getSnapshot();
     List<RowChange> batch = new ArrayList<>();
+    int share = size / UndoLog.STRIPES;
+    if (next.getStripe() == 0 && next.getAfter().isEmpty() && share > 1) {
+      // Many snapshots have few changes, and then one request does for all stripes.
+      for (List<RowChange> page : log.firstInEachStripe(snapshot, share)) {
+        batch.addAll(page);
+        if (page.size() == share) {
+          next.setAfter(page.get(share - 1).toBytes());
+          break;
+        }
+        next.setStripe(next.getStripe() + 1);
+      }
+    }
     while (batch.size() < size && !isAtEnd(next)) {
       int room = size - batch.size();
       RowChange after = RowChange.fromBytes(next.getAfter());

@@ -1,0 +1,127 @@
+package dev.varve.namenode.namespace;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.namespace.rows.Undo;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Finds the inodes that a directory's names have stood for, in the logs of all roots. */
+public final class EntryHistory {
+  /**
+   * The records say that an inode had a name in a root's snapshots with ids in (after, through].
+   */
+  public record Stay(
+      long inode, InodeType type, long directory, long root, long after, long through) {}
+
+  /** Receives the stays. An inode may have many. */
+  public interface Visitor {
+    void visit(Stay stay) throws StoreException;
+  }
+
+  private static final int FIRST_PAGE = 16;
+  private static final int PAGE = 1_000;
+
+  /** After so many records of one inode, it pays to ask how long it kept its name. */
+  private static final int MANY_VERSIONS = 8;
+
+  private final Tree tree;
+  private final long directory;
+  private final Visitor visitor;
+  private @Nullable Stay stay;
+  private int versions;
+  private long previousRoot;
+  private @Nullable RowChange previous;
+
+  private EntryHistory(Tree tree, long directory, Visitor visitor) {
+    this.tree = tree;
+    this.directory = directory;
+    this.visitor = visitor;
+  }
+
+  /** Skips most of the records that stand only for changes of attributes. */
+  public static void visit(Tree tree, long directory, Visitor visitor) throws StoreException {
+    new EntryHistory(tree, directory, visitor).run();
+  }
+
+  private void run() throws StoreException {
+    Range range = Range.prefix(Key.of(directory), FIRST_PAGE);
+    while (true) {
+      List<Row<Undo>> page =
+          tree.tx().scanAll(UndoLog.RECORDS, List.of(range), Visibility.SETTLED).get(0);
+      for (Row<Undo> stored : page) {
+        add(UndoLog.rootOf(stored), UndoLog.decode(stored));
+      }
+      if (page.size() < range.limit()) {
+        endStay();
+        return;
+      }
+      Row<Undo> last = page.get(page.size() - 1);
+      Key skipTo = skipFrom(UndoLog.rootOf(last), UndoLog.decode(last));
+      range =
+          skipTo != null
+              ? new Range(skipTo, null, FIRST_PAGE)
+              : new Range(last.key().successor(), null, Math.min(PAGE, 2 * range.limit()));
+    }
+  }
+
+  private void add(long root, LogRecord record) throws StoreException {
+    RowChange change = record.change();
+    if (change.row().table() != Tables.ENTRIES) {
+      return;
+    }
+    long after =
+        previous != null && previousRoot == root && previous.row().equals(change.row())
+            ? previous.tag()
+            : 0;
+    previousRoot = root;
+    previous = change;
+    Inode inode = record.before(Tables.ENTRIES);
+    if (stay != null && inode != null && after != 0 && stay.inode == inode.getId()) {
+      after = stay.after;
+    } else {
+      endStay();
+    }
+    if (inode != null) {
+      stay = new Stay(inode.getId(), inode.getType(), directory, root, after, change.tag());
+      versions++;
+    }
+  }
+
+  private void endStay() throws StoreException {
+    if (stay != null) {
+      visitor.visit(stay);
+    }
+    stay = null;
+    versions = 0;
+  }
+
+  /** Where the next record is that can tell anything new; null if it may be the very next. */
+  private @Nullable Key skipFrom(long root, LogRecord last) throws StoreException {
+    RowChange change = last.change();
+    if (change.row().table() != Tables.ENTRIES) {
+      // The entries come first among a root's records of a directory.
+      return Key.of(directory).add(root + 1);
+    }
+    Stay current = stay;
+    long reader = current == null || versions < MANY_VERSIONS ? 0 : last.newestReader(tree, root);
+    if (current == null || reader == 0) {
+      return null;
+    }
+    // The inode keeps its name at least until its place next changes.
+    long until =
+        new UndoLog(tree.tx(), root)
+            .firstSince(reader, List.of(Tables.PLACES.row(Key.of(current.inode))))
+            .get(0)
+            .map(moved -> moved.change().tag())
+            .orElse(Long.MAX_VALUE);
+    return until <= change.tag()
+        ? null
+        : UndoLog.recordKey(root, new RowChange(until, change.row()));
+  }
+}

@@ -1,0 +1,236 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.Int64Value;
+import dev.varve.dal.Key;
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Range;
+import dev.varve.dal.Restart;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.namespace.rows.IndexingState;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.ListedEntry;
+import dev.varve.namenode.namespace.rows.ListingWindow;
+import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.Tombstone;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One directory's listings in one root's snapshots, for a directory whose history has outgrown it.
+ * It is a cache of what {@link LogMerge} works out, and may be absent.
+ *
+ * <p>The snapshots are divided into windows. A window is a small undo log of its own: for each name
+ * it has a {@link #LATEST} row, and tagged rows for what the name was before. A new window starts
+ * before the rows exceed a few times the directory's entries, so a listing is one scan of about the
+ * size of its answer, and the copying is paid for by the changes that made it necessary.
+ */
+public final class ListingIndex {
+  /** Keyed by root. */
+  public static final Table<IndexingState> STATES =
+      Table.declare(530, "listing_states", IndexingState.parser());
+
+  /** Keyed by directory, root and falling first snapshot. */
+  public static final Table<ListingWindow> WINDOWS =
+      Table.declare(535, "listing_windows", ListingWindow.parser());
+
+  /** Keyed by directory, root, window id, name and tag. */
+  public static final Table<ListedEntry> ROWS =
+      Table.declare(540, "listing_rows", ListedEntry.parser());
+
+  /**
+   * For each window or draft, the one snapshot whose deletion puts it in question. Keyed by that
+   * snapshot, root, directory and window id; the value is the window's first snapshot.
+   */
+  public static final Table<Int64Value> CLAIMS =
+      Table.declare(545, "listing_claims", Int64Value.parser());
+
+  /** The tag of the row that holds a name as the window's last snapshot has it. */
+  static final long LATEST = Long.MAX_VALUE;
+
+  /** A row of a window. It answers for the snapshots up to its tag that no earlier row does. */
+  record Version(Key entry, long tag, @Nullable Inode inode) {}
+
+  private final Tree tree;
+  private final Transaction tx;
+  private final long root;
+  private final long directory;
+
+  ListingIndex(Tree tree, long root, long directory) {
+    this.tree = tree;
+    this.tx = tree.tx();
+    this.root = root;
+    this.directory = directory;
+  }
+
+  /** The default instance if nothing of the root has been indexed. */
+  static IndexingState stateOf(Transaction tx, long root) throws StoreException {
+    return Objects.requireNonNullElse(
+        tx.readSettled(STATES, Key.of(root)), IndexingState.getDefaultInstance());
+  }
+
+  /**
+   * Ends a transaction that has worked on a root's index without locks. It starts again unless the
+   * snapshots that it relied on still exist and no other has changed the index meanwhile.
+   *
+   * @param after null to remove the root's row
+   */
+  static void commit(
+      Tree tree,
+      long root,
+      Set<Long> snapshots,
+      IndexingState before,
+      @Nullable IndexingState after)
+      throws StoreException {
+    Transaction tx = tree.tx();
+    tree.catalog().pin(snapshots.stream().map(id -> SnapshotCatalog.key(root, id)).toList());
+    Key key = Key.of(root);
+    tx.lockOrRestart(List.of(Lock.on(STATES, key, LockMode.EXCLUSIVE)));
+    IndexingState stored = tx.locked(STATES, key);
+    if (!before.equals(Objects.requireNonNullElse(stored, IndexingState.getDefaultInstance()))) {
+      throw new Restart();
+    }
+    if (after == null) {
+      tx.delete(STATES, key);
+      return;
+    }
+    IndexingState next = after.toBuilder().setVersion(before.getVersion() + 1).build();
+    if (stored == null) {
+      tx.insert(STATES, key, next);
+    } else {
+      tx.put(STATES, key, next);
+    }
+  }
+
+  /** The last window that starts at or before the snapshot. */
+  @Nullable ListingWindow windowAt(long snapshot) throws StoreException {
+    List<Row<ListingWindow>> found =
+        tx.scanAll(WINDOWS, List.of(windowsFrom(snapshot)), Visibility.SETTLED).get(0);
+    return found.isEmpty() ? null : found.get(0).value();
+  }
+
+  Range windowsFrom(long snapshot) {
+    return Range.prefix(Key.of(directory).add(root), 1).startingAt(windowKey(snapshot));
+  }
+
+  @Nullable ListingWindow windowStartingAt(long first) throws StoreException {
+    return tx.readSettled(WINDOWS, windowKey(first));
+  }
+
+  /** Stores a window after a change to it or to its rows. */
+  void save(ListingWindow.Builder window) throws StoreException {
+    tx.put(
+        WINDOWS, windowKey(window.getFirst()), window.setVersion(window.getVersion() + 1).build());
+  }
+
+  void remove(ListingWindow window) throws StoreException {
+    tx.delete(WINDOWS, windowKey(window.getFirst()));
+  }
+
+  /** The root's snapshots that contain the directory, whether or not it still exists. */
+  List<Span> spans() throws StoreException {
+    Node node = tree.find(directory);
+    if (node != null) {
+      return node.cover().spansOf(root);
+    }
+    Tombstone tombstone = tree.live().read(Tables.TOMBSTONES, Key.of(directory));
+    return tombstone == null
+        ? List.of()
+        : tombstone.getCarriedList().stream().filter(span -> span.getRoot() == root).toList();
+  }
+
+  /**
+   * Whether the root's index has seen every change from the window's end to a snapshot that it has
+   * taken in. For that the directory must have stayed beneath the root since a snapshot of the
+   * window's time that still exists. Elsewhere its changes get old tags, or are not logged at all.
+   */
+  boolean reaches(ListingWindow window, List<Span> spans, long snapshot) throws StoreException {
+    List<Span> stay =
+        spans.stream().filter(span -> Cover.contains(List.of(span), snapshot)).toList();
+    return !window.getSealed() && tree.catalog().newestIn(stay, window.getThrough() + 1) != 0;
+  }
+
+  /**
+   * A window's rows, in the order of their names and tags.
+   *
+   * @param after null to start with the first
+   */
+  List<Version> scan(long window, @Nullable RowChange after, int limit) throws StoreException {
+    Range range = Range.prefix(rowsOf(window), limit);
+    if (after != null) {
+      range = range.after(rowKey(window, after.row().key(), after.tag()));
+    }
+    List<Version> versions = new ArrayList<>();
+    for (Row<ListedEntry> row : tx.scanAll(ROWS, List.of(range), Visibility.SETTLED).get(0)) {
+      Key.Columns columns = row.key().columns();
+      columns.nextLong();
+      columns.nextLong();
+      Key entry = columns.restAsKey(directory, 1);
+      versions.add(new Version(entry, columns.nextLong(), inodeOf(row.value())));
+    }
+    return versions;
+  }
+
+  /** What the window's {@link #LATEST} rows say of the names. */
+  List<@Nullable Inode> latest(long window, List<Key> entries) throws StoreException {
+    List<Key> keys = entries.stream().map(entry -> rowKey(window, entry, LATEST)).toList();
+    List<@Nullable Inode> inodes = new ArrayList<>();
+    for (ListedEntry row : tree.live().readAll(ROWS, keys)) {
+      inodes.add(inodeOf(row));
+    }
+    return inodes;
+  }
+
+  /** A name that is not in use needs no {@link #LATEST} row. */
+  void put(long window, Key entry, long tag, @Nullable Inode inode) throws StoreException {
+    Key key = rowKey(window, entry, tag);
+    if (inode != null) {
+      tx.put(ROWS, key, ListedEntry.newBuilder().setInode(inode).build());
+    } else if (tag == LATEST) {
+      tx.delete(ROWS, key);
+    } else {
+      tx.put(ROWS, key, ListedEntry.getDefaultInstance());
+    }
+  }
+
+  /** Removes up to so many of a window's rows, and returns how many. */
+  int clear(long window, int limit) throws StoreException {
+    List<Version> versions = scan(window, null, limit);
+    for (Version version : versions) {
+      tx.delete(ROWS, rowKey(window, version.entry, version.tag));
+    }
+    return versions.size();
+  }
+
+  void claim(long snapshot, ListingWindow.Builder window) throws StoreException {
+    window.setClaimant(snapshot);
+    tx.put(CLAIMS, claimKey(snapshot, window.getId()), Int64Value.of(window.getFirst()));
+  }
+
+  Key claimKey(long snapshot, long window) {
+    return Key.of(snapshot).add(root).add(directory).add(window);
+  }
+
+  private Key windowKey(long first) {
+    return Key.of(directory).add(root).add(-first);
+  }
+
+  private Key rowsOf(long window) {
+    return Key.of(directory).add(root).add(window);
+  }
+
+  private Key rowKey(long window, Key entry, long tag) {
+    return rowsOf(window).addColumnsOf(entry).add(tag);
+  }
+
+  private static @Nullable Inode inodeOf(@Nullable ListedEntry row) {
+    return row != null && row.hasInode() ? row.getInode() : null;
+  }
+}

@@ -1,0 +1,236 @@
+package dev.varve.namenode.namespace;
+
+import com.google.common.annotations.VisibleForTesting;
+import dev.varve.dal.Key;
+import dev.varve.dal.Range;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.TooLargeException;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Visibility;
+import dev.varve.namenode.namespace.rows.IndexingState;
+import dev.varve.namenode.namespace.rows.ListingWindow;
+import dev.varve.namenode.namespace.rows.Undo;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.IntStream;
+
+/**
+ * Keeps the {@link ListingIndex} of a root's directories up with its snapshots. It reads the
+ * changes between each snapshot and the next once, and sees to the directories among them that have
+ * long histories. Any NameNode may take the next step.
+ */
+public final class ListingIndexer {
+  /** How many records a directory may have, however small it is, before it gets an index. */
+  private static final int SLACK = 32;
+
+  private static final int BATCH = 500;
+
+  private final TransactionRunner runner;
+  private final int slack;
+  private final int batch;
+
+  public ListingIndexer(TransactionRunner runner) {
+    this(runner, SLACK, BATCH);
+  }
+
+  @VisibleForTesting
+  public ListingIndexer(TransactionRunner runner, int slack, int batch) {
+    this.runner = runner;
+    this.slack = slack;
+    this.batch = batch;
+  }
+
+  /** Does one transaction's work on a root, and returns whether there was any. */
+  public boolean step(long root) throws IOException {
+    return run(root, Step::advance);
+  }
+
+  /**
+   * Has the next steps look at some directories, although they have not changed between two
+   * snapshots. Returns false if the root has other work to finish first.
+   */
+  public boolean request(long root, List<Long> directories) throws IOException {
+    return run(root, step -> step.enqueue(directories));
+  }
+
+  /** Those of the roots that have steps to take. */
+  public static List<Long> behind(Tree tree, List<Long> roots) throws StoreException {
+    tree.prefetchInodes(roots);
+    Map<Key, IndexingState> states =
+        tree.live().present(ListingIndex.STATES, roots.stream().map(Key::of).toList());
+    List<Long> behind = new ArrayList<>();
+    for (long root : roots) {
+      Node node = tree.find(root);
+      IndexingState state = states.getOrDefault(Key.of(root), IndexingState.getDefaultInstance());
+      if (node != null
+          && node.isDirectory()
+          && (node.live().getNewestSnapshot() > state.getThrough()
+              || state.getDirectoriesCount() > 0)) {
+        behind.add(root);
+      }
+    }
+    return behind;
+  }
+
+  private boolean run(long root, Work work) throws IOException {
+    for (int size = batch; ; size /= 2) {
+      int budget = size;
+      try {
+        // Nobody waits for the disk: a store that loses a commit loses the later ones too.
+        return runner.write(tx -> new Step(tx, root, budget).commit(work), onDisk -> {});
+      } catch (TooLargeException e) {
+        if (size == 1) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  private interface Work {
+    boolean run(Step step) throws StoreException;
+  }
+
+  /** One transaction. It takes its locks last, so that it keeps no user waiting. */
+  private final class Step {
+    private final Tree tree;
+    private final long root;
+    private final IndexingState before;
+    private final IndexingState.Builder state;
+    private final Set<Long> reliedOn = new HashSet<>();
+    private int budget;
+
+    Step(Transaction tx, long root, int budget) throws StoreException {
+      this.tree = new Tree(tx, null, new Hints(), Caller.SYSTEM);
+      this.root = root;
+      this.before = ListingIndex.stateOf(tx, root);
+      this.state = before.toBuilder();
+      this.budget = budget;
+    }
+
+    boolean commit(Work work) throws StoreException {
+      boolean result = work.run(this);
+      if (!state.build().equals(before) || !reliedOn.isEmpty()) {
+        reliedOn.remove(0L);
+        ListingIndex.commit(tree, root, reliedOn, before, state.build());
+      }
+      return result;
+    }
+
+    boolean enqueue(List<Long> directories) throws StoreException {
+      if (state.getDirectoriesCount() > 0
+          || tree.catalog().newestThrough(root, Long.MAX_VALUE - 1) > state.getThrough()) {
+        return false;
+      }
+      if (state.getThrough() != 0) {
+        endPass();
+        state.addAllDirectories(worthALook(directories));
+      }
+      return true;
+    }
+
+    boolean advance() throws StoreException {
+      if (state.getLater() != 0 && !(exists(state.getEarlier()) && exists(state.getLater()))) {
+        endPass();
+      }
+      if (state.getLater() == 0 && state.getDirectoriesCount() == 0 && !beginPass()) {
+        return false;
+      }
+      reliedOn.add(state.getEarlier());
+      reliedOn.add(state.getLater());
+      while (budget > 0) {
+        if (state.getDirectoriesCount() > 0) {
+          buildWindows();
+        } else if (state.getEarlier() != 0 && state.getStripe() < UndoLog.STRIPES) {
+          findDirectories();
+        } else {
+          state.setThrough(Math.max(state.getThrough(), state.getLater()));
+          endPass();
+          break;
+        }
+      }
+      return true;
+    }
+
+    /**
+     * Once the newest snapshots are deleted, changes get the tag of the one before them again. So a
+     * pass starts from a snapshot that exists, even if that means reading some changes twice.
+     */
+    private boolean beginPass() throws StoreException {
+      state.setLater(tree.catalog().oldestAfter(root, state.getThrough()));
+      if (state.getLater() != 0) {
+        state.setEarlier(tree.catalog().newestThrough(root, state.getThrough()));
+      }
+      return state.getLater() != 0;
+    }
+
+    private void endPass() {
+      state.clearEarlier().clearLater().clearStripe().clearAfter().clearDirectories().clearTask();
+    }
+
+    private boolean exists(long snapshot) throws StoreException {
+      return tree.catalog().byId(root, snapshot) != null;
+    }
+
+    private void findDirectories() throws StoreException {
+      List<RowChange> changes =
+          new UndoLog(tree.tx(), root)
+              .changes(
+                  state.getStripe(),
+                  state.getEarlier(),
+                  state.getLater(),
+                  RowChange.fromBytes(state.getAfter()),
+                  budget);
+      if (changes.size() < budget) {
+        state.setStripe(state.getStripe() + 1).clearAfter();
+      } else {
+        state.setAfter(changes.get(budget - 1).toBytes());
+      }
+      budget -= changes.size();
+      state.addAllDirectories(
+          worthALook(
+              changes.stream()
+                  .filter(change -> change.row().table() == Tables.ENTRIES)
+                  .map(RowChange::owner)
+                  .distinct()
+                  .toList()));
+    }
+
+    /** Those that have a window, or enough records to need one. */
+    private List<Long> worthALook(List<Long> directories) throws StoreException {
+      UndoLog log = new UndoLog(tree.tx(), root);
+      List<Range> windows = new ArrayList<>();
+      List<Range> records = new ArrayList<>();
+      for (long directory : directories) {
+        windows.add(new ListingIndex(tree, root, directory).windowsFrom(Long.MAX_VALUE));
+        records.add(log.rangeOf(Tables.ENTRIES, directory, slack + 1));
+      }
+      Transaction tx = tree.tx();
+      List<List<Row<ListingWindow>>> indexed =
+          tx.scanAll(ListingIndex.WINDOWS, windows, Visibility.SETTLED);
+      List<List<Row<Undo>>> logged = tx.scanAll(UndoLog.RECORDS, records, Visibility.SETTLED);
+      return IntStream.range(0, directories.size())
+          .filter(i -> !indexed.get(i).isEmpty() || logged.get(i).size() > slack)
+          .mapToObj(directories::get)
+          .toList();
+    }
+
+    private void buildWindows() throws StoreException {
+      WindowBuilder builder = new WindowBuilder(tree, root, state, slack);
+      while (budget > 0 && !builder.isDone()) {
+        budget -= 1 + builder.advance(budget);
+        reliedOn.add(builder.snapshot());
+      }
+      if (builder.isDone()) {
+        List<Long> rest =
+            List.copyOf(state.getDirectoriesList().subList(1, state.getDirectoriesCount()));
+        state.clearTask().clearDirectories().addAllDirectories(rest);
+      }
+    }
+  }
+}

@@ -1,0 +1,292 @@
+package dev.varve.namenode.namespace;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.ListingIndex.Version;
+import dev.varve.namenode.namespace.rows.IndexingState;
+import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.rows.ListingWindow;
+import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.namespace.rows.WindowTask;
+import dev.varve.namenode.namespace.rows.WindowTask.Phase;
+import java.util.List;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One transaction's work on one directory's {@link ListingIndex}. It gives a directory with a long
+ * history its first window, and extends the newest window from the earlier to the later of the
+ * root's two snapshots.
+ *
+ * <p>Either snapshot may be deleted between two transactions, and the work then starts over. That
+ * is safe because a new window stays a draft until it is complete, and because a {@link
+ * ListingIndex#LATEST} row changes only together with a row that keeps what the earlier snapshot
+ * sees. Each name that was touched has a record that the next attempt will come across again.
+ */
+final class WindowBuilder {
+  /** A window's rows stay within this many times its directory's entries, plus the slack. */
+  private static final int ROWS_PER_ENTRY = 3;
+
+  private final Tree tree;
+  private final long root;
+  private final long directory;
+  private final long later;
+  private final long indexedThrough;
+  private final int slack;
+  private final UndoLog log;
+  private final ListingIndex index;
+  private final WindowTask.Builder task;
+  private ListingWindow.@Nullable Builder newest;
+  private boolean isDone;
+
+  /** Takes up the task of the first of the state's directories, and keeps it up to date. */
+  WindowBuilder(Tree tree, long root, IndexingState.Builder state, int slack)
+      throws StoreException {
+    this.tree = tree;
+    this.root = root;
+    this.directory = state.getDirectories(0);
+    this.later = state.getLater();
+    this.indexedThrough = state.getThrough();
+    this.slack = slack;
+    this.log = new UndoLog(tree.tx(), root);
+    this.index = new ListingIndex(tree, root, directory);
+    this.task = state.getTaskBuilder();
+    ListingWindow stored = index.windowAt(Long.MAX_VALUE);
+    this.newest = stored == null ? null : stored.toBuilder();
+    if (task.getPhase() != Phase.PLAN
+        && (task.getSource() != (stored == null ? 0 : stored.getId())
+            || tree.catalog().byId(root, task.getSnapshot()) == null)) {
+      task.clear();
+    }
+  }
+
+  boolean isDone() {
+    return isDone;
+  }
+
+  /** The snapshot that the work rests on, beside the root's two; 0 if there is none. */
+  long snapshot() {
+    return task.getSnapshot();
+  }
+
+  /** Deals with up to so many rows, and returns how many. */
+  int advance(int limit) throws StoreException {
+    return switch (task.getPhase()) {
+      case PLAN, UNRECOGNIZED -> plan();
+      case CLEAR -> clear(limit);
+      case COPY_RECORDS -> copyRecords(limit);
+      case COPY_ENTRIES -> copyEntries(limit);
+      case CARRY -> carry(limit);
+      case APPLY -> apply(limit);
+    };
+  }
+
+  private int plan() throws StoreException {
+    List<Span> spans = index.spans();
+    long snapshot = tree.catalog().newestIn(spans, indexedThrough + 1);
+    task.clear().setSnapshot(snapshot).setSource(newest == null ? 0 : newest.getId());
+    if (newest != null && spans.isEmpty()) {
+      // A rollback may be bringing the directory back, so its changes must not go unnoticed.
+      index.save(newest.setSealed(true));
+    }
+    if (snapshot == 0) {
+      isDone = true;
+    } else if (newest != null && index.reaches(newest.build(), spans, snapshot)) {
+      planExtension(newest, spans);
+    } else if ((newest == null || newest.getThrough() < snapshot) && hasLongHistory()) {
+      beginDraft(snapshot, newest == null ? 0 : newest.getThrough() + 1);
+    } else {
+      isDone = true;
+    }
+    return 0;
+  }
+
+  private void planExtension(ListingWindow.Builder window, List<Span> spans) throws StoreException {
+    if (window.getThrough() >= later
+        || snapshot() != tree.catalog().newestThrough(root, indexedThrough)) {
+      isDone = true;
+    } else {
+      enter(Cover.contains(spans, later) ? Phase.APPLY : Phase.CARRY);
+    }
+  }
+
+  /** Whether the merge reads many more rows than the directory has. */
+  private boolean hasLongHistory() throws StoreException {
+    int tolerated = Math.min(slack + entriesIn(snapshot()) / 4, Limits.MAX_SCAN_ROWS - 1);
+    return log.scan(Tables.ENTRIES, directory, null, null, tolerated + 1).size() > tolerated;
+  }
+
+  private void beginDraft(long snapshot, long first) throws StoreException {
+    task.setDraft(
+        ListingWindow.newBuilder()
+            .setId(snapshot)
+            .setFirst(first)
+            .setThrough(snapshot)
+            .setFewestEntries(entriesIn(snapshot)));
+    index.claim(snapshot, task.getDraftBuilder());
+    enter(Phase.CLEAR);
+  }
+
+  private int clear(int limit) throws StoreException {
+    int cleared = index.clear(task.getDraft().getId(), limit);
+    if (cleared < limit) {
+      enter(task.getDraft().getId() == later ? Phase.CARRY : Phase.COPY_RECORDS);
+    }
+    return cleared;
+  }
+
+  /** A first window takes in all earlier snapshots. Their records can go, but no more can come. */
+  private int copyRecords(int limit) throws StoreException {
+    ListingWindow.Builder draft = task.getDraftBuilder();
+    RowChange after = position();
+    List<LogRecord> records =
+        after == null
+            ? log.scan(Tables.ENTRIES, directory, null, null, limit)
+            : log.scanAfter(after, limit);
+    for (LogRecord record : records) {
+      RowChange change = record.change();
+      if (change.tag() >= draft.getFirst() && change.tag() < snapshot()) {
+        add(draft, change.row().key(), change.tag(), record.before(Tables.ENTRIES));
+        draft.setFewestEntries(Math.max(0, draft.getFewestEntries() - 1));
+      }
+      task.setAfter(change.toBytes());
+    }
+    if (records.size() < limit) {
+      enter(Phase.COPY_ENTRIES);
+    }
+    return records.size();
+  }
+
+  private int copyEntries(int limit) throws StoreException {
+    RowChange after = position();
+    LogMerge<Inode> merge = new LogMerge<>(viewOf(snapshot()), Tables.ENTRIES, directory);
+    Key reached = merge.mergeNext(after == null ? null : after.row().key(), limit);
+    for (Row<Inode> row : merge.rows()) {
+      add(task.getDraftBuilder(), row.key(), ListingIndex.LATEST, row.value());
+    }
+    if (reached == null) {
+      if (newest != null) {
+        index.save(newest.setSealed(true));
+      }
+      newest = task.getDraft().toBuilder();
+      index.save(newest);
+      enter(Phase.PLAN);
+      return merge.rows().size();
+    }
+    moveTo(reached, 0);
+    return limit;
+  }
+
+  /**
+   * Goes through a window that is about to be sealed. It settles the access times, and copies the
+   * entries to the draft. Without a draft, the directory has left the root.
+   */
+  private int carry(int limit) throws StoreException {
+    ListingWindow.Builder window = requireNonNull(newest);
+    List<Version> page = index.scan(window.getId(), position(), limit);
+    List<Version> fresh = IndexedListing.refreshed(viewOf(snapshot()), page);
+    for (int i = 0; i < page.size(); i++) {
+      Version version = fresh.get(i);
+      if (version.tag() == ListingIndex.LATEST && version.inode() != null) {
+        if (!version.equals(page.get(i))) {
+          index.put(window.getId(), version.entry(), version.tag(), version.inode());
+        }
+        if (task.hasDraft()) {
+          add(task.getDraftBuilder(), version.entry(), version.tag(), version.inode());
+        }
+      }
+      moveTo(version.entry(), version.tag());
+    }
+    if (page.size() < limit && task.hasDraft()) {
+      enter(Phase.APPLY);
+    } else if (page.size() < limit) {
+      seal(window);
+    }
+    index.save(window);
+    return page.size();
+  }
+
+  /** Takes the changes between the two snapshots into the draft, or else into the newest window. */
+  private int apply(int limit) throws StoreException {
+    ListingWindow.Builder source = requireNonNull(newest);
+    ListingWindow.Builder window = task.hasDraft() ? task.getDraftBuilder() : source;
+    RowChange start = new RowChange(snapshot(), Tables.ENTRIES.row(Key.of(directory)));
+    List<RowChange> changes =
+        log.changesBeside(Objects.requireNonNullElse(position(), start), later, limit);
+    window.setFewestEntries(Math.min(window.getFewestEntries(), entriesIn(later)));
+    long mostRows = ROWS_PER_ENTRY * window.getFewestEntries() + 2L * slack;
+    if (!task.hasDraft() && window.getRows() + 2L * changes.size() > mostRows) {
+      beginDraft(later, later);
+      return changes.size();
+    }
+    if (!changes.isEmpty()) {
+      applyTo(window, log.seenBy(snapshot(), changes));
+      task.setAfter(changes.get(changes.size() - 1).toBytes());
+    } else if (task.hasDraft()) {
+      seal(source);
+      index.save(window);
+    } else {
+      window.setThrough(later);
+      isDone = true;
+    }
+    index.save(source);
+    return changes.size();
+  }
+
+  private void applyTo(ListingWindow.Builder window, List<LogRecord> records)
+      throws StoreException {
+    List<Key> entries = records.stream().map(record -> record.change().row().key()).toList();
+    List<@Nullable Inode> stored = index.latest(window.getId(), entries);
+    List<@Nullable Inode> after = viewOf(later).readAll(Tables.ENTRIES, entries);
+    for (int i = 0; i < entries.size(); i++) {
+      Inode was = records.get(i).before(Tables.ENTRIES);
+      Inode now = after.get(i);
+      if (Objects.equals(was, now) && Objects.equals(stored.get(i), now)) {
+        continue;
+      }
+      if (snapshot() >= window.getFirst()) {
+        add(window, entries.get(i), snapshot(), was);
+      }
+      index.put(window.getId(), entries.get(i), ListingIndex.LATEST, now);
+      window.setRows(window.getRows() + (now == null ? 0 : 1) - (stored.get(i) == null ? 0 : 1));
+    }
+  }
+
+  private void seal(ListingWindow.Builder window) {
+    window
+        .setSealed(true)
+        .setHasFinalTimes(true)
+        .setThrough(Math.max(window.getThrough(), snapshot()));
+    isDone = true;
+  }
+
+  private void add(ListingWindow.Builder window, Key entry, long tag, @Nullable Inode inode)
+      throws StoreException {
+    index.put(window.getId(), entry, tag, inode);
+    window.setRows(window.getRows() + 1);
+  }
+
+  private int entriesIn(long snapshot) throws StoreException {
+    return viewOf(snapshot).directory(directory).getChildCount();
+  }
+
+  private SnapshotView viewOf(long snapshot) {
+    return tree.viewOf(root, snapshot);
+  }
+
+  private void enter(Phase phase) {
+    task.setPhase(phase).clearAfter();
+  }
+
+  private @Nullable RowChange position() {
+    return RowChange.fromBytes(task.getAfter());
+  }
+
+  private void moveTo(Key entry, long tag) {
+    task.setAfter(new RowChange(tag, Tables.ENTRIES.row(entry)).toBytes());
+  }
+}

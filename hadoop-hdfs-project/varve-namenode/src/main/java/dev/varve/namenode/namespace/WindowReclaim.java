@@ -1,0 +1,84 @@
+package dev.varve.namenode.namespace;
+
+import com.google.protobuf.Int64Value;
+import dev.varve.dal.Key;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.rows.IndexingState;
+import dev.varve.namenode.namespace.rows.ListingWindow;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+
+/** Passes each window that a deleted snapshot has claimed to another that needs it, or drops it. */
+public final class WindowReclaim {
+  private final Tree tree;
+  private final long root;
+  private final Set<Long> heirs = new HashSet<>();
+  private int budget;
+
+  private WindowReclaim(Tree tree, long root, int budget) {
+    this.tree = tree;
+    this.root = root;
+    this.budget = budget;
+  }
+
+  /** Deals with about so many rows, and returns whether those were all. */
+  public static boolean step(Tree tree, long root, long snapshot, int size) throws StoreException {
+    IndexingState state = ListingIndex.stateOf(tree.tx(), root);
+    List<Row<Int64Value>> claims = tree.live().scan(ListingIndex.CLAIMS, snapshot, null, size);
+    if (claims.isEmpty() && (state.getVersion() == 0 || hasSnapshots(tree, root))) {
+      return true;
+    }
+    WindowReclaim reclaim = new WindowReclaim(tree.afresh(), root, size);
+    boolean isAll = claims.size() < size;
+    for (Row<Int64Value> claim : claims) {
+      if (reclaim.budget <= 0 || !reclaim.settle(claim)) {
+        isAll = false;
+        break;
+      }
+    }
+    boolean keepsState = !isAll || hasSnapshots(tree, root);
+    ListingIndex.commit(tree, root, reclaim.heirs, state, keepsState ? state : null);
+    return isAll;
+  }
+
+  private static boolean hasSnapshots(Tree tree, long root) throws StoreException {
+    return tree.catalog().newestThrough(root, Long.MAX_VALUE - 1) != 0;
+  }
+
+  /** Returns whether the claim is gone. */
+  private boolean settle(Row<Int64Value> claim) throws StoreException {
+    Key.Columns columns = claim.key().columns();
+    columns.nextLong();
+    ListingIndex index = new ListingIndex(tree, root, columns.nextLong());
+    long id = columns.nextLong();
+    ListingWindow window = index.windowStartingAt(claim.value().getValue());
+    if (window != null && window.getId() == id) {
+      long heir = heirOf(index, window);
+      if (heir != 0) {
+        heirs.add(heir);
+        ListingWindow.Builder passed = window.toBuilder();
+        index.claim(heir, passed);
+        index.save(passed);
+        tree.tx().delete(ListingIndex.CLAIMS, claim.key());
+        budget--;
+        return true;
+      }
+      index.remove(window);
+    }
+    int limit = budget;
+    int cleared = index.clear(id, limit);
+    budget -= 1 + cleared;
+    if (cleared < limit) {
+      tree.tx().delete(ListingIndex.CLAIMS, claim.key());
+    }
+    return cleared < limit;
+  }
+
+  /** A window that can still grow is of use as long as any snapshot up to its end is left. */
+  private long heirOf(ListingIndex index, ListingWindow window) throws StoreException {
+    long newest = tree.catalog().newestIn(index.spans(), window.getThrough() + 1);
+    return window.getSealed() && newest < window.getFirst() ? 0 : newest;
+  }
+}

@@ -1,0 +1,314 @@
+package dev.varve.namenode.namespace;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.namenode.FSNamesystem;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.namespace.rows.ListedEntry;
+import dev.varve.namenode.snapshot.ListingUpkeep;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.FutureTask;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.jspecify.annotations.Nullable;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** With or without the index, and at any point of its making, a snapshot lists what it had. */
+public class ListingIndexTest {
+  private static final List<String> PLACES = List.of("/r/d", "/r/n/d", "/out/d");
+
+  private record Taken(String root, String name, @Nullable String path, List<String> listing) {}
+
+  @Rule public final RigRule rigs = new RigRule();
+  private final Random dice = RigRule.dice();
+  private final List<Taken> taken = new ArrayList<>();
+  private Rig rig;
+  private ClientProtocol files;
+  private String directory = "/r/d";
+  private int serial;
+
+  /** Unlike the model's, this history is that of one directory, and long. */
+  @Test
+  public void noSnapshotChangesInARandomHistory() throws Exception {
+    rigs.conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 5);
+    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 7);
+    start(rigs.stepped());
+    rigs.store().failCommitsAtRandom(0.01);
+    long mostWindows = 0;
+    for (int move = 0; move < Integer.getInteger("moves", 1_200); move++) {
+      makeAnyMove(move / 50 % 2 == 1);
+      assertSnapshotsUnchanged(move % 20 == 0 ? 0 : Math.max(0, taken.size() - 2));
+      if (move % 200 == 199) {
+        mostWindows = Math.max(mostWindows, rig.countRows(ListingIndex.WINDOWS));
+        rig.verify(dice);
+      }
+    }
+    assertThat(mostWindows).isGreaterThan(2);
+
+    while (!taken.isEmpty()) {
+      delete(taken.size() / 2);
+    }
+    rig.finishJobs(dice);
+    assertNoIndex();
+  }
+
+  @Test
+  public void changesMadeOutsideTheRootShowInTheSnapshotsAfterTheReturn() throws Exception {
+    start(rigs.stepped());
+    churn(6);
+    take("/r");
+    index();
+    moveTo("/out/d");
+    take("/r");
+    index();
+    rig.mkdirs("/out/d/made outside");
+    moveTo("/r/d");
+    take("/r");
+    index();
+
+    assertSnapshotsUnchanged();
+  }
+
+  @Test
+  public void snapshotShowsTheAccessTimeThatAFileHadByThen() throws Exception {
+    start(rigs.stepped());
+    rig.write("/r/d/file", 1, 1);
+    churn(6);
+    index();
+    rig.clock().advance(Duration.ofDays(1));
+    files.getBlockLocations("/r/d/file", 0, 1);
+    long read = files.getFileInfo("/r/d/file").getAccessTime();
+    assertThat(read).isGreaterThan(files.getFileInfo("/r/d/file").getModificationTime());
+    String snapshot = take("/r");
+    index();
+    assertThat(rig.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
+
+    files.setTimes("/r/d/file", -1, 7);
+    assertThat(rig.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
+    churn(6);
+    index();
+    assertThat(rig.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
+  }
+
+  @Test
+  public void historyFromBeforeTheUpgradeIsIndexedOnceThatIsFinalized() throws Exception {
+    start(rigs.steppedInOldestFormat());
+    churn(6);
+    index();
+    assertNoIndex();
+
+    files.finalizeUpgrade();
+    index();
+    assertThat(rig.countRows(ListingIndex.WINDOWS)).isGreaterThan(1);
+    assertSnapshotsUnchanged();
+  }
+
+  @Test
+  public void listingsBesideTheIndexerAndReclaimNeverChange() throws Exception {
+    start(rigs.running());
+    churn(12);
+    List<Taken> kept = List.copyOf(taken.subList(0, 8));
+    FutureTask<Void> upkeep =
+        new FutureTask<>(
+            () -> {
+              ListingIndexer indexer = new ListingIndexer(rig.runner(), 4, 5);
+              for (int steps = 0; indexer.step(idOf("/r")); steps++) {
+                if (steps % 40 == 39 && taken.size() > kept.size()) {
+                  delete(kept.size());
+                }
+              }
+              return null;
+            });
+    new Thread(upkeep).start();
+    do {
+      for (Taken snapshot : kept) {
+        assertThat(describe(snapshot.path)).isEqualTo(snapshot.listing);
+      }
+    } while (!upkeep.isDone());
+    upkeep.get();
+    rig.verify(dice);
+  }
+
+  @Test
+  public void listingOfAWindowThatChangesMeanwhileMissesNothing() throws Exception {
+    start(rigs.stepped());
+    ListingIndexer indexer = new ListingIndexer(rig.runner(), 4, 500);
+    Races.Step catchUp =
+        top -> {
+          for (boolean more = true; more; ) {
+            more = indexer.step(idOf(top));
+          }
+        };
+    new Races(rig, rigs.store().interleaving())
+        .check(
+            top -> {
+              rig.snapshots().create(top, "empty");
+              rig.mkdirs(top + "/a", top + "/b", top + "/c", top + "/d", top + "/e");
+              rig.snapshots().create(top, "full");
+              catchUp.run(top);
+              files.delete(top + "/a", false);
+              rig.snapshots().create(top, "read");
+              catchUp.run(top);
+              files.delete(top + "/c", false);
+              rig.snapshots().create(top, "new");
+            },
+            top ->
+                rig.list(top + "/.snapshot/read").stream()
+                    .map(HdfsFileStatus::getLocalName)
+                    .toList(),
+            catchUp);
+  }
+
+  @Test
+  public void verifyFindsAnIndexThatIsWrong() throws Exception {
+    start(rigs.stepped());
+    churn(6);
+    index();
+    rig.verify(dice);
+
+    rig.runner().deleteAll(ListingIndex.ROWS, ListedEntry::hasInode);
+    assertThat(rig.inspect(dice).problems())
+        .isNotEmpty()
+        .allMatch(problem -> problem.contains("does not list what snapshot"));
+
+    rig.runner().deleteAll(ListingIndex.CLAIMS, claim -> true);
+    assertThat(rig.inspect(dice).problems())
+        .anyMatch(problem -> problem.endsWith("has a window that no snapshot claims"));
+  }
+
+  private void start(Rig started) throws IOException {
+    rig = started;
+    files = rig.files();
+    rig.mkdirs("/r/d", "/r/n", "/out");
+  }
+
+  /** In quiet times the directory changes only while it is outside the roots. */
+  private void makeAnyMove(boolean isQuiet) throws Exception {
+    int kind = dice.nextInt(100);
+    if (kind < 36 && isQuiet && (kind < 12 || directory.startsWith("/r/"))) {
+      moveTo(PLACES.get(kind < 6 ? dice.nextInt(PLACES.size()) : 0));
+    } else if (kind < 36) {
+      for (int i = dice.nextInt(8) == 0 ? 12 : 1; i > 0; i--) {
+        changeAnyName();
+      }
+    } else if (kind < 50) {
+      take(dice.nextInt(4) == 0 ? "/r/n" : "/r");
+    } else if (kind < 64 && taken.size() > dice.nextInt(20)) {
+      delete(dice.nextBoolean() ? taken.size() - 1 : dice.nextInt(taken.size()));
+    } else if (kind < 68) {
+      moveTo(PLACES.get(dice.nextInt(PLACES.size())));
+    } else if (kind < 76) {
+      for (int i = dice.nextInt(20); i > 0; i--) {
+        rig.stepAnyJob(dice);
+      }
+    } else if (kind < 77 && !taken.isEmpty()) {
+      rollBack(taken.get(dice.nextInt(taken.size())));
+    } else {
+      ListingIndexer indexer =
+          new ListingIndexer(rig.runner(), dice.nextInt(8), 1 << dice.nextInt(7));
+      long root = idOf(dice.nextInt(4) == 0 ? "/r/n" : "/r");
+      for (int steps = dice.nextInt(30); steps > 0 && indexer.step(root); steps--) {
+        if (steps % 4 == 0) {
+          assertSnapshotsUnchanged(Math.max(0, taken.size() - 2));
+        }
+      }
+      indexer.request(root, List.of(idOf(directory)));
+    }
+  }
+
+  private void changeAnyName() throws IOException {
+    String path = directory + "/" + dice.nextInt(24);
+    rig.clock().advance(Duration.ofMillis(dice.nextInt(2)));
+    if (files.getFileInfo(path) == null) {
+      rig.write(path, 0, 1);
+      return;
+    }
+    switch (dice.nextInt(4)) {
+      case 0 -> files.setOwner(path, "user" + dice.nextInt(2), null);
+      case 1 -> files.rename(path, directory + "/" + dice.nextInt(24));
+      default -> files.delete(path, false);
+    }
+  }
+
+  /** Deletes the directory first, so that the rollback has to bring it back. */
+  private void rollBack(Taken snapshot) throws Exception {
+    if (snapshot.path != null && snapshot.root.equals("/r/n")) {
+      files.delete(directory, true);
+      rig.snapshots().startRollback("/r/n", snapshot.name, false, false);
+      rig.finishJobs(dice);
+      directory = "/r/n/d";
+      assertThat(describe(directory)).hasSameSizeAs(snapshot.listing);
+    }
+  }
+
+  /** Replaces 20 names, and takes a snapshot, so many times. */
+  private void churn(int snapshots) throws IOException {
+    for (int round = 0; round < snapshots; round++) {
+      for (int i = 0; i < 20; i++) {
+        files.delete(directory + "/name" + i, false);
+        rig.write(directory + "/name" + i, 0, 1);
+      }
+      take("/r");
+    }
+  }
+
+  private void moveTo(String place) throws IOException {
+    files.rename(directory, place);
+    directory = place;
+  }
+
+  /** Returns the directory's path in the snapshot; null if that does not contain it. */
+  private @Nullable String take(String root) throws IOException {
+    String name = "s" + serial++;
+    rig.snapshots().create(root, name);
+    String path =
+        directory.startsWith(root + "/")
+            ? root + "/.snapshot/" + name + directory.substring(root.length())
+            : null;
+    taken.add(new Taken(root, name, path, describe(directory)));
+    return path;
+  }
+
+  private void delete(int index) throws IOException {
+    Taken snapshot = taken.remove(index);
+    files.deleteSnapshot(snapshot.root, snapshot.name);
+  }
+
+  private void index() throws IOException {
+    rig.server().chores().run(ListingUpkeep.CHORE);
+  }
+
+  private void assertSnapshotsUnchanged() throws IOException {
+    assertSnapshotsUnchanged(0);
+  }
+
+  private void assertSnapshotsUnchanged(int from) throws IOException {
+    for (Taken snapshot : taken.subList(from, taken.size())) {
+      if (snapshot.path != null) {
+        assertThat(describe(snapshot.path)).as(snapshot.path).isEqualTo(snapshot.listing);
+      }
+    }
+  }
+
+  private void assertNoIndex() throws IOException {
+    rig.assertNoRowsIn(
+        ListingIndex.STATES, ListingIndex.WINDOWS, ListingIndex.ROWS, ListingIndex.CLAIMS);
+  }
+
+  private List<String> describe(String path) throws IOException {
+    return rig.list(path).stream()
+        .map(entry -> entry.getLocalName() + " " + entry.getFileId() + " " + entry.getOwner())
+        .toList();
+  }
+
+  private long idOf(String path) throws IOException {
+    return files.getFileInfo(path).getFileId();
+  }
+}

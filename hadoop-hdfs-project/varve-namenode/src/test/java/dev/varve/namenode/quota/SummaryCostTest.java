@@ -1,0 +1,109 @@
+package dev.varve.namenode.quota;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.namenode.Cost;
+import dev.varve.namenode.Rig;
+import dev.varve.namenode.RigRule;
+import dev.varve.namenode.snapshot.ListingUpkeep;
+import java.io.IOException;
+import java.util.List;
+import java.util.Random;
+import org.apache.hadoop.fs.ContentSummary;
+import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** Adding up a tree costs what it counts. {@code -Dhours=8760} plays a year. */
+public class SummaryCostTest {
+  private static final int HOURS = Integer.getInteger("hours", 200);
+
+  @Rule public final RigRule rigs = new RigRule();
+  private final Random dice = RigRule.dice();
+  private Rig rig;
+  private ClientProtocol files;
+
+  @Before
+  public void start() throws IOException {
+    rig = rigs.stepped();
+    files = rig.files();
+  }
+
+  @Test
+  public void changesOfAttributesCostNothing() throws Exception {
+    for (int i = 0; i < 4; i++) {
+      rig.write("/r/d/" + i, 1, 8);
+    }
+    for (int hour = 0; hour < HOURS; hour++) {
+      rig.snapshots().create("/r", "s" + hour);
+      files.setTimes("/r/d", hour, -1);
+      for (int i = 0; i < 4; i++) {
+        files.setOwner("/r/d/" + i, "user" + hour, null);
+      }
+    }
+    files.delete("/r/d/0", false);
+    rig.write("/r/d/0", 2, 8);
+    rig.snapshots().create("/r", "last");
+    files.delete("/r/d/0", false);
+    rig.server().chores().run(ListingUpkeep.CHORE);
+
+    costOf("/r", 5, 2, 6).assertAtMost("the live tree", 200, 70);
+    costOf("/r/.snapshot/s1", 4, 0, 4).assertAtMost("a snapshot", 100, 25);
+  }
+
+  @Test
+  public void deletedFilesAreCountedInBatches() throws Exception {
+    int snapshots = 4;
+    int each = 150;
+    for (int hour = 0; hour < snapshots; hour++) {
+      List<String> names = dice.longs(each).mapToObj(name -> "/r/spool/" + name).toList();
+      for (String name : names) {
+        rig.write(name, 1, 8);
+      }
+      rig.snapshots().create("/r", "s" + hour);
+      for (String name : names) {
+        files.delete(name, false);
+      }
+    }
+    rig.snapshots().create("/r", "empty");
+    rig.server().chores().run(ListingUpkeep.CHORE);
+    int all = snapshots * each;
+
+    costOf("/r", all, all, all).assertAtMost("the live tree", 14L * all, all / 4);
+    costOf("/r/.snapshot/empty", 0, 0, 0).assertAtMost("an empty snapshot", 30, 25);
+  }
+
+  @Test
+  public void inodeWithManyNamesAndRootsIsCountedOnce() throws Exception {
+    rig.write("/r/a/d/f", 3, 8);
+    rig.mkdirs("/r/b");
+    for (int round = 0; round < 6; round++) {
+      rig.snapshots().create("/r", "s" + round);
+      rig.snapshots().create(round % 2 == 0 ? "/r/a" : "/r/b", "s" + round);
+      files.rename(round % 2 == 0 ? "/r/a/d" : "/r/b/d", round % 2 == 0 ? "/r/b/d" : "/r/a/d");
+    }
+    files.delete("/r/a/d", true);
+    costOf("/r", 1, 1, 3);
+
+    rig.finishJobs(dice);
+    costOf("/r", 1, 1, 3);
+    costOf("/r/b", 1, 1, 3);
+    costOf("/r/a", 0, 0, 0);
+  }
+
+  private Cost costOf(String path, long fileCount, long keptFiles, long length) throws Exception {
+    Cost cost =
+        Cost.of(
+            rigs.store(),
+            () ->
+                assertThat(files.getContentSummary(path))
+                    .extracting(
+                        ContentSummary::getFileCount,
+                        ContentSummary::getSnapshotFileCount,
+                        ContentSummary::getLength)
+                    .containsExactly(fileCount, keptFiles, length));
+    System.out.printf("du %s, %d files: %s%n", path, fileCount, cost);
+    return cost;
+  }
+}
