@@ -1,5 +1,6 @@
 package dev.varve.namenode.diff;
 
+import com.google.common.collect.Lists;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.RowId;
@@ -26,6 +27,7 @@ import org.jspecify.annotations.Nullable;
  * @param until the id of the later one, or {@link Diff#PRESENT}
  */
 record Interval(UndoLog log, long from, long until, State earlier, State later) {
+  private static final int FIRST_PAGE = 8;
   private static final int PAGE = 500;
 
   /** Whether the row was written in between, even if it then became what it had been. */
@@ -70,17 +72,24 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
   private <V extends MessageLite> Optional<RowId> firstDiffering(
       Table<V> table, long owner, BiPredicate<@Nullable V, @Nullable V> same)
       throws StoreException {
-    List<Key> keys = List.of();
-    List<LogRecord> page;
-    do {
-      page = log.scan(table, owner, keys.isEmpty() ? null : keys.get(keys.size() - 1), null, PAGE);
-      keys = page.stream().map(record -> record.change().row().key()).distinct().toList();
+    List<Long> tags = null;
+    Key after = null;
+    for (int limit = FIRST_PAGE; ; limit = Math.min(PAGE, 2 * limit)) {
+      List<RowChange> page =
+          tags == null
+              ? Lists.transform(log.scan(table, owner, after, null, limit), LogRecord::change)
+              : log.firstChanges(table, owner, tags, after, null, limit);
+      List<Key> keys = page.stream().map(change -> change.row().key()).distinct().toList();
       Optional<RowId> found = firstAmong(table, keys, same);
-      if (found.isPresent()) {
+      if (found.isPresent() || page.size() < limit) {
         return found;
       }
-    } while (page.size() == PAGE);
-    return Optional.empty();
+      if (after == null) {
+        // Of a long history, only the records from in between count. The order stays the same.
+        tags = log.fewTags(owner, from, until);
+      }
+      after = keys.get(keys.size() - 1);
+    }
   }
 
   /** A directory may have a great many records from other times, so this goes by their tags. */

@@ -22,7 +22,7 @@ import org.jspecify.annotations.Nullable;
  * is told of damage if they never do.
  */
 public final class Extents {
-  private static final int FEW = 8;
+
   private static final int PAGE = 1_000;
 
   private Extents() {}
@@ -77,12 +77,15 @@ public final class Extents {
     Inode inode = file.inode();
     long end = Math.min(until, inode.getLength());
     List<Row<FileExtent>> found = new ArrayList<>();
-    long index = from / inode.getBlockSize();
+    if (from >= end) {
+      return found;
+    }
+    ExtentSearch search = new ExtentSearch(file);
+    long index = search.near(from).lowest();
+    long last = search.near(end - 1).highest();
     long reached = from;
     while (reached < end) {
-      int wanted = (int) Math.min(PAGE, (end - reached) / inode.getBlockSize() + FEW);
-      List<Row<FileExtent>> page =
-          page(file, index, (int) Math.min(wanted, inode.getExtentCount() - index));
+      List<Row<FileExtent>> page = page(file, index, (int) Math.min(PAGE, last + 1 - index));
       if (page.isEmpty()) {
         throw misfit(file, "no extent holds byte " + reached);
       }
@@ -109,9 +112,7 @@ public final class Extents {
   public static List<Row<FileExtent>> page(View view, long file, long index, int limit)
       throws StoreException {
     if (limit != 1) {
-      return limit <= 0
-          ? List.of()
-          : view.scan(Tables.EXTENTS, file, Tables.extent(file, index - 1), limit);
+      return limit <= 0 ? List.of() : view.scanNumbered(Tables.EXTENTS, file, index, limit);
     }
     Key key = Tables.extent(file, index);
     FileExtent only = view.read(Tables.EXTENTS, key);

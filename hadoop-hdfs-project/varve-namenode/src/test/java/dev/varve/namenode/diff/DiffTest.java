@@ -10,6 +10,7 @@ import dev.varve.client.Change;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Threads;
+import dev.varve.namenode.Cost;
 import dev.varve.namenode.Pages;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
@@ -242,16 +243,28 @@ public class DiffTest {
   }
 
   @Test
-  public void costFollowsTheChangesAndNotTheTreeOrItsHistory() throws IOException {
-    rig.mkdirs("/r/a/z1");
-    long small = roundTripsSince("s1");
+  public void costFollowsTheChangesAndNotTheTreeOrItsHistory() throws Exception {
+    rig.mkdirs("/r/a/spool1");
+    rig.write("/r/a/log", 8, 8);
+    setColour("/r/b/g", "none");
+    rig.snapshots().create("/r", "hour1");
+    for (int hour = 2; hour <= 30; hour++) {
+      playHour(hour);
+    }
+    Cost newest = costOfHour(30);
+    Cost oldest = costOfHour(3);
     for (int i = 0; i < 1_500; i++) {
       rig.mkdirs("/r/a/d" + i);
     }
-    rig.snapshots().create("/r", "s2");
-    move("/r/a/z1", "/r/a/z2");
+    for (int hour = 31; hour <= 300; hour++) {
+      playHour(hour);
+    }
 
-    assertThat(roundTripsSince("s2")).isLessThan(2 * small);
+    System.out.printf(
+        "diffs: %s and %s, then %s and %s%n", oldest, newest, costOfHour(3), costOfHour(300));
+    costOfHour(300)
+        .assertAtMost("the last diff", newest.rows() * 5 / 4, newest.roundTrips() * 5 / 4);
+    costOfHour(3).assertAtMost("an early diff", oldest.rows() * 5 / 4, oldest.roundTrips() * 5 / 4);
   }
 
   @Test
@@ -283,10 +296,24 @@ public class DiffTest {
     return rig.snapshots().diff("/r", "s1", "s2", FIRST_PAGE);
   }
 
-  private long roundTripsSince(String name) throws IOException {
-    long before = rigs.store().roundTrips();
-    assertThat(since(name)).hasSize(2);
-    return rigs.store().roundTrips() - before;
+  /** Only a look at their extents and attributes tells whether /r/a/f and /r/b/g differ. */
+  private void playHour(int hour) throws IOException {
+    rig.files().delete("/r/a/spool" + (hour - 1), true);
+    rig.mkdirs("/r/a/spool" + hour);
+    setColour("/r/b/g", "colour" + hour);
+    rig.files().setReplication("/r/a/f", (short) 2);
+    rig.files().setReplication("/r/a/f", (short) 1);
+    rig.files().setReplication("/r/a/log", (short) (1 + hour % 2));
+    rig.snapshots().create("/r", "hour" + hour);
+  }
+
+  private Cost costOfHour(int hour) throws Exception {
+    return Cost.of(
+        rigs.store(),
+        () ->
+            assertThat(diff("/r", "hour" + (hour - 1), "hour" + hour))
+                .containsExactlyInAnyOrder(
+                    "M a", "- a/spool" + (hour - 1), "+ a/spool" + hour, "M a/log", "M b/g"));
   }
 
   private void setColour(String path, String colour) throws IOException {

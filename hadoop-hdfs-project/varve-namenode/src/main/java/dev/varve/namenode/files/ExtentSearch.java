@@ -1,0 +1,100 @@
+package dev.varve.namenode.files;
+
+import com.google.common.primitives.Longs;
+import dev.varve.dal.Key;
+import dev.varve.dal.StoreException;
+import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.util.Iterator;
+import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.TreeSet;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds out about where among a file's extents a byte lies. The block size tells that without a
+ * read, unless the file has short extents, as one has that was joined from small files.
+ */
+final class ExtentSearch {
+  /** The extent is one of those with these indexes, or between them. */
+  record Bounds(long lowest, long highest) {}
+
+  /** So many extents are cheaper to read than to search. */
+  private static final int FEW = 8;
+
+  private static final int PROBES_PER_ROUND = 8;
+
+  private final Node file;
+
+  /** The extents that have been read, by index. */
+  private final NavigableMap<Long, FileExtent> known = new TreeMap<>();
+
+  ExtentSearch(Node file) {
+    this.file = file;
+  }
+
+  /** Takes a byte that the file has. */
+  Bounds near(long position) throws StoreException {
+    while (true) {
+      Inode inode = file.inode();
+      // The extents with indexes in [first, until) hold the bytes in [start, end).
+      long first = 0;
+      long start = 0;
+      long until = inode.getExtentCount();
+      long end = inode.getLength();
+      for (Map.Entry<Long, FileExtent> probe : known.entrySet()) {
+        FileExtent extent = probe.getValue();
+        if (extent.getOffset() > position) {
+          until = probe.getKey();
+          end = extent.getOffset();
+          break;
+        }
+        if (Extents.endOf(extent) > position) {
+          return new Bounds(probe.getKey(), probe.getKey());
+        }
+        first = probe.getKey() + 1;
+        start = Extents.endOf(extent);
+      }
+      // Each extent holds at least a byte, and at most a block.
+      long below = position - start;
+      long above = end - 1 - position;
+      Bounds bounds =
+          new Bounds(
+              Math.max(first + below / inode.getBlockSize(), until - 1 - above),
+              Math.min(until - 1 - above / inode.getBlockSize(), first + below));
+      if (bounds.lowest > bounds.highest) {
+        throw Extents.misfit(file, "no extent holds byte " + position);
+      }
+      if (below == 0 || above == 0) {
+        return below == 0 ? new Bounds(first, first) : new Bounds(until - 1, until - 1);
+      }
+      if (bounds.highest - bounds.lowest < FEW) {
+        return bounds;
+      }
+      probe(bounds, first + (long) ((double) below / (end - start) * (until - first)));
+    }
+  }
+
+  /** The guess is right if the extents are alike. The others shrink the bounds if they are not. */
+  private void probe(Bounds bounds, long guess) throws StoreException {
+    Set<Long> indexes = new TreeSet<>();
+    indexes.add(Longs.constrainToRange(guess, bounds.lowest, bounds.highest));
+    for (int i = 1; i < PROBES_PER_ROUND; i++) {
+      indexes.add(bounds.lowest + (bounds.highest - bounds.lowest) * i / PROBES_PER_ROUND);
+    }
+    List<Key> keys = indexes.stream().map(index -> Tables.extent(file.id(), index)).toList();
+    Iterator<@Nullable FileExtent> extents = file.view().readAll(Tables.EXTENTS, keys).iterator();
+    for (long index : indexes) {
+      FileExtent extent = extents.next();
+      if (extent == null) {
+        throw Extents.misfit(file, "extent " + index + " is missing");
+      }
+      known.put(index, extent);
+    }
+  }
+}
