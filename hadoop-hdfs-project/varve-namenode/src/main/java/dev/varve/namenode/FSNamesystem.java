@@ -46,6 +46,7 @@ import dev.varve.namenode.ops.WriterCalls;
 import dev.varve.namenode.ops.XAttrCalls;
 import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.snapshot.Clones;
+import dev.varve.namenode.snapshot.ListingUpkeep;
 import dev.varve.namenode.snapshot.OpenFileCaptures;
 import dev.varve.namenode.snapshot.Reclaim;
 import dev.varve.namenode.snapshot.Rollbacks;
@@ -169,6 +170,7 @@ public final class FSNamesystem implements Closeable {
 
     jobs.schedule(chores);
     schedules.schedule(chores, safeMode);
+    new ListingUpkeep(namespaces, membership).schedule(chores, safeMode);
     files.leases().schedule(chores, safeMode);
     Duration replays =
         Duration.ofMillis(

@@ -18,6 +18,11 @@ final class Hints {
 
   private final Map<Key, Long> directoryIds = new ConcurrentHashMap<>();
   private final Set<Long> movedFiles = ConcurrentHashMap.newKeySet();
+  private final IndexHints forIndex = new IndexHints();
+
+  IndexHints forIndex() {
+    return forIndex;
+  }
 
   /** The directory that an entry held when it was last seen. */
   @Nullable Long directoryAt(Key entry) {

@@ -82,6 +82,10 @@ public final class Namespaces {
     IdSequence.skipThrough(tx, SEQUENCE, lastId);
   }
 
+  public IndexHints indexHints() {
+    return hints.forIndex();
+  }
+
   public TransactionRunner runner() {
     return runner;
   }
@@ -116,7 +120,7 @@ public final class Namespaces {
       throws IOException {
     // A lock's last holder may still be committing the rows that the lock guards.
     Tree tree = new Tree(tx, null, hints, caller);
-    Journal journal = new Journal(tx, blocks, tree.catalog());
+    Journal journal = new Journal(tx, blocks, tree.catalog(), hints.forIndex());
     Namespace namespace =
         new Namespace(
             tree,

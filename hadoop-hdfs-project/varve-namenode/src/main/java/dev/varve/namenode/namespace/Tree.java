@@ -139,7 +139,7 @@ public final class Tree {
     if (reads != null && !snapshotsRead.containsKey(key)) {
       reads.expectSnapshot(key);
     }
-    return snapshotsRead.computeIfAbsent(key, same -> new SnapshotView(tx, root, snapshot));
+    return snapshotsRead.computeIfAbsent(key, same -> new SnapshotView(this, root, snapshot));
   }
 
   /** Finds a live inode, which may be in a hidden tree. */
@@ -225,6 +225,10 @@ public final class Tree {
   /** Null unless the tree is a reader's own. */
   @Nullable ReadSet reads() {
     return reads;
+  }
+
+  IndexHints indexHints() {
+    return hints.forIndex();
   }
 
   /** The one node of a live inode in this transaction. */

@@ -26,6 +26,18 @@ public interface View {
   <V extends MessageLite> List<Row<V>> scan(
       Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException;
 
+  /** A scan from a number on, of rows whose keys are numbers that are known to have no gaps. */
+  default <V extends MessageLite> List<Row<V>> scanNumbered(
+      Table<V> table, long owner, long first, int limit) throws StoreException {
+    return scan(table, owner, Key.of(owner).add(first - 1), limit);
+  }
+
+  /** All rows of an owner that is known to have so many, and at least one. */
+  default <V extends MessageLite> List<Row<V>> all(Table<V> table, long owner, int count)
+      throws StoreException {
+    return scan(table, owner, null, count);
+  }
+
   default <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
     return readAll(table, List.of(key)).get(0);
   }

@@ -22,7 +22,9 @@ public final class XAttrs {
   public static List<ExtendedAttribute> all(Node node) throws StoreException {
     return node.inode().getXattrCount() == 0
         ? List.of()
-        : node.view().scan(Tables.XATTRS, node.id(), null, MOST).stream().map(Row::value).toList();
+        : node.view().all(Tables.XATTRS, node.id(), node.inode().getXattrCount()).stream()
+            .map(Row::value)
+            .toList();
   }
 
   /** The name includes its namespace, as in {@code user.colour}. */

@@ -59,6 +59,12 @@ final class ReadAhead implements View {
     return snapshot.scan(table, owner, after, limit);
   }
 
+  @Override
+  public <V extends MessageLite> List<Row<V>> scanNumbered(
+      Table<V> table, long owner, long first, int limit) throws StoreException {
+    return snapshot.scanNumbered(table, owner, first, limit);
+  }
+
   private <V extends MessageLite> void fetch(Table<V> table, List<Key> keys) throws StoreException {
     snapshot.present(table, keys).forEach((key, row) -> fetched.put(table.row(key), row));
   }

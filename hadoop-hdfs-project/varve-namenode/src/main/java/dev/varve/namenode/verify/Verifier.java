@@ -59,7 +59,10 @@ public final class Verifier implements Surveyor<VerifyState> {
                 "snapshots", (inspection, others) -> new CatalogChecks(inspection, others).run()),
             new Check("undo logs", (inspection, others) -> new LogChecks(inspection, others).run()),
             new Check("blocks", (inspection, others) -> new BlockChecks(inspection, blocks).run()),
-            new Check("quotas", (inspection, others) -> new QuotaChecks(inspection, others).run()));
+            new Check("quotas", (inspection, others) -> new QuotaChecks(inspection, others).run()),
+            new Check(
+                "listing indexes",
+                (inspection, others) -> new ListingChecks(inspection, others).run()));
   }
 
   /** Returns the job's id. */

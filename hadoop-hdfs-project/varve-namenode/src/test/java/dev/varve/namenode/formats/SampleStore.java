@@ -20,6 +20,7 @@ import dev.varve.namenode.cluster.TestMachine;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ListingIndexer;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.security.Security;
@@ -165,6 +166,11 @@ final class SampleStore {
     snapshots.create("/home/ann/cut", "of a file");
     snapshots.setSchedule("/home/ann", Duration.ofHours(1), 3);
     snapshots.startClone("/home/ann", "first", "/copy");
+    ListingIndexer indexer = new ListingIndexer(rig.runner(), 0, 500);
+    long ann = files.getFileInfo("/home/ann").getFileId();
+    indexer.step(ann);
+    indexer.request(ann, List.of(ann));
+    indexer.step(ann);
     rig.finishJobs(dice);
     rig.settleBlocks();
   }

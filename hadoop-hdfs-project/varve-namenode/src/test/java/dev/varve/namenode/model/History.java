@@ -6,6 +6,7 @@ import dev.varve.dal.Table;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.ListingIndex;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.quota.KeptLedger;
@@ -75,6 +76,7 @@ final class History {
     weigh(2, this::renameThenDeleteSnapshot);
     weigh(10, this::stepJobs);
     weigh(1, this::crash);
+    weigh(8, new IndexMoves(world)::step);
     ReportMoves reports = new ReportMoves(world, snapshots, this::settle);
     weigh(4, reports::diff);
     weigh(1, reports::holdAndRelease);
@@ -153,6 +155,10 @@ final class History {
         UndoLog.RECORDS,
         UndoLog.CHANGES,
         UndoLog.CLAIMS,
+        ListingIndex.STATES,
+        ListingIndex.WINDOWS,
+        ListingIndex.ROWS,
+        ListingIndex.CLAIMS,
         Tables.TOMBSTONES,
         Copier.TASKS,
         OpenFiles.TABLE,
