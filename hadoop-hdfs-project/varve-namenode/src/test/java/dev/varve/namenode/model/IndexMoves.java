@@ -14,6 +14,9 @@ final class IndexMoves {
   }
 
   void step() throws IOException {
+    if (!world.rig.files().upgradeStatus()) {
+      return;
+    }
     Random random = world.random;
     ListingIndexer indexer =
         new ListingIndexer(world.rig.runner(), random.nextInt(3), 1 << random.nextInt(6));
