@@ -15,12 +15,15 @@ final class InterleavedSession implements Session {
   private final Session real;
   private final Interleaving interleaving;
   private final HiddenRows hidden;
+  private final ExclusiveLocks exclusive;
   private final List<Lock> held = new ArrayList<>();
 
-  InterleavedSession(Session real, Interleaving interleaving, HiddenRows hidden) {
+  InterleavedSession(
+      Session real, Interleaving interleaving, HiddenRows hidden, ExclusiveLocks exclusive) {
     this.real = real;
     this.interleaving = interleaving;
     this.hidden = hidden;
+    this.exclusive = exclusive;
   }
 
   @Override
@@ -33,6 +36,7 @@ final class InterleavedSession implements Session {
       interleaving.beforeRead(piece.get(0), held);
       List<StoredRow> values = real.read(piece, visibility);
       if (visibility == Visibility.SETTLED) {
+        exclusive.awaitOthers(this, piece::contains);
         hidden.show(piece);
       }
       for (int i = 0; i < size; i++) {
@@ -49,6 +53,11 @@ final class InterleavedSession implements Session {
   public List<StoredRow> lock(List<Lock> locks) throws StoreException {
     held.addAll(locks);
     List<StoredRow> found = real.lock(locks);
+    for (int i = 0; i < locks.size() && interleaving.waitsForLocks(); i++) {
+      if (locks.get(i).mode() == LockMode.EXCLUSIVE && found.get(i) != null) {
+        exclusive.add(locks.get(i).row(), this);
+      }
+    }
     hidden.show(locks.stream().map(Lock::row).toList());
     return found;
   }
@@ -89,6 +98,7 @@ final class InterleavedSession implements Session {
         hidden.hide(this, rows, real.read(rows, Visibility.SETTLED));
       }
       real.commit(writes);
+      exclusive.release(this);
       if (splits) {
         interleaving.duringCommit(rows);
       }
@@ -99,6 +109,7 @@ final class InterleavedSession implements Session {
 
   @Override
   public void close() {
+    exclusive.release(this);
     real.close();
   }
 
@@ -115,6 +126,8 @@ final class InterleavedSession implements Session {
       from = isLast ? from : batch.get(size - 1).key().successor();
       Scan covered = new Scan(table, isLast ? asked : asked.before(from));
       if (visibility == Visibility.SETTLED) {
+        exclusive.awaitOthers(
+            this, row -> row.table() == table && covered.range().contains(row.key()));
         hidden.show(covered);
       }
       found.addAll(visibility == Visibility.SETTLED ? batch : hidden.mask(covered, batch));

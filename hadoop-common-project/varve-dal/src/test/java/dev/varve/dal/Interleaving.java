@@ -62,13 +62,17 @@ public final class Interleaving {
   }
 
   private final HiddenRows hidden = new HiddenRows();
+  private final ExclusiveLocks exclusive = new ExclusiveLocks();
   private final ThreadLocal<Hooks> hooks = ThreadLocal.withInitial(() -> Hooks.NONE);
   private volatile Random random;
   private volatile boolean keepsRequestsWhole;
 
   Interleaving() {}
 
-  /** From now on, requests are cut at random and pause there, so that other threads get between. */
+  /**
+   * From now on, requests are cut at random and pause there, so that other threads get between. As
+   * on NDB, a settled read then also waits for the holder of an exclusive lock.
+   */
   public void atRandom(long seed) {
     random = new Random(seed);
   }
@@ -89,11 +93,15 @@ public final class Interleaving {
   }
 
   Session wrap(Session real) {
-    return new InterleavedSession(real, this, hidden);
+    return new InterleavedSession(real, this, hidden, exclusive);
   }
 
   boolean keepsRequestsWhole() {
     return keepsRequestsWhole;
+  }
+
+  boolean waitsForLocks() {
+    return !keepsRequestsWhole && random != null;
   }
 
   boolean splitsScans() {

@@ -6,8 +6,10 @@ public enum Visibility {
   COMMITTED,
 
   /**
-   * All of any commit of which an earlier read saw a part. The read may wait for it, but keeps no
-   * lock. Where commits become visible at once, this is the same as {@link #COMMITTED}.
+   * All of any commit of which an earlier read saw a part. The read may wait for it, or for whoever
+   * holds a row exclusively, but keeps no lock. So it can deadlock with one who waits for a lock
+   * that the reader holds. Where commits become visible at once, this is the same as {@link
+   * #COMMITTED}.
    */
   SETTLED
 }

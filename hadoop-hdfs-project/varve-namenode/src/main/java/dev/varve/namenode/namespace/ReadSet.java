@@ -32,7 +32,6 @@ final class ReadSet {
   static final class Attempts {
     private int count;
     private boolean walked;
-    private boolean changedDespiteLocks;
   }
 
   private record Check<V extends MessageLite>(
@@ -66,6 +65,10 @@ final class ReadSet {
   /** Whether the read has started again so often that it must now get through. */
   boolean isLastResort() {
     return isLastResort;
+  }
+
+  boolean takesLocks() {
+    return takesLocks;
   }
 
   /** Reads the next live entry on a path. The parent is null for the root. */
@@ -127,24 +130,27 @@ final class ReadSet {
 
   /** Comes before the scan for a page of a live directory at the end of a path. */
   void beginPage(Node directory) throws StoreException {
-    if (takesLocks && attempts.changedDespiteLocks) {
-      // Whoever changes a child's attributes shares only the directory's entry with the reader.
+    if (takesLocks && !tx.scansOneState()) {
+      // Sharing the directory's row would not stop changes to attributes, and the scan would wait
+      // for a writer who has locked a child and waits for that row.
       tx.lockOrRestart(
           List.of(
               new Lock(
                   Tables.ENTRIES.row(directory.key()), LockMode.EXCLUSIVE, positionOf(directory))));
-    }
-    if (takesLocks || !tx.scansOneState()) {
+    } else if (takesLocks || !tx.scansOneState()) {
       expectSameDirectory(directory);
     }
   }
 
   /** Notes an entry that the scan for a page has found. */
   void expectOnPage(Node child) {
+    if (takesLocks) {
+      return;
+    }
     Inode seen = child.inode();
     if (!tx.scansOneState()) {
       contentChecks.add(new Check<>(Tables.ENTRIES, child.key(), now -> isUnchanged(seen, now)));
-    } else if (child.isDirectory() && !takesLocks) {
+    } else if (child.isDirectory()) {
       expectUnmoved(child); // Its own row is read later, and a purge may be emptying it by then.
     }
   }
@@ -171,7 +177,6 @@ final class ReadSet {
           checks.stream().map(check -> check.table().row(check.key())).distinct().toList());
       for (Check<?> check : checks) {
         if (!check.holds(tx)) {
-          attempts.changedDespiteLocks |= takesLocks && check.table() == Tables.ENTRIES;
           throw new Restart();
         }
       }

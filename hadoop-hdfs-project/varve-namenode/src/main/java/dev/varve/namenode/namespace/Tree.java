@@ -126,6 +126,11 @@ public final class Tree {
     }
   }
 
+  /** Whether the read has had to start again so often that it now holds writers up. */
+  public boolean takesLocks() {
+    return reads != null && reads.takesLocks();
+  }
+
   /** A root as one of its snapshots has it. */
   public Node at(Node root, Snapshot snapshot) {
     return root.at(

@@ -38,6 +38,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Lists directories, a page at a time. */
 public final class ListingCalls {
+  /** Each file that is located costs round trips, for which writers would have to wait. */
+  private static final int MOST_LOCATED_UNDER_LOCKS = 100;
+
   private final Operations operations;
   private final Locations locations;
   private final int pageSize;
@@ -125,9 +128,11 @@ public final class ListingCalls {
   private DirectoryListing children(Tree tree, Node directory, String after, boolean needLocation)
       throws IOException {
     tree.caller().require(directory, FsAction.READ_EXECUTE);
-    List<Node> children = tree.page(directory, after, pageSize + 1);
+    int limit =
+        needLocation && tree.takesLocks() ? Math.min(pageSize, MOST_LOCATED_UNDER_LOCKS) : pageSize;
+    List<Node> children = tree.page(directory, after, limit + 1);
     List<HdfsFileStatus.Builder> statuses =
-        Statuses.ofChildren(directory, children.subList(0, Math.min(children.size(), pageSize)));
+        Statuses.ofChildren(directory, children.subList(0, Math.min(children.size(), limit)));
     if (needLocation && children.stream().anyMatch(Node::isFile)) {
       tree.validateSoFar();
     }

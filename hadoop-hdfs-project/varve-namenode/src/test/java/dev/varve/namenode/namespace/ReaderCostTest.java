@@ -5,21 +5,18 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.varve.dal.FaultyStore;
 import dev.varve.dal.Interleaving;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
-import dev.varve.dal.LockMode;
 import dev.varve.dal.RowId;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.cluster.TestStores;
 import java.io.IOException;
-import java.util.EnumSet;
-import java.util.Set;
 import java.util.concurrent.Callable;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.protocol.DirectoryListing;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.junit.Rule;
 import org.junit.Test;
@@ -34,6 +31,8 @@ public class ReaderCostTest {
 
   @Rule public final RigRule rigs = new RigRule();
   @Rule public final TestStores postgres = new TestStores(TestStores.Kind.POSTGRESQL);
+
+  private final AtomicInteger changes = new AtomicInteger();
 
   @Test
   public void validationIsOneRoundTrip() throws Exception {
@@ -51,25 +50,56 @@ public class ReaderCostTest {
   }
 
   @Test
-  public void directoryThatAlwaysGainsChildrenIsReadAtTheThirdAttempt() throws Exception {
+  public void busyDirectoryIsReadUnderLocksAfterTwoAttempts() throws Exception {
     Rig rig = rigs.stepped();
-    rig.mkdirs("/d/0");
+    rig.write("/d/f", 1, 8);
     Change create = count -> rig.mkdirs("/d/" + count);
+    Change touch = count -> rig.files().setTimes("/d/f", count, -1);
 
-    assertThat(attemptsOf(() -> rig.list("/d"), create)).isEqualTo(3);
-    assertThat(attemptsOf(() -> rig.files().getFileInfo("/d"), count -> create.run(-count)))
-        .isEqualTo(3);
+    assertThat(attemptsOf(() -> rig.files().getFileInfo("/d"), create)).isEqualTo(3);
+    assertThat(attemptsOf(() -> rig.files().getBlockLocations("/d/f", 0, 1), touch)).isEqualTo(3);
+    // A listing starts once more, to make its lock on the directory exclusive.
+    assertThat(attemptsOf(() -> rig.list("/d"), create)).isEqualTo(4);
+    assertThat(attemptsOf(() -> rig.list("/d"), touch)).isEqualTo(4);
   }
 
   @Test
-  public void directoryWhoseFileAlwaysChangesIsListedInTheEnd() throws Exception {
+  public void scanOfOneStateIsRepeatedOnlyIfASubdirectoryMoves() throws Exception {
     Rig rig = rigs.stepped();
-    rig.write("/d/f", 1, 8);
-    Change touch = count -> rig.files().setTimes("/d/f", count, -1);
+    rigs.store().interleaving().keepRequestsWhole();
+    rig.mkdirs("/d/sub");
+    Change create = count -> rig.write("/d/" + count, 0, 8);
+    Change move =
+        count -> {
+          rig.files().rename2("/d/sub", "/sub");
+          rig.files().rename2("/sub", "/d/sub");
+        };
 
-    // Shared locks do not stop this writer. The fourth attempt finds that it needs another lock.
-    assertThat(attemptsOf(() -> rig.list("/d"), touch, EnumSet.of(LockMode.EXCLUSIVE)))
-        .isEqualTo(5);
+    assertThat(attemptsOf(() -> rig.list("/d"), create)).isOne();
+    assertThat(attemptsOf(() -> rig.list("/d"), move)).isEqualTo(3);
+  }
+
+  @Test
+  public void locatedListingUnderLocksKeepsItsPagesShort() throws Exception {
+    Rig rig = rigs.stepped();
+    for (int i = 0; i < 120; i++) {
+      rig.create("/d/f" + i, "writer", 8);
+    }
+
+    DirectoryListing page =
+        rigs.store()
+            .interleaving()
+            .duringReads(
+                (next, held) -> {
+                  if (held.isEmpty() && startsScan(next)) {
+                    rig.files().rename2("/d/f0", "/f0");
+                    rig.files().rename2("/f0", "/d/f0");
+                  }
+                },
+                () -> rig.files().getListing("/d", HdfsFileStatus.EMPTY_NAME, true));
+
+    assertThat(page.getPartialListing()).hasSize(100);
+    assertThat(page.getRemainingEntries()).isEqualTo(20);
   }
 
   @Test
@@ -140,21 +170,15 @@ public class ReaderCostTest {
     return next.equals(Tables.ENTRIES.row(Key.of(next.key().partition())));
   }
 
+  /** How often a read starts, with a change before each row that it reads without locks. */
   private long attemptsOf(Callable<?> read, Change change) throws Exception {
-    return attemptsOf(read, change, EnumSet.allOf(LockMode.class));
-  }
-
-  /** How often a read starts, with a change before each row unless the read's locks stop it. */
-  private long attemptsOf(Callable<?> read, Change change, Set<LockMode> stopping)
-      throws Exception {
-    AtomicInteger changes = new AtomicInteger();
     Interleaving interleaving = rigs.store().interleaving();
     AtomicLong others = new AtomicLong();
     long before = rigs.store().sessions();
     interleaving.duringReads(
         (next, held) -> {
           long earlier = rigs.store().sessions();
-          if (held.stream().map(Lock::mode).noneMatch(stopping::contains)) {
+          if (held.isEmpty()) {
             change.run(changes.incrementAndGet());
           }
           others.addAndGet(rigs.store().sessions() - earlier);
