@@ -7,9 +7,11 @@ import dev.varve.dal.Limits;
 import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Restart;
+import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.Inode;
 import java.util.ArrayList;
@@ -18,6 +20,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.Predicate;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -27,6 +30,14 @@ import org.jspecify.annotations.Nullable;
  */
 final class ReadSet {
   private static final int ATTEMPTS_WITHOUT_LOCKS = 2;
+
+  /** For more entries than this, a second scan costs less than reading each by its key. */
+  private static final int MOST_ENTRIES_BY_KEY = 100;
+
+  /** A scan for a page of a directory. */
+  interface PageScan {
+    List<Node> run(Visibility visibility) throws StoreException;
+  }
 
   /** What the attempts at one read pass on to each other. */
   static final class Attempts {
@@ -84,7 +95,7 @@ final class ReadSet {
       return null;
     }
     entriesOnPaths.put(key, seen);
-    contentChecks.add(new Check<>(Tables.ENTRIES, key, now -> isUnchanged(seen, now)));
+    expectUnchanged(key, seen);
     if (!isLastResort) {
       pathChecks.add(new Check<>(Tables.ENTRIES, key, now -> isUnmoved(seen, now)));
     }
@@ -128,31 +139,31 @@ final class ReadSet {
     }
   }
 
-  /** Comes before the scan for a page of a live directory at the end of a path. */
-  void beginPage(Node directory) throws StoreException {
-    if (takesLocks && !tx.scansOneState()) {
+  /** Reads a page of a live directory at the end of a path, and expects it to stay as it is. */
+  List<Node> page(Node directory, PageScan scan) throws StoreException {
+    if (tx.scansOneState()) {
+      return pageOfOneState(directory, scan);
+    }
+    if (takesLocks) {
       // Sharing the directory's row would not stop changes to attributes, and the scan would wait
       // for a writer who has locked a child and waits for that row.
-      tx.lockOrRestart(
-          List.of(
-              new Lock(
-                  Tables.ENTRIES.row(directory.key()), LockMode.EXCLUSIVE, positionOf(directory))));
-    } else if (takesLocks || !tx.scansOneState()) {
-      expectSameDirectory(directory);
+      RowId entry = Tables.ENTRIES.row(directory.key());
+      tx.lockOrRestart(List.of(new Lock(entry, LockMode.EXCLUSIVE, positionOf(directory))));
+      return scan.run(Visibility.SETTLED);
     }
-  }
-
-  /** Notes an entry that the scan for a page has found. */
-  void expectOnPage(Node child) {
-    if (takesLocks) {
-      return;
+    expectSameDirectory(directory);
+    List<Node> page = scan.run(Visibility.SETTLED);
+    if (page.size() <= MOST_ENTRIES_BY_KEY) {
+      page.forEach(child -> expectUnchanged(child.key(), child.inode()));
+      return page;
     }
-    Inode seen = child.inode();
-    if (!tx.scansOneState()) {
-      contentChecks.add(new Check<>(Tables.ENTRIES, child.key(), now -> isUnchanged(seen, now)));
-    } else if (child.isDirectory()) {
-      expectUnmoved(child); // Its own row is read later, and a purge may be emptying it by then.
+    List<Node> again = scan.run(Visibility.COMMITTED);
+    if (again.size() != page.size()
+        || !IntStream.range(0, page.size())
+            .allMatch(i -> isUnchanged(page.get(i).inode(), again.get(i).inode()))) {
+      throw new Restart();
     }
+    return page;
   }
 
   /** From now on, only a change to where the path leads starts the read again. */
@@ -181,6 +192,21 @@ final class ReadSet {
         }
       }
     }
+  }
+
+  /** The subdirectories' own rows are read later, when a purge may be emptying them. */
+  private List<Node> pageOfOneState(Node directory, PageScan scan) throws StoreException {
+    if (takesLocks) {
+      expectSameDirectory(directory);
+      return scan.run(Visibility.COMMITTED);
+    }
+    List<Node> page = scan.run(Visibility.COMMITTED);
+    page.stream().filter(Node::isDirectory).forEach(this::expectUnmoved);
+    return page;
+  }
+
+  private void expectUnchanged(Key entry, Inode seen) {
+    contentChecks.add(new Check<>(Tables.ENTRIES, entry, now -> isUnchanged(seen, now)));
   }
 
   /** Whether an entry holds the inode that it did, and a rollback of that has begun since. */

@@ -96,10 +96,9 @@ public final class Tree {
     if (reads == null || !isValidated(directory)) {
       return children(directory, after, limit);
     }
-    reads.beginPage(directory);
-    List<Node> page = scan(live, directory, after, limit);
-    page.forEach(reads::expectOnPage);
-    return served(page);
+    return served(
+        reads.page(
+            directory, visibility -> scan(new LiveView(tx, visibility), directory, after, limit)));
   }
 
   /** Comes before reading the own row of a directory that ends a path. */

@@ -3,7 +3,9 @@ package dev.varve.namenode.namespace;
 import static dev.varve.namenode.RigRule.as;
 import static dev.varve.namenode.namespace.Races.all;
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.varve.dal.Key;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
@@ -96,6 +98,29 @@ public class ReaderIsolationTest {
   @Test
   public void listingShowsAttributesInTheOrderOfTheirChanges() throws Exception {
     races.check(empty("a", "m", "z"), listing(""), chmod("a", 0600), chmod("z", 0600));
+  }
+
+  @Test
+  public void longListingShowsAttributesInTheOrderOfTheirChanges() throws Exception {
+    for (int i = 100; i < 220; i++) {
+      rig.mkdirs("/d/" + i);
+    }
+    Key middle = Tables.entry(files.getFileInfo("/d").getFileId(), "151").successor();
+
+    List<HdfsFileStatus> page =
+        rigs.store()
+            .interleaving()
+            .duringReads(
+                (next, held) -> {
+                  if (next.key().equals(middle)) {
+                    all(chmod("100", 0700), chmod("219", 0700)).run("/d");
+                  }
+                },
+                () -> rig.list("/d"));
+
+    assertThat(page.get(0).getPermission().toShort())
+        .isEqualTo(page.get(119).getPermission().toShort())
+        .isEqualTo((short) (wholeRequests ? 0777 : 0700));
   }
 
   @Test
