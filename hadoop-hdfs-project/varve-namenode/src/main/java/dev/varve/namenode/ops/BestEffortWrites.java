@@ -19,7 +19,6 @@ import org.slf4j.LoggerFactory;
  */
 final class BestEffortWrites {
   private static final Logger LOG = LoggerFactory.getLogger(BestEffortWrites.class);
-  private static final Duration LONGEST_WAIT = Duration.ofMillis(500);
   private static final int THREADS = 4;
   private static final int MOST_PENDING = 1_000;
 
@@ -29,6 +28,7 @@ final class BestEffortWrites {
   }
 
   private final String purpose;
+  private final Duration longestWait;
   private final ThreadPoolExecutor threads;
   private final Set<Long> pending = ConcurrentHashMap.newKeySet();
 
@@ -36,7 +36,8 @@ final class BestEffortWrites {
   private volatile boolean troubled;
 
   /** The purpose completes "Cannot ... inode 16386". */
-  BestEffortWrites(String purpose) {
+  BestEffortWrites(String purpose, Duration longestWait) {
+    this.longestWait = longestWait;
     this.purpose = purpose;
     threads =
         new ThreadPoolExecutor(
@@ -68,7 +69,7 @@ final class BestEffortWrites {
             done.countDown();
           }
         });
-    if (waits && !Uninterruptibles.awaitUninterruptibly(done, LONGEST_WAIT)) {
+    if (waits && !Uninterruptibles.awaitUninterruptibly(done, longestWait)) {
       noteTrouble(inode, "the store has not answered yet");
     }
   }

@@ -48,8 +48,10 @@ public final class Operations {
     T run(Caller caller, AtomicReference<Node> subject) throws IOException;
   }
 
-  private final BestEffortWrites accessTimes = new BestEffortWrites("set the access time of");
-  private final BestEffortWrites uncounting = new BestEffortWrites("stop counting the usage of");
+  private final BestEffortWrites accessTimes =
+      new BestEffortWrites("set the access time of", Duration.ofMillis(500));
+  private final BestEffortWrites uncounting =
+      new BestEffortWrites("stop counting the usage of", Duration.ofSeconds(2));
   private final Namespaces namespaces;
   private final JobWaits waits;
   private final SafeMode safeMode;
