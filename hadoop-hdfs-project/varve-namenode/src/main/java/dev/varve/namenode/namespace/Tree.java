@@ -6,7 +6,6 @@ import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
 import dev.varve.dal.Restart;
 import dev.varve.dal.Row;
-import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
@@ -72,12 +71,12 @@ public final class Tree {
 
   /** Resolves a path for the caller. */
   public Lookup look(String src, Intent intent) throws IOException {
-    return resolve(src).traversed(caller, intent);
+    return paths().resolve(src).traversed(caller, intent);
   }
 
   /** Finds a file to read. As in Apache HDFS, its absence is reported before any permission. */
   public Node file(String src) throws IOException {
-    Lookup lookup = resolve(src);
+    Lookup lookup = paths().resolve(src);
     lookup.traversed(Caller.SYSTEM, Intent.TARGET).file();
     return lookup.traversed(caller, Intent.TARGET).file();
   }
@@ -88,7 +87,7 @@ public final class Tree {
   public List<Node> children(Node directory, String after, int limit) throws StoreException {
     // A walk cannot show one state anyway, so its scans need not wait for commits.
     View view = isValidated(directory) ? new LiveView(tx, Visibility.COMMITTED) : directory.view();
-    return served(scan(view, directory, after, limit));
+    return paths().served(scan(view, directory, after, limit));
   }
 
   /** Like {@link #children}, but as they were at one moment. The directory ends a path. */
@@ -96,9 +95,11 @@ public final class Tree {
     if (reads == null || !isValidated(directory)) {
       return children(directory, after, limit);
     }
-    return served(
-        reads.page(
-            directory, visibility -> scan(new LiveView(tx, visibility), directory, after, limit)));
+    return paths()
+        .served(
+            reads.page(
+                directory,
+                visibility -> scan(new LiveView(tx, visibility), directory, after, limit)));
   }
 
   /** Comes before reading the own row of a directory that ends a path. */
@@ -254,6 +255,10 @@ public final class Tree {
     requireNonNull(reads).validate();
   }
 
+  private PathResolver paths() {
+    return new PathResolver(this, hints);
+  }
+
   private boolean isValidated(Node node) {
     return reads != null && node.view().equals(live);
   }
@@ -264,119 +269,5 @@ public final class Tree {
     return view.scan(Tables.ENTRIES, directory.id(), from, limit).stream()
         .map(row -> new Node(directory, row.key(), row.value(), directory.view()))
         .toList();
-  }
-
-  private @Nullable Inode liveEntry(@Nullable Node parent, Key key) throws StoreException {
-    return reads == null ? live.read(Tables.ENTRIES, key) : reads.entry(parent, key);
-  }
-
-  private Lookup resolve(String src) throws IOException {
-    ReservedPaths.Plain plain = ReservedPaths.plain(HdfsPath.parse(src), this);
-    return plain.confirm(resolve(plain.path()));
-  }
-
-  private Lookup resolve(HdfsPath path) throws StoreException {
-    prefetch(path);
-    Inode root = liveEntry(null, Tables.ROOT_ENTRY);
-    if (root == null) {
-      throw new StoreException("The store holds no file system");
-    }
-    int liveDepth = path.liveDepth();
-    Node node =
-        passed(new Node(null, Tables.ROOT_ENTRY, root, live), liveDepth == 0 && !path.isLive());
-    int depth = 0;
-    while (depth < path.depth()) {
-      boolean entersSnapshot = depth == liveDepth;
-      Node next =
-          entersSnapshot ? snapshotOf(node, path, depth + 1) : child(node, path.names().get(depth));
-      if (next == null) {
-        break;
-      }
-      depth += entersSnapshot ? 2 : 1;
-      node = passed(next, depth == liveDepth && !path.isLive());
-      if (depth == liveDepth && next.view() instanceof SnapshotView restoring) {
-        showOwnSnapshots(next, restoring.root());
-      }
-    }
-    return new Lookup(path, node, path.depth() - depth);
-  }
-
-  private @Nullable Node snapshotOf(Node root, HdfsPath path, int nameIndex) throws StoreException {
-    Snapshot snapshot =
-        nameIndex < path.depth() ? catalog.byName(root.id(), path.names().get(nameIndex)) : null;
-    return snapshot == null ? null : at(root, snapshot);
-  }
-
-  private @Nullable Node child(Node parent, String name) throws StoreException {
-    if (!parent.isDirectory() || !NamespaceLimits.fitsInKey(name)) {
-      return null;
-    }
-    Key key = Tables.entry(parent.id(), name);
-    boolean isLive = parent.view().equals(live);
-    Inode inode = isLive ? liveEntry(parent, key) : parent.view().read(Tables.ENTRIES, key);
-    if (isLive) {
-      hints.learn(key, inode);
-    }
-    return inode == null ? null : new Node(parent, key, inode, parent.view());
-  }
-
-  /** An inode that is served from the snapshot being restored still has its own snapshots. */
-  private void showOwnSnapshots(Node served, long restoringRoot) throws StoreException {
-    Node now = find(served.id());
-    if (now != null && (now.isWithin(restoringRoot) || !now.isInTree())) {
-      served.changedTo(
-          served.inode().toBuilder().setLive(now.live().toBuilder().clearWriter()).build());
-    }
-  }
-
-  private Node passed(Node node, boolean onlyForItsSnapshots) throws StoreException {
-    if (onlyForItsSnapshots) {
-      return node;
-    }
-    if (reads != null && isValidated(node)) {
-      reads.expectNoRollback(node);
-    }
-    return served(node);
-  }
-
-  private List<Node> served(List<Node> nodes) throws StoreException {
-    List<Node> served = new ArrayList<>(nodes.size());
-    for (Node node : nodes) {
-      served.add(served(node));
-    }
-    return served;
-  }
-
-  private Node served(Node node) throws StoreException {
-    long restoring = node.live().getRestoring();
-    if (restoring == 0) {
-      return node;
-    }
-    Snapshot snapshot = catalog.byId(node.id(), restoring);
-    if (snapshot == null) {
-      throw new Restart();
-    }
-    Node served = node.at(snapshot, viewOf(node.id(), restoring), "");
-    served.changedTo(
-        served.inode().toBuilder().setLive(node.live().toBuilder().clearWriter()).build());
-    return served;
-  }
-
-  /** Fetches the entries that the hints foresee, and the last one's directory row. */
-  private void prefetch(HdfsPath path) throws StoreException {
-    List<RowId> rows = new ArrayList<>(List.of(Tables.ENTRIES.row(Tables.ROOT_ENTRY)));
-    Long directory = Tables.ROOT_ID;
-    for (String name : path.names().subList(0, path.liveDepth())) {
-      if (directory == null || !NamespaceLimits.fitsInKey(name)) {
-        break;
-      }
-      Key key = Tables.entry(directory, name);
-      rows.add(Tables.ENTRIES.row(key));
-      directory = hints.directoryAt(key);
-    }
-    if (directory != null && path.isLive()) {
-      rows.add(Tables.DIRECTORIES.row(Key.of(directory)));
-    }
-    tx.prefetch(rows);
   }
 }
