@@ -11,7 +11,6 @@ import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Namespaces;
@@ -49,30 +48,24 @@ final class Inspection {
     boolean test(Row<V> row) throws IOException;
   }
 
-  /** Ends a check whose job is gone. */
-  static final class CancelledException extends IOException {
-    private static final long serialVersionUID = 1;
-  }
-
   static final int PAGE = 500;
   private static final int MOST_NAMED = 100;
   private static final int LONGEST_PROBLEM = 300;
 
   private final Namespaces namespaces;
   private final TransactionRunner runner;
-  private final BooleanSupplier isStopping;
+  private final BooleanSupplier isAbandoned;
   private final VerifyState.Builder state;
   private final JobNotes notes;
-  private long ticks;
 
   Inspection(
       Namespaces namespaces,
-      BooleanSupplier isStopping,
+      BooleanSupplier isAbandoned,
       VerifyState.Builder state,
       List<JobRow> otherJobs) {
     this.namespaces = namespaces;
     this.runner = namespaces.runner();
-    this.isStopping = isStopping;
+    this.isAbandoned = isAbandoned;
     this.state = state;
     this.notes = new JobNotes(state, otherJobs);
   }
@@ -145,13 +138,8 @@ final class Inspection {
   }
 
   private void giveUpIfUnwanted() throws IOException {
-    if (isStopping.getAsBoolean()) {
-      throw new InterruptedIOException("The NameNode is stopping");
-    }
-    if (++ticks % PAGE == 0
-        && state.getJob() != 0
-        && !runner.read(tx -> JobTables.isRunning(tx, state.getJob()))) {
-      throw new CancelledException();
+    if (isAbandoned.getAsBoolean()) {
+      throw new InterruptedIOException("The job has been cancelled, or the NameNode is stopping");
     }
   }
 

@@ -36,7 +36,7 @@ final class JobNotes {
         jobs.put(job.getId(), job);
       }
       if (JobTables.isStalled(job)) {
-        stalled.add(job.getPartOf() != 0 ? job.getPartOf() : job.getId());
+        stalled.add(JobTables.wholeOf(job));
       }
     }
     state.setUnfinishedJobs(Math.max(state.getUnfinishedJobs(), jobs.size()));

@@ -62,10 +62,12 @@ final class OtherJobs {
       next.setMovedAt(now);
     }
     Set<Long> ids = jobs.stream().map(JobRow::getId).collect(Collectors.toSet());
+    Set<Long> wholes = jobs.stream().map(JobRow::getPartOf).collect(Collectors.toSet());
     boolean anyGetsOn =
         page.size() == Inspection.PAGE
             || (now - next.getMovedAt() < STANDSTILL.toMillis()
-                && jobs.stream().anyMatch(job -> canGoOn(job, ids)));
+                && jobs.stream()
+                    .anyMatch(job -> !wholes.contains(job.getId()) && canGoOn(job, ids)));
     return anyGetsOn && now - next.getSince() < LONGEST_WAIT.toMillis()
         ? Optional.of(next.build())
         : Optional.empty();

@@ -1,5 +1,6 @@
 package dev.varve.namenode.verify;
 
+import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.Inode;
@@ -13,7 +14,7 @@ abstract class UnfinishedJob {
   private final long id;
 
   UnfinishedJob(JobRow row) {
-    this.id = row.getPartOf() != 0 ? row.getPartOf() : row.getId();
+    this.id = JobTables.wholeOf(row);
   }
 
   /** Its id, or that of the job that it is part of. */

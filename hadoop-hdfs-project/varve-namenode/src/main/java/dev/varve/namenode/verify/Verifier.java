@@ -38,7 +38,7 @@ public final class Verifier implements Surveyor<VerifyState> {
   private final Namespaces namespaces;
   private final Jobs jobs;
   private final SafeMode safeMode;
-  private final BooleanSupplier isStopping;
+  private final BooleanSupplier isAbandoned;
   private final List<Check> checks;
 
   public Verifier(
@@ -46,11 +46,11 @@ public final class Verifier implements Surveyor<VerifyState> {
       Jobs jobs,
       SafeMode safeMode,
       BlockInspector blocks,
-      BooleanSupplier isStopping) {
+      BooleanSupplier isAbandoned) {
     this.namespaces = namespaces;
     this.jobs = jobs;
     this.safeMode = safeMode;
-    this.isStopping = isStopping;
+    this.isAbandoned = isAbandoned;
     this.checks =
         List.of(
             new Check("the tree", (inspection, others) -> new TreeChecks(inspection, others).run()),
@@ -109,22 +109,13 @@ public final class Verifier implements Surveyor<VerifyState> {
   }
 
   @Override
-  public VerifyState cancel(Step step, VerifyState state) {
-    return state;
-  }
-
-  @Override
   public VerifyState survey(VerifyState state) throws IOException {
     List<JobRow> others = OtherJobs.all(namespaces.runner());
     VerifyState.Builder next = state.toBuilder().setChecksDone(state.getChecksDone() + 1);
-    Inspection inspection = new Inspection(namespaces, isStopping, next, others);
+    Inspection inspection = new Inspection(namespaces, isAbandoned, next, others);
     UnfinishedJobs unfinished = new UnfinishedJobs(others, inspection);
-    try {
-      inspection.noticingDamage(
-          () -> checks.get(state.getChecksDone()).checks.run(inspection, unfinished));
-    } catch (Inspection.CancelledException e) {
-      return state;
-    }
+    inspection.noticingDamage(
+        () -> checks.get(state.getChecksDone()).checks.run(inspection, unfinished));
     if (next.getProblemCount() == state.getProblemCount()
         || OtherJobs.positions(others) == OtherJobs.positions(OtherJobs.all(namespaces.runner()))) {
       return next.build();
@@ -137,7 +128,7 @@ public final class Verifier implements Surveyor<VerifyState> {
 
   @Override
   public Progress<VerifyState> step(Step step, VerifyState state) throws IOException {
-    VerifyState.Builder next = state.toBuilder().setJob(step.job()).clearWait();
+    VerifyState.Builder next = state.toBuilder().clearWait();
     if (!state.getBegun() && !safeMode.isOn()) {
       Optional<Wait> wait =
           OtherJobs.waitOn(step.tx(), state.getWait(), namespaces.clock().millis());

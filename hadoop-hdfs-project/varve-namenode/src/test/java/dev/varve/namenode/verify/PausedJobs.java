@@ -23,6 +23,7 @@ public final class PausedJobs {
       rig.stepEveryJob();
     }
     rig.files().setSafeMode(SafeModeAction.SAFEMODE_LEAVE, false);
+    rig.server().chores().run("find jobs");
     return rig.snapshots().job(job).verification().orElseThrow();
   }
 

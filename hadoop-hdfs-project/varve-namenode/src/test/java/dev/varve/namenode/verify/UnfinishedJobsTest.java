@@ -45,6 +45,7 @@ import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.junit.Rule;
 import org.junit.Test;
+import org.junit.rules.Timeout;
 
 /** Stops jobs of every kind after every step, and verifies with and without damage beside them. */
 public class UnfinishedJobsTest {
@@ -53,6 +54,7 @@ public class UnfinishedJobsTest {
   /** Beneath nested roots, fewer blocks make a job. */
   private static final String NESTED = "/q" + "/n".repeat(19);
 
+  @Rule public final Timeout timeout = Timeout.seconds(120);
   @Rule public final RigRule rigs = new RigRule();
   private final Random random = RigRule.dice();
   private final Set<String> kindsSeen = new HashSet<>();

@@ -11,11 +11,13 @@ import static org.mockito.Mockito.withSettings;
 import dev.varve.client.JobStatus;
 import dev.varve.client.Verification;
 import dev.varve.dal.FaultyStore;
+import dev.varve.dal.Key;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.verify.rows.Wait;
 import java.io.IOException;
@@ -87,6 +89,36 @@ public class VerifierWaitTest {
   }
 
   @Test
+  public void doesNotWaitForAStalledJob() throws Exception {
+    long first = rig.files().getFileInfo("/r/d/0").getFileId();
+    rig.files().delete("/r/d", true);
+    rig.runner().update(tx -> tx.delete(Tables.DIRECTORIES, Key.of(first)));
+    long purge = PausedJobs.running(rig).get(0).getId();
+
+    Verification found = runToEnd(rig.snapshots().startVerify(), Duration.ofMillis(100));
+
+    assertThat(found.problems()).containsExactly("Directory " + first + " has lost its row");
+    assertThat(found.notes()).containsExactly("Job " + purge + " (purge) is stalled.");
+  }
+
+  @Test
+  public void doesNotWaitForWhatWaitsForAStalledJob() throws Exception {
+    long directory = rig.files().getFileInfo("/r/d").getFileId();
+    rig.snapshots().create("/r", "s");
+    rig.mkdirs("/r/d/new");
+    rig.runner().update(tx -> tx.delete(Tables.DIRECTORIES, Key.of(directory)));
+    long rollback = rig.snapshots().startRollback("/r", "s", false, false).jobId();
+
+    Verification found = runToEnd(rig.snapshots().startVerify(), Duration.ofMillis(100));
+
+    assertThat(PausedJobs.running(rig))
+        .extracting(JobRow::getKind)
+        .containsOnly("rollback", "undo");
+    assertThat(found.problems()).containsExactly("Directory " + directory + " has lost its row");
+    assertThat(found.notes()).containsExactly("Job " + rollback + " (rollback /r) is stalled.");
+  }
+
+  @Test
   public void doesNotWaitForAJobThatStandsStillWithoutAnError() throws Exception {
     rig.files().delete("/r/d", true);
     long start = rig.clock().millis();
@@ -129,10 +161,7 @@ public class VerifierWaitTest {
   }
 
   @Test
-  public void stopsWithinAPageOfRowsWhenItIsCancelled() throws Exception {
-    for (int i = 0; i < 4 * Inspection.PAGE; i++) {
-      rig.mkdirs("/many/" + i);
-    }
+  public void stopsAtOnceWhenItIsCancelled() throws Exception {
     long job = rig.snapshots().startVerify();
     AtomicLong readBefore = new AtomicLong();
     duringCheck =
@@ -143,8 +172,7 @@ public class VerifierWaitTest {
 
     rig.finishJobs(random);
 
-    // Each entry takes about three more rows to check.
-    assertThat(store.rowsRead() - readBefore.get()).isLessThan(5L * Inspection.PAGE);
+    assertThat(store.rowsRead() - readBefore.get()).isLessThan(30);
     assertThat(rig.snapshots().job(job).state()).isEqualTo(JobStatus.State.FAILED);
     assertThat(rig.snapshots().job(job).verification()).isEmpty();
   }
