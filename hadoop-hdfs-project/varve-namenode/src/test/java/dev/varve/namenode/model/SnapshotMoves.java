@@ -90,7 +90,7 @@ final class SnapshotMoves {
     int cancelAfter = random.nextInt(3) == 0 ? random.nextInt(12) : -1;
     boolean isCancelled = false;
     for (int steps = 0; world.rig.isRunning(job); steps++) {
-      if (steps == cancelAfter) {
+      if (steps == cancelAfter && world.mayCancel()) {
         world.tell("cancel the clone after %d steps", steps);
         admin().cancel(job);
         isCancelled = true;
@@ -160,7 +160,7 @@ final class SnapshotMoves {
   }
 
   void cancelRollback() throws IOException {
-    if (world.restoring != null) {
+    if (world.restoring != null && world.mayCancel()) {
       for (int steps = random.nextInt(1 << (2 + random.nextInt(6))); steps > 0; steps--) {
         world.rig.stepAnyJob(random);
       }

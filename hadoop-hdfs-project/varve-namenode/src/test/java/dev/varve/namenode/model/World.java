@@ -62,6 +62,11 @@ final class World {
     return writers.stream().anyMatch(writer -> writer.file == file);
   }
 
+  /** A history that began in the oldest format may not until it has finalized the upgrade. */
+  boolean mayCancel() throws IOException {
+    return rig.files().upgradeStatus();
+  }
+
   boolean isAboveRollback(ModelNode node) {
     return restoring != null && restoring.isWithin(node);
   }
