@@ -49,6 +49,11 @@ public final class Graveyard implements Worker<PurgeState> {
 
   /** Takes a locked inode, and all beneath it, out of the file system. */
   public void remove(Namespace namespace, Node node) throws IOException {
+    remove(namespace, node, false);
+  }
+
+  /** Removes the parking directory of a rollback, which has been cancelled or has not. */
+  public void remove(Namespace namespace, Node node, boolean isHalfRestored) throws IOException {
     SnapshotRoots.requireNoneWithin(namespace, node);
     int rows = rowsOf(node);
     if (!node.hasChildren() && Extents.fitOneTransaction(node, weightOf(node))) {
@@ -58,7 +63,10 @@ public final class Graveyard implements Worker<PurgeState> {
     if (node.parent() != null) {
       indexer.move(namespace, node, null, "");
     }
-    jobs.start(namespace.tx(), KIND, startingAt(node.id()));
+    jobs.start(
+        namespace.tx(),
+        KIND,
+        startingAt(node.id()).toBuilder().setHalfRestored(isHalfRestored).build());
   }
 
   @Override
@@ -75,6 +83,7 @@ public final class Graveyard implements Worker<PurgeState> {
   @Override
   public Progress<PurgeState> step(Step step, PurgeState state) throws IOException {
     return purge(step, state)
+        .map(next -> next.toBuilder().setHalfRestored(state.getHalfRestored()).build())
         .map(next -> Progress.more(next).counting(step.size()))
         .orElseGet(() -> Progress.finished(state));
   }

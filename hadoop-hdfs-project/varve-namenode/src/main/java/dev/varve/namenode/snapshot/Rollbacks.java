@@ -246,7 +246,7 @@ public final class Rollbacks implements Worker<RollbackState> {
     Freezes.thaw(namespace, root);
     namespace.updateLive(parking, live -> live.clearFrozenBy().clearRestoring());
     if (namespace.snapshotRootsWithin(parking) == 0) {
-      graveyard.remove(namespace, parking);
+      graveyard.remove(namespace, parking, state.getCancelled());
     } else {
       // Another rollback took an ancestor that this one had counted on bringing back.
       namespace.move(parking, root, "rescued-by-rollback-" + step.job());
