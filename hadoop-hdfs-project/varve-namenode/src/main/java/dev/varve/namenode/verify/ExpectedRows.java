@@ -13,7 +13,7 @@ record ExpectedRows(Count extents, OptionalLong length, long conformed, Count at
   /** How the rows in the store may differ from their number. */
   enum Leeway {
     NONE,
-    /** Any of the rows may be missing. */
+    /** Rows may be missing at either end. */
     FEWER,
     /** Further rows may follow, which count for nothing. */
     MORE,
@@ -51,7 +51,7 @@ record ExpectedRows(Count extents, OptionalLong length, long conformed, Count at
         Count.exactly(inode.getXattrCount()));
   }
 
-  /** A purge takes rows away, and an abandoned copy or a cancelled rollback never wrote some. */
+  /** A purge takes rows from the front, and an abandoned copy never got those at the back. */
   static ExpectedRows ofDiscarded(Inode inode) {
     return of(inode)
         .withExtents(new Count(inode.getExtentCount(), Leeway.FEWER), OptionalLong.empty())

@@ -143,7 +143,7 @@ final class FileChecks {
           if (wanted.leeway() == Leeway.MORE && index >= wanted.rows()) {
             return;
           }
-          if (wanted.leeway() == Leeway.FEWER && index > count.get()) {
+          if (wanted.leeway() == Leeway.FEWER && count.get() == 0 && index > 0) {
             count.set(index);
             end.set(extent.getOffset());
           }

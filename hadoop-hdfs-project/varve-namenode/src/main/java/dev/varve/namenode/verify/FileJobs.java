@@ -36,7 +36,10 @@ final class FileJobs {
 
     @Override
     ExpectedRows rowsOf(Inode inode, Inspection inspection) {
-      return ExpectedRows.ofDiscarded(inode);
+      ExpectedRows expected = ExpectedRows.ofDiscarded(inode);
+      return state.getHalfRestored()
+          ? expected.withExtents(Count.UNKNOWN, OptionalLong.empty())
+          : expected;
     }
   }
 
