@@ -52,12 +52,13 @@ public final class Reclaim implements Worker<ReclaimState> {
     ReclaimState.Builder next = state.toBuilder();
     List<RowChange> batch = nextBatch(log, next, step.size());
     settle(step, log, state, batch);
-    if (!isAtEnd(next)
-        || !WindowReclaim.step(step.tree(), state.getRoot(), state.getSnapshot(), step.size())) {
-      return Progress.more(next.build()).counting(batch.size());
+    if (isAtEnd(next)) {
+      step.namespace().meter().reclaimed(state.getRoot());
     }
-    step.namespace().meter().reclaimed(state.getRoot());
-    return Progress.finished(state);
+    return isAtEnd(next)
+            && WindowReclaim.step(step.tree(), state.getRoot(), state.getSnapshot(), step.size())
+        ? Progress.finished(state)
+        : Progress.more(next.build()).counting(batch.size());
   }
 
   static boolean isAtEnd(ReclaimState.Builder position) {
