@@ -192,8 +192,8 @@ final class Rows {
 
   private void add(List<Write> writes, Batch batch) {
     committing = true;
-    lastCommit = lastCommit + 1;
-    batch.lastCommit = lastCommit;
+    batch.lastCommit = lastCommit + 1;
+    lastCommit = batch.lastCommit;
     batch.commitsBegun++;
     batch.bytes += BYTES_AROUND_ROW;
     for (Write write : writes) {
