@@ -1,6 +1,5 @@
 package dev.varve.namenode.namespace;
 
-
 import dev.varve.dal.Key;
 import dev.varve.dal.Restart;
 import dev.varve.dal.RowId;
