@@ -189,9 +189,7 @@ public final class KeptLedger {
     if (!isInUse) {
       return;
     }
-    for (long root : links.keySet()) {
-      ledgers.link(root, links.get(root));
-    }
+    ledgers.link(links);
     reviews.submit(ledgers, accounts);
     if (!changed.isEmpty() && (!links.isEmpty() || ledgers.mayBeCharged(covering))) {
       book(accounts, changed);

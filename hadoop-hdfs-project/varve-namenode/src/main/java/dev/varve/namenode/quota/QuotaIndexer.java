@@ -112,10 +112,9 @@ final class QuotaIndexer implements Surveyor<QuotaIndexState> {
     }
     RootLedgers ledgers = new RootLedgers(step.tree());
     for (long root : quotas.keySet()) {
-      if (ledgers.lockOrOpen(root)) {
-        ledgers.link(root, quotas.get(root));
-      }
+      ledgers.lockOrOpen(root);
     }
+    ledgers.link(quotas);
     return Progress.more(
             state.toBuilder()
                 .clearDirectories()

@@ -4,7 +4,9 @@ import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
 
 import com.google.common.collect.Iterables;
+import com.google.common.collect.Multimap;
 import com.google.common.collect.Sets;
+import dev.varve.dal.CommitFirst;
 import dev.varve.dal.Key;
 import dev.varve.dal.Limits;
 import dev.varve.dal.Lock;
@@ -48,6 +50,9 @@ public final class RootLedgers {
 
   /** Beyond so many, a root is taken to be charged for as long as it has snapshots. */
   static final int MOST_QUOTAS = 100;
+
+  /** A transaction that needs more ledgers holds the control row exclusively in their place. */
+  static final int MOST_LOCKED = 500;
 
   private final Tree tree;
   private final Transaction tx;
@@ -103,24 +108,35 @@ public final class RootLedgers {
     lockControl(lacksLedger(of(root)));
   }
 
-  /** Comes after the lock on the control row. Returns whether any of the roots is a new one. */
+  /** Comes after the lock on the control row. Returns whether that shuts anybody else out anew. */
   boolean lock(Collection<Long> exclusive, Collection<Long> shared) throws StoreException {
     if (!control().getPerRoot()) {
+      return false;
+    }
+    int known = locked.size();
+    locked.addAll(exclusive);
+    locked.addAll(shared);
+    if (locked.size() > MOST_LOCKED) {
+      lockControl(true);
+      for (List<Long> page : Iterables.partition(shared, Limits.MAX_SCAN_ROWS)) {
+        tx.prefetchSettled(page.stream().map(root -> TABLE.row(Key.of(root))).toList());
+      }
       return false;
     }
     List<Lock> locks = new ArrayList<>();
     exclusive.forEach(root -> locks.add(Lock.on(TABLE, Key.of(root), LockMode.EXCLUSIVE)));
     shared.forEach(root -> locks.add(Lock.on(TABLE, Key.of(root), LockMode.SHARED)));
     tx.lockOrRestart(locks);
-    int known = locked.size();
-    locked.addAll(exclusive);
-    locked.addAll(shared);
     return locked.size() > known;
   }
 
   /** The ledger of a root that was locked; null if it has none. */
   @Nullable RootLedger of(long root) throws StoreException {
-    return control().getPerRoot() ? tx.locked(TABLE, Key.of(root)) : null;
+    if (!control().getPerRoot()) {
+      return null;
+    }
+    Key key = Key.of(root);
+    return locked.size() > MOST_LOCKED ? tx.read(TABLE, key) : tx.locked(TABLE, key);
   }
 
   void update(long root, UnaryOperator<RootLedger.Builder> change) throws StoreException {
@@ -182,11 +198,25 @@ public final class RootLedgers {
         || ledger.getQuotasList().containsAll(quotas);
   }
 
-  /** Notes that the quotas may pay for what a locked root keeps. */
-  void link(long root, Collection<Long> quotas) throws StoreException {
-    RootLedger ledger = of(root);
-    if (ledger != null && !names(ledger, quotas)) {
-      setQuotas(root, Sets.union(stillInForce(ledger.getQuotasList()), Set.copyOf(quotas)));
+  /** Notes for each of some locked roots that the quotas may pay for what it keeps. */
+  void link(Multimap<Long, Long> quotas) throws StoreException {
+    List<Long> roots = new ArrayList<>();
+    for (long root : quotas.keySet()) {
+      if (!names(of(root), quotas.get(root))) {
+        roots.add(root);
+      }
+    }
+    if (roots.size() > MOST_LOCKED) {
+      throw new CommitFirst(same -> link(roots.subList(0, MOST_LOCKED), quotas));
+    }
+    link(roots, quotas);
+  }
+
+  private void link(List<Long> roots, Multimap<Long, Long> quotas) throws StoreException {
+    lock(roots, List.of());
+    for (long root : roots) {
+      Set<Long> known = stillInForce(requireNonNull(of(root)).getQuotasList());
+      setQuotas(root, Sets.union(known, Set.copyOf(quotas.get(root))));
     }
   }
 

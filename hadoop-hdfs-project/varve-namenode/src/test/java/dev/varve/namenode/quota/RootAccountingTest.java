@@ -17,7 +17,9 @@ import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.quota.rows.RootLedger;
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
 import java.util.Set;
@@ -159,6 +161,41 @@ public class RootAccountingTest {
     files.delete("/out" + last, false);
 
     assertCharged("/r/" + last, 2, 0);
+  }
+
+  @Test
+  public void changeBeneathManyRootsTellsThemAllWithBoundedLocks() throws Exception {
+    start(true);
+    int roots = RootLedgers.MOST_LOCKED + 10;
+    String deep = "/n".repeat(roots) + "/deep";
+    rig.mkdirs(deep);
+    limit("/n");
+    for (int depth = 1; depth <= roots; depth++) {
+      rig.snapshots().create("/n".repeat(depth), "s");
+    }
+    locks.takeExclusiveLocks();
+    files.delete(deep, true);
+
+    assertThat(locks.takeExclusiveLocks()).hasSizeLessThan(10);
+    assertThat(files.getQuotaUsage("/n").getFileAndDirectoryCount()).isEqualTo(roots + 1);
+    List<RootLedger> ledgers = new ArrayList<>();
+    rig.runner().sweep(RootLedgers.TABLE, row -> ledgers.add(row.value()));
+    assertThat(ledgers).hasSize(roots).allMatch(ledger -> ledger.getQuotasCount() == 1);
+  }
+
+  @Test
+  public void firstChangeBeneathNestedRootsTellsThemAllAtOnce() throws Exception {
+    start(true);
+    int roots = 40;
+    String deep = "/n".repeat(roots) + "/deep";
+    rig.mkdirs(deep);
+    limit("/n");
+    for (int depth = 1; depth <= roots; depth++) {
+      rig.snapshots().create("/n".repeat(depth), "s");
+    }
+    long trips = store.roundTrips();
+    files.rename(deep, deep + "er");
+    assertThat(store.roundTrips() - trips).isLessThan(roots);
   }
 
   @Test
