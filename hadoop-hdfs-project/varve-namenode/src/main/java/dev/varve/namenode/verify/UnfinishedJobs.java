@@ -43,6 +43,7 @@ final class UnfinishedJobs {
           Map.entry("reclaim", SnapshotJobs.Reclaim::new),
           Map.entry("count", QuotaJobs.Count::new),
           Map.entry("review", QuotaJobs.Review::new),
+          Map.entry("index-quotas", UnfinishedJobs::accountingForNothing),
           Map.entry("verify", UnfinishedJobs::accountingForNothing));
 
   private final Inspection inspection;
