@@ -4,6 +4,8 @@ import dev.varve.dal.Key;
 import dev.varve.dal.Table;
 import dev.varve.namenode.files.rows.CaptureState;
 import dev.varve.namenode.jobs.rows.JobRow;
+import dev.varve.namenode.namespace.Cover;
+import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
@@ -85,7 +87,10 @@ final class SnapshotJobs {
     }
   }
 
-  /** It also answers for what its parts do. */
+  /**
+   * It also answers for what its parts do. Once cancelled it restores its backup, or has let go of
+   * everything and names no snapshot.
+   */
   static final class Rollback extends UnfinishedJob {
     private final RollbackState state;
 
@@ -121,7 +126,7 @@ final class SnapshotJobs {
 
     @Override
     boolean freezes(long inode) {
-      return inode == state.getRoot() || inode == state.getParking();
+      return inode == rewrittenRoot() || inode == state.getParking();
     }
 
     @Override
@@ -139,12 +144,14 @@ final class SnapshotJobs {
     /** An entry and the rows that it counts come back in separate steps. */
     @Override
     ExpectedRows rowsOf(Inode inode, Inspection inspection) throws IOException {
+      if (state.getCancelled() && !isInBackup(inode, inspection)) {
+        return ExpectedRows.ofDiscarded(inode);
+      }
       ExpectedRows expected = copiedRows(this, inode, inspection);
-      // One that has turned round holds whatever it had half restored or half copied.
-      if (state.getCancelled() || isBeingRestored(inode, Tables.EXTENTS, inspection)) {
+      if (isBeingRestored(inode, Tables.EXTENTS, inspection)) {
         expected = expected.withExtents(Count.UNKNOWN, OptionalLong.empty());
       }
-      if (state.getCancelled() || isBeingRestored(inode, Tables.XATTRS, inspection)) {
+      if (isBeingRestored(inode, Tables.XATTRS, inspection)) {
         expected = expected.withAttributes(Count.UNKNOWN);
       }
       return expected;
@@ -155,19 +162,36 @@ final class SnapshotJobs {
       return state.getSnapshot() == 0;
     }
 
+    private boolean isInBackup(Inode inode, Inspection inspection) throws IOException {
+      return inspection
+          .asCallsDo(
+              inode.getId(),
+              tree -> {
+                Node node = tree.find(inode.getId());
+                return node != null
+                    && Cover.contains(node.cover().spansOf(state.getRoot()), state.getSnapshot());
+              })
+          .orElse(true);
+    }
+
     private boolean isBeingRestored(Inode inode, Table<?> table, Inspection inspection)
         throws IOException {
-      RollbackPhase phase = state.getPhase();
       // The root's own entry comes back last of all.
+      boolean isRoot = inode.getId() == state.getRoot();
       boolean mayDiffer =
-          inode.getId() == state.getRoot()
-              ? phase.getNumber() >= RollbackPhase.RESTORE_VALUE
-              : phase == RollbackPhase.RESURRECT || phase == RollbackPhase.RESTORE;
+          switch (state.getPhase()) {
+            case AWAIT_DELETIONS, DISCARD_SNAPSHOTS, REVOKE_LEASES -> false;
+            case ABANDON_COPIES, CLEAR -> state.getCancelled();
+            case RESURRECT, RESTORE, UNRECOGNIZED -> true;
+            case COPY, FINISH -> isRoot;
+          };
+      // A cancelled one no longer knows which snapshot it had begun to restore.
+      long since = state.getCancelled() ? 0 : state.getSnapshot();
       return mayDiffer
           && inspection.anyMatch(
               UndoLog.RECORDS,
               Key.of(inode.getId()).add(state.getRoot()).add(table.id()),
-              row -> UndoLog.decode(row).change().tag() >= state.getSnapshot());
+              row -> UndoLog.decode(row).change().tag() >= since);
     }
   }
 

@@ -1,6 +1,7 @@
 package dev.varve.namenode.verify;
 
 import com.google.common.collect.ArrayListMultimap;
+import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
 import com.google.protobuf.InvalidProtocolBufferException;
@@ -43,7 +44,7 @@ final class UnfinishedJobs {
           Map.entry("reclaim", SnapshotJobs.Reclaim::new),
           Map.entry("count", QuotaJobs.Count::new),
           Map.entry("review", QuotaJobs.Review::new),
-          Map.entry("index-quotas", UnfinishedJobs::accountingForNothing),
+          Map.entry("index-quotas", QuotaJobs.IndexQuotas::new),
           Map.entry("verify", UnfinishedJobs::accountingForNothing));
 
   private final Inspection inspection;
@@ -105,11 +106,14 @@ final class UnfinishedJobs {
     return byRewrittenRoot.get(root);
   }
 
-  @Nullable UnfinishedJob thatReviews(long root) {
-    return ofKind(QuotaJobs.Review.class).stream()
-        .filter(job -> job.reviewsChargesOf(root))
-        .findFirst()
-        .orElse(null);
+  @Nullable UnfinishedJob thatReviews(long root) throws IOException {
+    for (QuotaJobs.Settling job :
+        Iterables.concat(ofKind(QuotaJobs.Review.class), ofKind(QuotaJobs.IndexQuotas.class))) {
+      if (job.mayYetSettle(root, inspection)) {
+        return job;
+      }
+    }
+    return null;
   }
 
   /** The job that has yet to pass on or drop a record of a root's log, if there is one. */

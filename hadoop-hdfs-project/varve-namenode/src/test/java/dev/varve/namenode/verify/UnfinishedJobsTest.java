@@ -22,6 +22,7 @@ import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.Undo;
 import dev.varve.namenode.quota.Accounts;
+import dev.varve.namenode.quota.KeptLedger;
 import dev.varve.namenode.quota.Usage;
 import dev.varve.namenode.quota.rows.Account;
 import dev.varve.namenode.snapshot.Copier;
@@ -105,6 +106,11 @@ public class UnfinishedJobsTest {
     stepOnce();
     withoutJob("purge", "cannot be reached from the root", "should have 45 bytes in 5 extents");
     without(Tables.EXTENTS, Tables.extent(file, 2), "does not follow the one before it");
+    changed(
+        Tables.EXTENTS,
+        Tables.extent(file, 2),
+        extent -> extent.toBuilder().setOffset(21).build(),
+        "does not follow the one before it");
     without(Tables.DIRECTORIES, Key.of(directory), "has lost its row");
     without(Tables.ENTRIES, Tables.hiddenEntry(directory), "cannot be reached from the root");
     changedAccount("/q", account -> account.setHiddenTrees(0), "counts 0 hidden trees");
@@ -185,6 +191,44 @@ public class UnfinishedJobsTest {
   }
 
   @Test
+  public void cancelledClone() throws Exception {
+    startWithTree();
+    long job = snapshots.startClone("/q/r", "s", "/q/clone");
+    stepUntilFileIsHalfCopied();
+    snapshots.cancel(job);
+    verifyAfterEveryStep("clone", "purge");
+  }
+
+  @Test
+  public void cancelledRollback() throws Exception {
+    startWithTree();
+    files.truncate("/q/r/e/c", 12, "client");
+    files.delete("/q/r/d/a", false);
+    files.rename("/q/r/d/b", "/q/left");
+    snapshots.cancel(snapshots.startRollback("/q/r", "s", true, false).jobId());
+    verifyAfterEveryStep("rollback");
+
+    long job = snapshots.startRollback("/q/r", "s", true, false).jobId();
+    stepUntilFileIsHalfCopied();
+    snapshots.cancel(job);
+    verifyAfterEveryStep("undo", "purge");
+  }
+
+  @Test
+  public void reviewExcusesOnlyItsOwnRoots() throws Exception {
+    startWithTree();
+    long deleted = idOf("/q/r/d/a");
+    files.delete("/q/r/d/a", false);
+    rig.write("/q/second/root/f", 10, 10);
+    snapshots.create("/q/second/root", "s");
+    files.delete("/q/second/root/f", false);
+    rig.finishJobs(random);
+    files.setStoragePolicy("/q/second", "COLD");
+    without(KeptLedger.CHARGES, Key.of(deleted), "wrong charge for what snapshots keep");
+    verifyAfterEveryStep("review");
+  }
+
+  @Test
   public void rollbackOfOneFile() throws Exception {
     startWithTree();
     snapshots.create("/q/r/d/a", "own");
@@ -253,15 +297,18 @@ public class UnfinishedJobsTest {
   }
 
   @Test
-  public void indexingOfOpenFiles() throws Exception {
+  public void indexingAfterAnUpgrade() throws Exception {
     rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
     rig = rigs.steppedInOldestFormat();
     for (int i = 0; i < 5; i++) {
       rig.create("/d/f" + i, "writer", 10);
     }
+    rig.files().setQuota("/d", 100, 1_000, null);
+    rig.snapshots().create("/d", "s");
+    rig.finishJobs(random);
     rig.files().finalizeUpgrade();
     withoutJob("index-open-files", "waits for 1 jobs, but 0 are mending it");
-    verifyAfterEveryStep("index-open-files");
+    verifyAfterEveryStep("index-open-files", "index-quotas");
     assertThat(notes).anyMatch(note -> note.endsWith("Left unchecked: indexes of open files (1)."));
   }
 
@@ -295,7 +342,7 @@ public class UnfinishedJobsTest {
     files.delete("/big/root/f", false);
     files.setQuota("/big", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
     withoutJob("count", "waits for a job that has ended");
-    withoutJob("review", "has the wrong charge");
+    withoutJob("review", "has the wrong charge", "has lost its job");
     changedAccount("/q", Account.Builder::clearLive, "is charged 0 names");
     verifyAfterEveryStep("count", "review");
     assertThat(notes).anyMatch(note -> note.endsWith("Left unchecked: quota counters (1)."));
