@@ -1,13 +1,8 @@
 package dev.varve.namenode.verify;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.mockito.AdditionalAnswers.delegatesTo;
-import static org.mockito.ArgumentMatchers.any;
-import static org.mockito.ArgumentMatchers.eq;
-import static org.mockito.Mockito.doAnswer;
-import static org.mockito.Mockito.mock;
-import static org.mockito.Mockito.withSettings;
 
+import com.google.common.reflect.Reflection;
 import dev.varve.client.JobStatus;
 import dev.varve.client.Verification;
 import dev.varve.dal.FaultyStore;
@@ -21,6 +16,7 @@ import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.verify.rows.Wait;
 import java.io.IOException;
+import java.lang.reflect.InvocationTargetException;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.Random;
@@ -45,15 +41,19 @@ public class VerifierWaitTest {
   @Before
   public void build() throws Exception {
     store = new FaultyStore(stores.open(), 0);
-    Store watched = mock(Store.class, withSettings().stubOnly().defaultAnswer(delegatesTo(store)));
-    doAnswer(
-            call -> {
-              duringCheck.run();
-              store.sweep(call.getArgument(0), call.getArgument(1));
-              return null;
-            })
-        .when(watched)
-        .sweep(eq(Tables.ENTRIES), any());
+    Store watched =
+        Reflection.newProxy(
+            Store.class,
+            (proxy, method, arguments) -> {
+              if (method.getName().equals("sweep") && Tables.ENTRIES.equals(arguments[0])) {
+                duringCheck.run();
+              }
+              try {
+                return method.invoke(store, arguments);
+              } catch (InvocationTargetException e) {
+                throw e.getCause();
+              }
+            });
     Configuration conf = Rig.configuration();
     conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1);
     rig = Rig.stepped(watched, conf);
