@@ -69,7 +69,7 @@ final class QuotaChecks {
     }
     long count =
         inspection.sweep(Accounts.TABLE, row -> checkAccount(row.key().partition(), row.value()));
-    new RootLedgerChecks(inspection).run();
+    new RootLedgerChecks(inspection, jobs).run();
     if (count == 0) {
       return;
     }

@@ -11,9 +11,11 @@ import java.io.IOException;
 /** Roots have their quota ledgers, and counters wait only for reviews that are under way. */
 final class RootLedgerChecks {
   private final Inspection inspection;
+  private final UnfinishedJobs jobs;
 
-  RootLedgerChecks(Inspection inspection) {
+  RootLedgerChecks(Inspection inspection, UnfinishedJobs jobs) {
     this.inspection = inspection;
+    this.jobs = jobs;
   }
 
   void run() throws IOException {
@@ -44,6 +46,10 @@ final class RootLedgerChecks {
   }
 
   private void checkRoot(long root) throws IOException {
+    // The last step of the root's last reclaim removes the ledger.
+    if (jobs.reclaimsIn(root) && inspection.exists(RootLedgers.TABLE, Key.of(root))) {
+      return;
+    }
     inspection.require(
         inspection.asCallsDo(root, tree -> RootLedgers.isInOrder(tree, root)).orElse(true),
         "Inode %d has snapshots but no quota ledger, or a ledger that nothing needs",

@@ -131,6 +131,10 @@ final class UnfinishedJobs {
     return null;
   }
 
+  boolean reclaimsIn(long root) {
+    return reclaims.containsKey(root);
+  }
+
   /** Whether one of the snapshots has been deleted, but not yet reclaimed. */
   boolean reclaimsAnyOf(Span span) {
     Long next = reclaimsOf(span.getRoot()).higherKey(span.getAfter());
