@@ -1,6 +1,5 @@
 package dev.varve.tools;
 
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.io.MoreFiles;
@@ -23,6 +22,7 @@ import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
+import org.slf4j.LoggerFactory;
 
 /** {@code hdfs local}. */
 final class LocalCommand {
@@ -76,6 +76,7 @@ final class LocalCommand {
     layout.requireFreePorts("--port");
     EmbeddedCluster cluster = new EmbeddedCluster(layout, conf);
     startNameNodes(cluster);
+    finalizeUpgrade(cluster);
     cluster.startDataNodes();
     if (!await(cluster::dataNodesAreUp, DATANODE_PATIENCE)) {
       throw new IOException("The DataNodes did not come up; see " + log);
@@ -87,13 +88,22 @@ final class LocalCommand {
     Daemon.serve(cluster, announcement(StoreFormat.describe(conf), safeMode));
   }
 
+  /** The lease of an earlier release's NameNode that was killed may not have run out yet. */
+  private static void finalizeUpgrade(EmbeddedCluster cluster) {
+    try {
+      cluster.nameNode(0).clientProtocol().finalizeUpgrade();
+    } catch (IOException e) {
+      LoggerFactory.getLogger(LocalCommand.class)
+          .warn("The next start will try again to finalize the upgrade: {}", e.getMessage());
+    }
+  }
+
   /** What can be wrong with the settings or the store shows here, and leaves no trace. */
   private void startNameNodes(EmbeddedCluster cluster) throws IOException {
     boolean isNew = Files.notExists(layout.directory(), LinkOption.NOFOLLOW_LINKS);
     Logging.holdBack();
     try {
       cluster.startNameNodes();
-      cluster.nameNode(0).clientProtocol().finalizeUpgrade();
     } catch (IOException | IllegalArgumentException e) {
       cluster.close();
       if (isNew && !(e instanceof StoreException) && Files.exists(layout.directory())) {

@@ -2,7 +2,6 @@ package dev.varve.namenode.files;
 
 import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
@@ -101,7 +100,7 @@ public final class OpenFileIndex {
       if (page.size() < wanted) {
         break;
       }
-      after = Iterables.getLast(page);
+      after = page.get(wanted - 1);
     }
     return files;
   }

@@ -2,7 +2,6 @@ package dev.varve.namenode.files;
 
 import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.Iterables;
 import com.google.protobuf.ByteString;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
@@ -80,7 +79,7 @@ public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
     List<Long> files;
     if (state.getOldPartition() == 0) {
       files = OpenFiles.after(step.tx(), state.getAfterFile(), step.size());
-      next.setAfterFile(Iterables.getLast(files, 0L));
+      next.setAfterFile(files.isEmpty() ? 0 : files.get(files.size() - 1));
     } else {
       files = removeOldRows(step, next);
     }

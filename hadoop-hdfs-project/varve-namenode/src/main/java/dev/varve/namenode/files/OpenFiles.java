@@ -2,7 +2,6 @@ package dev.varve.namenode.files;
 
 import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.Iterables;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
 import dev.varve.dal.Range;
@@ -74,7 +73,8 @@ public final class OpenFiles {
     List<Long> all = new ArrayList<>();
     List<Long> page;
     do {
-      page = after(tx, Iterables.getLast(all, 0L), Math.min(limit - all.size(), PAGE));
+      long reached = all.isEmpty() ? 0 : all.get(all.size() - 1);
+      page = after(tx, reached, Math.min(limit - all.size(), PAGE));
       all.addAll(page);
     } while (page.size() == PAGE && all.size() < limit);
     return all;
@@ -149,7 +149,7 @@ public final class OpenFiles {
     }
     return page.size() < limit
         ? OptionalLong.empty()
-        : OptionalLong.of(findsOnlyItsOwn ? cursor : Iterables.getLast(page));
+        : OptionalLong.of(findsOnlyItsOwn ? cursor : page.get(limit - 1));
   }
 
   /** Records flushed lengths, by block id, as the writers of the locked files would report them. */

@@ -52,11 +52,12 @@ public final class OpenFileCapture {
   static final class NeededException extends IOException {
     private static final long serialVersionUID = 1;
     final long root;
+    final String reason;
 
     NeededException(Node root) {
-      super(
-          "A snapshot of %s has to wait for the lengths of its open files".formatted(root.path()));
       this.root = root.id();
+      this.reason =
+          "A snapshot of %s has to wait for the lengths of its open files".formatted(root.path());
     }
   }
 

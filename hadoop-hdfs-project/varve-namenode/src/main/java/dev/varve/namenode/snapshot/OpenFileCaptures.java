@@ -58,7 +58,7 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
       return attempt.run(capture);
     } catch (OpenFileCapture.NeededException e) {
       root = e.root;
-      CallWaits.requireMayWait(e.getMessage());
+      CallWaits.requireMayWait(e.reason);
     }
     underWay.add(capture);
     try {
@@ -67,7 +67,7 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
       capture.warnOfUnconfirmedFiles();
       return result;
     } catch (OpenFileCapture.NeededException e) {
-      throw new RetriableException(e.getMessage() + ", and the root moved or was thawed meanwhile");
+      throw new RetriableException(e.reason + ", and the root moved or was thawed meanwhile");
     } finally {
       underWay.remove(capture);
       release(root, capture.job());
