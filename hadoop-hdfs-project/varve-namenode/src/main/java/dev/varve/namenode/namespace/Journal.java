@@ -50,6 +50,7 @@ final class Journal {
   private final SnapshotCatalog catalog;
   private final IndexHints indexHints;
   private final Map<RowId, Written> covered = new LinkedHashMap<>();
+  private final Set<RowId> savedEvenIfUnchanged = new HashSet<>();
   private final List<Edited> edits = new ArrayList<>();
   private final List<Buried> buried = new ArrayList<>();
 
@@ -86,6 +87,15 @@ final class Journal {
           table.row(key),
           new Written(cover, before, after),
           (first, last) -> new Written(first.cover, first.before, last.after));
+    }
+  }
+
+  /** Saves an entry as a change to it would. Its parent has the given cover. */
+  void saveEntry(Cover cover, Node node) {
+    if (!cover.isEmpty()) {
+      RowId row = Tables.ENTRIES.row(node.key());
+      covered.putIfAbsent(row, new Written(cover, node.inode(), node.inode()));
+      savedEvenIfUnchanged.add(row);
     }
   }
 
@@ -177,7 +187,8 @@ final class Journal {
     covered.forEach(
         (row, written) -> {
           MessageLite before = Tables.visible(written.before);
-          if (!Objects.equals(before, Tables.visible(written.after))) {
+          if (!Objects.equals(before, Tables.visible(written.after))
+              || savedEvenIfUnchanged.contains(row)) {
             ByteString bytes = before == null ? null : before.toByteString();
             tagsOf(written.cover)
                 .forEach(

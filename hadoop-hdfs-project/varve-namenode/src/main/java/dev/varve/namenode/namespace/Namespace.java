@@ -219,6 +219,12 @@ public final class Namespace {
     checkArgument(key.partition() == owner.id(), "%s is not a row of inode %s", key, owner.id());
     if (!Objects.equals(before, after)) {
       journal.write(owner.cover(), table, key, before, after);
+      if (before instanceof FileExtent was
+          && after instanceof FileExtent now
+          && was.getBlockId() != now.getBlockId()) {
+        // A move to a copy leaves the entry as it is, but du finds kept blocks by entries' records.
+        journal.saveEntry(coverOfEntry(owner), owner);
+      }
       if (table == Tables.EXTENTS) {
         meter().extentChanged(owner, (FileExtent) before, (FileExtent) after);
       }

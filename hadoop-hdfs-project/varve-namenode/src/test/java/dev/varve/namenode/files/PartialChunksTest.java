@@ -76,6 +76,19 @@ public class PartialChunksTest {
   }
 
   @Test
+  public void duAndTheQuotaAgreeOnTheBlockThatACopyLeavesToASnapshot() throws Exception {
+    files.setQuota("/d", 100, 1_000, null);
+    files.truncate("/d/f", 6, "client");
+    rig.snapshots().create("/d", "s");
+    blockOf("/d/f");
+    rig.finishJobs(random);
+
+    assertThat(files.getQuotaUsage("/d").getSpaceConsumed()).isEqualTo(12);
+    assertThat(files.getContentSummary("/d").getSpaceConsumed()).isEqualTo(12);
+    assertThat(rig.snapshots().diff("/d", "s", ".", new byte[0]).items()).isEmpty();
+  }
+
+  @Test
   public void openingByHandleHasTheCopyMadeToo() throws IOException {
     files.truncate("/d/f", 6, "client");
 
