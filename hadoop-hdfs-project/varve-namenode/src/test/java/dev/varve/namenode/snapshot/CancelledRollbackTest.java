@@ -106,6 +106,7 @@ public class CancelledRollbackTest {
     long job = rig.snapshots().startRollback("/a", "s", true, false).jobId();
     stepUntil(job, "restoring names");
     rig.snapshots().cancel(job);
+    PausedJobs.verify(rig);
     rig.verify(dice);
     assertThat(rig.files().isFileClosed("/a/log")).isTrue();
     assertThat(rig.files().getFileInfo("/a/log").getLen()).isEqualTo(5);
@@ -132,7 +133,6 @@ public class CancelledRollbackTest {
 
   private void cancelAndCheck(long job) throws Exception {
     rig.snapshots().cancel(job);
-    PausedJobs.verify(rig);
     do {
       assertThat(Dump.of(rig.files(), "/a")).isEqualTo(present);
       rig.stepEveryJob();
