@@ -50,6 +50,7 @@ import org.junit.rules.Timeout;
 
 /** Stops jobs of every kind after every step, and verifies with and without damage beside them. */
 public class UnfinishedJobsTest {
+  private static final int MOST_STEPS = 500;
   private static final long NOBODY = 999_999;
 
   /** Beneath nested roots, fewer blocks make a job. */
@@ -60,6 +61,7 @@ public class UnfinishedJobsTest {
   private final Random random = RigRule.dice();
   private final Set<String> kindsSeen = new HashSet<>();
   private final List<String> notes = new ArrayList<>();
+  private int steps;
   private Rig rig;
   private ClientProtocol files;
   private SnapshotProtocol snapshots;
@@ -364,13 +366,18 @@ public class UnfinishedJobsTest {
     do {
       PausedJobs.running(rig).forEach(job -> kindsSeen.add(job.getKind()));
       notes.addAll(PausedJobs.verify(rig).notes());
-    } while (rig.stepAnyJob(random));
+    } while (step());
     assertThat(PausedJobs.running(rig)).isEmpty();
     assertThat(kindsSeen).contains(kinds);
   }
 
   private void stepOnce() throws IOException {
-    assertThat(rig.stepAnyJob(random)).as("a job is left").isTrue();
+    assertThat(step()).as("a job is left").isTrue();
+  }
+
+  private boolean step() throws IOException {
+    assertThat(++steps).as("steps, leaving %s", PausedJobs.running(rig)).isLessThan(MOST_STEPS);
+    return rig.stepAnyJob(random);
   }
 
   private void stepUntilFileIsHalfCopied() throws IOException {
