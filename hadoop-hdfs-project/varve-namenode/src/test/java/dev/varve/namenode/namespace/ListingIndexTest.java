@@ -157,12 +157,15 @@ public class ListingIndexTest {
               rig.snapshots().create(top, "read");
               catchUp.run(top);
               files.delete(top + "/c", false);
-              rig.snapshots().create(top, "new");
+              rig.snapshots().create(top, "extends the window");
+              for (int i = 0; i < 8; i++) {
+                rig.mkdirs(top + "/new" + i);
+              }
+              rig.snapshots().create(top, "starts a window");
             },
             top ->
-                rig.list(top + "/.snapshot/read").stream()
-                    .map(HdfsFileStatus::getLocalName)
-                    .toList(),
+                List.of(
+                    namesIn(top + "/.snapshot/read"), namesIn(top + "/.snapshot/starts a window")),
             catchUp);
   }
 
@@ -306,6 +309,10 @@ public class ListingIndexTest {
     return rig.list(path).stream()
         .map(entry -> entry.getLocalName() + " " + entry.getFileId() + " " + entry.getOwner())
         .toList();
+  }
+
+  private List<String> namesIn(String path) throws IOException {
+    return rig.list(path).stream().map(HdfsFileStatus::getLocalName).toList();
   }
 
   private long idOf(String path) throws IOException {
