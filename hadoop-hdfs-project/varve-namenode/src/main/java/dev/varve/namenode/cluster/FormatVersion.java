@@ -24,7 +24,8 @@ public final class FormatVersion {
 
   /** Whether the store has the newest format. Once it has, no older NameNode can run on it. */
   public static boolean isFinalized(Transaction tx) throws StoreException {
-    FormatRow row = tx.readSettled(FileSystemIdentity.TABLE, FileSystemIdentity.KEY);
+    // Not settled: whoever raises the format holds this row while it waits for the caller's locks.
+    FormatRow row = tx.read(FileSystemIdentity.TABLE, FileSystemIdentity.KEY);
     return requireNonNull(row).getVersion() == NEWEST;
   }
 
