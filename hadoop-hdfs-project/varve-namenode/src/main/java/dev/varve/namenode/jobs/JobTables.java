@@ -34,8 +34,9 @@ public final class JobTables {
 
   private JobTables() {}
 
+  /** Does not wait for a step of the job, which may need a lock that the caller holds. */
   public static boolean isRunning(Transaction tx, long job) throws StoreException {
-    return ifRunning(tx, job).isPresent();
+    return tx.read(RUNNING, key(job)) != null || ifRunning(tx, job).isPresent();
   }
 
   static Optional<JobRow> ifRunning(Transaction tx, long job) throws StoreException {

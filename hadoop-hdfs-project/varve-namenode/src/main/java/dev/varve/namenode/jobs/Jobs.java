@@ -130,7 +130,7 @@ public final class Jobs {
     long deadline = System.nanoTime() + patience.toNanos();
     Semaphore ended = turns.endings().listen(job);
     try {
-      while (runner.read(tx -> JobTables.isRunning(tx, job))) {
+      while (runner.read(tx -> JobTables.ifRunning(tx, job)).isPresent()) {
         if (System.nanoTime() - deadline >= 0) {
           return false;
         }

@@ -1,5 +1,7 @@
 package dev.varve.namenode.jobs;
 
+import dev.varve.dal.Lock;
+import dev.varve.dal.LockMode;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.jobs.rows.Delay;
@@ -40,6 +42,11 @@ public final class PlantedJobs {
 
   public static void put(TransactionRunner runner, JobRow job) throws IOException {
     change(runner, job.getId(), row -> job);
+  }
+
+  /** The lock that each step of a job holds. */
+  public static Lock lockOfAStep(long job) {
+    return Lock.on(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE);
   }
 
   /** Null stands for an absent row. */

@@ -6,16 +6,19 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.varve.client.JobCancelledException;
 import dev.varve.client.JobStatus;
 import dev.varve.dal.Key;
+import dev.varve.dal.spi.Session;
 import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.PlantedJobs;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.ops.cursors.JobCursor;
 import java.io.FileNotFoundException;
 import java.io.IOException;
+import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.Set;
@@ -229,6 +232,20 @@ public class CloneTest {
     rig.finishJobs(dice);
     rig.assertNoRowsIn(CloneAllowance.TABLE);
     cloneAsAlice("/home/more");
+  }
+
+  @Test
+  public void startOfACloneWaitsForNoStepOfTheUsersOthers() throws Exception {
+    long first = cloneAsAlice("/home/first");
+    rigs.store().interleaving().atRandom(dice.nextLong());
+
+    // That step may be the last, which needs rows that the start has locked.
+    try (Session step = rigs.store().begin()) {
+      assertThat(step.lock(List.of(PlantedJobs.lockOfAStep(first)))).doesNotContainNull();
+      cloneAsAlice("/home/second");
+    }
+
+    rig.verify(dice);
   }
 
   private long cloneAsAlice(String destination) throws Exception {
