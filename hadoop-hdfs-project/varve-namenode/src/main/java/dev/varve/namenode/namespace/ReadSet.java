@@ -173,6 +173,9 @@ final class ReadSet {
 
   void beginWalk() {
     attempts.walked = true;
+    if (takesLocks) {
+      throw new Restart(); // The attempt before did not get as far as its walk.
+    }
     forgetContents();
   }
 

@@ -126,6 +126,13 @@ public final class Tree {
     }
   }
 
+  /** Comes after the path is resolved, and before work that is too long to do under its locks. */
+  public void beginLongRead() {
+    if (reads != null) {
+      reads.beginWalk();
+    }
+  }
+
   /** Whether the read has had to start again so often that it now holds writers up. */
   public boolean takesLocks() {
     return reads != null && reads.takesLocks();

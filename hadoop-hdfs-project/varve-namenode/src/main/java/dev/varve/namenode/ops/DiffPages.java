@@ -87,6 +87,7 @@ final class DiffPages {
       return new Lines(List.of(), isFromEarlier, ByteString.EMPTY);
     }
     Diff diff = resume(tree, scope, request, cursor);
+    tree.beginLongRead();
     Diff.Position reached =
         position.length == 0
             ? diff.begin()

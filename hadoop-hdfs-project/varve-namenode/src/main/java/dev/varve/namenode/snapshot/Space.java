@@ -64,6 +64,7 @@ public final class Space {
      */
     public SpaceTally count(long root, NavigableSet<Long> snapshots, SpaceTally sofar)
         throws StoreException {
+      tree.beginLongRead();
       Count count = new Count(tree, root, snapshots, sofar);
       while (budget > 0 && !count.tally.getComplete()) {
         budget -= 1 + count.advance(Math.min(BATCH, budget));

@@ -2,6 +2,7 @@ package dev.varve.namenode.namespace;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.FaultyStore;
 import dev.varve.dal.Interleaving;
 import dev.varve.dal.Key;
@@ -11,6 +12,7 @@ import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.cluster.TestStores;
 import java.io.IOException;
+import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
@@ -139,6 +141,66 @@ public class ReaderCostTest {
                 () -> files.getContentSummary("/p/d").getDirectoryCount());
 
     assertThat(directories).isEqualTo(3);
+  }
+
+  @Test
+  public void walkWhosePathComesAndGoesScansWithoutLocks() throws Exception {
+    Rig rig = rigs.stepped();
+    ClientProtocol files = rig.files();
+    rig.mkdirs("/p/a", "/p/b");
+    RowId entry = Tables.ENTRIES.row(Tables.entry(Tables.ROOT_ID, "p"));
+    AtomicInteger looks = new AtomicInteger();
+
+    // The first attempt walks a tree that then moves away. The second finds none, but it returns.
+    long directories =
+        rigs.store()
+            .interleaving()
+            .duringReads(
+                (next, held) -> {
+                  if (startsScan(next)) {
+                    assertThat(held).isEmpty();
+                  } else if (next.equals(entry)) {
+                    switch (looks.incrementAndGet()) {
+                      case 2 -> files.rename2("/p", "/q");
+                      case 4 -> files.rename2("/q", "/p");
+                      default -> {}
+                    }
+                  }
+                },
+                () -> files.getContentSummary("/p").getDirectoryCount());
+
+    assertThat(directories).isEqualTo(3);
+  }
+
+  @Test
+  public void diffAndSpaceReportsReadTheLogWithoutLocksHoweverOftenTheyStart() throws Exception {
+    Rig rig = rigs.stepped();
+    ClientProtocol files = rig.files();
+    rig.write("/p/d/f", 1, 8);
+    rig.snapshots().create("/p/d", "s");
+    files.delete("/p/d/f", false);
+    Interleaving.ReadHook moveThePath =
+        (next, held) -> {
+          if (next.table() == UndoLog.CHANGES) {
+            assertThat(held).isEmpty();
+            files.rename2("/p", "/q");
+            files.rename2("/q", "/p");
+          }
+        };
+    Interleaving interleaving = rigs.store().interleaving();
+    SnapshotProtocol snapshots = rig.snapshots();
+    byte[] start = new byte[0];
+
+    assertThat(
+            interleaving.duringReads(
+                moveThePath, () -> snapshots.diff("/p/d", "s", "", start).items()))
+        .hasSize(2);
+    assertThat(interleaving.duringReads(moveThePath, () -> snapshots.list("/p/d", start).items()))
+        .hasSize(1);
+    assertThat(
+            interleaving.duringReads(
+                moveThePath, () -> snapshots.reclaimable("/p/d", List.of("s"))))
+        .isOne();
   }
 
   @Test
