@@ -20,6 +20,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class LiveWalk {
   private static final int BATCH = 5_000;
+  private static final int BATCH_BYTES = 4 << 20;
   private static final int MOST_FILES_REMEMBERED = 100_000;
   private static final int MOST_REMEMBERED = 2 * MOST_FILES_REMEMBERED;
 
@@ -52,8 +53,12 @@ final class LiveWalk {
   private boolean visitBatch() throws IOException {
     List<Node> begun = walk.openDirectories().stream().skip(1).toList();
     List<Node> batch = new ArrayList<>();
-    for (Node node = walk.next(); node != null; node = batch.size() < BATCH ? walk.next() : null) {
+    int bytes = 0;
+    boolean isFull = false;
+    for (Node node = walk.next(); node != null; node = isFull ? null : walk.next()) {
       batch.add(node);
+      bytes += node.inode().getSerializedSize();
+      isFull = batch.size() == BATCH || bytes >= BATCH_BYTES;
     }
     Set<Node> skipped = tree.tx().sawOneState() ? new HashSet<>() : departed(begun, batch);
     for (Node node : batch) {
@@ -62,7 +67,7 @@ final class LiveWalk {
       }
     }
     walk.leave(directory -> isSkipped(directory, skipped));
-    return batch.size() == BATCH;
+    return isFull;
   }
 
   /**

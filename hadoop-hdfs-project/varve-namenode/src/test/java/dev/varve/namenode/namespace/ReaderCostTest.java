@@ -16,6 +16,8 @@ import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.IntStream;
+import org.apache.hadoop.fs.permission.AclEntry;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.DirectoryListing;
@@ -226,6 +228,44 @@ public class ReaderCostTest {
                 () -> rig.files().getContentSummary("/p").getDirectoryCount());
 
     assertThat(directories).isOne();
+  }
+
+  @Test
+  public void walkReadsFewLargeInodesAheadOfItsVisitor() throws Exception {
+    Rig rig = rigs.stepped();
+    rig.mkdirs("/p");
+    List<AclEntry> inherited =
+        IntStream.range(10, 38)
+            .mapToObj(i -> "default:user:" + i + "x".repeat(1_022) + ":r--")
+            .map(entry -> AclEntry.parseAclEntry(entry, true))
+            .toList();
+    rig.files().modifyAclEntries("/p", inherited);
+    for (int i = 0; i < 200; i++) {
+      rig.mkdirs("/p/" + i);
+    }
+    Namespaces namespaces =
+        new Namespaces(rigs.conf, rig.runner(), rig.blocks().blocks(), rig.clock());
+    AtomicInteger scanned = new AtomicInteger();
+    AtomicInteger visited = new AtomicInteger();
+    TreeWalk.Visitor visitor =
+        node -> {
+          assertThat(scanned.get() - visited.getAndIncrement()).isLessThan(100);
+          return true;
+        };
+
+    rigs.store()
+        .interleaving()
+        .duringReads(
+            (next, held) -> scanned.addAndGet(startsScan(next) ? 1 : 0),
+            () ->
+                namespaces.read(
+                    Caller.SYSTEM,
+                    tree -> {
+                      TreeWalk.walk(tree, tree.look("/p", Intent.TARGET).existing(), visitor);
+                      return true;
+                    }));
+
+    assertThat(visited).hasValue(201);
   }
 
   private static boolean startsScan(RowId next) {
