@@ -1,12 +1,17 @@
 package dev.varve.namenode.snapshot;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.varve.dal.Key;
+import dev.varve.dal.Limits;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.files.rows.PurgeState;
+import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
+import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tables;
@@ -48,13 +53,27 @@ final class PendingDeletions {
     }
     if (!FormatVersion.isFinalized(step.tx())) {
       // A NameNode of the first release does not expect others to work on a tree that it purges.
-      return Progress.waiting(next.setDeletions(search).build());
+      Node deleted = requireNonNull(step.tree().find(found.get(0)));
+      return Progress.waiting(next.setDeletions(search).build())
+          .forJob(purgeOf(step, deleted.top().id()));
     }
     long first = found.get(0);
     PurgeState position =
         search.getPurge().getTop() == first ? search.getPurge() : Graveyard.startingAt(first);
     graveyard.purge(step, position).ifPresentOrElse(search::setPurge, search::clearPurge);
     return Progress.more(next.setDeletions(search).build());
+  }
+
+  /** The job that purges a deleted tree; 0 if it is not among the newest jobs. */
+  private static long purgeOf(Step step, long top) throws StoreException {
+    for (JobRow job :
+        JobTables.below(step.tx(), JobTables.RUNNING, JobTables.START, Limits.MAX_SCAN_ROWS)) {
+      if (job.getKind().equals(Graveyard.KIND.name())
+          && Graveyard.KIND.stateOf(job).getTop() == top) {
+        return job.getId();
+      }
+    }
+    return 0;
   }
 
   /** Moves the search on by a batch of changes, and returns the snapshot's inodes that moved. */

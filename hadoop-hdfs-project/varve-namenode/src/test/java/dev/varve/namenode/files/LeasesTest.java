@@ -95,15 +95,16 @@ public class LeasesTest {
   }
 
   @Test
-  public void snapshotKeepsTheReportedLengthThroughRecovery() throws IOException {
+  public void snapshotKeepsTheFlushedLengthThroughRecovery() throws IOException {
     rig.snapshots().create("/d", "s");
+    rig.dataNodes().flush(block, 45);
     assertThat(files.recoverLease("/d/f", "second")).isFalse();
     rig.dataNodes().step();
     assertThat(files.recoverLease("/d/f", "second")).isTrue();
 
-    assertThat(files.getFileInfo("/d/f").getLen()).isEqualTo(30);
+    assertThat(files.getFileInfo("/d/f").getLen()).isEqualTo(45);
     LocatedBlocks frozen = files.getBlockLocations("/d/.snapshot/s/f", 0, 100);
-    assertThat(frozen.getFileLength()).isEqualTo(10);
+    assertThat(frozen.getFileLength()).isEqualTo(30);
     assertThat(frozen.isLastBlockComplete()).isTrue();
     assertThat(rig.dataNodes().canRead(frozen.get(0))).isTrue();
   }
@@ -124,7 +125,7 @@ public class LeasesTest {
     rig.settleBlocks();
 
     assertThat(files.getFileInfo("/d/f").getLen()).isZero();
-    assertThat(files.getFileInfo("/d/.snapshot/s/f").getLen()).isEqualTo(10);
+    assertThat(files.getFileInfo("/d/.snapshot/s/f").getLen()).isEqualTo(30);
     assertThat(files.getStats()[ClientProtocol.GET_STATS_MISSING_BLOCKS_IDX]).isOne();
   }
 

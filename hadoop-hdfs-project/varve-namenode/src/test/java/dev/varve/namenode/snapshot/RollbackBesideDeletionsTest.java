@@ -169,7 +169,10 @@ public class RollbackBesideDeletionsTest {
     assertThat(rig.isRunning(job)).isTrue();
     assertThat(rig.countRows(Tables.PLACES)).as("inodes and the parking").isEqualTo(inodes + 1);
 
-    handOver(Iterables.find(heldBack, purge -> purge != unrelated), rig.server().self());
+    long needed = Iterables.find(heldBack, purge -> purge != unrelated);
+    assertThat(rig.runner().read(tx -> JobTables.delayOf(JobTables.find(tx, job))).getWaitsFor())
+        .isEqualTo(needed);
+    handOver(needed, rig.server().self());
     runOwnJobsUntilEndOf(job);
     assertThat(rig.isRunning(unrelated)).isTrue();
     assertThat(ids()).isEqualTo(ids);
