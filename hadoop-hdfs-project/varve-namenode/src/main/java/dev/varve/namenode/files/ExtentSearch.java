@@ -30,12 +30,15 @@ final class ExtentSearch {
   private static final int PROBES_PER_ROUND = 8;
 
   private final Node file;
+  private final long longest;
 
   /** The extents that have been read, by index. */
   private final NavigableMap<Long, FileExtent> known = new TreeMap<>();
 
-  ExtentSearch(Node file) {
+  /** Takes the most bytes that an extent is supposed to hold. */
+  ExtentSearch(Node file, long longest) {
     this.file = file;
+    this.longest = longest;
   }
 
   /** Takes a byte that the file has. */
@@ -60,13 +63,13 @@ final class ExtentSearch {
         first = probe.getKey() + 1;
         start = Extents.endOf(extent);
       }
-      // Each extent holds at least a byte, and at most a block.
+      // Each extent holds at least a byte.
       long below = position - start;
       long above = end - 1 - position;
       Bounds bounds =
           new Bounds(
-              Math.max(first + below / inode.getBlockSize(), until - 1 - above),
-              Math.min(until - 1 - above / inode.getBlockSize(), first + below));
+              Math.max(first + below / longest, until - 1 - above),
+              Math.min(until - 1 - above / longest, first + below));
       if (bounds.lowest > bounds.highest) {
         throw Extents.misfit(file, "no extent holds byte " + position);
       }

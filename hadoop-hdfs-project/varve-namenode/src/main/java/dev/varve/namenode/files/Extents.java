@@ -17,9 +17,9 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Reads a file's extents. They lie end to end, none is empty or longer than the block size, and the
- * inode says how many count. A reader without locks starts again if they do not fit its inode, and
- * is told of damage if they never do.
+ * Reads a file's extents. They lie end to end, none is empty, and the inode says how many count. A
+ * reader without locks starts again if they do not fit its inode, and is told of damage if they
+ * never do.
  */
 public final class Extents {
 
@@ -74,13 +74,23 @@ public final class Extents {
   /** The extents that hold any of the bytes in [from, until). */
   public static List<Row<FileExtent>> overlapping(Node file, long from, long until)
       throws StoreException {
+    try {
+      return overlapping(file, from, until, file.inode().getBlockSize());
+    } catch (Restart misfit) {
+      // DataNodes let a writer overfill a block, and snapshots and lease recovery keep all of it.
+      return overlapping(file, from, until, file.inode().getLength());
+    }
+  }
+
+  private static List<Row<FileExtent>> overlapping(Node file, long from, long until, long longest)
+      throws StoreException {
     Inode inode = file.inode();
     long end = Math.min(until, inode.getLength());
     List<Row<FileExtent>> found = new ArrayList<>();
     if (from >= end) {
       return found;
     }
-    ExtentSearch search = new ExtentSearch(file);
+    ExtentSearch search = new ExtentSearch(file, longest);
     long index = search.near(from).lowest();
     long last = search.near(end - 1).highest();
     long reached = from;
