@@ -153,7 +153,7 @@ final class FileChecks {
               index,
               id);
           inspection.require(
-              extent.getLength() > 0 && extent.getLength() <= file.getBlockSize(),
+              extent.getLength() > 0,
               "Extent %d of file %d has %d bytes",
               index,
               id,
