@@ -57,8 +57,8 @@ import org.slf4j.LoggerFactory;
  * Asks DataNodes, side by side, how much of the blocks being written a new reader would see.
  *
  * <p>A DataNode counts bytes as visible before it acknowledges them, so any in the pipeline knows
- * all that the writer has flushed. They are asked in the pipeline's order, because the first counts
- * only bytes that all the others have too.
+ * all that the writer has flushed. The least answer counts, because a lease recovery cuts the block
+ * to its shortest replica, and with a writer that sends to each directly any of them may be ahead.
  */
 final class VisibleLengths {
   private static final Logger LOG = LoggerFactory.getLogger(VisibleLengths.class);
@@ -84,6 +84,15 @@ final class VisibleLengths {
     Question(LocatedBlock block, List<DatanodeInfo> nodes) {
       this.block = block;
       this.unasked = new ArrayDeque<>(nodes);
+    }
+
+    /**
+     * A DataNode that has restarted answers with a negative length until the block is recovered.
+     */
+    synchronized void hear(long answer) {
+      if (answer >= 0 && (length < 0 || answer < length)) {
+        length = answer;
+      }
     }
   }
 
@@ -123,6 +132,7 @@ final class VisibleLengths {
       askNextDataNodes(open, deadline);
       open = unanswered(open);
     }
+    askOtherDataNodes(all, deadline);
     Map<Long, Long> lengths = new HashMap<>();
     for (Question question : all) {
       int nodes = question.block.getLocations().length;
@@ -136,11 +146,13 @@ final class VisibleLengths {
 
   private Question questionAbout(LocatedBlock block) {
     Set<DatanodeInfo> nodes = new LinkedHashSet<>();
-    Stream.of(block.getLocations())
-        .filter(node -> silentLately.getIfPresent(node.getDatanodeUuid()) == null)
-        .forEach(nodes::add);
+    Stream.of(block.getLocations()).filter(this::isResponsive).forEach(nodes::add);
     Collections.addAll(nodes, block.getLocations());
     return new Question(block, List.copyOf(nodes));
+  }
+
+  private boolean isResponsive(DatanodeInfo node) {
+    return silentLately.getIfPresent(node.getDatanodeUuid()) == null;
   }
 
   private static List<Question> unanswered(List<Question> questions) {
@@ -154,6 +166,23 @@ final class VisibleLengths {
       byTarget.put(
           new Target(node, question.unasked.isEmpty() ? LAST_TIMEOUT : SHORT_TIMEOUT), question);
     }
+    askAll(byTarget, deadline);
+  }
+
+  /** Asks the rest of each pipeline whether it has less than the DataNode that answered first. */
+  private void askOtherDataNodes(List<Question> questions, long deadline) throws IOException {
+    ListMultimap<Target, Question> byTarget = ArrayListMultimap.create();
+    for (Question question : questions) {
+      for (DatanodeInfo node : question.unasked) {
+        if (question.length > 0 && isResponsive(node)) {
+          byTarget.put(new Target(node, SHORT_TIMEOUT), question);
+        }
+      }
+    }
+    askAll(byTarget, deadline);
+  }
+
+  private void askAll(ListMultimap<Target, Question> byTarget, long deadline) throws IOException {
     List<Callable<Object>> tasks = new ArrayList<>();
     for (Target target : byTarget.keySet()) {
       AtomicBoolean isSilent = new AtomicBoolean();
@@ -219,8 +248,7 @@ final class VisibleLengths {
             .setBlock(PBHelperClient.convert(question.block.getBlock()))
             .build();
     try {
-      // Negative from a DataNode that has restarted, until the block has been recovered.
-      question.length = dataNode.getReplicaVisibleLength(null, request).getLength();
+      question.hear(dataNode.getReplicaVisibleLength(null, request).getLength());
     } catch (ServiceException e) {
       if (!(e.getCause() instanceof RemoteException refusal)) {
         throw new IOException(e.getMessage(), e);
