@@ -162,20 +162,23 @@ public class RollbackBesideDeletionsTest {
     long inodes = rig.countRows(Tables.PLACES);
 
     long job = rig.snapshots().startRollback("/a", "s", false, false).jobId();
-    for (int i = 0; i < 30; i++) {
-      rig.server().chores().run("find jobs");
+    for (int steps = 0; awaitedBy(job) == 0; steps++) {
+      assertThat(steps).as("steps until the rollback waits").isLessThan(30);
       rig.stepAnyJob(dice);
     }
-    assertThat(rig.isRunning(job)).isTrue();
+
     assertThat(rig.countRows(Tables.PLACES)).as("inodes and the parking").isEqualTo(inodes + 1);
 
     long needed = Iterables.find(heldBack, purge -> purge != unrelated);
-    assertThat(rig.runner().read(tx -> JobTables.delayOf(JobTables.find(tx, job))).getWaitsFor())
-        .isEqualTo(needed);
+    assertThat(awaitedBy(job)).isEqualTo(needed);
     handOver(needed, rig.server().self());
     runOwnJobsUntilEndOf(job);
     assertThat(rig.isRunning(unrelated)).isTrue();
     assertThat(ids()).isEqualTo(ids);
+  }
+
+  private long awaitedBy(long job) throws IOException {
+    return rig.runner().read(tx -> JobTables.delayOf(JobTables.find(tx, job))).getWaitsFor();
   }
 
   /** The round trips and rows that undo one change, beside so many deleted trees of that size. */
