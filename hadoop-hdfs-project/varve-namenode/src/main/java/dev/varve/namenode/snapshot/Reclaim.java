@@ -71,29 +71,29 @@ public final class Reclaim implements Worker<ReclaimState> {
     long snapshot = next.getSnapshot();
     List<RowChange> batch = new ArrayList<>();
     int share = size / UndoLog.STRIPES;
-    if (next.getStripe() == 0 && next.getAfter().isEmpty() && share > 1) {
-      // Many snapshots have few changes, and then one request does for all stripes.
-      for (List<RowChange> page : log.firstInEachStripe(snapshot, share)) {
-        batch.addAll(page);
-        if (page.size() == share) {
-          next.setAfter(page.get(share - 1).toBytes());
-          break;
-        }
-        next.setStripe(next.getStripe() + 1);
-      }
-    }
+    // Most stripes of most snapshots have few changes, and one request does for all of those.
+    List<List<RowChange>> firstPages =
+        next.getStripe() == 0 && next.getAfter().isEmpty() && share > 1
+            ? log.firstInEachStripe(snapshot, share)
+            : List.of();
     while (batch.size() < size && !isAtEnd(next)) {
       int room = size - batch.size();
+      int stripe = next.getStripe();
       RowChange after = RowChange.fromBytes(next.getAfter());
-      List<RowChange> page =
-          next.getStripe() < UndoLog.STRIPES
-              ? log.changes(next.getStripe(), snapshot, snapshot + 1, after, room)
-              : log.claims(snapshot, after, room);
+      List<RowChange> page;
+      if (stripe < firstPages.size() && firstPages.get(stripe).size() < Math.min(share, room)) {
+        page = firstPages.get(stripe);
+      } else if (stripe < UndoLog.STRIPES) {
+        page = log.changes(stripe, snapshot, snapshot + 1, after, room);
+      } else {
+        page = log.claims(snapshot, after, room);
+      }
+
       batch.addAll(page);
       if (page.size() == room) {
         next.setAfter(page.get(page.size() - 1).toBytes());
       } else {
-        next.setStripe(next.getStripe() + 1).clearAfter();
+        next.setStripe(stripe + 1).clearAfter();
       }
     }
     return batch;
