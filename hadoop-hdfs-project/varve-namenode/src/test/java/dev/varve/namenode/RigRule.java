@@ -27,6 +27,13 @@ public final class RigRule extends ExternalResource {
     return rig;
   }
 
+  /** A stepped one on a given back end, whichever the other tests run on. */
+  public Rig steppedOn(Store empty) throws IOException {
+    store = new FaultyStore(empty, 0);
+    rig = Rig.stepped(store, conf);
+    return rig;
+  }
+
   /** A stepped one whose upgrade has not been finalized. */
   public Rig steppedInOldestFormat() throws IOException {
     rig = Rig.stepped(inOldestFormat(open(), conf), conf);

@@ -69,7 +69,7 @@ public class ReaderCostTest {
 
   @Test
   public void scanOfOneStateIsRepeatedOnlyIfASubdirectoryMoves() throws Exception {
-    Rig rig = rigs.stepped();
+    Rig rig = rigs.steppedOn(postgres.open());
     rigs.store().interleaving().keepRequestsWhole();
     rig.mkdirs("/d/sub");
     Change create = count -> rig.write("/d/" + count, 0, 8);
