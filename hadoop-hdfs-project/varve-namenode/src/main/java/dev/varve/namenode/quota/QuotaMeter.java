@@ -92,10 +92,11 @@ final class QuotaMeter implements Meter {
     boolean onlyGrows =
         after != null
             && (before == null
-                || (before.getBlockId() == after.getBlockId()
+                ? after.getBlockId() == file.live().getWriter().getBlockId()
+                : before.getBlockId() == after.getBlockId()
                     && before.getReplication() == after.getReplication()
-                    && before.getLength() <= after.getLength()));
-    // Only a rollback can grow a file back over bytes that a snapshot has kept.
+                    && before.getLength() <= after.getLength());
+    // A rollback or a concat can give a file back bytes that a snapshot has kept. A writer cannot.
     if (!onlyGrows || isOwnWork) {
       noteKept(file);
     }
