@@ -10,6 +10,7 @@ import dev.varve.namenode.namespace.rows.Span;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.Set;
 import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
@@ -55,8 +56,13 @@ public final class ListingAudit {
     return faults;
   }
 
-  /** What is wrong with a row, which may have been removed since it was found. */
-  public List<String> faultsOfRow(Key key) throws StoreException {
+  /**
+   * What is wrong with a row, which may have been removed since it was found.
+   *
+   * @param beingReclaimed the root's deleted snapshots, one of which may be removing the row's
+   *     window
+   */
+  public List<String> faultsOfRow(Key key, Set<Long> beingReclaimed) throws StoreException {
     Key.Columns columns = key.columns();
     columns.nextLong();
     long id = columns.nextLong();
@@ -64,6 +70,9 @@ public final class ListingAudit {
     long tag = columns.nextLong();
     ListingWindow window = index.windowAt(id);
     boolean isFindable = (window != null && window.getId() == id) || isClaimed(id, id);
+    for (long snapshot : beingReclaimed) {
+      isFindable = isFindable || isClaimed(snapshot, id);
+    }
     ListedEntry row = tree.live().read(ListingIndex.ROWS, key);
     if (row == null) {
       return List.of();

@@ -8,6 +8,7 @@ import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.rows.Span;
 import java.io.IOException;
 import java.util.List;
+import java.util.Set;
 
 /** The index of listings agrees with the undo logs, and each of its rows will be reclaimed. */
 final class ListingChecks {
@@ -28,7 +29,11 @@ final class ListingChecks {
                 tree -> new ListingAudit(tree, row.key()).faultsOfWindow(row.value().getFirst())));
     inspection.sweep(
         ListingIndex.ROWS,
-        row -> report(row.key(), tree -> new ListingAudit(tree, row.key()).faultsOfRow(row.key())));
+        row -> {
+          Set<Long> deleted = jobs.snapshotsBeingReclaimed(row.key().columns().nextLong());
+          report(
+              row.key(), tree -> new ListingAudit(tree, row.key()).faultsOfRow(row.key(), deleted));
+        });
     inspection.sweep(
         ListingIndex.CLAIMS,
         row -> {

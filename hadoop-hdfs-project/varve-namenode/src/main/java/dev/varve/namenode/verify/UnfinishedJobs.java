@@ -1,5 +1,6 @@
 package dev.varve.namenode.verify;
 
+
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
@@ -139,6 +140,10 @@ final class UnfinishedJobs {
   boolean reclaimsAnyOf(Span span) {
     Long next = reclaimsOf(span.getRoot()).higherKey(span.getAfter());
     return next != null && next <= span.getThrough();
+  }
+
+  Set<Long> snapshotsBeingReclaimed(long root) {
+    return reclaimsOf(root).keySet();
   }
 
   private NavigableMap<Long, SnapshotJobs.Reclaim> reclaimsOf(long root) {

@@ -16,6 +16,8 @@ import dev.varve.namenode.RigRule;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.ListingIndex;
+import dev.varve.namenode.namespace.ListingIndexer;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
@@ -256,6 +258,29 @@ public class UnfinishedJobsTest {
     findsDamageElsewhere();
     verifyAfterEveryStep("reclaim");
     assertThat(notes).anyMatch(note -> note.endsWith("charges for what snapshots keep (1)."));
+  }
+
+  @Test
+  public void reclaimOfAWindowThatHasPassedToAnotherSnapshot() throws Exception {
+    start(2);
+    rig.mkdirs("/r");
+    snapshots.create("/r", "heir");
+    for (int i = 0; i < 6; i++) {
+      rig.mkdirs("/r/" + i);
+    }
+    snapshots.create("/r", "second");
+    ListingIndexer indexer = new ListingIndexer(rig.runner(), 0, 100);
+    for (boolean more = true; more; ) {
+      more = indexer.step(idOf("/r"));
+    }
+
+    snapshots.delete("/r", List.of("second"));
+    verifyAfterEveryStep("reclaim");
+    assertThat(rowsOf(ListingIndex.ROWS)).hasSizeGreaterThan(2);
+
+    snapshots.delete("/r", List.of("heir"));
+    verifyAfterEveryStep("reclaim");
+    assertThat(rowsOf(ListingIndex.ROWS)).isEmpty();
   }
 
   @Test
