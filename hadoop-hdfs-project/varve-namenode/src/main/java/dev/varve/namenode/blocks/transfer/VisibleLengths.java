@@ -277,7 +277,8 @@ final class VisibleLengths {
     own.setInt(IPC_CLIENT_CONNECT_MAX_RETRIES_ON_SOCKET_TIMEOUTS_KEY, 0);
     own.setInt(IPC_CLIENT_CONNECT_TIMEOUT_KEY, (int) SHORT_TIMEOUT.toMillis());
     if (usesTokens) {
-      own.setInt(IPC_CLIENT_CONNECTION_MAXIDLETIME_KEY, 0);
+      // No connection is used twice. With 0, Hadoop's sending thread would spin until the answer.
+      own.setInt(IPC_CLIENT_CONNECTION_MAXIDLETIME_KEY, 10);
     }
     return own;
   }
