@@ -1,6 +1,5 @@
 package dev.varve.namenode.verify;
 
-
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
