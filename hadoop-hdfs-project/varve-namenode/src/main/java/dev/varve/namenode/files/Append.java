@@ -6,6 +6,7 @@ import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
@@ -62,7 +63,7 @@ public final class Append {
     }
     namespace.write(
         file,
-        Tables.EXTENTS,
+        PerInodeTable.EXTENTS,
         Tables.extent(file.id(), file.inode().getExtentCount() - 1),
         last,
         extent);

@@ -16,6 +16,7 @@ import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import java.io.IOException;
@@ -134,7 +135,7 @@ public final class Concatenation implements Worker<ConcatState> {
                 .build();
         namespace.write(
             target,
-            Tables.EXTENTS,
+            PerInodeTable.EXTENTS,
             Tables.extent(target.id(), state.getExtentCount()),
             null,
             moved);

@@ -9,7 +9,6 @@ import dev.varve.dal.LockMode;
 import dev.varve.dal.Restart;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Table;
 import dev.varve.namenode.files.rows.PurgeState;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.Jobs;
@@ -20,6 +19,7 @@ import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.Inode;
@@ -34,8 +34,6 @@ import java.util.Set;
 /** Removes inodes: small ones at once, others by hiding them and leaving the rest to a job. */
 public final class Graveyard implements Worker<PurgeState> {
   public static final JobKind<PurgeState> KIND = new JobKind<>("purge", PurgeState.parser());
-
-  private static final long XATTR_WEIGHT = 8;
 
   private final Jobs jobs;
   private final OpenFiles openFiles;
@@ -174,22 +172,23 @@ public final class Graveyard implements Worker<PurgeState> {
   private boolean erase(Namespace namespace, Node node, int limit) throws IOException {
     Freezes.requireThawed(node);
     openFiles.revoke(namespace, node);
-    boolean emptied =
-        removeRows(namespace, node, Tables.EXTENTS, node.inode().getExtentCount(), limit)
-            && removeRows(namespace, node, Tables.XATTRS, node.inode().getXattrCount(), limit);
-    if (emptied) {
-      namespace.erase(node);
+    for (PerInodeTable<?> table : PerInodeTable.all()) {
+      if (!removeRows(namespace, node, table, limit)) {
+        return false;
+      }
     }
-    return emptied;
+    namespace.erase(node);
+    return true;
   }
 
   /** Returns whether none is left. Earlier steps may have removed some of the count. */
   private static <V extends MessageLite> boolean removeRows(
-      Namespace namespace, Node owner, Table<V> table, int count, int limit) throws StoreException {
+      Namespace namespace, Node owner, PerInodeTable<V> table, int limit) throws StoreException {
+    int count = table.rowCount(owner.inode());
     if (count == 0) {
       return true;
     }
-    List<Row<V>> rows = owner.view().scan(table, owner.id(), null, Math.min(count, limit));
+    List<Row<V>> rows = owner.view().scan(table.table(), owner.id(), null, Math.min(count, limit));
     for (Row<V> row : rows) {
       namespace.write(owner, table, row.key(), row.value(), null);
     }
@@ -198,10 +197,10 @@ public final class Graveyard implements Worker<PurgeState> {
 
   /** An inode's rows, with an extended attribute counting for as many as it can be larger. */
   static long weightOf(Node node) {
-    return node.inode().getExtentCount() + XATTR_WEIGHT * node.inode().getXattrCount();
+    return PerInodeTable.totalRowWeight(node.inode());
   }
 
   private static int rowsOf(Node node) {
-    return node.inode().getExtentCount() + node.inode().getXattrCount();
+    return PerInodeTable.totalRowCount(node.inode());
   }
 }

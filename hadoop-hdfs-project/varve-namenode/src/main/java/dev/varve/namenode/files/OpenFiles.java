@@ -12,6 +12,7 @@ import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.FileExtent;
@@ -212,7 +213,7 @@ public final class OpenFiles {
                 .setLength(blockLength)
                 .setReplication(file.inode().getReplication())
                 .build();
-    namespace.write(file, Tables.EXTENTS, Tables.extent(file.id(), index), before, after);
+    namespace.write(file, PerInodeTable.EXTENTS, Tables.extent(file.id(), index), before, after);
     namespace.update(
         file,
         inode ->

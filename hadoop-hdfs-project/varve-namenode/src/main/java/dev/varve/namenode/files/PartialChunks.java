@@ -13,6 +13,7 @@ import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.UndoLog;
@@ -120,7 +121,7 @@ public final class PartialChunks {
     Row<FileExtent> row = rowOf(file, extent).orElse(null);
     if (file != null && row != null) {
       namespace.write(
-          file, Tables.EXTENTS, row.key(), row.value(), Extents.onCopy(row.value(), copy));
+          file, PerInodeTable.EXTENTS, row.key(), row.value(), Extents.onCopy(row.value(), copy));
       blocks.keepForReaders(namespace.tx(), extent.blockId());
       if (extent.offset() == 0 && file.inode().getExtentCount() > 1) {
         blocks.seal(namespace.tx(), copy); // As the first block of several always is.

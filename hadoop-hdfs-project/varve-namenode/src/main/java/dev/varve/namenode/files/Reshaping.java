@@ -15,7 +15,7 @@ import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import java.io.IOException;
 import java.util.List;
@@ -83,7 +83,7 @@ public final class Reshaping implements Worker<ConformState> {
     Row<FileExtent> last = Extents.overlapping(file, length - 1, length).get(0);
     FileExtent shortened =
         last.value().toBuilder().setLength(length - last.value().getOffset()).build();
-    namespace.write(file, Tables.EXTENTS, last.key(), last.value(), shortened);
+    namespace.write(file, PerInodeTable.EXTENTS, last.key(), last.value(), shortened);
     return (int) Extents.indexOf(last) + 1;
   }
 
@@ -104,7 +104,7 @@ public final class Reshaping implements Worker<ConformState> {
           Extents.indexOf(row) < file.inode().getExtentCount()
               ? row.value().toBuilder().setReplication(file.inode().getReplication()).build()
               : null;
-      namespace.write(file, Tables.EXTENTS, row.key(), row.value(), wanted);
+      namespace.write(file, PerInodeTable.EXTENTS, row.key(), row.value(), wanted);
     }
     return page.size();
   }

@@ -8,7 +8,6 @@ import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.namespace.rows.Directory;
@@ -212,20 +211,23 @@ public final class Namespace {
         });
   }
 
-  /** Changes one of an inode's extents or extended attributes. Null stands for an absent row. */
+  /**
+   * Changes one of an inode's rows. Null stands for an absent row. The caller keeps the inode's
+   * count of its rows right.
+   */
   public <V extends MessageLite> void write(
-      Node owner, Table<V> table, Key key, @Nullable V before, @Nullable V after)
+      Node owner, PerInodeTable<V> table, Key key, @Nullable V before, @Nullable V after)
       throws StoreException {
     checkArgument(key.partition() == owner.id(), "%s is not a row of inode %s", key, owner.id());
     if (!Objects.equals(before, after)) {
-      journal.write(owner.cover(), table, key, before, after);
+      journal.write(owner.cover(), table.table(), key, before, after);
       if (before instanceof FileExtent was
           && after instanceof FileExtent now
           && was.getBlockId() != now.getBlockId()) {
         // A move to a copy leaves the entry as it is, but du finds kept blocks by entries' records.
         journal.saveEntry(coverOfEntry(owner), owner);
       }
-      if (table == Tables.EXTENTS) {
+      if (table.kind() == PerInodeTable.Kind.BLOCK_LIST) {
         meter().extentChanged(owner, (FileExtent) before, (FileExtent) after);
       }
     }

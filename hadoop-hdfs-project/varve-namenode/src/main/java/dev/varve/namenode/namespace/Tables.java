@@ -10,6 +10,7 @@ import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.Place;
 import dev.varve.namenode.namespace.rows.Tombstone;
 import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -29,12 +30,10 @@ public final class Tables {
 
   public static final Table<Place> PLACES = Table.declare(210, "places", Place.parser());
 
-  /** Keyed by file and index. */
-  public static final Table<FileExtent> EXTENTS =
-      Table.declare(220, "extents", FileExtent.parser());
+  /** Short for the table of {@link PerInodeTable#EXTENTS}, which many classes read. */
+  public static final Table<FileExtent> EXTENTS = PerInodeTable.EXTENTS.table();
 
-  public static final Table<ExtendedAttribute> XATTRS =
-      Table.declare(230, "xattrs", ExtendedAttribute.parser());
+  public static final Table<ExtendedAttribute> XATTRS = PerInodeTable.XATTRS.table();
 
   /** Late in the lock order, so that the creates in one directory overlap for as long as can be. */
   public static final Table<Directory> DIRECTORIES =
@@ -48,7 +47,10 @@ public final class Tables {
 
   private static final int HIDDEN_PARENTS = 16;
   private static final List<Table<?>> LOGGED =
-      List.of(ENTRIES, PLACES, EXTENTS, XATTRS, DIRECTORIES);
+      Stream.<Table<?>>concat(
+              Stream.of(ENTRIES, PLACES, DIRECTORIES),
+              PerInodeTable.all().stream().map(PerInodeTable::table))
+          .toList();
 
   private Tables() {}
 

@@ -48,7 +48,7 @@ public final class XAttrs {
       @Nullable ExtendedAttribute after)
       throws IOException {
     int more = (after == null ? 0 : 1) - (before == null ? 0 : 1);
-    namespace.write(node, Tables.XATTRS, key(node.id(), name), before, after);
+    namespace.write(node, PerInodeTable.XATTRS, key(node.id(), name), before, after);
     namespace.update(node, inode -> inode.setXattrCount(inode.getXattrCount() + more));
     namespace.raiseVersion(node);
   }

@@ -3,21 +3,18 @@ package dev.varve.namenode.snapshot;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Lists;
-import com.google.protobuf.ByteString;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
-import dev.varve.namenode.files.Extents;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.View;
 import dev.varve.namenode.namespace.rows.Directory;
-import dev.varve.namenode.namespace.rows.ExtendedAttribute;
-import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
 import dev.varve.namenode.snapshot.rows.CopyTask;
@@ -128,41 +125,32 @@ public final class Copier {
     return found.isEmpty() ? null : found.get(0).value();
   }
 
+  /** Copies as many of the source's rows as the budget allows, and returns whether none is left. */
   private boolean copyRows(CopyTask.Builder task, Node target) throws StoreException {
     Inode source = task.getSource();
-    long extents = Math.min(budget, source.getExtentCount() - task.getExtentsDone());
-    for (Row<FileExtent> row :
-        Extents.page(snapshot, source.getId(), task.getExtentsDone(), (int) extents)) {
-      copyRow(target, Tables.EXTENTS, row);
-      task.setExtentsDone(task.getExtentsDone() + 1);
-    }
-    long xattrs = Math.min(budget, source.getXattrCount() - task.getXattrsDone());
-    if (xattrs > 0) {
-      Key after = Key.decode(source.getId(), task.getXattrAfter().toByteArray());
-      for (Row<ExtendedAttribute> row :
-          snapshot.scan(
-              Tables.XATTRS,
-              source.getId(),
-              task.getXattrsDone() == 0 ? null : after,
-              (int) xattrs)) {
-        copyRow(target, Tables.XATTRS, row);
-        task.setXattrsDone(task.getXattrsDone() + 1)
-            .setXattrAfter(ByteString.copyFrom(row.key().encodedColumns()));
+    for (PerInodeTable<?> table : PerInodeTable.all()) {
+      if (!copyRows(task, target, table)) {
+        if (budget > 0) {
+          throw new StoreException("The snapshot lacks rows of inode " + source.getId());
+        }
+        return false;
       }
     }
-    boolean whole =
-        task.getExtentsDone() == source.getExtentCount()
-            && task.getXattrsDone() == source.getXattrCount();
-    if (!whole && budget > 0) {
-      throw new StoreException("The snapshot lacks rows of inode " + source.getId());
-    }
-    return whole;
+    return true;
   }
 
-  private <V extends MessageLite> void copyRow(Node target, Table<V> table, Row<V> row)
-      throws StoreException {
-    namespace.write(target, table, Key.of(target.id()).addColumnsOf(row.key()), null, row.value());
-    budget--;
+  private <V extends MessageLite> boolean copyRows(
+      CopyTask.Builder task, Node target, PerInodeTable<V> table) throws StoreException {
+    long left = table.rowCount(task.getSource()) - CopyPosition.rowsCopied(task, table);
+    int limit = (int) Math.min(budget, left);
+    List<Row<V>> rows =
+        limit > 0 ? CopyPosition.takeNextRows(task, table, snapshot, limit) : List.of();
+    for (Row<V> row : rows) {
+      namespace.write(
+          target, table, Key.of(target.id()).addColumnsOf(row.key()), null, row.value());
+    }
+    budget -= rows.size();
+    return rows.size() == left;
   }
 
   private boolean copyChildren(CopyTask.Builder task, Node target) throws IOException {
@@ -187,7 +175,7 @@ public final class Copier {
     int count = 0;
     for (long left = budget; left > 0 && count < inodes.size(); count++) {
       Inode inode = inodes.get(count).value();
-      left -= 1L + inode.getExtentCount() + inode.getXattrCount();
+      left -= 1L + PerInodeTable.totalRowCount(inode);
     }
     return inodes.subList(0, count);
   }

@@ -62,7 +62,12 @@ final class ReadAhead implements View {
   @Override
   public <V extends MessageLite> List<Row<V>> scanNumbered(
       Table<V> table, long owner, long first, int limit) throws StoreException {
-    return snapshot.scanNumbered(table, owner, first, limit);
+    if (limit > 1) {
+      return snapshot.scanNumbered(table, owner, first, limit);
+    }
+    Key key = Key.of(owner).add(first);
+    V only = read(table, key);
+    return only == null ? List.of() : List.of(new Row<>(key, only));
   }
 
   private <V extends MessageLite> void fetch(Table<V> table, List<Key> keys) throws StoreException {

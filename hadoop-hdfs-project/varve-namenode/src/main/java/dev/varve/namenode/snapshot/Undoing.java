@@ -16,6 +16,7 @@ import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.Tree;
@@ -101,8 +102,10 @@ final class Undoing {
             .map(RowChange::owner)
             .toList());
     restoreEntries(toUndo(Tables.ENTRIES, changes, key -> true));
-    restoreRows(Tables.EXTENTS, toUndo(Tables.EXTENTS, changes, key -> true));
-    restoreRows(Tables.XATTRS, toUndo(Tables.XATTRS, changes, key -> true));
+    for (PerInodeTable<?> table : PerInodeTable.all()) {
+      restoreRows(table, changes);
+    }
+
     for (LogRecord record : toUndo(Tables.DIRECTORIES, changes, key -> true)) {
       Node directory = inside(record.change().owner());
       if (directory != null) {
@@ -172,13 +175,16 @@ final class Undoing {
         || Tables.visible(node.inode()).equals(snapshot.read(Tables.ENTRIES, entry));
   }
 
-  private <V extends MessageLite> void restoreRows(Table<V> table, List<LogRecord> records)
-      throws StoreException {
+  private <V extends MessageLite> void restoreRows(
+      PerInodeTable<V> declared, List<RowChange> changes) throws StoreException {
+    Table<V> table = declared.table();
+    List<LogRecord> records = toUndo(table, changes, key -> true);
     Map<Key, V> live = tree.live().present(table, records.stream().map(Undoing::keyOf).toList());
     for (LogRecord record : records) {
       Node owner = inside(record.change().owner());
       if (owner != null && endsWithItsOldEntry(owner)) {
-        namespace.write(owner, table, keyOf(record), live.get(keyOf(record)), record.before(table));
+        namespace.write(
+            owner, declared, keyOf(record), live.get(keyOf(record)), record.before(table));
       }
     }
   }
