@@ -8,11 +8,13 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.namenode.files.Extents;
 import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.Inode;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
@@ -29,6 +31,15 @@ import org.jspecify.annotations.Nullable;
 record Interval(UndoLog log, long from, long until, State earlier, State later) {
   private static final int FIRST_PAGE = 8;
   private static final int PAGE = 500;
+
+  /**
+   * Extents come last. The order decides which row reports an inode, so it must not change between
+   * the pages of a diff, which NameNodes of different releases may serve.
+   */
+  private static final List<PerInodeTable<?>> TABLES =
+      PerInodeTable.all().stream()
+          .sorted(Comparator.comparing(table -> table.kind() == PerInodeTable.Kind.BLOCK_LIST))
+          .toList();
 
   /** Whether the row was written in between, even if it then became what it had been. */
   boolean wasWritten(RowId row) throws StoreException {
@@ -53,16 +64,27 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
    * entry must count as many of them in both states.
    */
   Optional<RowId> firstDifferingRow(Spot owner) throws StoreException {
-    Optional<RowId> attribute =
-        owner.inode().getXattrCount() == 0
-            ? Optional.empty()
-            : firstDiffering(Tables.XATTRS, owner.id(), Objects::equals);
-    if (attribute.isPresent()) {
-      return attribute;
+    for (PerInodeTable<?> table : TABLES) {
+      Optional<RowId> found = firstDifferingRow(owner, table);
+      if (found.isPresent()) {
+        return found;
+      }
     }
-    return owner.isDirectory()
-        ? firstDifferingChild(owner.id())
-        : firstDiffering(Tables.EXTENTS, owner.id(), Extents::areAlike);
+    return owner.isDirectory() ? firstDifferingChild(owner.id()) : Optional.empty();
+  }
+
+  private Optional<RowId> firstDifferingRow(Spot owner, PerInodeTable<?> table)
+      throws StoreException {
+    return switch (table.kind()) {
+      case BLOCK_LIST ->
+          owner.isDirectory()
+              ? Optional.empty()
+              : firstDiffering(Tables.EXTENTS, owner.id(), Extents::areAlike);
+      case METADATA ->
+          table.rowCount(owner.inode()) == 0
+              ? Optional.empty()
+              : firstDiffering(table.table(), owner.id(), Objects::equals);
+    };
   }
 
   static long idOf(@Nullable Inode inode) {

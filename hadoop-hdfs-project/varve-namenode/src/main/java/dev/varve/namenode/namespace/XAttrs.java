@@ -5,7 +5,6 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import com.google.common.hash.Hashing;
 import com.google.protobuf.ByteString;
 import dev.varve.dal.Key;
-import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.namespace.rows.ExtendedAttribute;
 import java.io.IOException;
@@ -20,18 +19,12 @@ public final class XAttrs {
   private XAttrs() {}
 
   public static List<ExtendedAttribute> all(Node node) throws StoreException {
-    return node.inode().getXattrCount() == 0
-        ? List.of()
-        : node.view().all(Tables.XATTRS, node.id(), node.inode().getXattrCount()).stream()
-            .map(Row::value)
-            .toList();
+    return InodeRows.readAll(node, PerInodeTable.XATTRS);
   }
 
   /** The name includes its namespace, as in {@code user.colour}. */
   public static @Nullable ExtendedAttribute find(Node node, String name) throws StoreException {
-    return node.inode().getXattrCount() == 0
-        ? null
-        : node.view().read(Tables.XATTRS, key(node.id(), name));
+    return InodeRows.read(node, PerInodeTable.XATTRS, key(node.id(), name));
   }
 
   public static Key key(long inode, String name) {
@@ -47,9 +40,6 @@ public final class XAttrs {
       @Nullable ExtendedAttribute before,
       @Nullable ExtendedAttribute after)
       throws IOException {
-    int more = (after == null ? 0 : 1) - (before == null ? 0 : 1);
-    namespace.write(node, PerInodeTable.XATTRS, key(node.id(), name), before, after);
-    namespace.update(node, inode -> inode.setXattrCount(inode.getXattrCount() + more));
-    namespace.raiseVersion(node);
+    InodeRows.write(namespace, node, PerInodeTable.XATTRS, key(node.id(), name), before, after);
   }
 }

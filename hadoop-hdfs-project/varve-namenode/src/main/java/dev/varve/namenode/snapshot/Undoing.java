@@ -105,7 +105,6 @@ final class Undoing {
     for (PerInodeTable<?> table : PerInodeTable.all()) {
       restoreRows(table, changes);
     }
-
     for (LogRecord record : toUndo(Tables.DIRECTORIES, changes, key -> true)) {
       Node directory = inside(record.change().owner());
       if (directory != null) {

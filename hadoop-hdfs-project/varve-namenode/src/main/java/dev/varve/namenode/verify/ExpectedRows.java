@@ -1,15 +1,21 @@
 package dev.varve.namenode.verify;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Maps;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.rows.Inode;
+import java.util.HashMap;
+import java.util.Map;
 import java.util.OptionalLong;
 
 /**
- * The extents and extended attributes that an inode should have.
+ * The rows that an inode should have in each {@link PerInodeTable}.
  *
  * @param length where the extents end, if that is known
  * @param conformed the extents below this index ask for the file's replication
  */
-record ExpectedRows(Count extents, OptionalLong length, long conformed, Count attributes) {
+record ExpectedRows(Map<PerInodeTable<?>, Count> counts, OptionalLong length, long conformed) {
   /** How the rows in the store may differ from their number. */
   enum Leeway {
     NONE,
@@ -42,31 +48,41 @@ record ExpectedRows(Count extents, OptionalLong length, long conformed, Count at
     }
   }
 
-  /** Those that its entry counts. */
+  /** Exactly the rows that the inode's directory entry counts. */
   static ExpectedRows of(Inode inode) {
     return new ExpectedRows(
-        Count.exactly(inode.getExtentCount()),
-        OptionalLong.of(inode.getLength()),
-        Long.MAX_VALUE,
-        Count.exactly(inode.getXattrCount()));
+        countsOf(inode, Leeway.NONE), OptionalLong.of(inode.getLength()), Long.MAX_VALUE);
   }
 
   /** A purge takes rows from the front, and an abandoned copy never got those at the back. */
   static ExpectedRows ofDiscarded(Inode inode) {
-    return of(inode)
-        .withExtents(new Count(inode.getExtentCount(), Leeway.FEWER), OptionalLong.empty())
-        .withAttributes(new Count(inode.getXattrCount(), Leeway.FEWER));
+    return new ExpectedRows(countsOf(inode, Leeway.FEWER), OptionalLong.empty(), Long.MAX_VALUE);
+  }
+
+  Count in(PerInodeTable<?> table) {
+    return requireNonNull(counts.get(table));
+  }
+
+  /** Expects another number of rows in one table. The expected length stays. */
+  ExpectedRows with(PerInodeTable<?> table, Count count) {
+    Map<PerInodeTable<?>, Count> changed = new HashMap<>(counts);
+    changed.put(table, count);
+    return new ExpectedRows(changed, length, conformed);
   }
 
   ExpectedRows withExtents(Count count, OptionalLong end) {
-    return new ExpectedRows(count, end, conformed, attributes);
+    return with(PerInodeTable.EXTENTS, count).withLength(end);
   }
 
-  ExpectedRows withAttributes(Count count) {
-    return new ExpectedRows(extents, length, conformed, count);
+  ExpectedRows withLength(OptionalLong end) {
+    return new ExpectedRows(counts, end, conformed);
   }
 
   ExpectedRows conformedBelow(long index) {
-    return new ExpectedRows(extents, length, index, attributes);
+    return new ExpectedRows(counts, length, index);
+  }
+
+  private static Map<PerInodeTable<?>, Count> countsOf(Inode inode, Leeway leeway) {
+    return Maps.toMap(PerInodeTable.all(), table -> new Count(table.rowCount(inode), leeway));
   }
 }

@@ -1,13 +1,12 @@
 package dev.varve.namenode.verify;
 
-import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
-import dev.varve.dal.Table;
 import dev.varve.namenode.files.Extents;
 import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
@@ -17,8 +16,6 @@ import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.Function;
-import java.util.function.ToIntFunction;
 import org.jspecify.annotations.Nullable;
 
 /** An inode has the extents and attributes that it counts, and is listed if it is open. */
@@ -35,8 +32,9 @@ final class FileChecks {
 
   void run() throws IOException {
     inspection.sweep(Tables.ENTRIES, this::checkInode);
-    checkOwners(Tables.EXTENTS, Inode::getExtentCount, ExpectedRows::extents);
-    checkOwners(Tables.XATTRS, Inode::getXattrCount, ExpectedRows::attributes);
+    for (PerInodeTable<?> table : PerInodeTable.all()) {
+      checkOwners(table);
+    }
     inspection.sweep(
         OpenFiles.TABLE,
         row -> {
@@ -105,23 +103,12 @@ final class FileChecks {
     long id = inode.getId();
     UnfinishedJob job = jobAt(entry);
     ExpectedRows expected = job == null ? ExpectedRows.of(inode) : job.rowsOf(inode, inspection);
-    if (job != null && expected.extents().leeway() == Leeway.ANY) {
-      inspection.leaveUnchecked(job.id(), "files' extents");
-    } else if (expected.extents().admitsRows()
-        || inode.getExtentCount() != 0
-        || inode.getLength() != 0) {
-      checkExtents(inode, expected);
-    }
-    if (job != null && expected.attributes().leeway() == Leeway.ANY) {
-      inspection.leaveUnchecked(job.id(), "inodes' extended attributes");
-    } else if (inode.getXattrCount() != 0) {
-      long attributes = inspection.count(Tables.XATTRS, id);
-      inspection.require(
-          expected.attributes().admits(attributes),
-          "Inode %d counts %d extended attributes, but has %d",
-          id,
-          expected.attributes().rows(),
-          attributes);
+    for (PerInodeTable<?> table : PerInodeTable.all()) {
+      if (job != null && expected.in(table).leeway() == Leeway.ANY) {
+        inspection.leaveUnchecked(job.id(), ownersOf(table) + "' " + table.pluralNoun());
+      } else {
+        contentCheck(inode, table, expected).run();
+      }
     }
     inspection.require(
         !inode.getLive().hasWriter() || inspection.exists(OpenFiles.TABLE, OpenFiles.key(id)),
@@ -129,8 +116,41 @@ final class FileChecks {
         id);
   }
 
+  private static String ownersOf(PerInodeTable<?> table) {
+    return switch (table.kind()) {
+      case BLOCK_LIST -> "files";
+      case METADATA -> "inodes";
+    };
+  }
+
+  private Inspection.Work contentCheck(Inode inode, PerInodeTable<?> table, ExpectedRows expected) {
+    return switch (table.kind()) {
+      case BLOCK_LIST -> () -> checkExtents(inode, expected);
+      case METADATA -> () -> checkRowCount(inode, table, expected.in(table));
+    };
+  }
+
+  /** The rows of an inode that counts none are found by {@link #checkOwners}, without a scan. */
+  private void checkRowCount(Inode inode, PerInodeTable<?> table, Count expected)
+      throws IOException {
+    if (table.rowCount(inode) == 0) {
+      return;
+    }
+    long found = inspection.count(table.table(), inode.getId());
+    inspection.require(
+        expected.admits(found),
+        "Inode %d counts %d %s, but has %d",
+        inode.getId(),
+        expected.rows(),
+        table.pluralNoun(),
+        found);
+  }
+
   private void checkExtents(Inode file, ExpectedRows expected) throws IOException {
-    Count wanted = expected.extents();
+    Count wanted = expected.in(PerInodeTable.EXTENTS);
+    if (!wanted.admitsRows() && file.getExtentCount() == 0 && file.getLength() == 0) {
+      return;
+    }
     long id = file.getId();
     AtomicLong count = new AtomicLong();
     AtomicLong end = new AtomicLong();
@@ -181,21 +201,19 @@ final class FileChecks {
   }
 
   /** The rows of an owner that counts some have been checked with it. */
-  private <V extends MessageLite> void checkOwners(
-      Table<V> table, ToIntFunction<Inode> counted, Function<ExpectedRows, Count> expected)
-      throws IOException {
+  private void checkOwners(PerInodeTable<?> table) throws IOException {
     inspection.sweep(
-        table,
+        table.table(),
         row -> {
           Row<Inode> owner = inspection.entryOf(row.key().partition());
-          if (owner != null && counted.applyAsInt(owner.value()) > 0) {
+          if (owner != null && table.rowCount(owner.value()) > 0) {
             return;
           }
           UnfinishedJob job = owner == null ? null : jobAt(owner);
           inspection.require(
               owner != null
                   && job != null
-                  && expected.apply(job.rowsOf(owner.value(), inspection)).admitsRows(),
+                  && job.rowsOf(owner.value(), inspection).in(table).admitsRows(),
               "Inode %d has a row in %s that it does not count",
               row.key().partition(),
               table);

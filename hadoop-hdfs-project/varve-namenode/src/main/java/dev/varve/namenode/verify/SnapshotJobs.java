@@ -6,13 +6,14 @@ import dev.varve.namenode.files.rows.CaptureState;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Cover;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.SnapshotCatalog;
-import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import dev.varve.namenode.snapshot.Copier;
+import dev.varve.namenode.snapshot.CopyPosition;
 import dev.varve.namenode.snapshot.rows.CloneState;
 import dev.varve.namenode.snapshot.rows.CopyTask;
 import dev.varve.namenode.snapshot.rows.ReclaimState;
@@ -148,11 +149,10 @@ final class SnapshotJobs {
         return ExpectedRows.ofDiscarded(inode);
       }
       ExpectedRows expected = copiedRows(this, inode, inspection);
-      if (isBeingRestored(inode, Tables.EXTENTS, inspection)) {
-        expected = expected.withExtents(Count.UNKNOWN, OptionalLong.empty());
-      }
-      if (isBeingRestored(inode, Tables.XATTRS, inspection)) {
-        expected = expected.withAttributes(Count.UNKNOWN);
+      for (PerInodeTable<?> table : PerInodeTable.all()) {
+        if (isBeingRestored(inode, table.table(), inspection)) {
+          expected = expected.with(table, Count.UNKNOWN);
+        }
       }
       return expected;
     }
@@ -236,19 +236,19 @@ final class SnapshotJobs {
   /** An unfinished copy has exactly the rows that its task has done. */
   private static ExpectedRows copiedRows(UnfinishedJob job, Inode inode, Inspection inspection)
       throws IOException {
-    ExpectedRows whole = ExpectedRows.of(inode);
+    ExpectedRows expected = ExpectedRows.of(inode);
     CopyTask task =
-        job.copies() && inode.getExtentCount() + inode.getXattrCount() > 0
+        job.copies() && PerInodeTable.totalRowCount(inode) > 0
             ? inspection.read(Copier.TASKS, Key.of(job.id()).add(inode.getId()))
             : null;
-    return task == null
-        ? whole
-        : whole
-            .withExtents(
-                Count.exactly(task.getExtentsDone()),
-                task.getExtentsDone() < inode.getExtentCount()
-                    ? OptionalLong.empty()
-                    : whole.length())
-            .withAttributes(Count.exactly(task.getXattrsDone()));
+    if (task == null) {
+      return expected;
+    }
+    for (PerInodeTable<?> table : PerInodeTable.all()) {
+      expected = expected.with(table, Count.exactly(CopyPosition.rowsCopied(task, table)));
+    }
+    return task.getExtentsDone() < inode.getExtentCount()
+        ? expected.withLength(OptionalLong.empty())
+        : expected;
   }
 }
