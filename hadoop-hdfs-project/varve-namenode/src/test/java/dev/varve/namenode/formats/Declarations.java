@@ -5,6 +5,7 @@ import com.google.protobuf.Descriptors.Descriptor;
 import dev.varve.dal.Table;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.namespace.PerInodeTable;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.lang.reflect.Field;
@@ -16,9 +17,9 @@ import java.util.List;
 import java.util.stream.Stream;
 
 /** Finds what the server's classes declare, as nothing else keeps a list. */
-final class Declarations {
+public final class Declarations {
   /** A constant, and the message that is its type's argument. */
-  record Declared<T>(T constant, Descriptor message) {}
+  public record Declared<T>(T constant, Descriptor message) {}
 
   private Declarations() {}
 
@@ -30,11 +31,16 @@ final class Declarations {
         tables.add(new Declared<>((Table<?>) field.get(null), messageOf(field)));
       }
     }
-    tables.sort(Comparator.comparingInt(table -> table.constant().id()));
-    return tables;
+    for (Field field : constants(PerInodeTable.class)) {
+      tables.add(new Declared<>(((PerInodeTable<?>) field.get(null)).table(), messageOf(field)));
+    }
+    return tables.stream()
+        .distinct()
+        .sorted(Comparator.comparingInt(table -> table.constant().id()))
+        .toList();
   }
 
-  static List<Declared<String>> jobKinds() throws Exception {
+  public static List<Declared<String>> jobKinds() throws Exception {
     List<Declared<String>> kinds = new ArrayList<>();
     for (Field field : constants(JobKind.class)) {
       kinds.add(new Declared<>(((JobKind<?>) field.get(null)).name(), messageOf(field)));

@@ -7,6 +7,7 @@ import dev.varve.namenode.Rig;
 import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.ListingIndex;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.quota.KeptLedger;
@@ -176,7 +177,9 @@ final class History {
       world.root.attributes.remove(XAttrHelper.getPrefixedName(xattr));
     }
     settle();
-    rig.assertNoRowsIn(Tables.EXTENTS, Tables.XATTRS);
+    for (PerInodeTable<?> table : PerInodeTable.all()) {
+      rig.assertNoRowsIn(table.table());
+    }
     for (Table<?> table : List.of(Tables.ENTRIES, Tables.PLACES, Tables.DIRECTORIES)) {
       assertThat(rig.countRows(table))
           .as("rows of %s, where only the root is left", table)
