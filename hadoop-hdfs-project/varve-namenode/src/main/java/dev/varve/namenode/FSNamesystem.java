@@ -2,6 +2,7 @@ package dev.varve.namenode;
 
 import com.google.common.annotations.VisibleForTesting;
 import com.google.common.collect.Comparators;
+import com.google.common.collect.ImmutableList;
 import com.google.common.primitives.Ints;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Limits;
@@ -18,8 +19,11 @@ import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.files.CorruptFiles;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.OpenFileIndex;
+import dev.varve.namenode.jobs.JobService;
 import dev.varve.namenode.jobs.JobThreads;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.jobs.Workers;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.ops.AclCalls;
 import dev.varve.namenode.ops.AttributeCalls;
@@ -61,7 +65,6 @@ import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.Executor;
-import java.util.stream.Stream;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
@@ -73,7 +76,7 @@ public final class FSNamesystem implements Closeable {
   public static final String JOB_BATCH_KEY = "dfs.varve.jobs.batch.size";
 
   private final Executor jobThreads;
-  private final Jobs jobs;
+  private final JobService jobService;
   private final Operations operations;
   private final List<Object> clientCalls;
   private final SnapshotProtocol snapshotProtocol;
@@ -102,24 +105,33 @@ public final class FSNamesystem implements Closeable {
     this.jobThreads = jobThreads;
     Blocks blocks = blockService.blocks();
     SafeMode safeMode = blockService.safeMode();
-    Namespaces namespaces = new Namespaces(conf, runner, blocks, clock);
-    jobs =
-        new Jobs(
-            namespaces,
-            membership,
-            safeMode,
-            new Jobs.Crew(jobThreads, setting(conf, JOB_BATCH_KEY, 500, Limits.MAX_SCAN_ROWS)),
-            clock);
-    Quotas.install(namespaces, jobs);
+    Jobs jobs = new Jobs(runner, membership::self, clock);
+    Quotas quotas = new Quotas(runner, jobs, clock);
+    Namespaces namespaces = new Namespaces(conf, runner, blocks, clock, quotas::newTracker);
+
     FileServices files = FileServices.create(conf, namespaces, jobs, blocks, clock);
     Snapshots snapshots = new Snapshots(conf, jobs);
     Rollbacks rollbacks = new Rollbacks(jobs, snapshots, files.openFiles(), files.graveyard());
     OpenFileCaptures captures = new OpenFileCaptures(namespaces, jobs, files);
     Clones clones = new Clones(jobs, files.graveyard());
-    Verifier verifier =
-        new Verifier(namespaces, jobs, safeMode, blockService.inspector(), jobs::isSurveyAbandoned);
-    Stream.of(rollbacks, clones, captures, verifier, new UndoPass(), new Reclaim(blocks))
-        .forEach(jobs::employ);
+    Verifier verifier = new Verifier(namespaces, jobs, safeMode, blockService.inspector());
+
+    // Every kind of job has its worker here.
+    List<Worker<?>> workers =
+        ImmutableList.<Worker<?>>builder()
+            .addAll(files.workers())
+            .addAll(quotas.workers())
+            .add(rollbacks, new UndoPass(), clones, captures, new Reclaim(blocks), verifier)
+            .build();
+    jobService =
+        new JobService(
+            jobs,
+            Workers.of(workers),
+            namespaces,
+            membership,
+            safeMode,
+            new JobService.Crew(
+                jobThreads, setting(conf, JOB_BATCH_KEY, 500, Limits.MAX_SCAN_ROWS)));
 
     Receipts receipts = new Receipts(runner, clock);
     operations = new Operations(conf, namespaces, jobs, safeMode, receipts, captures);
@@ -152,14 +164,14 @@ public final class FSNamesystem implements Closeable {
             new UpgradeCalls(
                 operations,
                 List.of(
-                    files.indexer()::build,
-                    (namespace, root) -> Quotas.upgrade(namespace.tree(), jobs))),
+                    files.indexer()::build, (namespace, root) -> quotas.upgrade(namespace.tree()))),
             diffCalls,
             snapshotCalls);
     Schedules schedules = new Schedules(namespaces, snapshots, captures, membership, clock);
     snapshotProtocol =
         new SnapshotAdministration(
             operations,
+            jobService,
             snapshotCalls,
             diffCalls,
             rollbacks,
@@ -168,7 +180,7 @@ public final class FSNamesystem implements Closeable {
             new Space(blocks),
             verifier);
 
-    jobs.schedule(chores);
+    jobService.start(chores);
     schedules.schedule(chores, safeMode);
     new ListingUpkeep(namespaces, membership).schedule(chores, safeMode);
     files.leases().schedule(chores, safeMode);
@@ -222,7 +234,7 @@ public final class FSNamesystem implements Closeable {
   /** Lets the steps that are under way finish. Another NameNode takes the jobs up. */
   @Override
   public void close() throws IOException {
-    jobs.stop();
+    jobService.stop();
     if (jobThreads instanceof JobThreads threads) {
       threads.close();
     }

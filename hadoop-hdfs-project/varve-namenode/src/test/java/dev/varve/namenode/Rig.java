@@ -20,7 +20,10 @@ import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.NotLeaderException;
 import dev.varve.namenode.jobs.JobTables;
+import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.ops.QuotaCalls;
+import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.rpc.ClientDispatcher;
 import java.io.Closeable;
 import java.io.FileNotFoundException;
@@ -451,5 +454,16 @@ public final class Rig implements Closeable {
 
     @Override
     public void fence(Transaction tx) {}
+  }
+
+  /**
+   * Reads and writes the namespace as a NameNode does, but leaves any job to the rig's next poll.
+   */
+  public Namespaces namespaces() {
+    return new Namespaces(conf, runner(), blocks().blocks(), clock(), quotas()::newTracker);
+  }
+
+  public Quotas quotas() {
+    return new Quotas(runner(), Jobs.leftToOthers(runner(), clock()), clock());
   }
 }

@@ -70,7 +70,7 @@ public final class Concatenation implements Worker<ConcatState> {
       removeSources(namespace, state, (int) rows);
       return 0;
     }
-    namespace.meter().joining(target, sources);
+    namespace.listener().joining(target, sources);
     long job = jobs.start(namespace.tx(), KIND, state.build());
     Freezes.freeze(namespace, target, job);
     for (Node held : sources.size() > MOST_FROZEN ? List.of(directory) : sources) {

@@ -2,8 +2,10 @@ package dev.varve.namenode.files;
 
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Namespaces;
 import java.time.Clock;
+import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 
@@ -28,10 +30,7 @@ public record FileServices(
     OpenFileIndexer indexer = new OpenFileIndexer(jobs);
     Graveyard graveyard = new Graveyard(jobs, openFiles, indexer);
     Concatenation concatenation = new Concatenation(jobs, graveyard);
-    jobs.employ(reshaping);
-    jobs.employ(concatenation);
-    jobs.employ(graveyard);
-    jobs.employ(indexer);
+
     return new FileServices(
         blocks,
         limits,
@@ -49,5 +48,9 @@ public record FileServices(
         reshaping,
         concatenation,
         graveyard);
+  }
+
+  public List<Worker<?>> workers() {
+    return List.of(reshaping, concatenation, graveyard, indexer);
   }
 }

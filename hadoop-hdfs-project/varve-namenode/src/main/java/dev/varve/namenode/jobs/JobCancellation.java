@@ -66,11 +66,11 @@ final class JobCancellation {
   }
 
   /** Returns the part's new row, or null if it has ended. */
-  @Nullable JobRow cancelPart(Step step, long part) throws IOException {
+  static @Nullable JobRow cancelPart(Step step, Worker<?> worker, long part) throws IOException {
     JobRow row = lock(step.tx(), part);
     return row == null || row.hasCancelledBy()
         ? row
-        : mark(step.tx(), row, "", windUpFrom(step, steps.workerFor(row), row));
+        : mark(step.tx(), row, "", windUpFrom(step, worker, row));
   }
 
   private static @Nullable JobRow lock(Transaction tx, long id) throws IOException {

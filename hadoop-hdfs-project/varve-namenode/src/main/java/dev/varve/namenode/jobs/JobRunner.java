@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
 final class JobRunner {
   private static final ThreadLocal<@Nullable QueuedJob> CURRENT = new ThreadLocal<>();
 
-  private final JobEndings endings = new JobEndings();
+  private final JobEndings endings;
   private final TransactionRunner runner;
   private final Membership membership;
   private final SafeMode safeMode;
@@ -32,8 +32,10 @@ final class JobRunner {
       Membership membership,
       SafeMode safeMode,
       JobSteps steps,
-      Jobs.Crew crew,
+      JobEndings endings,
+      JobService.Crew crew,
       Clock clock) {
+    this.endings = endings;
     this.runner = runner;
     this.membership = membership;
     this.safeMode = safeMode;
@@ -43,17 +45,13 @@ final class JobRunner {
     this.queue = new JobQueue(crew.executor(), clock, batchSize, this::turn);
   }
 
-  JobEndings endings() {
-    return endings;
-  }
-
   /** The job whose turn the current thread is taking. */
-  Optional<QueuedJob> current() {
+  static Optional<QueuedJob> current() {
     return Optional.ofNullable(CURRENT.get());
   }
 
   /** Whether the current thread's turn has become pointless. */
-  boolean isTurnAbandoned() {
+  private boolean isTurnAbandoned() {
     return stopping || current().map(job -> queue.hasEnded(job.id())).orElse(false);
   }
 
@@ -123,7 +121,7 @@ final class JobRunner {
   private void step(QueuedJob job, int size) throws IOException {
     JobSteps.Outcome outcome;
     try {
-      outcome = steps.run(job.id(), size);
+      outcome = steps.run(job.id(), size, this::isTurnAbandoned);
     } catch (FrozenException e) {
       park(job, e.job(), delays.recordWait(job.id(), e.job()));
       return;

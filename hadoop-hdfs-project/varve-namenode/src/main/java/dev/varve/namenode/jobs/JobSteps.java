@@ -17,10 +17,9 @@ import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Namespaces;
 import java.io.IOException;
 import java.time.Clock;
-import java.util.Map;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** Runs one step of a job, as one transaction. Any NameNode can take a job up after any step. */
@@ -42,19 +41,16 @@ final class JobSteps {
   /** What a job needs next, and its row before and after the step; empty if it was gone. */
   record Outcome(Next next, JobRow before, JobRow after) {}
 
-  private final Map<String, Worker<?>> workers = new ConcurrentHashMap<>();
+  private final Workers workers;
   private final Namespaces namespaces;
   private final Membership membership;
   private final Clock clock;
 
-  JobSteps(Namespaces namespaces, Membership membership, Clock clock) {
+  JobSteps(Workers workers, Namespaces namespaces, Membership membership, Clock clock) {
+    this.workers = workers;
     this.namespaces = namespaces;
     this.membership = membership;
     this.clock = clock;
-  }
-
-  void add(Worker<?> worker) {
-    workers.put(worker.kind().name(), worker);
   }
 
   /** A job whose kind or position cannot be read gets its turn too, and stalls in it. */
@@ -84,18 +80,18 @@ final class JobSteps {
   }
 
   /** Takes a step, unless the job is backing off, which counts as waiting. */
-  Outcome run(long job, int size) throws IOException {
+  Outcome run(long job, int size, BooleanSupplier isAbandoned) throws IOException {
     try {
       return attempt(job, size, null);
     } catch (SurveyDueException due) {
-      ByteString after = survey((Surveyor<?>) workerFor(due.job), due.job);
+      ByteString after = survey((Surveyor<?>) workerFor(due.job), due.job, isAbandoned);
       return attempt(job, size, new Survey(due.job.getState(), after));
     }
   }
 
-  private static <S extends MessageLite> ByteString survey(Surveyor<S> surveyor, JobRow job)
-      throws IOException {
-    return surveyor.survey(surveyor.kind().stateOf(job)).toByteString();
+  private static <S extends MessageLite> ByteString survey(
+      Surveyor<S> surveyor, JobRow job, BooleanSupplier isAbandoned) throws IOException {
+    return surveyor.survey(surveyor.kind().stateOf(job), isAbandoned).toByteString();
   }
 
   private static <S extends MessageLite> boolean isSurveyDue(Worker<S> worker, JobRow job)
@@ -104,7 +100,7 @@ final class JobSteps {
   }
 
   Worker<?> workerFor(JobRow job) throws StoreException {
-    Worker<?> worker = workers.get(job.getKind());
+    Worker<?> worker = workers.ofKind(job.getKind());
     if (worker == null) {
       throw new StoreException("This NameNode does not know jobs of kind " + job.getKind());
     }

@@ -5,77 +5,47 @@ import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.IdSequence;
-import dev.varve.namenode.cluster.Membership;
-import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Namespaces;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.Executor;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
+import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** Starts jobs, and sees to it that each has a live NameNode to run it. */
+/**
+ * Starts jobs, and waits for them. A job is only a row, so this works in a process that runs none.
+ * A NameNode's {@link JobService} subscribes, to begin a new job without waiting for its next poll.
+ */
 public final class Jobs {
-  /** What a NameNode runs jobs with: {@link JobThreads}, unless a test takes the steps. */
-  public record Crew(Executor executor, int batchSize) {}
-
   private static final Duration POLL_WHILE_AWAITED = Duration.ofMillis(100);
 
+  private final JobEndings endings = new JobEndings();
+  private final List<JobRunner> subscribers = new CopyOnWriteArrayList<>();
   private final TransactionRunner runner;
-  private final Membership membership;
+  private final LongSupplier nameNode;
   private final ClusterTime time;
   private final IdSequence ids;
-  private final JobSteps steps;
-  private final JobRunner turns;
-  private final JobPoller poller;
-  private final JobCancellation cancellation;
 
-  public Jobs(
-      Namespaces namespaces, Membership membership, SafeMode safeMode, Crew crew, Clock clock) {
-    this.runner = namespaces.runner();
-    this.membership = membership;
+  /** The supplier gives the id of the NameNode to which new jobs are assigned. */
+  public Jobs(TransactionRunner runner, LongSupplier nameNode, Clock clock) {
+    this.runner = runner;
+    this.nameNode = nameNode;
     this.time = ClusterTime.of(clock);
     this.ids = new IdSequence(runner, "jobs", 1, clock);
-    this.steps = new JobSteps(namespaces, membership, clock);
-    this.turns = new JobRunner(runner, membership, safeMode, steps, crew, clock);
-    this.poller = new JobPoller(runner, membership, safeMode, time, steps, turns);
-    this.cancellation = new JobCancellation(namespaces, safeMode, steps, crew.batchSize());
   }
 
   /** For a process that starts jobs which the next leader will hand out. */
-  public static Jobs leftToOthers(Namespaces namespaces, Clock clock) {
-    Absent cluster = new Absent();
-    return new Jobs(namespaces, cluster, cluster, new Crew(Runnable::run, 1), clock);
-  }
-
-  public void employ(Worker<?> worker) {
-    steps.add(worker);
-  }
-
-  public void schedule(Chores chores) {
-    poller.schedule(chores);
-  }
-
-  /**
-   * Whether the survey on the current thread should give up, because its job has been cancelled or
-   * the NameNode is stopping.
-   */
-  public boolean isSurveyAbandoned() {
-    return turns.isTurnAbandoned();
-  }
-
-  /** Tells the surveys that are under way to give up. What fails from now on stalls no job. */
-  public void stop() {
-    turns.stop();
+  public static Jobs leftToOthers(TransactionRunner runner, Clock clock) {
+    return new Jobs(runner, () -> 0, clock);
   }
 
   /**
@@ -109,26 +79,19 @@ public final class Jobs {
       return false;
     }
     tx.delete(JobTables.RUNNING, JobTables.key(job));
-    tx.afterCommit(() -> turns.ended(job, 0));
+    tx.afterCommit(() -> ended(job));
     return true;
   }
 
-  /** Cancels a job in a user's name, and returns its row, or null if there is no such job. */
-  public @Nullable JobRow cancel(Transaction tx, long job, String user) throws IOException {
-    JobRow row = cancellation.cancel(tx, job, user);
-    wakeAfterCommit(tx, row);
-    return row;
-  }
-
-  /** Cancels a part of the step's job through that part's {@link Worker#cancel}, if it runs. */
-  public void cancelPart(Step step, long part) throws IOException {
-    wakeAfterCommit(step.tx(), cancellation.cancelPart(step, part));
+  /** Cancels a part of the step's job through the {@link Worker#cancel} of the part's worker. */
+  public void cancelPart(Step step, Worker<?> worker, long part) throws IOException {
+    wakeAfterCommit(step.tx(), JobCancellation.cancelPart(step, worker, part));
   }
 
   /** Waits for a job to end, on whichever NameNode, and returns whether it has. */
   public boolean await(long job, Duration patience) throws IOException {
     long deadline = System.nanoTime() + patience.toNanos();
-    Semaphore ended = turns.endings().listen(job);
+    Semaphore ended = endings.listen(job);
     try {
       while (runner.read(tx -> JobTables.ifRunning(tx, job)).isPresent()) {
         if (System.nanoTime() - deadline >= 0) {
@@ -141,7 +104,7 @@ public final class Jobs {
       Thread.currentThread().interrupt();
       throw new InterruptedIOException("Interrupted while waiting for job " + job);
     } finally {
-      turns.endings().forget(job, ended);
+      endings.forget(job, ended);
     }
   }
 
@@ -170,7 +133,7 @@ public final class Jobs {
         row.setId(ids.next())
             .setKind(kind.name())
             .setState(state.toByteString())
-            .setRunner(membership.self())
+            .setRunner(nameNode.getAsLong())
             .setStartedAt(time.calendar().millis())
             .build();
     tx.insert(JobTables.RUNNING, JobTables.key(started.getId()), started);
@@ -181,16 +144,28 @@ public final class Jobs {
   /**
    * The user of the call or of the job that the current thread serves, whoever's rights it uses.
    */
-  private String cause() throws IOException {
-    Optional<QueuedJob> job = turns.current();
+  private static String cause() throws IOException {
+    Optional<QueuedJob> job = JobRunner.current();
     return job.isPresent() ? job.get().user() : Superusers.caller().getShortUserName();
   }
 
-  private void wakeAfterCommit(Transaction tx, @Nullable JobRow job) {
+  void wakeAfterCommit(Transaction tx, @Nullable JobRow job) {
     if (job != null && job.getEndedAt() == 0) {
-      tx.afterCommit(() -> turns.offer(job));
+      tx.afterCommit(() -> subscribers.forEach(subscriber -> subscriber.offer(job)));
     } else if (job != null) {
-      tx.afterCommit(() -> turns.ended(job.getId(), 0));
+      tx.afterCommit(() -> ended(job.getId()));
     }
+  }
+
+  void subscribe(JobRunner subscriber) {
+    subscribers.add(subscriber);
+  }
+
+  JobEndings endings() {
+    return endings;
+  }
+
+  private void ended(long job) {
+    subscribers.forEach(subscriber -> subscriber.ended(job, 0));
   }
 }

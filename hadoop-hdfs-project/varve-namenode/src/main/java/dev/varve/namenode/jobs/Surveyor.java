@@ -2,6 +2,7 @@ package dev.varve.namenode.jobs;
 
 import com.google.protobuf.MessageLite;
 import java.io.IOException;
+import java.util.function.BooleanSupplier;
 
 /** A worker that also has reading to do which is too long for a transaction. */
 public interface Surveyor<S extends MessageLite> extends Worker<S> {
@@ -11,6 +12,8 @@ public interface Surveyor<S extends MessageLite> extends Worker<S> {
   /**
    * Runs before that step, outside any transaction, and returns the state that the step is given.
    * It changes nothing, and is repeated if its NameNode dies.
+   *
+   * @param isAbandoned whether to give up, because the job is cancelled or the NameNode is stopping
    */
-  S survey(S state) throws IOException;
+  S survey(S state, BooleanSupplier isAbandoned) throws IOException;
 }

@@ -10,7 +10,7 @@ import dev.varve.dal.Limits;
 import dev.varve.namenode.migration.rows.Sighting;
 import dev.varve.namenode.migration.rows.Version;
 import dev.varve.namenode.namespace.HdfsPath;
-import dev.varve.namenode.namespace.NamespaceLimits;
+import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.XAttrs;
 import dev.varve.namenode.namespace.rows.FileExtent;
@@ -69,8 +69,7 @@ final class Obstacles {
         "with a name that is over 1,024 bytes or not UTF-8",
         inode.sightings().stream()
             .map(sighting -> sighting.getPlace().getName())
-            .anyMatch(
-                name -> !name.isValidUtf8() || !NamespaceLimits.fitsInKey(name.toStringUtf8())));
+            .anyMatch(name -> !name.isValidUtf8() || !Inodes.fitsInKey(name.toStringUtf8())));
   }
 
   void refuseIfAny() throws IOException {

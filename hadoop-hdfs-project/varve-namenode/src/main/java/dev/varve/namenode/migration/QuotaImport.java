@@ -10,6 +10,7 @@ import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.quota.QuotaMeter;
 import dev.varve.namenode.quota.Quotas;
 import java.io.IOException;
 import java.time.Clock;
@@ -35,12 +36,12 @@ final class QuotaImport {
   }
 
   private final Namespaces namespaces;
-  private final Jobs jobs;
+  private final Quotas quotas;
 
   QuotaImport(Configuration conf, TransactionRunner runner) {
-    namespaces = new Namespaces(conf, runner, new NoExtents(), Clock.systemUTC());
-    jobs = Jobs.leftToOthers(namespaces, Clock.systemUTC());
-    Quotas.install(namespaces, jobs);
+    Clock clock = Clock.systemUTC();
+    quotas = new Quotas(runner, Jobs.leftToOthers(runner, clock), clock);
+    namespaces = new Namespaces(conf, runner, new NoExtents(), clock, quotas::newTracker);
   }
 
   /** Comes before the quotas. Imported roots lack ledgers, as those of an upgraded store do. */
@@ -48,7 +49,7 @@ final class QuotaImport {
     namespaces.write(
         Caller.SYSTEM,
         namespace -> {
-          Quotas.upgrade(namespace.tree(), jobs);
+          quotas.upgrade(namespace.tree());
           return true;
         });
   }
@@ -59,8 +60,7 @@ final class QuotaImport {
         namespace -> {
           Node directory = requireNonNull(namespace.lock().inode(inode, LockMode.EXCLUSIVE));
           if (directory.live().getCountId() == 0) {
-            namespace
-                .meter()
+            QuotaMeter.of(namespace)
                 .changed(directory, directory.inode().toBuilder().clearQuota().build());
           }
           return true;

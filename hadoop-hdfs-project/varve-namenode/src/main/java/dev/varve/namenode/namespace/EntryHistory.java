@@ -30,7 +30,7 @@ public final class EntryHistory {
   /** After so many records of one inode, it pays to ask how long it kept its name. */
   private static final int MANY_VERSIONS = 8;
 
-  private final Tree tree;
+  private final UndoLogContext context;
   private final long directory;
   private final Visitor visitor;
   private @Nullable Stay stay;
@@ -38,22 +38,23 @@ public final class EntryHistory {
   private long previousRoot;
   private @Nullable RowChange previous;
 
-  private EntryHistory(Tree tree, long directory, Visitor visitor) {
-    this.tree = tree;
+  private EntryHistory(UndoLogContext context, long directory, Visitor visitor) {
+    this.context = context;
     this.directory = directory;
     this.visitor = visitor;
   }
 
   /** Skips most of the records that stand only for changes of attributes. */
-  public static void visit(Tree tree, long directory, Visitor visitor) throws StoreException {
-    new EntryHistory(tree, directory, visitor).run();
+  public static void visit(UndoLogContext context, long directory, Visitor visitor)
+      throws StoreException {
+    new EntryHistory(context, directory, visitor).run();
   }
 
   private void run() throws StoreException {
     Range range = Range.prefix(Key.of(directory), FIRST_PAGE);
     while (true) {
       List<Row<Undo>> page =
-          tree.tx().scanAll(UndoLog.RECORDS, List.of(range), Visibility.SETTLED).get(0);
+          context.tx().scanAll(UndoLog.RECORDS, List.of(range), Visibility.SETTLED).get(0);
       for (Row<Undo> stored : page) {
         add(UndoLog.rootOf(stored), UndoLog.decode(stored));
       }
@@ -109,13 +110,14 @@ public final class EntryHistory {
       return Key.of(directory).add(root + 1);
     }
     Stay current = stay;
-    long reader = current == null || versions < MANY_VERSIONS ? 0 : last.newestReader(tree, root);
+    long reader =
+        current == null || versions < MANY_VERSIONS ? 0 : last.newestReader(context, root);
     if (current == null || reader == 0) {
       return null;
     }
     // The inode keeps its name at least until its place next changes.
     long until =
-        new UndoLog(tree.tx(), root)
+        new UndoLog(context.tx(), root)
             .firstSince(reader, List.of(Tables.PLACES.row(Key.of(current.inode))))
             .get(0)
             .map(moved -> moved.change().tag())

@@ -20,15 +20,15 @@ final class IndexedListing {
   private static final int ATTEMPTS = 2;
   private static final int FEWEST_ROWS_PER_SCAN = 64;
 
-  private final Tree tree;
+  private final UndoLogContext context;
   private final SnapshotView view;
   private final ListingIndex index;
   private boolean hasWindow;
 
-  IndexedListing(Tree tree, SnapshotView view, long directory) {
-    this.tree = tree;
+  IndexedListing(UndoLogContext context, SnapshotView view, long directory) {
+    this.context = context;
     this.view = view;
-    this.index = new ListingIndex(tree.afresh(), view.root(), directory);
+    this.index = new ListingIndex(context.afresh(), view.root(), directory);
   }
 
   /** As {@link View#scan}; null if the index cannot tell. */
@@ -91,7 +91,7 @@ final class IndexedListing {
     long snapshot = view.snapshot();
     return snapshot <= window.getThrough()
         || (!window.getSealed()
-            && snapshot <= ListingIndex.stateOf(tree.tx(), view.root()).getThrough()
+            && snapshot <= ListingIndex.stateOf(context.tx(), view.root()).getThrough()
             && index.reaches(window, index.spans(), snapshot));
   }
 

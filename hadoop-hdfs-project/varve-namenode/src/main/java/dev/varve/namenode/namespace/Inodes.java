@@ -1,24 +1,23 @@
 package dev.varve.namenode.namespace;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.InodeType;
 import org.apache.hadoop.fs.permission.FsPermission;
 
-/** Makes the rows of new inodes, and reads what is packed in them. */
+/** Small facts about the fields of a directory entry. */
 public final class Inodes {
-  private Inodes() {}
+  /** A name is part of keys, so no setting can allow a longer one. */
+  public static final int MAX_NAME_BYTES = 1_024;
 
-  /** An inode as the caller would create it in the directory. */
-  public static Inode.Builder childOf(
-      Node parent, InodeType type, Caller caller, FsPermission permission) {
-    return Inode.newBuilder()
-        .setType(type)
-        .setOwner(caller.user())
-        .setGroup(parent.inode().getGroup())
-        .setMode(permission.toShort());
-  }
+  private Inodes() {}
 
   public static FsPermission permission(Inode inode) {
     return new FsPermission((short) inode.getMode());
+  }
+
+  /** Whether an inode or a snapshot could have the name under any settings. */
+  public static boolean fitsInKey(String name) {
+    return name.length() <= MAX_NAME_BYTES / 3 || name.getBytes(UTF_8).length <= MAX_NAME_BYTES;
   }
 }

@@ -15,6 +15,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.BlockReferences;
 import dev.varve.namenode.namespace.rows.Directory;
 import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.Span;
 import dev.varve.namenode.namespace.rows.Tombstone;
 import java.io.IOException;
@@ -27,6 +28,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -41,7 +43,7 @@ final class Journal {
 
   private record Written(Cover cover, @Nullable MessageLite before, @Nullable MessageLite after) {}
 
-  private record Edited(Node directory, DirectoryEdit edit) {}
+  private record Edited(long directory, Supplier<Cover> cover, DirectoryEdit edit) {}
 
   private record Buried(long inode, Cover cover) {}
 
@@ -91,16 +93,17 @@ final class Journal {
   }
 
   /** Saves an entry as a change to it would. Its parent has the given cover. */
-  void saveEntry(Cover cover, Node node) {
+  void saveEntry(Cover cover, Key entry, Inode inode) {
     if (!cover.isEmpty()) {
-      RowId row = Tables.ENTRIES.row(node.key());
-      covered.putIfAbsent(row, new Written(cover, node.inode(), node.inode()));
+      RowId row = Tables.ENTRIES.row(entry);
+      covered.putIfAbsent(row, new Written(cover, inode, inode));
       savedEvenIfUnchanged.add(row);
     }
   }
 
-  void editDirectory(Node directory, DirectoryEdit edit) {
-    edits.add(new Edited(directory, edit));
+  /** Queues a change to a directory's own row. The row is locked and changed in {@link #flush}. */
+  void editDirectory(long directory, Supplier<Cover> cover, DirectoryEdit edit) {
+    edits.add(new Edited(directory, cover, edit));
   }
 
   /** Remembers which snapshots contain an inode that is gone, so that it can come back. */
@@ -130,7 +133,7 @@ final class Journal {
       findTags(written.cover, unheld);
     }
     for (Edited edited : edits) {
-      findTags(edited.directory.cover(), unheld);
+      findTags(edited.cover.get(), unheld);
     }
     for (Buried gone : buried) {
       findTags(gone.cover, unheld);
@@ -165,17 +168,17 @@ final class Journal {
   private void applyDirectoryEdits() throws IOException {
     tx.lockOrRestart(
         edits.stream()
-            .map(edited -> edited.directory.id())
+            .map(edited -> edited.directory)
             .distinct()
             .map(id -> Lock.on(Tables.DIRECTORIES, Key.of(id), LockMode.EXCLUSIVE))
             .toList());
     for (Edited edited : edits) {
-      Key key = Key.of(edited.directory.id());
+      Key key = Key.of(edited.directory);
       Directory before = tx.locked(Tables.DIRECTORIES, key);
       if (before == null) {
-        throw new StoreException("Directory " + edited.directory.id() + " has lost its row");
+        throw new StoreException("Directory " + edited.directory + " has lost its row");
       }
-      write(edited.directory.cover(), Tables.DIRECTORIES, key, before, edited.edit.apply(before));
+      write(edited.cover.get(), Tables.DIRECTORIES, key, before, edited.edit.apply(before));
     }
   }
 

@@ -18,17 +18,17 @@ import org.jspecify.annotations.Nullable;
 public final class ListingAudit {
   private static final int PAGE = 500;
 
-  private final Tree tree;
+  private final UndoLogContext context;
   private final long root;
   private final long directory;
   private final ListingIndex index;
 
   /** Takes the key of a row of {@link ListingIndex#WINDOWS} or {@link ListingIndex#ROWS}. */
-  public ListingAudit(Tree tree, Key key) {
-    this.tree = tree;
+  public ListingAudit(UndoLogContext context, Key key) {
+    this.context = context;
     this.root = key.columns().nextLong();
     this.directory = key.partition();
-    this.index = new ListingIndex(tree, root, directory);
+    this.index = new ListingIndex(context, root, directory);
   }
 
   /** What is wrong with a window. Its oldest and its newest snapshot are listed in full. */
@@ -42,13 +42,13 @@ public final class ListingAudit {
       faults.add("has a window that no snapshot claims");
     }
     List<Span> spans = index.spans();
-    long oldest = tree.catalog().oldestAfter(root, first - 1);
-    long newest = tree.catalog().newestIn(spans, window.getThrough() + 1);
+    long oldest = context.catalog().oldestAfter(root, first - 1);
+    long newest = context.catalog().newestIn(spans, window.getThrough() + 1);
     for (long snapshot : new TreeSet<>(List.of(oldest, newest))) {
       if (snapshot >= first
           && snapshot <= newest
           && Cover.contains(spans, snapshot)
-          && !listsRightly(tree.viewOf(root, snapshot))
+          && !listsRightly(context.viewOf(root, snapshot))
           && exists(snapshot)) {
         faults.add("does not list what snapshot %d has".formatted(snapshot));
       }
@@ -73,7 +73,7 @@ public final class ListingAudit {
     for (long snapshot : beingReclaimed) {
       isFindable = isFindable || isClaimed(snapshot, id);
     }
-    ListedEntry row = tree.live().read(ListingIndex.ROWS, key);
+    ListedEntry row = context.live().read(ListingIndex.ROWS, key);
     if (row == null) {
       return List.of();
     }
@@ -85,7 +85,7 @@ public final class ListingAudit {
             && Cover.contains(index.spans(), tag)
             && !areAlike(
                 row.hasInode() ? row.getInode() : null,
-                tree.viewOf(root, tag).read(Tables.ENTRIES, entry))
+                context.viewOf(root, tag).read(Tables.ENTRIES, entry))
             && exists(tag);
     return isWrong ? List.of("has an entry that snapshot %d has not".formatted(tag)) : List.of();
   }
@@ -96,7 +96,7 @@ public final class ListingAudit {
     List<Row<Inode>> page = List.of();
     do {
       Key after = page.isEmpty() ? null : page.get(PAGE - 1).key();
-      page = new IndexedListing(tree, view, directory).scan(after, PAGE);
+      page = new IndexedListing(context, view, directory).scan(after, PAGE);
       if (page == null) {
         return true; // The window keeps changing, so no reader uses it either.
       }
@@ -113,11 +113,11 @@ public final class ListingAudit {
   }
 
   private boolean isClaimed(long snapshot, long window) throws StoreException {
-    return tree.live().read(ListingIndex.CLAIMS, index.claimKey(snapshot, window)) != null;
+    return context.live().read(ListingIndex.CLAIMS, index.claimKey(snapshot, window)) != null;
   }
 
   private boolean exists(long snapshot) throws StoreException {
-    return tree.catalog().byId(root, snapshot) != null;
+    return context.catalog().byId(root, snapshot) != null;
   }
 
   private static boolean areAlike(@Nullable Inode one, @Nullable Inode other) {

@@ -58,14 +58,14 @@ public final class ListingIndex {
   /** A row of a window. It answers for the snapshots up to its tag that no earlier row does. */
   record Version(Key entry, long tag, @Nullable Inode inode) {}
 
-  private final Tree tree;
+  private final UndoLogContext context;
   private final Transaction tx;
   private final long root;
   private final long directory;
 
-  ListingIndex(Tree tree, long root, long directory) {
-    this.tree = tree;
-    this.tx = tree.tx();
+  ListingIndex(UndoLogContext context, long root, long directory) {
+    this.context = context;
+    this.tx = context.tx();
     this.root = root;
     this.directory = directory;
   }
@@ -83,14 +83,14 @@ public final class ListingIndex {
    * @param after null to remove the root's row
    */
   static void commit(
-      Tree tree,
+      UndoLogContext context,
       long root,
       Set<Long> snapshots,
       IndexingState before,
       @Nullable IndexingState after)
       throws StoreException {
-    Transaction tx = tree.tx();
-    tree.catalog().pin(snapshots.stream().map(id -> SnapshotCatalog.key(root, id)).toList());
+    Transaction tx = context.tx();
+    context.catalog().pin(snapshots.stream().map(id -> SnapshotCatalog.key(root, id)).toList());
     Key key = Key.of(root);
     tx.lockOrRestart(List.of(Lock.on(STATES, key, LockMode.EXCLUSIVE)));
     IndexingState stored = tx.locked(STATES, key);
@@ -136,11 +136,12 @@ public final class ListingIndex {
 
   /** The root's snapshots that contain the directory, whether or not it still exists. */
   List<Span> spans() throws StoreException {
-    Node node = tree.find(directory);
-    if (node != null) {
-      return node.cover().spansOf(root);
+    Cover cover = context.coverOf(directory);
+    if (cover != null) {
+      return cover.spansOf(root);
     }
-    Tombstone tombstone = tree.live().read(Tables.TOMBSTONES, Key.of(directory));
+
+    Tombstone tombstone = context.live().read(Tables.TOMBSTONES, Key.of(directory));
     return tombstone == null
         ? List.of()
         : tombstone.getCarriedList().stream().filter(span -> span.getRoot() == root).toList();
@@ -154,7 +155,7 @@ public final class ListingIndex {
   boolean reaches(ListingWindow window, List<Span> spans, long snapshot) throws StoreException {
     List<Span> stay =
         spans.stream().filter(span -> Cover.contains(List.of(span), snapshot)).toList();
-    return !window.getSealed() && tree.catalog().newestIn(stay, window.getThrough() + 1) != 0;
+    return !window.getSealed() && context.catalog().newestIn(stay, window.getThrough() + 1) != 0;
   }
 
   /**
@@ -182,7 +183,7 @@ public final class ListingIndex {
   List<@Nullable Inode> latest(long window, List<Key> entries) throws StoreException {
     List<Key> keys = entries.stream().map(entry -> rowKey(window, entry, LATEST)).toList();
     List<@Nullable Inode> inodes = new ArrayList<>();
-    for (ListedEntry row : tree.live().readAll(ROWS, keys)) {
+    for (ListedEntry row : context.live().readAll(ROWS, keys)) {
       inodes.add(inodeOf(row));
     }
     return inodes;

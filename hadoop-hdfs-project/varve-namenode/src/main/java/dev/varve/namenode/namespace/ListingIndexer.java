@@ -18,6 +18,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.IntStream;
 
 /**
@@ -32,15 +33,21 @@ public final class ListingIndexer {
   private static final int BATCH = 500;
 
   private final TransactionRunner runner;
+  private final Function<Transaction, UndoLogContext> contexts;
   private final int slack;
   private final int batch;
 
-  public ListingIndexer(TransactionRunner runner) {
-    this(runner, SLACK, BATCH);
+  public ListingIndexer(TransactionRunner runner, Function<Transaction, UndoLogContext> contexts) {
+    this(runner, contexts, SLACK, BATCH);
   }
 
   @VisibleForTesting
-  public ListingIndexer(TransactionRunner runner, int slack, int batch) {
+  public ListingIndexer(
+      TransactionRunner runner,
+      Function<Transaction, UndoLogContext> contexts,
+      int slack,
+      int batch) {
+    this.contexts = contexts;
     this.runner = runner;
     this.slack = slack;
     this.batch = batch;
@@ -59,22 +66,24 @@ public final class ListingIndexer {
     return run(root, step -> step.enqueue(directories));
   }
 
-  /** Those of the roots that have steps to take. */
-  public static List<Long> behind(Tree tree, List<Long> roots) throws StoreException {
-    tree.prefetchInodes(roots);
+  /**
+   * Returns the snapshot roots whose index has steps left to take.
+   *
+   * @param newestSnapshots the id of the newest snapshot of each snapshot root to ask about
+   */
+  public static List<Long> behind(View live, Map<Long, Long> newestSnapshots)
+      throws StoreException {
     Map<Key, IndexingState> states =
-        tree.live().present(ListingIndex.STATES, roots.stream().map(Key::of).toList());
+        live.present(ListingIndex.STATES, newestSnapshots.keySet().stream().map(Key::of).toList());
     List<Long> behind = new ArrayList<>();
-    for (long root : roots) {
-      Node node = tree.find(root);
-      IndexingState state = states.getOrDefault(Key.of(root), IndexingState.getDefaultInstance());
-      if (node != null
-          && node.isDirectory()
-          && (node.live().getNewestSnapshot() > state.getThrough()
-              || state.getDirectoriesCount() > 0)) {
-        behind.add(root);
-      }
-    }
+    newestSnapshots.forEach(
+        (root, newest) -> {
+          IndexingState state =
+              states.getOrDefault(Key.of(root), IndexingState.getDefaultInstance());
+          if (newest > state.getThrough() || state.getDirectoriesCount() > 0) {
+            behind.add(root);
+          }
+        });
     return behind;
   }
 
@@ -98,7 +107,7 @@ public final class ListingIndexer {
 
   /** One transaction. It takes its locks last, so that it keeps no user waiting. */
   private final class Step {
-    private final Tree tree;
+    private final UndoLogContext context;
     private final long root;
     private final IndexingState before;
     private final IndexingState.Builder state;
@@ -106,7 +115,7 @@ public final class ListingIndexer {
     private int budget;
 
     Step(Transaction tx, long root, int budget) throws StoreException {
-      this.tree = new Tree(tx, null, new Hints(), Caller.SYSTEM);
+      this.context = contexts.apply(tx);
       this.root = root;
       this.before = ListingIndex.stateOf(tx, root);
       this.state = before.toBuilder();
@@ -117,14 +126,14 @@ public final class ListingIndexer {
       boolean result = work.run(this);
       if (!state.build().equals(before) || !reliedOn.isEmpty()) {
         reliedOn.remove(0L);
-        ListingIndex.commit(tree, root, reliedOn, before, state.build());
+        ListingIndex.commit(context, root, reliedOn, before, state.build());
       }
       return result;
     }
 
     boolean enqueue(List<Long> directories) throws StoreException {
       if (state.getDirectoriesCount() > 0
-          || tree.catalog().newestThrough(root, Long.MAX_VALUE - 1) > state.getThrough()) {
+          || context.catalog().newestThrough(root, Long.MAX_VALUE - 1) > state.getThrough()) {
         return false;
       }
       if (state.getThrough() != 0) {
@@ -162,9 +171,9 @@ public final class ListingIndexer {
      * pass starts from a snapshot that exists, even if that means reading some changes twice.
      */
     private boolean beginPass() throws StoreException {
-      state.setLater(tree.catalog().oldestAfter(root, state.getThrough()));
+      state.setLater(context.catalog().oldestAfter(root, state.getThrough()));
       if (state.getLater() != 0) {
-        state.setEarlier(tree.catalog().newestThrough(root, state.getThrough()));
+        state.setEarlier(context.catalog().newestThrough(root, state.getThrough()));
       }
       return state.getLater() != 0;
     }
@@ -174,12 +183,12 @@ public final class ListingIndexer {
     }
 
     private boolean exists(long snapshot) throws StoreException {
-      return tree.catalog().byId(root, snapshot) != null;
+      return context.catalog().byId(root, snapshot) != null;
     }
 
     private void findDirectories() throws StoreException {
       List<RowChange> changes =
-          new UndoLog(tree.tx(), root)
+          new UndoLog(context.tx(), root)
               .changes(
                   state.getStripe(),
                   state.getEarlier(),
@@ -203,14 +212,14 @@ public final class ListingIndexer {
 
     /** Those that have a window, or enough records to need one. */
     private List<Long> worthALook(List<Long> directories) throws StoreException {
-      UndoLog log = new UndoLog(tree.tx(), root);
+      UndoLog log = new UndoLog(context.tx(), root);
       List<Range> windows = new ArrayList<>();
       List<Range> records = new ArrayList<>();
       for (long directory : directories) {
-        windows.add(new ListingIndex(tree, root, directory).windowsFrom(Long.MAX_VALUE));
+        windows.add(new ListingIndex(context, root, directory).windowsFrom(Long.MAX_VALUE));
         records.add(log.rangeOf(Tables.ENTRIES, directory, slack + 1));
       }
-      Transaction tx = tree.tx();
+      Transaction tx = context.tx();
       List<List<Row<ListingWindow>>> indexed =
           tx.scanAll(ListingIndex.WINDOWS, windows, Visibility.SETTLED);
       List<List<Row<Undo>>> logged = tx.scanAll(UndoLog.RECORDS, records, Visibility.SETTLED);
@@ -221,7 +230,7 @@ public final class ListingIndexer {
     }
 
     private void buildWindows() throws StoreException {
-      WindowBuilder builder = new WindowBuilder(tree, root, state, slack);
+      WindowBuilder builder = new WindowBuilder(context, root, state, slack);
       while (budget > 0 && !builder.isDone()) {
         budget -= 1 + builder.advance(budget);
         reliedOn.add(builder.snapshot());

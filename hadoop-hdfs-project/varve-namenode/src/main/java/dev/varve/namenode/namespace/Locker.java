@@ -51,7 +51,7 @@ public final class Locker {
   public Lookup beneath(Lookup directory, String name, Intent intent) throws IOException {
     Node parent = directory.existing();
     Key key = Tables.entry(parent.id(), name);
-    Inode child = NamespaceLimits.fitsInKey(name) ? tree.live().read(Tables.ENTRIES, key) : null;
+    Inode child = Inodes.fitsInKey(name) ? tree.live().read(Tables.ENTRIES, key) : null;
     return lookup(
             directory.path().child(name),
             child == null ? parent : tree.liveNode(parent, key, child))

@@ -27,13 +27,13 @@ public record LogRecord(RowChange change, Undo undo) {
   }
 
   /** The newest snapshot that reads the row from this record of the root's log; 0 if none does. */
-  public long newestReader(Tree tree, long root) throws StoreException {
-    long snapshot = tree.catalog().newestIn(undo.getSpansList(), change.tag() + 1);
+  public long newestReader(UndoLogContext context, long root) throws StoreException {
+    long snapshot = context.catalog().newestIn(undo.getSpansList(), change.tag() + 1);
     if (snapshot == 0 || snapshot == change.tag()) {
       return snapshot;
     }
     Optional<LogRecord> first =
-        new UndoLog(tree.tx(), root).firstSince(snapshot, List.of(change.row())).get(0);
+        new UndoLog(context.tx(), root).firstSince(snapshot, List.of(change.row())).get(0);
     return first.isPresent() && first.get().change.equals(change) ? snapshot : 0;
   }
 

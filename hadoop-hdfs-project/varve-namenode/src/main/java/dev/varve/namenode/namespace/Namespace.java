@@ -2,7 +2,6 @@ package dev.varve.namenode.namespace;
 
 import static com.google.common.base.Preconditions.checkArgument;
 import static com.google.common.base.Preconditions.checkState;
-import static java.util.Objects.requireNonNull;
 
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
@@ -18,11 +17,11 @@ import dev.varve.namenode.namespace.rows.LiveState;
 import dev.varve.namenode.namespace.rows.Span;
 import dev.varve.namenode.namespace.rows.Tombstone;
 import java.io.IOException;
-import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.jspecify.annotations.Nullable;
@@ -40,12 +39,12 @@ public final class Namespace {
   private final IdSequence inodeIds;
   private final NamespaceLimits limits;
   private final long now;
+  private final NamespaceListener listener;
 
   /** The changes to each directory's count of snapshot roots that are not in its row yet. */
   private final Map<Long, Long> rootsCounted = new HashMap<>();
 
   private @Nullable Node subject;
-  private @Nullable Meter meter;
 
   Namespace(
       Tree tree,
@@ -54,7 +53,8 @@ public final class Namespace {
       DirectoryVersions versions,
       IdSequence inodeIds,
       NamespaceLimits limits,
-      long now) {
+      long now,
+      Function<Namespace, NamespaceListener> listeners) {
     this.tree = tree;
     this.tx = tree.tx();
     this.locker = locker;
@@ -63,6 +63,7 @@ public final class Namespace {
     this.inodeIds = inodeIds;
     this.limits = limits;
     this.now = now;
+    this.listener = listeners.apply(this);
   }
 
   public Tree tree() {
@@ -85,12 +86,8 @@ public final class Namespace {
     return limits;
   }
 
-  public Meter meter() {
-    return requireNonNull(meter);
-  }
-
-  void meterWith(Meter own) {
-    meter = own;
+  public NamespaceListener listener() {
+    return listener;
   }
 
   /** The time of the operation. */
@@ -110,7 +107,16 @@ public final class Namespace {
 
   /** An inode as the caller would create it in the directory, with the ACL that it inherits. */
   public Inode.Builder childOf(Node parent, InodeType type, FsPermission permission) {
-    return limits.inherit(parent, Inodes.childOf(parent, type, caller(), permission), permission);
+    return limits.inherit(parent, childWithoutAcl(parent, type, permission), permission);
+  }
+
+  /** Like {@link #childOf}, but ignores the directory's default ACL. */
+  public Inode.Builder childWithoutAcl(Node parent, InodeType type, FsPermission permission) {
+    return Inode.newBuilder()
+        .setType(type)
+        .setOwner(caller().user())
+        .setGroup(parent.inode().getGroup())
+        .setMode(permission.toShort());
   }
 
   /** Creates an inode with a new id. A null parent makes it the top of a hidden tree. */
@@ -122,19 +128,27 @@ public final class Namespace {
   public Node resurrect(Node parent, String name, Inode inode, Tombstone tombstone)
       throws IOException {
     tx.delete(Tables.TOMBSTONES, Key.of(inode.getId()));
-    return add(parent, name, inode, storable(inode, Cover.of(tombstone)).spans());
+    return add(
+        parent,
+        name,
+        inode,
+        CoverLimits.storable(tree.catalog(), inode, Cover.of(tombstone)).spans());
   }
 
   /** Moves an inode and all beneath it. A null parent takes it out of the tree. */
   public void move(Node node, @Nullable Node parent, String name) throws IOException {
-    meter().moving(node, parent);
+    listener.moving(node, parent);
     Cover carried = node.cover().without(node.id());
     long snapshotRoots = snapshotRootsWithin(node);
     Key from = node.key();
     countSnapshotRoots(node.parent(), -snapshotRoots);
     detach(node);
     node.movedTo(parent, keyIn(parent, name, node.id()));
-    node.changedTo(arriving(moved(node.inode()), parent, checked(node.inode(), carried)));
+    node.changedTo(
+        arriving(
+            moved(node.inode()),
+            parent,
+            CoverLimits.stillNeeded(tree.catalog(), node.inode(), carried)));
     attach(node);
     countSnapshotRoots(parent, snapshotRoots);
     journal.write(
@@ -144,17 +158,17 @@ public final class Namespace {
   /** Removes an inode that has no children, extents or extended attributes left. */
   public void erase(Node node) throws IOException {
     checkState(node.live().getSnapshotCount() == 0, "inode %s still has snapshots", node.id());
-    meter().erasing(node);
+    listener.erasing(node);
     Cover cover = node.cover();
     detach(node);
     journal.write(cover, Tables.PLACES, Key.of(node.id()), Tables.place(node.key()), null);
     if (node.isDirectory()) {
-      journal.editDirectory(node, row -> null);
+      editDirectory(node, row -> null);
     }
     if (node.live().getSnapshottable()) {
       SnapshotCatalog.forget(tx, node.id());
     }
-    journal.bury(node.id(), storable(node.inode(), cover));
+    journal.bury(node.id(), CoverLimits.storable(tree.catalog(), node.inode(), cover));
     tree.forget(node);
   }
 
@@ -168,7 +182,7 @@ public final class Namespace {
     if (!changed.equals(before)) {
       journal.write(coverOfEntry(node), Tables.ENTRIES, node.key(), before, changed);
       node.changedTo(changed);
-      meter().changed(node, before);
+      listener.changed(node, before);
     }
   }
 
@@ -194,7 +208,7 @@ public final class Namespace {
 
   public void setModificationTime(Node node, long time) throws StoreException {
     if (node.isDirectory()) {
-      journal.editDirectory(node, row -> row.toBuilder().setModificationTime(time).build());
+      editDirectory(node, row -> row.toBuilder().setModificationTime(time).build());
     } else {
       update(node, inode -> inode.setModificationTime(time));
     }
@@ -203,7 +217,7 @@ public final class Namespace {
   /** Checks a name that a user is about to give a child, and that the directory has room for it. */
   public void admit(Node directory, String name) throws IOException {
     limits.checkChildName(directory, name);
-    journal.editDirectory(
+    editDirectory(
         directory,
         row -> {
           limits.checkRoom(directory, row.getChildCount() + 1);
@@ -225,10 +239,10 @@ public final class Namespace {
           && after instanceof FileExtent now
           && was.getBlockId() != now.getBlockId()) {
         // A move to a copy leaves the entry as it is, but du finds kept blocks by entries' records.
-        journal.saveEntry(coverOfEntry(owner), owner);
+        journal.saveEntry(coverOfEntry(owner), owner.key(), owner.inode());
       }
       if (table.kind() == PerInodeTable.Kind.BLOCK_LIST) {
-        meter().extentChanged(owner, (FileExtent) before, (FileExtent) after);
+        listener.extentChanged(owner, (FileExtent) before, (FileExtent) after);
       }
     }
   }
@@ -245,11 +259,18 @@ public final class Namespace {
     if (directory != null && change != 0) {
       for (Node above : directory.lineage()) {
         rootsCounted.merge(above.id(), change, Long::sum);
-        journal.editDirectory(
+        editDirectory(
             above,
             row -> row.toBuilder().setSnapshotRoots(row.getSnapshotRoots() + change).build());
       }
     }
+  }
+
+  /** Writes what the operation's changes entail: the undo records, and the listener's own rows. */
+  void finish() throws IOException {
+    listener.beforeLogging();
+    journal.flush();
+    listener.afterLogging();
   }
 
   private Node add(@Nullable Node parent, String name, Inode inode, List<Span> carried)
@@ -271,7 +292,7 @@ public final class Namespace {
           null,
           Directory.newBuilder().setModificationTime(inode.getModificationTime()).build());
     }
-    meter().created(node);
+    listener.created(node);
     return node;
   }
 
@@ -289,7 +310,7 @@ public final class Namespace {
 
   private void countChildren(@Nullable Node directory, int change) {
     if (directory != null) {
-      journal.editDirectory(
+      editDirectory(
           directory,
           row ->
               row.toBuilder()
@@ -299,22 +320,8 @@ public final class Namespace {
     }
   }
 
-  private Cover storable(Inode inode, Cover cover) throws IOException {
-    return CoverLimits.areFew(cover.spans()) ? cover : cover.only(checked(inode, cover));
-  }
-
-  private List<Span> checked(Inode inode, Cover cover) throws IOException {
-    return CoverLimits.checkRuns(inode, stillNeeded(cover));
-  }
-
-  private List<Span> stillNeeded(Cover cover) throws StoreException {
-    List<Span> spans = new ArrayList<>();
-    for (Span span : cover.spans()) {
-      if (cover.endsInHeldSnapshot(span) || tree.catalog().newestIn(span) != 0) {
-        spans.add(span);
-      }
-    }
-    return spans;
+  private void editDirectory(Node directory, Journal.DirectoryEdit edit) {
+    journal.editDirectory(directory.id(), directory::cover, edit);
   }
 
   private static Inode withNextVersion(Inode inode) {

@@ -16,8 +16,6 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 
 /** Which names, and how many, a directory accepts, and how it passes its default ACL on. */
 public final class NamespaceLimits {
-  /** Whatever the settings say, as a name is part of keys. */
-  private static final int LONGEST_NAME = 1_024;
 
   private final int longestName;
   private final int mostChildren;
@@ -28,7 +26,8 @@ public final class NamespaceLimits {
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_KEY,
             DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_DEFAULT);
-    longestName = configured <= 0 ? LONGEST_NAME : Math.min(configured, LONGEST_NAME);
+    longestName =
+        configured <= 0 ? Inodes.MAX_NAME_BYTES : Math.min(configured, Inodes.MAX_NAME_BYTES);
     mostChildren =
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY,
@@ -41,11 +40,6 @@ public final class NamespaceLimits {
         mostChildren > 0,
         "%s must be positive",
         DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY);
-  }
-
-  /** Whether an entry could have the name under any settings. */
-  public static boolean fitsInKey(String name) {
-    return name.length() <= LONGEST_NAME / 3 || name.getBytes(UTF_8).length <= LONGEST_NAME;
   }
 
   public void checkChildName(Node directory, String name) throws PathComponentTooLongException {

@@ -1,6 +1,5 @@
 package dev.varve.namenode.namespace;
 
-import static java.util.Objects.requireNonNull;
 
 import dev.varve.dal.Durability;
 import dev.varve.dal.Key;
@@ -18,7 +17,6 @@ import java.time.Clock;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
-import org.jspecify.annotations.Nullable;
 
 /** Runs reads and changes of the tree inside transactions. One for each NameNode. */
 public final class Namespaces {
@@ -42,10 +40,16 @@ public final class Namespaces {
   private final Clock calendar;
   private final NamespaceLimits limits;
   private final IdSequence inodeIds;
-  private volatile @Nullable Function<Namespace, Meter> meters;
+  private final Function<Namespace, NamespaceListener> listeners;
 
+  /** The function gives each writing transaction a listener of its own. */
   public Namespaces(
-      Configuration conf, TransactionRunner runner, BlockReferences blocks, Clock clock) {
+      Configuration conf,
+      TransactionRunner runner,
+      BlockReferences blocks,
+      Clock clock,
+      Function<Namespace, NamespaceListener> listeners) {
+    this.listeners = listeners;
     this.runner = runner;
     this.blocks = blocks;
     this.clock = clock;
@@ -70,11 +74,6 @@ public final class Namespaces {
             .build());
     tx.insert(Tables.PLACES, root, Tables.place(Tables.ROOT_ENTRY));
     tx.insert(Tables.DIRECTORIES, root, Directory.newBuilder().setModificationTime(now).build());
-  }
-
-  /** Says where each transaction gets its meter. It comes before any write. */
-  public void meterWith(Function<Namespace, Meter> source) {
-    meters = source;
   }
 
   /** Keeps new inodes clear of the ids that imported ones have. */
@@ -129,13 +128,11 @@ public final class Namespaces {
             new DirectoryVersions(tx, knownFinalized),
             inodeIds,
             limits,
-            calendar.millis());
-    Meter meter = requireNonNull(meters).apply(namespace);
-    namespace.meterWith(meter);
+            calendar.millis(),
+            listeners);
     T result = work.run(namespace);
-    meter.beforeLogging();
-    journal.flush();
-    meter.afterLogging();
+    namespace.finish();
+
     return result;
   }
 

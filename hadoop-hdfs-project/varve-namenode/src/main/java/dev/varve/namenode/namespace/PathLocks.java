@@ -74,7 +74,7 @@ final class PathLocks {
         break;
       }
       locks.add(new Lock(Tables.ENTRIES.row(key), LockMode.SHARED, position));
-      if (!NamespaceLimits.fitsInKey(name)) {
+      if (!Inodes.fitsInKey(name)) {
         return locks;
       }
       key = Tables.entry(directory, name);
@@ -119,7 +119,7 @@ final class PathLocks {
     int reached = locks.size() - 1;
     if (reached < route.names().size()
         && last.isDirectory()
-        && NamespaceLimits.fitsInKey(route.names().get(reached))) {
+        && Inodes.fitsInKey(route.names().get(reached))) {
       throw new Restart(); // The directory appeared after the guess.
     }
     return last;

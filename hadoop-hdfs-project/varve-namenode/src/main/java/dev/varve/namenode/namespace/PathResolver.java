@@ -70,7 +70,7 @@ final class PathResolver {
   }
 
   private @Nullable Node child(Node parent, String name) throws StoreException {
-    if (!parent.isDirectory() || !NamespaceLimits.fitsInKey(name)) {
+    if (!parent.isDirectory() || !Inodes.fitsInKey(name)) {
       return null;
     }
     Key key = Tables.entry(parent.id(), name);
@@ -134,7 +134,7 @@ final class PathResolver {
     List<RowId> rows = new ArrayList<>(List.of(Tables.ENTRIES.row(Tables.ROOT_ENTRY)));
     Long directory = Tables.ROOT_ID;
     for (String name : path.names().subList(0, path.liveDepth())) {
-      if (directory == null || !NamespaceLimits.fitsInKey(name)) {
+      if (directory == null || !Inodes.fitsInKey(name)) {
         break;
       }
       Key key = Tables.entry(directory, name);

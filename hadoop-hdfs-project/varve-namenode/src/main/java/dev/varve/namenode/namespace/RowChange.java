@@ -13,11 +13,6 @@ public record RowChange(long tag, RowId row) {
     return row.key().partition();
   }
 
-  /** Whether the record may keep a name or a block that its owner has given up. */
-  public boolean bearsOnCharges() {
-    return row.table() == Tables.PLACES || row.table() == Tables.EXTENTS;
-  }
-
   /** The prefix followed by columns that {@link #decode} reads back. */
   Key encodeAfter(Key prefix) {
     return prefix.add(tag).add(owner()).add(row.table().id()).addColumnsOf(row.key());

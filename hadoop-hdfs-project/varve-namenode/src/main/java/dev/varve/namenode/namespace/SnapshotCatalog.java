@@ -70,8 +70,7 @@ public final class SnapshotCatalog {
   }
 
   public @Nullable Snapshot byName(long root, String name) throws StoreException {
-    Int64Value id =
-        NamespaceLimits.fitsInKey(name) ? tx.readSettled(NAMES, nameKey(root, name)) : null;
+    Int64Value id = Inodes.fitsInKey(name) ? tx.readSettled(NAMES, nameKey(root, name)) : null;
     return id == null ? null : byId(root, id.getValue());
   }
 

@@ -26,16 +26,16 @@ public final class SnapshotView implements View {
   /** Fewer rows than this are not worth the search for the tags that their records can have. */
   private static final int MANY_ROWS = 16;
 
-  private final Tree tree;
+  private final UndoLogContext context;
   private final View live;
   private final UndoLog log;
   private final long root;
   private final long snapshot;
 
-  SnapshotView(Tree tree, long root, long snapshot) {
-    this.tree = tree;
-    this.live = new LiveView(tree.tx(), Visibility.SETTLED);
-    this.log = new UndoLog(tree.tx(), root);
+  SnapshotView(UndoLogContext context, long root, long snapshot) {
+    this.context = context;
+    this.live = new LiveView(context.tx(), Visibility.SETTLED);
+    this.log = new UndoLog(context.tx(), root);
     this.root = root;
     this.snapshot = snapshot;
   }
@@ -94,7 +94,7 @@ public final class SnapshotView implements View {
     if (table != Tables.ENTRIES) {
       return merge.scan(after, limit);
     }
-    IndexedListing listing = new IndexedListing(tree, this, owner);
+    IndexedListing listing = new IndexedListing(context, this, owner);
     @SuppressWarnings("unchecked") // The table is that of the entries.
     List<Row<V>> indexed = (List<Row<V>>) (List<?>) listing.scan(after, limit);
     if (indexed != null) {
@@ -105,7 +105,7 @@ public final class SnapshotView implements View {
     }
     List<Row<V>> rows = merge.scan(after, limit);
     if (merge.hasWastedWork()) {
-      tree.indexHints().add(root, owner);
+      context.indexHints().add(root, owner);
     }
     return rows;
   }

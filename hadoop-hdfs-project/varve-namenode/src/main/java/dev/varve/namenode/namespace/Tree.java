@@ -26,7 +26,7 @@ import org.jspecify.annotations.Nullable;
  * One transaction's way to read the tree without locks, now and under {@code .snapshot}. What lies
  * beneath a root that is being rolled back is served from the snapshot.
  */
-public final class Tree {
+public final class Tree implements UndoLogContext {
   private static final int MOST_LEVELS_PREFETCHED = 32;
 
   private final Transaction tx;
@@ -48,6 +48,12 @@ public final class Tree {
     this.catalog = new SnapshotCatalog(tx);
   }
 
+  /** A reader for the NameNode's own use in a plain transaction. It shares no cache with others. */
+  public static Tree standalone(Transaction tx) {
+    return new Tree(tx, null, new Hints(), Caller.SYSTEM);
+  }
+
+  @Override
   public Transaction tx() {
     return tx;
   }
@@ -56,15 +62,18 @@ public final class Tree {
     return caller;
   }
 
+  @Override
   public View live() {
     return live;
   }
 
+  @Override
   public SnapshotCatalog catalog() {
     return catalog;
   }
 
   /** A tree in the same transaction that remembers nothing, and that nobody validates. */
+  @Override
   public Tree afresh() {
     return new Tree(tx, null, hints, caller);
   }
@@ -146,6 +155,7 @@ public final class Tree {
         "/" + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + snapshot.getName());
   }
 
+  @Override
   public SnapshotView viewOf(long root, long snapshot) {
     Key key = SnapshotCatalog.key(root, snapshot);
     if (reads != null && !snapshotsRead.containsKey(key)) {
@@ -239,8 +249,15 @@ public final class Tree {
     return reads;
   }
 
-  IndexHints indexHints() {
+  @Override
+  public IndexHints indexHints() {
     return hints.forIndex();
+  }
+
+  @Override
+  public @Nullable Cover coverOf(long inode) throws StoreException {
+    Node node = find(inode);
+    return node == null ? null : node.cover();
   }
 
   /** The one node of a live inode in this transaction. */

@@ -31,7 +31,7 @@ final class WindowBuilder {
   /** A window's rows stay within this many times its directory's entries, plus the slack. */
   private static final int ROWS_PER_ENTRY = 3;
 
-  private final Tree tree;
+  private final UndoLogContext context;
   private final long root;
   private final long directory;
   private final long later;
@@ -44,22 +44,22 @@ final class WindowBuilder {
   private boolean isDone;
 
   /** Takes up the task of the first of the state's directories, and keeps it up to date. */
-  WindowBuilder(Tree tree, long root, IndexingState.Builder state, int slack)
+  WindowBuilder(UndoLogContext context, long root, IndexingState.Builder state, int slack)
       throws StoreException {
-    this.tree = tree;
+    this.context = context;
     this.root = root;
     this.directory = state.getDirectories(0);
     this.later = state.getLater();
     this.indexedThrough = state.getThrough();
     this.slack = slack;
-    this.log = new UndoLog(tree.tx(), root);
-    this.index = new ListingIndex(tree, root, directory);
+    this.log = new UndoLog(context.tx(), root);
+    this.index = new ListingIndex(context, root, directory);
     this.task = state.getTaskBuilder();
     ListingWindow stored = index.windowAt(Long.MAX_VALUE);
     this.newest = stored == null ? null : stored.toBuilder();
     if (task.getPhase() != Phase.PLAN
         && (task.getSource() != (stored == null ? 0 : stored.getId())
-            || tree.catalog().byId(root, task.getSnapshot()) == null)) {
+            || context.catalog().byId(root, task.getSnapshot()) == null)) {
       task.clear();
     }
   }
@@ -87,7 +87,7 @@ final class WindowBuilder {
 
   private int plan() throws StoreException {
     List<Span> spans = index.spans();
-    long snapshot = tree.catalog().newestIn(spans, indexedThrough + 1);
+    long snapshot = context.catalog().newestIn(spans, indexedThrough + 1);
     task.clear().setSnapshot(snapshot).setSource(newest == null ? 0 : newest.getId());
     if (newest != null && spans.isEmpty()) {
       // A rollback may be bringing the directory back, so its changes must not go unnoticed.
@@ -107,7 +107,7 @@ final class WindowBuilder {
 
   private void planExtension(ListingWindow.Builder window, List<Span> spans) throws StoreException {
     if (window.getThrough() >= later
-        || snapshot() != tree.catalog().newestThrough(root, indexedThrough)) {
+        || snapshot() != context.catalog().newestThrough(root, indexedThrough)) {
       isDone = true;
     } else {
       enter(Cover.contains(spans, later) ? Phase.APPLY : Phase.CARRY);
@@ -275,7 +275,7 @@ final class WindowBuilder {
   }
 
   private SnapshotView viewOf(long snapshot) {
-    return tree.viewOf(root, snapshot);
+    return context.viewOf(root, snapshot);
   }
 
   private void enter(Phase phase) {

@@ -12,25 +12,26 @@ import java.util.Set;
 
 /** Passes each window that a deleted snapshot has claimed to another that needs it, or drops it. */
 public final class WindowReclaim {
-  private final Tree tree;
+  private final UndoLogContext context;
   private final long root;
   private final Set<Long> heirs = new HashSet<>();
   private int budget;
 
-  private WindowReclaim(Tree tree, long root, int budget) {
-    this.tree = tree;
+  private WindowReclaim(UndoLogContext context, long root, int budget) {
+    this.context = context;
     this.root = root;
     this.budget = budget;
   }
 
   /** Deals with about so many rows, and returns whether those were all. */
-  public static boolean step(Tree tree, long root, long snapshot, int size) throws StoreException {
-    IndexingState state = ListingIndex.stateOf(tree.tx(), root);
-    List<Row<Int64Value>> claims = tree.live().scan(ListingIndex.CLAIMS, snapshot, null, size);
-    if (claims.isEmpty() && (state.getVersion() == 0 || hasSnapshots(tree, root))) {
+  public static boolean step(UndoLogContext context, long root, long snapshot, int size)
+      throws StoreException {
+    IndexingState state = ListingIndex.stateOf(context.tx(), root);
+    List<Row<Int64Value>> claims = context.live().scan(ListingIndex.CLAIMS, snapshot, null, size);
+    if (claims.isEmpty() && (state.getVersion() == 0 || hasSnapshots(context, root))) {
       return true;
     }
-    WindowReclaim reclaim = new WindowReclaim(tree.afresh(), root, size);
+    WindowReclaim reclaim = new WindowReclaim(context.afresh(), root, size);
     boolean isAll = claims.size() < size;
     for (Row<Int64Value> claim : claims) {
       if (reclaim.budget <= 0 || !reclaim.settle(claim)) {
@@ -38,20 +39,20 @@ public final class WindowReclaim {
         break;
       }
     }
-    boolean keepsState = !isAll || hasSnapshots(tree, root);
-    ListingIndex.commit(tree, root, reclaim.heirs, state, keepsState ? state : null);
+    boolean keepsState = !isAll || hasSnapshots(context, root);
+    ListingIndex.commit(context, root, reclaim.heirs, state, keepsState ? state : null);
     return isAll;
   }
 
-  private static boolean hasSnapshots(Tree tree, long root) throws StoreException {
-    return tree.catalog().newestThrough(root, Long.MAX_VALUE - 1) != 0;
+  private static boolean hasSnapshots(UndoLogContext context, long root) throws StoreException {
+    return context.catalog().newestThrough(root, Long.MAX_VALUE - 1) != 0;
   }
 
   /** Returns whether the claim is gone. */
   private boolean settle(Row<Int64Value> claim) throws StoreException {
     Key.Columns columns = claim.key().columns();
     columns.nextLong();
-    ListingIndex index = new ListingIndex(tree, root, columns.nextLong());
+    ListingIndex index = new ListingIndex(context, root, columns.nextLong());
     long id = columns.nextLong();
     ListingWindow window = index.windowStartingAt(claim.value().getValue());
     if (window != null && window.getId() == id) {
@@ -61,7 +62,7 @@ public final class WindowReclaim {
         ListingWindow.Builder passed = window.toBuilder();
         index.claim(heir, passed);
         index.save(passed);
-        tree.tx().delete(ListingIndex.CLAIMS, claim.key());
+        context.tx().delete(ListingIndex.CLAIMS, claim.key());
         budget--;
         return true;
       }
@@ -71,14 +72,14 @@ public final class WindowReclaim {
     int cleared = index.clear(id, limit);
     budget -= 1 + cleared;
     if (cleared < limit) {
-      tree.tx().delete(ListingIndex.CLAIMS, claim.key());
+      context.tx().delete(ListingIndex.CLAIMS, claim.key());
     }
     return cleared < limit;
   }
 
   /** A window that can still grow is of use as long as any snapshot up to its end is left. */
   private long heirOf(ListingIndex index, ListingWindow window) throws StoreException {
-    long newest = tree.catalog().newestIn(index.spans(), window.getThrough() + 1);
+    long newest = context.catalog().newestIn(index.spans(), window.getThrough() + 1);
     return window.getSealed() && newest < window.getFirst() ? 0 : newest;
   }
 }

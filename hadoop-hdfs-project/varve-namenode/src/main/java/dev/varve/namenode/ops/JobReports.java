@@ -6,8 +6,8 @@ import dev.varve.client.protocol.JobRecord;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.StallRecord;
 import dev.varve.dal.StoreException;
+import dev.varve.namenode.jobs.JobService;
 import dev.varve.namenode.jobs.JobTables;
-import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.rows.Delay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
@@ -34,10 +34,10 @@ final class JobReports {
   private static final int PAGE = 500;
 
   private final Operations operations;
-  private final Jobs jobs;
+  private final JobService jobs;
 
-  JobReports(Operations operations) {
-    this.jobs = operations.waits().jobs();
+  JobReports(Operations operations, JobService jobs) {
+    this.jobs = jobs;
     this.operations = operations;
   }
 

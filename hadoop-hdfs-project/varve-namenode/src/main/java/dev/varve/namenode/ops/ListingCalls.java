@@ -7,9 +7,9 @@ import com.google.protobuf.ByteString;
 import dev.varve.dal.Limits;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.files.Locations;
+import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.NamespaceLimits;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.ReservedPaths;
 import dev.varve.namenode.namespace.Tree;
@@ -195,7 +195,7 @@ public final class ListingCalls {
 
   /** The NFS gateway names the last entry by its inode's path. */
   private static String nameToStartAfter(Tree tree, String after) throws IOException {
-    if (!NamespaceLimits.fitsInKey(after)) {
+    if (!Inodes.fitsInKey(after)) {
       throw new InvalidPathException("No name is as long as the one to start after");
     }
     if (!after.startsWith("/" + ReservedPaths.RESERVED + "/")) {

@@ -16,6 +16,7 @@ import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.UncountedException;
+import dev.varve.namenode.quota.QuotaMeter;
 import dev.varve.namenode.snapshot.OpenFileCapture;
 import dev.varve.namenode.snapshot.OpenFileCaptures;
 import java.io.IOException;
@@ -246,9 +247,9 @@ public final class Operations {
     return namespace -> {
       Node directory = namespace.lock().inode(id, LockMode.EXCLUSIVE);
       if (directory != null && wanted) {
-        namespace.meter().count(directory);
+        QuotaMeter.of(namespace).count(directory);
       } else if (directory != null) {
-        namespace.meter().uncount(directory);
+        QuotaMeter.of(namespace).uncount(directory);
       }
     };
   }

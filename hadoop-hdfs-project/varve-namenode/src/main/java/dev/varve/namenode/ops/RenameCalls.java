@@ -5,7 +5,6 @@ import static java.util.Objects.requireNonNull;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.files.OpenFileIndexer;
-import dev.varve.namenode.namespace.CoverLimits;
 import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Locker;
@@ -13,6 +12,7 @@ import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
+import dev.varve.namenode.snapshot.SnapshotLimits;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.List;
@@ -178,6 +178,6 @@ public final class RenameCalls {
     }
     namespace.setModificationTime(oldParent, namespace.now());
     indexer.move(namespace, node, parent, name);
-    CoverLimits.checkRenamed(namespace, node, oldParent);
+    SnapshotLimits.checkRenamed(namespace, node, oldParent);
   }
 }

@@ -7,6 +7,7 @@ import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
+import dev.varve.namenode.jobs.JobService;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.snapshot.Clones;
 import dev.varve.namenode.snapshot.Holds;
@@ -34,6 +35,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   public SnapshotAdministration(
       Operations operations,
+      JobService jobService,
       SnapshotCalls stock,
       DiffCalls diffs,
       Rollbacks rollbacks,
@@ -48,7 +50,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
     this.clones = clones;
     this.schedules = schedules;
     this.verifier = verifier;
-    this.jobs = new JobReports(operations);
+    this.jobs = new JobReports(operations, jobService);
     this.space = new SpaceReports(operations, space);
   }
 

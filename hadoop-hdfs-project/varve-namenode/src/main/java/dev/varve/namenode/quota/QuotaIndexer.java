@@ -19,6 +19,7 @@ import java.io.IOException;
 import java.util.List;
 import java.util.NavigableSet;
 import java.util.TreeSet;
+import java.util.function.BooleanSupplier;
 
 /**
  * Gives the roots of an upgraded or imported store their ledgers. It enters each quota with the
@@ -63,7 +64,8 @@ final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   }
 
   @Override
-  public QuotaIndexState survey(QuotaIndexState state) throws IOException {
+  public QuotaIndexState survey(QuotaIndexState state, BooleanSupplier isAbandoned)
+      throws IOException {
     NavigableSet<Long> next = new TreeSet<>();
     runner.sweep(
         Accounts.TABLE,

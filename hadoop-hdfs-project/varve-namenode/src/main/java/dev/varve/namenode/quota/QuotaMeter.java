@@ -7,10 +7,11 @@ import dev.varve.dal.StoreException;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Caller;
-import dev.varve.namenode.namespace.Meter;
 import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.NamespaceListener;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.RowChange;
+import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.LiveState;
@@ -31,7 +32,7 @@ import org.jspecify.annotations.Nullable;
  * several transactions at once, so there an account that a directory enters or leaves is counted
  * again afterwards.
  */
-final class QuotaMeter implements Meter {
+public final class QuotaMeter implements NamespaceListener {
   private record Change(Node node, Inode before) {}
 
   private final Namespace namespace;
@@ -51,6 +52,18 @@ final class QuotaMeter implements Meter {
     this.isOwnWork = namespace.caller().equals(Caller.SYSTEM);
     this.reviews = new ReviewRequests(namespace.tree(), jobs, isOwnWork);
     this.ledger = new KeptLedger(namespace.tree(), reviews);
+  }
+
+  /**
+   * The tracker of a transaction, for the operations that have more to tell it than their writes.
+   */
+  public static QuotaMeter of(Namespace namespace) {
+    return (QuotaMeter) namespace.listener();
+  }
+
+  /** Whether an undo record may hold a name or a block that the live inode has given up. */
+  public static boolean bearsOnCharges(RowChange change) {
+    return change.row().table() == Tables.PLACES || change.row().table() == Tables.EXTENTS;
   }
 
   @Override
@@ -156,26 +169,35 @@ final class QuotaMeter implements Meter {
     accounts.foresee(target.parent(), payers, net);
   }
 
-  @Override
+  /**
+   * An undo record has been removed, or another snapshot has claimed it. One transaction may report
+   * the records of only one snapshot root.
+   */
   public void released(long root, RowChange change) {
-    if (change.bearsOnCharges()) {
+    if (bearsOnCharges(change)) {
       ledger.released(root, change);
     }
   }
 
-  @Override
+  /** The last undo record of a deleted snapshot has been {@linkplain #released released}. */
   public void reclaimed(long root) {
     ledger.reclaimed(root);
   }
 
-  @Override
+  /**
+   * Charges a new detached directory, and all that it will hold, as if it were a child of another
+   * directory.
+   */
   public void annex(Node hidden, Node directory) throws IOException {
     List<Payer> payers = Payers.forChildOf(directory);
     accounts.charge(payers, Usage.ONE_NAME);
     leaveCharged(hidden, payers);
   }
 
-  @Override
+  /**
+   * Keeps a count of the usage beneath a locked directory from now on, until the directory is
+   * moved.
+   */
   public void count(Node directory) throws IOException {
     if (directory.live().getCountId() != 0) {
       if (Subtree.paysForHiddenTrees(namespace.tree(), directory)) {
@@ -186,7 +208,7 @@ final class QuotaMeter implements Meter {
     }
   }
 
-  @Override
+  /** Undoes {@link #count} for a directory that was not moved after all. */
   public void uncount(Node directory) throws IOException {
     if (directory.live().getCountId() != 0 && !directory.inode().hasQuota()) {
       accounts.close(directory.id());

@@ -3,15 +3,19 @@ package dev.varve.namenode.quota;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.jobs.Jobs;
-import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.jobs.Worker;
+import dev.varve.namenode.namespace.Namespace;
+import dev.varve.namenode.namespace.NamespaceListener;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.quota.rows.Account;
 import dev.varve.namenode.quota.rows.LedgerControl;
 import dev.varve.namenode.quota.rows.PendingReview;
 import java.io.IOException;
+import java.time.Clock;
 import java.util.List;
 import java.util.stream.LongStream;
 import org.apache.hadoop.fs.QuotaUsage;
@@ -19,7 +23,15 @@ import org.jspecify.annotations.Nullable;
 
 /** Puts quotas to work in a NameNode. */
 public final class Quotas {
-  private Quotas() {}
+  private final TransactionRunner runner;
+  private final Jobs jobs;
+  private final IdSequence countIds;
+
+  public Quotas(TransactionRunner runner, Jobs jobs, Clock clock) {
+    this.runner = runner;
+    this.jobs = jobs;
+    this.countIds = new IdSequence(runner, "quota counts", 1, clock);
+  }
 
   /** Writes the rows of a new store that the oldest format has. */
   public static void format(Transaction tx) throws StoreException {
@@ -35,16 +47,17 @@ public final class Quotas {
   }
 
   /** Starts to keep the accounts root by root, in a store whose roots have no ledgers yet. */
-  public static void upgrade(Tree tree, Jobs jobs) throws IOException {
+  public void upgrade(Tree tree) throws IOException {
     QuotaIndexer.start(tree, jobs);
   }
 
-  public static void install(Namespaces namespaces, Jobs jobs) {
-    IdSequence ids = new IdSequence(namespaces.runner(), "quota counts", 1, namespaces.clock());
-    namespaces.meterWith(namespace -> new QuotaMeter(namespace, jobs, ids));
-    jobs.employ(new Counting(ids));
-    jobs.employ(new Review(jobs));
-    jobs.employ(new QuotaIndexer(namespaces.runner(), jobs));
+  /** Makes the listener that charges one transaction's changes. */
+  public NamespaceListener newTracker(Namespace namespace) {
+    return new QuotaMeter(namespace, jobs, countIds);
+  }
+
+  public List<Worker<?>> workers() {
+    return List.of(new Counting(countIds), new Review(jobs), new QuotaIndexer(runner, jobs));
   }
 
   /** The jobs that are still working out what a directory with a new quota is charged. */

@@ -230,7 +230,7 @@ final class Review implements Worker<ReviewState> {
               Long.MAX_VALUE,
               RowChange.fromBytes(position.getAfter()),
               room);
-      changes.forEach(change -> step.namespace().meter().released(root, change));
+      changes.forEach(change -> QuotaMeter.of(step.namespace()).released(root, change));
       count += changes.size();
       if (changes.size() < room) {
         position.setStripe(position.getStripe() + 1).clearAfter();

@@ -20,6 +20,7 @@ import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.InodeType;
 import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.quota.QuotaMeter;
 import dev.varve.namenode.quota.QuotaRoom;
 import dev.varve.namenode.snapshot.rows.CloneState;
 import java.io.IOException;
@@ -121,7 +122,7 @@ public final class Clones implements Worker<CloneState> {
       Snapshot snapshot =
           requireNonNull(step.tree().catalog().byId(state.getRoot(), state.getSnapshot()));
       Node staging = copier.plant(snapshot.getRoot(), null, "");
-      step.namespace().meter().count(staging);
+      QuotaMeter.of(step.namespace()).count(staging);
       next.setStaging(staging.id());
     }
     OptionalLong cursor = copier.grow(state.getCopyCursor());

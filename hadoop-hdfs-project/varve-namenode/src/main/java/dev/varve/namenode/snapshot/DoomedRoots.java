@@ -4,7 +4,6 @@ import dev.varve.dal.Key;
 import dev.varve.dal.Restart;
 import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.namespace.Cover;
-import dev.varve.namenode.namespace.CoverLimits;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.namespace.Tables;
@@ -29,14 +28,14 @@ public final class DoomedRoots {
   /** Returns them if the rollback may remove them, and otherwise refuses it. */
   public static List<Node> of(Tree tree, Node root, Snapshot snapshot, boolean force)
       throws IOException {
-    requireInReach(root, CoverLimits.depthOf(root));
+    requireInReach(root, SnapshotLimits.depthOf(root));
     List<Node> doomed = new ArrayList<>();
     if (root.isDirectory() && tree.live().directory(root.id()).getSnapshotRoots() > 0) {
       SnapshotRoots.visitMany(
           tree,
           nested -> {
             if (nested.live().getSnapshotCount() > 0 && nested.isWithin(root.id())) {
-              requireInReach(root, CoverLimits.depthOf(nested));
+              requireInReach(root, SnapshotLimits.depthOf(nested));
               if (!survives(tree, root, snapshot, nested)) {
                 doomed.add(nested);
               }
@@ -71,7 +70,7 @@ public final class DoomedRoots {
       return false;
     }
     View then = tree.viewOf(root.id(), snapshot.getId());
-    int depth = CoverLimits.depthOf(root);
+    int depth = SnapshotLimits.depthOf(root);
     for (long id = nested.id(); id != root.id(); depth++) {
       Node now = tree.find(id);
       if (now != null && !Graveyard.isDeleted(now) && !now.isWithin(root.id())) {
@@ -89,7 +88,7 @@ public final class DoomedRoots {
 
   /** The first release let roots lie deeper than a step of a rollback can move them. */
   private static void requireInReach(Node root, int depth) throws SnapshotException {
-    CoverLimits.checkRootDepth("roll back " + root.path(), depth);
+    SnapshotLimits.checkRootDepth("roll back " + root.path(), depth);
   }
 
   private static void requireDeletable(Tree tree, Node root) throws IOException {

@@ -7,6 +7,7 @@ import com.google.common.collect.ListMultimap;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
 import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.cluster.Membership;
@@ -15,13 +16,17 @@ import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.IndexHints;
 import dev.varve.namenode.namespace.ListingIndexer;
 import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotCatalog;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.snapshot.rows.SnapshotCounter;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.time.Duration;
+import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -51,7 +56,7 @@ public final class ListingUpkeep {
   public ListingUpkeep(Namespaces namespaces, Membership membership) {
     this.namespaces = namespaces;
     this.membership = membership;
-    this.indexer = new ListingIndexer(namespaces.runner());
+    this.indexer = new ListingIndexer(namespaces.runner(), Tree::standalone);
   }
 
   public void schedule(Chores chores, SafeMode safeMode) {
@@ -106,9 +111,20 @@ public final class ListingUpkeep {
             .map(row -> row.key().columns().nextLong())
             .filter(root -> nameNodes.get((int) (root % nameNodes.size())) == membership.self())
             .toList();
-    behind.addAll(
-        namespaces.read(Caller.SYSTEM, tree -> ListingIndexer.behind(tree.afresh(), own)));
+    behind.addAll(namespaces.read(Caller.SYSTEM, tree -> behind(tree.afresh(), own)));
     lastRoot = page.size() < ROOTS_PER_TURN ? null : page.get(page.size() - 1).key();
+  }
+
+  private static List<Long> behind(Tree tree, List<Long> roots) throws StoreException {
+    tree.prefetchInodes(roots);
+    Map<Long, Long> newestSnapshots = new LinkedHashMap<>();
+    for (long root : roots) {
+      Node node = tree.find(root);
+      if (node != null && node.isDirectory()) {
+        newestSnapshots.put(root, node.live().getNewestSnapshot());
+      }
+    }
+    return ListingIndexer.behind(tree.live(), newestSnapshots);
   }
 
   /** The roots take turns, and one that fails goes to the back like any other. */

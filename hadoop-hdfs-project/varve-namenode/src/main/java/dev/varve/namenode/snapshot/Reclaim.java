@@ -19,6 +19,7 @@ import dev.varve.namenode.namespace.WindowReclaim;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Span;
 import dev.varve.namenode.namespace.rows.Tombstone;
+import dev.varve.namenode.quota.QuotaMeter;
 import dev.varve.namenode.snapshot.rows.ReclaimState;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -53,7 +54,7 @@ public final class Reclaim implements Worker<ReclaimState> {
     List<RowChange> batch = nextBatch(log, next, step.size());
     settle(step, log, state, batch);
     if (isAtEnd(next)) {
-      step.namespace().meter().reclaimed(state.getRoot());
+      QuotaMeter.of(step.namespace()).reclaimed(state.getRoot());
     }
     return isAtEnd(next)
             && WindowReclaim.step(step.tree(), state.getRoot(), state.getSnapshot(), step.size())
@@ -109,7 +110,7 @@ public final class Reclaim implements Worker<ReclaimState> {
     List<RowChange> asPreviousSees = new ArrayList<>();
     for (LogRecord record : records) {
       RowChange change = record.change();
-      step.namespace().meter().released(state.getRoot(), change);
+      QuotaMeter.of(step.namespace()).released(state.getRoot(), change);
       if (change.tag() != state.getSnapshot()) {
         log.disclaim(state.getSnapshot(), change);
       }

@@ -16,12 +16,12 @@ import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.rows.InodeType;
 import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.quota.QuotaMeter;
 import dev.varve.namenode.snapshot.rows.RollbackPhase;
 import dev.varve.namenode.snapshot.rows.RollbackState;
 import dev.varve.namenode.snapshot.rows.UndoState;
@@ -67,10 +67,10 @@ public final class Rollbacks implements Worker<RollbackState> {
         namespace.create(
             null,
             "",
-            Inodes.childOf(
-                    root, InodeType.DIRECTORY, namespace.caller(), new FsPermission((short) 0700))
+            namespace
+                .childWithoutAcl(root, InodeType.DIRECTORY, new FsPermission((short) 0700))
                 .setModificationTime(namespace.now()));
-    namespace.meter().annex(parking, root);
+    QuotaMeter.of(namespace).annex(parking, root);
     RollbackState state =
         RollbackState.newBuilder()
             .setRoot(root.id())
@@ -131,7 +131,7 @@ public final class Rollbacks implements Worker<RollbackState> {
   @Override
   public RollbackState cancel(Step step, RollbackState state) throws IOException {
     for (long part : state.getPartsList()) {
-      jobs.cancelPart(step, part);
+      jobs.cancelPart(step, new UndoPass(), part);
     }
     Node root = lock(step, state.getRoot(), LockMode.EXCLUSIVE);
     // The backup, if there is one, was the next snapshot to be taken.

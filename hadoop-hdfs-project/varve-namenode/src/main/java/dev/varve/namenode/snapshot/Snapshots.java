@@ -11,7 +11,6 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.jobs.Jobs;
-import dev.varve.namenode.namespace.CoverLimits;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
@@ -125,7 +124,7 @@ public final class Snapshots {
               + name
               + "\".");
     }
-    CoverLimits.checkRootDepth("add snapshot", CoverLimits.depthOf(root));
+    SnapshotLimits.checkRootDepth("add snapshot", SnapshotLimits.depthOf(root));
     Freezes.awaitNoneBeneath(namespace.tree(), root);
     Transaction tx = namespace.tx();
     SnapshotCounter counter = lockCounter(tx);

@@ -12,6 +12,7 @@ import dev.varve.namenode.namespace.rows.Payer;
 import dev.varve.namenode.namespace.rows.Undo;
 import dev.varve.namenode.quota.Accounts;
 import dev.varve.namenode.quota.KeptLedger;
+import dev.varve.namenode.quota.QuotaMeter;
 import dev.varve.namenode.quota.Usage;
 import dev.varve.namenode.quota.rows.Account;
 import java.io.IOException;
@@ -79,7 +80,7 @@ final class QuotaChecks {
         UndoLog.RECORDS,
         row -> {
           RowChange change = UndoLog.decode(row).change();
-          if (change.bearsOnCharges()) {
+          if (QuotaMeter.bearsOnCharges(change)) {
             checkCharge(change.owner());
           }
         });
@@ -230,7 +231,7 @@ final class QuotaChecks {
   /** Whether a job has yet to settle the charge for a record's owner. If so, that is noted. */
   private boolean leavesChargeToJob(Row<Undo> row) throws IOException {
     LogRecord record = UndoLog.decode(row);
-    if (!record.change().bearsOnCharges()) {
+    if (!QuotaMeter.bearsOnCharges(record.change())) {
       return false;
     }
     long root = UndoLog.rootOf(row);

@@ -38,19 +38,14 @@ public final class Verifier implements Surveyor<VerifyState> {
   private final Namespaces namespaces;
   private final Jobs jobs;
   private final SafeMode safeMode;
-  private final BooleanSupplier isAbandoned;
+
   private final List<Check> checks;
 
-  public Verifier(
-      Namespaces namespaces,
-      Jobs jobs,
-      SafeMode safeMode,
-      BlockInspector blocks,
-      BooleanSupplier isAbandoned) {
+  public Verifier(Namespaces namespaces, Jobs jobs, SafeMode safeMode, BlockInspector blocks) {
     this.namespaces = namespaces;
     this.jobs = jobs;
     this.safeMode = safeMode;
-    this.isAbandoned = isAbandoned;
+
     this.checks =
         List.of(
             new Check("the tree", (inspection, others) -> new TreeChecks(inspection, others).run()),
@@ -109,7 +104,7 @@ public final class Verifier implements Surveyor<VerifyState> {
   }
 
   @Override
-  public VerifyState survey(VerifyState state) throws IOException {
+  public VerifyState survey(VerifyState state, BooleanSupplier isAbandoned) throws IOException {
     List<JobRow> others = OtherJobs.all(namespaces.runner());
     VerifyState.Builder next = state.toBuilder().setChecksDone(state.getChecksDone() + 1);
     Inspection inspection = new Inspection(namespaces, isAbandoned, next, others);

@@ -18,11 +18,9 @@ import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.TestMachine;
 import dev.varve.namenode.jobs.JobTables;
-import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.ListingIndexer;
-import dev.varve.namenode.namespace.Namespaces;
-import dev.varve.namenode.quota.Quotas;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.security.Security;
 import dev.varve.namenode.security.TokenCalls;
 import java.io.IOException;
@@ -166,7 +164,7 @@ final class SampleStore {
     snapshots.create("/home/ann/cut", "of a file");
     snapshots.setSchedule("/home/ann", Duration.ofHours(1), 3);
     snapshots.startClone("/home/ann", "first", "/copy");
-    ListingIndexer indexer = new ListingIndexer(rig.runner(), 0, 500);
+    ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 0, 500);
     long ann = files.getFileInfo("/home/ann").getFileId();
     indexer.step(ann);
     indexer.request(ann, List.of(ann));
@@ -266,16 +264,13 @@ final class SampleStore {
 
   /** As the finalization of an upgrade does. */
   private void startIndexOfQuotas() throws IOException {
-    Namespaces namespaces =
-        new Namespaces(settings(), rig.runner(), rig.blocks().blocks(), rig.clock());
-    Jobs jobs = Jobs.leftToOthers(namespaces, rig.clock());
-    Quotas.install(namespaces, jobs);
-    namespaces.write(
-        Caller.SYSTEM,
-        namespace -> {
-          Quotas.upgrade(namespace.tree(), jobs);
-          return true;
-        });
+    rig.namespaces()
+        .write(
+            Caller.SYSTEM,
+            namespace -> {
+              rig.quotas().upgrade(namespace.tree());
+              return true;
+            });
   }
 
   private Set<String> runningKinds() throws IOException {

@@ -30,7 +30,7 @@ public class JobCancellationTest {
   @Test
   public void aStalledJobIsWoundUpAtOnceAndFailsAsCancelled() throws Exception {
     Rig rig = rule.stepped();
-    ScriptedJobs scripted = new ScriptedJobs(rule, rig, null);
+    ScriptedJobs scripted = new ScriptedJobs(rig, null);
     scripted.kind(
         "stuck",
         (step, left) -> {

@@ -23,6 +23,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.BooleanSupplier;
 import org.junit.After;
 import org.junit.Before;
 import org.junit.Rule;
@@ -47,7 +48,7 @@ public class JobOrderTest {
   public void stop() throws IOException {
     go.countDown();
     if (scripted != null) {
-      scripted.jobs.stop();
+      scripted.service.stop();
     }
     oneThread.close();
   }
@@ -125,7 +126,7 @@ public class JobOrderTest {
 
   @Test
   public void aLongCheckTakesNoThreadFromOtherJobsAndStopsWhenCancelled() throws Exception {
-    scripted = new ScriptedJobs(rule, rig, oneThread);
+    scripted = new ScriptedJobs(rig, oneThread);
     CountDownLatch begun = new CountDownLatch(1);
     AtomicBoolean gaveUp = new AtomicBoolean();
     class Check extends ScriptedJobs.ScriptedWorker implements Surveyor<Int64Value> {
@@ -139,10 +140,10 @@ public class JobOrderTest {
       }
 
       @Override
-      public Int64Value survey(Int64Value state) throws IOException {
+      public Int64Value survey(Int64Value state, BooleanSupplier isAbandoned) throws IOException {
         begun.countDown();
         try {
-          Await.until("the survey is abandoned", scripted.jobs::isSurveyAbandoned);
+          Await.until("the survey is abandoned", isAbandoned::getAsBoolean);
         } catch (Exception e) {
           throw new AssertionError(e);
         }
@@ -151,7 +152,7 @@ public class JobOrderTest {
       }
     }
     Check check = new Check();
-    scripted.jobs.employ(check);
+    scripted.add(check);
     long job = scripted.start("ann", check.kind(), 0);
     begun.await();
     long other = scripted.start("ann", noting('b', Turn.Priority.BACKGROUND), 3);
@@ -159,8 +160,8 @@ public class JobOrderTest {
     assertThat(gaveUp).isFalse();
 
     // Through another NameNode, so that only the store tells of it.
-    ScriptedJobs elsewhere = new ScriptedJobs(rule, rig, null);
-    elsewhere.jobs.employ(check);
+    ScriptedJobs elsewhere = new ScriptedJobs(rig, null);
+    elsewhere.add(check);
     elsewhere.cancel(job);
     scripted.poll();
     Await.until("the survey gives up", gaveUp::get);
@@ -168,7 +169,7 @@ public class JobOrderTest {
 
   @Test
   public void oneUsersBacklogKeepsNobodyOutAndIsPolledInBoundedPieces() throws Exception {
-    scripted = new ScriptedJobs(rule, rig, null);
+    scripted = new ScriptedJobs(rig, null);
     JobKind<Int64Value> kind = noting('a', Turn.Priority.BACKGROUND);
     for (int i = 0; i < 3; i++) {
       scripted.cause("ann", kind, 1, 3_500);
@@ -191,7 +192,7 @@ public class JobOrderTest {
 
   @Test
   public void pollsComeRoundToEveryJob() throws Exception {
-    scripted = new ScriptedJobs(rule, rig, null);
+    scripted = new ScriptedJobs(rig, null);
     scripted.poll();
     long self = rig.server().self();
     rig.runner()
@@ -215,7 +216,7 @@ public class JobOrderTest {
 
   @Test
   public void aWaitingJobTakesNoStepUntilTheOtherHasEnded() throws Exception {
-    scripted = new ScriptedJobs(rule, rig, null);
+    scripted = new ScriptedJobs(rig, null);
     long other = 1;
     PlantedJobs.put(rig.runner(), PlantedJobs.stalled(other, "b", rig.server().self(), "broken"));
     scripted.cause(
@@ -243,7 +244,7 @@ public class JobOrderTest {
 
   @Test
   public void aDeletionRunsInItsUsersTurnsButIsNotTheirJob() throws Exception {
-    scripted = new ScriptedJobs(rule, rig, null);
+    scripted = new ScriptedJobs(rig, null);
     rig.mkdirs("/home/tree/leaf");
     rig.files().setOwner("/home", "ann", null);
     rig.files().setOwner("/home/tree", "ann", null);
@@ -262,7 +263,7 @@ public class JobOrderTest {
 
   @Test
   public void aJobThatAnotherStartsRunsInTheSameUsersTurns() throws Exception {
-    scripted = new ScriptedJobs(rule, rig, null);
+    scripted = new ScriptedJobs(rig, null);
     JobKind<Int64Value> second = noting('b', Turn.Priority.BACKGROUND);
     scripted.start(
         "ann",
@@ -278,7 +279,7 @@ public class JobOrderTest {
   }
 
   private void holdTheOnlyThread() throws InterruptedException {
-    scripted = new ScriptedJobs(rule, rig, oneThread);
+    scripted = new ScriptedJobs(rig, oneThread);
     CountDownLatch held = new CountDownLatch(1);
     oneThread.execute(
         new Turn(

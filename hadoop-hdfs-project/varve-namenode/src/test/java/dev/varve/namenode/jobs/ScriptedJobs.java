@@ -4,16 +4,16 @@ import static dev.varve.namenode.RigRule.as;
 
 import com.google.protobuf.Int64Value;
 import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Namespaces;
-import dev.varve.namenode.quota.Quotas;
 import java.io.IOException;
 import java.util.ArrayDeque;
+import java.util.Map;
 import java.util.Queue;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 
 /** The job framework on a rig's store, with workers whose steps a test writes. */
 final class ScriptedJobs {
@@ -62,19 +62,26 @@ final class ScriptedJobs {
   }
 
   final Jobs jobs;
+  final JobService service;
   final Queue<Runnable> turns = new ArrayDeque<>();
   private final ManualChores chores = new ManualChores();
+  private final Map<String, Worker<?>> workers = new ConcurrentHashMap<>();
   private final Rig rig;
   private final Namespaces namespaces;
 
   /** With null threads, the turns are left in {@link #turns}. */
-  ScriptedJobs(RigRule rule, Rig rig, JobThreads threads) {
+  ScriptedJobs(Rig rig, JobThreads threads) {
     this.rig = rig;
-    namespaces = new Namespaces(rule.conf, rig.runner(), rig.blocks().blocks(), rig.clock());
-    Jobs.Crew crew = new Jobs.Crew(threads == null ? turns::add : threads, BATCH);
-    jobs = new Jobs(namespaces, rig.server(), rig.blocks().safeMode(), crew, rig.clock());
-    Quotas.install(namespaces, jobs);
-    jobs.schedule(chores);
+    namespaces = rig.namespaces();
+    jobs = new Jobs(rig.runner(), rig.server()::self, rig.clock());
+    JobService.Crew crew = new JobService.Crew(threads == null ? turns::add : threads, BATCH);
+    service =
+        new JobService(jobs, workers::get, namespaces, rig.server(), rig.blocks().safeMode(), crew);
+    service.start(chores);
+  }
+
+  void add(Worker<?> worker) {
+    workers.put(worker.kind().name(), worker);
   }
 
   static Progress<Int64Value> done() {
@@ -92,7 +99,7 @@ final class ScriptedJobs {
 
   JobKind<Int64Value> kind(String name, Turn.Priority priority, Script script) {
     ScriptedWorker worker = new ScriptedWorker(name, priority, script);
-    jobs.employ(worker);
+    add(worker);
     return worker.kind();
   }
 
@@ -120,7 +127,7 @@ final class ScriptedJobs {
   }
 
   JobRow cancel(long job) throws IOException {
-    return rig.runner().write(tx -> jobs.cancel(tx, job, "root"));
+    return rig.runner().write(tx -> service.cancel(tx, job, "root"));
   }
 
   void poll() throws IOException {

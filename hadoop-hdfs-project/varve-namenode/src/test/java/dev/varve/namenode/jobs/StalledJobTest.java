@@ -45,7 +45,7 @@ public class StalledJobTest {
   @Before
   public void start() throws IOException {
     rig = rule.stepped();
-    scripted = new ScriptedJobs(rule, rig, null);
+    scripted = new ScriptedJobs(rig, null);
     troubled =
         scripted.kind(
             "troubled",

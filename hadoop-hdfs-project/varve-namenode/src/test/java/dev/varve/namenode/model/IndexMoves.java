@@ -1,6 +1,7 @@
 package dev.varve.namenode.model;
 
 import dev.varve.namenode.namespace.ListingIndexer;
+import dev.varve.namenode.namespace.Tree;
 import java.io.IOException;
 import java.util.List;
 import java.util.Random;
@@ -19,7 +20,8 @@ final class IndexMoves {
     }
     Random random = world.random;
     ListingIndexer indexer =
-        new ListingIndexer(world.rig.runner(), random.nextInt(3), 1 << random.nextInt(6));
+        new ListingIndexer(
+            world.rig.runner(), Tree::standalone, random.nextInt(3), 1 << random.nextInt(6));
     List<ModelNode> directories =
         world
             .root

@@ -118,7 +118,7 @@ public class ListingIndexTest {
     FutureTask<Void> upkeep =
         new FutureTask<>(
             () -> {
-              ListingIndexer indexer = new ListingIndexer(rig.runner(), 4, 5);
+              ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 4, 5);
               for (int steps = 0; indexer.step(idOf("/r")); steps++) {
                 if (steps % 40 == 39 && taken.size() > kept.size()) {
                   delete(kept.size());
@@ -139,7 +139,7 @@ public class ListingIndexTest {
   @Test
   public void listingOfAWindowThatChangesMeanwhileMissesNothing() throws Exception {
     start(rigs.stepped());
-    ListingIndexer indexer = new ListingIndexer(rig.runner(), 4, 500);
+    ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 4, 500);
     Races.Step catchUp =
         top -> {
           for (boolean more = true; more; ) {
@@ -215,7 +215,7 @@ public class ListingIndexTest {
       rollBack(taken.get(dice.nextInt(taken.size())));
     } else {
       ListingIndexer indexer =
-          new ListingIndexer(rig.runner(), dice.nextInt(8), 1 << dice.nextInt(7));
+          new ListingIndexer(rig.runner(), Tree::standalone, dice.nextInt(8), 1 << dice.nextInt(7));
       long root = idOf(dice.nextInt(4) == 0 ? "/r/n" : "/r");
       for (int steps = dice.nextInt(30); steps > 0 && indexer.step(root); steps--) {
         if (steps % 4 == 0) {

@@ -12,9 +12,7 @@ import dev.varve.namenode.Pages;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.files.Extents;
-import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.rows.FileExtent;
-import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.verify.PausedJobs;
 import java.io.IOException;
 import java.util.Collection;
@@ -61,8 +59,8 @@ public class PerInodeTableTest {
   public void fillAllTablesAndTakeSnapshot() throws Exception {
     rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 3);
     rig = rigs.stepped();
-    namespaces = new Namespaces(rigs.conf, rig.runner(), rig.blocks().blocks(), rig.clock());
-    Quotas.install(namespaces, Jobs.leftToOthers(namespaces, rig.clock()));
+    namespaces = rig.namespaces();
+
     file = rig.write(FILE, ROWS * BLOCK_SIZE, BLOCK_SIZE);
     for (PerInodeTable<?> each : PerInodeTable.all()) {
       for (int row = 0; each.kind() == PerInodeTable.Kind.METADATA && row < ROWS; row++) {

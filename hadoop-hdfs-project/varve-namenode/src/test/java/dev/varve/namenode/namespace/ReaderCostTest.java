@@ -243,8 +243,7 @@ public class ReaderCostTest {
     for (int i = 0; i < 200; i++) {
       rig.mkdirs("/p/" + i);
     }
-    Namespaces namespaces =
-        new Namespaces(rigs.conf, rig.runner(), rig.blocks().blocks(), rig.clock());
+    Namespaces namespaces = rig.namespaces();
     AtomicInteger scanned = new AtomicInteger();
     AtomicInteger visited = new AtomicInteger();
     TreeWalk.Visitor visitor =

@@ -7,7 +7,6 @@ import dev.varve.namenode.RigRule;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.PlantedJobs;
 import dev.varve.namenode.jobs.rows.Delay;
-import dev.varve.namenode.namespace.Namespaces;
 import java.time.Duration;
 import org.apache.hadoop.ipc.RetriableException;
 import org.junit.Rule;
@@ -20,9 +19,8 @@ public class JobWaitsTest {
   @Test
   public void aRefusalSaysWhichJobIsStalledButNotItsError() throws Exception {
     Rig rig = rule.stepped();
-    Namespaces namespaces =
-        new Namespaces(rule.conf, rig.runner(), rig.blocks().blocks(), rig.clock());
-    JobWaits waits = new JobWaits(Jobs.leftToOthers(namespaces, rig.clock()));
+    JobWaits waits = new JobWaits(Jobs.leftToOthers(rig.runner(), rig.clock()));
+
     PlantedJobs.put(rig.runner(), PlantedJobs.stalled(7, "purge", 1, "/secret"));
     PlantedJobs.put(
         rig.runner(),

@@ -16,7 +16,6 @@ import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
-import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.quota.rows.RootLedger;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -412,8 +411,7 @@ public class RootAccountingTest {
 
   private List<Long> jobsAwaitedFor(String path) throws IOException {
     long id = files.getFileInfo(path).getFileId();
-    return new Namespaces(conf, rig.runner(), rig.blocks().blocks(), rig.clock())
-        .read(Caller.SYSTEM, tree -> Quotas.jobsFor(tree, id));
+    return rig.namespaces().read(Caller.SYSTEM, tree -> Quotas.jobsFor(tree, id));
   }
 
   private RowId ledgerOf(String root) throws IOException {

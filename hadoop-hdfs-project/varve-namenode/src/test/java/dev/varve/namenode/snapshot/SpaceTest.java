@@ -92,7 +92,7 @@ public class SpaceTest {
     NavigableSet<Long> newest =
         ImmutableSortedSet.of(Pages.list(rig.snapshots(), "/r").get(0).id());
     Blocks blocks = rig.blocks().blocks();
-    Namespaces namespaces = new Namespaces(rigs.conf, rig.runner(), blocks, rig.clock());
+    Namespaces namespaces = rig.namespaces();
     Space space = new Space(blocks, 11, 6);
 
     SpaceTally tally = SpaceTally.getDefaultInstance();

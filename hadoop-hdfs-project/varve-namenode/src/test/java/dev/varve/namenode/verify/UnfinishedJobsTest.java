@@ -20,6 +20,7 @@ import dev.varve.namenode.namespace.ListingIndex;
 import dev.varve.namenode.namespace.ListingIndexer;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.Undo;
@@ -269,7 +270,7 @@ public class UnfinishedJobsTest {
       rig.mkdirs("/r/" + i);
     }
     snapshots.create("/r", "second");
-    ListingIndexer indexer = new ListingIndexer(rig.runner(), 0, 100);
+    ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 0, 100);
     for (boolean more = true; more; ) {
       more = indexer.step(idOf("/r"));
     }

@@ -1,0 +1,36 @@
+package dev.varve.namenode.namespace;
+
+import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.rows.Inode;
+import java.io.IOException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Is told of every change that one transaction makes to the namespace, and may refuse it by
+ * throwing. Quotas are kept this way, so that no operation has to remember them.
+ */
+public interface NamespaceListener {
+  void created(Node node) throws IOException;
+
+  /** The inode's directory entry has changed. */
+  void changed(Node node, Inode before);
+
+  /** Null stands for an absent extent. */
+  void extentChanged(Node file, @Nullable FileExtent before, @Nullable FileExtent after);
+
+  /** The inode is about to move. With a null parent it becomes the top of a detached tree. */
+  void moving(Node node, @Nullable Node parent) throws IOException;
+
+  /** The inode's last rows are about to be removed. */
+  void erasing(Node node) throws IOException;
+
+  /** A job will move the sources' blocks into the target, and cannot be refused once it runs. */
+  void joining(Node target, List<Node> sources) throws IOException;
+
+  /** The operation has ended. This is the listener's last chance to change inodes. */
+  void beforeLogging() throws IOException;
+
+  /** The transaction's undo records have been written, and the commit comes next. */
+  void afterLogging() throws IOException;
+}
