@@ -1,9 +1,12 @@
 package dev.varve.dal;
 
 /**
- * Thrown by a body that has more to write than one transaction can hold, if a part of that does no
- * harm by itself. The body's writes are dropped, the part is committed under the body's locks, and
- * the body runs again. It must then find less to do.
+ * Thrown by a transaction's body that has more to write than one transaction can hold, if a part of
+ * those writes does no harm by itself. The runner drops the body's writes, commits that part under
+ * the body's locks, and runs the body again, which must then find less to do.
+ *
+ * <p>This is not one of the NameNode's prerequisites, which run after the transaction has given up
+ * its locks: the part needs those locks, and only the transaction runner has them.
  */
 public final class CommitFirst extends RuntimeException {
   private static final long serialVersionUID = 1;

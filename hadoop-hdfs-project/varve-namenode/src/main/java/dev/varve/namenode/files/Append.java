@@ -10,6 +10,7 @@ import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.prerequisite.PrerequisiteException;
 import java.io.IOException;
 import java.util.Optional;
 import java.util.OptionalLong;
@@ -22,11 +23,6 @@ import org.jspecify.annotations.Nullable;
  * alone if another file is writing it.
  */
 public final class Append {
-  /** The attempt needs {@link #copy} first, which cannot run inside a transaction. */
-  public static final class CopyNeededException extends IOException {
-    private static final long serialVersionUID = 1;
-  }
-
   private final Blocks blocks;
   private final PartialChunks partialChunks;
   private @Nullable FileExtent original;
@@ -56,7 +52,8 @@ public final class Append {
     }
     if (continuation == Blocks.Continuation.ON_A_COPY && original == null) {
       original = last;
-      throw new CopyNeededException();
+      throw new PrerequisiteException(
+          "The last block of " + file.path() + " has to be copied first", this::copyLastBlock);
     }
     if (continuation != Blocks.Continuation.IN_PLACE) {
       return Optional.empty();
@@ -75,7 +72,7 @@ public final class Append {
   }
 
   /** Without the copy, the file goes on in a new block. */
-  public void copy() throws IOException {
+  private void copyLastBlock() throws IOException {
     if (CallWaits.mayWait()) {
       copy = blocks.copyPrefix(Extents.forBlocks(requireNonNull(original)), CallWaits.LONGEST_COPY);
     }

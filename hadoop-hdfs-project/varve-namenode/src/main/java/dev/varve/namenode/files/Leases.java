@@ -23,6 +23,7 @@ import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.rows.Writer;
+import dev.varve.namenode.prerequisite.PrerequisiteException;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Clock;
@@ -35,6 +36,7 @@ import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
+import org.apache.hadoop.hdfs.protocol.RecoveryInProgressException;
 import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -137,7 +139,7 @@ public final class Leases {
    * Refuses an operation on a file that has a writer.
    *
    * @param operation as Apache HDFS names it, such as APPEND_FILE
-   * @throws LapsedLeaseException if the writer's soft limit has passed
+   * @throws PrerequisiteException to recover the lease first, if its soft limit has expired
    */
   public void requireClosed(Namespace namespace, Node file, String operation, String holder)
       throws IOException {
@@ -153,8 +155,9 @@ public final class Leases {
           refusal + holder + " is already the current lease holder.");
     }
     if (isOver(namespace.tx(), writer, HdfsConstants.LEASE_SOFTLIMIT_PERIOD)) {
-      throw new LapsedLeaseException(
-          file.id(), refusal + "lease recovery is in progress. Try again later.");
+      long id = file.id();
+      String message = refusal + "lease recovery is in progress. Try again later.";
+      throw new PrerequisiteException(message, () -> recoverAfterSoftLimit(id, message));
     }
     throw new AlreadyBeingCreatedException(
         refusal
@@ -181,10 +184,12 @@ public final class Leases {
     return true;
   }
 
-  /** Ends a lease that is past its soft limit. Returns false while that is under way. */
-  public boolean recoverLapsed(long file) throws IOException {
-    return recoverIf(
-        file, (tx, writer) -> isOver(tx, writer, HdfsConstants.LEASE_SOFTLIMIT_PERIOD));
+  /** Recovers a lease whose soft limit has expired. Throws unless that is done at once. */
+  private void recoverAfterSoftLimit(long file, String refusal) throws IOException {
+    if (!recoverIf(
+        file, (tx, writer) -> isOver(tx, writer, HdfsConstants.LEASE_SOFTLIMIT_PERIOD))) {
+      throw new RecoveryInProgressException(refusal);
+    }
   }
 
   /** Closes a file whose lease has been ended, if its block has been recovered by now. */

@@ -13,8 +13,10 @@ import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.jobs.Progress.Next;
 import dev.varve.namenode.jobs.rows.JobRow;
-import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.prerequisite.Prerequisite;
+import dev.varve.namenode.prerequisite.PrerequisiteException;
+import dev.varve.namenode.prerequisite.PrerequisiteLoop;
 import java.io.IOException;
 import java.time.Clock;
 import java.util.concurrent.CompletableFuture;
@@ -24,19 +26,21 @@ import org.jspecify.annotations.Nullable;
 
 /** Runs one step of a job, as one transaction. Any NameNode can take a job up after any step. */
 final class JobSteps {
-  /** The step has to wait for its worker's survey. */
-  private static final class SurveyDueException extends IOException {
-    private static final long serialVersionUID = 1;
+  /** The survey that one step may need first, and the job's state before and after it. */
+  private static final class Survey {
+    final BooleanSupplier isAbandoned;
+    @Nullable ByteString before;
+    ByteString after = ByteString.EMPTY;
 
-    final JobRow job;
+    Survey(BooleanSupplier isAbandoned) {
+      this.isAbandoned = isAbandoned;
+    }
 
-    SurveyDueException(JobRow job) {
-      this.job = job;
+    <S extends MessageLite> void run(Surveyor<S> surveyor, JobRow job) throws IOException {
+      after = surveyor.survey(surveyor.kind().stateOf(job), isAbandoned).toByteString();
+      before = job.getState();
     }
   }
-
-  /** A job's position before and after a survey. */
-  private record Survey(ByteString before, ByteString after) {}
 
   /** What a job needs next, and its row before and after the step; empty if it was gone. */
   record Outcome(Next next, JobRow before, JobRow after) {}
@@ -81,17 +85,8 @@ final class JobSteps {
 
   /** Takes a step, unless the job is backing off, which counts as waiting. */
   Outcome run(long job, int size, BooleanSupplier isAbandoned) throws IOException {
-    try {
-      return attempt(job, size, null);
-    } catch (SurveyDueException due) {
-      ByteString after = survey((Surveyor<?>) workerFor(due.job), due.job, isAbandoned);
-      return attempt(job, size, new Survey(due.job.getState(), after));
-    }
-  }
-
-  private static <S extends MessageLite> ByteString survey(
-      Surveyor<S> surveyor, JobRow job, BooleanSupplier isAbandoned) throws IOException {
-    return surveyor.survey(surveyor.kind().stateOf(job), isAbandoned).toByteString();
+    Survey survey = new Survey(isAbandoned);
+    return PrerequisiteLoop.run(() -> attempt(job, size, survey));
   }
 
   private static <S extends MessageLite> boolean isSurveyDue(Worker<S> worker, JobRow job)
@@ -107,12 +102,17 @@ final class JobSteps {
     return worker;
   }
 
-  private Outcome attempt(long job, int size, @Nullable Survey survey) throws IOException {
+  private Outcome attempt(long job, int size, Survey survey) throws IOException {
     try {
       return commit(tx -> run(tx, job, size, survey, null));
-    } catch (StoreException | FrozenException | SurveyDueException e) {
+    } catch (StoreException e) {
       throw e;
     } catch (IOException refusal) {
+      // Only a call can have a directory counted, so for a job that need is a refusal.
+      if (refusal instanceof PrerequisiteException needed
+          && !(needed.prerequisite() instanceof Prerequisite.UsageCount)) {
+        throw needed;
+      }
       return commit(tx -> run(tx, job, size, survey, refusal));
     }
   }
@@ -131,7 +131,7 @@ final class JobSteps {
   }
 
   private Outcome run(
-      Transaction tx, long job, int size, @Nullable Survey survey, @Nullable IOException refusal)
+      Transaction tx, long job, int size, Survey survey, @Nullable IOException refusal)
       throws IOException {
     JobRow row = tx.lock(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE);
     if (row == null || row.getRunner() != membership.self()) {
@@ -141,13 +141,15 @@ final class JobSteps {
       return new Outcome(Next.WAIT, row, row);
     }
     Worker<?> worker = workerFor(row);
-    if (survey == null && isSurveyDue(worker, row)) {
-      throw new SurveyDueException(row);
+    if (survey.before == null && isSurveyDue(worker, row)) {
+      throw new PrerequisiteException(
+          "Job " + job + " has to read ahead of its step",
+          () -> survey.run((Surveyor<?>) worker, row));
     }
-    if (survey != null && !survey.before.equals(row.getState())) {
+    if (survey.before != null && !survey.before.equals(row.getState())) {
       return new Outcome(Next.STEP, row, row); // An earlier attempt has committed.
     }
-    JobRow surveyed = survey == null ? row : row.toBuilder().setState(survey.after).build();
+    JobRow surveyed = survey.before == null ? row : row.toBuilder().setState(survey.after).build();
     Progress<?> progress = step(tx, worker, surveyed, size, refusal);
     JobRow.Builder changed =
         progress

@@ -47,30 +47,28 @@ public final class DirectoryCalls {
 
   public boolean delete(String src, boolean recursive) throws IOException {
     Call call = Call.of("delete", src);
-    return removals.vetting(
+    Removals.SubtreeCheck subtree = removals.newSubtreeCheck(call);
+    return operations.once(
         call,
-        vetted ->
-            operations.once(
-                call,
-                Answer.YES_OR_NO,
-                namespace -> {
-                  Lookup lookup = namespace.lock().path(src, Intent.ENTRY);
-                  namespace.caller().requireRemovable(lookup);
-                  Node node = lookup.found();
-                  if (node == null) {
-                    return false;
-                  }
-                  Removals.requireVetted(namespace, node, vetted);
-                  if (!recursive && node.hasChildren()) {
-                    throw new PathIsNotEmptyDirectoryException(lookup.path() + " is non empty");
-                  }
-                  removals.requireUnprotected(namespace.tree(), lookup);
-                  Node parent = node.parent();
-                  if (parent != null) {
-                    graveyard.remove(namespace, node);
-                    namespace.setModificationTime(parent, namespace.now());
-                  }
-                  return parent != null;
-                }));
+        Answer.YES_OR_NO,
+        namespace -> {
+          Lookup lookup = namespace.lock().path(src, Intent.ENTRY);
+          namespace.caller().requireRemovable(lookup);
+          Node node = lookup.found();
+          if (node == null) {
+            return false;
+          }
+          subtree.require(namespace, node);
+          if (!recursive && node.hasChildren()) {
+            throw new PathIsNotEmptyDirectoryException(lookup.path() + " is non empty");
+          }
+          removals.requireUnprotected(namespace.tree(), lookup);
+          Node parent = node.parent();
+          if (parent != null) {
+            graveyard.remove(namespace, node);
+            namespace.setModificationTime(parent, namespace.now());
+          }
+          return parent != null;
+        });
   }
 }

@@ -84,8 +84,8 @@ final class JobReports {
 
   /** Repeating this does no harm: no other job gets the id, and a job is cancelled only once. */
   JobStatus cancel(long id) throws IOException {
-    return operations.writeEvenInSafeMode(
-        Call.of("cancelJob", "cancel job", Long.toString(id)),
+    return operations.write(
+        Call.of("cancelJob", "cancel job", Long.toString(id)).allowedInSafeMode(),
         namespace -> {
           JobRow row = existing(id, JobTables.find(namespace.tx(), id));
           if (!mayKnow(namespace.caller(), row)) {

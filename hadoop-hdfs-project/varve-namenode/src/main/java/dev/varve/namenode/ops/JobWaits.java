@@ -19,10 +19,6 @@ final class JobWaits {
     this.jobs = jobs;
   }
 
-  Jobs jobs() {
-    return jobs;
-  }
-
   /** Waits for a job that the call cannot do without. The refusal is for when that is in vain. */
   void require(long job, Duration patience, String refusal) throws IOException {
     if (!CallWaits.mayWait()) {

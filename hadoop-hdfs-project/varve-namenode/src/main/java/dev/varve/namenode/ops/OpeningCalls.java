@@ -5,7 +5,6 @@ import static com.google.common.base.Preconditions.checkArgument;
 import com.google.common.base.Strings;
 import dev.varve.namenode.files.Append;
 import dev.varve.namenode.files.FileServices;
-import dev.varve.namenode.files.LapsedLeaseException;
 import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
@@ -26,7 +25,6 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.LastBlockWithStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
-import org.apache.hadoop.hdfs.protocol.RecoveryInProgressException;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.apache.hadoop.io.EnumSetWritable;
 import org.apache.hadoop.io.erasurecode.ErasureCodeConstants;
@@ -36,10 +34,6 @@ import org.jspecify.annotations.Nullable;
 public final class OpeningCalls {
 
   private static final int LONGEST_CLIENT_NAME = 1_024;
-
-  private interface Attempt<T> {
-    T run() throws IOException;
-  }
 
   private final Operations operations;
   private final FileServices files;
@@ -69,87 +63,76 @@ public final class OpeningCalls {
         && !ecPolicyName.equals(ErasureCodeConstants.REPLICATION_POLICY_NAME)) {
       throw new UnsupportedActionException("Varve does not support erasure coding");
     }
-    return takingOver(
-        () ->
-            operations.once(
-                Call.of("create", "create file", src),
-                Answer.STATUS,
-                namespace -> {
-                  Lookup lookup = namespace.lock().path(src, Intent.NEW_TARGET);
-                  checkCreatable(namespace, lookup, flags.get(), createParent);
-                  files.limits().checkBlockSize(blockSize);
-                  files.limits().checkReplication(src, replication);
-                  Node old = lookup.found();
-                  if (old != null) {
-                    if (!flags.contains(CreateFlag.OVERWRITE)) {
-                      files.leases().requireClosed(namespace, old, "CREATE_FILE", clientName);
-                      throw new FileAlreadyExistsException(
-                          src + " for client " + namespace.caller().machine() + " already exists");
-                    }
-                    files.graveyard().remove(namespace, old);
-                  }
-                  Node parent =
-                      lookup.parent() != null
-                          ? lookup.existingParent()
-                          : NewEntries.parentOf(
-                              namespace, lookup, Inodes.permission(lookup.nearest().inode()));
-                  Node file =
-                      NewEntries.add(
-                          namespace,
-                          parent,
-                          lookup.path().name(),
-                          namespace
-                              .childOf(parent, InodeType.FILE, masked)
-                              .setReplication(replication)
-                              .setBlockSize(blockSize)
-                              .setAccessTime(namespace.now())
-                              .setStoragePolicy(
-                                  policies.ofNewFile(parent, flags.get(), storagePolicy)));
-                  files.openFiles().open(namespace, file, clientName);
-                  return Statuses.of(file).build();
-                }));
+    return operations.once(
+        Call.of("create", "create file", src),
+        Answer.STATUS,
+        namespace -> {
+          Lookup lookup = namespace.lock().path(src, Intent.NEW_TARGET);
+          checkCreatable(namespace, lookup, flags.get(), createParent);
+          files.limits().checkBlockSize(blockSize);
+          files.limits().checkReplication(src, replication);
+          Node old = lookup.found();
+          if (old != null) {
+            if (!flags.contains(CreateFlag.OVERWRITE)) {
+              files.leases().requireClosed(namespace, old, "CREATE_FILE", clientName);
+              throw new FileAlreadyExistsException(
+                  src + " for client " + namespace.caller().machine() + " already exists");
+            }
+            files.graveyard().remove(namespace, old);
+          }
+          Node parent =
+              lookup.parent() != null
+                  ? lookup.existingParent()
+                  : NewEntries.parentOf(
+                      namespace, lookup, Inodes.permission(lookup.nearest().inode()));
+          Node file =
+              NewEntries.add(
+                  namespace,
+                  parent,
+                  lookup.path().name(),
+                  namespace
+                      .childOf(parent, InodeType.FILE, masked)
+                      .setReplication(replication)
+                      .setBlockSize(blockSize)
+                      .setAccessTime(namespace.now())
+                      .setStoragePolicy(policies.ofNewFile(parent, flags.get(), storagePolicy)));
+          files.openFiles().open(namespace, file, clientName);
+          return Statuses.of(file).build();
+        });
   }
 
   public LastBlockWithStatus append(
       String src, String clientName, EnumSetWritable<CreateFlag> flags) throws IOException {
     checkClientName(clientName);
     Append append = new Append(files.blocks(), files.partialChunks());
-    Attempt<LastBlockWithStatus> attempt =
-        () ->
-            operations.once(
-                Call.of("append", "append to file", src),
-                Answer.APPENDED,
-                namespace -> {
-                  Lookup lookup = namespace.lock().path(src, Intent.TARGET);
-                  Node file = lookup.found();
-                  if (file == null) {
-                    throw new FileNotFoundException(
-                        "Failed to append to non-existent file "
-                            + lookup.path()
-                            + " for client "
-                            + namespace.caller().machine());
-                  }
-                  if (file.isDirectory()) {
-                    throw new FileAlreadyExistsException(
-                        "Cannot append to directory "
-                            + lookup.path()
-                            + "; already exists as a directory.");
-                  }
-                  checkChangeable(namespace, lookup, "APPEND_FILE", clientName);
-                  files.openFiles().open(namespace, file, clientName);
-                  Optional<LocatedBlock> last =
-                      flags.contains(CreateFlag.NEW_BLOCK)
-                          ? Optional.empty()
-                          : append.reopenLastBlock(namespace, file);
-                  return new LastBlockWithStatus(last.orElse(null), Statuses.of(file).build());
-                });
-    LastBlockWithStatus appended;
-    try {
-      appended = takingOver(attempt);
-    } catch (Append.CopyNeededException e) {
-      append.copy();
-      appended = takingOver(attempt);
-    }
+    LastBlockWithStatus appended =
+        operations.once(
+            Call.of("append", "append to file", src),
+            Answer.APPENDED,
+            namespace -> {
+              Lookup lookup = namespace.lock().path(src, Intent.TARGET);
+              Node file = lookup.found();
+              if (file == null) {
+                throw new FileNotFoundException(
+                    "Failed to append to non-existent file "
+                        + lookup.path()
+                        + " for client "
+                        + namespace.caller().machine());
+              }
+              if (file.isDirectory()) {
+                throw new FileAlreadyExistsException(
+                    "Cannot append to directory "
+                        + lookup.path()
+                        + "; already exists as a directory.");
+              }
+              checkChangeable(namespace, lookup, "APPEND_FILE", clientName);
+              files.openFiles().open(namespace, file, clientName);
+              Optional<LocatedBlock> last =
+                  flags.contains(CreateFlag.NEW_BLOCK)
+                      ? Optional.empty()
+                      : append.reopenLastBlock(namespace, file);
+              return new LastBlockWithStatus(last.orElse(null), Statuses.of(file).build());
+            });
     if (appended.getLastBlock() != null) {
       files.blocks().grantWriting(appended.getLastBlock());
     }
@@ -162,29 +145,27 @@ public final class OpeningCalls {
       throw new HadoopIllegalArgumentException(
           "Cannot truncate to a negative file size: " + newLength + ".");
     }
-    return takingOver(
-        () ->
-            operations.once(
-                Call.of("truncate", "truncate for", src),
-                Answer.YES_OR_NO,
-                namespace -> {
-                  Node file =
-                      checkChangeable(
-                          namespace,
-                          namespace.lock().path(src, Intent.TARGET),
-                          "TRUNCATE_FILE",
-                          clientName);
-                  long length = file.inode().getLength();
-                  if (newLength > length) {
-                    throw new HadoopIllegalArgumentException(
-                        "Cannot truncate to a larger file size. Current size: %d, truncate size: %d."
-                            .formatted(length, newLength));
-                  }
-                  if (newLength < length) {
-                    files.reshaping().truncate(namespace, file, newLength);
-                  }
-                  return true;
-                }));
+    return operations.once(
+        Call.of("truncate", "truncate for", src),
+        Answer.YES_OR_NO,
+        namespace -> {
+          Node file =
+              checkChangeable(
+                  namespace,
+                  namespace.lock().path(src, Intent.TARGET),
+                  "TRUNCATE_FILE",
+                  clientName);
+          long length = file.inode().getLength();
+          if (newLength > length) {
+            throw new HadoopIllegalArgumentException(
+                "Cannot truncate to a larger file size. Current size: %d, truncate size: %d."
+                    .formatted(length, newLength));
+          }
+          if (newLength < length) {
+            files.reshaping().truncate(namespace, file, newLength);
+          }
+          return true;
+        });
   }
 
   /** Returns whether the file is closed by now. */
@@ -214,19 +195,6 @@ public final class OpeningCalls {
     files.leases().goOnRecovering(file.id());
     return operations.read(
         Call.unaudited("read", src), tree -> !tree.look(src, Intent.TARGET).file().isOpen());
-  }
-
-  /** Runs a call, first closing the file if its writer has fallen silent. */
-  private <T> T takingOver(Attempt<T> attempt) throws IOException {
-    while (true) {
-      try {
-        return attempt.run();
-      } catch (LapsedLeaseException e) {
-        if (!files.leases().recoverLapsed(e.file())) {
-          throw new RecoveryInProgressException(e.getMessage());
-        }
-      }
-    }
   }
 
   private Node checkChangeable(

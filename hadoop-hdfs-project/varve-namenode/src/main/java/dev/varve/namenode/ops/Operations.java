@@ -5,7 +5,6 @@ import com.google.common.base.Suppliers;
 import com.google.common.hash.Hashing;
 import com.google.protobuf.ByteString;
 import dev.varve.dal.Key;
-import dev.varve.dal.LockMode;
 import dev.varve.dal.Receipts;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
@@ -15,17 +14,13 @@ import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.UncountedException;
-import dev.varve.namenode.quota.QuotaMeter;
+import dev.varve.namenode.prerequisite.PrerequisiteLoop;
 import dev.varve.namenode.snapshot.OpenFileCapture;
 import dev.varve.namenode.snapshot.OpenFileCaptures;
 import java.io.IOException;
 import java.time.Duration;
-import java.util.HashSet;
-import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.atomic.AtomicReference;
-import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.ipc.RetriableException;
@@ -38,15 +33,13 @@ import org.apache.hadoop.security.UserGroupInformation;
  * jobs, answering replays, and the audit log. A body may run several times.
  */
 public final class Operations {
-  private static final Duration LONGEST_WAIT = Duration.ofSeconds(30);
-
   /** A change that has no result. */
   interface Action {
     void run(Namespace namespace) throws IOException;
   }
 
   private interface Attempt<T> {
-    T run(Caller caller, AtomicReference<Node> subject) throws IOException;
+    T run(Caller caller, long job, AtomicReference<Node> subject) throws IOException;
   }
 
   private final BestEffortWrites accessTimes =
@@ -108,7 +101,7 @@ public final class Operations {
   }
 
   <T> T read(Call call, Namespaces.Reading<T> body) throws IOException {
-    return runPatiently(call, (caller, subject) -> namespaces.read(caller, body));
+    return run(call, (caller, job, subject) -> namespaces.read(caller, body));
   }
 
   /** Reads what a later part of the call needs. Only a refusal is audited. */
@@ -125,45 +118,41 @@ public final class Operations {
   <T> T write(Call call, Namespaces.Writing<T> body) throws IOException {
     return run(
         call,
-        (caller, subject) -> {
+        (caller, job, subject) -> {
           checkSafeMode(call);
-          return namespaces.write(caller, LateAnswers::ensure, noting(subject, body));
+          return namespaces
+              .runner()
+              .write(
+                  tx -> namespaces.writeIn(tx, caller, job, notingSubject(call, subject, body)),
+                  LateAnswers::ensure);
         });
   }
 
-  /** Like {@link #write}, for a change that leaves files and snapshots as they are. */
-  <T> T writeEvenInSafeMode(Call call, Namespaces.Writing<T> body) throws IOException {
-    return run(call, (caller, subject) -> namespaces.write(caller, LateAnswers::ensure, body));
-  }
-
-  void update(Call call, Action body) throws IOException {
-    write(call, withoutResult(body));
-  }
-
-  /** Runs a change at most once, however often the call is sent and to whichever NameNodes. */
+  /**
+   * Runs a change at most once, however often the call is sent and to whichever NameNodes. A
+   * repeated call gets the first one's result from the retry cache, even in safe mode.
+   */
   <T> T once(Call call, Answer<T> answer, Namespaces.Writing<T> body) throws IOException {
     Key receipt = receiptKey(call);
-    return run(call, committing(call, receipt, answer, 0, body));
-  }
-
-  /** Like {@link #once}, for a change that takes a snapshot through the capture. */
-  <T> T onceWithSnapshot(
-      Call call, Answer<T> answer, Function<OpenFileCapture, Namespaces.Writing<T>> body)
-      throws IOException {
-    Key receipt = receiptKey(call);
+    Namespaces.Writing<T> checked =
+        namespace -> {
+          checkSafeMode(call);
+          return body.run(namespace);
+        };
     return run(
         call,
-        (caller, subject) ->
-            captures.run(
-                capture ->
-                    committing(call, receipt, answer, capture.job(), body.apply(capture))
-                        .run(caller, subject)));
-  }
-
-  /** Like {@link #once}, for a change that leaves files and snapshots as they are. */
-  <T> T onceEvenInSafeMode(Call call, Answer<T> answer, Namespaces.Writing<T> body)
-      throws IOException {
-    return run(call, committingEvenInSafeMode(receiptKey(call), answer, 0, body));
+        (caller, job, subject) -> {
+          ByteString encoded =
+              receipts.once(
+                  receipt,
+                  LateAnswers::ensure,
+                  tx -> {
+                    T result =
+                        namespaces.writeIn(tx, caller, job, notingSubject(call, subject, checked));
+                    return ByteString.copyFrom(answer.encoder().apply(result));
+                  });
+          return answer.decoder().decode(encoded.toByteArray());
+        });
   }
 
   void once(Call call, Action body) throws IOException {
@@ -172,114 +161,65 @@ public final class Operations {
 
   /** Sets a file's access time if that is easily done. It never fails, and waits only briefly. */
   void noteAccess(long file, Action body) {
-    accessTimes.submit(file, () -> inPassing(body));
+    accessTimes.submit(file, () -> inPassing(withoutResult(body)));
   }
 
-  /** Makes a change that nobody asked for, and for whose durability nobody need wait. */
-  private void inPassing(Action body) throws IOException {
-    try {
-      if (!safeMode.isOn()) {
-        namespaces.write(Caller.SYSTEM, commit -> {}, withoutResult(body));
-      }
-    } catch (FrozenException e) {
-      return;
-    }
+  /** For a call whose body takes a snapshot. */
+  OpenFileCapture newOpenFileCapture() {
+    return captures.newCapture();
   }
 
   JobWaits waits() {
     return waits;
   }
 
-  private <T> Attempt<T> committing(
-      Call call, Key receipt, Answer<T> answer, long job, Namespaces.Writing<T> body) {
-    return committingEvenInSafeMode(
-        receipt,
-        answer,
-        job,
-        namespace -> {
-          checkSafeMode(call);
-          return body.run(namespace);
-        });
-  }
-
-  private <T> Attempt<T> committingEvenInSafeMode(
-      Key receipt, Answer<T> answer, long job, Namespaces.Writing<T> body) {
-    return (caller, subject) -> {
-      ByteString kept =
-          receipts.once(
-              receipt,
-              LateAnswers::ensure,
-              tx -> {
-                T result = namespaces.writeIn(tx, caller, job, noting(subject, body));
-                return ByteString.copyFrom(answer.encoder().apply(result));
-              });
-      return answer.decoder().decode(kept.toByteArray());
-    };
-  }
-
-  /** A big directory that is to cross a quota's border is counted first, and only for that long. */
-  private <T> T run(Call call, Attempt<T> attempt) throws IOException {
-    Set<Long> counted = new HashSet<>();
+  /** Makes a change that no client asked for, unless safe mode is on or the inode is frozen. */
+  private void inPassing(Namespaces.Writing<?> body) throws IOException {
     try {
-      return runPatiently(
-          call,
-          (caller, subject) -> {
-            while (true) {
-              try {
-                return attempt.run(caller, subject);
-              } catch (UncountedException e) {
-                counted.add(e.directory());
-                namespaces.write(Caller.SYSTEM, withoutResult(counting(e.directory(), true)));
-              }
-            }
-          });
-    } catch (RetriableException e) {
-      counted.clear(); // The call will come again.
-      throw e;
-    } finally {
-      for (long directory : counted) {
-        uncounting.submit(directory, () -> inPassing(counting(directory, false)));
+      if (!safeMode.isOn()) {
+        namespaces.write(Caller.SYSTEM, commit -> {}, body);
       }
+    } catch (FrozenException e) {
+      return;
     }
   }
 
-  private static Action counting(long id, boolean wanted) {
-    return namespace -> {
-      Node directory = namespace.lock().inode(id, LockMode.EXCLUSIVE);
-      if (directory != null && wanted) {
-        QuotaMeter.of(namespace).count(directory);
-      } else if (directory != null) {
-        QuotaMeter.of(namespace).uncount(directory);
-      }
-    };
-  }
-
-  private <T> T runPatiently(Call call, Attempt<T> attempt) throws IOException {
+  /** Repeats the attempt until it has no more prerequisites, and then writes the one audit line. */
+  private <T> T run(Call call, Attempt<T> attempt) throws IOException {
     Caller caller = caller();
     AtomicReference<Node> subject = new AtomicReference<>();
-    long began = System.nanoTime();
-    while (true) {
-      try {
-        T result = attempt.run(caller, subject);
-        audit.recordAnswer(call, caller, result, subject.get());
-        return result;
-      } catch (AccessControlException e) {
-        audit.record(false, call, caller, null);
-        throw e;
-      } catch (FrozenException e) {
-        Duration left = LONGEST_WAIT.minusNanos(System.nanoTime() - began);
-        String refusal =
-            "Cannot %s %s until job %d has finished".formatted(call.verb(), call.path(), e.job());
-        if (left.isNegative()) {
-          throw new RetriableException(refusal);
-        }
-        waits.require(e.job(), left, refusal);
+    CallPrerequisites prerequisites = new CallPrerequisites(call, namespaces, waits);
+    boolean clientWillRetry = false;
+    try {
+      T result =
+          PrerequisiteLoop.run(
+              () -> attempt.run(caller, prerequisites.job(), subject), prerequisites);
+      audit.recordAnswer(call, caller, result, subject.get());
+      return result;
+    } catch (AccessControlException e) {
+      audit.record(false, call, caller, null);
+      throw e;
+    } catch (RetriableException e) {
+      clientWillRetry = true;
+      throw e;
+    } finally {
+      // A usage counter that was added for this call lasts only until its final answer.
+      if (!clientWillRetry) {
+        prerequisites.countedDirectories().forEach(this::removeUsageCounter);
       }
     }
+  }
+
+  private void removeUsageCounter(long directory) {
+    uncounting.submit(
+        directory,
+        () -> inPassing(namespace -> CallPrerequisites.setCounted(namespace, directory, false)));
   }
 
   private void checkSafeMode(Call call) throws IOException {
-    safeMode.check(() -> "Cannot " + call.verb() + " " + call.path());
+    if (!call.isAllowedInSafeMode()) {
+      safeMode.check(() -> "Cannot " + call.verb() + " " + call.path());
+    }
   }
 
   /** A client picks its ids, so they alone must not lead to another user's or call's answer. */
@@ -303,11 +243,12 @@ public final class Operations {
     return Receipts.keyOf(ByteString.copyFrom(sender), callId);
   }
 
-  private static <T> Namespaces.Writing<T> noting(
-      AtomicReference<Node> subject, Namespaces.Writing<T> body) {
+  /** Keeps the changed inode for the audit line. A call that is allowed in safe mode shows none. */
+  private static <T> Namespaces.Writing<T> notingSubject(
+      Call call, AtomicReference<Node> subject, Namespaces.Writing<T> body) {
     return namespace -> {
       T result = body.run(namespace);
-      subject.set(namespace.subject());
+      subject.set(call.isAllowedInSafeMode() ? null : namespace.subject());
       return result;
     };
   }

@@ -14,6 +14,8 @@ import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.prerequisite.Prerequisite;
+import dev.varve.namenode.prerequisite.PrerequisiteException;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.Optional;
@@ -44,17 +46,6 @@ public final class ReadLocations {
     T run(Tree tree, Locator locator) throws IOException;
   }
 
-  private static final class CopyNeededException extends IOException {
-    private static final long serialVersionUID = 1;
-    final long file;
-    final transient Blocks.Extent extent;
-
-    CopyNeededException(long file, Blocks.Extent extent) {
-      this.file = file;
-      this.extent = extent;
-    }
-  }
-
   private final Operations operations;
   private final Locations locations;
   private final PartialChunks partialChunks;
@@ -81,48 +72,11 @@ public final class ReadLocations {
   }
 
   <T> T read(Call call, Reading<T> body) throws IOException {
-    long deadline = System.nanoTime() + CallWaits.LONGEST_COPY.toNanos();
-    while (true) {
-      try {
-        return operations.read(
-            call,
-            tree -> body.run(tree, (file, offset, length) -> locate(tree, file, offset, length)));
-      } catch (CopyNeededException e) {
-        if (!copy(e.file, e.extent, deadline)) {
-          break;
-        }
-      }
-    }
-    if (!callerStopsAtTheLength()) {
-      throw new RetriableException(
-          ("Cannot read %s now: this client could read past the end of one of its blocks,"
-                  + " and that block cannot be copied %s")
-              .formatted(
-                  call.path(), operations.isInSafeMode() ? "in safe mode" : "at the moment"));
-    }
+    Reader reader = new Reader(call);
     return operations.read(
         call,
         tree ->
-            body.run(
-                tree,
-                (file, offset, length) ->
-                    locations.of(tree, file, offset, length, AccessMode.READ)));
-  }
-
-  private LocatedBlocks locate(Tree tree, Node file, long offset, long length) throws IOException {
-    LocatedBlocks located = locations.of(tree, file, offset, length, AccessMode.READ);
-    Optional<Blocks.Extent> cut = partialChunks.firstAmong(tree, file, located);
-    if (cut.isEmpty() || !HdfsPath.parse(file.path()).isLive()) {
-      return located;
-    }
-    boolean isFrozen = file.lineage().stream().anyMatch(node -> node.live().getFrozenBy() != 0);
-    if (callerStopsAtTheLength() && (isFrozen || failedLately.getIfPresent(file.id()) != null)) {
-      return located;
-    }
-    for (Node node : file.lineage()) {
-      Freezes.requireThawed(node);
-    }
-    throw new CopyNeededException(file.id(), cut.get());
+            body.run(tree, (file, offset, length) -> reader.locate(tree, file, offset, length)));
   }
 
   /** Returns whether it is worth looking at the file again. */
@@ -174,5 +128,65 @@ public final class ReadLocations {
     }
     UUID uuid = new UUID(ClientId.getMsb(id), ClientId.getLsb(id));
     return uuid.version() == 4 && uuid.variant() == 2;
+  }
+
+  /** One call, which may have blocks copied until its deadline. */
+  private final class Reader {
+    private final long deadline = System.nanoTime() + CallWaits.LONGEST_COPY.toNanos();
+    private final Call call;
+    private boolean readsWithoutCopy;
+
+    Reader(Call call) {
+      this.call = call;
+    }
+
+    LocatedBlocks locate(Tree tree, Node file, long offset, long length) throws IOException {
+      LocatedBlocks located = locations.of(tree, file, offset, length, AccessMode.READ);
+      if (readsWithoutCopy) {
+        return located;
+      }
+      Optional<Blocks.Extent> cut = partialChunks.firstAmong(tree, file, located);
+      if (cut.isEmpty() || !HdfsPath.parse(file.path()).isLive()) {
+        return located;
+      }
+      boolean isFrozen = file.lineage().stream().anyMatch(node -> node.live().getFrozenBy() != 0);
+      if (callerStopsAtTheLength() && (isFrozen || failedLately.getIfPresent(file.id()) != null)) {
+        return located;
+      }
+      for (Node node : file.lineage()) {
+        Freezes.requireThawed(node);
+      }
+      throw new PrerequisiteException(
+          "A block of " + call.path() + " has to be copied first",
+          new CopyBlock(this, file.id(), cut.get()));
+    }
+
+    /** If there is no copy to be had, only a client that stops at the length may read on. */
+    void copyOrDoWithout(long file, Blocks.Extent extent) throws IOException {
+      if (copy(file, extent, deadline)) {
+        return;
+      }
+      if (!callerStopsAtTheLength()) {
+        throw new RetriableException(
+            ("Cannot read %s now: this client could read past the end of one of its blocks,"
+                    + " and that block cannot be copied %s")
+                .formatted(
+                    call.path(), operations.isInSafeMode() ? "in safe mode" : "at the moment"));
+      }
+      readsWithoutCopy = true;
+    }
+  }
+
+  private record CopyBlock(Reader reader, long file, Blocks.Extent extent)
+      implements Prerequisite.Action {
+    @Override
+    public void run() throws IOException {
+      reader.copyOrDoWithout(file, extent);
+    }
+
+    @Override
+    public boolean hasDeadline() {
+      return true;
+    }
   }
 }

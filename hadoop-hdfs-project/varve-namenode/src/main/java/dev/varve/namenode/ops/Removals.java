@@ -9,6 +9,7 @@ import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.TreeWalk;
+import dev.varve.namenode.prerequisite.PrerequisiteException;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -22,13 +23,32 @@ import org.jspecify.annotations.Nullable;
 
 /** Decides whether a caller may take a whole subtree away. */
 public final class Removals {
-  /** An attempt at a call, which knows the id of the directory that has passed, or 0. */
-  interface Attempt<T> {
-    T run(long vetted) throws IOException;
-  }
+  /** One call's check that its caller may empty every directory within the inode at its path. */
+  final class SubtreeCheck {
+    private final Call call;
 
-  private static final class UnvettedException extends IOException {
-    private static final long serialVersionUID = 1;
+    /** The id of the directory that has passed, or 0. */
+    private long passed;
+
+    private SubtreeCheck(Call call) {
+      this.call = call;
+    }
+
+    /** The walk may be long, so it is a prerequisite of the call and runs without any lock. */
+    void require(Namespace namespace, Node node) throws IOException {
+      if (namespace.caller().isChecked() && node.id() != passed && node.hasChildren()) {
+        throw new PrerequisiteException(
+            "The permissions beneath " + call.path() + " have to be checked first", this::walk);
+      }
+    }
+
+    /** A denial ends the call, which audits it. */
+    private void walk() throws IOException {
+      passed =
+          operations.read(
+              Call.unaudited(call.verb(), call.path()),
+              tree -> vet(tree, tree.look(call.path(), Intent.ENTRY).found()));
+    }
   }
 
   private final Operations operations;
@@ -53,25 +73,8 @@ public final class Removals {
             DFSConfigKeys.DFS_PROTECTED_SUBDIRECTORIES_ENABLE_DEFAULT);
   }
 
-  /** Runs a call that uses {@link #requireVetted}. The subtree is walked without any lock held. */
-  <T> T vetting(Call call, Attempt<T> attempt) throws IOException {
-    long vetted = 0;
-    while (true) {
-      try {
-        return attempt.run(vetted);
-      } catch (UnvettedException e) {
-        vetted =
-            operations.prepare(
-                call, tree -> vet(tree, tree.look(call.path(), Intent.ENTRY).found()));
-      }
-    }
-  }
-
-  /** Checks that the caller may empty every directory within a locked inode. */
-  static void requireVetted(Namespace namespace, Node node, long vetted) throws IOException {
-    if (namespace.caller().isChecked() && node.id() != vetted && node.hasChildren()) {
-      throw new UnvettedException();
-    }
+  SubtreeCheck newSubtreeCheck(Call call) {
+    return new SubtreeCheck(call);
   }
 
   /** Applies {@code fs.protected.directories} to an inode that is to be deleted or renamed. */

@@ -73,36 +73,34 @@ public final class RenameCalls {
     NewEntries.checkLength(dst);
     List<Rename> chosen = List.of(options);
     Call call = new Call("rename (options=" + chosen + ")", "rename", src, dst);
-    removals.vetting(
+    Removals.SubtreeCheck subtree = removals.newSubtreeCheck(call);
+    operations.once(
         call,
-        vetted ->
-            operations.once(
-                call,
-                Answer.YES_OR_NO,
-                namespace -> {
-                  List<Lookup> paths = lock(namespace, src, dst);
-                  Lookup destination = paths.get(1);
-                  checkPermissions(namespace, paths.get(0), destination);
-                  Node source = paths.get(0).found();
-                  if (source != null && chosen.contains(Rename.TO_TRASH)) {
-                    Removals.requireVetted(namespace, source, vetted);
-                    SnapshotRoots.requireNoneWithin(namespace, source);
-                  }
-                  Node node = movable(paths.get(0), destination);
-                  Node parent = destination.parent();
-                  if (parent == null) {
-                    throw new FileNotFoundException(
-                        "rename destination parent " + destination.path() + " not found.");
-                  }
-                  Node replaced = destination.found();
-                  if (replaced != null) {
-                    checkOverwrite(node, replaced, chosen.contains(Rename.OVERWRITE));
-                    namespace.caller().requirePastStickyBit(replaced);
-                    graveyard.remove(namespace, replaced);
-                  }
-                  move(namespace, node, parent, destination.path().name());
-                  return true;
-                }));
+        Answer.YES_OR_NO,
+        namespace -> {
+          List<Lookup> paths = lock(namespace, src, dst);
+          Lookup destination = paths.get(1);
+          checkPermissions(namespace, paths.get(0), destination);
+          Node source = paths.get(0).found();
+          if (source != null && chosen.contains(Rename.TO_TRASH)) {
+            subtree.require(namespace, source);
+            SnapshotRoots.requireNoneWithin(namespace, source);
+          }
+          Node node = movable(paths.get(0), destination);
+          Node parent = destination.parent();
+          if (parent == null) {
+            throw new FileNotFoundException(
+                "rename destination parent " + destination.path() + " not found.");
+          }
+          Node replaced = destination.found();
+          if (replaced != null) {
+            checkOverwrite(node, replaced, chosen.contains(Rename.OVERWRITE));
+            namespace.caller().requirePastStickyBit(replaced);
+            graveyard.remove(namespace, replaced);
+          }
+          move(namespace, node, parent, destination.path().name());
+          return true;
+        });
   }
 
   private static List<Lookup> lock(Namespace namespace, String src, String dst) throws IOException {

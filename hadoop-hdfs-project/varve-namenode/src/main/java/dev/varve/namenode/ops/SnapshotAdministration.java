@@ -11,6 +11,7 @@ import dev.varve.namenode.jobs.JobService;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.snapshot.Clones;
 import dev.varve.namenode.snapshot.Holds;
+import dev.varve.namenode.snapshot.OpenFileCapture;
 import dev.varve.namenode.snapshot.Rollbacks;
 import dev.varve.namenode.snapshot.Schedules;
 import dev.varve.namenode.snapshot.Space;
@@ -73,16 +74,16 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   public StartedRollback startRollback(String path, String name, boolean backup, boolean force)
       throws IOException {
     Call call = new Call("rollback", "roll back", path, Roots.pathOf(path, name));
-    return operations.onceWithSnapshot(
+    OpenFileCapture capture = operations.newOpenFileCapture();
+    return operations.once(
         call,
         Answer.STARTED_ROLLBACK,
-        capture ->
-            namespace -> {
-              namespace.caller().requireSuperuser("rollback");
-              Node root = Roots.lock(namespace, path);
-              return capture.take(
-                  namespace, root, () -> rollbacks.start(namespace, root, name, backup, force));
-            });
+        namespace -> {
+          namespace.caller().requireSuperuser("rollback");
+          Node root = Roots.lock(namespace, path);
+          return capture.take(
+              namespace, root, () -> rollbacks.start(namespace, root, name, backup, force));
+        });
   }
 
   @Override
@@ -165,8 +166,8 @@ public final class SnapshotAdministration implements SnapshotProtocol {
 
   @Override
   public long startVerify() throws IOException {
-    return operations.onceEvenInSafeMode(
-        Call.of("verify", "/"),
+    return operations.once(
+        Call.of("verify", "/").allowedInSafeMode(),
         Answer.NUMBER,
         namespace -> {
           namespace.caller().requireSuperuser("verify");

@@ -9,6 +9,7 @@ import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.snapshot.OpenFileCapture;
 import dev.varve.namenode.snapshot.Snapshots;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -138,19 +139,18 @@ public final class SnapshotCalls {
   String create(String path, @Nullable String name, boolean allow) throws IOException {
     NewEntries.checkLength(path);
     Call call = Call.of("createSnapshot", "create snapshot for", path);
-    return operations.onceWithSnapshot(
+    OpenFileCapture capture = operations.newOpenFileCapture();
+    return operations.once(
         name == null ? call : call.to(Roots.pathOf(path, name)),
         Answer.TEXT,
-        capture ->
-            namespace -> {
-              Node root =
-                  allow ? Roots.lockAndAllow(namespace, path) : Roots.lockOwn(namespace, path);
-              String chosen =
-                  Strings.isNullOrEmpty(name) ? Snapshots.freshName(namespace, root, "s") : name;
-              capture.take(namespace, root, () -> snapshots.take(namespace, root, chosen));
+        namespace -> {
+          Node root = allow ? Roots.lockAndAllow(namespace, path) : Roots.lockOwn(namespace, path);
+          String chosen =
+              Strings.isNullOrEmpty(name) ? Snapshots.freshName(namespace, root, "s") : name;
+          capture.take(namespace, root, () -> snapshots.take(namespace, root, chosen));
 
-              return Roots.pathOf(root.path(), chosen);
-            });
+          return Roots.pathOf(root.path(), chosen);
+        });
   }
 
   void delete(String path, List<String> names) throws IOException {

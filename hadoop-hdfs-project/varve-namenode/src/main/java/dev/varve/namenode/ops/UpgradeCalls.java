@@ -35,8 +35,8 @@ public final class UpgradeCalls {
 
   /** As in Apache HDFS, it succeeds in safe mode, and when no upgrade is pending. */
   public void finalizeUpgrade() throws IOException {
-    operations.writeEvenInSafeMode(
-        Call.of("finalizeUpgrade", "finalize the upgrade", ""),
+    operations.write(
+        Call.of("finalizeUpgrade", "finalize the upgrade", "").allowedInSafeMode(),
         namespace -> {
           namespace.caller().requireSuperuser("finalizeUpgrade");
           if (FormatVersion.raise(namespace.tx())) {

@@ -59,20 +59,24 @@ public final class WriterCalls {
 
   public void abandonBlock(ExtendedBlock block, long fileId, String src, String clientName)
       throws IOException {
-    operations.update(
+    operations.write(
         Call.unaudited("abandon block " + block + " for file", src),
-        namespace ->
-            files.writing().abandon(namespace, held(namespace, src, fileId, clientName), block));
+        namespace -> {
+          files.writing().abandon(namespace, held(namespace, src, fileId, clientName), block);
+          return true;
+        });
   }
 
   public void fsync(String src, long fileId, String clientName, long lastBlockLength)
       throws IOException {
-    operations.update(
+    operations.write(
         Call.unaudited("fsync file", src),
-        namespace ->
-            files
-                .writing()
-                .sync(namespace, held(namespace, src, fileId, clientName), lastBlockLength));
+        namespace -> {
+          files
+              .writing()
+              .sync(namespace, held(namespace, src, fileId, clientName), lastBlockLength);
+          return true;
+        });
   }
 
   /**

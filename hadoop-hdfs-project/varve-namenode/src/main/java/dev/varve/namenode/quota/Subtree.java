@@ -7,7 +7,8 @@ import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.TreeWalk;
-import dev.varve.namenode.namespace.UncountedException;
+import dev.varve.namenode.prerequisite.Prerequisite;
+import dev.varve.namenode.prerequisite.PrerequisiteException;
 import dev.varve.namenode.quota.rows.Account;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
@@ -36,7 +37,9 @@ record Subtree(Usage usage, boolean isInSnapshots) {
     }
     Subtree small = ifSmall(tree, top);
     if (small == null) {
-      throw new UncountedException(top.id());
+      throw new PrerequisiteException(
+          "Directory " + top.id() + " has to be counted first",
+          new Prerequisite.UsageCount(top.id()));
     }
     return small.usage;
   }

@@ -6,6 +6,7 @@ import com.google.common.collect.Lists;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.TooLargeException;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.OpenFiles;
@@ -17,6 +18,8 @@ import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.prerequisite.Prerequisite;
+import dev.varve.namenode.prerequisite.PrerequisiteException;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Duration;
@@ -26,6 +29,7 @@ import java.util.Map;
 import java.util.Set;
 import org.apache.commons.text.StringEscapeUtils;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
+import org.apache.hadoop.ipc.RetriableException;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -48,19 +52,6 @@ public final class OpenFileCapture {
   /** Not the NameNode itself: quotas treat the lengths as they do the writers' own reports. */
   private static final Caller FOR_WRITERS = new Caller("writers", Set::of, "", true, false);
 
-  /** Ends a transaction whose snapshot would lack flushed bytes. */
-  static final class NeededException extends IOException {
-    private static final long serialVersionUID = 1;
-    final long root;
-    final String reason;
-
-    NeededException(Node root) {
-      this.root = root.id();
-      this.reason =
-          "A snapshot of %s has to wait for the lengths of its open files".formatted(root.path());
-    }
-  }
-
   /** Work that may take one snapshot of the root. */
   public interface Taking<T> {
     T run() throws IOException;
@@ -68,6 +59,7 @@ public final class OpenFileCapture {
 
   private record OpenFile(long id, long block, String path) {}
 
+  private final OpenFileCaptures captures;
   private final Namespaces namespaces;
   private final Jobs jobs;
   private final FileServices files;
@@ -76,14 +68,15 @@ public final class OpenFileCapture {
   private long recordedRoot;
   private volatile long job;
 
-  OpenFileCapture(Namespaces namespaces, Jobs jobs, FileServices files) {
+  OpenFileCapture(OpenFileCaptures captures, Namespaces namespaces, Jobs jobs, FileServices files) {
+    this.captures = captures;
     this.namespaces = namespaces;
     this.jobs = jobs;
     this.files = files;
   }
 
   /** The job as which the snapshot's transaction has to run, to pass the freeze; 0 for none. */
-  public long job() {
+  long job() {
     return job;
   }
 
@@ -99,7 +92,12 @@ public final class OpenFileCapture {
     T result = taking.run();
     long taken = root.live().getNewestSnapshot();
     if (taken != before && !isReady) {
-      throw new NeededException(root);
+      String reason =
+          "A snapshot of %s has to wait for the lengths of its open files".formatted(root.path());
+      if (recordedRoot != 0) {
+        throw new RetriableException(reason + ", and the root moved or was thawed meanwhile");
+      }
+      throw new PrerequisiteException(reason, new RecordLengths(root.id(), reason));
     }
     if (taken != before && isRecorded && unconfirmed > 0) {
       Snapshots.update(
@@ -117,7 +115,7 @@ public final class OpenFileCapture {
   }
 
   /** Freezes the root, and records how much has been flushed to each open file within it. */
-  void record(long root) throws IOException {
+  private void record(long root) throws IOException {
     List<Long> candidates = write(Caller.SYSTEM, namespace -> freeze(namespace, root));
     Duration left = PATIENCE;
     for (List<Long> round : Lists.partition(candidates, FILES_PER_ROUND)) {
@@ -134,7 +132,7 @@ public final class OpenFileCapture {
     recordedRoot = root;
   }
 
-  void warnOfUnconfirmedFiles() {
+  private void warnOfUnconfirmedFiles() {
     if (unconfirmed > 0) {
       LOG.warn(
           "A snapshot has {} open files only as long as their writers last reported, because no DataNode told how much was flushed: {}",
@@ -225,5 +223,46 @@ public final class OpenFileCapture {
 
   private static boolean hasOpenBlock(Node file) {
     return file.live().getWriter().getBlockId() != 0;
+  }
+
+  /** Records the lengths, and keeps the root frozen until the next attempt has ended. */
+  private final class RecordLengths implements Prerequisite.Action {
+    private final long root;
+    private final String reason;
+
+    RecordLengths(long root, String reason) {
+      this.root = root;
+      this.reason = reason;
+    }
+
+    @Override
+    public void run() throws IOException {
+      CallWaits.requireMayWait(reason);
+      captures.begin(OpenFileCapture.this);
+      record(root);
+    }
+
+    @Override
+    public long job() {
+      return job;
+    }
+
+    @Override
+    public boolean countsAsWaiting() {
+      return true;
+    }
+
+    @Override
+    public void release(boolean attemptSucceeded) {
+      if (attemptSucceeded) {
+        warnOfUnconfirmedFiles();
+      }
+      captures.end(OpenFileCapture.this, root);
+      // Writers go on from here, so any further attempt has to ask the DataNodes again.
+      job = 0;
+      recordedRoot = 0;
+      unconfirmed = 0;
+      unconfirmedNamed.clear();
+    }
   }
 }

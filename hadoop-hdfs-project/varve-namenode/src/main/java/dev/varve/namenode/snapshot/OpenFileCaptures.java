@@ -1,7 +1,6 @@
 package dev.varve.namenode.snapshot;
 
 import dev.varve.dal.LockMode;
-import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.rows.CaptureState;
 import dev.varve.namenode.jobs.JobKind;
@@ -15,11 +14,11 @@ import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.prerequisite.PrerequisiteLoop;
 import java.io.IOException;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
-import org.apache.hadoop.ipc.RetriableException;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -35,7 +34,7 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
   private static final Logger LOG = LoggerFactory.getLogger(OpenFileCaptures.class);
 
   /** Runs a transaction that calls {@link OpenFileCapture#take}, as the capture's job. */
-  public interface Attempt<T> {
+  interface Attempt<T> {
     T run(OpenFileCapture capture) throws IOException;
   }
 
@@ -50,28 +49,15 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
     this.files = files;
   }
 
-  /** Runs the attempt, and if it meets open files, captures their lengths and runs it again. */
-  public <T> T run(Attempt<T> attempt) throws IOException {
-    OpenFileCapture capture = new OpenFileCapture(namespaces, jobs, files);
-    long root;
-    try {
-      return attempt.run(capture);
-    } catch (OpenFileCapture.NeededException e) {
-      root = e.root;
-      CallWaits.requireMayWait(e.reason);
-    }
-    underWay.add(capture);
-    try {
-      capture.record(root);
-      T result = attempt.run(capture);
-      capture.warnOfUnconfirmedFiles();
-      return result;
-    } catch (OpenFileCapture.NeededException e) {
-      throw new RetriableException(e.reason + ", and the root moved or was thawed meanwhile");
-    } finally {
-      underWay.remove(capture);
-      release(root, capture.job());
-    }
+  /** A capture for one call, whose body takes its snapshot through {@link OpenFileCapture#take}. */
+  public OpenFileCapture newCapture() {
+    return new OpenFileCapture(this, namespaces, jobs, files);
+  }
+
+  /** Takes a snapshot outside any call, as a schedule does. */
+  <T> T run(Attempt<T> attempt) throws IOException {
+    OpenFileCapture capture = newCapture();
+    return PrerequisiteLoop.run(() -> attempt.run(capture));
   }
 
   @Override
@@ -98,8 +84,15 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
     return Progress.finished(state);
   }
 
-  /** Ends the job at once, since writers are waiting for that. */
-  private void release(long root, long job) {
+  /** Keeps the capture's job from thawing the root until {@link #end}. */
+  void begin(OpenFileCapture capture) {
+    underWay.add(capture);
+  }
+
+  /** Thaws the root and removes the capture's job at once, since writers are waiting for that. */
+  void end(OpenFileCapture capture, long root) {
+    underWay.remove(capture);
+    long job = capture.job();
     if (job == 0) {
       return;
     }
