@@ -65,17 +65,14 @@ public final class OpenFiles {
    */
   public static List<Long> candidatesWithin(Transaction tx, Node top, int limit)
       throws StoreException {
-    if (!top.isDirectory()) {
-      return top.isOpen() ? List.of(top.id()) : List.of();
-    }
-    if (OpenFileIndex.isExactFor(top)) {
-      return OpenFileIndex.beneath(tx, top, limit);
+    if (hasExactCandidates(top)) {
+      return nextCandidates(tx, top, 0, limit);
     }
     List<Long> all = new ArrayList<>();
     List<Long> page;
     do {
       long reached = all.isEmpty() ? 0 : all.get(all.size() - 1);
-      page = after(tx, reached, Math.min(limit - all.size(), PAGE));
+      page = nextCandidates(tx, top, reached, Math.min(limit - all.size(), PAGE));
       all.addAll(page);
     } while (page.size() == PAGE && all.size() < limit);
     return all;
@@ -136,13 +133,10 @@ public final class OpenFiles {
   public OptionalLong revokeWithin(Namespace namespace, Node top, long cursor, int limit)
       throws IOException {
     // Revoked files leave the index, so only the list of all open files needs a cursor.
-    boolean findsOnlyItsOwn = !top.isDirectory() || OpenFileIndex.isExactFor(top);
-    List<Long> page =
-        findsOnlyItsOwn
-            ? candidatesWithin(namespace.tx(), top, limit)
-            : after(namespace.tx(), cursor, limit);
+    boolean isExact = hasExactCandidates(top);
+    List<Long> page = nextCandidates(namespace.tx(), top, cursor, limit);
     List<Node> files = within(namespace.tree(), top, page);
-    if (findsOnlyItsOwn && files.size() < page.size()) {
+    if (isExact && files.size() < page.size()) {
       throw new StoreException("The index of open files has wrong rows beneath " + top.path());
     }
     for (Node file : files) {
@@ -150,7 +144,7 @@ public final class OpenFiles {
     }
     return page.size() < limit
         ? OptionalLong.empty()
-        : OptionalLong.of(findsOnlyItsOwn ? cursor : page.get(limit - 1));
+        : OptionalLong.of(isExact ? cursor : page.get(limit - 1));
   }
 
   /** Records flushed lengths, by block id, as the writers of the locked files would report them. */
@@ -220,6 +214,25 @@ public final class OpenFiles {
             inode
                 .setExtentCount(after == null ? index : index + 1)
                 .setLength(writer.getBlockOffset() + blockLength));
+  }
+
+  /** Whether every candidate is an open file within the inode. */
+  private static boolean hasExactCandidates(Node top) {
+    return !top.isDirectory() || OpenFileIndex.isExactFor(top);
+  }
+
+  /**
+   * Exact candidates always start at the first. Otherwise, the open files above the cursor's id.
+   */
+  private static List<Long> nextCandidates(Transaction tx, Node top, long cursor, int limit)
+      throws StoreException {
+    if (!hasExactCandidates(top)) {
+      return after(tx, cursor, limit);
+    }
+    if (top.isDirectory()) {
+      return OpenFileIndex.beneath(tx, top, limit);
+    }
+    return top.isOpen() ? List.of(top.id()) : List.of();
   }
 
   /** Of the block that is being written. */
