@@ -2,7 +2,7 @@ package dev.varve.dal.ndb;
 
 import com.mysql.clusterj.LockMode;
 
-/** What a read does about other transactions. */
+/** The lock that a read takes in NDB. */
 enum Access {
   /** Takes no lock. */
   COMMITTED(LockMode.READ_COMMITTED),

@@ -10,12 +10,13 @@ import java.util.stream.IntStream;
 /**
  * The primary key of a row in NDB.
  *
- * <p>One thread of one data node serves a partition. So a busy partition is stored many times over,
- * and each <em>mirror</em> has a table id and a partition of its own. Mirror 0 is the row itself.
+ * <p>One thread of one NDB data node serves a partition. To spread the load, a hot partition is
+ * stored in several copies, called <em>mirrors</em>, each with a table id and a partition of its
+ * own. Mirror 0 has the row's own table id and partition.
  */
 @SuppressWarnings("ArrayRecordComponent") // Never compared.
 record Address(int table, long partition, byte[] key) {
-  /** One more than a key has, for the number of a piece. */
+  /** One byte more than a store key may have, to make room for the number of a piece. */
   static final int MAX_KEY_BYTES = Limits.MAX_KEY_BYTES + 1;
 
   /** Part of the stored format. */
@@ -23,7 +24,7 @@ record Address(int table, long partition, byte[] key) {
 
   private static final int TABLES_PER_MIRROR = 1 << Short.SIZE;
 
-  /** The row in a mirror, if it has mirrors. */
+  /** The row's key in the given mirror, or its only key if the row is not mirrored. */
   static Address of(RowId row, int mirror) {
     int number = isMirrored(row) ? mirror : 0;
     return new Address(
@@ -32,7 +33,7 @@ record Address(int table, long partition, byte[] key) {
         row.key().encodedColumns());
   }
 
-  /** The row in every mirror but the first. */
+  /** The row's keys in all mirrors but mirror 0; none if the row is not mirrored. */
   static List<Address> furtherMirrorsOf(RowId row) {
     return isMirrored(row)
         ? IntStream.range(1, MIRRORS).mapToObj(mirror -> of(row, mirror)).toList()
@@ -48,8 +49,8 @@ record Address(int table, long partition, byte[] key) {
   }
 
   /**
-   * Where a piece of this row's value is. The first is the row itself; the others sit in the same
-   * partition under the negated table id, out of the way of scans.
+   * The key of a piece of this row's value. Piece 0 has this key. The others are in the same
+   * partition under the negated table id, so that scans of the table do not meet them.
    */
   Address piece(int number) {
     return number == 0

@@ -19,11 +19,12 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * This process's connection to one database, with a pool of ClusterJ's sessions. Both are slow to
- * make, so they last as long as the process.
+ * This process's connection to one NDB database, with a pool of ClusterJ sessions. Connections and
+ * sessions are slow to create, so they last as long as the process.
  *
- * <p>A connection that has lost all data nodes, be it because this process was frozen, never finds
- * them again. It is replaced once every session is back: closing it earlier would crash the JVM.
+ * <p>A connection that has lost all data nodes never finds them again, even if the cause was only a
+ * long pause of this process. It is replaced once every session has been returned: closing it
+ * earlier would crash the JVM.
  */
 final class Cluster {
   private static final Logger LOG = LoggerFactory.getLogger(Cluster.class);
@@ -52,7 +53,7 @@ final class Cluster {
   static Cluster connect(NdbUrl url) throws StoreException {
     synchronized (CONNECTED) {
       if (CLUSTERJ_LOG.getLevel() == null) {
-        // It prints each error that it throws as severe, even a lock wait that is then retried.
+        // ClusterJ logs every error as severe, even a lock timeout that is then retried.
         CLUSTERJ_LOG.setLevel(Level.OFF);
       }
       Cluster cluster = CONNECTED.get(url.toString());
@@ -85,7 +86,10 @@ final class Cluster {
     }
   }
 
-  /** Takes back a session, and word of whether it found the cluster out of reach. */
+  /**
+   * Returns a session to the pool. If any session found NDB unreachable, starts to reconnect once
+   * the last session is back.
+   */
   synchronized void giveBack(PooledSession session, boolean outOfReach) {
     idle.push(session);
     lost |= outOfReach;

@@ -18,8 +18,9 @@ import java.util.ArrayList;
 import java.util.List;
 
 /**
- * Scans the primary key in one session. It works beneath ClusterJ's queries, which would plan each
- * scan anew, keep its locks, and spend a native buffer and two finalizers on each row.
+ * Scans the ordered index of the primary key, in one session. It bypasses ClusterJ's query API,
+ * which would plan each scan anew, keep its locks, and spend a native buffer and two finalizers on
+ * each row.
  */
 final class IndexScanner {
   private static final String INDEX = "PRIMARY";
@@ -60,7 +61,7 @@ final class IndexScanner {
     }
   }
 
-  /** The row is ClusterJ's view of the buffer. */
+  /** The cursor copies each result into {@code buffer}, and {@code row} decodes it from there. */
   private List<Piece> fetch(NdbScanOperation cursor, ByteBuffer buffer, ResultData row, int limit)
       throws StoreException {
     List<Piece> pieces = new ArrayList<>();

@@ -11,7 +11,7 @@ import java.lang.reflect.Field;
 import java.nio.ByteBuffer;
 import org.apache.commons.lang3.reflect.FieldUtils;
 
-/** The one place that uses ClusterJ's private fields, for what NDB has and ClusterJ hides. */
+/** All access to ClusterJ's private fields, for features of NDB that ClusterJ does not expose. */
 final class Internals {
   private static final PrivateField OPERATION = new PrivateField("operation");
   private static final PrivateField TRANSACTION = new PrivateField("clusterTransaction");
@@ -59,8 +59,9 @@ final class Internals {
   }
 
   /**
-   * Until the lock mode is next set, has each read by key free its shared lock as soon as it has
-   * read. A batch of those holds no lock while it waits for another, so it needs no order.
+   * Until the lock mode is next set, makes each read by key release its shared lock as soon as it
+   * has read the row. A batch of such reads holds no lock while it waits for another, so it need
+   * not follow the lock order.
    */
   static void freeLocksAtOnce(Session session) throws StoreException {
     LOCK_MODE.write(

@@ -35,7 +35,8 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
   private static final int ALREADY_ABORTED = 4350;
 
   /**
-   * Shutting down, in single-user mode, and out of reach. NDB blames the first two on the caller.
+   * The codes for a cluster that is shutting down, in single-user mode, or unreachable. NDB
+   * classifies the first two as errors of the application.
    */
   private static final Set<Integer> CLUSTER_UNAVAILABLE = Set.of(281, 299, 4035);
 
@@ -57,14 +58,16 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
     return new NdbError(error.code(), error.classification(), message, null);
   }
 
-  /** ClusterJ trips over a null when a scan cannot start because its data node has died. */
+  /**
+   * ClusterJ throws a NullPointerException when a scan cannot start because its data node has died.
+   */
   static NdbError ofScan(ClusterJException failure) {
     return Throwables.getRootCause(failure) instanceof NullPointerException
         ? new NdbError(0, NODE_RECOVERY, "a scan could not start", failure)
         : of(failure);
   }
 
-  /** What became of the operation on a row that has been sent; null if it succeeded. */
+  /** The error of the row's operation, which must have been sent; null if it succeeded. */
   static @Nullable NdbError of(NdbRow row) throws StoreException {
     Operation operation = Internals.operationOf(row);
     int code = operation.getErrorCode();

@@ -22,13 +22,15 @@ import java.util.concurrent.Semaphore;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A transaction of the store. One transaction of NDB holds its locks and writes.
+ * A store transaction on NDB. One NDB transaction, the main one, holds its locks and writes.
  *
- * <p>A commit keeps each row locked until that row is visible, so waiting for a shared lock makes a
- * read settled. A scan holds some locks until it is closed, so it gets a transaction of its own.
+ * <p>An NDB commit keeps each row locked until that row is visible, so a settled read is a read
+ * that waits for a shared lock. A settled scan holds some locks until it is closed, so it runs in a
+ * separate NDB transaction.
  *
- * <p>Of a row with {@linkplain Address mirrors}, reads and shared locks take one, and exclusive
- * locks and writes take all. The first mirror is taken alone, so that rivals cannot deadlock.
+ * <p>If a row has {@linkplain Address mirrors}, reads and shared locks use one mirror, while
+ * exclusive locks and writes use all. Mirror 0 is locked on its own first, so that two writers
+ * cannot deadlock.
  */
 final class NdbSession implements Session {
   private interface Read<T> {
@@ -45,7 +47,7 @@ final class NdbSession implements Session {
   private @Nullable NdbTransaction own;
   private boolean closed;
 
-  /** Takes over one permit of the semaphore. */
+  /** The caller has acquired one permit of the semaphore, and {@link #close} releases it. */
   NdbSession(Cluster cluster, Semaphore admission, int mirror) {
     this.cluster = cluster;
     this.admission = admission;
@@ -123,7 +125,7 @@ final class NdbSession implements Session {
   private void applyToFurtherMirrors(List<Write> writes) throws StoreException {
     List<Write> mirrored = writes.stream().filter(each -> Address.isMirrored(each.row())).toList();
     if (mirrored.stream().anyMatch(write -> !held.containsKey(write.row()))) {
-      own().flush(); // Rivals for a new row meet in its first mirror.
+      own().flush(); // Send mirror 0 first, so that concurrent inserts of a row conflict there.
     }
     for (Write write : mirrored) {
       for (Address address : Address.furtherMirrorsOf(write.row())) {
@@ -171,7 +173,10 @@ final class NdbSession implements Session {
     return firsts;
   }
 
-  /** Goes around the rows that this session holds, since it would wait for its own locks. */
+  /**
+   * Splits the scan around the rows that this session has locked. The scan runs in a separate NDB
+   * transaction, which would otherwise wait for those locks.
+   */
   private List<StoredRow> scanSettled(Scan scan) throws StoreException {
     Table<?> table = scan.table();
     Range rest = scan.range();
@@ -241,7 +246,8 @@ final class NdbSession implements Session {
   }
 
   private NdbTransaction own() throws StoreException {
-    // Its session is by then another thread's, and native code does not survive sharing one.
+    // After close, another thread may have the ClusterJ session, and sharing one crashes native
+    // code.
     checkState(!closed, "the transaction has ended");
     if (own == null) {
       own = cluster.begin();

@@ -31,7 +31,9 @@ final class NdbStore implements Store {
   private final int mirror;
   private volatile boolean closed;
 
-  /** It keeps to one mirror, so that a row which it has read never goes back in time. */
+  /**
+   * The store always reads the same mirror, so that it never sees an older value after a newer one.
+   */
   NdbStore(Cluster cluster, int transactions, Duration durabilityLag, int mirror) {
     this.mirror = mirror;
     this.cluster = cluster;
@@ -105,7 +107,8 @@ final class NdbStore implements Store {
   }
 
   /**
-   * Repeats a step that is outside the runner's care, so that a data node's death does not end it.
+   * Retries a step after conflicts, such as the death of an NDB data node. For work that does not
+   * run under the transaction runner.
    */
   private static <T> T patiently(Step<T> step) throws StoreException {
     Backoff backoff = new Backoff();

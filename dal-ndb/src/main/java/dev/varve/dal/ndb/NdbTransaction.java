@@ -13,11 +13,14 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** One transaction of NDB, on pieces. Closing it rolls back what has not been committed. */
+/**
+ * One NDB transaction, which reads and writes {@link Piece}s. Closing it rolls back anything
+ * uncommitted.
+ */
 final class NdbTransaction implements AutoCloseable {
   private static final Logger LOG = LoggerFactory.getLogger(NdbTransaction.class);
 
-  /** Full pieces with the longest keys then fill under half of NDB's default send buffer. */
+  /** This many full pieces with the longest keys fill under half of NDB's default send buffer. */
   private static final int ROWS_PER_TRIP = 128;
 
   private final PooledSession pooled;
@@ -72,7 +75,7 @@ final class NdbTransaction implements AutoCloseable {
     }
   }
 
-  /** The whole value of the row that starts with the piece. */
+  /** A row's whole value, given its first piece. Reads the other pieces if there are any. */
   byte[] valueOf(Piece first, Access access) throws StoreException {
     return first.count() == 1 ? first.bytes() : first.join(load(first.rest(), access));
   }
@@ -149,8 +152,9 @@ final class NdbTransaction implements AutoCloseable {
   }
 
   /**
-   * Unlike a commit, this carries on past an operation that fails. ClusterJ then says nothing, or
-   * does not say why, so each has to be looked at.
+   * Sends the pending operations and throws if one failed. Unlike a commit, a flush carries on past
+   * a failed operation, and ClusterJ then reports nothing or omits the cause, so each operation's
+   * error is checked here.
    */
   private void send(Predicate<NdbError> harmless) throws StoreException {
     NdbError failure = null;

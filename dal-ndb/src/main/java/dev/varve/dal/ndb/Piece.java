@@ -10,12 +10,12 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A row in NDB: a value, or a part of one that is too long for a row. A BLOB column would do the
- * splitting, but would make every read take a lock.
+ * A row in NDB: a whole value, or a part of a value that is too long for one NDB row. A BLOB column
+ * would do the splitting, but would make every read take a lock.
  *
- * @param valueLength of the whole value
- * @param stamp the same in all the pieces that were written together, since a reader without a lock
- *     can meet old ones and new ones
+ * @param valueLength the length of the whole value
+ * @param stamp a random number shared by the pieces that were written together, so that a reader
+ *     without a lock can detect a mix of old and new pieces
  */
 @SuppressWarnings("ArrayRecordComponent") // Never compared.
 record Piece(Address address, int valueLength, long stamp, byte[] bytes) {
@@ -40,12 +40,12 @@ record Piece(Address address, int valueLength, long stamp, byte[] bytes) {
     return countFor(valueLength);
   }
 
-  /** The addresses of the pieces that follow this first one. */
+  /** The keys of the pieces that follow this first piece. */
   List<Address> rest() {
     return IntStream.range(1, count()).mapToObj(address::piece).toList();
   }
 
-  /** The whole value, from this first piece and what was found at the addresses of the rest. */
+  /** Joins this first piece and the pieces that were read at the keys of {@link #rest}. */
   byte[] join(List<@Nullable Piece> rest) throws ConflictException {
     ByteBuffer value = ByteBuffer.allocate(valueLength).put(bytes);
     for (Piece next : rest) {

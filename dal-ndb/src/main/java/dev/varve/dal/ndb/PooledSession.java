@@ -5,7 +5,7 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import org.jspecify.annotations.Nullable;
 
-/** A session of ClusterJ, with rows to use again: each new one costs two finalizers. */
+/** A ClusterJ session and a pool of its row objects, since each new row costs two finalizers. */
 final class PooledSession {
   private static final int MOST_SPARE_ROWS = 32;
 

@@ -8,7 +8,7 @@ import java.sql.SQLException;
 import java.sql.Statement;
 import java.util.Properties;
 
-/** Creates the store's table. That takes a MySQL server; nothing else does. */
+/** Creates the store's table. This is the only step that needs a MySQL server. */
 final class Schema {
   // NdbRow relies on the order of the columns. Binary columns sort and compare as bytes.
   // From NDB 8.0 on, a read without a lock may by default go to a replica that is still behind.

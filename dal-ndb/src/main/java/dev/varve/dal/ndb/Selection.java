@@ -7,11 +7,11 @@ import dev.varve.dal.spi.Scan;
 import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
-/** A stretch of the ordered index on the primary key. */
+/** A range of the ordered index on the primary key, with a limit on the rows to return. */
 @SuppressWarnings("ArrayRecordComponent") // Never compared.
 record Selection(
     Extent extent, int table, long partition, byte[] from, byte @Nullable [] until, int limit) {
-  /** How far it reaches from its table, partition and first key. */
+  /** Whether the range ends with its partition, ends with its table, or covers all tables. */
   enum Extent {
     /** Both bounds name the partition, so NDB asks only the data node that has it. */
     PARTITION,
@@ -45,7 +45,10 @@ record Selection(
     return new Selection(Extent.EVERYTHING, 0, 0, START, null, limit);
   }
 
-  /** Cut to fit the column. It is then still longer than any key, so it selects the same ones. */
+  /**
+   * Truncates a bound to fit the column. It is then still longer than any key, so it selects the
+   * same keys.
+   */
   private static byte[] bound(Key key) {
     byte[] columns = key.encodedColumns();
     return Arrays.copyOf(columns, Math.min(columns.length, Address.MAX_KEY_BYTES));

@@ -29,7 +29,7 @@ import org.apache.hadoop.conf.Configuration;
 import org.junit.Before;
 import org.junit.Test;
 
-/** A busy partition, as NameNodes that keep to different mirrors see it. */
+/** A hot partition, as seen by NameNodes that read different mirrors of it. */
 public class MirrorsTest {
   private static final Table<BytesValue> TABLE =
       Table.declare(30_900, "mirrored", BytesValue.parser()).busyIn(7);
@@ -82,7 +82,7 @@ public class MirrorsTest {
   }
 
   @Test
-  public void aSweepSeesARowOnce() throws IOException {
+  public void aTableScanSeesARowOnce() throws IOException {
     write(3, Write.Kind.INSERT, new byte[0]);
     List<Key> seen = new ArrayList<>();
     stores.get(9).sweep(TABLE, row -> seen.add(row.key()));

@@ -16,13 +16,14 @@ import java.util.Objects;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** The connections of one store, each set up so that no wait and no lock lasts for ever. */
+/** The connections of one store. Each has timeouts, so that no wait or lock lasts for ever. */
 final class ConnectionPool implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(ConnectionPool.class);
   private static final Duration LONGEST_WAIT = Duration.ofSeconds(3);
 
-  // Every statement follows the primary key. A plan made while the table was small would not.
-  // A cancelled wait for a synchronous standby is reported only by a warning.
+  // Sequential and bitmap scans are off because every statement should use the primary key, and a
+  // plan cached while the table was small would not. Warnings must reach the client because a
+  // cancelled wait for a synchronous standby is reported only by a warning.
   private static final String SET_UP =
       """
       SET default_transaction_isolation = 'read committed';
@@ -73,7 +74,7 @@ final class ConnectionPool implements Closeable {
       return pool.getConnection();
     } catch (SQLTransientConnectionException e) {
       if (pool.getHikariPoolMXBean().getIdleConnections() > 0) {
-        // The time went on testing connections to a silent server, a second for each.
+        // The pool spent the wait on validating connections to a silent server, a second for each.
         replaceConnections();
       }
       if (pool.getHikariPoolMXBean().getActiveConnections() > 0 && e.getCause() == null) {
@@ -104,7 +105,7 @@ final class ConnectionPool implements Closeable {
     pool.getHikariPoolMXBean().softEvictConnections();
   }
 
-  /** Rolls back whatever is open on the connection, and takes it back. */
+  /** Rolls back any open transaction, and returns the connection to the pool. */
   void giveBack(Connection connection) {
     try {
       connection.close();
@@ -113,7 +114,10 @@ final class ConnectionPool implements Closeable {
     }
   }
 
-  /** Does what a failure calls for, so that the next attempt fares better. */
+  /**
+   * Prepares for a retry: evicts a connection to a read-only server, and after a lock timeout
+   * terminates the stalled sessions that hold locks.
+   */
   void recover(Connection connection, SQLException failure) {
     try {
       if (SqlErrors.isReadOnlyServer(failure)) {
@@ -128,7 +132,8 @@ final class ConnectionPool implements Closeable {
 
   /**
    * The server times out a client that stalls between requests, but not one that stalls halfway
-   * through sending a request or reading a reply. Those who wait for its locks have to end it.
+   * through sending a request or reading a reply. The sessions that wait for such a client's locks
+   * have to terminate it.
    */
   private void endStalledHolders(Connection connection) throws SQLException {
     connection.setAutoCommit(false);

@@ -15,7 +15,7 @@ import org.postgresql.ds.PGSimpleDataSource;
 
 /** Turns a store URL into the driver's settings. */
 final class DriverSettings {
-  /** Where the URL does not give them. Times are in seconds, and apply to each host. */
+  /** Defaults for parameters that the URL omits. Times are in seconds, and apply to each host. */
   private static final Map<PGProperty, String> DEFAULTS =
       Map.of(
           PGProperty.APPLICATION_NAME, "varve",
@@ -45,7 +45,7 @@ final class DriverSettings {
     }
     Map<PGProperty, String> properties = properties(given, settings);
     if (names.length > 1) {
-      // With a value such as preferPrimary, a standby that is asked alone would be accepted.
+      // Each host is tried on its own, so a value such as preferPrimary would accept a standby.
       properties.put(PGProperty.TARGET_SERVER_TYPE, "primary");
     }
     List<PGSimpleDataSource> hosts = new ArrayList<>();
@@ -62,7 +62,7 @@ final class DriverSettings {
     return hosts;
   }
 
-  /** What all hosts have in common. */
+  /** The driver properties that are the same for every host. */
   private static Map<PGProperty, String> properties(Properties given, ServerSettings settings) {
     Map<PGProperty, String> properties = new EnumMap<>(DEFAULTS);
     for (PGProperty property : PGProperty.values()) {

@@ -3,7 +3,7 @@ package dev.varve.dal.postgres;
 import com.zaxxer.hikari.SQLExceptionOverride;
 import java.sql.SQLException;
 
-/** Hears of a lost connection before the pool can replace it, and leaves the pool to do so. */
+/** Runs a callback when a connection is lost, before HikariCP evicts and replaces it as usual. */
 final class LostConnectionListener implements SQLExceptionOverride {
   private final Runnable onLoss;
 

@@ -18,11 +18,13 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A transaction. It keeps a connection only from its first lock or write on; a read before that is
- * a statement of its own. A commit becomes visible at once, so every read is settled.
+ * A transaction on PostgreSQL. It holds a connection only from its first lock or write on; a read
+ * before that is an auto-commit statement. Commits become visible atomically, so every read is
+ * settled.
  *
- * <p>A commit can be visible although a synchronous standby lacks it: when its wait was cancelled,
- * or the primary restarted. So a session that has only read waits for the standby too.
+ * <p>A commit can be visible although a synchronous standby lacks it: when its wait for the standby
+ * was cancelled, or the primary restarted. So {@link #commit} waits for the standby even if the
+ * session has only read.
  */
 final class PostgresSession implements Session {
   /** Work on a connection. */
@@ -57,7 +59,7 @@ final class PostgresSession implements Session {
     return call(connection -> Statements.scan(connection, scans));
   }
 
-  /** Each statement reads one state, unless it waits for locks. */
+  /** A single statement reads a single state of the database, unless it waits for locks. */
   @Override
   public boolean sawOneState() {
     return statements <= 1 && transaction == null;

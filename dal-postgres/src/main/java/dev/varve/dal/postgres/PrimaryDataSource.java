@@ -17,11 +17,11 @@ import org.postgresql.PGConnection;
 import org.postgresql.ds.PGSimpleDataSource;
 
 /**
- * Connects to whichever host is the primary, starting with the one that last was.
+ * Connects to whichever host is the primary, trying the last known primary first.
  *
- * <p>The driver can try several hosts itself, but gives them one connect timeout to share. A host
- * that is powered off uses it up and leaves a millisecond for the next, and is tried first again
- * every ten seconds.
+ * <p>The JDBC driver can try several hosts itself, but they share one connect timeout. A host that
+ * is powered off uses it up, leaving a millisecond for the next host, and the driver tries the dead
+ * host first again every ten seconds.
  */
 final class PrimaryDataSource implements DataSource {
   private static final String START_TIME = "SELECT extract(epoch FROM pg_postmaster_start_time())";
@@ -39,7 +39,10 @@ final class PrimaryDataSource implements DataSource {
     return hosts.size();
   }
 
-  /** Names the server behind a connection. The name changes with each failover and restart. */
+  /**
+   * Identifies the server behind a connection by its start time, which changes with each failover
+   * and restart.
+   */
   String serverOf(Connection connection) throws SQLException {
     return requireNonNull(servers.get(connection.unwrap(PGConnection.class)));
   }
@@ -61,7 +64,7 @@ final class PrimaryDataSource implements DataSource {
             "%s:%d: %s"
                 .formatted(
                     host.getServerNames()[0], host.getPortNumbers()[0], SqlErrors.firstLine(e)));
-        // A refusal, of the password for example, tells more than a host that is down.
+        // A rejected login, for example, is more useful to report than a host that is down.
         if (reported == null || SqlErrors.lostConnection(reported)) {
           reported = e;
         }
@@ -99,7 +102,7 @@ final class PrimaryDataSource implements DataSource {
     poolLoginTimeout = seconds;
   }
 
-  /** A pool that closes waits this long for a login that is under way. */
+  /** HikariCP, when it closes, waits this long for a login that is under way. */
   @Override
   public int getLoginTimeout() {
     return poolLoginTimeout;

@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
 import org.postgresql.util.PSQLWarning;
 import org.postgresql.util.ServerErrorMessage;
 
-/** Sorts PostgreSQL's errors, by SQLSTATE, into those of the store contract. */
+/** Translates PostgreSQL's errors, by SQLSTATE, into the exceptions of the store contract. */
 final class SqlErrors {
   private static final String LOCK_TIMEOUT = "55P03";
   private static final String READ_ONLY_SERVER = "25006";
@@ -47,7 +47,10 @@ final class SqlErrors {
     return new StoreException(message, failure);
   }
 
-  /** Even a server that says that it is shutting down may have committed first. */
+  /**
+   * For a commit. A lost connection leaves the outcome unknown: even a server that reports that it
+   * is shutting down may have committed first.
+   */
   static StoreException translateCommit(SQLException failure) {
     if (lostConnection(failure) && !ROLLED_BACK.contains(state(failure))) {
       return new UnknownOutcomeException(

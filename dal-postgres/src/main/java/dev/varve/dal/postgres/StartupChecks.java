@@ -99,8 +99,9 @@ final class StartupChecks {
   }
 
   /**
-   * A pooler whose backends take turns gives two to the same session. One that hands out its latest
-   * backend gives the same one to two sessions.
+   * Detects a pooler in transaction mode. One that assigns its backends round-robin shows one
+   * session two different backends. One that reuses its most recent backend shows two sessions the
+   * same backend.
    */
   private boolean sharesBackends() throws SQLException {
     String own = backend(connection);

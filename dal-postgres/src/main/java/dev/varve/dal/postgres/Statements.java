@@ -51,8 +51,8 @@ final class Statements {
   private static final String LOCK = "SELECT * FROM varve_lock(?, ?, ?, ?, ?)";
   private static final String COMMIT = "SELECT varve_write(?, ?, ?, ?, ?, ?); COMMIT";
 
-  // The server waits for a synchronous standby only if the transaction wrote something, and then
-  // for all that was committed before it too. No table has the id 0.
+  // A dummy write. The server waits for a synchronous standby only if the transaction wrote
+  // something, and that wait also covers all earlier commits. No table has the id 0.
   private static final String FORCE_STANDBY_WAIT =
       """
       INSERT INTO varve_rows (table_id, part, key, value)
@@ -138,7 +138,10 @@ final class Statements {
     }
   }
 
-  /** The one value of a query that is not prepared on the server, where a pooler might lose it. */
+  /**
+   * Runs a query that returns one value. The query is not prepared on the server, because a pooler
+   * might lose a prepared statement.
+   */
   static String queryOnce(Connection connection, String sql) throws SQLException {
     try (Statement statement = connection.createStatement()) {
       statement.unwrap(PGStatement.class).setPrepareThreshold(0);
@@ -150,8 +153,8 @@ final class Statements {
   }
 
   /**
-   * The advisory lock that stands for a row. Every process must agree on it, whatever its version.
-   * Two rows that share one only wait for each other needlessly.
+   * The id of a row's advisory lock. All releases must compute the same id. A hash collision only
+   * makes transactions on two different rows wait for each other.
    */
   private static long lockId(RowId row) {
     byte[] columns = row.key().encodedColumns();

@@ -13,10 +13,10 @@ import org.slf4j.LoggerFactory;
 /**
  * Keeps a dead synchronous standby from using up the server's connections.
  *
- * <p>A backend that waits for a standby obeys no timeout, and does not notice that its client has
- * gone. Ending it would show others a commit that the standby lacks. So a lost connection counts
- * against the pool's size, and no transaction starts, until the server has no stuck commit. Reads
- * go on.
+ * <p>A server backend that waits for a standby obeys no timeout, and does not notice that its
+ * client has gone. Terminating it would make visible a commit that the standby lacks. So each lost
+ * connection shrinks the pool by one, and no transaction may start, until the server has no stuck
+ * commit. Reads without locks go on.
  */
 final class SyncStandbyGuard {
   private static final Logger LOG = LoggerFactory.getLogger(SyncStandbyGuard.class);

@@ -1,4 +1,8 @@
-/** The store on PostgreSQL: one table of rows, advisory locks, and one round trip for each call. */
+/**
+ * The store on PostgreSQL: one SQL table for all rows, advisory locks, and one round trip for each
+ * call. Start with {@link dev.varve.dal.postgres.PostgresSession}; the SQL is in {@link
+ * dev.varve.dal.postgres.Statements} and {@code schema.sql}.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.dal.postgres;

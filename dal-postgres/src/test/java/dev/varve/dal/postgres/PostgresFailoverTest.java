@@ -49,7 +49,8 @@ public class PostgresFailoverTest {
     PostgresServer primary = parts.register(new PostgresServer());
     String direct = primary.newDatabase();
     PostgresServer standby = parts.register(primary.newStandby());
-    // Without its memory of dead hosts, the driver fails always where it would now and then.
+    // With the driver's cache of dead hosts off, a failure that would be occasional happens every
+    // time.
     String url = standby.addedTo(direct) + "&hostRecheckSeconds=0";
     Store store = parts.register(Stores.openOrCreate(url, conf));
     TransactionRunner runner = new TransactionRunner(store);

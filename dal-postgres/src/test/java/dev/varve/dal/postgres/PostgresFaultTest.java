@@ -71,7 +71,7 @@ public class PostgresFaultTest {
   public void eachCallIsOneRoundTrip() throws IOException {
     List<RowId> rows = List.of(NOTES.row(KEY), NOTES.row(Key.of(2)));
     Scan scan = new Scan(NOTES, Range.prefix(Key.of(1), 10));
-    // The driver changes its ways once it has seen a statement a few times.
+    // The driver may send a statement differently once it has run a few times.
     for (int round = 0; round < 8; round++) {
       try (Session session = store.begin()) {
         // From the first lock on the session keeps its connection, so the pool's checks stay out.
@@ -107,7 +107,7 @@ public class PostgresFaultTest {
   }
 
   @Test
-  public void aCommitWhoseReplyNeverComesIsLookedIntoAfterTheWholePatience() throws IOException {
+  public void aCommitWhoseReplyNeverComesIsResolvedAfterTheWholeRetryTimeout() throws IOException {
     ByteString done = ByteString.copyFromUtf8("done");
     try (Store impatient = Stores.open(proxy.url() + "&socketTimeout=3", conf)) {
       TransactionRunner hasty = new TransactionRunner(impatient, () -> {}, Duration.ofSeconds(3));

@@ -22,7 +22,8 @@ import org.apache.hadoop.conf.Configuration;
 import org.junit.Test;
 
 /**
- * How a row lies in PostgreSQL, and how it is locked. Releases that share a store agree on both.
+ * Pins the encoding of a row in PostgreSQL and the id of its lock. Releases that share a store must
+ * agree on both.
  */
 public class PostgresLayoutTest {
   private static final Table<Int64Value> TABLE =

@@ -22,7 +22,7 @@ import java.util.concurrent.atomic.AtomicReference;
 
 /** Stands between a store and its {@link PostgresServer} on loopback, and breaks commits. */
 public final class PostgresProxy implements Closeable {
-  /** What befalls a commit. */
+  /** How a commit is made to fail. */
   public enum Fault {
     /** The connection is cut before the server has the whole request. */
     LOST_REQUEST,
@@ -92,7 +92,7 @@ public final class PostgresProxy implements Closeable {
     links.forEach(link -> link.silent = true);
   }
 
-  /** How many faults have struck. */
+  /** How many faults have been injected. */
   public int faults() {
     return faults.get();
   }

@@ -121,7 +121,8 @@ public class PostgresSyncStandbyTest {
   }
 
   @Test
-  public void aReplayAfterThePrimaryRestartsWaitsUntilTheStandbyHasTheReceipt() throws Exception {
+  public void aReplayAfterThePrimaryRestartsWaitsUntilTheStandbyHasItsCacheEntry()
+      throws Exception {
     Key call = newKey();
     Future<ByteString> first = startWaiting(() -> once(call, new AtomicInteger()));
     store.close();

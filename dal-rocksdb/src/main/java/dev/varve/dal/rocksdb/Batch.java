@@ -5,7 +5,10 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 
-/** Commits that go to RocksDB together: the last version of each row that they changed. */
+/**
+ * A group of commits that is written to RocksDB atomically. It holds the last version of each row
+ * that they changed.
+ */
 final class Batch {
   final Map<RowId, Version> rows = new HashMap<>();
   final CompletableFuture<Void> durable = new CompletableFuture<>();
@@ -18,7 +21,7 @@ final class Batch {
     return commitsBegun == 0;
   }
 
-  /** False if the heap ran out in the middle of a commit. */
+  /** False if a commit was only partly added, which happens when the heap runs out. */
   boolean isWhole() {
     return commitsBegun == commitsEnded;
   }

@@ -12,14 +12,14 @@ import java.util.concurrent.atomic.AtomicLongArray;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The rows and short scans that were read lately, decoded. Every commit passes through it, so it is
- * never stale. Its user holds one lock around all calls but those that say otherwise.
+ * Caches recently read rows and short scans, decoded. Every commit updates or invalidates it, so it
+ * is never stale. The caller must synchronize all calls, except where a method says otherwise.
  */
 final class Cache {
   private static final int STRIPES = 1 << 16;
   private static final int LONGEST_PAGE = 256;
 
-  /** The answer to a scan, which holds until its partition changes. */
+  /** The result of a scan, valid until its partition changes. */
   private record Page(List<StoredRow> rows, long lastChange) {}
 
   private final Generations<RowId, Version> rows;
@@ -36,7 +36,7 @@ final class Cache {
     return lastChanges.get(stripe(table, key));
   }
 
-  /** Needs no lock, but finds less than {@link #row}. */
+  /** Like {@link #row}, but needs no lock and finds only the most recently used rows. */
   @Nullable Version recentRow(RowId id) {
     return rows.young(id);
   }
@@ -45,7 +45,11 @@ final class Cache {
     return rows.get(id);
   }
 
-  /** Keeps a row that was read after {@link #lastChange}, unless it may have changed meanwhile. */
+  /**
+   * Caches a row that was read from RocksDB, unless its partition may have changed during the read.
+   *
+   * @param lastChange what {@link #lastChange} returned before the read
+   */
   void offer(RowId id, Version version, long lastChange) {
     if (lastChange == lastChange(id.table(), id.key())) {
       rows.put(id, version);
@@ -59,7 +63,11 @@ final class Cache {
     return holds ? requireNonNull(page).rows : null;
   }
 
-  /** Keeps what a scan found after {@link #lastChange}. */
+  /**
+   * Caches the result of a scan, if it is short.
+   *
+   * @param lastChange what {@link #lastChange} returned before the scan
+   */
   void offer(Scan scan, List<StoredRow> found, long lastChange) {
     if (found.size() <= LONGEST_PAGE) {
       pages.put(scan, new Page(found, lastChange));
@@ -88,7 +96,7 @@ final class Cache {
     return bytes;
   }
 
-  /** A guess: the objects around a row, and its value both encoded and decoded. */
+  /** Estimates the heap used: object overhead, plus the value both encoded and decoded. */
   private static long sizeOf(Key key, @Nullable StoredRow row) {
     return 200L + key.encodedColumns().length + (row == null ? 0 : 200 + 4L * row.value().length);
   }

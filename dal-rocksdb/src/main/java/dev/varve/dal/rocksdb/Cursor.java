@@ -11,11 +11,12 @@ import org.rocksdb.RocksDBException;
 import org.rocksdb.RocksIterator;
 
 /**
- * Scans many ranges with one iterator, as making one is much of a short scan's cost. Each range
- * moves the iterator's bound, without which a seek would wade through the deleted rows beyond it.
+ * Scans many ranges with one RocksDB iterator, since creating an iterator is much of a short scan's
+ * cost. Each range sets the iterator's upper bound; otherwise a seek would have to step over all
+ * the deleted rows beyond the range.
  */
 final class Cursor implements AutoCloseable {
-  /** Kept, since only the collector frees a direct buffer. */
+  /** Reused, since only garbage collection frees a direct buffer. */
   private static final ThreadLocal<ByteBuffer> BOUND_BYTES =
       ThreadLocal.withInitial(() -> ByteBuffer.allocateDirect(RowKeys.LONGEST_BOUND));
 
@@ -24,13 +25,13 @@ final class Cursor implements AutoCloseable {
   private final ReadOptions options = new ReadOptions().setIterateUpperBound(bound);
   private final RocksIterator iterator;
 
-  /** A thread may have one open at a time. */
+  /** A thread may have only one instance open at a time, since instances share its bound buffer. */
   Cursor(RocksDB db) {
     iterator = db.newIterator(options);
   }
 
   List<StoredRow> scan(byte[] from, byte[] until, int limit) throws RocksDBException {
-    // No key is this long, so cutting a longer bound here moves it past none.
+    // The buffer is longer than any key, so a bound truncated to fit it selects the same keys.
     int length = Math.min(until.length, boundBytes.capacity());
     boundBytes.put(0, until, 0, length);
     bound.setLength(length);

@@ -33,11 +33,16 @@ import org.rocksdb.WriteOptions;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** An open RocksDB, behind calls that fail cleanly, not natively, once it is closed. */
+/**
+ * Wraps an open RocksDB, so that a call after {@link #close} throws instead of crashing in native
+ * code.
+ */
 final class Database {
   private static final Logger LOG = LoggerFactory.getLogger(Database.class);
 
-  /** A compaction that the last stop broke off would take a core from the process's start. */
+  /**
+   * Otherwise a compaction that the last shutdown interrupted would slow the process's start-up.
+   */
   private static final Duration QUIET_START = Duration.ofSeconds(5);
 
   private interface Call<T> {
@@ -58,7 +63,7 @@ final class Database {
     this.db = db;
     this.resources = resources;
     this.lastBatch = LogReplay.lastBatchIn(db);
-    // What a killed process left in the log may be unsynced, but opening has flushed it.
+    // A killed process may have left unsynced batches in the WAL, but opening has flushed them.
     this.lastSynced = lastBatch;
     this.mark = new SyncMark(directory, lastSynced);
     CompletableFuture.delayedExecutor(QUIET_START.toMillis(), TimeUnit.MILLISECONDS, Runnable::run)
@@ -85,12 +90,12 @@ final class Database {
             .setWriteBufferSize(memory / 8)
             .setMaxWriteBufferNumber(4)
             .setDisableAutoCompactions(true)
-            // Or a sync of the log may wait for all that a compaction has written.
+            // Otherwise a WAL sync may wait for everything that a compaction has written.
             .setBytesPerSync(1 << 20)
             .setMemtablePrefixBloomSizeRatio(0.05)
             .setMemtableWholeKeyFiltering(true)
             .setCompressionType(CompressionType.LZ4_COMPRESSION)
-            // Spinning for the write queue takes cores from the handlers.
+            // Spinning for the write queue takes CPU from the RPC handlers.
             .setEnableWriteThreadAdaptiveYield(false)
             .setAllowConcurrentMemtableWrite(false)
             .setKeepLogFileNum(4)
@@ -118,7 +123,7 @@ final class Database {
     }
   }
 
-  /** RocksDB would refuse too, but only after it had rotated the other process's text log. */
+  /** RocksDB would refuse too, but only after rotating the other process's info log. */
   private static void refuseIfInUse(Path directory) throws IOException {
     Path lockFile = directory.resolve("LOCK");
     if (Files.exists(lockFile)) {
@@ -194,7 +199,7 @@ final class Database {
     return lastSynced == lastBatch;
   }
 
-  /** For one thread only. */
+  /** Syncs the WAL, then records the last synced batch in the marker file. For one thread only. */
   void sync() throws StoreException {
     long written = lastBatch;
     if (written != lastSynced) {
@@ -245,7 +250,7 @@ final class Database {
     }
   }
 
-  /** Spares the next start a replay of the log. */
+  /** Flushes the memtables, so that the next start need not replay the WAL. */
   private void flush() {
     try (FlushOptions options = new FlushOptions().setAllowWriteStall(true)) {
       db.flush(options);

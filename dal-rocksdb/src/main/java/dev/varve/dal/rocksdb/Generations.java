@@ -6,9 +6,9 @@ import java.util.function.ToLongBiFunction;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A bounded map of what was used lately. When its young half is full, the old half is dropped
- * whole, so that a hit costs one lookup and no bookkeeping. {@link #young} needs no lock; the
- * caller has one around all else.
+ * A size-bounded map that approximates LRU with a young and an old generation. When the young
+ * generation is full it replaces the old one, so a hit in it costs one lookup and no bookkeeping.
+ * {@link #young} needs no lock; the caller must synchronize all other calls.
  */
 final class Generations<K, V> {
   private final long bytesInHalf;
@@ -26,7 +26,7 @@ final class Generations<K, V> {
     return young.get(key);
   }
 
-  /** Looks in both halves, and makes what it finds young again. */
+  /** Looks in both generations, and moves an old entry to the young generation. */
   @Nullable V get(K key) {
     V value = young.get(key);
     if (value == null) {
@@ -43,7 +43,7 @@ final class Generations<K, V> {
     grow(size.applyAsLong(key, value) - (replaced == null ? 0 : size.applyAsLong(key, replaced)));
   }
 
-  /** Brings an entry up to date, without adding one. */
+  /** Updates the key's entry if it is young, and drops it if it is old. Never adds an entry. */
   void refresh(K key, V value) {
     if (young.containsKey(key)) {
       put(key, value);

@@ -10,18 +10,19 @@ import org.rocksdb.WalProcessingOption;
 import org.rocksdb.WriteBatch;
 
 /**
- * Numbers the batches, and ends a replay of the log at the first one that is missing. RocksDB alone
- * would go on past a block of zeros, or past a log that was cut between two records, and a power
- * cut can leave either. Its sequence numbers will not do: it restores them even for lost batches.
+ * Numbers the write batches, and stops a replay of RocksDB's write-ahead log (WAL) at the first
+ * missing number. RocksDB alone would go on past a block of zeros, or past a WAL file that was cut
+ * between two records, and a power cut can leave either. RocksDB's own sequence numbers cannot show
+ * the gap, because it restores them even for lost batches.
  */
 final class LogReplay extends AbstractWalFilter {
-  /** The row with the number of the last batch. It lies beyond all tables. */
+  /** The key that holds the number of the last batch. It sorts after the keys of all tables. */
   private static final byte[] KEY = {-1, -1};
 
   /** A batch starts with a sequence number and a count. */
   private static final int HEADER = Long.BYTES + Integer.BYTES;
 
-  /** How RocksDB logs a put of that row: the tag, the key with its length, the value's length. */
+  /** A put of that key in the WAL: the type tag, the key's length, the key, the value's length. */
   private static final byte[] PUT = {1, 2, -1, -1, Long.BYTES};
 
   private static final LogRecordFoundResult STOP =
@@ -43,7 +44,7 @@ final class LogReplay extends AbstractWalFilter {
     return new LogReplay(-1);
   }
 
-  /** Gives a batch, still empty, its number. The first is 1. */
+  /** Writes a batch's number into it, as its first entry. Numbers start at 1. */
   static void number(WriteBatch batch, long number) throws RocksDBException {
     batch.put(KEY, ByteBuffer.allocate(Long.BYTES).putLong(number).array());
   }

@@ -9,17 +9,20 @@ import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
 import org.rocksdb.WALRecoveryMode;
 
-/** Looks at a store without changing it, since opening it deletes what it cannot replay. */
+/**
+ * Checks that the WAL still holds every acknowledged commit. It opens the store read-only, because
+ * a normal open deletes whatever it cannot replay.
+ */
 final class Recovery {
-  /** Or each look would open all the table files. */
+  /** Without a limit, each dry run would open all the SST files. */
   private static final int OPEN_FILES = 32;
 
   private Recovery() {}
 
   /**
-   * Says how to replay the log.
+   * Returns the filter with which to replay the WAL when the store is opened.
    *
-   * @throws StoreException if that would lose a commit that was acknowledged
+   * @throws StoreException if the replay would lose an acknowledged commit
    */
   static LogReplay plan(Path directory) throws IOException, RocksDBException {
     if (!Files.exists(directory.resolve("CURRENT"))) {

@@ -8,7 +8,9 @@ import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
 import org.apache.hadoop.conf.Configuration;
 
-/** Opens {@code rocksdb:DIR}. Those who open one directory in one process share its database. */
+/**
+ * Opens {@code rocksdb:DIR}. Stores opened on the same directory in one process share a database.
+ */
 public final class RocksProvider implements StoreProvider {
   private static final String MEMORY_KEY = "dfs.varve.store.rocksdb.memory";
   private static final long DEFAULT_MEMORY = 256L << 20;

@@ -18,9 +18,9 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
-/** A transaction: row locks, then one atomic commit. */
+/** A transaction on the embedded store: it takes in-memory row locks, then commits atomically. */
 final class RocksSession implements Session {
-  /** Who reads more is a job, a diff or a listing, and would only flood the cache. */
+  /** A session that reads more is a job, a diff or a listing, and would only flood the cache. */
   private static final int MOST_READS_KEPT = 128;
 
   private final Rows rows;
@@ -46,7 +46,8 @@ final class RocksSession implements Session {
     for (RowId id : ids) {
       found.add(see(id, keep));
     }
-    // A mere reader has no commit to wait for, and must not see what a kill would take back.
+    // A session without locks has no commit to wait for. Write what it has read to RocksDB now, so
+    // that killing the process cannot undo anything that it saw.
     if (held.isEmpty()) {
       rows.writeThrough(newestSeen);
     }
@@ -64,7 +65,8 @@ final class RocksSession implements Session {
     for (Lock lock : batch) {
       StoredRow row = see(lock.row(), keep);
       found.add(row);
-      // NDB holds nothing on an absent row. Nor do we, so that leaning on it fails here too.
+      // NDB holds no lock on an absent row. Do the same, so that code relying on one fails here
+      // too.
       if (row == null) {
         held.remove(lock.row());
         locks.release(lock.row(), lock.mode());
@@ -107,7 +109,8 @@ final class RocksSession implements Session {
       }
     }
     CompletableFuture<Void> durable = rows.commit(writes, setbacksAtStart);
-    close(); // Syncing under the locks would allow one create per sync in each directory.
+    // Release the locks before the sync, or a directory could take only one create per sync.
+    close();
     return durable;
   }
 

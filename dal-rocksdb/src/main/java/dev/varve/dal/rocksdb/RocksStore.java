@@ -13,7 +13,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 
-/** One user's handle on a database, which closes when its last handle does. */
+/** A reference-counted handle on a database. The database closes with its last handle. */
 final class RocksStore implements Store {
   private static final int SWEEP_PAGE = 1_000;
   private static final int HEAP_PER_CACHE = 10;

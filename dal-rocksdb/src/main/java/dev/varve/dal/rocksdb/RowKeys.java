@@ -7,11 +7,11 @@ import dev.varve.dal.spi.Scan;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 
-/** The stored form of a row's id: table (2 bytes), partition (8 bytes), then the columns. */
+/** Encodes a row id as a RocksDB key: table (2 bytes), partition (8 bytes), then the columns. */
 final class RowKeys {
   private static final int HEADER = Short.BYTES + Long.BYTES;
 
-  /** One byte more than the longest id of a row. */
+  /** One byte more than the longest encoded row id. */
   static final int LONGEST_BOUND = HEADER + Limits.MAX_KEY_BYTES + 1;
 
   private RowKeys() {}

@@ -20,16 +20,18 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The store's rows: RocksDB, a cache of it, and the commits that have not reached it yet.
+ * Serves reads and commits from three layers: a cache, the batches of commits that have not been
+ * written to RocksDB yet, and RocksDB itself.
  *
- * <p>A commit takes effect in memory, where the next holder of its locks sees it. The commits that
- * gather during one sync of the log go to RocksDB as one batch, and share the next. If a batch
- * cannot be written it is forgotten, and with it all that may rest on it.
+ * <p>A commit first takes effect in memory, where the next holder of its locks sees it. The commits
+ * that arrive during one WAL sync are written to RocksDB as one batch and share the next sync, much
+ * as edits do in Apache's edit log. If a batch cannot be written, it is discarded along with every
+ * later commit, and the transactions that may have read them fail.
  */
 final class Rows {
   private static final Logger LOG = LoggerFactory.getLogger(Rows.class);
 
-  /** Beyond this, a commit waits for the disk. */
+  /** Once the open batch is larger than this, a commit blocks until it is durable. */
   private static final long LARGEST_BATCH_BYTES = 1 << 20;
 
   private static final int BYTES_AROUND_ROW = 200;
@@ -66,19 +68,19 @@ final class Rows {
     return lastCommit;
   }
 
-  /** How often commits have been forgotten. */
+  /** How often a failed write has caused commits to be discarded. */
   long setbacks() {
     return setbacks;
   }
 
-  /** Refuses to go on with a transaction that may have read what has been forgotten since. */
+  /** Fails a transaction that may have read a commit which has since been discarded. */
   void requireNoSetbackSince(long setbacksThen) throws ConflictException {
     if (setbacks != setbacksThen) {
       throw new ConflictException("An earlier commit could not be written", null);
     }
   }
 
-  /** Once a read has seen a part of a commit, later ones see all of it. */
+  /** Reads a row. Once any read has seen part of a commit, later reads see all of that commit. */
   Version read(RowId id, boolean worthKeeping) throws StoreException {
     Version known = committing ? null : cache.recentRow(id);
     if (known != null) {
@@ -131,7 +133,9 @@ final class Rows {
     return found;
   }
 
-  /** Makes the writes visible, and tells when they and all earlier ones are durable. */
+  /**
+   * Makes the writes visible. The future completes when they and all earlier writes are durable.
+   */
   CompletableFuture<Void> commit(List<Write> writes, long setbacksAtStart) throws StoreException {
     Batch batch;
     boolean mustWait;
@@ -154,14 +158,17 @@ final class Rows {
     return batch.durable;
   }
 
-  /** Has RocksDB take the commits up to the given one, after which they outlive this process. */
+  /**
+   * Writes the commits up to the given number to RocksDB, without a sync. They then survive a crash
+   * of this process, though not yet a power cut.
+   */
   void writeThrough(long commit) {
     if (commit > lastWritten) {
       write();
     }
   }
 
-  /** RocksDB itself, with all that has been committed so far. */
+  /** Writes all commits so far to RocksDB, and returns it for direct use. */
   Database written() {
     write();
     return database;

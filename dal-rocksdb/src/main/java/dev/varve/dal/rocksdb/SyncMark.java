@@ -15,11 +15,12 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * A file with the number of the last batch that was synced, and its complement as a check. A log
- * that ends before that batch has been damaged; one that ends later has only met a power cut.
+ * A file with the number of the last batch that was synced, and its complement as a checksum. A WAL
+ * that ends before that batch is damaged. One that breaks off after it has lost only unacknowledged
+ * commits, as in a power cut.
  *
  * <p>The file itself is synced once a second, so that no commit waits for it. A power cut can thus
- * leave it behind the log, but never ahead.
+ * leave it behind the WAL, but never ahead.
  */
 final class SyncMark {
   static final String NAME = "SYNCED";
@@ -42,7 +43,10 @@ final class SyncMark {
     timer.scheduleWithFixedDelay(this::sync, 1, 1, TimeUnit.SECONDS);
   }
 
-  /** The marked batch; 0 if there is no mark, or a power cut came while the file was being made. */
+  /**
+   * The recorded batch number; 0 if the file is missing, or empty because of a power cut during its
+   * creation.
+   */
   static long read(Path directory) throws IOException {
     Path path = directory.resolve(NAME);
     byte[] bytes = Files.exists(path) ? Files.readAllBytes(path) : new byte[0];
@@ -57,7 +61,10 @@ final class SyncMark {
     return mark.getLong(0);
   }
 
-  /** For one thread at a time. A mark that cannot be moved is still true, so no commit fails. */
+  /**
+   * For one thread at a time. A failure is only logged and fails no commit, since the old number is
+   * still a valid lower bound.
+   */
   void set(long batch) {
     try {
       file.seek(0);

@@ -11,7 +11,7 @@ import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.LockSupport;
 
-/** The thread that syncs the log, and then tells the commits that the sync has served. */
+/** The thread that syncs the WAL, and then completes the futures of the batches that it covered. */
 final class Syncer {
   private final Database database;
   private final Runnable writeGathered;
@@ -20,7 +20,10 @@ final class Syncer {
   private final Thread thread = new Thread(this::run, "Store log");
   private volatile boolean finishing;
 
-  /** Before each sync, what has gathered is written and comes back through {@link #confirm}. */
+  /**
+   * The callback runs before each sync. It writes the open batch to RocksDB and passes that batch's
+   * future to {@link #confirm}.
+   */
   Syncer(Database database, Runnable writeGathered) {
     this.database = database;
     this.writeGathered = writeGathered;
@@ -31,14 +34,14 @@ final class Syncer {
     thread.start();
   }
 
-  /** Asks for one more round. */
+  /** Asks the thread to write and sync once more. */
   void wake() {
     if (!wanted.getAndSet(true)) {
       LockSupport.unpark(thread);
     }
   }
 
-  /** Completes the future once what RocksDB has taken by now is durable. */
+  /** Completes the future once everything written to RocksDB so far is durable. */
   void confirm(CompletableFuture<Void> batch) {
     written.add(batch);
     if (Thread.currentThread() != thread) {
@@ -46,7 +49,7 @@ final class Syncer {
     }
   }
 
-  /** Serves what has been committed, and stops. */
+  /** Writes and syncs the remaining commits, then stops the thread. */
   void finish() {
     finishing = true;
     wake();

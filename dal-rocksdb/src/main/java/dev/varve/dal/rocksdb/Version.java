@@ -5,10 +5,10 @@ import dev.varve.dal.spi.Write;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What is known of a row.
+ * A row's value, or its absence, and the commit that produced it.
  *
- * @param row null if it is absent
- * @param commit the number of the commit that left it so; 0 if that has reached RocksDB
+ * @param row null if the row is absent
+ * @param commit the number of that commit; 0 if the row was read from RocksDB
  */
 record Version(@Nullable StoredRow row, long commit) {
   static Version after(Write write, long commit) {

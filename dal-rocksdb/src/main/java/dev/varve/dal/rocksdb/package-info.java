@@ -1,4 +1,8 @@
-/** The embedded store: RocksDB, with row locks in the one process that has it open. */
+/**
+ * The embedded store: RocksDB, with row locks kept in the one process that has it open. Start with
+ * {@link dev.varve.dal.rocksdb.RocksSession} for a transaction, and {@link
+ * dev.varve.dal.rocksdb.Rows} for caching and group commit.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.dal.rocksdb;

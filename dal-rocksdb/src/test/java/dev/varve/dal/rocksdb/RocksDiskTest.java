@@ -21,7 +21,7 @@ import org.junit.Rule;
 import org.junit.Test;
 import org.junit.rules.TemporaryFolder;
 
-/** A disk that takes no more. */
+/** The store on a full disk. */
 public class RocksDiskTest {
   private static final Table<BytesValue> ROWS = Table.declare(30_201, "rows", BytesValue.parser());
   private static final int ROW_BYTES = 100_000;

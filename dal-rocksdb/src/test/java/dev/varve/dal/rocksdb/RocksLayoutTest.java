@@ -16,7 +16,7 @@ import org.junit.rules.TemporaryFolder;
 import org.rocksdb.Options;
 import org.rocksdb.RocksDB;
 
-/** How a row lies in RocksDB. Stores exist that were written so. */
+/** Pins the encoding of a row in RocksDB, on which existing stores depend. */
 public class RocksLayoutTest {
   private static final Table<Int64Value> TABLE =
       Table.declare(0x7001, "layout", Int64Value.parser());

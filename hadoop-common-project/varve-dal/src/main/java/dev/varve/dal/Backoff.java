@@ -4,7 +4,7 @@ import java.io.InterruptedIOException;
 import java.time.Duration;
 import java.util.concurrent.ThreadLocalRandom;
 
-/** Randomised, growing pauses between attempts, counted from when it was made. */
+/** Randomised exponential back-off between attempts. Elapsed time counts from construction. */
 public final class Backoff {
   private static final long LONGEST_PAUSE_MILLIS = 200;
 

@@ -2,7 +2,10 @@ package dev.varve.dal;
 
 import org.jspecify.annotations.Nullable;
 
-/** Nothing was written, and it is safe to retry: a lock wait ran out or an insert lost a race. */
+/**
+ * The transaction conflicted with another: for example, a lock wait timed out or a row to be
+ * inserted exists. Nothing was written, and it is safe to retry.
+ */
 public final class ConflictException extends StoreException {
   private static final long serialVersionUID = 1;
 

@@ -6,15 +6,19 @@ import com.google.common.base.Throwables;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 
-/** Sees to it that nobody is told of a commit before it is durable. */
+/**
+ * Decides how a transaction waits for its commit to become durable. No client may be told of a
+ * commit before then.
+ */
 public interface Durability {
-  /** Waits on the spot. */
+  /** Blocks the committing thread until the commit is durable. */
   Durability AWAITED = Durability::await;
 
   /**
-   * Waits for a commit, or holds back the news of it until then.
+   * Either waits until the commit is durable, or arranges for the response to the client to be held
+   * back until then.
    *
-   * @param commit may fail with a {@link StoreException}
+   * @param commit completes when the commit is durable; may fail with a {@link StoreException}
    */
   void ensure(CompletableFuture<Void> commit) throws StoreException;
 

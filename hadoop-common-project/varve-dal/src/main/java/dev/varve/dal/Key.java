@@ -31,7 +31,9 @@ public final class Key implements Comparable<Key> {
     return new Key(partition, NO_COLUMNS);
   }
 
-  /** Rebuilds a key from what a back end stored. The array becomes the key's. */
+  /**
+   * Rebuilds a key from what a back end stored. The array is not copied and must not be changed.
+   */
   public static Key decode(long partition, byte[] columns) {
     return new Key(partition, columns);
   }
@@ -91,7 +93,7 @@ public final class Key implements Comparable<Key> {
     return new Key(partition, Arrays.copyOf(columns, columns.length + 1));
   }
 
-  /** The smallest key above all that start with this one; null if the partition has none. */
+  /** The smallest key above all keys with this prefix; null if the partition has no such key. */
   @Nullable Key endOfPrefix() {
     for (int last = columns.length - 1; last >= 0; last--) {
       if (columns[last] != (byte) 0xff) {
@@ -153,7 +155,10 @@ public final class Key implements Comparable<Key> {
       return ByteString.copyFrom(name, 0, length);
     }
 
-    /** A key of the given partition with the columns that are left, bar some final numbers. */
+    /**
+     * Builds a key in the given partition from the unread columns, leaving out the given number of
+     * long columns at the end.
+     */
     public Key restAsKey(long partition, int numbersLeftOut) {
       byte[] taken = new byte[rest.remaining() - numbersLeftOut * Long.BYTES];
       rest.get(taken);

@@ -1,6 +1,6 @@
 package dev.varve.dal;
 
-/** Bounds that every back end can meet. Transactions enforce them on all back ends alike. */
+/** Size limits that every back end can meet. Transactions enforce them on all back ends alike. */
 public final class Limits {
   /** The encoded columns of a key, without its partition. */
   public static final int MAX_KEY_BYTES = 2_200;

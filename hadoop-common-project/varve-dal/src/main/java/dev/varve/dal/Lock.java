@@ -19,6 +19,7 @@ public record Lock(RowId row, LockMode mode, Key position) implements Comparable
     return byPosition != 0 ? byPosition : row.compareTo(other.row);
   }
 
+  /** Of two requests for the same row, returns an exclusive one if there is any. */
   Lock stronger(Lock other) {
     return other.mode == LockMode.EXCLUSIVE ? other : this;
   }

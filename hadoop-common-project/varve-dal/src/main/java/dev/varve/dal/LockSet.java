@@ -13,9 +13,15 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** The locks of one attempt at a transaction. It never takes one out of the total order. */
+/**
+ * The locks that one attempt at a transaction holds. It refuses to take a lock out of the global
+ * lock order, which is what prevents deadlocks.
+ */
 final class LockSet {
-  /** A lock that was taken, with the row's value; null if there was no row to hold. */
+  /**
+   * A lock that was taken, and the row that was read under it. The value is null if the row is
+   * absent, in which case the lock protects nothing.
+   */
   record Held(LockMode mode, @Nullable StoredRow value) {}
 
   private final Session session;
@@ -24,7 +30,10 @@ final class LockSet {
   private final Map<RowId, Held> held = new HashMap<>();
   private @Nullable Lock last;
 
-  /** The plan holds the locks that earlier attempts asked for too late; this one adds to it. */
+  /**
+   * The plan is shared by all attempts at a transaction. It lists the locks that an attempt
+   * requested out of order, so that the next attempt can take them at the right point.
+   */
   LockSet(Session session, Map<RowId, Lock> plan, Timing waits) {
     this.waits = waits;
     this.session = session;
@@ -39,7 +48,12 @@ final class LockSet {
     return held.size();
   }
 
-  /** Takes those of the locks that are not held yet, and returns whether there were any. */
+  /**
+   * Takes the requested locks that are not held yet, and returns whether there were any.
+   *
+   * @param mayRestart whether a request out of order restarts the transaction; otherwise it is a
+   *     bug
+   */
   boolean acquire(List<Lock> locks, boolean mayRestart) throws StoreException {
     Map<RowId, Lock> wanted = new LinkedHashMap<>();
     for (Lock lock : locks) {
@@ -79,10 +93,12 @@ final class LockSet {
     }
   }
 
+  /** Whether the request sorts before a lock already taken, or is for a row already locked. */
   private boolean isLate(Lock lock) {
     return held.containsKey(lock.row()) || (last != null && lock.compareTo(last) < 0);
   }
 
+  /** Adds the planned locks that would be out of order once the wanted locks are taken. */
   private void addPlanned(Map<RowId, Lock> wanted) {
     if (plan.isEmpty()) {
       return;

@@ -2,15 +2,22 @@ package dev.varve.dal;
 
 import org.jspecify.annotations.Nullable;
 
-/** Tells damage from a race, over the attempts of one transaction: a race does not repeat. */
+/**
+ * Decides whether inconsistent rows are a race with another transaction or corruption. A race goes
+ * away on a retry, so a transaction that keeps meeting the same inconsistency fails with an error
+ * that reports damage.
+ */
 final class Misfits {
-  /** The later of these attempts come after pauses, and all but the first read settled rows. */
+  /**
+   * Enough to outlast a slow commit: the runner pauses before the later attempts, and every attempt
+   * but the first uses settled reads.
+   */
   private static final int REPEATS = 14;
 
   private @Nullable String last;
   private int repeats;
 
-  /** Whether the last attempt met rows that did not fit. */
+  /** Whether the last restart was caused by rows that contradict each other. */
   boolean isSuspicious() {
     return last != null;
   }

@@ -5,10 +5,10 @@ import static com.google.common.base.Preconditions.checkArgument;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A stretch of one partition, and how many of its first rows are wanted.
+ * A range of keys in one partition, and the maximum number of rows that a scan of it returns.
  *
- * @param from the lowest key, included
- * @param until the first key left out; null for the end of the partition
+ * @param from the lowest key, inclusive
+ * @param until the upper bound, exclusive; null for the end of the partition
  */
 public record Range(Key from, @Nullable Key until, int limit) {
   public Range {

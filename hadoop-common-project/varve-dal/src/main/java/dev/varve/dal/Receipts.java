@@ -9,11 +9,12 @@ import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 
 /**
- * Makes a call happen at most once, however often and wherever it is sent: its answer is inserted
- * in the call's own transaction, so a second run cannot commit.
+ * The RPC retry cache, kept in the store so that all NameNodes share it. A call's response is
+ * inserted in the call's own transaction. A retry of the call, on any NameNode, therefore cannot
+ * commit a second time, and gets the stored response.
  */
 public final class Receipts {
-  /** Keyed by the call. Last in the lock order. */
+  /** Keyed by client id and call id. It is the last table in the lock order. */
   public static final Table<Receipt> TABLE = Table.declare(9_000, "receipts", Receipt.parser());
 
   private final TransactionRunner runner;
@@ -31,14 +32,18 @@ public final class Receipts {
     return Key.of(partition).add(clientId).add(callId);
   }
 
-  /** Runs the body and returns its answer, or returns the answer of an earlier run. */
+  /**
+   * Runs the body and returns its response, or returns the stored response if the call has already
+   * committed.
+   */
   public ByteString once(Key call, Durability durability, TransactionRunner.Body<ByteString> body)
       throws IOException {
     AtomicBoolean firstAttempt = new AtomicBoolean(true);
     try {
       return runner.write(
           tx -> {
-            // Nearly every call is new, so the first attempt leaves the check to the insert.
+            // Nearly every call is new, so the first attempt skips this read. If the call is a
+            // retry, the insert below conflicts and the next attempt finds the entry.
             Receipt earlier = firstAttempt.getAndSet(false) ? null : tx.readSettled(TABLE, call);
             if (earlier != null) {
               return earlier.getAnswer();
@@ -54,7 +59,7 @@ public final class Receipts {
     } catch (StoreException e) {
       throw e;
     } catch (IOException | RuntimeException refusal) {
-      // The call may have been refused because of what its own earlier run did.
+      // A retry can fail because the original call succeeded, as when a create finds its own file.
       Optional<Receipt> earlier =
           runner.write(tx -> Optional.ofNullable(tx.readSettled(TABLE, call)));
       if (earlier.isEmpty()) {
@@ -64,7 +69,7 @@ public final class Receipts {
     }
   }
 
-  /** Forgets the calls that are older than the lifetime. */
+  /** Deletes the entries that are older than the given lifetime. */
   public void expire(Duration lifetime) throws IOException {
     long oldest = clock.millis() - lifetime.toMillis();
     runner.deleteAll(TABLE, receipt -> receipt.getIssuedAt() < oldest);

@@ -1,4 +1,4 @@
 package dev.varve.dal;
 
-/** A row that a scan or a sweep found. */
+/** The key and decoded value of a row that a scan found. */
 public record Row<V>(Key key, V value) {}

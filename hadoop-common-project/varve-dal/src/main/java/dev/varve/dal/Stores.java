@@ -12,17 +12,17 @@ import org.apache.hadoop.conf.Configuration;
 public final class Stores {
   private Stores() {}
 
-  /** Opens a store that has been set up before. */
+  /** Opens an existing store, and fails if its database tables or files have not been created. */
   public static Store open(String url, Configuration conf) throws IOException {
     return providerFor(url).open(url, conf, false);
   }
 
-  /** Opens a store, first setting it up if it is new. */
+  /** Opens a store, first creating its database tables or files if they are missing. */
   public static Store openOrCreate(String url, Configuration conf) throws IOException {
     return providerFor(url).open(url, conf, true);
   }
 
-  /** The URL without its parameters and user, which may hold a password. */
+  /** The URL without its user and parameters, which may hold a password. Safe to log. */
   public static String describe(String url) {
     return url.replaceFirst("//[^/]*@", "//")
         .replaceFirst("(?s)[?;].*", "")

@@ -10,9 +10,10 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
 
 /**
- * A table's one declaration. Back ends need no list of tables, so declaring one is all it takes.
+ * A logical table: its id, its name and the protobuf type of its values. Back ends keep no list of
+ * tables, so a call to {@link #declare} is all that a new table needs.
  *
- * @param <V> the rows' value
+ * @param <V> the type of the rows' values
  */
 public final class Table<V extends MessageLite> {
   private static final ConcurrentMap<Integer, String> DECLARED = new ConcurrentHashMap<>();
@@ -42,8 +43,9 @@ public final class Table<V extends MessageLite> {
   }
 
   /**
-   * Ends a declaration with the partitions that nearly every call reads or share-locks, and few
-   * write. A back end may keep several copies of them, so the list is part of the stored format.
+   * Returns this table with the given partitions marked as hot: nearly every call reads or
+   * share-locks them, and few calls write them. Use it only directly after {@link #declare}. A back
+   * end may keep several copies of a hot partition, so the list is part of the stored format.
    */
   public Table<V> busyIn(long... partitions) {
     return new Table<>(id, name, parser, partitions.clone());

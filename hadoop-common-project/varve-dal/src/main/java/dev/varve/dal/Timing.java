@@ -6,7 +6,9 @@ import java.util.concurrent.atomic.LongAdder;
 
 /** Counts how often something happened and how long it took. Recording takes no lock. */
 public final class Timing {
-  /** The durations whose exceeding is counted, in rising order. */
+  /**
+   * Events that take longer than each of these durations are also counted apart. In rising order.
+   */
   public static final List<Duration> THRESHOLDS =
       List.of(
           Duration.ofMillis(1),
@@ -14,7 +16,10 @@ public final class Timing {
           Duration.ofMillis(100),
           Duration.ofSeconds(1));
 
-  /** Totals since the start; {@code slower} has a count for each threshold. */
+  /**
+   * Totals since the start. {@code slower} has, for each threshold, the number of events that
+   * exceeded it.
+   */
   public record Totals(long count, long nanos, List<Long> slower) {}
 
   private final LongAdder count = new LongAdder();

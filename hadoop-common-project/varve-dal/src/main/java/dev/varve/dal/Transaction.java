@@ -19,15 +19,19 @@ import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What a transaction's body works with. Reads and scans see the transaction's own writes, which
- * reach the store only with the commit.
+ * The reads, locks and writes of one attempt at a transaction; {@link TransactionRunner} creates
+ * and commits it. Writes are buffered and reach the store only with the commit, but this
+ * transaction's own reads and scans see them.
  *
- * <p>Locks come in one total order: by table id, then by position. Locking an absent row holds
- * nothing, so a new row is either {@linkplain #insert inserted}, which loses to a rival, or written
- * under the exclusive lock of an existing row that guards it.
+ * <p>Locks must be taken in one global order: by table id, then by {@link Lock#position}. A lock on
+ * an absent row protects nothing. So a new row is either {@linkplain #insert inserted}, which
+ * conflicts if another transaction creates it first, or written under the exclusive lock of an
+ * existing row that guards it.
  */
 public final class Transaction {
-  /** Computes a row's new value from its locked one. Null stands for an absent row. */
+  /**
+   * Computes a row's new value from the value read under its lock. Null stands for an absent row.
+   */
   public interface Update<V> {
     @Nullable V apply(@Nullable V current) throws IOException;
   }
@@ -47,7 +51,9 @@ public final class Transaction {
     this.locks = new LockSet(session, plan, lockWaits);
   }
 
-  /** Reads a row without locking it. The answer is reused until the next lock is taken. */
+  /**
+   * Reads a row without locking it. The value is cached until this transaction takes a new lock.
+   */
   public <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
     RowId row = table.row(key);
     WriteSet.Pending pending = writes.get(row);
@@ -66,12 +72,15 @@ public final class Transaction {
     return decode(table, seen);
   }
 
-  /** Fetches rows in one round trip, so that reading them costs none. */
+  /** Fetches rows in one round trip, so that later calls to {@link #read} find them cached. */
   public void prefetch(Collection<RowId> rows) throws StoreException {
     prefetch(rows, Visibility.COMMITTED);
   }
 
-  /** The same, with the visibility for those of the rows that have not been read yet. */
+  /**
+   * Like {@link #prefetch(Collection)}. The visibility applies only to rows that are not cached
+   * yet.
+   */
   public void prefetch(Collection<RowId> rows, Visibility visibility) throws StoreException {
     List<RowId> unknown = new ArrayList<>(rows.size());
     for (RowId row : rows) {
@@ -82,14 +91,16 @@ public final class Transaction {
     fetch(unknown, visibility);
   }
 
-  /** Reads a row afresh; see {@link Visibility#SETTLED}. */
+  /** Reads a row with {@link Visibility#SETTLED}, ignoring any value cached by an earlier read. */
   public <V extends MessageLite> @Nullable V readSettled(Table<V> table, Key key)
       throws StoreException {
     prefetchSettled(List.of(table.row(key)));
     return read(table, key);
   }
 
-  /** Fetches rows afresh in one round trip, as {@link #readSettled} does one. */
+  /**
+   * Fetches rows as {@link #readSettled} does, in one round trip, for later calls to {@link #read}.
+   */
   public void prefetchSettled(List<RowId> rows) throws StoreException {
     fetch(rows, Visibility.SETTLED);
   }
@@ -117,8 +128,9 @@ public final class Transaction {
   }
 
   /**
-   * Like {@link #lockAll}, for locks whose need could not be foreseen. If their turn has passed the
-   * transaction starts again, and then takes them in their turn.
+   * Like {@link #lockAll}, for locks that the body could not know about in advance. If one is out
+   * of order, the transaction restarts, and the next attempt takes these locks at their place in
+   * the order.
    */
   public void lockOrRestart(List<Lock> batch) throws StoreException {
     acquire(batch, true);
@@ -163,7 +175,10 @@ public final class Transaction {
     write(table.row(key), Write.Kind.INSERT, value);
   }
 
-  /** Adds or replaces a row whose exclusive lock, or whose guard's, this transaction holds. */
+  /**
+   * Adds or replaces a row. This transaction must hold the exclusive lock of that row, or of
+   * another row that guards it.
+   */
   public <V extends MessageLite> void put(Table<V> table, Key key, V value) throws StoreException {
     RowId row = table.row(key);
     LockSet.Held held = locks.get(row);
@@ -179,8 +194,9 @@ public final class Transaction {
   }
 
   /**
-   * Changes a row just before the commit, under its exclusive lock, so that the body need not care
-   * about the row's turn. All such rows are locked in one round trip. An update may ask for more.
+   * Defers a read-modify-write of a row until just before the commit, so that the body need not
+   * lock the row at its place in the lock order. All such rows are locked exclusively in one round
+   * trip. An update may itself defer further updates.
    */
   public <V extends MessageLite> void updateAtCommit(Table<V> table, Key key, Update<V> update) {
     deferred
@@ -188,7 +204,10 @@ public final class Transaction {
         .add(new Deferred<>(table, key, update));
   }
 
-  /** Runs once the commit has taken effect. Only for hints, as it may never run. */
+  /**
+   * Runs the action after the commit has taken effect. Use it only for hints: a commit can take
+   * effect without the action ever running.
+   */
   public void afterCommit(Runnable action) {
     afterCommit.add(action);
   }
@@ -209,7 +228,9 @@ public final class Transaction {
     afterCommit.forEach(Runnable::run);
   }
 
-  /** Forgets all that the body has asked for, but keeps its locks. */
+  /**
+   * Discards the buffered writes, deferred updates and after-commit actions, but keeps the locks.
+   */
   void dropWrites() {
     writes.clear();
     deferred.clear();
@@ -255,7 +276,10 @@ public final class Transaction {
     return unlockedReads.containsKey(row) || (held != null && held.value() != null);
   }
 
-  /** Keeps a commit that is under way, however slow, from passing for damage. */
+  /**
+   * Makes every further read a settled read, so that a slow commit that is only partly visible is
+   * not mistaken for corruption.
+   */
   void settleAllReads() {
     settlesAllReads = true;
   }
@@ -283,6 +307,10 @@ public final class Transaction {
     }
   }
 
+  /**
+   * Applies this transaction's buffered writes to the result of a scan. If its deletes leave a full
+   * page short, scans on to fill the page.
+   */
   private <V extends MessageLite> List<Row<V>> withOwnWrites(
       Table<V> table, Range range, List<StoredRow> stored, Visibility visibility)
       throws StoreException {

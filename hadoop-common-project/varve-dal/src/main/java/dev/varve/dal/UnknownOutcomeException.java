@@ -2,7 +2,10 @@ package dev.varve.dal;
 
 import org.jspecify.annotations.Nullable;
 
-/** A commit was sent and no answer came. It happened, or will happen, wholly or not at all. */
+/**
+ * A commit was sent but not confirmed. Either all its writes are applied or none, and they may
+ * still be applied later.
+ */
 public final class UnknownOutcomeException extends StoreException {
   private static final long serialVersionUID = 1;
 

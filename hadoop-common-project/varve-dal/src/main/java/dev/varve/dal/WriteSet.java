@@ -12,7 +12,9 @@ import java.util.NavigableMap;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
-/** A transaction's writes, held back until it commits, within the {@link Limits}. */
+/**
+ * Buffers a transaction's writes until it commits, and checks their sizes against {@link Limits}.
+ */
 final class WriteSet {
   private static final byte[] NO_VALUE = new byte[0];
 

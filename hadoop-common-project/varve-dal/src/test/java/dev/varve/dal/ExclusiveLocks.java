@@ -6,7 +6,7 @@ import java.util.Map;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Predicate;
 
-/** Who holds which row exclusively, so that a settled read can wait for them as it does on NDB. */
+/** Tracks which session holds which row exclusively, so that a settled read can wait as on NDB. */
 final class ExclusiveLocks {
   private static final Duration LONGEST_WAIT = Duration.ofSeconds(2);
 
@@ -22,7 +22,7 @@ final class ExclusiveLocks {
     }
   }
 
-  /** Waits for those who hold any of the rows now, but not for who comes after them. */
+  /** Waits for the other sessions that hold any of the rows now, but not for later holders. */
   synchronized void awaitOthers(Object session, Predicate<RowId> rows) throws ConflictException {
     Map<RowId, Object> awaited = new HashMap<>(holders);
     awaited

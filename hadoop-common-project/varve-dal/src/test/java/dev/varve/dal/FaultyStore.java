@@ -16,11 +16,12 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 
 /**
- * A real store that takes the liberties which the contract allows: sweeps come shuffled, requests
- * are {@linkplain Interleaving cut into rows}, and commits fail or lose their reply when told to.
+ * Wraps a real store and behaves as badly as the contract allows: table scans come shuffled,
+ * requests are {@linkplain Interleaving split into rows}, and commits fail or lose their reply on
+ * demand.
  */
 public final class FaultyStore implements Store {
-  /** What befalls a commit. */
+  /** How a commit is made to fail. */
   public enum Fault {
     NONE,
     CONFLICT,

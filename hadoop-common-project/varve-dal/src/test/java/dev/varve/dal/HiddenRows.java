@@ -9,8 +9,9 @@ import java.util.NavigableMap;
 import java.util.TreeMap;
 
 /**
- * The old values of the rows that commits under way have not shown yet. Showing a row early is
- * always allowed, so whoever would have to wait for a row shows it instead, and nothing blocks.
+ * Simulates commits that become visible row by row, by keeping the old values of the rows that are
+ * not visible yet. Making a row visible early is always allowed, so a reader that would have to
+ * wait for a row reveals it instead, and nothing blocks.
  */
 final class HiddenRows {
   /** Stands for a row whose old value is still being read. */
@@ -21,7 +22,7 @@ final class HiddenRows {
 
   private final NavigableMap<RowId, Hidden> rows = new TreeMap<>();
 
-  /** Comes before the old values are read, so that a rival commit in between is noticed. */
+  /** Call it before reading the old values, so that another commit in between is noticed. */
   synchronized void reserve(Object commit, List<RowId> written) {
     written.forEach(row -> rows.put(row, new Hidden(commit, UNREAD)));
   }

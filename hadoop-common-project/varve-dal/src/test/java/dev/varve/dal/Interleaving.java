@@ -25,7 +25,7 @@ public final class Interleaving {
   /** Runs before a row, or a batch of a scan, is read. */
   public interface ReadHook {
     /**
-     * May use the store, unwatched.
+     * May use the store, which then calls no hooks.
      *
      * @param next the row, or where the scan goes on
      * @param held the locks that the reader's session has taken
@@ -33,9 +33,12 @@ public final class Interleaving {
     void before(RowId next, List<Lock> held) throws Exception;
   }
 
-  /** Runs once a commit is certain and none of its rows shows yet. */
+  /** Runs once a commit is certain to succeed, and before any of its rows is visible. */
   public interface CommitHook {
-    /** May use the store, unwatched. The rows that it has not shown appear when it returns. */
+    /**
+     * May use the store, which then calls no hooks. Rows that the hook has not shown become visible
+     * when it returns.
+     */
     void during(PartialCommit commit) throws Exception;
   }
 
@@ -77,7 +80,7 @@ public final class Interleaving {
     random = new Random(seed);
   }
 
-  /** From now on, the store promises all that the real one does, and hooks run between requests. */
+  /** From now on, requests are as atomic as in the real store, and hooks run between requests. */
   public void keepRequestsWhole() {
     keepsRequestsWhole = true;
   }

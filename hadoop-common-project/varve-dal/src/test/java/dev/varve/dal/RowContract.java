@@ -163,7 +163,7 @@ public abstract class RowContract {
   }
 
   @Test
-  public void theLargestTransactionCommitsAndASweepFindsEachRowOnce() throws IOException {
+  public void theLargestTransactionCommitsAndATableScanFindsEachRowOnce() throws IOException {
     runner.update(tx -> fill(tx, Limits.MAX_TRANSACTION_ROWS));
     List<Long> seen = new ArrayList<>();
     runner.sweep(NUMBERS, row -> seen.add(row.value().getValue()));

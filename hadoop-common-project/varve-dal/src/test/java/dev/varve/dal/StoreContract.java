@@ -167,7 +167,7 @@ public abstract class StoreContract extends RowContract {
   }
 
   @Test
-  public void aSessionThatReadsAroundACommitDoesNotClaimOneState() throws IOException {
+  public void aSessionThatReadsAroundACommitDoesNotClaimAtomicReads() throws IOException {
     store.interleaving().keepRequestsWhole();
     set(A, 1);
     try (Session session = store.begin()) {
@@ -179,7 +179,7 @@ public abstract class StoreContract extends RowContract {
   }
 
   @Test
-  public void whatIsSaidToBeOneStateShowsNoPartOfACommit() throws Exception {
+  public void readsThatAreSaidToBeAtomicShowNoPartOfACommit() throws Exception {
     store.interleaving().keepRequestsWhole();
     List<Key> keys = LongStream.range(0, 50).mapToObj(Key.of(5)::add).toList();
     AtomicBoolean over = new AtomicBoolean();
@@ -243,7 +243,7 @@ public abstract class StoreContract extends RowContract {
   }
 
   @Test
-  public void aCallWithAReceiptHappensOnceWhateverBefallsItsCommit() throws Exception {
+  public void aCallInTheRetryCacheHappensOnceHoweverItsCommitFails() throws Exception {
     Receipts receipts = new Receipts(runner, Clock.systemUTC());
     ByteString answer = ByteString.copyFromUtf8("done");
     for (Fault fault : Fault.values()) {
@@ -274,7 +274,7 @@ public abstract class StoreContract extends RowContract {
   }
 
   @Test
-  public void onlyOldReceiptsExpire() throws IOException {
+  public void onlyOldRetryCacheEntriesExpire() throws IOException {
     ByteString first = ByteString.copyFromUtf8("first");
     Key call = Receipts.keyOf(first, 1);
     new Receipts(runner, Clock.offset(Clock.systemUTC(), Duration.ofHours(-1)))

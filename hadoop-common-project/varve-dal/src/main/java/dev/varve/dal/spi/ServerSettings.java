@@ -36,13 +36,15 @@ public record ServerSettings(int connections, @Nullable String password) {
         readConnections(conf), password == null ? null : new String(password));
   }
 
-  /** Reads a back end's own time setting, which must be from a second to an hour. */
+  /** Reads a duration setting of a back end, which must be between one second and one hour. */
   public static Duration readTime(Configuration conf, String key, Duration fallback)
       throws StoreException {
     return readTime(conf, key, fallback, Duration.ofSeconds(1));
   }
 
-  /** Reads a back end's own time setting, which must be from the given least to an hour. */
+  /**
+   * Reads a duration setting of a back end, which must be between the given minimum and one hour.
+   */
   public static Duration readTime(Configuration conf, String key, Duration fallback, Duration least)
       throws StoreException {
     String problem =
@@ -63,7 +65,7 @@ public record ServerSettings(int connections, @Nullable String password) {
   private static int readConnections(Configuration conf) throws StoreException {
     String text = conf.getTrimmed(CONNECTIONS_KEY, String.valueOf(DEFAULT_CONNECTIONS));
     Integer count = Ints.tryParse(text);
-    // Two, as a transaction may start another, to draw ids for example.
+    // At least two, because a transaction may start another, for example to reserve ids.
     if (count == null || count < 2 || count > MOST_CONNECTIONS) {
       throw new StoreException(
           "%s must be a number from 2 to %d, not '%s'"

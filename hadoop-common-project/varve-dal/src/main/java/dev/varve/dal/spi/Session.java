@@ -11,20 +11,22 @@ import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One transaction in a back end, used by one thread at a time. All its writes arrive with the
- * commit, so it never has to show a transaction its own writes.
+ * One transaction in a back end, used by one thread at a time. It receives all its writes with the
+ * commit, so its reads never have to reflect them.
  *
- * <p>Isolation is read committed, and a commit becomes visible row by row. Any method may throw
- * {@link ConflictException} or {@link StoreUnavailableException}; the session is then only closed.
+ * <p>Isolation is read committed, and a commit may become visible row by row. Any method may throw
+ * {@link ConflictException} or {@link StoreUnavailableException}; after that, the only call that
+ * follows is {@link #close}.
  */
 public interface Session extends AutoCloseable {
   /** Reads rows without locks, in one round trip. An absent row gives null. */
   List<@Nullable StoredRow> read(List<RowId> rows, Visibility visibility) throws StoreException;
 
   /**
-   * Locks rows in the order given, and reads each as the last holder of its lock left it. Locking
-   * an absent row gives null and may hold nothing. No row comes twice, or is already held. A wait
-   * is bounded by a few seconds, and an exclusive request is not starved by shared ones.
+   * Locks rows in the order given, and reads each as the previous holder of its lock left it. An
+   * absent row gives null, and the back end need not hold a lock on it. The caller passes no row
+   * twice, and no row that is already locked. A wait lasts a few seconds at most, and shared
+   * requests must not starve an exclusive request.
    */
   List<@Nullable StoredRow> lock(List<Lock> locks) throws StoreException;
 
@@ -32,14 +34,15 @@ public interface Session extends AutoCloseable {
   List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException;
 
   /**
-   * Whether all that this session has read so far comes from one state of the store, with no commit
-   * seen in part. False is always allowed, and costs a reader one more round trip.
+   * Whether everything that this session has read so far comes from a single state of the store,
+   * with no commit seen in part. A back end may always answer false, which costs the reader one
+   * more round trip to validate its reads.
    */
   default boolean sawOneState() {
     return false;
   }
 
-  /** Whether each range of a scan always comes from one state of the store. */
+  /** Whether the rows of any one scanned range always come from a single state of the store. */
   default boolean scansOneState() {
     return false;
   }
@@ -55,8 +58,8 @@ public interface Session extends AutoCloseable {
   void commit(List<Write> writes) throws StoreException;
 
   /**
-   * Like {@link #commit}, but may return as soon as the locks are released, and leave the rest to
-   * the future. No later commit becomes durable without this one.
+   * Like {@link #commit}, but may return as soon as the locks are released. The future completes
+   * when the commit is durable. No later commit may become durable before this one.
    */
   default CompletableFuture<Void> submit(List<Write> writes) throws StoreException {
     commit(writes);
@@ -64,8 +67,8 @@ public interface Session extends AutoCloseable {
   }
 
   /**
-   * Ends a session that will not commit, before its caller passes on what it has read. After that
-   * the death of this process cannot undo any of it.
+   * Ends a session that will not commit. Call it before passing on anything that the session has
+   * read: once it returns, a crash of this process cannot undo the commits that were read.
    */
   default void confirmReads() throws StoreException {}
 

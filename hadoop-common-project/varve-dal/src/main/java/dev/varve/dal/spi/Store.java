@@ -11,13 +11,16 @@ import java.time.Duration;
  * what NDB gives; {@link Session} has the details. Safe for use by many threads.
  */
 public interface Store extends Closeable {
-  /** Starts a transaction. Cheap: one that only reads without locks should cost no extra trip. */
+  /**
+   * Starts a transaction. This must be cheap: a transaction that only reads without locks should
+   * cost no round trip besides its reads.
+   */
   Session begin() throws StoreException;
 
   /**
    * Visits every row of a table in no particular order, in bounded memory and outside any
-   * transaction. A row that is there throughout is seen once; one that comes or goes may be missed.
-   * The visitor may be slow, and may run transactions.
+   * transaction. A row that exists throughout is visited once; a row that is added or deleted
+   * meanwhile may be missed. The visitor may be slow, and may run transactions.
    */
   void sweep(Table<?> table, Visitor visitor) throws IOException;
 
@@ -29,12 +32,12 @@ public interface Store extends Closeable {
    */
   Duration durabilityLag();
 
-  /** Whether it runs in this process, so that its calls seldom wait. */
+  /** Whether the database runs inside this process, so that calls to it seldom block. */
   default boolean isEmbedded() {
     return false;
   }
 
-  /** Receives the rows of a sweep. */
+  /** Receives the rows of {@link Store#sweep}. */
   interface Visitor {
     /** Returns whether to go on. */
     boolean visit(StoredRow row) throws IOException;

@@ -9,13 +9,16 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** A row as a back end holds it. It is decoded only once, however long the back end keeps it. */
+/**
+ * A row in the encoded form that a back end stores. It caches its decoded value, so a row that a
+ * back end keeps in memory is parsed only once.
+ */
 public final class StoredRow {
   private final Key key;
   private final byte[] value;
   private volatile @Nullable MessageLite decoded;
 
-  /** The array becomes the row's. */
+  /** The array is not copied and must not be changed. */
   public StoredRow(Key key, byte[] value) {
     this.key = key;
     this.value = value;
@@ -40,7 +43,7 @@ public final class StoredRow {
     return value;
   }
 
-  /** The value, given the table that the row was read from. */
+  /** Decodes the value. The table must be the one that the row was read from. */
   @SuppressWarnings("unchecked") // A row belongs to one table, and so has one type.
   public <V extends MessageLite> V decode(Table<V> table) throws StoreException {
     MessageLite message = decoded;

@@ -2,14 +2,17 @@ package dev.varve.dal.spi;
 
 /** What a read without locks sees of a commit that is under way. */
 public enum Visibility {
-  /** Each row as it was last committed, so perhaps only a part of such a commit. */
+  /**
+   * Reads each row's last committed value. A commit that is becoming visible row by row may be seen
+   * only in part.
+   */
   COMMITTED,
 
   /**
-   * All of any commit of which an earlier read saw a part. The read may wait for it, or for whoever
-   * holds a row exclusively, but keeps no lock. So it can deadlock with one who waits for a lock
-   * that the reader holds. Where commits become visible at once, this is the same as {@link
-   * #COMMITTED}.
+   * If an earlier read saw part of a commit, this read sees all of that commit. It may wait for the
+   * commit, or for a transaction that holds a row exclusively, but keeps no lock. It can therefore
+   * deadlock with a transaction that waits for a lock which the reader holds. On a back end whose
+   * commits become visible atomically, this is the same as {@link #COMMITTED}.
    */
   SETTLED
 }

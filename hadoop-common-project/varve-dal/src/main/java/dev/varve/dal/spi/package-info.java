@@ -1,4 +1,7 @@
-/** The contract that a store back end implements. Internal to Varve. */
+/**
+ * The contract that a store back end implements. Start with {@link dev.varve.dal.spi.Store} and
+ * {@link dev.varve.dal.spi.Session}. Internal to Varve.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.dal.spi;

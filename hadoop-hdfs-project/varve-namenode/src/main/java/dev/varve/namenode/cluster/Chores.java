@@ -3,16 +3,19 @@ package dev.varve.namenode.cluster;
 import java.io.IOException;
 import java.time.Duration;
 
-/** Periodic background work. A chore that fails is logged, and runs again at its next turn. */
+/** Schedules periodic background tasks. A task that fails is logged and stays scheduled. */
 public interface Chores {
-  /** One turn of a chore. */
+  /** The work of one run of a periodic task. */
   interface Chore {
     void run() throws IOException;
   }
 
-  /** Runs the chore on this NameNode, with the given pause between turns. */
+  /** Runs the task on this NameNode, with the given delay between the end of a run and the next. */
   void every(Duration pause, String name, Chore chore);
 
-  /** The same, but only while this NameNode believes that it leads. */
+  /**
+   * Like {@link #every}, but skips each run at which this NameNode does not believe that it is the
+   * leader.
+   */
   void asLeader(Duration pause, String name, Chore chore);
 }

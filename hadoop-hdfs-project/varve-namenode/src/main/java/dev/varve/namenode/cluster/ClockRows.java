@@ -12,7 +12,10 @@ import java.util.Set;
 import java.util.concurrent.ThreadLocalRandom;
 import org.jspecify.annotations.Nullable;
 
-/** The row through which NameNodes agree on the time, and the rules by which it changes. */
+/**
+ * The single row through which NameNodes agree on cluster time and the date, and the functions that
+ * compute its next value. {@link ClusterTime} explains the two kinds of time.
+ */
 final class ClockRows {
   static final Table<ClockRow> TABLE = Table.declare(3, "clock", ClockRow.parser());
   static final Key KEY = Key.of(0);
@@ -20,7 +23,10 @@ final class ClockRows {
   /** Clocks that are no further apart than this agree. */
   static final long TOLERANCE_MILLIS = 2_000;
 
-  /** More than this between two writes is an outage or a step. Any lease can spare it. */
+  /**
+   * A longer gap between two writes of the row counts as an outage or a clock step. A shorter gap
+   * counts as running time, which is harmless to any lease.
+   */
   static final long BREAK_MILLIS = 10_000;
 
   private static final long LONGEST_MARGIN_MILLIS = Duration.ofDays(365).toMillis();
@@ -45,16 +51,20 @@ final class ClockRows {
   }
 
   /**
-   * A time safely beyond one that the clock should have passed and has not. A lost history may have
-   * gone on from there for an unknown time, so the margin grows with the error. It is random so
-   * that two restores of one backup do not issue the same stamps.
+   * Returns {@code now} if it has reached the time {@code reached}, and otherwise a time well after
+   * {@code reached}. Ids and generation stamps that the store has lost may have gone on from there
+   * for an unknown time, so the margin grows with the difference. It is random so that two restores
+   * of one backup do not issue the same generation stamps.
    */
   static long beyond(long reached, long now) {
     long margin = Math.min(reached - now, LONGEST_MARGIN_MILLIS);
     return margin <= 0 ? now : reached + ThreadLocalRandom.current().nextLong(margin, 2 * margin);
   }
 
-  /** Steps cluster time, and leaves the date and the machines' clocks where they are. */
+  /**
+   * Moves cluster time forward, and adjusts the offsets so that the date and each machine's
+   * recorded wall clock stay the same.
+   */
   static ClockRow stepped(ClockRow row, long step) {
     ClockRow.Builder next =
         row.toBuilder()
@@ -67,8 +77,9 @@ final class ClockRows {
   }
 
   /**
-   * The row after a running NameNode has added what its clocks say. The later cluster time wins, so
-   * a NameNode that has drifted or slept catches up, and none goes back.
+   * Merges one NameNode's clock readings into the row. The later of the two cluster times wins, so
+   * a NameNode that has drifted or been suspended catches up, and none goes back. With several
+   * NameNodes, the date is the median of their wall clocks.
    */
   static ClockRow advanced(ClockRow row, long member, Set<Long> others, long time, long wall) {
     long now = Math.max(time, row.getTime());
@@ -87,14 +98,17 @@ final class ClockRows {
         || (before != null && agree(before, row.getCalendarOffset()))) {
       next.setCalendarOffset(median(next.getMachineOffsetsMap(), row.getCalendarOffset()));
     } else if (before != null && agree(before, wall - now)) {
-      // A clock that was outvoted does not become right because the other NameNodes have stopped.
-      // It only sets the pace.
+      // This wall clock was outvoted, and does not become right because the other NameNodes have
+      // stopped. The date keeps its distance from it, and only advances at its rate.
       next.setCalendarOffset(row.getCalendarOffset() + wall - now - before);
     }
     return withStepNoted(row, next);
   }
 
-  /** Notes how far the date has moved, either way, apart from the time that the cluster ran. */
+  /**
+   * Records a step if the date has moved, in either direction, by more than the cluster's running
+   * time explains. When there are too many steps, the oldest two are merged.
+   */
   static ClockRow withStepNoted(ClockRow before, ClockRow.Builder next) {
     long step = Math.abs(date(next) - date(before) - (next.getUptime() - before.getUptime()));
     if (step > TOLERANCE_MILLIS) {
@@ -118,7 +132,10 @@ final class ClockRows {
     return date(row) - ageMillis - stepped;
   }
 
-  /** Of two middle values, the one nearer the present calendar: a tie changes nothing. */
+  /**
+   * The median offset. Of two middle values, takes the one nearer the current offset, so that a
+   * tied vote does not change the date.
+   */
   private static long median(Map<Long, Long> offsets, long present) {
     List<Long> sorted = offsets.values().stream().sorted().toList();
     return sorted.subList((sorted.size() - 1) / 2, sorted.size() / 2 + 1).stream()

@@ -17,14 +17,14 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Finds out the time for a NameNode that starts: from those that are running, or else from the
- * store and its own wall clock.
+ * Determines cluster time when a NameNode starts: from the NameNodes that are running, or if there
+ * are none, from the store and this machine's wall clock.
  */
 final class ClockStart {
   private static final Logger LOG = LoggerFactory.getLogger(ClockStart.class);
   private static final Duration LONG_OUTAGE = Duration.ofDays(7);
 
-  /** The row as this start has written it, and the monotonic clock at the row's time. */
+  /** The clock row as written at start-up, and the monotonic clock's reading at the row's time. */
   record Start(ClockRow row, long nanos) {}
 
   private final TransactionRunner runner;
@@ -41,8 +41,9 @@ final class ClockStart {
   }
 
   /**
-   * A member's row may be left from a crash or a backup, so only a change in the store shows that
-   * somebody is running.
+   * Looks for a running NameNode, then writes the clock row. A member's row may be left over from a
+   * crash or a backup, so only a change in the store proves that a NameNode is running: a new clock
+   * row, or a new DataNode heartbeat if the member is of a release without a cluster clock.
    *
    * @param patience how long to wait for such a change, if there are other members
    */
@@ -93,15 +94,19 @@ final class ClockStart {
         });
   }
 
-  /** Such NameNodes write their wall clocks into deadlines, so that is the cluster time. */
+  /**
+   * The clock row while NameNodes of a release without a cluster clock are running. They compute
+   * deadlines from their wall clocks, so their time has to become cluster time.
+   */
   private static ClockRow besideOlderRelease(long theirTime, long wall) {
     long now = ClockRows.agree(theirTime, wall) ? wall : theirTime;
     return ClockRow.newBuilder().setTime(now).setRunningSince(now).build();
   }
 
   /**
-   * The store may be a backup, so cluster time must move on by the whole outage, to get past every
-   * stamp and id of the history that was lost. Only the wall clock can say how long that was.
+   * The clock row when no other NameNode is running. The store may have been restored from a
+   * backup, so cluster time must advance by the whole outage, to get past every generation stamp
+   * and id issued since the backup. Only the wall clock can say how long the outage was.
    */
   private static ClockRow afterOutage(
       Transaction tx, @Nullable ClockRow locked, long latestStamp, long wall) {

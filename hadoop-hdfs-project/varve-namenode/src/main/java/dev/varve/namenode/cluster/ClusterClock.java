@@ -22,37 +22,50 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The time that all NameNodes share; see {@link ClusterTime}. It moves on the monotonic clock, and
- * each NameNode compares it with one row of the store twice a second. A wall clock only has a vote
- * on the date, towards which cluster time is steered by running a little fast or slow.
+ * A NameNode's source of cluster time; see {@link ClusterTime}. It advances with the machine's
+ * monotonic clock, and is synchronized through one row of the store twice a second. The NameNodes'
+ * wall clocks only vote on the date. Cluster time is slewed towards that date by running slightly
+ * fast or slow.
  */
 public final class ClusterClock extends Clock implements ClusterTime {
   private static final Logger LOG = LoggerFactory.getLogger(ClusterClock.class);
   private static final Duration SYNC_PAUSE = Duration.ofMillis(500);
 
-  /** Ten syncs, or one heartbeat and some to spare. */
+  /** Long enough for ten syncs by another NameNode, or for one DataNode heartbeat with a margin. */
   private static final Duration START_PATIENCE = Duration.ofSeconds(5);
 
-  /** One part in this many: far more than clocks drift, and too little to matter to a time-out. */
+  /** Limits slewing to 1%: far more than clocks drift, and too little to matter to a timeout. */
   private static final int SLEW_DIVISOR = 100;
 
-  /** A stamp beyond this is damage, and following it would leave no stamps to issue. */
+  /**
+   * A generation stamp with a later time is corrupt. Advancing past it would leave no stamps to
+   * issue.
+   */
   private static final long LATEST_MILLIS = Long.MAX_VALUE / 2 / 1000;
 
-  /** Times in other rows of the store, which NameNodes without a cluster clock write as well. */
+  /**
+   * Reads times from other tables of the store, which releases without a cluster clock write too.
+   */
   public interface StoredTimes {
     /** The time of the highest generation stamp that has been issued or ruled out; 0 if none. */
     long latestStampMillis(Transaction tx) throws StoreException;
 
-    /** When each DataNode was last heard. */
+    /** The times of the DataNodes' last heartbeats. */
     Set<Long> heartbeats(Transaction tx) throws StoreException;
   }
 
-  /** The row of the last sync, the two clocks just after it, and how much there is to make up. */
+  /**
+   * The state after the last sync, from which the time is extrapolated until the next.
+   *
+   * @param nanos the monotonic clock just after the sync
+   * @param micros cluster time at that moment
+   * @param slewMicros how much cluster time has to gain, or lose, to reach the date
+   */
   private record Anchor(ClockRow row, long nanos, long micros, long slewMicros) {
     long microsAt(long nowNanos) {
       long elapsed = TimeUnit.NANOSECONDS.toMicros(Math.max(0, nowNanos - nanos));
-      // Only syncs keep the slew out of the date, so it stops soon after they do.
+      // Slewing also moves the date until the next sync corrects that, so it stops soon after the
+      // syncs do.
       long most = Math.min(elapsed, ClockRows.BREAK_MILLIS * 1000) / SLEW_DIVISOR;
       return micros + elapsed + Longs.constrainToRange(slewMicros, -most, most);
     }
@@ -62,7 +75,7 @@ public final class ClusterClock extends Clock implements ClusterTime {
     }
   }
 
-  /** The row that a sync wrote, and whether cluster time may be steered towards the date. */
+  /** The row that a sync wrote, and whether cluster time may be slewed towards the date. */
   private record Synced(ClockRow row, boolean maySlew) {}
 
   private final TransactionRunner runner;
@@ -82,7 +95,10 @@ public final class ClusterClock extends Clock implements ClusterTime {
     this.anchor = new Anchor(at.row(), at.nanos(), at.row().getTime() * 1000, 0);
   }
 
-  /** Learns the time, which takes up to five seconds if other members have crashed. */
+  /**
+   * Determines cluster time and schedules the syncs. This takes up to five seconds if crashed
+   * NameNodes have left their rows behind.
+   */
   public static ClusterClock join(
       TransactionRunner runner,
       Membership membership,
@@ -153,7 +169,7 @@ public final class ClusterClock extends Clock implements ClusterTime {
   public long runningSince(Transaction tx) throws StoreException {
     ClockRow row = requireNonNullElse(tx.read(ClockRows.TABLE, ClockRows.KEY), anchor.row());
     long now = millis();
-    // A break that no sync has recorded yet.
+    // An outage or step that no sync has recorded yet.
     return now - row.getTime() > ClockRows.BREAK_MILLIS ? now : row.getRunningSince();
   }
 
@@ -184,7 +200,7 @@ public final class ClusterClock extends Clock implements ClusterTime {
     long self = membership.self();
     Map<Long, MemberRow> others = StoreMembership.others(tx, self);
     ClockRow locked = tx.lock(ClockRows.TABLE, ClockRows.KEY, LockMode.EXCLUSIVE);
-    // The store may have been restored under this NameNode.
+    // The store may have been restored from a backup while this NameNode was running.
     ClockRow newest = locked == null || locked.getTime() < last.getTime() ? last : locked;
     ClockRow row =
         ClockRows.advanced(newest, self, others.keySet(), millis(), machine.wallMillis());
@@ -192,7 +208,7 @@ public final class ClusterClock extends Clock implements ClusterTime {
       row = ClockRows.stepped(row, ClockRows.beyond(reached, row.getTime()) - row.getTime());
     }
     ClockRows.save(tx, locked, row);
-    // A NameNode that goes by its wall clock has no vote, and would not follow.
+    // A NameNode of an older release uses its wall clock: it has no vote, and would not slew along.
     return new Synced(row, others.values().stream().allMatch(MemberRow::getKeepsClusterTime));
   }
 
@@ -200,7 +216,10 @@ public final class ClusterClock extends Clock implements ClusterTime {
     return preferringOwnClock(anchor.dateAt(machine.monotonicNanos()));
   }
 
-  /** A wall clock that is about right is more exact than what comes through the store. */
+  /**
+   * Returns the local wall clock if it is within tolerance of the agreed date, since it is then
+   * more precise than a date that came through the store.
+   */
   private long preferringOwnClock(long agreedDate) {
     long wall = machine.wallMillis();
     return ClockRows.agree(wall, agreedDate) ? wall : agreedDate;

@@ -7,31 +7,47 @@ import java.time.Clock;
 import java.time.Duration;
 
 /**
- * What the clock that a NameNode hands to its parts knows besides its reading. That reading, the
- * <i>cluster time</i>, is for deadlines, stamps and ids: it never goes back, so it can be far from
- * the date. Whatever a user sees or supplies is a <i>date</i>, and comes from {@link #calendar}.
+ * Relates the two kinds of time that a NameNode uses.
+ *
+ * <p><i>Cluster time</i> is the reading of the {@link Clock} that each component is given. It is
+ * for deadlines, generation stamps and ids. It never goes back, so it can be far from the real
+ * date.
+ *
+ * <p>Any time that a user sees or supplies, such as a modification time, is a <i>date</i> and comes
+ * from {@link #calendar}. Never compare a date with cluster time.
  */
 public interface ClusterTime {
-  /** Any clock but a {@link ClusterClock} is taken to be right, and to have run for ever. */
+  /**
+   * Returns the clock itself if it implements this interface. Any other clock serves as both
+   * cluster time and date, and is assumed to have had no outage or step.
+   */
   static ClusterTime of(Clock clock) {
     return clock instanceof ClusterTime time ? time : new TrustedTime(clock);
   }
 
-  /** The date that the NameNodes agree on. It steps, either way, when their clocks are set. */
+  /**
+   * The date that the NameNodes agree on. It can jump either way when their wall clocks are set.
+   */
   Clock calendar();
 
-  /** Cluster time less the date, in milliseconds. */
+  /** Cluster time minus the date, in milliseconds. */
   long offsetMillis();
 
   /**
-   * A date that has been past while the cluster ran for that long. What is dated earlier is that
-   * old at least, even if the calendar has stepped in the meantime.
+   * A cut-off date for expiry: anything dated earlier is at least the given age, counting only the
+   * time that the cluster has run. This holds even if the date has jumped in the meantime.
    */
   long dateBefore(Duration age);
 
-  /** The cluster time of the last outage or step. Silence before it is nobody's fault. */
+  /**
+   * The cluster time at which the last outage or clock step ended. Time before that must not count
+   * towards a timeout, such as the expiry of a writer's lease.
+   */
   long runningSince(Transaction tx) throws StoreException;
 
-  /** Steps cluster time beyond a time that a history which the store has lost had reached. */
+  /**
+   * Moves cluster time past the given time. Call it on finding that the cluster had once reached
+   * that time and the store has lost the fact, for example in a restore from a backup.
+   */
   void skipPast(long millis) throws IOException;
 }

@@ -13,7 +13,11 @@ import java.util.Optional;
 import java.util.UUID;
 import java.util.concurrent.ThreadLocalRandom;
 
-/** What tells one file system from another. DataNodes refuse a NameNode whose identity differs. */
+/**
+ * The ids of a file system, which Apache HDFS keeps in its VERSION file. They are stored in the
+ * format row, along with the format version. DataNodes refuse a NameNode whose ids differ from
+ * theirs.
+ */
 public record FileSystemIdentity(
     int namespaceId, String clusterId, String blockPoolId, long cTime) {
 
@@ -25,7 +29,10 @@ public record FileSystemIdentity(
     return generate("CID-" + UUID.randomUUID(), clock);
   }
 
-  /** The identity of a new file system. Its new pool id keeps DataNodes' older blocks apart. */
+  /**
+   * The identity of a new file system. It has a new block pool id, so blocks that DataNodes hold
+   * from an earlier file system are not mistaken for its own.
+   */
   public static FileSystemIdentity generate(String clusterId, Clock clock) {
     ThreadLocalRandom random = ThreadLocalRandom.current();
     long now = clock.millis();
@@ -64,15 +71,18 @@ public record FileSystemIdentity(
   }
 
   /**
-   * Refuses another format, and keeps this one until the transaction ends. A later release can thus
-   * raise the version under the row's lock, once every member is able to follow.
+   * Fails if this release cannot serve the store's format, and share-locks the format row until the
+   * transaction ends. A NameNode calls this as it joins, so it cannot join in the middle of the
+   * transaction that checks all members and finalizes an upgrade.
    */
   static void holdFormat(Transaction tx) throws StoreException {
     tx.lock(TABLE, KEY, LockMode.SHARED);
     read(tx);
   }
 
-  /** Makes a formatted store refuse to serve, or lets it again. */
+  /**
+   * Sets or clears the mark of an unfinished import. No NameNode starts on a store with that mark.
+   */
   public static void setImporting(Transaction tx, boolean importing) {
     tx.updateAtCommit(
         TABLE, KEY, row -> requireNonNull(row).toBuilder().setImporting(importing).build());

@@ -11,8 +11,9 @@ import java.util.List;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 
 /**
- * The layout of a store's rows. A store keeps the oldest format, in which NameNodes of the first
- * release can share it, until the upgrade is finalized.
+ * The version of the stored format, like Apache's layout version. An upgraded store keeps the
+ * oldest format until the upgrade is finalized, so that NameNodes of the first release can still
+ * share it.
  */
 public final class FormatVersion {
   public static final int OLDEST = 1;
@@ -24,13 +25,14 @@ public final class FormatVersion {
 
   /** Whether the store has the newest format. Once it has, no older NameNode can run on it. */
   public static boolean isFinalized(Transaction tx) throws StoreException {
-    // Not settled: whoever raises the format holds this row while it waits for the caller's locks.
+    // Not a settled read, which could deadlock: the transaction that finalizes the upgrade holds
+    // this row while it waits for the caller's locks.
     FormatRow row = tx.read(FileSystemIdentity.TABLE, FileSystemIdentity.KEY);
     return requireNonNull(row).getVersion() == NEWEST;
   }
 
   /**
-   * Refuses a feature that an older NameNode would get wrong.
+   * Fails unless the upgrade is finalized. For features that an older NameNode would get wrong.
    *
    * @param feature starts the message, as in "Cancelling a job"
    */

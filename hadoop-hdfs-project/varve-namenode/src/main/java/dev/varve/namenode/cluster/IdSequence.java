@@ -15,11 +15,11 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.ReentrantLock;
 
 /**
- * Hands out ids that no NameNode has used, from ranges that it reserves in the store.
+ * Generates ids that are unique across NameNodes, from ranges that it reserves in the store.
  *
- * <p>A store can forget a reservation, in a power cut or when a backup is restored, while DataNodes
- * and clients still remember the ids. So a range never starts below the clock's count of
- * microseconds, which has passed every forgotten range by the time that the store is back.
+ * <p>A store can lose a reservation, in a power cut or when a backup is restored, while DataNodes
+ * and clients still remember the ids. So a later range never starts below cluster time in
+ * microseconds, which has passed every lost range by the time that the store is back.
  */
 public final class IdSequence {
   /** The next free id of each sequence, keyed by its name. */
@@ -52,10 +52,12 @@ public final class IdSequence {
   }
 
   /**
-   * Call it inside a transaction. An id that is not committed is simply never used.
+   * Returns the next id. Call it inside a transaction; if that does not commit, the id is never
+   * used.
    *
-   * @throws ConflictException if a reservation takes long. It needs a connection to the store, so
-   *     the transactions that wait for it must give theirs up.
+   * @throws ConflictException if another thread is slow to reserve a range. That thread needs a
+   *     connection to the store, so the transactions that wait for it must abort and release
+   *     theirs.
    */
   public long next() throws IOException {
     if (!Uninterruptibles.tryLockUninterruptibly(drawing, PATIENCE)) {

@@ -1,6 +1,8 @@
 package dev.varve.namenode.cluster;
 
-/** The two clocks of the machine that a NameNode runs on. Only {@link ClusterClock} reads them. */
+/**
+ * The wall clock and monotonic clock of a NameNode's machine. Only {@link ClusterClock} reads them.
+ */
 public interface MachineClock {
   MachineClock SYSTEM =
       new MachineClock() {

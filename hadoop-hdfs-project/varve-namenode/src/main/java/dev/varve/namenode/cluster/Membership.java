@@ -4,23 +4,28 @@ import dev.varve.dal.Transaction;
 import java.io.IOException;
 import java.util.Set;
 
-/** Which NameNodes are alive, and which of them leads. */
+/**
+ * Which NameNodes are alive, and which of them is the leader. All of them serve clients; the leader
+ * also runs the background work that only one NameNode may do.
+ */
 public interface Membership {
   /**
-   * This NameNode's id. Never 0, and never used again after it stops. One that was taken for dead
-   * goes on under a new id, so do not keep the answer.
+   * This NameNode's member id, which is never 0 and never reused. A NameNode that the others have
+   * declared dead rejoins under a new id, so do not cache the result.
    */
   long self();
 
   /** The ids of the live NameNodes, as last seen. */
   Set<Long> live();
 
-  /** Whether this NameNode believes that it leads. Only {@link #fence} makes that certain. */
+  /**
+   * Whether this NameNode believes that it is the leader. Only {@link #fence} makes that certain.
+   */
   boolean isLeader();
 
   /**
-   * Fails the transaction unless this NameNode leads, and keeps it so until the commit. It takes a
-   * lock that is first in the lock order.
+   * Fails the transaction unless this NameNode is the leader, and prevents an election until the
+   * transaction ends. The lock that it takes is the first in the lock order, so call it first.
    */
   void fence(Transaction tx) throws IOException;
 }

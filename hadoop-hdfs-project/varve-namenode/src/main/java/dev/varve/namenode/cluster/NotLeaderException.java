@@ -2,7 +2,10 @@ package dev.varve.namenode.cluster;
 
 import java.io.IOException;
 
-/** A leader's transaction was fenced off: another NameNode leads now, or none does. */
+/**
+ * A transaction that only the leader may commit was fenced off, because this NameNode is not the
+ * leader.
+ */
 public final class NotLeaderException extends IOException {
   private static final long serialVersionUID = 1;
 

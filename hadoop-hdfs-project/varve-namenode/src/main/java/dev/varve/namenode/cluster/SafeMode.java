@@ -3,12 +3,12 @@ package dev.varve.namenode.cluster;
 import java.io.IOException;
 import java.util.function.Supplier;
 
-/** The read-only state that all NameNodes share. */
+/** Safe mode, which is on or off for all NameNodes together. */
 public interface SafeMode {
   boolean isOn() throws IOException;
 
   /**
-   * Throws what Apache HDFS throws in safe mode. Cheap enough for every write.
+   * If safe mode is on, throws the exception that Apache HDFS throws. Cheap enough for every write.
    *
    * @param refusal the start of the message, such as "Cannot create directory /a"
    */

@@ -15,7 +15,7 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Runs each chore on a thread of its own, so that a slow one delays no other. */
+/** Runs each periodic task on a thread of its own, so that a slow task delays no other. */
 public final class ScheduledChores implements Chores, Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(ScheduledChores.class);
   private static final Duration STOP_PATIENCE = Duration.ofSeconds(30);
@@ -24,7 +24,7 @@ public final class ScheduledChores implements Chores, Closeable {
   private final CountDownLatch stop = new CountDownLatch(1);
   private volatile @Nullable Membership membership;
 
-  /** Starts the chores. None runs before, so constructors may register them. */
+  /** Starts the tasks. None runs before this call, so constructors may schedule tasks safely. */
   public synchronized void start(Membership members) {
     checkState(membership == null, "the chores have been started");
     membership = members;
@@ -53,7 +53,7 @@ public final class ScheduledChores implements Chores, Closeable {
         });
   }
 
-  /** Interrupts the turns that are under way, and waits for them. */
+  /** Interrupts the running tasks, and waits for them to end. */
   @Override
   public void close() {
     stop.countDown();
@@ -76,7 +76,10 @@ public final class ScheduledChores implements Chores, Closeable {
     }
   }
 
-  /** Returns whether the turn succeeded. An outage is logged when it starts and when it ends. */
+  /**
+   * Runs the task once, and returns whether it succeeded. A series of I/O failures is logged only
+   * when it starts and when it ends.
+   */
   private boolean takeTurn(String name, Chore chore, boolean failing) {
     try {
       chore.run();

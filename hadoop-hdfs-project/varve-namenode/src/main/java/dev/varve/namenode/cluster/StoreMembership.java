@@ -28,11 +28,12 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Membership by leases in the store. Each NameNode keeps renewing its own row, and removes the rows
- * that it sees standing still. Whoever finds that the leader has no row takes over.
+ * Membership and leader election through NameNode leases in the store. Each NameNode keeps raising
+ * a counter in its own row, and removes the rows whose counters have stopped. A NameNode that finds
+ * that the leader has no row makes itself the leader.
  *
- * <p>No clocks are compared. An observer counts only the looks that it has itself taken, so neither
- * its own pause nor an outage of the store makes the others seem dead.
+ * <p>No clocks are compared. A NameNode measures another's silence by counting its own successful
+ * polls, so neither a pause of its own nor an outage of the store makes the others seem dead.
  */
 public final class StoreMembership implements Membership, Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(StoreMembership.class);
@@ -42,12 +43,12 @@ public final class StoreMembership implements Membership, Closeable {
   private static final Key THE_LEADER = Key.of(0);
   private static final int RENEWALS_PER_LEASE = 10;
 
-  /** A NameNode that holds a lease, and where clients reach it. */
+  /** A NameNode that holds a NameNode lease, and the address at which clients reach it. */
   public record Member(long id, String address, boolean leads) {}
 
   private record View(Map<Long, MemberRow> members, LeaderRow leader) {}
 
-  /** How many looks in a row have found the same count of renewals. */
+  /** A member's last seen count of renewals, and for how many polls it has not changed. */
   private record Stillness(long renewals, int looks) {}
 
   private final TransactionRunner runner;
@@ -68,8 +69,8 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   /**
-   * Joins, and leads if nobody else does. The caller holds the address, so a member that had it
-   * before is dead, and is removed at once.
+   * Joins the cluster, and becomes the leader if there is none. The caller has bound the address,
+   * so an earlier member with the same address is dead, and is removed at once.
    */
   public static StoreMembership join(
       TransactionRunner runner, String address, Duration lease, Chores chores) throws IOException {
@@ -81,13 +82,13 @@ public final class StoreMembership implements Membership, Closeable {
     }
     membership.enrol();
     membership.watch();
-    // Two chores, so that waiting for a frozen member's lock never holds up a renewal.
+    // Two tasks, so that waiting for a hung member's row lock never delays a renewal.
     chores.every(membership.pause, "lease renewal", membership::renew);
     chores.every(membership.pause, "leader election", membership::watch);
     return membership;
   }
 
-  /** The NameNodes that hold a lease now, without joining them. */
+  /** Lists the NameNodes that hold a NameNode lease. The caller need not be a member. */
   public static List<Member> members(Transaction tx) throws IOException {
     View seen = look(tx);
     return seen.members().entrySet().stream()
@@ -101,12 +102,15 @@ public final class StoreMembership implements Membership, Closeable {
         .toList();
   }
 
-  /** The rows of all members but one, by their ids. */
+  /** The rows of all members except {@code self}, by member id. */
   static Map<Long, MemberRow> others(Transaction tx, long self) throws IOException {
     return Maps.filterKeys(rows(tx, Visibility.COMMITTED), id -> id != self);
   }
 
-  /** The address of a NameNode that is seen to renew its lease, waiting half a lease at most. */
+  /**
+   * The address of any NameNode that is seen to renew its NameNode lease. Waits for at most half
+   * the lease's duration.
+   */
   public static Optional<String> findRunning(TransactionRunner runner) throws IOException {
     Map<Long, MemberRow> before = runner.read(StoreMembership::look).members();
     long lease = before.values().stream().mapToLong(MemberRow::getLeaseMillis).max().orElse(0);
@@ -123,9 +127,10 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   /**
-   * Renews the lease, or joins again if the start has outlasted it. Call it last before the chores
-   * start and the ports open. Until then nothing renews the lease, so that a start which hangs does
-   * not keep the lead, and no call has come in, so that a lapse has made none stale.
+   * Renews the NameNode lease, or rejoins if it expired during start-up. Call it just before the
+   * periodic tasks start and the servers accept calls. Until then nothing renews the lease, so a
+   * NameNode that hangs in start-up loses the leadership. An expiry before this point makes no call
+   * stale, since none has come in yet.
    */
   public void finishJoining() throws IOException {
     renew();
@@ -151,15 +156,19 @@ public final class StoreMembership implements Membership, Closeable {
     return view.leader().getMember() == self && holdsLease();
   }
 
-  /** Whether the lease was renewed lately, which also shows that the store can be written. */
+  /**
+   * Whether the NameNode lease was renewed within its duration, which also shows that the store can
+   * be written.
+   */
   public boolean holdsLease() {
     return System.nanoTime() - renewedAtNanos < lease.toNanos();
   }
 
   /**
-   * Whether the lease has been held without a break since that reading of {@link System#nanoTime}.
-   * A break lasts one renewal longer than the lapse: a process that thaws needs that time to read
-   * the requests which piled up while it was frozen.
+   * Whether the NameNode lease has been held without a break since the given {@link
+   * System#nanoTime}. After an expiry, the lease counts as held again only one renewal interval
+   * after it was regained. A process that resumes from a long pause needs that time to read, and so
+   * reject, the requests that piled up meanwhile.
    */
   public boolean hasHeldLeaseSince(long nanos) {
     return holdsLease() && nanos - heldSinceNanos >= 0;
@@ -174,7 +183,10 @@ public final class StoreMembership implements Membership, Closeable {
     }
   }
 
-  /** Gives up the lease, so that the others need not wait for it. Stop the chores first. */
+  /**
+   * Gives up the NameNode lease, so that the others need not wait for it to expire. Stop the
+   * periodic tasks first.
+   */
   @Override
   public void close() throws IOException {
     view = new View(Map.of(), LeaderRow.getDefaultInstance());

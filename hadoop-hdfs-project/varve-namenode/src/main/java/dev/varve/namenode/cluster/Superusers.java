@@ -7,7 +7,10 @@ import org.apache.hadoop.ipc.Server;
 import org.apache.hadoop.security.AccessControlException;
 import org.apache.hadoop.security.UserGroupInformation;
 
-/** The user who runs the NameNode, and the members of the superuser group. */
+/**
+ * Checks for superuser privilege, which the user who runs the NameNode and the members of the
+ * superuser group have.
+ */
 public final class Superusers {
   private final String name;
   private final String group;

@@ -4,7 +4,7 @@ import dev.varve.dal.Transaction;
 import java.time.Clock;
 import java.time.Duration;
 
-/** One clock as both cluster time and calendar, for work outside a NameNode, such as an import. */
+/** Uses one clock as both cluster time and date, for work outside a NameNode, such as an import. */
 record TrustedTime(Clock calendar) implements ClusterTime {
   @Override
   public long offsetMillis() {

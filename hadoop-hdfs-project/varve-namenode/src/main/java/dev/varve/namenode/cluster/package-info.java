@@ -1,5 +1,7 @@
 /**
- * What the NameNodes of one file system share: membership, the leader, time, ids and periodic work.
+ * What the NameNodes of one file system share: membership and the leader, time, ids, the format
+ * version and periodic tasks. Start with {@link dev.varve.namenode.cluster.Membership} and {@link
+ * dev.varve.namenode.cluster.ClusterTime}.
  */
 @InterfaceAudience.Private
 @NullMarked

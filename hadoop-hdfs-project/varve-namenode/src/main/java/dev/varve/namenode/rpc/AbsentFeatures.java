@@ -26,8 +26,9 @@ import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The calls of {@link ClientProtocol} about features that Varve lacks. Ordinary tools ask about
- * them in passing, so a question gets the true answer, "none". An attempt to use one is refused.
+ * The calls of {@link ClientProtocol} for features that Varve lacks. Ordinary tools query these
+ * features as a matter of course, so a query succeeds and finds nothing. An attempt to use a
+ * feature is refused.
  */
 @SuppressWarnings("DoNotCallSuggester") // The callers are remote.
 final class AbsentFeatures {

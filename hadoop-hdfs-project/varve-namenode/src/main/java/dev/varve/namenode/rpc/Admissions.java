@@ -6,7 +6,7 @@ import java.io.IOException;
 import org.apache.hadoop.ipc.Server;
 import org.apache.hadoop.security.UserGroupInformation;
 
-/** Puts the checks of who is calling in front of a protocol. */
+/** Wraps a protocol's implementation in a proxy that checks the remote user before each call. */
 final class Admissions {
   /** Throws to refuse the user. */
   interface Rule {
@@ -19,12 +19,18 @@ final class Admissions {
     this.tokens = tokens;
   }
 
-  /** Hadoop checks a token once for each connection, and a busy connection never closes. */
+  /**
+   * Checks on each call that the caller's delegation token, if any, is still valid. Hadoop checks
+   * it only when the connection opens, and a busy connection never closes.
+   */
   <T> T toAll(Class<T> protocol, T target) {
     return tokens.areOn() ? by(user -> {}, protocol, target) : target;
   }
 
-  /** Like {@link #toAll}, for those whom the rule admits. Callers in this process are trusted. */
+  /**
+   * Like {@link #toAll}, and also applies the rule. Calls that do not come over RPC are not
+   * checked.
+   */
   <T> T by(Rule rule, Class<T> protocol, T target) {
     return Reflection.newProxy(
         protocol,

@@ -8,7 +8,9 @@ import org.apache.hadoop.ha.HAServiceStatus;
 import org.apache.hadoop.ha.HealthCheckFailedException;
 import org.apache.hadoop.ha.ServiceFailedException;
 
-/** What {@code hdfs haadmin} hears: every NameNode is active, and stays so. */
+/**
+ * Answers {@code hdfs haadmin}: every NameNode is active, and cannot be made standby or observer.
+ */
 final class AlwaysActive implements HAServiceProtocol {
   private final Superusers superusers;
   private final BooleanSupplier healthy;

@@ -7,9 +7,14 @@ import org.apache.hadoop.fs.XAttr;
 import org.apache.hadoop.fs.permission.AclEntry;
 import org.jspecify.annotations.Nullable;
 
-/** Refuses text that no call can use, before it is taken apart or quoted in an error or a log. */
+/**
+ * Rejects oversized strings in a call's arguments, before they are parsed or quoted in an error or
+ * a log.
+ */
 final class Arguments {
-  /** Well above the 8,000 of a new path, as renames can make longer ones. */
+  /**
+   * Well above the limit of 8,000 characters for a new path, since renames can make longer paths.
+   */
   private static final int LONGEST_TEXT = 65_536;
 
   private Arguments() {}

@@ -25,18 +25,22 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Hadoop's RPC server, with requests held to a share of the heap. Its own limit takes no account of
- * that, and it ends the process if it runs out of memory while reading.
+ * Hadoop's RPC server, with the size of requests limited to a share of the heap. Hadoop's own limit
+ * ignores the heap's size, and its server exits the process if it runs out of memory while reading
+ * a request.
  */
 final class BoundedServer extends ProtobufRpcEngine2.Server {
   private static final Logger LOG = LoggerFactory.getLogger(BoundedServer.class);
   private static final String DATANODES = RPC.getProtocolName(DatanodeProtocolPB.class);
   private static final long HEAP = Runtime.getRuntime().maxMemory();
 
-  /** Each connection can have a message half read. */
+  /** A small share of the heap, because every connection can hold a partly read message. */
   private static final int LONGEST_MESSAGE = Ints.saturatedCast(HEAP / 32);
 
-  /** Decoded, a list of short items takes some 35 times its bytes. Block reports stay encoded. */
+  /**
+   * Smaller still, because a list of short items takes some 35 times its size once decoded.
+   * DataNodes are exempt, since block reports stay encoded.
+   */
   private static final int LONGEST_CALL = Ints.saturatedCast(HEAP / 128);
 
   private static final int SMALL_CALL = LONGEST_CALL / 64;
@@ -44,11 +48,14 @@ final class BoundedServer extends ProtobufRpcEngine2.Server {
   private static final Duration LONGEST_WAIT = Duration.ofSeconds(60);
 
   static {
-    // The engine makes itself known to all servers as it is initialised.
+    // The engine's static initializer registers it with Hadoop's RPC server.
     Reflection.initialize(ProtobufRpcEngine2.class);
   }
 
-  /** The bytes of the larger calls that may be decoded and served at once. */
+  /**
+   * Limits the total size of the large calls that are decoded and served at once. A permit is a
+   * byte.
+   */
   private final Semaphore room = new Semaphore(LONGEST_CALL, true);
 
   private final WaitingRoom waitingRoom;
@@ -77,7 +84,10 @@ final class BoundedServer extends ProtobufRpcEngine2.Server {
     this.waitingRoom = waitingRoom;
   }
 
-  /** Lowers the longest message to what the heap can take, unless an operator has chosen it. */
+  /**
+   * Lowers {@code ipc.maximum.data.length} to suit the heap, unless it has been changed from its
+   * default.
+   */
   static void fitToHeap(Configuration conf) {
     String key = CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH;
     int standard = CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH_DEFAULT;

@@ -20,15 +20,16 @@ import org.apache.hadoop.ipc.StandbyException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What every call passes through. It turns passing trouble into the two exceptions on which stock
- * clients try again, and which they know only by their exact classes: {@link RetriableException}
- * for "here, later" and {@link StandbyException} for "elsewhere".
+ * Intercepts the calls of clients, DataNodes and balancers: counts them, drains them at shutdown,
+ * and translates transient store failures into the two exceptions on which Hadoop clients retry.
+ * {@link RetriableException} makes a client retry on this NameNode, and {@link StandbyException}
+ * makes it fail over. Clients recognise only these exact classes.
  */
 final class CallGate {
   private static final Duration DRAIN_PATIENCE = Duration.ofSeconds(5);
   private static final ThreadLocal<@Nullable Admission> ADMISSION = new ThreadLocal<>();
 
-  /** When a gate let in the call that a thread is serving. */
+  /** When the client call that a thread is serving started, and through which interceptor. */
   private record Admission(CallGate gate, long nanos) {}
 
   private final LongPredicate leaseHeldSince;
@@ -43,8 +44,9 @@ final class CallGate {
   }
 
   /**
-   * Refuses a commit for a call during which the lease lapsed. Its client may long since have had
-   * the call served elsewhere and gone on, so that even a repeated mkdirs would undo later work.
+   * Runs before each commit, and fails if the NameNode lease has expired at any time since the
+   * current client call started. The client may long since have failed over, completed the call and
+   * gone on, so even a repeated mkdirs could undo its later work.
    */
   static void vetoStaleCall() throws IOException {
     Admission call = ADMISSION.get();
@@ -53,7 +55,7 @@ final class CallGate {
     }
   }
 
-  /** How many calls of a name have succeeded. */
+  /** How many calls of the protocol's method with this name have succeeded. */
   long served(Class<?> protocol, String name) {
     return served.entrySet().stream()
         .filter(call -> call.getKey().getDeclaringClass() == protocol)
@@ -88,7 +90,10 @@ final class CallGate {
         });
   }
 
-  /** Sends new calls to other NameNodes, and gives those under way a moment to end. */
+  /**
+   * Rejects new calls, so that clients fail over, and waits up to five seconds for running calls to
+   * end.
+   */
   void shut() {
     shut = true;
     Stopwatch waited = Stopwatch.createStarted();
@@ -120,13 +125,15 @@ final class CallGate {
 
   private Exception forClient(Exception failure) {
     if (shut) {
-      // The stop itself may be the cause. If it is not, another NameNode gives the same refusal.
+      // The shutdown may have caused the failure. If not, the client's retry will fail the same
+      // way.
       return stopping();
     }
     if (Throwables.getCausalChain(failure).stream().noneMatch(CallGate::isPassing)) {
       return failure;
     }
-    // After a whole lease of trouble, it may well be only this NameNode that is cut off.
+    // If failures have outlasted the NameNode lease, this NameNode alone may be cut off from the
+    // store, so the client should fail over.
     return holdsLease() ? new RetriableException(failure) : elsewhere(failure.toString());
   }
 
@@ -140,6 +147,7 @@ final class CallGate {
     return elsewhere("This NameNode is stopping");
   }
 
+  /** An exception that makes the client fail over, or retry here if there is no other NameNode. */
   private IOException elsewhere(String reason) {
     return hasPeers ? new StandbyException(reason) : new RetriableException(reason);
   }

@@ -15,8 +15,9 @@ import org.apache.hadoop.ipc.RpcNoSuchMethodException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Puts {@link ClientProtocol} together from objects that each serve some of its calls, by public
- * methods with the same signatures. The first object that has a method gets the call.
+ * Builds a {@link ClientProtocol} from several objects. Each implements some of its calls, as
+ * public methods with the same name and parameters. A call goes to the first object that has such a
+ * method.
  */
 public final class ClientDispatcher {
   private record Route(Object target, Method method) {}
@@ -40,7 +41,7 @@ public final class ClientDispatcher {
             if (call.getDeclaringClass() == Object.class) {
               return invoke(routes, call, arguments);
             }
-            // Where clients know an older way to the same end, this exception makes them take it.
+            // On this exception, clients fall back to an older call where there is one.
             throw new RpcNoSuchMethodException("Varve does not support " + call.getName());
           }
           return invoke(route.target(), route.method(), arguments);
@@ -57,7 +58,10 @@ public final class ClientDispatcher {
     }
   }
 
-  /** A slip in a signature would otherwise show only as a call that is not supported. */
+  /**
+   * Fails if a public method matches no call. A mistake in a signature would otherwise show only as
+   * an unsupported call.
+   */
   private static void checkSignatures(Object target) {
     for (Method method : target.getClass().getDeclaredMethods()) {
       if (Modifier.isPublic(method.getModifiers())) {

@@ -14,17 +14,17 @@ import org.apache.hadoop.fs.CommonConfigurationKeys;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The call queue for a store in this process, whose calls hardly ever wait. Waking a thread costs
- * as much as such a call, so it lets a few handlers work through the calls, those that worked last
- * first. A handler counts as working only until the next tick, so a slow call holds up no other for
- * longer than that.
+ * The RPC call queue for a NameNode with an embedded store, whose calls hardly ever block. Waking a
+ * thread costs as much as serving such a call, so the queue keeps only a few handlers working, and
+ * wakes the most recently used handler first. A handler counts as working only until the next tick,
+ * a millisecond later, so a slow call delays other calls no longer than that.
  */
 @SuppressWarnings("serial") // Never serialised.
 public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
   private static final Executor NEXT_TICK =
       CompletableFuture.delayedExecutor(1, TimeUnit.MILLISECONDS, Runnable::run);
 
-  /** With so many calls waiting, every core gets a handler; with fewer, every other core. */
+  /** With this many calls queued, one handler per core may work; with fewer, one per two cores. */
   private static final int BACKLOG = 4;
 
   private final int cores = Runtime.getRuntime().availableProcessors();
@@ -32,7 +32,7 @@ public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
   private final Set<Thread> working = Sets.newIdentityHashSet();
   private boolean ticking;
 
-  /** For Hadoop, which makes the queue that the configuration names. */
+  /** Hadoop calls this constructor by reflection. */
   public HandlerQueue(int capacity) {
     super(capacity);
   }
@@ -95,7 +95,9 @@ public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
     }
   }
 
-  /** Wakes a handler if too few work, and sees to a tick for as long as calls are left waiting. */
+  /**
+   * Wakes a handler if too few are working, and schedules a tick if calls are still left waiting.
+   */
   private void rouse() {
     Thread handler = null;
     synchronized (idle) {

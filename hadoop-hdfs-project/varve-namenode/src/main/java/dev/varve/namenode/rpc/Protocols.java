@@ -49,7 +49,10 @@ import org.apache.hadoop.tools.proto.GetUserMappingsProtocolProtos.GetUserMappin
 import org.apache.hadoop.tools.protocolPB.GetUserMappingsProtocolPB;
 import org.apache.hadoop.tools.protocolPB.GetUserMappingsProtocolServerSideTranslatorPB;
 
-/** The protocols of a NameNode, and how each goes on the wire. */
+/**
+ * The implementations of a NameNode's protocols. {@link #bind} wraps each in its protobuf
+ * translator.
+ */
 record Protocols(
     ClientProtocol client,
     SnapshotProtocol snapshots,
@@ -59,7 +62,7 @@ record Protocols(
     Refreshes refreshes,
     DelegationTokens tokens) {
 
-  /** A server for all of them, bound but not started. */
+  /** Creates an RPC server for all the protocols, bound but not started. */
   RPC.Server bind(Configuration conf, InetSocketAddress address, int handlers, WaitingRoom room)
       throws IOException {
     BoundedServer.fitToHeap(conf);

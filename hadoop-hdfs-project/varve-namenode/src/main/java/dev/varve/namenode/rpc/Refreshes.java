@@ -20,7 +20,10 @@ import org.apache.hadoop.security.authorize.ProxyUsers;
 import org.apache.hadoop.security.authorize.RefreshAuthorizationPolicyProtocol;
 import org.apache.hadoop.tools.GetUserMappingsProtocol;
 
-/** Reloads settings from their files when {@code hdfs dfsadmin} asks, and tells users' groups. */
+/**
+ * Serves the refresh commands of {@code hdfs dfsadmin}, apart from -refreshNodes, and {@code hdfs
+ * groups}.
+ */
 final class Refreshes
     implements RefreshAuthorizationPolicyProtocol,
         RefreshUserMappingsProtocol,
@@ -40,7 +43,7 @@ final class Refreshes
     ProxyUsers.refreshSuperUserGroupsConfiguration(conf);
   }
 
-  /** Puts the server under the policy, now and after each refresh. */
+  /** Applies the service ACLs to the server, and includes the server in later refreshes. */
   void cover(RPC.Server server) {
     servers.add(server);
     if (policy.hasLists()) {
@@ -87,7 +90,7 @@ final class Refreshes
     return UserGroupInformation.createRemoteUser(user).getGroupNames();
   }
 
-  /** The files as they are now, under the settings of the command line. */
+  /** Reads the configuration files again. Settings from the command line still override them. */
   private Configuration reloaded() {
     Configuration fresh = new Configuration(conf);
     fresh.reloadConfiguration();

@@ -54,7 +54,9 @@ import org.apache.hadoop.security.token.SecretManager;
 
 /** A NameNode's RPC servers. Each of them answers every protocol. */
 public final class RpcService implements Closeable {
-  /** Refusals, which say nothing about the server and so are logged without a stack trace. */
+  /**
+   * Exceptions that do not indicate a fault of the server, and so are logged without a stack trace.
+   */
   private static final Class<?>[] REFUSALS = {
     AccessControlException.class,
     AclException.class,
@@ -91,10 +93,11 @@ public final class RpcService implements Closeable {
   };
 
   /**
-   * What the other parts of the NameNode offer.
+   * What the rest of the NameNode supplies to the RPC servers.
    *
    * @param clientCalls objects whose public methods have signatures of {@link ClientProtocol}
-   * @param leaseHeldSince whether the NameNode has held its lease since a {@link System#nanoTime}
+   * @param leaseHeldSince tests whether the NameNode lease has been held without a break since a
+   *     given {@link System#nanoTime}
    */
   public record Backing(
       List<Object> clientCalls,
@@ -144,22 +147,25 @@ public final class RpcService implements Closeable {
             security.tokens());
   }
 
-  /** The veto for the NameNode's transactions: it stops those of calls that may be stale. */
+  /**
+   * The pre-commit check for the NameNode's transactions. It fails a client's call if the NameNode
+   * lease has expired since the call started.
+   */
   public static void vetoStaleCall() throws IOException {
     CallGate.vetoStaleCall();
   }
 
-  /** The calls as clients get them, for callers in this process. */
+  /** The client protocol for callers in this process, wrapped as it is for RPC clients. */
   public ClientProtocol clientProtocol() {
     return protocols.client();
   }
 
-  /** Varve's own calls as clients get them, for callers in this process. */
+  /** Varve's own protocol for callers in this process, wrapped as it is for RPC clients. */
   public SnapshotProtocol snapshotProtocol() {
     return protocols.snapshots();
   }
 
-  /** How many calls of a protocol's method have succeeded, whichever way they came. */
+  /** How many calls of a protocol's method have succeeded, over RPC or from within this process. */
   public long served(Class<?> protocol, String method) {
     return gate.served(protocol, method);
   }

@@ -83,7 +83,8 @@ final class ServerCalls {
   }
 
   /**
-   * Succeeds in safe mode, as the store then holds the whole namespace and no log awaits replay.
+   * Does nothing, since the store always holds the whole namespace and there is no edit log to
+   * merge. As in Apache HDFS, it fails outside safe mode.
    */
   public boolean saveNamespace(long timeWindow, long txGap) throws IOException {
     superusers.check("saveNamespace");

@@ -26,8 +26,9 @@ import org.apache.hadoop.thirdparty.protobuf.ServiceException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Gives each call that has to wait a thread of its own; see {@link CallWaits}. Telling the client
- * to come back would not do: only those that are set up for failover ever do.
+ * Moves each call that has to wait from its RPC handler to a thread of its own, which sends a
+ * deferred response; see {@link CallWaits}. Asking the client to retry would not do, because only
+ * clients that are configured for failover retry.
  */
 final class WaitingRoom implements Closeable {
   private static final int SEATS = 500;
@@ -73,7 +74,7 @@ final class WaitingRoom implements Closeable {
     threads.shutdownNow();
   }
 
-  /** Serves the handler's call on another thread, which answers it. */
+  /** Defers the response to the handler's current call, and serves the call on another thread. */
   void takeOver(Callable<Writable> service) throws RetriableException {
     if (!seats.tryAcquire()) {
       throw new RetriableException("Too many calls are waiting");
@@ -100,7 +101,8 @@ final class WaitingRoom implements Closeable {
         throw refusal;
       }
       ProtobufRpcEngineCallback2 reply = ProtobufRpcEngine2.Server.registerForDeferredResponse2();
-      // Now, and not once this handler has returned, so that the other thread sees it.
+      // Mark the call as deferred before this handler returns, so that the other thread sees the
+      // mark.
       Server.getCurCall().get().deferResponse();
       reserved.set(false);
       serve(attempt::run, reply::setResponse, reply::error);
@@ -108,12 +110,16 @@ final class WaitingRoom implements Closeable {
     } finally {
       CallWaits.leaveHandler();
       if (reserved.get()) {
-        seats.release(); // The call found its answer after all, as a replay may.
+        // The call reserved a thread but ended on the handler, as on a hit in the retry cache.
+        seats.release();
       }
     }
   }
 
-  /** Sets the thread up as a handler would: its call names the user, and finds the receipt. */
+  /**
+   * Runs the service on a pool thread with the current call set, as on a handler. The call supplies
+   * the remote user and the key for the retry cache.
+   */
   private <T> void serve(Callable<T> service, Consumer<T> answer, Consumer<Throwable> refuse) {
     Server.Call call = Server.getCurCall().get();
     threads.execute(

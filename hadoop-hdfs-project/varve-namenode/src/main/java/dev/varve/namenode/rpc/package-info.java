@@ -1,4 +1,8 @@
-/** Hadoop RPC: the servers, and the calls that concern neither files nor blocks. */
+/**
+ * The NameNode's Hadoop RPC servers, and the calls that concern neither files nor blocks. Start
+ * with {@link dev.varve.namenode.rpc.RpcService}, which assembles the protocols and the proxies
+ * that each call passes through.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.rpc;

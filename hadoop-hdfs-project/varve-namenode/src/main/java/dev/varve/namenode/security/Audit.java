@@ -2,8 +2,8 @@ package dev.varve.namenode.security;
 
 import java.io.IOException;
 
-/** The audit log, for the commands that are not calls on the tree. */
+/** Writes to the audit log, for commands that are not namespace operations. */
 public interface Audit {
-  /** Enters a command of the thread's caller. */
+  /** Logs a command in the name of the user whose call this thread serves. */
   void record(String command, String subject) throws IOException;
 }

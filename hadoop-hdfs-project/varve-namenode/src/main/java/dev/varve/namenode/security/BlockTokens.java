@@ -26,16 +26,22 @@ import org.apache.hadoop.hdfs.security.token.block.DataEncryptionKey;
 import org.apache.hadoop.hdfs.security.token.block.ExportedBlockKeys;
 import org.jspecify.annotations.Nullable;
 
-/** Signs the tokens without which DataNodes serve no block, if such tokens are switched on. */
+/**
+ * Issues block access tokens and exports their keys, if block tokens are enabled. Hadoop's {@link
+ * BlockTokenSecretManager} does the signing, with keys that all NameNodes share through a {@link
+ * KeyRing}.
+ */
 public final class BlockTokens {
   static final String KIND = "block token";
 
-  /** Hadoop's signer, fed with the keys of one state of the ring. */
+  /** A secret manager loaded with the keys of one version of the key ring's row. */
   private record Signer(KeyRingRow ring, ExportedBlockKeys keys, BlockTokenSecretManager manager) {}
 
-  /** Hadoop's signer, but for the expiry of tokens, which that takes from the machine's clock. */
+  /**
+   * Hadoop's secret manager, except that a token's expiry does not come from the machine's clock.
+   */
   private final class Manager extends BlockTokenSecretManager {
-    /** This constructor makes a worker, which invents no keys of its own. */
+    /** Uses Hadoop's constructor for DataNodes, so the manager generates no keys of its own. */
     Manager(long interval, long lifetime) {
       super(
           interval,
@@ -47,8 +53,9 @@ public final class BlockTokens {
 
     @Override
     protected byte[] createPassword(BlockTokenIdentifier id) {
-      // DataNodes judge by their own clocks, so a date that has been set back would shut every
-      // client out. A token that is dated too late still ends with its key.
+      // Take the later of cluster time and the date. DataNodes check expiry by their own clocks, so
+      // a date that has been set back would shut every client out. A token whose expiry is too late
+      // still stops working when its key expires.
       long now = Math.max(clock.millis(), ClusterTime.of(clock).calendar().millis());
       BlockKey key = getCurrentKey();
       id.setExpiryDate(LongMath.saturatedAdd(now, terms.tokenLifetime().toMillis()));
@@ -99,7 +106,10 @@ public final class BlockTokens {
     }
   }
 
-  /** Gives the block a token with which the thread's caller may do one thing to it. */
+  /**
+   * If block tokens are enabled, sets a token on the block that grants the access to the current
+   * call's user.
+   */
   public void grant(LocatedBlock block, AccessMode access) throws IOException {
     if (areOn()) {
       block.setBlockToken(
@@ -114,12 +124,15 @@ public final class BlockTokens {
     }
   }
 
-  /** The secrets themselves, for DataNodes and balancers. */
+  /** The secret block keys, for DataNodes and balancers. */
   public ExportedBlockKeys keys() {
     return areOn() ? signer().keys() : ExportedBlockKeys.DUMMY_KEYS;
   }
 
-  /** The key with which a client encrypts its traffic with DataNodes, if it has to. */
+  /**
+   * A key for a client's data transfer with DataNodes; null unless block tokens and data transfer
+   * encryption are both enabled.
+   */
   public @Nullable DataEncryptionKey newEncryptionKey() {
     return areOn() && encrypting ? signer().manager().generateDataEncryptionKey() : null;
   }
@@ -149,7 +162,10 @@ public final class BlockTokens {
     return new Signer(row, keys, manager);
   }
 
-  /** A key that is not retired yet is due to be within two rolls. */
+  /**
+   * Converts a key to Hadoop's form, which needs an expiry. A key that is not retired yet gets the
+   * expiry that it would have if it were retired two rolls after the last.
+   */
   private BlockKey export(SigningKey key, KeyRingRow row) {
     long expiry =
         key.getExpiresAt() != 0

@@ -38,8 +38,9 @@ import org.apache.hadoop.security.token.TokenIdentifier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The tokens with which jobs act for a user. A token is good while it has a row. No NameNode
- * remembers one, so all of them agree at every moment.
+ * The secret manager for delegation tokens. A token is valid while it has an unexpired row in the
+ * store. No NameNode caches tokens, so a renewal or cancellation takes effect on all of them at
+ * once.
  */
 public final class DelegationTokens extends SecretManager<DelegationTokenIdentifier>
     implements TokenVerifier<DelegationTokenIdentifier> {
@@ -91,7 +92,9 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
     }
   }
 
-  /** Completes the identifier, which names the users, and makes it a token. */
+  /**
+   * Issues a token. The identifier must have its owner, renewer and real user; this sets the rest.
+   */
   Token<DelegationTokenIdentifier> issue(DelegationTokenIdentifier id) throws IOException {
     long now = time.calendar().millis();
     id.setIssueDate(now);
@@ -102,13 +105,13 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
     return token;
   }
 
-  /** Returns when the token will now expire. */
+  /** Renews the token, and returns its new expiry date. */
   long renew(DelegationTokenIdentifier id) throws IOException {
     return runner.write(
         tx -> {
           TokenRow old = tx.lock(TABLE, keyOf(id), LockMode.EXCLUSIVE);
           requireAlive(id, old);
-          // Never shorter, in case the date has been set back.
+          // A renewal never shortens the token's life, even if the date has been set back.
           long expiry = Math.max(requireNonNull(old).getExpiresAt(), renewed(id).getExpiresAt());
           tx.put(TABLE, keyOf(id), old.toBuilder().setExpiresAt(expiry).build());
           return expiry;
@@ -116,7 +119,7 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
   }
 
   void cancel(DelegationTokenIdentifier id) throws IOException {
-    // After a commit of unknown outcome, the row may be gone by this call's own doing.
+    // A retry after a commit of unknown outcome may find that this same call has deleted the row.
     AtomicBoolean seen = new AtomicBoolean();
     runner.update(
         tx -> {
@@ -130,7 +133,10 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
     }
   }
 
-  /** Refuses a user whose token has ended since it opened their connection. */
+  /**
+   * Fails if the token that authenticated the user's connection has since expired or been
+   * cancelled.
+   */
   public void requireStillGood(UserGroupInformation user) throws IOException {
     for (TokenIdentifier id : user.getTokenIdentifiers()) {
       if (id instanceof DelegationTokenIdentifier delegation) {
@@ -146,7 +152,10 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
     }
   }
 
-  /** Trouble with the store sends the client to another NameNode, and is not the token's fault. */
+  /**
+   * A store failure becomes a {@link StandbyException}, so that the client fails over to another
+   * NameNode rather than give up on its token.
+   */
   @Override
   public byte[] retriableRetrievePassword(DelegationTokenIdentifier id) throws IOException {
     try {
@@ -183,9 +192,12 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
     return sign(id, key);
   }
 
-  /** An expired token cannot be renewed, so its row can go without a second look. */
+  /**
+   * Deletes the rows of long-expired tokens. An expired token cannot be renewed, so its row need
+   * not be read again under a lock.
+   */
   void forgetExpired() throws IOException {
-    // The margin is for a NameNode that has just renewed the token, and for a date that is wrong.
+    // The margin allows for a renewal that another NameNode has just made, and for a wrong date.
     long before =
         time.dateBefore(Duration.ofMillis(Math.max(SWEEP_PAUSE.toMillis(), renewInterval)));
     runner.deleteAll(TABLE, token -> token.getExpiresAt() < before);
@@ -229,7 +241,10 @@ public final class DelegationTokens extends SecretManager<DelegationTokenIdentif
         describe(id) + " can't be found: it was cancelled, has expired or was never issued");
   }
 
-  /** The names are whatever the client sent, and Hadoop's own description fails on some. */
+  /**
+   * Describes a token for logs and errors. The names in it come from the client unchecked, and
+   * Hadoop's own description throws on some of them.
+   */
   static String describe(DelegationTokenIdentifier id) {
     String text =
         "Token %d for '%s' with renewer '%s'"

@@ -28,7 +28,7 @@ public final class Kerberos {
     return method.equalsIgnoreCase("kerberos");
   }
 
-  /** The host stands for _HOST in the principal. */
+  /** Logs in from the NameNode's keytab, with the given host in place of _HOST in the principal. */
   public static void logIn(Configuration conf, String host) throws IOException {
     if (isOn(conf)) {
       checkSettings(conf);

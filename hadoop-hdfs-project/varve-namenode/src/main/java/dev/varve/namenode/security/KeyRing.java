@@ -24,7 +24,10 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** One NameNode's copy of the keys that sign one kind of token. The leader rolls them. */
+/**
+ * The secret keys that sign one kind of token. They are one row in the store, which each NameNode
+ * caches and re-reads every second. The leader rolls the keys.
+ */
 final class KeyRing {
   /** Keyed by the kind of token. */
   static final Table<KeyRingRow> TABLE = Table.declare(50, "key_rings", KeyRingRow.parser());
@@ -35,10 +38,10 @@ final class KeyRing {
   private static final SecureRandom RANDOM = new SecureRandom();
 
   /**
-   * How keys age.
+   * How often keys roll, and how long a retired key is needed.
    *
-   * @param interval how long a key signs
-   * @param tokenLifetime the longest that a token lives
+   * @param interval the time between rolls, during which one key signs
+   * @param tokenLifetime the maximum lifetime of a token
    */
   record Terms(Duration interval, Duration tokenLifetime) {
     static Terms of(
@@ -54,12 +57,18 @@ final class KeyRing {
       return new Terms(interval, tokenLifetime);
     }
 
-    /** Keys are dropped by this count rather than by their dates, which a step would all pass. */
+    /**
+     * How many rolls a token can live through. Retired keys are dropped by this count and not by
+     * their expiry dates, because a jump of the date could expire them all at once.
+     */
     int rollsPerLifetime() {
       return (int) LongMath.divide(tokenLifetime.toMillis(), interval.toMillis(), RoundingMode.UP);
     }
 
-    /** The spare interval covers those who go on signing until they hear of the roll. */
+    /**
+     * When a key expires if it is retired at the given date. The extra interval allows for
+     * NameNodes and balancers that go on signing with the key until they hear of the roll.
+     */
     long expiryIfRetiredAt(long millis) {
       return LongMath.saturatedAdd(millis, interval.plus(tokenLifetime).toMillis());
     }
@@ -71,7 +80,7 @@ final class KeyRing {
   private final Clock calendar;
   private volatile KeyRingRow row;
 
-  /** Makes the first keys if no NameNode has. */
+  /** Loads the keys, and creates the first ones if no NameNode has done so. */
   KeyRing(TransactionRunner runner, String kind, Terms terms, Clock calendar) throws IOException {
     this.runner = runner;
     this.key = key(kind);
@@ -106,7 +115,7 @@ final class KeyRing {
     return row;
   }
 
-  /** Looks in the store for a key that this NameNode has not seen yet. */
+  /** Finds a key by its id. If the cached row lacks it, reads the row again. */
   Optional<SigningKey> find(int id) throws IOException {
     if (keysOf(row).noneMatch(known -> known.getId() == id)) {
       refresh();
@@ -117,7 +126,7 @@ final class KeyRing {
   private synchronized void refresh() throws IOException {
     Optional<KeyRingRow> stored =
         runner.read(tx -> Optional.ofNullable(tx.readSettled(TABLE, key)));
-    // A store that has gone back in time may have lost the row.
+    // The row may be missing after a restore from a backup, or after commits were lost.
     row = stored.isPresent() ? stored.get() : runner.write(this::readOrCreate);
   }
 
@@ -134,7 +143,7 @@ final class KeyRing {
   }
 
   private boolean isDue(KeyRingRow ring) {
-    // Either way, or keys would not roll after the date had been set back.
+    // The absolute difference, or keys would stop rolling after the date had been set back.
     return Math.abs(calendar.millis() - ring.getRolledAt()) >= terms.interval().toMillis();
   }
 
@@ -163,7 +172,7 @@ final class KeyRing {
     return ring.build();
   }
 
-  /** Ids are random, as a count would repeat itself in a store restored from a backup. */
+  /** Key ids are random, because a counter would repeat ids after a restore from a backup. */
   private static SigningKey newKey(KeyRingRow ring) {
     Set<Integer> taken = keysOf(ring).map(SigningKey::getId).collect(Collectors.toSet());
     int id;

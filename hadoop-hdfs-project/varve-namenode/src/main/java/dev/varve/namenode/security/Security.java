@@ -7,9 +7,12 @@ import java.io.IOException;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
 
-/** What a NameNode's RPC and HTTP servers both check their callers against. */
+/**
+ * The delegation tokens and service-level authorization that a NameNode's RPC and HTTP servers
+ * share.
+ */
 public record Security(DelegationTokens tokens, ServicePolicy policy) {
-  /** Registers the chores that keep the tokens. */
+  /** Also schedules the periodic tasks that roll the tokens' keys and remove expired tokens. */
   public static Security open(
       Configuration conf,
       TransactionRunner runner,

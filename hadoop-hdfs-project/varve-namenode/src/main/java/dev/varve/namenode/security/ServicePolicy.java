@@ -23,9 +23,14 @@ import org.apache.hadoop.security.authorize.Service;
 import org.apache.hadoop.security.authorize.ServiceAuthorizationManager;
 import org.jspecify.annotations.Nullable;
 
-/** Who may use which protocol at all, before the permissions of any file come into it. */
+/**
+ * Service-level authorization: who may use which protocol, whatever the permissions of any file.
+ */
 public final class ServicePolicy {
-  /** Apache's policy, under which whoever may be a client may also use Varve's own protocol. */
+  /**
+   * Apache's policy provider, extended so that the client protocol's ACL also covers {@link
+   * SnapshotProtocol}.
+   */
   public static final PolicyProvider PROTOCOLS =
       new HDFSPolicyProvider() {
         @Override
@@ -55,7 +60,7 @@ public final class ServicePolicy {
     }
   }
 
-  /** Whether the access lists of hadoop-policy.xml are in force. */
+  /** Whether the ACLs of hadoop-policy.xml are enforced. */
   public boolean hasLists() {
     return hasLists;
   }
@@ -65,7 +70,8 @@ public final class ServicePolicy {
   }
 
   /**
-   * Holds a user of HTTP to the lists of the client protocol. RPC servers apply them themselves.
+   * Checks the user of an HTTP request against the client protocol's ACLs. Hadoop's RPC server does
+   * this itself for RPC calls.
    */
   public void requireClient(UserGroupInformation user, @Nullable InetAddress address)
       throws AuthorizationException {
@@ -74,7 +80,10 @@ public final class ServicePolicy {
     }
   }
 
-  /** Whoever passes for a DataNode gets the block keys, and with them every block. */
+  /**
+   * Under Kerberos, requires a Kerberos login as the DataNode principal or a superuser. A caller
+   * who is accepted as a DataNode gets the block keys, and with them access to every block.
+   */
   public void requireDataNode(UserGroupInformation user) throws AccessControlException {
     boolean admitted =
         user.getAuthenticationMethod() == AuthenticationMethod.KERBEROS
@@ -86,7 +95,10 @@ public final class ServicePolicy {
     }
   }
 
-  /** A balancer gets the block keys too, so it must be a superuser even with permissions off. */
+  /**
+   * Under Kerberos, requires a superuser even if permissions are off, since a balancer gets the
+   * block keys too.
+   */
   public void requireBalancer(UserGroupInformation user) throws AccessControlException {
     if (kerberos && !superusers.includes(user)) {
       throw new AccessControlException(
@@ -95,7 +107,10 @@ public final class ServicePolicy {
     }
   }
 
-  /** A principal without a realm is in the default one, as it is to a login. */
+  /**
+   * A pattern that matches the principal with any host for _HOST. A principal without a realm gets
+   * the default realm, as it does at login.
+   */
   private static Pattern onAnyHost(String principal) {
     String whole =
         principal.isEmpty() || principal.contains("@")

@@ -29,7 +29,10 @@ public final class TokenCalls {
     this.tokens = tokens;
   }
 
-  /** No token is what Apache HDFS answers without Kerberos, and jobs expect it. */
+  /**
+   * Returns null if delegation tokens are disabled. Apache HDFS does the same, and clients expect
+   * it.
+   */
   public @Nullable Token<DelegationTokenIdentifier> getDelegationToken(@Nullable Text renewer)
       throws IOException {
     if (!tokens.areOn()) {
@@ -76,7 +79,12 @@ public final class TokenCalls {
     audit.record("cancelDelegationToken", DelegationTokens.describe(id));
   }
 
-  /** A token that could beget or prolong tokens would never end. */
+  /**
+   * Returns the caller, unless it authenticated with a token. Otherwise a token's holder could
+   * extend its access for ever by getting or renewing tokens.
+   *
+   * @param done "issued" or "renewed", for the message
+   */
   private static UserGroupInformation callerInPerson(String done) throws IOException {
     UserGroupInformation caller = Superusers.caller();
     if (caller.getRealAuthenticationMethod() == AuthenticationMethod.TOKEN) {

@@ -1,5 +1,7 @@
 /**
- * Kerberos, the service policy, and the tokens and keys that all NameNodes share through the store.
+ * Kerberos login, service-level authorization, and the tokens and keys that all NameNodes share
+ * through the store. Start with {@link dev.varve.namenode.security.Security} and {@link
+ * dev.varve.namenode.security.KeyRing}. File permissions are not checked here.
  */
 @InterfaceAudience.Private
 @NullMarked

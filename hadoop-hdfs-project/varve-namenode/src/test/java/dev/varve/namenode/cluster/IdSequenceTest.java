@@ -21,7 +21,7 @@ public class IdSequenceTest {
   @Rule public final TestStores stores = new TestStores();
 
   @Test
-  public void rivalsNeverDrawTheSameId() throws Exception {
+  public void concurrentGeneratorsNeverReturnTheSameId() throws Exception {
     FaultyStore store = new FaultyStore(stores.open(), 1);
     store.failCommitsAtRandom(0.3);
     Set<Long> drawn = ConcurrentHashMap.newKeySet();

@@ -5,7 +5,9 @@ import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 
-/** Chores that run only when a test says so, the leader's among them. Failures are thrown. */
+/**
+ * Periodic tasks, including the leader's, that run only when a test says so. Failures are thrown.
+ */
 public final class ManualChores implements Chores {
   private record Named(String name, Chore chore) {}
 
@@ -21,14 +23,14 @@ public final class ManualChores implements Chores {
     every(pause, name, chore);
   }
 
-  /** Gives each chore one turn, in the order in which they were registered. */
+  /** Runs each task once, in the order in which they were scheduled. */
   public void runAll() throws IOException {
     for (Named named : chores) {
       named.chore().run();
     }
   }
 
-  /** Gives one chore a turn. */
+  /** Runs the named task once. */
   public void run(String name) throws IOException {
     chores.stream()
         .filter(named -> named.name().equals(name))

@@ -17,7 +17,7 @@ public class ScheduledChoresTest {
   @Rule public final TestStores stores = new TestStores();
 
   @Test
-  public void choresOutliveFailuresAndOnlyTheLeaderRunsItsOwn() throws Exception {
+  public void tasksOutliveFailuresAndOnlyTheLeaderRunsItsOwn() throws Exception {
     TransactionRunner runner = new TransactionRunner(stores.open());
     Duration lease = Duration.ofHours(1);
     StoreMembership leader = StoreMembership.join(runner, "a:1", lease, new ManualChores());

@@ -47,7 +47,7 @@ public class CallGateTest {
   }
 
   @Test
-  public void passingTroubleIsExactlyRetriable() {
+  public void aTransientFailureIsExactlyRetriable() {
     for (IOException trouble :
         List.of(
             new ConflictException("why", null),

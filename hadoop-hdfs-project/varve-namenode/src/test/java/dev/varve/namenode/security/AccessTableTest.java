@@ -111,7 +111,7 @@ public class AccessTableTest {
         assertThat(overloads).as("the methods of %s", row).isNotEmpty();
         for (Method method : overloads) {
           Object[] values = null;
-          // A refusal leaves the specimens as they were, so the refused can share them.
+          // A refused call changes no fixture, so the callers who are refused can share them.
           for (int caller = NOBODY; caller >= 0; caller--) {
             if (values == null || row.verdicts().charAt(caller + 1) == 'A') {
               specimens.reset();

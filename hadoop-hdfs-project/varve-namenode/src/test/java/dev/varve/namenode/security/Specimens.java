@@ -24,8 +24,9 @@ import org.apache.hadoop.io.Text;
 import org.apache.hadoop.security.token.Token;
 
 /**
- * Makes what a row of the access table names, afresh and as its owner. All lie in a directory that
- * anybody may list, so that it is each call's own check that stops a stranger.
+ * Creates the files, snapshots and jobs that a row of the access table names, afresh and as their
+ * owner. The files are in a directory that anybody may list, so only the call's own permission
+ * check can stop a stranger.
  */
 final class Specimens {
   static final XAttr XATTR = XAttrHelper.buildXAttr("user.a", new byte[1]);
