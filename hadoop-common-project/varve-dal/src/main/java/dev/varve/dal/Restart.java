@@ -2,7 +2,10 @@ package dev.varve.dal;
 
 import org.jspecify.annotations.Nullable;
 
-/** Thrown by a transaction's body to be run again from the start, with nothing written. */
+/**
+ * Thrown inside a transaction to make the runner abort it and run its body again, with nothing
+ * written. It is for a transaction that has read stale rows or asked for a lock out of order.
+ */
 public final class Restart extends RuntimeException {
   private static final long serialVersionUID = 1;
 
@@ -13,9 +16,10 @@ public final class Restart extends RuntimeException {
   }
 
   /**
-   * For rows that do not fit each other, which is a race unless it stays so.
+   * For rows that contradict each other. That is normally a race with another transaction, but if
+   * the same inconsistency keeps recurring, the runner reports the store as damaged.
    *
-   * @param misfit says what was read, exactly enough to differ once the rows have changed
+   * @param misfit describes the rows, precisely enough that the text differs once they have changed
    */
   public Restart(@Nullable String misfit) {
     super("the transaction has to start again", null, false, false);

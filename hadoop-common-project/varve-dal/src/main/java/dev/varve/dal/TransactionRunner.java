@@ -17,8 +17,12 @@ import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Runs transactions, and owns their commits and retries. A body may run several times, so it
- * touches nothing outside its transaction. An exception from the body aborts it.
+ * Runs transactions, commits them and retries them. A body may run several times, so it must have
+ * no side effects outside its transaction. An exception from the body aborts the transaction.
+ *
+ * <p>The body runs again after a {@link Restart}, a {@link CommitFirst}, a conflict, a commit of
+ * unknown outcome, or a failure to reach the store. Retries go on for 30 seconds, or for 2 seconds
+ * if the store is unreachable and no commit is in doubt.
  */
 public final class TransactionRunner {
   private static final Duration PATIENCE = Duration.ofSeconds(30);
@@ -36,23 +40,23 @@ public final class TransactionRunner {
     void run(Transaction tx) throws IOException;
   }
 
-  /** Receives the rows of a sweep. */
+  /** Receives the rows of {@link TransactionRunner#sweep}. */
   public interface Visitor<V> {
     /** Returns whether to go on. */
     boolean visit(Row<V> row) throws IOException;
   }
 
-  /** Has the last word on a commit, on the thread that is about to send it. */
+  /** Runs just before each commit that has writes, on the committing thread. */
   public interface Veto {
     /** Throws to abort the transaction. */
     void check() throws IOException;
   }
 
   /**
-   * What a runner has done so far. A transaction's time includes its retries.
+   * A runner's statistics since it was created. A transaction's time includes its retries.
    *
-   * @param lockWaits the requests for locks, each with its trip to the store
-   * @param givenUp the transactions that were still failing when patience ran out
+   * @param lockWaits the lock requests, each timed with its round trip to the store
+   * @param givenUp the transactions that were still failing when the time for retries ran out
    */
   public record Activity(
       Timing.Totals reads,
@@ -78,7 +82,7 @@ public final class TransactionRunner {
     this(store, veto, PATIENCE);
   }
 
-  /** Takes the time for which a transaction is retried, so that a test need not wait it out. */
+  /** Lets a test shorten the time for which a transaction is retried. */
   @VisibleForTesting
   public TransactionRunner(Store store, Veto veto, Duration patience) {
     this.store = store;
@@ -107,15 +111,16 @@ public final class TransactionRunner {
 
   /**
    * Runs a body and commits. After a commit of unknown outcome the body runs again, so it has to
-   * recognise its own earlier work from the rows; one that cannot goes through {@link Receipts}.
+   * recognise its own earlier work from the rows. A body that cannot do so must run through {@link
+   * Receipts}.
    *
-   * @throws UnknownOutcomeException if the store stayed out of reach after such a commit
+   * @throws UnknownOutcomeException if no retry succeeded after such a commit
    */
   public <T extends @Nullable Object> T write(Body<T> body) throws IOException {
     return write(body, Durability.AWAITED);
   }
 
-  /** Like {@link #write(Body)}, but lets the caller choose who waits for the disk. */
+  /** Like {@link #write(Body)}, but the caller decides how to wait for the commit to be durable. */
   public <T extends @Nullable Object> T write(Body<T> body, Durability durability)
       throws IOException {
     return timed(writes, body, durability);
@@ -135,7 +140,10 @@ public final class TransactionRunner {
     store.sweep(table, row -> visitor.visit(new Row<>(row.key(), row.decode(table))));
   }
 
-  /** Deletes the rows that a sweep finds to be dead, in batches. A dead row must stay so. */
+  /**
+   * Scans the whole table and deletes the matching rows, in batches. Rows are not tested again
+   * under a lock, so a row that matches once must go on matching.
+   */
   public <V extends MessageLite> void deleteAll(Table<V> table, Predicate<V> isDead)
       throws IOException {
     List<Key> dead = new ArrayList<>();
@@ -160,7 +168,7 @@ public final class TransactionRunner {
     update(deletion);
   }
 
-  /** Without a durability, nothing is committed. */
+  /** A null {@code durability} makes the transaction read-only. */
   private <T extends @Nullable Object> T timed(
       Timing timing, Body<T> body, @Nullable Durability durability) throws IOException {
     long began = System.nanoTime();
@@ -211,7 +219,7 @@ public final class TransactionRunner {
         failure = new ConflictException("The rows of a transaction kept changing", null);
       } catch (UnknownOutcomeException e) {
         if (unresolved == null) {
-          // Waiting for the lost reply may have taken all the time that there was.
+          // Start the retry timeout afresh, since waiting for the lost reply may have used it up.
           backoff = new Backoff();
         }
         unresolved = e;
@@ -229,7 +237,10 @@ public final class TransactionRunner {
     }
   }
 
-  /** Nobody hears of the part before the body's own commit, so it need not wait for the disk. */
+  /**
+   * Commits the part of a {@link CommitFirst}. No client is told of it before the body's own
+   * commit, so it need not wait to be durable.
+   */
   private void commitPart(Transaction tx, CommitFirst first) throws IOException {
     tx.dropWrites();
     first.part().run(tx);
@@ -237,7 +248,10 @@ public final class TransactionRunner {
     tx.commit(onDisk -> {});
   }
 
-  /** A refusal tells of what was read, as an answer does. */
+  /**
+   * Runs the body. An exception such as "file exists" reveals what was read just as a result does,
+   * so the reads are confirmed before it is thrown.
+   */
   private static <T extends @Nullable Object> T run(Body<T> body, Transaction tx, Session session)
       throws IOException {
     try {

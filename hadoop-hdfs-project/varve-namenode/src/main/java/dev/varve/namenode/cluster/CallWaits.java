@@ -6,11 +6,12 @@ import org.apache.hadoop.ipc.RetriableException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Keeps calls that wait off the RPC handlers, which heartbeats and all other calls need. A call
- * asks here before it waits for a DataNode, a job or another call.
+ * Keeps calls that wait from blocking the RPC handlers, which heartbeats and all other calls need.
+ * A call asks {@link #mayWait} before it waits for a DataNode, a job or another call. On a handler,
+ * that aborts the call, which then runs again from its start on a thread of its own.
  */
 public final class CallWaits {
-  /** Ends a call on a handler. A thread has been reserved on which it runs again from its start. */
+  /** Aborts a call on an RPC handler. A thread has been reserved, on which the call runs again. */
   public static final class RunAgainException extends RetriableException {
     private static final long serialVersionUID = 1;
 
@@ -19,7 +20,7 @@ public final class CallWaits {
     }
   }
 
-  /** A call's wait for the copy of a block: well inside a client's wait for the answer. */
+  /** How long a call waits for a block to be copied: well within a client's RPC timeout. */
   public static final Duration LONGEST_COPY = Duration.ofSeconds(45);
 
   private static final ThreadLocal<@Nullable BooleanSupplier> RESERVE_THREAD = new ThreadLocal<>();
@@ -27,9 +28,11 @@ public final class CallWaits {
   private CallWaits() {}
 
   /**
-   * Whether the current call may wait. Not if too many are waiting already.
+   * Returns true on any thread but an RPC handler. On a handler, returns false if no other thread
+   * is free because too many calls are waiting already.
    *
-   * @throws RunAgainException on a handler, so ask before doing what cannot be repeated
+   * @throws RunAgainException on a handler, if a thread was free. The call then runs again from its
+   *     start, so ask before doing anything that cannot be repeated.
    */
   public static boolean mayWait() throws RunAgainException {
     BooleanSupplier reserve = RESERVE_THREAD.get();
@@ -39,14 +42,18 @@ public final class CallWaits {
     return reserve == null;
   }
 
-  /** Like {@link #mayWait}, for a call that cannot do without the wait. */
+  /** Like {@link #mayWait}, but throws a {@link RetriableException} instead of returning false. */
   public static void requireMayWait(String refusal) throws RetriableException {
     if (!mayWait()) {
       throw new RetriableException(refusal + ", and too many calls are waiting already");
     }
   }
 
-  /** Marks the current thread as a handler, which knows how to reserve another for its call. */
+  /**
+   * Marks the current thread as an RPC handler.
+   *
+   * @param reserveThread tries to reserve another thread for the current call
+   */
   public static void enterHandler(BooleanSupplier reserveThread) {
     RESERVE_THREAD.set(reserveThread);
   }
