@@ -18,6 +18,7 @@ import dev.varve.namenode.migration.rows.ImageBlock;
 import dev.varve.namenode.migration.rows.Version;
 import dev.varve.namenode.namespace.Cover;
 import dev.varve.namenode.namespace.LogRecord;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
@@ -108,7 +109,7 @@ final class InodeWriter {
             single(own, inode.placeAt(root, root == inode.id ? Scratch.LIVE : snapshot)));
     write(
         inode,
-        Tables.XATTRS,
+        PerInodeTable.XATTRS.table(),
         inode.changes(),
         (root, snapshot) ->
             Maps.uniqueIndex(

@@ -4,7 +4,6 @@ import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Table;
 import dev.varve.namenode.namespace.rows.Directory;
-import dev.varve.namenode.namespace.rows.ExtendedAttribute;
 import dev.varve.namenode.namespace.rows.FileExtent;
 import dev.varve.namenode.namespace.rows.Inode;
 import dev.varve.namenode.namespace.rows.Place;
@@ -32,8 +31,6 @@ public final class Tables {
 
   /** Short for the table of {@link PerInodeTable#EXTENTS}, which many classes read. */
   public static final Table<FileExtent> EXTENTS = PerInodeTable.EXTENTS.table();
-
-  public static final Table<ExtendedAttribute> XATTRS = PerInodeTable.XATTRS.table();
 
   /** Late in the lock order, so that the creates in one directory overlap for as long as can be. */
   public static final Table<Directory> DIRECTORIES =

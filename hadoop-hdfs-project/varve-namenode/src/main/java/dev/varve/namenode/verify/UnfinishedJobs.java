@@ -1,5 +1,6 @@
 package dev.varve.namenode.verify;
 
+import com.google.common.annotations.VisibleForTesting;
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
@@ -30,7 +31,7 @@ final class UnfinishedJobs {
     UnfinishedJob read(JobRow row) throws IOException;
   }
 
-  /** Every kind of job has a line here. */
+  /** Every kind of job needs a line here, or else {@code JobKindsTest} fails. */
   private static final Map<String, Reader> KINDS =
       Map.ofEntries(
           Map.entry("purge", FileJobs.Purge::new),
@@ -68,6 +69,11 @@ final class UnfinishedJobs {
 
   static boolean knows(String kind) {
     return KINDS.containsKey(kind);
+  }
+
+  @VisibleForTesting
+  static Set<String> knownKinds() {
+    return KINDS.keySet();
   }
 
   /** Checks that each job has what it needs to go on. */

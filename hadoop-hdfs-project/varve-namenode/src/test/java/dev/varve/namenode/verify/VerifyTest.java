@@ -14,6 +14,7 @@ import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
 import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.namespace.Freezes;
+import dev.varve.namenode.namespace.PerInodeTable;
 import dev.varve.namenode.namespace.SnapshotCatalog;
 import dev.varve.namenode.namespace.Tables;
 import dev.varve.namenode.namespace.UndoLog;
@@ -166,9 +167,12 @@ public class VerifyTest {
         Tables.extent(NOBODY, 0),
         read(Tables.EXTENTS, second),
         "has a row in extents");
-    without(Tables.XATTRS, anyKey(Tables.XATTRS), "counts 1 extended attributes, but has 0");
+    without(
+        PerInodeTable.XATTRS.table(),
+        anyKey(PerInodeTable.XATTRS.table()),
+        "counts 1 extended attributes, but has 0");
     with(
-        Tables.XATTRS,
+        PerInodeTable.XATTRS.table(),
         Key.of(open).add("x"),
         ExtendedAttribute.getDefaultInstance(),
         "has a row in xattrs");
