@@ -12,8 +12,12 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * The snapshots that contain an inode, as spans of ids. Moving the inode does not change the set,
- * and a span may also take in ids of snapshots that are gone or belong to other roots.
+ * The snapshots that contain an inode, as ranges of snapshot ids for each snapshot root. A change
+ * to the inode must leave an undo record for each of those roots.
+ *
+ * <p>The set is worked out while a path is resolved, from the parent's set and the inode's own
+ * entry. Moving the inode does not change it. A range may also take in the ids of snapshots that
+ * have been deleted, or that belong to other roots.
  */
 public final class Cover {
   static final Cover NONE = new Cover(List.of(), Map.of());
@@ -23,7 +27,7 @@ public final class Cover {
 
   private final List<Span> spans;
 
-  /** The state of each root on the inode's path; the path's locks keep it so. */
+  /** The state of each snapshot root on the inode's path, which the path's locks keep current. */
   private final Map<Long, LiveState> rootsOnPath;
 
   private Cover(List<Span> spans, Map<Long, LiveState> rootsOnPath) {
@@ -35,7 +39,7 @@ public final class Cover {
     return new Cover(tombstone.getCarriedList(), Map.of());
   }
 
-  /** The cover of an inode whose parent has this one. */
+  /** The snapshots that contain a child, given that this set contains its parent. */
   Cover ofChild(Inode child) {
     LiveState live = child.getLive();
     if (live.getCarriedCount() == 0
@@ -61,7 +65,7 @@ public final class Cover {
     return spans.isEmpty();
   }
 
-  /** In order of root, then of id. */
+  /** The ranges, in order of snapshot root and then of id. */
   public List<Span> spans() {
     return spans;
   }
@@ -72,7 +76,7 @@ public final class Cover {
     return own;
   }
 
-  /** How many roots its spans belong to. */
+  /** How many different snapshot roots the ranges belong to. */
   public long rootCount() {
     return spans.stream().mapToLong(Span::getRoot).distinct().count();
   }
@@ -94,13 +98,18 @@ public final class Cover {
     return spans.stream().mapToLong(Span::getThrough).max().orElse(0);
   }
 
-  /** Whether the span's highest id is known to be a snapshot that outlasts the transaction. */
+  /**
+   * Whether the range ends with the newest snapshot of a snapshot root on the locked path. Such a
+   * snapshot cannot be deleted before the transaction ends.
+   */
   boolean endsInHeldSnapshot(Span span) {
     LiveState root = rootsOnPath.get(span.getRoot());
     return root != null && root.getNewestSnapshot() == span.getThrough();
   }
 
-  /** Whether a root is known never to have had a snapshot after this one. */
+  /**
+   * Whether a snapshot root is known never to have had a later snapshot, not even a deleted one.
+   */
   boolean isLastTaken(long root, long snapshot) {
     LiveState live = rootsOnPath.get(root);
     return live != null && live.getLastTaken() == snapshot;

@@ -8,15 +8,19 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Raises the versions of directories for one transaction. In the oldest format they stay 0, because
- * the first release would report a directory whose version has changed as modified.
+ * Gives a directory's row its next version when a child comes or goes. Until the upgrade to format
+ * 2 is finalized the versions stay 0, because the first release would list a directory whose
+ * version has changed in a snapshot diff.
  */
 final class DirectoryVersions {
   private final Transaction tx;
   private final AtomicBoolean knownFinalized;
   private @Nullable Boolean finalized;
 
-  /** The flag is the NameNode's own, and saves its later transactions the question. */
+  /**
+   * The flag is shared by all of a NameNode's transactions, so that only the first reads the format
+   * version.
+   */
   DirectoryVersions(Transaction tx, AtomicBoolean knownFinalized) {
     this.tx = tx;
     this.knownFinalized = knownFinalized;

@@ -11,15 +11,19 @@ import dev.varve.namenode.namespace.rows.Undo;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Finds the inodes that a directory's names have stood for, in the logs of all roots. */
+/**
+ * Finds every inode that has been a child of a directory in some snapshot, from the undo logs of
+ * all snapshot roots.
+ */
 public final class EntryHistory {
   /**
-   * The records say that an inode had a name in a root's snapshots with ids in (after, through].
+   * An inode was a child of the directory in a snapshot root's snapshots with ids in (after,
+   * through].
    */
   public record Stay(
       long inode, InodeType type, long directory, long root, long after, long through) {}
 
-  /** Receives the stays. An inode may have many. */
+  /** Receives the former children. The same inode may come many times. */
   public interface Visitor {
     void visit(Stay stay) throws StoreException;
   }
@@ -27,7 +31,10 @@ public final class EntryHistory {
   private static final int FIRST_PAGE = 16;
   private static final int PAGE = 1_000;
 
-  /** After so many records of one inode, it pays to ask how long it kept its name. */
+  /**
+   * After this many undo records of one inode, it is cheaper to look up its next rename than to
+   * read on.
+   */
   private static final int MANY_VERSIONS = 8;
 
   private final UndoLogContext context;
@@ -44,7 +51,10 @@ public final class EntryHistory {
     this.visitor = visitor;
   }
 
-  /** Skips most of the records that stand only for changes of attributes. */
+  /**
+   * Visits the directory's former children, and skips most undo records that only show changed
+   * attributes.
+   */
   public static void visit(UndoLogContext context, long directory, Visitor visitor)
       throws StoreException {
     new EntryHistory(context, directory, visitor).run();
@@ -102,11 +112,11 @@ public final class EntryHistory {
     versions = 0;
   }
 
-  /** Where the next record is that can tell anything new; null if it may be the very next. */
+  /** The key of the next undo record that can name another child; null if the very next one can. */
   private @Nullable Key skipFrom(long root, LogRecord last) throws StoreException {
     RowChange change = last.change();
     if (change.row().table() != Tables.ENTRIES) {
-      // The entries come first among a root's records of a directory.
+      // Directory entries sort first among one root's undo records, so go on to the next root.
       return Key.of(directory).add(root + 1);
     }
     Stay current = stay;
@@ -115,7 +125,7 @@ public final class EntryHistory {
     if (current == null || reader == 0) {
       return null;
     }
-    // The inode keeps its name at least until its place next changes.
+    // The inode keeps its name at least until its location next changes.
     long until =
         new UndoLog(context.tx(), root)
             .firstSince(reader, List.of(Tables.PLACES.row(Key.of(current.inode))))

@@ -8,9 +8,14 @@ import dev.varve.dal.Table;
 import java.io.IOException;
 import java.util.List;
 
-/** Makes an inode, and all beneath it, hold still for a job. */
+/**
+ * Freezes and thaws subtrees. While a job has frozen an inode, only that job can write to it or
+ * beneath it; other writes wait for the job to end.
+ */
 public final class Freezes {
-  /** The job of each frozen inode, keyed by inode within one partition. */
+  /**
+   * The job that has frozen each inode. All rows are in one partition, so that one scan lists them.
+   */
   public static final Table<Int64Value> TABLE = Table.declare(260, "freezes", Int64Value.parser());
 
   private static final int PAGE = 200;
@@ -27,14 +32,14 @@ public final class Freezes {
     namespace.tx().delete(TABLE, key(node.id()));
   }
 
-  /** Has the operation wait if a job holds this very inode still. */
+  /** Makes the operation wait if this inode itself is frozen. */
   public static void requireThawed(Node node) throws FrozenException {
     if (node.live().getFrozenBy() != 0) {
       throw new FrozenException(node.live().getFrozenBy());
     }
   }
 
-  /** Has the operation wait if a job is half way through something beneath a locked directory. */
+  /** Makes the operation wait if a locked directory, or any inode beneath it, is frozen. */
   public static void awaitNoneBeneath(Tree tree, Node directory) throws IOException {
     List<Row<Int64Value>> page = List.of();
     do {

@@ -6,7 +6,7 @@ import java.util.List;
 import org.apache.hadoop.fs.InvalidPathException;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 
-/** An absolute path, as the names along it. */
+/** An absolute path, split into its components. */
 public record HdfsPath(List<String> names) {
   public static final HdfsPath ROOT = new HdfsPath(List.of());
 
@@ -50,7 +50,7 @@ public record HdfsPath(List<String> names) {
     return depth() >= other.depth() && prefix(other.depth()).equals(other);
   }
 
-  /** How many names come before the first {@code .snapshot}; all, if there is none. */
+  /** How many components come before the first {@code .snapshot}; all of them if there is none. */
   public int liveDepth() {
     for (int i = 0; i < depth(); i++) {
       if (names.get(i).equals(HdfsConstants.DOT_SNAPSHOT_DIR)) {

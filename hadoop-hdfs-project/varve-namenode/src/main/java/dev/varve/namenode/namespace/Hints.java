@@ -10,8 +10,10 @@ import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
 /**
- * This NameNode's guesses, which let a whole path be fetched in one round trip. Every use checks
- * them against the rows, so forgetting them all is a harmless way to stay bounded.
+ * Caches the inode id of each directory that this NameNode has seen. With those ids the keys of all
+ * entries on a path can be guessed, and fetched in one round trip. Every guess is checked against
+ * the rows that come back, so a stale hint is harmless, and the cache is simply emptied when it is
+ * full.
  */
 final class Hints {
   private static final int MOST = 100_000;
@@ -24,7 +26,9 @@ final class Hints {
     return forIndex;
   }
 
-  /** The directory that an entry held when it was last seen. */
+  /**
+   * The id of the directory that the entry held when it was last read; null if that is not known.
+   */
   @Nullable Long directoryAt(Key entry) {
     return directoryIds.get(entry);
   }
@@ -40,7 +44,9 @@ final class Hints {
     }
   }
 
-  /** Whether the file has been missed at the path by which its writer knows it. */
+  /**
+   * Whether an open file has been renamed since its writer opened it, and so has to be found by id.
+   */
   boolean hasMoved(long file) {
     return movedFiles.contains(file);
   }

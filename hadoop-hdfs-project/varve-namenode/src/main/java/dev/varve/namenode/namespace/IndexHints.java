@@ -6,12 +6,13 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
 /**
- * The directories that this NameNode has seen outgrow their snapshots. The indexer finds most by
- * itself when the next snapshot is taken, but there may be none, or the directory may have moved
- * out. Losing a hint costs only time.
+ * Directories that may need a {@link ListingIndex}, because this NameNode has written or read many
+ * of their undo records. The {@link ListingIndexer} finds most such directories by itself after the
+ * next snapshot. But no further snapshot may be taken, or the directory may have moved out of the
+ * snapshot root. Losing a hint only makes listings slower.
  */
 public final class IndexHints {
-  /** A directory in one root's snapshots. */
+  /** A directory, as the snapshots of one snapshot root have it. */
   public record Hint(long root, long directory) {}
 
   private static final int MOST = 10_000;
@@ -35,7 +36,7 @@ public final class IndexHints {
     return drained;
   }
 
-  /** Notes that the log is getting a record of one of the directory's entries. */
+  /** Counts a new undo record of one of the directory's entries. */
   void countRecord(long root, long directory) {
     if (records.size() >= MOST) {
       records.clear();

@@ -31,7 +31,7 @@ final class IndexedListing {
     this.index = new ListingIndex(context.afresh(), view.root(), directory);
   }
 
-  /** As {@link View#scan}; null if the index cannot tell. */
+  /** Like {@link View#scan}; null if the index has no sure answer for this snapshot. */
   @Nullable List<Row<Inode>> scan(@Nullable Key after, int limit) throws StoreException {
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
       ListingWindow window = index.windowAt(view.snapshot());
@@ -40,7 +40,8 @@ final class IndexedListing {
         return null;
       }
       List<Version> seen = seenIn(window, after, limit);
-      // This also fails if the window lagged behind the root's state, which was read later.
+      // The window must be unchanged. That also catches a window that was older than the root's
+      // indexing state, which was read after it.
       if (window.equals(index.windowStartingAt(window.getFirst()))) {
         List<Row<Inode>> rows = new ArrayList<>(seen.size());
         for (Version version : window.getHasFinalTimes() ? seen : refreshed(view, seen)) {
@@ -54,14 +55,15 @@ final class IndexedListing {
     return null;
   }
 
-  /** Whether the last scan found that the directory has a long history. */
+  /** Whether the last scan found a window, which means that the directory has a long history. */
   boolean hasWindow() {
     return hasWindow;
   }
 
   /**
-   * A read sets a file's access time without a record, so a {@link ListingIndex#LATEST} row may
-   * have an old one. Those that differ from their live rows are read through the log.
+   * Corrects the access times of a window's rows. A read sets a file's access time without an undo
+   * record, so a {@link ListingIndex#LATEST} row may have an old one. Each row that differs from
+   * the live entry is read again through the undo log.
    */
   static List<Version> refreshed(SnapshotView view, List<Version> stored) throws StoreException {
     Map<Key, Inode> doubtful = new LinkedHashMap<>();
@@ -86,7 +88,10 @@ final class IndexedListing {
         .toList();
   }
 
-  /** A window is extended only when its directory changes, and answers for the quiet time too. */
+  /**
+   * A window is extended only when its directory changes, so it also answers for later snapshots in
+   * which nothing has changed.
+   */
   private boolean answers(ListingWindow window) throws StoreException {
     long snapshot = view.snapshot();
     return snapshot <= window.getThrough()

@@ -1,11 +1,17 @@
 package dev.varve.namenode.namespace;
 
-/** Why a path is looked up, which decides what a symbolic link or a file along it means. */
+/**
+ * Why a path is resolved, like Apache's {@code DirOp}. It decides whether a symbolic link at the
+ * end is followed, and which exception reports a file in the middle of the path.
+ */
 public enum Intent {
-  /** For what the path names; the client is told to follow a link at its end. */
+  /**
+   * To use an existing inode. If the path ends in a symbolic link, the client is told to follow it.
+   */
   TARGET,
-  /** For the entry itself, even if it is a link. */
+  /** To use an existing inode, even if that is a symbolic link. */
   ENTRY,
+  /** Like {@link #TARGET}, to create an inode. */
   NEW_TARGET,
   NEW_ENTRY;
 

@@ -32,11 +32,16 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The one write hook. Every change to a row that a snapshot can see passes through it, and when the
- * operation ends it saves the old rows that snapshots need and counts references to blocks.
+ * Writes one transaction's changes to the rows that snapshots can see. Every such change passes
+ * through here, so no operation has to think of snapshots. It counts the references to blocks as
+ * extents change. When the operation ends, {@link #flush} saves the old rows that snapshots need in
+ * the undo log.
  */
 final class Journal {
-  /** A change to a directory's row, applied under its lock. Null removes the row. */
+  /**
+   * A change to a directory's own row, which is applied once that row is locked. Returning null
+   * removes the row.
+   */
   interface DirectoryEdit {
     @Nullable Directory apply(Directory current) throws IOException;
   }
@@ -56,7 +61,10 @@ final class Journal {
   private final List<Edited> edits = new ArrayList<>();
   private final List<Buried> buried = new ArrayList<>();
 
-  /** For each cover, the newest snapshot in it of each root that has one. */
+  /**
+   * For each set of containing snapshots: by snapshot root, the newest snapshot that still exists.
+   * Undo records get that tag.
+   */
   private final IdentityHashMap<Cover, Map<Long, Long>> tags = new IdentityHashMap<>();
 
   Journal(Transaction tx, BlockReferences blocks, SnapshotCatalog catalog, IndexHints indexHints) {
@@ -66,7 +74,10 @@ final class Journal {
     this.indexHints = indexHints;
   }
 
-  /** Changes a row whose owner has the given cover. Null stands for an absent row. */
+  /**
+   * Writes or deletes a row, given the snapshots that contain its inode. Null stands for an absent
+   * row.
+   */
   <V extends MessageLite> void write(
       Cover cover, Table<V> table, Key key, @Nullable V before, @Nullable V after)
       throws StoreException {
@@ -92,7 +103,10 @@ final class Journal {
     }
   }
 
-  /** Saves an entry as a change to it would. Its parent has the given cover. */
+  /**
+   * Saves an undo record of a directory entry although it has not changed. The snapshots are those
+   * that contain its parent.
+   */
   void saveEntry(Cover cover, Key entry, Inode inode) {
     if (!cover.isEmpty()) {
       RowId row = Tables.ENTRIES.row(entry);
@@ -106,13 +120,19 @@ final class Journal {
     edits.add(new Edited(directory, cover, edit));
   }
 
-  /** Remembers which snapshots contain an inode that is gone, so that it can come back. */
+  /**
+   * Leaves a tombstone for a deleted inode that snapshots contain, so that a rollback can bring it
+   * back.
+   */
   void bury(long inode, Cover cover) {
     if (!cover.isEmpty()) {
       buried.add(new Buried(inode, cover));
     }
   }
 
+  /**
+   * Ends the operation: changes the directories' rows, and writes the undo records and tombstones.
+   */
   void flush() throws IOException {
     findTags();
     applyDirectoryEdits();
@@ -138,7 +158,8 @@ final class Journal {
     for (Buried gone : buried) {
       findTags(gone.cover, unheld);
     }
-    // A writer beneath an inode that has moved out holds no lock on the root of its snapshots.
+    // An inode that has moved out of a snapshot root is written without a lock on that root, so the
+    // snapshots themselves are locked against deletion.
     catalog.pin(unheld);
   }
 
@@ -202,7 +223,10 @@ final class Journal {
     oldRows.save(new RecordWriter(tx, blocks));
   }
 
-  /** The checksum of a file with several blocks names the size of the first one's replicas. */
+  /**
+   * Stops a file's first block from growing once the file has a second: the checksum of such a file
+   * depends on the length of the first block's replicas.
+   */
   private void sealFirstBlock(long file) throws StoreException {
     FileExtent first = tx.readSettled(Tables.EXTENTS, Tables.extent(file, 0));
     if (first != null) {

@@ -14,7 +14,9 @@ import java.util.Set;
 import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
-/** Holds one directory's {@link ListingIndex} against the log, for a check of the store. */
+/**
+ * Compares one directory's {@link ListingIndex} with the undo log, for {@code dfsadmin -verify}.
+ */
 public final class ListingAudit {
   private static final int PAGE = 500;
 
@@ -31,7 +33,10 @@ public final class ListingAudit {
     this.index = new ListingIndex(context, root, directory);
   }
 
-  /** What is wrong with a window. Its oldest and its newest snapshot are listed in full. */
+  /**
+   * Returns the problems of the window that starts at a snapshot. Its oldest and its newest
+   * snapshot are listed in full.
+   */
   public List<String> faultsOfWindow(long first) throws StoreException {
     ListingWindow window = index.windowStartingAt(first);
     if (window == null) {
@@ -57,10 +62,10 @@ public final class ListingAudit {
   }
 
   /**
-   * What is wrong with a row, which may have been removed since it was found.
+   * Returns the problems of one row of a window. A row that has been removed meanwhile has none.
    *
-   * @param beingReclaimed the root's deleted snapshots, one of which may be removing the row's
-   *     window
+   * @param beingReclaimed the snapshot root's deleted snapshots, whose jobs may be removing the
+   *     row's window
    */
   public List<String> faultsOfRow(Key key, Set<Long> beingReclaimed) throws StoreException {
     Key.Columns columns = key.columns();
@@ -90,7 +95,9 @@ public final class ListingAudit {
     return isWrong ? List.of("has an entry that snapshot %d has not".formatted(tag)) : List.of();
   }
 
-  /** Each entry is the log's, and there are as many as the directory has. */
+  /**
+   * Whether the index lists the entries that the undo log gives, and as many as the directory had.
+   */
   private boolean listsRightly(SnapshotView view) throws StoreException {
     long listed = 0;
     List<Row<Inode>> page = List.of();

@@ -24,20 +24,22 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One directory's listings in one root's snapshots, for a directory whose history has outgrown it.
- * It is a cache of what {@link LogMerge} works out, and may be absent.
+ * Makes it cheap to list a directory in a snapshot when the directory has many more undo records
+ * than entries. There is one index for each directory and snapshot root. It only caches what {@link
+ * LogMerge} works out, and may be absent.
  *
- * <p>The snapshots are divided into windows. A window is a small undo log of its own: for each name
- * it has a {@link #LATEST} row, and tagged rows for what the name was before. A new window starts
- * before the rows exceed a few times the directory's entries, so a listing is one scan of about the
- * size of its answer, and the copying is paid for by the changes that made it necessary.
+ * <p>The snapshots are divided into windows. For each name, a window has a {@link #LATEST} row with
+ * the entry as the window's last snapshot has it, and tagged rows for what the entry was in its
+ * earlier snapshots. A new window starts before the rows exceed a few times the directory's
+ * entries. So a listing is one scan of about the size of its answer, and a window is copied only
+ * after about as many changes as it has entries.
  */
 public final class ListingIndex {
-  /** Keyed by root. */
+  /** How far each snapshot root has been indexed. Keyed by root. */
   public static final Table<IndexingState> STATES =
       Table.declare(530, "listing_states", IndexingState.parser());
 
-  /** Keyed by directory, root and falling first snapshot. */
+  /** Keyed by directory, snapshot root and first snapshot, newest first. */
   public static final Table<ListingWindow> WINDOWS =
       Table.declare(535, "listing_windows", ListingWindow.parser());
 
@@ -46,8 +48,9 @@ public final class ListingIndex {
       Table.declare(540, "listing_rows", ListedEntry.parser());
 
   /**
-   * For each window or draft, the one snapshot whose deletion puts it in question. Keyed by that
-   * snapshot, root, directory and window id; the value is the window's first snapshot.
+   * Each window, finished or not, is claimed by one snapshot. Deleting that snapshot passes the
+   * claim on or removes the window. Keyed by that snapshot, root, directory and window id; the
+   * value is the window's first snapshot.
    */
   public static final Table<Int64Value> CLAIMS =
       Table.declare(545, "listing_claims", Int64Value.parser());
@@ -55,7 +58,10 @@ public final class ListingIndex {
   /** The tag of the row that holds a name as the window's last snapshot has it. */
   static final long LATEST = Long.MAX_VALUE;
 
-  /** A row of a window. It answers for the snapshots up to its tag that no earlier row does. */
+  /**
+   * A row of a window: the entry as seen by the snapshots up to its tag that come after the same
+   * name's previous row.
+   */
   record Version(Key entry, long tag, @Nullable Inode inode) {}
 
   private final UndoLogContext context;
@@ -70,17 +76,18 @@ public final class ListingIndex {
     this.directory = directory;
   }
 
-  /** The default instance if nothing of the root has been indexed. */
+  /** How far a snapshot root has been indexed; the default instance if not at all. */
   static IndexingState stateOf(Transaction tx, long root) throws StoreException {
     return Objects.requireNonNullElse(
         tx.readSettled(STATES, Key.of(root)), IndexingState.getDefaultInstance());
   }
 
   /**
-   * Ends a transaction that has worked on a root's index without locks. It starts again unless the
-   * snapshots that it relied on still exist and no other has changed the index meanwhile.
+   * Takes the locks for a transaction that has changed a snapshot root's indexes, and stores the
+   * new state. The transaction restarts if a snapshot that it relied on has been deleted, or if
+   * another transaction has changed those indexes meanwhile.
    *
-   * @param after null to remove the root's row
+   * @param after null to remove the root's state
    */
   static void commit(
       UndoLogContext context,
@@ -134,7 +141,10 @@ public final class ListingIndex {
     tx.delete(WINDOWS, windowKey(window.getFirst()));
   }
 
-  /** The root's snapshots that contain the directory, whether or not it still exists. */
+  /**
+   * The snapshot root's snapshots that contain the directory, even if the directory has been
+   * deleted.
+   */
   List<Span> spans() throws StoreException {
     Cover cover = context.coverOf(directory);
     if (cover != null) {
@@ -148,9 +158,10 @@ public final class ListingIndex {
   }
 
   /**
-   * Whether the root's index has seen every change from the window's end to a snapshot that it has
-   * taken in. For that the directory must have stayed beneath the root since a snapshot of the
-   * window's time that still exists. Elsewhere its changes get old tags, or are not logged at all.
+   * Whether the indexer would have noticed any change to the directory between the window's end and
+   * a snapshot that it has already passed. That is so if the directory has stayed beneath the
+   * snapshot root since a snapshot of the window's time that still exists. While it is elsewhere,
+   * its changes get old tags or no undo records at all.
    */
   boolean reaches(ListingWindow window, List<Span> spans, long snapshot) throws StoreException {
     List<Span> stay =
@@ -189,7 +200,7 @@ public final class ListingIndex {
     return inodes;
   }
 
-  /** A name that is not in use needs no {@link #LATEST} row. */
+  /** Writes a row of a window. A name that is not in use has no {@link #LATEST} row. */
   void put(long window, Key entry, long tag, @Nullable Inode inode) throws StoreException {
     Key key = rowKey(window, entry, tag);
     if (inode != null) {
@@ -201,7 +212,7 @@ public final class ListingIndex {
     }
   }
 
-  /** Removes up to so many of a window's rows, and returns how many. */
+  /** Removes at most {@code limit} of a window's rows, and returns how many. */
   int clear(long window, int limit) throws StoreException {
     List<Version> versions = scan(window, null, limit);
     for (Version version : versions) {

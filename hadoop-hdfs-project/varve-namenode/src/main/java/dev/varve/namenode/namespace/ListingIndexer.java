@@ -22,12 +22,13 @@ import java.util.function.Function;
 import java.util.stream.IntStream;
 
 /**
- * Keeps the {@link ListingIndex} of a root's directories up with its snapshots. It reads the
- * changes between each snapshot and the next once, and sees to the directories among them that have
- * long histories. Any NameNode may take the next step.
+ * Extends the {@link ListingIndex} of a snapshot root's directories as snapshots are taken. In one
+ * pass it reads the changes between a snapshot and the next, and updates the index of each changed
+ * directory that has a long history. Its position is stored, so any NameNode may take the next
+ * step.
  */
 public final class ListingIndexer {
-  /** How many records a directory may have, however small it is, before it gets an index. */
+  /** How many undo records even the smallest directory may have before it gets an index. */
   private static final int SLACK = 32;
 
   private static final int BATCH = 500;
@@ -53,14 +54,14 @@ public final class ListingIndexer {
     this.batch = batch;
   }
 
-  /** Does one transaction's work on a root, and returns whether there was any. */
+  /** Does one transaction's work for a snapshot root, and returns whether there was any to do. */
   public boolean step(long root) throws IOException {
     return run(root, Step::advance);
   }
 
   /**
-   * Has the next steps look at some directories, although they have not changed between two
-   * snapshots. Returns false if the root has other work to finish first.
+   * Asks the next steps to consider some directories, although these have not changed between two
+   * snapshots. Returns false if the snapshot root has other work to finish first.
    */
   public boolean request(long root, List<Long> directories) throws IOException {
     return run(root, step -> step.enqueue(directories));
@@ -91,7 +92,8 @@ public final class ListingIndexer {
     for (int size = batch; ; size /= 2) {
       int budget = size;
       try {
-        // Nobody waits for the disk: a store that loses a commit loses the later ones too.
+        // There is no need to wait for the disk: a store that loses a commit loses the later ones
+        // too.
         return runner.write(tx -> new Step(tx, root, budget).commit(work), onDisk -> {});
       } catch (TooLargeException e) {
         if (size == 1) {
@@ -210,7 +212,7 @@ public final class ListingIndexer {
                   .toList()));
     }
 
-    /** Those that have a window, or enough records to need one. */
+    /** The directories that have a window already, or enough undo records to need one. */
     private List<Long> worthALook(List<Long> directories) throws StoreException {
       UndoLog log = new UndoLog(context.tx(), root);
       List<Range> windows = new ArrayList<>();

@@ -13,7 +13,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** The present. */
+/** The rows as they are now. */
 record LiveView(Transaction tx, Visibility visibility) implements View {
   @Override
   public <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {

@@ -14,9 +14,10 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Walks a live tree that others may be changing. It reads a batch ahead of its visitor and leaves
- * out the directories that have been deleted or moved out meanwhile, so that the visitor sees all
- * of such a directory or nothing. An inode that it meets again after a rename is visited once.
+ * Walks a live subtree without locks while others change it, as for {@code du}. It reads a batch of
+ * inodes, and then drops the directories that have been deleted or moved out meanwhile, so that the
+ * visitor sees all of such a directory or nothing. An inode that comes up twice because of a rename
+ * is visited once.
  */
 final class LiveWalk {
   private static final int BATCH = 5_000;
@@ -43,7 +44,8 @@ final class LiveWalk {
     for (boolean more = visitor.visit(top); more; ) {
       more = visitBatch();
     }
-    // The last attempt puts up with a path that has moved, but a deleted tree is being emptied.
+    // The last attempt accepts that the subtree has moved, but not that it has been deleted, as a
+    // purge may have emptied it in part.
     if (reads.isLastResort() && !isInTree(tree.afresh().find(top.id()))) {
       throw new Restart();
     }
@@ -71,9 +73,10 @@ final class LiveWalk {
   }
 
   /**
-   * The directories whose remaining contents must not be visited.
+   * Returns the directories that have been deleted or moved out, whose remaining contents must not
+   * be visited.
    *
-   * @param begun those of which the visitor has seen a part
+   * @param begun the directories of which the visitor has already seen a part
    */
   private Set<Node> departed(List<Node> begun, List<Node> batch) throws StoreException {
     List<Node> directories =
@@ -97,7 +100,10 @@ final class LiveWalk {
     return departed;
   }
 
-  /** A directory that has only moved is still whole, so one that was begun can be finished. */
+  /**
+   * A directory that was only moved still has all its contents, so a walk that has begun it can
+   * finish it.
+   */
   private boolean hasDeparted(Node directory, boolean isBegun) throws StoreException {
     Node now;
     try {
@@ -123,7 +129,8 @@ final class LiveWalk {
   private boolean isNew(Node node) {
     boolean hasRoom =
         visited.size() < (node.isDirectory() ? MOST_REMEMBERED : MOST_FILES_REMEMBERED);
-    // A snapshot that is being restored may hold an inode that is also live elsewhere.
+    // A root under rollback is read from its snapshot, which may hold an inode that is also live
+    // elsewhere.
     return !parentOf(node).view().equals(tree.live())
         || (hasRoom ? visited.add(node.id()) : !visited.contains(node.id()));
   }

@@ -19,9 +19,12 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** Finds and locks the inodes that a transaction will change. It takes all its entries at once. */
+/**
+ * Resolves and locks the paths that a transaction will change. An operation asks for all its paths
+ * in one call, so that their locks are taken in order.
+ */
 public final class Locker {
-  /** A path and why it is wanted. */
+  /** A path to lock, and what the operation will do with it. */
   public record Wanted(String src, Intent intent) {}
 
   private final Tree tree;
@@ -40,8 +43,8 @@ public final class Locker {
   }
 
   /**
-   * Locks a path that is to be created only if it is missing, without waiting for the writes
-   * beneath it.
+   * Locks a path that will be created if it is missing, as for {@code mkdirs}. The lock is shared,
+   * so it does not wait for writes beneath a directory that exists.
    */
   public Lookup pathToFill(String src) throws IOException {
     return paths(List.of(new Wanted(src, Intent.NEW_TARGET)), LockMode.SHARED).get(0);
@@ -80,7 +83,7 @@ public final class Locker {
       if (path.liveDepth() == path.depth() - lookup.missingNames().size()
           && !path.isLive()
           && lookup.nearest().live().getSnapshottable()) {
-        tree.look(path.toString(), wanted.get(i).intent()); // A bad path is the first complaint.
+        tree.look(path.toString(), wanted.get(i).intent()); // A bad path is reported first.
         throw new SnapshotAccessControlException(
             "Modification on a read-only snapshot is disallowed");
       }
@@ -89,7 +92,7 @@ public final class Locker {
     return lookups;
   }
 
-  /** Locks an inode by its id, in the tree or hidden; null if it is gone. */
+  /** Locks an inode by its id, even in a detached tree; null if it no longer exists. */
   public @Nullable Node inode(long id, LockMode mode) throws IOException {
     Node seen = tree.find(id);
     if (seen == null) {
@@ -102,7 +105,10 @@ public final class Locker {
     return locked;
   }
 
-  /** Locks those of the inodes that exist, for work that changes none of them. */
+  /**
+   * Locks those of the inodes that exist, without waiting for jobs that have frozen them. The
+   * caller must change none of them.
+   */
   public List<Node> inodesEvenIfFrozen(List<Long> ids, LockMode mode) throws IOException {
     tree.prefetchInodes(ids);
     List<Node> seen = new ArrayList<>();
@@ -130,10 +136,11 @@ public final class Locker {
   }
 
   /**
-   * Locks a file for its writer, who needs no permission on the way; null if it was deleted.
+   * Locks an open file for its lease holder, who needs no permission on the directories above it.
+   * Returns null if the file has been deleted.
    *
-   * @param src where the writer last knew it to be
-   * @param id 0 for whatever is at that path
+   * @param src the path at which the client last knew the file
+   * @param id the file's inode id; 0 for whatever is at that path
    */
   public @Nullable Node file(String src, long id) throws IOException {
     if (id == HdfsConstants.GRANDFATHER_INODE_ID) {
@@ -148,7 +155,7 @@ public final class Locker {
     try {
       found = lookup(path, locks.lock(List.of(Route.to(path, LockMode.EXCLUSIVE))).get(0)).found();
     } catch (FrozenException e) {
-      found = null; // The file need not wait if it has left that path.
+      found = null; // The file may have left the frozen tree, so look it up by id.
     }
     if (found == null || found.id() != id) {
       hints.learnMoved(id);

@@ -12,11 +12,16 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Works out an owner's rows in a snapshot, by merging a scan of its live rows with its records. */
+/**
+ * Works out one inode's rows in a snapshot, such as a directory's entries, by merging a scan of its
+ * live rows with a scan of its undo records.
+ */
 final class LogMerge<V extends MessageLite> {
   private static final int FEWEST_ROWS_PER_SCAN = 64;
 
-  /** The records of the rows up to a key, or up to the end. */
+  /**
+   * The undo records of the rows up to the key {@code reached}, or up to the end if that is null.
+   */
   private record Records(List<LogRecord> inKeyOrder, @Nullable Key reached) {}
 
   private final SnapshotView view;
@@ -35,22 +40,25 @@ final class LogMerge<V extends MessageLite> {
     this.owner = owner;
   }
 
-  /** Has it read only the changes since the snapshot, if that is one of the last few. */
+  /**
+   * Makes the merge read only the undo records since the snapshot, if few snapshots have been taken
+   * after it.
+   */
   void expectLongHistory() {
     hasLongHistory = true;
   }
 
-  /** Whether it has read many more records than it has found rows. */
+  /** Whether the merge has read many more undo records than it has found rows. */
   boolean hasWastedWork() {
     return recordsRead > 2L * rows.size() + FEWEST_ROWS_PER_SCAN;
   }
 
-  /** The rows that it has found. */
+  /** The rows found so far. */
   List<Row<V>> rows() {
     return rows;
   }
 
-  /** As {@link View#scan}, once. */
+  /** Like {@link View#scan}. It can be called only once. */
   List<Row<V>> scan(@Nullable Key after, int limit) throws StoreException {
     int size = Math.max(limit, FEWEST_ROWS_PER_SCAN);
     Key reached = mergeNext(after, size);
@@ -65,8 +73,8 @@ final class LogMerge<V extends MessageLite> {
   }
 
   /**
-   * Adds the rows as far as one scan of each side reaches, and returns that key, if it is not the
-   * end.
+   * Merges one page of live rows with one page of undo records. Returns the key up to which the
+   * result is complete, or null at the end.
    */
   @Nullable Key mergeNext(@Nullable Key after, int limit) throws StoreException {
     List<Row<V>> liveRows = view.live().scan(table, owner, after, limit);

@@ -11,7 +11,7 @@ import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** A record of a root's log. */
+/** An undo record: one row as it was before its first change after a snapshot. */
 public record LogRecord(RowChange change, Undo undo) {
   /** The row before the change; null if there was none. */
   public <V extends MessageLite> @Nullable V before(Table<V> table) throws StoreException {
@@ -21,12 +21,14 @@ public record LogRecord(RowChange change, Undo undo) {
         : null;
   }
 
-  /** The reference to a block that the record holds, if it holds one. */
+  /** The saved extent, which is a reference to a block; null for a record of any other row. */
   public @Nullable FileExtent extent() throws StoreException {
     return change.row().table() == Tables.EXTENTS ? before(Tables.EXTENTS) : null;
   }
 
-  /** The newest snapshot that reads the row from this record of the root's log; 0 if none does. */
+  /**
+   * The newest snapshot of the snapshot root that reads the row from this record; 0 if none does.
+   */
   public long newestReader(UndoLogContext context, long root) throws StoreException {
     long snapshot = context.catalog().newestIn(undo.getSpansList(), change.tag() + 1);
     if (snapshot == 0 || snapshot == change.tag()) {
@@ -37,7 +39,7 @@ public record LogRecord(RowChange change, Undo undo) {
     return first.isPresent() && first.get().change.equals(change) ? snapshot : 0;
   }
 
-  /** Whether the snapshot contains the row's owner. */
+  /** Whether the snapshot contains the inode that the row belongs to. */
   public boolean concerns(long snapshot) {
     return Cover.contains(undo.getSpansList(), snapshot);
   }

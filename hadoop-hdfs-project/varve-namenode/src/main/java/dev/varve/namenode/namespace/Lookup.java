@@ -10,9 +10,12 @@ import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** What was found along a path. */
+/**
+ * The result of resolving a path, like Apache's {@code INodesInPath}: the last inode that exists
+ * along it, and the components that are missing after that.
+ */
 public final class Lookup {
-  /** A complaint for {@link #existing(String)}. */
+  /** A message prefix for {@link #existing(String)}. */
   public static final String CANNOT_FIND = "cannot find ";
 
   private final HdfsPath path;
@@ -44,7 +47,7 @@ public final class Lookup {
     return missing == 0 ? nearest.parent() : nearest;
   }
 
-  /** The inode that holds the path's own name, if it exists. */
+  /** The parent of the path's last component, if that parent exists. */
   public @Nullable Node parent() {
     return missing <= 1 ? ancestor() : null;
   }
@@ -57,7 +60,7 @@ public final class Lookup {
     return parent;
   }
 
-  /** The names after {@link #nearest}. */
+  /** The components after {@link #nearest}, which do not exist. */
   public List<String> missingNames() {
     return path.names().subList(path.depth() - missing, path.depth());
   }
@@ -71,7 +74,9 @@ public final class Lookup {
     return existing("Directory/File does not exist ");
   }
 
-  /** The inode at the path; the complaint starts the message if there is none. */
+  /**
+   * The inode at the path. If there is none, the exception's message is the prefix and the path.
+   */
   public Node existing(String complaint) throws FileNotFoundException {
     if (missing > 0) {
       throw new FileNotFoundException(complaint + path);

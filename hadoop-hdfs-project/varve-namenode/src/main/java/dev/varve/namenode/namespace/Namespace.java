@@ -27,8 +27,10 @@ import org.apache.hadoop.fs.permission.FsPermission;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One transaction's way to change the tree. Whoever calls it holds the exclusive lock of each inode
- * that changes, or of one above it. Snapshots keep what they need without being asked.
+ * Changes the namespace within one transaction. The caller must hold the exclusive lock of each
+ * inode that it changes, or of a directory above it; see {@link #lock}. Undo records for snapshots,
+ * references to blocks and quotas follow from these methods, so an operation need not think of
+ * them.
  */
 public final class Namespace {
   private final Tree tree;
@@ -41,7 +43,10 @@ public final class Namespace {
   private final long now;
   private final NamespaceListener listener;
 
-  /** The changes to each directory's count of snapshot roots that are not in its row yet. */
+  /**
+   * By directory, the change to its count of snapshot roots that has not been written to its row
+   * yet.
+   */
   private final Map<Long, Long> rootsCounted = new HashMap<>();
 
   private @Nullable Node subject;
@@ -90,17 +95,17 @@ public final class Namespace {
     return listener;
   }
 
-  /** The time of the operation. */
+  /** The date of the operation in milliseconds, for modification and access times. */
   public long now() {
     return now;
   }
 
-  /** The inode that was last created, moved or changed. */
+  /** The inode that was last created, moved or changed, which the audit log describes. */
   public @Nullable Node subject() {
     return subject;
   }
 
-  /** The live node of an entry that was just read beneath a lock. */
+  /** Wraps a directory entry that was just read beneath a locked directory. */
   public Node node(Node parent, Row<Inode> entry) {
     return tree.liveNode(parent, entry.key(), entry.value());
   }
@@ -119,12 +124,15 @@ public final class Namespace {
         .setMode(permission.toShort());
   }
 
-  /** Creates an inode with a new id. A null parent makes it the top of a hidden tree. */
+  /** Creates an inode with a new id. With a null parent it is the top of a detached tree. */
   public Node create(@Nullable Node parent, String name, Inode.Builder inode) throws IOException {
     return add(parent, name, inode.setId(inodeIds.next()).clearLive().build(), List.of());
   }
 
-  /** Brings back a deleted inode that snapshots still contain, with none of its other rows. */
+  /**
+   * Brings back the directory entry of a deleted inode under its old id. The caller restores its
+   * other rows.
+   */
   public Node resurrect(Node parent, String name, Inode inode, Tombstone tombstone)
       throws IOException {
     tx.delete(Tables.TOMBSTONES, Key.of(inode.getId()));
@@ -135,7 +143,9 @@ public final class Namespace {
         CoverLimits.storable(tree.catalog(), inode, Cover.of(tombstone)).spans());
   }
 
-  /** Moves an inode and all beneath it. A null parent takes it out of the tree. */
+  /**
+   * Moves an inode and all beneath it. With a null parent it becomes the top of a detached tree.
+   */
   public void move(Node node, @Nullable Node parent, String name) throws IOException {
     listener.moving(node, parent);
     Cover carried = node.cover().without(node.id());
@@ -155,7 +165,7 @@ public final class Namespace {
         carried, Tables.PLACES, Key.of(node.id()), Tables.place(from), Tables.place(node.key()));
   }
 
-  /** Removes an inode that has no children, extents or extended attributes left. */
+  /** Removes an inode that has no children left, and no rows in any {@link PerInodeTable}. */
   public void erase(Node node) throws IOException {
     checkState(node.live().getSnapshotCount() == 0, "inode %s still has snapshots", node.id());
     listener.erasing(node);
@@ -195,12 +205,15 @@ public final class Namespace {
     update(node, inode -> inode.setLive(change.apply(node.live().toBuilder())));
   }
 
-  /** Tells readers without locks of a change to an inode that its entry would not show. */
+  /** Raises an inode's version, so that a read without locks notices a change to its other rows. */
   public void raiseVersion(Node node) throws StoreException {
     update(node, inode -> withNextVersion(node.inode()).toBuilder());
   }
 
-  /** Notes that a file was read. Snapshots do not keep the time that this replaces. */
+  /**
+   * Sets a file's access time to now. This leaves no undo record, so snapshots may show the new
+   * time.
+   */
   public void noteAccess(Node file) throws StoreException {
     file.changedTo(file.inode().toBuilder().setAccessTime(now).build());
     tx.put(Tables.ENTRIES, file.key(), file.inode());
@@ -214,7 +227,10 @@ public final class Namespace {
     }
   }
 
-  /** Checks a name that a user is about to give a child, and that the directory has room for it. */
+  /**
+   * Comes before a user adds a child: checks its name and the directory's item limit, and sets the
+   * directory's modification time.
+   */
   public void admit(Node directory, String name) throws IOException {
     limits.checkChildName(directory, name);
     editDirectory(
@@ -238,7 +254,8 @@ public final class Namespace {
       if (before instanceof FileExtent was
           && after instanceof FileExtent now
           && was.getBlockId() != now.getBlockId()) {
-        // A move to a copy leaves the entry as it is, but du finds kept blocks by entries' records.
+        // Replacing a block with its copy does not change the entry. But du finds the blocks that
+        // only snapshots hold through the undo records of entries, so save one.
         journal.saveEntry(coverOfEntry(owner), owner.key(), owner.inode());
       }
       if (table.kind() == PerInodeTable.Kind.BLOCK_LIST) {
@@ -247,14 +264,14 @@ public final class Namespace {
     }
   }
 
-  /** How many of an inode and those beneath it have snapshots. */
+  /** How many inodes of a subtree, its top included, have snapshots. */
   public long snapshotRootsWithin(Node node) throws StoreException {
     long own = node.live().getSnapshotCount() > 0 ? 1 : 0;
     long stored = node.isDirectory() ? tree.live().directory(node.id()).getSnapshotRoots() : 0;
     return own + stored + rootsCounted.getOrDefault(node.id(), 0L);
   }
 
-  /** Tells a directory and all above it that inodes with snapshots have come or gone beneath. */
+  /** Adds to the count of snapshot roots in a directory and in every directory above it. */
   public void countSnapshotRoots(@Nullable Node directory, long change) {
     if (directory != null && change != 0) {
       for (Node above : directory.lineage()) {

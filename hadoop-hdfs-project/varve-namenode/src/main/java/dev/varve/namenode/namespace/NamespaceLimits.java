@@ -14,7 +14,10 @@ import org.apache.hadoop.hdfs.protocol.FSLimitException.MaxDirectoryItemsExceede
 import org.apache.hadoop.hdfs.protocol.FSLimitException.PathComponentTooLongException;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 
-/** Which names, and how many, a directory accepts, and how it passes its default ACL on. */
+/**
+ * The settings for a new child: the longest name, the most items in a directory, and how a default
+ * ACL is inherited.
+ */
 public final class NamespaceLimits {
 
   private final int longestName;

@@ -1,6 +1,5 @@
 package dev.varve.namenode.namespace;
 
-
 import dev.varve.dal.Durability;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
@@ -18,14 +17,17 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
 
-/** Runs reads and changes of the tree inside transactions. One for each NameNode. */
+/**
+ * Gives a piece of work a transaction, and a {@link Tree} or {@link Namespace} on it. Each NameNode
+ * has one.
+ */
 public final class Namespaces {
   /** Work that only reads. It may run several times. */
   public interface Reading<T> {
     T run(Tree tree) throws IOException;
   }
 
-  /** Work that changes the tree. It may run several times. */
+  /** Work that changes the namespace. It may run several times. */
   public interface Writing<T> {
     T run(Namespace namespace) throws IOException;
   }
@@ -94,7 +96,10 @@ public final class Namespaces {
     return clock;
   }
 
-  /** Reads the tree, and runs the work again if what it rests on has changed meanwhile. */
+  /**
+   * Reads without locks, and runs the work again if the rows that it relied on have changed
+   * meanwhile.
+   */
   public <T> T read(Caller caller, Reading<T> work) throws IOException {
     ReadSet.Attempts attempts = new ReadSet.Attempts();
     return runner.read(
@@ -117,7 +122,8 @@ public final class Namespaces {
    */
   public <T> T writeIn(Transaction tx, Caller caller, long job, Writing<T> work)
       throws IOException {
-    // A lock's last holder may still be committing the rows that the lock guards.
+    // Reads are settled here, as a lock's last holder may still be committing the rows that the
+    // lock guards.
     Tree tree = new Tree(tx, null, hints, caller);
     Journal journal = new Journal(tx, blocks, tree.catalog(), hints.forIndex());
     Namespace namespace =
@@ -136,7 +142,10 @@ public final class Namespaces {
     return result;
   }
 
-  /** A refusal, too, may rest on reads that no longer hold. */
+  /**
+   * Runs the work and validates its reads, even if it threw: an error may rest on rows that have
+   * changed.
+   */
   private static <T> T validated(Tree tree, Reading<T> work) throws IOException {
     T result;
     try {

@@ -12,7 +12,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * An inode as one transaction found it, linked to its ancestors. Changes through the {@link
+ * An inode as one transaction has resolved it, linked to its parent. Changes through the {@link
  * Namespace} keep it current.
  */
 public final class Node {
@@ -48,7 +48,7 @@ public final class Node {
     return inode.getId();
   }
 
-  /** The key of its entry. */
+  /** The key of the inode's directory entry: its parent's id and its name. */
   public Key key() {
     return key;
   }
@@ -57,17 +57,19 @@ public final class Node {
     return Tables.nameOf(key);
   }
 
-  /** Null for the root, and for the top of a hidden tree. */
+  /** Null for {@code /}, and for the top of a detached tree. */
   public @Nullable Node parent() {
     return parent;
   }
 
-  /** If it is what {@code .snapshot/NAME} names, when that snapshot was taken; otherwise 0. */
+  /**
+   * If the inode's path ends in {@code .snapshot/NAME}, when that snapshot was taken; otherwise 0.
+   */
   public long takenAt() {
     return takenAt;
   }
 
-  /** Where the rows that it owns are read. */
+  /** Where the inode's children and other rows are read: in a snapshot, or live. */
   public View view() {
     return view;
   }
@@ -84,7 +86,7 @@ public final class Node {
     return inode.getType() == InodeType.SYMLINK;
   }
 
-  /** Leaves out what the transaction itself has added or removed. */
+  /** Does not count the children that this transaction has added or removed. */
   public boolean hasChildren() throws StoreException {
     return isDirectory() && view.directory(id()).getChildCount() > 0;
   }
@@ -93,7 +95,7 @@ public final class Node {
     return live().hasWriter();
   }
 
-  /** Its ancestors from the top down, and then itself. */
+  /** The inode's ancestors from the top down, and then the inode itself. */
   public List<Node> lineage() {
     List<Node> upwards = new ArrayList<>();
     for (Node next = this; next != null; next = next.parent) {
@@ -106,12 +108,12 @@ public final class Node {
     return lineage().get(0);
   }
 
-  /** Whether a path from the root leads to it. */
+  /** Whether a path from {@code /} leads to the inode, which is not so in a detached tree. */
   public boolean isInTree() {
     return top().id() == Tables.ROOT_ID;
   }
 
-  /** Whether it is that inode or lies beneath it. */
+  /** Whether this is the given inode or lies beneath it. */
   public boolean isWithin(long ancestor) {
     Node next = this;
     while (next != null && next.id() != ancestor) {
@@ -128,7 +130,7 @@ public final class Node {
     return path.isEmpty() ? "/" : path.toString();
   }
 
-  /** The storage policy that it has or inherits; 0 if there is none. */
+  /** The storage policy that the inode has or inherits; 0 if there is none. */
   public byte storagePolicy() {
     Node holder = this;
     while (holder.inode.getStoragePolicy() == 0 && holder.parent != null) {
@@ -137,7 +139,7 @@ public final class Node {
     return (byte) holder.inode.getStoragePolicy();
   }
 
-  /** The snapshots that contain it. Only a live node knows. */
+  /** The snapshots that contain the inode. Valid only for a live inode. */
   public Cover cover() {
     if (cover != null) {
       return cover;

@@ -15,12 +15,15 @@ import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Saves the rows that one transaction has changed, in the logs that do not have them yet. */
+/**
+ * Decides which of one transaction's changed rows need an undo record: those that change for the
+ * first time since the snapshot that would tag them.
+ */
 final class OldRows {
   private record Candidate(long root, RowChange change, Cover cover, @Nullable ByteString before) {
     /**
-     * With no later snapshot, not even a deleted one, the row's record can have only this tag. A
-     * read then does for a scan.
+     * With no later snapshot, not even a deleted one, an earlier undo record of the row can have
+     * only this tag. A read by key then finds it, and no scan is needed.
      */
     boolean hasLastTag() {
       return cover.isLastTaken(root, change.tag());
@@ -45,13 +48,13 @@ final class OldRows {
     this.indexHints = indexHints;
   }
 
-  /** Offers a root a row as it was. Null stands for an absent row. */
+  /** Proposes an undo record for a snapshot root. Null stands for a row that did not exist. */
   void offer(long root, RowChange change, Cover cover, @Nullable ByteString before) {
     Candidate candidate = new Candidate(root, change, cover, before);
     (candidate.hasLastTag() ? toRead : toScan.get(root)).add(candidate);
   }
 
-  /** Adds the records of those rows that change for the first time since their tags. */
+  /** Writes the proposed records that the undo log does not have yet. */
   void save(RecordWriter writer) throws StoreException {
     List<Candidate> unsaved = new ArrayList<>();
     for (List<Candidate> batch : Lists.partition(toRead, Limits.MAX_SCAN_ROWS)) {

@@ -16,11 +16,15 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Locks the entries along paths in one round trip and in path order: shared above, and as asked at
- * the end. Keys are guessed from the hints, and a wrong guess starts the transaction again.
+ * Locks the directory entries along paths in one round trip and in path order: shared for the
+ * ancestors, and in the requested mode for the last. The keys are guessed from the {@link Hints},
+ * and a wrong guess restarts the transaction.
  */
 final class PathLocks {
-  /** The names beneath a top entry, and how to lock the last entry that can be reached. */
+  /**
+   * A path from {@code /} or from the top of a detached tree, and how to lock its last entry that
+   * exists.
+   */
   record Route(Key top, List<String> names, LockMode mode) {
     static Route to(HdfsPath path, LockMode mode) {
       return new Route(Tables.ROOT_ENTRY, path.names().subList(0, path.liveDepth()), mode);
@@ -33,7 +37,7 @@ final class PathLocks {
     }
   }
 
-  /** In place of a job, to be stopped by no freeze. */
+  /** Passed in place of a job's id, to lock paths whichever job has frozen them. */
   static final long EVERY_JOB = -1;
 
   private final Tree tree;
@@ -41,7 +45,7 @@ final class PathLocks {
   private final Hints hints;
   private final long job;
 
-  /** The job is the one whose own freezes do not stop it; 0 for none. */
+  /** The given job's own freezes do not stop the locking; 0 stands for no job. */
   PathLocks(Tree tree, Hints hints, long job) {
     this.tree = tree;
     this.tx = tree.tx();
@@ -49,7 +53,7 @@ final class PathLocks {
     this.job = job;
   }
 
-  /** Returns for each route the last inode that exists along it. */
+  /** Returns, for each path, the last inode that exists along it. */
   List<Node> lock(List<Route> routes) throws IOException {
     List<List<Lock>> guesses = new ArrayList<>();
     for (Route route : routes) {

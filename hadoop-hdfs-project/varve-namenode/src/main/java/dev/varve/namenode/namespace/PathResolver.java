@@ -13,7 +13,8 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Follows a path for a {@link Tree}, into {@code .snapshot} and past roots that are rolled back.
+ * Resolves a path without locks for a {@link Tree}. It follows {@code .snapshot}, and reads a
+ * subtree that is being rolled back from the snapshot.
  */
 final class PathResolver {
   private final Tree tree;
@@ -86,7 +87,10 @@ final class PathResolver {
     return reads == null ? live.read(Tables.ENTRIES, key) : reads.entry(parent, key);
   }
 
-  /** An inode that is served from the snapshot being restored still has its own snapshots. */
+  /**
+   * An inode that is read from a rollback's snapshot takes its live state along, so that its own
+   * snapshots stay visible.
+   */
   private void showOwnSnapshots(Node served, long restoringRoot) throws StoreException {
     Node now = tree.find(served.id());
     if (now != null && (now.isWithin(restoringRoot) || !now.isInTree())) {
@@ -105,7 +109,7 @@ final class PathResolver {
     return served(node);
   }
 
-  /** The nodes, with each root that is being rolled back as its snapshot has it. */
+  /** Replaces each snapshot root that is being rolled back with its version in the snapshot. */
   List<Node> served(List<Node> nodes) throws StoreException {
     List<Node> served = new ArrayList<>(nodes.size());
     for (Node node : nodes) {
@@ -129,7 +133,10 @@ final class PathResolver {
     return served;
   }
 
-  /** Fetches the entries that the hints foresee, and the last one's directory row. */
+  /**
+   * Fetches in one round trip the entries whose keys the hints can guess, and the last directory's
+   * own row.
+   */
   private void prefetch(HdfsPath path) throws StoreException {
     List<RowId> rows = new ArrayList<>(List.of(Tables.ENTRIES.row(Tables.ROOT_ENTRY)));
     Long directory = Tables.ROOT_ID;

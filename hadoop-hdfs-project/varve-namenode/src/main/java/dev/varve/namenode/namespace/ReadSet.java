@@ -24,9 +24,9 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The rows that one attempt at a read rests on. They are read again at the end, settled and in one
- * round trip: if none has changed, there was a moment at which all were so, outside any commit. A
- * read that has had to start again too often locks them instead.
+ * The rows that one attempt at a read has relied on. They are read again at the end, settled and in
+ * one round trip. If none has changed, the answer was true at one moment between commits. A read
+ * that has had to restart too often locks the rows instead.
  */
 final class ReadSet {
   private static final int ATTEMPTS_WITHOUT_LOCKS = 2;
@@ -58,22 +58,23 @@ final class ReadSet {
   private final boolean takesLocks;
   private final Map<Key, Inode> entriesOnPaths = new HashMap<>();
 
-  /** That the path leads where it did, and its snapshots exist. */
+  /** Checks that the path leads to the same inode, and that its snapshots still exist. */
   private final List<Check<?>> pathChecks = new ArrayList<>();
 
-  /** That attributes and children are as they were. */
+  /** Checks that attributes and children are unchanged. */
   private final List<Check<?>> contentChecks = new ArrayList<>();
 
   ReadSet(Transaction tx, Attempts attempts) {
     this.tx = tx;
     this.attempts = attempts;
     isLastResort = attempts.count++ >= ATTEMPTS_WITHOUT_LOCKS;
-    // A walk may take minutes, and all writers would queue behind one who waits for its locks.
+    // A walk never locks: it may take minutes, and every writer would queue behind the first that
+    // had to wait for it.
     takesLocks = isLastResort && !attempts.walked;
     attempts.walked = false;
   }
 
-  /** Whether the read has started again so often that it must now get through. */
+  /** Whether the read has restarted so often that this attempt must succeed. */
   boolean isLastResort() {
     return isLastResort;
   }
@@ -145,8 +146,9 @@ final class ReadSet {
       return pageOfOneState(directory, scan);
     }
     if (takesLocks) {
-      // Sharing the directory's row would not stop changes to attributes, and the scan would wait
-      // for a writer who has locked a child and waits for that row.
+      // A shared lock on the directory's row would not stop changes to the children's attributes.
+      // It could also deadlock: the scan would wait for a writer that has locked a child and waits
+      // for that row.
       RowId entry = Tables.ENTRIES.row(directory.key());
       tx.lockOrRestart(List.of(new Lock(entry, LockMode.EXCLUSIVE, positionOf(directory))));
       return scan.run(Visibility.SETTLED);
@@ -166,7 +168,7 @@ final class ReadSet {
     return page;
   }
 
-  /** From now on, only a change to where the path leads starts the read again. */
+  /** From now on, only a change to where the path leads restarts the read. */
   void forgetContents() {
     contentChecks.clear();
   }
@@ -174,12 +176,13 @@ final class ReadSet {
   void beginWalk() {
     attempts.walked = true;
     if (takesLocks) {
-      throw new Restart(); // The attempt before did not get as far as its walk.
+      // The previous attempt failed before its walk began. Restart without locks.
+      throw new Restart();
     }
     forgetContents();
   }
 
-  /** Starts the read again unless all is as expected. */
+  /** Restarts the read unless every row is as expected. */
   void validate() throws StoreException {
     if (tx.sawOneState()) {
       return;
@@ -197,7 +200,10 @@ final class ReadSet {
     }
   }
 
-  /** The subdirectories' own rows are read later, when a purge may be emptying them. */
+  /**
+   * One scan is consistent here, but the subdirectories' own rows are read later, when a purge may
+   * be emptying them.
+   */
   private List<Node> pageOfOneState(Node directory, PageScan scan) throws StoreException {
     if (takesLocks) {
       expectSameDirectory(directory);
@@ -212,7 +218,10 @@ final class ReadSet {
     contentChecks.add(new Check<>(Tables.ENTRIES, entry, now -> isUnchanged(seen, now)));
   }
 
-  /** Whether an entry holds the inode that it did, and a rollback of that has begun since. */
+  /**
+   * Whether an entry still holds the same inode, and a rollback of that inode has begun since it
+   * was seen.
+   */
   static boolean isRolledBack(Inode seen, @Nullable Inode now) {
     return now != null
         && now.getId() == seen.getId()
@@ -226,7 +235,10 @@ final class ReadSet {
         && now.getLive().getMoves() == seen.getLive().getMoves();
   }
 
-  /** Taking or deleting a snapshot does not count. An earlier release raises no version. */
+  /**
+   * Taking or deleting a snapshot does not count as a change. The attributes are compared too,
+   * because the first release raises no version.
+   */
   private static boolean isUnchanged(Inode seen, @Nullable Inode now) {
     return seen.equals(now)
         || (now != null
@@ -237,7 +249,7 @@ final class ReadSet {
             && Tables.visible(now).equals(Tables.visible(seen)));
   }
 
-  /** An entry's place in the lock order. */
+  /** An entry's position in the lock order, which is its path. */
   private static Key positionOf(Node node) {
     Node parent = node.parent();
     return parent == null ? node.key() : positionOf(parent).add(node.name());

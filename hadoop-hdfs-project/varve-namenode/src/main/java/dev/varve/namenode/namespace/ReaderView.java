@@ -11,8 +11,9 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The present, for a reader without locks. An entry may show a commit before the rows that it owns
- * do, so these are read settled. A row that has been read is not fetched again.
+ * The live rows, for a read without locks. A commit may show in a directory entry before it shows
+ * in that inode's other rows, so those are read settled. A row that has been read once is not
+ * fetched again.
  */
 record ReaderView(Transaction tx) implements View {
   @Override

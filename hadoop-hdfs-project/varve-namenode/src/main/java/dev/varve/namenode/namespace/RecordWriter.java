@@ -9,21 +9,25 @@ import dev.varve.namenode.namespace.rows.FileExtent;
 import java.util.List;
 
 /**
- * Writes the undo records of one transaction. A row is saved once for each root that covers it, so
- * the records of even the smallest change may not fit. They then go ahead in transactions of their
- * own: a record that holds a row as it still is changes nothing that a snapshot shows.
+ * Writes the undo records of one transaction. A row is saved once for each snapshot root that
+ * contains it, so with many nested roots even the smallest change may not fit. Some of its records
+ * are then committed first, in transactions of their own. That is safe: a record that holds a row
+ * as it still is changes nothing that a snapshot shows.
  */
 final class RecordWriter {
-  /** A record that a root's log lacks. */
+  /** An undo record to add to a snapshot root's log. */
   record Due(long root, LogRecord record) {}
 
-  /** No step of a job needs to change more rows than this. A larger one is made smaller instead. */
+  /**
+   * Records go ahead only for a change to at most this many rows. A larger step of a job is halved
+   * instead.
+   */
   private static final int FEW_ROWS = 16;
 
   private static final int MOST_RECORDS = Limits.MAX_TRANSACTION_ROWS / 10;
   private static final int MOST_BYTES = Limits.MAX_TRANSACTION_BYTES / 2;
 
-  /** A record's key is written again for each index of the log. */
+  /** A row's key is stored again in each index of the undo log. */
   private static final int KEYS_PER_RECORD = 3;
 
   private final Transaction tx;

@@ -14,9 +14,9 @@ public final class ReservedPaths {
   public static final String RAW = "raw";
   public static final String INODES = ".inodes";
 
-  /** A plain path, and the inode that it has to lead through. */
+  /** A plain path, and the id of an inode that must lie on it. */
   record Plain(HdfsPath path, long through) {
-    /** Starts again if the inode moved between its being found by id and the lookup. */
+    /** Restarts the transaction if the inode has moved since it was found by its id. */
     Lookup confirm(Lookup lookup) throws FrozenException {
       if (through == Tables.ROOT_ID || lookup.nearest().isWithin(through)) {
         return lookup;
@@ -66,8 +66,8 @@ public final class ReservedPaths {
   }
 
   /**
-   * Ids are easy to guess, so one must not stand in for a name that the caller could not have found
-   * by listing, and did not choose.
+   * Inode ids are easy to guess. So a path by id is refused unless the caller could have found each
+   * name on it: by listing its directory, or because they own the inode.
    */
   private static void requireDiscoverable(Caller caller, Node node, HdfsPath given)
       throws AccessControlException {

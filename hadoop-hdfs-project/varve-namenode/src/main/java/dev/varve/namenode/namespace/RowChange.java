@@ -6,9 +6,12 @@ import dev.varve.dal.RowId;
 import dev.varve.dal.Table;
 import org.jspecify.annotations.Nullable;
 
-/** Names a record of a root's log: the row changed after the snapshot {@code tag} was taken. */
+/**
+ * Identifies an undo record within one snapshot root's log: the row changed after the snapshot
+ * {@code tag} was taken.
+ */
 public record RowChange(long tag, RowId row) {
-  /** The inode whose row it is. */
+  /** The inode that the row belongs to. For a directory entry, that is the parent. */
   public long owner() {
     return row.key().partition();
   }
@@ -25,12 +28,12 @@ public record RowChange(long tag, RowId row) {
     return new RowChange(tag, table.row(columns.restAsKey(owner, 0)));
   }
 
-  /** For a cursor that has to outlast a transaction. */
+  /** Encodes the change, for a job's or a client's cursor. */
   public ByteString toBytes() {
     return ByteString.copyFrom(encodeAfter(Key.of(0)).encodedColumns());
   }
 
-  /** Null for no bytes. */
+  /** The reverse of {@link #toBytes}; null for no bytes. */
   public static @Nullable RowChange fromBytes(ByteString bytes) {
     return bytes.isEmpty() ? null : decode(Key.decode(0, bytes.toByteArray()).columns());
   }

@@ -22,13 +22,19 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** Which snapshots exist. A root's rows change only under the exclusive lock of its entry. */
+/**
+ * The tables that say which snapshots exist. A snapshot root's rows change only under the exclusive
+ * lock of its directory entry.
+ */
 public final class SnapshotCatalog {
-  /** Keyed by root and falling id, so that the newest in a span is the first row of a scan. */
+  /**
+   * Keyed by snapshot root and id, newest first, so that one row of a scan gives the newest in a
+   * range.
+   */
   public static final Table<Snapshot> SNAPSHOTS =
       Table.declare(300, "snapshots", Snapshot.parser());
 
-  /** Ids, keyed by root and name. */
+  /** The snapshots' ids, keyed by snapshot root and name. */
   public static final Table<Int64Value> NAMES =
       Table.declare(310, "snapshot_names", Int64Value.parser());
 
@@ -96,7 +102,7 @@ public final class SnapshotCatalog {
     return found;
   }
 
-  /** The id of the newest snapshot in the span; 0 if all are gone. */
+  /** The id of the newest snapshot in the range; 0 if all have been deleted. */
   public long newestIn(Span span) throws StoreException {
     Long known = newestInSpan.get(span);
     if (known == null) {
@@ -108,7 +114,10 @@ public final class SnapshotCatalog {
     return known;
   }
 
-  /** The id of the newest snapshot below a bound in one root's ascending spans; 0 if none. */
+  /**
+   * The id of the newest snapshot below a bound in one snapshot root's ascending ranges; 0 if there
+   * is none.
+   */
   public long newestIn(List<Span> spans, long below) throws StoreException {
     for (Span span : Lists.reverse(spans)) {
       long newest =
@@ -128,7 +137,7 @@ public final class SnapshotCatalog {
     long oldest =
         newestIn(
             Span.newBuilder().setRoot(root).setAfter(id).setThrough(Long.MAX_VALUE - 1).build());
-    // Scans run from new to old only, so this searches, starting near the id.
+    // A scan runs only from new to old, so search by halves, starting near the id.
     long noneThrough = id;
     for (long reach = 1; oldest > noneThrough + 1; ) {
       long through = noneThrough + Math.min(reach, (oldest - noneThrough) / 2);
@@ -150,7 +159,10 @@ public final class SnapshotCatalog {
     return newestIn(Span.newBuilder().setRoot(root).setThrough(id).build());
   }
 
-  /** Keeps the snapshots from being deleted before the commit; starts again if one has been. */
+  /**
+   * Locks the snapshots against deletion until the commit. Restarts the transaction if one is
+   * already gone.
+   */
   public void pin(Collection<Key> snapshots) throws StoreException {
     tx.lockOrRestart(
         snapshots.stream().map(key -> Lock.on(SNAPSHOTS, key, LockMode.SHARED)).toList());

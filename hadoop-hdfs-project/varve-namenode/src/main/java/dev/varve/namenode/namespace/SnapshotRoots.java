@@ -21,7 +21,10 @@ public final class SnapshotRoots {
 
   private SnapshotRoots() {}
 
-  /** Visits those with ids above the given one, in the order of their ids. Some may be hidden. */
+  /**
+   * Visits the snapshottable inodes with ids above the given one, in the order of their ids. Some
+   * may be in detached trees.
+   */
   public static void visit(Tree tree, long after, Visitor visitor) throws IOException {
     visit(tree, after, false, visitor);
   }
@@ -50,7 +53,7 @@ public final class SnapshotRoots {
     } while (page.size() == PAGE);
   }
 
-  /** Refuses to let a locked inode go if it, or anything beneath it, has snapshots. */
+  /** Refuses the deletion of a locked inode if it, or anything beneath it, has snapshots. */
   public static void requireNoneWithin(Namespace namespace, Node node) throws IOException {
     if (namespace.snapshotRootsWithin(node) == 0) {
       return;

@@ -18,12 +18,16 @@ import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A snapshot: each row is its first record tagged with the snapshot or a later one, or else the
- * live row. The live row is always read first, because a change that it shows has its record in the
- * log by then. The answers hold if the snapshot still exists afterwards.
+ * The rows as one snapshot has them. A row comes from its first undo record that is tagged with
+ * this snapshot or a later one; without such a record, the live row is still right. The live row is
+ * always read first, because any change that it shows has its undo record by then. The caller must
+ * check afterwards that the snapshot still exists.
  */
 public final class SnapshotView implements View {
-  /** Fewer rows than this are not worth the search for the tags that their records can have. */
+  /**
+   * From this many rows on, it pays to find out which tags their undo records can have, and to read
+   * those by key.
+   */
   private static final int MANY_ROWS = 16;
 
   private final UndoLogContext context;
@@ -56,7 +60,10 @@ public final class SnapshotView implements View {
     return values;
   }
 
-  /** One scan does for the rows with short histories. The others are read one by one. */
+  /**
+   * One scan of the undo log serves the rows with short histories. The others are looked up one by
+   * one.
+   */
   @Override
   public <V extends MessageLite> List<Row<V>> scanNumbered(
       Table<V> table, long owner, long first, int limit) throws StoreException {
@@ -110,7 +117,10 @@ public final class SnapshotView implements View {
     return rows;
   }
 
-  /** The rows that the owner has now are tried first, which spares the scan of their histories. */
+  /**
+   * Tries the keys that the inode has now first. If the snapshot has all of those, no history is
+   * scanned.
+   */
   @Override
   public <V extends MessageLite> List<Row<V>> all(Table<V> table, long owner, int count)
       throws StoreException {
@@ -129,7 +139,10 @@ public final class SnapshotView implements View {
     return log;
   }
 
-  /** A scan for each row, unless they can be read by key: on NDB each scan is a round trip. */
+  /**
+   * Finds each row's undo record by key where it can, and otherwise by a scan, which on NDB is a
+   * round trip for each row.
+   */
   private Map<Key, LogRecord> recordsOf(Table<?> table, List<Key> keys) throws StoreException {
     List<Long> tags =
         keys.size() >= MANY_ROWS && keys.stream().map(Key::partition).distinct().count() == 1
@@ -153,7 +166,7 @@ public final class SnapshotView implements View {
     return records;
   }
 
-  /** Replaces the live values of the rows that have records. */
+  /** Replaces the live values of the rows that have undo records. */
   private static <V extends MessageLite> void restore(
       Table<V> table, List<Key> keys, List<@Nullable V> values, Map<Key, LogRecord> records)
       throws StoreException {

@@ -23,8 +23,8 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One transaction's way to read the tree without locks, now and under {@code .snapshot}. What lies
- * beneath a root that is being rolled back is served from the snapshot.
+ * Reads the namespace within one transaction, without locks, both live and under {@code .snapshot}.
+ * A subtree that is being rolled back is read from the snapshot.
  */
 public final class Tree implements UndoLogContext {
   private static final int MOST_LEVELS_PREFETCHED = 32;
@@ -72,13 +72,13 @@ public final class Tree implements UndoLogContext {
     return catalog;
   }
 
-  /** A tree in the same transaction that remembers nothing, and that nobody validates. */
+  /** A reader in the same transaction that caches no rows, and whose reads are not validated. */
   @Override
   public Tree afresh() {
     return new Tree(tx, null, hints, caller);
   }
 
-  /** Resolves a path for the caller. */
+  /** Resolves a path, and checks that the caller may traverse it. */
   public Lookup look(String src, Intent intent) throws IOException {
     return paths().resolve(src).traversed(caller, intent);
   }
@@ -94,12 +94,15 @@ public final class Tree implements UndoLogContext {
    * A directory's children in the order of their names, after the given name if it is not empty.
    */
   public List<Node> children(Node directory, String after, int limit) throws StoreException {
-    // A walk cannot show one state anyway, so its scans need not wait for commits.
+    // A walk cannot show one moment anyway, so its scans need not wait for commits.
     View view = isValidated(directory) ? new LiveView(tx, Visibility.COMMITTED) : directory.view();
     return paths().served(scan(view, directory, after, limit));
   }
 
-  /** Like {@link #children}, but as they were at one moment. The directory ends a path. */
+  /**
+   * Like {@link #children}, but the page is consistent. The directory must be the last inode of a
+   * resolved path.
+   */
   public List<Node> page(Node directory, String after, int limit) throws StoreException {
     if (reads == null || !isValidated(directory)) {
       return children(directory, after, limit);
@@ -111,14 +114,20 @@ public final class Tree implements UndoLogContext {
                 visibility -> scan(new LiveView(tx, visibility), directory, after, limit)));
   }
 
-  /** Comes before reading the own row of a directory that ends a path. */
+  /**
+   * Restarts the read at its end if the directory's own row has changed. Call it before reading
+   * that row.
+   */
   public void expectSameDirectory(Node directory) throws StoreException {
     if (reads != null && isValidated(directory)) {
       reads.expectSameDirectory(directory);
     }
   }
 
-  /** Makes the snapshots that are listed for a root at the end of a path those of one moment. */
+  /**
+   * Restarts the read at its end if a snapshot of the root has been taken, renamed or deleted
+   * meanwhile.
+   */
   public void expectSameSnapshots(Node root) {
     if (reads != null) {
       reads.expectSameSnapshots(root);
@@ -126,7 +135,8 @@ public final class Tree implements UndoLogContext {
   }
 
   /**
-   * Validates what has been read so far, so that changing it does not undo the slow work to come.
+   * Validates what has been read so far, so that a later change to those rows does not restart the
+   * slow work that follows.
    */
   public void validateSoFar() throws StoreException {
     if (reads != null) {
@@ -135,19 +145,22 @@ public final class Tree implements UndoLogContext {
     }
   }
 
-  /** Comes after the path is resolved, and before work that is too long to do under its locks. */
+  /**
+   * Says that long work follows, for which the read must not fall back to locks. Call it after
+   * resolving the path.
+   */
   public void beginLongRead() {
     if (reads != null) {
       reads.beginWalk();
     }
   }
 
-  /** Whether the read has had to start again so often that it now holds writers up. */
+  /** Whether the read has restarted so often that it now takes locks, which hold writers up. */
   public boolean takesLocks() {
     return reads != null && reads.takesLocks();
   }
 
-  /** A root as one of its snapshots has it. */
+  /** A snapshot root as one of its snapshots has it. */
   public Node at(Node root, Snapshot snapshot) {
     return root.at(
         snapshot,
@@ -164,7 +177,7 @@ public final class Tree implements UndoLogContext {
     return snapshotsRead.computeIfAbsent(key, same -> new SnapshotView(this, root, snapshot));
   }
 
-  /** Finds a live inode, which may be in a hidden tree. */
+  /** Finds a live inode by its id, even in a detached tree. */
   public @Nullable Node find(long id) throws StoreException {
     Map<Long, Row<Inode>> upwards = new LinkedHashMap<>();
     long next = id;
@@ -220,7 +233,10 @@ public final class Tree implements UndoLogContext {
     }
   }
 
-  /** Finds a live inode that has a path. One that a rollback may be moving has to be waited for. */
+  /**
+   * Finds a live inode by its id, unless it is in a detached tree. Waits if a rollback may be
+   * moving it.
+   */
   public @Nullable Node findInTree(long id) throws IOException {
     Node node = find(id);
     if (node == null) {
@@ -244,7 +260,7 @@ public final class Tree implements UndoLogContext {
     return findInTree(id);
   }
 
-  /** Null unless the tree is a reader's own. */
+  /** Null for a reader whose reads are not validated. */
   @Nullable ReadSet reads() {
     return reads;
   }
@@ -260,12 +276,12 @@ public final class Tree implements UndoLogContext {
     return node == null ? null : node.cover();
   }
 
-  /** The one node of a live inode in this transaction. */
+  /** Returns the one object that stands for a live inode in this transaction. */
   Node liveNode(@Nullable Node parent, Key key, Inode inode) {
     return nodesById.computeIfAbsent(inode.getId(), id -> new Node(parent, key, inode, live));
   }
 
-  /** Forgets the nodes that were found without locks, before any are locked. */
+  /** Forgets the inodes that were found without locks, before any are locked. */
   void forgetNodes() {
     nodesById.clear();
   }
@@ -274,7 +290,7 @@ public final class Tree implements UndoLogContext {
     nodesById.remove(erased.id());
   }
 
-  /** Starts again if anything that the reads rest on has changed. */
+  /** Restarts the transaction if any row that the reads relied on has changed. */
   void validate() throws StoreException {
     requireNonNull(reads).validate();
   }

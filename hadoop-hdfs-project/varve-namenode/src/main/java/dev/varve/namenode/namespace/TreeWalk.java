@@ -40,7 +40,8 @@ public final class TreeWalk {
   }
 
   /**
-   * A reader's walk is not started again by changes to attributes or names; see {@link LiveWalk}.
+   * Visits the top and all beneath it. Changes to attributes or names do not restart the walk; see
+   * {@link LiveWalk}.
    */
   public static void walk(Tree tree, Node top, Visitor visitor) throws IOException {
     ReadSet reads = tree.reads();
@@ -59,7 +60,7 @@ public final class TreeWalk {
     }
   }
 
-  /** A walk that has come as far as the top, or an inode beneath it. */
+  /** Resumes a walk after {@code reached}, which is the top or an inode beneath it. */
   public static TreeWalk after(Tree tree, Node top, Node reached) {
     TreeWalk walk = new TreeWalk(tree);
     List<Node> lineage = reached.lineage();
@@ -71,7 +72,7 @@ public final class TreeWalk {
     return walk;
   }
 
-  /** Null at the end. */
+  /** The next inode; null at the end. */
   public @Nullable Node next() throws StoreException {
     Node node = advance();
     if (node != null) {

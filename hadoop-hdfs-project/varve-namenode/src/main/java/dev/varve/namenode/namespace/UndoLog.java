@@ -22,23 +22,36 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One snapshot root's log of rows as they were. A record never changes or moves, so it can be read
- * without locks while snapshots come and go. When the snapshot that tags it is deleted, an earlier
- * one that needs it gets a claim on it.
+ * One snapshot root's undo log: rows as they were before they changed. Each record is tagged with
+ * the newest snapshot that contained the row at the time.
+ *
+ * <p>A record never changes or moves, so it can be read without locks while snapshots come and go.
+ * When the snapshot that tags it is deleted, an earlier snapshot that still needs it gets a claim
+ * on it.
  */
 public final class UndoLog {
   /**
-   * Keyed by owner, root, table, the row's columns and tag: beside the rows, and in their order.
+   * The undo records, keyed by inode, snapshot root, table, the row's key and tag. So they lie in
+   * the partition of the rows that they save, and in the same order.
    */
   public static final Table<Undo> RECORDS = Table.declare(500, "undo_records", Undo.parser());
 
-  /** The records again, keyed by stripe, root and {@link RowChange}. */
+  /**
+   * An index of the records by tag, for diffs, rollbacks and deleting snapshots. Keyed by
+   * partition, snapshot root and {@link RowChange}.
+   */
   public static final Table<Empty> CHANGES = Table.declare(510, "undo_changes", Empty.parser());
 
-  /** Keyed by snapshot and {@link RowChange}. */
+  /**
+   * The records that a snapshot has taken over from later, deleted ones. Keyed by snapshot and
+   * {@link RowChange}.
+   */
   public static final Table<Empty> CLAIMS = Table.declare(520, "undo_claims", Empty.parser());
 
-  /** A root's changes are spread over this many partitions, by owner. Part of the stored format. */
+  /**
+   * {@link #CHANGES} spreads a snapshot root's rows over this many partitions, by inode. Part of
+   * the stored format.
+   */
   public static final int STRIPES = 8;
 
   private static final int FEW_TAGS = 3;
@@ -56,7 +69,7 @@ public final class UndoLog {
     return stored.key().columns().nextLong();
   }
 
-  /** The records of the changes, less any that have been removed. */
+  /** The undo records of the changes, except for any that have been removed. */
   public List<LogRecord> recordsOf(List<RowChange> changes) throws StoreException {
     List<@Nullable Undo> stored =
         new LiveView(tx, Visibility.SETTLED)
@@ -91,7 +104,7 @@ public final class UndoLog {
     return firstOf(rows.stream().map(row -> new RowChange(tag, row)).toList());
   }
 
-  /** The same with a tag for each row. */
+  /** Like {@link #firstSince}, with a separate tag for each row. */
   public List<Optional<LogRecord>> firstOf(List<RowChange> earliest) throws StoreException {
     List<Range> ranges =
         earliest.stream()
@@ -103,7 +116,7 @@ public final class UndoLog {
   }
 
   /**
-   * A stripe's changes with tags in [from, until), in order of tag and then of owner.
+   * One partition's changes with tags in [from, until), in order of tag and then of inode.
    *
    * @param after null to start with the first
    */
@@ -120,7 +133,7 @@ public final class UndoLog {
     return changes;
   }
 
-  /** For each stripe, its first changes with one tag. */
+  /** For each partition, its first changes with the given tag. */
   public List<List<RowChange>> firstInEachStripe(long tag, int limit) throws StoreException {
     List<Range> stripes =
         IntStream.range(0, STRIPES)
@@ -132,8 +145,9 @@ public final class UndoLog {
   }
 
   /**
-   * The next changes, with tags below the bound, of the same owner and table as the given one. Only
-   * an empty answer means that there are no more. Takes a scan for each tag on the way.
+   * The next changes to the same inode's rows in the same table as {@code after}, with tags below
+   * {@code until}. Only an empty answer means that there are no more. Takes one scan for each tag
+   * on the way.
    */
   public List<RowChange> changesBeside(RowChange after, long until, int limit)
       throws StoreException {
@@ -159,8 +173,8 @@ public final class UndoLog {
   }
 
   /**
-   * The tags in [from, until) that an owner's records can have, in rising order; null if there are
-   * more than a few. They may belong to snapshots that are gone.
+   * The tags in [from, until) that an inode's undo records can have, in rising order; null if there
+   * are more than a few. They may belong to deleted snapshots.
    */
   public @Nullable List<Long> fewTags(long owner, long from, long until) throws StoreException {
     List<Long> tags = new ArrayList<>();
@@ -179,8 +193,9 @@ public final class UndoLog {
   }
 
   /**
-   * For an owner's rows with keys in (after, through], in key order, the first change among some
-   * rising tags. Null is no bound. Fewer than the limit means that there are no more.
+   * For each of an inode's rows with a key in (after, through], its first change with one of the
+   * given ascending tags. A null key is no bound. Fewer changes than the limit means that there are
+   * no more.
    */
   public List<RowChange> firstChanges(
       Table<?> table,
@@ -205,7 +220,7 @@ public final class UndoLog {
     return first.values().stream().limit(limit).toList();
   }
 
-  /** The records among the changes that hold a row as the snapshot has it. */
+  /** Of the given changes' undo records, those from which the snapshot reads its rows. */
   public List<LogRecord> seenBy(long snapshot, List<RowChange> changes) throws StoreException {
     // A record with the snapshot's own tag can have none before it, which spares a scan.
     List<LogRecord> records =
@@ -251,7 +266,8 @@ public final class UndoLog {
   }
 
   /**
-   * The records, of all tags, of an owner's rows with keys in (after, through]. Null is no bound.
+   * The undo records, of all tags, of an inode's rows with keys in (after, through]. A null key is
+   * no bound.
    */
   public List<LogRecord> scan(
       Table<?> table, long owner, @Nullable Key after, @Nullable Key through, int limit)
@@ -266,13 +282,13 @@ public final class UndoLog {
     return new ArrayList<>(Lists.transform(settled(RECORDS, range), UndoLog::decode));
   }
 
-  /** The records, of all tags, of an owner's rows that come after the given one of them. */
+  /** The undo records, of all tags, of the same inode and table that come after the given one. */
   List<LogRecord> scanAfter(RowChange after, int limit) throws StoreException {
     Range range = rangeOf(after.row().table(), after.owner(), limit).after(recordKey(root, after));
     return settled(RECORDS, range).stream().map(UndoLog::decode).toList();
   }
 
-  /** Where {@link #RECORDS} has an owner's rows of one table. */
+  /** The range of {@link #RECORDS} that holds an inode's rows of one table. */
   Range rangeOf(Table<?> table, long owner, int limit) {
     return Range.prefix(Key.of(owner).add(root).add(table.id()), limit);
   }

@@ -19,20 +19,20 @@ public interface View {
       throws StoreException;
 
   /**
-   * An owner's rows in key order. Fewer than the limit means that there are no more.
+   * One inode's rows in key order. Fewer rows than the limit means that there are no more.
    *
    * @param after null to start with the first
    */
   <V extends MessageLite> List<Row<V>> scan(
       Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException;
 
-  /** A scan from a number on, of rows whose keys are numbers that are known to have no gaps. */
+  /** Like {@link #scan}, for rows that are numbered without gaps, such as extents. */
   default <V extends MessageLite> List<Row<V>> scanNumbered(
       Table<V> table, long owner, long first, int limit) throws StoreException {
     return scan(table, owner, Key.of(owner).add(first - 1), limit);
   }
 
-  /** All rows of an owner that is known to have so many, and at least one. */
+  /** All rows of an inode that is known to have {@code count} of them, and at least one. */
   default <V extends MessageLite> List<Row<V>> all(Table<V> table, long owner, int count)
       throws StoreException {
     return scan(table, owner, null, count);
@@ -42,7 +42,7 @@ public interface View {
     return readAll(table, List.of(key)).get(0);
   }
 
-  /** Those of the rows that exist. */
+  /** Reads rows by key, and leaves out those that do not exist. */
   default <V extends MessageLite> Map<Key, V> present(Table<V> table, List<Key> keys)
       throws StoreException {
     List<@Nullable V> values = readAll(table, keys);

@@ -19,13 +19,14 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * One transaction's work on one directory's {@link ListingIndex}. It gives a directory with a long
- * history its first window, and extends the newest window from the earlier to the later of the
- * root's two snapshots.
+ * history its first window, or extends the newest window from the earlier to the later of the two
+ * snapshots that the {@link ListingIndexer} is passing between.
  *
  * <p>Either snapshot may be deleted between two transactions, and the work then starts over. That
  * is safe because a new window stays a draft until it is complete, and because a {@link
  * ListingIndex#LATEST} row changes only together with a row that keeps what the earlier snapshot
- * sees. Each name that was touched has a record that the next attempt will come across again.
+ * sees. Each name that was touched has an undo record, which the next attempt will come across
+ * again.
  */
 final class WindowBuilder {
   /** A window's rows stay within this many times its directory's entries, plus the slack. */
@@ -43,7 +44,10 @@ final class WindowBuilder {
   private ListingWindow.@Nullable Builder newest;
   private boolean isDone;
 
-  /** Takes up the task of the first of the state's directories, and keeps it up to date. */
+  /**
+   * Resumes the work on the first of the state's directories, and writes its progress into that
+   * state.
+   */
   WindowBuilder(UndoLogContext context, long root, IndexingState.Builder state, int slack)
       throws StoreException {
     this.context = context;
@@ -68,12 +72,12 @@ final class WindowBuilder {
     return isDone;
   }
 
-  /** The snapshot that the work rests on, beside the root's two; 0 if there is none. */
+  /** The snapshot that the work relies on, besides the two of the pass; 0 if there is none. */
   long snapshot() {
     return task.getSnapshot();
   }
 
-  /** Deals with up to so many rows, and returns how many. */
+  /** Handles at most {@code limit} rows, and returns how many. */
   int advance(int limit) throws StoreException {
     return switch (task.getPhase()) {
       case PLAN, UNRECOGNIZED -> plan();
@@ -114,7 +118,7 @@ final class WindowBuilder {
     }
   }
 
-  /** Whether the merge reads many more rows than the directory has. */
+  /** Whether listing the directory without an index reads many more rows than it has entries. */
   private boolean hasLongHistory() throws StoreException {
     int tolerated = Math.min(slack + entriesIn(snapshot()) / 4, Limits.MAX_SCAN_ROWS - 1);
     return log.scan(Tables.ENTRIES, directory, null, null, tolerated + 1).size() > tolerated;
@@ -139,7 +143,10 @@ final class WindowBuilder {
     return cleared;
   }
 
-  /** A first window takes in all earlier snapshots. Their records can go, but no more can come. */
+  /**
+   * A first window also serves all earlier snapshots. Their undo records may be removed meanwhile,
+   * but none can be added.
+   */
   private int copyRecords(int limit) throws StoreException {
     ListingWindow.Builder draft = task.getDraftBuilder();
     RowChange after = position();
@@ -182,8 +189,8 @@ final class WindowBuilder {
   }
 
   /**
-   * Goes through a window that is about to be sealed. It settles the access times, and copies the
-   * entries to the draft. Without a draft, the directory has left the root.
+   * Goes through a window that is about to be sealed: corrects its access times, and copies its
+   * entries to the draft. There is no draft if the directory has left the snapshot root.
    */
   private int carry(int limit) throws StoreException {
     ListingWindow.Builder window = requireNonNull(newest);
@@ -210,7 +217,10 @@ final class WindowBuilder {
     return page.size();
   }
 
-  /** Takes the changes between the two snapshots into the draft, or else into the newest window. */
+  /**
+   * Applies the changes between the two snapshots to the draft, or without one to the newest
+   * window.
+   */
   private int apply(int limit) throws StoreException {
     ListingWindow.Builder source = requireNonNull(newest);
     ListingWindow.Builder window = task.hasDraft() ? task.getDraftBuilder() : source;

@@ -10,7 +10,10 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 
-/** Passes each window that a deleted snapshot has claimed to another that needs it, or drops it. */
+/**
+ * Part of reclaiming a deleted snapshot: passes each {@link ListingIndex} window that it claims to
+ * another snapshot that needs the window, or else removes the window.
+ */
 public final class WindowReclaim {
   private final UndoLogContext context;
   private final long root;
@@ -23,7 +26,7 @@ public final class WindowReclaim {
     this.budget = budget;
   }
 
-  /** Deals with about so many rows, and returns whether those were all. */
+  /** Handles about {@code size} rows, and returns whether the snapshot has no claims left. */
   public static boolean step(UndoLogContext context, long root, long snapshot, int size)
       throws StoreException {
     IndexingState state = ListingIndex.stateOf(context.tx(), root);
@@ -48,7 +51,10 @@ public final class WindowReclaim {
     return context.catalog().newestThrough(root, Long.MAX_VALUE - 1) != 0;
   }
 
-  /** Returns whether the claim is gone. */
+  /**
+   * Passes one claim on or removes its window. Returns false if rows of the window are left for the
+   * next step.
+   */
   private boolean settle(Row<Int64Value> claim) throws StoreException {
     Key.Columns columns = claim.key().columns();
     columns.nextLong();
@@ -77,7 +83,10 @@ public final class WindowReclaim {
     return cleared < limit;
   }
 
-  /** A window that can still grow is of use as long as any snapshot up to its end is left. */
+  /**
+   * The snapshot that takes the window over; 0 for none. A window that can still grow is needed as
+   * long as any snapshot up to its end is left.
+   */
   private long heirOf(ListingIndex index, ListingWindow window) throws StoreException {
     long newest = context.catalog().newestIn(index.spans(), window.getThrough() + 1);
     return window.getSealed() && newest < window.getFirst() ? 0 : newest;
