@@ -6,18 +6,20 @@ import static org.apache.hadoop.hdfs.DFSConfigKeys.DFS_REFORMAT_DISABLED;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import java.io.IOException;
+import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.hdfs.server.namenode.NameNodeFormatException;
 
 /** Apache's two settings that protect a file system from being formatted. */
-record FormatGuards(boolean formatAllowed, boolean reformatDisabled) {
+@InterfaceAudience.Private
+public record FormatGuards(boolean formatAllowed, boolean reformatDisabled) {
   /** A bad value is an error, since whoever wrote it may have meant to forbid the command. */
-  static FormatGuards read(StrictConfiguration conf) {
+  public static FormatGuards read(StrictConfiguration conf) {
     return new FormatGuards(
         conf.getBoolean(DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, true),
         conf.getBoolean(DFS_REFORMAT_DISABLED, false));
   }
 
-  void checkFormat() throws IOException {
+  public void checkFormat() throws IOException {
     if (!formatAllowed) {
       throw new IOException(
           "Nothing may be formatted or erased while %s is false"
@@ -25,12 +27,12 @@ record FormatGuards(boolean formatAllowed, boolean reformatDisabled) {
     }
   }
 
-  boolean allowsErasing() {
+  public boolean allowsErasing() {
     return formatAllowed && !reformatDisabled;
   }
 
   /** Fails if the store holds a file system that may not be replaced. */
-  void checkReplace(TransactionRunner runner, String store) throws IOException {
+  public void checkReplace(TransactionRunner runner, String store) throws IOException {
     if (!allowsErasing() && runner.read(FileSystemIdentity::exists)) {
       checkFormat();
       throw new NameNodeFormatException(

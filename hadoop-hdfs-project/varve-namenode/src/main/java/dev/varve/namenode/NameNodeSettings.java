@@ -25,6 +25,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
+import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
@@ -42,7 +43,8 @@ import org.apache.hadoop.net.NetUtils;
  * @param conf the configuration, with this NameNode's values under the plain keys
  * @param service the separate address for DataNodes, if there is one
  */
-record NameNodeSettings(
+@InterfaceAudience.Private
+public record NameNodeSettings(
     Configuration conf,
     Duration lease,
     Listener clients,
@@ -54,13 +56,13 @@ record NameNodeSettings(
   private static final Duration SHORTEST_LEASE = Duration.ofSeconds(1);
 
   /** An RPC endpoint, and how many calls it serves at once. */
-  record Listener(Endpoint endpoint, int handlers) {}
+  public record Listener(Endpoint endpoint, int handlers) {}
 
-  List<Listener> listeners() {
+  public List<Listener> listeners() {
     return Stream.concat(Stream.of(clients), service.stream()).toList();
   }
 
-  static NameNodeSettings read(Configuration given) throws IOException {
+  public static NameNodeSettings read(Configuration given) throws IOException {
     StrictConfiguration conf = new StrictConfiguration(given);
     refuseAbsentGuards(conf);
     selectOwnValues(conf);
@@ -96,7 +98,7 @@ record NameNodeSettings(
   }
 
   /** Makes this process the NameNode's principal, which is the superuser, if Kerberos is on. */
-  static void logIn(Configuration given) throws IOException {
+  public static void logIn(Configuration given) throws IOException {
     Configuration conf = new StrictConfiguration(given);
     String host = "";
     if (Kerberos.isOn(conf)) {

@@ -3,12 +3,14 @@ package dev.varve.namenode;
 import java.util.Arrays;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
+import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 
 /** Settings whose bad values are errors that name the key, whoever reads them. */
-final class StrictConfiguration extends HdfsConfiguration {
-  StrictConfiguration(Configuration settings) {
+@InterfaceAudience.Private
+public final class StrictConfiguration extends HdfsConfiguration {
+  public StrictConfiguration(Configuration settings) {
     super(settings);
   }
 

@@ -7,6 +7,7 @@ import dev.varve.namenode.cluster.Membership;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Duration;
+import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
 import org.apache.hadoop.fs.FileSystem;
@@ -15,7 +16,8 @@ import org.apache.hadoop.fs.TrashPolicyDefault;
 import org.jspecify.annotations.Nullable;
 
 /** Empties the trash, as a client, for as long as this NameNode leads. */
-final class TrashEmptier implements Closeable {
+@InterfaceAudience.Private
+public final class TrashEmptier implements Closeable {
   private static final Duration PAUSE = Duration.ofSeconds(1);
   private static final Duration MOST_JITTER = Duration.ofSeconds(5);
 
@@ -37,7 +39,7 @@ final class TrashEmptier implements Closeable {
     lastRound = clock.millis();
   }
 
-  static TrashEmptier schedule(
+  public static TrashEmptier schedule(
       Configuration conf, Membership membership, ClusterClock clock, Chores chores) {
     TrashEmptier trash = new TrashEmptier(conf, membership, clock);
     if (trash.lifetime.toMillis() > 0) {
