@@ -3,7 +3,10 @@ package dev.varve.bench;
 import java.util.concurrent.FutureTask;
 import java.util.concurrent.atomic.AtomicBoolean;
 
-/** Makes an unrelated call every few milliseconds while something else is being done. */
+/**
+ * Measures how much some work delays other clients, by making unrelated calls every few
+ * milliseconds while it runs.
+ */
 final class Bystander {
   /** How long the work took, and the longest that a call waited meanwhile. */
   record Seen(double seconds, double longestWait) {

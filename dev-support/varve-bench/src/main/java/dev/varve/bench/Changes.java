@@ -18,7 +18,7 @@ final class Changes {
   private final String directory;
   private final int stride;
 
-  /** Spreads so many groups evenly over the files. */
+  /** Spreads the given number of groups evenly over the files. */
   Changes(Cluster cluster, String directory, int files, int groups) throws IOException {
     this.cluster = cluster;
     this.directory = directory;
@@ -30,7 +30,7 @@ final class Changes {
   static Load.Result fill(Cluster cluster, String directory, int files) throws Exception {
     Workload.mkdirs(cluster.files(0), directory);
     return Load.run(
-        cluster, files, (calls, number) -> Workload.create(calls, directory + name(number)));
+        cluster, files, (namenode, number) -> Workload.create(namenode, directory + name(number)));
   }
 
   /** Makes the groups with numbers in [from, until), and returns the seconds that it took. */
@@ -38,21 +38,22 @@ final class Changes {
     return Load.run(
             cluster,
             until - from,
-            (files, number) -> {
+            (namenode, number) -> {
               int first = (from + number) * stride;
               for (int i = 0; i < 2; i++) {
-                Workload.create(files, directory + name(first + i) + "-new");
-                Workload.require(files.delete(directory + name(first + i), false));
+                Workload.create(namenode, directory + name(first + i) + "-new");
+                Workload.require(namenode.delete(directory + name(first + i), false));
                 Workload.require(
-                    files.rename(
+                    namenode.rename(
                         directory + name(first + 2 + i),
                         directory + name(first + 2 + i) + "-renamed"));
                 Workload.require(
-                    files.rename(
+                    namenode.rename(
                         directory + name(first + 4 + i), directory + "-out" + name(first + 4 + i)));
               }
               Workload.require(
-                  files.rename(directory + "-out" + name(first + 4), directory + name(first + 4)));
+                  namenode.rename(
+                      directory + "-out" + name(first + 4), directory + name(first + 4)));
             })
         .seconds();
   }

@@ -12,7 +12,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
 
-/** A JVM with this one's class path, whose output goes to a file. */
+/** A child JVM with the same class path as this one. Its output goes to a file. */
 final class Child {
   private static final Set<Process> STARTED = ConcurrentHashMap.newKeySet();
 
@@ -63,7 +63,7 @@ final class Child {
     return process.info().totalCpuDuration().orElseThrow().toNanos() / 1e9;
   }
 
-  /** The most memory that it has had resident, as Linux puts it. */
+  /** The peak resident set size, as Linux reports it. */
   String peakMemory() throws IOException {
     try (Stream<String> lines =
         Files.lines(Path.of("/proc", Long.toString(process.pid()), "status"))) {

@@ -91,12 +91,12 @@ final class Cluster implements Closeable {
     return new Cluster(settings, false, 1, null);
   }
 
-  /** Imports the name directory, which stays as it is. */
+  /** Starts Varve on an import of the name directory, which is not changed. */
   static Cluster varveFrom(Settings settings, Path image) throws Exception {
     return new Cluster(settings, true, 1, image);
   }
 
-  /** Takes the name directory over. */
+  /** Starts Apache HDFS on the name directory itself, which it changes. */
   static Cluster apacheFrom(Settings settings, Path image) throws Exception {
     return new Cluster(settings, false, 1, image);
   }
@@ -245,7 +245,7 @@ final class Cluster implements Closeable {
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
     conf.setInt(CommonConfigurationKeysPublic.IPC_CLIENT_CONNECT_MAX_RETRIES_KEY, 0);
     conf.setInt(CommonConfigurationKeys.IPC_CLIENT_RPC_TIMEOUT_KEY, 0);
-    // Or closing a file with data would often cost Apache's client 400 ms of sleep.
+    // With the defaults, closing a file with data would often cost Apache's client 400 ms of sleep.
     conf.setInt("dfs.client.block.write.locateFollowingBlock.initial.delay.ms", 2);
     conf.setInt("dfs.client.block.write.locateFollowingBlock.retries", 14);
     conf.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, "file:" + layout.dataDirectory(0));

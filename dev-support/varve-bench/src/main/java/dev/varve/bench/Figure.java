@@ -1,6 +1,6 @@
 package dev.varve.bench;
 
-/** What was measured, as a number for ratios and as a cell of a table. */
+/** One result, as a number for computing ratios and as text for a table cell. */
 record Figure(double value, String text) {
   /** Measures one thing on a cluster. */
   interface Source {
@@ -19,7 +19,7 @@ record Figure(double value, String text) {
     return ofTime(Samples.secondsFor(work));
   }
 
-  /** Something that has no ratio to anything. */
+  /** A result without a number, for which no ratio is shown. */
   static Figure ofText(String text) {
     return new Figure(Double.NaN, text);
   }

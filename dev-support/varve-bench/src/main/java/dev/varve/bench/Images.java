@@ -69,7 +69,7 @@ final class Images {
     Path names = scratch.resolve("name");
     // Formatting and serving register the same metrics.
     DefaultMetricsSystem.setMiniClusterMode(true);
-    // This holds for this process alone, whose NameNodes are never timed.
+    // This affects only this process, whose NameNodes are never timed.
     EditLogFileOutputStream.setShouldSkipFsyncForTesting(true);
     NameNode.format(configuration(names));
     return names;

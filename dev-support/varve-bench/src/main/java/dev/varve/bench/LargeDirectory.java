@@ -16,8 +16,9 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.protocol.SnapshotStatus;
 
 /**
- * One directory of very many files, through its whole life. Both systems start from the same image
- * and take turns at each step; Varve's background jobs end before Apache's turn.
+ * Times listing, snapshots, rollback, clone, restart and deletion on one directory of very many
+ * files. Both systems start from the same image and take turns at each step; Varve's background
+ * jobs end before Apache's turn.
  */
 final class LargeDirectory {
   private static final String LARGE = "/large";
@@ -140,7 +141,7 @@ final class LargeDirectory {
     return seconds;
   }
 
-  /** The snapshot takes turns with the live directory, as that is by now. */
+  /** Lists the snapshot and the live directory alternately, to compare their times. */
   private Figure listSnapshot(Cluster cluster) throws IOException {
     Samples then = new Samples();
     Samples now = new Samples();
@@ -192,7 +193,7 @@ final class LargeDirectory {
         });
   }
 
-  /** On Varve, that is also the backup which the rollback took. */
+  /** On Varve, this includes the backup snapshot that the rollback took. */
   private static Figure deleteSnapshots(Cluster cluster) throws Exception {
     return Bystander.watch(cluster, () -> deleteAllSnapshots(cluster)).figure();
   }
@@ -227,7 +228,7 @@ final class LargeDirectory {
 
   /** Timed after a first use, so that loading classes is not what counts. */
   private static Figure rename(Cluster cluster) throws Exception {
-    cluster.files(0).disallowSnapshot(LARGE); // Or Apache refuses.
+    cluster.files(0).disallowSnapshot(LARGE); // Otherwise Apache refuses the rename.
     Workload.require(cluster.files(0).rename("/warm", "/warmer"));
     return Figure.timeOf(() -> Workload.require(cluster.files(0).rename(LARGE, "/renamed")));
   }

@@ -20,7 +20,7 @@ final class Load {
     void run(ClientProtocol files, int number) throws IOException;
   }
 
-  /** The same without a file system. */
+  /** Like {@link Operation}, for work that needs no NameNode. */
   interface Task {
     void run(int thread, int number) throws IOException;
   }

@@ -11,7 +11,10 @@ import java.util.Map;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.Path;
 
-/** Calls per second. The clusters take turns at each kind of call, and at going first. */
+/**
+ * Measures calls per second. For each kind of call the clusters run one after the other, in an
+ * order that rotates with each round.
+ */
 final class Rates {
   static final int WARM_UP_ROUNDS = 2;
 

@@ -14,9 +14,10 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * What a run was asked for.
+ * The command-line options of a run.
  *
- * @param store a store URL, or {@code rocksdb} or {@code postgresql} for one that the run sets up
+ * @param store a store URL, or {@code rocksdb} or {@code postgresql} for a store that the run sets
+ *     up
  * @param files how many files the large directory has
  * @param calls how many reads make one round; a round of writes has half as many
  */

@@ -6,7 +6,10 @@ import java.util.Map;
 import java.util.UUID;
 import java.util.stream.Stream;
 
-/** What it costs to take a snapshot when there are many, and to write beneath some. */
+/**
+ * Measures taking a snapshot when there are already many, and the rate of writes under 0, 1 and 3
+ * nested snapshot roots.
+ */
 final class SnapshotCosts {
   private static final int SNAPSHOTS = 10_000;
   private static final int TIMED = 100;
@@ -35,7 +38,7 @@ final class SnapshotCosts {
     }
   }
 
-  /** Returns the median seconds. */
+  /** Takes {@code count} snapshots, and returns the median time in seconds. */
   static double takeMany(Cluster cluster, String root, int count) throws Exception {
     Workload.mkdirs(cluster.files(0), root);
     cluster.files(0).allowSnapshot(root);
@@ -47,7 +50,10 @@ final class SnapshotCosts {
     return seconds.median();
   }
 
-  /** Fresh snapshots come before each kind of write, so that every row written has to be saved. */
+  /**
+   * Takes new snapshots before each kind of write, so that every row that is written needs an undo
+   * record.
+   */
   private static void writeBeneath(Settings settings, Cluster varve, Report report)
       throws Exception {
     Map<String, List<Samples>> rates = new LinkedHashMap<>();

@@ -26,7 +26,8 @@ final class StockBenchmark {
       operations.put(operation, List.of("-threads", "32", "-files", count));
     }
     operations.put("mkdirs", List.of("-threads", "32", "-dirs", count));
-    // Its DataNodes have 100 MB each, too little for a block of the usual size.
+    // The benchmark's simulated DataNodes have 100 MB each, too little for a block of the usual
+    // size.
     operations.put(
         "blockReport", List.of("-datanodes", "4", "-reports", "20", "-blockSize", "1024"));
     try (Cluster varve = Cluster.varve(settings, 1)) {

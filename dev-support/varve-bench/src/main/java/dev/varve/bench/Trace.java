@@ -13,7 +13,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** What one call asked of the store, in a form that can be counted and played again. */
+/** The store requests of one NameNode call, recorded so that they can be counted and replayed. */
 final class Trace {
   /** A part of a transaction. */
   interface Request {
@@ -36,7 +36,7 @@ final class Trace {
     }
   }
 
-  /** A session that notes in this trace what it passes on. */
+  /** Wraps a session so that its requests are recorded in this trace. */
   Session recording(Session session) {
     List<Request> requests = new ArrayList<>();
     transactions.add(requests);

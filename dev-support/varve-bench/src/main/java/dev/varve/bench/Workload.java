@@ -82,7 +82,10 @@ final class Workload {
             "delete", true, (files, n) -> require(files.delete(spread(n + 1) + "/g" + n, false))));
   }
 
-  /** It renames, deletes and changes the files made in one directory, each at most once. */
+  /**
+   * A mix that is 95% reads. Its renames, deletes and permission changes use the files that an
+   * earlier write made in one directory, each at most once.
+   */
   Kind spotifyMix() {
     return new Kind(
         "Spotify mix",

@@ -9,7 +9,10 @@ import org.apache.hadoop.fs.contract.AbstractFSContractTestBase;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.io.IOUtils;
 
-/** What a file system promises, as one of Apache's files of contract options has it. */
+/**
+ * The Hadoop file system contract of the shared cluster, with the options of one of Apache's
+ * contract files.
+ */
 final class ClusterContract extends AbstractFSContract {
   private final URI uri;
   private FileSystem client;

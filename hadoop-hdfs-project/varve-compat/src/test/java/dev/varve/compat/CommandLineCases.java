@@ -18,7 +18,7 @@ import org.junit.jupiter.api.DynamicTest;
 
 /** Runs one of Apache's XML files of shell commands, each case as a test of its own. */
 final class CommandLineCases extends CLITestHelperDFS {
-  /** It wants to hear of a new segment of the edit log, and Varve has no such log. */
+  /** This case expects a new edit log segment, and Varve has no edit log. */
   private static final String EXCLUDED = "rollEdits: test rollEdits admin command";
 
   private final String nameNode;
@@ -32,7 +32,7 @@ final class CommandLineCases extends CLITestHelperDFS {
     username = System.getProperty("user.name");
   }
 
-  /** The count guards against cases that go missing without a word. */
+  /** Returns the cases of an XML file. Checks their number, so that none goes missing unnoticed. */
   Stream<DynamicTest> in(String resource, int count) throws Exception {
     XMLUtils.newSecureSAXParserFactory()
         .newSAXParser()

@@ -31,7 +31,7 @@ import org.junit.jupiter.params.provider.MethodSource;
  */
 @ExtendWith(SharedCluster.class)
 abstract class ContractSuites {
-  /** A new one for each test. */
+  /** Returns a new contract for each test. */
   abstract ClusterContract contract();
 
   @Nested
@@ -193,7 +193,7 @@ abstract class ContractSuites {
       super(bufferType);
     }
 
-    /** Each case writes 64 KiB, and eight blocks have borders enough. */
+    /** Each case writes 64 KiB, and eight blocks give it enough block boundaries. */
     @Override
     protected AbstractFSContract createContract(Configuration conf) {
       ClusterContract contract = contract();

@@ -21,9 +21,14 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 import org.apache.hadoop.security.AccessControlException;
 
-/** Puts answers into words, leaving out what no two file systems share, such as ids. */
+/**
+ * Turns the results of calls into text for comparison, leaving out what differs between any two
+ * file systems, such as ids.
+ */
 final class Descriptions {
-  /** Times below this were set by a test. Of the others only their being recent can be compared. */
+  /**
+   * Times below this were set by a test. Later ones come from a clock, so they all count as equal.
+   */
   static final int SET_TIMES = 1_000_000;
 
   private Descriptions() {}
@@ -72,7 +77,8 @@ final class Descriptions {
   }
 
   /**
-   * Apache's snapshots show the present storage policies, and at times a directory's later time.
+   * Masks two things in snapshots, where Apache HDFS can show live values: storage policies, and
+   * the modification times of directories.
    */
   static String comparable(String path, String description) {
     return path.contains(".snapshot")

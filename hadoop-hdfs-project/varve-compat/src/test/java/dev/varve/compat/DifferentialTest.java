@@ -44,7 +44,10 @@ class DifferentialTest {
   private static final int CALLS = 500;
   private static final int CALLS_BETWEEN_COMPARISONS = 20;
 
-  /** Varve joins files that snapshots keep, and reads a quota without checking all beneath it. */
+  /**
+   * Varve allows concat of files that are in snapshots, and getQuotaUsage without access to the
+   * whole subtree.
+   */
   private static final Map<String, String> REFUSED_BY_APACHE_ALONE =
       Map.of(
           "concat",
@@ -54,7 +57,7 @@ class DifferentialTest {
 
   private record User(String name, DistributedFileSystem apache, DistributedFileSystem varve) {}
 
-  /** Of the audit lines: whether who did what, to which path. */
+  /** A call's result, and its audit lines up to and including the source path. */
   private record Outcome(String answer, List<String> audit) {}
 
   @TempDir static File apacheFiles;
@@ -158,7 +161,7 @@ class DifferentialTest {
         audit.take().stream().map(line -> line.substring(0, line.indexOf("\tdst="))).toList());
   }
 
-  /** Returns the paths. */
+  /** Checks that both file systems hold the same tree, and returns its paths. */
   private static Set<String> compareTrees(String top) throws IOException {
     Map<String, String> expected = Descriptions.ofTree(USERS.get(0).apache, top);
     assertThat(Maps.difference(Descriptions.ofTree(USERS.get(0).varve, top), expected))

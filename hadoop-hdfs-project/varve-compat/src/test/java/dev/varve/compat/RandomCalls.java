@@ -31,8 +31,9 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 
 /**
- * Draws calls, sensible or not, on a few paths beneath one snapshottable directory. Files grow and
- * shrink by whole blocks, so that Apache's NameNode never has a recovery to finish first.
+ * Generates random calls, valid or not, on a few paths beneath one snapshottable directory. Files
+ * grow and shrink by whole blocks, so that Apache's NameNode never has a block recovery to finish
+ * first.
  */
 final class RandomCalls {
   static final int BLOCK_SIZE = 512;
@@ -76,8 +77,8 @@ final class RandomCalls {
   private List<String> known = List.of();
 
   /**
-   * A history has snapshots or quotas, as the two file systems count what snapshots keep
-   * differently.
+   * A history uses snapshots or quotas but not both, as the two file systems charge quotas
+   * differently for what only snapshots hold.
    */
   RandomCalls(Random random, String top, boolean withQuotas) {
     this.random = random;
@@ -316,7 +317,7 @@ final class RandomCalls {
         : path.replace(top, top + "/.snapshot/" + pick(SNAPSHOTS));
   }
 
-  /** Mostly generous, and sometimes sticky. */
+  /** A random mode in which most bits are set, and sometimes the sticky bit. */
   private FsPermission mode() {
     int bits = random.nextInt(01000) | random.nextInt(01000) | random.nextInt(01000);
     return new FsPermission((short) (random.nextInt(6) == 0 ? bits | 01000 : bits));

@@ -26,7 +26,10 @@ import org.junit.jupiter.api.extension.ExtensionContext;
 class WebHdfsContractTest extends ContractSuites {
   private static final URI NAMESERVICE = URI.create("webhdfs://" + ClusterLayout.NAMESERVICE);
 
-  /** Leaves out what this client fails, or passes only by winning a race, on any NameNode. */
+  /**
+   * Skips the cases that the WebHDFS client fails, or passes only by winning a race, against any
+   * NameNode.
+   */
   static final class WithinTheClientsMeans implements ExecutionCondition {
     private static final Map<String, Set<String>> EXCLUDED =
         Map.of(

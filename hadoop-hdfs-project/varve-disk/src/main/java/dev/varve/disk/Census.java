@@ -14,11 +14,14 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 
-/** Puts a disk's files and the usage count together. */
+/** Counts the live bytes of a disk's segments, and matches the counts with the segment files. */
 final class Census {
   private Census() {}
 
-  /** Lists all segments with what the roots need of them, and fails if a needed one is missing. */
+  /**
+   * Lists the segments in the disk's directory and in its layers, each with its usage. Fails if a
+   * segment with live bytes has no file.
+   */
   static List<SegmentUsage> segments(
       DiskDirectory disk, Checkpoint checkpoint, Map<Integer, Usage> usage) throws IOException {
     Map<Integer, SegmentUsage> found = new TreeMap<>();

@@ -3,7 +3,10 @@ package dev.varve.disk;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.classification.InterfaceStability;
 
-/** What cleaning did: the segments that it deleted, their bytes, and the data it moved first. */
+/**
+ * The result of cleaning: how many segments were deleted, their total length, and how many live
+ * bytes were copied out of them first.
+ */
 @InterfaceAudience.Public
 @InterfaceStability.Stable
 public record CleanResult(long deletedSegments, long deletedBytes, long copiedBytes) {}

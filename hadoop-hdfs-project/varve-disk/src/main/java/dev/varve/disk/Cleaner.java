@@ -19,14 +19,18 @@ import java.util.concurrent.CancellationException;
 import java.util.concurrent.Semaphore;
 
 /**
- * Frees space. Safety rests on one rule alone: a segment is deleted only if a durable checkpoint
- * has its tail beyond it and no root that reaches into it. Copying merely brings that about.
+ * The segment cleaner. It deletes segments without live data, and copies the live data out of those
+ * that have little.
+ *
+ * <p>Safety rests on one rule: a segment is deleted only if a durable checkpoint's tail starts
+ * after it, and no index root of that checkpoint or of a reader refers to it. Copying only serves
+ * to make more segments meet that rule.
  */
 final class Cleaner {
-  /** The live share below which a segment is worth copying from, when asked to clean. */
+  /** When a user asks for cleaning, segments with a smaller live fraction than this are emptied. */
   static final double THOROUGH = 0.75;
 
-  /** The same, when cleaning unasked. */
+  /** The same threshold for automatic cleaning. */
   static final double CHEAP = 0.5;
 
   private final Journal journal;
@@ -54,7 +58,7 @@ final class Cleaner {
     }
   }
 
-  /** Once the gate is closed, waits for cleaning to notice. */
+  /** Waits for a running pass to end. Close the {@link Gate} first, which cancels the pass. */
   void awaitStop() {
     running.acquireUninterruptibly();
     running.release();
@@ -93,14 +97,18 @@ final class Cleaner {
       return new CleanResult(deletedSegments, deletedBytes, copiedBytes);
     }
 
-    /** Deletes what a checkpoint does not need, and returns the other segments that could go. */
+    /**
+     * Deletes the segments that the checkpoint does not need. Returns those that only their live
+     * data keeps: they are not shared, and lie before the tail.
+     */
     private List<SegmentUsage> sweep(Checkpoint checkpoint) throws IOException {
       Map<Integer, Usage> usage = Census.count(disk, journal.tree, checkpoint, asJob, pacer::pace);
-      // A read may have looked up its addresses before the checkpoint.
+      // A read that is under way may still use addresses from before the checkpoint.
       gate.drain();
       List<SegmentUsage> left = new ArrayList<>();
       synchronized (sharing) {
-        // Fails if anything needed is missing, so a layer that was moved away is not forgotten.
+        // Fails if a live segment is missing, so that a layer which somebody moved away is not
+        // dropped from the checkpoint.
         Census.segments(disk, journal.latest(), usage);
         sharing.tidy(checkpoint, usage.keySet());
         for (SegmentUsage segment : Census.segments(disk, journal.latest(), usage)) {
@@ -133,7 +141,8 @@ final class Cleaner {
         }
       } catch (IOException e) {
         journal.pipe.check();
-        // One bad segment must not keep the rest from being cleaned. It may also be a clone's now.
+        // One bad segment must not keep the rest from being cleaned. If the file has gone, a clone
+        // has moved it to a layer, which is no error.
         if (disk.fs().exists(disk.segment(segment))) {
           failures.add(e);
         }

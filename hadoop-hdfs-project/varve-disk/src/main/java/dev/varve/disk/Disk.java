@@ -23,7 +23,7 @@ public sealed interface Disk extends Closeable permits OpenDisk {
   /** True for a snapshot, which refuses all changes with an {@link IOException}. */
   boolean isReadOnly();
 
-  /** Describes the disk as it is now, which takes a flush. */
+  /** Flushes the disk, and returns its current status. */
   DiskStatus stat() throws IOException;
 
   /** Fills all of the buffer's remaining space. What was never written reads as zeros. */
@@ -38,11 +38,14 @@ public sealed interface Disk extends Closeable permits OpenDisk {
   /** Makes all finished writes and trims durable. */
   void flush() throws IOException;
 
-  /** Describes the start of a range that is not empty. The next extent may be of the same kind. */
+  /**
+   * Returns the extent that starts at {@code offset}, up to {@code length} bytes, which must be
+   * positive. The extent may stop short, so the next one can be of the same kind.
+   */
   Extent extentAt(long offset, long length) throws IOException;
 
   /**
-   * Names the present contents, durably.
+   * Takes a durable snapshot of the current contents.
    *
    * @throws org.apache.hadoop.fs.FileAlreadyExistsException if the name is in use
    */
@@ -55,7 +58,7 @@ public sealed interface Disk extends Closeable permits OpenDisk {
    */
   CleanResult clean(DiskOption... options) throws IOException;
 
-  /** Flushes, and lets the next writer in. */
+  /** Flushes the disk and releases it, so that another writer can open it. */
   @Override
   void close() throws IOException;
 }

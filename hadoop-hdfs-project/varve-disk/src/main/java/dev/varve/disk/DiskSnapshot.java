@@ -6,10 +6,10 @@ import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.classification.InterfaceStability;
 
 /**
- * A snapshot and its place in the tree.
+ * A snapshot of a disk. A disk's snapshots form a tree.
  *
- * @param parent the snapshot that it descends from
- * @param allocatedBytes its size less its holes
+ * @param parent the snapshot that this one descends from
+ * @param allocatedBytes the size of the snapshot's contents, without holes
  */
 @InterfaceAudience.Public
 @InterfaceStability.Stable

@@ -54,7 +54,7 @@ public final class DiskStatus {
     return segments.stream().filter(s -> !s.shared()).mapToLong(SegmentUsage::length).sum();
   }
 
-  /** The length of the segments that it shares with its clones or its origin. */
+  /** The length of the segments that the disk shares with its clones or its origin. */
   public long sharedBytes() {
     return segments.stream().filter(SegmentUsage::shared).mapToLong(SegmentUsage::length).sum();
   }

@@ -35,7 +35,7 @@ public final class Disks {
   public static final int DEFAULT_BLOCK_SIZE = 8 << 10;
   public static final int DEFAULT_SEGMENT_SIZE = 64 << 20;
 
-  /** Each lasts a few seconds, in which a writer may answer or leave. */
+  /** Each attempt waits a few seconds for the writer to take the request or to close the disk. */
   private static final int REQUEST_ATTEMPTS = 5;
 
   private static final int USAGE_ATTEMPTS = 3;
@@ -81,15 +81,15 @@ public final class Disks {
     return new DiskStatus(directory, directory.readCheckpoint());
   }
 
-  /** Names the present contents, with every write that has been acknowledged. */
+  /** Takes a snapshot, which includes every write that has been acknowledged. */
   public void snapshot(Path disk, String name, DiskOption... options) throws IOException {
     SnapshotTree.checkName(name);
-    ask(DiskDirectory.open(fs, disk), List.of(Requests.SNAPSHOT, name), options);
+    runOnWriter(DiskDirectory.open(fs, disk), List.of(Requests.SNAPSHOT, name), options);
   }
 
   /** Deletes a snapshot. Its readers and clones are unharmed; cleaning frees the space. */
   public void deleteSnapshot(Path disk, String name, DiskOption... options) throws IOException {
-    ask(withSnapshot(disk, name), List.of(Requests.DELETE_SNAPSHOT, name), options);
+    runOnWriter(openWithSnapshot(disk, name), List.of(Requests.DELETE_SNAPSHOT, name), options);
   }
 
   /**
@@ -97,7 +97,7 @@ public final class Disks {
    * This does not read the log, so it also rescues a disk whose newer data is damaged.
    */
   public void rollback(Path disk, String name, DiskOption... options) throws IOException {
-    DiskDirectory directory = withSnapshot(disk, name);
+    DiskDirectory directory = openWithSnapshot(disk, name);
     try (WriterLease lease = acquire(directory, options)) {
       Checkpoint latest = directory.readCheckpoint();
       Pointer root = latest.snapshots().get(name).root();
@@ -126,22 +126,23 @@ public final class Disks {
    */
   public void cloneSnapshot(Path disk, String name, Path destination, DiskOption... options)
       throws IOException {
-    DiskDirectory origin = withSnapshot(disk, name);
+    DiskDirectory origin = openWithSnapshot(disk, name);
     DiskDirectory clone = DiskDirectory.plan(fs, destination, origin.superblock().forClone());
-    // Where this is refused, no layer is left with the mark of a clone that never came to be.
+    // Done first, so that if the destination is refused, no layer lists a clone that does not
+    // exist.
     fs.mkdirs(clone.path());
     clone.create(
         Requests.shareResult(
-            ask(origin, List.of(Requests.SHARE, name, Layer.markOf(clone)), options)));
+            runOnWriter(origin, List.of(Requests.SHARE, name, Layer.markOf(clone)), options)));
   }
 
   /** Frees the space of overwritten and trimmed data and of deleted snapshots. */
   public CleanResult clean(Path disk, DiskOption... options) throws IOException {
     List<String> request = List.of(Requests.CLEAN, "" + DiskOption.MAPREDUCE.isIn(options));
-    return Requests.cleanResult(ask(DiskDirectory.open(fs, disk), request, options));
+    return Requests.cleanResult(runOnWriter(DiskDirectory.open(fs, disk), request, options));
   }
 
-  /** Counts what is needed of each segment as of the last checkpoint, in segment order. */
+  /** Counts the live bytes of each segment as of the last checkpoint, in segment order. */
   public List<SegmentUsage> usage(Path disk, DiskOption... options) throws IOException {
     DiskDirectory directory = DiskDirectory.open(fs, disk);
     boolean asJob = DiskOption.MAPREDUCE.isIn(options);
@@ -152,7 +153,7 @@ public final class Disks {
         return Census.segments(
             directory, checkpoint, Census.count(directory, tree, checkpoint, asJob, () -> {}));
       } catch (IOException e) {
-        // The writer may have cleaned away what an older checkpoint needs.
+        // The writer may have made a new checkpoint and deleted segments that this one needs.
         if (attempt == USAGE_ATTEMPTS || directory.readCheckpoint().equals(checkpoint)) {
           throw e;
         }
@@ -177,8 +178,11 @@ public final class Disks {
     }
   }
 
-  /** Checks for a snapshot first, so that a misspelt name costs no writer its disk. */
-  private DiskDirectory withSnapshot(Path disk, String name) throws IOException {
+  /**
+   * Opens the directory and checks that the snapshot exists. This comes before any forced takeover,
+   * so that a misspelt name does not stop the disk's writer.
+   */
+  private DiskDirectory openWithSnapshot(Path disk, String name) throws IOException {
     DiskDirectory directory = DiskDirectory.open(fs, disk);
     directory.readCheckpoint().snapshots().get(name);
     return directory;
@@ -192,8 +196,11 @@ public final class Disks {
     return lease.get();
   }
 
-  /** Has the disk's writer run a request, and becomes that writer if there is none. */
-  private List<String> ask(DiskDirectory disk, List<String> request, DiskOption... options)
+  /**
+   * Sends a request to the disk's writer. If there is none, opens the disk and runs the request
+   * here.
+   */
+  private List<String> runOnWriter(DiskDirectory disk, List<String> request, DiskOption... options)
       throws IOException {
     for (int attempt = 0; attempt < REQUEST_ATTEMPTS; attempt++) {
       Optional<WriterLease> lease = WriterLease.tryAcquire(disk, DiskOption.FORCE.isIn(options));

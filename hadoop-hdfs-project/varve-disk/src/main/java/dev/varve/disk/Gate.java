@@ -7,9 +7,12 @@ import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import org.apache.hadoop.fs.Path;
 
-/** Tracks the calls that are under way, so that nothing is deleted or closed beneath them. */
+/**
+ * Tracks the calls in progress on an open disk, so that cleaning and closing can wait for them
+ * before they delete segments or close files.
+ */
 final class Gate {
-  /** A call under way. */
+  /** A call in progress. Closing this object ends the call. */
   interface Pass extends AutoCloseable {
     @Override
     void close();
@@ -45,7 +48,7 @@ final class Gate {
     return closed.get();
   }
 
-  /** How many calls there have been. */
+  /** The number of calls since the disk was opened. */
   long calls() {
     return calls.sum();
   }
@@ -57,7 +60,7 @@ final class Gate {
     lock.writeLock().unlock();
   }
 
-  /** Refuses new calls and waits for the rest. Only the first to do this gets true. */
+  /** Refuses new calls and waits for those in progress. Returns false if it was closed already. */
   boolean close() {
     boolean first = !closed.getAndSet(true);
     drain();

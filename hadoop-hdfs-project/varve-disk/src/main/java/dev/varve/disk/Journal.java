@@ -24,16 +24,21 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Puts changes into the log in one order, and from time to time folds them into the stored index
- * with a checkpoint. Writes go on during a checkpoint.
+ * The write path of a disk. It appends writes and trims to the log in a single order, and merges
+ * them into the stored index at each checkpoint. Writes go on during a checkpoint.
+ *
+ * <p>The <i>tail</i> is the part of the log that the last checkpoint's index does not cover.
  */
 final class Journal implements Closeable {
-  /** With the limit on bytes, this bounds the tail that recovery reads and memory holds. */
+  /**
+   * A checkpoint is due after this many index changes, or at the latest after {@link #TAIL_BYTES}.
+   * The two bound what recovery has to read, and the pending changes in memory.
+   */
   private static final int TAIL_CHANGES = 1 << 16;
 
   private static final long TAIL_BYTES = 256 << 20;
 
-  /** Says what else a checkpoint changes. */
+  /** A further change to a checkpoint before it is stored, such as adding a snapshot. */
   interface Edit {
     Checkpoint apply(Checkpoint next) throws IOException;
   }
@@ -84,7 +89,8 @@ final class Journal implements Closeable {
     Journal journal = new Journal(lease, latest, tail.next(), settings);
     try {
       if (!tail.next().equals(latest.tail())) {
-        // Before anything commits, or a later recovery would count a half-written operation in.
+        // Checkpoint before any new write. Otherwise that write's commit record would make a later
+        // recovery accept the previous writer's half-written operation.
         journal.map.apply(tail.changes());
         journal.checkpoint();
       }
@@ -99,7 +105,7 @@ final class Journal implements Closeable {
     return latest;
   }
 
-  /** The latest checkpoint, once one that is under way has ended. */
+  /** Waits for any checkpoint in progress, and returns the latest. */
   Checkpoint awaitCheckpoint() throws IOException {
     synchronized (checkpointLock) {
       pipe.check();
@@ -117,7 +123,10 @@ final class Journal implements Closeable {
     return garbageBytes.get();
   }
 
-  /** Makes a checkpoint to clean from. Garbage that comes after it is left for the next time. */
+  /**
+   * Makes the checkpoint that a cleaning pass works from, and resets the garbage count. Later
+   * garbage counts towards the next pass.
+   */
   Checkpoint startCleaning() throws IOException {
     endSegment();
     synchronized (checkpointLock) {
@@ -127,13 +136,13 @@ final class Journal implements Closeable {
     }
   }
 
-  /** Writes a range, or zeroes it if there is no data. */
+  /** Writes a range, or trims it if {@code data} is null. */
   void put(long offset, long length, @Nullable ByteBuffer data) throws IOException {
     long end = offset + length;
     long wholeStart = Math.min(end, (offset + pageSize - 1) / pageSize * pageSize);
     long wholeEnd = Math.max(wholeStart, end / pageSize * pageSize);
     synchronized (appendLock) {
-      // Reads can fail, so they come before the first byte goes into the log.
+      // Partial pages need a read, which can fail, so do that before appending anything.
       ByteBuffer head = patchedPage(offset, wholeStart, data, offset);
       ByteBuffer tail = patchedPage(wholeEnd, end, data, offset);
       long first = wholeStart / pageSize;
@@ -153,14 +162,17 @@ final class Journal implements Closeable {
     }
   }
 
-  /** Writes a page anew, unless it has changed since the pointer was looked up. */
+  /**
+   * Copies a live page to the end of the log, for the cleaner. Returns false, and does nothing, if
+   * the page has changed since {@code from} was looked up.
+   */
   boolean move(long page, Pointer from, ByteBuffer data) throws IOException {
     synchronized (appendLock) {
       if (!map.lookUp(page, 1)[0].equals(from)) {
         return false;
       }
       append(() -> log.appendPages(page, data, change -> apply(List.of(change))));
-      // The old copy will count as garbage, but this cleaning is about to delete it.
+      // The next checkpoint will count the old copy as garbage, but this pass deletes it.
       garbageBytes.addAndGet(-pageSize);
       return true;
     }
@@ -207,7 +219,7 @@ final class Journal implements Closeable {
       try {
         next = edit.apply(merged);
       } finally {
-        // Also if the edit is refused, for the tail is no longer being counted.
+        // Store the merged index even if the edit fails, as the tail's counters are already reset.
         publish(next);
       }
       return next;
@@ -239,7 +251,10 @@ final class Journal implements Closeable {
     files.close();
   }
 
-  /** A step that stops halfway, if only for lack of memory, leaves a log unfit to go on with. */
+  /**
+   * Runs a step that appends to the log. Any failure, even for lack of memory, fails the disk for
+   * good, because the log may then hold half an operation.
+   */
   private void append(Step step) throws IOException {
     synchronized (appendLock) {
       pipe.check();
@@ -256,7 +271,7 @@ final class Journal implements Closeable {
       lease.publish(next);
       latest = next;
     } catch (IOException | RuntimeException | Error e) {
-      // Nobody knows now which checkpoint is the latest.
+      // The checkpoint may or may not have been stored, so writing cannot go on.
       throw pipe.fail(e);
     }
   }
@@ -295,7 +310,10 @@ final class Journal implements Closeable {
     return pointers;
   }
 
-  /** The page around a range that fills only part of it, with that range replaced. */
+  /**
+   * The read and modify of a partial write: returns the page that holds [start, end) with that
+   * range replaced, or null if the range is empty.
+   */
   private @Nullable ByteBuffer patchedPage(
       long start, long end, @Nullable ByteBuffer data, long dataOffset) throws IOException {
     if (start == end) {

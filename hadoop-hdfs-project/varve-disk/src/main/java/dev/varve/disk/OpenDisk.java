@@ -12,7 +12,7 @@ import java.nio.ByteBuffer;
 import java.util.Objects;
 import java.util.stream.Stream;
 
-/** Reading, which disks and snapshots have in common. */
+/** The read path, which writable disks and snapshots share. */
 abstract sealed class OpenDisk implements Disk permits OpenSnapshot, WritableDisk {
   /** Bounds the time that one call of extentAt takes. */
   private static final int MAX_EXTENT_STEPS = 1024;
@@ -64,7 +64,7 @@ abstract sealed class OpenDisk implements Disk permits OpenSnapshot, WritableDis
     }
   }
 
-  /** Starts a call that concerns a range. */
+  /** Checks the range and the disk's state, and registers a call in progress. */
   final Gate.Pass enter(long offset, long length) throws IOException {
     Objects.checkFromIndexSize(offset, length, size());
     gate.checkOpen();
@@ -72,7 +72,10 @@ abstract sealed class OpenDisk implements Disk permits OpenSnapshot, WritableDis
     return gate.enter();
   }
 
-  /** Passes over pages of one kind, to the end of a leaf at most. */
+  /**
+   * Skips pages that are holes, or pages that hold data, as {@code hole} says. Stops at the end of
+   * the index leaf.
+   */
   private long skipAlike(long page, long endPage, boolean hole) throws IOException {
     int count = (int) Math.min(endPage - page, IndexBlock.SLOTS - page % IndexBlock.SLOTS);
     return page + Stream.of(map.lookUp(page, count)).takeWhile(p -> p.isEmpty() == hole).count();

@@ -38,7 +38,8 @@ final class OpenSnapshot extends OpenDisk {
     SnapshotTree.Node node = disk.readCheckpoint().snapshots().get(name);
     Closeable pin = ReaderPin.place(disk, node.root());
     try {
-      // Cleaning that has missed the pin must have seen the snapshot.
+      // Check again now that the pin exists. If the snapshot is still there, a cleaner that did not
+      // see the pin has seen the snapshot, and keeps its data.
       if (!disk.readCheckpoint().snapshots().get(name).root().equals(node.root())) {
         throw new FileNotFoundException("The snapshot " + name + " was replaced just now");
       }

@@ -4,7 +4,7 @@ import com.google.common.util.concurrent.Uninterruptibles;
 import java.time.Duration;
 import java.util.concurrent.CancellationException;
 
-/** Holds background work to a quarter of the time while the disk has other calls to serve. */
+/** Limits the cleaner to a quarter of the time while clients are using the disk. */
 final class Pacer {
   static final Duration SLICE = Duration.ofMillis(20);
   private static final Duration PAUSE = SLICE.multipliedBy(3);

@@ -14,8 +14,9 @@ import java.util.stream.Stream;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 
 /**
- * The operations that only the writer can do, as words, so that they run the same in this process
- * and through the {@link Mailbox}. Releases may add verbs, but not change them.
+ * The operations that only a disk's writer can do. Requests and replies are lists of strings, so
+ * that an operation runs alike in this process and through the {@link Mailbox}. Sender and writer
+ * may be of different releases: add new requests, but never change existing ones.
  */
 final class Requests {
   static final String SNAPSHOT = "snapshot";
@@ -23,7 +24,7 @@ final class Requests {
   static final String SHARE = "share";
   static final String CLEAN = "clean";
 
-  /** The reply of a writer that is leaving, after which the sender asks again. */
+  /** The reply of a writer that is closing the disk. The sender then tries again. */
   static final ImmutableList<String> CLOSING = ImmutableList.of("closing");
 
   private static final String DONE = "done";

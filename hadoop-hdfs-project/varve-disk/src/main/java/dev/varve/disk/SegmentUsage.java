@@ -4,11 +4,11 @@ import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.classification.InterfaceStability;
 
 /**
- * How much of a segment is needed.
+ * How much of a segment is live.
  *
- * @param liveBytes the data and index that the disk, a snapshot or a reader needs
- * @param keptBytes the part of that which snapshots and readers need
- * @param shared whether it lies outside the disk's directory, for the sake of clones
+ * @param liveBytes the data and index blocks that the disk, a snapshot or a reader needs
+ * @param keptBytes the part of {@code liveBytes} that snapshots and readers need
+ * @param shared whether the segment has moved out of the disk's directory, to be shared with clones
  */
 @InterfaceAudience.Public
 @InterfaceStability.Stable

@@ -5,7 +5,7 @@ import static com.google.common.base.Preconditions.checkArgument;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.util.StringUtils.TraditionalBinaryPrefix;
 
-/** The rows of docs/settings.md that concern disks. */
+/** The {@code dfs.varve.disk.*} settings, which docs/settings.md describes. */
 record Settings(long indexCacheBytes, boolean cleanAutomatically) {
   static final String INDEX_CACHE = "dfs.varve.disk.index.cache";
   static final String AUTO_CLEAN = "dfs.varve.disk.clean.auto";

@@ -17,8 +17,8 @@ import java.util.Set;
 import java.util.stream.Stream;
 
 /**
- * Moves segments into the layers that clones read, and out again. Whoever moves or deletes a
- * segment holds this object's lock.
+ * Moves segments into a {@link Layer} when a snapshot is cloned, and back once no other disk uses
+ * the layer. Any code that moves or deletes a segment must hold this object's monitor.
  */
 final class Sharing {
   private final Journal journal;
@@ -29,19 +29,23 @@ final class Sharing {
     this.disk = journal.lease.disk();
   }
 
-  /** Makes a disk that was moved or copied known to its layers. */
+  /** Registers the disk as a user of each of its layers, in case it was moved or copied. */
   static void markLayers(DiskDirectory disk) throws IOException {
     for (String path : disk.readCheckpoint().layers()) {
       Layer.find(disk, path).mark(Layer.markOf(disk));
     }
   }
 
-  /** Gets all that a snapshot needs into layers, and returns a clone's first checkpoint. */
+  /**
+   * Moves the segments that a snapshot needs into layers, registers the clone as a user of those
+   * layers, and returns the clone's first checkpoint.
+   */
   synchronized Checkpoint share(String snapshot, String cloneMark) throws IOException {
     Pointer root = journal.latest().snapshots().get(snapshot).root();
     Set<Integer> needed = UsageCount.of(journal.tree, new Roots(root, Set.of()), () -> {}).keySet();
     journal.endSegment();
-    // Recovery looks for the tail in the disk's own directory, so it must start after these.
+    // Recovery looks for the tail only in the disk's own directory, so the tail must start after
+    // the segments that move.
     Checkpoint checkpoint = journal.checkpoint();
     Set<Integer> own = Sets.intersection(needed, disk.segments().keySet());
     if (!own.isEmpty()) {
@@ -63,7 +67,10 @@ final class Sharing {
     return Checkpoint.first(root, checkpoint.tail().segment(), layers);
   }
 
-  /** Of a checkpoint's layers, dissolves those that nobody else uses and leaves the needless. */
+  /**
+   * Gives up layers of the checkpoint. A layer without other users is merged into the disk's
+   * directory. A layer that holds none of the {@code needed} segments is left to its other users.
+   */
   synchronized void tidy(Checkpoint counted, Set<Integer> needed) throws IOException {
     Set<String> gone = new HashSet<>();
     for (String path : counted.layers()) {
@@ -85,7 +92,8 @@ final class Sharing {
 
   private void moveOut(Set<Integer> segments) throws IOException {
     Layer layer = Layer.plan(disk);
-    // The checkpoint comes first, so that a crash cannot leave a segment where nobody looks.
+    // Record the layer in a checkpoint first, so that a crash cannot leave segments in a directory
+    // that the disk does not know of.
     journal.checkpoint(
         next ->
             next.withLayers(

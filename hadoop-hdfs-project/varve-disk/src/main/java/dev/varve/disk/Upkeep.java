@@ -16,7 +16,10 @@ import java.util.function.Function;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** An open disk's background work: checkpoints, cleaning, and other processes' requests. */
+/**
+ * The background work of a writable disk: periodic commits and checkpoints, automatic cleaning,
+ * checking the lease, and serving requests from other processes.
+ */
 final class Upkeep {
   private static final Logger LOG = LoggerFactory.getLogger(Upkeep.class);
   private static final long TICK_MILLIS = 500;

@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A disk, open for its one writer. */
 final class WritableDisk extends OpenDisk {
-  /** Writers that outrun the checkpoints by this much wait for one. */
+  /** Writes wait for a checkpoint once the tail is this many times the size at which one is due. */
   private static final double MAX_TAIL_FILL = 2;
 
   private final Journal journal;
@@ -25,7 +25,9 @@ final class WritableDisk extends OpenDisk {
     upkeep = new Upkeep(journal, cleaner, settings);
   }
 
-  /** Opens the disk; closing it, or failing here, gives the lease back. */
+  /**
+   * Opens and recovers the disk. The lease is released when the disk is closed, or if this fails.
+   */
   static WritableDisk open(WriterLease lease, Settings settings) throws IOException {
     try {
       Mailbox.dropAbandoned(lease);
@@ -97,7 +99,9 @@ final class WritableDisk extends OpenDisk {
     editSnapshots(next -> next.withSnapshots(next.snapshots().without(next.snapshots().get(name))));
   }
 
-  /** Readies a snapshot's segments for a clone, and returns the clone's first checkpoint. */
+  /**
+   * Moves a snapshot's segments into layers for a clone, and returns the clone's first checkpoint.
+   */
   Checkpoint share(String snapshot, String cloneMark) throws IOException {
     gate.checkOpen();
     return sharing.share(snapshot, cloneMark);

@@ -14,7 +14,7 @@ import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 
-/** Short ways for tests to fill and inspect disks and files. */
+/** Helpers that fill and inspect disks and files. */
 public final class Contents {
   public static final int KB = 1 << 10;
   public static final int MB = 1 << 20;

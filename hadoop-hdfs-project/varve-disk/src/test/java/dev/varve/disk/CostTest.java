@@ -11,7 +11,7 @@ import org.apache.hadoop.io.IOUtils;
 import org.junit.Before;
 import org.junit.Test;
 
-/** What must not grow with the disk, in bytes read and written. */
+/** Checks that the bytes which operations read and write do not grow with the size of the disk. */
 public class CostTest {
   private static final int SIZE = 32 * MB;
 

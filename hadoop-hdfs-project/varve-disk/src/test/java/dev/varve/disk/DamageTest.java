@@ -158,11 +158,14 @@ public class DamageTest {
     assertThatThrownBy(this::readDisk).hasMessageContaining("format version 2");
   }
 
-  /** Cutting the log's last segment, or wiping out its last record whole, is a tear. */
+  /**
+   * Flips a bit, overwrites a range or truncates. The last segment is never truncated and never
+   * loses a whole record, since that looks like a torn write.
+   */
   private byte[] damage(byte[] bytes, boolean endsTheLog) {
     int at = random.nextInt(bytes.length);
     if (random.nextBoolean()) {
-      // Headers, changes and inodes are a small share of the bytes, so aim near them.
+      // Headers, changes and trailers are a small share of the bytes, so aim near them.
       int header =
           Bytes.indexOf(Arrays.copyOfRange(bytes, at, bytes.length), "VREC".getBytes(UTF_8));
       at = Math.floorMod((header < 0 ? 0 : at + header) + random.nextInt(-200, 28), bytes.length);

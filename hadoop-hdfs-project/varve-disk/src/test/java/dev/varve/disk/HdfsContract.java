@@ -30,7 +30,10 @@ import org.junit.Rule;
 import org.junit.Test;
 import org.junit.rules.TestName;
 
-/** What depends on real leases, permissions and DataNodes. Each kind of HDFS has a subclass. */
+/**
+ * The tests that need real leases, permissions and DataNodes. Subclasses run them on Apache HDFS
+ * and on Varve.
+ */
 public abstract class HdfsContract {
   private static final byte[] FIRST = noise(1, MB);
   private static final byte[] SECOND = noise(2, MB);

@@ -22,8 +22,9 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.io.IOUtils;
 
 /**
- * One random history of a family of disks, checked against byte arrays. The arrays stand for a
- * window of the disk, placed so that it straddles index blocks at every level.
+ * Runs a random sequence of operations and crashes on a disk and its clones, and compares them with
+ * byte arrays. The arrays model a window of the disk, placed so that it straddles index blocks at
+ * every level.
  */
 final class History {
   private static final int WINDOW = 300 * KB + 77;
@@ -33,7 +34,10 @@ final class History {
     final Path path;
     final Map<String, byte[]> snapshots = new LinkedHashMap<>();
 
-    /** What a crash may leave, from the last flush on; the last is the present. */
+    /**
+     * The contents that a crash may leave: each state since the last flush, ending with the current
+     * one.
+     */
     final List<byte[]> states = new ArrayList<>();
 
     Model(Path path, byte[] contents) {
@@ -194,7 +198,10 @@ final class History {
     }
   }
 
-  /** Turns to another disk, and sometimes removes this one, by the API or behind its back. */
+  /**
+   * Switches to another disk, and sometimes removes the current one, through the API or by deleting
+   * its directory.
+   */
   private void moveOn() throws IOException {
     close();
     Model old = model;
@@ -211,7 +218,9 @@ final class History {
     }
   }
 
-  /** A new writer comes while the old one lives, and tries to go on. */
+  /**
+   * Opens the disk by force while the old writer is alive, and checks that the old one is fenced.
+   */
   private void takeOver() throws Exception {
     Disk old = disk;
     MortalFileSystem oldProcess = process;

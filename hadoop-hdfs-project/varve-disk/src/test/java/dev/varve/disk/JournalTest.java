@@ -20,7 +20,7 @@ import org.apache.hadoop.fs.Path;
 import org.junit.Before;
 import org.junit.Test;
 
-/** Moments too brief for a random history to hit. */
+/** Races and crash points that are too narrow for a random history to hit. */
 public class JournalTest {
   private static final byte[] BYTES = noise(1, 64 * KB);
 
@@ -50,7 +50,8 @@ public class JournalTest {
   public void whatRecoveryKeptSurvivesAPowerCut() throws Exception {
     Path segment = new Path(path, "1.seg");
     try (Journal dead = Journal.recover(takeOver(), settings)) {
-      // Lease recovery keeps a random part, which hardly ever ends before the first of these.
+      // Lease recovery keeps a random prefix, which almost always includes the first of these
+      // writes.
       for (int i = 0; i < 50; i++) {
         dead.put(0, BYTES.length, ByteBuffer.wrap(BYTES));
         dead.commit();

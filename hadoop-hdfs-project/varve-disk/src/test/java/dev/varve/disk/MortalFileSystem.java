@@ -16,7 +16,7 @@ import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.util.Progressable;
 
-/** The file system as one process sees it, which can die at any step, even inside a write. */
+/** The file system of a simulated process, which can crash at any step, even inside a write. */
 final class MortalFileSystem extends FilterFileSystem implements LeaseRecoverable {
   private final AtomicLong stepsLeft = new AtomicLong(Long.MAX_VALUE);
   private final Random random;

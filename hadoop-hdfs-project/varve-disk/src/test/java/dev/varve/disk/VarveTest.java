@@ -37,7 +37,7 @@ public class VarveTest extends HdfsContract {
     return new Configuration(cluster.conf());
   }
 
-  /** Two of three are damaged, and each pass draws anew which one it streams from. */
+  /** Two of the three replicas are damaged, and each pass picks a replica at random. */
   @Test
   public void aSequentialReadPassesOverDamagedReplicas() throws Exception {
     DistributedFileSystem fs = cluster.fs();

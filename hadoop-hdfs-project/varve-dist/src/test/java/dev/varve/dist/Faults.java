@@ -10,13 +10,19 @@ import java.util.Random;
 import java.util.SortedMap;
 import java.util.TreeMap;
 
-/** Harms a cluster, in an order that the seed decides. Each fault ends by undoing itself. */
+/**
+ * Injects faults into a cluster, in an order that the seed decides. Each fault is undone before the
+ * next.
+ */
 final class Faults {
   interface Fault {
     void strike(Random random, Duration length) throws Exception;
   }
 
-  /** Longer than a NameNode's lease, a client's patience, and the silence of a dead DataNode. */
+  /**
+   * Longer than a NameNode lease, a client's RPC timeout, and the time after which a DataNode
+   * counts as dead.
+   */
   private static final Duration LONGEST = Duration.ofSeconds(15);
 
   private static final Duration SHORTEST = Duration.ofSeconds(3);
@@ -55,7 +61,9 @@ final class Faults {
         (dice, length) -> freeze(cluster.dataNode(dice.nextInt(dataNodes)), length));
   }
 
-  /** Lets the clients work a little, and strikes. Every kind has its turn before one repeats. */
+  /**
+   * Lets the clients work a little, and injects one fault. Every kind is used before any repeats.
+   */
   void strikeNext(Duration timeLeft) throws Exception {
     if (deck.isEmpty()) {
       List<String> names = new ArrayList<>(kinds.keySet());

@@ -12,9 +12,9 @@ import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 
 /**
- * What one client was told about one directory and its snapshots. After a change of unknown outcome
- * nobody touches the directory again, so that the checker can judge that change however late it
- * took effect.
+ * The expected contents of one directory and its snapshots, from the changes that were acknowledged
+ * to its one client. After a change of unknown outcome nobody touches the directory again, so that
+ * the checker can judge that change however late it took effect.
  */
 final class Ledger {
   static final String NESTED = "nested/";
@@ -66,7 +66,10 @@ final class Ledger {
     acknowledged = outcome;
   }
 
-  /** Runs the life of a stream. If that is cut short, the file may keep its writer. */
+  /**
+   * Runs a call that opens, writes and closes a file. If the call fails, the file is remembered as
+   * possibly still open.
+   */
   void writing(String file, Call call) throws Exception {
     openFile = file;
     call.run();
@@ -83,7 +86,10 @@ final class Ledger {
     requireNone(directory, expected.differences(Tree.read(fs, path(directory))));
   }
 
-  /** Requires all that was acknowledged, and the last change wholly or not at all. */
+  /**
+   * Checks that every acknowledged change is there, and that a last, unacknowledged one was applied
+   * wholly or not at all.
+   */
   void checkAll(FileSystem fs) throws IOException {
     Tree actual = Tree.read(fs, home);
     for (String root : ROOTS) {

@@ -167,7 +167,7 @@ final class MixedLoad implements Closeable {
       }
     }
 
-    /** Of a length that ends a block every few rounds. */
+    /** A line that is long enough to fill a block every few rounds. */
     private static String line(int round) {
       return "%300d\n".formatted(round);
     }

@@ -38,7 +38,10 @@ public class PackageCyclesTest {
         .isEmpty();
   }
 
-  /** Notes the dependency at the level where the two names part. */
+  /**
+   * Adds an edge between the packages' first ancestors that differ: a.b.c to a.d.e gives a.b to
+   * a.d.
+   */
   private static void link(MutableGraph<String> dependencies, String from, String to) {
     List<String> user = List.of(from.split("\\."));
     List<String> used = List.of(to.split("\\."));

@@ -75,8 +75,8 @@ final class Program implements Closeable {
   }
 
   /**
-   * Sends SIGSTOP, and waits until it holds. Linux gives the signal to one thread, and the others
-   * run on until that one has been scheduled.
+   * Sends SIGSTOP, and waits until every thread has stopped. Linux gives the signal to one thread,
+   * and the others run on until that one has been scheduled.
    */
   void freeze() throws Exception {
     signal("STOP");
@@ -107,7 +107,7 @@ final class Program implements Closeable {
 
   @Override
   public void close() {
-    // In a long run, the id of a process that has ended comes to be another's.
+    // In a long run, the id of a process that has ended may be reused by another.
     if (process.isAlive()) {
       process.descendants().forEach(ProcessHandle::destroyForcibly);
       kill();

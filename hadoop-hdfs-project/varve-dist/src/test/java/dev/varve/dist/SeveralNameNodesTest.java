@@ -81,7 +81,7 @@ public class SeveralNameNodesTest {
   }
 
   @Test
-  public void aFrozenLeaderIsReplacedAndChangesNothingWhenItWakes() throws Exception {
+  public void aSuspendedLeaderIsReplacedAndChangesNothingWhenItWakes() throws Exception {
     int frozen = cluster.leader();
     DistributedFileSystem itsClient = cluster.impatient(frozen);
     Path late = new Path("/frozen/late");
@@ -90,7 +90,7 @@ public class SeveralNameNodesTest {
       int successor;
       cluster.nameNode(frozen).freeze();
       try {
-        // The request waits in the frozen process's socket, long after its client has given up.
+        // The request waits in the suspended process's socket, long after its client has given up.
         assertThatThrownBy(() -> itsClient.mkdirs(late)).isInstanceOf(SocketTimeoutException.class);
         report("SIGSTOP", load.awaitProgress());
         Await.until("its lease is over", () -> !cluster.members().contains(frozen));

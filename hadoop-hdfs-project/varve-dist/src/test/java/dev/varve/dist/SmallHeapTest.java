@@ -41,7 +41,7 @@ public class SmallHeapTest {
   private static final int CLIENTS = 16;
   private static final int ROUNDS = Integer.getInteger("rounds", 1);
 
-  /** Short enough to be let in, and far too long for any use. */
+  /** Within the limit on an RPC's length, but far too long for any argument. */
   private static final String HUGE = "x".repeat(MB);
 
   @ClassRule public static final Terminal TERMINAL = new Terminal(SmallHeapTest.class);

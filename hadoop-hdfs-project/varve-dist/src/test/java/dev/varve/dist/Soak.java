@@ -34,7 +34,10 @@ public final class Soak {
         --clients  how many clients write (4)
         --seed     repeats the choices of an earlier run""";
 
-  /** Minutes and hours become seconds, so that a short run sees deaths, repairs and reports. */
+  /**
+   * Shortens timeouts to seconds, so that a short run sees dead DataNodes, re-replication and full
+   * block reports.
+   */
   private static final Map<String, String> SETTINGS =
       ImmutableMap.<String, String>builder()
           .put("dfs.replication", Integer.toString(REPLICATION))

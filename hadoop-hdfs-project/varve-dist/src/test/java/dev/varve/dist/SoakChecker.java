@@ -29,7 +29,7 @@ import org.apache.hadoop.hdfs.protocol.HdfsLocatedFileStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.SnapshottableDirectoryStatus;
 
-/** What must hold once the faults and the clients have stopped. */
+/** Checks the files, snapshots and replicas once the faults and the clients have stopped. */
 final class SoakChecker {
   private static final Pattern REPLICA = Pattern.compile("blk_(-?\\d+)");
 
@@ -124,7 +124,7 @@ final class SoakChecker {
         .toList();
   }
 
-  /** Unlike {@code Files.walk}, this bears with files that vanish meanwhile. */
+  /** Unlike {@code Files.walk}, this tolerates files that vanish meanwhile. */
   private static void collectReplicas(File file, Multiset<Long> replicas) {
     Matcher name = REPLICA.matcher(file.getName());
     if (name.matches()) {

@@ -39,11 +39,16 @@ final class SoakLoad implements Closeable {
   private static final int READS_PER_SNAPSHOT = 4;
   private static final Duration PAUSE = Duration.ofMillis(700);
 
-  /** Every other client gives up soon, since only that leaves outcomes unknown. */
+  /**
+   * Settings that make every second client give up early, since only that leaves outcomes unknown.
+   */
   private static final Map<String, String> HASTY =
       Map.of("dfs.client.failover.max.attempts", "1", "dfs.client.retry.max.attempts", "1");
 
-  /** No fault excuses these: a valid call was refused, took effect twice, or met a bug. */
+  /**
+   * Exceptions that no fault can explain: a valid call was refused, took effect twice, or met a
+   * bug.
+   */
   private static final Set<String> WRONG_ANSWERS =
       Stream.of(
               FileNotFoundException.class,
@@ -76,7 +81,7 @@ final class SoakLoad implements Closeable {
     repeat(round -> watch(watcher, "all" + round));
   }
 
-  /** Throws what a client has found wrong, if one has. */
+  /** Rethrows the failure of any client that has found an error. */
   void requireNoFindings() throws Exception {
     for (Future<?> end : ends) {
       if (end.isDone()) {
@@ -153,7 +158,10 @@ final class SoakLoad implements Closeable {
     }
   }
 
-  /** Snapshots what the others are in the middle of. One that a failure leaves stays to the end. */
+  /**
+   * Takes a snapshot while the other clients are writing, and checks that it keeps reading the
+   * same. If a call fails, the snapshot stays until the end of the run.
+   */
   private void watch(DistributedFileSystem fs, String name) throws Exception {
     Thread.sleep(PAUSE.toMillis());
     if (ledgers.isEmpty()) {

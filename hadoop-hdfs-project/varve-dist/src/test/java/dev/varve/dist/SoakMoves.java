@@ -18,7 +18,10 @@ import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.client.HdfsDataOutputStream;
 import org.apache.hadoop.io.IOUtils;
 
-/** Random changes to one directory, each of which is valid by its ledger. */
+/**
+ * Makes random changes to one directory, each of which is valid in the state that its {@link
+ * Ledger} expects.
+ */
 final class SoakMoves {
   private static final int BLOCK_SIZE = 4096;
   private static final int MAX_PATHS = 16;

@@ -8,11 +8,14 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 
-/** The store of a fault run, and the harm that can be done to it, by name. */
+/** The store of a fault run, and the faults that can be injected into it, by name. */
 record SoakStore(String url, Map<String, Faults.Fault> faults) {
   private static final Duration BETWEEN_CUTS = Duration.ofMillis(150);
 
-  /** Any request; one that names a file; and, as only values hold these, two kinds of commit. */
+  /**
+   * Texts that choose which database request is cut: any request, one that names a file, and two
+   * kinds of commit, since the last two texts occur only in row values.
+   */
   private static final List<String> BAIT = List.of("", "file", "supergroup", "DFSClient");
 
   /** Starts the store that the options name, if it is one that the run owns. */

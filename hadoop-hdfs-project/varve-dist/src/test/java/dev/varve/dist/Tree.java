@@ -68,7 +68,10 @@ record Tree(ImmutableSortedMap<String, ByteString> entries) {
     return only(path -> !path.startsWith(top));
   }
 
-  /** Lays another tree over this one. */
+  /**
+   * Returns this tree with the entries of {@code part} added under {@code top}, replacing any at
+   * the same paths.
+   */
   Tree with(String top, Tree part) {
     SortedMap<String, ByteString> all = new TreeMap<>(entries);
     part.entries.forEach((path, bytes) -> all.put(top + path, bytes));

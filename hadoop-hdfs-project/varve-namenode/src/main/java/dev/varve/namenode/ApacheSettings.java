@@ -21,13 +21,16 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSUtilClient;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 
-/** What becomes of each of Apache's settings. The manual's page is the one list of them. */
+/**
+ * Says how a Varve NameNode treats each configuration key of Apache HDFS. The list is parsed from
+ * docs/apache-settings.md, so that the manual and the code cannot disagree.
+ */
 @InterfaceAudience.Private
 public final class ApacheSettings {
   private static final Pattern KEY = Pattern.compile("`([^`]+)`");
   private static final String NO_SUFFIX = "It is read only without the suffix.";
 
-  /** The page's sections, named as their headings are. */
+  /** How a key is treated. Each constant is named after a section heading of the page. */
   public enum Status {
     HONOURED,
     REFUSED,
@@ -35,7 +38,13 @@ public final class ApacheSettings {
     NOT_FOR_NAMENODES
   }
 
-  /** A row of the page: its section, and its first cell, which is the subject or the reason. */
+  /**
+   * A table row of the page.
+   *
+   * @param status the section that the row is in
+   * @param remark the row's first cell: the subject of its keys, or the reason why they have no
+   *     effect
+   */
   public record Listing(Status status, String remark) {}
 
   private final Map<String, Listing> listings;
@@ -60,13 +69,16 @@ public final class ApacheSettings {
     return new ApacheSettings(listings.buildOrThrow());
   }
 
-  /** By key. Those that are not for NameNodes may end in an asterisk, which matches any rest. */
+  /**
+   * The rows by key. A key that is not for NameNodes may end in an asterisk, which is a wildcard.
+   */
   public Map<String, Listing> listings() {
     return listings;
   }
 
   /**
-   * One warning for each key that is set and has no effect, however many spellings it is set in.
+   * Returns one warning for each key that is set and has no effect. A key's deprecated and suffixed
+   * forms share its warning.
    */
   List<String> warnings(Configuration conf) {
     String own = conf.getTrimmed(DFSConfigKeys.DFS_NAMESERVICE_ID, "");
@@ -108,7 +120,10 @@ public final class ApacheSettings {
     return key.equals(DFS_HA_NAMENODES_KEY_PREFIX) || List.of(NAMENODE_SPECIFIC_KEYS).contains(key);
   }
 
-  /** Leaves out deprecated names: Hadoop sets the current one along with each. */
+  /**
+   * The keys that the user has set, without deprecated names: whenever one of those is set, Hadoop
+   * also sets the current name.
+   */
   private static List<String> namesSetIn(Configuration conf) {
     return Streams.stream(conf)
         .filter(entry -> !entry.getValue().isBlank())

@@ -16,7 +16,10 @@ import org.apache.commons.text.similarity.LevenshteinDistance;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 
-/** Varve's own settings. The manual's page is the one list of them, and is packed into the jar. */
+/**
+ * The {@code dfs.varve.*} keys. They are parsed from docs/settings.md, which is packed into the
+ * jar, so that the manual is the only list of them.
+ */
 @InterfaceAudience.Private
 public final class DocumentedSettings {
   private static final String PREFIX = "dfs.varve.";
@@ -31,7 +34,10 @@ public final class DocumentedSettings {
     return ROW.matcher(page("settings.md")).results().map(row -> row.group(1)).toList();
   }
 
-  /** A warning for each key that is set in vain: a misspelt one of Varve's, or one of Apache's. */
+  /**
+   * Returns a warning for each key that is set and has no effect: a misspelt Varve key, or an
+   * Apache key that Varve ignores.
+   */
   public static List<String> warnings(Configuration conf) throws IOException {
     return Stream.concat(misspellings(conf), ApacheSettings.load().warnings(conf).stream())
         .toList();
@@ -54,7 +60,7 @@ public final class DocumentedSettings {
                     .formatted(key, nearest(key, known)));
   }
 
-  /** The slip may be in the prefix too, or be an invisible character before it. */
+  /** Also matches a key with a typo in the prefix, or an invisible character before the prefix. */
   private static boolean looksLikeOurs(String key, List<String> known) {
     return key.toLowerCase(Locale.ROOT).contains(PREFIX)
         || known.stream().anyMatch(other -> A_SLIP.apply(key, other) >= 0);

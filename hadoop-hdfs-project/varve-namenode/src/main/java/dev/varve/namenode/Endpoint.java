@@ -8,13 +8,16 @@ import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.net.NetUtils;
 
 /**
- * An address that a NameNode serves.
+ * An RPC or HTTP address of a NameNode.
  *
- * @param address what others are told
- * @param bound what the NameNode binds, which differs if a bind host is set
+ * @param address the address that clients and DataNodes are given
+ * @param bound the address that the NameNode binds, which differs if a bind host is set
  */
 public record Endpoint(InetSocketAddress address, InetSocketAddress bound) {
-  /** The endpoint that a setting names, once it has been seen to be free. Port 0 picks one. */
+  /**
+   * Reads an endpoint from the configuration and checks that its port is free. Port 0 is replaced
+   * by a free port.
+   */
   static Endpoint claim(Configuration conf, String key, String bindHostKey, int defaultPort)
       throws IOException {
     InetSocketAddress address;
@@ -34,9 +37,10 @@ public record Endpoint(InetSocketAddress address, InetSocketAddress bound) {
   }
 
   /**
-   * Binds the address for a moment, and returns the port that it got.
+   * Checks that an address is free by binding and releasing it, and returns the port that was
+   * bound.
    *
-   * @param setting what the user would change, for the message
+   * @param setting the key or option that the error message tells the user to change
    */
   public static int requireFree(InetSocketAddress address, String setting) throws IOException {
     try (ServerSocket socket = new ServerSocket()) {

@@ -12,7 +12,7 @@ import org.apache.hadoop.hdfs.server.namenode.NameNodeFormatException;
 /** Apache's two settings that protect a file system from being formatted. */
 @InterfaceAudience.Private
 public record FormatGuards(boolean formatAllowed, boolean reformatDisabled) {
-  /** A bad value is an error, since whoever wrote it may have meant to forbid the command. */
+  /** Fails on a malformed value, since whoever wrote it may have meant to forbid formatting. */
   public static FormatGuards read(StrictConfiguration conf) {
     return new FormatGuards(
         conf.getBoolean(DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, true),

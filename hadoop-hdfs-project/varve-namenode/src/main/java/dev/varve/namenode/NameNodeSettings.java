@@ -37,11 +37,13 @@ import org.apache.hadoop.http.HttpConfig;
 import org.apache.hadoop.net.NetUtils;
 
 /**
- * What one NameNode makes of a configuration that may describe a whole cluster. Reading it changes
- * nothing, and finds the mistakes that would otherwise stop the NameNode halfway up.
+ * One NameNode's addresses and NameNode lease duration, taken from a configuration that may
+ * describe a whole cluster. They are read and checked before anything starts, so that a mistake
+ * does not stop a NameNode that is half started.
  *
- * @param conf the configuration, with this NameNode's values under the plain keys
- * @param service the separate address for DataNodes, if there is one
+ * @param conf a copy of the configuration in which this NameNode's suffixed keys, such as {@code
+ *     dfs.namenode.rpc-address.NAMESERVICE.ID}, are also set without the suffix
+ * @param service the service RPC address for DataNodes, if one is configured
  */
 @InterfaceAudience.Private
 public record NameNodeSettings(
@@ -55,7 +57,7 @@ public record NameNodeSettings(
   private static final Duration DEFAULT_LEASE = Duration.ofSeconds(10);
   private static final Duration SHORTEST_LEASE = Duration.ofSeconds(1);
 
-  /** An RPC endpoint, and how many calls it serves at once. */
+  /** An RPC endpoint and its number of handler threads. */
   public record Listener(Endpoint endpoint, int handlers) {}
 
   public List<Listener> listeners() {
@@ -97,7 +99,9 @@ public record NameNodeSettings(
             : Optional.empty());
   }
 
-  /** Makes this process the NameNode's principal, which is the superuser, if Kerberos is on. */
+  /**
+   * If Kerberos is on, logs this process in as the NameNode's principal, which is the superuser.
+   */
   public static void logIn(Configuration given) throws IOException {
     Configuration conf = new StrictConfiguration(given);
     String host = "";
@@ -111,7 +115,10 @@ public record NameNodeSettings(
     Kerberos.logIn(conf, host);
   }
 
-  /** Ignoring one of these would leave an operator trusting a guard that is not there. */
+  /**
+   * Refuses the keys for an attributes provider, custom audit loggers and a limit on objects. If
+   * they were ignored, an operator would rely on a protection that is not there.
+   */
   private static void refuseAbsentGuards(Configuration conf) throws IOException {
     Map<String, String> off =
         ImmutableMap.of(
@@ -129,6 +136,10 @@ public record NameNodeSettings(
     }
   }
 
+  /**
+   * Copies this NameNode's suffixed keys to the plain ones. Outside HA, the RPC address defaults to
+   * that of {@code fs.defaultFS}.
+   */
   private static void selectOwnValues(Configuration conf) throws IOException {
     String nameservice = DFSUtil.getNamenodeNameServiceId(conf);
     String id = HAUtil.getNameNodeId(conf, nameservice);

@@ -14,7 +14,10 @@ import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 
-/** Puts an empty file system in a store, and finds it there again. */
+/**
+ * Creates a file system in a store, either empty or from an Apache fsimage, and reads its identity
+ * back when a NameNode starts.
+ */
 @InterfaceAudience.Private
 public final class StoreFormat {
   public static final String URL_KEY = "dfs.varve.store.url";
@@ -45,8 +48,8 @@ public final class StoreFormat {
   }
 
   /**
-   * Puts the file system of a stopped Apache NameNode in the store. The store is touched only once
-   * the image has passed its checks, and refuses to serve until all of it is there.
+   * Imports the fsimage of a stopped Apache NameNode. Nothing is erased or written until the image
+   * has passed its checks, and no NameNode serves the store until the import is complete.
    *
    * @param force whether to erase a file system that is there, rather than refuse
    */
@@ -78,7 +81,7 @@ public final class StoreFormat {
       Importer.Summary summary = importer.write(runner);
       runner.update(
           tx -> {
-            OpenFileIndex.format(tx); // The import has replaced the root's entry.
+            OpenFileIndex.format(tx); // The import has replaced the directory entry of /.
             FileSystemIdentity.setImporting(tx, false);
           });
       return summary;
@@ -101,7 +104,7 @@ public final class StoreFormat {
     }
   }
 
-  /** The store's URL, fit to be shown. */
+  /** The store's URL without secrets, for messages and logs. */
   public static String describe(Configuration conf) throws IOException {
     return Stores.describe(url(conf));
   }
@@ -141,7 +144,10 @@ public final class StoreFormat {
         });
   }
 
-  /** Under a guard it does nothing, so that a file system made since the check is kept too. */
+  /**
+   * Erases the store, unless {@link FormatGuards} forbids that. The caller's check found no file
+   * system in that case, but another process may have created one since.
+   */
   private static void erase(TransactionRunner runner, Configuration conf, FormatGuards guards)
       throws IOException {
     if (!guards.allowsErasing()) {

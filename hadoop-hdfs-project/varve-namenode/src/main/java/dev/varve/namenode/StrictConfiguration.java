@@ -7,7 +7,10 @@ import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 
-/** Settings whose bad values are errors that name the key, whoever reads them. */
+/**
+ * A configuration whose getters reject a malformed value with a message that names the key. This
+ * also covers the keys that Hadoop's own code reads from it.
+ */
 @InterfaceAudience.Private
 public final class StrictConfiguration extends HdfsConfiguration {
   public StrictConfiguration(Configuration settings) {

@@ -18,8 +18,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Makes and deletes the checkpoints of Hadoop's default trash policy. Hadoop's own emptier goes by
- * the machine's clock, so one that is fast would delete what users can still expect to get back.
+ * Creates and deletes trash checkpoints as {@code TrashPolicyDefault} does, but by the cluster's
+ * clock. Hadoop's emptier uses the machine's clock, so on a machine whose clock is ahead it would
+ * delete files that users can still expect to restore.
  */
 final class TrashCheckpoints {
   private static final Logger LOG = LoggerFactory.getLogger(TrashCheckpoints.class);
@@ -29,14 +30,20 @@ final class TrashCheckpoints {
   private static final Duration HALF_A_CENTURY = Duration.ofDays(50 * 365);
   private static final int MAX_NAMES_TRIED = 1_000;
 
-  /** Names are in local time, so another machine's may be ahead by this much and still be right. */
+  /**
+   * Checkpoints are named in local time, so a correct name from another time zone can be this far
+   * ahead.
+   */
   private static final Duration WIDEST_ZONE_GAP = Duration.ofHours(26);
 
   private final FileSystem fs;
   private final long now;
   private final long oldest;
 
-  /** For one round, in which the checkpoints that are older than the age are deleted. */
+  /**
+   * Prepares one pass over the trash, which deletes the checkpoints that are older than {@code
+   * age}.
+   */
   TrashCheckpoints(FileSystem fs, ClusterTime time, Duration age) {
     this.fs = fs;
     this.now = time.calendar().millis();
@@ -73,7 +80,8 @@ final class TrashCheckpoints {
         LOG.warn("{} is no trash checkpoint, and is left alone", entry);
       }
     } else if (date.get() > now + WIDEST_ZONE_GAP.toMillis()) {
-      // Named by a clock that was fast, it would stay until that date came.
+      // A clock that was ahead named this checkpoint. Without a new name it would be kept until
+      // that date.
       checkpoint(entry);
     } else if (date.get() < oldest) {
       delete(entry);
@@ -105,7 +113,7 @@ final class TrashCheckpoints {
         .findFirst();
   }
 
-  /** The class that Hadoop's clients read these names with, so that both read them alike. */
+  /** Uses {@code SimpleDateFormat} because Hadoop's clients do, so that both parse a name alike. */
   private SimpleDateFormat format(String pattern) {
     SimpleDateFormat format = new SimpleDateFormat(pattern);
     format.set2DigitYearStart(asDate(now - HALF_A_CENTURY.toMillis()));

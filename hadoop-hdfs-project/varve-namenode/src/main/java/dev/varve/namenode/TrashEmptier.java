@@ -15,7 +15,10 @@ import org.apache.hadoop.fs.Trash;
 import org.apache.hadoop.fs.TrashPolicyDefault;
 import org.jspecify.annotations.Nullable;
 
-/** Empties the trash, as a client, for as long as this NameNode leads. */
+/**
+ * Empties the trash periodically while this NameNode is the leader, through an ordinary HDFS
+ * client. If {@code fs.trash.classname} names a custom policy, that policy's own emptier runs.
+ */
 @InterfaceAudience.Private
 public final class TrashEmptier implements Closeable {
   private static final Duration PAUSE = Duration.ofSeconds(1);
@@ -53,7 +56,8 @@ public final class TrashEmptier implements Closeable {
   private void rollIfDue() throws IOException {
     long now = clock.millis();
     if (now / interval.toMillis() > lastRound / interval.toMillis() && membership.isLeader()) {
-      // Rounds are not evenly spaced, and one that is a moment early would cost a whole interval.
+      // Passes are not evenly spaced. Without this margin, a pass that is slightly early would keep
+      // a checkpoint for one more interval.
       Duration age = lifetime.minus(Comparators.min(MOST_JITTER, interval.dividedBy(10)));
       try (FileSystem client = FileSystem.newInstance(conf)) {
         new TrashCheckpoints(client, clock, age).roll();

@@ -78,7 +78,8 @@ public final class DiskCommand extends Configured implements Tool {
 
   private void execute(Invocation line) throws IOException {
     Path disk = line.disk();
-    // An instance of its own, because a cached one would ignore this command's -D options.
+    // Bypass the FileSystem cache, because a cached instance would ignore this command's -D
+    // options.
     try (FileSystem fs = FileSystem.newInstance(disk.toUri(), getConf())) {
       Disks disks = new Disks(fs);
       Reports reports = new Reports(out);

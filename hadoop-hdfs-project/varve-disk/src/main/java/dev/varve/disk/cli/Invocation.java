@@ -14,7 +14,7 @@ import java.util.Optional;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.Path;
 
-/** A command line that fits its verb's syntax. */
+/** A command line that has been parsed and checked against its subcommand's syntax. */
 record Invocation(Verb verb, List<String> operands, Map<Flag, String> flags) {
   static Invocation parse(Verb verb, List<String> words) {
     List<String> operands = new ArrayList<>();

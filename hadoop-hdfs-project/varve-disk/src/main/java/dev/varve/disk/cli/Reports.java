@@ -13,7 +13,7 @@ import java.util.List;
 import java.util.Optional;
 import org.apache.hadoop.fs.Path;
 
-/** What the commands print. */
+/** Prints the output of the subcommands. */
 record Reports(PrintStream out) {
   void info(Path disk, DiskStatus status) {
     field("Disk", disk);

@@ -36,7 +36,7 @@ final class Serve {
     Optional<String> snapshot = line.value(Flag.SNAPSHOT);
     Runnable hook = this::stopAndWait;
     ShutdownHookManager hooks = ShutdownHookManager.get();
-    // Ahead of the hook that closes the file system.
+    // Must run before Hadoop's hook that closes the file system.
     hooks.addShutdownHook(
         hook, FileSystem.SHUTDOWN_HOOK_PRIORITY + 1, STOP_LIMIT_MINUTES, TimeUnit.MINUTES);
     try (Disk disk =
@@ -65,7 +65,7 @@ final class Serve {
         disk.read(0, ByteBuffer.allocate(0));
       }
     } catch (InterruptedException e) {
-      // The flag stays clear, because closing the disk needs HDFS.
+      // Do not restore the interrupt flag: it would break the HDFS calls that close the disk.
       stopping.countDown();
     }
   }

@@ -7,7 +7,7 @@ import java.util.Locale;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** Sizes as people write them. All units are powers of 1024. */
+/** Parses and formats sizes such as 512M or 1.5T. All units are powers of 1024. */
 final class Sizes {
   private static final String UNITS = "KMGTPE";
   private static final Pattern SIZE =
@@ -30,7 +30,7 @@ final class Sizes {
     }
   }
 
-  /** Three or four digits and a unit. */
+  /** Formats a size in the largest unit that fits, with at most one decimal, such as 1.5K. */
   static String format(long bytes) {
     int power = (Long.SIZE - 1 - Long.numberOfLeadingZeros(Math.max(bytes, 1))) / 10;
     if (power == 0) {

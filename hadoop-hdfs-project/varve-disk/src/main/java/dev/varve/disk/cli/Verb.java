@@ -7,7 +7,7 @@ import java.util.Optional;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** The syntax and help of the commands. */
+/** The subcommands of {@code hdfs disk}, each with its syntax and help text. */
 enum Verb {
   CREATE("DISK SIZE", "Makes an empty disk, up to 64T.", Flag.BLOCK_SIZE, Flag.SEGMENT_SIZE),
   INFO("DISK", "Shows its sizes and its snapshots."),
@@ -83,7 +83,9 @@ enum Verb {
     return Splitter.on(' ').splitToList(operands).size();
   }
 
-  /** Finds an option, which may have one dash, as Hadoop's have. */
+  /**
+   * Finds an option, which may be written with two dashes or, as Hadoop's options are, with one.
+   */
   Optional<Flag> flag(String word) {
     return flags.stream()
         .filter(flag -> flag.spelling().equals(word) || flag.spelling().equals("-" + word))

@@ -1,4 +1,4 @@
-/** The hdfs disk command. */
+/** The {@code hdfs disk} command. Start at {@link dev.varve.disk.cli.DiskCommand}. */
 @NullMarked
 package dev.varve.disk.cli;
 

@@ -1,8 +1,11 @@
 package dev.varve.disk.format;
 
-/** A place in the log: the segment in the upper 32 bits, the offset in the lower. */
+/**
+ * Packs a log address into a long: the segment number in the upper 32 bits, the offset in the
+ * lower.
+ */
 public final class Address {
-  /** Segments are numbered from 1, so this is nowhere. */
+  /** Not a valid address, since segments are numbered from 1. It marks a hole. */
   public static final long NONE = 0;
 
   private Address() {}

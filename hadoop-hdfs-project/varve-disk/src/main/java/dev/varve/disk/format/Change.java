@@ -4,8 +4,8 @@ import com.google.common.primitives.ImmutableIntArray;
 import java.nio.ByteBuffer;
 
 /**
- * A change to the index in short form: consecutive pages that now lie one after another from an
- * address, or that have become a hole.
+ * An index update as a log record stores it: a run of consecutive pages that are now stored
+ * contiguously from {@code address}, or that have become a hole.
  */
 public record Change(long firstPage, long pages, long address, ImmutableIntArray checksums) {
   public static final int FIXED_BYTES = 3 * Long.BYTES;

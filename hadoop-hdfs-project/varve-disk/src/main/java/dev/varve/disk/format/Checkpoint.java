@@ -10,10 +10,12 @@ import java.util.List;
 import org.apache.hadoop.fs.Path;
 
 /**
- * All that changes about a disk outside its log. Replacing it is atomic.
+ * All of a disk's mutable state apart from the log. It is one small file, replaced atomically.
  *
- * @param tail where the records start that the index under the root does not reflect
- * @param layers the paths of the directories with segments that it shares with other disks
+ * @param root the root of the index
+ * @param tail the first record that the index does not reflect, where recovery starts to roll
+ *     forward
+ * @param layers the paths of the directories that hold segments shared with other disks
  */
 public record Checkpoint(
     long generation, Pointer root, LogPosition tail, SnapshotTree snapshots, List<String> layers) {

@@ -14,7 +14,10 @@ public final class Checksums {
     return (int) crc.getValue();
   }
 
-  /** Binds the bytes to a disk and a place, so that no guest's data can pass for a record. */
+  /**
+   * A checksum that also covers the disk's salt and the bytes' own log address, so that data which
+   * a guest wrote cannot be mistaken for a record.
+   */
   static int bound(long salt, long address, ByteBuffer bytes) {
     ByteBuffer salted = ByteBuffer.allocate(2 * Long.BYTES + bytes.remaining());
     return of(salted.putLong(salt).putLong(address).put(bytes.duplicate()).flip());

@@ -4,18 +4,22 @@ import java.nio.ByteBuffer;
 import java.util.Optional;
 
 /**
- * Ends a record.
+ * The last part of a log record. Error messages call it the record's inode.
  *
- * @param commit whether the changes up to here are whole operations
- * @param root the index of the latest checkpoint
- * @param changesChecksum covers the record's changes, which hold the checksums of its data
+ * @param commit whether the log up to here holds only complete writes and trims
+ * @param root the index root of the latest checkpoint
+ * @param changesChecksum covers the record's index changes, which in turn hold the checksums of its
+ *     data
  */
 public record Inode(boolean commit, Pointer root, int changesChecksum) {
   public static final int BYTES = 40;
   private static final int MAGIC = 0x56494e4f; // VINO
   private static final int CHECKED_BYTES = BYTES - Integer.BYTES;
 
-  /** Empty unless the bytes from an index on are an inode that was written at this address. */
+  /**
+   * Decodes the trailer at {@code index}. Returns empty unless it is valid and was written at
+   * {@code address}.
+   */
   public static Optional<Inode> decode(ByteBuffer bytes, int index, long salt, long address) {
     if (bytes.getInt(index) != MAGIC
         || bytes.getInt(index + CHECKED_BYTES)

@@ -4,14 +4,14 @@ import java.nio.ByteBuffer;
 import java.util.HexFormat;
 
 /**
- * Locates and verifies a page of data or an index block.
+ * The log address, checksum and length of a data page or an index block.
  *
- * @param pages how many pages of data lie at or under it
+ * @param pages 1 for a data page; for an index block, the number of data pages in its subtree
  */
 public record Pointer(long address, int checksum, int length, long pages) {
   public static final int BYTES = 24;
 
-  /** Points at a hole, or at a part of the index that would hold nothing else. */
+  /** Stands for a hole, or for an index subtree that holds only holes. */
   public static final Pointer EMPTY = new Pointer(Address.NONE, 0, 0, 0);
 
   public static Pointer read(ByteBuffer in) {

@@ -3,14 +3,17 @@ package dev.varve.disk.format;
 import java.nio.ByteBuffer;
 import java.util.Optional;
 
-/** Starts a record, which goes on with data, changes, index blocks and the {@link Inode}. */
+/**
+ * The first part of a log record. Data pages, index changes, index blocks and the {@link Inode}
+ * follow it.
+ */
 public record RecordHeader(long sequence, int dataBytes, int changeBytes, int indexBytes) {
   public static final int BYTES = 28;
   public static final int MAX_RECORD_BYTES = 8 << 20;
   private static final int MAGIC = 0x56524543; // VREC
   private static final int CHECKED_BYTES = BYTES - Integer.BYTES;
 
-  /** Empty unless these bytes are a header that was written at this address. */
+  /** Returns empty unless the bytes are a valid header that was written at {@code address}. */
   public static Optional<RecordHeader> decode(ByteBuffer in, long salt, long address) {
     if (in.getInt() != MAGIC
         || in.getInt(CHECKED_BYTES) != Checksums.bound(salt, address, in.slice(0, CHECKED_BYTES))) {

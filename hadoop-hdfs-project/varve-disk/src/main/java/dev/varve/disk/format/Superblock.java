@@ -9,10 +9,10 @@ import java.security.SecureRandom;
 import org.apache.hadoop.fs.Path;
 
 /**
- * What never changes about a disk.
+ * The parameters of a disk that are fixed when it is created.
  *
- * @param id tells this disk from all others
- * @param salt goes into the checksums of records; a clone inherits it with the records
+ * @param id a random number that identifies the disk
+ * @param salt goes into the checksums of records; a clone inherits it, since it shares records
  */
 public record Superblock(long id, long salt, long size, int blockSize, int segmentSize) {
   private static final long MAX_SIZE = 64L << 40;
@@ -58,8 +58,8 @@ public record Superblock(long id, long salt, long size, int blockSize, int segme
   }
 
   /**
-   * The index addresses each half of a block, a page, by itself. That spares a guest's 4 KB write
-   * to an 8 KB block a read from HDFS.
+   * A page, the unit that the index maps, is half a block. A guest's 4 KB write to a disk with 8 KB
+   * blocks thus needs no read from HDFS.
    */
   public int pageSize() {
     return blockSize / 2;

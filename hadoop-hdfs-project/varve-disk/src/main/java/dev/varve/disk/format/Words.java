@@ -8,7 +8,10 @@ import java.util.ArrayList;
 import java.util.List;
 import org.apache.hadoop.fs.Path;
 
-/** A list of strings, which is also all that a request to the writer, or its reply, holds. */
+/**
+ * Encodes lists of strings: a checkpoint's layer paths, and the requests to a disk's writer and
+ * their replies.
+ */
 public final class Words {
   private Words() {}
 

@@ -1,4 +1,8 @@
-/** The bytes that a disk stores, as docs/virtual-disk.md specifies them. Not part of the API. */
+/**
+ * The on-disk format, as docs/virtual-disk.md specifies it. Start at {@link
+ * dev.varve.disk.format.Checkpoint} and {@link dev.varve.disk.format.RecordHeader}. Not part of the
+ * API.
+ */
 @NullMarked
 package dev.varve.disk.format;
 

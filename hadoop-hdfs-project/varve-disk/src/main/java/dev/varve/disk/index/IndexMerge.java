@@ -9,7 +9,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
-/** Writes a new index that has an overlay's changes, and shares all else with the old one. */
+/**
+ * Applies pending changes to the index by copy-on-write: the new index shares its unchanged blocks
+ * with the old one.
+ */
 final class IndexMerge {
   private final IndexTree tree;
   private final Overlay overlay;
@@ -29,7 +32,10 @@ final class IndexMerge {
     return top[0];
   }
 
-  /** Updates the pointers to neighbouring blocks of one level, which it stores together. */
+  /**
+   * Merges the changes into sibling blocks, stores those that changed in one batch, and updates
+   * {@code pointers} in place.
+   */
   private void mergeBlocks(Pointer[] pointers, int level, long firstPage) throws IOException {
     long span = IndexBlock.pagesPerSlot(level + 1);
     Map<Integer, IndexBlock> changed = new LinkedHashMap<>();

@@ -61,7 +61,10 @@ public final class IndexTree {
     return block(pointer, 0);
   }
 
-  /** A page from this one on, with only holes before it. It skips one empty subtree at most. */
+  /**
+   * If {@code page} is in an empty subtree, returns the first page after that subtree, and
+   * otherwise {@code page}.
+   */
   long skipHoles(Pointer root, long page) throws IOException {
     Pointer pointer = root;
     int level = superblock.rootLevel();

@@ -9,9 +9,12 @@ import java.util.NavigableMap;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
-/** Changes that the stored index does not have yet; later ones hide earlier ones. */
+/**
+ * Index changes that are held in memory until a checkpoint merges them into the stored index. Where
+ * two overlap, the later one wins.
+ */
 final class Overlay {
-  /** The part of a change that still shows. */
+  /** The pages [first, end) of a change that no later change has overwritten. */
   private record Span(long first, long end, Change change) {}
 
   private final NavigableMap<Long, Span> spans = new TreeMap<>();
@@ -44,7 +47,9 @@ final class Overlay {
     spans.put(first, new Span(first, end, change));
   }
 
-  /** Overwrites the pointers of the pages that changed, of those from the first on. */
+  /**
+   * Sets {@code pointers[i]} for each page {@code first + i} that has changed, and leaves the rest.
+   */
   void applyTo(long first, Pointer[] pointers) {
     long end = first + pointers.length;
     for (Span span = lastBefore(end); span != null && span.end > first; ) {
@@ -55,7 +60,7 @@ final class Overlay {
     }
   }
 
-  /** The first page from this one on that changed, or Long.MAX_VALUE. */
+  /** The first changed page at or after {@code page}, or Long.MAX_VALUE. */
   long nextChanged(long page) {
     Span span = lastBefore(page + 1);
     return span != null && span.end > page
@@ -63,7 +68,10 @@ final class Overlay {
         : requireNonNullElse(spans.higherKey(page), Long.MAX_VALUE);
   }
 
-  /** The end of the one trimmed range that holds this page, or else the page. */
+  /**
+   * The end of the trimmed range that holds {@code page}, or {@code page} if it was not trimmed.
+   * Adjacent ranges are not joined.
+   */
   long holeEnd(long page) {
     Span span = lastBefore(page + 1);
     return span != null && span.end > page && span.change.isHole() ? span.end : page;

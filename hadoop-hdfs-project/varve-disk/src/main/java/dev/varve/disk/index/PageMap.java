@@ -10,8 +10,8 @@ import java.util.List;
 import java.util.Set;
 
 /**
- * Where each page is now: the stored index, under the changes that are being merged into it, under
- * the changes since. Thread-safe, with one merge at a time.
+ * Maps each page to its current log address. Recent changes take precedence over those that a
+ * checkpoint is merging, and both over the stored index. Thread-safe, with one merge at a time.
  */
 public final class PageMap {
   private final IndexTree tree;
@@ -58,7 +58,10 @@ public final class PageMap {
     return pointers;
   }
 
-  /** A page from this one on, with only holes before it; more holes may follow. */
+  /**
+   * Returns a page such that all from {@code page} up to it are holes. It may be {@code page}
+   * itself, and more holes may follow it.
+   */
   public long skipHoles(long page) throws IOException {
     Pointer stored;
     long changed;
@@ -79,7 +82,10 @@ public final class PageMap {
     recent = new Overlay(pageSize);
   }
 
-  /** Stores an index with the frozen changes and no block in the given segments. */
+  /**
+   * Stores a new index with the changes that {@link #freeze} set aside, and returns its root. Index
+   * blocks in the given segments are rewritten elsewhere.
+   */
   public Pointer merge(Set<Integer> segmentsToLeave, IndexSink sink) throws IOException {
     Pointer old;
     Overlay frozen;

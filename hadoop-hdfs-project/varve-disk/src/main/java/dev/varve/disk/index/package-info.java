@@ -1,4 +1,7 @@
-/** The map from a disk's pages to their places in the log. Not part of the API. */
+/**
+ * The index, which maps a disk's pages to log addresses. Start at {@link
+ * dev.varve.disk.index.PageMap}. Not part of the API.
+ */
 @NullMarked
 package dev.varve.disk.index;
 

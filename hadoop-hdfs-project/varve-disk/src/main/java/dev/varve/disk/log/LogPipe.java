@@ -25,15 +25,21 @@ import org.apache.hadoop.io.IOUtils;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Carries the log from memory to its segment files, on a thread of its own. Bytes stay readable in
- * memory at least until they are readable in HDFS. After one failure, everything fails.
+ * Buffers the log in memory, and writes it to the segment files on a thread of its own. Bytes stay
+ * readable in the buffer at least until they are readable in HDFS. After one failure, every
+ * operation fails.
  *
- * <p>Waits ignore interrupts, because an operation must not stop halfway into the log.
+ * <p>A <i>position</i> counts the bytes that this writer has appended, across all segments.
+ *
+ * <p>Waits ignore interrupts, because an operation must not be left half appended.
  */
 public final class LogPipe implements LogSource, Closeable {
   private static final int MAX_BUFFER_BYTES = 32 << 20;
 
-  /** The stream up to an end, all of which belongs to one segment. */
+  /**
+   * Bytes to write to one segment: from the end of the previous batch up to the position {@code
+   * end}.
+   */
   private record Piece(int segment, long end, boolean endsSegment) {}
 
   private final WriterLease lease;
@@ -54,7 +60,7 @@ public final class LogPipe implements LogSource, Closeable {
   private volatile boolean lengthWanted;
   private volatile @Nullable IOException failure;
 
-  // Only the pipe's thread touches these.
+  // Only the streamer's thread touches these.
   private @Nullable FSDataOutputStream out;
   private long writtenBytes;
   private long piecesWritten;
@@ -94,7 +100,10 @@ public final class LogPipe implements LogSource, Closeable {
     return files.locate(segment);
   }
 
-  /** Waits until all that was published is on the DataNodes' disks. Callers share one hsync. */
+  /**
+   * Waits until all that was enqueued is on the DataNodes' disks. Concurrent callers share one
+   * hsync.
+   */
   public void sync() throws IOException {
     lock.lock();
     try {
@@ -110,8 +119,9 @@ public final class LogPipe implements LogSource, Closeable {
   }
 
   /**
-   * Tells the NameNode how long the open segment is, which hsync does not. A snapshot of the disk's
-   * directory ends the segment there, and must not cut off what a checkpoint points to.
+   * Tells the NameNode the length of the open segment, which a plain hsync does not. An HDFS
+   * snapshot of the disk's directory may end the segment at that length, and must not cut off data
+   * that a checkpoint points to.
    */
   public void reportLength() throws IOException {
     lock.lock();
@@ -149,7 +159,10 @@ public final class LogPipe implements LogSource, Closeable {
     Uninterruptibles.joinUninterruptibly(thread);
   }
 
-  /** Claims the next bytes of the stream for an address, and returns their position. */
+  /**
+   * Reserves buffer space for the next bytes of the log, which start at {@code address}, and
+   * returns their position. Waits while the buffer is full.
+   */
   long reserve(long address, int length) throws IOException {
     lock.lock();
     try {
@@ -167,12 +180,12 @@ public final class LogPipe implements LogSource, Closeable {
     }
   }
 
-  /** Fills reserved bytes, which nobody else knows of yet. */
+  /** Fills reserved space. This needs no lock, as no other thread knows of those bytes yet. */
   void put(long position, ByteBuffer bytes) {
     ring.put(position, bytes);
   }
 
-  /** Sends all reserved bytes on their way. */
+  /** Enqueues all reserved bytes for writing to the segment. */
   void publish(int segment, boolean endsSegment) {
     lock.lock();
     try {
@@ -210,7 +223,7 @@ public final class LogPipe implements LogSource, Closeable {
     }
   }
 
-  /** Returns the next piece, or null if only a sync is wanted. */
+  /** Returns the next batch, or null if only a sync is wanted. */
   private @Nullable Piece awaitWork() throws IOException {
     lock.lock();
     try {
@@ -236,7 +249,10 @@ public final class LogPipe implements LogSource, Closeable {
     piecesWritten++;
   }
 
-  /** Syncs if somebody waits for that, and flushes when idle or when memory is needed. */
+  /**
+   * Calls hsync if a caller is waiting for it. Otherwise calls hflush if the queue is empty or a
+   * quarter of the buffer is unflushed, which frees that space.
+   */
   private void settle() throws IOException {
     boolean report = lengthWanted;
     boolean sync;
@@ -269,7 +285,9 @@ public final class LogPipe implements LogSource, Closeable {
     }
   }
 
-  /** Returns the first cause that there was. */
+  /**
+   * Records a failure and wakes all waiters. Returns the earliest failure, which may be another.
+   */
   private IOException stop(IOException cause) {
     lock.lock();
     try {
@@ -288,7 +306,10 @@ public final class LogPipe implements LogSource, Closeable {
         "Cannot go on with " + lease.disk().path() + ": " + cause.getMessage(), cause);
   }
 
-  /** A takeover shows up as some error of the pipeline; name the real cause if that is it. */
+  /**
+   * A takeover by another writer first shows as an arbitrary HDFS write error, so this checks the
+   * lease in order to name the real cause.
+   */
   private IOException explain(Throwable error) {
     try {
       if (lease.isLost()) {

@@ -6,9 +6,10 @@ import java.nio.ByteBuffer;
 import java.util.List;
 
 /**
- * A record that was read back whole.
+ * A complete record that was read from the log.
  *
- * @param bytes all of it, from its address on; its pages are not verified yet
+ * @param bytes the whole record, header included; the checksums of its data pages are not verified
+ *     yet
  */
 public record LogRecord(
     long address, long sequence, boolean commit, List<Change> changes, ByteBuffer bytes) {

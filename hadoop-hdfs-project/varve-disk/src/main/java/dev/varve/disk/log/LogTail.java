@@ -11,10 +11,10 @@ import java.util.List;
 import java.util.NavigableSet;
 
 /**
- * What the log holds beyond the checkpoint.
+ * The result of rolling the log forward from a checkpoint.
  *
- * @param changes those of whole operations, in order
- * @param next where a new writer starts
+ * @param changes the index changes up to the last commit record, in order
+ * @param next the position at which the new writer starts
  */
 public record LogTail(List<Change> changes, LogPosition next) {
   /** Stops the previous writer, and reads what it wrote after its last checkpoint. */

@@ -34,7 +34,7 @@ public final class LogWriter {
   private Pointer root;
   private boolean uncommitted;
 
-  // The open record; it has no bytes at all until something goes into it.
+  // The record being built. Not even its header is reserved until something is added to it.
   private long headerPosition;
   private int placedBytes;
   private int dataBytes;
@@ -51,12 +51,12 @@ public final class LogWriter {
     this.root = root;
   }
 
-  /** Appends whole pages, and reports where they went. */
+  /** Appends whole pages, and passes the index change for each contiguous run to {@code placed}. */
   public void appendPages(long firstPage, ByteBuffer data, Consumer<Change> placed)
       throws IOException {
     int pageSize = superblock.pageSize();
     int pageCost = pageSize + Integer.BYTES;
-    // Pages that stay together can be read back in one request.
+    // Start a new record rather than split these pages, so that one request can read them back.
     if (room() < Change.FIXED_BYTES + (long) data.remaining() / pageSize * pageCost) {
       seal(false);
     }
@@ -100,7 +100,10 @@ public final class LogWriter {
     return pointers;
   }
 
-  /** Sends off what was appended, which must be whole operations: recovery keeps all or none. */
+  /**
+   * Ends the record with the commit flag and enqueues it. Call this only between operations:
+   * recovery keeps everything up to the last commit, and nothing after it.
+   */
   public void commit() throws IOException {
     if (uncommitted) {
       makeRoom(0);

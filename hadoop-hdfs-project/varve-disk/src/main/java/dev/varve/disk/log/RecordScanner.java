@@ -19,8 +19,9 @@ import org.apache.hadoop.fs.FSDataInputStream;
 import org.apache.hadoop.fs.Path;
 
 /**
- * Reads a closed segment's records in order. It tells a torn end, which a crash leaves behind, from
- * damage: a torn record stops short of its inode, and no inode follows it.
+ * Reads a closed segment's records in order. An incomplete record with no valid trailer anywhere
+ * after it is a torn write from a crash, and ends the segment. Any other invalid record is reported
+ * as damage.
  */
 public final class RecordScanner implements Closeable {
   private static final int SEARCH_BYTES = 1 << 20;
@@ -100,7 +101,10 @@ public final class RecordScanner implements Closeable {
     return false;
   }
 
-  /** Reads the bytes from start + from up to start + to into the same places of the buffer. */
+  /**
+   * Reads the file's bytes [start + from, start + to) into the buffer at [from, to), and returns
+   * the buffer's first {@code to} bytes.
+   */
   private ByteBuffer read(int start, int from, int to) throws IOException {
     if (buffer.length < to) {
       buffer = Arrays.copyOf(buffer, to);

@@ -1,4 +1,7 @@
-/** Writing records to the log, and reading them back in order. Not part of the API. */
+/**
+ * Appends records to the log, and reads them back for recovery and cleaning. Start at {@link
+ * dev.varve.disk.log.LogWriter}. Not part of the API.
+ */
 @NullMarked
 package dev.varve.disk.log;
 

@@ -2,7 +2,7 @@ package dev.varve.disk.nbd;
 
 import dev.varve.disk.Disk;
 
-/** What a server offers. It answers to its name, and to the empty one that clients default to. */
+/** The server's one export. Clients select it by its name, or by the empty default name. */
 record Export(Disk disk, String name, int preferredBlockSize) {
   boolean answersTo(String asked) {
     return asked.isEmpty() || asked.equals(name);

@@ -15,7 +15,7 @@ final class Handshake {
 
   private static final int OLD_PADDING_BYTES = 124;
 
-  /** What the client has asked for. */
+  /** The protocol extensions that the client has turned on. */
   record Terms(boolean structuredReplies, boolean blockStatus) {}
 
   private final Wire wire;
@@ -29,7 +29,7 @@ final class Handshake {
     this.export = export;
   }
 
-  /** Empty if the client chose to leave. */
+  /** Returns empty if the client aborted the negotiation. */
   Optional<Terms> negotiate() throws IOException {
     int offered = Nbd.FIXED_NEWSTYLE | Nbd.NO_ZEROES;
     ByteBuffer greeting = ByteBuffer.allocate(18).putLong(Nbd.GREETING_MAGIC);
@@ -63,7 +63,7 @@ final class Handshake {
     return wire.receive(length);
   }
 
-  /** Returns whether transmission begins. */
+  /** Replies to the current option, and returns whether the transmission phase begins. */
   private boolean answer(ByteBuffer data) throws IOException {
     try {
       switch (option) {

@@ -29,7 +29,7 @@ import org.apache.hadoop.io.IOUtils;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Serves a disk to NBD clients. Like the protocol without TLS, it does not ask who they are. */
+/** Serves a disk to NBD clients, without TLS or authentication. */
 public final class NbdServer implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(NbdServer.class);
   static final int MAX_CONNECTIONS = 16;
@@ -86,7 +86,10 @@ public final class NbdServer implements Closeable {
     return address;
   }
 
-  /** Answers the commands under way and drops all clients, without interrupts, which break HDFS. */
+  /**
+   * Answers the commands in progress and disconnects all clients. Threads are not interrupted,
+   * since that would break HDFS streams.
+   */
   @Override
   public void close() throws IOException {
     if (!listener.isOpen()) {

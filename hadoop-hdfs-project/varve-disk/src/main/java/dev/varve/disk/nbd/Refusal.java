@@ -5,7 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import com.google.common.base.Ascii;
 import java.nio.ByteBuffer;
 
-/** An error to tell the client, after which the connection goes on. */
+/** An error that is sent to the client as an NBD error reply. The connection stays open. */
 final class Refusal extends Exception {
   private static final long serialVersionUID = 1;
   private static final int MAX_CHARS = 1000;

@@ -4,7 +4,7 @@ import dev.varve.disk.Extent;
 import java.nio.ByteBuffer;
 import java.util.List;
 
-/** Encodes replies, in the form that the client has chosen. */
+/** Encodes simple or structured replies, whichever the client negotiated. */
 record Replies(boolean structured) {
   ByteBuffer[] done(Request request) {
     boolean chunked = structured && request.type() == Nbd.CMD_READ;

@@ -16,8 +16,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Serves one client's commands. Writes only touch memory, so the receiving thread does them and
- * answers many in one packet. Whatever waits for HDFS goes to a worker.
+ * The transmission phase of one connection. Writes only touch memory, so the receiving thread runs
+ * them and batches their replies. Commands that wait for HDFS go to worker threads.
  */
 final class Transmission {
   private static final Logger LOG = LoggerFactory.getLogger(Transmission.class);
@@ -45,7 +45,7 @@ final class Transmission {
     this.workers = workers;
   }
 
-  /** Returns when the client has said goodbye and all its commands are answered. */
+  /** Returns when the client has sent NBD_CMD_DISC and all its commands are answered. */
   void serve() throws IOException {
     try {
       for (Request request = next(); request.type() != Nbd.CMD_DISCONNECT; request = next()) {
@@ -70,7 +70,8 @@ final class Transmission {
   private ByteBuffer payload(Request request) throws IOException {
     long length = request.type() == Nbd.CMD_WRITE ? request.length() : 0;
     if (length > Nbd.MAX_PAYLOAD_BYTES) {
-      // The next request lies beyond bytes that may never come, so this connection must end.
+      // Finding the next request would mean reading the whole payload, which may never come, so end
+      // the connection.
       wire.send(replies.error(request, new Refusal(Nbd.EINVAL, "A write can have 32 MB at most")));
       throw new ProtocolException("The client sent a write of " + length + " bytes");
     }

@@ -7,7 +7,7 @@ import java.nio.channels.SocketChannel;
 
 /** A client's socket, buffered both ways. One thread receives; any may send. */
 final class Wire {
-  /** Payloads up to this size pass through buffers that are kept. */
+  /** Payloads up to this size use reusable buffers. */
   static final int COMMON_PAYLOAD_BYTES = 2 << 20;
 
   private static final int READ_AHEAD_BYTES = 128 << 10;
@@ -22,7 +22,7 @@ final class Wire {
     this.channel = channel;
   }
 
-  /** The next bytes, good until the next call. */
+  /** Reads exactly {@code length} bytes. The returned buffer is valid until the next call. */
   ByteBuffer receive(int length) throws IOException {
     if (length > in.capacity()) {
       ByteBuffer whole = ByteBuffer.allocate(length);
@@ -39,13 +39,17 @@ final class Wire {
     return bytes;
   }
 
-  /** For the receiving thread: adds a message, which leaves before that thread next waits. */
+  /**
+   * Buffers a message, for the receiving thread. It is sent at the latest before that thread next
+   * waits for input.
+   */
   synchronized void queue(ByteBuffer... parts) throws IOException {
     for (ByteBuffer part : parts) {
       if (part.isDirect() && part.remaining() > out.remaining()) {
         drain(part);
       }
-      // The JDK would copy a heap buffer too, into a direct one of full size that it keeps.
+      // Copy in pieces. Given a heap buffer, the JDK would copy it into a direct buffer of the same
+      // size, and cache that.
       while (part.hasRemaining()) {
         int length = Math.min(part.remaining(), out.remaining());
         out.put(part.slice(part.position(), length));

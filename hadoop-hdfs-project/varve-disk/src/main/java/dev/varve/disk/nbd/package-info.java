@@ -1,4 +1,7 @@
-/** A Network Block Device server for one disk. Not part of the API. */
+/**
+ * A Network Block Device server for one disk. Start at {@link dev.varve.disk.nbd.NbdServer}. Not
+ * part of the API.
+ */
 @NullMarked
 package dev.varve.disk.nbd;
 

@@ -16,19 +16,25 @@ import org.apache.hadoop.io.IOUtils;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Streams through a segment for a sequential reader, which costs a DataNode far less than a request
- * for each read. It keeps what it skips for a while, because parallel reads arrive out of order.
+ * An open stream on a segment that serves sequential reads, which costs a DataNode far less than a
+ * positioned read each time. Bytes that it skips are buffered for a while, because parallel reads
+ * arrive out of order.
  */
 final class Cursor {
   static final int WINDOW_BYTES = 5 << 20;
 
-  /** Room for what lies between the data of two records. */
+  /**
+   * The largest gap between reads that still count as sequential. It allows for the metadata
+   * between the data of two records.
+   */
   static final int GAP_BYTES = 64 << 10;
 
-  /** How many reads of its own size one may be ahead of its turn. */
+  /** How far ahead of the stream a read may start, in multiples of the read's length. */
   private static final int MAX_OVERTAKEN = 4;
 
-  /** An open stream ties up a thread of the DataNode. */
+  /**
+   * Schedules the check that closes an idle stream, since an open one ties up a DataNode thread.
+   */
   private static final Executor SOON = CompletableFuture.delayedExecutor(2, TimeUnit.SECONDS);
 
   private final Ring window = new Ring(WINDOW_BYTES);
@@ -37,13 +43,19 @@ final class Cursor {
   private volatile long start = Address.NONE;
   private volatile long end = Address.NONE;
 
-  /** Takes no lock, so that a read that has no use for this cursor does not wait for it. */
+  /**
+   * Whether this stream may be able to serve the read. Takes no lock, so that reads elsewhere never
+   * wait for the stream.
+   */
   boolean isNear(long address, int length) {
     long reach = Math.min((long) MAX_OVERTAKEN * length + GAP_BYTES, WINDOW_BYTES - length);
     return address >= Math.max(start, end - WINDOW_BYTES) && address <= end + reach;
   }
 
-  /** Takes the stream over. */
+  /**
+   * Replaces the current stream with {@code opened}, which this object then owns, and seeks to
+   * {@code address}.
+   */
   synchronized void moveTo(FSDataInputStream opened, long address) throws IOException {
     close();
     in = opened;

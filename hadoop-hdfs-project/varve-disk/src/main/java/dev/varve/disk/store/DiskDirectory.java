@@ -20,7 +20,7 @@ import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.RemoteIterator;
 
-/** The directory that is a disk. */
+/** A disk's directory in HDFS, and the layout of the files in it. */
 public record DiskDirectory(FileSystem fs, Path path, Superblock superblock) {
   private static final String SUPERBLOCK = "superblock";
   private static final Pattern SEGMENT = Pattern.compile("([1-9][0-9]{0,9})\\.seg");
@@ -54,7 +54,10 @@ public record DiskDirectory(FileSystem fs, Path path, Superblock superblock) {
     return new DiskDirectory(fs, qualified, superblock);
   }
 
-  /** Of two that race, one fails on the first file. The superblock, last, makes it a disk. */
+  /**
+   * Creates the disk's files. If two callers race, one fails to create the checkpoint file. The
+   * superblock is written last, since it marks the directory as a disk.
+   */
   public void create(Checkpoint first) throws IOException {
     for (Path directory : List.of(checkpoints(), writers(), readers(), requests())) {
       fs.mkdirs(directory);

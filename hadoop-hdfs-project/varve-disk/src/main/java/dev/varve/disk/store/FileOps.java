@@ -15,7 +15,7 @@ import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.io.IOUtils;
 import org.apache.hadoop.util.functional.ConsumerRaisingIOE;
 
-/** The few ways in which disks use a file system. */
+/** Helpers for the file operations that disks need. */
 public final class FileOps {
   private static final int BUFFER_BYTES = 64 << 10;
   private static final int MAX_SMALL_FILE_BYTES = 16 << 20;
@@ -23,8 +23,8 @@ public final class FileOps {
   private FileOps() {}
 
   /**
-   * Creates a file in a directory that must exist. The flags are for hsync, which reaches only the
-   * current block and does nothing to an erasure-coded file.
+   * Creates a file in a directory that must exist. SYNC_BLOCK is set because hsync reaches only the
+   * current block, and SHOULD_REPLICATE because hsync does nothing on an erasure-coded file.
    */
   static FSDataOutputStream create(FileSystem fs, Path file) throws IOException {
     return fs.createNonRecursive(
@@ -45,7 +45,8 @@ public final class FileOps {
   }
 
   /**
-   * Not try-with-resources, which fails when a broken stream of HDFS throws its exception again.
+   * Uses a stream and closes it. A broken HDFS stream can throw the same exception again from
+   * close, which try-with-resources would fail to add to itself as suppressed.
    */
   public static void useAndClose(FSDataOutputStream out, ConsumerRaisingIOE<FSDataOutputStream> use)
       throws IOException {

@@ -13,9 +13,9 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.security.AccessControlException;
 
 /**
- * A directory of segments that several disks share. It lies outside all of them, so that removing
- * one, by whatever means, cannot harm the rest. Each leaves a mark there, and the last one takes
- * the segments home.
+ * A directory of segments that a disk shares with its clones. It lies outside their directories, so
+ * that removing one disk, by whatever means, cannot harm the rest. Each disk registers with a
+ * {@code .user} file in the layer, and the last user moves the segments into its own directory.
  */
 public final class Layer {
   private static final String MARK_SUFFIX = ".user";
@@ -30,7 +30,7 @@ public final class Layer {
     this.path = path;
   }
 
-  /** Chooses a place beside the disk, and writes nothing yet. */
+  /** Chooses a path for a new layer beside the disk, and writes nothing yet. */
   public static Layer plan(DiskDirectory disk) {
     return new Layer(disk, new Path(disk.path().getParent(), ".disk-layer-" + UUID.randomUUID()));
   }
@@ -46,7 +46,10 @@ public final class Layer {
     return path.toUri().getPath();
   }
 
-  /** Makes the directory, no more open to others than the disk's. */
+  /**
+   * Creates the directory with the disk's permissions, group and, if allowed, owner, and registers
+   * the disk as a user.
+   */
   public void create() throws IOException {
     fs.mkdirs(path);
     FileStatus model = fs.getFileStatus(disk.path());
@@ -71,12 +74,14 @@ public final class Layer {
     }
   }
 
-  /** Names a disk and its place, so that a copy of the disk counts as another user. */
+  /**
+   * Identifies a user by the disk's id and path, so that a copy of the disk counts as another user.
+   */
   public static String markOf(DiskDirectory disk) {
     return "%016x,%s".formatted(disk.superblock().id(), disk.path().toUri().getPath());
   }
 
-  /** Notes a user, if the layer still exists. */
+  /** Registers a user, if the layer still exists. */
   public void mark(String mark) throws IOException {
     if (!fs.exists(markFile(mark)) && fs.exists(path)) {
       FileOps.write(fs, markFile(mark), (mark + "\n").getBytes(UTF_8));
@@ -105,7 +110,7 @@ public final class Layer {
     fs.delete(path, false);
   }
 
-  /** Says that the disk needs nothing here any more. */
+  /** Unregisters the disk, and deletes the layer if no user is left. */
   public void leave() throws IOException {
     fs.delete(markFile(markOf(disk)), false);
     if (!hasOtherUsers()) {

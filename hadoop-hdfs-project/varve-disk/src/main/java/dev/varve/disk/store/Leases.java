@@ -12,13 +12,13 @@ import org.apache.hadoop.fs.LeaseRecoverable;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.ipc.RemoteException;
 
-/** Takes, tests and breaks HDFS leases. */
+/** Acquires, tests and recovers HDFS leases. */
 final class Leases {
   private static final ImmutableSet<String> HELD =
       ImmutableSet.of("AlreadyBeingCreatedException", "RecoveryInProgressException");
   private static final Duration RECOVERY_LIMIT = Duration.ofMinutes(3);
 
-  /** Asking again restarts a recovery, so leave it time to finish. */
+  /** Calling recoverLease again restarts the recovery, so each attempt gets this long to finish. */
   private static final Duration RECOVERY_RETRY = Duration.ofSeconds(10);
 
   private static final long POLL_MILLIS = 50;
@@ -44,7 +44,10 @@ final class Leases {
     }
   }
 
-  /** Goes by name, because these exceptions are not part of the FileSystem API. */
+  /**
+   * Whether an exception means that the lease is held or being recovered. Compares class names,
+   * because these exceptions are not part of the FileSystem API.
+   */
   static boolean saysHeld(IOException e) {
     String type =
         e instanceof RemoteException remote ? remote.getClassName() : e.getClass().getName();

@@ -11,18 +11,21 @@ import org.apache.hadoop.fs.Path;
 
 /** Reads the log by address. */
 public interface LogSource {
-  /** How bytes are fetched from the file system. */
+  /** Whether a read must verify HDFS's own checksums. */
   enum Manner {
-    /** Perhaps without its checksums, and so perhaps from a damaged replica. */
+    /** Faster, but may return bytes from a corrupt replica. */
     QUICK,
-    /** With them, so that it passes over a damaged replica. */
+    /** The HDFS client detects a corrupt replica and reads another. */
     CAREFUL
   }
 
   /** Fills the buffer's remaining space with bytes of one segment, unverified. */
   void read(long address, ByteBuffer into, Manner manner) throws IOException;
 
-  /** Reads and verifies what lies side by side in a segment, into a buffer of just that size. */
+  /**
+   * Reads pages or index blocks that are contiguous in one segment into a buffer of exactly their
+   * size, and verifies each against its pointer. On a mismatch, reads again with HDFS's checksums.
+   */
   default void readVerified(List<Pointer> run, ByteBuffer into) throws IOException {
     try {
       readVerified(run, into, Manner.QUICK);

@@ -67,7 +67,10 @@ public final class Mailbox {
     return Optional.of(awaitReply(disk, request));
   }
 
-  /** Removes what senders that died have left, so that no old request runs out of the blue. */
+  /**
+   * Deletes requests and replies from more than a minute before this writer started. Their senders
+   * have died, and such a request must not run unexpectedly.
+   */
   public static void dropAbandoned(WriterLease lease) throws IOException {
     FileSystem fs = lease.disk().fs();
     for (FileStatus file : FileOps.statuses(fs, lease.disk().requests())) {
@@ -77,7 +80,7 @@ public final class Mailbox {
     }
   }
 
-  /** Takes up to a number of the waiting requests. */
+  /** Claims up to {@code limit} of the waiting requests. */
   public static List<Letter> claim(WriterLease lease, int limit) throws IOException {
     FileSystem fs = lease.disk().fs();
     List<Letter> letters = new ArrayList<>();

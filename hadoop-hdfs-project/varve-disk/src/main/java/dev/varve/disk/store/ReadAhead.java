@@ -9,12 +9,14 @@ import java.util.function.IntFunction;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 
-/** Notices reads that follow one another through a segment, and gives them a {@link Cursor}. */
+/** Detects sequential reads within a segment, and serves them from a {@link Cursor}. */
 final class ReadAhead {
   private static final int MAX_CURSORS = 4;
   private static final int REMEMBERED_READS = 16;
 
-  /** A cursor pays only for a long run, so wait until one has begun. */
+  /**
+   * Opening a stream pays off only for a long run, so this much must be read sequentially first.
+   */
   private static final int MIN_RUN_BYTES = 512 << 10;
 
   private final UncheckedFiles unchecked;

@@ -17,7 +17,10 @@ import org.apache.hadoop.security.AccessControlException;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Keeps cleaning away from what a reader sees: an empty file, held open, named after its root. */
+/**
+ * Stops the cleaner from deleting the data of a snapshot that is open for reading. A pin is an
+ * empty file, named after the snapshot's index root, on which the reader holds a lease.
+ */
 public final class ReaderPin implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(ReaderPin.class);
   private static final Pattern NAME = Pattern.compile("([0-9a-f]{48}),.*");
@@ -32,7 +35,10 @@ public final class ReaderPin implements Closeable {
     this.lease = FileOps.create(fs, file);
   }
 
-  /** Whoever may only read the disk gets no pin, and relies on the snapshot being kept. */
+  /**
+   * Pins an index root. A user without write access gets no pin, and is safe only while the
+   * snapshot exists.
+   */
   public static Closeable place(DiskDirectory disk, Pointer root) throws IOException {
     if (disk.fs() instanceof LeaseRecoverable) {
       try {

@@ -5,7 +5,10 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.nio.ByteBuffer;
 
-/** The newest bytes of an endless stream, by their position in it. Callers do the locking. */
+/**
+ * A circular buffer that holds the latest bytes of a stream, addressed by their position in the
+ * stream. Callers do the locking.
+ */
 public final class Ring {
   private final byte[] bytes;
 

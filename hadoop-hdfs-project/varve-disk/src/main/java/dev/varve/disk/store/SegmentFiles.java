@@ -17,7 +17,7 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.StreamCapabilities;
 import org.apache.hadoop.io.IOUtils;
 
-/** Reads segments from the file system, following them into and out of layers. */
+/** Reads segment files, and finds a segment again after it has moved into or out of a layer. */
 public final class SegmentFiles implements LogSource, Closeable {
   private static final int MAX_OPEN = 1024;
   private static final int ATTEMPTS = 3;
@@ -56,7 +56,10 @@ public final class SegmentFiles implements LogSource, Closeable {
     streams.invalidateAll();
   }
 
-  /** A stream goes stale when its file grows or moves, so its failure proves nothing. */
+  /**
+   * Reads from a cached stream. Returns false on any error, since such a stream also fails when its
+   * file has merely grown or moved.
+   */
   private boolean tryRead(long address, ByteBuffer into) {
     FSDataInputStream in = streams.getIfPresent(Address.segment(address));
     if (in == null) {

@@ -8,8 +8,8 @@ import org.apache.hadoop.io.IOUtils;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Opens files so that the file system neither sends nor checks its checksums. That is a switch of a
- * whole {@link FileSystem}, so it takes an instance that nobody else uses.
+ * Opens files with HDFS checksums turned off. That setting applies to a whole {@link FileSystem},
+ * so this class uses an instance of its own.
  */
 final class UncheckedFiles {
   private final FileSystem shared;
@@ -24,7 +24,7 @@ final class UncheckedFiles {
     try {
       return instance().open(file);
     } catch (IOException e) {
-      // The new instance acts for the current user, who need not be the shared one's.
+      // The private instance acts as the current user, who may not be the shared instance's user.
       return shared.open(file);
     }
   }

@@ -17,11 +17,12 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The right to change a disk.
+ * The exclusive right to write to a disk.
  *
- * <p>The HDFS lease on the lock file turns other writers away. Two things stop a writer that has
- * lost it. Its successor revokes the lease on the open segment. And every other change is a rename
- * into or out of a directory of the writer's own, which the successor deletes first.
+ * <p>The HDFS lease on the lock file turns other writers away. A writer that has lost it is fenced
+ * in two ways. The next writer recovers the lease on the open segment, which stops appends. And
+ * every other change is a rename into or out of the writer's private directory, which the next
+ * writer deletes first.
  */
 public final class WriterLease implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(WriterLease.class);
@@ -53,7 +54,8 @@ public final class WriterLease implements Closeable {
     WriterLease lease = new WriterLease(disk, lock.get());
     try {
       if (!DiskDirectory.open(disk.fs(), disk.path()).superblock().equals(disk.superblock())) {
-        // With the other disk's salt, recovery would take all records for a torn end.
+        // With the old disk's salt, recovery would mistake all of the new disk's records for a torn
+        // write.
         throw new IOException(disk.path() + " was replaced by another disk just now");
       }
       lease.fenceOthers();
@@ -86,7 +88,10 @@ public final class WriterLease implements Closeable {
     }
   }
 
-  /** Stops earlier writers from adding to the segments from this one on, and returns those. */
+  /**
+   * Stops earlier writers from appending to the segments numbered {@code first} and up, and returns
+   * the numbers of those segments.
+   */
   public NavigableSet<Integer> closeSegmentsFrom(int first) throws IOException {
     NavigableSet<Integer> tail = disk.segments().tailMap(first, true).navigableKeySet();
     // A writer closes one segment before it starts the next.
@@ -124,11 +129,11 @@ public final class WriterLease implements Closeable {
     }
   }
 
-  /** Never fails: a lease that cannot be given back runs out. */
+  /** Never fails: a lease that cannot be released expires. */
   @Override
   public void close() {
     try {
-      // The next writer may be another user, who could not append to this file.
+      // Remove the lock file: the next writer may be another user, who could not append to it.
       FileOps.useAndClose(lock, held -> fs.rename(disk.lock(), inOwnDirectory(disk.lock())));
       fs.delete(own, true);
     } catch (IOException e) {
@@ -141,12 +146,15 @@ public final class WriterLease implements Closeable {
     return !writers.isEmpty() && writers.stream().allMatch(w -> WriterName.of(w).hasExited());
   }
 
-  /** By the NameNode's clock, and good until the writer's first change. */
+  /**
+   * When the lease was acquired, by the NameNode's clock. Valid only until the writer first uses
+   * its private directory.
+   */
   long acquiredMillis() throws IOException {
     return fs.getFileStatus(own).getModificationTime();
   }
 
-  /** Makes a file appear whole. */
+  /** Writes a file in the writer's private directory, and renames it into place. */
   void place(Path file, byte[] bytes) throws IOException {
     Path draft = inOwnDirectory(file);
     FileOps.write(fs, draft, bytes);
@@ -182,7 +190,10 @@ public final class WriterLease implements Closeable {
     Leases.revoke(fs, segment);
   }
 
-  /** Lease recovery keeps bytes that were never synced, and the next checkpoint counts on them. */
+  /**
+   * Syncs a recovered segment. Lease recovery keeps bytes that were never synced, and the next
+   * checkpoint will refer to them.
+   */
   private void sync(Path segment) throws IOException {
     try {
       FileOps.useAndClose(fs.append(segment), FSDataOutputStream::hsync);
@@ -194,7 +205,10 @@ public final class WriterLease implements Closeable {
     }
   }
 
-  /** Two that do this at once may both lose, but cannot both win. */
+  /**
+   * Creates this writer's directory and deletes all others. Two writers that race may fence each
+   * other, but cannot both succeed.
+   */
   private void fenceOthers() throws IOException {
     fs.mkdirs(own);
     for (Path writer : FileOps.list(fs, disk.writers())) {

@@ -12,9 +12,9 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.net.NetUtils;
 
 /**
- * Names a writer's directory after its process.
+ * Identifies a writer's process. It is encoded in the name of the writer's private directory.
  *
- * @param machine the same only for processes that see the same process ids
+ * @param machine equal only for processes with the same kernel boot and PID namespace
  */
 record WriterName(String host, long pid, String machine) {
   private static final Pattern FORM = Pattern.compile("([^,]*),([0-9]{1,18}),([^,]+),[^,]+");
@@ -36,7 +36,10 @@ record WriterName(String host, long pid, String machine) {
         : new WriterName("an unknown host", 0, "");
   }
 
-  /** True only where that is certain, which saves waiting for the lease to run out. */
+  /**
+   * True only if the process certainly has exited, which can be known only on its own machine. The
+   * next writer then need not wait for the lease to expire.
+   */
   boolean hasExited() {
     return machine.equals(SELF.machine) && ProcessHandle.of(pid).isEmpty();
   }

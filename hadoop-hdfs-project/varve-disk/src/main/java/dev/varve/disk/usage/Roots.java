@@ -9,13 +9,16 @@ import java.util.HashSet;
 import java.util.Set;
 
 /**
- * The indexes that keep data alive.
+ * The index roots from which data is live.
  *
- * @param present the disk's own, whose data cleaning may move
- * @param kept those of snapshots and readers, whose data stays where it is
+ * @param present the root of the disk's current contents, whose data the cleaner may move
+ * @param kept the roots of snapshots and readers, whose data stays where it is
  */
 public record Roots(Pointer present, Set<Pointer> kept) {
-  /** A reader that is not listed yet has checked that its snapshot is in this or a later one. */
+  /**
+   * The roots of a checkpoint and of all reader pins. A reader whose pin comes too late for this is
+   * safe: after creating the pin, it checks that its snapshot is in this checkpoint or a later one.
+   */
   public static Roots of(DiskDirectory disk, Checkpoint checkpoint) throws IOException {
     Set<Pointer> kept = new HashSet<>(ReaderPin.roots(disk));
     checkpoint.snapshots().nodes().forEach(snapshot -> kept.add(snapshot.root()));

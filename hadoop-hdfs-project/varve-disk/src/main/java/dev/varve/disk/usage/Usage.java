@@ -1,10 +1,10 @@
 package dev.varve.disk.usage;
 
 /**
- * The bytes of data and index in one segment that are needed.
+ * The live bytes of one segment, data and index blocks together.
  *
- * @param live by any root, each byte counted once
- * @param kept by snapshots and readers
+ * @param live the bytes that any root refers to, each counted once
+ * @param kept the part of those that snapshots and readers refer to
  */
 public record Usage(long live, long kept) {
   public static final Usage NONE = new Usage(0, 0);

@@ -12,8 +12,9 @@ import java.util.Map;
 import java.util.Set;
 
 /**
- * Walks all indexes side by side. A block that they share sits at the same place in each, so it is
- * visited once without a record of what was seen.
+ * Counts the live bytes of each segment by walking the indexes of all roots in step. A block that
+ * several indexes share is at the same tree position in each, so it is counted once without a set
+ * of visited blocks.
  */
 public final class UsageCount {
   private final IndexTree tree;
@@ -29,7 +30,10 @@ public final class UsageCount {
     this.progress = progress;
   }
 
-  /** The usage of every segment that has any; progress runs after each leaf. */
+  /**
+   * Returns the usage of every segment with live bytes. Runs {@code progress} after each index
+   * block.
+   */
   public static Map<Integer, Usage> of(IndexTree tree, Roots roots, Runnable progress)
       throws IOException {
     return ofRange(tree, roots, 0, tree.superblock().pages(), progress);

@@ -1,4 +1,7 @@
-/** Counts how much of each segment is still needed. Not part of the API. */
+/**
+ * Counts the live bytes of each segment, in this process or as a MapReduce job. Start at {@link
+ * dev.varve.disk.usage.UsageCount}. Not part of the API.
+ */
 @NullMarked
 package dev.varve.disk.usage;
 

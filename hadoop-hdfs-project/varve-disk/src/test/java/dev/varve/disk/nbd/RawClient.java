@@ -12,7 +12,10 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.Socket;
 
-/** An NBD client that will send anything. It spells out the numbers, to check the server's. */
+/**
+ * An NBD client that can send invalid requests. It uses literal protocol numbers, so that it checks
+ * the server's constants.
+ */
 final class RawClient implements Closeable {
   static final int READ = 0;
   static final int WRITE = 1;

@@ -22,9 +22,11 @@ import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
 import org.apache.hadoop.hdfs.server.namenode.ha.ConfiguredFailoverProxyProvider;
 
 /**
- * Where the nodes of a loopback cluster are, as stock HA settings.
+ * The ports and directories of a cluster on the loopback interface, and the Apache HA settings that
+ * describe it.
  *
- * @param port NameNode i, from 0, serves RPC on this port + i and HTTP 1000 above that
+ * @param port the first RPC port: NameNode i, counting from 0, serves RPC on port + i and HTTP on
+ *     port + i + 1000
  */
 @InterfaceAudience.Private
 public record ClusterLayout(Path directory, int port, int nameNodes, int dataNodes) {
@@ -59,7 +61,7 @@ public record ClusterLayout(Path directory, int port, int nameNodes, int dataNod
     }
   }
 
-  /** What clients and nodes need to find the NameNodes. */
+  /** The settings with which clients and servers find the NameNodes. */
   public Map<String, String> addresses() {
     Map<String, String> settings = new LinkedHashMap<>();
     settings.put(FileSystem.FS_DEFAULT_NAME_KEY, "hdfs://" + NAMESERVICE);

@@ -25,7 +25,10 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants.SafeModeAction;
 import org.apache.hadoop.hdfs.server.datanode.DataNode;
 import org.apache.hadoop.metrics2.lib.DefaultMetricsSystem;
 
-/** NameNodes and stock DataNodes in this process, each of which can be stopped and started. */
+/**
+ * NameNodes and Apache DataNodes in this process, like a {@code MiniDFSCluster}. Each can be
+ * stopped and started.
+ */
 @InterfaceAudience.Private
 public class EmbeddedCluster implements Closeable {
   private final ClusterLayout layout;
@@ -33,11 +36,11 @@ public class EmbeddedCluster implements Closeable {
   private final Map<Integer, NameNode> nameNodes = new ConcurrentSkipListMap<>();
   private final Map<Integer, DataNode> dataNodes = new ConcurrentSkipListMap<>();
 
-  /** The configuration holds the layout's settings and the store's URL. */
+  /** Starts nothing yet. {@code conf} must hold the layout's settings and the store's URL. */
   public EmbeddedCluster(ClusterLayout layout, Configuration conf) {
     this.layout = layout;
     this.conf = conf;
-    // Lets the nodes register metrics of the same names.
+    // Lets several servers in one JVM register metrics under the same names.
     DefaultMetricsSystem.setMiniClusterMode(true);
   }
 
@@ -77,7 +80,10 @@ public class EmbeddedCluster implements Closeable {
     nameNode.close();
   }
 
-  /** Starts a DataNode on the blocks that it had. An index beyond the layout's adds one. */
+  /**
+   * Starts a DataNode, with any replicas from its last run. An index beyond the layout's count adds
+   * a new DataNode.
+   */
   public void startDataNode(int index) throws IOException {
     dataNodes.put(index, DataNode.createDataNode(null, dataNodeSettings(index)));
   }
@@ -119,7 +125,7 @@ public class EmbeddedCluster implements Closeable {
 
   @Override
   public void close() throws IOException {
-    // A DataNode spends most of its stop asleep, so they all stop together.
+    // A DataNode sleeps through most of its shutdown, so stop them in parallel.
     List<Thread> stopping =
         dataNodes.keySet().stream().map(index -> new Thread(() -> stopDataNode(index))).toList();
     stopping.forEach(Thread::start);
@@ -136,14 +142,15 @@ public class EmbeddedCluster implements Closeable {
     return own;
   }
 
-  /** The clocks of the machine that a NameNode takes itself to be on. */
+  /** The machine clocks that a NameNode reads. Tests override this to skew them. */
   protected MachineClock machineClock(int nameNode) {
     return MachineClock.SYSTEM;
   }
 
   protected Configuration dataNodeSettings(int index) {
     Configuration own = new HdfsConfiguration(conf);
-    own.unset(StoreFormat.URL_KEY); // A DataNode shows its settings on the web.
+    // The URL may hold a password, and a DataNode serves its configuration over HTTP.
+    own.unset(StoreFormat.URL_KEY);
     // Hadoop splits this setting at commas, and takes a URI's path without decoding it.
     String directory = layout.dataDirectory(index).toAbsolutePath().toString();
     own.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, "file:" + directory);
