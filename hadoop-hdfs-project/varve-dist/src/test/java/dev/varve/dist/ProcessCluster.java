@@ -136,7 +136,7 @@ final class ProcessCluster implements Closeable {
     return Iterables.getOnlyElement(leaders);
   }
 
-  /** Waits until a NameNode whose lease lapsed takes changes again. */
+  /** Waits until a NameNode accepts writes again after its NameNode lease has expired. */
   void awaitRecovery(int index) throws Exception {
     DistributedFileSystem fs = direct(index);
     awaitServed(
@@ -219,7 +219,7 @@ final class ProcessCluster implements Closeable {
   private void awaitNameNode(int index) throws Exception {
     nameNode(index).awaitReady();
     DistributedFileSystem fs = direct(index);
-    // A DataNode that was killed counts as live for a while, so only news of it will do.
+    // A DataNode that was killed counts as live for a while, so require a new heartbeat from each.
     long since = System.currentTimeMillis();
     awaitServed(
         "the DataNodes are live and safe mode is off",
@@ -245,7 +245,7 @@ final class ProcessCluster implements Closeable {
     return own;
   }
 
-  /** Waits for a condition, and bears with the refusals on which a stock client tries again. */
+  /** Waits for a condition, and tolerates the exceptions on which a stock client retries. */
   private static void awaitServed(String what, Callable<Boolean> condition) throws Exception {
     Await.until(
         what,
