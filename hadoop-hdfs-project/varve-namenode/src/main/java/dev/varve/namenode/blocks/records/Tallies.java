@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.records;
 
-import com.google.common.primitives.Longs;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
 import dev.varve.dal.Lock;
@@ -10,7 +9,9 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import java.time.Clock;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
@@ -47,15 +48,10 @@ public final class Tallies {
 
   /** The highest stamp that has been issued, or that may no longer be; 0 in a new store. */
   public static long latestStamp(Transaction tx) throws StoreException {
-    tx.prefetch(STRIPES.stream().map(TABLE::row).toList());
-    long latest = 0;
-    for (Key stripe : STRIPES) {
-      TallyRow row = tx.read(TABLE, stripe);
-      if (row != null) {
-        latest = Longs.max(latest, row.getHighestStamp(), row.getStampFloor());
-      }
-    }
-    return latest;
+    return readRows(tx).values().stream()
+        .mapToLong(row -> Math.max(row.getHighestStamp(), row.getStampFloor()))
+        .max()
+        .orElse(0);
   }
 
   /** Issues a stamp above every one that the block has had. */
@@ -96,10 +92,10 @@ public final class Tallies {
   /** Every stripe. One that has gone back in time since the last {@link #closePast} says so. */
   public List<TallyRow> stripes(Transaction tx) throws StoreException {
     long[] seen = IntStream.range(0, STRIPES.size()).mapToLong(changesSeen::get).toArray();
-    tx.prefetch(STRIPES.stream().map(TABLE::row).toList());
+    Map<Key, TallyRow> stored = readRows(tx);
     List<TallyRow> rows = new ArrayList<>();
     for (int i = 0; i < seen.length; i++) {
-      TallyRow row = tx.read(TABLE, STRIPES.get(i));
+      TallyRow row = stored.get(STRIPES.get(i));
       if (row == null || row.getChanges() < seen[i]) {
         // An unlocked read may be behind a commit that is becoming visible.
         row = seen[i] == 0 ? row : tx.readSettled(TABLE, STRIPES.get(i));
@@ -122,6 +118,19 @@ public final class Tallies {
         tx,
         ownStripe.get(),
         row -> row.putCounts(number, row.getCountsOrDefault(number, 0) + amount));
+  }
+
+  /** Reads the rows that exist, without locks and in one round trip. */
+  private static Map<Key, TallyRow> readRows(Transaction tx) throws StoreException {
+    tx.prefetch(STRIPES.stream().map(TABLE::row).toList());
+    Map<Key, TallyRow> rows = new HashMap<>();
+    for (Key key : STRIPES) {
+      TallyRow row = tx.read(TABLE, key);
+      if (row != null) {
+        rows.put(key, row);
+      }
+    }
+    return rows;
   }
 
   private void change(Transaction tx, int stripe, Change change) {
