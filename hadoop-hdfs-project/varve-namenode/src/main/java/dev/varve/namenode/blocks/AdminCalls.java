@@ -30,7 +30,7 @@ import org.jspecify.annotations.Nullable;
 
 /** The calls of {@link ClientProtocol} that concern blocks and DataNodes. */
 public final class AdminCalls {
-  /** DataNodes name their slow peers every half hour. */
+  /** How long a report of slow peers counts. DataNodes send one every half hour. */
   private static final Duration SLOW_PEERS_HOLD = Duration.ofMinutes(90);
 
   private final Records records;
@@ -97,7 +97,7 @@ public final class AdminCalls {
     return report(type).toArray(DatanodeStorageReport[]::new);
   }
 
-  /** The DataNodes that their peers have lately found slow. */
+  /** The live DataNodes that a peer has recently reported as slow. */
   public DatanodeInfo[] getSlowDatanodeReport() throws IOException {
     superusers.check("slowDataNodesReport");
     long since = records.clock().millis() - SLOW_PEERS_HOLD.toMillis();
@@ -114,7 +114,7 @@ public final class AdminCalls {
         .toArray(DatanodeInfo[]::new);
   }
 
-  /** Every NameNode is active, so it makes no difference whether that is to be checked. */
+  /** Ignores {@code onlyIfActive}, because every NameNode is active. */
   public boolean setSafeMode(SafeModeAction action, boolean onlyIfActive) throws IOException {
     if (action != SafeModeAction.SAFEMODE_GET) {
       superusers.check(action.toString().toLowerCase(Locale.ROOT));
@@ -179,7 +179,10 @@ public final class AdminCalls {
     };
   }
 
-  /** A peer is named by its transfer or its IPC address, perhaps in brackets and after a name. */
+  /**
+   * Whether a slow peer report means this DataNode. A report gives the transfer or IPC address,
+   * perhaps in brackets and after a host name and a slash.
+   */
   private static boolean names(String peer, DatanodeInfo node) {
     String address = CharMatcher.anyOf("[]").trimFrom(peer.substring(peer.lastIndexOf('/') + 1));
     return Stream.of(true, false)

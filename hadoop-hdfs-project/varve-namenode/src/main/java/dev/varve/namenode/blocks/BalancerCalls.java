@@ -23,7 +23,10 @@ import org.apache.hadoop.hdfs.server.protocol.NamespaceInfo;
 import org.apache.hadoop.hdfs.server.protocol.RemoteEditLogManifest;
 import org.jspecify.annotations.Nullable;
 
-/** What the stock balancer and mover ask of a NameNode. The calls about edit logs are refused. */
+/**
+ * Serves {@link NamenodeProtocol} to Apache's balancer and mover. Calls about edit logs are
+ * refused.
+ */
 final class BalancerCalls implements NamenodeProtocol {
   private final Records records;
   private final DatanodeProtocol datanodeCalls;
@@ -40,7 +43,10 @@ final class BalancerCalls implements NamenodeProtocol {
     this.movable = new MovableBlocks(records);
   }
 
-  /** A block counts as hot by the time of its last append, which its stamp records. */
+  /**
+   * Leaves out blocks written in the last {@code hotMillis}, judging by their generation stamps,
+   * which are times.
+   */
   @Override
   public BlocksWithLocations getBlocks(
       DatanodeInfo datanode,

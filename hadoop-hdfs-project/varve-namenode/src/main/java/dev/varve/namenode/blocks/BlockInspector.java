@@ -27,15 +27,15 @@ import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 
-/** Reads the state of blocks and DataNodes for checks, metrics and pages. */
+/** Reads the state of blocks and DataNodes for fsck, verify, metrics and the web pages. */
 public final class BlockInspector {
-  /** The most that one call returns or looks up. */
+  /** The maximum number of blocks that one call returns or looks up. */
   public static final int MAX_PAGE = Limits.MAX_SCAN_ROWS;
 
   /**
    * A replica.
    *
-   * @param reachable whether its DataNode is live and its volume works
+   * @param reachable whether its DataNode is live and its storage has not failed
    */
   public record Replica(
       DatanodeInfo node,
@@ -45,13 +45,13 @@ public final class BlockInspector {
       boolean reachable) {}
 
   /**
-   * A block. One with neither references nor a writer is about to be removed.
+   * A block. If it has neither references nor a writer, it is about to be removed.
    *
    * @param length the last length committed
-   * @param writer the inode that writes it, or 0
+   * @param writer the id of the inode that is writing the block, or 0
    * @param references how many references ask for each replication
    * @param live how many replicas count towards replication
-   * @param missing whether no sound replica can be reached
+   * @param missing whether no healthy replica can be reached
    */
   public record Details(
       long id,
@@ -70,7 +70,15 @@ public final class BlockInspector {
     }
   }
 
-  /** Counts of blocks, as of the leader's last look at each; {@code deletions} counts replicas. */
+  /**
+   * Counts of blocks, as of the redundancy monitor's last check of each block. The component names
+   * are the keys of the console's JSON.
+   *
+   * @param endangered low-redundancy blocks with at most one live replica
+   * @param missingUnreplicated missing blocks whose replication is 1
+   * @param beingCopied blocks with a pending reconstruction
+   * @param deletions replicas, not blocks, that are pending deletion
+   */
   public record Health(
       long blocks,
       long lowRedundancy,
@@ -82,14 +90,18 @@ public final class BlockInspector {
       long beingCopied,
       long deletions) {}
 
-  /** Bytes on the live DataNodes. Those out of service count only with what they hold. */
+  /**
+   * Bytes on the live DataNodes. A DataNode that is decommissioning or entering maintenance adds
+   * only the space that it uses.
+   */
   public record Capacity(long total, long used, long remaining, long poolUsed, long otherUsed) {}
 
   /**
    * A DataNode.
    *
-   * @param owner the member id of the NameNode that it obeys
-   * @param blocksHoldingIt the blocks that keep it from being decommissioned or in maintenance
+   * @param owner the member id of the NameNode that the DataNode treats as active
+   * @param blocksHoldingIt how many blocks keep it from being decommissioned or entering
+   *     maintenance
    */
   public record NodeStatus(
       DatanodeInfo info,
@@ -124,7 +136,7 @@ public final class BlockInspector {
         (id, row) -> visitor.visit(records.runner().read(tx -> describe(tx, id, row))));
   }
 
-  /** Those of the blocks that exist, in one round trip. */
+  /** Describes those of the blocks that exist, in one round trip. */
   public Map<Long, Details> lookUp(Transaction tx, Collection<Long> ids) throws IOException {
     Map<Long, Details> found = new LinkedHashMap<>();
     for (var block : records.blocks().read(tx, ids).entrySet()) {
@@ -142,7 +154,9 @@ public final class BlockInspector {
     return records.runner().read(tx -> BlockIndexes.missing(tx, after, Math.min(limit, MAX_PAGE)));
   }
 
-  /** Reads the block's corrupt replicas now, and takes the mark off those that read right. */
+  /**
+   * Reads the block's corrupt replicas now, and clears the mark of each that matches its checksums.
+   */
   public void recheck(long id) throws IOException {
     rechecks.check(id);
   }
@@ -174,7 +188,10 @@ public final class BlockInspector {
         sum(serving, Volume::getOtherUsed));
   }
 
-  /** The DataNodes by address, without those that were shut out or replaced. */
+  /**
+   * The DataNodes in order of address, except those that the include file omits or that another
+   * DataNode has replaced.
+   */
   public List<NodeStatus> dataNodes() throws IOException {
     return records.nodes().refresh().stream()
         .filter(node -> !node.row().getRetired())

@@ -37,7 +37,10 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
 import org.apache.hadoop.ipc.StandbyException;
 
-/** Puts together one NameNode's care of blocks, replicas and DataNodes. */
+/**
+ * Builds and connects one NameNode's block and DataNode management, and registers its periodic
+ * tasks.
+ */
 public final class BlockService implements Closeable {
   private final StoredBlocks blocks;
   private final ClusterSafeMode safeMode;
@@ -46,7 +49,7 @@ public final class BlockService implements Closeable {
   private final AdminCalls adminCalls;
   private final BlockInspector inspector;
 
-  /** Registers its chores, and begins a cold start if no other NameNode is running. */
+  /** Registers the periodic tasks, and begins a cold start if no other NameNode is running. */
   public BlockService(
       Configuration conf,
       TransactionRunner runner,
@@ -65,7 +68,7 @@ public final class BlockService implements Closeable {
         tokens -> new DataTransferClient(conf, tokens));
   }
 
-  /** Gets at the bytes of replicas in the given way. */
+  /** The same, but reads and writes replicas through the given transport, which tests replace. */
   public BlockService(
       Configuration conf,
       TransactionRunner runner,
@@ -158,7 +161,10 @@ public final class BlockService implements Closeable {
     return inspector;
   }
 
-  /** Ends the waits for copies. The DataNodes pass to others when the membership is given up. */
+  /**
+   * Fails the calls that are waiting for a prefix copy. Other NameNodes take over this one's
+   * DataNodes once it gives up its NameNode lease.
+   */
   @Override
   public void close() {
     whileWaitingForCopy(

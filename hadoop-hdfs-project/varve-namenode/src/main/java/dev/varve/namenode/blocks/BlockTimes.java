@@ -8,7 +8,10 @@ import dev.varve.namenode.cluster.ClusterClock;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 
-/** What the rows of blocks and DataNodes tell a NameNode that has no clock yet. */
+/**
+ * Gives a starting NameNode the times found in generation stamps and heartbeats, from which it sets
+ * its cluster time.
+ */
 public final class BlockTimes implements ClusterClock.StoredTimes {
   @Override
   public long latestStampMillis(Transaction tx) throws StoreException {

@@ -20,48 +20,57 @@ import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMo
 import org.jspecify.annotations.Nullable;
 
 /**
- * What files and snapshots ask of blocks. A block lives while it has a reference or a writer; then
- * it goes, and so do its replicas.
+ * The block operations that files and snapshots use. A block exists while it has a reference or a
+ * writer. After that it is removed and its replicas are invalidated.
  *
- * <p>Methods that take a transaction are part of it. They are called after the entries have been
- * locked, in any order, and lock only block tables, with {@link Transaction#lockOrRestart} or at
- * the commit. A writer is a file's inode id, and methods that name one fail if it is not the
- * block's.
+ * <p>A method that takes a transaction runs as part of it. Call such methods after locking the
+ * directory entries, in any order: they lock only block tables, with {@link
+ * Transaction#lockOrRestart} or at the commit. A writer is a file's inode id, and a method that
+ * takes a writer fails if that file is not writing the block.
  */
 public interface Blocks extends BlockReferences {
   /** The first {@code length} bytes of a block, which a file sees at {@code offset}. */
   record Extent(long blockId, long offset, long length) {}
 
-  /** Who asks, and so which DataNodes are near or unwanted. */
+  /**
+   * What the client says about placement: its machine, and the DataNodes that it excludes or
+   * favors.
+   */
   record Placement(
       String clientMachine,
       List<DatanodeInfo> excluded,
       List<String> favoured,
       Set<AddBlockFlag> flags) {}
 
-  /** What a file asks of a new block; the path is for messages. */
+  /** What a file requires of a new block. The path is used only in error messages. */
   record Wanted(String path, int replication, long blockSize, byte storagePolicy) {}
 
-  /** How a file can go on from the end of its last extent. */
+  /** How an append can continue from the end of a file's last extent. */
   enum Continuation {
     /** The extent is the whole block, which nobody writes or copies: {@link #reopen} it. */
     IN_PLACE,
-    /** The block is longer and at rest: {@link #copyPrefix} it. */
+    /**
+     * The block is complete but longer than the extent: call {@link #copyPrefix} and append to the
+     * copy.
+     */
     ON_A_COPY,
-    /** The block is in use, sealed, damaged or open to others' tokens: start a new one. */
+    /**
+     * The block is in use, sealed or damaged, or is shared while block tokens are on: start a new
+     * block.
+     */
     IN_A_NEW_BLOCK
   }
 
-  /** Gives the caller a new token to write a block that {@link #reopen} gave them. */
+  /** Sets a new write token, for the calling user, on a block that {@link #reopen} returned. */
   void grantWriting(LocatedBlock block) throws IOException;
 
-  /** A block's whole length, and how many references and writers keep it. */
+  /** A block's whole length, and the number of its references plus 1 if it has a writer. */
   record Usage(long length, long users) {}
 
   /** The usage of those of the blocks that exist. Takes no locks. */
   Map<Long, Usage> usage(Transaction tx, Collection<Long> blockIds) throws StoreException;
 
-  /** Starts a block with no reference yet, and returns its pipeline. */
+  /** Allocates a block, which has no reference yet, and returns its pipeline. */
   LocatedBlock allocate(
       Transaction tx, long writer, long offset, Wanted wanted, Placement placement)
       throws IOException;
@@ -69,19 +78,22 @@ public interface Blocks extends BlockReferences {
   /** The pipeline of a block that is being written, for a replayed call. */
   LocatedBlock pipeline(Transaction tx, long writer, Extent extent) throws IOException;
 
-  /** Notes a length that the writer has reported, and that a snapshot may see from now on. */
+  /**
+   * Records a length that the writer has reported. From now on a snapshot may see that many bytes.
+   */
   void report(Transaction tx, long blockId, long length);
 
   /**
-   * Ends the writing of a block at the stamp and length that the client gives. The client has heard
-   * from the whole pipeline by then, so the block is readable, and can be reopened, at once.
+   * Completes a block at the generation stamp and length that the client gives. By then the whole
+   * pipeline has acknowledged the data, so the block can be read and reopened without waiting for
+   * block reports.
    */
   void commit(Transaction tx, long writer, ExtendedBlock written) throws IOException;
 
   /**
-   * Takes the writer from a block that it did not commit. If references remain the block is
-   * recovered in the background, and stays readable meanwhile. It takes effect at the commit, so a
-   * transaction may abandon many blocks in any order.
+   * Removes the writer from a block that it did not commit. If references remain, the block is
+   * recovered in the background and stays readable meanwhile. The change is deferred to the commit,
+   * so a transaction may abandon many blocks in any order.
    */
   void abandon(Transaction tx, long writer, long blockId);
 
@@ -92,29 +104,36 @@ public interface Blocks extends BlockReferences {
   LocatedBlock reopen(Transaction tx, long writer, Extent last) throws IOException;
 
   /**
-   * Copies the extent to a new block, which is kept for some minutes without a reference. It waits
-   * for DataNodes, so not inside a transaction or on a handler.
+   * Copies the extent to a new block, which is kept for some minutes without a reference. This
+   * waits for DataNodes, so do not call it inside a transaction or on an RPC handler.
    *
-   * @return the new block, or nothing if it could not be made in time
+   * @return the new block's id, or empty if the copy could not be made in time
    */
   OptionalLong copyPrefix(Extent extent, Duration patience) throws IOException;
 
   /**
-   * How many bytes the writers of the blocks have flushed, by block id. It waits for DataNodes, so
-   * not inside a transaction or on a handler. A block is left out if they do not answer in time.
+   * Returns how many bytes have been flushed to each block, by block id, leaving out blocks whose
+   * DataNodes do not answer in time. This waits for DataNodes, so do not call it inside a
+   * transaction or on an RPC handler.
    */
   Map<Long, Long> flushedLengths(Collection<Long> blockIds, Duration patience) throws IOException;
 
-  /** Keeps a block for some minutes after its last reference, for those who are reading it. */
+  /**
+   * Keeps a block for some minutes after its last reference is dropped, for clients that are still
+   * reading it.
+   */
   void keepForReaders(Transaction tx, long blockId);
 
-  /** Whether replicas may go on past the end of the extent. Takes no locks. */
+  /** Whether replicas may hold bytes beyond the end of the extent. Takes no locks. */
   boolean mayBeLongerThan(Transaction tx, Extent extent) throws StoreException;
 
   /** Whether the block has {@code dfs.namenode.replication.min} replicas, or needs none. */
   boolean hasMinimumReplication(Transaction tx, long blockId) throws StoreException;
 
-  /** The block with a new generation stamp and a token, for repairing or reopening a pipeline. */
+  /**
+   * Returns the block with a new generation stamp and token, for pipeline recovery or append, as
+   * {@link ClientProtocol#updateBlockForPipeline} does.
+   */
   LocatedBlock nextGenerationStamp(Transaction tx, long writer, ExtendedBlock block)
       throws IOException;
 
@@ -127,7 +146,10 @@ public interface Blocks extends BlockReferences {
       List<String> storageIds)
       throws IOException;
 
-  /** The pipeline with more DataNodes, as {@link ClientProtocol#getAdditionalDatanode} has it. */
+  /**
+   * Returns the pipeline with DataNodes added, as {@link ClientProtocol#getAdditionalDatanode}
+   * does.
+   */
   LocatedBlock widenPipeline(
       ExtendedBlock block,
       List<DatanodeInfo> nodes,
@@ -138,25 +160,29 @@ public interface Blocks extends BlockReferences {
       throws IOException;
 
   /**
-   * Starts, or goes on with, the recovery of a block whose writer's lease is over. It is finished
-   * in the background, and announced to {@link #onRecovered}.
+   * Starts or continues the recovery of a block whose writer has lost its lease. The recovery
+   * finishes in the background, and the listener given to {@link #onRecovered} is then called.
    *
-   * @return the length once it is final, 0 if nothing was written; the block then has no writer
+   * @return the length once it is final, which is 0 if nothing was written; the block then has no
+   *     writer
    */
   OptionalLong recover(Transaction tx, long writer, long blockId) throws IOException;
 
-  /** Names who hears, outside any transaction, that a writer's block has been recovered. */
+  /**
+   * Sets the listener that is called, outside any transaction, when a writer's block has been
+   * recovered.
+   */
   void onRecovered(RecoveryListener listener);
 
   /** The id of the file that is writing the block, if any is. */
   OptionalLong writerOf(Transaction tx, long blockId) throws IOException;
 
   /**
-   * Where the extents can be read, nearest first, each with its block's current generation stamp
-   * and the extent's length. Takes no locks, and one round trip.
+   * Returns the locations of the extents, nearest DataNode first, each with its block's current
+   * generation stamp and the extent's length. Takes no locks, and one round trip.
    *
-   * @param access what the tokens allow; null for no tokens
-   * @return nothing if a block is gone, as it may be under a reader without locks
+   * @param access what the block tokens allow; null for no tokens
+   * @return empty if a block no longer exists, which can happen to a reader that holds no locks
    */
   Optional<List<LocatedBlock>> locate(
       Transaction tx, List<Extent> extents, String clientMachine, @Nullable AccessMode access)
@@ -165,7 +191,7 @@ public interface Blocks extends BlockReferences {
   /** The ids above {@code after}, in order, of blocks whose replicas are all corrupt or lost. */
   List<Long> missing(Transaction tx, long after, int limit) throws IOException;
 
-  /** Hears of finished recoveries. */
+  /** Is told the inode id of each writer whose block has been recovered. */
   interface RecoveryListener {
     void recovered(long writer) throws IOException;
   }

@@ -24,8 +24,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Reads again the replicas that are marked corrupt, where a block has no other. A DataNode reports
- * a disk that fails for a moment as it does rotten bytes, and never takes a report back.
+ * Rereads the corrupt replicas of missing blocks, and clears the mark of those that match their
+ * checksums. A DataNode reports a passing disk fault just as it reports real corruption, and never
+ * withdraws the report.
  */
 final class CorruptReplicaChecks {
   private static final Logger LOG = LoggerFactory.getLogger(CorruptReplicaChecks.class);
@@ -34,7 +35,7 @@ final class CorruptReplicaChecks {
   private static final Duration LONGEST_READ = Duration.ofSeconds(45);
   private static final Duration LONGEST_PAUSE = Duration.ofMinutes(10);
 
-  /** When a block that was still corrupt is next read, and the pause before that. */
+  /** When a block is next reread, and the delay that leads up to that time. */
   private record Retry(long at, Duration pause) {}
 
   private final Records records;
@@ -50,7 +51,7 @@ final class CorruptReplicaChecks {
     this.transfers = transfers;
   }
 
-  /** Checks the next page of the missing blocks. The leader's chore. */
+  /** Rechecks the next page of missing blocks. The leader runs this periodically. */
   void takeTurn() throws IOException {
     List<Long> page = records.runner().read(tx -> BlockIndexes.missing(tx, cursor, PAGE));
     cursor = page.size() < PAGE ? Long.MIN_VALUE : page.get(PAGE - 1);
@@ -68,7 +69,7 @@ final class CorruptReplicaChecks {
     }
   }
 
-  /** Takes the mark off each replica of the block that now reads right. */
+  /** Clears the corrupt mark of each replica of the block that now matches its checksums. */
   void check(long id) throws IOException {
     for (LocatedBlock replica : records.runner().read(tx -> marked(tx, id))) {
       if (readsRight(replica)) {

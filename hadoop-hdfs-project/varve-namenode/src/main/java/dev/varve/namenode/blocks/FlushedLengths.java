@@ -17,7 +17,10 @@ import java.util.List;
 import java.util.Map;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 
-/** Finds out how much has been flushed to blocks. Only their DataNodes know, until they close. */
+/**
+ * Finds out how many bytes have been flushed to blocks. The store knows that for complete blocks;
+ * for blocks under construction the DataNodes are asked.
+ */
 final class FlushedLengths {
   /** The lengths that the store has already, and the blocks to ask about. */
   private record Plan(Map<Long, Long> known, List<LocatedBlock> open) {}
@@ -56,7 +59,10 @@ final class FlushedLengths {
     return plan;
   }
 
-  /** Another replica may have been left behind by the writer, and would tell too little. */
+  /**
+   * The expected locations, responsive DataNodes first. Any other replica may have dropped out of
+   * the pipeline, and would give too short a length.
+   */
   private static List<Site> pipelineOf(Census census) {
     return census.where(copy -> copy.entry().getVouched()).stream()
         .sorted(Comparator.comparing(copy -> !copy.isReachable() || census.isStale(copy)))

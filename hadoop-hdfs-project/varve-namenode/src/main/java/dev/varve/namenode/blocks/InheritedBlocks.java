@@ -12,9 +12,7 @@ import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.Block;
 
-/**
- * Takes over the blocks of another NameNode. Where their replicas are, the DataNodes will report.
- */
+/** Adds the blocks of an imported Apache image. Their locations come later, from block reports. */
 public final class InheritedBlocks {
   /** A block, and the replication that each of its references asks for. */
   public record Inherited(
@@ -29,8 +27,9 @@ public final class InheritedBlocks {
   }
 
   /**
-   * Makes that NameNode's past this store's own: a stray replica from it is garbage, and a later
-   * one an alarm.
+   * Treats the block ids and generation stamps that the Apache NameNode issued as this store's own.
+   * An unknown replica with such a stamp is then deleted, while one with a later stamp turns on
+   * safe mode.
    */
   public void skipThrough(long lastId, long lastStamp) throws IOException {
     records
@@ -43,7 +42,8 @@ public final class InheritedBlocks {
   }
 
   /**
-   * Adds the blocks in one transaction, each queued to be counted as missing until it is reported.
+   * Adds the blocks in one transaction. Each is queued for the redundancy monitor, which counts it
+   * as missing until a DataNode reports it.
    */
   public void add(List<Inherited> blocks) throws IOException {
     records

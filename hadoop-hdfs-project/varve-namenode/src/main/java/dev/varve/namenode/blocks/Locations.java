@@ -68,26 +68,30 @@ final class Locations {
     return Optional.of(located);
   }
 
-  /** The block on these DataNodes, for this NameNode's own reading. */
+  /** Locates the block on these storages, for this NameNode to read it. */
   LocatedBlock forReading(Blocks.Extent extent, long stamp, List<Site> sites) throws IOException {
     return locate(extent, stamp, sites, false, AccessMode.READ);
   }
 
-  /** The block on a pipeline, whose order is kept. */
+  /** Locates the block on a pipeline, in the given order, with a write token. */
   LocatedBlock forWriting(Blocks.Extent extent, long stamp, List<Site> pipeline)
       throws IOException {
     return locate(extent, stamp, pipeline, false, AccessMode.WRITE);
   }
 
-  /** The same, for copying the block to the DataNodes that join its pipeline. */
+  /**
+   * Locates the block on a pipeline, with a token for copying it to the DataNodes that are being
+   * added.
+   */
   LocatedBlock forWidening(Blocks.Extent extent, long stamp, List<Site> pipeline)
       throws IOException {
     return locate(extent, stamp, pipeline, false, AccessMode.COPY);
   }
 
   /**
-   * After a cold start, DataNodes that have not called yet are likely to be up all the same. A
-   * doomed replica is not deleted while all the others are on stale DataNodes, so it can be read.
+   * The replicas to offer a reader. If none is reachable, those on DataNodes that have not yet
+   * called since a cold start are offered, since such DataNodes are probably up. If all are on
+   * stale DataNodes, the excess replicas are added, since they are not deleted in that case.
    */
   private static List<Census.Copy> readable(Census census) {
     List<Census.Copy> sources = census.sources();
@@ -100,6 +104,10 @@ final class Locations {
         : sources;
   }
 
+  /**
+   * Sorts stale DataNodes, if so configured, after the others, and decommissioned ones or those in
+   * maintenance last.
+   */
   private int reluctance(KnownNode node) {
     if (node.row().getDuty() == Duty.DECOMMISSIONED || node.isInMaintenance()) {
       return 2;

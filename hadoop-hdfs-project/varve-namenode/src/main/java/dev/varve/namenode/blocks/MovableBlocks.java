@@ -23,12 +23,18 @@ import org.apache.hadoop.hdfs.server.protocol.BlocksWithLocations;
 import org.apache.hadoop.hdfs.server.protocol.BlocksWithLocations.BlockWithLocations;
 import org.jspecify.annotations.Nullable;
 
-/** Offers the balancer blocks of a DataNode, and other ones each time that it asks. */
+/**
+ * Selects blocks of a DataNode for the balancer to move. Each call continues where the last one for
+ * that DataNode stopped.
+ */
 final class MovableBlocks {
   private static final int PAGE = 1000;
   private static final int MAX_PAGES = 20;
 
-  /** Blocks of about {@code bytes} in all, with stamps below the limit, on any type if none. */
+  /**
+   * Asks for blocks of about {@code bytes} in total, with generation stamps below the limit. A null
+   * type means any storage type.
+   */
   record Wish(
       long node, long bytes, long minBlockSize, long stampLimit, @Nullable StorageType type) {}
 

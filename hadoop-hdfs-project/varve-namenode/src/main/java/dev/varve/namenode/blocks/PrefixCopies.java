@@ -18,14 +18,15 @@ import java.util.Map;
 import java.util.OptionalLong;
 
 /**
- * Copies the start of a block to a new one. DataNodes can do that on their own disks, but only at
- * their next heartbeat, for fewer bytes than the block has, and while nobody writes it. Otherwise,
- * and where it is quicker, the bytes pass through this NameNode.
+ * Copies the first bytes of a block to a new block. DataNodes can do that on their own disks, with
+ * the command that Apache uses for copy-on-truncate. But they start only at their next heartbeat,
+ * cannot copy a whole block, and cannot copy a block that is being written. In those cases, and for
+ * small copies, {@link RelayedCopies} passes the bytes through this NameNode.
  */
 final class PrefixCopies {
   private static final Duration POLL = Duration.ofMillis(20);
 
-  /** Relaying this much takes far less than the wait for a heartbeat. */
+  /** Relaying up to this many bytes takes far less time than waiting for a heartbeat. */
   private static final long SMALL = 4 << 20;
 
   private enum Order {
@@ -48,7 +49,10 @@ final class PrefixCopies {
     this.ids = ids;
   }
 
-  /** Replaces the pause between two looks, for DataNodes that have no threads of their own. */
+  /**
+   * Runs the action in place of the sleep between two polls. Tests use it to drive simulated
+   * DataNodes.
+   */
   void whileWaiting(Chores.Chore action) {
     pause = action;
   }
@@ -77,7 +81,7 @@ final class PrefixCopies {
       }
       pause.run();
       if (order == Order.GIVEN && !isBeingCopied(extent.blockId(), id)) {
-        // The source was read first: once it has stopped copying, the copy is as it will stay.
+        // The source block has left the copying phase, so the copy's row will not change any more.
         StoredBlock copy = records.runner().read(tx -> records.blocks().lock(tx, id));
         return copy.row().getPhase() == Phase.AT_REST ? OptionalLong.of(id) : OptionalLong.empty();
       }
@@ -97,7 +101,7 @@ final class PrefixCopies {
     if (locked.containsKey(id)) {
       return Order.GIVEN;
     }
-    // Asked for all of a block, DataNodes would report a copy without making it.
+    // If asked to copy a whole block, DataNodes would report a copy without making one.
     if (source == null
         || source.row().getWriter() != 0
         || extent.length() == 0

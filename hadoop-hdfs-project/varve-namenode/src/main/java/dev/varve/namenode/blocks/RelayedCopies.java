@@ -27,8 +27,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Copies the start of a block to a new one by reading and writing it as a client would. The copy
- * takes the block's place in a file, so it is of use only with as many replicas.
+ * Copies the first bytes of a block to a new block by reading and writing them as a client would.
+ * The copy replaces the block in a file, so it succeeds only if it gets as many replicas as the
+ * source has available.
  */
 final class RelayedCopies {
   private static final Logger LOG = LoggerFactory.getLogger(RelayedCopies.class);
@@ -73,7 +74,7 @@ final class RelayedCopies {
     }
   }
 
-  /** Starts again, on other DataNodes, if one fails to store the copy. */
+  /** Retries on other DataNodes if one fails to store the copy. */
   private OptionalLong copy(Blocks.Extent extent, Duration patience, Stopwatch elapsed)
       throws IOException {
     Set<Long> failed = new HashSet<>();
@@ -103,7 +104,8 @@ final class RelayedCopies {
   private Optional<Plan> start(Transaction tx, Blocks.Extent extent, long id, Set<Long> failed)
       throws IOException {
     BlockRow source = records.blocks().read(tx, extent.blockId());
-    // If it exists, an attempt whose outcome was unknown has added it. It goes unused.
+    // If the new block exists, an earlier attempt of unknown outcome inserted it. It is left
+    // unused.
     if (source == null || !records.blocks().lock(tx, List.of(id)).isEmpty()) {
       return Optional.empty();
     }
@@ -129,7 +131,10 @@ final class RelayedCopies {
     return Optional.of(new Plan(locations.forReading(extent, source.getStamp(), sources), targets));
   }
 
-  /** As many as the source has on DataNodes that answer and will keep them. */
+  /**
+   * How many replicas the copy needs: as many as the source has on responsive DataNodes in service,
+   * within the source's replication and the minimum for writes.
+   */
   private long replicasNeeded(BlockRow source, List<Site> sources, Set<Long> excluded) {
     long available =
         sources.stream()

@@ -29,11 +29,14 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
 import org.jspecify.annotations.Nullable;
 
-/** {@link Blocks}, on the block tables. */
+/**
+ * Implements {@link Blocks} on the block tables. {@link WritePipelines} handles blocks under
+ * construction.
+ */
 final class StoredBlocks implements Blocks {
   static final String SEQUENCE = "blocks";
 
-  /** Where Apache HDFS starts, clear of the ids that its tools treat specially. */
+  /** The first block id in Apache HDFS. Its tools treat lower ids specially. */
   private static final long FIRST_ID = (1L << 30) + 1;
 
   private final Records records;

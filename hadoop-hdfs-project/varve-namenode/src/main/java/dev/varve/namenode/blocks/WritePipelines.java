@@ -31,8 +31,8 @@ import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 
 /**
- * Takes a block through its time under construction: allocation or reopening, changes of pipeline,
- * and then commit, abandonment or recovery. {@link Blocks} documents each method.
+ * Handles a block while it is under construction: allocation or reopening, pipeline changes, and
+ * finally commit, abandonment or recovery. {@link Blocks} documents the methods.
  */
 final class WritePipelines {
   private final Records records;
@@ -143,7 +143,8 @@ final class WritePipelines {
     if (last.length() < length) {
       return Continuation.ON_A_COPY;
     }
-    // A token is for a whole block, so the files that share one must not get at each other's bytes.
+    // A token covers a whole block, so one file that shares the block could read the bytes that
+    // another appends.
     long references = block.row().getReferencesMap().values().stream().mapToLong(n -> n).sum();
     return block.row().getSealed() || (tokens.areOn() && references > 1)
         ? Continuation.IN_A_NEW_BLOCK
@@ -214,7 +215,8 @@ final class WritePipelines {
             tx -> {
               List<Site> pipeline = sites(tx, nodes, storageIds);
               BlockRow row = table.read(tx, block.getBlockId());
-              // A replica made there could meet the deletion that is on its way.
+              // Avoid DataNodes with an invalidated replica: the pending deletion could hit the new
+              // one.
               Set<Long> doomed = new HashSet<>();
               if (row != null) {
                 row.getReplicasList().stream()
@@ -242,7 +244,10 @@ final class WritePipelines {
     return done ? OptionalLong.of(row.getLength()) : OptionalLong.empty();
   }
 
-  /** A block that has lost reported bytes must not get others where a snapshot expects those. */
+  /**
+   * Whether the block can be appended to. A block that has lost reported bytes cannot, because a
+   * snapshot that saw those bytes would read new ones in their place.
+   */
   private static boolean mayGrow(StoredBlock block) {
     BlockRow.Builder row = block.row();
     return row.getPhase() == Phase.AT_REST

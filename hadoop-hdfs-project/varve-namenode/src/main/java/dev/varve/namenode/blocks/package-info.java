@@ -1,4 +1,8 @@
-/** Blocks and their replicas. It knows files only by their ids. */
+/**
+ * Block and DataNode management, the counterpart of Apache's blockmanagement package. It knows
+ * files only by inode id. Start at {@link Blocks}, which files and snapshots call, and at {@link
+ * BlockService}, which connects the parts.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.blocks;

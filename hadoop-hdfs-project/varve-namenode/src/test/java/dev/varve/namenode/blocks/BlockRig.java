@@ -37,7 +37,10 @@ import org.apache.hadoop.net.AbstractDNSToSwitchMapping;
 import org.apache.hadoop.net.DNSToSwitchMapping;
 import org.junit.rules.ExternalResource;
 
-/** Block services on one store, with simulated DataNodes, and chores and time under control. */
+/**
+ * Block services on one store, with simulated DataNodes. The test drives the periodic tasks and the
+ * clock.
+ */
 final class BlockRig extends ExternalResource {
   static final long WRITER = 7;
   static final long LENGTH = 1000;
@@ -59,7 +62,7 @@ final class BlockRig extends ExternalResource {
   private final FileSystemIdentity identity = FileSystemIdentity.generate(clock);
   private long lastMember;
 
-  /** Gives a NameNode that starts its clock. */
+  /** Supplies the clock of each NameNode that starts. */
   interface Clocks {
     Clock of(Member member) throws IOException;
   }
@@ -166,7 +169,7 @@ final class BlockRig extends ExternalResource {
     return member;
   }
 
-  /** Stops a NameNode, which keeps its lease until {@link #expireLeases}. */
+  /** Stops a NameNode, which keeps its NameNode lease until {@link #expireLeases}. */
   void kill(Member member) {
     members.remove(member);
     reconnect();
@@ -222,7 +225,7 @@ final class BlockRig extends ExternalResource {
     settle();
   }
 
-  /** Stops DataNodes and waits until they are taken for dead. */
+  /** Stops DataNodes and waits until they are marked dead. */
   void bury(List<SimulatedDataNode> nodes) throws IOException {
     nodes.forEach(node -> node.setRunning(false));
     pass(Duration.ofMinutes(11));

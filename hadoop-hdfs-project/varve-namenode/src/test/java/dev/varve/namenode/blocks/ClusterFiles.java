@@ -30,7 +30,7 @@ final class ClusterFiles {
     this.cluster = cluster;
   }
 
-  /** A cluster with small blocks that notices and mends within moments. */
+  /** A cluster with small blocks that detects failures and re-replicates within moments. */
   static TestCluster.Builder quickCluster() {
     return TestCluster.builder()
         // Every cluster has the same name, so a tool must not get the client of an earlier one.
@@ -63,7 +63,7 @@ final class ClusterFiles {
     written.put(path, bytes);
   }
 
-  /** Leaves the file's blocks to a snapshot alone, and returns its path there. */
+  /** Makes a snapshot the only holder of the file's blocks, and returns the file's path in it. */
   Path keepOnlyInSnapshot(Path file) throws IOException {
     cluster.fs().allowSnapshot(file.getParent());
     Path kept = new Path(cluster.fs().createSnapshot(file.getParent()), file.getName());

@@ -26,7 +26,7 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** Stock DataNodes and clients, and the harm that comes to them. */
+/** Corruption, death and decommissioning, with real DataNodes and clients. */
 public class DamageClusterTest {
   @Rule public final TestStores stores = new TestStores();
 
@@ -73,7 +73,7 @@ public class DamageClusterTest {
       cluster.stopDataNode(leaving);
       files.assertAllRead();
       assertThat(cluster.fs().getMissingBlocksCount()).isZero();
-      // The count follows a replica's report only at the leader's next turn.
+      // The counter follows a replica's report only at the redundancy monitor's next round.
       Await.until(
           "no block lacks a replica", () -> cluster.fs().getLowRedundancyBlocksCount() == 0);
     }
@@ -156,7 +156,7 @@ public class DamageClusterTest {
   }
 
   @Test
-  public void copyForAReaderTakesItsBytesFromASoundReplica() throws Exception {
+  public void copyForAReaderTakesItsBytesFromAHealthyReplica() throws Exception {
     try (TestCluster cluster = TestCluster.builder().dataNodes(2).start()) {
       ClusterFiles files = new ClusterFiles(cluster);
       for (int damaged = 0; damaged < 2; damaged++) {

@@ -14,33 +14,33 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** The last sound replica is never deleted, and is always enough to heal from. */
+/** The last healthy replica is never deleted, and is always enough to reconstruct from. */
 public class LastReplicaTest {
   @Rule public final BlockRig rig = new BlockRig();
 
   @Test
-  public void doomedReplicaIsKeptAndReadOnceTheOtherIsStale() throws IOException {
+  public void excessReplicaIsKeptAndReadOnceTheOtherIsStale() throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
     rig.pass(Duration.ofMinutes(1));
 
-    doomed.setRunning(true);
+    excess.setRunning(true);
     rig.pass(Duration.ofMinutes(1));
 
-    assertThat(rig.holders(id)).containsExactly(doomed);
+    assertThat(rig.holders(id)).containsExactly(excess);
     assertThat(rig.canRead(id, LENGTH)).isTrue();
   }
 
   @Test
   public void itIsKeptEvenBeforeTheOtherIsStale() throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
     rig.pass(Duration.ofSeconds(10));
 
-    doomed.setRunning(true);
+    excess.setRunning(true);
     rig.settle();
 
-    assertThat(rig.holders(id)).containsExactly(doomed);
+    assertThat(rig.holders(id)).containsExactly(excess);
   }
 
   @Test
@@ -60,16 +60,16 @@ public class LastReplicaTest {
   public void itCountsAgainOnceTheOtherIsDeadAndOutlivesAnOrderThatWasOnItsWay()
       throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
     Block order = new Block(id, 0, rig.details(id).stamp());
     rig.pass(Duration.ofMinutes(1));
-    doomed.setRunning(true);
+    excess.setRunning(true);
 
     rig.pass(Duration.ofMinutes(11));
-    doomed.delete(order);
+    excess.delete(order);
     rig.settle();
 
-    assertThat(rig.holders(id)).containsExactly(doomed);
+    assertThat(rig.holders(id)).containsExactly(excess);
     assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
@@ -77,12 +77,12 @@ public class LastReplicaTest {
   public void theOtherCountsAgainIfItComesBackAsTheLast() throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
     SimulatedDataNode keeper = holderOf(id, ReplicaState.GOOD);
-    SimulatedDataNode doomed = holderOf(id, ReplicaState.DOOMED);
+    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
     rig.pass(Duration.ofMinutes(1));
-    doomed.setRunning(true);
+    excess.setRunning(true);
     rig.pass(Duration.ofMinutes(11));
     assertThat(rig.details(id).stamp()).isGreaterThan(keeper.replicas().get(id).stamp());
-    doomed.failVolume();
+    excess.failVolume();
     rig.settle();
 
     keeper.setRunning(true);
@@ -130,7 +130,7 @@ public class LastReplicaTest {
   }
 
   @Test
-  public void oneSoundReplicaReplacesTwoCorruptOnesInTurnWithNoSpareNode() throws IOException {
+  public void oneHealthyReplicaReplacesTwoCorruptOnesInTurnWithNoSpareNode() throws IOException {
     rig.start(3);
     long id = rig.write(3);
     rig.reportCorrupt(id, rig.holders(id).get(0));

@@ -20,7 +20,7 @@ import org.apache.hadoop.ipc.RetriableException;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** Reports that are true, or were, must not get a sound replica deleted. */
+/** Block reports that are accurate, or once were, must not get a healthy replica deleted. */
 public class MisleadingReportsTest {
   @Rule public final BlockRig rig = new BlockRig();
 
@@ -65,14 +65,14 @@ public class MisleadingReportsTest {
     SimulatedDataNode rotten = rig.holders(id).get(0);
     rig.reportCorrupt(id, rotten);
     rig.bury(List.of(rotten));
-    List<SimulatedDataNode> sound = rig.holders(id);
-    sound.forEach(node -> node.setRemaining(1L << 30));
+    List<SimulatedDataNode> healthy = rig.holders(id);
+    healthy.forEach(node -> node.setRemaining(1L << 30));
     assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
 
     rotten.setRunning(true);
     rig.settle();
 
-    assertThat(rig.holders(id)).hasSize(2).containsExactlyElementsOf(sound);
+    assertThat(rig.holders(id)).hasSize(2).containsExactlyElementsOf(healthy);
   }
 
   @Test

@@ -24,7 +24,7 @@ public class PlacementSettingsTest {
   @Rule public final BlockRig rig = new BlockRig();
 
   @Test
-  public void theDefaultPolicyPlacesRepairsAndTrimsBlocksThatHaveNone() throws IOException {
+  public void theDefaultPolicyPlacesReconstructsAndTrimsBlocksThatHaveNone() throws IOException {
     rig.conf.set("dfs.storage.default.policy", "ONE_SSD");
     rig.start(3);
     SimulatedDataNode ssd = rig.dataNodes.add(StorageType.SSD);

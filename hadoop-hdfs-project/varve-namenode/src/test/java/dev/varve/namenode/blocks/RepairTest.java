@@ -76,7 +76,7 @@ public class RepairTest {
   }
 
   @Test
-  public void promiseThatIsNeverKeptIsMadeUpFor() throws IOException {
+  public void expectedReplicaThatIsNeverReportedIsReplaced() throws IOException {
     rig.start(3);
     long id = rig.commit(rig.dataNodes.write(rig.allocate(3), LENGTH));
     SimulatedDataNode liar = rig.holders(id).get(0);
@@ -293,16 +293,16 @@ public class RepairTest {
     long id = rig.write(2);
     long stamp = rig.dataNodes.flush(rig.reopen(id), LENGTH + 5).getGenerationStamp();
     rig.dataNodes.step();
-    SimulatedDataNode sound = rig.holders(id).get(0);
-    sound.putSilently(id, new Held(stamp, LENGTH + 5, finalized));
+    SimulatedDataNode healthy = rig.holders(id).get(0);
+    healthy.putSilently(id, new Held(stamp, LENGTH + 5, finalized));
     rig.holders(id).get(1).lose(id);
-    sound.setRunning(false);
+    healthy.setRunning(false);
     rig.recover(id);
     rig.pass(Duration.ofMinutes(2));
     assertThat(rig.recover(id)).hasValue(LENGTH);
     assertThat(rig.service().inspector().missing(0, 10)).containsExactly(id);
 
-    sound.setRunning(true);
+    healthy.setRunning(true);
     for (SimulatedDataNode node : rig.dataNodes.all()) {
       node.reportAll(node.active());
     }

@@ -15,7 +15,10 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** The Go client appends under a block's old stamp, so only its length dates a replica. */
+/**
+ * The Go client appends under a block's old generation stamp, so only the length shows whether a
+ * replica is current.
+ */
 public class SameStampAppendTest {
   @Rule public final BlockRig rig = new BlockRig();
 

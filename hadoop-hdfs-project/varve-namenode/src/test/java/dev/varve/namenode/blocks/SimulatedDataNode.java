@@ -36,7 +36,9 @@ import org.apache.hadoop.hdfs.server.protocol.StorageReceivedDeletedBlocks;
 import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 import org.apache.hadoop.util.VersionInfo;
 
-/** One DataNode with one volume. It calls every NameNode and obeys one, as a stock one does. */
+/**
+ * One DataNode with one storage. Like a real one, it calls every NameNode and obeys the active one.
+ */
 public final class SimulatedDataNode {
   private static final long CAPACITY = 1L << 40;
 
@@ -119,18 +121,18 @@ public final class SimulatedDataNode {
         movedFromUuid);
   }
 
-  /** Changes a replica without a word, as the repair of a pipeline does. */
+  /** Changes a replica without reporting it, as pipeline recovery does. */
   public void putSilently(long block, Held replica) {
     replicas.put(block, replica);
   }
 
-  /** Loses a replica without a word. */
+  /** Loses a replica without reporting it. */
   public void lose(long block) {
     replicas.remove(block);
     unreported.remove(block);
   }
 
-  /** Only the exact stamp is deleted, and only that is reported. */
+  /** Deletes the replica and reports that, but only if the generation stamp matches. */
   void delete(Block block) {
     Held held = replicas.get(block.getBlockId());
     if (held != null && held.stamp() == block.getGenerationStamp()) {

@@ -95,7 +95,7 @@ public final class SimulatedDataNodes {
     copyListener = listener;
   }
 
-  /** While deaf, the DataNodes drop their commands. */
+  /** While this is set, the DataNodes drop their commands. */
   public void setDeaf(boolean isDeaf) {
     deaf = isDeaf;
   }
@@ -109,7 +109,10 @@ public final class SimulatedDataNodes {
     return busy;
   }
 
-  /** Takes turns with the NameNodes' chores, such as {@code chores::runAll}, until all is quiet. */
+  /**
+   * Alternates DataNode steps with the NameNodes' periodic tasks until the DataNodes have nothing
+   * left to do.
+   */
   public void settle(Chores.Chore chores) throws IOException {
     int quiet = 0;
     for (int round = 0; quiet < 2; round++) {
@@ -154,7 +157,7 @@ public final class SimulatedDataNodes {
                     && held.length() >= block.getNumBytes());
   }
 
-  /** What the first of the block's DataNodes that is running has of it. */
+  /** The length of the replica on the first of the block's DataNodes that is running. */
   Optional<Long> visibleLength(LocatedBlock block) {
     return Stream.of(block.getLocations())
         .map(this::get)

@@ -10,7 +10,10 @@ import java.util.Map;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.assertj.core.api.SoftAssertionsProvider.ThrowingRunnable;
 
-/** A NameNode's way to simulated DataNodes, which have no ports. It fails until it is connected. */
+/**
+ * Connects a NameNode to simulated DataNodes, which have no ports. Calls fail until it is
+ * connected.
+ */
 public final class SimulatedTransfers implements ReplicaTransfers {
   private SimulatedDataNodes dataNodes;
   private SimulatedDataNodes asked;

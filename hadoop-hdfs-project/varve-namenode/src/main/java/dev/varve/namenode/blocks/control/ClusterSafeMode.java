@@ -13,7 +13,10 @@ import org.apache.hadoop.ipc.RetriableException;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Safe mode: by an operator's order, during a cold start, or to protect foreign replicas. */
+/**
+ * Safe mode for all NameNodes together. It is on if an operator has entered it, during a cold
+ * start, or after {@link History} has found future replicas.
+ */
 public final class ClusterSafeMode implements SafeMode {
   private static final Logger LOG = LoggerFactory.getLogger(ClusterSafeMode.class);
 
@@ -53,7 +56,7 @@ public final class ClusterSafeMode implements SafeMode {
     return explain(controls.refresh());
   }
 
-  /** The bytes in replicas that the store cannot account for. */
+  /** The bytes in future replicas, whose generation stamps this store never issued. */
   public long foreignBytes() throws IOException {
     return controls.recent().getForeignBytes();
   }
@@ -92,7 +95,7 @@ public final class ClusterSafeMode implements SafeMode {
     }
     ControlRow row = controls.edit((tx, control) -> control.setManualSafeMode(true));
     if (hasPeers) {
-      // By then no other NameNode trusts a copy from before the change.
+      // Wait until every other NameNode's cached copy of the row has expired.
       Uninterruptibles.sleepUninterruptibly(Controls.MAX_AGE);
     }
     return row;
@@ -127,7 +130,10 @@ public final class ClusterSafeMode implements SafeMode {
     control.clearManualSafeMode().clearStartingSince().clearStartingProgress();
   }
 
-  /** A refusal is never based on the copy, so leaving takes effect everywhere at once. */
+  /**
+   * Rereads the row if the cached copy says that safe mode is on, so that leaving safe mode takes
+   * effect on all NameNodes at once.
+   */
   private ControlRow current() throws IOException {
     ControlRow row = controls.recent();
     return holds(row) ? controls.refresh() : row;

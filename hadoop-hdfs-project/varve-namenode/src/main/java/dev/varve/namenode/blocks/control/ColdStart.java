@@ -20,8 +20,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Keeps safe mode on from a start of the whole cluster until enough blocks can be reached. The
- * store knows where the replicas were, so it ends as soon as the DataNodes have all reported.
+ * Keeps safe mode on after a cold start, that is, a start with no other NameNode running, until
+ * enough blocks can be reached. The store knows which DataNodes were live, so safe mode can end
+ * without the extension once they have all reported.
  */
 public final class ColdStart {
   private static final Logger LOG = LoggerFactory.getLogger(ColdStart.class);
@@ -46,11 +47,12 @@ public final class ColdStart {
     this.clock = records.clock();
   }
 
-  /** Begins a cold start, unless another NameNode is at work. Returns whether it did. */
+  /** Begins a cold start, unless another NameNode is running. Returns whether it did. */
   public boolean beginIfAlone(Membership membership) throws IOException {
     nodes.refresh();
     List<KnownNode> live = nodes.matching(KnownNode::isLive);
-    // A backup holds the leases of NameNodes that are long gone, so a lease alone proves nothing.
+    // A restored backup contains the NameNode leases of processes that are long gone, so recent
+    // heartbeats are needed as well to show that another NameNode is running.
     if (membership.live().size() > 1 && !live.stream().allMatch(nodes::isStale)) {
       return false;
     }
@@ -72,7 +74,10 @@ public final class ColdStart {
     return true;
   }
 
-  /** Ends the cold start if its time has come. The leader's chore. */
+  /**
+   * Updates the progress message, and leaves safe mode once the conditions are met. The leader runs
+   * this periodically.
+   */
   public void advance() throws IOException {
     ControlRow control = controls.recent();
     long since = control.getStartingSince();
@@ -106,7 +111,7 @@ public final class ColdStart {
     }
   }
 
-  /** What keeps safe mode on; empty if nothing does. */
+  /** Why safe mode must stay on, as a message for operators; empty if it need not. */
   private String obstacle() throws IOException {
     List<KnownNode> live = nodes.matching(KnownNode::isLive);
     if (nodes.all().stream().anyMatch(node -> node.row().getLiveness() == Liveness.AWAITED)

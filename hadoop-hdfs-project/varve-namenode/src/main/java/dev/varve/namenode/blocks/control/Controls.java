@@ -12,7 +12,10 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.concurrent.atomic.AtomicReference;
 
-/** The row of shared switches, and a copy of it that is never older than {@link #MAX_AGE}. */
+/**
+ * Reads and changes the single {@link ControlRow} that all NameNodes share, and caches it for at
+ * most {@link #MAX_AGE}.
+ */
 public final class Controls {
   /** How often to {@link #refresh}, so that callers seldom have to. */
   public static final Duration REFRESH_PAUSE = Duration.ofMillis(200);

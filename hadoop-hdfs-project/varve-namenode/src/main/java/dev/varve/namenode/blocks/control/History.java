@@ -18,11 +18,14 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Tells a replica of a deleted block from one that the store has never heard of, because it is
- * empty or came from a backup. The first is garbage; the second may be somebody's only copy.
+ * Tells a replica of a deleted block from a future replica: one that this store never knew, because
+ * the store is empty or was restored from a backup. The first can be deleted; the second may be
+ * somebody's only copy, and turns on safe mode, as a block with a future generation stamp does in
+ * Apache HDFS.
  *
- * <p>Stamps follow cluster time. Whenever the store may have missed something, the stretch from its
- * highest stamp to the present is recorded as a gap, in which its own history can have no stamp.
+ * <p>Generation stamps follow cluster time. Whenever the store may have missed writes, the range
+ * from its highest stamp to the present is recorded as a gap, in which it will never issue a stamp.
+ * A replica is a future replica if its stamp is in a gap or above all issued stamps.
  */
 public final class History {
   private static final Logger LOG = LoggerFactory.getLogger(History.class);
@@ -49,7 +52,10 @@ public final class History {
     lastSeen = runner.read(tallies::stripes);
   }
 
-  /** Notices a store that has gone back in time under this NameNode. */
+  /**
+   * Checks whether the store has lost commits while this NameNode was running. If so, records a gap
+   * and asks for full block reports.
+   */
   public synchronized void watch() throws IOException {
     List<TallyRow> stripes = runner.read(tallies::stripes);
     if (stripes.stream().anyMatch(TallyRow::hasRewoundTo)) {
@@ -60,7 +66,10 @@ public final class History {
     lastSeen = stripes;
   }
 
-  /** Whether a stamp, which a DataNode has reported before this call, is none of this store's. */
+  /**
+   * Returns a test for generation stamps that this store never issued. It is valid only for stamps
+   * that were reported before this call.
+   */
   public synchronized LongPredicate foreignStamps() throws IOException {
     watch();
     long highest = highest(lastSeen, Long.MAX_VALUE);
@@ -71,7 +80,7 @@ public final class History {
             || gaps.stream().anyMatch(gap -> stamp > gap.getAfter() && stamp <= gap.getUntil());
   }
 
-  /** Enters safe mode on account of foreign replicas, of which the newest has the given stamp. */
+  /** Enters safe mode because of future replicas, the newest of which has {@code highestStamp}. */
   public void raiseAlarm(long bytes, String example, long highestStamp) throws IOException {
     ControlRow row =
         controls.edit(
@@ -80,18 +89,21 @@ public final class History {
                     .setForeignBytes(control.getForeignBytes() + bytes)
                     .setForeignExample(example));
     LOG.error("{}", ClusterSafeMode.explain(row));
-    // The lost history's clock may have been ahead. Its stamps and ids must not be issued again,
-    // and only stamps of the past can be disowned.
+    // The clock that issued these stamps may have been ahead. Cluster time must pass them, so that
+    // their stamps and ids are not issued again, and because forceExit gives up only past stamps.
     time.skipPast(TimeUnit.MICROSECONDS.toMillis(highestStamp) + 1);
   }
 
-  /** Gives up the foreign replicas, so that the next full reports have them deleted. */
+  /** Gives up the future replicas, so that they are invalidated at the next full block reports. */
   void disown(Transaction tx, ControlRow.Builder control) throws IOException {
     tallies.closePast(tx);
     control.clearGaps().clearForeignBytes().clearForeignExample();
   }
 
-  /** Stamps above the ceiling were issued after the loss, and say nothing of where it began. */
+  /**
+   * Records a gap from the highest issued stamp to the present. Stamps above the ceiling are
+   * ignored, because they were issued after the commits were lost.
+   */
   private void recordGap(long ceiling) throws IOException {
     controls.edit(
         (tx, control) -> {
@@ -103,7 +115,7 @@ public final class History {
             gaps.add(StampGap.newBuilder().setAfter(after).setUntil(until).build());
           }
           if (gaps.size() > MAX_GAPS) {
-            // The narrowest is the least likely to hide anything.
+            // Drop the narrowest gap, which is the least likely to contain a future replica.
             gaps.remove(
                 Collections.min(
                     gaps.subList(0, MAX_GAPS),

@@ -9,9 +9,12 @@ import java.io.IOException;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
 
-/** The hosts files in force. A refresh on one NameNode makes all of them read their files again. */
+/**
+ * Holds the current include and exclude lists. A refresh on one NameNode makes all NameNodes reread
+ * their files.
+ */
 public final class Hosts {
-  /** The files as they were read after that many refreshes. */
+  /** The lists, and the cluster-wide count of refreshes at which they were read. */
   private record Loaded(long generation, HostLists lists) {}
 
   private final Configuration conf;
@@ -29,7 +32,11 @@ public final class Hosts {
     loaded = new Loaded(controls.refresh().getHostsGeneration(), HostLists.read(conf));
   }
 
-  /** Waits for no refresh, as DataNodes that register call it on handlers. */
+  /**
+   * Returns the lists, after rereading the files if any NameNode has refreshed them. It is not
+   * synchronized, because registering DataNodes call it on RPC handlers, which must not wait for a
+   * refresh.
+   */
   public HostLists current() throws IOException {
     long latest = controls.refresh().getHostsGeneration();
     Loaded known = loaded;
@@ -40,7 +47,7 @@ public final class Hosts {
     return known.lists();
   }
 
-  /** Reads the files again and applies them. If one is at fault, nothing changes. */
+  /** Rereads the files and applies them. If either file is invalid, nothing changes. */
   public synchronized void refresh() throws IOException {
     HostLists lists = reread();
     ControlRow row =
@@ -50,7 +57,10 @@ public final class Hosts {
     apply();
   }
 
-  /** Brings the DataNodes in line with the files. */
+  /**
+   * Updates each DataNode's admin state to match the files, and shuts out those that are not
+   * included.
+   */
   public synchronized void apply() throws IOException {
     HostLists applied = current();
     for (KnownNode node : nodes.refresh()) {
@@ -62,7 +72,7 @@ public final class Hosts {
     }
   }
 
-  /** The files' names may have changed too. */
+  /** Reloads the configuration first, since the names of the files may have changed too. */
   private HostLists reread() throws IOException {
     Configuration fresh = new Configuration(conf);
     fresh.reloadConfiguration();

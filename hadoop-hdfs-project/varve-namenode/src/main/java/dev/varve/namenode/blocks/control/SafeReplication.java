@@ -19,9 +19,9 @@ import java.util.function.ToLongFunction;
 import java.util.stream.Collectors;
 
 /**
- * Tells whether enough blocks have as many replicas within reach as a cold start asks for. The
- * store counts blocks with no replica and with fewer than their own replication; where those counts
- * do not decide, the blocks are read.
+ * Checks whether enough blocks have {@code dfs.namenode.safemode.replication.min} reachable
+ * replicas for a cold start to end. The counters of missing and low-redundancy blocks are tried
+ * first; if they do not decide, all blocks are read.
  */
 final class SafeReplication {
   private static final int BATCH = 500;
@@ -31,7 +31,10 @@ final class SafeReplication {
   private final Controls controls;
   private final int replicas;
 
-  /** No replica is copied in safe mode, so the answer seldom changes but by a full report. */
+  /**
+   * The report times when a count last failed. Nothing is reconstructed in safe mode, so a recount
+   * is seldom useful until a new full block report arrives.
+   */
   private Map<Long, Long> reportsAtLastShortfall = Map.of();
 
   private long recountAt;
@@ -42,7 +45,10 @@ final class SafeReplication {
     this.replicas = records.settings().startup().safeReplication();
   }
 
-  /** Whether at most {@code tolerated} blocks fall short, given that no more are missing. */
+  /**
+   * Whether at most {@code tolerated} blocks have too few replicas. The caller has checked that no
+   * more than that many are missing.
+   */
   boolean isReached(ToLongFunction<Tally> totals, long tolerated) throws IOException {
     if (replicas == 1 || tolerated >= totals.applyAsLong(Tally.BLOCKS)) {
       return true;
@@ -71,7 +77,9 @@ final class SafeReplication {
         .collect(Collectors.toMap(KnownNode::id, node -> node.row().getReportedAt()));
   }
 
-  /** One pass over the blocks, without locks. It stops once too many fall short. */
+  /**
+   * One pass over the blocks, without locks. It stops once too many blocks have too few replicas.
+   */
   private final class Count {
     private final List<BlockRow> batch = new ArrayList<>();
     private long tolerated;

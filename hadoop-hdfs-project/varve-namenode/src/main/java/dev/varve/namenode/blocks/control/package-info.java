@@ -1,5 +1,7 @@
 /**
- * What all NameNodes switch together: safe mode, the guard on lost history, and the hosts files.
+ * The state that {@code dfsadmin -safemode} and {@code -refreshNodes} control, which all NameNodes
+ * share through one row: safe mode and its causes, and the hosts files. Start at {@link
+ * ClusterSafeMode} or {@link Hosts}.
  */
 @InterfaceAudience.Private
 @NullMarked

@@ -18,8 +18,8 @@ import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 
 /**
- * Resolves the host names by which writers favour DataNodes. A stock client sends a name even when
- * it was given an address, and that need not be the name under which the DataNode registered.
+ * Resolves the host names in a writer's list of favored nodes. Hadoop's client sends a name even
+ * when it was given an address, and that need not be the name under which the DataNode registered.
  */
 public final class FavouredNodes {
   static final int MOST_LOOKUPS_PER_CALL = 16;
@@ -95,7 +95,7 @@ public final class FavouredNodes {
     return colon < 0 ? entry : entry.substring(0, colon);
   }
 
-  /** Yields the host's address, or else the host itself. */
+  /** Yields the host's address, or the host name itself if the lookup fails or times out. */
   private CompletableFuture<String> lookUp(String host) {
     return CompletableFuture.supplyAsync(() -> addressOf(host), lookups)
         .completeOnTimeout(host, timeout.toMillis(), TimeUnit.MILLISECONDS);

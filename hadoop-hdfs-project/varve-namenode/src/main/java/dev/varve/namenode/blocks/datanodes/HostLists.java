@@ -37,7 +37,7 @@ public final class HostLists {
     this.excluded = excluded;
   }
 
-  /** Reads both files, or fails with the name of the one at fault. */
+  /** Reads both files. An error names the file that is invalid. */
   public static HostLists read(Configuration conf) throws IOException {
     return new HostLists(
         resolve(conf.getTrimmed(DFSConfigKeys.DFS_HOSTS, "")),
@@ -48,7 +48,10 @@ public final class HostLists {
     return included.isEmpty() || included.stream().anyMatch(listed -> listed.names(node));
   }
 
-  /** Starts or ends the DataNode's decommissioning or maintenance, or shuts it out. */
+  /**
+   * Starts or ends the DataNode's decommissioning or maintenance as the files say. A DataNode that
+   * the include file omits is marked dead and retired.
+   */
   public void applyTo(NodeRow.Builder node, long date) {
     if (!admits(node)) {
       node.setRetired(true).setLiveness(Liveness.DEAD);
@@ -74,7 +77,7 @@ public final class HostLists {
     }
   }
 
-  /** The included hosts that are none of these DataNodes, which reports list as dead. */
+  /** The included hosts that match none of these DataNodes. DataNode reports list them as dead. */
   public List<DatanodeInfo> absentFrom(Collection<KnownNode> nodes) {
     return included.stream()
         .filter(listed -> nodes.stream().noneMatch(node -> listed.names(node.row())))

@@ -28,15 +28,18 @@ import org.apache.hadoop.hdfs.protocol.DatanodeAdminProperties;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo.AdminStates;
 
 /**
- * Reads an include or exclude file, however an editor saved it. What cannot be a host is an error,
- * because a misread include file shuts DataNodes out.
+ * Parses an include or exclude file in UTF-8, UTF-16 or UTF-32. A word that cannot be a host is an
+ * error, because a misread include file would shut DataNodes out.
  */
 final class HostsFile {
   private static final Pattern HOST = Pattern.compile("[A-Za-z0-9_.:%-]+");
   private static final Splitter WORDS =
       Splitter.on(CharMatcher.whitespace().or(CharMatcher.is('\uFEFF'))).omitEmptyStrings();
 
-  /** Told by their first four bytes, in hex: a byte-order mark, or an ASCII character. */
+  /**
+   * Maps a pattern for a file's first four bytes, in hex, to its charset. The bytes are a
+   * byte-order mark or an ASCII character.
+   */
   private static final ImmutableMap<String, String> WIDE_CHARSETS =
       ImmutableMap.of(
           "0000....", "UTF-32BE",

@@ -17,7 +17,7 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
 import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 import org.apache.hadoop.util.Time;
 
-/** A DataNode as its row had it at one moment. */
+/** An immutable view of one version of a DataNode's row. */
 public final class KnownNode {
   private final long id;
   private final NodeRow row;
@@ -29,7 +29,7 @@ public final class KnownNode {
     this.info = describe(clock);
   }
 
-  /** The id by which rows name the DataNode. Never 0. */
+  /** The id by which rows refer to the DataNode: a hash of its uuid that is never 0. */
   public static long idOf(String uuid) {
     return Hashing.farmHashFingerprint64().hashString(uuid, UTF_8).asLong() | 1;
   }
@@ -46,7 +46,7 @@ public final class KnownNode {
     return row;
   }
 
-  /** What clients are told. Shared, so not to be changed. */
+  /** The DataNode as clients see it. The object is shared, so do not modify it. */
   public DatanodeInfo info() {
     return info;
   }
@@ -59,7 +59,10 @@ public final class KnownNode {
     return row.getLiveness() == Liveness.LIVE;
   }
 
-  /** Whether it takes new replicas, and those it has count towards replication. */
+  /**
+   * Whether the DataNode is live and in service, so that it takes new replicas and its replicas
+   * count as live.
+   */
   public boolean isServing() {
     return isLive() && row.getDuty() == Duty.IN_SERVICE;
   }
@@ -68,32 +71,35 @@ public final class KnownNode {
     return row.getDuty() == Duty.ENTERING_MAINTENANCE || row.getDuty() == Duty.IN_MAINTENANCE;
   }
 
-  /** Whether it waits for its blocks to be safe without it. */
+  /** Whether the DataNode is decommissioning or entering maintenance. */
   public boolean isLeaving() {
     return row.getDuty() == Duty.DECOMMISSIONING || row.getDuty() == Duty.ENTERING_MAINTENANCE;
   }
 
-  /** Whether the store's picture of its replicas rests on a full report to its present owner. */
+  /**
+   * Whether the DataNode has sent its current owner a full block report for each working storage.
+   * Until then, what the store says about its replicas may be out of date.
+   */
   public boolean hasReported() {
     return row.getReportedAt() != 0
         && row.getVolumesList().stream().allMatch(each -> each.getFailed() || each.getReported());
   }
 
-  /** Whether the client, named by IP address or host name, runs on its machine. */
+  /** Whether the DataNode runs on the machine with this IP address or host name. */
   public boolean isOn(String machine) {
     return row.getIp().equals(machine) || row.getHost().equalsIgnoreCase(machine);
   }
 
-  public boolean hasWorking(int volume) {
-    return volume < row.getVolumesCount() && !row.getVolumes(volume).getFailed();
+  public boolean hasWorking(int storageIndex) {
+    return storageIndex < row.getVolumesCount() && !row.getVolumes(storageIndex).getFailed();
   }
 
-  /** The place of a storage among the volumes, or -1. */
+  /** The index of the storage in the DataNode's row, or -1. */
   public int volumeOf(String storageId) {
     return Iterables.indexOf(row.getVolumesList(), each -> each.getId().equals(storageId));
   }
 
-  /** The sum of a figure over the working volumes. */
+  /** Sums a value over the storages that have not failed. */
   public long total(ToLongFunction<Volume> figure) {
     return row.getVolumesList().stream().filter(each -> !each.getFailed()).mapToLong(figure).sum();
   }

@@ -26,7 +26,10 @@ import java.util.stream.IntStream;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.jspecify.annotations.Nullable;
 
-/** The DataNodes' rows, and this NameNode's copy of them, which is about a heartbeat old. */
+/**
+ * The table of DataNodes, and this NameNode's cache of it, which is about one heartbeat interval
+ * old.
+ */
 public final class NodeTable {
   private static final Table<NodeRow> TABLE = Table.declare(2100, "datanodes", NodeRow.parser());
 
@@ -54,7 +57,10 @@ public final class NodeTable {
     return known.get(id);
   }
 
-  /** The site, from the copy if that has it. Null if the store has none either. */
+  /**
+   * Finds a storage by DataNode id and index, in the cache or else in the store. Returns null if
+   * neither has it.
+   */
   public @Nullable Site site(Transaction tx, long id, int volume) throws StoreException {
     KnownNode node = known.get(id);
     if (node == null || volume >= node.row().getVolumesCount()) {
@@ -63,7 +69,10 @@ public final class NodeTable {
     return node == null || volume >= node.row().getVolumesCount() ? null : new Site(node, volume);
   }
 
-  /** The site that a client or a DataNode names. */
+  /**
+   * Finds a storage by the ids that a client or a DataNode gives, and fails if it is not
+   * registered.
+   */
   public Site site(Transaction tx, DatanodeID named, String storageId) throws IOException {
     long id = KnownNode.idOf(named);
     KnownNode node = known.get(id);
@@ -80,12 +89,12 @@ public final class NodeTable {
     return clock.millis() - node.row().getHeardAt() > settings.staleAfter().toMillis();
   }
 
-  /** Whether the DataNodes in service stand on more than one rack. */
+  /** Whether the DataNodes in service are on more than one rack. */
   public boolean hasSeveralRacks() {
     return severalRacks;
   }
 
-  /** Brings the copy up to date, and returns it. */
+  /** Reloads the cache, and returns all DataNodes. */
   public Collection<KnownNode> refresh() throws IOException {
     return runner.read(tx -> refresh(tx));
   }
@@ -95,7 +104,7 @@ public final class NodeTable {
     return all();
   }
 
-  /** When each DataNode was last heard. */
+  /** The time of each DataNode's last heartbeat. */
   public static Set<Long> heartbeatTimes(Transaction tx) throws StoreException {
     Set<Long> times = new HashSet<>();
     forEachRow(tx, row -> times.add(row.value().getHeardAt()));
@@ -115,7 +124,7 @@ public final class NodeTable {
     } while (page.size() == range.limit());
   }
 
-  /** Reads a DataNode's row afresh. */
+  /** Reads a DataNode's row from the store, and updates the cache. */
   public @Nullable KnownNode fetch(long id) throws IOException {
     return runner.read(tx -> Optional.ofNullable(read(tx, id))).orElse(null);
   }
@@ -135,7 +144,10 @@ public final class NodeTable {
     runner.update(tx -> edit(tx, id, change));
   }
 
-  /** Stops trusting what the store says of replicas until each DataNode has reported again. */
+  /**
+   * Marks every storage as unreported, so that each DataNode is asked for a full block report and
+   * its replicas justify no deletion until then.
+   */
   public void requestReports() throws IOException {
     for (KnownNode node : refresh()) {
       edit(node.id(), row -> row.getVolumesBuilderList().forEach(Volume.Builder::clearReported));
@@ -154,11 +166,15 @@ public final class NodeTable {
     }
   }
 
-  /** Writes a locked row. A change that bears on the node's blocks asks for a walk over them. */
+  /**
+   * Writes a locked row. If the change affects the redundancy of the DataNode's blocks, this also
+   * requests a walk over them.
+   */
   public KnownNode save(Transaction tx, long id, NodeRow.Builder row) throws StoreException {
     NodeRow before = tx.locked(TABLE, keyOf(id));
     long now = clock.millis();
-    // Following the clock lets a row that came back from a backup overtake the copies of it.
+    // The version follows the clock, so that a row restored from a backup overtakes the cached
+    // copies at its next write.
     row.setVersion(Math.max(row.getVersion() + 1, TimeUnit.MILLISECONDS.toMicros(now)));
     if (before == null || before.getLiveness() != row.getLiveness()) {
       row.setLivenessSince(now);

@@ -26,8 +26,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Gives each DataNode one owner among the NameNodes. A NameNode claims a DataNode only while it is
- * answering that DataNode, so an owner is always one that the DataNode can reach.
+ * Handles registrations and heartbeats, and gives each DataNode one owner among the NameNodes. A
+ * NameNode claims a DataNode only while answering a call from it, so the owner is always a NameNode
+ * that the DataNode can reach.
  */
 public final class Ownership {
   private static final Logger LOG = LoggerFactory.getLogger(Ownership.class);
@@ -35,7 +36,7 @@ public final class Ownership {
   private static final Duration LEAST_SILENCE = Duration.ofSeconds(3);
   private static final int TOLERATED_IMBALANCE = 8;
 
-  /** What a heartbeat says of its DataNode. */
+  /** The statistics that a heartbeat brings. */
   public record Vitals(
       List<StorageReport> storages,
       int transfers,
@@ -44,13 +45,17 @@ public final class Ownership {
       long replicaDrift) {}
 
   /**
-   * The DataNode after a heartbeat.
+   * The result of handling a heartbeat.
    *
-   * @param bandwidth a balancer bandwidth to pass on, or 0
+   * @param owned whether this NameNode is the DataNode's owner
+   * @param bandwidth a balancer bandwidth to send to the DataNode, or 0
    */
   public record Beat(KnownNode node, boolean owned, long bandwidth) {}
 
-  /** How many heartbeats have come here since the owner last wrote that it had heard one. */
+  /**
+   * How many heartbeats this NameNode has received, and since when, while the owner has recorded
+   * none.
+   */
   private record Silence(long heardAt, int heartbeats, long since) {}
 
   private final TransactionRunner runner;
@@ -79,7 +84,7 @@ public final class Ownership {
     this.clock = clock;
   }
 
-  /** Records a DataNode that has started or come back. Its replicas have to be reported anew. */
+  /** Registers a DataNode that has started or come back. It must then send a full block report. */
   public void register(DatanodeRegistration named, HostLists hosts) throws IOException {
     long id = KnownNode.idOf(named);
     checks.check(named);
@@ -107,7 +112,8 @@ public final class Ownership {
               .setInfoPort(named.getInfoPort())
               .setSecureInfoPort(named.getInfoSecurePort())
               .setRetired(false);
-          // It registers with every NameNode, but one full report is enough.
+          // A DataNode registers with every NameNode. Only its owner starts a new epoch, since each
+          // epoch costs a full block report.
           if (isOrphan(row) || row.getOwner() == membership.self()) {
             beginEpoch(row);
           }
@@ -128,7 +134,10 @@ public final class Ownership {
     LOG.info("DataNode {} ({}) has registered", named, address.getUuid());
   }
 
-  /** Takes in a heartbeat. Returns nothing if the DataNode has to register first. */
+  /**
+   * Handles a heartbeat, and claims the DataNode if it needs a new owner. Returns empty if the
+   * DataNode must register first.
+   */
   public Optional<Beat> heartbeat(DatanodeID named, Vitals vitals) throws IOException {
     long id = KnownNode.idOf(named);
     KnownNode seen = nodes.fetch(id);
@@ -158,8 +167,9 @@ public final class Ownership {
   }
 
   /**
-   * The DataNode, if its reports are this NameNode's to apply. Each report goes to every NameNode,
-   * so the others tell without asking the store: only their own commit could make them the owner.
+   * Returns the DataNode if this NameNode owns it and so must process its block reports. Every
+   * NameNode gets every report, and the others can decline from their cache, because only a
+   * NameNode's own commit can make it the owner.
    */
   public Optional<KnownNode> reporting(DatanodeID named) throws IOException {
     KnownNode cached = nodes.cached(KnownNode.idOf(named));
@@ -169,7 +179,7 @@ public final class Ownership {
             .filter(node -> owns(node) && isRegistered(node, named));
   }
 
-  /** The place of a storage among the row's volumes, where it is added if it is new. */
+  /** Returns the index of the storage in the row, after adding the storage if it is new. */
   public static int enlist(NodeRow.Builder row, DatanodeStorage storage) {
     String id = storage.getStorageID();
     int index = Iterables.indexOf(row.getVolumesList(), volume -> volume.getId().equals(id));
@@ -204,7 +214,10 @@ public final class Ownership {
     return isOrphan(node.row()) || ownerIsSilent(node) || ownerHasTooMany(node);
   }
 
-  /** Covers an owner that is dead but still has its lease, and one cut off from the DataNode. */
+  /**
+   * Whether the owner has stopped recording heartbeats that still arrive here. It may be dead but
+   * still hold its NameNode lease, or be cut off from the DataNode.
+   */
   private boolean ownerIsSilent(KnownNode node) {
     long heardAt = node.row().getHeardAt();
     long now = clock.millis();
@@ -220,7 +233,10 @@ public final class Ownership {
         && now - silence.since() >= LEAST_SILENCE.toMillis();
   }
 
-  /** Evens out the owners slowly, since each move costs a full report. */
+  /**
+   * Whether to take the DataNode from an owner that has many more than this NameNode. This is
+   * rate-limited, since each change of owner costs a full block report.
+   */
   private boolean ownerHasTooMany(KnownNode node) {
     long now = clock.millis();
     if (now < nextRebalance.get()

@@ -16,7 +16,7 @@ import org.apache.hadoop.net.NodeBase;
 import org.apache.hadoop.net.ScriptBasedMapping;
 import org.apache.hadoop.util.ReflectionUtils;
 
-/** Where machines stand in the network, by the configured topology script or class. */
+/** Resolves DataNodes and clients to racks, with the configured topology script or class. */
 public final class Racks {
   private final DNSToSwitchMapping mapping;
   private final NodeTable nodes;
@@ -33,9 +33,10 @@ public final class Racks {
   }
 
   /**
-   * The rack of a DataNode that registers, which may have been moved since it last did.
+   * Resolves the rack of a registering DataNode. The mapping's cache is bypassed, since the machine
+   * may have moved.
    *
-   * @param required whether to fail, rather than take the default rack, if the mapping gives none
+   * @param required whether to fail, rather than use the default rack, if the mapping gives no rack
    */
   String ofDataNode(DatanodeID node, boolean required) throws UnresolvedTopologyException {
     String name =
@@ -50,7 +51,7 @@ public final class Racks {
     return rack.orElse(NetworkTopology.DEFAULT_RACK);
   }
 
-  /** How many links lie between a client and each DataNode. */
+  /** The network distance from a client to each DataNode. */
   public ToIntFunction<KnownNode> distanceFrom(String client) {
     if (!nodes.hasSeveralRacks() || client.isEmpty()) {
       return node -> node.isOn(client) ? 0 : 2;

@@ -4,7 +4,7 @@ import java.util.List;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 
-/** A place for a replica: one volume of one DataNode. */
+/** One storage of one DataNode, identified by its index in the DataNode's row. */
 public record Site(KnownNode node, int volume) {
   public String storageId() {
     return node.row().getVolumes(volume).getId();

@@ -19,15 +19,16 @@ import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Chooses where replicas go: the writer's node, then two nodes of one other rack, then anywhere
- * that keeps the racks even. Load and staleness are avoided where there is a choice; space and
- * storage type are required.
+ * Chooses the targets for new replicas: the writer's node, then two nodes on one other rack, then
+ * any node that keeps the racks even. A target must have room and a suitable storage type.
+ * Overloaded and stale nodes are used only if there is no other.
  */
 public final class TargetChooser {
   /**
-   * What is wanted.
+   * A request for targets.
    *
-   * @param existing the replicas that stay, the source of a copy first
+   * @param more how many targets to choose
+   * @param existing the replicas that stay, with the source of a reconstruction first
    * @param client the writer's machine; empty if there is no writer
    * @param favoured addresses as HOST:PORT
    */
@@ -51,13 +52,16 @@ public final class TargetChooser {
     this.settings = settings.writes();
   }
 
-  /** The policy with that id, or else the configured default. */
+  /** The storage policy with that id, or else the configured default. */
   public BlockStoragePolicy policy(int id) {
     BlockStoragePolicy policy = settings.policies().getPolicy((byte) id);
     return policy == null ? settings.policies().getDefaultPolicy() : policy;
   }
 
-  /** The new sites in pipeline order; fewer than were wanted if there is no room for more. */
+  /**
+   * Returns the targets in pipeline order. There are fewer than requested if too few DataNodes
+   * qualify.
+   */
   public List<Site> choose(Request request) {
     List<KnownNode> serving = nodes.matching(KnownNode::isServing);
     Predicate<KnownNode> fit = fitness(serving);
@@ -87,14 +91,15 @@ public final class TargetChooser {
     return List.copyOf(chosen.subList(request.existing().size(), chosen.size()));
   }
 
-  /** For each new replica, the storage type that it should have and then those that will do. */
+  /** For each new replica, the preferred storage type followed by the fallbacks. */
   private List<List<StorageType>> typesOfEach(Request request) {
     BlockStoragePolicy policy = policy(request.storagePolicy());
     List<StorageType> have = List.of(Site.types(request.existing()));
     short total = (short) (have.size() + request.more());
     List<StorageType> wanted = new ArrayList<>(policy.chooseStorageTypes(total, have));
     if (wanted.size() > request.more() && Set.copyOf(have).size() == 1) {
-      // The mover has been at work, so the file's policy is no longer the block's: follow it.
+      // The mover has put all replicas on a type that the block's recorded policy does not ask for,
+      // so the file's policy has changed. New replicas go on the same type.
       wanted.addAll(0, Collections.nCopies(request.more(), have.get(0)));
     }
     StorageType[] fallbacks =
@@ -108,7 +113,7 @@ public final class TargetChooser {
         .toList();
   }
 
-  /** Where the next replica would best go, in falling order; the last wish is always met. */
+  /** The conditions for the next target, most preferred first. Every node meets the last one. */
   private List<Predicate<KnownNode>> wishes(
       Request request, List<KnownNode> favoured, List<Site> chosen, List<KnownNode> serving) {
     List<Predicate<KnownNode>> wishes = new ArrayList<>();

@@ -1,4 +1,8 @@
-/** DataNodes: who they are, who owns them, where they stand, and which should get a replica. */
+/**
+ * The NameNodes' knowledge of DataNodes: registration, heartbeats and owners, racks, include and
+ * exclude lists, and block placement. Start at {@link Ownership}, or at {@link TargetChooser} for
+ * placement.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.blocks.datanodes;

@@ -14,23 +14,28 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** The ways to find blocks other than by id. Each row is guarded by its block's. */
+/**
+ * Secondary indexes of the block table. An index row is written only under the lock of its block's
+ * row.
+ */
 public final class BlockIndexes {
-  /** (DataNode; volume, block) for every replica. */
+  /** Keyed by (DataNode; storage index, block), with a row for every replica. */
   private static final Table<Empty> REPLICAS = Table.declare(2400, "replicas", Empty.parser());
 
-  /** (DataNode; block) where the DataNode is to send or recover the block. */
+  /**
+   * Keyed by (DataNode; block), with a row for each block that the DataNode must send or recover.
+   */
   private static final Table<Empty> ORDERS = Table.declare(2410, "orders", Empty.parser());
 
-  /** (lane; due, block). */
+  /** The redundancy monitor's queues, keyed by (queue; due time, block). */
   private static final Table<Empty> QUEUE = Table.declare(2420, "block_queue", Empty.parser());
 
-  /** (0; block) where no sound replica can be reached. */
+  /** Keyed by (0; block), with a row for each block that has no reachable healthy replica. */
   private static final Table<Empty> MISSING = Table.declare(2430, "missing", Empty.parser());
 
-  /** A replica's place in its DataNode's index. */
+  /** A position in the list of one DataNode's replicas, which is sorted by storage and block id. */
   public record Position(int volume, long block) {
-    /** Before the first replica of a volume. */
+    /** The position before the first replica of a storage. */
     public static Position startOf(int volume) {
       return new Position(volume, Long.MIN_VALUE);
     }
@@ -38,7 +43,7 @@ public final class BlockIndexes {
 
   private BlockIndexes() {}
 
-  /** A DataNode's replicas after the position, volume by volume. */
+  /** Lists a DataNode's replicas after the position, storage by storage. */
   public static List<Position> replicasOn(Transaction tx, long node, Position after, int limit)
       throws StoreException {
     Key from = Key.of(node).add(after.volume()).add(after.block());
@@ -55,7 +60,7 @@ public final class BlockIndexes {
     return lastColumns(tx.scan(ORDERS, Range.prefix(Key.of(node), limit)), 0);
   }
 
-  /** The first blocks of a lane that are due before the time. */
+  /** The first blocks of a queue whose due time is earlier than {@code before}. */
   public static List<Long> queued(Transaction tx, Lane lane, long before, int limit)
       throws StoreException {
     Key start = Key.of(lane.getNumber());
@@ -67,7 +72,10 @@ public final class BlockIndexes {
     return lastColumns(tx.scan(MISSING, range), 0);
   }
 
-  /** Follows a change of a block's row. The default instance stands for an absent one. */
+  /**
+   * Updates all indexes for a change of a block's row. The default instance stands for an absent
+   * row.
+   */
   static void follow(Transaction tx, long id, BlockRow before, BlockRow after)
       throws StoreException {
     replace(tx, REPLICAS, replicaKeys(id, before), replicaKeys(id, after));

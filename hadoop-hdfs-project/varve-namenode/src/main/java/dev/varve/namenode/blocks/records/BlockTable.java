@@ -25,7 +25,10 @@ import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.Block;
 import org.jspecify.annotations.Nullable;
 
-/** The one way to change a block's row. It keeps the indexes, deletions and counts in step. */
+/**
+ * The table of blocks, Varve's counterpart of Apache's BlocksMap. Every change to a block's row
+ * goes through this class, which updates the indexes, invalidations and counters to match.
+ */
 public final class BlockTable {
   private static final Table<BlockRow> TABLE = Table.declare(2200, "blocks", BlockRow.parser());
   private static final BlockRow ABSENT = BlockRow.getDefaultInstance();
@@ -35,7 +38,7 @@ public final class BlockTable {
     boolean visit(long id, BlockRow row) throws IOException;
   }
 
-  /** A change to a row's writer, phase, references or lengths, which no index follows. */
+  /** A change to fields that no index depends on: the writer, phase, references or lengths. */
   public interface Change {
     void apply(BlockRow.Builder row) throws IOException;
   }
@@ -90,7 +93,7 @@ public final class BlockTable {
     return blocks;
   }
 
-  /** Locks a block that has to exist. */
+  /** Locks a block, and fails if it does not exist. */
   public StoredBlock lock(Transaction tx, long id) throws IOException {
     StoredBlock block = lock(tx, List.of(id)).get(id);
     if (block == null) {
@@ -114,14 +117,20 @@ public final class BlockTable {
     tallies.add(tx, Tally.BLOCKS, 1);
   }
 
-  /** Writes a locked block, and queues it if it then needs looking after. */
+  /**
+   * Writes a locked block, and at commit queues it for the redundancy monitor if it needs
+   * attention.
+   */
   public void save(Transaction tx, StoredBlock block) throws StoreException {
     if (saveAsQueued(tx, block)) {
       changeAtCommit(tx, block.id(), row -> {});
     }
   }
 
-  /** Writes a locked block whose place in the queue is decided. Returns whether it had changed. */
+  /**
+   * Writes a locked block whose queue the caller has already chosen. Returns whether the row
+   * changed.
+   */
   public boolean saveAsQueued(Transaction tx, StoredBlock block) throws StoreException {
     BlockRow before = requireNonNull(tx.locked(TABLE, Key.of(block.id())));
     BlockRow after = block.row().build();
@@ -133,10 +142,11 @@ public final class BlockTable {
     return true;
   }
 
-  /** Removes a locked block, and has its replicas deleted. */
+  /** Removes a locked block and invalidates its replicas. */
   public void remove(Transaction tx, StoredBlock block) throws StoreException {
     BlockRow before = requireNonNull(tx.locked(TABLE, Key.of(block.id())));
-    // The others turn up as replicas of no block, if they are ever reported.
+    // Unreported and lost replicas are skipped. If a DataNode ever reports one, it is invalidated
+    // then as a replica of no block.
     Map<Long, ReplicaEntry> doomed = new HashMap<>();
     for (Census.Copy copy : census(tx, before).all()) {
       if (copy.entry().getStamp() != 0 && !copy.isLost()) {
@@ -150,7 +160,10 @@ public final class BlockTable {
     tallies.add(tx, Tally.BLOCKS, -1);
   }
 
-  /** Changes the references at the commit, when all of a transaction's changes are netted. */
+  /**
+   * Adds references, or drops them if the count is negative. This is deferred to the commit, so
+   * that only the transaction's net change counts.
+   */
   public void reference(Transaction tx, long id, int replication, int count) {
     changeAtCommit(
         tx,
@@ -166,8 +179,8 @@ public final class BlockTable {
   }
 
   /**
-   * Changes a block whose lock is left to the commit, which takes all such locks in their order.
-   * The review runs a round later than the changes, so it sees all of them.
+   * Changes a block without locking it now. The commit takes all such locks in lock order and
+   * applies the changes, and only then decides whether to queue the block.
    */
   public void changeAtCommit(Transaction tx, long id, Change change) {
     tx.updateAtCommit(

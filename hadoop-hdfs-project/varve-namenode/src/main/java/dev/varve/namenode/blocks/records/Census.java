@@ -13,20 +13,24 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.Predicate;
 
-/** A block's replicas, seen together with the state of their DataNodes. */
+/**
+ * A block's replicas, classified by their own state and that of their DataNodes. It answers what
+ * Apache asks of NumberReplicas: which replicas are live, corrupt or excess, and how many are
+ * required.
+ */
 public final class Census {
-  /** A replica and where it is. */
+  /** A replica and the storage that holds it. */
   public record Copy(ReplicaEntry entry, ReplicaState state, Site site) {
     public KnownNode node() {
       return site.node();
     }
 
-    /** Whether its DataNode is live and its volume works. */
+    /** Whether the replica's DataNode is live and its storage has not failed. */
     public boolean isReachable() {
       return node().isLive() && node().hasWorking(site.volume());
     }
 
-    /** Whether its DataNode is dead or its volume has failed, and neither is expected back. */
+    /** Whether the replica's storage has failed, or its DataNode is dead and not in maintenance. */
     public boolean isLost() {
       return !node().hasWorking(site.volume())
           || (node().row().getLiveness() == Liveness.DEAD && !node().isInMaintenance());
@@ -67,7 +71,7 @@ public final class Census {
     return Collections.unmodifiableList(found);
   }
 
-  /** Those in the state that can be reached. */
+  /** The reachable replicas that are in the given state. */
   public List<Copy> reachable(ReplicaState state) {
     return where(copy -> copy.state() == state && copy.isReachable());
   }
@@ -77,7 +81,10 @@ public final class Census {
     return live;
   }
 
-  /** The replicas that reports vouch for, on DataNodes that are heard from, even if leaving. */
+  /**
+   * The replicas that a block report has confirmed, on DataNodes that are not stale and have sent
+   * their owner a full report. DataNodes that are out of service or leaving it are included.
+   */
   public List<Copy> confirmed() {
     return where(
         copy ->
@@ -87,7 +94,9 @@ public final class Census {
                 && !isStale(copy));
   }
 
-  /** The live replicas on whose account a sound one may be deleted. */
+  /**
+   * The confirmed replicas on DataNodes in service. Only these justify deleting a healthy replica.
+   */
   public List<Copy> certain() {
     return confirmed().stream().filter(copy -> copy.node().isServing()).toList();
   }
@@ -96,7 +105,9 @@ public final class Census {
     return nodes.isStale(copy.node());
   }
 
-  /** The replicas to read or copy from. A doomed one serves only where there is no other. */
+  /**
+   * The replicas to read or copy from. Invalidated replicas are returned only if there is no other.
+   */
   public List<Copy> sources() {
     List<Copy> current = where(copy -> copy.state().isCurrent() && copy.isReachable());
     if (current.isEmpty()) {
@@ -107,14 +118,15 @@ public final class Census {
     return pipeline.isEmpty() ? current : pipeline;
   }
 
-  /** The surplus replicas that are whole, and that their DataNodes have not deleted yet. */
+  /** The excess replicas: invalidated but healthy, and not yet deleted by their DataNodes. */
   public List<Copy> doomedButSound() {
     return where(copy -> copy.isReachable() && isDoomedButSound(copy));
   }
 
   /**
-   * The pipeline of an open block, if all that is left of it is marked corrupt. A mark can stand
-   * for one bad checksum, so these replicas are recovered and not given up.
+   * The corrupt replicas in the pipeline of a block under construction, if the block has no other
+   * current replica. A single bad checksum marks a replica corrupt, so these are recovered rather
+   * than given up.
    */
   public List<Copy> suspects() {
     boolean open = row.getPhase() == Phase.WRITING || row.getPhase() == Phase.RECOVERING;
@@ -124,8 +136,9 @@ public final class Census {
   }
 
   /**
-   * Whether a DataNode may be told now to delete its doomed replica. The others on whose account it
-   * was doomed may have been lost since, so only DataNodes that were heard after the time count.
+   * Whether a DataNode may be told now to delete its invalidated replica. The replicas that
+   * justified the invalidation may have been lost since, so only those on DataNodes with a
+   * heartbeat after {@code heardAfter} count.
    */
   public boolean canDoWithout(long node, long heardAfter) {
     List<Copy> kept =
@@ -145,7 +158,10 @@ public final class Census {
     return StoredBlock.replication(row);
   }
 
-  /** How many live replicas it should have. Those in maintenance are expected back. */
+  /**
+   * How many live replicas the block should have. Replicas on DataNodes in maintenance lower the
+   * number, since they are expected back.
+   */
   public int needed() {
     if (row.getLength() == 0
         && row.getReportedLength() == 0
@@ -164,8 +180,8 @@ public final class Census {
   }
 
   /**
-   * Whether it is missing only for want of a recovery: a replica has the bytes, but is unfinalized
-   * or went on to get more.
+   * Whether the block is missing but a recovery could restore it: a reachable replica has all the
+   * bytes, though it is not finalized or is longer than the block.
    */
   public boolean canBeSalvaged() {
     return isMissing()
@@ -179,7 +195,10 @@ public final class Census {
                         && replica.getLength() >= row.getLength());
   }
 
-  /** A replica of a missing block that lacks only the stamp of a recovery which changed no byte. */
+  /**
+   * For a missing block, a replica that is outdated only because it missed a recovery which changed
+   * the generation stamp and no bytes.
+   */
   public Optional<Copy> outdatedInStampOnly() {
     return !isMissing()
             || row.getUnchangedSinceStamp() == 0
@@ -197,8 +216,9 @@ public final class Census {
   }
 
   /**
-   * Whether a replica has all that its writer was told is written. A crash can take bytes from one
-   * that is open, but then the DataNode's next full report gives it a length.
+   * Whether the replica surely has every byte that was acknowledged to the writer. An open replica
+   * can lose bytes when its DataNode crashes. The full block report after the restart then gives it
+   * a length, so a length that is still unknown means that there was no crash.
    */
   public boolean isIntact(Copy copy) {
     return StoredBlock.hasFinalLength(row)
@@ -207,7 +227,10 @@ public final class Census {
             && copy.entry().getLength() == StoredBlock.UNKNOWN_LENGTH);
   }
 
-  /** Whether one rack holds all of several replicas, though the cluster has more racks. */
+  /**
+   * Whether the block has several live replicas, all on one rack, although the cluster has more
+   * racks.
+   */
   public boolean isOnOneRack() {
     return nodes.hasSeveralRacks()
         && live.size() > 1
@@ -216,7 +239,10 @@ public final class Census {
         && live.stream().allMatch(copy -> copy.site().rack().equals(live.get(0).site().rack()));
   }
 
-  /** Whether a block at rest has just the replicas that it should have. */
+  /**
+   * Whether a complete block has exactly the replicas that it should have, so that the redundancy
+   * monitor has nothing to do for it.
+   */
   public boolean isSettled() {
     return live.size() >= needed()
         && live.size() <= replication()
@@ -224,7 +250,7 @@ public final class Census {
         && copies.stream().allMatch(Census::needsNothing);
   }
 
-  /** Whether the DataNode, which is on its way out, has to stay for this block's sake. */
+  /** Whether this block keeps the DataNode from being decommissioned or entering maintenance. */
   public boolean dependsOn(KnownNode leaving) {
     if (StoredBlock.isUnused(row)
         || where(copy -> copy.node().id() == leaving.id() && holdsData(copy)).isEmpty()) {
@@ -240,7 +266,7 @@ public final class Census {
     return certain().size() < Math.min(needed(), enough);
   }
 
-  /** The counts of ill blocks in which a block at rest belongs. */
+  /** The counters, such as missing or low redundancy, that should include this complete block. */
   public List<Tally> ailments() {
     List<Tally> ailments = new ArrayList<>();
     if (isMissing()) {
@@ -271,8 +297,9 @@ public final class Census {
   }
 
   /**
-   * Until the writer takes a new stamp, such a replica looks current. A reader would take its
-   * length for the block's, and a recovery would drop what the pipeline has flushed since.
+   * Whether the replica was left out of the pipeline of an append that has kept the generation
+   * stamp. Such a replica looks current, but a reader would take its length for the block's, and a
+   * recovery would drop what the pipeline has flushed since.
    */
   private boolean isLeftOutOfAppend(Copy copy) {
     return copy.state() == ReplicaState.OPEN

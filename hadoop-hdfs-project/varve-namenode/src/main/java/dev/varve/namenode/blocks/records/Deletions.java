@@ -19,8 +19,9 @@ import java.util.Objects;
 import java.util.TreeMap;
 
 /**
- * The replicas that each DataNode is to delete. A row stays until a report confirms it. While its
- * block exists, the block's row guards it; afterwards the DataNode's row does.
+ * The replicas that each DataNode must delete. A row stays until a block report confirms the
+ * deletion. While the block exists, the lock on the block's row guards its invalidations;
+ * afterwards the lock on the DataNode's row does.
  */
 public final class Deletions {
   private static final Table<DeletionRow> TABLE =
@@ -30,14 +31,17 @@ public final class Deletions {
   private final Duration lag;
   private final Clock clock;
 
-  /** No deletion is due before the commit that decided it can no longer be lost. */
+  /**
+   * Delays each invalidation by the durability lag, so that no replica is deleted while the store
+   * could still lose the commit that invalidated it.
+   */
   public Deletions(Tallies tallies, Duration durabilityLag, Clock clock) {
     this.tallies = tallies;
     this.lag = durabilityLag;
     this.clock = clock;
   }
 
-  /** A DataNode's deletions by block id, from above the given one. */
+  /** Lists a DataNode's invalidations by block id, starting above {@code after}. */
   public NavigableMap<Long, DeletionRow> page(Transaction tx, long node, long after, int limit)
       throws StoreException {
     NavigableMap<Long, DeletionRow> page = new TreeMap<>();
@@ -48,13 +52,18 @@ public final class Deletions {
     return page;
   }
 
-  /** Locks the deletions of blocks that are gone, for {@link #order} and {@link #forget}. */
+  /**
+   * Locks the invalidations of blocks that no longer exist, for {@link #order} and {@link #forget}.
+   */
   public void lock(Transaction tx, long node, Collection<Long> blocks) throws StoreException {
     tx.lockAll(
         blocks.stream().map(id -> Lock.on(TABLE, keyOf(node, id), LockMode.EXCLUSIVE)).toList());
   }
 
-  /** Has a replica deleted whose block is gone. Returns whether that is news. */
+  /**
+   * Invalidates a replica whose block no longer exists. Returns false if it was invalidated
+   * already.
+   */
   public boolean order(Transaction tx, long block, ReplicaEntry replica) throws StoreException {
     Key key = keyOf(replica.getNode(), block);
     DeletionRow old = tx.locked(TABLE, key);
@@ -67,7 +76,7 @@ public final class Deletions {
     return old == null;
   }
 
-  /** Drops a deletion whose block is gone. Returns whether there was one. */
+  /** Removes the invalidation of a block that no longer exists. Returns whether there was one. */
   public boolean forget(Transaction tx, long node, long block) throws StoreException {
     boolean found = tx.locked(TABLE, keyOf(node, block)) != null;
     if (found) {
@@ -77,7 +86,10 @@ public final class Deletions {
     return found;
   }
 
-  /** Follows a change in which of a block's replicas are doomed, each keyed by its DataNode. */
+  /**
+   * Updates the table when a block's invalidated replicas change. Both maps are keyed by DataNode
+   * id.
+   */
   void follow(
       Transaction tx, long block, Map<Long, ReplicaEntry> before, Map<Long, ReplicaEntry> after)
       throws StoreException {

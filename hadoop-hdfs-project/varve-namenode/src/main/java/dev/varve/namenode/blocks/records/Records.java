@@ -6,7 +6,10 @@ import dev.varve.namenode.blocks.settings.BlockSettings;
 import java.io.IOException;
 import java.time.Clock;
 
-/** The block tables of one file system, with what is needed to work on them. */
+/**
+ * What most block classes need: the tables of one block pool, the transaction runner, the settings
+ * and the clock.
+ */
 public record Records(
     TransactionRunner runner,
     String pool,
@@ -26,7 +29,7 @@ public record Records(
     return new Records(runner, pool, nodes, blocks, deletions, tallies, settings, clock);
   }
 
-  /** Refuses a block or a report of another file system. */
+  /** Refuses a block or a report that belongs to another block pool. */
   public void checkPool(String named) throws IOException {
     if (!pool.equals(named)) {
       throw new IOException("Unexpected block pool " + named + ": this NameNode serves " + pool);

@@ -1,27 +1,30 @@
 package dev.varve.namenode.blocks.records;
 
-/** What a replica is worth to its block, leaving aside how its DataNode is doing. */
+/**
+ * The state of a replica relative to its block, whatever the state of its DataNode. The names
+ * appear in the output of {@code dfsadmin -metasave}.
+ */
 public enum ReplicaState {
-  /** Reported whole, with the block's stamp and length. */
+  /** Reported as finalized, with the block's generation stamp and length. */
   GOOD,
-  /** Whole by the word of the writer or of a recovery; its report has not come yet. */
+  /** Complete according to the writer or a recovery, but not yet confirmed by a block report. */
   PROMISED,
   /** Part of a block that is being written or recovered. */
   OPEN,
-  /** Being copied from another DataNode. */
+  /** The target of a pending reconstruction. */
   INCOMING,
-  /** Left behind by a pipeline or a recovery. */
+  /** Outdated, because a pipeline or a recovery went on without it. */
   STALE,
-  /** Failed its checksums, or does not fit the block. */
+  /** Failed its checksums, or has a length or generation stamp that the block cannot have. */
   CORRUPT,
-  /** To be deleted. */
+  /** Invalidated: its DataNode is to delete it. */
   DOOMED;
 
   public static ReplicaState of(BlockRowOrBuilder block, ReplicaEntryOrBuilder replica) {
     return replica.getDoomed() ? DOOMED : ofContents(block, replica);
   }
 
-  /** The state that the replica would have if it were not doomed. */
+  /** The state that the replica would have if it had not been invalidated. */
   public static ReplicaState ofContents(BlockRowOrBuilder block, ReplicaEntryOrBuilder replica) {
     if (replica.getCorrupt()) {
       return CORRUPT;
@@ -55,7 +58,7 @@ public enum ReplicaState {
         && !(replica.getVouched() && StoredBlock.predatesAppend(block, replica));
   }
 
-  /** Whether it has the block's bytes. */
+  /** Whether a replica in this state has the block's current bytes. */
   public boolean isCurrent() {
     return this == GOOD || this == PROMISED || this == OPEN;
   }

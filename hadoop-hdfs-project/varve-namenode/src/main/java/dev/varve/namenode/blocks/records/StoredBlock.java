@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A block's row while a transaction changes it. {@link BlockTable#save} writes it back. */
 public final class StoredBlock {
-  /** The length of a replica that was growing when it was last heard of. */
+  /** The length of a replica that was still being written when it was last reported. */
   public static final long UNKNOWN_LENGTH = -1;
 
   private final long id;
@@ -37,13 +37,16 @@ public final class StoredBlock {
     return row.getReferencesCount() == 0 && row.getWriter() == 0 && row.getPhase() != Phase.COPYING;
   }
 
-  /** Whether it has been reopened under its present stamp, which then does not date a replica. */
+  /**
+   * Whether the block was reopened for append under its current generation stamp. If so, the stamp
+   * does not show whether a replica has the appended bytes.
+   */
   static boolean wasReopenedUnderItsStamp(BlockRowOrBuilder row) {
     return row.getReopenedStamp() == row.getStamp();
   }
 
   /**
-   * Whether the last report of a replica shows it as it was before an append that kept the stamp.
+   * Whether the replica's last report dates from before an append that kept the generation stamp.
    */
   static boolean predatesAppend(BlockRowOrBuilder row, ReplicaEntryOrBuilder replica) {
     return wasReopenedUnderItsStamp(row)
@@ -76,7 +79,9 @@ public final class StoredBlock {
     return null;
   }
 
-  /** The DataNode's replica, which is added if it has none. A DataNode never has two. */
+  /**
+   * Returns the DataNode's replica, after adding one if there is none. A DataNode never has two.
+   */
   public ReplicaEntry.Builder replicaAt(long node, int volume) {
     ReplicaEntry.Builder replica = replicaOn(node);
     return replica != null ? replica : row.addReplicasBuilder().setNode(node).setVolume(volume);
@@ -97,13 +102,19 @@ public final class StoredBlock {
     }
   }
 
-  /** Has the replica deleted. One that was never reported is forgotten until it is. */
+  /**
+   * Invalidates the DataNode's replica. A replica that was never reported is only removed from the
+   * row, and is dealt with if a report ever names it.
+   */
   public void doom(long node) {
     editReplica(node, replica -> replica.setDoomed(true).clearVouched().clearDeadline());
     removeReplicas(replica -> replica.getNode() == node && replica.getStamp() == 0);
   }
 
-  /** Makes these the current replicas, in this order. The others stand on their last report. */
+  /**
+   * Makes these storages the block's expected locations, in this order. Other replicas stay only if
+   * they have been reported, and are judged by their last report.
+   */
   public void vouchFor(List<Site> sites) {
     Map<Long, ReplicaEntry> others = new LinkedHashMap<>();
     row.getReplicasList().forEach(replica -> others.put(replica.getNode(), replica));
@@ -112,7 +123,7 @@ public final class StoredBlock {
       ReplicaEntry old = others.remove(site.node().id());
       if (replicaOn(site.node().id()) == null) {
         ReplicaEntry.Builder replica = replicaAt(site.node().id(), site.volume()).setVouched(true);
-        // A new stamp does not mend a replica that stays in the pipeline.
+        // A corrupt replica that stays in the pipeline is still corrupt under a new stamp.
         replica.setCorrupt(old != null && old.getVouched() && old.getCorrupt());
         if (old != null && old.getStamp() != 0) {
           replica
@@ -130,13 +141,16 @@ public final class StoredBlock {
     }
   }
 
-  /** Ends a write or a recovery. */
+  /** Marks the block complete at this length, which ends a write, a recovery or a prefix copy. */
   public void rest(long length) {
     row.setPhase(Phase.AT_REST).setLength(length).clearRecovery();
     row.getReplicasBuilderList().forEach(this::dropNeedlessVouch);
   }
 
-  /** Once a report bears out or belies the writer's word, only the report counts. */
+  /**
+   * Clears the replica's mark as an expected location once it has been reported finalized with the
+   * complete block's generation stamp. From then on the reported length decides whether it is good.
+   */
   public void dropNeedlessVouch(ReplicaEntry.Builder replica) {
     boolean resting = row.getPhase() == Phase.AT_REST || row.getPhase() == Phase.COPYING;
     if (resting
@@ -147,7 +161,7 @@ public final class StoredBlock {
     }
   }
 
-  /** Puts the block in the work queue. */
+  /** Puts the block in one of the redundancy monitor's queues. */
   public void queue(Lane lane, long due) {
     row.setLane(lane).setDue(due);
   }

@@ -22,10 +22,12 @@ import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Counts of blocks, and the generation stamps issued, spread over stripes so that no row is hot.
+ * Keeps the cluster-wide block counters and issues generation stamps. Both are spread over 64
+ * partitions, of one row each, so that writers seldom contend for a row.
  *
- * <p>A stamp is the cluster time of its issue in microseconds. That needs no shared counter, and it
- * lets a store tell the replicas of its own past from those of a future that it has lost.
+ * <p>A generation stamp is the cluster time of its issue in microseconds. That needs no shared
+ * counter, and it lets a store that was restored from a backup recognize replicas written after the
+ * backup.
  */
 public final class Tallies {
   private static final Table<TallyRow> TABLE = Table.declare(2900, "tallies", TallyRow.parser());
@@ -34,7 +36,7 @@ public final class Tallies {
   private final Clock clock;
   private final AtomicLong lastStamp = new AtomicLong();
   private final AtomicLongArray changesSeen = new AtomicLongArray(STRIPES.size());
-  // A thread keeps to one stripe, so a transaction locks only one.
+  // A thread always uses the same partition, so a transaction locks only one of the rows.
   private final ThreadLocal<Integer> ownStripe =
       ThreadLocal.withInitial(() -> ThreadLocalRandom.current().nextInt(STRIPES.size()));
 
@@ -46,7 +48,7 @@ public final class Tallies {
     this.clock = clock;
   }
 
-  /** The highest stamp that has been issued, or that may no longer be; 0 in a new store. */
+  /** The highest generation stamp that has been issued or ruled out; 0 in a new store. */
   public static long latestStamp(Transaction tx) throws StoreException {
     return readRows(tx).values().stream()
         .mapToLong(row -> Math.max(row.getHighestStamp(), row.getStampFloor()))
@@ -54,7 +56,7 @@ public final class Tallies {
         .orElse(0);
   }
 
-  /** Issues a stamp above every one that the block has had. */
+  /** Issues a generation stamp that is higher than any the block has had. */
   public long nextStamp(Transaction tx, StoredBlock block) {
     long least = Math.max(block.row().getIssuedStamp() + 1, micros());
     long stamp = lastStamp.updateAndGet(last -> Math.max(last + 1, least));
@@ -72,12 +74,15 @@ public final class Tallies {
     return stamp;
   }
 
-  /** Counts the stamps that another NameNode has issued as this store's. */
+  /**
+   * Treats the generation stamps of an imported namespace, up to {@code lastStamp}, as issued by
+   * this store.
+   */
   public void inherit(Transaction tx, long lastStamp) {
     change(tx, 0, row -> row.setHighestStamp(Math.max(row.getHighestStamp(), lastStamp)));
   }
 
-  /** Makes sure that no stamp up to the present is issued any more, and returns that limit. */
+  /** Rules out issuing any generation stamp up to the present time, and returns that floor. */
   public long closePast(Transaction tx) throws StoreException {
     tx.lockAll(STRIPES.stream().map(key -> Lock.on(TABLE, key, LockMode.EXCLUSIVE)).toList());
     long floor = Math.max(micros(), lastStamp.get());
@@ -89,7 +94,10 @@ public final class Tallies {
     return floor;
   }
 
-  /** Every stripe. One that has gone back in time since the last {@link #closePast} says so. */
+  /**
+   * Reads the row of every partition. A row that has lost commits since the last {@link #closePast}
+   * has {@code rewound_to} set.
+   */
   public List<TallyRow> stripes(Transaction tx) throws StoreException {
     long[] seen = IntStream.range(0, STRIPES.size()).mapToLong(changesSeen::get).toArray();
     Map<Key, TallyRow> stored = readRows(tx);
@@ -148,7 +156,10 @@ public final class Tallies {
         });
   }
 
-  /** Notes a loss in the row itself, so that later writes cannot cover it up. */
+  /**
+   * If the row is older than this NameNode has seen it, records that in the row itself, so that
+   * later writes cannot hide the lost commits.
+   */
   private static TallyRow.Builder marked(@Nullable TallyRow current, long changesSeen) {
     TallyRow.Builder row = current == null ? TallyRow.newBuilder() : current.toBuilder();
     if (row.getChanges() < changesSeen) {

@@ -1,5 +1,7 @@
 /**
- * The rows of blocks, the indexes and counts that follow from them, and what a replica is worth.
+ * The tables that hold blocks and replicas, with their indexes, invalidations and counters. Start
+ * at {@link BlockTable}, through which every change goes. {@link Census} classifies a block's
+ * replicas.
  */
 @InterfaceAudience.Private
 @NullMarked

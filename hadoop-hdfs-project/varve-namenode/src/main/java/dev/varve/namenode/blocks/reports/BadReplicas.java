@@ -12,7 +12,7 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Takes the word of a reader or a DataNode that replicas are corrupt. */
+/** Marks replicas corrupt when a client or a DataNode reports bad blocks. */
 public final class BadReplicas {
   private static final Logger LOG = LoggerFactory.getLogger(BadReplicas.class);
 
@@ -37,11 +37,15 @@ public final class BadReplicas {
     }
   }
 
-  /** A DataNode also calls a replica bad when an append has overtaken the order to send it. */
+  /**
+   * Ignores a report with an old generation stamp, since a DataNode also reports a replica as bad
+   * when an append has overtaken the command to transfer it. Targets of a pending reconstruction
+   * are ignored too.
+   */
   private static void mark(StoredBlock block, ReplicaEntry.Builder replica, LocatedBlock bad) {
     if (bad.getBlock().getGenerationStamp() >= block.row().getStamp() && replica.getSource() == 0) {
       replica.setCorrupt(true);
-      // Whatever it was sending will not arrive.
+      // Reconstructions from this replica will not finish, so time them out now.
       block.row().getReplicasBuilderList().stream()
           .filter(target -> target.getSource() == replica.getNode())
           .forEach(target -> target.setDeadline(1));

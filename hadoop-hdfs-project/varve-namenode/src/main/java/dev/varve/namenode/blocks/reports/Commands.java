@@ -31,11 +31,17 @@ import org.apache.hadoop.hdfs.server.protocol.BlockRecoveryCommand.RecoveringBlo
 import org.apache.hadoop.hdfs.server.protocol.DatanodeCommand;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 
-/** Turns the rows that concern a DataNode into the commands of its next heartbeat. */
+/**
+ * Builds the recovery, transfer and invalidation commands of a heartbeat response from the rows
+ * that concern the DataNode.
+ */
 final class Commands {
   private static final int MAX_ORDERS = 1000;
 
-  /** A replica stands in for a doomed one only if its DataNode has missed fewer heartbeats. */
+  /**
+   * A replica justifies deleting another only if its DataNode has missed fewer heartbeats than
+   * this.
+   */
   private static final int MISSED_HEARTBEATS = 3;
 
   /** A block that the DataNode is to send or recover. */
@@ -56,7 +62,8 @@ final class Commands {
   }
 
   List<DatanodeCommand> dueFor(KnownNode node, OwnedNode owned) throws IOException {
-    // A commit, even of nothing, returns only when what it has read is durable.
+    // This only reads, but as a write transaction: a commit, even an empty one, returns only once
+    // what it has read is durable.
     Pending pending = records.runner().write(tx -> read(tx, node.id(), owned.deletionCursor()));
     List<DatanodeCommand> commands = new ArrayList<>();
     Set<OwnedNode.SentOrder> current = new HashSet<>();

@@ -48,20 +48,23 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Answers DataNodes. Each of them calls every NameNode; its owner answers as the active one and
- * applies its reports, and the others answer as standbys and let the reports pass.
+ * Serves {@link DatanodeProtocol}. Each DataNode calls every NameNode. Its owner answers as the
+ * active NameNode and processes its block reports; the others answer as standbys and ignore the
+ * reports.
  */
 public final class DataNodeCalls implements DatanodeProtocol {
   private static final Logger LOG = LoggerFactory.getLogger(DataNodeCalls.class);
   private static final Duration REPORT_LEASE = Duration.ofMinutes(5);
   private static final Duration BETWEEN_EXTRA_REPORTS = Duration.ofMinutes(15);
 
-  /** Hears, outside any transaction, that the block of a writer has been recovered. */
+  /**
+   * Is told, outside any transaction, the inode id of each writer whose block has been recovered.
+   */
   public interface RecoveredWriters {
     void accept(long writer) throws IOException;
   }
 
-  /** What the calls need apart from the records. */
+  /** The services that the calls need besides {@link Records}. */
   public record Parts(
       FileSystemIdentity identity,
       Ownership ownership,
@@ -95,7 +98,8 @@ public final class DataNodeCalls implements DatanodeProtocol {
   @Override
   public NamespaceInfo versionRequest() {
     FileSystemIdentity id = parts.identity();
-    // A DataNode obeys the first NameNode that says it is active here, whoever its owner is.
+    // Always answer as a standby. A DataNode would treat the first NameNode that says "active" here
+    // as its active one, whoever its owner is.
     return new NamespaceInfo(
         id.namespaceId(), id.clusterId(), id.blockPoolId(), id.cTime(), HAServiceState.STANDBY);
   }
@@ -151,7 +155,8 @@ public final class DataNodeCalls implements DatanodeProtocol {
     }
     KnownNode node = beat.get().node();
     List<DatanodeCommand> due = new ArrayList<>();
-    // Until its report is in, what the store says of its replicas may be out of date.
+    // Send no block commands before the full block report, since the store's list of the DataNode's
+    // replicas may be out of date.
     if (node.hasReported() && !parts.safeMode().isOn()) {
       due.addAll(commands.dueFor(node, softStateOf(node)));
     }
@@ -162,8 +167,9 @@ public final class DataNodeCalls implements DatanodeProtocol {
     long epoch = node.row().getEpoch();
     return new HeartbeatResponse(
         due.toArray(DatanodeCommand[]::new),
-        // A DataNode obeys the highest bid. The version rises with each epoch, and with the clock,
-        // so it also outbids an owner that the store has forgotten.
+        // A DataNode follows the active NameNode with the highest transaction id. The row's version
+        // serves as that id: it rises with each epoch and with the clock, so it also beats an owner
+        // that a restored store has forgotten.
         new NNHAStatusHeartbeat(HAServiceState.ACTIVE, node.row().getVersion()),
         null,
         (wantsToReport || needsReport(node)) && grantReportLease(id) ? epoch : 0);
@@ -246,7 +252,8 @@ public final class DataNodeCalls implements DatanodeProtocol {
       return;
     }
     OwnedNode state = softStateOf(node);
-    // A DataNode whose call has timed out goes on. The older report must not undo its later ones.
+    // A DataNode whose report has timed out goes on to send newer ones. Those are refused until the
+    // older report is done, so that it cannot undo them.
     if (!state.beginReport()) {
       throw new RetriableException("An earlier report of " + node + " is still being applied");
     }

@@ -10,13 +10,17 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeCommand;
 import org.apache.hadoop.hdfs.server.protocol.KeyUpdateCommand;
 
 /**
- * Tells each DataNode of new block keys. Every NameNode does so, as DataNodes take keys from all.
+ * Sends new block keys to DataNodes. Every NameNode does so, since DataNodes accept keys from
+ * standbys too.
  */
 final class KeyDeliveries {
   /** Nothing confirms a delivery, so it is repeated well before the next key comes into use. */
   private static final int REPEATS_PER_ROLL = 10;
 
-  /** A DataNode changes the key with which it signs only at its owner's word. */
+  /**
+   * The keys last sent to a DataNode. They are sent again when this NameNode becomes the owner,
+   * because a DataNode changes its signing key only when the active NameNode tells it to.
+   */
   private record Delivery(int currentKey, boolean asOwner, long round) {}
 
   private final BlockTokens tokens;

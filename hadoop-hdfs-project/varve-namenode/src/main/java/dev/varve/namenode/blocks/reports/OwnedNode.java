@@ -8,7 +8,10 @@ import java.util.TreeMap;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 
-/** What the owner of a DataNode remembers between calls. Losing it costs only repeated commands. */
+/**
+ * What the owner of a DataNode keeps in memory between calls. If this is lost, some commands are
+ * sent again.
+ */
 final class OwnedNode {
   private static final int SENDS_BEFORE_DOUBT = 3;
 
@@ -20,7 +23,10 @@ final class OwnedNode {
   private long deletionCursor = Long.MIN_VALUE;
   private boolean ignoresDeletions;
 
-  /** An order is told from the next for the same block by its deadline. */
+  /**
+   * A transfer or recovery that has been sent. The deadline, or for a recovery its generation
+   * stamp, tells it from the next one for the same block.
+   */
   record SentOrder(long block, long deadline) {}
 
   private record SentDeletion(long stamp, long at, int times) {}
@@ -33,7 +39,7 @@ final class OwnedNode {
     return epoch;
   }
 
-  /** Replicas gained less replicas lost, since the row was last told. */
+  /** Replicas gained minus replicas lost since the DataNode's row was last updated. */
   AtomicLong replicaDrift() {
     return replicaDrift;
   }
@@ -47,7 +53,10 @@ final class OwnedNode {
     reporting.set(false);
   }
 
-  /** Takes the orders now in force, and returns those that had been sent before. */
+  /**
+   * Remembers the transfers and recoveries that are now pending, and returns those of the previous
+   * heartbeat.
+   */
   synchronized Set<SentOrder> exchangeOrders(Set<SentOrder> current) {
     Set<SentOrder> sent = orders;
     orders = current;
@@ -58,7 +67,10 @@ final class OwnedNode {
     return deletionCursor;
   }
 
-  /** Moves the cursor past a page, and forgets what was sent there and is gone from the store. */
+  /**
+   * Moves the cursor past a page of invalidations, and forgets the sent ones in that range that are
+   * no longer in the store.
+   */
   synchronized void passed(NavigableMap<Long, DeletionRow> page, boolean last) {
     long end = last ? Long.MAX_VALUE : page.lastKey();
     if (deletionCursor < end) {
@@ -67,7 +79,10 @@ final class OwnedNode {
     deletionCursor = last ? Long.MIN_VALUE : end;
   }
 
-  /** Notes that a deletion is sent now, unless the same one was sent within the patience. */
+  /**
+   * Records that an invalidation is being sent. Returns false, so that it is not sent, if the same
+   * one was sent within the timeout.
+   */
   synchronized boolean sendDeletion(long block, long stamp, long now, Duration patience) {
     SentDeletion sent = deletions.get(block);
     if (sent != null && sent.stamp() == stamp && now - sent.at() < patience.toMillis()) {
@@ -80,8 +95,9 @@ final class OwnedNode {
   }
 
   /**
-   * A DataNode says nothing when it lacks the replica or has it under another stamp, and not every
-   * change of stamp is reported. Only a full report clears that up.
+   * Whether an invalidation has been sent repeatedly without being confirmed. A DataNode stays
+   * silent if it lacks the replica or has it under another generation stamp, and it does not report
+   * every change of stamp. Only a full block report resolves that.
    */
   synchronized boolean ignoresDeletions() {
     return ignoresDeletions;

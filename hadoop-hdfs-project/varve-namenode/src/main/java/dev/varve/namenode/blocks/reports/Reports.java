@@ -40,8 +40,8 @@ import org.apache.hadoop.hdfs.server.protocol.StorageBlockReport;
 import org.apache.hadoop.hdfs.server.protocol.StorageReceivedDeletedBlocks;
 
 /**
- * Applies the reports of the DataNodes that this NameNode owns, in bounded batches. A replica that
- * is as the store has it costs one read and no lock.
+ * Processes the full and incremental block reports of the DataNodes that this NameNode owns, in
+ * bounded batches. A replica that matches the store costs one read and no lock.
  */
 final class Reports {
   private static final int BATCH = 500;
@@ -155,7 +155,10 @@ final class Reports {
     } while (page.size() == BATCH);
   }
 
-  /** A DataNode sends no heartbeat here while its report lasts, but must not seem silent. */
+  /**
+   * Updates the DataNode's heartbeat time. It sends no heartbeats to this NameNode during a full
+   * block report, and must not be taken for stale or dead.
+   */
   private void showSignOfLife(KnownNode node) throws IOException {
     long now = records.clock().millis();
     long heardAt = requireNonNull(records.nodes().cached(node.id())).row().getHeardAt();
@@ -198,6 +201,7 @@ final class Reports {
     }
   }
 
+  /** Returns the replicas that are not future replicas, and enters safe mode if any are. */
   private List<Sighting> withoutForeign(KnownNode node, List<Sighting> unexplained)
       throws IOException {
     if (unexplained.isEmpty()) {
@@ -218,7 +222,10 @@ final class Reports {
     return requireNonNull(parts.get(false));
   }
 
-  /** Returns by how many the DataNode's replicas have grown. */
+  /**
+   * Writes the changes to the block rows, and returns the net change in the DataNode's number of
+   * replicas.
+   */
   private int record(Transaction tx, KnownNode node, List<Sighting> news) throws IOException {
     KnownNode current = records.nodes().lock(tx, node.id(), LockMode.SHARED);
     if (current == null || current.row().getEpoch() != node.row().getEpoch()) {

@@ -8,19 +8,21 @@ import dev.varve.namenode.blocks.records.StoredBlock;
 import org.apache.hadoop.hdfs.protocol.Block;
 
 /**
- * What a report says of one replica on one volume.
+ * What a block report says about one replica on one storage.
  *
- * @param movedFrom the DataNode whose replica this one replaces, or 0
+ * @param movedFrom the DataNode named by the deletion hint, whose replica this one replaces, or 0
  */
 record Sighting(long block, Kind kind, int volume, long stamp, long length, long movedFrom) {
   enum Kind {
     FINALIZED,
-    /** An incremental report of a replica that is being written. It may be old news. */
+    /** Being written, according to an incremental report, which may be out of date. */
     RECEIVING,
-    /** A full report of a replica that is not finalized. */
+    /** Not finalized, according to a full report. */
     UNFINISHED,
     DELETED,
-    /** Not in a full report, which may have been drawn up before the replica was made. */
+    /**
+     * Absent from a full report. The report may have been generated before the replica was created.
+     */
     UNLISTED
   }
 
@@ -46,7 +48,7 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
     return stamp == row.getStamp() || stamp == row.getIssuedStamp();
   }
 
-  /** Whether it tells nothing new of the block, so that no lock is needed. */
+  /** Whether the block's row already says the same, so that no lock is needed. */
   boolean confirms(BlockRow row, long node) {
     return isPresent()
         && row.getReplicasList().stream()
@@ -62,9 +64,11 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
   }
 
   /**
-   * Records it in the block's row, and returns by how many the DataNode's replicas have grown.
+   * Records this report in the block's row, and returns the change in the DataNode's number of
+   * replicas.
    *
-   * @param deadline until when a replica that is vouched for may still be reported
+   * @param deadline how long to keep waiting for an expected replica that this report does not
+   *     confirm
    */
   int applyTo(StoredBlock stored, long node, long deadline) {
     return isPresent() ? applyPresent(stored, node, deadline) : applyAbsent(stored, node, deadline);
@@ -79,7 +83,7 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
     if (kind == Kind.RECEIVING
         && stamp == row.getStamp()
         && ReplicaState.of(row, replica) == ReplicaState.GOOD) {
-      return 0; // The start of an append that kept the stamp, added nothing and is over.
+      return 0; // A late report of an append that kept the stamp, wrote nothing and has ended.
     }
     int gained = replica.getStamp() == 0 ? 1 : 0;
     boolean finalized = kind == Kind.FINALIZED;
@@ -114,8 +118,9 @@ record Sighting(long block, Kind kind, int volume, long stamp, long length, long
   }
 
   /**
-   * The block was appended to in a history that the store has lost. Blocks only ever grow, so this
-   * replica has the bytes that files see, and a recovery makes the block whole again.
+   * Handles a generation stamp above any that this store issued for the block, which means that the
+   * store has lost the commits of an append. Blocks only grow, so a replica that is long enough has
+   * the bytes that files see. The block takes that replica's stamp and is recovered.
    */
   private void adopt(StoredBlock stored) {
     BlockRow.Builder row = stored.row().setIssuedStamp(stamp);

@@ -1,6 +1,6 @@
 /**
- * The NameNode's side of the DataNode protocol: what DataNodes report, and what they are told to
- * do.
+ * The NameNode's side of the DataNode protocol: block reports come in, and commands go out with
+ * heartbeat responses. Start at {@link DataNodeCalls}.
  */
 @InterfaceAudience.Private
 @NullMarked

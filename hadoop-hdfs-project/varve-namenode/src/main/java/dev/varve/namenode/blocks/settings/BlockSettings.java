@@ -23,11 +23,12 @@ public record BlockSettings(
     int concurrentReports) {
 
   /**
-   * What placement honours.
+   * The settings for writing and placing blocks.
    *
-   * @param loadFactor 0 leaves load out of it
-   * @param minFreeBlocks for how many blocks a volume needs room, if it is to get one
-   * @param policies with the default policy, for files that have none
+   * @param loadFactor how many times the average xceiver count makes a DataNode overloaded; 0
+   *     ignores load
+   * @param minFreeBlocks how many blocks a storage must have room for in order to be a target
+   * @param policies the storage policies, including the default for files that have none
    */
   public record Writes(
       int minReplication,
@@ -38,7 +39,7 @@ public record BlockSettings(
       boolean preferLocalNode,
       BlockStoragePolicySuite policies) {}
 
-  /** How fast, and up to what, replication is restored. */
+  /** The settings for reconstruction, decommissioning and maintenance. */
   public record Repairs(
       Duration interval,
       Duration copyTimeout,
@@ -85,7 +86,10 @@ public record BlockSettings(
         atLeast(conf, "dfs.namenode.max.full.block.report.leases", 6, 1));
   }
 
-  /** How long a DataNode gets to answer a command, or to report what a writer vouched for. */
+  /**
+   * How long a DataNode gets to carry out a command, or to report a replica that it is expected to
+   * have.
+   */
   public Duration patience() {
     return Comparators.max(heartbeat.multipliedBy(10), Duration.ofSeconds(5));
   }
@@ -136,7 +140,8 @@ public record BlockSettings(
     String hostNameKey = "dfs.namenode.datanode.registration.ip-hostname-check";
     return new Registration(
         conf.getTrimmed("dfs.namenode.min.supported.datanode.version", "2.1.0-beta"),
-        // On by default it would shut new DataNodes out of clusters that run without reverse DNS.
+        // Hadoop's default of true is ignored, since it would shut new DataNodes out of clusters
+        // that run without reverse DNS.
         lenient.getBoolean(hostNameKey, false)
             && !LenientSettings.comesFromDefaults(conf, hostNameKey),
         lenient.getBoolean("dfs.namenode.reject-unresolved-dn-topology-mapping", false));

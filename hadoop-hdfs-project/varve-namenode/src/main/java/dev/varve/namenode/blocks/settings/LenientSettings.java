@@ -6,8 +6,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Reads keys that the first release ignored. A bad value there did not stop that NameNode, so it
- * must not stop this one: it draws a warning, and the default applies.
+ * Reads keys that Varve's first release ignored. A bad value did not stop that release from
+ * starting, so it must not stop this one: a warning is logged and the default is used.
  */
 public final class LenientSettings {
   private static final Logger LOG = LoggerFactory.getLogger(LenientSettings.class);
@@ -18,7 +18,9 @@ public final class LenientSettings {
     this.conf = conf;
   }
 
-  /** Whether the value is that of one of Hadoop's files of defaults, and so nobody's choice. */
+  /**
+   * Whether the key's value comes from one of Hadoop's default files, rather than from an operator.
+   */
   public static boolean comesFromDefaults(Configuration conf, String key) {
     String[] sources = conf.getPropertySources(key);
     return sources != null

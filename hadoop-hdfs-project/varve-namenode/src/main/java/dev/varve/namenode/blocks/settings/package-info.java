@@ -1,4 +1,4 @@
-/** The settings of blocks and DataNodes. */
+/** Reads Apache's configuration keys for blocks and DataNodes into {@link BlockSettings}. */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.blocks.settings;

@@ -77,7 +77,10 @@ public final class DataTransferClient implements ReplicaTransfers {
     }
   }
 
-  /** Goes on at the next DataNode where one has failed. */
+  /**
+   * Reads the block into the sink. If a DataNode fails, the read continues at the same offset on
+   * the next.
+   */
   private void read(
       LocatedBlock block,
       List<DatanodeInfo> nodes,

@@ -16,7 +16,7 @@ import org.apache.hadoop.hdfs.protocolPB.PBHelperClient;
 import org.apache.hadoop.hdfs.server.datanode.CachingStrategy;
 import org.apache.hadoop.util.DataChecksum;
 
-/** One read of a replica, from a chunk's border to the length that the located block has. */
+/** Reads one replica, from an offset at a chunk boundary up to the length of the located block. */
 final class ReplicaReader implements Closeable {
   /** How DataNodes' logs name this client. */
   static final String CLIENT_NAME = "Varve_NameNode";
@@ -60,7 +60,7 @@ final class ReplicaReader implements Closeable {
     return checksum;
   }
 
-  /** The next verified bytes, which are good until the next call. */
+  /** Returns the next verified bytes. The buffer is valid until the next call. */
   ByteBuffer next() throws IOException {
     packets.receiveNextPacket(streams.in);
     ByteBuffer data = packets.getDataSlice();

@@ -7,7 +7,8 @@ import java.util.Map;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 
 /**
- * Reads and writes replicas. It waits for DataNodes, so not inside a transaction or on a handler.
+ * Reads and writes replicas on DataNodes. The methods wait for DataNodes, so do not call them
+ * inside a transaction or on an RPC handler.
  */
 public interface ReplicaTransfers {
   /** Reads a block from its first location, and fails unless all of it matches its checksums. */

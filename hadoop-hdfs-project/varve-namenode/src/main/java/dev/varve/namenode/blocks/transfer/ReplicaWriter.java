@@ -15,7 +15,9 @@ import org.apache.hadoop.util.DataChecksum;
 
 /** Writes a new replica on one DataNode. */
 final class ReplicaWriter implements Closeable {
-  /** Few enough that the DataNode never blocks on sending their acknowledgements. */
+  /**
+   * The limit on unacknowledged packets, low enough that the DataNode never blocks on sending acks.
+   */
   private static final int MOST_UNACKNOWLEDGED = 32;
 
   private final IOStreamPair streams;

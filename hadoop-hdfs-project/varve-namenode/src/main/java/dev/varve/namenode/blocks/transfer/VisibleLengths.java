@@ -54,16 +54,17 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Asks DataNodes, side by side, how much of the blocks being written a new reader would see.
+ * Asks DataNodes, in parallel, for the visible lengths of blocks under construction.
  *
- * <p>A DataNode counts bytes as visible before it acknowledges them, so any in the pipeline knows
- * all that the writer has flushed. The least answer counts, because a lease recovery cuts the block
- * to its shortest replica, and with a writer that sends to each directly any of them may be ahead.
+ * <p>A DataNode counts bytes as visible before it acknowledges them, so every DataNode in the
+ * pipeline knows all that the writer has flushed. The smallest answer is used, because lease
+ * recovery cuts the block to its shortest replica, and if the writer sends to each DataNode
+ * directly, as HBase does, any of them may be ahead.
  */
 final class VisibleLengths {
   private static final Logger LOG = LoggerFactory.getLogger(VisibleLengths.class);
 
-  /** For a DataNode's answer, while another can still be asked. */
+  /** The timeout for a DataNode's answer while there is still another DataNode to ask. */
   private static final Duration SHORT_TIMEOUT = Duration.ofSeconds(1);
 
   private static final Duration LAST_TIMEOUT = Duration.ofSeconds(5);
@@ -71,10 +72,13 @@ final class VisibleLengths {
   private static final int BLOCKS_PER_TASK = 20;
   private static final int MOST_SILENT_NODES = 10_000;
 
-  /** Hadoop keeps one RPC client for each class of factory, with the first user's settings. */
+  /**
+   * A subclass, so that these calls get an RPC client of their own. Hadoop shares one client among
+   * all users of a factory class, with the first user's settings.
+   */
   private static final SocketFactory OWN_SOCKETS = new StandardSocketFactory() {};
 
-  /** What has been heard about a block, and who is still to be asked. */
+  /** The answers so far for one block, and the DataNodes not yet asked. */
   private static final class Question {
     final LocatedBlock block;
     final Deque<DatanodeInfo> unasked;
@@ -103,7 +107,7 @@ final class VisibleLengths {
   private final boolean usesTokens;
   private final ThreadPoolExecutor threads;
 
-  /** The DataNodes that have just failed to answer. They are asked last. */
+  /** The DataNodes that have recently failed to answer. They are asked last. */
   private final Cache<String, Boolean> silentLately =
       CacheBuilder.newBuilder()
           .expireAfterWrite(Duration.ofSeconds(30))

@@ -1,4 +1,8 @@
-/** The NameNode as a client of DataNodes, for what they cannot be told to do themselves. */
+/**
+ * The NameNode as a client of DataNodes, for work that no DataNode command covers: verifying a
+ * replica, copying part of a block, and asking for visible lengths. Start at {@link
+ * ReplicaTransfers}.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.blocks.transfer;

@@ -15,7 +15,10 @@ import java.util.Map;
 import java.util.concurrent.ThreadLocalRandom;
 import org.jspecify.annotations.Nullable;
 
-/** How many more copies one transaction may order, in all and from each DataNode. */
+/**
+ * Limits how many more reconstructions one transaction may schedule, in total and from each source
+ * DataNode.
+ */
 final class CopyBudget {
   private final Transaction tx;
   private final BlockSettings.Repairs settings;

@@ -23,8 +23,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The leader's work on the block queue. Only blocks to which something has happened are in it, so
- * the cost follows the damage and not the size of the file system.
+ * Works through the block queues on the leader, and hands each block to {@link Repair}. A block is
+ * queued only when something has happened to it, so the cost depends on the damage and not on the
+ * size of the file system.
  */
 public final class Mender {
   private static final Logger LOG = LoggerFactory.getLogger(Mender.class);
@@ -33,11 +34,14 @@ public final class Mender {
   private static final Duration PARKED_AT_MOST = Duration.ofMinutes(10);
   private static final List<Lane> COPY_LANES = List.of(Lane.LAST_COPY, Lane.FEW_COPIES, Lane.SHORT);
 
-  /** What about a DataNode can free a parked block. */
+  /** The properties of a DataNode whose change is a reason to check the postponed blocks again. */
   private record Standing(
       long id, Liveness liveness, Duty duty, boolean reported, boolean stale, long volumes) {}
 
-  /** How a batch went: how many blocks left its lane, and how many more copies may be ordered. */
+  /**
+   * The result of a batch: how many blocks left the queue, and how many more reconstructions may be
+   * scheduled.
+   */
   private record Progress(int done, int budget) {}
 
   private final TransactionRunner runner;
@@ -97,7 +101,10 @@ public final class Mender {
     wasInSafeMode = paused;
   }
 
-  /** Works through a lane while that gets anywhere, and returns what is left of the budget. */
+  /**
+   * Processes a queue in batches for as long as that makes progress, and returns how many more
+   * reconstructions may be scheduled.
+   */
   private int drain(Lane lane, long before, Repair.Turn turn, int budget) throws IOException {
     int left = budget;
     for (int i = 0; i < BATCHES_PER_TURN; i++) {

@@ -29,8 +29,12 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Visits the blocks of each DataNode that has died, come back, lost a volume or been told to leave.
- * A DataNode that is leaving is walked again and again, until no block depends on it.
+ * Walks the blocks of each DataNode whose state has changed, and hands each block to {@link
+ * Repair}. A DataNode that is decommissioning or entering maintenance is walked repeatedly, and
+ * reaches its final admin state once no block depends on it.
+ *
+ * <p>Unlike Apache's monitor of decommissioning, it also walks DataNodes that have died, come back,
+ * lost a storage or changed rack.
  */
 final class NodeWalks {
   private static final Logger LOG = LoggerFactory.getLogger(NodeWalks.class);
@@ -62,7 +66,11 @@ final class NodeWalks {
     return node.row().hasWalk() && node.row().getWalk().getNotBefore() <= turn.now();
   }
 
-  /** A batch and its position commit apart, so that heartbeats never wait. It can be repeated. */
+  /**
+   * Processes the next batch of a DataNode's blocks. The position is saved in a separate
+   * transaction, so that heartbeats never wait for a batch to release the DataNode's row. Repeating
+   * a batch is harmless.
+   */
   private KnownNode step(KnownNode node, Repair.Turn turn, int batch) throws IOException {
     NodeWalk walk = node.row().getWalk();
     Position from =
@@ -101,6 +109,7 @@ final class NodeWalks {
     return requireNonNull(records.nodes().cached(node.id()));
   }
 
+  /** Returns how many of the blocks keep the DataNode from leaving service. */
   private int visit(Transaction tx, KnownNode node, List<Position> page, Repair.Turn turn)
       throws IOException {
     membership.fence(tx);
@@ -133,8 +142,8 @@ final class NodeWalks {
   }
 
   /**
-   * Drops deletions that a dead DataNode or a failed volume will never confirm; if it comes back,
-   * its report shows them again.
+   * Removes the invalidations that a dead DataNode or a failed storage will never confirm. If it
+   * comes back, its block report causes them to be added again.
    */
   private void forgetLostDeletions(long id) throws IOException {
     long after = Long.MIN_VALUE;

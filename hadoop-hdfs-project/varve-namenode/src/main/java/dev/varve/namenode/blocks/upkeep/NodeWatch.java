@@ -20,11 +20,17 @@ import java.util.Map;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** The leader's watch for silent DataNodes, maintenance that is over, and a second rack. */
+/**
+ * Runs on the leader and marks DataNodes dead when their heartbeats stop. It also ends expired
+ * maintenance, and notices when the cluster gains a second rack.
+ */
 public final class NodeWatch {
   private static final Logger LOG = LoggerFactory.getLogger(NodeWatch.class);
 
-  /** What a DataNode's row said of it, and since when this leader has seen it say so. */
+  /**
+   * A DataNode's last heartbeat time and liveness, and since when this leader has seen them
+   * unchanged.
+   */
   private record Silence(long heardAt, Liveness liveness, long since) {
     boolean lastsIn(NodeRowOrBuilder row) {
       return heardAt == row.getHeardAt() && liveness == row.getLiveness();
@@ -48,7 +54,8 @@ public final class NodeWatch {
   public synchronized void look() throws IOException {
     Collection<KnownNode> nodes = records.nodes().refresh();
     long now = records.clock().millis();
-    // Silence counts only while somebody was listening: an outage of the store kills no DataNode.
+    // After a break in these checks, start timing afresh, so that an outage of the store does not
+    // mark DataNodes dead.
     if (now - lastLook > settings.patience().toMillis()) {
       silences.clear();
     }
@@ -88,7 +95,10 @@ public final class NodeWatch {
     }
   }
 
-  /** The row's own times are not used: whoever wrote them may have had another clock. */
+  /**
+   * Measures the silence by this leader's own observations. The times in the row may come from a
+   * NameNode with a different clock.
+   */
   private boolean hasDied(long id, NodeRowOrBuilder row, long now) {
     Silence silence = silences.get(id);
     if (silence == null || !silence.lastsIn(row)) {

@@ -31,8 +31,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Has DataNodes agree on the length of a block whose writer is gone, or copy a block's prefix. Both
- * are one command to a primary DataNode, which answers with {@code commitBlockSynchronization}.
+ * Runs block recovery, in which DataNodes agree on the length of a block whose writer is gone, and
+ * prefix copies on DataNodes. Both are one command to a primary DataNode, which answers with {@code
+ * commitBlockSynchronization}.
  */
 public final class Recoveries {
   private static final Logger LOG = LoggerFactory.getLogger(Recoveries.class);
@@ -43,7 +44,10 @@ public final class Recoveries {
 
   private static final int MOST_DOUBLINGS = 10;
 
-  /** What the primary reports: the new stamp and length, and who has them. */
+  /**
+   * What the primary reports: the new generation stamp and length, and the DataNodes that have
+   * them.
+   */
   public record Outcome(long stamp, long length, List<DatanodeID> nodes, List<String> storageIds) {}
 
   private final BlockTable table;
@@ -77,7 +81,10 @@ public final class Recoveries {
     return Census.sites(areEnough ? heard : all);
   }
 
-  /** Starts an attempt, unless one still has time and its DataNodes. The caller saves the block. */
+  /**
+   * Starts a recovery attempt, unless the current one has neither timed out nor lost a DataNode.
+   * The caller saves the block.
+   */
   public void advance(Transaction tx, StoredBlock block) throws StoreException {
     BlockRow.Builder row = block.row();
     if (clock.millis() < row.getRecovery().getDeadline()
@@ -101,8 +108,9 @@ public final class Recoveries {
   }
 
   /**
-   * Takes back the doomed replicas that are sound. The order to delete one may be on its way, and
-   * names the stamp, so a recovery moves them all to a new one. The caller saves the block.
+   * Takes back the excess replicas of a block that needs them again. A command to delete one may be
+   * on its way, but it names the generation stamp, so a recovery moves all replicas to a new stamp.
+   * The caller saves the block.
    */
   void keepDoomed(Transaction tx, StoredBlock block) throws StoreException {
     Census census = table.census(tx, block);
@@ -113,7 +121,10 @@ public final class Recoveries {
     advance(tx, block);
   }
 
-  /** Adds a block that these DataNodes are about to write. It is kept for a reference to arrive. */
+  /**
+   * Inserts the block for a prefix copy that these storages are about to receive. It is kept until
+   * {@link #endOfGrace}, so that a file has time to refer to it.
+   */
   public void insertCopy(
       Transaction tx, StoredBlock copy, long stamp, int storagePolicy, List<Site> sites)
       throws StoreException {
@@ -134,7 +145,10 @@ public final class Recoveries {
     return clock.millis() + settings.patience().plus(kept).toMillis();
   }
 
-  /** Orders a copy of the first bytes of a block at rest. Returns whether there is a source. */
+  /**
+   * Schedules DataNodes to copy the first bytes of a complete block. Returns false if no replica
+   * can be the source.
+   */
   public boolean startCopy(Transaction tx, StoredBlock source, long length, StoredBlock copy)
       throws StoreException {
     List<Site> sites = participants(table.census(tx, source));
@@ -149,7 +163,9 @@ public final class Recoveries {
     return true;
   }
 
-  /** Takes in a primary's answer. Returns the writer whose block's length is now final, or 0. */
+  /**
+   * Applies a primary's answer. Returns the block's writer if the length is now final, or else 0.
+   */
   public long finish(Transaction tx, long id, Outcome outcome) throws IOException {
     BlockRow seen = table.read(tx, id);
     long copyId = seen == null ? 0 : seen.getRecovery().getCopy();
@@ -188,7 +204,10 @@ public final class Recoveries {
     return StoredBlock.hasFinalLength(row) ? row.getWriter() : 0;
   }
 
-  /** The answer to a copy is never one: it has fewer bytes than the block. */
+  /**
+   * Whether this is the successful result of an earlier attempt that had been given up. The result
+   * of a prefix copy never qualifies, because it is shorter than the block.
+   */
   private static boolean isLateResult(BlockRow.Builder row, Outcome outcome) {
     return row.getPhase() == Phase.RECOVERING
         && outcome.stamp() > row.getStamp()
@@ -198,8 +217,9 @@ public final class Recoveries {
   }
 
   /**
-   * An attempt that was given up has finalized its replicas after all, so the file can close. The
-   * block stays under recovery, because the later attempt may yet move them to its own stamp.
+   * Accepts the result of an attempt that had been given up, so that the file can close. The block
+   * stays under recovery, because the later attempt may yet move the replicas to its own generation
+   * stamp.
    */
   private void takeLateResult(Transaction tx, StoredBlock block, Outcome outcome, List<Site> sites)
       throws StoreException {
@@ -210,8 +230,9 @@ public final class Recoveries {
   }
 
   /**
-   * Files and snapshots see the committed bytes, and a DataNode that did not answer may have them.
-   * So the block goes back to what was committed, to be salvaged if a later report allows.
+   * Ends a recovery that found no replica with all the committed bytes. Files and snapshots see
+   * those bytes, and a DataNode that did not answer may have them. So the block keeps its committed
+   * length, and is recovered again if a later block report shows such a replica.
    */
   private void finishWithNothingNew(Transaction tx, StoredBlock block) throws StoreException {
     if (block.row().getLength() > 0) {
@@ -253,8 +274,9 @@ public final class Recoveries {
   }
 
   /**
-   * The primary is, if possible, neither stale nor the one that has just failed. A new attempt
-   * makes DataNodes refuse the one before, so each gets twice the time of the last.
+   * Prepares the next attempt. If possible its primary is neither stale nor the previous primary. A
+   * new attempt makes DataNodes refuse the previous one, so each gets twice as much time as the
+   * last.
    */
   private RecoveryAttempt.Builder attempt(Transaction tx, StoredBlock block) throws StoreException {
     RecoveryAttempt last = block.row().getRecovery();
@@ -295,7 +317,10 @@ public final class Recoveries {
         || (!heard.isEmpty() && !heard.contains(attempt.getPrimary()));
   }
 
-  /** For the recovery of a block that was at rest, which gives the same bytes a new stamp. */
+  /**
+   * Records that the block was complete before this recovery, which therefore changes only the
+   * generation stamp.
+   */
   private static void noteLengthIsFinal(BlockRow.Builder row) {
     row.getRecoveryBuilder().setLengthIsFinal(true);
     if (row.getUnchangedSinceStamp() == 0 || row.getUnchangedLength() != row.getLength()) {

@@ -20,13 +20,17 @@ import java.util.List;
 import java.util.OptionalLong;
 import java.util.Set;
 
-/** Decides, for one locked block, what is to be done now and when to look at it again. */
+/**
+ * Decides what one locked block needs: removal, recovery, reconstruction, or invalidation of
+ * corrupt, outdated and excess replicas. It records that work in the block's row, from which
+ * DataNode commands are built, and chooses when the block is checked again.
+ */
 public final class Repair {
   /**
-   * The circumstances of a look.
+   * What all blocks share in one round of the redundancy monitor.
    *
-   * @param parkedAt the place at the end of the parked lane
-   * @param safeMode if on, blocks are only assessed
+   * @param parkedAt the due time that puts a block at the end of the postponed queue
+   * @param safeMode if true, blocks are counted and queued, but no work is scheduled
    */
   record Turn(long now, long parkedAt, boolean safeMode) {}
 
@@ -43,7 +47,7 @@ public final class Repair {
     this.settings = settings.repairs();
   }
 
-  /** Looks after the block, and saves or removes it. */
+  /** Schedules the work that the block needs, and saves or removes the block. */
   void mend(Transaction tx, StoredBlock block, Turn turn, CopyBudget budget) throws IOException {
     BlockRow.Builder row = block.row();
     if (StoredBlock.isUnused(row)) {
@@ -95,7 +99,10 @@ public final class Repair {
     }
   }
 
-  /** A block stays queued while a DataNode of it is out, so that its next change is looked at. */
+  /**
+   * Updates the counters and queue of a block that is not complete or has no reference. While any
+   * of its replicas is not live the block stays queued, so that its next change is checked.
+   */
   private void watchInUse(Transaction tx, StoredBlock block, Turn turn) throws StoreException {
     BlockRow.Builder row = block.row().clearAilments();
     Census census = table.census(tx, block);
@@ -129,7 +136,7 @@ public final class Repair {
             .min();
     if (awaitsTurn) {
       Lane lane = laneOf(census);
-      // One that its sources were too busy for goes to the back, so that it holds up no other.
+      // A block whose sources were too busy goes to the back, so that it holds up no other block.
       if (lane != block.row().getLane() || budget.left() > 0) {
         block.queue(lane, turn.now());
       }
@@ -142,7 +149,10 @@ public final class Repair {
     }
   }
 
-  /** Gives up on the copies and promises that are overdue, or whose DataNodes have died. */
+  /**
+   * Gives up on pending reconstructions and expected replicas that are overdue, and on
+   * reconstructions whose source or target is lost.
+   */
   private void stopWaiting(Transaction tx, StoredBlock block, long now) throws StoreException {
     Census census = table.census(tx, block);
     Set<Long> present = new HashSet<>();
@@ -159,7 +169,10 @@ public final class Repair {
         replica -> replica.getStamp() == 0 && !replica.getVouched() && replica.getSource() == 0);
   }
 
-  /** Only replicas that reports have confirmed are ever counted against another. */
+  /**
+   * Invalidates outdated, corrupt and excess replicas, and forgets lost ones. Only replicas that a
+   * block report has confirmed justify that.
+   */
   private void dropUnwanted(StoredBlock block, Census census) {
     List<Census.Copy> kept = new ArrayList<>(census.certain());
     if (!census.confirmed().isEmpty()) {
@@ -169,7 +182,7 @@ public final class Repair {
       doom(block, census.reachable(ReplicaState.CORRUPT));
       census.where(Census.Copy::isLost).forEach(lost -> forget(block, lost));
     }
-    // With a live replica in doubt, the one that should go cannot be told yet.
+    // After a balancer move, wait until every live replica is confirmed before choosing the excess.
     if (kept.size() == census.live().size()
         || census.where(copy -> copy.entry().getMoved()).isEmpty()) {
       while (kept.size() > census.replication()) {
@@ -183,7 +196,10 @@ public final class Repair {
     }
   }
 
-  /** Only a mark of corruption is kept: no report would show it if the replica came back. */
+  /**
+   * Removes a lost replica from the row, unless it is corrupt. A block report would not show the
+   * corruption if the replica came back, so that mark must stay.
+   */
   private static void forget(StoredBlock block, Census.Copy lost) {
     if (lost.entry().getCorrupt() && lost.entry().getStamp() != 0) {
       block.editReplica(
@@ -194,7 +210,10 @@ public final class Repair {
     }
   }
 
-  /** Orders the copies that the block lacks. Returns false if it has to wait for its turn. */
+  /**
+   * Schedules reconstruction of the replicas that the block lacks. Returns false if the throttle
+   * makes the block wait.
+   */
   private boolean copy(StoredBlock block, Census census, Turn turn, CopyBudget budget)
       throws StoreException {
     List<Census.Copy> incoming = census.reachable(ReplicaState.INCOMING);
@@ -232,8 +251,9 @@ public final class Repair {
   }
 
   /**
-   * Corrupt replicas may sit on the only DataNodes that could take a sound one. While a single
-   * sound one is left they go one at a time, since each may still have bytes that can be saved.
+   * Invalidates corrupt replicas when there is no target, since they may occupy the only DataNodes
+   * that could take a healthy one. While only one healthy replica is left they go one at a time,
+   * since each may still have bytes that can be saved.
    */
   private static void makeRoom(StoredBlock block, Census census) {
     List<Census.Copy> inTheWay = inService(census.reachable(ReplicaState.CORRUPT));

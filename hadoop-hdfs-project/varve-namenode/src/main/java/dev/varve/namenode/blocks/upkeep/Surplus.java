@@ -11,13 +11,15 @@ import java.util.List;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 
-/** Chooses which replica to give up. */
+/** Chooses which of a block's replicas to delete when it has too many. */
 final class Surplus {
   private Surplus() {}
 
   /**
-   * Never one that would leave the rest on a single rack. Then one that the balancer has moved, one
-   * on a storage type that the policy does not ask for, one that shares its rack, the fullest.
+   * Never chooses a replica whose loss would leave the rest on a single rack. Beyond that it
+   * prefers, in this order: one that the balancer has moved, one on a storage type that the policy
+   * does not ask for, one that shares its rack, and the one on the storage with the least free
+   * space.
    */
   static Census.Copy among(List<Census.Copy> copies, int replication, BlockStoragePolicy policy) {
     List<Site> sites = Census.sites(copies);

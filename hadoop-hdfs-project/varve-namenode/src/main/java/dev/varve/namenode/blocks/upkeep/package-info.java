@@ -1,4 +1,8 @@
-/** The work that keeps blocks whole: recovery, repair, and following DataNodes that come and go. */
+/**
+ * The work that keeps blocks at their replication: reconstruction, invalidation, block recovery,
+ * decommissioning and the detection of dead DataNodes. Start at {@link Mender}, the leader's loop,
+ * and at {@link Repair}, which decides for each block.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.blocks.upkeep;
