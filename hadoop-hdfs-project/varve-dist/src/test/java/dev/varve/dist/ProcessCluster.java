@@ -13,10 +13,12 @@ import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.Closeable;
 import java.io.IOException;
+import java.io.InterruptedIOException;
 import java.io.OutputStream;
 import java.net.URI;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.security.PrivilegedExceptionAction;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -36,6 +38,7 @@ import org.apache.hadoop.ipc.RemoteException;
 import org.apache.hadoop.ipc.RetriableException;
 import org.apache.hadoop.ipc.StandbyException;
 import org.apache.hadoop.net.NetUtils;
+import org.apache.hadoop.security.UserGroupInformation;
 
 /** NameNodes and DataNodes as processes of their own, set up as docs/operations.md has it. */
 final class ProcessCluster implements Closeable {
@@ -201,6 +204,9 @@ final class ProcessCluster implements Closeable {
     }
     settings.forEach(site::set);
     conf.addResource(site);
+    // Idle connections stay open, so that what a client finds after a restart is not down to
+    // timing.
+    conf.setInt(CommonConfigurationKeys.IPC_CLIENT_CONNECTION_MAXIDLETIME_KEY, 600_000);
     Path directory = Files.createDirectory(terminal.home().resolve("etc"));
     try (OutputStream file = Files.newOutputStream(directory.resolve("core-site.xml"))) {
       site.writeXml(file);
@@ -260,8 +266,21 @@ final class ProcessCluster implements Closeable {
         });
   }
 
+  /**
+   * Hadoop shares a connection among the clients of one user object, and notices that the server
+   * has closed it only when the next call fails. A new user object keeps a new client from
+   * inheriting a connection to a NameNode that has been restarted since.
+   */
   private DistributedFileSystem client(URI uri, Configuration settings) throws IOException {
-    return clients.register((DistributedFileSystem) FileSystem.newInstance(uri, settings));
+    UserGroupInformation user =
+        UserGroupInformation.createRemoteUser(UserGroupInformation.getCurrentUser().getUserName());
+    PrivilegedExceptionAction<FileSystem> open = () -> FileSystem.newInstance(uri, settings);
+    try {
+      return clients.register((DistributedFileSystem) user.doAs(open));
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException("Interrupted while connecting to " + uri);
+    }
   }
 
   private String address(int index) {
