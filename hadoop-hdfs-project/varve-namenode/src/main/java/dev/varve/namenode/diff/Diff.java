@@ -67,7 +67,7 @@ public final class Diff {
       @Nullable Snapshot later,
       boolean timesCount)
       throws IOException {
-    this.guard = new Guard(tree.caller(), HdfsPath.parse(scope.path()));
+    this.guard = new Guard(tree, HdfsPath.parse(scope.path()));
     this.timesCount = timesCount;
     this.interval =
         new Interval(

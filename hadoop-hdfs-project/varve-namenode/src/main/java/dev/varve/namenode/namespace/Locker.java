@@ -58,7 +58,7 @@ public final class Locker {
     return lookup(
             directory.path().child(name),
             child == null ? parent : tree.liveNode(parent, key, child))
-        .traversed(tree.caller(), intent);
+        .traversed(tree.permissions(), intent);
   }
 
   public List<Lookup> paths(List<Wanted> wanted) throws IOException {
@@ -79,7 +79,7 @@ public final class Locker {
           plain
               .get(i)
               .confirm(lookup(path, nearest.get(i)))
-              .traversed(tree.caller(), wanted.get(i).intent());
+              .traversed(tree.permissions(), wanted.get(i).intent());
       if (path.liveDepth() == path.depth() - lookup.missingNames().size()
           && !path.isLive()
           && lookup.nearest().live().getSnapshottable()) {
@@ -173,7 +173,7 @@ public final class Locker {
       throw new InvalidPathException(wanted.src());
     }
     if (ReservedPaths.isRaw(path)) {
-      tree.caller().requireSuperuser("write to " + path);
+      tree.permissions().checkSuperuser("write to " + path);
     }
     return ReservedPaths.plain(path, tree);
   }

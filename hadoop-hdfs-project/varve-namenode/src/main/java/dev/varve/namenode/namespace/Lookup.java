@@ -5,7 +5,6 @@ import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.fs.ParentNotDirectoryException;
 import org.apache.hadoop.fs.PathIsNotDirectoryException;
-import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
@@ -99,15 +98,13 @@ public final class Lookup {
   }
 
   /** Checks that the caller could walk the path, and fails as Apache HDFS does if not. */
-  Lookup traversed(Caller caller, Intent intent) throws IOException {
-    Node ancestor = ancestor();
-    if (ancestor != null && caller.isChecked()) {
-      for (Node above : ancestor.lineage()) {
-        if (above.isDirectory()) {
-          caller.require(above, FsAction.EXECUTE);
-        }
-      }
-    }
+  Lookup traversed(PermissionChecker permissions, Intent intent) throws IOException {
+    permissions.check(this, RequiredAccess.TRAVERSE);
+    return checkLinksAndFiles(intent);
+  }
+
+  /** Fails if the client must follow a symbolic link, or if a file stands in for a directory. */
+  Lookup checkLinksAndFiles(Intent intent) throws IOException {
     if (nearest.isSymlink() && (missing > 0 || intent.followsLink())) {
       throw new UnresolvedPathException(
           path.toString(),

@@ -83,6 +83,10 @@ public final class Namespace {
     return tree.caller();
   }
 
+  public PermissionChecker permissions() {
+    return tree.permissions();
+  }
+
   public Locker lock() {
     return locker;
   }

@@ -57,7 +57,7 @@ public final class ReservedPaths {
     if (node == null) {
       throw new FileNotFoundException("File for given inode path does not exist: " + path);
     }
-    requireDiscoverable(tree.caller(), node, path);
+    requireDiscoverable(tree, node, path);
     List<String> rest = path.names().subList(3, path.depth());
     HdfsPath base = HdfsPath.parse(node.path());
     return rest.equals(List.of(".."))
@@ -69,14 +69,15 @@ public final class ReservedPaths {
    * Inode ids are easy to guess. So a path by id is refused unless the caller could have found each
    * name on it: by listing its directory, or because they own the inode.
    */
-  private static void requireDiscoverable(Caller caller, Node node, HdfsPath given)
+  private static void requireDiscoverable(Tree tree, Node node, HdfsPath given)
       throws AccessControlException {
+    Caller caller = tree.caller();
     for (Node step : node.lineage()) {
       Node parent = step.parent();
       if (parent != null
-          && !caller.may(
-              parent.inode(),
-              caller.owns(step.inode()) ? FsAction.EXECUTE : FsAction.READ_EXECUTE)) {
+          && !tree.permissions()
+              .permits(
+                  parent, caller.owns(step.inode()) ? FsAction.EXECUTE : FsAction.READ_EXECUTE)) {
         throw new AccessControlException(
             "Permission denied: user=%s, access=%s, a directory above inode=\"%s\""
                 .formatted(caller.user(), FsAction.READ_EXECUTE, given));

@@ -32,6 +32,7 @@ public final class Tree implements UndoLogContext {
   private final Transaction tx;
   private final Hints hints;
   private final Caller caller;
+  private final PermissionChecker permissions;
   private final @Nullable ReadSet reads;
   private final View live;
   private final SnapshotCatalog catalog;
@@ -43,6 +44,7 @@ public final class Tree implements UndoLogContext {
     this.tx = tx;
     this.hints = hints;
     this.caller = caller;
+    this.permissions = new PermissionChecker(caller);
     this.reads = reads;
     this.live = reads == null ? new LiveView(tx, Visibility.SETTLED) : new ReaderView(tx);
     this.catalog = new SnapshotCatalog(tx);
@@ -60,6 +62,10 @@ public final class Tree implements UndoLogContext {
 
   public Caller caller() {
     return caller;
+  }
+
+  public PermissionChecker permissions() {
+    return permissions;
   }
 
   @Override
@@ -80,14 +86,14 @@ public final class Tree implements UndoLogContext {
 
   /** Resolves a path, and checks that the caller may traverse it. */
   public Lookup look(String src, Intent intent) throws IOException {
-    return paths().resolve(src).traversed(caller, intent);
+    return paths().resolve(src).traversed(permissions, intent);
   }
 
   /** Finds a file to read. As in Apache HDFS, its absence is reported before any permission. */
   public Node file(String src) throws IOException {
     Lookup lookup = paths().resolve(src);
-    lookup.traversed(Caller.SYSTEM, Intent.TARGET).file();
-    return lookup.traversed(caller, Intent.TARGET).file();
+    lookup.checkLinksAndFiles(Intent.TARGET).file();
+    return lookup.traversed(permissions, Intent.TARGET).file();
   }
 
   /**

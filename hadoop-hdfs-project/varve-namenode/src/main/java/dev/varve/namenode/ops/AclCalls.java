@@ -5,6 +5,7 @@ import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
 import java.util.List;
@@ -90,7 +91,7 @@ public final class AclCalls {
         call,
         namespace -> {
           Node node = namespace.lock().path(call.path(), Intent.TARGET).existing();
-          namespace.caller().requireOwnerOf(node);
+          namespace.permissions().check(node, RequiredAccess.OWNER);
           Lists lists = changed(node, change);
           namespace.update(node, inode -> Acl.store(inode, lists.access, lists.defaults));
         });

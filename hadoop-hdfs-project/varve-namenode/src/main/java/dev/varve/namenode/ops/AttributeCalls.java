@@ -6,13 +6,14 @@ import dev.varve.namenode.files.FileLimits;
 import dev.varve.namenode.files.Reshaping;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Intent;
+import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import java.io.IOException;
 import java.util.Arrays;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
-import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
 /** Changes an inode's mode, owner, times and replication. */
@@ -35,7 +36,7 @@ public final class AttributeCalls {
         Call.of("setPermission", "set permission for", src),
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).existing();
-          namespace.caller().requireOwnerOf(node);
+          namespace.permissions().check(node, RequiredAccess.OWNER);
           namespace.update(node, inode -> inode.setMode(permission.toShort()));
         });
   }
@@ -52,18 +53,7 @@ public final class AttributeCalls {
         Call.of("setOwner", "set owner for", src),
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).existing();
-          Caller caller = namespace.caller();
-          caller.requireOwnerOf(node);
-          if (!caller.isSuperuser() && user != null && !user.equals(caller.user())) {
-            throw new AccessControlException(
-                "User "
-                    + caller.user()
-                    + " is not a super user (non-super user cannot change owner).");
-          }
-          if (!caller.isSuperuser() && group != null && !caller.isMemberOf(group)) {
-            throw new AccessControlException(
-                "User " + caller.user() + " does not belong to " + group);
-          }
+          namespace.permissions().check(node, accessToSetOwner(namespace.caller(), user, group));
           namespace.update(
               node,
               inode ->
@@ -79,7 +69,7 @@ public final class AttributeCalls {
         Call.of("setTimes", "set times", src),
         namespace -> {
           Node node = namespace.lock().path(src, Intent.TARGET).existing();
-          namespace.caller().require(node, FsAction.WRITE);
+          namespace.permissions().check(node, RequiredAccess.onInode(FsAction.WRITE));
           if (mtime >= 0) {
             namespace.setModificationTime(node, mtime);
           }
@@ -94,13 +84,28 @@ public final class AttributeCalls {
         Call.of("setReplication", "set replication for", src),
         Answer.YES_OR_NO,
         namespace -> {
-          Node node = namespace.lock().path(src, Intent.TARGET).found();
-          namespace.caller().require(node, FsAction.WRITE);
+          Lookup lookup = namespace.lock().path(src, Intent.TARGET);
+          namespace.permissions().check(lookup, RequiredAccess.onInode(FsAction.WRITE));
+          Node node = lookup.found();
           if (node == null || !node.isFile()) {
             return false;
           }
           reshaping.setReplication(namespace, node, replication);
           return true;
         });
+  }
+
+  /** An owner may change only the group, and only to one of their own. */
+  private static RequiredAccess accessToSetOwner(
+      Caller caller, @Nullable String user, @Nullable String group) {
+    if (user != null && !user.equals(caller.user())) {
+      return RequiredAccess.OWNER.andSuperuser(
+          "User " + caller.user() + " is not a super user (non-super user cannot change owner).");
+    }
+    if (group != null && !caller.isMemberOf(group)) {
+      return RequiredAccess.OWNER.andSuperuser(
+          "User " + caller.user() + " does not belong to " + group);
+    }
+    return RequiredAccess.OWNER;
   }
 }

@@ -12,6 +12,7 @@ import dev.varve.namenode.namespace.Locker;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import java.io.IOException;
@@ -52,7 +53,7 @@ public final class ConcatCalls {
                           List.of(
                               new Locker.Wanted(target, Intent.TARGET),
                               new Locker.Wanted(parent.toString(), Intent.TARGET)));
-              namespace.caller().require(locked.get(0).found(), FsAction.WRITE);
+              namespace.permissions().check(locked.get(0), RequiredAccess.onInode(FsAction.WRITE));
               Node file = locked.get(0).file();
               if (file.isOpen()) {
                 throw refusal("target file %s is under construction", target);
@@ -103,8 +104,9 @@ public final class ConcatCalls {
       throw new SnapshotAccessControlException(
           "Modification on a read-only snapshot is disallowed");
     }
-    namespace.caller().require(lookup.found(), FsAction.READ);
-    namespace.caller().requireRemovable(lookup);
+    // Two checks, because a source that cannot be read is reported before its directory.
+    namespace.permissions().check(lookup, RequiredAccess.onInode(FsAction.READ));
+    namespace.permissions().check(lookup, RequiredAccess.onParent(FsAction.WRITE));
     Node source = lookup.file();
     if (!isSibling) {
       throw new HadoopIllegalArgumentException(

@@ -36,7 +36,7 @@ public final class CorruptFileCalls {
     operations.prepare(
         Call.of("listCorruptFileBlocks", path),
         tree -> {
-          tree.caller().requireSuperuser("listCorruptFileBlocks");
+          tree.permissions().checkSuperuser("listCorruptFileBlocks");
           return true;
         });
     long after = requireNonNullElse(Longs.tryParse(Strings.nullToEmpty(cookie)), 0L);

@@ -101,7 +101,7 @@ public final class DiffCalls {
             Call.of("previewRollback", "roll back", path).to(Roots.pathOf(path, name)),
             cursor,
             tree -> {
-              tree.caller().requireSuperuser("rollback");
+              tree.permissions().checkSuperuser("rollback");
               if (cursor.length == 0) {
                 Node root = Roots.find(tree, path);
                 Snapshot snapshot = Snapshots.named(tree, root, name);

@@ -11,6 +11,7 @@ import dev.varve.namenode.diff.Difference;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.RowChange;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Snapshot;
@@ -76,7 +77,7 @@ final class DiffPages {
     if (!HdfsPath.parse(request.path).isLive()) {
       throw new SnapshotException("Cannot compare a path inside a snapshot: " + request.path);
     }
-    tree.caller().require(scope, FsAction.READ);
+    tree.permissions().check(scope, RequiredAccess.onInode(FsAction.READ));
     DiffCursor cursor =
         position.length == 0
             ? start(tree, scope, request)

@@ -4,6 +4,7 @@ import dev.varve.namenode.files.Graveyard;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import java.io.IOException;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.PathIsNotEmptyDirectoryException;
@@ -35,7 +36,7 @@ public final class DirectoryCalls {
             }
             return true;
           }
-          namespace.caller().require(lookup.ancestor(), FsAction.WRITE);
+          namespace.permissions().check(lookup, RequiredAccess.onAncestor(FsAction.WRITE));
           Node parent =
               createParent
                   ? NewEntries.parentOf(namespace, lookup, masked)
@@ -53,7 +54,7 @@ public final class DirectoryCalls {
         Answer.YES_OR_NO,
         namespace -> {
           Lookup lookup = namespace.lock().path(src, Intent.ENTRY);
-          namespace.caller().requireRemovable(lookup);
+          namespace.permissions().checkAllButSubtree(lookup, RequiredAccess.DELETE);
           Node node = lookup.found();
           if (node == null) {
             return false;

@@ -11,6 +11,7 @@ import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Snapshot;
@@ -127,7 +128,7 @@ public final class ListingCalls {
 
   private DirectoryListing children(Tree tree, Node directory, String after, boolean needLocation)
       throws IOException {
-    tree.caller().require(directory, FsAction.READ_EXECUTE);
+    tree.permissions().check(directory, RequiredAccess.onInode(FsAction.READ_EXECUTE));
     int limit =
         needLocation && tree.takesLocks() ? Math.min(pageSize, MOST_LOCATED_UNDER_LOCKS) : pageSize;
     List<Node> children = tree.page(directory, after, limit + 1);
@@ -168,7 +169,7 @@ public final class ListingCalls {
   }
 
   private DirectoryListing snapshots(Tree tree, Node root, String after) throws IOException {
-    tree.caller().require(root, FsAction.READ);
+    tree.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
     Snapshots.requireSnapshottable(root);
     tree.expectSameSnapshots(root);
     List<Snapshot> snapshots = tree.catalog().afterName(root.id(), after, pageSize + 1);

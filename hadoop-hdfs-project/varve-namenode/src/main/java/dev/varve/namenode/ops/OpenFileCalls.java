@@ -53,7 +53,7 @@ public final class OpenFileCalls {
     return operations.read(
         Call.of("listOpenFiles", ""),
         tree -> {
-          tree.caller().requireSuperuser("listOpenFiles");
+          tree.permissions().checkSuperuser("listOpenFiles");
           List<OpenFileEntry> found = new ArrayList<>();
           List<Long> ids = OpenFiles.after(tree.tx(), after, PAGE);
           while (!ids.isEmpty()) {

@@ -10,6 +10,7 @@ import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.rows.InodeType;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -176,7 +177,7 @@ public final class OpeningCalls {
         namespace -> {
           Node file = namespace.lock().path(src, Intent.TARGET).file();
           if (file.isOpen()) {
-            namespace.caller().require(file, FsAction.WRITE);
+            namespace.permissions().check(file, RequiredAccess.onInode(FsAction.WRITE));
           }
           return files.leases().recover(namespace, file);
         });
@@ -199,7 +200,7 @@ public final class OpeningCalls {
 
   private Node checkChangeable(
       Namespace namespace, Lookup lookup, String operation, String clientName) throws IOException {
-    namespace.caller().require(lookup.found(), FsAction.WRITE);
+    namespace.permissions().check(lookup, RequiredAccess.onInode(FsAction.WRITE));
     Node file = lookup.file();
     if (file.storagePolicy() == HdfsConstants.MEMORY_STORAGE_POLICY_ID) {
       throw new UnsupportedOperationException(
@@ -212,7 +213,7 @@ public final class OpeningCalls {
   private static void checkCreatable(
       Namespace namespace, Lookup lookup, Set<CreateFlag> flags, boolean createParent)
       throws IOException {
-    namespace.caller().require(lookup.ancestor(), FsAction.WRITE);
+    namespace.permissions().check(lookup, RequiredAccess.onAncestor(FsAction.WRITE));
     Node old = lookup.found();
     if (old == null) {
       if (!createParent) {
@@ -224,7 +225,7 @@ public final class OpeningCalls {
     } else if (old.isDirectory()) {
       throw new FileAlreadyExistsException(lookup.path() + " already exists as a directory");
     } else if (flags.contains(CreateFlag.OVERWRITE)) {
-      namespace.caller().require(old, FsAction.WRITE);
+      namespace.permissions().check(lookup, RequiredAccess.onInode(FsAction.WRITE));
     }
   }
 

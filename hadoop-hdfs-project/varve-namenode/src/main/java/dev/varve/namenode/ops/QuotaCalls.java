@@ -1,10 +1,11 @@
 package dev.varve.namenode.ops;
 
 import dev.varve.namenode.cluster.CallWaits;
-import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
+import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.quota.QuotaLimits;
 import dev.varve.namenode.quota.Quotas;
 import java.io.IOException;
@@ -53,10 +54,10 @@ public final class QuotaCalls {
             Answer.NUMBER,
             namespace -> {
               if (!allowsOwners) {
-                namespace.caller().requireSuperuser(call.command());
+                namespace.permissions().checkSuperuser(call.command());
               }
               Lookup lookup = namespace.lock().path(src, Intent.TARGET);
-              requireOwnerOfParent(namespace.caller(), lookup);
+              checkOwnerOfParent(namespace, lookup, call);
               checkLimits(names, space, type);
               Node directory = lookup.directory();
               boolean isFirst = !directory.inode().hasQuota();
@@ -68,13 +69,19 @@ public final class QuotaCalls {
     }
   }
 
-  private static void requireOwnerOfParent(Caller caller, Lookup lookup)
+  private static void checkOwnerOfParent(Namespace namespace, Lookup lookup, Call call)
       throws AccessControlException {
     Node parent = lookup.ancestor();
-    if (caller.isChecked() && (parent == null || !caller.owns(parent.inode()))) {
+    try {
+      if (parent == null) {
+        namespace.permissions().checkSuperuser(call.command());
+      } else {
+        namespace.permissions().check(parent, RequiredAccess.OWNER);
+      }
+    } catch (AccessControlException e) {
       throw new AccessControlException(
           "Access denied for user %s. Superuser or owner of parent folder privilege is required"
-              .formatted(caller.user()));
+              .formatted(namespace.caller().user()));
     }
   }
 

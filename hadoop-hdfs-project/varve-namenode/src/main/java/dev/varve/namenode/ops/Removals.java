@@ -7,6 +7,7 @@ import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.TreeWalk;
 import dev.varve.namenode.prerequisite.PrerequisiteException;
@@ -16,7 +17,6 @@ import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.CommonConfigurationKeysPublic;
 import org.apache.hadoop.fs.Path;
-import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
@@ -109,10 +109,7 @@ public final class Removals {
         tree,
         top,
         node -> {
-          if (node.id() != top.id()) {
-            tree.caller().require(node.parent(), FsAction.ALL);
-            tree.caller().requirePastStickyBit(node);
-          }
+          tree.permissions().checkInSubtree(top, node, RequiredAccess.DELETE);
           return true;
         });
     return top.id();

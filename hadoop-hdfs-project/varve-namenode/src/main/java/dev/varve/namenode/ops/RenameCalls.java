@@ -11,6 +11,7 @@ import dev.varve.namenode.namespace.Locker;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.snapshot.SnapshotLimits;
 import java.io.FileNotFoundException;
@@ -22,6 +23,8 @@ import org.apache.hadoop.fs.permission.FsAction;
 
 /** The two renames. Either changes one entry, however much lies beneath it. */
 public final class RenameCalls {
+  private static final RequiredAccess REMOVE_ENTRY = RequiredAccess.onParent(FsAction.WRITE);
+
   private final Operations operations;
   private final Removals removals;
   private final Graveyard graveyard;
@@ -49,7 +52,7 @@ public final class RenameCalls {
             destination =
                 namespace.lock().beneath(destination, source.path().name(), Intent.NEW_ENTRY);
           }
-          checkPermissions(namespace, source, destination);
+          checkPermissions(namespace, source, REMOVE_ENTRY, destination);
           Node node = source.found();
           Node parent = destination.parent();
           if (node == null || node.parent() == null) {
@@ -80,9 +83,11 @@ public final class RenameCalls {
         namespace -> {
           List<Lookup> paths = lock(namespace, src, dst);
           Lookup destination = paths.get(1);
-          checkPermissions(namespace, paths.get(0), destination);
+          boolean toTrash = chosen.contains(Rename.TO_TRASH);
+          checkPermissions(
+              namespace, paths.get(0), toTrash ? RequiredAccess.DELETE : REMOVE_ENTRY, destination);
           Node source = paths.get(0).found();
-          if (source != null && chosen.contains(Rename.TO_TRASH)) {
+          if (source != null && toTrash) {
             subtree.require(namespace, source);
             SnapshotRoots.requireNoneWithin(namespace, source);
           }
@@ -95,7 +100,7 @@ public final class RenameCalls {
           Node replaced = destination.found();
           if (replaced != null) {
             checkOverwrite(node, replaced, chosen.contains(Rename.OVERWRITE));
-            namespace.caller().requirePastStickyBit(replaced);
+            namespace.permissions().check(destination, REMOVE_ENTRY); // For the sticky bit.
             graveyard.remove(namespace, replaced);
           }
           move(namespace, node, parent, destination.path().name());
@@ -111,11 +116,12 @@ public final class RenameCalls {
                 new Locker.Wanted(src, Intent.ENTRY), new Locker.Wanted(dst, Intent.NEW_ENTRY)));
   }
 
-  private void checkPermissions(Namespace namespace, Lookup source, Lookup destination)
+  private void checkPermissions(
+      Namespace namespace, Lookup source, RequiredAccess onSource, Lookup destination)
       throws IOException {
     removals.requireUnprotected(namespace.tree(), source);
-    namespace.caller().requireRemovable(source);
-    namespace.caller().require(destination.ancestor(), FsAction.WRITE);
+    namespace.permissions().checkAllButSubtree(source, onSource);
+    namespace.permissions().check(destination, RequiredAccess.onAncestor(FsAction.WRITE));
   }
 
   private static Node movable(Lookup source, Lookup destination) throws IOException {

@@ -4,6 +4,7 @@ import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.snapshot.Snapshots;
 import java.io.IOException;
@@ -30,7 +31,7 @@ final class Roots {
   static Node lockAndAllow(Namespace namespace, String path) throws IOException {
     Node root = lockOwn(namespace, path);
     if (!root.live().getSnapshottable()) {
-      namespace.caller().requireSuperuser("allowSnapshot");
+      namespace.permissions().checkSuperuser("allowSnapshot");
       Snapshots.allow(namespace, root);
     }
     return root;
@@ -42,7 +43,7 @@ final class Roots {
 
   static Node lockOwn(Namespace namespace, String path) throws IOException {
     Node root = lock(namespace, path);
-    namespace.caller().requireOwnerOf(root);
+    namespace.permissions().check(root, RequiredAccess.OWNER);
     return root;
   }
 

@@ -79,7 +79,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
         call,
         Answer.STARTED_ROLLBACK,
         namespace -> {
-          namespace.caller().requireSuperuser("rollback");
+          namespace.permissions().checkSuperuser("rollback");
           Node root = Roots.lock(namespace, path);
           return capture.take(
               namespace, root, () -> rollbacks.start(namespace, root, name, backup, force));
@@ -170,7 +170,7 @@ public final class SnapshotAdministration implements SnapshotProtocol {
         Call.of("verify", "/").allowedInSafeMode(),
         Answer.NUMBER,
         namespace -> {
-          namespace.caller().requireSuperuser("verify");
+          namespace.permissions().checkSuperuser("verify");
           return verifier.start(namespace);
         });
   }

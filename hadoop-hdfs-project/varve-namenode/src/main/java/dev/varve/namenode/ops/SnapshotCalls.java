@@ -7,6 +7,7 @@ import com.google.common.primitives.Ints;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import dev.varve.namenode.snapshot.OpenFileCapture;
@@ -44,7 +45,7 @@ public final class SnapshotCalls {
     operations.once(
         Call.of("allowSnapshot", "allow snapshot for", root),
         namespace -> {
-          namespace.caller().requireSuperuser("allowSnapshot");
+          namespace.permissions().checkSuperuser("allowSnapshot");
           Snapshots.allow(namespace, Roots.lock(namespace, root));
         });
   }
@@ -53,7 +54,7 @@ public final class SnapshotCalls {
     operations.once(
         Call.of("disallowSnapshot", "disallow snapshot for", root),
         namespace -> {
-          namespace.caller().requireSuperuser("disallowSnapshot");
+          namespace.permissions().checkSuperuser("disallowSnapshot");
           Snapshots.disallow(namespace, Roots.lock(namespace, root));
         });
   }
@@ -112,7 +113,7 @@ public final class SnapshotCalls {
         Call.of("listSnapshots", path),
         tree -> {
           Node root = tree.look(path, Intent.TARGET).existing(Roots.MISSING);
-          tree.caller().require(root, FsAction.READ);
+          tree.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
           Snapshots.requireSnapshottable(root);
           tree.expectSameSnapshots(root);
           List<SnapshotStatus> found = new ArrayList<>();

@@ -11,6 +11,7 @@ import dev.varve.client.protocol.SnapshotRecord;
 import dev.varve.client.protocol.UnconfirmedFilesRecord;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Snapshot;
@@ -58,7 +59,7 @@ final class SpaceReports {
             SnapshotRoots.visit(tree, cursor.getRoot() - 1, listing::addIfOwn);
           } else {
             Node root = Roots.find(tree, path);
-            tree.caller().require(root, FsAction.READ);
+            tree.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
             Snapshots.requireSnapshottable(root);
             listing.add(root);
           }
@@ -72,7 +73,7 @@ final class SpaceReports {
         tree -> {
           Node root = Roots.find(tree, path);
           if (!tree.caller().owns(root.inode())) {
-            tree.caller().require(root, FsAction.READ);
+            tree.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
           }
           return unconfirmedOf(tree.caller(), Snapshots.named(tree, root, name));
         });
@@ -113,7 +114,7 @@ final class SpaceReports {
 
   private static NavigableSet<Long> idsOf(Tree tree, Node root, List<String> names)
       throws IOException {
-    tree.caller().requireOwnerOf(root);
+    tree.permissions().check(root, RequiredAccess.OWNER);
     NavigableSet<Long> ids = new TreeSet<>();
     for (String name : names) {
       ids.add(Snapshots.named(tree, root, name).getId());

@@ -2,10 +2,10 @@ package dev.varve.namenode.ops;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
-import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
 import dev.varve.namenode.namespace.Tree;
 import java.io.IOException;
@@ -69,7 +69,7 @@ public final class StatusCalls {
                         return Statuses.of(node);
                       }
                       if (needBlockToken) {
-                        requireReadable(tree.caller(), node);
+                        requireReadable(tree, node);
                       }
                       return Statuses.of(node)
                           .locations(
@@ -89,7 +89,7 @@ public final class StatusCalls {
             Call.of("open", src),
             (tree, locator) -> {
               Node file = tree.file(src);
-              requireReadable(tree.caller(), file);
+              requireReadable(tree, file);
               return new Opened(
                   locator.locate(file, offset, length),
                   file.id(),
@@ -118,7 +118,8 @@ public final class StatusCalls {
     operations.read(
         Call.of("checkAccess", src),
         tree -> {
-          tree.caller().require(tree.look(src, Intent.TARGET).existing("Path not found: "), mode);
+          Node node = tree.look(src, Intent.TARGET).existing("Path not found: ");
+          tree.permissions().check(node, RequiredAccess.onInode(mode));
           return true;
         });
   }
@@ -128,7 +129,8 @@ public final class StatusCalls {
     operations.read(
         Call.of("getEZForPath", src),
         tree -> {
-          tree.caller().require(tree.look(src, Intent.TARGET).found(), FsAction.READ);
+          Lookup lookup = tree.look(src, Intent.TARGET);
+          tree.permissions().check(lookup, RequiredAccess.onInode(FsAction.READ));
           return true;
         });
     return null;
@@ -140,10 +142,10 @@ public final class StatusCalls {
     return new Path(Path.SEPARATOR);
   }
 
-  private void requireReadable(Caller caller, Node file) throws IOException {
-    caller.require(file, FsAction.READ);
+  private void requireReadable(Tree tree, Node file) throws IOException {
+    tree.permissions().check(file, RequiredAccess.onInode(FsAction.READ));
     if (operations.checksPermissions()) {
-      XAttrCalls.requireNotBarred(caller, file);
+      XAttrCalls.requireNotBarred(tree.caller(), file);
     }
   }
 

@@ -3,6 +3,7 @@ package dev.varve.namenode.ops;
 import com.google.common.base.Strings;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import java.io.IOException;
 import java.util.Set;
 import org.apache.hadoop.HadoopIllegalArgumentException;
@@ -47,7 +48,7 @@ public final class StoragePolicyCalls {
         Call.unaudited("get the storage policy of", src),
         tree -> {
           Node node = tree.look(src, Intent.ENTRY).existing(MISSING);
-          tree.caller().require(node, FsAction.READ);
+          tree.permissions().check(node, RequiredAccess.onInode(FsAction.READ));
           if (node.isSymlink()) {
             throw new UnsupportedOperationException(
                 "A symbolic link has no storage policy: " + src);
@@ -94,10 +95,10 @@ public final class StoragePolicyCalls {
         call,
         namespace -> {
           if (superuserOnly) {
-            namespace.caller().requireSuperuser(call.command());
+            namespace.permissions().checkSuperuser(call.command());
           }
           Node node = namespace.lock().path(call.path(), Intent.TARGET).existing(MISSING);
-          namespace.caller().require(node, FsAction.WRITE);
+          namespace.permissions().check(node, RequiredAccess.onInode(FsAction.WRITE));
           if (node.isFile()) {
             checkChangeable(node, policies.getPolicy(policy));
           }

@@ -2,6 +2,7 @@ package dev.varve.namenode.ops;
 
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.quota.Quotas;
 import dev.varve.namenode.quota.Summary;
 import java.io.IOException;
@@ -31,7 +32,7 @@ public final class SummaryCalls {
         tree -> {
           Node node = tree.look(src, Intent.ENTRY).existing("File/Directory does not exist: ");
           if (node.isDirectory()) {
-            tree.caller().require(node, FsAction.READ_EXECUTE);
+            tree.permissions().check(node, RequiredAccess.onInode(FsAction.READ_EXECUTE));
           }
           return Quotas.usageOf(tree, node);
         });

@@ -6,6 +6,7 @@ import dev.varve.namenode.namespace.Inodes;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
 import dev.varve.namenode.namespace.rows.InodeType;
 import java.io.FileNotFoundException;
@@ -53,7 +54,7 @@ public final class SymlinkCalls {
                 "failed to create link %s either because the filename is invalid or the file exists"
                     .formatted(lookup.path()));
           }
-          namespace.caller().require(lookup.ancestor(), FsAction.WRITE);
+          namespace.permissions().check(lookup, RequiredAccess.onAncestor(FsAction.WRITE));
           Node parent =
               NewEntries.parentOf(namespace, lookup, Inodes.permission(lookup.nearest().inode()));
           NewEntries.add(

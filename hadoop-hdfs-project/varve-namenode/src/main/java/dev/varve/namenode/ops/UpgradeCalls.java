@@ -28,7 +28,7 @@ public final class UpgradeCalls {
     return operations.read(
         Call.of("upgradeStatus", ""),
         tree -> {
-          tree.caller().requireSuperuser("upgradeStatus");
+          tree.permissions().checkSuperuser("upgradeStatus");
           return FormatVersion.isFinalized(tree.tx());
         });
   }
@@ -38,7 +38,7 @@ public final class UpgradeCalls {
     operations.write(
         Call.of("finalizeUpgrade", "finalize the upgrade", "").allowedInSafeMode(),
         namespace -> {
-          namespace.caller().requireSuperuser("finalizeUpgrade");
+          namespace.permissions().checkSuperuser("finalizeUpgrade");
           if (FormatVersion.raise(namespace.tx())) {
             Node root = namespace.lock().path("/", Intent.TARGET).existing();
             for (Step step : steps) {

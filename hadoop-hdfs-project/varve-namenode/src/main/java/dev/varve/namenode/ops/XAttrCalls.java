@@ -14,6 +14,7 @@ import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
 import dev.varve.namenode.namespace.XAttrs;
 import dev.varve.namenode.namespace.rows.ExtendedAttribute;
@@ -140,7 +141,7 @@ public final class XAttrCalls {
             requireUsable(tree.caller(), path, xattr);
           }
           Node node = tree.look(call.path(), Intent.TARGET).existing(Lookup.CANNOT_FIND);
-          tree.caller().require(node, FsAction.READ);
+          tree.permissions().check(node, RequiredAccess.onInode(FsAction.READ));
           if (named.isEmpty()) {
             return XAttrs.all(node).stream()
                 .map(XAttrCalls::xattrOf)
@@ -161,15 +162,13 @@ public final class XAttrCalls {
   }
 
   private static Node lockFor(Namespace namespace, String src, XAttr xattr) throws IOException {
-    Caller caller = namespace.caller();
-    requireUsable(caller, HdfsPath.parse(src), xattr);
+    requireUsable(namespace.caller(), HdfsPath.parse(src), xattr);
     Node node = namespace.lock().path(src, Intent.TARGET).existing(Lookup.CANNOT_FIND);
     if (xattr.getNameSpace() == NameSpace.USER) {
-      if (node.isDirectory() && Inodes.permission(node.inode()).getStickyBit()) {
-        caller.requireOwnerOf(node);
-      } else {
-        caller.require(node, FsAction.WRITE);
-      }
+      boolean isSticky = node.isDirectory() && Inodes.permission(node.inode()).getStickyBit();
+      namespace
+          .permissions()
+          .check(node, isSticky ? RequiredAccess.OWNER : RequiredAccess.onInode(FsAction.WRITE));
     }
     return node;
   }

@@ -1,6 +1,7 @@
 package dev.varve.namenode.quota;
 
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.TreeWalk;
 import dev.varve.namenode.namespace.rows.Inode;
@@ -11,6 +12,9 @@ import org.apache.hadoop.fs.permission.FsAction;
 
 /** Adds up a subtree, and what only snapshots keep of it, by a walk without locks. */
 public final class Summary {
+  private static final RequiredAccess ACCESS =
+      RequiredAccess.TRAVERSE.andDirectories(FsAction.READ_EXECUTE);
+
   private static final class Totals {
     Usage usage = Usage.NONE;
     long directories;
@@ -67,9 +71,7 @@ public final class Summary {
   }
 
   private boolean visit(Node node) throws IOException {
-    if (node.isDirectory()) {
-      tree.caller().require(node, FsAction.READ_EXECUTE);
-    }
+    tree.permissions().checkInSubtree(top, node, ACCESS);
     Inode inode = node.inode();
     live.add(Usage.of(inode).under(node.storagePolicy()), inode.getType(), inode.getLength());
     if (node.view().equals(tree.live()) && !node.cover().isEmpty()) {

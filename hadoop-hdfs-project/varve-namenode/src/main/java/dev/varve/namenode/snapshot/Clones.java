@@ -10,15 +10,14 @@ import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Caller;
-import dev.varve.namenode.namespace.HdfsPath;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Locker;
 import dev.varve.namenode.namespace.Lookup;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.InodeType;
 import dev.varve.namenode.namespace.rows.Snapshot;
 import dev.varve.namenode.quota.QuotaMeter;
 import dev.varve.namenode.quota.QuotaRoom;
@@ -30,7 +29,6 @@ import java.util.Set;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
-import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -39,6 +37,8 @@ import org.jspecify.annotations.Nullable;
 public final class Clones implements Worker<CloneState> {
   private static final JobKind<CloneState> KIND = new JobKind<>("clone", CloneState.parser());
   private static final int MOST_AT_ONCE = 1_000;
+  private static final RequiredAccess TO_COPY =
+      RequiredAccess.TRAVERSE.andDirectories(FsAction.READ_EXECUTE).andFiles(FsAction.READ);
 
   private final Jobs jobs;
   private final Graveyard graveyard;
@@ -60,10 +60,10 @@ public final class Clones implements Worker<CloneState> {
                     new Locker.Wanted(destination, Intent.NEW_ENTRY)));
     Node root = paths.get(0).existing();
     Caller caller = namespace.caller();
-    caller.require(root, toRead(root.inode()));
+    namespace.permissions().check(root, RequiredAccess.onInode(toRead(root)));
     Snapshot snapshot = Snapshots.named(namespace.tree(), root, name);
     Node source = namespace.tree().at(root, snapshot);
-    caller.require(source, toRead(source.inode()));
+    namespace.permissions().checkAllButSubtree(source, TO_COPY.andInode(toRead(source)));
     Node parent = parentFor(namespace, paths.get(1));
     if (snapshot.getJobsCount() >= MOST_AT_ONCE) {
       throw new SnapshotException(
@@ -111,12 +111,11 @@ public final class Clones implements Worker<CloneState> {
     if (state.getStaging() != 0) {
       requireRoom(step.tree(), state);
     }
-    Caller caller = step.namespace().caller();
     Copier copier =
         new Copier(
             step,
             step.tree().viewOf(state.getRoot(), state.getSnapshot()),
-            (source, parent, name) -> stamp(caller, state, source, parent, name));
+            (source, parent, name) -> stamp(step.tree(), state, source, parent, name));
     CloneState.Builder next = state.toBuilder();
     if (state.getStaging() == 0) {
       Snapshot snapshot =
@@ -189,7 +188,7 @@ public final class Clones implements Worker<CloneState> {
   }
 
   private static Node parentFor(Namespace namespace, Lookup destination) throws IOException {
-    namespace.caller().require(destination.ancestor(), FsAction.WRITE);
+    namespace.permissions().check(destination, RequiredAccess.onAncestor(FsAction.WRITE));
     if (destination.found() != null) {
       throw new FileAlreadyExistsException(
           "Clone destination " + destination.path() + " already exists");
@@ -201,19 +200,12 @@ public final class Clones implements Worker<CloneState> {
 
   /** Like a copy made by hand, the clone belongs to whoever makes it, bar a superuser. */
   private static Inode.Builder stamp(
-      Caller caller, CloneState state, Inode source, @Nullable Node parent, String name)
+      Tree tree, CloneState state, Inode source, @Nullable Node parent, String name)
       throws IOException {
+    tree.permissions().checkInSubtree(source, () -> sourcePath(state, parent, name), TO_COPY);
+    Caller caller = tree.caller();
     if (!caller.isChecked()) {
       return source.toBuilder();
-    }
-    if (!caller.may(source, toRead(source))) {
-      HdfsPath within = parent == null ? HdfsPath.ROOT : HdfsPath.parse(parent.path()).child(name);
-      throw new AccessControlException(
-          "Permission denied: user=%s, access=%s, inode=\"%s\""
-              .formatted(
-                  caller.user(),
-                  toRead(source),
-                  HdfsPath.parse(state.getSource()).resolve(within.names())));
     }
     return source.toBuilder()
         .setOwner(caller.user())
@@ -221,7 +213,15 @@ public final class Clones implements Worker<CloneState> {
             caller.isMemberOf(source.getGroup()) ? source.getGroup() : state.getFallbackGroup());
   }
 
-  private static FsAction toRead(Inode inode) {
-    return inode.getType() == InodeType.DIRECTORY ? FsAction.READ_EXECUTE : FsAction.READ;
+  /** The path in the snapshot of the inode whose copy gets this parent and name. */
+  private static String sourcePath(CloneState state, @Nullable Node parent, String name) {
+    if (parent == null) {
+      return state.getSource();
+    }
+    return state.getSource() + (parent.parent() == null ? "" : parent.path()) + "/" + name;
+  }
+
+  private static FsAction toRead(Node inode) {
+    return inode.isDirectory() ? FsAction.READ_EXECUTE : FsAction.READ;
   }
 }
