@@ -17,12 +17,12 @@ import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
 
 /**
- * A whole access control list, or the default one of a directory. An inode stores only the entries
- * that its mode does not hold. If there is a mask, the mode's group bits are the mask, which is why
- * {@code chmod} changes it.
+ * The complete access ACL of an inode, or the default ACL of a directory. An inode stores only the
+ * entries that its mode bits do not hold. If the ACL has a mask, the mode's group bits are that
+ * mask, which is why {@code chmod} changes it.
  */
 public record Acl(ImmutableSortedMap<Acl.Subject, FsAction> entries) {
-  /** Whom an entry is about. The name is empty for the inode's own user and group. */
+  /** The type and name of an ACL entry. The name is empty for the inode's own user and group. */
   public record Subject(AclEntryType type, String name) implements Comparable<Subject> {
     public static final Subject OWNER = new Subject(AclEntryType.USER, "");
     public static final Subject GROUP = new Subject(AclEntryType.GROUP, "");
@@ -51,7 +51,7 @@ public record Acl(ImmutableSortedMap<Acl.Subject, FsAction> entries) {
     return new Acl(ImmutableSortedMap.copyOf(entries));
   }
 
-  /** What decides who may use the inode. */
+  /** The inode's access ACL, with the entries that its mode bits hold. */
   public static Acl accessOf(Inode inode) {
     FsPermission mode = Inodes.permission(inode);
     Map<Subject, FsAction> entries = stored(inode, AclEntryScope.ACCESS);
@@ -61,17 +61,17 @@ public record Acl(ImmutableSortedMap<Acl.Subject, FsAction> entries) {
     return of(entries);
   }
 
-  /** What the directory's new children inherit. */
+  /** The default ACL, which the directory's new children inherit. */
   public static Acl defaultOf(Inode inode) {
     return inode.getAclCount() == 0 ? NONE : of(stored(inode, AclEntryScope.DEFAULT));
   }
 
-  /** The entries that the mode does not hold, as clients want them. */
+  /** The access and default entries that the mode bits do not hold, as in an {@code AclStatus}. */
   public static List<AclEntry> beyondModeOf(Inode inode) {
     return inode.getAclList().stream().map(Acl::entryOf).toList();
   }
 
-  /** Gives an inode both its lists, and the mode that goes with them. */
+  /** Sets an inode's access and default ACLs, and the mode bits that go with them. */
   public static Inode.Builder store(Inode.Builder inode, Acl access, Acl defaults) {
     FsPermission mode =
         new FsPermission(
@@ -104,13 +104,15 @@ public record Acl(ImmutableSortedMap<Acl.Subject, FsAction> entries) {
     return entries.isEmpty();
   }
 
-  /** The list without its mask and its named entries. */
+  /** This ACL without its mask and its named entries. */
   public Acl minimal() {
     return of(
         Maps.filterKeys(entries, subject -> !subject.isNamed() && !subject.equals(Subject.MASK)));
   }
 
-  /** This default list as the access list of a child whose creator asks for the mode. */
+  /**
+   * The access ACL that a child inherits from this default ACL, if it is created with that mode.
+   */
   Acl limitedTo(FsPermission mode) {
     Map<Subject, FsAction> limited = new HashMap<>(entries);
     limited.merge(Subject.OWNER, mode.getUserAction(), FsAction::and);
@@ -119,7 +121,7 @@ public record Acl(ImmutableSortedMap<Acl.Subject, FsAction> entries) {
     return of(limited);
   }
 
-  /** Whether the list lets in a caller who is not the owner of an inode of that group. */
+  /** Whether this ACL grants the access to a caller who does not own the inode. */
   boolean admits(Caller caller, String owningGroup, FsAction access) {
     FsAction mask = entries.getOrDefault(Subject.MASK, FsAction.ALL);
     FsAction personal = entries.get(new Subject(AclEntryType.USER, caller.user()));

@@ -17,7 +17,7 @@ import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.AclException;
 
-/** Reads and changes access control lists. */
+/** The calls that read and change ACLs. */
 public final class AclCalls {
   private record Lists(Acl access, Acl defaults) {}
 

@@ -17,7 +17,7 @@ import org.apache.hadoop.fs.permission.AclEntryType;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.AclException;
 
-/** An inode's access or default list while a call changes it. */
+/** An inode's access ACL or default ACL, while a call applies its ACL spec to it. */
 final class AclDraft {
   private static final int MOST_ENTRIES = 32;
   private static final int LONGEST_NAME = 1_024;
@@ -30,7 +30,7 @@ final class AclDraft {
   private boolean changed;
   private boolean maskChosen;
 
-  /** Takes the entries of its own scope from those that the call names. */
+  /** Ignores the entries of the spec that belong to the other scope. */
   AclDraft(AclEntryScope scope, Acl current, List<AclEntry> spec) throws AclException {
     this.scope = scope;
     this.entries = new HashMap<>(current.entries());
@@ -52,7 +52,7 @@ final class AclDraft {
     }
   }
 
-  /** A list of which the call names no entry stays as it is. */
+  /** Leaves the ACL as it is if the spec has no entry of this scope. */
   void replace() throws AclException {
     if (!asked.isEmpty()) {
       entries.clear();
@@ -76,7 +76,7 @@ final class AclDraft {
     return Acl.of(entries);
   }
 
-  /** The required entries that a default list lacks come from the access list. */
+  /** Copies the user, group and other entries from the access ACL if the default ACL lacks them. */
   Acl finishDefault(Acl access) throws AclException {
     if (entries.keySet().stream().allMatch(Subject.MASK::equals)) {
       return Acl.NONE;
@@ -91,7 +91,10 @@ final class AclDraft {
     maskChosen |= subject.equals(Subject.MASK);
   }
 
-  /** Unless the call chose a mask, it becomes one that takes nothing from any entry. */
+  /**
+   * Recalculates the mask as the union of the entries that it limits, unless the spec set or
+   * removed the mask.
+   */
   private void settleMask() throws AclException {
     boolean present = entries.containsKey(Subject.MASK);
     boolean needed = entries.keySet().stream().anyMatch(Subject::isNamed);

@@ -16,7 +16,7 @@ import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.jspecify.annotations.Nullable;
 
-/** Changes an inode's mode, owner, times and replication. */
+/** The calls that change an inode's mode, owner, times and replication. */
 public final class AttributeCalls {
 
   private static final int LONGEST_PRINCIPAL = 1_024;
@@ -63,7 +63,7 @@ public final class AttributeCalls {
         });
   }
 
-  /** A negative time stays as it is. */
+  /** A negative argument leaves that time unchanged. */
   public void setTimes(String src, long mtime, long atime) throws IOException {
     operations.once(
         Call.of("setTimes", "set times", src),

@@ -25,7 +25,7 @@ import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.SnapshotAccessControlException;
 
-/** Joins files that lie in one directory. */
+/** The concat call, which joins files that lie in one directory. */
 public final class ConcatCalls {
   private static final Duration PATIENCE = Duration.ofSeconds(90);
 
@@ -45,7 +45,7 @@ public final class ConcatCalls {
             Call.of("concat", Arrays.toString(sources)).to(target),
             Answer.NUMBER,
             namespace -> {
-              // One lock on the directory serves for any number of sources.
+              // The exclusive lock on the parent directory covers all the sources.
               List<Lookup> locked =
                   namespace
                       .lock()
@@ -104,7 +104,7 @@ public final class ConcatCalls {
       throw new SnapshotAccessControlException(
           "Modification on a read-only snapshot is disallowed");
     }
-    // Two checks, because a source that cannot be read is reported before its directory.
+    // Two checks, so that a denial on the source comes before one on its directory.
     namespace.permissions().check(lookup, RequiredAccess.onInode(FsAction.READ));
     namespace.permissions().check(lookup, RequiredAccess.onParent(FsAction.WRITE));
     Node source = lookup.file();

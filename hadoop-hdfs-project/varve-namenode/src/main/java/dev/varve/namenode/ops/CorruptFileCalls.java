@@ -13,7 +13,7 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.CorruptFileBlocks;
 import org.jspecify.annotations.Nullable;
 
-/** Lists the files that have lost a block, once for each such block. */
+/** The call that lists files with a missing or corrupt block, once for each such block. */
 public final class CorruptFileCalls {
   private final Operations operations;
   private final CorruptFiles corruptFiles;

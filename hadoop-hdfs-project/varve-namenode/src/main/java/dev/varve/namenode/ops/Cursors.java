@@ -10,7 +10,7 @@ import java.util.NoSuchElementException;
 import java.util.Objects;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 
-/** Checks the positions that clients hand back. */
+/** Parses and validates the cursors that clients send back to get the next page of an answer. */
 final class Cursors {
   private Cursors() {}
 

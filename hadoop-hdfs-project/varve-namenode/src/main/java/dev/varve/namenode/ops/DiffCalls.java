@@ -26,11 +26,14 @@ import org.apache.hadoop.hdfs.protocol.SnapshotDiffReportListing.DiffReportListi
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.jspecify.annotations.Nullable;
 
-/** The calls that compare two snapshots, or one with the present: Apache's two, and Varve's. */
+/**
+ * The calls that compare two snapshots, or a snapshot with the current tree: Apache's two, and
+ * Varve's own.
+ */
 public final class DiffCalls {
   private static final int MOST_LINES_AT_ONCE = 500_000;
 
-  /** With an empty path, what a stock client takes for the end of a listing. */
+  /** A stock client takes this index, together with an empty path, for the end of a listing. */
   private static final int NO_INDEX = -1;
 
   private final Operations operations;
@@ -41,7 +44,7 @@ public final class DiffCalls {
     this.pages = new DiffPages(conf);
   }
 
-  /** One answer, but as many transactions as there would be pages. */
+  /** Returns the whole diff in one answer, but reads each page in a transaction of its own. */
   public SnapshotDiffReport getSnapshotDiffReport(
       String path, @Nullable String from, @Nullable String to) throws IOException {
     DiffPages.Request request = request(path, from, to);
@@ -64,7 +67,9 @@ public final class DiffCalls {
     return new SnapshotDiffReport(path, request.from(), request.to(), entries);
   }
 
-  /** Clients hand the last path back unread, so it carries the cursor. */
+  /**
+   * Clients send the last path of a page back without reading it, so that field carries the cursor.
+   */
   public SnapshotDiffReportListing getSnapshotDiffReportListing(
       String path, @Nullable String from, @Nullable String to, byte[] startPath, int index)
       throws IOException {
@@ -73,7 +78,8 @@ public final class DiffCalls {
     List<DiffReportListingEntry> created = new ArrayList<>();
     List<DiffReportListingEntry> deleted = new ArrayList<>();
     for (Difference line : page.forwards().stream().sorted(Difference.ORDER).toList()) {
-      // The flag marks a modified directory, whose lines the client then looks for, or a rename.
+      // The flag (Apache's isReference) marks a rename, or a modified directory, whose created and
+      // deleted children the client then looks for.
       boolean flag = line.type() == DiffType.MODIFY ? line.isDirectory() : line.target() != null;
       List<DiffReportListingEntry> list =
           switch (line.type()) {
@@ -93,7 +99,10 @@ public final class DiffCalls {
     return changes(page(request(path, from, to), cursor));
   }
 
-  /** The diff from the present to the snapshot, with the times that a rollback also restores. */
+  /**
+   * The diff from the current tree to the snapshot. A changed modification time counts too, because
+   * a rollback restores it.
+   */
   Page<Change> previewRollback(String path, String name, boolean force, byte[] cursor)
       throws IOException {
     return changes(
@@ -119,7 +128,7 @@ public final class DiffCalls {
         tree -> pages.page(tree, request, cursor));
   }
 
-  /** A diff is audited once. */
+  /** Of the pages that succeed, only the first is written to the audit log. */
   private DiffPages.Lines read(Call call, byte[] cursor, Namespaces.Reading<DiffPages.Lines> body)
       throws IOException {
     return cursor.length == 0 ? operations.read(call, body) : operations.prepare(call, body);

@@ -25,24 +25,26 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 
 /**
- * Cuts a diff into pages. A cursor names the snapshots by id, so any NameNode can go on from it,
- * and notices if one of them is gone.
+ * Cuts a diff into pages. A cursor names the snapshots by id, so any NameNode can continue from it,
+ * and notices if one of the snapshots has been deleted.
  */
 final class DiffPages {
   private static final int BATCH = 500;
   private static final int BATCHES_PER_PAGE = 40;
 
   /**
-   * What is to be compared. An empty name is the present.
+   * What is to be compared. An empty snapshot name stands for the current tree.
    *
    * @param timesCount whether a new modification time is a difference by itself
    */
   record Request(String path, String from, String to, boolean timesCount) {}
 
   /**
-   * A page, whose lines lead from the earlier state to the later whichever way was asked for.
+   * One page of a diff.
    *
-   * @param next empty after the last page
+   * @param forwards the differences from the earlier state to the later, whichever direction the
+   *     client asked for
+   * @param next the cursor of the next page; empty after the last page
    */
   record Lines(List<Difference> forwards, boolean isFromEarlier, ByteString next) {
     /** In Apache's order, and in the direction that was asked for. */
@@ -71,7 +73,7 @@ final class DiffPages {
         DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT);
   }
 
-  /** A page may pass the limit by the few lines that its last change adds. */
+  /** A page may exceed the limit by the few entries that its last change adds. */
   Lines page(Tree tree, Request request, byte[] position) throws IOException {
     Node scope = Roots.find(tree, request.path);
     if (!HdfsPath.parse(request.path).isLive()) {
@@ -120,7 +122,10 @@ final class DiffPages {
         .build();
   }
 
-  /** The nearest root that has both snapshots; failing that the nearest, for the complaint. */
+  /**
+   * The nearest snapshot root at or above the scope that has both snapshots. If none has, returns
+   * the nearest snapshot root, for the error message to name.
+   */
   private Node rootOf(Tree tree, Node scope, Request request) throws IOException {
     List<Node> roots =
         (allowsDescendants ? Lists.reverse(scope.lineage()) : List.of(scope))

@@ -11,7 +11,7 @@ import org.apache.hadoop.fs.PathIsNotEmptyDirectoryException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.fs.permission.FsPermission;
 
-/** Makes directories, and deletes paths. */
+/** The calls that make directories and delete paths. */
 public final class DirectoryCalls {
   private final Operations operations;
   private final Removals removals;

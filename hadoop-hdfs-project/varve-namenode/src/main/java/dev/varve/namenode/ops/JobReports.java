@@ -26,8 +26,8 @@ import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Tells users about jobs, and cancels them. A user sees their own, and a superuser the NameNodes'
- * too.
+ * The calls that report on jobs and cancel them. A user sees their own jobs. A superuser sees all,
+ * including those that the NameNodes started.
  */
 final class JobReports {
   private static final Duration LONG_POLL = Duration.ofSeconds(1);
@@ -82,7 +82,7 @@ final class JobReports {
         });
   }
 
-  /** Repeating this does no harm: no other job gets the id, and a job is cancelled only once. */
+  /** Safe to retry: job ids are never reused, and a job is cancelled only once. */
   JobStatus cancel(long id) throws IOException {
     return operations.write(
         Call.of("cancelJob", "cancel job", Long.toString(id)).allowedInSafeMode(),
@@ -146,7 +146,7 @@ final class JobReports {
         row.hasCancelledBy() ? Optional.of(row.getCancelledBy()) : Optional.empty());
   }
 
-  /** A part's stall is shown as that of its job, since users know of no parts. */
+  /** Reports a stalled sub-job under the id of its parent job, because users never see sub-jobs. */
   private static Optional<JobStatus.Stall> stallOf(Tree tree, JobRow row) throws StoreException {
     JobRow stalled = JobTables.stallOf(tree.tx(), row);
     if (stalled == null) {

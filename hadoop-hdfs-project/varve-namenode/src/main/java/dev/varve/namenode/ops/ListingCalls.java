@@ -37,9 +37,12 @@ import org.apache.hadoop.ipc.RemoteException;
 import org.apache.hadoop.ipc.RetriableException;
 import org.jspecify.annotations.Nullable;
 
-/** Lists directories, a page at a time. */
+/** The calls that list directories, a page at a time. */
 public final class ListingCalls {
-  /** Each file that is located costs round trips, for which writers would have to wait. */
+  /**
+   * Limits a page that is read under locks. Each file's block locations cost round trips, during
+   * which writers would have to wait.
+   */
   private static final int MOST_LOCATED_UNDER_LOCKS = 100;
 
   private final Operations operations;
@@ -144,7 +147,7 @@ public final class ListingCalls {
       replicas +=
           needLocation ? child.inode().getExtentCount() * child.inode().getReplication() : 0;
     }
-    // Past the first page, counting what remains would mean reading it.
+    // Only the first page reports the full count. A later page would have to read the rest.
     int remaining = children.size() - page.size();
     if (remaining > 0 && after.isEmpty()) {
       remaining =
@@ -194,7 +197,7 @@ public final class ListingCalls {
         0);
   }
 
-  /** The NFS gateway names the last entry by its inode's path. */
+  /** The NFS gateway passes {@code /.reserved/.inodes/ID} in place of the last entry's name. */
   private static String nameToStartAfter(Tree tree, String after) throws IOException {
     if (!Inodes.fitsInKey(after)) {
       throw new InvalidPathException("No name is as long as the one to start after");

@@ -14,15 +14,15 @@ import org.apache.hadoop.fs.permission.FsCreateModes;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 
-/** Makes inodes for a user, and the directories that lead to them. */
+/** Creates inodes for the caller, and any missing directories above them. */
 final class NewEntries {
   private static final int OWNER_WRITE_AND_SEARCH = 0300;
 
   private NewEntries() {}
 
   /**
-   * Creates the path's missing ancestors, in which their owner can always go on, and returns its
-   * parent.
+   * Creates the path's missing ancestors, and returns its parent. The new directories always give
+   * their owner write and execute permission.
    */
   static Node parentOf(Namespace namespace, Lookup lookup, FsPermission permission)
       throws IOException {

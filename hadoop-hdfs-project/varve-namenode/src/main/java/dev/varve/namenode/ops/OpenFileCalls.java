@@ -20,7 +20,7 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.OpenFileEntry;
 import org.apache.hadoop.hdfs.protocol.OpenFilesIterator.OpenFilesType;
 
-/** Lists the files that have a writer, in the order of their ids. */
+/** The calls that list the files that are open for writing, in the order of their ids. */
 public final class OpenFileCalls {
   private static final int PAGE = 200;
 
@@ -78,7 +78,10 @@ public final class OpenFileCalls {
     return file.isOpen() && file.isInTree() && HdfsPath.parse(file.path()).startsWith(within);
   }
 
-  /** Whether it is being written to a DataNode that is on its way out of service. */
+  /**
+   * Whether the file is being written to a DataNode that is decommissioning or entering
+   * maintenance.
+   */
   private boolean holdsUpANode(Tree tree, Node file) throws IOException {
     return file.live().getWriter().getBlockId() != 0
         && Arrays.stream(

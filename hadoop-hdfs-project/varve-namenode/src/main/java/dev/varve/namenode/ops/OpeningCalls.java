@@ -31,7 +31,9 @@ import org.apache.hadoop.io.EnumSetWritable;
 import org.apache.hadoop.io.erasurecode.ErasureCodeConstants;
 import org.jspecify.annotations.Nullable;
 
-/** The calls that need a file to have no other writer. */
+/**
+ * Create, append, truncate and lease recovery: the calls that need a file to have no other writer.
+ */
 public final class OpeningCalls {
 
   private static final int LONGEST_CLIENT_NAME = 1_024;
@@ -183,7 +185,10 @@ public final class OpeningCalls {
         });
   }
 
-  /** Clients poll this during a recovery, whose end the file may not have heard of. */
+  /**
+   * Clients poll this during lease recovery. The block's recovery may have ended without the file
+   * being closed yet, so this call also continues the lease recovery.
+   */
   public boolean isFileClosed(String src) throws IOException {
     Node file =
         operations.read(Call.of("isFileClosed", src), tree -> tree.look(src, Intent.TARGET).file());

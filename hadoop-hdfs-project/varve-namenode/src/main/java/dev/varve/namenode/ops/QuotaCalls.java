@@ -19,7 +19,7 @@ import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** Sets quotas. */
+/** The call that sets and clears quotas. */
 public final class QuotaCalls {
   public static final String WAIT_KEY = "dfs.varve.quota.count.wait";
 
@@ -43,11 +43,15 @@ public final class QuotaCalls {
             DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_DEFAULT);
   }
 
-  /** Answers when the directory has been counted, unless that takes long. */
+  /**
+   * Returns once the directory's usage has been counted, or after {@link #WAIT_KEY} if that takes
+   * longer.
+   */
   public void setQuota(String src, long names, long space, @Nullable StorageType type)
       throws IOException {
     Call call = Call.of(commandFor(names, space), "set quota on", src);
-    CallWaits.mayWait(); // Now, so that a handler does not pass the call on half done.
+    // Ask before the write: on an RPC handler, asking restarts the call on another thread.
+    CallWaits.mayWait();
     long counted =
         operations.once(
             call,

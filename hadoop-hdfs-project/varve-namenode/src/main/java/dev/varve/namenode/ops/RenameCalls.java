@@ -21,7 +21,7 @@ import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.Options.Rename;
 import org.apache.hadoop.fs.permission.FsAction;
 
-/** The two renames. Either changes one entry, however much lies beneath it. */
+/** The two rename calls. Each moves one directory entry, however big the subtree beneath it is. */
 public final class RenameCalls {
   private static final RequiredAccess REMOVE_ENTRY = RequiredAccess.onParent(FsAction.WRITE);
 
@@ -37,7 +37,7 @@ public final class RenameCalls {
     this.indexer = files.indexer();
   }
 
-  /** Moves into a directory that exists, and answers most mistakes with false. */
+  /** If the destination is a directory, moves the source into it. Returns false for most errors. */
   public boolean rename(String src, String dst) throws IOException {
     NewEntries.checkLength(dst);
     return operations.once(

@@ -16,7 +16,11 @@ final class Roots {
 
   private Roots() {}
 
-  /** Waits for a rollback above the inode, as the snapshot that it serves knows of no others. */
+  /**
+   * Finds a snapshot root without locking it. Makes the call wait if an ancestor is being rolled
+   * back: reads beneath that ancestor are served from its snapshot, which does not record the
+   * snapshots of nested roots.
+   */
   static Node find(Tree tree, String path) throws IOException {
     Node root = tree.look(path, Intent.TARGET).existing(MISSING);
     for (Node above = root.parent(); above != null; above = above.parent()) {
@@ -27,7 +31,9 @@ final class Roots {
     return root;
   }
 
-  /** Only the superuser may allow snapshots where they are not allowed yet. */
+  /**
+   * Like {@link #lockOwn}, and makes the inode snapshottable if it is not, which takes a superuser.
+   */
   static Node lockAndAllow(Namespace namespace, String path) throws IOException {
     Node root = lockOwn(namespace, path);
     if (!root.live().getSnapshottable()) {
@@ -41,13 +47,14 @@ final class Roots {
     return namespace.lock().path(path, Intent.TARGET).existing(MISSING);
   }
 
+  /** Locks a snapshot root, and checks that the caller owns it. */
   static Node lockOwn(Namespace namespace, String path) throws IOException {
     Node root = lock(namespace, path);
     namespace.permissions().check(root, RequiredAccess.OWNER);
     return root;
   }
 
-  /** The path of one of a root's snapshots. */
+  /** Returns {@code ROOT/.snapshot/NAME}. */
   static String pathOf(String root, String name) {
     return root + (root.endsWith("/") ? "" : "/") + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + name;
   }

@@ -26,7 +26,8 @@ import org.apache.hadoop.hdfs.protocol.SnapshottableDirectoryStatus;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The calls with which stock clients manage snapshots. A root may be a file, or lie within another.
+ * The calls with which stock clients manage snapshots. Unlike in Apache HDFS, a snapshot root may
+ * be a file, or lie within another snapshot root.
  */
 public final class SnapshotCalls {
 
@@ -77,7 +78,10 @@ public final class SnapshotCalls {
         namespace -> Snapshots.rename(namespace, Roots.lockOwn(namespace, root), oldName, newName));
   }
 
-  /** Deepest first, as a client takes the first root that a path lies in for its own. */
+  /**
+   * Lists the deepest first, because a client takes the first directory that contains a path for
+   * that path's snapshot root.
+   */
   public SnapshottableDirectoryStatus @Nullable [] getSnapshottableDirListing() throws IOException {
     List<SnapshottableDirectoryStatus> roots =
         operations.read(

@@ -33,9 +33,9 @@ import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.jspecify.annotations.Nullable;
 
-/** Lists snapshots, and tells users what they cost. */
+/** The calls that list snapshots, and report how much space deleting them would free. */
 final class SpaceReports {
-  /** Roots and snapshots that one page looks at. */
+  /** How many snapshot roots and snapshots one page examines. */
   private static final int PAGE = 500;
 
   private final Operations operations;
@@ -46,7 +46,10 @@ final class SpaceReports {
     this.space = space;
   }
 
-  /** Root by root, and each root's newest first. Without a path, the roots that the caller owns. */
+  /**
+   * Lists snapshots root by root, and newest first within a root. Without a path, it covers all
+   * snapshot roots that the caller owns, or all of them for a superuser.
+   */
   Page<SnapshotInfo> list(@Nullable String path, byte[] position) throws IOException {
     SnapshotListCursor cursor = Cursors.parse(SnapshotListCursor.parser(), position);
     Cursors.checkPlaceInLog(
@@ -79,7 +82,7 @@ final class SpaceReports {
         });
   }
 
-  /** The files may lie in directories that the caller cannot list. */
+  /** Leaves the paths out for ordinary users, who may not be allowed to list their directories. */
   private static Optional<UnconfirmedFiles> unconfirmedOf(Caller caller, Snapshot snapshot) {
     List<String> paths = caller.isChecked() ? List.of() : snapshot.getUnconfirmedFilesList();
     return snapshot.getUnconfirmedCount() == 0
@@ -87,7 +90,9 @@ final class SpaceReports {
         : Optional.of(new UnconfirmedFilesRecord(snapshot.getUnconfirmedCount(), paths));
   }
 
-  /** Counts in as many transactions as it takes. */
+  /**
+   * The bytes that deleting the snapshots would free, counted in as many transactions as it takes.
+   */
   long reclaimable(String path, List<String> names) throws IOException {
     SnapshotCalls.checkCount(names);
     Call call = Call.of("computeReclaimable", Roots.pathOf(path, String.join(",", names)));
@@ -122,7 +127,7 @@ final class SpaceReports {
     return ids;
   }
 
-  /** One page. Its methods return whether there is room for more. */
+  /** Fills one page of a list of snapshots. Its methods return whether there is room for more. */
   private final class Listing {
     private final Tree tree;
     private final SnapshotListCursor start;

@@ -22,7 +22,7 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** Questions about one path. */
+/** The calls that read one path's status or block locations, or check access to it. */
 public final class StatusCalls {
   private record Opened(LocatedBlocks blocks, long file, boolean accessIsNews) {}
 

@@ -20,11 +20,11 @@ import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus.Flags;
 import org.jspecify.annotations.Nullable;
 
-/** Describes inodes as clients expect. */
+/** Builds the {@link HdfsFileStatus} of inodes. */
 final class Statuses {
   private Statuses() {}
 
-  /** A status without a name, as for the path that was asked about. */
+  /** A status with an empty name, as {@code getFileInfo} returns it. */
   static HdfsFileStatus.Builder of(Node node) throws StoreException {
     return of(node, node.isDirectory() ? node.view().directory(node.id()) : null);
   }
@@ -46,7 +46,7 @@ final class Statuses {
     return statuses;
   }
 
-  /** A snapshot in a list of its root's: with its name, and the time at which it was taken. */
+  /** An entry of {@code .snapshot}, with the snapshot's name and the time at which it was taken. */
   static HdfsFileStatus ofSnapshot(Tree tree, Node root, Snapshot snapshot) throws StoreException {
     return of(tree.at(root, snapshot))
         .path(snapshot.getName().getBytes(UTF_8))
@@ -54,12 +54,15 @@ final class Statuses {
         .build();
   }
 
-  /** A directory that is no inode, such as {@code .snapshot}. */
+  /** The status of a directory that has no inode, such as {@code .snapshot}. */
   static HdfsFileStatus.Builder ofPseudoDirectory() {
     return new HdfsFileStatus.Builder().isdir(true);
   }
 
-  /** DistCp tells from the times of two snapshots' top directories which is the newer. */
+  /**
+   * A snapshot's top directory shows when the snapshot was taken, because DistCp compares those
+   * times to tell which of two snapshots is newer.
+   */
   private static long modificationTime(Node node, @Nullable Directory directory) {
     if (directory == null) {
       return node.inode().getModificationTime();

@@ -17,7 +17,7 @@ import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
 import org.jspecify.annotations.Nullable;
 
-/** Says on which kinds of storage a file's blocks belong. The stock mover takes them there. */
+/** The calls that read and set storage policies. Apache's mover moves existing blocks to match. */
 public final class StoragePolicyCalls {
   private static final String MISSING = "File/Directory does not exist: ";
 
@@ -76,7 +76,7 @@ public final class StoragePolicyCalls {
             + " disabled. Varve has no satisfier: run hdfs mover.");
   }
 
-  /** The policy that a new file gets for its own; most get none, and follow their directory. */
+  /** The policy id to store in a new file. Most files store none, and inherit their directory's. */
   byte ofNewFile(Node parent, Set<CreateFlag> flags, @Nullable String name) {
     if (flags.contains(CreateFlag.LAZY_PERSIST)) {
       return HdfsConstants.MEMORY_STORAGE_POLICY_ID;

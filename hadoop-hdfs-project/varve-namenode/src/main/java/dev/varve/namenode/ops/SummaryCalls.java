@@ -10,7 +10,7 @@ import org.apache.hadoop.fs.ContentSummary;
 import org.apache.hadoop.fs.QuotaUsage;
 import org.apache.hadoop.fs.permission.FsAction;
 
-/** Adds up subtrees. */
+/** The calls that report a subtree's content summary and quota usage. */
 public final class SummaryCalls {
   private final Operations operations;
 

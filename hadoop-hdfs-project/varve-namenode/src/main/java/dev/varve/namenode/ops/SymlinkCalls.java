@@ -19,7 +19,7 @@ import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.UnresolvedPathException;
 import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 
-/** Makes and reads symbolic links. Clients follow them. */
+/** The calls that create and read symbolic links. Clients resolve links themselves. */
 public final class SymlinkCalls {
   private final Operations operations;
   private final StatusCalls statuses;

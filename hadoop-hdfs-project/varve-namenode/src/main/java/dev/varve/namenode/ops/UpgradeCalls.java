@@ -7,11 +7,13 @@ import dev.varve.namenode.namespace.Node;
 import java.io.IOException;
 import java.util.List;
 
-/** Finalizes an upgrade, after which the store has the newest {@link FormatVersion}. */
+/**
+ * The calls that finalize an upgrade, which raises the store to the newest {@link FormatVersion}.
+ */
 public final class UpgradeCalls {
-  /** Turns on what needs the newest format, or starts the job that builds it. */
+  /** Turns on a feature that needs the newest format, or starts the job that builds its index. */
   public interface Step {
-    /** Runs in the transaction that raises the format, with the root locked exclusively. */
+    /** Runs in the transaction that raises the format, with {@code /} locked exclusively. */
     void run(Namespace namespace, Node root) throws IOException;
   }
 

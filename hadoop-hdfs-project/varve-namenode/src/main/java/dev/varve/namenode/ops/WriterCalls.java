@@ -19,7 +19,8 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The calls of a client that has a file open. The file is found by its id, wherever it has moved.
+ * The calls of a client that has a file open for writing. They find the file by its id, even if it
+ * has been renamed.
  */
 public final class WriterCalls {
   private final Operations operations;
@@ -80,8 +81,9 @@ public final class WriterCalls {
   }
 
   /**
-   * Waits for no report, as the client has heard from the whole pipeline. Returns false, for the
-   * client to ask again, only if that pipeline was shorter than the minimum replication.
+   * Does not wait for block reports, because the whole pipeline has acknowledged the block to the
+   * client. Returns false, for the client to retry, only if that pipeline was shorter than the
+   * minimum replication.
    */
   public boolean complete(String src, String clientName, @Nullable ExtendedBlock last, long fileId)
       throws IOException {

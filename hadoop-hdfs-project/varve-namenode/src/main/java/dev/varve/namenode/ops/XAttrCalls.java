@@ -35,7 +35,7 @@ import org.apache.hadoop.hdfs.protocol.XAttrNotFoundException;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** Reads and changes extended attributes. */
+/** The calls that read and change extended attributes. */
 public final class XAttrCalls {
   private final Operations operations;
   private final boolean enabled;
@@ -113,7 +113,7 @@ public final class XAttrCalls {
         });
   }
 
-  /** If none is named, all that the caller may see. */
+  /** If no attribute is named, returns all that the caller may see. */
   public List<XAttr> getXAttrs(String src, @Nullable List<XAttr> named) throws IOException {
     return read(Call.of("getXAttrs", src), requireNonNullElse(named, List.of()));
   }
@@ -122,7 +122,7 @@ public final class XAttrCalls {
     return read(Call.of("listXAttrs", src), List.of());
   }
 
-  /** Keeps a superuser from the bytes of a file that is marked against that. */
+  /** Denies a superuser a file that has {@code security.hdfs.unreadable.by.superuser} set. */
   static void requireNotBarred(Caller caller, Node file) throws IOException {
     if (caller.isSuperuser() && XAttrs.find(file, SECURITY_XATTR_UNREADABLE_BY_SUPERUSER) != null) {
       throw new AccessControlException(

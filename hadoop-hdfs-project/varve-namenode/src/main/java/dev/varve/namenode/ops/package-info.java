@@ -1,6 +1,8 @@
 /**
- * The calls that clients make, each saying only what is special about it. Public methods of the
- * {@code *Calls} classes have the signatures of ClientProtocol.
+ * The calls that clients make. Public methods of the {@code *Calls} classes have the signatures of
+ * {@code ClientProtocol}. A call's body resolves or locks its path, hands its {@code
+ * RequiredAccess} to the {@code PermissionChecker}, and does its work. {@link Operations} runs the
+ * body, and adds what all calls share. Start reading at {@link AttributeCalls#setPermission}.
  */
 @InterfaceAudience.Private
 @NullMarked
