@@ -18,9 +18,10 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One call's attempts to open a file for appending. The last block grows in place if the file sees
- * all of it, is copied first if the file sees a part or another live file shares it, and is left
- * alone if another file is writing it.
+ * Reopens a file's last block for one append call, and keeps what that call's attempts share. The
+ * block grows in place if the file's extent covers all of it. It is copied first if the extent
+ * covers only a part, or another live file shares the block. It is left alone if another file is
+ * writing it.
  */
 public final class Append {
   private final Blocks blocks;
@@ -33,7 +34,7 @@ public final class Append {
     this.partialChunks = partialChunks;
   }
 
-  /** Returns the block that a file which has just been opened goes on in; none for a new one. */
+  /** Returns the block in which the client continues, or nothing if it has to add a new block. */
   public Optional<LocatedBlock> reopenLastBlock(Namespace namespace, Node file) throws IOException {
     FileExtent last = Extents.last(file);
     if (last == null || !clientCanContinue(file.inode(), last)) {
@@ -71,7 +72,7 @@ public final class Append {
     return Optional.of(blocks.reopen(namespace.tx(), file.id(), Extents.forBlocks(extent)));
   }
 
-  /** Without the copy, the file goes on in a new block. */
+  /** If no copy can be made, the append starts a new block. */
   private void copyLastBlock() throws IOException {
     if (CallWaits.mayWait()) {
       copy = blocks.copyPrefix(Extents.forBlocks(requireNonNull(original)), CallWaits.LONGEST_COPY);
@@ -79,7 +80,8 @@ public final class Append {
   }
 
   /**
-   * The client works out the room in the block, and in its last checksum, from the file's length.
+   * Whether the client would continue the block correctly. It computes the space left in the block,
+   * and in the last checksum chunk, from the file's length.
    */
   private boolean clientCanContinue(Inode file, FileExtent last) {
     return last.getLength() < file.getBlockSize()

@@ -12,7 +12,10 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException;
 import org.jspecify.annotations.Nullable;
 
-/** What the writer of a locked file does with its blocks. Each call recognises its own replay. */
+/**
+ * Does addBlock, abandonBlock, fsync and complete on a locked file. Each recognises a retry of a
+ * call that has already taken effect.
+ */
 public final class BlockWriting {
   private final Blocks blocks;
   private final OpenFiles openFiles;
@@ -32,7 +35,10 @@ public final class BlockWriting {
         file.storagePolicy());
   }
 
-  /** Commits the previous block, which is null for the first since the file was opened. */
+  /**
+   * Commits the previous block and allocates the next. The previous block is null for the first
+   * addBlock since the file was opened.
+   */
   public LocatedBlock add(
       Namespace namespace, Node file, @Nullable ExtendedBlock previous, Blocks.Placement placement)
       throws IOException {
@@ -78,7 +84,7 @@ public final class BlockWriting {
     OpenFiles.updateWriter(namespace, file, Writer.Builder::clearBlockId);
   }
 
-  /** Hears how long the block being written is; a negative length says nothing. */
+  /** Records the length of the block being written. A negative length is ignored. */
   public void sync(Namespace namespace, Node file, long blockLength) throws IOException {
     Writer writer = file.live().getWriter();
     if (writer.getBlockId() != 0
@@ -104,7 +110,7 @@ public final class BlockWriting {
     return isReplicated;
   }
 
-  /** Whether the file is as {@link #complete} with that block would have left it. */
+  /** Whether the file looks as if {@link #complete} had already succeeded with that last block. */
   public static boolean isCompletedWith(Node file, @Nullable ExtendedBlock last)
       throws StoreException {
     if (!file.isFile() || file.isOpen()) {

@@ -23,10 +23,11 @@ import java.io.IOException;
 import java.util.List;
 
 /**
- * Appends files to another in their directory, and removes them. No byte moves: the target takes
- * over their extents. If there are many a job does it while the files hold still. It writes the
- * extents where the target does not count them yet, so that readers see the target grow in one
- * step, and only then removes the sources.
+ * Implements concat: appends files to a target in their directory, and removes them. No data is
+ * copied, as the target takes over their extents. If there are many extents, a job does the work
+ * while the files are frozen. The job writes the new extents beyond the target's extent count and
+ * then raises that count, so that readers see the target grow all at once. Only then does it remove
+ * the sources.
  */
 public final class Concatenation implements Worker<ConcatState> {
   /** As many ids as are sure to fit into a job's row. */
@@ -34,10 +35,10 @@ public final class Concatenation implements Worker<ConcatState> {
 
   private static final JobKind<ConcatState> KIND = new JobKind<>("concat", ConcatState.parser());
 
-  /** With more sources than this their directory holds still instead, which takes one row. */
+  /** With more sources than this, their directory is frozen instead, which takes one row. */
   private static final int MOST_FROZEN = 1_000;
 
-  /** A source's entry, place and tombstone. */
+  /** A source's directory entry, location and tombstone. */
   private static final int ROWS_PER_SOURCE = 3;
 
   private final Jobs jobs;
@@ -174,7 +175,7 @@ public final class Concatenation implements Worker<ConcatState> {
     }
   }
 
-  /** Of removing a source, in rows. */
+  /** What removing a source costs, in rows. */
   private static long cost(Node source) {
     return ROWS_PER_SOURCE + Graveyard.weightOf(source);
   }

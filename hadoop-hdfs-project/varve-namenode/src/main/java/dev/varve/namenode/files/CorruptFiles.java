@@ -27,16 +27,17 @@ import java.util.Optional;
 import java.util.Set;
 
 /**
- * Finds the files of blocks that have no sound replica. A block does not know its files, so each
- * batch of such blocks costs one sweep of the extents. While none is lost it costs one read.
+ * Finds the files that have missing blocks, which are blocks without a healthy replica. A block
+ * does not record its files, so each batch of missing blocks costs one sweep of all extents. While
+ * no block is missing, a listing costs one read.
  */
 public final class CorruptFiles {
-  /** A lost block and a file that needs it, which may be in a snapshot. */
+  /** A missing block and the path of a file that has it, which may be in a snapshot. */
   public record Loss(long blockId, String path) {}
 
   private static final int BATCH = 2_000;
 
-  /** Enough for the clones of a file; a block with more names than this shows only so many. */
+  /** Enough for the clones of a file. Further paths of the same block are not listed. */
   private static final int MOST_PATHS_PER_BLOCK = 100;
 
   private final Namespaces namespaces;
@@ -48,8 +49,9 @@ public final class CorruptFiles {
   }
 
   /**
-   * The losses beneath a path, in order of block, for up to so many blocks. A block that no live
-   * file there needs is listed under the snapshots that keep it. Empty only at the end.
+   * The corrupt files beneath a path, in order of block id, for a limited number of blocks. A block
+   * that no live file there has is listed under the snapshots that hold it. The result is empty
+   * only at the end.
    *
    * @param afterBlock 0, or the last block of the page before
    */
@@ -130,7 +132,7 @@ public final class CorruptFiles {
         : Optional.of(HdfsPath.parse(node.path()));
   }
 
-  /** The record's file in the newest snapshot that the record serves. */
+  /** The path of an undo record's file, in the newest snapshot that reads that undo record. */
   private static Optional<HdfsPath> keptPath(Tree tree, LogRecord record) throws IOException {
     List<Span> spans = record.undo().getSpansList();
     long newest = tree.catalog().newestIn(spans, record.change().tag() + 1);
@@ -140,7 +142,7 @@ public final class CorruptFiles {
       return Optional.empty();
     }
     Node then = tree.at(root, snapshot);
-    // The record may belong to a deleted snapshot, and be about to go.
+    // The undo record may belong to a deleted snapshot, and be about to be reclaimed.
     return Objects.equals(
             then.view().read(Tables.EXTENTS, record.change().row().key()), record.extent())
         ? pathIn(then, record.change().owner())

@@ -17,14 +17,14 @@ import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds out about where among a file's extents a byte lies. The block size tells that without a
- * read, unless the file has short extents, as one has that was joined from small files.
+ * Narrows down which of a file's extents holds a byte. The block size tells that without a read,
+ * unless the file has short extents, as after a concat of small files.
  */
 final class ExtentSearch {
-  /** The extent is one of those with these indexes, or between them. */
+  /** The lowest and the highest index that the extent can have, both inclusive. */
   record Bounds(long lowest, long highest) {}
 
-  /** So many extents are cheaper to read than to search. */
+  /** Up to this many extents are cheaper to read than to search. */
   private static final int FEW = 8;
 
   private static final int PROBES_PER_ROUND = 8;
@@ -41,7 +41,7 @@ final class ExtentSearch {
     this.longest = longest;
   }
 
-  /** Takes a byte that the file has. */
+  /** The position must be less than the file's length. */
   Bounds near(long position) throws StoreException {
     while (true) {
       Inode inode = file.inode();
@@ -83,7 +83,10 @@ final class ExtentSearch {
     }
   }
 
-  /** The guess is right if the extents are alike. The others shrink the bounds if they are not. */
+  /**
+   * Reads the extent at the guessed index, which is right if all extents are equally long, and
+   * evenly spaced others, which narrow the bounds if they are not.
+   */
   private void probe(Bounds bounds, long guess) throws StoreException {
     Set<Long> indexes = new TreeSet<>();
     indexes.add(Longs.constrainToRange(guess, bounds.lowest, bounds.highest));

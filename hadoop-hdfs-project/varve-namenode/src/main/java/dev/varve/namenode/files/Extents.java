@@ -17,9 +17,10 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Reads a file's extents. They lie end to end, none is empty, and the inode says how many count. A
- * reader without locks starts again if they do not fit its inode, and is told of damage if they
- * never do.
+ * Reads a file's extents. They are contiguous, none is empty, and only as many as the inode's
+ * extent count belong to the file. If they contradict the inode, the transaction restarts, since a
+ * reader without locks may have raced with a writer. If that persists, the reader is told that the
+ * file is damaged.
  */
 public final class Extents {
 
@@ -39,7 +40,7 @@ public final class Extents {
     return new Blocks.Extent(extent.getBlockId(), extent.getOffset(), extent.getLength());
   }
 
-  /** The extent on a copy of its block. */
+  /** The same extent pointing at a copy of its block. It remembers the original block for diffs. */
   static FileExtent onCopy(FileExtent extent, long copy) {
     return extent.toBuilder().setBlockId(copy).setCopyOf(asWritten(extent).getBlockId()).build();
   }
@@ -114,7 +115,7 @@ public final class Extents {
     return found;
   }
 
-  /** The rows from an index on, whatever the inode says. */
+  /** The extents from an index on, including any beyond the inode's extent count. */
   public static List<Row<FileExtent>> page(Node file, long index, int limit) throws StoreException {
     return page(file.view(), file.id(), index, limit);
   }
@@ -129,7 +130,7 @@ public final class Extents {
     return only == null ? List.of() : List.of(new Row<>(key, only));
   }
 
-  /** Whether so many of an inode's rows can change in one transaction, with their undo records. */
+  /** Whether this many rows of an inode can change in one transaction, with their undo records. */
   public static boolean fitOneTransaction(Node owner, long rows) {
     return rows * (1 + owner.cover().rootCount()) <= 1_000;
   }

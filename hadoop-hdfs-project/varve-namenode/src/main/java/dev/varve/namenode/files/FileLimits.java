@@ -5,7 +5,7 @@ import java.io.IOException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 
-/** The shapes that a file may have. */
+/** The configured limits on a file's replication, block size and number of blocks. */
 public final class FileLimits {
   private final int leastReplication;
   private final int mostReplication;

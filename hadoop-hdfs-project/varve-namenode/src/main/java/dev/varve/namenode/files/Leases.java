@@ -42,7 +42,7 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Who may write a file, and what happens when that client falls silent. */
+/** Checks and renews writers' leases on files, and recovers those that have expired. */
 public final class Leases {
   /** When each client last renewed, keyed by its name. */
   public static final Table<Int64Value> RENEWALS =
@@ -59,10 +59,10 @@ public final class Leases {
   private final Duration hardLimit;
   private final Duration recheck;
 
-  /** Clients cannot be blamed for the time in which there may have been nobody to call. */
+  /** No lease counts as older than this NameNode: before it, there may have been none to call. */
   private final long startedAt;
 
-  /** The files that could not be closed while frozen. The check for expiry finds any others. */
+  /** Recovered files to close once they are thawed. The expiry check finds any that do not fit. */
   private final Set<Long> postponed = ConcurrentHashMap.newKeySet();
 
   public Leases(
@@ -122,7 +122,7 @@ public final class Leases {
     if (!file.isOpen() || writer.getRecovering()) {
       throw new LeaseExpiredException("File is not open for writing: " + describe(src, id, holder));
     }
-    // A client's name is no secret, and whoever passes for the writer gets tokens to write.
+    // Client names are not secret, and anyone accepted as the writer gets tokens to write.
     if (caller.isChecked() && !caller.user().equals(writer.getUser())) {
       throw new LeaseExpiredException(
           "User %s is not the lease owner: %s".formatted(caller.user(), describe(src, id, holder)));
@@ -167,7 +167,7 @@ public final class Leases {
             + writer.getMachine());
   }
 
-  /** Ends the lease on a locked file, and returns whether the file is closed by now. */
+  /** Starts or continues lease recovery of a locked file. Returns whether the file is closed. */
   public boolean recover(Namespace namespace, Node file) throws IOException {
     long block = file.live().getWriter().getBlockId();
     if (block != 0) {
@@ -192,7 +192,7 @@ public final class Leases {
     }
   }
 
-  /** Closes a file whose lease has been ended, if its block has been recovered by now. */
+  /** Closes a file under lease recovery, if the recovery of its last block has finished. */
   public void goOnRecovering(long file) throws IOException {
     recoverIf(file, (tx, writer) -> writer.getRecovering());
   }

@@ -18,7 +18,7 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
 import org.jspecify.annotations.Nullable;
 
-/** Tells readers where a file's bytes are. */
+/** Builds the {@link LocatedBlocks} for a range of a file. */
 public final class Locations {
   private final Blocks blocks;
 

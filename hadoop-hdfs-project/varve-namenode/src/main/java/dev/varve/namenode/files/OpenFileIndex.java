@@ -21,17 +21,18 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds the open files beneath a directory without looking at the others. Each has a row whose key
- * is the ids of its ancestors and then its own, so those beneath one directory lie together.
+ * Finds the open files beneath a directory without looking at other open files. Each open file has
+ * a row whose key is the ids of its ancestors and then its own, so the files beneath one directory
+ * are adjacent.
  *
- * <p>The entry of "/" says whether the index is kept and whole. While it is not, all open files are
- * candidates. Files in "/" itself and in hidden trees have no row.
+ * <p>The inode of "/" says whether the index is enabled and complete. While it is not, all open
+ * files are candidates. Files directly in "/" and files in detached trees have no row.
  */
 public final class OpenFileIndex {
   /** Partitioned by the top-level directory. */
   public static final Table<Empty> TABLE = Table.declare(620, "open_files_by_path", Empty.parser());
 
-  /** A key names so many ancestors at most. */
+  /** A key holds the ids of at most this many ancestors. */
   private static final int MOST_LEVELS = 100;
 
   private OpenFileIndex() {}
@@ -50,7 +51,7 @@ public final class OpenFileIndex {
     return isWhole(directory) && depth > 0 && depth <= MOST_LEVELS;
   }
 
-  /** Whether the index has all the open files of the inode's tree. */
+  /** Whether the index is enabled for the inode's tree, and no job is still updating it. */
   public static boolean isWhole(Node node) {
     return isKept(node) && node.top().live().getOpenFileIndexJobs() == 0;
   }

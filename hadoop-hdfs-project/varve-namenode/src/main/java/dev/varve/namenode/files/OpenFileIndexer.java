@@ -21,8 +21,8 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Keeps the {@link OpenFileIndex} right when inodes move. A job does it if a directory has more
- * open files than one transaction can follow, and builds the index after an upgrade.
+ * Updates the {@link OpenFileIndex} when inodes move. A job does that if a directory has too many
+ * open files for one transaction. The same kind of job builds the index after an upgrade.
  */
 public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
   private static final JobKind<OpenFileIndexState> KIND =
@@ -35,7 +35,7 @@ public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
     this.jobs = jobs;
   }
 
-  /** Has writes keep the index from now on, and a job add the files that are open already. */
+  /** Enables the index, and starts a job that adds the files which are open already. */
   public void build(Namespace namespace, Node root) throws IOException {
     namespace.updateLive(root, live -> live.setIndexesOpenFiles(true));
     startJob(namespace, root, OpenFileIndexState.getDefaultInstance());
@@ -92,7 +92,7 @@ public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
     return Progress.more(next.setDone(files.size() < step.size()).build()).counting(files.size());
   }
 
-  /** The open files within a locked inode; none if they are left to a job. */
+  /** The open files within a locked inode. If there are too many, starts a job and returns none. */
   private List<Node> toMoveNow(Namespace namespace, Node node) throws IOException {
     if (!node.isDirectory()) {
       return node.isOpen() ? List.of(node) : List.of();
@@ -115,7 +115,7 @@ public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
     return List.of();
   }
 
-  /** Removes the next rows from where a directory was, and returns their files. */
+  /** Removes the next index rows under a directory's old key prefix, and returns their files. */
   private static List<Long> removeOldRows(Step step, OpenFileIndexState.Builder position)
       throws StoreException {
     List<Key> keys =

@@ -28,7 +28,7 @@ import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
-/** Which files have a writer, and how a locked file gains and loses one. */
+/** Tracks the files under construction: opens and closes them, and records their lengths. */
 public final class OpenFiles {
   /** Keyed by inode, in a few partitions. */
   public static final Table<Empty> TABLE = Table.declare(600, "open_files", Empty.parser());
@@ -44,7 +44,7 @@ public final class OpenFiles {
     this.clock = clock;
   }
 
-  /** The lowest ids of open files above the given one. Some may be in hidden trees. */
+  /** The lowest ids of open files above the given id. Some may be in detached trees. */
   public static List<Long> after(Transaction tx, long inode, int limit) throws StoreException {
     List<Range> stripes =
         IntStream.range(0, STRIPES)
@@ -60,8 +60,9 @@ public final class OpenFiles {
   }
 
   /**
-   * The first ids among which are those of all open files within a locked inode. With a whole index
-   * there are no others.
+   * Up to {@code limit} ids that, unless cut off by the limit, include all open files within a
+   * locked inode. Where the index is exact for the inode there are no others; otherwise they are
+   * the ids of all open files.
    */
   public static List<Long> candidatesWithin(Transaction tx, Node top, int limit)
       throws StoreException {
@@ -113,7 +114,7 @@ public final class OpenFiles {
     release(namespace, file);
   }
 
-  /** Takes the file from its writer, if it has one, at the length last reported. */
+  /** Ends the lease of the file's writer, if it has one, keeping the length last reported. */
   public void revoke(Namespace namespace, Node file) throws IOException {
     long block = file.live().getWriter().getBlockId();
     if (block != 0) {
@@ -125,10 +126,10 @@ public final class OpenFiles {
   }
 
   /**
-   * Revokes the next of the open files within a frozen and locked inode.
+   * Does {@link #revoke} for the next batch of open files within a frozen and locked inode.
    *
    * @param cursor 0, or what the last call returned
-   * @return nothing once none is left
+   * @return nothing once no open file is left
    */
   public OptionalLong revokeWithin(Namespace namespace, Node top, long cursor, int limit)
       throws IOException {
@@ -235,7 +236,7 @@ public final class OpenFiles {
     return top.isOpen() ? List.of(top.id()) : List.of();
   }
 
-  /** Of the block that is being written. */
+  /** The length last reported for the block that is being written. */
   private static long reportedLength(Node file) {
     return file.inode().getLength() - file.live().getWriter().getBlockOffset();
   }

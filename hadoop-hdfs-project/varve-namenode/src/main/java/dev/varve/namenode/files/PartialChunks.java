@@ -31,9 +31,10 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Keeps live files from ending inside a checksum chunk of a longer replica. DataNodes send whole
- * chunks, and some clients hand on all that they are sent. Such an extent comes of a truncate, or
- * of a clone or rollback of a file that was appended to, and moves to a copy before it is read.
+ * Keeps an extent of a live file from ending inside a checksum chunk of a longer replica. DataNodes
+ * send whole chunks, and some clients pass on all that they are sent, even past the file's end.
+ * Such an extent results from a truncate, or from a clone or rollback of a file that was appended
+ * to. It is moved to a copy of the block before it is read.
  */
 public final class PartialChunks {
   private static final int MOST_RECORDS = 1_000;
@@ -48,7 +49,7 @@ public final class PartialChunks {
     this.bytesPerChecksum = bytesPerChecksum;
   }
 
-  /** The first of the blocks just located for a file that a client could read too much of. */
+  /** The first of a file's located blocks in which a client could read past the extent's end. */
   public Optional<Blocks.Extent> firstAmong(Tree tree, Node file, LocatedBlocks located)
       throws StoreException {
     Writer writer = file.live().getWriter();
@@ -68,8 +69,9 @@ public final class PartialChunks {
   }
 
   /**
-   * Moves a file's extent to a copy of its bytes, and waits for DataNodes to that end. Returns
-   * false if no copy could be made, and true also if the file has changed meanwhile.
+   * Has DataNodes copy an extent's bytes to a new block, waits for them, and points the extent at
+   * the copy. Returns false if no copy could be made. Returns true also if the file has changed
+   * meanwhile.
    */
   public boolean moveToCopy(long file, Blocks.Extent extent, Duration patience) throws IOException {
     if (namespaces.read(Caller.SYSTEM, tree -> rowOf(tree.find(file), extent)).isEmpty()) {
@@ -83,7 +85,7 @@ public final class PartialChunks {
       return namespaces.write(
           Caller.SYSTEM, namespace -> replace(namespace, file, extent, copy.getAsLong()));
     } catch (FrozenException e) {
-      return true; // The reader looks again, and finds the job.
+      return true; // The reader's next attempt meets the freeze itself.
     }
   }
 
@@ -92,9 +94,9 @@ public final class PartialChunks {
   }
 
   /**
-   * Whether growing the locked last block of a file could leave another live file ending inside a
-   * chunk. Its readers may have been told where it is already. A block does not know who refers to
-   * it, so any reference counts that is not the file's own, live or in a snapshot.
+   * Whether appending to a file's locked last block could leave another live file ending inside a
+   * chunk. That file's readers may already have the block's locations. A block does not record who
+   * refers to it, so every reference counts except the file's own, live or in a snapshot.
    */
   boolean wouldCutAnother(Namespace namespace, Node file, FileExtent last) throws StoreException {
     if (isAtChunkBorder(last.getLength())) {
@@ -124,7 +126,7 @@ public final class PartialChunks {
           file, PerInodeTable.EXTENTS, row.key(), row.value(), Extents.onCopy(row.value(), copy));
       blocks.keepForReaders(namespace.tx(), extent.blockId());
       if (extent.offset() == 0 && file.inode().getExtentCount() > 1) {
-        blocks.seal(namespace.tx(), copy); // As the first block of several always is.
+        blocks.seal(namespace.tx(), copy); // The first of several blocks is always sealed.
       }
     }
     return true;

@@ -21,8 +21,8 @@ import java.io.IOException;
 import java.util.List;
 
 /**
- * Changes the length or the replication of a locked file. The inode changes at once. If there are
- * many extents a job brings them into line, and the file holds still until then.
+ * Truncates a locked file or changes its replication. The inode changes at once. If there are many
+ * extents, a job updates them to match, and the file is frozen until then.
  */
 public final class Reshaping implements Worker<ConformState> {
   private static final JobKind<ConformState> KIND = new JobKind<>("conform", ConformState.parser());
@@ -33,7 +33,7 @@ public final class Reshaping implements Worker<ConformState> {
     this.jobs = jobs;
   }
 
-  /** No block is cut or copied: the file just sees less of it. */
+  /** No block is truncated or copied: the file's last extent just gets shorter. */
   public void truncate(Namespace namespace, Node file, long length) throws IOException {
     int before = file.inode().getExtentCount();
     int kept = length == 0 ? 0 : shortenLastKept(namespace, file, length);

@@ -1,4 +1,9 @@
-/** The contents of files: their extents, their writers' leases, and their removal. */
+/**
+ * The contents of files: their extents, the leases of their writers, and their deletion. {@link
+ * dev.varve.namenode.files.FileServices} lists the parts. Start at {@link
+ * dev.varve.namenode.files.Locations} for reading and at {@link
+ * dev.varve.namenode.files.BlockWriting} for writing.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.files;

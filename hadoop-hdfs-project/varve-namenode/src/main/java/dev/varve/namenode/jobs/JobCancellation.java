@@ -14,7 +14,7 @@ import java.io.IOException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Marks jobs as cancelled, and lets their workers say how they are to be wound up. */
+/** Marks a job as cancelled, and asks its worker for the state from which its clean-up starts. */
 final class JobCancellation {
   private final Namespaces namespaces;
   private final SafeMode safeMode;
@@ -65,7 +65,7 @@ final class JobCancellation {
     }
   }
 
-  /** Returns the part's new row, or null if it has ended. */
+  /** Returns the child job's new row, or null if that job has ended. */
   static @Nullable JobRow cancelPart(Step step, Worker<?> worker, long part) throws IOException {
     JobRow row = lock(step.tx(), part);
     return row == null || row.hasCancelledBy()

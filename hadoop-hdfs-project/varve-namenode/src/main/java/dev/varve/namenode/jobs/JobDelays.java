@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Writes into a job's row, and into the log, why a step of it was aborted. */
+/** Records why a job's step was aborted, in the job's row and in the NameNode's log. */
 final class JobDelays {
   private static final Logger LOG = LoggerFactory.getLogger(JobDelays.class);
   private static final Duration FIRST_PAUSE = Duration.ofSeconds(1);
@@ -45,7 +45,7 @@ final class JobDelays {
     this.clock = clock;
   }
 
-  /** Records that a job has met another's freeze, and returns whether that is news. */
+  /** Records that a job waits for another job's freeze. Returns whether the row has changed. */
   boolean recordWait(long job, long awaited) throws IOException {
     return runner.write(
         tx -> {
@@ -58,7 +58,7 @@ final class JobDelays {
         });
   }
 
-  /** Marks a job as stalled. If the store cannot take that either, the next poll finds the job. */
+  /** Marks a job as stalled. If that write fails as well, the next poll retries the job. */
   void recordFailure(long job, Throwable error) {
     String message = messageOf(error);
     try {
@@ -85,7 +85,7 @@ final class JobDelays {
     LOG.info("{} is no longer stalled", nameOf(job));
   }
 
-  /** Lets whoever looks at a part's job find the part's delay. */
+  /** Lists a delayed child job in its parent's row, so that the parent's status can show why. */
   static void noteOnWhole(Transaction tx, JobRow part) {
     if (part.getPartOf() == 0) {
       return;
@@ -107,7 +107,7 @@ final class JobDelays {
         });
   }
 
-  /** Returns the row as it was. */
+  /** Returns the row from before the change; empty if the job is no longer this NameNode's. */
   private Optional<JobRow> recordFailure(Transaction tx, long job, Throwable error, String message)
       throws IOException {
     JobRow row = lockOwn(tx, job);
@@ -129,7 +129,7 @@ final class JobDelays {
     return Optional.ofNullable(row);
   }
 
-  /** A first failure may be chance, so the next poll tries again. */
+  /** Exponential back-off in milliseconds. After a first failure the next poll retries. */
   private static long pauseAfter(int earlierFailures, Throwable error) {
     if (earlierFailures == 0) {
       return 0;
@@ -168,7 +168,7 @@ final class JobDelays {
         && delay.getErrorMessage().equals(message);
   }
 
-  /** The name of a class is all that many unchecked exceptions have to say. */
+  /** Includes the class name of an unchecked exception, which often has no useful message. */
   private static String messageOf(Throwable error) {
     String message =
         error instanceof IOException && error.getMessage() != null
@@ -182,13 +182,13 @@ final class JobDelays {
     return ByteString.copyFromUtf8(cut).toStringUtf8();
   }
 
-  /** Messages hold users' paths, which must not start a line of the log. */
+  /** Escapes the message, so that a path chosen by a user cannot forge a line of the log. */
   private static String printable(Throwable error, String message) {
     return StringEscapeUtils.escapeJava(
         error instanceof IOException ? error.getClass().getSimpleName() + ": " + message : message);
   }
 
-  /** Where the error arose, without its text. */
+  /** The root cause's stack trace without its message, which is not escaped. */
   private static Throwable traceOf(Throwable error) {
     Throwable root = Throwables.getRootCause(error);
     Throwable trace = new Throwable(root.getClass().getName());

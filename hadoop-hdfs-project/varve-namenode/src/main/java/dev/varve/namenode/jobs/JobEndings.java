@@ -6,11 +6,11 @@ import java.time.Duration;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 
-/** Tells the calls that wait for a job, and no others, when it has ended on this NameNode. */
+/** Wakes the calls that wait for a job, and no others, when this NameNode sees that job end. */
 final class JobEndings {
   private final SetMultimap<Long, Semaphore> listeners = HashMultimap.create();
 
-  /** Returns what is released when the job ends, until it is given to {@link #forget}. */
+  /** Returns a semaphore that is released when the job ends. Pass it to {@link #forget} later. */
   synchronized Semaphore listen(long job) {
     Semaphore ended = new Semaphore(0);
     listeners.put(job, ended);
@@ -25,7 +25,7 @@ final class JobEndings {
     listeners.get(job).forEach(Semaphore::release);
   }
 
-  /** Waits until the job has ended here, or for the given time. */
+  /** Waits until the semaphore from {@link #listen} is released or the time is up. */
   static void awaitEnding(Semaphore ended, Duration patience) throws InterruptedException {
     ended.tryAcquire(patience.toNanos(), TimeUnit.NANOSECONDS);
   }

@@ -7,7 +7,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.namenode.jobs.rows.JobRow;
 
 /**
- * A kind of job, and the message that holds its position.
+ * A kind of job, and the protobuf message in which such a job keeps its state between steps.
  *
  * @param name stored with each job, and shown to users
  */

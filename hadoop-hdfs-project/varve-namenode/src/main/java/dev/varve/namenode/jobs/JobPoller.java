@@ -15,7 +15,11 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
-/** Learns from the store what has become of jobs elsewhere, and hands out those of the dead. */
+/**
+ * Polls the job tables: queues this NameNode's jobs and notices jobs that ended on other NameNodes.
+ * On the leader it also reassigns the jobs of dead NameNodes, and deletes the rows of jobs that
+ * ended over a day ago.
+ */
 final class JobPoller {
   private static final Duration POLL = Duration.ofMillis(500);
   private static final Duration REMEMBERED = Duration.ofDays(1);
@@ -122,14 +126,14 @@ final class JobPoller {
     } while (below != JobTables.START);
   }
 
-  /** Where the next page starts, which after the last page is the start. */
+  /** Where the next page starts. After the last page the scan wraps around to the first. */
   private static long after(List<JobRow> page) {
     return page.size() < PAGE ? JobTables.START : page.get(PAGE - 1).getId();
   }
 
   /**
-   * Goes round the running jobs, a few pages with each poll. While jobs change hands, because a
-   * NameNode has come or gone, each poll reads them all.
+   * Cycles through the running jobs, a few pages with each poll. While jobs are being reassigned,
+   * because a NameNode has joined or left, each poll reads them all.
    */
   private final class Scan {
     private Set<Long> lastLive = Set.of();

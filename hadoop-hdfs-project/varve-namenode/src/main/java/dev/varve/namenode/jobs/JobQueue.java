@@ -16,37 +16,37 @@ import java.util.function.ObjIntConsumer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Knows which of this NameNode's jobs have a turn coming, and which wait for another job. Each turn
- * is a task of its own for the executor, which decides on their order. What the queue has no room
- * for, or forgets, {@link JobPoller} finds again.
+ * Tracks which of this NameNode's jobs have a step queued or running, and which wait for another
+ * job. Each step is a task of its own for the executor, which decides on their order. A job that
+ * the queue drops or has no room for is found again by {@link JobPoller}.
  */
 final class JobQueue {
   static final int MOST_JOBS_OF_A_USER = 2_000;
 
-  /** Beyond this, each user still gets a place for one job of each priority. */
+  /** Beyond this total, each user may still queue one job of each priority. */
   private static final int MOST_JOBS = 10_000;
 
-  /** A job may thaw a tree some time before it ends. */
+  /** A waiting job is retried after this, as the other job may thaw its tree before it ends. */
   private static final Duration LONGEST_WAIT = Duration.ofSeconds(10);
 
-  /** What a job waits for if it has named no other. */
+  /** Stands for the awaited job when the waiting job has not named one. */
   private static final long ANY_JOB = 0;
 
   private record Share(Turn.Priority priority, String user) {}
 
   private record Waiter(QueuedJob job, long awaited, long until) {}
 
-  /** A job from when it is given a turn until it ends, fails or waits. */
+  /** A job from the time that it is queued until it ends, fails or has to wait. */
   private static final class Active {
     final Share share;
     QueuedJob job;
     int size;
     boolean promoted;
 
-    /** Stands for the turn that is to come; null during a step. */
+    /** Identifies the queued task, so that an older task does nothing; null during a step. */
     @Nullable Object ticket;
 
-    /** One of its parts has ended since its step began. */
+    /** Whether a child job has ended since this job's current step began. */
     boolean woken;
 
     boolean ended;
@@ -67,8 +67,8 @@ final class JobQueue {
   private final SetMultimap<Long, Long> waitersFor = LinkedHashMultimap.create();
 
   /**
-   * The stepper takes a step of the given size, and then calls {@link #again}, {@link #park} or
-   * {@link #drop}.
+   * The callback runs one step of the given batch size, and then calls {@link #again}, {@link
+   * #park} or {@link #drop}.
    */
   JobQueue(Executor executor, Clock clock, int batchSize, ObjIntConsumer<QueuedJob> stepper) {
     this.executor = executor;
@@ -77,7 +77,7 @@ final class JobQueue {
     this.stepper = stepper;
   }
 
-  /** Gives a job turns, unless it has them or there is no room. */
+  /** Queues a job's next step, unless the job is active already or there is no room. */
   synchronized void offer(QueuedJob job, int size) {
     unpark(job.id());
     Share share = new Share(job.priority(), job.user());
@@ -90,7 +90,7 @@ final class JobQueue {
     }
   }
 
-  /** Keeps a job urgent for as long as it has turns. */
+  /** Makes a job urgent for as long as it stays active. */
   synchronized void promote(long job) {
     Active entry = active.get(job);
     if (entry == null) {
@@ -109,7 +109,7 @@ final class JobQueue {
     return active.containsKey(job);
   }
 
-  /** Whether the job will be woken when the other has ended, and needs no turn before. */
+  /** Whether the job will be woken when the awaited job ends, and needs no step before then. */
   synchronized boolean isWaiting(long job, long awaited) {
     Waiter waiter = waiting.get(job);
     return waiter != null
@@ -118,13 +118,16 @@ final class JobQueue {
         && clock.millis() < waiter.until;
   }
 
-  /** Whether a job has been cancelled in the middle of its turn. */
+  /** Whether a job has ended, by being cancelled, while its step is still running. */
   synchronized boolean hasEnded(long job) {
     Active entry = active.get(job);
     return entry == null || entry.ended;
   }
 
-  /** The jobs of whose end on another NameNode the queue has to be told. */
+  /**
+   * The jobs to poll for, as they may end on another NameNode: those that jobs here wait for, and
+   * read-only jobs in the middle of a step, which may be cancelled.
+   */
   synchronized Set<Long> watched() {
     Set<Long> jobs = new HashSet<>(waitersFor.keySet());
     jobs.remove(ANY_JOB);
@@ -142,7 +145,7 @@ final class JobQueue {
     }
   }
 
-  /** Gives a job no turn until another has ended. */
+  /** Runs no more steps of a job until the awaited job has ended. */
   synchronized void park(QueuedJob job, long awaited) {
     Active entry = active.get(job.id());
     if (entry != null && entry.woken) {
@@ -163,7 +166,7 @@ final class JobQueue {
     }
   }
 
-  /** Wakes the jobs that wait for one which has ended, or at least has left this NameNode. */
+  /** Wakes the parent and the waiters of a job that has ended or has left this NameNode. */
   synchronized void ended(long job, long partOf) {
     unpark(job);
     Active entry = active.get(job);
@@ -195,7 +198,7 @@ final class JobQueue {
     }
   }
 
-  /** Any turn that the job had coming lapses. */
+  /** Queues a step. Any task that was queued for the job earlier will do nothing. */
   private void submit(Active entry, int size) {
     Object ticket = new Object();
     entry.ticket = ticket;

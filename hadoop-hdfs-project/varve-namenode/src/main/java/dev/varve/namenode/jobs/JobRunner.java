@@ -13,7 +13,10 @@ import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** Takes the turns of this NameNode's jobs, and acts on how each step comes out. */
+/**
+ * Runs the queued steps of this NameNode's jobs. After each step it queues the job again, lets the
+ * job wait for another, or records the job's failure.
+ */
 final class JobRunner {
   private static final ThreadLocal<@Nullable QueuedJob> CURRENT = new ThreadLocal<>();
 
@@ -45,12 +48,12 @@ final class JobRunner {
     this.queue = new JobQueue(crew.executor(), clock, batchSize, this::turn);
   }
 
-  /** The job whose turn the current thread is taking. */
+  /** The job whose step the current thread is running. */
   static Optional<QueuedJob> current() {
     return Optional.ofNullable(CURRENT.get());
   }
 
-  /** Whether the current thread's turn has become pointless. */
+  /** Whether the current thread's job has ended meanwhile, or the NameNode is stopping. */
   private boolean isTurnAbandoned() {
     return stopping || current().map(job -> queue.hasEnded(job.id())).orElse(false);
   }
@@ -59,14 +62,14 @@ final class JobRunner {
     stopping = true;
   }
 
-  /** Gives a running job turns if it is this NameNode's, and is neither backing off nor waiting. */
+  /** Queues a running job if it is this NameNode's, and is neither backing off nor waiting. */
   void offer(JobRow row) {
     if (isDue(row)) {
       queue.offer(steps.describe(row), firstSize(row));
     }
   }
 
-  /** Like {@link #offer}, for a job that an urgent one waits for. */
+  /** Like {@link #offer}, but also makes the job urgent, because an urgent job waits for it. */
   void promote(JobRow row) {
     if (isDue(row)) {
       queue.offer(steps.describe(row).promoted(), firstSize(row));
@@ -74,7 +77,7 @@ final class JobRunner {
     queue.promote(row.getId());
   }
 
-  /** The jobs of whose end on another NameNode this one has to be told. */
+  /** See {@link JobQueue#watched}. */
   Set<Long> watched() {
     return queue.watched();
   }
@@ -151,8 +154,9 @@ final class JobRunner {
   }
 
   /**
-   * The other job is looked up only afterwards, so that its end cannot slip in between. A wait that
-   * is not new is left to the polls, or a freeze whose job is gone would keep a thread busy.
+   * Lets a job wait for another. The awaited job is looked up only afterwards, so that its end
+   * cannot be missed. A repeated wait for the same job is left to the poller: otherwise a freeze
+   * whose job no longer exists would keep a thread spinning.
    */
   private void park(QueuedJob job, long awaited, boolean isNew) {
     queue.park(job, awaited);
@@ -167,11 +171,11 @@ final class JobRunner {
         promote(other);
       }
     } catch (IOException e) {
-      return; // The next poll looks it up.
+      return; // The next poll looks the awaited job up.
     }
   }
 
-  /** The job keeps its place until its row says that it is to back off. */
+  /** The job stays active until its row has the back-off, so that no poll retries it too soon. */
   private void fail(QueuedJob job, Throwable error) {
     try {
       if (!isTurnAbandoned()) {

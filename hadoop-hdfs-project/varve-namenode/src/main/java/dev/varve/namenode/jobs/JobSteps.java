@@ -26,7 +26,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Runs one step of a job, as one transaction. Any NameNode can take a job up after any step. */
 final class JobSteps {
-  /** The survey that one step may need first, and the job's state before and after it. */
+  /** Holds a job's state before and after {@link Surveyor#survey}; before is null until then. */
   private static final class Survey {
     final BooleanSupplier isAbandoned;
     @Nullable ByteString before;
@@ -42,7 +42,10 @@ final class JobSteps {
     }
   }
 
-  /** What a job needs next, and its row before and after the step; empty if it was gone. */
+  /**
+   * What a job needs next, and its row before and after the step. Both rows are empty if the job
+   * had already ended or belongs to another NameNode.
+   */
   record Outcome(Next next, JobRow before, JobRow after) {}
 
   private final Workers workers;
@@ -57,7 +60,7 @@ final class JobSteps {
     this.clock = clock;
   }
 
-  /** A job whose kind or position cannot be read gets its turn too, and stalls in it. */
+  /** A job whose kind or state cannot be read is queued too, and stalls in its step. */
   QueuedJob describe(JobRow row) {
     Turn.Priority priority;
     try {
@@ -83,7 +86,10 @@ final class JobSteps {
     return JobTables.isStalled(row) && clock.millis() < row.getDelay().getRetryAt();
   }
 
-  /** Takes a step, unless the job is backing off, which counts as waiting. */
+  /**
+   * Runs one step, with any preparation that it needs. A job that is backing off is reported as
+   * waiting instead.
+   */
   Outcome run(long job, int size, BooleanSupplier isAbandoned) throws IOException {
     Survey survey = new Survey(isAbandoned);
     return PrerequisiteLoop.run(() -> attempt(job, size, survey));
@@ -118,8 +124,9 @@ final class JobSteps {
   }
 
   /**
-   * The next step need not wait until this one is on disk: a store that loses a commit loses the
-   * later ones too, and the job's position with them. Whoever hears that a job has ended must.
+   * Waits for the disk only if the job now ends or waits. The next step need not wait, since a
+   * store that loses a commit also loses the later ones, and the job's state with them. But nobody
+   * may be told that a job has ended before that is durable.
    */
   private Outcome commit(TransactionRunner.Body<Outcome> step) throws IOException {
     AtomicReference<CompletableFuture<Void>> onDisk = new AtomicReference<>();
@@ -169,7 +176,7 @@ final class JobSteps {
     return new Outcome(progress.next(), row, after);
   }
 
-  /** Removes a locked job, and returns its last row. */
+  /** Deletes a job's locked row, and keeps the job as ended if a user started it. */
   JobRow end(Transaction tx, JobRow.Builder job) throws StoreException {
     JobRow ended =
         job.clearDelay()

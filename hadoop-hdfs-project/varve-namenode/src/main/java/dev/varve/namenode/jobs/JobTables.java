@@ -20,14 +20,14 @@ import java.util.Queue;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** The rows of jobs. Both tables are one partition, in the order of falling ids. */
+/** The tables of running and of ended jobs. Each is one partition, in descending order of id. */
 public final class JobTables {
-  /** A step holds its job's row exclusively, before any entry. */
+  /** A step locks its job's row exclusively, before any directory entry. */
   public static final Table<JobRow> RUNNING = Table.declare(100, "running_jobs", JobRow.parser());
 
   public static final Table<JobRow> ENDED = Table.declare(110, "ended_jobs", JobRow.parser());
 
-  /** A position before every job. */
+  /** Pass this to {@link #below} to get the first page. */
   public static final long START = Long.MAX_VALUE;
 
   private static final int MOST_JOBS_FOLLOWED = 50;
@@ -63,8 +63,8 @@ public final class JobTables {
   }
 
   /**
-   * The stalled job that holds a job up: that job itself, one of its parts, or a job that they wait
-   * for. Null if there is none.
+   * The stalled job that blocks a job: that job itself, one of its child jobs, or a job that any of
+   * these waits for. Null if there is none.
    */
   public static @Nullable JobRow stallOf(Transaction tx, JobRow job) throws StoreException {
     Set<Long> seen = new HashSet<>(Set.of(0L, job.getId()));
@@ -82,7 +82,7 @@ public final class JobTables {
     return null;
   }
 
-  /** The id by which users know a job: its own, or that of the job that it is part of. */
+  /** The id by which users know a job: its parent's if it is a child job, or else its own. */
   public static long wholeOf(JobRow job) {
     return job.getPartOf() != 0 ? job.getPartOf() : job.getId();
   }
@@ -92,7 +92,7 @@ public final class JobTables {
     return row != null && row.getPartOf() == whole;
   }
 
-  /** Those of the jobs that are running, in one round trip. */
+  /** The rows of those given jobs that are still running, read in one round trip. */
   static Map<Long, JobRow> running(Transaction tx, Collection<Long> jobs) throws StoreException {
     tx.prefetch(jobs.stream().map(job -> RUNNING.row(key(job))).toList());
     Map<Long, JobRow> found = new LinkedHashMap<>();
@@ -105,7 +105,7 @@ public final class JobTables {
     return found;
   }
 
-  /** What holds a job up; all fields are unset if nothing does. */
+  /** Why a job is making no progress; all fields are unset if nothing blocks it. */
   public static Delay delayOf(JobRow job) {
     return job.getEndedAt() == 0 && job.getDelay().getRunner() == job.getRunner()
         ? job.getDelay()

@@ -11,7 +11,7 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 
-/** Runs the steps of jobs in their {@link TurnOrder}. Read-only jobs share one further thread. */
+/** Runs steps in the order that {@link TurnOrder} picks. Read-only jobs share one more thread. */
 public final class JobThreads implements Executor, Closeable {
   private final Pool writing;
   private final Pool reading = new Pool("job-read-only-%d", 1);
@@ -20,7 +20,7 @@ public final class JobThreads implements Executor, Closeable {
     this.writing = new Pool("job-%d", threads);
   }
 
-  /** Takes only the turns that {@link Jobs} hands out, whose number it bounds. */
+  /** Accepts only a {@link Turn}. {@link JobQueue} bounds how many there are. */
   @Override
   public void execute(Runnable task) {
     Turn turn = (Turn) task;
@@ -58,7 +58,7 @@ public final class JobThreads implements Executor, Closeable {
               new ThreadPoolExecutor.DiscardPolicy());
     }
 
-    /** The turn is chosen only when a thread is free for it. */
+    /** Which step runs is decided only when a thread becomes free. */
     void add(Turn turn) {
       order.add(turn);
       threads.execute(() -> order.remove().run());

@@ -43,21 +43,21 @@ public final class Jobs {
     this.ids = new IdSequence(runner, "jobs", 1, clock);
   }
 
-  /** For a process that starts jobs which the next leader will hand out. */
+  /** For a process that only starts jobs. The next leader assigns them to NameNodes. */
   public static Jobs leftToOthers(TransactionRunner runner, Clock clock) {
     return new Jobs(runner, () -> 0, clock);
   }
 
   /**
-   * Starts a job when the transaction commits, and returns its id. It runs in the turns of the user
-   * whose call or job has caused it, but only a superuser sees it.
+   * Starts a job when the transaction commits, and returns its id. For fair scheduling it counts
+   * for the user whose call or job has caused it, but only a superuser sees it.
    */
   public <S extends MessageLite> long start(Transaction tx, JobKind<S> kind, S state)
       throws IOException {
     return start(tx, kind, state, JobRow.newBuilder());
   }
 
-  /** Starts a job whose end a user will ask about. */
+  /** Starts a job that belongs to the caller, who can see its status even after it has ended. */
   public <S extends MessageLite> long startFor(
       Namespace namespace, String path, JobKind<S> kind, S state) throws IOException {
     return start(
@@ -67,13 +67,13 @@ public final class Jobs {
         JobRow.newBuilder().setUser(namespace.caller().user()).setPath(path));
   }
 
-  /** Starts a job that runs beside the step's own, and passes its freezes. */
+  /** Starts a child job, which runs beside the step's job and may write what that has frozen. */
   public <S extends MessageLite> long startPart(Step step, JobKind<S> kind, S state)
       throws IOException {
     return start(step.tx(), kind, state, JobRow.newBuilder().setPartOf(step.job()));
   }
 
-  /** Ends a job whose work its starter has done, and returns false if it had ended already. */
+  /** Removes a job whose work has been done without it. Returns false if it had ended already. */
   public boolean remove(Transaction tx, long job) throws StoreException {
     if (tx.lock(JobTables.RUNNING, JobTables.key(job), LockMode.EXCLUSIVE) == null) {
       return false;
@@ -83,7 +83,7 @@ public final class Jobs {
     return true;
   }
 
-  /** Cancels a part of the step's job through the {@link Worker#cancel} of the part's worker. */
+  /** Cancels a child of the step's job through {@link Worker#cancel}, if the child still runs. */
   public void cancelPart(Step step, Worker<?> worker, long part) throws IOException {
     wakeAfterCommit(step.tx(), JobCancellation.cancelPart(step, worker, part));
   }
@@ -115,7 +115,7 @@ public final class Jobs {
         .orElse(true);
   }
 
-  /** The stalled job that holds a job up; see {@link JobTables#stallOf}. */
+  /** The stalled job that blocks a job; see {@link JobTables#stallOf}. */
   public Optional<JobRow> stallOf(long job) throws IOException {
     return runner.read(
         tx -> {
@@ -141,9 +141,7 @@ public final class Jobs {
     return started.getId();
   }
 
-  /**
-   * The user of the call or of the job that the current thread serves, whoever's rights it uses.
-   */
+  /** The user of the call or job that the current thread serves, even if it acts as the system. */
   private static String cause() throws IOException {
     Optional<QueuedJob> job = JobRunner.current();
     return job.isPresent() ? job.get().user() : Superusers.caller().getShortUserName();

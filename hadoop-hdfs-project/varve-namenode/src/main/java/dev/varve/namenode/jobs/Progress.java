@@ -6,13 +6,18 @@ import dev.varve.namenode.jobs.rows.Delay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import java.util.function.UnaryOperator;
 
-/** Where a job stands after a step. */
+/**
+ * The result of a step.
+ *
+ * @param state what the job's next step is given
+ * @param report changes the fields of the job's row that users see
+ */
 public record Progress<S extends MessageLite>(
     Next next, S state, UnaryOperator<JobRow.Builder> report) {
   /** What the job needs next. */
   public enum Next {
     STEP,
-    /** A step after some other job has ended. */
+    /** Another step, but only after some other job has ended. */
     WAIT,
     NOTHING
   }
@@ -35,7 +40,7 @@ public record Progress<S extends MessageLite>(
         .reporting(row -> row.setFailureClass(exceptionClass).setFailureMessage(message));
   }
 
-  /** Ends a job that has been cancelled and wound up. */
+  /** Ends a cancelled job that has finished cleaning up. */
   public static <S extends MessageLite> Progress<S> cancelled(S state) {
     return finished(state).reporting(Progress::failAsCancelled);
   }
@@ -47,7 +52,7 @@ public record Progress<S extends MessageLite>(
             "Job %d was cancelled by %s".formatted(row.getId(), row.getCancelledBy()));
   }
 
-  /** Names the job for which this one is {@link #waiting}, so that users see if that is stalled. */
+  /** Names the job that this one is {@link #waiting} for, so that users see if that job stalls. */
   public Progress<S> forJob(long job) {
     return reporting(
         row -> row.setDelay(Delay.newBuilder().setRunner(row.getRunner()).setWaitsFor(job)));
@@ -58,7 +63,7 @@ public record Progress<S extends MessageLite>(
     return reporting(row -> row.setPhase(phase));
   }
 
-  /** Tells users that the step has dealt with so many more items. */
+  /** Adds to the number of items that users see as done. */
   public Progress<S> counting(long items) {
     return reporting(row -> row.setDone(row.getDone() + items));
   }

@@ -3,8 +3,8 @@ package dev.varve.namenode.jobs;
 /**
  * What a NameNode keeps in memory of a job between its steps.
  *
- * @param user in whose turns it runs
- * @param partOf the job that it does a share of, or 0
+ * @param user for whom it counts in fair scheduling
+ * @param partOf the parent job, or 0
  */
 record QueuedJob(long id, String user, long partOf, Turn.Priority priority) {
   boolean isUrgent() {
@@ -15,7 +15,7 @@ record QueuedJob(long id, String user, long partOf, Turn.Priority priority) {
     return priority == Turn.Priority.READ_ONLY;
   }
 
-  /** The same job, now that an urgent one waits for it. */
+  /** The same job with urgent priority, unless it is read-only. */
   QueuedJob promoted() {
     return isReadOnly() ? this : new QueuedJob(id, user, partOf, Turn.Priority.URGENT);
   }

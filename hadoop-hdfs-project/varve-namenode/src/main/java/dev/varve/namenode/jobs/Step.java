@@ -5,10 +5,10 @@ import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Tree;
 
 /**
- * What a worker has for one transaction.
+ * What a worker is given for one step, which is one transaction.
  *
- * @param job the id under which it freezes inodes: its own, or that of the job that it is part of
- * @param size about how many items to deal with
+ * @param job the id under which the step freezes inodes: its own job's, or the parent job's
+ * @param size about how many items to process
  */
 public record Step(Namespace namespace, long job, int size) {
   public Transaction tx() {

@@ -4,9 +4,9 @@ import com.google.protobuf.MessageLite;
 import java.io.IOException;
 import java.util.function.BooleanSupplier;
 
-/** A worker that also has reading to do which is too long for a transaction. */
+/** A worker that prepares some steps by reading more than one transaction could. */
 public interface Surveyor<S extends MessageLite> extends Worker<S> {
-  /** Whether the next step needs a survey. */
+  /** Whether the next step needs {@link #survey} to run first. */
   boolean isDue(S state);
 
   /**

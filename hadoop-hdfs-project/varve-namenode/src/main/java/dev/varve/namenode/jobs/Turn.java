@@ -1,12 +1,12 @@
 package dev.varve.namenode.jobs;
 
-/** One step of a job, and what {@link JobThreads} needs to know to give it its place. */
+/** A queued step of a job, with the priority and user by which {@link JobThreads} orders it. */
 record Turn(Priority priority, String user, Runnable step) implements Runnable {
   enum Priority {
-    /** Writers wait for the job, or for a job that waits for it. */
+    /** Writers wait for this job, directly or through another job. */
     URGENT,
     BACKGROUND,
-    /** A step may take hours, so it stays off the threads that change things. */
+    /** A step may take hours, so it runs on a thread apart from the jobs that write. */
     READ_ONLY
   }
 

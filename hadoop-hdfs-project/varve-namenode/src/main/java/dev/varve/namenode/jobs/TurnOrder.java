@@ -6,8 +6,8 @@ import java.util.Map;
 import java.util.Queue;
 
 /**
- * Decides whose turn is next. Urgent jobs go first, but leave one turn in eight to the others.
- * Among either, users take turns, and so do the jobs of each user.
+ * Decides which step runs next. Urgent jobs go first, but leave one step in eight to the others.
+ * Within either group it goes round robin over the users, and over the jobs of each user.
  */
 final class TurnOrder {
   private static final int MOST_URGENT_IN_A_ROW = 7;
@@ -22,7 +22,7 @@ final class TurnOrder {
         .add(turn);
   }
 
-  /** Takes the next turn, of which there has to be one. */
+  /** Removes the next step. At least one must be queued. */
   synchronized Turn remove() {
     if (urgent.isEmpty() || (!others.isEmpty() && urgentInARow == MOST_URGENT_IN_A_ROW)) {
       urgentInARow = 0;

@@ -4,7 +4,7 @@ import com.google.protobuf.MessageLite;
 import dev.varve.namenode.namespace.Caller;
 import java.io.IOException;
 
-/** Does the steps of one kind of job. A step commits together with the job's new position. */
+/** Does the steps of one kind of job. A step commits together with the job's new state. */
 public interface Worker<S extends MessageLite> {
   JobKind<S> kind();
 
@@ -16,15 +16,18 @@ public interface Worker<S extends MessageLite> {
     return Caller.SYSTEM;
   }
 
-  /** Runs in place of a step that the file system refused. A job that may fail gives up here. */
+  /**
+   * Runs in a new transaction after {@link #step} has thrown an error of the file system, such as a
+   * denied permission or an exceeded quota. A job that is allowed to fail gives up here.
+   */
   default Progress<S> refused(Step step, S state, IOException refusal) throws IOException {
     throw refusal;
   }
 
   /**
    * Runs in the transaction of the call that cancels the job, with the job's row locked, and at
-   * most once for a job. Returns the position from which ordinary steps wind the job up, the last
-   * of them with {@link Progress#cancelled}.
+   * most once for a job. Returns the state from which ordinary steps clean up, the last of them
+   * returning {@link Progress#cancelled}.
    *
    * @throws NotCancellableException to say why the job has to go on
    */
@@ -32,12 +35,12 @@ public interface Worker<S extends MessageLite> {
     throw new NotCancellableException("it completes a change that has already been made");
   }
 
-  /** Whether writers wait for the job. Such jobs go first, and so do their parts. */
+  /** Whether writers wait for the job. Such jobs, and their child jobs, are scheduled first. */
   default boolean holdsTreeFrozen(S state) {
     return false;
   }
 
-  /** A job that changes only its own row runs in safe mode too, and ends as it is cancelled. */
+  /** A job that changes only its own row also runs in safe mode, and ends at once if cancelled. */
   default boolean isReadOnly() {
     return false;
   }

@@ -15,7 +15,7 @@ import org.apache.hadoop.hdfs.protocol.proto.HdfsProtos.HdfsFileStatusProto;
 import org.apache.hadoop.hdfs.protocolPB.PBHelperClient;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenSecretManager;
 
-/** How the answer of an at-most-once call is kept for its replays. */
+/** Encodes the result of an at-most-once call for the retry cache, and decodes it for a retry. */
 record Answer<T>(Function<T, byte[]> encoder, Decoder<T> decoder) {
   interface Decoder<T> {
     T decode(byte[] bytes) throws IOException;

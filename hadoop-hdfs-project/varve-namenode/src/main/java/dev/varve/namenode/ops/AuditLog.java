@@ -49,7 +49,10 @@ final class AuditLog {
             CommonConfigurationKeysPublic.HADOOP_CALLER_CONTEXT_SIGNATURE_MAX_SIZE_DEFAULT);
   }
 
-  /** Some calls answer false where others would fail, and Apache logs each in its own way. */
+  /**
+   * Logs a call that has returned. As in Apache HDFS, a rename or setReplication that returns false
+   * is not logged, and a delete that returns false is logged as not allowed.
+   */
   void recordAnswer(Call call, Caller caller, Object answer, @Nullable Node subject)
       throws IOException {
     boolean declined = answer.equals(false);
@@ -58,7 +61,9 @@ final class AuditLog {
     }
   }
 
-  /** The subject is the inode as the call left it, if it changed one. */
+  /**
+   * The subject is the inode that the call changed, if any, and supplies the {@code perm} field.
+   */
   void record(boolean allowed, Call call, Caller caller, @Nullable Node subject)
       throws IOException {
     if (call.command().isEmpty()

@@ -32,7 +32,7 @@ final class BestEffortWrites {
   private final ThreadPoolExecutor threads;
   private final Set<Long> pending = ConcurrentHashMap.newKeySet();
 
-  /** Whether a write has failed or been slow since the last one succeeded. Nobody waits then. */
+  /** Whether a write has failed or been slow since the last success. If so, no call waits. */
   private volatile boolean troubled;
 
   /** The purpose completes "Cannot ... inode 16386". */
@@ -50,7 +50,10 @@ final class BestEffortWrites {
     threads.allowCoreThreadTimeOut(true); // So there is nothing to close.
   }
 
-  /** Normally returns once the write is done. It is dropped if the inode has one pending. */
+  /**
+   * Normally returns once the write is done. The write is dropped if another for the same inode is
+   * pending, or too many are.
+   */
   void submit(long inode, Write write) {
     if (pending.size() >= MOST_PENDING || !pending.add(inode)) {
       return;

@@ -9,7 +9,7 @@ import java.io.IOException;
 import java.time.Duration;
 import org.apache.hadoop.ipc.RetriableException;
 
-/** Lets calls wait for jobs, on threads of their own. */
+/** Lets a call wait for a job without occupying an RPC handler; see {@link CallWaits}. */
 final class JobWaits {
   private static final Duration ON_A_HANDLER = Duration.ofSeconds(2);
 
@@ -19,10 +19,15 @@ final class JobWaits {
     this.jobs = jobs;
   }
 
-  /** Waits for a job that the call cannot do without. The refusal is for when that is in vain. */
+  /**
+   * Waits for a job that the call cannot do without.
+   *
+   * @throws RetriableException with the given message, if the call may not wait or the time is up
+   */
   void require(long job, Duration patience, String refusal) throws IOException {
     if (!CallWaits.mayWait()) {
-      // A snapshot holds writers about as briefly as a row lock, and none should fail for that.
+      // Capturing open files blocks writers about as briefly as a row lock does, so wait on the
+      // handler and do not fail the call.
       if (jobs.isOverOrOfKind(job, OpenFileCaptures.KIND) && jobs.await(job, ON_A_HANDLER)) {
         return;
       }
@@ -34,14 +39,14 @@ final class JobWaits {
     }
   }
 
-  /** Waits for a job, unless too many calls are waiting. It need not end in time. */
+  /** Waits for a job unless too many calls are waiting, and returns even if it has not ended. */
   void linger(long job, Duration patience) throws IOException {
     if (CallWaits.mayWait()) {
       jobs.await(job, patience);
     }
   }
 
-  /** The error itself may name what the caller must not see. */
+  /** Says which job is stalled, but not its error, which may name paths the caller cannot see. */
   private String noteOfStall(long job) throws IOException {
     JobRow stalled = jobs.stallOf(job).orElse(null);
     if (stalled == null) {

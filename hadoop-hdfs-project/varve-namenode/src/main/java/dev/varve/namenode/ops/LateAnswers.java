@@ -11,13 +11,13 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Holds back the answer to a call until its commit is durable, so that no handler has to wait. */
+/** Postpones an RPC's response until its commit is durable, so that no handler has to wait. */
 final class LateAnswers {
   private static final Logger LOG = LoggerFactory.getLogger(LateAnswers.class);
 
   private LateAnswers() {}
 
-  /** A {@link Durability}. Where the call did not come to a handler, it waits after all. */
+  /** A {@link Durability}. On any thread but an RPC handler, it simply waits for the commit. */
   @SuppressWarnings("FutureReturnValueIgnored") // The client is told of a failure.
   static void ensure(CompletableFuture<Void> commit) throws StoreException {
     Server.Call call = Server.getCurCall().get();

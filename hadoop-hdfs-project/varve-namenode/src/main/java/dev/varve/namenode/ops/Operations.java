@@ -29,8 +29,9 @@ import org.apache.hadoop.security.AccessControlException;
 import org.apache.hadoop.security.UserGroupInformation;
 
 /**
- * Runs the body of a call for its caller, and owns what all calls share: safe mode, waiting for
- * jobs, answering replays, and the audit log. A body may run several times.
+ * Runs the body of a client's call, and adds what all calls share: safe mode, {@link
+ * PrerequisiteLoop prerequisites} such as waiting for a job, the retry cache and the audit log. A
+ * body may run several times.
  */
 public final class Operations {
   /** A change that has no result. */
@@ -84,7 +85,7 @@ public final class Operations {
     return safeMode.isOn();
   }
 
-  /** Enters in the audit log a command that is made up of calls. */
+  /** Writes the audit line of a command that consists of several calls. */
   public void audit(String command, String path) throws IOException {
     audit.record(true, Call.of(command, path), caller(), null);
   }
@@ -104,7 +105,7 @@ public final class Operations {
     return run(call, (caller, job, subject) -> namespaces.read(caller, body));
   }
 
-  /** Reads what a later part of the call needs. Only a refusal is audited. */
+  /** Reads for a call that has its audit line elsewhere. Only a denied permission is audited. */
   <T> T prepare(Call call, Namespaces.Reading<T> body) throws IOException {
     try {
       return read(Call.unaudited(call.verb(), call.path()), body);
@@ -222,7 +223,10 @@ public final class Operations {
     }
   }
 
-  /** A client picks its ids, so they alone must not lead to another user's or call's answer. */
+  /**
+   * The call's key in the retry cache. A client picks its own ids, so the key also covers the user
+   * and the command: the ids alone must not lead to the result of another call.
+   */
   private static Key receiptKey(Call call) throws IOException {
     byte[] client = Server.getClientId();
     int callId = Server.getCallId();

@@ -29,7 +29,10 @@ import org.apache.hadoop.ipc.Server;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Runs the calls that give a reader the blocks of a file, once {@link PartialChunks} allows. */
+/**
+ * Runs the calls that give a reader the blocks of a file. A block in which the reader could read
+ * past the file's end is copied first; see {@link PartialChunks}.
+ */
 public final class ReadLocations {
   private static final Logger LOG = LoggerFactory.getLogger(ReadLocations.class);
 
@@ -53,7 +56,7 @@ public final class ReadLocations {
   /** Lets the many readers of one file share one copy. */
   private final Striped<Lock> copying = Striped.lazyWeakLock(MOST_FILES);
 
-  /** The files whose copy has just failed. Those who can do without do not wait for it again. */
+  /** The files whose copy has just failed. Clients that need no copy do not wait for another. */
   private final Cache<Long, Boolean> failedLately =
       CacheBuilder.newBuilder()
           .expireAfterWrite(PAUSE_AFTER_FAILURE)
@@ -66,7 +69,7 @@ public final class ReadLocations {
     this.partialChunks = files.partialChunks();
   }
 
-  /** All blocks of a file, without tokens, for one who asks where they are. */
+  /** All blocks of a file without tokens, for a client that only asks where they are. */
   LocatedBlocks describe(Tree tree, Node file) throws IOException {
     return locations.of(tree, file, 0, Long.MAX_VALUE, null);
   }
@@ -79,7 +82,7 @@ public final class ReadLocations {
             body.run(tree, (file, offset, length) -> reader.locate(tree, file, offset, length)));
   }
 
-  /** Returns whether it is worth looking at the file again. */
+  /** Returns false if no copy can be had, and true if the file should be located again. */
   private boolean copy(long file, Blocks.Extent extent, long deadline) throws IOException {
     Lock lock = copying.get(file);
     if (operations.isInSafeMode()

@@ -21,7 +21,7 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** Decides whether a caller may take a whole subtree away. */
+/** The checks before a delete or rename: permissions on the subtree, and protected directories. */
 public final class Removals {
   /** One call's check that its caller may empty every directory within the inode at its path. */
   final class SubtreeCheck {

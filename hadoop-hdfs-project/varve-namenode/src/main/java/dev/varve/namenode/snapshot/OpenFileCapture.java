@@ -33,14 +33,19 @@ import org.apache.hadoop.ipc.RetriableException;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** One call's capture of the flushed lengths beneath a root; see {@link OpenFileCaptures}. */
+/**
+ * Captures, for one snapshot, the flushed lengths of the open files beneath its root; see {@link
+ * OpenFileCaptures}.
+ */
 public final class OpenFileCapture {
   private static final Logger LOG = LoggerFactory.getLogger(OpenFileCapture.class);
 
-  /** For the DataNodes of all files together. */
+  /** How long to wait for DataNodes, for all files together. */
   private static final Duration PATIENCE = Duration.ofSeconds(15);
 
-  /** So many open files are looked at under the root's lock, to see whether any has a block. */
+  /**
+   * How many open files are checked for a block under the root's lock. With more, one is assumed.
+   */
   private static final int FEW = 100;
 
   private static final int MOST_FILES = 1_000_000;
@@ -49,7 +54,7 @@ public final class OpenFileCapture {
   private static final int MOST_NAMED = 20;
   private static final int LONGEST_PATH_NAMED = 500;
 
-  /** Not the NameNode itself: quotas treat the lengths as they do the writers' own reports. */
+  /** Not {@link Caller#SYSTEM}, so that quotas treat the lengths like the writers' own reports. */
   private static final Caller FOR_WRITERS = new Caller("writers", Set::of, "", true, false);
 
   /** Work that may take one snapshot of the root. */
@@ -75,12 +80,15 @@ public final class OpenFileCapture {
     this.files = files;
   }
 
-  /** The job as which the snapshot's transaction has to run, to pass the freeze; 0 for none. */
+  /** The job that owns the root's freeze, and as which the snapshot is taken; 0 for none. */
   long job() {
     return job;
   }
 
-  /** Does work that takes a snapshot of a locked root, provided that it would lack no byte. */
+  /**
+   * Runs work that may take a snapshot of a locked root. If that snapshot could lack flushed bytes,
+   * the transaction is aborted, with capturing the lengths as its prerequisite.
+   */
   public <T> T take(Namespace namespace, Node root, Taking<T> taking) throws IOException {
     boolean isRecorded = root.id() == recordedRoot && root.live().getFrozenBy() == job;
     if (isRecorded && job != 0) {
@@ -88,7 +96,7 @@ public final class OpenFileCapture {
     }
     boolean isReady = isRecorded || !mayHaveOpenBlocks(namespace.tree(), root);
     long before = root.live().getNewestSnapshot();
-    // Also if it is in vain, so that a request which is refused freezes nothing.
+    // Run even if it will be aborted, so that a request which is refused freezes nothing.
     T result = taking.run();
     long taken = root.live().getNewestSnapshot();
     if (taken != before && !isReady) {
@@ -109,7 +117,7 @@ public final class OpenFileCapture {
     return result;
   }
 
-  /** Changes the tree in a transaction of its own, which passes the freeze. */
+  /** Runs a transaction of its own as the capture's job, so that the freeze does not stop it. */
   <T> T write(Caller caller, Namespaces.Writing<T> work) throws IOException {
     return namespaces.runner().write(tx -> namespaces.writeIn(tx, caller, job, work));
   }
@@ -141,10 +149,11 @@ public final class OpenFileCapture {
     }
   }
 
-  /** Returns the ids among which the root's open files are. */
+  /** Freezes the root, and returns ids that include all of its open files. */
   private List<Long> freeze(Namespace namespace, long id) throws IOException {
     Node root = lockRoot(namespace, id);
-    // A NameNode of the first release could not run the job, so beside one the writers go on.
+    // A NameNode of the first release could not run the job, so until the upgrade is finalized
+    // nothing is frozen and writers go on.
     if (root.live().getFrozenBy() == 0) {
       Freezes.awaitNoneBeneath(namespace.tree(), root);
       if (FormatVersion.isFinalized(namespace.tx())) {

@@ -33,7 +33,7 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
   public static final JobKind<CaptureState> KIND = new JobKind<>("capture", CaptureState.parser());
   private static final Logger LOG = LoggerFactory.getLogger(OpenFileCaptures.class);
 
-  /** Runs a transaction that calls {@link OpenFileCapture#take}, as the capture's job. */
+  /** Runs a transaction that calls {@link OpenFileCapture#take}, through the capture's write. */
   interface Attempt<T> {
     T run(OpenFileCapture capture) throws IOException;
   }
@@ -112,7 +112,7 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
   }
 
   private static boolean thaw(Namespace namespace, long id, long job) throws IOException {
-    // Another job may have frozen the root since it was thawed, and is not to be waited for.
+    // Another job may have frozen the root since it was thawed. Do not wait for that job.
     Node seen = namespace.tree().find(id);
     if (seen == null || seen.live().getFrozenBy() != job) {
       return false;

@@ -1,0 +1,10 @@
+/**
+ * Runs the bodies of calls, and adds what they all share: safe mode, prerequisites, the retry cache
+ * and the audit log. Start at {@code Operations}.
+ */
+@InterfaceAudience.Private
+@NullMarked
+package dev.varve.namenode.ops.runner;
+
+import org.apache.hadoop.classification.InterfaceAudience;
+import org.jspecify.annotations.NullMarked;
