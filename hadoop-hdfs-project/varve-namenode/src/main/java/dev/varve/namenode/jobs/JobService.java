@@ -50,7 +50,7 @@ public final class JobService {
     poller.schedule(chores);
   }
 
-  /** Tells the surveys that are under way to give up. What fails from now on stalls no job. */
+  /** Tells running preparations to give up. A step that fails from now on stalls no job. */
   public void stop() {
     turns.stop();
   }
