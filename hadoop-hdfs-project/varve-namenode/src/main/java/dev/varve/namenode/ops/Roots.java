@@ -8,11 +8,15 @@ import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.snapshot.Snapshots;
 import java.io.IOException;
+import java.util.List;
+import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 
 /** Finds and locks the snapshot root that a call names. */
 final class Roots {
   static final String MISSING = "Directory does not exist: ";
+
+  private static final int MAX_SNAPSHOTS_NAMED = 1_000;
 
   private Roots() {}
 
@@ -57,5 +61,13 @@ final class Roots {
   /** Returns {@code ROOT/.snapshot/NAME}. */
   static String pathOf(String root, String name) {
     return root + (root.endsWith("/") ? "" : "/") + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + name;
+  }
+
+  /** Limits how many snapshots one call may delete, or ask the reclaimable space of. */
+  static void checkSnapshotCount(List<String> names) {
+    if (names.isEmpty() || names.size() > MAX_SNAPSHOTS_NAMED) {
+      throw new HadoopIllegalArgumentException(
+          "Name from 1 to " + MAX_SNAPSHOTS_NAMED + " snapshots to delete");
+    }
   }
 }

@@ -17,7 +17,6 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.LinkedHashSet;
 import java.util.List;
-import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
@@ -159,7 +158,7 @@ public final class SnapshotCalls {
   }
 
   void delete(String path, List<String> names) throws IOException {
-    checkCount(names);
+    Roots.checkSnapshotCount(names);
     operations.once(
         Call.of("deleteSnapshot", "delete snapshot", Roots.pathOf(path, String.join(",", names))),
         namespace -> {
@@ -177,12 +176,6 @@ public final class SnapshotCalls {
           }
           snapshots.delete(namespace, root, doomed);
         });
-  }
-
-  static void checkCount(List<String> names) {
-    if (names.isEmpty() || names.size() > PAGE) {
-      throw new HadoopIllegalArgumentException("Name from 1 to " + PAGE + " snapshots to delete");
-    }
   }
 
   private SnapshottableDirectoryStatus describe(Node root) throws StoreException {

@@ -94,7 +94,7 @@ final class SpaceReports {
    * The bytes that deleting the snapshots would free, counted in as many transactions as it takes.
    */
   long reclaimable(String path, List<String> names) throws IOException {
-    SnapshotCalls.checkCount(names);
+    Roots.checkSnapshotCount(names);
     Call call = Call.of("computeReclaimable", Roots.pathOf(path, String.join(",", names)));
     NavigableSet<Long> ids =
         operations.read(call, tree -> idsOf(tree, Roots.find(tree, path), names));
