@@ -5,6 +5,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * Thrown inside a transaction to make the runner abort it and run its body again, with nothing
  * written. It is for a transaction that has read stale rows or asked for a lock out of order.
+ * Unlike with the NameNode's prerequisites, nothing has to be done first.
  */
 public final class Restart extends RuntimeException {
   private static final long serialVersionUID = 1;

@@ -11,7 +11,10 @@ import org.jspecify.annotations.Nullable;
  * that aborts the call, which then runs again from its start on a thread of its own.
  */
 public final class CallWaits {
-  /** Aborts a call on an RPC handler. A thread has been reserved, on which the call runs again. */
+  /**
+   * Aborts a call on an RPC handler. A thread has been reserved, on which the call runs again. It
+   * is not a prerequisite, because only the RPC layer can move a call to another thread.
+   */
   public static final class RunAgainException extends RetriableException {
     private static final long serialVersionUID = 1;
 
