@@ -28,18 +28,20 @@ import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One transaction's part of a diff. Each line of the report follows from exactly one record of the
- * log, so a place in the log is all that the next part needs to know.
+ * Computes as much of a snapshot diff as fits into one transaction. Each entry of the report
+ * follows from exactly one undo record, so a position in the undo log is all that the next
+ * transaction needs in order to continue.
  *
- * <p>An inode is <em>followed</em> if both states have it and all its earlier ancestors within the
- * scope. Only those are modified or renamed. Whatever else comes or goes does so whole, in one line
- * for its top.
+ * <p>An inode is <em>tracked</em> if both states have the inode, and also every ancestor that it
+ * had within the compared subtree in the earlier state. Only a tracked inode is reported as
+ * modified or renamed. Any other subtree is reported as created or deleted, with one entry for its
+ * top.
  */
 public final class Diff {
-  /** Stands for the present where a snapshot's id is expected. */
+  /** Stands for the current state where a snapshot id is expected. */
   public static final long PRESENT = Long.MAX_VALUE;
 
-  /** A stripe of the log, and the last change that was read from it. */
+  /** A partition of the undo log's index, and the last change that was read from that partition. */
   public record Position(int stripe, @Nullable RowChange after) {
     public boolean isAtEnd() {
       return stripe >= UndoLog.STRIPES;
@@ -54,10 +56,12 @@ public final class Diff {
   private final List<Difference> found = new ArrayList<>();
 
   /**
-   * Prepares to compare a scope, which is the root or lies beneath it.
+   * Prepares to compare two states of a subtree.
    *
-   * @param later null for the present
-   * @param timesCount whether a new modification time is a difference by itself
+   * @param root the snapshot root
+   * @param scope the top of the subtree: the snapshot root, or an inode beneath it
+   * @param later null for the current state
+   * @param timesCount whether a new modification time alone makes an inode modified
    */
   public Diff(
       Tree tree,
@@ -83,18 +87,21 @@ public final class Diff {
     followed.put(scope.id(), true);
   }
 
-  /** The lines so far, in no particular order. */
+  /** The entries found so far, in no particular order. */
   public List<Difference> found() {
     return Collections.unmodifiableList(found);
   }
 
-  /** Adds the line of the scope itself, which no record stands for, and says where to go on. */
+  /**
+   * Reports the top of the subtree if it is modified, which no undo record is relied on to show.
+   * Returns the position of the first change to read.
+   */
   public Position begin() throws IOException {
     addIfModified(interval.earlier().top());
     return new Position(0, null);
   }
 
-  /** Reads up to so many changes, each of which adds at most four lines. */
+  /** Reads up to {@code limit} changes, each of which adds at most four entries to the report. */
   public Position advance(Position from, int limit) throws IOException {
     List<RowChange> changes =
         interval.log().changes(from.stripe, interval.from(), interval.until(), from.after, limit);
@@ -172,7 +179,10 @@ public final class Diff {
             target == null ? null : target.path()));
   }
 
-  /** Many rows may show that an inode is modified. Only one of them, its herald, reports it. */
+  /**
+   * Many changed rows may show that an inode is modified. To report the inode once, only one of
+   * them, its reporting row, leads to an entry.
+   */
   private void announce(long inode, RowId row) throws IOException {
     Spot spot = requireNonNull(interval.earlier().find(inode));
     Key entry = spot.entry();
@@ -185,7 +195,11 @@ public final class Diff {
     }
   }
 
-  /** The entry if it was written; else the directory row; else the first row that differs. */
+  /**
+   * Chooses an inode's reporting row: its directory entry if that was written between the two
+   * states, else its row in the directories table if that was, else the first of its rows that
+   * differs.
+   */
   private Optional<RowId> heraldOf(Spot spot, Key entry) throws StoreException {
     Optional<RowId> herald = heralds.get(spot.id());
     if (herald == null) {

@@ -7,12 +7,13 @@ import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One line of a report, on the way from the earlier state to the later.
+ * One entry of a diff report, describing a change from the earlier state to the later.
  *
- * @param heading the id of the inode under whose modification the line stands: its own for a
- *     modification, and otherwise the directory's
- * @param path relative to the scope, through the directories as the earlier state has them
- * @param target of a rename, the path in the later state
+ * @param heading the id of the inode under whose MODIFY entry this entry is listed: the inode
+ *     itself for a modification, and otherwise its parent directory
+ * @param path relative to the compared subtree, through the directories as the earlier state has
+ *     them
+ * @param target for a rename, the path in the later state
  */
 public record Difference(
     DiffType type,
@@ -24,7 +25,10 @@ public record Difference(
   private static final Comparator<Iterable<String>> BY_NAMES =
       Comparators.lexicographical(Comparator.<String>naturalOrder());
 
-  /** Level by level, with what was added to and taken from each directory after its own line. */
+  /**
+   * Sorts by depth and then by path. A directory's own entry comes first, then the children that
+   * were created in it, then those that were deleted or renamed.
+   */
   public static final Comparator<Difference> ORDER =
       Comparator.<Difference>comparingInt(line -> line.headingPath().size())
           .thenComparing(Difference::headingPath, BY_NAMES)
@@ -32,7 +36,10 @@ public record Difference(
           .thenComparing(line -> line.type != DiffType.CREATE)
           .thenComparing(Difference::path, BY_NAMES);
 
-  /** The line for the way back. As in Apache HDFS, only a rename gets other paths. */
+  /**
+   * The entry for a diff from the later state to the earlier. As in Apache HDFS, only a rename gets
+   * different paths.
+   */
   public Difference reversed() {
     if (target != null) {
       return new Difference(type, heading, inode, isDirectory, target, path);

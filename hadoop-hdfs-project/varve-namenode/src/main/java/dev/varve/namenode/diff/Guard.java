@@ -9,22 +9,29 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Refuses a diff that would show a name which the caller could not have found by listing. Apache
- * HDFS asks for the whole tree to be readable, which only a walk could tell.
+ * HDFS requires the whole subtree to be readable, but checking that would take a walk of the
+ * subtree.
  */
 record Guard(Tree tree, HdfsPath scope) {
-  /** The scope itself, in one of the states. */
+  /** Checks that the caller may read the top of the compared subtree, in one of the two states. */
   void requireReadable(Spot top) throws AccessControlException {
     require(top, top.isDirectory() ? FsAction.READ_EXECUTE : FsAction.READ);
   }
 
-  /** The way from the root of a snapshot to the scope, whose names are none of the caller's. */
+  /**
+   * Checks that the caller may traverse a snapshot from its root to the compared subtree. A refusal
+   * names the path that the caller gave, because the names in the snapshot may be different.
+   */
   void requireReachable(Spot top) throws AccessControlException {
     for (Spot above = top.parent(); above != null; above = above.parent()) {
       require(above, FsAction.EXECUTE);
     }
   }
 
-  /** Goes from the top down, so that a refusal names only what the caller may know of. */
+  /**
+   * Checks that the caller may list a directory and its ancestors in the subtree. It goes from the
+   * top down, so that a refusal names only a path that the caller is allowed to see.
+   */
   void requireListable(@Nullable Spot directory) throws AccessControlException {
     if (directory == null || !tree.caller().isChecked()) {
       return;

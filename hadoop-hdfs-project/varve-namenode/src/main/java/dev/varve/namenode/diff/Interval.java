@@ -23,10 +23,11 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Two states of a root, and the part of its log that lies between them.
+ * The two states that a diff compares, and the undo log of their snapshot root. It finds out
+ * whether one inode differs between them.
  *
  * @param from the id of the earlier snapshot
- * @param until the id of the later one, or {@link Diff#PRESENT}
+ * @param until the id of the later snapshot, or {@link Diff#PRESENT}
  */
 record Interval(UndoLog log, long from, long until, State earlier, State later) {
   private static final int FIRST_PAGE = 8;
@@ -41,7 +42,7 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
           .sorted(Comparator.comparing(table -> table.kind() == PerInodeTable.Kind.BLOCK_LIST))
           .toList();
 
-  /** Whether the row was written in between, even if it then became what it had been. */
+  /** Whether the row was written between the two states, even if it ended up with its old value. */
   boolean wasWritten(RowId row) throws StoreException {
     return log.firstSince(from, List.of(row))
         .get(0)
@@ -49,7 +50,10 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
         .isPresent();
   }
 
-  /** Whether the attributes of an inode differ, as its entry and its directory row have them. */
+  /**
+   * Whether an inode's directory entry differs, or for a directory its row in the directories
+   * table. Access times are ignored.
+   */
   boolean attributesDiffer(Spot before, Spot after, boolean timesCount) throws StoreException {
     if (!comparable(before.inode(), timesCount).equals(comparable(after.inode(), timesCount))) {
       return true;
@@ -60,8 +64,9 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
   }
 
   /**
-   * The first row of an inode that differs: an extended attribute, an extent or a child's name. Its
-   * entry must count as many of them in both states.
+   * The first of an inode's rows that differs: a row of a {@link PerInodeTable}, or a child's name
+   * that now belongs to another inode or to none. The inode must have the same row counts in both
+   * states.
    */
   Optional<RowId> firstDifferingRow(Spot owner) throws StoreException {
     for (PerInodeTable<?> table : TABLES) {
@@ -107,14 +112,18 @@ record Interval(UndoLog log, long from, long until, State earlier, State later) 
         return found;
       }
       if (after == null) {
-        // Of a long history, only the records from in between count. The order stays the same.
+        // The history is long, so read only the changes between the two states if they have few
+        // tags. Keys come in the same order either way.
         tags = log.fewTags(owner, from, until);
       }
       after = keys.get(keys.size() - 1);
     }
   }
 
-  /** A directory may have a great many records from other times, so this goes by their tags. */
+  /**
+   * Searches by tag, because a directory may have a great many undo records from before or after
+   * the two states.
+   */
   private Optional<RowId> firstDifferingChild(long directory) throws StoreException {
     RowChange reached = new RowChange(from, Tables.ENTRIES.row(Key.of(directory)));
     for (int limit = 4; ; limit = Math.min(PAGE, 2 * limit)) {

@@ -9,7 +9,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** An inode and its place in one state of the tree. */
+/** An inode with its name and its ancestors, in one of the two states that a diff compares. */
 final class Spot {
   private final @Nullable Spot parent;
   private final String name;
@@ -21,7 +21,7 @@ final class Spot {
     this.inode = inode;
   }
 
-  /** Null at the top. */
+  /** Null for the top of the compared subtree. */
   @Nullable Spot parent() {
     return parent;
   }
@@ -38,12 +38,12 @@ final class Spot {
     return inode.getType() == InodeType.DIRECTORY;
   }
 
-  /** The key of its entry; null at the top. */
+  /** The key of its directory entry; null for the top of the compared subtree. */
   @Nullable Key entry() {
     return parent == null ? null : Tables.entry(parent.id(), name);
   }
 
-  /** From the top down to itself. */
+  /** Its ancestors from the top of the compared subtree down, and then the inode itself. */
   List<Spot> lineage() {
     List<Spot> upwards = new ArrayList<>();
     for (Spot next = this; next != null; next = next.parent) {
@@ -52,7 +52,7 @@ final class Spot {
     return Lists.reverse(upwards);
   }
 
-  /** The names that lead to it from the top. */
+  /** The path components that lead to the inode from the top of the compared subtree. */
   List<String> path() {
     return lineage().stream().skip(1).map(spot -> spot.name).toList();
   }

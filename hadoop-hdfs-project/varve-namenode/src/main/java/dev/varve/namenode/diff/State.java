@@ -23,9 +23,9 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A subtree in a snapshot or at present, in which inodes are found by id. A snapshot answers
- * anything for an inode that it does not contain, so each step of the way up counts only if the
- * parent's entry bears it out.
+ * A subtree as it is in a snapshot or now, in which inodes are found by id. A snapshot's view may
+ * return a location even for an inode that the snapshot does not contain. So each step from an
+ * inode to its parent counts only if the parent has a directory entry for that inode.
  */
 final class State {
   private record Link(Place place, Inode inode) {}
@@ -52,7 +52,10 @@ final class State {
     return top;
   }
 
-  /** Reads what {@link #find} needs for the inodes, in a batch for each level above them. */
+  /**
+   * Reads what {@link #find} needs for the inodes, with one batch for each level of their
+   * ancestors.
+   */
   void prefetch(Collection<Long> inodes) throws StoreException {
     List<Long> level = unread(inodes.stream());
     while (!level.isEmpty()) {
@@ -77,7 +80,8 @@ final class State {
     prefetch(List.of(inode));
     Deque<Link> below = new ArrayDeque<>();
     long next = inode;
-    // Marking the way as lost until it has led to the top also ends a cycle.
+    // Each inode on the way up is marked as not found until the top is reached, which also ends a
+    // cycle.
     while (spots.putIfAbsent(next, Optional.empty()) == null) {
       Link link = requireNonNull(links.get(next)).orElse(null);
       if (link != null) {
@@ -102,7 +106,7 @@ final class State {
       if (entry != null && entry.getId() == inodes.get(i)) {
         links.put(entry.getId(), Optional.of(new Link(places.get(i), entry)));
       } else if (isLive) {
-        throw new Restart(); // It has just moved.
+        throw new Restart(); // The inode was moved between the two reads.
       }
     }
   }

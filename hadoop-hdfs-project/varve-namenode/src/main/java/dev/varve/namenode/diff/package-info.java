@@ -1,4 +1,8 @@
-/** What differs between two states of a snapshot root, worked out from its log. */
+/**
+ * Computes the differences between two snapshots of a snapshot root, or between a snapshot and the
+ * current state. It reads the undo records between the two, and never walks the tree. Start with
+ * {@link dev.varve.namenode.diff.Diff}.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.diff;

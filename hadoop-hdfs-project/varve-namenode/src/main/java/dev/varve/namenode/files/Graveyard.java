@@ -31,7 +31,10 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 
-/** Removes inodes: small ones at once, others by hiding them and leaving the rest to a job. */
+/**
+ * Deletes inodes. A small file or an empty directory is removed in the caller's transaction.
+ * Anything larger becomes a detached tree, which a {@code purge} job then removes in batches.
+ */
 public final class Graveyard implements Worker<PurgeState> {
   public static final JobKind<PurgeState> KIND = new JobKind<>("purge", PurgeState.parser());
 
@@ -45,12 +48,17 @@ public final class Graveyard implements Worker<PurgeState> {
     this.indexer = indexer;
   }
 
-  /** Takes a locked inode, and all beneath it, out of the file system. */
+  /** Deletes an inode that is locked exclusively, and everything beneath it. */
   public void remove(Namespace namespace, Node node) throws IOException {
     remove(namespace, node, false);
   }
 
-  /** Removes the parking directory of a rollback, which has been cancelled or has not. */
+  /**
+   * Deletes a subtree that may be the parking directory of a rollback.
+   *
+   * @param isHalfRestored whether the rollback was cancelled, so that files may not have the
+   *     extents that they count. Verify needs to know that
+   */
   public void remove(Namespace namespace, Node node, boolean isHalfRestored) throws IOException {
     SnapshotRoots.requireNoneWithin(namespace, node);
     int rows = rowsOf(node);
@@ -87,24 +95,24 @@ public final class Graveyard implements Worker<PurgeState> {
   }
 
   /**
-   * Whether an inode that has been in the file system now waits to be purged. What a rollback has
-   * parked may yet return.
+   * Whether an inode that once had a path now waits to be purged. An inode in the parking directory
+   * of a running rollback does not, because it may yet return.
    */
   public static boolean isDeleted(Node node) {
     return !node.isInTree() && node.top().live().getRestoring() == 0;
   }
 
-  /** The position from which an inode and all beneath it are purged. */
+  /** The first position of a purge of an inode and everything beneath it. */
   public static PurgeState startingAt(long top) {
     return PurgeState.newBuilder().setTop(top).setDirectory(top).build();
   }
 
   /**
-   * Erases a batch of a deleted tree, or of a part of one. A rollback purges the parts that it
-   * needs ahead of the tree's own job, so whatever a position names may have gone, and even have
-   * come back.
+   * Removes one batch of a deleted tree, or of a subtree of one. A rollback purges the subtrees
+   * that it needs ahead of the tree's own job, so the inodes that a position names may be gone, or
+   * may even have been restored.
    *
-   * @return nothing once the top has been erased
+   * @return the next position, or nothing once the top inode has been removed
    */
   public Optional<PurgeState> purge(Step step, PurgeState state) throws IOException {
     Node seen = step.tree().find(state.getTop());
@@ -122,7 +130,7 @@ public final class Graveyard implements Worker<PurgeState> {
         : purge(step, top, top, "");
   }
 
-  /** Goes depth first, so that an inode outlasts all that was beneath it. */
+  /** Goes depth first, so that a directory is removed only after everything beneath it. */
   private Optional<PurgeState> purge(Step step, Node top, Node directory, String lastName)
       throws IOException {
     Namespace namespace = step.namespace();
@@ -140,7 +148,9 @@ public final class Graveyard implements Worker<PurgeState> {
             && !after.isEmpty()
             && !entered.contains(id)
             && current.view().directory(id).getChildCount() > erasedFrom.count(id)) {
-          after = ""; // The directory has been brought back and deleted again since the last step.
+          // Since the last step, a rollback has restored the directory and it has been deleted
+          // again.
+          after = "";
           continue;
         }
       }
@@ -168,7 +178,10 @@ public final class Graveyard implements Worker<PurgeState> {
         startingAt(top.id()).toBuilder().setDirectory(current.id()).setAfter(after).build());
   }
 
-  /** Removes up to so many of a childless inode's rows, and the inode if those were all. */
+  /**
+   * Removes up to {@code limit} rows of a childless inode from each {@link PerInodeTable}. If none
+   * is left, it removes the inode too and returns true.
+   */
   private boolean erase(Namespace namespace, Node node, int limit) throws IOException {
     Freezes.requireThawed(node);
     openFiles.revoke(namespace, node);
@@ -181,7 +194,10 @@ public final class Graveyard implements Worker<PurgeState> {
     return true;
   }
 
-  /** Returns whether none is left. Earlier steps may have removed some of the count. */
+  /**
+   * Returns whether the inode has no row left in the table. The inode's count is not lowered as
+   * rows go, so after earlier steps there may be fewer rows than it says.
+   */
   private static <V extends MessageLite> boolean removeRows(
       Namespace namespace, Node owner, PerInodeTable<V> table, int limit) throws StoreException {
     int count = table.rowCount(owner.inode());
@@ -195,7 +211,7 @@ public final class Graveyard implements Worker<PurgeState> {
     return rows.size() == count || rows.size() < limit;
   }
 
-  /** An inode's rows, with an extended attribute counting for as many as it can be larger. */
+  /** What deleting an inode's rows costs, with a row that can be large counting as several. */
   static long weightOf(Node node) {
     return PerInodeTable.totalRowWeight(node.inode());
   }

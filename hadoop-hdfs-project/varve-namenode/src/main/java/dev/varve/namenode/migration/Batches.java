@@ -11,7 +11,10 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Gathers writes into transactions of a bounded size. Each may be run again. */
+/**
+ * Gathers writes into transactions of a bounded size. A transaction may be run again, so writes
+ * must be idempotent.
+ */
 final class Batches {
   private static final int ROWS = 2_000;
   private static final int BYTES = Limits.MAX_TRANSACTION_BYTES / 4;

@@ -8,12 +8,15 @@ import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
 
-/** What an image holds besides its inodes. It is small enough for the heap. */
+/** What an fsimage holds besides its inodes. It is small enough for the heap. */
 final class Image {
-  /** The ids of each root's snapshots, and their rows without the root's attributes. */
+  /**
+   * For each snapshottable directory, its snapshots by id. The rows do not have the directory's
+   * attributes yet.
+   */
   final Map<Long, NavigableMap<Long, Snapshot>> snapshots = new TreeMap<>();
 
-  /** What the image holds and Varve has no use for. */
+  /** Descriptions of what is in the fsimage but is not imported, such as "3 cache pools". */
   final List<String> leftBehind = new ArrayList<>();
 
   long inodes;

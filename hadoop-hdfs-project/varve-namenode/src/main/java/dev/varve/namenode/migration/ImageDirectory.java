@@ -36,14 +36,17 @@ record ImageDirectory(Path image, FileSystemIdentity identity) {
   private static final String SAVE =
       "Start Apache's NameNode, run 'hdfs dfsadmin -safemode enter' and 'hdfs dfsadmin -saveNamespace', and stop it";
 
-  /** They change nothing that is imported. */
+  /** Edits that change nothing that is imported. */
   private static final Set<FSEditLogOpCodes> HARMLESS =
       EnumSet.of(
           FSEditLogOpCodes.OP_START_LOG_SEGMENT,
           FSEditLogOpCodes.OP_END_LOG_SEGMENT,
           FSEditLogOpCodes.OP_UPDATE_MASTER_KEY);
 
-  /** Finds the newest image, and checks that it is whole and that nothing has happened since. */
+  /**
+   * Finds the newest fsimage, and checks that it matches its checksum and that the edit log has no
+   * later changes.
+   */
   static ImageDirectory open(Path given) throws IOException {
     Path current = Files.isDirectory(given.resolve("current")) ? given.resolve("current") : given;
     if (!Files.isRegularFile(current.resolve("VERSION"))) {
@@ -125,7 +128,10 @@ record ImageDirectory(Path image, FileSystemIdentity identity) {
     }
   }
 
-  /** Counts the later edits by kind, and returns the last transaction's id. */
+  /**
+   * Counts the edits that are newer than the fsimage by opcode, and returns the file's last
+   * transaction id.
+   */
   private static long readEdits(Path file, long imageTxid, Multiset<FSEditLogOpCodes> later)
       throws IOException {
     long last = 0;

@@ -236,7 +236,8 @@ final class ImageReader {
               0,
               SnapshotDiffSection.CreatedListEntry.parseDelimitedFrom(in).getName().toByteArray()));
     }
-    // A name in both lists was replaced, and this overwrites its absence.
+    // A name in both the created and the deleted list was replaced. This overwrites the row above,
+    // which says that the name was absent.
     putChildren(directory, snapshot, diff.getDeletedINodeList(), diff.getDeletedINodeRefList());
   }
 

@@ -21,9 +21,12 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.Block;
 
-/** Reads the newest image of a stopped Apache NameNode into a store. */
+/**
+ * Imports the newest fsimage of a stopped Apache NameNode into a store. Call {@link #check}, and
+ * then {@link #write}.
+ */
 public final class Importer implements Closeable {
-  /** Hears how far the import has got. It is called for every inode. */
+  /** Receives the progress of the import. It is called for every inode. */
   public interface Listener {
     void reached(String phase, long done, long total);
   }
@@ -31,7 +34,8 @@ public final class Importer implements Closeable {
   /**
    * What was imported.
    *
-   * @param leftBehind counts of things in the image that Varve has no use for
+   * @param leftBehind descriptions of what is in the fsimage but was not imported, such as "3 cache
+   *     pools"
    */
   public record Summary(long inodes, long blocks, long snapshots, List<String> leftBehind) {}
 
@@ -59,7 +63,10 @@ public final class Importer implements Closeable {
     return source.identity();
   }
 
-  /** Reads the image, and refuses it if any of it cannot be carried over. */
+  /**
+   * Reads the fsimage, and throws if any inode in it cannot be imported. It writes nothing to the
+   * store.
+   */
   public void check() throws IOException {
     image = new ImageReader(source.image(), conf, scratch, listener).read();
     new Sightings(scratch, image, listener).find();

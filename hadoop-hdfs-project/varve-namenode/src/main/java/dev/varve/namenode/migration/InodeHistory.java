@@ -27,8 +27,8 @@ import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
 /**
- * All that the image says of one inode. A snapshot sees the first version with its id or a later
- * one.
+ * The versions and locations of one inode in the fsimage, now and in snapshots. A snapshot sees the
+ * first version whose snapshot id is at least its own.
  */
 final class InodeHistory {
   final long id;
@@ -75,7 +75,7 @@ final class InodeHistory {
     return sightings;
   }
 
-  /** The snapshots after which it may be different. */
+  /** The ids of the snapshots after which the inode may have changed. */
   Set<Long> changes() {
     return versions.keySet();
   }
@@ -84,7 +84,7 @@ final class InodeHistory {
     return versions.ceilingEntry(snapshot).getValue();
   }
 
-  /** The versions that the present or some snapshot shows. */
+  /** The versions that the current namespace or some snapshot shows. */
   Set<Version> visibleVersions() {
     Set<Version> visible = Sets.newIdentityHashSet();
     for (Sighting sighting : sightings) {
@@ -99,7 +99,7 @@ final class InodeHistory {
     return visible;
   }
 
-  /** Its entry, without live state. */
+  /** The inode's directory entry in a snapshot, without live state. */
   Inode entryAt(long snapshot) {
     Version version = at(snapshot);
     Inode.Builder inode = version.getAttributes().toBuilder();
@@ -129,7 +129,8 @@ final class InodeHistory {
   }
 
   /**
-   * Where a root's snapshot has it, or with {@link Scratch#LIVE} where it is now; null if nowhere.
+   * The inode's location in a snapshot of the given snapshot root, or its current location for
+   * {@link Scratch#LIVE}; null if it has none.
    */
   @Nullable Place placeAt(long root, long snapshot) {
     return sightings.stream()
@@ -144,7 +145,10 @@ final class InodeHistory {
         .orElse(null);
   }
 
-  /** The snapshots that contain it, its own included, as ascending spans for each root. */
+  /**
+   * The snapshots that contain the inode, its own included, as ascending id ranges for each
+   * snapshot root.
+   */
   SortedMap<Long, List<Span>> cover() {
     Map<Long, RangeSet<Long>> ranges = new HashMap<>();
     for (Sighting sighting : sightings) {
@@ -171,7 +175,7 @@ final class InodeHistory {
     return cover;
   }
 
-  /** The same without its own snapshots. */
+  /** The ranges of {@link #cover}, without the inode's own snapshots. */
   List<Span> inheritedCover() {
     return cover().values().stream()
         .flatMap(List::stream)

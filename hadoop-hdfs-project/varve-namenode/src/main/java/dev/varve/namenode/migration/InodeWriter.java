@@ -47,13 +47,13 @@ import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Writes the rows that an inode owns, and the undo records that the write hook would have saved had
- * the inode's history happened here.
+ * Writes the rows that an inode owns, and the undo records that Varve would have saved if the
+ * inode's history had happened under Varve.
  */
 final class InodeWriter {
   /**
-   * Some of an inode's rows as a root's snapshot has them, or with {@link Scratch#LIVE} as they
-   * are.
+   * An inode's rows in one table, as a snapshot has them, or as they are now for {@link
+   * Scratch#LIVE}.
    */
   private interface Rows<V> {
     Map<Key, V> at(long root, long snapshot);
@@ -100,7 +100,7 @@ final class InodeWriter {
     inode
         .sightings()
         .forEach(sighting -> sighting.getSpansList().forEach(span -> moves.add(span.getThrough())));
-    // A root's own place is no part of its snapshots.
+    // A snapshot root's own location is not part of its snapshots.
     write(
         inode,
         Tables.PLACES,
@@ -184,7 +184,8 @@ final class InodeWriter {
 
   private void writeDirectory(InodeHistory directory) throws IOException {
     List<Span> cover = directory.cover().values().stream().flatMap(List::stream).toList();
-    // By how many more children it has up to each snapshot than after it.
+    // First, how many more children the directory has up to each snapshot than after it. Summed
+    // from the present backwards, that becomes the child count in each snapshot.
     NavigableMap<Long, Integer> counts = new TreeMap<>(Map.of(Scratch.LIVE, 0));
     NameHistory.forEach(
         scratch,
@@ -280,7 +281,7 @@ final class InodeWriter {
     }
   }
 
-  /** Writes the live rows and their records, and returns the values of both. */
+  /** Writes the live rows and their undo records, and returns the values of both. */
   private <V extends MessageLite> List<V> write(
       InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
     List<V> written = log(owner, table, changes, rows);
@@ -292,9 +293,10 @@ final class InodeWriter {
   }
 
   /**
-   * Saves each row at the last snapshot before it changes, and returns the values saved.
+   * Writes an undo record for each change of a row, tagged with the last snapshot before the
+   * change. Returns the old values.
    *
-   * @param changes the ids after which the rows may be different
+   * @param changes the ids of the snapshots after which the rows may have changed
    */
   private <V extends MessageLite> List<V> log(
       InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
@@ -321,7 +323,7 @@ final class InodeWriter {
     return saved;
   }
 
-  /** The snapshots in the spans that are the last before a change, or the last of a span. */
+  /** The snapshots in the ranges that are the last before a change, or the last of a range. */
   private NavigableSet<Long> tags(long root, List<Span> spans, Set<Long> changes) {
     NavigableSet<Long> tags = new TreeSet<>(Lists.transform(spans, Span::getThrough));
     for (long change : changes) {

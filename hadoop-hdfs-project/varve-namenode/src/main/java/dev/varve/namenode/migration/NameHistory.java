@@ -11,9 +11,10 @@ import java.util.NavigableMap;
 import java.util.TreeMap;
 
 /**
- * Which inode a name in a directory has had.
+ * Which inodes a name in a directory has referred to over time.
  *
- * @param holders the inode, or 0, up to and including each snapshot; it always has the present
+ * @param holders maps a snapshot id to the inode id, or 0 for none, that the name had up to and
+ *     including that snapshot. It always has the key {@link Scratch#LIVE}
  */
 record NameHistory(long directory, ByteString name, NavigableMap<Long, Long> holders) {
   /** Receives a directory's names. */

@@ -22,7 +22,10 @@ import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 
-/** Looks for what cannot be carried over, before anything is written. */
+/**
+ * Finds the inodes that cannot be imported, such as open, encrypted or erasure-coded files, before
+ * anything is written.
+ */
 final class Obstacles {
   private static final int EXAMPLES = 5;
   private static final Set<String> ENCRYPTION =

@@ -16,9 +16,12 @@ import java.io.IOException;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
 
-/** Opens the accounts of imported quotas. The jobs that count them wait for the first NameNode. */
+/**
+ * Creates the counters of imported quotas, and the jobs that compute their usage. Those jobs run
+ * once a NameNode starts.
+ */
 final class QuotaImport {
-  /** Opening an account changes directories only. */
+  /** Creating a quota counter changes only directories, so no block is ever referenced. */
   private static final class NoExtents implements BlockReferences {
     @Override
     public void reference(Transaction tx, long blockId, int replication, int count) {
@@ -44,7 +47,10 @@ final class QuotaImport {
     namespaces = new Namespaces(conf, runner, new NoExtents(), clock, quotas::newTracker);
   }
 
-  /** Comes before the quotas. Imported roots lack ledgers, as those of an upgraded store do. */
+  /**
+   * Starts the job that adds the imported snapshot roots to the quota index, as after an upgrade.
+   * Call it before {@link #adopt}.
+   */
   void adoptRoots() throws IOException {
     namespaces.write(
         Caller.SYSTEM,

@@ -33,29 +33,37 @@ import java.util.List;
 import java.util.Map;
 import org.apache.hadoop.conf.Configuration;
 
-/** A temporary database for one thread, in which an image of any size can be looked through. */
+/**
+ * A temporary RocksDB database in which one thread stages an fsimage, so that the image need not
+ * fit into the heap.
+ */
 final class Scratch implements Closeable {
-  /** The key column that stands for the present, after every snapshot's id. */
+  /**
+   * Stands for the current state where a snapshot id is expected. It sorts after every snapshot id.
+   */
   static final long LIVE = Long.MAX_VALUE;
 
-  /** By inode and snapshot. */
+  /** Keyed by inode id and snapshot id. */
   static final Table<Version> VERSIONS = Table.declare(20_000, "import_versions", Version.parser());
 
-  /** An inode's present name, by inode. */
+  /** Each inode's current name, keyed by inode id. */
   static final Table<Named> NAMES = Table.declare(20_001, "import_names", Named.parser());
 
-  /** By position in the image's list. */
+  /** The fsimage's inode references, keyed by their position in its list. */
   static final Table<Named> REFERENCES = Table.declare(20_002, "import_references", Named.parser());
 
-  /** The inode, or 0, that a name has up to a snapshot; by directory, name and snapshot. */
+  /**
+   * The inode id, or 0 for none, that a name has up to a snapshot. Keyed by directory id, name and
+   * snapshot id.
+   */
   static final Table<Int64Value> CHILDREN =
       Table.declare(20_003, "import_children", Int64Value.parser());
 
-  /** By inode and a serial number. */
+  /** Keyed by inode id and a serial number. */
   static final Table<Sighting> SIGHTINGS =
       Table.declare(20_004, "import_sightings", Sighting.parser());
 
-  /** One row for each reference, by block and a serial number. */
+  /** One row for each extent that refers to a block, keyed by block id and a serial number. */
   static final Table<ImageBlock> BLOCKS =
       Table.declare(20_005, "import_blocks", ImageBlock.parser());
 
@@ -141,7 +149,9 @@ final class Scratch implements Closeable {
     } while (page.size() == PAGE);
   }
 
-  /** Leans on RocksDB's sweeping in key order. */
+  /**
+   * Visits the rows of each partition together. It relies on RocksDB sweeping a table in key order.
+   */
   <V extends MessageLite> void forEachGroup(Table<V> table, GroupVisitor<V> visitor)
       throws IOException {
     List<Row<V>> group = new ArrayList<>();

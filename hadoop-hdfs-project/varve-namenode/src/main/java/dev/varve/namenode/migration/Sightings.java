@@ -13,9 +13,9 @@ import java.util.NavigableMap;
 import java.util.function.LongUnaryOperator;
 
 /**
- * Finds where each inode is, now and in each snapshot. One walk serves all of a root's snapshots:
- * it carries the span of those that lead to an inode, and splits that where a name has changed
- * hands.
+ * Finds the location of each inode, now and in each snapshot. One walk serves all the snapshots of
+ * a snapshot root: it carries the range of snapshot ids in which the path leads to the inode, and
+ * splits that range where a name has referred to different inodes.
  */
 final class Sightings {
   private final Scratch scratch;
@@ -45,7 +45,10 @@ final class Sightings {
     scratch.flush();
   }
 
-  /** For the present the span's root is 0. */
+  /**
+   * Records an inode's location in a range of snapshots, and walks on to its children. A range
+   * whose root is 0 stands for the current namespace.
+   */
   private void sight(long inode, Place place, Span span) throws IOException {
     Sighting.Builder sighting = Sighting.newBuilder().setPlace(place);
     if (span.getRoot() == 0) {
@@ -70,7 +73,8 @@ final class Sightings {
   }
 
   /**
-   * The part of a span that lies in (after, through], with its ends on the root's own snapshots.
+   * The part of a range that lies in (after, through], with both ends rounded down to ids of the
+   * snapshot root's own snapshots.
    */
   private Span within(Span span, long after, long through) {
     NavigableMap<Long, Snapshot> ids = image.snapshotsOf(span.getRoot());

@@ -19,7 +19,7 @@ import org.apache.hadoop.hdfs.server.namenode.FsImageProto.INodeSection.INodeFil
 import org.apache.hadoop.hdfs.server.namenode.QuotaByStorageTypeEntry;
 import org.apache.hadoop.hdfs.server.namenode.SerialNumberManager.StringTable;
 
-/** Turns the image's inodes into Varve's terms. */
+/** Converts the fsimage's inodes to {@link Version} rows. */
 record Versions(StringTable strings) {
   /** Apache keeps a directory's storage policy in this attribute. */
   private static final String POLICY_XATTR =
@@ -47,7 +47,7 @@ record Versions(StringTable strings) {
     };
   }
 
-  /** Only the attributes. */
+  /** Converts only a file's attributes, and not its blocks or length. */
   Version of(long id, INodeFile file) {
     Inode.Builder inode =
         attributes(id, InodeType.FILE, file.getPermission())
@@ -65,7 +65,7 @@ record Versions(StringTable strings) {
     Inode.Builder inode =
         attributes(id, InodeType.DIRECTORY, directory.getPermission())
             .setModificationTime(directory.getModificationTime());
-    // Apache's root always has a quota of names, the highest there is.
+    // Apache gives / a namespace quota of Long.MAX_VALUE, which means no quota.
     if (directory.getNsQuota() >= 0 && directory.getNsQuota() != Long.MAX_VALUE) {
       inode.getQuotaBuilder().setNames(directory.getNsQuota());
     }

@@ -13,30 +13,40 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The live tree's tables. Each row belongs to an owner, the inode whose id is its partition, and a
- * snapshot that contains the owner keeps the row.
+ * The tables of the current namespace, and their keys. The partition of each row is an inode id,
+ * and that inode is the row's <em>owner</em>: a snapshot that contains the owner keeps the row. The
+ * owner of a directory entry is the parent directory. Tables in which an inode has many rows are
+ * declared in {@link PerInodeTable}.
  */
 public final class Tables {
-  /** The id that Apache HDFS gives its root; all others are higher. */
+  /** The inode id that Apache HDFS gives to {@code /}. All other inode ids are higher. */
   public static final long ROOT_ID = 16_385;
 
   /**
-   * Keyed by parent and name, and locked in the order of their paths. Every path leads through the
-   * root's entry and one of its children's.
+   * Directory entries, each holding an inode's attributes. They are keyed by parent id and name,
+   * and locked in the order of their paths. Two partitions are busy, because every path leads
+   * through the entry of {@code /} and the entry of one of its children.
    */
   public static final Table<Inode> ENTRIES =
       Table.declare(200, "entries", Inode.parser()).busyIn(0, ROOT_ID);
 
+  /** Each inode's location (parent id and name), keyed by inode id. */
   public static final Table<Place> PLACES = Table.declare(210, "places", Place.parser());
 
   /** Short for the table of {@link PerInodeTable#EXTENTS}, which many classes read. */
   public static final Table<FileExtent> EXTENTS = PerInodeTable.EXTENTS.table();
 
-  /** Late in the lock order, so that the creates in one directory overlap for as long as can be. */
+  /**
+   * Each directory's modification time and child count, keyed by inode id. The table is late in the
+   * lock order, so that creates in one directory run in parallel for as long as possible.
+   */
   public static final Table<Directory> DIRECTORIES =
       Table.declare(400, "directories", Directory.parser());
 
-  /** Keyed by inode. Not part of any snapshot. */
+  /**
+   * The deleted inodes that snapshots still contain, keyed by inode id. Changes to this table get
+   * no undo records.
+   */
   public static final Table<Tombstone> TOMBSTONES =
       Table.declare(250, "tombstones", Tombstone.parser());
 
@@ -59,7 +69,10 @@ public final class Tables {
     return Key.of(place.getParent()).add(place.getName());
   }
 
-  /** Where an inode hangs while it is outside the tree: deleted, being cloned or set aside. */
+  /**
+   * The key of the directory entry for the top of a detached tree: a deleted subtree, a clone that
+   * is being built, or a parking directory.
+   */
   public static Key hiddenEntry(long inode) {
     return entry(1 + inode % HIDDEN_PARENTS, Long.toString(inode));
   }
@@ -79,6 +92,7 @@ public final class Tables {
         .build();
   }
 
+  /** The table with this id, among those whose changes get undo records. */
   static Table<?> logged(long tableId) {
     for (Table<?> table : LOGGED) {
       if (table.id() == tableId) {
@@ -88,17 +102,17 @@ public final class Tables {
     throw new IllegalArgumentException("Snapshots keep no table with the id " + tableId);
   }
 
-  /** What a snapshot keeps of an inode. */
+  /** An inode without its live state, which snapshots do not keep. */
   public static Inode visible(Inode inode) {
     return inode.hasLive() ? inode.toBuilder().clearLive().build() : inode;
   }
 
-  /** What a snapshot keeps of a directory's own row. */
+  /** A directory's row without the fields that snapshots do not keep. */
   public static Directory visible(Directory directory) {
     return directory.toBuilder().clearSnapshotRoots().clearVersion().build();
   }
 
-  /** What a snapshot keeps of any row. */
+  /** A row of any table, without the fields that snapshots do not keep. */
   @SuppressWarnings("unchecked") // Each case returns the type that it is given.
   public static <V extends MessageLite> @Nullable V visible(@Nullable V row) {
     if (row instanceof Inode inode) {

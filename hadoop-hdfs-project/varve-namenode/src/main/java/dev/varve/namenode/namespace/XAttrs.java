@@ -11,9 +11,15 @@ import java.io.IOException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** An inode's extended attributes. A name may be too long for a key, so its hash is the key. */
+/**
+ * Reads and writes an inode's extended attributes. A name may be too long for a key, so rows are
+ * keyed by a hash of the name.
+ */
 public final class XAttrs {
-  /** Of all namespaces together and whatever the settings say, so that one scan reads them. */
+  /**
+   * The limit for one inode, over all xattr namespaces and whatever the settings say, so that one
+   * scan reads them all.
+   */
   public static final int MOST = 1_024;
 
   private XAttrs() {}

@@ -23,12 +23,18 @@ import java.util.List;
 import java.util.OptionalLong;
 import org.jspecify.annotations.Nullable;
 
-/** Copies subtrees out of a snapshot for one step of a job. The copies share the blocks. */
+/**
+ * Copies subtrees out of a snapshot, during one step of a clone or a rollback. The copies get new
+ * inode ids and share the source's blocks. Whatever does not fit into the step is stored as a
+ * {@link CopyTask}.
+ */
 public final class Copier {
-  /** The unfinished copies, keyed by job and target. */
+  /** The unfinished copies, keyed by job id and the id of the new inode. */
   public static final Table<CopyTask> TASKS = Table.declare(700, "copy_tasks", CopyTask.parser());
 
-  /** Makes the inode of a copy from that of its source, or refuses. */
+  /**
+   * Decides which attributes the copy of an inode gets, or throws if the source may not be copied.
+   */
   interface Stamp {
     Inode.Builder copyOf(Inode source, @Nullable Node parent, String name) throws IOException;
   }
@@ -53,17 +59,22 @@ public final class Copier {
     return new Copier(step, snapshot, (source, parent, name) -> source.toBuilder());
   }
 
-  /** How many inodes it has made. */
+  /** How many inodes this copier has created. */
   int planted() {
     return planted;
   }
 
-  /** Says which inodes are about to be planted, to spare a round trip for each. */
+  /** Reads ahead for inodes that are about to be copied, which saves a round trip for each. */
   void expect(List<Row<Inode>> sources) throws StoreException {
     snapshot.fetch(Lists.transform(sources, Row::value));
   }
 
-  /** Makes the inode of a copy, and leaves what does not fit into this step to {@link #grow}. */
+  /**
+   * Creates the copy of an inode. Its children, and any rows that do not fit into this step, are
+   * left to {@link #grow}.
+   *
+   * @param parent null to make the copy the top of a detached tree
+   */
   Node plant(Inode source, @Nullable Node parent, String name) throws IOException {
     Inode.Builder inode = stamp.copyOf(source, parent, name);
     boolean hasChildren = false;
@@ -83,20 +94,21 @@ public final class Copier {
   }
 
   /**
-   * Works on the unfinished copies.
+   * Continues the job's unfinished copies until the step's budget is used up.
    *
-   * @param cursor 0, or what the last step returned
-   * @return nothing once all are finished
+   * @param cursor 0, or what the previous step returned
+   * @return the cursor for the next step, or nothing once all copies are finished
    */
   OptionalLong grow(long cursor) throws IOException {
     long from = cursor;
-    // Unlike a scan, this does not have to wait for the store to take in the last step.
+    // Read by key, because a scan would have to wait until the store has applied the previous step.
     CopyTask resumed = step.tree().live().read(TASKS, key(cursor));
     while (budget > 0) {
       CopyTask next = resumed != null ? resumed : firstTaskFrom(from);
       resumed = null;
       if (next == null) {
-        // Another NameNode's ids may lie behind the cursor.
+        // Start over once: a step on another NameNode may have created inodes with ids below the
+        // cursor.
         return from == 0 ? OptionalLong.empty() : OptionalLong.of(0);
       }
       CopyTask.Builder task = next.toBuilder();
@@ -111,7 +123,7 @@ public final class Copier {
     return OptionalLong.of(from);
   }
 
-  /** Forgets some of a job's unfinished copies, and returns whether those were all. */
+  /** Deletes one batch of the job's copy tasks, and returns whether none is left. */
   static boolean abandon(Step step) throws StoreException {
     List<Row<CopyTask>> tasks = step.tree().live().scan(TASKS, step.job(), null, step.size());
     for (Row<CopyTask> task : tasks) {
@@ -170,7 +182,9 @@ public final class Copier {
     return affordable.size() == children.size() && children.size() < limit;
   }
 
-  /** The first of the inodes, up to the one that uses up this step's budget. */
+  /**
+   * The leading inodes of the list, up to and including the one that uses up this step's budget.
+   */
   private List<Row<Inode>> affordable(List<Row<Inode>> inodes) {
     int count = 0;
     for (long left = budget; left > 0 && count < inodes.size(); count++) {

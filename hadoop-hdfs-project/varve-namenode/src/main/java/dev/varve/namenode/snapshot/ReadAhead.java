@@ -16,7 +16,10 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** A snapshot from which the rows of many small inodes can be fetched at once. */
+/**
+ * A view of a snapshot that can fetch the rows of many small inodes in one batch, before they are
+ * read one by one.
+ */
 final class ReadAhead implements View {
   private final View snapshot;
   private final Map<RowId, MessageLite> fetched = new HashMap<>();
@@ -25,7 +28,10 @@ final class ReadAhead implements View {
     this.snapshot = snapshot;
   }
 
-  /** Fetches the own rows of the directories, and the extents of the files that have only one. */
+  /**
+   * Fetches each directory's row in the directories table, and the extent of each file that has
+   * exactly one.
+   */
   void fetch(List<Inode> inodes) throws StoreException {
     List<Key> directories = new ArrayList<>();
     List<Key> extents = new ArrayList<>();
@@ -41,7 +47,7 @@ final class ReadAhead implements View {
   }
 
   @Override
-  @SuppressWarnings("unchecked") // A row's id names its table.
+  @SuppressWarnings("unchecked") // A RowId includes its table.
   public <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
     V row = (V) fetched.get(table.row(key));
     return row != null ? row : snapshot.read(table, key);

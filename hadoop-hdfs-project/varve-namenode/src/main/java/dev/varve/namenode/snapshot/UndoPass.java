@@ -13,8 +13,9 @@ import java.io.IOException;
 import java.util.List;
 
 /**
- * Takes one phase of a rollback through one stripe of the log. The stripes run side by side under a
- * shared lock on the root: within a phase, only one record leads to any given row.
+ * The {@code undo} job, which runs one phase of a rollback over one partition of the undo log's
+ * index. The jobs of all partitions run in parallel under a shared lock on the snapshot root. That
+ * is safe because, within a phase, only one undo record leads to a change of any given row.
  */
 public final class UndoPass implements Worker<UndoState> {
   static final JobKind<UndoState> KIND = new JobKind<>("undo", UndoState.parser());
@@ -51,7 +52,9 @@ public final class UndoPass implements Worker<UndoState> {
             state.toBuilder().setAfter(changes.get(changes.size() - 1).toBytes()).build());
   }
 
-  /** Only its rollback cancels it, and sees to what it has done so far. */
+  /**
+   * Only the parent rollback cancels this job, and that rollback also undoes what the job has done.
+   */
   @Override
   public UndoState cancel(Step step, UndoState state) {
     return state.toBuilder().setCancelled(true).build();

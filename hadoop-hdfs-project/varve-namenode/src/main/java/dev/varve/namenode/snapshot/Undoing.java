@@ -34,9 +34,10 @@ import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Undoes a batch of a log's changes. It touches only what is <em>inside</em>: beneath the root, or
- * parked by this rollback. That set is closed once the deleted inodes are back, and whatever else
- * the snapshot has returns as a copy.
+ * Undoes one batch of the changes in an undo log, for a rollback. It changes only the inodes that
+ * are <em>in scope</em>: beneath the snapshot root, or in this rollback's parking directory. Once
+ * the deleted inodes are back, no further inode comes into scope. Any other inode that the snapshot
+ * has was moved out of the root, and returns as a copy.
  */
 final class Undoing {
   private final Step step;
@@ -53,7 +54,10 @@ final class Undoing {
     this.snapshot = tree.viewOf(rollback.getRoot(), rollback.getSnapshot());
   }
 
-  /** Parks the inodes that have a name which the snapshot gives to another, or to none. */
+  /**
+   * Moves an inode into the parking directory if the snapshot has another inode, or none, under the
+   * inode's name.
+   */
   void clear(List<RowChange> changes) throws IOException {
     Map<Key, Inode> occupants =
         tree.live().present(Tables.ENTRIES, keysIn(Tables.ENTRIES, changes));
@@ -73,7 +77,10 @@ final class Undoing {
     }
   }
 
-  /** Brings deleted inodes back: to their places, or to be parked until their parents are back. */
+  /**
+   * Recreates deleted inodes at their old locations. An inode whose old parent is not in scope, or
+   * is not back yet, goes into the parking directory.
+   */
   void resurrect(List<RowChange> changes) throws IOException {
     Map<Key, Tombstone> tombstones = lockTombstones(keysIn(Tables.PLACES, changes));
     List<LogRecord> places = toUndo(Tables.PLACES, changes, tombstones::containsKey);
@@ -95,6 +102,10 @@ final class Undoing {
     }
   }
 
+  /**
+   * Restores names, attributes, the rows of every {@link PerInodeTable}, and the modification times
+   * of directories.
+   */
   void restore(List<RowChange> changes) throws IOException {
     tree.prefetchInodes(
         changes.stream()
@@ -114,7 +125,10 @@ final class Undoing {
     }
   }
 
-  /** A rollback of another root may want the same inodes. */
+  /**
+   * Locks the tombstones, because a rollback of another snapshot root may want to recreate the same
+   * inodes.
+   */
   private Map<Key, Tombstone> lockTombstones(List<Key> inodes) throws StoreException {
     Transaction tx = step.tx();
     tx.lockOrRestart(
@@ -162,8 +176,9 @@ final class Undoing {
   }
 
   /**
-   * An entry counts its inode's rows, so both go back or neither does. A parked inode keeps the
-   * entry that it has if its old parent returns as a copy.
+   * Whether the rollback leaves an inode with the directory entry that the snapshot has. The entry
+   * counts the inode's rows, so the rows are restored only if this holds. If the old parent of a
+   * parked inode returns as a copy, the parked inode keeps its current entry.
    */
   private boolean endsWithItsOldEntry(Node node) throws StoreException {
     if (node.isWithin(rollback.getRoot())) {
@@ -190,12 +205,14 @@ final class Undoing {
 
   private void move(Node node, Node parent, String name) throws IOException {
     if (namespace.snapshotRootsWithin(node) > 0) {
-      // That changes counts all the way up, so no other stripe may move an ancestor meanwhile.
+      // The move changes the count of snapshot roots in every ancestor, so the job of another
+      // partition must not move an ancestor meanwhile.
       namespace.lock().upgrade(requireNonNull(tree.find(rollback.getRoot())));
     }
     namespace.move(node, parent, name);
   }
 
+  /** The inode with this id; null if it does not exist or is not in scope. */
   private @Nullable Node inside(long inode) throws StoreException {
     Node node = tree.find(inode);
     return node != null
@@ -208,7 +225,9 @@ final class Undoing {
     return requireNonNull(tree.find(rollback.getParking()));
   }
 
-  /** The records that have a table's wanted rows as they were in the snapshot. */
+  /**
+   * The undo records, among the changes, that hold a table's wanted rows as the snapshot has them.
+   */
   private List<LogRecord> toUndo(Table<?> table, List<RowChange> changes, Predicate<Key> wanted)
       throws StoreException {
     return new UndoLog(step.tx(), rollback.getRoot())

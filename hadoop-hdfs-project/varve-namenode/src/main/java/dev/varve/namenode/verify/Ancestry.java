@@ -14,14 +14,18 @@ import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** Climbs from an entry to the root, or to the top of a job's hidden tree. */
+/**
+ * Follows an inode's parents up to {@code /} or to the top of a job's detached tree, and caches the
+ * result for directories.
+ */
 final class Ancestry {
   private static final int MOST_REMEMBERED = 10_000;
 
   /**
-   * Where an inode is.
+   * What the inode's ancestors lead to.
    *
-   * @param job the job in whose hidden tree it is, or beneath whose rewritten root
+   * @param job the job whose detached tree contains the inode, or the rollback of a snapshot root
+   *     that contains it
    */
   private record Location(boolean isReachable, @Nullable UnfinishedJob job) {}
 
@@ -40,7 +44,10 @@ final class Ancestry {
     return locate(entry).isReachable;
   }
 
-  /** The job in whose hidden tree the inode is, or beneath whose rewritten root. */
+  /**
+   * The job whose detached tree contains the inode, or the rollback of a snapshot root that
+   * contains it; null if there is neither.
+   */
   @Nullable UnfinishedJob jobOver(Row<Inode> entry) throws IOException {
     return jobs.hiddenTrees().isEmpty() ? null : locate(entry).job;
   }
@@ -74,7 +81,10 @@ final class Ancestry {
     return location;
   }
 
-  /** The location of what holds an entry, if that is known without climbing further. */
+  /**
+   * The result for the parent of a directory entry, if that is known without reading further
+   * ancestors.
+   */
   private @Nullable Location above(Row<Inode> entry) {
     long id = entry.value().getId();
     if (entry.key().equals(Tables.ROOT_ENTRY)) {

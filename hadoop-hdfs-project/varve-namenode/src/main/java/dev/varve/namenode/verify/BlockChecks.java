@@ -17,10 +17,12 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Blocks have the references that extents and log records make, and the writers that files name.
+ * Checks that each block counts the references that live extents and undo records make to it, is as
+ * long as those extents, and agrees with its file about who is writing it.
  *
- * <p>References are compared in fixed memory. Each side adds a hash of every reference to one of a
- * set of sums, and only the blocks of the sums that differ are then counted one by one.
+ * <p>References are compared in fixed memory. The extents add a hash of each reference to one of a
+ * fixed number of buckets, and the blocks subtract theirs. Only the blocks of the buckets that do
+ * not end at zero are then counted one by one.
  */
 final class BlockChecks {
   private static final int SUMS = 1 << 16;
@@ -29,7 +31,10 @@ final class BlockChecks {
   private record Reference(long block, int replication) {}
 
   private interface Tally {
-    /** The count is positive for what refers to a block, and negative for what the block says. */
+    /**
+     * The count is positive for an extent that refers to the block, and negative for the references
+     * that the block's own row counts.
+     */
     void add(Reference reference, long count);
   }
 

@@ -16,7 +16,10 @@ import dev.varve.namenode.snapshot.rows.SnapshotCounter;
 import java.io.IOException;
 import java.util.LongSummaryStatistics;
 
-/** Snapshots, their names, their roots and their counter agree. */
+/**
+ * Checks that the rows of snapshots, their names, their snapshot roots, the schedules and the
+ * snapshot counter agree with each other.
+ */
 final class CatalogChecks {
   private final Inspection inspection;
   private final UnfinishedJobs jobs;

@@ -10,18 +10,19 @@ import java.util.Map;
 import java.util.OptionalLong;
 
 /**
- * The rows that an inode should have in each {@link PerInodeTable}.
+ * The rows that an inode should have in each {@link PerInodeTable}. While a job works on the inode,
+ * these may differ from what its directory entry counts.
  *
- * @param length where the extents end, if that is known
- * @param conformed the extents below this index ask for the file's replication
+ * @param length the offset at which the extents end, if that is known
+ * @param conformed the extents below this index must have the file's replication factor
  */
 record ExpectedRows(Map<PerInodeTable<?>, Count> counts, OptionalLong length, long conformed) {
-  /** How the rows in the store may differ from their number. */
+  /** How the number of rows in the store may differ from the expected number. */
   enum Leeway {
     NONE,
     /** Rows may be missing at either end. */
     FEWER,
-    /** Further rows may follow, which count for nothing. */
+    /** Further rows may follow the expected ones, and are ignored. */
     MORE,
     /** Nothing can be said about the rows. */
     ANY
@@ -54,7 +55,10 @@ record ExpectedRows(Map<PerInodeTable<?>, Count> counts, OptionalLong length, lo
         countsOf(inode, Leeway.NONE), OptionalLong.of(inode.getLength()), Long.MAX_VALUE);
   }
 
-  /** A purge takes rows from the front, and an abandoned copy never got those at the back. */
+  /**
+   * For an inode that is being deleted: a purge removes rows from the front, and an abandoned copy
+   * never got those at the back.
+   */
   static ExpectedRows ofDiscarded(Inode inode) {
     return new ExpectedRows(countsOf(inode, Leeway.FEWER), OptionalLong.empty(), Long.MAX_VALUE);
   }

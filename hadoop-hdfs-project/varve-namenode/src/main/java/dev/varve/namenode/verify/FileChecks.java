@@ -18,7 +18,10 @@ import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
-/** An inode has the extents and attributes that it counts, and is listed if it is open. */
+/**
+ * Checks that each inode has the rows that it counts in every {@link PerInodeTable}, that no such
+ * row lacks its inode, and that exactly the files with a writer are listed as open.
+ */
 final class FileChecks {
   private final Inspection inspection;
   private final UnfinishedJobs jobs;
@@ -200,7 +203,10 @@ final class FileChecks {
         count.get());
   }
 
-  /** The rows of an owner that counts some have been checked with it. */
+  /**
+   * Finds rows whose inode is missing or counts none. The rows of all other inodes are checked with
+   * the inode.
+   */
   private void checkOwners(PerInodeTable<?> table) throws IOException {
     inspection.sweep(
         table.table(),

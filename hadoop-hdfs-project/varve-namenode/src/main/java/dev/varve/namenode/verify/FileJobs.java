@@ -11,11 +11,13 @@ import java.io.IOException;
 import java.util.List;
 import java.util.OptionalLong;
 
-/** What the jobs that work on files account for. */
+/** The {@link UnfinishedJob} of each kind of job that works on files. */
 final class FileJobs {
   private FileJobs() {}
 
-  /** Its tree may be gone already, since a rollback purges what it needs. */
+  /**
+   * The job's tree may be gone already, because a rollback purges the deleted inodes that it needs.
+   */
   static final class Purge extends UnfinishedJob {
     private final PurgeState state;
 
@@ -100,7 +102,10 @@ final class FileJobs {
           || remainingSources().contains(inode);
     }
 
-    /** The target's entry counts the appended extents only once it has them all. */
+    /**
+     * The target's directory entry counts the appended extents only after all of them have been
+     * written.
+     */
     @Override
     ExpectedRows rowsOf(Inode inode, Inspection inspection) {
       ExpectedRows counted = ExpectedRows.of(inode);

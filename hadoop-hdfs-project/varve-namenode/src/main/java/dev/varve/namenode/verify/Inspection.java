@@ -29,8 +29,8 @@ import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What one check reads with, and where it notes problems. Each read is a transaction of its own,
- * and trusts no other row.
+ * Reads rows for one check, and collects the problems that the check finds. Each read is a
+ * transaction of its own, and does not assume that other rows are consistent.
  */
 final class Inspection {
   /** Receives rows. */
@@ -43,7 +43,7 @@ final class Inspection {
     void run() throws IOException;
   }
 
-  /** Says something of a row. */
+  /** A predicate on rows that may read the store. */
   interface RowTest<V> {
     boolean test(Row<V> row) throws IOException;
   }
@@ -85,7 +85,11 @@ final class Inspection {
     }
   }
 
-  /** Notes that a job keeps one of some things, named in the plural, from being checked. */
+  /**
+   * Notes that one item could not be checked because of an unfinished job.
+   *
+   * @param things what the report calls such items, in the plural
+   */
   void leaveUnchecked(long job, String things) {
     notes.leftUnchecked(job, things);
   }
@@ -119,7 +123,10 @@ final class Inspection {
     return rows.get();
   }
 
-  /** Does some work, which ends with a problem if it meets a row that cannot be parsed. */
+  /**
+   * Runs the work. If it meets a row that cannot be parsed, the work ends and the row is reported
+   * as a problem.
+   */
   void noticingDamage(Work work) throws IOException {
     try {
       work.run();
@@ -131,7 +138,7 @@ final class Inspection {
     }
   }
 
-  /** Notes that a row was looked at. */
+  /** Counts a row as checked, and throws if the verification should stop. */
   void countRow() throws IOException {
     giveUpIfUnwanted();
     state.setRows(state.getRows() + 1);
@@ -143,7 +150,7 @@ final class Inspection {
     }
   }
 
-  /** Visits an owner's rows in key order, a page at a time. */
+  /** Visits the rows of one partition in key order, a page at a time. */
   <V extends MessageLite> void scan(Table<V> table, long owner, RowCheck<V> check)
       throws IOException {
     anyMatch(
@@ -191,7 +198,10 @@ final class Inspection {
     return read(table, key) != null;
   }
 
-  /** The entry of a live inode; null unless its place leads to it. */
+  /**
+   * The directory entry of a live inode; null unless the inode's stored location leads to an entry
+   * with that id.
+   */
   @Nullable Row<Inode> entryOf(long id) throws IOException {
     Place place = read(Tables.PLACES, Key.of(id));
     Inode inode = place == null ? null : read(Tables.ENTRIES, Tables.entry(place));
@@ -206,7 +216,8 @@ final class Inspection {
   }
 
   /**
-   * Reads as calls do. Where a call would start again for ever, it reports that and gives nothing.
+   * Reads through the code that serves clients. If the inode's rows contradict each other, so that
+   * a client's call would restart for ever, it reports a problem and returns nothing.
    */
   <T> Optional<T> asCallsDo(long inode, Namespaces.Reading<T> reading) throws IOException {
     Optional<T> result =

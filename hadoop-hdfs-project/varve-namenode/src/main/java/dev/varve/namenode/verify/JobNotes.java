@@ -15,11 +15,16 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
 
-/** The part of the report that names unfinished jobs, and what was left unchecked for them. */
+/**
+ * The part of the report that lists unfinished jobs, and what was left unchecked because of each.
+ */
 final class JobNotes {
   private static final int MOST_NAMED = 20;
 
-  /** Beyond those, a job is named only if something was left unchecked because of it. */
+  /**
+   * After the first {@link #MOST_NAMED} jobs, a job gets a note only if something was left
+   * unchecked because of it.
+   */
   private static final int MOST_NOTES = 40;
 
   private static final int LONGEST_PATH = 150;
@@ -28,7 +33,7 @@ final class JobNotes {
   private final Map<Long, JobRow> jobs = new HashMap<>();
   private final Set<Long> stalled = new HashSet<>();
 
-  /** Names the first of the jobs, the stalled ones before the others. */
+  /** Adds notes for the first {@link #MOST_NAMED} jobs, stalled jobs first. */
   JobNotes(VerifyState.Builder state, List<JobRow> unfinished) {
     this.state = state;
     for (JobRow job : unfinished) {
@@ -46,13 +51,13 @@ final class JobNotes {
         .forEachOrdered(this::noteOn);
   }
 
-  /** Counts one more of a sort of thing, which is named in the plural. */
+  /** Counts one more unchecked item for a job. The report calls such items {@code things}. */
   void leftUnchecked(long job, String things) {
     JobNote.Builder note = noteOn(job);
     note.putUnchecked(things, note.getUncheckedOrDefault(things, 0) + 1);
   }
 
-  /** One sentence or two for each note. */
+  /** The notes as lines of the report. */
   static List<String> of(VerifyState state) {
     List<String> lines = new ArrayList<>();
     long unnamed = state.getUnfinishedJobs();

@@ -10,7 +10,10 @@ import java.io.IOException;
 import java.util.List;
 import java.util.Set;
 
-/** The index of listings agrees with the undo logs, and each of its rows will be reclaimed. */
+/**
+ * Checks that the listing index agrees with the undo logs, and that each of its rows will be
+ * reclaimed when its snapshots are deleted.
+ */
 final class ListingChecks {
   private final Inspection inspection;
   private final UnfinishedJobs jobs;

@@ -12,8 +12,8 @@ import dev.varve.namenode.namespace.rows.Tombstone;
 import java.io.IOException;
 
 /**
- * Each record of an undo log is needed by a snapshot that can find it, and each deleted inode that
- * a snapshot contains has a tombstone.
+ * Checks that each undo record is indexed, and is tagged or claimed by a snapshot that needs it.
+ * Also checks that exactly those deleted inodes have tombstones that a snapshot contains.
  */
 final class LogChecks {
   private final Inspection inspection;
@@ -38,7 +38,8 @@ final class LogChecks {
               "%s is in the index, but not in the log",
               describe(root, change));
         });
-    // A claim does not name its root, so those that no record accounts for can only be counted.
+    // A claim does not name its snapshot root, so its undo record cannot be looked up. Stray claims
+    // can only be counted.
     long claims = inspection.sweep(UndoLog.CLAIMS, row -> {});
     inspection.require(
         claims == claimed,
@@ -70,7 +71,10 @@ final class LogChecks {
     }
   }
 
-  /** A record whose own snapshot is gone is claimed by its reader, or is yet to be reclaimed. */
+  /**
+   * Checks an undo record that the snapshot of its tag no longer reads. The newest snapshot that
+   * reads it must have claimed it, unless a reclaim job has yet to reach it.
+   */
   private void checkHeir(long root, LogRecord record, long reader) throws IOException {
     RowChange change = record.change();
     if (reader != 0 && inspection.exists(UndoLog.CLAIMS, UndoLog.claimKey(reader, change))) {

@@ -16,12 +16,19 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
 
-/** Reads the rows of the jobs that change the store, and tells whether they are getting on. */
+/**
+ * Reads the rows of all running jobs other than verifications, and tells whether those jobs are
+ * making progress.
+ */
 final class OtherJobs {
-  /** Jobs that have not moved for so long are not waited for, whatever holds them up. */
+  /**
+   * A verification stops waiting when no job has made progress for this long, whatever the cause.
+   */
   static final Duration STANDSTILL = Duration.ofSeconds(30);
 
-  /** A busy cluster may never be without jobs. */
+  /**
+   * A verification waits no longer than this, because a busy cluster may always have running jobs.
+   */
   static final Duration LONGEST_WAIT = Duration.ofMinutes(5);
 
   /** Bounds the memory that a check takes. */
@@ -31,7 +38,10 @@ final class OtherJobs {
 
   private OtherJobs() {}
 
-  /** All of them. If they are too many to hold, the verification stalls until some have ended. */
+  /**
+   * Reads all the jobs. It throws if they are too many to hold in memory, which stalls the
+   * verification until some have ended.
+   */
   static List<JobRow> all(TransactionRunner runner) throws IOException {
     List<JobRow> jobs = new ArrayList<>();
     long bytes = 0;
@@ -51,7 +61,10 @@ final class OtherJobs {
         "Cannot verify the store beside more than %d unfinished jobs".formatted(jobs.size()));
   }
 
-  /** Returns how the wait stands if it should go on. One page of jobs decides that. */
+  /**
+   * Returns the new state of the wait, or nothing if the verification should stop waiting. It looks
+   * at one page of jobs only.
+   */
   static Optional<Wait> waitOn(Transaction tx, Wait wait, long now) throws StoreException {
     List<JobRow> page = JobTables.below(tx, JobTables.RUNNING, JobTables.START, Inspection.PAGE);
     List<JobRow> jobs = withoutVerifiers(page);

@@ -26,17 +26,21 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Each counter equals a fresh walk of its directory and of the hidden trees that it pays for, and
- * the ledger what snapshots keep. It needs a sound tree.
+ * Checks that each quota counter equals a fresh walk of its directory and of the detached trees
+ * that are charged to it, and that the snapshot charges match what only snapshots hold. It runs
+ * only if the earlier checks found no problem.
  */
 final class QuotaChecks {
   private static final int ACCOUNTS_AT_ONCE = 20_000;
   private static final int MOST_REMEMBERED = 10_000;
 
-  /** A directory that a walk is in: the policy that its children inherit, and their next page. */
+  /**
+   * A directory that a walk is in, the storage policy that its children inherit, and the key after
+   * which their next page starts.
+   */
   private record Level(long directory, int policy, @Nullable Key after) {}
 
-  /** What the hidden trees add to one count of a directory. */
+  /** The number and the usage of the detached trees that are charged to one quota counter. */
   private record Hidden(int trees, Usage usage) {
     static final Hidden NONE = new Hidden(0, Usage.NONE);
 
@@ -133,7 +137,10 @@ final class QuotaChecks {
     }
   }
 
-  /** The count of a directory that has been deleted is given up. */
+  /**
+   * A counter that is still being computed needs its job, unless the directory has been deleted,
+   * which ends that job.
+   */
   private void checkCountingJob(Row<Inode> directory, long counting) throws IOException {
     long id = directory.value().getId();
     UnfinishedJob over = ancestry.jobOver(directory);
@@ -161,8 +168,9 @@ final class QuotaChecks {
   }
 
   /**
-   * Walks the stored entries, where calls would be served from a snapshot that is being restored.
-   * It holds the subdirectories of one page for each level.
+   * Sums the usage of the stored directory entries, even beneath a rollback, where clients would be
+   * served from the snapshot. For each level it holds only the subdirectories of one page in
+   * memory.
    */
   private Usage usageBeneath(long top) throws IOException {
     Usage sum = Usage.NONE;
@@ -228,7 +236,10 @@ final class QuotaChecks {
     }
   }
 
-  /** Whether a job has yet to settle the charge for a record's owner. If so, that is noted. */
+  /**
+   * Whether a job has yet to update the snapshot charge of the inode that an undo record belongs
+   * to. If so, the charge is noted as unchecked.
+   */
   private boolean leavesChargeToJob(Row<Undo> row) throws IOException {
     LogRecord record = UndoLog.decode(row);
     if (!QuotaMeter.bearsOnCharges(record.change())) {
@@ -240,7 +251,7 @@ final class QuotaChecks {
       job = jobs.thatReviews(root);
     }
     if (job == null) {
-      // A rollback moves the roots beneath it about, and with them what their snapshots keep.
+      // A rollback moves nested snapshot roots, and with them the usage of their snapshots.
       Row<Inode> entry = inspection.entryOf(root);
       job = entry == null || jobs.thatRewrites(root) != null ? null : ancestry.jobOver(entry);
     }

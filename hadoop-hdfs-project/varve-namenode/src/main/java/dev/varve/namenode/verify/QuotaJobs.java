@@ -10,7 +10,7 @@ import dev.varve.namenode.quota.rows.PendingReview;
 import dev.varve.namenode.quota.rows.ReviewState;
 import java.io.IOException;
 
-/** What the jobs that work on quotas account for. */
+/** The {@link UnfinishedJob} of each kind of job that works on quotas. */
 final class QuotaJobs {
   private QuotaJobs() {}
 
@@ -33,7 +33,7 @@ final class QuotaJobs {
     }
   }
 
-  /** A job that works out again what is charged for some roots' snapshots. */
+  /** A job that recomputes the snapshot charges of some snapshot roots. */
   abstract static class Settling extends UnfinishedJob {
     Settling(JobRow row) {
       super(row);
@@ -75,7 +75,7 @@ final class QuotaJobs {
     }
   }
 
-  /** It ends with a review of all roots. */
+  /** The job ends with a review of all snapshot roots, so any charge may still change. */
   static final class IndexQuotas extends Settling {
     IndexQuotas(JobRow row) {
       super(row);

@@ -8,7 +8,10 @@ import dev.varve.namenode.quota.ReviewRequests;
 import dev.varve.namenode.quota.RootLedgers;
 import java.io.IOException;
 
-/** Roots have their quota ledgers, and counters wait only for reviews that are under way. */
+/**
+ * Checks that exactly the snapshot roots that need a row in the quota index have one, and that
+ * quota counters wait only for reviews that are running.
+ */
 final class RootLedgerChecks {
   private final Inspection inspection;
   private final UnfinishedJobs jobs;
@@ -46,7 +49,7 @@ final class RootLedgerChecks {
   }
 
   private void checkRoot(long root) throws IOException {
-    // The last step of the root's last reclaim removes the ledger.
+    // The row stays until the last step of the snapshot root's last reclaim job.
     if (jobs.reclaimsIn(root) && inspection.exists(RootLedgers.TABLE, Key.of(root))) {
       return;
     }

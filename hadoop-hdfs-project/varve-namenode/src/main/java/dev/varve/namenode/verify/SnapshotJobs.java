@@ -23,7 +23,7 @@ import dev.varve.namenode.verify.ExpectedRows.Count;
 import java.io.IOException;
 import java.util.OptionalLong;
 
-/** What the jobs that work on snapshots account for. */
+/** The {@link UnfinishedJob} of each kind of job that works on snapshots. */
 final class SnapshotJobs {
   private SnapshotJobs() {}
 
@@ -89,8 +89,9 @@ final class SnapshotJobs {
   }
 
   /**
-   * It also answers for what its parts do. Once cancelled it restores its backup, or has let go of
-   * everything and names no snapshot.
+   * A rollback, including the work of its {@code undo} jobs. A cancelled rollback either restores
+   * its backup snapshot or, if it had changed nothing, has released everything and names no
+   * snapshot.
    */
   static final class Rollback extends UnfinishedJob {
     private final RollbackState state;
@@ -142,7 +143,10 @@ final class SnapshotJobs {
           || state.getPhase() == RollbackPhase.ABANDON_COPIES;
     }
 
-    /** An entry and the rows that it counts come back in separate steps. */
+    /**
+     * A directory entry and the rows that it counts are restored in separate steps, so they may
+     * disagree.
+     */
     @Override
     ExpectedRows rowsOf(Inode inode, Inspection inspection) throws IOException {
       if (state.getCancelled() && !isInBackup(inode, inspection)) {
@@ -157,7 +161,7 @@ final class SnapshotJobs {
       return expected;
     }
 
-    /** Whether it was cancelled before it had changed anything. */
+    /** Whether the rollback was cancelled before it had changed anything. */
     private boolean hasLetGo() {
       return state.getSnapshot() == 0;
     }
@@ -176,7 +180,7 @@ final class SnapshotJobs {
 
     private boolean isBeingRestored(Inode inode, Table<?> table, Inspection inspection)
         throws IOException {
-      // The root's own entry comes back last of all.
+      // The snapshot root's own directory entry is restored last.
       boolean isRoot = inode.getId() == state.getRoot();
       boolean mayDiffer =
           switch (state.getPhase()) {
@@ -185,7 +189,7 @@ final class SnapshotJobs {
             case RESURRECT, RESTORE, UNRECOGNIZED -> true;
             case COPY, FINISH -> isRoot;
           };
-      // A cancelled one no longer knows which snapshot it had begun to restore.
+      // A cancelled rollback no longer knows which snapshot it had begun to restore.
       long since = state.getCancelled() ? 0 : state.getSnapshot();
       return mayDiffer
           && inspection.anyMatch(
@@ -195,7 +199,10 @@ final class SnapshotJobs {
     }
   }
 
-  /** It holds the records that its snapshot tagged or claimed, until it has passed them. */
+  /**
+   * A reclaim job accounts for the undo records that its deleted snapshot tagged or claimed, until
+   * it has processed them.
+   */
   static final class Reclaim extends UnfinishedJob {
     private final ReclaimState state;
 
@@ -221,7 +228,7 @@ final class SnapshotJobs {
           snapshot());
     }
 
-    /** Whether it has yet to reach a record that its snapshot tags. */
+    /** Whether the job has yet to reach an undo record that is tagged with its snapshot. */
     boolean isBefore(RowChange change) {
       Key indexed = UndoLog.indexKey(root(), change);
       long stripe = Math.floorMod(indexed.partition(), UndoLog.STRIPES);
@@ -233,7 +240,7 @@ final class SnapshotJobs {
     }
   }
 
-  /** An unfinished copy has exactly the rows that its task has done. */
+  /** An unfinished copy has exactly the rows that its copy task has copied so far. */
   private static ExpectedRows copiedRows(UnfinishedJob job, Inode inode, Inspection inspection)
       throws IOException {
     ExpectedRows expected = ExpectedRows.of(inode);

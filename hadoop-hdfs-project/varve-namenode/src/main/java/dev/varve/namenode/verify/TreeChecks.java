@@ -16,8 +16,9 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Every inode can be reached by its id, and from the root or a job's hidden tree. Directories count
- * right, and whatever is frozen or half copied has its job.
+ * Checks that every inode can be found by its id, and can be reached from {@code /} or from the top
+ * of a job's detached tree. Also checks the counts in directories, and that every frozen inode and
+ * unfinished copy has its job.
  */
 final class TreeChecks {
   private final Inspection inspection;

@@ -7,8 +7,9 @@ import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
 
 /**
- * What a job accounts for while it stands between two steps. The checks ask it before they call
- * something damage. By default it accounts for nothing.
+ * Describes the intermediate state that a job may leave in the store between two steps. The checks
+ * ask it before they report an inconsistency as a problem. By default a job explains no
+ * inconsistency.
  */
 abstract class UnfinishedJob {
   private final long id;
@@ -17,7 +18,7 @@ abstract class UnfinishedJob {
     this.id = JobTables.wholeOf(row);
   }
 
-  /** Its id, or that of the job that it is part of. */
+  /** The job's id, or its parent's if it is part of another job. */
   final long id() {
     return id;
   }
@@ -25,17 +26,17 @@ abstract class UnfinishedJob {
   /** Checks that the store has what the job needs to go on. */
   void check(Inspection inspection) throws IOException {}
 
-  /** The top of the hidden tree that it works on; 0 for none. */
+  /** The top inode of the detached tree that the job works on; 0 for none. */
   long hiddenTree() {
     return 0;
   }
 
-  /** The snapshot root that it rewrites; 0 for none. */
+  /** The snapshot root that the job rolls back; 0 for none. */
   long rewrittenRoot() {
     return 0;
   }
 
-  /** Whether its hidden tree will never be seen again. */
+  /** Whether the job's detached tree is going to be deleted, and so will never get a path. */
   boolean discardsTree() {
     return false;
   }
@@ -44,7 +45,7 @@ abstract class UnfinishedJob {
     return false;
   }
 
-  /** The snapshot from which readers of the inodes that it freezes are served; 0 for none. */
+  /** The snapshot from which clients read the inodes that the job has frozen; 0 for none. */
   long restoredSnapshot() {
     return 0;
   }
@@ -53,22 +54,25 @@ abstract class UnfinishedJob {
     return false;
   }
 
-  /** Whether it may have copy tasks. */
+  /** Whether the job may have copy tasks. */
   boolean copies() {
     return false;
   }
 
-  /** Whether it works out the directory's quota counter. */
+  /** Whether the job computes the directory's quota counter. */
   boolean counts(long directory) {
     return false;
   }
 
-  /** The rows that an inode should have which the job freezes, or which is in one of its trees. */
+  /**
+   * The rows that an inode should have if the job has frozen it, is rolling it back, or has it in
+   * its detached tree.
+   */
   ExpectedRows rowsOf(Inode inode, Inspection inspection) throws IOException {
     return ExpectedRows.of(inode);
   }
 
-  /** Reports an inode that the job has to have frozen, if it is gone or is not. */
+  /** Reports a problem unless the inode exists and is frozen by this job. */
   final void requireFrozen(Inspection inspection, long inode) throws IOException {
     Inode found = inspection.inode(inode);
     inspection.require(
@@ -78,7 +82,7 @@ abstract class UnfinishedJob {
         inode);
   }
 
-  /** Reports it if the top of the job's hidden tree is gone, or is not hidden. */
+  /** Reports a problem if the job names a detached tree whose top is gone or is not detached. */
   final void requireHiddenTree(Inspection inspection) throws IOException {
     inspection.require(
         hiddenTree() == 0 || inspection.exists(Tables.ENTRIES, Tables.hiddenEntry(hiddenTree())),

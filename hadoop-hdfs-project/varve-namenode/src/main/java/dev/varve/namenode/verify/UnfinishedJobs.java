@@ -25,7 +25,10 @@ import java.util.TreeMap;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/** The other jobs as they stand when a check begins, and the ways to find the one that matters. */
+/**
+ * The other jobs as they were when a check began, indexed so that a check can find the job that
+ * explains an inconsistency.
+ */
 final class UnfinishedJobs {
   private interface Reader {
     UnfinishedJob read(JobRow row) throws IOException;
@@ -85,7 +88,7 @@ final class UnfinishedJobs {
     }
   }
 
-  /** Whether the job is unfinished, and accounts for something. */
+  /** Whether a job with this id is unfinished and satisfies the predicate. */
   boolean has(long job, Predicate<UnfinishedJob> accountsForIt) {
     UnfinishedJob found = byId.get(job);
     return found != null && accountsForIt.test(found);
@@ -122,7 +125,10 @@ final class UnfinishedJobs {
     return null;
   }
 
-  /** The job that has yet to pass on or drop a record of a root's log, if there is one. */
+  /**
+   * The reclaim job that has yet to drop an undo record, or to have an earlier snapshot claim it;
+   * null if there is none.
+   */
   SnapshotJobs.@Nullable Reclaim thatReclaims(long root, LogRecord record) throws IOException {
     RowChange change = record.change();
     for (SnapshotJobs.Reclaim job :
@@ -141,7 +147,7 @@ final class UnfinishedJobs {
     return reclaims.containsKey(root);
   }
 
-  /** Whether one of the snapshots has been deleted, but not yet reclaimed. */
+  /** Whether a snapshot in the range has been deleted, but not yet reclaimed. */
   boolean reclaimsAnyOf(Span span) {
     Long next = reclaimsOf(span.getRoot()).higherKey(span.getAfter());
     return next != null && next <= span.getThrough();

@@ -21,8 +21,9 @@ import java.util.Optional;
 import java.util.function.BooleanSupplier;
 
 /**
- * The job that waits for the other jobs while they get on, and then runs the checks, one to a step,
- * with the unfinished ones standing where they are.
+ * The {@code verify} job, behind {@code hdfs dfsadmin -verify}. It waits for other jobs while they
+ * make progress, and then runs one check in each step, allowing for the jobs that are still
+ * unfinished.
  */
 public final class Verifier implements Surveyor<VerifyState> {
   static final JobKind<VerifyState> KIND = new JobKind<>("verify", VerifyState.parser());
@@ -60,12 +61,12 @@ public final class Verifier implements Surveyor<VerifyState> {
                 (inspection, others) -> new ListingChecks(inspection, others).run()));
   }
 
-  /** Returns the job's id. */
+  /** Starts a verification, and returns the job's id. */
   public long start(Namespace namespace) throws IOException {
     return jobs.startFor(namespace, "/", KIND, VerifyState.getDefaultInstance());
   }
 
-  /** What a job found, if it is one of these and has run to its end. */
+  /** The report of a verification that has run to its end; nothing for any other job. */
   public static Optional<Verification> findingsOf(JobRow job) throws StoreException {
     if (!job.getKind().equals(KIND.name())
         || job.getEndedAt() == 0
@@ -115,7 +116,7 @@ public final class Verifier implements Surveyor<VerifyState> {
         || OtherJobs.positions(others) == OtherJobs.positions(OtherJobs.all(namespaces.runner()))) {
       return next.build();
     }
-    // What looks like damage may be the work of the jobs that have moved.
+    // Other jobs made progress during the check, so the problems may only be their work.
     return state.getRepeats() < MOST_REPEATS
         ? state.toBuilder().setRepeats(state.getRepeats() + 1).clearBegun().build()
         : next.setDisturbed(true).build();

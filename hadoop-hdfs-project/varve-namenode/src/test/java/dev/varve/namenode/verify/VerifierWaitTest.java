@@ -68,7 +68,7 @@ public class VerifierWaitTest {
   }
 
   @Test
-  public void waitsForAJobThatGetsOn() throws Exception {
+  public void waitsForAJobThatMakesProgress() throws Exception {
     rig.files().delete("/r/d", true);
 
     Verification found = runToEnd(rig.snapshots().startVerify(), Duration.ofSeconds(2));

@@ -52,7 +52,7 @@ import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** Damages one small file system in every way, and mends it again after each. */
+/** Damages one small file system in every way, and repairs it after each. */
 public class VerifyTest {
   private static final long NOBODY = 999_999;
 
@@ -238,7 +238,7 @@ public class VerifyTest {
   }
 
   @Test
-  public void findsDamageToTheLog() throws Exception {
+  public void findsDamageToTheUndoLog() throws Exception {
     without(
         UndoLog.RECORDS,
         anyKey(UndoLog.RECORDS),

@@ -15,7 +15,10 @@ import org.apache.hadoop.fs.permission.AclEntry;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 
-/** Gives an Apache cluster a random past. Calls that it refuses are simply not part of that. */
+/**
+ * Runs random operations on an Apache cluster, to give it a history. Operations that it refuses are
+ * skipped.
+ */
 final class ApachePast {
   static final List<String> ROOTS = List.of("/first", "/second");
   static final int BLOCK_SIZE = 1_024;
