@@ -27,7 +27,7 @@ public final class Declarations {
   static List<Declared<Table<?>>> tables() throws Exception {
     List<Declared<Table<?>>> tables = new ArrayList<>();
     for (Field field : constants(Table.class)) {
-      if (!field.getDeclaringClass().getSimpleName().equals("Scratch")) {
+      if (!field.getDeclaringClass().getPackageName().endsWith(".migration")) {
         tables.add(new Declared<>((Table<?>) field.get(null), messageOf(field)));
       }
     }
