@@ -93,8 +93,8 @@ public final class Diff {
   }
 
   /**
-   * Reports the top of the subtree if it is modified, which no undo record is relied on to show.
-   * Returns the position of the first change to read.
+   * Reports the top of the subtree if it is modified, as {@link #advance} never does. Returns the
+   * position of the first change to read.
    */
   public Position begin() throws IOException {
     addIfModified(interval.earlier().top());

@@ -20,7 +20,7 @@ record Guard(Tree tree, HdfsPath scope) {
 
   /**
    * Checks that the caller may traverse a snapshot from its root to the compared subtree. A refusal
-   * names the path that the caller gave, because the names in the snapshot may be different.
+   * names only the path that the caller gave, so that it reveals no name from the snapshot.
    */
   void requireReachable(Spot top) throws AccessControlException {
     for (Spot above = top.parent(); above != null; above = above.parent()) {

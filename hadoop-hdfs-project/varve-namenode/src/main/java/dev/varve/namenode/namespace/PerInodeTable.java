@@ -15,11 +15,13 @@ import java.util.function.ToIntFunction;
 /**
  * A table in which an inode has any number of rows, each keyed by the inode's id and further
  * columns. A constant here is all that such a table needs: snapshots, deletion, clones, rollback,
- * diffs and verify go through {@link #all}, and a transaction can write no other table of this
- * sort.
+ * diffs and verify go through {@link #all}, and a transaction can write an inode's rows only in a
+ * table that is declared here. {@code InodeRows} reads and writes the rows.
  *
  * <p>The inode's directory entry counts its rows in each table, so that an inode without rows costs
- * no read. A new table therefore comes with a field of {@link Inode} for its count.
+ * no read. A new table therefore comes with a field of {@link Inode} for its count. An earlier
+ * release cannot read the table's undo records, so calls must not write a new table before the
+ * upgrade is finalized.
  *
  * @param <V> the rows' value
  */
@@ -69,8 +71,8 @@ public final class PerInodeTable<V extends MessageLite> {
    * Declares a table, and adds it to {@link #all}.
    *
    * @param pluralNoun what verify calls the rows in its report
-   * @param rowWeight 1 for each 4 KB that a row can hold. An inode is deleted by a job, and not in
-   *     the caller's transaction, if its rows weigh more than 1,000
+   * @param rowWeight 1 for each 4 KB that a row can hold. The total weight of an inode's rows
+   *     decides whether the inode is deleted in the caller's transaction or by a job
    */
   private PerInodeTable(
       Table<V> table,
