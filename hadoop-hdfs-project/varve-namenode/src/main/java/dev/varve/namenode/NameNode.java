@@ -51,15 +51,15 @@ public final class NameNode implements Closeable {
     this.settings = settings;
     this.parts = parts;
     Configuration conf = settings.conf();
-    ScheduledChores chores = new ScheduledChores();
 
     runner =
         new TransactionRunner(
             parts.register(Stores.open(StoreFormat.url(conf), conf)), RpcService::vetoStaleCall);
     identity = StoreFormat.identity(runner, conf);
     membership =
-        parts.register(
-            StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.lease(), chores));
+        parts.register(StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.lease()));
+    ScheduledChores chores = new ScheduledChores(membership);
+    membership.schedule(chores);
     clock = ClusterClock.join(runner, membership, machine, new BlockTimes(), chores);
     blocks = parts.register(new BlockService(conf, runner, membership, chores, identity, clock));
     FSNamesystem files =
@@ -85,7 +85,7 @@ public final class NameNode implements Closeable {
     try {
       membership.finishJoining();
       clock.sync();
-      chores.start(membership);
+      chores.start();
       for (NameNodeSettings.Listener listener : settings.listeners()) {
         rpc.listen(listener.endpoint().bound(), listener.handlers());
       }

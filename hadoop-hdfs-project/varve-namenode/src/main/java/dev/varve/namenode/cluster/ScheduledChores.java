@@ -1,7 +1,6 @@
 package dev.varve.namenode.cluster;
 
 import static com.google.common.base.Preconditions.checkState;
-import static java.util.Objects.requireNonNull;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import java.io.Closeable;
@@ -11,7 +10,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.TimeUnit;
-import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -22,12 +20,17 @@ public final class ScheduledChores implements Chores, Closeable {
 
   private final List<Thread> threads = new ArrayList<>();
   private final CountDownLatch stop = new CountDownLatch(1);
-  private volatile @Nullable Membership membership;
+  private final Membership membership;
+  private boolean started;
+
+  public ScheduledChores(Membership membership) {
+    this.membership = membership;
+  }
 
   /** Starts the tasks. None runs before this call, so constructors may schedule tasks safely. */
-  public synchronized void start(Membership members) {
-    checkState(membership == null, "the chores have been started");
-    membership = members;
+  public synchronized void start() {
+    checkState(!started, "the chores have been started");
+    started = true;
     threads.forEach(Thread::start);
   }
 
@@ -36,7 +39,7 @@ public final class ScheduledChores implements Chores, Closeable {
     Thread thread = new Thread(() -> repeat(pause, name, chore), "Chore: " + name);
     thread.setDaemon(true);
     threads.add(thread);
-    if (membership != null) {
+    if (started) {
       thread.start();
     }
   }
@@ -47,7 +50,7 @@ public final class ScheduledChores implements Chores, Closeable {
         pause,
         name,
         () -> {
-          if (requireNonNull(membership).isLeader()) {
+          if (membership.isLeader()) {
             chore.run();
           }
         });

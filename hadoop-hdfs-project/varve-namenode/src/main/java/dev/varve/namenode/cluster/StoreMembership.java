@@ -72,8 +72,8 @@ public final class StoreMembership implements Membership, Closeable {
    * Joins the cluster, and becomes the leader if there is none. The caller has bound the address,
    * so an earlier member with the same address is dead, and is removed at once.
    */
-  public static StoreMembership join(
-      TransactionRunner runner, String address, Duration lease, Chores chores) throws IOException {
+  public static StoreMembership join(TransactionRunner runner, String address, Duration lease)
+      throws IOException {
     StoreMembership membership = new StoreMembership(runner, address, lease);
     for (var member : runner.read(StoreMembership::look).members().entrySet()) {
       if (member.getValue().getAddress().equals(address)) {
@@ -82,10 +82,13 @@ public final class StoreMembership implements Membership, Closeable {
     }
     membership.enrol();
     membership.watch();
-    // Two tasks, so that waiting for a hung member's row lock never delays a renewal.
-    chores.every(membership.pause, "lease renewal", membership::renew);
-    chores.every(membership.pause, "leader election", membership::watch);
     return membership;
+  }
+
+  /** Two tasks, so that waiting for a hung member's row lock never delays a renewal. */
+  public void schedule(Chores chores) {
+    chores.every(pause, "lease renewal", this::renew);
+    chores.every(pause, "leader election", this::watch);
   }
 
   /** Lists the NameNodes that hold a NameNode lease. The caller need not be a member. */

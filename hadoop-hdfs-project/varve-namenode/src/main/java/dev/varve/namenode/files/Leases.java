@@ -18,6 +18,7 @@ import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
@@ -204,7 +205,7 @@ public final class Leases {
   private boolean recoverIf(long id, Condition condition) throws IOException {
     try {
       return namespaces.write(
-          Caller.SYSTEM,
+          ChangeOrigin.INTERNAL,
           namespace -> {
             Node file = namespace.lock().inode(id, LockMode.EXCLUSIVE);
             return file == null

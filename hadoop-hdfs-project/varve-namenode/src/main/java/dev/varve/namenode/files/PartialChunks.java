@@ -8,6 +8,7 @@ import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.LogRecord;
 import dev.varve.namenode.namespace.Namespace;
@@ -83,7 +84,7 @@ public final class PartialChunks {
     }
     try {
       return namespaces.write(
-          Caller.SYSTEM, namespace -> replace(namespace, file, extent, copy.getAsLong()));
+          ChangeOrigin.INTERNAL, namespace -> replace(namespace, file, extent, copy.getAsLong()));
     } catch (FrozenException e) {
       return true; // The reader's next attempt meets the freeze itself.
     }

@@ -89,8 +89,7 @@ final class JobCancellation {
       Transaction tx, Worker<S> worker, JobRow row) throws IOException {
     return namespaces.writeIn(
         tx,
-        worker.caller(worker.kind().stateOf(row)),
-        row.getId(),
+        worker.origin(worker.kind().stateOf(row)).inJob(row.getId()),
         namespace -> windUpFrom(new Step(namespace, row.getId(), batchSize), worker, row));
   }
 

@@ -197,8 +197,7 @@ final class JobSteps {
     long job = JobTables.wholeOf(row);
     return namespaces.writeIn(
         tx,
-        worker.caller(state),
-        job,
+        worker.origin(state).inJob(job),
         namespace -> {
           Step step = new Step(namespace, job, size);
           return refusal == null ? worker.step(step, state) : worker.refused(step, state, refusal);

@@ -1,7 +1,7 @@
 package dev.varve.namenode.jobs;
 
 import com.google.protobuf.MessageLite;
-import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import java.io.IOException;
 
 /** Does the steps of one kind of job. A step commits together with the job's new state. */
@@ -11,9 +11,9 @@ public interface Worker<S extends MessageLite> {
   /** Does a bounded part of the work. After an exception the step is tried again. */
   Progress<S> step(Step step, S state) throws IOException;
 
-  /** Whose permissions the steps have. */
-  default Caller caller(S state) {
-    return Caller.SYSTEM;
+  /** On whose behalf the steps run. Permissions and quotas apply only to the steps of a client. */
+  default ChangeOrigin origin(S state) {
+    return ChangeOrigin.INTERNAL;
   }
 
   /**

@@ -7,7 +7,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockReferences;
 import dev.varve.namenode.jobs.Jobs;
-import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.quota.QuotaMeter;
@@ -53,7 +53,7 @@ final class QuotaImport {
    */
   void adoptRoots() throws IOException {
     namespaces.write(
-        Caller.SYSTEM,
+        ChangeOrigin.INTERNAL,
         namespace -> {
           quotas.upgrade(namespace.tree());
           return true;
@@ -62,7 +62,7 @@ final class QuotaImport {
 
   void adopt(long inode) throws IOException {
     namespaces.write(
-        Caller.SYSTEM,
+        ChangeOrigin.INTERNAL,
         namespace -> {
           Node directory = requireNonNull(namespace.lock().inode(inode, LockMode.EXCLUSIVE));
           if (directory.live().getCountId() == 0) {

@@ -17,7 +17,7 @@ public record Caller(
     String machine,
     boolean isSuperuser,
     boolean isChecked) {
-  /** The NameNode itself. */
+  /** The NameNode itself, which passes every permission check. */
   public static final Caller SYSTEM = new Caller("", Set::of, "", true, false);
 
   public boolean isMemberOf(String group) {

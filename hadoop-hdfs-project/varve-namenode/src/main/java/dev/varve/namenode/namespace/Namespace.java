@@ -34,6 +34,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Namespace {
   private final Tree tree;
+  private final ChangeOrigin origin;
   private final Transaction tx;
   private final Locker locker;
   private final Journal journal;
@@ -53,6 +54,7 @@ public final class Namespace {
 
   Namespace(
       Tree tree,
+      ChangeOrigin origin,
       Locker locker,
       Journal journal,
       DirectoryVersions versions,
@@ -61,6 +63,7 @@ public final class Namespace {
       long now,
       Function<Namespace, NamespaceListener> listeners) {
     this.tree = tree;
+    this.origin = origin;
     this.tx = tree.tx();
     this.locker = locker;
     this.journal = journal;
@@ -77,6 +80,10 @@ public final class Namespace {
 
   public Transaction tx() {
     return tx;
+  }
+
+  public ChangeOrigin origin() {
+    return origin;
   }
 
   public Caller caller() {

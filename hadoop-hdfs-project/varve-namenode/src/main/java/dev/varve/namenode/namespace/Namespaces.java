@@ -106,30 +106,30 @@ public final class Namespaces {
         tx -> validated(new Tree(tx, new ReadSet(tx, attempts), hints, caller), work));
   }
 
-  /** Changes the tree in a transaction of its own, which runs again after an unknown outcome. */
-  public <T> T write(Caller caller, Writing<T> work) throws IOException {
-    return write(caller, Durability.AWAITED, work);
-  }
-
-  public <T> T write(Caller caller, Durability durability, Writing<T> work) throws IOException {
-    return runner.write(tx -> writeIn(tx, caller, 0, work), durability);
-  }
-
   /**
-   * Changes the tree as part of a transaction.
-   *
-   * @param job the job that does it, whose own freezes do not stop it; 0 for none
+   * Changes the namespace in a transaction of its own, which runs again after an unknown outcome.
    */
-  public <T> T writeIn(Transaction tx, Caller caller, long job, Writing<T> work)
+  public <T> T write(ChangeOrigin origin, Writing<T> work) throws IOException {
+    return write(origin, Durability.AWAITED, work);
+  }
+
+  public <T> T write(ChangeOrigin origin, Durability durability, Writing<T> work)
       throws IOException {
+    return runner.write(tx -> writeIn(tx, origin, work), durability);
+  }
+
+  /** Changes the namespace as part of a transaction. */
+  public <T> T writeIn(Transaction tx, ChangeOrigin origin, Writing<T> work) throws IOException {
+
     // Reads are settled here, as a lock's last holder may still be committing the rows that the
     // lock guards.
-    Tree tree = new Tree(tx, null, hints, caller);
+    Tree tree = new Tree(tx, null, hints, origin.caller());
     Journal journal = new Journal(tx, blocks, tree.catalog(), hints.forIndex());
     Namespace namespace =
         new Namespace(
             tree,
-            new Locker(tree, hints, job),
+            origin,
+            new Locker(tree, hints, origin.job()),
             journal,
             new DirectoryVersions(tx, knownFinalized),
             inodeIds,

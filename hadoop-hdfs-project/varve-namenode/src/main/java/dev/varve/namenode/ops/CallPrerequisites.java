@@ -1,7 +1,7 @@
 package dev.varve.namenode.ops;
 
 import dev.varve.dal.LockMode;
-import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.namespace.Node;
@@ -38,7 +38,8 @@ final class CallPrerequisites implements PrerequisiteLoop.Handler {
       awaitJob(end.job());
     } else if (prerequisite instanceof Prerequisite.UsageCount count) {
       countedDirectories.add(count.directory());
-      namespaces.write(Caller.SYSTEM, namespace -> setCounted(namespace, count.directory(), true));
+      namespaces.write(
+          ChangeOrigin.INTERNAL, namespace -> setCounted(namespace, count.directory(), true));
     } else {
       Prerequisite.Action action = (Prerequisite.Action) prerequisite;
       action.run();

@@ -10,6 +10,7 @@ import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.Superusers;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
@@ -124,7 +125,11 @@ public final class Operations {
           return namespaces
               .runner()
               .write(
-                  tx -> namespaces.writeIn(tx, caller, job, notingSubject(call, subject, body)),
+                  tx ->
+                      namespaces.writeIn(
+                          tx,
+                          ChangeOrigin.client(caller).inJob(job),
+                          notingSubject(call, subject, body)),
                   LateAnswers::ensure);
         });
   }
@@ -149,7 +154,10 @@ public final class Operations {
                   LateAnswers::ensure,
                   tx -> {
                     T result =
-                        namespaces.writeIn(tx, caller, job, notingSubject(call, subject, checked));
+                        namespaces.writeIn(
+                            tx,
+                            ChangeOrigin.client(caller).inJob(job),
+                            notingSubject(call, subject, checked));
                     return ByteString.copyFrom(answer.encoder().apply(result));
                   });
           return answer.decoder().decode(encoded.toByteArray());
@@ -178,7 +186,7 @@ public final class Operations {
   private void inPassing(Namespaces.Writing<?> body) throws IOException {
     try {
       if (!safeMode.isOn()) {
-        namespaces.write(Caller.SYSTEM, commit -> {}, body);
+        namespaces.write(ChangeOrigin.INTERNAL, commit -> {}, body);
       }
     } catch (FrozenException e) {
       return;

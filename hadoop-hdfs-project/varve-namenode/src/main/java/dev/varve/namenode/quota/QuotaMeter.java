@@ -6,7 +6,6 @@ import com.google.common.collect.Iterables;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.cluster.IdSequence;
 import dev.varve.namenode.jobs.Jobs;
-import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.NamespaceListener;
 import dev.varve.namenode.namespace.Node;
@@ -49,7 +48,7 @@ public final class QuotaMeter implements NamespaceListener {
     this.namespace = namespace;
     this.ids = ids;
     this.accounts = new Accounts(namespace.tx(), jobs);
-    this.isOwnWork = namespace.caller().equals(Caller.SYSTEM);
+    this.isOwnWork = namespace.origin().isInternal();
     this.reviews = new ReviewRequests(namespace.tree(), jobs, isOwnWork);
     this.ledger = new KeptLedger(namespace.tree(), reviews);
   }

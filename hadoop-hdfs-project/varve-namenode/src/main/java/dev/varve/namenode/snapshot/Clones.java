@@ -10,6 +10,7 @@ import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.Intent;
 import dev.varve.namenode.namespace.Locker;
 import dev.varve.namenode.namespace.Lookup;
@@ -94,9 +95,10 @@ public final class Clones implements Worker<CloneState> {
   }
 
   @Override
-  public Caller caller(CloneState state) {
+  public ChangeOrigin origin(CloneState state) {
     Set<String> groups = Set.copyOf(state.getGroupsList());
-    return new Caller(state.getUser(), () -> groups, "", !state.getChecked(), state.getChecked());
+    return ChangeOrigin.client(
+        new Caller(state.getUser(), () -> groups, "", !state.getChecked(), state.getChecked()));
   }
 
   @Override

@@ -13,6 +13,7 @@ import dev.varve.namenode.files.OpenFiles;
 import dev.varve.namenode.files.rows.CaptureState;
 import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
@@ -26,7 +27,6 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import org.apache.commons.text.StringEscapeUtils;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.ipc.RetriableException;
@@ -54,8 +54,8 @@ public final class OpenFileCapture {
   private static final int MOST_NAMED = 20;
   private static final int LONGEST_PATH_NAMED = 500;
 
-  /** Not {@link Caller#SYSTEM}, so that quotas treat the lengths like the writers' own reports. */
-  private static final Caller FOR_WRITERS = new Caller("writers", Set::of, "", true, false);
+  /** Not internal, so that quotas treat the lengths like the writers' own reports. */
+  private static final ChangeOrigin FOR_WRITERS = ChangeOrigin.client(Caller.SYSTEM);
 
   /** Work that may take one snapshot of the root. */
   public interface Taking<T> {
@@ -118,13 +118,13 @@ public final class OpenFileCapture {
   }
 
   /** Runs a transaction of its own as the capture's job, so that the freeze does not stop it. */
-  <T> T write(Caller caller, Namespaces.Writing<T> work) throws IOException {
-    return namespaces.runner().write(tx -> namespaces.writeIn(tx, caller, job, work));
+  <T> T write(ChangeOrigin origin, Namespaces.Writing<T> work) throws IOException {
+    return namespaces.runner().write(tx -> namespaces.writeIn(tx, origin.inJob(job), work));
   }
 
   /** Freezes the root, and records how much has been flushed to each open file within it. */
   private void record(long root) throws IOException {
-    List<Long> candidates = write(Caller.SYSTEM, namespace -> freeze(namespace, root));
+    List<Long> candidates = write(ChangeOrigin.INTERNAL, namespace -> freeze(namespace, root));
     Duration left = PATIENCE;
     for (List<Long> round : Lists.partition(candidates, FILES_PER_ROUND)) {
       List<OpenFile> open = namespaces.read(Caller.SYSTEM, tree -> withBlocks(tree, root, round));

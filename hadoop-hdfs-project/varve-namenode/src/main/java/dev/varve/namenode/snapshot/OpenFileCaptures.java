@@ -9,7 +9,7 @@ import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
-import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.Freezes;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
@@ -103,7 +103,9 @@ public final class OpenFileCaptures implements Worker<CaptureState> {
               tx -> {
                 if (jobs.remove(tx, job)) {
                   namespaces.writeIn(
-                      tx, Caller.SYSTEM, job, namespace -> thaw(namespace, root, job));
+                      tx,
+                      ChangeOrigin.INTERNAL.inJob(job),
+                      namespace -> thaw(namespace, root, job));
                 }
               });
     } catch (IOException e) {

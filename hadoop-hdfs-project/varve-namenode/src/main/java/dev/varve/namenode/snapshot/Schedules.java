@@ -12,6 +12,7 @@ import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.FrozenException;
 import dev.varve.namenode.namespace.Namespace;
 import dev.varve.namenode.namespace.Namespaces;
@@ -130,14 +131,14 @@ public final class Schedules {
           captures.run(
               capture ->
                   capture.write(
-                      Caller.SYSTEM,
+                      ChangeOrigin.INTERNAL,
                       asLeader(
                           root,
                           (namespace, node, timetable) ->
                               capture.take(
                                   namespace, node, () -> takeIfDue(namespace, node, timetable)))));
       while (more) {
-        more = namespaces.write(Caller.SYSTEM, asLeader(root, this::deleteSurplus));
+        more = namespaces.write(ChangeOrigin.INTERNAL, asLeader(root, this::deleteSurplus));
       }
     } catch (FrozenException e) {
       LOG.debug("The schedule of inode {} waits for job {}", root, e.job());

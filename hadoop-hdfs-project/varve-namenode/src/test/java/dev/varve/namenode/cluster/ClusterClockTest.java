@@ -308,7 +308,8 @@ public class ClusterClockTest {
     TestMachine machine = new TestMachine(truth::get).setWallError(error);
     ManualChores chores = new ManualChores();
     StoreMembership membership =
-        StoreMembership.join(runner, "host:" + addresses.incrementAndGet(), HOUR, chores);
+        StoreMembership.join(runner, "host:" + addresses.incrementAndGet(), HOUR);
+    membership.schedule(chores);
     ClusterClock.StoredTimes stored =
         new ClusterClock.StoredTimes() {
           @Override

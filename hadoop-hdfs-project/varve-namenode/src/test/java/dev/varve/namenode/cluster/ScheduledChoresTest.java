@@ -20,12 +20,13 @@ public class ScheduledChoresTest {
   public void tasksOutliveFailuresAndOnlyTheLeaderRunsItsOwn() throws Exception {
     TransactionRunner runner = new TransactionRunner(stores.open());
     Duration lease = Duration.ofHours(1);
-    StoreMembership leader = StoreMembership.join(runner, "a:1", lease, new ManualChores());
+    StoreMembership leader = StoreMembership.join(runner, "a:1", lease);
     ManualChores election = new ManualChores();
-    StoreMembership follower = StoreMembership.join(runner, "b:1", lease, election);
+    StoreMembership follower = StoreMembership.join(runner, "b:1", lease);
+    follower.schedule(election);
     AtomicInteger failures = new AtomicInteger();
     AtomicInteger led = new AtomicInteger();
-    try (ScheduledChores chores = new ScheduledChores()) {
+    try (ScheduledChores chores = new ScheduledChores(follower)) {
       chores.every(
           PAUSE,
           "failing",
@@ -34,7 +35,7 @@ public class ScheduledChoresTest {
             throw new IOException("an outage");
           });
       chores.asLeader(PAUSE, "leading", led::incrementAndGet);
-      chores.start(follower);
+      chores.start();
       Await.until("the chore has failed often", () -> failures.get() > 20);
       assertThat(led).hasValue(0);
 

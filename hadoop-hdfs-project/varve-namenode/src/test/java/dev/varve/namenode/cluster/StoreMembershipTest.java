@@ -41,7 +41,9 @@ public class StoreMembershipTest {
 
   private Node join(String address, Duration lease) throws IOException {
     ManualChores chores = new ManualChores();
-    return new Node(StoreMembership.join(runner, address, lease, chores), chores);
+    StoreMembership membership = StoreMembership.join(runner, address, lease);
+    membership.schedule(chores);
+    return new Node(membership, chores);
   }
 
   @Test

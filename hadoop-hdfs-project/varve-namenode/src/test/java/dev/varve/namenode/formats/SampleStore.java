@@ -18,7 +18,7 @@ import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.TestMachine;
 import dev.varve.namenode.jobs.JobTables;
-import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.ListingIndexer;
 import dev.varve.namenode.namespace.Tree;
 import dev.varve.namenode.security.Security;
@@ -84,8 +84,7 @@ final class SampleStore {
   /** The calls about tokens, at a NameNode that joins the others. */
   static TokenCalls tokenCalls(Rig rig) throws IOException {
     ManualChores chores = new ManualChores();
-    Membership member =
-        StoreMembership.join(rig.runner(), "host:8020", Duration.ofHours(1), chores);
+    Membership member = StoreMembership.join(rig.runner(), "host:8020", Duration.ofHours(1));
     Security security = Security.open(settings(), rig.runner(), member, chores, rig.clock());
     return new TokenCalls(security.tokens(), (command, subject) -> {});
   }
@@ -266,7 +265,7 @@ final class SampleStore {
   private void startIndexOfQuotas() throws IOException {
     rig.namespaces()
         .write(
-            Caller.SYSTEM,
+            ChangeOrigin.INTERNAL,
             namespace -> {
               rig.quotas().upgrade(namespace.tree());
               return true;

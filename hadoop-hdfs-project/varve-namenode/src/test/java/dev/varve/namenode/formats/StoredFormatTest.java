@@ -9,7 +9,6 @@ import dev.varve.client.SnapshotInfo;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
-import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.security.TokenCalls;
@@ -109,7 +108,7 @@ public class StoredFormatTest {
           .hasMessageEndingWith("earlier release are running: " + address);
       assertThat(rig.files().upgradeStatus()).isFalse();
     }
-    StoreMembership.join(rig.runner(), address, Duration.ofMinutes(1), new ManualChores());
+    StoreMembership.join(rig.runner(), address, Duration.ofMinutes(1));
     rig.files().finalizeUpgrade();
     assertThat(rig.files().upgradeStatus()).isTrue();
   }

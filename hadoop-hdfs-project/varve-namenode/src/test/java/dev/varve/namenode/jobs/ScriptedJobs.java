@@ -7,6 +7,7 @@ import dev.varve.namenode.Rig;
 import dev.varve.namenode.cluster.ManualChores;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
+import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.Namespaces;
 import java.io.IOException;
 import java.util.ArrayDeque;
@@ -106,7 +107,7 @@ final class ScriptedJobs {
   /** Starts a job that the user has asked for. */
   long start(String user, JobKind<Int64Value> kind, long state) throws IOException {
     return namespaces.write(
-        new Caller(user, Set::of, "", false, true),
+        ChangeOrigin.client(new Caller(user, Set::of, "", false, true)),
         namespace -> jobs.startFor(namespace, "/", kind, Int64Value.of(state)));
   }
 

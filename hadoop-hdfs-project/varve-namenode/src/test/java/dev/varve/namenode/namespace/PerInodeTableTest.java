@@ -261,7 +261,7 @@ public class PerInodeTableTest {
 
   private void write(String path, InodeChange change) throws IOException {
     namespaces.write(
-        Caller.SYSTEM,
+        ChangeOrigin.INTERNAL,
         namespace -> {
           change.apply(namespace, namespace.lock().path(path, Intent.TARGET).existing());
           return true;

@@ -44,8 +44,9 @@ public class TokenLifeTest {
     conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_ALWAYS_USE_KEY, true);
     runner = new TransactionRunner(stores.open());
     leader = new DelegationTokens(conf, runner, clock);
-    leader.schedule(
-        leaderChores, StoreMembership.join(runner, "a:1", Duration.ofHours(1), leaderChores));
+    StoreMembership member = StoreMembership.join(runner, "a:1", Duration.ofHours(1));
+    member.schedule(leaderChores);
+    leader.schedule(leaderChores, member);
     other = new DelegationTokens(conf, runner, clock);
     token = issue();
   }
