@@ -22,16 +22,20 @@ import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** One transaction's changes to accounts. They are locked together and late, as they are hot. */
+/**
+ * Collects one transaction's changes to the directories' counters, then writes them and verifies
+ * the quotas. Every writer beneath a directory needs its counter, so the counters are locked
+ * together and as late as possible.
+ */
 public final class Accounts {
-  /** Keyed by directory. */
+  /** The counters, keyed by the inode id of their directory. */
   public static final Table<Account> TABLE = Table.declare(820, "quota_accounts", Account.parser());
 
   private interface Edit {
     void apply(Account.Builder account) throws IOException;
   }
 
-  /** A directory whose quota has to allow the transaction, and what that asks for. */
+  /** A directory whose quota must allow the transaction, and which of its limits to verify. */
   private record Demand(Node directory, boolean names, boolean space) {}
 
   private final Transaction tx;
@@ -47,14 +51,14 @@ public final class Accounts {
     this.jobs = jobs;
   }
 
-  /** All that an account is charged. */
+  /** A counter's live usage plus its snapshot usage. */
   static Usage total(Account account, Node directory) {
     return new Usage(account.getLive())
         .under(directory.storagePolicy())
         .plus(new Usage(account.getKept()));
   }
 
-  /** Starts an account, in place of any that the directory had. */
+  /** Creates a directory's counter, replacing any that it had. */
   void open(long directory, Account fresh) {
     opened.add(directory);
     closed.remove(directory);
@@ -66,6 +70,7 @@ public final class Accounts {
     edit(directory, Account.Builder::clear);
   }
 
+  /** Adds to the live usage of each quota ancestor. */
   void charge(List<Payer> payers, Usage usage) {
     for (Payer payer : payers) {
       Usage seen = usage.under(payer.getStoragePolicy());
@@ -73,6 +78,11 @@ public final class Accounts {
     }
   }
 
+  /**
+   * Adds to the snapshot usage of counters, except those that have been removed or replaced.
+   *
+   * @param accounts the id that each counter must have, by its directory
+   */
   void chargeKept(Map<Long, Long> accounts, Usage usage) {
     accounts.forEach(
         (directory, id) ->
@@ -85,13 +95,14 @@ public final class Accounts {
                 }));
   }
 
+  /** Changes the number of detached trees that each quota ancestor is charged for. */
   void countHiddenTrees(List<Payer> payers, int change) {
     for (Payer payer : payers) {
       edit(payer, account -> account.setHiddenTrees(account.getHiddenTrees() + change));
     }
   }
 
-  /** Notes that a quota's kept amount is not exact until a review has ended. */
+  /** Marks a counter's snapshot usage as inexact until the review with this key has ended. */
   void awaitReview(long directory, long review) {
     edit(
         directory,
@@ -112,7 +123,7 @@ public final class Accounts {
         });
   }
 
-  /** Has a job work out a directory's live amount afresh. */
+  /** Starts a {@code count} job for a directory's live usage, unless one is running. */
   void recount(long directory) {
     edit(
         directory,
@@ -123,12 +134,19 @@ public final class Accounts {
         });
   }
 
-  /** Has the quotas on the way to a directory judge the transaction's net effect. */
+  /**
+   * Makes {@link #write} verify the quotas of a directory and its ancestors: the name quotas if
+   * names are wanted, and the space quotas if space is. What counts there is the net effect of the
+   * whole transaction.
+   */
   void demand(@Nullable Node directory, Usage wanted) {
     demand(directory, wanted.names() > 0, wanted.space() > 0);
   }
 
-  /** Has the same quotas judge bytes that a job will be charged later. */
+  /**
+   * Makes {@link #write} verify the space quotas of a directory and its ancestors as if the usage
+   * had been added. Nothing is charged now: a job will add the bytes later.
+   */
   void foresee(@Nullable Node directory, List<Payer> payers, Usage usage) {
     for (Payer payer : payers) {
       foreseen.put(payer.getDirectory(), usage.under(payer.getStoragePolicy()));
@@ -152,6 +170,7 @@ public final class Accounts {
     }
   }
 
+  /** Locks and updates the counters, and throws if the transaction exceeds a quota. */
   void write() throws IOException {
     if (edits.isEmpty()) {
       return;
@@ -203,7 +222,10 @@ public final class Accounts {
     }
   }
 
-  /** A count that was made after the payer was noted does not include what it paid for. */
+  /**
+   * Edits a quota ancestor's counter, unless its directory has been counted again since the
+   * ancestor was stored with a detached tree. The new count left that tree out.
+   */
   private void edit(Payer payer, Edit edit) {
     edit(
         payer.getDirectory(),

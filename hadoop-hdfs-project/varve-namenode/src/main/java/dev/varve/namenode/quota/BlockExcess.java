@@ -29,20 +29,28 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 
-/** The most that any snapshot has of each of a file's blocks beyond what the file has now. */
+/**
+ * The bytes of one file that only snapshots hold. For each block, that is the most that any
+ * snapshot has of it beyond what the live file has, in bytes times replicas. So ten snapshots of a
+ * block cost as much as one.
+ */
 final class BlockExcess {
   private record Slot(Key extent, long block) {}
 
-  /** A record of an extent, and the root whose log has it. */
+  /** An undo record of an extent, and the snapshot root whose undo log has it. */
   private record Logged(long root, LogRecord record) {
     Key key() {
       return record.change().row().key();
     }
   }
 
+  /** What a logged extent has beyond the live file. It counts if a snapshot still reads it. */
   private record Beyond(Logged logged, long block, Usage usage) {}
 
-  /** Few inodes have more records than this, so their first scans go together. */
+  /**
+   * The limit of the first scan of an inode's undo records. Few inodes have more, and a low limit
+   * lets the scans of many inodes share a request.
+   */
   private static final int FIRST_SCAN = 16;
 
   private static final int PAGE = 500;
@@ -53,7 +61,7 @@ final class BlockExcess {
 
   private BlockExcess() {}
 
-  /** Has an answer for each of a page of inodes, of whatever type. */
+  /** Computes the result for each of a page of inodes. It is empty for those that are not files. */
   static Map<Long, BlockExcess> ofAll(Tree tree, List<Long> inodes) throws StoreException {
     Map<Long, BlockExcess> excesses = new HashMap<>();
     inodes.forEach(inode -> excesses.put(inode, new BlockExcess()));
@@ -85,17 +93,20 @@ final class BlockExcess {
     return blocks.values().stream().reduce(Usage.NONE, Usage::plus);
   }
 
-  /** The newest snapshot that has any excess. */
+  /** The newest snapshot that holds any of these bytes. */
   SnapshotId newest() {
     return newest;
   }
 
-  /** The roots whose logs have an extent of the file. */
+  /** The snapshot roots whose undo logs have an extent of the file. */
   Set<Long> roots() {
     return roots;
   }
 
-  /** Returns whether the records' owner may be a file. */
+  /**
+   * Collects the extents among one inode's undo records. Returns false if the records show that the
+   * inode is a directory, so that the rest need not be read.
+   */
   private static boolean addExtents(List<Row<Undo>> page, List<Logged> extents) {
     for (Row<Undo> stored : page) {
       LogRecord record = UndoLog.decode(stored);
@@ -137,10 +148,11 @@ final class BlockExcess {
     return found;
   }
 
-  /** Counts the records that a snapshot reads. */
+  /** Adds to the results those logged extents that an existing snapshot reads. */
   private static void addKept(Tree tree, List<Beyond> found, Map<Long, BlockExcess> excesses)
       throws StoreException {
-    // An earlier snapshot than its tag reads a record only if no other comes between them.
+    // If the snapshot that tags an undo record is gone, an earlier snapshot reads that record only
+    // if the row has no other record between the two.
     ListMultimap<Long, Beyond> inherited = ArrayListMultimap.create();
     ListMultimap<Long, RowChange> asHeirsSee = ArrayListMultimap.create();
     for (Beyond beyond : found) {

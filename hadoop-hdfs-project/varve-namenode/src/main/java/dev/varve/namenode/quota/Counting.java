@@ -20,7 +20,10 @@ import dev.varve.namenode.quota.rows.Account;
 import dev.varve.namenode.quota.rows.CountState;
 import java.io.IOException;
 
-/** Works out the live amount of an account. Writes beneath the directory wait meanwhile. */
+/**
+ * Runs the {@code count} job, which walks a directory's tree to compute the live usage in its
+ * counter. The directory is frozen meanwhile, so writes beneath it wait.
+ */
 final class Counting implements Worker<CountState> {
   private static final JobKind<CountState> KIND = new JobKind<>("count", CountState.parser());
 
@@ -86,7 +89,10 @@ final class Counting implements Worker<CountState> {
         .counting(inodes);
   }
 
-  /** The new id stops hidden trees, which the walk left out, from being credited as they go. */
+  /**
+   * Stores the sum under a new count id. The walk left out detached trees, and they still name the
+   * old id, so purging them subtracts nothing from the new sum.
+   */
   private void finish(Namespace namespace, Node top, Usage sum) throws IOException {
     long id = ids.next();
     Freezes.thaw(namespace, top);

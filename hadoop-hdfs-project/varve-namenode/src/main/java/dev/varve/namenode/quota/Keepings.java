@@ -20,55 +20,59 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Says what only snapshots keep of an inode, and where. That is all of a deleted inode, and of a
- * file that still exists the bytes and replicas that it has given up. It lies where the newest
- * snapshot that keeps any of it has the inode. Many inodes take as few round trips as one.
+ * Computes an inode's snapshot usage, and the directories that it is charged to. The snapshot usage
+ * of a deleted inode is all that snapshots hold of it. That of an existing file is the bytes and
+ * replicas that snapshots hold and the file has given up. It is charged where the newest snapshot
+ * that holds any of it has the inode. A batch of inodes takes as few round trips as one.
  */
 final class Keepings {
   /**
-   * What is kept of one inode.
+   * The snapshot usage of one inode.
    *
-   * @param within the inode and its ancestors: in the snapshot, and then those that its root has
-   *     now
+   * @param within the ids on its path, from the top down: the directories that are now above the
+   *     snapshot root, then the path within the snapshot, ending with the inode itself
    */
   record Kept(Usage usage, InodeType type, List<Long> within) {
     boolean isDeleted() {
       return usage.names() > 0;
     }
 
-    /** Those of them that can have a quota. */
+    /** The directories on the path, whose quotas are charged. */
     List<Long> directories() {
       return type == InodeType.DIRECTORY ? within : within.subList(0, within.size() - 1);
     }
   }
 
   /**
-   * The answer for one inode.
+   * The result for one inode.
    *
-   * @param kept null if nothing is kept
-   * @param roots those whose snapshots have a say in that, even if the snapshots are gone
+   * @param kept null if the inode has no snapshot usage
+   * @param roots the snapshot roots whose snapshots can affect the result, even if those snapshots
+   *     have been deleted
    */
   record Finding(@Nullable Kept kept, Set<Long> roots) {}
 
   private static final int PAGE = 500;
+
+  /** The cached inodes and paths are dropped after this many inodes, to bound memory. */
   private static final int MOST_REMEMBERED = 2_000;
 
   private Tree tree;
   private SnapshotLocations locations;
   private int asked;
 
-  /** Reads afresh, whatever the transaction has seen so far. */
+  /** Uses a new reader, so that no inode or snapshot that the given one has cached is relied on. */
   Keepings(Tree tree) {
     this.tree = tree.afresh();
     this.locations = new SnapshotLocations(this.tree);
   }
 
-  /** Null if nothing is kept. An inode in a hidden tree counts as existing. */
+  /** Null if the inode has no snapshot usage. An inode in a detached tree counts as existing. */
   @Nullable Kept of(long inode) throws StoreException {
     return requireNonNull(ofAll(List.of(inode)).get(inode)).kept;
   }
 
-  /** The same for each of some distinct inodes. */
+  /** Like {@link #of}, for each of some distinct inodes. */
   Map<Long, Finding> ofAll(Collection<Long> inodes) throws StoreException {
     Map<Long, Finding> findings = new HashMap<>();
     for (List<Long> page : Iterables.partition(inodes, PAGE)) {
@@ -87,7 +91,7 @@ final class Keepings {
     return findings;
   }
 
-  /** What will be kept of an inode that has been deleted, but not yet erased. */
+  /** The snapshot usage that an inode in a deleted tree will have once it is purged. */
   @Nullable Kept ofHidden(Node node) throws StoreException {
     List<Span> cover = node.cover().spans();
     Kept kept =
@@ -100,6 +104,11 @@ final class Keepings {
     return whole.space() > kept.usage.space() ? kept(then, whole) : kept;
   }
 
+  /**
+   * Computes the results for a page of inodes.
+   *
+   * @param deleted the snapshots that contain each of the inodes that count as deleted
+   */
   private Map<Long, Finding> find(List<Long> inodes, Map<Long, List<Span>> deleted)
       throws StoreException {
     Map<Long, BlockExcess> excesses = BlockExcess.ofAll(tree, inodes);

@@ -36,18 +36,22 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Charges what only snapshots keep. A row for each such inode beneath a quota says what was charged
- * for it and to whom, so settling an inode is: work that out again, and book the difference. Doing
- * so once too often does no harm. {@link RootLedgers} has the locks.
+ * Keeps the snapshot usage in the counters up to date for one transaction. Each inode whose
+ * snapshot usage is charged to a quota has a row that says how much was charged, and to which
+ * counters. Recharging the inode computes that again and applies the difference, so a needless
+ * recharge does no harm. {@link RootLedgers} describes the locks.
  *
- * <p>When one root lets go of an inode, another's quota may have to pay for it. Such an inode has a
- * row even while nobody pays, so a root that is not charged need only settle the inodes with rows.
+ * <p>The snapshots of several roots may hold one inode, and only the newest decides which quotas
+ * are charged. When that snapshot is deleted, the charge may pass to the quotas of another root.
+ * Such an inode has a row even while no quota is charged for it. So a snapshot root for which no
+ * quota is charged need only recharge the inodes that have rows.
  */
 public final class KeptLedger {
-  /** Keyed by inode. */
+  /** The last charge for each inode, keyed by inode id. */
   public static final Table<KeptCharge> CHARGES =
       Table.declare(810, "quota_kept", KeptCharge.parser());
 
+  /** A row to change: as it is stored, and as it should be. Null stands for no row. */
   private record Booking(Key inode, @Nullable KeptCharge booked, @Nullable KeptCharge due) {}
 
   private final Tree tree;
@@ -55,19 +59,26 @@ public final class KeptLedger {
   private final RootLedgers ledgers;
   private final ReviewRequests reviews;
 
-  /** The inodes that the transaction has locked and changed, and the roots that contain them. */
+  /** The inodes that the transaction has locked and changed. */
   private final Set<Long> changed = new LinkedHashSet<>();
 
+  /** The snapshot roots whose snapshots contain those inodes. */
   private final Set<Long> covering = new HashSet<>();
 
-  /** The owners of records that a job has dealt with, and whether any of those is an extent's. */
+  /**
+   * The inodes whose undo records a reclaim or review has processed, each with whether any of those
+   * records was of an extent.
+   */
   private final Map<Long, Boolean> released = new LinkedHashMap<>();
 
-  /** The quotas that each root's ledger has to name. */
+  /** For each snapshot root, the quota directories that its index row must list. */
   private final SetMultimap<Long, Long> links = HashMultimap.create();
 
   private final Set<Long> newRoots = new HashSet<>();
+
+  /** The snapshot root of the reclaim or review that this transaction is a step of; otherwise 0. */
   private long jobRoot;
+
   private boolean endsReclaim;
   private boolean opensQuota;
 
@@ -78,7 +89,10 @@ public final class KeptLedger {
     this.reviews = reviews;
   }
 
-  /** Whether the accounts that exist are charged rightly for what is kept of an inode. */
+  /**
+   * Whether an inode's stored charge equals its snapshot usage. Charges to counters that have since
+   * been removed or replaced are ignored.
+   */
   public static boolean isSettled(Tree tree, long inode) throws StoreException {
     KeptCharge due = due(tree.tx(), new Keepings(tree).of(inode));
     KeptCharge booked = tree.live().read(CHARGES, Key.of(inode));
@@ -95,7 +109,7 @@ public final class KeptLedger {
     return due == null ? inForce.getAccountsCount() == 0 : due.equals(inForce.build());
   }
 
-  /** Snapshots may keep more or less of a locked inode than they did. */
+  /** Notes that the snapshot usage of a locked inode may have changed. */
   void changed(Node node) {
     if (changed.add(node.id())) {
       covering.addAll(RootLedgers.rootsOf(node.cover().spans()));
@@ -105,8 +119,9 @@ public final class KeptLedger {
   }
 
   /**
-   * Tells the roots that contain an inode of the quotas on its path that may pay for them. This
-   * comes before the inode changes or moves, so taking a snapshot need not look for quotas.
+   * Notes that the index row of each snapshot root that contains an inode must list the quotas on
+   * the inode's path that may be charged for that root. This is done whenever an inode changes or
+   * moves, so taking a snapshot need not search for quotas.
    */
   void link(Node node) {
     if (node.cover().isEmpty()) {
@@ -125,12 +140,14 @@ public final class KeptLedger {
     }
   }
 
+  /** Notes that a reclaim or review has processed an undo record, whose inode must be recharged. */
   void released(long root, RowChange change) {
     checkState(jobRoot == 0 || jobRoot == root, "records of two roots were released together");
     jobRoot = root;
     released.merge(change.owner(), change.row().table() == Tables.EXTENTS, Boolean::logicalOr);
   }
 
+  /** Notes that a reclaim has processed its last undo record, so the index row may be unused. */
   void reclaimed(long root) {
     jobRoot = root;
     endsReclaim = true;
@@ -144,6 +161,10 @@ public final class KeptLedger {
     opensQuota = true;
   }
 
+  /**
+   * Acts on all that was noted: updates the quota index, starts reviews and recharges inodes. Call
+   * it once the transaction's undo records are written.
+   */
   void settle(Accounts accounts) throws IOException {
     if (jobRoot != 0) {
       settleForJob(accounts);
@@ -165,7 +186,7 @@ public final class KeptLedger {
     if (!released.isEmpty() && ledgers.control().getInUse()) {
       boolean isCharged = ledgers.of(jobRoot) == null || ledgers.mayBeCharged(List.of(jobRoot));
       if (!isCharged) {
-        ledgers.setQuotas(jobRoot, Set.of()); // Any that it names have been cleared.
+        ledgers.setQuotas(jobRoot, Set.of()); // Any quotas that it lists have been cleared.
       }
       book(accounts, isCharged ? released.keySet() : booked(released.keySet()).keySet());
     }
@@ -196,7 +217,10 @@ public final class KeptLedger {
     }
   }
 
-  /** Spares a rename the locks when the ledgers know its quotas, as they usually do. */
+  /**
+   * Whether an index row may lack a quota that it must list. This takes no locks, so a rename takes
+   * none in the usual case that the rows are complete.
+   */
   private boolean lacksLinks() throws StoreException {
     if (links.isEmpty()) {
       return false;
@@ -206,7 +230,7 @@ public final class KeptLedger {
     tx.prefetch(rows);
     for (long root : links.keySet()) {
       RootLedger ledger = tx.read(RootLedgers.TABLE, Key.of(root));
-      // The commit that adds a ledger may be visible only in part.
+      // A missing row is no proof: the commit that adds it may be visible only in part.
       if (ledger == null
           ? ledgers.control().getPerRoot()
           : !RootLedgers.names(ledger, links.get(root))) {
@@ -216,12 +240,14 @@ public final class KeptLedger {
     return false;
   }
 
+  /** Recharges inodes: subtracts each stored charge from its counters, and adds the new one. */
   private void book(Accounts accounts, Set<Long> inodes) throws StoreException {
     List<Booking> bookings;
     do {
       bookings = differences(inodes);
     } while (bookings == null);
-    // Roots may let go of an inode at the same time, and then share no lock but this.
+    // The jobs of two snapshot roots may recharge an inode at the same time, and its row is then
+    // the only lock that they have in common.
     tx.lockOrRestart(
         bookings.stream()
             .filter(booking -> booking.booked != null)
@@ -250,7 +276,10 @@ public final class KeptLedger {
     }
   }
 
-  /** The rows to change; null if more roots had to be locked, so that the reading is stale. */
+  /**
+   * The charges that must change. Null if more index rows had to be locked, because what was read
+   * before those locks may be stale.
+   */
   private @Nullable List<Booking> differences(Set<Long> inodes) throws StoreException {
     Map<Long, KeptCharge> booked = booked(inodes);
     Map<Long, Keepings.Finding> findings = new Keepings(tree).ofAll(inodes);
@@ -278,13 +307,21 @@ public final class KeptLedger {
     return bookings;
   }
 
-  /** A job leaves an inode to the other roots if its own has no say in what is kept of it. */
+  /**
+   * Whether this transaction may change an inode's charge. A reclaim or review leaves the inode to
+   * the other snapshot roots if its own root has no effect on the inode's snapshot usage, and it
+   * has processed no undo record of the inode's extents.
+   */
   private boolean isGuarded(long inode, Keepings.Finding finding) {
     return released.getOrDefault(inode, true)
         || finding.roots().isEmpty()
         || finding.roots().contains(jobRoot);
   }
 
+  /**
+   * The row that an inode should have: its charge, an empty row if another snapshot root's quota
+   * may be charged later, or null.
+   */
   private @Nullable KeptCharge rowFor(Keepings.Finding finding) throws StoreException {
     KeptCharge due = due(tx, finding.kept());
     boolean mayFallToAnother =
@@ -306,7 +343,7 @@ public final class KeptLedger {
     return rows;
   }
 
-  /** What is to be charged, and to whom; null if nobody pays. */
+  /** The charge for an inode's snapshot usage; null if there is none, or no quota is above it. */
   private static @Nullable KeptCharge due(Transaction tx, Keepings.@Nullable Kept kept)
       throws StoreException {
     if (kept == null) {

@@ -27,15 +27,17 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds what only snapshots keep beneath a directory. Whatever is kept has changed, so the
- * directory in which it was has a record of its entry.
+ * Finds the snapshot usage beneath a directory, for a content summary. An inode with snapshot usage
+ * has changed since a snapshot, so the undo log has a record of its directory entry. The walk
+ * therefore reads the undo records of each directory's entries.
  *
- * <p>Many records may name one inode. A deleted one is counted at the record that its newest
- * snapshot reads, so it need not be remembered. Only the ids of the others are: files that exist
- * but have given up bytes, inodes that await their purge, and directories that ended up elsewhere.
+ * <p>Many undo records may name one inode, which must be counted once. A deleted inode is counted
+ * only at the record that its newest snapshot reads, so its id need not be remembered. Only the
+ * other ids are: files that exist but have given up bytes, inodes that await their purge, and
+ * directories that have moved elsewhere.
  */
 final class KeptWalk {
-  /** The more inodes are looked up together, the more of them share a snapshot and a trip. */
+  /** The larger a batch of inodes, the more of them share a snapshot, and so a round trip. */
   private static final int MOST_PENDING = 50_000;
 
   private static final int PAGE = 500;
@@ -47,7 +49,12 @@ final class KeptWalk {
   private final Set<Long> remembered = new HashSet<>();
   private List<Stay> pending = new ArrayList<>();
 
-  /** A directory that a snapshot may have beneath the top, and its node if it still exists. */
+  /**
+   * A directory that has been deleted or moved out, but that a snapshot may have beneath the top of
+   * the walk.
+   *
+   * @param now its live inode; null if it has been purged
+   */
   private record Former(long id, @Nullable Node now) {}
 
   KeptWalk(Tree tree, long top, Consumer<Kept> total) {
@@ -57,7 +64,7 @@ final class KeptWalk {
     this.total = total;
   }
 
-  /** Takes a live inode of the subtree that snapshots contain. */
+  /** Call this for each live inode of the subtree that is in a snapshot. */
   void visit(Node node) throws StoreException {
     if (node.isDirectory()) {
       EntryHistory.visit(tree.afresh(), node.id(), this::add);
@@ -139,7 +146,10 @@ final class KeptWalk {
     }
   }
 
-  /** A purge may be erasing the children, so they are read before the records that it leaves. */
+  /**
+   * Queues the children of a directory that has been deleted or moved out. A purge may be erasing
+   * them, so the live entries are read before the undo records that the purge writes.
+   */
   private void readFormer(Former former) throws StoreException {
     boolean isHidden = former.now != null && !former.now.isInTree();
     Key after = null;
@@ -159,11 +169,15 @@ final class KeptWalk {
         stay -> add(isHidden ? unrecorded(stay.inode(), stay.type()) : stay));
   }
 
-  /** Stands for an inode that was not found through a record, and so has to be remembered. */
+  /**
+   * A placeholder for an inode that was not found through an undo record. Such an inode's id must
+   * be remembered, or it could be counted twice.
+   */
   private static Stay unrecorded(long inode, InodeType type) {
     return new Stay(inode, type, 0, 0, 0, 0);
   }
 
+  /** Whether one of a deleted inode's former entries is the one that its newest snapshot has. */
   private static boolean includesLastStay(List<Stay> stays, SnapshotId newest, Kept kept) {
     long parent = kept.within().get(kept.within().size() - 2);
     return stays.stream()

@@ -6,15 +6,22 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Finds the counted directories that pay for an inode, nearest first. It reads no row. */
+/**
+ * Finds an inode's quota ancestors, nearest first: the directories whose counters include it. The
+ * resolved path has all that is needed, so no row is read.
+ */
 public final class Payers {
   private Payers() {}
 
-  /** Those above the inode, or those that its hidden tree came from. */
+  /**
+   * The quota ancestors above an inode. In a detached tree they include those that are stored with
+   * the top of the tree, which are still charged for it.
+   */
   public static List<Payer> of(Node node) {
     return node.parent() == null ? node.live().getPayersList() : forChildOf(node.parent());
   }
 
+  /** The quota ancestors that a child of the directory has, or would have. */
   static List<Payer> forChildOf(@Nullable Node directory) {
     List<Payer> payers = new ArrayList<>();
     int policy = 0;
@@ -33,7 +40,10 @@ public final class Payers {
     return payers;
   }
 
-  /** The payers as they see something that has a policy of its own, unless that is 0. */
+  /**
+   * The same ancestors for an inode whose own storage policy overrides the inherited one. A policy
+   * of 0 means none, and changes nothing.
+   */
   static List<Payer> overriding(int policy, List<Payer> payers) {
     return policy == 0
         ? payers

@@ -22,14 +22,15 @@ import java.util.TreeSet;
 import java.util.function.BooleanSupplier;
 
 /**
- * Gives the roots of an upgraded or imported store their ledgers. It enters each quota with the
- * roots that contain its directory, and a review of all roots does the rest.
+ * Runs the {@code index-quotas} job, which builds the quota index of an upgraded or imported store.
+ * It first lists each directory with a quota in the index rows of the snapshot roots that contain
+ * it. A review of all snapshot roots then adds the missing rows, and the quotas above each root.
  */
 final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   private static final JobKind<QuotaIndexState> KIND =
       new JobKind<>("index-quotas", QuotaIndexState.parser());
 
-  /** The accounts are in no order, so each so many take a sweep of them all. */
+  /** Counters cannot be scanned in order, so each batch of this size takes a sweep of them all. */
   private static final int DIRECTORIES_PER_SWEEP = 2_000;
 
   private final TransactionRunner runner;
@@ -40,6 +41,7 @@ final class QuotaIndexer implements Surveyor<QuotaIndexState> {
     this.jobs = jobs;
   }
 
+  /** Turns the quota index on, and starts the job unless no inode allows snapshots. */
   static void start(Tree tree, Jobs jobs) throws IOException {
     boolean hasRoots = !tree.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, null, 1).isEmpty();
     new RootLedgers(tree).updateControl(control -> control.setPerRoot(true).setIndexed(!hasRoots));

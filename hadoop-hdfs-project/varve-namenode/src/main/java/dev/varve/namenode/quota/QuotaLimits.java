@@ -15,7 +15,10 @@ import org.apache.hadoop.hdfs.protocol.QuotaByStorageTypeExceededException;
 import org.apache.hadoop.hdfs.protocol.QuotaExceededException;
 import org.jspecify.annotations.Nullable;
 
-/** The limits that a directory's inode holds, in the terms of Apache's calls and exceptions. */
+/**
+ * Sets, reports and verifies the limits in a directory's inode, with Apache's special values and
+ * exceptions.
+ */
 public final class QuotaLimits {
   private QuotaLimits() {}
 
@@ -39,10 +42,10 @@ public final class QuotaLimits {
         : inode.setQuota(quota);
   }
 
-  /** Puts an inode's limits, and the space used, into a report. */
+  /** Copies an inode's limits, and the space used, into a report for a client. */
   static void report(Inode inode, Usage used, QuotaUsage.Builder report) {
     Quota quota = inode.getQuota();
-    // Apache's root always has a limit on names.
+    // In Apache HDFS, / always has a name quota.
     long unlimited = inode.getId() == Tables.ROOT_ID ? Long.MAX_VALUE : HdfsConstants.QUOTA_RESET;
     report
         .quota(quota.hasNames() ? quota.getNames() : unlimited)

@@ -10,15 +10,18 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 
-/** Tells early that a hidden tree, which is still growing, will not fit where it is to go. */
+/**
+ * Detects early that a clone, which is still being built as a detached tree, will exceed a quota at
+ * its destination.
+ */
 public final class QuotaRoom {
   private QuotaRoom() {}
 
   /**
-   * Refuses as moving the tree into the directory would now. It takes no locks, so the move itself
-   * has the last word.
+   * Throws the exception that moving the tree into the directory would throw now. It takes no
+   * locks, so the move itself verifies the quotas again.
    *
-   * @param top a file, or a directory that is being counted
+   * @param top the top of the tree: a file, or a directory that has a counter
    */
   public static void require(Tree tree, Node top, Node directory) throws IOException {
     List<Node> limited =

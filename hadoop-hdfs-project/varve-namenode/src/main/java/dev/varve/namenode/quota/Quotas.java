@@ -21,7 +21,7 @@ import java.util.stream.LongStream;
 import org.apache.hadoop.fs.QuotaUsage;
 import org.jspecify.annotations.Nullable;
 
-/** Puts quotas to work in a NameNode. */
+/** What the rest of the NameNode calls to set quotas up and to read a directory's usage. */
 public final class Quotas {
   private final TransactionRunner runner;
   private final Jobs jobs;
@@ -33,12 +33,12 @@ public final class Quotas {
     this.countIds = new IdSequence(runner, "quota counts", 1, clock);
   }
 
-  /** Writes the rows of a new store that the oldest format has. */
+  /** Writes the control row of a new store, as the oldest format has it. */
   public static void format(Transaction tx) throws StoreException {
     tx.insert(RootLedgers.CONTROL, RootLedgers.ONLY, LedgerControl.getDefaultInstance());
   }
 
-  /** Adds to those what the newest format has. */
+  /** After {@link #format}, turns on the quota index, which the newest format has. */
   public static void formatAsNewest(Transaction tx) throws StoreException {
     tx.put(
         RootLedgers.CONTROL,
@@ -46,7 +46,7 @@ public final class Quotas {
         LedgerControl.newBuilder().setPerRoot(true).setIndexed(true).build());
   }
 
-  /** Starts to keep the accounts root by root, in a store whose roots have no ledgers yet. */
+  /** Starts to build the quota index, in a store that has none yet. */
   public void upgrade(Tree tree) throws IOException {
     QuotaIndexer.start(tree, jobs);
   }
@@ -60,7 +60,9 @@ public final class Quotas {
     return List.of(new Counting(countIds), new Review(jobs), new QuotaIndexer(runner, jobs));
   }
 
-  /** The jobs that are still working out what a directory with a new quota is charged. */
+  /**
+   * The count and review jobs that are still computing the usage of a directory with a new quota.
+   */
   public static List<Long> jobsFor(Tree tree, long directory) throws StoreException {
     Account account = tree.live().read(Accounts.TABLE, Key.of(directory));
     if (account == null) {
@@ -77,7 +79,7 @@ public final class Quotas {
         .toList();
   }
 
-  /** An inode's limits and usage: from its counter if it has one, or else from a walk. */
+  /** An inode's limits and usage: from its counter if that is exact, or else from a walk. */
   public static QuotaUsage usageOf(Tree tree, Node node) throws IOException {
     Account account = exactAccountOf(tree, node);
     Usage used = account == null ? Summary.of(tree, node).total() : Accounts.total(account, node);
@@ -87,7 +89,8 @@ public final class Quotas {
   }
 
   private static @Nullable Account exactAccountOf(Tree tree, Node node) throws StoreException {
-    // The account comes last, so that it holds the work of any review that was not seen.
+    // The counter is read last, so that it includes the work of any review that had ended by the
+    // time of the check.
     if (!node.inode().hasQuota()
         || node.live().getCountId() == 0
         || node.live().getRestoring() != 0
@@ -103,7 +106,7 @@ public final class Quotas {
     return isExact ? account : null;
   }
 
-  /** Whether a review that does not name the directory's account may change it. */
+  /** Whether a review that the directory's counter does not list may still change that counter. */
   private static boolean isUnderReview(Tree tree, Node directory) throws StoreException {
     return RootLedgers.settledControl(tree.tx()).getReviewJob() != 0
         || ReviewRequests.isPolicyPending(tree, directory);

@@ -28,9 +28,10 @@ import java.util.Set;
 import java.util.concurrent.atomic.AtomicInteger;
 
 /**
- * Goes through the undo logs of some roots, and settles each inode of which they may keep
- * something. The position in a log belongs to the root, so all reviews that need a root share their
- * passes.
+ * Runs the {@code review} job, which corrects the snapshot usage in the counters after a change
+ * that {@link ReviewRequests} has noticed. It makes a pass over the undo log of each snapshot root
+ * concerned, and recharges each inode that may have snapshot usage. The position of a pass is in
+ * the root's index row, so all reviews that need a root share their passes.
  */
 final class Review implements Worker<ReviewState> {
   private static final JobKind<ReviewState> KIND = new JobKind<>("review", ReviewState.parser());
@@ -45,7 +46,10 @@ final class Review implements Worker<ReviewState> {
     return jobs.start(tx, KIND, ReviewState.newBuilder().setTop(top).build());
   }
 
-  /** Starts the one review of format 1, or has it start over when it is through. */
+  /**
+   * Starts format 1's single review of all snapshot roots. If that is running, makes it start over
+   * when it reaches the end.
+   */
   static void requestOfAllRoots(RootLedgers ledgers, Jobs jobs, Transaction tx) throws IOException {
     if (ledgers.lockControl(true).getReviewJob() != 0) {
       ledgers.updateControl(control -> control.setReviewAgain(true));
@@ -80,6 +84,10 @@ final class Review implements Worker<ReviewState> {
     return takeRequests(step, state);
   }
 
+  /**
+   * Moves the requested work from the pending review's row into the job's position. If none is
+   * left, ends the review, and removes it from the counters that list it.
+   */
   private Progress<ReviewState> takeRequests(Step step, ReviewState state) throws IOException {
     Key key = Key.of(state.getTop());
     PendingReview pending = requireNonNull(ReviewRequests.lock(step.tx(), state.getTop()));
@@ -90,7 +98,8 @@ final class Review implements Worker<ReviewState> {
       step.tx().delete(ReviewRequests.TABLE, key);
       return Progress.finished(state);
     }
-    // Whoever asked may still be committing a new account, which the passes have to see.
+    // The transaction that asked for the review may still be committing a new counter, which the
+    // passes must see. This settled read waits for that commit.
     step.tree().live().read(Accounts.TABLE, key);
     step.tx()
         .put(ReviewRequests.TABLE, key, pending.toBuilder().clearRoots().clearSearch().build());
@@ -98,6 +107,7 @@ final class Review implements Worker<ReviewState> {
     return Progress.more((pending.getSearch() ? next.setSearched(0) : next).build());
   }
 
+  /** Examines the next snapshot roots by id, and queues those beneath the review's inode. */
   private static ReviewState search(Step step, ReviewState state) throws IOException {
     ReviewState.Builder next = state.toBuilder().clearSearched();
     AtomicInteger seen = new AtomicInteger();
@@ -105,7 +115,7 @@ final class Review implements Worker<ReviewState> {
         step.tree(),
         state.getSearched(),
         root -> {
-          // A rollback may have parked a root outside the tree.
+          // A review of / takes every root, even one that a rollback has parked.
           boolean isBeneath = state.getTop() == Tables.ROOT_ID || root.isWithin(state.getTop());
           if (isBeneath && root.live().getSnapshotCount() > 0) {
             next.addRoots(root.id());
@@ -118,7 +128,13 @@ final class Review implements Worker<ReviewState> {
     return next.build();
   }
 
-  /** The lock waits for all who settle by what was true before. Those after it see what is now. */
+  /**
+   * Updates the quotas in the next snapshot root's index row, and asks for a whole pass over its
+   * undo log if any quota was or is charged. A pass that is under way does not count.
+   *
+   * <p>The exclusive lock on the row waits for the transactions that are recharging inodes by the
+   * state before the change. Those that come after it see the new state.
+   */
   private static ReviewState beginRoot(Step step, RootLedgers ledgers, ReviewState state)
       throws StoreException {
     long root = state.getRoots(0);
@@ -141,7 +157,10 @@ final class Review implements Worker<ReviewState> {
     return (pass > ledger.getPasses() ? next.setRoot(root).setPass(pass) : next).build();
   }
 
-  /** The quotas above a root, and those of the known ones that its snapshots contain. */
+  /**
+   * The quotas that may be charged for a snapshot root: those on its path, and those that its
+   * snapshots contain among the listed directories and the review's own inode.
+   */
   private static Set<Long> payersOf(Tree tree, long root, RootLedger ledger, long top)
       throws StoreException {
     Set<Long> quotas = ReviewRequests.quotasOver(tree.find(root));
@@ -167,7 +186,7 @@ final class Review implements Worker<ReviewState> {
     }
     ledgers.lockForJob(root);
     RootLedger ledger = ledgers.of(root);
-    // A ledger that wants fewer passes is a new one: the snapshots in question are gone.
+    // An index row that wants fewer passes is a new row: the snapshots to be reviewed are gone.
     if (ledger == null
         || ledger.getPasses() >= state.getPass()
         || ledger.getPassesWanted() < state.getPass()) {
@@ -184,7 +203,7 @@ final class Review implements Worker<ReviewState> {
     return Progress.more(state).counting(count);
   }
 
-  /** The review of format 1, which may be under way when the upgrade is finalized. */
+  /** A step of format 1's review, which may still be running when the upgrade is finalized. */
   private static Progress<ReviewState> stepThroughAllRoots(
       Step step, RootLedgers ledgers, ReviewState state) throws IOException {
     if (state.getRoot() != 0 && state.getStripe() < UndoLog.STRIPES) {
@@ -216,7 +235,10 @@ final class Review implements Worker<ReviewState> {
     return again ? Progress.more(next.build()) : Progress.finished(state);
   }
 
-  /** Moves a position past the next records of a locked root, and returns how many they were. */
+  /**
+   * Has the inodes of a locked snapshot root's next undo records recharged. Moves the position past
+   * those records, and returns their number.
+   */
   private static int settleNext(Step step, long root, LogPosition.Builder position)
       throws StoreException {
     UndoLog log = new UndoLog(step.tx(), root);

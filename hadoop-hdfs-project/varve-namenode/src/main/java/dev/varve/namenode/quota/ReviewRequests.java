@@ -28,27 +28,43 @@ import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Works out which roots one transaction's changes give other payers or another storage policy, and
- * has them reviewed. An inode has at most one review, which takes up whatever is asked for later.
+ * Starts the reviews that one transaction's changes make necessary. A snapshot root needs one if
+ * its snapshot usage is now charged to other quotas, or inherits another storage policy.
+ *
+ * <p>A review is keyed by the inode that was changed. Each inode has at most one, and later
+ * requests are merged into it.
  */
 public final class ReviewRequests {
-  /** Keyed by the inode that was changed. */
+  /** The pending reviews, keyed by the inode that was changed. */
   public static final Table<PendingReview> TABLE =
       Table.declare(805, "quota_reviews", PendingReview.parser());
 
-  /** What has become of one inode that has roots around, at or beneath it. */
+  /**
+   * The review that one changed inode needs. The inode is in a snapshot, is a snapshot root, or has
+   * snapshot roots beneath it.
+   */
   private static final class Request {
     final Node top;
     final Set<Long> roots = new HashSet<>();
 
-    /** The directories whose kept amounts may change. */
+    /** The directories whose snapshot usage may change. */
     final Set<Long> quotas = new HashSet<>();
 
+    /** The directories that a move takes the inode out of. */
     final Set<Long> formerAncestors = new HashSet<>();
+
+    /** Whether every snapshot root beneath the inode needs the review. */
     boolean concernsAllBeneath;
+
+    /** Whether the snapshot roots that inherit their storage policy through the inode need it. */
     boolean concernsHeirsBeneath;
+
+    /** Whether a new quota may be charged, so that even roots with no quota so far need it. */
     boolean gainsQuota;
+
     boolean changesPolicy;
+
+    /** Whether the job must find the roots beneath, as this transaction could not list them. */
     boolean needsSearch;
 
     Request(Node top) {
@@ -79,7 +95,10 @@ public final class ReviewRequests {
     this.isOwnWork = isOwnWork;
   }
 
-  /** Whether a root that a directory may pay for is being reviewed for another storage policy. */
+  /**
+   * Whether a change of storage policy is being reviewed for a snapshot root that the directory's
+   * quota may be charged for.
+   */
   static boolean isPolicyPending(Tree tree, Node directory) throws StoreException {
     Set<Long> roots = RootLedgers.rootsOf(directory.cover().spans());
     if (roots.isEmpty() && tree.live().directory(directory.id()).getSnapshotRoots() == 0) {
@@ -92,7 +111,7 @@ public final class ReviewRequests {
     return pendingAt(tree, above).stream().anyMatch(PendingReview::getChangesPolicy);
   }
 
-  /** Has every root reviewed, and returns the job. */
+  /** Requests a review of every snapshot root, and returns its job. */
   static long reviewAll(Transaction tx, Jobs jobs) throws IOException {
     return add(tx, jobs, Tables.ROOT_ID, PendingReview.newBuilder().setSearch(true).build());
   }
@@ -110,7 +129,7 @@ public final class ReviewRequests {
     request.gainsQuota = true;
   }
 
-  /** Comes before the move of an inode that is a root or has roots beneath it. */
+  /** Call this before moving an inode that is a snapshot root or has such roots beneath it. */
   void moving(Node node, Node parent) {
     Request request = requestFor(node);
     Node former = node.parent();
@@ -132,7 +151,7 @@ public final class ReviewRequests {
     }
   }
 
-  /** A directory with roots beneath it has had another policy of its own. */
+  /** Call this after changing the storage policy of a directory with snapshot roots beneath it. */
   void policyChanged(Node directory, int before) {
     int inForce = before == 0 ? policyOf(directory.parent()) : before;
     if (isOwnWork || inForce != directory.storagePolicy()) {
@@ -143,10 +162,14 @@ public final class ReviewRequests {
     }
   }
 
-  /** Comes once the changes are made, and before any ledger is locked. */
+  /**
+   * Completes the requests, and returns whether any needs a review. Call it after the transaction's
+   * changes, and before any index row is locked.
+   */
   boolean isAnyWanted() throws StoreException {
     for (Request request : requests.values()) {
-      // A review that searches beneath a former ancestor would no longer find these roots.
+      // A pending review that searches beneath a former ancestor would no longer find the roots
+      // that have moved, so this request takes on its work for them.
       for (PendingReview left : pendingAt(tree, request.formerAncestors)) {
         request.addTop();
         request.quotas.addAll(left.getQuotasList());
@@ -159,11 +182,15 @@ public final class ReviewRequests {
     return !requests.isEmpty();
   }
 
-  /** In format 1 the control row holds the one review. */
+  /** Whether the control row must be locked exclusively: in format 1 it names the only review. */
   boolean needsControlRow(RootLedgers ledgers) throws StoreException {
     return !requests.isEmpty() && !ledgers.control().getPerRoot() && ledgers.control().getInUse();
   }
 
+  /**
+   * Starts or extends the reviews, and marks the counters that they may change. A snapshot root is
+   * left out if no quota was charged for it and it gains none.
+   */
   void submit(RootLedgers ledgers, Accounts accounts) throws IOException {
     if (requests.isEmpty()) {
       return;
@@ -205,7 +232,7 @@ public final class ReviewRequests {
     }
   }
 
-  /** Locks an inode's review; null if it has none. */
+  /** Locks and returns an inode's pending review; null if it has none. */
   static @Nullable PendingReview lock(Transaction tx, long top) throws StoreException {
     tx.lockOrRestart(List.of(lockOf(top)));
     return tx.locked(TABLE, Key.of(top));
@@ -213,7 +240,8 @@ public final class ReviewRequests {
 
   private void addRootsBeneath(Request request) throws StoreException {
     if (request.concernsAllBeneath || request.concernsHeirsBeneath) {
-      // A rollback may have changed the policies on the way as well.
+      // A rollback may also have changed the storage policies between the inode and the roots, so
+      // the NameNode's own work reviews them all.
       boolean onlyHeirs = !request.concernsAllBeneath && !isOwnWork;
       List<Long> found = RootsBeneath.ifFew(tree.live(), request.top, onlyHeirs);
       request.needsSearch = found == null;

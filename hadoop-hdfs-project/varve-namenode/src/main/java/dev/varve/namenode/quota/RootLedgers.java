@@ -31,12 +31,17 @@ import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One transaction's locks on the ledgers of snapshot roots, and what those say about quotas.
+ * One transaction's access to the quota index. Each snapshot root has an index row, which lists the
+ * quotas that may be charged for what only its snapshots hold. The verifier's messages call that
+ * row the root's ledger.
  *
- * <p>Whoever settles an inode shares the ledger of each root that may keep some of it. A reclaim or
- * a review has not locked the inodes that it settles, so it holds its own root's ledger
- * exclusively. Everybody shares the control row. Until all roots have ledgers, as in format 1, that
- * row stands in for them: those jobs hold it exclusively, and every root counts as charged.
+ * <p>The rows also serve as locks. A transaction that recharges an inode share-locks the row of
+ * each snapshot root that may hold some of the inode. A writer has locked the inode itself. A
+ * reclaim or review has not, so it locks its own root's row exclusively.
+ *
+ * <p>All of them first share-lock the single control row. Until every snapshot root has an index
+ * row, as in format 1, the control row stands in for them: reclaims and reviews lock it
+ * exclusively, and every root is assumed to be charged to a quota.
  */
 public final class RootLedgers {
   static final Table<LedgerControl> CONTROL =
@@ -44,14 +49,19 @@ public final class RootLedgers {
 
   static final Key ONLY = Key.of(0);
 
-  /** Keyed by root. */
+  /** The index rows, keyed by the inode id of the snapshot root. */
   public static final Table<RootLedger> TABLE =
       Table.declare(801, "quota_roots", RootLedger.parser());
 
-  /** Beyond so many, a root is taken to be charged for as long as it has snapshots. */
+  /**
+   * The most quotas that a row lists. A snapshot root that has had more is assumed to be charged to
+   * a quota for as long as it has snapshots.
+   */
   static final int MOST_QUOTAS = 100;
 
-  /** A transaction that needs more ledgers holds the control row exclusively in their place. */
+  /**
+   * A transaction that needs more index rows than this locks the control row exclusively instead.
+   */
   static final int MOST_LOCKED = 500;
 
   private final Tree tree;
@@ -67,7 +77,10 @@ public final class RootLedgers {
     return requireNonNull(tx.readSettled(CONTROL, ONLY));
   }
 
-  /** Whether a root has a ledger if it has snapshots, and none once its log is empty too. */
+  /**
+   * Checks that a snapshot root has an index row if it has snapshots, unless the index is
+   * incomplete, and has none if it has neither snapshots nor undo records.
+   */
   public static boolean isInOrder(Tree tree, long root) throws StoreException {
     RootLedgers ledgers = new RootLedgers(tree);
     boolean hasLedger = tree.live().read(TABLE, Key.of(root)) != null;
@@ -76,12 +89,12 @@ public final class RootLedgers {
         : !hasLedger || ledgers.hasRecords(root);
   }
 
-  /** The roots that the spans belong to. */
+  /** The snapshot roots that the ranges of snapshot ids belong to. */
   static Set<Long> rootsOf(List<Span> spans) {
     return spans.stream().map(Span::getRoot).collect(Collectors.toSet());
   }
 
-  /** The control row: as it is locked, or else as a guess at the locks to take. */
+  /** The control row. Until it is locked, it is good only for guessing which locks to take. */
   LedgerControl control() throws StoreException {
     return requireNonNull(tx.read(CONTROL, ONLY));
   }
@@ -95,20 +108,29 @@ public final class RootLedgers {
     tx.put(CONTROL, ONLY, change.apply(lockControl(true).toBuilder()).build());
   }
 
-  /** Shuts out everybody else who might settle an inode of which the root has a record. */
+  /**
+   * Takes the locks for a step of a reclaim or review. They keep out every other transaction that
+   * might recharge an inode in this snapshot root's undo log.
+   */
   void lockForJob(long root) throws StoreException {
     tx.prefetch(List.of(CONTROL.row(ONLY), TABLE.row(Key.of(root))));
     RootLedger guess = tx.read(TABLE, Key.of(root));
     if (!lockControl(lacksLedger(guess)).getInUse()) {
       return;
     }
-    // The roots around it will be needed too, and asking for them late starts the step again.
+    // The rows of the snapshot roots that contain this one will be needed too, and locking them
+    // later would restart the step.
     Node node = guess == null || guess.getQuotasCount() == 0 ? null : tree.find(root);
     lock(List.of(root), node == null ? List.of() : rootsOf(node.cover().spans()));
     lockControl(lacksLedger(of(root)));
   }
 
-  /** Comes after the lock on the control row. Returns whether that shuts anybody else out anew. */
+  /**
+   * Locks the index rows of snapshot roots. The control row must be locked already.
+   *
+   * @return whether this keeps out transactions that could run until now, so that earlier reads may
+   *     be stale
+   */
   boolean lock(Collection<Long> exclusive, Collection<Long> shared) throws StoreException {
     if (!control().getPerRoot()) {
       return false;
@@ -130,7 +152,7 @@ public final class RootLedgers {
     return locked.size() > known;
   }
 
-  /** The ledger of a root that was locked; null if it has none. */
+  /** The index row of a snapshot root that {@link #lock} was given; null if it has none. */
   @Nullable RootLedger of(long root) throws StoreException {
     if (!control().getPerRoot()) {
       return null;
@@ -148,7 +170,7 @@ public final class RootLedgers {
     }
   }
 
-  /** Whether a quota may pay for something that one of the locked roots keeps. */
+  /** Whether a quota may be charged for the snapshots of any of these locked snapshot roots. */
   boolean mayBeCharged(Collection<Long> roots) throws StoreException {
     if (!control().getInUse() || !control().getIndexed()) {
       return control().getInUse();
@@ -164,18 +186,23 @@ public final class RootLedgers {
     return !stillInForce(quotas).isEmpty();
   }
 
-  /** Gives a root that is locked exclusively a ledger, unless it has one. */
+  /** Creates the index row of an exclusively locked snapshot root, unless it has one. */
   void open(long root) throws StoreException {
     if (control().getPerRoot() && of(root) == null) {
-      // A log that is left from format 1 has had the control row for its lock.
+      // Undo records left from format 1 have been guarded by the control row, so wait for whoever
+      // relies on that.
       lockControl(control().getInUse() && hasRecords(root));
       tx.insert(TABLE, Key.of(root), RootLedger.getDefaultInstance());
     }
   }
 
-  /** Gives a root from before the upgrade its ledger, and returns whether the root has one now. */
+  /**
+   * Locks a snapshot root's index row exclusively, and creates it for a root from before the
+   * upgrade. Returns whether the root has a row now.
+   */
   boolean lockOrOpen(long root) throws StoreException {
-    // Alone, or the root's last reclaim could end without seeing the new row.
+    // Exclusive while rows may be missing, or the root's last reclaim could end without seeing the
+    // new row.
     lockControl(!control().getIndexed());
     lock(List.of(root), List.of());
     if (of(root) == null && !control().getIndexed() && hasSnapshots(root)) {
@@ -184,21 +211,28 @@ public final class RootLedgers {
     return of(root) != null;
   }
 
-  /** Removes the ledger of a root that is locked exclusively, if nothing needs it any more. */
+  /** Deletes an exclusively locked index row if its root has neither snapshots nor undo records. */
   void closeIfUnused(long root) throws StoreException {
     if (of(root) != null && !hasSnapshots(root) && !hasRecords(root)) {
       tx.delete(TABLE, Key.of(root));
     }
   }
 
-  /** Whether the ledger, if there is one, allows for all of the quotas. */
+  /**
+   * Whether none of the quotas needs adding to an index row. That is also so if there is no row, or
+   * its list has overflowed.
+   */
   static boolean names(@Nullable RootLedger ledger, Collection<Long> quotas) {
     return ledger == null
         || ledger.getHasMoreQuotas()
         || ledger.getQuotasList().containsAll(quotas);
   }
 
-  /** Notes for each of some locked roots that the quotas may pay for what it keeps. */
+  /**
+   * Adds quota directories to the index rows of locked snapshot roots.
+   *
+   * @param quotas the directories, by snapshot root
+   */
   void link(Multimap<Long, Long> quotas) throws StoreException {
     List<Long> roots = new ArrayList<>();
     for (long root : quotas.keySet()) {
@@ -231,6 +265,7 @@ public final class RootLedgers {
                 .setHasMoreQuotas(ledger.getHasMoreQuotas() || quotas.size() > MOST_QUOTAS));
   }
 
+  /** Those of the directories that still have a quota. */
   private Set<Long> stillInForce(Collection<Long> quotas) throws StoreException {
     Set<Long> found = new HashSet<>();
     for (List<Long> page : Iterables.partition(quotas, Limits.MAX_SCAN_ROWS)) {
@@ -245,6 +280,7 @@ public final class RootLedgers {
     return found;
   }
 
+  /** Whether the control row must stand in for this index row as a job's exclusive lock. */
   private boolean lacksLedger(@Nullable RootLedger ledger) throws StoreException {
     return control().getInUse() && (ledger == null || !control().getIndexed());
   }

@@ -16,7 +16,10 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** Finds the snapshot roots beneath a locked directory, by the counts in the directories' rows. */
+/**
+ * Finds the snapshot roots beneath a locked directory. Each directory's row counts the roots
+ * beneath it, so the search descends only where there are some.
+ */
 final class RootsBeneath {
   static final int MOST_ROOTS = 100;
   private static final int PAGE = 500;
@@ -29,9 +32,11 @@ final class RootsBeneath {
   private RootsBeneath() {}
 
   /**
-   * Null if there are too many, or they are too hard to find.
+   * The ids of the snapshot roots; null if there are too many, or finding them takes too many
+   * scans.
    *
-   * @param onlyHeirs leaves out those that inherit a storage policy from below the top
+   * @param onlyHeirs whether to leave out the roots beneath any lower directory that has a storage
+   *     policy of its own, as the top's policy does not reach them
    */
   static @Nullable List<Long> ifFew(View live, Node top, boolean onlyHeirs) throws StoreException {
     long count = top.isDirectory() ? live.directory(top.id()).getSnapshotRoots() : 0;

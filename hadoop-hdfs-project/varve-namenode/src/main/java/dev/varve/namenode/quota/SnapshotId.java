@@ -1,6 +1,6 @@
 package dev.varve.namenode.quota;
 
-/** Names a snapshot. Ids rise with time across all roots. */
+/** Identifies a snapshot by its root and its id. Ids rise with time across all snapshot roots. */
 record SnapshotId(long root, long id) {
   static final SnapshotId NONE = new SnapshotId(0, 0);
 

@@ -22,13 +22,16 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** Finds where snapshots have inodes, a level of the tree at a time, and remembers it. */
+/**
+ * Finds an inode's ancestors and storage policy in a snapshot. It reads one level of the tree at a
+ * time for many inodes, and caches the results.
+ */
 final class SnapshotLocations {
   /**
-   * An inode as a snapshot has it.
+   * An inode as a snapshot has it. Above the snapshot root, the ancestors are the live ones.
    *
-   * @param policy its own or inherited
-   * @param within its ancestors from the top down, and then itself
+   * @param policy its storage policy, its own or inherited
+   * @param within the ids of its ancestors from the top down, and then its own
    */
   record Location(Inode inode, int policy, List<Long> within) {}
 
@@ -41,7 +44,7 @@ final class SnapshotLocations {
     this.tree = tree;
   }
 
-  /** The snapshot has to contain the inode. */
+  /** Locates an inode in a snapshot, which must contain it. */
   Location of(SnapshotId snapshot, long inode) throws StoreException {
     locate(snapshot, List.of(inode));
     return requireNonNull(known.get(new Seen(snapshot, inode)));
@@ -75,7 +78,7 @@ final class SnapshotLocations {
       entries.add(Tables.entry(found(place)));
     }
     List<@Nullable Inode> rows = view.readAll(Tables.ENTRIES, entries);
-    // What was read of a deleted snapshot may lead in a circle.
+    // Rows read from a snapshot that has been deleted may form a cycle, so check that it exists.
     found(tree.catalog().byId(snapshot.root(), snapshot.id()));
     for (int i = 0; i < unknown.size(); i++) {
       if (found(rows.get(i)).getId() != unknown.get(i).partition()) {
@@ -106,7 +109,9 @@ final class SnapshotLocations {
         ImmutableList.<Long>builder().addAll(ancestors).add(inode.getId()).build());
   }
 
-  /** A row is missing only if its snapshot has just been deleted. */
+  /**
+   * Restarts the transaction if a row is missing, which means that its snapshot was just deleted.
+   */
   private static <T> T found(@Nullable T row) {
     if (row == null) {
       throw new Restart();

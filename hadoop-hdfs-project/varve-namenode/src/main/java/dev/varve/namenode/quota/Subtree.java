@@ -14,15 +14,19 @@ import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What a locked inode and all that is now beneath it are charged.
+ * The live usage of a locked inode and all beneath it.
  *
- * @param usage without the storage policy of the top, if that is a directory
+ * @param usage if the top is a directory, its own storage policy is not applied
+ * @param isInSnapshots whether a snapshot may contain any of the inodes
  */
 record Subtree(Usage usage, boolean isInSnapshots) {
   /** The most inodes that are walked while a lock is held. */
   static final int SMALL = 1_000;
 
-  /** The usage of a tree of any size: from its counter, or from a short walk. */
+  /**
+   * The live usage of a tree, from its counter or from a short walk. If the tree is too large to
+   * walk and has no usable counter, the operation must wait for a count and run again.
+   */
   static Usage measure(Tree tree, Node top) throws IOException {
     if (!top.isDirectory()) {
       return Usage.of(top.inode());
@@ -44,13 +48,13 @@ record Subtree(Usage usage, boolean isInSnapshots) {
     return small.usage;
   }
 
-  /** Whether a directory's counter holds more than would move with it. */
+  /** Whether a directory's counter includes detached trees, which would not move with it. */
   static boolean paysForHiddenTrees(Tree tree, Node directory) throws StoreException {
     Account account = accountOf(tree, directory);
     return account != null && account.getHiddenTrees() > 0;
   }
 
-  /** Null if the tree is big, or a job is at work in it. */
+  /** Walks the tree; null if it is too large, or a job has frozen some of it. */
   static @Nullable Subtree ifSmall(Tree tree, Node top) throws StoreException {
     Usage usage = Usage.NONE;
     boolean isInSnapshots = false;

@@ -10,7 +10,7 @@ import java.io.IOException;
 import org.apache.hadoop.fs.ContentSummary;
 import org.apache.hadoop.fs.permission.FsAction;
 
-/** Adds up a subtree, and what only snapshots keep of it, by a walk without locks. */
+/** Computes a content summary, of both live usage and snapshot usage, by a walk without locks. */
 public final class Summary {
   private static final RequiredAccess ACCESS =
       RequiredAccess.TRAVERSE.andDirectories(FsAction.READ_EXECUTE);
@@ -43,7 +43,7 @@ public final class Summary {
     this.past = new KeptWalk(tree, top.id(), this::addKept);
   }
 
-  /** The caller must be able to list every directory that exists now. */
+  /** Walks a subtree. The caller needs permission to list each of its live directories. */
   public static Summary of(Tree tree, Node top) throws IOException {
     Summary summary = new Summary(tree, top);
     TreeWalk.walk(tree, top, summary::visit);

@@ -13,8 +13,9 @@ import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
 import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 
 /**
- * Names and bytes, possibly negative. The bytes are kept apart by replication and storage policy,
- * so that those with no policy yet can take that of wherever they are put.
+ * A number of names and bytes as quotas count them, or a difference between two such figures. The
+ * bytes are kept apart by replication and storage policy. That way, bytes without a policy of their
+ * own can take the policy of whichever directory they are moved into.
  */
 public record Usage(Amount amount) {
   public static final Usage NONE = new Usage(Amount.getDefaultInstance());
@@ -24,7 +25,7 @@ public record Usage(Amount amount) {
   private static final BlockStoragePolicySuite POLICIES =
       BlockStoragePolicySuite.createDefaultSuite();
 
-  /** What one inode is charged. A block that is being written counts as full. */
+  /** The live usage of one inode. A block that is being written counts as full. */
   public static Usage of(Inode inode) {
     Writer writer = inode.getLive().getWriter();
     long bytes =
@@ -34,7 +35,10 @@ public record Usage(Amount amount) {
     return ONE_NAME.plus(ofBytes(bytes, inode.getReplication())).under(inode.getStoragePolicy());
   }
 
-  /** The same with the policy that it inherits from below a directory, whose own is left out. */
+  /**
+   * The live usage of one inode beneath {@code top}, with any storage policy that it inherits from
+   * a directory between the two. The policy of {@code top} itself is not applied.
+   */
   public static Usage of(Node node, Node top) {
     Usage usage = of(node.inode());
     for (Node above = node; above != null && above.id() != top.id(); above = above.parent()) {
@@ -64,16 +68,17 @@ public record Usage(Amount amount) {
     return amount.getNames();
   }
 
-  /** The bytes without their replicas. */
+  /** The bytes before replication. */
   public long length() {
     return weighed(kind -> 1);
   }
 
+  /** The bytes times their replication. */
   public long space() {
     return weighed(kind -> kind % POLICY_UNIT);
   }
 
-  /** The space that the policies ask of one type of storage. */
+  /** The space that the storage policies put on one storage type. */
   public long space(StorageType type) {
     return weighed(
         kind -> {

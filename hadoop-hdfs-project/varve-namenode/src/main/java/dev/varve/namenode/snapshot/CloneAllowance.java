@@ -13,7 +13,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 
-/** Bounds the clones that one ordinary user has under way, on all NameNodes together. */
+/** Limits how many clone jobs an ordinary user has running, across all NameNodes. */
 public final class CloneAllowance {
   /** Keyed by a hash of the user's name, which may be too long for a key. */
   public static final Table<UserClones> TABLE =
@@ -23,7 +23,7 @@ public final class CloneAllowance {
 
   private CloneAllowance() {}
 
-  /** Counts a job against its user, or refuses the transaction as it commits. */
+  /** Adds a job to its user's clones. The commit fails if the user is at the limit. */
   static void take(Transaction tx, String user, long job) {
     tx.updateAtCommit(
         TABLE,
@@ -52,7 +52,10 @@ public final class CloneAllowance {
         });
   }
 
-  /** A NameNode of the first release ends a clone without giving its place back. */
+  /**
+   * The jobs that are still running. A NameNode of the first release ends a clone without removing
+   * it from the user's row.
+   */
   private static List<Long> running(Transaction tx, List<Long> jobs) throws StoreException {
     List<Long> running = new ArrayList<>();
     for (long job : jobs) {

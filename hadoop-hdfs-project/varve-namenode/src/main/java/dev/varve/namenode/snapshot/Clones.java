@@ -33,7 +33,9 @@ import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Builds a writable copy of a snapshot in a hidden tree, and moves it into place when it is whole.
+ * Starts and runs the {@code clone} job, which makes a writable copy of a snapshot that shares its
+ * blocks. The copy is built as a detached tree, and moved to its destination once it is complete.
+ * The snapshot's row lists the job meanwhile, which keeps the snapshot from being deleted.
  */
 public final class Clones implements Worker<CloneState> {
   private static final JobKind<CloneState> KIND = new JobKind<>("clone", CloneState.parser());
@@ -49,7 +51,7 @@ public final class Clones implements Worker<CloneState> {
     this.graveyard = graveyard;
   }
 
-  /** Returns the job's id. */
+  /** Checks the request, starts the job and returns its id. */
   public long start(Namespace namespace, String path, String name, String destination)
       throws IOException {
     List<Lookup> paths =
@@ -145,15 +147,17 @@ public final class Clones implements Worker<CloneState> {
     return state.toBuilder().setCancelled(true).build();
   }
 
-  /** Stops a clone as soon as what it has copied so far is too much for the destination. */
+  /** Fails the clone as soon as what it has copied so far exceeds a quota at the destination. */
   private static void requireRoom(Tree tree, CloneState state) throws IOException {
     Node directory = tree.look(state.getDestination(), Intent.NEW_ENTRY).ancestor();
-    // Beneath a rollback the quotas are those of a snapshot, and the accounts are in flux.
+    // Skip this while the destination is being rolled back: its limits are then read from a
+    // snapshot, and its counters are still changing.
     if (directory != null && directory.view().equals(tree.live())) {
       QuotaRoom.require(tree, requireNonNull(tree.find(state.getStaging())), directory);
     }
   }
 
+  /** Deletes the partial copy of a clone that has failed or was cancelled, and ends the job. */
   private Progress<CloneState> clearAway(Step step, CloneState state) throws IOException {
     if (!Copier.abandon(step)) {
       return Progress.more(state);
@@ -177,6 +181,7 @@ public final class Clones implements Worker<CloneState> {
         requireNonNull(step.tree().find(state.getStaging())), parent, destination.path().name());
   }
 
+  /** Removes the job from the rows of its user and of its snapshot. */
   private static void unpin(Step step, CloneState state) throws StoreException {
     CloneAllowance.giveBack(step.tx(), state.getUser(), step.job());
     Snapshots.update(
@@ -200,7 +205,10 @@ public final class Clones implements Worker<CloneState> {
     return parent;
   }
 
-  /** Like a copy made by hand, the clone belongs to whoever makes it, bar a superuser. */
+  /**
+   * Makes the inode of a copy, if the caller may read its source. As with {@code cp}, the copy
+   * belongs to the caller. A superuser's clone keeps the owners.
+   */
   private static Inode.Builder stamp(
       Tree tree, CloneState state, Inode source, @Nullable Node parent, String name)
       throws IOException {

@@ -17,7 +17,10 @@ import java.util.List;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 
-/** Finds the snapshot roots that a rollback of a directory above them would remove. */
+/**
+ * Finds the nested snapshot roots that a rollback would remove. An inode with snapshots cannot be
+ * deleted, so the rollback has to delete their snapshots first, which needs {@code -force}.
+ */
 public final class DoomedRoots {
   private static final int MOST = 1_000;
   private static final int MOST_NAMED = 20;
@@ -25,7 +28,12 @@ public final class DoomedRoots {
 
   private DoomedRoots() {}
 
-  /** Returns them if the rollback may remove them, and otherwise refuses it. */
+  /**
+   * Returns the nested snapshot roots that rolling back to the snapshot would remove.
+   *
+   * @throws SnapshotException if there are any without {@code force}, or too many, or one of their
+   *     snapshots cannot be deleted, or a snapshot root lies too deep
+   */
   public static List<Node> of(Tree tree, Node root, Snapshot snapshot, boolean force)
       throws IOException {
     requireInReach(root, SnapshotLimits.depthOf(root));
@@ -63,7 +71,11 @@ public final class DoomedRoots {
     return doomed;
   }
 
-  /** A root stays if the snapshot contains it, and nothing above it has to come back as a copy. */
+  /**
+   * Whether a nested snapshot root keeps its inode. It does if the snapshot contains it, and none
+   * of its ancestors in the snapshot has moved out. Such an ancestor comes back as a copy, with all
+   * beneath it.
+   */
   private static boolean survives(Tree tree, Node root, Snapshot snapshot, Node nested)
       throws IOException {
     if (!Cover.contains(nested.cover().spansOf(root.id()), snapshot.getId())) {
@@ -86,7 +98,10 @@ public final class DoomedRoots {
     return true;
   }
 
-  /** The first release let roots lie deeper than a step of a rollback can move them. */
+  /**
+   * Refuses the rollback if a snapshot root lies too deep for one step to move it. The first
+   * release did not limit that depth.
+   */
   private static void requireInReach(Node root, int depth) throws SnapshotException {
     SnapshotLimits.checkRootDepth("roll back " + root.path(), depth);
   }

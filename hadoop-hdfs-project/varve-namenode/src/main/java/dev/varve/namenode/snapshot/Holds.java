@@ -12,7 +12,10 @@ import java.util.List;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 
-/** Places and removes the named holds that keep a locked root's snapshots from being deleted. */
+/**
+ * Places and releases holds: named marks that keep a snapshot from being deleted. The caller has
+ * locked the snapshot root.
+ */
 public final class Holds {
   private static final int MOST = 32;
   private static final int LONGEST_TAG_BYTES = 255;

@@ -31,9 +31,9 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Runs the {@link ListingIndexer} for this NameNode's share of the roots. It is a chore rather than
- * a job: the index is only a cache, so nobody has to wait for it or be told of it. It also finds
- * the history of an upgraded or imported store.
+ * Runs the {@link ListingIndexer} for this NameNode's share of the snapshot roots. It is a periodic
+ * task rather than a job: the index is only a cache, so nobody has to wait for it or be told of it.
+ * It also indexes the snapshots that an upgraded or imported store already has.
  */
 public final class ListingUpkeep {
   public static final String CHORE = "index listings";
@@ -42,13 +42,18 @@ public final class ListingUpkeep {
   private static final int ROOTS_PER_TURN = 200;
   private static final int STEPS_PER_TURN = 1_000;
 
-  /** What decides whether a root needs this NameNode. */
+  /**
+   * While neither of these changes, there is no need to search the snapshot roots for work again.
+   */
   private record Situation(SnapshotCounter snapshots, List<Long> nameNodes) {}
 
   private final Namespaces namespaces;
   private final Membership membership;
   private final ListingIndexer indexer;
+
+  /** The snapshot roots that have indexing work left, in the order of their turns. */
   private final Set<Long> behind = new LinkedHashSet<>();
+
   private @Nullable Situation surveyed;
   private @Nullable Key lastRoot;
   private boolean isFinalized;
@@ -71,7 +76,7 @@ public final class ListingUpkeep {
   }
 
   private synchronized void turn() throws IOException {
-    // A released NameNode would leave the windows of the snapshots that it deletes.
+    // A NameNode of the first release would delete snapshots without removing their index windows.
     isFinalized = isFinalized || namespaces.runner().read(FormatVersion::isFinalized);
     if (!isFinalized) {
       return;
@@ -81,7 +86,10 @@ public final class ListingUpkeep {
     catchUp();
   }
 
-  /** Goes through the roots a page at a time, whenever snapshots or NameNodes have come or gone. */
+  /**
+   * Searches the next page of snapshot roots for those in this NameNode's share whose index is
+   * behind. A new search begins whenever snapshots or NameNodes have come or gone.
+   */
   private void findRoots() throws IOException {
     if (lastRoot == null) {
       Situation now =
@@ -127,7 +135,10 @@ public final class ListingUpkeep {
     return ListingIndexer.behind(tree.live(), newestSnapshots);
   }
 
-  /** The roots take turns, and one that fails goes to the back like any other. */
+  /**
+   * Indexes the snapshot roots in turn, one step each. A root whose step fails goes to the back of
+   * the queue like any other.
+   */
   private void catchUp() throws IOException {
     for (int steps = 0; steps < STEPS_PER_TURN && !behind.isEmpty(); steps++) {
       if (Thread.currentThread().isInterrupted()) {
@@ -142,6 +153,9 @@ public final class ListingUpkeep {
     }
   }
 
+  /**
+   * Asks the indexer to examine the directories in which this NameNode has met many undo records.
+   */
   private void followHints() throws IOException {
     IndexHints hints = namespaces.indexHints();
     ListMultimap<Long, Long> byRoot = ArrayListMultimap.create();

@@ -25,9 +25,12 @@ import java.util.List;
 import java.util.Set;
 
 /**
- * A rollback's first phase. A deleted inode gets its id back only once it is wholly gone, so the
- * snapshot's inodes that still hang in deleted trees have to be purged. Each of them has left its
- * place since the snapshot or lies beneath one that has, so the root's log leads to them all.
+ * A rollback's first phase, which purges the snapshot's inodes that have been deleted but are still
+ * in detached trees. The rollback can bring an inode back with its old id only once the inode is
+ * wholly gone.
+ *
+ * <p>Each such inode has moved since the snapshot, or lies beneath one that has. So the undo
+ * records of locations in the snapshot root's undo log lead to them all.
  */
 final class PendingDeletions {
   private final Graveyard graveyard;
@@ -52,7 +55,8 @@ final class PendingDeletions {
       return Progress.more(next.setDeletions(search).build());
     }
     if (!FormatVersion.isFinalized(step.tx())) {
-      // A NameNode of the first release does not expect others to work on a tree that it purges.
+      // A NameNode of the first release does not expect others to work on a tree that it is
+      // purging, so wait for the tree's own purge job.
       Node deleted = requireNonNull(step.tree().find(found.get(0)));
       return Progress.waiting(next.setDeletions(search).build())
           .forJob(purgeOf(step, deleted.top().id()));
@@ -76,7 +80,10 @@ final class PendingDeletions {
     return 0;
   }
 
-  /** Moves the search on by a batch of changes, and returns the snapshot's inodes that moved. */
+  /**
+   * Reads the next batch of the undo log. Returns those of its inodes that are in the snapshot,
+   * have moved since, and still exist.
+   */
   private static List<Long> nextMoved(Step step, RollbackState state, DeletionSearch.Builder search)
       throws StoreException {
     UndoLog log = new UndoLog(step.tx(), state.getRoot());
@@ -110,7 +117,8 @@ final class PendingDeletions {
     int prefetched = 0;
     for (int i = 0; i < inodes.size(); i++) {
       if (i == prefetched) {
-        // Ever more at once, so that neither a long list nor a long purge reads much in vain.
+        // The batches grow, so a long list takes few round trips, while a long purge, which stops
+        // at the first inode each time, reads little in vain.
         prefetched = Math.min(inodes.size(), 4 * i + 1);
         tree.prefetchInodes(inodes.subList(i, prefetched));
       }

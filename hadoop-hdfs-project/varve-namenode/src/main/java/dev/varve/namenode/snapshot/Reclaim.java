@@ -26,7 +26,12 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 
-/** Passes each record of a deleted snapshot to the previous one that needs it, or drops it. */
+/**
+ * Runs the {@code reclaim} job, which frees what only a deleted snapshot held. It reads each undo
+ * record that the snapshot tags or has claimed. If the previous snapshot reads its row from that
+ * record, the previous snapshot claims it. Otherwise the record is dropped, with any reference to a
+ * block that it holds.
+ */
 public final class Reclaim implements Worker<ReclaimState> {
   static final JobKind<ReclaimState> KIND = new JobKind<>("reclaim", ReclaimState.parser());
 
@@ -66,13 +71,16 @@ public final class Reclaim implements Worker<ReclaimState> {
     return position.getStripe() > UndoLog.STRIPES;
   }
 
-  /** Moves a position past the next of the records that a snapshot tags or has a claim on. */
+  /**
+   * Returns the next undo records that a snapshot tags or has claimed, and moves the position past
+   * them.
+   */
   static List<RowChange> nextBatch(UndoLog log, ReclaimState.Builder next, int size)
       throws StoreException {
     long snapshot = next.getSnapshot();
     List<RowChange> batch = new ArrayList<>();
     int share = size / UndoLog.STRIPES;
-    // Most stripes of most snapshots have few changes, and one request does for all of those.
+    // Most partitions have few changes for one snapshot, and a single request reads all of those.
     List<List<RowChange>> firstPages =
         next.getStripe() == 0 && next.getAfter().isEmpty() && share > 1
             ? log.firstInEachStripe(snapshot, share)
@@ -100,6 +108,7 @@ public final class Reclaim implements Worker<ReclaimState> {
     return batch;
   }
 
+  /** Has the previous snapshot claim each undo record that it needs, and drops the others. */
   private void settle(Step step, UndoLog log, ReclaimState state, List<RowChange> batch)
       throws IOException {
     SnapshotCatalog catalog = step.tree().catalog();
@@ -122,7 +131,8 @@ public final class Reclaim implements Worker<ReclaimState> {
         asPreviousSees.add(new RowChange(previous, change.row()));
       }
     }
-    // An heir's own deletion has to come after its new claims, or nobody would see to them.
+    // Keep the previous snapshots from being deleted before their new claims are committed, or
+    // their own reclaim jobs could miss those claims.
     catalog.pin(
         asPreviousSees.stream()
             .map(change -> SnapshotCatalog.key(state.getRoot(), change.tag()))
@@ -140,6 +150,7 @@ public final class Reclaim implements Worker<ReclaimState> {
     drop(step, log, unneeded);
   }
 
+  /** Removes undo records, and the tombstones of their inodes if no snapshot contains those. */
   private void drop(Step step, UndoLog log, List<LogRecord> records) throws StoreException {
     List<Key> unplaced = new ArrayList<>();
     for (LogRecord record : records) {

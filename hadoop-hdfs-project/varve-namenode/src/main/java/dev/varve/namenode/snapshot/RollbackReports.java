@@ -5,7 +5,7 @@ import dev.varve.namenode.namespace.UndoLog;
 import dev.varve.namenode.snapshot.rows.RollbackPhase;
 import dev.varve.namenode.snapshot.rows.RollbackState;
 
-/** Tells users how far a rollback has come. */
+/** Adds the name of the phase, and the share of the work that is done, to a rollback's progress. */
 final class RollbackReports {
   private static final long TOTAL = (long) RollbackPhase.FINISH_VALUE * UndoLog.STRIPES;
 

@@ -34,8 +34,19 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Returns a root to a snapshot's state through ordinary, logged writes, so that later snapshots
- * stay whole. Meanwhile writers wait, and readers are served from the snapshot.
+ * Starts and runs the {@code rollback} job, which returns a snapshot root to its state in a
+ * snapshot. The root is frozen meanwhile, so writers wait, and readers are served from the
+ * snapshot. {@link RollbackPhase} lists the phases.
+ *
+ * <p>The undo log names every row that has changed since the snapshot, so the work follows the
+ * changes and not the size of the tree. The old rows are put back by ordinary writes, which get
+ * undo records of their own. Later snapshots therefore stay intact. One of those is the optional
+ * <em>backup</em>, taken as the rollback starts.
+ *
+ * <p>Inodes that are in the way are moved to a detached <em>parking directory</em>. Those that the
+ * snapshot has under another name are moved back from there, and the rest are deleted with it at
+ * the end. Nothing outside the root changes: an inode that has moved out stays where it is, and
+ * comes back as a copy that shares its blocks.
  */
 public final class Rollbacks implements Worker<RollbackState> {
   private static final Logger LOG = LoggerFactory.getLogger(Rollbacks.class);
@@ -56,7 +67,12 @@ public final class Rollbacks implements Worker<RollbackState> {
     this.deletions = new PendingDeletions(graveyard);
   }
 
-  /** Starts the rollback of a locked root. */
+  /**
+   * Starts the rollback of a locked snapshot root.
+   *
+   * @param backup whether to take a snapshot of the present first
+   * @param force whether the snapshots of nested snapshot roots that will be removed may be deleted
+   */
   public StartedRollback start(
       Namespace namespace, Node root, String name, boolean backup, boolean force)
       throws IOException {
@@ -120,13 +136,14 @@ public final class Rollbacks implements Worker<RollbackState> {
 
   @Override
   public boolean holdsTreeFrozen(RollbackState state) {
-    return true; // Even after a cancellation has thawed the root, its writers wait for the end.
+    return true; // Even after a cancellation has thawed the root, writers wait for the job to end.
   }
 
   /**
-   * Leaves the tree as it was when the rollback began. One that has changed nothing in it just lets
-   * go. Any other turns round: its changes are logged like any others, so it can roll back to its
-   * backup, and finds what it has cleared away still parked.
+   * Leaves the tree as it was when the rollback began. A rollback that has changed nothing yet just
+   * thaws the root. Any other becomes a rollback to its backup snapshot. That works because its own
+   * writes have undo records like any others, and the inodes that it has removed are still in the
+   * parking directory.
    */
   @Override
   public RollbackState cancel(Step step, RollbackState state) throws IOException {
@@ -134,9 +151,10 @@ public final class Rollbacks implements Worker<RollbackState> {
       jobs.cancelPart(step, new UndoPass(), part);
     }
     Node root = lock(step, state.getRoot(), LockMode.EXCLUSIVE);
-    // The backup, if there is one, was the next snapshot to be taken.
+    // The backup, if there is one, got the id that was next when the rollback began.
     Snapshot backup = step.tree().catalog().byId(root.id(), state.getUntil());
-    // Revoking a lease drops the bytes that were not reported, which only a backup has asked for.
+    // Revoking a lease drops the bytes that the writer has not reported. Taking a backup records
+    // the flushed lengths, so that phase counts as a change only if there is no backup.
     int firstChange =
         backup == null ? RollbackPhase.REVOKE_LEASES_VALUE : RollbackPhase.CLEAR_VALUE;
     RollbackState.Builder next = RollbackState.newBuilder().setRoot(root.id()).setCancelled(true);
@@ -159,6 +177,7 @@ public final class Rollbacks implements Worker<RollbackState> {
         .build();
   }
 
+  /** Makes readers see the snapshot in place of the live tree, and restarts reads under way. */
   private static void serveFrom(Namespace namespace, Node root, Snapshot snapshot)
       throws StoreException {
     namespace.updateLive(
@@ -192,7 +211,10 @@ public final class Rollbacks implements Worker<RollbackState> {
     return movedTo(state, state.getCursor() + (root.live().getSnapshotCount() == 0 ? 1 : 0));
   }
 
-  /** Even a file that looks unchanged may hold bytes that its writer has not reported. */
+  /**
+   * Revokes the leases of all open files beneath the root. Even a file that looks unchanged may
+   * hold bytes that its writer has not reported.
+   */
   private Progress<RollbackState> revokeLeases(Step step, RollbackState state) throws IOException {
     Node root = lock(step, state.getRoot(), LockMode.EXCLUSIVE);
     OptionalLong cursor =
@@ -200,6 +222,10 @@ public final class Rollbacks implements Worker<RollbackState> {
     return cursor.isEmpty() ? nextPhase(state) : movedTo(state, cursor.getAsLong());
   }
 
+  /**
+   * Starts an {@code undo} job for each partition of the undo log that has changes to undo, and
+   * goes to the next phase once all have ended.
+   */
   private Progress<RollbackState> shareOut(Step step, RollbackState state) throws IOException {
     RollbackState.Builder next = state.toBuilder().clearParts();
     if (state.getPartsCount() == 0) {
@@ -239,7 +265,10 @@ public final class Rollbacks implements Worker<RollbackState> {
     return state.getCancelled() ? Progress.cancelled(state) : Progress.finished(state);
   }
 
-  /** Thaws the locked root, and gets rid of the parking directory. */
+  /**
+   * Thaws the locked root and deletes the parking directory. If that still holds snapshot roots,
+   * which cannot be deleted, it is moved beneath the root instead.
+   */
   private void release(Step step, Node root, RollbackState state) throws IOException {
     Namespace namespace = step.namespace();
     Node parking = requireNonNull(step.tree().find(state.getParking()));
@@ -248,7 +277,8 @@ public final class Rollbacks implements Worker<RollbackState> {
     if (namespace.snapshotRootsWithin(parking) == 0) {
       graveyard.remove(namespace, parking, state.getCancelled());
     } else {
-      // Another rollback took an ancestor that this one had counted on bringing back.
+      // Another rollback brought back a deleted ancestor of a nested snapshot root first. This
+      // rollback made a copy instead, so the nested root is still parked.
       namespace.move(parking, root, "rescued-by-rollback-" + step.job());
       LOG.warn(
           "Rollback {} kept directories that have snapshots in {}", step.job(), parking.path());

@@ -36,8 +36,9 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Takes snapshots by the clock, and deletes the old ones among them. Periods are counted from 1970,
- * and a turn is recorded in the commit that takes its snapshot, so no period gets two.
+ * Takes scheduled snapshots on the leader, and deletes the oldest of them. Periods are counted from
+ * 1970. The commit that takes a snapshot also stores the time of that run, so no period gets two
+ * snapshots.
  */
 public final class Schedules {
   private static final Logger LOG = LoggerFactory.getLogger(Schedules.class);
@@ -51,7 +52,7 @@ public final class Schedules {
   private final Membership membership;
   private final Clock calendar;
 
-  /** Work on a locked root that has a schedule. */
+  /** Work on a locked snapshot root that has a schedule. */
   private interface Duty {
     /** Returns whether there is more to do. */
     boolean run(Namespace namespace, Node root, Timetable timetable) throws IOException;
@@ -85,13 +86,13 @@ public final class Schedules {
     return tree.live().read(SnapshotCatalog.SCHEDULES, SnapshotCatalog.snapshottableKey(root));
   }
 
-  /** Gives a locked root that allows snapshots a schedule, in place of any that it has. */
+  /** Sets or replaces the schedule of a locked inode that allows snapshots. */
   public void set(Namespace namespace, Node root, Duration period, int keep) throws IOException {
     if (period.compareTo(SHORTEST) < 0 || period.compareTo(LONGEST) > 0) {
       throw new HadoopIllegalArgumentException(
           "The period of a schedule must be from 1s to " + LONGEST.toDays() + "d");
     }
-    // The next snapshot is taken before the oldest goes.
+    // The next snapshot is taken before the oldest is deleted, so there must be room for one more.
     if (keep < 1 || keep >= snapshots.mostPerRoot()) {
       throw new HadoopIllegalArgumentException(
           "A schedule keeps from 1 to %d snapshots, one less than %s, and not %d"
@@ -162,7 +163,7 @@ public final class Schedules {
   private boolean takeIfDue(Namespace namespace, Node root, Timetable timetable)
       throws IOException {
     if (isFromTheFuture(timetable, namespace.now())) {
-      // No snapshot, since it would push out an old one before its time.
+      // Only correct the time of the last run: a snapshot now would push out an old one too early.
       save(namespace, root, timetable.toBuilder().setLastTurn(namespace.now()));
     } else if (isDue(timetable, namespace.now())) {
       save(namespace, root, timetable.toBuilder().setLastTurn(namespace.now()));
@@ -177,6 +178,10 @@ public final class Schedules {
     return true;
   }
 
+  /**
+   * Deletes scheduled snapshots beyond the number to keep, except those that are held or being
+   * cloned. Returns whether more may be left.
+   */
   private boolean deleteSurplus(Namespace namespace, Node root, Timetable timetable)
       throws IOException {
     List<Snapshot> surplus = new ArrayList<>();
@@ -202,7 +207,10 @@ public final class Schedules {
     return timetable.getLastTurn() == 0 || now / period > timetable.getLastTurn() / period;
   }
 
-  /** Whether the date has been set back by so much that waiting would miss a period. */
+  /**
+   * Whether the date has been set back to more than a period before the last run, so that waiting
+   * for the next run would miss a period.
+   */
   private static boolean isFromTheFuture(Timetable timetable, long now) {
     return timetable.getLastTurn() - now > timetable.getPeriodMillis();
   }

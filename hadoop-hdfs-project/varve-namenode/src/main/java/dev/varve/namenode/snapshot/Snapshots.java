@@ -33,9 +33,12 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 
-/** Changes which snapshots a locked root has. None of it depends on the size of the tree. */
+/**
+ * Allows, takes, renames and deletes the snapshots of a snapshot root, which the caller has locked.
+ * None of this work depends on the size of the tree.
+ */
 public final class Snapshots {
-  /** One row, so that ids rise with time across all roots. */
+  /** A single row, so that snapshot ids rise with time across all snapshot roots. */
   public static final Table<SnapshotCounter> COUNTER =
       Table.declare(290, "snapshot_counter", SnapshotCounter.parser());
 
@@ -67,7 +70,10 @@ public final class Snapshots {
     return mostPerRoot;
   }
 
-  /** A name, made from the time, that none of the root's snapshots has. */
+  /**
+   * The prefix followed by the current time, advanced until none of the root's snapshots has that
+   * name.
+   */
   public static String freshName(Namespace namespace, Node root, String prefix)
       throws StoreException {
     for (long time = namespace.now(); ; time++) {
@@ -114,7 +120,7 @@ public final class Snapshots {
     SnapshotCatalog.forget(namespace.tx(), root.id());
   }
 
-  /** The transaction may change nothing else that the snapshot contains. */
+  /** Takes a snapshot. The same transaction must not change anything that the snapshot contains. */
   public Snapshot take(Namespace namespace, Node root, String name) throws IOException {
     requireSnapshottable(root);
     checkName(namespace, root, name);
@@ -164,7 +170,7 @@ public final class Snapshots {
           "The snapshot %s already exists for directory %s".formatted(newName, root.path()));
     }
     Transaction tx = namespace.tx();
-    // Whoever gives a scheduled snapshot a name means to keep it.
+    // A user who renames a scheduled snapshot means to keep it, so the schedule will not delete it.
     update(tx, root.id(), snapshot.getId(), row -> row.setName(newName).clearScheduled());
     namespace.raiseVersion(root);
     tx.delete(SnapshotCatalog.NAMES, SnapshotCatalog.nameKey(root.id(), oldName));
@@ -174,7 +180,7 @@ public final class Snapshots {
         Int64Value.of(snapshot.getId()));
   }
 
-  /** Removes distinct snapshots at once, and leaves what they kept to jobs. */
+  /** Deletes distinct snapshots at once, and starts a job for each to reclaim its undo records. */
   public void delete(Namespace namespace, Node root, List<Snapshot> doomed) throws IOException {
     if (doomed.isEmpty()) {
       return;
@@ -219,7 +225,9 @@ public final class Snapshots {
     }
   }
 
-  /** Changes the row of a snapshot that the transaction keeps from being deleted. */
+  /**
+   * Changes a snapshot's row. The caller must make sure that the snapshot cannot be deleted first.
+   */
   public static void update(
       Transaction tx, long root, long id, UnaryOperator<Snapshot.Builder> change)
       throws StoreException {
@@ -233,7 +241,7 @@ public final class Snapshots {
             .build());
   }
 
-  /** An id above that of every snapshot so far, the deleted ones included. */
+  /** The id that the next snapshot will get. It is above all ids so far, deleted ones included. */
   static long nextId(Transaction tx) throws StoreException {
     return lockCounter(tx).getLastId() + 1;
   }

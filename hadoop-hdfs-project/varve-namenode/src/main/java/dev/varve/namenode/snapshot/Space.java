@@ -19,12 +19,12 @@ import java.util.NavigableSet;
 import java.util.TreeMap;
 
 /**
- * Counts the bytes that deleting snapshots would free: the whole length of each block whose every
- * reference is a record that {@link Reclaim} would then drop. It reads only those snapshots' part
- * of the log.
+ * Counts the bytes that deleting some snapshots would free. A block counts, with its whole length,
+ * if each reference to it is an undo record that {@link Reclaim} would then drop. Only the undo
+ * records that those snapshots tag or have claimed are read.
  *
  * <p>A block with several references has to be remembered until all have been met. If there are too
- * many such blocks, the log is read again for each range of their ids.
+ * many such blocks, the undo records are read again for each range of block ids.
  */
 public final class Space {
   private static final int BATCH = 1_000;
@@ -48,7 +48,7 @@ public final class Space {
     return new Turn(tree);
   }
 
-  /** A bounded amount of work, which several counts may share. */
+  /** The limited number of rows that one transaction may read, which several counts may share. */
   public final class Turn {
     private final Tree tree;
     private int budget = changesPerTurn;
@@ -58,9 +58,9 @@ public final class Space {
     }
 
     /**
-     * Goes on with a count until it is complete or the turn is over.
+     * Continues a count until it is complete or the limit on rows is reached.
      *
-     * @param sofar the default instance to begin
+     * @param sofar what the last call returned, or the default instance to begin
      */
     public SpaceTally count(long root, NavigableSet<Long> snapshots, SpaceTally sofar)
         throws StoreException {
@@ -93,7 +93,7 @@ public final class Space {
       tally.clearShared();
     }
 
-    /** Returns how many rows it has looked at. */
+    /** Does the next batch of the count, and returns how many rows that read. */
     int advance(int limit) throws StoreException {
       ReclaimState.Builder position = tally.getPositionBuilder();
       if (!Reclaim.isAtEnd(position)) {
@@ -113,7 +113,7 @@ public final class Space {
       tally.setPosition(ReclaimState.newBuilder().setSnapshot(snapshot));
     }
 
-    /** A block appears once for each reference. */
+    /** The blocks of those undo records that would be dropped, once for each reference. */
     private List<Long> blocksReleasedBy(List<RowChange> batch) throws StoreException {
       List<RowChange> extents =
           batch.stream().filter(change -> change.row().table() == Tables.EXTENTS).toList();
@@ -127,6 +127,9 @@ public final class Space {
       return released;
     }
 
+    /**
+     * Whether an earlier snapshot, which is not among those to be deleted, reads the undo record.
+     */
     private boolean hasHeir(LogRecord record) throws StoreException {
       RowChange change = record.change();
       long heir = change.tag();
@@ -156,6 +159,10 @@ public final class Space {
       }
     }
 
+    /**
+     * Counts the remembered blocks whose references have all been met, and moves on to the next
+     * range of block ids. Returns how many blocks it has read.
+     */
     private int endPass() throws StoreException {
       for (List<Long> part : Iterables.partition(shared.keySet(), BATCH)) {
         blocks

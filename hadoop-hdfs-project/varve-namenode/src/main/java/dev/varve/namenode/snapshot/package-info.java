@@ -1,4 +1,11 @@
-/** Taking, deleting, cloning and rolling back to snapshots. */
+/**
+ * What users do with snapshots: taking, deleting, holding, scheduling, cloning and rolling back.
+ *
+ * <p>Start reading at {@link dev.varve.namenode.snapshot.Snapshots}, whose changes each fit one
+ * transaction. Work that grows with the data is a job: {@link dev.varve.namenode.snapshot.Reclaim}
+ * after a deletion, {@link dev.varve.namenode.snapshot.Clones} and {@link
+ * dev.varve.namenode.snapshot.Rollbacks}.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.snapshot;

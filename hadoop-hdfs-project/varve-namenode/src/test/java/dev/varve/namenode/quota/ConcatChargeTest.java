@@ -13,7 +13,7 @@ public class ConcatChargeTest {
   @Rule public final RigRule rigs = new RigRule();
 
   @Test
-  public void blockThatAConcatGivesBackToAFileIsNoLongerChargedAsKept() throws Exception {
+  public void blockThatAConcatGivesBackToAFileIsNoLongerSnapshotUsage() throws Exception {
     Random dice = RigRule.dice();
     Rig rig = rigs.stepped();
     ClientProtocol files = rig.files();

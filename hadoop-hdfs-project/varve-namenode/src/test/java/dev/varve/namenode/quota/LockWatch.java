@@ -20,7 +20,9 @@ import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.Future;
 import java.util.concurrent.FutureTask;
 
-/** Watches a store's locks, and can stop a transaction that holds all of its own. */
+/**
+ * Records the exclusive locks taken in a store, and can pause a transaction just before it commits.
+ */
 final class LockWatch {
   private final Set<RowId> exclusive = ConcurrentHashMap.newKeySet();
   private final CountDownLatch stopped = new CountDownLatch(1);

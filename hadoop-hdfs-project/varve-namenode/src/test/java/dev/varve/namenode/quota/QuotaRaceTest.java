@@ -161,19 +161,19 @@ public class QuotaRaceTest {
   }
 
   @Test
-  public void ledgerSurvivesRootsThatNestMoveAndShareInodes() throws Exception {
+  public void chargesSurviveRootsThatNestMoveAndShareInodes() throws Exception {
     start(true);
     raceAndAudit(this::actOnRoots);
   }
 
   @Test
-  public void ledgerSurvivesThemInTheOldestFormat() throws Exception {
+  public void chargesSurviveThemInTheOldestFormat() throws Exception {
     start(false);
     raceAndAudit(this::actOnRoots);
   }
 
   @Test
-  public void ledgerSurvivesThemAcrossTheUpgrade() throws Exception {
+  public void chargesSurviveThemAcrossTheUpgrade() throws Exception {
     start(false);
     AtomicInteger acts = new AtomicInteger();
     raceAndAudit(
@@ -189,7 +189,7 @@ public class QuotaRaceTest {
   private void raceAndAudit(Act act) throws Exception {
     long seed = random.nextLong();
 
-    // A job that waits for one on another NameNode is woken by this chore.
+    // A job that waits for one on another NameNode is woken by this periodic task.
     ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
     Future<?> polling = timer.scheduleWithFixedDelay(this::findJobs, 0, 10, TimeUnit.MILLISECONDS);
     try {
@@ -247,7 +247,7 @@ public class QuotaRaceTest {
     }
   }
 
-  /** Files pass through several roots before they are cut or deleted. */
+  /** Files move through several snapshot roots before they are truncated or deleted. */
   private void actOnRoots(int thread, Random dice) throws IOException {
     SnapshotProtocol snapshots = servers.get(thread % servers.size()).snapshots();
     String path = anyPath(dice);
@@ -288,7 +288,7 @@ public class QuotaRaceTest {
     rig.files().setQuota(path, limit, QUOTA_DONT_SET, null);
   }
 
-  /** The counter's figure, which has to be that of a walk. */
+  /** The usage in the directory's counter, after checking that a walk finds the same. */
   private long names(String path) throws IOException {
     QuotaUsage counted = rig.files().getQuotaUsage(path);
     ContentSummary walked = rig.files().getContentSummary(path);

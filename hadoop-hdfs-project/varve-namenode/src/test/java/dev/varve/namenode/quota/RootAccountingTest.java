@@ -31,7 +31,10 @@ import org.junit.After;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** What snapshots keep is accounted for root by root: locks, reviews, and the upgrade to that. */
+/**
+ * Snapshot usage is charged root by root: the locks, the reviews, and the upgrade to the quota
+ * index.
+ */
 public class RootAccountingTest {
   private static final int FILES = 30;
 
@@ -56,7 +59,7 @@ public class RootAccountingTest {
   @Test
   public void reclaimThatHoldsItsLocksStopsNothingInAnotherRoot() throws Exception {
     start(true);
-    // Both are nested in a root that is charged too.
+    // Both are nested in a snapshot root that is charged to a quota too.
     rig.mkdirs("/a", "/b");
     rig.snapshots().create("/", "outer");
     keepFiles("/a");
@@ -80,7 +83,7 @@ public class RootAccountingTest {
     assertThat(runningKinds()).containsExactly("reclaim");
     assertCharged("/b", 3, 10);
     assertThat(held)
-        .contains(ledgerOf("/a"))
+        .contains(indexRowOf("/a"))
         .doesNotContainAnyElementsOf(locks.takeExclusiveLocks());
     locks.release();
     reclaim.get();
@@ -89,7 +92,7 @@ public class RootAccountingTest {
   }
 
   @Test
-  public void rootThatNoQuotaPaysForReadsOneRowMoreForEachInode() throws Exception {
+  public void rootThatIsChargedToNoQuotaReadsOneRowMoreForEachInode() throws Exception {
     start(true);
     rig.mkdirs("/q");
     for (String root : List.of("/warm", "/before", "/never", "/cleared")) {
@@ -143,7 +146,7 @@ public class RootAccountingTest {
   }
 
   @Test
-  public void rootWithMoreQuotasThanItsLedgerListsChargesThemAll() throws Exception {
+  public void rootWithMoreQuotasThanItsIndexRowListsChargesThemAll() throws Exception {
     start(true);
     int last = RootLedgers.MOST_QUOTAS;
     for (int i = 0; i <= last; i++) {
@@ -237,8 +240,8 @@ public class RootAccountingTest {
     assertOnSsd(10 * FILES, "/mine", "/mine/root");
     rig.finishJobs(random);
     assertThat(locks.takeExclusiveLocks())
-        .contains(ledgerOf("/mine/root"))
-        .doesNotContain(ledgerOf("/theirs"), RootLedgers.CONTROL.row(RootLedgers.ONLY));
+        .contains(indexRowOf("/mine/root"))
+        .doesNotContain(indexRowOf("/theirs"), RootLedgers.CONTROL.row(RootLedgers.ONLY));
     assertThat(rowsReadByCount("/mine/root")).isLessThan(FILES / 2);
     assertOnSsd(10 * FILES, "/mine", "/mine/root");
   }
@@ -414,12 +417,12 @@ public class RootAccountingTest {
     return rig.namespaces().read(Caller.SYSTEM, tree -> Quotas.jobsFor(tree, id));
   }
 
-  private RowId ledgerOf(String root) throws IOException {
+  private RowId indexRowOf(String root) throws IOException {
     return RootLedgers.TABLE.row(Key.of(files.getFileInfo(root).getFileId()));
   }
 
   private long passesOver(String root) throws IOException {
-    Key key = ledgerOf(root).key();
+    Key key = indexRowOf(root).key();
     return rig.runner().read(tx -> tx.read(RootLedgers.TABLE, key)).getPasses();
   }
 

@@ -15,7 +15,10 @@ import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** Adding up a tree costs what it counts. {@code -Dhours=8760} plays a year. */
+/**
+ * The cost of a content summary follows what it counts, and not the length of the history. {@code
+ * -Dhours=8760} plays a year.
+ */
 public class SummaryCostTest {
   private static final int HOURS = Integer.getInteger("hours", 200);
 

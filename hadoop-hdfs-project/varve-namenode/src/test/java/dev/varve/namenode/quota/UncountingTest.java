@@ -13,7 +13,10 @@ import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** A big directory is counted for its move across a quota's border, and uncounted afterwards. */
+/**
+ * A large directory gets a temporary counter while it moves into or out of a directory with a
+ * quota.
+ */
 public class UncountingTest {
   @Rule public final RigRule rigs = new RigRule();
 

@@ -30,7 +30,10 @@ import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** The largest rows, in the snapshots of more roots than one transaction can save them for. */
+/**
+ * Changes the largest rows beneath so many snapshot roots that the undo records do not fit one
+ * transaction.
+ */
 public class ManyRootsTest {
   private static final int ROOTS = 160;
   private static final String INNERMOST = "/n".repeat(ROOTS);
@@ -126,15 +129,18 @@ public class ManyRootsTest {
     rig.assertDataNodesComeToHold(blocks);
   }
 
-  /** Each rename is within its limit, and none can see the runs of what lies beneath it. */
+  /**
+   * Each rename is within the limit on ranges of snapshot ids, but cannot see the ranges of the
+   * inodes beneath the one that it moves.
+   */
   @Test
-  public void purgeOfAFileInTooManyRunsSaysWhatToDoAndThenGoesOn() throws Exception {
+  public void purgeOfAFileInTooManyRangesSaysWhatToDoAndThenGoesOn() throws Exception {
     String directory = "/n".repeat(20);
     String moving = directory + "/f";
     rig.write(moving, 1, 1);
     List<String> names = new ArrayList<>();
     for (int level = 0; level < 8; level++) {
-      // Each new name begins another run for 19 of the roots.
+      // Each new name begins another range for 19 of the snapshot roots.
       for (int stay = 0; stay < 24; stay++) {
         String name = level + "-" + stay;
         rig.files().rename2(moving, directory + "/" + name);

@@ -165,7 +165,7 @@ public class RollbackTest {
   @Test
   public void workFollowsTheChangesAndNotTheTree() throws Exception {
     Rig rig = rigs.stepped();
-    // Which stripe of the log the change falls in moves the count a little.
+    // The count varies a little with the partition of the undo log that the change falls in.
     assertThat(roundTripsToUndoOneChange(rig, "/large", 1_000))
         .isCloseTo(
             roundTripsToUndoOneChange(rig, "/small", 1), Assertions.within((long) UndoLog.STRIPES));

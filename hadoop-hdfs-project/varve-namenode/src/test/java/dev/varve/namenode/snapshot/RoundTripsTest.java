@@ -91,7 +91,7 @@ public class RoundTripsTest {
   }
 
   @Test
-  public void purgeAndReclaimSettleTheirFilesTogether() throws Exception {
+  public void purgeAndReclaimRechargeTheirFilesTogether() throws Exception {
     // A purge reads the extents of each file by themselves.
     assertThat(roundTripsOf(() -> files.delete("/a/b/c", true))).isLessThan(FILES + 60);
     assertThat(roundTripsOf(() -> files.deleteSnapshot("/a", "s"))).isLessThan(reclaimLimit());
