@@ -24,12 +24,13 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Turns one transaction's changes into charges. With no counted directory on an inode's path that
- * touches no row.
+ * Turns one transaction's changes to the namespace into changes to the quota counters. A change to
+ * an inode without quota ancestors touches no counter.
  *
- * <p>The NameNode's own work is never refused and never waits. A rollback moves directories from
- * several transactions at once, so there an account that a directory enters or leaves is counted
- * again afterwards.
+ * <p>The NameNode's own work, such as a purge or a rollback, is never refused by a quota and never
+ * waits for a count. A rollback moves directories in several transactions at once, so it cannot
+ * measure them. A counter that such a directory enters or leaves is recomputed by a {@code count}
+ * job instead.
  */
 public final class QuotaMeter implements NamespaceListener {
   private record Change(Node node, Inode before) {}
@@ -41,7 +42,7 @@ public final class QuotaMeter implements NamespaceListener {
   private final ReviewRequests reviews;
   private final boolean isOwnWork;
 
-  /** The directories whose policy or limits have changed. */
+  /** The directories whose storage policy has changed, or that have gained or lost their quota. */
   private final Map<Long, Change> directories = new LinkedHashMap<>();
 
   QuotaMeter(Namespace namespace, Jobs jobs, IdSequence ids) {
@@ -238,8 +239,9 @@ public final class QuotaMeter implements NamespaceListener {
   }
 
   /**
-   * Frees a deleted tree's charge at once if it is small and in no snapshot. Otherwise each inode
-   * stays charged until it is erased, and what snapshots keep of it is charged from that commit on.
+   * Handles the deletion of a tree. Its usage is subtracted at once if it is small and in no
+   * snapshot. Otherwise each inode stays in the live usage until it is purged, and its snapshot
+   * usage is charged in that same commit.
    */
   private void hiding(Node node) throws IOException {
     List<Payer> payers = Payers.of(node);
@@ -255,11 +257,19 @@ public final class QuotaMeter implements NamespaceListener {
     }
   }
 
+  /**
+   * Stores the quota ancestors with the top of a detached tree, so that they stay charged for it.
+   */
   private void leaveCharged(Node top, List<Payer> payers) throws StoreException {
     accounts.countHiddenTrees(payers, 1);
     namespace.updateLive(top, live -> live.addAllPayers(payers));
   }
 
+  /**
+   * Moves a tree's live usage from some quota ancestors to others.
+   *
+   * @param parent the directory whose path's quotas must allow that; null to verify none
+   */
   private void transfer(Node node, @Nullable Node parent, List<Payer> from, List<Payer> to)
       throws IOException {
     if (isOwnWork && node.isDirectory()) {
@@ -271,7 +281,7 @@ public final class QuotaMeter implements NamespaceListener {
     }
   }
 
-  /** As in Apache HDFS, no quota refuses a change of policy. */
+  /** As in Apache HDFS, no quota refuses a change of storage policy. */
   private void changePolicy(Node directory, int before) throws IOException {
     List<Payer> payers = Payers.of(directory);
     if (!payers.isEmpty()) {
@@ -281,7 +291,8 @@ public final class QuotaMeter implements NamespaceListener {
           Payers.overriding(before, payers),
           Payers.overriding(directory.inode().getStoragePolicy(), payers));
     }
-    // A root's own policy does not reach its snapshots, which have the one that it had then.
+    // Only snapshot roots beneath the directory need a review. Its own snapshots keep the storage
+    // policy that it had when they were taken.
     if (namespace.snapshotRootsWithin(directory)
         > Math.min(1, directory.live().getSnapshotCount())) {
       reviews.policyChanged(directory, before);
@@ -295,7 +306,9 @@ public final class QuotaMeter implements NamespaceListener {
     }
   }
 
-  /** Opens an account with the directory's usage, or with null leaves that to a job. */
+  /**
+   * Creates a directory's counter with the given live usage. If that is null, a job computes it.
+   */
   private void open(Node directory, @Nullable Usage usage) throws IOException {
     long id = ids.next();
     boolean hasQuota = directory.inode().hasQuota();
@@ -319,8 +332,9 @@ public final class QuotaMeter implements NamespaceListener {
   }
 
   /**
-   * Unless something on its path has moved, snapshots have an inode beneath the same quotas. The
-   * parts of a rollback cannot rely on that, as they change each other's paths.
+   * Has an inode recharged if it is in a snapshot and a quota may be charged for it. With no quota
+   * on its path, that can be only if the inode or an ancestor has moved since a snapshot. The
+   * NameNode's own work always recharges, because the jobs of a rollback change each other's paths.
    */
   private void noteKept(Node node) {
     if (!node.cover().isEmpty()

@@ -10,7 +10,7 @@
  * <ul>
  *   <li><em>Live usage</em> is the inodes that exist. A deleted tree that is large, or in a
  *       snapshot, stays charged, as a detached tree, until it is purged. A {@code count} job
- *       computes the first figure for a large tree.
+ *       computes the initial live usage of a large tree.
  *   <li><em>Snapshot usage</em> is what only snapshots hold: deleted inodes, and bytes or replicas
  *       that a file has given up. It is charged to the directories above the inode in the newest
  *       snapshot that holds any of it. A row for each inode records the last charge. To
