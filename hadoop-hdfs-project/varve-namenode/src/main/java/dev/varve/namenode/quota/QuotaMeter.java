@@ -109,7 +109,8 @@ public final class QuotaMeter implements NamespaceListener {
                 : before.getBlockId() == after.getBlockId()
                     && before.getReplication() == after.getReplication()
                     && before.getLength() <= after.getLength());
-    // A rollback or a concat can give a file back bytes that a snapshot has kept. A writer cannot.
+    // A writer that only adds bytes changes no snapshot usage. A rollback or a concat can, since it
+    // may give a file back bytes that only a snapshot held.
     if (!onlyGrows || isOwnWork) {
       noteKept(file);
     }
@@ -151,7 +152,10 @@ public final class QuotaMeter implements NamespaceListener {
     noteKept(node);
   }
 
-  /** A source that is in a snapshot is taken to free nothing, though a part of it may be newer. */
+  /**
+   * Verifies the space quotas for a whole concat before its job starts. A source that is in a
+   * snapshot is assumed to free nothing, although part of it may be newer than the snapshot.
+   */
   @Override
   public void joining(Node target, List<Node> sources) throws IOException {
     List<Payer> payers = Payers.of(target);
@@ -170,8 +174,9 @@ public final class QuotaMeter implements NamespaceListener {
   }
 
   /**
-   * An undo record has been removed, or another snapshot has claimed it. One transaction may report
-   * the records of only one snapshot root.
+   * Has an undo record's inode recharged, because the record was dropped, claimed by another
+   * snapshot, or reached by a review. One transaction may report the records of only one snapshot
+   * root.
    */
   public void released(long root, RowChange change) {
     if (bearsOnCharges(change)) {
@@ -195,8 +200,8 @@ public final class QuotaMeter implements NamespaceListener {
   }
 
   /**
-   * Keeps a count of the usage beneath a locked directory from now on, until the directory is
-   * moved.
+   * Makes sure that a locked directory has a counter of exactly what would move with it, starting a
+   * {@code count} job if need be. A directory without a quota loses the counter once it has moved.
    */
   public void count(Node directory) throws IOException {
     if (directory.live().getCountId() != 0) {
@@ -232,6 +237,7 @@ public final class QuotaMeter implements NamespaceListener {
     }
   }
 
+  /** Snapshot usage is computed from the undo log, so the charges are written only now. */
   @Override
   public void afterLogging() throws IOException {
     ledger.settle(accounts);

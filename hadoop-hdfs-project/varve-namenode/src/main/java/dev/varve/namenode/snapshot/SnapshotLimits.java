@@ -45,7 +45,7 @@ public final class SnapshotLimits {
   }
 
   /**
-   * Refuses what would have a snapshot root lie too deep.
+   * Refuses an action that would leave a snapshot root too deep in the tree.
    *
    * @param action follows "Cannot" in the message
    */
