@@ -1,3 +1,4 @@
+import dev.varve.client.protocol.proto.CreateRequest;
 import dev.varve.dal.Key;
 import dev.varve.dal.Range;
 import dev.varve.dal.Row;
@@ -91,7 +92,9 @@ public final class MembershipMarks {
       String from = "/marks/" + round;
       String to = "/marks/" + (round + 1);
       mkdirs(to);
-      nameNode.snapshotProtocol().create(from, "before");
+      nameNode
+          .snapshotProtocol()
+          .create(CreateRequest.newBuilder().setPath(from).setName("before").build());
       Span membership =
           Span.newBuilder()
               .setRoot(files.getFileInfo(from).getFileId())

@@ -34,10 +34,6 @@ final class Connection implements Closeable {
     T on(SnapshotProtocol nameNode) throws IOException;
   }
 
-  interface Action {
-    void on(SnapshotProtocol nameNode) throws IOException;
-  }
-
   Connection(URI uri, Configuration conf) throws IOException {
     this.uri = uri;
     this.nameNode = SnapshotRpc.connect(uri, conf);
@@ -58,14 +54,6 @@ final class Connection implements Closeable {
       }
       throw unwrap(e);
     }
-  }
-
-  void run(Action action) throws IOException {
-    call(
-        server -> {
-          action.on(server);
-          return true;
-        });
   }
 
   @Override

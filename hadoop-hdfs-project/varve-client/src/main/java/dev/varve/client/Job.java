@@ -1,5 +1,7 @@
 package dev.varve.client;
 
+import dev.varve.client.protocol.Protos;
+import dev.varve.client.protocol.proto.JobRequest;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.util.function.Consumer;
@@ -32,7 +34,7 @@ public sealed class Job permits RollbackJob {
 
   /** How far the job has come. May wait about a second for it to end. */
   public final JobStatus status() throws IOException {
-    return connection.call(nameNode -> nameNode.job(id));
+    return Protos.decodeJob(connection.call(nameNode -> nameNode.job(request())));
   }
 
   /**
@@ -42,7 +44,7 @@ public sealed class Job permits RollbackJob {
    * @throws IOException with the reason, if it cannot be cancelled or has ended otherwise
    */
   public final JobStatus cancel() throws IOException {
-    return connection.call(nameNode -> nameNode.cancel(id));
+    return Protos.decodeJob(connection.call(nameNode -> nameNode.cancel(request())));
   }
 
   /** Waits as {@link #await(Consumer)} does, without reports. */
@@ -70,6 +72,10 @@ public sealed class Job permits RollbackJob {
       throw Connection.unwrap(new RemoteException(failure.className(), failure.message()));
     }
     return status;
+  }
+
+  private JobRequest request() {
+    return JobRequest.newBuilder().setId(id).build();
   }
 
   private void pause() throws InterruptedIOException {

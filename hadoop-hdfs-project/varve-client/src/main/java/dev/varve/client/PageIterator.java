@@ -5,6 +5,7 @@ import dev.varve.client.protocol.SnapshotProtocol;
 import java.io.IOException;
 import java.util.NoSuchElementException;
 import org.apache.hadoop.fs.RemoteIterator;
+import org.apache.hadoop.thirdparty.protobuf.ByteString;
 
 /** The items of a paged answer, with one page in memory at a time. */
 final class PageIterator<T> implements RemoteIterator<T> {
@@ -14,7 +15,7 @@ final class PageIterator<T> implements RemoteIterator<T> {
   private int position;
 
   interface Source<T> {
-    Page<T> fetch(SnapshotProtocol nameNode, byte[] cursor) throws IOException;
+    Page<T> fetch(SnapshotProtocol nameNode, ByteString cursor) throws IOException;
   }
 
   /** Fetches the first page at once, so that a refusal comes from the call that earned it. */
@@ -42,6 +43,6 @@ final class PageIterator<T> implements RemoteIterator<T> {
   }
 
   private Page<T> fetch(byte[] cursor) throws IOException {
-    return connection.call(nameNode -> source.fetch(nameNode, cursor));
+    return connection.call(nameNode -> source.fetch(nameNode, ByteString.copyFrom(cursor)));
   }
 }

@@ -2,7 +2,26 @@ package dev.varve.client;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.client.protocol.Protos;
+import dev.varve.client.protocol.ScheduleRecord;
+import dev.varve.client.protocol.proto.ClearScheduleRequest;
+import dev.varve.client.protocol.proto.CreateRequest;
+import dev.varve.client.protocol.proto.CreateResponse;
+import dev.varve.client.protocol.proto.DiffRequest;
+import dev.varve.client.protocol.proto.HoldRequest;
+import dev.varve.client.protocol.proto.JobsRequest;
+import dev.varve.client.protocol.proto.ListRequest;
+import dev.varve.client.protocol.proto.PreviewRollbackRequest;
+import dev.varve.client.protocol.proto.RenameRequest;
+import dev.varve.client.protocol.proto.SetScheduleRequest;
+import dev.varve.client.protocol.proto.SnapshotsRequest;
+import dev.varve.client.protocol.proto.StartCloneRequest;
+import dev.varve.client.protocol.proto.StartResponse;
+import dev.varve.client.protocol.proto.StartRollbackRequest;
+import dev.varve.client.protocol.proto.StartRollbackResponse;
+import dev.varve.client.protocol.proto.StartVerifyRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesResponse;
 import java.io.Closeable;
 import java.io.IOException;
 import java.net.URI;
@@ -95,29 +114,45 @@ public final class SnapshotAdmin implements Closeable {
 
   /** Takes a snapshot named after the time, as {@link #create(Path, String)} does. */
   public Path create(Path root) throws IOException {
-    return new Path(connection.<String>call(nameNode -> nameNode.create(absolute(root), null)));
+    return create(root, CreateRequest.newBuilder());
   }
 
   /** Allows snapshots of a directory or file, takes one, and returns where to read it. */
   public Path create(Path root, String name) throws IOException {
     requireNonNull(name, "name");
-    return new Path(connection.<String>call(nameNode -> nameNode.create(absolute(root), name)));
+    return create(root, CreateRequest.newBuilder().setName(name));
+  }
+
+  private Path create(Path root, CreateRequest.Builder request) throws IOException {
+    CreateResponse created =
+        connection.call(nameNode -> nameNode.create(request.setPath(absolute(root)).build()));
+    return new Path(created.getSnapshotPath());
   }
 
   /** Lists every snapshot that the user may see. */
   public RemoteIterator<SnapshotInfo> list() throws IOException {
-    return new PageIterator<>(connection, (nameNode, cursor) -> nameNode.list(null, cursor));
+    return list(ListRequest.newBuilder());
   }
 
   /** Lists the snapshots of one directory or file. */
   public RemoteIterator<SnapshotInfo> list(Path root) throws IOException {
-    String path = absolute(root);
-    return new PageIterator<>(connection, (nameNode, cursor) -> nameNode.list(path, cursor));
+    return list(ListRequest.newBuilder().setPath(absolute(root)));
+  }
+
+  private RemoteIterator<SnapshotInfo> list(ListRequest.Builder request) throws IOException {
+    return new PageIterator<>(
+        connection,
+        (nameNode, cursor) ->
+            Protos.decodeSnapshots(nameNode.list(request.setCursor(cursor).build())));
   }
 
   /** Says what {@link SnapshotInfo#unconfirmedFiles} does, without the cost of a listing. */
   public Optional<UnconfirmedFiles> unconfirmedFiles(Path root, String name) throws IOException {
-    return connection.call(nameNode -> nameNode.unconfirmedFiles(absolute(root), name));
+    UnconfirmedFilesRequest.Builder request = UnconfirmedFilesRequest.newBuilder().setName(name);
+    UnconfirmedFilesResponse response =
+        connection.call(
+            nameNode -> nameNode.unconfirmedFiles(request.setPath(absolute(root)).build()));
+    return Protos.decodeUnconfirmed(response.getFiles());
   }
 
   /** Lists the changes from a snapshot to the present. */
@@ -127,33 +162,45 @@ public final class SnapshotAdmin implements Closeable {
 
   /** Lists the changes from one snapshot to another, older or newer. "." names the present. */
   public RemoteIterator<Change> diff(Path root, String from, String to) throws IOException {
-    String path = absolute(root);
+    DiffRequest.Builder request =
+        DiffRequest.newBuilder().setPath(absolute(root)).setFrom(from).setTo(to);
     return new PageIterator<>(
-        connection, (nameNode, cursor) -> nameNode.diff(path, from, to, cursor));
+        connection,
+        (nameNode, cursor) ->
+            Protos.decodeChanges(nameNode.diff(request.setCursor(cursor).build())));
   }
 
   /** Renames a snapshot. */
   public void rename(Path root, String oldName, String newName) throws IOException {
-    connection.run(nameNode -> nameNode.rename(absolute(root), oldName, newName));
+    RenameRequest.Builder request =
+        RenameRequest.newBuilder().setOldName(oldName).setNewName(newName);
+    connection.call(nameNode -> nameNode.rename(request.setPath(absolute(root)).build()));
   }
 
   /** Deletes all the named snapshots, or none. Their space is freed in the background. */
   public void delete(Path root, Collection<String> names) throws IOException {
-    connection.run(nameNode -> nameNode.delete(absolute(root), List.copyOf(names)));
+    connection.call(nameNode -> nameNode.delete(snapshotsRequest(root, names)));
   }
 
   /** The bytes, before replication, that {@link #delete} would free. Changes nothing. */
   public long reclaimableBytes(Path root, Collection<String> names) throws IOException {
-    return connection.call(nameNode -> nameNode.reclaimable(absolute(root), List.copyOf(names)));
+    return connection
+        .call(nameNode -> nameNode.reclaimable(snapshotsRequest(root, names)))
+        .getBytes();
   }
 
   /** Lists what {@link #startRollback} would change, or refuses as it would. Changes nothing. */
   public RemoteIterator<Change> previewRollback(Path root, String name, RollbackOption... options)
       throws IOException {
-    String path = absolute(root);
-    boolean force = List.of(options).contains(RollbackOption.FORCE);
+    PreviewRollbackRequest.Builder request =
+        PreviewRollbackRequest.newBuilder()
+            .setPath(absolute(root))
+            .setName(name)
+            .setForce(List.of(options).contains(RollbackOption.FORCE));
     return new PageIterator<>(
-        connection, (nameNode, cursor) -> nameNode.previewRollback(path, name, force, cursor));
+        connection,
+        (nameNode, cursor) ->
+            Protos.decodeChanges(nameNode.previewRollback(request.setCursor(cursor).build())));
   }
 
   /**
@@ -162,30 +209,38 @@ public final class SnapshotAdmin implements Closeable {
    */
   public RollbackJob startRollback(Path root, String name, RollbackOption... options)
       throws IOException {
-    boolean backup = !List.of(options).contains(RollbackOption.NO_BACKUP);
-    boolean force = List.of(options).contains(RollbackOption.FORCE);
-    return new RollbackJob(
-        connection,
-        connection.call(nameNode -> nameNode.startRollback(absolute(root), name, backup, force)));
+    StartRollbackRequest.Builder request =
+        StartRollbackRequest.newBuilder()
+            .setName(name)
+            .setBackup(!List.of(options).contains(RollbackOption.NO_BACKUP))
+            .setForce(List.of(options).contains(RollbackOption.FORCE));
+    StartRollbackResponse started =
+        connection.call(
+            nameNode -> nameNode.startRollback(request.setPath(absolute(root)).build()));
+    return new RollbackJob(connection, Protos.decodeRollback(started));
   }
 
   /**
    * Starts a writable copy of a snapshot that shares its blocks, and appears whole or not at all.
    */
   public Job startClone(Path root, String name, Path destination) throws IOException {
-    return job(
+    StartCloneRequest.Builder request = StartCloneRequest.newBuilder().setName(name);
+    StartResponse started =
         connection.call(
-            nameNode -> nameNode.startClone(absolute(root), name, absolute(destination))));
+            nameNode ->
+                nameNode.startClone(
+                    request.setPath(absolute(root)).setDestination(absolute(destination)).build()));
+    return job(started.getJobId());
   }
 
   /** Keeps everybody from deleting a snapshot until the tag is released. */
   public void hold(Path root, String name, String tag) throws IOException {
-    connection.run(nameNode -> nameNode.hold(absolute(root), name, tag));
+    connection.call(nameNode -> nameNode.hold(holdRequest(root, name, tag)));
   }
 
   /** Removes one hold. */
   public void release(Path root, String name, String tag) throws IOException {
-    connection.run(nameNode -> nameNode.release(absolute(root), name, tag));
+    connection.call(nameNode -> nameNode.release(holdRequest(root, name, tag)));
   }
 
   /**
@@ -194,17 +249,24 @@ public final class SnapshotAdmin implements Closeable {
    * @param keep how many of its own snapshots the schedule keeps; it deletes no others
    */
   public void setSchedule(Path root, Duration period, int keep) throws IOException {
-    connection.run(nameNode -> nameNode.setSchedule(absolute(root), period, keep));
+    SetScheduleRequest.Builder request =
+        SetScheduleRequest.newBuilder()
+            .setSchedule(Protos.encodeSchedule(new ScheduleRecord(period, keep)));
+    connection.call(nameNode -> nameNode.setSchedule(request.setPath(absolute(root)).build()));
   }
 
   /** Ends a schedule, if there is one. The snapshots that it took stay. */
   public void clearSchedule(Path root) throws IOException {
-    connection.run(nameNode -> nameNode.clearSchedule(absolute(root)));
+    ClearScheduleRequest.Builder request = ClearScheduleRequest.newBuilder();
+    connection.call(nameNode -> nameNode.clearSchedule(request.setPath(absolute(root)).build()));
   }
 
   /** Lists the jobs that the user may see. */
   public RemoteIterator<JobStatus> jobs() throws IOException {
-    return new PageIterator<>(connection, SnapshotProtocol::jobs);
+    return new PageIterator<>(
+        connection,
+        (nameNode, cursor) ->
+            Protos.decodeJobs(nameNode.jobs(JobsRequest.newBuilder().setCursor(cursor).build())));
   }
 
   /**
@@ -221,7 +283,8 @@ public final class SnapshotAdmin implements Closeable {
    * @param progress as for {@link Job#await(Consumer)}
    */
   public Verification verify(Consumer<? super JobStatus> progress) throws IOException {
-    Job job = job(connection.call(SnapshotProtocol::startVerify));
+    StartVerifyRequest request = StartVerifyRequest.getDefaultInstance();
+    Job job = job(connection.call(nameNode -> nameNode.startVerify(request)).getJobId());
     return job.await(progress)
         .verification()
         .orElseThrow(() -> new IOException("Verify job " + job.id() + " ended without findings"));
@@ -234,6 +297,14 @@ public final class SnapshotAdmin implements Closeable {
     if (ownsFileSystem) {
       fs.close();
     }
+  }
+
+  private SnapshotsRequest snapshotsRequest(Path root, Collection<String> names) {
+    return SnapshotsRequest.newBuilder().setPath(absolute(root)).addAllNames(names).build();
+  }
+
+  private HoldRequest holdRequest(Path root, String name, String tag) {
+    return HoldRequest.newBuilder().setPath(absolute(root)).setName(name).setTag(tag).build();
   }
 
   private String absolute(Path path) {

@@ -7,11 +7,13 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.client.ScriptedNameNode.Call;
 import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.client.protocol.SnapshotProtocolPB;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.net.URI;
 import java.security.PrivilegedExceptionAction;
 import java.util.List;
+import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
@@ -136,6 +138,22 @@ public class ConnectionTest {
             call ->
                 call.isAnnotationPresent(AtMostOnce.class)
                     != call.isAnnotationPresent(Idempotent.class));
+  }
+
+  @Test
+  public void theProtocolHasExactlyTheCallsOfItsProtoFile() {
+    assertThat(List.of(SnapshotProtocol.class.getMethods()))
+        .map(
+            call ->
+                List.of(call.getName(), call.getParameterTypes()[0], call.getReturnType())
+                    .toString())
+        .containsExactlyInAnyOrderElementsOf(
+            Stream.of(SnapshotProtocolPB.class.getMethods())
+                .map(
+                    rpc ->
+                        List.of(rpc.getName(), rpc.getParameterTypes()[1], rpc.getReturnType())
+                            .toString())
+                .toList());
   }
 
   @Test

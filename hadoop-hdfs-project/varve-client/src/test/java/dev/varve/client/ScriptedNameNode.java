@@ -1,16 +1,29 @@
 package dev.varve.client;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.Protos;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
+import dev.varve.client.protocol.StartedRollback;
+import dev.varve.client.protocol.proto.ChangesResponse;
+import dev.varve.client.protocol.proto.CreateResponse;
+import dev.varve.client.protocol.proto.EmptyResponse;
+import dev.varve.client.protocol.proto.JobsResponse;
+import dev.varve.client.protocol.proto.ListResponse;
+import dev.varve.client.protocol.proto.ReclaimableResponse;
+import dev.varve.client.protocol.proto.ScheduleProto;
+import dev.varve.client.protocol.proto.SetScheduleRequest;
+import dev.varve.client.protocol.proto.StartResponse;
+import dev.varve.client.protocol.proto.UnconfirmedFilesResponse;
 import java.io.IOException;
 import java.lang.reflect.Method;
 import java.lang.reflect.Proxy;
 import java.net.URI;
+import java.time.Duration;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -23,10 +36,12 @@ import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolPB;
 import org.apache.hadoop.ipc.ProtobufRpcEngine2;
 import org.apache.hadoop.ipc.RPC;
 import org.apache.hadoop.ipc.Server;
+import org.apache.hadoop.thirdparty.protobuf.ByteString;
+import org.apache.hadoop.thirdparty.protobuf.Message;
 
 /** A real RPC server on loopback that records the calls it gets and answers from a script. */
 public final class ScriptedNameNode implements AutoCloseable {
-  /** In a script, stands for the answer of a void method. */
+  /** In a script, stands for an empty response. */
   public static final Object DONE = new Object();
 
   /** In a script, makes the server die while it handles the call. */
@@ -95,16 +110,63 @@ public final class ScriptedNameNode implements AutoCloseable {
         Proxy.newProxyInstance(
             protocol.getClassLoader(),
             new Class<?>[] {protocol},
-            (proxy, method, args) -> handle(method, args == null ? new Object[0] : args)));
+            (proxy, method, args) ->
+                protocol == SnapshotProtocol.class
+                    ? response(method.getReturnType(), handle(method, fieldsOf((Message) args[0])))
+                    : handle(method, Stream.of(args))));
   }
 
-  private Object handle(Method method, Object[] args) throws Exception {
+  /** The fields of a request in their order, with null for an optional one that is absent. */
+  private static Stream<Object> fieldsOf(Message request) {
+    if (request instanceof SetScheduleRequest set) {
+      ScheduleProto schedule = set.getSchedule();
+      return Stream.of(
+          set.getPath(), Duration.ofMillis(schedule.getPeriodMillis()), schedule.getKeep());
+    }
+    return request.getDescriptorForType().getFields().stream()
+        .map(
+            field ->
+                field.hasPresence() && !request.hasField(field) ? null : request.getField(field));
+  }
+
+  /** A script holds values of the Java API, which go on the wire as a NameNode would send them. */
+  @SuppressWarnings("unchecked")
+  private static Message response(Class<?> type, Object answer) {
+    if (answer == DONE) {
+      return EmptyResponse.getDefaultInstance();
+    } else if (answer instanceof String path) {
+      return CreateResponse.newBuilder().setSnapshotPath(path).build();
+    } else if (answer instanceof Long number) {
+      return type == StartResponse.class
+          ? StartResponse.newBuilder().setJobId(number).build()
+          : ReclaimableResponse.newBuilder().setBytes(number).build();
+    } else if (answer instanceof StartedRollback started) {
+      return Protos.encodeRollback(started);
+    } else if (answer instanceof JobStatus job) {
+      return Protos.encodeJob(job);
+    } else if (answer instanceof Optional<?> files) {
+      UnconfirmedFilesResponse.Builder response = UnconfirmedFilesResponse.newBuilder();
+      files
+          .map(UnconfirmedFiles.class::cast)
+          .map(Protos::encodeUnconfirmed)
+          .ifPresent(response::setFiles);
+      return response.build();
+    } else if (type == ListResponse.class) {
+      return Protos.encodeSnapshots((Page<SnapshotInfo>) answer);
+    } else if (type == JobsResponse.class) {
+      return Protos.encodeJobs((Page<JobStatus>) answer);
+    }
+    return type == ChangesResponse.class
+        ? Protos.encodeChanges((Page<Change>) answer)
+        : (Message) answer;
+  }
+
+  private Object handle(Method method, Stream<Object> args) throws Exception {
     String text =
-        Stream.of(args)
-            .map(
+        args.map(
                 arg ->
-                    arg instanceof byte[] cursor
-                        ? "@" + new String(cursor, UTF_8)
+                    arg instanceof ByteString cursor
+                        ? "@" + cursor.toStringUtf8()
                         : String.valueOf(arg))
             .collect(Collectors.joining(", ", method.getName() + "(", ")"));
     calls.add(

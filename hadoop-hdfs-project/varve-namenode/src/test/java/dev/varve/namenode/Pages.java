@@ -31,11 +31,11 @@ public final class Pages {
     return items;
   }
 
-  public static List<SnapshotInfo> list(SnapshotProtocol admin, String path) throws IOException {
+  public static List<SnapshotInfo> list(SnapshotClient admin, String path) throws IOException {
     return all(cursor -> admin.list(path, cursor));
   }
 
-  public static List<Change> diff(SnapshotProtocol admin, String path, String from, String to)
+  public static List<Change> diff(SnapshotClient admin, String path, String from, String to)
       throws IOException {
     return all(cursor -> admin.diff(path, from, to, cursor));
   }

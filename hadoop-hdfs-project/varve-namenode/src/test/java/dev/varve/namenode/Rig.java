@@ -5,7 +5,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.collect.ImmutableList;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.client.Verification;
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
@@ -80,8 +79,8 @@ public final class Rig implements Closeable {
       return files;
     }
 
-    public SnapshotProtocol snapshots() {
-      return namesystem.snapshotProtocol();
+    public SnapshotClient snapshots() {
+      return new SnapshotClient(namesystem.snapshotProtocol());
     }
 
     public ManualChores chores() {
@@ -221,7 +220,7 @@ public final class Rig implements Closeable {
     return server().files();
   }
 
-  public SnapshotProtocol snapshots() {
+  public SnapshotClient snapshots() {
     return server().snapshots();
   }
 

@@ -7,36 +7,98 @@ import dev.varve.client.SnapshotInfo;
 import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.Verification;
 import dev.varve.client.protocol.proto.ChangeProto;
+import dev.varve.client.protocol.proto.ChangesResponse;
 import dev.varve.client.protocol.proto.FailureProto;
 import dev.varve.client.protocol.proto.JobProto;
+import dev.varve.client.protocol.proto.JobResponse;
+import dev.varve.client.protocol.proto.JobsResponse;
+import dev.varve.client.protocol.proto.ListResponse;
 import dev.varve.client.protocol.proto.ScheduleProto;
 import dev.varve.client.protocol.proto.SnapshotProto;
 import dev.varve.client.protocol.proto.StallProto;
+import dev.varve.client.protocol.proto.StartRollbackResponse;
 import dev.varve.client.protocol.proto.UnconfirmedFilesProto;
 import dev.varve.client.protocol.proto.VerificationProto;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.List;
 import java.util.Optional;
 import java.util.OptionalLong;
+import java.util.function.Function;
+import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.protocol.SnapshotDiffReport.DiffType;
+import org.apache.hadoop.thirdparty.protobuf.ByteString;
 
-/** Converts the protocol's values to and from their wire form. */
-final class Protos {
+/** Converts the values of the Java API to and from their protobuf messages. */
+@InterfaceAudience.Private
+public final class Protos {
   private Protos() {}
 
-  static ScheduleProto encodeSchedule(Schedule schedule) {
+  public static ListResponse encodeSnapshots(Page<SnapshotInfo> page) {
+    return ListResponse.newBuilder()
+        .addAllSnapshots(page.items().stream().map(Protos::encodeSnapshot).toList())
+        .setCursor(ByteString.copyFrom(page.cursor()))
+        .build();
+  }
+
+  public static Page<SnapshotInfo> decodeSnapshots(ListResponse response) {
+    return page(response.getSnapshotsList(), Protos::decodeSnapshot, response.getCursor());
+  }
+
+  public static ChangesResponse encodeChanges(Page<Change> page) {
+    return ChangesResponse.newBuilder()
+        .addAllChanges(page.items().stream().map(Protos::encodeChange).toList())
+        .setCursor(ByteString.copyFrom(page.cursor()))
+        .build();
+  }
+
+  public static Page<Change> decodeChanges(ChangesResponse response) {
+    return page(response.getChangesList(), Protos::decodeChange, response.getCursor());
+  }
+
+  public static JobsResponse encodeJobs(Page<JobStatus> page) {
+    return JobsResponse.newBuilder()
+        .addAllJobs(page.items().stream().map(Protos::encodeJobProto).toList())
+        .setCursor(ByteString.copyFrom(page.cursor()))
+        .build();
+  }
+
+  public static Page<JobStatus> decodeJobs(JobsResponse response) {
+    return page(response.getJobsList(), Protos::decodeJobProto, response.getCursor());
+  }
+
+  public static JobResponse encodeJob(JobStatus job) {
+    return JobResponse.newBuilder().setJob(encodeJobProto(job)).build();
+  }
+
+  public static JobStatus decodeJob(JobResponse response) {
+    return decodeJobProto(response.getJob());
+  }
+
+  public static StartRollbackResponse encodeRollback(StartedRollback started) {
+    StartRollbackResponse.Builder response = StartRollbackResponse.newBuilder();
+    started.backupName().ifPresent(response::setBackupName);
+    return response.setJobId(started.jobId()).build();
+  }
+
+  public static StartedRollback decodeRollback(StartRollbackResponse response) {
+    return new StartedRollback(
+        response.getJobId(), optional(response.hasBackupName(), response.getBackupName()));
+  }
+
+  public static ScheduleProto encodeSchedule(Schedule schedule) {
     return ScheduleProto.newBuilder()
         .setPeriodMillis(schedule.period().toMillis())
         .setKeep(schedule.keep())
         .build();
   }
 
-  static Schedule decodeSchedule(ScheduleProto proto) {
+  private static Schedule decodeSchedule(ScheduleProto proto) {
     return new ScheduleRecord(Duration.ofMillis(proto.getPeriodMillis()), proto.getKeep());
   }
 
-  static SnapshotProto encodeSnapshot(SnapshotInfo snapshot) {
+  private static SnapshotProto encodeSnapshot(SnapshotInfo snapshot) {
     SnapshotProto.Builder proto =
         SnapshotProto.newBuilder()
             .setRoot(snapshot.root().toUri().getPath())
@@ -54,7 +116,7 @@ final class Protos {
     return proto.build();
   }
 
-  static SnapshotInfo decodeSnapshot(SnapshotProto proto) {
+  private static SnapshotInfo decodeSnapshot(SnapshotProto proto) {
     return new SnapshotRecord(
         new Path(proto.getRoot()),
         proto.getName(),
@@ -67,19 +129,19 @@ final class Protos {
         decodeUnconfirmed(proto.getUnconfirmedFiles()));
   }
 
-  static UnconfirmedFilesProto encodeUnconfirmed(UnconfirmedFiles files) {
+  public static UnconfirmedFilesProto encodeUnconfirmed(UnconfirmedFiles files) {
     return UnconfirmedFilesProto.newBuilder()
         .setCount(files.count())
         .addAllPaths(files.paths())
         .build();
   }
 
-  static Optional<UnconfirmedFiles> decodeUnconfirmed(UnconfirmedFilesProto proto) {
+  public static Optional<UnconfirmedFiles> decodeUnconfirmed(UnconfirmedFilesProto proto) {
     return optional(
         proto.getCount() > 0, new UnconfirmedFilesRecord(proto.getCount(), proto.getPathsList()));
   }
 
-  static ChangeProto encodeChange(Change change) {
+  private static ChangeProto encodeChange(Change change) {
     ChangeProto.Builder proto =
         ChangeProto.newBuilder()
             .setType(ChangeProto.Type.valueOf(change.type().name()))
@@ -88,14 +150,14 @@ final class Protos {
     return proto.build();
   }
 
-  static Change decodeChange(ChangeProto proto) {
+  private static Change decodeChange(ChangeProto proto) {
     return new ChangeRecord(
         DiffType.valueOf(proto.getType().name()),
         proto.getSource(),
         optional(proto.hasTarget(), proto.getTarget()));
   }
 
-  static JobProto encodeJob(JobStatus job) {
+  private static JobProto encodeJobProto(JobStatus job) {
     JobProto.Builder proto =
         JobProto.newBuilder()
             .setId(job.id())
@@ -115,7 +177,7 @@ final class Protos {
     return proto.build();
   }
 
-  static JobStatus decodeJob(JobProto proto) {
+  private static JobStatus decodeJobProto(JobProto proto) {
     return new JobRecord(
         proto.getId(),
         proto.getKind(),
@@ -133,7 +195,7 @@ final class Protos {
         optional(proto.hasCancelledBy(), proto.getCancelledBy()));
   }
 
-  static <T> Optional<T> optional(boolean present, T value) {
+  private static <T> Optional<T> optional(boolean present, T value) {
     return present ? Optional.of(value) : Optional.empty();
   }
 
@@ -178,5 +240,9 @@ final class Protos {
   private static Verification decodeVerification(VerificationProto proto) {
     return new VerificationRecord(
         proto.getProblemsList(), proto.getProblemCount(), proto.getSummary(), proto.getNotesList());
+  }
+
+  private static <P, T> Page<T> page(List<P> items, Function<P, T> decode, ByteString cursor) {
+    return new Page<>(items.stream().map(decode).toList(), cursor.toByteArray());
   }
 }

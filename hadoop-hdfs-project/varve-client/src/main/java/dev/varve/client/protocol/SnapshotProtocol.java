@@ -1,14 +1,32 @@
 package dev.varve.client.protocol;
 
-import dev.varve.client.Change;
-import dev.varve.client.JobStatus;
-import dev.varve.client.SnapshotInfo;
-import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.Verification;
+import dev.varve.client.protocol.proto.ChangesResponse;
+import dev.varve.client.protocol.proto.ClearScheduleRequest;
+import dev.varve.client.protocol.proto.CreateRequest;
+import dev.varve.client.protocol.proto.CreateResponse;
+import dev.varve.client.protocol.proto.DiffRequest;
+import dev.varve.client.protocol.proto.EmptyResponse;
+import dev.varve.client.protocol.proto.HoldRequest;
+import dev.varve.client.protocol.proto.JobRequest;
+import dev.varve.client.protocol.proto.JobResponse;
+import dev.varve.client.protocol.proto.JobsRequest;
+import dev.varve.client.protocol.proto.JobsResponse;
+import dev.varve.client.protocol.proto.ListRequest;
+import dev.varve.client.protocol.proto.ListResponse;
+import dev.varve.client.protocol.proto.PreviewRollbackRequest;
+import dev.varve.client.protocol.proto.ReclaimableResponse;
+import dev.varve.client.protocol.proto.RenameRequest;
+import dev.varve.client.protocol.proto.SetScheduleRequest;
+import dev.varve.client.protocol.proto.SnapshotsRequest;
+import dev.varve.client.protocol.proto.StartCloneRequest;
+import dev.varve.client.protocol.proto.StartResponse;
+import dev.varve.client.protocol.proto.StartRollbackRequest;
+import dev.varve.client.protocol.proto.StartRollbackResponse;
+import dev.varve.client.protocol.proto.StartVerifyRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesResponse;
 import java.io.IOException;
-import java.time.Duration;
-import java.util.List;
-import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
 import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenSelector;
@@ -16,10 +34,11 @@ import org.apache.hadoop.io.retry.AtMostOnce;
 import org.apache.hadoop.io.retry.Idempotent;
 import org.apache.hadoop.security.KerberosInfo;
 import org.apache.hadoop.security.token.TokenInfo;
-import org.jspecify.annotations.Nullable;
 
 /**
- * What a Varve NameNode offers beyond Apache's ClientProtocol.
+ * The calls that a Varve NameNode offers beyond Apache's ClientProtocol. Each method has the name
+ * and the messages of one {@code rpc} in {@code snapshot_protocol.proto}, and its annotation tells
+ * Hadoop's retry proxy that the call may be sent again.
  *
  * <p>Paths are absolute, without scheme or authority, and name a snapshot root: a directory, a file
  * or {@code /}. The server checks every argument. After a failover a call may arrive again, at
@@ -30,95 +49,88 @@ import org.jspecify.annotations.Nullable;
 @KerberosInfo(serverPrincipal = HdfsClientConfigKeys.DFS_NAMENODE_KERBEROS_PRINCIPAL_KEY)
 @TokenInfo(DelegationTokenSelector.class)
 public interface SnapshotProtocol {
-  /**
-   * Allows snapshots of a path and takes one.
-   *
-   * @param name null to have one made from the time
-   * @return the snapshot's path
-   */
+  /** Allows snapshots of a path and takes one. Without a name, it is named after the time. */
   @AtMostOnce
-  String create(String path, @Nullable String name) throws IOException;
+  CreateResponse create(CreateRequest request) throws IOException;
 
-  /** Lists the snapshots of a path or, for null, all that the caller may see. */
+  /** Lists the snapshots of a path or, without a path, all that the caller may see. */
   @Idempotent
-  Page<SnapshotInfo> list(@Nullable String path, byte[] cursor) throws IOException;
+  ListResponse list(ListRequest request) throws IOException;
 
   /**
-   * The open files of which a snapshot may lack flushed bytes. Unlike a list, it measures no space.
+   * Names the open files of which a snapshot may lack flushed bytes. Unlike {@link #list}, this
+   * call measures no space.
    */
   @Idempotent
-  Optional<UnconfirmedFiles> unconfirmedFiles(String path, String name) throws IOException;
+  UnconfirmedFilesResponse unconfirmedFiles(UnconfirmedFilesRequest request) throws IOException;
 
   /** Renames a snapshot. */
   @AtMostOnce
-  void rename(String path, String oldName, String newName) throws IOException;
+  EmptyResponse rename(RenameRequest request) throws IOException;
 
   /** Deletes all the named snapshots, or none. */
   @AtMostOnce
-  void delete(String path, List<String> names) throws IOException;
+  EmptyResponse delete(SnapshotsRequest request) throws IOException;
 
   /** The bytes, before replication, that deleting all the named snapshots would free. */
   @Idempotent
-  long reclaimable(String path, List<String> names) throws IOException;
+  ReclaimableResponse reclaimable(SnapshotsRequest request) throws IOException;
 
   /** Lists the changes from one snapshot to another. An empty name or "." is the present. */
   @Idempotent
-  Page<Change> diff(String path, String from, String to, byte[] cursor) throws IOException;
+  ChangesResponse diff(DiffRequest request) throws IOException;
 
   /** Lists the changes that a rollback would make, or refuses as the rollback would. */
   @Idempotent
-  Page<Change> previewRollback(String path, String name, boolean force, byte[] cursor)
-      throws IOException;
+  ChangesResponse previewRollback(PreviewRollbackRequest request) throws IOException;
 
   /**
-   * Starts a job that returns a path to a snapshot's state.
-   *
-   * @param backup whether to take a snapshot of the present state first
-   * @param force whether directories with snapshots of their own may be removed
+   * Starts a job that returns a path to a snapshot's state. With {@code backup}, a snapshot of the
+   * present state is taken first. With {@code force}, directories that have snapshots of their own
+   * may be removed.
    */
   @AtMostOnce
-  StartedRollback startRollback(String path, String name, boolean backup, boolean force)
-      throws IOException;
+  StartRollbackResponse startRollback(StartRollbackRequest request) throws IOException;
 
   /** Starts a job that makes a writable copy of a snapshot, and returns the job's id. */
   @AtMostOnce
-  long startClone(String path, String name, String destination) throws IOException;
+  StartResponse startClone(StartCloneRequest request) throws IOException;
 
   /** Forbids the deletion of a snapshot until the tag is released. */
   @AtMostOnce
-  void hold(String path, String name, String tag) throws IOException;
+  EmptyResponse hold(HoldRequest request) throws IOException;
 
   /** Removes a hold. */
   @AtMostOnce
-  void release(String path, String name, String tag) throws IOException;
+  EmptyResponse release(HoldRequest request) throws IOException;
 
   /** Has a snapshot taken once per period and the newest kept; replaces any earlier schedule. */
   @Idempotent
-  void setSchedule(String path, Duration period, int keep) throws IOException;
+  EmptyResponse setSchedule(SetScheduleRequest request) throws IOException;
 
   /** Ends a path's schedule, if it has one. The snapshots that it took stay. */
   @Idempotent
-  void clearSchedule(String path) throws IOException;
+  EmptyResponse clearSchedule(ClearScheduleRequest request) throws IOException;
 
   /** A job's status, after waiting up to about a second for the job to end. */
   @Idempotent
-  JobStatus job(long id) throws IOException;
+  JobResponse job(JobRequest request) throws IOException;
 
   /** Lists the jobs that the caller may see. */
   @Idempotent
-  Page<JobStatus> jobs(byte[] cursor) throws IOException;
+  JobsResponse jobs(JobsRequest request) throws IOException;
 
   /**
    * Cancels a job, and returns its status, in which it may still be winding up. A job that has been
    * cancelled before is left as it is; one that has ended otherwise is refused.
    */
   @Idempotent
-  JobStatus cancel(long job) throws IOException;
+  JobResponse cancel(JobRequest request) throws IOException;
 
   /**
    * Starts a job that checks the store's invariants, and returns the job's id. Finding problems is
    * not a failure: the job succeeds, and its status carries a {@link Verification}.
    */
   @AtMostOnce
-  long startVerify() throws IOException;
+  StartResponse startVerify(StartVerifyRequest request) throws IOException;
 }

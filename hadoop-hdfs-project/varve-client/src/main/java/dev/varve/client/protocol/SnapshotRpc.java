@@ -30,7 +30,7 @@ public final class SnapshotRpc {
 
   /** An implementation as a server calls it. */
   public static BlockingService service(SnapshotProtocol implementation) {
-    return SnapshotService.newReflectiveBlockingService(new ServerTranslator(implementation));
+    return SnapshotService.newReflectiveBlockingService(ServerTranslator.over(implementation));
   }
 
   /** Makes a server answer the protocol from a {@link #service}. */
@@ -93,7 +93,7 @@ public final class SnapshotRpc {
               SafeModeException.class.getName());
       RPC.setProtocolEngine(conf, SnapshotProtocolPB.class, ProtobufRpcEngine2.class);
       SnapshotProtocol direct =
-          new ClientTranslator(
+          ClientTranslator.over(
               RPC.getProtocolProxy(
                       SnapshotProtocolPB.class,
                       RPC.getProtocolVersion(SnapshotProtocolPB.class),

@@ -1,8 +1,8 @@
 package dev.varve.namenode.metrics;
 
-import dev.varve.client.SnapshotInfo;
-import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.client.protocol.proto.ListRequest;
+import dev.varve.client.protocol.proto.ListResponse;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.files.OpenFiles;
@@ -32,13 +32,13 @@ public record Inventory(
   static Inventory take(TransactionRunner runner, SnapshotProtocol snapshots, Instant began)
       throws IOException {
     LongSummaryStatistics kept = new LongSummaryStatistics();
-    byte[] cursor = new byte[0];
+    ListRequest.Builder request = ListRequest.newBuilder();
     do {
       requireNotInterrupted();
-      Page<SnapshotInfo> page = snapshots.list(null, cursor);
-      page.items().forEach(snapshot -> kept.accept(snapshot.exclusiveBytes()));
-      cursor = page.cursor();
-    } while (cursor.length > 0);
+      ListResponse page = snapshots.list(request.build());
+      page.getSnapshotsList().forEach(snapshot -> kept.accept(snapshot.getExclusiveBytes()));
+      request.setCursor(page.getCursor());
+    } while (!request.getCursor().isEmpty());
     return new Inventory(
         began,
         inodes(runner),

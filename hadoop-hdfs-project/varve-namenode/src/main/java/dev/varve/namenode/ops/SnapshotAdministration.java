@@ -1,12 +1,33 @@
 package dev.varve.namenode.ops;
 
-import dev.varve.client.Change;
-import dev.varve.client.JobStatus;
-import dev.varve.client.SnapshotInfo;
-import dev.varve.client.UnconfirmedFiles;
-import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.Protos;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
+import dev.varve.client.protocol.proto.ChangesResponse;
+import dev.varve.client.protocol.proto.ClearScheduleRequest;
+import dev.varve.client.protocol.proto.CreateRequest;
+import dev.varve.client.protocol.proto.CreateResponse;
+import dev.varve.client.protocol.proto.DiffRequest;
+import dev.varve.client.protocol.proto.EmptyResponse;
+import dev.varve.client.protocol.proto.HoldRequest;
+import dev.varve.client.protocol.proto.JobRequest;
+import dev.varve.client.protocol.proto.JobResponse;
+import dev.varve.client.protocol.proto.JobsRequest;
+import dev.varve.client.protocol.proto.JobsResponse;
+import dev.varve.client.protocol.proto.ListRequest;
+import dev.varve.client.protocol.proto.ListResponse;
+import dev.varve.client.protocol.proto.PreviewRollbackRequest;
+import dev.varve.client.protocol.proto.ReclaimableResponse;
+import dev.varve.client.protocol.proto.RenameRequest;
+import dev.varve.client.protocol.proto.SetScheduleRequest;
+import dev.varve.client.protocol.proto.SnapshotsRequest;
+import dev.varve.client.protocol.proto.StartCloneRequest;
+import dev.varve.client.protocol.proto.StartResponse;
+import dev.varve.client.protocol.proto.StartRollbackRequest;
+import dev.varve.client.protocol.proto.StartRollbackResponse;
+import dev.varve.client.protocol.proto.StartVerifyRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesRequest;
+import dev.varve.client.protocol.proto.UnconfirmedFilesResponse;
 import dev.varve.namenode.jobs.JobService;
 import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.snapshot.Clones;
@@ -19,11 +40,14 @@ import dev.varve.namenode.verify.Verifier;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
-import java.util.Optional;
-import org.jspecify.annotations.Nullable;
 
-/** Varve's own snapshot calls. */
+/**
+ * The NameNode's side of {@link SnapshotProtocol}. A call's body is written here, unless the call
+ * shares code with one of Apache's calls or with the reports on jobs and space.
+ */
 public final class SnapshotAdministration implements SnapshotProtocol {
+  private static final EmptyResponse DONE = EmptyResponse.getDefaultInstance();
+
   private final Operations operations;
   private final SnapshotCalls stock;
   private final DiffCalls diffs;
@@ -56,122 +80,163 @@ public final class SnapshotAdministration implements SnapshotProtocol {
   }
 
   @Override
-  public String create(String path, @Nullable String name) throws IOException {
-    return stock.create(path, name, true);
+  public CreateResponse create(CreateRequest request) throws IOException {
+    String path =
+        stock.create(request.getPath(), request.hasName() ? request.getName() : null, true);
+    return CreateResponse.newBuilder().setSnapshotPath(path).build();
   }
 
   @Override
-  public void rename(String path, String oldName, String newName) throws IOException {
-    stock.renameSnapshot(path, oldName, newName);
+  public EmptyResponse rename(RenameRequest request) throws IOException {
+    stock.renameSnapshot(request.getPath(), request.getOldName(), request.getNewName());
+    return DONE;
   }
 
   @Override
-  public void delete(String path, List<String> names) throws IOException {
-    stock.delete(path, names);
+  public EmptyResponse delete(SnapshotsRequest request) throws IOException {
+    stock.delete(request.getPath(), List.copyOf(request.getNamesList()));
+    return DONE;
   }
 
   @Override
-  public StartedRollback startRollback(String path, String name, boolean backup, boolean force)
-      throws IOException {
+  public StartRollbackResponse startRollback(StartRollbackRequest request) throws IOException {
+    String path = request.getPath();
+    String name = request.getName();
+    boolean backup = request.getBackup();
+    boolean force = request.getForce();
     Call call = new Call("rollback", "roll back", path, Roots.pathOf(path, name));
     OpenFileCapture capture = operations.newOpenFileCapture();
-    return operations.once(
-        call,
-        Answer.STARTED_ROLLBACK,
-        namespace -> {
-          namespace.permissions().checkSuperuser("rollback");
-          Node root = Roots.lock(namespace, path);
-          return capture.take(
-              namespace, root, () -> rollbacks.start(namespace, root, name, backup, force));
-        });
+    StartedRollback started =
+        operations.once(
+            call,
+            Answer.STARTED_ROLLBACK,
+            namespace -> {
+              namespace.permissions().checkSuperuser("rollback");
+              Node root = Roots.lock(namespace, path);
+              return capture.take(
+                  namespace, root, () -> rollbacks.start(namespace, root, name, backup, force));
+            });
+    return Protos.encodeRollback(started);
   }
 
   @Override
-  public long startClone(String path, String name, String destination) throws IOException {
+  public StartResponse startClone(StartCloneRequest request) throws IOException {
+    String path = request.getPath();
+    String name = request.getName();
+    String destination = request.getDestination();
     NewEntries.checkLength(destination);
-    return operations.once(
-        Call.of("clone", Roots.pathOf(path, name)).to(destination),
-        Answer.NUMBER,
-        namespace -> clones.start(namespace, path, name, destination));
+    long job =
+        operations.once(
+            Call.of("clone", Roots.pathOf(path, name)).to(destination),
+            Answer.NUMBER,
+            namespace -> clones.start(namespace, path, name, destination));
+    return StartResponse.newBuilder().setJobId(job).build();
   }
 
   @Override
-  public JobStatus job(long id) throws IOException {
-    return jobs.job(id);
+  public JobResponse job(JobRequest request) throws IOException {
+    return Protos.encodeJob(jobs.job(request.getId()));
   }
 
   @Override
-  public Page<JobStatus> jobs(byte[] cursor) throws IOException {
-    return jobs.jobs(cursor);
+  public JobsResponse jobs(JobsRequest request) throws IOException {
+    return Protos.encodeJobs(jobs.jobs(request.getCursor().toByteArray()));
   }
 
   @Override
-  public JobStatus cancel(long job) throws IOException {
-    return jobs.cancel(job);
+  public JobResponse cancel(JobRequest request) throws IOException {
+    return Protos.encodeJob(jobs.cancel(request.getId()));
   }
 
   @Override
-  public Page<SnapshotInfo> list(@Nullable String path, byte[] cursor) throws IOException {
-    return space.list(path, cursor);
+  public ListResponse list(ListRequest request) throws IOException {
+    String path = request.hasPath() ? request.getPath() : null;
+    return Protos.encodeSnapshots(space.list(path, request.getCursor().toByteArray()));
   }
 
   @Override
-  public Optional<UnconfirmedFiles> unconfirmedFiles(String path, String name) throws IOException {
-    return space.unconfirmedFiles(path, name);
-  }
-
-  @Override
-  public long reclaimable(String path, List<String> names) throws IOException {
-    return space.reclaimable(path, names);
-  }
-
-  @Override
-  public Page<Change> diff(String path, String from, String to, byte[] cursor) throws IOException {
-    return diffs.diff(path, from, to, cursor);
-  }
-
-  @Override
-  public Page<Change> previewRollback(String path, String name, boolean force, byte[] cursor)
+  public UnconfirmedFilesResponse unconfirmedFiles(UnconfirmedFilesRequest request)
       throws IOException {
-    return diffs.previewRollback(path, name, force, cursor);
+    UnconfirmedFilesResponse.Builder response = UnconfirmedFilesResponse.newBuilder();
+    space
+        .unconfirmedFiles(request.getPath(), request.getName())
+        .map(Protos::encodeUnconfirmed)
+        .ifPresent(response::setFiles);
+    return response.build();
   }
 
   @Override
-  public void hold(String path, String name, String tag) throws IOException {
+  public ReclaimableResponse reclaimable(SnapshotsRequest request) throws IOException {
+    long bytes = space.reclaimable(request.getPath(), List.copyOf(request.getNamesList()));
+    return ReclaimableResponse.newBuilder().setBytes(bytes).build();
+  }
+
+  @Override
+  public ChangesResponse diff(DiffRequest request) throws IOException {
+    byte[] cursor = request.getCursor().toByteArray();
+    return Protos.encodeChanges(
+        diffs.diff(request.getPath(), request.getFrom(), request.getTo(), cursor));
+  }
+
+  @Override
+  public ChangesResponse previewRollback(PreviewRollbackRequest request) throws IOException {
+    byte[] cursor = request.getCursor().toByteArray();
+    return Protos.encodeChanges(
+        diffs.previewRollback(request.getPath(), request.getName(), request.getForce(), cursor));
+  }
+
+  @Override
+  public EmptyResponse hold(HoldRequest request) throws IOException {
+    String path = request.getPath();
+    String name = request.getName();
+    String tag = request.getTag();
     operations.once(
         Call.of("holdSnapshot", "hold snapshot", Roots.pathOf(path, name)),
         namespace -> Holds.place(namespace, Roots.lockOwn(namespace, path), name, tag));
+    return DONE;
   }
 
   @Override
-  public void release(String path, String name, String tag) throws IOException {
+  public EmptyResponse release(HoldRequest request) throws IOException {
+    String path = request.getPath();
+    String name = request.getName();
+    String tag = request.getTag();
     operations.once(
         Call.of("releaseSnapshot", "release snapshot", Roots.pathOf(path, name)),
         namespace -> Holds.release(namespace, Roots.lockOwn(namespace, path), name, tag));
+    return DONE;
   }
 
   @Override
-  public void setSchedule(String path, Duration period, int keep) throws IOException {
+  public EmptyResponse setSchedule(SetScheduleRequest request) throws IOException {
+    String path = request.getPath();
+    Duration period = Duration.ofMillis(request.getSchedule().getPeriodMillis());
+    int keep = request.getSchedule().getKeep();
     operations.once(
         Call.of("setSnapshotSchedule", "schedule snapshots of", path),
         namespace -> schedules.set(namespace, Roots.lockAndAllow(namespace, path), period, keep));
+    return DONE;
   }
 
   @Override
-  public void clearSchedule(String path) throws IOException {
+  public EmptyResponse clearSchedule(ClearScheduleRequest request) throws IOException {
+    String path = request.getPath();
     operations.once(
         Call.of("clearSnapshotSchedule", "end the schedule of", path),
         namespace -> Schedules.clear(namespace, Roots.lockOwn(namespace, path)));
+    return DONE;
   }
 
   @Override
-  public long startVerify() throws IOException {
-    return operations.once(
-        Call.of("verify", "/").allowedInSafeMode(),
-        Answer.NUMBER,
-        namespace -> {
-          namespace.permissions().checkSuperuser("verify");
-          return verifier.start(namespace);
-        });
+  public StartResponse startVerify(StartVerifyRequest request) throws IOException {
+    long job =
+        operations.once(
+            Call.of("verify", "/").allowedInSafeMode(),
+            Answer.NUMBER,
+            namespace -> {
+              namespace.permissions().checkSuperuser("verify");
+              return verifier.start(namespace);
+            });
+    return StartResponse.newBuilder().setJobId(job).build();
   }
 }

@@ -5,6 +5,7 @@ import java.util.List;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.fs.XAttr;
 import org.apache.hadoop.fs.permission.AclEntry;
+import org.apache.hadoop.thirdparty.protobuf.Message;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -36,6 +37,8 @@ final class Arguments {
       check(call, texts);
     } else if (argument instanceof List<?> items) {
       check(call, items.toArray());
+    } else if (argument instanceof Message request) {
+      check(call, request.getAllFields().values().toArray());
     } else if (argument instanceof AclEntry entry) {
       checkOne(call, entry.getName());
     } else if (argument instanceof XAttr attribute) {

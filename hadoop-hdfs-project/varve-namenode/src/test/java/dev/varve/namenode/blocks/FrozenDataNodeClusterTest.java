@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.io.Closer;
 import dev.varve.dal.Await;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.Stacks;
 import dev.varve.namenode.TestCluster;
 import java.io.Closeable;
@@ -65,7 +66,7 @@ public class FrozenDataNodeClusterTest {
       for (int i = 0; i < FILES; i++) {
         paths.add(files.write("/dir/" + i, 100, 1));
       }
-      cluster.nameNode(0).snapshotProtocol().create("/dir", "s");
+      SnapshotClient.of(cluster.nameNode(0)).create("/dir", "s");
       for (Path path : paths) {
         fs.truncate(path, 50);
         files.expect(path, Arrays.copyOf(ClusterFiles.bytes(100), 51));
@@ -112,7 +113,7 @@ public class FrozenDataNodeClusterTest {
           for (int node : i < 2 ? List.of(i) : List.of(0, 1)) {
             frozen.register(freeze(cluster, node));
           }
-          cluster.nameNode(0).snapshotProtocol().create("/r", "s" + i);
+          SnapshotClient.of(cluster.nameNode(0)).create("/r", "s" + i);
         }
       }
       out.close();

@@ -8,12 +8,12 @@ import com.google.common.collect.Iterables;
 import com.google.protobuf.ByteString;
 import dev.varve.client.Change;
 import dev.varve.client.protocol.Page;
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Threads;
 import dev.varve.namenode.Cost;
 import dev.varve.namenode.Pages;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.ops.cursors.DiffCursor;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -157,7 +157,7 @@ public class DiffTest {
   public void anyNameNodeGoesOnWithThePagesEvenIfSnapshotIsRenamed() throws IOException {
     Page<Change> first = firstOfManyPages();
     rig.snapshots().rename("/r", "s2", "renamed");
-    SnapshotProtocol other = rig.addNameNode().snapshots();
+    SnapshotClient other = rig.addNameNode().snapshots();
 
     List<Change> rest = Pages.from(first.cursor(), cursor -> other.diff("/r", "s1", "s2", cursor));
 

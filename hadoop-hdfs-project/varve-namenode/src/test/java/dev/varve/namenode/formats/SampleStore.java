@@ -4,12 +4,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.collect.Lists;
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.blocks.BlockTimes;
 import dev.varve.namenode.blocks.SimulatedDataNode;
 import dev.varve.namenode.cluster.ClusterClock;
@@ -55,7 +55,7 @@ final class SampleStore {
 
   private final Rig rig;
   private final ClientProtocol files;
-  private final SnapshotProtocol snapshots;
+  private final SnapshotClient snapshots;
   private final Random dice = new Random(1);
   private final CountDownLatch archived = new CountDownLatch(1);
 

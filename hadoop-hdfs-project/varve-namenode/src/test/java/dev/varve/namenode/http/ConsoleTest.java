@@ -7,8 +7,8 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.sun.net.httpserver.HttpServer;
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.jobs.PlantedJobs;
 import java.io.File;
@@ -36,7 +36,7 @@ public class ConsoleTest {
 
   private static TestCluster cluster;
   private static DistributedFileSystem fs;
-  private static SnapshotProtocol snapshots;
+  private static SnapshotClient snapshots;
   private static Web web;
   private static Browser browser;
 
@@ -45,7 +45,7 @@ public class ConsoleTest {
     Browser.assumeInstalled();
     cluster = TestCluster.builder().nameNodes(2).dataNodes(1).start();
     fs = cluster.fs();
-    snapshots = cluster.nameNode(0).snapshotProtocol();
+    snapshots = SnapshotClient.of(cluster.nameNode(0));
     web = new Web(cluster, 0);
     browser = new Browser(FOLDER.getRoot().toPath());
   }

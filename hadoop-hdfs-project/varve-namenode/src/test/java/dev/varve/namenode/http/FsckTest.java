@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Await;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.blocks.BlockInspector;
 import java.io.ByteArrayOutputStream;
@@ -149,7 +150,7 @@ public class FsckTest {
   public void damageInASnapshotNeverDeletesTheLiveFile() throws Exception {
     Path file = new Path("/mended");
     write(fs, file, "data");
-    cluster.nameNode(0).snapshotProtocol().create("/mended", "s");
+    SnapshotClient.of(cluster.nameNode(0)).create("/mended", "s");
     corrupt("/mended");
     fs.truncate(file, 0);
 

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.varve.dal.Await;
 import dev.varve.dal.Stores;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.metrics.Metrics;
 import java.io.IOException;
@@ -82,7 +83,7 @@ public class MetricsTest {
     Map<String, Double> before = prometheus(web);
     DistributedFileSystem fs = cluster.fs(0);
     write(fs, new Path("/d/f"), "12345");
-    cluster.nameNode(0).snapshotProtocol().create("/d", "s");
+    SnapshotClient.of(cluster.nameNode(0)).create("/d", "s");
     fs.delete(new Path("/d/f"), false);
     Map<String, Double> expected =
         Map.of(

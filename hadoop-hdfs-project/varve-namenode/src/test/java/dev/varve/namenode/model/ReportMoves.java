@@ -6,8 +6,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import com.google.common.collect.Sets;
 import dev.varve.client.Change;
 import dev.varve.client.SnapshotInfo;
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.namenode.Pages;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.StockDiffs;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -135,7 +135,7 @@ final class ReportMoves {
     return world.pick(node -> !node.snapshots.isEmpty());
   }
 
-  private SnapshotProtocol admin() {
+  private SnapshotClient admin() {
     return world.rig.snapshots();
   }
 }

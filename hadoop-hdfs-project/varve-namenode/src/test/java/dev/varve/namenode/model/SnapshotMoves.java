@@ -4,8 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.client.JobCancelledException;
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
+import dev.varve.namenode.SnapshotClient;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -176,7 +176,7 @@ final class SnapshotMoves {
     return world.pick(List.copyOf(root.snapshots.keySet()));
   }
 
-  private SnapshotProtocol admin() {
+  private SnapshotClient admin() {
     return world.rig.snapshots();
   }
 }

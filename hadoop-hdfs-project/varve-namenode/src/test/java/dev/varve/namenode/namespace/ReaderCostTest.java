@@ -2,7 +2,6 @@ package dev.varve.namenode.namespace;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.FaultyStore;
 import dev.varve.dal.Interleaving;
 import dev.varve.dal.Key;
@@ -10,6 +9,7 @@ import dev.varve.dal.RowId;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.cluster.TestStores;
 import java.io.IOException;
 import java.util.List;
@@ -190,7 +190,7 @@ public class ReaderCostTest {
           }
         };
     Interleaving interleaving = rigs.store().interleaving();
-    SnapshotProtocol snapshots = rig.snapshots();
+    SnapshotClient snapshots = rig.snapshots();
     byte[] start = new byte[0];
 
     assertThat(

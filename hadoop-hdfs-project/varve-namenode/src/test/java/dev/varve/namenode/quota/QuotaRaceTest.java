@@ -5,13 +5,13 @@ import static org.apache.hadoop.hdfs.protocol.HdfsConstants.QUOTA_RESET;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Threads;
 import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.ops.QuotaCalls;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -231,7 +231,7 @@ public class QuotaRaceTest {
   }
 
   private void act(int thread, Random dice) throws IOException {
-    SnapshotProtocol snapshots = servers.get(thread % servers.size()).snapshots();
+    SnapshotClient snapshots = servers.get(thread % servers.size()).snapshots();
     String path = anyPath(dice);
     String snapshot = "s" + dice.nextInt(3);
     switch (dice.nextInt(14)) {
@@ -249,7 +249,7 @@ public class QuotaRaceTest {
 
   /** Files move through several snapshot roots before they are truncated or deleted. */
   private void actOnRoots(int thread, Random dice) throws IOException {
-    SnapshotProtocol snapshots = servers.get(thread % servers.size()).snapshots();
+    SnapshotClient snapshots = servers.get(thread % servers.size()).snapshots();
     String path = anyPath(dice);
     String directory = dice.nextInt(3) == 0 ? path.substring(0, path.lastIndexOf('/')) : path;
     String file = path + "/f" + dice.nextInt(2);

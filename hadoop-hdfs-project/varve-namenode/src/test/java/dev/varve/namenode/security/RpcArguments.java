@@ -1,6 +1,8 @@
 package dev.varve.namenode.security;
 
 import com.google.common.primitives.Longs;
+import dev.varve.client.protocol.Protos;
+import dev.varve.client.protocol.ScheduleRecord;
 import java.lang.reflect.Array;
 import java.lang.reflect.Method;
 import java.lang.reflect.ParameterizedType;
@@ -46,6 +48,9 @@ import org.apache.hadoop.hdfs.server.protocol.SlowPeerReports;
 import org.apache.hadoop.io.EnumSetWritable;
 import org.apache.hadoop.io.Text;
 import org.apache.hadoop.security.token.Token;
+import org.apache.hadoop.thirdparty.protobuf.Descriptors.FieldDescriptor;
+import org.apache.hadoop.thirdparty.protobuf.Internal;
+import org.apache.hadoop.thirdparty.protobuf.Message;
 
 /**
  * Fills a method's parameters: texts and numbers from a row's words, and the rest by their type.
@@ -67,7 +72,6 @@ final class RpcArguments {
             FsAction.READ,
             Specimens.XATTR,
             new Text(),
-            Duration.ofDays(1),
             SafeModeAction.SAFEMODE_LEAVE,
             DatanodeReportType.ALL,
             RollingUpgradeAction.QUERY,
@@ -106,9 +110,7 @@ final class RpcArguments {
               : null;
       arguments[i] = next(method.getParameterTypes()[i], element, words);
     }
-    if (method.getName().equals("setSchedule")) {
-      arguments[2] = 1;
-    }
+
     return arguments;
   }
 
@@ -133,9 +135,29 @@ final class RpcArguments {
       return EnumSet.noneOf(CacheFlag.class);
     } else if (element == OpenFilesType.class) {
       return EnumSet.of(OpenFilesType.ALL_OPEN_FILES);
+    } else if (Message.class.isAssignableFrom(type)) {
+      return request(type.asSubclass(Message.class), words);
     } else if (type == ExtendedBlock.class) {
       return specimens.block();
     }
     return type == Token.class ? specimens.token() : samples.get(type);
+  }
+
+  /** Fills the fields of a request in their order, as if they were parameters. */
+  private Message request(Class<? extends Message> type, Deque<String> words) throws Exception {
+    Message.Builder request = Internal.getDefaultInstance(type).newBuilderForType();
+    for (FieldDescriptor field : request.getDescriptorForType().getFields()) {
+      Object value =
+          switch (field.getJavaType()) {
+            case STRING ->
+                next(field.isRepeated() ? List.class : String.class, String.class, words);
+            case LONG -> next(long.class, null, words);
+            case BOOLEAN -> true;
+            case MESSAGE -> Protos.encodeSchedule(new ScheduleRecord(Duration.ofDays(1), 1));
+            default -> field.getDefaultValue();
+          };
+      request.setField(field, value);
+    }
+    return request.build();
   }
 }

@@ -12,6 +12,7 @@ import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.Page;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
+import dev.varve.namenode.SnapshotClient;
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.ArrayList;
@@ -51,7 +52,7 @@ public class SecrecyTest {
   private static DistributedFileSystem alice;
   private static DistributedFileSystem bob;
   private static ClientProtocol files;
-  private static SnapshotProtocol snapshots;
+  private static SnapshotClient snapshots;
   private static SecureWeb web;
 
   @BeforeClass
@@ -60,7 +61,8 @@ public class SecrecyTest {
     alice = SECURE.fs(OWNER);
     bob = SECURE.fs(STRANGER);
     files = SECURE.connect(SECURE.user(STRANGER), 1, ClientProtocol.class);
-    snapshots = SECURE.connect(SECURE.user(STRANGER), 1, SnapshotProtocol.class);
+    snapshots =
+        new SnapshotClient(SECURE.connect(SECURE.user(STRANGER), 1, SnapshotProtocol.class));
     web = new SecureWeb(SECURE, 1);
     admin.setPermission(new Path("/"), new FsPermission("777"));
     write(ROOT + "/public", "644", "public bytes");
@@ -73,7 +75,8 @@ public class SecrecyTest {
           new Path(directory), new FsPermission(directory.endsWith("box") ? "711" : "700"));
     }
     alice.createSnapshot(new Path(ROOT), "s1");
-    SnapshotProtocol own = SECURE.connect(SECURE.user(OWNER), 0, SnapshotProtocol.class);
+    SnapshotClient own =
+        new SnapshotClient(SECURE.connect(SECURE.user(OWNER), 0, SnapshotProtocol.class));
     for (String directory : CLOSED) {
       alice.delete(new Path(directory, "secret-gone"), false);
       alice.create(new Path(directory, "secret-open")).hflush();
@@ -131,7 +134,8 @@ public class SecrecyTest {
     assertDenied(() -> snapshots.job(job));
     assertThat(files.getFileInfo("/loot")).isNull();
 
-    SnapshotProtocol own = SECURE.connect(SECURE.user(OWNER), 0, SnapshotProtocol.class);
+    SnapshotClient own =
+        new SnapshotClient(SECURE.connect(SECURE.user(OWNER), 0, SnapshotProtocol.class));
     List<JobStatus> hers = allJobs(own);
     assertThat(hers.toString()).contains("secret-clone");
     for (JobStatus other : hers) {
@@ -220,7 +224,8 @@ public class SecrecyTest {
     write("/template/file", "644", "public bytes");
     SECURE.fs(SUPERUSER).allowSnapshot(new Path("/template"));
     alice.createSnapshot(new Path("/template"), "s");
-    SnapshotProtocol own = SECURE.connect(SECURE.user(OWNER), 0, SnapshotProtocol.class);
+    SnapshotClient own =
+        new SnapshotClient(SECURE.connect(SECURE.user(OWNER), 0, SnapshotProtocol.class));
     finish(own, own.startClone("/template", "s", "/copy"));
     alice.setPermission(new Path("/copy"), new FsPermission("700"));
     try (FSDataOutputStream out = alice.append(new Path("/copy/file"))) {
@@ -254,12 +259,12 @@ public class SecrecyTest {
     return reply;
   }
 
-  private static JobStatus finish(SnapshotProtocol server, long job) throws Exception {
+  private static JobStatus finish(SnapshotClient server, long job) throws Exception {
     Await.until("the job ends", () -> server.job(job).state() != JobStatus.State.RUNNING);
     return server.job(job);
   }
 
-  private static List<JobStatus> allJobs(SnapshotProtocol server) throws IOException {
+  private static List<JobStatus> allJobs(SnapshotClient server) throws IOException {
     Page<JobStatus> running = server.jobs(START);
     return ImmutableList.copyOf(
         Iterables.concat(running.items(), server.jobs(running.cursor()).items()));

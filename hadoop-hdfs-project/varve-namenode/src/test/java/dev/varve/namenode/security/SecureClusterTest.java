@@ -18,6 +18,7 @@ import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Receipts;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.security.rows.KeyRingRow;
 import dev.varve.namenode.security.rows.TokenRow;
 import java.io.ByteArrayOutputStream;
@@ -201,7 +202,8 @@ public class SecureClusterTest {
 
     assertThat(read(SECURE.fs(holderOf(token)), file)).isEqualTo("input");
     List<ClientProtocol> connections = List.of(connect(token, 0), connect(token, 1));
-    SnapshotProtocol snapshots = SECURE.connect(holderOf(token), 1, SnapshotProtocol.class);
+    SnapshotClient snapshots =
+        new SnapshotClient(SECURE.connect(holderOf(token), 1, SnapshotProtocol.class));
     for (ClientProtocol open : connections) {
       open.checkAccess(file.toString(), FsAction.WRITE);
       assertThatThrownBy(() -> open.getDelegationToken(new Text(OWNER)))
@@ -305,7 +307,10 @@ public class SecureClusterTest {
     String refusal = "is not authorized for protocol";
     assertThatThrownBy(() -> proxy(SCHEDULER, "mallory", ClientProtocol.class).getStats())
         .hasMessageContaining(refusal);
-    assertThatThrownBy(() -> proxy(SCHEDULER, "mallory", SnapshotProtocol.class).jobs(new byte[0]))
+    assertThatThrownBy(
+            () ->
+                new SnapshotClient(proxy(SCHEDULER, "mallory", SnapshotProtocol.class))
+                    .jobs(new byte[0]))
         .hasMessageContaining(refusal);
     for (String route :
         List.of(HOME, "/webhdfs/v1/?op=LISTJOBS", "/fsck?path=/", "/console/overview?")) {

@@ -5,6 +5,7 @@ import static dev.varve.namenode.security.SecureCluster.OWNER;
 import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
+import dev.varve.namenode.SnapshotClient;
 import java.io.IOException;
 import java.util.EnumSet;
 import org.apache.hadoop.crypto.CryptoProtocolVersion;
@@ -37,7 +38,7 @@ final class Specimens {
   private final SecureCluster secure;
   private final DistributedFileSystem fs;
   private final ClientProtocol files;
-  private final SnapshotProtocol snapshots;
+  private final SnapshotClient snapshots;
   private final ClientProtocol admin;
   private int made;
   private String open;
@@ -47,7 +48,7 @@ final class Specimens {
     this.secure = secure;
     fs = secure.fs(OWNER);
     files = secure.connect(secure.user(OWNER), 0, ClientProtocol.class);
-    snapshots = secure.connect(secure.user(OWNER), 0, SnapshotProtocol.class);
+    snapshots = new SnapshotClient(secure.connect(secure.user(OWNER), 0, SnapshotProtocol.class));
     admin = secure.connect(secure.user(SecureCluster.SUPERUSER), 0, ClientProtocol.class);
     admin.mkdirs("/public", new FsPermission("777"), false);
     admin.mkdirs("/home", new FsPermission("755"), false);

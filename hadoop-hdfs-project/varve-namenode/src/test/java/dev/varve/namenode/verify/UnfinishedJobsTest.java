@@ -5,7 +5,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.protobuf.MessageLite;
 import dev.varve.client.JobStatus;
 import dev.varve.client.Verification;
-import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
@@ -13,6 +12,7 @@ import dev.varve.dal.Table;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.Rig;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Freezes;
@@ -67,7 +67,7 @@ public class UnfinishedJobsTest {
   private int steps;
   private Rig rig;
   private ClientProtocol files;
-  private SnapshotProtocol snapshots;
+  private SnapshotClient snapshots;
 
   private void start(int batch) throws Exception {
     rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, batch);

@@ -10,6 +10,7 @@ import dev.varve.dal.Await;
 import dev.varve.namenode.Dump;
 import dev.varve.namenode.NameNode;
 import dev.varve.namenode.Pages;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
@@ -256,6 +257,13 @@ public class SnapshotCommandsTest {
     assertThat(live.fs.getFileStatus(live.path("r/copy/d/f")).getOwner()).isEqualTo("olga");
   }
 
+  @Test
+  public void aHugeNameIsRefusedInAnyFieldOfARequest() throws Exception {
+    String huge = "x".repeat(65_537);
+    assertRefused("hold ~/r s1 " + huge, "given to hold has 65537 characters");
+    assertRefused("delete ~/r s1 " + huge, "given to delete has 65537 characters");
+  }
+
   private void assertRefused(String line, String... reason) throws Exception {
     assertChangesNothing(() -> live.run(line), line, reason);
   }
@@ -277,7 +285,7 @@ public class SnapshotCommandsTest {
     NameNode nameNode = live.cluster.nameNode(0);
     return List.of(
         Dump.of(nameNode.clientProtocol(), live.home.toString()),
-        Pages.list(nameNode.snapshotProtocol(), null).stream()
+        Pages.list(SnapshotClient.of(nameNode), null).stream()
             .filter(snapshot -> snapshot.root().toString().startsWith(live.home + "/"))
             .toList());
   }

@@ -8,21 +8,34 @@ import static dev.varve.namenode.http.webhdfs.SnapshotRoutes.NAME;
 import static dev.varve.namenode.http.webhdfs.SnapshotRoutes.OLD_NAME;
 
 import com.fasterxml.jackson.databind.node.ObjectNode;
-import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.Json;
 import dev.varve.client.protocol.Page;
+import dev.varve.client.protocol.Protos;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
+import dev.varve.client.protocol.proto.ClearScheduleRequest;
+import dev.varve.client.protocol.proto.CreateRequest;
+import dev.varve.client.protocol.proto.DiffRequest;
+import dev.varve.client.protocol.proto.HoldRequest;
+import dev.varve.client.protocol.proto.JobRequest;
+import dev.varve.client.protocol.proto.JobResponse;
+import dev.varve.client.protocol.proto.JobsRequest;
+import dev.varve.client.protocol.proto.ListRequest;
+import dev.varve.client.protocol.proto.ListResponse;
+import dev.varve.client.protocol.proto.PreviewRollbackRequest;
+import dev.varve.client.protocol.proto.SetScheduleRequest;
+import dev.varve.client.protocol.proto.SnapshotsRequest;
+import dev.varve.client.protocol.proto.StartCloneRequest;
+import dev.varve.client.protocol.proto.StartRollbackRequest;
 import dev.varve.namenode.http.routing.Reply;
 import dev.varve.namenode.http.routing.Request;
 import dev.varve.namenode.http.routing.Route;
 import java.io.IOException;
-import java.time.Duration;
 import java.util.Base64;
 import java.util.List;
 import java.util.function.Function;
 import org.apache.hadoop.hdfs.web.resources.DestinationParam;
-import org.jspecify.annotations.Nullable;
+import org.apache.hadoop.thirdparty.protobuf.ByteString;
 
 /** The operations that Apache lacks. Their names, parameters and JSON may only ever grow. */
 final class VarveRoutes {
@@ -38,89 +51,129 @@ final class VarveRoutes {
 
   List<Route> routes() {
     return List.of(
-        PUT.op(
-            "TAKESNAPSHOT",
-            request ->
-                Reply.json(
-                    "Path", snapshots.create(request.path(), request.optional(NAME).orElse(null)))),
-        GET.op("GETSNAPSHOTDETAILS", request -> details(request.path(), request)),
-        GET.op("GETALLSNAPSHOTDETAILS", request -> details(null, request)),
+        PUT.op("TAKESNAPSHOT", this::create),
+        GET.op(
+            "GETSNAPSHOTDETAILS",
+            request -> details(ListRequest.newBuilder().setPath(request.path()), request)),
+        GET.op("GETALLSNAPSHOTDETAILS", request -> details(ListRequest.newBuilder(), request)),
         GET.op("GETSNAPSHOTCHANGES", this::changes),
         GET.op("GETRECLAIMABLEBYTES", this::reclaimable),
         GET.op("GETROLLBACKCHANGES", this::previewRollback),
         POST.op("ROLLBACKSNAPSHOT", this::rollBack),
         POST.op("CLONESNAPSHOT", this::startClone),
-        PUT.action(
-            "HOLDSNAPSHOT",
-            request ->
-                snapshots.hold(request.path(), request.required(NAME), request.required(TAG))),
-        DELETE.action(
-            "RELEASESNAPSHOT",
-            request ->
-                snapshots.release(request.path(), request.required(NAME), request.required(TAG))),
+        PUT.action("HOLDSNAPSHOT", request -> snapshots.hold(holdRequest(request))),
+        DELETE.action("RELEASESNAPSHOT", request -> snapshots.release(holdRequest(request))),
         PUT.action("SETSNAPSHOTSCHEDULE", this::setSchedule),
-        DELETE.action("UNSETSNAPSHOTSCHEDULE", request -> snapshots.clearSchedule(request.path())),
-        GET.op("GETJOB", request -> job(snapshots.job(jobId(request)))),
-        POST.op("CANCELJOB", request -> job(snapshots.cancel(jobId(request)))),
-        GET.op("LISTJOBS", request -> page("Jobs", snapshots.jobs(cursor(request)), Json::job)));
+        DELETE.action("UNSETSNAPSHOTSCHEDULE", this::clearSchedule),
+        GET.op("GETJOB", request -> job(snapshots.job(jobRequest(request)))),
+        POST.op("CANCELJOB", request -> job(snapshots.cancel(jobRequest(request)))),
+        GET.op("LISTJOBS", this::jobs));
   }
 
-  private Reply details(@Nullable String root, Request request) throws IOException {
-    return page("Snapshots", snapshots.list(root, cursor(request)), Json::snapshot);
+  private Reply create(Request request) throws IOException {
+    CreateRequest.Builder call = CreateRequest.newBuilder().setPath(request.path());
+    request.optional(NAME).ifPresent(call::setName);
+    return Reply.json("Path", snapshots.create(call.build()).getSnapshotPath());
+  }
+
+  private Reply details(ListRequest.Builder call, Request request) throws IOException {
+    ListResponse response = snapshots.list(call.setCursor(cursor(request)).build());
+    return page("Snapshots", Protos.decodeSnapshots(response), Json::snapshot);
   }
 
   private Reply changes(Request request) throws IOException {
-    String from = request.optional(OLD_NAME).orElse("");
-    String to = request.optional(NAME).orElse("");
-    return page("Changes", snapshots.diff(request.path(), from, to, cursor(request)), Json::change);
+    DiffRequest call =
+        DiffRequest.newBuilder()
+            .setFrom(request.optional(OLD_NAME).orElse(""))
+            .setTo(request.optional(NAME).orElse(""))
+            .setPath(request.path())
+            .setCursor(cursor(request))
+            .build();
+    return page("Changes", Protos.decodeChanges(snapshots.diff(call)), Json::change);
   }
 
   private Reply reclaimable(Request request) throws IOException {
     request.required(NAME);
-    return Reply.json("long", snapshots.reclaimable(request.path(), request.all(NAME)));
+    SnapshotsRequest call =
+        SnapshotsRequest.newBuilder()
+            .setPath(request.path())
+            .addAllNames(request.all(NAME))
+            .build();
+    return Reply.json("long", snapshots.reclaimable(call).getBytes());
   }
 
   private Reply previewRollback(Request request) throws IOException {
-    return page(
-        "Changes",
-        snapshots.previewRollback(
-            request.path(), request.required(NAME), request.flag(FORCE), cursor(request)),
-        Json::change);
+    PreviewRollbackRequest call =
+        PreviewRollbackRequest.newBuilder()
+            .setPath(request.path())
+            .setName(request.required(NAME))
+            .setForce(request.flag(FORCE))
+            .setCursor(cursor(request))
+            .build();
+    return page("Changes", Protos.decodeChanges(snapshots.previewRollback(call)), Json::change);
   }
 
   private Reply rollBack(Request request) throws IOException {
-    StartedRollback started =
-        snapshots.startRollback(
-            request.path(), request.required(NAME), !request.flag("nobackup"), request.flag(FORCE));
+    StartRollbackRequest call =
+        StartRollbackRequest.newBuilder()
+            .setPath(request.path())
+            .setName(request.required(NAME))
+            .setBackup(!request.flag("nobackup"))
+            .setForce(request.flag(FORCE))
+            .build();
+    StartedRollback started = Protos.decodeRollback(snapshots.startRollback(call));
     ObjectNode json = Json.object().put("jobId", started.jobId());
     started.backupName().ifPresent(name -> json.put("backupName", name));
     return Reply.json(json);
   }
 
   private Reply startClone(Request request) throws IOException {
-    String destination = request.required(DestinationParam.class).getValue();
-    return Reply.json(
-        "jobId", snapshots.startClone(request.path(), request.required(NAME), destination));
+    StartCloneRequest call =
+        StartCloneRequest.newBuilder()
+            .setDestination(request.required(DestinationParam.class).getValue())
+            .setPath(request.path())
+            .setName(request.required(NAME))
+            .build();
+    return Reply.json("jobId", snapshots.startClone(call).getJobId());
   }
 
   private void setSchedule(Request request) throws IOException {
-    snapshots.setSchedule(
-        request.path(),
-        Duration.ofMillis(request.required("periodmillis", Long::valueOf)),
-        request.required("keep", Integer::valueOf));
+    SetScheduleRequest.Builder call = SetScheduleRequest.newBuilder().setPath(request.path());
+    call.getScheduleBuilder()
+        .setPeriodMillis(request.required("periodmillis", Long::valueOf))
+        .setKeep(request.required("keep", Integer::valueOf));
+    snapshots.setSchedule(call.build());
   }
 
-  private static long jobId(Request request) {
-    return request.required("jobid", Long::valueOf);
+  private void clearSchedule(Request request) throws IOException {
+    snapshots.clearSchedule(ClearScheduleRequest.newBuilder().setPath(request.path()).build());
   }
 
-  private static Reply job(JobStatus status) {
-    return Reply.json("Job", Json.job(status));
+  private Reply jobs(Request request) throws IOException {
+    JobsRequest call = JobsRequest.newBuilder().setCursor(cursor(request)).build();
+    return page("Jobs", Protos.decodeJobs(snapshots.jobs(call)), Json::job);
   }
 
-  private static byte[] cursor(Request request) {
-    return request.parse(
-        CURSOR, request.optional(CURSOR).orElse(""), Base64.getUrlDecoder()::decode);
+  private static HoldRequest holdRequest(Request request) {
+    return HoldRequest.newBuilder()
+        .setPath(request.path())
+        .setName(request.required(NAME))
+        .setTag(request.required(TAG))
+        .build();
+  }
+
+  private static JobRequest jobRequest(Request request) {
+    return JobRequest.newBuilder().setId(request.required("jobid", Long::valueOf)).build();
+  }
+
+  private static Reply job(JobResponse response) {
+    return Reply.json("Job", Json.job(Protos.decodeJob(response)));
+  }
+
+  private static ByteString cursor(Request request) {
+    String text = request.optional(CURSOR).orElse("");
+    byte[] cursor = request.parse(CURSOR, text, Base64.getUrlDecoder()::decode);
+    return ByteString.copyFrom(cursor);
   }
 
   private static <T> Reply page(String name, Page<T> page, Function<T, ObjectNode> describe) {

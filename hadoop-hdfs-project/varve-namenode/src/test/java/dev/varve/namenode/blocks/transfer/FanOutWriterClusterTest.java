@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.io.Closer;
 import dev.varve.dal.Await;
 import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
 import java.io.IOException;
 import java.io.InputStream;
@@ -41,7 +42,7 @@ public class FanOutWriterClusterTest {
         send(cluster, writer, block, 0, bytes);
         send(cluster, writer, block, 1, Arrays.copyOf(bytes, FLUSHED));
 
-        cluster.nameNode(0).snapshotProtocol().create("/r", "s");
+        SnapshotClient.of(cluster.nameNode(0)).create("/r", "s");
       }
       Await.until("the lease is recovered", () -> cluster.fs().recoverLease(new Path(LOG)));
 
