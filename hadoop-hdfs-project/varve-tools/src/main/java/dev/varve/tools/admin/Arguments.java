@@ -10,7 +10,7 @@ import org.apache.hadoop.fs.Path;
 /** A command line, checked against its command's syntax. */
 record Arguments(Command command, List<String> operands, Map<Option, String> options) {
   static Arguments parse(List<String> line) throws UsageException {
-    Command command = Command.of(line);
+    Command command = Commands.find(line);
     List<String> operands = new ArrayList<>();
     Map<Option, String> options = new EnumMap<>(Option.class);
     Iterator<String> words = line.listIterator(command.words().size());
@@ -30,11 +30,11 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
         operands.add(word.matches("(?s)\\\\+-.*") ? word.substring(1) : word);
       }
     }
-    if (operands.size() < command.minOperands) {
+    if (operands.size() < command.minOperands()) {
       throw command.misuse("Too few arguments");
     }
-    if (operands.size() > command.maxOperands) {
-      throw command.misuse("Unexpected argument " + operands.get(command.maxOperands));
+    if (operands.size() > command.maxOperands()) {
+      throw command.misuse("Unexpected argument " + operands.get(command.maxOperands()));
     }
     // An unset shell variable must not come to mean "the present" or "choose a name".
     if (operands.contains("")) {
@@ -56,7 +56,7 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
   }
 
   boolean hasRoot() {
-    return !operands.isEmpty() && command != Command.CANCEL;
+    return !operands.isEmpty() && command.takesPath();
   }
 
   long job() throws UsageException {

@@ -57,7 +57,7 @@ public final class VarveAdmin extends Configured implements Tool {
   public int run(String[] args) {
     List<String> line = List.of(args);
     if (asksForOwnHelp(line)) {
-      terminal.out().print(Command.help());
+      terminal.out().print(Commands.help());
       return 0;
     }
     if (!line.isEmpty() && OWN_OPTIONS.contains(line.get(0))) {
@@ -65,9 +65,9 @@ public final class VarveAdmin extends Configured implements Tool {
     }
     int status = new DFSAdmin(getConf()).run(args);
     if (line.isEmpty()) {
-      terminal.err().print(Command.help());
+      terminal.err().print(Commands.help());
     } else if (line.equals(List.of("-help"))) {
-      terminal.out().print(Command.help());
+      terminal.out().print(Commands.help());
     }
     return status;
   }
@@ -88,7 +88,7 @@ public final class VarveAdmin extends Configured implements Tool {
       UserGroupInformation.setConfiguration(getConf());
       URI uri = args.hasRoot() ? args.root().toUri() : FileSystem.getDefaultUri(getConf());
       try (SnapshotAdmin admin = SnapshotAdmin.connect(uri, getConf())) {
-        return new CommandRunner(admin, args, terminal).run();
+        return new Commands(admin, args, terminal).run();
       }
     } catch (IOException | UsageException | RuntimeException e) {
       LOG.debug("dfsadmin {} failed", line.get(0), e);

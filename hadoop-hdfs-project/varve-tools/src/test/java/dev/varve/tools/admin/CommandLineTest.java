@@ -3,12 +3,14 @@ package dev.varve.tools.admin;
 import static dev.varve.client.ScriptedNameNode.DONE;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.collect.Lists;
 import dev.varve.client.Samples;
 import dev.varve.client.ScriptedNameNode;
 import dev.varve.client.protocol.StartedRollback;
 import dev.varve.tools.admin.Shell.Outcome;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.Stream;
 import org.apache.hadoop.fs.FsServerDefaults;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
 import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.AllowSnapshotResponseProto;
@@ -47,6 +49,19 @@ public class CommandLineTest {
       assertRefused("-snapshot schedule /data -every 1h -keep " + count, "-keep takes a number");
     }
     assertThat(shell.nameNode.calls()).isEmpty();
+  }
+
+  @Test
+  public void theSyntaxInTheHelpIsWhatTheParserTakes() throws Exception {
+    assertSyntax("create", 1, 2, true);
+    assertSyntax("list", 0, 1, true);
+    assertSyntax("diff", 2, 3, true);
+    assertSyntax("rename", 3, 3, true);
+    assertSyntax("delete", 2, Integer.MAX_VALUE, true, Option.DRY_RUN);
+    assertSyntax("rollback", 2, 2, true, Option.DRY_RUN, Option.NO_BACKUP, Option.FORCE);
+    assertSyntax("schedule", 1, 1, true, Option.EVERY, Option.KEEP, Option.OFF);
+    assertSyntax("jobs", 0, 0, false);
+    assertSyntax("cancel", 1, 1, false);
   }
 
   @Test
@@ -119,7 +134,7 @@ public class CommandLineTest {
 
   @Test
   public void helpShowsBothTools() throws Exception {
-    assertThat(shell.output("-help")).contains("-safemode").endsWith(Command.help());
+    assertThat(shell.output("-help")).contains("-safemode").endsWith(Commands.help());
     assertThat(shell.output("-help safemode")).contains("-safemode").doesNotContain("Varve");
     for (String line :
         List.of(
@@ -127,12 +142,22 @@ public class CommandLineTest {
             "-help -verify",
             "-snapshot -help",
             "-snapshot rollback / s1 -help")) {
-      assertThat(shell.output(line)).isEqualTo(Command.help());
+      assertThat(shell.output(line)).isEqualTo(Commands.help());
     }
-    assertThat(Command.help().lines()).allMatch(line -> line.length() <= 80);
+    assertThat(Commands.help().lines()).allMatch(line -> line.length() <= 80);
     for (Option option : Option.values()) {
-      assertThat(Command.help()).contains(option.spelling);
+      assertThat(Commands.help()).contains(option.spelling);
     }
+  }
+
+  private static void assertSyntax(
+      String verb, int min, int max, boolean takesPath, Option... options) throws UsageException {
+    Command command = Commands.find(List.of("-snapshot", verb));
+    assertThat(List.of(command.minOperands(), command.maxOperands())).containsExactly(min, max);
+    assertThat(command.takesPath()).isEqualTo(takesPath);
+    assertThat(
+            Stream.of(Option.values()).flatMap(option -> command.option(option.spelling).stream()))
+        .containsExactlyElementsOf(Lists.asList(Option.JSON, options));
   }
 
   private void assertRefused(String line, String reason) throws Exception {

@@ -13,46 +13,122 @@ import dev.varve.client.protocol.Json;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.Collectors;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.ipc.RpcNoSuchMethodException;
 
-/** Carries out one of Varve's commands through the Java API. */
-final class CommandRunner {
+/**
+ * The table of Varve's dfsadmin commands, and their bodies, which use only the public Java API. An
+ * instance runs one command line.
+ */
+final class Commands {
+  private static final List<Command> ALL =
+      List.of(
+          Command.snapshot(
+              "create",
+              "PATH [NAME]",
+              "Allows snapshots of a directory, a file or /, and takes one.",
+              Commands::create),
+          Command.snapshot(
+              "list",
+              "[PATH]",
+              "Shows each snapshot's time, holds and the bytes that it alone keeps.",
+              Commands::list),
+          Command.snapshot(
+              "diff",
+              "PATH FROM [TO]",
+              "Lists the changes between snapshots; . or no TO is the present.",
+              Commands::diff),
+          Command.snapshot("rename", "PATH OLD NEW", "Renames a snapshot.", Commands::rename),
+          Command.snapshot(
+              "delete",
+              "PATH NAME... [-dryRun]",
+              "Deletes all these snapshots or none; -dryRun says what that would free.",
+              Commands::delete),
+          Command.snapshot(
+              "rollback",
+              "PATH NAME [-dryRun] [-noBackup] [-force]",
+              """
+              Takes a snapshot of the present (unless -noBackup), then restores NAME.
+              -dryRun lists the changes; -force removes directories with snapshots.""",
+              Commands::rollback),
+          Command.snapshot(
+              "clone",
+              "PATH NAME DEST",
+              "Makes a writable copy of a snapshot without copying data.",
+              Commands::cloneSnapshot),
+          Command.snapshot(
+              "hold",
+              "PATH NAME TAG",
+              "Keeps everybody from deleting a snapshot until TAG is released.",
+              Commands::hold),
+          Command.snapshot("release", "PATH NAME TAG", "Removes a hold.", Commands::release),
+          Command.snapshot(
+              "schedule",
+              "PATH -every PERIOD -keep COUNT | -off",
+              "Takes a snapshot every PERIOD (30s, 15m, 1h, 7d); keeps the newest COUNT.",
+              Commands::schedule),
+          Command.snapshot(
+              "jobs",
+              "",
+              "Lists the background jobs, their progress, and why any is stalled.",
+              Commands::jobs),
+          Command.snapshot(
+              "cancel",
+              "JOB",
+              "Cancels a clone, a rollback or a verify, and waits until it has wound up.",
+              Commands::cancel),
+          new Command(
+              List.of(Command.VERIFY_OPTION),
+              "",
+              "Checks a quiet file system's invariants; exits with 0 only if they hold.",
+              Commands::verify));
+
   private final SnapshotAdmin admin;
   private final Arguments args;
   private final Terminal terminal;
   private final Report report;
+  private int exitStatus;
 
-  CommandRunner(SnapshotAdmin admin, Arguments args, Terminal terminal) {
+  Commands(SnapshotAdmin admin, Arguments args, Terminal terminal) {
     this.admin = admin;
     this.args = args;
     this.terminal = terminal;
     this.report = args.has(Option.JSON) ? new JsonReport(terminal) : new TextReport(terminal);
   }
 
-  /** Returns the exit status. */
-  int run() throws IOException, UsageException {
-    switch (args.command()) {
-      case CREATE -> create();
-      case LIST ->
-          report.snapshots(args.operands().isEmpty() ? admin.list() : admin.list(args.root()));
-      case DIFF -> diff();
-      case RENAME -> rename();
-      case DELETE -> delete();
-      case ROLLBACK -> rollback();
-      case CLONE -> cloneSnapshot();
-      case HOLD -> hold();
-      case RELEASE -> release();
-      case SCHEDULE -> schedule();
-      case JOBS -> report.jobs(admin.jobs());
-      case CANCEL -> cancel();
-      case VERIFY -> {
-        return verify();
+  /** Finds the command that a command line starts with. */
+  static Command find(List<String> line) throws UsageException {
+    for (Command command : ALL) {
+      if (Collections.indexOfSubList(line, command.words()) == 0) {
+        return command;
       }
     }
-    return 0;
+    String known =
+        ALL.stream()
+            .flatMap(command -> command.words().stream().skip(1))
+            .collect(Collectors.joining(", "));
+    String problem = line.size() < 2 ? "A command is missing" : "Unknown command " + line.get(1);
+    throw new UsageException(problem + "; use one of " + known);
+  }
+
+  static String help() {
+    StringBuilder help = new StringBuilder("Varve's options to hdfs dfsadmin:\n\n");
+    for (Command command : ALL) {
+      help.append(command.usage()).append('\n').append(command.description().indent(4));
+    }
+    return help.append(
+            "\nAdd -json to print JSON. Write a name that starts with a dash as '\\-name'.\n")
+        .toString();
+  }
+
+  /** Returns the exit status. */
+  int run() throws IOException, UsageException {
+    args.command().body().run(this);
+    return exitStatus;
   }
 
   private void create() throws IOException {
@@ -85,6 +161,10 @@ final class CommandRunner {
               + " has all flushed bytes of open files: "
               + e.getMessage());
     }
+  }
+
+  private void list() throws IOException {
+    report.snapshots(args.operands().isEmpty() ? admin.list() : admin.list(args.root()));
   }
 
   private void diff() throws IOException {
@@ -195,6 +275,10 @@ final class CommandRunner {
     return Integer.parseInt(text);
   }
 
+  private void jobs() throws IOException {
+    report.jobs(admin.jobs());
+  }
+
   private void cancel() throws IOException, UsageException {
     Job job = admin.job(args.job());
     JobStatus status = job.cancel();
@@ -209,13 +293,13 @@ final class CommandRunner {
         "The " + which + " had gone too far to turn back, and has succeeded", Json.job(status));
   }
 
-  private int verify() throws IOException {
+  private void verify() throws IOException {
     Verification found;
     try (ProgressBar progress = new ProgressBar(terminal)) {
       found = admin.verify(progress);
     }
     report.verification(found);
-    return found.problemCount() == 0 ? 0 : VarveAdmin.PROBLEMS_FOUND;
+    exitStatus = found.problemCount() == 0 ? 0 : VarveAdmin.PROBLEMS_FOUND;
   }
 
   private void await(Job job) throws IOException {
