@@ -19,9 +19,15 @@ import org.apache.hadoop.ipc.RemoteException;
 import org.apache.hadoop.ipc.RpcNoSuchProtocolException;
 import org.apache.hadoop.security.authorize.AuthorizationException;
 
-/** Makes calls, and throws what the NameNode threw in place of Hadoop's wrapper around it. */
+/**
+ * The RPC connection of a {@link SnapshotAdmin}. It unwraps each {@link RemoteException}, so that
+ * callers get the exception that the NameNode threw.
+ */
 final class Connection implements Closeable {
-  /** Any other unchecked exception is the server's fault, and must not look like the caller's. */
+  /**
+   * The exception types that are unwrapped. Any other unchecked exception is a bug in the server,
+   * and stays a RemoteException so that it does not look like a bug in the caller.
+   */
   private static final ImmutableList<Class<? extends Exception>> REFUSALS =
       ImmutableList.of(
           IOException.class, IllegalArgumentException.class, UnsupportedOperationException.class);
@@ -94,7 +100,10 @@ final class Connection implements Closeable {
     }
   }
 
-  /** Some exceptions take a path and put words around it, which must not appear twice. */
+  /**
+   * Recovers the constructor argument from a message. Some exceptions, such as
+   * InvalidPathException, put words around their argument, and those words must not appear twice.
+   */
   private static String argumentFor(Constructor<? extends Exception> constructor, String message)
       throws ReflectiveOperationException {
     String template = Strings.nullToEmpty(constructor.newInstance("\0").getMessage());
@@ -109,7 +118,10 @@ final class Connection implements Closeable {
     return (trace < 0 ? message : message.substring(0, trace)).stripTrailing();
   }
 
-  /** With service authorization on, a server turns the connection away before it sees the call. */
+  /**
+   * Whether the NameNode lacks Varve's protocol. With service authorization on, an Apache NameNode
+   * refuses the connection before it sees the call, and so throws another exception.
+   */
   private static boolean isUnknownProtocol(RemoteException e) {
     return RpcNoSuchProtocolException.class.getName().equals(e.getClassName())
         || (AuthorizationException.class.getName().equals(e.getClassName())

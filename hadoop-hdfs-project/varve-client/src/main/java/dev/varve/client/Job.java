@@ -16,7 +16,10 @@ import org.apache.hadoop.ipc.RemoteException;
 @InterfaceAudience.Public
 @InterfaceStability.Stable
 public sealed class Job permits RollbackJob {
-  /** The NameNode does most of the waiting; this spares one that answers at once. */
+  /**
+   * The pause between polls. The NameNode normally holds each poll for about a second; the pause
+   * protects a NameNode that answers at once.
+   */
   private static final long PAUSE_MILLIS = 50;
 
   private final Connection connection;
@@ -38,16 +41,18 @@ public sealed class Job permits RollbackJob {
   }
 
   /**
-   * Cancels the job, and returns its status at once. It may go on running to wind up, after which
-   * {@link #await} throws a {@link JobCancelledException}. Cancelling it again changes nothing.
+   * Cancels the job, and returns its status at once. The job may go on running to undo or clean up
+   * its work, after which {@link #await} throws a {@link JobCancelledException}. Cancelling a job
+   * again changes nothing.
    *
-   * @throws IOException with the reason, if it cannot be cancelled or has ended otherwise
+   * @throws IOException with the reason, if the job cannot be cancelled or has already ended
+   *     without being cancelled
    */
   public final JobStatus cancel() throws IOException {
     return Protos.decodeJob(connection.call(nameNode -> nameNode.cancel(request())));
   }
 
-  /** Waits as {@link #await(Consumer)} does, without reports. */
+  /** Waits as {@link #await(Consumer)} does, without reporting progress. */
   public final JobStatus await() throws IOException {
     return await(status -> {});
   }

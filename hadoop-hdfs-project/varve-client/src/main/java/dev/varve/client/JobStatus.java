@@ -31,13 +31,13 @@ public interface JobStatus {
     /** The job whose step fails: this one, or one that it waits for. */
     long job();
 
-    /** The last error; empty if it is that of a job which the user may not see. */
+    /** The last error; empty if the failing step belongs to a job that the user may not see. */
     Optional<Failure> error();
 
     /** When the step first failed. */
     Instant since();
 
-    /** How often in a row it has failed. */
+    /** How many times in a row the step has failed. */
     int attempts();
   }
 
@@ -68,10 +68,10 @@ public interface JobStatus {
   /** The units of work in all, where that is known. */
   OptionalLong total();
 
-  /** Why it failed; present exactly when it has. */
+  /** Why the job failed; present exactly when its state is {@code FAILED}. */
   Optional<Failure> failure();
 
-  /** The findings of a verify job; present at the latest when it has succeeded. */
+  /** The findings of a verify job; present at the latest when the job has succeeded. */
   Optional<Verification> verification();
 
   /** Present while the job is stalled, or waits for one that is. */
@@ -84,7 +84,7 @@ public interface JobStatus {
     return OptionalLong.empty();
   }
 
-  /** Who has cancelled it. It may still be running, to wind up. */
+  /** The user who cancelled the job. A cancelled job may still be running, to clean up. */
   default Optional<String> cancelledBy() {
     return Optional.empty();
   }

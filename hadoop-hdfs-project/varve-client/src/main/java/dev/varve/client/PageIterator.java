@@ -18,7 +18,10 @@ final class PageIterator<T> implements RemoteIterator<T> {
     Page<T> fetch(SnapshotProtocol nameNode, ByteString cursor) throws IOException;
   }
 
-  /** Fetches the first page at once, so that a refusal comes from the call that earned it. */
+  /**
+   * Fetches the first page at once, so that a bad path or a denied permission fails the call that
+   * asked for the listing, not the first {@link #hasNext}.
+   */
   PageIterator(Connection connection, Source<T> source) throws IOException {
     this.connection = connection;
     this.source = source;

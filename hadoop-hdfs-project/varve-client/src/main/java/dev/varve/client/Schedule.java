@@ -4,7 +4,10 @@ import java.time.Duration;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.classification.InterfaceStability;
 
-/** A standing order to take snapshots. Later releases may add methods: do not implement this. */
+/**
+ * A rule to take snapshots of a path periodically. Later releases may add methods: do not implement
+ * this.
+ */
 @InterfaceAudience.Public
 @InterfaceStability.Stable
 public interface Schedule {

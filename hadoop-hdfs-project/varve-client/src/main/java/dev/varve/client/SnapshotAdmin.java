@@ -73,7 +73,7 @@ public final class SnapshotAdmin implements Closeable {
     if (!(fs instanceof DistributedFileSystem)) {
       throw new NotVarveException(fs.getUri(), "it is not HDFS");
     }
-    // A FileSystem shows whose it is only through its home directory.
+    // FileSystem has no accessor for its user, so compare home directories.
     UserGroupInformation user = UserGroupInformation.getCurrentUser();
     Path home = fs.makeQualified(new Path(DFSUtilClient.getHomeDirectory(fs.getConf(), user)));
     if (!home.equals(fs.getHomeDirectory())) {
@@ -146,7 +146,9 @@ public final class SnapshotAdmin implements Closeable {
             Protos.decodeSnapshots(nameNode.list(request.setCursor(cursor).build())));
   }
 
-  /** Says what {@link SnapshotInfo#unconfirmedFiles} does, without the cost of a listing. */
+  /**
+   * Returns {@link SnapshotInfo#unconfirmedFiles} for one snapshot, without the cost of a listing.
+   */
   public Optional<UnconfirmedFiles> unconfirmedFiles(Path root, String name) throws IOException {
     UnconfirmedFilesRequest.Builder request = UnconfirmedFilesRequest.newBuilder().setName(name);
     UnconfirmedFilesResponse response =
@@ -244,7 +246,7 @@ public final class SnapshotAdmin implements Closeable {
   }
 
   /**
-   * Has a snapshot taken once per period, in place of any earlier schedule.
+   * Schedules one snapshot per period, replacing any earlier schedule of the root.
    *
    * @param keep how many of its own snapshots the schedule keeps; it deletes no others
    */
@@ -270,15 +272,16 @@ public final class SnapshotAdmin implements Closeable {
   }
 
   /**
-   * The job with an id, perhaps one that another process started. Its methods refuse a wrong id.
+   * Returns a handle on a job, which another process may have started. The id is not checked until
+   * a method of the handle is called.
    */
   public Job job(long id) {
     return new Job(connection, id);
   }
 
   /**
-   * Checks the invariants of a quiet file system, and waits for the findings. Problems are part of
-   * the result, not an exception.
+   * Checks the invariants of a quiet file system, and waits for the findings. Problems that the
+   * check finds are returned, not thrown.
    *
    * @param progress as for {@link Job#await(Consumer)}
    */

@@ -30,13 +30,13 @@ public interface SnapshotInfo {
   /** The bytes that no live file and no other snapshot keeps, before replication. */
   long exclusiveBytes();
 
-  /** Whether a schedule took it, and so may delete it. */
+  /** Whether a schedule took the snapshot, and so may delete it. */
   boolean scheduled();
 
   /** The schedule that its root has now. */
   Optional<Schedule> rootSchedule();
 
-  /** Present if it may lack bytes that had been flushed to open files. */
+  /** Present if the snapshot may lack bytes that had been flushed to open files. */
   default Optional<UnconfirmedFiles> unconfirmedFiles() {
     return Optional.empty();
   }

@@ -15,6 +15,6 @@ public interface UnconfirmedFiles {
   /** How many there are: at least one. */
   int count();
 
-  /** The paths that the first 20 had then. Only a superuser is told them. */
+  /** The paths of the first 20 files when the snapshot was taken. Empty except for a superuser. */
   List<String> paths();
 }

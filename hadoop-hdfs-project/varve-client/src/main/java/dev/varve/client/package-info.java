@@ -1,4 +1,7 @@
-/** The Java API for the snapshot operations that stock HDFS clients lack. */
+/**
+ * The Java API for the snapshot operations that Apache's HDFS client lacks. Start at {@link
+ * dev.varve.client.SnapshotAdmin}.
+ */
 @InterfaceAudience.Public
 @NullMarked
 package dev.varve.client;

@@ -42,7 +42,7 @@ import org.junit.After;
 import org.junit.Before;
 import org.junit.Test;
 
-/** Every message there and back, paging, jobs and refusals. */
+/** The round trip of every message, and paging, jobs and exceptions. */
 public class SnapshotAdminTest {
   private static final Path DATA = new Path("/data");
   private static final Configuration CONF = new Configuration();

@@ -12,16 +12,22 @@ import org.apache.hadoop.service.launcher.IrqHandler;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** What the commands that run until they are stopped have in common. */
+/** Start-up and shutdown for {@code hdfs local} and {@code hdfs namenode}. */
 final class Daemon {
   private static final Logger LOG = LoggerFactory.getLogger(Daemon.class);
 
-  /** What a shell adds to the number of the signal that ended a process. */
+  /**
+   * By the shell's convention, a process that a signal ends exits with this plus the signal's
+   * number.
+   */
   private static final int SIGNALLED = 128;
 
   private Daemon() {}
 
-  /** Adds the command line's settings, checks the files, and warns of keys without effect. */
+  /**
+   * Checks that the site files parse, applies the {@code -D} settings, and warns of keys that have
+   * no effect in Varve.
+   */
   static void applySettings(Configuration conf, Map<String, String> given) throws IOException {
     SettingsFiles.checkSiteFiles();
     given.forEach((key, value) -> conf.set(key, value, "the command line"));
@@ -29,8 +35,9 @@ final class Daemon {
   }
 
   /**
-   * Says that the server is ready, and closes it on SIGTERM or Ctrl-C. Never returns. A shutdown
-   * hook would be too late, as a DataNode cannot stop cleanly once the JVM has begun to.
+   * Prints the announcement, then closes the server on SIGTERM, SIGHUP or Ctrl-C. Never returns. A
+   * shutdown hook would run too late: a DataNode cannot stop cleanly once the JVM has begun to
+   * exit.
    */
   static void serve(Closeable server, String announcement) throws InterruptedException {
     BlockingQueue<Integer> signals = new ArrayBlockingQueue<>(1);

@@ -32,7 +32,7 @@ public final class Hdfs {
   }
 
   private static String describe(Throwable failure) {
-    // The message of such an exception is often no more than a path.
+    // The message of a FileSystemException is often only a path, so show its class too.
     return failure instanceof FileSystemException || failure.getMessage() == null
         ? failure.toString()
         : failure.getMessage();

@@ -24,7 +24,7 @@ import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.apache.hadoop.hdfs.client.HdfsClientConfigKeys;
 import org.slf4j.LoggerFactory;
 
-/** {@code hdfs local}. */
+/** {@code hdfs local}: runs NameNodes and DataNodes in one process. */
 final class LocalCommand {
   private static final String USAGE =
       """
@@ -56,7 +56,8 @@ final class LocalCommand {
     clientDirectory = layout.directory().resolve("etc/hadoop");
     log = layout.directory().resolve("logs/local.log");
     settings = layout.settings();
-    // Nothing else could answer, so a client should soon report that the cluster is not running.
+    // All the NameNodes are in this process, so a long failover would only delay the client's
+    // report that the cluster is not running.
     settings.put(HdfsClientConfigKeys.Failover.SLEEPTIME_MAX_KEY, "1000");
     settings.putAll(options.settings());
   }
@@ -88,7 +89,10 @@ final class LocalCommand {
     Daemon.serve(cluster, announcement(StoreFormat.describe(conf), safeMode));
   }
 
-  /** The lease of an earlier release's NameNode that was killed may not have run out yet. */
+  /**
+   * Finalizes any pending upgrade. A failure is only logged: a killed NameNode of the earlier
+   * release may still hold its NameNode lease.
+   */
   private static void finalizeUpgrade(EmbeddedCluster cluster) {
     try {
       cluster.nameNode(0).clientProtocol().finalizeUpgrade();
@@ -98,7 +102,10 @@ final class LocalCommand {
     }
   }
 
-  /** What can be wrong with the settings or the store shows here, and leaves no trace. */
+  /**
+   * Starts the NameNodes, which is where bad settings or a bad store first show. A failed start
+   * removes the cluster's directory if that start created it.
+   */
   private void startNameNodes(EmbeddedCluster cluster) throws IOException {
     boolean isNew = Files.notExists(layout.directory(), LinkOption.NOFOLLOW_LINKS);
     Logging.holdBack();
@@ -107,7 +114,8 @@ final class LocalCommand {
     } catch (IOException | IllegalArgumentException e) {
       cluster.close();
       if (isNew && !(e instanceof StoreException) && Files.exists(layout.directory())) {
-        // A StoreException may mean that a rival start has made the directory its own.
+        // The directory is kept after a StoreException, which may mean that another 'hdfs local'
+        // has begun to use it.
         MoreFiles.deleteRecursively(layout.directory(), RecursiveDeleteOption.ALLOW_INSECURE);
       }
       throw e;

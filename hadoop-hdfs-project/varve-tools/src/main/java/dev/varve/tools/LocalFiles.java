@@ -32,7 +32,9 @@ final class LocalFiles {
     replace(directory.resolve("hdfs-site.xml"), xml(Maps.filterKeys(shown, LocalFiles::isHdfs)));
   }
 
-  /** Replaces a file in one step, so that neither a reader nor a kill meets half of it. */
+  /**
+   * Replaces a file atomically, so that no reader sees half of it, even if this process is killed.
+   */
   static void replace(Path file, String text) throws IOException {
     Path draft = file.resolveSibling(file.getFileName() + ".new");
     Files.writeString(draft, text);

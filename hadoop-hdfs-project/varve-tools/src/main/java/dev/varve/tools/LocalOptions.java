@@ -15,8 +15,9 @@ import java.util.Map;
 import java.util.Properties;
 
 /**
- * The arguments of {@code hdfs local}. The cluster's shape is remembered in its directory: started
- * with fewer DataNodes or another store by oversight, it would seem to have lost its files.
+ * The arguments of {@code hdfs local}. The port, the store and the numbers of nodes are saved in
+ * the cluster's directory for the next start. Otherwise a restart without those options, and so
+ * with fewer DataNodes or another store, would seem to have lost the files.
  */
 final class LocalOptions {
   private static final String REMEMBERED = "local.properties";

@@ -8,7 +8,7 @@ import org.apache.log4j.LogManager;
 import org.apache.log4j.PatternLayout;
 import org.apache.log4j.RollingFileAppender;
 
-/** Where the log goes, so that a command's own words are not lost in it. */
+/** Configures log4j so that log lines do not bury a command's own output. */
 final class Logging {
   private static final String PATTERN = "%d{ISO8601} %p %c: %m%n";
 
@@ -23,7 +23,7 @@ final class Logging {
     System.getProperties().putIfAbsent("hadoop.root.logger", "WARN,console");
   }
 
-  /** Runs a step that logs the failure which it also throws. */
+  /** Runs a step with logging off, for steps that log the same failure that they throw. */
   static void quietly(Runnable step) {
     LogManager.getLoggerRepository().setThreshold(Level.OFF);
     try {
@@ -33,7 +33,7 @@ final class Logging {
     }
   }
 
-  /** Holds back all but warnings, so that a failed start prints just its cause. */
+  /** Suppresses everything below WARN, so that a failed start prints just its cause. */
   static void holdBack() {
     LogManager.getLoggerRepository().setThreshold(Level.WARN);
   }

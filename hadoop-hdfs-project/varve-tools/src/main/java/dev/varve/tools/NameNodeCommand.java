@@ -15,7 +15,7 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hdfs.HdfsConfiguration;
 import org.jspecify.annotations.Nullable;
 
-/** {@code hdfs namenode}. */
+/** {@code hdfs namenode}: runs a NameNode, formats its store, or imports an fsimage. */
 final class NameNodeCommand {
   private static final String USAGE =
       """

@@ -6,7 +6,10 @@ import java.net.URL;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 
-/** Reads settings files ahead of Hadoop, whose stack trace would not always name a broken one. */
+/**
+ * Parses configuration files before Hadoop does, because Hadoop's stack trace does not always name
+ * the broken file.
+ */
 final class SettingsFiles {
   private SettingsFiles() {}
 

@@ -116,7 +116,10 @@ final class Subcommands {
     return args -> System.exit(ToolRunner.run(new HdfsConfiguration(), tool.get(), args));
   }
 
-  /** A subcommand that needs a cluster, and in the manner of Hadoop's spells help "-help". */
+  /**
+   * A subcommand that needs a configured cluster. Any spelling of help is passed on as "-help",
+   * which is what Hadoop's tools know.
+   */
   private static Subcommand client(String name, String summary, Program program) {
     return new Subcommand(
         name,
@@ -131,7 +134,10 @@ final class Subcommands {
         });
   }
 
-  /** With no settings at all, Hadoop's tools would go to work on this machine's own files. */
+  /**
+   * Fails if nothing names a cluster, because Hadoop's tools would then work on the local file
+   * system.
+   */
   private static void requireCluster(String[] args) throws IOException {
     if (!SettingsFiles.checkSiteFiles()
         && args.length > 0

@@ -9,7 +9,7 @@ import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** The arguments of a server's command, taken from the front. */
+/** Reads the options of {@code hdfs local} or {@code hdfs namenode} one after another. */
 final class Words {
   private final Deque<String> rest;
   private final Map<String, String> settings = new LinkedHashMap<>();

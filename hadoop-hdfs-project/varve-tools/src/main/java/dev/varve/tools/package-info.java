@@ -1,4 +1,6 @@
-/** The hdfs command, and the servers that it runs. */
+/**
+ * The {@code hdfs} command and the servers that it runs. Start at the table in {@code Subcommands}.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.tools;

@@ -14,14 +14,17 @@ import dev.varve.client.Verification;
 import java.time.Duration;
 import org.apache.hadoop.classification.InterfaceAudience;
 
-/** Values as the command line and WebHDFS give them. Scripts rely on these field names. */
+/**
+ * Converts the values of the Java API to JSON, for {@code dfsadmin -json} and WebHDFS. Users'
+ * scripts rely on these field names.
+ */
 @InterfaceAudience.Private
 public final class Json {
   private Json() {}
 
-  /** Apart, because a mapper is slow to make and most commands print text. */
+  /** Loads the mapper on first use, because creating it is slow and most commands print text. */
   private static final class Writer {
-    /** Pure ASCII survives any locale, and cannot steer a terminal. */
+    /** Escapes all but ASCII, which survives any locale and cannot control a terminal. */
     static final JsonMapper MAPPER =
         JsonMapper.builder().enable(JsonWriteFeature.ESCAPE_NON_ASCII).build();
   }

@@ -4,9 +4,9 @@ import java.util.List;
 import org.apache.hadoop.classification.InterfaceAudience;
 
 /**
- * Part of a long answer, and the cursor that asks for the next part. Only the server understands a
- * cursor. An empty one asks for the first page and marks the last. A page may have no items and
- * still have a cursor.
+ * One page of a long listing, and the cursor that asks for the next page. Cursors are opaque to
+ * clients. A client sends an empty cursor to get the first page, and the server returns an empty
+ * cursor with the last page. A page may have no items and still not be the last.
  */
 @InterfaceAudience.Private
 public final class Page<T> {

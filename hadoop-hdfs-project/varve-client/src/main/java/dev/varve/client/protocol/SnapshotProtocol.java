@@ -104,7 +104,9 @@ public interface SnapshotProtocol {
   @AtMostOnce
   EmptyResponse release(HoldRequest request) throws IOException;
 
-  /** Has a snapshot taken once per period and the newest kept; replaces any earlier schedule. */
+  /**
+   * Schedules one snapshot per period, of which the newest are kept. Replaces any earlier schedule.
+   */
   @Idempotent
   EmptyResponse setSchedule(SetScheduleRequest request) throws IOException;
 
@@ -121,8 +123,8 @@ public interface SnapshotProtocol {
   JobsResponse jobs(JobsRequest request) throws IOException;
 
   /**
-   * Cancels a job, and returns its status, in which it may still be winding up. A job that has been
-   * cancelled before is left as it is; one that has ended otherwise is refused.
+   * Cancels a job and returns its status; the job may still be running, to clean up. Cancelling a
+   * job again changes nothing. The call fails if the job has ended without being cancelled.
    */
   @Idempotent
   JobResponse cancel(JobRequest request) throws IOException;

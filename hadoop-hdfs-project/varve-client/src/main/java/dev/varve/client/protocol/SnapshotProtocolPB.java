@@ -9,8 +9,9 @@ import org.apache.hadoop.security.KerberosInfo;
 import org.apache.hadoop.security.token.TokenInfo;
 
 /**
- * The protocol as Hadoop RPC sees it. Service authorization loads the class that the name spells,
- * so a policy must list {@link SnapshotProtocol}.
+ * The protobuf form of {@link SnapshotProtocol}, as Hadoop RPC sees it. Service authorization loads
+ * the class named by {@code protocolName}, so a policy must list {@link SnapshotProtocol}, and that
+ * interface can be neither renamed nor moved.
  */
 @InterfaceAudience.Private
 @ProtocolInfo(protocolName = "dev.varve.client.protocol.SnapshotProtocol", protocolVersion = 1)

@@ -23,12 +23,12 @@ import org.apache.hadoop.net.NetUtils;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.thirdparty.protobuf.BlockingService;
 
-/** Puts {@link SnapshotProtocol} on Hadoop RPC. */
+/** Creates the client proxies and the server-side service for {@link SnapshotProtocol}. */
 @InterfaceAudience.Private
 public final class SnapshotRpc {
   private SnapshotRpc() {}
 
-  /** An implementation as a server calls it. */
+  /** Wraps an implementation as the protobuf service that an RPC server calls. */
   public static BlockingService service(SnapshotProtocol implementation) {
     return SnapshotService.newReflectiveBlockingService(ServerTranslator.over(implementation));
   }
@@ -48,7 +48,10 @@ public final class SnapshotRpc {
     return new Proxies().connect(uri, new Configuration(conf));
   }
 
-  /** Hadoop lets only a subclass give a failover provider a factory for another protocol. */
+  /**
+   * Creates the proxy for each NameNode. It extends NameNodeProxiesClient because Hadoop lets only
+   * a subclass give a failover provider a factory for a protocol of its own.
+   */
   private static final class Proxies extends NameNodeProxiesClient
       implements HAProxyFactory<SnapshotProtocol> {
     SnapshotProtocol connect(URI uri, Configuration conf) throws IOException {

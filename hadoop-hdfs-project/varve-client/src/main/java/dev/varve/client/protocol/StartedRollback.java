@@ -3,6 +3,6 @@ package dev.varve.client.protocol;
 import java.util.Optional;
 import org.apache.hadoop.classification.InterfaceAudience;
 
-/** A rollback's job, and the name of the snapshot that undoes it if one was asked for. */
+/** The id of a rollback's job, and the name of its backup snapshot if one was taken. */
 @InterfaceAudience.Private
 public record StartedRollback(long jobId, Optional<String> backupName) {}

@@ -21,7 +21,10 @@ import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.util.VersionInfo;
 import org.jspecify.annotations.Nullable;
 
-/** What the console needs beyond WebHDFS. These routes are its own, and may change with it. */
+/**
+ * The routes for data that the web console cannot get from WebHDFS. They are not a public API, and
+ * may change with the console.
+ */
 final class ConsoleData {
   private final JsonMapper mapper = new JsonMapper();
   private final Observed node;

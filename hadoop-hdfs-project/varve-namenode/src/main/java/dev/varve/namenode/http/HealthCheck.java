@@ -9,12 +9,15 @@ import javax.servlet.http.HttpServletResponse;
 
 /** Tells a load balancer whether this NameNode can reach the store. */
 final class HealthCheck {
-  /** They need no credentials. The second is where Apache's NameNodes say whether they serve. */
+  /** These paths need no credentials. {@code /isActive} is the path that Apache's NameNode uses. */
   static final List<String> PATHS = List.of("/health", "/isActive");
 
   private final BooleanSupplier holdsLease;
 
-  /** Renewing the lease is a write to the store, so the check need not wait on one of its own. */
+  /**
+   * Holding the NameNode lease proves a recent write to the store, so a health check never has to
+   * wait for the store.
+   */
   HealthCheck(BooleanSupplier holdsLease) {
     this.holdsLease = holdsLease;
   }

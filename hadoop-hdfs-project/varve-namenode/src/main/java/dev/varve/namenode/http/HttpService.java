@@ -37,18 +37,27 @@ import org.eclipse.jetty.servlet.FilterHolder;
 import org.eclipse.jetty.servlet.ServletHolder;
 import org.eclipse.jetty.webapp.WebAppContext;
 
-/** Hadoop's web server, with its authentication filters in front of Varve's routes. */
+/**
+ * The NameNode's web server: Hadoop's HttpServer2 and its authentication filters, in front of the
+ * routes that {@link #routeTable} lists.
+ */
 @InterfaceAudience.Private
 public final class HttpService implements Closeable {
-  /** Names the console's files on the class path, and the request log. */
+  /**
+   * The web application's name, which locates the console's files on the class path and names the
+   * request log.
+   */
   private static final String APPLICATION = "namenode";
 
   private static final String PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8";
 
-  /** Where Hadoop looks for what checks delegation tokens. If it finds nothing, it trusts them. */
+  /**
+   * The servlet attribute in which Hadoop looks for the verifier of delegation tokens. Without a
+   * verifier, Hadoop trusts every token.
+   */
   private static final String TOKEN_VERIFIER_ATTRIBUTE = "name.node";
 
-  /** What the routes stand on. */
+  /** The parts of the NameNode that the routes call. */
   public record Backing(
       Observed node,
       ClientProtocol files,
@@ -69,7 +78,7 @@ public final class HttpService implements Closeable {
       Backing backing)
       throws IOException {
     conf = withSecretsHidden(given);
-    // Hadoop's own /prom would mix the figures of all the NameNodes in this process.
+    // Hadoop's own /prom would mix the metrics of all the NameNodes in this process.
     conf.setBoolean(CommonConfigurationKeysPublic.HADOOP_PROMETHEUS_ENABLED, false);
     signCookiesAtRandomUnlessTold(conf);
     routes = routeTable(conf, backing);
@@ -78,7 +87,7 @@ public final class HttpService implements Closeable {
     server.setAttribute(TOKEN_VERIFIER_ATTRIBUTE, backing.security().tokens());
 
     WebAppContext context = server.getWebAppContext();
-    context.setExtractWAR(false); // A copy would be at the mercy of whatever cleans /tmp.
+    context.setExtractWAR(false); // An extracted copy could be deleted by whatever cleans /tmp.
     context.addFilter(
         new FilterHolder(new BrowserGuard()), "/*", EnumSet.of(DispatcherType.REQUEST));
     addCsrfHeaderFilter(context);
@@ -92,7 +101,7 @@ public final class HttpService implements Closeable {
     server.start();
   }
 
-  /** All that is served, apart from the console's files and the pages of every Hadoop daemon. */
+  /** Every route. The console's static files and Hadoop's standard servlets are not routes. */
   public List<Route> routes() {
     return routes;
   }
@@ -160,7 +169,10 @@ public final class HttpService implements Closeable {
     }
   }
 
-  /** Hadoop would come to the same choice, but only after warning of a file that nobody named. */
+  /**
+   * Signs authentication cookies with a random secret if the secret file is the default one and
+   * does not exist. Hadoop would do the same, but only after warning about that file.
+   */
   private static void signCookiesAtRandomUnlessTold(Configuration conf) {
     String fileKey = "hadoop.http.authentication.signature.secret.file";
     File standard = new File(System.getProperty("user.home"), "hadoop-http-auth-signature-secret");

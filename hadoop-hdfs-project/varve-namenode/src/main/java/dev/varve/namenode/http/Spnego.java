@@ -9,15 +9,16 @@ import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.security.authentication.server.PseudoAuthenticationHandler;
 
-/** Settles how the web server learns who is calling. */
+/** Configures how the web server authenticates its users. */
 final class Spnego {
   private static final String PREFIX = "hadoop.http.authentication.";
 
   private Spnego() {}
 
   /**
-   * Hadoop's filter believes any name in a URL unless it is told otherwise, even under Kerberos.
-   * That would let anybody be the superuser, so Kerberos on RPC means SPNEGO here.
+   * Exempts the health check from authentication, and turns SPNEGO on if RPC uses Kerberos. By
+   * default Hadoop's filter trusts the {@code user.name} in a URL even under Kerberos, which would
+   * let anybody be the superuser.
    */
   static void configure(Configuration conf) {
     Set<String> open = new TreeSet<>(conf.getTrimmedStringCollection(RouteServlet.OPEN_PATHS_KEY));

@@ -1,4 +1,7 @@
-/** The NameNode's web server: WebHDFS, fsck, the console, metrics and health. */
+/**
+ * The NameNode's web server: WebHDFS, fsck, the console, metrics and the health check. Start at
+ * {@code HttpService}, which lists the routes.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.http;

@@ -16,11 +16,11 @@ import java.util.function.Predicate;
 import java.util.function.ToLongFunction;
 
 /**
- * The figures that cost a few reads of the store, and are the same on every NameNode.
+ * The cluster-wide values that cost a few reads of the store. They are the same on every NameNode.
  *
  * @param safeMode why safe mode is on; empty if it is off
- * @param stalledJobs those whose last step, or that of a part, has failed
- * @param oldestJob for how long the oldest running job has run
+ * @param stalledJobs the jobs whose last step failed, or that have a part whose last step failed
+ * @param oldestJob the age of the oldest running job
  */
 public record ClusterState(
     Capacity capacity,

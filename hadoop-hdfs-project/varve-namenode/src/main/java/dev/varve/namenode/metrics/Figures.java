@@ -19,9 +19,12 @@ import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.metrics2.MetricsRecordBuilder;
 import org.apache.hadoop.metrics2.lib.Interns;
 
-/** Names the numbers. Those that Apache has keep its names; what Varve cannot tell is left out. */
+/**
+ * The name, description and value of every metric. A metric that Apache has keeps Apache's name,
+ * and is left out if Varve cannot compute it.
+ */
 final class Figures {
-  /** A named number. A counter only rises. */
+  /** A gauge, or a counter, which only rises. */
   record Figure(String name, String meaning, long value, boolean isCounter) {
     void addTo(MetricsRecordBuilder record) {
       if (isCounter) {
@@ -57,7 +60,7 @@ final class Figures {
           .putAll("SnapshotDiffReportOps", "getSnapshotDiffReport", "getSnapshotDiffReportListing")
           .build();
 
-  /** The calls of SnapshotProtocol that Apache's counters take in as well. */
+  /** The calls of SnapshotProtocol that also count towards one of Apache's counters. */
   private static final Map<String, String> SNAPSHOT_CALLS =
       Map.of(
           "CreateSnapshotOps",

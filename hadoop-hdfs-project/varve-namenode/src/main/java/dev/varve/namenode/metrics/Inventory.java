@@ -15,11 +15,11 @@ import java.util.LongSummaryStatistics;
 import java.util.concurrent.atomic.AtomicLong;
 
 /**
- * The figures that take a pass over the store. Keeping them current would make every write update
- * the same few rows.
+ * The counts that need a scan of whole tables. They are sampled, because keeping them current would
+ * make every write update the same few rows.
  *
- * @param inodes includes those that are deleted but not yet cleared away
- * @param snapshotBytes the sum of what each snapshot alone keeps, before replication
+ * @param inodes includes inodes that are deleted but not yet purged
+ * @param snapshotBytes the sum of the bytes that each snapshot alone holds, before replication
  */
 public record Inventory(
     Instant takenAt,
@@ -28,7 +28,7 @@ public record Inventory(
     long snapshotRoots,
     long snapshots,
     long snapshotBytes) {
-  /** Needs a superuser. */
+  /** Scans the store. Must run as a superuser, to see every snapshot. */
   static Inventory take(TransactionRunner runner, SnapshotProtocol snapshots, Instant began)
       throws IOException {
     LongSummaryStatistics kept = new LongSummaryStatistics();
@@ -48,7 +48,9 @@ public record Inventory(
         kept.getSum());
   }
 
-  /** Every inode but the root is a child, so one row for each directory is enough. */
+  /**
+   * Adds up the directories' child counts, since every inode except {@code /} is a child of one.
+   */
   private static long inodes(TransactionRunner runner) throws IOException {
     AtomicLong inodes = new AtomicLong(1);
     runner.sweep(

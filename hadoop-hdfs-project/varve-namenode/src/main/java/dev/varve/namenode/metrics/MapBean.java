@@ -13,12 +13,12 @@ import javax.management.MBeanAttributeInfo;
 import javax.management.MBeanInfo;
 import javax.management.ReflectionException;
 
-/** A read-only bean whose attributes are the entries of a map, and come and go with them. */
+/** A read-only MBean with one attribute for each entry that a map has at the moment. */
 final class MapBean implements DynamicMBean {
   private final Supplier<Map<String, Object>> values;
 
   MapBean(Supplier<Map<String, Object>> source) {
-    // A reader asks for one attribute after another.
+    // Cache the map, because a JMX client reads the attributes one at a time.
     this.values = Suppliers.memoizeWithExpiration(source::get, Duration.ofSeconds(1));
   }
 

@@ -31,7 +31,7 @@ import org.apache.hadoop.metrics2.sink.PrometheusMetricsSink;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.jspecify.annotations.Nullable;
 
-/** Publishes one NameNode's figures. */
+/** Publishes one NameNode's metrics to Hadoop's metrics system, JMX and Prometheus. */
 @InterfaceAudience.Private
 public final class Metrics implements Closeable {
   public static final String INVENTORY_INTERVAL_KEY = "dfs.varve.metrics.inventory.interval";
@@ -50,7 +50,10 @@ public final class Metrics implements Closeable {
   private final Map<String, MetricsSource> sources;
   private final Registration registration;
 
-  /** Registering a bean reads it, which is no reason for a pass over the store. */
+  /**
+   * False during construction: registering an MBean reads it, and that read must not start a scan
+   * of the store.
+   */
   private volatile boolean registered;
 
   public Metrics(

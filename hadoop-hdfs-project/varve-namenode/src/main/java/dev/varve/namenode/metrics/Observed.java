@@ -8,10 +8,10 @@ import dev.varve.namenode.cluster.StoreMembership;
 import java.time.Instant;
 
 /**
- * The parts of a NameNode that are watched.
+ * The parts of a NameNode that the metrics and the web server read.
  *
- * @param address its HOST:PORT for RPC
- * @param storeLocation the store's URL, fit to be shown
+ * @param address the NameNode's HOST:PORT for RPC
+ * @param storeLocation the store's URL, in a form that is safe to show
  */
 public record Observed(
     String address,

@@ -13,8 +13,9 @@ import org.apache.hadoop.metrics2.source.JvmMetrics;
 import org.apache.hadoop.metrics2.util.MBeans;
 
 /**
- * One NameNode's names in the process's metrics system and bean server. The first NameNode in a
- * process gets Apache's names, and the others those with -1, -2 and so on.
+ * Registers one NameNode's metrics sources and MBeans in the process, and removes them on close.
+ * The first NameNode in a process gets Apache's names; the others get the suffixes -1, -2 and so
+ * on.
  */
 final class Registration implements Closeable {
   private static final String SERVICE = "NameNode";
@@ -69,7 +70,11 @@ final class Registration implements Closeable {
     return slot == 0 ? name : name + "-" + slot;
   }
 
-  /** The system counts its users only in mini-cluster mode. Otherwise the first and last act. */
+  /**
+   * Whether this NameNode has to start or shut down the metrics system. In mini-cluster mode the
+   * system counts its users, so every NameNode does. Otherwise only the first starts it, and the
+   * last shuts it down.
+   */
   private static boolean isOwnerOfSystem() {
     return DefaultMetricsSystem.inMiniClusterMode() || TAKEN.isEmpty();
   }

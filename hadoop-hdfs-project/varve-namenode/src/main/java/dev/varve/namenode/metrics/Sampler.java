@@ -16,14 +16,17 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * A figure that is read from the store only while somebody asks for it, and on a thread of its own,
- * so that a slow store never keeps the other metrics from being served.
+ * Caches a value that is read from the store. The value is refreshed only when somebody asks for
+ * it, and on a separate thread, so that a slow store never holds up the other metrics.
  */
 final class Sampler<T> implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(Sampler.class);
   private static final Duration PATIENCE = Duration.ofSeconds(1);
 
-  /** However large the store, sampling takes up no more than about this fraction of the time. */
+  /**
+   * The pause after a sample is at least this many times as long as the sample took, which bounds
+   * the load on a large store.
+   */
   private static final int REST_PER_WORK = 20;
 
   private final String name;
@@ -43,7 +46,10 @@ final class Sampler<T> implements Closeable {
             new ThreadFactoryBuilder().setNameFormat(name).setDaemon(true).build());
   }
 
-  /** The last sample, after a moment's wait if a new one is due. Nothing if the last try failed. */
+  /**
+   * Returns the last sample, after waiting briefly if a new one is due. Empty if the last attempt
+   * failed.
+   */
   synchronized Optional<T> get() {
     if (sampling.isDone() && System.nanoTime() - dueAtNanos >= 0 && !thread.isShutdown()) {
       sampling = thread.submit(this::sample);

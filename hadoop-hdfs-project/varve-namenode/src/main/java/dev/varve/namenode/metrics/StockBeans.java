@@ -15,7 +15,10 @@ import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.util.Time;
 import org.apache.hadoop.util.VersionInfo;
 
-/** The contents of Apache's beans that are not metrics sources, and so may hold text. */
+/**
+ * The attributes of Apache's NameNodeStatus, NameNodeInfo and FSNamesystemState MBeans. These are
+ * not metrics sources, so they may hold text.
+ */
 final class StockBeans {
   private StockBeans() {}
 

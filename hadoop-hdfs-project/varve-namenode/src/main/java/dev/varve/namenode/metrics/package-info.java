@@ -1,4 +1,7 @@
-/** A NameNode's figures, for Hadoop's metrics system, JMX, Prometheus and the console. */
+/**
+ * A NameNode's metrics, for Hadoop's metrics system, JMX, Prometheus and the console. {@code
+ * Figures} defines them, and {@code Metrics} publishes them.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.metrics;

@@ -210,7 +210,7 @@ public class WebHdfsTest {
   }
 
   @Test
-  public void theStockClientReachesTheNameserviceAndItsFigures() throws Exception {
+  public void theStockClientReachesTheNameserviceAndItsStatus() throws Exception {
     try (FileSystem any = FileSystem.newInstance(URI.create("webhdfs://varve"), cluster.conf())) {
       Path trash = any.getTrashRoot(new Path("/x"));
       assertThat(trash.toUri().getPath()).isEqualTo("/user/" + SUPERUSER + "/.Trash");

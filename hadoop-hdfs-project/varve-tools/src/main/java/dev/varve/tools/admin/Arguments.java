@@ -26,7 +26,8 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
           throw command.misuse(word + " is given twice");
         }
       } else {
-        // Hadoop's generic parser drops "--", so a backslash protects a leading dash instead.
+        // Hadoop's generic option parser drops "--", so an operand that starts with a dash is
+        // written with a backslash in front instead.
         operands.add(word.matches("(?s)\\\\+-.*") ? word.substring(1) : word);
       }
     }
@@ -36,7 +37,8 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
     if (operands.size() > command.maxOperands()) {
       throw command.misuse("Unexpected argument " + operands.get(command.maxOperands()));
     }
-    // An unset shell variable must not come to mean "the present" or "choose a name".
+    // An unset shell variable gives an empty operand, which the NameNode would take to mean "the
+    // present" or "choose a name".
     if (operands.contains("")) {
       throw command.misuse("An argument is empty");
     }
@@ -67,7 +69,7 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
     return Long.parseLong(id);
   }
 
-  /** PATH, which is the first operand of every command that has one. */
+  /** The PATH operand, which comes first in every command that has one. */
   Path root() {
     return new Path(operands.get(0));
   }

@@ -141,7 +141,10 @@ final class Commands {
     report.result("Created snapshot " + path, json);
   }
 
-  /** The snapshot has been taken, so the command succeeds even if this cannot be found out. */
+  /**
+   * Warns if a new snapshot may lack flushed bytes of open files. The snapshot exists by now, so a
+   * failure to find that out is only a warning too.
+   */
   private void warnOfUnconfirmedFiles(String name, ObjectNode json) {
     String warning = "Warning: snapshot " + name + " may lack the last flushed bytes of ";
     try {
@@ -207,7 +210,8 @@ final class Commands {
     }
     RollbackJob job = admin.startRollback(args.root(), args.name(0), rollbackOptions());
     ObjectNode json = about(args.name(0)).put("jobId", job.id());
-    // The way back is printed before the wait, which may be interrupted or fail.
+    // Print the backup's name before waiting: the user needs it even if the wait is interrupted or
+    // the job fails.
     if (job.backupName().isPresent()) {
       String backup = job.backupName().get();
       report.note("Saved the present state as snapshot " + backup);

@@ -9,7 +9,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.apache.hadoop.util.StringUtils.TraditionalBinaryPrefix;
 
-/** Values as people read them. */
+/** Formats sizes, times and job states for the text output. */
 final class Formats {
   private Formats() {}
 
@@ -29,7 +29,7 @@ final class Formats {
     return job.done() + (job.total().isPresent() ? "/" + job.total().getAsLong() : "");
   }
 
-  /** What a running job is doing, and what holds it up. */
+  /** Describes what a running job is doing, and which job it waits for. */
   static String activity(JobStatus job) {
     List<String> parts = new ArrayList<>();
     job.cancelledBy().ifPresent(user -> parts.add("cancelled by " + user));
@@ -42,7 +42,7 @@ final class Formats {
     return String.join("; ", parts);
   }
 
-  /** Goes on after "Job N is". */
+  /** Describes a stall, in words that can follow "Job N is". */
   static String stall(JobStatus job, JobStatus.Stall stall) {
     return (stall.job() == job.id() ? "" : "waiting for job " + stall.job() + ", which is ")
         + "STALLED since "

@@ -46,7 +46,10 @@ record JsonReport(Terminal terminal) implements Report {
     Report.print(terminal.out(), Json.write(json) + "\n");
   }
 
-  /** An error leaves the array open, so that no parser takes part of a list for all of it. */
+  /**
+   * After an error the array is left unclosed, so that no parser takes a partial list for a
+   * complete one.
+   */
   private <T> void array(RemoteIterator<T> items, Function<T, JsonNode> toJson) throws IOException {
     Report.print(terminal.out(), "[");
     String separator = "\n";

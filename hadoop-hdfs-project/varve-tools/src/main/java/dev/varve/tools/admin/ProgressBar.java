@@ -6,8 +6,8 @@ import dev.varve.client.JobStatus;
 import java.util.function.Consumer;
 
 /**
- * Shows a job's progress on one line of a terminal, and wipes it at the end. A stall is told on
- * standard error, also in a pipe.
+ * Shows a job's progress on one line of a terminal, and erases that line at the end. A stall is
+ * reported on standard error, even when there is no terminal.
  */
 public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
   private static final int LINE_WIDTH = 79;
@@ -45,7 +45,7 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
             + Formats.activity(job));
   }
 
-  /** Shows work that is no job. The total is 0 if it is not known. */
+  /** Shows the progress of work that is not a job, such as an import. The total is 0 if unknown. */
   public void show(String phase, long done, long total) {
     show(bar(done, total) + done + " " + phase);
   }
@@ -73,7 +73,7 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
     return "[" + filled + "] " + (int) (share * 100) + "% ";
   }
 
-  /** A line that wrapped could not be drawn over. */
+  /** Truncates the line, because a line that has wrapped cannot be overwritten. */
   private void draw(String line) {
     terminal
         .out()

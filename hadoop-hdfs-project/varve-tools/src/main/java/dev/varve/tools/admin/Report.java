@@ -13,10 +13,10 @@ import org.apache.hadoop.fs.RemoteIterator;
  * Prints a command's outcome. Lists are printed as they arrive, so their length costs no memory.
  */
 interface Report {
-  /** Something that a person should know before the command ends. */
+  /** Prints a message that the user should see before the command ends. */
   void note(String text) throws IOException;
 
-  /** The outcome of a command, in both of its forms. */
+  /** Prints a command's result, as either the text or the JSON. */
   void result(String text, JsonNode json) throws IOException;
 
   void snapshots(RemoteIterator<SnapshotInfo> snapshots) throws IOException;
@@ -27,7 +27,10 @@ interface Report {
 
   void verification(Verification found) throws IOException;
 
-  /** A PrintStream hides a full disk or a closed pipe, and a cut report must not pass for whole. */
+  /**
+   * Prints, and throws if that fails. A PrintStream hides a full disk or a closed pipe, and
+   * truncated output must not look like success.
+   */
   static void print(PrintStream out, String text) throws IOException {
     out.print(text);
     if (out.checkError()) {

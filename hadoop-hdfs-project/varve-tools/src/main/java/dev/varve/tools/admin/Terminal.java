@@ -24,7 +24,9 @@ record Terminal(PrintStream out, PrintStream err, boolean interactive) {
     err.println(printable(text));
   }
 
-  /** Escapes what could break a line, steer a terminal or hide and reorder text. */
+  /**
+   * Escapes the characters that could break a line, control a terminal, or hide or reorder text.
+   */
   static String printable(String text) {
     StringBuilder safe = new StringBuilder();
     text.codePoints().forEach(c -> safe.append(printable(c)));

@@ -10,7 +10,7 @@ import java.io.IOException;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.RemoteIterator;
 
-/** Prints for people. Every line goes through {@link Terminal#printable}. */
+/** Prints plain text. Every line is escaped with {@link Terminal#printable}. */
 record TextReport(Terminal terminal) implements Report {
   @Override
   public void note(String text) throws IOException {

@@ -25,7 +25,7 @@ import org.slf4j.LoggerFactory;
  */
 @InterfaceAudience.Private
 public final class VarveAdmin extends Configured implements Tool {
-  /** What the stock tool returns for any failure; a shell sees 255. */
+  /** The exit status of Apache's DFSAdmin for any failure; a shell sees 255. */
   static final int FAILED = -1;
 
   static final int PROBLEMS_FOUND = 1;

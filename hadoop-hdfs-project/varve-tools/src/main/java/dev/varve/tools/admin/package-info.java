@@ -1,4 +1,7 @@
-/** The {@code hdfs dfsadmin} command: Varve's options in front of the stock ones. */
+/**
+ * The {@code hdfs dfsadmin} command. {@code VarveAdmin} runs Varve's options and passes the others
+ * to Apache's DFSAdmin. Start at the table in {@code Commands}.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.tools.admin;

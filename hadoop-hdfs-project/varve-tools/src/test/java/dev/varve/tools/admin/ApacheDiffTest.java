@@ -67,7 +67,8 @@ public class ApacheDiffTest {
         new String[][] {
           {"s1", "s2"}, {"s2", "s1"}, {"s1", ""}, {"", "s1"}, {"s2", ""}, {"s1", "s1"}
         }) {
-      // Pages follow the log, so the client leaves a directory's lines in another order.
+      // Pages follow the order of the undo log, so the client leaves a directory's lines in another
+      // order.
       Stream<String> lines = fs.getSnapshotDiffReport(root, ends[0], ends[1]).toString().lines();
       reports.add(
           (List.of(ends).contains("") ? lines : lines.sorted()).collect(Collectors.joining("\n")));

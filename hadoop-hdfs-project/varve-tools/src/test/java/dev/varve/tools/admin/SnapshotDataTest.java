@@ -155,7 +155,7 @@ public class SnapshotDataTest {
 
   @Test
   public void appendToBlockThatAnotherFileIsWritingStartsNewOne() throws Exception {
-    // Only from a chunk's border does a block that a clone shares grow in place.
+    // A block that a clone shares grows in place only if it ends on a chunk boundary.
     byte[] first = live.write("r/f", BLOCK + 1_024);
     List<Long> shared = blocks("r/f");
     live.snapshot("create ~/r s");

@@ -14,7 +14,10 @@ import org.apache.hadoop.hdfs.protocol.Block;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 
-/** The questions that start from blocks. Only a walk finds their files, as blocks are shared. */
+/**
+ * Serves {@code -list-corruptfileblocks} and {@code -blockId}. Files can share a block, so a block
+ * does not name its file, and only a walk of the tree finds the files.
+ */
 final class BlockSearch {
   private final ClientProtocol files;
   private final Survey survey;
@@ -26,7 +29,10 @@ final class BlockSearch {
     this.report = report;
   }
 
-  /** Lists the lost blocks under a path with their files, and returns how many lines that took. */
+  /**
+   * Prints a line for each missing or corrupt block of each file under a path, and returns the
+   * number of lines.
+   */
   long listLost(String top, boolean withSnapshots) throws IOException {
     AtomicLong count = new AtomicLong();
     Walk.Visitor lister =

@@ -16,7 +16,10 @@ import org.apache.hadoop.fs.permission.FsAction;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.ipc.Server;
 
-/** Answers the stock tool, which takes its exit status from how the last line ends. */
+/**
+ * Serves {@code /fsck} to Apache's {@code hdfs fsck}, which takes its exit status from the last
+ * words of the output.
+ */
 public final class Fsck {
   private final Configuration conf;
   private final Audit audit;
@@ -95,13 +98,17 @@ public final class Fsck {
     report.text(conclusion(path, totals.isHealthy() ? "is HEALTHY" : "is CORRUPT"));
   }
 
-  /** The whole list is one page. The tool then asks for the next, by the cookie. */
+  /**
+   * Serves {@code -list-corruptfileblocks}. The first page has the whole list. The tool then sends
+   * the cookie back as {@code startblockafter}, and is told that there is no more.
+   */
   private void listLost(String path, Request options, Report report) throws IOException {
     if (options.has("startblockafter")) {
       report.line(conclusion(path, "has no more CORRUPT files"));
       return;
     }
-    report.line("Cookie:\t1"); // First, or after a failure the tool would ask again for ever.
+    // Print the cookie first. After a failure without a cookie, the tool would ask again for ever.
+    report.line("Cookie:\t1");
     superusers.check("listCorruptFileBlocks");
     long found =
         blocks.missing(Long.MIN_VALUE, 1).isEmpty()
@@ -111,7 +118,7 @@ public final class Fsck {
     report.line(conclusion(path, "has " + (found == 0 ? "no" : found) + " CORRUPT files"));
   }
 
-  /** Returns whether the file is still there. */
+  /** Throws if the caller may not read the file. Returns false if the file has been deleted. */
   private boolean requireReadable(String path) throws IOException {
     try {
       files.checkAccess(path, FsAction.READ);

@@ -6,7 +6,10 @@ import dev.varve.namenode.blocks.records.ReplicaState;
 import java.util.List;
 import java.util.Set;
 
-/** A block's replicas in Apache's terms, which leave out those on dead nodes or on their way. */
+/**
+ * A block's replicas as Apache's fsck counts them. Replicas that are still being transferred are
+ * left out, and so are those on dead DataNodes that are not in maintenance.
+ */
 record Replicas(Details block, List<Rated> all) {
   record Rated(Replica replica, Standing standing) {}
 
@@ -29,12 +32,15 @@ record Replicas(Details block, List<Rated> all) {
     return count(Standing.LIVE, Standing.ON_STALE_NODE);
   }
 
-  /** How many hold the block's data and are meant to stay. */
+  /** The number of replicas that are neither corrupt nor excess. */
   int sound() {
     return all.size() - count(Standing.CORRUPT, Standing.EXCESS);
   }
 
-  /** A replica that is marked for deletion, or whose DataNode will be back, may yet save it. */
+  /**
+   * Whether no usable replica is left. A block is not lost while a replica that is marked for
+   * deletion, or one on a DataNode in maintenance, can still save it.
+   */
   boolean isLost() {
     return block.missing() && sound() == 0;
   }

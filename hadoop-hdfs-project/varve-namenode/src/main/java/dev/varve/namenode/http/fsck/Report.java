@@ -6,7 +6,7 @@ import java.io.Writer;
 import java.time.Duration;
 import java.util.regex.Pattern;
 
-/** The text that the stock tool copies to its user. */
+/** Writes the text that {@code hdfs fsck} shows to its user. */
 final class Report {
   private static final Duration LONGEST_SILENCE = Duration.ofSeconds(5);
   private static final Pattern CONTROL = Pattern.compile("\\p{Cc}");
@@ -18,7 +18,9 @@ final class Report {
     this.out = out;
   }
 
-  /** A name that can neither start a line of its own nor steer a terminal. */
+  /**
+   * Escapes control characters, so that a name can neither start a new line nor control a terminal.
+   */
   static String printable(String name) {
     return CONTROL
         .matcher(name)
@@ -33,7 +35,10 @@ final class Report {
     out.write(text + "\n");
   }
 
-  /** Keeps the tool from timing out, and fails if it has gone away. Call it between lines. */
+  /**
+   * Sends an empty line if nothing has been flushed for a while, so that the tool does not time
+   * out. Throws if the tool has disconnected. Call it only between lines.
+   */
   void keepAlive() throws IOException {
     if (sinceFlush.elapsed().compareTo(LONGEST_SILENCE) > 0) {
       out.write('\n');

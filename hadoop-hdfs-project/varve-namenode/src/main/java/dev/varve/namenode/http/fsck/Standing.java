@@ -1,6 +1,6 @@
 package dev.varve.namenode.http.fsck;
 
-/** What fsck says of a replica. */
+/** The state of a replica, as fsck reports it. */
 enum Standing {
   LIVE("is HEALTHY", "LIVE"),
   ON_STALE_NODE("is STALE", "STALE_NODE"),

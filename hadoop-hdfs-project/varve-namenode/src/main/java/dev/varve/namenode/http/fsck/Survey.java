@@ -11,7 +11,10 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 
-/** The DataNodes as one run of fsck found them, and its way to the blocks. */
+/**
+ * Looks up the replicas of blocks for one run of fsck. The live and the stale DataNodes are read
+ * once, at the start.
+ */
 final class Survey {
   private final BlockInspector blocks;
   private final List<NodeStatus> liveNodes;

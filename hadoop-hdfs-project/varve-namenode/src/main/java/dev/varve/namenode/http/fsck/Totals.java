@@ -6,7 +6,7 @@ import java.util.Map;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 
-/** The figures of fsck's summary, which scripts read by Apache's labels. */
+/** The counters in fsck's summary. Scripts parse that summary, so it keeps Apache's labels. */
 final class Totals {
   private static final String STARS = "  " + "*".repeat(32);
 
@@ -52,7 +52,10 @@ final class Totals {
     figures.merge(figure, amount, Long::sum);
   }
 
-  /** A shared block has as many replicas as its most demanding file asks for, and rightly so. */
+  /**
+   * Counts one block of a file. A shared block needs the highest replication of any of its files,
+   * so it is over-replicated only beyond that.
+   */
   void count(Replicas replicas, int wanted) {
     add(Figure.REPLICAS, replicas.sound());
     add(Figure.EXPECTED_REPLICAS, wanted);

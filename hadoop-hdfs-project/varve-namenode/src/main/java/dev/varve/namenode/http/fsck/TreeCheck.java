@@ -24,7 +24,7 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 import org.apache.hadoop.net.NodeBase;
 
-/** Checks the blocks of each file that a walk meets, and reports as the options ask. */
+/** Checks the blocks of each file that the walk visits, and prints what the options ask for. */
 final class TreeCheck {
   /** What is wrong with one file. */
   private record Findings(List<String> complaints, List<Long> missing, List<Long> corrupt) {
@@ -190,7 +190,10 @@ final class TreeCheck {
     return options.has("replicadetails") ? place + "(" + rated.standing().label + ")" : place;
   }
 
-  /** Looks again and deletes by inode id, as the name may by now belong to a sound file. */
+  /**
+   * Serves {@code -delete}, and returns the outcome to print. It checks the file again and deletes
+   * by inode id, because the path may by now name a healthy file.
+   */
   private String delete(String path, HdfsFileStatus file, LocatedBlocks blocks) throws IOException {
     if (Walk.isInSnapshot(path)) {
       return "not deleted, as snapshots never change";

@@ -9,7 +9,10 @@ import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.HdfsLocatedFileStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 
-/** Visits a tree as the caller, parents first, holding one page of each directory on the way. */
+/**
+ * Walks a tree through ClientProtocol with the caller's permissions, parents first. It keeps one
+ * page of the listing of each ancestor in memory.
+ */
 final class Walk {
   /** Receives the entries. A file's status carries its blocks. */
   interface Visitor {
@@ -63,7 +66,10 @@ final class Walk {
         && (!hasSnapshots || visitSnapshots(stem + SNAPSHOTS));
   }
 
-  /** A listing of snapshots has no blocks, which those of a single file need. */
+  /**
+   * A listing of {@code .snapshot} carries no blocks, so each snapshot of a single file is looked
+   * up again with its blocks.
+   */
   private boolean visitSnapshots(String directory) throws IOException {
     return forEachEntry(
         directory,
@@ -82,7 +88,7 @@ final class Walk {
     DirectoryListing page = files.getListing(directory, HdfsFileStatus.EMPTY_NAME, true);
     while (page != null) {
       for (HdfsFileStatus entry : page.getPartialListing()) {
-        // A nameless entry is a file that has taken the directory's place.
+        // An entry without a name means that a file has replaced the directory.
         if (!entry.isEmptyLocalName() && !action.visit(stem + "/" + entry.getLocalName(), entry)) {
           return false;
         }

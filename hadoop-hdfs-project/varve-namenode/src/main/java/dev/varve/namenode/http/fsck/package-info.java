@@ -1,4 +1,4 @@
-/** The server's half of the stock {@code hdfs fsck}. */
+/** The NameNode's side of Apache's {@code hdfs fsck}. Start at {@code Fsck}. */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.http.fsck;

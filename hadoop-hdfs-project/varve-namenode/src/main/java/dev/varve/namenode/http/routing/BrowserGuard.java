@@ -15,13 +15,19 @@ import javax.servlet.http.HttpServletRequest;
 import javax.servlet.http.HttpServletResponse;
 import org.apache.hadoop.security.AccessControlException;
 
-/** Keeps other sites from acting through a user's browser, and pages from loading foreign code. */
+/**
+ * Refuses cross-site requests that would change something, and sets a content security policy so
+ * that pages load no code from other sites.
+ */
 public final class BrowserGuard implements Filter {
   private static final String POLICY =
       "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'";
   private static final Set<String> READING = Set.of("GET", "HEAD", "OPTIONS");
 
-  /** Stock tools ask for these changes with a GET, as any link or image could. */
+  /**
+   * For each path, the parameter that makes a GET change something. Apache's tools send such GETs,
+   * but so could any link or image, so browsers are refused.
+   */
   private static final Map<String, String> CHANGING_PARAMETER =
       Map.of("/fsck", "delete", "/logLevel", "level");
 
@@ -59,7 +65,10 @@ public final class BrowserGuard implements Filter {
     }
   }
 
-  /** Browsers send the first header only to HTTPS and loopback, and the second with any change. */
+  /**
+   * Browsers send Sec-Fetch-Site only to HTTPS and loopback addresses, but send Origin with every
+   * request that can change something.
+   */
   private static boolean isFromAnotherSite(HttpServletRequest request) {
     String site = request.getHeader("Sec-Fetch-Site");
     if (site != null) {

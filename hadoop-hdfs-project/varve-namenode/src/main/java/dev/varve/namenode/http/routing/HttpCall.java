@@ -19,8 +19,8 @@ import org.apache.hadoop.security.UserGroupInformation.AuthenticationMethod;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Who sent a request, and from where. It poses as the thread's RPC call, which is where permission
- * checks, the audit log and the sorting of replicas look for both.
+ * The user and address of an HTTP request, installed as the thread's current RPC call. Permission
+ * checks, the audit log and the sorting of replicas all look for the caller there.
  */
 final class HttpCall extends ExternalCall<Boolean> {
   private final UserGroupInformation user;
@@ -43,8 +43,9 @@ final class HttpCall extends ExternalCall<Boolean> {
     HttpServletRequest verbatim =
         new HttpServletRequestWrapper(http) {
           /**
-           * Hadoop's filter lets a request with a "delegation" parameter pass unchecked, even an
-           * empty one, and another of its filters then gives that request the static user's name.
+           * Null unless the request was authenticated. Hadoop's authentication filter lets any
+           * request with a "delegation" parameter pass, even an empty one, and a later filter then
+           * gives that request the static web user's name.
            */
           @Override
           public @Nullable String getRemoteUser() {
@@ -53,7 +54,8 @@ final class HttpCall extends ExternalCall<Boolean> {
 
           @Override
           public @Nullable String getParameter(String name) {
-            // Hadoop's helper would look up whatever host the client names there.
+            // Hide the NameNode address, because JspHelper would resolve any host that the client
+            // names in it.
             return name.equals(JspHelper.NAMENODE_ADDRESS)
                 ? null
                 : query.first(name).filter(value -> !value.isEmpty()).orElse(null);
@@ -80,7 +82,7 @@ final class HttpCall extends ExternalCall<Boolean> {
         "http");
   }
 
-  /** Does the work on this thread, as the caller. */
+  /** Runs the work on this thread, as the request's user. */
   void serve(PrivilegedExceptionAction<Boolean> work) throws IOException {
     Server.getCurCall().set(this);
     try {

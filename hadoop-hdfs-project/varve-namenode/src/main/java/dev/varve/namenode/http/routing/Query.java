@@ -16,8 +16,8 @@ import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The parameters of a URL, whose names may be in any case. They are read from the raw query, as
- * Hadoop's server rewrites the values that it hands to servlets for use in HTML.
+ * The query parameters of a URL, with case-insensitive names. They are parsed from the raw query
+ * string, because Hadoop's server HTML-escapes the values that it hands to servlets.
  */
 final class Query {
   private final ListMultimap<String, String> values = ArrayListMultimap.create();
@@ -39,7 +39,10 @@ final class Query {
     return all(name).stream().findFirst();
   }
 
-  /** Undoes percent-encoding, and refuses what would otherwise turn into some other name. */
+  /**
+   * Undoes percent-encoding. Invalid UTF-8 is refused, because replacing the bad bytes would give a
+   * different name.
+   */
   static String decode(String encoded) {
     try {
       String octets = new String(encoded.getBytes(UTF_8), StandardCharsets.ISO_8859_1);

@@ -12,13 +12,16 @@ import javax.servlet.http.HttpServletResponse;
 import org.apache.hadoop.hdfs.web.JsonUtil;
 import org.jspecify.annotations.Nullable;
 
-/** An answer, whose body is written as it is made. */
+/** An HTTP response, whose body is streamed. */
 public record Reply(int status, String contentType, Map<String, String> headers, Body body) {
   public static final String JSON = "application/json";
   public static final String TEXT = "text/plain; charset=utf-8";
   private static final String BYTES = "application/octet-stream";
 
-  /** A failure becomes an error reply, or breaks the connection if part has been sent. */
+  /**
+   * Writes a response's body. If it throws, the client gets an error response or, if part of the
+   * body has been sent, a broken connection.
+   */
   public interface Body {
     void writeTo(Writer out) throws IOException;
   }
@@ -35,7 +38,7 @@ public record Reply(int status, String contentType, Map<String, String> headers,
     return json(json.toString());
   }
 
-  /** An object with one member. */
+  /** A JSON object with one field. */
   public static Reply json(String name, @Nullable Object value) {
     return json(JsonUtil.toJsonString(name, value));
   }

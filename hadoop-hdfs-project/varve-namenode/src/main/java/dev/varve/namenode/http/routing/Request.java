@@ -10,7 +10,10 @@ import java.util.function.Function;
 import javax.servlet.http.HttpServletRequest;
 import org.apache.hadoop.hdfs.web.resources.Param;
 
-/** What a client asks for. A bad parameter is an IllegalArgumentException that names it. */
+/**
+ * The path and parameters of an HTTP request. A bad parameter causes an IllegalArgumentException
+ * that names it.
+ */
 public final class Request {
   private final HttpServletRequest http;
   private final Query query;
@@ -22,7 +25,10 @@ public final class Request {
     this.route = route;
   }
 
-  /** The file's path, which follows the route's. A semicolon or plus sign stands for itself. */
+  /**
+   * The HDFS path, which follows the route's prefix in the URL. Semicolons and plus signs are taken
+   * literally.
+   */
   public String path() {
     String whole = Query.decode(http.getRequestURI());
     if (whole.equals(route.path())) {
@@ -61,7 +67,7 @@ public final class Request {
     return parse(name, required(name), parser);
   }
 
-  /** False unless it is given. */
+  /** A boolean parameter, which is false if absent. */
   public boolean flag(String name) {
     String value = optional(name).orElse("false");
     if (!value.equalsIgnoreCase("true") && !value.equalsIgnoreCase("false")) {
@@ -70,7 +76,7 @@ public final class Request {
     return Boolean.parseBoolean(value);
   }
 
-  /** One of Apache's parameters, whose class knows its name, its default and its syntax. */
+  /** Parses one of Apache's WebHDFS parameters, whose class knows its name, default and syntax. */
   public <P extends Param<?, ?>> P get(Class<P> type) {
     try {
       String name = (String) type.getField("NAME").get(null);

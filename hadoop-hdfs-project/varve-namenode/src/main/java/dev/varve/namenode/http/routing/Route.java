@@ -17,11 +17,12 @@ public record Route(Method method, String path, String op, Handler handler) {
     POST,
     DELETE;
 
+    /** A WebHDFS operation, served at {@code /webhdfs/v1/PATH?op=OP}. */
     public Route op(String op, Handler handler) {
       return new Route(this, WebHdfsFileSystem.PATH_PREFIX, op, handler);
     }
 
-    /** An operation whose answer has no body. */
+    /** A WebHDFS operation whose response is empty. */
     public Route action(String op, Action action) {
       return op(
           op,
@@ -31,17 +32,18 @@ public record Route(Method method, String path, String op, Handler handler) {
           });
     }
 
+    /** A route outside WebHDFS, served at exactly this path. */
     public Route page(String path, Handler handler) {
       return new Route(this, path, "", handler);
     }
   }
 
-  /** Runs as the caller, and so does the body of its reply. */
+  /** Serves a request. The handler and the body of its response both run as the request's user. */
   public interface Handler {
     Reply serve(Request request) throws IOException;
   }
 
-  /** A handler with nothing to say. */
+  /** A handler whose response is empty. */
   public interface Action {
     void run(Request request) throws IOException;
   }

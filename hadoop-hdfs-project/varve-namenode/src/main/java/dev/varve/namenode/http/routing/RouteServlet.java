@@ -48,7 +48,7 @@ public final class RouteServlet extends HttpServlet {
   @Override
   protected void service(HttpServletRequest http, HttpServletResponse response) throws IOException {
     if (http.getMethod().equals("OPTIONS")) {
-      // Hadoop's SPNEGO client, which fsck uses, logs in with this and needs it to succeed.
+      // Hadoop's SPNEGO client, which fsck uses, logs in with an OPTIONS request that must succeed.
       response.setHeader(
           "Allow",
           routes.keySet().stream()
@@ -73,7 +73,7 @@ public final class RouteServlet extends HttpServlet {
           });
     } catch (IOException | RuntimeException e) {
       if (response.isCommitted()) {
-        throw e; // The server breaks the connection, so the part sent cannot pass for the whole.
+        throw e; // Jetty then breaks the connection, so a partial body cannot look complete.
       }
       Reply failure = Reply.failure(e);
       if (failure.status() == HttpServletResponse.SC_INTERNAL_SERVER_ERROR) {

@@ -1,4 +1,7 @@
-/** What all HTTP routes share: their table, requests, replies, callers and errors. */
+/**
+ * What all HTTP routes share: finding a request's route and user, parsing its parameters, and
+ * sending the response or the error. Start at {@code RouteServlet}.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.http.routing;

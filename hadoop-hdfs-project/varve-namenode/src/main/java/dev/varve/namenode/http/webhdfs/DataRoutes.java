@@ -50,7 +50,10 @@ import org.apache.hadoop.io.Text;
 import org.apache.hadoop.ipc.Server;
 import org.apache.hadoop.security.UserGroupInformation;
 
-/** Sends whoever reads or writes a file's bytes to a DataNode, which acts as their client. */
+/**
+ * The operations on a file's bytes. Each redirects the client to a DataNode, which then acts as an
+ * HDFS client on its behalf.
+ */
 final class DataRoutes {
   private static final Escaper PATH_ESCAPER = new PercentEscaper("-._~/", false);
 
@@ -121,7 +124,10 @@ final class DataRoutes {
     return length == 0 ? nearest(request) : holder(request, length - 1);
   }
 
-  /** The replicas come sorted by their distance from the client. */
+  /**
+   * The nearest DataNode with a replica at the offset. The replicas come sorted by their distance
+   * from the client.
+   */
   private DatanodeInfo holder(Request request, long offset) throws IOException {
     return files.getBlockLocations(request.path(), offset, 1).getLocatedBlocks().stream()
         .flatMap(block -> Stream.<DatanodeInfo>of(block.getLocations()))
@@ -131,7 +137,10 @@ final class DataRoutes {
         .orElseThrow(() -> new IOException("No active and not excluded nodes contain this block"));
   }
 
-  /** A DataNode on the client's machine, or else any; one that is stale or leaving comes last. */
+  /**
+   * A live DataNode, on the client's machine if possible. Stale DataNodes and those that are not in
+   * service come last.
+   */
   private DatanodeInfo nearest(Request request) throws IOException {
     String client = Server.getRemoteAddress();
     Predicate<DatanodeInfo> allowed = allowedBy(request);
@@ -150,7 +159,10 @@ final class DataRoutes {
                         + request.get(ExcludeDatanodesParam.class).getValue()));
   }
 
-  /** A client names a DataNode by host, with its data port or its web port or neither. */
+  /**
+   * Applies {@code excludedatanodes}, which names each DataNode by its host, alone or with its data
+   * port or web port.
+   */
   private static Predicate<DatanodeInfo> allowedBy(Request request) {
     Set<String> excluded =
         Set.copyOf(
@@ -184,7 +196,10 @@ final class DataRoutes {
         : Reply.redirect(location);
   }
 
-  /** How the DataNode learns whom it acts for. Without Kerberos it takes the caller's word. */
+  /**
+   * The query parameters that tell the DataNode which user it acts for: a delegation token, or
+   * without Kerberos the names that the client gave.
+   */
   private String credentials(Request request) throws IOException {
     if (!UserGroupInformation.isSecurityEnabled()) {
       return Param.toSortedString("&", request.get(DoAsParam.class), request.get(UserParam.class));

@@ -103,7 +103,10 @@ final class ServerRoutes {
         .orElse(DFSUtilClient.getTrashRoot(conf, user));
   }
 
-  /** The snapshot roots that keep trash of their own, if the NameNodes are set up for that. */
+  /**
+   * The snapshot roots that have a trash directory of their own; none unless snapshot trash roots
+   * are enabled.
+   */
   private List<String> rootsWithTrash() throws IOException {
     SnapshottableDirectoryStatus[] roots =
         files.getServerDefaults().getSnapshotTrashRootEnabled()
@@ -132,7 +135,10 @@ final class ServerRoutes {
     return Reply.json(toJsonString(roots));
   }
 
-  /** The caller's directory in one that has a directory for each user, or all of them if asked. */
+  /**
+   * The caller's subdirectory of a parent that has one for each user, or with {@code allusers}
+   * every subdirectory.
+   */
   private List<Path> usersIn(Path parent, Request request) throws IOException {
     if (!request.flag(AllUsersParam.NAME)) {
       return List.of(new Path(parent, Superusers.caller().getShortUserName()));

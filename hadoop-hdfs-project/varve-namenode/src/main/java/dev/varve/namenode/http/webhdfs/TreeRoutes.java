@@ -41,7 +41,7 @@ import org.apache.hadoop.hdfs.web.resources.StartAfterParam;
 import org.apache.hadoop.hdfs.web.resources.UnmaskedPermissionParam;
 import org.jspecify.annotations.Nullable;
 
-/** Looks at and changes files and directories. */
+/** The operations that stat, list, create, rename, truncate and delete files and directories. */
 final class TreeRoutes {
   private final ClientProtocol files;
 

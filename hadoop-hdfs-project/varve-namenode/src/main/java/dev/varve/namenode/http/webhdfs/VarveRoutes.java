@@ -37,7 +37,10 @@ import java.util.function.Function;
 import org.apache.hadoop.hdfs.web.resources.DestinationParam;
 import org.apache.hadoop.thirdparty.protobuf.ByteString;
 
-/** The operations that Apache lacks. Their names, parameters and JSON may only ever grow. */
+/**
+ * The WebHDFS form of {@link SnapshotProtocol}, which Apache lacks. Operations, parameters and JSON
+ * fields may be added, but never changed or removed.
+ */
 final class VarveRoutes {
   private static final String CURSOR = "cursor";
   private static final String FORCE = "force";

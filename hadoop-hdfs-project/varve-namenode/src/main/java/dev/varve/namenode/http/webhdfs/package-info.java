@@ -1,4 +1,7 @@
-/** Apache's WebHDFS operations, and Varve's own beside them. */
+/**
+ * Apache's WebHDFS operations, and Varve's own beside them. Start at {@code WebHdfs}, which lists
+ * the classes; each class begins with the table of its operations.
+ */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.http.webhdfs;
