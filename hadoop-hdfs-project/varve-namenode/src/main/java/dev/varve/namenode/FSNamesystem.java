@@ -10,7 +10,6 @@ import dev.varve.dal.Receipts;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockService;
-import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
@@ -21,9 +20,6 @@ import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.jobs.JobService;
 import dev.varve.namenode.jobs.JobThreads;
-import dev.varve.namenode.jobs.Jobs;
-import dev.varve.namenode.jobs.Worker;
-import dev.varve.namenode.jobs.Workers;
 import dev.varve.namenode.namespace.Namespaces;
 import dev.varve.namenode.ops.AclCalls;
 import dev.varve.namenode.ops.AttributeCalls;
@@ -49,16 +45,9 @@ import dev.varve.namenode.ops.UpgradeCalls;
 import dev.varve.namenode.ops.WriterCalls;
 import dev.varve.namenode.ops.XAttrCalls;
 import dev.varve.namenode.quota.Quotas;
-import dev.varve.namenode.snapshot.Clones;
 import dev.varve.namenode.snapshot.ListingUpkeep;
-import dev.varve.namenode.snapshot.OpenFileCaptures;
-import dev.varve.namenode.snapshot.Reclaim;
-import dev.varve.namenode.snapshot.Rollbacks;
-import dev.varve.namenode.snapshot.Schedules;
 import dev.varve.namenode.snapshot.Snapshots;
 import dev.varve.namenode.snapshot.Space;
-import dev.varve.namenode.snapshot.UndoPass;
-import dev.varve.namenode.verify.Verifier;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
@@ -69,7 +58,10 @@ import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 
-/** One NameNode's view of the files and snapshots. It only wires the parts, and holds no state. */
+/**
+ * Wires together one NameNode's calls, jobs and periodic tasks for files and snapshots. Unlike
+ * Apache's class of this name, it holds no state and no logic.
+ */
 @InterfaceAudience.Private
 public final class FSNamesystem implements Closeable {
   public static final String JOB_THREADS_KEY = "dfs.varve.jobs.threads";
@@ -103,101 +95,43 @@ public final class FSNamesystem implements Closeable {
       Executor jobThreads)
       throws IOException {
     this.jobThreads = jobThreads;
-    Blocks blocks = blockService.blocks();
     SafeMode safeMode = blockService.safeMode();
-    Jobs jobs = new Jobs(runner, membership::self, clock);
-    Quotas quotas = new Quotas(runner, jobs, clock);
-    Namespaces namespaces = new Namespaces(conf, runner, blocks, clock, quotas::newTracker);
-
-    FileServices files = FileServices.create(conf, namespaces, jobs, blocks, clock);
-    Snapshots snapshots = new Snapshots(conf, jobs);
-    Rollbacks rollbacks = new Rollbacks(jobs, snapshots, files.openFiles(), files.graveyard());
-    OpenFileCaptures captures = new OpenFileCaptures(namespaces, jobs, files);
-    Clones clones = new Clones(jobs, files.graveyard());
-    Verifier verifier = new Verifier(namespaces, jobs, safeMode, blockService.inspector());
-
-    // Every kind of job has its worker here.
-    List<Worker<?>> workers =
-        ImmutableList.<Worker<?>>builder()
-            .addAll(files.workers())
-            .addAll(quotas.workers())
-            .add(rollbacks, new UndoPass(), clones, captures, new Reclaim(blocks), verifier)
-            .build();
+    NamesystemServices services =
+        new NamesystemServices(conf, runner, membership, blockService, clock);
+    JobService.Crew crew =
+        new JobService.Crew(jobThreads, setting(conf, JOB_BATCH_KEY, 500, Limits.MAX_SCAN_ROWS));
     jobService =
         new JobService(
-            jobs,
-            Workers.of(workers),
-            namespaces,
-            membership,
-            safeMode,
-            new JobService.Crew(
-                jobThreads, setting(conf, JOB_BATCH_KEY, 500, Limits.MAX_SCAN_ROWS)));
+            services.jobs, services.workers(), services.namespaces, membership, safeMode, crew);
 
     Receipts receipts = new Receipts(runner, clock);
-    operations = new Operations(conf, namespaces, jobs, safeMode, receipts, captures);
-    Removals removals = new Removals(conf, operations);
-    SnapshotCalls snapshotCalls = new SnapshotCalls(operations, snapshots);
+    operations =
+        new Operations(
+            conf, services.namespaces, services.jobs, safeMode, receipts, services.captures);
+    SnapshotCalls snapshotCalls = new SnapshotCalls(operations, services.snapshots);
     DiffCalls diffCalls = new DiffCalls(conf, operations);
-    ClusterTime time = ClusterTime.of(clock);
-    StatusCalls statusCalls =
-        new StatusCalls(conf, operations, new ReadLocations(operations, files), time.calendar());
-    StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, operations);
-    CorruptFiles corruptFiles = new CorruptFiles(namespaces, blocks);
     clientCalls =
-        List.of(
-            statusCalls,
-            new ListingCalls(conf, operations, files.locations()),
-            new SummaryCalls(operations),
-            new QuotaCalls(conf, operations),
-            new DirectoryCalls(operations, removals, files.graveyard()),
-            new RenameCalls(operations, removals, files),
-            new AttributeCalls(operations, files.reshaping(), files.limits()),
-            new OpeningCalls(operations, files, policyCalls),
-            new WriterCalls(operations, files),
-            new AclCalls(conf, operations),
-            new XAttrCalls(conf, operations),
-            new SymlinkCalls(operations, statusCalls),
-            new CorruptFileCalls(conf, operations, corruptFiles),
-            policyCalls,
-            new ConcatCalls(operations, files.concatenation()),
-            new OpenFileCalls(conf, operations, files.locations()),
-            new UpgradeCalls(
-                operations,
-                List.of(
-                    files.indexer()::build, (namespace, root) -> quotas.upgrade(namespace.tree()))),
-            diffCalls,
-            snapshotCalls);
-    Schedules schedules = new Schedules(namespaces, snapshots, captures, membership, clock);
+        ImmutableList.builder()
+            .addAll(fileCalls(conf, operations, services))
+            .add(diffCalls, snapshotCalls)
+            .build();
     snapshotProtocol =
         new SnapshotAdministration(
             operations,
             jobService,
             snapshotCalls,
             diffCalls,
-            rollbacks,
-            clones,
-            schedules,
-            new Space(blocks),
-            verifier);
+            services.rollbacks,
+            services.clones,
+            services.schedules,
+            new Space(blockService.blocks()),
+            services.verifier);
 
     jobService.start(chores);
-    schedules.schedule(chores, safeMode);
-    new ListingUpkeep(namespaces, membership).schedule(chores, safeMode);
-    files.leases().schedule(chores, safeMode);
-    Duration replays =
-        Duration.ofMillis(
-            conf.getLong(
-                DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_KEY,
-                DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_DEFAULT));
-    chores.asLeader(
-        Comparators.max(Duration.ofSeconds(1), replays.dividedBy(2)),
-        "forget answers",
-        () -> {
-          // After an outage or a step, an answer that looks old may still be asked for.
-          if (clock.millis() - runner.read(time::runningSince) >= replays.toMillis()) {
-            receipts.expire(replays);
-          }
-        });
+    services.schedules.schedule(chores, safeMode);
+    new ListingUpkeep(services.namespaces, membership).schedule(chores, safeMode);
+    services.files.leases().schedule(chores, safeMode);
+    scheduleRetryCacheExpiry(conf, runner, receipts, clock, chores);
   }
 
   /** Writes the rows of an empty file system, whose root belongs to the current user. */
@@ -222,7 +156,7 @@ public final class FSNamesystem implements Closeable {
     return clientCalls;
   }
 
-  /** Enters a command of the thread's caller in the audit log. */
+  /** Writes an audit line for a command of the current thread's user. */
   public void audit(String command, String path) throws IOException {
     operations.audit(command, path);
   }
@@ -238,6 +172,55 @@ public final class FSNamesystem implements Closeable {
     if (jobThreads instanceof JobThreads threads) {
       threads.close();
     }
+  }
+
+  /** The classes that implement the calls of ClientProtocol, other than those about snapshots. */
+  private static List<Object> fileCalls(
+      Configuration conf, Operations operations, NamesystemServices services) throws IOException {
+    FileServices files = services.files;
+    Clock calendar = ClusterTime.of(services.namespaces.clock()).calendar();
+    Removals removals = new Removals(conf, operations);
+    StatusCalls statusCalls =
+        new StatusCalls(conf, operations, new ReadLocations(operations, files), calendar);
+    StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, operations);
+    return List.of(
+        statusCalls,
+        new ListingCalls(conf, operations, files.locations()),
+        new SummaryCalls(operations),
+        new QuotaCalls(conf, operations),
+        new DirectoryCalls(operations, removals, files.graveyard()),
+        new RenameCalls(operations, removals, files),
+        new AttributeCalls(operations, files.reshaping(), files.limits()),
+        new OpeningCalls(operations, files, policyCalls),
+        new WriterCalls(operations, files),
+        new AclCalls(conf, operations),
+        new XAttrCalls(conf, operations),
+        new SymlinkCalls(operations, statusCalls),
+        new CorruptFileCalls(
+            conf, operations, new CorruptFiles(services.namespaces, files.blocks())),
+        policyCalls,
+        new ConcatCalls(operations, files.concatenation()),
+        new OpenFileCalls(conf, operations, files.locations()),
+        new UpgradeCalls(operations, services.finalizeActions()));
+  }
+
+  private static void scheduleRetryCacheExpiry(
+      Configuration conf, TransactionRunner runner, Receipts receipts, Clock clock, Chores chores) {
+    Duration expiry =
+        Duration.ofMillis(
+            conf.getLong(
+                DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_KEY,
+                DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_DEFAULT));
+    chores.asLeader(
+        Comparators.max(Duration.ofSeconds(1), expiry.dividedBy(2)),
+        "forget answers",
+        () -> {
+          // After an outage or a jump of the clock, a client may still retry a call that looks old.
+          if (clock.millis() - runner.read(ClusterTime.of(clock)::runningSince)
+              >= expiry.toMillis()) {
+            receipts.expire(expiry);
+          }
+        });
   }
 
   private static Executor newJobThreads(Configuration conf) {

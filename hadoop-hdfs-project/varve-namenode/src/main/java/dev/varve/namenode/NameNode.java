@@ -45,7 +45,10 @@ public final class NameNode implements Closeable {
   private final RpcService rpc;
   private final HttpService http;
 
-  /** The parts are registered in the reverse of the order in which they must stop. */
+  /**
+   * Each part is registered with the closer in the reverse of the order in which the parts must
+   * stop.
+   */
   private NameNode(NameNodeSettings settings, MachineClock machine, Closer parts)
       throws IOException {
     this.settings = settings;
@@ -89,7 +92,8 @@ public final class NameNode implements Closeable {
       for (NameNodeSettings.Listener listener : settings.listeners()) {
         rpc.listen(listener.endpoint().bound(), listener.handlers());
       }
-      // Afterwards, since this is a quarter of the start, and clients need none of it.
+      // After RPC is up, since this takes a quarter of the start-up time and RPC clients need none
+      // of it.
       http = publish(conf, files, security);
     } finally {
       parts.register(rpc);
@@ -128,7 +132,7 @@ public final class NameNode implements Closeable {
     return start(conf, MachineClock.SYSTEM);
   }
 
-  /** The same, on a machine with the given clocks. */
+  /** Like {@link #start(Configuration)}, on a machine with the given clocks. */
   public static NameNode start(Configuration conf, MachineClock machine) throws IOException {
     NameNodeSettings settings = NameNodeSettings.read(conf);
     NameNodeSettings.logIn(settings.conf());
@@ -178,17 +182,17 @@ public final class NameNode implements Closeable {
     return blocks;
   }
 
-  /** The calls of clients, for callers in this process, who act as their thread's user. */
+  /** ClientProtocol for callers in this process, who act as their thread's user. */
   public ClientProtocol clientProtocol() {
     return rpc.clientProtocol();
   }
 
-  /** Varve's own calls, in the same way. */
+  /** Varve's own protocol, for callers in this process. */
   public SnapshotProtocol snapshotProtocol() {
     return rpc.snapshotProtocol();
   }
 
-  /** Sends clients elsewhere, finishes the calls under way, and hands over jobs and the lead. */
+  /** Makes clients fail over, finishes the calls under way, and hands over jobs and leadership. */
   @Override
   public synchronized void close() throws IOException {
     parts.close();

@@ -2,10 +2,8 @@ package dev.varve.namenode.files;
 
 import dev.varve.namenode.blocks.Blocks;
 import dev.varve.namenode.jobs.Jobs;
-import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.namespace.Namespaces;
 import java.time.Clock;
-import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 
@@ -48,9 +46,5 @@ public record FileServices(
         reshaping,
         concatenation,
         graveyard);
-  }
-
-  public List<Worker<?>> workers() {
-    return List.of(reshaping, concatenation, graveyard, indexer);
   }
 }

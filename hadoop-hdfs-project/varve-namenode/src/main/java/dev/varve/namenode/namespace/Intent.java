@@ -13,6 +13,7 @@ public enum Intent {
   ENTRY,
   /** Like {@link #TARGET}, to create an inode. */
   NEW_TARGET,
+  /** Like {@link #ENTRY}, to create an inode. */
   NEW_ENTRY;
 
   boolean followsLink() {

@@ -36,7 +36,7 @@ import org.apache.hadoop.security.UserGroupInformation;
  */
 public final class Operations {
   /** A change that has no result. */
-  interface Action {
+  public interface Action {
     void run(Namespace namespace) throws IOException;
   }
 

@@ -26,7 +26,7 @@ import java.util.function.BooleanSupplier;
  * It first lists each directory with a quota in the index rows of the snapshot roots that contain
  * it. A review of all snapshot roots then adds the missing rows, and the quotas above each root.
  */
-final class QuotaIndexer implements Surveyor<QuotaIndexState> {
+public final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   private static final JobKind<QuotaIndexState> KIND =
       new JobKind<>("index-quotas", QuotaIndexState.parser());
 
@@ -36,7 +36,7 @@ final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   private final TransactionRunner runner;
   private final Jobs jobs;
 
-  QuotaIndexer(TransactionRunner runner, Jobs jobs) {
+  public QuotaIndexer(TransactionRunner runner, Jobs jobs) {
     this.runner = runner;
     this.jobs = jobs;
   }

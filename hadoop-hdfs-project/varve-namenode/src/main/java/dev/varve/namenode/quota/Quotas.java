@@ -56,8 +56,12 @@ public final class Quotas {
     return new QuotaMeter(namespace, jobs, countIds);
   }
 
-  public List<Worker<?>> workers() {
-    return List.of(new Counting(countIds), new Review(jobs), new QuotaIndexer(runner, jobs));
+  /**
+   * The worker that counts what a directory holds. It draws ids from the same sequence as the
+   * trackers.
+   */
+  public Worker<?> newCountWorker() {
+    return new Counting(countIds);
   }
 
   /**

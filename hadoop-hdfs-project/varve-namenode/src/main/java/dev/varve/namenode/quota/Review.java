@@ -33,12 +33,12 @@ import java.util.concurrent.atomic.AtomicInteger;
  * concerned, and recharges each inode that may have snapshot usage. The position of a pass is in
  * the root's index row, so all reviews that need a root share their passes.
  */
-final class Review implements Worker<ReviewState> {
+public final class Review implements Worker<ReviewState> {
   private static final JobKind<ReviewState> KIND = new JobKind<>("review", ReviewState.parser());
 
   private final Jobs jobs;
 
-  Review(Jobs jobs) {
+  public Review(Jobs jobs) {
     this.jobs = jobs;
   }
 
