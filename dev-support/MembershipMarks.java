@@ -1,13 +1,13 @@
 import dev.varve.client.protocol.proto.CreateRequest;
 import dev.varve.dal.Key;
-import dev.varve.dal.Range;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.Row;
 import dev.varve.namenode.NameNode;
 import dev.varve.namenode.embedded.ClusterLayout;
 import dev.varve.namenode.embedded.EmbeddedCluster;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.SnapshotIdRange;
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
 import java.nio.file.Path;
@@ -95,8 +95,8 @@ public final class MembershipMarks {
       nameNode
           .snapshotProtocol()
           .create(CreateRequest.newBuilder().setPath(from).setName("before").build());
-      Span membership =
-          Span.newBuilder()
+      SnapshotIdRange membership =
+          SnapshotIdRange.newBuilder()
               .setRoot(files.getFileInfo(from).getFileId())
               .setThrough(files.getSnapshotListing(from)[0].getSnapshotID())
               .build();
@@ -114,17 +114,18 @@ public final class MembershipMarks {
     report("A mark on each of " + marked, eachInode);
   }
 
-  private List<Row<Inode>> markChildren(long directory, Span membership) throws IOException {
+  private List<Row<Inode>> markChildren(long directory, SnapshotIdRange membership)
+      throws IOException {
     return nameNode
         .runner()
         .write(
             tx -> {
               List<Row<Inode>> children =
-                  tx.scan(Tables.ENTRIES, Range.prefix(Key.of(directory), CHILDREN));
+                  tx.scan(NamespaceTables.ENTRIES, KeyRange.prefix(Key.of(directory), CHILDREN));
               for (Row<Inode> child : children) {
                 Inode.Builder marked = child.value().toBuilder();
                 marked.getLiveBuilder().clearCarried().addCarried(membership);
-                tx.put(Tables.ENTRIES, child.key(), marked.build());
+                tx.put(NamespaceTables.ENTRIES, child.key(), marked.build());
               }
               return children;
             });

@@ -1,11 +1,11 @@
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Range;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.StoreUnavailableException;
-import dev.varve.dal.Stores;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
@@ -33,7 +33,7 @@ import org.apache.hadoop.hdfs.HdfsConfiguration;
  */
 public final class StoreLoad {
   private static final Table<Int64Value> ACCOUNTS =
-      Table.declare(31_001, "accounts", Int64Value.parser()).busyIn(0, 1, 2);
+      Table.declare(31_001, "accounts", Int64Value.parser()).withHotPartitions(0, 1, 2);
   private static final Table<Int64Value> TRANSFERS =
       Table.declare(31_002, "transfers", Int64Value.parser());
   private static final int ACCOUNT_COUNT = 1_000;
@@ -57,7 +57,7 @@ public final class StoreLoad {
       System.exit(2);
     }
     int seconds = Integer.parseInt(args[1]);
-    try (Store store = Stores.openOrCreate(args[0], new HdfsConfiguration())) {
+    try (Store store = StoreFactory.openOrCreate(args[0], new HdfsConfiguration())) {
       new StoreLoad(store, seconds).run(seconds);
     }
   }
@@ -78,7 +78,7 @@ public final class StoreLoad {
       calls[i < WRITERS ? 0 : 1] += counts.get(i).get();
     }
     AtomicLong total = new AtomicLong();
-    runner.sweep(
+    runner.forEachRow(
         ACCOUNTS,
         row -> {
           total.addAndGet(row.value().getValue());
@@ -117,16 +117,16 @@ public final class StoreLoad {
       throws IOException {
     tx.lockAll(
         List.of(
-            Lock.on(ACCOUNTS, from, LockMode.EXCLUSIVE),
-            Lock.on(ACCOUNTS, to, LockMode.EXCLUSIVE),
-            Lock.on(TRANSFERS, writer, LockMode.EXCLUSIVE)));
-    long last = tx.locked(TRANSFERS, writer).getValue();
+            LockRequest.on(ACCOUNTS, from, LockMode.EXCLUSIVE),
+            LockRequest.on(ACCOUNTS, to, LockMode.EXCLUSIVE),
+            LockRequest.on(TRANSFERS, writer, LockMode.EXCLUSIVE)));
+    long last = tx.getLocked(TRANSFERS, writer).getValue();
     if (last == number) {
       return; // The reply to an earlier attempt was lost.
     }
     check(last == number - 1, "transfer " + number + " follows " + last + ": a commit was lost");
-    tx.put(ACCOUNTS, from, Int64Value.of(tx.locked(ACCOUNTS, from).getValue() - 1));
-    tx.put(ACCOUNTS, to, Int64Value.of(tx.locked(ACCOUNTS, to).getValue() + 1));
+    tx.put(ACCOUNTS, from, Int64Value.of(tx.getLocked(ACCOUNTS, from).getValue() - 1));
+    tx.put(ACCOUNTS, to, Int64Value.of(tx.getLocked(ACCOUNTS, to).getValue() + 1));
     tx.put(TRANSFERS, writer, Int64Value.of(number));
   }
 
@@ -137,7 +137,7 @@ public final class StoreLoad {
       List<RowId> rows =
           random
               .ints(ROWS_PER_READ, 0, ACCOUNT_COUNT)
-              .mapToObj(i -> ACCOUNTS.row(account(i)))
+              .mapToObj(i -> ACCOUNTS.rowId(account(i)))
               .toList();
       boolean alsoScan = done % 5 == 0;
       Visibility visibility = done % 2 == 0 ? Visibility.COMMITTED : Visibility.SETTLED;
@@ -158,7 +158,7 @@ public final class StoreLoad {
       check(tx.read(ACCOUNTS, row.key()) != null, row + " seemed to be absent");
     }
     if (alsoScan) {
-      Range branch = Range.prefix(Key.of(rows.get(0).key().partition()), 100);
+      KeyRange branch = KeyRange.prefix(Key.of(rows.get(0).key().partition()), 100);
       int found = tx.scanAll(ACCOUNTS, List.of(branch), visibility).get(0).size();
       check(found == 10, "a scan missed rows");
     }

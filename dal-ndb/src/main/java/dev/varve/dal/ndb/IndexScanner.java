@@ -49,22 +49,26 @@ final class IndexScanner {
     this.bytes = table.getColumn("bytes");
   }
 
-  List<Piece> scan(Selection selection) throws StoreException {
+  List<ValuePiece> scan(IndexRange indexRange) throws StoreException {
     NdbRecordIndexScanOperationImpl scan =
         (NdbRecordIndexScanOperationImpl) session.getIndexScanOperation(index, table);
     try {
-      ResultData row = start(scan, selection);
+      ResultData row = start(scan, indexRange);
       scan.allocateValueBuffer();
-      return fetch(Internals.cursorOf(scan), Internals.bufferOf(scan), row, selection.limit());
+      return fetch(
+          ClusterJInternals.cursorOf(scan),
+          ClusterJInternals.bufferOf(scan),
+          row,
+          indexRange.limit());
     } finally {
       scan.release();
     }
   }
 
   /** The cursor copies each result into {@code buffer}, and {@code row} decodes it from there. */
-  private List<Piece> fetch(NdbScanOperation cursor, ByteBuffer buffer, ResultData row, int limit)
-      throws StoreException {
-    List<Piece> pieces = new ArrayList<>();
+  private List<ValuePiece> fetch(
+      NdbScanOperation cursor, ByteBuffer buffer, ResultData row, int limit) throws StoreException {
+    List<ValuePiece> pieces = new ArrayList<>();
     while (pieces.size() < limit) {
       int result =
           cursor.nextResultCopyOut(buffer, /* fetchAllowed= */ true, /* forceSend= */ true);
@@ -72,23 +76,23 @@ final class IndexScanner {
         break;
       }
       if (result != ROW_READY) {
-        throw NdbError.of(cursor.getNdbError()).beforeCommit();
+        throw NdbError.of(cursor.getNdbError()).toExceptionBeforeCommit();
       }
-      Address address = new Address(row.getInt(tableId), row.getLong(partition), row.getBytes(key));
+      NdbKey ndbKey = new NdbKey(row.getInt(tableId), row.getLong(partition), row.getBytes(key));
       pieces.add(
-          new Piece(address, row.getInt(valueLength), row.getLong(stamp), row.getBytes(bytes)));
+          new ValuePiece(ndbKey, row.getInt(valueLength), row.getLong(stamp), row.getBytes(bytes)));
     }
     cursor.close(/* forceSend= */ true, /* releaseOp= */ true);
     return pieces;
   }
 
-  private ResultData start(IndexScanOperation scan, Selection selection) {
+  private ResultData start(IndexScanOperation scan, IndexRange indexRange) {
     try {
       scan.beginDefinition();
       scan.setOrdering(Query.Ordering.ASCENDING);
       List.of(tableId, partition, key, valueLength, stamp, bytes).forEach(scan::getValue);
-      if (selection.extent() != Selection.Extent.EVERYTHING) {
-        setBounds(scan, selection);
+      if (indexRange.scope() != IndexRange.Scope.EVERYTHING) {
+        setBounds(scan, indexRange);
       }
       scan.endDefinition();
       return scan.resultData(/* execute= */ true);
@@ -99,15 +103,15 @@ final class IndexScanner {
   }
 
   /** A bound's type says how it compares to the rows: a lower bound is less or equal. */
-  private void setBounds(IndexScanOperation scan, Selection selection) {
-    boolean onePartition = selection.extent() == Selection.Extent.PARTITION;
-    scan.setBoundInt(tableId, BoundType.BoundEQ, selection.table());
+  private void setBounds(IndexScanOperation scan, IndexRange indexRange) {
+    boolean onePartition = indexRange.scope() == IndexRange.Scope.PARTITION;
+    scan.setBoundInt(tableId, BoundType.BoundEQ, indexRange.table());
     scan.setBoundLong(
-        partition, onePartition ? BoundType.BoundEQ : BoundType.BoundLE, selection.partition());
-    if (selection.from().length > 0) {
-      scan.setBoundBytes(key, BoundType.BoundLE, selection.from());
+        partition, onePartition ? BoundType.BoundEQ : BoundType.BoundLE, indexRange.partition());
+    if (indexRange.from().length > 0) {
+      scan.setBoundBytes(key, BoundType.BoundLE, indexRange.from());
     }
-    byte[] until = selection.until();
+    byte[] until = indexRange.until();
     if (until != null) {
       scan.setBoundBytes(key, BoundType.BoundGT, until);
     }

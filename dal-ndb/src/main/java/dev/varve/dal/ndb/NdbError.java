@@ -69,7 +69,7 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
 
   /** The error of the row's operation, which must have been sent; null if it succeeded. */
   static @Nullable NdbError of(NdbRow row) throws StoreException {
-    Operation operation = Internals.operationOf(row);
+    Operation operation = ClusterJInternals.operationOf(row);
     int code = operation.getErrorCode();
     return code == 0
         ? null
@@ -89,12 +89,12 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
   }
 
   /** For an error in a transaction that has not been told to commit. */
-  StoreException beforeCommit() {
+  StoreException toExceptionBeforeCommit() {
     if (classification == UNKNOWN_RESULT || CLUSTER_UNAVAILABLE.contains(code)) {
       return new StoreUnavailableException("Cannot reach NDB: " + message, cause);
     }
     boolean nodeFailed = classification == NODE_RECOVERY || classification == NODE_SHUTDOWN;
-    if (isRefusedForNow()
+    if (isTemporaryRefusal()
         || nodeFailed
         || classification == INTERNAL_TEMPORARY
         || code == ALREADY_ABORTED) {
@@ -105,13 +105,13 @@ record NdbError(int code, int classification, String message, @Nullable Throwabl
   }
 
   /** For an error of a commit. Only a refusal by the data nodes shows that it did not happen. */
-  StoreException atCommit() {
-    return isRefusedForNow() || classification == INSUFFICIENT_SPACE || isSchemaError()
-        ? beforeCommit()
+  StoreException toExceptionAtCommit() {
+    return isTemporaryRefusal() || classification == INSUFFICIENT_SPACE || isSchemaError()
+        ? toExceptionBeforeCommit()
         : new UnknownOutcomeException("NDB did not confirm a commit: " + message, cause);
   }
 
-  private boolean isRefusedForNow() {
+  private boolean isTemporaryRefusal() {
     return switch (classification) {
       case NO_DATA_FOUND, CONSTRAINT_VIOLATION, TEMPORARY_RESOURCE, OVERLOAD, TIMEOUT_EXPIRED ->
           true;

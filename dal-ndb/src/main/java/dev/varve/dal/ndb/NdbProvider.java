@@ -1,7 +1,7 @@
 package dev.varve.dal.ndb;
 
 import dev.varve.dal.StoreException;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoreProvider;
 import java.io.IOException;
@@ -28,14 +28,14 @@ public final class NdbProvider implements StoreProvider {
 
   @Override
   public Store open(String url, Configuration conf, boolean create) throws IOException {
-    ServerSettings settings = ServerSettings.read(url, conf);
-    Duration lag = ServerSettings.readTime(conf, DURABILITY_LAG_KEY, DEFAULT_DURABILITY_LAG);
+    DatabaseSettings settings = DatabaseSettings.read(url, conf);
+    Duration lag = DatabaseSettings.readDuration(conf, DURABILITY_LAG_KEY, DEFAULT_DURABILITY_LAG);
     NdbUrl parsed = NdbUrl.parse(url);
     checkInstalled();
-    Cluster cluster = Cluster.connect(parsed);
-    Schema.prepare(cluster, parsed, settings, create);
-    int mirror = ThreadLocalRandom.current().nextInt(Address.MIRRORS);
-    return new NdbStore(cluster, settings.connections(), lag, mirror);
+    NdbConnection ndb = NdbConnection.connect(parsed);
+    Schema.prepare(ndb, parsed, settings, create);
+    int mirror = ThreadLocalRandom.current().nextInt(NdbKey.MIRRORS);
+    return new NdbStore(ndb, settings.connections(), lag, mirror);
   }
 
   private static void checkInstalled() throws StoreException {

@@ -3,7 +3,7 @@ package dev.varve.dal.ndb;
 import com.mysql.clusterj.DynamicObject;
 import org.apache.hadoop.classification.InterfaceAudience;
 
-/** ClusterJ's view of a {@link Piece}. Public only because ClusterJ makes the instances. */
+/** ClusterJ's view of a {@link ValuePiece}. Public only because ClusterJ makes the instances. */
 @InterfaceAudience.Private
 public final class NdbRow extends DynamicObject {
   static final String TABLE = "varve_rows";
@@ -20,19 +20,20 @@ public final class NdbRow extends DynamicObject {
     return TABLE;
   }
 
-  void setAddress(Address address) {
-    set(TABLE_ID, address.table());
-    set(PARTITION, address.partition());
-    set(KEY, address.key());
+  void setKey(NdbKey ndbKey) {
+    set(TABLE_ID, ndbKey.table());
+    set(PARTITION, ndbKey.partition());
+    set(KEY, ndbKey.key());
   }
 
-  void setContent(Piece piece) {
+  void setContent(ValuePiece piece) {
     set(VALUE_LENGTH, piece.valueLength());
     set(STAMP, piece.stamp());
     set(BYTES, piece.bytes());
   }
 
-  Piece toPiece(Address address) {
-    return new Piece(address, (Integer) get(VALUE_LENGTH), (Long) get(STAMP), (byte[]) get(BYTES));
+  ValuePiece toPiece(NdbKey ndbKey) {
+    return new ValuePiece(
+        ndbKey, (Integer) get(VALUE_LENGTH), (Long) get(STAMP), (byte[]) get(BYTES));
   }
 }

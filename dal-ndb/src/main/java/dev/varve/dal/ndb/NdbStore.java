@@ -6,7 +6,7 @@ import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoredRow;
 import java.io.IOException;
@@ -17,16 +17,16 @@ import java.util.concurrent.Semaphore;
 
 /** A store in one database of an NDB cluster. */
 final class NdbStore implements Store {
-  private static final int PAGE = 500;
-  private static final Duration LONGEST_WAIT = Duration.ofSeconds(3);
-  private static final Duration PATIENCE = Duration.ofSeconds(30);
+  private static final int PAGE_ROWS = 500;
+  private static final Duration MAX_WAIT = Duration.ofSeconds(3);
+  private static final Duration RETRY_TIMEOUT = Duration.ofSeconds(30);
 
   private interface Step<T> {
     T run() throws StoreException;
   }
 
-  private final Cluster cluster;
-  private final Semaphore admission;
+  private final NdbConnection ndb;
+  private final Semaphore transactionPermits;
   private final Duration durabilityLag;
   private final int mirror;
   private volatile boolean closed;
@@ -34,10 +34,10 @@ final class NdbStore implements Store {
   /**
    * The store always reads the same mirror, so that it never sees an older value after a newer one.
    */
-  NdbStore(Cluster cluster, int transactions, Duration durabilityLag, int mirror) {
+  NdbStore(NdbConnection ndb, int transactions, Duration durabilityLag, int mirror) {
     this.mirror = mirror;
-    this.cluster = cluster;
-    this.admission = new Semaphore(transactions);
+    this.ndb = ndb;
+    this.transactionPermits = new Semaphore(transactions);
     this.durabilityLag = durabilityLag;
   }
 
@@ -46,33 +46,33 @@ final class NdbStore implements Store {
     if (closed) {
       throw new StoreException("The store is closed");
     }
-    if (!Uninterruptibles.tryAcquireUninterruptibly(admission, LONGEST_WAIT)) {
+    if (!Uninterruptibles.tryAcquireUninterruptibly(transactionPermits, MAX_WAIT)) {
       throw new ConflictException(
-          "Too many transactions are open in NDB; see " + ServerSettings.CONNECTIONS_KEY, null);
+          "Too many transactions are open in NDB; see " + DatabaseSettings.CONNECTIONS_KEY, null);
     }
-    return new NdbSession(cluster, admission, mirror);
+    return new NdbSession(ndb, transactionPermits, mirror);
   }
 
   @Override
-  public void sweep(Table<?> table, Visitor visitor) throws IOException {
+  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
     Key from = Key.of(Long.MIN_VALUE);
     List<StoredRow> page;
     do {
-      page = select(Selection.from(table.row(from), PAGE));
+      page = select(IndexRange.from(table.rowId(from), PAGE_ROWS));
       for (StoredRow row : page) {
         if (!visitor.visit(row)) {
           return;
         }
         from = row.key().successor();
       }
-    } while (page.size() == PAGE);
+    } while (page.size() == PAGE_ROWS);
   }
 
   @Override
   public void erase() throws StoreException {
     boolean more = true;
     while (more) {
-      more = patiently(this::eraseSome);
+      more = runWithRetries(this::eraseBatch);
     }
   }
 
@@ -86,20 +86,21 @@ final class NdbStore implements Store {
     closed = true;
   }
 
-  private List<StoredRow> select(Selection selection) throws StoreException {
-    return patiently(
+  private List<StoredRow> select(IndexRange indexRange) throws StoreException {
+    return runWithRetries(
         () -> {
           try (NdbSession session = begin()) {
-            return session.select(selection);
+            return session.select(indexRange);
           }
         });
   }
 
-  private boolean eraseSome() throws StoreException {
-    try (NdbTransaction transaction = cluster.begin()) {
-      List<Piece> pieces = transaction.scan(Selection.anyPieces(PAGE), Access.COMMITTED);
-      for (Piece piece : pieces) {
-        transaction.delete(piece.address());
+  private boolean eraseBatch() throws StoreException {
+    try (NdbTransaction transaction = ndb.begin()) {
+      List<ValuePiece> pieces =
+          transaction.scan(IndexRange.anyPieces(PAGE_ROWS), ReadMode.COMMITTED);
+      for (ValuePiece piece : pieces) {
+        transaction.delete(piece.ndbKey());
       }
       transaction.commit();
       return !pieces.isEmpty();
@@ -110,13 +111,13 @@ final class NdbStore implements Store {
    * Retries a step after conflicts, such as the death of an NDB data node. For work that does not
    * run under the transaction runner.
    */
-  private static <T> T patiently(Step<T> step) throws StoreException {
+  private static <T> T runWithRetries(Step<T> step) throws StoreException {
     Backoff backoff = new Backoff();
     while (true) {
       try {
         return step.run();
       } catch (ConflictException e) {
-        if (backoff.hasLasted(PATIENCE)) {
+        if (backoff.hasElapsed(RETRY_TIMEOUT)) {
           throw e;
         }
       }

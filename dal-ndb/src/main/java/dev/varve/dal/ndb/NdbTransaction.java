@@ -14,7 +14,7 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * One NDB transaction, which reads and writes {@link Piece}s. Closing it rolls back anything
+ * One NDB transaction, which reads and writes {@link ValuePiece}s. Closing it rolls back anything
  * uncommitted.
  */
 final class NdbTransaction implements AutoCloseable {
@@ -25,29 +25,29 @@ final class NdbTransaction implements AutoCloseable {
 
   private final PooledSession pooled;
   private final Session session;
-  private final Cluster cluster;
+  private final NdbConnection ndb;
 
   /** Rows whose native buffers NDB may still use. */
   private final List<NdbRow> inFlight = new ArrayList<>();
 
-  private boolean outOfReach;
+  private boolean unreachable;
 
-  NdbTransaction(PooledSession pooled, Cluster cluster) {
+  NdbTransaction(PooledSession pooled, NdbConnection ndb) {
     this.pooled = pooled;
     this.session = pooled.session();
-    this.cluster = cluster;
+    this.ndb = ndb;
     session.currentTransaction().begin();
   }
 
   /** Reads pieces, null where absent. NDB takes the locks of one call in no particular order. */
-  List<@Nullable Piece> load(List<Address> addresses, Access access) throws StoreException {
-    List<@Nullable Piece> pieces = new ArrayList<>(addresses.size());
+  List<@Nullable ValuePiece> load(List<NdbKey> ndbKeys, ReadMode readMode) throws StoreException {
+    List<@Nullable ValuePiece> pieces = new ArrayList<>(ndbKeys.size());
     try {
-      session.setLockMode(access.lockMode());
-      if (access == Access.SETTLED) {
-        Internals.freeLocksAtOnce(session);
+      session.setLockMode(readMode.lockMode());
+      if (readMode == ReadMode.SETTLED) {
+        ClusterJInternals.useSimpleReads(session);
       }
-      for (List<Address> batch : Lists.partition(addresses, ROWS_PER_TRIP)) {
+      for (List<NdbKey> batch : Lists.partition(ndbKeys, ROWS_PER_TRIP)) {
         batch.forEach(this::newRow);
         // The first row sent chooses the coordinating node, and the end of a path varies most.
         Lists.reverse(inFlight).forEach(session::load);
@@ -59,39 +59,39 @@ final class NdbTransaction implements AutoCloseable {
         releaseRows();
       }
     } catch (ClusterJException e) {
-      throw failed(NdbError.of(e));
+      throw recordFailure(NdbError.of(e));
     }
     return pieces;
   }
 
-  List<Piece> scan(Selection selection, Access access) throws StoreException {
+  List<ValuePiece> scan(IndexRange indexRange, ReadMode readMode) throws StoreException {
     try {
-      session.setLockMode(access.lockMode());
-      return pooled.scanner().scan(selection);
+      session.setLockMode(readMode.lockMode());
+      return pooled.scanner().scan(indexRange);
     } catch (ClusterJException e) {
-      throw failed(NdbError.ofScan(e));
+      throw recordFailure(NdbError.ofScan(e));
     } catch (StoreException e) {
-      throw failed(e);
+      throw recordFailure(e);
     }
   }
 
   /** A row's whole value, given its first piece. Reads the other pieces if there are any. */
-  byte[] valueOf(Piece first, Access access) throws StoreException {
-    return first.count() == 1 ? first.bytes() : first.join(load(first.rest(), access));
+  byte[] valueOf(ValuePiece first, ReadMode readMode) throws StoreException {
+    return first.count() == 1 ? first.bytes() : first.join(load(first.remainingKeys(), readMode));
   }
 
-  void insert(Piece piece) throws StoreException {
+  void insert(ValuePiece piece) throws StoreException {
     write(
-        piece.address(),
+        piece.ndbKey(),
         row -> {
           row.setContent(piece);
           session.persist(row);
         });
   }
 
-  void replace(Piece piece) throws StoreException {
+  void replace(ValuePiece piece) throws StoreException {
     write(
-        piece.address(),
+        piece.ndbKey(),
         row -> {
           row.setContent(piece);
           session.updatePersistent(row);
@@ -99,8 +99,8 @@ final class NdbTransaction implements AutoCloseable {
   }
 
   /** Deletes a piece, which has to exist. */
-  void delete(Address address) throws StoreException {
-    write(address, session::deletePersistent);
+  void delete(NdbKey ndbKey) throws StoreException {
+    write(ndbKey, session::deletePersistent);
   }
 
   /** Sends the writes so far. */
@@ -114,7 +114,7 @@ final class NdbTransaction implements AutoCloseable {
     try {
       session.currentTransaction().commit();
     } catch (ClusterJException e) {
-      throw NdbError.of(e).atCommit();
+      throw NdbError.of(e).toExceptionAtCommit();
     }
   }
 
@@ -128,26 +128,26 @@ final class NdbTransaction implements AutoCloseable {
       LOG.debug("The transaction had already ended", e);
     }
     releaseRows();
-    cluster.giveBack(pooled, outOfReach);
+    ndb.release(pooled, unreachable);
   }
 
-  private StoreException failed(NdbError error) {
-    return failed(error.beforeCommit());
+  private StoreException recordFailure(NdbError error) {
+    return recordFailure(error.toExceptionBeforeCommit());
   }
 
-  private StoreException failed(StoreException failure) {
-    outOfReach |= failure instanceof StoreUnavailableException;
+  private StoreException recordFailure(StoreException failure) {
+    unreachable |= failure instanceof StoreUnavailableException;
     return failure;
   }
 
-  private void write(Address address, Consumer<NdbRow> operation) throws StoreException {
+  private void write(NdbKey ndbKey, Consumer<NdbRow> operation) throws StoreException {
     if (inFlight.size() == ROWS_PER_TRIP) {
       flush();
     }
     try {
-      operation.accept(newRow(address));
+      operation.accept(newRow(ndbKey));
     } catch (ClusterJException e) {
-      throw failed(NdbError.of(e));
+      throw recordFailure(NdbError.of(e));
     }
   }
 
@@ -170,19 +170,19 @@ final class NdbTransaction implements AutoCloseable {
       }
     }
     if (failure != null) {
-      throw failed(failure);
+      throw recordFailure(failure);
     }
   }
 
-  private NdbRow newRow(Address address) {
+  private NdbRow newRow(NdbKey ndbKey) {
     NdbRow row = pooled.takeRow();
     inFlight.add(row);
-    row.setAddress(address);
+    row.setKey(ndbKey);
     return row;
   }
 
   private void releaseRows() {
-    inFlight.forEach(pooled::giveBack);
+    inFlight.forEach(pooled::releaseRow);
     inFlight.clear();
   }
 }

@@ -3,7 +3,7 @@ package dev.varve.dal.ndb;
 import com.google.common.base.Splitter;
 import com.google.common.base.Strings;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.regex.Matcher;
@@ -25,7 +25,7 @@ record NdbUrl(
   private static final Pattern FORM = Pattern.compile("ndb://([^/]+)/(\\w{1,63})(?:\\?(.*))?");
   private static final Pattern SERVER =
       Pattern.compile("(?:[\\w.-]+|\\[[\\p{XDigit}:]+])(?::(\\d{1,5}))?");
-  private static final int LAST_PORT = 65_535;
+  private static final int MAX_PORT = 65_535;
   private static final String OPTION_PREFIX = "mysql.";
 
   static NdbUrl parse(String url) throws StoreException {
@@ -34,7 +34,7 @@ record NdbUrl(
         || !Splitter.on(',').splitToStream(parts.group(1)).allMatch(NdbUrl::isServer)) {
       throw new StoreException(
           "The store URL '"
-              + Stores.describe(url)
+              + StoreFactory.redactUrl(url)
               + "' is not of the form ndb://MGM_HOST:PORT/DATABASE,"
               + " with letters, digits and _ in DATABASE");
     }
@@ -63,7 +63,7 @@ record NdbUrl(
   private static boolean isServer(String text) {
     Matcher server = SERVER.matcher(text);
     return server.matches()
-        && (server.group(1) == null || Integer.parseInt(server.group(1)) <= LAST_PORT);
+        && (server.group(1) == null || Integer.parseInt(server.group(1)) <= MAX_PORT);
   }
 
   @Override

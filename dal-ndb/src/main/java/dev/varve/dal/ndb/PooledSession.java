@@ -7,7 +7,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A ClusterJ session and a pool of its row objects, since each new row costs two finalizers. */
 final class PooledSession {
-  private static final int MOST_SPARE_ROWS = 32;
+  private static final int MAX_SPARE_ROWS = 32;
 
   private final Session session;
   private final Deque<NdbRow> spare = new ArrayDeque<>();
@@ -33,8 +33,8 @@ final class PooledSession {
     return spare.isEmpty() ? session.newInstance(NdbRow.class) : spare.pop();
   }
 
-  void giveBack(NdbRow row) {
-    if (spare.size() < MOST_SPARE_ROWS) {
+  void releaseRow(NdbRow row) {
+    if (spare.size() < MAX_SPARE_ROWS) {
       spare.push(row);
     } else {
       session.release(row);

@@ -1,7 +1,7 @@
 package dev.varve.dal.ndb;
 
 import dev.varve.dal.StoreException;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.SQLException;
@@ -27,9 +27,9 @@ final class Schema {
 
   private Schema() {}
 
-  static void prepare(Cluster cluster, NdbUrl url, ServerSettings settings, boolean create)
+  static void prepare(NdbConnection ndb, NdbUrl url, DatabaseSettings settings, boolean create)
       throws StoreException {
-    if (cluster.hasTable()) {
+    if (ndb.hasTable()) {
       return;
     }
     if (!create) {
@@ -43,7 +43,7 @@ final class Schema {
               + " ?mysql=HOST:PORT&user=NAME to the store URL");
     }
     createTable(url, settings);
-    if (!cluster.hasTable()) {
+    if (!ndb.hasTable()) {
       throw new StoreException(
           "The table that the MySQL server "
               + url.mysqlServer()
@@ -53,7 +53,7 @@ final class Schema {
     }
   }
 
-  private static void createTable(NdbUrl url, ServerSettings settings) throws StoreException {
+  private static void createTable(NdbUrl url, DatabaseSettings settings) throws StoreException {
     Properties options = new Properties();
     options.setProperty("allowLocalInfile", "false");
     options.setProperty("socketTimeout", "120000");
@@ -68,7 +68,7 @@ final class Schema {
       statement.execute("CREATE DATABASE IF NOT EXISTS `" + url.database() + "`");
       statement.execute(
           CREATE_TABLE.formatted(
-              url.database(), NdbRow.TABLE, Address.MAX_KEY_BYTES, Piece.MAX_BYTES));
+              url.database(), NdbRow.TABLE, NdbKey.MAX_KEY_BYTES, ValuePiece.MAX_BYTES));
     } catch (SQLException e) {
       throw new StoreException(
           "Cannot create the store through the MySQL server "

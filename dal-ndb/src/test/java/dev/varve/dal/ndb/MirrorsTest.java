@@ -8,11 +8,11 @@ import static org.assertj.core.api.Assertions.tuple;
 import com.google.protobuf.BytesValue;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Range;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.Table;
 import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.Session;
@@ -32,28 +32,28 @@ import org.junit.Test;
 /** A hot partition, as seen by NameNodes that read different mirrors of it. */
 public class MirrorsTest {
   private static final Table<BytesValue> TABLE =
-      Table.declare(30_900, "mirrored", BytesValue.parser()).busyIn(7);
-  private static final RowId ROW = TABLE.row(Key.of(7).add("busy"));
-  private static final Scan PARTITION = new Scan(TABLE, Range.prefix(Key.of(7), 10));
+      Table.declare(30_900, "mirrored", BytesValue.parser()).withHotPartitions(7);
+  private static final RowId ROW = TABLE.rowId(Key.of(7).add("busy"));
+  private static final Scan PARTITION = new Scan(TABLE, KeyRange.prefix(Key.of(7), 10));
 
   private final List<Store> stores = new ArrayList<>();
-  private Cluster cluster;
+  private NdbConnection ndb;
 
   @Before
   public void open() throws IOException {
     String url = requireNonNull(System.getProperty("ndb.url"), "name a cluster with -Dndb.url=URL");
-    try (Store store = Stores.openOrCreate(url, new Configuration())) {
+    try (Store store = StoreFactory.openOrCreate(url, new Configuration())) {
       store.erase();
     }
-    cluster = Cluster.connect(NdbUrl.parse(url));
-    for (int mirror = 0; mirror < Address.MIRRORS; mirror++) {
-      stores.add(new NdbStore(cluster, 4, Duration.ZERO, mirror));
+    ndb = NdbConnection.connect(NdbUrl.parse(url));
+    for (int mirror = 0; mirror < NdbKey.MIRRORS; mirror++) {
+      stores.add(new NdbStore(ndb, 4, Duration.ZERO, mirror));
     }
   }
 
   @Test
   public void everyMirrorShowsEachWriteAndNothingIsLeftBehind() throws IOException {
-    for (int length : new int[] {10, Piece.MAX_BYTES + 1, 0}) {
+    for (int length : new int[] {10, ValuePiece.MAX_BYTES + 1, 0}) {
       byte[] value = new byte[length];
       new Random(length).nextBytes(value);
       write(3, length == 10 ? Write.Kind.INSERT : Write.Kind.PUT, value);
@@ -74,8 +74,8 @@ public class MirrorsTest {
       }
     }
     assertThat(allPieces())
-        .extracting(piece -> piece.address().partition())
-        .hasSize(Address.MIRRORS)
+        .extracting(piece -> piece.ndbKey().partition())
+        .hasSize(NdbKey.MIRRORS)
         .doesNotHaveDuplicates();
     write(5, Write.Kind.DELETE, new byte[0]);
     assertThat(allPieces()).isEmpty();
@@ -85,7 +85,7 @@ public class MirrorsTest {
   public void aTableScanSeesARowOnce() throws IOException {
     write(3, Write.Kind.INSERT, new byte[0]);
     List<Key> seen = new ArrayList<>();
-    stores.get(9).sweep(TABLE, row -> seen.add(row.key()));
+    stores.get(9).forEachRow(TABLE, row -> seen.add(row.key()));
     assertThat(seen).containsExactly(ROW.key());
   }
 
@@ -107,11 +107,11 @@ public class MirrorsTest {
     write(3, Write.Kind.INSERT, new byte[] {1});
     assertThatThrownBy(() -> write(4, Write.Kind.INSERT, new byte[] {2}))
         .isInstanceOf(ConflictException.class);
-    assertThat(allPieces()).extracting(Piece::bytes).containsOnly(new byte[] {1});
+    assertThat(allPieces()).extracting(ValuePiece::bytes).containsOnly(new byte[] {1});
   }
 
-  private static List<Lock> lock(LockMode mode) {
-    return List.of(Lock.on(TABLE, ROW.key(), mode));
+  private static List<LockRequest> lock(LockMode mode) {
+    return List.of(LockRequest.on(TABLE, ROW.key(), mode));
   }
 
   private void write(int mirror, Write.Kind kind, byte[] value) throws IOException {
@@ -120,9 +120,9 @@ public class MirrorsTest {
     }
   }
 
-  private List<Piece> allPieces() throws IOException {
-    try (NdbTransaction transaction = cluster.begin()) {
-      return transaction.scan(Selection.anyPieces(100), Access.COMMITTED);
+  private List<ValuePiece> allPieces() throws IOException {
+    try (NdbTransaction transaction = ndb.begin()) {
+      return transaction.scan(IndexRange.anyPieces(100), ReadMode.COMMITTED);
     }
   }
 }

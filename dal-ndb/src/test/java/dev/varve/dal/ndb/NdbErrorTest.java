@@ -36,7 +36,8 @@ public class NdbErrorTest {
   @Test
   public void aScanThatCannotStartIsRetried() {
     ClusterJException failure = new ClusterJException("query", new NullPointerException());
-    assertThat(NdbError.ofScan(failure).beforeCommit()).isInstanceOf(ConflictException.class);
+    assertThat(NdbError.ofScan(failure).toExceptionBeforeCommit())
+        .isInstanceOf(ConflictException.class);
   }
 
   @Test
@@ -50,7 +51,9 @@ public class NdbErrorTest {
         NdbError.of(
             new ClusterJException(
                 "wrapped", new ClusterJDatastoreException(message, 0, -1, 0, classification)));
-    assertThat(error.beforeCommit()).isExactlyInstanceOf(before).hasMessageContaining(code);
-    assertThat(error.atCommit()).isExactlyInstanceOf(atCommit);
+    assertThat(error.toExceptionBeforeCommit())
+        .isExactlyInstanceOf(before)
+        .hasMessageContaining(code);
+    assertThat(error.toExceptionAtCommit()).isExactlyInstanceOf(atCommit);
   }
 }

@@ -8,12 +8,12 @@ import static org.assertj.core.api.Assertions.catchThrowable;
 import dev.varve.dal.Await;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreContract;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.StoreUnavailableException;
-import dev.varve.dal.Stores;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoredRow;
@@ -35,13 +35,13 @@ public class NdbStoreTest extends StoreContract {
 
   @Override
   protected Store open() throws IOException {
-    return Stores.openOrCreate(url, conf);
+    return StoreFactory.openOrCreate(url, conf);
   }
 
   @Test
   public void valuesOnTheEdgesOfPiecesComeBackWholeAndLeaveNothingBehind() throws IOException {
-    RowId row = BLOBS.row(Key.of(1).add("edge"));
-    int full = Piece.MAX_BYTES;
+    RowId row = BLOBS.rowId(Key.of(1).add("edge"));
+    int full = ValuePiece.MAX_BYTES;
     for (int length : new int[] {full, full + 1, 3 * full, 2 * full - 1, 0, 2 * full}) {
       byte[] value = new byte[length];
       new Random(length).nextBytes(value);
@@ -62,7 +62,7 @@ public class NdbStoreTest extends StoreContract {
     set(Key.of(3), 3);
     List<Write> inserts =
         LongStream.range(0, 1_000)
-            .mapToObj(i -> new Write(NUMBERS.row(Key.of(i)), Write.Kind.INSERT, new byte[0]))
+            .mapToObj(i -> new Write(NUMBERS.rowId(Key.of(i)), Write.Kind.INSERT, new byte[0]))
             .toList();
     assertThatThrownBy(() -> commit(inserts)).isInstanceOf(ConflictException.class);
     assertThat(allPieces()).hasSize(1);
@@ -70,12 +70,12 @@ public class NdbStoreTest extends StoreContract {
 
   @Test
   public void aDeleteThatFailsInAnEarlyBatchIsNoticed() throws IOException {
-    Cluster cluster = Cluster.connect(NdbUrl.parse(url));
-    try (NdbTransaction transaction = cluster.begin()) {
+    NdbConnection ndb = NdbConnection.connect(NdbUrl.parse(url));
+    try (NdbTransaction transaction = ndb.begin()) {
       assertThatThrownBy(
               () -> {
                 for (long i = 0; i < 1_000; i++) {
-                  transaction.delete(Address.of(NUMBERS.row(Key.of(i)), 0));
+                  transaction.delete(NdbKey.of(NUMBERS.rowId(Key.of(i)), 0));
                 }
               })
           .isInstanceOf(ConflictException.class)
@@ -87,14 +87,14 @@ public class NdbStoreTest extends StoreContract {
   public void aSettledReadFailsOnceTheLocksThatItReliesOnAreLost() throws IOException {
     set(Key.of(1), 1);
     set(Key.of(2), 2);
-    List<Lock> contested = List.of(Lock.on(NUMBERS, Key.of(2), LockMode.EXCLUSIVE));
+    List<LockRequest> contested = List.of(LockRequest.on(NUMBERS, Key.of(2), LockMode.EXCLUSIVE));
     try (Session holder = store.begin();
         Session reader = store.begin()) {
       holder.lock(contested);
-      reader.lock(List.of(Lock.on(NUMBERS, Key.of(1), LockMode.SHARED)));
+      reader.lock(List.of(LockRequest.on(NUMBERS, Key.of(1), LockMode.SHARED)));
       // A wait that times out aborts the transaction, as the death of a data node would.
       assertThatThrownBy(() -> reader.lock(contested)).isInstanceOf(ConflictException.class);
-      assertThatThrownBy(() -> reader.read(List.of(NUMBERS.row(Key.of(3))), Visibility.SETTLED))
+      assertThatThrownBy(() -> reader.read(List.of(NUMBERS.rowId(Key.of(3))), Visibility.SETTLED))
           .isInstanceOf(ConflictException.class);
     }
   }
@@ -102,12 +102,12 @@ public class NdbStoreTest extends StoreContract {
   @Test
   public void aLostConnectionIsReplacedOnceItsLastSessionIsBack() throws Exception {
     set(Key.of(1), 1);
-    Cluster cluster = Cluster.connect(NdbUrl.parse(url));
+    NdbConnection ndb = NdbConnection.connect(NdbUrl.parse(url));
     try (Session holder = store.begin()) {
-      holder.lock(List.of(Lock.on(NUMBERS, Key.of(1), LockMode.EXCLUSIVE)));
-      cluster.giveBack(cluster.borrow(), true);
-      assertThatThrownBy(cluster::begin).isInstanceOf(StoreUnavailableException.class);
-      holder.commit(List.of(new Write(NUMBERS.row(Key.of(1)), Write.Kind.DELETE, new byte[0])));
+      holder.lock(List.of(LockRequest.on(NUMBERS, Key.of(1), LockMode.EXCLUSIVE)));
+      ndb.release(ndb.borrow(), true);
+      assertThatThrownBy(ndb::begin).isInstanceOf(StoreUnavailableException.class);
+      holder.commit(List.of(new Write(NUMBERS.rowId(Key.of(1)), Write.Kind.DELETE, new byte[0])));
     }
     Await.until("the store answers", () -> catchThrowable(() -> set(Key.of(2), 2)) == null);
     assertThat(allPieces()).hasSize(1);
@@ -116,9 +116,10 @@ public class NdbStoreTest extends StoreContract {
   @Test
   public void openingAMissingStoreCreatesNothing() throws IOException {
     String missing = "ndb://" + NdbUrl.parse(url).managementServers() + "/varve_missing";
-    assertThatThrownBy(() -> Stores.openOrCreate(missing, conf))
+    assertThatThrownBy(() -> StoreFactory.openOrCreate(missing, conf))
         .hasMessageContaining("mysql=HOST:PORT");
-    assertThatThrownBy(() -> Stores.open(missing, conf)).hasMessageContaining("format it first");
+    assertThatThrownBy(() -> StoreFactory.open(missing, conf))
+        .hasMessageContaining("format it first");
   }
 
   @Test
@@ -136,10 +137,10 @@ public class NdbStoreTest extends StoreContract {
     }
   }
 
-  private List<Piece> allPieces() throws IOException {
-    Cluster cluster = Cluster.connect(NdbUrl.parse(url));
-    try (NdbTransaction transaction = cluster.begin()) {
-      return transaction.scan(Selection.anyPieces(100), Access.COMMITTED);
+  private List<ValuePiece> allPieces() throws IOException {
+    NdbConnection ndb = NdbConnection.connect(NdbUrl.parse(url));
+    try (NdbTransaction transaction = ndb.begin()) {
+      return transaction.scan(IndexRange.anyPieces(100), ReadMode.COMMITTED);
     }
   }
 }

@@ -5,7 +5,7 @@ import com.zaxxer.hikari.HikariDataSource;
 import dev.varve.dal.ConflictException;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import java.io.Closeable;
 import java.sql.Connection;
 import java.sql.PreparedStatement;
@@ -19,12 +19,12 @@ import org.slf4j.LoggerFactory;
 /** The connections of one store. Each has timeouts, so that no wait or lock lasts for ever. */
 final class ConnectionPool implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(ConnectionPool.class);
-  private static final Duration LONGEST_WAIT = Duration.ofSeconds(3);
+  private static final Duration MAX_WAIT = Duration.ofSeconds(3);
 
   // Sequential and bitmap scans are off because every statement should use the primary key, and a
   // plan cached while the table was small would not. Warnings must reach the client because a
   // cancelled wait for a synchronous standby is reported only by a warning.
-  private static final String SET_UP =
+  private static final String INIT_SQL =
       """
       SET default_transaction_isolation = 'read committed';
       SET lock_timeout = '2s';
@@ -39,7 +39,7 @@ final class ConnectionPool implements Closeable {
         WHERE current_setting('synchronous_commit') = 'off'
       """;
 
-  private static final String END_STALLED =
+  private static final String TERMINATE_STALLED_SQL =
       """
       SELECT pg_terminate_backend(pid) FROM pg_stat_activity
       WHERE datname = current_database() AND usename = current_user
@@ -58,10 +58,10 @@ final class ConnectionPool implements Closeable {
     config.setDataSource(primary);
     config.setMaximumPoolSize(size);
     config.setMinimumIdle(2);
-    config.setConnectionTimeout(LONGEST_WAIT.toMillis());
-    config.setValidationTimeout(LONGEST_WAIT.dividedBy(2).toMillis());
+    config.setConnectionTimeout(MAX_WAIT.toMillis());
+    config.setValidationTimeout(MAX_WAIT.dividedBy(2).toMillis());
     config.setInitializationFailTimeout(-1);
-    config.setConnectionInitSql(SET_UP.formatted(stallTimeout.toMillis()));
+    config.setConnectionInitSql(INIT_SQL.formatted(stallTimeout.toMillis()));
     config.setExceptionOverride(new LostConnectionListener(() -> standbyGuard().connectionLost()));
     this.primary = primary;
     this.pool = new HikariDataSource(config);
@@ -79,7 +79,7 @@ final class ConnectionPool implements Closeable {
       }
       if (pool.getHikariPoolMXBean().getActiveConnections() > 0 && e.getCause() == null) {
         throw new ConflictException(
-            "All connections to PostgreSQL are busy; see " + ServerSettings.CONNECTIONS_KEY, e);
+            "All connections to PostgreSQL are busy; see " + DatabaseSettings.CONNECTIONS_KEY, e);
       }
       throw new StoreUnavailableException(
           "Cannot reach PostgreSQL: "
@@ -106,7 +106,7 @@ final class ConnectionPool implements Closeable {
   }
 
   /** Rolls back any open transaction, and returns the connection to the pool. */
-  void giveBack(Connection connection) {
+  void release(Connection connection) {
     try {
       connection.close();
     } catch (SQLException e) {
@@ -123,7 +123,7 @@ final class ConnectionPool implements Closeable {
       if (SqlErrors.isReadOnlyServer(failure)) {
         pool.evictConnection(connection);
       } else if (SqlErrors.isLockTimeout(failure)) {
-        endStalledHolders(connection);
+        terminateStalledLockHolders(connection);
       }
     } catch (SQLException e) {
       LOG.warn("Could not look for stalled holders of locks: {}", SqlErrors.firstLine(e));
@@ -135,11 +135,11 @@ final class ConnectionPool implements Closeable {
    * through sending a request or reading a reply. The sessions that wait for such a client's locks
    * have to terminate it.
    */
-  private void endStalledHolders(Connection connection) throws SQLException {
+  private void terminateStalledLockHolders(Connection connection) throws SQLException {
     connection.setAutoCommit(false);
     connection.rollback();
     connection.setAutoCommit(true);
-    try (PreparedStatement statement = connection.prepareStatement(END_STALLED)) {
+    try (PreparedStatement statement = connection.prepareStatement(TERMINATE_STALLED_SQL)) {
       statement.setLong(1, stallTimeout.toMillis());
       statement.execute();
     }

@@ -1,8 +1,8 @@
 package dev.varve.dal.postgres;
 
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Stores;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.StoreFactory;
+import dev.varve.dal.spi.DatabaseSettings;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.EnumMap;
@@ -30,7 +30,7 @@ final class DriverSettings {
   private DriverSettings() {}
 
   /** A data source for each host of the URL, in the order in which to try them. */
-  static List<PGSimpleDataSource> forEachHost(String url, ServerSettings settings)
+  static List<PGSimpleDataSource> dataSourcePerHost(String url, DatabaseSettings settings)
       throws StoreException {
     Properties given = Driver.parseURL(url, null);
     if (given == null) {
@@ -63,7 +63,7 @@ final class DriverSettings {
   }
 
   /** The driver properties that are the same for every host. */
-  private static Map<PGProperty, String> properties(Properties given, ServerSettings settings) {
+  private static Map<PGProperty, String> properties(Properties given, DatabaseSettings settings) {
     Map<PGProperty, String> properties = new EnumMap<>(DEFAULTS);
     for (PGProperty property : PGProperty.values()) {
       String value = given.getProperty(property.getName());
@@ -80,6 +80,6 @@ final class DriverSettings {
   private static StoreException malformed(String url) {
     return new StoreException(
         "The store URL '%s' is not of the form jdbc:postgresql://HOST:PORT/DATABASE?user=NAME"
-            .formatted(Stores.describe(url)));
+            .formatted(StoreFactory.redactUrl(url)));
   }
 }

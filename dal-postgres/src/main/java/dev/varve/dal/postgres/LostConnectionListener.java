@@ -13,7 +13,7 @@ final class LostConnectionListener implements SQLExceptionOverride {
 
   @java.lang.Override
   public Override adjudicate(SQLException failure) {
-    if (SqlErrors.lostConnection(failure)) {
+    if (SqlErrors.isConnectionLost(failure)) {
       onLoss.run();
     }
     return Override.CONTINUE_EVICT;

@@ -1,7 +1,7 @@
 package dev.varve.dal.postgres;
 
-import dev.varve.dal.Stores;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.StoreFactory;
+import dev.varve.dal.spi.DatabaseSettings;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.StoreProvider;
 import java.io.IOException;
@@ -26,11 +26,14 @@ public final class PostgresProvider implements StoreProvider {
 
   @Override
   public Store open(String url, Configuration conf, boolean create) throws IOException {
-    ServerSettings settings = ServerSettings.read(url, conf);
-    Duration stallTimeout = ServerSettings.readTime(conf, STALL_TIMEOUT_KEY, DEFAULT_STALL_TIMEOUT);
-    Duration lag = ServerSettings.readTime(conf, DURABILITY_LAG_KEY, Duration.ZERO, Duration.ZERO);
-    PrimaryDataSource primary = new PrimaryDataSource(DriverSettings.forEachHost(url, settings));
-    String name = Stores.describe(url);
+    DatabaseSettings settings = DatabaseSettings.read(url, conf);
+    Duration stallTimeout =
+        DatabaseSettings.readDuration(conf, STALL_TIMEOUT_KEY, DEFAULT_STALL_TIMEOUT);
+    Duration lag =
+        DatabaseSettings.readDuration(conf, DURABILITY_LAG_KEY, Duration.ZERO, Duration.ZERO);
+    PrimaryDataSource primary =
+        new PrimaryDataSource(DriverSettings.dataSourcePerHost(url, settings));
+    String name = StoreFactory.redactUrl(url);
     try (Connection connection = primary.getConnection()) {
       new StartupChecks(name, primary, connection).run(settings, lag);
       Schema.prepare(connection, name, create);

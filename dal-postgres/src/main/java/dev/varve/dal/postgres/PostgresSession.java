@@ -2,7 +2,7 @@ package dev.varve.dal.postgres;
 
 import com.google.common.collect.Lists;
 import dev.varve.dal.ConflictException;
-import dev.varve.dal.Lock;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
@@ -48,10 +48,11 @@ final class PostgresSession implements Session {
   }
 
   @Override
-  public List<@Nullable StoredRow> lock(List<Lock> locks) throws StoreException {
+  public List<@Nullable StoredRow> lock(List<LockRequest> locks) throws StoreException {
     begin();
     return StoredRow.zip(
-        Lists.transform(locks, Lock::row), call(connection -> Statements.lock(connection, locks)));
+        Lists.transform(locks, LockRequest::row),
+        call(connection -> Statements.lock(connection, locks)));
   }
 
   @Override
@@ -61,12 +62,12 @@ final class PostgresSession implements Session {
 
   /** A single statement reads a single state of the database, unless it waits for locks. */
   @Override
-  public boolean sawOneState() {
+  public boolean readsWereAtomic() {
     return statements <= 1 && transaction == null;
   }
 
   @Override
-  public boolean scansOneState() {
+  public boolean hasAtomicScans() {
     return true;
   }
 
@@ -90,7 +91,7 @@ final class PostgresSession implements Session {
   @Override
   public void close() {
     if (transaction != null) {
-      pool.giveBack(transaction);
+      pool.release(transaction);
       transaction = null;
     }
   }
@@ -106,7 +107,7 @@ final class PostgresSession implements Session {
       throw SqlErrors.translate("A request to PostgreSQL failed", e);
     } finally {
       if (transaction == null) {
-        pool.giveBack(connection);
+        pool.release(connection);
       }
     }
   }
@@ -150,7 +151,7 @@ final class PostgresSession implements Session {
       throw SqlErrors.translate("Cannot start a transaction in PostgreSQL", e);
     } finally {
       if (transaction == null) {
-        pool.giveBack(connection);
+        pool.release(connection);
       }
     }
   }

@@ -12,7 +12,7 @@ import java.util.List;
 
 /** A store in one PostgreSQL database. */
 final class PostgresStore implements Store {
-  private static final int SWEEP_PAGE = 500;
+  private static final int TABLE_SCAN_PAGE_ROWS = 500;
 
   private final ConnectionPool pool;
   private final Duration durabilityLag;
@@ -29,24 +29,26 @@ final class PostgresStore implements Store {
   }
 
   @Override
-  public void sweep(Table<?> table, Visitor visitor) throws IOException {
+  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
     Key from = Key.of(Long.MIN_VALUE);
     List<StoredRow> page;
     do {
-      RowId start = table.row(from);
-      page = alone(connection -> Statements.page(connection, start, SWEEP_PAGE));
+      RowId start = table.rowId(from);
+      page =
+          callInNewSession(
+              connection -> Statements.scanTablePage(connection, start, TABLE_SCAN_PAGE_ROWS));
       for (StoredRow row : page) {
         if (!visitor.visit(row)) {
           return;
         }
         from = row.key().successor();
       }
-    } while (page.size() == SWEEP_PAGE);
+    } while (page.size() == TABLE_SCAN_PAGE_ROWS);
   }
 
   @Override
   public void erase() throws StoreException {
-    alone(Statements::erase);
+    callInNewSession(Statements::erase);
   }
 
   @Override
@@ -59,7 +61,7 @@ final class PostgresStore implements Store {
     pool.close();
   }
 
-  private <T> T alone(PostgresSession.Call<T> call) throws StoreException {
+  private <T> T callInNewSession(PostgresSession.Call<T> call) throws StoreException {
     try (PostgresSession session = begin()) {
       return session.call(call);
     }

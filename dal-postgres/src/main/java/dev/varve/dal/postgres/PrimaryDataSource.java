@@ -65,7 +65,7 @@ final class PrimaryDataSource implements DataSource {
                 .formatted(
                     host.getServerNames()[0], host.getPortNumbers()[0], SqlErrors.firstLine(e)));
         // A rejected login, for example, is more useful to report than a host that is down.
-        if (reported == null || SqlErrors.lostConnection(reported)) {
+        if (reported == null || SqlErrors.isConnectionLost(reported)) {
           reported = e;
         }
       }
@@ -85,7 +85,8 @@ final class PrimaryDataSource implements DataSource {
     Connection connection = host.getConnection();
     try {
       servers.put(
-          connection.unwrap(PGConnection.class), Statements.queryOnce(connection, START_TIME));
+          connection.unwrap(PGConnection.class),
+          Statements.queryUnprepared(connection, START_TIME));
       return connection;
     } catch (SQLException e) {
       connection.close();

@@ -22,7 +22,7 @@ final class Schema {
 
   static void prepare(Connection connection, String name, boolean create)
       throws IOException, SQLException {
-    if (Statements.queryOnce(connection, IS_COMPLETE).equals("t")) {
+    if (Statements.queryUnprepared(connection, IS_COMPLETE).equals("t")) {
       return;
     }
     if (!create) {

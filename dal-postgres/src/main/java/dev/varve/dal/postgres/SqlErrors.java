@@ -39,7 +39,7 @@ final class SqlErrors {
     if (ROLLED_BACK.contains(state)) {
       return new ConflictException(message, failure);
     }
-    if (lostConnection(failure)
+    if (isConnectionLost(failure)
         || isReadOnlyServer(failure)
         || state.equals(TOO_MANY_CONNECTIONS)) {
       return new StoreUnavailableException(message, failure);
@@ -52,7 +52,7 @@ final class SqlErrors {
    * is shutting down may have committed first.
    */
   static StoreException translateCommit(SQLException failure) {
-    if (lostConnection(failure) && !ROLLED_BACK.contains(state(failure))) {
+    if (isConnectionLost(failure) && !ROLLED_BACK.contains(state(failure))) {
       return new UnknownOutcomeException(
           "PostgreSQL did not answer a commit: " + firstLine(failure), failure);
     }
@@ -86,7 +86,7 @@ final class SqlErrors {
     return String.valueOf(failure.getMessage()).lines().findFirst().orElse("");
   }
 
-  static boolean lostConnection(SQLException failure) {
+  static boolean isConnectionLost(SQLException failure) {
     for (SQLException next = failure; next != null; next = next.getNextException()) {
       if (state(next).startsWith("08") || state(next).startsWith("57P")) {
         return true;

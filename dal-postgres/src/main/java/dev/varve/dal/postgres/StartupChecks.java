@@ -1,10 +1,10 @@
 package dev.varve.dal.postgres;
 
-import static dev.varve.dal.postgres.Statements.queryOnce;
+import static dev.varve.dal.postgres.Statements.queryUnprepared;
 
-import dev.varve.dal.Limits;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.StoreLimits;
+import dev.varve.dal.spi.DatabaseSettings;
 import java.sql.Connection;
 import java.sql.SQLException;
 import java.time.Duration;
@@ -19,7 +19,7 @@ import org.slf4j.LoggerFactory;
  */
 final class StartupChecks {
   private static final Logger LOG = LoggerFactory.getLogger(StartupChecks.class);
-  private static final int OLDEST_VERSION = 15;
+  private static final int MIN_VERSION = 15;
   private static final int ORDINARY_LOCKS_PER_CONNECTION = 64;
   private static final int ADVISED_LOCKS_PER_CONNECTION = 1024;
   private static final int POOLER_PROBES = 3;
@@ -53,7 +53,7 @@ final class StartupChecks {
     this.connection = connection;
   }
 
-  void run(ServerSettings settings, Duration durabilityLag) throws SQLException, StoreException {
+  void run(DatabaseSettings settings, Duration durabilityLag) throws SQLException, StoreException {
     checkVersion();
     checkPooler();
     if (setting("fsync").equals("off")) {
@@ -68,10 +68,9 @@ final class StartupChecks {
 
   private void checkVersion() throws SQLException, StoreException {
     int version = connection.getMetaData().getDatabaseMajorVersion();
-    if (version < OLDEST_VERSION) {
+    if (version < MIN_VERSION) {
       throw new StoreException(
-          "%s is PostgreSQL %d; the store needs %d or later"
-              .formatted(name, version, OLDEST_VERSION));
+          "%s is PostgreSQL %d; the store needs %d or later".formatted(name, version, MIN_VERSION));
     }
   }
 
@@ -82,7 +81,7 @@ final class StartupChecks {
     String cause = name + " is behind a pooler in transaction mode, which loses session settings";
     String cure = "Connect directly, or set the pooler's pool_mode to session";
     String isolation =
-        queryOnce(
+        queryUnprepared(
             connection,
             "SELECT reset_val FROM pg_settings WHERE name = 'default_transaction_isolation'");
     // At a stricter level, a row that is read after its lock was granted may be out of date.
@@ -104,15 +103,15 @@ final class StartupChecks {
    * same backend.
    */
   private boolean sharesBackends() throws SQLException {
-    String own = backend(connection);
+    String own = backendPid(connection);
     try (Connection second = primary.getConnection()) {
       for (int probe = 0; probe < POOLER_PROBES; probe++) {
-        if (!backend(connection).equals(own)) {
+        if (!backendPid(connection).equals(own)) {
           return true;
         }
       }
       for (int probe = 0; probe < POOLER_PROBES; probe++) {
-        if (backend(second).equals(own)) {
+        if (backendPid(second).equals(own)) {
           return true;
         }
       }
@@ -123,7 +122,7 @@ final class StartupChecks {
   }
 
   private void checkConnections(int wanted) throws SQLException {
-    long available = number("max_connections") - number("superuser_reserved_connections");
+    long available = longSetting("max_connections") - longSetting("superuser_reserved_connections");
     if (available < wanted) {
       LOG.warn(
           "{} admits {} connections, and each NameNode may want {}: calls will fail under load."
@@ -131,23 +130,23 @@ final class StartupChecks {
           name,
           available,
           wanted,
-          ServerSettings.CONNECTIONS_KEY);
+          DatabaseSettings.CONNECTIONS_KEY);
     }
   }
 
   private void checkLockTable() throws SQLException {
-    long perConnection = number("max_locks_per_transaction");
-    long connections = number("max_connections") + number("max_prepared_transactions");
+    long perConnection = longSetting("max_locks_per_transaction");
+    long connections = longSetting("max_connections") + longSetting("max_prepared_transactions");
     long needed =
         ORDINARY_LOCKS_PER_CONNECTION
-            + (Limits.MAX_TRANSACTION_ROWS + connections - 1) / connections;
+            + (StoreLimits.MAX_TRANSACTION_ROWS + connections - 1) / connections;
     if (perConnection < needed) {
       LOG.warn(
           "{} is sized for {} locks, and one transaction can take {}: large operations can fail"
               + " with 'out of shared memory'. Raise max_locks_per_transaction from {} to {}",
           name,
           perConnection * connections,
-          Limits.MAX_TRANSACTION_ROWS,
+          StoreLimits.MAX_TRANSACTION_ROWS,
           perConnection,
           Math.max(needed, ADVISED_LOCKS_PER_CONNECTION));
     }
@@ -155,7 +154,8 @@ final class StartupChecks {
 
   private void checkStandbys() throws SQLException {
     long standbys =
-        Math.max(primary.hostCount() - 1, Long.parseLong(queryOnce(connection, COUNT_STANDBYS)));
+        Math.max(
+            primary.hostCount() - 1, Long.parseLong(queryUnprepared(connection, COUNT_STANDBYS)));
     long awaited = awaitedStandbys();
     if (standbys > awaited) {
       LOG.warn(
@@ -179,15 +179,15 @@ final class StartupChecks {
     return count.lookingAt() ? Long.parseLong(count.group(1)) : 1;
   }
 
-  private long number(String key) throws SQLException {
+  private long longSetting(String key) throws SQLException {
     return Long.parseLong(setting(key));
   }
 
   private String setting(String key) throws SQLException {
-    return queryOnce(connection, "SHOW " + key);
+    return queryUnprepared(connection, "SHOW " + key);
   }
 
-  private static String backend(Connection session) throws SQLException {
-    return queryOnce(session, "SELECT pg_backend_pid()");
+  private static String backendPid(Connection session) throws SQLException {
+    return queryUnprepared(session, "SELECT pg_backend_pid()");
   }
 }

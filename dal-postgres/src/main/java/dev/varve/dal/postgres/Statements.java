@@ -4,10 +4,10 @@ import com.google.common.collect.Lists;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Booleans;
 import dev.varve.dal.Key;
-import dev.varve.dal.Limits;
-import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.StoredRow;
 import dev.varve.dal.spi.Write;
@@ -41,8 +41,8 @@ final class Statements {
                  ORDER BY r.key LIMIT s.most) found
       ORDER BY s.n, found.key
       """
-          .formatted(Limits.MAX_KEY_BYTES + 1);
-  private static final String PAGE =
+          .formatted(StoreLimits.MAX_KEY_BYTES + 1);
+  private static final String SCAN_TABLE_PAGE =
       """
       SELECT part, key, value FROM varve_rows
       WHERE table_id = ? AND (part, key) >= (?, ?)
@@ -70,8 +70,9 @@ final class Statements {
     }
   }
 
-  static List<byte @Nullable []> lock(Connection connection, List<Lock> locks) throws SQLException {
-    List<RowId> rows = Lists.transform(locks, Lock::row);
+  static List<byte @Nullable []> lock(Connection connection, List<LockRequest> locks)
+      throws SQLException {
+    List<RowId> rows = Lists.transform(locks, LockRequest::row);
     boolean[] shared =
         Booleans.toArray(Lists.transform(locks, lock -> lock.mode() == LockMode.SHARED));
     try (PreparedStatement statement = connection.prepareStatement(LOCK)) {
@@ -86,7 +87,7 @@ final class Statements {
     List<List<StoredRow>> found = new ArrayList<>(scans.size());
     scans.forEach(scan -> found.add(new ArrayList<>()));
     try (PreparedStatement statement = connection.prepareStatement(SCAN)) {
-      bindRows(statement, Lists.transform(scans, scan -> scan.table().row(scan.range().from())));
+      bindRows(statement, Lists.transform(scans, scan -> scan.table().rowId(scan.range().from())));
       bindBytes(statement, 4, scans.stream().map(Statements::upperBound).toArray(byte[][]::new));
       statement.setObject(5, scans.stream().mapToInt(scan -> scan.range().limit()).toArray());
       try (ResultSet rows = statement.executeQuery()) {
@@ -100,9 +101,10 @@ final class Statements {
   }
 
   /** The first rows of a table from a key on, across partitions. */
-  static List<StoredRow> page(Connection connection, RowId from, int limit) throws SQLException {
+  static List<StoredRow> scanTablePage(Connection connection, RowId from, int limit)
+      throws SQLException {
     List<StoredRow> page = new ArrayList<>();
-    try (PreparedStatement statement = connection.prepareStatement(PAGE)) {
+    try (PreparedStatement statement = connection.prepareStatement(SCAN_TABLE_PAGE)) {
       statement.setInt(1, from.table().id());
       statement.setLong(2, from.key().partition());
       statement.setBytes(3, from.key().encodedColumns());
@@ -142,7 +144,7 @@ final class Statements {
    * Runs a query that returns one value. The query is not prepared on the server, because a pooler
    * might lose a prepared statement.
    */
-  static String queryOnce(Connection connection, String sql) throws SQLException {
+  static String queryUnprepared(Connection connection, String sql) throws SQLException {
     try (Statement statement = connection.createStatement()) {
       statement.unwrap(PGStatement.class).setPrepareThreshold(0);
       try (ResultSet found = statement.executeQuery(sql)) {

@@ -21,7 +21,7 @@ import org.slf4j.LoggerFactory;
 final class SyncStandbyGuard {
   private static final Logger LOG = LoggerFactory.getLogger(SyncStandbyGuard.class);
   private static final Duration STUCK_AFTER = Duration.ofSeconds(15);
-  private static final int CONNECTIONS_FOR_READS = 2;
+  private static final int MIN_POOL_SIZE = 2;
   private static final String REFUSAL =
       "PostgreSQL's commits are waiting for a synchronous standby that does not answer: bring it"
           + " back, or take it out of synchronous_standby_names";
@@ -39,8 +39,8 @@ final class SyncStandbyGuard {
   /** True at first, as an earlier process may have left commits behind. */
   private volatile boolean mustCheck = true;
 
-  private long lost;
-  private long knownEnded;
+  private long lostConnections;
+  private long lostConnectionsEnded;
   private boolean refusing;
 
   SyncStandbyGuard(HikariConfigMXBean pool) {
@@ -50,7 +50,7 @@ final class SyncStandbyGuard {
 
   /** Notes that a connection was lost, whose backend may still be waiting in a commit. */
   synchronized void connectionLost() {
-    lost++;
+    lostConnections++;
     mustCheck = true;
     resizePool();
   }
@@ -60,12 +60,12 @@ final class SyncStandbyGuard {
     if (!mustCheck) {
       return;
     }
-    long lostBefore = lost();
+    long lostBefore = lostConnections();
     if (hasStuckCommit(connection)) {
-      noteRefusal();
+      startRefusing();
       throw new StoreUnavailableException(REFUSAL, null);
     }
-    noteEnded(lostBefore);
+    recordBackendsEnded(lostBefore);
   }
 
   private static boolean hasStuckCommit(Connection connection) throws SQLException {
@@ -80,28 +80,29 @@ final class SyncStandbyGuard {
     }
   }
 
-  private synchronized long lost() {
-    return lost;
+  private synchronized long lostConnections() {
+    return lostConnections;
   }
 
-  private synchronized void noteRefusal() {
+  private synchronized void startRefusing() {
     if (!refusing) {
       LOG.warn(REFUSAL);
     }
     refusing = true;
   }
 
-  private synchronized void noteEnded(long count) {
+  private synchronized void recordBackendsEnded(long count) {
     if (refusing) {
       LOG.info("PostgreSQL's commits no longer wait for a standby");
     }
     refusing = false;
-    knownEnded = Math.max(knownEnded, count);
-    mustCheck = knownEnded < lost;
+    lostConnectionsEnded = Math.max(lostConnectionsEnded, count);
+    mustCheck = lostConnectionsEnded < lostConnections;
     resizePool();
   }
 
   private void resizePool() {
-    pool.setMaximumPoolSize((int) Math.max(CONNECTIONS_FOR_READS, poolSize - (lost - knownEnded)));
+    pool.setMaximumPoolSize(
+        (int) Math.max(MIN_POOL_SIZE, poolSize - (lostConnections - lostConnectionsEnded)));
   }
 }

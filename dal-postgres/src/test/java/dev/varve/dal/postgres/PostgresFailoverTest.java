@@ -10,11 +10,11 @@ import dev.varve.dal.ConflictException;
 import dev.varve.dal.FreePorts;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.StoreUnavailableException;
-import dev.varve.dal.Stores;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.Visibility;
@@ -52,7 +52,7 @@ public class PostgresFailoverTest {
     // With the driver's cache of dead hosts off, a failure that would be occasional happens every
     // time.
     String url = standby.addedTo(direct) + "&hostRecheckSeconds=0";
-    Store store = parts.register(Stores.openOrCreate(url, conf));
+    Store store = parts.register(StoreFactory.openOrCreate(url, conf));
     TransactionRunner runner = new TransactionRunner(store);
     runner.update(tx -> tx.put(NOTES, REPLICATED, StringValue.of("old")));
     primary.awaitReplication();
@@ -60,7 +60,8 @@ public class PostgresFailoverTest {
     runner.update(tx -> tx.put(NOTES, LOST, StringValue.of("old")));
 
     try (Session spanning = store.begin()) {
-      assertThat(spanning.read(List.of(NOTES.row(LOST)), Visibility.SETTLED)).doesNotContainNull();
+      assertThat(spanning.read(List.of(NOTES.rowId(LOST)), Visibility.SETTLED))
+          .doesNotContainNull();
       primary.stop();
       standby.start();
       standby.promote();
@@ -88,7 +89,7 @@ public class PostgresFailoverTest {
     String url =
         server.addedTo(direct.replaceFirst(":\\d+/", ":" + frozen.getLocalPort() + "/"))
             + "&sslmode=disable&loginTimeout=3&socketTimeout=600";
-    Store store = parts.register(Stores.openOrCreate(url, conf));
+    Store store = parts.register(StoreFactory.openOrCreate(url, conf));
     new TransactionRunner(store).update(tx -> tx.put(NOTES, LOST, StringValue.of("new")));
 
     frozen.setSoTimeout(100);
@@ -101,8 +102,8 @@ public class PostgresFailoverTest {
     PostgresServer server = PostgresServer.shared();
     String direct = server.newDatabaseOwnedBy("mistaken", "sesame");
     String down = ",127.0.0.1:" + FreePorts.pick();
-    conf.set(ServerSettings.PASSWORD_KEY, "barley");
-    assertThatThrownBy(() -> Stores.open(direct.replaceFirst("//[^/]*", "$0" + down), conf))
+    conf.set(DatabaseSettings.PASSWORD_KEY, "barley");
+    assertThatThrownBy(() -> StoreFactory.open(direct.replaceFirst("//[^/]*", "$0" + down), conf))
         .isExactlyInstanceOf(StoreException.class)
         .hasMessageContainingAll("password authentication failed", "refused");
   }

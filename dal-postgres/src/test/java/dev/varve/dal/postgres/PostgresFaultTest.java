@@ -8,17 +8,17 @@ import com.google.protobuf.ByteString;
 import com.google.protobuf.StringValue;
 import dev.varve.dal.Await;
 import dev.varve.dal.ConflictException;
-import dev.varve.dal.Durability;
+import dev.varve.dal.DurabilityPolicy;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Range;
-import dev.varve.dal.Receipts;
+import dev.varve.dal.LockRequest;
+import dev.varve.dal.RetryCache;
 import dev.varve.dal.RowId;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.StoreUnavailableException;
-import dev.varve.dal.Stores;
 import dev.varve.dal.Table;
-import dev.varve.dal.Threads;
+import dev.varve.dal.TestThreads;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.UnknownOutcomeException;
@@ -42,7 +42,8 @@ public class PostgresFaultTest {
   private static final Table<StringValue> NOTES =
       Table.declare(30_101, "notes", StringValue.parser());
   private static final Key KEY = Key.of(1).add("note");
-  private static final List<Lock> LOCK = List.of(Lock.on(NOTES, KEY, LockMode.EXCLUSIVE));
+  private static final List<LockRequest> LOCK =
+      List.of(LockRequest.on(NOTES, KEY, LockMode.EXCLUSIVE));
 
   private final Configuration conf = new Configuration(false);
   private PostgresServer server;
@@ -55,7 +56,7 @@ public class PostgresFaultTest {
     server = PostgresServer.shared();
     proxy = new PostgresProxy(server.newDatabase());
     conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "5m");
-    store = Stores.openOrCreate(proxy.url(), conf);
+    store = StoreFactory.openOrCreate(proxy.url(), conf);
     runner = new TransactionRunner(store);
     runner.update(tx -> tx.insert(NOTES, KEY, StringValue.of("")));
   }
@@ -69,8 +70,8 @@ public class PostgresFaultTest {
 
   @Test
   public void eachCallIsOneRoundTrip() throws IOException {
-    List<RowId> rows = List.of(NOTES.row(KEY), NOTES.row(Key.of(2)));
-    Scan scan = new Scan(NOTES, Range.prefix(Key.of(1), 10));
+    List<RowId> rows = List.of(NOTES.rowId(KEY), NOTES.rowId(Key.of(2)));
+    Scan scan = new Scan(NOTES, KeyRange.prefix(Key.of(1), 10));
     // The driver may send a statement differently once it has run a few times.
     for (int round = 0; round < 8; round++) {
       try (Session session = store.begin()) {
@@ -81,8 +82,8 @@ public class PostgresFaultTest {
         session.scan(List.of(scan, scan), Visibility.SETTLED);
         session.lock(
             List.of(
-                Lock.on(NOTES, Key.of(2), LockMode.SHARED),
-                Lock.on(NOTES, Key.of(3), LockMode.EXCLUSIVE)));
+                LockRequest.on(NOTES, Key.of(2), LockMode.SHARED),
+                LockRequest.on(NOTES, Key.of(3), LockMode.EXCLUSIVE)));
         session.commit(put("x"));
         assertThat(proxy.roundTrips() - before).isEqualTo(4);
       }
@@ -109,14 +110,14 @@ public class PostgresFaultTest {
   @Test
   public void aCommitWhoseReplyNeverComesIsResolvedAfterTheWholeRetryTimeout() throws IOException {
     ByteString done = ByteString.copyFromUtf8("done");
-    try (Store impatient = Stores.open(proxy.url() + "&socketTimeout=3", conf)) {
+    try (Store impatient = StoreFactory.open(proxy.url() + "&socketTimeout=3", conf)) {
       TransactionRunner hasty = new TransactionRunner(impatient, () -> {}, Duration.ofSeconds(3));
       proxy.breakNext(Fault.SILENT_REPLY, "once;");
       ByteString answer =
-          new Receipts(hasty, Clock.systemUTC())
-              .once(
-                  Receipts.keyOf(done, 0),
-                  Durability.AWAITED,
+          new RetryCache(hasty, Clock.systemUTC())
+              .runAtMostOnce(
+                  RetryCache.keyOf(done, 0),
+                  DurabilityPolicy.BLOCKING,
                   tx -> {
                     append(tx, "once;");
                     return done;
@@ -141,14 +142,14 @@ public class PostgresFaultTest {
 
   @Test
   public void aCallWhoseCommitIsCutIsNeitherRepeatedNorReportedAsFailed() throws IOException {
-    Receipts receipts = new Receipts(runner, Clock.systemUTC());
+    RetryCache retryCache = new RetryCache(runner, Clock.systemUTC());
     ByteString done = ByteString.copyFromUtf8("done");
     for (Fault fault : List.of(Fault.LOST_REQUEST, Fault.LOST_REPLY)) {
       proxy.breakNext(fault, fault.name());
       ByteString answer =
-          receipts.once(
-              Receipts.keyOf(done, fault.ordinal()),
-              Durability.AWAITED,
+          retryCache.runAtMostOnce(
+              RetryCache.keyOf(done, fault.ordinal()),
+              DurabilityPolicy.BLOCKING,
               tx -> {
                 append(tx, fault + ";");
                 return done;
@@ -162,7 +163,7 @@ public class PostgresFaultTest {
   @Test
   public void aClientFrozenBetweenRequestsLosesItsLocksAndCannotCommit() throws IOException {
     conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "1s");
-    try (Store other = Stores.open(proxy.url(), conf);
+    try (Store other = StoreFactory.open(proxy.url(), conf);
         Session frozen = other.begin()) {
       frozen.lock(LOCK);
       runner.update(tx -> append(tx, "awake"));
@@ -176,10 +177,10 @@ public class PostgresFaultTest {
   public void aClientFrozenInMidRequestIsEndedByThoseWhoWait() throws Exception {
     conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "1s");
     proxy.breakNext(Fault.STALLED_REQUEST, "stale");
-    try (Store other = Stores.open(proxy.url() + "&socketTimeout=0", conf);
+    try (Store other = StoreFactory.open(proxy.url() + "&socketTimeout=0", conf);
         Session frozen = store.begin()) {
       frozen.lock(LOCK);
-      Threads.race(
+      TestThreads.runConcurrently(
           2,
           thread -> {
             if (thread == 0) {
@@ -212,7 +213,7 @@ public class PostgresFaultTest {
       for (int i = 0; i < 20; i++) {
         Session session = store.begin();
         sessions.register(session::close);
-        session.lock(List.of(Lock.on(NOTES, KEY, LockMode.SHARED)));
+        session.lock(List.of(LockRequest.on(NOTES, KEY, LockMode.SHARED)));
       }
     }
     String recentlyUsed =
@@ -245,6 +246,6 @@ public class PostgresFaultTest {
   }
 
   private static List<Write> put(String text) {
-    return List.of(new Write(NOTES.row(KEY), Write.Kind.PUT, StringValue.of(text).toByteArray()));
+    return List.of(new Write(NOTES.rowId(KEY), Write.Kind.PUT, StringValue.of(text).toByteArray()));
   }
 }

@@ -5,9 +5,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.hash.Hashing;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Stores;
+import dev.varve.dal.LockRequest;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Session;
@@ -36,7 +36,7 @@ public class PostgresLayoutTest {
     String url = PostgresServer.shared().newDatabase();
     Configuration conf = new Configuration(false);
     conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "5m");
-    try (Store store = Stores.openOrCreate(url, conf);
+    try (Store store = StoreFactory.openOrCreate(url, conf);
         Connection connection = DriverManager.getConnection(url);
         Statement sql = connection.createStatement()) {
       sql.execute(
@@ -48,7 +48,7 @@ public class PostgresLayoutTest {
       byte[] row = HexFormat.of().parseHex("00007001" + "fffffffffffffffe" + COLUMNS);
       long lock = Hashing.farmHashFingerprint64().hashBytes(row).asLong();
       try (Session session = store.begin()) {
-        session.lock(List.of(Lock.on(TABLE, KEY, LockMode.EXCLUSIVE)));
+        session.lock(List.of(LockRequest.on(TABLE, KEY, LockMode.EXCLUSIVE)));
         try (ResultSet taken = sql.executeQuery("SELECT pg_try_advisory_xact_lock(" + lock + ")")) {
           assertThat(taken.next()).isTrue();
           assertThat(taken.getBoolean(1)).as("the lock was free").isFalse();

@@ -4,11 +4,11 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.protobuf.ByteString;
-import dev.varve.dal.Durability;
+import dev.varve.dal.DurabilityPolicy;
 import dev.varve.dal.Key;
-import dev.varve.dal.Receipts;
+import dev.varve.dal.RetryCache;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import java.io.IOException;
@@ -34,7 +34,7 @@ public class PostgresPoolerTest {
   @Before
   public void createStore() throws IOException {
     url = PostgresServer.shared().newDatabase();
-    Stores.openOrCreate(url, conf).close();
+    StoreFactory.openOrCreate(url, conf).close();
   }
 
   @Test
@@ -47,11 +47,13 @@ public class PostgresPoolerTest {
   @Test
   public void transactionModeStillServesWithoutPreparedStatements() throws Exception {
     try (PgBouncer pooler = pooler("pool_mode = transaction");
-        Store store = Stores.open(pooler.url() + "&prepareThreshold=0", conf)) {
-      Receipts receipts = new Receipts(new TransactionRunner(store), Clock.systemUTC());
+        Store store = StoreFactory.open(pooler.url() + "&prepareThreshold=0", conf)) {
+      RetryCache retryCache = new RetryCache(new TransactionRunner(store), Clock.systemUTC());
       ByteString first = ByteString.copyFromUtf8("first");
-      receipts.once(Key.of(1), Durability.AWAITED, tx -> first);
-      assertThat(receipts.once(Key.of(1), Durability.AWAITED, tx -> ByteString.EMPTY))
+      retryCache.runAtMostOnce(Key.of(1), DurabilityPolicy.BLOCKING, tx -> first);
+      assertThat(
+              retryCache.runAtMostOnce(
+                  Key.of(1), DurabilityPolicy.BLOCKING, tx -> ByteString.EMPTY))
           .isEqualTo(first);
     }
   }
@@ -74,7 +76,7 @@ public class PostgresPoolerTest {
     }
     assertThat(StartupWarnings.of(url, conf)).doesNotContain("pooler");
     try (PgBouncer pooler = pooler("pool_mode = transaction")) {
-      assertThatThrownBy(() -> Stores.open(pooler.url(), conf))
+      assertThatThrownBy(() -> StoreFactory.open(pooler.url(), conf))
           .isExactlyInstanceOf(StoreException.class)
           .hasMessageContainingAll(WARNING, "repeatable read", CURE);
     }

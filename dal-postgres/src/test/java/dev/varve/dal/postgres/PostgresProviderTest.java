@@ -6,10 +6,10 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import com.google.common.base.Joiner;
 import com.google.common.base.Throwables;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Stores;
-import dev.varve.dal.Threads;
+import dev.varve.dal.StoreFactory;
+import dev.varve.dal.TestThreads;
 import dev.varve.dal.UrlFuzz;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import dev.varve.dal.spi.Store;
 import java.io.File;
 import java.io.IOException;
@@ -44,14 +44,15 @@ public class PostgresProviderTest {
   @Test
   public void openingAMissingStoreCreatesNothing() {
     for (int attempt = 0; attempt < 2; attempt++) {
-      assertThatThrownBy(() -> Stores.open(url, conf)).hasMessageContaining("format it first");
+      assertThatThrownBy(() -> StoreFactory.open(url, conf))
+          .hasMessageContaining("format it first");
     }
   }
 
   @Test
   public void severalProcessesMaySetUpOneStoreAtOnce() throws Exception {
-    Threads.race(4, thread -> Stores.openOrCreate(url, conf).close());
-    try (Store store = Stores.open(url, conf)) {
+    TestThreads.runConcurrently(4, thread -> StoreFactory.openOrCreate(url, conf).close());
+    try (Store store = StoreFactory.open(url, conf)) {
       assertThat(store.durabilityLag()).isZero();
     }
   }
@@ -68,12 +69,12 @@ public class PostgresProviderTest {
     LogManager.getRootLogger().setLevel(Level.ALL);
     try {
       keepPassword("wrong-" + SECRET);
-      assertThatThrownBy(() -> Stores.openOrCreate(kept, conf))
+      assertThatThrownBy(() -> StoreFactory.openOrCreate(kept, conf))
           .isExactlyInstanceOf(StoreException.class)
           .hasMessageContaining("password authentication failed")
           .satisfies(e -> assertThat(Throwables.getStackTraceAsString(e)).doesNotContain(SECRET));
       keepPassword(SECRET);
-      try (Store store = Stores.openOrCreate(kept, conf)) {
+      try (Store store = StoreFactory.openOrCreate(kept, conf)) {
         store.erase();
       }
     } finally {
@@ -90,23 +91,24 @@ public class PostgresProviderTest {
             url + "&password=s3cret",
             url.replace("//", "//me:s3cret@"),
             url.replace("//", "//me:s3cret?@"))) {
-      assertThatThrownBy(() -> Stores.open(leaky, conf))
-          .hasMessageContaining(ServerSettings.PASSWORD_KEY)
+      assertThatThrownBy(() -> StoreFactory.open(leaky, conf))
+          .hasMessageContaining(DatabaseSettings.PASSWORD_KEY)
           .hasMessageNotContaining("s3cret");
     }
   }
 
   @Test
   public void mistakesAreNamed() {
-    assertThatThrownBy(() -> Stores.open("jdbc:postgresql://127.0.0.1:port/db", conf))
+    assertThatThrownBy(() -> StoreFactory.open("jdbc:postgresql://127.0.0.1:port/db", conf))
         .hasMessageContaining("not of the form");
-    assertThatThrownBy(() -> Stores.open(url.replace("/varve", "/missing"), conf))
+    assertThatThrownBy(() -> StoreFactory.open(url.replace("/varve", "/missing"), conf))
         .hasMessageContaining("does not exist");
-    for (String key : List.of(ServerSettings.CONNECTIONS_KEY, PostgresProvider.STALL_TIMEOUT_KEY)) {
+    for (String key :
+        List.of(DatabaseSettings.CONNECTIONS_KEY, PostgresProvider.STALL_TIMEOUT_KEY)) {
       for (String value : List.of("0", "-1", "many", "", "99999999999999999999")) {
         Configuration bad = new Configuration(false);
         bad.set(key, value);
-        assertThatThrownBy(() -> Stores.open(url, bad))
+        assertThatThrownBy(() -> StoreFactory.open(url, bad))
             .isInstanceOf(StoreException.class)
             .hasMessageContaining(key);
       }
@@ -117,13 +119,13 @@ public class PostgresProviderTest {
   public void theDurabilityLagIsFromNothingToAnHour() throws IOException {
     for (int seconds : List.of(0, 90, 3600)) {
       conf.set(PostgresProvider.DURABILITY_LAG_KEY, seconds + "s");
-      try (Store store = Stores.openOrCreate(url, conf)) {
+      try (Store store = StoreFactory.openOrCreate(url, conf)) {
         assertThat(store.durabilityLag()).hasSeconds(seconds);
       }
     }
     for (String value : List.of("-1s", "61m", "long")) {
       conf.set(PostgresProvider.DURABILITY_LAG_KEY, value);
-      assertThatThrownBy(() -> Stores.open(url, conf))
+      assertThatThrownBy(() -> StoreFactory.open(url, conf))
           .hasMessageContaining(PostgresProvider.DURABILITY_LAG_KEY);
     }
   }
@@ -143,11 +145,11 @@ public class PostgresProviderTest {
     UrlFuzz.run(
         "jdbc:postgresql:",
         "//a:5432,[::1]:5433/db?user=me&sslmode=require&socketTimeout=9",
-        mangled -> DriverSettings.forEachHost(mangled, ServerSettings.read(mangled, conf)));
+        mangled -> DriverSettings.dataSourcePerHost(mangled, DatabaseSettings.read(mangled, conf)));
   }
 
   private List<Integer> portsOf(String hosts) throws IOException {
-    return DriverSettings.forEachHost(hosts, ServerSettings.read(hosts, conf)).stream()
+    return DriverSettings.dataSourcePerHost(hosts, DatabaseSettings.read(hosts, conf)).stream()
         .map(host -> host.getPortNumbers()[0])
         .toList();
   }
@@ -157,7 +159,7 @@ public class PostgresProviderTest {
         CredentialProviderFactory.CREDENTIAL_PROVIDER_PATH,
         "localjceks://file" + new File(folder.newFolder(), "store.jceks"));
     CredentialProvider provider = CredentialProviderFactory.getProviders(conf).get(0);
-    provider.createCredentialEntry(ServerSettings.PASSWORD_KEY, password.toCharArray());
+    provider.createCredentialEntry(DatabaseSettings.PASSWORD_KEY, password.toCharArray());
     provider.flush();
   }
 }

@@ -34,7 +34,7 @@ public final class PostgresProxy implements Closeable {
     STALLED_REQUEST
   }
 
-  private record Trap(Fault fault, String text) {}
+  private record PendingFault(Fault fault, String text) {}
 
   /** A message of PostgreSQL's protocol, with one character for each byte of its body. */
   private record Message(int type, String body) {
@@ -62,7 +62,7 @@ public final class PostgresProxy implements Closeable {
   private final ServerSocket listener = new ServerSocket(0, 64, InetAddress.getByName("127.0.0.1"));
   private final ExecutorService threads = Executors.newCachedThreadPool();
   private final Set<Link> links = ConcurrentHashMap.newKeySet();
-  private final AtomicReference<Trap> trap = new AtomicReference<>();
+  private final AtomicReference<PendingFault> pendingFault = new AtomicReference<>();
   private final AtomicInteger faults = new AtomicInteger();
   private final AtomicInteger roundTrips = new AtomicInteger();
   private final URI target;
@@ -84,7 +84,7 @@ public final class PostgresProxy implements Closeable {
    * For the faults of a reply, requests that commit nothing do not count.
    */
   public void breakNext(Fault fault, String text) {
-    trap.set(new Trap(fault, text));
+    pendingFault.set(new PendingFault(fault, text));
   }
 
   /** Drops all further replies on the connections that are open now. New ones work. */
@@ -127,8 +127,8 @@ public final class PostgresProxy implements Closeable {
         });
   }
 
-  private boolean spring(Trap armed) {
-    boolean sprung = armed != null && trap.compareAndSet(armed, null);
+  private boolean trigger(PendingFault armed) {
+    boolean sprung = armed != null && pendingFault.compareAndSet(armed, null);
     if (sprung) {
       faults.incrementAndGet();
     }
@@ -139,7 +139,7 @@ public final class PostgresProxy implements Closeable {
   private final class Link implements Closeable {
     private final Socket client;
     private final Socket server = new Socket();
-    private volatile Trap awaitingReply;
+    private volatile PendingFault awaitingReply;
     private volatile boolean counts;
     private volatile boolean silent;
     private boolean started;
@@ -169,12 +169,12 @@ public final class PostgresProxy implements Closeable {
         return;
       }
       counts |= message.body().contains("varve_");
-      Trap armed = trap.get();
+      PendingFault armed = pendingFault.get();
       if (armed != null && message.body().contains(armed.text())) {
         switch (armed.fault()) {
           case LOST_REPLY, SILENT_REPLY -> awaitingReply = armed;
-          case STALLED_REQUEST -> stalled = spring(armed);
-          case LOST_REQUEST -> cutIf(spring(armed));
+          case STALLED_REQUEST -> stalled = trigger(armed);
+          case LOST_REQUEST -> cutIf(trigger(armed));
         }
       }
       message.sendTo(server);
@@ -182,8 +182,8 @@ public final class PostgresProxy implements Closeable {
 
     private void reply(Message message) throws IOException {
       if (message.type() == COMMAND_COMPLETE && message.body().startsWith("COMMIT")) {
-        Trap armed = awaitingReply;
-        if (spring(armed)) {
+        PendingFault armed = awaitingReply;
+        if (trigger(armed)) {
           cutIf(armed.fault() == Fault.LOST_REPLY);
           silent = true;
         }

@@ -25,7 +25,7 @@ import java.util.stream.Stream;
  * A real PostgreSQL server on loopback, for tests. Any user but {@code postgres} needs a password.
  */
 public final class PostgresServer implements Closeable {
-  private static final Duration PATIENCE = Duration.ofMinutes(2);
+  private static final Duration START_TIMEOUT = Duration.ofMinutes(2);
 
   private static PostgresServer shared;
 
@@ -178,7 +178,7 @@ public final class PostgresServer implements Closeable {
             .setServerConfig("listen_addresses", "127.0.0.1")
             .setServerConfig("unix_socket_directories", "")
             .setServerConfig("max_connections", "100")
-            .setPGStartupWait(PATIENCE)
+            .setPGStartupWait(START_TIMEOUT)
             .start();
   }
 
@@ -190,7 +190,7 @@ public final class PostgresServer implements Closeable {
       // The library gives up waiting after 5 s, and only logs that.
       Backoff backoff = new Backoff();
       while (Files.exists(directory.resolve("postmaster.pid"))) {
-        if (backoff.hasLasted(PATIENCE)) {
+        if (backoff.hasElapsed(START_TIMEOUT)) {
           throw new IOException("PostgreSQL did not stop");
         }
         backoff.pause();

@@ -3,7 +3,7 @@ package dev.varve.dal.postgres;
 import static dev.varve.dal.postgres.PostgresProvider.DURABILITY_LAG_KEY;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import java.io.IOException;
 import org.apache.hadoop.conf.Configuration;
 import org.junit.AfterClass;
@@ -31,7 +31,7 @@ public class PostgresStartupTest {
 
   @Before
   public void setPassword() {
-    conf.set(ServerSettings.PASSWORD_KEY, "sesame");
+    conf.set(DatabaseSettings.PASSWORD_KEY, "sesame");
   }
 
   @Test
@@ -45,9 +45,9 @@ public class PostgresStartupTest {
 
   @Test
   public void aPoolLargerThanTheServerAdmitsIsNamed() throws IOException {
-    conf.setInt(ServerSettings.CONNECTIONS_KEY, 97);
+    conf.setInt(DatabaseSettings.CONNECTIONS_KEY, 97);
     assertThat(warnings()).doesNotContain("max_connections");
-    conf.setInt(ServerSettings.CONNECTIONS_KEY, 98);
+    conf.setInt(DatabaseSettings.CONNECTIONS_KEY, 98);
     assertThat(warnings()).contains("admits 97 connections", "Raise max_connections");
   }
 

@@ -1,7 +1,7 @@
 package dev.varve.dal.postgres;
 
 import dev.varve.dal.StoreContract;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.spi.Store;
 import java.io.IOException;
 import org.apache.hadoop.conf.Configuration;
@@ -20,6 +20,6 @@ public class PostgresStoreTest extends StoreContract {
   protected Store open() throws IOException {
     Configuration conf = new Configuration(false);
     conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "5m");
-    return Stores.openOrCreate(url, conf);
+    return StoreFactory.openOrCreate(url, conf);
   }
 }

@@ -8,19 +8,19 @@ import com.google.common.io.Closer;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.StringValue;
 import dev.varve.dal.Await;
-import dev.varve.dal.Durability;
+import dev.varve.dal.DurabilityPolicy;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Receipts;
+import dev.varve.dal.LockRequest;
+import dev.varve.dal.RetryCache;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.StoreUnavailableException;
-import dev.varve.dal.Stores;
 import dev.varve.dal.Table;
-import dev.varve.dal.Threads;
+import dev.varve.dal.TestThreads;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.UnknownOutcomeException;
-import dev.varve.dal.spi.ServerSettings;
+import dev.varve.dal.spi.DatabaseSettings;
 import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.Write;
@@ -61,7 +61,7 @@ public class PostgresSyncStandbyTest {
   public static void startServers() throws Exception {
     primary = new PostgresServer();
     url = primary.newDatabaseOwnedBy("keeper", "sesame");
-    Stores.openOrCreate(url, withPassword()).close();
+    StoreFactory.openOrCreate(url, withPassword()).close();
     // The store must get its warnings even so.
     primary.execute("ALTER ROLE keeper SET client_min_messages = error");
     primary.execute("ALTER SYSTEM SET synchronous_standby_names = 'standby'");
@@ -77,7 +77,7 @@ public class PostgresSyncStandbyTest {
   @Before
   public void stopStandby() throws IOException {
     standby.stop();
-    store = Stores.open(url + "&socketTimeout=600", conf);
+    store = StoreFactory.open(url + "&socketTimeout=600", conf);
   }
 
   @After
@@ -98,7 +98,8 @@ public class PostgresSyncStandbyTest {
   @Test
   public void aCommitThatChangesNothingWaitsForTheStandbyToo() throws Exception {
     Future<Void> commit =
-        startWaiting(() -> commit(store, new Write(NOTES.row(newKey()), Write.Kind.DELETE, null)));
+        startWaiting(
+            () -> commit(store, new Write(NOTES.rowId(newKey()), Write.Kind.DELETE, null)));
     standby.start();
     result(commit);
   }
@@ -130,9 +131,10 @@ public class PostgresSyncStandbyTest {
     primary.stop();
     primary.start();
 
-    store = Stores.open(url + "&socketTimeout=600", conf);
+    store = StoreFactory.open(url + "&socketTimeout=600", conf);
     assertThat(
-            new TransactionRunner(store).<Boolean>read(tx -> tx.read(Receipts.TABLE, call) != null))
+            new TransactionRunner(store)
+                .<Boolean>read(tx -> tx.read(RetryCache.TABLE, call) != null))
         .as("the primary shows a receipt that no standby has")
         .isTrue();
     Future<ByteString> replay = startWaiting(() -> once(call, new AtomicInteger()));
@@ -144,14 +146,14 @@ public class PostgresSyncStandbyTest {
   public void aDeadStandbyCostsAtMostAPoolOfConnectionsAndReadsGoOn() throws Exception {
     int poolSize = 6;
     store.close();
-    conf.setInt(ServerSettings.CONNECTIONS_KEY, poolSize);
-    store = Stores.open(url + "&socketTimeout=2&ApplicationName=counted", conf);
+    conf.setInt(DatabaseSettings.CONNECTIONS_KEY, poolSize);
+    store = StoreFactory.open(url + "&socketTimeout=2&ApplicationName=counted", conf);
     TransactionRunner runner = new TransactionRunner(store);
-    Threads.race(2 * poolSize, thread -> awaitRefusal(store));
+    TestThreads.runConcurrently(2 * poolSize, thread -> awaitRefusal(store));
     int stuck = waiting();
     assertThat(stuck).isBetween(1, poolSize + 2);
 
-    Threads.race(
+    TestThreads.runConcurrently(
         2 * poolSize,
         thread -> {
           for (int i = 0; i < 200; i++) {
@@ -161,7 +163,7 @@ public class PostgresSyncStandbyTest {
     String backends = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'counted'";
     assertThat(Integer.parseInt(primary.query(backends))).isLessThanOrEqualTo(poolSize + 2);
 
-    try (Store restarted = Stores.open(url + "&socketTimeout=2", conf)) {
+    try (Store restarted = StoreFactory.open(url + "&socketTimeout=2", conf)) {
       awaitRefusal(restarted);
     }
     assertThat(waiting()).isEqualTo(stuck);
@@ -178,7 +180,7 @@ public class PostgresSyncStandbyTest {
       for (int i = 0; i < count; i++) {
         Session session = store.begin();
         sessions.register(session::close);
-        session.lock(List.of(Lock.on(NOTES, newKey(), LockMode.SHARED)));
+        session.lock(List.of(LockRequest.on(NOTES, newKey(), LockMode.SHARED)));
       }
     }
   }
@@ -203,10 +205,10 @@ public class PostgresSyncStandbyTest {
   }
 
   private ByteString once(Key call, AtomicInteger runs) throws IOException {
-    return new Receipts(new TransactionRunner(store), Clock.systemUTC())
-        .once(
+    return new RetryCache(new TransactionRunner(store), Clock.systemUTC())
+        .runAtMostOnce(
             call,
-            Durability.AWAITED,
+            DurabilityPolicy.BLOCKING,
             tx -> {
               runs.incrementAndGet();
               return ANSWER;
@@ -229,7 +231,7 @@ public class PostgresSyncStandbyTest {
   }
 
   private static Write put() {
-    return new Write(NOTES.row(newKey()), Write.Kind.PUT, NOTE.toByteArray());
+    return new Write(NOTES.rowId(newKey()), Write.Kind.PUT, NOTE.toByteArray());
   }
 
   private static Key newKey() {
@@ -238,7 +240,7 @@ public class PostgresSyncStandbyTest {
 
   private static Configuration withPassword() {
     Configuration conf = new Configuration(false);
-    conf.set(ServerSettings.PASSWORD_KEY, "sesame");
+    conf.set(DatabaseSettings.PASSWORD_KEY, "sesame");
     conf.set(PostgresProvider.STALL_TIMEOUT_KEY, "5m");
     return conf;
   }

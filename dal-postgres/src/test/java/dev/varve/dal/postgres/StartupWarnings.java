@@ -1,6 +1,6 @@
 package dev.varve.dal.postgres;
 
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import java.io.IOException;
 import java.io.StringWriter;
 import org.apache.hadoop.conf.Configuration;
@@ -20,7 +20,7 @@ final class StartupWarnings {
     Logger logger = Logger.getLogger(StartupChecks.class);
     logger.addAppender(appender);
     try {
-      Stores.openOrCreate(url, conf).close();
+      StoreFactory.openOrCreate(url, conf).close();
     } finally {
       logger.removeAppender(appender);
     }

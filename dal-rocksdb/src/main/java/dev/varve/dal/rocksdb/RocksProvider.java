@@ -14,7 +14,7 @@ import org.apache.hadoop.conf.Configuration;
 public final class RocksProvider implements StoreProvider {
   private static final String MEMORY_KEY = "dfs.varve.store.rocksdb.memory";
   private static final long DEFAULT_MEMORY = 256L << 20;
-  private static final long LEAST_MEMORY = 8L << 20;
+  private static final long MIN_MEMORY = 8L << 20;
 
   @Override
   public String urlPrefix() {
@@ -42,7 +42,7 @@ public final class RocksProvider implements StoreProvider {
     String problem = MEMORY_KEY + " must be a size of 8m or more, not " + conf.get(MEMORY_KEY);
     try {
       long memory = conf.getLongBytes(MEMORY_KEY, DEFAULT_MEMORY);
-      if (memory < LEAST_MEMORY) {
+      if (memory < MIN_MEMORY) {
         throw new StoreException(problem);
       }
       return memory;

@@ -1,9 +1,9 @@
 package dev.varve.dal.rocksdb;
 
 import dev.varve.dal.ConflictException;
-import dev.varve.dal.Durability;
-import dev.varve.dal.Lock;
+import dev.varve.dal.DurabilityPolicy;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.spi.Scan;
@@ -21,20 +21,20 @@ import org.jspecify.annotations.Nullable;
 /** A transaction on the embedded store: it takes in-memory row locks, then commits atomically. */
 final class RocksSession implements Session {
   /** A session that reads more is a job, a diff or a listing, and would only flood the cache. */
-  private static final int MOST_READS_KEPT = 128;
+  private static final int MAX_CACHED_READS = 128;
 
-  private final Rows rows;
-  private final RowLocks locks;
-  private final long setbacksAtStart;
+  private final GroupCommitStore rows;
+  private final RowLockManager locks;
+  private final long writeFailuresAtStart;
   private final long lastCommitAtStart;
   private final Map<RowId, LockMode> held = new HashMap<>();
-  private long newestSeen;
+  private long newestCommitSeen;
   private long reads;
 
-  RocksSession(Rows rows, RowLocks locks) {
+  RocksSession(GroupCommitStore rows, RowLockManager locks) {
     this.rows = rows;
     this.locks = locks;
-    this.setbacksAtStart = rows.setbacks();
+    this.writeFailuresAtStart = rows.writeFailures();
     this.lastCommitAtStart = rows.lastCommit();
   }
 
@@ -42,28 +42,28 @@ final class RocksSession implements Session {
   public List<@Nullable StoredRow> read(List<RowId> ids, Visibility visibility)
       throws StoreException {
     List<@Nullable StoredRow> found = new ArrayList<>(ids.size());
-    boolean keep = areWorthKeeping(ids.size());
+    boolean shouldCache = shouldCacheReads(ids.size());
     for (RowId id : ids) {
-      found.add(see(id, keep));
+      found.add(readRow(id, shouldCache));
     }
     // A session without locks has no commit to wait for. Write what it has read to RocksDB now, so
     // that killing the process cannot undo anything that it saw.
     if (held.isEmpty()) {
-      rows.writeThrough(newestSeen);
+      rows.flushUpTo(newestCommitSeen);
     }
-    rows.requireNoSetbackSince(setbacksAtStart);
+    rows.checkNoWriteFailureSince(writeFailuresAtStart);
     return found;
   }
 
   @Override
-  public List<@Nullable StoredRow> lock(List<Lock> batch) throws StoreException {
-    for (Lock lock : batch) {
-      hold(lock.row(), lock.mode());
+  public List<@Nullable StoredRow> lock(List<LockRequest> batch) throws StoreException {
+    for (LockRequest lock : batch) {
+      acquireLock(lock.row(), lock.mode());
     }
     List<@Nullable StoredRow> found = new ArrayList<>(batch.size());
-    boolean keep = areWorthKeeping(batch.size());
-    for (Lock lock : batch) {
-      StoredRow row = see(lock.row(), keep);
+    boolean shouldCache = shouldCacheReads(batch.size());
+    for (LockRequest lock : batch) {
+      StoredRow row = readRow(lock.row(), shouldCache);
       found.add(row);
       // NDB holds no lock on an absent row. Do the same, so that code relying on one fails here
       // too.
@@ -72,43 +72,43 @@ final class RocksSession implements Session {
         locks.release(lock.row(), lock.mode());
       }
     }
-    rows.requireNoSetbackSince(setbacksAtStart);
+    rows.checkNoWriteFailureSince(writeFailuresAtStart);
     return found;
   }
 
   @Override
   public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
-    List<List<StoredRow>> found = rows.scan(scans, areWorthKeeping(scans.size()));
-    rows.requireNoSetbackSince(setbacksAtStart);
+    List<List<StoredRow>> found = rows.scan(scans, shouldCacheReads(scans.size()));
+    rows.checkNoWriteFailureSince(writeFailuresAtStart);
     return found;
   }
 
   @Override
-  public boolean sawOneState() {
+  public boolean readsWereAtomic() {
     return rows.lastCommit() == lastCommitAtStart;
   }
 
   @Override
-  public boolean scansOneState() {
+  public boolean hasAtomicScans() {
     return true;
   }
 
   @Override
   public void commit(List<Write> writes) throws StoreException {
-    Durability.AWAITED.ensure(submit(writes));
+    DurabilityPolicy.BLOCKING.awaitOrDefer(commitAsync(writes));
   }
 
   @Override
-  public CompletableFuture<Void> submit(List<Write> writes) throws StoreException {
+  public CompletableFuture<Void> commitAsync(List<Write> writes) throws StoreException {
     for (Write write : writes) {
       if (!held.containsKey(write.row())) {
-        hold(write.row(), LockMode.EXCLUSIVE);
+        acquireLock(write.row(), LockMode.EXCLUSIVE);
       }
       if (write.kind() == Write.Kind.INSERT && rows.read(write.row(), false).row() != null) {
         throw new ConflictException("A row to be inserted exists", null);
       }
     }
-    CompletableFuture<Void> durable = rows.commit(writes, setbacksAtStart);
+    CompletableFuture<Void> durable = rows.commit(writes, writeFailuresAtStart);
     // Release the locks before the sync, or a directory could take only one create per sync.
     close();
     return durable;
@@ -117,8 +117,8 @@ final class RocksSession implements Session {
   @Override
   public void confirmReads() throws StoreException {
     close();
-    rows.writeThrough(newestSeen);
-    rows.requireNoSetbackSince(setbacksAtStart);
+    rows.flushUpTo(newestCommitSeen);
+    rows.checkNoWriteFailureSince(writeFailuresAtStart);
   }
 
   @Override
@@ -127,18 +127,18 @@ final class RocksSession implements Session {
     held.clear();
   }
 
-  private boolean areWorthKeeping(int moreReads) {
+  private boolean shouldCacheReads(int moreReads) {
     reads += moreReads;
-    return reads <= MOST_READS_KEPT;
+    return reads <= MAX_CACHED_READS;
   }
 
-  private @Nullable StoredRow see(RowId id, boolean keep) throws StoreException {
-    Version version = rows.read(id, keep);
-    newestSeen = Math.max(newestSeen, version.commit());
+  private @Nullable StoredRow readRow(RowId id, boolean shouldCache) throws StoreException {
+    RowVersion version = rows.read(id, shouldCache);
+    newestCommitSeen = Math.max(newestCommitSeen, version.commit());
     return version.row();
   }
 
-  private void hold(RowId row, LockMode mode) throws StoreException {
+  private void acquireLock(RowId row, LockMode mode) throws StoreException {
     locks.acquire(row, mode);
     held.put(row, mode);
   }

@@ -15,25 +15,26 @@ import java.util.Map;
 
 /** A reference-counted handle on a database. The database closes with its last handle. */
 final class RocksStore implements Store {
-  private static final int SWEEP_PAGE = 1_000;
-  private static final int HEAP_PER_CACHE = 10;
-  private static final Map<Path, Shared> OPEN = new HashMap<>();
+  private static final int TABLE_SCAN_PAGE_ROWS = 1_000;
+  private static final int CACHE_HEAP_DIVISOR = 10;
+  private static final Map<Path, SharedDatabase> OPEN = new HashMap<>();
 
-  private static final class Shared {
-    final Rows rows;
-    final RowLocks locks = new RowLocks();
+  private static final class SharedDatabase {
+    final GroupCommitStore rows;
+    final RowLockManager locks = new RowLockManager();
     int handles;
 
-    Shared(Database database) {
-      this.rows = new Rows(database, Runtime.getRuntime().maxMemory() / HEAP_PER_CACHE);
+    SharedDatabase(RocksDatabase database) {
+      this.rows =
+          new GroupCommitStore(database, Runtime.getRuntime().maxMemory() / CACHE_HEAP_DIVISOR);
     }
   }
 
   private final Path directory;
-  private final Shared shared;
+  private final SharedDatabase shared;
   private volatile boolean closed;
 
-  private RocksStore(Path directory, Shared shared) {
+  private RocksStore(Path directory, SharedDatabase shared) {
     this.directory = directory;
     this.shared = shared;
   }
@@ -51,9 +52,9 @@ final class RocksStore implements Store {
     }
     Path directory = given.toRealPath();
     synchronized (OPEN) {
-      Shared shared = OPEN.get(directory);
+      SharedDatabase shared = OPEN.get(directory);
       if (shared == null) {
-        shared = new Shared(Database.open(directory, memory));
+        shared = new SharedDatabase(RocksDatabase.open(directory, memory));
         OPEN.put(directory, shared);
       }
       shared.handles++;
@@ -70,18 +71,22 @@ final class RocksStore implements Store {
   }
 
   @Override
-  public void sweep(Table<?> table, Visitor visitor) throws IOException {
-    byte[] from = RowKeys.startOf(table.id());
+  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
+    byte[] from = RowKeyCodec.startOf(table.id());
     List<StoredRow> page;
     do {
-      page = shared.rows.written().scan(from, RowKeys.startOf(table.id() + 1), SWEEP_PAGE);
+      page =
+          shared
+              .rows
+              .flushAndGetDatabase()
+              .scan(from, RowKeyCodec.startOf(table.id() + 1), TABLE_SCAN_PAGE_ROWS);
       for (StoredRow row : page) {
         if (!visitor.visit(row)) {
           return;
         }
-        from = RowKeys.after(table.row(row.key()));
+        from = RowKeyCodec.after(table.rowId(row.key()));
       }
-    } while (page.size() == SWEEP_PAGE);
+    } while (page.size() == TABLE_SCAN_PAGE_ROWS);
   }
 
   @Override

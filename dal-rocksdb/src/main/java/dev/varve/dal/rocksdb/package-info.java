@@ -1,7 +1,7 @@
 /**
  * The embedded store: RocksDB, with row locks kept in the one process that has it open. Start with
  * {@link dev.varve.dal.rocksdb.RocksSession} for a transaction, and {@link
- * dev.varve.dal.rocksdb.Rows} for caching and group commit.
+ * dev.varve.dal.rocksdb.GroupCommitStore} for caching and group commit.
  */
 @InterfaceAudience.Private
 @NullMarked

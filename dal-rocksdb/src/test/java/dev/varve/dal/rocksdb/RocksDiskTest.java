@@ -8,7 +8,7 @@ import com.google.protobuf.ByteString;
 import com.google.protobuf.BytesValue;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
@@ -84,7 +84,7 @@ public class RocksDiskTest {
   private static Store open(String url) throws IOException {
     Configuration conf = new Configuration(false);
     conf.set("dfs.varve.store.rocksdb.memory", "512m"); // For a log that grows to 64 MB.
-    return Stores.openOrCreate(url, conf);
+    return StoreFactory.openOrCreate(url, conf);
   }
 
   private static void commit(Store store, int number) throws IOException {
@@ -100,7 +100,7 @@ public class RocksDiskTest {
   private static void assertHolds(Store store, int commits) throws IOException {
     AtomicInteger rows = new AtomicInteger();
     new TransactionRunner(store)
-        .sweep(
+        .forEachRow(
             ROWS,
             row -> {
               assertThat(row.key().partition()).isLessThan(commits);

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
@@ -32,7 +32,7 @@ public class RocksLayoutTest {
         RocksDB database = RocksDB.open(options, folder.getRoot().getPath())) {
       database.put(HexFormat.of().parseHex(tableAndPartition + columns), new byte[] {8, 5});
     }
-    try (Store store = Stores.open("rocksdb:" + folder.getRoot(), new Configuration(false))) {
+    try (Store store = StoreFactory.open("rocksdb:" + folder.getRoot(), new Configuration(false))) {
       Int64Value found =
           new TransactionRunner(store).read(tx -> tx.read(TABLE, Key.of(-2).add(3).add("a\0b")));
       assertThat(found).isEqualTo(Int64Value.of(5));

@@ -6,10 +6,10 @@ import static org.assertj.core.api.Assertions.fail;
 
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
-import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.StoreContract;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.UrlFuzz;
 import dev.varve.dal.spi.Session;
@@ -28,7 +28,7 @@ public class RocksStoreTest extends StoreContract {
 
   @Override
   protected Store open() throws IOException {
-    return Stores.openOrCreate("rocksdb:" + new File(folder.getRoot(), "store"), conf);
+    return StoreFactory.openOrCreate("rocksdb:" + new File(folder.getRoot(), "store"), conf);
   }
 
   @Test
@@ -42,7 +42,7 @@ public class RocksStoreTest extends StoreContract {
   @Test
   public void aLockOnAnAbsentRowHoldsNothing() throws IOException {
     try (Session session = store.begin()) {
-      session.lock(List.of(Lock.on(NUMBERS, Key.of(1), LockMode.EXCLUSIVE)));
+      session.lock(List.of(LockRequest.on(NUMBERS, Key.of(1), LockMode.EXCLUSIVE)));
       set(Key.of(1), 5);
     }
     assertThat(get(Key.of(1))).isEqualTo(5);
@@ -51,21 +51,21 @@ public class RocksStoreTest extends StoreContract {
   @Test
   public void openingAMissingStoreCreatesNothing() {
     File missing = new File(folder.getRoot(), "missing");
-    assertThatThrownBy(() -> Stores.open("rocksdb:" + missing, conf))
+    assertThatThrownBy(() -> StoreFactory.open("rocksdb:" + missing, conf))
         .hasMessageContaining("no store in " + missing);
     assertThat(missing).doesNotExist();
   }
 
   @Test
   public void anUnknownUrlIsNamedWithoutItsPassword() {
-    assertThatThrownBy(() -> Stores.open("redis://me:secret@host/db?password=secret", conf))
+    assertThatThrownBy(() -> StoreFactory.open("redis://me:secret@host/db?password=secret", conf))
         .hasMessageContaining("redis://host/db")
         .hasMessageNotContaining("secret");
   }
 
   @Test
   public void anNdbUrlWithoutItsBackEndSaysWhatToInstall() {
-    assertThatThrownBy(() -> Stores.open("ndb:///varve", conf))
+    assertThatThrownBy(() -> StoreFactory.open("ndb:///varve", conf))
         .hasMessageContainingAll("ClusterJ", "-Pndb");
   }
 
@@ -75,7 +75,7 @@ public class RocksStoreTest extends StoreContract {
         "rocksdb:" + folder.newFolder() + "/in",
         "/some/directory",
         url -> {
-          Stores.open(url, conf).close();
+          StoreFactory.open(url, conf).close();
           fail("opened " + url);
         });
   }

@@ -9,40 +9,40 @@ import java.util.Map;
 /** The command behind {@code dev-support/bench}. Each part gets fresh servers. */
 public final class Bench {
   private interface Part {
-    void run(Settings settings, Report report) throws Exception;
+    void run(BenchSettings settings, Report report) throws Exception;
   }
 
   private static final Map<String, Part> PARTS =
       Map.of(
           "rates",
-          Rates::besideApache,
+          ThroughputBenchmark::compareWithApache,
           "namenodes",
-          Rates::byNameNodes,
+          ThroughputBenchmark::scaleNameNodes,
           "snapshots",
-          SnapshotCosts::run,
+          SnapshotBenchmark::run,
           "open-files",
-          OpenFileSnapshots::run,
+          OpenFileSnapshotBenchmark::run,
           "large",
-          LargeDirectory::run,
+          LargeDirectoryBenchmark::run,
           "streaming",
-          Streaming::run,
+          StreamingBenchmark::run,
           "stock",
-          StockBenchmark::run,
+          NnThroughputRunner::run,
           "costs",
-          StoreCosts::measure,
+          StoreCostBenchmark::measure,
           "import",
-          Import::run);
+          ImportBenchmark::run);
 
   private Bench() {}
 
   public static void main(String[] args) throws Exception {
     if (List.of(args).contains("--help")) {
-      System.out.print(Settings.USAGE);
+      System.out.print(BenchSettings.USAGE);
       return;
     }
-    Settings settings;
+    BenchSettings settings;
     try {
-      settings = Settings.parse(List.of(args));
+      settings = BenchSettings.parse(List.of(args));
       settings
           .parts()
           .forEach(part -> checkArgument(PARTS.containsKey(part), "There is no part %s", part));
@@ -51,7 +51,7 @@ public final class Bench {
       System.exit(2);
       return;
     }
-    Runtime.getRuntime().addShutdownHook(new Thread(Child::killAll));
+    Runtime.getRuntime().addShutdownHook(new Thread(ChildJvm::killAll));
     Report report = new Report(settings.directory().resolve("report.md"));
     for (String part : settings.parts()) {
       long start = System.nanoTime();
@@ -59,7 +59,7 @@ public final class Bench {
         requireNonNull(PARTS.get(part)).run(settings, report);
       } catch (Exception e) {
         report.failure("The part " + part, e);
-        Child.killAll();
+        ChildJvm.killAll();
       }
       System.out.printf(
           "%nThe part %s took %s%n", part, Report.time((System.nanoTime() - start) / 1e9));

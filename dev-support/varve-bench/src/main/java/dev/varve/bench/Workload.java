@@ -20,7 +20,7 @@ final class Workload {
   static final int FILES_PER_DIRECTORY = 16;
 
   /** A kind of call. */
-  record Kind(String name, boolean writes, Load.Operation operation) {
+  record Kind(String name, boolean writes, LoadGenerator.Operation operation) {
     int calls(int reads) {
       return writes ? reads / 2 : reads;
     }
@@ -49,11 +49,11 @@ final class Workload {
     }
   }
 
-  void prepareWrites(ClientProtocol files) throws IOException {
+  void prepareWrites(ClientProtocol namenode) throws IOException {
     for (int i = 0; i < DIRECTORIES; i++) {
-      mkdirs(files, spread(i));
+      mkdirs(namenode, spread(i));
     }
-    mkdirs(files, top + "/one");
+    mkdirs(namenode, top + "/one");
   }
 
   List<Kind> reads() {
@@ -65,21 +65,24 @@ final class Workload {
 
   List<Kind> writes() {
     return List.of(
-        new Kind("mkdir", true, (files, n) -> mkdirs(files, spread(n) + "/d" + n)),
+        new Kind("mkdir", true, (namenode, n) -> mkdirs(namenode, spread(n) + "/d" + n)),
         new Kind(
             "create and close, spread out",
             true,
-            (files, n) -> create(files, spread(n) + "/f" + n)),
+            (namenode, n) -> create(namenode, spread(n) + "/f" + n)),
         new Kind(
             "create and close, in one directory",
             true,
-            (files, n) -> create(files, top + "/one/f" + n)),
+            (namenode, n) -> create(namenode, top + "/one/f" + n)),
         new Kind(
             "rename",
             true,
-            (files, n) -> require(files.rename(spread(n) + "/f" + n, spread(n + 1) + "/g" + n))),
+            (namenode, n) ->
+                require(namenode.rename(spread(n) + "/f" + n, spread(n + 1) + "/g" + n))),
         new Kind(
-            "delete", true, (files, n) -> require(files.delete(spread(n + 1) + "/g" + n, false))));
+            "delete",
+            true,
+            (namenode, n) -> require(namenode.delete(spread(n + 1) + "/g" + n, false))));
   }
 
   /**
@@ -90,23 +93,23 @@ final class Workload {
     return new Kind(
         "Spotify mix",
         false,
-        (files, n) -> {
+        (namenode, n) -> {
           int share = (int) (n * 7_919L % 10_000);
           String own = top + "/one/f" + n / 2;
           if (share < 6_900) {
-            open(files, n);
+            open(namenode, n);
           } else if (share < 8_600) {
-            stat(files, n);
+            stat(namenode, n);
           } else if (share < 9_500) {
-            list(files, n);
+            list(namenode, n);
           } else if (share < 9_770) {
-            create(files, spread(n) + "/m" + n);
+            create(namenode, spread(n) + "/m" + n);
           } else if (share < 9_900) {
-            require(files.rename(own, spread(n) + "/m" + n));
+            require(namenode.rename(own, spread(n) + "/m" + n));
           } else if (share < 9_975) {
-            require(files.delete(own, false));
+            require(namenode.delete(own, false));
           } else {
-            files.setPermission(own, new FsPermission((short) 0600));
+            namenode.setPermission(own, new FsPermission((short) 0600));
           }
         });
   }
@@ -115,13 +118,13 @@ final class Workload {
     return Stream.of(reads(), writes(), List.of(spotifyMix())).flatMap(List::stream).toList();
   }
 
-  static void mkdirs(ClientProtocol files, String path) throws IOException {
-    require(files.mkdirs(path, FsPermission.getDirDefault(), true));
+  static void mkdirs(ClientProtocol namenode, String path) throws IOException {
+    require(namenode.mkdirs(path, FsPermission.getDirDefault(), true));
   }
 
-  static void create(ClientProtocol files, String path) throws IOException {
+  static void create(ClientProtocol namenode, String path) throws IOException {
     HdfsFileStatus file =
-        files.create(
+        namenode.create(
             path,
             FsPermission.getFileDefault(),
             CLIENT,
@@ -132,7 +135,7 @@ final class Workload {
             CryptoProtocolVersion.supported(),
             null,
             null);
-    require(files.complete(path, CLIENT, null, file.getFileId()));
+    require(namenode.complete(path, CLIENT, null, file.getFileId()));
   }
 
   static void require(boolean answer) throws IOException {
@@ -141,17 +144,20 @@ final class Workload {
     }
   }
 
-  private static void stat(ClientProtocol files, int n) throws IOException {
-    require(files.getFileInfo(file(n)).getLen() == 1);
+  private static void stat(ClientProtocol namenode, int n) throws IOException {
+    require(namenode.getFileInfo(file(n)).getLen() == 1);
   }
 
-  private static void open(ClientProtocol files, int n) throws IOException {
-    require(files.getBlockLocations(file(n), 0, 1 << 30).get(0).getLocations().length == 1);
+  private static void open(ClientProtocol namenode, int n) throws IOException {
+    require(namenode.getBlockLocations(file(n), 0, 1 << 30).get(0).getLocations().length == 1);
   }
 
-  private static void list(ClientProtocol files, int n) throws IOException {
+  private static void list(ClientProtocol namenode, int n) throws IOException {
     require(
-        files.getListing(directory(n), HdfsFileStatus.EMPTY_NAME, false).getPartialListing().length
+        namenode
+                .getListing(directory(n), HdfsFileStatus.EMPTY_NAME, false)
+                .getPartialListing()
+                .length
             == FILES_PER_DIRECTORY);
   }
 

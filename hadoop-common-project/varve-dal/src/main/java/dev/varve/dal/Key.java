@@ -84,8 +84,8 @@ public final class Key implements Comparable<Key> {
   }
 
   /** Reads the columns back, in the order in which they were added. */
-  public Columns columns() {
-    return new Columns(ByteBuffer.wrap(columns));
+  public ColumnReader columns() {
+    return new ColumnReader(ByteBuffer.wrap(columns));
   }
 
   /** The smallest key above this one. */
@@ -135,21 +135,23 @@ public final class Key implements Comparable<Key> {
   }
 
   /** A cursor over a key's columns. */
-  public static final class Columns {
-    private final ByteBuffer rest;
+  public static final class ColumnReader {
+    private final ByteBuffer buffer;
 
-    private Columns(ByteBuffer rest) {
-      this.rest = rest;
+    private ColumnReader(ByteBuffer buffer) {
+      this.buffer = buffer;
     }
 
     public long nextLong() {
-      return rest.getLong() ^ Long.MIN_VALUE;
+      return buffer.getLong() ^ Long.MIN_VALUE;
     }
 
     public ByteString nextName() {
-      byte[] name = new byte[rest.remaining()];
+      byte[] name = new byte[buffer.remaining()];
       int length = 0;
-      for (byte next = rest.get(); next != 0 || rest.get() == ESCAPED_ZERO; next = rest.get()) {
+      for (byte next = buffer.get();
+          next != 0 || buffer.get() == ESCAPED_ZERO;
+          next = buffer.get()) {
         name[length++] = next;
       }
       return ByteString.copyFrom(name, 0, length);
@@ -159,9 +161,9 @@ public final class Key implements Comparable<Key> {
      * Builds a key in the given partition from the unread columns, leaving out the given number of
      * long columns at the end.
      */
-    public Key restAsKey(long partition, int numbersLeftOut) {
-      byte[] taken = new byte[rest.remaining() - numbersLeftOut * Long.BYTES];
-      rest.get(taken);
+    public Key remainingAsKey(long partition, int trailingLongsToOmit) {
+      byte[] taken = new byte[buffer.remaining() - trailingLongsToOmit * Long.BYTES];
+      buffer.get(taken);
       return new Key(partition, taken);
     }
 

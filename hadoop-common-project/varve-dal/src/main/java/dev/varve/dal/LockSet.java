@@ -22,25 +22,25 @@ final class LockSet {
    * A lock that was taken, and the row that was read under it. The value is null if the row is
    * absent, in which case the lock protects nothing.
    */
-  record Held(LockMode mode, @Nullable StoredRow value) {}
+  record HeldLock(LockMode mode, @Nullable StoredRow value) {}
 
   private final Session session;
-  private final Timing waits;
-  private final Map<RowId, Lock> plan;
-  private final Map<RowId, Held> held = new HashMap<>();
-  private @Nullable Lock last;
+  private final LatencyCounter lockWaits;
+  private final Map<RowId, LockRequest> plannedLocks;
+  private final Map<RowId, HeldLock> held = new HashMap<>();
+  private @Nullable LockRequest last;
 
   /**
    * The plan is shared by all attempts at a transaction. It lists the locks that an attempt
    * requested out of order, so that the next attempt can take them at the right point.
    */
-  LockSet(Session session, Map<RowId, Lock> plan, Timing waits) {
-    this.waits = waits;
+  LockSet(Session session, Map<RowId, LockRequest> plannedLocks, LatencyCounter lockWaits) {
+    this.lockWaits = lockWaits;
     this.session = session;
-    this.plan = plan;
+    this.plannedLocks = plannedLocks;
   }
 
-  @Nullable Held get(RowId row) {
+  @Nullable HeldLock get(RowId row) {
     return held.get(row);
   }
 
@@ -54,59 +54,60 @@ final class LockSet {
    * @param mayRestart whether a request out of order restarts the transaction; otherwise it is a
    *     bug
    */
-  boolean acquire(List<Lock> locks, boolean mayRestart) throws StoreException {
-    Map<RowId, Lock> wanted = new LinkedHashMap<>();
-    for (Lock lock : locks) {
-      Held have = held.get(lock.row());
+  boolean acquire(List<LockRequest> locks, boolean mayRestart) throws StoreException {
+    Map<RowId, LockRequest> wanted = new LinkedHashMap<>();
+    for (LockRequest lock : locks) {
+      HeldLock have = held.get(lock.row());
       if (have == null || (have.mode() == LockMode.SHARED && lock.mode() == LockMode.EXCLUSIVE)) {
-        wanted.merge(lock.row(), lock, Lock::stronger);
+        wanted.merge(lock.row(), lock, LockRequest::stronger);
       }
     }
     if (wanted.isEmpty()) {
       return false;
     }
-    rejectLate(wanted.values(), mayRestart);
-    addPlanned(wanted);
-    List<Lock> batch = new ArrayList<>(wanted.values());
+    checkLockOrder(wanted.values(), mayRestart);
+    addPlannedLocks(wanted);
+    List<LockRequest> batch = new ArrayList<>(wanted.values());
     Collections.sort(batch);
-    long began = System.nanoTime();
+    long startNanos = System.nanoTime();
     List<@Nullable StoredRow> values;
     try {
       values = session.lock(batch);
     } finally {
-      waits.recordSince(began);
+      lockWaits.recordSince(startNanos);
     }
     for (int i = 0; i < batch.size(); i++) {
-      held.put(batch.get(i).row(), new Held(batch.get(i).mode(), values.get(i)));
+      held.put(batch.get(i).row(), new HeldLock(batch.get(i).mode(), values.get(i)));
     }
     last = batch.get(batch.size() - 1);
     return true;
   }
 
-  private void rejectLate(Collection<Lock> wanted, boolean mayRestart) {
-    for (Lock lock : wanted) {
-      if (isLate(lock)) {
+  private void checkLockOrder(Collection<LockRequest> wanted, boolean mayRestart) {
+    for (LockRequest lock : wanted) {
+      if (isOutOfOrder(lock)) {
         checkState(mayRestart, "%s is out of the lock order: it comes after %s", lock, last);
-        wanted.forEach(needed -> plan.merge(needed.row(), needed, (old, now) -> now.stronger(old)));
-        throw new Restart();
+        wanted.forEach(
+            needed -> plannedLocks.merge(needed.row(), needed, (old, now) -> now.stronger(old)));
+        throw new RestartTransactionException();
       }
     }
   }
 
   /** Whether the request sorts before a lock already taken, or is for a row already locked. */
-  private boolean isLate(Lock lock) {
+  private boolean isOutOfOrder(LockRequest lock) {
     return held.containsKey(lock.row()) || (last != null && lock.compareTo(last) < 0);
   }
 
   /** Adds the planned locks that would be out of order once the wanted locks are taken. */
-  private void addPlanned(Map<RowId, Lock> wanted) {
-    if (plan.isEmpty()) {
+  private void addPlannedLocks(Map<RowId, LockRequest> wanted) {
+    if (plannedLocks.isEmpty()) {
       return;
     }
-    Lock highest = Collections.max(wanted.values());
-    for (Lock planned : plan.values()) {
-      if (!isLate(planned) && planned.compareTo(highest) <= 0) {
-        wanted.merge(planned.row(), planned, Lock::stronger);
+    LockRequest highest = Collections.max(wanted.values());
+    for (LockRequest planned : plannedLocks.values()) {
+      if (!isOutOfOrder(planned) && planned.compareTo(highest) <= 0) {
+        wanted.merge(planned.row(), planned, LockRequest::stronger);
       }
     }
   }

@@ -21,13 +21,13 @@ public final class Table<V extends MessageLite> {
   private final int id;
   private final String name;
   private final Parser<V> parser;
-  private final long[] busyPartitions;
+  private final long[] hotPartitions;
 
-  private Table(int id, String name, Parser<V> parser, long... busyPartitions) {
+  private Table(int id, String name, Parser<V> parser, long... hotPartitions) {
     this.id = id;
     this.name = name;
     this.parser = parser;
-    this.busyPartitions = busyPartitions;
+    this.hotPartitions = hotPartitions;
   }
 
   /**
@@ -47,19 +47,19 @@ public final class Table<V extends MessageLite> {
    * share-locks them, and few calls write them. Use it only directly after {@link #declare}. A back
    * end may keep several copies of a hot partition, so the list is part of the stored format.
    */
-  public Table<V> busyIn(long... partitions) {
+  public Table<V> withHotPartitions(long... partitions) {
     return new Table<>(id, name, parser, partitions.clone());
   }
 
-  public boolean isBusyIn(long partition) {
-    return Longs.contains(busyPartitions, partition);
+  public boolean isHotPartition(long partition) {
+    return Longs.contains(hotPartitions, partition);
   }
 
   public int id() {
     return id;
   }
 
-  public RowId row(Key key) {
+  public RowId rowId(Key key) {
     return new RowId(this, key);
   }
 
@@ -68,7 +68,7 @@ public final class Table<V extends MessageLite> {
     try {
       return parser.parseFrom(value);
     } catch (InvalidProtocolBufferException e) {
-      throw new StoreException("Row " + row(key) + " is damaged", e);
+      throw new StoreException("Row " + rowId(key) + " is damaged", e);
     }
   }
 

@@ -1,6 +1,8 @@
 package dev.varve.dal;
 
-/** A key, a value or a transaction went past one of the {@link Limits}. Nothing was written. */
+/**
+ * A key, a value or a transaction went past one of the {@link StoreLimits}. Nothing was written.
+ */
 public final class TooLargeException extends StoreException {
   private static final long serialVersionUID = 1;
 

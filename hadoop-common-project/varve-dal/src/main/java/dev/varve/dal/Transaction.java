@@ -23,44 +23,45 @@ import org.jspecify.annotations.Nullable;
  * and commits it. Writes are buffered and reach the store only with the commit, but this
  * transaction's own reads and scans see them.
  *
- * <p>Locks must be taken in one global order: by table id, then by {@link Lock#position}. A lock on
- * an absent row protects nothing. So a new row is either {@linkplain #insert inserted}, which
- * conflicts if another transaction creates it first, or written under the exclusive lock of an
- * existing row that guards it.
+ * <p>Locks must be taken in one global order: by table id, then by {@link LockRequest#position}. A
+ * lock on an absent row protects nothing. So a new row is either {@linkplain #insert inserted},
+ * which conflicts if another transaction creates it first, or written under the exclusive lock of
+ * an existing row that guards it.
  */
 public final class Transaction {
   /**
    * Computes a row's new value from the value read under its lock. Null stands for an absent row.
    */
-  public interface Update<V> {
+  public interface RowUpdate<V> {
     @Nullable V apply(@Nullable V current) throws IOException;
   }
 
-  private record Deferred<V extends MessageLite>(Table<V> table, Key key, Update<V> update) {}
+  private record DeferredUpdate<V extends MessageLite>(
+      Table<V> table, Key key, RowUpdate<V> update) {}
 
   private final Session session;
   private final LockSet locks;
   private final WriteSet writes = new WriteSet();
   private final Map<RowId, @Nullable StoredRow> unlockedReads = new HashMap<>();
-  private final NavigableMap<RowId, List<Deferred<?>>> deferred = new TreeMap<>();
+  private final NavigableMap<RowId, List<DeferredUpdate<?>>> deferredUpdate = new TreeMap<>();
   private final List<Runnable> afterCommit = new ArrayList<>();
   private boolean settlesAllReads;
 
-  Transaction(Session session, Map<RowId, Lock> plan, Timing lockWaits) {
+  Transaction(Session session, Map<RowId, LockRequest> plannedLocks, LatencyCounter lockWaits) {
     this.session = session;
-    this.locks = new LockSet(session, plan, lockWaits);
+    this.locks = new LockSet(session, plannedLocks, lockWaits);
   }
 
   /**
    * Reads a row without locking it. The value is cached until this transaction takes a new lock.
    */
   public <V extends MessageLite> @Nullable V read(Table<V> table, Key key) throws StoreException {
-    RowId row = table.row(key);
-    WriteSet.Pending pending = writes.get(row);
+    RowId row = table.rowId(key);
+    WriteSet.PendingWrite pending = writes.get(row);
     if (pending != null) {
       return cast(pending.value());
     }
-    LockSet.Held held = locks.get(row);
+    LockSet.HeldLock held = locks.get(row);
     if (held != null && held.value() != null) {
       return decode(table, held.value());
     }
@@ -84,7 +85,7 @@ public final class Transaction {
   public void prefetch(Collection<RowId> rows, Visibility visibility) throws StoreException {
     List<RowId> unknown = new ArrayList<>(rows.size());
     for (RowId row : rows) {
-      if (!isKnown(row)) {
+      if (!isCached(row)) {
         unknown.add(row);
       }
     }
@@ -94,7 +95,7 @@ public final class Transaction {
   /** Reads a row with {@link Visibility#SETTLED}, ignoring any value cached by an earlier read. */
   public <V extends MessageLite> @Nullable V readSettled(Table<V> table, Key key)
       throws StoreException {
-    prefetchSettled(List.of(table.row(key)));
+    prefetchSettled(List.of(table.rowId(key)));
     return read(table, key);
   }
 
@@ -105,25 +106,25 @@ public final class Transaction {
     fetch(rows, Visibility.SETTLED);
   }
 
-  /** See {@link Session#sawOneState}. */
-  public boolean sawOneState() {
-    return session.sawOneState();
+  /** See {@link Session#readsWereAtomic}. */
+  public boolean readsWereAtomic() {
+    return session.readsWereAtomic();
   }
 
-  /** See {@link Session#scansOneState}. */
-  public boolean scansOneState() {
-    return session.scansOneState();
+  /** See {@link Session#hasAtomicScans}. */
+  public boolean hasAtomicScans() {
+    return session.hasAtomicScans();
   }
 
   /** Locks and reads a row. A lock out of order is a bug, and fails the transaction. */
   public <V extends MessageLite> @Nullable V lock(Table<V> table, Key key, LockMode mode)
       throws StoreException {
-    lockAll(List.of(Lock.on(table, key, mode)));
-    return locked(table, key);
+    lockAll(List.of(LockRequest.on(table, key, mode)));
+    return getLocked(table, key);
   }
 
-  /** Takes locks in one round trip, sorting them first. Get the rows with {@link #locked}. */
-  public void lockAll(List<Lock> batch) throws StoreException {
+  /** Takes locks in one round trip, sorting them first. Get the rows with {@link #getLocked}. */
+  public void lockAll(List<LockRequest> batch) throws StoreException {
     acquire(batch, false);
   }
 
@@ -132,18 +133,19 @@ public final class Transaction {
    * of order, the transaction restarts, and the next attempt takes these locks at their place in
    * the order.
    */
-  public void lockOrRestart(List<Lock> batch) throws StoreException {
+  public void lockOrRestart(List<LockRequest> batch) throws StoreException {
     acquire(batch, true);
   }
 
   /** The value of a row that this transaction has locked. */
-  public <V extends MessageLite> @Nullable V locked(Table<V> table, Key key) throws StoreException {
-    RowId row = table.row(key);
-    WriteSet.Pending pending = writes.get(row);
+  public <V extends MessageLite> @Nullable V getLocked(Table<V> table, Key key)
+      throws StoreException {
+    RowId row = table.rowId(key);
+    WriteSet.PendingWrite pending = writes.get(row);
     if (pending != null) {
       return cast(pending.value());
     }
-    LockSet.Held held = locks.get(row);
+    LockSet.HeldLock held = locks.get(row);
     if (held == null) {
       throw new IllegalStateException(row + " was not locked");
     }
@@ -151,20 +153,20 @@ public final class Transaction {
   }
 
   /** The first rows of a range, in key order. Fewer than the limit means that there are no more. */
-  public <V extends MessageLite> List<Row<V>> scan(Table<V> table, Range range)
+  public <V extends MessageLite> List<Row<V>> scan(Table<V> table, KeyRange range)
       throws StoreException {
     return scanAll(table, List.of(range), Visibility.COMMITTED).get(0);
   }
 
   /** Scans several ranges, in one round trip where the back end can. */
   public <V extends MessageLite> List<List<Row<V>>> scanAll(
-      Table<V> table, List<Range> ranges, Visibility visibility) throws StoreException {
+      Table<V> table, List<KeyRange> ranges, Visibility visibility) throws StoreException {
     List<Scan> scans = ranges.stream().map(range -> new Scan(table, range)).toList();
     List<List<StoredRow>> stored =
-        scans.isEmpty() ? List.of() : session.scan(scans, atLeast(visibility));
+        scans.isEmpty() ? List.of() : session.scan(scans, effectiveVisibility(visibility));
     List<List<Row<V>>> found = new ArrayList<>(ranges.size());
     for (int i = 0; i < ranges.size(); i++) {
-      found.add(withOwnWrites(table, ranges.get(i), stored.get(i), visibility));
+      found.add(mergeOwnWrites(table, ranges.get(i), stored.get(i), visibility));
     }
     return found;
   }
@@ -172,7 +174,7 @@ public final class Transaction {
   /** Adds a row. If it exists by then, the commit is a conflict and the body runs again. */
   public <V extends MessageLite> void insert(Table<V> table, Key key, V value)
       throws StoreException {
-    write(table.row(key), Write.Kind.INSERT, value);
+    write(table.rowId(key), Write.Kind.INSERT, value);
   }
 
   /**
@@ -180,8 +182,8 @@ public final class Transaction {
    * another row that guards it.
    */
   public <V extends MessageLite> void put(Table<V> table, Key key, V value) throws StoreException {
-    RowId row = table.row(key);
-    LockSet.Held held = locks.get(row);
+    RowId row = table.rowId(key);
+    LockSet.HeldLock held = locks.get(row);
     checkState(
         held == null || held.value() != null || writes.get(row) != null,
         "the lock on absent %s holds nothing: insert the row",
@@ -190,7 +192,7 @@ public final class Transaction {
   }
 
   public void delete(Table<?> table, Key key) throws StoreException {
-    write(table.row(key), Write.Kind.DELETE, null);
+    write(table.rowId(key), Write.Kind.DELETE, null);
   }
 
   /**
@@ -198,10 +200,10 @@ public final class Transaction {
    * lock the row at its place in the lock order. All such rows are locked exclusively in one round
    * trip. An update may itself defer further updates.
    */
-  public <V extends MessageLite> void updateAtCommit(Table<V> table, Key key, Update<V> update) {
-    deferred
-        .computeIfAbsent(table.row(key), row -> new ArrayList<>())
-        .add(new Deferred<>(table, key, update));
+  public <V extends MessageLite> void updateAtCommit(Table<V> table, Key key, RowUpdate<V> update) {
+    deferredUpdate
+        .computeIfAbsent(table.rowId(key), row -> new ArrayList<>())
+        .add(new DeferredUpdate<>(table, key, update));
   }
 
   /**
@@ -212,37 +214,38 @@ public final class Transaction {
     afterCommit.add(action);
   }
 
-  void commit(Durability durability) throws IOException {
-    while (!deferred.isEmpty()) {
-      List<Deferred<?>> round = deferred.values().stream().flatMap(List::stream).toList();
-      deferred.clear();
+  void commit(DurabilityPolicy durability) throws IOException {
+    while (!deferredUpdate.isEmpty()) {
+      List<DeferredUpdate<?>> round =
+          deferredUpdate.values().stream().flatMap(List::stream).toList();
+      deferredUpdate.clear();
       lockOrRestart(
           round.stream()
-              .map(next -> Lock.on(next.table(), next.key(), LockMode.EXCLUSIVE))
+              .map(next -> LockRequest.on(next.table(), next.key(), LockMode.EXCLUSIVE))
               .toList());
-      for (Deferred<?> next : round) {
+      for (DeferredUpdate<?> next : round) {
         apply(next);
       }
     }
-    durability.ensure(session.submit(writes.encode()));
+    durability.awaitOrDefer(session.commitAsync(writes.encode()));
     afterCommit.forEach(Runnable::run);
   }
 
   /**
    * Discards the buffered writes, deferred updates and after-commit actions, but keeps the locks.
    */
-  void dropWrites() {
+  void discardWrites() {
     writes.clear();
-    deferred.clear();
+    deferredUpdate.clear();
     afterCommit.clear();
   }
 
   boolean hasWrites() {
-    return writes.size() > 0 || !deferred.isEmpty();
+    return writes.size() > 0 || !deferredUpdate.isEmpty();
   }
 
-  private <V extends MessageLite> void apply(Deferred<V> next) throws IOException {
-    V current = locked(next.table(), next.key());
+  private <V extends MessageLite> void apply(DeferredUpdate<V> next) throws IOException {
+    V current = getLocked(next.table(), next.key());
     V updated = next.update().apply(current);
     if (updated == null) {
       if (current != null) {
@@ -255,24 +258,24 @@ public final class Transaction {
     }
   }
 
-  private void acquire(List<Lock> batch, boolean mayRestart) throws StoreException {
-    List<Lock> unwritten = new ArrayList<>(batch.size());
+  private void acquire(List<LockRequest> batch, boolean mayRestart) throws StoreException {
+    List<LockRequest> unwritten = new ArrayList<>(batch.size());
     int unheld = 0;
-    for (Lock lock : batch) {
+    for (LockRequest lock : batch) {
       if (writes.get(lock.row()) == null) {
-        checkKey(lock.row());
+        checkKeySize(lock.row());
         unwritten.add(lock);
         unheld += locks.get(lock.row()) == null ? 1 : 0;
       }
     }
-    checkRoom(unheld);
+    checkRowLimit(unheld);
     if (locks.acquire(unwritten, mayRestart)) {
       unlockedReads.clear();
     }
   }
 
-  private boolean isKnown(RowId row) {
-    LockSet.Held held = locks.get(row);
+  private boolean isCached(RowId row) {
+    LockSet.HeldLock held = locks.get(row);
     return unlockedReads.containsKey(row) || (held != null && held.value() != null);
   }
 
@@ -284,7 +287,7 @@ public final class Transaction {
     settlesAllReads = true;
   }
 
-  private Visibility atLeast(Visibility asked) {
+  private Visibility effectiveVisibility(Visibility asked) {
     return settlesAllReads ? Visibility.SETTLED : asked;
   }
 
@@ -292,16 +295,17 @@ public final class Transaction {
     if (rows.isEmpty()) {
       return;
     }
-    if (rows.size() > Limits.MAX_TRANSACTION_ROWS) {
-      throw new TooLargeException("the number of rows in one read", Limits.MAX_TRANSACTION_ROWS);
+    if (rows.size() > StoreLimits.MAX_TRANSACTION_ROWS) {
+      throw new TooLargeException(
+          "the number of rows in one read", StoreLimits.MAX_TRANSACTION_ROWS);
     }
     for (RowId row : rows) {
-      checkKey(row);
+      checkKeySize(row);
     }
-    if (unlockedReads.size() > Limits.MAX_TRANSACTION_ROWS) {
+    if (unlockedReads.size() > StoreLimits.MAX_TRANSACTION_ROWS) {
       unlockedReads.clear(); // A long walk must not fill the heap.
     }
-    List<@Nullable StoredRow> values = session.read(rows, atLeast(visibility));
+    List<@Nullable StoredRow> values = session.read(rows, effectiveVisibility(visibility));
     for (int i = 0; i < rows.size(); i++) {
       unlockedReads.put(rows.get(i), values.get(i));
     }
@@ -311,14 +315,14 @@ public final class Transaction {
    * Applies this transaction's buffered writes to the result of a scan. If its deletes leave a full
    * page short, scans on to fill the page.
    */
-  private <V extends MessageLite> List<Row<V>> withOwnWrites(
-      Table<V> table, Range range, List<StoredRow> stored, Visibility visibility)
+  private <V extends MessageLite> List<Row<V>> mergeOwnWrites(
+      Table<V> table, KeyRange range, List<StoredRow> stored, Visibility visibility)
       throws StoreException {
     List<Row<V>> rows = new ArrayList<>(stored.size());
     for (StoredRow row : stored) {
       rows.add(new Row<>(row.key(), row.decode(table)));
     }
-    Map<Key, WriteSet.Pending> own = writes.within(table, range);
+    Map<Key, WriteSet.PendingWrite> own = writes.within(table, range);
     if (own.isEmpty()) {
       return rows;
     }
@@ -337,26 +341,26 @@ public final class Transaction {
 
   private void write(RowId row, Write.Kind kind, @Nullable MessageLite value)
       throws StoreException {
-    LockSet.Held held = locks.get(row);
+    LockSet.HeldLock held = locks.get(row);
     checkState(
         held == null || held.value() == null || held.mode() == LockMode.EXCLUSIVE,
         "%s is written under a shared lock",
         row);
-    checkKey(row);
-    checkRoom(1);
+    checkKeySize(row);
+    checkRowLimit(1);
     writes.add(row, kind, value);
   }
 
-  private void checkRoom(int moreRows) throws TooLargeException {
-    if (locks.size() + writes.size() + moreRows > Limits.MAX_TRANSACTION_ROWS) {
+  private void checkRowLimit(int moreRows) throws TooLargeException {
+    if (locks.size() + writes.size() + moreRows > StoreLimits.MAX_TRANSACTION_ROWS) {
       throw new TooLargeException(
-          "the number of rows in a transaction", Limits.MAX_TRANSACTION_ROWS);
+          "the number of rows in a transaction", StoreLimits.MAX_TRANSACTION_ROWS);
     }
   }
 
-  private static void checkKey(RowId row) throws TooLargeException {
-    if (row.key().encodedColumns().length > Limits.MAX_KEY_BYTES) {
-      throw new TooLargeException("the size of a key of " + row.table(), Limits.MAX_KEY_BYTES);
+  private static void checkKeySize(RowId row) throws TooLargeException {
+    if (row.key().encodedColumns().length > StoreLimits.MAX_KEY_BYTES) {
+      throw new TooLargeException("the size of a key of " + row.table(), StoreLimits.MAX_KEY_BYTES);
     }
   }
 

@@ -20,13 +20,14 @@ import org.jspecify.annotations.Nullable;
  * Runs transactions, commits them and retries them. A body may run several times, so it must have
  * no side effects outside its transaction. An exception from the body aborts the transaction.
  *
- * <p>The body runs again after a {@link Restart}, a {@link CommitFirst}, a conflict, a commit of
- * unknown outcome, or a failure to reach the store. Retries go on for 30 seconds, or for 2 seconds
- * if the store is unreachable and no commit is in doubt.
+ * <p>The body runs again after a {@link RestartTransactionException}, a {@link
+ * CommitFirstException}, a conflict, a commit of unknown outcome, or a failure to reach the store.
+ * Retries go on for 30 seconds, or for 2 seconds if the store is unreachable and no commit is in
+ * doubt.
  */
 public final class TransactionRunner {
-  private static final Duration PATIENCE = Duration.ofSeconds(30);
-  private static final Duration PATIENCE_WHILE_DOWN = Duration.ofSeconds(2);
+  private static final Duration RETRY_TIMEOUT = Duration.ofSeconds(30);
+  private static final Duration UNAVAILABLE_RETRY_TIMEOUT = Duration.ofSeconds(2);
   private static final int DELETES_PER_TRANSACTION = 500;
   private static final int RESTARTS_WITHOUT_PAUSE = 8;
 
@@ -40,14 +41,14 @@ public final class TransactionRunner {
     void run(Transaction tx) throws IOException;
   }
 
-  /** Receives the rows of {@link TransactionRunner#sweep}. */
-  public interface Visitor<V> {
+  /** Receives the rows of {@link TransactionRunner#forEachRow}. */
+  public interface RowVisitor<V> {
     /** Returns whether to go on. */
     boolean visit(Row<V> row) throws IOException;
   }
 
   /** Runs just before each commit that has writes, on the committing thread. */
-  public interface Veto {
+  public interface PreCommitCheck {
     /** Throws to abort the transaction. */
     void check() throws IOException;
   }
@@ -58,36 +59,36 @@ public final class TransactionRunner {
    * @param lockWaits the lock requests, each timed with its round trip to the store
    * @param givenUp the transactions that were still failing when the time for retries ran out
    */
-  public record Activity(
-      Timing.Totals reads,
-      Timing.Totals writes,
-      Timing.Totals lockWaits,
+  public record Stats(
+      LatencyCounter.Totals reads,
+      LatencyCounter.Totals writes,
+      LatencyCounter.Totals lockWaits,
       long retries,
       long givenUp) {}
 
   private final Store store;
-  private final Veto veto;
-  private final Duration patience;
+  private final PreCommitCheck preCommitCheck;
+  private final Duration retryTimeout;
   private final LongAdder retries = new LongAdder();
   private final LongAdder givenUp = new LongAdder();
-  private final Timing reads = new Timing();
-  private final Timing writes = new Timing();
-  private final Timing lockWaits = new Timing();
+  private final LatencyCounter reads = new LatencyCounter();
+  private final LatencyCounter writes = new LatencyCounter();
+  private final LatencyCounter lockWaits = new LatencyCounter();
 
   public TransactionRunner(Store store) {
     this(store, () -> {});
   }
 
-  public TransactionRunner(Store store, Veto veto) {
-    this(store, veto, PATIENCE);
+  public TransactionRunner(Store store, PreCommitCheck preCommitCheck) {
+    this(store, preCommitCheck, RETRY_TIMEOUT);
   }
 
   /** Lets a test shorten the time for which a transaction is retried. */
   @VisibleForTesting
-  public TransactionRunner(Store store, Veto veto, Duration patience) {
+  public TransactionRunner(Store store, PreCommitCheck preCommitCheck, Duration retryTimeout) {
     this.store = store;
-    this.veto = veto;
-    this.patience = patience;
+    this.preCommitCheck = preCommitCheck;
+    this.retryTimeout = retryTimeout;
   }
 
   public Store store() {
@@ -99,31 +100,30 @@ public final class TransactionRunner {
     return retries.sum();
   }
 
-  public Activity activity() {
-    return new Activity(
-        reads.totals(), writes.totals(), lockWaits.totals(), retries(), givenUp.sum());
+  public Stats stats() {
+    return new Stats(reads.totals(), writes.totals(), lockWaits.totals(), retries(), givenUp.sum());
   }
 
   /** Runs a body that writes nothing. It may take locks. */
   public <T extends @Nullable Object> T read(Body<T> body) throws IOException {
-    return timed(reads, body, null);
+    return runTimed(reads, body, null);
   }
 
   /**
    * Runs a body and commits. After a commit of unknown outcome the body runs again, so it has to
    * recognise its own earlier work from the rows. A body that cannot do so must run through {@link
-   * Receipts}.
+   * RetryCache}.
    *
    * @throws UnknownOutcomeException if no retry succeeded after such a commit
    */
   public <T extends @Nullable Object> T write(Body<T> body) throws IOException {
-    return write(body, Durability.AWAITED);
+    return write(body, DurabilityPolicy.BLOCKING);
   }
 
   /** Like {@link #write(Body)}, but the caller decides how to wait for the commit to be durable. */
-  public <T extends @Nullable Object> T write(Body<T> body, Durability durability)
+  public <T extends @Nullable Object> T write(Body<T> body, DurabilityPolicy durability)
       throws IOException {
-    return timed(writes, body, durability);
+    return runTimed(writes, body, durability);
   }
 
   /** Like {@link #write}, without a result. */
@@ -135,33 +135,34 @@ public final class TransactionRunner {
         });
   }
 
-  /** Visits a whole table in no particular order; see {@link Store#sweep}. */
-  public <V extends MessageLite> void sweep(Table<V> table, Visitor<V> visitor) throws IOException {
-    store.sweep(table, row -> visitor.visit(new Row<>(row.key(), row.decode(table))));
+  /** Visits a whole table in no particular order; see {@link Store#forEachRow}. */
+  public <V extends MessageLite> void forEachRow(Table<V> table, RowVisitor<V> visitor)
+      throws IOException {
+    store.forEachRow(table, row -> visitor.visit(new Row<>(row.key(), row.decode(table))));
   }
 
   /**
    * Scans the whole table and deletes the matching rows, in batches. Rows are not tested again
    * under a lock, so a row that matches once must go on matching.
    */
-  public <V extends MessageLite> void deleteAll(Table<V> table, Predicate<V> isDead)
+  public <V extends MessageLite> void deleteMatching(Table<V> table, Predicate<V> shouldDelete)
       throws IOException {
-    List<Key> dead = new ArrayList<>();
+    List<Key> toDelete = new ArrayList<>();
     Action deletion =
         tx -> {
-          for (Key key : dead) {
+          for (Key key : toDelete) {
             tx.delete(table, key);
           }
         };
-    sweep(
+    forEachRow(
         table,
         row -> {
-          if (isDead.test(row.value())) {
-            dead.add(row.key());
+          if (shouldDelete.test(row.value())) {
+            toDelete.add(row.key());
           }
-          if (dead.size() == DELETES_PER_TRANSACTION) {
+          if (toDelete.size() == DELETES_PER_TRANSACTION) {
             update(deletion);
-            dead.clear();
+            toDelete.clear();
           }
           return true;
         });
@@ -169,33 +170,34 @@ public final class TransactionRunner {
   }
 
   /** A null {@code durability} makes the transaction read-only. */
-  private <T extends @Nullable Object> T timed(
-      Timing timing, Body<T> body, @Nullable Durability durability) throws IOException {
-    long began = System.nanoTime();
+  private <T extends @Nullable Object> T runTimed(
+      LatencyCounter latency, Body<T> body, @Nullable DurabilityPolicy durability)
+      throws IOException {
+    long startNanos = System.nanoTime();
     try {
-      return retrying(body, durability);
+      return runWithRetries(body, durability);
     } finally {
-      timing.recordSince(began);
+      latency.recordSince(startNanos);
     }
   }
 
-  private <T extends @Nullable Object> T retrying(Body<T> body, @Nullable Durability durability)
-      throws IOException {
-    Map<RowId, Lock> plan = new HashMap<>();
+  private <T extends @Nullable Object> T runWithRetries(
+      Body<T> body, @Nullable DurabilityPolicy durability) throws IOException {
+    Map<RowId, LockRequest> plannedLocks = new HashMap<>();
     Backoff backoff = new Backoff();
-    Misfits misfits = new Misfits();
+    InconsistencyTracker inconsistencies = new InconsistencyTracker();
     UnknownOutcomeException unresolved = null;
     for (int attempt = 0; ; attempt++) {
       StoreException failure;
       try (Session session = store.begin()) {
-        Transaction tx = new Transaction(session, plan, lockWaits);
-        if (misfits.isSuspicious()) {
+        Transaction tx = new Transaction(session, plannedLocks, lockWaits);
+        if (inconsistencies.lastAttemptWasInconsistent()) {
           tx.settleAllReads();
         }
         T result;
         try {
           result = run(body, tx, session);
-        } catch (CommitFirst first) {
+        } catch (CommitFirstException first) {
           commitPart(tx, first);
           backoff = new Backoff();
           attempt = 0;
@@ -203,7 +205,7 @@ public final class TransactionRunner {
         }
         if (durability != null) {
           if (tx.hasWrites()) {
-            veto.check();
+            preCommitCheck.check();
           }
           tx.commit(durability);
         } else {
@@ -211,8 +213,8 @@ public final class TransactionRunner {
           session.confirmReads();
         }
         return result;
-      } catch (Restart restart) {
-        misfits.note(restart);
+      } catch (RestartTransactionException restart) {
+        inconsistencies.recordRestart(restart);
         if (attempt < RESTARTS_WITHOUT_PAUSE) {
           continue;
         }
@@ -227,8 +229,8 @@ public final class TransactionRunner {
       } catch (ConflictException | StoreUnavailableException e) {
         failure = e;
       }
-      boolean down = unresolved == null && failure instanceof StoreUnavailableException;
-      if (backoff.hasLasted(down ? PATIENCE_WHILE_DOWN : patience)) {
+      boolean unavailable = unresolved == null && failure instanceof StoreUnavailableException;
+      if (backoff.hasElapsed(unavailable ? UNAVAILABLE_RETRY_TIMEOUT : retryTimeout)) {
         givenUp.increment();
         throw unresolved == null ? failure : unresolved;
       }
@@ -238,13 +240,13 @@ public final class TransactionRunner {
   }
 
   /**
-   * Commits the part of a {@link CommitFirst}. No client is told of it before the body's own
-   * commit, so it need not wait to be durable.
+   * Commits the part of a {@link CommitFirstException}. No client is told of it before the body's
+   * own commit, so it need not wait to be durable.
    */
-  private void commitPart(Transaction tx, CommitFirst first) throws IOException {
-    tx.dropWrites();
+  private void commitPart(Transaction tx, CommitFirstException first) throws IOException {
+    tx.discardWrites();
     first.part().run(tx);
-    veto.check();
+    preCommitCheck.check();
     tx.commit(onDisk -> {});
   }
 

@@ -13,17 +13,18 @@ import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Buffers a transaction's writes until it commits, and checks their sizes against {@link Limits}.
+ * Buffers a transaction's writes until it commits, and checks their sizes against {@link
+ * StoreLimits}.
  */
 final class WriteSet {
   private static final byte[] NO_VALUE = new byte[0];
 
   /** A write; the value is null for a delete. */
-  record Pending(Write.Kind kind, @Nullable MessageLite value) {}
+  record PendingWrite(Write.Kind kind, @Nullable MessageLite value) {}
 
-  private final NavigableMap<RowId, Pending> rows = new TreeMap<>();
+  private final NavigableMap<RowId, PendingWrite> rows = new TreeMap<>();
 
-  @Nullable Pending get(RowId row) {
+  @Nullable PendingWrite get(RowId row) {
     return rows.get(row);
   }
 
@@ -36,26 +37,27 @@ final class WriteSet {
   }
 
   void add(RowId row, Write.Kind kind, @Nullable MessageLite value) {
-    Pending earlier = rows.get(row);
+    PendingWrite earlier = rows.get(row);
     if (earlier == null) {
-      rows.put(row, new Pending(kind, value));
+      rows.put(row, new PendingWrite(kind, value));
       return;
     }
     checkState(kind != Write.Kind.INSERT || earlier.value() == null, "%s is inserted twice", row);
     boolean isNew = earlier.kind() == Write.Kind.INSERT;
     if (value != null) {
-      rows.put(row, new Pending(isNew ? Write.Kind.INSERT : Write.Kind.PUT, value));
+      rows.put(row, new PendingWrite(isNew ? Write.Kind.INSERT : Write.Kind.PUT, value));
     } else if (isNew) {
       rows.remove(row);
     } else {
-      rows.put(row, new Pending(Write.Kind.DELETE, null));
+      rows.put(row, new PendingWrite(Write.Kind.DELETE, null));
     }
   }
 
   /** The writes that a scan of the range has to see, in order. */
-  Map<Key, Pending> within(Table<?> table, Range range) {
-    Map<Key, Pending> found = new LinkedHashMap<>();
-    for (Map.Entry<RowId, Pending> write : rows.tailMap(table.row(range.from())).entrySet()) {
+  Map<Key, PendingWrite> within(Table<?> table, KeyRange range) {
+    Map<Key, PendingWrite> found = new LinkedHashMap<>();
+    for (Map.Entry<RowId, PendingWrite> write :
+        rows.tailMap(table.rowId(range.from())).entrySet()) {
       if (write.getKey().table() != table || !range.contains(write.getKey().key())) {
         break;
       }
@@ -67,16 +69,17 @@ final class WriteSet {
   List<Write> encode() throws TooLargeException {
     List<Write> writes = new ArrayList<>(rows.size());
     long total = 0;
-    for (Map.Entry<RowId, Pending> write : rows.entrySet()) {
+    for (Map.Entry<RowId, PendingWrite> write : rows.entrySet()) {
       RowId row = write.getKey();
       MessageLite message = write.getValue().value();
       byte[] value = message == null ? NO_VALUE : message.toByteArray();
-      if (value.length > Limits.MAX_VALUE_BYTES) {
-        throw new TooLargeException("the size of a row of " + row.table(), Limits.MAX_VALUE_BYTES);
+      if (value.length > StoreLimits.MAX_VALUE_BYTES) {
+        throw new TooLargeException(
+            "the size of a row of " + row.table(), StoreLimits.MAX_VALUE_BYTES);
       }
       total += row.key().encodedColumns().length + value.length;
-      if (total > Limits.MAX_TRANSACTION_BYTES) {
-        throw new TooLargeException("the size of a transaction", Limits.MAX_TRANSACTION_BYTES);
+      if (total > StoreLimits.MAX_TRANSACTION_BYTES) {
+        throw new TooLargeException("the size of a transaction", StoreLimits.MAX_TRANSACTION_BYTES);
       }
       writes.add(new Write(row, write.getValue().kind(), value));
     }

@@ -17,7 +17,7 @@ public final class Await {
       throws Exception {
     Backoff backoff = new Backoff();
     while (!condition.call()) {
-      if (backoff.hasLasted(limit)) {
+      if (backoff.hasElapsed(limit)) {
         throw new AssertionError("Gave up waiting until " + what);
       }
       backoff.pause();

@@ -90,10 +90,10 @@ public final class FaultyStore implements Store {
   }
 
   @Override
-  public void sweep(Table<?> table, Visitor visitor) throws IOException {
+  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
     List<StoredRow> window = new ArrayList<>();
     AtomicBoolean wanted = new AtomicBoolean(true);
-    store.sweep(
+    store.forEachRow(
         table,
         row -> {
           window.add(row);
@@ -105,7 +105,7 @@ public final class FaultyStore implements Store {
     }
   }
 
-  private boolean visitAny(List<StoredRow> window, Visitor visitor) throws IOException {
+  private boolean visitAny(List<StoredRow> window, RowVisitor visitor) throws IOException {
     return visitor.visit(window.remove(random.nextInt(window.size())));
   }
 
@@ -147,7 +147,7 @@ public final class FaultyStore implements Store {
     }
 
     @Override
-    public List<StoredRow> lock(List<Lock> locks) throws StoreException {
+    public List<StoredRow> lock(List<LockRequest> locks) throws StoreException {
       roundTrips.incrementAndGet();
       rowsRead.addAndGet(locks.size());
       return session.lock(locks);
@@ -163,13 +163,13 @@ public final class FaultyStore implements Store {
     }
 
     @Override
-    public boolean sawOneState() {
-      return session.sawOneState();
+    public boolean readsWereAtomic() {
+      return session.readsWereAtomic();
     }
 
     @Override
-    public boolean scansOneState() {
-      return session.scansOneState();
+    public boolean hasAtomicScans() {
+      return session.hasAtomicScans();
     }
 
     @Override

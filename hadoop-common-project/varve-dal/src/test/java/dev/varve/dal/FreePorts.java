@@ -10,8 +10,8 @@ import java.util.concurrent.ThreadLocalRandom;
  * no server on port 0, takes one before its own server starts or while that restarts.
  */
 public final class FreePorts {
-  private static final int LOWEST = 11_000;
-  private static final int HIGHEST = 31_000;
+  private static final int MIN_PORT = 11_000;
+  private static final int MAX_PORT = 31_000;
 
   /** Fails unless a port, and any that go with it, are free. */
   public interface Check {
@@ -26,7 +26,7 @@ public final class FreePorts {
 
   public static int pick(Check check) throws IOException {
     for (int attempt = 1; ; attempt++) {
-      int port = ThreadLocalRandom.current().nextInt(LOWEST, HIGHEST);
+      int port = ThreadLocalRandom.current().nextInt(MIN_PORT, MAX_PORT);
       try {
         check.requireFree(port);
         return port;

@@ -60,7 +60,7 @@ final class HiddenRows {
   }
 
   private List<RowId> within(Scan scan) {
-    return rows.tailMap(scan.table().row(scan.range().from())).keySet().stream()
+    return rows.tailMap(scan.table().rowId(scan.range().from())).keySet().stream()
         .takeWhile(row -> row.table() == scan.table() && scan.range().contains(row.key()))
         .toList();
   }

@@ -15,11 +15,11 @@ final class InterleavedSession implements Session {
   private final Session real;
   private final Interleaving interleaving;
   private final HiddenRows hidden;
-  private final ExclusiveLocks exclusive;
-  private final List<Lock> held = new ArrayList<>();
+  private final ExclusiveLockTracker exclusive;
+  private final List<LockRequest> held = new ArrayList<>();
 
   InterleavedSession(
-      Session real, Interleaving interleaving, HiddenRows hidden, ExclusiveLocks exclusive) {
+      Session real, Interleaving interleaving, HiddenRows hidden, ExclusiveLockTracker exclusive) {
     this.real = real;
     this.interleaving = interleaving;
     this.hidden = hidden;
@@ -31,7 +31,7 @@ final class InterleavedSession implements Session {
     StoredRow[] found = new StoredRow[rows.size()];
     List<Integer> order = interleaving.inAnyOrder(IntStream.range(0, rows.size()).boxed().toList());
     for (int done = 0; done < rows.size(); ) {
-      int size = interleaving.nextPiece(rows.size() - done, done, false);
+      int size = interleaving.nextBatchSize(rows.size() - done, done, false);
       List<RowId> piece = order.subList(done, done + size).stream().map(rows::get).toList();
       interleaving.beforeRead(piece.get(0), held);
       List<StoredRow> values = real.read(piece, visibility);
@@ -50,7 +50,7 @@ final class InterleavedSession implements Session {
   }
 
   @Override
-  public List<StoredRow> lock(List<Lock> locks) throws StoreException {
+  public List<StoredRow> lock(List<LockRequest> locks) throws StoreException {
     held.addAll(locks);
     List<StoredRow> found = real.lock(locks);
     for (int i = 0; i < locks.size() && interleaving.waitsForLocks(); i++) {
@@ -58,7 +58,7 @@ final class InterleavedSession implements Session {
         exclusive.add(locks.get(i).row(), this);
       }
     }
-    hidden.show(locks.stream().map(Lock::row).toList());
+    hidden.show(locks.stream().map(LockRequest::row).toList());
     return found;
   }
 
@@ -68,7 +68,7 @@ final class InterleavedSession implements Session {
       scans.stream()
           .findFirst()
           .ifPresent(
-              first -> interleaving.beforeRead(first.table().row(first.range().from()), held));
+              first -> interleaving.beforeRead(first.table().rowId(first.range().from()), held));
       return real.scan(scans, visibility);
     }
     List<List<StoredRow>> found = new ArrayList<>();
@@ -79,13 +79,13 @@ final class InterleavedSession implements Session {
   }
 
   @Override
-  public boolean sawOneState() {
-    return interleaving.keepsRequestsWhole() && real.sawOneState();
+  public boolean readsWereAtomic() {
+    return interleaving.keepsRequestsWhole() && real.readsWereAtomic();
   }
 
   @Override
-  public boolean scansOneState() {
-    return interleaving.keepsRequestsWhole() && real.scansOneState();
+  public boolean hasAtomicScans() {
+    return interleaving.keepsRequestsWhole() && real.hasAtomicScans();
   }
 
   @Override
@@ -113,14 +113,14 @@ final class InterleavedSession implements Session {
     real.close();
   }
 
-  private List<StoredRow> scanInBatches(Table<?> table, Range range, Visibility visibility)
+  private List<StoredRow> scanInBatches(Table<?> table, KeyRange range, Visibility visibility)
       throws StoreException {
     List<StoredRow> found = new ArrayList<>();
     Key from = range.from();
     while (found.size() < range.limit()) {
-      int size = interleaving.nextPiece(range.limit() - found.size(), found.size(), true);
-      interleaving.beforeRead(table.row(from), held);
-      Range asked = new Range(from, range.until(), size);
+      int size = interleaving.nextBatchSize(range.limit() - found.size(), found.size(), true);
+      interleaving.beforeRead(table.rowId(from), held);
+      KeyRange asked = new KeyRange(from, range.until(), size);
       List<StoredRow> batch = real.scan(List.of(new Scan(table, asked)), visibility).get(0);
       boolean isLast = batch.size() < size;
       from = isLast ? from : batch.get(size - 1).key().successor();

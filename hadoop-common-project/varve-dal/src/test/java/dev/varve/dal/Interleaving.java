@@ -20,7 +20,7 @@ public final class Interleaving {
   public static final int SCAN_BATCH = 2;
 
   private static final int PAUSES_PER_COMMIT = 2;
-  private static final Duration LONGEST_PAUSE = Duration.ofNanos(200_000);
+  private static final Duration MAX_PAUSE = Duration.ofNanos(200_000);
 
   /** Runs before a row, or a batch of a scan, is read. */
   public interface ReadHook {
@@ -30,7 +30,7 @@ public final class Interleaving {
      * @param next the row, or where the scan goes on
      * @param held the locks that the reader's session has taken
      */
-    void before(RowId next, List<Lock> held) throws Exception;
+    void before(RowId next, List<LockRequest> held) throws Exception;
   }
 
   /** Runs once a commit is certain to succeed, and before any of its rows is visible. */
@@ -65,7 +65,7 @@ public final class Interleaving {
   }
 
   private final HiddenRows hidden = new HiddenRows();
-  private final ExclusiveLocks exclusive = new ExclusiveLocks();
+  private final ExclusiveLockTracker exclusive = new ExclusiveLockTracker();
   private final ThreadLocal<Hooks> hooks = ThreadLocal.withInitial(() -> Hooks.NONE);
   private volatile Random random;
   private volatile boolean keepsRequestsWhole;
@@ -87,12 +87,12 @@ public final class Interleaving {
 
   /** Does some work, and calls the hook within each read that the work makes on this thread. */
   public <T> T duringReads(ReadHook hook, Callable<T> work) throws Exception {
-    return with(new Hooks(hook, hooks.get().commit()), work);
+    return runWithHooks(new Hooks(hook, hooks.get().commit()), work);
   }
 
   /** Does some work, and calls the hook within each commit that the work makes on this thread. */
   public <T> T duringCommits(CommitHook hook, Callable<T> work) throws Exception {
-    return with(new Hooks(hooks.get().read(), hook), work);
+    return runWithHooks(new Hooks(hooks.get().read(), hook), work);
   }
 
   Session wrap(Session real) {
@@ -116,7 +116,7 @@ public final class Interleaving {
   }
 
   /** How many of the rows that a request still wants are read at one moment. */
-  int nextPiece(int wanted, int alreadyRead, boolean isScan) {
+  int nextBatchSize(int wanted, int alreadyRead, boolean isScan) {
     if (keepsRequestsWhole) {
       return wanted;
     }
@@ -136,10 +136,10 @@ public final class Interleaving {
     return ordered;
   }
 
-  void beforeRead(RowId next, List<Lock> held) {
+  void beforeRead(RowId next, List<LockRequest> held) {
     ReadHook hook = hooks.get().read();
     if (hook != null) {
-      unwatched(
+      runWithoutHooks(
           () -> {
             hook.before(next, held);
             return null;
@@ -152,7 +152,7 @@ public final class Interleaving {
   void duringCommit(List<RowId> rows) {
     CommitHook hook = hooks.get().commit();
     if (hook != null) {
-      unwatched(
+      runWithoutHooks(
           () -> {
             hook.during(new PartialCommit(rows));
             return null;
@@ -168,18 +168,18 @@ public final class Interleaving {
   }
 
   private void pause() {
-    LockSupport.parkNanos(random.nextLong(LONGEST_PAUSE.toNanos()));
+    LockSupport.parkNanos(random.nextLong(MAX_PAUSE.toNanos()));
   }
 
-  private void unwatched(Callable<Void> hook) {
+  private void runWithoutHooks(Callable<Void> hook) {
     try {
-      with(Hooks.NONE, hook);
+      runWithHooks(Hooks.NONE, hook);
     } catch (Exception e) {
       throw new AssertionError("A hook of the test failed", e);
     }
   }
 
-  private <T> T with(Hooks inner, Callable<T> work) throws Exception {
+  private <T> T runWithHooks(Hooks inner, Callable<T> work) throws Exception {
     Hooks outer = hooks.get();
     hooks.set(inner);
     try {

@@ -65,7 +65,7 @@ public abstract class RowContract {
     for (long partition : new long[] {Long.MIN_VALUE, -1, 0, Long.MAX_VALUE}) {
       set(Key.of(partition), 0);
       assertThat(get(Key.of(partition))).isZero();
-      assertThat(scan(Range.prefix(Key.of(partition), 10))).containsExactly(0L);
+      assertThat(scan(KeyRange.prefix(Key.of(partition), 10))).containsExactly(0L);
     }
   }
 
@@ -100,10 +100,11 @@ public abstract class RowContract {
     for (int i = names.size() - 1; i >= 0; i--) {
       set(Key.of(7).add(names.get(i)).add(-i), i);
     }
-    List<Row<Int64Value>> rows = runner.read(tx -> tx.scan(NUMBERS, Range.prefix(Key.of(7), 100)));
+    List<Row<Int64Value>> rows =
+        runner.read(tx -> tx.scan(NUMBERS, KeyRange.prefix(Key.of(7), 100)));
     assertThat(rows.stream().map(row -> row.key().columns().nextText()))
         .containsExactlyElementsOf(names);
-    assertThat(scan(Range.prefix(Key.of(7).add("a"), 100))).containsExactly(2L);
+    assertThat(scan(KeyRange.prefix(Key.of(7).add("a"), 100))).containsExactly(2L);
   }
 
   @Test
@@ -116,12 +117,13 @@ public abstract class RowContract {
             tx.put(BLOBS, Key.of(5).add(i), BytesValue.getDefaultInstance());
           }
         });
-    Range all = Range.prefix(Key.of(5), 100);
+    KeyRange all = KeyRange.prefix(Key.of(5), 100);
     assertThat(scan(all)).containsExactly(-3L, -2L, -1L, 0L, 1L, 2L, 3L);
-    assertThat(scan(Range.prefix(Key.of(5), 2))).containsExactly(-3L, -2L);
+    assertThat(scan(KeyRange.prefix(Key.of(5), 2))).containsExactly(-3L, -2L);
     assertThat(scan(all.after(Key.of(5).add(-1)).before(Key.of(5).add(2)))).containsExactly(0L, 1L);
     assertThat(scan(all.after(Key.of(5).add(2)).before(Key.of(5).add(0)))).isEmpty();
-    List<Range> ranges = List.of(Range.prefix(Key.of(6), 3), Range.prefix(Key.of(9), 3), all);
+    List<KeyRange> ranges =
+        List.of(KeyRange.prefix(Key.of(6), 3), KeyRange.prefix(Key.of(9), 3), all);
     List<List<Row<Int64Value>>> found =
         runner.read(tx -> tx.scanAll(NUMBERS, ranges, Visibility.SETTLED));
     assertThat(found.stream().map(List::size)).containsExactly(3, 0, 7);
@@ -138,24 +140,24 @@ public abstract class RowContract {
           tx.delete(NUMBERS, Key.of(5).add(2));
           tx.put(NUMBERS, Key.of(5).add(3), Int64Value.of(3));
           tx.put(NUMBERS, Key.of(5).add(7), Int64Value.of(7));
-          assertThat(values(tx.scan(NUMBERS, Range.prefix(Key.of(5), 3))))
+          assertThat(values(tx.scan(NUMBERS, KeyRange.prefix(Key.of(5), 3))))
               .containsExactly(3L, 4L, 6L);
         });
   }
 
   @Test
   public void theLargestKeyAndValueFitAndShrinkAgain() throws IOException {
-    byte[] bytes = new byte[Limits.MAX_VALUE_BYTES - 4];
+    byte[] bytes = new byte[StoreLimits.MAX_VALUE_BYTES - 4];
     new Random(1).nextBytes(bytes);
     BytesValue large = BytesValue.of(ByteString.copyFrom(bytes));
-    Key key = Key.decode(1, Arrays.copyOf(bytes, Limits.MAX_KEY_BYTES));
+    Key key = Key.decode(1, Arrays.copyOf(bytes, StoreLimits.MAX_KEY_BYTES));
     for (BytesValue value :
         List.of(large, BytesValue.of(ByteString.copyFromUtf8("small")), large)) {
       runner.update(tx -> tx.put(BLOBS, key, value));
       runner.update(
           tx -> {
             assertThat(tx.read(BLOBS, key)).isEqualTo(value);
-            assertThat(tx.scan(BLOBS, Range.prefix(Key.of(1), 5)))
+            assertThat(tx.scan(BLOBS, KeyRange.prefix(Key.of(1), 5)))
                 .containsExactly(new Row<>(key, value));
             assertThat(tx.lock(BLOBS, key, EXCLUSIVE)).isEqualTo(value);
           });
@@ -164,18 +166,19 @@ public abstract class RowContract {
 
   @Test
   public void theLargestTransactionCommitsAndATableScanFindsEachRowOnce() throws IOException {
-    runner.update(tx -> fill(tx, Limits.MAX_TRANSACTION_ROWS));
+    runner.update(tx -> fill(tx, StoreLimits.MAX_TRANSACTION_ROWS));
     List<Long> seen = new ArrayList<>();
-    runner.sweep(NUMBERS, row -> seen.add(row.value().getValue()));
+    runner.forEachRow(NUMBERS, row -> seen.add(row.value().getValue()));
     Collections.sort(seen);
-    assertThat(seen).isEqualTo(LongStream.range(0, Limits.MAX_TRANSACTION_ROWS).boxed().toList());
+    assertThat(seen)
+        .isEqualTo(LongStream.range(0, StoreLimits.MAX_TRANSACTION_ROWS).boxed().toList());
   }
 
   @Test
   public void theHeaviestTransactionCommitsAndIsReadInOneBatch() throws IOException {
-    int count = Limits.MAX_TRANSACTION_BYTES / Limits.MAX_VALUE_BYTES - 1;
-    List<RowId> rows = LongStream.range(0, count).mapToObj(i -> BLOBS.row(Key.of(i))).toList();
-    BytesValue large = blob(Limits.MAX_VALUE_BYTES - 4, 7);
+    int count = StoreLimits.MAX_TRANSACTION_BYTES / StoreLimits.MAX_VALUE_BYTES - 1;
+    List<RowId> rows = LongStream.range(0, count).mapToObj(i -> BLOBS.rowId(Key.of(i))).toList();
+    BytesValue large = blob(StoreLimits.MAX_VALUE_BYTES - 4, 7);
     runner.update(
         tx -> {
           for (RowId row : rows) {
@@ -190,14 +193,14 @@ public abstract class RowContract {
             tx.delete(BLOBS, row.key());
           }
         });
-    runner.sweep(BLOBS, row -> fail("%s is left", row.key()));
+    runner.forEachRow(BLOBS, row -> fail("%s is left", row.key()));
   }
 
   @Test
   public void aLargeValueIsNeverSeenHalfReplaced() throws Exception {
     List<BytesValue> values = List.of(blob(30_000, 1), blob(30_000, 2), blob(9_000, 3), blob(9, 4));
     runner.update(tx -> tx.put(BLOBS, A, values.get(0)));
-    Threads.race(
+    TestThreads.runConcurrently(
         3,
         thread -> {
           for (int i = 0; i < 100; i++) {
@@ -221,11 +224,12 @@ public abstract class RowContract {
     byte[][] expected = {Int64Value.of(2).toByteArray(), null, Int64Value.of(1).toByteArray()};
     try (Session session = store.begin()) {
       for (Visibility visibility : Visibility.values()) {
-        assertThat(session.read(keys.stream().map(NUMBERS::row).toList(), visibility))
+        assertThat(session.read(keys.stream().map(NUMBERS::rowId).toList(), visibility))
             .map(row -> row == null ? null : row.value())
             .containsExactly(expected);
       }
-      assertThat(session.lock(keys.stream().map(key -> Lock.on(NUMBERS, key, SHARED)).toList()))
+      assertThat(
+              session.lock(keys.stream().map(key -> LockRequest.on(NUMBERS, key, SHARED)).toList()))
           .map(row -> row == null ? null : row.value())
           .containsExactly(expected);
     }
@@ -235,24 +239,24 @@ public abstract class RowContract {
   public void theBoundsOfAScanMayBeLongerThanAnyKey() throws IOException {
     set(Key.of(5).add("a"), 1);
     set(Key.of(5).add("c"), 3);
-    Key between = Key.of(5).add("b".repeat(3 * Limits.MAX_KEY_BYTES));
-    assertThat(scan(Range.prefix(Key.of(5), 9).after(between))).containsExactly(3L);
-    assertThat(scan(Range.prefix(Key.of(5), 9).before(between))).containsExactly(1L);
+    Key between = Key.of(5).add("b".repeat(3 * StoreLimits.MAX_KEY_BYTES));
+    assertThat(scan(KeyRange.prefix(Key.of(5), 9).after(between))).containsExactly(3L);
+    assertThat(scan(KeyRange.prefix(Key.of(5), 9).before(between))).containsExactly(1L);
   }
 
   @Test
   public void whatIsUnboundedIsRefused() throws IOException {
-    BytesValue tooLarge = BytesValue.of(ByteString.copyFrom(new byte[Limits.MAX_VALUE_BYTES]));
-    assertThatThrownBy(() -> runner.update(tx -> fill(tx, Limits.MAX_TRANSACTION_ROWS + 1)))
+    BytesValue tooLarge = BytesValue.of(ByteString.copyFrom(new byte[StoreLimits.MAX_VALUE_BYTES]));
+    assertThatThrownBy(() -> runner.update(tx -> fill(tx, StoreLimits.MAX_TRANSACTION_ROWS + 1)))
         .isInstanceOf(TooLargeException.class);
     assertThatThrownBy(() -> runner.update(tx -> tx.put(BLOBS, A, tooLarge)))
         .isInstanceOf(TooLargeException.class);
-    assertThatThrownBy(() -> set(A.add("x".repeat(Limits.MAX_KEY_BYTES)), 1))
+    assertThatThrownBy(() -> set(A.add("x".repeat(StoreLimits.MAX_KEY_BYTES)), 1))
         .isInstanceOf(TooLargeException.class);
-    assertThatThrownBy(() -> Range.prefix(A, Limits.MAX_SCAN_ROWS + 1))
+    assertThatThrownBy(() -> KeyRange.prefix(A, StoreLimits.MAX_SCAN_ROWS + 1))
         .hasMessageContaining("out of bounds");
-    assertThatThrownBy(() -> Range.prefix(A, 1).before(B)).hasMessageContaining("one partition");
-    assertThat(scan(Range.prefix(Key.of(0), 1))).isEmpty();
+    assertThatThrownBy(() -> KeyRange.prefix(A, 1).before(B)).hasMessageContaining("one partition");
+    assertThat(scan(KeyRange.prefix(Key.of(0), 1))).isEmpty();
   }
 
   protected void set(Key key, long value) throws IOException {
@@ -269,7 +273,7 @@ public abstract class RowContract {
     runner = new TransactionRunner(store);
   }
 
-  List<Long> scan(Range range) throws IOException {
+  List<Long> scan(KeyRange range) throws IOException {
     return values(runner.read(tx -> tx.scan(NUMBERS, range)));
   }
 

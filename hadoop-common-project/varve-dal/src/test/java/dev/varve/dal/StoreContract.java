@@ -28,7 +28,7 @@ public abstract class StoreContract extends RowContract {
   public void aSettledReadNeitherWaitsForItsOwnLocksNorKeepsAny() throws IOException {
     set(A, 1);
     set(B, 2);
-    List<Range> ranges = List.of(Range.prefix(Key.of(1), 9), Range.prefix(Key.of(2), 9));
+    List<KeyRange> ranges = List.of(KeyRange.prefix(Key.of(1), 9), KeyRange.prefix(Key.of(2), 9));
     runner.update(
         tx -> {
           tx.lock(NUMBERS, A, EXCLUSIVE);
@@ -52,7 +52,7 @@ public abstract class StoreContract extends RowContract {
             tx.lock(NUMBERS, Key.of(5).add(i), EXCLUSIVE);
           }
           for (int limit = 1; limit <= 7; limit++) {
-            List<Range> range = List.of(Range.prefix(Key.of(5), limit));
+            List<KeyRange> range = List.of(KeyRange.prefix(Key.of(5), limit));
             assertThat(values(tx.scanAll(NUMBERS, range, Visibility.SETTLED).get(0)))
                 .isEqualTo(LongStream.range(0, Math.min(limit, 6)).boxed().toList());
           }
@@ -65,18 +65,19 @@ public abstract class StoreContract extends RowContract {
   public void aSettledReadThatWaitsForOneRowHoldsNoOther() throws Exception {
     set(A, 1);
     set(B, 2);
-    Threads.race(
+    TestThreads.runConcurrently(
         2,
         thread -> {
           for (int i = 0; i < 100; i++) {
             // Not through the runner, which would hide a deadlock by trying again.
             try (Session session = store.begin()) {
               if (thread == 0) {
-                session.lock(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)));
-                assertThat(session.lock(List.of(Lock.on(NUMBERS, B, EXCLUSIVE)))).hasSize(1);
+                session.lock(List.of(LockRequest.on(NUMBERS, A, EXCLUSIVE)));
+                assertThat(session.lock(List.of(LockRequest.on(NUMBERS, B, EXCLUSIVE)))).hasSize(1);
               } else {
                 assertThat(
-                        session.read(List.of(NUMBERS.row(B), NUMBERS.row(A)), Visibility.SETTLED))
+                        session.read(
+                            List.of(NUMBERS.rowId(B), NUMBERS.rowId(A)), Visibility.SETTLED))
                     .doesNotContainNull();
               }
             }
@@ -90,9 +91,9 @@ public abstract class StoreContract extends RowContract {
     try (Session first = store.begin();
         Session second = store.begin();
         Session writer = store.begin()) {
-      first.lock(List.of(Lock.on(NUMBERS, A, SHARED)));
-      assertThat(second.lock(List.of(Lock.on(NUMBERS, A, SHARED))).get(0)).isNotNull();
-      assertThatThrownBy(() -> writer.lock(List.of(Lock.on(NUMBERS, A, EXCLUSIVE))))
+      first.lock(List.of(LockRequest.on(NUMBERS, A, SHARED)));
+      assertThat(second.lock(List.of(LockRequest.on(NUMBERS, A, SHARED))).get(0)).isNotNull();
+      assertThatThrownBy(() -> writer.lock(List.of(LockRequest.on(NUMBERS, A, EXCLUSIVE))))
           .isInstanceOf(ConflictException.class);
     }
     increment(A);
@@ -104,11 +105,12 @@ public abstract class StoreContract extends RowContract {
     set(A, 1);
     try (Session holder = store.begin();
         Session writer = store.begin()) {
-      holder.lock(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)));
+      holder.lock(List.of(LockRequest.on(NUMBERS, A, EXCLUSIVE)));
       assertThat(get(A)).isEqualTo(1);
       assertThatThrownBy(
               () ->
-                  writer.commit(List.of(new Write(NUMBERS.row(A), Write.Kind.DELETE, new byte[0]))))
+                  writer.commit(
+                      List.of(new Write(NUMBERS.rowId(A), Write.Kind.DELETE, new byte[0]))))
           .isInstanceOf(ConflictException.class);
     }
     assertThat(get(A)).isEqualTo(1);
@@ -120,8 +122,8 @@ public abstract class StoreContract extends RowContract {
     try (Session session = store.begin()) {
       List<Write> writes =
           List.of(
-              new Write(NUMBERS.row(A), Write.Kind.PUT, new byte[0]),
-              new Write(NUMBERS.row(B), Write.Kind.INSERT, new byte[0]));
+              new Write(NUMBERS.rowId(A), Write.Kind.PUT, new byte[0]),
+              new Write(NUMBERS.rowId(B), Write.Kind.INSERT, new byte[0]));
       assertThatThrownBy(() -> session.commit(writes)).isInstanceOf(ConflictException.class);
     }
     assertThat(get(A)).isNull();
@@ -130,7 +132,7 @@ public abstract class StoreContract extends RowContract {
 
   @Test
   public void racingUpdatesOfAnAbsentRowAllCount() throws Exception {
-    Threads.race(
+    TestThreads.runConcurrently(
         6,
         thread -> {
           for (int i = 0; i < 25; i++) {
@@ -144,7 +146,7 @@ public abstract class StoreContract extends RowContract {
   public void aSettledReadSeesAllOfACommitThatWasSeenInPart() throws Exception {
     int commits = 200;
     set(A, 0);
-    Threads.race(
+    TestThreads.runConcurrently(
         2,
         thread -> {
           for (long i = 1; i <= commits; i++) {
@@ -157,7 +159,7 @@ public abstract class StoreContract extends RowContract {
                   });
             } else {
               long seen = get(A);
-              List<Range> range = List.of(Range.prefix(Key.of(100 + seen), 1));
+              List<KeyRange> range = List.of(KeyRange.prefix(Key.of(100 + seen), 1));
               List<Row<Int64Value>> rows =
                   runner.read(tx -> tx.scanAll(NUMBERS, range, Visibility.SETTLED).get(0));
               assertThat(rows).hasSize(seen == 0 ? 0 : 1);
@@ -171,10 +173,10 @@ public abstract class StoreContract extends RowContract {
     store.interleaving().keepRequestsWhole();
     set(A, 1);
     try (Session session = store.begin()) {
-      session.read(List.of(NUMBERS.row(A)), Visibility.COMMITTED);
+      session.read(List.of(NUMBERS.rowId(A)), Visibility.COMMITTED);
       set(A, 2);
-      session.read(List.of(NUMBERS.row(A)), Visibility.COMMITTED);
-      assertThat(session.sawOneState()).isFalse();
+      session.read(List.of(NUMBERS.rowId(A)), Visibility.COMMITTED);
+      assertThat(session.readsWereAtomic()).isFalse();
     }
   }
 
@@ -183,7 +185,7 @@ public abstract class StoreContract extends RowContract {
     store.interleaving().keepRequestsWhole();
     List<Key> keys = LongStream.range(0, 50).mapToObj(Key.of(5)::add).toList();
     AtomicBoolean over = new AtomicBoolean();
-    Threads.race(
+    TestThreads.runConcurrently(
         2,
         thread -> {
           try {
@@ -235,7 +237,7 @@ public abstract class StoreContract extends RowContract {
         tx -> {
           attempts.incrementAndGet();
           Int64Value value = tx.lock(NUMBERS, B, EXCLUSIVE);
-          tx.lockOrRestart(List.of(Lock.on(NUMBERS, A, EXCLUSIVE)));
+          tx.lockOrRestart(List.of(LockRequest.on(NUMBERS, A, EXCLUSIVE)));
           tx.put(NUMBERS, A, value);
         });
     assertThat(attempts).hasValue(2);
@@ -244,27 +246,27 @@ public abstract class StoreContract extends RowContract {
 
   @Test
   public void aCallInTheRetryCacheHappensOnceHoweverItsCommitFails() throws Exception {
-    Receipts receipts = new Receipts(runner, Clock.systemUTC());
+    RetryCache retryCache = new RetryCache(runner, Clock.systemUTC());
     ByteString answer = ByteString.copyFromUtf8("done");
     for (Fault fault : Fault.values()) {
-      Key call = Receipts.keyOf(answer, fault.ordinal());
+      Key call = RetryCache.keyOf(answer, fault.ordinal());
       store.failNextCommits(fault);
-      Threads.race(
+      TestThreads.runConcurrently(
           3,
           thread ->
               assertThat(
-                      receipts.once(
+                      retryCache.runAtMostOnce(
                           call,
-                          Durability.AWAITED,
+                          DurabilityPolicy.BLOCKING,
                           tx -> {
                             tx.updateAtCommit(NUMBERS, A, StoreContract::plusOne);
                             return answer;
                           }))
                   .isEqualTo(answer));
       assertThat(
-              receipts.once(
+              retryCache.runAtMostOnce(
                   call,
-                  Durability.AWAITED,
+                  DurabilityPolicy.BLOCKING,
                   tx -> {
                     throw new IOException("exists");
                   }))
@@ -276,14 +278,16 @@ public abstract class StoreContract extends RowContract {
   @Test
   public void onlyOldRetryCacheEntriesExpire() throws IOException {
     ByteString first = ByteString.copyFromUtf8("first");
-    Key call = Receipts.keyOf(first, 1);
-    new Receipts(runner, Clock.offset(Clock.systemUTC(), Duration.ofHours(-1)))
-        .once(call, Durability.AWAITED, tx -> first);
-    Receipts receipts = new Receipts(runner, Clock.systemUTC());
-    receipts.expire(Duration.ofHours(2));
-    assertThat(receipts.once(call, Durability.AWAITED, tx -> ByteString.EMPTY)).isEqualTo(first);
-    receipts.expire(Duration.ofMinutes(10));
-    assertThat(receipts.once(call, Durability.AWAITED, tx -> ByteString.EMPTY)).isEmpty();
+    Key call = RetryCache.keyOf(first, 1);
+    new RetryCache(runner, Clock.offset(Clock.systemUTC(), Duration.ofHours(-1)))
+        .runAtMostOnce(call, DurabilityPolicy.BLOCKING, tx -> first);
+    RetryCache retryCache = new RetryCache(runner, Clock.systemUTC());
+    retryCache.removeExpired(Duration.ofHours(2));
+    assertThat(retryCache.runAtMostOnce(call, DurabilityPolicy.BLOCKING, tx -> ByteString.EMPTY))
+        .isEqualTo(first);
+    retryCache.removeExpired(Duration.ofMinutes(10));
+    assertThat(retryCache.runAtMostOnce(call, DurabilityPolicy.BLOCKING, tx -> ByteString.EMPTY))
+        .isEmpty();
   }
 
   private void setAll(List<Key> keys, long value) throws IOException {
@@ -298,16 +302,16 @@ public abstract class StoreContract extends RowContract {
   private void assertOneValueIfPromised(List<Key> keys) throws IOException {
     runner.read(
         tx -> {
-          tx.prefetch(keys.stream().map(NUMBERS::row).toList());
+          tx.prefetch(keys.stream().map(NUMBERS::rowId).toList());
           Set<Int64Value> read = new HashSet<>();
           for (Key key : keys) {
             read.add(tx.read(NUMBERS, key));
           }
-          if (tx.sawOneState()) {
+          if (tx.readsWereAtomic()) {
             assertThat(read).hasSize(1);
           }
-          List<Long> scanned = values(tx.scan(NUMBERS, Range.prefix(Key.of(5), keys.size())));
-          if (tx.scansOneState() && !scanned.isEmpty()) {
+          List<Long> scanned = values(tx.scan(NUMBERS, KeyRange.prefix(Key.of(5), keys.size())));
+          if (tx.hasAtomicScans() && !scanned.isEmpty()) {
             assertThat(scanned).hasSameSizeAs(keys).containsOnly(scanned.get(0));
           }
           return true;

@@ -28,7 +28,7 @@ final class Connection implements Closeable {
    * The exception types that are unwrapped. Any other unchecked exception is a bug in the server,
    * and stays a RemoteException so that it does not look like a bug in the caller.
    */
-  private static final ImmutableList<Class<? extends Exception>> REFUSALS =
+  private static final ImmutableList<Class<? extends Exception>> UNWRAPPED_TYPES =
       ImmutableList.of(
           IOException.class, IllegalArgumentException.class, UnsupportedOperationException.class);
 
@@ -72,29 +72,29 @@ final class Connection implements Closeable {
 
   /** Returns the exception that the server threw, or throws it if it is unchecked. */
   static IOException unwrap(RemoteException remote) {
-    Exception real = rebuild(remote);
-    Throwables.throwIfUnchecked(real);
-    return (IOException) real;
+    Exception original = toOriginalException(remote);
+    Throwables.throwIfUnchecked(original);
+    return (IOException) original;
   }
 
-  private static Exception rebuild(RemoteException remote) {
+  private static Exception toOriginalException(RemoteException remote) {
     String message = withoutStackTrace(remote);
-    Exception real =
+    Exception original =
         instantiate(remote.getClassName(), message)
             .orElseGet(() -> new RemoteException(remote.getClassName(), message));
-    real.addSuppressed(remote);
-    return real;
+    original.addSuppressed(remote);
+    return original;
   }
 
   private static Optional<Exception> instantiate(String className, String message) {
     try {
       Class<?> type = Class.forName(className, false, Connection.class.getClassLoader());
-      if (REFUSALS.stream().noneMatch(refusal -> refusal.isAssignableFrom(type))) {
+      if (UNWRAPPED_TYPES.stream().noneMatch(unwrapped -> unwrapped.isAssignableFrom(type))) {
         return Optional.empty();
       }
       Constructor<? extends Exception> constructor =
           type.asSubclass(Exception.class).getConstructor(String.class);
-      return Optional.of(constructor.newInstance(argumentFor(constructor, message)));
+      return Optional.of(constructor.newInstance(recoverConstructorArgument(constructor, message)));
     } catch (ReflectiveOperationException e) {
       return Optional.empty();
     }
@@ -104,7 +104,8 @@ final class Connection implements Closeable {
    * Recovers the constructor argument from a message. Some exceptions, such as
    * InvalidPathException, put words around their argument, and those words must not appear twice.
    */
-  private static String argumentFor(Constructor<? extends Exception> constructor, String message)
+  private static String recoverConstructorArgument(
+      Constructor<? extends Exception> constructor, String message)
       throws ReflectiveOperationException {
     String template = Strings.nullToEmpty(constructor.newInstance("\0").getMessage());
     String pattern = Pattern.quote(template).replace("\0", "\\E(.*)\\Q");

@@ -1,6 +1,6 @@
 package dev.varve.client;
 
-import dev.varve.client.protocol.Protos;
+import dev.varve.client.protocol.SnapshotPBHelper;
 import dev.varve.client.protocol.proto.JobRequest;
 import java.io.IOException;
 import java.io.InterruptedIOException;
@@ -20,7 +20,7 @@ public sealed class Job permits RollbackJob {
    * The pause between polls. The NameNode normally holds each poll for about a second; the pause
    * protects a NameNode that answers at once.
    */
-  private static final long PAUSE_MILLIS = 50;
+  private static final long POLL_PAUSE_MILLIS = 50;
 
   private final Connection connection;
   private final long id;
@@ -37,7 +37,7 @@ public sealed class Job permits RollbackJob {
 
   /** How far the job has come. May wait about a second for it to end. */
   public final JobStatus status() throws IOException {
-    return Protos.decodeJob(connection.call(nameNode -> nameNode.job(request())));
+    return SnapshotPBHelper.decodeJob(connection.call(nameNode -> nameNode.job(request())));
   }
 
   /**
@@ -49,7 +49,7 @@ public sealed class Job permits RollbackJob {
    *     without being cancelled
    */
   public final JobStatus cancel() throws IOException {
-    return Protos.decodeJob(connection.call(nameNode -> nameNode.cancel(request())));
+    return SnapshotPBHelper.decodeJob(connection.call(nameNode -> nameNode.cancel(request())));
   }
 
   /** Waits as {@link #await(Consumer)} does, without reporting progress. */
@@ -85,7 +85,7 @@ public sealed class Job permits RollbackJob {
 
   private void pause() throws InterruptedIOException {
     try {
-      Thread.sleep(PAUSE_MILLIS);
+      Thread.sleep(POLL_PAUSE_MILLIS);
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
       throw new InterruptedIOException(

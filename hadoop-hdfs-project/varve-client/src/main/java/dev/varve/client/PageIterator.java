@@ -10,11 +10,11 @@ import org.apache.hadoop.thirdparty.protobuf.ByteString;
 /** The items of a paged answer, with one page in memory at a time. */
 final class PageIterator<T> implements RemoteIterator<T> {
   private final Connection connection;
-  private final Source<T> source;
+  private final PageFetcher<T> pageFetcher;
   private Page<T> page;
   private int position;
 
-  interface Source<T> {
+  interface PageFetcher<T> {
     Page<T> fetch(SnapshotProtocol nameNode, ByteString cursor) throws IOException;
   }
 
@@ -22,9 +22,9 @@ final class PageIterator<T> implements RemoteIterator<T> {
    * Fetches the first page at once, so that a bad path or a denied permission fails the call that
    * asked for the listing, not the first {@link #hasNext}.
    */
-  PageIterator(Connection connection, Source<T> source) throws IOException {
+  PageIterator(Connection connection, PageFetcher<T> pageFetcher) throws IOException {
     this.connection = connection;
-    this.source = source;
+    this.pageFetcher = pageFetcher;
     this.page = fetch(new byte[0]);
   }
 
@@ -46,6 +46,6 @@ final class PageIterator<T> implements RemoteIterator<T> {
   }
 
   private Page<T> fetch(byte[] cursor) throws IOException {
-    return connection.call(nameNode -> source.fetch(nameNode, ByteString.copyFrom(cursor)));
+    return connection.call(nameNode -> pageFetcher.fetch(nameNode, ByteString.copyFrom(cursor)));
   }
 }

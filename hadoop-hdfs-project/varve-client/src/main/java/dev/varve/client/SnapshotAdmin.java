@@ -2,8 +2,8 @@ package dev.varve.client;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.varve.client.protocol.Protos;
 import dev.varve.client.protocol.ScheduleRecord;
+import dev.varve.client.protocol.SnapshotPBHelper;
 import dev.varve.client.protocol.proto.ClearScheduleRequest;
 import dev.varve.client.protocol.proto.CreateRequest;
 import dev.varve.client.protocol.proto.CreateResponse;
@@ -125,7 +125,7 @@ public final class SnapshotAdmin implements Closeable {
 
   private Path create(Path root, CreateRequest.Builder request) throws IOException {
     CreateResponse created =
-        connection.call(nameNode -> nameNode.create(request.setPath(absolute(root)).build()));
+        connection.call(nameNode -> nameNode.create(request.setPath(toAbsolutePath(root)).build()));
     return new Path(created.getSnapshotPath());
   }
 
@@ -136,14 +136,14 @@ public final class SnapshotAdmin implements Closeable {
 
   /** Lists the snapshots of one directory or file. */
   public RemoteIterator<SnapshotInfo> list(Path root) throws IOException {
-    return list(ListRequest.newBuilder().setPath(absolute(root)));
+    return list(ListRequest.newBuilder().setPath(toAbsolutePath(root)));
   }
 
   private RemoteIterator<SnapshotInfo> list(ListRequest.Builder request) throws IOException {
     return new PageIterator<>(
         connection,
         (nameNode, cursor) ->
-            Protos.decodeSnapshots(nameNode.list(request.setCursor(cursor).build())));
+            SnapshotPBHelper.decodeSnapshots(nameNode.list(request.setCursor(cursor).build())));
   }
 
   /**
@@ -153,8 +153,8 @@ public final class SnapshotAdmin implements Closeable {
     UnconfirmedFilesRequest.Builder request = UnconfirmedFilesRequest.newBuilder().setName(name);
     UnconfirmedFilesResponse response =
         connection.call(
-            nameNode -> nameNode.unconfirmedFiles(request.setPath(absolute(root)).build()));
-    return Protos.decodeUnconfirmed(response.getFiles());
+            nameNode -> nameNode.unconfirmedFiles(request.setPath(toAbsolutePath(root)).build()));
+    return SnapshotPBHelper.decodeUnconfirmed(response.getFiles());
   }
 
   /** Lists the changes from a snapshot to the present. */
@@ -165,18 +165,18 @@ public final class SnapshotAdmin implements Closeable {
   /** Lists the changes from one snapshot to another, older or newer. "." names the present. */
   public RemoteIterator<Change> diff(Path root, String from, String to) throws IOException {
     DiffRequest.Builder request =
-        DiffRequest.newBuilder().setPath(absolute(root)).setFrom(from).setTo(to);
+        DiffRequest.newBuilder().setPath(toAbsolutePath(root)).setFrom(from).setTo(to);
     return new PageIterator<>(
         connection,
         (nameNode, cursor) ->
-            Protos.decodeChanges(nameNode.diff(request.setCursor(cursor).build())));
+            SnapshotPBHelper.decodeChanges(nameNode.diff(request.setCursor(cursor).build())));
   }
 
   /** Renames a snapshot. */
   public void rename(Path root, String oldName, String newName) throws IOException {
     RenameRequest.Builder request =
         RenameRequest.newBuilder().setOldName(oldName).setNewName(newName);
-    connection.call(nameNode -> nameNode.rename(request.setPath(absolute(root)).build()));
+    connection.call(nameNode -> nameNode.rename(request.setPath(toAbsolutePath(root)).build()));
   }
 
   /** Deletes all the named snapshots, or none. Their space is freed in the background. */
@@ -196,13 +196,14 @@ public final class SnapshotAdmin implements Closeable {
       throws IOException {
     PreviewRollbackRequest.Builder request =
         PreviewRollbackRequest.newBuilder()
-            .setPath(absolute(root))
+            .setPath(toAbsolutePath(root))
             .setName(name)
             .setForce(List.of(options).contains(RollbackOption.FORCE));
     return new PageIterator<>(
         connection,
         (nameNode, cursor) ->
-            Protos.decodeChanges(nameNode.previewRollback(request.setCursor(cursor).build())));
+            SnapshotPBHelper.decodeChanges(
+                nameNode.previewRollback(request.setCursor(cursor).build())));
   }
 
   /**
@@ -218,8 +219,8 @@ public final class SnapshotAdmin implements Closeable {
             .setForce(List.of(options).contains(RollbackOption.FORCE));
     StartRollbackResponse started =
         connection.call(
-            nameNode -> nameNode.startRollback(request.setPath(absolute(root)).build()));
-    return new RollbackJob(connection, Protos.decodeRollback(started));
+            nameNode -> nameNode.startRollback(request.setPath(toAbsolutePath(root)).build()));
+    return new RollbackJob(connection, SnapshotPBHelper.decodeRollback(started));
   }
 
   /**
@@ -231,7 +232,10 @@ public final class SnapshotAdmin implements Closeable {
         connection.call(
             nameNode ->
                 nameNode.startClone(
-                    request.setPath(absolute(root)).setDestination(absolute(destination)).build()));
+                    request
+                        .setPath(toAbsolutePath(root))
+                        .setDestination(toAbsolutePath(destination))
+                        .build()));
     return job(started.getJobId());
   }
 
@@ -253,14 +257,16 @@ public final class SnapshotAdmin implements Closeable {
   public void setSchedule(Path root, Duration period, int keep) throws IOException {
     SetScheduleRequest.Builder request =
         SetScheduleRequest.newBuilder()
-            .setSchedule(Protos.encodeSchedule(new ScheduleRecord(period, keep)));
-    connection.call(nameNode -> nameNode.setSchedule(request.setPath(absolute(root)).build()));
+            .setSchedule(SnapshotPBHelper.encodeSchedule(new ScheduleRecord(period, keep)));
+    connection.call(
+        nameNode -> nameNode.setSchedule(request.setPath(toAbsolutePath(root)).build()));
   }
 
   /** Ends a schedule, if there is one. The snapshots that it took stay. */
   public void clearSchedule(Path root) throws IOException {
     ClearScheduleRequest.Builder request = ClearScheduleRequest.newBuilder();
-    connection.call(nameNode -> nameNode.clearSchedule(request.setPath(absolute(root)).build()));
+    connection.call(
+        nameNode -> nameNode.clearSchedule(request.setPath(toAbsolutePath(root)).build()));
   }
 
   /** Lists the jobs that the user may see. */
@@ -268,7 +274,8 @@ public final class SnapshotAdmin implements Closeable {
     return new PageIterator<>(
         connection,
         (nameNode, cursor) ->
-            Protos.decodeJobs(nameNode.jobs(JobsRequest.newBuilder().setCursor(cursor).build())));
+            SnapshotPBHelper.decodeJobs(
+                nameNode.jobs(JobsRequest.newBuilder().setCursor(cursor).build())));
   }
 
   /**
@@ -303,14 +310,14 @@ public final class SnapshotAdmin implements Closeable {
   }
 
   private SnapshotsRequest snapshotsRequest(Path root, Collection<String> names) {
-    return SnapshotsRequest.newBuilder().setPath(absolute(root)).addAllNames(names).build();
+    return SnapshotsRequest.newBuilder().setPath(toAbsolutePath(root)).addAllNames(names).build();
   }
 
   private HoldRequest holdRequest(Path root, String name, String tag) {
-    return HoldRequest.newBuilder().setPath(absolute(root)).setName(name).setTag(tag).build();
+    return HoldRequest.newBuilder().setPath(toAbsolutePath(root)).setName(name).setTag(tag).build();
   }
 
-  private String absolute(Path path) {
+  private String toAbsolutePath(Path path) {
     return fs.makeQualified(path).toUri().getPath();
   }
 }

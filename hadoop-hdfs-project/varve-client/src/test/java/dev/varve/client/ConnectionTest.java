@@ -54,8 +54,8 @@ public class ConnectionTest {
 
   @Test
   public void replaysACallUnderItsIdWhenItsNameNodeDies() throws IOException {
-    first.answer(CRASH);
-    second.answer("/data/.snapshot/s1", DONE);
+    first.enqueue(CRASH);
+    second.enqueue("/data/.snapshot/s1", DONE);
     try (SnapshotAdmin admin = connectToBoth(ConfiguredFailoverProxyProvider.class)) {
       assertThat(admin.create(DATA, "s1")).hasToString("/data/.snapshot/s1");
       admin.hold(DATA, "s1", "audit");
@@ -67,8 +67,8 @@ public class ConnectionTest {
 
   @Test
   public void leavesAStandby() throws IOException {
-    first.answer(new StandbyException("shedding load"));
-    second.answer(DONE);
+    first.enqueue(new StandbyException("shedding load"));
+    second.enqueue(DONE);
     try (SnapshotAdmin admin = connectToBoth(ConfiguredFailoverProxyProvider.class)) {
       admin.delete(DATA, List.of("s1"));
     }
@@ -77,17 +77,17 @@ public class ConnectionTest {
 
   @Test
   public void goesOnFromItsCursorAtAnotherNameNode() throws IOException {
-    first.answer(Samples.pageBefore("1"), CRASH);
-    second.answer(Samples.lastPage(Samples.succeeded()));
+    first.enqueue(SampleResponses.pageBefore("1"), CRASH);
+    second.enqueue(SampleResponses.lastPage(SampleResponses.succeeded()));
     try (SnapshotAdmin admin = connectToBoth(ConfiguredFailoverProxyProvider.class)) {
-      assertThat(admin.jobs().next()).isEqualTo(Samples.succeeded());
+      assertThat(admin.jobs().next()).isEqualTo(SampleResponses.succeeded());
     }
     assertThat(second.received()).containsExactly("jobs(@1)");
   }
 
   @Test
   public void doesNotRepeatARefusedCall() throws IOException {
-    first.answer(new FileNotFoundException("no s1"));
+    first.enqueue(new FileNotFoundException("no s1"));
     try (SnapshotAdmin admin = connectToBoth(ConfiguredFailoverProxyProvider.class)) {
       assertThatThrownBy(() -> admin.delete(DATA, List.of("s1")))
           .isInstanceOf(FileNotFoundException.class);
@@ -98,8 +98,8 @@ public class ConnectionTest {
 
   @Test
   public void hedgesUnderOneCallId() throws IOException {
-    first.answer(new FileNotFoundException("no s1"));
-    second.answer(new FileNotFoundException("no s1"));
+    first.enqueue(new FileNotFoundException("no s1"));
+    second.enqueue(new FileNotFoundException("no s1"));
     try (SnapshotAdmin admin = connectToBoth(RequestHedgingProxyProvider.class)) {
       assertThatThrownBy(() -> admin.delete(DATA, List.of("s1")))
           .isInstanceOf(FileNotFoundException.class);
@@ -109,7 +109,7 @@ public class ConnectionTest {
 
   @Test
   public void worksWithTheObserverReadProvider() throws IOException {
-    first.answer(DONE);
+    first.enqueue(DONE);
     try (SnapshotAdmin admin = connectToBoth(ObserverReadProxyProvider.class)) {
       admin.clearSchedule(DATA);
     }
@@ -118,7 +118,7 @@ public class ConnectionTest {
 
   @Test
   public void retriesASingleNameNodeOnlyIfTheStockPolicyIsOn() throws IOException {
-    first.answer(new RetriableException("busy"), new SafeModeException("starting"), DONE);
+    first.enqueue(new RetriableException("busy"), new SafeModeException("starting"), DONE);
     try (SnapshotAdmin admin = SnapshotAdmin.connect(first.uri(), conf)) {
       assertThatThrownBy(() -> admin.hold(DATA, "s1", "audit"))
           .isInstanceOf(RetriableException.class);
@@ -159,7 +159,7 @@ public class ConnectionTest {
   @Test
   public void actsAsTheUserWhoOpenedTheFileSystemOrNotAtAll() throws Exception {
     UserGroupInformation alice = UserGroupInformation.createRemoteUser("alice");
-    first.answer(DONE);
+    first.enqueue(DONE);
     try (FileSystem fs =
             alice.doAs(
                 (PrivilegedExceptionAction<FileSystem>)
@@ -189,7 +189,7 @@ public class ConnectionTest {
 
   @Test
   public void recognisesApachesRefusalUnderServiceAuthorization() throws IOException {
-    first.answer(
+    first.enqueue(
         new AuthorizationException("Unknown protocol: " + SnapshotProtocol.class.getName()));
     try (SnapshotAdmin admin = SnapshotAdmin.connect(first.uri(), conf)) {
       assertThatThrownBy(admin::list).isInstanceOf(NotVarveException.class);

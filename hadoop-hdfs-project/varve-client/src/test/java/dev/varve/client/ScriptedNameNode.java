@@ -2,7 +2,7 @@ package dev.varve.client;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.client.protocol.Page;
-import dev.varve.client.protocol.Protos;
+import dev.varve.client.protocol.SnapshotPBHelper;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
 import dev.varve.client.protocol.StartedRollback;
@@ -67,7 +67,8 @@ public final class ScriptedNameNode implements AutoCloseable {
             .setBindAddress("127.0.0.1")
             .build();
     if (varve) {
-      SnapshotRpc.register(conf, server, SnapshotRpc.service(scripted(SnapshotProtocol.class)));
+      SnapshotRpc.register(
+          conf, server, SnapshotRpc.newBlockingService(scripted(SnapshotProtocol.class)));
     }
     server.start();
   }
@@ -82,7 +83,7 @@ public final class ScriptedNameNode implements AutoCloseable {
   }
 
   /** Queues answers for the next calls. An exception is thrown. */
-  public void answer(Object... answers) {
+  public void enqueue(Object... answers) {
     script.addAll(List.of(answers));
   }
 
@@ -141,23 +142,23 @@ public final class ScriptedNameNode implements AutoCloseable {
           ? StartResponse.newBuilder().setJobId(number).build()
           : ReclaimableResponse.newBuilder().setBytes(number).build();
     } else if (answer instanceof StartedRollback started) {
-      return Protos.encodeRollback(started);
+      return SnapshotPBHelper.encodeRollback(started);
     } else if (answer instanceof JobStatus job) {
-      return Protos.encodeJob(job);
+      return SnapshotPBHelper.encodeJob(job);
     } else if (answer instanceof Optional<?> files) {
       UnconfirmedFilesResponse.Builder response = UnconfirmedFilesResponse.newBuilder();
       files
           .map(UnconfirmedFiles.class::cast)
-          .map(Protos::encodeUnconfirmed)
+          .map(SnapshotPBHelper::encodeUnconfirmed)
           .ifPresent(response::setFiles);
       return response.build();
     } else if (type == ListResponse.class) {
-      return Protos.encodeSnapshots((Page<SnapshotInfo>) answer);
+      return SnapshotPBHelper.encodeSnapshots((Page<SnapshotInfo>) answer);
     } else if (type == JobsResponse.class) {
-      return Protos.encodeJobs((Page<JobStatus>) answer);
+      return SnapshotPBHelper.encodeJobs((Page<JobStatus>) answer);
     }
     return type == ChangesResponse.class
-        ? Protos.encodeChanges((Page<Change>) answer)
+        ? SnapshotPBHelper.encodeChanges((Page<Change>) answer)
         : (Message) answer;
   }
 

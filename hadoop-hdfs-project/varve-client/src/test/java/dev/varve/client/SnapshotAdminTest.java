@@ -1,13 +1,13 @@
 package dev.varve.client;
 
-import static dev.varve.client.Samples.failed;
-import static dev.varve.client.Samples.lastPage;
-import static dev.varve.client.Samples.pageBefore;
-import static dev.varve.client.Samples.plainSnapshot;
-import static dev.varve.client.Samples.running;
-import static dev.varve.client.Samples.scheduledSnapshot;
-import static dev.varve.client.Samples.succeeded;
-import static dev.varve.client.Samples.verified;
+import static dev.varve.client.SampleResponses.failed;
+import static dev.varve.client.SampleResponses.lastPage;
+import static dev.varve.client.SampleResponses.pageBefore;
+import static dev.varve.client.SampleResponses.plainSnapshot;
+import static dev.varve.client.SampleResponses.running;
+import static dev.varve.client.SampleResponses.scheduledSnapshot;
+import static dev.varve.client.SampleResponses.succeeded;
+import static dev.varve.client.SampleResponses.verified;
 import static dev.varve.client.ScriptedNameNode.DONE;
 import static org.apache.hadoop.util.functional.RemoteIterators.toList;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -65,7 +65,7 @@ public class SnapshotAdminTest {
 
   @Test
   public void carriesEveryChangeToASnapshot() throws IOException {
-    nameNode.answer(
+    nameNode.enqueue(
         "/data/.snapshot/auto", "/data/.snapshot/s1", DONE, DONE, 5L << 32, DONE, DONE, DONE, DONE);
     assertThat(admin.create(DATA)).isEqualTo(new Path("/data/.snapshot/auto"));
     assertThat(admin.create(DATA, "s1")).isEqualTo(new Path("/data/.snapshot/s1"));
@@ -93,7 +93,7 @@ public class SnapshotAdminTest {
   public void listsSnapshotsAcrossPagesEvenEmptyOnes() throws IOException {
     SnapshotInfo odd = scheduledSnapshot("/a b/c%20:d#?", "x:y");
     SnapshotInfo plain = plainSnapshot("/", "s2");
-    nameNode.answer(
+    nameNode.enqueue(
         pageBefore("1", odd), pageBefore("2"), pageBefore("3", plain), lastPage(), lastPage(plain));
     RemoteIterator<SnapshotInfo> all = admin.list();
     assertThat(all.next()).isEqualTo(odd);
@@ -115,7 +115,7 @@ public class SnapshotAdminTest {
       ChangeRecord.of(DiffType.DELETE, "old"),
       ChangeRecord.rename("a", "b/c")
     };
-    nameNode.answer(
+    nameNode.enqueue(
         lastPage((Object[]) changes),
         pageBefore("1"),
         lastPage(),
@@ -139,7 +139,7 @@ public class SnapshotAdminTest {
 
   @Test
   public void aFailedPageIsAnErrorAndNotAShortList() throws IOException {
-    nameNode.answer(
+    nameNode.enqueue(
         pageBefore("1", CREATED),
         new FileNotFoundException("s1 is gone"),
         new FileNotFoundException("still gone"));
@@ -154,7 +154,7 @@ public class SnapshotAdminTest {
   @Test
   public void startsJobsWithTheSafeguardsOnUnlessToldOtherwise() throws IOException {
     StartedRollback bare = new StartedRollback(8, Optional.empty());
-    nameNode.answer(new StartedRollback(7, Optional.of("undo")), bare, bare, 9L);
+    nameNode.enqueue(new StartedRollback(7, Optional.of("undo")), bare, bare, 9L);
     RollbackJob safe = admin.startRollback(DATA, "s1");
     assertThat(safe.id()).isEqualTo(7);
     assertThat(safe.backupName()).contains("undo");
@@ -174,7 +174,7 @@ public class SnapshotAdminTest {
     JobStatus[] jobs = {
       running(0, OptionalLong.of(0)), succeeded(), failed("x.Y", "why"), verified(3, "lost")
     };
-    nameNode.answer(pageBefore("1"), lastPage((Object[]) jobs));
+    nameNode.enqueue(pageBefore("1"), lastPage((Object[]) jobs));
     assertThat(toList(admin.jobs())).containsExactly(jobs);
     assertThat(nameNode.received()).containsExactly("jobs(@)", "jobs(@1)");
   }
@@ -183,7 +183,7 @@ public class SnapshotAdminTest {
   public void reportsProgressUntilTheJobEnds() throws IOException {
     JobStatus counting = running(1, OptionalLong.empty());
     JobStatus halfway = running(2, OptionalLong.of(4));
-    nameNode.answer(counting, halfway, succeeded());
+    nameNode.enqueue(counting, halfway, succeeded());
     List<JobStatus> seen = new ArrayList<>();
     assertThat(admin.job(7).await(seen::add)).isEqualTo(succeeded());
     assertThat(seen).containsExactly(counting, halfway);
@@ -192,7 +192,7 @@ public class SnapshotAdminTest {
 
   @Test
   public void anInterruptEndsTheWait() {
-    nameNode.answer(running(1, OptionalLong.empty()));
+    nameNode.enqueue(running(1, OptionalLong.empty()));
     assertThatThrownBy(() -> admin.job(7).await(status -> Thread.currentThread().interrupt()))
         .isInstanceOf(InterruptedIOException.class)
         .hasMessageContaining("job 7");
@@ -201,7 +201,7 @@ public class SnapshotAdminTest {
 
   @Test
   public void aFailedJobThrowsWhatEndedIt() {
-    nameNode.answer(
+    nameNode.enqueue(
         failed(NSQuotaExceededException.class.getName(), "over quota"),
         failed("only.on.Server", "broken"));
     assertThatThrownBy(admin.job(7)::await)
@@ -214,7 +214,7 @@ public class SnapshotAdminTest {
 
   @Test
   public void verifyReturnsFindingsAndNeverAssumesThem() throws IOException {
-    nameNode.answer(7L, verified(3, "lost"), 7L, succeeded());
+    nameNode.enqueue(7L, verified(3, "lost"), 7L, succeeded());
     assertThat(admin.verify(status -> {}))
         .isEqualTo(new VerificationRecord(List.of("lost"), 3, "Checked 9 rows", List.of()));
     assertThat(nameNode.received()).containsExactly("startVerify()", "job(7)");
@@ -234,7 +234,7 @@ public class SnapshotAdminTest {
             new UnsupportedOperationException("not built"),
             new InvalidPathException("/a:b"),
             new PathIsNotDirectoryException("/file"))) {
-      nameNode.answer(refusal);
+      nameNode.enqueue(refusal);
       assertThatThrownBy(() -> admin.create(DATA))
           .isExactlyInstanceOf(refusal.getClass())
           .hasMessage(refusal.getMessage());
@@ -243,7 +243,7 @@ public class SnapshotAdminTest {
 
   @Test
   public void aServersBugStaysRemote() {
-    nameNode.answer(new IllegalStateException("bug"));
+    nameNode.enqueue(new IllegalStateException("bug"));
     assertThatThrownBy(() -> admin.create(DATA))
         .hasMessage("bug")
         .isInstanceOfSatisfying(
@@ -253,7 +253,7 @@ public class SnapshotAdminTest {
 
   @Test
   public void resolvesPathsAsTheFileSystemDoes() throws IOException {
-    nameNode.answer(DONE, DONE);
+    nameNode.enqueue(DONE, DONE);
     try (FileSystem fs = FileSystem.newInstance(nameNode.uri(), CONF);
         SnapshotAdmin borrowed = SnapshotAdmin.connect(fs)) {
       fs.setWorkingDirectory(new Path("/projects"));
@@ -274,7 +274,7 @@ public class SnapshotAdminTest {
       other.close();
     }
     assertThatThrownBy(other::jobs).hasMessageContaining("is closed");
-    nameNode.answer(lastPage());
+    nameNode.enqueue(lastPage());
     assertThat(admin.jobs().hasNext()).isFalse();
   }
 }

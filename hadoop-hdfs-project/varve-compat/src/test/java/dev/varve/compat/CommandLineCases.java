@@ -33,7 +33,7 @@ final class CommandLineCases extends CLITestHelperDFS {
   }
 
   /** Returns the cases of an XML file. Checks their number, so that none goes missing unnoticed. */
-  Stream<DynamicTest> in(String resource, int count) throws Exception {
+  Stream<DynamicTest> loadCases(String resource, int count) throws Exception {
     XMLUtils.newSecureSAXParserFactory()
         .newSAXParser()
         .parse(Resources.getResource(resource).toString(), getConfigParser());

@@ -44,17 +44,17 @@ class CommandLineSuitesTest {
 
   @TestFactory
   Stream<DynamicTest> shellAndAdministration() throws Exception {
-    return onAnEmptyFileSystem().in("testHDFSConf.xml", 672);
+    return onAnEmptyFileSystem().loadCases("testHDFSConf.xml", 672);
   }
 
   @TestFactory
   Stream<DynamicTest> acls() throws Exception {
-    return onAnEmptyFileSystem().in("testAclCLIWithPosixAclInheritance.xml", 26);
+    return onAnEmptyFileSystem().loadCases("testAclCLIWithPosixAclInheritance.xml", 26);
   }
 
   @TestFactory
   Stream<DynamicTest> extendedAttributes() throws Exception {
-    return onAnEmptyFileSystem().in("testXAttrConf.xml", 25);
+    return onAnEmptyFileSystem().loadCases("testXAttrConf.xml", 25);
   }
 
   private static CommandLineCases onAnEmptyFileSystem() throws IOException {

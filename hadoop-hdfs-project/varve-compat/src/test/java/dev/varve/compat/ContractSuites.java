@@ -32,7 +32,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 @ExtendWith(SharedCluster.class)
 abstract class ContractSuites {
   /** Returns a new contract for each test. */
-  abstract ClusterContract contract();
+  abstract SharedClusterContract contract();
 
   @Nested
   class Append extends AbstractContractAppendTest {
@@ -196,7 +196,7 @@ abstract class ContractSuites {
     /** Each case writes 64 KiB, and eight blocks give it enough block boundaries. */
     @Override
     protected AbstractFSContract createContract(Configuration conf) {
-      ClusterContract contract = contract();
+      SharedClusterContract contract = contract();
       contract.getConf().setInt(DFSConfigKeys.DFS_BLOCK_SIZE_KEY, 8 * 1024);
       return contract;
     }

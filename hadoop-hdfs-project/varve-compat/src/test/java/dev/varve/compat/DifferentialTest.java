@@ -3,8 +3,8 @@ package dev.varve.compat;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Maps;
-import dev.varve.compat.RandomCalls.Call;
-import dev.varve.namenode.AuditLines;
+import dev.varve.compat.RandomCallGenerator.Call;
+import dev.varve.namenode.AuditLogCapturer;
 import dev.varve.namenode.TestCluster;
 import java.io.File;
 import java.io.IOException;
@@ -62,7 +62,7 @@ class DifferentialTest {
 
   @TempDir static File apacheFiles;
   private static MiniDFSCluster apache;
-  private static AuditLines audit;
+  private static AuditLogCapturer audit;
   private static final List<User> USERS = new ArrayList<>();
 
   @BeforeAll
@@ -73,11 +73,11 @@ class DifferentialTest {
     conf.setInt(HdfsClientConfigKeys.BlockWrite.LOCATEFOLLOWINGBLOCK_RETRIES_KEY, 15);
     apache = new MiniDFSCluster.Builder(conf, apacheFiles).numDataNodes(1).build();
     apache.waitActive();
-    audit = new AuditLines();
+    audit = new AuditLogCapturer();
     USERS.add(connect("superuser", conf));
-    for (int i = 0; i < RandomCalls.USERS.size(); i++) {
-      String name = RandomCalls.USERS.get(i);
-      List<String> groups = RandomCalls.GROUPS.subList(i, Math.min(i + 2, 3));
+    for (int i = 0; i < RandomCallGenerator.USERS.size(); i++) {
+      String name = RandomCallGenerator.USERS.get(i);
+      List<String> groups = RandomCallGenerator.GROUPS.subList(i, Math.min(i + 2, 3));
       USERS.add(TestCluster.as(name, groups, () -> connect(name, conf)));
     }
   }
@@ -115,20 +115,20 @@ class DifferentialTest {
       fs.setOwner(new Path(top), "ann", "green");
       fs.allowSnapshot(new Path(top));
     }
-    RandomCalls calls = new RandomCalls(random, top, seed % 3 == 0);
-    List<String> story = new ArrayList<>();
+    RandomCallGenerator calls = new RandomCallGenerator(random, top, seed % 3 == 0);
+    List<String> history = new ArrayList<>();
     try {
       for (int i = 1; i <= CALLS; i++) {
-        compare(USERS.get(random.nextInt(USERS.size())), calls.next(), story);
+        compare(USERS.get(random.nextInt(USERS.size())), calls.next(), history);
         if (i % CALLS_BETWEEN_COMPARISONS == 0) {
-          calls.learn(compareTrees(top));
+          calls.setKnownPaths(compareTrees(top));
         }
       }
       for (FileStatus snapshot : superuser.apache.listStatus(new Path(top, ".snapshot"))) {
         compareTrees(snapshot.getPath().toUri().getPath());
       }
     } catch (AssertionError e) {
-      System.out.println("seed " + seed + "\n" + String.join("\n", story));
+      System.out.println("seed " + seed + "\n" + String.join("\n", history));
       throw e;
     } finally {
       for (FileStatus snapshot : superuser.varve.listStatus(new Path(top, ".snapshot"))) {
@@ -138,12 +138,12 @@ class DifferentialTest {
     }
   }
 
-  private static void compare(User user, Call call, List<String> story) {
+  private static void compare(User user, Call call, List<String> history) {
     Outcome expected = outcome(call, user.apache);
     if (expected.answer.equals(REFUSED_BY_APACHE_ALONE.get(call.text().split(" ", 2)[0]))) {
       return;
     }
-    story.add(user.name + ": " + call.text() + " = " + expected.answer);
+    history.add(user.name + ": " + call.text() + " = " + expected.answer);
     Outcome actual = outcome(call, user.varve);
     assertThat(actual).as("%s: %s", user.name, call.text()).isEqualTo(expected);
   }
@@ -152,7 +152,9 @@ class DifferentialTest {
     audit.take();
     String answer;
     try {
-      answer = Descriptions.comparable(call.text(), Descriptions.of(call.body().on(fs)));
+      answer =
+          ResultDescriber.maskSnapshotDifferences(
+              call.text(), ResultDescriber.of(call.body().on(fs)));
     } catch (IOException e) {
       answer = e instanceof RemoteException remote ? remote.getClassName() : e.getClass().getName();
     }
@@ -163,8 +165,8 @@ class DifferentialTest {
 
   /** Checks that both file systems hold the same tree, and returns its paths. */
   private static Set<String> compareTrees(String top) throws IOException {
-    Map<String, String> expected = Descriptions.ofTree(USERS.get(0).apache, top);
-    assertThat(Maps.difference(Descriptions.ofTree(USERS.get(0).varve, top), expected))
+    Map<String, String> expected = ResultDescriber.ofTree(USERS.get(0).apache, top);
+    assertThat(Maps.difference(ResultDescriber.ofTree(USERS.get(0).varve, top), expected))
         .as("Varve's tree on the left, Apache's on the right")
         .hasToString("equal");
     return expected.keySet();

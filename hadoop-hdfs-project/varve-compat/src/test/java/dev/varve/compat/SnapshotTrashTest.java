@@ -22,9 +22,9 @@ class SnapshotTrashTest {
             .set(CommonConfigurationKeysPublic.FS_TRASH_INTERVAL_KEY, 60)
             .start()) {
       DistributedFileSystem fs = cluster.fs(0);
-      Path doomed = new Path("/outer/inner/ann/doomed");
-      fs.mkdirs(doomed);
-      fs.setOwner(doomed.getParent(), "ann", null);
+      Path trashed = new Path("/outer/inner/ann/doomed");
+      fs.mkdirs(trashed);
+      fs.setOwner(trashed.getParent(), "ann", null);
       HdfsAdmin admin = new HdfsAdmin(fs.getUri(), cluster.conf());
       admin.allowSnapshot(new Path("/outer"));
       admin.allowSnapshot(new Path("/outer/inner"));
@@ -35,10 +35,10 @@ class SnapshotTrashTest {
               TestCluster.as(
                   "ann",
                   List.of(),
-                  () -> Trash.moveToAppropriateTrash(ann, doomed, cluster.conf())))
+                  () -> Trash.moveToAppropriateTrash(ann, trashed, cluster.conf())))
           .isTrue();
 
-      assertThat(fs.exists(new Path("/outer/inner/.Trash/ann/Current" + doomed))).isTrue();
+      assertThat(fs.exists(new Path("/outer/inner/.Trash/ann/Current" + trashed))).isTrue();
       assertThat(fs.getTrashRoots(true))
           .extracting(root -> root.getPath().toUri().getPath())
           .containsExactly("/outer/inner/.Trash/ann");

@@ -22,7 +22,7 @@ import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.ExtensionContext;
 
 /** The contract suites, and Apache's base tests, through the stock WebHDFS client. */
-@ExtendWith(WebHdfsContractTest.WithinTheClientsMeans.class)
+@ExtendWith(WebHdfsContractTest.ClientLimitations.class)
 class WebHdfsContractTest extends ContractSuites {
   private static final URI NAMESERVICE = URI.create("webhdfs://" + ClusterLayout.NAMESERVICE);
 
@@ -30,7 +30,7 @@ class WebHdfsContractTest extends ContractSuites {
    * Skips the cases that the WebHDFS client fails, or passes only by winning a race, against any
    * NameNode.
    */
-  static final class WithinTheClientsMeans implements ExecutionCondition {
+  static final class ClientLimitations implements ExecutionCondition {
     private static final Map<String, Set<String>> EXCLUDED =
         Map.of(
             "WebHDFS has no such feature",
@@ -72,8 +72,8 @@ class WebHdfsContractTest extends ContractSuites {
   }
 
   @Override
-  ClusterContract contract() {
-    return new ClusterContract(NAMESERVICE, "contract/hdfs.xml");
+  SharedClusterContract contract() {
+    return new SharedClusterContract(NAMESERVICE, "contract/hdfs.xml");
   }
 
   @Nested

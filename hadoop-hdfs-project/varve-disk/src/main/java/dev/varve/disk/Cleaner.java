@@ -1,7 +1,7 @@
 package dev.varve.disk;
 
-import dev.varve.disk.format.Change;
 import dev.varve.disk.format.Checkpoint;
+import dev.varve.disk.format.IndexChange;
 import dev.varve.disk.format.Pointer;
 import dev.varve.disk.log.LogRecord;
 import dev.varve.disk.log.RecordScanner;
@@ -28,68 +28,70 @@ import java.util.concurrent.Semaphore;
  */
 final class Cleaner {
   /** When a user asks for cleaning, segments with a smaller live fraction than this are emptied. */
-  static final double THOROUGH = 0.75;
+  static final double MANUAL_LIVE_THRESHOLD = 0.75;
 
   /** The same threshold for automatic cleaning. */
-  static final double CHEAP = 0.5;
+  static final double AUTO_LIVE_THRESHOLD = 0.5;
 
-  private final Journal journal;
-  private final Sharing sharing;
-  private final Gate gate;
+  private final DiskLog diskLog;
+  private final LayerManager layerManager;
+  private final CallTracker callTracker;
   private final DiskDirectory disk;
   private final Semaphore running = new Semaphore(1);
 
-  Cleaner(Journal journal, Sharing sharing, Gate gate) {
-    this.journal = journal;
-    this.sharing = sharing;
-    this.gate = gate;
-    this.disk = journal.lease.disk();
+  Cleaner(DiskLog diskLog, LayerManager layerManager, CallTracker callTracker) {
+    this.diskLog = diskLog;
+    this.layerManager = layerManager;
+    this.callTracker = callTracker;
+    this.disk = diskLog.lease.disk();
   }
 
-  CleanResult clean(double liveShare, boolean asJob) throws IOException {
+  CleanResult clean(double liveThreshold, boolean asJob) throws IOException {
     running.acquireUninterruptibly();
     try {
-      gate.checkOpen();
-      return new Run(asJob).clean(liveShare);
+      callTracker.checkOpen();
+      return new CleaningPass(asJob).clean(liveThreshold);
     } catch (CancellationException closing) {
-      throw gate.closedError();
+      throw callTracker.closedError();
     } finally {
       running.release();
     }
   }
 
-  /** Waits for a running pass to end. Close the {@link Gate} first, which cancels the pass. */
+  /**
+   * Waits for a running pass to end. Close the {@link CallTracker} first, which cancels the pass.
+   */
   void awaitStop() {
     running.acquireUninterruptibly();
     running.release();
   }
 
-  private final class Run {
+  private final class CleaningPass {
     private final boolean asJob;
-    private final Pacer pacer = new Pacer(gate);
+    private final CleanerThrottler throttler = new CleanerThrottler(callTracker);
     private final List<IOException> failures = new ArrayList<>();
     private long deletedSegments;
     private long deletedBytes;
     private long copiedBytes;
 
-    Run(boolean asJob) {
+    CleaningPass(boolean asJob) {
       this.asJob = asJob;
     }
 
-    CleanResult clean(double liveShare) throws IOException {
-      Checkpoint start = journal.startCleaning();
-      ReaderPin.dropExpired(disk);
-      Set<Integer> emptier = new TreeSet<>();
-      for (SegmentUsage segment : sweep(start)) {
-        if (segment.keptBytes() == 0 && segment.liveBytes() < liveShare * segment.length()) {
-          emptier.add(segment.segment());
+    CleanResult clean(double liveThreshold) throws IOException {
+      Checkpoint start = diskLog.startCleaning();
+      ReaderPin.deleteExpired(disk);
+      Set<Integer> victims = new TreeSet<>();
+      for (SegmentUsage segment : deleteDeadSegments(start)) {
+        if (segment.keptBytes() == 0 && segment.liveBytes() < liveThreshold * segment.length()) {
+          victims.add(segment.segment());
         }
       }
-      if (!emptier.isEmpty()) {
-        for (int segment : emptier) {
-          copyFrom(segment);
+      if (!victims.isEmpty()) {
+        for (int segment : victims) {
+          copyLiveData(segment);
         }
-        sweep(journal.checkpoint(emptier, next -> next));
+        deleteDeadSegments(diskLog.checkpoint(victims, next -> next));
       }
       if (!failures.isEmpty()) {
         throw failures.get(0);
@@ -101,62 +103,64 @@ final class Cleaner {
      * Deletes the segments that the checkpoint does not need. Returns those that only their live
      * data keeps: they are not shared, and lie before the tail.
      */
-    private List<SegmentUsage> sweep(Checkpoint checkpoint) throws IOException {
-      Map<Integer, Usage> usage = Census.count(disk, journal.tree, checkpoint, asJob, pacer::pace);
+    private List<SegmentUsage> deleteDeadSegments(Checkpoint checkpoint) throws IOException {
+      Map<Integer, Usage> usage =
+          SegmentAccounting.countUsage(disk, diskLog.tree, checkpoint, asJob, throttler::throttle);
       // A read that is under way may still use addresses from before the checkpoint.
-      gate.drain();
-      List<SegmentUsage> left = new ArrayList<>();
-      synchronized (sharing) {
+      callTracker.awaitActiveCalls();
+      List<SegmentUsage> candidates = new ArrayList<>();
+      synchronized (layerManager) {
         // Fails if a live segment is missing, so that a layer which somebody moved away is not
         // dropped from the checkpoint.
-        Census.segments(disk, journal.latest(), usage);
-        sharing.tidy(checkpoint, usage.keySet());
-        for (SegmentUsage segment : Census.segments(disk, journal.latest(), usage)) {
+        SegmentAccounting.listSegments(disk, diskLog.latestCheckpoint(), usage);
+        layerManager.releaseLayers(checkpoint, usage.keySet());
+        for (SegmentUsage segment :
+            SegmentAccounting.listSegments(disk, diskLog.latestCheckpoint(), usage)) {
           if (segment.shared() || segment.segment() >= checkpoint.tail().segment()) {
             continue;
           }
           if (segment.liveBytes() > 0) {
-            left.add(segment);
+            candidates.add(segment);
           } else {
-            gate.checkOpen();
-            journal.lease.deleteSegment(segment.segment());
+            callTracker.checkOpen();
+            diskLog.lease.deleteSegment(segment.segment());
             deletedSegments++;
             deletedBytes += segment.length();
           }
         }
       }
-      return left;
+      return candidates;
     }
 
-    private void copyFrom(int segment) throws IOException {
+    private void copyLiveData(int segment) throws IOException {
       try (RecordScanner scanner = new RecordScanner(disk, segment, 0)) {
         for (var record = scanner.next(); record.isPresent(); record = scanner.next()) {
-          for (Change change : record.get().changes()) {
+          for (IndexChange change : record.get().changes()) {
             if (!change.isHole()) {
               copyLivePages(record.get(), change);
             }
-            pacer.pace();
+            throttler.throttle();
           }
-          journal.checkpointIfFilledBeyond(1);
+          diskLog.checkpointIfFilledBeyond(1);
         }
       } catch (IOException e) {
-        journal.pipe.check();
+        diskLog.streamer.checkNotFailed();
         // One bad segment must not keep the rest from being cleaned. If the file has gone, a clone
         // has moved it to a layer, which is no error.
-        if (disk.fs().exists(disk.segment(segment))) {
+        if (disk.fs().exists(disk.segmentPath(segment))) {
           failures.add(e);
         }
       }
     }
 
-    private void copyLivePages(LogRecord record, Change change) throws IOException {
-      Pointer[] now = journal.map.lookUp(change.firstPage(), (int) change.pages());
-      for (int i = 0; i < now.length; i++) {
+    private void copyLivePages(LogRecord record, IndexChange change) throws IOException {
+      Pointer[] current = diskLog.pageMap.lookUp(change.firstPage(), (int) change.pages());
+      for (int i = 0; i < current.length; i++) {
         long page = change.firstPage() + i;
-        if (now[i].equals(change.pointer(page, disk.superblock().pageSize()))) {
-          ByteBuffer data = record.page(now[i]);
-          journal.pipe.verify(now[i], data);
-          copiedBytes += journal.move(page, now[i], data) ? now[i].length() : 0;
+        if (current[i].equals(change.pointer(page, disk.superblock().pageSize()))) {
+          ByteBuffer data = record.page(current[i]);
+          diskLog.streamer.verify(current[i], data);
+          copiedBytes += diskLog.relocatePage(page, current[i], data) ? current[i].length() : 0;
         }
       }
     }

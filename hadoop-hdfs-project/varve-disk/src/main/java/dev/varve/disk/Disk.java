@@ -16,7 +16,7 @@ import org.apache.hadoop.classification.InterfaceStability;
  */
 @InterfaceAudience.Public
 @InterfaceStability.Stable
-public sealed interface Disk extends Closeable permits OpenDisk {
+public sealed interface Disk extends Closeable permits AbstractDisk {
   /** The size in bytes. */
   long size();
 

@@ -1,7 +1,7 @@
 package dev.varve.disk;
 
 import dev.varve.disk.format.Checkpoint;
-import dev.varve.disk.format.Envelope;
+import dev.varve.disk.format.FileEnvelope;
 import dev.varve.disk.format.Pointer;
 import dev.varve.disk.format.SnapshotTree;
 import dev.varve.disk.format.Superblock;
@@ -25,11 +25,11 @@ public final class DiskStatus {
   DiskStatus(DiskDirectory disk, Checkpoint checkpoint) throws IOException {
     this.superblock = disk.superblock();
     this.checkpoint = checkpoint;
-    this.segments = Census.segments(disk, checkpoint, Map.of());
+    this.segments = SegmentAccounting.listSegments(disk, checkpoint, Map.of());
   }
 
   public int formatVersion() {
-    return Envelope.FORMAT_VERSION;
+    return FileEnvelope.FORMAT_VERSION;
   }
 
   public long size() {
@@ -61,14 +61,14 @@ public final class DiskStatus {
 
   /** All snapshots, oldest first. */
   public List<DiskSnapshot> snapshots() {
-    return checkpoint.snapshots().nodes().stream()
+    return checkpoint.snapshots().entries().stream()
         .map(
-            node ->
+            entry ->
                 new DiskSnapshot(
-                    node.name(),
-                    optional(node.parent()),
-                    Instant.ofEpochMilli(node.createdMillis()),
-                    allocated(node.root())))
+                    entry.name(),
+                    optional(entry.parent()),
+                    Instant.ofEpochMilli(entry.createdMillis()),
+                    allocated(entry.root())))
         .toList();
   }
 

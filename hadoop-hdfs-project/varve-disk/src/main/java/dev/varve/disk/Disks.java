@@ -8,8 +8,8 @@ import dev.varve.disk.index.IndexTree;
 import dev.varve.disk.log.LogTail;
 import dev.varve.disk.store.DiskDirectory;
 import dev.varve.disk.store.Layer;
-import dev.varve.disk.store.Mailbox;
 import dev.varve.disk.store.ReaderPin;
+import dev.varve.disk.store.RequestChannel;
 import dev.varve.disk.store.SegmentFiles;
 import dev.varve.disk.store.WriterLease;
 import java.io.FileNotFoundException;
@@ -41,12 +41,12 @@ public final class Disks {
   private static final int USAGE_ATTEMPTS = 3;
 
   private final FileSystem fs;
-  private final Settings settings;
+  private final DiskSettings settings;
 
   /** Takes its settings from the file system's configuration, and never closes the file system. */
   public Disks(FileSystem fs) {
     this.fs = fs;
-    this.settings = Settings.of(fs.getConf());
+    this.settings = DiskSettings.of(fs.getConf());
   }
 
   /** Makes a disk of zeros, up to 64 TB, in a directory that is missing or empty. */
@@ -61,18 +61,19 @@ public final class Disks {
    * @param segmentSize 64 KB to 1 GB, and at least four blocks
    */
   public void create(Path disk, long size, int blockSize, int segmentSize) throws IOException {
-    DiskDirectory.plan(fs, disk, Superblock.create(size, blockSize, segmentSize))
-        .create(Checkpoint.first(Pointer.EMPTY, 1, List.of()));
+    DiskDirectory.prepare(fs, disk, Superblock.create(size, blockSize, segmentSize))
+        .create(Checkpoint.initial(Pointer.EMPTY, 1, List.of()));
   }
 
   /** Opens a disk as its writer, and recovers it if the last one did not close it. */
   public Disk open(Path disk, DiskOption... options) throws IOException {
-    return WritableDisk.open(acquire(DiskDirectory.open(fs, disk), options), settings).keepUp();
+    return WritableDisk.open(acquire(DiskDirectory.open(fs, disk), options), settings)
+        .startBackgroundTasks();
   }
 
   /** Opens a snapshot for reading, whether or not the disk has a writer. */
   public Disk openSnapshot(Path disk, String name) throws IOException {
-    return OpenSnapshot.open(DiskDirectory.open(fs, disk), name, settings);
+    return ReadOnlyDisk.open(DiskDirectory.open(fs, disk), name, settings);
   }
 
   /** Describes a disk as of its last checkpoint, which a writer makes every 30 seconds or so. */
@@ -84,12 +85,13 @@ public final class Disks {
   /** Takes a snapshot, which includes every write that has been acknowledged. */
   public void snapshot(Path disk, String name, DiskOption... options) throws IOException {
     SnapshotTree.checkName(name);
-    runOnWriter(DiskDirectory.open(fs, disk), List.of(Requests.SNAPSHOT, name), options);
+    runOnWriter(DiskDirectory.open(fs, disk), List.of(WriterRequests.SNAPSHOT, name), options);
   }
 
   /** Deletes a snapshot. Its readers and clones are unharmed; cleaning frees the space. */
   public void deleteSnapshot(Path disk, String name, DiskOption... options) throws IOException {
-    runOnWriter(openWithSnapshot(disk, name), List.of(Requests.DELETE_SNAPSHOT, name), options);
+    runOnWriter(
+        openWithSnapshot(disk, name), List.of(WriterRequests.DELETE_SNAPSHOT, name), options);
   }
 
   /**
@@ -101,10 +103,10 @@ public final class Disks {
     try (WriterLease lease = acquire(directory, options)) {
       Checkpoint latest = directory.readCheckpoint();
       Pointer root = latest.snapshots().get(name).root();
-      lease.publish(
+      lease.publishCheckpoint(
           latest
               .next(root, LogTail.skip(lease, latest.tail()))
-              .withSnapshots(new SnapshotTree(latest.snapshots().nodes(), name)));
+              .withSnapshots(new SnapshotTree(latest.snapshots().entries(), name)));
     }
   }
 
@@ -116,7 +118,7 @@ public final class Disks {
     DiskDirectory directory = DiskDirectory.open(fs, disk);
     try (WriterLease lease = acquire(directory, options)) {
       Checkpoint latest = directory.readCheckpoint();
-      lease.publish(latest.next(latest.root(), LogTail.skip(lease, latest.tail())));
+      lease.publishCheckpoint(latest.next(latest.root(), LogTail.skip(lease, latest.tail())));
     }
   }
 
@@ -127,19 +129,21 @@ public final class Disks {
   public void cloneSnapshot(Path disk, String name, Path destination, DiskOption... options)
       throws IOException {
     DiskDirectory origin = openWithSnapshot(disk, name);
-    DiskDirectory clone = DiskDirectory.plan(fs, destination, origin.superblock().forClone());
+    DiskDirectory clone = DiskDirectory.prepare(fs, destination, origin.superblock().forClone());
     // Done first, so that if the destination is refused, no layer lists a clone that does not
     // exist.
     fs.mkdirs(clone.path());
     clone.create(
-        Requests.shareResult(
-            runOnWriter(origin, List.of(Requests.SHARE, name, Layer.markOf(clone)), options)));
+        WriterRequests.parseShareResult(
+            runOnWriter(
+                origin, List.of(WriterRequests.SHARE, name, Layer.userId(clone)), options)));
   }
 
   /** Frees the space of overwritten and trimmed data and of deleted snapshots. */
   public CleanResult clean(Path disk, DiskOption... options) throws IOException {
-    List<String> request = List.of(Requests.CLEAN, "" + DiskOption.MAPREDUCE.isIn(options));
-    return Requests.cleanResult(runOnWriter(DiskDirectory.open(fs, disk), request, options));
+    List<String> request = List.of(WriterRequests.CLEAN, "" + DiskOption.MAPREDUCE.isIn(options));
+    return WriterRequests.parseCleanResult(
+        runOnWriter(DiskDirectory.open(fs, disk), request, options));
   }
 
   /** Counts the live bytes of each segment as of the last checkpoint, in segment order. */
@@ -150,8 +154,10 @@ public final class Disks {
       Checkpoint checkpoint = directory.readCheckpoint();
       try (SegmentFiles files = new SegmentFiles(directory)) {
         IndexTree tree = new IndexTree(directory.superblock(), files, settings.indexCacheBytes());
-        return Census.segments(
-            directory, checkpoint, Census.count(directory, tree, checkpoint, asJob, () -> {}));
+        return SegmentAccounting.listSegments(
+            directory,
+            checkpoint,
+            SegmentAccounting.countUsage(directory, tree, checkpoint, asJob, () -> {}));
       } catch (IOException e) {
         // The writer may have made a new checkpoint and deleted segments that this one needs.
         if (attempt == USAGE_ATTEMPTS || directory.readCheckpoint().equals(checkpoint)) {
@@ -165,15 +171,15 @@ public final class Disks {
   public void delete(Path disk, DiskOption... options) throws IOException {
     DiskDirectory directory = DiskDirectory.open(fs, disk);
     try (WriterLease lease = acquire(directory, options)) {
-      ReaderPin.dropExpired(directory);
+      ReaderPin.deleteExpired(directory);
       if (!DiskOption.FORCE.isIn(options) && !ReaderPin.roots(directory).isEmpty()) {
         throw new DiskBusyException("A snapshot of " + directory.path() + " is open for reading");
       }
       List<String> layers = directory.readCheckpoint().layers();
-      lease.check();
+      lease.checkHeld();
       fs.delete(directory.path(), true);
       for (String layer : layers) {
-        Layer.find(directory, layer).leave();
+        Layer.find(directory, layer).release();
       }
     }
   }
@@ -205,13 +211,13 @@ public final class Disks {
     for (int attempt = 0; attempt < REQUEST_ATTEMPTS; attempt++) {
       Optional<WriterLease> lease = WriterLease.tryAcquire(disk, DiskOption.FORCE.isIn(options));
       if (lease.isPresent()) {
-        try (WritableDisk open = WritableDisk.open(lease.get(), settings).keepUp()) {
-          return Requests.run(open, request);
+        try (WritableDisk open = WritableDisk.open(lease.get(), settings).startBackgroundTasks()) {
+          return WriterRequests.run(open, request);
         }
       }
-      Optional<List<String>> reply = Mailbox.send(disk, request);
-      if (reply.isPresent() && !reply.get().equals(Requests.CLOSING)) {
-        return Requests.outcome(reply.get());
+      Optional<List<String>> reply = RequestChannel.send(disk, request);
+      if (reply.isPresent() && !reply.get().equals(WriterRequests.CLOSING)) {
+        return WriterRequests.unwrapReply(reply.get());
       }
     }
     throw busy(disk, ", which does not answer");

@@ -1,38 +1,38 @@
 package dev.varve.disk;
 
 import dev.varve.disk.format.Checkpoint;
-import dev.varve.disk.store.Mailbox;
+import dev.varve.disk.store.RequestChannel;
 import dev.varve.disk.store.WriterLease;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /** A disk, open for its one writer. */
-final class WritableDisk extends OpenDisk {
+final class WritableDisk extends AbstractDisk {
   /** Writes wait for a checkpoint once the tail is this many times the size at which one is due. */
   private static final double MAX_TAIL_FILL = 2;
 
-  private final Journal journal;
-  private final Sharing sharing;
+  private final DiskLog diskLog;
+  private final LayerManager layerManager;
   private final Cleaner cleaner;
-  private final Upkeep upkeep;
+  private final BackgroundTasks backgroundTasks;
 
-  private WritableDisk(Journal journal, Settings settings) {
-    super(journal.lease.disk(), journal.map, journal.pipe);
-    this.journal = journal;
-    sharing = new Sharing(journal);
-    cleaner = new Cleaner(journal, sharing, gate);
-    upkeep = new Upkeep(journal, cleaner, settings);
+  private WritableDisk(DiskLog diskLog, DiskSettings settings) {
+    super(diskLog.lease.disk(), diskLog.pageMap, diskLog.streamer);
+    this.diskLog = diskLog;
+    layerManager = new LayerManager(diskLog);
+    cleaner = new Cleaner(diskLog, layerManager, callTracker);
+    backgroundTasks = new BackgroundTasks(diskLog, cleaner, settings);
   }
 
   /**
    * Opens and recovers the disk. The lease is released when the disk is closed, or if this fails.
    */
-  static WritableDisk open(WriterLease lease, Settings settings) throws IOException {
+  static WritableDisk open(WriterLease lease, DiskSettings settings) throws IOException {
     try {
-      Mailbox.dropAbandoned(lease);
-      Sharing.markLayers(lease.disk());
-      return new WritableDisk(Journal.recover(lease, settings), settings);
+      RequestChannel.deleteAbandoned(lease);
+      LayerManager.registerWithLayers(lease.disk());
+      return new WritableDisk(DiskLog.recover(lease, settings), settings);
     } catch (IOException | RuntimeException e) {
       lease.close();
       throw e;
@@ -40,18 +40,18 @@ final class WritableDisk extends OpenDisk {
   }
 
   /** Starts the background work that a disk needs if it stays open. */
-  WritableDisk keepUp() {
-    upkeep.start(request -> Requests.answer(this, request));
+  WritableDisk startBackgroundTasks() {
+    backgroundTasks.start(request -> WriterRequests.handle(this, request));
     return this;
   }
 
   @Override
   void checkHealth() throws IOException {
-    journal.pipe.check();
+    diskLog.streamer.checkNotFailed();
   }
 
   boolean hasFailed() {
-    return journal.pipe.hasFailed();
+    return diskLog.streamer.hasFailed();
   }
 
   @Override
@@ -61,27 +61,27 @@ final class WritableDisk extends OpenDisk {
 
   @Override
   public DiskStatus stat() throws IOException {
-    try (Gate.Pass pass = gate.enter()) {
-      journal.checkpointIfFilledBeyond(0);
-      return new DiskStatus(directory, journal.awaitCheckpoint());
+    try (CallTracker.ActiveCall call = callTracker.enter()) {
+      diskLog.checkpointIfFilledBeyond(0);
+      return new DiskStatus(directory, diskLog.awaitCheckpoint());
     }
   }
 
   @Override
   public void write(long offset, ByteBuffer from) throws IOException {
-    put(offset, from.remaining(), from);
+    writeOrTrim(offset, from.remaining(), from);
     from.position(from.limit());
   }
 
   @Override
   public void trim(long offset, long length) throws IOException {
-    put(offset, length, null);
+    writeOrTrim(offset, length, null);
   }
 
   @Override
   public void flush() throws IOException {
-    try (Gate.Pass pass = gate.enter()) {
-      journal.flush();
+    try (CallTracker.ActiveCall call = callTracker.enter()) {
+      diskLog.flush();
     }
   }
 
@@ -89,53 +89,54 @@ final class WritableDisk extends OpenDisk {
   public void snapshot(String name) throws IOException {
     editSnapshots(
         next -> {
-          next.snapshots().checkRoomFor(name);
+          next.snapshots().checkCanAdd(name);
           return next.withSnapshots(
-              next.snapshots().with(name, System.currentTimeMillis(), next.root()));
+              next.snapshots().withSnapshot(name, System.currentTimeMillis(), next.root()));
         });
   }
 
   void deleteSnapshot(String name) throws IOException {
-    editSnapshots(next -> next.withSnapshots(next.snapshots().without(next.snapshots().get(name))));
+    editSnapshots(
+        next -> next.withSnapshots(next.snapshots().withoutSnapshot(next.snapshots().get(name))));
   }
 
   /**
    * Moves a snapshot's segments into layers for a clone, and returns the clone's first checkpoint.
    */
-  Checkpoint share(String snapshot, String cloneMark) throws IOException {
-    gate.checkOpen();
-    return sharing.share(snapshot, cloneMark);
+  Checkpoint shareSnapshot(String snapshot, String cloneUserId) throws IOException {
+    callTracker.checkOpen();
+    return layerManager.shareSnapshot(snapshot, cloneUserId);
   }
 
   @Override
   public CleanResult clean(DiskOption... options) throws IOException {
-    return cleaner.clean(Cleaner.THOROUGH, DiskOption.MAPREDUCE.isIn(options));
+    return cleaner.clean(Cleaner.MANUAL_LIVE_THRESHOLD, DiskOption.MAPREDUCE.isIn(options));
   }
 
   @Override
   public synchronized void close() throws IOException {
-    if (gate.close()) {
-      try (WriterLease lease = journal.lease;
-          journal) {
-        upkeep.stop();
+    if (callTracker.close()) {
+      try (WriterLease lease = diskLog.lease;
+          diskLog) {
+        backgroundTasks.stop();
         cleaner.awaitStop();
-        journal.pipe.check();
-        journal.finish();
+        diskLog.streamer.checkNotFailed();
+        diskLog.checkpointForClose();
       }
     }
   }
 
-  private void put(long offset, long length, @Nullable ByteBuffer data) throws IOException {
-    try (Gate.Pass pass = enter(offset, length)) {
-      journal.checkpointIfFilledBeyond(MAX_TAIL_FILL);
-      journal.put(offset, length, data);
-      upkeep.checkpointIfDue();
+  private void writeOrTrim(long offset, long length, @Nullable ByteBuffer data) throws IOException {
+    try (CallTracker.ActiveCall call = enter(offset, length)) {
+      diskLog.checkpointIfFilledBeyond(MAX_TAIL_FILL);
+      diskLog.writeOrTrim(offset, length, data);
+      backgroundTasks.checkpointIfDue();
     }
   }
 
-  private void editSnapshots(Journal.Edit edit) throws IOException {
-    try (Gate.Pass pass = gate.enter()) {
-      journal.checkpoint(edit);
+  private void editSnapshots(DiskLog.CheckpointEdit edit) throws IOException {
+    try (CallTracker.ActiveCall call = callTracker.enter()) {
+      diskLog.checkpoint(edit);
     }
   }
 }

@@ -6,6 +6,6 @@ import org.apache.hadoop.conf.Configuration;
 public class ApacheHdfsTest extends HdfsContract {
   @Override
   protected Configuration conf() throws IOException {
-    return ApacheHdfs.conf();
+    return SharedMiniDfsCluster.conf();
   }
 }

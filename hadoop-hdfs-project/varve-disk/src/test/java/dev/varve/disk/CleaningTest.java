@@ -1,11 +1,11 @@
 package dev.varve.disk;
 
-import static dev.varve.disk.Contents.KB;
-import static dev.varve.disk.Contents.MB;
-import static dev.varve.disk.Contents.assertSame;
-import static dev.varve.disk.Contents.noise;
-import static dev.varve.disk.Contents.read;
-import static dev.varve.disk.Contents.write;
+import static dev.varve.disk.DiskTestUtil.KB;
+import static dev.varve.disk.DiskTestUtil.MB;
+import static dev.varve.disk.DiskTestUtil.assertSameBytes;
+import static dev.varve.disk.DiskTestUtil.randomBytes;
+import static dev.varve.disk.DiskTestUtil.read;
+import static dev.varve.disk.DiskTestUtil.write;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.base.Stopwatch;
@@ -27,30 +27,30 @@ public class CleaningTest {
   private static final int SIZE = 4 * MB;
   private static final int PAGE = 4 * KB;
 
-  private final long seed = Contents.seed("CleaningTest");
+  private final long seed = DiskTestUtil.seed("CleaningTest");
   private final MemoryFileSystem fs = new MemoryFileSystem(seed);
   private final Path path = new Path("/disk");
 
   @Test
   public void tenRandomOverwritesShrinkToLittleMoreThanTheLiveData() throws IOException {
     try (Disk disk = open(false)) {
-      byte[] expected = scribble(disk, 0, SIZE, 10 * SIZE / PAGE);
+      byte[] expected = writeRandomPages(disk, 0, SIZE, 10 * SIZE / PAGE);
       assertThat(disk.stat().storedBytes()).isGreaterThan(10L * SIZE);
       assertThat(disk.clean().copiedBytes()).isPositive();
       assertThat(disk.stat().storedBytes()).isLessThan(SIZE * 4 / 3);
-      assertSame(read(disk), expected);
+      assertSameBytes(read(disk), expected);
     }
   }
 
   @Test
   public void anOpenDiskCleansItself() throws Exception {
     try (Disk disk = open(true)) {
-      byte[] bytes = noise(seed, SIZE);
+      byte[] bytes = randomBytes(seed, SIZE);
       for (int pass = 0; pass < 3; pass++) {
         write(disk, 0, bytes);
       }
       Await.until("the disk has shrunk", () -> disk.stat().storedBytes() < 5 * SIZE / 2);
-      assertSame(read(disk), bytes);
+      assertSameBytes(read(disk), bytes);
     }
   }
 
@@ -62,7 +62,7 @@ public class CleaningTest {
     try (Disk disk = open(true)) {
       for (int start = 0; start < SIZE; start += part) {
         int from = start;
-        writers.add(threads.submit(() -> scribble(disk, from, part, 8000)));
+        writers.add(threads.submit(() -> writeRandomPages(disk, from, part, 8000)));
       }
       while (!writers.stream().allMatch(Future::isDone)) {
         disk.clean();
@@ -71,7 +71,7 @@ public class CleaningTest {
           byte[] before = read(frozen);
           ((WritableDisk) disk).deleteSnapshot("busy");
           disk.clean();
-          assertSame(read(frozen), before);
+          assertSameBytes(read(frozen), before);
         }
       }
     } finally {
@@ -79,29 +79,30 @@ public class CleaningTest {
     }
     try (Disk disk = new Disks(fs).open(path)) {
       for (int i = 0; i < writers.size(); i++) {
-        assertSame(read(disk, (long) i * part, part), writers.get(i).get());
+        assertSameBytes(read(disk, (long) i * part, part), writers.get(i).get());
       }
     }
   }
 
   @Test
   public void cleaningPausesWhileTheDiskHasOtherCalls() throws IOException {
-    Gate gate = new Gate(path);
+    CallTracker callTracker = new CallTracker(path);
     Stopwatch total = Stopwatch.createStarted();
-    Pacer pacer = new Pacer(gate);
+    CleanerThrottler throttler = new CleanerThrottler(callTracker);
     long steps = 0;
     for (; total.elapsed().toMillis() < 200; steps++) {
-      gate.enter().close();
-      Uninterruptibles.sleepUninterruptibly(Pacer.SLICE);
-      pacer.pace();
+      callTracker.enter().close();
+      Uninterruptibles.sleepUninterruptibly(CleanerThrottler.SLICE);
+      throttler.throttle();
     }
-    assertThat(total.elapsed()).isGreaterThanOrEqualTo(Pacer.SLICE.multipliedBy(4 * steps));
+    assertThat(total.elapsed())
+        .isGreaterThanOrEqualTo(CleanerThrottler.SLICE.multipliedBy(4 * steps));
   }
 
   @Test
   public void aDeadReaderKeepsNothingAlive() throws IOException {
     try (Disk disk = open(false)) {
-      write(disk, 0, noise(seed, MB));
+      write(disk, 0, randomBytes(seed, MB));
       disk.snapshot("old");
       new Disks(fs).openSnapshot(path, "old");
       ((WritableDisk) disk).deleteSnapshot("old");
@@ -113,19 +114,19 @@ public class CleaningTest {
   }
 
   private Disk open(boolean cleanAutomatically) throws IOException {
-    fs.getConf().setBoolean(Settings.AUTO_CLEAN, cleanAutomatically);
+    fs.getConf().setBoolean(DiskSettings.AUTO_CLEAN_KEY, cleanAutomatically);
     new Disks(fs).create(path, SIZE, 8 * KB, 256 * KB);
     return new Disks(fs).open(path);
   }
 
   /** Writes and checks random pages of a range, and returns what the range must hold. */
-  private byte[] scribble(Disk disk, int start, int length, int writes) throws IOException {
+  private byte[] writeRandomPages(Disk disk, int start, int length, int writes) throws IOException {
     Random random = new Random(seed + start);
-    byte[] pool = noise(seed, MB);
+    byte[] pool = randomBytes(seed, MB);
     byte[] expected = new byte[length];
     for (int i = 0; i < writes; i++) {
       int at = random.nextInt(length / PAGE) * PAGE;
-      assertSame(read(disk, start + at, PAGE), Arrays.copyOfRange(expected, at, at + PAGE));
+      assertSameBytes(read(disk, start + at, PAGE), Arrays.copyOfRange(expected, at, at + PAGE));
       System.arraycopy(pool, random.nextInt(MB - PAGE), expected, at, PAGE);
       disk.write(start + at, ByteBuffer.wrap(expected, at, PAGE));
     }

@@ -1,9 +1,9 @@
 package dev.varve.disk;
 
-import static dev.varve.disk.Contents.KB;
-import static dev.varve.disk.Contents.MB;
-import static dev.varve.disk.Contents.assertSame;
-import static dev.varve.disk.Contents.noise;
+import static dev.varve.disk.DiskTestUtil.KB;
+import static dev.varve.disk.DiskTestUtil.MB;
+import static dev.varve.disk.DiskTestUtil.assertSameBytes;
+import static dev.varve.disk.DiskTestUtil.randomBytes;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -14,7 +14,7 @@ import org.junit.Before;
 import org.junit.Test;
 
 public class CloneTest {
-  private static final byte[] GOLDEN = noise(1, MB);
+  private static final byte[] GOLDEN = randomBytes(1, MB);
 
   private final MemoryFileSystem fs = new MemoryFileSystem(0);
   private final Disks disks = new Disks(fs);
@@ -25,7 +25,7 @@ public class CloneTest {
   public void cloneADisk() throws IOException {
     disks.create(origin, MB, 8 * KB, 128 * KB);
     try (Disk disk = disks.open(origin)) {
-      Contents.write(disk, 0, GOLDEN);
+      DiskTestUtil.write(disk, 0, GOLDEN);
       disk.snapshot("golden");
     }
     disks.cloneSnapshot(origin, "golden", clone);
@@ -87,7 +87,7 @@ public class CloneTest {
 
   private void assertGolden(Path path) throws IOException {
     try (Disk disk = disks.open(path)) {
-      assertSame(Contents.read(disk), GOLDEN);
+      assertSameBytes(DiskTestUtil.read(disk), GOLDEN);
     }
   }
 }

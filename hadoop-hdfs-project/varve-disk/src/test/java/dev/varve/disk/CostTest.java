@@ -1,8 +1,8 @@
 package dev.varve.disk;
 
-import static dev.varve.disk.Contents.KB;
-import static dev.varve.disk.Contents.MB;
-import static dev.varve.disk.Contents.noise;
+import static dev.varve.disk.DiskTestUtil.KB;
+import static dev.varve.disk.DiskTestUtil.MB;
+import static dev.varve.disk.DiskTestUtil.randomBytes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
@@ -23,17 +23,17 @@ public class CostTest {
 
   @Before
   public void fill() throws IOException {
-    fs.getConf().set(Settings.INDEX_CACHE, "64k");
+    fs.getConf().set(DiskSettings.INDEX_CACHE_KEY, "64k");
     new Disks(fs).create(path, SIZE, KB, MB);
     try (Disk disk = new Disks(fs).open(path)) {
-      Contents.write(disk, 0, noise(1, SIZE));
+      DiskTestUtil.write(disk, 0, randomBytes(1, SIZE));
     }
   }
 
   @Test
   public void recoveryReadsOnlyTheTail() throws IOException {
     Disk dead = new Disks(fs).open(path);
-    Contents.write(dead, 0, noise(2, 10 * KB));
+    DiskTestUtil.write(dead, 0, randomBytes(2, 10 * KB));
     dead.flush();
     long before = fs.bytesRead();
     new Disks(fs).open(path, DiskOption.FORCE).close();
@@ -55,7 +55,7 @@ public class CostTest {
   public void theIndexIsCachedWithinItsLimit() throws IOException {
     assertThat(bytesReadByASecondPassOverTheIndex())
         .isGreaterThan(SIZE / LEAF_SPAN * 3 * KB - 64 * KB);
-    fs.getConf().unset(Settings.INDEX_CACHE);
+    fs.getConf().unset(DiskSettings.INDEX_CACHE_KEY);
     assertThat(bytesReadByASecondPassOverTheIndex()).isZero();
   }
 

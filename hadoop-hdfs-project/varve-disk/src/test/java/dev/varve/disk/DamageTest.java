@@ -1,10 +1,10 @@
 package dev.varve.disk;
 
-import static dev.varve.disk.Contents.KB;
-import static dev.varve.disk.Contents.assertSame;
-import static dev.varve.disk.Contents.noise;
-import static dev.varve.disk.Contents.readFile;
-import static dev.varve.disk.Contents.writeFile;
+import static dev.varve.disk.DiskTestUtil.KB;
+import static dev.varve.disk.DiskTestUtil.assertSameBytes;
+import static dev.varve.disk.DiskTestUtil.randomBytes;
+import static dev.varve.disk.DiskTestUtil.readFile;
+import static dev.varve.disk.DiskTestUtil.writeFile;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -31,7 +31,7 @@ public class DamageTest {
   private static final int WRITE = 10_000;
   private static final int ROUNDS = 1500;
 
-  private final long seed = Contents.seed("DamageTest");
+  private final long seed = DiskTestUtil.seed("DamageTest");
   private final Random random = new Random(seed);
   private final Path path = new Path("/disk");
   private final Map<String, byte[]> files = new TreeMap<>();
@@ -43,12 +43,12 @@ public class DamageTest {
 
   @Before
   public void writeAndDie() throws IOException {
-    MortalFileSystem process = new MortalFileSystem(fs, seed);
+    CrashingFileSystem process = new CrashingFileSystem(fs, seed);
     new Disks(fs).create(path, SIZE, 2 * KB, 64 * KB);
     byte[] contents = new byte[SIZE];
     Disk disk = new Disks(process).open(path);
     for (int i = 0; i < 18; i++) {
-      System.arraycopy(noise(seed + i, WRITE), 0, contents, i * WRITE, WRITE);
+      System.arraycopy(randomBytes(seed + i, WRITE), 0, contents, i * WRITE, WRITE);
       disk.write(i * WRITE, ByteBuffer.wrap(contents, i * WRITE, WRITE));
       disk.flush();
       if (i == 7) {
@@ -57,9 +57,9 @@ public class DamageTest {
       }
       states.add(contents.clone());
     }
-    process.dieAfter(0);
+    process.crashAfter(0);
     IOUtils.closeStream(disk);
-    for (Path file : Contents.filesUnder(fs, path)) {
+    for (Path file : DiskTestUtil.filesUnder(fs, path)) {
       files.put(file.toUri().getPath().substring("/disk/".length()), readFile(fs, file));
     }
     assertThat(files).containsKeys("1.seg", "2.seg", "3.seg", "4.seg").doesNotContainKey("5.seg");
@@ -82,9 +82,10 @@ public class DamageTest {
   @Test
   public void rubbishAfterTheLastRecordIsDropped() throws IOException {
     // Even a copy of true records, as a guest could write.
-    for (byte[] rubbish : List.of(noise(seed, 5), noise(seed, 5000), files.get("3.seg"))) {
+    for (byte[] rubbish :
+        List.of(randomBytes(seed, 5), randomBytes(seed, 5000), files.get("3.seg"))) {
       restoreWith("4.seg", Bytes.concat(files.get("4.seg"), rubbish));
-      assertSame(readDisk(), Iterables.getLast(states));
+      assertSameBytes(readDisk(), Iterables.getLast(states));
     }
   }
 
@@ -97,7 +98,7 @@ public class DamageTest {
       String name = names.get(random.nextInt(names.size()));
       restoreWith(name, damage(files.get(name).clone(), name.equals("4.seg")));
       try {
-        assertSame(readDisk(), Iterables.getLast(states));
+        assertSameBytes(readDisk(), Iterables.getLast(states));
       } catch (IOException e) {
         assertThat(e).hasMessageContaining(name);
         refused++;
@@ -117,18 +118,18 @@ public class DamageTest {
 
   @Test
   public void rollingBackRescuesADiskWithADamagedTail() throws IOException {
-    restoreWith("3.seg", noise(seed, 1000));
+    restoreWith("3.seg", randomBytes(seed, 1000));
     assertThatThrownBy(this::readDisk).hasMessageContaining("3.seg");
     new Disks(fs).rollback(path, "safe");
     new Disks(fs).clean(path);
-    assertSame(readDisk(), states.get(0));
+    assertSameBytes(readDisk(), states.get(0));
   }
 
   @Test
   public void discardingADamagedTailGoesBackToTheLastCheckpoint() throws IOException {
-    restoreWith("3.seg", noise(seed, 1000));
+    restoreWith("3.seg", randomBytes(seed, 1000));
     new Disks(fs).discardTail(path);
-    assertSame(readDisk(), states.get(0));
+    assertSameBytes(readDisk(), states.get(0));
   }
 
   @Test
@@ -140,7 +141,7 @@ public class DamageTest {
     try (Disk disk = new Disks(fs).open(path)) {
       disk.trim(KB, SIZE - KB);
       assertThatThrownBy(disk::clean).hasMessageContaining("1.seg");
-      assertThatThrownBy(() -> Contents.read(disk)).hasMessageContaining("1.seg");
+      assertThatThrownBy(() -> DiskTestUtil.read(disk)).hasMessageContaining("1.seg");
       assertThat(fs.exists(new Path(path, "3.seg"))).isFalse();
       disk.trim(0, KB);
       disk.clean();
@@ -193,7 +194,7 @@ public class DamageTest {
 
   private byte[] readDisk() throws IOException {
     try (Disk disk = new Disks(fs).open(path)) {
-      return Contents.read(disk);
+      return DiskTestUtil.read(disk);
     }
   }
 }

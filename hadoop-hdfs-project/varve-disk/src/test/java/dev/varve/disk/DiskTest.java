@@ -1,11 +1,11 @@
 package dev.varve.disk;
 
-import static dev.varve.disk.Contents.KB;
-import static dev.varve.disk.Contents.MB;
-import static dev.varve.disk.Contents.assertSame;
-import static dev.varve.disk.Contents.noise;
-import static dev.varve.disk.Contents.read;
-import static dev.varve.disk.Contents.write;
+import static dev.varve.disk.DiskTestUtil.KB;
+import static dev.varve.disk.DiskTestUtil.MB;
+import static dev.varve.disk.DiskTestUtil.assertSameBytes;
+import static dev.varve.disk.DiskTestUtil.randomBytes;
+import static dev.varve.disk.DiskTestUtil.read;
+import static dev.varve.disk.DiskTestUtil.write;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -29,13 +29,13 @@ public class DiskTest {
   @Test
   public void aHugeDiskCostsWhatIsWrittenToIt() throws IOException {
     disks.create(path, 64 * TB);
-    byte[] bytes = noise(1, 4 * KB);
+    byte[] bytes = randomBytes(1, 4 * KB);
     try (Disk disk = disks.open(path)) {
       write(disk, 64 * TB - bytes.length, bytes);
       assertThat(disk.extentAt(0, disk.size())).isEqualTo(new Extent(64 * TB - bytes.length, true));
     }
     try (Disk disk = disks.open(path)) {
-      assertSame(read(disk, 64 * TB - bytes.length, bytes.length), bytes);
+      assertSameBytes(read(disk, 64 * TB - bytes.length, bytes.length), bytes);
       assertThat(disk.extentAt(64 * TB - 100, 100)).isEqualTo(new Extent(100, false));
       assertThat(disk.extentAt(TB, TB)).isEqualTo(new Extent(TB, true));
       DiskStatus status = disk.stat();
@@ -48,13 +48,13 @@ public class DiskTest {
 
   @Test
   public void theLargestBlocksAndWritesBeyondEveryBufferWork() throws IOException {
-    byte[] bytes = noise(1, 40 * MB + 3);
+    byte[] bytes = randomBytes(1, 40 * MB + 3);
     for (int blockSize : List.of(KB, MB)) {
       Path each = path.suffix("" + blockSize);
       disks.create(each, bytes.length + 1, blockSize, 4 * MB);
       try (Disk disk = disks.open(each)) {
         write(disk, 1, bytes);
-        assertSame(read(disk, 1, bytes.length), bytes);
+        assertSameBytes(read(disk, 1, bytes.length), bytes);
       }
     }
   }
@@ -62,7 +62,7 @@ public class DiskTest {
   @Test
   public void sequentialReadersOfEverySizeAndSlightlyOutOfOrderGetTheRightBytes()
       throws IOException {
-    byte[] bytes = noise(1, 24 * MB);
+    byte[] bytes = randomBytes(1, 24 * MB);
     disks.create(path, bytes.length, 8 * KB, 16 * MB);
     try (Disk disk = disks.open(path)) {
       write(disk, 0, bytes);
@@ -71,7 +71,7 @@ public class DiskTest {
       for (int length : List.of(4 * KB, 100_000, MB, 2 * MB)) {
         for (int part = 0; part < bytes.length / length / 4 * 4; part++) {
           int at = (part < 8 ? part : part ^ 3) * length;
-          assertSame(read(disk, at, length), Arrays.copyOfRange(bytes, at, at + length));
+          assertSameBytes(read(disk, at, length), Arrays.copyOfRange(bytes, at, at + length));
         }
       }
     }
@@ -87,7 +87,7 @@ public class DiskTest {
       assertThatThrownBy(() -> read(disk, offset, 2)).isInstanceOf(IndexOutOfBoundsException.class);
       assertThatThrownBy(() -> disk.trim(2, offset)).isInstanceOf(IndexOutOfBoundsException.class);
     }
-    assertSame(read(disk), new byte[1000]);
+    assertSameBytes(read(disk), new byte[1000]);
     disk.close();
     disk.close();
     assertThatThrownBy(() -> read(disk)).hasMessageContaining("is closed");
@@ -142,18 +142,18 @@ public class DiskTest {
     try (Disk disk = disks.open(path)) {
       assertThatThrownBy(() -> disks.rollback(path, "typo", DiskOption.FORCE))
           .isInstanceOf(FileNotFoundException.class);
-      write(disk, 0, noise(1, KB));
+      write(disk, 0, randomBytes(1, KB));
       disk.flush();
     }
   }
 
   @Test
   public void badSettingsAreNamed() {
-    for (String key : List.of(Settings.INDEX_CACHE, Settings.AUTO_CLEAN)) {
+    for (String key : List.of(DiskSettings.INDEX_CACHE_KEY, DiskSettings.AUTO_CLEAN_KEY)) {
       for (String value : List.of("", "1", "-1g", "lots")) {
         Configuration conf = new Configuration(false);
         conf.set(key, value);
-        assertThatThrownBy(() -> Settings.of(conf)).hasMessageContaining(key);
+        assertThatThrownBy(() -> DiskSettings.of(conf)).hasMessageContaining(key);
       }
     }
   }

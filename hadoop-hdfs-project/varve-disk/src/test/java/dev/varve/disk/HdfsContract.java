@@ -1,15 +1,15 @@
 package dev.varve.disk;
 
-import static dev.varve.disk.Contents.KB;
-import static dev.varve.disk.Contents.MB;
-import static dev.varve.disk.Contents.assertSame;
-import static dev.varve.disk.Contents.noise;
-import static dev.varve.disk.Contents.read;
-import static dev.varve.disk.Contents.write;
+import static dev.varve.disk.DiskTestUtil.KB;
+import static dev.varve.disk.DiskTestUtil.MB;
+import static dev.varve.disk.DiskTestUtil.assertSameBytes;
+import static dev.varve.disk.DiskTestUtil.randomBytes;
+import static dev.varve.disk.DiskTestUtil.read;
+import static dev.varve.disk.DiskTestUtil.write;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.disk.format.Words;
+import dev.varve.disk.format.StringListCodec;
 import java.io.File;
 import java.security.PrivilegedExceptionAction;
 import java.util.Arrays;
@@ -35,8 +35,8 @@ import org.junit.rules.TestName;
  * and on Varve.
  */
 public abstract class HdfsContract {
-  private static final byte[] FIRST = noise(1, MB);
-  private static final byte[] SECOND = noise(2, MB);
+  private static final byte[] FIRST = randomBytes(1, MB);
+  private static final byte[] SECOND = randomBytes(2, MB);
 
   @Rule public final TestName test = new TestName();
   private FileSystem fs;
@@ -51,7 +51,7 @@ public abstract class HdfsContract {
   @Before
   public void createDisk() throws Exception {
     fs = FileSystem.newInstance(conf());
-    fs.getConf().setBoolean(Settings.AUTO_CLEAN, false);
+    fs.getConf().setBoolean(DiskSettings.AUTO_CLEAN_KEY, false);
     otherFs = FileSystem.newInstance(conf());
     disks = new Disks(fs);
     other = new Disks(otherFs);
@@ -68,7 +68,8 @@ public abstract class HdfsContract {
   @Test
   public void aRandomHistoryMatchesByteArrays() throws Exception {
     Configuration conf = conf();
-    new History(Contents.seed(getClass().getSimpleName()), () -> FileSystem.newInstance(conf))
+    new RandomHistory(
+            DiskTestUtil.seed(getClass().getSimpleName()), () -> FileSystem.newInstance(conf))
         .run(150);
   }
 
@@ -87,7 +88,7 @@ public abstract class HdfsContract {
       write(disk, 0, FIRST);
     }
     try (Disk disk = other.open(path)) {
-      assertSame(read(disk), FIRST);
+      assertSameBytes(read(disk), FIRST);
     }
   }
 
@@ -106,7 +107,7 @@ public abstract class HdfsContract {
       assertThatThrownBy(() -> first.snapshot("late")).hasMessageContaining("another writer");
       assertThatThrownBy(first::close).hasMessageContaining("another writer");
       assertThatThrownBy(() -> disks.open(path)).isInstanceOf(DiskBusyException.class);
-      assertSame(read(second), FIRST);
+      assertSameBytes(read(second), FIRST);
     }
     assertThat(disks.stat(path).snapshots()).isEmpty();
   }
@@ -120,25 +121,26 @@ public abstract class HdfsContract {
       assertThatThrownBy(() -> other.snapshot(path, "unflushed"))
           .isInstanceOf(FileAlreadyExistsException.class);
       try (Disk frozen = other.openSnapshot(path, "unflushed")) {
-        write(disk, 0, noise(3, MB));
+        write(disk, 0, randomBytes(3, MB));
         write(disk, 0, SECOND);
         other.cloneSnapshot(path, "unflushed", clone);
         other.deleteSnapshot(path, "unflushed");
         assertThat(other.clean(path).deletedSegments()).isPositive();
-        assertSame(read(frozen), FIRST);
+        assertSameBytes(read(frozen), FIRST);
       }
-      assertSame(read(disk), SECOND);
+      assertSameBytes(read(disk), SECOND);
     }
     fs.delete(path, true);
     try (Disk disk = other.open(clone)) {
-      assertSame(read(disk), FIRST);
+      assertSameBytes(read(disk), FIRST);
     }
   }
 
   @Test
   public void theRequestOfASenderLongDeadNeverRuns() throws Exception {
     Path request = new Path(path, "requests/old.request");
-    Contents.writeFile(fs, request, Words.encodeMessage(List.of(Requests.SNAPSHOT, "stale")));
+    DiskTestUtil.writeFile(
+        fs, request, StringListCodec.encodeMessage(List.of(WriterRequests.SNAPSHOT, "stale")));
     fs.setTimes(request, 1, -1);
     try (Disk disk = disks.open(path)) {
       other.snapshot(path, "fresh");
@@ -151,14 +153,14 @@ public abstract class HdfsContract {
   public void aSnapshotStreamsFromASegmentThatIsStillOpen() throws Exception {
     Path large = new Path(home, "large");
     disks.create(large, 8 * MB);
-    byte[] bytes = noise(3, 8 * MB);
+    byte[] bytes = randomBytes(3, 8 * MB);
     try (Disk disk = disks.open(large)) {
       write(disk, 0, bytes);
       disk.snapshot("full");
       try (Disk frozen = other.openSnapshot(large, "full")) {
         for (int at = 0; at < bytes.length; at += 128 * KB) {
-          assertSame(read(frozen, at, 128 * KB), Arrays.copyOfRange(bytes, at, at + 128 * KB));
-          write(disk, at, noise(at, KB));
+          assertSameBytes(read(frozen, at, 128 * KB), Arrays.copyOfRange(bytes, at, at + 128 * KB));
+          write(disk, at, randomBytes(at, KB));
         }
       }
     }
@@ -177,7 +179,7 @@ public abstract class HdfsContract {
       FileUtil.copy(fs, frozen, fs, copy, false, fs.getConf());
     }
     try (Disk disk = disks.open(copy)) {
-      assertSame(read(disk), FIRST);
+      assertSameBytes(read(disk), FIRST);
     }
   }
 
@@ -187,7 +189,7 @@ public abstract class HdfsContract {
       write(disk, 0, FIRST);
       disk.snapshot("first");
       for (int offset = 0; offset < 2 * MB; offset += 12 * KB) {
-        write(disk, offset % (MB - 8 * KB), noise(offset, 8 * KB));
+        write(disk, offset % (MB - 8 * KB), randomBytes(offset, 8 * KB));
       }
     }
     otherFs.getConf().set("hadoop.tmp.dir", new File("target/mapreduce").getAbsolutePath());
@@ -215,7 +217,7 @@ public abstract class HdfsContract {
             UserGroupInformation.createUserForTesting("guest", new String[] {"guests"})
                 .doAs(connect);
         Disk frozen = new Disks(guest).openSnapshot(path, "golden")) {
-      assertSame(read(frozen), FIRST);
+      assertSameBytes(read(frozen), FIRST);
       assertThatThrownBy(() -> new Disks(guest).open(path, DiskOption.FORCE))
           .isInstanceOf(AccessControlException.class);
     }

@@ -35,7 +35,7 @@ import org.apache.hadoop.util.Progressable;
  * power cut would: it keeps a random part of what was not synced.
  */
 public final class MemoryFileSystem extends FileSystem implements LeaseRecoverable {
-  private static final class Node {
+  private static final class Inode {
     byte[] bytes;
     int length;
     int synced;
@@ -43,37 +43,37 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
     long bytesRead;
   }
 
-  private final NavigableMap<String, Node> nodes;
+  private final NavigableMap<String, Inode> inodes;
   private final Random random;
 
   public MemoryFileSystem(long seed) {
-    this(new TreeMap<>(Map.of("/", new Node())), new Random(seed), new Configuration(false));
+    this(new TreeMap<>(Map.of("/", new Inode())), new Random(seed), new Configuration(false));
   }
 
-  private MemoryFileSystem(NavigableMap<String, Node> nodes, Random random, Configuration conf) {
-    this.nodes = nodes;
+  private MemoryFileSystem(NavigableMap<String, Inode> inodes, Random random, Configuration conf) {
+    this.inodes = inodes;
     this.random = random;
     setConf(conf);
   }
 
   MemoryFileSystem anotherClient() {
-    return new MemoryFileSystem(nodes, random, getConf());
+    return new MemoryFileSystem(inodes, random, getConf());
   }
 
   /** Loses all that was not synced, also of files that lease recovery has closed. */
   void cutPower() {
-    synchronized (nodes) {
-      for (Node node : nodes.values()) {
-        node.length = node.synced;
-        node.writer = null;
+    synchronized (inodes) {
+      for (Inode inode : inodes.values()) {
+        inode.length = inode.synced;
+        inode.writer = null;
       }
     }
   }
 
   /** How much has been read of the files that exist now. */
   long bytesRead() {
-    synchronized (nodes) {
-      return nodes.values().stream().mapToLong(node -> node.bytesRead).sum();
+    synchronized (inodes) {
+      return inodes.values().stream().mapToLong(inode -> inode.bytesRead).sum();
     }
   }
 
@@ -84,9 +84,9 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
 
   @Override
   public FSDataInputStream open(Path path, int bufferSize) throws IOException {
-    synchronized (nodes) {
-      Node node = node(path);
-      return new FSDataInputStream(new Input(path, node, node.length));
+    synchronized (inodes) {
+      Inode inode = getInode(path);
+      return new FSDataInputStream(new Input(path, inode, inode.length));
     }
   }
 
@@ -100,7 +100,7 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
       long block,
       Progressable progress)
       throws IOException {
-    synchronized (nodes) {
+    synchronized (inodes) {
       mkdirs(path.getParent());
       if (overwrite) {
         delete(path, false);
@@ -120,11 +120,11 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
       long block,
       Progressable progress)
       throws IOException {
-    synchronized (nodes) {
-      node(path.getParent());
-      Node node = new Node();
-      node.bytes = new byte[0];
-      if (nodes.putIfAbsent(key(path), node) != null) {
+    synchronized (inodes) {
+      getInode(path.getParent());
+      Inode inode = new Inode();
+      inode.bytes = new byte[0];
+      if (inodes.putIfAbsent(key(path), inode) != null) {
         throw new FileAlreadyExistsException(path.toString());
       }
       return append(path);
@@ -134,23 +134,23 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
   @Override
   public FSDataOutputStream append(Path path, int buffer, Progressable progress)
       throws IOException {
-    synchronized (nodes) {
-      Node node = node(path);
-      if (node.writer != null) {
+    synchronized (inodes) {
+      Inode inode = getInode(path);
+      if (inode.writer != null) {
         throw new AlreadyBeingCreatedException(path.toString());
       }
-      return new FSDataOutputStream(new Output(node), null);
+      return new FSDataOutputStream(new Output(inode), null);
     }
   }
 
   @Override
   public boolean recoverLease(Path path) throws IOException {
-    synchronized (nodes) {
-      Node node = node(path);
-      if (node.writer != null) {
-        node.writer = null;
-        node.length =
-            random.nextBoolean() ? node.length : random.nextInt(node.synced, node.length + 1);
+    synchronized (inodes) {
+      Inode inode = getInode(path);
+      if (inode.writer != null) {
+        inode.writer = null;
+        inode.length =
+            random.nextBoolean() ? inode.length : random.nextInt(inode.synced, inode.length + 1);
       }
       return true;
     }
@@ -158,22 +158,22 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
 
   @Override
   public boolean isFileClosed(Path path) throws IOException {
-    synchronized (nodes) {
-      return node(path).writer == null;
+    synchronized (inodes) {
+      return getInode(path).writer == null;
     }
   }
 
   @Override
   public boolean rename(Path from, Path to) {
-    synchronized (nodes) {
-      if (!nodes.containsKey(key(from))
-          || nodes.containsKey(key(to))
-          || !nodes.containsKey(key(to.getParent()))) {
+    synchronized (inodes) {
+      if (!inodes.containsKey(key(from))
+          || inodes.containsKey(key(to))
+          || !inodes.containsKey(key(to.getParent()))) {
         return false;
       }
-      nodes.put(key(to), nodes.remove(key(from)));
+      inodes.put(key(to), inodes.remove(key(from)));
       for (String name : List.copyOf(below(from).keySet())) {
-        nodes.put(key(to) + name.substring(key(from).length()), nodes.remove(name));
+        inodes.put(key(to) + name.substring(key(from).length()), inodes.remove(name));
       }
       return true;
     }
@@ -181,20 +181,20 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
 
   @Override
   public boolean delete(Path path, boolean recursive) throws IOException {
-    synchronized (nodes) {
+    synchronized (inodes) {
       if (!recursive && !below(path).isEmpty()) {
         throw new PathIsNotEmptyDirectoryException(path.toString());
       }
       below(path).clear();
-      return nodes.remove(key(path)) != null;
+      return inodes.remove(key(path)) != null;
     }
   }
 
   @Override
   public FileStatus[] listStatus(Path path) throws IOException {
-    synchronized (nodes) {
+    synchronized (inodes) {
       List<FileStatus> children = new ArrayList<>();
-      for (String name : node(path).bytes == null ? below(path).keySet() : Set.of(key(path))) {
+      for (String name : getInode(path).bytes == null ? below(path).keySet() : Set.of(key(path))) {
         if (name.indexOf('/', key(path).length() + 1) < 0) {
           children.add(getFileStatus(new Path(name)));
         }
@@ -205,17 +205,17 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
 
   @Override
   public FileStatus getFileStatus(Path path) throws IOException {
-    synchronized (nodes) {
-      Node node = node(path);
-      return new FileStatus(node.length, node.bytes == null, 1, 1 << 27, 0, makeQualified(path));
+    synchronized (inodes) {
+      Inode inode = getInode(path);
+      return new FileStatus(inode.length, inode.bytes == null, 1, 1 << 27, 0, makeQualified(path));
     }
   }
 
   @Override
   public boolean mkdirs(Path path, FsPermission mode) {
-    synchronized (nodes) {
+    synchronized (inodes) {
       for (Path above = path; above != null; above = above.getParent()) {
-        nodes.putIfAbsent(key(above), new Node());
+        inodes.putIfAbsent(key(above), new Inode());
       }
       return true;
     }
@@ -231,14 +231,14 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
     return new Path("/");
   }
 
-  private Node node(Path path) throws FileNotFoundException {
-    return Optional.ofNullable(nodes.get(key(path)))
+  private Inode getInode(Path path) throws FileNotFoundException {
+    return Optional.ofNullable(inodes.get(key(path)))
         .orElseThrow(() -> new FileNotFoundException(key(path)));
   }
 
-  private Map<String, Node> below(Path path) {
+  private Map<String, Inode> below(Path path) {
     String prefix = path.isRoot() ? "/" : key(path) + "/";
-    return nodes.subMap(prefix, false, prefix + Character.MAX_VALUE, false);
+    return inodes.subMap(prefix, false, prefix + Character.MAX_VALUE, false);
   }
 
   private static String key(Path path) {
@@ -246,11 +246,11 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
   }
 
   private final class Output extends OutputStream implements Syncable {
-    private final Node node;
+    private final Inode inode;
 
-    Output(Node node) {
-      this.node = node;
-      node.writer = this;
+    Output(Inode inode) {
+      this.inode = inode;
+      inode.writer = this;
     }
 
     @Override
@@ -260,18 +260,18 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
 
     @Override
     public void write(byte[] bytes, int start, int length) throws IOException {
-      synchronized (nodes) {
+      synchronized (inodes) {
         hflush();
-        node.bytes = Bytes.ensureCapacity(node.bytes, node.length + length, node.length);
-        System.arraycopy(bytes, start, node.bytes, node.length, length);
-        node.length += length;
+        inode.bytes = Bytes.ensureCapacity(inode.bytes, inode.length + length, inode.length);
+        System.arraycopy(bytes, start, inode.bytes, inode.length, length);
+        inode.length += length;
       }
     }
 
     @Override
     public void hflush() throws IOException {
-      synchronized (nodes) {
-        if (node.writer != this) {
+      synchronized (inodes) {
+        if (inode.writer != this) {
           throw new IOException("The lease is lost");
         }
       }
@@ -279,17 +279,17 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
 
     @Override
     public void hsync() throws IOException {
-      synchronized (nodes) {
+      synchronized (inodes) {
         hflush();
-        node.synced = node.length;
+        inode.synced = inode.length;
       }
     }
 
     @Override
     public void close() throws IOException {
-      synchronized (nodes) {
+      synchronized (inodes) {
         hsync();
-        node.writer = null;
+        inode.writer = null;
       }
     }
   }
@@ -297,28 +297,28 @@ public final class MemoryFileSystem extends FileSystem implements LeaseRecoverab
   /** Sees the length that the file had when it was opened, and fails once the file has gone. */
   private final class Input extends FSInputStream {
     private final Path path;
-    private final Node node;
+    private final Inode inode;
     private final int length;
     private int position;
 
-    Input(Path path, Node node, int length) {
+    Input(Path path, Inode inode, int length) {
       this.path = path;
-      this.node = node;
+      this.inode = inode;
       this.length = length;
     }
 
     @Override
     public int read(long at, byte[] into, int start, int wanted) throws IOException {
-      synchronized (nodes) {
-        if (node(path) != node) {
+      synchronized (inodes) {
+        if (getInode(path) != inode) {
           throw new FileNotFoundException(key(path));
         }
         int count = (int) Math.min(wanted, length - at);
         if (count <= 0) {
           return wanted == 0 ? 0 : -1;
         }
-        System.arraycopy(node.bytes, (int) at, into, start, count);
-        node.bytesRead += count;
+        System.arraycopy(inode.bytes, (int) at, into, start, count);
+        inode.bytesRead += count;
         return count;
       }
     }

@@ -8,12 +8,12 @@ import org.junit.Test;
 public class ModelTest {
   @Test
   public void randomHistoriesMatchByteArrays() throws Exception {
-    long seed = Contents.seed("ModelTest");
+    long seed = DiskTestUtil.seed("ModelTest");
     int histories = Integer.getInteger("histories", 60);
     int crashes = 0;
     for (int i = 0; i < histories; i++) {
       MemoryFileSystem hdfs = new MemoryFileSystem(seed + i);
-      crashes += new History(seed + i, hdfs::anotherClient).run(400);
+      crashes += new RandomHistory(seed + i, hdfs::anotherClient).run(400);
     }
     System.out.println(crashes + " crashes");
     assertThat(crashes).isGreaterThan(histories);

@@ -1,7 +1,7 @@
 package dev.varve.disk;
 
-import static dev.varve.disk.Contents.KB;
-import static dev.varve.disk.Contents.assertSame;
+import static dev.varve.disk.DiskTestUtil.KB;
+import static dev.varve.disk.DiskTestUtil.assertSameBytes;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.tuple;
 
@@ -53,23 +53,23 @@ public class StoredFormatTest {
     Disks disks = new Disks(fs);
     disks.create(ORIGIN, SIZE, 8 * KB, 64 * KB);
     try (Disk disk = disks.open(ORIGIN)) {
-      Contents.write(disk, 1, part(1));
-      Contents.write(disk, FAR, part(2));
+      DiskTestUtil.write(disk, 1, part(1));
+      DiskTestUtil.write(disk, FAR, part(2));
       disk.snapshot("first");
-      Contents.write(disk, 1, part(3));
+      DiskTestUtil.write(disk, 1, part(3));
       disk.snapshot("zweite ä");
     }
     disks.cloneSnapshot(ORIGIN, "zweite ä", CLONE);
     disks.rollback(ORIGIN, "first");
     try (Disk disk = disks.open(ORIGIN)) {
-      Contents.write(disk, FAR, part(4));
+      DiskTestUtil.write(disk, FAR, part(4));
       disk.trim(0, PART + 1);
       disk.flush();
       ByteArrayOutputStream bytes = new ByteArrayOutputStream();
       try (ZipOutputStream zip = new ZipOutputStream(bytes)) {
-        for (Path file : Contents.filesUnder(fs, ORIGIN.getParent())) {
+        for (Path file : DiskTestUtil.filesUnder(fs, ORIGIN.getParent())) {
           zip.putNextEntry(new ZipEntry(file.toUri().getPath().substring(1)));
-          zip.write(Contents.readFile(fs, file));
+          zip.write(DiskTestUtil.readFile(fs, file));
         }
       }
       return bytes.toByteArray();
@@ -80,7 +80,7 @@ public class StoredFormatTest {
     MemoryFileSystem fs = new MemoryFileSystem(0);
     try (ZipInputStream zip = new ZipInputStream(new ByteArrayInputStream(archive))) {
       for (ZipEntry entry = zip.getNextEntry(); entry != null; entry = zip.getNextEntry()) {
-        Contents.writeFile(fs, new Path("/" + entry.getName()), zip.readAllBytes());
+        DiskTestUtil.writeFile(fs, new Path("/" + entry.getName()), zip.readAllBytes());
       }
     }
     Disks disks = new Disks(fs);
@@ -98,8 +98,8 @@ public class StoredFormatTest {
 
   private static void assertHolds(Disk disk, byte[] near, byte[] far) throws IOException {
     try (disk) {
-      assertSame(Contents.read(disk, 1, PART), near);
-      assertSame(Contents.read(disk, FAR, PART), far);
+      assertSameBytes(DiskTestUtil.read(disk, 1, PART), near);
+      assertSameBytes(DiskTestUtil.read(disk, FAR, PART), far);
     }
   }
 

@@ -4,9 +4,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.Assume.assumeTrue;
 
 import com.google.common.collect.ObjectArrays;
-import dev.varve.namenode.DocumentedSettings;
-import dev.varve.namenode.Ports;
+import dev.varve.namenode.TestPorts;
 import dev.varve.namenode.cluster.FutureFormat;
+import dev.varve.namenode.settings.DocumentedSettings;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
@@ -34,10 +34,10 @@ public class CommandLineTest {
 
   @Before
   public void pickPort() throws IOException {
-    port = Ports.forNameNodes(2);
+    port = TestPorts.forNameNodes(2);
   }
 
-  private Program local(String... arguments) throws Exception {
+  private ChildProcess local(String... arguments) throws Exception {
     return terminal.hdfs(
         ObjectArrays.concat(new Object[] {"local", "--port", port}, arguments, Object.class));
   }
@@ -91,7 +91,7 @@ public class CommandLineTest {
 
   @Test
   public void aStoreIsFormattedOnceAndANewerOneIsLeftAlone() throws Exception {
-    Program format = terminal.hdfs(nameNode("-format", "-Ddfs.varve.namenode.leese=5s"));
+    ChildProcess format = terminal.hdfs(nameNode("-format", "-Ddfs.varve.namenode.leese=5s"));
     assertThat(format.succeeds()).startsWith("Formatted rocksdb:");
     assertThat(format.err()).hasLineCount(1).contains("Did you mean dfs.varve.namenode.lease?");
     assertThat(terminal.hdfs(nameNode("-format")).failsInOneLine()).contains("already holds");
@@ -104,7 +104,7 @@ public class CommandLineTest {
   @Test
   public void aNameNodeStartsWithoutAWarning() throws Exception {
     terminal.hdfs(nameNode("-format")).succeeds();
-    Program server = terminal.hdfs(nameNode()).awaitReady();
+    ChildProcess server = terminal.hdfs(nameNode()).awaitReady();
     server.terminate();
     assertThat(server.err()).contains(" INFO ").doesNotContain(" WARN ");
   }

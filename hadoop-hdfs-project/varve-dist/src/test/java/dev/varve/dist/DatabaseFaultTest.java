@@ -132,7 +132,7 @@ public class DatabaseFaultTest {
       standby.promote();
 
       lagging.awaitRecovery(0);
-      lagging.awaitWhole();
+      lagging.awaitAllLive();
       try (FSDataInputStream in = fs.open(file)) {
         assertThat(in.readUTF()).isEqualTo("still here");
       }
@@ -160,7 +160,7 @@ public class DatabaseFaultTest {
             "-provider",
             provider)
         .succeeds();
-    Program format =
+    ChildProcess format =
         TERMINAL.hdfs(
             "namenode", "-format", store, "-Dhadoop.security.credential.provider.path=" + provider);
     assertThat(format.succeeds() + format.err()).startsWith("Formatted").doesNotContain("sesame");

@@ -3,7 +3,7 @@ package dev.varve.dist;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.Assume.assumeTrue;
 
-import dev.varve.namenode.Ports;
+import dev.varve.namenode.TestPorts;
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -33,7 +33,7 @@ public class LocalClusterTest {
   private static final Pattern EXAMPLE = Pattern.compile("(?s)```sh\n(.*?)```");
 
   private static List<String> readme;
-  private static Program cluster;
+  private static ChildProcess cluster;
   private static int port;
 
   @BeforeClass
@@ -45,7 +45,7 @@ public class LocalClusterTest {
             .map(example -> example.group(1).strip())
             .toList();
     // The default port may be another server's, so this is added to the README's command.
-    port = Ports.forNameNodes(2);
+    port = TestPorts.forNameNodes(2);
     cluster = TERMINAL.bash("exec " + readme.get(0) + " --port " + port).awaitReady();
   }
 
@@ -79,7 +79,7 @@ public class LocalClusterTest {
   public void theReadmeGetsItsFilesBack() throws Exception {
     assertThat(cluster.out()).startsWith("Ready: 2 NameNodes and 3 DataNodes on rocksdb:");
     assertThat(readme.get(1)).contains("-rm", "-put -f", "/.snapshot/", "rollback", "diff -r");
-    Program walk = TERMINAL.bash(readme.get(1));
+    ChildProcess walk = TERMINAL.bash(readme.get(1));
     assertThat(walk.succeeds()).contains("Rolled back").endsWith("identical\n");
     assertThat(walk.err()).isEmpty();
   }
@@ -161,7 +161,7 @@ public class LocalClusterTest {
     Path options = directory().resolve("local.properties");
     String before = Files.readString(options);
     assertThat(TERMINAL.hdfs("local").failsInOneLine()).contains("127.0.0.1:" + port, "in use");
-    assertThat(TERMINAL.hdfs("local", "--port", Ports.forNameNodes(2)).failsInOneLine())
+    assertThat(TERMINAL.hdfs("local", "--port", TestPorts.forNameNodes(2)).failsInOneLine())
         .contains(directory().resolve("store").toString(), "another process");
     assertThat(options).hasContent(before);
   }

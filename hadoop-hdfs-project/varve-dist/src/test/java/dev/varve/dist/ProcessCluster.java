@@ -5,10 +5,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.collect.Iterables;
 import com.google.common.io.Closer;
 import dev.varve.dal.Await;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.Ports;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.StoreFormatter;
+import dev.varve.namenode.TestPorts;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.Closeable;
@@ -47,8 +47,8 @@ final class ProcessCluster implements Closeable {
   private final Terminal terminal;
   private final ClusterLayout layout;
   private final Configuration conf = new HdfsConfiguration();
-  private final Map<Integer, Program> nameNodes = new HashMap<>();
-  private final Map<Integer, Program> dataNodes = new HashMap<>();
+  private final Map<Integer, ChildProcess> nameNodes = new HashMap<>();
+  private final Map<Integer, ChildProcess> dataNodes = new HashMap<>();
   private final Closer clients = Closer.create();
   private final String storeUrl;
   private TransactionRunner observer;
@@ -70,7 +70,7 @@ final class ProcessCluster implements Closeable {
     this.storeUrl = storeUrl;
     layout =
         new ClusterLayout(
-            terminal.home(), Ports.forNameNodes(nameNodeCount), nameNodeCount, dataNodeCount);
+            terminal.home(), TestPorts.forNameNodes(nameNodeCount), nameNodeCount, dataNodeCount);
     writeSettings(settings);
     terminal.hdfs("namenode", "-format").succeeds();
     for (int i = 0; i < nameNodeCount; i++) {
@@ -79,11 +79,11 @@ final class ProcessCluster implements Closeable {
     for (int i = 0; i < dataNodeCount; i++) {
       launchDataNode(i);
     }
-    awaitWhole();
+    awaitAllLive();
   }
 
   /** Waits until every NameNode serves, and counts every DataNode as live. */
-  void awaitWhole() throws Exception {
+  void awaitAllLive() throws Exception {
     for (int i = 0; i < size(); i++) {
       awaitNameNode(i);
     }
@@ -93,11 +93,11 @@ final class ProcessCluster implements Closeable {
     return layout.nameNodes();
   }
 
-  Program nameNode(int index) {
+  ChildProcess nameNode(int index) {
     return nameNodes.get(index);
   }
 
-  Program dataNode(int index) {
+  ChildProcess dataNode(int index) {
     return dataNodes.get(index);
   }
 
@@ -133,7 +133,7 @@ final class ProcessCluster implements Closeable {
         () ->
             leaders.addAll(
                 observer().read(StoreMembership::members).stream()
-                    .filter(StoreMembership.Member::leads)
+                    .filter(StoreMembership.Member::isLeader)
                     .map(this::indexOf)
                     .toList()));
     return Iterables.getOnlyElement(leaders);
@@ -192,7 +192,7 @@ final class ProcessCluster implements Closeable {
   private void writeSettings(Map<String, String> settings) throws IOException {
     Configuration site = new Configuration(false);
     layout.settings().forEach(site::set);
-    site.set(StoreFormat.URL_KEY, storeUrl);
+    site.set(StoreFormatter.URL_KEY, storeUrl);
     site.set("dfs.varve.namenode.lease", LEASE.toSeconds() + "s");
     site.set("dfs.varve.store.postgresql.stall.timeout", "3s");
     site.setInt("dfs.varve.store.connections", 12);
@@ -240,7 +240,7 @@ final class ProcessCluster implements Closeable {
   /** Opened only on demand, since an embedded store admits one process. */
   private TransactionRunner observer() throws IOException {
     if (observer == null) {
-      observer = new TransactionRunner(clients.register(Stores.open(storeUrl, conf)));
+      observer = new TransactionRunner(clients.register(StoreFactory.open(storeUrl, conf)));
     }
     return observer;
   }

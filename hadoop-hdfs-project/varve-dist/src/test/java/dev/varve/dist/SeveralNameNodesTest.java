@@ -82,27 +82,27 @@ public class SeveralNameNodesTest {
 
   @Test
   public void aSuspendedLeaderIsReplacedAndChangesNothingWhenItWakes() throws Exception {
-    int frozen = cluster.leader();
-    DistributedFileSystem itsClient = cluster.impatient(frozen);
+    int suspended = cluster.leader();
+    DistributedFileSystem itsClient = cluster.impatient(suspended);
     Path late = new Path("/frozen/late");
     try (MixedLoad load = new MixedLoad(cluster, late.getParent())) {
       assertThat(itsClient.exists(late)).isFalse();
       int successor;
-      cluster.nameNode(frozen).freeze();
+      cluster.nameNode(suspended).suspend();
       try {
         // The request waits in the suspended process's socket, long after its client has given up.
         assertThatThrownBy(() -> itsClient.mkdirs(late)).isInstanceOf(SocketTimeoutException.class);
         report("SIGSTOP", load.awaitProgress());
-        Await.until("its lease is over", () -> !cluster.members().contains(frozen));
+        Await.until("its lease is over", () -> !cluster.members().contains(suspended));
         successor = cluster.leader();
       } finally {
-        cluster.nameNode(frozen).thaw();
+        cluster.nameNode(suspended).resume();
       }
-      Await.until("it has joined again", () -> cluster.members().contains(frozen));
-      cluster.awaitRecovery(frozen);
+      Await.until("it has joined again", () -> cluster.members().contains(suspended));
+      cluster.awaitRecovery(suspended);
       load.awaitProgress();
       load.finishAndCheck();
-      assertThat(cluster.leader()).isEqualTo(successor).isNotEqualTo(frozen);
+      assertThat(cluster.leader()).isEqualTo(successor).isNotEqualTo(suspended);
       assertThat(itsClient.exists(late)).isFalse();
     }
   }
@@ -170,12 +170,12 @@ public class SeveralNameNodesTest {
     for (int i = 0; i < DIRECTORIES_TO_RESTORE / 10; i++) {
       survivor.mkdirs(new Path(tree, i + "/1/2/3/4/5/6/7/8/9"));
     }
-    try (SnapshotAdmin doomed = SnapshotAdmin.connect(cluster.direct(victim));
+    try (SnapshotAdmin victimAdmin = SnapshotAdmin.connect(cluster.direct(victim));
         SnapshotAdmin other = SnapshotAdmin.connect(survivor)) {
-      doomed.create(root, "whole");
+      victimAdmin.create(root, "whole");
       survivor.delete(tree, true);
       survivor.mkdirs(new Path(root, "damage"));
-      Job job = other.job(doomed.startRollback(root, "whole").id());
+      Job job = other.job(victimAdmin.startRollback(root, "whole").id());
       Await.until("the rollback is under way", () -> job.status().done() > 0);
       cluster.nameNode(victim).kill();
       assertThat(job.status().state()).as("after the kill").isEqualTo(JobStatus.State.RUNNING);

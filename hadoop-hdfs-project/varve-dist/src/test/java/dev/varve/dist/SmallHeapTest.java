@@ -4,9 +4,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.dal.Threads;
-import dev.varve.namenode.Ports;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.dal.TestThreads;
+import dev.varve.namenode.StoreFormatter;
+import dev.varve.namenode.TestPorts;
 import java.io.IOException;
 import java.net.Socket;
 import java.net.URI;
@@ -47,7 +47,7 @@ public class SmallHeapTest {
   @ClassRule public static final Terminal TERMINAL = new Terminal(SmallHeapTest.class);
 
   private static int port;
-  private static Program nameNode;
+  private static ChildProcess nameNode;
   private static DistributedFileSystem fs;
   private static ClientProtocol files;
 
@@ -59,16 +59,16 @@ public class SmallHeapTest {
 
   @BeforeClass
   public static void start() throws Exception {
-    port = Ports.forNameNodes(1);
+    port = TestPorts.forNameNodes(1);
     Configuration conf = new Configuration(false);
-    conf.set(StoreFormat.URL_KEY, "rocksdb:" + TERMINAL.home().resolve("store"));
-    StoreFormat.formatIfNew(conf);
+    conf.set(StoreFormatter.URL_KEY, "rocksdb:" + TERMINAL.home().resolve("store"));
+    StoreFormatter.formatIfNew(conf);
     TERMINAL.export("HDFS_NAMENODE_OPTS", "-Xmx" + HEAP + " -XX:+ExitOnOutOfMemoryError");
     nameNode =
         TERMINAL
             .hdfs(
                 "namenode",
-                "-D" + StoreFormat.URL_KEY + "=" + conf.get(StoreFormat.URL_KEY),
+                "-D" + StoreFormatter.URL_KEY + "=" + conf.get(StoreFormatter.URL_KEY),
                 "-Ddfs.namenode.rpc-address=127.0.0.1:" + port,
                 "-Ddfs.namenode.http-address=127.0.0.1:" + (port + 1000))
             .awaitReady();
@@ -118,7 +118,7 @@ public class SmallHeapTest {
   @Test
   public void manyClientsAtOnce() throws Exception {
     List<Refusal> refusals = largeOnes();
-    Threads.race(
+    TestThreads.runConcurrently(
         CLIENTS,
         client -> {
           try (DistributedFileSystem own = connect()) {
@@ -144,7 +144,7 @@ public class SmallHeapTest {
   public void hugeWebRequests() throws Exception {
     String big = "x".repeat(66_000);
     HttpClient web = HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
-    Threads.race(
+    TestThreads.runConcurrently(
         CLIENTS,
         client -> {
           assertThat(send(web, request("/" + big + "?op=GETFILESTATUS")).statusCode())

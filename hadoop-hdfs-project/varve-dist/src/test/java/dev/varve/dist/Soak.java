@@ -128,20 +128,20 @@ public final class Soak {
           closer.register(
               new ProcessCluster(
                   terminal, store.url(), store.isEmbedded() ? 1 : 2, REPLICATION + 1, SETTINGS));
-      Faults faults = new Faults(cluster, store, new Random(seeds.nextLong()));
+      FaultInjector injector = new FaultInjector(cluster, store, new Random(seeds.nextLong()));
       SoakLoad load = closer.register(new SoakLoad(cluster, options.clients(), seeds));
 
       Stopwatch watch = Stopwatch.createStarted();
       for (Duration left = options.length();
           !left.isNegative();
           left = options.length().minus(watch.elapsed())) {
-        faults.strikeNext(left);
-        load.requireNoFindings();
+        injector.injectNext(left);
+        load.requireNoFailures();
       }
       load.finish();
-      log("%d faults; %s", faults.struck(), load.summary());
+      log("%d faults; %s", injector.injected(), load.summary());
 
-      cluster.awaitWhole();
+      cluster.awaitAllLive();
       DistributedFileSystem fs = cluster.startingAt(0);
       new SoakChecker(cluster, fs, closer.register(SnapshotAdmin.connect(fs))).check(load);
     }

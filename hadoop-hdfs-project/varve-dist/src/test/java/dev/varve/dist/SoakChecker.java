@@ -45,15 +45,15 @@ final class SoakChecker {
 
   void check(SoakLoad load) throws Exception {
     awaitNone("running jobs", this::runningJobs);
-    for (Ledger ledger : load.ledgers()) {
-      Optional<Path> file = ledger.openFile();
+    for (DirectoryModel model : load.models()) {
+      Optional<Path> file = model.openFile();
       if (file.isPresent() && fs.exists(file.get())) {
-        SoakMoves.recoverLease(fs, file.get());
+        SoakOperations.recoverLease(fs, file.get());
       }
     }
     Soak.log("Reading every file and snapshot");
-    for (Ledger ledger : load.ledgers()) {
-      ledger.checkAll(fs);
+    for (DirectoryModel model : load.models()) {
+      model.checkAll(fs);
     }
     load.checkSharedSnapshots(fs);
     checkStorage();
@@ -94,7 +94,8 @@ final class SoakChecker {
     List<Path> snapshots = new ArrayList<>();
     for (SnapshottableDirectoryStatus root :
         requireNonNullElse(fs.getSnapshottableDirListing(), new SnapshottableDirectoryStatus[0])) {
-      for (FileStatus snapshot : fs.listStatus(new Path(root.getFullPath(), Ledger.SNAPSHOTS))) {
+      for (FileStatus snapshot :
+          fs.listStatus(new Path(root.getFullPath(), DirectoryModel.SNAPSHOTS))) {
         snapshots.add(snapshot.getPath());
       }
     }

@@ -42,7 +42,7 @@ final class SoakLoad implements Closeable {
   /**
    * Settings that make every second client give up early, since only that leaves outcomes unknown.
    */
-  private static final Map<String, String> HASTY =
+  private static final Map<String, String> FEW_RETRIES =
       Map.of("dfs.client.failover.max.attempts", "1", "dfs.client.retry.max.attempts", "1");
 
   /**
@@ -62,8 +62,8 @@ final class SoakLoad implements Closeable {
 
   private final ExecutorService threads = Executors.newCachedThreadPool();
   private final List<Future<?>> ends = new ArrayList<>();
-  private final List<Ledger> ledgers = new CopyOnWriteArrayList<>();
-  private final Map<Path, Tree> firstReadings = new ConcurrentHashMap<>();
+  private final List<DirectoryModel> models = new CopyOnWriteArrayList<>();
+  private final Map<Path, TreeContents> firstReadings = new ConcurrentHashMap<>();
   private final AtomicInteger unknown = new AtomicInteger();
   private volatile boolean finishing;
 
@@ -73,16 +73,16 @@ final class SoakLoad implements Closeable {
     watcher.allowSnapshot(TOP);
     for (int i = 0; i < clients; i++) {
       DistributedFileSystem fs =
-          cluster.startingAt(i % cluster.size(), i % 2 == 0 ? Map.of() : HASTY);
+          cluster.startingAt(i % cluster.size(), i % 2 == 0 ? Map.of() : FEW_RETRIES);
       String name = "client" + i;
       Random random = new Random(seeds.nextLong());
-      repeat(round -> work(fs, new Ledger(new Path(TOP, name + "-" + round)), random));
+      repeat(round -> work(fs, new DirectoryModel(new Path(TOP, name + "-" + round)), random));
     }
-    repeat(round -> watch(watcher, "all" + round));
+    repeat(round -> snapshotAndReread(watcher, "all" + round));
   }
 
   /** Rethrows the failure of any client that has found an error. */
-  void requireNoFindings() throws Exception {
+  void requireNoFailures() throws Exception {
     for (Future<?> end : ends) {
       if (end.isDone()) {
         end.get();
@@ -97,8 +97,8 @@ final class SoakLoad implements Closeable {
     }
   }
 
-  List<Ledger> ledgers() {
-    return ledgers;
+  List<DirectoryModel> models() {
+    return models;
   }
 
   /** Requires that the snapshots of {@link #TOP} read as they first did. */
@@ -109,9 +109,9 @@ final class SoakLoad implements Closeable {
   }
 
   String summary() {
-    int changes = ledgers.stream().mapToInt(Ledger::changes).sum();
+    int changes = models.stream().mapToInt(DirectoryModel::changes).sum();
     return "%d changes in %d directories, %d of which a failure cut short"
-        .formatted(changes, ledgers.size(), unknown.get());
+        .formatted(changes, models.size(), unknown.get());
   }
 
   @Override
@@ -132,7 +132,7 @@ final class SoakLoad implements Closeable {
                 try {
                   round.run(number);
                 } catch (IOException e) {
-                  excuse(e, "Round " + number);
+                  requireExplainedByFault(e, "Round " + number);
                   Thread.sleep(PAUSE.toMillis());
                 }
               }
@@ -140,21 +140,22 @@ final class SoakLoad implements Closeable {
             }));
   }
 
-  private void work(DistributedFileSystem fs, Ledger ledger, Random random) throws Exception {
-    fs.mkdirs(ledger.path(Ledger.NESTED));
-    for (String root : Ledger.ROOTS) {
-      fs.allowSnapshot(ledger.path(root));
+  private void work(DistributedFileSystem fs, DirectoryModel model, Random random)
+      throws Exception {
+    fs.mkdirs(model.path(DirectoryModel.NESTED));
+    for (String root : DirectoryModel.ROOTS) {
+      fs.allowSnapshot(model.path(root));
     }
-    ledgers.add(ledger);
+    models.add(model);
     try (SnapshotAdmin admin = SnapshotAdmin.connect(fs)) {
-      SoakMoves moves = new SoakMoves(fs, admin, ledger, random);
-      while (!finishing && ledger.changes() < CHANGES_PER_DIRECTORY) {
-        moves.play();
+      SoakOperations operations = new SoakOperations(fs, admin, model, random);
+      while (!finishing && model.changes() < CHANGES_PER_DIRECTORY) {
+        operations.runNext();
       }
     } catch (IOException e) {
-      excuse(e, ledger);
+      requireExplainedByFault(e, model);
       unknown.incrementAndGet();
-      Soak.log("Leaving %s: %s", ledger.path(""), e.toString().lines().findFirst().orElseThrow());
+      Soak.log("Leaving %s: %s", model.path(""), e.toString().lines().findFirst().orElseThrow());
     }
   }
 
@@ -162,14 +163,14 @@ final class SoakLoad implements Closeable {
    * Takes a snapshot while the other clients are writing, and checks that it keeps reading the
    * same. If a call fails, the snapshot stays until the end of the run.
    */
-  private void watch(DistributedFileSystem fs, String name) throws Exception {
+  private void snapshotAndReread(DistributedFileSystem fs, String name) throws Exception {
     Thread.sleep(PAUSE.toMillis());
-    if (ledgers.isEmpty()) {
+    if (models.isEmpty()) {
       return;
     }
-    String busy = ledgers.get(ledgers.size() - 1).path("").getName();
+    String busy = models.get(models.size() - 1).path("").getName();
     Path directory = new Path(fs.createSnapshot(TOP, name), busy);
-    firstReadings.put(directory, Tree.read(fs, directory));
+    firstReadings.put(directory, TreeContents.read(fs, directory));
     for (int i = 0; i < READS_PER_SNAPSHOT && !finishing; i++) {
       Thread.sleep(PAUSE.toMillis());
       reread(fs, directory);
@@ -181,12 +182,12 @@ final class SoakLoad implements Closeable {
   }
 
   private void reread(FileSystem fs, Path directory) throws IOException {
-    assertThat(firstReadings.get(directory).differences(Tree.read(fs, directory)))
+    assertThat(firstReadings.get(directory).differences(TreeContents.read(fs, directory)))
         .as("the changes in %s", directory)
         .isEmpty();
   }
 
-  private static void excuse(IOException failure, Object context) {
+  private static void requireExplainedByFault(IOException failure, Object context) {
     String type =
         failure instanceof RemoteException remote
             ? remote.getClassName()

@@ -9,14 +9,14 @@ import java.util.List;
 import java.util.Map;
 
 /** The store of a fault run, and the faults that can be injected into it, by name. */
-record SoakStore(String url, Map<String, Faults.Fault> faults) {
+record SoakStore(String url, Map<String, FaultInjector.Fault> faults) {
   private static final Duration BETWEEN_CUTS = Duration.ofMillis(150);
 
   /**
    * Texts that choose which database request is cut: any request, one that names a file, and two
    * kinds of commit, since the last two texts occur only in row values.
    */
-  private static final List<String> BAIT = List.of("", "file", "supergroup", "DFSClient");
+  private static final List<String> TRIGGER_TEXTS = List.of("", "file", "supergroup", "DFSClient");
 
   /** Starts the store that the options name, if it is one that the run owns. */
   static SoakStore open(Soak.Options options, Terminal terminal, Closer closer) throws IOException {
@@ -55,10 +55,10 @@ record SoakStore(String url, Map<String, Faults.Fault> faults) {
             "cut replies to commits", cutting(proxy, PostgresProxy.Fault.LOST_REPLY)));
   }
 
-  private static Faults.Fault cutting(PostgresProxy proxy, PostgresProxy.Fault cut) {
+  private static FaultInjector.Fault cutting(PostgresProxy proxy, PostgresProxy.Fault cut) {
     return (random, length) -> {
       for (long i = length.dividedBy(BETWEEN_CUTS); i > 0; i--) {
-        proxy.breakNext(cut, BAIT.get(random.nextInt(BAIT.size())));
+        proxy.breakNext(cut, TRIGGER_TEXTS.get(random.nextInt(TRIGGER_TEXTS.size())));
         Thread.sleep(BETWEEN_CUTS.toMillis());
       }
     };

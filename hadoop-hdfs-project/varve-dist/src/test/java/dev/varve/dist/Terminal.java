@@ -57,16 +57,16 @@ final class Terminal extends ExternalResource implements Closeable {
     environment.put(variable, value.toString());
   }
 
-  Program hdfs(Object... arguments) throws Exception {
+  ChildProcess hdfs(Object... arguments) throws Exception {
     return start(Stream.concat(Stream.of("bin/hdfs"), Stream.of(arguments)).toArray());
   }
 
   /** Runs a script that stops at its first failure. */
-  Program bash(String script) throws Exception {
+  ChildProcess bash(String script) throws Exception {
     return start("bash", "-e", "-o", "pipefail", "-c", script);
   }
 
-  Program start(Object... words) throws Exception {
+  ChildProcess start(Object... words) throws Exception {
     List<String> command = Stream.of(words).map(Object::toString).toList();
     ProcessBuilder builder = new ProcessBuilder(command).directory(Installation.home().toFile());
     builder.environment().keySet().removeIf(name -> name.matches("(HADOOP|HDFS|VARVE)_.*"));
@@ -74,7 +74,7 @@ final class Terminal extends ExternalResource implements Closeable {
     String name = "%03d".formatted(PROGRAMS.incrementAndGet());
     System.out.println(logs.resolve(name) + ": " + String.join(" ", command));
     return closer.register(
-        new Program(builder, logs.resolve(name + ".out"), logs.resolve(name + ".err")));
+        new ChildProcess(builder, logs.resolve(name + ".out"), logs.resolve(name + ".err")));
   }
 
   @Override

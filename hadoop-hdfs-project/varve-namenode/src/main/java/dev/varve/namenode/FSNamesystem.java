@@ -5,49 +5,49 @@ import com.google.common.collect.Comparators;
 import com.google.common.collect.ImmutableList;
 import com.google.common.primitives.Ints;
 import dev.varve.client.protocol.SnapshotProtocol;
-import dev.varve.dal.Limits;
-import dev.varve.dal.Receipts;
+import dev.varve.dal.RetryCache;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockService;
-import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.cluster.SafeMode;
-import dev.varve.namenode.cluster.Superusers;
-import dev.varve.namenode.files.CorruptFiles;
+import dev.varve.namenode.cluster.SuperuserChecker;
+import dev.varve.namenode.files.CorruptFileFinder;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.jobs.JobService;
-import dev.varve.namenode.jobs.JobThreads;
-import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.jobs.JobThreadPool;
+import dev.varve.namenode.namespace.NamespaceRunner;
 import dev.varve.namenode.ops.AclCalls;
 import dev.varve.namenode.ops.AttributeCalls;
 import dev.varve.namenode.ops.ConcatCalls;
+import dev.varve.namenode.ops.ContentSummaryCalls;
 import dev.varve.namenode.ops.CorruptFileCalls;
 import dev.varve.namenode.ops.DiffCalls;
 import dev.varve.namenode.ops.DirectoryCalls;
+import dev.varve.namenode.ops.LeaseHolderCalls;
 import dev.varve.namenode.ops.ListingCalls;
 import dev.varve.namenode.ops.OpenFileCalls;
-import dev.varve.namenode.ops.OpeningCalls;
-import dev.varve.namenode.ops.Operations;
 import dev.varve.namenode.ops.QuotaCalls;
-import dev.varve.namenode.ops.ReadLocations;
-import dev.varve.namenode.ops.Removals;
+import dev.varve.namenode.ops.ReaderBlockLocator;
+import dev.varve.namenode.ops.RemovalChecker;
 import dev.varve.namenode.ops.RenameCalls;
-import dev.varve.namenode.ops.SnapshotAdministration;
 import dev.varve.namenode.ops.SnapshotCalls;
+import dev.varve.namenode.ops.SnapshotProtocolCalls;
 import dev.varve.namenode.ops.StatusCalls;
 import dev.varve.namenode.ops.StoragePolicyCalls;
-import dev.varve.namenode.ops.SummaryCalls;
 import dev.varve.namenode.ops.SymlinkCalls;
 import dev.varve.namenode.ops.UpgradeCalls;
-import dev.varve.namenode.ops.WriterCalls;
+import dev.varve.namenode.ops.WriteFileCalls;
 import dev.varve.namenode.ops.XAttrCalls;
-import dev.varve.namenode.quota.Quotas;
-import dev.varve.namenode.snapshot.ListingUpkeep;
-import dev.varve.namenode.snapshot.Snapshots;
-import dev.varve.namenode.snapshot.Space;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.quota.QuotaManager;
+import dev.varve.namenode.snapshot.ListingIndexTask;
+import dev.varve.namenode.snapshot.ReclaimableSpace;
+import dev.varve.namenode.snapshot.SnapshotManager;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
@@ -69,7 +69,7 @@ public final class FSNamesystem implements Closeable {
 
   private final Executor jobThreads;
   private final JobService jobService;
-  private final Operations operations;
+  private final CallRunner callRunner;
   private final List<Object> clientCalls;
   private final SnapshotProtocol snapshotProtocol;
 
@@ -77,11 +77,11 @@ public final class FSNamesystem implements Closeable {
       Configuration conf,
       TransactionRunner runner,
       Membership membership,
-      Chores chores,
+      PeriodicTasks tasks,
       BlockService blockService,
       Clock clock)
       throws IOException {
-    this(conf, runner, membership, chores, blockService, clock, newJobThreads(conf));
+    this(conf, runner, membership, tasks, blockService, clock, newJobThreads(conf));
   }
 
   /** Runs the steps of jobs on the given executor. */
@@ -89,7 +89,7 @@ public final class FSNamesystem implements Closeable {
       Configuration conf,
       TransactionRunner runner,
       Membership membership,
-      Chores chores,
+      PeriodicTasks tasks,
       BlockService blockService,
       Clock clock,
       Executor jobThreads)
@@ -98,46 +98,57 @@ public final class FSNamesystem implements Closeable {
     SafeMode safeMode = blockService.safeMode();
     NamesystemServices services =
         new NamesystemServices(conf, runner, membership, blockService, clock);
-    JobService.Crew crew =
-        new JobService.Crew(jobThreads, setting(conf, JOB_BATCH_KEY, 500, Limits.MAX_SCAN_ROWS));
+    JobService.ExecutionSettings settings =
+        new JobService.ExecutionSettings(
+            jobThreads, intSetting(conf, JOB_BATCH_KEY, 500, StoreLimits.MAX_SCAN_ROWS));
     jobService =
         new JobService(
-            services.jobs, services.workers(), services.namespaces, membership, safeMode, crew);
+            services.jobs,
+            services.workers(),
+            services.namespaceRunner,
+            membership,
+            safeMode,
+            settings);
 
-    Receipts receipts = new Receipts(runner, clock);
-    operations =
-        new Operations(
-            conf, services.namespaces, services.jobs, safeMode, receipts, services.captures);
-    SnapshotCalls snapshotCalls = new SnapshotCalls(operations, services.snapshots);
-    DiffCalls diffCalls = new DiffCalls(conf, operations);
+    RetryCache retryCache = new RetryCache(runner, clock);
+    callRunner =
+        new CallRunner(
+            conf,
+            services.namespaceRunner,
+            services.jobs,
+            safeMode,
+            retryCache,
+            services.captureManager);
+    SnapshotCalls snapshotCalls = new SnapshotCalls(callRunner, services.snapshotManager);
+    DiffCalls diffCalls = new DiffCalls(conf, callRunner);
     clientCalls =
         ImmutableList.builder()
-            .addAll(fileCalls(conf, operations, services))
+            .addAll(fileCalls(conf, callRunner, services))
             .add(diffCalls, snapshotCalls)
             .build();
     snapshotProtocol =
-        new SnapshotAdministration(
-            operations,
+        new SnapshotProtocolCalls(
+            callRunner,
             jobService,
             snapshotCalls,
             diffCalls,
-            services.rollbacks,
-            services.clones,
-            services.schedules,
-            new Space(blockService.blocks()),
-            services.verifier);
+            services.rollbackWorker,
+            services.cloneWorker,
+            services.snapshotScheduler,
+            new ReclaimableSpace(blockService.blockManager()),
+            services.verifyWorker);
 
-    jobService.start(chores);
-    services.schedules.schedule(chores, safeMode);
-    new ListingUpkeep(services.namespaces, membership).schedule(chores, safeMode);
-    services.files.leases().schedule(chores, safeMode);
-    scheduleRetryCacheExpiry(conf, runner, receipts, clock, chores);
+    jobService.start(tasks);
+    services.snapshotScheduler.schedule(tasks, safeMode);
+    new ListingIndexTask(services.namespaceRunner, membership).schedule(tasks, safeMode);
+    services.files.leaseManager().schedule(tasks, safeMode);
+    scheduleRetryCacheExpiry(conf, runner, retryCache, clock, tasks);
   }
 
   /** Writes the rows of an empty file system, whose root belongs to the current user. */
   public static void format(Transaction tx, Configuration conf, Clock clock) throws IOException {
     formatAsOldest(tx, conf, clock);
-    Quotas.formatAsNewest(tx);
+    QuotaManager.formatAsNewest(tx);
     OpenFileIndex.format(tx);
   }
 
@@ -145,10 +156,10 @@ public final class FSNamesystem implements Closeable {
   @VisibleForTesting
   public static void formatAsOldest(Transaction tx, Configuration conf, Clock clock)
       throws IOException {
-    Superusers superusers = new Superusers(conf);
-    Namespaces.format(tx, superusers.name(), superusers.group(), clock.millis());
-    Snapshots.format(tx);
-    Quotas.format(tx);
+    SuperuserChecker superusers = new SuperuserChecker(conf);
+    NamespaceRunner.format(tx, superusers.name(), superusers.group(), clock.millis());
+    SnapshotManager.format(tx);
+    QuotaManager.format(tx);
   }
 
   /** Objects whose public methods are calls of ClientProtocol. */
@@ -158,7 +169,7 @@ public final class FSNamesystem implements Closeable {
 
   /** Writes an audit line for a command of the current thread's user. */
   public void audit(String command, String path) throws IOException {
-    operations.audit(command, path);
+    callRunner.audit(command, path);
   }
 
   public SnapshotProtocol snapshotProtocol() {
@@ -169,69 +180,75 @@ public final class FSNamesystem implements Closeable {
   @Override
   public void close() throws IOException {
     jobService.stop();
-    if (jobThreads instanceof JobThreads threads) {
+    if (jobThreads instanceof JobThreadPool threads) {
       threads.close();
     }
   }
 
   /** The classes that implement the calls of ClientProtocol, other than those about snapshots. */
   private static List<Object> fileCalls(
-      Configuration conf, Operations operations, NamesystemServices services) throws IOException {
+      Configuration conf, CallRunner callRunner, NamesystemServices services) throws IOException {
     FileServices files = services.files;
-    Clock calendar = ClusterTime.of(services.namespaces.clock()).calendar();
-    Removals removals = new Removals(conf, operations);
+    Clock calendar = ClusterTime.of(services.namespaceRunner.clock()).calendar();
+    RemovalChecker removalChecker = new RemovalChecker(conf, callRunner);
     StatusCalls statusCalls =
-        new StatusCalls(conf, operations, new ReadLocations(operations, files), calendar);
-    StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, operations);
+        new StatusCalls(conf, callRunner, new ReaderBlockLocator(callRunner, files), calendar);
+    StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, callRunner);
     return List.of(
         statusCalls,
-        new ListingCalls(conf, operations, files.locations()),
-        new SummaryCalls(operations),
-        new QuotaCalls(conf, operations),
-        new DirectoryCalls(operations, removals, files.graveyard()),
-        new RenameCalls(operations, removals, files),
-        new AttributeCalls(operations, files.reshaping(), files.limits()),
-        new OpeningCalls(operations, files, policyCalls),
-        new WriterCalls(operations, files),
-        new AclCalls(conf, operations),
-        new XAttrCalls(conf, operations),
-        new SymlinkCalls(operations, statusCalls),
+        new ListingCalls(conf, callRunner, files.blockLocator()),
+        new ContentSummaryCalls(callRunner),
+        new QuotaCalls(conf, callRunner),
+        new DirectoryCalls(callRunner, removalChecker, files.inodeDeleter()),
+        new RenameCalls(callRunner, removalChecker, files),
+        new AttributeCalls(callRunner, files.extentUpdater(), files.limits()),
+        new WriteFileCalls(callRunner, files, policyCalls),
+        new LeaseHolderCalls(callRunner, files),
+        new AclCalls(conf, callRunner),
+        new XAttrCalls(conf, callRunner),
+        new SymlinkCalls(callRunner, statusCalls),
         new CorruptFileCalls(
-            conf, operations, new CorruptFiles(services.namespaces, files.blocks())),
+            conf,
+            callRunner,
+            new CorruptFileFinder(services.namespaceRunner, files.blockManager())),
         policyCalls,
-        new ConcatCalls(operations, files.concatenation()),
-        new OpenFileCalls(conf, operations, files.locations()),
-        new UpgradeCalls(operations, services.finalizeActions()));
+        new ConcatCalls(callRunner, files.concatenator()),
+        new OpenFileCalls(conf, callRunner, files.blockLocator()),
+        new UpgradeCalls(callRunner, services.finalizeActions()));
   }
 
   private static void scheduleRetryCacheExpiry(
-      Configuration conf, TransactionRunner runner, Receipts receipts, Clock clock, Chores chores) {
+      Configuration conf,
+      TransactionRunner runner,
+      RetryCache retryCache,
+      Clock clock,
+      PeriodicTasks tasks) {
     Duration expiry =
         Duration.ofMillis(
             conf.getLong(
                 DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_KEY,
                 DFSConfigKeys.DFS_NAMENODE_RETRY_CACHE_EXPIRYTIME_MILLIS_DEFAULT));
-    chores.asLeader(
+    tasks.scheduleOnLeader(
         Comparators.max(Duration.ofSeconds(1), expiry.dividedBy(2)),
         "forget answers",
         () -> {
           // After an outage or a jump of the clock, a client may still retry a call that looks old.
           if (clock.millis() - runner.read(ClusterTime.of(clock)::runningSince)
               >= expiry.toMillis()) {
-            receipts.expire(expiry);
+            retryCache.removeExpired(expiry);
           }
         });
   }
 
   private static Executor newJobThreads(Configuration conf) {
-    return new JobThreads(setting(conf, JOB_THREADS_KEY, 4, 256));
+    return new JobThreadPool(intSetting(conf, JOB_THREADS_KEY, 4, 256));
   }
 
-  private static int setting(Configuration conf, String key, int fallback, int most) {
+  private static int intSetting(Configuration conf, String key, int fallback, int max) {
     Integer value = Ints.tryParse(conf.getTrimmed(key, Integer.toString(fallback)));
-    if (value == null || value < 1 || value > most) {
+    if (value == null || value < 1 || value > max) {
       throw new IllegalArgumentException(
-          "%s must be a number from 1 to %d, not '%s'".formatted(key, most, conf.get(key)));
+          "%s must be a number from 1 to %d, not '%s'".formatted(key, max, conf.get(key)));
     }
     return value;
   }

@@ -3,22 +3,25 @@ package dev.varve.namenode;
 import com.google.common.collect.ImmutableList;
 import com.google.common.io.Closer;
 import dev.varve.client.protocol.SnapshotProtocol;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockService;
-import dev.varve.namenode.blocks.BlockTimes;
+import dev.varve.namenode.blocks.BlockTimestamps;
 import dev.varve.namenode.cluster.ClusterClock;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.MachineClock;
 import dev.varve.namenode.cluster.Membership;
-import dev.varve.namenode.cluster.ScheduledChores;
+import dev.varve.namenode.cluster.PeriodicTaskRunner;
 import dev.varve.namenode.cluster.StoreMembership;
-import dev.varve.namenode.http.HttpService;
-import dev.varve.namenode.metrics.Metrics;
-import dev.varve.namenode.metrics.Observed;
-import dev.varve.namenode.rpc.RpcService;
-import dev.varve.namenode.security.Security;
-import dev.varve.namenode.security.TokenCalls;
+import dev.varve.namenode.http.NameNodeHttpServer;
+import dev.varve.namenode.metrics.MonitoredNameNode;
+import dev.varve.namenode.metrics.NameNodeMetrics;
+import dev.varve.namenode.rpc.NameNodeRpcServer;
+import dev.varve.namenode.security.DelegationTokenCalls;
+import dev.varve.namenode.security.NameNodeSecurity;
+import dev.varve.namenode.settings.Endpoint;
+import dev.varve.namenode.settings.NameNodeSettings;
+import dev.varve.namenode.trash.TrashEmptier;
 import java.io.Closeable;
 import java.io.IOException;
 import java.util.List;
@@ -42,8 +45,8 @@ public final class NameNode implements Closeable {
   private final StoreMembership membership;
   private final ClusterClock clock;
   private final BlockService blocks;
-  private final RpcService rpc;
-  private final HttpService http;
+  private final NameNodeRpcServer rpc;
+  private final NameNodeHttpServer http;
 
   /**
    * Each part is registered with the closer in the reverse of the order in which the parts must
@@ -57,27 +60,30 @@ public final class NameNode implements Closeable {
 
     runner =
         new TransactionRunner(
-            parts.register(Stores.open(StoreFormat.url(conf), conf)), RpcService::vetoStaleCall);
-    identity = StoreFormat.identity(runner, conf);
+            parts.register(StoreFactory.open(StoreFormatter.storeUrl(conf), conf)),
+            NameNodeRpcServer::checkCallNotStale);
+    identity = StoreFormatter.readIdentity(runner, conf);
     membership =
         parts.register(StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.lease()));
-    ScheduledChores chores = new ScheduledChores(membership);
-    membership.schedule(chores);
-    clock = ClusterClock.join(runner, membership, machine, new BlockTimes(), chores);
-    blocks = parts.register(new BlockService(conf, runner, membership, chores, identity, clock));
+    PeriodicTaskRunner periodicTasks = new PeriodicTaskRunner(membership);
+    membership.schedule(periodicTasks);
+    clock = ClusterClock.join(runner, membership, machine, new BlockTimestamps(), periodicTasks);
+    blocks =
+        parts.register(new BlockService(conf, runner, membership, periodicTasks, identity, clock));
     FSNamesystem files =
-        parts.register(new FSNamesystem(conf, runner, membership, chores, blocks, clock));
-    Security security = Security.open(conf, runner, membership, chores, clock);
-    parts.register(TrashEmptier.schedule(conf, membership, clock, chores));
-    parts.register(chores);
+        parts.register(new FSNamesystem(conf, runner, membership, periodicTasks, blocks, clock));
+    NameNodeSecurity security =
+        NameNodeSecurity.open(conf, runner, membership, periodicTasks, clock);
+    parts.register(TrashEmptier.schedule(conf, membership, clock, periodicTasks));
+    parts.register(periodicTasks);
     rpc =
-        new RpcService(
+        new NameNodeRpcServer(
             conf,
-            new RpcService.Backing(
+            new NameNodeRpcServer.Services(
                 ImmutableList.builder()
                     .addAll(files.clientCalls())
                     .addAll(blocks.clientCalls())
-                    .add(new TokenCalls(security.tokens(), files::audit))
+                    .add(new DelegationTokenCalls(security.tokens(), files::audit))
                     .build(),
                 files.snapshotProtocol(),
                 blocks.datanodeProtocol(),
@@ -88,9 +94,9 @@ public final class NameNode implements Closeable {
     try {
       membership.finishJoining();
       clock.sync();
-      chores.start();
-      for (NameNodeSettings.Listener listener : settings.listeners()) {
-        rpc.listen(listener.endpoint().bound(), listener.handlers());
+      periodicTasks.start();
+      for (NameNodeSettings.RpcListener listener : settings.rpcListeners()) {
+        rpc.listen(listener.endpoint().bindAddress(), listener.handlerCount());
       }
       // After RPC is up, since this takes a quarter of the start-up time and RPC clients need none
       // of it.
@@ -102,12 +108,12 @@ public final class NameNode implements Closeable {
   }
 
   /** Sets up the metrics and the web server. */
-  private HttpService publish(Configuration conf, FSNamesystem files, Security security)
-      throws IOException {
-    Observed self =
-        new Observed(
+  private NameNodeHttpServer publish(
+      Configuration conf, FSNamesystem files, NameNodeSecurity security) throws IOException {
+    MonitoredNameNode self =
+        new MonitoredNameNode(
             rpcEndpoint().hostAndPort(),
-            StoreFormat.describe(conf),
+            StoreFormatter.describeStore(conf),
             clock.calendar().instant(),
             identity,
             runner,
@@ -115,15 +121,16 @@ public final class NameNode implements Closeable {
             clock,
             blocks.inspector());
     List<Integer> ports =
-        settings.listeners().stream().map(each -> each.endpoint().address().getPort()).toList();
-    Metrics metrics =
-        parts.register(new Metrics(conf, self, snapshotProtocol(), rpc::served, ports));
+        settings.rpcListeners().stream().map(each -> each.endpoint().address().getPort()).toList();
+    NameNodeMetrics metrics =
+        parts.register(
+            new NameNodeMetrics(conf, self, snapshotProtocol(), rpc::successCount, ports));
     return parts.register(
-        new HttpService(
+        new NameNodeHttpServer(
             conf,
-            httpEndpoint().bound(),
-            httpsEndpoint().map(Endpoint::bound),
-            new HttpService.Backing(
+            httpEndpoint().bindAddress(),
+            httpsEndpoint().map(Endpoint::bindAddress),
+            new NameNodeHttpServer.Dependencies(
                 self, clientProtocol(), snapshotProtocol(), metrics, files::audit, security)));
   }
 
@@ -146,7 +153,7 @@ public final class NameNode implements Closeable {
   }
 
   public Endpoint rpcEndpoint() {
-    return settings.clients().endpoint();
+    return settings.clientRpc().endpoint();
   }
 
   /** The web server's endpoint: the one with TLS if there is no other. */
@@ -158,7 +165,7 @@ public final class NameNode implements Closeable {
     return settings.https();
   }
 
-  public HttpService http() {
+  public NameNodeHttpServer http() {
     return http;
   }
 

@@ -27,14 +27,14 @@ public class NameNodeStartTest {
 
   @Before
   public void configure() throws IOException {
-    conf.set(StoreFormat.URL_KEY, stores.newUrl());
+    conf.set(StoreFormatter.URL_KEY, stores.newUrl());
     conf.set(RPC_ADDRESS, "127.0.0.1:0");
     conf.set("dfs.namenode.http-address", "127.0.0.1:" + FreePorts.pick());
   }
 
   private FileSystemIdentity format(boolean force) throws IOException {
     FileSystemIdentity identity = FileSystemIdentity.generate(Clock.systemUTC());
-    StoreFormat.format(conf, identity, force);
+    StoreFormatter.format(conf, identity, force);
     return identity;
   }
 
@@ -47,7 +47,7 @@ public class NameNodeStartTest {
   @Test
   public void refusesAStoreThatWasNotFormatted() {
     assertRefused("holds no file system");
-    conf.unset(StoreFormat.URL_KEY);
+    conf.unset(StoreFormatter.URL_KEY);
     assertRefused("dfs.varve.store.url is not set");
   }
 
@@ -70,9 +70,9 @@ public class NameNodeStartTest {
   @Test
   public void refusesANewerFormat() throws IOException {
     format(false);
-    FutureFormat.stamp(conf.get(StoreFormat.URL_KEY));
+    FutureFormat.stamp(conf.get(StoreFormatter.URL_KEY));
     assertRefused("format version 3", "reads versions 1 to 2");
-    assertThatThrownBy(() -> StoreFormat.formatIfNew(conf)).hasMessageContaining("version 3");
+    assertThatThrownBy(() -> StoreFormatter.formatIfNew(conf)).hasMessageContaining("version 3");
   }
 
   @Test
@@ -83,7 +83,7 @@ public class NameNodeStartTest {
       conf.set(RPC_ADDRESS, address);
       assertRefused(address, RPC_ADDRESS, "in use");
       assertThat(holder.runner().read(StoreMembership::members))
-          .containsExactly(new StoreMembership.Member(holder.membership().self(), address, true));
+          .containsExactly(new StoreMembership.Member(holder.membership().selfId(), address, true));
     }
   }
 
@@ -122,7 +122,7 @@ public class NameNodeStartTest {
     conf.unset(RPC_ADDRESS);
     assertRefused("has no address");
 
-    int port = Ports.forNameNodes(1);
+    int port = TestPorts.forNameNodes(1);
     conf.set("fs.defaultFS", "hdfs://127.0.0.1:" + port);
     try (NameNode nameNode = NameNode.start(conf)) {
       assertThat(nameNode.rpcEndpoint().address().getPort()).isEqualTo(port);

@@ -47,8 +47,8 @@ public class SlowStartTest {
 
       NameNode slow = cluster.nameNode(1);
       assertThat(slow.clientProtocol().mkdirs("/a", PERMISSION, true)).isTrue();
-      assertThat(slow.membership().live())
-          .containsExactlyInAnyOrder(slow.membership().self(), other.membership().self());
+      assertThat(slow.membership().liveIds())
+          .containsExactlyInAnyOrder(slow.membership().selfId(), other.membership().selfId());
     }
   }
 

@@ -5,8 +5,8 @@ import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
 import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.protocol.Page;
-import dev.varve.client.protocol.Protos;
 import dev.varve.client.protocol.ScheduleRecord;
+import dev.varve.client.protocol.SnapshotPBHelper;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.StartedRollback;
 import dev.varve.client.protocol.proto.ClearScheduleRequest;
@@ -48,12 +48,13 @@ public record SnapshotClient(SnapshotProtocol protocol) {
   public Page<SnapshotInfo> list(String path, byte[] cursor) throws IOException {
     ListRequest.Builder request = ListRequest.newBuilder().setCursor(ByteString.copyFrom(cursor));
     Optional.ofNullable(path).ifPresent(request::setPath);
-    return Protos.decodeSnapshots(protocol.list(request.build()));
+    return SnapshotPBHelper.decodeSnapshots(protocol.list(request.build()));
   }
 
   public Optional<UnconfirmedFiles> unconfirmedFiles(String path, String name) throws IOException {
     var request = UnconfirmedFilesRequest.newBuilder().setPath(path).setName(name);
-    return Protos.decodeUnconfirmed(protocol.unconfirmedFiles(request.build()).getFiles());
+    return SnapshotPBHelper.decodeUnconfirmed(
+        protocol.unconfirmedFiles(request.build()).getFiles());
   }
 
   public void rename(String path, String oldName, String newName) throws IOException {
@@ -72,21 +73,21 @@ public record SnapshotClient(SnapshotProtocol protocol) {
 
   public Page<Change> diff(String path, String from, String to, byte[] cursor) throws IOException {
     var request = DiffRequest.newBuilder().setPath(path).setFrom(from).setTo(to);
-    return Protos.decodeChanges(
+    return SnapshotPBHelper.decodeChanges(
         protocol.diff(request.setCursor(ByteString.copyFrom(cursor)).build()));
   }
 
   public Page<Change> previewRollback(String path, String name, boolean force, byte[] cursor)
       throws IOException {
     var request = PreviewRollbackRequest.newBuilder().setPath(path).setName(name).setForce(force);
-    return Protos.decodeChanges(
+    return SnapshotPBHelper.decodeChanges(
         protocol.previewRollback(request.setCursor(ByteString.copyFrom(cursor)).build()));
   }
 
   public StartedRollback startRollback(String path, String name, boolean backup, boolean force)
       throws IOException {
     var request = StartRollbackRequest.newBuilder().setPath(path).setName(name);
-    return Protos.decodeRollback(
+    return SnapshotPBHelper.decodeRollback(
         protocol.startRollback(request.setBackup(backup).setForce(force).build()));
   }
 
@@ -104,7 +105,7 @@ public record SnapshotClient(SnapshotProtocol protocol) {
   }
 
   public void setSchedule(String path, Duration period, int keep) throws IOException {
-    var schedule = Protos.encodeSchedule(new ScheduleRecord(period, keep));
+    var schedule = SnapshotPBHelper.encodeSchedule(new ScheduleRecord(period, keep));
     protocol.setSchedule(
         SetScheduleRequest.newBuilder().setPath(path).setSchedule(schedule).build());
   }
@@ -114,16 +115,16 @@ public record SnapshotClient(SnapshotProtocol protocol) {
   }
 
   public JobStatus job(long id) throws IOException {
-    return Protos.decodeJob(protocol.job(JobRequest.newBuilder().setId(id).build()));
+    return SnapshotPBHelper.decodeJob(protocol.job(JobRequest.newBuilder().setId(id).build()));
   }
 
   public Page<JobStatus> jobs(byte[] cursor) throws IOException {
     var request = JobsRequest.newBuilder().setCursor(ByteString.copyFrom(cursor));
-    return Protos.decodeJobs(protocol.jobs(request.build()));
+    return SnapshotPBHelper.decodeJobs(protocol.jobs(request.build()));
   }
 
   public JobStatus cancel(long job) throws IOException {
-    return Protos.decodeJob(protocol.cancel(JobRequest.newBuilder().setId(job).build()));
+    return SnapshotPBHelper.decodeJob(protocol.cancel(JobRequest.newBuilder().setId(job).build()));
   }
 
   public long startVerify() throws IOException {

@@ -23,9 +23,9 @@ public final class StockDiffs {
         path, from, to, files::getSnapshotDiffReport, files::getSnapshotDiffReportListing);
   }
 
-  /** In the form of {@link Pages#lines}. */
+  /** In the form of {@link PagedAnswers#lines}. */
   public static List<String> lines(SnapshotDiffReport report) {
-    return Pages.lines(report.getDiffList().stream().map(StockDiffs::change).toList());
+    return PagedAnswers.lines(report.getDiffList().stream().map(StockDiffs::change).toList());
   }
 
   private static Change change(DiffReportEntry entry) {

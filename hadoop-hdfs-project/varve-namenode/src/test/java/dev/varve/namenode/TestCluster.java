@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.io.Closer;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
-import dev.varve.namenode.cluster.TestMachine;
+import dev.varve.namenode.cluster.FakeMachineClock;
 import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.embedded.ClusterLayout;
 import dev.varve.namenode.embedded.EmbeddedCluster;
@@ -44,7 +44,7 @@ public final class TestCluster extends EmbeddedCluster {
   private final String inheritedData;
   private final List<String> volumes;
   private final Closer clients = Closer.create();
-  private final Map<Integer, TestMachine> machines = new ConcurrentHashMap<>();
+  private final Map<Integer, FakeMachineClock> machines = new ConcurrentHashMap<>();
   private DistributedFileSystem shared;
 
   /** One NameNode and one DataNode, unless told otherwise. */
@@ -82,7 +82,7 @@ public final class TestCluster extends EmbeddedCluster {
 
     /** Uses this store, which is formatted if it is new and is not erased afterwards. */
     public Builder store(String url) {
-      return set(StoreFormat.URL_KEY, url);
+      return set(StoreFormatter.URL_KEY, url);
     }
 
     /** A setting for nodes and clients alike. */
@@ -96,18 +96,18 @@ public final class TestCluster extends EmbeddedCluster {
       TestStores stores = new TestStores();
       Path directory = stores.newDirectory();
       ClusterLayout layout =
-          new ClusterLayout(directory, Ports.forNameNodes(nameNodes), nameNodes, dataNodes);
+          new ClusterLayout(directory, TestPorts.forNameNodes(nameNodes), nameNodes, dataNodes);
       Configuration conf = new HdfsConfiguration();
       layout.settings().forEach(conf::set);
       conf.setLong(DFSConfigKeys.DFS_NAMENODE_MIN_BLOCK_SIZE_KEY, 0);
       conf.setInt(DFSConfigKeys.DFS_DATANODE_SCAN_PERIOD_HOURS_KEY, -1);
       conf.setInt(DFSConfigKeys.DFS_DATANODE_HANDLER_COUNT_KEY, 3);
       if (!racks.isEmpty()) {
-        NumberedHosts.place(conf, racks);
+        NumberedHostMapping.place(conf, racks);
       }
       settings.forEach(conf::set);
-      if (conf.get(StoreFormat.URL_KEY) == null) {
-        conf.set(StoreFormat.URL_KEY, stores.newUrl());
+      if (conf.get(StoreFormatter.URL_KEY) == null) {
+        conf.set(StoreFormatter.URL_KEY, stores.newUrl());
       }
       TestCluster cluster = new TestCluster(layout, conf, stores, this);
       try {
@@ -190,7 +190,7 @@ public final class TestCluster extends EmbeddedCluster {
 
   /** Waits until the running DataNodes are live and safe mode is off. */
   public void awaitReady() throws Exception {
-    Await.until("the DataNodes are up", this::dataNodesAreUp);
+    Await.until("the DataNodes are up", this::areDataNodesUp);
     Await.until("safe mode is off", () -> !isInSafeMode());
   }
 
@@ -211,7 +211,7 @@ public final class TestCluster extends EmbeddedCluster {
   /** Hadoop's listener lets go of the port on its own thread, after its server has stopped. */
   public void stopNameNodeAndFreeItsPort(int index) throws Exception {
     stopNameNode(index);
-    Await.until("the port is free", () -> Ports.isFree(layout().rpcAddress(index)));
+    Await.until("the port is free", () -> TestPorts.isFree(layout().rpcAddress(index)));
   }
 
   public void restartNameNode(int index) throws Exception {
@@ -222,8 +222,8 @@ public final class TestCluster extends EmbeddedCluster {
 
   /** The clocks of a NameNode's machine, which are right until a test sets them. */
   @Override
-  public TestMachine machineClock(int nameNode) {
-    return machines.computeIfAbsent(nameNode, unused -> new TestMachine());
+  public FakeMachineClock machineClock(int nameNode) {
+    return machines.computeIfAbsent(nameNode, unused -> new FakeMachineClock());
   }
 
   @Override
@@ -241,7 +241,7 @@ public final class TestCluster extends EmbeddedCluster {
       own.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, inheritedData);
     }
     if (racked) {
-      own.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, NumberedHosts.name(index));
+      own.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, NumberedHostMapping.name(index));
     }
     return own;
   }

@@ -6,8 +6,8 @@ import static org.assertj.core.api.Assertions.within;
 
 import com.google.common.base.Stopwatch;
 import dev.varve.dal.Await;
-import dev.varve.dal.Receipts;
-import dev.varve.namenode.http.Web;
+import dev.varve.dal.RetryCache;
+import dev.varve.namenode.http.WebClient;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
@@ -98,7 +98,7 @@ public class WrongClocksTest {
       step(0, YEAR);
       assertLeaseIsHeld(other, writer);
       step(0, RIGHT);
-      cluster.machineClock(0).gain(Duration.ofHours(1));
+      cluster.machineClock(0).addMonotonicError(Duration.ofHours(1));
       assertLeaseIsHeld(other, writer);
       cluster.nameNode(0).clock().sync();
       assertLeaseIsHeld(other, writer);
@@ -179,7 +179,7 @@ public class WrongClocksTest {
   public void maintenanceEndsByTheDateAndNotByClusterTime() throws Exception {
     java.nio.file.Path hosts = folder.newFile().toPath();
     cluster = TestCluster.builder().set(DFSConfigKeys.DFS_HOSTS, hosts).start();
-    cluster.machineClock(0).gain(YEAR);
+    cluster.machineClock(0).addMonotonicError(YEAR);
     cluster.nameNode(0).clock().sync();
     Files.writeString(
         hosts,
@@ -249,7 +249,7 @@ public class WrongClocksTest {
   /** Lets time pass for the first NameNode, in strides that are too short to be outages. */
   private void runQuickly(Duration time) throws IOException {
     for (long left = time.toMillis(); left > 0; left -= 2_000) {
-      cluster.machineClock(0).pass(Duration.ofMillis(Math.min(left, 2_000)));
+      cluster.machineClock(0).advance(Duration.ofMillis(Math.min(left, 2_000)));
       cluster.nameNode(0).clock().sync();
     }
   }
@@ -290,12 +290,12 @@ public class WrongClocksTest {
 
   private boolean hasReceipts() throws IOException {
     AtomicBoolean found = new AtomicBoolean();
-    cluster.nameNode(0).runner().sweep(Receipts.TABLE, row -> found.getAndSet(true));
+    cluster.nameNode(0).runner().forEachRow(RetryCache.TABLE, row -> found.getAndSet(true));
     return found.get();
   }
 
   private long metric(int nameNode, String name) throws Exception {
-    return new Web(cluster, nameNode)
+    return new WebClient(cluster, nameNode)
         .get("/prom")
         .text()
         .lines()

@@ -1,6 +1,6 @@
 package dev.varve.tools;
 
-import dev.varve.namenode.DocumentedSettings;
+import dev.varve.namenode.settings.DocumentedSettings;
 import java.io.Closeable;
 import java.io.IOException;
 import java.util.List;
@@ -20,7 +20,7 @@ final class Daemon {
    * By the shell's convention, a process that a signal ends exits with this plus the signal's
    * number.
    */
-  private static final int SIGNALLED = 128;
+  private static final int SIGNAL_EXIT_BASE = 128;
 
   private Daemon() {}
 
@@ -29,7 +29,7 @@ final class Daemon {
    * no effect in Varve.
    */
   static void applySettings(Configuration conf, Map<String, String> given) throws IOException {
-    SettingsFiles.checkSiteFiles();
+    ConfigFileChecker.checkSiteFiles();
     given.forEach((key, value) -> conf.set(key, value, "the command line"));
     DocumentedSettings.warnings(conf).forEach(LOG::warn);
   }
@@ -39,7 +39,7 @@ final class Daemon {
    * shutdown hook would run too late: a DataNode cannot stop cleanly once the JVM has begun to
    * exit.
    */
-  static void serve(Closeable server, String announcement) throws InterruptedException {
+  static void runUntilSignal(Closeable server, String announcement) throws InterruptedException {
     BlockingQueue<Integer> signals = new ArrayBlockingQueue<>(1);
     for (String name : List.of("TERM", "INT", "HUP")) {
       try {
@@ -51,7 +51,7 @@ final class Daemon {
     System.out.println(announcement);
     int signal = signals.take();
     stop(server);
-    System.exit(SIGNALLED + signal);
+    System.exit(SIGNAL_EXIT_BASE + signal);
   }
 
   private static void stop(Closeable server) {

@@ -8,15 +8,15 @@ import org.apache.hadoop.classification.InterfaceAudience;
 /** The entry point of {@code bin/hdfs}. */
 @InterfaceAudience.Private
 public final class Hdfs {
-  private static final int FAILURE = 1;
-  private static final int MISUSE = 2;
+  private static final int EXIT_FAILURE = 1;
+  private static final int EXIT_USAGE = 2;
 
   private Hdfs() {}
 
   public static void main(String[] args) throws Exception {
-    if (args.length == 0 || Words.isHelp(args[0]) || args[0].equals("help")) {
+    if (args.length == 0 || OptionReader.isHelp(args[0]) || args[0].equals("help")) {
       (args.length == 0 ? System.err : System.out).print(Subcommands.usage());
-      System.exit(args.length == 0 ? MISUSE : 0);
+      System.exit(args.length == 0 ? EXIT_USAGE : 0);
     }
     Logging.configure();
     String name = "hdfs";
@@ -24,10 +24,10 @@ public final class Hdfs {
       Subcommands.Program program = Subcommands.find(args[0]);
       name += " " + args[0];
       program.run(Arrays.copyOfRange(args, 1, args.length));
-    } catch (MisuseException e) {
-      fail(name, e.getMessage() + "; see '" + name + " --help'", MISUSE);
+    } catch (CommandLineException e) {
+      fail(name, e.getMessage() + "; see '" + name + " --help'", EXIT_USAGE);
     } catch (IOException | IllegalArgumentException e) {
-      fail(name, describe(e), FAILURE);
+      fail(name, describe(e), EXIT_FAILURE);
     }
   }
 

@@ -6,7 +6,7 @@ import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.varve.dal.Backoff;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.StoreFormatter;
 import dev.varve.namenode.embedded.ClusterLayout;
 import dev.varve.namenode.embedded.EmbeddedCluster;
 import java.io.IOException;
@@ -41,8 +41,8 @@ final class LocalCommand {
         --store URL     the metadata store, formatted if it is new (rocksdb:DIR/store)
         -D key=value    a setting for the nodes and their clients
       """;
-  private static final Duration DATANODE_PATIENCE = Duration.ofMinutes(2);
-  private static final Duration SAFE_MODE_PATIENCE = Duration.ofSeconds(20);
+  private static final Duration DATANODE_START_TIMEOUT = Duration.ofMinutes(2);
+  private static final Duration SAFE_MODE_TIMEOUT = Duration.ofSeconds(20);
 
   private final LocalOptions options;
   private final ClusterLayout layout;
@@ -63,30 +63,30 @@ final class LocalCommand {
   }
 
   static void run(String[] args) throws Exception {
-    if (Words.askForHelp(args)) {
+    if (OptionReader.containsHelp(args)) {
       System.out.print(USAGE);
     } else {
-      new LocalCommand(new LocalOptions(new Words(args))).serve();
+      new LocalCommand(new LocalOptions(new OptionReader(args))).serve();
     }
   }
 
   private void serve() throws IOException, InterruptedException {
     Configuration conf = new HdfsConfiguration();
-    conf.set(StoreFormat.URL_KEY, options.store());
+    conf.set(StoreFormatter.URL_KEY, options.store());
     Daemon.applySettings(conf, settings);
     layout.requireFreePorts("--port");
     EmbeddedCluster cluster = new EmbeddedCluster(layout, conf);
     startNameNodes(cluster);
     finalizeUpgrade(cluster);
     cluster.startDataNodes();
-    if (!await(cluster::dataNodesAreUp, DATANODE_PATIENCE)) {
+    if (!await(cluster::areDataNodesUp, DATANODE_START_TIMEOUT)) {
       throw new IOException("The DataNodes did not come up; see " + log);
     }
-    options.remember();
+    options.save();
     LocalFiles.writeClientSettings(clientDirectory, settings);
-    boolean writable = await(() -> !cluster.isInSafeMode(), SAFE_MODE_PATIENCE);
+    boolean writable = await(() -> !cluster.isInSafeMode(), SAFE_MODE_TIMEOUT);
     String safeMode = writable ? "" : cluster.nameNode(0).blocks().inspector().safeModeReason();
-    Daemon.serve(cluster, announcement(StoreFormat.describe(conf), safeMode));
+    Daemon.runUntilSignal(cluster, readyMessage(StoreFormatter.describeStore(conf), safeMode));
   }
 
   /**
@@ -108,7 +108,7 @@ final class LocalCommand {
    */
   private void startNameNodes(EmbeddedCluster cluster) throws IOException {
     boolean isNew = Files.notExists(layout.directory(), LinkOption.NOFOLLOW_LINKS);
-    Logging.holdBack();
+    Logging.limitToWarnings();
     try {
       cluster.startNameNodes();
     } catch (IOException | IllegalArgumentException e) {
@@ -120,18 +120,18 @@ final class LocalCommand {
       }
       throw e;
     }
-    Logging.divertTo(log);
-    Logging.release();
+    Logging.redirectTo(log);
+    Logging.removeLimit();
   }
 
   private interface Condition {
     boolean holds() throws IOException;
   }
 
-  private static boolean await(Condition condition, Duration patience) throws IOException {
+  private static boolean await(Condition condition, Duration timeout) throws IOException {
     Backoff backoff = new Backoff();
     while (!condition.holds()) {
-      if (backoff.hasLasted(patience)) {
+      if (backoff.hasElapsed(timeout)) {
         return false;
       }
       backoff.pause();
@@ -139,7 +139,7 @@ final class LocalCommand {
     return true;
   }
 
-  private String announcement(String store, String safeModeReason) {
+  private String readyMessage(String store, String safeModeReason) {
     String hdfs = quoted(System.getProperty("varve.command", "hdfs"));
     List<String> lines = new ArrayList<>();
     lines.add(

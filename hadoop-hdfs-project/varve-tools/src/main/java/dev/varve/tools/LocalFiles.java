@@ -28,17 +28,19 @@ final class LocalFiles {
                         .redact(setting.getKey(), setting.getValue())
                         .equals(setting.getValue()));
     Files.createDirectories(directory);
-    replace(directory.resolve("core-site.xml"), xml(Maps.filterKeys(shown, key -> !isHdfs(key))));
-    replace(directory.resolve("hdfs-site.xml"), xml(Maps.filterKeys(shown, LocalFiles::isHdfs)));
+    replaceAtomically(
+        directory.resolve("core-site.xml"), xml(Maps.filterKeys(shown, key -> !isHdfs(key))));
+    replaceAtomically(
+        directory.resolve("hdfs-site.xml"), xml(Maps.filterKeys(shown, LocalFiles::isHdfs)));
   }
 
   /**
    * Replaces a file atomically, so that no reader sees half of it, even if this process is killed.
    */
-  static void replace(Path file, String text) throws IOException {
-    Path draft = file.resolveSibling(file.getFileName() + ".new");
-    Files.writeString(draft, text);
-    Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+  static void replaceAtomically(Path file, String text) throws IOException {
+    Path temporary = file.resolveSibling(file.getFileName() + ".new");
+    Files.writeString(temporary, text);
+    Files.move(temporary, file, StandardCopyOption.ATOMIC_MOVE);
   }
 
   private static boolean isHdfs(String key) {

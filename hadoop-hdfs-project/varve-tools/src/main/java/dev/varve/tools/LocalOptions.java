@@ -2,7 +2,7 @@ package dev.varve.tools;
 
 import com.google.common.base.CharMatcher;
 import com.google.common.primitives.Ints;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.StoreFormatter;
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.IOException;
 import java.io.Reader;
@@ -20,36 +20,38 @@ import java.util.Properties;
  * with fewer DataNodes or another store, would seem to have lost the files.
  */
 final class LocalOptions {
-  private static final String REMEMBERED = "local.properties";
-  private static final int MOST_NODES = 100;
-  private static final int HIGHEST_PORT = 65_535;
+  private static final String SAVED_OPTIONS_FILE = "local.properties";
+  private static final int MAX_NODES = 100;
+  private static final int MAX_PORT = 65_535;
 
-  private final Properties shape = new Properties();
+  private final Properties savedOptions = new Properties();
   private final Map<String, String> settings;
   private final ClusterLayout layout;
 
-  LocalOptions(Words words) throws MisuseException, IOException {
+  LocalOptions(OptionReader optionReader) throws CommandLineException, IOException {
     Path directory = defaultDirectory();
     Map<String, String> given = new HashMap<>();
-    for (String option = words.nextOption(); option != null; option = words.nextOption()) {
+    for (String option = optionReader.nextOption();
+        option != null;
+        option = optionReader.nextOption()) {
       switch (option) {
-        case "--dir" -> directory = Path.of(words.valueOf(option));
+        case "--dir" -> directory = Path.of(optionReader.valueOf(option));
         case "--port", "--namenodes", "--datanodes", "--store" ->
-            given.put(option.substring(2), words.valueOf(option));
-        default -> throw Words.unknown(option);
+            given.put(option.substring(2), optionReader.valueOf(option));
+        default -> throw OptionReader.unknown(option);
       }
     }
-    directory = checked(directory.toAbsolutePath().normalize());
-    settings = new LinkedHashMap<>(words.settings());
-    String store = settings.remove(StoreFormat.URL_KEY);
+    directory = checkDirectory(directory.toAbsolutePath().normalize());
+    settings = new LinkedHashMap<>(optionReader.settings());
+    String store = settings.remove(StoreFormatter.URL_KEY);
     if (store != null) {
       given.putIfAbsent("store", store);
     }
-    recall(directory.resolve(REMEMBERED));
-    shape.putAll(given);
-    int nameNodes = number("namenodes", 2, 1, MOST_NODES);
-    int port = number("port", 8020, 1, HIGHEST_PORT - ClusterLayout.HTTP_OFFSET - nameNodes + 1);
-    layout = new ClusterLayout(directory, port, nameNodes, number("datanodes", 3, 0, MOST_NODES));
+    load(directory.resolve(SAVED_OPTIONS_FILE));
+    savedOptions.putAll(given);
+    int nameNodes = intOption("namenodes", 2, 1, MAX_NODES);
+    int port = intOption("port", 8020, 1, MAX_PORT - ClusterLayout.HTTP_OFFSET - nameNodes + 1);
+    layout = new ClusterLayout(directory, port, nameNodes, intOption("datanodes", 3, 0, MAX_NODES));
   }
 
   /** Where a cluster lives unless told otherwise; bin/hdfs looks there for settings too. */
@@ -65,19 +67,20 @@ final class LocalOptions {
   }
 
   String store() {
-    return shape.getProperty("store", "rocksdb:" + layout.directory().resolve("store"));
+    return savedOptions.getProperty("store", "rocksdb:" + layout.directory().resolve("store"));
   }
 
   Map<String, String> settings() {
     return settings;
   }
 
-  void remember() throws IOException {
+  void save() throws IOException {
     // The next start may be from another working directory.
-    shape.computeIfPresent("store", (key, url) -> absolute(url.toString()));
+    savedOptions.computeIfPresent("store", (key, url) -> absolute(url.toString()));
     StringWriter text = new StringWriter();
-    shape.store(text, "The options that 'hdfs local' was given, which it keeps until given others");
-    LocalFiles.replace(layout.directory().resolve(REMEMBERED), text.toString());
+    savedOptions.store(
+        text, "The options that 'hdfs local' was given, which it keeps until given others");
+    LocalFiles.replaceAtomically(layout.directory().resolve(SAVED_OPTIONS_FILE), text.toString());
   }
 
   private static String absolute(String url) {
@@ -87,31 +90,32 @@ final class LocalOptions {
         : url;
   }
 
-  private static Path checked(Path directory) throws MisuseException {
+  private static Path checkDirectory(Path directory) throws CommandLineException {
     if (CharMatcher.anyOf(",:").matchesAnyOf(directory.toString())) {
-      throw new MisuseException(
+      throw new CommandLineException(
           "Hadoop cannot use a directory whose path has a comma or a colon: " + directory);
     }
     if (Files.exists(directory) && !Files.isDirectory(directory)) {
-      throw new MisuseException(directory + " is not a directory");
+      throw new CommandLineException(directory + " is not a directory");
     }
     return directory;
   }
 
-  private void recall(Path file) throws IOException {
+  private void load(Path file) throws IOException {
     if (Files.exists(file)) {
       try (Reader text = Files.newBufferedReader(file)) {
-        shape.load(text);
+        savedOptions.load(text);
       }
     }
   }
 
-  private int number(String name, int otherwise, int least, int most) throws MisuseException {
-    String text = shape.getProperty(name, Integer.toString(otherwise));
+  private int intOption(String name, int defaultValue, int min, int max)
+      throws CommandLineException {
+    String text = savedOptions.getProperty(name, Integer.toString(defaultValue));
     Integer value = Ints.tryParse(text.strip());
-    if (value == null || value < least || value > most) {
-      throw new MisuseException(
-          "--%s must be a number from %d to %d, not '%s'".formatted(name, least, most, text));
+    if (value == null || value < min || value > max) {
+      throw new CommandLineException(
+          "--%s must be a number from %d to %d, not '%s'".formatted(name, min, max, text));
     }
     return value;
   }

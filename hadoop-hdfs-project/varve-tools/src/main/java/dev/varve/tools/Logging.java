@@ -24,26 +24,26 @@ final class Logging {
   }
 
   /** Runs a step with logging off, for steps that log the same failure that they throw. */
-  static void quietly(Runnable step) {
+  static void runWithoutLogging(Runnable step) {
     LogManager.getLoggerRepository().setThreshold(Level.OFF);
     try {
       step.run();
     } finally {
-      release();
+      removeLimit();
     }
   }
 
   /** Suppresses everything below WARN, so that a failed start prints just its cause. */
-  static void holdBack() {
+  static void limitToWarnings() {
     LogManager.getLoggerRepository().setThreshold(Level.WARN);
   }
 
-  static void release() {
+  static void removeLimit() {
     LogManager.getLoggerRepository().setThreshold(Level.ALL);
   }
 
   /** Sends the log to a file of bounded size, and no longer to the terminal. */
-  static void divertTo(Path file) throws IOException {
+  static void redirectTo(Path file) throws IOException {
     RollingFileAppender appender =
         new RollingFileAppender(new PatternLayout(PATTERN), file.toString());
     appender.setMaxFileSize("64MB");

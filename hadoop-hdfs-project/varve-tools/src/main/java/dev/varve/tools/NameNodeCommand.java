@@ -1,9 +1,9 @@
 package dev.varve.tools;
 
 import dev.varve.namenode.NameNode;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.StoreFormatter;
 import dev.varve.namenode.cluster.FileSystemIdentity;
-import dev.varve.namenode.migration.Importer;
+import dev.varve.namenode.migration.FsImageImporter;
 import dev.varve.tools.admin.ProgressBar;
 import java.io.File;
 import java.io.FileNotFoundException;
@@ -39,35 +39,37 @@ final class NameNodeCommand {
   private @Nullable String clusterId;
   private @Nullable String imageDirectory;
 
-  private NameNodeCommand(Words words) throws MisuseException, IOException {
-    for (String option = words.nextOption(); option != null; option = words.nextOption()) {
+  private NameNodeCommand(OptionReader optionReader) throws CommandLineException, IOException {
+    for (String option = optionReader.nextOption();
+        option != null;
+        option = optionReader.nextOption()) {
       switch (option.toLowerCase(Locale.ROOT)) {
-        case "-conf" -> addFile(words.valueOf(option));
+        case "-conf" -> addFile(optionReader.valueOf(option));
         case "-format" -> format = true;
-        case "-import" -> imageDirectory = words.valueOf(option);
+        case "-import" -> imageDirectory = optionReader.valueOf(option);
         case "-force" -> force = true;
-        case "-clusterid" -> clusterId = words.valueOf(option);
+        case "-clusterid" -> clusterId = optionReader.valueOf(option);
         case "-noninteractive" -> {} // Scripts written for Apache HDFS pass it; nothing here asks.
-        default -> throw Words.unknown(option);
+        default -> throw OptionReader.unknown(option);
       }
     }
     if (format && imageDirectory != null) {
-      throw new MisuseException("Give either -format or -import");
+      throw new CommandLineException("Give either -format or -import");
     }
     if (!format && (clusterId != null || (force && imageDirectory == null))) {
-      throw new MisuseException(
+      throw new CommandLineException(
           "-force and -clusterid go with -format, and -force also with -import");
     }
-    Daemon.applySettings(conf, words.settings());
+    Daemon.applySettings(conf, optionReader.settings());
   }
 
   static void run(String[] args) throws Exception {
-    if (Words.askForHelp(args)) {
+    if (OptionReader.containsHelp(args)) {
       System.out.print(USAGE);
       return;
     }
-    NameNodeCommand command = new NameNodeCommand(new Words(args));
-    Logging.holdBack();
+    NameNodeCommand command = new NameNodeCommand(new OptionReader(args));
+    Logging.limitToWarnings();
     if (command.format) {
       command.format();
     } else if (command.imageDirectory != null) {
@@ -82,7 +84,7 @@ final class NameNodeCommand {
     if (!file.isFile()) {
       throw new FileNotFoundException("There is no file " + name); // Hadoop would ignore it.
     }
-    SettingsFiles.check(file.toURI().toURL());
+    ConfigFileChecker.check(file.toURI().toURL());
     conf.addResource(new Path(file.toURI()));
   }
 
@@ -92,17 +94,17 @@ final class NameNodeCommand {
         clusterId == null
             ? FileSystemIdentity.generate(clock)
             : FileSystemIdentity.generate(clusterId, clock);
-    StoreFormat.format(conf, identity, force);
+    StoreFormatter.format(conf, identity, force);
     System.out.println(
-        "Formatted " + StoreFormat.describe(conf) + " as cluster " + identity.clusterId());
+        "Formatted " + StoreFormatter.describeStore(conf) + " as cluster " + identity.clusterId());
     System.exit(0);
   }
 
   private void importImage(String directory) throws IOException {
-    Importer.Summary summary;
+    FsImageImporter.Summary summary;
     try (ProgressBar bar = new ProgressBar()) {
       summary =
-          StoreFormat.importImage(
+          StoreFormatter.importImage(
               conf,
               new File(directory).toPath(),
               force,
@@ -113,20 +115,23 @@ final class NameNodeCommand {
               });
     }
     summary
-        .leftBehind()
+        .skipped()
         .forEach(things -> System.out.println("Not imported, as Varve cannot use them: " + things));
     System.out.printf(
         "Imported %d inodes, %d blocks and %d snapshots into %s%n",
-        summary.inodes(), summary.blocks(), summary.snapshots(), StoreFormat.describe(conf));
+        summary.inodes(),
+        summary.blocks(),
+        summary.snapshots(),
+        StoreFormatter.describeStore(conf));
     System.exit(0);
   }
 
   private void serve() throws IOException, InterruptedException {
     NameNode nameNode = NameNode.start(conf);
-    Logging.release();
-    Daemon.serve(
+    Logging.removeLimit();
+    Daemon.runUntilSignal(
         nameNode,
         "Ready: NameNode %s on %s"
-            .formatted(nameNode.rpcEndpoint().hostAndPort(), StoreFormat.describe(conf)));
+            .formatted(nameNode.rpcEndpoint().hostAndPort(), StoreFormatter.describeStore(conf)));
   }
 }

@@ -85,15 +85,15 @@ final class Subcommands {
 
   private Subcommands() {}
 
-  static Program find(String name) throws MisuseException {
+  static Program find(String name) throws CommandLineException {
     if (NOT_NEEDED.contains(name)) {
-      throw new MisuseException(
+      throw new CommandLineException(
           "Varve needs no " + name + ": its NameNodes are all active, and keep no edit log");
     }
     return ALL.stream()
         .filter(command -> command.name().equals(name))
         .findFirst()
-        .orElseThrow(() -> new MisuseException("Unknown subcommand '" + name + "'"))
+        .orElseThrow(() -> new CommandLineException("Unknown subcommand '" + name + "'"))
         .program();
   }
 
@@ -125,7 +125,7 @@ final class Subcommands {
         name,
         summary,
         args -> {
-          if (args.length == 1 && Words.isHelp(args[0])) {
+          if (args.length == 1 && OptionReader.isHelp(args[0])) {
             program.run(new String[] {"-help"});
           } else {
             requireCluster(args);
@@ -139,7 +139,7 @@ final class Subcommands {
    * system.
    */
   private static void requireCluster(String[] args) throws IOException {
-    if (!SettingsFiles.checkSiteFiles()
+    if (!ConfigFileChecker.checkSiteFiles()
         && args.length > 0
         && Stream.of(args).noneMatch(arg -> arg.matches("-(fs|conf|D.*|help|usage)|\\w+:/.*"))) {
       throw new IOException(

@@ -1,7 +1,7 @@
 package dev.varve.dal.spi;
 
 import dev.varve.dal.ConflictException;
-import dev.varve.dal.Lock;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreUnavailableException;
@@ -28,7 +28,7 @@ public interface Session extends AutoCloseable {
    * twice, and no row that is already locked. A wait lasts a few seconds at most, and shared
    * requests must not starve an exclusive request.
    */
-  List<@Nullable StoredRow> lock(List<Lock> locks) throws StoreException;
+  List<@Nullable StoredRow> lock(List<LockRequest> locks) throws StoreException;
 
   /** Scans each range in key order, without locks. */
   List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException;
@@ -38,12 +38,12 @@ public interface Session extends AutoCloseable {
    * with no commit seen in part. A back end may always answer false, which costs the reader one
    * more round trip to validate its reads.
    */
-  default boolean sawOneState() {
+  default boolean readsWereAtomic() {
     return false;
   }
 
   /** Whether the rows of any one scanned range always come from a single state of the store. */
-  default boolean scansOneState() {
+  default boolean hasAtomicScans() {
     return false;
   }
 
@@ -61,7 +61,7 @@ public interface Session extends AutoCloseable {
    * Like {@link #commit}, but may return as soon as the locks are released. The future completes
    * when the commit is durable. No later commit may become durable before this one.
    */
-  default CompletableFuture<Void> submit(List<Write> writes) throws StoreException {
+  default CompletableFuture<Void> commitAsync(List<Write> writes) throws StoreException {
     commit(writes);
     return CompletableFuture.completedFuture(null);
   }

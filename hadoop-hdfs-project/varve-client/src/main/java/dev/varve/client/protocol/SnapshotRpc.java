@@ -29,11 +29,12 @@ public final class SnapshotRpc {
   private SnapshotRpc() {}
 
   /** Wraps an implementation as the protobuf service that an RPC server calls. */
-  public static BlockingService service(SnapshotProtocol implementation) {
-    return SnapshotService.newReflectiveBlockingService(ServerTranslator.over(implementation));
+  public static BlockingService newBlockingService(SnapshotProtocol implementation) {
+    return SnapshotService.newReflectiveBlockingService(
+        SnapshotProtocolServerSideTranslatorPB.over(implementation));
   }
 
-  /** Makes a server answer the protocol from a {@link #service}. */
+  /** Makes a server answer the protocol from a {@link #newBlockingService}. */
   public static void register(Configuration conf, RPC.Server server, BlockingService service) {
     RPC.setProtocolEngine(conf, SnapshotProtocolPB.class, ProtobufRpcEngine2.class);
     server.addProtocol(RPC.RpcKind.RPC_PROTOCOL_BUFFER, SnapshotProtocolPB.class, service);
@@ -45,14 +46,14 @@ public final class SnapshotRpc {
    */
   public static SnapshotProtocol connect(URI uri, Configuration conf) throws IOException {
     // Choosing an RPC engine writes to the configuration, which belongs to the caller.
-    return new Proxies().connect(uri, new Configuration(conf));
+    return new ProxyFactory().connect(uri, new Configuration(conf));
   }
 
   /**
    * Creates the proxy for each NameNode. It extends NameNodeProxiesClient because Hadoop lets only
    * a subclass give a failover provider a factory for a protocol of its own.
    */
-  private static final class Proxies extends NameNodeProxiesClient
+  private static final class ProxyFactory extends NameNodeProxiesClient
       implements HAProxyFactory<SnapshotProtocol> {
     SnapshotProtocol connect(URI uri, Configuration conf) throws IOException {
       AbstractNNFailoverProxyProvider<SnapshotProtocol> failover =
@@ -96,7 +97,7 @@ public final class SnapshotRpc {
               SafeModeException.class.getName());
       RPC.setProtocolEngine(conf, SnapshotProtocolPB.class, ProtobufRpcEngine2.class);
       SnapshotProtocol direct =
-          ClientTranslator.over(
+          SnapshotProtocolTranslatorPB.over(
               RPC.getProtocolProxy(
                       SnapshotProtocolPB.class,
                       RPC.getProtocolVersion(SnapshotProtocolPB.class),

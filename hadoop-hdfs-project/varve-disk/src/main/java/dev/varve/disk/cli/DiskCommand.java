@@ -4,7 +4,7 @@ import com.google.common.collect.ImmutableSet;
 import dev.varve.disk.DiskBusyException;
 import dev.varve.disk.DiskOption;
 import dev.varve.disk.Disks;
-import dev.varve.disk.cli.Verb.Flag;
+import dev.varve.disk.cli.Subcommand.Flag;
 import java.io.IOException;
 import java.io.PrintStream;
 import java.util.List;
@@ -49,21 +49,21 @@ public final class DiskCommand extends Configured implements Tool {
   public int run(String[] args) {
     List<String> words = List.of(args);
     if (words.equals(List.of("help")) || words.stream().anyMatch(HELP::contains)) {
-      out.print(Verb.help());
+      out.print(Subcommand.help());
       return 0;
     }
-    Optional<Verb> verb = words.stream().findFirst().flatMap(Verb::named);
-    if (verb.isEmpty()) {
+    Optional<Subcommand> subcommand = words.stream().findFirst().flatMap(Subcommand::fromName);
+    if (subcommand.isEmpty()) {
       err.println(
           "disk: " + (words.isEmpty() ? "A command is missing" : "Unknown command " + args[0]));
-      err.print(Verb.help());
+      err.print(Subcommand.help());
       return MISUSED;
     }
     try {
-      execute(Invocation.parse(verb.get(), words.subList(1, words.size())));
+      execute(ParsedCommand.parse(subcommand.get(), words.subList(1, words.size())));
       return 0;
     } catch (IllegalArgumentException e) {
-      err.println("disk: " + e.getMessage() + "\nUsage: " + verb.get().usage());
+      err.println("disk: " + e.getMessage() + "\nUsage: " + subcommand.get().usage());
       return MISUSED;
     } catch (DiskBusyException e) {
       err.println("disk: " + e.getMessage() + "; stop that, or add --force");
@@ -76,33 +76,33 @@ public final class DiskCommand extends Configured implements Tool {
     }
   }
 
-  private void execute(Invocation line) throws IOException {
+  private void execute(ParsedCommand line) throws IOException {
     Path disk = line.disk();
     // Bypass the FileSystem cache, because a cached instance would ignore this command's -D
     // options.
     try (FileSystem fs = FileSystem.newInstance(disk.toUri(), getConf())) {
       Disks disks = new Disks(fs);
-      Reports reports = new Reports(out);
+      ReportPrinter printer = new ReportPrinter(out);
       List<String> operands = line.operands();
       DiskOption[] options = line.options();
-      switch (line.verb()) {
+      switch (line.subcommand()) {
         case CREATE ->
             disks.create(
                 disk,
                 Sizes.parse(operands.get(1)),
                 line.size(Flag.BLOCK_SIZE, Disks.DEFAULT_BLOCK_SIZE),
                 line.size(Flag.SEGMENT_SIZE, Disks.DEFAULT_SEGMENT_SIZE));
-        case INFO -> reports.info(fs.makeQualified(disk), disks.stat(disk));
-        case SERVE -> new Serve().run(disks, line, out);
+        case INFO -> printer.printInfo(fs.makeQualified(disk), disks.stat(disk));
+        case SERVE -> new ServeCommand().run(disks, line, out);
         case SNAPSHOT -> disks.snapshot(disk, operands.get(1), options);
-        case SNAPSHOTS -> reports.snapshots(disks.stat(disk));
+        case SNAPSHOTS -> printer.printSnapshots(disks.stat(disk));
         case DELETE_SNAPSHOT -> disks.deleteSnapshot(disk, operands.get(1), options);
         case ROLLBACK -> disks.rollback(disk, operands.get(1), options);
         case DISCARD_TAIL -> disks.discardTail(disk, options);
         case CLONE ->
             disks.cloneSnapshot(disk, operands.get(1), new Path(operands.get(2)), options);
-        case USAGE -> reports.usage(disks.usage(disk, options));
-        case CLEAN -> reports.cleaned(disks.clean(disk, options));
+        case USAGE -> printer.printUsage(disks.usage(disk, options));
+        case CLEAN -> printer.printCleanResult(disks.clean(disk, options));
         case DELETE -> disks.delete(disk, options);
       }
     }

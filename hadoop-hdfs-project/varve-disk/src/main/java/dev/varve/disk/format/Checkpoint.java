@@ -23,12 +23,12 @@ public record Checkpoint(
     layers = List.copyOf(layers);
   }
 
-  public static Checkpoint first(Pointer root, int segment, List<String> layers) {
+  public static Checkpoint initial(Pointer root, int segment, List<String> layers) {
     return new Checkpoint(1, root, LogPosition.startOf(segment), SnapshotTree.EMPTY, layers);
   }
 
   public static Checkpoint decode(Path path, byte[] file) throws IOException {
-    return Envelope.CHECKPOINT.unwrap(path, file, Checkpoint::parse);
+    return FileEnvelope.CHECKPOINT.unwrap(path, file, Checkpoint::parse);
   }
 
   public Checkpoint next(Pointer newRoot, LogPosition newTail) {
@@ -50,31 +50,32 @@ public record Checkpoint(
     out.writeInt(tail.segment());
     out.writeInt(tail.offset());
     out.writeLong(tail.sequence());
-    out.writeInt(snapshots.nodes().size());
-    for (SnapshotTree.Node node : snapshots.nodes()) {
-      out.writeUTF(node.name());
-      out.writeUTF(node.parent());
-      out.writeLong(node.createdMillis());
-      out.write(node.root().bytes());
+    out.writeInt(snapshots.entries().size());
+    for (SnapshotTree.Entry entry : snapshots.entries()) {
+      out.writeUTF(entry.name());
+      out.writeUTF(entry.parent());
+      out.writeLong(entry.createdMillis());
+      out.write(entry.root().bytes());
     }
     out.writeUTF(snapshots.base());
-    Words.write(out, layers);
-    return Envelope.CHECKPOINT.wrap(out.toByteArray());
+    StringListCodec.write(out, layers);
+    return FileEnvelope.CHECKPOINT.wrap(out.toByteArray());
   }
 
   private static Checkpoint parse(DataInput in) throws IOException {
     long generation = in.readLong();
-    Pointer root = pointer(in);
+    Pointer root = readPointer(in);
     LogPosition tail = new LogPosition(in.readInt(), in.readInt(), in.readLong());
-    List<SnapshotTree.Node> nodes = new ArrayList<>();
+    List<SnapshotTree.Entry> entries = new ArrayList<>();
     for (int left = in.readInt(); left > 0; left--) {
-      nodes.add(new SnapshotTree.Node(in.readUTF(), in.readUTF(), in.readLong(), pointer(in)));
+      entries.add(
+          new SnapshotTree.Entry(in.readUTF(), in.readUTF(), in.readLong(), readPointer(in)));
     }
-    SnapshotTree snapshots = new SnapshotTree(nodes, in.readUTF());
-    return new Checkpoint(generation, root, tail, snapshots, Words.read(in));
+    SnapshotTree snapshots = new SnapshotTree(entries, in.readUTF());
+    return new Checkpoint(generation, root, tail, snapshots, StringListCodec.read(in));
   }
 
-  private static Pointer pointer(DataInput in) throws IOException {
+  private static Pointer readPointer(DataInput in) throws IOException {
     byte[] bytes = new byte[Pointer.BYTES];
     in.readFully(bytes);
     return Pointer.read(ByteBuffer.wrap(bytes));

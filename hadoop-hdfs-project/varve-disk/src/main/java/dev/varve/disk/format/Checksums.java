@@ -18,7 +18,7 @@ public final class Checksums {
    * A checksum that also covers the disk's salt and the bytes' own log address, so that data which
    * a guest wrote cannot be mistaken for a record.
    */
-  static int bound(long salt, long address, ByteBuffer bytes) {
+  static int salted(long salt, long address, ByteBuffer bytes) {
     ByteBuffer salted = ByteBuffer.allocate(2 * Long.BYTES + bytes.remaining());
     return of(salted.putLong(salt).putLong(address).put(bytes.duplicate()).flip());
   }

@@ -12,7 +12,7 @@ public record Pointer(long address, int checksum, int length, long pages) {
   public static final int BYTES = 24;
 
   /** Stands for a hole, or for an index subtree that holds only holes. */
-  public static final Pointer EMPTY = new Pointer(Address.NONE, 0, 0, 0);
+  public static final Pointer EMPTY = new Pointer(LogAddress.NONE, 0, 0, 0);
 
   public static Pointer read(ByteBuffer in) {
     return new Pointer(in.getLong(), in.getInt(), in.getInt(), in.getLong());
@@ -31,11 +31,11 @@ public record Pointer(long address, int checksum, int length, long pages) {
   }
 
   public boolean isEmpty() {
-    return address == Address.NONE;
+    return address == LogAddress.NONE;
   }
 
   public int segment() {
-    return Address.segment(address);
+    return LogAddress.segment(address);
   }
 
   byte[] bytes() {

@@ -16,17 +16,17 @@ import org.apache.hadoop.fs.FileAlreadyExistsException;
  *
  * @param base the snapshot that the present contents descend from, or {@link #NONE}
  */
-public record SnapshotTree(List<Node> nodes, String base) {
+public record SnapshotTree(List<Entry> entries, String base) {
   public static final String NONE = "";
   public static final SnapshotTree EMPTY = new SnapshotTree(List.of(), NONE);
   private static final int MAX_SNAPSHOTS = 10_000;
   private static final Pattern NAME = Pattern.compile("(?!-)[^\\p{Cc}\\p{Cs}]{1,128}");
 
   /** One snapshot: a name for a root of the index. */
-  public record Node(String name, String parent, long createdMillis, Pointer root) {}
+  public record Entry(String name, String parent, long createdMillis, Pointer root) {}
 
   public SnapshotTree {
-    nodes = List.copyOf(nodes);
+    entries = List.copyOf(entries);
   }
 
   public static void checkName(String name) {
@@ -35,40 +35,42 @@ public record SnapshotTree(List<Node> nodes, String base) {
         "A snapshot's name has 1 to 128 printable characters and does not start with a dash");
   }
 
-  public Node get(String name) throws FileNotFoundException {
+  public Entry get(String name) throws FileNotFoundException {
     return find(name)
         .orElseThrow(() -> new FileNotFoundException("There is no snapshot named " + name));
   }
 
-  public void checkRoomFor(String name) throws IOException {
+  public void checkCanAdd(String name) throws IOException {
     checkName(name);
     if (find(name).isPresent()) {
       throw new FileAlreadyExistsException("There is already a snapshot named " + name);
     }
-    if (nodes.size() >= MAX_SNAPSHOTS) {
+    if (entries.size() >= MAX_SNAPSHOTS) {
       throw new IOException("A disk can have at most " + MAX_SNAPSHOTS + " snapshots");
     }
   }
 
-  public SnapshotTree with(String name, long createdMillis, Pointer root) {
-    List<Node> more = new ArrayList<>(nodes);
-    more.add(new Node(name, base, createdMillis, root));
+  public SnapshotTree withSnapshot(String name, long createdMillis, Pointer root) {
+    List<Entry> more = new ArrayList<>(entries);
+    more.add(new Entry(name, base, createdMillis, root));
     return new SnapshotTree(more, name);
   }
 
   /** Removes a snapshot; its parent takes over its children. */
-  public SnapshotTree without(Node gone) {
-    UnaryOperator<String> heir = name -> name.equals(gone.name) ? gone.parent : name;
+  public SnapshotTree withoutSnapshot(Entry removed) {
+    UnaryOperator<String> reparent = name -> name.equals(removed.name) ? removed.parent : name;
     return new SnapshotTree(
-        nodes.stream()
-            .filter(node -> !node.equals(gone))
+        entries.stream()
+            .filter(entry -> !entry.equals(removed))
             .map(
-                node -> new Node(node.name, heir.apply(node.parent), node.createdMillis, node.root))
+                entry ->
+                    new Entry(
+                        entry.name, reparent.apply(entry.parent), entry.createdMillis, entry.root))
             .toList(),
-        heir.apply(base));
+        reparent.apply(base));
   }
 
-  private Optional<Node> find(String name) {
-    return nodes.stream().filter(node -> node.name.equals(name)).findAny();
+  private Optional<Entry> find(String name) {
+    return entries.stream().filter(entry -> entry.name.equals(name)).findAny();
   }
 }

@@ -35,7 +35,7 @@ public record Superblock(long id, long salt, long size, int blockSize, int segme
   }
 
   public static Superblock decode(Path path, byte[] file) throws IOException {
-    return Envelope.SUPERBLOCK.unwrap(
+    return FileEnvelope.SUPERBLOCK.unwrap(
         path,
         file,
         in ->
@@ -50,7 +50,7 @@ public record Superblock(long id, long salt, long size, int blockSize, int segme
     out.writeLong(size);
     out.writeInt(blockSize);
     out.writeInt(segmentSize);
-    return Envelope.SUPERBLOCK.wrap(out.toByteArray());
+    return FileEnvelope.SUPERBLOCK.wrap(out.toByteArray());
   }
 
   public Superblock forClone() {

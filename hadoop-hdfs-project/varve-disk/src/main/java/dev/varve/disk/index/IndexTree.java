@@ -5,7 +5,7 @@ import com.google.common.cache.CacheBuilder;
 import dev.varve.disk.format.IndexBlock;
 import dev.varve.disk.format.Pointer;
 import dev.varve.disk.format.Superblock;
-import dev.varve.disk.store.LogSource;
+import dev.varve.disk.store.LogReader;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -16,10 +16,10 @@ public final class IndexTree {
   private static final int ENTRY_OVERHEAD = 200;
 
   private final Superblock superblock;
-  private final LogSource log;
+  private final LogReader log;
   private final Cache<Pointer, IndexBlock> cache;
 
-  public IndexTree(Superblock superblock, LogSource log, long cacheBytes) {
+  public IndexTree(Superblock superblock, LogReader log, long cacheBytes) {
     this.superblock = superblock;
     this.log = log;
     this.cache =
@@ -33,7 +33,7 @@ public final class IndexTree {
     return superblock;
   }
 
-  public IndexBlock block(Pointer pointer, int level) throws IOException {
+  public IndexBlock readBlock(Pointer pointer, int level) throws IOException {
     if (pointer.isEmpty()) {
       return IndexBlock.empty(level, superblock.pageSize());
     }
@@ -47,18 +47,18 @@ public final class IndexTree {
     return block;
   }
 
-  void replace(Pointer old, Pointer pointer, IndexBlock block) {
+  void replaceInCache(Pointer old, Pointer pointer, IndexBlock block) {
     cache.invalidate(old);
     cache.put(pointer, block);
   }
 
   /** The leaf that a page belongs in. */
-  IndexBlock leaf(Pointer root, long page) throws IOException {
+  IndexBlock readLeaf(Pointer root, long page) throws IOException {
     Pointer pointer = root;
     for (int level = superblock.rootLevel(); level > 0; level--) {
-      pointer = block(pointer, level).get(slotOf(page, level));
+      pointer = readBlock(pointer, level).get(slotOf(page, level));
     }
-    return block(pointer, 0);
+    return readBlock(pointer, 0);
   }
 
   /**
@@ -69,7 +69,7 @@ public final class IndexTree {
     Pointer pointer = root;
     int level = superblock.rootLevel();
     for (; level >= 0 && !pointer.isEmpty(); level--) {
-      pointer = block(pointer, level).get(slotOf(page, level));
+      pointer = readBlock(pointer, level).get(slotOf(page, level));
     }
     long span = IndexBlock.pagesPerSlot(level + 1);
     return pointer.isEmpty() ? (page / span + 1) * span : page;

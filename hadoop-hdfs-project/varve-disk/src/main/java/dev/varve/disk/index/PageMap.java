@@ -2,8 +2,8 @@ package dev.varve.disk.index;
 
 import static com.google.common.base.Preconditions.checkState;
 
-import dev.varve.disk.format.Change;
 import dev.varve.disk.format.IndexBlock;
+import dev.varve.disk.format.IndexChange;
 import dev.varve.disk.format.Pointer;
 import java.io.IOException;
 import java.util.List;
@@ -17,19 +17,19 @@ public final class PageMap {
   private final IndexTree tree;
   private final int pageSize;
   private Pointer root;
-  private Overlay merging;
-  private Overlay recent;
+  private PendingChanges merging;
+  private PendingChanges recent;
 
   public PageMap(IndexTree tree, Pointer root) {
     this.tree = tree;
     this.pageSize = tree.superblock().pageSize();
     this.root = root;
-    this.merging = new Overlay(pageSize);
-    this.recent = new Overlay(pageSize);
+    this.merging = new PendingChanges(pageSize);
+    this.recent = new PendingChanges(pageSize);
   }
 
   /** Makes changes visible, all at once. */
-  public synchronized void apply(List<Change> changes) {
+  public synchronized void apply(List<IndexChange> changes) {
     changes.forEach(recent::add);
   }
 
@@ -51,7 +51,7 @@ public final class PageMap {
       int slot = IndexTree.slotOf(first + i, 0);
       leaf = slot == 0 ? null : leaf;
       if (pointers[i] == null) {
-        leaf = leaf == null ? tree.leaf(stored, first + i) : leaf;
+        leaf = leaf == null ? tree.readLeaf(stored, first + i) : leaf;
         pointers[i] = leaf.get(slot);
       }
     }
@@ -76,27 +76,27 @@ public final class PageMap {
   }
 
   /** Sets the changes so far aside for {@link #merge}. */
-  public synchronized void freeze() {
+  public synchronized void startMerge() {
     checkState(merging.isEmpty(), "A merge is unfinished");
     merging = recent;
-    recent = new Overlay(pageSize);
+    recent = new PendingChanges(pageSize);
   }
 
   /**
-   * Stores a new index with the changes that {@link #freeze} set aside, and returns its root. Index
-   * blocks in the given segments are rewritten elsewhere.
+   * Stores a new index with the changes that {@link #startMerge} set aside, and returns its root.
+   * Index blocks in the given segments are rewritten elsewhere.
    */
-  public Pointer merge(Set<Integer> segmentsToLeave, IndexSink sink) throws IOException {
+  public Pointer merge(Set<Integer> segmentsToVacate, IndexSink sink) throws IOException {
     Pointer old;
-    Overlay frozen;
+    PendingChanges toMerge;
     synchronized (this) {
       old = root;
-      frozen = merging;
+      toMerge = merging;
     }
-    Pointer merged = new IndexMerge(tree, frozen, segmentsToLeave, sink).into(old);
+    Pointer merged = new IndexMerger(tree, toMerge, segmentsToVacate, sink).mergeInto(old);
     synchronized (this) {
       root = merged;
-      merging = new Overlay(pageSize);
+      merging = new PendingChanges(pageSize);
     }
     return merged;
   }

@@ -1,7 +1,7 @@
 package dev.varve.disk.index;
 
 import dev.varve.disk.format.Pointer;
-import dev.varve.disk.store.LogSource;
+import dev.varve.disk.store.LogReader;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
@@ -11,11 +11,11 @@ public final class PageReader {
   private static final int PAGES_PER_LOOKUP = 8192;
 
   private final PageMap map;
-  private final LogSource log;
+  private final LogReader log;
   private final int pageSize;
   private final byte[] zeros;
 
-  public PageReader(PageMap map, LogSource log, int pageSize) {
+  public PageReader(PageMap map, LogReader log, int pageSize) {
     this.map = map;
     this.log = log;
     this.pageSize = pageSize;

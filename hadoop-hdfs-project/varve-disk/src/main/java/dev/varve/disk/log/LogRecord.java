@@ -1,6 +1,6 @@
 package dev.varve.disk.log;
 
-import dev.varve.disk.format.Change;
+import dev.varve.disk.format.IndexChange;
 import dev.varve.disk.format.Pointer;
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -12,7 +12,7 @@ import java.util.List;
  *     yet
  */
 public record LogRecord(
-    long address, long sequence, boolean commit, List<Change> changes, ByteBuffer bytes) {
+    long address, long sequence, boolean commit, List<IndexChange> changes, ByteBuffer bytes) {
   public ByteBuffer page(Pointer pointer) {
     return bytes.slice((int) (pointer.address() - address), pointer.length());
   }

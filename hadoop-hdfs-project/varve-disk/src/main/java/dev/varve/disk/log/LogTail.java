@@ -1,7 +1,7 @@
 package dev.varve.disk.log;
 
-import dev.varve.disk.format.Change;
 import dev.varve.disk.format.DamageException;
+import dev.varve.disk.format.IndexChange;
 import dev.varve.disk.format.LogPosition;
 import dev.varve.disk.store.DiskDirectory;
 import dev.varve.disk.store.WriterLease;
@@ -16,25 +16,25 @@ import java.util.NavigableSet;
  * @param changes the index changes up to the last commit record, in order
  * @param next the position at which the new writer starts
  */
-public record LogTail(List<Change> changes, LogPosition next) {
+public record LogTail(List<IndexChange> changes, LogPosition next) {
   /** Stops the previous writer, and reads what it wrote after its last checkpoint. */
   public static LogTail recover(WriterLease lease, LogPosition start) throws IOException {
     DiskDirectory disk = lease.disk();
     NavigableSet<Integer> segments = lease.closeSegmentsFrom(start.segment());
-    List<Change> changes = new ArrayList<>();
+    List<IndexChange> changes = new ArrayList<>();
     int committed = 0;
     long sequence = start.sequence();
     int segment = start.segment();
     for (int offset = start.offset(); offset > 0 || segments.ceiling(segment) != null; offset = 0) {
       if (!segments.contains(segment)) {
-        throw new DamageException(disk.segment(segment), "it is missing");
+        throw new DamageException(disk.segmentPath(segment), "it is missing");
       }
       try (RecordScanner scanner = new RecordScanner(disk, segment, offset)) {
         for (var record = scanner.next(); record.isPresent(); record = scanner.next()) {
           if (record.get().sequence() != sequence++) {
             throw new DamageException(
-                disk.segment(Math.max(start.segment(), segment - 1)),
-                "records are missing before " + disk.segment(segment).getName());
+                disk.segmentPath(Math.max(start.segment(), segment - 1)),
+                "records are missing before " + disk.segmentPath(segment).getName());
           }
           changes.addAll(record.get().changes());
           committed = record.get().commit() ? changes.size() : committed;

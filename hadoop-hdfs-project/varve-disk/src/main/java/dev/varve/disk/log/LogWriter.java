@@ -3,14 +3,14 @@ package dev.varve.disk.log;
 import static com.google.common.base.Preconditions.checkArgument;
 import static com.google.common.base.Preconditions.checkState;
 
-import dev.varve.disk.format.Address;
-import dev.varve.disk.format.Change;
 import dev.varve.disk.format.Checksums;
 import dev.varve.disk.format.IndexBlock;
-import dev.varve.disk.format.Inode;
+import dev.varve.disk.format.IndexChange;
+import dev.varve.disk.format.LogAddress;
 import dev.varve.disk.format.LogPosition;
 import dev.varve.disk.format.Pointer;
 import dev.varve.disk.format.RecordHeader;
+import dev.varve.disk.format.RecordTrailer;
 import dev.varve.disk.format.Superblock;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -23,10 +23,10 @@ public final class LogWriter {
   /** Room for 4 MB of data and the changes that describe them. */
   private static final int RECORD_BYTES = (4 << 20) + (32 << 10);
 
-  private final LogPipe pipe;
+  private final LogStreamer streamer;
   private final Superblock superblock;
   private final int recordLimit;
-  private final List<Change> changes = new ArrayList<>();
+  private final List<IndexChange> changes = new ArrayList<>();
 
   private int segment;
   private int recordOffset;
@@ -36,14 +36,14 @@ public final class LogWriter {
 
   // The record being built. Not even its header is reserved until something is added to it.
   private long headerPosition;
-  private int placedBytes;
+  private int recordBytes;
   private int dataBytes;
   private int changeBytes;
 
   /** Starts at a position where no segment exists yet. */
-  public LogWriter(LogPipe pipe, Superblock superblock, LogPosition start, Pointer root) {
+  public LogWriter(LogStreamer streamer, Superblock superblock, LogPosition start, Pointer root) {
     checkArgument(start.offset() == 0, "Old segments are never appended to");
-    this.pipe = pipe;
+    this.streamer = streamer;
     this.superblock = superblock;
     this.recordLimit = Math.min(RECORD_BYTES, superblock.segmentSize() / 2);
     this.segment = start.segment();
@@ -52,21 +52,24 @@ public final class LogWriter {
   }
 
   /** Appends whole pages, and passes the index change for each contiguous run to {@code placed}. */
-  public void appendPages(long firstPage, ByteBuffer data, Consumer<Change> placed)
+  public void appendPages(long firstPage, ByteBuffer data, Consumer<IndexChange> placed)
       throws IOException {
     int pageSize = superblock.pageSize();
     int pageCost = pageSize + Integer.BYTES;
     // Start a new record rather than split these pages, so that one request can read them back.
-    if (room() < Change.FIXED_BYTES + (long) data.remaining() / pageSize * pageCost) {
-      seal(false);
+    if (remainingBytes()
+        < IndexChange.FIXED_BYTES + (long) data.remaining() / pageSize * pageCost) {
+      closeRecord(false);
     }
     long page = firstPage;
     for (int at = data.position(); at < data.limit(); ) {
-      makeRoom(Change.FIXED_BYTES + pageCost);
+      ensureRoom(IndexChange.FIXED_BYTES + pageCost);
       int pages =
-          Math.min((data.limit() - at) / pageSize, (room() - Change.FIXED_BYTES) / pageCost);
+          Math.min(
+              (data.limit() - at) / pageSize,
+              (remainingBytes() - IndexChange.FIXED_BYTES) / pageCost);
       ByteBuffer run = data.slice(at, pages * pageSize);
-      Change change = Change.stored(page, place(run), run, pageSize);
+      IndexChange change = IndexChange.stored(page, appendBytes(run), run, pageSize);
       dataBytes += run.remaining();
       add(change);
       placed.accept(change);
@@ -75,8 +78,8 @@ public final class LogWriter {
     }
   }
 
-  public void appendHole(Change hole) throws IOException {
-    makeRoom(hole.bytes());
+  public void appendHole(IndexChange hole) throws IOException {
+    ensureRoom(hole.encodedSize());
     add(hole);
   }
 
@@ -84,18 +87,18 @@ public final class LogWriter {
   public List<Pointer> appendIndex(List<IndexBlock> blocks) throws IOException {
     List<Pointer> pointers = new ArrayList<>();
     while (pointers.size() < blocks.size()) {
-      makeRoom(blocks.get(pointers.size()).length());
-      int room = room();
-      int changesChecksum = placeChanges();
+      ensureRoom(blocks.get(pointers.size()).length());
+      int room = remainingBytes();
+      int changesChecksum = appendChanges();
       int indexBytes = 0;
       for (IndexBlock block : blocks.subList(pointers.size(), blocks.size())) {
         if (indexBytes + block.length() > room) {
           break;
         }
-        pointers.add(block.storedAt(place(block.bytes())));
+        pointers.add(block.storedAt(appendBytes(block.bytes())));
         indexBytes += block.length();
       }
-      finish(new Inode(false, root, changesChecksum), indexBytes);
+      enqueueRecord(new RecordTrailer(false, root, changesChecksum), indexBytes);
     }
     return pointers;
   }
@@ -106,8 +109,8 @@ public final class LogWriter {
    */
   public void commit() throws IOException {
     if (uncommitted) {
-      makeRoom(0);
-      seal(true);
+      ensureRoom(0);
+      closeRecord(true);
       uncommitted = false;
     }
   }
@@ -128,68 +131,70 @@ public final class LogWriter {
     this.root = root;
   }
 
-  private void add(Change change) {
+  private void add(IndexChange change) {
     changes.add(change);
-    changeBytes += change.bytes();
+    changeBytes += change.encodedSize();
     uncommitted = true;
   }
 
-  private int room() {
+  private int remainingBytes() {
     int limit = Math.min(recordLimit, superblock.segmentSize() - recordOffset);
-    return limit - RecordHeader.BYTES - dataBytes - changeBytes - Inode.BYTES;
+    return limit - RecordHeader.BYTES - dataBytes - changeBytes - RecordTrailer.BYTES;
   }
 
-  private void makeRoom(int bytes) throws IOException {
-    if (room() < bytes) {
-      seal(false);
+  private void ensureRoom(int bytes) throws IOException {
+    if (remainingBytes() < bytes) {
+      closeRecord(false);
     }
-    if (room() < bytes) {
+    if (remainingBytes() < bytes) {
       nextSegment();
     }
   }
 
   private void nextSegment() {
     if (recordOffset > 0) {
-      pipe.publish(segment, true);
+      streamer.enqueue(segment, true);
       segment = Math.incrementExact(segment);
       recordOffset = 0;
     }
   }
 
-  private void seal(boolean commit) throws IOException {
+  private void closeRecord(boolean commit) throws IOException {
     if (commit || !changes.isEmpty()) {
-      finish(new Inode(commit, root, placeChanges()), 0);
+      enqueueRecord(new RecordTrailer(commit, root, appendChanges()), 0);
     }
   }
 
-  private int placeChanges() throws IOException {
+  private int appendChanges() throws IOException {
     ByteBuffer encoded = ByteBuffer.allocate(changeBytes);
     changes.forEach(change -> change.write(encoded));
-    place(encoded.flip());
+    appendBytes(encoded.flip());
     return Checksums.of(encoded);
   }
 
-  private void finish(Inode inode, int indexBytes) throws IOException {
-    place(inode.encode(superblock.salt(), Address.of(segment, recordOffset + placedBytes)));
+  private void enqueueRecord(RecordTrailer trailer, int indexBytes) throws IOException {
+    appendBytes(
+        trailer.encode(superblock.salt(), LogAddress.of(segment, recordOffset + recordBytes)));
     RecordHeader header = new RecordHeader(sequence++, dataBytes, changeBytes, indexBytes);
-    pipe.put(headerPosition, header.encode(superblock.salt(), Address.of(segment, recordOffset)));
-    pipe.publish(segment, false);
-    recordOffset += placedBytes;
-    placedBytes = 0;
+    streamer.put(
+        headerPosition, header.encode(superblock.salt(), LogAddress.of(segment, recordOffset)));
+    streamer.enqueue(segment, false);
+    recordOffset += recordBytes;
+    recordBytes = 0;
     dataBytes = 0;
     changeBytes = 0;
     changes.clear();
   }
 
   /** Adds bytes to the open record, and returns their address. */
-  private long place(ByteBuffer bytes) throws IOException {
-    if (placedBytes == 0) {
-      headerPosition = pipe.reserve(Address.of(segment, recordOffset), RecordHeader.BYTES);
-      placedBytes = RecordHeader.BYTES;
+  private long appendBytes(ByteBuffer bytes) throws IOException {
+    if (recordBytes == 0) {
+      headerPosition = streamer.reserve(LogAddress.of(segment, recordOffset), RecordHeader.BYTES);
+      recordBytes = RecordHeader.BYTES;
     }
-    long address = Address.of(segment, recordOffset + placedBytes);
-    pipe.put(pipe.reserve(address, bytes.remaining()), bytes.duplicate());
-    placedBytes += bytes.remaining();
+    long address = LogAddress.of(segment, recordOffset + recordBytes);
+    streamer.put(streamer.reserve(address, bytes.remaining()), bytes.duplicate());
+    recordBytes += bytes.remaining();
     return address;
   }
 }

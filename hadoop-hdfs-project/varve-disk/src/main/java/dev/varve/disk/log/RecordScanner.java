@@ -1,11 +1,11 @@
 package dev.varve.disk.log;
 
-import dev.varve.disk.format.Address;
-import dev.varve.disk.format.Change;
 import dev.varve.disk.format.Checksums;
 import dev.varve.disk.format.DamageException;
-import dev.varve.disk.format.Inode;
+import dev.varve.disk.format.IndexChange;
+import dev.varve.disk.format.LogAddress;
 import dev.varve.disk.format.RecordHeader;
+import dev.varve.disk.format.RecordTrailer;
 import dev.varve.disk.format.Superblock;
 import dev.varve.disk.store.DiskDirectory;
 import java.io.Closeable;
@@ -38,7 +38,7 @@ public final class RecordScanner implements Closeable {
     this.superblock = disk.superblock();
     this.segment = segment;
     this.offset = offset;
-    this.file = disk.segment(segment);
+    this.file = disk.segmentPath(segment);
     this.length = disk.fs().getFileStatus(file).getLen();
     if (length < offset) {
       throw new DamageException(file, "it ends too early");
@@ -51,11 +51,11 @@ public final class RecordScanner implements Closeable {
     if (length - offset < RecordHeader.BYTES) {
       return Optional.empty();
     }
-    long address = Address.of(segment, offset);
+    long address = LogAddress.of(segment, offset);
     Optional<RecordHeader> header =
         RecordHeader.decode(read(offset, 0, RecordHeader.BYTES), superblock.salt(), address);
     if (header.isEmpty() || header.get().recordBytes() > length - offset) {
-      if (anInodeFollows()) {
+      if (hasLaterTrailer()) {
         throw damage("header");
       }
       return Optional.empty();
@@ -72,27 +72,28 @@ public final class RecordScanner implements Closeable {
   }
 
   private LogRecord parse(long address, RecordHeader header, ByteBuffer bytes) throws IOException {
-    int inodeAt = bytes.limit() - Inode.BYTES;
-    Inode inode =
-        Inode.decode(bytes, inodeAt, superblock.salt(), address + inodeAt)
+    int trailerOffset = bytes.limit() - RecordTrailer.BYTES;
+    RecordTrailer trailer =
+        RecordTrailer.decode(bytes, trailerOffset, superblock.salt(), address + trailerOffset)
             .orElseThrow(() -> damage("inode"));
     ByteBuffer encoded = bytes.slice(RecordHeader.BYTES + header.dataBytes(), header.changeBytes());
-    if (Checksums.of(encoded) != inode.changesChecksum()) {
+    if (Checksums.of(encoded) != trailer.changesChecksum()) {
       throw damage("list of changes");
     }
-    List<Change> changes = new ArrayList<>();
+    List<IndexChange> changes = new ArrayList<>();
     while (encoded.hasRemaining()) {
-      changes.add(Change.read(encoded));
+      changes.add(IndexChange.read(encoded));
     }
-    return new LogRecord(address, header.sequence(), inode.commit(), changes, bytes);
+    return new LogRecord(address, header.sequence(), trailer.commit(), changes, bytes);
   }
 
-  private boolean anInodeFollows() throws IOException {
+  private boolean hasLaterTrailer() throws IOException {
     long end = Math.min(length, superblock.segmentSize());
     for (int start = offset; start < end; start += SEARCH_BYTES) {
-      ByteBuffer bytes = read(start, 0, (int) Math.min(SEARCH_BYTES + Inode.BYTES, end - start));
-      for (int at = 0; at + Inode.BYTES <= bytes.limit(); at++) {
-        if (Inode.decode(bytes, at, superblock.salt(), Address.of(segment, start + at))
+      ByteBuffer bytes =
+          read(start, 0, (int) Math.min(SEARCH_BYTES + RecordTrailer.BYTES, end - start));
+      for (int at = 0; at + RecordTrailer.BYTES <= bytes.limit(); at++) {
+        if (RecordTrailer.decode(bytes, at, superblock.salt(), LogAddress.of(segment, start + at))
             .isPresent()) {
           return true;
         }

@@ -4,7 +4,7 @@ import dev.varve.disk.Disk;
 
 /** The server's one export. Clients select it by its name, or by the empty default name. */
 record Export(Disk disk, String name, int preferredBlockSize) {
-  boolean answersTo(String asked) {
+  boolean matchesName(String asked) {
     return asked.isEmpty() || asked.equals(name);
   }
 

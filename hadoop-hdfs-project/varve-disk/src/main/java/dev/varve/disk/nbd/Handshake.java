@@ -16,25 +16,25 @@ final class Handshake {
   private static final int OLD_PADDING_BYTES = 124;
 
   /** The protocol extensions that the client has turned on. */
-  record Terms(boolean structuredReplies, boolean blockStatus) {}
+  record Extensions(boolean structuredReplies, boolean blockStatus) {}
 
-  private final Wire wire;
+  private final ClientConnection connection;
   private final Export export;
   private boolean structuredReplies;
   private boolean blockStatus;
   private int option;
 
-  Handshake(Wire wire, Export export) {
-    this.wire = wire;
+  Handshake(ClientConnection connection, Export export) {
+    this.connection = connection;
     this.export = export;
   }
 
   /** Returns empty if the client aborted the negotiation. */
-  Optional<Terms> negotiate() throws IOException {
+  Optional<Extensions> negotiate() throws IOException {
     int offered = Nbd.FIXED_NEWSTYLE | Nbd.NO_ZEROES;
-    ByteBuffer greeting = ByteBuffer.allocate(18).putLong(Nbd.GREETING_MAGIC);
-    wire.send(greeting.putLong(Nbd.OPTION_MAGIC).putShort((short) offered).flip());
-    int flags = wire.receive(Integer.BYTES).getInt();
+    ByteBuffer greeting = ByteBuffer.allocate(18).putLong(Nbd.INIT_MAGIC);
+    connection.send(greeting.putLong(Nbd.OPTION_MAGIC).putShort((short) offered).flip());
+    int flags = connection.receive(Integer.BYTES).getInt();
     require((flags & ~offered) == 0, "unknown client flags");
     for (int count = 0; count < MAX_OPTIONS; count++) {
       ByteBuffer data = nextOption();
@@ -43,98 +43,98 @@ final class Handshake {
         return Optional.empty();
       }
       if (option == Nbd.OPT_EXPORT_NAME) {
-        require(export.answersTo(UTF_8.decode(data).toString()), "an unknown export");
+        require(export.matchesName(UTF_8.decode(data).toString()), "an unknown export");
         int padding = (flags & Nbd.NO_ZEROES) == 0 ? OLD_PADDING_BYTES : 0;
-        wire.send(describe(ByteBuffer.allocate(10 + padding)).clear());
+        connection.send(putExportInfo(ByteBuffer.allocate(10 + padding)).clear());
       }
-      if (option == Nbd.OPT_EXPORT_NAME || answer(data)) {
-        return Optional.of(new Terms(structuredReplies, blockStatus));
+      if (option == Nbd.OPT_EXPORT_NAME || handleOption(data)) {
+        return Optional.of(new Extensions(structuredReplies, blockStatus));
       }
     }
     throw new ProtocolException("The client sent too many options");
   }
 
   private ByteBuffer nextOption() throws IOException {
-    ByteBuffer header = wire.receive(16);
+    ByteBuffer header = connection.receive(16);
     require(header.getLong() == Nbd.OPTION_MAGIC, "a wrong magic number");
     option = header.getInt();
     int length = header.getInt();
     require(length >= 0 && length <= Nbd.MAX_OPTION_BYTES, "an oversized option");
-    return wire.receive(length);
+    return connection.receive(length);
   }
 
   /** Replies to the current option, and returns whether the transmission phase begins. */
-  private boolean answer(ByteBuffer data) throws IOException {
+  private boolean handleOption(ByteBuffer data) throws IOException {
     try {
       switch (option) {
-        case Nbd.OPT_LIST -> list(data);
-        case Nbd.OPT_INFO, Nbd.OPT_GO -> inform(data);
+        case Nbd.OPT_LIST -> handleList(data);
+        case Nbd.OPT_INFO, Nbd.OPT_GO -> handleInfo(data);
         case Nbd.OPT_STRUCTURED_REPLY -> {
           checkEnd(data);
           structuredReplies = true;
         }
-        case Nbd.OPT_LIST_META_CONTEXT, Nbd.OPT_SET_META_CONTEXT -> contexts(data);
-        default -> throw new Refusal(Nbd.REP_ERR_UNSUPPORTED, "This option is not supported");
+        case Nbd.OPT_LIST_META_CONTEXT, Nbd.OPT_SET_META_CONTEXT -> handleMetaContext(data);
+        default -> throw new NbdException(Nbd.REP_ERR_UNSUPPORTED, "This option is not supported");
       }
       acknowledge();
       return option == Nbd.OPT_GO;
     } catch (BufferUnderflowException e) {
       reply(Nbd.REP_ERR_INVALID, UTF_8.encode("The option is too short"));
-    } catch (Refusal refusal) {
-      reply(refusal.code, refusal.text());
+    } catch (NbdException error) {
+      reply(error.code, error.text());
     }
     return false;
   }
 
-  private void list(ByteBuffer data) throws IOException, Refusal {
+  private void handleList(ByteBuffer data) throws IOException, NbdException {
     checkEnd(data);
     ByteBuffer name = UTF_8.encode(export.name());
-    reply(Nbd.REP_SERVER, numbered(name.remaining(), name));
+    reply(Nbd.REP_SERVER, withIntPrefix(name.remaining(), name));
   }
 
-  private void inform(ByteBuffer data) throws IOException, Refusal {
-    String name = string(data);
+  private void handleInfo(ByteBuffer data) throws IOException, NbdException {
+    String name = readString(data);
     for (int asked = Short.toUnsignedInt(data.getShort()); asked > 0; asked--) {
       data.getShort();
     }
     checkEnd(data);
     checkExport(name);
-    reply(Nbd.REP_INFO, describe(ByteBuffer.allocate(12).putShort(Nbd.INFO_EXPORT)).flip());
+    reply(Nbd.REP_INFO, putExportInfo(ByteBuffer.allocate(12).putShort(Nbd.INFO_EXPORT)).flip());
     ByteBuffer sizes = ByteBuffer.allocate(14).putShort(Nbd.INFO_BLOCK_SIZE).putInt(1);
     reply(
         Nbd.REP_INFO,
         sizes.putInt(export.preferredBlockSize()).putInt(Nbd.MAX_PAYLOAD_BYTES).flip());
   }
 
-  private void contexts(ByteBuffer data) throws IOException, Refusal {
+  private void handleMetaContext(ByteBuffer data) throws IOException, NbdException {
     boolean listing = option == Nbd.OPT_LIST_META_CONTEXT;
     blockStatus &= listing;
-    String name = string(data);
+    String name = readString(data);
     long queries = Integer.toUnsignedLong(data.getInt());
     boolean wanted = listing && queries == 0;
     for (; queries > 0; queries--) {
-      String query = string(data);
+      String query = readString(data);
       wanted |= query.equals(Nbd.ALLOCATION_CONTEXT) || (listing && query.equals("base:"));
     }
     checkEnd(data);
     if (!listing && !structuredReplies) {
-      throw new Refusal(Nbd.REP_ERR_INVALID, "Block status needs structured replies");
+      throw new NbdException(Nbd.REP_ERR_INVALID, "Block status needs structured replies");
     }
     checkExport(name);
     if (wanted) {
       blockStatus |= !listing;
       int id = listing ? 0 : Nbd.ALLOCATION_CONTEXT_ID;
-      reply(Nbd.REP_META_CONTEXT, numbered(id, UTF_8.encode(Nbd.ALLOCATION_CONTEXT)));
+      reply(Nbd.REP_META_CONTEXT, withIntPrefix(id, UTF_8.encode(Nbd.ALLOCATION_CONTEXT)));
     }
   }
 
-  private ByteBuffer describe(ByteBuffer out) {
+  private ByteBuffer putExportInfo(ByteBuffer out) {
     return out.putLong(export.disk().size()).putShort(export.flags());
   }
 
-  private void checkExport(String name) throws Refusal {
-    if (!export.answersTo(name)) {
-      throw new Refusal(Nbd.REP_ERR_UNKNOWN, "The only export is " + export.name());
+  private void checkExport(String name) throws NbdException {
+    if (!export.matchesName(name)) {
+      throw new NbdException(Nbd.REP_ERR_UNKNOWN, "The only export is " + export.name());
     }
   }
 
@@ -144,14 +144,14 @@ final class Handshake {
 
   private void reply(int type, ByteBuffer data) throws IOException {
     ByteBuffer header = ByteBuffer.allocate(20).putLong(Nbd.OPTION_REPLY_MAGIC).putInt(option);
-    wire.send(header.putInt(type).putInt(data.remaining()).flip(), data);
+    connection.send(header.putInt(type).putInt(data.remaining()).flip(), data);
   }
 
-  private static ByteBuffer numbered(int number, ByteBuffer text) {
+  private static ByteBuffer withIntPrefix(int number, ByteBuffer text) {
     return ByteBuffer.allocate(Integer.BYTES + text.remaining()).putInt(number).put(text).flip();
   }
 
-  private static String string(ByteBuffer data) {
+  private static String readString(ByteBuffer data) {
     int length = data.getInt();
     if (length < 0 || length > data.remaining()) {
       throw new BufferUnderflowException();
@@ -161,9 +161,9 @@ final class Handshake {
     return new String(bytes, UTF_8);
   }
 
-  private static void checkEnd(ByteBuffer data) throws Refusal {
+  private static void checkEnd(ByteBuffer data) throws NbdException {
     if (data.hasRemaining()) {
-      throw new Refusal(Nbd.REP_ERR_INVALID, "The option is too long");
+      throw new NbdException(Nbd.REP_ERR_INVALID, "The option is too long");
     }
   }
 

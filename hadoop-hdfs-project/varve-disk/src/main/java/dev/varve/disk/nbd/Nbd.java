@@ -2,7 +2,7 @@ package dev.varve.disk.nbd;
 
 /** The protocol's numbers, and this server's limits. */
 final class Nbd {
-  static final long GREETING_MAGIC = 0x4e42444d41474943L;
+  static final long INIT_MAGIC = 0x4e42444d41474943L;
   static final long OPTION_MAGIC = 0x49484156454f5054L;
   static final long OPTION_REPLY_MAGIC = 0x3e889045565a9L;
   static final int REQUEST_MAGIC = 0x25609513;
@@ -49,16 +49,16 @@ final class Nbd {
   static final int CMD_WRITE_ZEROES = 6;
   static final int CMD_BLOCK_STATUS = 7;
 
-  static final int FLAG_FUA = 1;
-  static final int FLAG_NO_HOLE = 1 << 1;
-  static final int FLAG_ONE_EXTENT = 1 << 3;
-  static final int FLAG_FAST_ZERO = 1 << 4;
+  static final int CMD_FLAG_FUA = 1;
+  static final int CMD_FLAG_NO_HOLE = 1 << 1;
+  static final int CMD_FLAG_REQ_ONE = 1 << 3;
+  static final int CMD_FLAG_FAST_ZERO = 1 << 4;
 
-  static final short CHUNK_DONE = 1;
-  static final short CHUNK_NONE = 0;
-  static final short CHUNK_DATA = 1;
-  static final short CHUNK_BLOCK_STATUS = 5;
-  static final short CHUNK_ERROR = (short) 0x8001;
+  static final short REPLY_FLAG_DONE = 1;
+  static final short REPLY_TYPE_NONE = 0;
+  static final short REPLY_TYPE_OFFSET_DATA = 1;
+  static final short REPLY_TYPE_BLOCK_STATUS = 5;
+  static final short REPLY_TYPE_ERROR = (short) 0x8001;
 
   static final int EPERM = 1;
   static final int EIO = 5;

@@ -33,8 +33,8 @@ import org.slf4j.LoggerFactory;
 public final class NbdServer implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(NbdServer.class);
   static final int MAX_CONNECTIONS = 16;
-  private static final Duration HANDSHAKE_LIMIT = Duration.ofSeconds(30);
-  private static final Duration FAREWELL_LIMIT = Duration.ofSeconds(30);
+  private static final Duration HANDSHAKE_TIMEOUT = Duration.ofSeconds(30);
+  private static final Duration SHUTDOWN_TIMEOUT = Duration.ofSeconds(30);
   private static final Duration ACCEPT_RETRY = Duration.ofMillis(100);
 
   private final Export export;
@@ -96,17 +96,17 @@ public final class NbdServer implements Closeable {
       return;
     }
     listener.close();
-    Future<?> timeout = after(FAREWELL_LIMIT, () -> clients.forEach(IOUtils::closeStream));
-    clients.forEach(NbdServer::hearNoMore);
+    Future<?> timeout = schedule(SHUTDOWN_TIMEOUT, () -> clients.forEach(IOUtils::closeStream));
+    clients.forEach(NbdServer::shutdownInput);
     Uninterruptibles.joinUninterruptibly(acceptor);
-    clients.forEach(NbdServer::hearNoMore);
+    clients.forEach(NbdServer::shutdownInput);
     freeConnections.acquireUninterruptibly(MAX_CONNECTIONS);
     timeout.cancel(false);
     threads.shutdown();
     timer.shutdown();
   }
 
-  private static void hearNoMore(SocketChannel client) {
+  private static void shutdownInput(SocketChannel client) {
     try {
       client.shutdownInput();
     } catch (IOException gone) {
@@ -114,7 +114,7 @@ public final class NbdServer implements Closeable {
     }
   }
 
-  private Future<?> after(Duration delay, Runnable work) {
+  private Future<?> schedule(Duration delay, Runnable work) {
     return timer.schedule(work, delay.toMillis(), TimeUnit.MILLISECONDS);
   }
 
@@ -137,14 +137,14 @@ public final class NbdServer implements Closeable {
   }
 
   private void serve(SocketChannel client) {
-    Future<?> timeout = after(HANDSHAKE_LIMIT, () -> IOUtils.closeStream(client));
+    Future<?> timeout = schedule(HANDSHAKE_TIMEOUT, () -> IOUtils.closeStream(client));
     try (client) {
       client.setOption(StandardSocketOptions.TCP_NODELAY, true);
       client.setOption(StandardSocketOptions.SO_KEEPALIVE, true);
-      Wire wire = new Wire(client);
-      Optional<Handshake.Terms> terms = new Handshake(wire, export).negotiate();
-      if (timeout.cancel(false) && terms.isPresent()) {
-        new Transmission(wire, export.disk(), terms.get(), threads).serve();
+      ClientConnection connection = new ClientConnection(client);
+      Optional<Handshake.Extensions> extensions = new Handshake(connection, export).negotiate();
+      if (timeout.cancel(false) && extensions.isPresent()) {
+        new Transmission(connection, export.disk(), extensions.get(), threads).serve();
       }
     } catch (EOFException | ClosedChannelException | SocketException e) {
       LOG.debug("A client has gone", e);

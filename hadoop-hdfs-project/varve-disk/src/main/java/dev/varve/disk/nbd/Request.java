@@ -28,29 +28,29 @@ record Request(int flags, int type, long cookie, long offset, long length) {
     return type == Nbd.CMD_WRITE || type == Nbd.CMD_TRIM || type == Nbd.CMD_WRITE_ZEROES;
   }
 
-  void check(Disk disk, Handshake.Terms terms) throws Refusal {
+  void check(Disk disk, Handshake.Extensions extensions) throws NbdException {
     int allowed =
         switch (type) {
           case Nbd.CMD_READ, Nbd.CMD_WRITE, Nbd.CMD_FLUSH, Nbd.CMD_TRIM -> 0;
-          case Nbd.CMD_WRITE_ZEROES -> Nbd.FLAG_NO_HOLE | Nbd.FLAG_FAST_ZERO;
-          case Nbd.CMD_BLOCK_STATUS -> Nbd.FLAG_ONE_EXTENT;
-          default -> throw new Refusal(Nbd.EINVAL, "Unknown command " + type);
+          case Nbd.CMD_WRITE_ZEROES -> Nbd.CMD_FLAG_NO_HOLE | Nbd.CMD_FLAG_FAST_ZERO;
+          case Nbd.CMD_BLOCK_STATUS -> Nbd.CMD_FLAG_REQ_ONE;
+          default -> throw new NbdException(Nbd.EINVAL, "Unknown command " + type);
         };
-    if (has(~(allowed | Nbd.FLAG_FUA))) {
-      throw new Refusal(Nbd.EINVAL, "Unknown flags for this command");
+    if (has(~(allowed | Nbd.CMD_FLAG_FUA))) {
+      throw new NbdException(Nbd.EINVAL, "Unknown flags for this command");
     }
     if (changesDisk() && disk.isReadOnly()) {
-      throw new Refusal(Nbd.EPERM, "A snapshot is read-only");
+      throw new NbdException(Nbd.EPERM, "A snapshot is read-only");
     }
     if (offset < 0 || offset > disk.size() - length) {
       boolean writes = type == Nbd.CMD_WRITE || type == Nbd.CMD_WRITE_ZEROES;
-      throw new Refusal(writes ? Nbd.ENOSPC : Nbd.EINVAL, "The range ends beyond the disk");
+      throw new NbdException(writes ? Nbd.ENOSPC : Nbd.EINVAL, "The range ends beyond the disk");
     }
     if (type == Nbd.CMD_READ && length > Nbd.MAX_PAYLOAD_BYTES) {
-      throw new Refusal(Nbd.EINVAL, "A read can have 32 MB at most");
+      throw new NbdException(Nbd.EINVAL, "A read can have 32 MB at most");
     }
-    if (type == Nbd.CMD_BLOCK_STATUS && (!terms.blockStatus() || length == 0)) {
-      throw new Refusal(Nbd.EINVAL, "Block status needs its context and a range");
+    if (type == Nbd.CMD_BLOCK_STATUS && (!extensions.blockStatus() || length == 0)) {
+      throw new NbdException(Nbd.EINVAL, "Block status needs its context and a range");
     }
   }
 }

@@ -29,74 +29,79 @@ final class Transmission {
     ByteBuffer[] run() throws IOException;
   }
 
-  private final Wire wire;
+  private final ClientConnection connection;
   private final Disk disk;
-  private final Handshake.Terms terms;
-  private final Replies replies;
+  private final Handshake.Extensions extensions;
+  private final ReplyEncoder replies;
   private final Executor workers;
   private final Semaphore idleWorkers = new Semaphore(MAX_WORKERS);
   private final Deque<ByteBuffer> readBuffers = new ConcurrentLinkedDeque<>();
 
-  Transmission(Wire wire, Disk disk, Handshake.Terms terms, Executor workers) {
-    this.wire = wire;
+  Transmission(
+      ClientConnection connection, Disk disk, Handshake.Extensions extensions, Executor workers) {
+    this.connection = connection;
     this.disk = disk;
-    this.terms = terms;
-    this.replies = new Replies(terms.structuredReplies());
+    this.extensions = extensions;
+    this.replies = new ReplyEncoder(extensions.structuredReplies());
     this.workers = workers;
   }
 
   /** Returns when the client has sent NBD_CMD_DISC and all its commands are answered. */
   void serve() throws IOException {
     try {
-      for (Request request = next(); request.type() != Nbd.CMD_DISCONNECT; request = next()) {
-        ByteBuffer payload = payload(request);
+      for (Request request = receiveRequest();
+          request.type() != Nbd.CMD_DISCONNECT;
+          request = receiveRequest()) {
+        ByteBuffer payload = receivePayload(request);
         try {
-          request.check(disk, terms);
+          request.check(disk, extensions);
           dispatch(request, payload);
-        } catch (Refusal refusal) {
-          wire.queue(replies.error(request, refusal));
+        } catch (NbdException error) {
+          connection.queue(replies.error(request, error));
         }
       }
-      wire.send();
+      connection.send();
     } finally {
       idleWorkers.acquireUninterruptibly(MAX_WORKERS);
     }
   }
 
-  private Request next() throws IOException {
-    return Request.parse(wire.receive(Request.BYTES));
+  private Request receiveRequest() throws IOException {
+    return Request.parse(connection.receive(Request.BYTES));
   }
 
-  private ByteBuffer payload(Request request) throws IOException {
+  private ByteBuffer receivePayload(Request request) throws IOException {
     long length = request.type() == Nbd.CMD_WRITE ? request.length() : 0;
     if (length > Nbd.MAX_PAYLOAD_BYTES) {
       // Finding the next request would mean reading the whole payload, which may never come, so end
       // the connection.
-      wire.send(replies.error(request, new Refusal(Nbd.EINVAL, "A write can have 32 MB at most")));
+      connection.send(
+          replies.error(request, new NbdException(Nbd.EINVAL, "A write can have 32 MB at most")));
       throw new ProtocolException("The client sent a write of " + length + " bytes");
     }
-    return wire.receive((int) length);
+    return connection.receive((int) length);
   }
 
-  private void dispatch(Request request, ByteBuffer payload) throws IOException, Refusal {
+  private void dispatch(Request request, ByteBuffer payload) throws IOException, NbdException {
     if (request.changesDisk()) {
-      change(request, payload);
+      writeOrTrim(request, payload);
     }
-    if (request.type() == Nbd.CMD_FLUSH || (request.changesDisk() && request.has(Nbd.FLAG_FUA))) {
-      later(() -> answer(request, () -> flush(request)));
+    if (request.type() == Nbd.CMD_FLUSH
+        || (request.changesDisk() && request.has(Nbd.CMD_FLAG_FUA))) {
+      runOnWorker(() -> runAndReply(request, () -> flush(request)));
     } else if (request.changesDisk()) {
-      wire.queue(replies.done(request));
+      connection.queue(replies.done(request));
     } else if (request.type() == Nbd.CMD_BLOCK_STATUS) {
-      later(() -> answer(request, () -> replies.extents(request, extents(request))));
-    } else if (request.length() <= Wire.COMMON_PAYLOAD_BYTES) {
-      later(() -> readThroughKeptBuffer(request));
+      runOnWorker(() -> runAndReply(request, () -> replies.extents(request, extents(request))));
+    } else if (request.length() <= ClientConnection.COMMON_PAYLOAD_BYTES) {
+      runOnWorker(() -> readWithPooledBuffer(request));
     } else {
       // Done here, one at a time, to bound a connection's memory.
-      answer(request, () -> read(request, ByteBuffer.allocate((int) request.length())));
+      runAndReply(request, () -> read(request, ByteBuffer.allocate((int) request.length())));
     }
   }
 
-  private void change(Request request, ByteBuffer payload) throws Refusal {
+  private void writeOrTrim(Request request, ByteBuffer payload) throws NbdException {
     try {
       if (request.type() == Nbd.CMD_WRITE) {
         disk.write(request.offset(), payload);
@@ -105,7 +110,7 @@ final class Transmission {
         disk.trim(request.offset(), request.length());
       }
     } catch (IOException e) {
-      throw failed(request, e);
+      throw ioError(request, e);
     }
   }
 
@@ -114,14 +119,14 @@ final class Transmission {
     return replies.done(request);
   }
 
-  private void readThroughKeptBuffer(Request request) {
-    ByteBuffer kept = readBuffers.poll();
+  private void readWithPooledBuffer(Request request) {
+    ByteBuffer pooled = readBuffers.poll();
     int length = (int) request.length();
     ByteBuffer buffer =
-        kept != null && kept.capacity() >= length
-            ? kept
+        pooled != null && pooled.capacity() >= length
+            ? pooled
             : ByteBuffer.allocateDirect(IntMath.ceilingPowerOfTwo(Math.max(length, 1)));
-    answer(request, () -> read(request, buffer.clear().limit(length)));
+    runAndReply(request, () -> read(request, buffer.clear().limit(length)));
     readBuffers.push(buffer);
   }
 
@@ -131,7 +136,7 @@ final class Transmission {
   }
 
   private List<Extent> extents(Request request) throws IOException {
-    int limit = request.has(Nbd.FLAG_ONE_EXTENT) ? 1 : MAX_EXTENTS;
+    int limit = request.has(Nbd.CMD_FLAG_REQ_ONE) ? 1 : MAX_EXTENTS;
     List<Extent> extents = new ArrayList<>();
     for (long done = 0; done < request.length() && extents.size() < limit; ) {
       Extent extent = disk.extentAt(request.offset() + done, request.length() - done);
@@ -141,7 +146,7 @@ final class Transmission {
     return extents;
   }
 
-  private void later(Runnable work) {
+  private void runOnWorker(Runnable work) {
     idleWorkers.acquireUninterruptibly();
     workers.execute(
         () -> {
@@ -153,22 +158,22 @@ final class Transmission {
         });
   }
 
-  private void answer(Request request, Command command) {
+  private void runAndReply(Request request, Command command) {
     ByteBuffer[] reply;
     try {
       reply = command.run();
     } catch (IOException | RuntimeException | OutOfMemoryError e) {
-      reply = replies.error(request, failed(request, e));
+      reply = replies.error(request, ioError(request, e));
     }
     try {
-      wire.send(reply);
+      connection.send(reply);
     } catch (IOException e) {
       LOG.debug("Cannot answer {}; the receiving thread will find the socket broken", request, e);
     }
   }
 
-  private static Refusal failed(Request request, Throwable cause) {
+  private static NbdException ioError(Request request, Throwable cause) {
     LOG.warn("{} failed: {}", request, cause.toString());
-    return new Refusal(Nbd.EIO, String.valueOf(cause.getMessage()));
+    return new NbdException(Nbd.EIO, String.valueOf(cause.getMessage()));
   }
 }

@@ -37,9 +37,9 @@ public record DiskDirectory(FileSystem fs, Path path, Superblock superblock) {
   }
 
   /** Checks that a new disk can go to a path, and writes nothing yet. */
-  public static DiskDirectory plan(FileSystem fs, Path path, Superblock superblock)
+  public static DiskDirectory prepare(FileSystem fs, Path path, Superblock superblock)
       throws IOException {
-    Leases.require(fs);
+    LeaseUtil.requireLeaseSupport(fs);
     Path qualified = fs.makeQualified(path);
     checkArgument(!qualified.isRoot(), "The root directory cannot be a disk");
     // Listing a file returns the file.
@@ -59,20 +59,21 @@ public record DiskDirectory(FileSystem fs, Path path, Superblock superblock) {
    * superblock is written last, since it marks the directory as a disk.
    */
   public void create(Checkpoint first) throws IOException {
-    for (Path directory : List.of(checkpoints(), writers(), readers(), requests())) {
+    for (Path directory :
+        List.of(checkpointsPath(), writersPath(), readersPath(), requestsPath())) {
       fs.mkdirs(directory);
     }
-    FileOps.write(fs, checkpoint(first.generation()), first.encode());
+    FileOps.write(fs, checkpointPath(first.generation()), first.encode());
     FileOps.write(fs, new Path(path, SUPERBLOCK), superblock.encode());
   }
 
   public Checkpoint readCheckpoint() throws IOException {
     for (int attempt = 1; ; attempt++) {
-      List<Long> generations = generations();
+      List<Long> generations = listGenerations();
       if (generations.isEmpty()) {
         throw new DamageException(path, "it has no checkpoint");
       }
-      Path file = checkpoint(Collections.max(generations));
+      Path file = checkpointPath(Collections.max(generations));
       try {
         return Checkpoint.decode(file, FileOps.read(fs, file));
       } catch (IOException e) {
@@ -85,19 +86,20 @@ public record DiskDirectory(FileSystem fs, Path path, Superblock superblock) {
   }
 
   /** The lengths of the segments that this disk alone owns, by number. */
-  public NavigableMap<Integer, Long> segments() throws IOException {
-    return segmentsIn(fs, path);
+  public NavigableMap<Integer, Long> listSegments() throws IOException {
+    return listSegmentsIn(fs, path);
   }
 
-  public Path segment(int number) {
-    return segmentIn(path, number);
+  public Path segmentPath(int number) {
+    return segmentPathIn(path, number);
   }
 
-  static Path segmentIn(Path directory, int number) {
+  static Path segmentPathIn(Path directory, int number) {
     return new Path(directory, number + ".seg");
   }
 
-  static NavigableMap<Integer, Long> segmentsIn(FileSystem fs, Path directory) throws IOException {
+  static NavigableMap<Integer, Long> listSegmentsIn(FileSystem fs, Path directory)
+      throws IOException {
     NavigableMap<Integer, Long> lengths = new TreeMap<>();
     RemoteIterator<FileStatus> files = fs.listStatusIterator(directory);
     while (files.hasNext()) {
@@ -111,35 +113,35 @@ public record DiskDirectory(FileSystem fs, Path path, Superblock superblock) {
     return lengths;
   }
 
-  List<Long> generations() throws IOException {
-    return FileOps.list(fs, checkpoints()).stream()
+  List<Long> listGenerations() throws IOException {
+    return FileOps.list(fs, checkpointsPath()).stream()
         .map(file -> CHECKPOINT.matcher(file.getName()))
         .filter(Matcher::matches)
         .map(name -> Long.valueOf(name.group(1)))
         .toList();
   }
 
-  Path checkpoint(long generation) {
-    return new Path(checkpoints(), generation + ".ckpt");
+  Path checkpointPath(long generation) {
+    return new Path(checkpointsPath(), generation + ".ckpt");
   }
 
-  Path lock() {
+  Path lockPath() {
     return new Path(path, "lock");
   }
 
-  Path writers() {
+  Path writersPath() {
     return new Path(path, "writers");
   }
 
-  Path readers() {
+  Path readersPath() {
     return new Path(path, "readers");
   }
 
-  Path requests() {
+  Path requestsPath() {
     return new Path(path, "requests");
   }
 
-  private Path checkpoints() {
+  private Path checkpointsPath() {
     return new Path(path, "checkpoints");
   }
 }

@@ -66,11 +66,11 @@ public final class FileOps {
   }
 
   static List<Path> list(FileSystem fs, Path directory) throws IOException {
-    return statuses(fs, directory).stream().map(FileStatus::getPath).toList();
+    return listStatus(fs, directory).stream().map(FileStatus::getPath).toList();
   }
 
   /** Lists a directory, which counts as empty if it is missing. */
-  static List<FileStatus> statuses(FileSystem fs, Path directory) throws IOException {
+  static List<FileStatus> listStatus(FileSystem fs, Path directory) throws IOException {
     try {
       return List.of(fs.listStatus(directory));
     } catch (FileNotFoundException e) {
@@ -84,7 +84,7 @@ public final class FileOps {
     }
   }
 
-  static void pause(long millis) throws InterruptedIOException {
+  static void sleep(long millis) throws InterruptedIOException {
     try {
       Thread.sleep(millis);
     } catch (InterruptedException e) {

@@ -18,7 +18,7 @@ import org.apache.hadoop.security.AccessControlException;
  * {@code .user} file in the layer, and the last user moves the segments into its own directory.
  */
 public final class Layer {
-  private static final String MARK_SUFFIX = ".user";
+  private static final String USER_FILE_SUFFIX = ".user";
 
   private final DiskDirectory disk;
   private final FileSystem fs;
@@ -31,7 +31,7 @@ public final class Layer {
   }
 
   /** Chooses a path for a new layer beside the disk, and writes nothing yet. */
-  public static Layer plan(DiskDirectory disk) {
+  public static Layer prepare(DiskDirectory disk) {
     return new Layer(disk, new Path(disk.path().getParent(), ".disk-layer-" + UUID.randomUUID()));
   }
 
@@ -52,23 +52,23 @@ public final class Layer {
    */
   public void create() throws IOException {
     fs.mkdirs(path);
-    FileStatus model = fs.getFileStatus(disk.path());
+    FileStatus diskStatus = fs.getFileStatus(disk.path());
 
     try {
-      fs.setOwner(path, model.getOwner(), model.getGroup());
+      fs.setOwner(path, diskStatus.getOwner(), diskStatus.getGroup());
     } catch (AccessControlException e) {
       // Only a superuser can give a directory away.
-      if (!fs.getFileStatus(path).getGroup().equals(model.getGroup())) {
-        fs.setOwner(path, null, model.getGroup());
+      if (!fs.getFileStatus(path).getGroup().equals(diskStatus.getGroup())) {
+        fs.setOwner(path, null, diskStatus.getGroup());
       }
     }
-    fs.setPermission(path, model.getPermission());
-    mark(markOf(disk));
+    fs.setPermission(path, diskStatus.getPermission());
+    addUser(userId(disk));
   }
 
-  public NavigableMap<Integer, Long> segments() throws IOException {
+  public NavigableMap<Integer, Long> listSegments() throws IOException {
     try {
-      return DiskDirectory.segmentsIn(fs, path);
+      return DiskDirectory.listSegmentsIn(fs, path);
     } catch (FileNotFoundException e) {
       return new TreeMap<>();
     }
@@ -77,52 +77,52 @@ public final class Layer {
   /**
    * Identifies a user by the disk's id and path, so that a copy of the disk counts as another user.
    */
-  public static String markOf(DiskDirectory disk) {
+  public static String userId(DiskDirectory disk) {
     return "%016x,%s".formatted(disk.superblock().id(), disk.path().toUri().getPath());
   }
 
   /** Registers a user, if the layer still exists. */
-  public void mark(String mark) throws IOException {
-    if (!fs.exists(markFile(mark)) && fs.exists(path)) {
-      FileOps.write(fs, markFile(mark), (mark + "\n").getBytes(UTF_8));
+  public void addUser(String userId) throws IOException {
+    if (!fs.exists(userFile(userId)) && fs.exists(path)) {
+      FileOps.write(fs, userFile(userId), (userId + "\n").getBytes(UTF_8));
     }
   }
 
   public void moveIn(WriterLease lease, int segment) throws IOException {
-    lease.check();
-    FileOps.rename(fs, disk.segment(segment), segment(segment));
+    lease.checkHeld();
+    FileOps.rename(fs, disk.segmentPath(segment), segmentPath(segment));
   }
 
   public boolean hasOtherUsers() throws IOException {
-    String own = markFile(markOf(disk)).getName();
+    String own = userFile(userId(disk)).getName();
     return FileOps.list(fs, path).stream()
         .map(Path::getName)
-        .anyMatch(name -> name.endsWith(MARK_SUFFIX) && !name.equals(own));
+        .anyMatch(name -> name.endsWith(USER_FILE_SUFFIX) && !name.equals(own));
   }
 
   /** Moves all segments to the disk, which must be the only user, and removes the layer. */
-  public void dissolve(WriterLease lease) throws IOException {
-    for (int segment : segments().keySet()) {
-      lease.check();
-      FileOps.rename(fs, segment(segment), disk.segment(segment));
+  public void mergeIntoDisk(WriterLease lease) throws IOException {
+    for (int segment : listSegments().keySet()) {
+      lease.checkHeld();
+      FileOps.rename(fs, segmentPath(segment), disk.segmentPath(segment));
     }
-    fs.delete(markFile(markOf(disk)), false);
+    fs.delete(userFile(userId(disk)), false);
     fs.delete(path, false);
   }
 
   /** Unregisters the disk, and deletes the layer if no user is left. */
-  public void leave() throws IOException {
-    fs.delete(markFile(markOf(disk)), false);
+  public void release() throws IOException {
+    fs.delete(userFile(userId(disk)), false);
     if (!hasOtherUsers()) {
       fs.delete(path, true);
     }
   }
 
-  Path segment(int number) {
-    return DiskDirectory.segmentIn(path, number);
+  Path segmentPath(int number) {
+    return DiskDirectory.segmentPathIn(path, number);
   }
 
-  private Path markFile(String mark) {
-    return new Path(path, UUID.nameUUIDFromBytes(mark.getBytes(UTF_8)) + MARK_SUFFIX);
+  private Path userFile(String userId) {
+    return new Path(path, UUID.nameUUIDFromBytes(userId.getBytes(UTF_8)) + USER_FILE_SUFFIX);
   }
 }

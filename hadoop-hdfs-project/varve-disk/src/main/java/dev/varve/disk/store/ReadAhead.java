@@ -1,6 +1,6 @@
 package dev.varve.disk.store;
 
-import dev.varve.disk.format.Address;
+import dev.varve.disk.format.LogAddress;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -9,9 +9,9 @@ import java.util.function.IntFunction;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 
-/** Detects sequential reads within a segment, and serves them from a {@link Cursor}. */
+/** Detects sequential reads within a segment, and serves them from a {@link ReadAheadStream}. */
 final class ReadAhead {
-  private static final int MAX_CURSORS = 4;
+  private static final int MAX_STREAMS = 4;
   private static final int REMEMBERED_READS = 16;
 
   /**
@@ -19,52 +19,52 @@ final class ReadAhead {
    */
   private static final int MIN_RUN_BYTES = 512 << 10;
 
-  private final UncheckedFiles unchecked;
+  private final NoChecksumOpener opener;
   private final IntFunction<Path> files;
-  private final List<Cursor> cursors = new CopyOnWriteArrayList<>();
+  private final List<ReadAheadStream> streams = new CopyOnWriteArrayList<>();
   private final long[] runStarts = new long[REMEMBERED_READS];
   private final long[] runEnds = new long[REMEMBERED_READS];
   private int nextRun;
-  private int nextCursor;
+  private int nextStream;
 
   ReadAhead(FileSystem fs, IntFunction<Path> files) {
-    this.unchecked = new UncheckedFiles(fs);
+    this.opener = new NoChecksumOpener(fs);
     this.files = files;
   }
 
   /** Returns false if the caller must read by other means. The buffer's position stays. */
   boolean tryRead(long address, ByteBuffer into) {
     int length = into.remaining();
-    if (length > Cursor.WINDOW_BYTES / 2) {
+    if (length > ReadAheadStream.WINDOW_BYTES / 2) {
       return false;
     }
-    for (Cursor cursor : cursors) {
-      if (cursor.isNear(address, length)) {
-        return cursor.tryRead(address, into);
+    for (ReadAheadStream stream : streams) {
+      if (stream.isNear(address, length)) {
+        return stream.tryRead(address, into);
       }
     }
     if (!continuesLongRun(address, length)) {
       return false;
     }
-    Cursor cursor = takeCursor();
+    ReadAheadStream stream = takeStream();
     try {
-      cursor.moveTo(unchecked.open(files.apply(Address.segment(address))), address);
-      return cursor.tryRead(address, into);
+      stream.moveTo(opener.open(files.apply(LogAddress.segment(address))), address);
+      return stream.tryRead(address, into);
     } catch (IOException movedOrShort) {
       return false;
     }
   }
 
   void close() {
-    cursors.forEach(Cursor::close);
-    unchecked.close();
+    streams.forEach(ReadAheadStream::close);
+    opener.close();
   }
 
   private synchronized boolean continuesLongRun(long address, int length) {
     for (int run = 0; run < REMEMBERED_READS; run++) {
-      if (address >= runEnds[run] && address <= runEnds[run] + Cursor.GAP_BYTES) {
+      if (address >= runEnds[run] && address <= runEnds[run] + ReadAheadStream.GAP_BYTES) {
         boolean isLong = runEnds[run] - runStarts[run] >= MIN_RUN_BYTES;
-        runEnds[run] = isLong ? Address.NONE : address + length;
+        runEnds[run] = isLong ? LogAddress.NONE : address + length;
         return isLong;
       }
     }
@@ -74,12 +74,12 @@ final class ReadAhead {
     return false;
   }
 
-  private synchronized Cursor takeCursor() {
-    if (cursors.size() < MAX_CURSORS) {
-      cursors.add(new Cursor());
+  private synchronized ReadAheadStream takeStream() {
+    if (streams.size() < MAX_STREAMS) {
+      streams.add(new ReadAheadStream());
     }
-    Cursor cursor = cursors.get(nextCursor);
-    nextCursor = (nextCursor + 1) % MAX_CURSORS;
-    return cursor;
+    ReadAheadStream stream = streams.get(nextStream);
+    nextStream = (nextStream + 1) % MAX_STREAMS;
+    return stream;
   }
 }

@@ -39,13 +39,13 @@ public final class ReaderPin implements Closeable {
    * Pins an index root. A user without write access gets no pin, and is safe only while the
    * snapshot exists.
    */
-  public static Closeable place(DiskDirectory disk, Pointer root) throws IOException {
+  public static Closeable create(DiskDirectory disk, Pointer root) throws IOException {
     if (disk.fs() instanceof LeaseRecoverable) {
       try {
         // Some ways of copying a disk drop its empty directories.
-        disk.fs().mkdirs(disk.readers());
+        disk.fs().mkdirs(disk.readersPath());
         return new ReaderPin(
-            disk.fs(), new Path(disk.readers(), root.toHex() + "," + UUID.randomUUID()));
+            disk.fs(), new Path(disk.readersPath(), root.toHex() + "," + UUID.randomUUID()));
       } catch (AccessControlException e) {
         LOG.info("Reading {} without write access: keep the snapshot meanwhile", disk.path());
       }
@@ -55,7 +55,7 @@ public final class ReaderPin implements Closeable {
 
   /** The roots of all pins, whether or not their readers are alive. */
   public static Set<Pointer> roots(DiskDirectory disk) throws IOException {
-    return FileOps.list(disk.fs(), disk.readers()).stream()
+    return FileOps.list(disk.fs(), disk.readersPath()).stream()
         .map(pin -> NAME.matcher(pin.getName()))
         .filter(Matcher::matches)
         .map(name -> Pointer.fromHex(name.group(1)))
@@ -63,10 +63,10 @@ public final class ReaderPin implements Closeable {
   }
 
   /** Removes the pins whose leases have run out. */
-  public static void dropExpired(DiskDirectory disk) throws IOException {
-    for (Path pin : FileOps.list(disk.fs(), disk.readers())) {
+  public static void deleteExpired(DiskDirectory disk) throws IOException {
+    for (Path pin : FileOps.list(disk.fs(), disk.readersPath())) {
       try {
-        if (!Leases.isHeld(disk.fs(), pin)) {
+        if (!LeaseUtil.isHeld(disk.fs(), pin)) {
           disk.fs().delete(pin, false);
         }
       } catch (AccessControlException e) {

@@ -2,8 +2,8 @@ package dev.varve.disk.store;
 
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
-import dev.varve.disk.format.Address;
 import dev.varve.disk.format.DamageException;
+import dev.varve.disk.format.LogAddress;
 import java.io.Closeable;
 import java.io.EOFException;
 import java.io.FileNotFoundException;
@@ -18,7 +18,7 @@ import org.apache.hadoop.fs.StreamCapabilities;
 import org.apache.hadoop.io.IOUtils;
 
 /** Reads segment files, and finds a segment again after it has moved into or out of a layer. */
-public final class SegmentFiles implements LogSource, Closeable {
+public final class SegmentFiles implements LogReader, Closeable {
   private static final int MAX_OPEN = 1024;
   private static final int ATTEMPTS = 3;
 
@@ -33,12 +33,12 @@ public final class SegmentFiles implements LogSource, Closeable {
 
   public SegmentFiles(DiskDirectory disk) {
     this.disk = disk;
-    this.readAhead = new ReadAhead(disk.fs(), this::locate);
+    this.readAhead = new ReadAhead(disk.fs(), this::segmentPath);
   }
 
   @Override
-  public void read(long address, ByteBuffer into, Manner manner) throws IOException {
-    boolean streamed = manner == Manner.QUICK && readAhead.tryRead(address, into);
+  public void read(long address, ByteBuffer into, ReadMode mode) throws IOException {
+    boolean streamed = mode == ReadMode.MAY_SKIP_CHECKSUMS && readAhead.tryRead(address, into);
     if (!streamed && !tryRead(address, into)) {
       reopenAndRead(address, into);
     }
@@ -46,8 +46,8 @@ public final class SegmentFiles implements LogSource, Closeable {
   }
 
   @Override
-  public Path locate(int segment) {
-    return shared.getOrDefault(segment, disk.segment(segment));
+  public Path segmentPath(int segment) {
+    return shared.getOrDefault(segment, disk.segmentPath(segment));
   }
 
   @Override
@@ -61,7 +61,7 @@ public final class SegmentFiles implements LogSource, Closeable {
    * file has merely grown or moved.
    */
   private boolean tryRead(long address, ByteBuffer into) {
-    FSDataInputStream in = streams.getIfPresent(Address.segment(address));
+    FSDataInputStream in = streams.getIfPresent(LogAddress.segment(address));
     if (in == null) {
       return false;
     }
@@ -74,9 +74,9 @@ public final class SegmentFiles implements LogSource, Closeable {
   }
 
   private void reopenAndRead(long address, ByteBuffer into) throws IOException {
-    int segment = Address.segment(address);
+    int segment = LogAddress.segment(address);
     for (int attempt = 1; attempt <= ATTEMPTS; attempt++) {
-      Path file = locate(segment);
+      Path file = segmentPath(segment);
       FSDataInputStream in = null;
       try {
         in = disk.fs().open(file);
@@ -96,16 +96,16 @@ public final class SegmentFiles implements LogSource, Closeable {
     }
     List<String> layers = disk.readCheckpoint().layers();
     throw new DamageException(
-        locate(segment), "it is missing" + (layers.isEmpty() ? "" : ", also from " + layers));
+        segmentPath(segment), "it is missing" + (layers.isEmpty() ? "" : ", also from " + layers));
   }
 
   private static void readFully(FSDataInputStream in, long address, ByteBuffer into)
       throws IOException {
     if (in.hasCapability(StreamCapabilities.PREADBYTEBUFFER)) {
-      in.readFully(Address.offset(address), into);
+      in.readFully(LogAddress.offset(address), into);
     } else {
       byte[] bytes = new byte[into.remaining()];
-      in.readFully(Address.offset(address), bytes);
+      in.readFully(LogAddress.offset(address), bytes);
       into.put(bytes);
     }
   }
@@ -114,7 +114,7 @@ public final class SegmentFiles implements LogSource, Closeable {
     Map<Integer, Path> found = new HashMap<>();
     for (String path : disk.readCheckpoint().layers()) {
       Layer layer = Layer.find(disk, path);
-      layer.segments().keySet().forEach(number -> found.put(number, layer.segment(number)));
+      layer.listSegments().keySet().forEach(number -> found.put(number, layer.segmentPath(number)));
     }
     shared = found;
   }

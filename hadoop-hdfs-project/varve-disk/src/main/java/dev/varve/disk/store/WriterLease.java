@@ -30,22 +30,22 @@ public final class WriterLease implements Closeable {
   private final DiskDirectory disk;
   private final FileSystem fs;
   private final FSDataOutputStream lock;
-  private final Path own;
+  private final Path privateDirectory;
 
   private WriterLease(DiskDirectory disk, FSDataOutputStream lock) {
     this.disk = disk;
     this.fs = disk.fs();
     this.lock = lock;
-    this.own = new Path(disk.writers(), WriterName.fresh());
+    this.privateDirectory = new Path(disk.writersPath(), WriterId.newDirectoryName());
   }
 
   /** Empty if another writer is alive and force is not set. */
   public static Optional<WriterLease> tryAcquire(DiskDirectory disk, boolean force)
       throws IOException {
-    Leases.require(disk.fs());
+    LeaseUtil.requireLeaseSupport(disk.fs());
     Optional<FSDataOutputStream> lock = tryLock(disk);
     if (lock.isEmpty() && (force || writerHasExited(disk))) {
-      disk.fs().delete(disk.lock(), false);
+      disk.fs().delete(disk.lockPath(), false);
       lock = tryLock(disk);
     }
     if (lock.isEmpty()) {
@@ -68,8 +68,8 @@ public final class WriterLease implements Closeable {
 
   /** Says who is writing, for messages. */
   public static String holder(DiskDirectory disk) throws IOException {
-    return FileOps.list(disk.fs(), disk.writers()).stream()
-        .map(directory -> WriterName.of(directory).toString())
+    return FileOps.list(disk.fs(), disk.writersPath()).stream()
+        .map(directory -> WriterId.parse(directory).toString())
         .findAny()
         .orElse("another process");
   }
@@ -79,10 +79,10 @@ public final class WriterLease implements Closeable {
   }
 
   public boolean isLost() throws IOException {
-    return !fs.exists(own);
+    return !fs.exists(privateDirectory);
   }
 
-  public void check() throws IOException {
+  public void checkHeld() throws IOException {
     if (isLost()) {
       throw new IOException("Another writer has taken over " + disk.path() + ", or it was moved");
     }
@@ -93,20 +93,21 @@ public final class WriterLease implements Closeable {
    * the numbers of those segments.
    */
   public NavigableSet<Integer> closeSegmentsFrom(int first) throws IOException {
-    NavigableSet<Integer> tail = disk.segments().tailMap(first, true).navigableKeySet();
+    NavigableSet<Integer> tail = disk.listSegments().tailMap(first, true).navigableKeySet();
     // A writer closes one segment before it starts the next.
-    if (!tail.isEmpty() && !Leases.require(fs).isFileClosed(disk.segment(tail.last()))) {
-      revoke(disk.segment(tail.last()));
-      sync(disk.segment(tail.last()));
+    if (!tail.isEmpty()
+        && !LeaseUtil.requireLeaseSupport(fs).isFileClosed(disk.segmentPath(tail.last()))) {
+      recoverLease(disk.segmentPath(tail.last()));
+      sync(disk.segmentPath(tail.last()));
     }
     return tail;
   }
 
   public FSDataOutputStream createSegment(int number) throws IOException {
-    Path draft = DiskDirectory.segmentIn(own, number);
+    Path draft = DiskDirectory.segmentPathIn(privateDirectory, number);
     FSDataOutputStream out = FileOps.create(fs, draft);
     try {
-      FileOps.rename(fs, draft, disk.segment(number));
+      FileOps.rename(fs, draft, disk.segmentPath(number));
       return out;
     } catch (IOException e) {
       IOUtils.closeStream(out);
@@ -115,16 +116,16 @@ public final class WriterLease implements Closeable {
   }
 
   public void deleteSegment(int number) throws IOException {
-    Path doomed = DiskDirectory.segmentIn(own, number);
-    FileOps.rename(fs, disk.segment(number), doomed);
-    fs.delete(doomed, false);
+    Path renamed = DiskDirectory.segmentPathIn(privateDirectory, number);
+    FileOps.rename(fs, disk.segmentPath(number), renamed);
+    fs.delete(renamed, false);
   }
 
-  public void publish(Checkpoint checkpoint) throws IOException {
-    place(disk.checkpoint(checkpoint.generation()), checkpoint.encode());
-    for (long generation : disk.generations()) {
+  public void publishCheckpoint(Checkpoint checkpoint) throws IOException {
+    writeAtomically(disk.checkpointPath(checkpoint.generation()), checkpoint.encode());
+    for (long generation : disk.listGenerations()) {
       if (generation < checkpoint.generation()) {
-        fs.delete(disk.checkpoint(generation), false);
+        fs.delete(disk.checkpointPath(generation), false);
       }
     }
   }
@@ -134,16 +135,17 @@ public final class WriterLease implements Closeable {
   public void close() {
     try {
       // Remove the lock file: the next writer may be another user, who could not append to it.
-      FileOps.useAndClose(lock, held -> fs.rename(disk.lock(), inOwnDirectory(disk.lock())));
-      fs.delete(own, true);
+      FileOps.useAndClose(
+          lock, held -> fs.rename(disk.lockPath(), inPrivateDirectory(disk.lockPath())));
+      fs.delete(privateDirectory, true);
     } catch (IOException e) {
       LOG.debug("Cannot give back the lease on {}", disk.path(), e);
     }
   }
 
   private static boolean writerHasExited(DiskDirectory disk) throws IOException {
-    List<Path> writers = FileOps.list(disk.fs(), disk.writers());
-    return !writers.isEmpty() && writers.stream().allMatch(w -> WriterName.of(w).hasExited());
+    List<Path> writers = FileOps.list(disk.fs(), disk.writersPath());
+    return !writers.isEmpty() && writers.stream().allMatch(w -> WriterId.parse(w).hasExited());
   }
 
   /**
@@ -151,33 +153,33 @@ public final class WriterLease implements Closeable {
    * its private directory.
    */
   long acquiredMillis() throws IOException {
-    return fs.getFileStatus(own).getModificationTime();
+    return fs.getFileStatus(privateDirectory).getModificationTime();
   }
 
   /** Writes a file in the writer's private directory, and renames it into place. */
-  void place(Path file, byte[] bytes) throws IOException {
-    Path draft = inOwnDirectory(file);
+  void writeAtomically(Path file, byte[] bytes) throws IOException {
+    Path draft = inPrivateDirectory(file);
     FileOps.write(fs, draft, bytes);
     FileOps.rename(fs, draft, file);
   }
 
-  Path inOwnDirectory(Path file) {
-    return new Path(own, file.getName());
+  Path inPrivateDirectory(Path file) {
+    return new Path(privateDirectory, file.getName());
   }
 
   private static Optional<FSDataOutputStream> tryLock(DiskDirectory disk) throws IOException {
     try {
-      return Leases.tryTake(disk.fs(), disk.lock());
+      return LeaseUtil.tryAcquire(disk.fs(), disk.lockPath());
     } catch (AccessControlException anotherUsers) {
-      if (disk.fs().exists(disk.lock())) {
+      if (disk.fs().exists(disk.lockPath())) {
         return Optional.empty();
       }
       throw anotherUsers;
     } catch (FileNotFoundException missing) {
       try {
-        return Optional.of(FileOps.create(disk.fs(), disk.lock()));
+        return Optional.of(FileOps.create(disk.fs(), disk.lockPath()));
       } catch (IOException e) {
-        if (e instanceof FileAlreadyExistsException || Leases.saysHeld(e)) {
+        if (e instanceof FileAlreadyExistsException || LeaseUtil.isLeaseHeldError(e)) {
           return Optional.empty();
         }
         throw e;
@@ -185,9 +187,9 @@ public final class WriterLease implements Closeable {
     }
   }
 
-  private void revoke(Path segment) throws IOException {
-    check();
-    Leases.revoke(fs, segment);
+  private void recoverLease(Path segment) throws IOException {
+    checkHeld();
+    LeaseUtil.recoverLease(fs, segment);
   }
 
   /**
@@ -201,7 +203,7 @@ public final class WriterLease implements Closeable {
       // An append wants a full pipeline, but a disk must also open with a DataNode down.
       LOG.warn(
           "Cannot sync {}, so its DataNodes do it in their own time: {}", segment, e.toString());
-      revoke(segment);
+      recoverLease(segment);
     }
   }
 
@@ -210,9 +212,9 @@ public final class WriterLease implements Closeable {
    * other, but cannot both succeed.
    */
   private void fenceOthers() throws IOException {
-    fs.mkdirs(own);
-    for (Path writer : FileOps.list(fs, disk.writers())) {
-      if (!writer.getName().equals(own.getName())) {
+    fs.mkdirs(privateDirectory);
+    for (Path writer : FileOps.list(fs, disk.writersPath())) {
+      if (!writer.getName().equals(privateDirectory.getName())) {
         fs.delete(writer, true);
       }
     }

@@ -45,27 +45,27 @@ public final class UsageJob {
 
   private UsageJob() {}
 
-  /** Gives the same answer as {@link UsageCount#of}; progress runs while the job does. */
-  public static Map<Integer, Usage> run(DiskDirectory disk, Roots roots, Runnable progress)
+  /** Gives the same answer as {@link UsageCounter#count}; progress runs while the job does. */
+  public static Map<Integer, Usage> run(DiskDirectory disk, LiveRoots roots, Runnable progress)
       throws IOException {
     Path work = new Path(disk.path(), "usage-" + UUID.randomUUID());
     try (Job job = Job.getInstance(disk.fs().getConf(), "usage of " + disk.path())) {
       Configuration conf = job.getConfiguration();
       // Encoded, because a Configuration would expand ${...} in a path.
       conf.set(DISK, disk.path().toUri().toASCIIString());
-      conf.set(PRESENT, roots.present().toHex());
+      conf.set(PRESENT, roots.current().toHex());
       conf.set(KEPT, roots.kept().stream().map(Pointer::toHex).collect(Collectors.joining(",")));
       job.setJarByClass(UsageJob.class);
       job.setInputFormatClass(NLineInputFormat.class);
-      job.setMapperClass(CountRange.class);
-      job.setReducerClass(SumSegment.class);
+      job.setMapperClass(RangeMapper.class);
+      job.setReducerClass(SegmentSumReducer.class);
       job.setNumReduceTasks(1);
       job.setOutputKeyClass(IntWritable.class);
       job.setOutputValueClass(UsageWritable.class);
       job.setOutputFormatClass(SequenceFileOutputFormat.class);
       NLineInputFormat.addInputPath(job, writeRanges(disk, new Path(work, "ranges")));
       SequenceFileOutputFormat.setOutputPath(job, new Path(work, "sums"));
-      complete(job, progress);
+      runToCompletion(job, progress);
       return readSums(conf, new Path(work, "sums/part-r-00000"));
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
@@ -77,7 +77,7 @@ public final class UsageJob {
     }
   }
 
-  private static void complete(Job job, Runnable progress)
+  private static void runToCompletion(Job job, Runnable progress)
       throws IOException, InterruptedException, ClassNotFoundException {
     job.submit();
     try {
@@ -142,7 +142,7 @@ public final class UsageJob {
     }
   }
 
-  static final class CountRange extends Mapper<LongWritable, Text, IntWritable, UsageWritable> {
+  static final class RangeMapper extends Mapper<LongWritable, Text, IntWritable, UsageWritable> {
     @Override
     protected void map(
         LongWritable position,
@@ -152,8 +152,8 @@ public final class UsageJob {
       Configuration conf = context.getConfiguration();
       Path path = new Path(URI.create(conf.get(DISK)));
       DiskDirectory disk = DiskDirectory.open(path.getFileSystem(conf), path);
-      Roots roots =
-          new Roots(
+      LiveRoots roots =
+          new LiveRoots(
               Pointer.fromHex(conf.get(PRESENT)),
               conf.getStringCollection(KEPT).stream()
                   .map(Pointer::fromHex)
@@ -162,7 +162,8 @@ public final class UsageJob {
           Splitter.on(' ').splitToList(line.toString()).stream().map(Long::valueOf).toList();
       try (SegmentFiles files = new SegmentFiles(disk)) {
         IndexTree tree = new IndexTree(disk.superblock(), files, CACHE_BYTES);
-        var usage = UsageCount.ofRange(tree, roots, range.get(0), range.get(1), context::progress);
+        var usage =
+            UsageCounter.countRange(tree, roots, range.get(0), range.get(1), context::progress);
         for (Map.Entry<Integer, Usage> entry : usage.entrySet()) {
           context.write(new IntWritable(entry.getKey()), UsageWritable.of(entry.getValue()));
         }
@@ -170,7 +171,7 @@ public final class UsageJob {
     }
   }
 
-  static final class SumSegment
+  static final class SegmentSumReducer
       extends Reducer<IntWritable, UsageWritable, IntWritable, UsageWritable> {
     @Override
     protected void reduce(

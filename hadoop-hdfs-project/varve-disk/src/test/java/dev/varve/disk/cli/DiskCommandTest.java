@@ -4,9 +4,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Await;
-import dev.varve.disk.ApacheHdfs;
 import dev.varve.disk.Disk;
 import dev.varve.disk.Disks;
+import dev.varve.disk.SharedMiniDfsCluster;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.PrintStream;
@@ -20,11 +20,11 @@ import org.junit.Before;
 import org.junit.Test;
 
 public class DiskCommandTest {
-  private Shell disk;
+  private DiskShell disk;
 
   @Before
   public void connect() throws IOException {
-    disk = new Shell(ApacheHdfs.conf());
+    disk = new DiskShell(SharedMiniDfsCluster.conf());
   }
 
   @Test

@@ -4,7 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.Assume.assumeTrue;
 
-import dev.varve.disk.ApacheHdfs;
+import dev.varve.disk.SharedMiniDfsCluster;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -24,7 +24,7 @@ public class RealClientsTest {
   private static final String SEARCH_PATH = "export PATH=$PATH:/usr/sbin:/sbin; ";
 
   @Rule public final TemporaryFolder work = new TemporaryFolder();
-  private Shell disk;
+  private DiskShell disk;
   private Process server;
 
   @Before
@@ -35,7 +35,7 @@ public class RealClientsTest {
           start("command -v " + tool).waitFor() == 0);
     }
     assumeTrue("fio has no nbd engine", start("fio --enghelp=nbd").waitFor() == 0);
-    disk = new Shell(ApacheHdfs.conf());
+    disk = new DiskShell(SharedMiniDfsCluster.conf());
   }
 
   @After

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
-import dev.varve.disk.Contents;
+import dev.varve.disk.DiskTestUtil;
 import java.util.List;
 import java.util.Locale;
 import java.util.Random;
@@ -38,7 +38,7 @@ public class SizesTest {
 
   @Test
   public void randomTextIsRefusedOrReadRight() {
-    Random random = new Random(Contents.seed("SizesTest"));
+    Random random = new Random(DiskTestUtil.seed("SizesTest"));
     String alphabet = "00112345899.. -KMGTPEkgiB\0é";
     int accepted = 0;
     for (int i = 0; i < 20_000; i++) {

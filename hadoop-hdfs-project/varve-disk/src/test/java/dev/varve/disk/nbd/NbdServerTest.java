@@ -1,8 +1,8 @@
 package dev.varve.disk.nbd;
 
-import static dev.varve.disk.Contents.MB;
-import static dev.varve.disk.Contents.assertSame;
-import static dev.varve.disk.Contents.noise;
+import static dev.varve.disk.DiskTestUtil.MB;
+import static dev.varve.disk.DiskTestUtil.assertSameBytes;
+import static dev.varve.disk.DiskTestUtil.randomBytes;
 import static dev.varve.disk.nbd.RawClient.BLOCK_STATUS;
 import static dev.varve.disk.nbd.RawClient.FLUSH;
 import static dev.varve.disk.nbd.RawClient.READ;
@@ -13,9 +13,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Await;
-import dev.varve.disk.Contents;
 import dev.varve.disk.Disk;
 import dev.varve.disk.DiskOption;
+import dev.varve.disk.DiskTestUtil;
 import dev.varve.disk.Disks;
 import dev.varve.disk.MemoryFileSystem;
 import java.io.IOException;
@@ -37,7 +37,7 @@ public class NbdServerTest {
   private static final byte[] NONE = {};
   private static final int FUA = 1;
 
-  private final long seed = Contents.seed("NbdServerTest");
+  private final long seed = DiskTestUtil.seed("NbdServerTest");
   private final Random random = new Random(seed);
   private final MemoryFileSystem fs = new MemoryFileSystem(seed);
   private final Disks disks = new Disks(fs);
@@ -59,30 +59,30 @@ public class NbdServerTest {
 
   @Test
   public void theLargestRequestsWorkAndLargerOnesAreRefused() throws IOException {
-    byte[] bytes = noise(seed, 32 * MB);
+    byte[] bytes = randomBytes(seed, 32 * MB);
     try (RawClient client = connect(server)) {
       assertThat(client.command(0, WRITE, 3, bytes.length, bytes)).isZero();
       assertThat(client.command(0, READ, 0, bytes.length + 1, NONE)).isEqualTo(22);
       byte[] back = new byte[bytes.length];
       assertThat(client.command(0, READ, 3, back.length, back)).isZero();
-      assertSame(back, bytes);
+      assertSameBytes(back, bytes);
       assertThat(client.command(0, WRITE, 0, -1, NONE)).isEqualTo(22);
       assertThat(client.in.read()).isEqualTo(-1);
     }
-    assertSame(Contents.read(disk, 3, bytes.length), bytes);
+    assertSameBytes(DiskTestUtil.read(disk, 3, bytes.length), bytes);
   }
 
   @Test
   public void flushAndFuaSurviveATakeoverAfterWhichWritesFail() throws IOException {
-    byte[] bytes = noise(seed, 5000);
+    byte[] bytes = randomBytes(seed, 5000);
     try (RawClient client = connect(server)) {
       assertThat(client.command(0, WRITE, 0, 5000, bytes)).isZero();
       assertThat(client.command(0, FLUSH, 0, 0, NONE)).isZero();
       assertThat(client.command(FUA, WRITE, MB, 5000, bytes)).isZero();
       try (Disk next = disks.open(path, DiskOption.FORCE)) {
         assertThat(client.command(FUA, TRIM, 0, SIZE, NONE)).isEqualTo(5);
-        assertSame(Contents.read(next, 0, 5000), bytes);
-        assertSame(Contents.read(next, MB, 5000), bytes);
+        assertSameBytes(DiskTestUtil.read(next, 0, 5000), bytes);
+        assertSameBytes(DiskTestUtil.read(next, MB, 5000), bytes);
       }
     }
   }
@@ -149,7 +149,7 @@ public class NbdServerTest {
                 Long.MAX_VALUE);
         int small = pick(0, random.nextInt(9000));
         int length = type == WRITE ? small : pick(small, small, random.nextInt() | 1 << 30);
-        byte[] data = noise(i, small);
+        byte[] data = randomBytes(i, small);
         boolean valid =
             flags <= FUA
                 && type != 5
@@ -160,14 +160,14 @@ public class NbdServerTest {
         assertThat(client.command(flags, type, offset, length, data))
             .isIn(valid ? List.of(0) : List.of(22, 28));
         if (valid && type == READ) {
-          assertSame(data, Arrays.copyOfRange(expected, (int) offset, (int) offset + length));
+          assertSameBytes(data, Arrays.copyOfRange(expected, (int) offset, (int) offset + length));
         } else if (valid && type != FLUSH) {
           System.arraycopy(
               type == WRITE ? data : new byte[length], 0, expected, (int) offset, length);
         }
       }
     }
-    assertSame(Contents.read(disk), expected);
+    assertSameBytes(DiskTestUtil.read(disk), expected);
   }
 
   @Test
@@ -190,12 +190,12 @@ public class NbdServerTest {
   public void rubbishAndHalfRequestsEndOnlyTheirConnection() throws IOException {
     ByteBuffer write =
         ByteBuffer.allocate(100).putInt(0x25609513).putInt(WRITE).putLong(1).putLong(0).putInt(73);
-    write.put(noise(seed, 72));
+    write.put(randomBytes(seed, 72));
     byte[] hugeOption = "IHAVEOPT\0\0\0\7\177\0\0\0".getBytes(UTF_8);
     for (int i = 0; i < 5 * NbdServer.MAX_CONNECTIONS; i++) {
       try (RawClient client =
           random.nextBoolean() ? connect(server) : new RawClient(server.address())) {
-        client.out.write(pick(noise(seed + i, 100), write.array(), hugeOption), 0, 16);
+        client.out.write(pick(randomBytes(seed + i, 100), write.array(), hugeOption), 0, 16);
         client.out.write(write.array(), 16, random.nextInt(85));
         client.out.flush();
         client.socket.shutdownOutput();

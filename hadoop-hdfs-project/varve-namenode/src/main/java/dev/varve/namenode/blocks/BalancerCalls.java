@@ -2,10 +2,10 @@ package dev.varve.namenode.blocks;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
-import dev.varve.namenode.blocks.datanodes.KnownNode;
-import dev.varve.namenode.blocks.records.Records;
-import dev.varve.namenode.cluster.Superusers;
-import dev.varve.namenode.security.BlockTokens;
+import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
+import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.cluster.SuperuserChecker;
+import dev.varve.namenode.security.BlockTokenIssuer;
 import java.io.IOException;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.HadoopIllegalArgumentException;
@@ -28,19 +28,22 @@ import org.jspecify.annotations.Nullable;
  * refused.
  */
 final class BalancerCalls implements NamenodeProtocol {
-  private final Records records;
-  private final DatanodeProtocol datanodeCalls;
-  private final Superusers superusers;
-  private final BlockTokens tokens;
-  private final MovableBlocks movable;
+  private final BlockContext context;
+  private final DatanodeProtocol datanodeProtocol;
+  private final SuperuserChecker superusers;
+  private final BlockTokenIssuer tokens;
+  private final BalancerBlockSelector blockSelector;
 
   BalancerCalls(
-      Records records, DatanodeProtocol datanodeCalls, Superusers superusers, BlockTokens tokens) {
+      BlockContext context,
+      DatanodeProtocol datanodeProtocol,
+      SuperuserChecker superusers,
+      BlockTokenIssuer tokens) {
     this.tokens = tokens;
-    this.records = records;
-    this.datanodeCalls = datanodeCalls;
+    this.context = context;
+    this.datanodeProtocol = datanodeProtocol;
     this.superusers = superusers;
-    this.movable = new MovableBlocks(records);
+    this.blockSelector = new BalancerBlockSelector(context);
   }
 
   /**
@@ -55,28 +58,29 @@ final class BalancerCalls implements NamenodeProtocol {
       long hotMillis,
       @Nullable StorageType type)
       throws IOException {
-    superusers.check("getBlocks");
+    superusers.checkSuperuserPrivilege("getBlocks");
     checkArgument(size > 0, "Unexpected not positive size: %s", size);
-    long node = KnownNode.idOf(datanode);
-    if (records.nodes().fetch(node) == null) {
+    long node = DatanodeDescriptor.idOf(datanode);
+    if (context.nodes().fetch(node) == null) {
       throw new HadoopIllegalArgumentException("Datanode " + datanode + " not found.");
     }
     long stampLimit =
         hotMillis > 0
-            ? TimeUnit.MILLISECONDS.toMicros(records.clock().millis() - hotMillis)
+            ? TimeUnit.MILLISECONDS.toMicros(context.clock().millis() - hotMillis)
             : Long.MAX_VALUE;
-    return movable.offer(new MovableBlocks.Wish(node, size, minBlockSize, stampLimit, type));
+    return blockSelector.select(
+        new BalancerBlockSelector.Request(node, size, minBlockSize, stampLimit, type));
   }
 
   @Override
   public ExportedBlockKeys getBlockKeys() throws IOException {
-    superusers.check("getBlockKeys");
-    return tokens.keys();
+    superusers.checkSuperuserPrivilege("getBlockKeys");
+    return tokens.exportKeys();
   }
 
   @Override
   public NamespaceInfo versionRequest() throws IOException {
-    return datanodeCalls.versionRequest();
+    return datanodeProtocol.versionRequest();
   }
 
   @Override

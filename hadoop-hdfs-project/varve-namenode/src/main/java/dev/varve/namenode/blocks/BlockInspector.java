@@ -1,20 +1,20 @@
 package dev.varve.namenode.blocks;
 
-import dev.varve.dal.Limits;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
-import dev.varve.namenode.blocks.control.ClusterSafeMode;
-import dev.varve.namenode.blocks.datanodes.KnownNode;
-import dev.varve.namenode.blocks.datanodes.Site;
-import dev.varve.namenode.blocks.datanodes.Volume;
-import dev.varve.namenode.blocks.records.BlockIndexes;
-import dev.varve.namenode.blocks.records.BlockRow;
-import dev.varve.namenode.blocks.records.BlockTable;
-import dev.varve.namenode.blocks.records.Census;
-import dev.varve.namenode.blocks.records.Phase;
-import dev.varve.namenode.blocks.records.Records;
-import dev.varve.namenode.blocks.records.ReplicaState;
-import dev.varve.namenode.blocks.records.Tally;
+import dev.varve.namenode.blocks.admin.ClusterSafeMode;
+import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
+import dev.varve.namenode.blocks.datanodes.DatanodeStorageInfo;
+import dev.varve.namenode.blocks.datanodes.StorageEntry;
+import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.blocks.tables.BlockCounterType;
+import dev.varve.namenode.blocks.tables.BlockIndexes;
+import dev.varve.namenode.blocks.tables.BlockPhase;
+import dev.varve.namenode.blocks.tables.BlockReplicas;
+import dev.varve.namenode.blocks.tables.BlockRow;
+import dev.varve.namenode.blocks.tables.BlockTable;
+import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -30,18 +30,18 @@ import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 /** Reads the state of blocks and DataNodes for fsck, verify, metrics and the web pages. */
 public final class BlockInspector {
   /** The maximum number of blocks that one call returns or looks up. */
-  public static final int MAX_PAGE = Limits.MAX_SCAN_ROWS;
+  public static final int MAX_PAGE_SIZE = StoreLimits.MAX_SCAN_ROWS;
 
   /**
    * A replica.
    *
    * @param reachable whether its DataNode is live and its storage has not failed
    */
-  public record Replica(
+  public record ReplicaDetails(
       DatanodeInfo node,
       String storageId,
       StorageType type,
-      ReplicaState state,
+      StoredReplicaState state,
       boolean reachable) {}
 
   /**
@@ -53,14 +53,14 @@ public final class BlockInspector {
    * @param live how many replicas count towards replication
    * @param missing whether no healthy replica can be reached
    */
-  public record Details(
+  public record BlockDetails(
       long id,
       long length,
       long stamp,
-      Phase phase,
+      BlockPhase phase,
       long writer,
       Map<Integer, Long> references,
-      List<Replica> replicas,
+      List<ReplicaDetails> replicas,
       int live,
       boolean missing,
       boolean onOneRack) {
@@ -79,7 +79,7 @@ public final class BlockInspector {
    * @param beingCopied blocks with a pending reconstruction
    * @param deletions replicas, not blocks, that are pending deletion
    */
-  public record Health(
+  public record BlockStats(
       long blocks,
       long lowRedundancy,
       long endangered,
@@ -100,113 +100,118 @@ public final class BlockInspector {
    * A DataNode.
    *
    * @param owner the member id of the NameNode that the DataNode treats as active
-   * @param blocksHoldingIt how many blocks keep it from being decommissioned or entering
+   * @param underReplicatedBlocks how many blocks keep it from being decommissioned or entering
    *     maintenance
    */
-  public record NodeStatus(
+  public record DatanodeStatus(
       DatanodeInfo info,
       boolean live,
       boolean stale,
       boolean reported,
       long owner,
       int failedVolumes,
-      long blocksHoldingIt,
+      long underReplicatedBlocks,
       List<StorageReport> storages) {}
 
   /** Receives the blocks of a sweep. */
   public interface Visitor {
     /** Returns whether to go on. */
-    boolean visit(Details block) throws IOException;
+    boolean visit(BlockDetails block) throws IOException;
   }
 
-  private final Records records;
+  private final BlockContext context;
   private final ClusterSafeMode safeMode;
-  private final CorruptReplicaChecks rechecks;
+  private final CorruptReplicaRechecker rechecker;
 
-  BlockInspector(Records records, ClusterSafeMode safeMode, CorruptReplicaChecks rechecks) {
-    this.rechecks = rechecks;
-    this.records = records;
+  BlockInspector(
+      BlockContext context, ClusterSafeMode safeMode, CorruptReplicaRechecker rechecker) {
+    this.rechecker = rechecker;
+    this.context = context;
     this.safeMode = safeMode;
   }
 
-  /** Visits every block in no particular order, a page at a time; see {@code Store.sweep}. */
+  /** Visits every block in no particular order, a page at a time; see {@code Store.forEachRow}. */
   public void forEach(Visitor visitor) throws IOException {
     BlockTable.sweep(
-        records.runner(),
-        (id, row) -> visitor.visit(records.runner().read(tx -> describe(tx, id, row))));
+        context.runner(),
+        (id, row) -> visitor.visit(context.runner().read(tx -> describe(tx, id, row))));
   }
 
   /** Describes those of the blocks that exist, in one round trip. */
-  public Map<Long, Details> lookUp(Transaction tx, Collection<Long> ids) throws IOException {
-    Map<Long, Details> found = new LinkedHashMap<>();
-    for (var block : records.blocks().read(tx, ids).entrySet()) {
+  public Map<Long, BlockDetails> lookUp(Transaction tx, Collection<Long> ids) throws IOException {
+    Map<Long, BlockDetails> found = new LinkedHashMap<>();
+    for (var block : context.blocks().read(tx, ids).entrySet()) {
       found.put(block.getKey(), describe(tx, block.getKey(), block.getValue()));
     }
     return found;
   }
 
-  public Map<Long, Details> lookUp(Collection<Long> ids) throws IOException {
-    return records.runner().read(tx -> lookUp(tx, ids));
+  public Map<Long, BlockDetails> lookUp(Collection<Long> ids) throws IOException {
+    return context.runner().read(tx -> lookUp(tx, ids));
   }
 
   /** The ids above {@code after}, in order, of blocks whose replicas are all corrupt or lost. */
-  public List<Long> missing(long after, int limit) throws IOException {
-    return records.runner().read(tx -> BlockIndexes.missing(tx, after, Math.min(limit, MAX_PAGE)));
+  public List<Long> missingBlocks(long after, int limit) throws IOException {
+    return context
+        .runner()
+        .read(tx -> BlockIndexes.missing(tx, after, Math.min(limit, MAX_PAGE_SIZE)));
   }
 
   /**
    * Reads the block's corrupt replicas now, and clears the mark of each that matches its checksums.
    */
-  public void recheck(long id) throws IOException {
-    rechecks.check(id);
+  public void recheckCorruptReplicas(long id) throws IOException {
+    rechecker.recheck(id);
   }
 
-  public Health health() throws IOException {
-    ToLongFunction<Tally> totals = records.runner().read(records.tallies()::totals);
-    return new Health(
-        totals.applyAsLong(Tally.BLOCKS),
-        totals.applyAsLong(Tally.LOW_REDUNDANCY),
-        totals.applyAsLong(Tally.ENDANGERED),
-        totals.applyAsLong(Tally.MISSING),
-        totals.applyAsLong(Tally.MISSING_UNREPLICATED),
-        totals.applyAsLong(Tally.WITH_CORRUPT_REPLICA),
-        totals.applyAsLong(Tally.ON_ONE_RACK),
-        totals.applyAsLong(Tally.BEING_COPIED),
-        totals.applyAsLong(Tally.DELETIONS));
+  public BlockStats blockStats() throws IOException {
+    ToLongFunction<BlockCounterType> totals = context.runner().read(context.counters()::totals);
+    return new BlockStats(
+        totals.applyAsLong(BlockCounterType.BLOCKS),
+        totals.applyAsLong(BlockCounterType.LOW_REDUNDANCY),
+        totals.applyAsLong(BlockCounterType.ENDANGERED),
+        totals.applyAsLong(BlockCounterType.MISSING),
+        totals.applyAsLong(BlockCounterType.MISSING_UNREPLICATED),
+        totals.applyAsLong(BlockCounterType.WITH_CORRUPT_REPLICA),
+        totals.applyAsLong(BlockCounterType.ON_ONE_RACK),
+        totals.applyAsLong(BlockCounterType.BEING_COPIED),
+        totals.applyAsLong(BlockCounterType.DELETIONS));
   }
 
   public Capacity capacity() throws IOException {
-    records.nodes().refresh();
-    List<KnownNode> serving = records.nodes().matching(KnownNode::isServing);
-    List<KnownNode> leaving = records.nodes().matching(node -> node.isLive() && node.isLeaving());
-    long leavingUsed = sum(leaving, Volume::getUsed);
+    context.nodes().refresh();
+    List<DatanodeDescriptor> inService =
+        context.nodes().matching(DatanodeDescriptor::isLiveAndInService);
+    List<DatanodeDescriptor> leaving =
+        context.nodes().matching(node -> node.isLive() && node.isLeavingService());
+    long leavingUsed = sum(leaving, StorageEntry::getUsed);
     return new Capacity(
-        sum(serving, Volume::getCapacity) + leavingUsed,
-        sum(serving, Volume::getUsed) + leavingUsed,
-        sum(serving, Volume::getRemaining),
-        sum(serving, Volume::getPoolUsed) + sum(leaving, Volume::getPoolUsed),
-        sum(serving, Volume::getOtherUsed));
+        sum(inService, StorageEntry::getCapacity) + leavingUsed,
+        sum(inService, StorageEntry::getUsed) + leavingUsed,
+        sum(inService, StorageEntry::getRemaining),
+        sum(inService, StorageEntry::getPoolUsed) + sum(leaving, StorageEntry::getPoolUsed),
+        sum(inService, StorageEntry::getOtherUsed));
   }
 
   /**
    * The DataNodes in order of address, except those that the include file omits or that another
    * DataNode has replaced.
    */
-  public List<NodeStatus> dataNodes() throws IOException {
-    return records.nodes().refresh().stream()
+  public List<DatanodeStatus> dataNodes() throws IOException {
+    return context.nodes().refresh().stream()
         .filter(node -> !node.row().getRetired())
         .map(
             node ->
-                new NodeStatus(
+                new DatanodeStatus(
                     node.info(),
                     node.isLive(),
-                    records.nodes().isStale(node),
-                    node.hasReported(),
+                    context.nodes().isStale(node),
+                    node.hasSentFullReport(),
                     node.row().getOwner(),
                     node.row().getFailedVolumes(),
                     node.row().getWalk().getHeld(),
                     List.of(node.storageReports())))
-        .sorted(Comparator.comparing(NodeStatus::info))
+        .sorted(Comparator.comparing(DatanodeStatus::info))
         .toList();
   }
 
@@ -215,29 +220,33 @@ public final class BlockInspector {
     return safeMode.reason();
   }
 
-  private Details describe(Transaction tx, long id, BlockRow row) throws StoreException {
-    Census census = records.blocks().census(tx, row);
-    List<Replica> replicas = new ArrayList<>();
-    for (Census.Copy copy : census.all()) {
-      Site site = copy.site();
-      replicas.add(
-          new Replica(
-              copy.node().info(), site.storageId(), site.type(), copy.state(), copy.isReachable()));
+  private BlockDetails describe(Transaction tx, long id, BlockRow row) throws StoreException {
+    BlockReplicas replicas = context.blocks().replicasOf(tx, row);
+    List<ReplicaDetails> described = new ArrayList<>();
+    for (BlockReplicas.Replica replica : replicas.all()) {
+      DatanodeStorageInfo storage = replica.storage();
+      described.add(
+          new ReplicaDetails(
+              replica.node().info(),
+              storage.storageId(),
+              storage.type(),
+              replica.state(),
+              replica.isReachable()));
     }
-    return new Details(
+    return new BlockDetails(
         id,
         row.getLength(),
         row.getStamp(),
         row.getPhase(),
         row.getWriter(),
         row.getReferencesMap(),
-        replicas,
-        census.live().size(),
-        census.isMissing(),
-        census.isOnOneRack());
+        described,
+        replicas.live().size(),
+        replicas.isMissing(),
+        replicas.isOnOneRack());
   }
 
-  private static long sum(List<KnownNode> nodes, ToLongFunction<Volume> figure) {
-    return nodes.stream().mapToLong(node -> node.total(figure)).sum();
+  private static long sum(List<DatanodeDescriptor> nodes, ToLongFunction<StorageEntry> value) {
+    return nodes.stream().mapToLong(node -> node.sumOverStorages(value)).sum();
   }
 }

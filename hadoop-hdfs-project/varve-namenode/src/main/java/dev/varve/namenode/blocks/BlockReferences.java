@@ -2,13 +2,13 @@ package dev.varve.namenode.blocks;
 
 import dev.varve.dal.Transaction;
 
-/** The part of {@link Blocks} that must be told of each change to a file's extents. */
+/** The part of {@link BlockManager} that must be told of each change to a file's extents. */
 public interface BlockReferences {
   /**
    * Adds {@code count} references that each ask for the replication. A negative count drops
    * references.
    */
-  void reference(Transaction tx, long blockId, int replication, int count);
+  void addReferences(Transaction tx, long blockId, int replication, int count);
 
   /** Prevents the block from being reopened for append, even by a file that sees all of it. */
   void seal(Transaction tx, long blockId);

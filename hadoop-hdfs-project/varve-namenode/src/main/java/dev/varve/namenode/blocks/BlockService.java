@@ -1,30 +1,30 @@
 package dev.varve.namenode.blocks;
 
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.blocks.control.ClusterSafeMode;
-import dev.varve.namenode.blocks.control.ColdStart;
-import dev.varve.namenode.blocks.control.Controls;
-import dev.varve.namenode.blocks.control.History;
-import dev.varve.namenode.blocks.control.Hosts;
-import dev.varve.namenode.blocks.datanodes.NodeTable;
-import dev.varve.namenode.blocks.datanodes.Ownership;
-import dev.varve.namenode.blocks.datanodes.Racks;
-import dev.varve.namenode.blocks.datanodes.TargetChooser;
-import dev.varve.namenode.blocks.records.Records;
-import dev.varve.namenode.blocks.reports.DataNodeCalls;
+import dev.varve.namenode.blocks.admin.BlockControlTable;
+import dev.varve.namenode.blocks.admin.ClusterSafeMode;
+import dev.varve.namenode.blocks.admin.FutureBlockGuard;
+import dev.varve.namenode.blocks.admin.HostFileManager;
+import dev.varve.namenode.blocks.admin.StartupSafeMode;
+import dev.varve.namenode.blocks.datanodes.BlockPlacementPolicy;
+import dev.varve.namenode.blocks.datanodes.DatanodeManager;
+import dev.varve.namenode.blocks.datanodes.DatanodeTable;
+import dev.varve.namenode.blocks.datanodes.RackResolver;
+import dev.varve.namenode.blocks.protocol.DatanodeProtocolHandler;
+import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
+import dev.varve.namenode.blocks.redundancy.HeartbeatManager;
+import dev.varve.namenode.blocks.redundancy.RedundancyMonitor;
+import dev.varve.namenode.blocks.redundancy.RedundancyPlanner;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.transfer.DataTransferClient;
 import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
-import dev.varve.namenode.blocks.upkeep.Mender;
-import dev.varve.namenode.blocks.upkeep.NodeWatch;
-import dev.varve.namenode.blocks.upkeep.Recoveries;
-import dev.varve.namenode.blocks.upkeep.Repair;
-import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.cluster.SafeMode;
-import dev.varve.namenode.cluster.Superusers;
-import dev.varve.namenode.security.BlockTokens;
+import dev.varve.namenode.cluster.SuperuserChecker;
+import dev.varve.namenode.security.BlockTokenIssuer;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
@@ -42,11 +42,11 @@ import org.apache.hadoop.ipc.StandbyException;
  * tasks.
  */
 public final class BlockService implements Closeable {
-  private final StoredBlocks blocks;
+  private final BlockManagerImpl blockManager;
   private final ClusterSafeMode safeMode;
-  private final DataNodeCalls datanodeCalls;
+  private final DatanodeProtocolHandler datanodeHandler;
   private final BalancerCalls balancerCalls;
-  private final AdminCalls adminCalls;
+  private final BlockAdminCalls adminCalls;
   private final BlockInspector inspector;
 
   /** Registers the periodic tasks, and begins a cold start if no other NameNode is running. */
@@ -54,7 +54,7 @@ public final class BlockService implements Closeable {
       Configuration conf,
       TransactionRunner runner,
       Membership membership,
-      Chores chores,
+      PeriodicTasks tasks,
       FileSystemIdentity identity,
       Clock clock)
       throws IOException {
@@ -62,7 +62,7 @@ public final class BlockService implements Closeable {
         conf,
         runner,
         membership,
-        chores,
+        tasks,
         identity,
         clock,
         tokens -> new DataTransferClient(conf, tokens));
@@ -73,67 +73,79 @@ public final class BlockService implements Closeable {
       Configuration conf,
       TransactionRunner runner,
       Membership membership,
-      Chores chores,
+      PeriodicTasks tasks,
       FileSystemIdentity identity,
       Clock clock,
-      Function<BlockTokens, ReplicaTransfers> transport)
+      Function<BlockTokenIssuer, ReplicaTransfers> transport)
       throws IOException {
 
     BlockSettings settings = BlockSettings.read(conf);
-    Records records = Records.open(runner, identity.blockPoolId(), settings, clock);
-    NodeTable nodes = records.nodes();
-    Controls controls = new Controls(runner);
-    Hosts hosts = new Hosts(conf, controls, nodes, clock);
-    History history = new History(records, controls);
-    ColdStart coldStart = new ColdStart(records, controls);
-    Racks racks = new Racks(conf, nodes);
-    TargetChooser chooser = new TargetChooser(nodes, racks, settings);
-    Recoveries recoveries = new Recoveries(records);
-    Ownership ownership = new Ownership(runner, membership, nodes, racks, settings, clock);
-    Superusers superusers = new Superusers(conf);
-    BlockTokens tokens = new BlockTokens(conf, runner, identity.blockPoolId(), clock);
+    BlockContext context = BlockContext.open(runner, identity.blockPoolId(), settings, clock);
+    DatanodeTable nodes = context.nodes();
+    BlockControlTable controlTable = new BlockControlTable(runner);
+    HostFileManager hostFileManager = new HostFileManager(conf, controlTable, nodes, clock);
+    FutureBlockGuard futureBlockGuard = new FutureBlockGuard(context, controlTable);
+    StartupSafeMode startupSafeMode = new StartupSafeMode(context, controlTable);
+    RackResolver rackResolver = new RackResolver(conf, nodes);
+    BlockPlacementPolicy placementPolicy = new BlockPlacementPolicy(nodes, rackResolver, settings);
+    BlockRecoveryManager recoveryManager = new BlockRecoveryManager(context);
+    DatanodeManager datanodeManager =
+        new DatanodeManager(runner, membership, nodes, rackResolver, settings, clock);
+    SuperuserChecker superusers = new SuperuserChecker(conf);
+    BlockTokenIssuer tokens = new BlockTokenIssuer(conf, runner, identity.blockPoolId(), clock);
 
-    safeMode = new ClusterSafeMode(controls, history, nodes, membership);
-    Locations locations = new Locations(records, racks, tokens);
+    safeMode = new ClusterSafeMode(controlTable, futureBlockGuard, nodes, membership);
+    LocatedBlockFactory locatedBlocks = new LocatedBlockFactory(context, rackResolver, tokens);
     ReplicaTransfers transfers = transport.apply(tokens);
-    CorruptReplicaChecks rechecks = new CorruptReplicaChecks(records, locations, transfers);
-    blocks = new StoredBlocks(records, locations, chooser, recoveries, tokens, transfers);
-    inspector = new BlockInspector(records, safeMode, rechecks);
-    datanodeCalls =
-        new DataNodeCalls(
-            records,
-            new DataNodeCalls.Parts(
+    CorruptReplicaRechecker rechecker =
+        new CorruptReplicaRechecker(context, locatedBlocks, transfers);
+    blockManager =
+        new BlockManagerImpl(
+            context, locatedBlocks, placementPolicy, recoveryManager, tokens, transfers);
+    inspector = new BlockInspector(context, safeMode, rechecker);
+    datanodeHandler =
+        new DatanodeProtocolHandler(
+            context,
+            new DatanodeProtocolHandler.Services(
                 identity,
-                ownership,
-                hosts,
-                history,
+                datanodeManager,
+                hostFileManager,
+                futureBlockGuard,
                 safeMode,
-                recoveries,
+                recoveryManager,
                 tokens,
-                blocks::announceRecovery));
-    balancerCalls = new BalancerCalls(records, datanodeCalls, superusers, tokens);
-    adminCalls = new AdminCalls(records, inspector, safeMode, hosts, superusers, tokens);
+                blockManager::notifyRecovered));
+    balancerCalls = new BalancerCalls(context, datanodeHandler, superusers, tokens);
+    adminCalls =
+        new BlockAdminCalls(context, inspector, safeMode, hostFileManager, superusers, tokens);
 
-    history.start();
-    if (coldStart.beginIfAlone(membership)) {
-      hosts.apply();
+    futureBlockGuard.start();
+    if (startupSafeMode.beginIfAlone(membership)) {
+      hostFileManager.apply();
     }
 
-    Repair repair = new Repair(records.blocks(), chooser, recoveries, settings);
-    Mender mender = new Mender(records, membership, safeMode, repair);
-    tokens.schedule(chores, membership);
-    chores.every(Controls.REFRESH_PAUSE, "safe mode", controls::refresh);
-    chores.every(settings.heartbeat(), "DataNode view", nodes::refresh);
-    chores.every(Duration.ofSeconds(1), "store history", history::watch);
-    chores.asLeader(
-        settings.heartbeat(), "DataNode watch", new NodeWatch(records, membership)::look);
-    chores.asLeader(settings.repairs().interval(), "block repair", mender::takeTurn);
-    chores.asLeader(settings.patience(), "corrupt replica checks", rechecks::takeTurn);
-    chores.asLeader(Controls.REFRESH_PAUSE, "cold start", coldStart::advance);
+    RedundancyPlanner planner =
+        new RedundancyPlanner(context.blocks(), placementPolicy, recoveryManager, settings);
+    RedundancyMonitor redundancyMonitor =
+        new RedundancyMonitor(context, membership, safeMode, planner);
+    tokens.scheduleKeyRolling(tasks, membership);
+    tasks.schedule(BlockControlTable.REFRESH_INTERVAL, "safe mode", controlTable::refresh);
+    tasks.schedule(settings.heartbeatInterval(), "DataNode view", nodes::refresh);
+    tasks.schedule(Duration.ofSeconds(1), "store history", futureBlockGuard::checkForLostCommits);
+    tasks.scheduleOnLeader(
+        settings.heartbeatInterval(),
+        "DataNode watch",
+        new HeartbeatManager(context, membership)::heartbeatCheck);
+    tasks.scheduleOnLeader(
+        settings.redundancy().interval(), "block repair", redundancyMonitor::runRound);
+    tasks.scheduleOnLeader(
+        settings.commandTimeout(), "corrupt replica checks", rechecker::recheckNextPage);
+    tasks.scheduleOnLeader(
+        BlockControlTable.REFRESH_INTERVAL, "cold start", startupSafeMode::checkProgress);
   }
 
-  public Blocks blocks() {
-    return blocks;
+  public BlockManager blockManager() {
+    return blockManager;
   }
 
   public SafeMode safeMode() {
@@ -141,7 +153,7 @@ public final class BlockService implements Closeable {
   }
 
   public DatanodeProtocol datanodeProtocol() {
-    return datanodeCalls;
+    return datanodeHandler;
   }
 
   public NamenodeProtocol namenodeProtocol() {
@@ -153,7 +165,7 @@ public final class BlockService implements Closeable {
     return List.of(adminCalls);
   }
 
-  public AdminCalls admin() {
+  public BlockAdminCalls admin() {
     return adminCalls;
   }
 
@@ -167,13 +179,13 @@ public final class BlockService implements Closeable {
    */
   @Override
   public void close() {
-    whileWaitingForCopy(
+    setCopyWaitAction(
         () -> {
           throw new StandbyException("This NameNode is stopping");
         });
   }
 
-  void whileWaitingForCopy(Chores.Chore action) {
-    blocks.copies().whileWaiting(action);
+  void setCopyWaitAction(PeriodicTasks.Task action) {
+    blockManager.prefixCopier().setWaitAction(action);
   }
 }

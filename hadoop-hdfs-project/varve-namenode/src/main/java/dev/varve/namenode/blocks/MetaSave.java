@@ -1,8 +1,8 @@
 package dev.varve.namenode.blocks;
 
-import dev.varve.namenode.blocks.records.BlockIndexes;
-import dev.varve.namenode.blocks.records.Lane;
-import dev.varve.namenode.blocks.records.Records;
+import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.blocks.tables.BlockIndexes;
+import dev.varve.namenode.blocks.tables.BlockQueue;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -12,13 +12,13 @@ import java.util.stream.Collectors;
 
 /** The report of {@code dfsadmin -metasave}: the counts, the head of each queue, the DataNodes. */
 final class MetaSave {
-  private static final int LISTED = 1000;
+  private static final int MAX_LISTED_BLOCKS = 1000;
 
-  private final Records records;
+  private final BlockContext context;
   private final BlockInspector inspector;
 
-  MetaSave(Records records, BlockInspector inspector) {
-    this.records = records;
+  MetaSave(BlockContext context, BlockInspector inspector) {
+    this.context = context;
     this.inspector = inspector;
   }
 
@@ -34,30 +34,33 @@ final class MetaSave {
   }
 
   private List<String> lines() throws IOException {
-    BlockInspector.Health health = inspector.health();
-    List<BlockInspector.NodeStatus> nodes = inspector.dataNodes();
-    long live = nodes.stream().filter(BlockInspector.NodeStatus::live).count();
+    BlockInspector.BlockStats blockStats = inspector.blockStats();
+    List<BlockInspector.DatanodeStatus> nodes = inspector.dataNodes();
+    long live = nodes.stream().filter(BlockInspector.DatanodeStatus::live).count();
     List<String> lines = new ArrayList<>();
-    lines.add(health.blocks() + " blocks");
+    lines.add(blockStats.blocks() + " blocks");
     lines.add("Live Datanodes: " + live);
     lines.add("Dead Datanodes: " + (nodes.size() - live));
-    lines.add("Metasave: Blocks waiting for reconstruction: " + health.lowRedundancy());
-    for (Lane lane : List.of(Lane.LAST_COPY, Lane.FEW_COPIES, Lane.SHORT, Lane.PARKED)) {
+    lines.add("Metasave: Blocks waiting for reconstruction: " + blockStats.lowRedundancy());
+    for (BlockQueue queue :
+        List.of(BlockQueue.LAST_COPY, BlockQueue.FEW_COPIES, BlockQueue.SHORT, BlockQueue.PARKED)) {
       describe(
-          records.runner().read(tx -> BlockIndexes.queued(tx, lane, Long.MAX_VALUE, LISTED)),
+          context
+              .runner()
+              .read(tx -> BlockIndexes.queued(tx, queue, Long.MAX_VALUE, MAX_LISTED_BLOCKS)),
           lines);
     }
-    lines.add("Metasave: Blocks currently missing: " + health.missing());
-    describe(inspector.missing(Long.MIN_VALUE, LISTED), lines);
-    lines.add("Metasave: Blocks being replicated: " + health.beingCopied());
-    lines.add("Metasave: Blocks " + health.deletions() + " waiting deletion.");
+    lines.add("Metasave: Blocks currently missing: " + blockStats.missing());
+    describe(inspector.missingBlocks(Long.MIN_VALUE, MAX_LISTED_BLOCKS), lines);
+    lines.add("Metasave: Blocks being replicated: " + blockStats.beingCopied());
+    lines.add("Metasave: Blocks " + blockStats.deletions() + " waiting deletion.");
     lines.add("Metasave: Number of datanodes: " + nodes.size());
     nodes.forEach(node -> lines.add(node.info().dumpDatanode()));
     return lines;
   }
 
   private void describe(List<Long> ids, List<String> lines) throws IOException {
-    for (BlockInspector.Details block : inspector.lookUp(ids).values()) {
+    for (BlockInspector.BlockDetails block : inspector.lookUp(ids).values()) {
       String replicas =
           block.replicas().stream()
               .map(each -> each.node() + " " + (each.reachable() ? each.state() : "UNREACHABLE"))

@@ -1,7 +1,7 @@
 /**
  * Block and DataNode management, the counterpart of Apache's blockmanagement package. It knows
- * files only by inode id. Start at {@link Blocks}, which files and snapshots call, and at {@link
- * BlockService}, which connects the parts.
+ * files only by inode id. Start at {@link BlockManager}, which files and snapshots call, and at
+ * {@link BlockService}, which connects the parts.
  */
 @InterfaceAudience.Private
 @NullMarked

@@ -24,7 +24,7 @@ public final class CallWaits {
   }
 
   /** How long a call waits for a block to be copied: well within a client's RPC timeout. */
-  public static final Duration LONGEST_COPY = Duration.ofSeconds(45);
+  public static final Duration MAX_BLOCK_COPY_WAIT = Duration.ofSeconds(45);
 
   private static final ThreadLocal<@Nullable BooleanSupplier> RESERVE_THREAD = new ThreadLocal<>();
 

@@ -29,10 +29,10 @@ import org.slf4j.LoggerFactory;
  */
 public final class ClusterClock extends Clock implements ClusterTime {
   private static final Logger LOG = LoggerFactory.getLogger(ClusterClock.class);
-  private static final Duration SYNC_PAUSE = Duration.ofMillis(500);
+  private static final Duration SYNC_INTERVAL = Duration.ofMillis(500);
 
   /** Long enough for ten syncs by another NameNode, or for one DataNode heartbeat with a margin. */
-  private static final Duration START_PATIENCE = Duration.ofSeconds(5);
+  private static final Duration BOOTSTRAP_TIMEOUT = Duration.ofSeconds(5);
 
   /** Limits slewing to 1%: far more than clocks drift, and too little to matter to a timeout. */
   private static final int SLEW_DIVISOR = 100;
@@ -41,7 +41,7 @@ public final class ClusterClock extends Clock implements ClusterTime {
    * A generation stamp with a later time is corrupt. Advancing past it would leave no stamps to
    * issue.
    */
-  private static final long LATEST_MILLIS = Long.MAX_VALUE / 2 / 1000;
+  private static final long MAX_MILLIS = Long.MAX_VALUE / 2 / 1000;
 
   /**
    * Reads times from other tables of the store, which releases without a cluster clock write too.
@@ -61,13 +61,13 @@ public final class ClusterClock extends Clock implements ClusterTime {
    * @param micros cluster time at that moment
    * @param slewMicros how much cluster time has to gain, or lose, to reach the date
    */
-  private record Anchor(ClockRow row, long nanos, long micros, long slewMicros) {
+  private record LastSync(ClockRow row, long nanos, long micros, long slewMicros) {
     long microsAt(long nowNanos) {
       long elapsed = TimeUnit.NANOSECONDS.toMicros(Math.max(0, nowNanos - nanos));
       // Slewing also moves the date until the next sync corrects that, so it stops soon after the
       // syncs do.
-      long most = Math.min(elapsed, ClockRows.BREAK_MILLIS * 1000) / SLEW_DIVISOR;
-      return micros + elapsed + Longs.constrainToRange(slewMicros, -most, most);
+      long maxSlew = Math.min(elapsed, ClockTable.MAX_SYNC_GAP_MILLIS * 1000) / SLEW_DIVISOR;
+      return micros + elapsed + Longs.constrainToRange(slewMicros, -maxSlew, maxSlew);
     }
 
     long dateAt(long nowNanos) {
@@ -76,23 +76,26 @@ public final class ClusterClock extends Clock implements ClusterTime {
   }
 
   /** The row that a sync wrote, and whether cluster time may be slewed towards the date. */
-  private record Synced(ClockRow row, boolean maySlew) {}
+  private record SyncResult(ClockRow row, boolean maySlew) {}
 
   private final TransactionRunner runner;
   private final Membership membership;
   private final MachineClock machine;
   private final Clock calendar =
       ((InstantSource) () -> Instant.ofEpochMilli(date())).withZone(ZoneOffset.UTC);
-  private final AtomicLong latest = new AtomicLong();
-  private volatile Anchor anchor;
-  private long skewWarnedOf;
+  private final AtomicLong lastReturnedMillis = new AtomicLong();
+  private volatile LastSync lastSync;
+  private long lastLoggedSkew;
 
   private ClusterClock(
-      TransactionRunner runner, Membership membership, MachineClock machine, ClockStart.Start at) {
+      TransactionRunner runner,
+      Membership membership,
+      MachineClock machine,
+      ClockBootstrap.InitialTime at) {
     this.runner = runner;
     this.membership = membership;
     this.machine = machine;
-    this.anchor = new Anchor(at.row(), at.nanos(), at.row().getTime() * 1000, 0);
+    this.lastSync = new LastSync(at.row(), at.nanos(), at.row().getTime() * 1000, 0);
   }
 
   /**
@@ -104,9 +107,9 @@ public final class ClusterClock extends Clock implements ClusterTime {
       Membership membership,
       MachineClock machine,
       StoredTimes stored,
-      Chores chores)
+      PeriodicTasks tasks)
       throws IOException {
-    return join(runner, membership, machine, stored, chores, START_PATIENCE);
+    return join(runner, membership, machine, stored, tasks, BOOTSTRAP_TIMEOUT);
   }
 
   static ClusterClock join(
@@ -114,20 +117,20 @@ public final class ClusterClock extends Clock implements ClusterTime {
       Membership membership,
       MachineClock machine,
       StoredTimes stored,
-      Chores chores,
-      Duration patience)
+      PeriodicTasks tasks,
+      Duration timeout)
       throws IOException {
-    ClockStart start = new ClockStart(runner, machine, stored, membership.self());
-    ClusterClock clock = new ClusterClock(runner, membership, machine, start.run(patience));
-    chores.every(SYNC_PAUSE, "clock", clock::sync);
+    ClockBootstrap start = new ClockBootstrap(runner, machine, stored, membership.selfId());
+    ClusterClock clock = new ClusterClock(runner, membership, machine, start.run(timeout));
+    tasks.schedule(SYNC_INTERVAL, "clock", clock::sync);
     return clock;
   }
 
   @Override
   public long millis() {
-    long now = anchor.microsAt(machine.monotonicNanos()) / 1000;
-    long seen = latest.get();
-    return now <= seen ? seen : latest.accumulateAndGet(now, Math::max);
+    long now = lastSync.microsAt(machine.monotonicNanos()) / 1000;
+    long seen = lastReturnedMillis.get();
+    return now <= seen ? seen : lastReturnedMillis.accumulateAndGet(now, Math::max);
   }
 
   @Override
@@ -157,25 +160,25 @@ public final class ClusterClock extends Clock implements ClusterTime {
 
   /** How far this machine's wall clock is ahead of the date that the NameNodes agree on. */
   public long skewMillis() {
-    return machine.wallMillis() - anchor.dateAt(machine.monotonicNanos());
+    return machine.wallMillis() - lastSync.dateAt(machine.monotonicNanos());
   }
 
   @Override
   public long dateBefore(Duration age) {
-    return ClockRows.dateBefore(anchor.row(), age.toMillis());
+    return ClockTable.dateBefore(lastSync.row(), age.toMillis());
   }
 
   @Override
   public long runningSince(Transaction tx) throws StoreException {
-    ClockRow row = requireNonNullElse(tx.read(ClockRows.TABLE, ClockRows.KEY), anchor.row());
+    ClockRow row = requireNonNullElse(tx.read(ClockTable.TABLE, ClockTable.KEY), lastSync.row());
     long now = millis();
     // An outage or step that no sync has recorded yet.
-    return now - row.getTime() > ClockRows.BREAK_MILLIS ? now : row.getRunningSince();
+    return now - row.getTime() > ClockTable.MAX_SYNC_GAP_MILLIS ? now : row.getRunningSince();
   }
 
   @Override
-  public void skipPast(long millis) throws IOException {
-    if (millis > millis() && millis < LATEST_MILLIS) {
+  public void advancePast(long millis) throws IOException {
+    if (millis > millis() && millis < MAX_MILLIS) {
       sync(millis);
     }
   }
@@ -186,67 +189,70 @@ public final class ClusterClock extends Clock implements ClusterTime {
   }
 
   private synchronized void sync(long reached) throws IOException {
-    ClockRow last = anchor.row();
-    Synced synced = runner.write(tx -> advance(tx, last, reached));
-    ClockRow row = synced.row();
+    ClockRow last = lastSync.row();
+    SyncResult result = runner.write(tx -> advance(tx, last, reached));
+    ClockRow row = result.row();
     long nanos = machine.monotonicNanos();
-    long micros = Math.max(anchor.microsAt(nanos), row.getTime() * 1000);
-    long date = preferringOwnClock(micros / 1000 + row.getCalendarOffset());
-    anchor = new Anchor(row, nanos, micros, synced.maySlew() ? (date - micros / 1000) * 1000 : 0);
-    warn(last, row);
+    long micros = Math.max(lastSync.microsAt(nanos), row.getTime() * 1000);
+    long date = preferLocalClock(micros / 1000 + row.getCalendarOffset());
+    lastSync =
+        new LastSync(row, nanos, micros, result.maySlew() ? (date - micros / 1000) * 1000 : 0);
+    logStepsAndSkew(last, row);
   }
 
-  private Synced advance(Transaction tx, ClockRow last, long reached) throws IOException {
-    long self = membership.self();
-    Map<Long, MemberRow> others = StoreMembership.others(tx, self);
-    ClockRow locked = tx.lock(ClockRows.TABLE, ClockRows.KEY, LockMode.EXCLUSIVE);
+  private SyncResult advance(Transaction tx, ClockRow last, long reached) throws IOException {
+    long self = membership.selfId();
+    Map<Long, MemberRow> others = StoreMembership.readOtherMembers(tx, self);
+    ClockRow locked = tx.lock(ClockTable.TABLE, ClockTable.KEY, LockMode.EXCLUSIVE);
     // The store may have been restored from a backup while this NameNode was running.
     ClockRow newest = locked == null || locked.getTime() < last.getTime() ? last : locked;
     ClockRow row =
-        ClockRows.advanced(newest, self, others.keySet(), millis(), machine.wallMillis());
+        ClockTable.advance(newest, self, others.keySet(), millis(), machine.wallMillis());
     if (reached > row.getTime()) {
-      row = ClockRows.stepped(row, ClockRows.beyond(reached, row.getTime()) - row.getTime());
+      row =
+          ClockTable.stepForward(
+              row, ClockTable.timeSafelyAfter(reached, row.getTime()) - row.getTime());
     }
-    ClockRows.save(tx, locked, row);
+    ClockTable.save(tx, locked, row);
     // A NameNode of an older release uses its wall clock: it has no vote, and would not slew along.
-    return new Synced(row, others.values().stream().allMatch(MemberRow::getKeepsClusterTime));
+    return new SyncResult(row, others.values().stream().allMatch(MemberRow::getKeepsClusterTime));
   }
 
   private long date() {
-    return preferringOwnClock(anchor.dateAt(machine.monotonicNanos()));
+    return preferLocalClock(lastSync.dateAt(machine.monotonicNanos()));
   }
 
   /**
    * Returns the local wall clock if it is within tolerance of the agreed date, since it is then
    * more precise than a date that came through the store.
    */
-  private long preferringOwnClock(long agreedDate) {
+  private long preferLocalClock(long agreedDate) {
     long wall = machine.wallMillis();
-    return ClockRows.agree(wall, agreedDate) ? wall : agreedDate;
+    return ClockTable.areWithinTolerance(wall, agreedDate) ? wall : agreedDate;
   }
 
-  private void warn(ClockRow last, ClockRow row) {
+  private void logStepsAndSkew(ClockRow last, ClockRow row) {
     long step = row.getCalendarOffset() - last.getCalendarOffset();
-    if (!ClockRows.agree(step, 0)) {
+    if (!ClockTable.areWithinTolerance(step, 0)) {
       LOG.warn(
           "A clock has stepped: the cluster's date is now {}, and its time for deadlines {}",
           calendar.instant(),
           instant());
     }
     long skew = skewMillis();
-    if (ClockRows.agree(skew, 0)) {
-      if (skewWarnedOf != 0) {
+    if (ClockTable.areWithinTolerance(skew, 0)) {
+      if (lastLoggedSkew != 0) {
         LOG.info("This machine's clock agrees with the cluster's again");
       }
-      skewWarnedOf = 0;
-    } else if (!ClockRows.agree(skew, skewWarnedOf)) {
+      lastLoggedSkew = 0;
+    } else if (!ClockTable.areWithinTolerance(skew, lastLoggedSkew)) {
       LOG.warn(
           "This machine's clock is {} s {} the cluster's, which says {}. This NameNode goes by the"
               + " cluster's: set the clock that is wrong",
           Math.round(Math.abs(skew) / 1000.0),
           skew > 0 ? "ahead of" : "behind",
           calendar.instant());
-      skewWarnedOf = skew;
+      lastLoggedSkew = skew;
     }
   }
 }

@@ -22,7 +22,7 @@ public interface ClusterTime {
    * cluster time and date, and is assumed to have had no outage or step.
    */
   static ClusterTime of(Clock clock) {
-    return clock instanceof ClusterTime time ? time : new TrustedTime(clock);
+    return clock instanceof ClusterTime time ? time : new StandaloneTime(clock);
   }
 
   /**
@@ -49,5 +49,5 @@ public interface ClusterTime {
    * Moves cluster time past the given time. Call it on finding that the cluster had once reached
    * that time and the store has lost the fact, for example in a restore from a backup.
    */
-  void skipPast(long millis) throws IOException;
+  void advancePast(long millis) throws IOException;
 }

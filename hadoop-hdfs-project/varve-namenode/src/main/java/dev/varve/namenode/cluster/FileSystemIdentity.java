@@ -75,7 +75,7 @@ public record FileSystemIdentity(
    * transaction ends. A NameNode calls this as it joins, so it cannot join in the middle of the
    * transaction that checks all members and finalizes an upgrade.
    */
-  static void holdFormat(Transaction tx) throws StoreException {
+  static void checkAndLockFormat(Transaction tx) throws StoreException {
     tx.lock(TABLE, KEY, LockMode.SHARED);
     read(tx);
   }

@@ -36,7 +36,7 @@ public final class FormatVersion {
    *
    * @param feature starts the message, as in "Cancelling a job"
    */
-  public static void require(Transaction tx, String feature) throws IOException {
+  public static void requireFinalized(Transaction tx, String feature) throws IOException {
     if (!isFinalized(tx)) {
       throw new UnsupportedActionException(
           "%s needs store format %d: once every NameNode runs this release, run 'hdfs dfsadmin -finalizeUpgrade'"
@@ -48,7 +48,7 @@ public final class FormatVersion {
    * Raises the store to the newest format, and returns false if it has that already. No NameNode
    * can join until the transaction ends.
    */
-  public static boolean raise(Transaction tx) throws IOException {
+  public static boolean finalizeUpgrade(Transaction tx) throws IOException {
     FormatRow row =
         requireNonNull(
             tx.lock(FileSystemIdentity.TABLE, FileSystemIdentity.KEY, LockMode.EXCLUSIVE));
@@ -56,7 +56,7 @@ public final class FormatVersion {
       return false;
     }
     List<String> older =
-        StoreMembership.rows(tx, Visibility.SETTLED).values().stream()
+        StoreMembership.readMemberRows(tx, Visibility.SETTLED).values().stream()
             .filter(member -> member.getNewestFormat() < NEWEST)
             .map(MemberRow::getAddress)
             .sorted()

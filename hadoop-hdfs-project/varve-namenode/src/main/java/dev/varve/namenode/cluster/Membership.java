@@ -13,10 +13,10 @@ public interface Membership {
    * This NameNode's member id, which is never 0 and never reused. A NameNode that the others have
    * declared dead rejoins under a new id, so do not cache the result.
    */
-  long self();
+  long selfId();
 
   /** The ids of the live NameNodes, as last seen. */
-  Set<Long> live();
+  Set<Long> liveIds();
 
   /**
    * Whether this NameNode believes that it is the leader. Only {@link #fence} makes that certain.

@@ -12,5 +12,5 @@ public interface SafeMode {
    *
    * @param refusal the start of the message, such as "Cannot create directory /a"
    */
-  void check(Supplier<String> refusal) throws IOException;
+  void checkNotInSafeMode(Supplier<String> refusal) throws IOException;
 }

@@ -4,11 +4,11 @@ import com.google.common.collect.ImmutableMap;
 import com.google.common.collect.Maps;
 import dev.varve.dal.Backoff;
 import dev.varve.dal.Key;
-import dev.varve.dal.Limits;
-import dev.varve.dal.Lock;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Range;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.Row;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
@@ -40,60 +40,60 @@ public final class StoreMembership implements Membership, Closeable {
 
   private static final Table<LeaderRow> LEADER = Table.declare(1, "leader", LeaderRow.parser());
   static final Table<MemberRow> MEMBERS = Table.declare(2, "members", MemberRow.parser());
-  private static final Key THE_LEADER = Key.of(0);
+  private static final Key LEADER_KEY = Key.of(0);
   private static final int RENEWALS_PER_LEASE = 10;
 
   /** A NameNode that holds a NameNode lease, and the address at which clients reach it. */
-  public record Member(long id, String address, boolean leads) {}
+  public record Member(long id, String address, boolean isLeader) {}
 
-  private record View(Map<Long, MemberRow> members, LeaderRow leader) {}
+  private record ClusterView(Map<Long, MemberRow> members, LeaderRow leader) {}
 
   /** A member's last seen count of renewals, and for how many polls it has not changed. */
-  private record Stillness(long renewals, int looks) {}
+  private record RenewalWatch(long renewals, int unchangedPolls) {}
 
   private final TransactionRunner runner;
   private final String address;
-  private final Duration lease;
-  private final Duration pause;
-  private final Map<Long, Stillness> stillness = new HashMap<>();
+  private final Duration leaseDuration;
+  private final Duration renewInterval;
+  private final Map<Long, RenewalWatch> renewalWatches = new HashMap<>();
   private volatile long self;
   private volatile long renewedAtNanos;
   private volatile long heldSinceNanos = System.nanoTime();
-  private volatile View view = new View(Map.of(), LeaderRow.getDefaultInstance());
+  private volatile ClusterView view = new ClusterView(Map.of(), LeaderRow.getDefaultInstance());
 
-  private StoreMembership(TransactionRunner runner, String address, Duration lease) {
+  private StoreMembership(TransactionRunner runner, String address, Duration leaseDuration) {
     this.runner = runner;
     this.address = address;
-    this.lease = lease;
-    this.pause = lease.dividedBy(RENEWALS_PER_LEASE);
+    this.leaseDuration = leaseDuration;
+    this.renewInterval = leaseDuration.dividedBy(RENEWALS_PER_LEASE);
   }
 
   /**
    * Joins the cluster, and becomes the leader if there is none. The caller has bound the address,
    * so an earlier member with the same address is dead, and is removed at once.
    */
-  public static StoreMembership join(TransactionRunner runner, String address, Duration lease)
-      throws IOException {
-    StoreMembership membership = new StoreMembership(runner, address, lease);
-    for (var member : runner.read(StoreMembership::look).members().entrySet()) {
+  public static StoreMembership join(
+      TransactionRunner runner, String address, Duration leaseDuration) throws IOException {
+    StoreMembership membership = new StoreMembership(runner, address, leaseDuration);
+    for (var member : runner.read(StoreMembership::readView).members().entrySet()) {
       if (member.getValue().getAddress().equals(address)) {
         membership.remove(member.getKey(), member.getValue());
       }
     }
-    membership.enrol();
-    membership.watch();
+    membership.register();
+    membership.checkMembers();
     return membership;
   }
 
   /** Two tasks, so that waiting for a hung member's row lock never delays a renewal. */
-  public void schedule(Chores chores) {
-    chores.every(pause, "lease renewal", this::renew);
-    chores.every(pause, "leader election", this::watch);
+  public void schedule(PeriodicTasks tasks) {
+    tasks.schedule(renewInterval, "lease renewal", this::renew);
+    tasks.schedule(renewInterval, "leader election", this::checkMembers);
   }
 
   /** Lists the NameNodes that hold a NameNode lease. The caller need not be a member. */
   public static List<Member> members(Transaction tx) throws IOException {
-    View seen = look(tx);
+    ClusterView seen = readView(tx);
     return seen.members().entrySet().stream()
         .map(
             member ->
@@ -106,8 +106,8 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   /** The rows of all members except {@code self}, by member id. */
-  static Map<Long, MemberRow> others(Transaction tx, long self) throws IOException {
-    return Maps.filterKeys(rows(tx, Visibility.COMMITTED), id -> id != self);
+  static Map<Long, MemberRow> readOtherMembers(Transaction tx, long self) throws IOException {
+    return Maps.filterKeys(readMemberRows(tx, Visibility.COMMITTED), id -> id != self);
   }
 
   /**
@@ -115,12 +115,13 @@ public final class StoreMembership implements Membership, Closeable {
    * the lease's duration.
    */
   public static Optional<String> findRunning(TransactionRunner runner) throws IOException {
-    Map<Long, MemberRow> before = runner.read(StoreMembership::look).members();
-    long lease = before.values().stream().mapToLong(MemberRow::getLeaseMillis).max().orElse(0);
+    Map<Long, MemberRow> before = runner.read(StoreMembership::readView).members();
+    long leaseDuration =
+        before.values().stream().mapToLong(MemberRow::getLeaseMillis).max().orElse(0);
     Backoff backoff = new Backoff();
-    while (!backoff.hasLasted(Duration.ofMillis(lease / 2))) {
+    while (!backoff.hasElapsed(Duration.ofMillis(leaseDuration / 2))) {
       backoff.pause();
-      for (var member : runner.read(StoreMembership::look).members().entrySet()) {
+      for (var member : runner.read(StoreMembership::readView).members().entrySet()) {
         if (!Objects.equals(member.getValue(), before.get(member.getKey()))) {
           return Optional.of(member.getValue().getAddress());
         }
@@ -137,7 +138,7 @@ public final class StoreMembership implements Membership, Closeable {
    */
   public void finishJoining() throws IOException {
     renew();
-    watch();
+    checkMembers();
     if (!holdsLease()) {
       renew();
     }
@@ -145,12 +146,12 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   @Override
-  public long self() {
+  public long selfId() {
     return self;
   }
 
   @Override
-  public Set<Long> live() {
+  public Set<Long> liveIds() {
     return view.members().keySet();
   }
 
@@ -164,7 +165,7 @@ public final class StoreMembership implements Membership, Closeable {
    * be written.
    */
   public boolean holdsLease() {
-    return System.nanoTime() - renewedAtNanos < lease.toNanos();
+    return System.nanoTime() - renewedAtNanos < leaseDuration.toNanos();
   }
 
   /**
@@ -180,8 +181,9 @@ public final class StoreMembership implements Membership, Closeable {
   @Override
   public void fence(Transaction tx) throws IOException {
     LeaderRow believed = view.leader();
-    tx.lockOrRestart(List.of(Lock.on(LEADER, THE_LEADER, LockMode.SHARED)));
-    if (believed.getMember() != self || !Objects.equals(believed, tx.locked(LEADER, THE_LEADER))) {
+    tx.lockOrRestart(List.of(LockRequest.on(LEADER, LEADER_KEY, LockMode.SHARED)));
+    if (believed.getMember() != self
+        || !Objects.equals(believed, tx.getLocked(LEADER, LEADER_KEY))) {
       throw new NotLeaderException();
     }
   }
@@ -192,23 +194,23 @@ public final class StoreMembership implements Membership, Closeable {
    */
   @Override
   public void close() throws IOException {
-    view = new View(Map.of(), LeaderRow.getDefaultInstance());
+    view = new ClusterView(Map.of(), LeaderRow.getDefaultInstance());
     runner.update(tx -> tx.delete(MEMBERS, keyOf(self)));
   }
 
-  private void enrol() throws IOException {
+  private void register() throws IOException {
     long id = ThreadLocalRandom.current().nextLong(1, Long.MAX_VALUE);
     MemberRow row =
         MemberRow.newBuilder()
             .setAddress(address)
-            .setLeaseMillis(lease.toMillis())
+            .setLeaseMillis(leaseDuration.toMillis())
             .setNewestFormat(FormatVersion.NEWEST)
             .setKeepsClusterTime(true)
             .build();
     long startedAt = System.nanoTime();
     runner.update(
         tx -> {
-          FileSystemIdentity.holdFormat(tx);
+          FileSystemIdentity.checkAndLockFormat(tx);
           if (tx.readSettled(MEMBERS, keyOf(id)) == null) {
             tx.insert(MEMBERS, keyOf(id), row);
           }
@@ -230,30 +232,30 @@ public final class StoreMembership implements Membership, Closeable {
               return row != null;
             });
     if (!renewed || !holdsLease()) {
-      heldSinceNanos = System.nanoTime() + pause.toNanos();
+      heldSinceNanos = System.nanoTime() + renewInterval.toNanos();
     }
     if (renewed) {
       renewedAtNanos = startedAt;
     } else {
       LOG.warn("This NameNode was taken for dead, and joins again as a new member");
-      enrol();
+      register();
     }
   }
 
-  private void watch() throws IOException {
-    View seen = runner.read(StoreMembership::look);
+  private void checkMembers() throws IOException {
+    ClusterView seen = runner.read(StoreMembership::readView);
     view = seen;
-    stillness.keySet().retainAll(seen.members().keySet());
+    renewalWatches.keySet().retainAll(seen.members().keySet());
     for (var member : seen.members().entrySet()) {
       if (member.getKey() != self && hasExpired(member.getKey(), member.getValue())) {
         LOG.warn("The lease of NameNode {} has run out", member.getValue().getAddress());
         remove(member.getKey(), member.getValue());
-        view = runner.read(StoreMembership::look);
+        view = runner.read(StoreMembership::readView);
       }
     }
-    if (!live().contains(view.leader().getMember())) {
-      runner.update(this::standForElection);
-      view = runner.read(StoreMembership::look);
+    if (!liveIds().contains(view.leader().getMember())) {
+      runner.update(this::tryBecomeLeader);
+      view = runner.read(StoreMembership::readView);
       if (isLeader()) {
         LOG.info("NameNode {} leads in term {}", address, view.leader().getTerm());
       }
@@ -261,10 +263,11 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   private boolean hasExpired(long id, MemberRow row) {
-    Stillness before = stillness.get(id);
-    int looks = before != null && before.renewals() == row.getRenewals() ? before.looks() + 1 : 0;
-    stillness.put(id, new Stillness(row.getRenewals(), looks));
-    return pause.multipliedBy(looks).toMillis() >= row.getLeaseMillis();
+    RenewalWatch before = renewalWatches.get(id);
+    int unchangedPolls =
+        before != null && before.renewals() == row.getRenewals() ? before.unchangedPolls() + 1 : 0;
+    renewalWatches.put(id, new RenewalWatch(row.getRenewals(), unchangedPolls));
+    return renewInterval.multipliedBy(unchangedPolls).toMillis() >= row.getLeaseMillis();
   }
 
   private void remove(long id, MemberRow seen) throws IOException {
@@ -276,29 +279,30 @@ public final class StoreMembership implements Membership, Closeable {
         });
   }
 
-  private void standForElection(Transaction tx) throws IOException {
+  private void tryBecomeLeader(Transaction tx) throws IOException {
     long candidate = self;
-    LeaderRow leader = tx.lock(LEADER, THE_LEADER, LockMode.EXCLUSIVE);
+    LeaderRow leader = tx.lock(LEADER, LEADER_KEY, LockMode.EXCLUSIVE);
     if (tx.readSettled(MEMBERS, keyOf(candidate)) == null) {
       return;
     }
     LeaderRow.Builder elected = LeaderRow.newBuilder().setMember(candidate);
     if (leader == null) {
-      tx.insert(LEADER, THE_LEADER, elected.setTerm(1).build());
+      tx.insert(LEADER, LEADER_KEY, elected.setTerm(1).build());
     } else if (tx.readSettled(MEMBERS, keyOf(leader.getMember())) == null) {
-      tx.put(LEADER, THE_LEADER, elected.setTerm(leader.getTerm() + 1).build());
+      tx.put(LEADER, LEADER_KEY, elected.setTerm(leader.getTerm() + 1).build());
     }
   }
 
-  private static View look(Transaction tx) throws IOException {
-    return new View(
-        rows(tx, Visibility.COMMITTED),
-        Objects.requireNonNullElse(tx.read(LEADER, THE_LEADER), LeaderRow.getDefaultInstance()));
+  private static ClusterView readView(Transaction tx) throws IOException {
+    return new ClusterView(
+        readMemberRows(tx, Visibility.COMMITTED),
+        Objects.requireNonNullElse(tx.read(LEADER, LEADER_KEY), LeaderRow.getDefaultInstance()));
   }
 
-  static Map<Long, MemberRow> rows(Transaction tx, Visibility visibility) throws IOException {
+  static Map<Long, MemberRow> readMemberRows(Transaction tx, Visibility visibility)
+      throws IOException {
     ImmutableMap.Builder<Long, MemberRow> members = ImmutableMap.builder();
-    Range all = Range.prefix(Key.of(0), Limits.MAX_SCAN_ROWS);
+    KeyRange all = KeyRange.prefix(Key.of(0), StoreLimits.MAX_SCAN_ROWS);
     for (Row<MemberRow> row : tx.scanAll(MEMBERS, List.of(all), visibility).get(0)) {
       members.put(row.key().columns().nextLong(), row.value());
     }

@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * One entry of a diff report, describing a change from the earlier state to the later.
  *
- * @param heading the id of the inode under whose MODIFY entry this entry is listed: the inode
+ * @param groupId the id of the inode under whose MODIFY entry this entry is listed: the inode
  *     itself for a modification, and otherwise its parent directory
  * @param path relative to the compared subtree, through the directories as the earlier state has
  *     them
@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
  */
 public record Difference(
     DiffType type,
-    long heading,
+    long groupId,
     long inode,
     boolean isDirectory,
     List<String> path,
@@ -30,10 +30,10 @@ public record Difference(
    * were created in it, then those that were deleted or renamed.
    */
   public static final Comparator<Difference> ORDER =
-      Comparator.<Difference>comparingInt(line -> line.headingPath().size())
-          .thenComparing(Difference::headingPath, BY_NAMES)
-          .thenComparing(line -> line.type != DiffType.MODIFY)
-          .thenComparing(line -> line.type != DiffType.CREATE)
+      Comparator.<Difference>comparingInt(entry -> entry.groupPath().size())
+          .thenComparing(Difference::groupPath, BY_NAMES)
+          .thenComparing(entry -> entry.type != DiffType.MODIFY)
+          .thenComparing(entry -> entry.type != DiffType.CREATE)
           .thenComparing(Difference::path, BY_NAMES);
 
   /**
@@ -42,15 +42,15 @@ public record Difference(
    */
   public Difference reversed() {
     if (target != null) {
-      return new Difference(type, heading, inode, isDirectory, target, path);
+      return new Difference(type, groupId, inode, isDirectory, target, path);
     }
     DiffType opposite = type == DiffType.CREATE ? DiffType.DELETE : DiffType.CREATE;
     return type == DiffType.MODIFY
         ? this
-        : new Difference(opposite, heading, inode, isDirectory, path, null);
+        : new Difference(opposite, groupId, inode, isDirectory, path, null);
   }
 
-  private List<String> headingPath() {
+  private List<String> groupPath() {
     return type == DiffType.MODIFY ? path : path.subList(0, path.size() - 1);
   }
 }

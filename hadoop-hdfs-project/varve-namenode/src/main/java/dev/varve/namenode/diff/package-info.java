@@ -1,7 +1,7 @@
 /**
  * Computes the differences between two snapshots of a snapshot root, or between a snapshot and the
  * current state. It reads the undo records between the two, and never walks the tree. Start with
- * {@link dev.varve.namenode.diff.Diff}.
+ * {@link dev.varve.namenode.diff.SnapshotDiffer}.
  */
 @InterfaceAudience.Private
 @NullMarked

@@ -7,7 +7,7 @@ import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_NAMESERVICE
 
 import com.google.common.net.InetAddresses;
 import com.google.common.primitives.Ints;
-import dev.varve.namenode.Endpoint;
+import dev.varve.namenode.settings.Endpoint;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;

@@ -5,7 +5,7 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.io.Closer;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.varve.namenode.NameNode;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.StoreFormatter;
 import dev.varve.namenode.cluster.MachineClock;
 import java.io.Closeable;
 import java.io.IOException;
@@ -50,7 +50,7 @@ public class EmbeddedCluster implements Closeable {
 
   /** Formats the store if it is new, and starts the layout's NameNodes. */
   public void startNameNodes() throws IOException {
-    StoreFormat.formatIfNew(nameNodeSettings(0));
+    StoreFormatter.formatIfNew(nameNodeSettings(0));
     for (int i = 0; i < layout.nameNodes(); i++) {
       startNameNode(i);
     }
@@ -95,7 +95,7 @@ public class EmbeddedCluster implements Closeable {
   }
 
   /** Whether every running DataNode has an owner, and is live to every running NameNode. */
-  public boolean dataNodesAreUp() throws IOException {
+  public boolean areDataNodesUp() throws IOException {
     if (!dataNodes.values().stream().allMatch(node -> node.isDatanodeFullyStarted(true))) {
       return false;
     }
@@ -137,9 +137,9 @@ public class EmbeddedCluster implements Closeable {
   }
 
   private Configuration nameNodeSettings(int index) {
-    Configuration own = new Configuration(conf);
-    own.set(DFSConfigKeys.DFS_HA_NAMENODE_ID_KEY, ClusterLayout.nameNodeId(index));
-    return own;
+    Configuration nodeConf = new Configuration(conf);
+    nodeConf.set(DFSConfigKeys.DFS_HA_NAMENODE_ID_KEY, ClusterLayout.nameNodeId(index));
+    return nodeConf;
   }
 
   /** The machine clocks that a NameNode reads. Tests override this to skew them. */
@@ -148,18 +148,18 @@ public class EmbeddedCluster implements Closeable {
   }
 
   protected Configuration dataNodeSettings(int index) {
-    Configuration own = new HdfsConfiguration(conf);
+    Configuration nodeConf = new HdfsConfiguration(conf);
     // The URL may hold a password, and a DataNode serves its configuration over HTTP.
-    own.unset(StoreFormat.URL_KEY);
+    nodeConf.unset(StoreFormatter.URL_KEY);
     // Hadoop splits this setting at commas, and takes a URI's path without decoding it.
     String directory = layout.dataDirectory(index).toAbsolutePath().toString();
-    own.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, "file:" + directory);
-    own.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, ClusterLayout.HOST);
+    nodeConf.set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, "file:" + directory);
+    nodeConf.set(DFSConfigKeys.DFS_DATANODE_HOST_NAME_KEY, ClusterLayout.HOST);
     String anyPort = ClusterLayout.HOST + ":0";
-    own.set(DFSConfigKeys.DFS_DATANODE_ADDRESS_KEY, anyPort);
-    own.set(DFSConfigKeys.DFS_DATANODE_IPC_ADDRESS_KEY, anyPort);
-    own.set(DFSConfigKeys.DFS_DATANODE_HTTP_ADDRESS_KEY, anyPort);
-    own.set(DFSConfigKeys.DFS_DATANODE_HTTPS_ADDRESS_KEY, anyPort);
-    return own;
+    nodeConf.set(DFSConfigKeys.DFS_DATANODE_ADDRESS_KEY, anyPort);
+    nodeConf.set(DFSConfigKeys.DFS_DATANODE_IPC_ADDRESS_KEY, anyPort);
+    nodeConf.set(DFSConfigKeys.DFS_DATANODE_HTTP_ADDRESS_KEY, anyPort);
+    nodeConf.set(DFSConfigKeys.DFS_DATANODE_HTTPS_ADDRESS_KEY, anyPort);
+    return nodeConf;
   }
 }

@@ -3,10 +3,10 @@ package dev.varve.namenode.files;
 import com.google.common.primitives.Longs;
 import dev.varve.dal.Key;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.FileExtent;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.FileExtent;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.namespace.ResolvedInode;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
@@ -25,24 +25,24 @@ final class ExtentSearch {
   record Bounds(long lowest, long highest) {}
 
   /** Up to this many extents are cheaper to read than to search. */
-  private static final int FEW = 8;
+  private static final int MAX_EXTENTS_TO_READ = 8;
 
   private static final int PROBES_PER_ROUND = 8;
 
-  private final Node file;
-  private final long longest;
+  private final ResolvedInode file;
+  private final long maxExtentLength;
 
   /** The extents that have been read, by index. */
   private final NavigableMap<Long, FileExtent> known = new TreeMap<>();
 
   /** Takes the most bytes that an extent is supposed to hold. */
-  ExtentSearch(Node file, long longest) {
+  ExtentSearch(ResolvedInode file, long maxExtentLength) {
     this.file = file;
-    this.longest = longest;
+    this.maxExtentLength = maxExtentLength;
   }
 
   /** The position must be less than the file's length. */
-  Bounds near(long position) throws StoreException {
+  Bounds boundsOf(long position) throws StoreException {
     while (true) {
       Inode inode = file.inode();
       // The extents with indexes in [first, until) hold the bytes in [start, end).
@@ -68,15 +68,15 @@ final class ExtentSearch {
       long above = end - 1 - position;
       Bounds bounds =
           new Bounds(
-              Math.max(first + below / longest, until - 1 - above),
-              Math.min(until - 1 - above / longest, first + below));
+              Math.max(first + below / maxExtentLength, until - 1 - above),
+              Math.min(until - 1 - above / maxExtentLength, first + below));
       if (bounds.lowest > bounds.highest) {
-        throw Extents.misfit(file, "no extent holds byte " + position);
+        throw Extents.inconsistency(file, "no extent holds byte " + position);
       }
       if (below == 0 || above == 0) {
         return below == 0 ? new Bounds(first, first) : new Bounds(until - 1, until - 1);
       }
-      if (bounds.highest - bounds.lowest < FEW) {
+      if (bounds.highest - bounds.lowest < MAX_EXTENTS_TO_READ) {
         return bounds;
       }
       probe(bounds, first + (long) ((double) below / (end - start) * (until - first)));
@@ -93,12 +93,14 @@ final class ExtentSearch {
     for (int i = 1; i < PROBES_PER_ROUND; i++) {
       indexes.add(bounds.lowest + (bounds.highest - bounds.lowest) * i / PROBES_PER_ROUND);
     }
-    List<Key> keys = indexes.stream().map(index -> Tables.extent(file.id(), index)).toList();
-    Iterator<@Nullable FileExtent> extents = file.view().readAll(Tables.EXTENTS, keys).iterator();
+    List<Key> keys =
+        indexes.stream().map(index -> NamespaceTables.extentKey(file.id(), index)).toList();
+    Iterator<@Nullable FileExtent> extents =
+        file.view().readAll(NamespaceTables.EXTENTS, keys).iterator();
     for (long index : indexes) {
       FileExtent extent = extents.next();
       if (extent == null) {
-        throw Extents.misfit(file, "extent " + index + " is missing");
+        throw Extents.inconsistency(file, "extent " + index + " is missing");
       }
       known.put(index, extent);
     }

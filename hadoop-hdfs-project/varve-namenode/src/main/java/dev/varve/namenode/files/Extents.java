@@ -1,15 +1,15 @@
 package dev.varve.namenode.files;
 
 import dev.varve.dal.Key;
-import dev.varve.dal.Restart;
+import dev.varve.dal.RestartTransactionException;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.blocks.Blocks;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.View;
-import dev.varve.namenode.namespace.rows.FileExtent;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.blocks.BlockManager;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.RowView;
+import dev.varve.namenode.inode.rows.FileExtent;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.namespace.ResolvedInode;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
@@ -24,7 +24,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Extents {
 
-  private static final int PAGE = 1_000;
+  private static final int PAGE_SIZE = 1_000;
 
   private Extents() {}
 
@@ -36,76 +36,81 @@ public final class Extents {
     return extent.getOffset() + extent.getLength();
   }
 
-  public static Blocks.Extent forBlocks(FileExtent extent) {
-    return new Blocks.Extent(extent.getBlockId(), extent.getOffset(), extent.getLength());
+  public static BlockManager.BlockExtent toBlockExtent(FileExtent extent) {
+    return new BlockManager.BlockExtent(
+        extent.getBlockId(), extent.getOffset(), extent.getLength());
   }
 
   /** The same extent pointing at a copy of its block. It remembers the original block for diffs. */
-  static FileExtent onCopy(FileExtent extent, long copy) {
-    return extent.toBuilder().setBlockId(copy).setCopyOf(asWritten(extent).getBlockId()).build();
+  static FileExtent withCopiedBlock(FileExtent extent, long copy) {
+    return extent.toBuilder()
+        .setBlockId(copy)
+        .setCopyOf(withOriginalBlock(extent).getBlockId())
+        .build();
   }
 
   /** Whether two extents, which may be absent, differ at most in that a block was copied. */
-  public static boolean areAlike(@Nullable FileExtent one, @Nullable FileExtent other) {
+  public static boolean equalIgnoringCopies(@Nullable FileExtent one, @Nullable FileExtent other) {
     if (one == null || other == null) {
       return Objects.equals(one, other);
     }
-    return asWritten(one).equals(asWritten(other));
+    return withOriginalBlock(one).equals(withOriginalBlock(other));
   }
 
-  private static FileExtent asWritten(FileExtent extent) {
+  private static FileExtent withOriginalBlock(FileExtent extent) {
     return extent.getCopyOf() == 0
         ? extent
         : extent.toBuilder().setBlockId(extent.getCopyOf()).clearCopyOf().build();
   }
 
   /** Null if the file is empty. */
-  public static @Nullable FileExtent last(Node file) throws StoreException {
+  public static @Nullable FileExtent last(ResolvedInode file) throws StoreException {
     int count = file.inode().getExtentCount();
     if (count == 0) {
       return null;
     }
-    FileExtent last = file.view().read(Tables.EXTENTS, Tables.extent(file.id(), count - 1));
+    FileExtent last =
+        file.view().read(NamespaceTables.EXTENTS, NamespaceTables.extentKey(file.id(), count - 1));
     if (last == null || endOf(last) != file.inode().getLength()) {
-      throw misfit(file, "the last extent is missing or wrong");
+      throw inconsistency(file, "the last extent is missing or wrong");
     }
     return last;
   }
 
   /** The extents that hold any of the bytes in [from, until). */
-  public static List<Row<FileExtent>> overlapping(Node file, long from, long until)
+  public static List<Row<FileExtent>> overlapping(ResolvedInode file, long from, long until)
       throws StoreException {
     try {
       return overlapping(file, from, until, file.inode().getBlockSize());
-    } catch (Restart misfit) {
+    } catch (RestartTransactionException inconsistency) {
       // DataNodes let a writer overfill a block, and snapshots and lease recovery keep all of it.
       return overlapping(file, from, until, file.inode().getLength());
     }
   }
 
-  private static List<Row<FileExtent>> overlapping(Node file, long from, long until, long longest)
-      throws StoreException {
+  private static List<Row<FileExtent>> overlapping(
+      ResolvedInode file, long from, long until, long maxExtentLength) throws StoreException {
     Inode inode = file.inode();
     long end = Math.min(until, inode.getLength());
     List<Row<FileExtent>> found = new ArrayList<>();
     if (from >= end) {
       return found;
     }
-    ExtentSearch search = new ExtentSearch(file, longest);
-    long index = search.near(from).lowest();
-    long last = search.near(end - 1).highest();
+    ExtentSearch search = new ExtentSearch(file, maxExtentLength);
+    long index = search.boundsOf(from).lowest();
+    long last = search.boundsOf(end - 1).highest();
     long reached = from;
     while (reached < end) {
-      List<Row<FileExtent>> page = page(file, index, (int) Math.min(PAGE, last + 1 - index));
+      List<Row<FileExtent>> page = page(file, index, (int) Math.min(PAGE_SIZE, last + 1 - index));
       if (page.isEmpty()) {
-        throw misfit(file, "no extent holds byte " + reached);
+        throw inconsistency(file, "no extent holds byte " + reached);
       }
       index += page.size();
       for (Row<FileExtent> row : page) {
         FileExtent extent = row.value();
         if (reached < end && endOf(extent) > reached) {
           if (extent.getOffset() > reached || endOf(extent) > inode.getLength()) {
-            throw misfit(file, "the extent for byte " + reached + " is missing or wrong");
+            throw inconsistency(file, "the extent for byte " + reached + " is missing or wrong");
           }
           found.add(row);
           reached = endOf(extent);
@@ -116,28 +121,31 @@ public final class Extents {
   }
 
   /** The extents from an index on, including any beyond the inode's extent count. */
-  public static List<Row<FileExtent>> page(Node file, long index, int limit) throws StoreException {
+  public static List<Row<FileExtent>> page(ResolvedInode file, long index, int limit)
+      throws StoreException {
     return page(file.view(), file.id(), index, limit);
   }
 
-  public static List<Row<FileExtent>> page(View view, long file, long index, int limit)
+  public static List<Row<FileExtent>> page(RowView view, long file, long index, int limit)
       throws StoreException {
     if (limit != 1) {
-      return limit <= 0 ? List.of() : view.scanNumbered(Tables.EXTENTS, file, index, limit);
+      return limit <= 0
+          ? List.of()
+          : view.scanNumbered(NamespaceTables.EXTENTS, file, index, limit);
     }
-    Key key = Tables.extent(file, index);
-    FileExtent only = view.read(Tables.EXTENTS, key);
+    Key key = NamespaceTables.extentKey(file, index);
+    FileExtent only = view.read(NamespaceTables.EXTENTS, key);
     return only == null ? List.of() : List.of(new Row<>(key, only));
   }
 
   /** Whether this many rows of an inode can change in one transaction, with their undo records. */
-  public static boolean fitOneTransaction(Node owner, long rows) {
-    return rows * (1 + owner.cover().rootCount()) <= 1_000;
+  public static boolean fitOneTransaction(ResolvedInode owner, long rows) {
+    return rows * (1 + owner.containingSnapshots().rootCount()) <= 1_000;
   }
 
-  static Restart misfit(Node file, String fault) {
+  static RestartTransactionException inconsistency(ResolvedInode file, String fault) {
     Inode inode = file.inode();
-    return new Restart(
+    return new RestartTransactionException(
         "in %s (inode %d, %d bytes, modified %s) %s"
             .formatted(
                 file.path(),

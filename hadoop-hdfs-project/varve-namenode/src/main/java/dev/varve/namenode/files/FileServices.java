@@ -1,50 +1,54 @@
 package dev.varve.namenode.files;
 
-import dev.varve.namenode.blocks.Blocks;
-import dev.varve.namenode.jobs.Jobs;
-import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.blocks.BlockManager;
+import dev.varve.namenode.jobs.JobLauncher;
+import dev.varve.namenode.namespace.NamespaceRunner;
 import java.time.Clock;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 
 /** The parts that work on files, wired together once for each NameNode. */
 public record FileServices(
-    Blocks blocks,
+    BlockManager blockManager,
     FileLimits limits,
-    Locations locations,
-    PartialChunks partialChunks,
-    OpenFiles openFiles,
+    BlockLocator blockLocator,
+    PartialChunkCopier partialChunkCopier,
+    OpenFileManager openFileManager,
     OpenFileIndexer indexer,
-    Leases leases,
-    BlockWriting writing,
-    Reshaping reshaping,
-    Concatenation concatenation,
-    Graveyard graveyard) {
+    LeaseManager leaseManager,
+    WriteFileOps writeFileOps,
+    ExtentUpdater extentUpdater,
+    FileConcatenator concatenator,
+    InodeDeleter inodeDeleter) {
   public static FileServices create(
-      Configuration conf, Namespaces namespaces, Jobs jobs, Blocks blocks, Clock clock) {
+      Configuration conf,
+      NamespaceRunner namespaceRunner,
+      JobLauncher jobs,
+      BlockManager blockManager,
+      Clock clock) {
     FileLimits limits = new FileLimits(conf);
-    OpenFiles openFiles = new OpenFiles(blocks, clock);
-    Reshaping reshaping = new Reshaping(jobs);
+    OpenFileManager openFileManager = new OpenFileManager(blockManager, clock);
+    ExtentUpdater extentUpdater = new ExtentUpdater(jobs);
     OpenFileIndexer indexer = new OpenFileIndexer(jobs);
-    Graveyard graveyard = new Graveyard(jobs, openFiles, indexer);
-    Concatenation concatenation = new Concatenation(jobs, graveyard);
+    InodeDeleter inodeDeleter = new InodeDeleter(jobs, openFileManager, indexer);
+    FileConcatenator concatenator = new FileConcatenator(jobs, inodeDeleter);
 
     return new FileServices(
-        blocks,
+        blockManager,
         limits,
-        new Locations(blocks),
-        new PartialChunks(
-            namespaces,
-            blocks,
+        new BlockLocator(blockManager),
+        new PartialChunkCopier(
+            namespaceRunner,
+            blockManager,
             conf.getInt(
                 DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY,
                 DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT)),
-        openFiles,
+        openFileManager,
         indexer,
-        new Leases(conf, namespaces, blocks, openFiles, clock),
-        new BlockWriting(blocks, openFiles, limits),
-        reshaping,
-        concatenation,
-        graveyard);
+        new LeaseManager(conf, namespaceRunner, blockManager, openFileManager, clock),
+        new WriteFileOps(blockManager, openFileManager, limits),
+        extentUpdater,
+        concatenator,
+        inodeDeleter);
   }
 }

@@ -5,16 +5,16 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.collect.Lists;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
-import dev.varve.dal.Limits;
-import dev.varve.dal.Range;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.namespace.ResolvedInode;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -33,37 +33,38 @@ public final class OpenFileIndex {
   public static final Table<Empty> TABLE = Table.declare(620, "open_files_by_path", Empty.parser());
 
   /** A key holds the ids of at most this many ancestors. */
-  private static final int MOST_LEVELS = 100;
+  private static final int MAX_LEVELS = 100;
 
   private OpenFileIndex() {}
 
   /** Turns the index on in a file system that has no open file. */
   public static void format(Transaction tx) throws StoreException {
     Inode.Builder root =
-        requireNonNull(tx.readSettled(Tables.ENTRIES, Tables.ROOT_ENTRY)).toBuilder();
+        requireNonNull(tx.readSettled(NamespaceTables.ENTRIES, NamespaceTables.ROOT_ENTRY_KEY))
+            .toBuilder();
     root.getLiveBuilder().setIndexesOpenFiles(true);
-    tx.put(Tables.ENTRIES, Tables.ROOT_ENTRY, root.build());
+    tx.put(NamespaceTables.ENTRIES, NamespaceTables.ROOT_ENTRY_KEY, root.build());
   }
 
-  /** Whether {@link #beneath} gives exactly the open files beneath a directory. */
-  public static boolean isExactFor(Node directory) {
-    int depth = directory.lineage().size() - 1;
-    return isWhole(directory) && depth > 0 && depth <= MOST_LEVELS;
+  /** Whether {@link #filesBeneath} gives exactly the open files beneath a directory. */
+  public static boolean isExactFor(ResolvedInode directory) {
+    int depth = directory.pathInodes().size() - 1;
+    return isComplete(directory) && depth > 0 && depth <= MAX_LEVELS;
   }
 
   /** Whether the index is enabled for the inode's tree, and no job is still updating it. */
-  public static boolean isWhole(Node node) {
-    return isKept(node) && node.top().live().getOpenFileIndexJobs() == 0;
+  public static boolean isComplete(ResolvedInode node) {
+    return isEnabled(node) && node.topmost().live().getOpenFileIndexJobs() == 0;
   }
 
-  static boolean isKept(Node node) {
-    return node.top().live().getIndexesOpenFiles();
+  static boolean isEnabled(ResolvedInode node) {
+    return node.topmost().live().getIndexesOpenFiles();
   }
 
   /** The key of an open file's row; null if it gets none. */
-  public static @Nullable Key keyOf(Node file) {
-    Node parent = file.parent();
-    return parent == null || parent.parent() == null || !isKept(file)
+  public static @Nullable Key keyOf(ResolvedInode file) {
+    ResolvedInode parent = file.parent();
+    return parent == null || parent.parent() == null || !isEnabled(file)
         ? null
         : prefixOf(parent).add(file.id());
   }
@@ -75,14 +76,14 @@ public final class OpenFileIndex {
     return Key.decode(key.partition(), last).columns().nextLong();
   }
 
-  static void add(Transaction tx, Node file) throws StoreException {
+  static void add(Transaction tx, ResolvedInode file) throws StoreException {
     Key key = keyOf(file);
     if (key != null) {
       tx.put(TABLE, key, Empty.getDefaultInstance());
     }
   }
 
-  static void remove(Transaction tx, Node file) throws StoreException {
+  static void remove(Transaction tx, ResolvedInode file) throws StoreException {
     Key key = keyOf(file);
     if (key != null) {
       tx.delete(TABLE, key);
@@ -90,12 +91,13 @@ public final class OpenFileIndex {
   }
 
   /** The first files that have rows beneath a locked directory other than "/". */
-  static List<Long> beneath(Transaction tx, Node directory, int limit) throws StoreException {
+  static List<Long> filesBeneath(Transaction tx, ResolvedInode directory, int limit)
+      throws StoreException {
     Key prefix = prefixOf(directory);
     List<Long> files = new ArrayList<>();
     Key after = prefix;
     while (files.size() < limit) {
-      int wanted = Math.min(limit - files.size(), Limits.MAX_SCAN_ROWS);
+      int wanted = Math.min(limit - files.size(), StoreLimits.MAX_SCAN_ROWS);
       List<Key> page = keys(tx, prefix, after, wanted);
       page.forEach(key -> files.add(fileOf(key)));
       if (page.size() < wanted) {
@@ -107,15 +109,15 @@ public final class OpenFileIndex {
   }
 
   static List<Key> keys(Transaction tx, Key prefix, Key after, int limit) throws StoreException {
-    Range range = Range.prefix(prefix, limit).after(after);
+    KeyRange range = KeyRange.prefix(prefix, limit).after(after);
     return Lists.transform(tx.scanAll(TABLE, List.of(range), Visibility.SETTLED).get(0), Row::key);
   }
 
-  static Key prefixOf(Node directory) {
-    List<Node> lineage = directory.lineage();
+  static Key prefixOf(ResolvedInode directory) {
+    List<ResolvedInode> lineage = directory.pathInodes();
 
     Key prefix = Key.of(lineage.get(1).id());
-    for (Node below : lineage.subList(2, Math.min(lineage.size(), MOST_LEVELS + 1))) {
+    for (ResolvedInode below : lineage.subList(2, Math.min(lineage.size(), MAX_LEVELS + 1))) {
       prefix = prefix.add(below.id());
     }
     return prefix;

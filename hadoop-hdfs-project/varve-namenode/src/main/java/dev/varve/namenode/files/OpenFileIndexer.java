@@ -7,15 +7,15 @@ import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.files.rows.OpenFileIndexState;
+import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.jobs.JobKind;
-import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.JobLauncher;
 import dev.varve.namenode.jobs.NotCancellableException;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
-import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.namespace.NamespaceWriter;
+import dev.varve.namenode.namespace.ResolvedInode;
 import java.io.IOException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -27,32 +27,37 @@ import org.jspecify.annotations.Nullable;
 public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
   private static final JobKind<OpenFileIndexState> KIND =
       new JobKind<>("index-open-files", OpenFileIndexState.parser());
-  private static final int MOST_MOVED_AT_ONCE = 1_000;
+  private static final int MAX_MOVED_AT_ONCE = 1_000;
 
-  private final Jobs jobs;
+  private final JobLauncher jobs;
 
-  OpenFileIndexer(Jobs jobs) {
+  OpenFileIndexer(JobLauncher jobs) {
     this.jobs = jobs;
   }
 
   /** Enables the index, and starts a job that adds the files which are open already. */
-  public void build(Namespace namespace, Node root) throws IOException {
+  public void build(NamespaceWriter namespace, ResolvedInode root) throws IOException {
     namespace.updateLive(root, live -> live.setIndexesOpenFiles(true));
     startJob(namespace, root, OpenFileIndexState.getDefaultInstance());
   }
 
-  /** Does {@link Namespace#move} for an inode that may be open or have open files beneath it. */
-  public void move(Namespace namespace, Node node, @Nullable Node parent, String name)
+  /**
+   * Does {@link NamespaceWriter#move} for an inode that may be open or have open files beneath it.
+   */
+  public void move(
+      NamespaceWriter namespace, ResolvedInode node, @Nullable ResolvedInode parent, String name)
       throws IOException {
     boolean keepsItsKeys =
         parent != null && node.parent() != null && parent.id() == node.parent().id();
-    List<Node> files =
-        keepsItsKeys || !OpenFileIndex.isKept(node) ? List.of() : toMoveNow(namespace, node);
-    for (Node file : files) {
+    List<ResolvedInode> files =
+        keepsItsKeys || !OpenFileIndex.isEnabled(node)
+            ? List.of()
+            : filesToReindexNow(namespace, node);
+    for (ResolvedInode file : files) {
       OpenFileIndex.remove(namespace.tx(), file);
     }
     namespace.move(node, parent, name);
-    for (Node file : files) {
+    for (ResolvedInode file : files) {
       OpenFileIndex.add(namespace.tx(), file);
     }
   }
@@ -71,42 +76,45 @@ public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
   @Override
   public Progress<OpenFileIndexState> step(Step step, OpenFileIndexState state) throws IOException {
     if (state.getDone()) {
-      Node root = requireNonNull(step.namespace().lock().inode(Tables.ROOT_ID, LockMode.EXCLUSIVE));
-      countJobs(step.namespace(), root, -1);
+      ResolvedInode root =
+          requireNonNull(
+              step.namespace().lock().inode(NamespaceTables.ROOT_INODE_ID, LockMode.EXCLUSIVE));
+      adjustJobCount(step.namespace(), root, -1);
       return Progress.finished(state);
     }
     OpenFileIndexState.Builder next = state.toBuilder();
     List<Long> files;
     if (state.getOldPartition() == 0) {
-      files = OpenFiles.after(step.tx(), state.getAfterFile(), step.size());
+      files = OpenFileManager.idsAfter(step.tx(), state.getAfterFile(), step.size());
       next.setAfterFile(files.isEmpty() ? 0 : files.get(files.size() - 1));
     } else {
       files = removeOldRows(step, next);
     }
     // A job that holds a tree frozen takes the same locks before it moves or closes a file.
-    for (Node file : step.namespace().lock().inodesEvenIfFrozen(files, LockMode.SHARED)) {
-      if (file.isOpen()) {
+    for (ResolvedInode file : step.namespace().lock().inodesEvenIfFrozen(files, LockMode.SHARED)) {
+      if (file.isUnderConstruction()) {
         OpenFileIndex.add(step.tx(), file);
       }
     }
-    return Progress.more(next.setDone(files.size() < step.size()).build()).counting(files.size());
+    return Progress.more(next.setDone(files.size() < step.size()).build()).plusDone(files.size());
   }
 
   /** The open files within a locked inode. If there are too many, starts a job and returns none. */
-  private List<Node> toMoveNow(Namespace namespace, Node node) throws IOException {
+  private List<ResolvedInode> filesToReindexNow(NamespaceWriter namespace, ResolvedInode node)
+      throws IOException {
     if (!node.isDirectory()) {
-      return node.isOpen() ? List.of(node) : List.of();
+      return node.isUnderConstruction() ? List.of(node) : List.of();
     }
-    List<Long> ids = OpenFileIndex.beneath(namespace.tx(), node, MOST_MOVED_AT_ONCE + 1);
-    if (ids.size() <= MOST_MOVED_AT_ONCE) {
-      return OpenFiles.within(namespace.tree(), node, ids);
+    List<Long> ids = OpenFileIndex.filesBeneath(namespace.tx(), node, MAX_MOVED_AT_ONCE + 1);
+    if (ids.size() <= MAX_MOVED_AT_ONCE) {
+      return OpenFileManager.filterOpenWithin(namespace.reader(), node, ids);
     }
     Key prefix = OpenFileIndex.prefixOf(node);
     ByteString columns = ByteString.copyFrom(prefix.encodedColumns());
-    namespace.lock().upgrade(node.top());
+    namespace.lock().upgrade(node.topmost());
     startJob(
         namespace,
-        node.top(),
+        node.topmost(),
         OpenFileIndexState.newBuilder()
             .setOldPartition(prefix.partition())
             .setOldColumns(columns)
@@ -131,13 +139,14 @@ public final class OpenFileIndexer implements Worker<OpenFileIndexState> {
     return keys.stream().map(OpenFileIndex::fileOf).toList();
   }
 
-  private void startJob(Namespace namespace, Node root, OpenFileIndexState state)
+  private void startJob(NamespaceWriter namespace, ResolvedInode root, OpenFileIndexState state)
       throws IOException {
     jobs.start(namespace.tx(), KIND, state);
-    countJobs(namespace, root, 1);
+    adjustJobCount(namespace, root, 1);
   }
 
-  private static void countJobs(Namespace namespace, Node root, int change) throws StoreException {
+  private static void adjustJobCount(NamespaceWriter namespace, ResolvedInode root, int change)
+      throws StoreException {
     namespace.updateLive(
         root, live -> live.setOpenFileIndexJobs(live.getOpenFileIndexJobs() + change));
   }

@@ -1,6 +1,6 @@
 /**
  * The NameNode's web server: WebHDFS, fsck, the console, metrics and the health check. Start at
- * {@code HttpService}, which lists the routes.
+ * {@code NameNodeHttpServer}, which lists the routes.
  */
 @InterfaceAudience.Private
 @NullMarked

@@ -3,9 +3,9 @@ package dev.varve.namenode.jobs;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.jobs.rows.JobRow;
 import java.io.IOException;
@@ -21,9 +21,9 @@ import java.util.Set;
  * ended over a day ago.
  */
 final class JobPoller {
-  private static final Duration POLL = Duration.ofMillis(500);
-  private static final Duration REMEMBERED = Duration.ofDays(1);
-  private static final int PAGE = 500;
+  private static final Duration POLL_INTERVAL = Duration.ofMillis(500);
+  private static final Duration ENDED_JOB_RETENTION = Duration.ofDays(1);
+  private static final int PAGE_SIZE = 500;
   private static final int PAGES_PER_POLL = 4;
 
   private interface PageVisitor {
@@ -34,64 +34,67 @@ final class JobPoller {
   private final Membership membership;
   private final SafeMode safeMode;
   private final ClusterTime time;
-  private final JobSteps steps;
-  private final JobRunner jobs;
+  private final StepRunner stepRunner;
+  private final JobRunner jobRunner;
 
   JobPoller(
       TransactionRunner runner,
       Membership membership,
       SafeMode safeMode,
       ClusterTime time,
-      JobSteps steps,
-      JobRunner jobs) {
+      StepRunner stepRunner,
+      JobRunner jobRunner) {
     this.runner = runner;
     this.membership = membership;
     this.safeMode = safeMode;
     this.time = time;
-    this.steps = steps;
-    this.jobs = jobs;
+    this.stepRunner = stepRunner;
+    this.jobRunner = jobRunner;
   }
 
-  void schedule(Chores chores) {
+  void schedule(PeriodicTasks tasks) {
     Scan orphans = new Scan();
     Scan own = new Scan();
-    chores.asLeader(POLL, "adopt jobs", () -> orphans.advance(this::adopt));
-    chores.every(
-        POLL,
+    tasks.scheduleOnLeader(
+        POLL_INTERVAL, "adopt jobs", () -> orphans.advance(this::reassignOrphans));
+    tasks.schedule(
+        POLL_INTERVAL,
         "find jobs",
         () -> {
-          noticeEndings();
-          own.advance(this::takeUp);
+          detectEndedJobs();
+          own.advance(this::queueOwnJobs);
         });
-    chores.asLeader(Duration.ofMinutes(10), "forget jobs", this::forget);
+    tasks.scheduleOnLeader(Duration.ofMinutes(10), "forget jobs", this::deleteOldEndedJobs);
   }
 
-  private void noticeEndings() throws IOException {
-    for (List<Long> watched : Iterables.partition(jobs.watched(), PAGE)) {
-      Map<Long, JobRow> running = runner.read(tx -> JobTables.running(tx, watched));
-      watched.stream().filter(job -> !running.containsKey(job)).forEach(job -> jobs.ended(job, 0));
+  private void detectEndedJobs() throws IOException {
+    for (List<Long> watched : Iterables.partition(jobRunner.jobsToPoll(), PAGE_SIZE)) {
+      Map<Long, JobRow> running = runner.read(tx -> JobTables.readRunning(tx, watched));
+      watched.stream()
+          .filter(job -> !running.containsKey(job))
+          .forEach(job -> jobRunner.onEnded(job, 0));
     }
   }
 
-  private void takeUp(List<JobRow> page) throws IOException {
+  private void queueOwnJobs(List<JobRow> page) throws IOException {
     boolean paused = safeMode.isOn();
     Set<Long> awaited = new HashSet<>();
     for (JobRow job : page) {
-      if (!paused || steps.describe(job).isReadOnly()) {
-        jobs.offer(job);
+      if (!paused || stepRunner.toQueuedJob(job).isReadOnly()) {
+        jobRunner.offer(job);
       }
       long other = JobTables.delayOf(job).getWaitsFor();
-      if (!paused && other != 0 && steps.describe(job).isUrgent()) {
+      if (!paused && other != 0 && stepRunner.toQueuedJob(job).isUrgent()) {
         awaited.add(other);
       }
     }
     if (!awaited.isEmpty()) {
-      runner.read(tx -> JobTables.running(tx, awaited)).values().forEach(jobs::promote);
+      runner.read(tx -> JobTables.readRunning(tx, awaited)).values().forEach(jobRunner::promote);
     }
   }
 
-  private void adopt(List<JobRow> page) throws IOException {
-    List<Long> live = List.copyOf(membership.live());
+  private void reassignOrphans(List<JobRow> page) throws IOException {
+    List<Long> live = List.copyOf(membership.liveIds());
     List<JobRow> orphans = page.stream().filter(job -> !live.contains(job.getRunner())).toList();
     if (orphans.isEmpty() || live.isEmpty()) {
       return;
@@ -100,35 +103,36 @@ final class JobPoller {
         tx -> {
           membership.fence(tx);
           for (JobRow orphan : orphans) {
-            long heir = live.get((int) (orphan.getId() % live.size()));
+            long newRunner = live.get((int) (orphan.getId() % live.size()));
             tx.updateAtCommit(
                 JobTables.RUNNING,
                 JobTables.key(orphan.getId()),
-                row -> row == null ? null : row.toBuilder().setRunner(heir).build());
+                row -> row == null ? null : row.toBuilder().setRunner(newRunner).build());
           }
         });
   }
 
-  private void forget() throws IOException {
-    long below = JobTables.START;
+  private void deleteOldEndedJobs() throws IOException {
+    long below = JobTables.BEFORE_FIRST;
     do {
       long from = below;
-      List<JobRow> page = runner.read(tx -> JobTables.below(tx, JobTables.ENDED, from, PAGE));
+      List<JobRow> page =
+          runner.read(tx -> JobTables.pageBelow(tx, JobTables.ENDED, from, PAGE_SIZE));
       runner.update(
           tx -> {
             for (JobRow job : page) {
-              if (job.getEndedAt() < time.dateBefore(REMEMBERED)) {
+              if (job.getEndedAt() < time.dateBefore(ENDED_JOB_RETENTION)) {
                 tx.delete(JobTables.ENDED, JobTables.key(job.getId()));
               }
             }
           });
-      below = after(page);
-    } while (below != JobTables.START);
+      below = nextPageStart(page);
+    } while (below != JobTables.BEFORE_FIRST);
   }
 
   /** Where the next page starts. After the last page the scan wraps around to the first. */
-  private static long after(List<JobRow> page) {
-    return page.size() < PAGE ? JobTables.START : page.get(PAGE - 1).getId();
+  private static long nextPageStart(List<JobRow> page) {
+    return page.size() < PAGE_SIZE ? JobTables.BEFORE_FIRST : page.get(PAGE_SIZE - 1).getId();
   }
 
   /**
@@ -138,24 +142,25 @@ final class JobPoller {
   private final class Scan {
     private Set<Long> lastLive = Set.of();
     private boolean sawOrphan;
-    private long below = JobTables.START;
+    private long below = JobTables.BEFORE_FIRST;
 
     synchronized void advance(PageVisitor visitor) throws IOException {
-      Set<Long> live = Set.copyOf(membership.live());
-      boolean whole = sawOrphan || !live.equals(lastLive);
-      if (whole) {
-        below = JobTables.START;
+      Set<Long> live = Set.copyOf(membership.liveIds());
+      boolean readsAll = sawOrphan || !live.equals(lastLive);
+      if (readsAll) {
+        below = JobTables.BEFORE_FIRST;
       }
-      boolean fromStart = below == JobTables.START;
+      boolean fromStart = below == JobTables.BEFORE_FIRST;
       boolean orphaned = false;
-      for (int pages = 0; whole || pages < PAGES_PER_POLL; pages++) {
-        List<JobRow> page = runner.read(tx -> JobTables.below(tx, JobTables.RUNNING, below, PAGE));
+      for (int pages = 0; readsAll || pages < PAGES_PER_POLL; pages++) {
+        List<JobRow> page =
+            runner.read(tx -> JobTables.pageBelow(tx, JobTables.RUNNING, below, PAGE_SIZE));
         if (!page.isEmpty()) {
           orphaned |= !live.containsAll(Lists.transform(page, JobRow::getRunner));
           visitor.visit(page);
         }
-        below = after(page);
-        if (below == JobTables.START) {
+        below = nextPageStart(page);
+        if (below == JobTables.BEFORE_FIRST) {
           if (fromStart) {
             break;
           }

@@ -21,24 +21,24 @@ import org.jspecify.annotations.Nullable;
  * the queue drops or has no room for is found again by {@link JobPoller}.
  */
 final class JobQueue {
-  static final int MOST_JOBS_OF_A_USER = 2_000;
+  static final int MAX_JOBS_PER_USER = 2_000;
 
   /** Beyond this total, each user may still queue one job of each priority. */
-  private static final int MOST_JOBS = 10_000;
+  private static final int MAX_JOBS = 10_000;
 
   /** A waiting job is retried after this, as the other job may thaw its tree before it ends. */
-  private static final Duration LONGEST_WAIT = Duration.ofSeconds(10);
+  private static final Duration MAX_WAIT = Duration.ofSeconds(10);
 
   /** Stands for the awaited job when the waiting job has not named one. */
   private static final long ANY_JOB = 0;
 
-  private record Share(Turn.Priority priority, String user) {}
+  private record UserAndPriority(StepTask.Priority priority, String user) {}
 
   private record Waiter(QueuedJob job, long awaited, long until) {}
 
   /** A job from the time that it is queued until it ends, fails or has to wait. */
-  private static final class Active {
-    final Share share;
+  private static final class ActiveJob {
+    final UserAndPriority userAndPriority;
     QueuedJob job;
     int size;
     boolean promoted;
@@ -51,53 +51,53 @@ final class JobQueue {
 
     boolean ended;
 
-    Active(QueuedJob job, Share share) {
+    ActiveJob(QueuedJob job, UserAndPriority userAndPriority) {
       this.job = job;
-      this.share = share;
+      this.userAndPriority = userAndPriority;
     }
   }
 
   private final Executor executor;
   private final Clock clock;
-  private final ObjIntConsumer<QueuedJob> stepper;
+  private final ObjIntConsumer<QueuedJob> stepCallback;
   private final int batchSize;
-  private final Map<Long, Active> active = new HashMap<>();
-  private final Multiset<Share> shares = HashMultiset.create();
+  private final Map<Long, ActiveJob> activeJob = new HashMap<>();
+  private final Multiset<UserAndPriority> shares = HashMultiset.create();
   private final Map<Long, Waiter> waiting = new HashMap<>();
   private final SetMultimap<Long, Long> waitersFor = LinkedHashMultimap.create();
 
   /**
-   * The callback runs one step of the given batch size, and then calls {@link #again}, {@link
-   * #park} or {@link #drop}.
+   * The callback runs one step of the given batch size, and then calls {@link #requeue}, {@link
+   * #suspend} or {@link #drop}.
    */
-  JobQueue(Executor executor, Clock clock, int batchSize, ObjIntConsumer<QueuedJob> stepper) {
+  JobQueue(Executor executor, Clock clock, int batchSize, ObjIntConsumer<QueuedJob> stepCallback) {
     this.executor = executor;
     this.clock = clock;
     this.batchSize = batchSize;
-    this.stepper = stepper;
+    this.stepCallback = stepCallback;
   }
 
   /** Queues a job's next step, unless the job is active already or there is no room. */
   synchronized void offer(QueuedJob job, int size) {
-    unpark(job.id());
-    Share share = new Share(job.priority(), job.user());
-    int room = active.size() < MOST_JOBS ? MOST_JOBS_OF_A_USER : 1;
-    if (!active.containsKey(job.id()) && shares.count(share) < room) {
-      Active entry = new Active(job, share);
-      active.put(job.id(), entry);
-      shares.add(share);
+    removeWaiter(job.id());
+    UserAndPriority userAndPriority = new UserAndPriority(job.priority(), job.user());
+    int room = activeJob.size() < MAX_JOBS ? MAX_JOBS_PER_USER : 1;
+    if (!activeJob.containsKey(job.id()) && shares.count(userAndPriority) < room) {
+      ActiveJob entry = new ActiveJob(job, userAndPriority);
+      activeJob.put(job.id(), entry);
+      shares.add(userAndPriority);
       submit(entry, size);
     }
   }
 
   /** Makes a job urgent for as long as it stays active. */
   synchronized void promote(long job) {
-    Active entry = active.get(job);
+    ActiveJob entry = activeJob.get(job);
     if (entry == null) {
       return;
     }
     entry.promoted = true;
-    if (entry.job.priority() == Turn.Priority.BACKGROUND) {
+    if (entry.job.priority() == StepTask.Priority.BACKGROUND) {
       entry.job = entry.job.promoted();
       if (entry.ticket != null) {
         submit(entry, entry.size);
@@ -106,7 +106,7 @@ final class JobQueue {
   }
 
   synchronized boolean isActive(long job) {
-    return active.containsKey(job);
+    return activeJob.containsKey(job);
   }
 
   /** Whether the job will be woken when the awaited job ends, and needs no step before then. */
@@ -120,7 +120,7 @@ final class JobQueue {
 
   /** Whether a job has ended, by being cancelled, while its step is still running. */
   synchronized boolean hasEnded(long job) {
-    Active entry = active.get(job);
+    ActiveJob entry = activeJob.get(job);
     return entry == null || entry.ended;
   }
 
@@ -128,17 +128,17 @@ final class JobQueue {
    * The jobs to poll for, as they may end on another NameNode: those that jobs here wait for, and
    * read-only jobs in the middle of a step, which may be cancelled.
    */
-  synchronized Set<Long> watched() {
+  synchronized Set<Long> jobsToPoll() {
     Set<Long> jobs = new HashSet<>(waitersFor.keySet());
     jobs.remove(ANY_JOB);
-    active.values().stream()
+    activeJob.values().stream()
         .filter(entry -> entry.job.isReadOnly() && entry.ticket == null)
         .forEach(entry -> jobs.add(entry.job.id()));
     return jobs;
   }
 
-  synchronized void again(QueuedJob job, int size) {
-    Active entry = active.get(job.id());
+  synchronized void requeue(QueuedJob job, int size) {
+    ActiveJob entry = activeJob.get(job.id());
     if (entry != null) {
       entry.job = entry.promoted ? job.promoted() : job;
       submit(entry, size);
@@ -146,40 +146,40 @@ final class JobQueue {
   }
 
   /** Runs no more steps of a job until the awaited job has ended. */
-  synchronized void park(QueuedJob job, long awaited) {
-    Active entry = active.get(job.id());
+  synchronized void suspend(QueuedJob job, long awaited) {
+    ActiveJob entry = activeJob.get(job.id());
     if (entry != null && entry.woken) {
-      again(job, batchSize);
+      requeue(job, batchSize);
       return;
     }
     drop(job.id());
-    if (waiting.size() < MOST_JOBS) {
-      waiting.put(job.id(), new Waiter(job, awaited, clock.millis() + LONGEST_WAIT.toMillis()));
+    if (waiting.size() < MAX_JOBS) {
+      waiting.put(job.id(), new Waiter(job, awaited, clock.millis() + MAX_WAIT.toMillis()));
       waitersFor.put(awaited, job.id());
     }
   }
 
   synchronized void drop(long job) {
-    Active entry = active.remove(job);
+    ActiveJob entry = activeJob.remove(job);
     if (entry != null) {
-      shares.remove(entry.share);
+      shares.remove(entry.userAndPriority);
     }
   }
 
   /** Wakes the parent and the waiters of a job that has ended or has left this NameNode. */
-  synchronized void ended(long job, long partOf) {
-    unpark(job);
-    Active entry = active.get(job);
+  synchronized void onEnded(long job, long parentJob) {
+    removeWaiter(job);
+    ActiveJob entry = activeJob.get(job);
     if (entry != null) {
       entry.ended = true;
     }
-    Active whole = active.get(partOf);
-    if (whole != null) {
-      whole.woken = true;
+    ActiveJob parent = activeJob.get(parentJob);
+    if (parent != null) {
+      parent.woken = true;
     }
-    wake(partOf);
+    wake(parentJob);
     List.copyOf(waitersFor.get(job)).forEach(this::wake);
-    if (active.isEmpty()) {
+    if (activeJob.isEmpty()) {
       List.copyOf(waitersFor.get(ANY_JOB)).forEach(this::wake);
     }
   }
@@ -191,7 +191,7 @@ final class JobQueue {
     }
   }
 
-  private void unpark(long job) {
+  private void removeWaiter(long job) {
     Waiter waiter = waiting.remove(job);
     if (waiter != null) {
       waitersFor.remove(waiter.awaited, job);
@@ -199,23 +199,23 @@ final class JobQueue {
   }
 
   /** Queues a step. Any task that was queued for the job earlier will do nothing. */
-  private void submit(Active entry, int size) {
+  private void submit(ActiveJob entry, int size) {
     Object ticket = new Object();
     entry.ticket = ticket;
     entry.size = size;
     executor.execute(
-        new Turn(
+        new StepTask(
             entry.job.priority(),
             entry.job.user(),
             () -> {
               QueuedJob job = begin(entry, ticket);
               if (job != null) {
-                stepper.accept(job, size);
+                stepCallback.accept(job, size);
               }
             }));
   }
 
-  private synchronized @Nullable QueuedJob begin(Active entry, Object ticket) {
+  private synchronized @Nullable QueuedJob begin(ActiveJob entry, Object ticket) {
     if (!ticket.equals(entry.ticket)) {
       return null;
     }

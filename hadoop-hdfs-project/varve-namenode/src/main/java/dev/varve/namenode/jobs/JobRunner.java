@@ -4,7 +4,7 @@ import dev.varve.dal.TooLargeException;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
-import dev.varve.namenode.jobs.rows.Delay;
+import dev.varve.namenode.jobs.rows.JobDelay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.FrozenException;
 import java.io.IOException;
@@ -20,12 +20,12 @@ import org.jspecify.annotations.Nullable;
 final class JobRunner {
   private static final ThreadLocal<@Nullable QueuedJob> CURRENT = new ThreadLocal<>();
 
-  private final JobEndings endings;
+  private final JobEndNotifier endNotifier;
   private final TransactionRunner runner;
   private final Membership membership;
   private final SafeMode safeMode;
-  private final JobSteps steps;
-  private final JobDelays delays;
+  private final StepRunner stepRunner;
+  private final JobDelayRecorder delays;
   private final JobQueue queue;
   private final int batchSize;
   private volatile boolean stopping;
@@ -34,28 +34,28 @@ final class JobRunner {
       TransactionRunner runner,
       Membership membership,
       SafeMode safeMode,
-      JobSteps steps,
-      JobEndings endings,
-      JobService.Crew crew,
+      StepRunner stepRunner,
+      JobEndNotifier endNotifier,
+      JobService.ExecutionSettings settings,
       Clock clock) {
-    this.endings = endings;
+    this.endNotifier = endNotifier;
     this.runner = runner;
     this.membership = membership;
     this.safeMode = safeMode;
-    this.steps = steps;
-    this.delays = new JobDelays(runner, membership, clock);
-    this.batchSize = crew.batchSize();
-    this.queue = new JobQueue(crew.executor(), clock, batchSize, this::turn);
+    this.stepRunner = stepRunner;
+    this.delays = new JobDelayRecorder(runner, membership, clock);
+    this.batchSize = settings.batchSize();
+    this.queue = new JobQueue(settings.executor(), clock, batchSize, this::runTask);
   }
 
   /** The job whose step the current thread is running. */
-  static Optional<QueuedJob> current() {
+  static Optional<QueuedJob> currentJob() {
     return Optional.ofNullable(CURRENT.get());
   }
 
   /** Whether the current thread's job has ended meanwhile, or the NameNode is stopping. */
-  private boolean isTurnAbandoned() {
-    return stopping || current().map(job -> queue.hasEnded(job.id())).orElse(false);
+  private boolean isStepAbandoned() {
+    return stopping || currentJob().map(job -> queue.hasEnded(job.id())).orElse(false);
   }
 
   void stop() {
@@ -65,51 +65,51 @@ final class JobRunner {
   /** Queues a running job if it is this NameNode's, and is neither backing off nor waiting. */
   void offer(JobRow row) {
     if (isDue(row)) {
-      queue.offer(steps.describe(row), firstSize(row));
+      queue.offer(stepRunner.toQueuedJob(row), initialBatchSize(row));
     }
   }
 
   /** Like {@link #offer}, but also makes the job urgent, because an urgent job waits for it. */
   void promote(JobRow row) {
     if (isDue(row)) {
-      queue.offer(steps.describe(row).promoted(), firstSize(row));
+      queue.offer(stepRunner.toQueuedJob(row).promoted(), initialBatchSize(row));
     }
     queue.promote(row.getId());
   }
 
-  /** See {@link JobQueue#watched}. */
-  Set<Long> watched() {
-    return queue.watched();
+  /** See {@link JobQueue#jobsToPoll}. */
+  Set<Long> jobsToPoll() {
+    return queue.jobsToPoll();
   }
 
-  void ended(long job, long partOf) {
-    queue.ended(job, partOf);
-    endings.announce(job);
+  void onEnded(long job, long parentJob) {
+    queue.onEnded(job, parentJob);
+    endNotifier.notifyEnded(job);
   }
 
   private boolean isDue(JobRow row) {
-    return row.getRunner() == membership.self()
+    return row.getRunner() == membership.selfId()
         && !queue.isActive(row.getId())
-        && !steps.isBackingOff(row)
+        && !stepRunner.isBackingOff(row)
         && !queue.isWaiting(row.getId(), JobTables.delayOf(row).getWaitsFor());
   }
 
-  private int firstSize(JobRow row) {
-    Delay delay = JobTables.delayOf(row);
+  private int initialBatchSize(JobRow row) {
+    JobDelay delay = JobTables.delayOf(row);
     return delay.getErrorClass().equals(TooLargeException.class.getName()) ? 1 : batchSize;
   }
 
-  private void turn(QueuedJob job, int size) {
+  private void runTask(QueuedJob job, int size) {
     CURRENT.set(job);
     try {
       if (!job.isReadOnly() && safeMode.isOn()) {
         queue.drop(job.id());
       } else {
-        step(job, size);
+        runStep(job, size);
       }
     } catch (IOException | RuntimeException e) {
       if (e instanceof TooLargeException && size > 1) {
-        queue.again(job, size / 2);
+        queue.requeue(job, size / 2);
       } else {
         fail(job, e);
       }
@@ -121,34 +121,35 @@ final class JobRunner {
     }
   }
 
-  private void step(QueuedJob job, int size) throws IOException {
-    JobSteps.Outcome outcome;
+  private void runStep(QueuedJob job, int size) throws IOException {
+    StepRunner.Outcome outcome;
     try {
-      outcome = steps.run(job.id(), size, this::isTurnAbandoned);
+      outcome = stepRunner.run(job.id(), size, this::isStepAbandoned);
     } catch (FrozenException e) {
-      park(job, e.job(), delays.recordWait(job.id(), e.job()));
+      suspend(job, e.job(), delays.recordWait(job.id(), e.job()));
       return;
     }
     JobRow row = outcome.after();
     if (JobTables.isStalled(outcome.before()) && !JobTables.isStalled(row)) {
-      JobDelays.logRecovery(row);
+      JobDelayRecorder.logRecovery(row);
     }
     switch (outcome.next()) {
-      case STEP -> queue.again(steps.describe(row), Math.min(batchSize, size + size / 8 + 1));
+      case STEP ->
+          queue.requeue(stepRunner.toQueuedJob(row), Math.min(batchSize, size + size / 8 + 1));
       case WAIT -> {
         if (JobTables.isStalled(row)) {
           queue.drop(job.id());
         } else {
           long awaited = JobTables.delayOf(row).getWaitsFor();
-          park(
-              steps.describe(row),
+          suspend(
+              stepRunner.toQueuedJob(row),
               awaited,
               awaited != JobTables.delayOf(outcome.before()).getWaitsFor());
         }
       }
       case NOTHING -> {
         queue.drop(job.id());
-        ended(job.id(), job.partOf());
+        onEnded(job.id(), job.parentJob());
       }
     }
   }
@@ -158,15 +159,15 @@ final class JobRunner {
    * cannot be missed. A repeated wait for the same job is left to the poller: otherwise a freeze
    * whose job no longer exists would keep a thread spinning.
    */
-  private void park(QueuedJob job, long awaited, boolean isNew) {
-    queue.park(job, awaited);
+  private void suspend(QueuedJob job, long awaited, boolean isNew) {
+    queue.suspend(job, awaited);
     if (awaited == 0 || !isNew) {
       return;
     }
     try {
-      JobRow other = runner.read(tx -> JobTables.ifRunning(tx, awaited)).orElse(null);
+      JobRow other = runner.read(tx -> JobTables.findRunning(tx, awaited)).orElse(null);
       if (other == null) {
-        ended(awaited, 0);
+        onEnded(awaited, 0);
       } else if (job.isUrgent()) {
         promote(other);
       }
@@ -178,7 +179,7 @@ final class JobRunner {
   /** The job stays active until its row has the back-off, so that no poll retries it too soon. */
   private void fail(QueuedJob job, Throwable error) {
     try {
-      if (!isTurnAbandoned()) {
+      if (!isStepAbandoned()) {
         delays.recordFailure(job.id(), error);
       }
     } finally {

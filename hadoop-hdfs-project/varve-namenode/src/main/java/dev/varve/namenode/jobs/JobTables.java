@@ -1,12 +1,12 @@
 package dev.varve.namenode.jobs;
 
 import dev.varve.dal.Key;
-import dev.varve.dal.Range;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
-import dev.varve.namenode.jobs.rows.Delay;
+import dev.varve.namenode.jobs.rows.JobDelay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -27,19 +27,19 @@ public final class JobTables {
 
   public static final Table<JobRow> ENDED = Table.declare(110, "ended_jobs", JobRow.parser());
 
-  /** Pass this to {@link #below} to get the first page. */
-  public static final long START = Long.MAX_VALUE;
+  /** Pass this to {@link #pageBelow} to get the first page. */
+  public static final long BEFORE_FIRST = Long.MAX_VALUE;
 
-  private static final int MOST_JOBS_FOLLOWED = 50;
+  private static final int MAX_JOBS_FOLLOWED = 50;
 
   private JobTables() {}
 
   /** Does not wait for a step of the job, which may need a lock that the caller holds. */
   public static boolean isRunning(Transaction tx, long job) throws StoreException {
-    return tx.read(RUNNING, key(job)) != null || ifRunning(tx, job).isPresent();
+    return tx.read(RUNNING, key(job)) != null || findRunning(tx, job).isPresent();
   }
 
-  static Optional<JobRow> ifRunning(Transaction tx, long job) throws StoreException {
+  static Optional<JobRow> findRunning(Transaction tx, long job) throws StoreException {
     return Optional.ofNullable(tx.readSettled(RUNNING, key(job)));
   }
 
@@ -50,9 +50,9 @@ public final class JobTables {
   }
 
   /** The jobs with ids below the given one. */
-  public static List<JobRow> below(Transaction tx, Table<JobRow> table, long job, int limit)
+  public static List<JobRow> pageBelow(Transaction tx, Table<JobRow> table, long job, int limit)
       throws StoreException {
-    return tx.scan(table, Range.prefix(Key.of(0), limit).after(key(job))).stream()
+    return tx.scan(table, KeyRange.prefix(Key.of(0), limit).after(key(job))).stream()
         .map(Row::value)
         .toList();
   }
@@ -66,7 +66,8 @@ public final class JobTables {
    * The stalled job that blocks a job: that job itself, one of its child jobs, or a job that any of
    * these waits for. Null if there is none.
    */
-  public static @Nullable JobRow stallOf(Transaction tx, JobRow job) throws StoreException {
+  public static @Nullable JobRow findStalledBlocker(Transaction tx, JobRow job)
+      throws StoreException {
     Set<Long> seen = new HashSet<>(Set.of(0L, job.getId()));
     Queue<JobRow> suspects = new ArrayDeque<>(job.getEndedAt() == 0 ? List.of(job) : List.of());
     while (!suspects.isEmpty()) {
@@ -76,25 +77,26 @@ public final class JobTables {
       }
       List<Long> others = new ArrayList<>(suspect.getDelayedPartsList());
       others.add(delayOf(suspect).getWaitsFor());
-      others.removeIf(other -> seen.size() > MOST_JOBS_FOLLOWED || !seen.add(other));
-      suspects.addAll(running(tx, others).values());
+      others.removeIf(other -> seen.size() > MAX_JOBS_FOLLOWED || !seen.add(other));
+      suspects.addAll(readRunning(tx, others).values());
     }
     return null;
   }
 
   /** The id by which users know a job: its parent's if it is a child job, or else its own. */
-  public static long wholeOf(JobRow job) {
+  public static long topLevelIdOf(JobRow job) {
     return job.getPartOf() != 0 ? job.getPartOf() : job.getId();
   }
 
-  public static boolean isPartOf(Transaction tx, long part, long whole) throws StoreException {
-    JobRow row = tx.read(RUNNING, key(part));
-    return row != null && row.getPartOf() == whole;
+  public static boolean isChildOf(Transaction tx, long child, long parent) throws StoreException {
+    JobRow row = tx.read(RUNNING, key(child));
+    return row != null && row.getPartOf() == parent;
   }
 
   /** The rows of those given jobs that are still running, read in one round trip. */
-  static Map<Long, JobRow> running(Transaction tx, Collection<Long> jobs) throws StoreException {
-    tx.prefetch(jobs.stream().map(job -> RUNNING.row(key(job))).toList());
+  static Map<Long, JobRow> readRunning(Transaction tx, Collection<Long> jobs)
+      throws StoreException {
+    tx.prefetch(jobs.stream().map(job -> RUNNING.rowId(key(job))).toList());
     Map<Long, JobRow> found = new LinkedHashMap<>();
     for (long job : jobs) {
       JobRow row = tx.read(RUNNING, key(job));
@@ -106,10 +108,10 @@ public final class JobTables {
   }
 
   /** Why a job is making no progress; all fields are unset if nothing blocks it. */
-  public static Delay delayOf(JobRow job) {
+  public static JobDelay delayOf(JobRow job) {
     return job.getEndedAt() == 0 && job.getDelay().getRunner() == job.getRunner()
         ? job.getDelay()
-        : Delay.getDefaultInstance();
+        : JobDelay.getDefaultInstance();
   }
 
   static Key key(long job) {

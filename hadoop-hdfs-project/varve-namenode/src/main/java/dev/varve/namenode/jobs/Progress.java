@@ -2,7 +2,7 @@ package dev.varve.namenode.jobs;
 
 import com.google.protobuf.MessageLite;
 import dev.varve.client.JobCancelledException;
-import dev.varve.namenode.jobs.rows.Delay;
+import dev.varve.namenode.jobs.rows.JobDelay;
 import dev.varve.namenode.jobs.rows.JobRow;
 import java.util.function.UnaryOperator;
 
@@ -37,12 +37,12 @@ public record Progress<S extends MessageLite>(
   public static <S extends MessageLite> Progress<S> failed(
       S state, String exceptionClass, String message) {
     return finished(state)
-        .reporting(row -> row.setFailureClass(exceptionClass).setFailureMessage(message));
+        .withReport(row -> row.setFailureClass(exceptionClass).setFailureMessage(message));
   }
 
   /** Ends a cancelled job that has finished cleaning up. */
   public static <S extends MessageLite> Progress<S> cancelled(S state) {
-    return finished(state).reporting(Progress::failAsCancelled);
+    return finished(state).withReport(Progress::failAsCancelled);
   }
 
   static JobRow.Builder failAsCancelled(JobRow.Builder row) {
@@ -54,25 +54,25 @@ public record Progress<S extends MessageLite>(
 
   /** Names the job that this one is {@link #waiting} for, so that users see if that job stalls. */
   public Progress<S> forJob(long job) {
-    return reporting(
-        row -> row.setDelay(Delay.newBuilder().setRunner(row.getRunner()).setWaitsFor(job)));
+    return withReport(
+        row -> row.setDelay(JobDelay.newBuilder().setRunner(row.getRunner()).setWaitsFor(job)));
   }
 
   /** Tells users what the job is doing. */
-  public Progress<S> in(String phase) {
-    return reporting(row -> row.setPhase(phase));
+  public Progress<S> withPhase(String phase) {
+    return withReport(row -> row.setPhase(phase));
   }
 
   /** Adds to the number of items that users see as done. */
-  public Progress<S> counting(long items) {
-    return reporting(row -> row.setDone(row.getDone() + items));
+  public Progress<S> plusDone(long items) {
+    return withReport(row -> row.setDone(row.getDone() + items));
   }
 
-  public Progress<S> at(long done, long total) {
-    return reporting(row -> row.setDone(done).setTotal(total));
+  public Progress<S> withDoneAndTotal(long done, long total) {
+    return withReport(row -> row.setDone(done).setTotal(total));
   }
 
-  private Progress<S> reporting(UnaryOperator<JobRow.Builder> more) {
+  private Progress<S> withReport(UnaryOperator<JobRow.Builder> more) {
     return new Progress<>(next, state, row -> more.apply(report.apply(row)));
   }
 }

@@ -4,19 +4,19 @@ package dev.varve.namenode.jobs;
  * What a NameNode keeps in memory of a job between its steps.
  *
  * @param user for whom it counts in fair scheduling
- * @param partOf the parent job, or 0
+ * @param parentJob the parent job, or 0
  */
-record QueuedJob(long id, String user, long partOf, Turn.Priority priority) {
+record QueuedJob(long id, String user, long parentJob, StepTask.Priority priority) {
   boolean isUrgent() {
-    return priority == Turn.Priority.URGENT;
+    return priority == StepTask.Priority.URGENT;
   }
 
   boolean isReadOnly() {
-    return priority == Turn.Priority.READ_ONLY;
+    return priority == StepTask.Priority.READ_ONLY;
   }
 
   /** The same job with urgent priority, unless it is read-only. */
   QueuedJob promoted() {
-    return isReadOnly() ? this : new QueuedJob(id, user, partOf, Turn.Priority.URGENT);
+    return isReadOnly() ? this : new QueuedJob(id, user, parentJob, StepTask.Priority.URGENT);
   }
 }

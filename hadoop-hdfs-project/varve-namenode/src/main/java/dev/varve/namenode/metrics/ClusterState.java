@@ -1,8 +1,8 @@
 package dev.varve.namenode.metrics;
 
+import dev.varve.namenode.blocks.BlockInspector.BlockStats;
 import dev.varve.namenode.blocks.BlockInspector.Capacity;
-import dev.varve.namenode.blocks.BlockInspector.Health;
-import dev.varve.namenode.blocks.BlockInspector.NodeStatus;
+import dev.varve.namenode.blocks.BlockInspector.DatanodeStatus;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.StoreMembership.Member;
 import dev.varve.namenode.jobs.JobTables;
@@ -18,51 +18,52 @@ import java.util.function.ToLongFunction;
 /**
  * The cluster-wide values that cost a few reads of the store. They are the same on every NameNode.
  *
- * @param safeMode why safe mode is on; empty if it is off
+ * @param safeModeReason why safe mode is on; empty if it is off
  * @param stalledJobs the jobs whose last step failed, or that have a part whose last step failed
- * @param oldestJob the age of the oldest running job
+ * @param oldestJobAge the age of the oldest running job
  */
 public record ClusterState(
     Capacity capacity,
-    Health blocks,
-    List<NodeStatus> dataNodes,
+    BlockStats blocks,
+    List<DatanodeStatus> dataNodes,
     List<Member> nameNodes,
-    String safeMode,
+    String safeModeReason,
     long runningJobs,
     long stalledJobs,
-    Duration oldestJob) {
-  public static ClusterState read(Observed node) throws IOException {
+    Duration oldestJobAge) {
+  public static ClusterState read(MonitoredNameNode nameNode) throws IOException {
     LongSummaryStatistics jobAges = new LongSummaryStatistics();
     Set<Long> stalled = new HashSet<>();
-    long now = node.clock().calendar().millis();
-    node.runner()
-        .sweep(
+    long now = nameNode.clock().calendar().millis();
+    nameNode
+        .runner()
+        .forEachRow(
             JobTables.RUNNING,
             job -> {
               if (job.value().getPartOf() == 0) {
                 jobAges.accept(now - job.value().getStartedAt());
               }
               if (JobTables.isStalled(job.value())) {
-                stalled.add(JobTables.wholeOf(job.value()));
+                stalled.add(JobTables.topLevelIdOf(job.value()));
               }
               return true;
             });
     return new ClusterState(
-        node.blocks().capacity(),
-        node.blocks().health(),
-        node.blocks().dataNodes(),
-        node.runner().read(StoreMembership::members),
-        node.blocks().safeModeReason(),
+        nameNode.blocks().capacity(),
+        nameNode.blocks().blockStats(),
+        nameNode.blocks().dataNodes(),
+        nameNode.runner().read(StoreMembership::members),
+        nameNode.blocks().safeModeReason(),
         jobAges.getCount(),
         stalled.size(),
         Duration.ofMillis(Math.max(0, jobAges.getMax())));
   }
 
-  long count(Predicate<NodeStatus> test) {
+  long countDataNodes(Predicate<DatanodeStatus> test) {
     return dataNodes.stream().filter(test).count();
   }
 
-  long sum(ToLongFunction<NodeStatus> figure) {
-    return dataNodes.stream().filter(NodeStatus::live).mapToLong(figure).sum();
+  long sumOverLiveDataNodes(ToLongFunction<DatanodeStatus> value) {
+    return dataNodes.stream().filter(DatanodeStatus::live).mapToLong(value).sum();
   }
 }

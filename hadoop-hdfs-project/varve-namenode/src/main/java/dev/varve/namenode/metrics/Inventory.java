@@ -5,9 +5,9 @@ import dev.varve.client.protocol.proto.ListRequest;
 import dev.varve.client.protocol.proto.ListResponse;
 import dev.varve.dal.Table;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.files.OpenFiles;
-import dev.varve.namenode.namespace.SnapshotCatalog;
-import dev.varve.namenode.namespace.Tables;
+import dev.varve.namenode.files.OpenFileManager;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.undolog.SnapshotCatalog;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.time.Instant;
@@ -31,21 +31,22 @@ public record Inventory(
   /** Scans the store. Must run as a superuser, to see every snapshot. */
   static Inventory take(TransactionRunner runner, SnapshotProtocol snapshots, Instant began)
       throws IOException {
-    LongSummaryStatistics kept = new LongSummaryStatistics();
+    LongSummaryStatistics exclusiveBytes = new LongSummaryStatistics();
     ListRequest.Builder request = ListRequest.newBuilder();
     do {
       requireNotInterrupted();
       ListResponse page = snapshots.list(request.build());
-      page.getSnapshotsList().forEach(snapshot -> kept.accept(snapshot.getExclusiveBytes()));
+      page.getSnapshotsList()
+          .forEach(snapshot -> exclusiveBytes.accept(snapshot.getExclusiveBytes()));
       request.setCursor(page.getCursor());
     } while (!request.getCursor().isEmpty());
     return new Inventory(
         began,
         inodes(runner),
-        rowsOf(runner, OpenFiles.TABLE),
+        rowsOf(runner, OpenFileManager.TABLE),
         rowsOf(runner, SnapshotCatalog.SNAPSHOTTABLE),
-        kept.getCount(),
-        kept.getSum());
+        exclusiveBytes.getCount(),
+        exclusiveBytes.getSum());
   }
 
   /**
@@ -53,8 +54,8 @@ public record Inventory(
    */
   private static long inodes(TransactionRunner runner) throws IOException {
     AtomicLong inodes = new AtomicLong(1);
-    runner.sweep(
-        Tables.DIRECTORIES,
+    runner.forEachRow(
+        NamespaceTables.DIRECTORIES,
         directory -> {
           requireNotInterrupted();
           inodes.addAndGet(directory.value().getChildCount());
@@ -67,7 +68,7 @@ public record Inventory(
     AtomicLong rows = new AtomicLong();
     runner
         .store()
-        .sweep(
+        .forEachRow(
             table,
             row -> {
               requireNotInterrupted();

@@ -21,13 +21,13 @@ import org.slf4j.LoggerFactory;
  */
 final class Sampler<T> implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(Sampler.class);
-  private static final Duration PATIENCE = Duration.ofSeconds(1);
+  private static final Duration MAX_WAIT = Duration.ofSeconds(1);
 
   /**
    * The pause after a sample is at least this many times as long as the sample took, which bounds
    * the load on a large store.
    */
-  private static final int REST_PER_WORK = 20;
+  private static final int PAUSE_FACTOR = 20;
 
   private final String name;
   private final Duration interval;
@@ -54,7 +54,7 @@ final class Sampler<T> implements Closeable {
     if (sampling.isDone() && System.nanoTime() - dueAtNanos >= 0 && !thread.isShutdown()) {
       sampling = thread.submit(this::sample);
       try {
-        Uninterruptibles.getUninterruptibly(sampling, PATIENCE);
+        Uninterruptibles.getUninterruptibly(sampling, MAX_WAIT);
       } catch (ExecutionException | TimeoutException e) {
         LOG.debug("No new {} yet", name, e);
       }
@@ -75,10 +75,10 @@ final class Sampler<T> implements Closeable {
     try {
       latest = Optional.of(source.call());
       long now = System.nanoTime();
-      dueAtNanos = now + Math.max(interval.toNanos(), (now - began) * REST_PER_WORK);
+      dueAtNanos = now + Math.max(interval.toNanos(), (now - began) * PAUSE_FACTOR);
     } catch (Exception e) {
       latest = Optional.empty();
-      dueAtNanos = System.nanoTime() + PATIENCE.toNanos();
+      dueAtNanos = System.nanoTime() + MAX_WAIT.toNanos();
       LOG.warn("The metrics will lack the {}: {}", name, e.toString());
     }
   }

@@ -1,6 +1,6 @@
 /**
  * A NameNode's metrics, for Hadoop's metrics system, JMX, Prometheus and the console. {@code
- * Figures} defines them, and {@code Metrics} publishes them.
+ * MetricDefinitions} defines them, and {@code NameNodeMetrics} publishes them.
  */
 @InterfaceAudience.Private
 @NullMarked

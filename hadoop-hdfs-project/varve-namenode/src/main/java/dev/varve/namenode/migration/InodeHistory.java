@@ -6,15 +6,15 @@ import com.google.common.collect.RangeSet;
 import com.google.common.collect.Sets;
 import com.google.common.collect.TreeRangeSet;
 import dev.varve.dal.Row;
+import dev.varve.namenode.inode.rows.FileExtent;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.InodeLocation;
+import dev.varve.namenode.inode.rows.InodeType;
+import dev.varve.namenode.inode.rows.SnapshotIdRange;
 import dev.varve.namenode.migration.rows.ImageBlock;
-import dev.varve.namenode.migration.rows.Sighting;
-import dev.varve.namenode.migration.rows.Version;
-import dev.varve.namenode.namespace.Cover;
-import dev.varve.namenode.namespace.rows.FileExtent;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.InodeType;
-import dev.varve.namenode.namespace.rows.Place;
-import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.migration.rows.InodeVersion;
+import dev.varve.namenode.migration.rows.LocationInSnapshots;
+import dev.varve.namenode.undolog.ContainingSnapshots;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -33,19 +33,19 @@ import org.jspecify.annotations.Nullable;
 final class InodeHistory {
   final long id;
 
-  private final NavigableMap<Long, Version> versions = new TreeMap<>();
-  private final List<Sighting> sightings;
+  private final NavigableMap<Long, InodeVersion> versions = new TreeMap<>();
+  private final List<LocationInSnapshots> locations;
 
-  InodeHistory(Scratch scratch, long id) throws IOException {
-    this(scratch, id, scratch.all(Scratch.VERSIONS, id));
+  InodeHistory(ScratchDatabase scratch, long id) throws IOException {
+    this(scratch, id, scratch.readAll(ScratchDatabase.VERSIONS, id));
   }
 
-  InodeHistory(Scratch scratch, long id, List<Row<Version>> rows) throws IOException {
+  InodeHistory(ScratchDatabase scratch, long id, List<Row<InodeVersion>> rows) throws IOException {
     this.id = id;
-    this.sightings = Lists.transform(scratch.all(Scratch.SIGHTINGS, id), Row::value);
-    Version later = Version.getDefaultInstance();
-    for (Row<Version> row : Lists.reverse(rows)) {
-      Version version = row.value();
+    this.locations = Lists.transform(scratch.readAll(ScratchDatabase.LOCATIONS, id), Row::value);
+    InodeVersion later = InodeVersion.getDefaultInstance();
+    for (Row<InodeVersion> row : Lists.reverse(rows)) {
+      InodeVersion version = row.value();
       if (!version.hasAttributes()) {
         version =
             later.toBuilder()
@@ -58,42 +58,43 @@ final class InodeHistory {
       versions.put(row.key().columns().nextLong(), version);
       later = version;
     }
-    if (!versions.containsKey(Scratch.LIVE)) {
+    if (!versions.containsKey(ScratchDatabase.CURRENT_STATE_ID)) {
       throw new IOException("The image is inconsistent: it names inode " + id + ", which it lacks");
     }
   }
 
   boolean isDirectory() {
-    return at(Scratch.LIVE).getAttributes().getType() == InodeType.DIRECTORY;
+    return versionAt(ScratchDatabase.CURRENT_STATE_ID).getAttributes().getType()
+        == InodeType.DIRECTORY;
   }
 
   boolean isLive() {
-    return placeAt(0, Scratch.LIVE) != null;
+    return locationAt(0, ScratchDatabase.CURRENT_STATE_ID) != null;
   }
 
-  List<Sighting> sightings() {
-    return sightings;
+  List<LocationInSnapshots> locations() {
+    return locations;
   }
 
   /** The ids of the snapshots after which the inode may have changed. */
-  Set<Long> changes() {
+  Set<Long> changePoints() {
     return versions.keySet();
   }
 
-  Version at(long snapshot) {
+  InodeVersion versionAt(long snapshot) {
     return versions.ceilingEntry(snapshot).getValue();
   }
 
   /** The versions that the current namespace or some snapshot shows. */
-  Set<Version> visibleVersions() {
-    Set<Version> visible = Sets.newIdentityHashSet();
-    for (Sighting sighting : sightings) {
-      if (sighting.getSpansCount() == 0) {
-        visible.add(at(Scratch.LIVE));
+  Set<InodeVersion> visibleVersions() {
+    Set<InodeVersion> visible = Sets.newIdentityHashSet();
+    for (LocationInSnapshots located : locations) {
+      if (located.getSpansCount() == 0) {
+        visible.add(versionAt(ScratchDatabase.CURRENT_STATE_ID));
       }
-      for (Span span : sighting.getSpansList()) {
-        visible.add(at(span.getThrough()));
-        visible.addAll(versions.subMap(span.getAfter(), false, span.getThrough(), true).values());
+      for (SnapshotIdRange range : located.getSpansList()) {
+        visible.add(versionAt(range.getThrough()));
+        visible.addAll(versions.subMap(range.getAfter(), false, range.getThrough(), true).values());
       }
     }
     return visible;
@@ -101,7 +102,7 @@ final class InodeHistory {
 
   /** The inode's directory entry in a snapshot, without live state. */
   Inode entryAt(long snapshot) {
-    Version version = at(snapshot);
+    InodeVersion version = versionAt(snapshot);
     Inode.Builder inode = version.getAttributes().toBuilder();
     return (isDirectory()
             ? inode.clearModificationTime()
@@ -109,7 +110,7 @@ final class InodeHistory {
         .build();
   }
 
-  static List<FileExtent> extentsOf(Version version) {
+  static List<FileExtent> extentsOf(InodeVersion version) {
     List<FileExtent> extents = new ArrayList<>();
     long offset = 0;
     for (ImageBlock block : version.getBlocks().getBlocksList()) {
@@ -130,17 +131,17 @@ final class InodeHistory {
 
   /**
    * The inode's location in a snapshot of the given snapshot root, or its current location for
-   * {@link Scratch#LIVE}; null if it has none.
+   * {@link ScratchDatabase#CURRENT_STATE_ID}; null if it has none.
    */
-  @Nullable Place placeAt(long root, long snapshot) {
-    return sightings.stream()
+  @Nullable InodeLocation locationAt(long root, long snapshot) {
+    return locations.stream()
         .filter(
-            sighting ->
-                snapshot == Scratch.LIVE
-                    ? sighting.getSpansCount() == 0
-                    : Cover.contains(sighting.getSpansList(), snapshot)
-                        && sighting.getSpans(0).getRoot() == root)
-        .map(Sighting::getPlace)
+            located ->
+                snapshot == ScratchDatabase.CURRENT_STATE_ID
+                    ? located.getSpansCount() == 0
+                    : ContainingSnapshots.contains(located.getSpansList(), snapshot)
+                        && located.getSpans(0).getRoot() == root)
+        .map(LocationInSnapshots::getPlace)
         .findAny()
         .orElse(null);
   }
@@ -149,37 +150,37 @@ final class InodeHistory {
    * The snapshots that contain the inode, its own included, as ascending id ranges for each
    * snapshot root.
    */
-  SortedMap<Long, List<Span>> cover() {
+  SortedMap<Long, List<SnapshotIdRange>> containingSnapshots() {
     Map<Long, RangeSet<Long>> ranges = new HashMap<>();
-    for (Sighting sighting : sightings) {
-      for (Span span : sighting.getSpansList()) {
+    for (LocationInSnapshots located : locations) {
+      for (SnapshotIdRange range : located.getSpansList()) {
         ranges
-            .computeIfAbsent(span.getRoot(), root -> TreeRangeSet.create())
-            .add(Range.openClosed(span.getAfter(), span.getThrough()));
+            .computeIfAbsent(range.getRoot(), root -> TreeRangeSet.create())
+            .add(Range.openClosed(range.getAfter(), range.getThrough()));
       }
     }
-    SortedMap<Long, List<Span>> cover = new TreeMap<>();
+    SortedMap<Long, List<SnapshotIdRange>> containing = new TreeMap<>();
     ranges.forEach(
         (root, set) ->
-            cover.put(
+            containing.put(
                 root,
                 set.asRanges().stream()
                     .map(
                         range ->
-                            Span.newBuilder()
+                            SnapshotIdRange.newBuilder()
                                 .setRoot(root)
                                 .setAfter(range.lowerEndpoint())
                                 .setThrough(range.upperEndpoint())
                                 .build())
                     .toList()));
-    return cover;
+    return containing;
   }
 
-  /** The ranges of {@link #cover}, without the inode's own snapshots. */
-  List<Span> inheritedCover() {
-    return cover().values().stream()
+  /** The ranges of {@link #containingSnapshots}, without the inode's own snapshots. */
+  List<SnapshotIdRange> inheritedSnapshots() {
+    return containingSnapshots().values().stream()
         .flatMap(List::stream)
-        .filter(span -> span.getRoot() != id)
+        .filter(range -> range.getRoot() != id)
         .toList();
   }
 }

@@ -14,24 +14,24 @@ import com.google.protobuf.Int64Value;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Table;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.PerInodeTable;
+import dev.varve.namenode.inode.rows.Directory;
+import dev.varve.namenode.inode.rows.FileExtent;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.InodeLocation;
+import dev.varve.namenode.inode.rows.LiveState;
+import dev.varve.namenode.inode.rows.Snapshot;
+import dev.varve.namenode.inode.rows.SnapshotIdRange;
+import dev.varve.namenode.inode.rows.Tombstone;
+import dev.varve.namenode.inode.rows.UndoValue;
 import dev.varve.namenode.migration.rows.ImageBlock;
-import dev.varve.namenode.migration.rows.Version;
-import dev.varve.namenode.namespace.Cover;
-import dev.varve.namenode.namespace.LogRecord;
-import dev.varve.namenode.namespace.PerInodeTable;
-import dev.varve.namenode.namespace.RowChange;
-import dev.varve.namenode.namespace.SnapshotCatalog;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.XAttrs;
-import dev.varve.namenode.namespace.rows.Directory;
-import dev.varve.namenode.namespace.rows.FileExtent;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.LiveState;
-import dev.varve.namenode.namespace.rows.Place;
-import dev.varve.namenode.namespace.rows.Snapshot;
-import dev.varve.namenode.namespace.rows.Span;
-import dev.varve.namenode.namespace.rows.Tombstone;
-import dev.varve.namenode.namespace.rows.Undo;
+import dev.varve.namenode.migration.rows.InodeVersion;
+import dev.varve.namenode.namespace.XAttrStorage;
+import dev.varve.namenode.undolog.ContainingSnapshots;
+import dev.varve.namenode.undolog.RowChange;
+import dev.varve.namenode.undolog.SnapshotCatalog;
+import dev.varve.namenode.undolog.UndoRecord;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -53,15 +53,15 @@ import org.jspecify.annotations.Nullable;
 final class InodeWriter {
   /**
    * An inode's rows in one table, as a snapshot has them, or as they are now for {@link
-   * Scratch#LIVE}.
+   * ScratchDatabase#CURRENT_STATE_ID}.
    */
   private interface Rows<V> {
     Map<Key, V> at(long root, long snapshot);
   }
 
-  private final Scratch scratch;
-  private final Image image;
-  private final Batches batches;
+  private final ScratchDatabase scratch;
+  private final ImageMetadata image;
+  private final BatchWriter batchWriter;
 
   /** For each directory, how many inodes beneath it have snapshots. */
   private final Multiset<Long> snapshotRoots = HashMultiset.create();
@@ -70,15 +70,18 @@ final class InodeWriter {
   private final Cache<Long, Integer> policies =
       CacheBuilder.newBuilder().maximumSize(100_000).build();
 
-  InodeWriter(Scratch scratch, Image image, Batches batches) throws IOException {
+  InodeWriter(ScratchDatabase scratch, ImageMetadata image, BatchWriter batchWriter)
+      throws IOException {
     this.scratch = scratch;
     this.image = image;
-    this.batches = batches;
+    this.batchWriter = batchWriter;
     for (long root : image.snapshots.keySet()) {
-      for (long below = root; below != Tables.ROOT_ID && !image.snapshotsOf(root).isEmpty(); ) {
+      for (long below = root;
+          below != NamespaceTables.ROOT_INODE_ID && !image.snapshotsOf(root).isEmpty(); ) {
         below =
             requireNonNull(
-                    new InodeHistory(scratch, below).placeAt(0, Scratch.LIVE),
+                    new InodeHistory(scratch, below)
+                        .locationAt(0, ScratchDatabase.CURRENT_STATE_ID),
                     "a snapshot root has no path")
                 .getParent();
         snapshotRoots.add(below);
@@ -88,33 +91,37 @@ final class InodeWriter {
 
   void write(InodeHistory inode) throws IOException {
     Key own = Key.of(inode.id);
-    if (inode.id == Tables.ROOT_ID) {
-      batches.put(Tables.ENTRIES, Tables.ROOT_ENTRY, withLiveState(inode, List.of()));
-    } else if (!inode.isLive() && !inode.sightings().isEmpty()) {
-      batches.put(
-          Tables.TOMBSTONES,
+    if (inode.id == NamespaceTables.ROOT_INODE_ID) {
+      batchWriter.put(
+          NamespaceTables.ENTRIES, NamespaceTables.ROOT_ENTRY_KEY, withLiveState(inode, List.of()));
+    } else if (!inode.isLive() && !inode.locations().isEmpty()) {
+      batchWriter.put(
+          NamespaceTables.TOMBSTONES,
           own,
-          Tombstone.newBuilder().addAllCarried(inode.inheritedCover()).build());
+          Tombstone.newBuilder().addAllCarried(inode.inheritedSnapshots()).build());
     }
     Set<Long> moves = new HashSet<>();
     inode
-        .sightings()
-        .forEach(sighting -> sighting.getSpansList().forEach(span -> moves.add(span.getThrough())));
+        .locations()
+        .forEach(located -> located.getSpansList().forEach(range -> moves.add(range.getThrough())));
     // A snapshot root's own location is not part of its snapshots.
     write(
         inode,
-        Tables.PLACES,
+        NamespaceTables.LOCATIONS,
         moves,
         (root, snapshot) ->
-            single(own, inode.placeAt(root, root == inode.id ? Scratch.LIVE : snapshot)));
+            single(
+                own,
+                inode.locationAt(
+                    root, root == inode.id ? ScratchDatabase.CURRENT_STATE_ID : snapshot)));
     write(
         inode,
         PerInodeTable.XATTRS.table(),
-        inode.changes(),
+        inode.changePoints(),
         (root, snapshot) ->
             Maps.uniqueIndex(
-                inode.at(snapshot).getXattrsList(),
-                xattr -> XAttrs.key(inode.id, xattr.getName())));
+                inode.versionAt(snapshot).getXattrsList(),
+                xattr -> XAttrStorage.key(inode.id, xattr.getName())));
     if (inode.isDirectory()) {
       writeDirectory(inode);
       writeSnapshots(inode);
@@ -126,8 +133,8 @@ final class InodeWriter {
   private void writeExtents(InodeHistory file) throws IOException {
     Map<Long, ImageBlock.Builder> blocks = new HashMap<>();
     Set<Long> sealed = new HashSet<>();
-    for (long change : file.changes()) {
-      Version version = file.at(change);
+    for (long change : file.changePoints()) {
+      InodeVersion version = file.versionAt(change);
       if (version.getBlocks().getBlocksCount() > 1) {
         sealed.add(version.getBlocks().getBlocks(0).getId());
       }
@@ -144,12 +151,13 @@ final class InodeWriter {
     List<FileExtent> references =
         write(
             file,
-            Tables.EXTENTS,
-            file.changes(),
+            NamespaceTables.EXTENTS,
+            file.changePoints(),
             (root, snapshot) -> {
               Map<Key, FileExtent> rows = new HashMap<>();
-              InodeHistory.extentsOf(file.at(snapshot))
-                  .forEach(extent -> rows.put(Tables.extent(file.id, rows.size()), extent));
+              InodeHistory.extentsOf(file.versionAt(snapshot))
+                  .forEach(
+                      extent -> rows.put(NamespaceTables.extentKey(file.id, rows.size()), extent));
               return rows;
             });
     int inherited = references.isEmpty() ? 0 : inheritedPolicy(file);
@@ -157,7 +165,7 @@ final class InodeWriter {
       ImageBlock.Builder block =
           requireNonNull(blocks.get(extent.getBlockId())).setReplication(extent.getReplication());
       scratch.append(
-          Scratch.BLOCKS,
+          ScratchDatabase.BLOCKS,
           block.getId(),
           block
               .setSealed(sealed.contains(block.getId()))
@@ -168,14 +176,15 @@ final class InodeWriter {
   }
 
   private int inheritedPolicy(InodeHistory inode) throws IOException {
-    Place place = inode.placeAt(0, Scratch.LIVE);
-    if (place == null || inode.id == Tables.ROOT_ID) {
+    InodeLocation location = inode.locationAt(0, ScratchDatabase.CURRENT_STATE_ID);
+    if (location == null || inode.id == NamespaceTables.ROOT_INODE_ID) {
       return 0;
     }
-    Integer policy = policies.getIfPresent(place.getParent());
+    Integer policy = policies.getIfPresent(location.getParent());
     if (policy == null) {
-      InodeHistory parent = new InodeHistory(scratch, place.getParent());
-      int own = parent.at(Scratch.LIVE).getAttributes().getStoragePolicy();
+      InodeHistory parent = new InodeHistory(scratch, location.getParent());
+      int own =
+          parent.versionAt(ScratchDatabase.CURRENT_STATE_ID).getAttributes().getStoragePolicy();
       policy = own != 0 ? own : inheritedPolicy(parent);
       policies.put(parent.id, policy);
     }
@@ -183,17 +192,18 @@ final class InodeWriter {
   }
 
   private void writeDirectory(InodeHistory directory) throws IOException {
-    List<Span> cover = directory.cover().values().stream().flatMap(List::stream).toList();
+    List<SnapshotIdRange> containing =
+        directory.containingSnapshots().values().stream().flatMap(List::stream).toList();
     // First, how many more children the directory has up to each snapshot than after it. Summed
     // from the present backwards, that becomes the child count in each snapshot.
-    NavigableMap<Long, Integer> counts = new TreeMap<>(Map.of(Scratch.LIVE, 0));
+    NavigableMap<Long, Integer> counts = new TreeMap<>(Map.of(ScratchDatabase.CURRENT_STATE_ID, 0));
     NameHistory.forEach(
         scratch,
         directory.id,
         name -> {
-          writeEntry(directory, cover, name);
+          writeEntry(directory, containing, name);
           int later = 0;
-          for (Map.Entry<Long, Long> holder : name.holders().descendingMap().entrySet()) {
+          for (Map.Entry<Long, Long> holder : name.inodeIds().descendingMap().entrySet()) {
             int present = Long.signum(holder.getValue());
             counts.merge(holder.getKey(), present - later, Integer::sum);
             later = present;
@@ -210,71 +220,76 @@ final class InodeWriter {
                 Key.of(directory.id),
                 Directory.newBuilder()
                     .setModificationTime(
-                        directory.at(snapshot).getAttributes().getModificationTime())
+                        directory.versionAt(snapshot).getAttributes().getModificationTime())
                     .setChildCount(counts.ceilingEntry(snapshot).getValue())
                     .build());
-    log(directory, Tables.DIRECTORIES, Sets.union(counts.keySet(), directory.changes()), rows);
-    for (Map.Entry<Key, Directory> row : live(directory, rows).entrySet()) {
-      batches.put(
-          Tables.DIRECTORIES,
+    writeUndoRecords(
+        directory,
+        NamespaceTables.DIRECTORIES,
+        Sets.union(counts.keySet(), directory.changePoints()),
+        rows);
+    for (Map.Entry<Key, Directory> row : liveRows(directory, rows).entrySet()) {
+      batchWriter.put(
+          NamespaceTables.DIRECTORIES,
           row.getKey(),
           row.getValue().toBuilder().setSnapshotRoots(snapshotRoots.count(directory.id)).build());
     }
   }
 
-  private void writeEntry(InodeHistory directory, List<Span> cover, NameHistory name)
+  private void writeEntry(
+      InodeHistory directory, List<SnapshotIdRange> containing, NameHistory name)
       throws IOException {
     Map<Long, InodeHistory> children = new HashMap<>();
-    Set<Long> changes = new HashSet<>(name.holders().keySet());
-    for (long child : Set.copyOf(name.holders().values())) {
+    Set<Long> changes = new HashSet<>(name.inodeIds().keySet());
+    for (long child : Set.copyOf(name.inodeIds().values())) {
       if (child != 0) {
         InodeHistory history = new InodeHistory(scratch, child);
         children.put(child, history);
-        changes.addAll(history.changes());
+        changes.addAll(history.changePoints());
       }
     }
-    Key key = Tables.entry(name.place());
-    log(
+    Key key = NamespaceTables.entryKey(name.location());
+    writeUndoRecords(
         directory,
-        Tables.ENTRIES,
+        NamespaceTables.ENTRIES,
         changes,
         (root, snapshot) -> {
-          InodeHistory child = children.get(name.at(snapshot));
+          InodeHistory child = children.get(name.inodeAt(snapshot));
           return single(key, child == null ? null : child.entryAt(snapshot));
         });
-    InodeHistory now = children.get(name.at(Scratch.LIVE));
+    InodeHistory now = children.get(name.inodeAt(ScratchDatabase.CURRENT_STATE_ID));
     if (now != null && directory.isLive()) {
-      batches.put(Tables.ENTRIES, key, withLiveState(now, cover));
+      batchWriter.put(NamespaceTables.ENTRIES, key, withLiveState(now, containing));
     }
   }
 
-  private Inode withLiveState(InodeHistory inode, List<Span> parentCover) {
+  private Inode withLiveState(InodeHistory inode, List<SnapshotIdRange> parentSnapshots) {
     NavigableMap<Long, Snapshot> own = image.snapshotsOf(inode.id);
     LiveState.Builder live =
         LiveState.newBuilder()
             .setSnapshottable(image.snapshots.containsKey(inode.id))
             .setSnapshotCount(own.size())
             .setNewestSnapshot(own.isEmpty() ? 0 : own.lastKey());
-    List<Span> cover = inode.inheritedCover();
-    if (!cover.equals(parentCover)) {
-      live.setJoined(image.lastSnapshotId).addAllCarried(cover);
+    List<SnapshotIdRange> containing = inode.inheritedSnapshots();
+    if (!containing.equals(parentSnapshots)) {
+      live.setJoined(image.lastSnapshotId).addAllCarried(containing);
     }
-    return inode.entryAt(Scratch.LIVE).toBuilder().setLive(live).build();
+    return inode.entryAt(ScratchDatabase.CURRENT_STATE_ID).toBuilder().setLive(live).build();
   }
 
   private void writeSnapshots(InodeHistory root) throws IOException {
     if (image.snapshots.containsKey(root.id) && root.isLive()) {
-      batches.put(
+      batchWriter.put(
           SnapshotCatalog.SNAPSHOTTABLE,
           SnapshotCatalog.snapshottableKey(root.id),
           Empty.getDefaultInstance());
     }
     for (Snapshot snapshot : image.snapshotsOf(root.id).values()) {
-      batches.put(
+      batchWriter.put(
           SnapshotCatalog.SNAPSHOTS,
           SnapshotCatalog.key(root.id, snapshot.getId()),
           snapshot.toBuilder().setRoot(root.entryAt(snapshot.getId())).build());
-      batches.put(
+      batchWriter.put(
           SnapshotCatalog.NAMES,
           SnapshotCatalog.nameKey(root.id, snapshot.getName()),
           Int64Value.of(snapshot.getId()));
@@ -284,9 +299,9 @@ final class InodeWriter {
   /** Writes the live rows and their undo records, and returns the values of both. */
   private <V extends MessageLite> List<V> write(
       InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
-    List<V> written = log(owner, table, changes, rows);
-    for (Map.Entry<Key, V> row : live(owner, rows).entrySet()) {
-      batches.put(table, row.getKey(), row.getValue());
+    List<V> written = writeUndoRecords(owner, table, changes, rows);
+    for (Map.Entry<Key, V> row : liveRows(owner, rows).entrySet()) {
+      batchWriter.put(table, row.getKey(), row.getValue());
       written.add(row.getValue());
     }
     return written;
@@ -298,23 +313,25 @@ final class InodeWriter {
    *
    * @param changes the ids of the snapshots after which the rows may have changed
    */
-  private <V extends MessageLite> List<V> log(
+  private <V extends MessageLite> List<V> writeUndoRecords(
       InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
     List<V> saved = new ArrayList<>();
-    for (Map.Entry<Long, List<Span>> cover : owner.cover().entrySet()) {
-      long root = cover.getKey();
-      Map<Key, V> later = live(owner, rows);
-      for (long tag : tags(root, cover.getValue(), changes).descendingSet()) {
+    for (Map.Entry<Long, List<SnapshotIdRange>> containing :
+        owner.containingSnapshots().entrySet()) {
+      long root = containing.getKey();
+      Map<Key, V> later = liveRows(owner, rows);
+      for (long tag : tags(root, containing.getValue(), changes).descendingSet()) {
         Map<Key, V> then = rows.at(root, tag);
         for (Key key : Sets.union(then.keySet(), later.keySet())) {
           V before = then.get(key);
           if (!Objects.equals(before, later.get(key))) {
-            Undo.Builder undo = Undo.newBuilder().addAllSpans(cover.getValue());
+            UndoValue.Builder undo = UndoValue.newBuilder().addAllSpans(containing.getValue());
             if (before != null) {
               undo.setBefore(before.toByteString());
               saved.add(before);
             }
-            batches.log(root, new LogRecord(new RowChange(tag, table.row(key)), undo.build()));
+            batchWriter.addUndoRecord(
+                root, new UndoRecord(new RowChange(tag, table.rowId(key)), undo.build()));
           }
         }
         later = then;
@@ -324,19 +341,19 @@ final class InodeWriter {
   }
 
   /** The snapshots in the ranges that are the last before a change, or the last of a range. */
-  private NavigableSet<Long> tags(long root, List<Span> spans, Set<Long> changes) {
-    NavigableSet<Long> tags = new TreeSet<>(Lists.transform(spans, Span::getThrough));
+  private NavigableSet<Long> tags(long root, List<SnapshotIdRange> ranges, Set<Long> changes) {
+    NavigableSet<Long> tags = new TreeSet<>(Lists.transform(ranges, SnapshotIdRange::getThrough));
     for (long change : changes) {
       Long last = image.snapshotsOf(root).floorKey(change);
-      if (last != null && Cover.contains(spans, last)) {
+      if (last != null && ContainingSnapshots.contains(ranges, last)) {
         tags.add(last);
       }
     }
     return tags;
   }
 
-  private static <V> Map<Key, V> live(InodeHistory owner, Rows<V> rows) {
-    return owner.isLive() ? rows.at(0, Scratch.LIVE) : Map.of();
+  private static <V> Map<Key, V> liveRows(InodeHistory owner, Rows<V> rows) {
+    return owner.isLive() ? rows.at(0, ScratchDatabase.CURRENT_STATE_ID) : Map.of();
   }
 
   private static <V> Map<Key, V> single(Key key, @Nullable V value) {

@@ -3,7 +3,7 @@ package dev.varve.namenode.namespace;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.cluster.FormatVersion;
-import dev.varve.namenode.namespace.rows.Directory;
+import dev.varve.namenode.inode.rows.Directory;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.jspecify.annotations.Nullable;
 

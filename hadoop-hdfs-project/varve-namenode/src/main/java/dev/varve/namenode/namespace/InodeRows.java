@@ -4,6 +4,7 @@ import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
+import dev.varve.namenode.inode.PerInodeTable;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -17,17 +18,19 @@ public final class InodeRows {
   /**
    * All the inode's rows in key order. They are read in one scan, so their number needs a limit.
    */
-  public static <V extends MessageLite> List<V> readAll(Node node, PerInodeTable<V> table)
+  public static <V extends MessageLite> List<V> readAll(ResolvedInode node, PerInodeTable<V> table)
       throws StoreException {
     int count = table.rowCount(node.inode());
     return count == 0
         ? List.of()
-        : node.view().all(table.table(), node.id(), count).stream().map(Row::value).toList();
+        : node.view().scanKnownCount(table.table(), node.id(), count).stream()
+            .map(Row::value)
+            .toList();
   }
 
   /** Null if the inode has no such row. */
-  public static <V extends MessageLite> @Nullable V read(Node node, PerInodeTable<V> table, Key key)
-      throws StoreException {
+  public static <V extends MessageLite> @Nullable V read(
+      ResolvedInode node, PerInodeTable<V> table, Key key) throws StoreException {
     return table.rowCount(node.inode()) == 0 ? null : node.view().read(table.table(), key);
   }
 
@@ -39,8 +42,8 @@ public final class InodeRows {
    * @param after null to remove the row
    */
   public static <V extends MessageLite> void write(
-      Namespace namespace,
-      Node node,
+      NamespaceWriter namespace,
+      ResolvedInode node,
       PerInodeTable<V> table,
       Key key,
       @Nullable V before,

@@ -2,9 +2,10 @@ package dev.varve.namenode.namespace;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.varve.dal.Restart;
+import dev.varve.dal.RestartTransactionException;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -20,24 +21,24 @@ import org.jspecify.annotations.Nullable;
  * is visited once.
  */
 final class LiveWalk {
-  private static final int BATCH = 5_000;
+  private static final int BATCH_SIZE = 5_000;
   private static final int BATCH_BYTES = 4 << 20;
-  private static final int MOST_FILES_REMEMBERED = 100_000;
-  private static final int MOST_REMEMBERED = 2 * MOST_FILES_REMEMBERED;
+  private static final int MAX_FILES_REMEMBERED = 100_000;
+  private static final int MAX_REMEMBERED = 2 * MAX_FILES_REMEMBERED;
 
-  private final Tree tree;
+  private final NamespaceReader reader;
   private final ReadSet reads;
-  private final Node top;
+  private final ResolvedInode top;
   private final TreeWalk.Visitor visitor;
   private final TreeWalk walk;
   private final Set<Long> visited = new HashSet<>();
 
-  LiveWalk(Tree tree, ReadSet reads, Node top, TreeWalk.Visitor visitor) {
-    this.tree = tree;
+  LiveWalk(NamespaceReader reader, ReadSet reads, ResolvedInode top, TreeWalk.Visitor visitor) {
+    this.reader = reader;
     this.reads = reads;
     this.top = top;
     this.visitor = visitor;
-    this.walk = TreeWalk.after(tree, top, top);
+    this.walk = TreeWalk.resumeAfter(reader, top, top);
   }
 
   void run() throws IOException {
@@ -46,24 +47,25 @@ final class LiveWalk {
     }
     // The last attempt accepts that the subtree has moved, but not that it has been deleted, as a
     // purge may have emptied it in part.
-    if (reads.isLastResort() && !isInTree(tree.afresh().find(top.id()))) {
-      throw new Restart();
+    if (reads.isLastResort() && !isInTree(reader.uncached().findById(top.id()))) {
+      throw new RestartTransactionException();
     }
   }
 
   /** Returns whether more may follow. */
   private boolean visitBatch() throws IOException {
-    List<Node> begun = walk.openDirectories().stream().skip(1).toList();
-    List<Node> batch = new ArrayList<>();
+    List<ResolvedInode> begun = walk.openDirectories().stream().skip(1).toList();
+    List<ResolvedInode> batch = new ArrayList<>();
     int bytes = 0;
     boolean isFull = false;
-    for (Node node = walk.next(); node != null; node = isFull ? null : walk.next()) {
+    for (ResolvedInode node = walk.next(); node != null; node = isFull ? null : walk.next()) {
       batch.add(node);
       bytes += node.inode().getSerializedSize();
-      isFull = batch.size() == BATCH || bytes >= BATCH_BYTES;
+      isFull = batch.size() == BATCH_SIZE || bytes >= BATCH_BYTES;
     }
-    Set<Node> skipped = tree.tx().sawOneState() ? new HashSet<>() : departed(begun, batch);
-    for (Node node : batch) {
+    Set<ResolvedInode> skipped =
+        reader.tx().readsWereAtomic() ? new HashSet<>() : deletedOrMovedOut(begun, batch);
+    for (ResolvedInode node : batch) {
       if (isSkipped(node, skipped) || !isNew(node) || !visitor.visit(node)) {
         skipped.add(node);
       }
@@ -78,22 +80,27 @@ final class LiveWalk {
    *
    * @param begun the directories of which the visitor has already seen a part
    */
-  private Set<Node> departed(List<Node> begun, List<Node> batch) throws StoreException {
-    List<Node> directories =
+  private Set<ResolvedInode> deletedOrMovedOut(List<ResolvedInode> begun, List<ResolvedInode> batch)
+      throws StoreException {
+    List<ResolvedInode> directories =
         Stream.concat(begun.stream(), batch.stream())
-            .filter(node -> node.isDirectory() && parentOf(node).view().equals(tree.live()))
+            .filter(node -> node.isDirectory() && parentOf(node).view().equals(reader.live()))
             .toList();
     List<@Nullable Inode> entries =
-        tree.afresh().live().readAll(Tables.ENTRIES, directories.stream().map(Node::key).toList());
-    Set<Node> departed = new HashSet<>();
+        reader
+            .uncached()
+            .live()
+            .readAll(
+                NamespaceTables.ENTRIES, directories.stream().map(ResolvedInode::key).toList());
+    Set<ResolvedInode> departed = new HashSet<>();
     for (int i = 0; i < directories.size(); i++) {
-      Node directory = directories.get(i);
+      ResolvedInode directory = directories.get(i);
       if (isSkipped(directory, departed)) {
         departed.add(directory);
       } else if (ReadSet.isRolledBack(directory.inode(), entries.get(i))) {
         restartIfAllowed();
       } else if (!ReadSet.isUnmoved(directory.inode(), entries.get(i))
-          && hasDeparted(directory, begun.contains(directory))) {
+          && isDeletedOrMovedOut(directory, begun.contains(directory))) {
         departed.add(directory);
       }
     }
@@ -104,14 +111,15 @@ final class LiveWalk {
    * A directory that was only moved still has all its contents, so a walk that has begun it can
    * finish it.
    */
-  private boolean hasDeparted(Node directory, boolean isBegun) throws StoreException {
-    Node now;
+  private boolean isDeletedOrMovedOut(ResolvedInode directory, boolean isBegun)
+      throws StoreException {
+    ResolvedInode now;
     try {
-      now = tree.afresh().find(directory.id());
-    } catch (Restart stillMoving) {
+      now = reader.uncached().findById(directory.id());
+    } catch (RestartTransactionException stillMoving) {
       return !isBegun;
     }
-    if (now != null && now.isInTree()) {
+    if (now != null && now.hasPath()) {
       return !isBegun && !now.isWithin(top.id());
     }
     if (isBegun) {
@@ -122,28 +130,27 @@ final class LiveWalk {
 
   private void restartIfAllowed() {
     if (!reads.isLastResort()) {
-      throw new Restart();
+      throw new RestartTransactionException();
     }
   }
 
-  private boolean isNew(Node node) {
-    boolean hasRoom =
-        visited.size() < (node.isDirectory() ? MOST_REMEMBERED : MOST_FILES_REMEMBERED);
+  private boolean isNew(ResolvedInode node) {
+    boolean hasRoom = visited.size() < (node.isDirectory() ? MAX_REMEMBERED : MAX_FILES_REMEMBERED);
     // A root under rollback is read from its snapshot, which may hold an inode that is also live
     // elsewhere.
-    return !parentOf(node).view().equals(tree.live())
+    return !parentOf(node).view().equals(reader.live())
         || (hasRoom ? visited.add(node.id()) : !visited.contains(node.id()));
   }
 
-  private static boolean isSkipped(Node node, Set<Node> skipped) {
+  private static boolean isSkipped(ResolvedInode node, Set<ResolvedInode> skipped) {
     return skipped.contains(node) || skipped.contains(node.parent());
   }
 
-  private static boolean isInTree(@Nullable Node node) {
-    return node != null && node.isInTree();
+  private static boolean isInTree(@Nullable ResolvedInode node) {
+    return node != null && node.hasPath();
   }
 
-  private static Node parentOf(Node node) {
+  private static ResolvedInode parentOf(ResolvedInode node) {
     return requireNonNull(node.parent());
   }
 }

@@ -4,8 +4,10 @@ import static com.google.common.base.Preconditions.checkArgument;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNullElse;
 
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.inode.Inodes;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.InodeType;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.permission.FsPermission;
@@ -20,8 +22,8 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
  */
 public final class NamespaceLimits {
 
-  private final int longestName;
-  private final int mostChildren;
+  private final int maxComponentLength;
+  private final int maxDirectoryItems;
   private final boolean defaultAclOverridesUmask;
 
   NamespaceLimits(Configuration conf) {
@@ -29,9 +31,9 @@ public final class NamespaceLimits {
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_KEY,
             DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_DEFAULT);
-    longestName =
+    maxComponentLength =
         configured <= 0 ? Inodes.MAX_NAME_BYTES : Math.min(configured, Inodes.MAX_NAME_BYTES);
-    mostChildren =
+    maxDirectoryItems =
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY,
             DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_DEFAULT);
@@ -40,13 +42,14 @@ public final class NamespaceLimits {
             DFSConfigKeys.DFS_NAMENODE_POSIX_ACL_INHERITANCE_ENABLED_KEY,
             DFSConfigKeys.DFS_NAMENODE_POSIX_ACL_INHERITANCE_ENABLED_DEFAULT);
     checkArgument(
-        mostChildren > 0,
+        maxDirectoryItems > 0,
         "%s must be positive",
         DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY);
   }
 
-  public void checkChildName(Node directory, String name) throws PathComponentTooLongException {
-    if (directory.id() == Tables.ROOT_ID && name.equals(ReservedPaths.RESERVED)) {
+  public void checkChildName(ResolvedInode directory, String name)
+      throws PathComponentTooLongException {
+    if (directory.id() == NamespaceTables.ROOT_INODE_ID && name.equals(ReservedPaths.RESERVED)) {
       throw new HadoopIllegalArgumentException(
           "File name \"" + name + "\" is reserved and cannot be created.");
     }
@@ -54,19 +57,19 @@ public final class NamespaceLimits {
   }
 
   /** Checks the name of a new child or snapshot. */
-  public void checkName(Node parent, String name) throws PathComponentTooLongException {
+  public void checkName(ResolvedInode parent, String name) throws PathComponentTooLongException {
     if (name.equals(HdfsConstants.DOT_SNAPSHOT_DIR)) {
       throw new HadoopIllegalArgumentException("\"" + name + "\" is a reserved name.");
     }
     int length = name.getBytes(UTF_8).length;
-    if (length > longestName) {
-      throw new PathComponentTooLongException(longestName, length, parent.path(), name);
+    if (length > maxComponentLength) {
+      throw new PathComponentTooLongException(maxComponentLength, length, parent.path(), name);
     }
   }
 
   /** Gives a new file or directory what it inherits of its parent's ACL. */
-  Inode.Builder inherit(Node parent, Inode.Builder child, FsPermission asked) {
-    Acl defaults = Acl.defaultOf(parent.inode());
+  Inode.Builder inheritAcl(ResolvedInode parent, Inode.Builder child, FsPermission asked) {
+    Acl defaults = Acl.defaultAclOf(parent.inode());
     if (defaults.isEmpty() || child.getType() == InodeType.SYMLINK) {
       return child;
     }
@@ -74,13 +77,15 @@ public final class NamespaceLimits {
         defaultAclOverridesUmask ? requireNonNullElse(asked.getUnmasked(), asked) : asked;
     return Acl.store(
         child.setMode(mode.toShort()),
-        defaults.limitedTo(mode),
+        defaults.filteredBy(mode),
         child.getType() == InodeType.DIRECTORY ? defaults : Acl.NONE);
   }
 
-  void checkRoom(Node directory, int children) throws MaxDirectoryItemsExceededException {
-    if (children > mostChildren) {
-      throw new MaxDirectoryItemsExceededException(directory.path(), mostChildren, children - 1);
+  void checkDirectoryItems(ResolvedInode directory, int children)
+      throws MaxDirectoryItemsExceededException {
+    if (children > maxDirectoryItems) {
+      throw new MaxDirectoryItemsExceededException(
+          directory.path(), maxDirectoryItems, children - 1);
     }
   }
 }

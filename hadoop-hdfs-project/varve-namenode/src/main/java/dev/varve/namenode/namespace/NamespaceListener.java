@@ -1,7 +1,7 @@
 package dev.varve.namenode.namespace;
 
-import dev.varve.namenode.namespace.rows.FileExtent;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.rows.FileExtent;
+import dev.varve.namenode.inode.rows.Inode;
 import java.io.IOException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -11,22 +11,22 @@ import org.jspecify.annotations.Nullable;
  * throwing. Quotas are kept this way, so that no operation has to remember them.
  */
 public interface NamespaceListener {
-  void created(Node node) throws IOException;
+  void created(ResolvedInode node) throws IOException;
 
   /** The inode's directory entry has changed. */
-  void changed(Node node, Inode before);
+  void changed(ResolvedInode node, Inode before);
 
   /** Null stands for an absent extent. */
-  void extentChanged(Node file, @Nullable FileExtent before, @Nullable FileExtent after);
+  void extentChanged(ResolvedInode file, @Nullable FileExtent before, @Nullable FileExtent after);
 
   /** The inode is about to move. With a null parent it becomes the top of a detached tree. */
-  void moving(Node node, @Nullable Node parent) throws IOException;
+  void moving(ResolvedInode node, @Nullable ResolvedInode parent) throws IOException;
 
   /** The inode's last rows are about to be removed. */
-  void erasing(Node node) throws IOException;
+  void removing(ResolvedInode node) throws IOException;
 
   /** A job will move the sources' blocks into the target, and cannot be refused once it runs. */
-  void joining(Node target, List<Node> sources) throws IOException;
+  void concatenating(ResolvedInode target, List<ResolvedInode> sources) throws IOException;
 
   /** The operation has ended. This is the listener's last chance to change inodes. */
   void beforeLogging() throws IOException;

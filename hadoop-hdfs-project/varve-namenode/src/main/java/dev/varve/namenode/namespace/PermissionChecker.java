@@ -2,7 +2,8 @@ package dev.varve.namenode.namespace;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.Inodes;
+import dev.varve.namenode.inode.rows.Inode;
 import java.util.List;
 import java.util.function.Supplier;
 import org.apache.hadoop.fs.FSExceptionMessages;
@@ -30,28 +31,28 @@ public final class PermissionChecker {
   }
 
   /** Checks a path that need not exist. Nothing is required of an inode that is missing. */
-  public void check(Lookup path, RequiredAccess required) throws AccessControlException {
+  public void check(InodesInPath path, RequiredAccess required) throws AccessControlException {
     checkAllButSubtree(path, withoutWalk(required));
   }
 
   /** Checks the path of an inode that exists. */
-  public void check(Node inode, RequiredAccess required) throws AccessControlException {
+  public void check(ResolvedInode inode, RequiredAccess required) throws AccessControlException {
     checkAllButSubtree(inode, withoutWalk(required));
   }
 
   /** Like {@link #check}, for an operation that leaves the subtree to {@link #checkInSubtree}. */
-  public void checkAllButSubtree(Lookup path, RequiredAccess required)
+  public void checkAllButSubtree(InodesInPath path, RequiredAccess required)
       throws AccessControlException {
-    checkPath(path.nearest(), path.missingNames(), required);
+    checkPath(path.lastExisting(), path.missingNames(), required);
   }
 
-  public void checkAllButSubtree(Node inode, RequiredAccess required)
+  public void checkAllButSubtree(ResolvedInode inode, RequiredAccess required)
       throws AccessControlException {
     checkPath(inode, List.of(), required);
   }
 
   /** Checks one inode that a walk has reached. The walk starts with {@code top} itself. */
-  public void checkInSubtree(Node top, Node reached, RequiredAccess required)
+  public void checkInSubtree(ResolvedInode top, ResolvedInode reached, RequiredAccess required)
       throws AccessControlException {
     FsAction subAccess = required.subAccess();
     if (subAccess != null && reached.id() != top.id()) {
@@ -87,7 +88,7 @@ public final class PermissionChecker {
 
   /** Checks an operation that is for superusers, or for everybody if permissions are off. */
   public void checkSuperuser(String operation) throws AccessControlException {
-    if (caller.isChecked()) {
+    if (caller.isPermissionChecked()) {
       checkSuperuserPrivilege(
           "Access denied for user %s. Superuser privilege is required for operation %s"
               .formatted(caller.user(), operation));
@@ -95,17 +96,17 @@ public final class PermissionChecker {
   }
 
   /** Whether the caller has access to one inode, whatever the directories above it allow. */
-  boolean permits(Node inode, FsAction access) {
+  boolean permits(ResolvedInode inode, FsAction access) {
     return hasPermission(inode.inode(), access);
   }
 
   /** The path consists of that of {@code nearest}, and then the names that do not exist. */
-  private void checkPath(Node nearest, List<String> missingNames, RequiredAccess required)
+  private void checkPath(ResolvedInode nearest, List<String> missingNames, RequiredAccess required)
       throws AccessControlException {
-    if (caller.isChecked()) {
-      Node inode = missingNames.isEmpty() ? nearest : null;
-      Node ancestor = inode == null ? nearest : inode.parent();
-      Node parent = missingNames.size() <= 1 ? ancestor : null;
+    if (caller.isPermissionChecked()) {
+      ResolvedInode inode = missingNames.isEmpty() ? nearest : null;
+      ResolvedInode ancestor = inode == null ? nearest : inode.parent();
+      ResolvedInode parent = missingNames.size() <= 1 ? ancestor : null;
       checkTraverse(ancestor);
       checkStickyBit(inode, required.parentAccess());
       checkAccess(ancestor, required.ancestorAccess());
@@ -122,7 +123,7 @@ public final class PermissionChecker {
   }
 
   private boolean hasPermission(Inode inode, FsAction access) {
-    if (!caller.isChecked()) {
+    if (!caller.isPermissionChecked()) {
       return true;
     }
     FsPermission mode = Inodes.permission(inode);
@@ -130,7 +131,7 @@ public final class PermissionChecker {
       return mode.getUserAction().implies(access);
     }
     if (inode.getAclCount() > 0) {
-      return Acl.accessOf(inode).admits(caller, inode.getGroup(), access);
+      return Acl.accessAclOf(inode).permits(caller, inode.getGroup(), access);
     }
     return (caller.isMemberOf(inode.getGroup()) ? mode.getGroupAction() : mode.getOtherAction())
         .implies(access);
@@ -142,10 +143,10 @@ public final class PermissionChecker {
     }
   }
 
-  /** A file or a symbolic link along the path is for {@link Lookup} to report. */
-  private void checkTraverse(@Nullable Node ancestor) throws AccessControlException {
+  /** A file or a symbolic link along the path is for {@link InodesInPath} to report. */
+  private void checkTraverse(@Nullable ResolvedInode ancestor) throws AccessControlException {
     if (ancestor != null) {
-      for (Node above : ancestor.lineage()) {
+      for (ResolvedInode above : ancestor.pathInodes()) {
         if (above.isDirectory()) {
           checkAccess(above, FsAction.EXECUTE);
         }
@@ -153,14 +154,14 @@ public final class PermissionChecker {
     }
   }
 
-  private void checkAccess(@Nullable Node inode, @Nullable FsAction access)
+  private void checkAccess(@Nullable ResolvedInode inode, @Nullable FsAction access)
       throws AccessControlException {
     if (inode != null && access != null && !permits(inode, access)) {
       throw denial(access, describe(inode));
     }
   }
 
-  private void checkOwner(@Nullable Node inode) throws AccessControlException {
+  private void checkOwner(@Nullable ResolvedInode inode) throws AccessControlException {
     if (inode != null && !caller.owns(inode.inode())) {
       throw new AccessControlException(
           "Permission denied. user=%s is not the owner of inode=%s"
@@ -169,15 +170,15 @@ public final class PermissionChecker {
   }
 
   /** In a sticky directory, only its owner and the child's may remove a child. */
-  private void checkStickyBit(@Nullable Node child, @Nullable FsAction parentAccess)
+  private void checkStickyBit(@Nullable ResolvedInode child, @Nullable FsAction parentAccess)
       throws AccessControlException {
-    if (!caller.isChecked()
+    if (!caller.isPermissionChecked()
         || child == null
         || parentAccess == null
         || !parentAccess.implies(FsAction.WRITE)) {
       return;
     }
-    Node parent = child.parent();
+    ResolvedInode parent = child.parent();
     if (parent != null
         && Inodes.permission(parent.inode()).getStickyBit()
         && !caller.owns(parent.inode())
@@ -202,7 +203,7 @@ public final class PermissionChecker {
     return required;
   }
 
-  private static String describe(Node node) {
+  private static String describe(ResolvedInode node) {
     Inode inode = node.inode();
     return "\"%s\":%s:%s:%s%s"
         .formatted(

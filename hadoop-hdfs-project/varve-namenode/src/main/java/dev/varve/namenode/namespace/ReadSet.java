@@ -3,17 +3,19 @@ package dev.varve.namenode.namespace;
 import com.google.common.collect.Iterables;
 import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
-import dev.varve.dal.Limits;
-import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Restart;
+import dev.varve.dal.LockRequest;
+import dev.varve.dal.RestartTransactionException;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
-import dev.varve.namenode.namespace.rows.Directory;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Directory;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.undolog.SnapshotCatalog;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -32,11 +34,11 @@ final class ReadSet {
   private static final int ATTEMPTS_WITHOUT_LOCKS = 2;
 
   /** For more entries than this, a second scan costs less than reading each by its key. */
-  private static final int MOST_ENTRIES_BY_KEY = 100;
+  private static final int MAX_ENTRIES_BY_KEY = 100;
 
   /** A scan for a page of a directory. */
   interface PageScan {
-    List<Node> run(Visibility visibility) throws StoreException;
+    List<ResolvedInode> run(Visibility visibility) throws StoreException;
   }
 
   /** What the attempts at one read pass on to each other. */
@@ -84,37 +86,40 @@ final class ReadSet {
   }
 
   /** Reads the next live entry on a path. The parent is null for the root. */
-  @Nullable Inode entry(@Nullable Node parent, Key key) throws StoreException {
+  @Nullable Inode entry(@Nullable ResolvedInode parent, Key key) throws StoreException {
     if (takesLocks) {
-      Key position = parent == null ? key : positionOf(parent).add(Tables.nameOf(key));
-      tx.lockOrRestart(List.of(new Lock(Tables.ENTRIES.row(key), LockMode.SHARED, position)));
-      return tx.locked(Tables.ENTRIES, key);
+      Key position = parent == null ? key : positionOf(parent).add(NamespaceTables.nameOf(key));
+      tx.lockOrRestart(
+          List.of(new LockRequest(NamespaceTables.ENTRIES.rowId(key), LockMode.SHARED, position)));
+      return tx.getLocked(NamespaceTables.ENTRIES, key);
     }
-    Inode seen = tx.read(Tables.ENTRIES, key);
+    Inode seen = tx.read(NamespaceTables.ENTRIES, key);
     if (seen == null) {
-      contentChecks.add(new Check<>(Tables.ENTRIES, key, Objects::isNull));
+      contentChecks.add(new Check<>(NamespaceTables.ENTRIES, key, Objects::isNull));
       return null;
     }
     entriesOnPaths.put(key, seen);
     expectUnchanged(key, seen);
     if (!isLastResort) {
-      pathChecks.add(new Check<>(Tables.ENTRIES, key, now -> isUnmoved(seen, now)));
+      pathChecks.add(new Check<>(NamespaceTables.ENTRIES, key, now -> isUnmoved(seen, now)));
     }
     return seen;
   }
 
   /** Expects that no rollback of a live inode begins. */
-  void expectNoRollback(Node node) {
+  void expectNoRollback(ResolvedInode node) {
     if (!takesLocks) {
       Inode seen = node.inode();
-      pathChecks.add(new Check<>(Tables.ENTRIES, node.key(), now -> !isRolledBack(seen, now)));
+      pathChecks.add(
+          new Check<>(NamespaceTables.ENTRIES, node.key(), now -> !isRolledBack(seen, now)));
     }
   }
 
   /** Expects a live inode to stay where it is. */
-  void expectUnmoved(Node node) {
+  void expectUnmoved(ResolvedInode node) {
     Inode seen = node.inode();
-    contentChecks.add(new Check<>(Tables.ENTRIES, node.key(), now -> isUnmoved(seen, now)));
+    contentChecks.add(
+        new Check<>(NamespaceTables.ENTRIES, node.key(), now -> isUnmoved(seen, now)));
   }
 
   void expectSnapshot(Key snapshot) {
@@ -122,48 +127,49 @@ final class ReadSet {
   }
 
   /** Expects that no snapshot of the inode at the end of a path is taken, renamed or deleted. */
-  void expectSameSnapshots(Node root) {
+  void expectSameSnapshots(ResolvedInode root) {
     Inode seen = entriesOnPaths.get(root.key());
     if (seen != null) {
-      contentChecks.add(new Check<>(Tables.ENTRIES, root.key(), seen::equals));
+      contentChecks.add(new Check<>(NamespaceTables.ENTRIES, root.key(), seen::equals));
     }
   }
 
   /** Expects the row of a live directory at the end of a path to stay as it is. */
-  void expectSameDirectory(Node directory) throws StoreException {
+  void expectSameDirectory(ResolvedInode directory) throws StoreException {
     Key key = Key.of(directory.id());
     if (takesLocks) {
-      tx.lockOrRestart(List.of(Lock.on(Tables.DIRECTORIES, key, LockMode.SHARED)));
+      tx.lockOrRestart(List.of(LockRequest.on(NamespaceTables.DIRECTORIES, key, LockMode.SHARED)));
     } else {
-      Directory seen = directory.view().read(Tables.DIRECTORIES, key);
-      contentChecks.add(new Check<>(Tables.DIRECTORIES, key, now -> Objects.equals(seen, now)));
+      Directory seen = directory.view().read(NamespaceTables.DIRECTORIES, key);
+      contentChecks.add(
+          new Check<>(NamespaceTables.DIRECTORIES, key, now -> Objects.equals(seen, now)));
     }
   }
 
   /** Reads a page of a live directory at the end of a path, and expects it to stay as it is. */
-  List<Node> page(Node directory, PageScan scan) throws StoreException {
-    if (tx.scansOneState()) {
+  List<ResolvedInode> page(ResolvedInode directory, PageScan scan) throws StoreException {
+    if (tx.hasAtomicScans()) {
       return pageOfOneState(directory, scan);
     }
     if (takesLocks) {
       // A shared lock on the directory's row would not stop changes to the children's attributes.
       // It could also deadlock: the scan would wait for a writer that has locked a child and waits
       // for that row.
-      RowId entry = Tables.ENTRIES.row(directory.key());
-      tx.lockOrRestart(List.of(new Lock(entry, LockMode.EXCLUSIVE, positionOf(directory))));
+      RowId entry = NamespaceTables.ENTRIES.rowId(directory.key());
+      tx.lockOrRestart(List.of(new LockRequest(entry, LockMode.EXCLUSIVE, positionOf(directory))));
       return scan.run(Visibility.SETTLED);
     }
     expectSameDirectory(directory);
-    List<Node> page = scan.run(Visibility.SETTLED);
-    if (page.size() <= MOST_ENTRIES_BY_KEY) {
+    List<ResolvedInode> page = scan.run(Visibility.SETTLED);
+    if (page.size() <= MAX_ENTRIES_BY_KEY) {
       page.forEach(child -> expectUnchanged(child.key(), child.inode()));
       return page;
     }
-    List<Node> again = scan.run(Visibility.COMMITTED);
+    List<ResolvedInode> again = scan.run(Visibility.COMMITTED);
     if (again.size() != page.size()
         || !IntStream.range(0, page.size())
             .allMatch(i -> isUnchanged(page.get(i).inode(), again.get(i).inode()))) {
-      throw new Restart();
+      throw new RestartTransactionException();
     }
     return page;
   }
@@ -177,24 +183,24 @@ final class ReadSet {
     attempts.walked = true;
     if (takesLocks) {
       // The previous attempt failed before its walk began. Restart without locks.
-      throw new Restart();
+      throw new RestartTransactionException();
     }
     forgetContents();
   }
 
   /** Restarts the read unless every row is as expected. */
   void validate() throws StoreException {
-    if (tx.sawOneState()) {
+    if (tx.readsWereAtomic()) {
       return;
     }
     for (List<Check<?>> checks :
         Iterables.partition(
-            Iterables.concat(pathChecks, contentChecks), Limits.MAX_TRANSACTION_ROWS)) {
+            Iterables.concat(pathChecks, contentChecks), StoreLimits.MAX_TRANSACTION_ROWS)) {
       tx.prefetchSettled(
-          checks.stream().map(check -> check.table().row(check.key())).distinct().toList());
+          checks.stream().map(check -> check.table().rowId(check.key())).distinct().toList());
       for (Check<?> check : checks) {
         if (!check.holds(tx)) {
-          throw new Restart();
+          throw new RestartTransactionException();
         }
       }
     }
@@ -204,18 +210,19 @@ final class ReadSet {
    * One scan is consistent here, but the subdirectories' own rows are read later, when a purge may
    * be emptying them.
    */
-  private List<Node> pageOfOneState(Node directory, PageScan scan) throws StoreException {
+  private List<ResolvedInode> pageOfOneState(ResolvedInode directory, PageScan scan)
+      throws StoreException {
     if (takesLocks) {
       expectSameDirectory(directory);
       return scan.run(Visibility.COMMITTED);
     }
-    List<Node> page = scan.run(Visibility.COMMITTED);
-    page.stream().filter(Node::isDirectory).forEach(this::expectUnmoved);
+    List<ResolvedInode> page = scan.run(Visibility.COMMITTED);
+    page.stream().filter(ResolvedInode::isDirectory).forEach(this::expectUnmoved);
     return page;
   }
 
   private void expectUnchanged(Key entry, Inode seen) {
-    contentChecks.add(new Check<>(Tables.ENTRIES, entry, now -> isUnchanged(seen, now)));
+    contentChecks.add(new Check<>(NamespaceTables.ENTRIES, entry, now -> isUnchanged(seen, now)));
   }
 
   /**
@@ -246,12 +253,13 @@ final class ReadSet {
             && now.getLive().getVersion() == seen.getLive().getVersion()
             && now.getLive().getSnapshottable() == seen.getLive().getSnapshottable()
             && now.getLive().getWriter().equals(seen.getLive().getWriter())
-            && Tables.visible(now).equals(Tables.visible(seen)));
+            && NamespaceTables.withoutLiveState(now)
+                .equals(NamespaceTables.withoutLiveState(seen)));
   }
 
   /** An entry's position in the lock order, which is its path. */
-  private static Key positionOf(Node node) {
-    Node parent = node.parent();
+  private static Key positionOf(ResolvedInode node) {
+    ResolvedInode parent = node.parent();
     return parent == null ? node.key() : positionOf(parent).add(node.name());
   }
 }

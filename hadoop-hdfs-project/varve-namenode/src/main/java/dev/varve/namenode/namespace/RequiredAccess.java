@@ -1,7 +1,7 @@
 package dev.varve.namenode.namespace;
 
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.InodeType;
 import org.apache.hadoop.fs.permission.FsAction;
 import org.jspecify.annotations.Nullable;
 

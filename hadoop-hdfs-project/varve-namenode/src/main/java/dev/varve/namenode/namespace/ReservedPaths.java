@@ -1,7 +1,8 @@
 package dev.varve.namenode.namespace;
 
 import com.google.common.primitives.Longs;
-import dev.varve.dal.Restart;
+import dev.varve.dal.RestartTransactionException;
+import dev.varve.namenode.inode.NamespaceTables;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.List;
@@ -15,13 +16,13 @@ public final class ReservedPaths {
   public static final String INODES = ".inodes";
 
   /** A plain path, and the id of an inode that must lie on it. */
-  record Plain(HdfsPath path, long through) {
+  record PlainPath(HdfsPath path, long through) {
     /** Restarts the transaction if the inode has moved since it was found by its id. */
-    Lookup confirm(Lookup lookup) throws FrozenException {
-      if (through == Tables.ROOT_ID || lookup.nearest().isWithin(through)) {
-        return lookup;
+    InodesInPath confirm(InodesInPath resolved) throws FrozenException {
+      if (through == NamespaceTables.ROOT_INODE_ID || resolved.lastExisting().isWithin(through)) {
+        return resolved;
       }
-      throw new Restart();
+      throw new RestartTransactionException();
     }
   }
 
@@ -42,40 +43,42 @@ public final class ReservedPaths {
     return isUnder(path, RAW);
   }
 
-  static Plain plain(HdfsPath path, Tree tree) throws IOException {
+  static PlainPath toPlainPath(HdfsPath path, NamespaceReader reader) throws IOException {
     if (isRaw(path)) {
-      return new Plain(new HdfsPath(path.names().subList(2, path.depth())), Tables.ROOT_ID);
+      return new PlainPath(
+          new HdfsPath(path.names().subList(2, path.depth())), NamespaceTables.ROOT_INODE_ID);
     }
     if (!isUnder(path, INODES) || path.depth() == 2) {
-      return new Plain(path, Tables.ROOT_ID);
+      return new PlainPath(path, NamespaceTables.ROOT_INODE_ID);
     }
     Long id = Longs.tryParse(path.names().get(2));
     if (id == null) {
       throw new FileNotFoundException("Invalid inode path: " + path);
     }
-    Node node = tree.findForPath(id);
+    ResolvedInode node = reader.findForPath(id);
     if (node == null) {
       throw new FileNotFoundException("File for given inode path does not exist: " + path);
     }
-    requireDiscoverable(tree, node, path);
+    requireDiscoverable(reader, node, path);
     List<String> rest = path.names().subList(3, path.depth());
     HdfsPath base = HdfsPath.parse(node.path());
     return rest.equals(List.of(".."))
-        ? new Plain(base.parent(), Tables.ROOT_ID)
-        : new Plain(base.resolve(rest), id);
+        ? new PlainPath(base.parent(), NamespaceTables.ROOT_INODE_ID)
+        : new PlainPath(base.resolve(rest), id);
   }
 
   /**
    * Inode ids are easy to guess. So a path by id is refused unless the caller could have found each
    * name on it: by listing its directory, or because they own the inode.
    */
-  private static void requireDiscoverable(Tree tree, Node node, HdfsPath given)
-      throws AccessControlException {
-    Caller caller = tree.caller();
-    for (Node step : node.lineage()) {
-      Node parent = step.parent();
+  private static void requireDiscoverable(
+      NamespaceReader reader, ResolvedInode node, HdfsPath given) throws AccessControlException {
+    Caller caller = reader.caller();
+    for (ResolvedInode step : node.pathInodes()) {
+      ResolvedInode parent = step.parent();
       if (parent != null
-          && !tree.permissions()
+          && !reader
+              .permissions()
               .permits(
                   parent, caller.owns(step.inode()) ? FsAction.EXECUTE : FsAction.READ_EXECUTE)) {
         throw new AccessControlException(

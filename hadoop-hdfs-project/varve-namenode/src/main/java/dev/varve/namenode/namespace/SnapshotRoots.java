@@ -5,6 +5,7 @@ import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
+import dev.varve.namenode.undolog.SnapshotCatalog;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
@@ -14,10 +15,10 @@ public final class SnapshotRoots {
   /** Receives the inodes. */
   public interface Visitor {
     /** Returns whether to go on. */
-    boolean visit(Node root) throws IOException;
+    boolean visit(ResolvedInode root) throws IOException;
   }
 
-  private static final int PAGE = 200;
+  private static final int PAGE_SIZE = 200;
 
   private SnapshotRoots() {}
 
@@ -25,41 +26,42 @@ public final class SnapshotRoots {
    * Visits the snapshottable inodes with ids above the given one, in the order of their ids. Some
    * may be in detached trees.
    */
-  public static void visit(Tree tree, long after, Visitor visitor) throws IOException {
-    visit(tree, after, false, visitor);
+  public static void visit(NamespaceReader reader, long after, Visitor visitor) throws IOException {
+    visit(reader, after, false, visitor);
   }
 
   /** Like {@link #visit}, in fewer round trips for a visitor that is likely to see many. */
-  public static void visitMany(Tree tree, Visitor visitor) throws IOException {
-    visit(tree, 0, true, visitor);
+  public static void visitMany(NamespaceReader reader, Visitor visitor) throws IOException {
+    visit(reader, 0, true, visitor);
   }
 
-  private static void visit(Tree tree, long after, boolean readAhead, Visitor visitor)
+  private static void visit(NamespaceReader reader, long after, boolean readAhead, Visitor visitor)
       throws IOException {
     Key reached = SnapshotCatalog.snapshottableKey(after);
     List<Row<Empty>> page;
     do {
-      page = tree.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, reached, PAGE);
+      page = reader.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, reached, PAGE_SIZE);
       if (readAhead) {
-        tree.prefetchInodes(Lists.transform(page, row -> row.key().columns().nextLong()));
+        reader.prefetchInodes(Lists.transform(page, row -> row.key().columns().nextLong()));
       }
       for (Row<Empty> row : page) {
         reached = row.key();
-        Node root = tree.find(reached.columns().nextLong());
+        ResolvedInode root = reader.findById(reached.columns().nextLong());
         if (root != null && !visitor.visit(root)) {
           return;
         }
       }
-    } while (page.size() == PAGE);
+    } while (page.size() == PAGE_SIZE);
   }
 
   /** Refuses the deletion of a locked inode if it, or anything beneath it, has snapshots. */
-  public static void requireNoneWithin(Namespace namespace, Node node) throws IOException {
+  public static void requireNoneWithin(NamespaceWriter namespace, ResolvedInode node)
+      throws IOException {
     if (namespace.snapshotRootsWithin(node) == 0) {
       return;
     }
     visit(
-        namespace.tree(),
+        namespace.reader(),
         0,
         root -> {
           if (root.live().getSnapshotCount() > 0 && root.isWithin(node.id())) {

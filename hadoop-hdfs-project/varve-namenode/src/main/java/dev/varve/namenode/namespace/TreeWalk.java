@@ -16,44 +16,45 @@ public final class TreeWalk {
   /** Receives the inodes. */
   public interface Visitor {
     /** Returns whether to go beneath the inode. */
-    boolean visit(Node node) throws IOException;
+    boolean visit(ResolvedInode node) throws IOException;
   }
 
-  private static final int PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
   private static final class Level {
-    final Node directory;
-    Iterator<Node> page = Collections.emptyIterator();
+    final ResolvedInode directory;
+    Iterator<ResolvedInode> page = Collections.emptyIterator();
     String last = "";
     boolean more = true;
 
-    Level(Node directory) {
+    Level(ResolvedInode directory) {
       this.directory = directory;
     }
   }
 
-  private final Tree tree;
+  private final NamespaceReader reader;
   private final Deque<Level> open = new ArrayDeque<>();
 
-  private TreeWalk(Tree tree) {
-    this.tree = tree;
+  private TreeWalk(NamespaceReader reader) {
+    this.reader = reader;
   }
 
   /**
    * Visits the top and all beneath it. Changes to attributes or names do not restart the walk; see
    * {@link LiveWalk}.
    */
-  public static void walk(Tree tree, Node top, Visitor visitor) throws IOException {
-    ReadSet reads = tree.reads();
+  public static void walk(NamespaceReader reader, ResolvedInode top, Visitor visitor)
+      throws IOException {
+    ReadSet reads = reader.reads();
     if (reads != null && top.isDirectory()) {
       reads.beginWalk();
-      if (top.view().equals(tree.live())) {
-        new LiveWalk(tree, reads, top, visitor).run();
+      if (top.view().equals(reader.live())) {
+        new LiveWalk(reader, reads, top, visitor).run();
         return;
       }
     }
-    TreeWalk walk = new TreeWalk(tree);
-    for (Node node = top; node != null; node = walk.advance()) {
+    TreeWalk walk = new TreeWalk(reader);
+    for (ResolvedInode node = top; node != null; node = walk.advance()) {
       if (visitor.visit(node)) {
         walk.enter(node);
       }
@@ -61,10 +62,11 @@ public final class TreeWalk {
   }
 
   /** Resumes a walk after {@code reached}, which is the top or an inode beneath it. */
-  public static TreeWalk after(Tree tree, Node top, Node reached) {
-    TreeWalk walk = new TreeWalk(tree);
-    List<Node> lineage = reached.lineage();
-    for (int i = top.lineage().size(); i < lineage.size(); i++) {
+  public static TreeWalk resumeAfter(
+      NamespaceReader reader, ResolvedInode top, ResolvedInode reached) {
+    TreeWalk walk = new TreeWalk(reader);
+    List<ResolvedInode> lineage = reached.pathInodes();
+    for (int i = top.pathInodes().size(); i < lineage.size(); i++) {
       walk.enter(lineage.get(i - 1));
       walk.open.element().last = lineage.get(i).name();
     }
@@ -73,8 +75,8 @@ public final class TreeWalk {
   }
 
   /** The next inode; null at the end. */
-  public @Nullable Node next() throws StoreException {
-    Node node = advance();
+  public @Nullable ResolvedInode next() throws StoreException {
+    ResolvedInode node = advance();
     if (node != null) {
       enter(node);
     }
@@ -82,31 +84,31 @@ public final class TreeWalk {
   }
 
   /** The directories that the walk is in, from the top down. */
-  List<Node> openDirectories() {
+  List<ResolvedInode> openDirectories() {
     return Lists.reverse(open.stream().map(level -> level.directory).toList());
   }
 
   /** Skips what remains of some of the open directories. */
-  void leave(Predicate<Node> unwanted) {
+  void leave(Predicate<ResolvedInode> unwanted) {
     open.removeIf(level -> unwanted.test(level.directory));
   }
 
-  private void enter(Node node) {
+  private void enter(ResolvedInode node) {
     if (node.isDirectory()) {
       open.push(new Level(node));
     }
   }
 
-  private @Nullable Node advance() throws StoreException {
+  private @Nullable ResolvedInode advance() throws StoreException {
     while (!open.isEmpty()) {
       Level level = open.element();
       if (level.page.hasNext()) {
         return level.page.next();
       }
       if (level.more) {
-        List<Node> page = tree.children(level.directory, level.last, PAGE);
+        List<ResolvedInode> page = reader.children(level.directory, level.last, PAGE_SIZE);
         level.page = page.iterator();
-        level.more = page.size() == PAGE;
+        level.more = page.size() == PAGE_SIZE;
         level.last = level.more ? page.get(page.size() - 1).name() : "";
       } else {
         open.pop();

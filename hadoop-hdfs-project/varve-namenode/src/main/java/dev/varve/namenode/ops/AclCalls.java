@@ -1,12 +1,14 @@
 package dev.varve.namenode.ops;
 
+import dev.varve.namenode.inode.Inodes;
+import dev.varve.namenode.inode.rows.Inode;
 import dev.varve.namenode.namespace.Acl;
-import dev.varve.namenode.namespace.Inodes;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.InodesInPath;
 import dev.varve.namenode.namespace.RequiredAccess;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
@@ -19,21 +21,21 @@ import org.apache.hadoop.hdfs.protocol.AclException;
 
 /** The calls that read and change ACLs. */
 public final class AclCalls {
-  private record Lists(Acl access, Acl defaults) {}
+  private record Acls(Acl access, Acl defaults) {}
 
-  private interface Change {
-    Lists of(Inode inode) throws AclException;
+  private interface AclChange {
+    Acls apply(Inode inode) throws AclException;
   }
 
-  private interface Edit {
-    void apply(AclDraft draft) throws AclException;
+  private interface AclEdit {
+    void apply(AclEditor editor) throws AclException;
   }
 
-  private final Operations operations;
+  private final CallRunner callRunner;
   private final boolean enabled;
 
-  public AclCalls(Configuration conf, Operations operations) {
-    this.operations = operations;
+  public AclCalls(Configuration conf, CallRunner callRunner) {
+    this.callRunner = callRunner;
     this.enabled =
         conf.getBoolean(
             DFSConfigKeys.DFS_NAMENODE_ACLS_ENABLED_KEY,
@@ -41,87 +43,90 @@ public final class AclCalls {
   }
 
   public void modifyAclEntries(String src, List<AclEntry> spec) throws IOException {
-    change(Call.of("modifyAclEntries", "modify ACL entries on", src), edit(spec, AclDraft::merge));
+    updateAcls(
+        Call.of("modifyAclEntries", "modify ACL entries on", src), edit(spec, AclEditor::merge));
   }
 
   public void removeAclEntries(String src, List<AclEntry> spec) throws IOException {
-    change(Call.of("removeAclEntries", "remove ACL entries on", src), edit(spec, AclDraft::remove));
+    updateAcls(
+        Call.of("removeAclEntries", "remove ACL entries on", src), edit(spec, AclEditor::remove));
   }
 
   public void setAcl(String src, List<AclEntry> spec) throws IOException {
-    change(
+    updateAcls(
         Call.of("setAcl", "set ACL on", src),
-        spec.isEmpty() ? AclCalls::stripped : edit(spec, AclDraft::replace));
+        spec.isEmpty() ? AclCalls::withoutExtendedEntries : edit(spec, AclEditor::replace));
   }
 
   public void removeDefaultAcl(String src) throws IOException {
-    change(
+    updateAcls(
         Call.of("removeDefaultAcl", "remove default ACL entries on", src),
-        inode -> new Lists(Acl.accessOf(inode), Acl.NONE));
+        inode -> new Acls(Acl.accessAclOf(inode), Acl.NONE));
   }
 
   public void removeAcl(String src) throws IOException {
-    change(Call.of("removeAcl", "remove ACL on", src), AclCalls::stripped);
+    updateAcls(Call.of("removeAcl", "remove ACL on", src), AclCalls::withoutExtendedEntries);
   }
 
   public AclStatus getAclStatus(String src) throws IOException {
     checkEnabled();
-    return operations.read(
+    return callRunner.read(
         Call.of("getAclStatus", src),
-        tree -> {
-          Lookup lookup = tree.look(src, Intent.TARGET);
-          if (lookup.isSnapshotDirectory() && lookup.nearest().live().getSnapshottable()) {
+        reader -> {
+          InodesInPath resolved = reader.resolve(src, ResolveMode.FOLLOW_LINK);
+          if (resolved.isSnapshotDirectory() && resolved.lastExisting().live().getSnapshottable()) {
             return new AclStatus.Builder().owner("").group("").build();
           }
-          Inode inode = lookup.existing(Lookup.CANNOT_FIND).inode();
+          Inode inode = resolved.existingInode(InodesInPath.CANNOT_FIND).inode();
           FsPermission mode = Inodes.permission(inode);
           return new AclStatus.Builder()
               .owner(inode.getOwner())
               .group(inode.getGroup())
               .stickyBit(mode.getStickyBit())
               .setPermission(mode)
-              .addEntries(Acl.beyondModeOf(inode))
+              .addEntries(Acl.extendedEntriesOf(inode))
               .build();
         });
   }
 
-  private void change(Call call, Change change) throws IOException {
+  private void updateAcls(Call call, AclChange change) throws IOException {
     checkEnabled();
-    operations.once(
+    callRunner.writeAtMostOnce(
         call,
         namespace -> {
-          Node node = namespace.lock().path(call.path(), Intent.TARGET).existing();
+          ResolvedInode node =
+              namespace.lock().path(call.path(), ResolveMode.FOLLOW_LINK).existingInode();
           namespace.permissions().check(node, RequiredAccess.OWNER);
-          Lists lists = changed(node, change);
-          namespace.update(node, inode -> Acl.store(inode, lists.access, lists.defaults));
+          Acls acls = applyChange(node, change);
+          namespace.update(node, inode -> Acl.store(inode, acls.access, acls.defaults));
         });
   }
 
-  private static Lists changed(Node node, Change change) throws AclException {
+  private static Acls applyChange(ResolvedInode node, AclChange change) throws AclException {
     try {
-      Lists lists = change.of(node.inode());
-      if (!lists.defaults.isEmpty() && !node.isDirectory()) {
+      Acls acls = change.apply(node.inode());
+      if (!acls.defaults.isEmpty() && !node.isDirectory()) {
         throw new AclException("Invalid ACL: only directories may have a default ACL.");
       }
-      return lists;
+      return acls;
     } catch (AclException e) {
       throw new AclException(e.getMessage() + " Path: " + node.path(), e);
     }
   }
 
-  private static Change edit(List<AclEntry> spec, Edit edit) {
+  private static AclChange edit(List<AclEntry> spec, AclEdit edit) {
     return inode -> {
-      AclDraft access = new AclDraft(AclEntryScope.ACCESS, Acl.accessOf(inode), spec);
-      AclDraft defaults = new AclDraft(AclEntryScope.DEFAULT, Acl.defaultOf(inode), spec);
+      AclEditor access = new AclEditor(AclEntryScope.ACCESS, Acl.accessAclOf(inode), spec);
+      AclEditor defaults = new AclEditor(AclEntryScope.DEFAULT, Acl.defaultAclOf(inode), spec);
       edit.apply(access);
       edit.apply(defaults);
-      Acl finished = access.finishAccess();
-      return new Lists(finished, defaults.finishDefault(finished));
+      Acl finished = access.buildAccessAcl();
+      return new Acls(finished, defaults.buildDefaultAcl(finished));
     };
   }
 
-  private static Lists stripped(Inode inode) {
-    return new Lists(Acl.accessOf(inode).minimal(), Acl.NONE);
+  private static Acls withoutExtendedEntries(Inode inode) {
+    return new Acls(Acl.accessAclOf(inode).minimal(), Acl.NONE);
   }
 
   private void checkEnabled() throws AclException {

@@ -2,13 +2,16 @@ package dev.varve.namenode.ops;
 
 import static java.util.Objects.requireNonNullElse;
 
+import dev.varve.namenode.files.ExtentUpdater;
 import dev.varve.namenode.files.FileLimits;
-import dev.varve.namenode.files.Reshaping;
 import dev.varve.namenode.namespace.Caller;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.InodesInPath;
 import dev.varve.namenode.namespace.RequiredAccess;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.ops.runner.ResultCodec;
 import java.io.IOException;
 import java.util.Arrays;
 import org.apache.hadoop.HadoopIllegalArgumentException;
@@ -19,23 +22,23 @@ import org.jspecify.annotations.Nullable;
 /** The calls that change an inode's mode, owner, times and replication. */
 public final class AttributeCalls {
 
-  private static final int LONGEST_PRINCIPAL = 1_024;
+  private static final int MAX_PRINCIPAL_LENGTH = 1_024;
 
-  private final Operations operations;
-  private final Reshaping reshaping;
+  private final CallRunner callRunner;
+  private final ExtentUpdater extentUpdater;
   private final FileLimits limits;
 
-  public AttributeCalls(Operations operations, Reshaping reshaping, FileLimits limits) {
-    this.operations = operations;
-    this.reshaping = reshaping;
+  public AttributeCalls(CallRunner callRunner, ExtentUpdater extentUpdater, FileLimits limits) {
+    this.callRunner = callRunner;
+    this.extentUpdater = extentUpdater;
     this.limits = limits;
   }
 
   public void setPermission(String src, FsPermission permission) throws IOException {
-    operations.once(
+    callRunner.writeAtMostOnce(
         Call.of("setPermission", "set permission for", src),
         namespace -> {
-          Node node = namespace.lock().path(src, Intent.TARGET).existing();
+          ResolvedInode node = namespace.lock().path(src, ResolveMode.FOLLOW_LINK).existingInode();
           namespace.permissions().check(node, RequiredAccess.OWNER);
           namespace.update(node, inode -> inode.setMode(permission.toShort()));
         });
@@ -44,15 +47,15 @@ public final class AttributeCalls {
   public void setOwner(String src, @Nullable String user, @Nullable String group)
       throws IOException {
     for (String name : Arrays.asList(user, group)) {
-      if (name != null && name.length() > LONGEST_PRINCIPAL) {
+      if (name != null && name.length() > MAX_PRINCIPAL_LENGTH) {
         throw new HadoopIllegalArgumentException(
-            "The name of an owner or group is limited to " + LONGEST_PRINCIPAL + " characters");
+            "The name of an owner or group is limited to " + MAX_PRINCIPAL_LENGTH + " characters");
       }
     }
-    operations.once(
+    callRunner.writeAtMostOnce(
         Call.of("setOwner", "set owner for", src),
         namespace -> {
-          Node node = namespace.lock().path(src, Intent.TARGET).existing();
+          ResolvedInode node = namespace.lock().path(src, ResolveMode.FOLLOW_LINK).existingInode();
           namespace.permissions().check(node, accessToSetOwner(namespace.caller(), user, group));
           namespace.update(
               node,
@@ -65,10 +68,10 @@ public final class AttributeCalls {
 
   /** A negative argument leaves that time unchanged. */
   public void setTimes(String src, long mtime, long atime) throws IOException {
-    operations.once(
+    callRunner.writeAtMostOnce(
         Call.of("setTimes", "set times", src),
         namespace -> {
-          Node node = namespace.lock().path(src, Intent.TARGET).existing();
+          ResolvedInode node = namespace.lock().path(src, ResolveMode.FOLLOW_LINK).existingInode();
           namespace.permissions().check(node, RequiredAccess.onInode(FsAction.WRITE));
           if (mtime >= 0) {
             namespace.setModificationTime(node, mtime);
@@ -80,17 +83,17 @@ public final class AttributeCalls {
   /** Returns whether the path is a file. */
   public boolean setReplication(String src, short replication) throws IOException {
     limits.checkReplication(src, replication);
-    return operations.once(
+    return callRunner.writeAtMostOnce(
         Call.of("setReplication", "set replication for", src),
-        Answer.YES_OR_NO,
+        ResultCodec.BOOLEAN,
         namespace -> {
-          Lookup lookup = namespace.lock().path(src, Intent.TARGET);
-          namespace.permissions().check(lookup, RequiredAccess.onInode(FsAction.WRITE));
-          Node node = lookup.found();
+          InodesInPath resolved = namespace.lock().path(src, ResolveMode.FOLLOW_LINK);
+          namespace.permissions().check(resolved, RequiredAccess.onInode(FsAction.WRITE));
+          ResolvedInode node = resolved.lastInode();
           if (node == null || !node.isFile()) {
             return false;
           }
-          reshaping.setReplication(namespace, node, replication);
+          extentUpdater.setReplication(namespace, node, replication);
           return true;
         });
   }

@@ -4,8 +4,10 @@ import static java.util.Objects.requireNonNullElse;
 
 import com.google.common.base.Strings;
 import com.google.common.primitives.Longs;
-import dev.varve.namenode.files.CorruptFiles;
+import dev.varve.namenode.files.CorruptFileFinder;
 import dev.varve.namenode.namespace.HdfsPath;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
@@ -15,13 +17,14 @@ import org.jspecify.annotations.Nullable;
 
 /** The call that lists files with a missing or corrupt block, once for each such block. */
 public final class CorruptFileCalls {
-  private final Operations operations;
-  private final CorruptFiles corruptFiles;
+  private final CallRunner callRunner;
+  private final CorruptFileFinder corruptFileFinder;
   private final int pageSize;
 
-  public CorruptFileCalls(Configuration conf, Operations operations, CorruptFiles corruptFiles) {
-    this.operations = operations;
-    this.corruptFiles = corruptFiles;
+  public CorruptFileCalls(
+      Configuration conf, CallRunner callRunner, CorruptFileFinder corruptFileFinder) {
+    this.callRunner = callRunner;
+    this.corruptFileFinder = corruptFileFinder;
     this.pageSize =
         Math.max(
             1,
@@ -33,16 +36,17 @@ public final class CorruptFileCalls {
   /** The cookie is the id of the last block listed. */
   public CorruptFileBlocks listCorruptFileBlocks(String path, @Nullable String cookie)
       throws IOException {
-    operations.prepare(
+    callRunner.readUnaudited(
         Call.of("listCorruptFileBlocks", path),
-        tree -> {
-          tree.permissions().checkSuperuser("listCorruptFileBlocks");
+        reader -> {
+          reader.permissions().checkSuperuser("listCorruptFileBlocks");
           return true;
         });
     long after = requireNonNullElse(Longs.tryParse(Strings.nullToEmpty(cookie)), 0L);
-    List<CorruptFiles.Loss> page = corruptFiles.page(HdfsPath.parse(path), after, pageSize);
+    List<CorruptFileFinder.CorruptFileBlock> page =
+        corruptFileFinder.page(HdfsPath.parse(path), after, pageSize);
     return new CorruptFileBlocks(
-        page.stream().map(CorruptFiles.Loss::path).toArray(String[]::new),
+        page.stream().map(CorruptFileFinder.CorruptFileBlock::path).toArray(String[]::new),
         Long.toString(page.isEmpty() ? after : page.get(page.size() - 1).blockId()));
   }
 }

@@ -7,12 +7,16 @@ import dev.varve.client.Change;
 import dev.varve.client.protocol.ChangeRecord;
 import dev.varve.client.protocol.Page;
 import dev.varve.namenode.diff.Difference;
-import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.Namespaces;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.rows.Snapshot;
-import dev.varve.namenode.snapshot.DoomedRoots;
-import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.inode.rows.Snapshot;
+import dev.varve.namenode.namespace.NamespaceRunner;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.namespace.SubtreeFreezer;
+import dev.varve.namenode.ops.reports.DiffPager;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.snapshot.NestedRootCheck;
+import dev.varve.namenode.snapshot.SnapshotManager;
+import dev.varve.namenode.snapshot.SnapshotRootResolver;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -31,38 +35,41 @@ import org.jspecify.annotations.Nullable;
  * Varve's own.
  */
 public final class DiffCalls {
-  private static final int MOST_LINES_AT_ONCE = 500_000;
+  private static final int MAX_REPORT_ENTRIES = 500_000;
 
   /** A stock client takes this index, together with an empty path, for the end of a listing. */
   private static final int NO_INDEX = -1;
 
-  private final Operations operations;
-  private final DiffPages pages;
+  private final CallRunner callRunner;
+  private final DiffPager pager;
 
-  public DiffCalls(Configuration conf, Operations operations) {
-    this.operations = operations;
-    this.pages = new DiffPages(conf);
+  public DiffCalls(Configuration conf, CallRunner callRunner) {
+    this.callRunner = callRunner;
+    this.pager = new DiffPager(conf);
   }
 
   /** Returns the whole diff in one answer, but reads each page in a transaction of its own. */
   public SnapshotDiffReport getSnapshotDiffReport(
       String path, @Nullable String from, @Nullable String to) throws IOException {
-    DiffPages.Request request = request(path, from, to);
-    DiffPages.Lines page = page(request, new byte[0]);
-    List<Difference> all = new ArrayList<>(page.forwards());
-    while (!page.next().isEmpty()) {
-      page = page(request, page.next().toByteArray());
-      all.addAll(page.forwards());
-      if (all.size() > MOST_LINES_AT_ONCE) {
+    DiffPager.Request request = request(path, from, to);
+    DiffPager.DiffPage page = readPage(request, new byte[0]);
+    List<Difference> all = new ArrayList<>(page.differences());
+    while (!page.nextCursor().isEmpty()) {
+      page = readPage(request, page.nextCursor().toByteArray());
+      all.addAll(page.differences());
+      if (all.size() > MAX_REPORT_ENTRIES) {
         throw new SnapshotException(
             "The diff has more than %d lines: compare two snapshots, or use hdfs dfsadmin -snapshot diff"
-                .formatted(MOST_LINES_AT_ONCE));
+                .formatted(MAX_REPORT_ENTRIES));
       }
     }
     List<DiffReportEntry> entries =
-        new DiffPages.Lines(all, page.isFromEarlier(), page.next())
-            .asRequested()
-            .map(line -> new DiffReportEntry(line.type(), bytes(line.path()), targetOf(line)))
+        new DiffPager.DiffPage(all, page.isFromEarlier(), page.nextCursor())
+            .inRequestedDirection()
+            .map(
+                difference ->
+                    new DiffReportEntry(
+                        difference.type(), toComponents(difference.path()), targetOf(difference)))
             .toList();
     return new SnapshotDiffReport(path, request.from(), request.to(), entries);
   }
@@ -73,30 +80,42 @@ public final class DiffCalls {
   public SnapshotDiffReportListing getSnapshotDiffReportListing(
       String path, @Nullable String from, @Nullable String to, byte[] startPath, int index)
       throws IOException {
-    DiffPages.Lines page = page(request(path, from, to), startPath);
+    DiffPager.DiffPage page = readPage(request(path, from, to), startPath);
     List<DiffReportListingEntry> modified = new ArrayList<>();
     List<DiffReportListingEntry> created = new ArrayList<>();
     List<DiffReportListingEntry> deleted = new ArrayList<>();
-    for (Difference line : page.forwards().stream().sorted(Difference.ORDER).toList()) {
+    for (Difference difference : page.differences().stream().sorted(Difference.ORDER).toList()) {
       // The flag (Apache's isReference) marks a rename, or a modified directory, whose created and
       // deleted children the client then looks for.
-      boolean flag = line.type() == DiffType.MODIFY ? line.isDirectory() : line.target() != null;
+      boolean flag =
+          difference.type() == DiffType.MODIFY
+              ? difference.isDirectory()
+              : difference.target() != null;
       List<DiffReportListingEntry> list =
-          switch (line.type()) {
+          switch (difference.type()) {
             case MODIFY -> modified;
             case CREATE -> created;
             case DELETE, RENAME -> deleted;
           };
       list.add(
           new DiffReportListingEntry(
-              line.heading(), line.inode(), bytes(line.path()), flag, targetOf(line)));
+              difference.groupId(),
+              difference.inode(),
+              toComponents(difference.path()),
+              flag,
+              targetOf(difference)));
     }
     return new SnapshotDiffReportListing(
-        page.next().toByteArray(), modified, created, deleted, NO_INDEX, page.isFromEarlier());
+        page.nextCursor().toByteArray(),
+        modified,
+        created,
+        deleted,
+        NO_INDEX,
+        page.isFromEarlier());
   }
 
   Page<Change> diff(String path, String from, String to, byte[] cursor) throws IOException {
-    return changes(page(request(path, from, to), cursor));
+    return toChanges(readPage(request(path, from, to), cursor));
   }
 
   /**
@@ -105,62 +124,66 @@ public final class DiffCalls {
    */
   Page<Change> previewRollback(String path, String name, boolean force, byte[] cursor)
       throws IOException {
-    return changes(
+    return toChanges(
         read(
-            Call.of("previewRollback", "roll back", path).to(Roots.pathOf(path, name)),
+            Call.of("previewRollback", "roll back", path)
+                .withDestination(SnapshotRootResolver.snapshotPath(path, name)),
             cursor,
-            tree -> {
-              tree.permissions().checkSuperuser("rollback");
+            reader -> {
+              reader.permissions().checkSuperuser("rollback");
               if (cursor.length == 0) {
-                Node root = Roots.find(tree, path);
-                Snapshot snapshot = Snapshots.named(tree, root, name);
-                Freezes.awaitNoneBeneath(tree, root);
-                DoomedRoots.of(tree, requireNonNull(tree.find(root.id())), snapshot, force);
+                ResolvedInode root = SnapshotRootResolver.find(reader, path);
+                Snapshot snapshot = SnapshotManager.getByName(reader, root, name);
+                SubtreeFreezer.awaitNoneBeneath(reader, root);
+                NestedRootCheck.rootsToRemove(
+                    reader, requireNonNull(reader.findById(root.id())), snapshot, force);
               }
-              return pages.page(tree, new DiffPages.Request(path, "", name, true), cursor);
+              return pager.readPage(reader, new DiffPager.Request(path, "", name, true), cursor);
             }));
   }
 
-  private DiffPages.Lines page(DiffPages.Request request, byte[] cursor) throws IOException {
+  private DiffPager.DiffPage readPage(DiffPager.Request request, byte[] cursor) throws IOException {
     return read(
         Call.of("computeSnapshotDiff", "compare snapshots of", request.path()),
         cursor,
-        tree -> pages.page(tree, request, cursor));
+        reader -> pager.readPage(reader, request, cursor));
   }
 
   /** Of the pages that succeed, only the first is written to the audit log. */
-  private DiffPages.Lines read(Call call, byte[] cursor, Namespaces.Reading<DiffPages.Lines> body)
+  private DiffPager.DiffPage read(
+      Call call, byte[] cursor, NamespaceRunner.ReadBody<DiffPager.DiffPage> body)
       throws IOException {
-    return cursor.length == 0 ? operations.read(call, body) : operations.prepare(call, body);
+    return cursor.length == 0 ? callRunner.read(call, body) : callRunner.readUnaudited(call, body);
   }
 
-  private static DiffPages.Request request(
+  private static DiffPager.Request request(
       String path, @Nullable String from, @Nullable String to) {
-    return new DiffPages.Request(path, nameOf(from), nameOf(to), false);
+    return new DiffPager.Request(path, snapshotNameOf(from), snapshotNameOf(to), false);
   }
 
-  private static String nameOf(@Nullable String given) {
+  private static String snapshotNameOf(@Nullable String given) {
     return given == null || given.equals(".") ? "" : given;
   }
 
-  private static Page<Change> changes(DiffPages.Lines page) {
+  private static Page<Change> toChanges(DiffPager.DiffPage page) {
     return new Page<>(
-        page.asRequested().map(DiffCalls::change).toList(), page.next().toByteArray());
+        page.inRequestedDirection().map(DiffCalls::toChange).toList(),
+        page.nextCursor().toByteArray());
   }
 
-  private static Change change(Difference line) {
+  private static Change toChange(Difference difference) {
     return new ChangeRecord(
-        line.type(),
-        String.join("/", line.path()),
-        Optional.ofNullable(line.target()).map(target -> String.join("/", target)));
+        difference.type(),
+        String.join("/", difference.path()),
+        Optional.ofNullable(difference.target()).map(target -> String.join("/", target)));
   }
 
-  private static byte @Nullable [][] targetOf(Difference line) {
-    List<String> target = line.target();
-    return target == null ? null : bytes(target);
+  private static byte @Nullable [][] targetOf(Difference difference) {
+    List<String> target = difference.target();
+    return target == null ? null : toComponents(target);
   }
 
-  private static byte[][] bytes(List<String> path) {
+  private static byte[][] toComponents(List<String> path) {
     return path.stream().map(name -> name.getBytes(UTF_8)).toArray(byte[][]::new);
   }
 }

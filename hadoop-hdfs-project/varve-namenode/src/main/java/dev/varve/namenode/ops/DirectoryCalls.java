@@ -1,10 +1,13 @@
 package dev.varve.namenode.ops;
 
-import dev.varve.namenode.files.Graveyard;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.files.InodeDeleter;
+import dev.varve.namenode.namespace.InodesInPath;
 import dev.varve.namenode.namespace.RequiredAccess;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.ops.runner.ResultCodec;
 import java.io.IOException;
 import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.PathIsNotEmptyDirectoryException;
@@ -13,60 +16,61 @@ import org.apache.hadoop.fs.permission.FsPermission;
 
 /** The calls that make directories and delete paths. */
 public final class DirectoryCalls {
-  private final Operations operations;
-  private final Removals removals;
-  private final Graveyard graveyard;
+  private final CallRunner callRunner;
+  private final RemovalChecker removalChecker;
+  private final InodeDeleter inodeDeleter;
 
-  public DirectoryCalls(Operations operations, Removals removals, Graveyard graveyard) {
-    this.operations = operations;
-    this.removals = removals;
-    this.graveyard = graveyard;
+  public DirectoryCalls(
+      CallRunner callRunner, RemovalChecker removalChecker, InodeDeleter inodeDeleter) {
+    this.callRunner = callRunner;
+    this.removalChecker = removalChecker;
+    this.inodeDeleter = inodeDeleter;
   }
 
   public boolean mkdirs(String src, FsPermission masked, boolean createParent) throws IOException {
-    NewEntries.checkLength(src);
-    return operations.write(
+    InodeCreator.checkPathLength(src);
+    return callRunner.writeIdempotent(
         Call.of("mkdirs", "create directory", src),
         namespace -> {
-          Lookup lookup = namespace.lock().pathToFill(src);
-          Node found = lookup.found();
+          InodesInPath resolved = namespace.lock().pathToCreateIfMissing(src);
+          ResolvedInode found = resolved.lastInode();
           if (found != null) {
             if (!found.isDirectory()) {
               throw new FileAlreadyExistsException("Path is not a directory: " + src);
             }
             return true;
           }
-          namespace.permissions().check(lookup, RequiredAccess.onAncestor(FsAction.WRITE));
-          Node parent =
+          namespace.permissions().check(resolved, RequiredAccess.onAncestor(FsAction.WRITE));
+          ResolvedInode parent =
               createParent
-                  ? NewEntries.parentOf(namespace, lookup, masked)
-                  : lookup.existingParent();
-          NewEntries.directory(namespace, parent, lookup.path().name(), masked);
+                  ? InodeCreator.createAncestors(namespace, resolved, masked)
+                  : resolved.existingParent();
+          InodeCreator.createDirectory(namespace, parent, resolved.path().name(), masked);
           return true;
         });
   }
 
   public boolean delete(String src, boolean recursive) throws IOException {
     Call call = Call.of("delete", src);
-    Removals.SubtreeCheck subtree = removals.newSubtreeCheck(call);
-    return operations.once(
+    RemovalChecker.SubtreeCheck subtree = removalChecker.newSubtreeCheck(call);
+    return callRunner.writeAtMostOnce(
         call,
-        Answer.YES_OR_NO,
+        ResultCodec.BOOLEAN,
         namespace -> {
-          Lookup lookup = namespace.lock().path(src, Intent.ENTRY);
-          namespace.permissions().checkAllButSubtree(lookup, RequiredAccess.DELETE);
-          Node node = lookup.found();
+          InodesInPath resolved = namespace.lock().path(src, ResolveMode.NO_FOLLOW_LINK);
+          namespace.permissions().checkAllButSubtree(resolved, RequiredAccess.DELETE);
+          ResolvedInode node = resolved.lastInode();
           if (node == null) {
             return false;
           }
           subtree.require(namespace, node);
           if (!recursive && node.hasChildren()) {
-            throw new PathIsNotEmptyDirectoryException(lookup.path() + " is non empty");
+            throw new PathIsNotEmptyDirectoryException(resolved.path() + " is non empty");
           }
-          removals.requireUnprotected(namespace.tree(), lookup);
-          Node parent = node.parent();
+          removalChecker.requireUnprotected(namespace.reader(), resolved);
+          ResolvedInode parent = node.parent();
           if (parent != null) {
-            graveyard.remove(namespace, node);
+            inodeDeleter.delete(namespace, node);
             namespace.setModificationTime(parent, namespace.now());
           }
           return parent != null;

@@ -4,19 +4,21 @@ import static com.google.common.base.Preconditions.checkArgument;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.protobuf.ByteString;
-import dev.varve.dal.Limits;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.files.Locations;
-import dev.varve.namenode.namespace.Inodes;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.dal.StoreLimits;
+import dev.varve.namenode.files.BlockLocator;
+import dev.varve.namenode.inode.Inodes;
+import dev.varve.namenode.inode.rows.Snapshot;
+import dev.varve.namenode.namespace.InodesInPath;
+import dev.varve.namenode.namespace.NamespaceReader;
 import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
-import dev.varve.namenode.namespace.Tree;
-import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
 import dev.varve.namenode.ops.cursors.ListingCursor;
-import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.snapshot.SnapshotManager;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -43,23 +45,23 @@ public final class ListingCalls {
    * Limits a page that is read under locks. Each file's block locations cost round trips, during
    * which writers would have to wait.
    */
-  private static final int MOST_LOCATED_UNDER_LOCKS = 100;
+  private static final int MAX_LOCATED_UNDER_LOCKS = 100;
 
-  private final Operations operations;
-  private final Locations locations;
+  private final CallRunner callRunner;
+  private final BlockLocator blockLocator;
   private final int pageSize;
-  private final int mostPaths;
+  private final int maxBatchedPaths;
 
-  public ListingCalls(Configuration conf, Operations operations, Locations locations) {
-    this.operations = operations;
-    this.locations = locations;
+  public ListingCalls(Configuration conf, CallRunner callRunner, BlockLocator blockLocator) {
+    this.callRunner = callRunner;
+    this.blockLocator = blockLocator;
     int configured =
         conf.getInt(DFSConfigKeys.DFS_LIST_LIMIT, DFSConfigKeys.DFS_LIST_LIMIT_DEFAULT);
     this.pageSize =
         configured <= 0
             ? DFSConfigKeys.DFS_LIST_LIMIT_DEFAULT
-            : Math.min(configured, Limits.MAX_SCAN_ROWS - 1);
-    this.mostPaths =
+            : Math.min(configured, StoreLimits.MAX_SCAN_ROWS - 1);
+    this.maxBatchedPaths =
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_BATCHED_LISTING_LIMIT,
             DFSConfigKeys.DFS_NAMENODE_BATCHED_LISTING_LIMIT_DEFAULT);
@@ -67,24 +69,24 @@ public final class ListingCalls {
 
   public @Nullable DirectoryListing getListing(String src, byte[] startAfter, boolean needLocation)
       throws IOException {
-    return operations
+    return callRunner
         .read(
             Call.of("listStatus", src),
-            tree -> {
-              Lookup lookup = tree.look(src, Intent.TARGET);
-              String after = nameToStartAfter(tree, new String(startAfter, UTF_8));
-              Node node = lookup.found();
+            reader -> {
+              InodesInPath resolved = reader.resolve(src, ResolveMode.FOLLOW_LINK);
+              String after = nameToStartAfter(reader, new String(startAfter, UTF_8));
+              ResolvedInode node = resolved.lastInode();
               if (node != null) {
                 return Optional.of(
                     node.isDirectory()
-                        ? children(tree, node, after, needLocation)
-                        : itself(tree, node, needLocation));
+                        ? listChildren(reader, node, after, needLocation)
+                        : listSingleInode(reader, node, needLocation));
               }
-              if (lookup.isSnapshotDirectory()) {
-                return Optional.of(snapshots(tree, lookup.nearest(), after));
+              if (resolved.isSnapshotDirectory()) {
+                return Optional.of(listSnapshots(reader, resolved.lastExisting(), after));
               }
-              return ReservedPaths.isReservedDirectory(lookup.path())
-                  ? Optional.of(reserved(lookup.nearest()))
+              return ReservedPaths.isReservedDirectory(resolved.path())
+                  ? Optional.of(listReserved(resolved.lastExisting()))
                   : Optional.<DirectoryListing>empty();
             })
         .orElse(null);
@@ -93,7 +95,10 @@ public final class ListingCalls {
   public BatchedDirectoryListing getBatchedListing(
       String[] srcs, byte[] startAfter, boolean needLocation) throws IOException {
     checkArgument(
-        srcs.length <= mostPaths, "Too many source paths (%s > %s)", srcs.length, mostPaths);
+        srcs.length <= maxBatchedPaths,
+        "Too many source paths (%s > %s)",
+        srcs.length,
+        maxBatchedPaths);
     ListingCursor cursor = ListingCursor.parseFrom(startAfter);
     byte[] after = cursor.getAfter().toByteArray();
     int index = cursor.getPathIndex();
@@ -129,21 +134,24 @@ public final class ListingCalls {
         listings.toArray(HdfsPartialListing[]::new), index < srcs.length, next);
   }
 
-  private DirectoryListing children(Tree tree, Node directory, String after, boolean needLocation)
+  private DirectoryListing listChildren(
+      NamespaceReader reader, ResolvedInode directory, String after, boolean needLocation)
       throws IOException {
-    tree.permissions().check(directory, RequiredAccess.onInode(FsAction.READ_EXECUTE));
+    reader.permissions().check(directory, RequiredAccess.onInode(FsAction.READ_EXECUTE));
     int limit =
-        needLocation && tree.takesLocks() ? Math.min(pageSize, MOST_LOCATED_UNDER_LOCKS) : pageSize;
-    List<Node> children = tree.page(directory, after, limit + 1);
+        needLocation && reader.takesLocks()
+            ? Math.min(pageSize, MAX_LOCATED_UNDER_LOCKS)
+            : pageSize;
+    List<ResolvedInode> children = reader.consistentChildren(directory, after, limit + 1);
     List<HdfsFileStatus.Builder> statuses =
-        Statuses.ofChildren(directory, children.subList(0, Math.min(children.size(), limit)));
-    if (needLocation && children.stream().anyMatch(Node::isFile)) {
-      tree.validateSoFar();
+        FileStatuses.ofChildren(directory, children.subList(0, Math.min(children.size(), limit)));
+    if (needLocation && children.stream().anyMatch(ResolvedInode::isFile)) {
+      reader.validateSoFar();
     }
     List<HdfsFileStatus> page = new ArrayList<>(statuses.size());
     for (int replicas = 0; page.size() < statuses.size() && replicas < pageSize; ) {
-      Node child = children.get(page.size());
-      page.add(located(tree, child, statuses.get(page.size()), needLocation));
+      ResolvedInode child = children.get(page.size());
+      page.add(buildStatus(reader, child, statuses.get(page.size()), needLocation));
       replicas +=
           needLocation ? child.inode().getExtentCount() * child.inode().getReplication() : 0;
     }
@@ -157,38 +165,43 @@ public final class ListingCalls {
     return new DirectoryListing(page.toArray(HdfsFileStatus[]::new), remaining);
   }
 
-  private DirectoryListing itself(Tree tree, Node node, boolean needLocation) throws IOException {
+  private DirectoryListing listSingleInode(
+      NamespaceReader reader, ResolvedInode node, boolean needLocation) throws IOException {
     return new DirectoryListing(
-        new HdfsFileStatus[] {located(tree, node, Statuses.of(node), needLocation)}, 0);
+        new HdfsFileStatus[] {buildStatus(reader, node, FileStatuses.of(node), needLocation)}, 0);
   }
 
-  private HdfsFileStatus located(
-      Tree tree, Node node, HdfsFileStatus.Builder status, boolean needLocation)
+  private HdfsFileStatus buildStatus(
+      NamespaceReader reader,
+      ResolvedInode node,
+      HdfsFileStatus.Builder status,
+      boolean needLocation)
       throws IOException {
     return (needLocation && node.isFile()
-            ? status.locations(locations.of(tree, node, 0, Long.MAX_VALUE, null))
+            ? status.locations(blockLocator.locate(reader, node, 0, Long.MAX_VALUE, null))
             : status)
         .build();
   }
 
-  private DirectoryListing snapshots(Tree tree, Node root, String after) throws IOException {
-    tree.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
-    Snapshots.requireSnapshottable(root);
-    tree.expectSameSnapshots(root);
-    List<Snapshot> snapshots = tree.catalog().afterName(root.id(), after, pageSize + 1);
+  private DirectoryListing listSnapshots(NamespaceReader reader, ResolvedInode root, String after)
+      throws IOException {
+    reader.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
+    SnapshotManager.requireSnapshottable(root);
+    reader.expectSameSnapshots(root);
+    List<Snapshot> snapshots = reader.catalog().listAfterName(root.id(), after, pageSize + 1);
     HdfsFileStatus[] page = new HdfsFileStatus[Math.min(snapshots.size(), pageSize)];
     for (int i = 0; i < page.length; i++) {
-      page[i] = Statuses.ofSnapshot(tree, root, snapshots.get(i));
+      page[i] = FileStatuses.ofSnapshot(reader, root, snapshots.get(i));
     }
     return new DirectoryListing(page, snapshots.size() - page.length);
   }
 
-  private static DirectoryListing reserved(Node root) {
+  private static DirectoryListing listReserved(ResolvedInode root) {
     return new DirectoryListing(
         Stream.of(ReservedPaths.INODES, ReservedPaths.RAW)
             .map(
                 name ->
-                    Statuses.ofPseudoDirectory()
+                    FileStatuses.ofPseudoDirectory()
                         .path(name.getBytes(UTF_8))
                         .perm(new FsPermission((short) 0770))
                         .group(root.inode().getGroup())
@@ -198,7 +211,7 @@ public final class ListingCalls {
   }
 
   /** The NFS gateway passes {@code /.reserved/.inodes/ID} in place of the last entry's name. */
-  private static String nameToStartAfter(Tree tree, String after) throws IOException {
+  private static String nameToStartAfter(NamespaceReader reader, String after) throws IOException {
     if (!Inodes.fitsInKey(after)) {
       throw new InvalidPathException("No name is as long as the one to start after");
     }
@@ -206,7 +219,7 @@ public final class ListingCalls {
       return after;
     }
     try {
-      return tree.look(after, Intent.ENTRY).path().name();
+      return reader.resolve(after, ResolveMode.NO_FOLLOW_LINK).path().name();
     } catch (FileNotFoundException e) {
       throw new DirectoryListingStartAfterNotFoundException("Can't find startAfter " + after);
     }

@@ -2,12 +2,14 @@ package dev.varve.namenode.ops;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
-import dev.varve.namenode.files.Locations;
-import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.files.BlockLocator;
+import dev.varve.namenode.files.OpenFileManager;
+import dev.varve.namenode.inode.rows.FileUnderConstruction;
 import dev.varve.namenode.namespace.HdfsPath;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tree;
-import dev.varve.namenode.namespace.rows.Writer;
+import dev.varve.namenode.namespace.NamespaceReader;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -22,15 +24,15 @@ import org.apache.hadoop.hdfs.protocol.OpenFilesIterator.OpenFilesType;
 
 /** The calls that list the files that are open for writing, in the order of their ids. */
 public final class OpenFileCalls {
-  private static final int PAGE = 200;
+  private static final int SCAN_BATCH_SIZE = 200;
 
-  private final Operations operations;
-  private final Locations locations;
+  private final CallRunner callRunner;
+  private final BlockLocator blockLocator;
   private final int pageSize;
 
-  public OpenFileCalls(Configuration conf, Operations operations, Locations locations) {
-    this.operations = operations;
-    this.locations = locations;
+  public OpenFileCalls(Configuration conf, CallRunner callRunner, BlockLocator blockLocator) {
+    this.callRunner = callRunner;
+    this.blockLocator = blockLocator;
     this.pageSize =
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_LIST_OPENFILES_NUM_RESPONSES,
@@ -50,43 +52,48 @@ public final class OpenFileCalls {
     checkArgument(!types.isEmpty(), "Unknown OpenFileType: %s", types);
     HdfsPath within = HdfsPath.parse(path);
     boolean all = types.contains(OpenFilesType.ALL_OPEN_FILES);
-    return operations.read(
+    return callRunner.read(
         Call.of("listOpenFiles", ""),
-        tree -> {
-          tree.permissions().checkSuperuser("listOpenFiles");
+        reader -> {
+          reader.permissions().checkSuperuser("listOpenFiles");
           List<OpenFileEntry> found = new ArrayList<>();
-          List<Long> ids = OpenFiles.after(tree.tx(), after, PAGE);
+          List<Long> ids = OpenFileManager.idsAfter(reader.tx(), after, SCAN_BATCH_SIZE);
           while (!ids.isEmpty()) {
             for (long id : ids) {
-              Node file = tree.find(id);
-              if (file != null && isOpenWithin(file, within) && (all || holdsUpANode(tree, file))) {
+              ResolvedInode file = reader.findById(id);
+              if (file != null
+                  && isOpenWithin(file, within)
+                  && (all || isBlockingDecommission(reader, file))) {
                 if (found.size() == pageSize) {
                   return new BatchedListEntries<>(found, true);
                 }
-                Writer writer = file.live().getWriter();
+                FileUnderConstruction writer = file.live().getWriter();
                 found.add(
                     new OpenFileEntry(id, file.path(), writer.getHolder(), writer.getMachine()));
               }
             }
-            ids = OpenFiles.after(tree.tx(), ids.get(ids.size() - 1), PAGE);
+            ids = OpenFileManager.idsAfter(reader.tx(), ids.get(ids.size() - 1), SCAN_BATCH_SIZE);
           }
           return new BatchedListEntries<>(found, false);
         });
   }
 
-  private static boolean isOpenWithin(Node file, HdfsPath within) throws IOException {
-    return file.isOpen() && file.isInTree() && HdfsPath.parse(file.path()).startsWith(within);
+  private static boolean isOpenWithin(ResolvedInode file, HdfsPath within) throws IOException {
+    return file.isUnderConstruction()
+        && file.hasPath()
+        && HdfsPath.parse(file.path()).startsWith(within);
   }
 
   /**
    * Whether the file is being written to a DataNode that is decommissioning or entering
    * maintenance.
    */
-  private boolean holdsUpANode(Tree tree, Node file) throws IOException {
+  private boolean isBlockingDecommission(NamespaceReader reader, ResolvedInode file)
+      throws IOException {
     return file.live().getWriter().getBlockId() != 0
         && Arrays.stream(
-                locations
-                    .of(tree, file, file.inode().getLength(), 1, null)
+                blockLocator
+                    .locate(reader, file, file.inode().getLength(), 1, null)
                     .getLastLocatedBlock()
                     .getLocations())
             .anyMatch(node -> node.isDecommissionInProgress() || node.isEnteringMaintenance());

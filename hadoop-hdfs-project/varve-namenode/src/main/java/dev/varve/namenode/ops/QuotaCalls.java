@@ -1,13 +1,16 @@
 package dev.varve.namenode.ops;
 
 import dev.varve.namenode.cluster.CallWaits;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.InodesInPath;
+import dev.varve.namenode.namespace.NamespaceWriter;
 import dev.varve.namenode.namespace.RequiredAccess;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.ops.runner.ResultCodec;
 import dev.varve.namenode.quota.QuotaLimits;
-import dev.varve.namenode.quota.Quotas;
+import dev.varve.namenode.quota.QuotaManager;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
@@ -23,21 +26,21 @@ import org.jspecify.annotations.Nullable;
 public final class QuotaCalls {
   public static final String WAIT_KEY = "dfs.varve.quota.count.wait";
 
-  private final Operations operations;
-  private final Duration patience;
-  private final boolean allowsOwners;
-  private final boolean allowsTypes;
+  private final CallRunner callRunner;
+  private final Duration maxCountWait;
+  private final boolean allowOwnerSetQuota;
+  private final boolean quotaByStorageTypeEnabled;
 
-  public QuotaCalls(Configuration conf, Operations operations) {
-    this.operations = operations;
-    this.patience =
+  public QuotaCalls(Configuration conf, CallRunner callRunner) {
+    this.callRunner = callRunner;
+    this.maxCountWait =
         Duration.ofMillis(
             conf.getTimeDuration(WAIT_KEY, 10, TimeUnit.SECONDS, TimeUnit.MILLISECONDS));
-    this.allowsOwners =
+    this.allowOwnerSetQuota =
         conf.getBoolean(
             DFSConfigKeys.DFS_PERMISSIONS_ALLOW_OWNER_SET_QUOTA_KEY,
             DFSConfigKeys.DFS_PERMISSIONS_ALLOW_OWNER_SET_QUOTA_DEFAULT);
-    this.allowsTypes =
+    this.quotaByStorageTypeEnabled =
         conf.getBoolean(
             DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_KEY,
             DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_DEFAULT);
@@ -49,33 +52,34 @@ public final class QuotaCalls {
    */
   public void setQuota(String src, long names, long space, @Nullable StorageType type)
       throws IOException {
-    Call call = Call.of(commandFor(names, space), "set quota on", src);
+    Call call = Call.of(auditCommandFor(names, space), "set quota on", src);
     // Ask before the write: on an RPC handler, asking restarts the call on another thread.
     CallWaits.mayWait();
     long counted =
-        operations.once(
+        callRunner.writeAtMostOnce(
             call,
-            Answer.NUMBER,
+            ResultCodec.LONG,
             namespace -> {
-              if (!allowsOwners) {
+              if (!allowOwnerSetQuota) {
                 namespace.permissions().checkSuperuser(call.command());
               }
-              Lookup lookup = namespace.lock().path(src, Intent.TARGET);
-              checkOwnerOfParent(namespace, lookup, call);
+              InodesInPath resolved = namespace.lock().path(src, ResolveMode.FOLLOW_LINK);
+              checkOwnerOfParent(namespace, resolved, call);
               checkLimits(names, space, type);
-              Node directory = lookup.directory();
+              ResolvedInode directory = resolved.existingDirectory();
               boolean isFirst = !directory.inode().hasQuota();
               namespace.update(directory, inode -> QuotaLimits.set(inode, names, space, type));
               return isFirst ? directory.id() : 0;
             });
-    for (long job : operations.prepare(call, tree -> Quotas.jobsFor(tree, counted))) {
-      operations.waits().linger(job, patience);
+    for (long job :
+        callRunner.readUnaudited(call, reader -> QuotaManager.pendingJobsFor(reader, counted))) {
+      callRunner.jobWaiter().awaitIfAllowed(job, maxCountWait);
     }
   }
 
-  private static void checkOwnerOfParent(Namespace namespace, Lookup lookup, Call call)
-      throws AccessControlException {
-    Node parent = lookup.ancestor();
+  private static void checkOwnerOfParent(
+      NamespaceWriter namespace, InodesInPath resolved, Call call) throws AccessControlException {
+    ResolvedInode parent = resolved.ancestor();
     try {
       if (parent == null) {
         namespace.permissions().checkSuperuser(call.command());
@@ -94,7 +98,7 @@ public final class QuotaCalls {
       throw new IllegalArgumentException(
           "Illegal value for nsQuota or ssQuota : " + names + " and " + space);
     }
-    if (type != null && !allowsTypes) {
+    if (type != null && !quotaByStorageTypeEnabled) {
       throw new UnsupportedActionException(
           "Failed to set quota by storage type because "
               + DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_KEY
@@ -105,7 +109,7 @@ public final class QuotaCalls {
     }
   }
 
-  private static String commandFor(long names, long space) {
+  private static String auditCommandFor(long names, long space) {
     if (space == HdfsConstants.QUOTA_DONT_SET) {
       return names == HdfsConstants.QUOTA_RESET ? "clearQuota" : "setQuota";
     }

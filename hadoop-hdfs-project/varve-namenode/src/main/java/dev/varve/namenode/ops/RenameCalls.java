@@ -3,16 +3,19 @@ package dev.varve.namenode.ops;
 import static java.util.Objects.requireNonNull;
 
 import dev.varve.namenode.files.FileServices;
-import dev.varve.namenode.files.Graveyard;
+import dev.varve.namenode.files.InodeDeleter;
 import dev.varve.namenode.files.OpenFileIndexer;
 import dev.varve.namenode.namespace.HdfsPath;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Locker;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.InodesInPath;
+import dev.varve.namenode.namespace.NamespaceWriter;
+import dev.varve.namenode.namespace.PathLocker;
 import dev.varve.namenode.namespace.RequiredAccess;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
 import dev.varve.namenode.namespace.SnapshotRoots;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.ops.runner.ResultCodec;
 import dev.varve.namenode.snapshot.SnapshotLimits;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -25,46 +28,49 @@ import org.apache.hadoop.fs.permission.FsAction;
 public final class RenameCalls {
   private static final RequiredAccess REMOVE_ENTRY = RequiredAccess.onParent(FsAction.WRITE);
 
-  private final Operations operations;
-  private final Removals removals;
-  private final Graveyard graveyard;
+  private final CallRunner callRunner;
+  private final RemovalChecker removalChecker;
+  private final InodeDeleter inodeDeleter;
   private final OpenFileIndexer indexer;
 
-  public RenameCalls(Operations operations, Removals removals, FileServices files) {
-    this.operations = operations;
-    this.removals = removals;
-    this.graveyard = files.graveyard();
+  public RenameCalls(CallRunner callRunner, RemovalChecker removalChecker, FileServices files) {
+    this.callRunner = callRunner;
+    this.removalChecker = removalChecker;
+    this.inodeDeleter = files.inodeDeleter();
     this.indexer = files.indexer();
   }
 
   /** If the destination is a directory, moves the source into it. Returns false for most errors. */
   public boolean rename(String src, String dst) throws IOException {
-    NewEntries.checkLength(dst);
-    return operations.once(
-        Call.of("rename", src).to(dst),
-        Answer.YES_OR_NO,
+    InodeCreator.checkPathLength(dst);
+    return callRunner.writeAtMostOnce(
+        Call.of("rename", src).withDestination(dst),
+        ResultCodec.BOOLEAN,
         namespace -> {
-          List<Lookup> paths = lock(namespace, src, dst);
-          Lookup source = paths.get(0);
-          Lookup destination = paths.get(1);
-          Node there = destination.found();
-          if (there != null && there.isDirectory() && source.path().depth() > 0) {
+          List<InodesInPath> paths = lock(namespace, src, dst);
+          InodesInPath source = paths.get(0);
+          InodesInPath destination = paths.get(1);
+          ResolvedInode existing = destination.lastInode();
+          if (existing != null && existing.isDirectory() && source.path().depth() > 0) {
             destination =
-                namespace.lock().beneath(destination, source.path().name(), Intent.NEW_ENTRY);
+                namespace
+                    .lock()
+                    .resolveChild(
+                        destination, source.path().name(), ResolveMode.CREATE_NO_FOLLOW_LINK);
           }
           checkPermissions(namespace, source, REMOVE_ENTRY, destination);
-          Node node = source.found();
-          Node parent = destination.parent();
+          ResolvedInode node = source.lastInode();
+          ResolvedInode parent = destination.parent();
           if (node == null || node.parent() == null) {
             return false;
           }
           if (source.path().equals(destination.path())) {
             return true;
           }
-          if (destination.found() != null
+          if (destination.lastInode() != null
               || parent == null
               || parent.isWithin(node.id())
-              || linksTo(node, destination)) {
+              || isSymlinkTo(node, destination)) {
             return false;
           }
           move(namespace, node, parent, destination.path().name());
@@ -73,61 +79,67 @@ public final class RenameCalls {
   }
 
   public void rename2(String src, String dst, Rename... options) throws IOException {
-    NewEntries.checkLength(dst);
+    InodeCreator.checkPathLength(dst);
     List<Rename> chosen = List.of(options);
     Call call = new Call("rename (options=" + chosen + ")", "rename", src, dst);
-    Removals.SubtreeCheck subtree = removals.newSubtreeCheck(call);
-    operations.once(
+    RemovalChecker.SubtreeCheck subtree = removalChecker.newSubtreeCheck(call);
+    callRunner.writeAtMostOnce(
         call,
-        Answer.YES_OR_NO,
+        ResultCodec.BOOLEAN,
         namespace -> {
-          List<Lookup> paths = lock(namespace, src, dst);
-          Lookup destination = paths.get(1);
+          List<InodesInPath> paths = lock(namespace, src, dst);
+          InodesInPath destination = paths.get(1);
           boolean toTrash = chosen.contains(Rename.TO_TRASH);
           checkPermissions(
               namespace, paths.get(0), toTrash ? RequiredAccess.DELETE : REMOVE_ENTRY, destination);
-          Node source = paths.get(0).found();
+          ResolvedInode source = paths.get(0).lastInode();
           if (source != null && toTrash) {
             subtree.require(namespace, source);
             SnapshotRoots.requireNoneWithin(namespace, source);
           }
-          Node node = movable(paths.get(0), destination);
-          Node parent = destination.parent();
+          ResolvedInode node = validateRename(paths.get(0), destination);
+          ResolvedInode parent = destination.parent();
           if (parent == null) {
             throw new FileNotFoundException(
                 "rename destination parent " + destination.path() + " not found.");
           }
-          Node replaced = destination.found();
+          ResolvedInode replaced = destination.lastInode();
           if (replaced != null) {
-            checkOverwrite(node, replaced, chosen.contains(Rename.OVERWRITE));
+            validateOverwrite(node, replaced, chosen.contains(Rename.OVERWRITE));
             namespace.permissions().check(destination, REMOVE_ENTRY); // For the sticky bit.
-            graveyard.remove(namespace, replaced);
+            inodeDeleter.delete(namespace, replaced);
           }
           move(namespace, node, parent, destination.path().name());
           return true;
         });
   }
 
-  private static List<Lookup> lock(Namespace namespace, String src, String dst) throws IOException {
+  private static List<InodesInPath> lock(NamespaceWriter namespace, String src, String dst)
+      throws IOException {
     return namespace
         .lock()
         .paths(
             List.of(
-                new Locker.Wanted(src, Intent.ENTRY), new Locker.Wanted(dst, Intent.NEW_ENTRY)));
+                new PathLocker.PathRequest(src, ResolveMode.NO_FOLLOW_LINK),
+                new PathLocker.PathRequest(dst, ResolveMode.CREATE_NO_FOLLOW_LINK)));
   }
 
   private void checkPermissions(
-      Namespace namespace, Lookup source, RequiredAccess onSource, Lookup destination)
+      NamespaceWriter namespace,
+      InodesInPath source,
+      RequiredAccess onSource,
+      InodesInPath destination)
       throws IOException {
-    removals.requireUnprotected(namespace.tree(), source);
+    removalChecker.requireUnprotected(namespace.reader(), source);
     namespace.permissions().checkAllButSubtree(source, onSource);
     namespace.permissions().check(destination, RequiredAccess.onAncestor(FsAction.WRITE));
   }
 
-  private static Node movable(Lookup source, Lookup destination) throws IOException {
+  private static ResolvedInode validateRename(InodesInPath source, InodesInPath destination)
+      throws IOException {
     HdfsPath from = source.path();
     HdfsPath to = destination.path();
-    Node node = source.found();
+    ResolvedInode node = source.lastInode();
     if (node == null) {
       throw new FileNotFoundException("rename source " + from + " is not found.");
     }
@@ -138,7 +150,7 @@ public final class RenameCalls {
       throw new FileAlreadyExistsException(
           "The source " + from + " and destination " + to + " are the same");
     }
-    if (linksTo(node, destination)) {
+    if (isSymlinkTo(node, destination)) {
       throw new FileAlreadyExistsException(
           "Cannot rename symlink " + from + " to its target " + to);
     }
@@ -152,13 +164,13 @@ public final class RenameCalls {
     return node;
   }
 
-  private static boolean linksTo(Node node, Lookup destination) {
+  private static boolean isSymlinkTo(ResolvedInode node, InodesInPath destination) {
     return node.isSymlink()
         && node.inode().getSymlinkTarget().equals(destination.path().toString());
   }
 
-  private static void checkOverwrite(Node node, Node replaced, boolean overwrite)
-      throws IOException {
+  private static void validateOverwrite(
+      ResolvedInode node, ResolvedInode replaced, boolean overwrite) throws IOException {
     if (node.isDirectory() != replaced.isDirectory()) {
       throw new IOException(
           "Source %s and destination %s must both be directories"
@@ -173,12 +185,14 @@ public final class RenameCalls {
     }
   }
 
-  private void move(Namespace namespace, Node node, Node parent, String name) throws IOException {
-    Node oldParent = requireNonNull(node.parent());
+  private void move(
+      NamespaceWriter namespace, ResolvedInode node, ResolvedInode parent, String name)
+      throws IOException {
+    ResolvedInode oldParent = requireNonNull(node.parent());
     if (oldParent.id() == parent.id()) {
       namespace.limits().checkChildName(parent, name);
     } else {
-      namespace.admit(parent, name);
+      namespace.checkNewChild(parent, name);
     }
     namespace.setModificationTime(oldParent, namespace.now());
     indexer.move(namespace, node, parent, name);

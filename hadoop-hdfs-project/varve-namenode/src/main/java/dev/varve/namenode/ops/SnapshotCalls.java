@@ -5,13 +5,17 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import com.google.common.base.Strings;
 import com.google.common.primitives.Ints;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.inode.rows.Snapshot;
 import dev.varve.namenode.namespace.RequiredAccess;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
 import dev.varve.namenode.namespace.SnapshotRoots;
-import dev.varve.namenode.namespace.rows.Snapshot;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
+import dev.varve.namenode.ops.runner.ResultCodec;
 import dev.varve.namenode.snapshot.OpenFileCapture;
-import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.snapshot.SnapshotManager;
+import dev.varve.namenode.snapshot.SnapshotRootResolver;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -30,32 +34,32 @@ import org.jspecify.annotations.Nullable;
  */
 public final class SnapshotCalls {
 
-  private static final int PAGE = 1_000;
-  private static final int MOST_ROOTS_LISTED = 100_000;
+  private static final int PAGE_SIZE = 1_000;
+  private static final int MAX_ROOTS_LISTED = 100_000;
 
-  private final Operations operations;
-  private final Snapshots snapshots;
+  private final CallRunner callRunner;
+  private final SnapshotManager snapshotManager;
 
-  public SnapshotCalls(Operations operations, Snapshots snapshots) {
-    this.operations = operations;
-    this.snapshots = snapshots;
+  public SnapshotCalls(CallRunner callRunner, SnapshotManager snapshotManager) {
+    this.callRunner = callRunner;
+    this.snapshotManager = snapshotManager;
   }
 
   public void allowSnapshot(String root) throws IOException {
-    operations.once(
+    callRunner.writeAtMostOnce(
         Call.of("allowSnapshot", "allow snapshot for", root),
         namespace -> {
           namespace.permissions().checkSuperuser("allowSnapshot");
-          Snapshots.allow(namespace, Roots.lock(namespace, root));
+          SnapshotManager.allow(namespace, SnapshotRootResolver.lock(namespace, root));
         });
   }
 
   public void disallowSnapshot(String root) throws IOException {
-    operations.once(
+    callRunner.writeAtMostOnce(
         Call.of("disallowSnapshot", "disallow snapshot for", root),
         namespace -> {
           namespace.permissions().checkSuperuser("disallowSnapshot");
-          Snapshots.disallow(namespace, Roots.lock(namespace, root));
+          SnapshotManager.disallow(namespace, SnapshotRootResolver.lock(namespace, root));
         });
   }
 
@@ -68,13 +72,15 @@ public final class SnapshotCalls {
   }
 
   public void renameSnapshot(String root, String oldName, String newName) throws IOException {
-    operations.once(
+    callRunner.writeAtMostOnce(
         new Call(
             "renameSnapshot",
             "rename snapshot",
-            Roots.pathOf(root, oldName),
-            Roots.pathOf(root, newName)),
-        namespace -> Snapshots.rename(namespace, Roots.lockOwn(namespace, root), oldName, newName));
+            SnapshotRootResolver.snapshotPath(root, oldName),
+            SnapshotRootResolver.snapshotPath(root, newName)),
+        namespace ->
+            SnapshotManager.rename(
+                namespace, SnapshotRootResolver.lockAsOwner(namespace, root), oldName, newName));
   }
 
   /**
@@ -83,22 +89,22 @@ public final class SnapshotCalls {
    */
   public SnapshottableDirectoryStatus @Nullable [] getSnapshottableDirListing() throws IOException {
     List<SnapshottableDirectoryStatus> roots =
-        operations.read(
+        callRunner.read(
             Call.of("listSnapshottableDirectory", ""),
-            tree -> {
+            reader -> {
               List<SnapshottableDirectoryStatus> found = new ArrayList<>();
               SnapshotRoots.visit(
-                  tree,
+                  reader,
                   0,
                   root -> {
-                    if (root.isInTree()
-                        && (tree.caller().isSuperuser() || tree.caller().owns(root.inode()))) {
-                      found.add(describe(root));
+                    if (root.hasPath()
+                        && (reader.caller().isSuperuser() || reader.caller().owns(root.inode()))) {
+                      found.add(toStatus(root));
                     }
-                    if (found.size() > MOST_ROOTS_LISTED) {
+                    if (found.size() > MAX_ROOTS_LISTED) {
                       throw new IOException(
                           "More than "
-                              + MOST_ROOTS_LISTED
+                              + MAX_ROOTS_LISTED
                               + " directories allow snapshots: use hdfs dfsadmin -snapshot list");
                     }
                     return true;
@@ -112,79 +118,94 @@ public final class SnapshotCalls {
   }
 
   public SnapshotStatus[] getSnapshotListing(String path) throws IOException {
-    return operations.read(
+    return callRunner.read(
         Call.of("listSnapshots", path),
-        tree -> {
-          Node root = tree.look(path, Intent.TARGET).existing(Roots.MISSING);
-          tree.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
-          Snapshots.requireSnapshottable(root);
-          tree.expectSameSnapshots(root);
+        reader -> {
+          ResolvedInode root =
+              reader
+                  .resolve(path, ResolveMode.FOLLOW_LINK)
+                  .existingInode(SnapshotRootResolver.NOT_FOUND_PREFIX);
+          reader.permissions().check(root, RequiredAccess.onInode(FsAction.READ));
+          SnapshotManager.requireSnapshottable(root);
+          reader.expectSameSnapshots(root);
           List<SnapshotStatus> found = new ArrayList<>();
           List<Snapshot> page = List.of();
           do {
             page =
-                tree.catalog()
-                    .afterName(
-                        root.id(), page.isEmpty() ? "" : page.get(page.size() - 1).getName(), PAGE);
+                reader
+                    .catalog()
+                    .listAfterName(
+                        root.id(),
+                        page.isEmpty() ? "" : page.get(page.size() - 1).getName(),
+                        PAGE_SIZE);
             for (Snapshot snapshot : page) {
               found.add(
                   new SnapshotStatus(
-                      Statuses.ofSnapshot(tree, root, snapshot),
+                      FileStatuses.ofSnapshot(reader, root, snapshot),
                       Ints.saturatedCast(snapshot.getId()),
                       false,
                       root.path().getBytes(UTF_8)));
             }
-          } while (page.size() == PAGE);
+          } while (page.size() == PAGE_SIZE);
           return found.toArray(SnapshotStatus[]::new);
         });
   }
 
   /** Returns the snapshot's path. */
   String create(String path, @Nullable String name, boolean allow) throws IOException {
-    NewEntries.checkLength(path);
+    InodeCreator.checkPathLength(path);
     Call call = Call.of("createSnapshot", "create snapshot for", path);
-    OpenFileCapture capture = operations.newOpenFileCapture();
-    return operations.once(
-        name == null ? call : call.to(Roots.pathOf(path, name)),
-        Answer.TEXT,
+    OpenFileCapture capture = callRunner.newOpenFileCapture();
+    return callRunner.writeAtMostOnce(
+        name == null ? call : call.withDestination(SnapshotRootResolver.snapshotPath(path, name)),
+        ResultCodec.STRING,
         namespace -> {
-          Node root = allow ? Roots.lockAndAllow(namespace, path) : Roots.lockOwn(namespace, path);
+          ResolvedInode root =
+              allow
+                  ? SnapshotRootResolver.lockAndAllowSnapshots(namespace, path)
+                  : SnapshotRootResolver.lockAsOwner(namespace, path);
           String chosen =
-              Strings.isNullOrEmpty(name) ? Snapshots.freshName(namespace, root, "s") : name;
-          capture.take(namespace, root, () -> snapshots.take(namespace, root, chosen));
+              Strings.isNullOrEmpty(name)
+                  ? SnapshotManager.generateName(namespace, root, "s")
+                  : name;
+          capture.takeSnapshot(
+              namespace, root, () -> snapshotManager.take(namespace, root, chosen));
 
-          return Roots.pathOf(root.path(), chosen);
+          return SnapshotRootResolver.snapshotPath(root.path(), chosen);
         });
   }
 
   void delete(String path, List<String> names) throws IOException {
-    Roots.checkSnapshotCount(names);
-    operations.once(
-        Call.of("deleteSnapshot", "delete snapshot", Roots.pathOf(path, String.join(",", names))),
+    SnapshotRootResolver.checkSnapshotCount(names);
+    callRunner.writeAtMostOnce(
+        Call.of(
+            "deleteSnapshot",
+            "delete snapshot",
+            SnapshotRootResolver.snapshotPath(path, String.join(",", names))),
         namespace -> {
-          Node root = Roots.lockOwn(namespace, path);
-          Snapshots.requireSnapshottable(root);
-          List<Snapshot> doomed = new ArrayList<>();
+          ResolvedInode root = SnapshotRootResolver.lockAsOwner(namespace, path);
+          SnapshotManager.requireSnapshottable(root);
+          List<Snapshot> toDelete = new ArrayList<>();
           for (String name : new LinkedHashSet<>(names)) {
-            Snapshot snapshot = namespace.tree().catalog().byName(root.id(), name);
+            Snapshot snapshot = namespace.reader().catalog().byName(root.id(), name);
             if (snapshot == null) {
               throw new SnapshotException(
                   "Cannot delete snapshot %s from path %s: the snapshot does not exist."
                       .formatted(name, root.path()));
             }
-            doomed.add(snapshot);
+            toDelete.add(snapshot);
           }
-          snapshots.delete(namespace, root, doomed);
+          snapshotManager.delete(namespace, root, toDelete);
         });
   }
 
-  private SnapshottableDirectoryStatus describe(Node root) throws StoreException {
-    Node parent = root.parent();
-    HdfsFileStatus status = Statuses.of(root).path(root.name().getBytes(UTF_8)).build();
+  private SnapshottableDirectoryStatus toStatus(ResolvedInode root) throws StoreException {
+    ResolvedInode parent = root.parent();
+    HdfsFileStatus status = FileStatuses.of(root).path(root.name().getBytes(UTF_8)).build();
     return new SnapshottableDirectoryStatus(
         status,
         root.live().getSnapshotCount(),
-        snapshots.mostPerRoot(),
+        snapshotManager.maxPerRoot(),
         parent == null ? new byte[0] : parent.path().getBytes(UTF_8));
   }
 }

@@ -2,12 +2,14 @@ package dev.varve.namenode.ops;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.InodesInPath;
+import dev.varve.namenode.namespace.NamespaceReader;
 import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
-import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.IOException;
 import java.time.Clock;
 import java.util.Optional;
@@ -24,16 +26,16 @@ import org.jspecify.annotations.Nullable;
 
 /** The calls that read one path's status or block locations, or check access to it. */
 public final class StatusCalls {
-  private record Opened(LocatedBlocks blocks, long file, boolean accessIsNews) {}
+  private record OpenResult(LocatedBlocks blocks, long fileId, boolean isAccessTimeStale) {}
 
-  private final Operations operations;
-  private final ReadLocations locations;
+  private final CallRunner callRunner;
+  private final ReaderBlockLocator locations;
   private final Clock clock;
   private final long accessTimePrecision;
 
   public StatusCalls(
-      Configuration conf, Operations operations, ReadLocations locations, Clock clock) {
-    this.operations = operations;
+      Configuration conf, CallRunner callRunner, ReaderBlockLocator locations, Clock clock) {
+    this.callRunner = callRunner;
     this.locations = locations;
     this.clock = clock;
     this.accessTimePrecision =
@@ -43,14 +45,18 @@ public final class StatusCalls {
   }
 
   public @Nullable HdfsFileStatus getFileInfo(String src) throws IOException {
-    return operations
-        .read(Call.of("getfileinfo", src), tree -> status(tree, src, Intent.TARGET, Statuses::of))
+    return callRunner
+        .read(
+            Call.of("getfileinfo", src),
+            reader -> status(reader, src, ResolveMode.FOLLOW_LINK, FileStatuses::of))
         .orElse(null);
   }
 
   public @Nullable HdfsFileStatus getFileLinkInfo(String src) throws IOException {
-    return operations
-        .read(Call.of("getfileinfo", src), tree -> status(tree, src, Intent.ENTRY, Statuses::of))
+    return callRunner
+        .read(
+            Call.of("getfileinfo", src),
+            reader -> status(reader, src, ResolveMode.NO_FOLLOW_LINK, FileStatuses::of))
         .orElse(null);
   }
 
@@ -59,23 +65,23 @@ public final class StatusCalls {
     return locations
         .read(
             Call.of(needBlockToken ? "open" : "getfileinfo", src),
-            (tree, locator) ->
+            (reader, locator) ->
                 status(
-                    tree,
+                    reader,
                     src,
-                    Intent.TARGET,
+                    ResolveMode.FOLLOW_LINK,
                     node -> {
                       if (!node.isFile()) {
-                        return Statuses.of(node);
+                        return FileStatuses.of(node);
                       }
                       if (needBlockToken) {
-                        requireReadable(tree, node);
+                        checkReadable(reader, node);
                       }
-                      return Statuses.of(node)
+                      return FileStatuses.of(node)
                           .locations(
                               needBlockToken
                                   ? locator.locate(node, 0, Long.MAX_VALUE)
-                                  : locations.describe(tree, node));
+                                  : locations.locateWithoutTokens(reader, node));
                     }))
         .map(HdfsLocatedFileStatus.class::cast)
         .orElse(null);
@@ -84,24 +90,24 @@ public final class StatusCalls {
   public LocatedBlocks getBlockLocations(String src, long offset, long length) throws IOException {
     checkArgument(offset >= 0, "Negative offset is not supported. File: %s", src);
     checkArgument(length >= 0, "Negative length is not supported. File: %s", src);
-    Opened opened =
+    OpenResult opened =
         locations.read(
             Call.of("open", src),
-            (tree, locator) -> {
-              Node file = tree.file(src);
-              requireReadable(tree, file);
-              return new Opened(
+            (reader, locator) -> {
+              ResolvedInode file = reader.resolveFile(src);
+              checkReadable(reader, file);
+              return new OpenResult(
                   locator.locate(file, offset, length),
                   file.id(),
-                  file.view().equals(tree.live()) && accessIsNews(file));
+                  file.view().equals(reader.live()) && isAccessTimeStale(file));
             });
-    if (opened.accessIsNews()) {
-      operations.noteAccess(
-          opened.file(),
+    if (opened.isAccessTimeStale()) {
+      callRunner.updateAccessTime(
+          opened.fileId(),
           namespace -> {
-            Node file = namespace.lock().file(src, opened.file());
-            if (file != null && accessIsNews(file)) {
-              namespace.noteAccess(file);
+            ResolvedInode file = namespace.lock().openFile(src, opened.fileId());
+            if (file != null && isAccessTimeStale(file)) {
+              namespace.touchAccessTime(file);
             }
           });
     }
@@ -109,28 +115,30 @@ public final class StatusCalls {
   }
 
   public long getPreferredBlockSize(String src) throws IOException {
-    return operations.read(
+    return callRunner.read(
         Call.unaudited("read", src),
-        tree -> tree.look(src, Intent.ENTRY).file().inode().getBlockSize());
+        reader ->
+            reader.resolve(src, ResolveMode.NO_FOLLOW_LINK).existingFile().inode().getBlockSize());
   }
 
   public void checkAccess(String src, FsAction mode) throws IOException {
-    operations.read(
+    callRunner.read(
         Call.of("checkAccess", src),
-        tree -> {
-          Node node = tree.look(src, Intent.TARGET).existing("Path not found: ");
-          tree.permissions().check(node, RequiredAccess.onInode(mode));
+        reader -> {
+          ResolvedInode node =
+              reader.resolve(src, ResolveMode.FOLLOW_LINK).existingInode("Path not found: ");
+          reader.permissions().check(node, RequiredAccess.onInode(mode));
           return true;
         });
   }
 
   /** There are no encryption zones, but only a caller who could read the path is told so. */
   public @Nullable EncryptionZone getEZForPath(String src) throws IOException {
-    operations.read(
+    callRunner.read(
         Call.of("getEZForPath", src),
-        tree -> {
-          Lookup lookup = tree.look(src, Intent.TARGET);
-          tree.permissions().check(lookup, RequiredAccess.onInode(FsAction.READ));
+        reader -> {
+          InodesInPath resolved = reader.resolve(src, ResolveMode.FOLLOW_LINK);
+          reader.permissions().check(resolved, RequiredAccess.onInode(FsAction.READ));
           return true;
         });
     return null;
@@ -142,41 +150,42 @@ public final class StatusCalls {
     return new Path(Path.SEPARATOR);
   }
 
-  private void requireReadable(Tree tree, Node file) throws IOException {
-    tree.permissions().check(file, RequiredAccess.onInode(FsAction.READ));
-    if (operations.checksPermissions()) {
-      XAttrCalls.requireNotBarred(tree.caller(), file);
+  private void checkReadable(NamespaceReader reader, ResolvedInode file) throws IOException {
+    reader.permissions().check(file, RequiredAccess.onInode(FsAction.READ));
+    if (callRunner.checksPermissions()) {
+      XAttrCalls.checkUnreadableBySuperuser(reader.caller(), file);
     }
   }
 
-  private boolean accessIsNews(Node file) {
+  private boolean isAccessTimeStale(ResolvedInode file) {
     return accessTimePrecision > 0
         && clock.millis() > file.inode().getAccessTime() + accessTimePrecision;
   }
 
-  private interface Describer {
-    HdfsFileStatus.Builder describe(Node node) throws IOException;
+  private interface StatusFactory {
+    HdfsFileStatus.Builder create(ResolvedInode node) throws IOException;
   }
 
   private static Optional<HdfsFileStatus> status(
-      Tree tree, String src, Intent intent, Describer describer) throws IOException {
-    Lookup lookup;
+      NamespaceReader reader, String src, ResolveMode resolveMode, StatusFactory statusFactory)
+      throws IOException {
+    InodesInPath resolved;
     try {
-      lookup = tree.look(src, intent);
+      resolved = reader.resolve(src, resolveMode);
     } catch (AccessControlException e) {
-      if (tree.caller().isSuperuser()) {
+      if (reader.caller().isSuperuser()) {
         return Optional.empty(); // Only a file along the path stops a superuser.
       }
       throw e;
     }
-    if (ReservedPaths.isReservedDirectory(lookup.path())
-        || (lookup.isSnapshotDirectory() && lookup.nearest().live().getSnapshottable())) {
-      return Optional.of(Statuses.ofPseudoDirectory().build());
+    if (ReservedPaths.isReservedDirectory(resolved.path())
+        || (resolved.isSnapshotDirectory() && resolved.lastExisting().live().getSnapshottable())) {
+      return Optional.of(FileStatuses.ofPseudoDirectory().build());
     }
-    Node node = lookup.found();
+    ResolvedInode node = resolved.lastInode();
     if (node != null && node.isDirectory()) {
-      tree.expectSameDirectory(node);
+      reader.expectSameDirectory(node);
     }
-    return node == null ? Optional.empty() : Optional.of(describer.describe(node).build());
+    return node == null ? Optional.empty() : Optional.of(statusFactory.create(node).build());
   }
 }

@@ -1,9 +1,11 @@
 package dev.varve.namenode.ops;
 
 import com.google.common.base.Strings;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Node;
 import dev.varve.namenode.namespace.RequiredAccess;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.IOException;
 import java.util.Set;
 import org.apache.hadoop.HadoopIllegalArgumentException;
@@ -19,15 +21,15 @@ import org.jspecify.annotations.Nullable;
 
 /** The calls that read and set storage policies. Apache's mover moves existing blocks to match. */
 public final class StoragePolicyCalls {
-  private static final String MISSING = "File/Directory does not exist: ";
+  private static final String NOT_FOUND_PREFIX = "File/Directory does not exist: ";
 
-  private final Operations operations;
+  private final CallRunner callRunner;
   private final BlockStoragePolicySuite policies;
   private final boolean enabled;
   private final boolean superuserOnly;
 
-  public StoragePolicyCalls(Configuration conf, Operations operations) {
-    this.operations = operations;
+  public StoragePolicyCalls(Configuration conf, CallRunner callRunner) {
+    this.callRunner = callRunner;
     this.policies = BlockStoragePolicySuite.createDefaultSuite(conf);
     this.enabled =
         conf.getBoolean(
@@ -44,11 +46,12 @@ public final class StoragePolicyCalls {
   }
 
   public BlockStoragePolicy getStoragePolicy(String src) throws IOException {
-    return operations.read(
+    return callRunner.read(
         Call.unaudited("get the storage policy of", src),
-        tree -> {
-          Node node = tree.look(src, Intent.ENTRY).existing(MISSING);
-          tree.permissions().check(node, RequiredAccess.onInode(FsAction.READ));
+        reader -> {
+          ResolvedInode node =
+              reader.resolve(src, ResolveMode.NO_FOLLOW_LINK).existingInode(NOT_FOUND_PREFIX);
+          reader.permissions().check(node, RequiredAccess.onInode(FsAction.READ));
           if (node.isSymlink()) {
             throw new UnsupportedOperationException(
                 "A symbolic link has no storage policy: " + src);
@@ -59,12 +62,13 @@ public final class StoragePolicyCalls {
 
   public void setStoragePolicy(String src, String name) throws IOException {
     checkEnabled("set");
-    change(Call.of("setStoragePolicy", "set storage policy for", src), named(name).getId());
+    updatePolicy(
+        Call.of("setStoragePolicy", "set storage policy for", src), policyNamed(name).getId());
   }
 
   public void unsetStoragePolicy(String src) throws IOException {
     checkEnabled("unset");
-    change(
+    updatePolicy(
         Call.of("unsetStoragePolicy", "unset storage policy for", src),
         HdfsConstants.BLOCK_STORAGE_POLICY_ID_UNSPECIFIED);
   }
@@ -77,12 +81,12 @@ public final class StoragePolicyCalls {
   }
 
   /** The policy id to store in a new file. Most files store none, and inherit their directory's. */
-  byte ofNewFile(Node parent, Set<CreateFlag> flags, @Nullable String name) {
+  byte policyOfNewFile(ResolvedInode parent, Set<CreateFlag> flags, @Nullable String name) {
     if (flags.contains(CreateFlag.LAZY_PERSIST)) {
       return HdfsConstants.MEMORY_STORAGE_POLICY_ID;
     }
     if (!Strings.isNullOrEmpty(name)) {
-      return named(name).getId();
+      return policyNamed(name).getId();
     }
     BlockStoragePolicy inherited = policies.getPolicy(parent.storagePolicy());
     return inherited.isCopyOnCreateFile()
@@ -90,14 +94,18 @@ public final class StoragePolicyCalls {
         : HdfsConstants.BLOCK_STORAGE_POLICY_ID_UNSPECIFIED;
   }
 
-  private void change(Call call, byte policy) throws IOException {
-    operations.once(
+  private void updatePolicy(Call call, byte policy) throws IOException {
+    callRunner.writeAtMostOnce(
         call,
         namespace -> {
           if (superuserOnly) {
             namespace.permissions().checkSuperuser(call.command());
           }
-          Node node = namespace.lock().path(call.path(), Intent.TARGET).existing(MISSING);
+          ResolvedInode node =
+              namespace
+                  .lock()
+                  .path(call.path(), ResolveMode.FOLLOW_LINK)
+                  .existingInode(NOT_FOUND_PREFIX);
           namespace.permissions().check(node, RequiredAccess.onInode(FsAction.WRITE));
           if (node.isFile()) {
             checkChangeable(node, policies.getPolicy(policy));
@@ -106,7 +114,7 @@ public final class StoragePolicyCalls {
         });
   }
 
-  private void checkChangeable(Node file, BlockStoragePolicy wanted) {
+  private void checkChangeable(ResolvedInode file, BlockStoragePolicy wanted) {
     if (wanted.isCopyOnCreateFile()) {
       throw new HadoopIllegalArgumentException(
           "Policy " + wanted + " cannot be set after file creation.");
@@ -118,7 +126,7 @@ public final class StoragePolicyCalls {
     }
   }
 
-  private BlockStoragePolicy named(String name) {
+  private BlockStoragePolicy policyNamed(String name) {
     BlockStoragePolicy policy = policies.getPolicy(name);
     if (policy == null) {
       throw new HadoopIllegalArgumentException("Cannot find a block policy with the name " + name);

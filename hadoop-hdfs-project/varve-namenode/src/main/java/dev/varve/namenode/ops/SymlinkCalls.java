@@ -2,13 +2,15 @@ package dev.varve.namenode.ops;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import dev.varve.namenode.namespace.Inodes;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.inode.Inodes;
+import dev.varve.namenode.inode.rows.InodeType;
+import dev.varve.namenode.namespace.InodesInPath;
 import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
-import dev.varve.namenode.namespace.rows.InodeType;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import org.apache.hadoop.fs.InvalidPathException;
@@ -21,11 +23,11 @@ import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 
 /** The calls that create and read symbolic links. Clients resolve links themselves. */
 public final class SymlinkCalls {
-  private final Operations operations;
+  private final CallRunner callRunner;
   private final StatusCalls statuses;
 
-  public SymlinkCalls(Operations operations, StatusCalls statuses) {
-    this.operations = operations;
+  public SymlinkCalls(CallRunner callRunner, StatusCalls statuses) {
+    this.callRunner = callRunner;
     this.statuses = statuses;
   }
 
@@ -36,33 +38,34 @@ public final class SymlinkCalls {
     if (!DFSUtil.isValidName(link)) {
       throw new InvalidPathException("Invalid link name: " + link);
     }
-    NewEntries.checkLength(link);
+    InodeCreator.checkPathLength(link);
     if (target.isEmpty()
         || target.length() > HdfsServerConstants.MAX_PATH_LENGTH
         || ReservedPaths.isReserved(target)) {
       throw new InvalidPathException("Invalid target name: " + target);
     }
-    operations.once(
-        Call.of("createSymlink", "create symlink", link).to(target),
+    callRunner.writeAtMostOnce(
+        Call.of("createSymlink", "create symlink", link).withDestination(target),
         namespace -> {
-          Lookup lookup = namespace.lock().path(link, Intent.ENTRY);
-          if (!createParent && lookup.found() == null) {
-            lookup.existingParent();
+          InodesInPath resolved = namespace.lock().path(link, ResolveMode.NO_FOLLOW_LINK);
+          if (!createParent && resolved.lastInode() == null) {
+            resolved.existingParent();
           }
-          if (lookup.found() != null) {
+          if (resolved.lastInode() != null) {
             throw new IOException(
                 "failed to create link %s either because the filename is invalid or the file exists"
-                    .formatted(lookup.path()));
+                    .formatted(resolved.path()));
           }
-          namespace.permissions().check(lookup, RequiredAccess.onAncestor(FsAction.WRITE));
-          Node parent =
-              NewEntries.parentOf(namespace, lookup, Inodes.permission(lookup.nearest().inode()));
-          NewEntries.add(
+          namespace.permissions().check(resolved, RequiredAccess.onAncestor(FsAction.WRITE));
+          ResolvedInode parent =
+              InodeCreator.createAncestors(
+                  namespace, resolved, Inodes.permission(resolved.lastExisting().inode()));
+          InodeCreator.createInode(
               namespace,
               parent,
-              lookup.path().name(),
+              resolved.path().name(),
               namespace
-                  .childOf(parent, InodeType.SYMLINK, new FsPermission((short) 0777))
+                  .newChildOf(parent, InodeType.SYMLINK, new FsPermission((short) 0777))
                   .setSymlinkTarget(target)
                   .setAccessTime(namespace.now()));
         });

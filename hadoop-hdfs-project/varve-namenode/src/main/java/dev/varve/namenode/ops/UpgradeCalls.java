@@ -1,9 +1,11 @@
 package dev.varve.namenode.ops;
 
 import dev.varve.namenode.cluster.FormatVersion;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.NamespaceWriter;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.IOException;
 import java.util.List;
 
@@ -12,39 +14,40 @@ import java.util.List;
  */
 public final class UpgradeCalls {
   /** Turns on a feature that needs the newest format, or starts the job that builds its index. */
-  public interface Step {
+  public interface FinalizeAction {
     /** Runs in the transaction that raises the format, with {@code /} locked exclusively. */
-    void run(Namespace namespace, Node root) throws IOException;
+    void run(NamespaceWriter namespace, ResolvedInode root) throws IOException;
   }
 
-  private final Operations operations;
-  private final List<Step> steps;
+  private final CallRunner callRunner;
+  private final List<FinalizeAction> finalizeActions;
 
-  public UpgradeCalls(Operations operations, List<Step> steps) {
-    this.operations = operations;
-    this.steps = steps;
+  public UpgradeCalls(CallRunner callRunner, List<FinalizeAction> finalizeActions) {
+    this.callRunner = callRunner;
+    this.finalizeActions = finalizeActions;
   }
 
   /** Whether no upgrade awaits its finalization. */
   public boolean upgradeStatus() throws IOException {
-    return operations.read(
+    return callRunner.read(
         Call.of("upgradeStatus", ""),
-        tree -> {
-          tree.permissions().checkSuperuser("upgradeStatus");
-          return FormatVersion.isFinalized(tree.tx());
+        reader -> {
+          reader.permissions().checkSuperuser("upgradeStatus");
+          return FormatVersion.isFinalized(reader.tx());
         });
   }
 
   /** As in Apache HDFS, it succeeds in safe mode, and when no upgrade is pending. */
   public void finalizeUpgrade() throws IOException {
-    operations.write(
+    callRunner.writeIdempotent(
         Call.of("finalizeUpgrade", "finalize the upgrade", "").allowedInSafeMode(),
         namespace -> {
           namespace.permissions().checkSuperuser("finalizeUpgrade");
-          if (FormatVersion.raise(namespace.tx())) {
-            Node root = namespace.lock().path("/", Intent.TARGET).existing();
-            for (Step step : steps) {
-              step.run(namespace, root);
+          if (FormatVersion.finalizeUpgrade(namespace.tx())) {
+            ResolvedInode root =
+                namespace.lock().path("/", ResolveMode.FOLLOW_LINK).existingInode();
+            for (FinalizeAction action : finalizeActions) {
+              action.run(namespace, root);
             }
           }
           return true;

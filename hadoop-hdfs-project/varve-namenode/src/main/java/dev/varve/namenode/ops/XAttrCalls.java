@@ -7,17 +7,19 @@ import static org.apache.hadoop.hdfs.server.common.HdfsServerConstants.SECURITY_
 
 import com.google.common.collect.Lists;
 import com.google.protobuf.ByteString;
+import dev.varve.namenode.inode.Inodes;
+import dev.varve.namenode.inode.rows.ExtendedAttribute;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.HdfsPath;
-import dev.varve.namenode.namespace.Inodes;
-import dev.varve.namenode.namespace.Intent;
-import dev.varve.namenode.namespace.Lookup;
-import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.InodesInPath;
+import dev.varve.namenode.namespace.NamespaceWriter;
 import dev.varve.namenode.namespace.RequiredAccess;
 import dev.varve.namenode.namespace.ReservedPaths;
-import dev.varve.namenode.namespace.XAttrs;
-import dev.varve.namenode.namespace.rows.ExtendedAttribute;
+import dev.varve.namenode.namespace.ResolveMode;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.namespace.XAttrStorage;
+import dev.varve.namenode.ops.runner.Call;
+import dev.varve.namenode.ops.runner.CallRunner;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.EnumSet;
@@ -37,32 +39,32 @@ import org.jspecify.annotations.Nullable;
 
 /** The calls that read and change extended attributes. */
 public final class XAttrCalls {
-  private final Operations operations;
+  private final CallRunner callRunner;
   private final boolean enabled;
-  private final long largest;
-  private final int mostPerInode;
+  private final long maxSize;
+  private final int maxPerInode;
 
-  public XAttrCalls(Configuration conf, Operations operations) {
-    this.operations = operations;
+  public XAttrCalls(Configuration conf, CallRunner callRunner) {
+    this.callRunner = callRunner;
     this.enabled =
         conf.getBoolean(
             DFSConfigKeys.DFS_NAMENODE_XATTRS_ENABLED_KEY,
             DFSConfigKeys.DFS_NAMENODE_XATTRS_ENABLED_DEFAULT);
-    this.largest =
+    this.maxSize =
         conf.getLongBytes(
             DFSConfigKeys.DFS_NAMENODE_MAX_XATTR_SIZE_KEY,
             DFSConfigKeys.DFS_NAMENODE_MAX_XATTR_SIZE_DEFAULT);
-    this.mostPerInode =
+    this.maxPerInode =
         conf.getInt(
             DFSConfigKeys.DFS_NAMENODE_MAX_XATTRS_PER_INODE_KEY,
             DFSConfigKeys.DFS_NAMENODE_MAX_XATTRS_PER_INODE_DEFAULT);
     checkArgument(
-        largest > 0 && largest <= DFSConfigKeys.DFS_NAMENODE_MAX_XATTR_SIZE_HARD_LIMIT,
+        maxSize > 0 && maxSize <= DFSConfigKeys.DFS_NAMENODE_MAX_XATTR_SIZE_HARD_LIMIT,
         "%s must be from 1 to %s",
         DFSConfigKeys.DFS_NAMENODE_MAX_XATTR_SIZE_KEY,
         DFSConfigKeys.DFS_NAMENODE_MAX_XATTR_SIZE_HARD_LIMIT);
     checkArgument(
-        mostPerInode >= 0,
+        maxPerInode >= 0,
         "%s must not be negative",
         DFSConfigKeys.DFS_NAMENODE_MAX_XATTRS_PER_INODE_KEY);
   }
@@ -75,29 +77,29 @@ public final class XAttrCalls {
     if (xattr.getValue() != null && xattr.getValue().length > 0) {
       row.setValue(ByteString.copyFrom(xattr.getValue()));
     }
-    operations.once(
+    callRunner.writeAtMostOnce(
         Call.of("setXAttr", "set XAttr on", src),
         namespace -> {
-          Node node = lockFor(namespace, src, xattr);
-          ExtendedAttribute before = XAttrs.find(node, name);
+          ResolvedInode node = lockForChange(namespace, src, xattr);
+          ExtendedAttribute before = XAttrStorage.read(node, name);
           XAttrSetFlag.validate(xattr.getName(), before != null, flags);
           if (before == null) {
-            checkRoom(node, xattr);
+            checkXAttrLimit(node, xattr);
           }
           if (name.equals(SECURITY_XATTR_UNREADABLE_BY_SUPERUSER) && !node.isFile()) {
             throw new IOException("Can only set '" + name + "' on a file.");
           }
-          XAttrs.write(namespace, node, name, before, row.build());
+          XAttrStorage.write(namespace, node, name, before, row.build());
         });
   }
 
   public void removeXAttr(String src, XAttr xattr) throws IOException {
     checkEnabled();
     String name = XAttrHelper.getPrefixedName(xattr);
-    operations.once(
+    callRunner.writeAtMostOnce(
         Call.of("removeXAttr", "remove XAttr entry on", src),
         namespace -> {
-          Node node = lockFor(namespace, src, xattr);
+          ResolvedInode node = lockForChange(namespace, src, xattr);
           // To Apache HDFS, a directory's storage policy is one of its attributes.
           boolean hasAny =
               node.inode().getXattrCount() > 0
@@ -105,11 +107,11 @@ public final class XAttrCalls {
           if (hasAny && name.equals(SECURITY_XATTR_UNREADABLE_BY_SUPERUSER)) {
             throw new AccessControlException("The xattr '" + name + "' can not be deleted.");
           }
-          ExtendedAttribute before = XAttrs.find(node, name);
+          ExtendedAttribute before = XAttrStorage.read(node, name);
           if (before == null) {
             throw new IOException("No matching attributes found for remove operation");
           }
-          XAttrs.write(namespace, node, name, before, null);
+          XAttrStorage.write(namespace, node, name, before, null);
         });
   }
 
@@ -123,8 +125,9 @@ public final class XAttrCalls {
   }
 
   /** Denies a superuser a file that has {@code security.hdfs.unreadable.by.superuser} set. */
-  static void requireNotBarred(Caller caller, Node file) throws IOException {
-    if (caller.isSuperuser() && XAttrs.find(file, SECURITY_XATTR_UNREADABLE_BY_SUPERUSER) != null) {
+  static void checkUnreadableBySuperuser(Caller caller, ResolvedInode file) throws IOException {
+    if (caller.isSuperuser()
+        && XAttrStorage.read(file, SECURITY_XATTR_UNREADABLE_BY_SUPERUSER) != null) {
       throw new AccessControlException(
           "Access is denied for %s since the superuser is not allowed to perform this operation."
               .formatted(caller.user()));
@@ -133,37 +136,42 @@ public final class XAttrCalls {
 
   private List<XAttr> read(Call call, List<XAttr> named) throws IOException {
     checkEnabled();
-    return operations.read(
+    return callRunner.read(
         call,
-        tree -> {
+        reader -> {
           HdfsPath path = HdfsPath.parse(call.path());
           for (XAttr xattr : named) {
-            requireUsable(tree.caller(), path, xattr);
+            checkPermissionForApi(reader.caller(), path, xattr);
           }
-          Node node = tree.look(call.path(), Intent.TARGET).existing(Lookup.CANNOT_FIND);
-          tree.permissions().check(node, RequiredAccess.onInode(FsAction.READ));
+          ResolvedInode node =
+              reader
+                  .resolve(call.path(), ResolveMode.FOLLOW_LINK)
+                  .existingInode(InodesInPath.CANNOT_FIND);
+          reader.permissions().check(node, RequiredAccess.onInode(FsAction.READ));
           if (named.isEmpty()) {
-            return XAttrs.all(node).stream()
-                .map(XAttrCalls::xattrOf)
-                .filter(xattr -> isVisible(tree.caller(), path, xattr))
+            return XAttrStorage.readAll(node).stream()
+                .map(XAttrCalls::toXAttr)
+                .filter(xattr -> isVisible(reader.caller(), path, xattr))
                 .toList();
           }
           List<XAttr> found = new ArrayList<>();
           for (String name :
               new LinkedHashSet<>(Lists.transform(named, XAttrHelper::getPrefixedName))) {
-            ExtendedAttribute row = XAttrs.find(node, name);
+            ExtendedAttribute row = XAttrStorage.read(node, name);
             if (row == null) {
               throw new XAttrNotFoundException();
             }
-            found.add(xattrOf(row));
+            found.add(toXAttr(row));
           }
           return found;
         });
   }
 
-  private static Node lockFor(Namespace namespace, String src, XAttr xattr) throws IOException {
-    requireUsable(namespace.caller(), HdfsPath.parse(src), xattr);
-    Node node = namespace.lock().path(src, Intent.TARGET).existing(Lookup.CANNOT_FIND);
+  private static ResolvedInode lockForChange(NamespaceWriter namespace, String src, XAttr xattr)
+      throws IOException {
+    checkPermissionForApi(namespace.caller(), HdfsPath.parse(src), xattr);
+    ResolvedInode node =
+        namespace.lock().path(src, ResolveMode.FOLLOW_LINK).existingInode(InodesInPath.CANNOT_FIND);
     if (xattr.getNameSpace() == NameSpace.USER) {
       boolean isSticky = node.isDirectory() && Inodes.permission(node.inode()).getStickyBit();
       namespace
@@ -173,7 +181,7 @@ public final class XAttrCalls {
     return node;
   }
 
-  private static void requireUsable(Caller caller, HdfsPath path, XAttr xattr)
+  private static void checkPermissionForApi(Caller caller, HdfsPath path, XAttr xattr)
       throws AccessControlException {
     String name = XAttrHelper.getPrefixedName(xattr);
     if (!isVisible(caller, path, xattr)) {
@@ -196,24 +204,27 @@ public final class XAttrCalls {
     };
   }
 
-  private void checkRoom(Node node, XAttr added) throws IOException {
+  private void checkXAttrLimit(ResolvedInode node, XAttr added) throws IOException {
     int count = node.inode().getXattrCount();
-    if (count >= XAttrs.MOST) {
-      throw noRoom(XAttrs.MOST);
+    if (count >= XAttrStorage.MAX_PER_INODE) {
+      throw limitExceeded(XAttrStorage.MAX_PER_INODE);
     }
-    if (count >= mostPerInode
-        && isLimited(added)
-        && XAttrs.all(node).stream().map(XAttrCalls::xattrOf).filter(XAttrCalls::isLimited).count()
-            >= mostPerInode) {
-      throw noRoom(mostPerInode);
+    if (count >= maxPerInode
+        && countsTowardsLimit(added)
+        && XAttrStorage.readAll(node).stream()
+                .map(XAttrCalls::toXAttr)
+                .filter(XAttrCalls::countsTowardsLimit)
+                .count()
+            >= maxPerInode) {
+      throw limitExceeded(maxPerInode);
     }
   }
 
-  private static boolean isLimited(XAttr xattr) {
+  private static boolean countsTowardsLimit(XAttr xattr) {
     return xattr.getNameSpace() == NameSpace.USER || xattr.getNameSpace() == NameSpace.TRUSTED;
   }
 
-  private static IOException noRoom(int limit) {
+  private static IOException limitExceeded(int limit) {
     return new IOException("Cannot add additional XAttr to inode, would exceed limit of " + limit);
   }
 
@@ -224,10 +235,10 @@ public final class XAttrCalls {
     int size =
         xattr.getName().getBytes(UTF_8).length
             + (xattr.getValue() == null ? 0 : xattr.getValue().length);
-    if (size > largest) {
+    if (size > maxSize) {
       throw new HadoopIllegalArgumentException(
           "The XAttr is too big. The maximum combined size of the name and value is "
-              + largest
+              + maxSize
               + ", but the total size is "
               + size);
     }
@@ -242,7 +253,7 @@ public final class XAttrCalls {
     }
   }
 
-  private static XAttr xattrOf(ExtendedAttribute row) {
+  private static XAttr toXAttr(ExtendedAttribute row) {
     return XAttrHelper.buildXAttr(
         row.getName(), row.hasValue() ? row.getValue().toByteArray() : null);
   }

@@ -5,16 +5,16 @@ import com.google.common.collect.MultimapBuilder;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.jobs.JobKind;
+import dev.varve.namenode.jobs.JobLauncher;
 import dev.varve.namenode.jobs.JobTables;
-import dev.varve.namenode.jobs.Jobs;
 import dev.varve.namenode.jobs.NotCancellableException;
+import dev.varve.namenode.jobs.PreparingWorker;
 import dev.varve.namenode.jobs.Progress;
 import dev.varve.namenode.jobs.Step;
-import dev.varve.namenode.jobs.Surveyor;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.SnapshotCatalog;
-import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.NamespaceReader;
+import dev.varve.namenode.namespace.ResolvedInode;
 import dev.varve.namenode.quota.rows.QuotaIndexState;
+import dev.varve.namenode.undolog.SnapshotCatalog;
 import java.io.IOException;
 import java.util.List;
 import java.util.NavigableSet;
@@ -26,7 +26,7 @@ import java.util.function.BooleanSupplier;
  * It first lists each directory with a quota in the index rows of the snapshot roots that contain
  * it. A review of all snapshot roots then adds the missing rows, and the quotas above each root.
  */
-public final class QuotaIndexer implements Surveyor<QuotaIndexState> {
+public final class QuotaIndexer implements PreparingWorker<QuotaIndexState> {
   private static final JobKind<QuotaIndexState> KIND =
       new JobKind<>("index-quotas", QuotaIndexState.parser());
 
@@ -34,19 +34,19 @@ public final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   private static final int DIRECTORIES_PER_SWEEP = 2_000;
 
   private final TransactionRunner runner;
-  private final Jobs jobs;
+  private final JobLauncher jobs;
 
-  public QuotaIndexer(TransactionRunner runner, Jobs jobs) {
+  public QuotaIndexer(TransactionRunner runner, JobLauncher jobs) {
     this.runner = runner;
     this.jobs = jobs;
   }
 
   /** Turns the quota index on, and starts the job unless no inode allows snapshots. */
-  static void start(Tree tree, Jobs jobs) throws IOException {
-    boolean hasRoots = !tree.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, null, 1).isEmpty();
-    new RootLedgers(tree).updateControl(control -> control.setPerRoot(true).setIndexed(!hasRoots));
+  static void start(NamespaceReader reader, JobLauncher jobs) throws IOException {
+    boolean hasRoots = !reader.live().scan(SnapshotCatalog.SNAPSHOTTABLE, 0, null, 1).isEmpty();
+    new QuotaIndex(reader).updateControl(control -> control.setPerRoot(true).setIndexed(!hasRoots));
     if (hasRoots) {
-      jobs.start(tree.tx(), KIND, QuotaIndexState.getDefaultInstance());
+      jobs.start(reader.tx(), KIND, QuotaIndexState.getDefaultInstance());
     }
   }
 
@@ -61,16 +61,16 @@ public final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   }
 
   @Override
-  public boolean isDue(QuotaIndexState state) {
+  public boolean needsPreparation(QuotaIndexState state) {
     return state.getDirectoriesCount() == 0 && !state.getHasAllDirectories();
   }
 
   @Override
-  public QuotaIndexState survey(QuotaIndexState state, BooleanSupplier isAbandoned)
+  public QuotaIndexState prepare(QuotaIndexState state, BooleanSupplier isAbandoned)
       throws IOException {
     NavigableSet<Long> next = new TreeSet<>();
-    runner.sweep(
-        Accounts.TABLE,
+    runner.forEachRow(
+        UsageCounterUpdater.TABLE,
         row -> {
           if (row.key().partition() > state.getReached()) {
             next.add(row.key().partition());
@@ -89,42 +89,42 @@ public final class QuotaIndexer implements Surveyor<QuotaIndexState> {
   @Override
   public Progress<QuotaIndexState> step(Step step, QuotaIndexState state) throws IOException {
     if (state.getDirectoriesCount() > 0) {
-      return linkNext(step, state);
+      return indexNextDirectories(step, state);
     }
     if (state.getReviewJob() == 0) {
-      long review = ReviewRequests.reviewAll(step.tx(), jobs);
+      long review = QuotaReviewScheduler.reviewAll(step.tx(), jobs);
       return Progress.waiting(state.toBuilder().setReviewJob(review).build()).forJob(review);
     }
     if (JobTables.isRunning(step.tx(), state.getReviewJob())) {
       return Progress.waiting(state).forJob(state.getReviewJob());
     }
-    new RootLedgers(step.tree()).updateControl(control -> control.setIndexed(true));
+    new QuotaIndex(step.reader()).updateControl(control -> control.setIndexed(true));
     return Progress.finished(state);
   }
 
-  private static Progress<QuotaIndexState> linkNext(Step step, QuotaIndexState state)
+  private static Progress<QuotaIndexState> indexNextDirectories(Step step, QuotaIndexState state)
       throws StoreException {
     List<Long> directories = state.getDirectoriesList();
     ListMultimap<Long, Long> quotas = MultimapBuilder.treeKeys().arrayListValues().build();
     int count = 0;
     while (count < Math.min(directories.size(), step.size()) && quotas.size() < step.size()) {
-      Node directory = step.tree().find(directories.get(count++));
+      ResolvedInode directory = step.reader().findById(directories.get(count++));
       if (directory != null && directory.inode().hasQuota()) {
-        RootLedgers.rootsOf(directory.cover().spans())
+        QuotaIndex.rootsOf(directory.containingSnapshots().ranges())
             .forEach(root -> quotas.put(root, directory.id()));
       }
     }
-    RootLedgers ledgers = new RootLedgers(step.tree());
+    QuotaIndex quotaIndex = new QuotaIndex(step.reader());
     for (long root : quotas.keySet()) {
-      ledgers.lockOrOpen(root);
+      quotaIndex.lockOrCreate(root);
     }
-    ledgers.link(quotas);
+    quotaIndex.addQuotas(quotas);
     return Progress.more(
             state.toBuilder()
                 .clearDirectories()
                 .addAllDirectories(directories.subList(count, directories.size()))
                 .setReached(directories.get(count - 1))
                 .build())
-        .counting(count);
+        .plusDone(count);
   }
 }

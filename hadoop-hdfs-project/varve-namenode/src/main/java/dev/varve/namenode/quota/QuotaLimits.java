@@ -1,9 +1,9 @@
 package dev.varve.namenode.quota;
 
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.Quota;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.Quota;
+import dev.varve.namenode.namespace.ResolvedInode;
 import java.util.function.LongConsumer;
 import org.apache.hadoop.fs.QuotaUsage;
 import org.apache.hadoop.fs.StorageType;
@@ -30,11 +30,11 @@ public final class QuotaLimits {
   public static Inode.Builder set(
       Inode.Builder inode, long names, long space, @Nullable StorageType type) {
     Quota.Builder quota = inode.getQuota().toBuilder();
-    change(names, quota::setNames, quota::clearNames);
+    applyLimit(names, quota::setNames, quota::clearNames);
     if (type == null) {
-      change(space, quota::setSpace, quota::clearSpace);
+      applyLimit(space, quota::setSpace, quota::clearSpace);
     } else {
-      change(
+      applyLimit(
           space, limit -> quota.putTypes(type.name(), limit), () -> quota.removeTypes(type.name()));
     }
     return quota.build().equals(Quota.getDefaultInstance())
@@ -43,10 +43,11 @@ public final class QuotaLimits {
   }
 
   /** Copies an inode's limits, and the space used, into a report for a client. */
-  static void report(Inode inode, Usage used, QuotaUsage.Builder report) {
+  static void addToReport(Inode inode, QuotaCounts used, QuotaUsage.Builder report) {
     Quota quota = inode.getQuota();
     // In Apache HDFS, / always has a name quota.
-    long unlimited = inode.getId() == Tables.ROOT_ID ? Long.MAX_VALUE : HdfsConstants.QUOTA_RESET;
+    long unlimited =
+        inode.getId() == NamespaceTables.ROOT_INODE_ID ? Long.MAX_VALUE : HdfsConstants.QUOTA_RESET;
     report
         .quota(quota.hasNames() ? quota.getNames() : unlimited)
         .spaceQuota(quota.hasSpace() ? quota.getSpace() : HdfsConstants.QUOTA_RESET)
@@ -58,22 +59,25 @@ public final class QuotaLimits {
     }
   }
 
-  static void checkNames(Node directory, Usage before, Usage after) throws QuotaExceededException {
+  static void verifyNamespaceQuota(ResolvedInode directory, QuotaCounts before, QuotaCounts after)
+      throws QuotaExceededException {
     Quota quota = directory.inode().getQuota();
     if (quota.hasNames() && growsPast(quota.getNames(), before.names(), after.names())) {
-      throw at(directory, new NSQuotaExceededException(quota.getNames(), after.names()));
+      throw withPath(directory, new NSQuotaExceededException(quota.getNames(), after.names()));
     }
   }
 
-  static void checkSpace(Node directory, Usage before, Usage after) throws QuotaExceededException {
+  static void verifyStoragespaceQuota(
+      ResolvedInode directory, QuotaCounts before, QuotaCounts after)
+      throws QuotaExceededException {
     Quota quota = directory.inode().getQuota();
     if (quota.hasSpace() && growsPast(quota.getSpace(), before.space(), after.space())) {
-      throw at(directory, new DSQuotaExceededException(quota.getSpace(), after.space()));
+      throw withPath(directory, new DSQuotaExceededException(quota.getSpace(), after.space()));
     }
     for (StorageType type : StorageType.getTypesSupportingQuota()) {
       Long limit = quota.getTypesMap().get(type.name());
       if (limit != null && growsPast(limit, before.space(type), after.space(type))) {
-        throw at(
+        throw withPath(
             directory, new QuotaByStorageTypeExceededException(limit, after.space(type), type));
       }
     }
@@ -83,12 +87,13 @@ public final class QuotaLimits {
     return after > before && after > limit;
   }
 
-  private static QuotaExceededException at(Node directory, QuotaExceededException refusal) {
-    refusal.setPathName(directory.path());
-    return refusal;
+  private static QuotaExceededException withPath(
+      ResolvedInode directory, QuotaExceededException exception) {
+    exception.setPathName(directory.path());
+    return exception;
   }
 
-  private static void change(long asked, LongConsumer set, Runnable clear) {
+  private static void applyLimit(long asked, LongConsumer set, Runnable clear) {
     if (asked == HdfsConstants.QUOTA_RESET) {
       clear.run();
     } else if (asked != HdfsConstants.QUOTA_DONT_SET) {

@@ -1,6 +1,6 @@
 /**
  * Name, space and storage-type quotas. Start reading at {@link
- * dev.varve.namenode.quota.QuotaMeter}, which is told of each change to the namespace.
+ * dev.varve.namenode.quota.QuotaTracker}, which is told of each change to the namespace.
  *
  * <p>The limits are attributes of a directory's inode. The usage is in a separate row, the
  * directory's <em>counter</em>, which each write beneath the directory updates in its own

@@ -24,7 +24,7 @@ public final class ClientDispatcher {
 
   private ClientDispatcher() {}
 
-  public static ClientProtocol over(List<Object> targets) {
+  public static ClientProtocol create(List<Object> targets) {
     targets.forEach(ClientDispatcher::checkSignatures);
     Map<Method, Route> routes = new HashMap<>();
     for (Method call : ClientProtocol.class.getMethods()) {

@@ -38,7 +38,7 @@ public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
   }
 
   /** Makes this the queue of the server on a port, unless the configuration names another. */
-  static void prefer(Configuration conf, int port) {
+  static void setAsDefault(Configuration conf, int port) {
     String setting = "." + CommonConfigurationKeys.IPC_CALLQUEUE_IMPL_KEY;
     String[] sources = conf.getPropertySources(CommonConfigurationKeys.IPC_NAMESPACE + setting);
     if (sources == null || sources[sources.length - 1].equals("core-default.xml")) {
@@ -51,20 +51,20 @@ public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
   @Override
   public void put(E call) throws InterruptedException {
     super.put(call);
-    rouse();
+    wakeHandlerIfNeeded();
   }
 
   @Override
   public boolean offer(E call) {
     boolean added = super.offer(call);
-    rouse();
+    wakeHandlerIfNeeded();
     return added;
   }
 
   @Override
   public boolean offer(E call, long timeout, TimeUnit unit) throws InterruptedException {
     boolean added = super.offer(call, timeout, unit);
-    rouse();
+    wakeHandlerIfNeeded();
     return added;
   }
 
@@ -98,7 +98,7 @@ public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
   /**
    * Wakes a handler if too few are working, and schedules a tick if calls are still left waiting.
    */
-  private void rouse() {
+  private void wakeHandlerIfNeeded() {
     Thread handler = null;
     synchronized (idle) {
       int waiting = size();
@@ -122,6 +122,6 @@ public final class HandlerQueue<E> extends LinkedBlockingQueue<E> {
       ticking = false;
       working.clear();
     }
-    rouse();
+    wakeHandlerIfNeeded();
   }
 }

@@ -2,7 +2,7 @@ package dev.varve.namenode.rpc;
 
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
-import dev.varve.namenode.security.DelegationTokens;
+import dev.varve.namenode.security.DelegationTokenStore;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.Map;
@@ -58,70 +58,76 @@ record Protocols(
     SnapshotProtocol snapshots,
     DatanodeProtocol datanodes,
     NamenodeProtocol balancers,
-    HAServiceProtocol availability,
-    Refreshes refreshes,
-    DelegationTokens tokens) {
+    HAServiceProtocol haService,
+    RefreshService refreshService,
+    DelegationTokenStore tokens) {
 
   /** Creates an RPC server for all the protocols, bound but not started. */
-  RPC.Server bind(Configuration conf, InetSocketAddress address, int handlers, WaitingRoom room)
+  RPC.Server bind(
+      Configuration conf,
+      InetSocketAddress address,
+      int handlers,
+      DeferredCallExecutor deferredCalls)
       throws IOException {
-    BoundedServer.fitToHeap(conf);
+    HeapLimitedRpcServer.limitMaxDataLength(conf);
     Map<Class<?>, BlockingService> others = otherServices(conf);
     RPC.setProtocolEngine(conf, ClientNamenodeProtocolPB.class, ProtobufRpcEngine2.class);
     RPC.Server server =
-        new BoundedServer(
+        new HeapLimitedRpcServer(
             conf,
-            room.before(
+            deferredCalls.wrap(
                 ClientNamenodeProtocol.newReflectiveBlockingService(
                     new ClientNamenodeProtocolServerSideTranslatorPB(client))),
             address,
             handlers,
-            room,
-            tokens.areOn() ? tokens : null);
+            deferredCalls,
+            tokens.isEnabled() ? tokens : null);
 
     for (var service : others.entrySet()) {
       DFSUtil.addInternalPBProtocol(conf, service.getKey(), service.getValue(), server);
     }
-    SnapshotRpc.register(conf, server, room.before(SnapshotRpc.service(snapshots)));
+    SnapshotRpc.register(
+        conf, server, deferredCalls.wrap(SnapshotRpc.newBlockingService(snapshots)));
     return server;
   }
 
   private Map<Class<?>, BlockingService> otherServices(Configuration conf) throws IOException {
-    int longestMessage =
+    int maxDataLength =
         conf.getInt(
             CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH,
             CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH_DEFAULT);
-    Admissions admit = new Admissions(tokens);
+    CallerChecks callerChecks = new CallerChecks(tokens);
     return Map.of(
         DatanodeProtocolPB.class,
         DatanodeProtocolService.newReflectiveBlockingService(
-            new DatanodeProtocolServerSideTranslatorPB(datanodes, longestMessage)),
+            new DatanodeProtocolServerSideTranslatorPB(datanodes, maxDataLength)),
         NamenodeProtocolPB.class,
         NamenodeProtocolService.newReflectiveBlockingService(
             new NamenodeProtocolServerSideTranslatorPB(balancers)),
         HAServiceProtocolPB.class,
         HAServiceProtocolService.newReflectiveBlockingService(
             new HAServiceProtocolServerSideTranslatorPB(
-                admit.toAll(HAServiceProtocol.class, availability))),
+                callerChecks.withTokenCheck(HAServiceProtocol.class, haService))),
         RefreshAuthorizationPolicyProtocolPB.class,
         RefreshAuthorizationPolicyProtocolService.newReflectiveBlockingService(
             new RefreshAuthorizationPolicyProtocolServerSideTranslatorPB(
-                admit.toAll(RefreshAuthorizationPolicyProtocol.class, refreshes))),
+                callerChecks.withTokenCheck(
+                    RefreshAuthorizationPolicyProtocol.class, refreshService))),
         RefreshUserMappingsProtocolPB.class,
         RefreshUserMappingsProtocolService.newReflectiveBlockingService(
             new RefreshUserMappingsProtocolServerSideTranslatorPB(
-                admit.toAll(RefreshUserMappingsProtocol.class, refreshes))),
+                callerChecks.withTokenCheck(RefreshUserMappingsProtocol.class, refreshService))),
         RefreshCallQueueProtocolPB.class,
         RefreshCallQueueProtocolService.newReflectiveBlockingService(
             new RefreshCallQueueProtocolServerSideTranslatorPB(
-                admit.toAll(RefreshCallQueueProtocol.class, refreshes))),
+                callerChecks.withTokenCheck(RefreshCallQueueProtocol.class, refreshService))),
         GenericRefreshProtocolPB.class,
         GenericRefreshProtocolService.newReflectiveBlockingService(
             new GenericRefreshProtocolServerSideTranslatorPB(
-                admit.toAll(GenericRefreshProtocol.class, refreshes))),
+                callerChecks.withTokenCheck(GenericRefreshProtocol.class, refreshService))),
         GetUserMappingsProtocolPB.class,
         GetUserMappingsProtocolService.newReflectiveBlockingService(
             new GetUserMappingsProtocolServerSideTranslatorPB(
-                admit.toAll(GetUserMappingsProtocol.class, refreshes))));
+                callerChecks.withTokenCheck(GetUserMappingsProtocol.class, refreshService))));
   }
 }

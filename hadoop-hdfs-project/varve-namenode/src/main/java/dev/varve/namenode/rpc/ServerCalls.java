@@ -14,7 +14,7 @@ import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_CLIENT_WRIT
 import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_REPLICATION_DEFAULT;
 import static org.apache.hadoop.hdfs.client.HdfsClientConfigKeys.DFS_REPLICATION_KEY;
 
-import dev.varve.namenode.cluster.Superusers;
+import dev.varve.namenode.cluster.SuperuserChecker;
 import java.io.IOException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FsServerDefaults;
@@ -39,11 +39,11 @@ final class ServerCalls {
       "restart the NameNodes one by one; a snapshot of / is the way back";
 
   private final FsServerDefaults defaults;
-  private final Superusers superusers;
-  private final ClientProtocol files;
+  private final SuperuserChecker superusers;
+  private final ClientProtocol namesystem;
 
-  ServerCalls(Configuration conf, Superusers superusers, ClientProtocol files) {
-    this.files = files;
+  ServerCalls(Configuration conf, SuperuserChecker superusers, ClientProtocol namesystem) {
+    this.namesystem = namesystem;
     this.superusers = superusers;
     this.defaults =
         new FsServerDefaults(
@@ -75,7 +75,7 @@ final class ServerCalls {
 
   public @Nullable RollingUpgradeInfo rollingUpgrade(RollingUpgradeAction action)
       throws IOException {
-    superusers.check("rollingUpgrade");
+    superusers.checkSuperuserPrivilege("rollingUpgrade");
     if (action != RollingUpgradeAction.QUERY) {
       throw doesNotApply("rollingUpgrade " + action, HOW_TO_UPGRADE);
     }
@@ -87,8 +87,8 @@ final class ServerCalls {
    * merge. As in Apache HDFS, it fails outside safe mode.
    */
   public boolean saveNamespace(long timeWindow, long txGap) throws IOException {
-    superusers.check("saveNamespace");
-    if (!files.setSafeMode(HdfsConstants.SafeModeAction.SAFEMODE_GET, false)) {
+    superusers.checkSuperuserPrivilege("saveNamespace");
+    if (!namesystem.setSafeMode(HdfsConstants.SafeModeAction.SAFEMODE_GET, false)) {
       throw new IOException(
           "Safe mode should be turned ON in order to create namespace image.\n"
               + NO_IMAGE

@@ -9,8 +9,8 @@ import dev.varve.dal.LockMode;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
-import dev.varve.namenode.cluster.Chores;
 import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.security.rows.KeyRingRow;
 import dev.varve.namenode.security.rows.SigningKey;
 import java.io.IOException;
@@ -32,9 +32,9 @@ final class KeyRing {
   /** Keyed by the kind of token. */
   static final Table<KeyRingRow> TABLE = Table.declare(50, "key_rings", KeyRingRow.parser());
 
-  private static final Duration REFRESH_PAUSE = Duration.ofSeconds(1);
+  private static final Duration REFRESH_INTERVAL = Duration.ofSeconds(1);
   private static final int SECRET_BYTES = 32;
-  private static final int MOST_KEYS = 1_000;
+  private static final int MAX_KEYS = 1_000;
   private static final SecureRandom RANDOM = new SecureRandom();
 
   /**
@@ -43,18 +43,18 @@ final class KeyRing {
    * @param interval the time between rolls, during which one key signs
    * @param tokenLifetime the maximum lifetime of a token
    */
-  record Terms(Duration interval, Duration tokenLifetime) {
-    static Terms of(
+  record RollPolicy(Duration interval, Duration tokenLifetime) {
+    static RollPolicy of(
         String intervalKey, Duration interval, String lifetimeKey, Duration tokenLifetime) {
       checkArgument(interval.toMillis() > 0, "%s must be positive", intervalKey);
       checkArgument(tokenLifetime.toMillis() > 0, "%s must be positive", lifetimeKey);
       checkArgument(
-          tokenLifetime.dividedBy(interval) <= MOST_KEYS,
+          tokenLifetime.dividedBy(interval) <= MAX_KEYS,
           "%s may be at most %s times %s",
           lifetimeKey,
-          MOST_KEYS,
+          MAX_KEYS,
           intervalKey);
-      return new Terms(interval, tokenLifetime);
+      return new RollPolicy(interval, tokenLifetime);
     }
 
     /**
@@ -76,15 +76,16 @@ final class KeyRing {
 
   private final TransactionRunner runner;
   private final Key key;
-  private final Terms terms;
+  private final RollPolicy rollPolicy;
   private final Clock calendar;
   private volatile KeyRingRow row;
 
   /** Loads the keys, and creates the first ones if no NameNode has done so. */
-  KeyRing(TransactionRunner runner, String kind, Terms terms, Clock calendar) throws IOException {
+  KeyRing(TransactionRunner runner, String kind, RollPolicy rollPolicy, Clock calendar)
+      throws IOException {
     this.runner = runner;
     this.key = key(kind);
-    this.terms = terms;
+    this.rollPolicy = rollPolicy;
     this.calendar = calendar;
     this.row = runner.write(this::readOrCreate);
   }
@@ -98,13 +99,13 @@ final class KeyRing {
         Stream.of(ring.getCurrent(), ring.getNext()), ring.getRetiredList().stream());
   }
 
-  void schedule(Chores chores, Membership membership) {
-    chores.every(
-        REFRESH_PAUSE,
+  void scheduleKeyRolling(PeriodicTasks tasks, Membership membership) {
+    tasks.schedule(
+        REFRESH_INTERVAL,
         key.columns().nextText() + " keys",
         () -> {
           refresh();
-          if (membership.isLeader() && isDue(row)) {
+          if (membership.isLeader() && isRollDue(row)) {
             roll(membership);
           }
         });
@@ -135,19 +136,19 @@ final class KeyRing {
         tx -> {
           membership.fence(tx);
           KeyRingRow ring = tx.lock(TABLE, key, LockMode.EXCLUSIVE);
-          if (ring != null && isDue(ring)) {
-            tx.put(TABLE, key, rolled(ring));
+          if (ring != null && isRollDue(ring)) {
+            tx.put(TABLE, key, withRolledKeys(ring));
           }
         });
     refresh();
   }
 
-  private boolean isDue(KeyRingRow ring) {
+  private boolean isRollDue(KeyRingRow ring) {
     // The absolute difference, or keys would stop rolling after the date had been set back.
-    return Math.abs(calendar.millis() - ring.getRolledAt()) >= terms.interval().toMillis();
+    return Math.abs(calendar.millis() - ring.getRolledAt()) >= rollPolicy.interval().toMillis();
   }
 
-  private KeyRingRow rolled(KeyRingRow ring) {
+  private KeyRingRow withRolledKeys(KeyRingRow ring) {
     long now = calendar.millis();
     List<SigningKey> retired = ring.getRetiredList();
     return KeyRingRow.newBuilder()
@@ -155,8 +156,9 @@ final class KeyRing {
         .setCurrent(ring.getNext())
         .setNext(newKey(ring))
         .addAllRetired(
-            retired.subList(Math.max(0, retired.size() - terms.rollsPerLifetime()), retired.size()))
-        .addRetired(ring.getCurrent().toBuilder().setExpiresAt(terms.expiryIfRetiredAt(now)))
+            retired.subList(
+                Math.max(0, retired.size() - rollPolicy.rollsPerLifetime()), retired.size()))
+        .addRetired(ring.getCurrent().toBuilder().setExpiresAt(rollPolicy.expiryIfRetiredAt(now)))
         .build();
   }
 

@@ -1,6 +1,6 @@
 /**
  * Kerberos login, service-level authorization, and the tokens and keys that all NameNodes share
- * through the store. Start with {@link dev.varve.namenode.security.Security} and {@link
+ * through the store. Start with {@link dev.varve.namenode.security.NameNodeSecurity} and {@link
  * dev.varve.namenode.security.KeyRing}. File permissions are not checked here.
  */
 @InterfaceAudience.Private

@@ -6,9 +6,9 @@ import com.google.protobuf.MessageLite;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.namespace.PerInodeTable;
-import dev.varve.namenode.namespace.View;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.PerInodeTable;
+import dev.varve.namenode.inode.RowView;
+import dev.varve.namenode.inode.rows.Inode;
 import dev.varve.namenode.snapshot.rows.CopyTask;
 import dev.varve.namenode.snapshot.rows.CopyTaskOrBuilder;
 import java.util.List;
@@ -45,7 +45,7 @@ public final class CopyPosition {
    * tables must have been copied.
    */
   static <V extends MessageLite> List<Row<V>> takeNextRows(
-      CopyTask.Builder task, PerInodeTable<V> table, View snapshot, int limit)
+      CopyTask.Builder task, PerInodeTable<V> table, RowView snapshot, int limit)
       throws StoreException {
     long source = task.getSource().getId();
     long copied = rowsCopied(task, table);

@@ -9,16 +9,16 @@ import dev.varve.dal.TooLargeException;
 import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.files.FileServices;
-import dev.varve.namenode.files.OpenFiles;
+import dev.varve.namenode.files.OpenFileManager;
 import dev.varve.namenode.files.rows.CaptureState;
-import dev.varve.namenode.jobs.Jobs;
+import dev.varve.namenode.jobs.JobLauncher;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.ChangeOrigin;
-import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Namespaces;
-import dev.varve.namenode.namespace.Node;
-import dev.varve.namenode.namespace.Tree;
+import dev.varve.namenode.namespace.NamespaceReader;
+import dev.varve.namenode.namespace.NamespaceRunner;
+import dev.varve.namenode.namespace.NamespaceWriter;
+import dev.varve.namenode.namespace.ResolvedInode;
+import dev.varve.namenode.namespace.SubtreeFreezer;
 import dev.varve.namenode.prerequisite.Prerequisite;
 import dev.varve.namenode.prerequisite.PrerequisiteException;
 import java.io.FileNotFoundException;
@@ -35,47 +35,51 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Captures, for one snapshot, the flushed lengths of the open files beneath its root; see {@link
- * OpenFileCaptures}.
+ * OpenFileCaptureManager}.
  */
 public final class OpenFileCapture {
   private static final Logger LOG = LoggerFactory.getLogger(OpenFileCapture.class);
 
   /** How long to wait for DataNodes, for all files together. */
-  private static final Duration PATIENCE = Duration.ofSeconds(15);
+  private static final Duration DATANODE_TIMEOUT = Duration.ofSeconds(15);
 
   /**
    * How many open files are checked for a block under the root's lock. With more, one is assumed.
    */
-  private static final int FEW = 100;
+  private static final int MAX_FILES_CHECKED_UNDER_LOCK = 100;
 
-  private static final int MOST_FILES = 1_000_000;
+  private static final int MAX_FILES = 1_000_000;
   private static final int FILES_PER_ROUND = 5_000;
   private static final int FILES_PER_TRANSACTION = 500;
-  private static final int MOST_NAMED = 20;
-  private static final int LONGEST_PATH_NAMED = 500;
+  private static final int MAX_UNCONFIRMED_PATHS = 20;
+  private static final int MAX_UNCONFIRMED_PATH_LENGTH = 500;
 
   /** Not internal, so that quotas treat the lengths like the writers' own reports. */
   private static final ChangeOrigin FOR_WRITERS = ChangeOrigin.client(Caller.SYSTEM);
 
   /** Work that may take one snapshot of the root. */
-  public interface Taking<T> {
+  public interface SnapshotWork<T> {
     T run() throws IOException;
   }
 
   private record OpenFile(long id, long block, String path) {}
 
-  private final OpenFileCaptures captures;
-  private final Namespaces namespaces;
-  private final Jobs jobs;
+  private final OpenFileCaptureManager captureManager;
+  private final NamespaceRunner namespaceRunner;
+  private final JobLauncher jobs;
   private final FileServices files;
-  private final List<String> unconfirmedNamed = new ArrayList<>();
-  private int unconfirmed;
+  private final List<String> unconfirmedPaths = new ArrayList<>();
+  private int unconfirmedCount;
   private long recordedRoot;
   private volatile long job;
 
-  OpenFileCapture(OpenFileCaptures captures, Namespaces namespaces, Jobs jobs, FileServices files) {
-    this.captures = captures;
-    this.namespaces = namespaces;
+  OpenFileCapture(
+      OpenFileCaptureManager captureManager,
+      NamespaceRunner namespaceRunner,
+      JobLauncher jobs,
+      FileServices files) {
+    this.captureManager = captureManager;
+    this.namespaceRunner = namespaceRunner;
     this.jobs = jobs;
     this.files = files;
   }
@@ -89,15 +93,16 @@ public final class OpenFileCapture {
    * Runs work that may take a snapshot of a locked root. If that snapshot could lack flushed bytes,
    * the transaction is aborted, with capturing the lengths as its prerequisite.
    */
-  public <T> T take(Namespace namespace, Node root, Taking<T> taking) throws IOException {
+  public <T> T takeSnapshot(NamespaceWriter namespace, ResolvedInode root, SnapshotWork<T> work)
+      throws IOException {
     boolean isRecorded = root.id() == recordedRoot && root.live().getFrozenBy() == job;
     if (isRecorded && job != 0) {
-      Freezes.thaw(namespace, root);
+      SubtreeFreezer.thaw(namespace, root);
     }
-    boolean isReady = isRecorded || !mayHaveOpenBlocks(namespace.tree(), root);
+    boolean isReady = isRecorded || !mayHaveOpenBlocks(namespace.reader(), root);
     long before = root.live().getNewestSnapshot();
     // Run even if it will be aborted, so that a request which is refused freezes nothing.
-    T result = taking.run();
+    T result = work.run();
     long taken = root.live().getNewestSnapshot();
     if (taken != before && !isReady) {
       String reason =
@@ -107,85 +112,92 @@ public final class OpenFileCapture {
       }
       throw new PrerequisiteException(reason, new RecordLengths(root.id(), reason));
     }
-    if (taken != before && isRecorded && unconfirmed > 0) {
-      Snapshots.update(
+    if (taken != before && isRecorded && unconfirmedCount > 0) {
+      SnapshotManager.update(
           namespace.tx(),
           root.id(),
           taken,
-          row -> row.setUnconfirmedCount(unconfirmed).addAllUnconfirmedFiles(unconfirmedNamed));
+          row ->
+              row.setUnconfirmedCount(unconfirmedCount).addAllUnconfirmedFiles(unconfirmedPaths));
     }
     return result;
   }
 
   /** Runs a transaction of its own as the capture's job, so that the freeze does not stop it. */
-  <T> T write(ChangeOrigin origin, Namespaces.Writing<T> work) throws IOException {
-    return namespaces.runner().write(tx -> namespaces.writeIn(tx, origin.inJob(job), work));
+  <T> T write(ChangeOrigin origin, NamespaceRunner.WriteBody<T> work) throws IOException {
+    return namespaceRunner
+        .runner()
+        .write(tx -> namespaceRunner.writeIn(tx, origin.inJob(job), work));
   }
 
   /** Freezes the root, and records how much has been flushed to each open file within it. */
-  private void record(long root) throws IOException {
+  private void freezeAndRecordLengths(long root) throws IOException {
     List<Long> candidates = write(ChangeOrigin.INTERNAL, namespace -> freeze(namespace, root));
-    Duration left = PATIENCE;
+    Duration left = DATANODE_TIMEOUT;
     for (List<Long> round : Lists.partition(candidates, FILES_PER_ROUND)) {
-      List<OpenFile> open = namespaces.read(Caller.SYSTEM, tree -> withBlocks(tree, root, round));
+      List<OpenFile> open =
+          namespaceRunner.read(Caller.SYSTEM, reader -> filesWithOpenBlocks(reader, root, round));
       Stopwatch asking = Stopwatch.createStarted();
       Map<Long, Long> lengths =
-          files.blocks().flushedLengths(Lists.transform(open, OpenFile::block), left);
+          files.blockManager().fetchVisibleLengths(Lists.transform(open, OpenFile::block), left);
       left = left.minus(asking.elapsed());
-      open.stream().filter(file -> !lengths.containsKey(file.block)).forEach(this::noteUnconfirmed);
+      open.stream().filter(file -> !lengths.containsKey(file.block)).forEach(this::addUnconfirmed);
       for (List<OpenFile> batch : Lists.partition(open, FILES_PER_TRANSACTION)) {
-        report(root, Lists.transform(batch, OpenFile::id), lengths);
+        recordBatch(root, Lists.transform(batch, OpenFile::id), lengths);
       }
     }
     recordedRoot = root;
   }
 
   private void warnOfUnconfirmedFiles() {
-    if (unconfirmed > 0) {
+    if (unconfirmedCount > 0) {
       LOG.warn(
           "A snapshot has {} open files only as long as their writers last reported, because no DataNode told how much was flushed: {}",
-          unconfirmed,
-          StringEscapeUtils.escapeJava(String.join(", ", unconfirmedNamed)));
+          unconfirmedCount,
+          StringEscapeUtils.escapeJava(String.join(", ", unconfirmedPaths)));
     }
   }
 
   /** Freezes the root, and returns ids that include all of its open files. */
-  private List<Long> freeze(Namespace namespace, long id) throws IOException {
-    Node root = lockRoot(namespace, id);
+  private List<Long> freeze(NamespaceWriter namespace, long id) throws IOException {
+    ResolvedInode root = lockRoot(namespace, id);
     // A NameNode of the first release could not run the job, so until the upgrade is finalized
     // nothing is frozen and writers go on.
     if (root.live().getFrozenBy() == 0) {
-      Freezes.awaitNoneBeneath(namespace.tree(), root);
+      SubtreeFreezer.awaitNoneBeneath(namespace.reader(), root);
       if (FormatVersion.isFinalized(namespace.tx())) {
         job =
             jobs.start(
                 namespace.tx(),
-                OpenFileCaptures.KIND,
+                OpenFileCaptureManager.KIND,
                 CaptureState.newBuilder().setRoot(id).build());
-        Freezes.freeze(namespace, root, job);
+        SubtreeFreezer.freeze(namespace, root, job);
       }
     }
-    List<Long> candidates = OpenFiles.candidatesWithin(namespace.tx(), root, MOST_FILES + 1);
-    if (candidates.size() > MOST_FILES) {
+    List<Long> candidates = OpenFileManager.candidatesWithin(namespace.tx(), root, MAX_FILES + 1);
+    if (candidates.size() > MAX_FILES) {
       throw new SnapshotException(
           "Cannot take a snapshot of %s while more than %d files are open"
-              .formatted(root.path(), MOST_FILES));
+              .formatted(root.path(), MAX_FILES));
     }
     return candidates;
   }
 
-  private void report(long id, List<Long> batch, Map<Long, Long> lengths) throws IOException {
+  private void recordBatch(long id, List<Long> batch, Map<Long, Long> lengths) throws IOException {
     try {
       write(
           FOR_WRITERS,
           namespace -> {
-            Node root = lockRoot(namespace, id);
+            ResolvedInode root = lockRoot(namespace, id);
             if (job == 0) {
-              Freezes.awaitNoneBeneath(namespace.tree(), root);
+              SubtreeFreezer.awaitNoneBeneath(namespace.reader(), root);
             }
             files
-                .openFiles()
-                .reportFlushed(namespace, OpenFiles.within(namespace.tree(), root, batch), lengths);
+                .openFileManager()
+                .recordFlushedLengths(
+                    namespace,
+                    OpenFileManager.filterOpenWithin(namespace.reader(), root, batch),
+                    lengths);
             return true;
           });
     } catch (TooLargeException e) {
@@ -193,44 +205,47 @@ public final class OpenFileCapture {
         throw e;
       }
       for (List<Long> half : Lists.partition(batch, (batch.size() + 1) / 2)) {
-        report(id, half, lengths);
+        recordBatch(id, half, lengths);
       }
     }
   }
 
-  private void noteUnconfirmed(OpenFile file) {
-    if (unconfirmed++ < MOST_NAMED) {
-      unconfirmedNamed.add(Ascii.truncate(file.path, LONGEST_PATH_NAMED, "..."));
+  private void addUnconfirmed(OpenFile file) {
+    if (unconfirmedCount++ < MAX_UNCONFIRMED_PATHS) {
+      unconfirmedPaths.add(Ascii.truncate(file.path, MAX_UNCONFIRMED_PATH_LENGTH, "..."));
     }
   }
 
-  private static Node lockRoot(Namespace namespace, long id) throws IOException {
-    Node root = namespace.lock().inode(id, LockMode.EXCLUSIVE);
-    if (root == null || !root.isInTree()) {
+  private static ResolvedInode lockRoot(NamespaceWriter namespace, long id) throws IOException {
+    ResolvedInode root = namespace.lock().inode(id, LockMode.EXCLUSIVE);
+    if (root == null || !root.hasPath()) {
       throw new FileNotFoundException("The root was deleted before its snapshot could be taken");
     }
     return root;
   }
 
-  private static boolean mayHaveOpenBlocks(Tree tree, Node root) throws StoreException {
-    List<Long> first = OpenFiles.candidatesWithin(tree.tx(), root, FEW);
-    return first.size() == FEW
-        || OpenFiles.within(tree, root, first).stream().anyMatch(OpenFileCapture::hasOpenBlock);
+  private static boolean mayHaveOpenBlocks(NamespaceReader reader, ResolvedInode root)
+      throws StoreException {
+    List<Long> first =
+        OpenFileManager.candidatesWithin(reader.tx(), root, MAX_FILES_CHECKED_UNDER_LOCK);
+    return first.size() == MAX_FILES_CHECKED_UNDER_LOCK
+        || OpenFileManager.filterOpenWithin(reader, root, first).stream()
+            .anyMatch(OpenFileCapture::hasOpenBlock);
   }
 
-  private static List<OpenFile> withBlocks(Tree reading, long id, List<Long> candidates)
-      throws StoreException {
-    Tree tree = reading.afresh();
-    Node root = tree.find(id);
+  private static List<OpenFile> filesWithOpenBlocks(
+      NamespaceReader reading, long id, List<Long> candidates) throws StoreException {
+    NamespaceReader reader = reading.uncached();
+    ResolvedInode root = reader.findById(id);
     return root == null
         ? List.of()
-        : OpenFiles.within(tree, root, candidates).stream()
+        : OpenFileManager.filterOpenWithin(reader, root, candidates).stream()
             .filter(OpenFileCapture::hasOpenBlock)
             .map(file -> new OpenFile(file.id(), file.live().getWriter().getBlockId(), file.path()))
             .toList();
   }
 
-  private static boolean hasOpenBlock(Node file) {
+  private static boolean hasOpenBlock(ResolvedInode file) {
     return file.live().getWriter().getBlockId() != 0;
   }
 
@@ -247,8 +262,8 @@ public final class OpenFileCapture {
     @Override
     public void run() throws IOException {
       CallWaits.requireMayWait(reason);
-      captures.begin(OpenFileCapture.this);
-      record(root);
+      captureManager.begin(OpenFileCapture.this);
+      freezeAndRecordLengths(root);
     }
 
     @Override
@@ -266,12 +281,12 @@ public final class OpenFileCapture {
       if (attemptSucceeded) {
         warnOfUnconfirmedFiles();
       }
-      captures.end(OpenFileCapture.this, root);
+      captureManager.end(OpenFileCapture.this, root);
       // Writers go on from here, so any further attempt has to ask the DataNodes again.
       job = 0;
       recordedRoot = 0;
-      unconfirmed = 0;
-      unconfirmedNamed.clear();
+      unconfirmedCount = 0;
+      unconfirmedPaths.clear();
     }
   }
 }

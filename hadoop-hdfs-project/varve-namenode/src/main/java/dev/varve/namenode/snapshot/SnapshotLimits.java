@@ -1,9 +1,9 @@
 package dev.varve.namenode.snapshot;
 
-import dev.varve.namenode.namespace.CoverLimits;
-import dev.varve.namenode.namespace.Namespace;
-import dev.varve.namenode.namespace.Node;
+import dev.varve.namenode.namespace.NamespaceWriter;
+import dev.varve.namenode.namespace.ResolvedInode;
 import dev.varve.namenode.namespace.SnapshotRoots;
+import dev.varve.namenode.undolog.SnapshotRangeLimits;
 import java.io.IOException;
 import java.util.concurrent.atomic.AtomicLong;
 import org.apache.hadoop.hdfs.protocol.SnapshotException;
@@ -19,13 +19,13 @@ public final class SnapshotLimits {
   private SnapshotLimits() {}
 
   /** Refuses a rename that has just been made. */
-  public static void checkRenamed(Namespace namespace, Node node, Node oldParent)
-      throws IOException {
-    if (node.live().getCarriedCount() > CoverLimits.MOST_RUNS_RENAMED) {
+  public static void checkRenamed(
+      NamespaceWriter namespace, ResolvedInode node, ResolvedInode oldParent) throws IOException {
+    if (node.live().getCarriedCount() > SnapshotRangeLimits.MAX_RANGES_RENAMED) {
       throw new SnapshotException(
           ("Cannot rename to %s: it would be in more than %d separate runs of snapshots."
                   + " Copy it instead, or delete some of the snapshots that contain it")
-              .formatted(node.path(), CoverLimits.MOST_RUNS_RENAMED));
+              .formatted(node.path(), SnapshotRangeLimits.MAX_RANGES_RENAMED));
     }
     long roots = depthOf(node) > depthOf(oldParent) + 1 ? namespace.snapshotRootsWithin(node) : 0;
     if (roots == 1 && node.live().getSnapshotCount() > 0) {
@@ -33,7 +33,7 @@ public final class SnapshotLimits {
     } else if (roots > 0) {
       AtomicLong unseen = new AtomicLong(roots);
       SnapshotRoots.visitMany(
-          namespace.tree(),
+          namespace.reader(),
           root -> {
             if (root.live().getSnapshotCount() > 0 && root.isWithin(node.id())) {
               checkRootDepth("rename to " + node.path(), depthOf(root));
@@ -57,7 +57,7 @@ public final class SnapshotLimits {
     }
   }
 
-  public static int depthOf(Node node) {
-    return node.lineage().size() - 1;
+  public static int depthOf(ResolvedInode node) {
+    return node.pathInodes().size() - 1;
   }
 }

@@ -1,10 +1,10 @@
 /**
  * What users do with snapshots: taking, deleting, holding, scheduling, cloning and rolling back.
  *
- * <p>Start reading at {@link dev.varve.namenode.snapshot.Snapshots}, whose changes each fit one
- * transaction. Work that grows with the data is a job: {@link dev.varve.namenode.snapshot.Reclaim}
- * after a deletion, {@link dev.varve.namenode.snapshot.Clones} and {@link
- * dev.varve.namenode.snapshot.Rollbacks}.
+ * <p>Start reading at {@link dev.varve.namenode.snapshot.SnapshotManager}, whose changes each fit
+ * one transaction. Work that grows with the data is a job: {@link
+ * dev.varve.namenode.snapshot.ReclaimWorker} after a deletion, {@link
+ * dev.varve.namenode.snapshot.CloneWorker} and {@link dev.varve.namenode.snapshot.RollbackWorker}.
  */
 @InterfaceAudience.Private
 @NullMarked

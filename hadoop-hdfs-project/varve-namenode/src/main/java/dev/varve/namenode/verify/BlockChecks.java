@@ -2,12 +2,12 @@ package dev.varve.namenode.verify;
 
 import com.google.common.hash.Hashing;
 import dev.varve.namenode.blocks.BlockInspector;
-import dev.varve.namenode.blocks.records.Phase;
-import dev.varve.namenode.files.OpenFiles;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.UndoLog;
-import dev.varve.namenode.namespace.rows.FileExtent;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.blocks.tables.BlockPhase;
+import dev.varve.namenode.files.OpenFileManager;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.FileExtent;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.undolog.UndoLog;
 import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -25,24 +25,24 @@ import org.jspecify.annotations.Nullable;
  * not end at zero are then counted one by one.
  */
 final class BlockChecks {
-  private static final int SUMS = 1 << 16;
-  private static final int MOST_SUMS_EXPLAINED = 32;
+  private static final int BUCKETS = 1 << 16;
+  private static final int MAX_BUCKETS_REPORTED = 32;
 
   private record Reference(long block, int replication) {}
 
-  private interface Tally {
+  private interface ReferenceVisitor {
     /**
      * The count is positive for an extent that refers to the block, and negative for the references
      * that the block's own row counts.
      */
-    void add(Reference reference, long count);
+    void visit(Reference reference, long count);
   }
 
-  private final Inspection inspection;
+  private final CheckContext context;
   private final BlockInspector blocks;
 
-  BlockChecks(Inspection inspection, BlockInspector blocks) {
-    this.inspection = inspection;
+  BlockChecks(CheckContext context, BlockInspector blocks) {
+    this.context = context;
     this.blocks = blocks;
   }
 
@@ -53,46 +53,48 @@ final class BlockChecks {
   }
 
   private void checkReferences() throws IOException {
-    long[] sums = new long[SUMS];
-    tally((reference, count) -> sums[sumOf(reference)] += count * hash(reference));
-    List<Integer> uneven = IntStream.range(0, SUMS).filter(sum -> sums[sum] != 0).boxed().toList();
-    if (uneven.isEmpty()) {
+    long[] buckets = new long[BUCKETS];
+    forEachReference((reference, count) -> buckets[bucketOf(reference)] += count * hash(reference));
+    List<Integer> mismatched =
+        IntStream.range(0, BUCKETS).filter(bucket -> buckets[bucket] != 0).boxed().toList();
+    if (mismatched.isEmpty()) {
       return;
     }
-    Set<Integer> explained =
-        Set.copyOf(uneven.subList(0, Math.min(uneven.size(), MOST_SUMS_EXPLAINED)));
-    Map<Reference, Long> surplus = new LinkedHashMap<>();
-    tally(
+    Set<Integer> reported =
+        Set.copyOf(mismatched.subList(0, Math.min(mismatched.size(), MAX_BUCKETS_REPORTED)));
+    Map<Reference, Long> differences = new LinkedHashMap<>();
+    forEachReference(
         (reference, count) -> {
-          if (explained.contains(sumOf(reference))) {
-            surplus.merge(reference, count, (one, other) -> one + other == 0 ? null : one + other);
+          if (reported.contains(bucketOf(reference))) {
+            differences.merge(
+                reference, count, (one, other) -> one + other == 0 ? null : one + other);
           }
         });
-    surplus.forEach(
+    differences.forEach(
         (reference, count) ->
-            inspection.report(
+            context.report(
                 "Block %d counts %d too %s references that ask for %d replicas",
                 reference.block,
                 Math.abs(count),
                 count > 0 ? "few" : "many",
                 reference.replication));
-    inspection.require(
-        uneven.size() == explained.size(),
+    context.require(
+        mismatched.size() == reported.size(),
         "At least %d more blocks count their references wrongly",
-        uneven.size() - explained.size());
+        mismatched.size() - reported.size());
   }
 
-  private void tally(Tally tally) throws IOException {
+  private void forEachReference(ReferenceVisitor visitor) throws IOException {
     forEachExtent(
-        extent -> tally.add(new Reference(extent.getBlockId(), extent.getReplication()), 1));
+        extent -> visitor.visit(new Reference(extent.getBlockId(), extent.getReplication()), 1));
     blocks.forEach(
         block -> {
-          inspection.countRow();
+          context.countRow();
           block
               .references()
               .forEach(
                   (replication, count) ->
-                      tally.add(new Reference(block.id(), replication), -count));
+                      visitor.visit(new Reference(block.id(), replication), -count));
           return true;
         });
   }
@@ -100,11 +102,11 @@ final class BlockChecks {
   private void checkLengths() throws IOException {
     forEachExtent(
         extent -> {
-          BlockInspector.Details block = lookUp(extent.getBlockId());
+          BlockInspector.BlockDetails block = lookUp(extent.getBlockId());
           if (block == null) {
-            inspection.report("Block %d is referred to, but does not exist", extent.getBlockId());
-          } else if (block.phase() == Phase.AT_REST && block.length() < extent.getLength()) {
-            inspection.report(
+            context.report("Block %d is referred to, but does not exist", extent.getBlockId());
+          } else if (block.phase() == BlockPhase.AT_REST && block.length() < extent.getLength()) {
+            context.report(
                 "Block %d has %d bytes, but a file sees %d",
                 block.id(), block.length(), extent.getLength());
           }
@@ -114,9 +116,9 @@ final class BlockChecks {
   private void checkWriters() throws IOException {
     blocks.forEach(
         block -> {
-          inspection.countRow();
-          Inode file = block.writer() == 0 ? null : inspection.inode(block.writer());
-          inspection.require(
+          context.countRow();
+          Inode file = block.writer() == 0 ? null : context.inode(block.writer());
+          context.require(
               block.writer() == 0
                   || (file != null && file.getLive().getWriter().getBlockId() == block.id()),
               "Block %d names inode %d as its writer, which is not writing it",
@@ -124,14 +126,14 @@ final class BlockChecks {
               block.writer());
           return true;
         });
-    inspection.sweep(
-        OpenFiles.TABLE,
+    context.sweep(
+        OpenFileManager.TABLE,
         row -> {
-          Inode file = inspection.inode(row.key().columns().nextLong());
+          Inode file = context.inode(row.key().columns().nextLong());
           long writing = file == null ? 0 : file.getLive().getWriter().getBlockId();
           if (file != null && writing != 0) {
-            BlockInspector.Details block = lookUp(writing);
-            inspection.require(
+            BlockInspector.BlockDetails block = lookUp(writing);
+            context.require(
                 block != null && block.writer() == file.getId(),
                 "File %d is writing block %d, which does not know that",
                 file.getId(),
@@ -145,8 +147,8 @@ final class BlockChecks {
   }
 
   private void forEachExtent(ExtentCheck check) throws IOException {
-    inspection.sweep(Tables.EXTENTS, row -> check.check(row.value()));
-    inspection.sweep(
+    context.sweep(NamespaceTables.EXTENTS, row -> check.check(row.value()));
+    context.sweep(
         UndoLog.RECORDS,
         row -> {
           FileExtent extent = UndoLog.decode(row).extent();
@@ -156,12 +158,12 @@ final class BlockChecks {
         });
   }
 
-  private BlockInspector.@Nullable Details lookUp(long block) throws IOException {
+  private BlockInspector.@Nullable BlockDetails lookUp(long block) throws IOException {
     return blocks.lookUp(List.of(block)).get(block);
   }
 
-  private static int sumOf(Reference reference) {
-    return Math.floorMod(reference.block, SUMS);
+  private static int bucketOf(Reference reference) {
+    return Math.floorMod(reference.block, BUCKETS);
   }
 
   private static long hash(Reference reference) {

@@ -3,8 +3,8 @@ package dev.varve.namenode.verify;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Maps;
-import dev.varve.namenode.namespace.PerInodeTable;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.PerInodeTable;
+import dev.varve.namenode.inode.rows.Inode;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.OptionalLong;
@@ -14,11 +14,13 @@ import java.util.OptionalLong;
  * these may differ from what its directory entry counts.
  *
  * @param length the offset at which the extents end, if that is known
- * @param conformed the extents below this index must have the file's replication factor
+ * @param replicationCheckedBelow the extents below this index must have the file's replication
+ *     factor
  */
-record ExpectedRows(Map<PerInodeTable<?>, Count> counts, OptionalLong length, long conformed) {
+record ExpectedRows(
+    Map<PerInodeTable<?>, Count> counts, OptionalLong length, long replicationCheckedBelow) {
   /** How the number of rows in the store may differ from the expected number. */
-  enum Leeway {
+  enum Tolerance {
     NONE,
     /** Rows may be missing at either end. */
     FEWER,
@@ -28,15 +30,15 @@ record ExpectedRows(Map<PerInodeTable<?>, Count> counts, OptionalLong length, lo
     ANY
   }
 
-  record Count(long rows, Leeway leeway) {
-    static final Count UNKNOWN = new Count(0, Leeway.ANY);
+  record Count(long rows, Tolerance tolerance) {
+    static final Count UNKNOWN = new Count(0, Tolerance.ANY);
 
     static Count exactly(long rows) {
-      return new Count(rows, Leeway.NONE);
+      return new Count(rows, Tolerance.NONE);
     }
 
-    boolean admits(long found) {
-      return switch (leeway) {
+    boolean allows(long found) {
+      return switch (tolerance) {
         case NONE -> found == rows;
         case FEWER -> found <= rows;
         case MORE -> found >= rows;
@@ -44,49 +46,49 @@ record ExpectedRows(Map<PerInodeTable<?>, Count> counts, OptionalLong length, lo
       };
     }
 
-    boolean admitsRows() {
-      return rows > 0 || admits(1);
+    boolean allowsAnyRow() {
+      return rows > 0 || allows(1);
     }
   }
 
   /** Exactly the rows that the inode's directory entry counts. */
   static ExpectedRows of(Inode inode) {
     return new ExpectedRows(
-        countsOf(inode, Leeway.NONE), OptionalLong.of(inode.getLength()), Long.MAX_VALUE);
+        countsOf(inode, Tolerance.NONE), OptionalLong.of(inode.getLength()), Long.MAX_VALUE);
   }
 
   /**
    * For an inode that is being deleted: a purge removes rows from the front, and an abandoned copy
    * never got those at the back.
    */
-  static ExpectedRows ofDiscarded(Inode inode) {
-    return new ExpectedRows(countsOf(inode, Leeway.FEWER), OptionalLong.empty(), Long.MAX_VALUE);
+  static ExpectedRows ofDeleted(Inode inode) {
+    return new ExpectedRows(countsOf(inode, Tolerance.FEWER), OptionalLong.empty(), Long.MAX_VALUE);
   }
 
-  Count in(PerInodeTable<?> table) {
+  Count countIn(PerInodeTable<?> table) {
     return requireNonNull(counts.get(table));
   }
 
   /** Expects another number of rows in one table. The expected length stays. */
-  ExpectedRows with(PerInodeTable<?> table, Count count) {
+  ExpectedRows withCount(PerInodeTable<?> table, Count count) {
     Map<PerInodeTable<?>, Count> changed = new HashMap<>(counts);
     changed.put(table, count);
-    return new ExpectedRows(changed, length, conformed);
+    return new ExpectedRows(changed, length, replicationCheckedBelow);
   }
 
   ExpectedRows withExtents(Count count, OptionalLong end) {
-    return with(PerInodeTable.EXTENTS, count).withLength(end);
+    return withCount(PerInodeTable.EXTENTS, count).withLength(end);
   }
 
   ExpectedRows withLength(OptionalLong end) {
-    return new ExpectedRows(counts, end, conformed);
+    return new ExpectedRows(counts, end, replicationCheckedBelow);
   }
 
-  ExpectedRows conformedBelow(long index) {
+  ExpectedRows withReplicationCheckedBelow(long index) {
     return new ExpectedRows(counts, length, index);
   }
 
-  private static Map<PerInodeTable<?>, Count> countsOf(Inode inode, Leeway leeway) {
-    return Maps.toMap(PerInodeTable.all(), table -> new Count(table.rowCount(inode), leeway));
+  private static Map<PerInodeTable<?>, Count> countsOf(Inode inode, Tolerance tolerance) {
+    return Maps.toMap(PerInodeTable.all(), table -> new Count(table.rowCount(inode), tolerance));
   }
 }

@@ -19,21 +19,21 @@ import java.util.stream.Collectors;
  * The part of the report that lists unfinished jobs, and what was left unchecked because of each.
  */
 final class JobNotes {
-  private static final int MOST_NAMED = 20;
+  private static final int MAX_JOBS_LISTED = 20;
 
   /**
-   * After the first {@link #MOST_NAMED} jobs, a job gets a note only if something was left
+   * After the first {@link #MAX_JOBS_LISTED} jobs, a job gets a note only if something was left
    * unchecked because of it.
    */
-  private static final int MOST_NOTES = 40;
+  private static final int MAX_NOTES = 40;
 
-  private static final int LONGEST_PATH = 150;
+  private static final int MAX_PATH_LENGTH = 150;
 
   private final VerifyState.Builder state;
   private final Map<Long, JobRow> jobs = new HashMap<>();
   private final Set<Long> stalled = new HashSet<>();
 
-  /** Adds notes for the first {@link #MOST_NAMED} jobs, stalled jobs first. */
+  /** Adds notes for the first {@link #MAX_JOBS_LISTED} jobs, stalled jobs first. */
   JobNotes(VerifyState.Builder state, List<JobRow> unfinished) {
     this.state = state;
     for (JobRow job : unfinished) {
@@ -41,24 +41,24 @@ final class JobNotes {
         jobs.put(job.getId(), job);
       }
       if (JobTables.isStalled(job)) {
-        stalled.add(JobTables.wholeOf(job));
+        stalled.add(JobTables.topLevelIdOf(job));
       }
     }
     state.setUnfinishedJobs(Math.max(state.getUnfinishedJobs(), jobs.size()));
     jobs.keySet().stream()
         .sorted(Comparator.comparing((Long job) -> !stalled.contains(job)).thenComparing(id -> id))
-        .takeWhile(job -> state.getNotesCount() < MOST_NAMED)
-        .forEachOrdered(this::noteOn);
+        .takeWhile(job -> state.getNotesCount() < MAX_JOBS_LISTED)
+        .forEachOrdered(this::getOrAddNote);
   }
 
   /** Counts one more unchecked item for a job. The report calls such items {@code things}. */
-  void leftUnchecked(long job, String things) {
-    JobNote.Builder note = noteOn(job);
+  void addUnchecked(long job, String things) {
+    JobNote.Builder note = getOrAddNote(job);
     note.putUnchecked(things, note.getUncheckedOrDefault(things, 0) + 1);
   }
 
   /** The notes as lines of the report. */
-  static List<String> of(VerifyState state) {
+  static List<String> format(VerifyState state) {
     List<String> lines = new ArrayList<>();
     long unnamed = state.getUnfinishedJobs();
     JobNote others = JobNote.getDefaultInstance();
@@ -66,12 +66,12 @@ final class JobNotes {
       if (note.getJob() == 0) {
         others = note;
       } else {
-        lines.add(note.getDescription() + unchecked(note));
+        lines.add(note.getDescription() + formatUnchecked(note));
         unnamed--;
       }
     }
     if (unnamed > 0 || others.getUncheckedCount() > 0) {
-      lines.add("More jobs are unfinished." + unchecked(others));
+      lines.add("More jobs are unfinished." + formatUnchecked(others));
     }
     if (state.getDisturbed()) {
       lines.add(
@@ -81,7 +81,7 @@ final class JobNotes {
     return lines;
   }
 
-  private static String unchecked(JobNote note) {
+  private static String formatUnchecked(JobNote note) {
     return note.getUncheckedCount() == 0
         ? ""
         : new TreeMap<>(note.getUncheckedMap())
@@ -90,7 +90,7 @@ final class JobNotes {
                 .collect(Collectors.joining(", ", " Left unchecked: ", "."));
   }
 
-  private JobNote.Builder noteOn(long id) {
+  private JobNote.Builder getOrAddNote(long id) {
     for (JobNote.Builder note : state.getNotesBuilderList()) {
       if (note.getJob() == id) {
         return note;
@@ -100,8 +100,8 @@ final class JobNotes {
       return state.addNotesBuilder();
     }
     JobRow job = jobs.get(id);
-    return job == null || state.getNotesCount() >= MOST_NOTES
-        ? noteOn(0)
+    return job == null || state.getNotesCount() >= MAX_NOTES
+        ? getOrAddNote(0)
         : state.addNotesBuilder().setJob(id).setDescription(describe(job));
   }
 
@@ -110,9 +110,11 @@ final class JobNotes {
         .formatted(
             job.getId(),
             job.getKind(),
-            job.getPath().isEmpty() ? "" : " " + Ascii.truncate(job.getPath(), LONGEST_PATH, "..."),
+            job.getPath().isEmpty()
+                ? ""
+                : " " + Ascii.truncate(job.getPath(), MAX_PATH_LENGTH, "..."),
             stalled.contains(job.getId()) ? "stalled" : "unfinished",
-            UnfinishedJobs.knows(job.getKind())
+            UnfinishedJobs.isKnownKind(job.getKind())
                 ? ""
                 : " This NameNode does not know its kind, so its work can show up as problems.");
   }

@@ -2,19 +2,19 @@ package dev.varve.namenode.verify;
 
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
-import dev.varve.namenode.namespace.LogRecord;
-import dev.varve.namenode.namespace.RowChange;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.UndoLog;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.InodeType;
-import dev.varve.namenode.namespace.rows.Payer;
-import dev.varve.namenode.namespace.rows.Undo;
-import dev.varve.namenode.quota.Accounts;
-import dev.varve.namenode.quota.KeptLedger;
-import dev.varve.namenode.quota.QuotaMeter;
-import dev.varve.namenode.quota.Usage;
-import dev.varve.namenode.quota.rows.Account;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.InodeType;
+import dev.varve.namenode.inode.rows.QuotaAncestor;
+import dev.varve.namenode.inode.rows.UndoValue;
+import dev.varve.namenode.quota.QuotaCounts;
+import dev.varve.namenode.quota.QuotaTracker;
+import dev.varve.namenode.quota.SnapshotCharges;
+import dev.varve.namenode.quota.UsageCounterUpdater;
+import dev.varve.namenode.quota.rows.UsageCounter;
+import dev.varve.namenode.undolog.RowChange;
+import dev.varve.namenode.undolog.UndoLog;
+import dev.varve.namenode.undolog.UndoRecord;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -31,8 +31,8 @@ import org.jspecify.annotations.Nullable;
  * only if the earlier checks found no problem.
  */
 final class QuotaChecks {
-  private static final int ACCOUNTS_AT_ONCE = 20_000;
-  private static final int MOST_REMEMBERED = 10_000;
+  private static final int COUNTER_BATCH_SIZE = 20_000;
+  private static final int MAX_CACHED = 10_000;
 
   /**
    * A directory that a walk is in, the storage policy that its children inherit, and the key after
@@ -41,50 +41,51 @@ final class QuotaChecks {
   private record Level(long directory, int policy, @Nullable Key after) {}
 
   /** The number and the usage of the detached trees that are charged to one quota counter. */
-  private record Hidden(int trees, Usage usage) {
-    static final Hidden NONE = new Hidden(0, Usage.NONE);
+  private record DetachedUsage(int trees, QuotaCounts usage) {
+    static final DetachedUsage NONE = new DetachedUsage(0, QuotaCounts.NONE);
 
-    Hidden plus(Hidden other) {
-      return new Hidden(trees + other.trees, usage.plus(other.usage));
+    DetachedUsage plus(DetachedUsage other) {
+      return new DetachedUsage(trees + other.trees, usage.plus(other.usage));
     }
   }
 
-  private record CountOf(long directory, long id) {}
+  private record CounterId(long directory, long id) {}
 
-  private final Inspection inspection;
+  private final CheckContext context;
   private final UnfinishedJobs jobs;
-  private final Ancestry ancestry;
-  private final Map<CountOf, Hidden> hidden = new HashMap<>();
-  private final Map<Long, Account> accounts = new HashMap<>();
-  private final Set<Long> settled = new HashSet<>();
+  private final AncestorResolver ancestors;
+  private final Map<CounterId, DetachedUsage> detachedUsage = new HashMap<>();
+  private final Map<Long, UsageCounter> counters = new HashMap<>();
+  private final Set<Long> checkedInodes = new HashSet<>();
 
-  QuotaChecks(Inspection inspection, UnfinishedJobs jobs) {
-    this.inspection = inspection;
+  QuotaChecks(CheckContext context, UnfinishedJobs jobs) {
+    this.context = context;
     this.jobs = jobs;
-    this.ancestry = new Ancestry(inspection, jobs);
+    this.ancestors = new AncestorResolver(context, jobs);
   }
 
   void run() throws IOException {
-    if (inspection.hasProblems()) {
+    if (context.hasProblems()) {
       return;
     }
-    inspection.sweep(Tables.ENTRIES, this::checkInode);
-    for (long top : jobs.hiddenTrees()) {
-      measureHiddenTree(top);
+    context.sweep(NamespaceTables.ENTRIES, this::checkInode);
+    for (long top : jobs.detachedTrees()) {
+      measureDetachedTree(top);
     }
     long count =
-        inspection.sweep(Accounts.TABLE, row -> checkAccount(row.key().partition(), row.value()));
-    new RootLedgerChecks(inspection, jobs).run();
+        context.sweep(
+            UsageCounterUpdater.TABLE, row -> checkCounter(row.key().partition(), row.value()));
+    new QuotaIndexChecks(context, jobs).run();
     if (count == 0) {
       return;
     }
-    checkKeptSums();
-    inspection.sweep(KeptLedger.CHARGES, row -> checkCharge(row.key().partition()));
-    inspection.sweep(
+    checkSnapshotUsage();
+    context.sweep(SnapshotCharges.TABLE, row -> checkCharge(row.key().partition()));
+    context.sweep(
         UndoLog.RECORDS,
         row -> {
           RowChange change = UndoLog.decode(row).change();
-          if (QuotaMeter.bearsOnCharges(change)) {
+          if (QuotaTracker.affectsSnapshotUsage(change)) {
             checkCharge(change.owner());
           }
         });
@@ -94,46 +95,48 @@ final class QuotaChecks {
     Inode inode = entry.value();
     long id = inode.getId();
     if (inode.hasQuota() || inode.getLive().getCountId() != 0) {
-      Account account = inspection.read(Accounts.TABLE, Key.of(id));
-      inspection.require(
-          account != null && inode.hasQuota() == (account.getId() != 0),
+      UsageCounter counter = context.read(UsageCounterUpdater.TABLE, Key.of(id));
+      context.require(
+          counter != null && inode.hasQuota() == (counter.getId() != 0),
           "Directory %d has lost its quota counter",
           id);
     }
-    inspection.require(
-        inode.getLive().getPayersCount() == 0 || entry.key().equals(Tables.hiddenEntry(id)),
+    context.require(
+        inode.getLive().getPayersCount() == 0
+            || entry.key().equals(NamespaceTables.detachedEntryKey(id)),
         "Inode %d is charged as if it were hidden",
         id);
   }
 
-  private void measureHiddenTree(long id) throws IOException {
-    Inode top = inspection.inode(id);
+  private void measureDetachedTree(long id) throws IOException {
+    Inode top = context.inode(id);
     if (top == null || top.getLive().getPayersCount() == 0) {
       return;
     }
-    Usage usage = Usage.of(top).plus(usageBeneath(id)).under(top.getStoragePolicy());
-    for (Payer payer : top.getLive().getPayersList()) {
-      hidden.merge(
-          new CountOf(payer.getDirectory(), payer.getCountId()),
-          new Hidden(1, usage.under(payer.getStoragePolicy())),
-          Hidden::plus);
+    QuotaCounts usage =
+        QuotaCounts.of(top).plus(usageBeneath(id)).withDefaultPolicy(top.getStoragePolicy());
+    for (QuotaAncestor ancestor : top.getLive().getPayersList()) {
+      detachedUsage.merge(
+          new CounterId(ancestor.getDirectory(), ancestor.getCountId()),
+          new DetachedUsage(1, usage.withDefaultPolicy(ancestor.getStoragePolicy())),
+          DetachedUsage::plus);
     }
   }
 
-  private void checkAccount(long id, Account account) throws IOException {
-    Row<Inode> directory = inspection.entryOf(id);
-    if (directory == null || directory.value().getLive().getCountId() != account.getCountId()) {
-      inspection.report("Inode %d has a quota counter that it does not know of", id);
+  private void checkCounter(long id, UsageCounter counter) throws IOException {
+    Row<Inode> directory = context.entryOf(id);
+    if (directory == null || directory.value().getLive().getCountId() != counter.getCountId()) {
+      context.report("Inode %d has a quota counter that it does not know of", id);
       return;
     }
-    if (account.getCountingJob() == 0) {
-      checkLiveAmount(id, account);
+    if (counter.getCountingJob() == 0) {
+      checkLiveUsage(id, counter);
     } else {
-      checkCountingJob(directory, account.getCountingJob());
+      checkCountingJob(directory, counter.getCountingJob());
     }
-    accounts.put(id, account);
-    if (accounts.size() == ACCOUNTS_AT_ONCE) {
-      checkKeptSums();
+    counters.put(id, counter);
+    if (counters.size() == COUNTER_BATCH_SIZE) {
+      checkSnapshotUsage();
     }
   }
 
@@ -143,27 +146,28 @@ final class QuotaChecks {
    */
   private void checkCountingJob(Row<Inode> directory, long counting) throws IOException {
     long id = directory.value().getId();
-    UnfinishedJob over = ancestry.jobOver(directory);
-    if (jobs.has(counting, job -> job.counts(id))) {
-      inspection.leaveUnchecked(counting, "quota counters");
-    } else if (over != null && over.discardsTree()) {
-      inspection.leaveUnchecked(over.id(), "quota counters");
+    UnfinishedJob enclosing = ancestors.enclosingJob(directory);
+    if (jobs.matches(counting, job -> job.computesUsageOf(id))) {
+      context.noteUnchecked(counting, "quota counters");
+    } else if (enclosing != null && enclosing.deletesTree()) {
+      context.noteUnchecked(enclosing.id(), "quota counters");
     } else {
-      inspection.report("The quota counter of directory %d waits for a job that has ended", id);
+      context.report("The quota counter of directory %d waits for a job that has ended", id);
     }
   }
 
-  private void checkLiveAmount(long id, Account account) throws IOException {
-    Hidden paidFor = hidden.getOrDefault(new CountOf(id, account.getCountId()), Hidden.NONE);
-    inspection.require(
-        account.getHiddenTrees() == paidFor.trees,
+  private void checkLiveUsage(long id, UsageCounter counter) throws IOException {
+    DetachedUsage detached =
+        detachedUsage.getOrDefault(new CounterId(id, counter.getCountId()), DetachedUsage.NONE);
+    context.require(
+        counter.getHiddenTrees() == detached.trees,
         "The quota counter of directory %d counts %d hidden trees, but pays for %d",
         id,
-        account.getHiddenTrees(),
-        paidFor.trees);
-    Usage counted = new Usage(account.getLive());
-    Usage held = Usage.ONE_NAME.plus(usageBeneath(id)).plus(paidFor.usage);
-    inspection.require(
+        counter.getHiddenTrees(),
+        detached.trees);
+    QuotaCounts counted = new QuotaCounts(counter.getLive());
+    QuotaCounts held = QuotaCounts.ONE_NAME.plus(usageBeneath(id)).plus(detached.usage);
+    context.require(
         counted.equals(held), "Directory %d is charged %s, but holds %s", id, counted, held);
   }
 
@@ -172,19 +176,20 @@ final class QuotaChecks {
    * served from the snapshot. For each level it holds only the subdirectories of one page in
    * memory.
    */
-  private Usage usageBeneath(long top) throws IOException {
-    Usage sum = Usage.NONE;
+  private QuotaCounts usageBeneath(long top) throws IOException {
+    QuotaCounts sum = QuotaCounts.NONE;
     Deque<Level> open = new ArrayDeque<>(List.of(new Level(top, 0, null)));
     while (!open.isEmpty()) {
       Level level = open.pop();
-      List<Row<Inode>> page = inspection.page(Tables.ENTRIES, Key.of(level.directory), level.after);
-      if (page.size() == Inspection.PAGE) {
+      List<Row<Inode>> page =
+          context.readPage(NamespaceTables.ENTRIES, Key.of(level.directory), level.after);
+      if (page.size() == CheckContext.PAGE_SIZE) {
         open.push(new Level(level.directory, level.policy, page.get(page.size() - 1).key()));
       }
       for (Row<Inode> row : page) {
-        inspection.countRow();
+        context.countRow();
         Inode child = row.value();
-        sum = sum.plus(Usage.of(child).under(level.policy));
+        sum = sum.plus(QuotaCounts.of(child).withDefaultPolicy(level.policy));
         if (child.getType() == InodeType.DIRECTORY) {
           int own = child.getStoragePolicy();
           open.push(new Level(child.getId(), own == 0 ? level.policy : own, null));
@@ -194,45 +199,47 @@ final class QuotaChecks {
     return sum;
   }
 
-  private void checkKeptSums() throws IOException {
-    Map<Long, Usage> sums = new HashMap<>();
-    inspection.sweep(
-        KeptLedger.CHARGES,
+  private void checkSnapshotUsage() throws IOException {
+    Map<Long, QuotaCounts> sums = new HashMap<>();
+    context.sweep(
+        SnapshotCharges.TABLE,
         row ->
             row.value()
                 .getAccountsMap()
                 .forEach(
                     (directory, id) -> {
-                      Account account = accounts.get(directory);
-                      if (account != null && account.getId() == id) {
-                        sums.merge(directory, new Usage(row.value().getAmount()), Usage::plus);
+                      UsageCounter counter = counters.get(directory);
+                      if (counter != null && counter.getId() == id) {
+                        sums.merge(
+                            directory, new QuotaCounts(row.value().getAmount()), QuotaCounts::plus);
                       }
                     }));
-    accounts.forEach(
-        (id, account) -> {
-          Usage counted = new Usage(account.getKept());
-          Usage booked = sums.getOrDefault(id, Usage.NONE);
-          inspection.require(
-              counted.equals(booked),
+    counters.forEach(
+        (id, counter) -> {
+          QuotaCounts counted = new QuotaCounts(counter.getKept());
+          QuotaCounts charged = sums.getOrDefault(id, QuotaCounts.NONE);
+          context.require(
+              counted.equals(charged),
               "Directory %d is charged %s for snapshots, but the ledger has %s",
               id,
               counted,
-              booked);
+              charged);
         });
-    accounts.clear();
+    counters.clear();
   }
 
   private void checkCharge(long inode) throws IOException {
-    if (settled.size() == MOST_REMEMBERED) {
-      settled.clear();
+    if (checkedInodes.size() == MAX_CACHED) {
+      checkedInodes.clear();
     }
-    if (!settled.add(inode)
-        || inspection.asCallsDo(inode, tree -> KeptLedger.isSettled(tree, inode)).orElse(true)) {
+    if (!checkedInodes.add(inode)
+        || context
+            .readAsClient(inode, reader -> SnapshotCharges.isChargeCorrect(reader, inode))
+            .orElse(true)) {
       return;
     }
-    if (!inspection.anyMatch(UndoLog.RECORDS, Key.of(inode), this::leavesChargeToJob)) {
-      inspection.report(
-          "The ledger has the wrong charge for what snapshots keep of inode %d", inode);
+    if (!context.anyMatch(UndoLog.RECORDS, Key.of(inode), this::isChargePending)) {
+      context.report("The ledger has the wrong charge for what snapshots keep of inode %d", inode);
     }
   }
 
@@ -240,23 +247,23 @@ final class QuotaChecks {
    * Whether a job has yet to update the snapshot charge of the inode that an undo record belongs
    * to. If so, the charge is noted as unchecked.
    */
-  private boolean leavesChargeToJob(Row<Undo> row) throws IOException {
-    LogRecord record = UndoLog.decode(row);
-    if (!QuotaMeter.bearsOnCharges(record.change())) {
+  private boolean isChargePending(Row<UndoValue> row) throws IOException {
+    UndoRecord record = UndoLog.decode(row);
+    if (!QuotaTracker.affectsSnapshotUsage(record.change())) {
       return false;
     }
     long root = UndoLog.rootOf(row);
-    UnfinishedJob job = jobs.thatReclaims(root, record);
+    UnfinishedJob job = jobs.pendingReclaimOf(root, record);
     if (job == null) {
-      job = jobs.thatReviews(root);
+      job = jobs.pendingReviewOf(root);
     }
     if (job == null) {
       // A rollback moves nested snapshot roots, and with them the usage of their snapshots.
-      Row<Inode> entry = inspection.entryOf(root);
-      job = entry == null || jobs.thatRewrites(root) != null ? null : ancestry.jobOver(entry);
+      Row<Inode> entry = context.entryOf(root);
+      job = entry == null || jobs.rollbackOf(root) != null ? null : ancestors.enclosingJob(entry);
     }
     if (job != null) {
-      inspection.leaveUnchecked(job.id(), "charges for what snapshots keep");
+      context.noteUnchecked(job.id(), "charges for what snapshots keep");
     }
     return job != null;
   }

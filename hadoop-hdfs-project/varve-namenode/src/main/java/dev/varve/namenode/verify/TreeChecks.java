@@ -3,13 +3,13 @@ package dev.varve.namenode.verify;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
 import dev.varve.dal.Row;
-import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.Directory;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.InodeType;
-import dev.varve.namenode.namespace.rows.Place;
-import dev.varve.namenode.snapshot.Copier;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Directory;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.InodeLocation;
+import dev.varve.namenode.inode.rows.InodeType;
+import dev.varve.namenode.namespace.SubtreeFreezer;
+import dev.varve.namenode.snapshot.SubtreeCopier;
 import dev.varve.namenode.snapshot.rows.CopyTask;
 import java.io.IOException;
 import java.util.concurrent.atomic.AtomicLong;
@@ -21,44 +21,45 @@ import org.jspecify.annotations.Nullable;
  * unfinished copy has its job.
  */
 final class TreeChecks {
-  private final Inspection inspection;
+  private final CheckContext context;
   private final UnfinishedJobs jobs;
-  private final Ancestry ancestry;
+  private final AncestorResolver ancestors;
 
-  TreeChecks(Inspection inspection, UnfinishedJobs jobs) {
-    this.inspection = inspection;
+  TreeChecks(CheckContext context, UnfinishedJobs jobs) {
+    this.context = context;
     this.jobs = jobs;
-    this.ancestry = new Ancestry(inspection, jobs);
+    this.ancestors = new AncestorResolver(context, jobs);
   }
 
   void run() throws IOException {
-    inspection.require(inspection.inode(Tables.ROOT_ID) != null, "The root directory is missing");
-    inspection.sweep(Tables.ENTRIES, this::checkEntry);
-    inspection.sweep(
-        Tables.PLACES,
+    context.require(
+        context.inode(NamespaceTables.ROOT_INODE_ID) != null, "The root directory is missing");
+    context.sweep(NamespaceTables.ENTRIES, this::checkEntry);
+    context.sweep(
+        NamespaceTables.LOCATIONS,
         row -> {
           long id = row.key().partition();
-          inspection.require(
-              inspection.inode(id) != null, "The place of inode %d does not lead to its entry", id);
+          context.require(
+              context.inode(id) != null, "The place of inode %d does not lead to its entry", id);
         });
-    inspection.sweep(
-        Tables.DIRECTORIES,
+    context.sweep(
+        NamespaceTables.DIRECTORIES,
         row -> {
           long id = row.key().partition();
-          inspection.require(
-              isDirectory(inspection.inode(id)), "Inode %d has a directory's row, but is none", id);
+          context.require(
+              isDirectory(context.inode(id)), "Inode %d has a directory's row, but is none", id);
         });
-    inspection.sweep(Freezes.TABLE, this::checkListedAsFrozen);
-    inspection.sweep(Copier.TASKS, this::checkCopy);
+    context.sweep(SubtreeFreezer.TABLE, this::checkListedAsFrozen);
+    context.sweep(SubtreeCopier.TASKS, this::checkCopy);
     jobs.check();
   }
 
   private void checkListedAsFrozen(Row<Int64Value> row) throws IOException {
     long id = row.key().columns().nextLong();
     long job = row.value().getValue();
-    Inode inode = inspection.inode(id);
-    inspection.require(
-        inode != null && inode.getLive().getFrozenBy() == job && jobs.thatFroze(inode) != null,
+    Inode inode = context.inode(id);
+    context.require(
+        inode != null && inode.getLive().getFrozenBy() == job && jobs.jobThatFroze(inode) != null,
         "Inode %d is listed as frozen by job %d, which does not hold it",
         id,
         job);
@@ -67,14 +68,14 @@ final class TreeChecks {
   private void checkCopy(Row<CopyTask> row) throws IOException {
     long job = row.key().partition();
     long target = row.value().getTarget();
-    if (!jobs.has(job, UnfinishedJob::copies)) {
-      inspection.report("Job %d has left the copy %d unfinished", job, target);
+    if (!jobs.matches(job, UnfinishedJob::mayHaveCopyTasks)) {
+      context.report("Job %d has left the copy %d unfinished", job, target);
       return;
     }
-    Row<Inode> entry = inspection.entryOf(target);
-    UnfinishedJob over = entry == null ? null : ancestry.jobOver(entry);
-    inspection.require(
-        over != null && over.id() == job,
+    Row<Inode> entry = context.entryOf(target);
+    UnfinishedJob enclosing = entry == null ? null : ancestors.enclosingJob(entry);
+    context.require(
+        enclosing != null && enclosing.id() == job,
         "Job %d has to finish the copy %d, which is not in its tree",
         job,
         target);
@@ -83,15 +84,15 @@ final class TreeChecks {
   private void checkEntry(Row<Inode> entry) throws IOException {
     Inode inode = entry.value();
     long id = inode.getId();
-    String name = Tables.nameOf(entry.key());
-    Place place = inspection.read(Tables.PLACES, Key.of(id));
-    inspection.require(
-        place != null && Tables.entry(place).equals(entry.key()),
+    String name = NamespaceTables.nameOf(entry.key());
+    InodeLocation location = context.read(NamespaceTables.LOCATIONS, Key.of(id));
+    context.require(
+        location != null && NamespaceTables.entryKey(location).equals(entry.key()),
         "The entry '%s' of inode %d is not where its place says",
         name,
         id);
-    inspection.require(
-        ancestry.isReachable(entry), "Inode %d ('%s') cannot be reached from the root", id, name);
+    context.require(
+        ancestors.isReachable(entry), "Inode %d ('%s') cannot be reached from the root", id, name);
     if (inode.getLive().getFrozenBy() != 0 || inode.getLive().getRestoring() != 0) {
       checkFrozen(inode, name);
     }
@@ -102,22 +103,22 @@ final class TreeChecks {
 
   private void checkFrozen(Inode inode, String name) throws IOException {
     long id = inode.getId();
-    UnfinishedJob job = jobs.thatFroze(inode);
+    UnfinishedJob job = jobs.jobThatFroze(inode);
     if (job == null) {
-      inspection.report(
+      context.report(
           "Inode %d ('%s') is frozen by job %d, which has ended or works elsewhere",
           id, name, inode.getLive().getFrozenBy());
       return;
     }
-    inspection.require(
+    context.require(
         inode.getLive().getRestoring() == job.restoredSnapshot(),
         "Inode %d ('%s') is read from snapshot %d, which job %d does not restore",
         id,
         name,
         inode.getLive().getRestoring(),
         job.id());
-    inspection.require(
-        id == job.hiddenTree() || inspection.exists(Freezes.TABLE, Key.of(0).add(id)),
+    context.require(
+        id == job.detachedTree() || context.exists(SubtreeFreezer.TABLE, Key.of(0).add(id)),
         "Inode %d ('%s') is frozen by job %d, but is not listed as frozen",
         id,
         name,
@@ -125,27 +126,27 @@ final class TreeChecks {
   }
 
   private void checkDirectory(long id) throws IOException {
-    Directory directory = inspection.read(Tables.DIRECTORIES, Key.of(id));
+    Directory directory = context.read(NamespaceTables.DIRECTORIES, Key.of(id));
     if (directory == null) {
-      inspection.report("Directory %d has lost its row", id);
+      context.report("Directory %d has lost its row", id);
       return;
     }
     AtomicLong children = new AtomicLong();
     AtomicLong roots = new AtomicLong();
-    inspection.scan(
-        Tables.ENTRIES,
+    context.scan(
+        NamespaceTables.ENTRIES,
         id,
         child -> {
           children.incrementAndGet();
           roots.addAndGet(snapshotRootsWithin(child.value()));
         });
-    inspection.require(
+    context.require(
         children.get() == directory.getChildCount(),
         "Directory %d counts %d children, but has %d",
         id,
         directory.getChildCount(),
         children.get());
-    inspection.require(
+    context.require(
         roots.get() == directory.getSnapshotRoots(),
         "Directory %d counts %d snapshot roots, but its children have %d",
         id,
@@ -155,7 +156,9 @@ final class TreeChecks {
 
   private long snapshotRootsWithin(Inode inode) throws IOException {
     Directory row =
-        isDirectory(inode) ? inspection.read(Tables.DIRECTORIES, Key.of(inode.getId())) : null;
+        isDirectory(inode)
+            ? context.read(NamespaceTables.DIRECTORIES, Key.of(inode.getId()))
+            : null;
     return (inode.getLive().getSnapshotCount() > 0 ? 1 : 0)
         + (row == null ? 0 : row.getSnapshotRoots());
   }

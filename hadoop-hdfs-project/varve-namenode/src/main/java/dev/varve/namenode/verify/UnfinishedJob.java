@@ -1,9 +1,9 @@
 package dev.varve.namenode.verify;
 
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.Inode;
 import java.io.IOException;
 
 /**
@@ -15,7 +15,7 @@ abstract class UnfinishedJob {
   private final long id;
 
   UnfinishedJob(JobRow row) {
-    this.id = JobTables.wholeOf(row);
+    this.id = JobTables.topLevelIdOf(row);
   }
 
   /** The job's id, or its parent's if it is part of another job. */
@@ -24,20 +24,20 @@ abstract class UnfinishedJob {
   }
 
   /** Checks that the store has what the job needs to go on. */
-  void check(Inspection inspection) throws IOException {}
+  void check(CheckContext context) throws IOException {}
 
   /** The top inode of the detached tree that the job works on; 0 for none. */
-  long hiddenTree() {
+  long detachedTree() {
     return 0;
   }
 
   /** The snapshot root that the job rolls back; 0 for none. */
-  long rewrittenRoot() {
+  long rollbackRoot() {
     return 0;
   }
 
   /** Whether the job's detached tree is going to be deleted, and so will never get a path. */
-  boolean discardsTree() {
+  boolean deletesTree() {
     return false;
   }
 
@@ -55,12 +55,12 @@ abstract class UnfinishedJob {
   }
 
   /** Whether the job may have copy tasks. */
-  boolean copies() {
+  boolean mayHaveCopyTasks() {
     return false;
   }
 
   /** Whether the job computes the directory's quota counter. */
-  boolean counts(long directory) {
+  boolean computesUsageOf(long directory) {
     return false;
   }
 
@@ -68,14 +68,14 @@ abstract class UnfinishedJob {
    * The rows that an inode should have if the job has frozen it, is rolling it back, or has it in
    * its detached tree.
    */
-  ExpectedRows rowsOf(Inode inode, Inspection inspection) throws IOException {
+  ExpectedRows expectedRows(Inode inode, CheckContext context) throws IOException {
     return ExpectedRows.of(inode);
   }
 
   /** Reports a problem unless the inode exists and is frozen by this job. */
-  final void requireFrozen(Inspection inspection, long inode) throws IOException {
-    Inode found = inspection.inode(inode);
-    inspection.require(
+  final void requireFrozen(CheckContext context, long inode) throws IOException {
+    Inode found = context.inode(inode);
+    context.require(
         found != null && found.getLive().getFrozenBy() == id,
         "Job %d works on inode %d, which is missing or not frozen for it",
         id,
@@ -83,11 +83,13 @@ abstract class UnfinishedJob {
   }
 
   /** Reports a problem if the job names a detached tree whose top is gone or is not detached. */
-  final void requireHiddenTree(Inspection inspection) throws IOException {
-    inspection.require(
-        hiddenTree() == 0 || inspection.exists(Tables.ENTRIES, Tables.hiddenEntry(hiddenTree())),
+  final void requireDetachedTree(CheckContext context) throws IOException {
+    context.require(
+        detachedTree() == 0
+            || context.exists(
+                NamespaceTables.ENTRIES, NamespaceTables.detachedEntryKey(detachedTree())),
         "Job %d has lost its hidden tree %d",
         id,
-        hiddenTree());
+        detachedTree());
   }
 }

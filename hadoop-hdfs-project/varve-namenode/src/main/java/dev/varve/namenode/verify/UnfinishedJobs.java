@@ -6,12 +6,12 @@ import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
 import com.google.protobuf.InvalidProtocolBufferException;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.SnapshotIdRange;
 import dev.varve.namenode.jobs.rows.JobRow;
-import dev.varve.namenode.namespace.LogRecord;
-import dev.varve.namenode.namespace.RowChange;
-import dev.varve.namenode.namespace.UndoLog;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.Span;
+import dev.varve.namenode.undolog.RowChange;
+import dev.varve.namenode.undolog.UndoLog;
+import dev.varve.namenode.undolog.UndoRecord;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -37,30 +37,31 @@ final class UnfinishedJobs {
   /** Every kind of job needs a line here, or else {@code JobKindsTest} fails. */
   private static final Map<String, Reader> KINDS =
       Map.ofEntries(
-          Map.entry("purge", FileJobs.Purge::new),
-          Map.entry("conform", FileJobs.Conform::new),
-          Map.entry("concat", FileJobs.Concat::new),
-          Map.entry("index-open-files", FileJobs.IndexOpenFiles::new),
-          Map.entry("capture", SnapshotJobs.Capture::new),
-          Map.entry("clone", SnapshotJobs.Clone::new),
-          Map.entry("rollback", SnapshotJobs.Rollback::new),
-          Map.entry("undo", UnfinishedJobs::accountingForNothing),
-          Map.entry("reclaim", SnapshotJobs.Reclaim::new),
-          Map.entry("count", QuotaJobs.Count::new),
-          Map.entry("review", QuotaJobs.Review::new),
-          Map.entry("index-quotas", QuotaJobs.IndexQuotas::new),
-          Map.entry("verify", UnfinishedJobs::accountingForNothing));
+          Map.entry("purge", UnfinishedFileJobs.Purge::new),
+          Map.entry("conform", UnfinishedFileJobs.Conform::new),
+          Map.entry("concat", UnfinishedFileJobs.Concat::new),
+          Map.entry("index-open-files", UnfinishedFileJobs.IndexOpenFiles::new),
+          Map.entry("capture", UnfinishedSnapshotJobs.Capture::new),
+          Map.entry("clone", UnfinishedSnapshotJobs.Clone::new),
+          Map.entry("rollback", UnfinishedSnapshotJobs.Rollback::new),
+          Map.entry("undo", UnfinishedJobs::explainingNothing),
+          Map.entry("reclaim", UnfinishedSnapshotJobs.Reclaim::new),
+          Map.entry("count", UnfinishedQuotaJobs.Count::new),
+          Map.entry("review", UnfinishedQuotaJobs.Review::new),
+          Map.entry("index-quotas", UnfinishedQuotaJobs.IndexQuotas::new),
+          Map.entry("verify", UnfinishedJobs::explainingNothing));
 
-  private final Inspection inspection;
+  private final CheckContext context;
   private final Map<Long, UnfinishedJob> byId = new LinkedHashMap<>();
-  private final Map<Long, UnfinishedJob> byHiddenTree = new HashMap<>();
-  private final Map<Long, UnfinishedJob> byRewrittenRoot = new HashMap<>();
-  private final Map<Long, NavigableMap<Long, SnapshotJobs.Reclaim>> reclaims = new HashMap<>();
+  private final Map<Long, UnfinishedJob> byDetachedTree = new HashMap<>();
+  private final Map<Long, UnfinishedJob> byRollbackRoot = new HashMap<>();
+  private final Map<Long, NavigableMap<Long, UnfinishedSnapshotJobs.Reclaim>> reclaims =
+      new HashMap<>();
   private final List<Long> damaged = new ArrayList<>();
   private final ListMultimap<Class<?>, UnfinishedJob> byKind = ArrayListMultimap.create();
 
-  UnfinishedJobs(List<JobRow> rows, Inspection inspection) throws IOException {
-    this.inspection = inspection;
+  UnfinishedJobs(List<JobRow> rows, CheckContext context) throws IOException {
+    this.context = context;
     for (JobRow row : rows) {
       try {
         add(row);
@@ -70,7 +71,7 @@ final class UnfinishedJobs {
     }
   }
 
-  static boolean knows(String kind) {
+  static boolean isKnownKind(String kind) {
     return KINDS.containsKey(kind);
   }
 
@@ -81,20 +82,20 @@ final class UnfinishedJobs {
 
   /** Checks that each job has what it needs to go on. */
   void check() throws IOException {
-    damaged.forEach(job -> inspection.report("The row of job %d is damaged", job));
+    damaged.forEach(job -> context.report("The row of job %d is damaged", job));
     for (UnfinishedJob job : byId.values()) {
-      inspection.countRow();
-      inspection.noticingDamage(() -> job.check(inspection));
+      context.countRow();
+      context.runReportingCorruptRows(() -> job.check(context));
     }
   }
 
   /** Whether a job with this id is unfinished and satisfies the predicate. */
-  boolean has(long job, Predicate<UnfinishedJob> accountsForIt) {
+  boolean matches(long job, Predicate<UnfinishedJob> accountsForIt) {
     UnfinishedJob found = byId.get(job);
     return found != null && accountsForIt.test(found);
   }
 
-  @Nullable UnfinishedJob thatFroze(Inode inode) {
+  @Nullable UnfinishedJob jobThatFroze(Inode inode) {
     UnfinishedJob job = byId.get(inode.getLive().getFrozenBy());
     return job != null && job.freezes(inode.getId()) ? job : null;
   }
@@ -103,22 +104,24 @@ final class UnfinishedJobs {
     return Lists.transform(byKind.get(kind), kind::cast);
   }
 
-  Set<Long> hiddenTrees() {
-    return byHiddenTree.keySet();
+  Set<Long> detachedTrees() {
+    return byDetachedTree.keySet();
   }
 
-  @Nullable UnfinishedJob thatHides(long top) {
-    return byHiddenTree.get(top);
+  @Nullable UnfinishedJob ownerOfDetachedTree(long top) {
+    return byDetachedTree.get(top);
   }
 
-  @Nullable UnfinishedJob thatRewrites(long root) {
-    return byRewrittenRoot.get(root);
+  @Nullable UnfinishedJob rollbackOf(long root) {
+    return byRollbackRoot.get(root);
   }
 
-  @Nullable UnfinishedJob thatReviews(long root) throws IOException {
-    for (QuotaJobs.Settling job :
-        Iterables.concat(ofKind(QuotaJobs.Review.class), ofKind(QuotaJobs.IndexQuotas.class))) {
-      if (job.mayYetSettle(root, inspection)) {
+  @Nullable UnfinishedJob pendingReviewOf(long root) throws IOException {
+    for (UnfinishedQuotaJobs.ChargeUpdater job :
+        Iterables.concat(
+            ofKind(UnfinishedQuotaJobs.Review.class),
+            ofKind(UnfinishedQuotaJobs.IndexQuotas.class))) {
+      if (job.mayStillUpdate(root, context)) {
         return job;
       }
     }
@@ -129,59 +132,60 @@ final class UnfinishedJobs {
    * The reclaim job that has yet to drop an undo record, or to have an earlier snapshot claim it;
    * null if there is none.
    */
-  SnapshotJobs.@Nullable Reclaim thatReclaims(long root, LogRecord record) throws IOException {
+  UnfinishedSnapshotJobs.@Nullable Reclaim pendingReclaimOf(long root, UndoRecord record)
+      throws IOException {
     RowChange change = record.change();
-    for (SnapshotJobs.Reclaim job :
+    for (UnfinishedSnapshotJobs.Reclaim job :
         reclaimsOf(root).headMap(change.tag(), true).descendingMap().values()) {
       if (job.snapshot() == change.tag()
-          ? job.isBefore(change)
-          : record.concerns(job.snapshot())
-              && inspection.exists(UndoLog.CLAIMS, UndoLog.claimKey(job.snapshot(), change))) {
+          ? job.hasYetToReach(change)
+          : record.isInSnapshot(job.snapshot())
+              && context.exists(UndoLog.CLAIMS, UndoLog.claimKey(job.snapshot(), change))) {
         return job;
       }
     }
     return null;
   }
 
-  boolean reclaimsIn(long root) {
+  boolean hasReclaimIn(long root) {
     return reclaims.containsKey(root);
   }
 
   /** Whether a snapshot in the range has been deleted, but not yet reclaimed. */
-  boolean reclaimsAnyOf(Span span) {
-    Long next = reclaimsOf(span.getRoot()).higherKey(span.getAfter());
-    return next != null && next <= span.getThrough();
+  boolean isReclaimingAnyOf(SnapshotIdRange range) {
+    Long next = reclaimsOf(range.getRoot()).higherKey(range.getAfter());
+    return next != null && next <= range.getThrough();
   }
 
   Set<Long> snapshotsBeingReclaimed(long root) {
     return reclaimsOf(root).keySet();
   }
 
-  private NavigableMap<Long, SnapshotJobs.Reclaim> reclaimsOf(long root) {
+  private NavigableMap<Long, UnfinishedSnapshotJobs.Reclaim> reclaimsOf(long root) {
     return reclaims.getOrDefault(root, Collections.emptyNavigableMap());
   }
 
   private void add(JobRow row) throws IOException {
     UnfinishedJob job =
-        KINDS.getOrDefault(row.getKind(), UnfinishedJobs::accountingForNothing).read(row);
+        KINDS.getOrDefault(row.getKind(), UnfinishedJobs::explainingNothing).read(row);
     if (row.getPartOf() == 0) {
       byId.put(job.id(), job);
     }
-    if (job.hiddenTree() != 0) {
-      byHiddenTree.put(job.hiddenTree(), job);
+    if (job.detachedTree() != 0) {
+      byDetachedTree.put(job.detachedTree(), job);
     }
-    if (job.rewrittenRoot() != 0) {
-      byRewrittenRoot.put(job.rewrittenRoot(), job);
+    if (job.rollbackRoot() != 0) {
+      byRollbackRoot.put(job.rollbackRoot(), job);
     }
     byKind.put(job.getClass(), job);
-    if (job instanceof SnapshotJobs.Reclaim reclaim) {
+    if (job instanceof UnfinishedSnapshotJobs.Reclaim reclaim) {
       reclaims
           .computeIfAbsent(reclaim.root(), root -> new TreeMap<>())
           .put(reclaim.snapshot(), reclaim);
     }
   }
 
-  private static UnfinishedJob accountingForNothing(JobRow row) {
+  private static UnfinishedJob explainingNothing(JobRow row) {
     return new UnfinishedJob(row) {};
   }
 }

@@ -3,9 +3,9 @@ package dev.varve.namenode.blocks;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
-import dev.varve.namenode.blocks.records.ReplicaState;
+import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import dev.varve.namenode.cluster.FileSystemIdentity;
-import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.cluster.ManualPeriodicTasks;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.NotLeaderException;
 import dev.varve.namenode.cluster.TestStores;
@@ -44,8 +44,8 @@ import org.junit.rules.ExternalResource;
 final class BlockRig extends ExternalResource {
   static final long WRITER = 7;
   static final long LENGTH = 1000;
-  static final Blocks.Placement ANYWHERE =
-      new Blocks.Placement("client", List.of(), List.of(), Set.of());
+  static final BlockManager.PlacementHints ANYWHERE =
+      new BlockManager.PlacementHints("client", List.of(), List.of(), Set.of());
 
   final Configuration conf = new Configuration(false);
   final TestStores stores = new TestStores();
@@ -72,16 +72,16 @@ final class BlockRig extends ExternalResource {
   /** A NameNode. The oldest one leads. */
   final class Member implements Membership {
     final long id = ++lastMember;
-    final ManualChores chores = new ManualChores();
+    final ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
     BlockService service;
 
     @Override
-    public long self() {
+    public long selfId() {
       return id;
     }
 
     @Override
-    public Set<Long> live() {
+    public Set<Long> liveIds() {
       return leases;
     }
 
@@ -155,7 +155,7 @@ final class BlockRig extends ExternalResource {
               conf,
               runner,
               member,
-              member.chores,
+              member.periodicTasks,
               identity,
               clocks.of(member),
               tokens -> transfers);
@@ -163,7 +163,7 @@ final class BlockRig extends ExternalResource {
       leases.remove(member.id);
       throw e;
     }
-    member.service.blocks().onRecovered(recoveredWriters::add);
+    member.service.blockManager().setRecoveryListener(recoveredWriters::add);
     members.add(member);
     reconnect();
     return member;
@@ -176,7 +176,7 @@ final class BlockRig extends ExternalResource {
   }
 
   void expireLeases() {
-    leases.retainAll(members.stream().map(Member::self).toList());
+    leases.retainAll(members.stream().map(Member::selfId).toList());
   }
 
   void restartAll() throws IOException {
@@ -189,46 +189,46 @@ final class BlockRig extends ExternalResource {
     return members.get(0).service;
   }
 
-  Blocks blocks() {
-    return service().blocks();
+  BlockManager blockManager() {
+    return service().blockManager();
   }
 
-  BlockInspector.Health health() throws IOException {
-    return service().inspector().health();
+  BlockInspector.BlockStats blockStats() throws IOException {
+    return service().inspector().blockStats();
   }
 
-  BlockInspector.Details details(long block) throws IOException {
+  BlockInspector.BlockDetails details(long block) throws IOException {
     return service().inspector().lookUp(List.of(block)).get(block);
   }
 
-  void runChores() throws IOException {
-    members.get(0).chores.runAll();
+  void runPeriodicTasks() throws IOException {
+    members.get(0).periodicTasks.runAll();
   }
 
   void settle() throws IOException {
-    dataNodes.settle(this::runChores);
+    dataNodes.settle(this::runPeriodicTasks);
   }
 
   /** Lets time pass with nothing running. */
-  void skip(Duration time) {
+  void skipTime(Duration time) {
     now.addAndGet(time.toMillis());
   }
 
   /** Lets time pass with everything running. */
-  void pass(Duration time) throws IOException {
+  void runFor(Duration time) throws IOException {
     Duration stride = Duration.ofSeconds(20);
     for (Duration left = time; left.compareTo(Duration.ZERO) > 0; left = left.minus(stride)) {
-      skip(com.google.common.collect.Comparators.min(left, stride));
+      skipTime(com.google.common.collect.Comparators.min(left, stride));
       dataNodes.step();
-      runChores();
+      runPeriodicTasks();
     }
     settle();
   }
 
   /** Stops DataNodes and waits until they are marked dead. */
-  void bury(List<SimulatedDataNode> nodes) throws IOException {
+  void stopUntilDead(List<SimulatedDataNode> nodes) throws IOException {
     nodes.forEach(node -> node.setRunning(false));
-    pass(Duration.ofMinutes(11));
+    runFor(Duration.ofMinutes(11));
   }
 
   /** Starts DataNodes, with an exclude file for {@link #decommission}. */
@@ -259,8 +259,8 @@ final class BlockRig extends ExternalResource {
     return Stream.<DatanodeInfo>of(locate(id, LENGTH).getLocations()).map(dataNodes::get).toList();
   }
 
-  List<ReplicaState> states(long id) throws IOException {
-    return details(id).replicas().stream().map(BlockInspector.Replica::state).toList();
+  List<StoredReplicaState> states(long id) throws IOException {
+    return details(id).replicas().stream().map(BlockInspector.ReplicaDetails::state).toList();
   }
 
   long millis() {
@@ -272,19 +272,20 @@ final class BlockRig extends ExternalResource {
     return allocate(replication, HdfsConstants.HOT_STORAGE_POLICY_ID, ANYWHERE);
   }
 
-  LocatedBlock allocate(int replication, byte policy, Blocks.Placement placement)
+  LocatedBlock allocate(int replication, byte policy, BlockManager.PlacementHints placement)
       throws IOException {
     return runner.write(
         tx -> {
-          Blocks.Wanted wanted = new Blocks.Wanted("/file", replication, 1 << 20, policy);
-          LocatedBlock block = blocks().allocate(tx, WRITER, 0, wanted, placement);
-          blocks().reference(tx, idOf(block), replication, 1);
+          BlockManager.BlockSpec spec =
+              new BlockManager.BlockSpec("/file", replication, 1 << 20, policy);
+          LocatedBlock block = blockManager().allocateBlock(tx, WRITER, 0, spec, placement);
+          blockManager().addReferences(tx, idOf(block), replication, 1);
           return block;
         });
   }
 
   long commit(ExtendedBlock written) throws IOException {
-    runner.update(tx -> blocks().commit(tx, WRITER, written));
+    runner.update(tx -> blockManager().commitBlock(tx, WRITER, written));
     return written.getBlockId();
   }
 
@@ -297,38 +298,41 @@ final class BlockRig extends ExternalResource {
 
   /** Reopens a whole block as a client does, and returns it with its new stamp. */
   LocatedBlock reopen(long id) throws IOException {
-    LocatedBlock old = reopenUnderItsStamp(id);
-    return renew(old, List.of(old.getLocations()));
+    LocatedBlock old = reopenWithSameStamp(id);
+    return updatePipeline(old, List.of(old.getLocations()));
   }
 
   /** Reopens a whole block as the Go client does. */
-  LocatedBlock reopenUnderItsStamp(long id) throws IOException {
-    Blocks.Extent whole = new Blocks.Extent(id, 0, details(id).length());
-    return runner.write(tx -> blocks().reopen(tx, WRITER, whole));
+  LocatedBlock reopenWithSameStamp(long id) throws IOException {
+    BlockManager.BlockExtent whole = new BlockManager.BlockExtent(id, 0, details(id).length());
+    return runner.write(tx -> blockManager().reopenForAppend(tx, WRITER, whole));
   }
 
   /** Moves an open block to a new stamp on these DataNodes. */
-  LocatedBlock renew(LocatedBlock old, List<DatanodeInfo> nodes) throws IOException {
+  LocatedBlock updatePipeline(LocatedBlock old, List<DatanodeInfo> nodes) throws IOException {
     ExtendedBlock renewed =
-        runner.write(tx -> blocks().nextGenerationStamp(tx, WRITER, old.getBlock())).getBlock();
+        runner
+            .write(tx -> blockManager().updateBlockForPipeline(tx, WRITER, old.getBlock()))
+            .getBlock();
     List<String> storages = nodes.stream().map(node -> dataNodes.get(node).storageId()).toList();
     runner.update(
         tx ->
-            blocks()
+            blockManager()
                 .updatePipeline(tx, WRITER, old.getBlock(), renewed, List.copyOf(nodes), storages));
     return new LocatedBlock(renewed, nodes.toArray(DatanodeInfo[]::new));
   }
 
-  void reference(long id, int replication, int count) throws IOException {
-    runner.update(tx -> blocks().reference(tx, id, replication, count));
+  void addReferences(long id, int replication, int count) throws IOException {
+    runner.update(tx -> blockManager().addReferences(tx, id, replication, count));
   }
 
   OptionalLong copyPrefix(long id, long length) throws IOException {
-    return blocks().copyPrefix(new Blocks.Extent(id, 0, length), Duration.ofMinutes(1));
+    return blockManager()
+        .copyPrefix(new BlockManager.BlockExtent(id, 0, length), Duration.ofMinutes(1));
   }
 
   OptionalLong recover(long id) throws IOException {
-    return runner.write(tx -> blocks().recover(tx, WRITER, id));
+    return runner.write(tx -> blockManager().recoverBlock(tx, WRITER, id));
   }
 
   LocatedBlock locate(long id, long length) throws IOException {
@@ -336,9 +340,9 @@ final class BlockRig extends ExternalResource {
   }
 
   LocatedBlock locate(long id, long length, String client) throws IOException {
-    List<Blocks.Extent> extents = List.of(new Blocks.Extent(id, 0, length));
+    List<BlockManager.BlockExtent> extents = List.of(new BlockManager.BlockExtent(id, 0, length));
     return runner
-        .read(tx -> blocks().locate(tx, extents, client, AccessMode.READ))
+        .read(tx -> blockManager().getBlockLocations(tx, extents, client, AccessMode.READ))
         .orElseThrow()
         .get(0);
   }

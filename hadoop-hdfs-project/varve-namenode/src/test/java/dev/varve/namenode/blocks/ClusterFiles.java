@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Await;
 import dev.varve.namenode.TestCluster;
-import dev.varve.namenode.blocks.records.ReplicaState;
+import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
@@ -97,9 +97,9 @@ final class ClusterFiles {
     Await.until(
         "every block is healthy",
         () -> {
-          List<BlockInspector.Details> blocks = new ArrayList<>();
+          List<BlockInspector.BlockDetails> blocks = new ArrayList<>();
           inspector().forEach(blocks::add);
-          return inspector().health().deletions() == 0
+          return inspector().blockStats().deletions() == 0
               && blocks.stream().allMatch(ClusterFiles::isHealthy);
         });
   }
@@ -112,9 +112,9 @@ final class ClusterFiles {
     }
   }
 
-  private static boolean isHealthy(BlockInspector.Details block) {
+  private static boolean isHealthy(BlockInspector.BlockDetails block) {
     return block.live() == block.replication()
         && block.replicas().stream()
-            .allMatch(replica -> replica.reachable() && replica.state() == ReplicaState.GOOD);
+            .allMatch(replica -> replica.reachable() && replica.state() == StoredReplicaState.GOOD);
   }
 }

@@ -4,8 +4,8 @@ import static dev.varve.namenode.blocks.BlockRig.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
-import dev.varve.namenode.blocks.SimulatedDataNode.Held;
-import dev.varve.namenode.blocks.records.ReplicaState;
+import dev.varve.namenode.blocks.SimulatedDataNode.SimulatedReplica;
+import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
@@ -21,11 +21,11 @@ public class LastReplicaTest {
   @Test
   public void excessReplicaIsKeptAndReadOnceTheOtherIsStale() throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
-    rig.pass(Duration.ofMinutes(1));
+    SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
+    rig.runFor(Duration.ofMinutes(1));
 
     excess.setRunning(true);
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
 
     assertThat(rig.holders(id)).containsExactly(excess);
     assertThat(rig.canRead(id, LENGTH)).isTrue();
@@ -34,8 +34,8 @@ public class LastReplicaTest {
   @Test
   public void itIsKeptEvenBeforeTheOtherIsStale() throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
-    rig.pass(Duration.ofSeconds(10));
+    SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
+    rig.runFor(Duration.ofSeconds(10));
 
     excess.setRunning(true);
     rig.settle();
@@ -46,9 +46,9 @@ public class LastReplicaTest {
   @Test
   public void itIsDeletedWhenTheOtherComesBack() throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode keeper = holderOf(id, ReplicaState.GOOD);
-    holderOf(id, ReplicaState.DOOMED).setRunning(true);
-    rig.pass(Duration.ofMinutes(1));
+    SimulatedDataNode keeper = holderOf(id, StoredReplicaState.GOOD);
+    holderOf(id, StoredReplicaState.DOOMED).setRunning(true);
+    rig.runFor(Duration.ofMinutes(1));
 
     keeper.setRunning(true);
     rig.settle();
@@ -60,27 +60,28 @@ public class LastReplicaTest {
   public void itCountsAgainOnceTheOtherIsDeadAndOutlivesAnOrderThatWasOnItsWay()
       throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
+    SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
     Block order = new Block(id, 0, rig.details(id).stamp());
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
     excess.setRunning(true);
 
-    rig.pass(Duration.ofMinutes(11));
+    rig.runFor(Duration.ofMinutes(11));
     excess.delete(order);
     rig.settle();
 
     assertThat(rig.holders(id)).containsExactly(excess);
-    assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
+    assertThat(rig.blockStats())
+        .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
   @Test
   public void theOtherCountsAgainIfItComesBackAsTheLast() throws IOException {
     long id = doomOneOfTwoWhileBothAreFrozen();
-    SimulatedDataNode keeper = holderOf(id, ReplicaState.GOOD);
-    SimulatedDataNode excess = holderOf(id, ReplicaState.DOOMED);
-    rig.pass(Duration.ofMinutes(1));
+    SimulatedDataNode keeper = holderOf(id, StoredReplicaState.GOOD);
+    SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
+    rig.runFor(Duration.ofMinutes(1));
     excess.setRunning(true);
-    rig.pass(Duration.ofMinutes(11));
+    rig.runFor(Duration.ofMinutes(11));
     assertThat(rig.details(id).stamp()).isGreaterThan(keeper.replicas().get(id).stamp());
     excess.failVolume();
     rig.settle();
@@ -89,20 +90,21 @@ public class LastReplicaTest {
     rig.settle();
 
     assertThat(rig.canRead(id, LENGTH)).isTrue();
-    assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
+    assertThat(rig.blockStats())
+        .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
   @Test
   public void outdatedReplicaIsKeptWhileTheOnlyCurrentOneIsSilent() throws IOException {
     rig.start(2);
     long id = appendOnTheFirstHolderOnly(rig.write(2));
-    SimulatedDataNode current = holderOf(id, ReplicaState.PROMISED);
-    current.reportAll(current.active());
-    rig.runChores();
-    SimulatedDataNode outdated = holderOf(id, ReplicaState.DOOMED);
+    SimulatedDataNode current = holderOf(id, StoredReplicaState.PROMISED);
+    current.sendFullReport(current.active());
+    rig.runPeriodicTasks();
+    SimulatedDataNode outdated = holderOf(id, StoredReplicaState.DOOMED);
 
     current.setRunning(false);
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
 
     assertThat(rig.holders(id)).containsExactly(outdated);
   }
@@ -111,19 +113,19 @@ public class LastReplicaTest {
   public void decommissioningNodeHealsTheOthersWhoseReplicasAreOutdated() throws IOException {
     rig.startWithExcludeFile(3);
     long id = appendOnTheFirstHolderOnly(rig.write(2));
-    SimulatedDataNode leaving = holderOf(id, ReplicaState.PROMISED);
-    Held outdated = holderOf(id, ReplicaState.STALE).replicas().get(id);
+    SimulatedDataNode leaving = holderOf(id, StoredReplicaState.PROMISED);
+    SimulatedReplica outdated = holderOf(id, StoredReplicaState.STALE).replicas().get(id);
     rig.dataNodes.all().stream()
         .filter(node -> node != leaving)
         .forEach(node -> node.put(id, outdated));
 
     rig.decommission(leaving);
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
 
     assertThat(rig.holders(id))
         .hasSize(3)
         .allMatch(node -> node.replicas().get(id).length() == 2 * LENGTH);
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
     assertThat(rig.service().inspector().dataNodes())
         .filteredOn(node -> node.info().isDecommissioned())
         .hasSize(1);
@@ -136,12 +138,13 @@ public class LastReplicaTest {
     rig.reportCorrupt(id, rig.holders(id).get(0));
     rig.reportCorrupt(id, rig.holders(id).get(1));
 
-    rig.runChores();
+    rig.runPeriodicTasks();
     assertThat(rig.states(id))
-        .containsExactlyInAnyOrder(ReplicaState.GOOD, ReplicaState.CORRUPT, ReplicaState.DOOMED);
+        .containsExactlyInAnyOrder(
+            StoredReplicaState.GOOD, StoredReplicaState.CORRUPT, StoredReplicaState.DOOMED);
     rig.settle();
 
-    assertThat(rig.states(id)).hasSize(3).containsOnly(ReplicaState.GOOD);
+    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
@@ -149,12 +152,12 @@ public class LastReplicaTest {
     rig.conf.set("dfs.namenode.startup.delay.block.deletion.sec", "600");
     rig.start(2);
     long id = rig.write(2);
-    rig.reference(id, 2, -1);
+    rig.addReferences(id, 2, -1);
 
-    rig.pass(Duration.ofMinutes(9));
+    rig.runFor(Duration.ofMinutes(9));
     assertThat(rig.holders(id)).hasSize(2);
-    assertThat(rig.health().deletions()).isEqualTo(2);
-    rig.pass(Duration.ofMinutes(2));
+    assertThat(rig.blockStats().deletions()).isEqualTo(2);
+    rig.runFor(Duration.ofMinutes(2));
 
     assertThat(rig.holders(id)).isEmpty();
   }
@@ -163,19 +166,19 @@ public class LastReplicaTest {
     rig.start(2);
     long id = rig.write(2);
     rig.dataNodes.all().forEach(node -> node.setRunning(false));
-    rig.reference(id, 1, 1);
-    rig.reference(id, 2, -1);
-    rig.runChores();
+    rig.addReferences(id, 1, 1);
+    rig.addReferences(id, 2, -1);
+    rig.runPeriodicTasks();
     return id;
   }
 
   private long appendOnTheFirstHolderOnly(long id) throws IOException {
-    LocatedBlock reopened = rig.reopenUnderItsStamp(id);
-    LocatedBlock shrunk = rig.renew(reopened, List.of(reopened.getLocations()[0]));
+    LocatedBlock reopened = rig.reopenWithSameStamp(id);
+    LocatedBlock shrunk = rig.updatePipeline(reopened, List.of(reopened.getLocations()[0]));
     return rig.commit(rig.dataNodes.write(shrunk, 2 * LENGTH));
   }
 
-  private SimulatedDataNode holderOf(long id, ReplicaState state) throws IOException {
+  private SimulatedDataNode holderOf(long id, StoredReplicaState state) throws IOException {
     return rig.dataNodes.get(
         Iterables.find(rig.details(id).replicas(), replica -> replica.state() == state).node());
   }

@@ -5,7 +5,7 @@ import static dev.varve.namenode.blocks.BlockRig.WRITER;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Lists;
-import dev.varve.dal.Limits;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
 import java.io.IOException;
 import java.time.Duration;
@@ -23,7 +23,7 @@ import org.junit.Test;
 /** More blocks on one DataNode than any transaction or scan may hold. */
 public class ManyBlocksTest {
   private static final int BATCH = 500;
-  private static final int BLOCKS = Limits.MAX_TRANSACTION_ROWS + BATCH;
+  private static final int BLOCKS = StoreLimits.MAX_TRANSACTION_ROWS + BATCH;
 
   @Rule public final BlockRig rig = new BlockRig();
 
@@ -36,9 +36,9 @@ public class ManyBlocksTest {
       ids.addAll(rig.runner.write(this::writeBatch));
     }
     node.lose(ids.get(BLOCKS - 2));
-    node.reportAll(node.active());
-    rig.pass(Duration.ofSeconds(40));
-    assertThat(rig.service().inspector().missing(0, 10)).containsExactly(ids.get(BLOCKS - 2));
+    node.sendFullReport(node.active());
+    rig.runFor(Duration.ofSeconds(40));
+    assertThat(rig.service().inspector().missingBlocks(0, 10)).containsExactly(ids.get(BLOCKS - 2));
     assertThat(offeredToTheBalancer(node, 3000))
         .hasSize(3000)
         .doesNotContainAnyElementsOf(offeredToTheBalancer(node, 10));
@@ -46,24 +46,25 @@ public class ManyBlocksTest {
     rig.service()
         .datanodeProtocol()
         .errorReport(node.id(), DatanodeProtocol.FATAL_DISK_ERROR, "gone");
-    rig.runChores();
-    assertThat(rig.health().missing()).isEqualTo(BLOCKS);
+    rig.runPeriodicTasks();
+    assertThat(rig.blockStats().missing()).isEqualTo(BLOCKS);
     for (List<Long> batch : Lists.partition(ids, BATCH)) {
-      rig.runner.update(tx -> batch.forEach(id -> rig.blocks().reference(tx, id, 1, -1)));
+      rig.runner.update(tx -> batch.forEach(id -> rig.blockManager().addReferences(tx, id, 1, -1)));
     }
     rig.settle();
 
     assertThat(rig.dataNodes.blockIds()).isEmpty();
-    assertThat(rig.health()).isEqualTo(new BlockInspector.Health(0, 0, 0, 0, 0, 0, 0, 0, 0));
+    assertThat(rig.blockStats())
+        .isEqualTo(new BlockInspector.BlockStats(0, 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
   private List<Long> writeBatch(Transaction tx) throws IOException {
     List<Long> ids = new ArrayList<>();
-    Blocks.Wanted wanted = new Blocks.Wanted("/file", 1, LENGTH, (byte) 0);
+    BlockManager.BlockSpec spec = new BlockManager.BlockSpec("/file", 1, LENGTH, (byte) 0);
     for (int i = 0; i < BATCH; i++) {
-      LocatedBlock block = rig.blocks().allocate(tx, WRITER, 0, wanted, BlockRig.ANYWHERE);
-      rig.blocks().reference(tx, BlockRig.idOf(block), 1, 1);
-      rig.blocks().commit(tx, WRITER, rig.dataNodes.write(block, LENGTH));
+      LocatedBlock block = rig.blockManager().allocateBlock(tx, WRITER, 0, spec, BlockRig.ANYWHERE);
+      rig.blockManager().addReferences(tx, BlockRig.idOf(block), 1, 1);
+      rig.blockManager().commitBlock(tx, WRITER, rig.dataNodes.write(block, LENGTH));
       ids.add(BlockRig.idOf(block));
     }
     return ids;

@@ -4,7 +4,7 @@ import static dev.varve.namenode.blocks.BlockRig.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.namenode.blocks.SimulatedDataNode.Held;
+import dev.varve.namenode.blocks.SimulatedDataNode.SimulatedReplica;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.hdfs.protocol.Block;
@@ -30,7 +30,7 @@ public class MisleadingReportsTest {
     long id = rig.write(1);
     SimulatedDataNode source = rig.holders(id).get(0);
     SimulatedDataNode target = other(source);
-    Held replica = source.replicas().get(id);
+    SimulatedReplica replica = source.replicas().get(id);
     BlockListAsLongs.Builder listed = BlockListAsLongs.builder();
     listed.add(new FinalizedReplica(new Block(id, LENGTH, replica.stamp()), null, null));
     StorageBlockReport slow =
@@ -64,10 +64,11 @@ public class MisleadingReportsTest {
     long id = rig.write(2);
     SimulatedDataNode rotten = rig.holders(id).get(0);
     rig.reportCorrupt(id, rotten);
-    rig.bury(List.of(rotten));
+    rig.stopUntilDead(List.of(rotten));
     List<SimulatedDataNode> healthy = rig.holders(id);
     healthy.forEach(node -> node.setRemaining(1L << 30));
-    assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
+    assertThat(rig.blockStats())
+        .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
 
     rotten.setRunning(true);
     rig.settle();
@@ -84,7 +85,7 @@ public class MisleadingReportsTest {
     SimulatedDataNode rotten = rig.holders(id).get(0);
     rig.reportCorrupt(id, rotten);
 
-    rig.commit(rig.dataNodes.write(rig.renew(open, List.of(open.getLocations())), LENGTH));
+    rig.commit(rig.dataNodes.write(rig.updatePipeline(open, List.of(open.getLocations())), LENGTH));
     rig.dataNodes.step();
 
     assertThat(rig.locate(id, LENGTH).getLocations())

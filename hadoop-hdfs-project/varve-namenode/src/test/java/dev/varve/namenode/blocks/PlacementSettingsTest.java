@@ -37,11 +37,11 @@ public class PlacementSettingsTest {
     rig.settle();
 
     SimulatedDataNode spare = rig.dataNodes.add(StorageType.SSD);
-    rig.bury(List.of(ssd));
+    rig.stopUntilDead(List.of(ssd));
     assertThat(rig.holders(id)).hasSize(2).contains(spare);
 
-    rig.reference(id, 1, 1);
-    rig.reference(id, 2, -1);
+    rig.addReferences(id, 1, 1);
+    rig.addReferences(id, 2, -1);
     rig.settle();
     assertThat(rig.holders(id)).containsExactly(spare);
   }
@@ -63,7 +63,8 @@ public class PlacementSettingsTest {
     rig.startOnRacks("/a", "/a", "/b");
     List<String> first = new ArrayList<>();
     for (int i = 0; i < TRIES; i++) {
-      first.addAll(hosts(1, new Blocks.Placement("host0", List.of(), List.of(), Set.of())));
+      first.addAll(
+          hosts(1, new BlockManager.PlacementHints("host0", List.of(), List.of(), Set.of())));
     }
     assertThat(first).containsOnly("host0", "host1");
   }
@@ -71,13 +72,15 @@ public class PlacementSettingsTest {
   @Test
   public void aFavouredHostIsChosenEvenWithTheWrongPort() throws IOException {
     rig.start(5);
-    Blocks.Placement wishes =
-        new Blocks.Placement("host0", List.of(), List.of("host3:16020", "host2"), Set.of());
+    BlockManager.PlacementHints wishes =
+        new BlockManager.PlacementHints(
+            "host0", List.of(), List.of("host3:16020", "host2"), Set.of());
 
     assertThat(hosts(3, wishes)).startsWith("host3", "host2");
   }
 
-  private List<String> hosts(int replication, Blocks.Placement placement) throws IOException {
+  private List<String> hosts(int replication, BlockManager.PlacementHints placement)
+      throws IOException {
     return Stream.of(rig.allocate(replication, HOT_STORAGE_POLICY_ID, placement).getLocations())
         .map(DatanodeInfo::getHostName)
         .toList();

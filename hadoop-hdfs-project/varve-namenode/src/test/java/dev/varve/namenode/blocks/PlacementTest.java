@@ -58,8 +58,8 @@ public class PlacementTest {
   public void favouredComeFirstAndExcludedNever() throws IOException {
     rig.start(5);
     DatanodeInfo excluded = place(1, from("host0")).getLocations()[0];
-    Blocks.Placement wishes =
-        new Blocks.Placement(
+    BlockManager.PlacementHints wishes =
+        new BlockManager.PlacementHints(
             "host0", List.of(excluded), List.of("host3:9866", "host0:9866"), Set.of());
     for (int i = 0; i < TRIES; i++) {
       assertThat(hosts(place(3, wishes))).hasSize(3).startsWith("host3").doesNotContain("host0");
@@ -70,7 +70,7 @@ public class PlacementTest {
   public void fullNodesAreNeverChosenAndBusyOnesOnlyInNeed() throws IOException {
     rig.start(4);
     rig.dataNodes.all().get(0).setRemaining(1);
-    rig.dataNodes.all().get(1).setTransfers(50);
+    rig.dataNodes.all().get(1).setXceiverCount(50);
     rig.dataNodes.step();
     for (int i = 0; i < TRIES; i++) {
       assertThat(hosts(place(2, from("host1")))).containsExactlyInAnyOrder("host2", "host3");
@@ -124,13 +124,14 @@ public class PlacementTest {
     rig.start(3);
     long id = rig.write(3);
     rig.dataNodes.all().get(0).setRunning(false);
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
 
     assertThat(hosts(rig.locate(id, LENGTH, "host0"))).hasSize(3).endsWith("host0");
     assertThat(hosts(place(2, from("host0")))).doesNotContain("host0");
   }
 
-  private LocatedBlock place(int replication, Blocks.Placement placement) throws IOException {
+  private LocatedBlock place(int replication, BlockManager.PlacementHints placement)
+      throws IOException {
     return rig.allocate(replication, HOT_STORAGE_POLICY_ID, placement);
   }
 
@@ -138,8 +139,8 @@ public class PlacementTest {
     return rig.allocate(3, policy, ANYWHERE).getStorageTypes();
   }
 
-  private static Blocks.Placement from(String client, AddBlockFlag... flags) {
-    return new Blocks.Placement(client, List.of(), List.of(), Set.of(flags));
+  private static BlockManager.PlacementHints from(String client, AddBlockFlag... flags) {
+    return new BlockManager.PlacementHints(client, List.of(), List.of(), Set.of(flags));
   }
 
   private static List<String> hosts(LocatedBlock block) {

@@ -50,9 +50,9 @@ public class RandomFaultsTest {
       kept.forEach(this::assertOnSomeDisk);
     }
 
-    rig.dataNodes.setDeaf(false);
+    rig.dataNodes.setDropsCommands(false);
     rig.dataNodes.all().forEach(node -> node.setRunning(true));
-    rig.pass(Duration.ofMinutes(12));
+    rig.runFor(Duration.ofMinutes(12));
 
     assertThat(rig.dataNodes.blockIds()).as("seed %d", seed).isEqualTo(kept.keySet());
     for (var block : kept.entrySet()) {
@@ -62,9 +62,9 @@ public class RandomFaultsTest {
           .as("%s, seed %d", rig.details(id), seed)
           .hasSize(block.getValue().replication());
     }
-    assertThat(rig.health())
+    assertThat(rig.blockStats())
         .as("seed %d", seed)
-        .isEqualTo(new BlockInspector.Health(kept.size(), 0, 0, 0, 0, 0, 0, 0, 0));
+        .isEqualTo(new BlockInspector.BlockStats(kept.size(), 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
   private void act() throws IOException {
@@ -76,13 +76,13 @@ public class RandomFaultsTest {
     Kept block = kept.get(id);
     switch (random.nextInt(4)) {
       case 0 -> {
-        rig.reference(id, block.replication(), -1);
+        rig.addReferences(id, block.replication(), -1);
         kept.remove(id);
       }
       case 1 -> {
         int replication = 1 + random.nextInt(4);
-        rig.reference(id, replication, 1);
-        rig.reference(id, block.replication(), -1);
+        rig.addReferences(id, replication, 1);
+        rig.addReferences(id, block.replication(), -1);
         kept.put(id, new Kept(block.length(), replication));
       }
       default -> append(id, block);
@@ -91,25 +91,27 @@ public class RandomFaultsTest {
 
   private void create() throws IOException {
     int replication = 1 + random.nextInt(3);
-    if (rig.service().inspector().dataNodes().stream().anyMatch(BlockInspector.NodeStatus::live)) {
+    if (rig.service().inspector().dataNodes().stream()
+        .anyMatch(BlockInspector.DatanodeStatus::live)) {
       LocatedBlock block = rig.allocate(replication);
       if (running(block).size() == block.getLocations().length) {
         kept.put(rig.commit(rig.dataNodes.write(block, 100)), new Kept(100, replication));
       } else {
         abandon(BlockRig.idOf(block));
-        rig.reference(BlockRig.idOf(block), replication, -1);
+        rig.addReferences(BlockRig.idOf(block), replication, -1);
       }
     }
   }
 
   private void append(long id, Kept block) throws IOException {
-    Blocks.Extent extent = new Blocks.Extent(id, 0, block.length());
-    Blocks.Continuation way = rig.runner.read(tx -> rig.blocks().continuation(tx, extent));
-    if (way == Blocks.Continuation.ON_A_COPY) {
+    BlockManager.BlockExtent extent = new BlockManager.BlockExtent(id, 0, block.length());
+    BlockManager.AppendMode way =
+        rig.runner.read(tx -> rig.blockManager().chooseAppendMode(tx, extent));
+    if (way == BlockManager.AppendMode.ON_COPY) {
       // The DataNodes get only a few steps, or none, before the wait runs out.
       AtomicInteger steps = new AtomicInteger(random.nextInt(4));
       rig.service()
-          .whileWaitingForCopy(
+          .setCopyWaitAction(
               () -> {
                 if (steps.getAndDecrement() > 0) {
                   rig.dataNodes.step();
@@ -117,20 +119,21 @@ public class RandomFaultsTest {
               });
       OptionalLong copy = rig.copyPrefix(id, block.length());
       if (copy.isPresent()) {
-        rig.reference(copy.getAsLong(), block.replication(), 1);
+        rig.addReferences(copy.getAsLong(), block.replication(), 1);
         kept.put(copy.getAsLong(), block);
       }
-    } else if (way == Blocks.Continuation.IN_PLACE) {
-      LocatedBlock reopened = rig.runner.write(tx -> rig.blocks().reopen(tx, WRITER, extent));
+    } else if (way == BlockManager.AppendMode.IN_PLACE) {
+      LocatedBlock reopened =
+          rig.runner.write(tx -> rig.blockManager().reopenForAppend(tx, WRITER, extent));
       List<DatanodeInfo> pipeline = running(reopened);
       long length = block.length() + 10;
       if (pipeline.isEmpty()) {
         abandon(id);
       } else if (random.nextInt(3) == 0) {
-        rig.dataNodes.flush(rig.renew(reopened, pipeline), length);
+        rig.dataNodes.flush(rig.updatePipeline(reopened, pipeline), length);
         abandon(id);
       } else {
-        rig.commit(rig.dataNodes.write(rig.renew(reopened, pipeline), length));
+        rig.commit(rig.dataNodes.write(rig.updatePipeline(reopened, pipeline), length));
         kept.put(id, new Kept(length, block.replication()));
       }
     }
@@ -143,24 +146,24 @@ public class RandomFaultsTest {
     } else if (dice < 12) {
       rig.dataNodes.all().get(random.nextInt(5)).setRunning(true);
     } else if (dice < 17) {
-      rig.dataNodes.setDeaf(random.nextInt(4) == 0);
+      rig.dataNodes.setDropsCommands(random.nextInt(4) == 0);
     } else if (dice < 19) {
       rig.kill(rig.members.get(random.nextInt(2)));
       rig.join();
     } else if (dice < 21) {
       rig.expireLeases();
     } else if (dice < 22) {
-      rig.pass(Duration.ofMinutes(1));
+      rig.runFor(Duration.ofMinutes(1));
     } else if (dice < 60) {
-      rig.skip(Duration.ofSeconds(random.nextInt(10)));
-      rig.runChores();
+      rig.skipTime(Duration.ofSeconds(random.nextInt(10)));
+      rig.runPeriodicTasks();
     } else {
       rig.dataNodes.step();
     }
   }
 
   private void abandon(long id) throws IOException {
-    rig.runner.update(tx -> rig.blocks().abandon(tx, WRITER, id));
+    rig.runner.update(tx -> rig.blockManager().abandonBlock(tx, WRITER, id));
   }
 
   private List<DatanodeInfo> running(LocatedBlock block) {

@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks;
 
-import dev.varve.dal.Lock;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.spi.Scan;
@@ -50,7 +50,7 @@ final class RestorableStore implements Store {
       }
 
       @Override
-      public List<StoredRow> lock(List<Lock> locks) throws StoreException {
+      public List<StoredRow> lock(List<LockRequest> locks) throws StoreException {
         return session.lock(locks);
       }
 
@@ -74,8 +74,9 @@ final class RestorableStore implements Store {
   }
 
   @Override
-  public void sweep(dev.varve.dal.Table<?> table, Store.Visitor visitor) throws IOException {
-    store.sweep(table, visitor);
+  public void forEachRow(dev.varve.dal.Table<?> table, Store.RowVisitor visitor)
+      throws IOException {
+    store.forEachRow(table, visitor);
   }
 
   @Override

@@ -22,12 +22,12 @@ public class SafeModeTest {
   public void manualSafeModeHoldsEverywhereAndAcrossRestarts() throws IOException {
     rig.start(3);
     long id = rig.write(3);
-    rig.reference(id, 3, -1);
+    rig.addReferences(id, 3, -1);
     SafeMode other = rig.join().service.safeMode();
     assertThat(other.isOn()).isFalse();
 
     assertThat(set(SafeModeAction.SAFEMODE_ENTER)).isTrue();
-    assertThatThrownBy(() -> other.check(() -> "Cannot create /a"))
+    assertThatThrownBy(() -> other.checkNotInSafeMode(() -> "Cannot create /a"))
         .isExactlyInstanceOf(SafeModeException.class)
         .hasMessageStartingWith(
             "Cannot create /a. Name node is in safe mode.\nIt was turned on manually.");
@@ -46,15 +46,15 @@ public class SafeModeTest {
     rig.start(3);
     long id = rig.write(2);
     rig.restartAll();
-    rig.runChores();
+    rig.runPeriodicTasks();
 
-    assertThatThrownBy(() -> rig.service().safeMode().check(() -> "Cannot write"))
+    assertThatThrownBy(() -> rig.service().safeMode().checkNotInSafeMode(() -> "Cannot write"))
         .isExactlyInstanceOf(RetriableException.class)
         .hasMessageContaining("waits for its DataNodes");
     assertThat(rig.canRead(id, LENGTH)).isTrue();
 
     rig.dataNodes.step();
-    rig.runChores();
+    rig.runPeriodicTasks();
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
   }
 
@@ -64,11 +64,11 @@ public class SafeModeTest {
     long id = rig.write(2);
     rig.holders(id).get(0).setRunning(false);
     rig.restartAll();
-    rig.pass(Duration.ofSeconds(60));
+    rig.runFor(Duration.ofSeconds(60));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isTrue();
     assertThat(rig.holders(id)).hasSize(1);
 
-    rig.pass(Duration.ofSeconds(40));
+    rig.runFor(Duration.ofSeconds(40));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
     assertThat(rig.holders(id)).hasSize(2);
   }
@@ -82,11 +82,11 @@ public class SafeModeTest {
     }
     rig.dataNodes.all().forEach(node -> node.setRunning(false));
     rig.restartAll();
-    rig.pass(Duration.ofMinutes(20));
+    rig.runFor(Duration.ofMinutes(20));
     assertThat(rig.service().inspector().safeModeReason()).contains("0 of 4 blocks can be reached");
 
     rig.dataNodes.all().get(0).setRunning(true);
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
     assertThat(rig.canRead(ids.get(0), LENGTH)).isTrue();
   }

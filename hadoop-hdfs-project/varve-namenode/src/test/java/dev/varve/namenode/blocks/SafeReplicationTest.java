@@ -53,13 +53,13 @@ public class SafeReplicationTest {
     assertThat(safeModeAfterARestart()).contains("the 2 replicas");
 
     rig.dataNodes.all().get(0).setRunning(true);
-    rig.pass(Duration.ofMinutes(2));
+    rig.runFor(Duration.ofMinutes(2));
     assertThat(rig.service().safeMode().isOn()).isFalse();
   }
 
   private String safeModeAfterARestart() throws IOException {
     rig.restartAll();
-    rig.pass(LONG_ENOUGH);
+    rig.runFor(LONG_ENOUGH);
     return rig.service().inspector().safeModeReason();
   }
 }

@@ -3,9 +3,9 @@ package dev.varve.namenode.blocks;
 import static dev.varve.namenode.blocks.BlockRig.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.blocks.SimulatedDataNode.Held;
-import dev.varve.namenode.blocks.records.ReplicaState;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.blocks.SimulatedDataNode.SimulatedReplica;
+import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.HashMap;
@@ -24,17 +24,19 @@ public class SameStampAppendTest {
 
   @Test
   public void appendsStayInOneBlockOfThreeReplicasHoweverLateTheReportsAre() throws IOException {
-    Random random = RigRule.dice();
+    Random random = SimulatedClusterRule.seededRandom();
     rig.start(3);
     long id = rig.write(3);
     long stamp = rig.details(id).stamp();
     Map<SimulatedDataNode, Long> reported = new HashMap<>();
 
     for (long length = LENGTH; length < LENGTH + 100; length++) {
-      Blocks.Extent whole = new Blocks.Extent(id, 0, length);
-      assertThat(rig.runner.<Blocks.Continuation>read(tx -> rig.blocks().continuation(tx, whole)))
-          .isEqualTo(Blocks.Continuation.IN_PLACE);
-      LocatedBlock reopened = rig.reopenUnderItsStamp(id);
+      BlockManager.BlockExtent whole = new BlockManager.BlockExtent(id, 0, length);
+      assertThat(
+              rig.runner.<BlockManager.AppendMode>read(
+                  tx -> rig.blockManager().chooseAppendMode(tx, whole)))
+          .isEqualTo(BlockManager.AppendMode.IN_PLACE);
+      LocatedBlock reopened = rig.reopenWithSameStamp(id);
       assertThat(reopened.getLocations()).hasSize(3);
       rig.commit(rig.dataNodes.write(reopened, length + 1));
       for (SimulatedDataNode node : rig.dataNodes.all()) {
@@ -43,15 +45,17 @@ public class SameStampAppendTest {
         reportLate(
             node,
             id,
-            new Held(stamp, late, late == LENGTH || late > length || random.nextBoolean()));
+            new SimulatedReplica(
+                stamp, late, late == LENGTH || late > length || random.nextBoolean()));
       }
       rig.settle();
-      assertThat(rig.health()).isEqualTo(new BlockInspector.Health(1, 0, 0, 0, 0, 0, 0, 0, 0));
+      assertThat(rig.blockStats())
+          .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
     }
 
     rig.dataNodes.all().forEach(node -> node.put(id, node.replicas().get(id)));
     rig.settle();
-    assertThat(rig.states(id)).hasSize(3).containsOnly(ReplicaState.GOOD);
+    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
@@ -59,13 +63,13 @@ public class SameStampAppendTest {
     rig.start(3);
     long id = rig.write(3);
     SimulatedDataNode behind = rig.holders(id).get(0);
-    Held old = behind.replicas().get(id);
-    rig.commit(rig.dataNodes.write(rig.reopenUnderItsStamp(id), LENGTH + 5));
+    SimulatedReplica old = behind.replicas().get(id);
+    rig.commit(rig.dataNodes.write(rig.reopenWithSameStamp(id), LENGTH + 5));
     behind.lose(id);
     behind.putSilently(id, old);
-    behind.reportAll(behind.active());
+    behind.sendFullReport(behind.active());
 
-    rig.pass(Duration.ofMinutes(1));
+    rig.runFor(Duration.ofMinutes(1));
 
     assertThat(rig.holders(id))
         .hasSize(3)
@@ -76,21 +80,22 @@ public class SameStampAppendTest {
   public void lateReportOfAnAppendOfNothingSpoilsNoReplica() throws IOException {
     rig.start(3);
     long id = rig.write(3);
-    rig.commit(rig.reopenUnderItsStamp(id).getBlock());
+    rig.commit(rig.reopenWithSameStamp(id).getBlock());
 
-    reportLate(rig.holders(id).get(0), id, new Held(rig.details(id).stamp(), LENGTH, false));
+    reportLate(
+        rig.holders(id).get(0), id, new SimulatedReplica(rig.details(id).stamp(), LENGTH, false));
     rig.dataNodes.step();
 
-    assertThat(rig.states(id)).hasSize(3).containsOnly(ReplicaState.GOOD);
+    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
   public void recoveryKeepsFlushedBytesThoughTheLastReportsPredateAnAppend() throws IOException {
     rig.start(3);
     long id = rig.write(3);
-    Held first = rig.holders(id).get(0).replicas().get(id);
-    rig.commit(rig.dataNodes.write(rig.reopenUnderItsStamp(id), LENGTH + 5));
-    rig.dataNodes.flush(rig.reopenUnderItsStamp(id), LENGTH + 9);
+    SimulatedReplica first = rig.holders(id).get(0).replicas().get(id);
+    rig.commit(rig.dataNodes.write(rig.reopenWithSameStamp(id), LENGTH + 5));
+    rig.dataNodes.flush(rig.reopenWithSameStamp(id), LENGTH + 9);
     rig.dataNodes.all().forEach(node -> reportLate(node, id, first));
     rig.dataNodes.step();
 
@@ -106,7 +111,7 @@ public class SameStampAppendTest {
     long id = rig.write(3);
     SimulatedDataNode leaving = rig.holders(id).get(0);
     rig.decommission(leaving);
-    rig.dataNodes.flush(rig.reopenUnderItsStamp(id), LENGTH + 5);
+    rig.dataNodes.flush(rig.reopenWithSameStamp(id), LENGTH + 5);
     rig.dataNodes.step();
     assertThat(rig.locations(id)).hasSize(2).doesNotContain(leaving);
 
@@ -117,8 +122,8 @@ public class SameStampAppendTest {
   }
 
   /** Makes the DataNode's next report one that it drew up earlier. */
-  private static void reportLate(SimulatedDataNode node, long id, Held then) {
-    Held now = node.replicas().get(id);
+  private static void reportLate(SimulatedDataNode node, long id, SimulatedReplica then) {
+    SimulatedReplica now = node.replicas().get(id);
     node.put(id, then);
     node.putSilently(id, now);
   }

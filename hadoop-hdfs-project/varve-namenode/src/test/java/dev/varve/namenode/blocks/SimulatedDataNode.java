@@ -43,12 +43,12 @@ public final class SimulatedDataNode {
   private static final long CAPACITY = 1L << 40;
 
   /** A replica, without its bytes. */
-  public record Held(long stamp, long length, boolean finalized) {}
+  public record SimulatedReplica(long stamp, long length, boolean finalized) {}
 
   private final DatanodeRegistration registration;
   private final DatanodeStorage storage;
   private final String pool;
-  private final Map<Long, Held> replicas = new TreeMap<>();
+  private final Map<Long, SimulatedReplica> replicas = new TreeMap<>();
   private final Map<Long, ReceivedDeletedBlockInfo> unreported = new LinkedHashMap<>();
   private DatanodeProtocol active;
   private long epoch = -1;
@@ -75,7 +75,7 @@ public final class SimulatedDataNode {
     return storage.getStorageID();
   }
 
-  public Map<Long, Held> replicas() {
+  public Map<Long, SimulatedReplica> replicas() {
     return Collections.unmodifiableMap(replicas);
   }
 
@@ -97,7 +97,7 @@ public final class SimulatedDataNode {
     remaining = bytes;
   }
 
-  public void setTransfers(int count) {
+  public void setXceiverCount(int count) {
     transfers = count;
   }
 
@@ -107,12 +107,12 @@ public final class SimulatedDataNode {
   }
 
   /** Stores a replica, and reports it with the next step. */
-  public void put(long block, Held replica) {
+  public void put(long block, SimulatedReplica replica) {
     put(block, replica, null);
   }
 
   /** The same for a replica that replaces another DataNode's, as the balancer's do. */
-  public void put(long block, Held replica, String movedFromUuid) {
+  public void put(long block, SimulatedReplica replica, String movedFromUuid) {
     replicas.put(block, replica);
     note(
         block,
@@ -122,7 +122,7 @@ public final class SimulatedDataNode {
   }
 
   /** Changes a replica without reporting it, as pipeline recovery does. */
-  public void putSilently(long block, Held replica) {
+  public void putSilently(long block, SimulatedReplica replica) {
     replicas.put(block, replica);
   }
 
@@ -134,7 +134,7 @@ public final class SimulatedDataNode {
 
   /** Deletes the replica and reports that, but only if the generation stamp matches. */
   void delete(Block block) {
-    Held held = replicas.get(block.getBlockId());
+    SimulatedReplica held = replicas.get(block.getBlockId());
     if (held != null && held.stamp() == block.getGenerationStamp()) {
       note(
           block.getBlockId(), replicas.remove(block.getBlockId()), BlockStatus.DELETED_BLOCK, null);
@@ -173,12 +173,12 @@ public final class SimulatedDataNode {
       active = null;
     }
     if (response.getFullBlockReportLeaseId() != 0) {
-      reportAll(nameNode);
+      sendFullReport(nameNode);
     }
     return nameNode == active ? List.of(response.getCommands()) : List.of();
   }
 
-  public void reportAll(DatanodeProtocol nameNode) throws IOException {
+  public void sendFullReport(DatanodeProtocol nameNode) throws IOException {
     BlockListAsLongs.Builder list = BlockListAsLongs.builder();
     replicas.forEach(
         (id, held) -> {
@@ -196,7 +196,7 @@ public final class SimulatedDataNode {
   }
 
   /** Returns whether there was anything to report. */
-  boolean reportChanges(List<DatanodeProtocol> nameNodes) throws IOException {
+  boolean sendIncrementalReport(List<DatanodeProtocol> nameNodes) throws IOException {
     if (unreported.isEmpty()) {
       return false;
     }
@@ -217,10 +217,10 @@ public final class SimulatedDataNode {
   }
 
   private long used() {
-    return replicas.values().stream().mapToLong(Held::length).sum();
+    return replicas.values().stream().mapToLong(SimulatedReplica::length).sum();
   }
 
-  private void note(long id, Held held, BlockStatus status, String hint) {
+  private void note(long id, SimulatedReplica held, BlockStatus status, String hint) {
     unreported.put(
         id, new ReceivedDeletedBlockInfo(new Block(id, held.length(), held.stamp()), status, hint));
   }

@@ -3,8 +3,8 @@ package dev.varve.namenode.blocks;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
-import dev.varve.namenode.blocks.SimulatedDataNode.Held;
-import dev.varve.namenode.cluster.Chores;
+import dev.varve.namenode.blocks.SimulatedDataNode.SimulatedReplica;
+import dev.varve.namenode.cluster.PeriodicTasks;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -43,7 +43,7 @@ public final class SimulatedDataNodes {
   private final List<SimulatedDataNode> nodes = new ArrayList<>();
   private List<DatanodeProtocol> nameNodes = List.of();
   private CopyListener copyListener = (source, copy, length) -> {};
-  private boolean deaf;
+  private boolean dropsCommands;
 
   /** Starts DataNodes called host0, host1..., which have reported when this returns. */
   public SimulatedDataNodes(int count, BlockService... services) throws IOException {
@@ -57,13 +57,13 @@ public final class SimulatedDataNodes {
   public void connect(BlockService... services) {
     nameNodes = Stream.of(services).map(BlockService::datanodeProtocol).toList();
     for (BlockService service : services) {
-      service.whileWaitingForCopy(this::step);
+      service.setCopyWaitAction(this::step);
     }
   }
 
   /** Ends each of the NameNode's waits for a copy with the failure. */
   public static void failWaitsForCopies(BlockService service, IOException failure) {
-    service.whileWaitingForCopy(
+    service.setCopyWaitAction(
         () -> {
           throw failure;
         });
@@ -74,7 +74,8 @@ public final class SimulatedDataNodes {
   }
 
   /** Starts a DataNode that has replicas already. */
-  public SimulatedDataNode add(StorageType type, Map<Long, Held> replicas) throws IOException {
+  public SimulatedDataNode add(StorageType type, Map<Long, SimulatedReplica> replicas)
+      throws IOException {
     SimulatedDataNode node =
         new SimulatedDataNode(nodes.size(), type, nameNodes.get(0).versionRequest());
     replicas.forEach(node::putSilently);
@@ -96,8 +97,8 @@ public final class SimulatedDataNodes {
   }
 
   /** While this is set, the DataNodes drop their commands. */
-  public void setDeaf(boolean isDeaf) {
-    deaf = isDeaf;
+  public void setDropsCommands(boolean drops) {
+    dropsCommands = drops;
   }
 
   /** Each DataNode reports, heartbeats and obeys. Returns whether any had something to do. */
@@ -113,11 +114,11 @@ public final class SimulatedDataNodes {
    * Alternates DataNode steps with the NameNodes' periodic tasks until the DataNodes have nothing
    * left to do.
    */
-  public void settle(Chores.Chore chores) throws IOException {
+  public void settle(PeriodicTasks.Task periodicTasks) throws IOException {
     int quiet = 0;
     for (int round = 0; quiet < 2; round++) {
       assertThat(round).as("rounds until the DataNodes are quiet").isLessThan(MAX_ROUNDS);
-      chores.run();
+      periodicTasks.run();
       quiet = step() ? 0 : quiet + 1;
     }
   }
@@ -165,8 +166,9 @@ public final class SimulatedDataNodes {
         .findFirst()
         .map(
             node ->
-                node.replicas().getOrDefault(block.getBlock().getBlockId(), new Held(0, 0, false)))
-        .map(Held::length);
+                node.replicas()
+                    .getOrDefault(block.getBlock().getBlockId(), new SimulatedReplica(0, 0, false)))
+        .map(SimulatedReplica::length);
   }
 
   /** Stores a copy that a NameNode has relayed, on those of its targets that are running. */
@@ -187,22 +189,24 @@ public final class SimulatedDataNodes {
     written.setNumBytes(length);
     for (DatanodeInfo location : located.getLocations()) {
       get(location)
-          .put(written.getBlockId(), new Held(written.getGenerationStamp(), length, finalized));
+          .put(
+              written.getBlockId(),
+              new SimulatedReplica(written.getGenerationStamp(), length, finalized));
     }
     return written;
   }
 
   private boolean step(SimulatedDataNode node) throws IOException {
-    boolean busy = node.reportChanges(nameNodes);
+    boolean busy = node.sendIncrementalReport(nameNodes);
     for (DatanodeProtocol nameNode : nameNodes) {
       for (DatanodeCommand command : node.heartbeat(nameNode)) {
         busy = true;
-        if (!deaf) {
+        if (!dropsCommands) {
           obey(node, command);
         }
       }
     }
-    return node.reportChanges(nameNodes) || busy;
+    return node.sendIncrementalReport(nameNodes) || busy;
   }
 
   private void obey(SimulatedDataNode node, DatanodeCommand command) throws IOException {
@@ -222,7 +226,8 @@ public final class SimulatedDataNodes {
   }
 
   private void send(SimulatedDataNode source, Block block, DatanodeInfo[] targets) {
-    Held whole = new Held(block.getGenerationStamp(), block.getNumBytes(), true);
+    SimulatedReplica whole =
+        new SimulatedReplica(block.getGenerationStamp(), block.getNumBytes(), true);
     if (whole.equals(source.replicas().get(block.getBlockId()))) {
       Stream.of(targets)
           .map(this::get)
@@ -234,18 +239,20 @@ public final class SimulatedDataNodes {
   /** Finalized replicas win; else the shortest sets the length. */
   void recover(SimulatedDataNode primary, RecoveringBlock order) throws IOException {
     ExtendedBlock block = order.getBlock();
-    Map<SimulatedDataNode, Held> found = new LinkedHashMap<>();
+    Map<SimulatedDataNode, SimulatedReplica> found = new LinkedHashMap<>();
     for (DatanodeInfo location : order.getLocations()) {
       SimulatedDataNode node = get(location);
-      Held held = node.isRunning() ? node.replicas().get(block.getBlockId()) : null;
+      SimulatedReplica held = node.isRunning() ? node.replicas().get(block.getBlockId()) : null;
       if (held != null && held.stamp() >= block.getGenerationStamp() && held.length() > 0) {
         found.put(node, held);
       }
     }
     long agreed =
         found.values().stream()
-            .min(Comparator.comparing((Held held) -> !held.finalized()).thenComparing(Held::length))
-            .map(Held::length)
+            .min(
+                Comparator.comparing((SimulatedReplica held) -> !held.finalized())
+                    .thenComparing(SimulatedReplica::length))
+            .map(SimulatedReplica::length)
             .orElse(0L);
     found.values().removeIf(held -> held.length() < agreed);
     Block copy = order.getNewBlock();
@@ -253,7 +260,8 @@ public final class SimulatedDataNodes {
     long stamp = order.getNewGenerationStamp();
     for (SimulatedDataNode node : found.keySet()) {
       node.put(
-          copy == null ? block.getBlockId() : copy.getBlockId(), new Held(stamp, length, true));
+          copy == null ? block.getBlockId() : copy.getBlockId(),
+          new SimulatedReplica(stamp, length, true));
     }
     if (copy != null && !found.isEmpty()) {
       assertThat(length).as("the length of a copy").isLessThan(agreed);

@@ -34,12 +34,12 @@ public final class SimulatedTransfers implements ReplicaTransfers {
   }
 
   @Override
-  public void verify(LocatedBlock block, Duration patience) throws IOException {
+  public void verify(LocatedBlock block, Duration timeout) throws IOException {
     throw new IOException("Simulated DataNodes hold no bytes");
   }
 
   @Override
-  public List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration patience)
+  public List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration timeout)
       throws IOException {
     if (dataNodes == null) {
       throw new IOException("No DataNode can be reached");
@@ -48,7 +48,7 @@ public final class SimulatedTransfers implements ReplicaTransfers {
   }
 
   @Override
-  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration patience)
+  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration timeout)
       throws IOException {
     Map<Long, Long> lengths = new HashMap<>();
     synchronized (asked) {

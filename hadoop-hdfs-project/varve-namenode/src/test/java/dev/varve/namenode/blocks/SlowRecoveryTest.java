@@ -5,9 +5,9 @@ import static dev.varve.namenode.blocks.BlockRig.WRITER;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
-import dev.varve.namenode.blocks.SimulatedDataNode.Held;
-import dev.varve.namenode.blocks.records.Phase;
-import dev.varve.namenode.blocks.records.ReplicaState;
+import dev.varve.namenode.blocks.SimulatedDataNode.SimulatedReplica;
+import dev.varve.namenode.blocks.tables.BlockPhase;
+import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
@@ -40,7 +40,7 @@ public class SlowRecoveryTest {
   public void staleDataNodeIsLeftOut() throws IOException {
     SimulatedDataNode frozen = rig.holders(id).get(0);
     frozen.setRunning(false);
-    rig.pass(Duration.ofSeconds(11));
+    rig.runFor(Duration.ofSeconds(11));
 
     rig.recover(id);
 
@@ -52,7 +52,7 @@ public class SlowRecoveryTest {
     rig.recover(id);
     Order first = nextOrder();
     first.primary().setRunning(false);
-    rig.skip(Duration.ofSeconds(11));
+    rig.skipTime(Duration.ofSeconds(11));
     rig.dataNodes.step();
 
     rig.recover(id);
@@ -63,7 +63,7 @@ public class SlowRecoveryTest {
 
   @Test
   public void firstDataNodeHeardAfterAnOutageDoesNotDecideAlone() throws IOException {
-    rig.skip(Duration.ofSeconds(11));
+    rig.skipTime(Duration.ofSeconds(11));
     rig.dataNodes.all().get(0).heartbeat(rig.service().datanodeProtocol());
 
     rig.recover(id);
@@ -79,11 +79,11 @@ public class SlowRecoveryTest {
       SimulatedDataNode heard = rig.holders(id).get(0);
       SimulatedDataNode frozen = rig.holders(id).get(1);
       if (crashed) {
-        heard.putSilently(id, new Held(rig.details(id).stamp(), 0, false));
-        heard.reportAll(heard.active());
+        heard.putSilently(id, new SimulatedReplica(rig.details(id).stamp(), 0, false));
+        heard.sendFullReport(heard.active());
       }
       frozen.setRunning(false);
-      rig.pass(Duration.ofSeconds(11));
+      rig.runFor(Duration.ofSeconds(11));
 
       rig.recover(id);
 
@@ -111,8 +111,8 @@ public class SlowRecoveryTest {
     rig.dataNodes.recover(second.primary(), second.block());
     rig.settle();
 
-    assertThat(rig.details(id).phase()).isEqualTo(Phase.AT_REST);
-    assertThat(rig.states(id)).hasSize(3).containsOnly(ReplicaState.GOOD);
+    assertThat(rig.details(id).phase()).isEqualTo(BlockPhase.AT_REST);
+    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
@@ -127,7 +127,7 @@ public class SlowRecoveryTest {
   }
 
   private Order orderAfter(Duration time) throws IOException {
-    rig.skip(time);
+    rig.skipTime(time);
     assertThat(nextOrder()).isNull();
     rig.recover(id);
     return nextOrder();

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.within;
 
 import dev.varve.dal.Await;
 import dev.varve.dal.Key;
-import dev.varve.dal.Threads;
+import dev.varve.dal.TestThreads;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import java.io.IOException;
@@ -34,11 +34,12 @@ public class ClusterClockTest {
   @Rule public final TestStores stores = new TestStores();
   private final AtomicLong truth = new AtomicLong(System.currentTimeMillis());
   private final AtomicInteger addresses = new AtomicInteger();
-  private final List<Node> running = new CopyOnWriteArrayList<>();
+  private final List<TestNameNode> running = new CopyOnWriteArrayList<>();
   private TransactionRunner runner;
   private volatile Supplier<Set<Long>> heartbeats = Set::of;
 
-  private record Node(TestMachine machine, StoreMembership membership, ClusterClock clock) {
+  private record TestNameNode(
+      FakeMachineClock machine, StoreMembership membership, ClusterClock clock) {
     long date() {
       return clock.calendar().millis();
     }
@@ -51,7 +52,7 @@ public class ClusterClockTest {
 
   @Test
   public void withRightClocksClusterTimeIsTheDateAlsoAfterALongOutage() throws Exception {
-    Node first = start(RIGHT);
+    TestNameNode first = start(RIGHT);
     pass(MINUTE);
     stop(first);
     truth.addAndGet(YEAR.toMillis());
@@ -62,9 +63,9 @@ public class ClusterClockTest {
 
   @Test
   public void oneThatJoinsTakesTheTimeOfTheOthersAndKnowsItsError() throws Exception {
-    Node first = start(RIGHT);
+    TestNameNode first = start(RIGHT);
     for (Duration error : ERRORS) {
-      Node wrong = start(error);
+      TestNameNode wrong = start(error);
       assertRight(wrong);
       pass(MINUTE);
 
@@ -78,7 +79,7 @@ public class ClusterClockTest {
 
   @Test
   public void aWallClockThatStepsBesideAnotherChangesNothing() throws Exception {
-    Node stepping = start(RIGHT);
+    TestNameNode stepping = start(RIGHT);
     start(RIGHT);
     for (Duration error : ERRORS) {
       stepping.machine.setWallError(error);
@@ -93,7 +94,7 @@ public class ClusterClockTest {
     stop(start(RIGHT));
     long latest = truth.get();
     for (Duration error : ERRORS) {
-      Node lone = start(error);
+      TestNameNode lone = start(error);
       assertThat(lone.clock.millis()).isGreaterThanOrEqualTo(latest);
       latest = lone.clock.millis();
       lone.machine.setWallError(RIGHT);
@@ -108,23 +109,23 @@ public class ClusterClockTest {
 
   @Test
   public void twoRightClocksOutvoteTheOneThatStartedTheCluster() throws Exception {
-    Node wrong = start(YEAR);
+    TestNameNode wrong = start(YEAR);
     long time = wrong.clock.millis();
-    Node second = start(RIGHT);
+    TestNameNode second = start(RIGHT);
     assertThat(second.clock.skewMillis()).isEqualTo(-YEAR.toMillis());
     start(RIGHT);
     pass(Duration.ZERO);
 
-    assertThat(running).extracting(Node::date).containsOnly(truth.get());
-    assertThat(running).extracting(node -> node.clock.millis()).containsOnly(time);
+    assertThat(running).extracting(TestNameNode::date).containsOnly(truth.get());
+    assertThat(running).extracting(nameNode -> nameNode.clock.millis()).containsOnly(time);
   }
 
   @Test
   public void anOutvotedClockStaysOutvotedWhileTheOthersRestart() throws Exception {
-    Node right = start(YEAR);
+    TestNameNode right = start(YEAR);
     right.machine.setWallError(RIGHT);
     pass(STRIDE);
-    Node wrong = start(HOUR);
+    TestNameNode wrong = start(HOUR);
     stop(right);
     pass(Duration.ofMinutes(10));
 
@@ -133,7 +134,7 @@ public class ClusterClockTest {
 
   @Test
   public void clusterTimeReturnsToTheDateByRunningOnePerCentSlow() throws Exception {
-    Node lone = start(Duration.ofSeconds(12));
+    TestNameNode lone = start(Duration.ofSeconds(12));
     lone.machine.setWallError(RIGHT);
     pass(Duration.ZERO);
     pass(Duration.ofMinutes(10));
@@ -144,12 +145,12 @@ public class ClusterClockTest {
 
   @Test
   public void driftOfMonotonicClocksDoesNotAddUp() throws Exception {
-    Node fast = start(RIGHT);
-    Node slow = start(RIGHT);
+    TestNameNode fast = start(RIGHT);
+    TestNameNode slow = start(RIGHT);
     // Fifty times the drift of a poor crystal, and eight seconds in all.
     for (int i = 0; i < 200; i++) {
-      fast.machine.gain(Duration.ofMillis(40));
-      slow.machine.gain(Duration.ofMillis(-40));
+      fast.machine.addMonotonicError(Duration.ofMillis(40));
+      slow.machine.addMonotonicError(Duration.ofMillis(-40));
       pass(STRIDE);
     }
     assertThat(fast.clock.millis()).isCloseTo(truth.get(), within(100L));
@@ -158,11 +159,11 @@ public class ClusterClockTest {
 
   @Test
   public void aSuspendedMachineCatchesUpAndExcusesWhatItWroteMeanwhile() throws Exception {
-    Node awake = start(RIGHT);
-    Node suspended = start(RIGHT);
+    TestNameNode awake = start(RIGHT);
+    TestNameNode suspended = start(RIGHT);
     running.remove(suspended);
     pass(MINUTE);
-    suspended.machine.gain(MINUTE.negated());
+    suspended.machine.addMonotonicError(MINUTE.negated());
     suspended.machine.setWallError(MINUTE.negated());
     suspended.clock.sync();
 
@@ -173,32 +174,32 @@ public class ClusterClockTest {
 
   @Test
   public void aLeapOfAMonotonicClockCountsAsAnOutage() throws Exception {
-    Node leaping = start(RIGHT);
-    Node other = start(RIGHT);
+    TestNameNode leaping = start(RIGHT);
+    TestNameNode other = start(RIGHT);
     long started = truth.get();
     pass(MINUTE);
     assertThat(runner.read(other.clock::runningSince)).isEqualTo(started);
 
-    leaping.machine.gain(HOUR);
+    leaping.machine.addMonotonicError(HOUR);
     assertThat(runner.read(leaping.clock::runningSince)).isEqualTo(leaping.clock.millis());
     pass(Duration.ZERO);
     pass(Duration.ZERO);
 
     assertThat(other.clock.millis()).isEqualTo(leaping.clock.millis());
     assertThat(runner.read(other.clock::runningSince)).isEqualTo(other.clock.millis());
-    assertThat(running).extracting(Node::date).containsOnly(truth.get());
+    assertThat(running).extracting(TestNameNode::date).containsOnly(truth.get());
   }
 
   @Test
   public void nameNodesThatStartAtOnceEndUpWithOneTime() throws Exception {
     List<Duration> errors = List.of(RIGHT, YEAR, RIGHT);
-    Threads.race(errors.size(), thread -> start(errors.get(thread)));
+    TestThreads.runConcurrently(errors.size(), thread -> start(errors.get(thread)));
     pass(Duration.ZERO);
     pass(Duration.ZERO);
 
     long time = running.get(0).clock.millis();
-    assertThat(running).extracting(node -> node.clock.millis()).containsOnly(time);
-    assertThat(running).extracting(Node::date).containsOnly(truth.get());
+    assertThat(running).extracting(nameNode -> nameNode.clock.millis()).containsOnly(time);
+    assertThat(running).extracting(TestNameNode::date).containsOnly(truth.get());
   }
 
   @Test
@@ -206,9 +207,9 @@ public class ClusterClockTest {
     running.remove(start(RIGHT));
     truth.addAndGet(HOUR.toMillis());
 
-    Node node = join(RIGHT, Duration.ofMillis(100));
+    TestNameNode nameNode = join(RIGHT, Duration.ofMillis(100));
 
-    assertRight(node);
+    assertRight(nameNode);
   }
 
   @Test
@@ -216,12 +217,12 @@ public class ClusterClockTest {
     addMemberOfTheFirstRelease();
     AtomicInteger looks = new AtomicInteger();
     heartbeats = () -> Set.of(truth.get() - (looks.incrementAndGet() < 3 ? 3_000 : 0));
-    Node node = start(RIGHT);
+    TestNameNode nameNode = start(RIGHT);
 
-    node.machine.setWallError(HOUR);
+    nameNode.machine.setWallError(HOUR);
     pass(MINUTE);
 
-    assertThat(node.clock.millis()).isEqualTo(truth.get());
+    assertThat(nameNode.clock.millis()).isEqualTo(truth.get());
   }
 
   @Test
@@ -230,7 +231,7 @@ public class ClusterClockTest {
     for (Duration error : ERRORS) {
       AtomicInteger looks = new AtomicInteger();
       heartbeats = () -> Set.of(truth.get() - (looks.incrementAndGet() < 3 ? 3_000 : 0));
-      Node wrong = start(error);
+      TestNameNode wrong = start(error);
       pass(MINUTE);
 
       assertRight(wrong);
@@ -240,14 +241,14 @@ public class ClusterClockTest {
 
   @Test
   public void aStoreRestoredUnderARunningNameNodeDoesNotTakeTheTimeBack() throws Exception {
-    Node node = start(RIGHT);
-    ClockRow backup = runner.read(tx -> tx.read(ClockRows.TABLE, ClockRows.KEY));
-    node.clock.skipPast(truth.get() + HOUR.toMillis());
-    long skipped = node.clock.millis();
-    runner.update(tx -> tx.put(ClockRows.TABLE, ClockRows.KEY, backup));
+    TestNameNode nameNode = start(RIGHT);
+    ClockRow backup = runner.read(tx -> tx.read(ClockTable.TABLE, ClockTable.KEY));
+    nameNode.clock.advancePast(truth.get() + HOUR.toMillis());
+    long skipped = nameNode.clock.millis();
+    runner.update(tx -> tx.put(ClockTable.TABLE, ClockTable.KEY, backup));
     pass(Duration.ZERO);
 
-    Node joined = start(RIGHT);
+    TestNameNode joined = start(RIGHT);
     assertThat(joined.clock.millis())
         .isEqualTo(skipped)
         .isGreaterThan(truth.get() + HOUR.toMillis());
@@ -256,14 +257,14 @@ public class ClusterClockTest {
 
   @Test
   public void aDamagedStampIsNotFollowed() throws Exception {
-    Node node = start(RIGHT);
-    node.clock.skipPast(Long.MAX_VALUE / 1000);
-    assertRight(node);
+    TestNameNode nameNode = start(RIGHT);
+    nameNode.clock.advancePast(Long.MAX_VALUE / 1000);
+    assertRight(nameNode);
   }
 
   @Test
   public void aStepOfTheDateMakesNothingOlder() throws Exception {
-    Node lone = start(RIGHT);
+    TestNameNode lone = start(RIGHT);
     pass(STRIDE);
     long made = lone.date();
     // More steps than the row has room for.
@@ -286,14 +287,14 @@ public class ClusterClockTest {
                 MemberRow.newBuilder().setAddress("released:1").setLeaseMillis(10_000).build()));
   }
 
-  private void assertRight(Node node) {
-    assertThat(node.clock.millis()).as("cluster time").isEqualTo(truth.get());
-    assertThat(node.date()).as("the date").isEqualTo(truth.get());
+  private void assertRight(TestNameNode nameNode) {
+    assertThat(nameNode.clock.millis()).as("cluster time").isEqualTo(truth.get());
+    assertThat(nameNode.date()).as("the date").isEqualTo(truth.get());
   }
 
   /** Starts a NameNode while the others go on with their syncs. */
-  private Node start(Duration error) throws Exception {
-    FutureTask<Node> joining = new FutureTask<>(() -> join(error, HOUR));
+  private TestNameNode start(Duration error) throws Exception {
+    FutureTask<TestNameNode> joining = new FutureTask<>(() -> join(error, HOUR));
     new Thread(joining).start();
     Await.until(
         "the NameNode has the time",
@@ -304,12 +305,12 @@ public class ClusterClockTest {
     return joining.get();
   }
 
-  private Node join(Duration error, Duration patience) throws IOException {
-    TestMachine machine = new TestMachine(truth::get).setWallError(error);
-    ManualChores chores = new ManualChores();
+  private TestNameNode join(Duration error, Duration patience) throws IOException {
+    FakeMachineClock machine = new FakeMachineClock(truth::get).setWallError(error);
+    ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
     StoreMembership membership =
         StoreMembership.join(runner, "host:" + addresses.incrementAndGet(), HOUR);
-    membership.schedule(chores);
+    membership.schedule(periodicTasks);
     ClusterClock.StoredTimes stored =
         new ClusterClock.StoredTimes() {
           @Override
@@ -322,18 +323,18 @@ public class ClusterClockTest {
             return heartbeats.get();
           }
         };
-    Node node =
-        new Node(
+    TestNameNode nameNode =
+        new TestNameNode(
             machine,
             membership,
-            ClusterClock.join(runner, membership, machine, stored, chores, patience));
-    running.add(node);
-    return node;
+            ClusterClock.join(runner, membership, machine, stored, periodicTasks, patience));
+    running.add(nameNode);
+    return nameNode;
   }
 
-  private void stop(Node node) throws IOException {
-    running.remove(node);
-    node.membership.close();
+  private void stop(TestNameNode nameNode) throws IOException {
+    running.remove(nameNode);
+    nameNode.membership.close();
   }
 
   private void pass(Duration time) throws IOException {
@@ -342,8 +343,8 @@ public class ClusterClockTest {
       long stride = Math.min(left, STRIDE.toMillis());
       truth.addAndGet(stride);
       left -= stride;
-      for (Node node : running) {
-        node.clock.sync();
+      for (TestNameNode nameNode : running) {
+        nameNode.clock.sync();
       }
     } while (left > 0);
   }

@@ -1,6 +1,6 @@
 package dev.varve.namenode.cluster;
 
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import java.io.IOException;
@@ -11,7 +11,7 @@ public final class FutureFormat {
   private FutureFormat() {}
 
   public static void stamp(String url) throws IOException {
-    try (Store store = Stores.openOrCreate(url, new Configuration(false))) {
+    try (Store store = StoreFactory.openOrCreate(url, new Configuration(false))) {
       stamp(new TransactionRunner(store));
     }
   }

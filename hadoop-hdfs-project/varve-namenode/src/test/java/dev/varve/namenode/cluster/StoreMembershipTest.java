@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.dal.FaultyStore;
-import dev.varve.dal.Threads;
+import dev.varve.dal.TestThreads;
 import dev.varve.dal.TransactionRunner;
 import java.io.IOException;
 import java.time.Duration;
@@ -21,10 +21,10 @@ public class StoreMembershipTest {
   private FaultyStore store;
   private TransactionRunner runner;
 
-  private record Node(StoreMembership membership, ManualChores chores) {
-    void takeTurns(int turns) throws IOException {
+  private record TestNameNode(StoreMembership membership, ManualPeriodicTasks periodicTasks) {
+    void runTasks(int turns) throws IOException {
       for (int i = 0; i < turns; i++) {
-        chores.runAll();
+        periodicTasks.runAll();
       }
     }
   }
@@ -35,29 +35,29 @@ public class StoreMembershipTest {
     runner = new TransactionRunner(store);
   }
 
-  private Node join(String address) throws IOException {
+  private TestNameNode join(String address) throws IOException {
     return join(address, Duration.ofHours(1));
   }
 
-  private Node join(String address, Duration lease) throws IOException {
-    ManualChores chores = new ManualChores();
+  private TestNameNode join(String address, Duration lease) throws IOException {
+    ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
     StoreMembership membership = StoreMembership.join(runner, address, lease);
-    membership.schedule(chores);
-    return new Node(membership, chores);
+    membership.schedule(periodicTasks);
+    return new TestNameNode(membership, periodicTasks);
   }
 
   @Test
   public void theFirstLeadsForAsLongAsItRenews() throws IOException {
-    Node first = join("a:1");
-    Node second = join("b:1");
+    TestNameNode first = join("a:1");
+    TestNameNode second = join("b:1");
     for (int i = 0; i < 3 * TURNS_PER_LEASE; i++) {
-      first.takeTurns(1);
-      second.takeTurns(1);
+      first.runTasks(1);
+      second.runTasks(1);
     }
     assertThat(first.membership.isLeader()).isTrue();
     assertThat(second.membership.isLeader()).isFalse();
-    assertThat(first.membership.live())
-        .containsExactlyInAnyOrder(first.membership.self(), second.membership.self());
+    assertThat(first.membership.liveIds())
+        .containsExactlyInAnyOrder(first.membership.selfId(), second.membership.selfId());
     runner.update(first.membership::fence);
     assertThatThrownBy(() -> runner.update(second.membership::fence))
         .isInstanceOf(NotLeaderException.class);
@@ -65,33 +65,35 @@ public class StoreMembershipTest {
 
   @Test
   public void aFrozenLeaderIsReplacedFencedOffAndJoinsAgain() throws IOException {
-    Node frozen = join("a:1");
-    Node other = join("b:1");
-    long oldId = frozen.membership.self();
+    TestNameNode frozen = join("a:1");
+    TestNameNode other = join("b:1");
+    long oldId = frozen.membership.selfId();
     long beforeTheFreeze = System.nanoTime();
     assertThat(frozen.membership.hasHeldLeaseSince(beforeTheFreeze)).isTrue();
-    other.takeTurns(TURNS_PER_LEASE - 1);
+    other.runTasks(TURNS_PER_LEASE - 1);
     assertThat(other.membership.isLeader()).isFalse();
-    other.takeTurns(1);
+    other.runTasks(1);
     assertThat(other.membership.isLeader()).isTrue();
 
     assertThat(frozen.membership.isLeader()).as("what it still believes").isTrue();
     assertThatThrownBy(() -> runner.update(frozen.membership::fence))
         .isInstanceOf(NotLeaderException.class);
-    frozen.takeTurns(1);
+    frozen.runTasks(1);
     assertThat(frozen.membership.isLeader()).isFalse();
-    assertThat(frozen.membership.live()).contains(frozen.membership.self()).doesNotContain(oldId);
+    assertThat(frozen.membership.liveIds())
+        .contains(frozen.membership.selfId())
+        .doesNotContain(oldId);
     assertThat(frozen.membership.holdsLease()).isTrue();
     assertThat(frozen.membership.hasHeldLeaseSince(beforeTheFreeze)).isFalse();
   }
 
   @Test
   public void aMemberThatSleptThroughAChangeOfFormatStaysOut() throws IOException {
-    Node frozen = join("a:1");
-    join("b:1").takeTurns(TURNS_PER_LEASE + 1);
+    TestNameNode frozen = join("a:1");
+    join("b:1").runTasks(TURNS_PER_LEASE + 1);
     FutureFormat.stamp(runner);
 
-    assertThatThrownBy(() -> frozen.takeTurns(1)).hasMessageContaining("format version 3");
+    assertThatThrownBy(() -> frozen.runTasks(1)).hasMessageContaining("format version 3");
     assertThat(frozen.membership.hasHeldLeaseSince(System.nanoTime())).isFalse();
     assertThatThrownBy(() -> join("c:1")).hasMessageContaining("format version 3");
     assertThat(runner.read(StoreMembership::members)).hasSize(1);
@@ -99,36 +101,36 @@ public class StoreMembershipTest {
 
   @Test
   public void aMemberIsJudgedByItsOwnLease() throws IOException {
-    Node slow = join("a:1", Duration.ofHours(3));
-    Node quick = join("b:1");
-    quick.takeTurns(2 * TURNS_PER_LEASE);
-    assertThat(quick.membership.live()).contains(slow.membership.self());
+    TestNameNode slow = join("a:1", Duration.ofHours(3));
+    TestNameNode quick = join("b:1");
+    quick.runTasks(2 * TURNS_PER_LEASE);
+    assertThat(quick.membership.liveIds()).contains(slow.membership.selfId());
   }
 
   @Test
   public void aLeaderThatLeavesIsReplacedAtOnce() throws IOException {
-    Node leaving = join("a:1");
-    Node staying = join("b:1");
+    TestNameNode leaving = join("a:1");
+    TestNameNode staying = join("b:1");
     leaving.membership.close();
-    staying.takeTurns(1);
+    staying.runTasks(1);
     assertThat(staying.membership.isLeader()).isTrue();
-    assertThat(staying.membership.live()).containsExactly(staying.membership.self());
+    assertThat(staying.membership.liveIds()).containsExactly(staying.membership.selfId());
   }
 
   @Test
   public void aRestartDoesNotWaitForItsPredecessorsLease() throws IOException {
     join("a:1");
-    Node restarted = join("a:1");
+    TestNameNode restarted = join("a:1");
     assertThat(runner.read(StoreMembership::members))
-        .containsExactly(new StoreMembership.Member(restarted.membership.self(), "a:1", true));
+        .containsExactly(new StoreMembership.Member(restarted.membership.selfId(), "a:1", true));
   }
 
   @Test
   public void rivalsElectOneLeaderDespiteLostCommits() throws Exception {
     store.failCommitsAtRandom(0.3);
-    List<Node> nodes = new CopyOnWriteArrayList<>();
-    Threads.race(6, thread -> nodes.add(join("host:" + thread)));
-    assertThat(nodes).filteredOn(node -> node.membership.isLeader()).hasSize(1);
+    List<TestNameNode> nodes = new CopyOnWriteArrayList<>();
+    TestThreads.runConcurrently(6, thread -> nodes.add(join("host:" + thread)));
+    assertThat(nodes).filteredOn(nameNode -> nameNode.membership.isLeader()).hasSize(1);
     assertThat(runner.read(StoreMembership::members)).hasSize(6);
   }
 }

@@ -5,7 +5,7 @@ import static com.google.common.base.Preconditions.checkState;
 import com.google.common.io.Closer;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.postgres.PostgresServer;
 import dev.varve.dal.spi.Store;
 import java.io.Closeable;
@@ -67,7 +67,7 @@ public final class TestStores extends ExternalResource implements Closeable {
           case POSTGRESQL -> borrow(SPARE_IN_POSTGRESQL);
           case NDB -> borrow(SPARE_IN_NDB);
         };
-    try (Store store = Stores.openOrCreate(url, new Configuration(false))) {
+    try (Store store = StoreFactory.openOrCreate(url, new Configuration(false))) {
       store.erase();
     }
     return url;
@@ -75,7 +75,7 @@ public final class TestStores extends ExternalResource implements Closeable {
 
   /** An empty store, which is closed after the test. */
   public Store open() throws IOException {
-    return closer.register(Stores.open(newUrl(), new Configuration(false)));
+    return closer.register(StoreFactory.open(newUrl(), new Configuration(false)));
   }
 
   /** A temporary directory, which is deleted after the test. */

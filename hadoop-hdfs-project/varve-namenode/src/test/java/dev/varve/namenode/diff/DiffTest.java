@@ -8,12 +8,12 @@ import com.google.common.collect.Iterables;
 import com.google.protobuf.ByteString;
 import dev.varve.client.Change;
 import dev.varve.client.protocol.Page;
-import dev.varve.dal.Threads;
-import dev.varve.namenode.Cost;
-import dev.varve.namenode.Pages;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.dal.TestThreads;
+import dev.varve.namenode.PagedAnswers;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.SnapshotClient;
+import dev.varve.namenode.StoreCost;
 import dev.varve.namenode.ops.cursors.DiffCursor;
 import java.io.FileNotFoundException;
 import java.io.IOException;
@@ -36,18 +36,18 @@ import org.junit.Test;
 public class DiffTest {
   private static final byte[] FIRST_PAGE = new byte[0];
 
-  @Rule public final RigRule rigs = new RigRule();
-  private final Random dice = RigRule.dice();
-  private Rig rig;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private final Random dice = SimulatedClusterRule.seededRandom();
+  private SimulatedCluster cluster;
 
   @Before
   public void start() throws IOException {
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT, 40);
-    rig = rigs.stepped();
-    rig.write("/r/a/f", 12, 8);
-    rig.write("/r/b/g", 3, 8);
-    rig.mkdirs("/out");
-    rig.snapshots().create("/r", "s1");
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT, 40);
+    cluster = clusters.stepped();
+    cluster.write("/r/a/f", 12, 8);
+    cluster.write("/r/b/g", 3, 8);
+    cluster.mkdirs("/out");
+    cluster.snapshots().create("/r", "s1");
   }
 
   @Test
@@ -59,8 +59,8 @@ public class DiffTest {
 
   @Test
   public void parentAndChildChangePlaces() throws IOException {
-    rig.mkdirs("/r/a/c");
-    rig.snapshots().create("/r", "s2");
+    cluster.mkdirs("/r/a/c");
+    cluster.snapshots().create("/r", "s2");
     move("/r/a/c", "/r/c", "/r/a", "/r/c/a");
 
     assertThat(since("s2")).containsExactly("M .", "R a c/a", "M a", "R a/c c", "M a/c");
@@ -69,7 +69,7 @@ public class DiffTest {
   @Test
   public void fileRenamedAndThenChangedIsModifiedAtItsEarlierPath() throws IOException {
     move("/r/a/f", "/r/b/h");
-    rig.files().truncate("/r/b/h", 1, "client");
+    cluster.files().truncate("/r/b/h", 1, "client");
 
     assertThat(since("s1")).containsExactly("M a", "R a/f b/h", "M b", "M a/f");
     assertThat(diff("/r", ".", "s1")).containsExactly("M a", "R b/h a/f", "M b", "M a/f");
@@ -78,19 +78,19 @@ public class DiffTest {
   @Test
   public void moveIntoDirectoryThatIsThenDeletedIsDeletion() throws Exception {
     move("/r/a/f", "/r/b/f");
-    rig.files().delete("/r/b", true);
+    cluster.files().delete("/r/b", true);
 
     assertThat(since("s1")).containsExactly("M .", "- b", "M a", "- a/f");
-    rig.finishJobs(dice);
+    cluster.finishJobs(dice);
     assertThat(since("s1")).containsExactly("M .", "- b", "M a", "- a/f");
   }
 
   @Test
   public void whatIsUndoneAgainIsNoChange() throws IOException {
-    rig.clock().advance(Duration.ofSeconds(1));
+    cluster.clock().advance(Duration.ofSeconds(1));
     move("/r/a", "/out/a", "/out/a", "/r/a");
-    rig.write("/r/b/temporary", 1, 8);
-    rig.files().delete("/r/b/temporary", false);
+    cluster.write("/r/b/temporary", 1, 8);
+    cluster.files().delete("/r/b/temporary", false);
 
     assertThat(since("s1")).isEmpty();
   }
@@ -101,7 +101,7 @@ public class DiffTest {
     for (String path : paths) {
       setColour(path, "red");
     }
-    rig.snapshots().create("/r", "s2");
+    cluster.snapshots().create("/r", "s2");
     for (String path : paths) {
       setColour(path, "tan");
     }
@@ -111,7 +111,7 @@ public class DiffTest {
 
   @Test
   public void timesCountOnlyInThePreviewOfRollback() throws IOException {
-    rig.files().setTimes("/r/a/f", 5, 5);
+    cluster.files().setTimes("/r/a/f", 5, 5);
 
     assertThat(since("s1")).isEmpty();
     assertThat(preview("s1", false)).containsExactly("M a/f");
@@ -119,9 +119,9 @@ public class DiffTest {
 
   @Test
   public void singleFileAndDirectoryBeneathRoot() throws IOException {
-    rig.snapshots().create("/r/a/f", "own");
+    cluster.snapshots().create("/r/a/f", "own");
     assertThat(diff("/r/a/f", "own", "")).isEmpty();
-    rig.files().truncate("/r/a/f", 1, "client");
+    cluster.files().truncate("/r/a/f", 1, "client");
     move("/r/b/g", "/r/a/g");
 
     assertThat(diff("/r/a/f", "own", "")).containsExactly("M .");
@@ -132,34 +132,35 @@ public class DiffTest {
   @Test
   public void afterRollbackOnlyWhatHadMovedOutDiffers() throws Exception {
     move("/r/a/f", "/out/f", "/r/b/g", "/r/g");
-    rig.files().delete("/r/b", true);
-    rig.write("/r/new", 1, 8);
+    cluster.files().delete("/r/b", true);
+    cluster.write("/r/new", 1, 8);
     assertThat(preview("s1", false)).containsExactly("M .", "- g", "- new", "+ b", "M a", "+ a/f");
 
-    rig.snapshots().startRollback("/r", "s1", true, false);
-    rig.finishJobs(dice);
+    cluster.snapshots().startRollback("/r", "s1", true, false);
+    cluster.finishJobs(dice);
 
     assertThat(since("s1")).containsExactly("M a", "+ a/f", "- a/f");
   }
 
   @Test
   public void previewRefusesAsTheRollbackWould() throws IOException {
-    rig.mkdirs("/r/nested");
-    rig.snapshots().create("/r/nested", "n");
+    cluster.mkdirs("/r/nested");
+    cluster.snapshots().create("/r/nested", "n");
 
     assertThatThrownBy(() -> preview("s1", false)).hasMessageContaining("would remove /r/nested");
     assertThat(preview("s1", true)).containsExactly("M .", "- nested");
-    assertThatThrownBy(() -> RigRule.as("alice", () -> preview("s1", true)))
+    assertThatThrownBy(() -> SimulatedClusterRule.as("alice", () -> preview("s1", true)))
         .isInstanceOf(AccessControlException.class);
   }
 
   @Test
   public void anyNameNodeGoesOnWithThePagesEvenIfSnapshotIsRenamed() throws IOException {
     Page<Change> first = firstOfManyPages();
-    rig.snapshots().rename("/r", "s2", "renamed");
-    SnapshotClient other = rig.addNameNode().snapshots();
+    cluster.snapshots().rename("/r", "s2", "renamed");
+    SnapshotClient other = cluster.addNameNode().snapshots();
 
-    List<Change> rest = Pages.from(first.cursor(), cursor -> other.diff("/r", "s1", "s2", cursor));
+    List<Change> rest =
+        PagedAnswers.from(first.cursor(), cursor -> other.diff("/r", "s1", "s2", cursor));
 
     assertThat(first.items()).hasSizeBetween(40, 43);
     assertThat(Iterables.concat(first.items(), rest)).hasSize(101).doesNotHaveDuplicates();
@@ -169,28 +170,31 @@ public class DiffTest {
   public void snapshotDeletedInMidDiffIsAnErrorEvenIfItsNameIsBack() throws IOException {
     byte[] cursor = firstOfManyPages().cursor();
     byte[] lastPath =
-        rig.files().getSnapshotDiffReportListing("/r", "s1", "s2", FIRST_PAGE, -1).getLastPath();
-    rig.files().deleteSnapshot("/r", "s2");
-    rig.snapshots().create("/r", "s2");
+        cluster
+            .files()
+            .getSnapshotDiffReportListing("/r", "s1", "s2", FIRST_PAGE, -1)
+            .getLastPath();
+    cluster.files().deleteSnapshot("/r", "s2");
+    cluster.snapshots().create("/r", "s2");
 
-    assertThatThrownBy(() -> rig.snapshots().diff("/r", "s1", "s2", cursor))
+    assertThatThrownBy(() -> cluster.snapshots().diff("/r", "s1", "s2", cursor))
         .isInstanceOf(SnapshotException.class)
         .hasMessage("The snapshot s2 of /r was deleted during the diff");
     assertThatThrownBy(
-            () -> rig.files().getSnapshotDiffReportListing("/r", "s1", "s2", lastPath, -1))
+            () -> cluster.files().getSnapshotDiffReportListing("/r", "s1", "s2", lastPath, -1))
         .hasMessageContaining("deleted during the diff");
   }
 
   @Test
   public void diffThatRacesWithDeletionIsWholeOrFails() throws Exception {
     firstOfManyPages();
-    Threads.race(
+    TestThreads.runConcurrently(
         2,
         thread -> {
           if (thread == 0) {
             assertThat(diff("/r", "s1", "s2")).hasSize(101);
-            rig.files().deleteSnapshot("/r", "s1");
-            rig.finishJobs(dice);
+            cluster.files().deleteSnapshot("/r", "s1");
+            cluster.finishJobs(dice);
           } else {
             assertThatThrownBy(
                     () -> {
@@ -212,49 +216,50 @@ public class DiffTest {
             .build()
             .toByteArray();
 
-    assertThatThrownBy(() -> rig.snapshots().diff("/out", "s1", "s2", cursor))
+    assertThatThrownBy(() -> cluster.snapshots().diff("/out", "s1", "s2", cursor))
         .hasMessageContaining("moved or replaced");
     for (byte[] bad : List.of(cut, "a/path".getBytes(UTF_8))) {
-      assertThatThrownBy(() -> rig.snapshots().diff("/r", "s1", "s2", bad))
+      assertThatThrownBy(() -> cluster.snapshots().diff("/r", "s1", "s2", bad))
           .isInstanceOf(HadoopIllegalArgumentException.class);
     }
   }
 
   @Test
   public void strangerLearnsNoNameThatListingWouldHide() throws Exception {
-    rig.mkdirs("/r/private/secret");
-    rig.files().setPermission("/r/private", new FsPermission((short) 0711));
-    rig.snapshots().create("/r", "s2");
-    rig.mkdirs("/r/public");
-    assertThat(RigRule.as("eve", () -> since("s2"))).containsExactly("M .", "+ public");
+    cluster.mkdirs("/r/private/secret");
+    cluster.files().setPermission("/r/private", new FsPermission((short) 0711));
+    cluster.snapshots().create("/r", "s2");
+    cluster.mkdirs("/r/public");
+    assertThat(SimulatedClusterRule.as("eve", () -> since("s2")))
+        .containsExactly("M .", "+ public");
 
-    rig.snapshots().create("/r", "s3");
+    cluster.snapshots().create("/r", "s3");
     move("/r/a/f", "/r/private/secret/f");
     assertEveIsRefusedAt("/r/private", "s3", "");
     assertEveIsRefusedAt("/r/private", "", "s3");
 
-    rig.snapshots().create("/r", "s4");
-    rig.files().delete("/r/private/secret", true);
-    rig.files().setPermission("/r/private", new FsPermission((short) 0755));
+    cluster.snapshots().create("/r", "s4");
+    cluster.files().delete("/r/private/secret", true);
+    cluster.files().setPermission("/r/private", new FsPermission((short) 0755));
     assertEveIsRefusedAt("/r/private", "s4", "");
 
-    rig.files().setPermission("/r", new FsPermission((short) 0711));
+    cluster.files().setPermission("/r", new FsPermission((short) 0711));
     assertEveIsRefusedAt("/r", "s2", "s3");
   }
 
   @Test
   public void costFollowsTheChangesAndNotTheTreeOrItsHistory() throws Exception {
-    rig.mkdirs("/r/a/spool1");
-    rig.write("/r/a/log", 8, 8);
+    cluster.mkdirs("/r/a/spool1");
+    cluster.write("/r/a/log", 8, 8);
     setColour("/r/b/g", "none");
-    rig.snapshots().create("/r", "hour1");
+    cluster.snapshots().create("/r", "hour1");
     for (int hour = 2; hour <= 30; hour++) {
       playHour(hour);
     }
-    Cost newest = costOfHour(30);
-    Cost oldest = costOfHour(3);
+    StoreCost newest = costOfHour(30);
+    StoreCost oldest = costOfHour(3);
     for (int i = 0; i < 1_500; i++) {
-      rig.mkdirs("/r/a/d" + i);
+      cluster.mkdirs("/r/a/d" + i);
     }
     for (int hour = 31; hour <= 300; hour++) {
       playHour(hour);
@@ -269,7 +274,7 @@ public class DiffTest {
 
   @Test
   public void refusalsSayWhatIsMissing() throws IOException {
-    rig.mkdirs("/r/late");
+    cluster.mkdirs("/r/late");
 
     assertThatThrownBy(() -> since("nope"))
         .hasMessage("Cannot find the snapshot of directory /r with name nope");
@@ -282,7 +287,7 @@ public class DiffTest {
   }
 
   private void assertEveIsRefusedAt(String path, String from, String to) {
-    assertThatThrownBy(() -> RigRule.as("eve", () -> diff("/r", from, to)))
+    assertThatThrownBy(() -> SimulatedClusterRule.as("eve", () -> diff("/r", from, to)))
         .isInstanceOf(AccessControlException.class)
         .hasMessageContaining("inode=\"" + path + "\"")
         .hasMessageNotContaining("secret");
@@ -290,26 +295,26 @@ public class DiffTest {
 
   private Page<Change> firstOfManyPages() throws IOException {
     for (int i = 0; i < 100; i++) {
-      rig.mkdirs("/r/a/d" + i);
+      cluster.mkdirs("/r/a/d" + i);
     }
-    rig.snapshots().create("/r", "s2");
-    return rig.snapshots().diff("/r", "s1", "s2", FIRST_PAGE);
+    cluster.snapshots().create("/r", "s2");
+    return cluster.snapshots().diff("/r", "s1", "s2", FIRST_PAGE);
   }
 
   /** Only a look at their extents and attributes tells whether /r/a/f and /r/b/g differ. */
   private void playHour(int hour) throws IOException {
-    rig.files().delete("/r/a/spool" + (hour - 1), true);
-    rig.mkdirs("/r/a/spool" + hour);
+    cluster.files().delete("/r/a/spool" + (hour - 1), true);
+    cluster.mkdirs("/r/a/spool" + hour);
     setColour("/r/b/g", "colour" + hour);
-    rig.files().setReplication("/r/a/f", (short) 2);
-    rig.files().setReplication("/r/a/f", (short) 1);
-    rig.files().setReplication("/r/a/log", (short) (1 + hour % 2));
-    rig.snapshots().create("/r", "hour" + hour);
+    cluster.files().setReplication("/r/a/f", (short) 2);
+    cluster.files().setReplication("/r/a/f", (short) 1);
+    cluster.files().setReplication("/r/a/log", (short) (1 + hour % 2));
+    cluster.snapshots().create("/r", "hour" + hour);
   }
 
-  private Cost costOfHour(int hour) throws Exception {
-    return Cost.of(
-        rigs.store(),
+  private StoreCost costOfHour(int hour) throws Exception {
+    return StoreCost.of(
+        clusters.store(),
         () ->
             assertThat(diff("/r", "hour" + (hour - 1), "hour" + hour))
                 .containsExactlyInAnyOrder(
@@ -317,7 +322,8 @@ public class DiffTest {
   }
 
   private void setColour(String path, String colour) throws IOException {
-    rig.files()
+    cluster
+        .files()
         .setXAttr(
             path,
             XAttrHelper.buildXAttr("user.colour", colour.getBytes(UTF_8)),
@@ -327,7 +333,7 @@ public class DiffTest {
   /** Renames from each path to the next. */
   private void move(String... pairs) throws IOException {
     for (int i = 0; i < pairs.length; i += 2) {
-      rig.files().rename2(pairs[i], pairs[i + 1], Options.Rename.NONE);
+      cluster.files().rename2(pairs[i], pairs[i + 1], Options.Rename.NONE);
     }
   }
 
@@ -336,11 +342,11 @@ public class DiffTest {
   }
 
   private List<String> diff(String path, String from, String to) throws IOException {
-    return Pages.lines(Pages.diff(rig.snapshots(), path, from, to));
+    return PagedAnswers.lines(PagedAnswers.diff(cluster.snapshots(), path, from, to));
   }
 
   private List<String> preview(String name, boolean force) throws IOException {
-    return Pages.lines(
-        Pages.all(cursor -> rig.snapshots().previewRollback("/r", name, force, cursor)));
+    return PagedAnswers.lines(
+        PagedAnswers.all(cursor -> cluster.snapshots().previewRollback("/r", name, force, cursor)));
   }
 }

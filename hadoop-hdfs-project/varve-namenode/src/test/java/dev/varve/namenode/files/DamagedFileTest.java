@@ -3,12 +3,12 @@ package dev.varve.namenode.files;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.dal.Restart;
+import dev.varve.dal.RestartTransactionException;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.FileExtent;
 import java.io.IOException;
 import java.util.EnumSet;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -22,27 +22,29 @@ import org.junit.Test;
 
 /** A file whose rows were harmed behind the NameNode's back is an error, not a reason to retry. */
 public class DamagedFileTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private Rig rig;
+  private SimulatedCluster cluster;
   private long file;
 
   @Before
   public void writeThreeBlocks() throws IOException {
-    rig = rigs.stepped();
-    file = rig.write("/a/f", 25, 10);
+    cluster = clusters.stepped();
+    file = cluster.write("/a/f", 25, 10);
   }
 
   @Test
   public void missingExtent() throws Exception {
-    rig.snapshots().create("/a", "s");
-    rig.runner().update(tx -> tx.delete(Tables.EXTENTS, Tables.extent(file, 1)));
+    cluster.snapshots().create("/a", "s");
+    cluster
+        .runner()
+        .update(tx -> tx.delete(NamespaceTables.EXTENTS, NamespaceTables.extentKey(file, 1)));
 
     assertDamaged(() -> locate("/a/f"), "/a/f", "byte 10");
     assertDamaged(() -> locate("/a/.snapshot/s/f"), "/a/.snapshot/s/f", "byte 10");
-    assertDamaged(() -> rig.files().truncate("/a/f", 15, "client"), "/a/f", "byte 14");
-    assertThat(rig.files().getBlockLocations("/a/f", 0, 10).getLocatedBlocks()).hasSize(1);
-    assertThat(rig.files().delete("/a/f", false)).isTrue();
+    assertDamaged(() -> cluster.files().truncate("/a/f", 15, "client"), "/a/f", "byte 14");
+    assertThat(cluster.files().getBlockLocations("/a/f", 0, 10).getLocatedBlocks()).hasSize(1);
+    assertThat(cluster.files().delete("/a/f", false)).isTrue();
   }
 
   @Test
@@ -52,11 +54,12 @@ public class DamagedFileTest {
     assertDamaged(() -> locate("/a/f"), "/a/f", "byte 24");
     assertDamaged(
         () ->
-            rig.files()
+            cluster
+                .files()
                 .append("/a/f", "client", new EnumSetWritable<>(EnumSet.of(CreateFlag.APPEND))),
         "/a/f",
         "last extent");
-    assertThat(rig.files().isFileClosed("/a/f")).isTrue();
+    assertThat(cluster.files().isFileClosed("/a/f")).isTrue();
   }
 
   @Test
@@ -69,28 +72,30 @@ public class DamagedFileTest {
   @Test
   public void misfitsThatKeepChangingAreRaces() throws IOException {
     AtomicInteger attempts = new AtomicInteger();
-    rig.runner()
+    cluster
+        .runner()
         .update(
             tx -> {
               if (attempts.incrementAndGet() <= 16) {
-                throw new Restart("misfit " + attempts.get() / 8);
+                throw new RestartTransactionException("misfit " + attempts.get() / 8);
               }
             });
     assertThat(attempts).hasValue(17);
   }
 
   private void changeLastExtent(UnaryOperator<FileExtent.Builder> change) throws IOException {
-    rig.runner()
+    cluster
+        .runner()
         .update(
             tx ->
                 tx.updateAtCommit(
-                    Tables.EXTENTS,
-                    Tables.extent(file, 2),
+                    NamespaceTables.EXTENTS,
+                    NamespaceTables.extentKey(file, 2),
                     row -> change.apply(row.toBuilder()).build()));
   }
 
   private void locate(String path) throws IOException {
-    rig.files().getBlockLocations(path, 0, Long.MAX_VALUE);
+    cluster.files().getBlockLocations(path, 0, Long.MAX_VALUE);
   }
 
   private static void assertDamaged(ThrowingCallable call, String path, String fault) {

@@ -4,9 +4,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Lists;
 import com.google.common.primitives.Ints;
-import dev.varve.namenode.Cost;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.StoreCost;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.EnumSet;
@@ -28,15 +28,15 @@ import org.junit.Test;
 public class ExtentCostTest {
   private static final int BLOCK_SIZE = 64;
 
-  @Rule public final RigRule rigs = new RigRule();
-  private final Random dice = RigRule.dice();
-  private Rig rig;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private final Random dice = SimulatedClusterRule.seededRandom();
+  private SimulatedCluster cluster;
   private ClientProtocol files;
 
   @Before
   public void start() throws IOException {
-    rig = rigs.stepped();
-    files = rig.files();
+    cluster = clusters.stepped();
+    files = cluster.files();
   }
 
   /** {@code -Dparts=10000} joins more files. */
@@ -49,7 +49,7 @@ public class ExtentCostTest {
     for (int i = 0; i < parts; i++) {
       // Uneven, so that no guess from the average is right.
       int size = i < parts * 3 / 4 ? 1 + dice.nextInt(3) : 1 + dice.nextInt(BLOCK_SIZE);
-      rig.write("/r/" + i, size, BLOCK_SIZE);
+      cluster.write("/r/" + i, size, BLOCK_SIZE);
       offsets.add(length);
       length += size;
       if (i > 0) {
@@ -59,15 +59,15 @@ public class ExtentCostTest {
     for (List<String> some : Lists.partition(sources, 100)) {
       files.concat("/r/0", some.toArray(String[]::new));
     }
-    rig.snapshots().create("/r", "s");
+    cluster.snapshots().create("/r", "s");
 
     for (String path : List.of("/r/0", "/r/.snapshot/s/0")) {
-      Cost whole = costOfRange(path, 0, length, offsets);
+      StoreCost whole = costOfRange(path, 0, length, offsets);
       whole.assertAtMost("all of " + path, 3L * parts, 12 + parts / 100);
-      Cost worst = new Cost(0, 0);
+      StoreCost worst = new StoreCost(0, 0);
       for (int i = 0; i < 100; i++) {
         long from = dice.nextInt((int) length);
-        Cost cost = costOfRange(path, from, 1 + dice.nextInt(10), offsets);
+        StoreCost cost = costOfRange(path, from, 1 + dice.nextInt(10), offsets);
         cost.assertAtMost(path + " at " + from, 180, 28);
         worst = cost.rows() > worst.rows() ? cost : worst;
       }
@@ -79,7 +79,7 @@ public class ExtentCostTest {
   @Test
   public void logThatGrowsEveryHourIsAsCheapToReadAsAnyFile() throws Exception {
     int hours = Integer.getInteger("hours", 300);
-    long id = rig.write("/r/log", 1, hours / 4);
+    long id = cluster.write("/r/log", 1, hours / 4);
     for (int hour = 1; hour <= hours; hour++) {
       for (String name : List.of("user.position", "user.checksum")) {
         files.setXAttr(
@@ -87,7 +87,7 @@ public class ExtentCostTest {
             XAttrHelper.buildXAttr(name, Ints.toByteArray(hour)),
             EnumSet.allOf(XAttrSetFlag.class));
       }
-      rig.snapshots().create("/r", "s" + hour);
+      cluster.snapshots().create("/r", "s" + hour);
       appendByte("/r/log", id);
     }
 
@@ -97,10 +97,10 @@ public class ExtentCostTest {
           LongStream.iterate(0, offset -> offset < hour, offset -> offset + hours / 4)
               .boxed()
               .toList();
-      Cost blocks = costOfRange(path, 0, hour, offsets);
-      Cost attributes =
-          Cost.of(
-              rigs.store(),
+      StoreCost blocks = costOfRange(path, 0, hour, offsets);
+      StoreCost attributes =
+          StoreCost.of(
+              clusters.store(),
               () ->
                   assertThat(files.getXAttrs(path, null))
                       .extracting(xattr -> Ints.fromByteArray(xattr.getValue()))
@@ -127,17 +127,17 @@ public class ExtentCostTest {
       files.updatePipeline(
           "writer", old, last.getBlock(), last.getLocations(), last.getStorageIDs());
     }
-    files.complete(path, "writer", rig.dataNodes().write(last, last.getBlockSize() + 1), id);
+    files.complete(path, "writer", cluster.dataNodes().write(last, last.getBlockSize() + 1), id);
   }
 
   /** Checks that the answer has just the blocks in the range. */
-  private Cost costOfRange(String path, long from, long length, List<Long> offsets)
+  private StoreCost costOfRange(String path, long from, long length, List<Long> offsets)
       throws Exception {
     long first = offsets.stream().filter(offset -> offset <= from).max(Long::compare).orElseThrow();
     List<Long> expected =
         offsets.stream().filter(offset -> offset >= first && offset < from + length).toList();
-    return Cost.of(
-        rigs.store(),
+    return StoreCost.of(
+        clusters.store(),
         () ->
             assertThat(files.getBlockLocations(path, from, length).getLocatedBlocks())
                 .extracting(LocatedBlock::getStartOffset)

@@ -3,8 +3,8 @@ package dev.varve.namenode.files;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.io.IOException;
 import java.util.EnumSet;
 import org.apache.hadoop.fs.CreateFlag;
@@ -24,16 +24,16 @@ import org.junit.Test;
 public class MinimumReplicationTest {
   private static final int BLOCK_SIZE = 10;
 
-  @Rule public final RigRule rigs = new RigRule();
-  private Rig rig;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private SimulatedCluster cluster;
   private ClientProtocol files;
   private long id;
 
   @Before
   public void create() throws IOException {
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_REPLICATION_MIN_KEY, 2);
-    rig = rigs.stepped();
-    files = rig.files();
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_REPLICATION_MIN_KEY, 2);
+    cluster = clusters.stepped();
+    files = cluster.files();
     id =
         files
             .create(
@@ -52,7 +52,7 @@ public class MinimumReplicationTest {
 
   @Test
   public void wholePipelineClosesWithoutAReport() throws IOException {
-    ExtendedBlock last = rig.dataNodes().write(addBlock(null), 5);
+    ExtendedBlock last = cluster.dataNodes().write(addBlock(null), 5);
 
     assertThat(files.complete("/f", "writer", last, id)).isTrue();
   }
@@ -66,20 +66,20 @@ public class MinimumReplicationTest {
         .as("as the Go client asks again")
         .isFalse();
     assertThat(files.isFileClosed("/f")).isFalse();
-    rig.settleBlocks();
+    cluster.settleBlocks();
 
     assertThat(files.complete("/f", "writer", last, id)).isTrue();
-    assertThat(rig.dataNodes().holders(last.getBlockId())).hasSize(2);
+    assertThat(cluster.dataNodes().holders(last.getBlockId())).hasSize(2);
   }
 
   @Test
   public void earlierBlockHoldsUpTheBlockAfterNextAndTheClose() throws IOException {
     ExtendedBlock first = writeToOneDataNode(addBlock(null));
-    ExtendedBlock second = rig.dataNodes().write(addBlock(first), BLOCK_SIZE);
+    ExtendedBlock second = cluster.dataNodes().write(addBlock(first), BLOCK_SIZE);
 
     assertThatThrownBy(() -> addBlock(second)).isExactlyInstanceOf(NotReplicatedYetException.class);
     assertThat(files.complete("/f", "writer", second, id)).isFalse();
-    rig.settleBlocks();
+    cluster.settleBlocks();
 
     assertThat(files.complete("/f", "writer", second, id)).isTrue();
     assertThat(files.getFileInfo("/f").getLen()).isEqualTo(2 * BLOCK_SIZE);
@@ -94,6 +94,6 @@ public class MinimumReplicationTest {
     DatanodeInfo[] left = {block.getLocations()[0]};
     files.updatePipeline(
         "writer", block.getBlock(), renewed, left, new String[] {block.getStorageIDs()[0]});
-    return rig.dataNodes().write(new LocatedBlock(renewed, left), BLOCK_SIZE);
+    return cluster.dataNodes().write(new LocatedBlock(renewed, left), BLOCK_SIZE);
   }
 }

@@ -2,8 +2,8 @@ package dev.varve.namenode.files;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
@@ -15,38 +15,38 @@ public class OverfullBlockTest {
   private static final int BLOCK_SIZE = 64;
   private static final int FLUSHED = 3 * BLOCK_SIZE;
 
-  @Rule public final RigRule rigs = new RigRule();
-  private Rig rig;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private SimulatedCluster cluster;
 
   @Test
   public void snapshotAndRecoveredFileHaveEveryByte() throws Exception {
-    rig = rigs.stepped();
-    long id = rig.create("/r/log", "writer", BLOCK_SIZE);
-    LocatedBlock block = rig.files().addBlock("/r/log", "writer", null, null, id, null, null);
-    rig.dataNodes().flush(block, FLUSHED);
+    cluster = clusters.stepped();
+    long id = cluster.create("/r/log", "writer", BLOCK_SIZE);
+    LocatedBlock block = cluster.files().addBlock("/r/log", "writer", null, null, id, null, null);
+    cluster.dataNodes().flush(block, FLUSHED);
 
-    rig.snapshots().create("/r", "s");
+    cluster.snapshots().create("/r", "s");
     assertEachByteIsFound("/r/.snapshot/s/log", FLUSHED);
 
-    rig.files().recoverLease("/r/log", "heir");
-    rig.settleBlocks();
-    assertThat(rig.files().isFileClosed("/r/log")).isTrue();
+    cluster.files().recoverLease("/r/log", "heir");
+    cluster.settleBlocks();
+    assertThat(cluster.files().isFileClosed("/r/log")).isTrue();
     assertEachByteIsFound("/r/log", FLUSHED);
 
     // With short blocks after it, the file is no longer than its blocks could be.
     for (int i = 0; i < 12; i++) {
-      rig.write("/r/more", 8, BLOCK_SIZE);
-      rig.files().concat("/r/log", new String[] {"/r/more"});
+      cluster.write("/r/more", 8, BLOCK_SIZE);
+      cluster.files().concat("/r/log", new String[] {"/r/more"});
     }
     assertEachByteIsFound("/r/log", FLUSHED + 12 * 8);
-    rig.verify(RigRule.dice());
+    cluster.verify(SimulatedClusterRule.seededRandom());
   }
 
   private void assertEachByteIsFound(String path, long length) throws IOException {
-    assertThat(rig.files().getFileInfo(path).getLen()).isEqualTo(length);
+    assertThat(cluster.files().getFileInfo(path).getLen()).isEqualTo(length);
     for (long position = 0; position < length; position += 7) {
       List<LocatedBlock> found =
-          rig.files().getBlockLocations(path, position, 1).getLocatedBlocks();
+          cluster.files().getBlockLocations(path, position, 1).getLocatedBlocks();
       assertThat(found).hasSize(1);
       assertThat(position - found.get(0).getStartOffset())
           .isBetween(0L, found.get(0).getBlockSize() - 1);

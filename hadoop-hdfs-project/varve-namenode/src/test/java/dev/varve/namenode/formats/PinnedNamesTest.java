@@ -7,20 +7,24 @@ import com.google.protobuf.DescriptorProtos.FileDescriptorProto;
 import com.google.protobuf.Descriptors.Descriptor;
 import com.google.protobuf.Descriptors.FieldDescriptor;
 import com.google.protobuf.Descriptors.FileDescriptor;
+import com.google.protobuf.Descriptors.GenericDescriptor;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.client.protocol.SnapshotProtocolPB;
 import dev.varve.client.protocol.proto.SnapshotService;
 import dev.varve.dal.Await;
-import dev.varve.namenode.DocumentedSettings;
 import dev.varve.namenode.TestCluster;
-import dev.varve.namenode.http.Web;
+import dev.varve.namenode.http.WebClient;
 import dev.varve.namenode.ops.cursors.DiffCursor;
+import dev.varve.namenode.settings.DocumentedSettings;
 import java.io.IOException;
+import java.io.Reader;
+import java.io.UncheckedIOException;
 import java.lang.reflect.Modifier;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Locale;
+import java.util.Properties;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.Stream;
@@ -34,6 +38,7 @@ import org.junit.Test;
  */
 public class PinnedNamesTest {
   private static final Path LISTS = Path.of("src/test/resources/pinned");
+  private static final Properties RENAMED = renamedMessages();
 
   /** One of each group of figures that appears only after a first sample. */
   private static final List<String> SAMPLED =
@@ -46,14 +51,14 @@ public class PinnedNamesTest {
   @Test
   public void tablesJobsAndTheirFields() throws Exception {
     Set<String> lines = new TreeSet<>();
-    for (var table : Declarations.tables()) {
+    for (var table : DeclarationScanner.tables()) {
       lines.add(
           "table %04d %s: %s"
-              .formatted(table.constant().id(), table.constant(), table.message().getFullName()));
+              .formatted(table.constant().id(), table.constant(), pinnedName(table.message())));
       describe(table.message(), lines);
     }
-    for (var kind : Declarations.jobKinds()) {
-      lines.add("job %s: %s".formatted(kind.constant(), kind.message().getFullName()));
+    for (var kind : DeclarationScanner.jobKinds()) {
+      lines.add("job %s: %s".formatted(kind.constant(), pinnedName(kind.message())));
       describe(kind.message(), lines);
     }
     assertPinned("store.txt", lines);
@@ -90,7 +95,7 @@ public class PinnedNamesTest {
   @Test
   public void javaApi() throws IOException {
     Set<String> lines = new TreeSet<>();
-    for (Class<?> type : Declarations.beside(SnapshotAdmin.class)) {
+    for (Class<?> type : DeclarationScanner.classesBeside(SnapshotAdmin.class)) {
       if (type.getPackage().isAnnotationPresent(InterfaceAudience.Private.class)) {
         continue;
       }
@@ -112,7 +117,7 @@ public class PinnedNamesTest {
       cluster.nameNode(0).http().routes().stream()
           .filter(route -> !route.path().startsWith("/console"))
           .forEach(route -> lines.add("route " + route));
-      Web web = new Web(cluster, 0);
+      WebClient web = new WebClient(cluster, 0);
       Await.until("the store has been sampled", () -> metrics(web).containsAll(SAMPLED));
       metrics(web).forEach(name -> lines.add("metric " + name));
     }
@@ -120,7 +125,7 @@ public class PinnedNamesTest {
   }
 
   /** Hadoop's own, of the JVM and the RPC server, are Hadoop's to keep. */
-  private static List<String> metrics(Web web) throws Exception {
+  private static List<String> metrics(WebClient web) throws Exception {
     return web.get("/prom")
         .text()
         .lines()
@@ -133,8 +138,8 @@ public class PinnedNamesTest {
     for (FieldDescriptor field : message.getFields()) {
       String type =
           switch (field.getType()) {
-            case MESSAGE -> field.getMessageType().getName();
-            case ENUM -> field.getEnumType().getName();
+            case MESSAGE -> pinnedSimpleName(field.getMessageType());
+            case ENUM -> pinnedSimpleName(field.getEnumType());
             default -> field.getType().name().toLowerCase(Locale.ROOT);
           };
       String label =
@@ -142,19 +147,42 @@ public class PinnedNamesTest {
       boolean isNew =
           lines.add(
               "%s %02d: %s%s %s"
-                  .formatted(
-                      message.getFullName(), field.getNumber(), label, type, field.getName()));
+                  .formatted(pinnedName(message), field.getNumber(), label, type, field.getName()));
       if (isNew && field.getType() == FieldDescriptor.Type.MESSAGE) {
         describe(field.getMessageType(), lines);
       } else if (field.getType() == FieldDescriptor.Type.ENUM) {
         for (var value : field.getEnumType().getValues()) {
           lines.add(
               "%s %02d: %s"
-                  .formatted(
-                      field.getEnumType().getFullName(), value.getNumber(), value.getName()));
+                  .formatted(pinnedName(field.getEnumType()), value.getNumber(), value.getName()));
         }
       }
     }
+  }
+
+  private static String pinnedName(GenericDescriptor type) {
+    String name = type.getFullName();
+    for (String renamed : RENAMED.stringPropertyNames()) {
+      if (name.equals(renamed) || name.startsWith(renamed + ".")) {
+        return RENAMED.getProperty(renamed) + name.substring(renamed.length());
+      }
+    }
+    return name;
+  }
+
+  private static String pinnedSimpleName(GenericDescriptor type) {
+    String name = pinnedName(type);
+    return name.substring(name.lastIndexOf('.') + 1);
+  }
+
+  private static Properties renamedMessages() {
+    Properties renamed = new Properties();
+    try (Reader lines = Files.newBufferedReader(LISTS.resolve("renamed.properties"))) {
+      renamed.load(lines);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    return renamed;
   }
 
   private static void describe(Class<?> type, Set<String> lines) {

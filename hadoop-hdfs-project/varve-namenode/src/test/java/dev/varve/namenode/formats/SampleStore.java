@@ -7,22 +7,22 @@ import com.google.common.collect.Lists;
 import dev.varve.dal.Await;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.SnapshotClient;
-import dev.varve.namenode.blocks.BlockTimes;
+import dev.varve.namenode.blocks.BlockTimestamps;
 import dev.varve.namenode.blocks.SimulatedDataNode;
 import dev.varve.namenode.cluster.ClusterClock;
-import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.cluster.FakeMachineClock;
+import dev.varve.namenode.cluster.ManualPeriodicTasks;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.StoreMembership;
-import dev.varve.namenode.cluster.TestMachine;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.namespace.ChangeOrigin;
-import dev.varve.namenode.namespace.ListingIndexer;
-import dev.varve.namenode.namespace.Tree;
-import dev.varve.namenode.security.Security;
-import dev.varve.namenode.security.TokenCalls;
+import dev.varve.namenode.namespace.NamespaceReader;
+import dev.varve.namenode.security.DelegationTokenCalls;
+import dev.varve.namenode.security.NameNodeSecurity;
+import dev.varve.namenode.undolog.ListingIndexer;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.EnumSet;
@@ -53,20 +53,20 @@ final class SampleStore {
   /** Beneath nested roots, fewer blocks make a job. */
   private static final String NESTED = "/n".repeat(9);
 
-  private final Rig rig;
+  private final SimulatedCluster cluster;
   private final ClientProtocol files;
   private final SnapshotClient snapshots;
   private final Random dice = new Random(1);
   private final CountDownLatch archived = new CountDownLatch(1);
 
-  private SampleStore(Rig rig) {
-    this.rig = rig;
-    this.files = rig.files();
-    this.snapshots = rig.snapshots();
+  private SampleStore(SimulatedCluster cluster) {
+    this.cluster = cluster;
+    this.files = cluster.files();
+    this.snapshots = cluster.snapshots();
   }
 
   static Configuration settings() {
-    Configuration conf = Rig.configuration();
+    Configuration conf = SimulatedCluster.configuration();
     conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_ALWAYS_USE_KEY, true);
     conf.setBoolean(DFSConfigKeys.DFS_BLOCK_ACCESS_TOKEN_ENABLE_KEY, true);
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_SAFEMODE_THRESHOLD_PCT_KEY, 0);
@@ -76,25 +76,26 @@ final class SampleStore {
   static StoreArchive write(Store store) throws Exception {
     Configuration conf = settings();
     conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
-    try (Rig rig = Rig.stepped(store, conf)) {
-      return new SampleStore(rig).write();
+    try (SimulatedCluster cluster = SimulatedCluster.stepped(store, conf)) {
+      return new SampleStore(cluster).write();
     }
   }
 
   /** The calls about tokens, at a NameNode that joins the others. */
-  static TokenCalls tokenCalls(Rig rig) throws IOException {
-    ManualChores chores = new ManualChores();
-    Membership member = StoreMembership.join(rig.runner(), "host:8020", Duration.ofHours(1));
-    Security security = Security.open(settings(), rig.runner(), member, chores, rig.clock());
-    return new TokenCalls(security.tokens(), (command, subject) -> {});
+  static DelegationTokenCalls tokenCalls(SimulatedCluster cluster) throws IOException {
+    ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
+    Membership member = StoreMembership.join(cluster.runner(), "host:8020", Duration.ofHours(1));
+    NameNodeSecurity security =
+        NameNodeSecurity.open(settings(), cluster.runner(), member, periodicTasks, cluster.clock());
+    return new DelegationTokenCalls(security.tokens(), (command, subject) -> {});
   }
 
   /** Always under the same ids, so that only the first time counts. */
-  static boolean renameOnce(Rig rig) throws IOException {
+  static boolean renameOnce(SimulatedCluster cluster) throws IOException {
     Server.getCurCall()
         .set(new Server.Call(7, 0, null, null, RPC.RpcKind.RPC_PROTOCOL_BUFFER, new byte[16]));
     try {
-      return rig.files().rename("/home/ann/leaves", "/left");
+      return cluster.files().rename("/home/ann/leaves", "/left");
     } finally {
       Server.getCurCall().remove();
     }
@@ -107,42 +108,45 @@ final class SampleStore {
     harmBlocks();
     FutureTask<String> capture = startCapture();
     FutureTask<Void> concat = startJobs();
-    String token = tokenCalls(rig).getDelegationToken(new Text("hdfs")).encodeToUrlString();
+    String token = tokenCalls(cluster).getDelegationToken(new Text("hdfs")).encodeToUrlString();
 
     ClusterClock.join(
-        rig.runner(),
-        rig.server(),
-        new TestMachine(rig.clock()::millis),
-        new BlockTimes(),
-        new ManualChores());
+        cluster.runner(),
+        cluster.nameNode(),
+        new FakeMachineClock(cluster.clock()::millis),
+        new BlockTimestamps(),
+        new ManualPeriodicTasks());
 
-    List<String> rows = StoreArchive.rowsOf(rig.runner().store());
-    List<String> replicas = StoreArchive.replicasOf(rig.dataNodes());
+    List<String> rows = StoreArchive.rowsOf(cluster.runner().store());
+    List<String> replicas = StoreArchive.replicasOf(cluster.dataNodes());
     archived.countDown();
     assertThatThrownBy(capture::get).hasMessageContaining("The NameNode has stopped");
-    rig.verify(dice);
+    cluster.verify(dice);
     concat.get();
     return new StoreArchive(
-        rows, replicas, List.of(rig.clock().instant().toString(), token), Sight.of(rig));
+        rows,
+        replicas,
+        List.of(cluster.clock().instant().toString(), token),
+        VisibleContents.of(cluster));
   }
 
   private void writeHome() throws Exception {
-    rig.mkdirs("/home/ann");
+    cluster.mkdirs("/home/ann");
     files.setQuota("/home/ann", 100, 1 << 20, null);
     files.setQuota("/home/ann", HdfsConstants.QUOTA_DONT_SET, 1_000, StorageType.SSD);
     files.setOwner("/home/ann", "ann", "staff");
     files.modifyAclEntries(
         "/home/ann", AclEntry.parseAclSpec("user:bob:r-x,default:group:guests:r--", true));
     for (String name : List.of("größe", "deleted", "cut", "leaves/f")) {
-      rig.write("/home/ann/" + name, 25, 10);
+      cluster.write("/home/ann/" + name, 25, 10);
     }
     files.setStoragePolicy("/home/ann/cut", "WARM");
     files.createSymlink("größe", "/home/ann/link", FsPermission.getDirDefault(), false);
     setXAttr("user.colour", new byte[] {0, -1});
     setXAttr("trusted.empty", null);
 
-    long open = rig.create(OPEN_FILE, WRITER, 10);
-    rig.dataNodes().flush(files.addBlock(OPEN_FILE, WRITER, null, null, open, null, null), 6);
+    long open = cluster.create(OPEN_FILE, WRITER, 10);
+    cluster.dataNodes().flush(files.addBlock(OPEN_FILE, WRITER, null, null, open, null, null), 6);
     files.fsync(OPEN_FILE, open, WRITER, 4);
     files.renewLease(WRITER, null);
   }
@@ -153,29 +157,30 @@ final class SampleStore {
     snapshots.create("/home/ann", "first");
     snapshots.hold("/home/ann", "first", "audit");
     snapshots.create("/home/ann", "middle");
-    rig.clock().advance(Duration.ofMinutes(1));
+    cluster.clock().advance(Duration.ofMinutes(1));
     files.delete("/home/ann/deleted", false);
     files.truncate("/home/ann/cut", 12, "client");
     setXAttr("user.colour", new byte[] {1});
-    renameOnce(rig);
+    renameOnce(cluster);
     files.setReplication("/left/f", (short) 2);
     files.deleteSnapshot("/home/ann", "middle");
     snapshots.create("/home/ann/cut", "of a file");
     snapshots.setSchedule("/home/ann", Duration.ofHours(1), 3);
     snapshots.startClone("/home/ann", "first", "/copy");
-    ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 0, 500);
+    ListingIndexer indexer =
+        new ListingIndexer(cluster.runner(), NamespaceReader::standalone, 0, 500);
     long ann = files.getFileInfo("/home/ann").getFileId();
     indexer.step(ann);
     indexer.request(ann, List.of(ann));
     indexer.step(ann);
-    rig.finishJobs(dice);
-    rig.settleBlocks();
+    cluster.finishJobs(dice);
+    cluster.settleBlocks();
   }
 
   private void prepareJobs() throws IOException {
     for (String directory : List.of("/back", "/cloned", "/purged", "/reclaimed")) {
       for (int i = 0; i < 20; i++) {
-        rig.write(directory + "/d/f" + i, 1, 1);
+        cluster.write(directory + "/d/f" + i, 1, 1);
       }
     }
     for (String root : List.of("/back", "/cloned", "/reclaimed")) {
@@ -185,40 +190,41 @@ final class SampleStore {
       files.rename("/back/d/f" + i, "/back/g" + i);
       files.delete("/reclaimed/d/f" + i, false);
     }
-    rig.write(NESTED + "/conformed", 101, 1);
-    rig.write(NESTED + "/target", 1, 1);
-    rig.write(NESTED + "/source", 101, 1);
+    cluster.write(NESTED + "/conformed", 101, 1);
+    cluster.write(NESTED + "/target", 1, 1);
+    cluster.write(NESTED + "/source", 101, 1);
     for (String root = "/n"; NESTED.startsWith(root); root += "/n") {
       snapshots.create(root, "s");
     }
     for (int i = 0; i < 1_001; i++) {
-      rig.mkdirs("/counted/" + i);
-      rig.create("/purged/open/" + i, WRITER, 1);
+      cluster.mkdirs("/counted/" + i);
+      cluster.create("/purged/open/" + i, WRITER, 1);
     }
   }
 
   /** Leaves a block missing, a copy ordered and a deletion due. */
   private void harmBlocks() throws IOException {
     for (String path : List.of("/lost", "/short", "/garbage")) {
-      rig.write(path, 1, 1);
+      cluster.write(path, 1, 1);
     }
-    rig.settleBlocks();
+    cluster.settleBlocks();
     long lost = files.getBlockLocations("/lost", 0, 1).get(0).getBlock().getBlockId();
-    SimulatedDataNode holder = rig.dataNodes().holders(lost).get(0);
+    SimulatedDataNode holder = cluster.dataNodes().holders(lost).get(0);
     holder.lose(lost);
-    holder.reportAll(holder.active());
+    holder.sendFullReport(holder.active());
     files.setReplication("/short", (short) 3);
     files.delete("/garbage", false);
-    rig.runBlockChores();
+    cluster.runBlockTasks();
   }
 
   /**
    * Returns a call that waits for the length of an open file, and fails once the rows are saved.
    */
   private FutureTask<String> startCapture() throws Exception {
-    long open = rig.create("/captured/open", WRITER, 10);
+    long open = cluster.create("/captured/open", WRITER, 10);
     files.addBlock("/captured/open", WRITER, null, null, open, null, null);
-    rig.transfers()
+    cluster
+        .transfers()
         .whileAsking(
             () -> {
               archived.await();
@@ -234,10 +240,10 @@ final class SampleStore {
   private FutureTask<Void> startJobs() throws Exception {
     snapshots.startRollback("/back", "s", false, false);
     while (!runningKinds().contains("undo")) {
-      rig.stepEveryJob();
+      cluster.stepEveryJob();
     }
     snapshots.startClone("/cloned", "s", "/clone");
-    RigRule.as("ann", () -> snapshots.startClone("/cloned", "s", "/home/ann/clone"));
+    SimulatedClusterRule.as("ann", () -> snapshots.startClone("/cloned", "s", "/home/ann/clone"));
     files.delete("/purged", true);
     files.deleteSnapshot("/reclaimed", "s");
     files.setReplication(NESTED + "/conformed", (short) 2);
@@ -253,29 +259,31 @@ final class SampleStore {
             });
     new Thread(concat).start();
     Await.until("the concat has its job", () -> runningKinds().contains("concat"));
-    rig.stepEveryJob();
-    rig.stepEveryJob();
+    cluster.stepEveryJob();
+    cluster.stepEveryJob();
     assertThat(runningKinds())
         .containsExactlyInAnyOrderElementsOf(
-            Lists.transform(Declarations.jobKinds(), Declarations.Declared::constant));
+            Lists.transform(DeclarationScanner.jobKinds(), DeclarationScanner.Declared::constant));
     return concat;
   }
 
   /** As the finalization of an upgrade does. */
   private void startIndexOfQuotas() throws IOException {
-    rig.namespaces()
+    cluster
+        .namespaceRunner()
         .write(
             ChangeOrigin.INTERNAL,
             namespace -> {
-              rig.quotas().upgrade(namespace.tree());
+              cluster.quotaManager().upgrade(namespace.reader());
               return true;
             });
   }
 
   private Set<String> runningKinds() throws IOException {
     Set<String> kinds = new HashSet<>();
-    rig.runner()
-        .sweep(
+    cluster
+        .runner()
+        .forEachRow(
             JobTables.RUNNING,
             row -> {
               kinds.add(row.value().getKind());

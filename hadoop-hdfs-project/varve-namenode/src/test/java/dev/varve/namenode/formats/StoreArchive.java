@@ -11,7 +11,7 @@ import dev.varve.dal.spi.Session;
 import dev.varve.dal.spi.Store;
 import dev.varve.dal.spi.Write;
 import dev.varve.namenode.blocks.SimulatedDataNode;
-import dev.varve.namenode.blocks.SimulatedDataNode.Held;
+import dev.varve.namenode.blocks.SimulatedDataNode.SimulatedReplica;
 import dev.varve.namenode.blocks.SimulatedDataNodes;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
@@ -34,7 +34,8 @@ import java.util.zip.ZipOutputStream;
  * @param rows table id, partition, and in hexadecimal the key's columns and the value
  * @param replicas DataNode, block, stamp, length, and whether it is finalized
  * @param facts the time of the stop, and a delegation token
- * @param contents what its users see once the jobs have ended, in the words of {@link Sight}
+ * @param contents what its users see once the jobs have ended, in the words of {@link
+ *     VisibleContents}
  */
 record StoreArchive(
     List<String> rows, List<String> replicas, List<String> facts, List<String> contents) {
@@ -42,8 +43,8 @@ record StoreArchive(
 
   static List<String> rowsOf(Store store) throws Exception {
     List<String> rows = new ArrayList<>();
-    for (var table : Declarations.tables()) {
-      store.sweep(
+    for (var table : DeclarationScanner.tables()) {
+      store.forEachRow(
           table.constant(),
           row ->
               rows.add(
@@ -110,13 +111,14 @@ record StoreArchive(
   /** Puts the rows into an empty store, byte for byte. */
   void restore(Store store) throws Exception {
     Map<Integer, Table<?>> tables = new HashMap<>();
-    Declarations.tables().forEach(table -> tables.put(table.constant().id(), table.constant()));
+    DeclarationScanner.tables()
+        .forEach(table -> tables.put(table.constant().id(), table.constant()));
     List<Write> writes = new ArrayList<>();
     for (String row : rows) {
       String[] words = row.split(" ", -1);
       Table<?> table = requireNonNull(tables.get(Integer.valueOf(words[0])), "table " + words[0]);
       Key key = Key.decode(Long.parseLong(words[1]), HEX.parseHex(words[2]));
-      writes.add(new Write(table.row(key), Write.Kind.INSERT, HEX.parseHex(words[3])));
+      writes.add(new Write(table.rowId(key), Write.Kind.INSERT, HEX.parseHex(words[3])));
     }
     writes.sort(Comparator.comparing(Write::row));
     for (List<Write> batch : Lists.partition(writes, 1_000)) {
@@ -126,15 +128,15 @@ record StoreArchive(
     }
   }
 
-  List<Map<Long, Held>> replicasByDataNode() {
-    Map<String, Map<Long, Held>> nodes = new TreeMap<>();
+  List<Map<Long, SimulatedReplica>> replicasByDataNode() {
+    Map<String, Map<Long, SimulatedReplica>> nodes = new TreeMap<>();
     for (String replica : replicas) {
       String[] words = replica.split(" ", -1);
       nodes
           .computeIfAbsent(words[0], first -> new HashMap<>())
           .put(
               Long.valueOf(words[1]),
-              new Held(
+              new SimulatedReplica(
                   Long.parseLong(words[2]),
                   Long.parseLong(words[3]),
                   Boolean.parseBoolean(words[4])));

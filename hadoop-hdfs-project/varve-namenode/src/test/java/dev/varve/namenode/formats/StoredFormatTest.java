@@ -7,11 +7,11 @@ import com.google.common.collect.Lists;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotInfo;
 import dev.varve.dal.spi.Store;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.cluster.StoreMembership;
 import dev.varve.namenode.cluster.TestStores;
-import dev.varve.namenode.security.TokenCalls;
+import dev.varve.namenode.security.DelegationTokenCalls;
 import dev.varve.namenode.verify.PausedJobs;
 import java.io.File;
 import java.nio.file.Files;
@@ -52,7 +52,7 @@ public class StoredFormatTest {
 
   @Rule public final TestStores stores = new TestStores();
 
-  private final Random dice = RigRule.dice();
+  private final Random dice = SimulatedClusterRule.seededRandom();
 
   @Test
   public void everyStoredVersionOpens() throws Exception {
@@ -74,7 +74,7 @@ public class StoredFormatTest {
                       .distinct())
               .as("the tables that the sample has rows in")
               .containsExactlyElementsOf(
-                  Lists.transform(Declarations.tables(), table -> table.constant().id()));
+                  Lists.transform(DeclarationScanner.tables(), table -> table.constant().id()));
           check(StoreArchive.unzip(archive));
           if (System.getProperty("store.sample") != null) {
             Files.write(Path.of(System.getProperty("store.sample")), archive);
@@ -86,75 +86,76 @@ public class StoredFormatTest {
     Store store = stores.open();
     archive.restore(store);
     Map<String, Long> lasting = lastingRows(store);
-    try (Rig rig =
-        Rig.reopened(
+    try (SimulatedCluster cluster =
+        SimulatedCluster.reopened(
             store, SampleStore.settings(), archive.stoppedAt(), archive.replicasByDataNode())) {
-      PausedJobs.verifyUntilAllEnd(rig);
-      rig.verify(dice);
-      assertThat(Sight.of(rig)).isEqualTo(archive.contents());
-      upgrade(rig);
-      rig.verify(dice);
-      assertThat(Sight.of(rig)).as("after the upgrade").isEqualTo(archive.contents());
-      finishWhatWasBegun(rig, archive);
-      deleteEverything(rig);
+      PausedJobs.verifyUntilAllEnd(cluster);
+      cluster.verify(dice);
+      assertThat(VisibleContents.of(cluster)).isEqualTo(archive.contents());
+      upgrade(cluster);
+      cluster.verify(dice);
+      assertThat(VisibleContents.of(cluster)).as("after the upgrade").isEqualTo(archive.contents());
+      finishWhatWasBegun(cluster, archive);
+      deleteEverything(cluster);
       assertThat(lastingRows(store)).isEqualTo(lasting);
     }
   }
 
-  private static void upgrade(Rig rig) throws Exception {
-    String address = rig.runner().read(StoreMembership::members).get(0).address();
-    if (!rig.files().upgradeStatus()) {
-      assertThatThrownBy(rig.files()::finalizeUpgrade)
+  private static void upgrade(SimulatedCluster cluster) throws Exception {
+    String address = cluster.runner().read(StoreMembership::members).get(0).address();
+    if (!cluster.files().upgradeStatus()) {
+      assertThatThrownBy(cluster.files()::finalizeUpgrade)
           .hasMessageEndingWith("earlier release are running: " + address);
-      assertThat(rig.files().upgradeStatus()).isFalse();
+      assertThat(cluster.files().upgradeStatus()).isFalse();
     }
-    StoreMembership.join(rig.runner(), address, Duration.ofMinutes(1));
-    rig.files().finalizeUpgrade();
-    assertThat(rig.files().upgradeStatus()).isTrue();
+    StoreMembership.join(cluster.runner(), address, Duration.ofMinutes(1));
+    cluster.files().finalizeUpgrade();
+    assertThat(cluster.files().upgradeStatus()).isTrue();
   }
 
-  private void finishWhatWasBegun(Rig rig, StoreArchive archive) throws Exception {
-    assertThat(SampleStore.renameOnce(rig)).as("the answer to a replay").isTrue();
-    for (JobStatus job : rig.snapshots().jobs(rig.snapshots().jobs(new byte[0]).cursor()).items()) {
-      assertThat(rig.snapshots().job(job.id()).state()).isEqualTo(JobStatus.State.SUCCEEDED);
+  private void finishWhatWasBegun(SimulatedCluster cluster, StoreArchive archive) throws Exception {
+    assertThat(SampleStore.renameOnce(cluster)).as("the answer to a replay").isTrue();
+    for (JobStatus job :
+        cluster.snapshots().jobs(cluster.snapshots().jobs(new byte[0]).cursor()).items()) {
+      assertThat(cluster.snapshots().job(job.id()).state()).isEqualTo(JobStatus.State.SUCCEEDED);
     }
 
     Token<DelegationTokenIdentifier> token = new Token<>();
     token.decodeFromUrlString(archive.token());
-    TokenCalls tokens = SampleStore.tokenCalls(rig);
-    assertThat(tokens.renewDelegationToken(token)).isGreaterThan(rig.clock().millis());
+    DelegationTokenCalls tokens = SampleStore.tokenCalls(cluster);
+    assertThat(tokens.renewDelegationToken(token)).isGreaterThan(cluster.clock().millis());
     tokens.cancelDelegationToken(token);
 
-    rig.files().renewLease(SampleStore.WRITER, null);
-    rig.files().recoverLease(SampleStore.OPEN_FILE, "heir");
-    rig.settleBlocks();
-    assertThat(rig.files().isFileClosed(SampleStore.OPEN_FILE)).isTrue();
-    assertThat(rig.files().getFileInfo(SampleStore.OPEN_FILE).getLen()).isEqualTo(6);
+    cluster.files().renewLease(SampleStore.WRITER, null);
+    cluster.files().recoverLease(SampleStore.OPEN_FILE, "heir");
+    cluster.settleBlocks();
+    assertThat(cluster.files().isFileClosed(SampleStore.OPEN_FILE)).isTrue();
+    assertThat(cluster.files().getFileInfo(SampleStore.OPEN_FILE).getLen()).isEqualTo(6);
 
-    rig.snapshots().startRollback("/home", "outer", false, true);
-    rig.verify(dice);
-    assertThat(rig.files().getFileInfo("/home/ann/deleted").getLen()).isEqualTo(25);
+    cluster.snapshots().startRollback("/home", "outer", false, true);
+    cluster.verify(dice);
+    assertThat(cluster.files().getFileInfo("/home/ann/deleted").getLen()).isEqualTo(25);
   }
 
   /** What is left over then has a key that this version no longer finds. */
-  private void deleteEverything(Rig rig) throws Exception {
-    for (SnapshotInfo snapshot : Sight.snapshots(rig)) {
+  private void deleteEverything(SimulatedCluster cluster) throws Exception {
+    for (SnapshotInfo snapshot : VisibleContents.snapshots(cluster)) {
       String root = snapshot.root().toString();
       for (String tag : snapshot.holds()) {
-        rig.snapshots().release(root, snapshot.name(), tag);
+        cluster.snapshots().release(root, snapshot.name(), tag);
       }
-      rig.snapshots().delete(root, List.of(snapshot.name()));
+      cluster.snapshots().delete(root, List.of(snapshot.name()));
     }
-    for (HdfsFileStatus top : rig.list("/")) {
-      rig.files().delete(top.getFullName("/"), true);
+    for (HdfsFileStatus top : cluster.list("/")) {
+      cluster.files().delete(top.getFullName("/"), true);
     }
-    rig.verify(dice);
-    rig.assertDataNodesComeToHold(Set.of());
-    for (var declared : Declarations.tables()) {
+    cluster.verify(dice);
+    cluster.assertDataNodesEventuallyHold(Set.of());
+    for (var declared : DeclarationScanner.tables()) {
       String table = declared.constant().toString();
       if (!LASTING.contains(table) && !Set.of("receipts", "ended_jobs").contains(table)) {
         boolean hasOne = Set.of("members", "entries", "places", "directories").contains(table);
-        assertThat(rig.countRows(declared.constant()))
+        assertThat(cluster.countRows(declared.constant()))
             .as("rows of %s", table)
             .isEqualTo(hasOne ? 1 : 0);
       }
@@ -163,9 +164,9 @@ public class StoredFormatTest {
 
   private static Map<String, Long> lastingRows(Store store) throws Exception {
     Map<String, Long> counts = new TreeMap<>();
-    for (var table : Declarations.tables()) {
+    for (var table : DeclarationScanner.tables()) {
       if (LASTING.contains(table.constant().toString())) {
-        store.sweep(
+        store.forEachRow(
             table.constant(), row -> counts.merge(table.constant().toString(), 1L, Long::sum) > 0);
       }
     }
@@ -174,7 +175,7 @@ public class StoredFormatTest {
 
   /** The same user on every machine. */
   private static void asSuperuser(ThrowingRunnable work) throws Exception {
-    RigRule.as(
+    SimulatedClusterRule.as(
         "hdfs",
         () -> {
           work.run();

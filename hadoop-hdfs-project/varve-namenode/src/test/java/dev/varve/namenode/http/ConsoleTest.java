@@ -1,8 +1,8 @@
 package dev.varve.namenode.http;
 
-import static dev.varve.namenode.http.Texts.read;
-import static dev.varve.namenode.http.Texts.write;
-import static dev.varve.namenode.http.Web.SUPERUSER;
+import static dev.varve.namenode.http.TextFiles.read;
+import static dev.varve.namenode.http.TextFiles.write;
+import static dev.varve.namenode.http.WebClient.SUPERUSER;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -10,7 +10,7 @@ import com.sun.net.httpserver.HttpServer;
 import dev.varve.dal.Await;
 import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
-import dev.varve.namenode.jobs.PlantedJobs;
+import dev.varve.namenode.jobs.FakeJobRows;
 import java.io.File;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -37,7 +37,7 @@ public class ConsoleTest {
   private static TestCluster cluster;
   private static DistributedFileSystem fs;
   private static SnapshotClient snapshots;
-  private static Web web;
+  private static WebClient web;
   private static Browser browser;
 
   @BeforeClass
@@ -46,7 +46,7 @@ public class ConsoleTest {
     cluster = TestCluster.builder().nameNodes(2).dataNodes(1).start();
     fs = cluster.fs();
     snapshots = SnapshotClient.of(cluster.nameNode(0));
-    web = new Web(cluster, 0);
+    web = new WebClient(cluster, 0);
     browser = new Browser(FOLDER.getRoot().toPath());
   }
 
@@ -208,7 +208,7 @@ public class ConsoleTest {
   @Test
   public void showsWhyAJobIsStalledAndCancelsIt() throws Exception {
     String error = "Cannot read /<img src=x onerror=\"window.ran=1\">";
-    PlantedJobs.stall(cluster.nameNode(1).runner(), 999_999, "verify", error);
+    FakeJobRows.stall(cluster.nameNode(1).runner(), 999_999, "verify", error);
     open("#overview");
     browser.await("main", "1 job stalled", "verify 999999", "3 attempts", error);
     assertNoMarkup();

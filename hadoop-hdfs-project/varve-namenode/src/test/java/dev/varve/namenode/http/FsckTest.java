@@ -1,6 +1,6 @@
 package dev.varve.namenode.http;
 
-import static dev.varve.namenode.http.Texts.write;
+import static dev.varve.namenode.http.TextFiles.write;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -170,7 +170,8 @@ public class FsckTest {
           .invalidate(block.getBlockPoolId(), new Block[] {block.getLocalBlock()});
     }
     BlockInspector blocks = cluster.nameNode(0).blocks().inspector();
-    Await.until("the block is missed", () -> blocks.missing(0, 100).contains(block.getBlockId()));
+    Await.until(
+        "the block is missed", () -> blocks.missingBlocks(0, 100).contains(block.getBlockId()));
     assertThat(expect(1, "/gone", "-files", "-blocks"))
         .contains(
             "MISSING 1 blocks of total size 4 B",
@@ -232,7 +233,7 @@ public class FsckTest {
         "the block is known to be lost",
         () -> {
           fs.getClient().reportBadBlocks(new LocatedBlock[] {block});
-          return cluster.nameNode(0).blocks().inspector().missing(0, 100).contains(id);
+          return cluster.nameNode(0).blocks().inspector().missingBlocks(0, 100).contains(id);
         });
     return block.getBlock().getBlockName();
   }

@@ -4,9 +4,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.varve.dal.Await;
-import dev.varve.namenode.AuditLines;
+import dev.varve.namenode.AuditLogCapturer;
 import dev.varve.namenode.TestCluster;
-import dev.varve.namenode.jobs.PlantedJobs;
+import dev.varve.namenode.jobs.FakeJobRows;
 import org.junit.Test;
 
 /** A stalled job as WebHDFS, the metrics and the audit log show it. */
@@ -14,9 +14,9 @@ public class JobsOverHttpTest {
   @Test
   public void aStalledJobIsSeenAndCancelled() throws Exception {
     try (TestCluster cluster = TestCluster.builder().dataNodes(0).start();
-        AuditLines audit = new AuditLines()) {
-      Web web = new Web(cluster, 0);
-      PlantedJobs.stall(cluster.nameNode(0).runner(), 7, "verify", "broken");
+        AuditLogCapturer audit = new AuditLogCapturer()) {
+      WebClient web = new WebClient(cluster, 0);
+      FakeJobRows.stall(cluster.nameNode(0).runner(), 7, "verify", "broken");
       JsonNode job = web.as("ann", "GET /?op=LISTJOBS").json().at("/Jobs/0");
       assertThat(job.get("state").asText()).isEqualTo("RUNNING");
       assertThat(job.at("/stall/error/message").asText()).isEqualTo("broken");
@@ -40,7 +40,7 @@ public class JobsOverHttpTest {
     }
   }
 
-  private static void awaitStalledJobs(Web web, int count) throws Exception {
+  private static void awaitStalledJobs(WebClient web, int count) throws Exception {
     Await.until(
         count + " jobs are stalled",
         () ->

@@ -1,14 +1,14 @@
 package dev.varve.namenode.http;
 
-import static dev.varve.namenode.http.Texts.write;
+import static dev.varve.namenode.http.TextFiles.write;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.varve.dal.Await;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
-import dev.varve.namenode.metrics.Metrics;
+import dev.varve.namenode.metrics.NameNodeMetrics;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -24,12 +24,16 @@ import org.junit.Test;
 
 public class MetricsTest {
   private static TestCluster cluster;
-  private static Web web;
+  private static WebClient web;
 
   @BeforeClass
   public static void start() throws Exception {
-    cluster = TestCluster.builder().nameNodes(2).set(Metrics.INVENTORY_INTERVAL_KEY, "1ms").start();
-    web = new Web(cluster, 0);
+    cluster =
+        TestCluster.builder()
+            .nameNodes(2)
+            .set(NameNodeMetrics.INVENTORY_INTERVAL_KEY, "1ms")
+            .start();
+    web = new WebClient(cluster, 0);
   }
 
   @AfterClass
@@ -73,7 +77,7 @@ public class MetricsTest {
     String creates = "name_node_activity_create_file_ops";
     double before = prometheus(web).get(creates);
     cluster.fs(1).create(new Path("/second")).close();
-    assertThat(prometheus(new Web(cluster, 1))).containsEntry(creates, 1.0);
+    assertThat(prometheus(new WebClient(cluster, 1))).containsEntry(creates, 1.0);
     assertThat(prometheus(web)).containsEntry(creates, before);
     cluster.fs().delete(new Path("/second"), false);
   }
@@ -111,7 +115,7 @@ public class MetricsTest {
   public void theStoresLocationHasNoCredentials() {
     assertThat(
             Stream.of("jdbc:postgresql://db/v?password=a@b", "ndb://me:secret@db/v", "rocksdb:/v"))
-        .map(Stores::describe)
+        .map(StoreFactory::redactUrl)
         .containsExactly("jdbc:postgresql://db/v", "ndb://db/v", "rocksdb:/v");
   }
 
@@ -120,7 +124,7 @@ public class MetricsTest {
     TestCluster doomed =
         TestCluster.builder().dataNodes(0).set("dfs.varve.namenode.lease", "1s").start();
     try {
-      Web cutOff = new Web(doomed, 0);
+      WebClient cutOff = new WebClient(doomed, 0);
       Await.until("it is healthy", () -> cutOff.get("/health").status() == 200);
       doomed.nameNode(0).runner().store().close();
       Await.until("it is unhealthy", () -> cutOff.get("/health").status() == 503);
@@ -138,7 +142,7 @@ public class MetricsTest {
     return web.get("/jmx?qry=Hadoop:service=NameNode,name=" + name).json().at("/beans/0");
   }
 
-  private static Map<String, Double> prometheus(Web nameNode) throws Exception {
+  private static Map<String, Double> prometheus(WebClient nameNode) throws Exception {
     return nameNode
         .get("/prom")
         .text()

@@ -1,8 +1,8 @@
 package dev.varve.namenode.http;
 
-import static dev.varve.namenode.http.Texts.read;
-import static dev.varve.namenode.http.Texts.write;
-import static dev.varve.namenode.http.Web.SUPERUSER;
+import static dev.varve.namenode.http.TextFiles.read;
+import static dev.varve.namenode.http.TextFiles.write;
+import static dev.varve.namenode.http.WebClient.SUPERUSER;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -46,7 +46,7 @@ public class WebHdfsTest {
   private static TestCluster cluster;
   private static DistributedFileSystem dfs;
   private static FileSystem webHdfs;
-  private static Web web;
+  private static WebClient web;
 
   @BeforeClass
   public static void start() throws Exception {
@@ -59,7 +59,7 @@ public class WebHdfsTest {
             .set("hadoop.proxyuser.gateway.users", "alice")
             .start();
     dfs = cluster.fs();
-    web = new Web(cluster, 0);
+    web = new WebClient(cluster, 0);
     webHdfs = web.fileSystem(cluster.conf());
   }
 

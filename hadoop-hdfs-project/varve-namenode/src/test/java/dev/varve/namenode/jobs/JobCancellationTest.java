@@ -1,6 +1,6 @@
 package dev.varve.namenode.jobs;
 
-import static dev.varve.namenode.RigRule.as;
+import static dev.varve.namenode.SimulatedClusterRule.as;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -8,8 +8,8 @@ import dev.varve.client.JobCancelledException;
 import dev.varve.client.JobStatus;
 import dev.varve.dal.FaultyStore;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.jobs.rows.JobRow;
 import java.io.FileNotFoundException;
 import java.util.List;
@@ -23,20 +23,21 @@ import org.junit.Test;
 
 /** Who may cancel what, and the answers. What a clone or rollback leaves is tested with them. */
 public class JobCancellationTest {
-  @Rule public final RigRule rule = new RigRule();
+  @Rule public final SimulatedClusterRule rule = new SimulatedClusterRule();
 
-  private final Random dice = RigRule.dice();
+  private final Random dice = SimulatedClusterRule.seededRandom();
 
   @Test
   public void aStalledJobIsWoundUpAtOnceAndFailsAsCancelled() throws Exception {
-    Rig rig = rule.stepped();
-    ScriptedJobs scripted = new ScriptedJobs(rig, null);
+    SimulatedCluster cluster = rule.stepped();
+    ScriptedJobs scripted = new ScriptedJobs(cluster, null);
     scripted.kind(
         "stuck",
         (step, left) -> {
           throw new StoreException("broken");
         });
-    PlantedJobs.put(rig.runner(), PlantedJobs.stalled(7, "stuck", rig.server().self(), "broken"));
+    FakeJobRows.put(
+        cluster.runner(), FakeJobRows.stalled(7, "stuck", cluster.nameNode().selfId(), "broken"));
 
     rule.store().failNextCommits(FaultyStore.Fault.LOST_REPLY);
     JobRow cancelled = scripted.cancel(7);
@@ -44,7 +45,7 @@ public class JobCancellationTest {
     assertThat(scripted.cancel(7)).isEqualTo(cancelled);
     scripted.drain();
 
-    JobStatus status = as("ann", () -> rig.snapshots().cancel(7));
+    JobStatus status = as("ann", () -> cluster.snapshots().cancel(7));
     assertThat(status.state()).isEqualTo(JobStatus.State.FAILED);
     assertThat(status.cancelledBy()).hasValue("root");
     assertThat(status.failure().orElseThrow().className())
@@ -54,27 +55,28 @@ public class JobCancellationTest {
 
   @Test
   public void onlyItsUserAndTheSuperuserMayCancelAJob() throws Exception {
-    Rig rig = rule.stepped();
+    SimulatedCluster cluster = rule.stepped();
     for (long job : List.of(7L, 8L)) {
-      PlantedJobs.put(
-          rig.runner(), PlantedJobs.stalled(job, "verify", rig.server().self(), "broken"));
+      FakeJobRows.put(
+          cluster.runner(),
+          FakeJobRows.stalled(job, "verify", cluster.nameNode().selfId(), "broken"));
     }
-    assertThatThrownBy(() -> as("bob", () -> rig.snapshots().cancel(7)))
+    assertThatThrownBy(() -> as("bob", () -> cluster.snapshots().cancel(7)))
         .isInstanceOf(AccessControlException.class);
-    assertThat(rig.isRunning(7)).isTrue();
-    assertThat(as("ann", () -> rig.snapshots().cancel(7)).cancelledBy()).hasValue("ann");
-    assertThat(rig.snapshots().cancel(8).state()).isEqualTo(JobStatus.State.FAILED);
-    assertThatThrownBy(() -> rig.snapshots().cancel(9))
+    assertThat(cluster.isRunning(7)).isTrue();
+    assertThat(as("ann", () -> cluster.snapshots().cancel(7)).cancelledBy()).hasValue("ann");
+    assertThat(cluster.snapshots().cancel(8).state()).isEqualTo(JobStatus.State.FAILED);
+    assertThatThrownBy(() -> cluster.snapshots().cancel(9))
         .isInstanceOf(FileNotFoundException.class)
         .hasMessage("There is no job 9");
   }
 
   @Test
   public void whatCannotBeCancelledSaysWhy() throws Exception {
-    Rig rig = rule.stepped();
-    long ended = rig.snapshots().startVerify();
-    rig.finishJobs(dice);
-    assertThatThrownBy(() -> rig.snapshots().cancel(ended))
+    SimulatedCluster cluster = rule.stepped();
+    long ended = cluster.snapshots().startVerify();
+    cluster.finishJobs(dice);
+    assertThatThrownBy(() -> cluster.snapshots().cancel(ended))
         .hasMessage("Cannot cancel verify job %d: it has already succeeded", ended);
 
     Map<String, String> reasons =
@@ -87,46 +89,49 @@ public class JobCancellationTest {
             "review", "quota",
             "future", "does not know jobs of kind future");
     for (Map.Entry<String, String> reason : reasons.entrySet()) {
-      PlantedJobs.put(
-          rig.runner(), PlantedJobs.stalled(7, reason.getKey(), rig.server().self(), ""));
-      assertThatThrownBy(() -> rig.snapshots().cancel(7))
+      FakeJobRows.put(
+          cluster.runner(),
+          FakeJobRows.stalled(7, reason.getKey(), cluster.nameNode().selfId(), ""));
+      assertThatThrownBy(() -> cluster.snapshots().cancel(7))
           .hasMessageStartingWith("Cannot cancel %s job 7", reason.getKey())
           .hasMessageContaining(reason.getValue());
     }
-    PlantedJobs.change(
-        rig.runner(), 7, row -> row.toBuilder().setKind("undo").setPartOf(6).build());
-    assertThatThrownBy(() -> rig.snapshots().cancel(7)).hasMessageContaining("part of job 6");
+    FakeJobRows.change(
+        cluster.runner(), 7, row -> row.toBuilder().setKind("undo").setPartOf(6).build());
+    assertThatThrownBy(() -> cluster.snapshots().cancel(7)).hasMessageContaining("part of job 6");
   }
 
   @Test
   public void needsTheNewFormat() throws Exception {
-    Rig rig = rule.steppedInOldestFormat();
-    long job = rig.snapshots().startVerify();
-    assertThatThrownBy(() -> rig.snapshots().cancel(job)).hasMessageContaining("-finalizeUpgrade");
-    rig.files().finalizeUpgrade();
-    assertThat(rig.snapshots().cancel(job).state()).isEqualTo(JobStatus.State.FAILED);
+    SimulatedCluster cluster = rule.steppedInOldestFormat();
+    long job = cluster.snapshots().startVerify();
+    assertThatThrownBy(() -> cluster.snapshots().cancel(job))
+        .hasMessageContaining("-finalizeUpgrade");
+    cluster.files().finalizeUpgrade();
+    assertThat(cluster.snapshots().cancel(job).state()).isEqualTo(JobStatus.State.FAILED);
   }
 
   @Test
   public void inSafeModeOnlyVerifyStartsRunsAndIsCancelled() throws Exception {
-    Rig rig = rule.stepped();
-    rig.mkdirs("/tree/leaf");
-    rig.files().delete("/tree", true);
-    long purge = rig.snapshots().jobs(new byte[0]).items().get(0).id();
-    rig.files().setSafeMode(SafeModeAction.SAFEMODE_ENTER, false);
+    SimulatedCluster cluster = rule.stepped();
+    cluster.mkdirs("/tree/leaf");
+    cluster.files().delete("/tree", true);
+    long purge = cluster.snapshots().jobs(new byte[0]).items().get(0).id();
+    cluster.files().setSafeMode(SafeModeAction.SAFEMODE_ENTER, false);
 
-    long verify = rig.snapshots().startVerify();
-    JobStatus cancelled = rig.snapshots().cancel(rig.snapshots().startVerify());
+    long verify = cluster.snapshots().startVerify();
+    JobStatus cancelled = cluster.snapshots().cancel(cluster.snapshots().startVerify());
     assertThat(cancelled.state()).isEqualTo(JobStatus.State.FAILED);
     assertThat(cancelled.verification()).as("the findings of no check").isEmpty();
-    assertThatThrownBy(() -> rig.snapshots().cancel(purge)).isInstanceOf(SafeModeException.class);
+    assertThatThrownBy(() -> cluster.snapshots().cancel(purge))
+        .isInstanceOf(SafeModeException.class);
     for (int i = 0; i < 100; i++) {
-      rig.stepAnyJob(dice);
+      cluster.stepAnyJob(dice);
     }
-    assertThat(rig.snapshots().job(verify).state()).isEqualTo(JobStatus.State.SUCCEEDED);
-    assertThat(rig.isRunning(purge)).isTrue();
+    assertThat(cluster.snapshots().job(verify).state()).isEqualTo(JobStatus.State.SUCCEEDED);
+    assertThat(cluster.isRunning(purge)).isTrue();
 
-    rig.files().setSafeMode(SafeModeAction.SAFEMODE_LEAVE, false);
-    rig.verify(dice);
+    cluster.files().setSafeMode(SafeModeAction.SAFEMODE_LEAVE, false);
+    cluster.verify(dice);
   }
 }

@@ -1,6 +1,6 @@
 package dev.varve.namenode.jobs;
 
-import static dev.varve.namenode.RigRule.as;
+import static dev.varve.namenode.SimulatedClusterRule.as;
 import static java.util.stream.Collectors.groupingBy;
 import static java.util.stream.Collectors.mapping;
 import static java.util.stream.Collectors.toList;
@@ -11,9 +11,9 @@ import com.google.common.util.concurrent.Uninterruptibles;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Await;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.cluster.ManualPeriodicTasks;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.FrozenException;
 import java.io.IOException;
@@ -31,17 +31,17 @@ import org.junit.Test;
 
 /** Whose turn it is, and what waiting and polling cost. */
 public class JobOrderTest {
-  @Rule public final RigRule rule = new RigRule();
+  @Rule public final SimulatedClusterRule rule = new SimulatedClusterRule();
 
-  private final JobThreads oneThread = new JobThreads(1);
+  private final JobThreadPool oneThread = new JobThreadPool(1);
   private final CountDownLatch go = new CountDownLatch(1);
   private final StringBuffer order = new StringBuffer();
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ScriptedJobs scripted;
 
   @Before
   public void start() throws IOException {
-    rig = rule.stepped();
+    cluster = rule.stepped();
   }
 
   @After
@@ -56,8 +56,8 @@ public class JobOrderTest {
   @Test
   public void jobsThatHoldATreeFrozenGoFirstButStarveNobody() throws Exception {
     holdTheOnlyThread();
-    scripted.cause("ann", noting('b', Turn.Priority.BACKGROUND), 2, 2);
-    scripted.start("ann", noting('U', Turn.Priority.URGENT), 16);
+    scripted.cause("ann", noting('b', StepTask.Priority.BACKGROUND), 2, 2);
+    scripted.start("ann", noting('U', StepTask.Priority.URGENT), 16);
     assertThat(finish()).isEqualTo("UUUUUUUbUUUUUUUbUUbb");
   }
 
@@ -72,48 +72,48 @@ public class JobOrderTest {
               .setId(++id)
               .setKind(kind)
               .setUser(kind)
-              .setRunner(rig.server().self());
-      PlantedJobs.put(rig.runner(), row.setPartOf(kind.equals("undo") ? 1 : 0).build());
+              .setRunner(cluster.nameNode().selfId());
+      FakeJobRows.put(cluster.runner(), row.setPartOf(kind.equals("undo") ? 1 : 0).build());
     }
-    List<Turn> turns = new ArrayList<>();
-    ManualChores chores = new ManualChores();
+    List<StepTask> turns = new ArrayList<>();
+    ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
     new FSNamesystem(
             rule.conf,
-            rig.runner(),
-            rig.server(),
-            chores,
-            rig.blocks(),
-            rig.clock(),
-            turn -> turns.add((Turn) turn))
+            cluster.runner(),
+            cluster.nameNode(),
+            periodicTasks,
+            cluster.blocks(),
+            cluster.clock(),
+            turn -> turns.add((StepTask) turn))
         .close();
-    chores.run("find jobs");
+    periodicTasks.run("find jobs");
 
-    Map<Turn.Priority, List<String>> kinds =
-        turns.stream().collect(groupingBy(Turn::priority, mapping(Turn::user, toList())));
-    assertThat(kinds.get(Turn.Priority.URGENT)).hasSameElementsAs(urgent);
-    assertThat(kinds.get(Turn.Priority.BACKGROUND)).hasSameElementsAs(background);
-    assertThat(kinds.get(Turn.Priority.READ_ONLY)).containsExactly("verify");
+    Map<StepTask.Priority, List<String>> kinds =
+        turns.stream().collect(groupingBy(StepTask::priority, mapping(StepTask::user, toList())));
+    assertThat(kinds.get(StepTask.Priority.URGENT)).hasSameElementsAs(urgent);
+    assertThat(kinds.get(StepTask.Priority.BACKGROUND)).hasSameElementsAs(background);
+    assertThat(kinds.get(StepTask.Priority.READ_ONLY)).containsExactly("verify");
   }
 
   @Test
   public void usersTakeTurnsHoweverManyJobsTheyHave() throws Exception {
     holdTheOnlyThread();
-    scripted.cause("ann", noting('a', Turn.Priority.BACKGROUND), 1, 6);
-    scripted.cause("bob", noting('b', Turn.Priority.BACKGROUND), 2, 1);
-    scripted.start("eve", noting('e', Turn.Priority.BACKGROUND), 3);
+    scripted.cause("ann", noting('a', StepTask.Priority.BACKGROUND), 1, 6);
+    scripted.cause("bob", noting('b', StepTask.Priority.BACKGROUND), 2, 1);
+    scripted.start("eve", noting('e', StepTask.Priority.BACKGROUND), 3);
     assertThat(finish()).isEqualTo("abeabeaeaaa");
   }
 
   @Test
   public void aJobIsUrgentWhileAnUrgentOneWaitsForIt() throws Exception {
     holdTheOnlyThread();
-    scripted.cause("ann", noting('b', Turn.Priority.BACKGROUND), 1, 5);
-    long needed = scripted.cause("ann", noting('n', Turn.Priority.BACKGROUND), 3, 1);
+    scripted.cause("ann", noting('b', StepTask.Priority.BACKGROUND), 1, 5);
+    long needed = scripted.cause("ann", noting('n', StepTask.Priority.BACKGROUND), 3, 1);
     scripted.start(
         "bob",
         scripted.kind(
             "waiter",
-            Turn.Priority.URGENT,
+            StepTask.Priority.URGENT,
             (step, left) -> {
               order.append('U');
               return JobTables.isRunning(step.tx(), needed)
@@ -126,21 +126,21 @@ public class JobOrderTest {
 
   @Test
   public void aLongCheckTakesNoThreadFromOtherJobsAndStopsWhenCancelled() throws Exception {
-    scripted = new ScriptedJobs(rig, oneThread);
+    scripted = new ScriptedJobs(cluster, oneThread);
     CountDownLatch begun = new CountDownLatch(1);
     AtomicBoolean gaveUp = new AtomicBoolean();
-    class Check extends ScriptedJobs.ScriptedWorker implements Surveyor<Int64Value> {
+    class Check extends ScriptedJobs.ScriptedWorker implements PreparingWorker<Int64Value> {
       Check() {
-        super("check", Turn.Priority.READ_ONLY, (step, left) -> ScriptedJobs.done());
+        super("check", StepTask.Priority.READ_ONLY, (step, left) -> ScriptedJobs.done());
       }
 
       @Override
-      public boolean isDue(Int64Value state) {
+      public boolean needsPreparation(Int64Value state) {
         return true;
       }
 
       @Override
-      public Int64Value survey(Int64Value state, BooleanSupplier isAbandoned) throws IOException {
+      public Int64Value prepare(Int64Value state, BooleanSupplier isAbandoned) throws IOException {
         begun.countDown();
         try {
           Await.until("the survey is abandoned", isAbandoned::getAsBoolean);
@@ -155,12 +155,12 @@ public class JobOrderTest {
     scripted.add(check);
     long job = scripted.start("ann", check.kind(), 0);
     begun.await();
-    long other = scripted.start("ann", noting('b', Turn.Priority.BACKGROUND), 3);
+    long other = scripted.start("ann", noting('b', StepTask.Priority.BACKGROUND), 3);
     assertThat(scripted.jobs.await(other, Duration.ofMinutes(1))).isTrue();
     assertThat(gaveUp).isFalse();
 
     // Through another NameNode, so that only the store tells of it.
-    ScriptedJobs elsewhere = new ScriptedJobs(rig, null);
+    ScriptedJobs elsewhere = new ScriptedJobs(cluster, null);
     elsewhere.add(check);
     elsewhere.cancel(job);
     scripted.poll();
@@ -169,17 +169,17 @@ public class JobOrderTest {
 
   @Test
   public void oneUsersBacklogKeepsNobodyOutAndIsPolledInBoundedPieces() throws Exception {
-    scripted = new ScriptedJobs(rig, null);
-    JobKind<Int64Value> kind = noting('a', Turn.Priority.BACKGROUND);
+    scripted = new ScriptedJobs(cluster, null);
+    JobKind<Int64Value> kind = noting('a', StepTask.Priority.BACKGROUND);
     for (int i = 0; i < 3; i++) {
       scripted.cause("ann", kind, 1, 3_500);
     }
     scripted.poll();
-    assertThat(scripted.turns).hasSize(JobQueue.MOST_JOBS_OF_A_USER);
-    scripted.turns.clear();
+    assertThat(scripted.queuedSteps).hasSize(JobQueue.MAX_JOBS_PER_USER);
+    scripted.queuedSteps.clear();
 
-    scripted.cause("bob", noting('b', Turn.Priority.BACKGROUND), 1, 1);
-    scripted.start("ann", noting('U', Turn.Priority.URGENT), 1);
+    scripted.cause("bob", noting('b', StepTask.Priority.BACKGROUND), 1, 1);
+    scripted.start("ann", noting('U', StepTask.Priority.URGENT), 1);
     scripted.drain();
     assertThat(order).hasToString("bU");
 
@@ -192,22 +192,23 @@ public class JobOrderTest {
 
   @Test
   public void pollsComeRoundToEveryJob() throws Exception {
-    scripted = new ScriptedJobs(rig, null);
+    scripted = new ScriptedJobs(cluster, null);
     scripted.poll();
-    long self = rig.server().self();
-    rig.runner()
+    long self = cluster.nameNode().selfId();
+    cluster
+        .runner()
         .update(
             tx -> {
               for (long id = 2; id <= 5_000; id++) {
                 tx.insert(
                     JobTables.RUNNING,
                     JobTables.key(id),
-                    PlantedJobs.stalled(id, "b", self, "broken"));
+                    FakeJobRows.stalled(id, "b", self, "broken"));
               }
             });
-    noting('b', Turn.Priority.BACKGROUND);
-    PlantedJobs.put(
-        rig.runner(), PlantedJobs.stalled(1, "b", self, "").toBuilder().clearDelay().build());
+    noting('b', StepTask.Priority.BACKGROUND);
+    FakeJobRows.put(
+        cluster.runner(), FakeJobRows.stalled(1, "b", self, "").toBuilder().clearDelay().build());
     for (int i = 0; i < 3; i++) {
       scripted.pollAndDrain();
     }
@@ -216,9 +217,10 @@ public class JobOrderTest {
 
   @Test
   public void aWaitingJobTakesNoStepUntilTheOtherHasEnded() throws Exception {
-    scripted = new ScriptedJobs(rig, null);
+    scripted = new ScriptedJobs(cluster, null);
     long other = 1;
-    PlantedJobs.put(rig.runner(), PlantedJobs.stalled(other, "b", rig.server().self(), "broken"));
+    FakeJobRows.put(
+        cluster.runner(), FakeJobRows.stalled(other, "b", cluster.nameNode().selfId(), "broken"));
     scripted.cause(
         "ann",
         scripted.kind(
@@ -232,39 +234,40 @@ public class JobOrderTest {
             }),
         1,
         2);
-    scripted.cause("bob", noting('b', Turn.Priority.BACKGROUND), 1, 5);
+    scripted.cause("bob", noting('b', StepTask.Priority.BACKGROUND), 1, 5);
     scripted.drain();
     scripted.pollAndDrain();
     assertThat(order).hasToString("wwbbbbb");
 
-    PlantedJobs.change(rig.runner(), other, row -> null);
+    FakeJobRows.change(cluster.runner(), other, row -> null);
     scripted.pollAndDrain();
     assertThat(order).hasToString("wwbbbbbww");
   }
 
   @Test
   public void aDeletionRunsInItsUsersTurnsButIsNotTheirJob() throws Exception {
-    scripted = new ScriptedJobs(rig, null);
-    rig.mkdirs("/home/tree/leaf");
-    rig.files().setOwner("/home", "ann", null);
-    rig.files().setOwner("/home/tree", "ann", null);
-    as("ann", () -> rig.files().delete("/home/tree", true));
+    scripted = new ScriptedJobs(cluster, null);
+    cluster.mkdirs("/home/tree/leaf");
+    cluster.files().setOwner("/home", "ann", null);
+    cluster.files().setOwner("/home/tree", "ann", null);
+    as("ann", () -> cluster.files().delete("/home/tree", true));
 
     assertThat(
-            rig.runner()
+            cluster
+                .runner()
                 .<List<JobRow>>read(
-                    tx -> JobTables.below(tx, JobTables.RUNNING, JobTables.START, 10)))
+                    tx -> JobTables.pageBelow(tx, JobTables.RUNNING, JobTables.BEFORE_FIRST, 10)))
         .extracting(JobRow::getCausedBy)
         .containsExactly("ann");
-    assertThat(as("ann", () -> rig.snapshots().jobs(new byte[0])).items()).isEmpty();
-    rig.finishJobs(RigRule.dice());
-    rig.assertNoRowsIn(JobTables.ENDED);
+    assertThat(as("ann", () -> cluster.snapshots().jobs(new byte[0])).items()).isEmpty();
+    cluster.finishJobs(SimulatedClusterRule.seededRandom());
+    cluster.assertNoRowsIn(JobTables.ENDED);
   }
 
   @Test
   public void aJobThatAnotherStartsRunsInTheSameUsersTurns() throws Exception {
-    scripted = new ScriptedJobs(rig, null);
-    JobKind<Int64Value> second = noting('b', Turn.Priority.BACKGROUND);
+    scripted = new ScriptedJobs(cluster, null);
+    JobKind<Int64Value> second = noting('b', StepTask.Priority.BACKGROUND);
     scripted.start(
         "ann",
         scripted.kind(
@@ -274,16 +277,18 @@ public class JobOrderTest {
               return ScriptedJobs.done();
             }),
         1);
-    scripted.turns.remove().run();
-    assertThat(scripted.turns).extracting(turn -> ((Turn) turn).user()).containsExactly("ann");
+    scripted.queuedSteps.remove().run();
+    assertThat(scripted.queuedSteps)
+        .extracting(turn -> ((StepTask) turn).user())
+        .containsExactly("ann");
   }
 
   private void holdTheOnlyThread() throws InterruptedException {
-    scripted = new ScriptedJobs(rig, oneThread);
+    scripted = new ScriptedJobs(cluster, oneThread);
     CountDownLatch held = new CountDownLatch(1);
     oneThread.execute(
-        new Turn(
-            Turn.Priority.BACKGROUND,
+        new StepTask(
+            StepTask.Priority.BACKGROUND,
             "",
             () -> {
               held.countDown();
@@ -293,7 +298,7 @@ public class JobOrderTest {
   }
 
   /** A kind of job that adds a letter to the order with each step. */
-  private JobKind<Int64Value> noting(char letter, Turn.Priority priority) {
+  private JobKind<Int64Value> noting(char letter, StepTask.Priority priority) {
     return scripted.kind(
         String.valueOf(letter),
         priority,
@@ -305,7 +310,7 @@ public class JobOrderTest {
 
   private String finish() throws Exception {
     go.countDown();
-    Await.until("all jobs have ended", () -> rig.countRows(JobTables.RUNNING) == 0);
+    Await.until("all jobs have ended", () -> cluster.countRows(JobTables.RUNNING) == 0);
     return order.toString();
   }
 }

@@ -1,14 +1,14 @@
 package dev.varve.namenode.jobs;
 
-import static dev.varve.namenode.RigRule.as;
+import static dev.varve.namenode.SimulatedClusterRule.as;
 
 import com.google.protobuf.Int64Value;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.cluster.ManualChores;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.cluster.ManualPeriodicTasks;
 import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.namespace.Caller;
 import dev.varve.namenode.namespace.ChangeOrigin;
-import dev.varve.namenode.namespace.Namespaces;
+import dev.varve.namenode.namespace.NamespaceRunner;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.Map;
@@ -28,9 +28,9 @@ final class ScriptedJobs {
   static class ScriptedWorker implements Worker<Int64Value> {
     private final JobKind<Int64Value> kind;
     private final Script script;
-    private final Turn.Priority priority;
+    private final StepTask.Priority priority;
 
-    ScriptedWorker(String name, Turn.Priority priority, Script script) {
+    ScriptedWorker(String name, StepTask.Priority priority, Script script) {
       this.kind = new JobKind<>(name, Int64Value.parser());
       this.priority = priority;
       this.script = script;
@@ -53,32 +53,39 @@ final class ScriptedJobs {
 
     @Override
     public boolean holdsTreeFrozen(Int64Value state) {
-      return priority == Turn.Priority.URGENT;
+      return priority == StepTask.Priority.URGENT;
     }
 
     @Override
     public boolean isReadOnly() {
-      return priority == Turn.Priority.READ_ONLY;
+      return priority == StepTask.Priority.READ_ONLY;
     }
   }
 
-  final Jobs jobs;
+  final JobLauncher jobs;
   final JobService service;
-  final Queue<Runnable> turns = new ArrayDeque<>();
-  private final ManualChores chores = new ManualChores();
+  final Queue<Runnable> queuedSteps = new ArrayDeque<>();
+  private final ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
   private final Map<String, Worker<?>> workers = new ConcurrentHashMap<>();
-  private final Rig rig;
-  private final Namespaces namespaces;
+  private final SimulatedCluster cluster;
+  private final NamespaceRunner namespaceRunner;
 
-  /** With null threads, the turns are left in {@link #turns}. */
-  ScriptedJobs(Rig rig, JobThreads threads) {
-    this.rig = rig;
-    namespaces = rig.namespaces();
-    jobs = new Jobs(rig.runner(), rig.server()::self, rig.clock());
-    JobService.Crew crew = new JobService.Crew(threads == null ? turns::add : threads, BATCH);
+  /** With null threads, the turns are left in {@link #queuedSteps}. */
+  ScriptedJobs(SimulatedCluster cluster, JobThreadPool threads) {
+    this.cluster = cluster;
+    namespaceRunner = cluster.namespaceRunner();
+    jobs = new JobLauncher(cluster.runner(), cluster.nameNode()::selfId, cluster.clock());
+    JobService.ExecutionSettings settings =
+        new JobService.ExecutionSettings(threads == null ? queuedSteps::add : threads, BATCH);
     service =
-        new JobService(jobs, workers::get, namespaces, rig.server(), rig.blocks().safeMode(), crew);
-    service.start(chores);
+        new JobService(
+            jobs,
+            workers::get,
+            namespaceRunner,
+            cluster.nameNode(),
+            cluster.blocks().safeMode(),
+            settings);
+    service.start(periodicTasks);
   }
 
   void add(Worker<?> worker) {
@@ -95,10 +102,10 @@ final class ScriptedJobs {
   }
 
   JobKind<Int64Value> kind(String name, Script script) {
-    return kind(name, Turn.Priority.BACKGROUND, script);
+    return kind(name, StepTask.Priority.BACKGROUND, script);
   }
 
-  JobKind<Int64Value> kind(String name, Turn.Priority priority, Script script) {
+  JobKind<Int64Value> kind(String name, StepTask.Priority priority, Script script) {
     ScriptedWorker worker = new ScriptedWorker(name, priority, script);
     add(worker);
     return worker.kind();
@@ -106,9 +113,9 @@ final class ScriptedJobs {
 
   /** Starts a job that the user has asked for. */
   long start(String user, JobKind<Int64Value> kind, long state) throws IOException {
-    return namespaces.write(
+    return namespaceRunner.write(
         ChangeOrigin.client(new Caller(user, Set::of, "", false, true)),
-        namespace -> jobs.startFor(namespace, "/", kind, Int64Value.of(state)));
+        namespace -> jobs.startForCaller(namespace, "/", kind, Int64Value.of(state)));
   }
 
   /** Starts jobs as the user's deletions do, and returns the id of the last. */
@@ -116,7 +123,8 @@ final class ScriptedJobs {
     return as(
         user,
         () ->
-            rig.runner()
+            cluster
+                .runner()
                 .write(
                     tx -> {
                       long last = 0;
@@ -128,18 +136,18 @@ final class ScriptedJobs {
   }
 
   JobRow cancel(long job) throws IOException {
-    return rig.runner().write(tx -> service.cancel(tx, job, "root"));
+    return cluster.runner().write(tx -> service.cancel(tx, job, "root"));
   }
 
   void poll() throws IOException {
-    chores.run("adopt jobs");
-    chores.run("find jobs");
+    periodicTasks.run("adopt jobs");
+    periodicTasks.run("find jobs");
   }
 
   /** Takes turns until none is left. */
   void drain() {
-    while (!turns.isEmpty()) {
-      turns.remove().run();
+    while (!queuedSteps.isEmpty()) {
+      queuedSteps.remove().run();
     }
   }
 

@@ -1,17 +1,17 @@
 package dev.varve.namenode.jobs;
 
-import static dev.varve.namenode.RigRule.as;
+import static dev.varve.namenode.SimulatedClusterRule.as;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.ByteString;
 import com.google.protobuf.Int64Value;
 import dev.varve.client.JobStatus;
 import dev.varve.dal.Key;
-import dev.varve.dal.Limits;
 import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.StoreUnavailableException;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.namespace.FrozenException;
 import java.io.IOException;
 import java.io.StringWriter;
@@ -31,21 +31,21 @@ import org.junit.Test;
 
 /** What becomes of a job whose steps fail, and who learns of it. */
 public class StalledJobTest {
-  @Rule public final RigRule rule = new RigRule();
+  @Rule public final SimulatedClusterRule rule = new SimulatedClusterRule();
 
   private final StringWriter logged = new StringWriter();
   private final WriterAppender appender = new WriterAppender(new PatternLayout("%p %m%n"), logged);
-  private final Logger log = Logger.getLogger(JobDelays.class);
+  private final Logger log = Logger.getLogger(JobDelayRecorder.class);
   private final AtomicInteger attempts = new AtomicInteger();
   private IOException trouble = new StoreException("broken");
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ScriptedJobs scripted;
   private JobKind<Int64Value> troubled;
 
   @Before
   public void start() throws IOException {
-    rig = rule.stepped();
-    scripted = new ScriptedJobs(rig, null);
+    cluster = rule.stepped();
+    scripted = new ScriptedJobs(cluster, null);
     troubled =
         scripted.kind(
             "troubled",
@@ -71,7 +71,7 @@ public class StalledJobTest {
   @Test
   public void keepsItsErrorBacksOffAndRecovers() throws Exception {
     long job = scripted.start("ann", troubled, 2);
-    Instant began = Instant.ofEpochMilli(rig.clock().millis());
+    Instant began = Instant.ofEpochMilli(cluster.clock().millis());
     List<Integer> seconds = new ArrayList<>();
     for (int second = 0; second < 400; second++) {
       for (int poll = 0; poll < 2; poll++) {
@@ -80,7 +80,7 @@ public class StalledJobTest {
           seconds.add(second);
         }
       }
-      rig.clock().advance(Duration.ofSeconds(1));
+      cluster.clock().advance(Duration.ofSeconds(1));
     }
     assertThat(seconds).containsExactly(0, 0, 1, 3, 7, 15, 31, 63, 127, 247, 367);
     JobStatus status = listed("ann", job);
@@ -93,12 +93,12 @@ public class StalledJobTest {
     assertThat(stall.error().orElseThrow().message()).isEqualTo("broken");
 
     trouble = null;
-    rig.clock().advance(Duration.ofMinutes(2));
+    cluster.clock().advance(Duration.ofMinutes(2));
     scripted.poll();
-    scripted.turns.remove().run();
+    scripted.queuedSteps.remove().run();
     assertThat(listed("ann", job).stall()).isEmpty();
     scripted.drain();
-    assertThat(rig.snapshots().job(job).state()).isEqualTo(JobStatus.State.SUCCEEDED);
+    assertThat(cluster.snapshots().job(job).state()).isEqualTo(JobStatus.State.SUCCEEDED);
   }
 
   @Test
@@ -137,7 +137,9 @@ public class StalledJobTest {
                 (step, left) -> {
                   sizes.add(step.size());
                   step.tx()
-                      .read(JobTables.ENDED, Key.of(0).add("k".repeat(Limits.MAX_KEY_BYTES + 1)));
+                      .read(
+                          JobTables.ENDED,
+                          Key.of(0).add("k".repeat(StoreLimits.MAX_KEY_BYTES + 1)));
                   return ScriptedJobs.done();
                 }),
             1);
@@ -145,8 +147,8 @@ public class StalledJobTest {
     JobKind<Int64Value> sound =
         scripted.kind("sound", (step, left) -> ScriptedJobs.countDown(left));
     long damaged = scripted.start("ann", sound, 1);
-    PlantedJobs.change(
-        rig.runner(),
+    FakeJobRows.change(
+        cluster.runner(),
         damaged,
         row -> row.toBuilder().setState(ByteString.copyFromUtf8("\b")).build());
     long healthy = scripted.start("ann", sound, 3);
@@ -157,23 +159,24 @@ public class StalledJobTest {
     assertThat(sizes).as("a retry does not halve again").containsExactly(8, 4, 2, 1, 1);
     assertThat(errorOf(unknown)).contains("does not know jobs of kind future");
     assertThat(errorOf(damaged)).contains("is damaged");
-    assertThat(rig.isRunning(healthy)).isFalse();
+    assertThat(cluster.isRunning(healthy)).isFalse();
   }
 
   @Test
   public void anOutageLeavesNoLongPause() throws Exception {
     trouble = new StoreUnavailableException("down", null);
     long job = scripted.start("ann", troubled, 1);
-    JobDelays delays = new JobDelays(rig.runner(), rig.server(), rig.clock());
+    JobDelayRecorder delays =
+        new JobDelayRecorder(cluster.runner(), cluster.nameNode(), cluster.clock());
     for (int i = 0; i < 30; i++) {
       delays.recordFailure(job, trouble);
     }
     trouble = null;
     scripted.pollAndDrain();
     assertThat(attempts).hasValue(0);
-    rig.clock().advance(Duration.ofSeconds(2));
+    cluster.clock().advance(Duration.ofSeconds(2));
     scripted.pollAndDrain();
-    assertThat(rig.isRunning(job)).isFalse();
+    assertThat(cluster.isRunning(job)).isFalse();
   }
 
   @Test
@@ -183,7 +186,7 @@ public class StalledJobTest {
             "whole",
             (step, part) -> {
               long id =
-                  part != 0 ? part : scripted.jobs.startPart(step, troubled, Int64Value.of(1));
+                  part != 0 ? part : scripted.jobs.startChild(step, troubled, Int64Value.of(1));
               return part != 0 && !JobTables.isRunning(step.tx(), id)
                   ? ScriptedJobs.done()
                   : Progress.waiting(Int64Value.of(id));
@@ -209,13 +212,13 @@ public class StalledJobTest {
     assertThat(bobs.waitingFor()).hasValue(whole);
     assertThat(bobs.stall().orElseThrow().job()).isEqualTo(whole);
     assertThat(bobs.stall().orElseThrow().error()).as("the error of another user's job").isEmpty();
-    assertThat(rig.snapshots().jobs(new byte[0]).items())
+    assertThat(cluster.snapshots().jobs(new byte[0]).items())
         .hasSize(2)
         .allMatch(job -> job.stall().orElseThrow().error().isPresent());
 
     trouble = null;
     scripted.pollAndDrain();
-    rig.assertNoRowsIn(JobTables.RUNNING);
+    cluster.assertNoRowsIn(JobTables.RUNNING);
   }
 
   /** One of the first release would leave the error in the row for ever. */
@@ -223,18 +226,18 @@ public class StalledJobTest {
   public void anotherNameNodeStartsWithoutTheErrorAndThePause() throws Exception {
     long job = scripted.start("ann", troubled, 1);
     retry(5);
-    PlantedJobs.change(rig.runner(), job, row -> row.toBuilder().setRunner(99).build());
+    FakeJobRows.change(cluster.runner(), job, row -> row.toBuilder().setRunner(99).build());
     assertThat(listed("ann", job).stall()).isEmpty();
 
-    PlantedJobs.put(rig.runner(), PlantedJobs.stalled(job, "troubled", 99, "broken"));
+    FakeJobRows.put(cluster.runner(), FakeJobRows.stalled(job, "troubled", 99, "broken"));
     trouble = null;
     scripted.pollAndDrain();
-    assertThat(rig.isRunning(job)).isFalse();
+    assertThat(cluster.isRunning(job)).isFalse();
   }
 
   private void retry(int times) throws IOException {
     for (int i = 0; i < times; i++) {
-      rig.clock().advance(Duration.ofMinutes(2));
+      cluster.clock().advance(Duration.ofMinutes(2));
       scripted.pollAndDrain();
     }
   }
@@ -245,7 +248,7 @@ public class StalledJobTest {
 
   /** Asking for a single job would wait for it. */
   private JobStatus listed(String user, long job) throws Exception {
-    return as(user, () -> rig.snapshots().jobs(new byte[0])).items().stream()
+    return as(user, () -> cluster.snapshots().jobs(new byte[0])).items().stream()
         .filter(status -> status.id() == job)
         .findAny()
         .orElseThrow();

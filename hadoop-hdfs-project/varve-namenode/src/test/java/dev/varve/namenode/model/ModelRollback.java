@@ -18,32 +18,33 @@ import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 
 /** A rollback under way, with all that the model needs if it is cancelled. */
 final class ModelRollback {
-  private final World world;
-  private final ModelNode root;
+  private final ModelState state;
+  private final ModelInode root;
   private final long job;
   private final boolean hasBackup;
-  private final ModelNode before;
+  private final ModelInode before;
   private final List<ModelWriter> writers;
-  private final List<ModelNode> doomed;
+  private final List<ModelInode> doomed;
   private boolean isCancelled;
 
   /**
    * Takes the root's children away, and dismisses their writers.
    *
-   * @param doomed the nested roots whose snapshots the rollback deletes
+   * @param removedRoots the nested roots whose snapshots the rollback deletes
    */
-  ModelRollback(World world, ModelNode root, StartedRollback started, List<ModelNode> doomed) {
-    this.world = world;
+  ModelRollback(
+      ModelState state, ModelInode root, StartedRollback started, List<ModelInode> removedRoots) {
+    this.state = state;
     this.root = root;
     this.job = started.jobId();
     this.hasBackup = started.backupName().isPresent();
-    this.doomed = doomed;
-    this.writers = world.writers.stream().filter(writer -> writer.file.isWithin(root)).toList();
-    world.writers.removeAll(writers);
-    before = new ModelNode(root.isDirectory);
+    this.doomed = removedRoots;
+    this.writers = state.writers.stream().filter(writer -> writer.file.isWithin(root)).toList();
+    state.writers.removeAll(writers);
+    before = new ModelInode(root.isDirectory);
     before.content = root.content;
     before.attributes.putAll(root.attributes);
-    for (ModelNode child : List.copyOf(root.children.values())) {
+    for (ModelInode child : List.copyOf(root.children.values())) {
       child.detach();
       before.attach(child.name, child);
     }
@@ -51,44 +52,44 @@ final class ModelRollback {
 
   /** Returns whether it has ended, which it must have done as it was told to. */
   boolean hasEnded() throws IOException {
-    if (world.rig.isRunning(job)) {
+    if (state.cluster.isRunning(job)) {
       return false;
     }
-    assertThat(world.rig.snapshots().job(job).failure().map(JobStatus.Failure::className))
+    assertThat(state.cluster.snapshots().job(job).failure().map(JobStatus.Failure::className))
         .isEqualTo(Optional.of(JobCancelledException.class.getName()).filter(any -> isCancelled));
     return true;
   }
 
   /** Cancels it wherever it stands. From then on readers must see the tree as it was. */
   void cancel() throws IOException {
-    JobRow row = world.rig.runner().read(tx -> JobTables.find(tx, job));
+    JobRow row = state.cluster.runner().read(tx -> JobTables.find(tx, job));
     if (isCancelled || row.getEndedAt() != 0) {
       return;
     }
     RollbackPhase phase = RollbackState.parseFrom(row.getState()).getPhase();
-    world.tell("cancel the rollback in phase %s", phase);
+    state.log("cancel the rollback in phase %s", phase);
     int pastDiscarding = phase.compareTo(RollbackPhase.DISCARD_SNAPSHOTS);
     if (!hasBackup && pastDiscarding > 0) {
-      assertThatThrownBy(() -> world.rig.snapshots().cancel(job))
+      assertThatThrownBy(() -> state.cluster.snapshots().cancel(job))
           .hasMessageContaining("without a backup");
       return;
     }
-    world.rig.snapshots().cancel(job);
+    state.cluster.snapshots().cancel(job);
     isCancelled = true;
-    root.become(before);
-    for (ModelNode nested : doomed) {
+    root.replaceWith(before);
+    for (ModelInode nested : doomed) {
       if (pastDiscarding > 0) {
         nested.snapshots.clear();
       } else if (pastDiscarding == 0) {
-        List<HdfsFileStatus> left = world.rig.list(nested.childPath(".snapshot"));
+        List<HdfsFileStatus> left = state.cluster.list(nested.childPath(".snapshot"));
         nested.snapshots.keySet().retainAll(Lists.transform(left, HdfsFileStatus::getLocalName));
       }
     }
     for (ModelWriter writer : writers) {
       if (pastDiscarding <= 0
           || (phase == RollbackPhase.REVOKE_LEASES
-              && !world.rig.files().isFileClosed(writer.file.path()))) {
-        world.writers.add(writer);
+              && !state.cluster.files().isFileClosed(writer.file.path()))) {
+        state.writers.add(writer);
       }
     }
   }

@@ -2,8 +2,8 @@ package dev.varve.namenode.model;
 
 import dev.varve.dal.FaultyStore;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.cluster.TestStores;
 import java.util.Random;
 import org.apache.hadoop.conf.Configuration;
@@ -42,23 +42,25 @@ public class ModelTest {
 
   private static void check(TestStores stores, long seed) throws Exception {
     Random random = new Random(seed);
-    Configuration conf = Rig.configuration();
+    Configuration conf = SimulatedCluster.configuration();
     conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1 + random.nextInt(6));
     conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 2);
     boolean hasChunks = seed % 2 == 0;
     conf.setInt(DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY, hasChunks ? 4 : 1);
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_DIFF_LISTING_LIMIT, 1 << random.nextInt(8));
     try (FaultyStore store = new FaultyStore(stores.open(), seed);
-        Rig rig = Rig.stepped(seed % 3 == 0 ? RigRule.inOldestFormat(store, conf) : store, conf)) {
+        SimulatedCluster cluster =
+            SimulatedCluster.stepped(
+                seed % 3 == 0 ? SimulatedClusterRule.inOldestFormat(store, conf) : store, conf)) {
       if (hasChunks) {
-        rig.allowRelays();
+        cluster.allowRelays();
       }
       store.failCommitsAtRandom(0.02);
-      History history = new History(rig, random);
+      RandomHistory history = new RandomHistory(cluster, random);
       try {
         history.run(OPERATIONS);
       } catch (Exception | AssertionError e) {
-        System.out.println(history.story());
+        System.out.println(history.describeOps());
         throw new AssertionError("The history of seed " + seed + " failed", e);
       }
     }

@@ -2,7 +2,7 @@ package dev.varve.namenode.model;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.namenode.Rig;
+import dev.varve.namenode.SimulatedCluster;
 import java.io.IOException;
 import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
@@ -14,18 +14,23 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 final class ModelWriter {
   static final int BLOCK_SIZE = 8;
 
-  final ModelNode file;
+  final ModelInode file;
 
-  private final Rig rig;
-  private final Contents contents;
+  private final SimulatedCluster cluster;
+  private final BlockContents contents;
   private final String openedAs;
   private final String client;
   private LocatedBlock block;
   private String written;
 
-  ModelWriter(Rig rig, Contents contents, ModelNode file, String client, LocatedBlock last)
+  ModelWriter(
+      SimulatedCluster cluster,
+      BlockContents contents,
+      ModelInode file,
+      String client,
+      LocatedBlock last)
       throws IOException {
-    this.rig = rig;
+    this.cluster = cluster;
     this.contents = contents;
     this.file = file;
     this.openedAs = file.path();
@@ -36,27 +41,28 @@ final class ModelWriter {
       ExtendedBlock old = new ExtendedBlock(last.getBlock());
       last.getBlock()
           .setGenerationStamp(
-              rig.files().updateBlockForPipeline(old, client).getBlock().getGenerationStamp());
-      rig.files()
+              cluster.files().updateBlockForPipeline(old, client).getBlock().getGenerationStamp());
+      cluster
+          .files()
           .updatePipeline(client, old, last.getBlock(), last.getLocations(), last.getStorageIDs());
-      rig.dataNodes().flush(last, last.getBlockSize());
+      cluster.dataNodes().flush(last, last.getBlockSize());
     }
   }
 
   void write(String bytes) throws IOException {
     for (char next : bytes.toCharArray()) {
       if (block == null || block.getBlockSize() == BLOCK_SIZE) {
-        block = rig.files().addBlock(openedAs, client, last(), null, file.id, null, null);
+        block = cluster.files().addBlock(openedAs, client, last(), null, file.id, null, null);
         file.content = written;
       }
       contents.append(block.getBlock(), String.valueOf(next));
-      rig.dataNodes().flush(block, block.getBlockSize());
+      cluster.dataNodes().flush(block, block.getBlockSize());
       written += next;
     }
   }
 
   void sync() throws IOException {
-    rig.files().fsync(openedAs, file.id, client, block == null ? -1 : block.getBlockSize());
+    cluster.files().fsync(openedAs, file.id, client, block == null ? -1 : block.getBlockSize());
     file.content = written;
   }
 
@@ -66,20 +72,20 @@ final class ModelWriter {
   }
 
   void close() throws IOException {
-    assertThat(rig.files().complete(openedAs, client, last(), file.id)).isTrue();
+    assertThat(cluster.files().complete(openedAs, client, last(), file.id)).isTrue();
     file.content = written;
   }
 
   /** Falls silent, and has its lease recovered with all that it has flushed. */
-  void vanish() throws IOException {
-    if (!rig.files().recoverLease(file.path(), "another")) {
-      rig.settleBlocks();
+  void abandonFile() throws IOException {
+    if (!cluster.files().recoverLease(file.path(), "another")) {
+      cluster.settleBlocks();
     }
-    assertThat(rig.files().isFileClosed(file.path())).isTrue();
+    assertThat(cluster.files().isFileClosed(file.path())).isTrue();
     file.content = written;
   }
 
   private ExtendedBlock last() {
-    return block == null ? null : rig.dataNodes().write(block, block.getBlockSize());
+    return block == null ? null : cluster.dataNodes().write(block, block.getBlockSize());
   }
 }

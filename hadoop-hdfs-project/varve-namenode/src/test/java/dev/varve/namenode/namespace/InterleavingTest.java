@@ -5,12 +5,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.varve.dal.FaultyStore;
 import dev.varve.dal.Interleaving;
 import dev.varve.dal.Key;
+import dev.varve.dal.KeyRange;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Range;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.cluster.TestStores;
-import dev.varve.namenode.namespace.rows.Place;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.InodeLocation;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
@@ -42,8 +43,8 @@ public class InterleavingTest {
         commit -> {
           assertThat(scan(Visibility.COMMITTED)).containsExactly(0L, 0L, 0L, 0L);
           commit.show(commit.rows().get(0));
-          runner.read(tx -> tx.readSettled(Tables.PLACES, key(1)));
-          runner.read(tx -> tx.lock(Tables.PLACES, key(3), LockMode.EXCLUSIVE));
+          runner.read(tx -> tx.readSettled(NamespaceTables.LOCATIONS, key(1)));
+          runner.read(tx -> tx.lock(NamespaceTables.LOCATIONS, key(3), LockMode.EXCLUSIVE));
           assertThat(scan(Visibility.COMMITTED)).containsExactly(1L, 1L, 0L, 1L);
           assertThat(scan(Visibility.SETTLED)).containsExactly(1L, 1L, 1L, 1L);
         },
@@ -69,15 +70,18 @@ public class InterleavingTest {
     return runner.write(
         tx -> {
           for (int i = 0; i < ROWS; i++) {
-            tx.put(Tables.PLACES, key(i), Place.newBuilder().setParent(value).build());
+            tx.put(
+                NamespaceTables.LOCATIONS,
+                key(i),
+                InodeLocation.newBuilder().setParent(value).build());
           }
           return true;
         });
   }
 
   private List<Long> scan(Visibility visibility) throws IOException {
-    List<Range> all = List.of(Range.prefix(Key.of(1), 9));
-    return runner.read(tx -> tx.scanAll(Tables.PLACES, all, visibility)).get(0).stream()
+    List<KeyRange> all = List.of(KeyRange.prefix(Key.of(1), 9));
+    return runner.read(tx -> tx.scanAll(NamespaceTables.LOCATIONS, all, visibility)).get(0).stream()
         .map(row -> row.value().getParent())
         .toList();
   }

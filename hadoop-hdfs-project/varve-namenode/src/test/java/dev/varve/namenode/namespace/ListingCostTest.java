@@ -2,10 +2,12 @@ package dev.varve.namenode.namespace;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.namenode.Cost;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.snapshot.ListingUpkeep;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.StoreCost;
+import dev.varve.namenode.snapshot.ListingIndexTask;
+import dev.varve.namenode.undolog.ListingIndex;
+import dev.varve.namenode.undolog.UndoLog;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.HashMap;
@@ -29,20 +31,20 @@ public class ListingCostTest {
   private static final List<String> DIRECTORIES =
       List.of("random", "ordered", "growing", "emptied", "hot", "quiet", "leaves", "nested/spool");
 
-  @Rule public final RigRule rigs = new RigRule();
-  private final Random dice = RigRule.dice();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private final Random dice = SimulatedClusterRule.seededRandom();
   private final Map<String, List<String>> spools = new HashMap<>();
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ClientProtocol files;
   private int serial;
 
   @Before
   public void start() throws IOException {
-    rigs.conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 100);
-    rig = rigs.stepped();
-    files = rig.files();
+    clusters.conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 100);
+    cluster = clusters.stepped();
+    files = cluster.files();
     for (String directory : DIRECTORIES) {
-      rig.mkdirs("/r/" + directory);
+      cluster.mkdirs("/r/" + directory);
     }
   }
 
@@ -50,7 +52,7 @@ public class ListingCostTest {
   public void everySnapshotIsCheapToListAtTwoLengthsOfHistory() throws Exception {
     int hours = Integer.getInteger("hours", 200);
     for (int i = 0; i < 20; i++) {
-      rig.write("/r/hot/" + i, 0, 1);
+      cluster.write("/r/hot/" + i, 0, 1);
     }
     for (int hour = 0; hour < hours; hour++) {
       playHour(hour);
@@ -62,25 +64,25 @@ public class ListingCostTest {
     if (hours > 1_000) {
       report("without the index", hours - 1);
     }
-    long written = rigs.store().rowsWritten();
-    Cost indexing = Cost.of(rigs.store(), this::catchUp);
-    written = rigs.store().rowsWritten() - written;
-    long records = rig.countRows(UndoLog.RECORDS);
+    long written = clusters.store().rowsWritten();
+    StoreCost indexing = StoreCost.of(clusters.store(), this::catchUp);
+    written = clusters.store().rowsWritten() - written;
+    long records = cluster.countRows(UndoLog.RECORDS);
     System.out.printf(
         "indexing %d records: %s, %d rows written, %d kept%n",
-        records, indexing, written, rig.countRows(ListingIndex.ROWS));
+        records, indexing, written, cluster.countRows(ListingIndex.ROWS));
     assertThat(written).as("rows written for the index").isLessThan(3 * records);
     report("with the index", hours - 1);
     assertCheap(0, 1, hours / 3, hours / 2, hours - 2, hours - 1);
 
     // A schedule deletes the oldest snapshots, and their windows go with them.
-    long rows = rig.countRows(ListingIndex.ROWS);
+    long rows = cluster.countRows(ListingIndex.ROWS);
     for (int hour = 0; hour < hours / 2; hour++) {
       files.deleteSnapshot("/r", "s" + hour);
       files.deleteSnapshot("/r/nested", "s" + hour);
     }
-    rig.finishJobs(dice);
-    assertThat(rig.countRows(ListingIndex.ROWS)).isLessThan(rows * 2 / 3);
+    cluster.finishJobs(dice);
+    assertThat(cluster.countRows(ListingIndex.ROWS)).isLessThan(rows * 2 / 3);
     assertCheap(hours / 2, hours - 1);
 
     playHour(hours);
@@ -93,10 +95,10 @@ public class ListingCostTest {
 
   @Test
   public void directoryThatOutgrowsTheOnlySnapshotIsIndexed() throws Exception {
-    rig.write("/r/growing/z", 0, 1);
-    rig.snapshots().create("/r", "only");
+    cluster.write("/r/growing/z", 0, 1);
+    cluster.snapshots().create("/r", "only");
     for (int i = 0; i < 400; i++) {
-      rig.write("/r/growing/" + i, 0, 1);
+      cluster.write("/r/growing/" + i, 0, 1);
     }
     catchUp();
 
@@ -105,38 +107,39 @@ public class ListingCostTest {
 
   @Test
   public void indexingASnapshotCostsItsChangesAndNotTheIndexedDirectories() throws Exception {
-    rig.snapshots().create("/r", "first");
-    rig.snapshots().create("/r", "second");
+    cluster.snapshots().create("/r", "first");
+    cluster.snapshots().create("/r", "second");
     catchUp();
-    Cost withNone = costOfIndexing("third");
+    StoreCost withNone = costOfIndexing("third");
     for (int i = 0; i < 400; i++) {
-      rig.mkdirs("/r/growing/%d/%d".formatted(i % 10, i));
+      cluster.mkdirs("/r/growing/%d/%d".formatted(i % 10, i));
       if (i == 9) {
         costOfIndexing("few");
       }
     }
     costOfIndexing("many");
-    assertThat(rig.countRows(ListingIndex.WINDOWS)).isGreaterThanOrEqualTo(10);
-    rig.write("/r/hot/file", 0, 1);
+    assertThat(cluster.countRows(ListingIndex.WINDOWS)).isGreaterThanOrEqualTo(10);
+    cluster.write("/r/hot/file", 0, 1);
 
     costOfIndexing("one more")
         .assertAtMost("the indexer", 2 * withNone.rows(), 2 * withNone.roundTrips());
   }
 
-  private Cost costOfIndexing(String snapshot) throws Exception {
-    rig.snapshots().create("/r", snapshot);
-    return Cost.of(rigs.store(), () -> rig.server().chores().run(ListingUpkeep.CHORE));
+  private StoreCost costOfIndexing(String snapshot) throws Exception {
+    cluster.snapshots().create("/r", snapshot);
+    return StoreCost.of(
+        clusters.store(), () -> cluster.nameNode().periodicTasks().run(ListingIndexTask.TASK_NAME));
   }
 
   /** The first snapshot finds most directories empty. */
   private void playHour(int hour) throws IOException {
-    rig.clock().advance(Duration.ofHours(1));
+    cluster.clock().advance(Duration.ofHours(1));
     if (hour > 0) {
       refill("/r/random", () -> Long.toHexString(dice.nextLong()));
       refill("/r/ordered", () -> "%08d".formatted(serial++));
       refill("/r/nested/spool", () -> Long.toHexString(dice.nextLong()));
-      rig.write("/r/growing/" + Long.toHexString(dice.nextLong()), 0, 1);
-      rig.write("/r/growing/" + Long.toHexString(dice.nextLong()), 0, 1);
+      cluster.write("/r/growing/" + Long.toHexString(dice.nextLong()), 0, 1);
+      cluster.write("/r/growing/" + Long.toHexString(dice.nextLong()), 0, 1);
       files.setOwner("/r/hot/" + dice.nextInt(20), "user" + hour, null);
       files.setOwner("/r/hot/" + dice.nextInt(20), "user" + hour, null);
       String leaves = hour <= 2 ? "/r/leaves" : "/left";
@@ -145,14 +148,14 @@ public class ListingCostTest {
     for (int i = 0; i < 300; i++) {
       for (String directory : List.of("/r/emptied/", "/r/quiet/")) {
         if (hour == 1) {
-          rig.write(directory + i, 0, 1);
+          cluster.write(directory + i, 0, 1);
         } else if (hour == 2 && (i % 100 != 0 || directory.contains("emptied"))) {
           files.delete(directory + i, false);
         }
       }
     }
-    rig.snapshots().create("/r", "s" + hour);
-    rig.snapshots().create("/r/nested", "s" + hour);
+    cluster.snapshots().create("/r", "s" + hour);
+    cluster.snapshots().create("/r/nested", "s" + hour);
     if (hour == 2) {
       files.rename("/r/leaves", "/left");
     }
@@ -164,7 +167,7 @@ public class ListingCostTest {
     }
     List<String> paths = Stream.generate(() -> directory + "/" + names.get()).limit(SPOOL).toList();
     for (String path : paths) {
-      rig.write(path, 0, 1);
+      cluster.write(path, 0, 1);
     }
     spools.put(directory, paths);
   }
@@ -172,9 +175,9 @@ public class ListingCostTest {
   /** A turn is bounded, and a hint waits for the turn after its root has caught up. */
   private void catchUp() throws IOException {
     for (int idle = 0; idle < 2; ) {
-      long written = rigs.store().rowsWritten();
-      rig.server().chores().run(ListingUpkeep.CHORE);
-      idle = rigs.store().rowsWritten() == written ? idle + 1 : 0;
+      long written = clusters.store().rowsWritten();
+      cluster.nameNode().periodicTasks().run(ListingIndexTask.TASK_NAME);
+      idle = clusters.store().rowsWritten() == written ? idle + 1 : 0;
     }
   }
 
@@ -194,13 +197,13 @@ public class ListingCostTest {
   private void assertCheap(String path) throws Exception {
     int entries = files.getFileInfo(path).getChildrenNum();
     int pages = entries / 100 + 1;
-    rig.replaceNameNode();
-    files = rig.files();
+    cluster.replaceNameNode();
+    files = cluster.files();
     costOf(path, entries).assertAtMost(path, 6L * entries + 90L * pages, 35L * pages);
   }
 
-  private Cost costOf(String path, int entries) throws Exception {
-    return Cost.of(rigs.store(), () -> assertThat(rig.list(path)).hasSize(entries));
+  private StoreCost costOf(String path, int entries) throws Exception {
+    return StoreCost.of(clusters.store(), () -> assertThat(cluster.list(path)).hasSize(entries));
   }
 
   private void report(String title, int last) throws Exception {

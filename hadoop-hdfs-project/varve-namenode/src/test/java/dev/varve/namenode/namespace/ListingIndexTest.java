@@ -3,10 +3,12 @@ package dev.varve.namenode.namespace;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.namespace.rows.ListedEntry;
-import dev.varve.namenode.snapshot.ListingUpkeep;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.inode.rows.ListedEntry;
+import dev.varve.namenode.snapshot.ListingIndexTask;
+import dev.varve.namenode.undolog.ListingIndex;
+import dev.varve.namenode.undolog.ListingIndexer;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -26,10 +28,10 @@ public class ListingIndexTest {
 
   private record Taken(String root, String name, @Nullable String path, List<String> listing) {}
 
-  @Rule public final RigRule rigs = new RigRule();
-  private final Random dice = RigRule.dice();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private final Random dice = SimulatedClusterRule.seededRandom();
   private final List<Taken> taken = new ArrayList<>();
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ClientProtocol files;
   private String directory = "/r/d";
   private int serial;
@@ -37,17 +39,17 @@ public class ListingIndexTest {
   /** Unlike the model's, this history is that of one directory, and long. */
   @Test
   public void noSnapshotChangesInARandomHistory() throws Exception {
-    rigs.conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 5);
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 7);
-    start(rigs.stepped());
-    rigs.store().failCommitsAtRandom(0.01);
+    clusters.conf.setInt(DFSConfigKeys.DFS_LIST_LIMIT, 5);
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 7);
+    start(clusters.stepped());
+    clusters.store().failCommitsAtRandom(0.01);
     long mostWindows = 0;
     for (int move = 0; move < Integer.getInteger("moves", 1_200); move++) {
       makeAnyMove(move / 50 % 2 == 1);
       assertSnapshotsUnchanged(move % 20 == 0 ? 0 : Math.max(0, taken.size() - 2));
       if (move % 200 == 199) {
-        mostWindows = Math.max(mostWindows, rig.countRows(ListingIndex.WINDOWS));
-        rig.verify(dice);
+        mostWindows = Math.max(mostWindows, cluster.countRows(ListingIndex.WINDOWS));
+        cluster.verify(dice);
       }
     }
     assertThat(mostWindows).isGreaterThan(2);
@@ -55,20 +57,20 @@ public class ListingIndexTest {
     while (!taken.isEmpty()) {
       delete(taken.size() / 2);
     }
-    rig.finishJobs(dice);
+    cluster.finishJobs(dice);
     assertNoIndex();
   }
 
   @Test
   public void changesMadeOutsideTheRootShowInTheSnapshotsAfterTheReturn() throws Exception {
-    start(rigs.stepped());
+    start(clusters.stepped());
     churn(6);
     take("/r");
     index();
     moveTo("/out/d");
     take("/r");
     index();
-    rig.mkdirs("/out/d/made outside");
+    cluster.mkdirs("/out/d/made outside");
     moveTo("/r/d");
     take("/r");
     index();
@@ -78,47 +80,48 @@ public class ListingIndexTest {
 
   @Test
   public void snapshotShowsTheAccessTimeThatAFileHadByThen() throws Exception {
-    start(rigs.stepped());
-    rig.write("/r/d/file", 1, 1);
+    start(clusters.stepped());
+    cluster.write("/r/d/file", 1, 1);
     churn(6);
     index();
-    rig.clock().advance(Duration.ofDays(1));
+    cluster.clock().advance(Duration.ofDays(1));
     files.getBlockLocations("/r/d/file", 0, 1);
     long read = files.getFileInfo("/r/d/file").getAccessTime();
     assertThat(read).isGreaterThan(files.getFileInfo("/r/d/file").getModificationTime());
     String snapshot = take("/r");
     index();
-    assertThat(rig.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
+    assertThat(cluster.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
 
     files.setTimes("/r/d/file", -1, 7);
-    assertThat(rig.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
+    assertThat(cluster.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
     churn(6);
     index();
-    assertThat(rig.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
+    assertThat(cluster.list(snapshot).get(0).getAccessTime()).isEqualTo(read);
   }
 
   @Test
   public void historyFromBeforeTheUpgradeIsIndexedOnceThatIsFinalized() throws Exception {
-    start(rigs.steppedInOldestFormat());
+    start(clusters.steppedInOldestFormat());
     churn(6);
     index();
     assertNoIndex();
 
     files.finalizeUpgrade();
     index();
-    assertThat(rig.countRows(ListingIndex.WINDOWS)).isGreaterThan(1);
+    assertThat(cluster.countRows(ListingIndex.WINDOWS)).isGreaterThan(1);
     assertSnapshotsUnchanged();
   }
 
   @Test
   public void listingsBesideTheIndexerAndReclaimNeverChange() throws Exception {
-    start(rigs.running());
+    start(clusters.running());
     churn(12);
     List<Taken> kept = List.copyOf(taken.subList(0, 8));
     FutureTask<Void> upkeep =
         new FutureTask<>(
             () -> {
-              ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 4, 5);
+              ListingIndexer indexer =
+                  new ListingIndexer(cluster.runner(), NamespaceReader::standalone, 4, 5);
               for (int steps = 0; indexer.step(idOf("/r")); steps++) {
                 if (steps % 40 == 39 && taken.size() > kept.size()) {
                   delete(kept.size());
@@ -133,35 +136,36 @@ public class ListingIndexTest {
       }
     } while (!upkeep.isDone());
     upkeep.get();
-    rig.verify(dice);
+    cluster.verify(dice);
   }
 
   @Test
   public void listingOfAWindowThatChangesMeanwhileMissesNothing() throws Exception {
-    start(rigs.stepped());
-    ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 4, 500);
+    start(clusters.stepped());
+    ListingIndexer indexer =
+        new ListingIndexer(cluster.runner(), NamespaceReader::standalone, 4, 500);
     Races.Step catchUp =
         top -> {
           for (boolean more = true; more; ) {
             more = indexer.step(idOf(top));
           }
         };
-    new Races(rig, rigs.store().interleaving())
+    new Races(cluster, clusters.store().interleaving())
         .check(
             top -> {
-              rig.snapshots().create(top, "empty");
-              rig.mkdirs(top + "/a", top + "/b", top + "/c", top + "/d", top + "/e");
-              rig.snapshots().create(top, "full");
+              cluster.snapshots().create(top, "empty");
+              cluster.mkdirs(top + "/a", top + "/b", top + "/c", top + "/d", top + "/e");
+              cluster.snapshots().create(top, "full");
               catchUp.run(top);
               files.delete(top + "/a", false);
-              rig.snapshots().create(top, "read");
+              cluster.snapshots().create(top, "read");
               catchUp.run(top);
               files.delete(top + "/c", false);
-              rig.snapshots().create(top, "extends the window");
+              cluster.snapshots().create(top, "extends the window");
               for (int i = 0; i < 8; i++) {
-                rig.mkdirs(top + "/new" + i);
+                cluster.mkdirs(top + "/new" + i);
               }
-              rig.snapshots().create(top, "starts a window");
+              cluster.snapshots().create(top, "starts a window");
             },
             top ->
                 List.of(
@@ -171,25 +175,25 @@ public class ListingIndexTest {
 
   @Test
   public void verifyFindsAnIndexThatIsWrong() throws Exception {
-    start(rigs.stepped());
+    start(clusters.stepped());
     churn(6);
     index();
-    rig.verify(dice);
+    cluster.verify(dice);
 
-    rig.runner().deleteAll(ListingIndex.ROWS, ListedEntry::hasInode);
-    assertThat(rig.inspect(dice).problems())
+    cluster.runner().deleteMatching(ListingIndex.ROWS, ListedEntry::hasInode);
+    assertThat(cluster.runVerification(dice).problems())
         .isNotEmpty()
         .allMatch(problem -> problem.contains("does not list what snapshot"));
 
-    rig.runner().deleteAll(ListingIndex.CLAIMS, claim -> true);
-    assertThat(rig.inspect(dice).problems())
+    cluster.runner().deleteMatching(ListingIndex.CLAIMS, claim -> true);
+    assertThat(cluster.runVerification(dice).problems())
         .anyMatch(problem -> problem.endsWith("has a window that no snapshot claims"));
   }
 
-  private void start(Rig started) throws IOException {
-    rig = started;
-    files = rig.files();
-    rig.mkdirs("/r/d", "/r/n", "/out");
+  private void start(SimulatedCluster started) throws IOException {
+    cluster = started;
+    files = cluster.files();
+    cluster.mkdirs("/r/d", "/r/n", "/out");
   }
 
   /** In quiet times the directory changes only while it is outside the roots. */
@@ -209,13 +213,14 @@ public class ListingIndexTest {
       moveTo(PLACES.get(dice.nextInt(PLACES.size())));
     } else if (kind < 76) {
       for (int i = dice.nextInt(20); i > 0; i--) {
-        rig.stepAnyJob(dice);
+        cluster.stepAnyJob(dice);
       }
     } else if (kind < 77 && !taken.isEmpty()) {
       rollBack(taken.get(dice.nextInt(taken.size())));
     } else {
       ListingIndexer indexer =
-          new ListingIndexer(rig.runner(), Tree::standalone, dice.nextInt(8), 1 << dice.nextInt(7));
+          new ListingIndexer(
+              cluster.runner(), NamespaceReader::standalone, dice.nextInt(8), 1 << dice.nextInt(7));
       long root = idOf(dice.nextInt(4) == 0 ? "/r/n" : "/r");
       for (int steps = dice.nextInt(30); steps > 0 && indexer.step(root); steps--) {
         if (steps % 4 == 0) {
@@ -228,9 +233,9 @@ public class ListingIndexTest {
 
   private void changeAnyName() throws IOException {
     String path = directory + "/" + dice.nextInt(24);
-    rig.clock().advance(Duration.ofMillis(dice.nextInt(2)));
+    cluster.clock().advance(Duration.ofMillis(dice.nextInt(2)));
     if (files.getFileInfo(path) == null) {
-      rig.write(path, 0, 1);
+      cluster.write(path, 0, 1);
       return;
     }
     switch (dice.nextInt(4)) {
@@ -244,8 +249,8 @@ public class ListingIndexTest {
   private void rollBack(Taken snapshot) throws Exception {
     if (snapshot.path != null && snapshot.root.equals("/r/n")) {
       files.delete(directory, true);
-      rig.snapshots().startRollback("/r/n", snapshot.name, false, false);
-      rig.finishJobs(dice);
+      cluster.snapshots().startRollback("/r/n", snapshot.name, false, false);
+      cluster.finishJobs(dice);
       directory = "/r/n/d";
       assertThat(describe(directory)).hasSameSizeAs(snapshot.listing);
     }
@@ -256,7 +261,7 @@ public class ListingIndexTest {
     for (int round = 0; round < snapshots; round++) {
       for (int i = 0; i < 20; i++) {
         files.delete(directory + "/name" + i, false);
-        rig.write(directory + "/name" + i, 0, 1);
+        cluster.write(directory + "/name" + i, 0, 1);
       }
       take("/r");
     }
@@ -270,7 +275,7 @@ public class ListingIndexTest {
   /** Returns the directory's path in the snapshot; null if that does not contain it. */
   private @Nullable String take(String root) throws IOException {
     String name = "s" + serial++;
-    rig.snapshots().create(root, name);
+    cluster.snapshots().create(root, name);
     String path =
         directory.startsWith(root + "/")
             ? root + "/.snapshot/" + name + directory.substring(root.length())
@@ -285,7 +290,7 @@ public class ListingIndexTest {
   }
 
   private void index() throws IOException {
-    rig.server().chores().run(ListingUpkeep.CHORE);
+    cluster.nameNode().periodicTasks().run(ListingIndexTask.TASK_NAME);
   }
 
   private void assertSnapshotsUnchanged() throws IOException {
@@ -301,18 +306,18 @@ public class ListingIndexTest {
   }
 
   private void assertNoIndex() throws IOException {
-    rig.assertNoRowsIn(
+    cluster.assertNoRowsIn(
         ListingIndex.STATES, ListingIndex.WINDOWS, ListingIndex.ROWS, ListingIndex.CLAIMS);
   }
 
   private List<String> describe(String path) throws IOException {
-    return rig.list(path).stream()
+    return cluster.list(path).stream()
         .map(entry -> entry.getLocalName() + " " + entry.getFileId() + " " + entry.getOwner())
         .toList();
   }
 
   private List<String> namesIn(String path) throws IOException {
-    return rig.list(path).stream().map(HdfsFileStatus::getLocalName).toList();
+    return cluster.list(path).stream().map(HdfsFileStatus::getLocalName).toList();
   }
 
   private long idOf(String path) throws IOException {

@@ -2,9 +2,9 @@ package dev.varve.namenode.namespace;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.dal.Threads;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.dal.TestThreads;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Stream;
@@ -17,28 +17,28 @@ import org.junit.Test;
 public class ListingRaceTest {
   private static final int BETWEEN = 300;
 
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   @Test
   public void everyPageHasOneOfTwoNamesThatAreSwappedAllTheTime() throws Exception {
-    Rig rig = rigs.running();
-    ClientProtocol other = rig.addNameNode().files();
-    rig.create("/d/a", "writer", 8);
+    SimulatedCluster cluster = clusters.running();
+    ClientProtocol other = cluster.addNameNode().files();
+    cluster.create("/d/a", "writer", 8);
     for (int i = 0; i < BETWEEN; i++) {
-      rig.create("/d/m" + i, "writer", 8);
+      cluster.create("/d/m" + i, "writer", 8);
     }
     int listings = Integer.getInteger("listings", 100);
     AtomicInteger torn = new AtomicInteger();
     AtomicInteger renames = new AtomicInteger();
     AtomicBoolean over = new AtomicBoolean();
 
-    Threads.race(
+    TestThreads.runConcurrently(
         2,
         thread -> {
           try {
             while (thread == 0 && !over.get()) {
-              rig.files().rename2("/d/a", "/d/z");
-              rig.files().rename2("/d/z", "/d/a");
+              cluster.files().rename2("/d/a", "/d/z");
+              cluster.files().rename2("/d/z", "/d/a");
               renames.addAndGet(2);
             }
             for (int i = 0; thread == 1 && i < listings; i++) {

@@ -3,11 +3,14 @@ package dev.varve.namenode.namespace;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Key;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.StockDiffs;
-import dev.varve.namenode.namespace.rows.Directory;
-import dev.varve.namenode.namespace.rows.Inode;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Directory;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.undolog.UndoLog;
+import dev.varve.namenode.undolog.UndoRecord;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -16,25 +19,26 @@ import org.junit.Test;
 
 /** The versions that readers validate are no part of what snapshots keep. */
 public class LiveVersionsTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   @Test
   public void renameThereAndBackLeavesNoVersionInTheLogAndNoDiff() throws IOException {
-    Rig rig = rigs.stepped();
-    rig.mkdirs("/d/a", "/d/b");
-    rig.snapshots().create("/d", "s");
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.mkdirs("/d/a", "/d/b");
+    cluster.snapshots().create("/d", "s");
 
-    rig.files().rename2("/d/a", "/d/z");
-    rig.files().rename2("/d/z", "/d/a");
-    assertThat(StockDiffs.lines(rig.files().getSnapshotDiffReport("/d", "s", ""))).isEmpty();
-    rig.files().delete("/d/b", true);
+    cluster.files().rename2("/d/a", "/d/z");
+    cluster.files().rename2("/d/z", "/d/a");
+    assertThat(StockDiffs.lines(cluster.files().getSnapshotDiffReport("/d", "s", ""))).isEmpty();
+    cluster.files().delete("/d/b", true);
 
     List<Object> kept = new ArrayList<>();
-    rig.runner()
-        .sweep(
+    cluster
+        .runner()
+        .forEachRow(
             UndoLog.RECORDS,
             row -> {
-              LogRecord record = UndoLog.decode(row);
+              UndoRecord record = UndoLog.decode(row);
               kept.add(record.before(record.change().row().table()));
               return true;
             });
@@ -50,18 +54,19 @@ public class LiveVersionsTest {
 
   @Test
   public void directoriesHaveVersionsOnlyOnceTheUpgradeIsFinalized() throws IOException {
-    Rig rig = rigs.steppedInOldestFormat();
-    rig.mkdirs("/a");
-    assertThat(versionOfRoot(rig)).isZero();
+    SimulatedCluster cluster = clusters.steppedInOldestFormat();
+    cluster.mkdirs("/a");
+    assertThat(versionOfRoot(cluster)).isZero();
 
-    rig.files().finalizeUpgrade();
-    rig.mkdirs("/b");
-    assertThat(versionOfRoot(rig)).isOne();
+    cluster.files().finalizeUpgrade();
+    cluster.mkdirs("/b");
+    assertThat(versionOfRoot(cluster)).isOne();
   }
 
-  private static long versionOfRoot(Rig rig) throws IOException {
-    return rig.runner()
-        .read(tx -> tx.read(Tables.DIRECTORIES, Key.of(Tables.ROOT_ID)))
+  private static long versionOfRoot(SimulatedCluster cluster) throws IOException {
+    return cluster
+        .runner()
+        .read(tx -> tx.read(NamespaceTables.DIRECTORIES, Key.of(NamespaceTables.ROOT_INODE_ID)))
         .getVersion();
   }
 }

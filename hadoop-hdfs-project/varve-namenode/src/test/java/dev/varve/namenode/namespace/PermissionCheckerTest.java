@@ -14,8 +14,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.base.Splitter;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.io.IOException;
 import java.util.List;
 import java.util.Set;
@@ -65,27 +65,27 @@ public class PermissionCheckerTest {
 
   private record Case(Caller caller, String path, RequiredAccess required, String expected) {}
 
-  @Rule public final RigRule rigs = new RigRule();
-  private Namespaces namespaces;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private NamespaceRunner namespaceRunner;
 
   @Before
   public void createInodes() throws IOException {
-    Rig rig = rigs.stepped();
+    SimulatedCluster cluster = clusters.stepped();
     for (String line : INODES) {
       List<String> words = Splitter.on(' ').splitToList(line);
       String path = words.get(0).replaceAll("/$", "");
       if (words.get(0).endsWith("/")) {
-        rig.mkdirs(path);
+        cluster.mkdirs(path);
       } else {
-        rig.write(path, 0, 1);
+        cluster.write(path, 0, 1);
       }
-      rig.files().setOwner(path, words.get(1), "staff");
-      rig.files().setPermission(path, new FsPermission(Short.parseShort(words.get(2), 8)));
+      cluster.files().setOwner(path, words.get(1), "staff");
+      cluster.files().setPermission(path, new FsPermission(Short.parseShort(words.get(2), 8)));
       if (words.size() > 3) {
-        rig.files().modifyAclEntries(path, AclEntry.parseAclSpec(words.get(3), true));
+        cluster.files().modifyAclEntries(path, AclEntry.parseAclSpec(words.get(3), true));
       }
     }
-    namespaces = rig.namespaces();
+    namespaceRunner = cluster.namespaceRunner();
   }
 
   @Test
@@ -217,14 +217,16 @@ public class PermissionCheckerTest {
 
   @Test
   public void aSubtreeCannotBeLeftUncheckedByMistake() throws IOException {
-    Lookup path = namespaces.read(Caller.SYSTEM, tree -> tree.look("/open", Intent.ENTRY));
+    InodesInPath path =
+        namespaceRunner.read(
+            Caller.SYSTEM, reader -> reader.resolve("/open", ResolveMode.NO_FOLLOW_LINK));
     assertThatThrownBy(() -> new PermissionChecker(ANN).check(path, DELETE))
         .isInstanceOf(IllegalArgumentException.class);
   }
 
   private void expect(Case... cases) throws IOException {
     for (Case next : cases) {
-      String actual = namespaces.read(Caller.SYSTEM, tree -> verdict(tree, next));
+      String actual = namespaceRunner.read(Caller.SYSTEM, reader -> verdict(reader, next));
       assertThat(actual)
           .as("%s on %s: %s", next.caller.user(), next.path, next.required)
           .isEqualTo(next.expected);
@@ -232,15 +234,15 @@ public class PermissionCheckerTest {
   }
 
   /** The NameNode itself resolves the path, so that each denial comes from the check under test. */
-  private static String verdict(Tree tree, Case question) throws IOException {
+  private static String verdict(NamespaceReader reader, Case question) throws IOException {
     PermissionChecker checker = new PermissionChecker(question.caller);
-    Lookup path = tree.look(question.path, Intent.ENTRY);
+    InodesInPath path = reader.resolve(question.path, ResolveMode.NO_FOLLOW_LINK);
     try {
       checker.checkAllButSubtree(path, question.required);
       if (question.required.coversSubtree()) {
-        Node top = path.existing();
+        ResolvedInode top = path.existingInode();
         TreeWalk.walk(
-            tree,
+            reader,
             top,
             inode -> {
               checker.checkInSubtree(top, inode, question.required);

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.varve.dal.Interleaving;
 import dev.varve.dal.RowId;
 import dev.varve.dal.StoreException;
-import dev.varve.namenode.Rig;
+import dev.varve.namenode.SimulatedCluster;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Iterator;
@@ -29,12 +29,12 @@ final class Races {
     Object run(String top) throws Exception;
   }
 
-  private final Rig rig;
+  private final SimulatedCluster cluster;
   private final Interleaving interleaving;
   private int rounds;
 
-  Races(Rig rig, Interleaving interleaving) {
-    this.rig = rig;
+  Races(SimulatedCluster cluster, Interleaving interleaving) {
+    this.cluster = cluster;
     this.interleaving = interleaving;
   }
 
@@ -126,9 +126,9 @@ final class Races {
   }
 
   private String prepared(Step setUp, Read read) throws Exception {
-    rig.finishJobs(new Random(0));
+    cluster.finishJobs(new Random(0));
     String top = "/round" + rounds++;
-    rig.mkdirs(top);
+    cluster.mkdirs(top);
     setUp.run(top);
     answer(read, top); // With the hints warm, a path is read in one batch.
     return top;

@@ -7,10 +7,12 @@ import dev.varve.dal.Interleaving;
 import dev.varve.dal.Key;
 import dev.varve.dal.RowId;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.undolog.UndoLog;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.Callable;
@@ -33,74 +35,76 @@ public class ReaderCostTest {
 
   private record Trips(long fileStatus, long directoryStatus, long open, long listing) {}
 
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
   @Rule public final TestStores postgres = new TestStores(TestStores.Kind.POSTGRESQL);
 
   private final AtomicInteger changes = new AtomicInteger();
 
   @Test
   public void validationIsOneRoundTrip() throws Exception {
-    Rig rig = rigs.stepped();
-    assertThat(tripsOf(rig, rigs.store())).isEqualTo(new Trips(2, 2, 4, 3));
+    SimulatedCluster cluster = clusters.stepped();
+    assertThat(tripsOf(cluster, clusters.store())).isEqualTo(new Trips(2, 2, 4, 3));
   }
 
   @Test
   public void postgresValidatesNothingThatOneStatementHasRead() throws Exception {
     FaultyStore store = new FaultyStore(postgres.open(), 0);
     store.interleaving().keepRequestsWhole();
-    try (Rig rig = Rig.stepped(store, rigs.conf)) {
-      assertThat(tripsOf(rig, store)).isEqualTo(new Trips(1, 1, 4, 3));
+    try (SimulatedCluster cluster = SimulatedCluster.stepped(store, clusters.conf)) {
+      assertThat(tripsOf(cluster, store)).isEqualTo(new Trips(1, 1, 4, 3));
     }
   }
 
   @Test
   public void busyDirectoryIsReadUnderLocksAfterTwoAttempts() throws Exception {
-    Rig rig = rigs.stepped();
-    rig.write("/d/f", 1, 8);
-    Change create = count -> rig.mkdirs("/d/" + count);
-    Change touch = count -> rig.files().setTimes("/d/f", count, -1);
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.write("/d/f", 1, 8);
+    Change create = count -> cluster.mkdirs("/d/" + count);
+    Change touch = count -> cluster.files().setTimes("/d/f", count, -1);
 
-    assertThat(attemptsOf(() -> rig.files().getFileInfo("/d"), create)).isEqualTo(3);
-    assertThat(attemptsOf(() -> rig.files().getBlockLocations("/d/f", 0, 1), touch)).isEqualTo(3);
+    assertThat(attemptsOf(() -> cluster.files().getFileInfo("/d"), create)).isEqualTo(3);
+    assertThat(attemptsOf(() -> cluster.files().getBlockLocations("/d/f", 0, 1), touch))
+        .isEqualTo(3);
     // A listing starts once more, to make its lock on the directory exclusive.
-    assertThat(attemptsOf(() -> rig.list("/d"), create)).isEqualTo(4);
-    assertThat(attemptsOf(() -> rig.list("/d"), touch)).isEqualTo(4);
+    assertThat(attemptsOf(() -> cluster.list("/d"), create)).isEqualTo(4);
+    assertThat(attemptsOf(() -> cluster.list("/d"), touch)).isEqualTo(4);
   }
 
   @Test
   public void scanOfOneStateIsRepeatedOnlyIfASubdirectoryMoves() throws Exception {
-    Rig rig = rigs.steppedOn(postgres.open());
-    rigs.store().interleaving().keepRequestsWhole();
-    rig.mkdirs("/d/sub");
-    Change create = count -> rig.write("/d/" + count, 0, 8);
+    SimulatedCluster cluster = clusters.steppedOn(postgres.open());
+    clusters.store().interleaving().keepRequestsWhole();
+    cluster.mkdirs("/d/sub");
+    Change create = count -> cluster.write("/d/" + count, 0, 8);
     Change move =
         count -> {
-          rig.files().rename2("/d/sub", "/sub");
-          rig.files().rename2("/sub", "/d/sub");
+          cluster.files().rename2("/d/sub", "/sub");
+          cluster.files().rename2("/sub", "/d/sub");
         };
 
-    assertThat(attemptsOf(() -> rig.list("/d"), create)).isOne();
-    assertThat(attemptsOf(() -> rig.list("/d"), move)).isEqualTo(3);
+    assertThat(attemptsOf(() -> cluster.list("/d"), create)).isOne();
+    assertThat(attemptsOf(() -> cluster.list("/d"), move)).isEqualTo(3);
   }
 
   @Test
   public void locatedListingUnderLocksKeepsItsPagesShort() throws Exception {
-    Rig rig = rigs.stepped();
+    SimulatedCluster cluster = clusters.stepped();
     for (int i = 0; i < 120; i++) {
-      rig.create("/d/f" + i, "writer", 8);
+      cluster.create("/d/f" + i, "writer", 8);
     }
 
     DirectoryListing page =
-        rigs.store()
+        clusters
+            .store()
             .interleaving()
             .duringReads(
                 (next, held) -> {
                   if (held.isEmpty() && startsScan(next)) {
-                    rig.files().rename2("/d/f0", "/f0");
-                    rig.files().rename2("/f0", "/d/f0");
+                    cluster.files().rename2("/d/f0", "/f0");
+                    cluster.files().rename2("/f0", "/d/f0");
                   }
                 },
-                () -> rig.files().getListing("/d", HdfsFileStatus.EMPTY_NAME, true));
+                () -> cluster.files().getListing("/d", HdfsFileStatus.EMPTY_NAME, true));
 
     assertThat(page.getPartialListing()).hasSize(100);
     assertThat(page.getRemainingEntries()).isEqualTo(20);
@@ -108,14 +112,14 @@ public class ReaderCostTest {
 
   @Test
   public void walkIsNotRestartedByChangesThatLeaveItsPath() throws Exception {
-    Rig rig = rigs.stepped();
-    ClientProtocol files = rig.files();
-    rig.mkdirs("/p/d/a/x", "/p/d/b");
+    SimulatedCluster cluster = clusters.stepped();
+    ClientProtocol files = cluster.files();
+    cluster.mkdirs("/p/d/a/x", "/p/d/b");
     Change change =
         count -> {
           files.setPermission("/p", new FsPermission((short) (0700 + count % 8)));
-          rig.snapshots().create("/p", "s" + count);
-          rig.mkdirs("/p/d/new");
+          cluster.snapshots().create("/p", "s" + count);
+          cluster.mkdirs("/p/d/new");
           files.rename2("/p/d/new", "/p/d/a/moved");
           files.delete("/p/d/a/moved", true);
         };
@@ -125,12 +129,13 @@ public class ReaderCostTest {
 
   @Test
   public void walkWhosePathAlwaysMovesEndsWithoutLocks() throws Exception {
-    Rig rig = rigs.stepped();
-    ClientProtocol files = rig.files();
-    rig.mkdirs("/p/d/a", "/p/d/b");
+    SimulatedCluster cluster = clusters.stepped();
+    ClientProtocol files = cluster.files();
+    cluster.mkdirs("/p/d/a", "/p/d/b");
 
     long directories =
-        rigs.store()
+        clusters
+            .store()
             .interleaving()
             .duringReads(
                 (next, held) -> {
@@ -147,15 +152,17 @@ public class ReaderCostTest {
 
   @Test
   public void walkWhosePathComesAndGoesScansWithoutLocks() throws Exception {
-    Rig rig = rigs.stepped();
-    ClientProtocol files = rig.files();
-    rig.mkdirs("/p/a", "/p/b");
-    RowId entry = Tables.ENTRIES.row(Tables.entry(Tables.ROOT_ID, "p"));
+    SimulatedCluster cluster = clusters.stepped();
+    ClientProtocol files = cluster.files();
+    cluster.mkdirs("/p/a", "/p/b");
+    RowId entry =
+        NamespaceTables.ENTRIES.rowId(NamespaceTables.entryKey(NamespaceTables.ROOT_INODE_ID, "p"));
     AtomicInteger looks = new AtomicInteger();
 
     // The first attempt walks a tree that then moves away. The second finds none, but it returns.
     long directories =
-        rigs.store()
+        clusters
+            .store()
             .interleaving()
             .duringReads(
                 (next, held) -> {
@@ -176,10 +183,10 @@ public class ReaderCostTest {
 
   @Test
   public void diffAndSpaceReportsReadTheLogWithoutLocksHoweverOftenTheyStart() throws Exception {
-    Rig rig = rigs.stepped();
-    ClientProtocol files = rig.files();
-    rig.write("/p/d/f", 1, 8);
-    rig.snapshots().create("/p/d", "s");
+    SimulatedCluster cluster = clusters.stepped();
+    ClientProtocol files = cluster.files();
+    cluster.write("/p/d/f", 1, 8);
+    cluster.snapshots().create("/p/d", "s");
     files.delete("/p/d/f", false);
     Interleaving.ReadHook moveThePath =
         (next, held) -> {
@@ -189,8 +196,8 @@ public class ReaderCostTest {
             files.rename2("/q", "/p");
           }
         };
-    Interleaving interleaving = rigs.store().interleaving();
-    SnapshotClient snapshots = rig.snapshots();
+    Interleaving interleaving = clusters.store().interleaving();
+    SnapshotClient snapshots = cluster.snapshots();
     byte[] start = new byte[0];
 
     assertThat(
@@ -207,43 +214,44 @@ public class ReaderCostTest {
 
   @Test
   public void walkStartsAgainRatherThanCountAPartOfALargeDeletedSubtree() throws Exception {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
-    Rig rig = rigs.stepped();
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
+    SimulatedCluster cluster = clusters.stepped();
     for (int i = 10; i < 62; i++) {
-      rig.mkdirs("/p/large/" + i + "/d".repeat(99));
+      cluster.mkdirs("/p/large/" + i + "/d".repeat(99));
     }
-    long last = rig.files().getFileInfo("/p/large/61").getFileId();
+    long last = cluster.files().getFileInfo("/p/large/61").getFileId();
 
     // By then the first batch of the walk has been counted.
     long directories =
-        rigs.store()
+        clusters
+            .store()
             .interleaving()
             .duringReads(
                 (next, held) -> {
                   if (startsScan(next) && next.key().partition() == last) {
-                    rig.files().delete("/p/large", true);
-                    rig.stepEveryJob();
+                    cluster.files().delete("/p/large", true);
+                    cluster.stepEveryJob();
                   }
                 },
-                () -> rig.files().getContentSummary("/p").getDirectoryCount());
+                () -> cluster.files().getContentSummary("/p").getDirectoryCount());
 
     assertThat(directories).isOne();
   }
 
   @Test
   public void walkReadsFewLargeInodesAheadOfItsVisitor() throws Exception {
-    Rig rig = rigs.stepped();
-    rig.mkdirs("/p");
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.mkdirs("/p");
     List<AclEntry> inherited =
         IntStream.range(10, 38)
             .mapToObj(i -> "default:user:" + i + "x".repeat(1_022) + ":r--")
             .map(entry -> AclEntry.parseAclEntry(entry, true))
             .toList();
-    rig.files().modifyAclEntries("/p", inherited);
+    cluster.files().modifyAclEntries("/p", inherited);
     for (int i = 0; i < 200; i++) {
-      rig.mkdirs("/p/" + i);
+      cluster.mkdirs("/p/" + i);
     }
-    Namespaces namespaces = rig.namespaces();
+    NamespaceRunner namespaceRunner = cluster.namespaceRunner();
     AtomicInteger scanned = new AtomicInteger();
     AtomicInteger visited = new AtomicInteger();
     TreeWalk.Visitor visitor =
@@ -252,15 +260,19 @@ public class ReaderCostTest {
           return true;
         };
 
-    rigs.store()
+    clusters
+        .store()
         .interleaving()
         .duringReads(
             (next, held) -> scanned.addAndGet(startsScan(next) ? 1 : 0),
             () ->
-                namespaces.read(
+                namespaceRunner.read(
                     Caller.SYSTEM,
-                    tree -> {
-                      TreeWalk.walk(tree, tree.look("/p", Intent.TARGET).existing(), visitor);
+                    reader -> {
+                      TreeWalk.walk(
+                          reader,
+                          reader.resolve("/p", ResolveMode.FOLLOW_LINK).existingInode(),
+                          visitor);
                       return true;
                     }));
 
@@ -268,29 +280,29 @@ public class ReaderCostTest {
   }
 
   private static boolean startsScan(RowId next) {
-    return next.equals(Tables.ENTRIES.row(Key.of(next.key().partition())));
+    return next.equals(NamespaceTables.ENTRIES.rowId(Key.of(next.key().partition())));
   }
 
   /** How often a read starts, with a change before each row that it reads without locks. */
   private long attemptsOf(Callable<?> read, Change change) throws Exception {
-    Interleaving interleaving = rigs.store().interleaving();
+    Interleaving interleaving = clusters.store().interleaving();
     AtomicLong others = new AtomicLong();
-    long before = rigs.store().sessions();
+    long before = clusters.store().sessions();
     interleaving.duringReads(
         (next, held) -> {
-          long earlier = rigs.store().sessions();
+          long earlier = clusters.store().sessions();
           if (held.isEmpty()) {
             change.run(changes.incrementAndGet());
           }
-          others.addAndGet(rigs.store().sessions() - earlier);
+          others.addAndGet(clusters.store().sessions() - earlier);
         },
         read);
-    return rigs.store().sessions() - before - others.get();
+    return clusters.store().sessions() - before - others.get();
   }
 
-  private static Trips tripsOf(Rig rig, FaultyStore store) throws Exception {
-    ClientProtocol files = rig.files();
-    rig.write("/a/b/c/f", 1, 8);
+  private static Trips tripsOf(SimulatedCluster cluster, FaultyStore store) throws Exception {
+    ClientProtocol files = cluster.files();
+    cluster.write("/a/b/c/f", 1, 8);
     return new Trips(
         tripsOf(store, () -> files.getFileInfo("/a/b/c/f")),
         tripsOf(store, () -> files.getFileInfo("/a/b/c")),

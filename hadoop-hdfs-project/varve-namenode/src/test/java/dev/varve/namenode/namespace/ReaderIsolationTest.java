@@ -1,14 +1,15 @@
 package dev.varve.namenode.namespace;
 
-import static dev.varve.namenode.RigRule.as;
+import static dev.varve.namenode.SimulatedClusterRule.as;
 import static dev.varve.namenode.namespace.Races.all;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Key;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.namespace.Races.Read;
 import dev.varve.namenode.namespace.Races.Step;
 import java.io.IOException;
@@ -38,11 +39,11 @@ import org.junit.runners.Parameterized;
 /** A read gives a state that existed, wherever in it a write falls and wherever it falls in one. */
 @RunWith(Parameterized.class)
 public class ReaderIsolationTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   @Parameterized.Parameter public boolean wholeRequests;
 
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ClientProtocol files;
   private Races races;
 
@@ -53,13 +54,13 @@ public class ReaderIsolationTest {
 
   @Before
   public void start() throws IOException {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
-    rig = rigs.stepped();
-    files = rig.files();
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
+    cluster = clusters.stepped();
+    files = cluster.files();
     if (wholeRequests) {
-      rigs.store().interleaving().keepRequestsWhole();
+      clusters.store().interleaving().keepRequestsWhole();
     }
-    races = new Races(rig, rigs.store().interleaving());
+    races = new Races(cluster, clusters.store().interleaving());
   }
 
   @Test
@@ -103,12 +104,13 @@ public class ReaderIsolationTest {
   @Test
   public void longListingShowsAttributesInTheOrderOfTheirChanges() throws Exception {
     for (int i = 100; i < 220; i++) {
-      rig.mkdirs("/d/" + i);
+      cluster.mkdirs("/d/" + i);
     }
-    Key middle = Tables.entry(files.getFileInfo("/d").getFileId(), "151").successor();
+    Key middle = NamespaceTables.entryKey(files.getFileInfo("/d").getFileId(), "151").successor();
 
     List<HdfsFileStatus> page =
-        rigs.store()
+        clusters
+            .store()
             .interleaving()
             .duringReads(
                 (next, held) -> {
@@ -116,7 +118,7 @@ public class ReaderIsolationTest {
                     all(chmod("100", 0700), chmod("219", 0700)).run("/d");
                   }
                 },
-                () -> rig.list("/d"));
+                () -> cluster.list("/d"));
 
     assertThat(page.get(0).getPermission().toShort())
         .isEqualTo(page.get(119).getPermission().toShort())
@@ -152,7 +154,7 @@ public class ReaderIsolationTest {
 
   @Test
   public void statusOfADirectoryIsWholeWhileItComesOrGoes() throws Exception {
-    races.check(empty(), status("/d"), top -> rig.mkdirs(top + "/d/e"));
+    races.check(empty(), status("/d"), top -> cluster.mkdirs(top + "/d/e"));
     races.check(empty("d/a", "d/b", "d/c"), status("/d"), deleteAndPurgeSome("d"));
   }
 
@@ -164,12 +166,12 @@ public class ReaderIsolationTest {
   @Test
   public void pathNoticesAMoveThereAndBack() throws Exception {
     races.checkApart(
-        top -> rig.mkdirs(top + "/d"),
+        top -> cluster.mkdirs(top + "/d"),
         top -> files.getFileInfo(top + "/d/f") != null,
         List.of(rename("d", "e"), empty("e/f")),
         List.of(delete("e/f"), rename("e", "d")));
     races.checkApart(
-        top -> rig.mkdirs(top + "/d"),
+        top -> cluster.mkdirs(top + "/d"),
         summary("/d"),
         List.of(rename("d", "e"), empty("e/f")),
         List.of(delete("e/f"), rename("e", "d")));
@@ -188,7 +190,7 @@ public class ReaderIsolationTest {
   public void fileIsFoundByItsIdWhileItsOldDirectoryIsDeleted() throws Exception {
     Map<String, Long> ids = new HashMap<>();
     races.check(
-        all(empty("d/g"), top -> ids.put(top, rig.write(top + "/d/f", 0, 4))),
+        all(empty("d/g"), top -> ids.put(top, cluster.write(top + "/d/f", 0, 4))),
         top -> describe(files.getFileInfo("/.reserved/.inodes/" + ids.get(top))),
         rename("d/f", "f"),
         delete("d"));
@@ -279,13 +281,13 @@ public class ReaderIsolationTest {
   private Step empty(String... names) {
     return top -> {
       for (String name : names) {
-        rig.create(top + "/" + name, "writer", 4);
+        cluster.create(top + "/" + name, "writer", 4);
       }
     };
   }
 
   private Step write(String name, int length) {
-    return top -> rig.write(top + "/" + name, length, 4);
+    return top -> cluster.write(top + "/" + name, length, 4);
   }
 
   private Step rename(String from, String to) {
@@ -297,7 +299,7 @@ public class ReaderIsolationTest {
   }
 
   private Step deleteAndPurgeSome(String name) {
-    return all(delete(name), top -> rig.stepAnyJob(new Random(0)));
+    return all(delete(name), top -> cluster.stepAnyJob(new Random(0)));
   }
 
   private Step chmod(String name, int mode) {
@@ -305,7 +307,7 @@ public class ReaderIsolationTest {
   }
 
   private Step snapshot(String name) {
-    return top -> rig.snapshots().create(top, name);
+    return top -> cluster.snapshots().create(top, name);
   }
 
   private Step xattr(String name, String value) {

@@ -3,13 +3,13 @@ package dev.varve.namenode.ops;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Await;
-import dev.varve.dal.Lock;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.spi.Session;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.undolog.UndoLog;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
@@ -17,77 +17,82 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class AccessTimeTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   @Test
   public void readSetsTheAccessTimeOncePerHourWithoutLoggingIt() throws IOException {
-    Rig rig = rigs.stepped();
-    rig.write("/a/f", 1, 8);
-    long created = rig.clock().millis();
-    rig.snapshots().create("/a", "s");
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.write("/a/f", 1, 8);
+    long created = cluster.clock().millis();
+    cluster.snapshots().create("/a", "s");
 
-    assertThat(accessTimeAfterReading(rig, "/a/f", Duration.ofMinutes(59))).isEqualTo(created);
-    assertThat(accessTimeAfterReading(rig, "/a/.snapshot/s/f", Duration.ofMinutes(2)))
+    assertThat(accessTimeAfterReading(cluster, "/a/f", Duration.ofMinutes(59))).isEqualTo(created);
+    assertThat(accessTimeAfterReading(cluster, "/a/.snapshot/s/f", Duration.ofMinutes(2)))
         .isEqualTo(created);
-    assertThat(accessTimeAfterReading(rig, "/a/f", Duration.ZERO)).isEqualTo(rig.clock().millis());
-    rig.assertNoRowsIn(UndoLog.RECORDS);
+    assertThat(accessTimeAfterReading(cluster, "/a/f", Duration.ZERO))
+        .isEqualTo(cluster.clock().millis());
+    cluster.assertNoRowsIn(UndoLog.RECORDS);
   }
 
   @Test
   public void readSucceedsWhileTheStoreCannotBeWritten() throws Exception {
-    Rig rig = withOldFile();
-    rigs.store().setReadOnly(true);
-    assertReadable(rig);
+    SimulatedCluster cluster = withOldFile();
+    clusters.store().setReadOnly(true);
+    assertReadable(cluster);
 
-    rigs.store().setReadOnly(false);
-    awaitAccessTime(rig);
+    clusters.store().setReadOnly(false);
+    awaitAccessTime(cluster);
   }
 
   @Test
   public void readSucceedsWhileEveryCommitConflictsOrLosesItsReply() throws Exception {
-    Rig rig = withOldFile();
-    rigs.store().failCommitsAtRandom(1);
-    assertReadable(rig);
+    SimulatedCluster cluster = withOldFile();
+    clusters.store().failCommitsAtRandom(1);
+    assertReadable(cluster);
 
-    rigs.store().failCommitsAtRandom(0);
-    awaitAccessTime(rig);
+    clusters.store().failCommitsAtRandom(0);
+    awaitAccessTime(cluster);
   }
 
   @Test
   public void readDoesNotWaitOutALockOnItsFile() throws Exception {
-    Rig rig = withOldFile();
-    Lock lock = Lock.on(Tables.ENTRIES, Tables.entry(Tables.ROOT_ID, "f"), LockMode.SHARED);
-    try (Session holder = rigs.store().begin()) {
+    SimulatedCluster cluster = withOldFile();
+    LockRequest lock =
+        LockRequest.on(
+            NamespaceTables.ENTRIES,
+            NamespaceTables.entryKey(NamespaceTables.ROOT_INODE_ID, "f"),
+            LockMode.SHARED);
+    try (Session holder = clusters.store().begin()) {
       assertThat(holder.lock(List.of(lock))).doesNotContainNull();
-      assertReadable(rig);
+      assertReadable(cluster);
     }
-    awaitAccessTime(rig);
+    awaitAccessTime(cluster);
   }
 
-  private Rig withOldFile() throws IOException {
-    Rig rig = rigs.stepped();
-    rig.write("/f", 1, 8);
-    rig.clock().advance(Duration.ofHours(2));
-    return rig;
+  private SimulatedCluster withOldFile() throws IOException {
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.write("/f", 1, 8);
+    cluster.clock().advance(Duration.ofHours(2));
+    return cluster;
   }
 
-  private static void assertReadable(Rig rig) throws IOException {
-    assertThat(rig.files().getBlockLocations("/f", 0, 1).getLocatedBlocks()).hasSize(1);
+  private static void assertReadable(SimulatedCluster cluster) throws IOException {
+    assertThat(cluster.files().getBlockLocations("/f", 0, 1).getLocatedBlocks()).hasSize(1);
   }
 
-  private static void awaitAccessTime(Rig rig) throws Exception {
+  private static void awaitAccessTime(SimulatedCluster cluster) throws Exception {
     Await.until(
         "a read has set the access time",
         () -> {
-          assertReadable(rig);
-          return rig.files().getFileInfo("/f").getAccessTime() == rig.clock().millis();
+          assertReadable(cluster);
+          return cluster.files().getFileInfo("/f").getAccessTime() == cluster.clock().millis();
         });
   }
 
-  private static long accessTimeAfterReading(Rig rig, String path, Duration pause)
+  private static long accessTimeAfterReading(SimulatedCluster cluster, String path, Duration pause)
       throws IOException {
-    rig.clock().advance(pause);
-    rig.files().getBlockLocations(path, 0, 1);
-    return rig.files().getFileInfo("/a/f").getAccessTime();
+    cluster.clock().advance(pause);
+    cluster.files().getBlockLocations(path, 0, 1);
+    return cluster.files().getFileInfo("/a/f").getAccessTime();
   }
 }

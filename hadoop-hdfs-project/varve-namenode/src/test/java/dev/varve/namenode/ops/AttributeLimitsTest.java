@@ -3,9 +3,9 @@ package dev.varve.namenode.ops;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.namespace.XAttrs;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.namespace.XAttrStorage;
 import java.io.IOException;
 import java.util.EnumSet;
 import java.util.List;
@@ -32,15 +32,15 @@ import org.junit.Test;
 public class AttributeLimitsTest {
   private static final EnumSet<XAttrSetFlag> EITHER = EnumSet.allOf(XAttrSetFlag.class);
 
-  @Rule public final RigRule rigs = new RigRule();
-  private Rig rig;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private SimulatedCluster cluster;
   private ClientProtocol files;
 
   @Test
   public void featuresThatAreOffNameTheirSetting() throws IOException {
-    rigs.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_ACLS_ENABLED_KEY, false);
-    rigs.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_XATTRS_ENABLED_KEY, false);
-    rigs.conf.setBoolean(DFSConfigKeys.DFS_STORAGE_POLICY_ENABLED_KEY, false);
+    clusters.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_ACLS_ENABLED_KEY, false);
+    clusters.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_XATTRS_ENABLED_KEY, false);
+    clusters.conf.setBoolean(DFSConfigKeys.DFS_STORAGE_POLICY_ENABLED_KEY, false);
     start();
 
     assertThatThrownBy(() -> files.getAclStatus("/d"))
@@ -61,7 +61,7 @@ public class AttributeLimitsTest {
 
   @Test
   public void withoutPosixInheritanceTheUmaskApplies() throws IOException {
-    rigs.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_POSIX_ACL_INHERITANCE_ENABLED_KEY, false);
+    clusters.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_POSIX_ACL_INHERITANCE_ENABLED_KEY, false);
     assertThat(modeInheritedWithUmask077()).hasToString("rwx------");
   }
 
@@ -72,7 +72,7 @@ public class AttributeLimitsTest {
       String name = "n".repeat(1_022) + i;
       modifyAcl("user:" + name + ":r--,default:user:" + name + ":r--");
     }
-    rig.snapshots().create("/d", "s");
+    cluster.snapshots().create("/d", "s");
 
     assertThatThrownBy(() -> modifyAcl("user:more:r--")).hasMessageContaining("33 access entries");
     assertThatThrownBy(() -> modifyAcl("default:user:more:r--"))
@@ -85,7 +85,7 @@ public class AttributeLimitsTest {
 
   @Test
   public void onlyUserAndTrustedAttributesCountTowardsTheSetting() throws IOException {
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_XATTRS_PER_INODE_KEY, 2);
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_XATTRS_PER_INODE_KEY, 2);
     start();
     set("raw.a", 1);
     set("user.a", 1);
@@ -115,45 +115,47 @@ public class AttributeLimitsTest {
 
   @Test
   public void anInodeFullOfTheLargestAttributesIsClonedDeletedAndRestored() throws Exception {
-    Random dice = RigRule.dice();
+    Random dice = SimulatedClusterRule.seededRandom();
     start();
-    for (int i = 0; i < XAttrs.MOST; i++) {
+    for (int i = 0; i < XAttrStorage.MAX_PER_INODE; i++) {
       set("raw." + i, 16_000);
       if (i == 400) {
-        rig.snapshots().create("/", "early");
-        rig.snapshots().startClone("/", "early", "/copy");
-        rig.finishJobs(dice);
-        rig.snapshots().create("/", "copied");
+        cluster.snapshots().create("/", "early");
+        cluster.snapshots().startClone("/", "early", "/copy");
+        cluster.finishJobs(dice);
+        cluster.snapshots().create("/", "copied");
         assertThat(files.delete("/copy/d", false)).isTrue();
       }
     }
     assertThatThrownBy(() -> set("raw.more", 1)).hasMessageContaining("exceed limit of 1024");
-    rig.snapshots().create("/", "s");
+    cluster.snapshots().create("/", "s");
 
     assertThat(files.delete("/d", false)).isTrue();
-    rig.snapshots().startRollback("/", "s", false, false);
-    rig.finishJobs(dice);
+    cluster.snapshots().startRollback("/", "s", false, false);
+    cluster.finishJobs(dice);
 
-    assertThat(files.listXAttrs("/.reserved/raw/d")).hasSize(XAttrs.MOST);
+    assertThat(files.listXAttrs("/.reserved/raw/d")).hasSize(XAttrStorage.MAX_PER_INODE);
     assertThat(files.listXAttrs("/.reserved/raw/.snapshot/copied/copy/d")).hasSize(401);
   }
 
   @Test
   public void aMarkedFileIsKeptFromTheSuperuserEvenInSnapshotsAndClones() throws Exception {
     start();
-    rig.write("/d/f", 1, 8);
+    cluster.write("/d/f", 1, 8);
     XAttr mark = XAttrHelper.buildXAttr(HdfsServerConstants.SECURITY_XATTR_UNREADABLE_BY_SUPERUSER);
     files.setXAttr("/d/f", mark, EITHER);
-    rig.snapshots().create("/d", "s");
-    rig.snapshots().startClone("/d", "s", "/copy");
-    rig.finishJobs(RigRule.dice());
+    cluster.snapshots().create("/d", "s");
+    cluster.snapshots().startClone("/d", "s", "/copy");
+    cluster.finishJobs(SimulatedClusterRule.seededRandom());
 
     for (String path : List.of("/d/f", "/d/.snapshot/s/f", "/copy/f")) {
       assertThatThrownBy(() -> files.getBlockLocations(path, 0, 1))
           .isInstanceOf(AccessControlException.class);
       assertThatThrownBy(() -> files.getLocatedFileInfo(path, true))
           .isInstanceOf(AccessControlException.class);
-      assertThat(RigRule.as("ann", () -> files.getBlockLocations(path, 0, 1)).getFileLength())
+      assertThat(
+              SimulatedClusterRule.as("ann", () -> files.getBlockLocations(path, 0, 1))
+                  .getFileLength())
           .isOne();
     }
     assertThatThrownBy(() -> files.removeXAttr("/d/f", mark))
@@ -162,16 +164,16 @@ public class AttributeLimitsTest {
 
   @Test
   public void storagePoliciesFollowTheirSettings() throws Exception {
-    rigs.conf.setBoolean(DFSConfigKeys.DFS_STORAGE_POLICY_PERMISSIONS_SUPERUSER_ONLY_KEY, true);
+    clusters.conf.setBoolean(DFSConfigKeys.DFS_STORAGE_POLICY_PERMISSIONS_SUPERUSER_ONLY_KEY, true);
     start();
     files.setOwner("/d", "ann", null);
     files.setStoragePolicy("/d", "LAZY_PERSIST");
-    rig.write("/d/lazy", 0, 8);
-    rig.write("/plain", 0, 8);
+    cluster.write("/d/lazy", 0, 8);
+    cluster.write("/plain", 0, 8);
 
     assertThatThrownBy(
             () ->
-                RigRule.as(
+                SimulatedClusterRule.as(
                     "ann",
                     () -> {
                       files.unsetStoragePolicy("/d");
@@ -189,10 +191,10 @@ public class AttributeLimitsTest {
 
   @Test
   public void limitsOnNamesAndChildrenHoldForEveryWayIntoADirectory() throws IOException {
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_KEY, 4);
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, 2);
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_COMPONENT_LENGTH_KEY, 4);
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, 2);
     start();
-    rig.mkdirs("/d/a", "/d/b", "/e/from");
+    cluster.mkdirs("/d/a", "/d/b", "/e/from");
 
     assertEveryWayFails("/d/c", MaxDirectoryItemsExceededException.class);
     assertEveryWayFails("/e/\u00e9\u00e9a", PathComponentTooLongException.class);
@@ -200,8 +202,8 @@ public class AttributeLimitsTest {
   }
 
   private void assertEveryWayFails(String path, Class<?> refusal) {
-    assertThatThrownBy(() -> rig.mkdirs(path)).isInstanceOf(refusal);
-    assertThatThrownBy(() -> rig.write(path + "/f", 0, 8)).isInstanceOf(refusal);
+    assertThatThrownBy(() -> cluster.mkdirs(path)).isInstanceOf(refusal);
+    assertThatThrownBy(() -> cluster.write(path + "/f", 0, 8)).isInstanceOf(refusal);
     assertThatThrownBy(() -> files.createSymlink("/", path, FsPermission.getDirDefault(), false))
         .isInstanceOf(refusal);
     assertThatThrownBy(() -> files.rename2("/e/from", path)).isInstanceOf(refusal);
@@ -218,9 +220,9 @@ public class AttributeLimitsTest {
   }
 
   private void start() throws IOException {
-    rig = rigs.stepped();
-    files = rig.files();
-    rig.mkdirs("/d");
+    cluster = clusters.stepped();
+    files = cluster.files();
+    cluster.mkdirs("/d");
   }
 
   private void modifyAcl(String spec) throws IOException {

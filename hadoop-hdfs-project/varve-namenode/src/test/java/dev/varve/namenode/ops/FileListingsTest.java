@@ -3,8 +3,8 @@ package dev.varve.namenode.ops;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -26,24 +26,24 @@ import org.junit.Test;
 
 /** The listings of open and of corrupt files, and paths under {@code /.reserved}. */
 public class FileListingsTest {
-  @Rule public final RigRule rigs = new RigRule();
-  private Rig rig;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private SimulatedCluster cluster;
   private ClientProtocol files;
 
   @Before
   public void start() throws IOException {
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_LIST_OPENFILES_NUM_RESPONSES, 2);
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_CORRUPT_FILE_BLOCKS_RETURNED_KEY, 2);
-    rig = rigs.stepped();
-    files = rig.files();
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_LIST_OPENFILES_NUM_RESPONSES, 2);
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_CORRUPT_FILE_BLOCKS_RETURNED_KEY, 2);
+    cluster = clusters.stepped();
+    files = cluster.files();
   }
 
   @Test
   public void openFilesAreListedWhereTheyAreNow() throws IOException {
     for (String path : List.of("/a/1", "/ab/2", "/a/3", "/gone/4", "/old/5")) {
-      rig.create(path, "client", 8);
+      cluster.create(path, "client", 8);
     }
-    rig.write("/a/closed", 1, 8);
+    cluster.write("/a/closed", 1, 8);
     files.delete("/gone", true);
     files.rename("/old", "/a/new");
 
@@ -56,19 +56,19 @@ public class FileListingsTest {
 
   @Test
   public void lostBlocksAreListedUnderEachFileOrElseTheSnapshotThatKeepsThem() throws Exception {
-    rig.write("/a/live", 3, 1);
-    rig.write("/a/d/kept", 1, 1);
-    rig.write("/a/sound", 1, 1);
-    rig.snapshots().create("/a", "s");
-    rig.snapshots().startClone("/a", "s", "/copy");
-    rig.finishJobs(RigRule.dice());
+    cluster.write("/a/live", 3, 1);
+    cluster.write("/a/d/kept", 1, 1);
+    cluster.write("/a/sound", 1, 1);
+    cluster.snapshots().create("/a", "s");
+    cluster.snapshots().startClone("/a", "s", "/copy");
+    cluster.finishJobs(SimulatedClusterRule.seededRandom());
     assertThat(corrupt("/")).isEmpty();
 
     lose("/a/live");
     lose("/a/d/kept");
     files.delete("/a/d/kept", false);
     files.delete("/copy/d/kept", false);
-    rig.assertDataNodesComeToHold(rig.dataNodes().blockIds());
+    cluster.assertDataNodesEventuallyHold(cluster.dataNodes().blockIds());
 
     assertThat(corrupt("/a"))
         .containsExactly("/a/live", "/a/live", "/a/live", "/a/.snapshot/s/d/kept");
@@ -79,15 +79,16 @@ public class FileListingsTest {
 
   @Test
   public void onlyASuperuserMayList() {
-    assertThatThrownBy(() -> RigRule.as("ann", () -> corrupt("/")))
+    assertThatThrownBy(() -> SimulatedClusterRule.as("ann", () -> corrupt("/")))
         .isInstanceOf(AccessControlException.class);
-    assertThatThrownBy(() -> RigRule.as("ann", () -> open(OpenFilesType.ALL_OPEN_FILES, "/")))
+    assertThatThrownBy(
+            () -> SimulatedClusterRule.as("ann", () -> open(OpenFilesType.ALL_OPEN_FILES, "/")))
         .isInstanceOf(AccessControlException.class);
   }
 
   @Test
   public void anInodesPathFollowsItAndOpensNoDoor() throws Exception {
-    String byId = "/.reserved/.inodes/" + rig.write("/a/f", 1, 8);
+    String byId = "/.reserved/.inodes/" + cluster.write("/a/f", 1, 8);
     files.rename("/a", "/b");
     files.setTimes(byId, 7, -1);
     files.setPermission("/b", new FsPermission((short) 0700));
@@ -95,9 +96,10 @@ public class FileListingsTest {
     assertThat(files.getFileInfo("/b/f").getModificationTime()).isEqualTo(7);
     assertThat(files.getFileInfo(byId + "/..").getFileId())
         .isEqualTo(files.getFileInfo("/b").getFileId());
-    assertThatThrownBy(() -> RigRule.as("ann", () -> files.getBlockLocations(byId, 0, 1)))
+    assertThatThrownBy(
+            () -> SimulatedClusterRule.as("ann", () -> files.getBlockLocations(byId, 0, 1)))
         .isInstanceOf(AccessControlException.class);
-    assertThat(rig.list("/.reserved"))
+    assertThat(cluster.list("/.reserved"))
         .extracting(HdfsFileStatus::getLocalName)
         .containsExactly(".inodes", "raw");
     files.delete("/b", true);

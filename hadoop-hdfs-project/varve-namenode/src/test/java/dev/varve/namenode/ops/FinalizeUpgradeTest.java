@@ -3,8 +3,8 @@ package dev.varve.namenode.ops;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Interleaving;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.FutureTask;
@@ -14,19 +14,19 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class FinalizeUpgradeTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   @Test
   public void writeUnderWayDoesNotDeadlockWithIt() throws Exception {
-    Rig rig = rigs.steppedInOldestFormat();
-    rig.mkdirs("/a");
-    Interleaving interleaving = rigs.store().interleaving();
-    interleaving.atRandom(RigRule.dice().nextLong());
+    SimulatedCluster cluster = clusters.steppedInOldestFormat();
+    cluster.mkdirs("/a");
+    Interleaving interleaving = clusters.store().interleaving();
+    interleaving.atRandom(SimulatedClusterRule.seededRandom().nextLong());
     CountDownLatch holdsFormat = new CountDownLatch(1);
     Callable<Boolean> finalize =
         () -> {
-          rig.files().finalizeUpgrade();
-          return rig.files().upgradeStatus();
+          cluster.files().finalizeUpgrade();
+          return cluster.files().upgradeStatus();
         };
     FutureTask<Boolean> finalized =
         new FutureTask<>(
@@ -47,9 +47,9 @@ public class FinalizeUpgradeTest {
             assertThat(holdsFormat.await(1, TimeUnit.MINUTES)).isTrue();
           }
         },
-        () -> rig.files().delete("/a", false));
+        () -> cluster.files().delete("/a", false));
 
     assertThat(finalized.get(1, TimeUnit.MINUTES)).isTrue();
-    assertThat(rig.runner().retries()).as("attempts that timed out").isZero();
+    assertThat(cluster.runner().retries()).as("attempts that timed out").isZero();
   }
 }

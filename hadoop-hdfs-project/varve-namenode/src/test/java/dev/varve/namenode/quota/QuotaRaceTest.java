@@ -6,12 +6,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.dal.StoreException;
-import dev.varve.dal.Threads;
-import dev.varve.namenode.Dump;
+import dev.varve.dal.TestThreads;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.SnapshotClient;
+import dev.varve.namenode.SubtreeDump;
 import dev.varve.namenode.ops.QuotaCalls;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -35,7 +35,7 @@ import org.junit.Test;
 
 /** Several NameNodes with jobs on threads of their own, and trees too big for one transaction. */
 public class QuotaRaceTest {
-  private static final int BIG = Subtree.SMALL + 50;
+  private static final int BIG = SubtreeUsage.MAX_WALKED_INODES + 50;
   private static final int THREADS = 4;
   private static final int MOVES = Integer.getInteger("moves", 120);
 
@@ -43,23 +43,23 @@ public class QuotaRaceTest {
     void run(int thread, Random dice) throws IOException;
   }
 
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random random = RigRule.dice();
-  private Rig rig;
-  private List<Rig.Server> servers;
+  private final Random random = SimulatedClusterRule.seededRandom();
+  private SimulatedCluster cluster;
+  private List<SimulatedCluster.SimulatedNameNode> servers;
 
   private void start(boolean isFinalized) throws IOException {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
-    rigs.conf.set(QuotaCalls.WAIT_KEY, "1m");
-    rig = isFinalized ? rigs.running() : rigs.runningInOldestFormat();
-    servers = List.of(rig.server(), rig.addNameNode(), rig.addNameNode());
-    rig.mkdirs("/q", "/other");
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
+    clusters.conf.set(QuotaCalls.WAIT_KEY, "1m");
+    cluster = isFinalized ? clusters.running() : clusters.runningInOldestFormat();
+    servers = List.of(cluster.nameNode(), cluster.addNameNode(), cluster.addNameNode());
+    cluster.mkdirs("/q", "/other");
   }
 
   @After
   public void verify() throws Exception {
-    rig.verify(random);
+    cluster.verify(random);
   }
 
   @Test
@@ -68,7 +68,7 @@ public class QuotaRaceTest {
     limitNames("/q", 101);
     AtomicInteger admitted = new AtomicInteger();
 
-    Threads.race(
+    TestThreads.runConcurrently(
         6,
         thread -> {
           for (int i = 0; i < 30; i++) {
@@ -92,15 +92,15 @@ public class QuotaRaceTest {
   @Test
   public void exactlyAsManyBlocksAreAdmittedAsFit() throws Exception {
     start(true);
-    rig.files().setQuota("/q", QUOTA_DONT_SET, 205, null);
+    cluster.files().setQuota("/q", QUOTA_DONT_SET, 205, null);
     AtomicInteger admitted = new AtomicInteger();
 
-    Threads.race(
+    TestThreads.runConcurrently(
         6,
         thread -> {
           for (int i = 0; i < 8; i++) {
             String path = "/q/" + thread + "/" + i;
-            long id = rig.create(path, "writer", 10);
+            long id = cluster.create(path, "writer", 10);
             try {
               files(thread).addBlock(path, "writer", null, null, id, null, null);
               admitted.incrementAndGet();
@@ -111,22 +111,24 @@ public class QuotaRaceTest {
         });
 
     assertThat(admitted).hasValue(20);
-    assertThat(rig.files().getQuotaUsage("/q").getSpaceConsumed()).isEqualTo(200);
+    assertThat(cluster.files().getQuotaUsage("/q").getSpaceConsumed()).isEqualTo(200);
   }
 
   @Test
   public void bigTreeIsCountedMovedAndDeletedWhileOthersWrite() throws Exception {
     start(true);
     for (int i = 0; i < BIG / 50; i++) {
-      rig.mkdirs("/other/big/" + i + "/x".repeat(49));
+      cluster.mkdirs("/other/big/" + i + "/x".repeat(49));
     }
     limitNames("/q", BIG);
-    assertThatThrownBy(() -> rig.files().rename2("/other/big", "/q/big"))
+    assertThatThrownBy(() -> cluster.files().rename2("/other/big", "/q/big"))
         .isInstanceOf(NSQuotaExceededException.class)
         .hasMessageEndingWith("file count=" + (BIG + 2));
-    assertThat(rig.countRows(Accounts.TABLE)).as("counters after a refusal").isEqualTo(1);
+    assertThat(cluster.countRows(UsageCounterUpdater.TABLE))
+        .as("counters after a refusal")
+        .isEqualTo(1);
 
-    Threads.race(
+    TestThreads.runConcurrently(
         3,
         thread -> {
           for (int i = 0; i < 40 && thread > 0; i++) {
@@ -139,14 +141,16 @@ public class QuotaRaceTest {
     assertThat(names("/other")).isEqualTo(BIG + 82);
 
     limitNames("/q", BIG + 82);
-    rig.files().rename2("/other/big", "/q/big");
+    cluster.files().rename2("/other/big", "/q/big");
     assertThat(names("/q")).isEqualTo(BIG + 82);
     assertThat(names("/other")).isEqualTo(1);
-    assertThat(rig.countRows(Accounts.TABLE)).as("counters after the move").isEqualTo(2);
+    assertThat(cluster.countRows(UsageCounterUpdater.TABLE))
+        .as("counters after the move")
+        .isEqualTo(2);
 
-    rig.files().delete("/q/big", true);
-    rig.files().rename2("/q", "/other/q");
-    rig.finishJobs(random);
+    cluster.files().delete("/q/big", true);
+    cluster.files().rename2("/q", "/other/q");
+    cluster.finishJobs(random);
     assertThat(names("/other")).isEqualTo(2);
     assertThat(names("/other/q")).isEqualTo(1);
   }
@@ -154,9 +158,9 @@ public class QuotaRaceTest {
   @Test
   public void countersSurviveEverythingAtOnce() throws Exception {
     start(true);
-    rig.mkdirs("/q/a", "/q/b");
+    cluster.mkdirs("/q/a", "/q/b");
     limitNames("/", 100_000);
-    rig.snapshots().create("/q", "s0");
+    cluster.snapshots().create("/q", "s0");
     raceAndAudit(this::act);
   }
 
@@ -183,7 +187,7 @@ public class QuotaRaceTest {
           }
           actOnRoots(thread, dice);
         });
-    assertThat(rig.files().upgradeStatus()).isTrue();
+    assertThat(cluster.files().upgradeStatus()).isTrue();
   }
 
   private void raceAndAudit(Act act) throws Exception {
@@ -193,15 +197,16 @@ public class QuotaRaceTest {
     ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
     Future<?> polling = timer.scheduleWithFixedDelay(this::findJobs, 0, 10, TimeUnit.MILLISECONDS);
     try {
-      Threads.race(THREADS, thread -> actOften(act, thread, new Random(seed + thread)));
+      TestThreads.runConcurrently(
+          THREADS, thread -> actOften(act, thread, new Random(seed + thread)));
       assertThat(polling).isNotDone();
     } finally {
       timer.shutdown();
       assertThat(timer.awaitTermination(1, TimeUnit.MINUTES)).isTrue();
     }
 
-    rig.finishJobs(random);
-    for (String path : Dump.of(rig.files(), "/").keySet()) {
+    cluster.finishJobs(random);
+    for (String path : SubtreeDump.of(cluster.files(), "/").keySet()) {
       names(path);
     }
     assertThat(names("/")).isGreaterThan(2);
@@ -209,8 +214,8 @@ public class QuotaRaceTest {
 
   private void findJobs() {
     try {
-      for (Rig.Server server : servers) {
-        server.chores().run("find jobs");
+      for (SimulatedCluster.SimulatedNameNode nameNode : servers) {
+        nameNode.periodicTasks().run("find jobs");
       }
     } catch (IOException e) {
       throw new UncheckedIOException(e);
@@ -236,7 +241,7 @@ public class QuotaRaceTest {
     String snapshot = "s" + dice.nextInt(3);
     switch (dice.nextInt(14)) {
       case 0, 1, 2 -> mkdirs(thread, path);
-      case 3, 4 -> rig.write(path + "/f" + thread, 15, 10);
+      case 3, 4 -> cluster.write(path + "/f" + thread, 15, 10);
       case 5, 6, 7 -> files(thread).rename(path, anyPath(dice));
       case 8 -> files(thread).delete(path, true);
       case 9 -> limitNames(path, dice.nextInt(3) == 0 ? QUOTA_RESET : 100_000);
@@ -255,7 +260,7 @@ public class QuotaRaceTest {
     String file = path + "/f" + dice.nextInt(2);
     String snapshot = "s" + dice.nextInt(2);
     switch (dice.nextInt(20)) {
-      case 0, 1, 2, 3 -> rig.write(path + "/f" + thread, 15, 10);
+      case 0, 1, 2, 3 -> cluster.write(path + "/f" + thread, 15, 10);
       case 4, 5, 6 -> files(thread).rename(file, anyPath(dice));
       case 7, 8 -> files(thread).rename(path, anyPath(dice));
       case 9 -> files(thread).delete(dice.nextInt(4) == 0 ? path : file, true);
@@ -285,13 +290,13 @@ public class QuotaRaceTest {
   }
 
   private void limitNames(String path, long limit) throws IOException {
-    rig.files().setQuota(path, limit, QUOTA_DONT_SET, null);
+    cluster.files().setQuota(path, limit, QUOTA_DONT_SET, null);
   }
 
   /** The usage in the directory's counter, after checking that a walk finds the same. */
   private long names(String path) throws IOException {
-    QuotaUsage counted = rig.files().getQuotaUsage(path);
-    ContentSummary walked = rig.files().getContentSummary(path);
+    QuotaUsage counted = cluster.files().getQuotaUsage(path);
+    ContentSummary walked = cluster.files().getContentSummary(path);
     assertThat(counted.getSpaceConsumed())
         .as("space of %s", path)
         .isEqualTo(walked.getSpaceConsumed());

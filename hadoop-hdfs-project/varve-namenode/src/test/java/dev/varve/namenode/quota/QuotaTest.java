@@ -6,8 +6,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.tuple;
 
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.io.IOException;
 import java.util.EnumSet;
 import java.util.List;
@@ -35,51 +35,51 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class QuotaTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random random = RigRule.dice();
-  private Rig rig;
+  private final Random random = SimulatedClusterRule.seededRandom();
+  private SimulatedCluster cluster;
   private ClientProtocol files;
 
   @Before
   public void start() throws IOException {
-    rig = rigs.stepped();
-    files = rig.files();
-    rig.mkdirs("/q", "/other");
+    cluster = clusters.stepped();
+    files = cluster.files();
+    cluster.mkdirs("/q", "/other");
   }
 
   @After
   public void verify() throws Exception {
-    rig.verify(random);
+    cluster.verify(random);
   }
 
   @Test
   public void namesAreLimitedAndTheDirectoryItselfIsOne() throws Exception {
     limitNames("/q", 3);
-    rig.mkdirs("/q/a");
-    rig.write("/q/a/f", 0, 10);
+    cluster.mkdirs("/q/a");
+    cluster.write("/q/a/f", 0, 10);
 
-    assertThatThrownBy(() -> rig.mkdirs("/q/b"))
+    assertThatThrownBy(() -> cluster.mkdirs("/q/b"))
         .isInstanceOf(NSQuotaExceededException.class)
         .hasMessage(
             "The NameSpace quota (directories and files) of directory /q is exceeded: quota=3 file count=4");
-    rig.write("/q/a/f", 5, 10);
+    cluster.write("/q/a/f", 5, 10);
     files.rename("/q/a/f", "/q/f");
     files.delete("/q/a", true);
-    rig.mkdirs("/q/b");
+    cluster.mkdirs("/q/b");
     assertCharged("/q", 3, 5);
   }
 
   @Test
   public void blockBeingWrittenIsChargedInFull() throws Exception {
     limitSpace("/q", 25);
-    long id = rig.create("/q/f", "writer", 10);
+    long id = cluster.create("/q/f", "writer", 10);
     LocatedBlock block = files.addBlock("/q/f", "writer", null, null, id, null, null);
     assertCharged("/q", 2, 10);
-    files.complete("/q/f", "writer", rig.dataNodes().write(block, 4), id);
+    files.complete("/q/f", "writer", cluster.dataNodes().write(block, 4), id);
     assertCharged("/q", 2, 4);
 
-    assertThatThrownBy(() -> rig.write("/q/g", 1, 22))
+    assertThatThrownBy(() -> cluster.write("/q/g", 1, 22))
         .isInstanceOf(DSQuotaExceededException.class)
         .hasMessage(
             "The DiskSpace quota of /q is exceeded: quota = 25 B = 25 B but diskspace consumed = 26 B = 26 B");
@@ -97,7 +97,7 @@ public class QuotaTest {
 
   @Test
   public void directoryOverItsQuotaCanStillShrinkAndBeRearranged() throws Exception {
-    rig.write("/q/a/f", 20, 10);
+    cluster.write("/q/a/f", 20, 10);
     files.setQuota("/q", 1, 1, null);
 
     files.rename("/q/a", "/q/b");
@@ -110,8 +110,8 @@ public class QuotaTest {
   @Test
   public void storageTypesFollowThePolicyThatFilesInherit() throws Exception {
     files.setQuota("/q", QUOTA_DONT_SET, 15, StorageType.SSD);
-    rig.write("/q/fast/f", 10, 10);
-    rig.write("/other/g", 10, 10);
+    cluster.write("/q/fast/f", 10, 10);
+    cluster.write("/other/g", 10, 10);
     files.setReplication("/q/fast/f", (short) 3);
     files.setStoragePolicy("/q/fast", "ONE_SSD");
 
@@ -129,8 +129,8 @@ public class QuotaTest {
 
   @Test
   public void renameThatDoesNotFitChangesNothing() throws Exception {
-    rig.write("/other/d/f", 7, 10);
-    rig.write("/q/old", 1, 10);
+    cluster.write("/other/d/f", 7, 10);
+    cluster.write("/q/old", 1, 10);
     limitNames("/q", 2);
     limitNames("/other", 9);
 
@@ -144,60 +144,60 @@ public class QuotaTest {
 
   @Test
   public void whatSnapshotKeepsStaysChargedUntilItGoes() throws Exception {
-    rig.write("/q/file", 10, 10);
-    rig.write("/q/tree/file", 20, 10);
-    rig.write("/q/cut", 30, 10);
+    cluster.write("/q/file", 10, 10);
+    cluster.write("/q/tree/file", 20, 10);
+    cluster.write("/q/cut", 30, 10);
     limitSpace("/q", 60);
-    rig.snapshots().create("/", "s");
+    cluster.snapshots().create("/", "s");
 
     files.delete("/q/file", false);
     files.truncate("/q/cut", 5, "writer");
     files.delete("/q/tree", true);
     assertCharged("/q", 5, 60);
-    rig.finishJobs(random);
+    cluster.finishJobs(random);
     assertCharged("/q", 5, 60);
     ContentSummary summary = files.getContentSummary("/q");
     assertThat(summary.getSnapshotSpaceConsumed()).isEqualTo(55);
     assertThat(summary.getLength() - summary.getSnapshotLength()).isEqualTo(5);
     assertThat(summary.getSnapshotFileCount()).isEqualTo(2);
     assertThat(summary.getSnapshotDirectoryCount()).isEqualTo(1);
-    assertThatThrownBy(() -> rig.write("/q/new", 1, 1))
+    assertThatThrownBy(() -> cluster.write("/q/new", 1, 1))
         .isInstanceOf(DSQuotaExceededException.class);
 
-    rig.snapshots().delete("/", List.of("s"));
-    rig.finishJobs(random);
+    cluster.snapshots().delete("/", List.of("s"));
+    cluster.finishJobs(random);
     assertCharged("/q", 3, 5);
   }
 
   @Test
   public void quotaThatIsSetLaterCountsWhatSnapshotsKeep() throws Exception {
-    rig.write("/q/f", 10, 10);
-    rig.snapshots().create("/q", "s");
+    cluster.write("/q/f", 10, 10);
+    cluster.snapshots().create("/q", "s");
     files.rename("/q/f", "/other/f");
     files.delete("/other/f", false);
 
     limitSpace("/q", 10);
     limitSpace("/other", 10);
-    rig.finishJobs(random);
+    cluster.finishJobs(random);
     assertCharged("/q", 2, 10);
     assertCharged("/other", 1, 0);
     files.rename("/q", "/other/q");
-    rig.finishJobs(random);
+    cluster.finishJobs(random);
     assertCharged("/other", 3, 10);
   }
 
   @Test
   public void rollbackRestoresLimitsAndIsNeverRefused() throws Exception {
-    rig.write("/q/root/d/f", 30, 10);
+    cluster.write("/q/root/d/f", 30, 10);
     limitNames("/q/root/d", 7);
-    rig.snapshots().create("/q/root", "s");
+    cluster.snapshots().create("/q/root", "s");
     files.rename("/q/root/d", "/other/d");
     limitNames("/q/root", 1);
     files.setQuota("/q", 1, 1, null);
-    rig.finishJobs(random);
+    cluster.finishJobs(random);
 
-    rig.snapshots().startRollback("/q/root", "s", false, false);
-    rig.finishJobs(random);
+    cluster.snapshots().startRollback("/q/root", "s", false, false);
+    cluster.finishJobs(random);
 
     assertThat(files.getQuotaUsage("/q/root").getQuota()).isEqualTo(-1);
     assertThat(files.getQuotaUsage("/q/root/d").getQuota()).isEqualTo(7);
@@ -207,47 +207,47 @@ public class QuotaTest {
 
   @Test
   public void cloneIsChargedInFullOrRefusedWhole() throws Exception {
-    rig.write("/other/a/f", 30, 10);
-    rig.snapshots().create("/other", "s");
+    cluster.write("/other/a/f", 30, 10);
+    cluster.snapshots().create("/other", "s");
     limitSpace("/q", 59);
 
-    rig.snapshots().startClone("/other", "s", "/q/first");
-    rig.finishJobs(random);
-    long second = rig.snapshots().startClone("/other", "s", "/q/second");
-    rig.finishJobs(random);
+    cluster.snapshots().startClone("/other", "s", "/q/first");
+    cluster.finishJobs(random);
+    long second = cluster.snapshots().startClone("/other", "s", "/q/second");
+    cluster.finishJobs(random);
 
-    assertThat(rig.snapshots().job(second).failure().orElseThrow().toString())
+    assertThat(cluster.snapshots().job(second).failure().orElseThrow().toString())
         .contains("DSQuotaExceededException");
     assertThat(files.getFileInfo("/q/second")).isNull();
     assertCharged("/q", 4, 30);
-    assertThat(rig.countRows(Accounts.TABLE)).isEqualTo(1);
+    assertThat(cluster.countRows(UsageCounterUpdater.TABLE)).isEqualTo(1);
   }
 
   @Test
   public void writesCostNothingMoreWithoutQuotaOnTheirPath() throws Exception {
     Callable<Long> trips =
         () -> {
-          long before = rigs.store().roundTrips();
-          rig.mkdirs("/other/a/b");
+          long before = clusters.store().roundTrips();
+          cluster.mkdirs("/other/a/b");
           files.rename("/other/a/b", "/other/b");
           files.delete("/other/a", true);
           files.delete("/other/b", true);
-          return rigs.store().roundTrips() - before;
+          return clusters.store().roundTrips() - before;
         };
     trips.call();
     long without = trips.call();
-    rig.assertNoRowsIn(Accounts.TABLE);
+    cluster.assertNoRowsIn(UsageCounterUpdater.TABLE);
 
     limitNames("/q", 5);
     assertThat(trips.call()).isEqualTo(without);
     limitNames("/q", QUOTA_RESET);
-    rig.assertNoRowsIn(Accounts.TABLE);
+    cluster.assertNoRowsIn(UsageCounterUpdater.TABLE);
   }
 
   @Test
   public void mistakesAreRefusedAsApacheRefusesThem() throws Exception {
-    rig.write("/q/f", 0, 10);
-    rig.snapshots().create("/q", "s");
+    cluster.write("/q/f", 0, 10);
+    cluster.snapshots().create("/q", "s");
 
     assertThatThrownBy(() -> limitNames("/q/f", 1)).isInstanceOf(PathIsNotDirectoryException.class);
     assertThatThrownBy(() -> limitNames("/none", 1)).hasMessage("Directory does not exist: /none");
@@ -256,7 +256,7 @@ public class QuotaTest {
         .isInstanceOf(SnapshotAccessControlException.class);
     assertThatThrownBy(() -> files.setQuota("/q", 1, 1, StorageType.SSD))
         .isInstanceOf(UnsupportedActionException.class);
-    assertThatThrownBy(() -> RigRule.as("ann", () -> limitNames("/q", 1)))
+    assertThatThrownBy(() -> SimulatedClusterRule.as("ann", () -> limitNames("/q", 1)))
         .isInstanceOf(AccessControlException.class)
         .hasMessageContaining("Superuser privilege is required");
     assertThat(files.getQuotaUsage("/q").getQuota()).isEqualTo(-1);
@@ -264,14 +264,14 @@ public class QuotaTest {
 
   @Test
   public void ownerOfTheParentMaySetQuotasIfAllowed() throws Exception {
-    rigs.conf.setBoolean(DFSConfigKeys.DFS_PERMISSIONS_ALLOW_OWNER_SET_QUOTA_KEY, true);
-    files = rig.addNameNode().files();
-    rig.mkdirs("/q/sub");
+    clusters.conf.setBoolean(DFSConfigKeys.DFS_PERMISSIONS_ALLOW_OWNER_SET_QUOTA_KEY, true);
+    files = cluster.addNameNode().files();
+    cluster.mkdirs("/q/sub");
     files.setOwner("/q", "ann", null);
 
-    RigRule.as("ann", () -> limitNames("/q/sub", 4));
+    SimulatedClusterRule.as("ann", () -> limitNames("/q/sub", 4));
     assertThat(files.getQuotaUsage("/q/sub").getQuota()).isEqualTo(4);
-    assertThatThrownBy(() -> RigRule.as("ann", () -> limitNames("/q", 4)))
+    assertThatThrownBy(() -> SimulatedClusterRule.as("ann", () -> limitNames("/q", 4)))
         .hasMessageContaining("owner of parent folder");
   }
 

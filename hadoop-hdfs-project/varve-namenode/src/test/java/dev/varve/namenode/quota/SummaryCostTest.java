@@ -2,10 +2,10 @@ package dev.varve.namenode.quota;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.namenode.Cost;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.snapshot.ListingUpkeep;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.StoreCost;
+import dev.varve.namenode.snapshot.ListingIndexTask;
 import java.io.IOException;
 import java.util.List;
 import java.util.Random;
@@ -22,34 +22,34 @@ import org.junit.Test;
 public class SummaryCostTest {
   private static final int HOURS = Integer.getInteger("hours", 200);
 
-  @Rule public final RigRule rigs = new RigRule();
-  private final Random dice = RigRule.dice();
-  private Rig rig;
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private final Random dice = SimulatedClusterRule.seededRandom();
+  private SimulatedCluster cluster;
   private ClientProtocol files;
 
   @Before
   public void start() throws IOException {
-    rig = rigs.stepped();
-    files = rig.files();
+    cluster = clusters.stepped();
+    files = cluster.files();
   }
 
   @Test
   public void changesOfAttributesCostNothing() throws Exception {
     for (int i = 0; i < 4; i++) {
-      rig.write("/r/d/" + i, 1, 8);
+      cluster.write("/r/d/" + i, 1, 8);
     }
     for (int hour = 0; hour < HOURS; hour++) {
-      rig.snapshots().create("/r", "s" + hour);
+      cluster.snapshots().create("/r", "s" + hour);
       files.setTimes("/r/d", hour, -1);
       for (int i = 0; i < 4; i++) {
         files.setOwner("/r/d/" + i, "user" + hour, null);
       }
     }
     files.delete("/r/d/0", false);
-    rig.write("/r/d/0", 2, 8);
-    rig.snapshots().create("/r", "last");
+    cluster.write("/r/d/0", 2, 8);
+    cluster.snapshots().create("/r", "last");
     files.delete("/r/d/0", false);
-    rig.server().chores().run(ListingUpkeep.CHORE);
+    cluster.nameNode().periodicTasks().run(ListingIndexTask.TASK_NAME);
 
     costOf("/r", 5, 2, 6).assertAtMost("the live tree", 200, 70);
     costOf("/r/.snapshot/s1", 4, 0, 4).assertAtMost("a snapshot", 100, 25);
@@ -62,15 +62,15 @@ public class SummaryCostTest {
     for (int hour = 0; hour < snapshots; hour++) {
       List<String> names = dice.longs(each).mapToObj(name -> "/r/spool/" + name).toList();
       for (String name : names) {
-        rig.write(name, 1, 8);
+        cluster.write(name, 1, 8);
       }
-      rig.snapshots().create("/r", "s" + hour);
+      cluster.snapshots().create("/r", "s" + hour);
       for (String name : names) {
         files.delete(name, false);
       }
     }
-    rig.snapshots().create("/r", "empty");
-    rig.server().chores().run(ListingUpkeep.CHORE);
+    cluster.snapshots().create("/r", "empty");
+    cluster.nameNode().periodicTasks().run(ListingIndexTask.TASK_NAME);
     int all = snapshots * each;
 
     costOf("/r", all, all, all).assertAtMost("the live tree", 14L * all, all / 4);
@@ -79,26 +79,27 @@ public class SummaryCostTest {
 
   @Test
   public void inodeWithManyNamesAndRootsIsCountedOnce() throws Exception {
-    rig.write("/r/a/d/f", 3, 8);
-    rig.mkdirs("/r/b");
+    cluster.write("/r/a/d/f", 3, 8);
+    cluster.mkdirs("/r/b");
     for (int round = 0; round < 6; round++) {
-      rig.snapshots().create("/r", "s" + round);
-      rig.snapshots().create(round % 2 == 0 ? "/r/a" : "/r/b", "s" + round);
+      cluster.snapshots().create("/r", "s" + round);
+      cluster.snapshots().create(round % 2 == 0 ? "/r/a" : "/r/b", "s" + round);
       files.rename(round % 2 == 0 ? "/r/a/d" : "/r/b/d", round % 2 == 0 ? "/r/b/d" : "/r/a/d");
     }
     files.delete("/r/a/d", true);
     costOf("/r", 1, 1, 3);
 
-    rig.finishJobs(dice);
+    cluster.finishJobs(dice);
     costOf("/r", 1, 1, 3);
     costOf("/r/b", 1, 1, 3);
     costOf("/r/a", 0, 0, 0);
   }
 
-  private Cost costOf(String path, long fileCount, long keptFiles, long length) throws Exception {
-    Cost cost =
-        Cost.of(
-            rigs.store(),
+  private StoreCost costOf(String path, long fileCount, long keptFiles, long length)
+      throws Exception {
+    StoreCost cost =
+        StoreCost.of(
+            clusters.store(),
             () ->
                 assertThat(files.getContentSummary(path))
                     .extracting(

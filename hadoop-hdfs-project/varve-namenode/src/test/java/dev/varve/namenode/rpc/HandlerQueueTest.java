@@ -66,10 +66,10 @@ public class HandlerQueueTest {
   public void itReplacesHadoopsDefaultButNotAQueueThatTheOperatorChose() {
     Configuration conf = new Configuration();
     conf.set("ipc.1.callqueue.impl", "Theirs");
-    HandlerQueue.prefer(conf, 1);
-    HandlerQueue.prefer(conf, 2);
+    HandlerQueue.setAsDefault(conf, 1);
+    HandlerQueue.setAsDefault(conf, 2);
     conf.set("ipc.callqueue.impl", "Theirs");
-    HandlerQueue.prefer(conf, 3);
+    HandlerQueue.setAsDefault(conf, 3);
     assertThat(Stream.of(1, 2, 3).map(port -> conf.get("ipc." + port + ".callqueue.impl")))
         .containsExactly("Theirs", HandlerQueue.class.getName(), null);
   }

@@ -13,7 +13,7 @@ import com.google.common.collect.Iterables;
 import com.google.common.collect.LinkedListMultimap;
 import com.google.common.collect.ListMultimap;
 import com.google.common.io.Resources;
-import dev.varve.namenode.http.Web;
+import dev.varve.namenode.http.WebClient;
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 import java.lang.reflect.RecordComponent;
@@ -57,7 +57,7 @@ public class AccessTableTest {
   private record Row(String verdicts, List<String> words) {}
 
   private static final ListMultimap<String, Row> TABLE = LinkedListMultimap.create();
-  private static Specimens specimens;
+  private static AccessFixtures fixtures;
 
   private final List<String> surprises = new ArrayList<>();
 
@@ -73,7 +73,7 @@ public class AccessTableTest {
         TABLE.put(section, new Row(words.get(0), words.subList(1, words.size())));
       }
     }
-    specimens = new Specimens(SECURE);
+    fixtures = new AccessFixtures(SECURE);
   }
 
   @Test
@@ -96,7 +96,7 @@ public class AccessTableTest {
   @Test
   public void rpcCalls() throws Exception {
     RpcArguments arguments =
-        new RpcArguments(specimens, SECURE.cluster().dataNode(0).getDatanodeId());
+        new RpcArguments(fixtures, SECURE.cluster().dataNode(0).getDatanodeId());
     for (Class<?> protocol : protocols()) {
       List<Object> clients = new ArrayList<>();
       for (String caller : CALLERS) {
@@ -114,7 +114,7 @@ public class AccessTableTest {
           // A refused call changes no fixture, so the callers who are refused can share them.
           for (int caller = NOBODY; caller >= 0; caller--) {
             if (values == null || row.verdicts().charAt(caller + 1) == 'A') {
-              specimens.reset();
+              fixtures.reset();
               values = arguments.of(method, row.words().subList(1, row.words().size()));
             }
             String failure =
@@ -131,7 +131,7 @@ public class AccessTableTest {
 
   @Test
   public void httpRequests() throws Exception {
-    SecureWeb web = new SecureWeb(SECURE, 0);
+    SpnegoClient web = new SpnegoClient(SECURE, 0);
     DelegationTokenIdentifier claim = new DelegationTokenIdentifier(new Text("hdfs"), null, null);
     String forged =
         new Token<>(claim.getBytes(), new byte[20], claim.getKind(), new Text())
@@ -140,7 +140,7 @@ public class AccessTableTest {
       String method = row.words().get(0);
       String target = target(row);
       for (String pretence : List.of("&user.name=hdfs", "&delegation=", "&delegation=" + forged)) {
-        Web.Answer answer = web.anonymously(method, target + pretence);
+        WebClient.HttpResult answer = web.anonymously(method, target + pretence);
         boolean turnedAway = answer.status() == 401 || answer.text().contains("SecurityException");
         check(row, NOBODY, turnedAway ? "Access denied" : failureOf(answer));
       }
@@ -227,7 +227,7 @@ public class AccessTableTest {
     return failure.toString().lines().findFirst().orElseThrow();
   }
 
-  private static String failureOf(Web.Answer answer) {
+  private static String failureOf(WebClient.HttpResult answer) {
     boolean failed = answer.status() >= 400 || answer.text().endsWith("FAILED");
     return failed ? answer.status() + " " + answer.text() : "";
   }
@@ -239,13 +239,13 @@ public class AccessTableTest {
         new StringBuilder(
             name.startsWith("/")
                 ? name + "?"
-                : "/webhdfs/v1" + specimens.make(words.pop()) + "?op=" + name);
+                : "/webhdfs/v1" + fixtures.make(words.pop()) + "?op=" + name);
     for (String parameter : words) {
       int value = parameter.indexOf('=') + 1;
       target
           .append('&')
           .append(parameter, 0, value)
-          .append(specimens.make(parameter.substring(value)));
+          .append(fixtures.make(parameter.substring(value)));
     }
     return target.toString();
   }

@@ -1,8 +1,8 @@
 package dev.varve.namenode.security;
 
 import com.google.common.primitives.Longs;
-import dev.varve.client.protocol.Protos;
 import dev.varve.client.protocol.ScheduleRecord;
+import dev.varve.client.protocol.SnapshotPBHelper;
 import java.lang.reflect.Array;
 import java.lang.reflect.Method;
 import java.lang.reflect.ParameterizedType;
@@ -56,11 +56,11 @@ import org.apache.hadoop.thirdparty.protobuf.Message;
  * Fills a method's parameters: texts and numbers from a row's words, and the rest by their type.
  */
 final class RpcArguments {
-  private final Specimens specimens;
+  private final AccessFixtures fixtures;
   private final Map<Class<?>, Object> samples = new HashMap<>();
 
-  RpcArguments(Specimens specimens, DatanodeID dataNode) {
-    this.specimens = specimens;
+  RpcArguments(AccessFixtures fixtures, DatanodeID dataNode) {
+    this.fixtures = fixtures;
     StorageInfo storage = new StorageInfo(0, 0, "", 0, NodeType.NAME_NODE);
     // Without a uuid it cannot register, and so never gets into a pipeline.
     DatanodeRegistration registration =
@@ -70,7 +70,7 @@ final class RpcArguments {
     Stream.of(
             new FsPermission("600"),
             FsAction.READ,
-            Specimens.XATTR,
+            AccessFixtures.XATTR,
             new Text(),
             SafeModeAction.SAFEMODE_LEAVE,
             DatanodeReportType.ALL,
@@ -100,7 +100,7 @@ final class RpcArguments {
   Object[] of(Method method, List<String> row) throws Exception {
     Deque<String> words = new ArrayDeque<>();
     for (String word : row) {
-      words.add(specimens.make(word));
+      words.add(fixtures.make(word));
     }
     Object[] arguments = new Object[method.getParameterCount()];
     for (int i = 0; i < arguments.length; i++) {
@@ -138,9 +138,9 @@ final class RpcArguments {
     } else if (Message.class.isAssignableFrom(type)) {
       return request(type.asSubclass(Message.class), words);
     } else if (type == ExtendedBlock.class) {
-      return specimens.block();
+      return fixtures.block();
     }
-    return type == Token.class ? specimens.token() : samples.get(type);
+    return type == Token.class ? fixtures.token() : samples.get(type);
   }
 
   /** Fills the fields of a request in their order, as if they were parameters. */
@@ -153,7 +153,8 @@ final class RpcArguments {
                 next(field.isRepeated() ? List.class : String.class, String.class, words);
             case LONG -> next(long.class, null, words);
             case BOOLEAN -> true;
-            case MESSAGE -> Protos.encodeSchedule(new ScheduleRecord(Duration.ofDays(1), 1));
+            case MESSAGE ->
+                SnapshotPBHelper.encodeSchedule(new ScheduleRecord(Duration.ofDays(1), 1));
             default -> field.getDefaultValue();
           };
       request.setField(field, value);

@@ -16,7 +16,7 @@ import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
-import dev.varve.dal.Receipts;
+import dev.varve.dal.RetryCache;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.security.rows.KeyRingRow;
@@ -83,7 +83,7 @@ public class SecureClusterTest {
   private static final String HOME = "/webhdfs/v1/?op=GETHOMEDIRECTORY";
 
   private static DistributedFileSystem alice;
-  private static SecureWeb web;
+  private static SpnegoClient web;
 
   @BeforeClass
   public static void makeHome() throws Exception {
@@ -91,7 +91,7 @@ public class SecureClusterTest {
     admin.mkdirs(new Path("/user/alice"));
     admin.setOwner(new Path("/user/alice"), OWNER, null);
     alice = SECURE.fs(OWNER);
-    web = new SecureWeb(SECURE, 1);
+    web = new SpnegoClient(SECURE, 1);
   }
 
   @Test
@@ -164,7 +164,7 @@ public class SecureClusterTest {
   public void dataNodesFollowTheRollsOfTheKeys() throws Exception {
     LocatedBlock early = firstBlock(write("early", "bytes"));
     TransactionRunner runner = SECURE.cluster().nameNode(0).runner();
-    Key key = KeyRing.key(BlockTokens.KIND);
+    Key key = KeyRing.key(BlockTokenIssuer.KIND);
     for (int roll = 0; roll < 2; roll++) {
       KeyRingRow overdue =
           runner.write(
@@ -236,9 +236,10 @@ public class SecureClusterTest {
     assertRefusedEverywhere(withAnotherPassword(token), "Mismatched response", "doesn't match");
 
     TransactionRunner runner = SECURE.cluster().nameNode(0).runner();
-    Key row = DelegationTokens.keyOf(token.decodeIdentifier());
+    Key row = DelegationTokenStore.keyOf(token.decodeIdentifier());
     runner.update(
-        tx -> tx.put(DelegationTokens.TABLE, row, TokenRow.newBuilder().setExpiresAt(1).build()));
+        tx ->
+            tx.put(DelegationTokenStore.TABLE, row, TokenRow.newBuilder().setExpiresAt(1).build()));
     assertRefusedEverywhere(token, "is expired", "is expired");
   }
 
@@ -330,7 +331,7 @@ public class SecureClusterTest {
         .cluster()
         .nameNode(0)
         .runner()
-        .sweep(Receipts.TABLE, row -> stored.add(row.value().getAnswer()));
+        .forEachRow(RetryCache.TABLE, row -> stored.add(row.value().getAnswer()));
     assertThat(stored.stream().map(answer -> answer.toString(StandardCharsets.ISO_8859_1)))
         .anyMatch(answer -> answer.contains(first.getBlock().getBlockPoolId()))
         .noneMatch(answer -> answer.contains("HDFS_BLOCK_TOKEN"));

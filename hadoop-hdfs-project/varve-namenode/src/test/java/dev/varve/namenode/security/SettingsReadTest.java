@@ -5,12 +5,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.base.Strings;
 import com.google.common.collect.Maps;
-import dev.varve.namenode.ApacheSettings;
-import dev.varve.namenode.ApacheSettings.Status;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.StoreFormatter;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.settings.ApacheSettings;
+import dev.varve.namenode.settings.ApacheSettings.Status;
 import java.time.Clock;
 import java.util.Map;
 import java.util.Properties;
@@ -71,7 +71,7 @@ public class SettingsReadTest {
   @Test
   public void aNameNodeReadsEveryHonouredOrRefusedKeyAndNoneThatIsNotApplicable() throws Exception {
     Map<String, Status> keys =
-        Maps.transformValues(ApacheSettings.load().listings(), ApacheSettings.Listing::status);
+        Maps.transformValues(ApacheSettings.load().rows(), ApacheSettings.Row::status);
     TestCluster cluster = secure.cluster();
     cluster.stopNameNodeAndFreeItsPort(0);
     Configuration conf = cluster.conf();
@@ -106,11 +106,11 @@ public class SettingsReadTest {
 
   private void formatAndServe(TestCluster cluster) throws Exception {
     Configuration other = cluster.conf();
-    other.set(StoreFormat.URL_KEY, stores.newUrl());
-    StoreFormat.format(other, FileSystemIdentity.generate(Clock.systemUTC()), false);
+    other.set(StoreFormatter.URL_KEY, stores.newUrl());
+    StoreFormatter.format(other, FileSystemIdentity.generate(Clock.systemUTC()), false);
 
     cluster.startNameNode(0);
-    new SecureWeb(secure, 0).as(SUPERUSER, "GET", "/webhdfs/v1/?op=GETHOMEDIRECTORY");
+    new SpnegoClient(secure, 0).as(SUPERUSER, "GET", "/webhdfs/v1/?op=GETHOMEDIRECTORY");
     cluster.nameNode(0).blocks().namenodeProtocol().getBlockKeys();
     cluster.stopNameNodeAndFreeItsPort(0);
 

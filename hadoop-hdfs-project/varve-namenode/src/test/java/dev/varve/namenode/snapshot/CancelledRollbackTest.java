@@ -6,14 +6,14 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.varve.client.JobCancelledException;
 import dev.varve.client.protocol.StartedRollback;
 import dev.varve.dal.Key;
-import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.SubtreeDump;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.FileExtent;
 import dev.varve.namenode.jobs.JobTables;
-import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.rows.FileExtent;
+import dev.varve.namenode.namespace.SubtreeFreezer;
 import dev.varve.namenode.snapshot.rows.RollbackPhase;
 import dev.varve.namenode.verify.PausedJobs;
 import java.io.IOException;
@@ -27,10 +27,10 @@ import org.junit.Test;
 
 /** A cancelled rollback leaves the tree as it was, thawed, and every snapshot whole. */
 public class CancelledRollbackTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = RigRule.dice();
-  private Rig rig;
+  private final Random dice = SimulatedClusterRule.seededRandom();
+  private SimulatedCluster cluster;
   private Map<String, String> old;
   private Map<String, String> present;
   private Map<String, Long> ids;
@@ -38,114 +38,115 @@ public class CancelledRollbackTest {
   /** Makes a change of every kind that a rollback undoes in its own way. */
   @Before
   public void start() throws Exception {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
-    rig = rigs.stepped();
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
+    cluster = clusters.stepped();
     for (String file : List.of("cut", "deleted/f", "left/f", "left/g", "outer/inner/f")) {
-      rig.write("/a/" + file, 20, 8);
+      cluster.write("/a/" + file, 20, 8);
     }
-    rig.snapshots().create("/a", "s");
-    old = Dump.of(rig.files(), "/a");
-    rig.files().truncate("/a/cut", 8, "client");
-    rig.files().delete("/a/deleted", true);
-    rig.files().rename2("/a/left", "/left");
-    rig.files().rename2("/a/outer/inner", "/a/inner");
-    rig.files().rename2("/a/outer", "/a/inner/outer");
-    rig.write("/a/new/f", 20, 8);
-    rig.snapshots().create("/a/inner", "nested");
-    rig.files().setQuota("/a", 1_000, 10_000, null);
-    rig.finishJobs(dice);
-    present = Dump.of(rig.files(), "/a");
-    ids = Dump.ids(rig.files(), "/a");
+    cluster.snapshots().create("/a", "s");
+    old = SubtreeDump.of(cluster.files(), "/a");
+    cluster.files().truncate("/a/cut", 8, "client");
+    cluster.files().delete("/a/deleted", true);
+    cluster.files().rename2("/a/left", "/left");
+    cluster.files().rename2("/a/outer/inner", "/a/inner");
+    cluster.files().rename2("/a/outer", "/a/inner/outer");
+    cluster.write("/a/new/f", 20, 8);
+    cluster.snapshots().create("/a/inner", "nested");
+    cluster.files().setQuota("/a", 1_000, 10_000, null);
+    cluster.finishJobs(dice);
+    present = SubtreeDump.of(cluster.files(), "/a");
+    ids = SubtreeDump.ids(cluster.files(), "/a");
   }
 
   @Test
   public void afterAnyStep() throws Exception {
     for (int rounds = 0; ; rounds++) {
-      StartedRollback started = rig.snapshots().startRollback("/a", "s", true, false);
+      StartedRollback started = cluster.snapshots().startRollback("/a", "s", true, false);
       for (int i = 0; i < rounds; i++) {
-        rig.stepEveryJob();
+        cluster.stepEveryJob();
       }
-      if (!rig.isRunning(started.jobId())) {
+      if (!cluster.isRunning(started.jobId())) {
         assertThat(rounds).isGreaterThan(RollbackPhase.FINISH_VALUE);
-        assertThat(Dump.of(rig.files(), "/a")).isEqualTo(old);
+        assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(old);
         return;
       }
       cancelAndCheck(started.jobId());
       String backup = started.backupName().orElseThrow();
-      assertThat(Dump.of(rig.files(), "/a/.snapshot/" + backup)).isEqualTo(present);
-      rig.files().deleteSnapshot("/a", backup);
+      assertThat(SubtreeDump.of(cluster.files(), "/a/.snapshot/" + backup)).isEqualTo(present);
+      cluster.files().deleteSnapshot("/a", backup);
     }
   }
 
   @Test
   public void whenItIsStalledHalfWay() throws Exception {
-    Key lost = Tables.extent(rig.files().getFileInfo("/left/g").getFileId(), 2);
-    FileExtent extent = rig.runner().read(tx -> tx.read(Tables.EXTENTS, lost));
-    rig.runner().update(tx -> tx.delete(Tables.EXTENTS, lost));
-    long job = rig.snapshots().startRollback("/a", "s", true, false).jobId();
-    while (rig.runner().read(tx -> JobTables.stallOf(tx, JobTables.find(tx, job))) == null) {
-      assertThat(rig.stepAnyJob(dice)).isTrue();
+    Key lost = NamespaceTables.extentKey(cluster.files().getFileInfo("/left/g").getFileId(), 2);
+    FileExtent extent = cluster.runner().read(tx -> tx.read(NamespaceTables.EXTENTS, lost));
+    cluster.runner().update(tx -> tx.delete(NamespaceTables.EXTENTS, lost));
+    long job = cluster.snapshots().startRollback("/a", "s", true, false).jobId();
+    while (cluster.runner().read(tx -> JobTables.findStalledBlocker(tx, JobTables.find(tx, job)))
+        == null) {
+      assertThat(cluster.stepAnyJob(dice)).isTrue();
     }
-    assertThat(rig.countRows(Copier.TASKS)).isPositive();
+    assertThat(cluster.countRows(SubtreeCopier.TASKS)).isPositive();
 
-    rig.snapshots().cancel(job);
-    rig.finishJobs(dice);
-    rig.runner().update(tx -> tx.put(Tables.EXTENTS, lost, extent));
+    cluster.snapshots().cancel(job);
+    cluster.finishJobs(dice);
+    cluster.runner().update(tx -> tx.put(NamespaceTables.EXTENTS, lost, extent));
     cancelAndCheck(job);
   }
 
   @Test
   public void flushedBytesStayAndSoDoesALeaseThatHasNotBeenTaken() throws Exception {
-    long id = rig.create("/a/log", "client", 8);
-    LocatedBlock block = rig.files().addBlock("/a/log", "client", null, null, id, null, null);
-    rig.dataNodes().flush(block, 3);
-    rig.snapshots().cancel(rig.snapshots().startRollback("/a", "s", false, false).jobId());
-    rig.files().fsync("/a/log", id, "client", 3);
-    rig.dataNodes().flush(block, 5);
+    long id = cluster.create("/a/log", "client", 8);
+    LocatedBlock block = cluster.files().addBlock("/a/log", "client", null, null, id, null, null);
+    cluster.dataNodes().flush(block, 3);
+    cluster.snapshots().cancel(cluster.snapshots().startRollback("/a", "s", false, false).jobId());
+    cluster.files().fsync("/a/log", id, "client", 3);
+    cluster.dataNodes().flush(block, 5);
 
-    long job = rig.snapshots().startRollback("/a", "s", true, false).jobId();
+    long job = cluster.snapshots().startRollback("/a", "s", true, false).jobId();
     stepUntil(job, "restoring names");
-    rig.snapshots().cancel(job);
-    PausedJobs.verify(rig);
-    rig.verify(dice);
-    assertThat(rig.files().isFileClosed("/a/log")).isTrue();
-    assertThat(rig.files().getFileInfo("/a/log").getLen()).isEqualTo(5);
+    cluster.snapshots().cancel(job);
+    PausedJobs.verify(cluster);
+    cluster.verify(dice);
+    assertThat(cluster.files().isFileClosed("/a/log")).isTrue();
+    assertThat(cluster.files().getFileInfo("/a/log").getLen()).isEqualTo(5);
   }
 
   @Test
   public void withoutABackupOnlyUntilItChangesSomething() throws Exception {
-    cancelAndCheck(rig.snapshots().startRollback("/a", "s", false, false).jobId());
+    cancelAndCheck(cluster.snapshots().startRollback("/a", "s", false, false).jobId());
 
-    long job = rig.snapshots().startRollback("/a", "s", false, false).jobId();
+    long job = cluster.snapshots().startRollback("/a", "s", false, false).jobId();
     stepUntil(job, "bringing back");
-    assertThatThrownBy(() -> rig.snapshots().cancel(job))
+    assertThatThrownBy(() -> cluster.snapshots().cancel(job))
         .hasMessageContainingAll("rollback job " + job, "/a", "without a backup");
-    rig.verify(dice);
-    assertThat(rig.snapshots().job(job).failure()).isEmpty();
-    assertThat(Dump.of(rig.files(), "/a")).isEqualTo(old);
+    cluster.verify(dice);
+    assertThat(cluster.snapshots().job(job).failure()).isEmpty();
+    assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(old);
   }
 
   private void stepUntil(long job, String phase) throws IOException {
-    while (!rig.runner().read(tx -> JobTables.find(tx, job)).getPhase().startsWith(phase)) {
-      assertThat(rig.stepAnyJob(dice)).isTrue();
+    while (!cluster.runner().read(tx -> JobTables.find(tx, job)).getPhase().startsWith(phase)) {
+      assertThat(cluster.stepAnyJob(dice)).isTrue();
     }
   }
 
   private void cancelAndCheck(long job) throws Exception {
-    rig.snapshots().cancel(job);
+    cluster.snapshots().cancel(job);
     do {
-      assertThat(Dump.of(rig.files(), "/a")).isEqualTo(present);
-      rig.stepEveryJob();
-    } while (rig.isRunning(job));
-    rig.verify(dice);
-    assertThat(rig.snapshots().job(job).failure().orElseThrow().className())
+      assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(present);
+      cluster.stepEveryJob();
+    } while (cluster.isRunning(job));
+    cluster.verify(dice);
+    assertThat(cluster.snapshots().job(job).failure().orElseThrow().className())
         .isEqualTo(JobCancelledException.class.getName());
-    assertThat(Dump.of(rig.files(), "/a")).isEqualTo(present);
-    assertThat(Dump.ids(rig.files(), "/a")).isEqualTo(ids);
-    assertThat(Dump.of(rig.files(), "/a/.snapshot/s")).isEqualTo(old);
-    assertThat(Dump.of(rig.files(), "/a/inner/.snapshot/nested"))
-        .isEqualTo(Dump.of(rig.files(), "/a/inner"));
-    assertThat(rig.files().getQuotaUsage("/a").getQuota()).isEqualTo(1_000);
-    rig.assertNoRowsIn(Freezes.TABLE);
+    assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(present);
+    assertThat(SubtreeDump.ids(cluster.files(), "/a")).isEqualTo(ids);
+    assertThat(SubtreeDump.of(cluster.files(), "/a/.snapshot/s")).isEqualTo(old);
+    assertThat(SubtreeDump.of(cluster.files(), "/a/inner/.snapshot/nested"))
+        .isEqualTo(SubtreeDump.of(cluster.files(), "/a/inner"));
+    assertThat(cluster.files().getQuotaUsage("/a").getQuota()).isEqualTo(1_000);
+    cluster.assertNoRowsIn(SubtreeFreezer.TABLE);
   }
 }

@@ -5,13 +5,13 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.client.JobStatus;
 import dev.varve.client.protocol.StartedRollback;
-import dev.varve.namenode.Dump;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.SubtreeDump;
+import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.jobs.JobTables;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.undolog.UndoLog;
 import java.util.Map;
 import java.util.Random;
 import java.util.Set;
@@ -23,168 +23,179 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class RollbackTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = RigRule.dice();
+  private final Random dice = SimulatedClusterRule.seededRandom();
 
   @Test
   public void onlyASuperuserRollsBack() throws Exception {
-    Rig rig = rigs.stepped();
-    rig.mkdirs("/a");
-    rig.files().setOwner("/a", "alice", null);
-    rig.snapshots().create("/a", "s");
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.mkdirs("/a");
+    cluster.files().setOwner("/a", "alice", null);
+    cluster.snapshots().create("/a", "s");
     assertThatThrownBy(
-            () -> RigRule.as("alice", () -> rig.snapshots().startRollback("/a", "s", true, false)))
+            () ->
+                SimulatedClusterRule.as(
+                    "alice", () -> cluster.snapshots().startRollback("/a", "s", true, false)))
         .isInstanceOf(AccessControlException.class);
-    assertThatThrownBy(() -> rig.snapshots().startRollback("/a", "t", true, false))
+    assertThatThrownBy(() -> cluster.snapshots().startRollback("/a", "t", true, false))
         .isInstanceOf(SnapshotException.class)
         .hasMessageContaining("t does not exist");
-    assertThat(rig.list("/a/.snapshot")).hasSize(1);
+    assertThat(cluster.list("/a/.snapshot")).hasSize(1);
   }
 
   @Test
   public void backupUndoesTheRollback() throws Exception {
-    Rig rig = rigs.stepped();
-    rig.write("/a/old", 20, 8);
-    rig.snapshots().create("/", "s");
-    rig.files().delete("/a", true);
-    rig.write("/b/new", 20, 8);
-    Map<String, String> before = Dump.of(rig.files(), "/");
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.write("/a/old", 20, 8);
+    cluster.snapshots().create("/", "s");
+    cluster.files().delete("/a", true);
+    cluster.write("/b/new", 20, 8);
+    Map<String, String> before = SubtreeDump.of(cluster.files(), "/");
 
-    StartedRollback started = rig.snapshots().startRollback("/", "s", true, false);
-    rig.finishJobs(dice);
-    assertThat(Dump.of(rig.files(), "/")).containsOnlyKeys("/a", "/a/old");
-    JobStatus job = rig.snapshots().job(started.jobId());
+    StartedRollback started = cluster.snapshots().startRollback("/", "s", true, false);
+    cluster.finishJobs(dice);
+    assertThat(SubtreeDump.of(cluster.files(), "/")).containsOnlyKeys("/a", "/a/old");
+    JobStatus job = cluster.snapshots().job(started.jobId());
     assertThat(job.state()).isEqualTo(JobStatus.State.SUCCEEDED);
     assertThat(job.total()).hasValue(job.done());
 
-    rig.snapshots().startRollback("/", started.backupName().orElseThrow(), false, false);
-    rig.finishJobs(dice);
-    assertThat(Dump.of(rig.files(), "/")).isEqualTo(before);
+    cluster.snapshots().startRollback("/", started.backupName().orElseThrow(), false, false);
+    cluster.finishJobs(dice);
+    assertThat(SubtreeDump.of(cluster.files(), "/")).isEqualTo(before);
   }
 
   @Test
   public void writersBeneathLoseTheirLeasesAndOthersKeepThem() throws Exception {
-    Rig rig = rigs.stepped();
-    long inside = rig.create("/a/f", "client", 8);
-    long outside = rig.create("/b/f", "client", 8);
-    rig.snapshots().create("/a", "s");
-    rig.snapshots().startRollback("/a", "s", false, false);
-    rig.finishJobs(dice);
+    SimulatedCluster cluster = clusters.stepped();
+    long inside = cluster.create("/a/f", "client", 8);
+    long outside = cluster.create("/b/f", "client", 8);
+    cluster.snapshots().create("/a", "s");
+    cluster.snapshots().startRollback("/a", "s", false, false);
+    cluster.finishJobs(dice);
 
-    assertThatThrownBy(() -> rig.files().addBlock("/a/f", "client", null, null, inside, null, null))
+    assertThatThrownBy(
+            () -> cluster.files().addBlock("/a/f", "client", null, null, inside, null, null))
         .isInstanceOf(LeaseExpiredException.class);
-    assertThat(rig.files().isFileClosed("/a/f")).isTrue();
-    assertThat(rig.files().addBlock("/b/f", "client", null, null, outside, null, null)).isNotNull();
+    assertThat(cluster.files().isFileClosed("/a/f")).isTrue();
+    assertThat(cluster.files().addBlock("/b/f", "client", null, null, outside, null, null))
+        .isNotNull();
   }
 
   @Test
   public void changedFileWhoseOldParentReturnsAsACopyLeavesNothingBehind() throws Exception {
-    Rig rig = rigs.stepped();
-    rig.write("/a/parent/f", 20, 8);
-    rig.snapshots().create("/a", "s");
-    rig.files().rename2("/a/parent/f", "/a/f");
-    rig.files().rename2("/a/parent", "/parent");
-    rig.files().truncate("/a/f", 0, "client");
-    rig.snapshots().startRollback("/a", "s", false, false);
-    rig.finishJobs(dice);
-    assertThat(rig.files().getFileInfo("/a/parent/f").getLen()).isEqualTo(20);
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.write("/a/parent/f", 20, 8);
+    cluster.snapshots().create("/a", "s");
+    cluster.files().rename2("/a/parent/f", "/a/f");
+    cluster.files().rename2("/a/parent", "/parent");
+    cluster.files().truncate("/a/f", 0, "client");
+    cluster.snapshots().startRollback("/a", "s", false, false);
+    cluster.finishJobs(dice);
+    assertThat(cluster.files().getFileInfo("/a/parent/f").getLen()).isEqualTo(20);
 
-    rig.files().deleteSnapshot("/a", "s");
-    rig.files().delete("/a", true);
-    rig.finishJobs(dice);
-    rig.assertNoRowsIn(Tables.EXTENTS);
-    rig.assertDataNodesComeToHold(Set.of());
+    cluster.files().deleteSnapshot("/a", "s");
+    cluster.files().delete("/a", true);
+    cluster.finishJobs(dice);
+    cluster.assertNoRowsIn(NamespaceTables.EXTENTS);
+    cluster.assertDataNodesEventuallyHold(Set.of());
   }
 
   @Test
   public void nestedRootWhoseParentAnotherRollbackTookIsRescued() throws Exception {
-    Rig rig = rigs.stepped();
-    rig.write("/a/parent/nested/f", 20, 8);
-    rig.mkdirs("/b");
-    rig.snapshots().create("/a", "s");
-    rig.snapshots().create("/a/parent/nested", "own");
-    Map<String, String> old = Dump.of(rig.files(), "/a");
-    Map<String, String> own = Dump.of(rig.files(), "/a/parent/nested");
-    long nested = rig.files().getFileInfo("/a/parent/nested").getFileId();
-    rig.files().rename2("/a/parent/nested", "/a/nested");
-    rig.files().rename2("/a/parent", "/b/parent");
-    rig.snapshots().create("/b", "s");
-    long parent = rig.files().getFileInfo("/b/parent").getFileId();
-    rig.files().delete("/b/parent", true);
+    SimulatedCluster cluster = clusters.stepped();
+    cluster.write("/a/parent/nested/f", 20, 8);
+    cluster.mkdirs("/b");
+    cluster.snapshots().create("/a", "s");
+    cluster.snapshots().create("/a/parent/nested", "own");
+    Map<String, String> old = SubtreeDump.of(cluster.files(), "/a");
+    Map<String, String> own = SubtreeDump.of(cluster.files(), "/a/parent/nested");
+    long nested = cluster.files().getFileInfo("/a/parent/nested").getFileId();
+    cluster.files().rename2("/a/parent/nested", "/a/nested");
+    cluster.files().rename2("/a/parent", "/b/parent");
+    cluster.snapshots().create("/b", "s");
+    long parent = cluster.files().getFileInfo("/b/parent").getFileId();
+    cluster.files().delete("/b/parent", true);
 
     // The parent is still deleted when the rollback of /a begins, but that of /b is ahead.
-    long other = rig.snapshots().startRollback("/b", "s", false, false).jobId();
-    while (!rig.runner().read(tx -> JobTables.find(tx, other)).getPhase().startsWith("bringing")) {
-      rig.stepEveryJob();
+    long other = cluster.snapshots().startRollback("/b", "s", false, false).jobId();
+    while (!cluster
+        .runner()
+        .read(tx -> JobTables.find(tx, other))
+        .getPhase()
+        .startsWith("bringing")) {
+      cluster.stepEveryJob();
     }
-    long job = rig.snapshots().startRollback("/a", "s", false, false).jobId();
-    while (rig.isRunning(job)) {
-      rig.stepEveryJob();
+    long job = cluster.snapshots().startRollback("/a", "s", false, false).jobId();
+    while (cluster.isRunning(job)) {
+      cluster.stepEveryJob();
     }
-    rig.verify(dice);
+    cluster.verify(dice);
 
-    assertThat(rig.files().getFileInfo("/b/parent").getFileId()).isEqualTo(parent);
-    assertThat(Dump.of(rig.files(), "/a")).containsAllEntriesOf(old);
+    assertThat(cluster.files().getFileInfo("/b/parent").getFileId()).isEqualTo(parent);
+    assertThat(SubtreeDump.of(cluster.files(), "/a")).containsAllEntriesOf(old);
     String rescued = "/a/rescued-by-rollback-" + job;
-    assertThat(Dump.of(rig.files(), rescued + "/" + nested + "/.snapshot/own")).isEqualTo(own);
-    rig.files().deleteSnapshot(rescued + "/" + nested, "own");
-    rig.files().delete(rescued, true);
-    rig.verify(dice);
-    assertThat(Dump.of(rig.files(), "/a")).isEqualTo(old);
+    assertThat(SubtreeDump.of(cluster.files(), rescued + "/" + nested + "/.snapshot/own"))
+        .isEqualTo(own);
+    cluster.files().deleteSnapshot(rescued + "/" + nested, "own");
+    cluster.files().delete(rescued, true);
+    cluster.verify(dice);
+    assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(old);
   }
 
   @Test
   public void writerWhoseFileHasMovedOutDoesNotWait() throws Exception {
-    Rig rig = rigs.stepped();
-    long id = rig.create("/a/f", "client", 8);
-    rig.snapshots().create("/a", "s");
-    rig.files().rename2("/a/f", "/f");
-    rig.snapshots().startRollback("/a", "s", false, false);
+    SimulatedCluster cluster = clusters.stepped();
+    long id = cluster.create("/a/f", "client", 8);
+    cluster.snapshots().create("/a", "s");
+    cluster.files().rename2("/a/f", "/f");
+    cluster.snapshots().startRollback("/a", "s", false, false);
 
-    assertThat(rig.files().complete("/a/f", "client", null, id)).isTrue();
-    assertThat(rig.files().isFileClosed("/f")).isTrue();
+    assertThat(cluster.files().complete("/a/f", "client", null, id)).isTrue();
+    assertThat(cluster.files().isFileClosed("/f")).isTrue();
   }
 
   @Test
   public void writeBeneathWaitsForTheRollbackAndThenHappens() throws Exception {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1);
-    Rig rig = rigs.running();
-    rig.mkdirs("/a");
-    rig.snapshots().create("/a", "s");
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 1);
+    SimulatedCluster cluster = clusters.running();
+    cluster.mkdirs("/a");
+    cluster.snapshots().create("/a", "s");
     for (int i = 0; i < 50; i++) {
-      rig.mkdirs("/a/d" + i);
+      cluster.mkdirs("/a/d" + i);
     }
-    long job = rig.snapshots().startRollback("/a", "s", false, false).jobId();
-    rig.mkdirs("/a/d49/later");
+    long job = cluster.snapshots().startRollback("/a", "s", false, false).jobId();
+    cluster.mkdirs("/a/d49/later");
 
-    assertThat(rig.isRunning(job)).isFalse();
-    assertThat(Dump.of(rig.files(), "/a")).containsOnlyKeys("/d49", "/d49/later");
+    assertThat(cluster.isRunning(job)).isFalse();
+    assertThat(SubtreeDump.of(cluster.files(), "/a")).containsOnlyKeys("/d49", "/d49/later");
   }
 
   @Test
   public void workFollowsTheChangesAndNotTheTree() throws Exception {
-    Rig rig = rigs.stepped();
+    SimulatedCluster cluster = clusters.stepped();
     // The count varies a little with the partition of the undo log that the change falls in.
-    assertThat(roundTripsToUndoOneChange(rig, "/large", 1_000))
+    assertThat(roundTripsToUndoOneChange(cluster, "/large", 1_000))
         .isCloseTo(
-            roundTripsToUndoOneChange(rig, "/small", 1), Assertions.within((long) UndoLog.STRIPES));
+            roundTripsToUndoOneChange(cluster, "/small", 1),
+            Assertions.within((long) UndoLog.PARTITIONS));
   }
 
-  private long roundTripsToUndoOneChange(Rig rig, String root, int size) throws Exception {
+  private long roundTripsToUndoOneChange(SimulatedCluster cluster, String root, int size)
+      throws Exception {
     for (int i = 0; i < size; i++) {
-      rig.mkdirs(root + "/d" + i);
+      cluster.mkdirs(root + "/d" + i);
     }
-    rig.snapshots().create(root, "s");
+    cluster.snapshots().create(root, "s");
     long roundTrips = 0;
     // The first round also reserves ids.
     for (int round = 0; round < 2; round++) {
-      rig.files().setOwner(root + "/d0", "bob", null);
-      long before = rigs.store().roundTrips();
-      rig.snapshots().startRollback(root, "s", false, false);
-      rig.finishJobs(new Random(0));
-      roundTrips = rigs.store().roundTrips() - before;
-      assertThat(rig.files().getFileInfo(root + "/d0").getOwner()).isNotEqualTo("bob");
+      cluster.files().setOwner(root + "/d0", "bob", null);
+      long before = clusters.store().roundTrips();
+      cluster.snapshots().startRollback(root, "s", false, false);
+      cluster.finishJobs(new Random(0));
+      roundTrips = clusters.store().roundTrips() - before;
+      assertThat(cluster.files().getFileInfo(root + "/d0").getOwner()).isNotEqualTo("bob");
     }
     return roundTrips;
   }

@@ -2,10 +2,10 @@ package dev.varve.namenode.snapshot;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.varve.namenode.Dump;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.quota.KeptLedger;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.SubtreeDump;
+import dev.varve.namenode.quota.SnapshotCharges;
 import java.io.IOException;
 import java.util.Random;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
@@ -35,10 +35,10 @@ public class RoundTripsTest {
     void run() throws Exception;
   }
 
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   private final Quota quota;
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ClientProtocol files;
 
   public RoundTripsTest(Quota quota) {
@@ -52,13 +52,13 @@ public class RoundTripsTest {
 
   @Before
   public void start() throws Exception {
-    rig = rigs.stepped();
-    files = rig.files();
+    cluster = clusters.stepped();
+    files = cluster.files();
     for (int i = 0; i < FILES; i++) {
-      rig.write("/a/b/c/f" + i, 1, 8);
+      cluster.write("/a/b/c/f" + i, 1, 8);
     }
-    rig.mkdirs("/elsewhere");
-    rig.snapshots().create("/a", "s");
+    cluster.mkdirs("/elsewhere");
+    cluster.snapshots().create("/a", "s");
     switch (quota) {
       case NOWHERE -> {}
       case ABOVE_THE_ROOT -> limit("/", AMPLE);
@@ -73,20 +73,20 @@ public class RoundTripsTest {
 
   @Test
   public void cloneReadsItsFilesTogether() throws Exception {
-    assertThat(roundTripsOf(() -> rig.snapshots().startClone("/a", "s", "/copy")))
+    assertThat(roundTripsOf(() -> cluster.snapshots().startClone("/a", "s", "/copy")))
         .isLessThan(FILES);
-    assertThat(Dump.of(files, "/copy")).isEqualTo(Dump.of(files, "/a"));
+    assertThat(SubtreeDump.of(files, "/copy")).isEqualTo(SubtreeDump.of(files, "/a"));
   }
 
   @Test
   public void rollbackAndReclaimReadTheirRecordsTogether() throws Exception {
     changeFiles(FILES / 3);
-    long forAThird = roundTripsOf(() -> rig.snapshots().startRollback("/a", "s", false, false));
+    long forAThird = roundTripsOf(() -> cluster.snapshots().startRollback("/a", "s", false, false));
     changeFiles(FILES);
-    long forAll = roundTripsOf(() -> rig.snapshots().startRollback("/a", "s", false, false));
+    long forAll = roundTripsOf(() -> cluster.snapshots().startRollback("/a", "s", false, false));
 
     assertThat(forAll - forAThird).isLessThan(FILES / 3);
-    assertThat(Dump.of(files, "/a")).isEqualTo(Dump.of(files, "/a/.snapshot/s"));
+    assertThat(SubtreeDump.of(files, "/a")).isEqualTo(SubtreeDump.of(files, "/a/.snapshot/s"));
     assertThat(roundTripsOf(() -> files.deleteSnapshot("/a", "s"))).isLessThan(reclaimLimit());
   }
 
@@ -95,14 +95,14 @@ public class RoundTripsTest {
     // A purge reads the extents of each file by themselves.
     assertThat(roundTripsOf(() -> files.delete("/a/b/c", true))).isLessThan(FILES + 60);
     assertThat(roundTripsOf(() -> files.deleteSnapshot("/a", "s"))).isLessThan(reclaimLimit());
-    rig.assertNoRowsIn(KeptLedger.CHARGES);
+    cluster.assertNoRowsIn(SnapshotCharges.TABLE);
   }
 
   @Test
   public void writeAsksAllItsRootsAtOnce() throws Exception {
     long beneathOne = roundTripsOf(() -> files.setOwner("/a/b/c/f0", "bob", null));
-    rig.snapshots().create("/a/b", "s");
-    rig.snapshots().create("/a/b/c", "s");
+    cluster.snapshots().create("/a/b", "s");
+    cluster.snapshots().create("/a/b/c", "s");
 
     assertThat(roundTripsOf(() -> files.setOwner("/a/b/c/f1", "bob", null)))
         .isLessThanOrEqualTo(beneathOne);
@@ -118,7 +118,7 @@ public class RoundTripsTest {
   }
 
   private void changeFiles(int count) throws IOException {
-    rig.mkdirs("/out" + count);
+    cluster.mkdirs("/out" + count);
     for (int i = 0; i < count; i++) {
       String file = "/a/b/c/f" + i;
       switch (i % 3) {
@@ -130,9 +130,9 @@ public class RoundTripsTest {
   }
 
   private long roundTripsOf(Work work) throws Exception {
-    long before = rigs.store().roundTrips();
+    long before = clusters.store().roundTrips();
     work.run();
-    rig.finishJobs(new Random(0));
-    return rigs.store().roundTrips() - before;
+    cluster.finishJobs(new Random(0));
+    return clusters.store().roundTrips() - before;
   }
 }

@@ -4,13 +4,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.client.protocol.StartedRollback;
 import dev.varve.dal.Await;
-import dev.varve.dal.Threads;
-import dev.varve.namenode.Dump;
+import dev.varve.dal.TestThreads;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.UndoLog;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.SubtreeDump;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.undolog.UndoLog;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Duration;
@@ -41,23 +41,23 @@ import org.junit.Test;
 public class SnapshotRaceTest {
   private static final int WRITERS = 4;
 
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = RigRule.dice();
+  private final Random dice = SimulatedClusterRule.seededRandom();
   private final AtomicLong changes = new AtomicLong();
 
   /** Writers that cannot share it keep to /out. */
   private final ReadWriteLock inside = new ReentrantReadWriteLock(true);
 
-  private Rig rig;
-  private List<Rig.Server> servers;
+  private SimulatedCluster cluster;
+  private List<SimulatedCluster.SimulatedNameNode> servers;
 
   @Before
   public void start() throws IOException {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 7);
-    rig = rigs.running();
-    servers = List.of(rig.server(), rig.addNameNode());
-    rig.mkdirs("/in/a", "/in/b", "/out/a", "/out/b");
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 7);
+    cluster = clusters.running();
+    servers = List.of(cluster.nameNode(), cluster.addNameNode());
+    cluster.mkdirs("/in/a", "/in/b", "/out/a", "/out/b");
   }
 
   @Test
@@ -67,25 +67,27 @@ public class SnapshotRaceTest {
     whileWritersRun(
         () -> {
           for (int i = 0; i < 40; i++) {
-            String path = rig.snapshots().create(i % 4 == 0 ? "/" : "/in", "s" + i);
-            firstReads.put(path, Dump.of(rig.files(), path));
+            String path = cluster.snapshots().create(i % 4 == 0 ? "/" : "/in", "s" + i);
+            firstReads.put(path, SubtreeDump.of(cluster.files(), path));
             if (i % 2 == 1) {
-              String doomed = List.copyOf(firstReads.keySet()).get(dice.nextInt(firstReads.size()));
-              deleteSnapshot(doomed);
-              firstReads.remove(doomed);
+              String toDelete =
+                  List.copyOf(firstReads.keySet()).get(dice.nextInt(firstReads.size()));
+              deleteSnapshot(toDelete);
+              firstReads.remove(toDelete);
             }
             assertOneUnchanged(firstReads);
           }
           return null;
         });
-    rig.finishJobs(dice);
+    cluster.finishJobs(dice);
     assertUnchanged(firstReads);
 
     for (String path : firstReads.keySet()) {
       deleteSnapshot(path);
     }
-    rig.finishJobs(dice);
-    rig.assertNoRowsIn(UndoLog.RECORDS, UndoLog.CHANGES, UndoLog.CLAIMS, Tables.TOMBSTONES);
+    cluster.finishJobs(dice);
+    cluster.assertNoRowsIn(
+        UndoLog.RECORDS, UndoLog.CHANGES, UndoLog.CLAIMS, NamespaceTables.TOMBSTONES);
   }
 
   @Test
@@ -94,11 +96,11 @@ public class SnapshotRaceTest {
     whileWritersRun(
         () -> {
           for (int i = 0; i < 12; i++) {
-            rig.files().delete("/in/own", true);
-            rig.write("/in/own/d" + i + "/f", i, 8);
+            cluster.files().delete("/in/own", true);
+            cluster.write("/in/own/d" + i + "/f", i, 8);
             for (String root : List.of("/in", "/")) {
-              String path = rig.snapshots().create(root, "s" + i);
-              firstReads.put(path, Dump.of(rig.files(), path));
+              String path = cluster.snapshots().create(root, "s" + i);
+              firstReads.put(path, SubtreeDump.of(cluster.files(), path));
             }
             String name = "s" + dice.nextInt(i + 1);
             Map<String, String> wanted = firstReads.get("/in/.snapshot/" + name);
@@ -108,9 +110,10 @@ public class SnapshotRaceTest {
           }
           return null;
         });
-    rig.snapshots().startRollback("/in", "s3", false, false);
-    rig.finishJobs(dice);
-    assertThat(Dump.of(rig.files(), "/in")).isEqualTo(firstReads.get("/in/.snapshot/s3"));
+    cluster.snapshots().startRollback("/in", "s3", false, false);
+    cluster.finishJobs(dice);
+    assertThat(SubtreeDump.of(cluster.files(), "/in"))
+        .isEqualTo(firstReads.get("/in/.snapshot/s3"));
     assertUnchanged(firstReads);
   }
 
@@ -118,15 +121,15 @@ public class SnapshotRaceTest {
   public void readersSeeTheOldTreeOrTheRestoredOneNeverAMixture() throws Exception {
     Map<String, List<String>> states = new HashMap<>();
     for (String state : List.of("x", "y")) {
-      rig.files().delete("/in/a", true);
+      cluster.files().delete("/in/a", true);
       for (int i = 0; i < 40; i++) {
-        rig.mkdirs("/in/a/" + state + i);
+        cluster.mkdirs("/in/a/" + state + i);
       }
-      rig.snapshots().create("/in", state);
-      states.put(state, names(rig.files()));
+      cluster.snapshots().create("/in", state);
+      states.put(state, names(cluster.files()));
     }
     AtomicBoolean over = new AtomicBoolean();
-    Threads.race(
+    TestThreads.runConcurrently(
         3,
         thread -> {
           if (thread > 0) {
@@ -138,8 +141,8 @@ public class SnapshotRaceTest {
           try {
             for (int i = 0; i < 10; i++) {
               String state = i % 2 == 0 ? "x" : "y";
-              rig.snapshots().startRollback("/in", state, false, false);
-              assertThat(names(rig.files())).isEqualTo(states.get(state));
+              cluster.snapshots().startRollback("/in", state, false, false);
+              assertThat(names(cluster.files())).isEqualTo(states.get(state));
             }
           } finally {
             over.set(true);
@@ -150,36 +153,37 @@ public class SnapshotRaceTest {
   @Test
   public void twoRollbacksThatWantTheSameDeletedInodesBothGetThem() throws Exception {
     for (int i = 0; i < 30; i++) {
-      rig.write("/in/a/d" + i % 3 + "/f" + i, 10, 8);
+      cluster.write("/in/a/d" + i % 3 + "/f" + i, 10, 8);
     }
-    Map<String, String> before = Dump.of(rig.files(), "/in/a");
-    rig.snapshots().create("/in", "s");
-    rig.files().rename2("/in/a", "/out/moved");
-    rig.snapshots().create("/out", "s");
-    rig.files().delete("/out/moved", true);
-    rig.finishJobs(dice);
+    Map<String, String> before = SubtreeDump.of(cluster.files(), "/in/a");
+    cluster.snapshots().create("/in", "s");
+    cluster.files().rename2("/in/a", "/out/moved");
+    cluster.snapshots().create("/out", "s");
+    cluster.files().delete("/out/moved", true);
+    cluster.finishJobs(dice);
 
-    Threads.race(
+    TestThreads.runConcurrently(
         2,
         thread ->
             servers
                 .get(thread)
                 .snapshots()
                 .startRollback(thread == 0 ? "/in" : "/out", "s", false, false));
-    rig.finishJobs(dice);
+    cluster.finishJobs(dice);
 
-    assertThat(Dump.of(rig.files(), "/in/a")).isEqualTo(before);
-    assertThat(Dump.of(rig.files(), "/out/moved")).isEqualTo(before);
-    assertThat(rig.countRows(Tables.PLACES)).isEqualTo(rig.countRows(Tables.ENTRIES));
+    assertThat(SubtreeDump.of(cluster.files(), "/in/a")).isEqualTo(before);
+    assertThat(SubtreeDump.of(cluster.files(), "/out/moved")).isEqualTo(before);
+    assertThat(cluster.countRows(NamespaceTables.LOCATIONS))
+        .isEqualTo(cluster.countRows(NamespaceTables.ENTRIES));
   }
 
   @Test
   public void crossingRenamesNeverFormALoop() throws Exception {
     for (int round = 0; round < 100; round++) {
       String top = "/loop" + round;
-      rig.mkdirs(top + "/a/x", top + "/b/y");
+      cluster.mkdirs(top + "/a/x", top + "/b/y");
       AtomicInteger moved = new AtomicInteger();
-      Threads.race(
+      TestThreads.runConcurrently(
           2,
           thread -> {
             ClientProtocol files = servers.get(thread).files();
@@ -190,31 +194,31 @@ public class SnapshotRaceTest {
             moved.addAndGet(won ? 1 : 0);
           });
       assertThat(moved).hasValue(1);
-      assertThat(Dump.of(rig.files(), top)).hasSize(4);
+      assertThat(SubtreeDump.of(cluster.files(), top)).hasSize(4);
     }
   }
 
   /** Writers change the tree again as soon as it is thawed, except for /in/own. */
   private void rollBackAmongAllWriters(String name, boolean backup, Map<String, String> wanted)
       throws Exception {
-    long job = rig.snapshots().startRollback("/in", name, backup, false).jobId();
+    long job = cluster.snapshots().startRollback("/in", name, backup, false).jobId();
     Await.until(
         "the rollback has ended",
         () -> {
           Map<String, String> seen;
           try {
-            seen = Dump.of(servers.get(1).files(), "/in");
+            seen = SubtreeDump.of(servers.get(1).files(), "/in");
           } catch (FileNotFoundException moved) {
             seen = Map.of();
           }
-          if (!rig.isRunning(job)) {
+          if (!cluster.isRunning(job)) {
             return true;
           }
           assertThat(seen).as("the tree during the rollback").isEqualTo(wanted);
           return false;
         });
-    assertThat(Dump.of(rig.files(), "/in/own"))
-        .isEqualTo(Dump.of(rig.files(), "/in/.snapshot/" + name + "/own"));
+    assertThat(SubtreeDump.of(cluster.files(), "/in/own"))
+        .isEqualTo(SubtreeDump.of(cluster.files(), "/in/.snapshot/" + name + "/own"));
   }
 
   /** The writers go on with what they have moved out, and so the whole result can be checked. */
@@ -224,12 +228,13 @@ public class SnapshotRaceTest {
     Await.until("the writers have made more changes", () -> changes.get() > seen + 4 * WRITERS);
     inside.writeLock().lock();
     try {
-      StartedRollback started = rig.snapshots().startRollback("/in", name, true, false);
+      StartedRollback started = cluster.snapshots().startRollback("/in", name, true, false);
       Map<String, String> before =
-          Dump.of(rig.files(), "/in/.snapshot/" + started.backupName().orElseThrow());
+          SubtreeDump.of(cluster.files(), "/in/.snapshot/" + started.backupName().orElseThrow());
       boolean isCancelled = cancel && tryToCancel(started.jobId());
-      Await.until("the rollback has ended", () -> !rig.isRunning(started.jobId()));
-      assertThat(Dump.of(servers.get(1).files(), "/in")).isEqualTo(isCancelled ? before : wanted);
+      Await.until("the rollback has ended", () -> !cluster.isRunning(started.jobId()));
+      assertThat(SubtreeDump.of(servers.get(1).files(), "/in"))
+          .isEqualTo(isCancelled ? before : wanted);
     } finally {
       inside.writeLock().unlock();
     }
@@ -254,7 +259,7 @@ public class SnapshotRaceTest {
 
   private void deleteSnapshot(String path) throws IOException {
     Path snapshot = new Path(path);
-    rig.files().deleteSnapshot(snapshot.getParent().getParent().toString(), snapshot.getName());
+    cluster.files().deleteSnapshot(snapshot.getParent().getParent().toString(), snapshot.getName());
   }
 
   /**
@@ -267,7 +272,7 @@ public class SnapshotRaceTest {
 
   private void assertUnchanged(Map<String, Map<String, String>> firstReads) throws IOException {
     for (Map.Entry<String, Map<String, String>> first : firstReads.entrySet()) {
-      assertThat(Dump.of(servers.get(1).files(), first.getKey()))
+      assertThat(SubtreeDump.of(servers.get(1).files(), first.getKey()))
           .as(first.getKey())
           .isEqualTo(first.getValue());
     }
@@ -276,7 +281,7 @@ public class SnapshotRaceTest {
   private void whileWritersRun(Callable<Void> work) throws Exception {
     AtomicBoolean over = new AtomicBoolean();
     long seed = dice.nextLong();
-    Threads.race(
+    TestThreads.runConcurrently(
         1 + WRITERS,
         thread -> {
           try {
@@ -302,14 +307,14 @@ public class SnapshotRaceTest {
   }
 
   private void change(ClientProtocol files, Random random, boolean mayEnter) throws IOException {
-    rig.clock().advance(Duration.ofMillis(1));
+    cluster.clock().advance(Duration.ofMillis(1));
     try {
       switch (random.nextInt(8)) {
         case 0, 1 -> files.mkdirs(anyPath(random, mayEnter), FsPermission.getDirDefault(), true);
         case 2 -> {
           // A file follows its directory into /in, and takes its writer along.
           if (mayEnter) {
-            rig.write(anyPath(random, true) + "/f" + random.nextInt(3), 12, 8);
+            cluster.write(anyPath(random, true) + "/f" + random.nextInt(3), 12, 8);
           }
         }
         case 3 ->

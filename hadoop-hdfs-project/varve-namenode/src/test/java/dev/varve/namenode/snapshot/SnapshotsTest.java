@@ -4,8 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.dal.FaultyStore;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import java.io.IOException;
 import java.util.EnumSet;
 import java.util.List;
@@ -28,17 +28,17 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class SnapshotsTest {
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ClientProtocol files;
 
   @Before
   public void start() throws IOException {
-    rigs.conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_MAX_LIMIT, 3);
-    rig = rigs.stepped();
-    files = rig.files();
-    rig.write("/a/b/f", 10, 8);
+    clusters.conf.setInt(DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_MAX_LIMIT, 3);
+    cluster = clusters.stepped();
+    files = cluster.files();
+    cluster.write("/a/b/f", 10, 8);
   }
 
   @Test
@@ -47,16 +47,17 @@ public class SnapshotsTest {
     assertThatThrownBy(() -> files.createSnapshot("/a", "s"))
         .isInstanceOf(SnapshotException.class)
         .hasMessageContaining("not a snapshottable directory: /a");
-    assertThatThrownBy(() -> RigRule.as("alice", () -> rig.snapshots().create("/a", "s")))
+    assertThatThrownBy(
+            () -> SimulatedClusterRule.as("alice", () -> cluster.snapshots().create("/a", "s")))
         .isInstanceOf(AccessControlException.class);
     files.allowSnapshot("/a");
-    assertThatThrownBy(() -> RigRule.as("bob", () -> files.createSnapshot("/a", "s")))
+    assertThatThrownBy(() -> SimulatedClusterRule.as("bob", () -> files.createSnapshot("/a", "s")))
         .isInstanceOf(AccessControlException.class);
 
-    assertThat(RigRule.as("alice", () -> files.createSnapshot("/a", "s")))
+    assertThat(SimulatedClusterRule.as("alice", () -> files.createSnapshot("/a", "s")))
         .isEqualTo("/a/.snapshot/s");
     assertThat(files.createSnapshot("/a", null)).matches("/a/.snapshot/s\\d{8}-\\d{6}\\.\\d{3}");
-    assertThat(RigRule.as("bob", files::getSnapshottableDirListing)).isNull();
+    assertThat(SimulatedClusterRule.as("bob", files::getSnapshottableDirListing)).isNull();
     assertThatThrownBy(() -> files.disallowSnapshot("/a"))
         .isInstanceOf(SnapshotException.class)
         .hasMessageContaining("has snapshot(s)");
@@ -64,7 +65,7 @@ public class SnapshotsTest {
 
   @Test
   public void badNamesAndLimitsAreRefusedAndChangeNothing() throws IOException {
-    rig.snapshots().create("/a", "s");
+    cluster.snapshots().create("/a", "s");
     for (String name : List.of("x/y", "..", "a:b", ".snapshot", "n".repeat(256), "s")) {
       assertThatThrownBy(() -> files.createSnapshot("/a", name))
           .as(name)
@@ -74,12 +75,12 @@ public class SnapshotsTest {
               FSLimitException.class,
               SnapshotException.class);
     }
-    assertThatThrownBy(() -> rig.snapshots().delete("/a", List.of("s", "t")))
+    assertThatThrownBy(() -> cluster.snapshots().delete("/a", List.of("s", "t")))
         .isInstanceOf(SnapshotException.class)
         .hasMessageContaining("snapshot t");
     assertThatThrownBy(() -> files.renameSnapshot("/a", "t", "u"))
         .isInstanceOf(SnapshotException.class);
-    assertThat(rig.list("/a/.snapshot"))
+    assertThat(cluster.list("/a/.snapshot"))
         .extracting(HdfsFileStatus::getLocalName)
         .containsExactly("s");
 
@@ -94,7 +95,7 @@ public class SnapshotsTest {
 
   @Test
   public void nothingInASnapshotCanBeChanged() throws IOException {
-    rig.snapshots().create("/a", "s");
+    cluster.snapshots().create("/a", "s");
     String file = "/a/.snapshot/s/b/f";
     List<ThrowingCallable> changes =
         List.of(
@@ -102,8 +103,8 @@ public class SnapshotsTest {
             () -> files.delete("/a/.snapshot/s", true),
             () -> files.rename(file, "/g"),
             () -> files.rename2("/a/b/f", "/a/.snapshot/s/g"),
-            () -> rig.mkdirs("/a/.snapshot/s/c"),
-            () -> rig.create(file, "client", 8),
+            () -> cluster.mkdirs("/a/.snapshot/s/c"),
+            () -> cluster.create(file, "client", 8),
             () ->
                 files.append(file, "client", new EnumSetWritable<>(EnumSet.of(CreateFlag.APPEND))),
             () -> files.truncate(file, 0, "client"),
@@ -119,15 +120,15 @@ public class SnapshotsTest {
 
   @Test
   public void whatHoldsASnapshotCanBeRenamedButNotDeletedReplacedOrTrashed() throws IOException {
-    rig.mkdirs("/a/empty", "/other");
-    rig.snapshots().create("/a/empty", "s");
-    rig.snapshots().create("/a/b/f", "s");
+    cluster.mkdirs("/a/empty", "/other");
+    cluster.snapshots().create("/a/empty", "s");
+    cluster.snapshots().create("/a/b/f", "s");
     List<ThrowingCallable> removals =
         List.of(
             () -> files.delete("/a", true),
             () -> files.rename2("/other", "/a/empty", Options.Rename.OVERWRITE),
             () -> files.rename2("/a", "/trashed", Options.Rename.TO_TRASH),
-            () -> rig.create("/a/b/f", "client", 8));
+            () -> cluster.create("/a/b/f", "client", 8));
     for (ThrowingCallable removal : removals) {
       assertThatThrownBy(removal)
           .isInstanceOf(SnapshotException.class)
@@ -144,7 +145,7 @@ public class SnapshotsTest {
   @Test
   public void nestedRootsAreListedDeepestFirst() throws IOException {
     for (String root : List.of("/a", "/", "/a/b")) {
-      rig.snapshots().create(root, "s");
+      cluster.snapshots().create(root, "s");
     }
     assertThat(files.getSnapshottableDirListing())
         .extracting(root -> root.getFullPath().toString())
@@ -157,13 +158,13 @@ public class SnapshotsTest {
   @Test
   public void callWhoseCommitLosesItsReplyHappensOnceAndSucceeds() throws IOException {
     files.allowSnapshot("/a");
-    rigs.store().failNextCommits(FaultyStore.Fault.LOST_REPLY);
+    clusters.store().failNextCommits(FaultyStore.Fault.LOST_REPLY);
     String path = files.createSnapshot("/a", null);
-    assertThat(rig.list("/a/.snapshot"))
+    assertThat(cluster.list("/a/.snapshot"))
         .extracting(status -> status.getFullName("/a/.snapshot"))
         .containsExactly(path);
 
-    rigs.store().failNextCommits(FaultyStore.Fault.LOST_REPLY);
+    clusters.store().failNextCommits(FaultyStore.Fault.LOST_REPLY);
     assertThat(files.rename("/a/b", "/a/c")).isTrue();
   }
 }

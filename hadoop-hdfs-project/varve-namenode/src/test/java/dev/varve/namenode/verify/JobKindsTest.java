@@ -3,7 +3,7 @@ package dev.varve.namenode.verify;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Lists;
-import dev.varve.namenode.formats.Declarations;
+import dev.varve.namenode.formats.DeclarationScanner;
 import org.junit.Test;
 
 public class JobKindsTest {
@@ -13,6 +13,6 @@ public class JobKindsTest {
     assertThat(UnfinishedJobs.knownKinds())
         .as("UnfinishedJobs.KINDS, which needs a line for each JobKind constant")
         .containsExactlyInAnyOrderElementsOf(
-            Lists.transform(Declarations.jobKinds(), Declarations.Declared::constant));
+            Lists.transform(DeclarationScanner.jobKinds(), DeclarationScanner.Declared::constant));
   }
 }

@@ -10,27 +10,27 @@ import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.Table;
 import dev.varve.namenode.FSNamesystem;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.SnapshotClient;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.UndoValue;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.jobs.rows.JobRow;
-import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.ListingIndex;
-import dev.varve.namenode.namespace.ListingIndexer;
-import dev.varve.namenode.namespace.SnapshotCatalog;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.Tree;
-import dev.varve.namenode.namespace.UndoLog;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.Undo;
-import dev.varve.namenode.quota.Accounts;
-import dev.varve.namenode.quota.KeptLedger;
-import dev.varve.namenode.quota.Usage;
-import dev.varve.namenode.quota.rows.Account;
-import dev.varve.namenode.snapshot.Copier;
+import dev.varve.namenode.namespace.NamespaceReader;
+import dev.varve.namenode.namespace.SubtreeFreezer;
+import dev.varve.namenode.quota.QuotaCounts;
+import dev.varve.namenode.quota.SnapshotCharges;
+import dev.varve.namenode.quota.UsageCounterUpdater;
+import dev.varve.namenode.quota.rows.UsageCounter;
+import dev.varve.namenode.snapshot.SubtreeCopier;
 import dev.varve.namenode.snapshot.rows.CloneState;
 import dev.varve.namenode.snapshot.rows.CopyTask;
+import dev.varve.namenode.undolog.ListingIndex;
+import dev.varve.namenode.undolog.ListingIndexer;
+import dev.varve.namenode.undolog.SnapshotCatalog;
+import dev.varve.namenode.undolog.UndoLog;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -60,28 +60,28 @@ public class UnfinishedJobsTest {
   private static final String NESTED = "/q" + "/n".repeat(19);
 
   @Rule public final Timeout timeout = Timeout.seconds(120);
-  @Rule public final RigRule rigs = new RigRule();
-  private final Random random = RigRule.dice();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private final Set<String> kindsSeen = new HashSet<>();
   private final List<String> notes = new ArrayList<>();
   private int steps;
-  private Rig rig;
+  private SimulatedCluster cluster;
   private ClientProtocol files;
   private SnapshotClient snapshots;
 
   private void start(int batch) throws Exception {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, batch);
-    rig = rigs.stepped();
-    files = rig.files();
-    snapshots = rig.snapshots();
-    rig.write("/q/other", 20, 10);
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, batch);
+    cluster = clusters.stepped();
+    files = cluster.files();
+    snapshots = cluster.snapshots();
+    cluster.write("/q/other", 20, 10);
     files.setQuota("/q", 1_000, 100_000, null);
   }
 
   private void startWithTree() throws Exception {
     start(2);
     for (String file : List.of("/q/r/d/a", "/q/r/d/b", "/q/r/e/c")) {
-      rig.write(file, 45, 10);
+      cluster.write(file, 45, 10);
       for (String name : List.of("user.x", "user.y", "user.z")) {
         files.setXAttr(
             file, XAttrHelper.buildXAttr(name, new byte[1]), EnumSet.of(XAttrSetFlag.CREATE));
@@ -90,13 +90,13 @@ public class UnfinishedJobsTest {
     files.setStoragePolicy("/q/r/d", "COLD");
     files.setQuota("/q/r/e", 100, 10_000, null);
     snapshots.create("/q/r", "s");
-    rig.finishJobs(random);
+    cluster.finishJobs(random);
   }
 
   private void startWithLargeFiles() throws Exception {
     start(20);
-    rig.write(NESTED + "/large", 55, 1);
-    rig.write(NESTED + "/small", 2, 1);
+    cluster.write(NESTED + "/large", 55, 1);
+    cluster.write(NESTED + "/small", 2, 1);
     for (String root = "/q"; NESTED.startsWith(root); root += "/n") {
       snapshots.create(root, "s");
     }
@@ -110,18 +110,25 @@ public class UnfinishedJobsTest {
     files.delete("/q/r/d", true);
     stepOnce();
     withoutJob("purge", "cannot be reached from the root", "should have 45 bytes in 5 extents");
-    without(Tables.EXTENTS, Tables.extent(file, 2), "does not follow the one before it");
+    without(
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(file, 2),
+        "does not follow the one before it");
     changed(
-        Tables.EXTENTS,
-        Tables.extent(file, 2),
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(file, 2),
         extent -> extent.toBuilder().setOffset(21).build(),
         "does not follow the one before it");
-    without(Tables.DIRECTORIES, Key.of(directory), "has lost its row");
-    without(Tables.ENTRIES, Tables.hiddenEntry(directory), "cannot be reached from the root");
+    without(NamespaceTables.DIRECTORIES, Key.of(directory), "has lost its row");
+    without(
+        NamespaceTables.ENTRIES,
+        NamespaceTables.detachedEntryKey(directory),
+        "cannot be reached from the root");
     changedAccount("/q", account -> account.setHiddenTrees(0), "counts 0 hidden trees");
     changedAccount(
         "/q",
-        account -> account.setLive(new Usage(account.getLive()).plus(Usage.ONE_NAME).amount()),
+        account ->
+            account.setLive(new QuotaCounts(account.getLive()).plus(QuotaCounts.ONE_NAME).amount()),
         "is charged 9 names and 155 bytes, but holds 8 names");
     findsDamageElsewhere();
     verifyAfterEveryStep("purge");
@@ -135,12 +142,18 @@ public class UnfinishedJobsTest {
     stepUntilFileIsHalfCopied();
     withoutJob("clone", "cannot be reached", "unfinished", "is pinned by a job", "should have 45");
     Row<CopyTask> task = halfCopiedFile();
-    long staging = CloneState.parseFrom(PausedJobs.running(rig).get(0).getState()).getStaging();
-    without(Tables.ENTRIES, Tables.hiddenEntry(staging), "has lost its hidden tree");
-    without(Copier.TASKS, task.key(), "should have 45 bytes in 5 extents");
-    without(Tables.EXTENTS, Tables.extent(task.value().getTarget(), 0), "should have 45 bytes");
+    long staging = CloneState.parseFrom(PausedJobs.running(cluster).get(0).getState()).getStaging();
+    without(
+        NamespaceTables.ENTRIES,
+        NamespaceTables.detachedEntryKey(staging),
+        "has lost its hidden tree");
+    without(SubtreeCopier.TASKS, task.key(), "should have 45 bytes in 5 extents");
+    without(
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(task.value().getTarget(), 0),
+        "should have 45 bytes");
     with(
-        Copier.TASKS,
+        SubtreeCopier.TASKS,
         Key.of(job).add(idOf("/q/other")),
         CopyTask.newBuilder().setTarget(idOf("/q/other")).build(),
         "which is not in its tree");
@@ -150,8 +163,8 @@ public class UnfinishedJobsTest {
         snapshot -> snapshot.toBuilder().clearJobs().build(),
         "not pinned for it");
     changed(
-        Tables.ENTRIES,
-        Tables.entry(idOf("/q"), "other"),
+        NamespaceTables.ENTRIES,
+        NamespaceTables.entryKey(idOf("/q"), "other"),
         inode -> inode.toBuilder().setLive(inode.getLive().toBuilder().setFrozenBy(job)).build(),
         "works elsewhere");
     findsDamageElsewhere();
@@ -165,7 +178,8 @@ public class UnfinishedJobsTest {
     files.setPermission("/q", new FsPermission((short) 0777));
     files.setPermission("/q/r/e/c", new FsPermission((short) 0600));
     snapshots.create("/q/r", "secret");
-    long job = RigRule.as("ann", () -> snapshots.startClone("/q/r", "secret", "/q/clone"));
+    long job =
+        SimulatedClusterRule.as("ann", () -> snapshots.startClone("/q/r", "secret", "/q/clone"));
     verifyAfterEveryStep("clone", "purge");
     assertThat(snapshots.job(job).state()).isEqualTo(JobStatus.State.FAILED);
   }
@@ -178,19 +192,22 @@ public class UnfinishedJobsTest {
     files.delete("/q/r/d/a", false);
     files.rename("/q/r/d/b", "/q/left");
     files.setQuota("/q/r/e", HdfsConstants.QUOTA_RESET, HdfsConstants.QUOTA_RESET, null);
-    rig.write("/q/r/new/f", 15, 10);
-    rig.finishJobs(random);
+    cluster.write("/q/r/new/f", 15, 10);
+    cluster.finishJobs(random);
     long job = snapshots.startRollback("/q/r", "s", true, false).jobId();
-    while (!String.join("", PausedJobs.verify(rig).notes()).contains("unchecked")) {
+    while (!String.join("", PausedJobs.verify(cluster).notes()).contains("unchecked")) {
       stepOnce();
     }
-    assertThat(PausedJobs.verify(rig).notes())
+    assertThat(PausedJobs.verify(cluster).notes())
         .contains(
             "Job %d (rollback /q/r) is unfinished. Left unchecked: files' extents (1), inodes' extended attributes (1)."
                 .formatted(job));
     withoutJob("rollback", "cannot be reached", "is frozen by job", "should have 45 bytes");
-    without(Tables.EXTENTS, Tables.extent(untouched, 4), "should have 45 bytes in 5 extents");
-    without(Freezes.TABLE, Key.of(0).add(idOf("/q/r")), "is not listed as frozen");
+    without(
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(untouched, 4),
+        "should have 45 bytes in 5 extents");
+    without(SubtreeFreezer.TABLE, Key.of(0).add(idOf("/q/r")), "is not listed as frozen");
     findsDamageElsewhere();
     verifyAfterEveryStep("rollback", "undo", "purge", "count", "review");
   }
@@ -224,12 +241,12 @@ public class UnfinishedJobsTest {
     startWithTree();
     long deleted = idOf("/q/r/d/a");
     files.delete("/q/r/d/a", false);
-    rig.write("/q/second/root/f", 10, 10);
+    cluster.write("/q/second/root/f", 10, 10);
     snapshots.create("/q/second/root", "s");
     files.delete("/q/second/root/f", false);
-    rig.finishJobs(random);
+    cluster.finishJobs(random);
     files.setStoragePolicy("/q/second", "COLD");
-    without(KeptLedger.CHARGES, Key.of(deleted), "wrong charge for what snapshots keep");
+    without(SnapshotCharges.TABLE, Key.of(deleted), "wrong charge for what snapshots keep");
     verifyAfterEveryStep("review");
   }
 
@@ -264,13 +281,14 @@ public class UnfinishedJobsTest {
   @Test
   public void reclaimOfAWindowThatHasPassedToAnotherSnapshot() throws Exception {
     start(2);
-    rig.mkdirs("/r");
+    cluster.mkdirs("/r");
     snapshots.create("/r", "heir");
     for (int i = 0; i < 6; i++) {
-      rig.mkdirs("/r/" + i);
+      cluster.mkdirs("/r/" + i);
     }
     snapshots.create("/r", "second");
-    ListingIndexer indexer = new ListingIndexer(rig.runner(), Tree::standalone, 0, 100);
+    ListingIndexer indexer =
+        new ListingIndexer(cluster.runner(), NamespaceReader::standalone, 0, 100);
     for (boolean more = true; more; ) {
       more = indexer.step(idOf("/r"));
     }
@@ -288,7 +306,7 @@ public class UnfinishedJobsTest {
   public void recordThatReclaimHasPassedIsDamage() throws Exception {
     startWithTree();
     files.delete("/q/r/d/a", false);
-    List<Row<Undo>> records = rowsOf(UndoLog.RECORDS);
+    List<Row<UndoValue>> records = rowsOf(UndoLog.RECORDS);
     snapshots.delete("/q/r", List.of("s"));
     stepOnce();
     records.removeAll(rowsOf(UndoLog.RECORDS));
@@ -303,8 +321,8 @@ public class UnfinishedJobsTest {
     stepOnce();
     withoutJob("conform", "asks for 1 replicas, and the file for 2", "is frozen by job");
     changed(
-        Tables.EXTENTS,
-        Tables.extent(file, 3),
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(file, 3),
         extent -> extent.toBuilder().setReplication(1).build(),
         "Extent 3 of file " + file + " asks for 1 replicas");
     verifyAfterEveryStep("conform");
@@ -317,7 +335,7 @@ public class UnfinishedJobsTest {
   @Test
   public void purgeThatWaitsForAConform() throws Exception {
     startWithLargeFiles();
-    rig.mkdirs("/q/out");
+    cluster.mkdirs("/q/out");
     files.rename(NESTED + "/large", "/q/out/large");
     files.setReplication("/q/out/large", (short) 2);
     files.delete("/q/out", true);
@@ -326,15 +344,15 @@ public class UnfinishedJobsTest {
 
   @Test
   public void indexingAfterAnUpgrade() throws Exception {
-    rigs.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
-    rig = rigs.steppedInOldestFormat();
+    clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 2);
+    cluster = clusters.steppedInOldestFormat();
     for (int i = 0; i < 5; i++) {
-      rig.create("/d/f" + i, "writer", 10);
+      cluster.create("/d/f" + i, "writer", 10);
     }
-    rig.files().setQuota("/d", 100, 1_000, null);
-    rig.snapshots().create("/d", "s");
-    rig.finishJobs(random);
-    rig.files().finalizeUpgrade();
+    cluster.files().setQuota("/d", 100, 1_000, null);
+    cluster.snapshots().create("/d", "s");
+    cluster.finishJobs(random);
+    cluster.files().finalizeUpgrade();
     withoutJob("index-open-files", "waits for 1 jobs, but 0 are mending it");
     verifyAfterEveryStep("index-open-files", "index-quotas");
     assertThat(notes).anyMatch(note -> note.endsWith("Left unchecked: indexes of open files (1)."));
@@ -351,10 +369,13 @@ public class UnfinishedJobsTest {
               return null;
             });
     new Thread(call).start();
-    Await.until("the concat has its job", () -> !PausedJobs.running(rig).isEmpty());
+    Await.until("the concat has its job", () -> !PausedJobs.running(cluster).isEmpty());
     stepOnce();
     withoutJob("concat", "should have 2 bytes in 2 extents, but has 22 in 22");
-    without(Tables.EXTENTS, Tables.extent(target, 21), "should have 22 bytes in 22 extents");
+    without(
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(target, 21),
+        "should have 22 bytes in 22 extents");
     verifyAfterEveryStep("concat", "purge");
     call.get();
   }
@@ -362,16 +383,16 @@ public class UnfinishedJobsTest {
   @Test
   public void countAndReview() throws Exception {
     start(100);
-    rig.write("/big/root/f", 10, 10);
+    cluster.write("/big/root/f", 10, 10);
     for (int i = 0; i < 1_000; i++) {
-      rig.create("/big/f" + i, "writer", 10);
+      cluster.create("/big/f" + i, "writer", 10);
     }
     snapshots.create("/big/root", "s");
     files.delete("/big/root/f", false);
     files.setQuota("/big", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
     withoutJob("count", "waits for a job that has ended");
     withoutJob("review", "has the wrong charge", "has lost its job");
-    changedAccount("/q", Account.Builder::clearLive, "is charged 0 names");
+    changedAccount("/q", UsageCounter.Builder::clearLive, "is charged 0 names");
     verifyAfterEveryStep("count", "review");
     assertThat(notes).anyMatch(note -> note.endsWith("Left unchecked: quota counters (1)."));
   }
@@ -380,20 +401,20 @@ public class UnfinishedJobsTest {
   public void namesOnlyTheFirstOfManyJobs() throws Exception {
     start(2);
     for (int i = 0; i < 25; i++) {
-      rig.mkdirs("/d/e");
+      cluster.mkdirs("/d/e");
       files.delete("/d", true);
     }
-    Verification found = PausedJobs.verify(rig);
+    Verification found = PausedJobs.verify(cluster);
     assertThat(found.summary()).endsWith("beside 25 unfinished jobs");
     assertThat(found.notes()).hasSize(21).endsWith("More jobs are unfinished.");
   }
 
   private void verifyAfterEveryStep(String... kinds) throws Exception {
     do {
-      PausedJobs.running(rig).forEach(job -> kindsSeen.add(job.getKind()));
-      notes.addAll(PausedJobs.verify(rig).notes());
+      PausedJobs.running(cluster).forEach(job -> kindsSeen.add(job.getKind()));
+      notes.addAll(PausedJobs.verify(cluster).notes());
     } while (step());
-    assertThat(PausedJobs.running(rig)).isEmpty();
+    assertThat(PausedJobs.running(cluster)).isEmpty();
     assertThat(kindsSeen).contains(kinds);
   }
 
@@ -402,8 +423,8 @@ public class UnfinishedJobsTest {
   }
 
   private boolean step() throws IOException {
-    assertThat(++steps).as("steps, leaving %s", PausedJobs.running(rig)).isLessThan(MOST_STEPS);
-    return rig.stepAnyJob(random);
+    assertThat(++steps).as("steps, leaving %s", PausedJobs.running(cluster)).isLessThan(MOST_STEPS);
+    return cluster.stepAnyJob(random);
   }
 
   private void stepUntilFileIsHalfCopied() throws IOException {
@@ -413,17 +434,20 @@ public class UnfinishedJobsTest {
   }
 
   private Row<CopyTask> halfCopiedFile() throws IOException {
-    return rowsOf(Copier.TASKS).stream()
+    return rowsOf(SubtreeCopier.TASKS).stream()
         .filter(task -> task.value().getExtentsDone() % 5 > 0)
         .findFirst()
         .orElse(null);
   }
 
   private void findsDamageElsewhere() throws Exception {
-    without(Tables.EXTENTS, Tables.extent(idOf("/q/other"), 1), "should have 20 bytes");
+    without(
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(idOf("/q/other"), 1),
+        "should have 20 bytes");
     with(
-        Tables.ENTRIES,
-        Tables.hiddenEntry(NOBODY),
+        NamespaceTables.ENTRIES,
+        NamespaceTables.detachedEntryKey(NOBODY),
         Inode.newBuilder().setId(NOBODY).build(),
         "Inode 999999 ('999999') cannot be reached");
   }
@@ -440,10 +464,13 @@ public class UnfinishedJobsTest {
     }
   }
 
-  private void changedAccount(String path, UnaryOperator<Account.Builder> change, String found)
+  private void changedAccount(String path, UnaryOperator<UsageCounter.Builder> change, String found)
       throws Exception {
     changed(
-        Accounts.TABLE, Key.of(idOf(path)), row -> change.apply(row.toBuilder()).build(), found);
+        UsageCounterUpdater.TABLE,
+        Key.of(idOf(path)),
+        row -> change.apply(row.toBuilder()).build(),
+        found);
   }
 
   private <V extends MessageLite> void without(Table<V> table, Key key, String found)
@@ -458,23 +485,23 @@ public class UnfinishedJobsTest {
 
   private <V extends MessageLite> void changed(
       Table<V> table, Key key, UnaryOperator<V> change, String found) throws Exception {
-    V sound = rig.runner().read(tx -> Optional.ofNullable(tx.read(table, key))).orElse(null);
+    V sound = cluster.runner().read(tx -> Optional.ofNullable(tx.read(table, key))).orElse(null);
     put(table, key, change.apply(sound));
     assertFinds(found);
     put(table, key, sound);
   }
 
   private void assertFinds(String... found) throws IOException {
-    assertThat(String.join("\n", PausedJobs.inspect(rig).problems())).contains(found);
+    assertThat(String.join("\n", PausedJobs.inspect(cluster).problems())).contains(found);
   }
 
   private <V extends MessageLite> void put(Table<V> table, Key key, V value) throws IOException {
-    rig.runner().update(tx -> tx.updateAtCommit(table, key, old -> value));
+    cluster.runner().update(tx -> tx.updateAtCommit(table, key, old -> value));
   }
 
   private <V extends MessageLite> List<Row<V>> rowsOf(Table<V> table) throws IOException {
     List<Row<V>> rows = new ArrayList<>();
-    rig.runner().sweep(table, rows::add);
+    cluster.runner().forEachRow(table, rows::add);
     rows.sort(Comparator.comparing(Row::key));
     return rows;
   }

@@ -10,31 +10,31 @@ import com.google.protobuf.MessageLite;
 import dev.varve.client.Verification;
 import dev.varve.dal.Key;
 import dev.varve.dal.Table;
-import dev.varve.namenode.Rig;
-import dev.varve.namenode.RigRule;
-import dev.varve.namenode.files.OpenFiles;
-import dev.varve.namenode.namespace.Freezes;
-import dev.varve.namenode.namespace.PerInodeTable;
-import dev.varve.namenode.namespace.SnapshotCatalog;
-import dev.varve.namenode.namespace.Tables;
-import dev.varve.namenode.namespace.UndoLog;
-import dev.varve.namenode.namespace.rows.Directory;
-import dev.varve.namenode.namespace.rows.ExtendedAttribute;
-import dev.varve.namenode.namespace.rows.Inode;
-import dev.varve.namenode.namespace.rows.LiveState;
-import dev.varve.namenode.namespace.rows.Place;
-import dev.varve.namenode.namespace.rows.Timetable;
-import dev.varve.namenode.namespace.rows.Undo;
-import dev.varve.namenode.quota.Accounts;
-import dev.varve.namenode.quota.KeptLedger;
-import dev.varve.namenode.quota.ReviewRequests;
-import dev.varve.namenode.quota.RootLedgers;
-import dev.varve.namenode.quota.rows.Account;
+import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.SimulatedClusterRule;
+import dev.varve.namenode.files.OpenFileManager;
+import dev.varve.namenode.inode.NamespaceTables;
+import dev.varve.namenode.inode.PerInodeTable;
+import dev.varve.namenode.inode.rows.Directory;
+import dev.varve.namenode.inode.rows.ExtendedAttribute;
+import dev.varve.namenode.inode.rows.Inode;
+import dev.varve.namenode.inode.rows.InodeLocation;
+import dev.varve.namenode.inode.rows.LiveState;
+import dev.varve.namenode.inode.rows.SnapshotSchedule;
+import dev.varve.namenode.inode.rows.UndoValue;
+import dev.varve.namenode.namespace.SubtreeFreezer;
+import dev.varve.namenode.quota.QuotaIndex;
+import dev.varve.namenode.quota.QuotaReviewScheduler;
+import dev.varve.namenode.quota.SnapshotCharges;
+import dev.varve.namenode.quota.UsageCounterUpdater;
 import dev.varve.namenode.quota.rows.PendingReview;
-import dev.varve.namenode.quota.rows.RootLedger;
-import dev.varve.namenode.snapshot.Copier;
-import dev.varve.namenode.snapshot.Snapshots;
+import dev.varve.namenode.quota.rows.QuotaIndexRow;
+import dev.varve.namenode.quota.rows.UsageCounter;
+import dev.varve.namenode.snapshot.SnapshotManager;
+import dev.varve.namenode.snapshot.SubtreeCopier;
 import dev.varve.namenode.snapshot.rows.CopyTask;
+import dev.varve.namenode.undolog.SnapshotCatalog;
+import dev.varve.namenode.undolog.UndoLog;
 import java.io.IOException;
 import java.util.EnumSet;
 import java.util.List;
@@ -56,10 +56,10 @@ import org.junit.Test;
 public class VerifyTest {
   private static final long NOBODY = 999_999;
 
-  @Rule public final RigRule rigs = new RigRule();
+  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random random = RigRule.dice();
-  private Rig rig;
+  private final Random random = SimulatedClusterRule.seededRandom();
+  private SimulatedCluster cluster;
   private long directory;
   private long file;
   private long open;
@@ -67,105 +67,109 @@ public class VerifyTest {
 
   @Before
   public void build() throws Exception {
-    rig = rigs.stepped();
-    ClientProtocol files = rig.files();
-    file = rig.write("/d/sub/file", 25, 10);
-    deleted = rig.write("/d/deleted", 10, 10);
-    open = rig.create("/d/open", "writer", 10);
+    cluster = clusters.stepped();
+    ClientProtocol files = cluster.files();
+    file = cluster.write("/d/sub/file", 25, 10);
+    deleted = cluster.write("/d/deleted", 10, 10);
+    open = cluster.create("/d/open", "writer", 10);
     files.addBlock("/d/open", "writer", null, null, open, null, null);
     files.setXAttr(
         "/d/sub/file",
         XAttrHelper.buildXAttr("user.a", new byte[1]),
         EnumSet.of(XAttrSetFlag.CREATE));
     files.setQuota("/d", 100, 1_000, null);
-    rig.snapshots().create("/d", "kept");
-    rig.snapshots().create("/d", "gone");
+    cluster.snapshots().create("/d", "kept");
+    cluster.snapshots().create("/d", "gone");
     files.delete("/d/deleted", false);
-    rig.snapshots().delete("/d", List.of("gone"));
+    cluster.snapshots().delete("/d", List.of("gone"));
     directory = files.getFileInfo("/d").getFileId();
-    rig.verify(random);
+    cluster.verify(random);
   }
 
   @After
   public void isSoundAgain() throws Exception {
-    rig.verify(random);
+    cluster.verify(random);
   }
 
   @Test
   public void findsDamageToTheTree() throws Exception {
-    Key sub = Tables.entry(directory, "sub");
-    without(Tables.PLACES, Key.of(file), "is not where its place says");
+    Key sub = NamespaceTables.entryKey(directory, "sub");
+    without(NamespaceTables.LOCATIONS, Key.of(file), "is not where its place says");
     without(
-        Tables.ENTRIES,
+        NamespaceTables.ENTRIES,
         sub,
         "cannot be reached from the root",
         "does not lead to its entry",
         "counts 2 children, but has 1");
-    without(Tables.DIRECTORIES, Key.of(directory), "has lost its row");
+    without(NamespaceTables.DIRECTORIES, Key.of(directory), "has lost its row");
     with(
-        Tables.DIRECTORIES,
+        NamespaceTables.DIRECTORIES,
         Key.of(file),
         Directory.getDefaultInstance(),
         "has a directory's row, but is none");
     changed(
-        Tables.DIRECTORIES,
-        Key.of(Tables.ROOT_ID),
+        NamespaceTables.DIRECTORIES,
+        Key.of(NamespaceTables.ROOT_INODE_ID),
         row -> row.toBuilder().setSnapshotRoots(2).build(),
         "counts 2 snapshot roots");
     with(
-        Tables.ENTRIES,
-        Tables.hiddenEntry(NOBODY),
+        NamespaceTables.ENTRIES,
+        NamespaceTables.detachedEntryKey(NOBODY),
         Inode.newBuilder().setId(NOBODY).build(),
         "cannot be reached");
     changedLive(directory, live -> live.setFrozenBy(77), "is frozen by job 77");
-    with(Freezes.TABLE, Key.of(0).add(file), Int64Value.of(77), "is listed as frozen by job 77");
-    with(Copier.TASKS, Key.of(77).add(file), CopyTask.getDefaultInstance(), "unfinished");
+    with(
+        SubtreeFreezer.TABLE,
+        Key.of(0).add(file),
+        Int64Value.of(77),
+        "is listed as frozen by job 77");
+    with(SubtreeCopier.TASKS, Key.of(77).add(file), CopyTask.getDefaultInstance(), "unfinished");
   }
 
   @Test
   public void findsDirectoriesThatHoldEachOther() throws Exception {
-    long sub = rig.files().getFileInfo("/d/sub").getFileId();
-    Key loop = Tables.entry(sub, "loop");
-    put(Tables.ENTRIES, loop, read(Tables.ENTRIES, entryOf(directory)));
-    Place beneathItself =
-        Place.newBuilder().setParent(sub).setName(ByteString.copyFromUtf8("loop")).build();
+    long sub = cluster.files().getFileInfo("/d/sub").getFileId();
+    Key loop = NamespaceTables.entryKey(sub, "loop");
+    put(NamespaceTables.ENTRIES, loop, read(NamespaceTables.ENTRIES, entryOf(directory)));
+    InodeLocation beneathItself =
+        InodeLocation.newBuilder().setParent(sub).setName(ByteString.copyFromUtf8("loop")).build();
     with(
-        Tables.PLACES,
+        NamespaceTables.LOCATIONS,
         Key.of(directory),
         beneathItself,
         "('file') cannot be reached from the root");
-    put(Tables.ENTRIES, loop, null);
+    put(NamespaceTables.ENTRIES, loop, null);
   }
 
   @Test
   public void findsDamageToFiles() throws Exception {
-    Key second = Tables.extent(file, 1);
+    Key second = NamespaceTables.extentKey(file, 1);
     without(
-        Tables.EXTENTS,
+        NamespaceTables.EXTENTS,
         second,
         "does not follow the one before",
         "should have 25 bytes in 3 extents",
         "1 too many references");
     changed(
-        Tables.EXTENTS,
+        NamespaceTables.EXTENTS,
         second,
         row -> row.toBuilder().setReplication(2).build(),
         "asks for 2 replicas, and the file for 1",
         "1 too few references that ask for 2");
     changed(
-        Tables.EXTENTS,
+        NamespaceTables.EXTENTS,
         second,
         row -> row.toBuilder().setBlockId(NOBODY).build(),
         "Block 999999 is referred to, but does not exist");
     changed(
-        Tables.EXTENTS,
-        Tables.extent(file, 2),
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(file, 2),
         row -> row.toBuilder().setLength(9).build(),
         "has 5 bytes, but a file sees 9");
     with(
-        Tables.EXTENTS,
-        Tables.extent(NOBODY, 0),
-        read(Tables.EXTENTS, second),
+        NamespaceTables.EXTENTS,
+        NamespaceTables.extentKey(NOBODY, 0),
+        read(NamespaceTables.EXTENTS, second),
         "has a row in extents");
     without(
         PerInodeTable.XATTRS.table(),
@@ -176,10 +180,10 @@ public class VerifyTest {
         Key.of(open).add("x"),
         ExtendedAttribute.getDefaultInstance(),
         "has a row in xattrs");
-    without(OpenFiles.TABLE, OpenFiles.key(open), "is not listed as open");
+    without(OpenFileManager.TABLE, OpenFileManager.key(open), "is not listed as open");
     with(
-        OpenFiles.TABLE,
-        OpenFiles.key(file),
+        OpenFileManager.TABLE,
+        OpenFileManager.key(file),
         Empty.getDefaultInstance(),
         "is listed as open, but has no writer");
     changedLive(
@@ -191,12 +195,12 @@ public class VerifyTest {
 
   @Test
   public void findsBlockThatCountsTooMany() throws Exception {
-    long block = read(Tables.EXTENTS, Tables.extent(file, 0)).getBlockId();
-    rig.runner().update(tx -> rig.blocks().blocks().reference(tx, block, 1, 3));
-    assertThat(rig.inspect(random).problems())
+    long block = read(NamespaceTables.EXTENTS, NamespaceTables.extentKey(file, 0)).getBlockId();
+    cluster.runner().update(tx -> cluster.blocks().blockManager().addReferences(tx, block, 1, 3));
+    assertThat(cluster.runVerification(random).problems())
         .containsExactly(
             "Block " + block + " counts 3 too many references that ask for 1 replicas");
-    rig.runner().update(tx -> rig.blocks().blocks().reference(tx, block, 1, -3));
+    cluster.runner().update(tx -> cluster.blocks().blockManager().addReferences(tx, block, 1, -3));
   }
 
   @Test
@@ -223,7 +227,7 @@ public class VerifyTest {
     with(
         SnapshotCatalog.SCHEDULES,
         SnapshotCatalog.snapshottableKey(file),
-        Timetable.getDefaultInstance(),
+        SnapshotSchedule.getDefaultInstance(),
         "snapshot_schedules");
     changed(
         SnapshotCatalog.SNAPSHOTS,
@@ -231,8 +235,8 @@ public class VerifyTest {
         row -> row.toBuilder().addJobs(77).build(),
         "is pinned by a job");
     changed(
-        Snapshots.COUNTER,
-        Snapshots.COUNTER_KEY,
+        SnapshotManager.COUNTER,
+        SnapshotManager.COUNTER_KEY,
         row -> row.toBuilder().clearLastId().build(),
         "yet to be issued");
   }
@@ -246,13 +250,13 @@ public class VerifyTest {
         "1 claims are on no record");
     without(UndoLog.CHANGES, anyKey(UndoLog.CHANGES), "is missing from the index");
     without(UndoLog.CLAIMS, anyKey(UndoLog.CLAIMS), "is not claimed by snapshot 1");
-    without(Tables.TOMBSTONES, Key.of(deleted), "has no tombstone");
+    without(NamespaceTables.TOMBSTONES, Key.of(deleted), "has no tombstone");
     with(
-        Tables.TOMBSTONES,
+        NamespaceTables.TOMBSTONES,
         Key.of(file),
-        read(Tables.TOMBSTONES, Key.of(deleted)),
+        read(NamespaceTables.TOMBSTONES, Key.of(deleted)),
         "has a tombstone, but exists");
-    with(UndoLog.RECORDS, Key.of(NOBODY), Undo.getDefaultInstance(), "makes no sense");
+    with(UndoLog.RECORDS, Key.of(NOBODY), UndoValue.getDefaultInstance(), "makes no sense");
     changed(
         UndoLog.RECORDS,
         anyKey(UndoLog.RECORDS),
@@ -263,22 +267,29 @@ public class VerifyTest {
   @Test
   public void findsDamageToQuotaCounters() throws Exception {
     Key key = Key.of(directory);
-    without(Accounts.TABLE, key, "has lost its quota counter");
-    with(Accounts.TABLE, Key.of(NOBODY), Account.getDefaultInstance(), "that it does not know of");
+    without(UsageCounterUpdater.TABLE, key, "has lost its quota counter");
+    with(
+        UsageCounterUpdater.TABLE,
+        Key.of(NOBODY),
+        UsageCounter.getDefaultInstance(),
+        "that it does not know of");
     changed(
-        Accounts.TABLE,
+        UsageCounterUpdater.TABLE,
         key,
         row -> row.toBuilder().clearLive().build(),
         "is charged 0 names and 0 bytes, but holds 4 names and 35 bytes");
     changed(
-        Accounts.TABLE,
+        UsageCounterUpdater.TABLE,
         key,
         row -> row.toBuilder().clearKept().build(),
         "but the ledger has 1 names and 10 bytes");
     changed(
-        Accounts.TABLE, key, row -> row.toBuilder().setCountingJob(77).build(), "waits for a job");
+        UsageCounterUpdater.TABLE,
+        key,
+        row -> row.toBuilder().setCountingJob(77).build(),
+        "waits for a job");
     without(
-        KeptLedger.CHARGES,
+        SnapshotCharges.TABLE,
         Key.of(deleted),
         "wrong charge for what snapshots keep of inode " + deleted);
   }
@@ -286,10 +297,15 @@ public class VerifyTest {
   @Test
   public void findsDamageToTheQuotaRowsOfRoots() throws Exception {
     Key nobody = Key.of(NOBODY);
-    with(RootLedgers.TABLE, nobody, RootLedger.getDefaultInstance(), "a ledger that nothing needs");
-    with(ReviewRequests.TABLE, nobody, PendingReview.getDefaultInstance(), "has lost its job");
+    with(
+        QuotaIndex.TABLE,
+        nobody,
+        QuotaIndexRow.getDefaultInstance(),
+        "a ledger that nothing needs");
+    with(
+        QuotaReviewScheduler.TABLE, nobody, PendingReview.getDefaultInstance(), "has lost its job");
     changed(
-        Accounts.TABLE,
+        UsageCounterUpdater.TABLE,
         Key.of(directory),
         row -> row.toBuilder().addReviews(NOBODY).build(),
         "waits for a review");
@@ -297,32 +313,33 @@ public class VerifyTest {
 
   @Test
   public void namesOnlyTheFirstOfManyProblems() throws Exception {
-    List<Key> strays = LongStream.range(0, 150).mapToObj(i -> OpenFiles.key(NOBODY + i)).toList();
+    List<Key> strays =
+        LongStream.range(0, 150).mapToObj(i -> OpenFileManager.key(NOBODY + i)).toList();
     for (Key stray : strays) {
-      put(OpenFiles.TABLE, stray, Empty.getDefaultInstance());
+      put(OpenFileManager.TABLE, stray, Empty.getDefaultInstance());
     }
-    Verification found = rig.inspect(random);
+    Verification found = cluster.runVerification(random);
     assertThat(found.problemCount()).isEqualTo(150);
     assertThat(found.problems()).hasSize(100);
     for (Key stray : strays) {
-      put(OpenFiles.TABLE, stray, null);
+      put(OpenFileManager.TABLE, stray, null);
     }
   }
 
   @Test
   public void waitsForOtherJobsAndOutlivesItsNameNode() throws Exception {
-    rig.snapshots().startRollback("/d", "kept", true, false);
-    long job = rig.snapshots().startVerify();
-    while (rig.isRunning(job)) {
-      rig.stepAnyJob(random);
-      rig.replaceNameNode();
+    cluster.snapshots().startRollback("/d", "kept", true, false);
+    long job = cluster.snapshots().startVerify();
+    while (cluster.isRunning(job)) {
+      cluster.stepAnyJob(random);
+      cluster.replaceNameNode();
     }
-    assertThat(rig.snapshots().job(job).verification().orElseThrow().problems()).isEmpty();
+    assertThat(cluster.snapshots().job(job).verification().orElseThrow().problems()).isEmpty();
   }
 
   @Test
   public void isForTheSuperuser() {
-    assertThatThrownBy(() -> RigRule.as("ann", rig.snapshots()::startVerify))
+    assertThatThrownBy(() -> SimulatedClusterRule.as("ann", cluster.snapshots()::startVerify))
         .isInstanceOf(AccessControlException.class);
   }
 
@@ -334,7 +351,7 @@ public class VerifyTest {
   private void changedLive(long inode, UnaryOperator<LiveState.Builder> change, String... found)
       throws Exception {
     changed(
-        Tables.ENTRIES,
+        NamespaceTables.ENTRIES,
         entryOf(inode),
         row -> row.toBuilder().setLive(change.apply(row.getLive().toBuilder())).build(),
         found);
@@ -349,26 +366,26 @@ public class VerifyTest {
       throws Exception {
     V sound = read(table, key);
     put(table, key, value);
-    assertThat(String.join("\n", rig.inspect(random).problems())).contains(found);
+    assertThat(String.join("\n", cluster.runVerification(random).problems())).contains(found);
     put(table, key, sound);
   }
 
   private <V extends MessageLite> void put(Table<V> table, Key key, V value) throws IOException {
-    rig.runner().update(tx -> tx.updateAtCommit(table, key, old -> value));
+    cluster.runner().update(tx -> tx.updateAtCommit(table, key, old -> value));
   }
 
   private <V extends MessageLite> V read(Table<V> table, Key key) throws IOException {
-    return rig.runner().read(tx -> tx.read(table, key));
+    return cluster.runner().read(tx -> tx.read(table, key));
   }
 
   private Key entryOf(long inode) throws IOException {
-    return Tables.entry(read(Tables.PLACES, Key.of(inode)));
+    return NamespaceTables.entryKey(read(NamespaceTables.LOCATIONS, Key.of(inode)));
   }
 
   /** The lowest, so that every back end gives the same. */
   private Key anyKey(Table<?> table) throws IOException {
     NavigableSet<Key> keys = new TreeSet<>();
-    rig.runner().sweep(table, row -> keys.add(row.key()));
+    cluster.runner().forEachRow(table, row -> keys.add(row.key()));
     return keys.first();
   }
 }

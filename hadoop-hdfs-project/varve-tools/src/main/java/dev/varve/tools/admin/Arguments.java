@@ -8,9 +8,9 @@ import java.util.Map;
 import org.apache.hadoop.fs.Path;
 
 /** A command line, checked against its command's syntax. */
-record Arguments(Command command, List<String> operands, Map<Option, String> options) {
+record Arguments(AdminCommand command, List<String> operands, Map<Option, String> options) {
   static Arguments parse(List<String> line) throws UsageException {
-    Command command = Commands.find(line);
+    AdminCommand command = AdminCommands.find(line);
     List<String> operands = new ArrayList<>();
     Map<Option, String> options = new EnumMap<>(Option.class);
     Iterator<String> words = line.listIterator(command.words().size());
@@ -18,12 +18,12 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
       String word = words.next();
       if (word.startsWith("-")) {
         Option option =
-            command.option(word).orElseThrow(() -> command.misuse("Unknown option " + word));
+            command.option(word).orElseThrow(() -> command.usageError("Unknown option " + word));
         if (option.takesValue && !words.hasNext()) {
-          throw command.misuse(word + " needs a value");
+          throw command.usageError(word + " needs a value");
         }
         if (options.put(option, option.takesValue ? words.next() : "") != null) {
-          throw command.misuse(word + " is given twice");
+          throw command.usageError(word + " is given twice");
         }
       } else {
         // Hadoop's generic option parser drops "--", so an operand that starts with a dash is
@@ -32,15 +32,15 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
       }
     }
     if (operands.size() < command.minOperands()) {
-      throw command.misuse("Too few arguments");
+      throw command.usageError("Too few arguments");
     }
     if (operands.size() > command.maxOperands()) {
-      throw command.misuse("Unexpected argument " + operands.get(command.maxOperands()));
+      throw command.usageError("Unexpected argument " + operands.get(command.maxOperands()));
     }
     // An unset shell variable gives an empty operand, which the NameNode would take to mean "the
     // present" or "choose a name".
     if (operands.contains("")) {
-      throw command.misuse("An argument is empty");
+      throw command.usageError("An argument is empty");
     }
     return new Arguments(command, operands, options);
   }
@@ -52,7 +52,7 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
   String value(Option option) throws UsageException {
     String value = options.get(option);
     if (value == null) {
-      throw command.misuse(option.spelling + " is missing");
+      throw command.usageError(option.spelling + " is missing");
     }
     return value;
   }
@@ -61,10 +61,10 @@ record Arguments(Command command, List<String> operands, Map<Option, String> opt
     return !operands.isEmpty() && command.takesPath();
   }
 
-  long job() throws UsageException {
+  long jobId() throws UsageException {
     String id = operands.get(0);
     if (!id.matches("[0-9]{1,18}")) {
-      throw command.misuse("JOB is a number from the list of jobs, not '" + id + "'");
+      throw command.usageError("JOB is a number from the list of jobs, not '" + id + "'");
     }
     return Long.parseLong(id);
   }

@@ -28,7 +28,7 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
 
   @Override
   public void accept(JobStatus job) {
-    String stall = job.stall().map(found -> Formats.stall(job, found)).orElse("");
+    String stall = job.stall().map(found -> TextFormats.stall(job, found)).orElse("");
     if (!stall.equals(lastStall)) {
       close();
       terminal.warn("Job " + job.id() + " is " + (stall.isEmpty() ? "no longer stalled" : stall));
@@ -39,10 +39,10 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
             + job.id()
             + " "
             + bar(job.done(), job.total().orElse(0))
-            + Formats.progress(job)
+            + TextFormats.progress(job)
             + " "
             + (stall.isEmpty() ? "" : "STALLED ")
-            + Formats.activity(job));
+            + TextFormats.activity(job));
   }
 
   /** Shows the progress of work that is not a job, such as an import. The total is 0 if unknown. */
@@ -52,7 +52,7 @@ public final class ProgressBar implements Consumer<JobStatus>, AutoCloseable {
 
   private void show(String line) {
     if (terminal.interactive()) {
-      draw(Terminal.printable(line));
+      draw(Terminal.escape(line));
       drawn = true;
     }
   }

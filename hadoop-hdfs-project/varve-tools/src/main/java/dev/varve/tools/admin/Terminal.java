@@ -21,19 +21,19 @@ record Terminal(PrintStream out, PrintStream err, boolean interactive) {
 
   /** Prints a line on standard error. */
   void warn(String text) {
-    err.println(printable(text));
+    err.println(escape(text));
   }
 
   /**
    * Escapes the characters that could break a line, control a terminal, or hide or reorder text.
    */
-  static String printable(String text) {
+  static String escape(String text) {
     StringBuilder safe = new StringBuilder();
-    text.codePoints().forEach(c -> safe.append(printable(c)));
+    text.codePoints().forEach(c -> safe.append(escape(c)));
     return safe.toString();
   }
 
-  private static String printable(int c) {
+  private static String escape(int c) {
     return switch (Character.getType(c)) {
       case Character.CONTROL,
           Character.FORMAT,

@@ -31,8 +31,8 @@ public final class VarveAdmin extends Configured implements Tool {
   static final int PROBLEMS_FOUND = 1;
 
   private static final Logger LOG = LoggerFactory.getLogger(VarveAdmin.class);
-  private static final ImmutableSet<String> OWN_OPTIONS =
-      ImmutableSet.of(Command.SNAPSHOT_OPTION, Command.VERIFY_OPTION);
+  private static final ImmutableSet<String> VARVE_OPTIONS =
+      ImmutableSet.of(AdminCommand.SNAPSHOT_OPTION, AdminCommand.VERIFY_OPTION);
 
   private final Terminal terminal;
 
@@ -56,44 +56,44 @@ public final class VarveAdmin extends Configured implements Tool {
   @Override
   public int run(String[] args) {
     List<String> line = List.of(args);
-    if (asksForOwnHelp(line)) {
-      terminal.out().print(Commands.help());
+    if (asksForVarveHelp(line)) {
+      terminal.out().print(AdminCommands.help());
       return 0;
     }
-    if (!line.isEmpty() && OWN_OPTIONS.contains(line.get(0))) {
-      return runOwn(line);
+    if (!line.isEmpty() && VARVE_OPTIONS.contains(line.get(0))) {
+      return runVarveCommand(line);
     }
     int status = new DFSAdmin(getConf()).run(args);
     if (line.isEmpty()) {
-      terminal.err().print(Commands.help());
+      terminal.err().print(AdminCommands.help());
     } else if (line.equals(List.of("-help"))) {
-      terminal.out().print(Commands.help());
+      terminal.out().print(AdminCommands.help());
     }
     return status;
   }
 
-  private static boolean asksForOwnHelp(List<String> line) {
+  private static boolean asksForVarveHelp(List<String> line) {
     if (line.size() < 2) {
       return false;
     }
     if (line.get(0).equals("-help")) {
-      return OWN_OPTIONS.contains(line.get(1)) || OWN_OPTIONS.contains("-" + line.get(1));
+      return VARVE_OPTIONS.contains(line.get(1)) || VARVE_OPTIONS.contains("-" + line.get(1));
     }
-    return OWN_OPTIONS.contains(line.get(0)) && line.contains("-help");
+    return VARVE_OPTIONS.contains(line.get(0)) && line.contains("-help");
   }
 
-  private int runOwn(List<String> line) {
+  private int runVarveCommand(List<String> line) {
     try {
       Arguments args = Arguments.parse(line);
       UserGroupInformation.setConfiguration(getConf());
       URI uri = args.hasRoot() ? args.root().toUri() : FileSystem.getDefaultUri(getConf());
       try (SnapshotAdmin admin = SnapshotAdmin.connect(uri, getConf())) {
-        return new Commands(admin, args, terminal).run();
+        return new AdminCommands(admin, args, terminal).run();
       }
     } catch (IOException | UsageException | RuntimeException e) {
       LOG.debug("dfsadmin {} failed", line.get(0), e);
       String reason = requireNonNullElse(e.getMessage(), e.toString());
-      terminal.err().println(line.get(0).substring(1) + ": " + Terminal.printable(reason));
+      terminal.err().println(line.get(0).substring(1) + ": " + Terminal.escape(reason));
       return FAILED;
     }
   }

@@ -1,6 +1,6 @@
 /**
  * The {@code hdfs dfsadmin} command. {@code VarveAdmin} runs Varve's options and passes the others
- * to Apache's DFSAdmin. Start at the table in {@code Commands}.
+ * to Apache's DFSAdmin. Start at the table in {@code AdminCommands}.
  */
 @InterfaceAudience.Private
 @NullMarked

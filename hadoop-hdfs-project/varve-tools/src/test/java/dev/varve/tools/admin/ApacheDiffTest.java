@@ -38,7 +38,7 @@ public class ApacheDiffTest {
           "mv a ../away; mkdir ../from; mv ../from b/arrived",
           "touch a/1; snapshot; rm a/1; touch a/2; chmod top; snapshot; mv top b/top");
 
-  @Rule public final LiveCluster live = new LiveCluster();
+  @Rule public final SharedClusterRule live = new SharedClusterRule();
   @Rule public final TemporaryFolder scratch = new TemporaryFolder();
 
   @Test

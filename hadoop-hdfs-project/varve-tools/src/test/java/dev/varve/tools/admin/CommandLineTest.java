@@ -4,10 +4,10 @@ import static dev.varve.client.ScriptedNameNode.DONE;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Lists;
-import dev.varve.client.Samples;
+import dev.varve.client.SampleResponses;
 import dev.varve.client.ScriptedNameNode;
 import dev.varve.client.protocol.StartedRollback;
-import dev.varve.tools.admin.Shell.Outcome;
+import dev.varve.tools.admin.ScriptedAdminRule.Outcome;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
@@ -23,7 +23,7 @@ import org.junit.Test;
 
 /** What a command line means, and how a wrong one is refused. */
 public class CommandLineTest {
-  @Rule public final Shell shell = new Shell();
+  @Rule public final ScriptedAdminRule shell = new ScriptedAdminRule();
 
   @Test
   public void aWrongArgumentGetsOneLineAndReachesNoNameNode() throws Exception {
@@ -67,7 +67,7 @@ public class CommandLineTest {
   @Test
   public void aRollbackGoesOnAtAnotherNameNode() throws Exception {
     try (ScriptedNameNode other = ScriptedNameNode.varve()) {
-      other.answer(Optional.empty(), Samples.succeeded());
+      other.enqueue(Optional.empty(), SampleResponses.succeeded());
       String line =
           String.join(
               " -D",
@@ -99,7 +99,7 @@ public class CommandLineTest {
   @Test
   public void aPathOrTheGenericOptionChoosesTheFileSystem() throws Exception {
     try (ScriptedNameNode other = ScriptedNameNode.varve()) {
-      other.answer(DONE, DONE);
+      other.enqueue(DONE, DONE);
       shell.output("-snapshot schedule " + other.uri() + "/a -off");
       shell.output("-fs " + other.uri() + " -snapshot schedule /b -off");
       assertThat(other.received()).containsExactly("clearSchedule(/a)", "clearSchedule(/b)");
@@ -134,7 +134,7 @@ public class CommandLineTest {
 
   @Test
   public void helpShowsBothTools() throws Exception {
-    assertThat(shell.output("-help")).contains("-safemode").endsWith(Commands.help());
+    assertThat(shell.output("-help")).contains("-safemode").endsWith(AdminCommands.help());
     assertThat(shell.output("-help safemode")).contains("-safemode").doesNotContain("Varve");
     for (String line :
         List.of(
@@ -142,17 +142,17 @@ public class CommandLineTest {
             "-help -verify",
             "-snapshot -help",
             "-snapshot rollback / s1 -help")) {
-      assertThat(shell.output(line)).isEqualTo(Commands.help());
+      assertThat(shell.output(line)).isEqualTo(AdminCommands.help());
     }
-    assertThat(Commands.help().lines()).allMatch(line -> line.length() <= 80);
+    assertThat(AdminCommands.help().lines()).allMatch(line -> line.length() <= 80);
     for (Option option : Option.values()) {
-      assertThat(Commands.help()).contains(option.spelling);
+      assertThat(AdminCommands.help()).contains(option.spelling);
     }
   }
 
   private static void assertSyntax(
       String verb, int min, int max, boolean takesPath, Option... options) throws UsageException {
-    Command command = Commands.find(List.of("-snapshot", verb));
+    AdminCommand command = AdminCommands.find(List.of("-snapshot", verb));
     assertThat(List.of(command.minOperands(), command.maxOperands())).containsExactly(min, max);
     assertThat(command.takesPath()).isEqualTo(takesPath);
     assertThat(

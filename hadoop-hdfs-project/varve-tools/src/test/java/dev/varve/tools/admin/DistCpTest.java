@@ -16,7 +16,7 @@ import org.junit.rules.TemporaryFolder;
 
 /** The stock DistCp, under MapReduce's local runner, keeping a copy up to date from diffs. */
 public class DistCpTest {
-  @Rule public final LiveCluster live = new LiveCluster();
+  @Rule public final SharedClusterRule live = new SharedClusterRule();
   @Rule public final TemporaryFolder scratch = new TemporaryFolder();
 
   @Before

@@ -1,15 +1,15 @@
 package dev.varve.tools.admin;
 
-import static dev.varve.client.Samples.failed;
-import static dev.varve.client.Samples.lastPage;
-import static dev.varve.client.Samples.pageBefore;
-import static dev.varve.client.Samples.plainSnapshot;
-import static dev.varve.client.Samples.running;
-import static dev.varve.client.Samples.scheduledSnapshot;
-import static dev.varve.client.Samples.stalledBy;
-import static dev.varve.client.Samples.succeeded;
-import static dev.varve.client.Samples.unconfirmedSnapshot;
-import static dev.varve.client.Samples.verified;
+import static dev.varve.client.SampleResponses.failed;
+import static dev.varve.client.SampleResponses.lastPage;
+import static dev.varve.client.SampleResponses.pageBefore;
+import static dev.varve.client.SampleResponses.plainSnapshot;
+import static dev.varve.client.SampleResponses.running;
+import static dev.varve.client.SampleResponses.scheduledSnapshot;
+import static dev.varve.client.SampleResponses.stalledBy;
+import static dev.varve.client.SampleResponses.succeeded;
+import static dev.varve.client.SampleResponses.unconfirmedSnapshot;
+import static dev.varve.client.SampleResponses.verified;
 import static dev.varve.client.ScriptedNameNode.DONE;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -22,7 +22,7 @@ import dev.varve.client.UnconfirmedFiles;
 import dev.varve.client.protocol.ChangeRecord;
 import dev.varve.client.protocol.StartedRollback;
 import dev.varve.client.protocol.UnconfirmedFilesRecord;
-import dev.varve.tools.admin.Shell.Outcome;
+import dev.varve.tools.admin.ScriptedAdminRule.Outcome;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.util.List;
@@ -50,7 +50,7 @@ public class OutputTest {
       "[{'type':'MODIFY','source':''},{'type':'CREATE','source':'new'},"
           + "{'type':'DELETE','source':'old'},{'type':'RENAME','source':'a','target':'b/c'}]";
 
-  @Rule public final Shell shell = new Shell();
+  @Rule public final ScriptedAdminRule shell = new ScriptedAdminRule();
 
   @Test
   public void createAndRename() throws Exception {
@@ -388,7 +388,7 @@ public class OutputTest {
 
   @Test
   public void aClosedPipeStopsThePaging() throws Exception {
-    shell.nameNode.answer(pageBefore("1", ChangeRecord.rename("a", "b")), lastPage());
+    shell.nameNode.enqueue(pageBefore("1", ChangeRecord.rename("a", "b")), lastPage());
     OutputStream closed = OutputStream.nullOutputStream();
     closed.close();
     assertThat(shell.run("-snapshot diff /data s1", closed, OutputStream.nullOutputStream()))

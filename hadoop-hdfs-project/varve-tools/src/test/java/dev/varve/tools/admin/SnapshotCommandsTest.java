@@ -7,10 +7,10 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.HashMultimap;
 import com.google.common.collect.SetMultimap;
 import dev.varve.dal.Await;
-import dev.varve.namenode.Dump;
 import dev.varve.namenode.NameNode;
-import dev.varve.namenode.Pages;
+import dev.varve.namenode.PagedAnswers;
 import dev.varve.namenode.SnapshotClient;
+import dev.varve.namenode.SubtreeDump;
 import dev.varve.namenode.TestCluster;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
@@ -29,7 +29,7 @@ import org.junit.Test;
 
 /** Every {@code -snapshot} command against real NameNodes and DataNodes. */
 public class SnapshotCommandsTest {
-  @Rule public final LiveCluster live = new LiveCluster();
+  @Rule public final SharedClusterRule live = new SharedClusterRule();
   private byte[] original;
 
   @Before
@@ -272,10 +272,10 @@ public class SnapshotCommandsTest {
     assertChangesNothing(() -> as(user, () -> live.run(line)), line, reason);
   }
 
-  private void assertChangesNothing(Callable<Shell.Outcome> command, String line, String... reason)
-      throws Exception {
+  private void assertChangesNothing(
+      Callable<ScriptedAdminRule.Outcome> command, String line, String... reason) throws Exception {
     List<Object> before = state();
-    Shell.Outcome outcome = command.call();
+    ScriptedAdminRule.Outcome outcome = command.call();
     assertThat(outcome.status()).as(line).isEqualTo(VarveAdmin.FAILED);
     assertThat(outcome.err()).as(line).contains(reason).hasLineCount(1);
     assertThat(state()).as("after %s", line).isEqualTo(before);
@@ -284,8 +284,8 @@ public class SnapshotCommandsTest {
   private List<Object> state() throws IOException {
     NameNode nameNode = live.cluster.nameNode(0);
     return List.of(
-        Dump.of(nameNode.clientProtocol(), live.home.toString()),
-        Pages.list(SnapshotClient.of(nameNode), null).stream()
+        SubtreeDump.of(nameNode.clientProtocol(), live.home.toString()),
+        PagedAnswers.list(SnapshotClient.of(nameNode), null).stream()
             .filter(snapshot -> snapshot.root().toString().startsWith(live.home + "/"))
             .toList());
   }

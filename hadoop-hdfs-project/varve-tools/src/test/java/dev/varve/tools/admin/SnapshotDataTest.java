@@ -1,6 +1,6 @@
 package dev.varve.tools.admin;
 
-import static dev.varve.tools.admin.LiveCluster.BLOCK;
+import static dev.varve.tools.admin.SharedClusterRule.BLOCK;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -8,9 +8,9 @@ import com.google.common.collect.Iterables;
 import com.google.common.primitives.Bytes;
 import com.google.protobuf.ByteString;
 import dev.varve.dal.Await;
-import dev.varve.dal.Threads;
+import dev.varve.dal.TestThreads;
 import dev.varve.namenode.blocks.BlockInspector;
-import dev.varve.namenode.blocks.records.Phase;
+import dev.varve.namenode.blocks.tables.BlockPhase;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.util.Arrays;
@@ -31,7 +31,7 @@ public class SnapshotDataTest {
   /** Ends in the middle of a block, and of a checksum. */
   private static final int ODD = BLOCK + 1_000;
 
-  @Rule public final LiveCluster live = new LiveCluster();
+  @Rule public final SharedClusterRule live = new SharedClusterRule();
 
   /** All that must never change in a snapshot's file. */
   private record Frozen(long length, ByteString bytes, FileChecksum checksum) {}
@@ -183,7 +183,7 @@ public class SnapshotDataTest {
     live.snapshot("clone ~/f0 s ~/f1");
     live.snapshot("clone ~/f0 s ~/f2");
 
-    Threads.race(
+    TestThreads.runConcurrently(
         3,
         thread -> {
           byte[] expected = first;
@@ -270,7 +270,7 @@ public class SnapshotDataTest {
   /** A DataNode refuses a checksum while a recovery gives the block a new generation stamp. */
   private void awaitRecoveryOf(String file) throws Exception {
     long last = Iterables.getLast(blocks(file));
-    Await.until("the block is at rest", () -> details(last).phase() == Phase.AT_REST);
+    Await.until("the block is at rest", () -> details(last).phase() == BlockPhase.AT_REST);
   }
 
   private Frozen state(String file) throws IOException {
@@ -300,7 +300,7 @@ public class SnapshotDataTest {
         .toList();
   }
 
-  private BlockInspector.Details details(long block) throws IOException {
+  private BlockInspector.BlockDetails details(long block) throws IOException {
     return live.cluster.nameNode(0).blocks().inspector().lookUp(List.of(block)).get(block);
   }
 

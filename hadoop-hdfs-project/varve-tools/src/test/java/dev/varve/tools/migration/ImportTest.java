@@ -7,14 +7,14 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.varve.client.RollbackOption;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.Await;
-import dev.varve.dal.Stores;
+import dev.varve.dal.StoreFactory;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
-import dev.varve.namenode.StoreFormat;
+import dev.varve.namenode.StoreFormatter;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.TestStores;
-import dev.varve.namenode.migration.Importer;
+import dev.varve.namenode.migration.FsImageImporter;
 import java.io.File;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -51,7 +51,8 @@ import org.junit.Test;
 
 /** Imports real Apache clusters. {@code -Dseed=N} gives the cluster another past. */
 public class ImportTest {
-  private static final Importer.Listener UNHEARD = (phase, done, total) -> {};
+  private static final FsImageImporter.ProgressListener NO_PROGRESS_LISTENER =
+      (phase, done, total) -> {};
   private static final Path TWO_BLOCKS = new Path("/allowed/two blocks");
 
   @Rule public final TestStores stores = new TestStores();
@@ -69,7 +70,7 @@ public class ImportTest {
     apacheConf.setInt("dfs.client.block.write.locateFollowingBlock.initial.delay.ms", 10);
     apacheConf.setInt("dfs.client.block.write.locateFollowingBlock.retries", 12);
     apacheConf.set("dfs.client.block.write.replace-datanode-on-failure.policy", "NEVER");
-    varveConf.set(StoreFormat.URL_KEY, stores.newUrl());
+    varveConf.set(StoreFormatter.URL_KEY, stores.newUrl());
     varveConf.set("hadoop.tmp.dir", stores.newDirectory().toString());
   }
 
@@ -88,10 +89,10 @@ public class ImportTest {
     System.out.println("seed " + seed);
     apacheConf.setBoolean(DFSConfigKeys.DFS_IMAGE_COMPRESS_KEY, seed % 2 == 1);
     startApache(1);
-    new ApachePast(apache.getFileSystem(), new Random(seed)).live(300);
+    new RandomApacheHistory(apache.getFileSystem(), new Random(seed)).run(300);
     writeTwoShortBlocks(apache.getFileSystem());
     save();
-    Map<String, String> expected = Inventory.of(apache.getFileSystem());
+    Map<String, String> expected = NamespaceDump.of(apache.getFileSystem());
     String dataDirectories =
         apache.getDataNodes().get(0).getConf().get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
     stopApache();
@@ -102,13 +103,13 @@ public class ImportTest {
     assertThat(modificationTimes()).isEqualTo(untouched);
     try (TestCluster varve =
             TestCluster.builder()
-                .store(varveConf.get(StoreFormat.URL_KEY))
+                .store(varveConf.get(StoreFormatter.URL_KEY))
                 .set(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY, dataDirectories)
                 // A block that a copy has replaced is kept for twice this time.
                 .set(DFSConfigKeys.DFS_NAMENODE_RECONSTRUCTION_PENDING_TIMEOUT_SEC_KEY, 1)
                 .start();
         SnapshotAdmin admin = SnapshotAdmin.connect(varve.fs())) {
-      assertThat(Inventory.of(varve.fs())).isEqualTo(expected);
+      assertThat(NamespaceDump.of(varve.fs())).isEqualTo(expected);
       assertThat(admin.verify(job -> {}).problems()).isEmpty();
       assertFirstOfTwoBlocksNeverGrows(varve.fs());
       rollBackAndDeleteEverySnapshot(varve.fs(), admin, new Random(seed));
@@ -140,7 +141,7 @@ public class ImportTest {
     assertRefused("A NameNode is running");
     assertThatThrownBy(
             () ->
-                StoreFormat.importImage(
+                StoreFormatter.importImage(
                     varveConf, names.resolve("current/."), false, (phase, done, total) -> {}))
         .hasMessageContaining("A NameNode is running");
     fs.getClient().closeAllFilesBeingWritten(true);
@@ -215,7 +216,7 @@ public class ImportTest {
     stopApache();
     assertThatThrownBy(
             () ->
-                StoreFormat.importImage(
+                StoreFormatter.importImage(
                     varveConf,
                     names,
                     false,
@@ -226,13 +227,13 @@ public class ImportTest {
     assertThatThrownBy(
             () ->
                 TestCluster.builder()
-                    .store(varveConf.get(StoreFormat.URL_KEY))
+                    .store(varveConf.get(StoreFormatter.URL_KEY))
                     .dataNodes(0)
                     .start())
         .hasMessageContaining("was interrupted");
     assertThatThrownBy(() -> importImage(false)).hasMessageContaining("-force");
     assertThat(importImage(true))
-        .isEqualTo(new Importer.Summary(3, 0, 0, List.of("1 cache pools")));
+        .isEqualTo(new FsImageImporter.Summary(3, 0, 0, List.of("1 cache pools")));
     assertThatThrownBy(() -> importImage(false))
         .hasMessageContaining("already holds a file system");
   }
@@ -246,7 +247,7 @@ public class ImportTest {
     varveConf.setBoolean(DFSConfigKeys.DFS_NAMENODE_SUPPORT_ALLOW_FORMAT_KEY, false);
     importImage(false);
     TestCluster.Builder varve =
-        TestCluster.builder().store(varveConf.get(StoreFormat.URL_KEY)).dataNodes(0);
+        TestCluster.builder().store(varveConf.get(StoreFormatter.URL_KEY)).dataNodes(0);
     try (TestCluster cluster = varve.start()) {
       cluster.fs().mkdirs(new Path("/later"));
     }
@@ -290,19 +291,19 @@ public class ImportTest {
   private static void rollBackAndDeleteEverySnapshot(
       DistributedFileSystem fs, SnapshotAdmin admin, Random random) throws IOException {
     List<Path> snapshots = new ArrayList<>();
-    for (String root : ApachePast.ROOTS) {
+    for (String root : RandomApacheHistory.ROOTS) {
       Stream.of(fs.listStatus(new Path(root, ".snapshot")))
           .forEach(snapshot -> snapshots.add(snapshot.getPath()));
     }
     Collections.shuffle(snapshots, random);
     Map<Path, Map<String, String>> contents = new HashMap<>();
     for (Path snapshot : snapshots) {
-      contents.put(snapshot, Inventory.beneath(fs, snapshot.toUri().getPath()));
+      contents.put(snapshot, NamespaceDump.beneath(fs, snapshot.toUri().getPath()));
     }
     for (Path snapshot : snapshots) {
       Path root = snapshot.getParent().getParent();
       admin.startRollback(root, snapshot.getName(), RollbackOption.NO_BACKUP).await();
-      assertThat(Inventory.beneath(fs, root.toUri().getPath()))
+      assertThat(NamespaceDump.beneath(fs, root.toUri().getPath()))
           .as("rolled back to %s", snapshot)
           .isEqualTo(contents.get(snapshot));
       fs.deleteSnapshot(root, snapshot.getName());
@@ -323,15 +324,15 @@ public class ImportTest {
     apache.getFileSystem().saveNamespace();
   }
 
-  private Importer.Summary importImage(boolean force) throws IOException {
-    return StoreFormat.importImage(varveConf, names, force, UNHEARD);
+  private FsImageImporter.Summary importImage(boolean force) throws IOException {
+    return StoreFormatter.importImage(varveConf, names, force, NO_PROGRESS_LISTENER);
   }
 
   private void assertRefused(String... causes) throws IOException {
     assertThatThrownBy(() -> importImage(false))
         .isInstanceOf(IOException.class)
         .hasMessageContainingAll(causes);
-    try (Store store = Stores.open(varveConf.get(StoreFormat.URL_KEY), varveConf)) {
+    try (Store store = StoreFactory.open(varveConf.get(StoreFormatter.URL_KEY), varveConf)) {
       assertThat(
               new TransactionRunner(store)
                   .<Optional<FileSystemIdentity>>read(FileSystemIdentity::read))

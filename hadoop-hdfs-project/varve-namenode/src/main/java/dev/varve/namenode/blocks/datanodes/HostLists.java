@@ -22,17 +22,17 @@ public final class HostLists {
   private static final Logger LOG = LoggerFactory.getLogger(HostLists.class);
 
   /** An entry, with the addresses that its host had when the file was read. */
-  private record Listed(HostsFile.Entry entry, Set<String> addresses) {
-    boolean names(NodeRowOrBuilder node) {
+  private record ResolvedEntry(HostsFileParser.Entry entry, Set<String> addresses) {
+    boolean matches(DatanodeRowOrBuilder node) {
       return (entry.port() == 0 || entry.port() == node.getTransferPort())
           && (addresses.contains(node.getIp()) || entry.host().equalsIgnoreCase(node.getHost()));
     }
   }
 
-  private final List<Listed> included;
-  private final List<Listed> excluded;
+  private final List<ResolvedEntry> included;
+  private final List<ResolvedEntry> excluded;
 
-  private HostLists(List<Listed> included, List<Listed> excluded) {
+  private HostLists(List<ResolvedEntry> included, List<ResolvedEntry> excluded) {
     this.included = included;
     this.excluded = excluded;
   }
@@ -44,60 +44,64 @@ public final class HostLists {
         resolve(conf.getTrimmed(DFSConfigKeys.DFS_HOSTS_EXCLUDE, "")));
   }
 
-  public boolean admits(NodeRowOrBuilder node) {
-    return included.isEmpty() || included.stream().anyMatch(listed -> listed.names(node));
+  public boolean isIncluded(DatanodeRowOrBuilder node) {
+    return included.isEmpty() || included.stream().anyMatch(resolved -> resolved.matches(node));
   }
 
   /**
    * Starts or ends the DataNode's decommissioning or maintenance as the files say. A DataNode that
    * the include file omits is marked dead and retired.
    */
-  public void applyTo(NodeRow.Builder node, long date) {
-    if (!admits(node)) {
+  public void applyTo(DatanodeRow.Builder node, long date) {
+    if (!isIncluded(node)) {
       node.setRetired(true).setLiveness(Liveness.DEAD);
       return;
     }
-    Optional<HostsFile.Entry> entry =
-        included.stream().filter(listed -> listed.names(node)).map(Listed::entry).findFirst();
-    AdminStates state = entry.map(HostsFile.Entry::state).orElse(AdminStates.NORMAL);
-    long until = entry.map(HostsFile.Entry::maintenanceUntil).orElse(0L);
-    node.setUpgradeDomain(entry.map(HostsFile.Entry::domain).orElse("")).clearMaintenanceUntil();
+    Optional<HostsFileParser.Entry> entry =
+        included.stream()
+            .filter(resolved -> resolved.matches(node))
+            .map(ResolvedEntry::entry)
+            .findFirst();
+    AdminStates state = entry.map(HostsFileParser.Entry::state).orElse(AdminStates.NORMAL);
+    long until = entry.map(HostsFileParser.Entry::maintenanceUntil).orElse(0L);
+    node.setUpgradeDomain(entry.map(HostsFileParser.Entry::upgradeDomain).orElse(""))
+        .clearMaintenanceUntil();
     if (state == AdminStates.IN_MAINTENANCE && until > date) {
       node.setMaintenanceUntil(until);
-      if (node.getDuty() != Duty.IN_MAINTENANCE) {
-        node.setDuty(Duty.ENTERING_MAINTENANCE);
+      if (node.getDuty() != DatanodeAdminState.IN_MAINTENANCE) {
+        node.setDuty(DatanodeAdminState.ENTERING_MAINTENANCE);
       }
     } else if (state == AdminStates.DECOMMISSIONED
-        || excluded.stream().anyMatch(listed -> listed.names(node))) {
-      if (node.getDuty() != Duty.DECOMMISSIONED) {
-        node.setDuty(Duty.DECOMMISSIONING);
+        || excluded.stream().anyMatch(resolved -> resolved.matches(node))) {
+      if (node.getDuty() != DatanodeAdminState.DECOMMISSIONED) {
+        node.setDuty(DatanodeAdminState.DECOMMISSIONING);
       }
     } else {
-      node.setDuty(Duty.IN_SERVICE);
+      node.setDuty(DatanodeAdminState.IN_SERVICE);
     }
   }
 
   /** The included hosts that match none of these DataNodes. DataNode reports list them as dead. */
-  public List<DatanodeInfo> absentFrom(Collection<KnownNode> nodes) {
+  public List<DatanodeInfo> unregisteredHosts(Collection<DatanodeDescriptor> nodes) {
     return included.stream()
-        .filter(listed -> nodes.stream().noneMatch(node -> listed.names(node.row())))
+        .filter(resolved -> nodes.stream().noneMatch(node -> resolved.matches(node.row())))
         .map(
-            listed ->
+            resolved ->
                 new DatanodeInfo.DatanodeInfoBuilder()
-                    .setIpAddr(Iterables.getFirst(listed.addresses(), listed.entry().host()))
-                    .setHostName(listed.entry().host())
+                    .setIpAddr(Iterables.getFirst(resolved.addresses(), resolved.entry().host()))
+                    .setHostName(resolved.entry().host())
                     .setDatanodeUuid("")
                     .setXferPort(
-                        listed.entry().port() == 0
+                        resolved.entry().port() == 0
                             ? DFSConfigKeys.DFS_DATANODE_DEFAULT_PORT
-                            : listed.entry().port())
+                            : resolved.entry().port())
                     .build())
         .toList();
   }
 
-  private static List<Listed> resolve(String file) throws IOException {
-    List<Listed> listed = new ArrayList<>();
-    for (HostsFile.Entry entry : HostsFile.read(file)) {
+  private static List<ResolvedEntry> resolve(String file) throws IOException {
+    List<ResolvedEntry> resolved = new ArrayList<>();
+    for (HostsFileParser.Entry entry : HostsFileParser.read(file)) {
       Set<String> addresses = new LinkedHashSet<>();
       try {
         for (InetAddress address : InetAddress.getAllByName(entry.host())) {
@@ -107,8 +111,8 @@ public final class HostLists {
         LOG.warn(
             "The host {} in {} has no address, so only its name is matched", entry.host(), file);
       }
-      listed.add(new Listed(entry, addresses));
+      resolved.add(new ResolvedEntry(entry, addresses));
     }
-    return listed;
+    return resolved;
   }
 }

@@ -15,9 +15,9 @@ import org.apache.hadoop.util.VersionUtil;
 /** Refuses a DataNode whose software is too old, or whose address has no name. */
 final class RegistrationChecks {
   private final BlockSettings.Registration settings;
-  private final NodeTable nodes;
+  private final DatanodeTable nodes;
 
-  RegistrationChecks(BlockSettings.Registration settings, NodeTable nodes) {
+  RegistrationChecks(BlockSettings.Registration settings, DatanodeTable nodes) {
     this.settings = settings;
     this.nodes = nodes;
   }
@@ -33,7 +33,7 @@ final class RegistrationChecks {
     // upgrade from a release without this check nor an outage of DNS may put out of reach.
     if (settings.needsHostName()
         && remote != null
-        && nodes.fetch(KnownNode.idOf(node)) == null
+        && nodes.fetch(DatanodeDescriptor.idOf(node)) == null
         && !NetUtils.isLocalAddress(remote)
         && remote.getHostName().equals(remote.getHostAddress())) {
       throw new DisallowedDatanodeException(

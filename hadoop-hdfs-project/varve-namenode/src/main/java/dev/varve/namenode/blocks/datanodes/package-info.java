@@ -1,7 +1,7 @@
 /**
  * The NameNodes' knowledge of DataNodes: registration, heartbeats and owners, racks, include and
- * exclude lists, and block placement. Start at {@link Ownership}, or at {@link TargetChooser} for
- * placement.
+ * exclude lists, and block placement. Start at {@link DatanodeManager}, or at {@link
+ * BlockPlacementPolicy} for placement.
  */
 @InterfaceAudience.Private
 @NullMarked

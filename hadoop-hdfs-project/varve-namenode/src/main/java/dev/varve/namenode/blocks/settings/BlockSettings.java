@@ -11,16 +11,16 @@ import org.apache.hadoop.hdfs.server.blockmanagement.BlockStoragePolicySuite;
 
 /** Apache's settings for blocks and DataNodes, and the times that follow from them. */
 public record BlockSettings(
-    Duration heartbeat,
-    Duration staleAfter,
-    Duration deadAfter,
+    Duration heartbeatInterval,
+    Duration staleInterval,
+    Duration heartbeatExpireInterval,
     Writes writes,
-    Repairs repairs,
+    Redundancy redundancy,
     Startup startup,
     Registration registration,
     boolean avoidStaleReads,
-    int deletionsPerHeartbeat,
-    int concurrentReports) {
+    int blockInvalidateLimit,
+    int maxFullBlockReportLeases) {
 
   /**
    * The settings for writing and placing blocks.
@@ -40,12 +40,12 @@ public record BlockSettings(
       BlockStoragePolicySuite policies) {}
 
   /** The settings for reconstruction, decommissioning and maintenance. */
-  public record Repairs(
+  public record Redundancy(
       Duration interval,
-      Duration copyTimeout,
-      int copiesPerNode,
-      int streams,
-      int urgentStreams,
+      Duration pendingTimeout,
+      int workMultiplier,
+      int maxStreams,
+      int maxStreamsHardLimit,
       int defaultReplication,
       int maintenanceReplication,
       Duration decommissionInterval) {}
@@ -71,14 +71,14 @@ public record BlockSettings(
         positive(conf, "dfs.namenode.heartbeat.recheck-interval", 300_000, TimeUnit.MILLISECONDS);
     Duration stale =
         positive(conf, "dfs.namenode.stale.datanode.interval", 30_000, TimeUnit.MILLISECONDS);
-    int staleBeats = atLeast(conf, "dfs.namenode.stale.datanode.minimum.interval", 3, 0);
+    int minStaleHeartbeats = atLeast(conf, "dfs.namenode.stale.datanode.minimum.interval", 3, 0);
     Writes writes = readWrites(conf);
     return new BlockSettings(
         heartbeat,
-        Comparators.max(stale, heartbeat.multipliedBy(staleBeats)),
+        Comparators.max(stale, heartbeat.multipliedBy(minStaleHeartbeats)),
         recheck.multipliedBy(2).plus(heartbeat.multipliedBy(10)),
         writes,
-        readRepairs(conf),
+        readRedundancy(conf),
         readStartup(conf, writes.minReplication()),
         readRegistration(conf),
         conf.getBoolean("dfs.namenode.avoid.read.stale.datanode", false),
@@ -90,8 +90,8 @@ public record BlockSettings(
    * How long a DataNode gets to carry out a command, or to report a replica that it is expected to
    * have.
    */
-  public Duration patience() {
-    return Comparators.max(heartbeat.multipliedBy(10), Duration.ofSeconds(5));
+  public Duration commandTimeout() {
+    return Comparators.max(heartbeatInterval.multipliedBy(10), Duration.ofSeconds(5));
   }
 
   private static Writes readWrites(Configuration conf) {
@@ -108,11 +108,11 @@ public record BlockSettings(
         BlockStoragePolicySuite.createDefaultSuite(conf));
   }
 
-  private static Repairs readRepairs(Configuration conf) {
+  private static Redundancy readRedundancy(Configuration conf) {
     String timeoutKey = "dfs.namenode.reconstruction.pending.timeout-sec";
     int timeout = conf.getInt(timeoutKey, 0);
     int streams = atLeast(conf, "dfs.namenode.replication.max-streams", 2, 0);
-    return new Repairs(
+    return new Redundancy(
         positive(conf, "dfs.namenode.redundancy.interval.seconds", 3, TimeUnit.SECONDS),
         Duration.ofSeconds(timeout > 0 ? timeout : 300),
         atLeast(conf, "dfs.namenode.replication.work.multiplier.per.iteration", 2, 1),
@@ -153,9 +153,9 @@ public record BlockSettings(
     return Duration.ofMillis(millis);
   }
 
-  private static int atLeast(Configuration conf, String key, int fallback, int least) {
+  private static int atLeast(Configuration conf, String key, int fallback, int min) {
     int value = conf.getInt(key, fallback);
-    checkArgument(value >= least, "%s must be at least %s, not %s", key, least, value);
+    checkArgument(value >= min, "%s must be at least %s, not %s", key, min, value);
     return value;
   }
 }

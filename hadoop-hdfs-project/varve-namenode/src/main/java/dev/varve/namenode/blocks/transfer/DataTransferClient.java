@@ -4,7 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.base.Stopwatch;
 import com.google.common.collect.Iterables;
-import dev.varve.namenode.security.BlockTokens;
+import dev.varve.namenode.security.BlockTokenIssuer;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -38,39 +38,39 @@ public final class DataTransferClient implements ReplicaTransfers {
   }
 
   private final Configuration conf;
-  private final BlockTokens tokens;
-  private final VisibleLengths visibleLengths;
+  private final BlockTokenIssuer tokens;
+  private final VisibleLengthClient visibleLengthClient;
 
-  public DataTransferClient(Configuration conf, BlockTokens tokens) {
+  public DataTransferClient(Configuration conf, BlockTokenIssuer tokens) {
     this.conf = conf;
     this.tokens = tokens;
-    this.visibleLengths = new VisibleLengths(conf, tokens.areOn());
+    this.visibleLengthClient = new VisibleLengthClient(conf, tokens.isEnabled());
   }
 
   @Override
-  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration patience)
+  public Map<Long, Long> visibleLengths(List<LocatedBlock> blocks, Duration timeout)
       throws IOException {
-    return visibleLengths.of(blocks, patience);
+    return visibleLengthClient.fetch(blocks, timeout);
   }
 
   @Override
-  public void verify(LocatedBlock block, Duration patience) throws IOException {
+  public void verify(LocatedBlock block, Duration timeout) throws IOException {
     read(
         block,
         List.of(block.getLocations()[0]),
-        patience,
+        timeout,
         /* uncheckedAsLastResort= */ false,
         (data, checksum) -> {});
   }
 
   @Override
-  public List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration patience)
+  public List<LocatedBlock> copy(LocatedBlock source, List<LocatedBlock> targets, Duration timeout)
       throws IOException {
     try (Targets writing = new Targets(targets)) {
       read(
           source,
           List.of(source.getLocations()),
-          patience,
+          timeout,
           /* uncheckedAsLastResort= */ true,
           writing::write);
       return writing.finish();
@@ -84,7 +84,7 @@ public final class DataTransferClient implements ReplicaTransfers {
   private void read(
       LocatedBlock block,
       List<DatanodeInfo> nodes,
-      Duration patience,
+      Duration timeout,
       boolean uncheckedAsLastResort,
       Sink sink)
       throws IOException {
@@ -99,7 +99,7 @@ public final class DataTransferClient implements ReplicaTransfers {
             && !(uncheckedAsLastResort && node.equals(Iterables.getLast(nodes)))) {
           throw new IOException("The replica has no checksums");
         }
-        while (offset < block.getBlockSize() && elapsed.elapsed().compareTo(patience) < 0) {
+        while (offset < block.getBlockSize() && elapsed.elapsed().compareTo(timeout) < 0) {
           ByteBuffer data = reader.next();
           offset += data.remaining();
           sink.accept(data, reader.checksum());
@@ -111,9 +111,9 @@ public final class DataTransferClient implements ReplicaTransfers {
       if (offset == block.getBlockSize()) {
         return;
       }
-      if (elapsed.elapsed().compareTo(patience) >= 0) {
+      if (elapsed.elapsed().compareTo(timeout) >= 0) {
         throw new IOException(
-            "Cannot read %s within %d ms".formatted(block.getBlock(), patience.toMillis()));
+            "Cannot read %s within %d ms".formatted(block.getBlock(), timeout.toMillis()));
       }
     }
     throw failure;
@@ -127,7 +127,7 @@ public final class DataTransferClient implements ReplicaTransfers {
         newSaslClient(),
         NetUtils.getDefaultSocketFactory(conf),
         /* connectToDnViaHostname= */ false,
-        tokens::newEncryptionKey,
+        tokens::generateDataEncryptionKey,
         block.getBlockToken());
   }
 

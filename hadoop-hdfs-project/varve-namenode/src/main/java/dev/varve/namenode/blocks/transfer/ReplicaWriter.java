@@ -18,7 +18,7 @@ final class ReplicaWriter implements Closeable {
   /**
    * The limit on unacknowledged packets, low enough that the DataNode never blocks on sending acks.
    */
-  private static final int MOST_UNACKNOWLEDGED = 32;
+  private static final int MAX_UNACKED_PACKETS = 32;
 
   private final IOStreamPair streams;
   private final DataOutputStream out;
@@ -41,7 +41,7 @@ final class ReplicaWriter implements Closeable {
       create();
     }
     send(data, /* last= */ false);
-    awaitAcknowledgements(MOST_UNACKNOWLEDGED);
+    awaitAcknowledgements(MAX_UNACKED_PACKETS);
   }
 
   /** Returns when the replica is finalized and synced to disk. */

@@ -1,4 +1,4 @@
-/** The NameNode's side of Apache's {@code hdfs fsck}. Start at {@code Fsck}. */
+/** The NameNode's side of Apache's {@code hdfs fsck}. Start at {@code FsckHandler}. */
 @InterfaceAudience.Private
 @NullMarked
 package dev.varve.namenode.http.fsck;

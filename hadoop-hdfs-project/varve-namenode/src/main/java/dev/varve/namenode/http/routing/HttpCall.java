@@ -36,7 +36,8 @@ final class HttpCall extends ExternalCall<Boolean> {
   }
 
   /** Applies Hadoop's rules for named, anonymous, proxied and authenticated users, and tokens. */
-  static HttpCall of(HttpServletRequest http, Query query, Request request, Configuration conf) {
+  static HttpCall of(
+      HttpServletRequest http, QueryParameters query, Request request, Configuration conf) {
     if (!UserGroupInformation.isSecurityEnabled()) {
       request.get(UserParam.class); // Refuses a name that does not fit the configured pattern.
     }
@@ -83,7 +84,7 @@ final class HttpCall extends ExternalCall<Boolean> {
   }
 
   /** Runs the work on this thread, as the request's user. */
-  void serve(PrivilegedExceptionAction<Boolean> work) throws IOException {
+  void runAsUser(PrivilegedExceptionAction<Boolean> work) throws IOException {
     Server.getCurCall().set(this);
     try {
       user.doAs(work);

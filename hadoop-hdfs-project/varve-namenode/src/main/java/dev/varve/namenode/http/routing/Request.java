@@ -16,10 +16,10 @@ import org.apache.hadoop.hdfs.web.resources.Param;
  */
 public final class Request {
   private final HttpServletRequest http;
-  private final Query query;
+  private final QueryParameters query;
   private final Route route;
 
-  Request(HttpServletRequest http, Query query, Route route) {
+  Request(HttpServletRequest http, QueryParameters query, Route route) {
     this.http = http;
     this.query = query;
     this.route = route;
@@ -30,7 +30,7 @@ public final class Request {
    * literally.
    */
   public String path() {
-    String whole = Query.decode(http.getRequestURI());
+    String whole = QueryParameters.decode(http.getRequestURI());
     if (whole.equals(route.path())) {
       return "/";
     }
@@ -108,9 +108,9 @@ public final class Request {
     }
   }
 
-  static IllegalArgumentException invalid(String name, String complaint) {
+  static IllegalArgumentException invalid(String name, String reason) {
     return new IllegalArgumentException(
-        "Invalid value for webhdfs parameter \"" + name + "\": " + complaint);
+        "Invalid value for webhdfs parameter \"" + name + "\": " + reason);
   }
 
   private IllegalArgumentException missing(String name) {

@@ -28,7 +28,7 @@ public record Route(Method method, String path, String op, Handler handler) {
           op,
           request -> {
             action.run(request);
-            return Reply.empty();
+            return Response.empty();
           });
     }
 
@@ -40,7 +40,7 @@ public record Route(Method method, String path, String op, Handler handler) {
 
   /** Serves a request. The handler and the body of its response both run as the request's user. */
   public interface Handler {
-    Reply serve(Request request) throws IOException;
+    Response serve(Request request) throws IOException;
   }
 
   /** A handler whose response is empty. */

@@ -1,7 +1,7 @@
 package dev.varve.namenode.http.routing;
 
 import com.google.common.collect.Maps;
-import dev.varve.namenode.security.ServicePolicy;
+import dev.varve.namenode.security.ServiceAuthorizer;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.Locale;
@@ -17,32 +17,32 @@ import org.slf4j.LoggerFactory;
 /** Serves the routes that share a path. */
 public final class RouteServlet extends HttpServlet {
   /** Lists the paths that Hadoop's SPNEGO filter lets anybody reach. */
-  public static final String OPEN_PATHS_KEY =
+  public static final String ANONYMOUS_PATHS_KEY =
       "hadoop.http.authentication.kerberos.endpoint.whitelist";
 
   private static final long serialVersionUID = 1;
   private static final Logger LOG = LoggerFactory.getLogger(RouteServlet.class);
 
-  private record Selector(String method, String op) {}
+  private record RouteKey(String method, String op) {}
 
   private final transient Configuration conf;
-  private final transient Map<Selector, Route> routes;
-  private final transient ServicePolicy policy;
-  private final boolean hasOperations;
-  private final boolean isOpen;
+  private final transient Map<RouteKey, Route> routes;
+  private final transient ServiceAuthorizer authorizer;
+  private final boolean isWebHdfs;
+  private final boolean allowsAnonymous;
 
-  public RouteServlet(Configuration conf, ServicePolicy policy, Collection<Route> routes) {
+  public RouteServlet(Configuration conf, ServiceAuthorizer authorizer, Collection<Route> routes) {
     this.conf = conf;
-    this.policy = policy;
+    this.authorizer = authorizer;
     this.routes =
-        Maps.uniqueIndex(routes, route -> new Selector(route.method().name(), route.op()));
-    this.hasOperations = routes.stream().anyMatch(route -> !route.op().isEmpty());
-    this.isOpen = conf.getTrimmedStringCollection(OPEN_PATHS_KEY).contains(mapping());
+        Maps.uniqueIndex(routes, route -> new RouteKey(route.method().name(), route.op()));
+    this.isWebHdfs = routes.stream().anyMatch(route -> !route.op().isEmpty());
+    this.allowsAnonymous = conf.getTrimmedStringCollection(ANONYMOUS_PATHS_KEY).contains(mapping());
   }
 
   /** The servlet mapping that leads here. */
   public String mapping() {
-    return routes.values().iterator().next().path() + (hasOperations ? "/*" : "");
+    return routes.values().iterator().next().path() + (isWebHdfs ? "/*" : "");
   }
 
   @Override
@@ -52,21 +52,23 @@ public final class RouteServlet extends HttpServlet {
       response.setHeader(
           "Allow",
           routes.keySet().stream()
-              .map(Selector::method)
+              .map(RouteKey::method)
               .distinct()
               .collect(Collectors.joining(", ")));
       return;
     }
     try {
-      Query query = new Query(http.getQueryString());
+      QueryParameters query = new QueryParameters(http.getQueryString());
       Route route = find(http.getMethod().equals("HEAD") ? "GET" : http.getMethod(), query);
       Request request = new Request(http, query, route);
       HttpCall call =
-          isOpen ? HttpCall.anonymous(http, conf) : HttpCall.of(http, query, request, conf);
-      if (!isOpen) {
-        policy.requireClient(call.getRemoteUser(), call.getHostInetAddress());
+          allowsAnonymous
+              ? HttpCall.anonymous(http, conf)
+              : HttpCall.of(http, query, request, conf);
+      if (!allowsAnonymous) {
+        authorizer.requireClient(call.getRemoteUser(), call.getHostInetAddress());
       }
-      call.serve(
+      call.runAsUser(
           () -> {
             route.handler().serve(request).send(response);
             return true;
@@ -75,7 +77,7 @@ public final class RouteServlet extends HttpServlet {
       if (response.isCommitted()) {
         throw e; // Jetty then breaks the connection, so a partial body cannot look complete.
       }
-      Reply failure = Reply.failure(e);
+      Response failure = Response.failure(e);
       if (failure.status() == HttpServletResponse.SC_INTERNAL_SERVER_ERROR) {
         LOG.warn("Failed to serve {} {}", http.getMethod(), http.getRequestURI(), e);
       }
@@ -83,15 +85,15 @@ public final class RouteServlet extends HttpServlet {
     }
   }
 
-  private Route find(String method, Query query) {
-    String op = hasOperations ? query.first("op").orElse("") : "";
-    Route route = routes.get(new Selector(method, op.toUpperCase(Locale.ROOT)));
+  private Route find(String method, QueryParameters query) {
+    String op = isWebHdfs ? query.first("op").orElse("") : "";
+    Route route = routes.get(new RouteKey(method, op.toUpperCase(Locale.ROOT)));
     if (route != null) {
       return route;
     }
     if (op.isEmpty()) {
       throw new UnsupportedOperationException(
-          (hasOperations ? "op=NULL" : method) + " is not supported");
+          (isWebHdfs ? "op=NULL" : method) + " is not supported");
     }
     throw Request.invalid("op", op + " is not a valid " + method + " operation.");
   }

@@ -7,8 +7,8 @@ import static dev.varve.namenode.http.routing.Route.Method.PUT;
 import static java.util.Objects.requireNonNullElse;
 import static org.apache.hadoop.hdfs.web.JsonUtil.toJsonString;
 
-import dev.varve.namenode.http.routing.Reply;
 import dev.varve.namenode.http.routing.Request;
+import dev.varve.namenode.http.routing.Response;
 import dev.varve.namenode.http.routing.Route;
 import java.io.IOException;
 import java.util.List;
@@ -50,12 +50,12 @@ final class AttributeRoutes {
   }
 
   List<Route> routes() {
-    return Stream.of(basics(), acls(), extendedAttributes(), quotas(), policies())
+    return Stream.of(basicRoutes(), aclRoutes(), xAttrRoutes(), quotaRoutes(), policyRoutes())
         .flatMap(List::stream)
         .toList();
   }
 
-  private List<Route> basics() {
+  private List<Route> basicRoutes() {
     return List.of(
         PUT.op("SETREPLICATION", this::setReplication),
         PUT.action("SETOWNER", this::setOwner),
@@ -73,11 +73,11 @@ final class AttributeRoutes {
                     requireNonNullElse(request.get(AccessTimeParam.class).getValue(), -1L))));
   }
 
-  private List<Route> acls() {
+  private List<Route> aclRoutes() {
     return List.of(
         GET.op(
             "GETACLSTATUS",
-            request -> Reply.json(toJsonString(files.getAclStatus(request.path())))),
+            request -> Response.json(toJsonString(files.getAclStatus(request.path())))),
         PUT.action("SETACL", request -> files.setAcl(request.path(), acl(request, true))),
         PUT.action(
             "MODIFYACLENTRIES",
@@ -89,10 +89,11 @@ final class AttributeRoutes {
         PUT.action("REMOVEACL", request -> files.removeAcl(request.path())));
   }
 
-  private List<Route> extendedAttributes() {
+  private List<Route> xAttrRoutes() {
     return List.of(
         GET.op("GETXATTRS", this::getXAttrs),
-        GET.op("LISTXATTRS", request -> Reply.json(toJsonString(files.listXAttrs(request.path())))),
+        GET.op(
+            "LISTXATTRS", request -> Response.json(toJsonString(files.listXAttrs(request.path())))),
         PUT.action(
             "SETXATTR",
             request ->
@@ -104,11 +105,11 @@ final class AttributeRoutes {
             "REMOVEXATTR", request -> files.removeXAttr(request.path(), xAttr(request, null))));
   }
 
-  private List<Route> quotas() {
+  private List<Route> quotaRoutes() {
     return List.of(
         GET.op(
             "GETQUOTAUSAGE",
-            request -> Reply.json(toJsonString(files.getQuotaUsage(request.path())))),
+            request -> Response.json(toJsonString(files.getQuotaUsage(request.path())))),
         PUT.action(
             "SETQUOTA",
             request ->
@@ -127,11 +128,11 @@ final class AttributeRoutes {
                     request.required(StorageTypeParam.NAME, StorageType::parseStorageType))));
   }
 
-  private List<Route> policies() {
+  private List<Route> policyRoutes() {
     return List.of(
         GET.op(
             "GETSTORAGEPOLICY",
-            request -> Reply.json(toJsonString(files.getStoragePolicy(request.path())))),
+            request -> Response.json(toJsonString(files.getStoragePolicy(request.path())))),
         PUT.action(
             "SETSTORAGEPOLICY",
             request ->
@@ -140,7 +141,7 @@ final class AttributeRoutes {
         PUT.action("SATISFYSTORAGEPOLICY", request -> files.satisfyStoragePolicy(request.path())),
         GET.op(
             "GETECPOLICY",
-            request -> Reply.json(toJsonString(files.getErasureCodingPolicy(request.path())))),
+            request -> Response.json(toJsonString(files.getErasureCodingPolicy(request.path())))),
         PUT.action(
             "SETECPOLICY",
             request ->
@@ -148,9 +149,9 @@ final class AttributeRoutes {
         POST.action("UNSETECPOLICY", request -> files.unsetErasureCodingPolicy(request.path())));
   }
 
-  private Reply setReplication(Request request) throws IOException {
+  private Response setReplication(Request request) throws IOException {
     short replication = request.get(ReplicationParam.class).getValue(conf);
-    return Reply.json("boolean", files.setReplication(request.path(), replication));
+    return Response.json("boolean", files.setReplication(request.path(), replication));
   }
 
   private void setOwner(Request request) throws IOException {
@@ -160,13 +161,13 @@ final class AttributeRoutes {
     files.setOwner(request.path(), owner, group);
   }
 
-  private Reply getXAttrs(Request request) throws IOException {
+  private Response getXAttrs(Request request) throws IOException {
     XAttrCodec encoding = request.get(XAttrEncodingParam.class).getEncoding();
     List<String> names =
         request.all(XAttrNameParam.NAME).stream().filter(name -> !name.isEmpty()).toList();
     List<XAttr> found =
         files.getXAttrs(request.path(), names.isEmpty() ? null : XAttrHelper.buildXAttrs(names));
-    return Reply.json(toJsonString(found, requireNonNullElse(encoding, XAttrCodec.TEXT)));
+    return Response.json(toJsonString(found, requireNonNullElse(encoding, XAttrCodec.TEXT)));
   }
 
   private static List<AclEntry> acl(Request request, boolean withPermissions) {

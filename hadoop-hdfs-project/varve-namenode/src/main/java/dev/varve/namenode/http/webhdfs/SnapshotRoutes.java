@@ -7,8 +7,8 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNullElse;
 import static org.apache.hadoop.hdfs.web.JsonUtil.toJsonString;
 
-import dev.varve.namenode.http.routing.Reply;
 import dev.varve.namenode.http.routing.Request;
+import dev.varve.namenode.http.routing.Response;
 import dev.varve.namenode.http.routing.Route;
 import java.io.IOException;
 import java.util.List;
@@ -36,7 +36,7 @@ final class SnapshotRoutes {
         PUT.op(
             "CREATESNAPSHOT",
             request ->
-                Reply.json(
+                Response.json(
                     "Path",
                     files.createSnapshot(request.path(), request.optional(NAME).orElse(null)))),
         PUT.action(
@@ -49,16 +49,16 @@ final class SnapshotRoutes {
             request -> files.deleteSnapshot(request.path(), request.required(NAME))),
         GET.op(
             "GETSNAPSHOTTABLEDIRECTORYLIST",
-            request -> Reply.json(toJsonString(files.getSnapshottableDirListing()))),
+            request -> Response.json(toJsonString(files.getSnapshottableDirListing()))),
         GET.op(
             "GETSNAPSHOTLIST",
-            request -> Reply.json(toJsonString(files.getSnapshotListing(request.path())))),
+            request -> Response.json(toJsonString(files.getSnapshotListing(request.path())))),
         GET.op("GETSNAPSHOTDIFF", this::diff),
         GET.op("GETSNAPSHOTDIFFLISTING", this::diffListing));
   }
 
-  private Reply diff(Request request) throws IOException {
-    return Reply.json(
+  private Response diff(Request request) throws IOException {
+    return Response.json(
         toJsonString(
             files.getSnapshotDiffReport(
                 request.path(),
@@ -66,8 +66,8 @@ final class SnapshotRoutes {
                 request.optional(NAME).orElse(""))));
   }
 
-  private Reply diffListing(Request request) throws IOException {
-    return Reply.json(
+  private Response diffListing(Request request) throws IOException {
+    return Response.json(
         toJsonString(
             files.getSnapshotDiffReportListing(
                 request.path(),

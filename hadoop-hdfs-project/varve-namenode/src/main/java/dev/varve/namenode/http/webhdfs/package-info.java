@@ -1,6 +1,6 @@
 /**
- * Apache's WebHDFS operations, and Varve's own beside them. Start at {@code WebHdfs}, which lists
- * the classes; each class begins with the table of its operations.
+ * Apache's WebHDFS operations, and Varve's own beside them. Start at {@code WebHdfsRoutes}, which
+ * lists the classes; each class begins with the table of its operations.
  */
 @InterfaceAudience.Private
 @NullMarked

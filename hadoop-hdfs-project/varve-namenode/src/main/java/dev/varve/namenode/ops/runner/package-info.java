@@ -1,6 +1,6 @@
 /**
  * Runs the bodies of calls, and adds what they all share: safe mode, prerequisites, the retry cache
- * and the audit log. Start at {@code Operations}.
+ * and the audit log. Start at {@code CallRunner}.
  */
 @InterfaceAudience.Private
 @NullMarked

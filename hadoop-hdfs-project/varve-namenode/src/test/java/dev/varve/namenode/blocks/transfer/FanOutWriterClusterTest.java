@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.io.Closer;
 import dev.varve.dal.Await;
-import dev.varve.namenode.RigRule;
+import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
 import java.io.IOException;
@@ -35,7 +35,7 @@ public class FanOutWriterClusterTest {
   @Test
   public void snapshotHasNoBytesThatLeaseRecoveryCutsOff() throws Exception {
     byte[] bytes = new byte[2 * FLUSHED];
-    RigRule.dice().nextBytes(bytes);
+    SimulatedClusterRule.seededRandom().nextBytes(bytes);
     try (TestCluster cluster = TestCluster.builder().dataNodes(2).start()) {
       LocatedBlock block = open(cluster.fs().getClient().getNamenode());
       try (Closer writer = Closer.create()) {

@@ -1,0 +1,84 @@
+package dev.varve.bench;
+
+import static com.google.common.base.Preconditions.checkState;
+
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.Stream;
+
+/** A child JVM with the same class path as this one. Its output goes to a file. */
+final class ChildJvm {
+  private static final Set<Process> STARTED = ConcurrentHashMap.newKeySet();
+
+  private final Process process;
+  private final Path log;
+
+  ChildJvm(Path configuration, Path log, List<String> options, String... mainClassAndArguments)
+      throws IOException {
+    List<String> command =
+        new ArrayList<>(
+            List.of(
+                Path.of(System.getProperty("java.home"), "bin", "java").toString(),
+                "--add-opens=java.base/java.lang=ALL-UNNAMED",
+                "-XX:+UseParallelGC",
+                "-Dlog4j.configuration=dev/varve/tools/log4j.properties",
+                "-Dhadoop.root.logger=WARN,console"));
+    command.addAll(options);
+    command.addAll(List.of(mainClassAndArguments));
+    ProcessBuilder builder =
+        new ProcessBuilder(command)
+            .redirectErrorStream(true)
+            .redirectOutput(ProcessBuilder.Redirect.appendTo(log.toFile()));
+    builder
+        .environment()
+        .put(
+            "CLASSPATH",
+            configuration + File.pathSeparator + System.getProperty("java.class.path"));
+    this.process = builder.start();
+    this.log = log;
+    STARTED.add(process);
+  }
+
+  static void killAll() {
+    STARTED.forEach(Process::destroyForcibly);
+  }
+
+  void awaitSuccess() throws IOException, InterruptedException {
+    if (process.waitFor() != 0) {
+      throw new IOException("A command failed: see " + log);
+    }
+  }
+
+  void requireAlive() {
+    checkState(process.isAlive(), "A server has stopped: see %s", log);
+  }
+
+  double cpuSeconds() {
+    return process.info().totalCpuDuration().orElseThrow().toNanos() / 1e9;
+  }
+
+  /** The peak resident set size, as Linux reports it. */
+  String peakMemory() throws IOException {
+    try (Stream<String> lines =
+        Files.lines(Path.of("/proc", Long.toString(process.pid()), "status"))) {
+      long kilobytes =
+          lines
+              .filter(line -> line.startsWith("VmHWM"))
+              .mapToLong(line -> Long.parseLong(line.replaceAll("\\D", "")))
+              .sum();
+      return Report.count(kilobytes / 1024.0) + " MB";
+    }
+  }
+
+  void stop() {
+    process.destroy();
+    process.onExit().join();
+    STARTED.remove(process);
+  }
+}

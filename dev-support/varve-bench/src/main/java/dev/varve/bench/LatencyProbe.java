@@ -1,0 +1,55 @@
+package dev.varve.bench;
+
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.atomic.AtomicBoolean;
+
+/**
+ * Measures how much some work delays other clients, by making unrelated calls every few
+ * milliseconds while it runs.
+ */
+final class LatencyProbe {
+  /** How long the work took, and the longest that a call waited meanwhile. */
+  record Result(double seconds, double longestWait) {
+    Measurement measurement() {
+      return Measurement.ofTime(longestWait).withRemark("it took " + Report.time(seconds));
+    }
+  }
+
+  private LatencyProbe() {}
+
+  static Result measure(BenchCluster cluster, Samples.Work work) throws Exception {
+    AtomicBoolean over = new AtomicBoolean();
+    FutureTask<Double> longest =
+        new FutureTask<>(
+            () -> {
+              double seconds = 0;
+              do {
+                seconds =
+                    Math.max(
+                        seconds,
+                        Samples.secondsFor(
+                            () -> cluster.clientProtocol(1).getFileInfo("/unrelated")));
+                seconds =
+                    Math.max(
+                        seconds,
+                        Samples.secondsFor(
+                            () ->
+                                cluster
+                                    .clientProtocol(1)
+                                    .setTimes("/unrelated", System.nanoTime(), -1)));
+                Thread.sleep(5);
+              } while (!over.get());
+              return seconds;
+            });
+    Workload.mkdirs(cluster.clientProtocol(1), "/unrelated");
+    cluster.clientProtocol(1).setTimes("/unrelated", 0, -1);
+    new Thread(longest).start();
+    double seconds;
+    try {
+      seconds = Samples.secondsFor(work);
+    } finally {
+      over.set(true);
+    }
+    return new Result(seconds, longest.get());
+  }
+}

@@ -1,0 +1,258 @@
+package dev.varve.namenode.blocks.datanodes;
+
+import dev.varve.dal.Key;
+import dev.varve.dal.KeyRange;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.StoreLimits;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import java.io.IOException;
+import java.time.Clock;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import java.util.stream.IntStream;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The table of DataNodes, and this NameNode's cache of it, which is about one heartbeat interval
+ * old.
+ */
+public final class DatanodeTable {
+  private static final Table<DatanodeRow> TABLE =
+      Table.declare(2100, "datanodes", DatanodeRow.parser());
+
+  private final TransactionRunner runner;
+  private final BlockSettings settings;
+  private final Clock clock;
+  private final ConcurrentMap<Long, DatanodeDescriptor> cache = new ConcurrentHashMap<>();
+  private volatile boolean severalRacks;
+
+  public DatanodeTable(TransactionRunner runner, BlockSettings settings, Clock clock) {
+    this.runner = runner;
+    this.settings = settings;
+    this.clock = clock;
+  }
+
+  public Collection<DatanodeDescriptor> all() {
+    return Collections.unmodifiableCollection(cache.values());
+  }
+
+  public List<DatanodeDescriptor> matching(java.util.function.Predicate<DatanodeDescriptor> test) {
+    return cache.values().stream().filter(test).toList();
+  }
+
+  public @Nullable DatanodeDescriptor cached(long id) {
+    return cache.get(id);
+  }
+
+  /**
+   * Finds a storage by DataNode id and index, in the cache or else in the store. Returns null if
+   * neither has it.
+   */
+  public @Nullable DatanodeStorageInfo findStorage(Transaction tx, long id, int storageIndex)
+      throws StoreException {
+    DatanodeDescriptor node = cache.get(id);
+    if (node == null || storageIndex >= node.row().getVolumesCount()) {
+      node = read(tx, id);
+    }
+    return node == null || storageIndex >= node.row().getVolumesCount()
+        ? null
+        : new DatanodeStorageInfo(node, storageIndex);
+  }
+
+  /**
+   * Finds a storage by the ids that a client or a DataNode gives, and fails if it is not
+   * registered.
+   */
+  public DatanodeStorageInfo findStorage(Transaction tx, DatanodeID datanodeId, String storageId)
+      throws IOException {
+    long id = DatanodeDescriptor.idOf(datanodeId);
+    DatanodeDescriptor node = cache.get(id);
+    if (node == null || node.storageIndexOf(storageId) < 0) {
+      node = read(tx, id);
+    }
+    if (node == null || node.storageIndexOf(storageId) < 0) {
+      throw new IOException("DataNode " + datanodeId + " has registered no storage " + storageId);
+    }
+    return new DatanodeStorageInfo(node, node.storageIndexOf(storageId));
+  }
+
+  public boolean isStale(DatanodeDescriptor node) {
+    return clock.millis() - node.row().getHeardAt() > settings.staleInterval().toMillis();
+  }
+
+  /** Whether the DataNodes in service are on more than one rack. */
+  public boolean hasSeveralRacks() {
+    return severalRacks;
+  }
+
+  /** Reloads the cache, and returns all DataNodes. */
+  public Collection<DatanodeDescriptor> refresh() throws IOException {
+    return runner.read(tx -> refresh(tx));
+  }
+
+  public Collection<DatanodeDescriptor> refresh(Transaction tx) throws StoreException {
+    forEachRow(tx, row -> updateCache(row.key().columns().nextLong(), row.value()));
+    return all();
+  }
+
+  /** The time of each DataNode's last heartbeat. */
+  public static Set<Long> heartbeatTimes(Transaction tx) throws StoreException {
+    Set<Long> times = new HashSet<>();
+    forEachRow(tx, row -> times.add(row.value().getHeardAt()));
+    return times;
+  }
+
+  private static void forEachRow(Transaction tx, Consumer<Row<DatanodeRow>> action)
+      throws StoreException {
+    KeyRange range = KeyRange.prefix(Key.of(0), StoreLimits.MAX_SCAN_ROWS);
+    List<Row<DatanodeRow>> page;
+    do {
+      page = tx.scan(TABLE, range);
+      for (Row<DatanodeRow> row : page) {
+        action.accept(row);
+        range = range.after(row.key());
+      }
+    } while (page.size() == range.limit());
+  }
+
+  /** Reads a DataNode's row from the store, and updates the cache. */
+  public @Nullable DatanodeDescriptor fetch(long id) throws IOException {
+    return runner.read(tx -> Optional.ofNullable(read(tx, id))).orElse(null);
+  }
+
+  private @Nullable DatanodeDescriptor read(Transaction tx, long id) throws StoreException {
+    DatanodeRow row = tx.read(TABLE, keyOf(id));
+    return row == null ? null : updateCache(id, row);
+  }
+
+  public @Nullable DatanodeDescriptor lock(Transaction tx, long id, LockMode mode)
+      throws StoreException {
+    DatanodeRow row = tx.lock(TABLE, keyOf(id), mode);
+    return row == null ? null : updateCache(id, row);
+  }
+
+  /** Changes a DataNode's row in a transaction of its own. */
+  public void edit(long id, Consumer<DatanodeRow.Builder> change) throws IOException {
+    runner.update(tx -> edit(tx, id, change));
+  }
+
+  /**
+   * Marks every storage as unreported, so that each DataNode is asked for a full block report and
+   * its replicas justify no deletion until then.
+   */
+  public void requestFullBlockReports() throws IOException {
+    for (DatanodeDescriptor node : refresh()) {
+      edit(
+          node.id(),
+          row -> row.getVolumesBuilderList().forEach(StorageEntry.Builder::clearReported));
+    }
+  }
+
+  /** Locks and changes a DataNode's row, if it has one. */
+  public void edit(Transaction tx, long id, Consumer<DatanodeRow.Builder> change)
+      throws IOException {
+    DatanodeDescriptor node = lock(tx, id, LockMode.EXCLUSIVE);
+    if (node != null) {
+      DatanodeRow.Builder row = node.row().toBuilder();
+      change.accept(row);
+      if (!row.build().equals(node.row())) {
+        save(tx, id, row);
+      }
+    }
+  }
+
+  /**
+   * Writes a locked row. If the change affects the redundancy of the DataNode's blocks, this also
+   * requests a walk over them.
+   */
+  public DatanodeDescriptor save(Transaction tx, long id, DatanodeRow.Builder row)
+      throws StoreException {
+    DatanodeRow before = tx.getLocked(TABLE, keyOf(id));
+    long now = clock.millis();
+    // The version follows the clock, so that a row restored from a backup overtakes the cached
+    // copies at its next write.
+    row.setVersion(Math.max(row.getVersion() + 1, TimeUnit.MILLISECONDS.toMicros(now)));
+    if (before == null || before.getLiveness() != row.getLiveness()) {
+      row.setLivenessSince(now);
+    }
+    if (before == null
+        ? row.getDuty() != DatanodeAdminState.IN_SERVICE
+        : affectsRedundancy(before, row)) {
+      row.setWalk(DatanodeBlockWalk.newBuilder().setAskedIn(row.getVersion()));
+    }
+    DatanodeRow after = row.build();
+    if (before == null) {
+      tx.insert(TABLE, keyOf(id), after);
+    } else {
+      tx.put(TABLE, keyOf(id), after);
+    }
+    DatanodeDescriptor saved = new DatanodeDescriptor(id, after, clock);
+    tx.afterCommit(() -> updateCache(saved));
+    return saved;
+  }
+
+  private static boolean affectsRedundancy(DatanodeRow before, DatanodeRow.Builder after) {
+    boolean hasLeft =
+        (before.getDuty() == DatanodeAdminState.DECOMMISSIONING
+                && after.getDuty() == DatanodeAdminState.DECOMMISSIONED)
+            || (before.getDuty() == DatanodeAdminState.ENTERING_MAINTENANCE
+                && after.getDuty() == DatanodeAdminState.IN_MAINTENANCE);
+    return (before.getLiveness() == Liveness.DEAD) != (after.getLiveness() == Liveness.DEAD)
+        || (before.getDuty() != after.getDuty() && !hasLeft)
+        || !before.getRack().equals(after.getRack())
+        || (!before.getAmongRacks() && after.getAmongRacks())
+        || IntStream.range(0, before.getVolumesCount())
+            .anyMatch(i -> before.getVolumes(i).getFailed() != after.getVolumes(i).getFailed());
+  }
+
+  private DatanodeDescriptor updateCache(long id, DatanodeRow row) {
+    DatanodeDescriptor cached = cache.get(id);
+    if (cached != null && cached.row().getVersion() == row.getVersion()) {
+      return cached;
+    }
+    DatanodeDescriptor node = new DatanodeDescriptor(id, row, clock);
+    updateCache(node);
+    return node;
+  }
+
+  private synchronized void updateCache(DatanodeDescriptor node) {
+    DatanodeDescriptor cached = cache.get(node.id());
+    if (cached != null && cached.row().getVersion() >= node.row().getVersion()) {
+      return;
+    }
+    cache.put(node.id(), node);
+    if (cached == null
+        || countsTowardRacks(cached) != countsTowardRacks(node)
+        || !cached.rack().equals(node.rack())) {
+      severalRacks =
+          matching(DatanodeTable::countsTowardRacks).stream()
+                  .map(DatanodeDescriptor::rack)
+                  .distinct()
+                  .count()
+              > 1;
+    }
+  }
+
+  private static boolean countsTowardRacks(DatanodeDescriptor node) {
+    return node.row().getLiveness() != Liveness.DEAD
+        && node.row().getDuty() == DatanodeAdminState.IN_SERVICE;
+  }
+
+  private static Key keyOf(long id) {
+    return Key.of(0).add(id);
+  }
+}

@@ -1,0 +1,310 @@
+package dev.varve.namenode.blocks.protocol;
+
+import com.google.common.base.CharMatcher;
+import com.google.common.base.Strings;
+import dev.varve.namenode.blocks.admin.FutureBlockGuard;
+import dev.varve.namenode.blocks.admin.HostFileManager;
+import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
+import dev.varve.namenode.blocks.datanodes.DatanodeManager;
+import dev.varve.namenode.blocks.datanodes.Liveness;
+import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
+import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.SafeMode;
+import dev.varve.namenode.security.BlockTokenIssuer;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.hadoop.ha.HAServiceProtocol.HAServiceState;
+import org.apache.hadoop.hdfs.protocol.DatanodeID;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.server.protocol.BalancerBandwidthCommand;
+import org.apache.hadoop.hdfs.server.protocol.BlockReportContext;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeCommand;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeRegistration;
+import org.apache.hadoop.hdfs.server.protocol.DisallowedDatanodeException;
+import org.apache.hadoop.hdfs.server.protocol.HeartbeatResponse;
+import org.apache.hadoop.hdfs.server.protocol.NNHAStatusHeartbeat;
+import org.apache.hadoop.hdfs.server.protocol.NamespaceInfo;
+import org.apache.hadoop.hdfs.server.protocol.RegisterCommand;
+import org.apache.hadoop.hdfs.server.protocol.SlowDiskReports;
+import org.apache.hadoop.hdfs.server.protocol.SlowPeerReports;
+import org.apache.hadoop.hdfs.server.protocol.StorageBlockReport;
+import org.apache.hadoop.hdfs.server.protocol.StorageReceivedDeletedBlocks;
+import org.apache.hadoop.hdfs.server.protocol.StorageReport;
+import org.apache.hadoop.hdfs.server.protocol.VolumeFailureSummary;
+import org.apache.hadoop.ipc.RetriableException;
+import org.apache.hadoop.ipc.Server;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Serves {@link DatanodeProtocol}. Each DataNode calls every NameNode. Its owner answers as the
+ * active NameNode and processes its block reports; the others answer as standbys and ignore the
+ * reports.
+ */
+public final class DatanodeProtocolHandler implements DatanodeProtocol {
+  private static final Logger LOG = LoggerFactory.getLogger(DatanodeProtocolHandler.class);
+  private static final Duration REPORT_LEASE_DURATION = Duration.ofMinutes(5);
+  private static final Duration MIN_EXTRA_REPORT_INTERVAL = Duration.ofMinutes(15);
+
+  /**
+   * Is told, outside any transaction, the inode id of each writer whose block has been recovered.
+   */
+  public interface RecoveryCallback {
+    void accept(long writer) throws IOException;
+  }
+
+  /** The services that the calls need besides {@link BlockContext}. */
+  public record Services(
+      FileSystemIdentity identity,
+      DatanodeManager datanodeManager,
+      HostFileManager hostFileManager,
+      FutureBlockGuard futureBlockGuard,
+      SafeMode safeMode,
+      BlockRecoveryManager recoveryManager,
+      BlockTokenIssuer tokens,
+      RecoveryCallback recoveryCallback) {}
+
+  private interface ReportAction {
+    void apply(DatanodeDescriptor node, OwnedDatanodeState owned) throws IOException;
+  }
+
+  private final BlockContext context;
+  private final Services services;
+  private final BlockReportProcessor reportProcessor;
+  private final DatanodeCommandBuilder commandBuilder;
+  private final BlockKeyDistributor keyDistributor;
+  private final Map<Long, OwnedDatanodeState> owned = new ConcurrentHashMap<>();
+  private final Map<Long, Long> reportLeases = new HashMap<>();
+
+  public DatanodeProtocolHandler(BlockContext context, Services services) {
+    this.context = context;
+    this.services = services;
+    this.reportProcessor = new BlockReportProcessor(context, services.futureBlockGuard());
+    this.commandBuilder = new DatanodeCommandBuilder(context);
+    this.keyDistributor = new BlockKeyDistributor(services.tokens(), context.clock());
+  }
+
+  @Override
+  public NamespaceInfo versionRequest() {
+    FileSystemIdentity id = services.identity();
+    // Always answer as a standby. A DataNode would treat the first NameNode that says "active" here
+    // as its active one, whoever its owner is.
+    return new NamespaceInfo(
+        id.namespaceId(), id.clusterId(), id.blockPoolId(), id.cTime(), HAServiceState.STANDBY);
+  }
+
+  @Override
+  public DatanodeRegistration registerDatanode(DatanodeRegistration node) throws IOException {
+    if (Strings.isNullOrEmpty(node.getDatanodeUuid())) {
+      throw new DisallowedDatanodeException(node, "it has no uuid");
+    }
+    InetAddress remote = Server.getRemoteIp();
+    if (remote != null) {
+      node.setIpAddr(remote.getHostAddress());
+    }
+    services.datanodeManager().registerDatanode(node, services.hostFileManager().current());
+    node.setExportedKeys(services.tokens().exportKeys());
+    return node;
+  }
+
+  @Override
+  public HeartbeatResponse sendHeartbeat(
+      DatanodeRegistration registration,
+      StorageReport[] storages,
+      long cacheCapacity,
+      long cacheUsed,
+      int xmitsInProgress,
+      int xceiverCount,
+      int failedVolumes,
+      @Nullable VolumeFailureSummary failures,
+      boolean requestsReportLease,
+      SlowPeerReports slowPeers,
+      SlowDiskReports slowDisks)
+      throws IOException {
+    long id = DatanodeDescriptor.idOf(registration);
+    OwnedDatanodeState before = owned.get(id);
+    DatanodeManager.HeartbeatStats stats =
+        new DatanodeManager.HeartbeatStats(
+            List.of(storages),
+            xceiverCount,
+            failedVolumes,
+            slowPeers.getSlowPeers().keySet(),
+            before == null ? 0 : before.replicaCountDelta().getAndSet(0));
+    Optional<DatanodeManager.HeartbeatResult> result =
+        services.datanodeManager().handleHeartbeat(registration, stats);
+    if (result.isEmpty() || !result.get().owned()) {
+      owned.remove(id);
+      endReportLease(id);
+      return new HeartbeatResponse(
+          result.isEmpty()
+              ? new DatanodeCommand[] {RegisterCommand.REGISTER}
+              : keyDistributor.commandsFor(id, false).toArray(DatanodeCommand[]::new),
+          new NNHAStatusHeartbeat(HAServiceState.STANDBY, 0),
+          null,
+          0);
+    }
+    DatanodeDescriptor node = result.get().node();
+    List<DatanodeCommand> due = new ArrayList<>();
+    // Send no block commands before the full block report, since the store's list of the DataNode's
+    // replicas may be out of date.
+    if (node.hasSentFullReport() && !services.safeMode().isOn()) {
+      due.addAll(commandBuilder.commandsFor(node, stateOf(node)));
+    }
+    due.addAll(0, keyDistributor.commandsFor(id, true)); // First, as the other commands need keys.
+    if (result.get().bandwidth() > 0) {
+      due.add(new BalancerBandwidthCommand(result.get().bandwidth()));
+    }
+    long epoch = node.row().getEpoch();
+    return new HeartbeatResponse(
+        due.toArray(DatanodeCommand[]::new),
+        // A DataNode follows the active NameNode with the highest transaction id. The row's version
+        // serves as that id: it rises with each epoch and with the clock, so it also beats an owner
+        // that a restored store has forgotten.
+        new NNHAStatusHeartbeat(HAServiceState.ACTIVE, node.row().getVersion()),
+        null,
+        (requestsReportLease || needsFullReport(node)) && grantReportLease(id) ? epoch : 0);
+  }
+
+  @Override
+  public @Nullable DatanodeCommand blockReport(
+      DatanodeRegistration registration,
+      String pool,
+      StorageBlockReport[] storages,
+      @Nullable BlockReportContext reportContext)
+      throws IOException {
+    applyIfOwner(
+        registration,
+        pool,
+        (node, state) -> {
+          for (StorageBlockReport storage : storages) {
+            reportProcessor.processFullReport(node, state, storage);
+          }
+        });
+    if (reportContext == null || reportContext.getCurRpc() + 1 >= reportContext.getTotalRpcs()) {
+      endReportLease(DatanodeDescriptor.idOf(registration));
+    }
+    return null;
+  }
+
+  @Override
+  public void blockReceivedAndDeleted(
+      DatanodeRegistration registration, String pool, StorageReceivedDeletedBlocks[] storages)
+      throws IOException {
+    applyIfOwner(
+        registration,
+        pool,
+        (node, state) -> reportProcessor.processIncrementalReport(node, state, storages));
+  }
+
+  @Override
+  public @Nullable DatanodeCommand cacheReport(
+      DatanodeRegistration registration, String pool, List<Long> blockIds) {
+    return null;
+  }
+
+  @Override
+  public void errorReport(DatanodeRegistration node, int code, String message) throws IOException {
+    LOG.warn(
+        "DataNode {} reports: {}", node, CharMatcher.javaIsoControl().replaceFrom(message, ' '));
+    if (code == FATAL_DISK_ERROR) {
+      context.nodes().edit(DatanodeDescriptor.idOf(node), row -> row.setLiveness(Liveness.DEAD));
+    }
+  }
+
+  @Override
+  public void reportBadBlocks(LocatedBlock[] blocks) throws IOException {
+    CorruptReplicaMarker.reportBadBlocks(context, blocks);
+  }
+
+  @Override
+  public void commitBlockSynchronization(
+      ExtendedBlock block,
+      long stamp,
+      long length,
+      boolean closeFile,
+      boolean deleteBlock,
+      DatanodeID[] nodes,
+      String @Nullable [] storageIds)
+      throws IOException {
+    context.checkBlockPool(block.getBlockPoolId());
+    BlockRecoveryManager.Outcome outcome =
+        deleteBlock || storageIds == null
+            ? new BlockRecoveryManager.Outcome(stamp, 0, List.of(), List.of())
+            : new BlockRecoveryManager.Outcome(stamp, length, List.of(nodes), List.of(storageIds));
+    long writer =
+        context
+            .runner()
+            .write(
+                tx ->
+                    services
+                        .recoveryManager()
+                        .commitBlockSynchronization(tx, block.getBlockId(), outcome));
+    if (writer != 0) {
+      services.recoveryCallback().accept(writer);
+    }
+  }
+
+  private void applyIfOwner(DatanodeID caller, String pool, ReportAction action)
+      throws IOException {
+    context.checkBlockPool(pool);
+    DatanodeDescriptor node = services.datanodeManager().findIfOwned(caller).orElse(null);
+    if (node == null) {
+      return;
+    }
+    OwnedDatanodeState state = stateOf(node);
+    // A DataNode whose report has timed out goes on to send newer ones. Those are refused until the
+    // older report is done, so that it cannot undo them.
+    if (!state.beginReport()) {
+      throw new RetriableException("An earlier report of " + node + " is still being applied");
+    }
+    try {
+      action.apply(node, state);
+    } catch (BlockReportProcessor.OwnershipLostException e) {
+      LOG.info("Dropping the rest of a report: {}", e.getMessage());
+    } finally {
+      state.endReport();
+    }
+  }
+
+  private boolean needsFullReport(DatanodeDescriptor node) {
+    long age = context.clock().millis() - node.row().getReportedAt();
+    return !node.hasSentFullReport()
+        || (stateOf(node).ignoresInvalidations() && age > MIN_EXTRA_REPORT_INTERVAL.toMillis());
+  }
+
+  private OwnedDatanodeState stateOf(DatanodeDescriptor node) {
+    long epoch = node.row().getEpoch();
+    return owned.compute(
+        node.id(),
+        (id, old) -> old != null && old.epoch() == epoch ? old : new OwnedDatanodeState(epoch));
+  }
+
+  /** Lets only a few DataNodes report at once, so that handlers are left for clients. */
+  private boolean grantReportLease(long node) {
+    long now = context.clock().millis();
+    synchronized (reportLeases) {
+      reportLeases.values().removeIf(since -> now - since > REPORT_LEASE_DURATION.toMillis());
+      if (reportLeases.size() < context.settings().maxFullBlockReportLeases()) {
+        reportLeases.putIfAbsent(node, now);
+      }
+      return reportLeases.containsKey(node);
+    }
+  }
+
+  private void endReportLease(long node) {
+    synchronized (reportLeases) {
+      reportLeases.remove(node);
+    }
+  }
+}

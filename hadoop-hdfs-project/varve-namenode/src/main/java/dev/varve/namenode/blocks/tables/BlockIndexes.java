@@ -1,0 +1,142 @@
+package dev.varve.namenode.blocks.tables;
+
+import com.google.common.collect.Sets;
+import com.google.protobuf.Empty;
+import dev.varve.dal.Key;
+import dev.varve.dal.KeyRange;
+import dev.varve.dal.Row;
+import dev.varve.dal.StoreException;
+import dev.varve.dal.Table;
+import dev.varve.dal.Transaction;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/**
+ * Secondary indexes of the block table. An index row is written only under the lock of its block's
+ * row.
+ */
+public final class BlockIndexes {
+  /** Keyed by (DataNode; storage index, block), with a row for every replica. */
+  private static final Table<Empty> REPLICAS = Table.declare(2400, "replicas", Empty.parser());
+
+  /**
+   * Keyed by (DataNode; block), with a row for each block that the DataNode must send or recover.
+   */
+  private static final Table<Empty> PENDING_COMMANDS =
+      Table.declare(2410, "orders", Empty.parser());
+
+  /** The redundancy monitor's queues, keyed by (queue; due time, block). */
+  private static final Table<Empty> QUEUE = Table.declare(2420, "block_queue", Empty.parser());
+
+  /** Keyed by (0; block), with a row for each block that has no reachable healthy replica. */
+  private static final Table<Empty> MISSING = Table.declare(2430, "missing", Empty.parser());
+
+  /** A position in the list of one DataNode's replicas, which is sorted by storage and block id. */
+  public record ReplicaPosition(int storageIndex, long block) {
+    /** The position before the first replica of a storage. */
+    public static ReplicaPosition startOf(int storageIndex) {
+      return new ReplicaPosition(storageIndex, Long.MIN_VALUE);
+    }
+  }
+
+  private BlockIndexes() {}
+
+  /** Lists a DataNode's replicas after the position, storage by storage. */
+  public static List<ReplicaPosition> replicasOn(
+      Transaction tx, long node, ReplicaPosition after, int limit) throws StoreException {
+    Key from = Key.of(node).add(after.storageIndex()).add(after.block());
+    List<ReplicaPosition> found = new ArrayList<>();
+    for (Row<Empty> row : tx.scan(REPLICAS, KeyRange.prefix(Key.of(node), limit).after(from))) {
+      Key.ColumnReader columns = row.key().columns();
+      found.add(new ReplicaPosition((int) columns.nextLong(), columns.nextLong()));
+    }
+    return found;
+  }
+
+  /** The blocks that a DataNode is to send or recover. */
+  public static List<Long> pendingCommandsFor(Transaction tx, long node, int limit)
+      throws StoreException {
+    return lastColumns(tx.scan(PENDING_COMMANDS, KeyRange.prefix(Key.of(node), limit)), 0);
+  }
+
+  /** The first blocks of a queue whose due time is earlier than {@code before}. */
+  public static List<Long> queued(Transaction tx, BlockQueue queue, long before, int limit)
+      throws StoreException {
+    Key start = Key.of(queue.getNumber());
+    return lastColumns(tx.scan(QUEUE, KeyRange.prefix(start, limit).before(start.add(before))), 1);
+  }
+
+  public static List<Long> missing(Transaction tx, long after, int limit) throws StoreException {
+    KeyRange range = KeyRange.prefix(Key.of(0), limit).after(Key.of(0).add(after));
+    return lastColumns(tx.scan(MISSING, range), 0);
+  }
+
+  /**
+   * Updates all indexes for a change of a block's row. The default instance stands for an absent
+   * row.
+   */
+  static void update(Transaction tx, long id, BlockRow before, BlockRow after)
+      throws StoreException {
+    replace(tx, REPLICAS, replicaKeys(id, before), replicaKeys(id, after));
+    replace(tx, PENDING_COMMANDS, pendingCommandKeys(id, before), pendingCommandKeys(id, after));
+    replace(tx, MISSING, missingKeys(id, before), missingKeys(id, after));
+    updateQueue(tx, id, before, after);
+  }
+
+  static void updateQueue(Transaction tx, long id, BlockRow before, BlockRow after)
+      throws StoreException {
+    replace(tx, QUEUE, queueKeys(id, before), queueKeys(id, after));
+  }
+
+  private static Set<Key> replicaKeys(long id, BlockRow row) {
+    return row.getReplicasList().stream()
+        .map(replica -> Key.of(replica.getNode()).add(replica.getVolume()).add(id))
+        .collect(Collectors.toSet());
+  }
+
+  private static Set<Key> pendingCommandKeys(long id, BlockRow row) {
+    return Stream.concat(
+            Stream.of(row.getRecovery().getPrimary()),
+            row.getReplicasList().stream().map(ReplicaEntry::getSource))
+        .filter(node -> node != 0)
+        .map(node -> Key.of(node).add(id))
+        .collect(Collectors.toSet());
+  }
+
+  private static Set<Key> missingKeys(long id, BlockRow row) {
+    return row.getAilmentsList().contains(BlockCounterType.MISSING)
+        ? Set.of(Key.of(0).add(id))
+        : Set.of();
+  }
+
+  private static Set<Key> queueKeys(long id, BlockRow row) {
+    return row.getLane() == BlockQueue.UNQUEUED
+        ? Set.of()
+        : Set.of(Key.of(row.getLaneValue()).add(row.getDue()).add(id));
+  }
+
+  private static void replace(Transaction tx, Table<Empty> table, Set<Key> before, Set<Key> after)
+      throws StoreException {
+    for (Key key : Sets.difference(before, after)) {
+      tx.delete(table, key);
+    }
+    for (Key key : Sets.difference(after, before)) {
+      tx.put(table, key, Empty.getDefaultInstance());
+    }
+  }
+
+  private static List<Long> lastColumns(List<Row<Empty>> rows, int skipped) {
+    List<Long> ids = new ArrayList<>();
+    for (Row<Empty> row : rows) {
+      Key.ColumnReader columns = row.key().columns();
+      for (int i = 0; i < skipped; i++) {
+        columns.nextLong();
+      }
+      ids.add(columns.nextLong());
+    }
+    return ids;
+  }
+}

@@ -1,9 +1,0 @@
-package dev.varve.namenode.security;
-
-import java.io.IOException;
-
-/** Writes to the audit log, for commands that are not namespace operations. */
-public interface Audit {
-  /** Logs a command in the name of the user whose call this thread serves. */
-  void record(String command, String subject) throws IOException;
-}
