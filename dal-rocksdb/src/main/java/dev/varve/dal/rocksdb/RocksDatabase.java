@@ -56,7 +56,6 @@ final class RocksDatabase {
   private final SyncMarkerFile syncMarker;
   private volatile long lastBatch;
   private volatile long lastSynced;
-  private boolean closed;
 
   private RocksDatabase(Path directory, RocksDB db, List<AbstractNativeReference> resources)
       throws IOException, RocksDBException {
@@ -227,7 +226,9 @@ final class RocksDatabase {
   void close() {
     long stamp = closeLock.writeLock();
     try {
-      closed = true;
+      if (isClosed()) {
+        return;
+      }
       flush();
       db.close();
       syncMarker.close();
@@ -238,10 +239,15 @@ final class RocksDatabase {
     }
   }
 
+  /** Asks the native handle, since a flag here could disagree with it, and crash the process. */
+  private boolean isClosed() {
+    return !db.isOwningHandle();
+  }
+
   private void startCompacting() {
     long stamp = closeLock.readLock();
     try {
-      if (!closed) {
+      if (!isClosed()) {
         db.enableAutoCompaction(List.of(db.getDefaultColumnFamily()));
       }
     } catch (RocksDBException e) {
@@ -263,7 +269,7 @@ final class RocksDatabase {
   private <T> T call(Call<T> call) throws StoreException {
     long stamp = closeLock.readLock();
     try {
-      if (closed) {
+      if (isClosed()) {
         throw new StoreException("The store is closed");
       }
       return call.run();

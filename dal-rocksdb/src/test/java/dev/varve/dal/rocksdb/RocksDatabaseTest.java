@@ -1,12 +1,15 @@
 package dev.varve.dal.rocksdb;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.mockito.Mockito.spy;
 
 import com.google.protobuf.Empty;
 import dev.varve.dal.Await;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
 import dev.varve.dal.RowId;
+import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.spi.Scan;
@@ -49,6 +52,17 @@ public class RocksDatabaseTest {
 
   @After
   public void close() {
+    database.close();
+  }
+
+  /** A spy is a copy. The tests that inject faults close that, and the original's timer stays. */
+  @Test
+  public void aDatabaseThatWasClosedThroughACopyRefusesCallsAndClosesAgain() {
+    spy(database).close();
+
+    assertThatThrownBy(() -> database.get(NAMES.rowId(Key.of(1))))
+        .isInstanceOf(StoreException.class)
+        .hasMessage("The store is closed");
     database.close();
   }
 
