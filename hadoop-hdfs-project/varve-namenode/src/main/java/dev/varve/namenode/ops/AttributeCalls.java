@@ -105,7 +105,7 @@ public final class AttributeCalls {
       return RequiredAccess.OWNER.andSuperuser(
           "User " + caller.user() + " is not a super user (non-super user cannot change owner).");
     }
-    if (group != null && !caller.isMemberOf(group)) {
+    if (group != null && !caller.isSuperuser() && !caller.isMemberOf(group)) {
       return RequiredAccess.OWNER.andSuperuser(
           "User " + caller.user() + " does not belong to " + group);
     }
