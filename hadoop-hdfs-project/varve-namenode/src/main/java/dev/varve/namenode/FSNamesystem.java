@@ -152,7 +152,7 @@ public final class FSNamesystem implements Closeable {
     OpenFileIndex.format(tx);
   }
 
-  /** Writes those of the rows that the oldest format has. */
+  /** Like {@link #format}, but writes only the rows that the oldest stored format has. */
   @VisibleForTesting
   public static void formatAsOldest(Transaction tx, Configuration conf, Clock clock)
       throws IOException {

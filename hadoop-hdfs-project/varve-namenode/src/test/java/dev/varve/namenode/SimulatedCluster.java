@@ -57,7 +57,8 @@ import org.apache.hadoop.io.EnumSetWritable;
 
 /**
  * A file system on a real store, without RPC, and with DataNodes that hold no bytes. Time and
- * chores are under the test's control, and so are the steps of jobs if it is {@link #stepped}.
+ * periodic tasks are under the test's control, and so are the steps of jobs if it is {@link
+ * #stepped}.
  */
 public final class SimulatedCluster implements Closeable {
   private static final int MAX_STEPS = 1_000_000;
@@ -70,7 +71,10 @@ public final class SimulatedCluster implements Closeable {
     private ClientProtocol files;
     private volatile boolean deposed;
 
-    /** It goes on believing that it leads, but the store knows better. */
+    /**
+     * The NameNode goes on believing that it is the leader, but the store refuses its fenced
+     * writes.
+     */
     public void depose() {
       deposed = true;
     }
@@ -178,7 +182,9 @@ public final class SimulatedCluster implements Closeable {
     return cluster;
   }
 
-  /** A {@link #stepped} one on a store that holds a file system, with each DataNode's replicas. */
+  /**
+   * A {@link #stepped} cluster on a store that holds a file system, with each DataNode's replicas.
+   */
   public static SimulatedCluster reopened(
       Store store, Configuration conf, Instant now, List<Map<Long, SimulatedReplica>> replicas)
       throws IOException {
@@ -365,12 +371,12 @@ public final class SimulatedCluster implements Closeable {
     assertThat(dataNodes.blockIds()).as("the blocks on the DataNodes").isEqualTo(ids);
   }
 
-  /** Returns when the DataNodes and the upkeep of blocks have nothing left to do. */
+  /** Returns when the DataNodes and the block service's periodic tasks have nothing left to do. */
   public void settleBlocks() throws IOException {
     dataNodes.settle(blockTasks::runAll);
   }
 
-  /** Gives the upkeep of blocks one turn, and the DataNodes none. */
+  /** Runs the block service's periodic tasks once, and lets the DataNodes do nothing. */
   public void runBlockTasks() throws IOException {
     blockTasks.runAll();
   }
@@ -457,7 +463,8 @@ public final class SimulatedCluster implements Closeable {
   }
 
   /**
-   * Reads and writes the namespace as a NameNode does, but leaves any job to the rig's next poll.
+   * Reads and writes the namespace as a NameNode does, but leaves any job to a NameNode's next
+   * poll.
    */
   public NamespaceRunner namespaceRunner() {
     return new NamespaceRunner(

@@ -27,14 +27,14 @@ public final class SimulatedClusterRule extends ExternalResource {
     return cluster;
   }
 
-  /** A stepped one on a given back end, whichever the other tests run on. */
+  /** A stepped cluster on a given back end, whichever the other tests run on. */
   public SimulatedCluster steppedOn(Store empty) throws IOException {
     store = new FaultyStore(empty, 0);
     cluster = SimulatedCluster.stepped(store, conf);
     return cluster;
   }
 
-  /** A stepped one whose upgrade has not been finalized. */
+  /** A stepped cluster whose upgrade has not been finalized. */
   public SimulatedCluster steppedInOldestFormat() throws IOException {
     cluster = SimulatedCluster.stepped(inOldestFormat(open(), conf), conf);
     return cluster;
@@ -57,7 +57,10 @@ public final class SimulatedClusterRule extends ExternalResource {
     return opened;
   }
 
-  /** Its threads see each other's commits row by row, and get between the batches of scans. */
+  /**
+   * A cluster whose threads see each other's commits row by row, and get between the batches of
+   * scans.
+   */
   public SimulatedCluster running() throws IOException {
     cluster = SimulatedCluster.running(open(), conf);
     store.interleaving().atRandom(seededRandom().nextLong());
@@ -68,7 +71,7 @@ public final class SimulatedClusterRule extends ExternalResource {
     return store;
   }
 
-  /** Dice whose seed is printed, and is set by {@code -Dseed=N}. */
+  /** A generator whose seed is printed, and is set by {@code -Dseed=N}. */
   public static Random seededRandom() {
     long seed = Long.getLong("seed", 1);
     System.out.println("seed " + seed);

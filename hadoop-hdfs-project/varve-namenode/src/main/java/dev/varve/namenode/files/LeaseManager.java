@@ -60,10 +60,16 @@ public final class LeaseManager {
   private final Duration hardLimit;
   private final Duration recheckInterval;
 
-  /** No lease counts as older than this NameNode: before it, there may have been none to call. */
+  /**
+   * Every lease counts as renewed when this NameNode started, because before that the writer may
+   * have had no NameNode to call.
+   */
   private final long startedAt;
 
-  /** Recovered files to close once they are thawed. The expiry check finds any that do not fit. */
+  /**
+   * Frozen files whose lease recovery continues once they are thawed. If the set is full, the check
+   * for expired leases finds the others.
+   */
   private final Set<Long> postponed = ConcurrentHashMap.newKeySet();
 
   public LeaseManager(

@@ -5,7 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import dev.varve.namenode.inode.rows.Inode;
 import org.apache.hadoop.fs.permission.FsPermission;
 
-/** Small facts about the fields of a directory entry. */
+/** Helpers for an inode's name and permission. */
 public final class Inodes {
   /** A name is part of keys, so no setting can allow a longer one. */
   public static final int MAX_NAME_BYTES = 1_024;

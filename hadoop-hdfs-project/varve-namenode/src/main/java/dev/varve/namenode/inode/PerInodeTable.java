@@ -90,7 +90,10 @@ public final class PerInodeTable<V extends MessageLite> {
     DECLARED.put(table.id(), this);
   }
 
-  /** Every declared table, in the order of their ids. Unfinished copies rely on that order. */
+  /**
+   * Every declared table, in the order of their ids. The stored position of a job that is copying
+   * an inode relies on that order.
+   */
   public static Collection<PerInodeTable<?>> all() {
     return Collections.unmodifiableCollection(DECLARED.values());
   }

@@ -35,7 +35,7 @@ public interface RowView {
     return scan(table, owner, Key.of(owner).add(first - 1), limit);
   }
 
-  /** All rows of an inode that is known to have {@code count} of them, and at least one. */
+  /** All of an inode's rows in a table, given how many there are. The count must not be 0. */
   default <V extends MessageLite> List<Row<V>> scanKnownCount(Table<V> table, long owner, int count)
       throws StoreException {
     return scan(table, owner, null, count);

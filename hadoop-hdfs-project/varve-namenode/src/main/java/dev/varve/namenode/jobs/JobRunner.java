@@ -77,7 +77,7 @@ final class JobRunner {
     queue.promote(row.getId());
   }
 
-  /** See {@link JobQueue#jobsToPoll}. */
+  /** The jobs whose end on another NameNode matters here; see {@link JobQueue#jobsToPoll}. */
   Set<Long> jobsToPoll() {
     return queue.jobsToPoll();
   }

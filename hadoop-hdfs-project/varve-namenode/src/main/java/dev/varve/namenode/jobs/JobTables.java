@@ -57,7 +57,7 @@ public final class JobTables {
         .toList();
   }
 
-  /** Whether the job's last step failed. A job that only waits for such a job is not meant. */
+  /** Whether the job's own last step failed. False for a job that only waits for a stalled one. */
   public static boolean isStalled(JobRow job) {
     return delayOf(job).getFailures() > 0;
   }

@@ -120,7 +120,8 @@ final class StepRunner {
     } catch (StoreException e) {
       throw e;
     } catch (IOException refusal) {
-      // Only a call can have a directory counted, so for a job that need is a refusal.
+      // Only a call can wait for a directory to get a usage counter. For a job, that prerequisite
+      // is a refusal like any other.
       if (refusal instanceof PrerequisiteException needed
           && !(needed.prerequisite() instanceof Prerequisite.UsageCount)) {
         throw needed;

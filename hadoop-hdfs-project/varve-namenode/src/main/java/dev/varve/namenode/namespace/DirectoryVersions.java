@@ -18,8 +18,8 @@ final class DirectoryVersions {
   private @Nullable Boolean finalized;
 
   /**
-   * The flag is shared by all of a NameNode's transactions, so that only the first reads the format
-   * version.
+   * The flag is shared by all of a NameNode's transactions, so that they stop reading the format
+   * version once one of them has found the upgrade finalized.
    */
   DirectoryVersions(Transaction tx, AtomicBoolean knownFinalized) {
     this.tx = tx;

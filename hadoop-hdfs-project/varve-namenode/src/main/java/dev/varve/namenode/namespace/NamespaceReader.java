@@ -257,8 +257,9 @@ public final class NamespaceReader implements UndoLogContext {
   }
 
   /**
-   * Finds a live inode by its id, unless it is in a detached tree. Waits if a rollback may be
-   * moving it.
+   * Finds a live inode by its id, unless it is in a detached tree.
+   *
+   * @throws FrozenException if a directory above it is being rolled back, which may move it
    */
   public @Nullable ResolvedInode findWithPath(long id) throws IOException {
     ResolvedInode node = findById(id);
@@ -274,7 +275,10 @@ public final class NamespaceReader implements UndoLogContext {
     return node.hasPath() ? node : null;
   }
 
-  /** Like {@link #findWithPath}, for an answer that rests on where the inode is. */
+  /**
+   * Like {@link #findWithPath}, but also restarts the read at its end if the inode or a directory
+   * above it has moved.
+   */
   @Nullable ResolvedInode findForPath(long id) throws IOException {
     ResolvedInode node = reads == null ? null : findById(id);
     if (reads != null && node != null) {

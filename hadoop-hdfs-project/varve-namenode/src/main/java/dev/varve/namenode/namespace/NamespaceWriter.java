@@ -263,8 +263,8 @@ public final class NamespaceWriter {
   }
 
   /**
-   * Comes before a user adds a child: checks its name and the directory's item limit, and sets the
-   * directory's modification time.
+   * Checks the name of a child that a user is about to add and the directory's item limit, and sets
+   * the directory's modification time.
    */
   public void checkNewChild(ResolvedInode directory, String name) throws IOException {
     limits.checkChildName(directory, name);

@@ -97,7 +97,7 @@ final class PathResolver {
   }
 
   /**
-   * An inode that is read from a rollback's snapshot takes its live state along, so that its own
+   * Gives an inode that was read from a rollback's snapshot its live state, so that the inode's own
    * snapshots stay visible.
    */
   private void showOwnSnapshots(ResolvedInode served, long restoringRoot) throws StoreException {

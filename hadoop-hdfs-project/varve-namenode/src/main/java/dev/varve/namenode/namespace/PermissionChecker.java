@@ -67,8 +67,8 @@ public final class PermissionChecker {
   }
 
   /**
-   * Like {@link #checkInSubtree(Node, Node, RequiredAccess)}, for a walk that only reads, and that
-   * has inodes' rows without their parents.
+   * Like {@link #checkInSubtree(ResolvedInode, ResolvedInode, RequiredAccess)}, for a walk that
+   * only reads, and that has inodes' rows without their parents.
    */
   public void checkInSubtree(Inode reached, Supplier<String> path, RequiredAccess required)
       throws AccessControlException {

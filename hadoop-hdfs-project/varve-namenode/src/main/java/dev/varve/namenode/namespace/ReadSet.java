@@ -207,8 +207,8 @@ final class ReadSet {
   }
 
   /**
-   * One scan is consistent here, but the subdirectories' own rows are read later, when a purge may
-   * be emptying them.
+   * For a store whose scans are atomic. The subdirectories' own rows are still read later, when a
+   * purge may be emptying them, so the subdirectories must stay where they are.
    */
   private List<ResolvedInode> pageOfOneState(ResolvedInode directory, PageScan scan)
       throws StoreException {

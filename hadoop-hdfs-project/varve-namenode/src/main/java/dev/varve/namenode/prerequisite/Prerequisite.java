@@ -11,7 +11,10 @@ import java.io.IOException;
  * are for code that lies too low to reach the services that would do the work.
  */
 public sealed interface Prerequisite {
-  /** Whether it gives up by itself after some time, so that the loop need not count its repeats. */
+  /**
+   * Whether waiting for this prerequisite times out, so that the loop need not limit how often it
+   * is thrown.
+   */
   default boolean hasDeadline() {
     return false;
   }

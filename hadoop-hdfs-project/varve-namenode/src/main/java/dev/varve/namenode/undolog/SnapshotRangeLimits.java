@@ -21,7 +21,10 @@ public final class SnapshotRangeLimits {
 
   private SnapshotRangeLimits() {}
 
-  /** What to store with the inode. Ranges without snapshots are dropped only if there are many. */
+  /**
+   * The containing snapshots to store with the inode. Ranges whose snapshots have all been deleted
+   * are dropped only if there are many ranges.
+   */
   public static ContainingSnapshots storable(
       SnapshotCatalog catalog, Inode inode, ContainingSnapshots containing) throws IOException {
     return areFew(containing.ranges())

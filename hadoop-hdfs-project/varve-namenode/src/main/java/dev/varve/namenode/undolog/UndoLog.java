@@ -88,7 +88,7 @@ public final class UndoLog {
   }
 
   public boolean isEmpty() throws StoreException {
-    // More than one row, to get past those that the transaction has removed.
+    // Scans more than one row, to get past those that this transaction has removed.
     List<KeyRange> partitions =
         IntStream.range(0, PARTITIONS)
             .mapToObj(i -> KeyRange.prefix(partitionPrefix(root, i), 100))

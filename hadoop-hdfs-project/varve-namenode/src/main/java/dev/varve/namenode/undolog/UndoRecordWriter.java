@@ -19,8 +19,8 @@ final class UndoRecordWriter {
   record NewRecord(long root, UndoRecord record) {}
 
   /**
-   * Records go ahead only for a change to at most this many rows. A larger step of a job is halved
-   * instead.
+   * Undo records are committed first only for a change to at most this many rows. A larger step of
+   * a job is halved instead.
    */
   private static final int FEW_ROWS = 16;
 

@@ -30,7 +30,10 @@ import org.jspecify.annotations.Nullable;
  * again.
  */
 final class WindowBuilder {
-  /** A window's rows stay within this many times its directory's entries, plus the slack. */
+  /**
+   * A window has at most this many rows for each entry of its directory, plus twice {@code
+   * minRecords}.
+   */
   private static final int ROWS_PER_ENTRY = 3;
 
   private final UndoLogContext context;

@@ -70,7 +70,7 @@ public class DamagedFileTest {
   }
 
   @Test
-  public void misfitsThatKeepChangingAreRaces() throws IOException {
+  public void inconsistenciesThatKeepChangingAreRaces() throws IOException {
     AtomicInteger attempts = new AtomicInteger();
     cluster
         .runner()

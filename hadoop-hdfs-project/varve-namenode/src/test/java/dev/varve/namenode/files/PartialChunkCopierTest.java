@@ -58,7 +58,7 @@ public class PartialChunkCopierTest {
   }
 
   @Test
-  public void cutInsideAChunkIsCopiedOnceAndOnlyWhenItIsRead() throws IOException {
+  public void blockTruncatedInsideAChunkIsCopiedOnceAndOnlyWhenItIsRead() throws IOException {
     long original = blockOf("/d/f");
     files.truncate("/d/f", 6, "client");
     cluster.snapshots().create("/d", "s");
@@ -98,7 +98,7 @@ public class PartialChunkCopierTest {
   }
 
   @Test
-  public void cutAtABorderNeedsNoCopy() throws IOException {
+  public void truncateAtAChunkBoundaryNeedsNoCopy() throws IOException {
     long original = blockOf("/d/f");
 
     files.truncate("/d/f", 8, "client");
@@ -155,7 +155,7 @@ public class PartialChunkCopierTest {
   }
 
   @Test
-  public void blockThatACloneSharesGrowsInPlaceOnlyFromABorder() throws Exception {
+  public void blockThatACloneSharesGrowsInPlaceOnlyFromAChunkBoundary() throws Exception {
     cluster.write("/d/aligned", 8, BLOCK_SIZE);
     cluster.snapshots().create("/d", "s");
     cluster.snapshots().startClone("/d", "s", "/clone");

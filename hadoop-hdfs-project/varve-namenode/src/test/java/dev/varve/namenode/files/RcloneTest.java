@@ -57,7 +57,7 @@ public class RcloneTest {
     assertThat(fs.getFileChecksum(file)).isEqualTo(fs.getFileChecksum(write("/same", "abcd")));
   }
 
-  /** Too large to pass through the NameNode, and with a cut at a border beside it. */
+  /** Too large to pass through the NameNode. Another file is truncated at a chunk boundary. */
   @Test
   public void largeTruncatedFiles() throws Exception {
     String text = "0123456789".repeat(500_000);

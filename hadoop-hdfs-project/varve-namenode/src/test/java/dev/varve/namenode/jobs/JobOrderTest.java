@@ -29,7 +29,7 @@ import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** Whose turn it is, and what waiting and polling cost. */
+/** The order in which the steps of jobs run, and what waiting and polling cost. */
 public class JobOrderTest {
   @Rule public final SimulatedClusterRule rule = new SimulatedClusterRule();
 

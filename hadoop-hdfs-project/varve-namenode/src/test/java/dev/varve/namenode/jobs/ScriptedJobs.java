@@ -16,7 +16,7 @@ import java.util.Queue;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** The job framework on a rig's store, with workers whose steps a test writes. */
+/** The job framework on a simulated cluster's store, with workers whose steps a test writes. */
 final class ScriptedJobs {
   static final int BATCH = 8;
 
@@ -24,7 +24,7 @@ final class ScriptedJobs {
     Progress<Int64Value> step(Step step, long state) throws IOException;
   }
 
-  /** Its position is a number, which a cancellation sets to -1. */
+  /** Its state is a number, which a cancellation sets to -1. */
   static class ScriptedWorker implements Worker<Int64Value> {
     private final JobKind<Int64Value> kind;
     private final Script script;
@@ -70,7 +70,7 @@ final class ScriptedJobs {
   private final SimulatedCluster cluster;
   private final NamespaceRunner namespaceRunner;
 
-  /** With null threads, the turns are left in {@link #queuedSteps}. */
+  /** With null threads, the steps are left in {@link #queuedSteps}. */
   ScriptedJobs(SimulatedCluster cluster, JobThreadPool threads) {
     this.cluster = cluster;
     namespaceRunner = cluster.namespaceRunner();
@@ -96,7 +96,7 @@ final class ScriptedJobs {
     return Progress.finished(Int64Value.of(0));
   }
 
-  /** Goes on until the position has come down to 1. */
+  /** Goes on until the state has come down to 1. */
   static Progress<Int64Value> countDown(long left) {
     return left <= 1 ? done() : Progress.more(Int64Value.of(left - 1));
   }
@@ -144,7 +144,7 @@ final class ScriptedJobs {
     periodicTasks.run("find jobs");
   }
 
-  /** Takes turns until none is left. */
+  /** Runs the queued steps until none is left. */
   void drain() {
     while (!queuedSteps.isEmpty()) {
       queuedSteps.remove().run();

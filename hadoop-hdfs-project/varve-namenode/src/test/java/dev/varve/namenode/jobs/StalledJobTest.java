@@ -180,7 +180,7 @@ public class StalledJobTest {
   }
 
   @Test
-  public void aPartsStallShowsOnItsJobAndOnThoseThatWaitForThat() throws Exception {
+  public void aStalledChildShowsOnItsParentAndOnJobsThatWaitForThat() throws Exception {
     JobKind<Int64Value> sharing =
         scripted.kind(
             "whole",
@@ -221,7 +221,7 @@ public class StalledJobTest {
     cluster.assertNoRowsIn(JobTables.RUNNING);
   }
 
-  /** One of the first release would leave the error in the row for ever. */
+  /** A NameNode of the first release would leave the error in the row for ever. */
   @Test
   public void anotherNameNodeStartsWithoutTheErrorAndThePause() throws Exception {
     long job = scripted.start("ann", troubled, 1);

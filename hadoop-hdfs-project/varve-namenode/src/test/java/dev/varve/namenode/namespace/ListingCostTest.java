@@ -172,7 +172,10 @@ public class ListingCostTest {
     spools.put(directory, paths);
   }
 
-  /** A turn is bounded, and a hint waits for the turn after its root has caught up. */
+  /**
+   * Each run of the task does bounded work, and a hint waits for the run after its snapshot root
+   * has caught up.
+   */
   private void catchUp() throws IOException {
     for (int idle = 0; idle < 2; ) {
       long written = clusters.store().rowsWritten();

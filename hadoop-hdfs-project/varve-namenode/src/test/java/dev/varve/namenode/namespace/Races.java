@@ -18,14 +18,14 @@ import java.util.stream.Stream;
  * Plays a read against writes in every way in turn, and requires each answer to be one that the
  * read gives before, between or after the writes. Each round has a directory of its own.
  */
-final class Races {
+public final class Races {
   /** Something that is done in a round's directory. */
-  interface Step {
+  public interface Step {
     void run(String top) throws Exception;
   }
 
   /** Its answer must not depend on ids or times, which differ from round to round. */
-  interface Read {
+  public interface Read {
     Object run(String top) throws Exception;
   }
 
@@ -33,13 +33,13 @@ final class Races {
   private final Interleaving interleaving;
   private int rounds;
 
-  Races(SimulatedCluster cluster, Interleaving interleaving) {
+  public Races(SimulatedCluster cluster, Interleaving interleaving) {
     this.cluster = cluster;
     this.interleaving = interleaving;
   }
 
   /** Runs all the writes inside the read, and the read inside each commit of the writes. */
-  void check(Step setUp, Read read, Step... writes) throws Exception {
+  public void check(Step setUp, Read read, Step... writes) throws Exception {
     List<String> states = checkBetweenCommits(setUp, read, writes);
     int round = 0;
     while (readInside(prepared(setUp, read), read, states, round, all(writes))) {
