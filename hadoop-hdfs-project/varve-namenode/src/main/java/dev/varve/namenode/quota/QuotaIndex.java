@@ -193,8 +193,8 @@ public final class QuotaIndex {
   /** Creates the index row of an exclusively locked snapshot root, unless it has one. */
   void createIfAbsent(long root) throws StoreException {
     if (control().getPerRoot() && rowOf(root) == null) {
-      // Undo records left from format 1 have been guarded by the control row, so wait for whoever
-      // relies on that.
+      // Inodes with undo records from format 1 have been recharged under the control row's lock
+      // alone, so wait for any transaction that is doing so.
       lockControl(control().getInUse() && hasRecords(root));
       tx.insert(TABLE, Key.of(root), QuotaIndexRow.getDefaultInstance());
     }

@@ -57,8 +57,7 @@ public final class QuotaManager {
   }
 
   /**
-   * The worker that counts what a directory holds. It draws ids from the same sequence as the
-   * trackers.
+   * Makes the worker of the count job. It draws count ids from the same sequence as the trackers.
    */
   public Worker<?> newCountWorker() {
     return new QuotaCountWorker(countIds);

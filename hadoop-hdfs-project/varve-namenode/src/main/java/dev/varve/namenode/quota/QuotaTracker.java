@@ -29,8 +29,8 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>The NameNode's own work, such as a purge or a rollback, is never refused by a quota and never
  * waits for a count. A rollback moves directories in several transactions at once, so it cannot
- * measure them. A counter that such a directory enters or leaves is recomputed by a {@code
- * ensureCounter} job instead.
+ * measure them. A counter that such a directory enters or leaves is recomputed by {@link
+ * QuotaCountWorker} instead.
  */
 public final class QuotaTracker implements NamespaceListener {
   private record Change(ResolvedInode node, Inode before) {}
@@ -192,7 +192,8 @@ public final class QuotaTracker implements NamespaceListener {
   }
 
   /**
-   * The last undo record of a deleted snapshot has been {@linkplain #undoRecordProcessed released}.
+   * Notes that a reclaim has processed the last undo record of its deleted snapshot, so the
+   * snapshot root's index row may no longer be needed.
    */
   public void reclaimFinished(long root) {
     snapshotCharges.reclaimFinished(root);
@@ -210,8 +211,7 @@ public final class QuotaTracker implements NamespaceListener {
 
   /**
    * Makes sure that a locked directory has a counter of exactly what would move with it, starting a
-   * {@code ensureCounter} job if need be. A directory without a quota loses the counter once it has
-   * moved.
+   * count job if need be. A directory without a quota loses the counter once it has moved.
    */
   public void ensureCounter(ResolvedInode directory) throws IOException {
     if (directory.live().getCountId() != 0) {

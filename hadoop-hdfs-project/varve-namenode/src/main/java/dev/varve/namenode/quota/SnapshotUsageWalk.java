@@ -156,7 +156,7 @@ final class SnapshotUsageWalk {
   }
 
   /**
-   * Queues the children of a directory that has been deleted or moved out. A purge may be erasing
+   * Queues the children of a directory that has been deleted or moved out. A purge may be removing
    * them, so the live entries are read before the undo records that the purge writes.
    */
   private void queueChildrenOf(FormerDirectory former) throws StoreException {

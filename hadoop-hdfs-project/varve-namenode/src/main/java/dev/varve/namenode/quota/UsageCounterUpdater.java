@@ -138,9 +138,9 @@ public final class UsageCounterUpdater {
   }
 
   /**
-   * Makes {@link #write} verify the quotas of a directory and its ancestors: the name quotas if
-   * names are wanted, and the space quotas if space is. What counts there is the net effect of the
-   * whole transaction.
+   * Makes {@link #write} verify the quotas of a directory and its ancestors: the name quotas if the
+   * wanted usage adds names, and the space quotas if it adds space. They are verified against the
+   * net effect of the whole transaction.
    */
   void verifyOnWrite(@Nullable ResolvedInode directory, QuotaCounts wanted) {
     verifyOnWrite(directory, wanted.names() > 0, wanted.space() > 0);

@@ -123,11 +123,11 @@ public final class ListingIndexTask {
             .filter(root -> nameNodes.get((int) (root % nameNodes.size())) == membership.selfId())
             .toList();
     rootsBehind.addAll(
-        namespaceRunner.read(Caller.SYSTEM, reader -> rootsBehind(reader.uncached(), own)));
+        namespaceRunner.read(Caller.SYSTEM, reader -> findRootsBehind(reader.uncached(), own)));
     lastRoot = page.size() < ROOTS_PER_RUN ? null : page.get(page.size() - 1).key();
   }
 
-  private static List<Long> rootsBehind(NamespaceReader reader, List<Long> roots)
+  private static List<Long> findRootsBehind(NamespaceReader reader, List<Long> roots)
       throws StoreException {
     reader.prefetchInodes(roots);
     Map<Long, Long> newestSnapshots = new LinkedHashMap<>();

@@ -44,7 +44,8 @@ public final class OpenFileCapture {
   private static final Duration DATANODE_TIMEOUT = Duration.ofSeconds(15);
 
   /**
-   * How many open files are checked for a block under the root's lock. With more, one is assumed.
+   * How many open files are read while the root is locked. If there are this many, one of them is
+   * assumed to have an open block.
    */
   private static final int MAX_FILES_CHECKED_UNDER_LOCK = 100;
 
@@ -54,7 +55,7 @@ public final class OpenFileCapture {
   private static final int MAX_UNCONFIRMED_PATHS = 20;
   private static final int MAX_UNCONFIRMED_PATH_LENGTH = 500;
 
-  /** Not internal, so that quotas treat the lengths like the writers' own reports. */
+  /** A client's origin, so that quotas treat the recorded lengths like the writers' own reports. */
   private static final ChangeOrigin FOR_WRITERS = ChangeOrigin.client(Caller.SYSTEM);
 
   /** Work that may take one snapshot of the root. */

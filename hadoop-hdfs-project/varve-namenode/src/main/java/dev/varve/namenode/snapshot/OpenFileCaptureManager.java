@@ -34,8 +34,8 @@ public final class OpenFileCaptureManager implements Worker<CaptureState> {
   private static final Logger LOG = LoggerFactory.getLogger(OpenFileCaptureManager.class);
 
   /**
-   * Runs a transaction that calls {@link OpenFileCapture#takeSnapshot}, through the capture's
-   * write.
+   * Uses {@link OpenFileCapture#write} to run a transaction that calls {@link
+   * OpenFileCapture#takeSnapshot}.
    */
   interface Attempt<T> {
     T run(OpenFileCapture capture) throws IOException;

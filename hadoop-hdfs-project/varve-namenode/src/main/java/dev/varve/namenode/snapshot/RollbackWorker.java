@@ -152,6 +152,8 @@ public final class RollbackWorker implements Worker<RollbackState> {
    * thaws the root. Any other becomes a rollback to its backup snapshot. That works because its own
    * writes have undo records like any others, and the inodes that it has removed are still in the
    * parking directory.
+   *
+   * @throws NotCancellableException if it has changed something and has no backup
    */
   @Override
   public RollbackState cancel(Step step, RollbackState state) throws IOException {

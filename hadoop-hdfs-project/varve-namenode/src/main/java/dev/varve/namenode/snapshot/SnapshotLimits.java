@@ -18,7 +18,10 @@ public final class SnapshotLimits {
 
   private SnapshotLimits() {}
 
-  /** Refuses a rename that has just been made. */
+  /**
+   * Throws if the rename that this transaction has just made leaves the inode in too many ranges of
+   * snapshots, or leaves a snapshot root too deep.
+   */
   public static void checkRenamed(
       NamespaceWriter namespace, ResolvedInode node, ResolvedInode oldParent) throws IOException {
     if (node.live().getCarriedCount() > SnapshotRangeLimits.MAX_RANGES_RENAMED) {

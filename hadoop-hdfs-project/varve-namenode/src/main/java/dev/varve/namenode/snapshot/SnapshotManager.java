@@ -236,9 +236,7 @@ public final class SnapshotManager {
     }
   }
 
-  /**
-   * Changes a snapshot's row. The caller must make sure that the snapshot cannot be deleted first.
-   */
+  /** Locks and changes a snapshot's row. The caller must ensure that the snapshot still exists. */
   public static void update(
       Transaction tx, long root, long id, UnaryOperator<Snapshot.Builder> change)
       throws StoreException {

@@ -29,6 +29,8 @@ import org.jspecify.annotations.Nullable;
  * Checks that each quota counter equals a fresh walk of its directory and of the detached trees
  * that are charged to it, and that the snapshot charges match what only snapshots hold. It runs
  * only if the earlier checks found no problem.
+ *
+ * <p>Its messages call a detached tree "hidden", and the table of snapshot charges "the ledger".
  */
 final class QuotaChecks {
   private static final int COUNTER_BATCH_SIZE = 20_000;

@@ -45,6 +45,7 @@ final class UnfinishedFileJobs {
     }
   }
 
+  /** The job that updates a large file's extents after a truncate or a change of replication. */
   static final class Conform extends UnfinishedJob {
     private final ExtentUpdateState state;
 

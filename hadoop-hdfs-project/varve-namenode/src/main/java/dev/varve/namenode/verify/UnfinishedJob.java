@@ -50,11 +50,12 @@ abstract class UnfinishedJob {
     return 0;
   }
 
+  /** Whether the job keeps the snapshot from being deleted, as a clone does. */
   boolean pins(long snapshot) {
     return false;
   }
 
-  /** Whether the job may have copy tasks. */
+  /** Whether the job may have rows in the table of unfinished copies. */
   boolean mayHaveCopyTasks() {
     return false;
   }

@@ -16,14 +16,14 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.stream.Stream;
 
-/** Finds what the server's classes declare, as nothing else keeps a list. */
+/** Finds the NameNode's tables and job kinds by reflection, as nothing else lists them. */
 public final class DeclarationScanner {
   /** A constant, and the message that is its type's argument. */
   public record Declared<T>(T constant, Descriptor message) {}
 
   private DeclarationScanner() {}
 
-  /** Those of the store. An import's scratch tables never reach it. */
+  /** The tables of the store, without an import's scratch tables. */
   static List<Declared<Table<?>>> tables() throws Exception {
     List<Declared<Table<?>>> tables = new ArrayList<>();
     for (Field field : constants(Table.class)) {

@@ -124,7 +124,7 @@ public class PinnedNamesTest {
     assertPinned("names.txt", lines);
   }
 
-  /** Hadoop's own, of the JVM and the RPC server, are Hadoop's to keep. */
+  /** The names of Varve's metrics, without Hadoop's own for the JVM and the RPC server. */
   private static List<String> metrics(WebClient web) throws Exception {
     return web.get("/prom")
         .text()

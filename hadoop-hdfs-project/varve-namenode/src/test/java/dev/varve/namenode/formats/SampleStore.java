@@ -50,7 +50,7 @@ final class SampleStore {
   static final String OPEN_FILE = "/home/ann/open";
   static final String WRITER = "silent writer";
 
-  /** Beneath nested roots, fewer blocks make a job. */
+  /** Beneath nested snapshot roots, a change to a file needs a job at fewer blocks. */
   private static final String NESTED = "/n".repeat(9);
 
   private final SimulatedCluster cluster;
@@ -90,7 +90,7 @@ final class SampleStore {
     return new DelegationTokenCalls(security.tokens(), (command, subject) -> {});
   }
 
-  /** Always under the same ids, so that only the first time counts. */
+  /** Renames with a fixed client id and call id, so that a second call is answered as a retry. */
   static boolean renameOnce(SimulatedCluster cluster) throws IOException {
     Server.getCurCall()
         .set(new Server.Call(7, 0, null, null, RPC.RpcKind.RPC_PROTOCOL_BUFFER, new byte[16]));
@@ -151,7 +151,10 @@ final class SampleStore {
     files.renewLease(WRITER, null);
   }
 
-  /** Nested roots, a file's own snapshot, and a deleted snapshot whose records have an heir. */
+  /**
+   * Makes nested snapshot roots, a file's own snapshot, and a deleted snapshot whose undo records
+   * an earlier snapshot claims.
+   */
   private void writeHistory() throws Exception {
     snapshots.create("/home", "outer");
     snapshots.create("/home/ann", "first");
@@ -202,7 +205,7 @@ final class SampleStore {
     }
   }
 
-  /** Leaves a block missing, a copy ordered and a deletion due. */
+  /** Leaves one block missing, one to be re-replicated and one to be deleted. */
   private void harmBlocks() throws IOException {
     for (String path : List.of("/lost", "/short", "/garbage")) {
       cluster.write(path, 1, 1);

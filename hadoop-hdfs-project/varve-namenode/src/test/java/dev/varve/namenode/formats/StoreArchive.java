@@ -29,13 +29,12 @@ import java.util.zip.ZipInputStream;
 import java.util.zip.ZipOutputStream;
 
 /**
- * A stopped cluster, as lines of text that need no back end or release to make sense of.
+ * A stopped cluster, as lines of text that depend on no back end or release.
  *
  * @param rows table id, partition, and in hexadecimal the key's columns and the value
- * @param replicas DataNode, block, stamp, length, and whether it is finalized
+ * @param replicas DataNode, block, generation stamp, length, and whether it is finalized
  * @param facts the time of the stop, and a delegation token
- * @param contents what its users see once the jobs have ended, in the words of {@link
- *     VisibleContents}
+ * @param contents what its users see once the jobs have ended, as {@link VisibleContents} lists it
  */
 record StoreArchive(
     List<String> rows, List<String> replicas, List<String> facts, List<String> contents) {

@@ -137,7 +137,9 @@ public class StoredFormatTest {
     assertThat(cluster.files().getFileInfo("/home/ann/deleted").getLen()).isEqualTo(25);
   }
 
-  /** What is left over then has a key that this version no longer finds. */
+  /**
+   * Deletes all snapshots and files. A row that remains has a key that this version cannot find.
+   */
   private void deleteEverything(SimulatedCluster cluster) throws Exception {
     for (SnapshotInfo snapshot : VisibleContents.snapshots(cluster)) {
       String root = snapshot.root().toString();

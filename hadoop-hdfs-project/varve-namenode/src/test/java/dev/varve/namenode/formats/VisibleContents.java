@@ -17,7 +17,9 @@ import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 
-/** All that users see of a file system. Archives hold these words, so they never change. */
+/**
+ * Lists all that users see of a file system. Archives hold these lines, so their format is fixed.
+ */
 final class VisibleContents {
   private final SimulatedCluster cluster;
   private final ClientProtocol files;

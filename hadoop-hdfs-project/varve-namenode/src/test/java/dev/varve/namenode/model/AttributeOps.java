@@ -30,7 +30,7 @@ final class AttributeOps {
     this.state = state;
   }
 
-  /** The attributes that these moves set, as the real file system has them. */
+  /** The attributes that these operations set, as the real file system has them. */
   static Map<String, Object> read(ClientProtocol files, String path, HdfsFileStatus status)
       throws IOException {
     if (status.isSymlink()) {
@@ -88,7 +88,7 @@ final class AttributeOps {
   }
 
   /**
-   * Makes or removes a link. It has a name that no other move uses, and moves with its directory.
+   * Makes or removes a link. No other operation uses its name, so it moves only with its directory.
    */
   void symlink() throws IOException {
     ModelInode parent = state.pick(node -> node.isDirectory);

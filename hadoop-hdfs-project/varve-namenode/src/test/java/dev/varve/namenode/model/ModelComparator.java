@@ -15,21 +15,24 @@ import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
 
 /**
- * Holds the real file system against the model, and teaches the model the ids and times that it
- * cannot know.
+ * Compares the real file system with the model, and copies into the model the ids and times that it
+ * cannot predict.
  */
 final class ModelComparator {
   static final String MODE = "mode";
   static final String REPLICATION = "replication";
 
-  /** Learnt when absent; an operation that should change the time removes it. */
+  /** Copied from the real inode if absent. An operation that should change the time removes it. */
   static final String TIME = "time";
 
   private final SimulatedCluster cluster;
   private final BlockContents contents;
   private final Set<Long> blocksSeen = new HashSet<>();
 
-  /** While a job holds a file still, callers in this process are served without a copy. */
+  /**
+   * Whether a job has frozen any inode. An in-process read of a frozen file is served without a
+   * copy of its block, so the file may end inside a checksum chunk of longer replicas.
+   */
   private final boolean mayBeFrozen;
 
   ModelComparator(SimulatedCluster cluster, BlockContents contents) throws IOException {

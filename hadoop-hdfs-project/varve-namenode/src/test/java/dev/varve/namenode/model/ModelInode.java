@@ -75,7 +75,7 @@ final class ModelInode {
     return copy;
   }
 
-  /** Becomes the other, but keeps its own place and snapshots. */
+  /** Takes the other's content, attributes and children, but keeps its location and snapshots. */
   void replaceWith(ModelInode other) {
     content = other.content;
     attributes.clear();

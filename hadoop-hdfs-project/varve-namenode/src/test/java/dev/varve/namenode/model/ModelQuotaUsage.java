@@ -19,7 +19,7 @@ import org.apache.hadoop.hdfs.protocol.SnapshotStatus;
  * Works out what directories are charged from the model's deep copies, as the manual defines it.
  */
 final class ModelQuotaUsage {
-  /** A file that was joined with its own clone has a block twice, and pays for it twice. */
+  /** A file that was concatenated with its own clone has a block twice, and is charged for both. */
   private record Slot(int index, long blockId) {}
 
   private record Block(long length, long replication) {}

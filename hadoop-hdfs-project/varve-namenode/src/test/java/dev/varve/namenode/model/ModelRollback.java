@@ -28,9 +28,9 @@ final class ModelRollback {
   private boolean isCancelled;
 
   /**
-   * Takes the root's children away, and dismisses their writers.
+   * Detaches the root's children in the model, and sets the writers of their files aside.
    *
-   * @param removedRoots the nested roots whose snapshots the rollback deletes
+   * @param removedRoots the nested snapshot roots whose snapshots the rollback deletes
    */
   ModelRollback(
       ModelState state, ModelInode root, StartedRollback started, List<ModelInode> removedRoots) {
@@ -50,7 +50,7 @@ final class ModelRollback {
     }
   }
 
-  /** Returns whether it has ended, which it must have done as it was told to. */
+  /** Returns whether the job has ended, and checks that it failed only if it was cancelled. */
   boolean hasEnded() throws IOException {
     if (state.cluster.isRunning(job)) {
       return false;

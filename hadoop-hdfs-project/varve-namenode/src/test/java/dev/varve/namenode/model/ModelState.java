@@ -8,7 +8,7 @@ import java.util.Random;
 import java.util.Set;
 import java.util.function.Predicate;
 
-/** A real file system, the model of it, and the dice. */
+/** A real file system, the model of it, and the source of random choices. */
 final class ModelState {
   final SimulatedCluster cluster;
   final Random random;
@@ -62,7 +62,9 @@ final class ModelState {
     return writers.stream().anyMatch(writer -> writer.file == file);
   }
 
-  /** A history that began in the oldest format may not until it has finalized the upgrade. */
+  /**
+   * In a history that began in the oldest format, jobs can be cancelled only after finalization.
+   */
   boolean mayCancel() throws IOException {
     return cluster.files().upgradeStatus();
   }

@@ -76,7 +76,7 @@ final class ModelWriter {
     file.content = written;
   }
 
-  /** Falls silent, and has its lease recovered with all that it has flushed. */
+  /** Stops writing, and has its lease recovered with all that it has flushed. */
   void abandonFile() throws IOException {
     if (!cluster.files().recoverLease(file.path(), "another")) {
       cluster.settleBlocks();

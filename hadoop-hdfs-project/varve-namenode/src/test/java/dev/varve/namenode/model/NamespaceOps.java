@@ -137,7 +137,8 @@ final class NamespaceOps {
   }
 
   void rename() throws IOException {
-    // What crosses a quota's border waits for the jobs within it.
+    // Moving a directory into or out of a directory with a quota would wait for a rollback inside
+    // it.
     ModelInode node =
         state.pick(any -> any.parent != null && !(state.hasQuotas && state.isAboveRollback(any)));
     ModelInode parent =

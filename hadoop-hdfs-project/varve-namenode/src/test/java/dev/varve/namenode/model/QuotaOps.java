@@ -16,7 +16,8 @@ import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.NSQuotaExceededException;
 
 /**
- * The random operations on quotas and storage policies. Limits are out of reach, bar in one move.
+ * The random operations on quotas and storage policies. Only {@link #exceedQuota} sets a limit that
+ * can be reached.
  */
 final class QuotaOps {
   private static final String QUOTA = "quota";
@@ -31,7 +32,9 @@ final class QuotaOps {
     this.cluster = state.cluster;
   }
 
-  /** Adds the limit and the policy to what was read of an inode that should have its own. */
+  /**
+   * Adds the real name quota and storage policy to the attributes, if the model's inode has them.
+   */
   static void readAttributes(
       SimulatedCluster cluster, ModelInode node, String path, Map<String, Object> read)
       throws IOException {

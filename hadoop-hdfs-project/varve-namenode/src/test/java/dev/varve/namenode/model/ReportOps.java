@@ -16,7 +16,9 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Set;
 
-/** The random questions about snapshots, and holds. Each leaves the model as it was, or deletes. */
+/**
+ * The random diffs, holds and forecasts of reclaimable space. Only a forecast changes the model.
+ */
 final class ReportOps {
   private static final String PRESENT = "";
 
@@ -85,7 +87,9 @@ final class ReportOps {
     }
   }
 
-  /** Deletes some snapshots, and holds the forecast against the blocks that nothing sees then. */
+  /**
+   * Deletes some snapshots, and compares their reclaimable space with the blocks that are freed.
+   */
   void forecastThenDelete() throws Exception {
     if (state.restoring != null || pickRoot() == null) {
       return;

@@ -370,7 +370,7 @@ public class QuotaIndexTest {
     files = cluster.files();
   }
 
-  /** Makes a root whose snapshot "s" alone keeps some files of 10 bytes. */
+  /** Makes a snapshot root with some files of 10 bytes that only its snapshot "s" holds. */
   private void keepFiles(String root) throws IOException {
     for (int i = 0; i < FILES; i++) {
       cluster.write(root + "/f" + i, 10, 10);

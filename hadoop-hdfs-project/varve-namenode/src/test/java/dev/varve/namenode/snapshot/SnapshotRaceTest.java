@@ -46,7 +46,7 @@ public class SnapshotRaceTest {
   private final Random dice = SimulatedClusterRule.seededRandom();
   private final AtomicLong changes = new AtomicLong();
 
-  /** Writers that cannot share it keep to /out. */
+  /** A writer that cannot get the read lock changes only /out. */
   private final ReadWriteLock inside = new ReentrantReadWriteLock(true);
 
   private SimulatedCluster cluster;

@@ -10,7 +10,7 @@ import java.io.IOException;
 import java.util.List;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.SafeModeAction;
 
-/** Verifies a stepped rig in safe mode, where its jobs stand still. */
+/** Verifies a stepped cluster in safe mode, where its jobs stand still. */
 public final class PausedJobs {
   private PausedJobs() {}
 

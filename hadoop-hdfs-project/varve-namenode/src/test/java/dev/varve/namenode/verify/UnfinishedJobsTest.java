@@ -56,7 +56,7 @@ public class UnfinishedJobsTest {
   private static final int MOST_STEPS = 500;
   private static final long NOBODY = 999_999;
 
-  /** Beneath nested roots, fewer blocks make a job. */
+  /** Beneath nested snapshot roots, a change to a file needs a job at fewer blocks. */
   private static final String NESTED = "/q" + "/n".repeat(19);
 
   @Rule public final Timeout timeout = Timeout.seconds(120);
