@@ -48,6 +48,7 @@ final class BalancerBlockSelector {
   BlocksWithLocations select(Request request) throws IOException {
     Map<Long, BlockWithLocations> selected = new LinkedHashMap<>();
     ReplicaPosition cursor = cursors.getOrDefault(request.node(), ReplicaPosition.startOf(0));
+    // A call that starts in the middle of the list wraps around once.
     int endsLeft = cursor.equals(ReplicaPosition.startOf(0)) ? 1 : 2;
     long bytes = 0;
     for (int i = 0; i < MAX_PAGES && endsLeft > 0 && bytes < request.bytes(); i++) {

@@ -91,8 +91,8 @@ public final class BlockInspector {
       long deletions) {}
 
   /**
-   * Bytes on the live DataNodes. A DataNode that is decommissioning or entering maintenance adds
-   * only the space that it uses.
+   * Bytes on the live DataNodes that are in service. A live DataNode that is decommissioning or
+   * entering maintenance adds only the space that it uses.
    */
   public record Capacity(long total, long used, long remaining, long poolUsed, long otherUsed) {}
 

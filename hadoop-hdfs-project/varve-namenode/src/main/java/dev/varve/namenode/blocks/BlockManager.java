@@ -48,7 +48,8 @@ public interface BlockManager extends BlockReferences {
   /** How an append can continue from the end of a file's last extent. */
   enum AppendMode {
     /**
-     * The extent is the whole block, which nobody writes or copies: {@link #reopenForAppend} it.
+     * The extent is the whole block, and nobody writes or copies that block: call {@link
+     * #reopenForAppend}.
      */
     IN_PLACE,
     /**

@@ -25,8 +25,8 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Rereads the corrupt replicas of missing blocks, and clears the mark of those that match their
- * checksums. A DataNode reports a passing disk fault just as it reports real corruption, and never
- * withdraws the report.
+ * checksums. A DataNode reports a transient disk fault just as it reports real corruption, and
+ * never withdraws the report.
  */
 final class CorruptReplicaRechecker {
   private static final Logger LOG = LoggerFactory.getLogger(CorruptReplicaRechecker.class);

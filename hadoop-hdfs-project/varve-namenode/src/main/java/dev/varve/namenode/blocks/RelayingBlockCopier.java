@@ -137,7 +137,7 @@ final class RelayingBlockCopier {
 
   /**
    * How many replicas the copy needs: as many as the source has on responsive DataNodes in service,
-   * within the source's replication and the minimum for writes.
+   * but no more than the source's replication, and never fewer than the minimum for writes.
    */
   private long replicasNeeded(
       BlockRow source, List<DatanodeStorageInfo> sources, Set<Long> excluded) {

@@ -12,8 +12,9 @@ import org.jspecify.annotations.Nullable;
  */
 public final class CallWaits {
   /**
-   * Aborts a call on an RPC handler. A thread has been reserved, on which the call runs again. It
-   * is not a prerequisite, because only the RPC layer can move a call to another thread.
+   * Aborts a call on an RPC handler. A thread has been reserved, on which the call runs again. This
+   * is no {@code PrerequisiteException}, because only the RPC layer can move a call to another
+   * thread.
    */
   public static final class RunAgainException extends RetriableException {
     private static final long serialVersionUID = 1;

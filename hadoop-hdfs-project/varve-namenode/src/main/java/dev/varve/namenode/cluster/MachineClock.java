@@ -1,7 +1,8 @@
 package dev.varve.namenode.cluster;
 
 /**
- * The wall clock and monotonic clock of a NameNode's machine. Only {@link ClusterClock} reads them.
+ * The wall clock and monotonic clock of a NameNode's machine, from which {@link ClusterClock}
+ * derives cluster time.
  */
 public interface MachineClock {
   MachineClock SYSTEM =

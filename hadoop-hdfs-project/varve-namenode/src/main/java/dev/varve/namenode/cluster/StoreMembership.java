@@ -69,8 +69,8 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   /**
-   * Joins the cluster, and becomes the leader if there is none. The caller has bound the address,
-   * so an earlier member with the same address is dead, and is removed at once.
+   * Joins the cluster, and becomes the leader if there is none. The caller has found the address
+   * free, so an earlier member with the same address is dead, and is removed at once.
    */
   public static StoreMembership join(
       TransactionRunner runner, String address, Duration leaseDuration) throws IOException {

@@ -77,10 +77,10 @@ public final class DelegationTokenStore extends SecretManager<DelegationTokenIde
     KeyRing.RollPolicy rollPolicy =
         KeyRing.RollPolicy.of(
             intervalKey, Duration.ofMillis(interval), lifetimeKey, Duration.ofMillis(maxLifetime));
-    boolean wanted =
+    boolean enabled =
         KerberosLogin.isEnabled(conf)
             || conf.getBoolean(DFSConfigKeys.DFS_NAMENODE_DELEGATION_TOKEN_ALWAYS_USE_KEY, false);
-    ring = wanted ? new KeyRing(runner, KIND, rollPolicy, time.calendar()) : null;
+    ring = enabled ? new KeyRing(runner, KIND, rollPolicy, time.calendar()) : null;
   }
 
   public boolean isEnabled() {
@@ -225,8 +225,8 @@ public final class DelegationTokenStore extends SecretManager<DelegationTokenIde
   }
 
   private TokenRow renewedRow(DelegationTokenIdentifier id) {
-    long wanted = LongMath.saturatedAdd(time.calendar().millis(), renewInterval);
-    return TokenRow.newBuilder().setExpiresAt(Math.min(wanted, id.getMaxDate())).build();
+    long expiry = LongMath.saturatedAdd(time.calendar().millis(), renewInterval);
+    return TokenRow.newBuilder().setExpiresAt(Math.min(expiry, id.getMaxDate())).build();
   }
 
   private static byte[] sign(DelegationTokenIdentifier id, SigningKey key) {

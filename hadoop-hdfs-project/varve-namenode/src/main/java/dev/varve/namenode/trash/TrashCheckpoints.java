@@ -50,12 +50,13 @@ final class TrashCheckpoints {
     this.expiryCutoff = time.dateBefore(age);
   }
 
+  /** In each user's trash, turns Current into a new checkpoint and deletes the expired ones. */
   void roll() {
     for (FileStatus root : fs.getTrashRoots(true)) {
       try {
         if (root.isDirectory()) {
           for (FileStatus entry : fs.listStatus(root.getPath())) {
-            roll(entry.getPath());
+            checkpointOrDelete(entry.getPath());
           }
         }
       } catch (FileNotFoundException e) {
@@ -66,7 +67,7 @@ final class TrashCheckpoints {
     }
   }
 
-  private void roll(Path entry) throws IOException {
+  private void checkpointOrDelete(Path entry) throws IOException {
     Optional<Long> date = dateOf(entry.getName());
     if (entry.getName().equals(CURRENT)) {
       createCheckpoint(entry);

@@ -133,7 +133,10 @@ public class SlowRecoveryTest {
     return nextOrder();
   }
 
-  /** Has the DataNodes heartbeat, and returns the order that one gets without carrying it out. */
+  /**
+   * Has the DataNodes heartbeat, and returns the recovery command that one of them gets, without
+   * carrying it out.
+   */
   private Order nextOrder() throws IOException {
     Order order = null;
     for (SimulatedDataNode node : rig.holders(id)) {

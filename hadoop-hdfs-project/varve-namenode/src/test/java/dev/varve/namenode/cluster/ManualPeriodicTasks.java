@@ -35,7 +35,7 @@ public final class ManualPeriodicTasks implements PeriodicTasks {
     tasks.stream()
         .filter(named -> named.name().equals(name))
         .findFirst()
-        .orElseThrow(() -> new IllegalArgumentException("No chore is called " + name))
+        .orElseThrow(() -> new IllegalArgumentException("No periodic task is called " + name))
         .task()
         .run();
   }

@@ -36,12 +36,12 @@ public class PeriodicTaskRunnerTest {
           });
       periodicTasks.scheduleOnLeader(PAUSE, "leading", led::incrementAndGet);
       periodicTasks.start();
-      Await.until("the chore has failed often", () -> failures.get() > 20);
+      Await.until("the task has failed often", () -> failures.get() > 20);
       assertThat(led).hasValue(0);
 
       leader.close();
       election.runAll();
-      Await.until("the new leader runs its chore", () -> led.get() > 0);
+      Await.until("the new leader runs its task", () -> led.get() > 0);
     }
   }
 }

@@ -21,7 +21,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * Chooses the targets for new replicas: the writer's node, then two nodes on one other rack, then
  * any node that keeps the racks even. A target must have room and a suitable storage type.
- * Overloaded and stale nodes are used only if there is no other.
+ * Overloaded nodes, and stale nodes if so configured, are used only if there is no other.
  */
 public final class BlockPlacementPolicy {
   /**

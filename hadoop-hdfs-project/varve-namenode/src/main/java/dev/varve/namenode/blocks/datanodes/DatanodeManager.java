@@ -32,8 +32,13 @@ import org.slf4j.LoggerFactory;
  */
 public final class DatanodeManager {
   private static final Logger LOG = LoggerFactory.getLogger(DatanodeManager.class);
+
+  /** How many heartbeats in a row an owner may fail to record before it loses the DataNode. */
   private static final int MISSED_HEARTBEATS = 4;
+
   private static final Duration MIN_OWNER_SILENCE = Duration.ofSeconds(3);
+
+  /** How many more DataNodes than this NameNode another NameNode may own and keep. */
   private static final int TOLERATED_IMBALANCE = 8;
 
   /** The statistics that a heartbeat brings. */

@@ -68,7 +68,7 @@ record ReportedReplica(
    * Records this report in the block's row, and returns the change in the DataNode's number of
    * replicas.
    *
-   * @param deadline how long to keep waiting for an expected replica that this report does not
+   * @param deadline until when to keep waiting for an expected replica that this report does not
    *     confirm
    */
   int applyTo(BlockInfo stored, long node, long deadline) {

@@ -37,6 +37,8 @@ import org.slf4j.LoggerFactory;
  */
 public final class BlockRecoveryManager {
   private static final Logger LOG = LoggerFactory.getLogger(BlockRecoveryManager.class);
+
+  /** For how many pending-reconstruction timeouts a copy is kept without a reference. */
   private static final int COPY_KEPT_IN_TIMEOUTS = 2;
 
   /** Well over the minute for which a primary waits for each DataNode that does not answer. */

@@ -16,10 +16,10 @@ final class ExcessReplicaChooser {
   private ExcessReplicaChooser() {}
 
   /**
-   * Never chooses a replica whose loss would leave the rest on a single rack. Beyond that it
-   * prefers, in this order: one that the balancer has moved, one on a storage type that the policy
-   * does not ask for, one that shares its rack, and the one on the storage with the least free
-   * space.
+   * Never leaves replicas that span several racks on a single one, unless the replication is 1.
+   * Beyond that it prefers to delete, in this order: a replica that the balancer has moved, one on
+   * a storage type that the policy does not ask for, one that shares its rack, and the one on the
+   * storage with the least free space.
    */
   static BlockReplicas.Replica chooseReplicaToDelete(
       List<BlockReplicas.Replica> replicas, int replication, BlockStoragePolicy policy) {

@@ -38,7 +38,7 @@ public final class BlockTable {
     boolean visit(long id, BlockRow row) throws IOException;
   }
 
-  /** A change to fields that no index depends on: the writer, phase, references or lengths. */
+  /** A change to fields that no index depends on, such as the writer, phase or references. */
   public interface Change {
     void apply(BlockRow.Builder row) throws IOException;
   }

@@ -78,7 +78,10 @@ public final class InvalidateBlocks {
     return old == null;
   }
 
-  /** Removes the invalidation of a block that no longer exists. Returns whether there was one. */
+  /**
+   * Removes the DataNode's invalidation for a block that no longer exists. Returns whether there
+   * was one.
+   */
   public boolean remove(Transaction tx, long node, long block) throws StoreException {
     boolean found = tx.getLocked(TABLE, keyOf(node, block)) != null;
     if (found) {
