@@ -177,7 +177,7 @@ public final class SimulatedCluster implements Closeable {
   /** Jobs run on threads of their own. */
   public static SimulatedCluster running(Store store, Configuration conf) throws IOException {
     SimulatedCluster cluster = new SimulatedCluster(store, conf, false);
-    // Only by polling does a NameNode learn that a job which its own waits for has ended elsewhere.
+    // A NameNode learns only by polling that a job it waits for has ended on another NameNode.
     cluster.poller.scheduleWithFixedDelay(cluster::poll, 100, 100, TimeUnit.MILLISECONDS);
     return cluster;
   }
@@ -210,7 +210,7 @@ public final class SimulatedCluster implements Closeable {
     return nameNode;
   }
 
-  /** Loses all that the only NameNode had in memory. Its successor finds its jobs. */
+  /** Replaces the only NameNode with a new one, which has empty caches and adopts the jobs. */
   public void replaceNameNode() throws IOException {
     members.remove(0).namesystem.close();
     replaced++;

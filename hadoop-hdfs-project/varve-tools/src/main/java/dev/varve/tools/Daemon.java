@@ -35,7 +35,7 @@ final class Daemon {
   }
 
   /**
-   * Prints the announcement, then closes the server on SIGTERM, SIGHUP or Ctrl-C. Never returns. A
+   * Prints the message, then closes the server on SIGTERM, SIGHUP or Ctrl-C. Never returns. A
    * shutdown hook would run too late: a DataNode cannot stop cleanly once the JVM has begun to
    * exit.
    */

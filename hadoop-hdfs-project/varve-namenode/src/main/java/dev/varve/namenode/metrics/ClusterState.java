@@ -19,8 +19,7 @@ import java.util.function.ToLongFunction;
  * The cluster-wide values that cost a few reads of the store. They are the same on every NameNode.
  *
  * @param safeModeReason why safe mode is on; empty if it is off
- * @param stalledJobs the jobs whose last step failed, or that have a part whose last step failed
- * @param oldestJobAge the age of the oldest running job
+ * @param stalledJobs how many jobs failed in their last step, or have a sub-job that did
  */
 public record ClusterState(
     Capacity capacity,

@@ -124,7 +124,7 @@ public final class LeaseHolderCalls {
             Call.unaudited("add a DataNode for", src),
             namespace -> {
               ResolvedInode file = lockAndCheckLease(namespace, src, fileId, clientName);
-              // The answer carries a token to copy the block anywhere.
+              // Check the block, because the response carries a token to copy it anywhere.
               if (file.live().getWriter().getBlockId() != block.getBlockId()) {
                 throw new IOException(block + " is not being written to " + src);
               }

@@ -32,8 +32,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Runs the calls that give a reader the blocks of a file. A block in which the reader could read
- * past the file's end is copied first; see {@link PartialChunkCopier}.
+ * Runs the calls that give a client the block locations of a file. If the client could read past
+ * the file's end in a block, that block is copied first; see {@link PartialChunkCopier}.
  */
 public final class ReaderBlockLocator {
   private static final Logger LOG = LoggerFactory.getLogger(ReaderBlockLocator.class);
@@ -55,7 +55,10 @@ public final class ReaderBlockLocator {
   private final BlockLocator blockLocator;
   private final PartialChunkCopier partialChunkCopier;
 
-  /** Lets the many readers of one file share one copy. */
+  /**
+   * Locks by file id, so that concurrent readers of a file wait for one copy instead of each making
+   * their own.
+   */
   private final Striped<Lock> copyLocks = Striped.lazyWeakLock(MAX_FILES);
 
   /** The files whose copy has just failed. Clients that need no copy do not wait for another. */
@@ -85,7 +88,10 @@ public final class ReaderBlockLocator {
                 reader, (file, offset, length) -> fileReader.locate(reader, file, offset, length)));
   }
 
-  /** Returns false if no copy can be had, and true if the file should be located again. */
+  /**
+   * Tries to copy the block. Returns true if the file should be located again, and false if no copy
+   * can be made now.
+   */
   private boolean tryCopy(long file, BlockManager.BlockExtent extent, long deadline)
       throws IOException {
     Lock lock = copyLocks.get(file);
@@ -108,7 +114,9 @@ public final class ReaderBlockLocator {
     }
   }
 
-  /** A store that cannot be written may still serve the read. */
+  /**
+   * Returns false if the store fails, because a store that rejects writes may still serve the read.
+   */
   private boolean moveToCopy(long file, BlockManager.BlockExtent extent, Duration timeout)
       throws IOException {
     try {
@@ -125,8 +133,8 @@ public final class ReaderBlockLocator {
   }
 
   /**
-   * Whether the caller is in this process or is Hadoop's own client, which reads no more of a block
-   * than it is told to. That one names itself by a random UUID; the Go client does not.
+   * Whether the caller is in this process or is Hadoop's Java client, which reads no more of a
+   * block than it is told to. The Java client's id is a random UUID; the Go client's is not.
    */
   private static boolean clientStopsAtBlockLength() {
     byte[] id = Server.getClientId();
@@ -137,7 +145,7 @@ public final class ReaderBlockLocator {
     return uuid.version() == 4 && uuid.variant() == 2;
   }
 
-  /** One call, which may have blocks copied until its deadline. */
+  /** The state of one call across its attempts. Blocks may be copied for it until its deadline. */
   private final class Reader {
     private final long deadline = System.nanoTime() + CallWaits.MAX_BLOCK_COPY_WAIT.toNanos();
     private final Call call;
@@ -172,7 +180,7 @@ public final class ReaderBlockLocator {
           new CopyBlock(this, file.id(), partial.get()));
     }
 
-    /** If there is no copy to be had, only a client that stops at the length may read on. */
+    /** If the copy fails, only a client that stops at the block's length may read without it. */
     void copyOrDoWithout(long file, BlockManager.BlockExtent extent) throws IOException {
       if (tryCopy(file, extent, deadline)) {
         return;

@@ -25,11 +25,11 @@ import org.jspecify.annotations.Nullable;
 
 /** The checks before a delete or rename: permissions on the subtree, and protected directories. */
 public final class RemovalChecker {
-  /** One call's check that its caller may empty every directory within the inode at its path. */
+  /** One call's check that its caller may empty every directory in the subtree at its path. */
   final class SubtreeCheck {
     private final Call call;
 
-    /** The id of the directory that has passed, or 0. */
+    /** The id of the directory whose subtree has passed the check, or 0. */
     private long passed;
 
     private SubtreeCheck(Call call) {
@@ -44,7 +44,7 @@ public final class RemovalChecker {
       }
     }
 
-    /** A denial ends the call, which audits it. */
+    /** Writes no audit line: a denial fails the enclosing call, which is audited. */
     private void walk() throws IOException {
       passed =
           callRunner.read(

@@ -35,8 +35,8 @@ final class CallInterceptor {
   private final LongPredicate leaseHeldSince;
   private final boolean hasPeers;
   private final AtomicInteger running = new AtomicInteger();
-  private final Map<Method, LongAdder> successCount = new ConcurrentHashMap<>();
-  private volatile boolean shut;
+  private final Map<Method, LongAdder> successCounts = new ConcurrentHashMap<>();
+  private volatile boolean stopping;
 
   CallInterceptor(LongPredicate leaseHeldSince, boolean hasPeers) {
     this.leaseHeldSince = leaseHeldSince;
@@ -58,7 +58,7 @@ final class CallInterceptor {
 
   /** How many calls of the protocol's method with this name have succeeded. */
   long successCount(Class<?> protocol, String name) {
-    return successCount.entrySet().stream()
+    return successCounts.entrySet().stream()
         .filter(call -> call.getKey().getDeclaringClass() == protocol)
         .filter(call -> call.getKey().getName().equals(name))
         .mapToLong(call -> call.getValue().sum())
@@ -97,7 +97,7 @@ final class CallInterceptor {
    * end.
    */
   void shut() {
-    shut = true;
+    stopping = true;
     Stopwatch waited = Stopwatch.createStarted();
     while (running.get() > 0 && waited.elapsed().compareTo(DRAIN_TIMEOUT) < 0) {
       Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(5));
@@ -108,7 +108,7 @@ final class CallInterceptor {
       throws Throwable {
     running.incrementAndGet();
     try {
-      if (shut) {
+      if (stopping) {
         throw stoppingException();
       }
       Object answer = ClientDispatcher.invoke(target, call, arguments);
@@ -122,11 +122,11 @@ final class CallInterceptor {
   }
 
   private void countSuccess(Method call) {
-    successCount.computeIfAbsent(call, unused -> new LongAdder()).increment();
+    successCounts.computeIfAbsent(call, unused -> new LongAdder()).increment();
   }
 
   private Exception translateException(Exception failure) {
-    if (shut) {
+    if (stopping) {
       // The shutdown may have caused the failure. If not, the client's retry will fail the same
       // way.
       return stoppingException();

@@ -72,10 +72,10 @@ final class FileChecker {
 
   private void checkFile(String path, HdfsFileStatus file, LocatedBlocks blocks)
       throws IOException {
-    Map<Long, FsckBlock> replicas = replicaLookup.replicasOf(file);
+    Map<Long, FsckBlock> fsckBlocks = replicaLookup.replicasOf(file);
     Findings findings = new Findings(new ArrayList<>(), new ArrayList<>(), new ArrayList<>());
     for (LocatedBlock block : blocks.getLocatedBlocks()) {
-      FsckBlock found = replicas.get(block.getBlock().getBlockId());
+      FsckBlock found = fsckBlocks.get(block.getBlock().getBlockId());
       if (found != null && !isBeingWritten(block, blocks)) {
         checkBlock(block.getBlock(), found, file.getReplication(), findings);
       }
@@ -84,7 +84,7 @@ final class FileChecker {
     addToResult(findings.corrupt(), Counter.CORRUPT_BLOCKS, Counter.CORRUPT_BYTES);
     describe(FsckOutput.escape(path), file, blocks, findings);
     if (options.has("files") && options.has("blocks")) {
-      listBlocks(blocks, replicas);
+      listBlocks(blocks, fsckBlocks);
     }
     if (findings.isDamaged()) {
       result.add(Counter.DAMAGED_FILES, 1);
@@ -156,11 +156,12 @@ final class FileChecker {
     }
   }
 
-  private void listBlocks(LocatedBlocks blocks, Map<Long, FsckBlock> replicas) throws IOException {
+  private void listBlocks(LocatedBlocks blocks, Map<Long, FsckBlock> fsckBlocks)
+      throws IOException {
     int number = 0;
     for (LocatedBlock located : blocks.getLocatedBlocks()) {
       ExtendedBlock block = located.getBlock();
-      FsckBlock found = replicas.get(block.getBlockId());
+      FsckBlock found = fsckBlocks.get(block.getBlockId());
       if (found == null) {
         continue;
       }
@@ -188,12 +189,12 @@ final class FileChecker {
   }
 
   private String formatLocation(FsckReplica reported) {
-    BlockInspector.ReplicaDetails replica = reported.replica();
-    DatanodeInfo node = replica.node();
+    BlockInspector.ReplicaDetails details = reported.replica();
+    DatanodeInfo node = details.node();
     String location =
         options.has("racks")
             ? NodeBase.getPath(node)
-            : new DatanodeInfoWithStorage(node, replica.storageId(), replica.type()).toString();
+            : new DatanodeInfoWithStorage(node, details.storageId(), details.type()).toString();
     if (options.has("upgradedomains")) {
       location += "(ud=" + requireNonNullElse(node.getUpgradeDomain(), "undefined") + ")";
     }

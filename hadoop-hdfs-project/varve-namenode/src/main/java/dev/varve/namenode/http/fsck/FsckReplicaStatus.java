@@ -11,7 +11,7 @@ enum FsckReplicaStatus {
   ENTERING_MAINTENANCE("is ENTERING MAINTENANCE", "ENTERING MAINTENANCE"),
   IN_MAINTENANCE("is IN MAINTENANCE", "IN MAINTENANCE");
 
-  /** The stock tool takes its exit status from these words. */
+  /** What {@code -blockId} prints. The stock tool takes its exit status from these words. */
   final String statusText;
 
   final String label;

@@ -61,7 +61,7 @@ public record Response(int status, String contentType, Map<String, String> heade
     return new Response(code, contentType, headers, body);
   }
 
-  /** Sends the reply in place of anything that is waiting in the response's buffer. */
+  /** Sends this response, discarding anything that the servlet response has buffered. */
   void send(HttpServletResponse response) throws IOException {
     response.resetBuffer();
     response.setStatus(status);

@@ -36,10 +36,10 @@ public final class JobReports {
   private static final int PAGE_SIZE = 500;
 
   private final CallRunner callRunner;
-  private final JobService jobs;
+  private final JobService jobService;
 
-  public JobReports(CallRunner callRunner, JobService jobs) {
-    this.jobs = jobs;
+  public JobReports(CallRunner callRunner, JobService jobService) {
+    this.jobService = jobService;
     this.callRunner = callRunner;
   }
 
@@ -97,7 +97,7 @@ public final class JobReports {
           }
           return toStatus(
               namespace.reader(),
-              existing(id, jobs.cancel(namespace.tx(), id, namespace.caller().user())));
+              existing(id, jobService.cancel(namespace.tx(), id, namespace.caller().user())));
         });
   }
 

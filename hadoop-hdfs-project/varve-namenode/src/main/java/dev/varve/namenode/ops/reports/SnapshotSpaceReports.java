@@ -85,7 +85,7 @@ public final class SnapshotSpaceReports {
         });
   }
 
-  /** Leaves the paths out for ordinary users, who may not be allowed to list their directories. */
+  /** Omits the paths for ordinary users, who may not be allowed to list the files' directories. */
   private static Optional<UnconfirmedFiles> unconfirmedFilesOf(Caller caller, Snapshot snapshot) {
     List<String> paths =
         caller.isPermissionChecked() ? List.of() : snapshot.getUnconfirmedFilesList();

@@ -22,7 +22,6 @@ final class BestEffortWriter {
   private static final int THREADS = 4;
   private static final int MAX_PENDING = 1_000;
 
-  /** A write, which may throw. */
   interface Write {
     void run() throws IOException;
   }

@@ -14,7 +14,10 @@ import java.util.HashSet;
 import java.util.Set;
 import org.apache.hadoop.ipc.RetriableException;
 
-/** Satisfies the prerequisites of one client call, and remembers what they leave behind. */
+/**
+ * Satisfies the prerequisites of one client call, and tracks the job and the usage counters that
+ * they create.
+ */
 final class CallPrerequisites implements PrerequisiteLoop.Handler {
   private static final Duration MAX_JOB_WAIT = Duration.ofSeconds(30);
 
@@ -51,7 +54,7 @@ final class CallPrerequisites implements PrerequisiteLoop.Handler {
     return true;
   }
 
-  /** The job whose freezes the call's next attempt may pass; 0 for none. */
+  /** The job whose frozen inodes the call's next attempt may change; 0 for none. */
   long job() {
     return job;
   }

@@ -169,7 +169,7 @@ public final class CallRunner {
     writeAtMostOnce(call, ResultCodec.BOOLEAN, withoutResult(body));
   }
 
-  /** Sets a file's access time if that is easily done. It never fails, and waits only briefly. */
+  /** Updates a file's access time as a best effort: it never fails, and waits only briefly. */
   public void updateAccessTime(long file, VoidBody body) {
     accessTimeUpdates.submit(file, () -> writeBestEffort(withoutResult(body)));
   }
@@ -213,7 +213,7 @@ public final class CallRunner {
       clientWillRetry = true;
       throw e;
     } finally {
-      // A usage counter that was added for this call lasts only until its final answer.
+      // Remove the usage counters that were added for this call, unless its retry will need them.
       if (!clientWillRetry) {
         prerequisites.countedDirectories().forEach(this::removeUsageCounter);
       }

@@ -12,7 +12,7 @@ import org.apache.hadoop.ipc.RetriableException;
 import org.junit.Rule;
 import org.junit.Test;
 
-/** What a call is told when it has waited for a job in vain. */
+/** The error that a call gets when the job that it waits for does not end in time. */
 public class JobWaiterTest {
   @Rule public final SimulatedClusterRule rule = new SimulatedClusterRule();
 
