@@ -56,7 +56,7 @@ public final class HBaseRollback {
   private static final TableName TABLE = TableName.valueOf("rows");
   private static final byte[] COLUMN = {'c'};
   private static final int WRITERS = 4;
-  private static final Duration PATIENCE = Duration.ofMinutes(4);
+  private static final Duration TIMEOUT = Duration.ofMinutes(4);
 
   /** One thread's rows of one round. It numbers them from 0, and writes one at a time. */
   private static final class Series {
@@ -324,7 +324,7 @@ public final class HBaseRollback {
   private void hdfs(String... arguments) throws Exception {
     Process process = start("commands", hdfsCommand(arguments));
     require(
-        process.waitFor(PATIENCE.toSeconds(), TimeUnit.SECONDS) && process.exitValue() == 0,
+        process.waitFor(TIMEOUT.toSeconds(), TimeUnit.SECONDS) && process.exitValue() == 0,
         "hdfs " + String.join(" ", arguments) + " failed");
   }
 
@@ -353,7 +353,7 @@ public final class HBaseRollback {
 
   private static void await(Process process, String what, Callable<Boolean> condition)
       throws Exception {
-    long deadline = System.nanoTime() + PATIENCE.toNanos();
+    long deadline = System.nanoTime() + TIMEOUT.toNanos();
     while (!condition.call()) {
       require(process.isAlive(), "The process ended before " + what);
       require(System.nanoTime() - deadline < 0, "Gave up waiting until " + what);

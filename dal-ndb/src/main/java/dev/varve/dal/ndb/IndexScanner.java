@@ -102,7 +102,7 @@ final class IndexScanner {
     }
   }
 
-  /** A bound's type says how it compares to the rows: a lower bound is less or equal. */
+  /** NDB names a bound by how it compares to the rows, so a lower bound is {@code BoundLE}. */
   private void setBounds(IndexScanOperation scan, IndexRange indexRange) {
     boolean onePartition = indexRange.scope() == IndexRange.Scope.PARTITION;
     scan.setBoundInt(tableId, BoundType.BoundEQ, indexRange.table());

@@ -70,8 +70,8 @@ final class NdbConnection {
   }
 
   /**
-   * Whether the store's table exists. Also shows that this ClusterJ has the {@link
-   * ClusterJInternals}.
+   * Whether the store's table exists. Fails if this version of ClusterJ lacks the fields that
+   * {@link ClusterJInternals} needs.
    */
   boolean hasTable() throws StoreException {
     try (NdbTransaction transaction = begin()) {

@@ -126,8 +126,8 @@ final class NdbSession implements Session {
   private void applyToOtherMirrors(List<Write> writes) throws StoreException {
     List<Write> mirrored = writes.stream().filter(each -> NdbKey.isMirrored(each.row())).toList();
     if (mirrored.stream().anyMatch(write -> !held.containsKey(write.row()))) {
-      mainTransaction()
-          .flush(); // Send mirror 0 first, so that concurrent inserts of a row conflict there.
+      // Send mirror 0 first, so that concurrent inserts of a row conflict there.
+      mainTransaction().flush();
     }
     for (Write write : mirrored) {
       for (NdbKey ndbKey : NdbKey.otherMirrorsOf(write.row())) {

@@ -49,7 +49,8 @@ final class NdbTransaction implements AutoCloseable {
       }
       for (List<NdbKey> batch : Lists.partition(ndbKeys, ROWS_PER_TRIP)) {
         batch.forEach(this::newRow);
-        // The first row sent chooses the coordinating node, and the end of a path varies most.
+        // NDB picks the coordinating data node by the first row sent. Send the rows in reverse,
+        // since the last row of a path varies most between calls, which spreads the load.
         Lists.reverse(inFlight).forEach(session::load);
         send(NdbError::isAbsentRow);
         for (int i = 0; i < batch.size(); i++) {

@@ -14,8 +14,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Looks for server settings that will cause trouble later. It warns, unless going on would corrupt
- * the store. It needs no privileges.
+ * Looks for server settings that will cause trouble later. It only warns, unless the server is too
+ * old or going on would corrupt the store. It needs no privileges.
  */
 final class StartupChecks {
   private static final Logger LOG = LoggerFactory.getLogger(StartupChecks.class);

@@ -135,7 +135,7 @@ public class PostgresSyncStandbyTest {
     assertThat(
             new TransactionRunner(store)
                 .<Boolean>read(tx -> tx.read(RetryCache.TABLE, call) != null))
-        .as("the primary shows a receipt that no standby has")
+        .as("the primary shows a retry cache entry that no standby has")
         .isTrue();
     Future<ByteString> replay = startWaiting(() -> once(call, new AtomicInteger()));
     standby.start();

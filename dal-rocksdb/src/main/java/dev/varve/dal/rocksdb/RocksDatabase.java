@@ -41,7 +41,7 @@ final class RocksDatabase {
   private static final Logger LOG = LoggerFactory.getLogger(RocksDatabase.class);
 
   /**
-   * Otherwise a compaction that the last shutdown interrupted would slow the process's start-up.
+   * Compaction starts late, so that one which the last shutdown interrupted does not slow start-up.
    */
   private static final Duration COMPACTION_START_DELAY = Duration.ofSeconds(5);
 

@@ -65,8 +65,7 @@ final class RocksSession implements Session {
     for (LockRequest lock : batch) {
       StoredRow row = readRow(lock.row(), shouldCache);
       found.add(row);
-      // NDB holds no lock on an absent row. Do the same, so that code relying on one fails here
-      // too.
+      // As on NDB, keep no lock on an absent row, so that code relying on one fails here too.
       if (row == null) {
         held.remove(lock.row());
         locks.release(lock.row(), lock.mode());

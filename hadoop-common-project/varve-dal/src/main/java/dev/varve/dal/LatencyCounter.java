@@ -6,9 +6,7 @@ import java.util.concurrent.atomic.LongAdder;
 
 /** Counts how often something happened and how long it took. Recording takes no lock. */
 public final class LatencyCounter {
-  /**
-   * Events that take longer than each of these durations are also counted apart. In rising order.
-   */
+  /** The durations, in rising order, for each of which the slower events are counted. */
   public static final List<Duration> THRESHOLDS =
       List.of(
           Duration.ofMillis(1),

@@ -95,7 +95,7 @@ public final class TransactionRunner {
     return store;
   }
 
-  /** How many attempts have had to be repeated. */
+  /** How many attempts were repeated after a pause. Immediate restarts are not counted. */
   public long retries() {
     return retries.sum();
   }

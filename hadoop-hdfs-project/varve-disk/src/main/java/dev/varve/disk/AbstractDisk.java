@@ -14,7 +14,7 @@ import java.util.stream.Stream;
 
 /** The read path, which writable disks and snapshots share. */
 abstract sealed class AbstractDisk implements Disk permits ReadOnlyDisk, WritableDisk {
-  /** Bounds the time that one call of extentAt takes. */
+  /** Bounds the time that one call of {@link #extentAt} takes. */
   private static final int MAX_EXTENT_STEPS = 1024;
 
   final DiskDirectory directory;

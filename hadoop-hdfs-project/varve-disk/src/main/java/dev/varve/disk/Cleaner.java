@@ -100,8 +100,8 @@ final class Cleaner {
     }
 
     /**
-     * Deletes the segments that the checkpoint does not need. Returns those that only their live
-     * data keeps: they are not shared, and lie before the tail.
+     * Deletes the segments that the checkpoint does not need. Returns the segments that could be
+     * deleted but for their live data: they are not shared, and lie before the tail.
      */
     private List<SegmentUsage> deleteDeadSegments(Checkpoint checkpoint) throws IOException {
       Map<Integer, Usage> usage =

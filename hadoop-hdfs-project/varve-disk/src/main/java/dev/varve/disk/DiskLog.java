@@ -120,7 +120,10 @@ final class DiskLog implements Closeable {
     return tailFill;
   }
 
-  /** The bytes overwritten or trimmed between the start of cleaning and the last checkpoint. */
+  /**
+   * The bytes overwritten or trimmed since the last cleaning pass started, as of the last
+   * checkpoint.
+   */
   long garbageBytes() {
     return garbageBytes.get();
   }

@@ -39,7 +39,7 @@ final class WritableDisk extends AbstractDisk {
     }
   }
 
-  /** Starts the background work that a disk needs if it stays open. */
+  /** Starts the {@link BackgroundTasks}, and returns this disk. */
   WritableDisk startBackgroundTasks() {
     backgroundTasks.start(request -> WriterRequests.handle(this, request));
     return this;

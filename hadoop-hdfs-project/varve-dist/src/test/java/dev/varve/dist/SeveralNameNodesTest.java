@@ -197,7 +197,7 @@ public class SeveralNameNodesTest {
     SimilarNames.check(cluster.direct(0), cluster.direct(1));
   }
 
-  /** A figure for the manual. It depends on the machine, so nothing is asserted of it. */
+  /** Prints a figure for docs/operations.md. It depends on the machine, so it is not asserted. */
   private static void report(String fault, Duration longest) {
     System.out.printf("Longest operation after %s: %d ms%n", fault, longest.toMillis());
   }
