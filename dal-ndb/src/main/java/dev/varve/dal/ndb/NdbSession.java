@@ -170,7 +170,7 @@ final class NdbSession implements Session {
     for (int i = 0; i < rows.size(); i++) {
       ValuePiece first = firstPieces.get(i);
       if (first != null) {
-        held.put(rows.get(i), first.count());
+        held.put(rows.get(i), first.pieceCount());
       }
     }
     return firstPieces;

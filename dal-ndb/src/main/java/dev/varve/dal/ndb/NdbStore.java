@@ -54,7 +54,7 @@ final class NdbStore implements Store {
   }
 
   @Override
-  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
+  public void forEachRow(Table<?> table, StoredRowVisitor visitor) throws IOException {
     Key from = Key.of(Long.MIN_VALUE);
     List<StoredRow> page;
     do {

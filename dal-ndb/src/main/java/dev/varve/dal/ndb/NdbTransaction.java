@@ -78,7 +78,9 @@ final class NdbTransaction implements AutoCloseable {
 
   /** A row's whole value, given its first piece. Reads the other pieces if there are any. */
   byte[] valueOf(ValuePiece first, ReadMode readMode) throws StoreException {
-    return first.count() == 1 ? first.bytes() : first.join(load(first.remainingKeys(), readMode));
+    return first.pieceCount() == 1
+        ? first.bytes()
+        : first.join(load(first.remainingKeys(), readMode));
   }
 
   void insert(ValuePiece piece) throws StoreException {

@@ -36,13 +36,13 @@ record ValuePiece(NdbKey ndbKey, int valueLength, long stamp, byte[] bytes) {
   }
 
   /** How many pieces the value has. */
-  int count() {
+  int pieceCount() {
     return countFor(valueLength);
   }
 
   /** The keys of the pieces that follow this first piece. */
   List<NdbKey> remainingKeys() {
-    return IntStream.range(1, count()).mapToObj(ndbKey::piece).toList();
+    return IntStream.range(1, pieceCount()).mapToObj(ndbKey::piece).toList();
   }
 
   /** Joins this first piece and the pieces that were read at the keys of {@link #remainingKeys}. */

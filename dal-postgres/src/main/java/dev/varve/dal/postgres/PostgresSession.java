@@ -35,7 +35,7 @@ final class PostgresSession implements Session {
   private final ConnectionPool pool;
   private @Nullable Connection transaction;
   private @Nullable String server;
-  private long statements;
+  private long statementCount;
 
   PostgresSession(ConnectionPool pool) {
     this.pool = pool;
@@ -63,7 +63,7 @@ final class PostgresSession implements Session {
   /** A single statement reads a single state of the database, unless it waits for locks. */
   @Override
   public boolean readsWereAtomic() {
-    return statements <= 1 && transaction == null;
+    return statementCount <= 1 && transaction == null;
   }
 
   @Override
@@ -78,7 +78,7 @@ final class PostgresSession implements Session {
       return;
     }
     try {
-      send(writes);
+      sendCommit(writes);
     } catch (UnknownOutcomeException e) {
       throw writes.isEmpty()
           ? new StoreUnavailableException("Cannot confirm what was read: " + e.getMessage(), e)
@@ -100,7 +100,7 @@ final class PostgresSession implements Session {
     Connection connection = transaction == null ? pool.borrow() : transaction;
     try {
       requireSameServer(connection);
-      statements++;
+      statementCount++;
       return call.run(connection);
     } catch (SQLException e) {
       pool.recover(connection, e);
@@ -112,7 +112,7 @@ final class PostgresSession implements Session {
     }
   }
 
-  private void send(List<Write> writes) throws StoreException {
+  private void sendCommit(List<Write> writes) throws StoreException {
     Connection connection = begin();
     try {
       if (!Statements.commit(connection, writes)) {

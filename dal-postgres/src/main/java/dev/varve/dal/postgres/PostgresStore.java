@@ -29,7 +29,7 @@ final class PostgresStore implements Store {
   }
 
   @Override
-  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
+  public void forEachRow(Table<?> table, StoredRowVisitor visitor) throws IOException {
     Key from = Key.of(Long.MIN_VALUE);
     List<StoredRow> page;
     do {

@@ -71,9 +71,9 @@ final class SyncStandbyGuard {
   private static boolean hasStuckCommit(Connection connection) throws SQLException {
     // A commit that this process gave up on has waited for nearly the whole socket timeout.
     long timeout = connection.getNetworkTimeout();
-    long longest = STUCK_AFTER.toMillis();
+    long maxMillis = STUCK_AFTER.toMillis();
     try (PreparedStatement statement = connection.prepareStatement(HAS_STUCK_COMMIT)) {
-      statement.setLong(1, timeout == 0 ? longest : Math.min(longest, timeout / 2));
+      statement.setLong(1, timeout == 0 ? maxMillis : Math.min(maxMillis, timeout / 2));
       try (ResultSet found = statement.executeQuery()) {
         return found.next() && found.getBoolean(1);
       }

@@ -37,22 +37,22 @@ public class PostgresFailoverTest {
   private static final Key LOST = Key.of(2);
 
   private final Configuration conf = new Configuration(false);
-  private final Closer parts = Closer.create();
+  private final Closer closer = Closer.create();
 
   @After
   public void stop() throws IOException {
-    parts.close();
+    closer.close();
   }
 
   @Test
   public void thePromotedStandbyTakesOverFromAPoweredOffPrimary() throws Exception {
-    PostgresServer primary = parts.register(new PostgresServer());
+    PostgresServer primary = closer.register(new PostgresServer());
     String direct = primary.newDatabase();
-    PostgresServer standby = parts.register(primary.newStandby());
+    PostgresServer standby = closer.register(primary.newStandby());
     // With the driver's cache of dead hosts off, a failure that would be occasional happens every
     // time.
     String url = standby.addedTo(direct) + "&hostRecheckSeconds=0";
-    Store store = parts.register(StoreFactory.openOrCreate(url, conf));
+    Store store = closer.register(StoreFactory.openOrCreate(url, conf));
     TransactionRunner runner = new TransactionRunner(store);
     runner.update(tx -> tx.put(NOTES, REPLICATED, StringValue.of("old")));
     primary.awaitReplication();
@@ -84,12 +84,12 @@ public class PostgresFailoverTest {
   public void aHostThatNeverAnswersALoginIsPassedOverAndNotTriedFirstAgain() throws Exception {
     PostgresServer server = PostgresServer.shared();
     String direct = server.newDatabase();
-    ServerSocket frozen = parts.register(new ServerSocket());
+    ServerSocket frozen = closer.register(new ServerSocket());
     frozen.bind(new InetSocketAddress("127.0.0.1", 0));
     String url =
         server.addedTo(direct.replaceFirst(":\\d+/", ":" + frozen.getLocalPort() + "/"))
             + "&sslmode=disable&loginTimeout=3&socketTimeout=600";
-    Store store = parts.register(StoreFactory.openOrCreate(url, conf));
+    Store store = closer.register(StoreFactory.openOrCreate(url, conf));
     new TransactionRunner(store).update(tx -> tx.put(NOTES, LOST, StringValue.of("new")));
 
     frozen.setSoTimeout(100);
@@ -112,13 +112,13 @@ public class PostgresFailoverTest {
   private void dropPacketsTo(String url) throws IOException {
     URI host = URI.create(url.substring("jdbc:".length()));
     InetSocketAddress address = new InetSocketAddress(host.getHost(), host.getPort());
-    ServerSocket listener = parts.register(new ServerSocket());
+    ServerSocket listener = closer.register(new ServerSocket());
     listener.setReuseAddress(true);
     listener.bind(address, 1);
     assertThatThrownBy(
             () -> {
               for (int i = 0; i < 100; i++) {
-                parts.register(new Socket()).connect(address, 200);
+                closer.register(new Socket()).connect(address, 200);
               }
             })
         .isInstanceOf(SocketTimeoutException.class);

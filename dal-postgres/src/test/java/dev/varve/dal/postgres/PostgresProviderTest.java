@@ -68,12 +68,12 @@ public class PostgresProviderTest {
     LogManager.getRootLogger().addAppender(appender);
     LogManager.getRootLogger().setLevel(Level.ALL);
     try {
-      keepPassword("wrong-" + SECRET);
+      storePassword("wrong-" + SECRET);
       assertThatThrownBy(() -> StoreFactory.openOrCreate(kept, conf))
           .isExactlyInstanceOf(StoreException.class)
           .hasMessageContaining("password authentication failed")
           .satisfies(e -> assertThat(Throwables.getStackTraceAsString(e)).doesNotContain(SECRET));
-      keepPassword(SECRET);
+      storePassword(SECRET);
       try (Store store = StoreFactory.openOrCreate(kept, conf)) {
         store.erase();
       }
@@ -154,7 +154,7 @@ public class PostgresProviderTest {
         .toList();
   }
 
-  private void keepPassword(String password) throws IOException {
+  private void storePassword(String password) throws IOException {
     conf.set(
         CredentialProviderFactory.CREDENTIAL_PROVIDER_PATH,
         "localjceks://file" + new File(folder.newFolder(), "store.jceks"));

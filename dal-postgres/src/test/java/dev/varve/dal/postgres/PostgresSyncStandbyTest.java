@@ -108,7 +108,7 @@ public class PostgresSyncStandbyTest {
   public void aCallIsAnsweredOnlyOnceTheStandbyHasItHoweverItsWaitsEnd() throws Exception {
     Key call = newKey();
     AtomicInteger runs = new AtomicInteger();
-    Future<ByteString> answer = startWaiting(() -> once(call, runs));
+    Future<ByteString> answer = startWaiting(() -> runAtMostOnce(call, runs));
     for (String end : List.of("pg_cancel_backend", "pg_cancel_backend", "pg_terminate_backend")) {
       String wait = primary.query("SELECT backend_xid" + WAITING);
       primary.execute("SELECT " + end + "(pid)" + WAITING);
@@ -125,7 +125,7 @@ public class PostgresSyncStandbyTest {
   public void aReplayAfterThePrimaryRestartsWaitsUntilTheStandbyHasItsCacheEntry()
       throws Exception {
     Key call = newKey();
-    Future<ByteString> first = startWaiting(() -> once(call, new AtomicInteger()));
+    Future<ByteString> first = startWaiting(() -> runAtMostOnce(call, new AtomicInteger()));
     store.close();
     assertThatThrownBy(() -> result(first)).hasCauseInstanceOf(StoreException.class);
     primary.stop();
@@ -137,7 +137,7 @@ public class PostgresSyncStandbyTest {
                 .<Boolean>read(tx -> tx.read(RetryCache.TABLE, call) != null))
         .as("the primary shows a retry cache entry that no standby has")
         .isTrue();
-    Future<ByteString> replay = startWaiting(() -> once(call, new AtomicInteger()));
+    Future<ByteString> replay = startWaiting(() -> runAtMostOnce(call, new AtomicInteger()));
     standby.start();
     assertThat(result(replay)).isEqualTo(ANSWER);
   }
@@ -204,7 +204,7 @@ public class PostgresSyncStandbyTest {
     return future;
   }
 
-  private ByteString once(Key call, AtomicInteger runs) throws IOException {
+  private ByteString runAtMostOnce(Key call, AtomicInteger runs) throws IOException {
     return new RetryCache(new TransactionRunner(store), Clock.systemUTC())
         .runAtMostOnce(
             call,

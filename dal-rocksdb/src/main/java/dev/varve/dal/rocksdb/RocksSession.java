@@ -23,7 +23,7 @@ final class RocksSession implements Session {
   /** A session that reads more is a job, a diff or a listing, and would only flood the cache. */
   private static final int MAX_CACHED_READS = 128;
 
-  private final GroupCommitStore rows;
+  private final GroupCommitStore commitStore;
   private final RowLockManager locks;
   private final long writeFailuresAtStart;
   private final long lastCommitAtStart;
@@ -31,11 +31,11 @@ final class RocksSession implements Session {
   private long newestCommitSeen;
   private long reads;
 
-  RocksSession(GroupCommitStore rows, RowLockManager locks) {
-    this.rows = rows;
+  RocksSession(GroupCommitStore commitStore, RowLockManager locks) {
+    this.commitStore = commitStore;
     this.locks = locks;
-    this.writeFailuresAtStart = rows.writeFailures();
-    this.lastCommitAtStart = rows.lastCommit();
+    this.writeFailuresAtStart = commitStore.writeFailures();
+    this.lastCommitAtStart = commitStore.lastCommit();
   }
 
   @Override
@@ -49,9 +49,9 @@ final class RocksSession implements Session {
     // A session without locks has no commit to wait for. Write what it has read to RocksDB now, so
     // that killing the process cannot undo anything that it saw.
     if (held.isEmpty()) {
-      rows.flushUpTo(newestCommitSeen);
+      commitStore.flushUpTo(newestCommitSeen);
     }
-    rows.checkNoWriteFailureSince(writeFailuresAtStart);
+    commitStore.checkNoWriteFailureSince(writeFailuresAtStart);
     return found;
   }
 
@@ -71,20 +71,20 @@ final class RocksSession implements Session {
         locks.release(lock.row(), lock.mode());
       }
     }
-    rows.checkNoWriteFailureSince(writeFailuresAtStart);
+    commitStore.checkNoWriteFailureSince(writeFailuresAtStart);
     return found;
   }
 
   @Override
   public List<List<StoredRow>> scan(List<Scan> scans, Visibility visibility) throws StoreException {
-    List<List<StoredRow>> found = rows.scan(scans, shouldCacheReads(scans.size()));
-    rows.checkNoWriteFailureSince(writeFailuresAtStart);
+    List<List<StoredRow>> found = commitStore.scan(scans, shouldCacheReads(scans.size()));
+    commitStore.checkNoWriteFailureSince(writeFailuresAtStart);
     return found;
   }
 
   @Override
   public boolean readsWereAtomic() {
-    return rows.lastCommit() == lastCommitAtStart;
+    return commitStore.lastCommit() == lastCommitAtStart;
   }
 
   @Override
@@ -103,11 +103,11 @@ final class RocksSession implements Session {
       if (!held.containsKey(write.row())) {
         acquireLock(write.row(), LockMode.EXCLUSIVE);
       }
-      if (write.kind() == Write.Kind.INSERT && rows.read(write.row(), false).row() != null) {
+      if (write.kind() == Write.Kind.INSERT && commitStore.read(write.row(), false).row() != null) {
         throw new ConflictException("A row to be inserted exists", null);
       }
     }
-    CompletableFuture<Void> durable = rows.commit(writes, writeFailuresAtStart);
+    CompletableFuture<Void> durable = commitStore.commit(writes, writeFailuresAtStart);
     // Release the locks before the sync, or a directory could take only one create per sync.
     close();
     return durable;
@@ -116,8 +116,8 @@ final class RocksSession implements Session {
   @Override
   public void confirmReads() throws StoreException {
     close();
-    rows.flushUpTo(newestCommitSeen);
-    rows.checkNoWriteFailureSince(writeFailuresAtStart);
+    commitStore.flushUpTo(newestCommitSeen);
+    commitStore.checkNoWriteFailureSince(writeFailuresAtStart);
   }
 
   @Override
@@ -132,7 +132,7 @@ final class RocksSession implements Session {
   }
 
   private @Nullable StoredRow readRow(RowId id, boolean shouldCache) throws StoreException {
-    RowVersion version = rows.read(id, shouldCache);
+    RowVersion version = commitStore.read(id, shouldCache);
     newestCommitSeen = Math.max(newestCommitSeen, version.commit());
     return version.row();
   }

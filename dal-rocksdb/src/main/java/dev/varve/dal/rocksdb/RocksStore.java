@@ -20,12 +20,12 @@ final class RocksStore implements Store {
   private static final Map<Path, SharedDatabase> OPEN = new HashMap<>();
 
   private static final class SharedDatabase {
-    final GroupCommitStore rows;
+    final GroupCommitStore commitStore;
     final RowLockManager locks = new RowLockManager();
     int handles;
 
     SharedDatabase(RocksDatabase database) {
-      this.rows =
+      this.commitStore =
           new GroupCommitStore(database, Runtime.getRuntime().maxMemory() / CACHE_HEAP_DIVISOR);
     }
   }
@@ -67,17 +67,17 @@ final class RocksStore implements Store {
     if (closed) {
       throw new StoreException("The store is closed");
     }
-    return new RocksSession(shared.rows, shared.locks);
+    return new RocksSession(shared.commitStore, shared.locks);
   }
 
   @Override
-  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
+  public void forEachRow(Table<?> table, StoredRowVisitor visitor) throws IOException {
     byte[] from = RowKeyCodec.startOf(table.id());
     List<StoredRow> page;
     do {
       page =
           shared
-              .rows
+              .commitStore
               .flushAndGetDatabase()
               .scan(from, RowKeyCodec.startOf(table.id() + 1), TABLE_SCAN_PAGE_ROWS);
       for (StoredRow row : page) {
@@ -91,7 +91,7 @@ final class RocksStore implements Store {
 
   @Override
   public void erase() throws StoreException {
-    shared.rows.erase();
+    shared.commitStore.erase();
   }
 
   @Override
@@ -111,7 +111,7 @@ final class RocksStore implements Store {
         closed = true;
         if (--shared.handles == 0) {
           OPEN.remove(directory);
-          shared.rows.close();
+          shared.commitStore.close();
         }
       }
     }

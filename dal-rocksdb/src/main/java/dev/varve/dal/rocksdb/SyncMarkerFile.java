@@ -53,12 +53,12 @@ final class SyncMarkerFile {
     if (bytes.length == 0) {
       return 0;
     }
-    ByteBuffer mark = ByteBuffer.wrap(bytes);
-    if (bytes.length != BYTES || mark.getLong(0) != ~mark.getLong(Long.BYTES)) {
+    ByteBuffer marker = ByteBuffer.wrap(bytes);
+    if (bytes.length != BYTES || marker.getLong(0) != ~marker.getLong(Long.BYTES)) {
       throw new StoreException(
           path + " is damaged. Delete it to open the store without a check for lost commits");
     }
-    return mark.getLong(0);
+    return marker.getLong(0);
   }
 
   /**

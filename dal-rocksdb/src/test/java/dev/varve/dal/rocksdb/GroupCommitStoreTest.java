@@ -53,13 +53,13 @@ public class GroupCommitStoreTest {
   private final Semaphore gate = new Semaphore(0);
   private final ExecutorService threads = Executors.newCachedThreadPool();
   private RocksDatabase database;
-  private GroupCommitStore rows;
+  private GroupCommitStore commitStore;
 
   @After
   public void close() {
     gate.release(1_000);
     threads.shutdownNow();
-    rows.close();
+    commitStore.close();
   }
 
   @Test
@@ -208,7 +208,7 @@ public class GroupCommitStoreTest {
       done.get();
     }
     for (int number = 0; number < committed.length(); number++) {
-      assertThat(rows.flushAndGetDatabase().get(id(number)).decode(NUMBERS).getValue())
+      assertThat(commitStore.flushAndGetDatabase().get(id(number)).decode(NUMBERS).getValue())
           .isEqualTo(committed.get(number));
     }
   }
@@ -238,7 +238,7 @@ public class GroupCommitStoreTest {
   private void open(RocksDatabase opened, Faults faults) throws IOException {
     database = opened;
     faults.inject();
-    rows = new GroupCommitStore(database, TINY_CACHE);
+    commitStore = new GroupCommitStore(database, TINY_CACHE);
   }
 
   private void openWithSyncsAtTheGate() throws IOException {
@@ -255,7 +255,7 @@ public class GroupCommitStoreTest {
   }
 
   private Session begin() {
-    return new RocksSession(rows, locks);
+    return new RocksSession(commitStore, locks);
   }
 
   private CompletableFuture<Void> submit(Write... writes) throws IOException {

@@ -230,7 +230,7 @@ final class BenchCluster implements Closeable {
     }
   }
 
-  private void writeConfiguration(Path names) throws IOException {
+  private void writeConfiguration(Path nameDirectory) throws IOException {
     layout.settings().forEach(conf::set);
     if (isVarve) {
       conf.set(StoreFormatter.URL_KEY, storeUrl(settings, directory));
@@ -239,7 +239,7 @@ final class BenchCluster implements Closeable {
       layout.addresses().keySet().forEach(conf::unset);
       conf.set(FileSystem.FS_DEFAULT_NAME_KEY, uri(0).toString());
       conf.set(DFSConfigKeys.DFS_NAMENODE_HTTP_ADDRESS_KEY, ClusterLayout.HOST + ":0");
-      conf.set(DFSConfigKeys.DFS_NAMENODE_NAME_DIR_KEY, "file:" + names);
+      conf.set(DFSConfigKeys.DFS_NAMENODE_NAME_DIR_KEY, "file:" + nameDirectory);
     }
     conf.set("hadoop.tmp.dir", directory.toString());
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_MAX_DIRECTORY_ITEMS_KEY, MAX_DIRECTORY_ITEMS);

@@ -96,10 +96,10 @@ record BenchSettings(
             : Files.createDirectories(Path.of(directory)).toAbsolutePath());
   }
 
-  private static int number(Map<String, String> options, String option, int least) {
+  private static int number(Map<String, String> options, String option, int min) {
     Integer value = Ints.tryParse(options.getOrDefault(option, ""));
-    if (value == null || value < least) {
-      throw new IllegalArgumentException(option + " needs a number of at least " + least);
+    if (value == null || value < min) {
+      throw new IllegalArgumentException(option + " needs a number of at least " + min);
     }
     return value;
   }

@@ -11,7 +11,7 @@ final class ImportBenchmark {
 
   static void run(BenchSettings settings, Report report) throws Exception {
     Path directory = Files.createTempDirectory(settings.directory(), "import");
-    Path names = FsImageBuilder.ofFilesWithBlocks(directory, settings.files());
+    Path nameDirectory = FsImageBuilder.ofFilesWithBlocks(directory, settings.files());
     String store = StoreFormatter.URL_KEY + "=" + BenchCluster.storeUrl(settings, directory);
     double seconds =
         Samples.secondsFor(
@@ -27,7 +27,7 @@ final class ImportBenchmark {
                         "-D",
                         "hadoop.tmp.dir=" + directory,
                         "-import",
-                        names.toString(),
+                        nameDirectory.toString(),
                         "-force")
                     .awaitSuccess());
     report.table(

@@ -181,7 +181,7 @@ final class LargeDirectoryBenchmark {
             () ->
                 diff.set(PagedCallTimer.diff(cluster.clientProtocol(0), LARGE, SNAPSHOT, "later")));
     cluster.clientProtocol(0).deleteSnapshot(LARGE, "later");
-    return Measurement.ofTime(probed.longestWait())
+    return Measurement.ofTime(probed.maxWait())
         .withRemark("it took " + requireNonNull(diff.get()).measurement().text());
   }
 
@@ -226,14 +226,14 @@ final class LargeDirectoryBenchmark {
     varve.clientProtocol(0).allowSnapshot(root);
     varve.clientProtocol(0).createSnapshot(root, SNAPSHOT);
     new DirectoryChanges(varve, root, size, groups).make(0, groups);
-    return Measurement.timeOf(() -> rollBack(root));
+    return Measurement.measureTime(() -> rollBack(root));
   }
 
   private void growTenfold() throws IOException {
     List<String> more = IntStream.range(2, 10).mapToObj(number -> CLONE + number).toList();
     measureVarve(
         "Clone eight times at once, to have ten times the files",
-        cluster -> Measurement.timeOf(() -> clone(CLONE, more)));
+        cluster -> Measurement.measureTime(() -> clone(CLONE, more)));
     measureVarve(
         "List one of those",
         cluster -> PagedCallTimer.list(cluster.clientProtocol(0), more.get(0)).measurement());
@@ -251,16 +251,16 @@ final class LargeDirectoryBenchmark {
   private static Measurement rename(BenchCluster cluster) throws Exception {
     cluster.clientProtocol(0).disallowSnapshot(LARGE); // Otherwise Apache refuses the rename.
     Workload.require(cluster.clientProtocol(0).rename("/warm", "/warmer"));
-    return Measurement.timeOf(
+    return Measurement.measureTime(
         () -> Workload.require(cluster.clientProtocol(0).rename(LARGE, "/renamed")));
   }
 
   private static Measurement delete(BenchCluster cluster) throws Exception {
     Workload.require(cluster.clientProtocol(0).delete("/warmer", true));
     cluster.awaitJobs();
-    return Measurement.timeOf(
+    return Measurement.measureTime(
             () -> Workload.require(cluster.clientProtocol(0).delete("/renamed", true)))
-        .withRemark("jobs then ran for " + Measurement.timeOf(cluster::awaitJobs).text());
+        .withRemark("jobs then ran for " + Measurement.measureTime(cluster::awaitJobs).text());
   }
 
   private void rollBack(String root) throws IOException {

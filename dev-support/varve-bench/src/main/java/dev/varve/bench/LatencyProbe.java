@@ -9,9 +9,9 @@ import java.util.concurrent.atomic.AtomicBoolean;
  */
 final class LatencyProbe {
   /** How long the work took, and the longest that a call waited meanwhile. */
-  record Result(double seconds, double longestWait) {
+  record Result(double seconds, double maxWait) {
     Measurement measurement() {
-      return Measurement.ofTime(longestWait).withRemark("it took " + Report.time(seconds));
+      return Measurement.ofTime(maxWait).withRemark("it took " + Report.time(seconds));
     }
   }
 
@@ -19,7 +19,7 @@ final class LatencyProbe {
 
   static Result measure(BenchCluster cluster, Samples.Work work) throws Exception {
     AtomicBoolean over = new AtomicBoolean();
-    FutureTask<Double> longest =
+    FutureTask<Double> maxWait =
         new FutureTask<>(
             () -> {
               double seconds = 0;
@@ -43,13 +43,13 @@ final class LatencyProbe {
             });
     Workload.mkdirs(cluster.clientProtocol(1), "/unrelated");
     cluster.clientProtocol(1).setTimes("/unrelated", 0, -1);
-    new Thread(longest).start();
+    new Thread(maxWait).start();
     double seconds;
     try {
       seconds = Samples.secondsFor(work);
     } finally {
       over.set(true);
     }
-    return new Result(seconds, longest.get());
+    return new Result(seconds, maxWait.get());
   }
 }

@@ -15,7 +15,7 @@ record Measurement(double value, String text) {
     return new Measurement(count, Report.count(count));
   }
 
-  static Measurement timeOf(Samples.Work work) throws Exception {
+  static Measurement measureTime(Samples.Work work) throws Exception {
     return ofTime(Samples.secondsFor(work));
   }
 

@@ -67,8 +67,10 @@ final class OpenFileSnapshotBenchmark {
     double seconds =
         Samples.secondsFor(() -> varve.clientProtocol(0).createSnapshot("/busy", name));
     long flushed = open.stream().mapToLong(FSDataOutputStream::getPos).sum();
-    long kept = varve.clientProtocol(0).getContentSummary("/busy/.snapshot/" + name).getLength();
-    checkState(kept == flushed, "the snapshot has %s of %s flushed bytes", kept, flushed);
+    long inSnapshot =
+        varve.clientProtocol(0).getContentSummary("/busy/.snapshot/" + name).getLength();
+    checkState(
+        inSnapshot == flushed, "the snapshot has %s of %s flushed bytes", inSnapshot, flushed);
     return seconds;
   }
 

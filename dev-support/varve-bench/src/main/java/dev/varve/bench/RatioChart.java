@@ -12,7 +12,7 @@ final class RatioChart {
 
   private RatioChart() {}
 
-  static String ofRatios(String title, Map<String, Double> ratios) {
+  static String toSvg(String title, Map<String, Double> ratios) {
     double scale = WIDTH / Math.max(1.25, Collections.max(ratios.values()));
     int bottom = TOP + ratios.size() * ROW;
     StringBuilder svg =

@@ -61,7 +61,7 @@ final class ThroughputBenchmark {
     }
     Files.writeString(
         settings.directory().resolve("rates.svg"),
-        RatioChart.ofRatios(
+        RatioChart.toSvg(
             "Varve's rate on " + storeKind(settings) + ", as a multiple of Apache HDFS's", ratios));
   }
 

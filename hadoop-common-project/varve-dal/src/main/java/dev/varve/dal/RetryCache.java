@@ -51,12 +51,15 @@ public final class RetryCache {
             if (earlier != null) {
               return earlier.getAnswer();
             }
-            ByteString answer = body.run(tx);
+            ByteString response = body.run(tx);
             tx.insert(
                 TABLE,
                 call,
-                RetryCacheEntry.newBuilder().setIssuedAt(clock.millis()).setAnswer(answer).build());
-            return answer;
+                RetryCacheEntry.newBuilder()
+                    .setIssuedAt(clock.millis())
+                    .setAnswer(response)
+                    .build());
+            return response;
           },
           durability);
     } catch (StoreException e) {

@@ -43,7 +43,7 @@ public final class Transaction {
   private final LockSet locks;
   private final WriteSet writes = new WriteSet();
   private final Map<RowId, @Nullable StoredRow> unlockedReads = new HashMap<>();
-  private final NavigableMap<RowId, List<DeferredUpdate<?>>> deferredUpdate = new TreeMap<>();
+  private final NavigableMap<RowId, List<DeferredUpdate<?>>> deferredUpdates = new TreeMap<>();
   private final List<Runnable> afterCommit = new ArrayList<>();
   private boolean settlesAllReads;
 
@@ -201,7 +201,7 @@ public final class Transaction {
    * trip. An update may itself defer further updates.
    */
   public <V extends MessageLite> void updateAtCommit(Table<V> table, Key key, RowUpdate<V> update) {
-    deferredUpdate
+    deferredUpdates
         .computeIfAbsent(table.rowId(key), row -> new ArrayList<>())
         .add(new DeferredUpdate<>(table, key, update));
   }
@@ -215,10 +215,10 @@ public final class Transaction {
   }
 
   void commit(DurabilityPolicy durability) throws IOException {
-    while (!deferredUpdate.isEmpty()) {
+    while (!deferredUpdates.isEmpty()) {
       List<DeferredUpdate<?>> round =
-          deferredUpdate.values().stream().flatMap(List::stream).toList();
-      deferredUpdate.clear();
+          deferredUpdates.values().stream().flatMap(List::stream).toList();
+      deferredUpdates.clear();
       lockOrRestart(
           round.stream()
               .map(next -> LockRequest.on(next.table(), next.key(), LockMode.EXCLUSIVE))
@@ -236,12 +236,12 @@ public final class Transaction {
    */
   void discardWrites() {
     writes.clear();
-    deferredUpdate.clear();
+    deferredUpdates.clear();
     afterCommit.clear();
   }
 
   boolean hasWrites() {
-    return writes.size() > 0 || !deferredUpdate.isEmpty();
+    return writes.size() > 0 || !deferredUpdates.isEmpty();
   }
 
   private <V extends MessageLite> void apply(DeferredUpdate<V> next) throws IOException {

@@ -90,7 +90,7 @@ public final class FaultyStore implements Store {
   }
 
   @Override
-  public void forEachRow(Table<?> table, RowVisitor visitor) throws IOException {
+  public void forEachRow(Table<?> table, StoredRowVisitor visitor) throws IOException {
     List<StoredRow> window = new ArrayList<>();
     AtomicBoolean wanted = new AtomicBoolean(true);
     store.forEachRow(
@@ -105,7 +105,7 @@ public final class FaultyStore implements Store {
     }
   }
 
-  private boolean visitAny(List<StoredRow> window, RowVisitor visitor) throws IOException {
+  private boolean visitAny(List<StoredRow> window, StoredRowVisitor visitor) throws IOException {
     return visitor.visit(window.remove(random.nextInt(window.size())));
   }
 

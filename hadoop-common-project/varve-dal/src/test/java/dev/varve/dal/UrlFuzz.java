@@ -9,7 +9,7 @@ import java.util.Random;
 /** Feeds mangled store URLs to a parser. The parser must not connect to what it is given. */
 public final class UrlFuzz {
   private static final int ROUNDS = 3_000;
-  private static final List<String> SCRAPS =
+  private static final List<String> FRAGMENTS =
       List.of(
           "",
           "/",
@@ -68,7 +68,7 @@ public final class UrlFuzz {
     for (int edits = random.nextInt(1, 4); edits > 0; edits--) {
       int start = random.nextInt(mangled.length() + 1);
       int length = random.nextInt(1 << random.nextInt(6));
-      mangled.replace(start, start + length, SCRAPS.get(random.nextInt(SCRAPS.size())));
+      mangled.replace(start, start + length, FRAGMENTS.get(random.nextInt(FRAGMENTS.size())));
     }
     return mangled.toString();
   }

@@ -59,7 +59,7 @@ class StockJobsTest {
   }
 
   @AfterEach
-  void clearAway() throws IOException {
+  void cleanUp() throws IOException {
     fs.deleteSnapshot(SOURCE, "first");
     fs.delete(TOP, true);
   }

@@ -19,14 +19,14 @@ abstract sealed class AbstractDisk implements Disk permits ReadOnlyDisk, Writabl
 
   final DiskDirectory directory;
   final CallTracker callTracker;
-  private final PageMap map;
+  private final PageMap pageMap;
   private final PageReader reader;
 
-  AbstractDisk(DiskDirectory directory, PageMap map, LogReader log) {
+  AbstractDisk(DiskDirectory directory, PageMap pageMap, LogReader log) {
     this.directory = directory;
     this.callTracker = new CallTracker(directory.path());
-    this.map = map;
-    this.reader = new PageReader(map, log, directory.superblock().pageSize());
+    this.pageMap = pageMap;
+    this.reader = new PageReader(pageMap, log, directory.superblock().pageSize());
   }
 
   /** Throws if the contents can no longer be trusted. */
@@ -51,9 +51,9 @@ abstract sealed class AbstractDisk implements Disk permits ReadOnlyDisk, Writabl
       int pageSize = directory.superblock().pageSize();
       long page = offset / pageSize;
       long endPage = (offset + length - 1) / pageSize + 1;
-      boolean hole = map.lookUp(page++, 1)[0].isEmpty();
+      boolean hole = pageMap.lookUp(page++, 1)[0].isEmpty();
       for (int step = 0; step < MAX_EXTENT_STEPS && page < endPage; step++) {
-        long next = hole ? map.skipHoles(page) : page;
+        long next = hole ? pageMap.skipHoles(page) : page;
         next = next > page ? next : skipSameKind(page, endPage, hole);
         if (next == page) {
           break;
@@ -78,6 +78,7 @@ abstract sealed class AbstractDisk implements Disk permits ReadOnlyDisk, Writabl
    */
   private long skipSameKind(long page, long endPage, boolean hole) throws IOException {
     int count = (int) Math.min(endPage - page, IndexBlock.SLOTS - page % IndexBlock.SLOTS);
-    return page + Stream.of(map.lookUp(page, count)).takeWhile(p -> p.isEmpty() == hole).count();
+    return page
+        + Stream.of(pageMap.lookUp(page, count)).takeWhile(p -> p.isEmpty() == hole).count();
   }
 }

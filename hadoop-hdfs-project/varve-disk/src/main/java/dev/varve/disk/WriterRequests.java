@@ -54,15 +54,15 @@ final class WriterRequests {
     return List.of();
   }
 
-  static Checkpoint parseShareResult(List<String> words) {
+  static Checkpoint parseShareResult(List<String> result) {
     return Checkpoint.initial(
-        Pointer.fromHex(words.get(0)),
-        Integer.parseInt(words.get(1)),
-        words.subList(2, words.size()));
+        Pointer.fromHex(result.get(0)),
+        Integer.parseInt(result.get(1)),
+        result.subList(2, result.size()));
   }
 
-  static CleanResult parseCleanResult(List<String> words) {
-    List<Long> numbers = words.stream().map(Long::valueOf).toList();
+  static CleanResult parseCleanResult(List<String> result) {
+    List<Long> numbers = result.stream().map(Long::valueOf).toList();
     return new CleanResult(numbers.get(0), numbers.get(1), numbers.get(2));
   }
 

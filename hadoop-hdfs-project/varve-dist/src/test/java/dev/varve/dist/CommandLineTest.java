@@ -96,7 +96,7 @@ public class CommandLineTest {
     assertThat(format.err()).hasLineCount(1).contains("Did you mean dfs.varve.namenode.lease?");
     assertThat(terminal.hdfs(nameNode("-format")).failsInOneLine()).contains("already holds");
 
-    FutureFormat.stamp("rocksdb:" + store);
+    FutureFormat.writeTo("rocksdb:" + store);
     assertThat(local("--store", "rocksdb:" + store).failsInOneLine()).contains("format version 3");
     assertThat(terminal.hdfs(nameNode()).failsInOneLine()).contains("format version 3");
   }

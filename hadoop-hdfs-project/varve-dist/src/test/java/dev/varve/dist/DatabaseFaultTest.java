@@ -27,7 +27,7 @@ import org.junit.Test;
 public class DatabaseFaultTest {
   @ClassRule public static final Terminal TERMINAL = new Terminal(DatabaseFaultTest.class);
 
-  private static final Closer PARTS = Closer.create();
+  private static final Closer CLOSER = Closer.create();
 
   private static PostgresServer database;
   private static PostgresProxy proxy;
@@ -35,14 +35,14 @@ public class DatabaseFaultTest {
 
   @BeforeClass
   public static void start() throws Exception {
-    database = PARTS.register(new PostgresServer());
-    proxy = PARTS.register(new PostgresProxy(database.newDatabase()));
-    cluster = PARTS.register(new ProcessCluster(TERMINAL, proxy.url(), 2, 1));
+    database = CLOSER.register(new PostgresServer());
+    proxy = CLOSER.register(new PostgresProxy(database.newDatabase()));
+    cluster = CLOSER.register(new ProcessCluster(TERMINAL, proxy.url(), 2, 1));
   }
 
   @AfterClass
   public static void verify() throws Exception {
-    try (PARTS) {
+    try (CLOSER) {
       if (cluster != null) {
         cluster.verify();
       }
@@ -102,14 +102,14 @@ public class DatabaseFaultTest {
 
   @Test
   public void aFileThatAPromotedStandbyBringsBackStillHasItsBlocks() throws Exception {
-    try (Closer parts = Closer.create()) {
-      PostgresServer primary = parts.register(new PostgresServer());
+    try (Closer closer = Closer.create()) {
+      PostgresServer primary = closer.register(new PostgresServer());
       String url = primary.newDatabase();
-      PostgresServer standby = parts.register(primary.newStandby());
+      PostgresServer standby = closer.register(primary.newStandby());
       ProcessCluster lagging =
-          parts.register(
+          closer.register(
               new ProcessCluster(
-                  parts.register(new Terminal(DatabaseFaultTest.class)),
+                  closer.register(new Terminal(DatabaseFaultTest.class)),
                   standby.addedTo(url),
                   1,
                   1,

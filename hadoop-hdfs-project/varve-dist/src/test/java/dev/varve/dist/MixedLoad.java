@@ -33,7 +33,7 @@ final class MixedLoad implements Closeable {
   private final List<Worker> workers = new ArrayList<>();
   private final List<Future<?>> ends = new ArrayList<>();
   private final ExecutorService threads = Executors.newCachedThreadPool();
-  private final LongAccumulator longestNanos = new LongAccumulator(Math::max, 0);
+  private final LongAccumulator maxNanos = new LongAccumulator(Math::max, 0);
   private volatile boolean finishing;
 
   private interface Operation {
@@ -64,7 +64,7 @@ final class MixedLoad implements Closeable {
             return worker.rounds.get() >= goal;
           });
     }
-    return Duration.ofNanos(longestNanos.getThenReset());
+    return Duration.ofNanos(maxNanos.getThenReset());
   }
 
   /** Ends the work, and checks that just what was acknowledged is there. */
@@ -87,7 +87,7 @@ final class MixedLoad implements Closeable {
   private void timed(Operation operation) throws IOException {
     long start = System.nanoTime();
     operation.run();
-    longestNanos.accumulate(System.nanoTime() - start);
+    maxNanos.accumulate(System.nanoTime() - start);
   }
 
   private final class Worker implements Callable<Void> {

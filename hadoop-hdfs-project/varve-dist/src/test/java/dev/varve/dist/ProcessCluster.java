@@ -157,7 +157,7 @@ final class ProcessCluster implements Closeable {
 
   /** The same, but it gives up on a call soon after the NameNode's lease would have ended. */
   DistributedFileSystem impatient(int index) throws IOException {
-    return client(URI.create("hdfs://" + address(index)), impatience());
+    return client(URI.create("hdfs://" + address(index)), shortTimeoutConf());
   }
 
   /**
@@ -169,7 +169,7 @@ final class ProcessCluster implements Closeable {
   }
 
   DistributedFileSystem startingAt(int index, Map<String, String> settings) throws IOException {
-    Configuration own = impatience();
+    Configuration own = shortTimeoutConf();
     settings.forEach(own::set);
     own.setBoolean(HdfsClientConfigKeys.Failover.RANDOM_ORDER, false);
     own.setStrings(
@@ -245,7 +245,7 @@ final class ProcessCluster implements Closeable {
     return observer;
   }
 
-  private Configuration impatience() {
+  private Configuration shortTimeoutConf() {
     Configuration own = new Configuration(conf);
     own.setLong(CommonConfigurationKeys.IPC_CLIENT_RPC_TIMEOUT_KEY, 2 * LEASE.toMillis());
     return own;

@@ -198,7 +198,7 @@ public class SeveralNameNodesTest {
   }
 
   /** Prints a figure for docs/operations.md. It depends on the machine, so it is not asserted. */
-  private static void report(String fault, Duration longest) {
-    System.out.printf("Longest operation after %s: %d ms%n", fault, longest.toMillis());
+  private static void report(String fault, Duration maxLatency) {
+    System.out.printf("Longest operation after %s: %d ms%n", fault, maxLatency.toMillis());
   }
 }

@@ -103,14 +103,14 @@ final class SoakOperations {
     DirectoryModel.Call sync =
         () -> out.hsync(EnumSet.of(HdfsDataOutputStream.SyncFlag.UPDATE_LENGTH));
     if (random.nextInt(4) == 0) {
-      grow(file, out, "sync", sync);
+      writeMore(file, out, "sync", sync);
       snapshot();
     }
     if (random.nextInt(12) == 0) {
-      grow(file, out, "hsync", out::hsync);
+      writeMore(file, out, "hsync", out::hsync);
       model.change("recover " + file, model.all(), () -> recoverLease(fs, model.path(file)));
     } else {
-      grow(file, out, "close", out::close);
+      writeMore(file, out, "close", out::close);
     }
   }
 
@@ -122,7 +122,7 @@ final class SoakOperations {
     }
   }
 
-  private void grow(String file, OutputStream out, String how, DirectoryModel.Call end)
+  private void writeMore(String file, OutputStream out, String how, DirectoryModel.Call end)
       throws Exception {
     byte[] more = new byte[1 + random.nextInt(BLOCK_SIZE)];
     random.nextBytes(more);

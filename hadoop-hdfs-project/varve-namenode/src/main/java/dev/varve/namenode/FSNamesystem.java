@@ -141,7 +141,7 @@ public final class FSNamesystem implements Closeable {
     jobService.start(tasks);
     services.snapshotScheduler.schedule(tasks, safeMode);
     new ListingIndexTask(services.namespaceRunner, membership).schedule(tasks, safeMode);
-    services.files.leaseManager().schedule(tasks, safeMode);
+    services.fileServices.leaseManager().schedule(tasks, safeMode);
     scheduleRetryCacheExpiry(conf, runner, retryCache, clock, tasks);
   }
 
@@ -156,8 +156,8 @@ public final class FSNamesystem implements Closeable {
   @VisibleForTesting
   public static void formatAsOldest(Transaction tx, Configuration conf, Clock clock)
       throws IOException {
-    SuperuserChecker superusers = new SuperuserChecker(conf);
-    NamespaceRunner.format(tx, superusers.name(), superusers.group(), clock.millis());
+    SuperuserChecker superuserChecker = new SuperuserChecker(conf);
+    NamespaceRunner.format(tx, superuserChecker.name(), superuserChecker.group(), clock.millis());
     SnapshotManager.format(tx);
     QuotaManager.format(tx);
   }
@@ -188,32 +188,33 @@ public final class FSNamesystem implements Closeable {
   /** The classes that implement the calls of ClientProtocol, other than those about snapshots. */
   private static List<Object> fileCalls(
       Configuration conf, CallRunner callRunner, NamesystemServices services) throws IOException {
-    FileServices files = services.files;
+    FileServices fileServices = services.fileServices;
     Clock calendar = ClusterTime.of(services.namespaceRunner.clock()).calendar();
     RemovalChecker removalChecker = new RemovalChecker(conf, callRunner);
     StatusCalls statusCalls =
-        new StatusCalls(conf, callRunner, new ReaderBlockLocator(callRunner, files), calendar);
+        new StatusCalls(
+            conf, callRunner, new ReaderBlockLocator(callRunner, fileServices), calendar);
     StoragePolicyCalls policyCalls = new StoragePolicyCalls(conf, callRunner);
     return List.of(
         statusCalls,
-        new ListingCalls(conf, callRunner, files.blockLocator()),
+        new ListingCalls(conf, callRunner, fileServices.blockLocator()),
         new ContentSummaryCalls(callRunner),
         new QuotaCalls(conf, callRunner),
-        new DirectoryCalls(callRunner, removalChecker, files.inodeDeleter()),
-        new RenameCalls(callRunner, removalChecker, files),
-        new AttributeCalls(callRunner, files.extentUpdater(), files.limits()),
-        new WriteFileCalls(callRunner, files, policyCalls),
-        new LeaseHolderCalls(callRunner, files),
+        new DirectoryCalls(callRunner, removalChecker, fileServices.inodeDeleter()),
+        new RenameCalls(callRunner, removalChecker, fileServices),
+        new AttributeCalls(callRunner, fileServices.extentUpdater(), fileServices.limits()),
+        new WriteFileCalls(callRunner, fileServices, policyCalls),
+        new LeaseHolderCalls(callRunner, fileServices),
         new AclCalls(conf, callRunner),
         new XAttrCalls(conf, callRunner),
         new SymlinkCalls(callRunner, statusCalls),
         new CorruptFileCalls(
             conf,
             callRunner,
-            new CorruptFileFinder(services.namespaceRunner, files.blockManager())),
+            new CorruptFileFinder(services.namespaceRunner, fileServices.blockManager())),
         policyCalls,
-        new ConcatCalls(callRunner, files.concatenator()),
-        new OpenFileCalls(conf, callRunner, files.blockLocator()),
+        new ConcatCalls(callRunner, fileServices.concatenator()),
+        new OpenFileCalls(conf, callRunner, fileServices.blockLocator()),
         new UpgradeCalls(callRunner, services.finalizeActions()));
   }
 

@@ -39,12 +39,12 @@ public final class NameNode implements Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(NameNode.class);
 
   private final NameNodeSettings settings;
-  private final Closer parts;
+  private final Closer closer;
   private final TransactionRunner runner;
   private final FileSystemIdentity identity;
   private final StoreMembership membership;
   private final ClusterClock clock;
-  private final BlockService blocks;
+  private final BlockService blockService;
   private final NameNodeRpcServer rpc;
   private final NameNodeHttpServer http;
 
@@ -52,42 +52,44 @@ public final class NameNode implements Closeable {
    * Each part is registered with the closer in the reverse of the order in which the parts must
    * stop.
    */
-  private NameNode(NameNodeSettings settings, MachineClock machine, Closer parts)
+  private NameNode(NameNodeSettings settings, MachineClock machine, Closer closer)
       throws IOException {
     this.settings = settings;
-    this.parts = parts;
+    this.closer = closer;
     Configuration conf = settings.conf();
 
     runner =
         new TransactionRunner(
-            parts.register(StoreFactory.open(StoreFormatter.storeUrl(conf), conf)),
+            closer.register(StoreFactory.open(StoreFormatter.storeUrl(conf), conf)),
             NameNodeRpcServer::checkCallNotStale);
     identity = StoreFormatter.readIdentity(runner, conf);
     membership =
-        parts.register(StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.lease()));
+        closer.register(
+            StoreMembership.join(runner, rpcEndpoint().hostAndPort(), settings.leaseDuration()));
     PeriodicTaskRunner periodicTasks = new PeriodicTaskRunner(membership);
     membership.schedule(periodicTasks);
     clock = ClusterClock.join(runner, membership, machine, new BlockTimestamps(), periodicTasks);
-    blocks =
-        parts.register(new BlockService(conf, runner, membership, periodicTasks, identity, clock));
-    FSNamesystem files =
-        parts.register(new FSNamesystem(conf, runner, membership, periodicTasks, blocks, clock));
+    blockService =
+        closer.register(new BlockService(conf, runner, membership, periodicTasks, identity, clock));
+    FSNamesystem namesystem =
+        closer.register(
+            new FSNamesystem(conf, runner, membership, periodicTasks, blockService, clock));
     NameNodeSecurity security =
         NameNodeSecurity.open(conf, runner, membership, periodicTasks, clock);
-    parts.register(TrashEmptier.schedule(conf, membership, clock, periodicTasks));
-    parts.register(periodicTasks);
+    closer.register(TrashEmptier.schedule(conf, membership, clock, periodicTasks));
+    closer.register(periodicTasks);
     rpc =
         new NameNodeRpcServer(
             conf,
             new NameNodeRpcServer.Services(
                 ImmutableList.builder()
-                    .addAll(files.clientCalls())
-                    .addAll(blocks.clientCalls())
-                    .add(new DelegationTokenCalls(security.tokens(), files::audit))
+                    .addAll(namesystem.clientCalls())
+                    .addAll(blockService.clientCalls())
+                    .add(new DelegationTokenCalls(security.tokens(), namesystem::audit))
                     .build(),
-                files.snapshotProtocol(),
-                blocks.datanodeProtocol(),
-                blocks.namenodeProtocol(),
+                namesystem.snapshotProtocol(),
+                blockService.datanodeProtocol(),
+                blockService.namenodeProtocol(),
                 membership::hasHeldLeaseSince,
                 runner.store().isEmbedded()),
             security);
@@ -100,16 +102,16 @@ public final class NameNode implements Closeable {
       }
       // After RPC is up, since this takes a quarter of the start-up time and RPC clients need none
       // of it.
-      http = publish(conf, files, security);
+      http = setUpMetricsAndHttp(conf, namesystem, security);
     } finally {
-      parts.register(rpc);
+      closer.register(rpc);
     }
     http.start();
   }
 
   /** Sets up the metrics and the web server. */
-  private NameNodeHttpServer publish(
-      Configuration conf, FSNamesystem files, NameNodeSecurity security) throws IOException {
+  private NameNodeHttpServer setUpMetricsAndHttp(
+      Configuration conf, FSNamesystem namesystem, NameNodeSecurity security) throws IOException {
     MonitoredNameNode self =
         new MonitoredNameNode(
             rpcEndpoint().hostAndPort(),
@@ -119,19 +121,19 @@ public final class NameNode implements Closeable {
             runner,
             membership,
             clock,
-            blocks.inspector());
+            blockService.inspector());
     List<Integer> ports =
         settings.rpcListeners().stream().map(each -> each.endpoint().address().getPort()).toList();
     NameNodeMetrics metrics =
-        parts.register(
+        closer.register(
             new NameNodeMetrics(conf, self, snapshotProtocol(), rpc::successCount, ports));
-    return parts.register(
+    return closer.register(
         new NameNodeHttpServer(
             conf,
             httpEndpoint().bindAddress(),
             httpsEndpoint().map(Endpoint::bindAddress),
             new NameNodeHttpServer.Dependencies(
-                self, clientProtocol(), snapshotProtocol(), metrics, files::audit, security)));
+                self, clientProtocol(), snapshotProtocol(), metrics, namesystem::audit, security)));
   }
 
   /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */
@@ -142,12 +144,12 @@ public final class NameNode implements Closeable {
   /** Like {@link #start(Configuration)}, on a machine with the given clocks. */
   public static NameNode start(Configuration conf, MachineClock machine) throws IOException {
     NameNodeSettings settings = NameNodeSettings.read(conf);
-    NameNodeSettings.logIn(settings.conf());
-    Closer parts = Closer.create();
+    NameNodeSettings.login(settings.conf());
+    Closer closer = Closer.create();
     try {
-      return new NameNode(settings, machine, parts);
+      return new NameNode(settings, machine, closer);
     } catch (IOException | RuntimeException e) {
-      IOUtils.cleanupWithLogger(LOG, parts);
+      IOUtils.cleanupWithLogger(LOG, closer);
       throw e;
     }
   }
@@ -185,8 +187,8 @@ public final class NameNode implements Closeable {
     return clock;
   }
 
-  public BlockService blocks() {
-    return blocks;
+  public BlockService blockService() {
+    return blockService;
   }
 
   /** ClientProtocol for callers in this process, who act as their thread's user. */
@@ -202,6 +204,6 @@ public final class NameNode implements Closeable {
   /** Makes clients fail over, finishes the calls under way, and hands over jobs and leadership. */
   @Override
   public synchronized void close() throws IOException {
-    parts.close();
+    closer.close();
   }
 }

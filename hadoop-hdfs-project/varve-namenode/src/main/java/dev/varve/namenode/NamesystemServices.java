@@ -29,7 +29,7 @@ final class NamesystemServices {
   final JobLauncher jobs;
   final QuotaManager quotaManager;
   final NamespaceRunner namespaceRunner;
-  final FileServices files;
+  final FileServices fileServices;
   final SnapshotManager snapshotManager;
   final RollbackWorker rollbackWorker;
   final OpenFileCaptureManager captureManager;
@@ -48,12 +48,13 @@ final class NamesystemServices {
     quotaManager = new QuotaManager(runner, jobs, clock);
     namespaceRunner =
         new NamespaceRunner(conf, runner, blockManager, clock, quotaManager::newTracker);
-    files = FileServices.create(conf, namespaceRunner, jobs, blockManager, clock);
+    fileServices = FileServices.create(conf, namespaceRunner, jobs, blockManager, clock);
     snapshotManager = new SnapshotManager(conf, jobs);
     rollbackWorker =
-        new RollbackWorker(jobs, snapshotManager, files.openFileManager(), files.inodeDeleter());
-    captureManager = new OpenFileCaptureManager(namespaceRunner, jobs, files);
-    cloneWorker = new CloneWorker(jobs, files.inodeDeleter());
+        new RollbackWorker(
+            jobs, snapshotManager, fileServices.openFileManager(), fileServices.inodeDeleter());
+    captureManager = new OpenFileCaptureManager(namespaceRunner, jobs, fileServices);
+    cloneWorker = new CloneWorker(jobs, fileServices.inodeDeleter());
     snapshotScheduler =
         new SnapshotScheduler(namespaceRunner, snapshotManager, captureManager, membership, clock);
     verifyWorker =
@@ -64,10 +65,10 @@ final class NamesystemServices {
   Workers workers() {
     return Workers.of(
         List.of(
-            files.inodeDeleter(),
-            files.extentUpdater(),
-            files.concatenator(),
-            files.indexer(),
+            fileServices.inodeDeleter(),
+            fileServices.extentUpdater(),
+            fileServices.concatenator(),
+            fileServices.openFileIndexer(),
             quotaManager.newCountWorker(),
             new QuotaReviewWorker(jobs),
             new QuotaIndexer(namespaceRunner.runner(), jobs),
@@ -75,13 +76,14 @@ final class NamesystemServices {
             cloneWorker,
             rollbackWorker,
             new UndoWorker(),
-            new ReclaimWorker(files.blockManager()),
+            new ReclaimWorker(fileServices.blockManager()),
             verifyWorker));
   }
 
   /** What {@code dfsadmin -finalizeUpgrade} turns on in a store of the oldest format. */
   List<UpgradeCalls.FinalizeAction> finalizeActions() {
     return List.of(
-        files.indexer()::build, (namespace, root) -> quotaManager.upgrade(namespace.reader()));
+        fileServices.openFileIndexer()::build,
+        (namespace, root) -> quotaManager.startIndexing(namespace.reader()));
   }
 }

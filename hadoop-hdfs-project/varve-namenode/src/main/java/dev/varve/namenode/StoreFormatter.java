@@ -37,7 +37,7 @@ public final class StoreFormatter {
     StrictConfiguration conf = new StrictConfiguration(settings);
     FormatGuards guards = FormatGuards.read(conf);
     guards.checkFormatAllowed();
-    NameNodeSettings.logIn(conf);
+    NameNodeSettings.login(conf);
     try (Store store = StoreFactory.openOrCreate(storeUrl(conf), conf)) {
       TransactionRunner runner = new TransactionRunner(store);
       guards.checkReformatAllowed(runner, describeStore(conf));
@@ -104,7 +104,7 @@ public final class StoreFormatter {
   /** Formats the store unless it holds a file system. */
   public static void formatIfNew(Configuration settings) throws IOException {
     Configuration conf = new StrictConfiguration(settings);
-    NameNodeSettings.logIn(conf);
+    NameNodeSettings.login(conf);
     try (Store store = StoreFactory.openOrCreate(storeUrl(conf), conf)) {
       formatIfEmpty(
           new TransactionRunner(store), conf, FileSystemIdentity.generate(Clock.systemUTC()));

@@ -5,7 +5,7 @@ import {bytes, count, mode, time} from './format.js';
 import {go, inSnapshot, join, link, namesOf} from './places.js';
 
 const PAGE = 100;
-const MOST_SNAPSHOTS_OFFERED = 5000;
+const MAX_SNAPSHOTS_OFFERED = 5000;
 
 /** The names after which earlier pages of the directory began. Listings only run forwards. */
 let trail = {path: '', starts: []};
@@ -34,7 +34,7 @@ function prefix({names, depth, snapshot}, length) {
 async function snapshotsOf(root) {
   const {FileStatus: status} = await get(root, 'GETFILESTATUS');
   const found = [];
-  for (let more = status.snapshotEnabled; more && found.length < MOST_SNAPSHOTS_OFFERED;) {
+  for (let more = status.snapshotEnabled; more && found.length < MAX_SNAPSHOTS_OFFERED;) {
     const page = await listing(join(root, '.snapshot'), found.at(-1)?.pathSuffix);
     found.push(...page.entries);
     more = page.more;

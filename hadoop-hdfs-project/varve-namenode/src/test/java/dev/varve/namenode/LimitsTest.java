@@ -27,7 +27,7 @@ import org.junit.Test;
 public class LimitsTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Before
@@ -45,7 +45,7 @@ public class LimitsTest {
     cluster.files().deleteSnapshot(deepest, "inner");
     cluster.snapshots().startClone("/", "s", "/copy");
     cluster.files().delete("/d", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(cluster.files().getContentSummary("/copy").getDirectoryCount()).isEqualTo(1_001);
 
     rollBack("/");
@@ -63,13 +63,13 @@ public class LimitsTest {
     cluster.snapshots().create("/a", "s");
 
     cluster.files().setReplication("/a/f", (short) 2);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.files().truncate("/a/f", 3, "client");
     assertThat(cluster.files().getBlockLocations("/a/f", 0, Long.MAX_VALUE).getLocatedBlocks())
         .extracting(LocatedBlock::getBlockSize)
         .containsExactly(2L, 1L);
     cluster.snapshots().startClone("/a", "s", "/copy");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     rollBack("/a");
     assertThat(SubtreeDump.of(cluster.files(), "/a"))
         .isEqualTo(whole)
@@ -78,7 +78,7 @@ public class LimitsTest {
     cluster.files().deleteSnapshot("/a", "s");
     cluster.files().delete("/a/f", false);
     cluster.files().delete("/copy", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(NamespaceTables.EXTENTS, UndoLog.RECORDS);
     cluster.assertDataNodesEventuallyHold(Set.of());
   }
@@ -111,7 +111,7 @@ public class LimitsTest {
       cluster.snapshots().create("/n".repeat(depth), "s");
     }
     cluster.files().delete(innermost + "/d", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     for (int depth = 1; depth <= 50; depth++) {
       assertThat(
               SubtreeDump.of(
@@ -141,7 +141,7 @@ public class LimitsTest {
         .hasMessageContaining("more than 500 separate runs");
 
     cluster.files().delete(last, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     rollBack("/0");
     assertThat(cluster.files().getFileInfo("/0".repeat(50) + "/f").getLen()).isEqualTo(3);
   }
@@ -159,7 +159,7 @@ public class LimitsTest {
     cluster.files().setTimes(file, 5, -1);
     assertThat(cluster.files().getContentSummary("/2").getDirectoryCount()).isEqualTo(2_997);
     cluster.files().delete("/2/d", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(NamespaceTables.EXTENTS);
     assertThat(cluster.files().getFileInfo(file.replace("/2", "/2/.snapshot/s")).getLen())
         .isEqualTo(1);
@@ -212,7 +212,7 @@ public class LimitsTest {
 
     cluster.files().delete("/b", true);
     cluster.snapshots().startRollback("/a", "s", false, false);
-    while (cluster.stepAnyJob(dice)) {
+    while (cluster.stepAnyJob(random)) {
       assertThat(cluster.runner().retries()).isEqualTo(retries);
     }
 
@@ -221,6 +221,6 @@ public class LimitsTest {
 
   private void rollBack(String root) throws Exception {
     cluster.snapshots().startRollback(root, "s", false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
   }
 }

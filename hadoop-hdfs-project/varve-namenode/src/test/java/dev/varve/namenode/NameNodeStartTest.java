@@ -70,7 +70,7 @@ public class NameNodeStartTest {
   @Test
   public void refusesANewerFormat() throws IOException {
     format(false);
-    FutureFormat.stamp(conf.get(StoreFormatter.URL_KEY));
+    FutureFormat.writeTo(conf.get(StoreFormatter.URL_KEY));
     assertRefused("format version 3", "reads versions 1 to 2");
     assertThatThrownBy(() -> StoreFormatter.formatIfNew(conf)).hasMessageContaining("version 3");
   }

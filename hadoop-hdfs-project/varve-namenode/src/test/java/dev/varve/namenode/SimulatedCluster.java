@@ -121,7 +121,7 @@ public final class SimulatedCluster implements Closeable {
   private final ManualPeriodicTasks blockTasks = new ManualPeriodicTasks();
   private final List<SimulatedNameNode> members = new CopyOnWriteArrayList<>();
   private final List<Runnable> steps = new ArrayList<>();
-  private final BlockService blocks;
+  private final BlockService blockService;
   private final SimulatedDataNodes dataNodes;
   private final SimulatedTransfers transfers = new SimulatedTransfers();
   private final ScheduledExecutorService poller = Executors.newSingleThreadScheduledExecutor();
@@ -142,7 +142,7 @@ public final class SimulatedCluster implements Closeable {
     this.clock = clock;
     this.stepped = stepped;
     runner = new TransactionRunner(store);
-    blocks =
+    blockService =
         new BlockService(
             conf,
             runner,
@@ -151,7 +151,7 @@ public final class SimulatedCluster implements Closeable {
             runner.write(this::formatIfNew),
             clock,
             tokens -> transfers);
-    dataNodes = new SimulatedDataNodes(0, blocks);
+    dataNodes = new SimulatedDataNodes(0, blockService);
     transfers.answerFrom(dataNodes);
     for (Map<Long, SimulatedReplica> held : replicas) {
       dataNodes.add(StorageType.DISK, held);
@@ -198,13 +198,13 @@ public final class SimulatedCluster implements Closeable {
     nameNode.namesystem =
         stepped
             ? new FSNamesystem(
-                conf, runner, nameNode, nameNode.periodicTasks, blocks, clock, steps::add)
-            : new FSNamesystem(conf, runner, nameNode, nameNode.periodicTasks, blocks, clock);
+                conf, runner, nameNode, nameNode.periodicTasks, blockService, clock, steps::add)
+            : new FSNamesystem(conf, runner, nameNode, nameNode.periodicTasks, blockService, clock);
     nameNode.files =
         ClientDispatcher.create(
             ImmutableList.builder()
                 .addAll(nameNode.namesystem.clientCalls())
-                .addAll(blocks.clientCalls())
+                .addAll(blockService.clientCalls())
                 .build());
     members.add(nameNode);
     return nameNode;
@@ -243,8 +243,8 @@ public final class SimulatedCluster implements Closeable {
     return runner;
   }
 
-  public BlockService blocks() {
-    return blocks;
+  public BlockService blockService() {
+    return blockService;
   }
 
   public SimulatedDataNodes dataNodes() {
@@ -413,7 +413,7 @@ public final class SimulatedCluster implements Closeable {
     for (SimulatedNameNode nameNode : members) {
       nameNode.namesystem.close();
     }
-    blocks.close();
+    blockService.close();
   }
 
   private FileSystemIdentity formatIfNew(Transaction tx) throws IOException {
@@ -468,7 +468,7 @@ public final class SimulatedCluster implements Closeable {
    */
   public NamespaceRunner namespaceRunner() {
     return new NamespaceRunner(
-        conf, runner(), blocks().blockManager(), clock(), quotaManager()::newTracker);
+        conf, runner(), blockService().blockManager(), clock(), quotaManager()::newTracker);
   }
 
   public QuotaManager quotaManager() {

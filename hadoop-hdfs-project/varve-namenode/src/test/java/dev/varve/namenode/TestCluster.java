@@ -227,8 +227,8 @@ public final class TestCluster extends EmbeddedCluster {
   }
 
   @Override
-  protected Configuration dataNodeSettings(int index) {
-    Configuration own = super.dataNodeSettings(index);
+  protected Configuration dataNodeConf(int index) {
+    Configuration own = super.dataNodeConf(index);
     if (index < volumes.size()) {
       String directory = own.get(DFSConfigKeys.DFS_DATANODE_DATA_DIR_KEY);
       own.set(

@@ -203,11 +203,11 @@ public class WrongClocksTest {
             .start();
     cluster.fs(0).mkdirs(new Path("/a"));
     cluster.fs(0).rename(new Path("/a"), new Path("/b"));
-    assertThat(hasReceipts()).isTrue();
+    assertThat(hasRetryCacheEntries()).isTrue();
     long stopped = System.nanoTime();
     startAgain(0, YEAR);
 
-    Await.until("the answer is forgotten", () -> !hasReceipts());
+    Await.until("the answer is forgotten", () -> !hasRetryCacheEntries());
     assertThat(Duration.ofNanos(System.nanoTime() - stopped))
         .isGreaterThan(Duration.ofMillis(2_900));
   }
@@ -288,7 +288,7 @@ public class WrongClocksTest {
     Await.until("the DataNode is heard", () -> dataNode().getLastUpdate() != last);
   }
 
-  private boolean hasReceipts() throws IOException {
+  private boolean hasRetryCacheEntries() throws IOException {
     AtomicBoolean found = new AtomicBoolean();
     cluster.nameNode(0).runner().forEachRow(RetryCache.TABLE, row -> found.getAndSet(true));
     return found.get();

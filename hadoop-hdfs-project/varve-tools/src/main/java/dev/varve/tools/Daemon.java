@@ -39,7 +39,7 @@ final class Daemon {
    * shutdown hook would run too late: a DataNode cannot stop cleanly once the JVM has begun to
    * exit.
    */
-  static void runUntilSignal(Closeable server, String announcement) throws InterruptedException {
+  static void runUntilSignal(Closeable server, String readyMessage) throws InterruptedException {
     BlockingQueue<Integer> signals = new ArrayBlockingQueue<>(1);
     for (String name : List.of("TERM", "INT", "HUP")) {
       try {
@@ -48,7 +48,7 @@ final class Daemon {
         LOG.warn("SIG{} will end this process without a handover: {}", name, e.getMessage());
       }
     }
-    System.out.println(announcement);
+    System.out.println(readyMessage);
     int signal = signals.take();
     stop(server);
     System.exit(SIGNAL_EXIT_BASE + signal);

@@ -85,7 +85,8 @@ final class LocalCommand {
     options.save();
     LocalFiles.writeClientSettings(clientDirectory, settings);
     boolean writable = await(() -> !cluster.isInSafeMode(), SAFE_MODE_TIMEOUT);
-    String safeMode = writable ? "" : cluster.nameNode(0).blocks().inspector().safeModeReason();
+    String safeMode =
+        writable ? "" : cluster.nameNode(0).blockService().inspector().safeModeReason();
     Daemon.runUntilSignal(cluster, readyMessage(StoreFormatter.describeStore(conf), safeMode));
   }
 

@@ -22,7 +22,7 @@ public interface Store extends Closeable {
    * transaction. A row that exists throughout is visited once; a row that is added or deleted
    * meanwhile may be missed. The visitor may be slow, and may run transactions.
    */
-  void forEachRow(Table<?> table, RowVisitor visitor) throws IOException;
+  void forEachRow(Table<?> table, StoredRowVisitor visitor) throws IOException;
 
   /** Removes all rows of all tables. Nothing else may be using the store. */
   void erase() throws StoreException;
@@ -38,7 +38,7 @@ public interface Store extends Closeable {
   }
 
   /** Receives the rows of {@link Store#forEachRow}. */
-  interface RowVisitor {
+  interface StoredRowVisitor {
     /** Returns whether to go on. */
     boolean visit(StoredRow row) throws IOException;
   }

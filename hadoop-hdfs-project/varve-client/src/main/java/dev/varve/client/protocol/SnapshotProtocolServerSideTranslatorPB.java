@@ -27,7 +27,7 @@ final class SnapshotProtocolServerSideTranslatorPB extends AbstractInvocationHan
     this.server = server;
   }
 
-  static SnapshotProtocolPB over(SnapshotProtocol server) {
+  static SnapshotProtocolPB wrap(SnapshotProtocol server) {
     return Reflection.newProxy(
         SnapshotProtocolPB.class, new SnapshotProtocolServerSideTranslatorPB(server));
   }

@@ -30,7 +30,7 @@ final class SnapshotProtocolTranslatorPB extends AbstractInvocationHandler {
    * The result is also a {@link ProtocolTranslator}, because only then does Hadoop's retry proxy
    * keep a call's id from one attempt to the next. Closing the result closes the RPC proxy.
    */
-  static SnapshotProtocol over(SnapshotProtocolPB rpc) {
+  static SnapshotProtocol wrap(SnapshotProtocolPB rpc) {
     Class<?>[] interfaces = {SnapshotProtocol.class, ProtocolTranslator.class, Closeable.class};
     return (SnapshotProtocol)
         Proxy.newProxyInstance(

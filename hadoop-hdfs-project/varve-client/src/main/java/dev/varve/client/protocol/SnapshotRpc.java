@@ -31,7 +31,7 @@ public final class SnapshotRpc {
   /** Wraps an implementation as the protobuf service that an RPC server calls. */
   public static BlockingService newBlockingService(SnapshotProtocol implementation) {
     return SnapshotService.newReflectiveBlockingService(
-        SnapshotProtocolServerSideTranslatorPB.over(implementation));
+        SnapshotProtocolServerSideTranslatorPB.wrap(implementation));
   }
 
   /** Makes a server answer the protocol from a {@link #newBlockingService}. */
@@ -97,7 +97,7 @@ public final class SnapshotRpc {
               SafeModeException.class.getName());
       RPC.setProtocolEngine(conf, SnapshotProtocolPB.class, ProtobufRpcEngine2.class);
       SnapshotProtocol direct =
-          SnapshotProtocolTranslatorPB.over(
+          SnapshotProtocolTranslatorPB.wrap(
               RPC.getProtocolProxy(
                       SnapshotProtocolPB.class,
                       RPC.getProtocolVersion(SnapshotProtocolPB.class),

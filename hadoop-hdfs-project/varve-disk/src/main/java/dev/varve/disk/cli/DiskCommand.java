@@ -76,24 +76,24 @@ public final class DiskCommand extends Configured implements Tool {
     }
   }
 
-  private void execute(ParsedCommand line) throws IOException {
-    Path disk = line.disk();
+  private void execute(ParsedCommand command) throws IOException {
+    Path disk = command.disk();
     // Bypass the FileSystem cache, because a cached instance would ignore this command's -D
     // options.
     try (FileSystem fs = FileSystem.newInstance(disk.toUri(), getConf())) {
       Disks disks = new Disks(fs);
       ReportPrinter printer = new ReportPrinter(out);
-      List<String> operands = line.operands();
-      DiskOption[] options = line.options();
-      switch (line.subcommand()) {
+      List<String> operands = command.operands();
+      DiskOption[] options = command.options();
+      switch (command.subcommand()) {
         case CREATE ->
             disks.create(
                 disk,
                 Sizes.parse(operands.get(1)),
-                line.size(Flag.BLOCK_SIZE, Disks.DEFAULT_BLOCK_SIZE),
-                line.size(Flag.SEGMENT_SIZE, Disks.DEFAULT_SEGMENT_SIZE));
+                command.size(Flag.BLOCK_SIZE, Disks.DEFAULT_BLOCK_SIZE),
+                command.size(Flag.SEGMENT_SIZE, Disks.DEFAULT_SEGMENT_SIZE));
         case INFO -> printer.printInfo(fs.makeQualified(disk), disks.stat(disk));
-        case SERVE -> new ServeCommand().run(disks, line, out);
+        case SERVE -> new ServeCommand().run(disks, command, out);
         case SNAPSHOT -> disks.snapshot(disk, operands.get(1), options);
         case SNAPSHOTS -> printer.printSnapshots(disks.stat(disk));
         case DELETE_SNAPSHOT -> disks.deleteSnapshot(disk, operands.get(1), options);

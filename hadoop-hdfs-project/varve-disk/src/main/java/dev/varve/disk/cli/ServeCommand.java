@@ -31,9 +31,9 @@ final class ServeCommand {
   private final CountDownLatch stopping = new CountDownLatch(1);
   private final CountDownLatch stopped = new CountDownLatch(1);
 
-  void run(Disks disks, ParsedCommand line, PrintStream out) throws IOException {
-    InetSocketAddress address = address(line);
-    Optional<String> snapshot = line.value(Flag.SNAPSHOT);
+  void run(Disks disks, ParsedCommand command, PrintStream out) throws IOException {
+    InetSocketAddress address = address(command);
+    Optional<String> snapshot = command.value(Flag.SNAPSHOT);
     Runnable hook = this::stopAndWait;
     ShutdownHookManager hooks = ShutdownHookManager.get();
     // Must run before Hadoop's hook that closes the file system.
@@ -41,11 +41,11 @@ final class ServeCommand {
         hook, FileSystem.SHUTDOWN_HOOK_PRIORITY + 1, STOP_TIMEOUT_MINUTES, TimeUnit.MINUTES);
     try (Disk disk =
             snapshot.isPresent()
-                ? disks.openSnapshot(line.disk(), snapshot.get())
-                : disks.open(line.disk(), line.options());
-        NbdServer server = NbdServer.start(disk, line.disk().getName(), address)) {
+                ? disks.openSnapshot(command.disk(), snapshot.get())
+                : disks.open(command.disk(), command.options());
+        NbdServer server = NbdServer.start(disk, command.disk().getName(), address)) {
       String host = InetAddresses.toUriString(server.address().getAddress());
-      String what = line.disk() + snapshot.map(name -> ", snapshot " + name + ",").orElse("");
+      String what = command.disk() + snapshot.map(name -> ", snapshot " + name + ",").orElse("");
       out.println(
           "Ready: serving " + what + " at nbd://" + host + ":" + server.address().getPort());
       out.flush();
@@ -75,12 +75,12 @@ final class ServeCommand {
     Uninterruptibles.awaitUninterruptibly(stopped);
   }
 
-  private static InetSocketAddress address(ParsedCommand line) {
-    String text = line.value(Flag.PORT).orElse(DEFAULT_PORT);
+  private static InetSocketAddress address(ParsedCommand command) {
+    String text = command.value(Flag.PORT).orElse(DEFAULT_PORT);
     int port = requireNonNullElse(Ints.tryParse(text), -1);
     checkArgument(port >= 0 && port <= MAX_PORT, "The port must be 0 to 65535, not %s", text);
     InetSocketAddress address =
-        new InetSocketAddress(line.value(Flag.BIND).orElse("127.0.0.1"), port);
+        new InetSocketAddress(command.value(Flag.BIND).orElse("127.0.0.1"), port);
     checkArgument(!address.isUnresolved(), "Unknown address %s", address.getHostString());
     return address;
   }

@@ -10,13 +10,13 @@ import java.util.Arrays;
 public final class PageReader {
   private static final int PAGES_PER_LOOKUP = 8192;
 
-  private final PageMap map;
+  private final PageMap pageMap;
   private final LogReader log;
   private final int pageSize;
   private final byte[] zeros;
 
-  public PageReader(PageMap map, LogReader log, int pageSize) {
-    this.map = map;
+  public PageReader(PageMap pageMap, LogReader log, int pageSize) {
+    this.pageMap = pageMap;
     this.log = log;
     this.pageSize = pageSize;
     this.zeros = new byte[pageSize];
@@ -42,7 +42,7 @@ public final class PageReader {
   }
 
   private void readPages(long first, ByteBuffer into) throws IOException {
-    Pointer[] pointers = map.lookUp(first, into.limit() / pageSize);
+    Pointer[] pointers = pageMap.lookUp(first, into.limit() / pageSize);
     for (int start = 0; start < pointers.length; ) {
       int end = start + 1;
       if (pointers[start].isEmpty()) {

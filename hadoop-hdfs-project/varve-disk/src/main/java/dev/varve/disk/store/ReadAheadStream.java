@@ -74,11 +74,11 @@ final class ReadAheadStream {
     }
     long wanted = address + into.remaining();
     if (address < end) {
-      boolean kept = skipped.encloses(Range.closedOpen(address, wanted));
-      if (kept) {
+      boolean isBuffered = skipped.encloses(Range.closedOpen(address, wanted));
+      if (isBuffered) {
         window.get(address, into.duplicate());
       }
-      return kept;
+      return isBuffered;
     }
     try {
       window.readFrom(end, (int) (address - end), in);

@@ -38,9 +38,9 @@ public final class RequestChannel {
       return RequestChannel.read(lease.disk().fs(), lease.inPrivateDirectory(request));
     }
 
-    public void reply(List<String> words) throws IOException {
+    public void reply(List<String> message) throws IOException {
       try {
-        lease.writeAtomically(request.suffix(REPLY), StringListCodec.encodeMessage(words));
+        lease.writeAtomically(request.suffix(REPLY), StringListCodec.encodeMessage(message));
       } finally {
         lease.disk().fs().delete(lease.inPrivateDirectory(request), false);
       }
@@ -50,13 +50,13 @@ public final class RequestChannel {
   private RequestChannel() {}
 
   /** Returns the reply, or nothing if no writer took the request within a few seconds. */
-  public static Optional<List<String>> send(DiskDirectory disk, List<String> words)
+  public static Optional<List<String>> send(DiskDirectory disk, List<String> message)
       throws IOException {
     FileSystem fs = disk.fs();
     Path draft = new Path(disk.requestsPath(), UUID.randomUUID().toString());
     Path request = draft.suffix(REQUEST);
     fs.mkdirs(disk.requestsPath());
-    FileOps.write(fs, draft, StringListCodec.encodeMessage(words));
+    FileOps.write(fs, draft, StringListCodec.encodeMessage(message));
     FileOps.rename(fs, draft, request);
     for (int poll = 0; fs.exists(request); poll++) {
       if (poll >= POLLS_UNTIL_WITHDRAWN && fs.delete(request, false)) {
@@ -108,9 +108,9 @@ public final class RequestChannel {
       }
       FileOps.sleep(POLL_MILLIS);
     }
-    List<String> words = read(fs, reply);
+    List<String> message = read(fs, reply);
     fs.delete(reply, false);
-    return words;
+    return message;
   }
 
   private static boolean isBeingServed(DiskDirectory disk, Path request) throws IOException {

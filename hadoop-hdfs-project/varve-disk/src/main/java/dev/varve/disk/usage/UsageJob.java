@@ -34,9 +34,9 @@ import org.apache.hadoop.mapreduce.lib.output.SequenceFileOutputFormat;
 
 /** The usage count as a MapReduce job: a map task for each range of the disk, summed by segment. */
 public final class UsageJob {
-  private static final String DISK = "varve.disk.usage.path";
-  private static final String PRESENT = "varve.disk.usage.present";
-  private static final String KEPT = "varve.disk.usage.kept";
+  private static final String DISK_KEY = "varve.disk.usage.path";
+  private static final String CURRENT_ROOT_KEY = "varve.disk.usage.present";
+  private static final String KEPT_ROOTS_KEY = "varve.disk.usage.kept";
   private static final int MIN_TASKS = 4;
   private static final int MAX_TASKS = 256;
   private static final long PAGES_PER_TASK = 1 << 22;
@@ -52,9 +52,11 @@ public final class UsageJob {
     try (Job job = Job.getInstance(disk.fs().getConf(), "usage of " + disk.path())) {
       Configuration conf = job.getConfiguration();
       // Encoded, because a Configuration would expand ${...} in a path.
-      conf.set(DISK, disk.path().toUri().toASCIIString());
-      conf.set(PRESENT, roots.current().toHex());
-      conf.set(KEPT, roots.kept().stream().map(Pointer::toHex).collect(Collectors.joining(",")));
+      conf.set(DISK_KEY, disk.path().toUri().toASCIIString());
+      conf.set(CURRENT_ROOT_KEY, roots.current().toHex());
+      conf.set(
+          KEPT_ROOTS_KEY,
+          roots.kept().stream().map(Pointer::toHex).collect(Collectors.joining(",")));
       job.setJarByClass(UsageJob.class);
       job.setInputFormatClass(NLineInputFormat.class);
       job.setMapperClass(RangeMapper.class);
@@ -150,12 +152,12 @@ public final class UsageJob {
         Mapper<LongWritable, Text, IntWritable, UsageWritable>.Context context)
         throws IOException, InterruptedException {
       Configuration conf = context.getConfiguration();
-      Path path = new Path(URI.create(conf.get(DISK)));
+      Path path = new Path(URI.create(conf.get(DISK_KEY)));
       DiskDirectory disk = DiskDirectory.open(path.getFileSystem(conf), path);
       LiveRoots roots =
           new LiveRoots(
-              Pointer.fromHex(conf.get(PRESENT)),
-              conf.getStringCollection(KEPT).stream()
+              Pointer.fromHex(conf.get(CURRENT_ROOT_KEY)),
+              conf.getStringCollection(KEPT_ROOTS_KEY).stream()
                   .map(Pointer::fromHex)
                   .collect(Collectors.toSet()));
       List<Long> range =

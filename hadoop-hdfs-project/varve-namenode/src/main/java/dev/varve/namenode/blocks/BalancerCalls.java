@@ -30,19 +30,19 @@ import org.jspecify.annotations.Nullable;
 final class BalancerCalls implements NamenodeProtocol {
   private final BlockContext context;
   private final DatanodeProtocol datanodeProtocol;
-  private final SuperuserChecker superusers;
+  private final SuperuserChecker superuserChecker;
   private final BlockTokenIssuer tokens;
   private final BalancerBlockSelector blockSelector;
 
   BalancerCalls(
       BlockContext context,
       DatanodeProtocol datanodeProtocol,
-      SuperuserChecker superusers,
+      SuperuserChecker superuserChecker,
       BlockTokenIssuer tokens) {
     this.tokens = tokens;
     this.context = context;
     this.datanodeProtocol = datanodeProtocol;
-    this.superusers = superusers;
+    this.superuserChecker = superuserChecker;
     this.blockSelector = new BalancerBlockSelector(context);
   }
 
@@ -58,7 +58,7 @@ final class BalancerCalls implements NamenodeProtocol {
       long hotMillis,
       @Nullable StorageType type)
       throws IOException {
-    superusers.checkSuperuserPrivilege("getBlocks");
+    superuserChecker.checkSuperuserPrivilege("getBlocks");
     checkArgument(size > 0, "Unexpected not positive size: %s", size);
     long node = DatanodeDescriptor.idOf(datanode);
     if (context.nodes().fetch(node) == null) {
@@ -74,7 +74,7 @@ final class BalancerCalls implements NamenodeProtocol {
 
   @Override
   public ExportedBlockKeys getBlockKeys() throws IOException {
-    superusers.checkSuperuserPrivilege("getBlockKeys");
+    superuserChecker.checkSuperuserPrivilege("getBlockKeys");
     return tokens.exportKeys();
   }
 

@@ -37,7 +37,7 @@ public final class BlockAdminCalls {
   private final BlockInspector inspector;
   private final ClusterSafeMode safeMode;
   private final HostFileManager hostFileManager;
-  private final SuperuserChecker superusers;
+  private final SuperuserChecker superuserChecker;
   private final BlockTokenIssuer tokens;
 
   BlockAdminCalls(
@@ -45,14 +45,14 @@ public final class BlockAdminCalls {
       BlockInspector inspector,
       ClusterSafeMode safeMode,
       HostFileManager hostFileManager,
-      SuperuserChecker superusers,
+      SuperuserChecker superuserChecker,
       BlockTokenIssuer tokens) {
     this.tokens = tokens;
     this.context = context;
     this.inspector = inspector;
     this.safeMode = safeMode;
     this.hostFileManager = hostFileManager;
-    this.superusers = superusers;
+    this.superuserChecker = superuserChecker;
   }
 
   public long[] getStats() throws IOException {
@@ -85,7 +85,7 @@ public final class BlockAdminCalls {
   }
 
   public DatanodeInfo[] getDatanodeReport(DatanodeReportType type) throws IOException {
-    superusers.checkSuperuserPrivilege("datanodeReport");
+    superuserChecker.checkSuperuserPrivilege("datanodeReport");
     return storageReports(type).stream()
         .map(DatanodeStorageReport::getDatanodeInfo)
         .toArray(DatanodeInfo[]::new);
@@ -93,13 +93,13 @@ public final class BlockAdminCalls {
 
   public DatanodeStorageReport[] getDatanodeStorageReport(DatanodeReportType type)
       throws IOException {
-    superusers.checkSuperuserPrivilege("getDatanodeStorageReport");
+    superuserChecker.checkSuperuserPrivilege("getDatanodeStorageReport");
     return storageReports(type).toArray(DatanodeStorageReport[]::new);
   }
 
   /** The live DataNodes that a peer has recently reported as slow. */
   public DatanodeInfo[] getSlowDatanodeReport() throws IOException {
-    superusers.checkSuperuserPrivilege("slowDataNodesReport");
+    superuserChecker.checkSuperuserPrivilege("slowDataNodesReport");
     long since = context.clock().millis() - SLOW_PEER_REPORT_VALIDITY.toMillis();
     Set<String> slow = new HashSet<>();
     for (DatanodeDescriptor node : context.nodes().refresh()) {
@@ -117,13 +117,13 @@ public final class BlockAdminCalls {
   /** Ignores {@code onlyIfActive}, because every NameNode is active. */
   public boolean setSafeMode(SafeModeAction action, boolean onlyIfActive) throws IOException {
     if (action != SafeModeAction.SAFEMODE_GET) {
-      superusers.checkSuperuserPrivilege(action.toString().toLowerCase(Locale.ROOT));
+      superuserChecker.checkSuperuserPrivilege(action.toString().toLowerCase(Locale.ROOT));
     }
     return safeMode.set(action);
   }
 
   public void refreshNodes() throws IOException {
-    superusers.checkSuperuserPrivilege("refreshNodes");
+    superuserChecker.checkSuperuserPrivilege("refreshNodes");
     CallWaits.requireMayWait("A refresh waits for any other that is under way");
     hostFileManager.refresh();
   }
@@ -133,7 +133,7 @@ public final class BlockAdminCalls {
   }
 
   public void setBalancerBandwidth(long bytesPerSecond) throws IOException {
-    superusers.checkSuperuserPrivilege("setBalancerBandwidth");
+    superuserChecker.checkSuperuserPrivilege("setBalancerBandwidth");
     for (DatanodeDescriptor node : context.nodes().refresh()) {
       if (node.isLive()) {
         context.nodes().edit(node.id(), row -> row.setNewBandwidth(bytesPerSecond));
@@ -143,7 +143,7 @@ public final class BlockAdminCalls {
 
   /** Writes a summary to a file of that name in the log directory. */
   public void metaSave(String name) throws IOException {
-    superusers.checkSuperuserPrivilege("metaSave");
+    superuserChecker.checkSuperuserPrivilege("metaSave");
     new MetaSave(context, inspector).write(name);
   }
 

@@ -20,10 +20,10 @@ public final class BlockImporter {
 
   private final BlockContext context;
 
-  public BlockImporter(Configuration conf, TransactionRunner runner, String pool)
+  public BlockImporter(Configuration conf, TransactionRunner runner, String blockPoolId)
       throws IOException {
 
-    context = BlockContext.open(runner, pool, BlockSettings.read(conf), Clock.systemUTC());
+    context = BlockContext.open(runner, blockPoolId, BlockSettings.read(conf), Clock.systemUTC());
   }
 
   /**
@@ -31,7 +31,7 @@ public final class BlockImporter {
    * An unknown replica with such a stamp is then deleted, while one with a later stamp turns on
    * safe mode.
    */
-  public void skipThrough(long lastId, long lastStamp) throws IOException {
+  public void markIssuedUpTo(long lastId, long lastStamp) throws IOException {
     context
         .runner()
         .update(

@@ -132,7 +132,7 @@ public final class BlockInspector {
 
   /** Visits every block in no particular order, a page at a time; see {@code Store.forEachRow}. */
   public void forEach(Visitor visitor) throws IOException {
-    BlockTable.sweep(
+    BlockTable.forEachBlock(
         context.runner(),
         (id, row) -> visitor.visit(context.runner().read(tx -> describe(tx, id, row))));
   }
@@ -154,7 +154,7 @@ public final class BlockInspector {
   public List<Long> missingBlocks(long after, int limit) throws IOException {
     return context
         .runner()
-        .read(tx -> BlockIndexes.missing(tx, after, Math.min(limit, MAX_PAGE_SIZE)));
+        .read(tx -> BlockIndexes.missingBlocks(tx, after, Math.min(limit, MAX_PAGE_SIZE)));
   }
 
   /**

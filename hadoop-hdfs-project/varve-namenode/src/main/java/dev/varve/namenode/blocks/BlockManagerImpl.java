@@ -223,7 +223,7 @@ final class BlockManagerImpl implements BlockManager {
 
   @Override
   public List<Long> missingBlocks(Transaction tx, long after, int limit) throws IOException {
-    return BlockIndexes.missing(tx, after, limit);
+    return BlockIndexes.missingBlocks(tx, after, limit);
   }
 
   @Override

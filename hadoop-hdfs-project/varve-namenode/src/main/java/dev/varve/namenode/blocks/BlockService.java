@@ -76,7 +76,7 @@ public final class BlockService implements Closeable {
       PeriodicTasks tasks,
       FileSystemIdentity identity,
       Clock clock,
-      Function<BlockTokenIssuer, ReplicaTransfers> transport)
+      Function<BlockTokenIssuer, ReplicaTransfers> transfersFactory)
       throws IOException {
 
     BlockSettings settings = BlockSettings.read(conf);
@@ -91,12 +91,12 @@ public final class BlockService implements Closeable {
     BlockRecoveryManager recoveryManager = new BlockRecoveryManager(context);
     DatanodeManager datanodeManager =
         new DatanodeManager(runner, membership, nodes, rackResolver, settings, clock);
-    SuperuserChecker superusers = new SuperuserChecker(conf);
+    SuperuserChecker superuserChecker = new SuperuserChecker(conf);
     BlockTokenIssuer tokens = new BlockTokenIssuer(conf, runner, identity.blockPoolId(), clock);
 
     safeMode = new ClusterSafeMode(controlTable, futureBlockGuard, nodes, membership);
     LocatedBlockFactory locatedBlocks = new LocatedBlockFactory(context, rackResolver, tokens);
-    ReplicaTransfers transfers = transport.apply(tokens);
+    ReplicaTransfers transfers = transfersFactory.apply(tokens);
     CorruptReplicaRechecker rechecker =
         new CorruptReplicaRechecker(context, locatedBlocks, transfers);
     blockManager =
@@ -115,9 +115,10 @@ public final class BlockService implements Closeable {
                 recoveryManager,
                 tokens,
                 blockManager::notifyRecovered));
-    balancerCalls = new BalancerCalls(context, datanodeHandler, superusers, tokens);
+    balancerCalls = new BalancerCalls(context, datanodeHandler, superuserChecker, tokens);
     adminCalls =
-        new BlockAdminCalls(context, inspector, safeMode, hostFileManager, superusers, tokens);
+        new BlockAdminCalls(
+            context, inspector, safeMode, hostFileManager, superuserChecker, tokens);
 
     futureBlockGuard.start();
     if (startupSafeMode.beginIfAlone(membership)) {
@@ -165,7 +166,7 @@ public final class BlockService implements Closeable {
     return List.of(adminCalls);
   }
 
-  public BlockAdminCalls admin() {
+  public BlockAdminCalls adminCalls() {
     return adminCalls;
   }
 

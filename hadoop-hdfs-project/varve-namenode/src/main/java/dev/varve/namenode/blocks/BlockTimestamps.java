@@ -19,7 +19,7 @@ public final class BlockTimestamps implements ClusterClock.StoredTimes {
   }
 
   @Override
-  public Set<Long> heartbeats(Transaction tx) throws StoreException {
+  public Set<Long> heartbeatTimes(Transaction tx) throws StoreException {
     return DatanodeTable.heartbeatTimes(tx);
   }
 }

@@ -54,7 +54,8 @@ final class CorruptReplicaRechecker {
 
   /** Rechecks the next page of missing blocks. The leader runs this periodically. */
   void recheckNextPage() throws IOException {
-    List<Long> page = context.runner().read(tx -> BlockIndexes.missing(tx, cursor, PAGE_SIZE));
+    List<Long> page =
+        context.runner().read(tx -> BlockIndexes.missingBlocks(tx, cursor, PAGE_SIZE));
     cursor = page.size() < PAGE_SIZE ? Long.MIN_VALUE : page.get(PAGE_SIZE - 1);
     for (var block : context.runner().read(tx -> context.blocks().read(tx, page)).entrySet()) {
       Retry retry = retries.getIfPresent(block.getKey());

@@ -47,7 +47,7 @@ final class MetaSave {
       describe(
           context
               .runner()
-              .read(tx -> BlockIndexes.queued(tx, queue, Long.MAX_VALUE, MAX_LISTED_BLOCKS)),
+              .read(tx -> BlockIndexes.queuedBlocks(tx, queue, Long.MAX_VALUE, MAX_LISTED_BLOCKS)),
           lines);
     }
     lines.add("Metasave: Blocks currently missing: " + blockStats.missing());

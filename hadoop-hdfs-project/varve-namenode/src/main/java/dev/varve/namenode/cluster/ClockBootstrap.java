@@ -29,14 +29,17 @@ final class ClockBootstrap {
 
   private final TransactionRunner runner;
   private final MachineClock machine;
-  private final ClusterClock.StoredTimes stored;
+  private final ClusterClock.StoredTimes storedTimes;
   private final long self;
 
   ClockBootstrap(
-      TransactionRunner runner, MachineClock machine, ClusterClock.StoredTimes stored, long self) {
+      TransactionRunner runner,
+      MachineClock machine,
+      ClusterClock.StoredTimes storedTimes,
+      long self) {
     this.runner = runner;
     this.machine = machine;
-    this.stored = stored;
+    this.storedTimes = storedTimes;
     this.self = self;
   }
 
@@ -53,13 +56,13 @@ final class ClockBootstrap {
     boolean clockMayRun =
         first != null && others.keySet().stream().anyMatch(first::containsMachineOffsets);
     boolean olderMayRun = others.values().stream().anyMatch(row -> !row.getKeepsClusterTime());
-    Set<Long> heartbeats = olderMayRun ? runner.read(stored::heartbeats) : Set.of();
+    Set<Long> heartbeats = olderMayRun ? runner.read(storedTimes::heartbeatTimes) : Set.of();
     Backoff backoff = new Backoff();
     while ((clockMayRun || olderMayRun) && Objects.equals(first, readRow())) {
       boolean isLastPoll = backoff.hasElapsed(timeout);
       if (olderMayRun && (isLastPoll || !clockMayRun)) {
         Optional<Long> newHeartbeat =
-            Sets.difference(runner.read(stored::heartbeats), heartbeats).stream()
+            Sets.difference(runner.read(storedTimes::heartbeatTimes), heartbeats).stream()
                 .max(Long::compare);
         if (newHeartbeat.isPresent()) {
           return writeInitialRow(first, newHeartbeat.get());
@@ -78,7 +81,7 @@ final class ClockBootstrap {
     return runner.write(
         tx -> {
           ClockRow locked = tx.lock(ClockTable.TABLE, ClockTable.KEY, LockMode.EXCLUSIVE);
-          long latestStamp = stored.latestStampMillis(tx);
+          long latestStamp = storedTimes.latestStampMillis(tx);
           long nanos = machine.monotonicNanos();
           long wall = machine.wallMillis();
           ClockRow row;

@@ -136,10 +136,10 @@ final class ClockTable {
    * The median offset. Of two middle values, takes the one nearer the current offset, so that a
    * tied vote does not change the date.
    */
-  private static long median(Map<Long, Long> offsets, long present) {
+  private static long median(Map<Long, Long> offsets, long currentOffset) {
     List<Long> sorted = offsets.values().stream().sorted().toList();
     return sorted.subList((sorted.size() - 1) / 2, sorted.size() / 2 + 1).stream()
-        .min(Comparator.comparingLong(offset -> Math.abs(offset - present)))
+        .min(Comparator.comparingLong(offset -> Math.abs(offset - currentOffset)))
         .orElseThrow();
   }
 }

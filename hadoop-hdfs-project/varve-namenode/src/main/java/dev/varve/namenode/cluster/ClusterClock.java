@@ -51,7 +51,7 @@ public final class ClusterClock extends Clock implements ClusterTime {
     long latestStampMillis(Transaction tx) throws StoreException;
 
     /** The times of the DataNodes' last heartbeats. */
-    Set<Long> heartbeats(Transaction tx) throws StoreException;
+    Set<Long> heartbeatTimes(Transaction tx) throws StoreException;
   }
 
   /**
@@ -91,11 +91,11 @@ public final class ClusterClock extends Clock implements ClusterTime {
       TransactionRunner runner,
       Membership membership,
       MachineClock machine,
-      ClockBootstrap.InitialTime at) {
+      ClockBootstrap.InitialTime initial) {
     this.runner = runner;
     this.membership = membership;
     this.machine = machine;
-    this.lastSync = new LastSync(at.row(), at.nanos(), at.row().getTime() * 1000, 0);
+    this.lastSync = new LastSync(initial.row(), initial.nanos(), initial.row().getTime() * 1000, 0);
   }
 
   /**
@@ -106,22 +106,23 @@ public final class ClusterClock extends Clock implements ClusterTime {
       TransactionRunner runner,
       Membership membership,
       MachineClock machine,
-      StoredTimes stored,
+      StoredTimes storedTimes,
       PeriodicTasks tasks)
       throws IOException {
-    return join(runner, membership, machine, stored, tasks, BOOTSTRAP_TIMEOUT);
+    return join(runner, membership, machine, storedTimes, tasks, BOOTSTRAP_TIMEOUT);
   }
 
   static ClusterClock join(
       TransactionRunner runner,
       Membership membership,
       MachineClock machine,
-      StoredTimes stored,
+      StoredTimes storedTimes,
       PeriodicTasks tasks,
       Duration timeout)
       throws IOException {
-    ClockBootstrap start = new ClockBootstrap(runner, machine, stored, membership.selfId());
-    ClusterClock clock = new ClusterClock(runner, membership, machine, start.run(timeout));
+    ClockBootstrap bootstrap =
+        new ClockBootstrap(runner, machine, storedTimes, membership.selfId());
+    ClusterClock clock = new ClusterClock(runner, membership, machine, bootstrap.run(timeout));
     tasks.schedule(SYNC_INTERVAL, "clock", clock::sync);
     return clock;
   }

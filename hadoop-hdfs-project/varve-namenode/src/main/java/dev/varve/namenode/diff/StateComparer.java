@@ -157,8 +157,8 @@ record StateComparer(UndoLog log, long from, long until, SubtreeState earlier, S
   }
 
   private static Inode comparedFields(Inode inode, boolean compareTimes) {
-    Inode.Builder kept = NamespaceTables.withoutLiveState(inode).toBuilder().clearAccessTime();
-    return (compareTimes ? kept : kept.clearModificationTime()).build();
+    Inode.Builder compared = NamespaceTables.withoutLiveState(inode).toBuilder().clearAccessTime();
+    return (compareTimes ? compared : compared.clearModificationTime()).build();
   }
 
   private static Directory directoryRow(

@@ -50,7 +50,7 @@ public class EmbeddedCluster implements Closeable {
 
   /** Formats the store if it is new, and starts the layout's NameNodes. */
   public void startNameNodes() throws IOException {
-    StoreFormatter.formatIfNew(nameNodeSettings(0));
+    StoreFormatter.formatIfNew(nameNodeConf(0));
     for (int i = 0; i < layout.nameNodes(); i++) {
       startNameNode(i);
     }
@@ -71,7 +71,7 @@ public class EmbeddedCluster implements Closeable {
   }
 
   public void startNameNode(int index) throws IOException {
-    nameNodes.put(index, NameNode.start(nameNodeSettings(index), machineClock(index)));
+    nameNodes.put(index, NameNode.start(nameNodeConf(index), machineClock(index)));
   }
 
   public void stopNameNode(int index) throws IOException {
@@ -85,7 +85,7 @@ public class EmbeddedCluster implements Closeable {
    * a new DataNode.
    */
   public void startDataNode(int index) throws IOException {
-    dataNodes.put(index, DataNode.createDataNode(null, dataNodeSettings(index)));
+    dataNodes.put(index, DataNode.createDataNode(null, dataNodeConf(index)));
   }
 
   public void stopDataNode(int index) {
@@ -136,7 +136,7 @@ public class EmbeddedCluster implements Closeable {
     }
   }
 
-  private Configuration nameNodeSettings(int index) {
+  private Configuration nameNodeConf(int index) {
     Configuration nodeConf = new Configuration(conf);
     nodeConf.set(DFSConfigKeys.DFS_HA_NAMENODE_ID_KEY, ClusterLayout.nameNodeId(index));
     return nodeConf;
@@ -147,7 +147,7 @@ public class EmbeddedCluster implements Closeable {
     return MachineClock.SYSTEM;
   }
 
-  protected Configuration dataNodeSettings(int index) {
+  protected Configuration dataNodeConf(int index) {
     Configuration nodeConf = new HdfsConfiguration(conf);
     // The URL may hold a password, and a DataNode serves its configuration over HTTP.
     nodeConf.unset(StoreFormatter.URL_KEY);

@@ -39,7 +39,7 @@ public final class BlockLocator {
       long length,
       @Nullable AccessMode access)
       throws IOException {
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     boolean underConstruction = writer.getBlockId() != 0;
     long completeLength = underConstruction ? writer.getBlockOffset() : file.inode().getLength();
     long until = LongMath.saturatedAdd(offset, Math.max(1, length));

@@ -57,11 +57,11 @@ public final class CorruptFileFinder {
    */
   public List<CorruptFileBlock> page(HdfsPath within, long afterBlock, int maxBlocks)
       throws IOException {
-    for (List<Long> lost = missingBlocks(afterBlock);
-        !lost.isEmpty();
-        lost = missingBlocks(lost.get(lost.size() - 1))) {
+    for (List<Long> missing = missingBlocks(afterBlock);
+        !missing.isEmpty();
+        missing = missingBlocks(missing.get(missing.size() - 1))) {
       SortedSetMultimap<Long, String> paths = TreeMultimap.create();
-      Set<Long> ids = Set.copyOf(lost);
+      Set<Long> ids = Set.copyOf(missing);
       findLive(ids, within, paths);
       findInSnapshots(Set.copyOf(Sets.difference(ids, paths.keySet())), within, paths);
       if (!paths.isEmpty()) {

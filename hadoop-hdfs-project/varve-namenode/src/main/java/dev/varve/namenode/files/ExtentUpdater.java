@@ -38,11 +38,12 @@ public final class ExtentUpdater implements Worker<ExtentUpdateState> {
   public void truncate(NamespaceWriter namespace, ResolvedInode file, long length)
       throws IOException {
     int before = file.inode().getExtentCount();
-    int kept = length == 0 ? 0 : shortenNewLastExtent(namespace, file, length);
+    int remaining = length == 0 ? 0 : shortenNewLastExtent(namespace, file, length);
     namespace.update(
         file,
-        inode -> inode.setLength(length).setExtentCount(kept).setModificationTime(namespace.now()));
-    updateExtents(namespace, file, kept, before - kept);
+        inode ->
+            inode.setLength(length).setExtentCount(remaining).setModificationTime(namespace.now()));
+    updateExtents(namespace, file, remaining, before - remaining);
   }
 
   public void setReplication(NamespaceWriter namespace, ResolvedInode file, int replication)

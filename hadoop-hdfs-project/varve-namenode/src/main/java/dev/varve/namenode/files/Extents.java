@@ -143,7 +143,7 @@ public final class Extents {
     return rows * (1 + owner.containingSnapshots().rootCount()) <= 1_000;
   }
 
-  static RestartTransactionException inconsistency(ResolvedInode file, String fault) {
+  static RestartTransactionException inconsistency(ResolvedInode file, String problem) {
     Inode inode = file.inode();
     return new RestartTransactionException(
         "in %s (inode %d, %d bytes, modified %s) %s"
@@ -152,6 +152,6 @@ public final class Extents {
                 file.id(),
                 inode.getLength(),
                 Instant.ofEpochMilli(inode.getModificationTime()),
-                fault));
+                problem));
   }
 }

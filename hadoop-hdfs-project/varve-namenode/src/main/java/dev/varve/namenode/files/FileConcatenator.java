@@ -115,7 +115,7 @@ public final class FileConcatenator implements Worker<ConcatState> {
       return Progress.more(state.build()).plusDone(step.size());
     }
     SubtreeFreezer.thaw(namespace, target);
-    if (directory.live().getFrozenBy() != 0) {
+    if (directory.liveState().getFrozenBy() != 0) {
       SubtreeFreezer.thaw(namespace, directory);
     }
     return Progress.finished(state.build());
@@ -173,7 +173,7 @@ public final class FileConcatenator implements Worker<ConcatState> {
     while (budget > 0 && state.getRemoved() < state.getSourcesCount()) {
       ResolvedInode source =
           requireNonNull(namespace.reader().findById(state.getSources(state.getRemoved())));
-      if (source.live().getFrozenBy() != 0) {
+      if (source.liveState().getFrozenBy() != 0) {
         SubtreeFreezer.thaw(namespace, source);
       }
       inodeDeleter.delete(namespace, source);

@@ -14,7 +14,7 @@ public record FileServices(
     BlockLocator blockLocator,
     PartialChunkCopier partialChunkCopier,
     OpenFileManager openFileManager,
-    OpenFileIndexer indexer,
+    OpenFileIndexer openFileIndexer,
     LeaseManager leaseManager,
     WriteFileOps writeFileOps,
     ExtentUpdater extentUpdater,
@@ -29,8 +29,8 @@ public record FileServices(
     FileLimits limits = new FileLimits(conf);
     OpenFileManager openFileManager = new OpenFileManager(blockManager, clock);
     ExtentUpdater extentUpdater = new ExtentUpdater(jobs);
-    OpenFileIndexer indexer = new OpenFileIndexer(jobs);
-    InodeDeleter inodeDeleter = new InodeDeleter(jobs, openFileManager, indexer);
+    OpenFileIndexer openFileIndexer = new OpenFileIndexer(jobs);
+    InodeDeleter inodeDeleter = new InodeDeleter(jobs, openFileManager, openFileIndexer);
     FileConcatenator concatenator = new FileConcatenator(jobs, inodeDeleter);
 
     return new FileServices(
@@ -44,7 +44,7 @@ public record FileServices(
                 DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_KEY,
                 DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT)),
         openFileManager,
-        indexer,
+        openFileIndexer,
         new LeaseManager(conf, namespaceRunner, blockManager, openFileManager, clock),
         new WriteFileOps(blockManager, openFileManager, limits),
         extentUpdater,

@@ -40,12 +40,13 @@ public final class InodeDeleter implements Worker<PurgeState> {
 
   private final JobLauncher jobs;
   private final OpenFileManager openFileManager;
-  private final OpenFileIndexer indexer;
+  private final OpenFileIndexer openFileIndexer;
 
-  public InodeDeleter(JobLauncher jobs, OpenFileManager openFileManager, OpenFileIndexer indexer) {
+  public InodeDeleter(
+      JobLauncher jobs, OpenFileManager openFileManager, OpenFileIndexer openFileIndexer) {
     this.jobs = jobs;
     this.openFileManager = openFileManager;
-    this.indexer = indexer;
+    this.openFileIndexer = openFileIndexer;
   }
 
   /** Deletes an inode that is locked exclusively, and everything beneath it. */
@@ -68,7 +69,7 @@ public final class InodeDeleter implements Worker<PurgeState> {
       return;
     }
     if (node.parent() != null) {
-      indexer.move(namespace, node, null, "");
+      openFileIndexer.move(namespace, node, null, "");
     }
     jobs.start(
         namespace.tx(),
@@ -100,7 +101,7 @@ public final class InodeDeleter implements Worker<PurgeState> {
    * of a running rollback does not, because it may yet return.
    */
   public static boolean isDeleted(ResolvedInode node) {
-    return !node.hasPath() && node.topmost().live().getRestoring() == 0;
+    return !node.hasPath() && node.topmost().liveState().getRestoring() == 0;
   }
 
   /** The first position of a purge of an inode and everything beneath it. */
@@ -158,7 +159,8 @@ public final class InodeDeleter implements Worker<PurgeState> {
           continue;
         }
       }
-      ResolvedInode next = page.isEmpty() ? current : namespace.node(current, page.remove());
+      ResolvedInode next =
+          page.isEmpty() ? current : namespace.resolveEntry(current, page.remove());
       SubtreeFreezer.awaitThawed(next);
       if (next.id() != current.id() && next.hasChildren()) {
         current = next;

@@ -132,7 +132,7 @@ public final class LeaseManager {
     if (!file.isFile()) {
       throw new LeaseExpiredException("INode is not a regular file: " + describe(src, id, holder));
     }
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     if (!file.isUnderConstruction() || writer.getRecovering()) {
       throw new LeaseExpiredException("File is not open for writing: " + describe(src, id, holder));
     }
@@ -161,7 +161,7 @@ public final class LeaseManager {
     if (!file.isUnderConstruction()) {
       return;
     }
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     String refusal =
         "Failed to %s %s for %s on %s because "
             .formatted(operation, file.path(), holder, namespace.caller().clientMachine());
@@ -184,7 +184,7 @@ public final class LeaseManager {
 
   /** Starts or continues lease recovery of a locked file. Returns whether the file is closed. */
   public boolean recover(NamespaceWriter namespace, ResolvedInode file) throws IOException {
-    long block = file.live().getWriter().getBlockId();
+    long block = file.liveState().getWriter().getBlockId();
     if (block != 0) {
       OptionalLong length = blockManager.recoverBlock(namespace.tx(), file.id(), block);
       if (length.isEmpty()) {
@@ -224,7 +224,7 @@ public final class LeaseManager {
             ResolvedInode file = namespace.lock().inode(id, LockMode.EXCLUSIVE);
             return file == null
                 || !file.isUnderConstruction()
-                || !condition.holds(namespace.tx(), file.live().getWriter())
+                || !condition.holds(namespace.tx(), file.liveState().getWriter())
                 || recover(namespace, file);
           });
     } catch (FrozenException e) {
@@ -249,7 +249,7 @@ public final class LeaseManager {
                   ResolvedInode file = reader.findById(id);
                   return file != null
                       && file.isUnderConstruction()
-                      && expired.holds(reader.tx(), file.live().getWriter());
+                      && expired.holds(reader.tx(), file.liveState().getWriter());
                 });
         try {
           if (due) {

@@ -54,11 +54,11 @@ public final class OpenFileIndex {
 
   /** Whether the index is enabled for the inode's tree, and no job is still updating it. */
   public static boolean isComplete(ResolvedInode node) {
-    return isEnabled(node) && node.topmost().live().getOpenFileIndexJobs() == 0;
+    return isEnabled(node) && node.topmost().liveState().getOpenFileIndexJobs() == 0;
   }
 
   static boolean isEnabled(ResolvedInode node) {
-    return node.topmost().live().getIndexesOpenFiles();
+    return node.topmost().liveState().getIndexesOpenFiles();
   }
 
   /** The key of an open file's row; null if it gets none. */
@@ -114,10 +114,10 @@ public final class OpenFileIndex {
   }
 
   static Key prefixOf(ResolvedInode directory) {
-    List<ResolvedInode> lineage = directory.pathInodes();
+    List<ResolvedInode> pathInodes = directory.pathInodes();
 
-    Key prefix = Key.of(lineage.get(1).id());
-    for (ResolvedInode below : lineage.subList(2, Math.min(lineage.size(), MAX_LEVELS + 1))) {
+    Key prefix = Key.of(pathInodes.get(1).id());
+    for (ResolvedInode below : pathInodes.subList(2, Math.min(pathInodes.size(), MAX_LEVELS + 1))) {
       prefix = prefix.add(below.id());
     }
     return prefix;

@@ -119,7 +119,7 @@ public final class OpenFileManager {
 
   /** Ends the lease of the file's writer, if it has one, keeping the length last reported. */
   public void revokeLease(NamespaceWriter namespace, ResolvedInode file) throws IOException {
-    long block = file.live().getWriter().getBlockId();
+    long block = file.liveState().getWriter().getBlockId();
     if (block != 0) {
       blockManager.abandonBlock(namespace.tx(), file.id(), block);
     }
@@ -159,7 +159,7 @@ public final class OpenFileManager {
         files.stream()
             .filter(
                 file ->
-                    lengths.getOrDefault(file.live().getWriter().getBlockId(), 0L)
+                    lengths.getOrDefault(file.liveState().getWriter().getBlockId(), 0L)
                         > reportedLength(file))
             .toList();
     Map<Key, FileExtent> extents =
@@ -173,7 +173,7 @@ public final class OpenFileManager {
                     .map(OpenFileManager::lastExtentKey)
                     .toList());
     for (ResolvedInode file : grown) {
-      long block = file.live().getWriter().getBlockId();
+      long block = file.liveState().getWriter().getBlockId();
       long length = requireNonNull(lengths.get(block));
       blockManager.recordReportedLength(namespace.tx(), block, length);
       recordBlockLength(
@@ -205,7 +205,7 @@ public final class OpenFileManager {
   private static void recordBlockLength(
       NamespaceWriter namespace, ResolvedInode file, @Nullable FileExtent before, long blockLength)
       throws StoreException {
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
 
     int index = file.inode().getExtentCount() - (before == null ? 0 : 1);
     FileExtent after =
@@ -248,7 +248,7 @@ public final class OpenFileManager {
 
   /** The length last reported for the block that is being written. */
   private static long reportedLength(ResolvedInode file) {
-    return file.inode().getLength() - file.live().getWriter().getBlockOffset();
+    return file.inode().getLength() - file.liveState().getWriter().getBlockOffset();
   }
 
   private static Key lastExtentKey(ResolvedInode file) {

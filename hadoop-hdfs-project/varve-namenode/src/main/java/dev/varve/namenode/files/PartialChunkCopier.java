@@ -54,7 +54,7 @@ public final class PartialChunkCopier {
   /** The first of a file's located blocks in which a client could read past the extent's end. */
   public Optional<BlockManager.BlockExtent> firstNeedingCopy(
       NamespaceReader reader, ResolvedInode file, LocatedBlocks located) throws StoreException {
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     for (LocatedBlock block : located.getLocatedBlocks()) {
       boolean isUnderConstruction =
           writer.getBlockId() != 0 && block.getStartOffset() == writer.getBlockOffset();
@@ -155,7 +155,7 @@ public final class PartialChunkCopier {
     if (file == null || !file.hasPath()) {
       return Optional.empty();
     }
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     if (writer.getBlockId() != 0 && writer.getBlockOffset() == extent.offset()) {
       return Optional.empty();
     }

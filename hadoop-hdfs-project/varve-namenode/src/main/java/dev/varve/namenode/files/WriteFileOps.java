@@ -28,7 +28,7 @@ public final class WriteFileOps {
     this.limits = limits;
   }
 
-  public static BlockManager.BlockSpec requirementsOf(ResolvedInode file) {
+  public static BlockManager.BlockSpec blockSpecOf(ResolvedInode file) {
     return new BlockManager.BlockSpec(
         file.path(),
         file.inode().getReplication(),
@@ -46,7 +46,7 @@ public final class WriteFileOps {
       @Nullable ExtendedBlock previous,
       BlockManager.PlacementHints placement)
       throws IOException {
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     long previousId = previous == null ? 0 : previous.getBlockId();
     if (writer.getBlockId() != 0
         && writer.getPreviousBlockId() == previousId
@@ -63,8 +63,7 @@ public final class WriteFileOps {
     limits.checkBlockCount(file, file.inode().getExtentCount() + 1L);
     long offset = file.inode().getLength();
     LocatedBlock added =
-        blockManager.allocateBlock(
-            namespace.tx(), file.id(), offset, requirementsOf(file), placement);
+        blockManager.allocateBlock(namespace.tx(), file.id(), offset, blockSpecOf(file), placement);
     OpenFileManager.updateWriter(
         namespace,
         file,
@@ -79,7 +78,7 @@ public final class WriteFileOps {
   /** Gives up a block for which no pipeline could be set up. */
   public void abandonBlock(NamespaceWriter namespace, ResolvedInode file, ExtendedBlock block)
       throws IOException {
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     if (writer.getBlockId() != block.getBlockId()) {
       return;
     }
@@ -93,7 +92,7 @@ public final class WriteFileOps {
   /** Records the length of the block being written. A negative length is ignored. */
   public void fsync(NamespaceWriter namespace, ResolvedInode file, long blockLength)
       throws IOException {
-    FileUnderConstruction writer = file.live().getWriter();
+    FileUnderConstruction writer = file.liveState().getWriter();
     if (writer.getBlockId() != 0
         && blockLength > file.inode().getLength() - writer.getBlockOffset()) {
       checkLength(file, blockLength);
@@ -109,7 +108,7 @@ public final class WriteFileOps {
     commitBlock(namespace, file, last);
     // The Go client names no block when it asks a second time.
     boolean isReplicated =
-        hasMinimumReplication(namespace, file.live().getWriter().getPreviousBlockId())
+        hasMinimumReplication(namespace, file.liveState().getWriter().getPreviousBlockId())
             && hasMinimumReplication(
                 namespace, last == null ? lastBlockOf(file) : last.getBlockId());
     if (isReplicated) {
@@ -134,7 +133,7 @@ public final class WriteFileOps {
   private void commitBlock(
       NamespaceWriter namespace, ResolvedInode file, @Nullable ExtendedBlock block)
       throws IOException {
-    long writing = file.live().getWriter().getBlockId();
+    long writing = file.liveState().getWriter().getBlockId();
     if (block != null && writing != 0 && block.getBlockId() == writing) {
       checkLength(file, block.getNumBytes());
       blockManager.commitBlock(namespace.tx(), file.id(), block);

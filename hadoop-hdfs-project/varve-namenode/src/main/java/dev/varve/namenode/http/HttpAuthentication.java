@@ -21,10 +21,10 @@ final class HttpAuthentication {
    * let anybody be the superuser.
    */
   static void configure(Configuration conf) {
-    Set<String> open =
+    Set<String> anonymousPaths =
         new TreeSet<>(conf.getTrimmedStringCollection(RouteServlet.ANONYMOUS_PATHS_KEY));
-    open.addAll(HealthCheckRoutes.PATHS);
-    conf.set(RouteServlet.ANONYMOUS_PATHS_KEY, String.join(",", open));
+    anonymousPaths.addAll(HealthCheckRoutes.PATHS);
+    conf.set(RouteServlet.ANONYMOUS_PATHS_KEY, String.join(",", anonymousPaths));
     if (!KerberosLogin.isEnabled(conf)
         || !isPseudoAuthentication(conf.getTrimmed(PREFIX + "type", "simple"))) {
       return;

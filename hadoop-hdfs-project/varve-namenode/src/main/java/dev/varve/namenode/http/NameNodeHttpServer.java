@@ -60,8 +60,8 @@ public final class NameNodeHttpServer implements Closeable {
   /** The parts of the NameNode that the routes call. */
   public record Dependencies(
       MonitoredNameNode nameNode,
-      ClientProtocol files,
-      SnapshotProtocol snapshots,
+      ClientProtocol clientProtocol,
+      SnapshotProtocol snapshotProtocol,
       NameNodeMetrics metrics,
       CommandAuditor auditor,
       NameNodeSecurity security) {}
@@ -123,9 +123,17 @@ public final class NameNodeHttpServer implements Closeable {
     return ImmutableList.<Route>builder()
         .addAll(
             WebHdfsRoutes.routes(
-                conf, authority, dependencies.files(), dependencies.snapshots(), nameNode.blocks()))
+                conf,
+                authority,
+                dependencies.clientProtocol(),
+                dependencies.snapshotProtocol(),
+                nameNode.blockInspector()))
         .add(
-            new FsckHandler(conf, dependencies.files(), nameNode.blocks(), dependencies.auditor())
+            new FsckHandler(
+                    conf,
+                    dependencies.clientProtocol(),
+                    nameNode.blockInspector(),
+                    dependencies.auditor())
                 .route())
         .addAll(new HealthCheckRoutes(nameNode.membership()::holdsLease).routes())
         .addAll(new ConsoleRoutes(nameNode, dependencies.metrics()).routes())

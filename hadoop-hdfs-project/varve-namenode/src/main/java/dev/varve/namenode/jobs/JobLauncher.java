@@ -31,14 +31,14 @@ public final class JobLauncher {
   private final JobEndNotifier endNotifier = new JobEndNotifier();
   private final List<JobRunner> subscribers = new CopyOnWriteArrayList<>();
   private final TransactionRunner runner;
-  private final LongSupplier nameNode;
+  private final LongSupplier nameNodeId;
   private final ClusterTime time;
   private final IdGenerator ids;
 
   /** The supplier gives the id of the NameNode to which new jobs are assigned. */
-  public JobLauncher(TransactionRunner runner, LongSupplier nameNode, Clock clock) {
+  public JobLauncher(TransactionRunner runner, LongSupplier nameNodeId, Clock clock) {
     this.runner = runner;
-    this.nameNode = nameNode;
+    this.nameNodeId = nameNodeId;
     this.time = ClusterTime.of(clock);
     this.ids = new IdGenerator(runner, "jobs", 1, clock);
   }
@@ -79,7 +79,7 @@ public final class JobLauncher {
       return false;
     }
     tx.delete(JobTables.RUNNING, JobTables.key(job));
-    tx.afterCommit(() -> ended(job));
+    tx.afterCommit(() -> notifyEnded(job));
     return true;
   }
 
@@ -135,7 +135,7 @@ public final class JobLauncher {
         row.setId(ids.next())
             .setKind(kind.name())
             .setState(state.toByteString())
-            .setRunner(nameNode.getAsLong())
+            .setRunner(nameNodeId.getAsLong())
             .setStartedAt(time.calendar().millis())
             .build();
     tx.insert(JobTables.RUNNING, JobTables.key(started.getId()), started);
@@ -153,7 +153,7 @@ public final class JobLauncher {
     if (job != null && job.getEndedAt() == 0) {
       tx.afterCommit(() -> subscribers.forEach(subscriber -> subscriber.offer(job)));
     } else if (job != null) {
-      tx.afterCommit(() -> ended(job.getId()));
+      tx.afterCommit(() -> notifyEnded(job.getId()));
     }
   }
 
@@ -165,7 +165,7 @@ public final class JobLauncher {
     return endNotifier;
   }
 
-  private void ended(long job) {
+  private void notifyEnded(long job) {
     subscribers.forEach(subscriber -> subscriber.onEnded(job, 0));
   }
 }

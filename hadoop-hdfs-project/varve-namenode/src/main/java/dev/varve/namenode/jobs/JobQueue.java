@@ -61,8 +61,8 @@ final class JobQueue {
   private final Clock clock;
   private final ObjIntConsumer<QueuedJob> stepCallback;
   private final int batchSize;
-  private final Map<Long, ActiveJob> activeJob = new HashMap<>();
-  private final Multiset<UserAndPriority> shares = HashMultiset.create();
+  private final Map<Long, ActiveJob> activeJobs = new HashMap<>();
+  private final Multiset<UserAndPriority> activeCounts = HashMultiset.create();
   private final Map<Long, Waiter> waiting = new HashMap<>();
   private final SetMultimap<Long, Long> waitersFor = LinkedHashMultimap.create();
 
@@ -81,18 +81,18 @@ final class JobQueue {
   synchronized void offer(QueuedJob job, int size) {
     removeWaiter(job.id());
     UserAndPriority userAndPriority = new UserAndPriority(job.priority(), job.user());
-    int room = activeJob.size() < MAX_JOBS ? MAX_JOBS_PER_USER : 1;
-    if (!activeJob.containsKey(job.id()) && shares.count(userAndPriority) < room) {
+    int room = activeJobs.size() < MAX_JOBS ? MAX_JOBS_PER_USER : 1;
+    if (!activeJobs.containsKey(job.id()) && activeCounts.count(userAndPriority) < room) {
       ActiveJob entry = new ActiveJob(job, userAndPriority);
-      activeJob.put(job.id(), entry);
-      shares.add(userAndPriority);
+      activeJobs.put(job.id(), entry);
+      activeCounts.add(userAndPriority);
       submit(entry, size);
     }
   }
 
   /** Makes a job urgent for as long as it stays active. */
   synchronized void promote(long job) {
-    ActiveJob entry = activeJob.get(job);
+    ActiveJob entry = activeJobs.get(job);
     if (entry == null) {
       return;
     }
@@ -106,7 +106,7 @@ final class JobQueue {
   }
 
   synchronized boolean isActive(long job) {
-    return activeJob.containsKey(job);
+    return activeJobs.containsKey(job);
   }
 
   /** Whether the job will be woken when the awaited job ends, and needs no step before then. */
@@ -120,7 +120,7 @@ final class JobQueue {
 
   /** Whether a job has ended, by being cancelled, while its step is still running. */
   synchronized boolean hasEnded(long job) {
-    ActiveJob entry = activeJob.get(job);
+    ActiveJob entry = activeJobs.get(job);
     return entry == null || entry.ended;
   }
 
@@ -131,14 +131,14 @@ final class JobQueue {
   synchronized Set<Long> jobsToPoll() {
     Set<Long> jobs = new HashSet<>(waitersFor.keySet());
     jobs.remove(ANY_JOB);
-    activeJob.values().stream()
+    activeJobs.values().stream()
         .filter(entry -> entry.job.isReadOnly() && entry.ticket == null)
         .forEach(entry -> jobs.add(entry.job.id()));
     return jobs;
   }
 
   synchronized void requeue(QueuedJob job, int size) {
-    ActiveJob entry = activeJob.get(job.id());
+    ActiveJob entry = activeJobs.get(job.id());
     if (entry != null) {
       entry.job = entry.promoted ? job.promoted() : job;
       submit(entry, size);
@@ -147,7 +147,7 @@ final class JobQueue {
 
   /** Runs no more steps of a job until the awaited job has ended. */
   synchronized void suspend(QueuedJob job, long awaited) {
-    ActiveJob entry = activeJob.get(job.id());
+    ActiveJob entry = activeJobs.get(job.id());
     if (entry != null && entry.woken) {
       requeue(job, batchSize);
       return;
@@ -160,26 +160,26 @@ final class JobQueue {
   }
 
   synchronized void drop(long job) {
-    ActiveJob entry = activeJob.remove(job);
+    ActiveJob entry = activeJobs.remove(job);
     if (entry != null) {
-      shares.remove(entry.userAndPriority);
+      activeCounts.remove(entry.userAndPriority);
     }
   }
 
   /** Wakes the parent and the waiters of a job that has ended or has left this NameNode. */
   synchronized void onEnded(long job, long parentJob) {
     removeWaiter(job);
-    ActiveJob entry = activeJob.get(job);
+    ActiveJob entry = activeJobs.get(job);
     if (entry != null) {
       entry.ended = true;
     }
-    ActiveJob parent = activeJob.get(parentJob);
+    ActiveJob parent = activeJobs.get(parentJob);
     if (parent != null) {
       parent.woken = true;
     }
     wake(parentJob);
     List.copyOf(waitersFor.get(job)).forEach(this::wake);
-    if (activeJob.isEmpty()) {
+    if (activeJobs.isEmpty()) {
       List.copyOf(waitersFor.get(ANY_JOB)).forEach(this::wake);
     }
   }

@@ -48,11 +48,11 @@ public record ClusterState(
               return true;
             });
     return new ClusterState(
-        nameNode.blocks().capacity(),
-        nameNode.blocks().blockStats(),
-        nameNode.blocks().dataNodes(),
+        nameNode.blockInspector().capacity(),
+        nameNode.blockInspector().blockStats(),
+        nameNode.blockInspector().dataNodes(),
         nameNode.runner().read(StoreMembership::members),
-        nameNode.blocks().safeModeReason(),
+        nameNode.blockInspector().safeModeReason(),
         jobAges.getCount(),
         stalled.size(),
         Duration.ofMillis(Math.max(0, jobAges.getMax())));

@@ -43,8 +43,8 @@ public record Inventory(
     return new Inventory(
         began,
         inodes(runner),
-        rowsOf(runner, OpenFileManager.TABLE),
-        rowsOf(runner, SnapshotCatalog.SNAPSHOTTABLE),
+        countRows(runner, OpenFileManager.TABLE),
+        countRows(runner, SnapshotCatalog.SNAPSHOTTABLE),
         exclusiveBytes.getCount(),
         exclusiveBytes.getSum());
   }
@@ -64,7 +64,7 @@ public record Inventory(
     return inodes.get();
   }
 
-  private static long rowsOf(TransactionRunner runner, Table<?> table) throws IOException {
+  private static long countRows(TransactionRunner runner, Table<?> table) throws IOException {
     AtomicLong rows = new AtomicLong();
     runner
         .store()

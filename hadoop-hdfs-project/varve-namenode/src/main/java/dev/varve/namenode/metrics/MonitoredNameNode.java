@@ -21,4 +21,4 @@ public record MonitoredNameNode(
     TransactionRunner runner,
     StoreMembership membership,
     ClusterClock clock,
-    BlockInspector blocks) {}
+    BlockInspector blockInspector) {}

@@ -59,23 +59,24 @@ public final class NameNodeMetrics implements Closeable {
   public NameNodeMetrics(
       Configuration conf,
       MonitoredNameNode nameNode,
-      SnapshotProtocol snapshots,
+      SnapshotProtocol snapshotProtocol,
       CallCounts callCounts,
       List<Integer> rpcPorts)
       throws IOException {
     this.nameNode = nameNode;
     this.rpcPorts = rpcPorts;
     state = new Sampler<>("cluster state", STATE_INTERVAL, () -> ClusterState.read(nameNode));
-    inventory = inventorySampler(conf, nameNode, snapshots);
+    inventory = inventorySampler(conf, nameNode, snapshotProtocol);
     sources =
         ImmutableMap.of(
-            "FSNamesystem", (collector, all) -> fsNamesystem(newRecord(collector, "FSNamesystem")),
+            "FSNamesystem",
+                (collector, all) -> addFsNamesystemMetrics(newRecord(collector, "FSNamesystem")),
             "NameNodeActivity",
                 (collector, all) ->
                     add(
                         newRecord(collector, "NameNodeActivity"),
                         MetricDefinitions.ofCalls(callCounts)),
-            "Varve", (collector, all) -> varve(newRecord(collector, "Varve")));
+            "Varve", (collector, all) -> addVarveMetrics(newRecord(collector, "Varve")));
     registration = new MetricsRegistration();
     sources.forEach(registration::addSource);
     registration.addBean("NameNodeStatus", () -> NameNodeMXBeans.nameNodeStatus(nameNode));
@@ -120,13 +121,13 @@ public final class NameNodeMetrics implements Closeable {
     }
   }
 
-  private void fsNamesystem(MetricsRecordBuilder record) {
+  private void addFsNamesystemMetrics(MetricsRecordBuilder record) {
     record.tag(Interns.info("HAState", "Every NameNode is active"), "active");
     state.get().map(MetricDefinitions::ofCluster).ifPresent(metrics -> add(record, metrics));
     inventory().map(MetricDefinitions::ofInventory).ifPresent(metrics -> add(record, metrics));
   }
 
-  private void varve(MetricsRecordBuilder record) {
+  private void addVarveMetrics(MetricsRecordBuilder record) {
     add(record, MetricDefinitions.ofNameNode(nameNode));
     state
         .get()
@@ -148,7 +149,7 @@ public final class NameNodeMetrics implements Closeable {
   }
 
   private static @Nullable Sampler<Inventory> inventorySampler(
-      Configuration conf, MonitoredNameNode nameNode, SnapshotProtocol snapshots)
+      Configuration conf, MonitoredNameNode nameNode, SnapshotProtocol snapshotProtocol)
       throws IOException {
     long millis =
         conf.getTimeDuration(
@@ -163,7 +164,9 @@ public final class NameNodeMetrics implements Closeable {
         conf.get(INVENTORY_INTERVAL_KEY));
     UserGroupInformation superuser = UserGroupInformation.getCurrentUser();
     PrivilegedExceptionAction<Inventory> take =
-        () -> Inventory.take(nameNode.runner(), snapshots, nameNode.clock().calendar().instant());
+        () ->
+            Inventory.take(
+                nameNode.runner(), snapshotProtocol, nameNode.clock().calendar().instant());
     return millis == 0
         ? null
         : new Sampler<>("inventory", Duration.ofMillis(millis), () -> superuser.doAs(take));

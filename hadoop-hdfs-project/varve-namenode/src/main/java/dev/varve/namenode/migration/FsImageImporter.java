@@ -100,12 +100,12 @@ public final class FsImageImporter implements Closeable {
             .build());
     batchWriter.flush();
     runner.update(tx -> NamespaceRunner.skipIdsThrough(tx, image.lastInodeId));
-    BlockImporter inherited = new BlockImporter(conf, runner, identity().blockPoolId());
-    long blocks = writeBlocks(inherited);
-    QuotaImporter quotas = new QuotaImporter(conf, runner);
-    quotas.indexSnapshotRoots();
+    BlockImporter blockImporter = new BlockImporter(conf, runner, identity().blockPoolId());
+    long blocks = writeBlocks(blockImporter);
+    QuotaImporter quotaImporter = new QuotaImporter(conf, runner);
+    quotaImporter.indexSnapshotRoots();
     scratch.forEachPartition(
-        ScratchDatabase.QUOTAS, (directory, rows) -> quotas.createCounter(directory));
+        ScratchDatabase.QUOTAS, (directory, rows) -> quotaImporter.createCounter(directory));
     return new Summary(image.inodeCount, blocks, snapshots, image.skipped);
   }
 
@@ -114,9 +114,9 @@ public final class FsImageImporter implements Closeable {
     scratch.close();
   }
 
-  private long writeBlocks(BlockImporter inherited) throws IOException {
+  private long writeBlocks(BlockImporter blockImporter) throws IOException {
     scratch.flush();
-    inherited.skipThrough(image.lastBlockId, image.lastGenerationStamp);
+    blockImporter.markIssuedUpTo(image.lastBlockId, image.lastGenerationStamp);
     List<BlockImporter.ImportedBlock> batch = new ArrayList<>();
     AtomicLong count = new AtomicLong();
     scratch.forEachPartition(
@@ -137,11 +137,11 @@ public final class FsImageImporter implements Closeable {
                   references.stream().map(row -> row.value().getReplication()).toList()));
           listener.onProgress("writing blocks", count.incrementAndGet(), 0);
           if (batch.size() == BLOCKS_PER_TRANSACTION) {
-            inherited.add(batch);
+            blockImporter.add(batch);
             batch.clear();
           }
         });
-    inherited.add(batch);
+    blockImporter.add(batch);
     return count.get();
   }
 

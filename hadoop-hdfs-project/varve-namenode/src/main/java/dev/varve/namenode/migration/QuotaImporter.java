@@ -56,7 +56,7 @@ final class QuotaImporter {
     namespaceRunner.write(
         ChangeOrigin.INTERNAL,
         namespace -> {
-          quotaManager.upgrade(namespace.reader());
+          quotaManager.startIndexing(namespace.reader());
           return true;
         });
   }
@@ -67,7 +67,7 @@ final class QuotaImporter {
         namespace -> {
           ResolvedInode directory =
               requireNonNull(namespace.lock().inode(inode, LockMode.EXCLUSIVE));
-          if (directory.live().getCountId() == 0) {
+          if (directory.liveState().getCountId() == 0) {
             QuotaTracker.of(namespace)
                 .changed(directory, directory.inode().toBuilder().clearQuota().build());
           }

@@ -171,12 +171,12 @@ public record Acl(ImmutableSortedMap<Acl.EntryKey, FsAction> entries) {
         .setPermission(new FsPermission(FsAction.NONE, FsAction.NONE, action).toShort());
   }
 
-  private static AclEntry fromProto(StoredAclEntry rule) {
+  private static AclEntry fromProto(StoredAclEntry stored) {
     return new AclEntry.Builder()
-        .setScope(rule.getIsDefault() ? AclEntryScope.DEFAULT : AclEntryScope.ACCESS)
-        .setType(AclEntryType.valueOf(rule.getKind().name()))
-        .setName(rule.getName())
-        .setPermission(new FsPermission((short) rule.getPermission()).getOtherAction())
+        .setScope(stored.getIsDefault() ? AclEntryScope.DEFAULT : AclEntryScope.ACCESS)
+        .setType(AclEntryType.valueOf(stored.getKind().name()))
+        .setName(stored.getName())
+        .setPermission(new FsPermission((short) stored.getPermission()).getOtherAction())
         .build();
   }
 }

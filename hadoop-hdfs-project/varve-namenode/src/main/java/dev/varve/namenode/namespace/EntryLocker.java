@@ -34,9 +34,11 @@ final class EntryLocker {
     }
 
     static LockPath to(ResolvedInode node, LockMode mode) {
-      List<ResolvedInode> lineage = node.pathInodes();
+      List<ResolvedInode> pathInodes = node.pathInodes();
       return new LockPath(
-          lineage.get(0).key(), lineage.stream().skip(1).map(ResolvedInode::name).toList(), mode);
+          pathInodes.get(0).key(),
+          pathInodes.stream().skip(1).map(ResolvedInode::name).toList(),
+          mode);
     }
   }
 
@@ -64,11 +66,11 @@ final class EntryLocker {
     }
     tx.lockAll(guesses.stream().flatMap(List::stream).toList());
     reader.forgetInodes();
-    List<ResolvedInode> nearest = new ArrayList<>();
+    List<ResolvedInode> lastExisting = new ArrayList<>();
     for (int i = 0; i < paths.size(); i++) {
-      nearest.add(resolveLocked(paths.get(i), guesses.get(i)));
+      lastExisting.add(resolveLocked(paths.get(i), guesses.get(i)));
     }
-    return nearest;
+    return lastExisting;
   }
 
   private List<LockRequest> guessLocks(LockPath path) throws StoreException {

@@ -21,10 +21,10 @@ final class InodeHintCache {
 
   private final Map<Key, Long> directoryIds = new ConcurrentHashMap<>();
   private final Set<Long> movedFiles = ConcurrentHashMap.newKeySet();
-  private final ListingIndexHints listingIndexHints = new ListingIndexHints();
+  private final ListingIndexHints indexHints = new ListingIndexHints();
 
-  ListingIndexHints listingIndexHints() {
-    return listingIndexHints;
+  ListingIndexHints indexHints() {
+    return indexHints;
   }
 
   /**

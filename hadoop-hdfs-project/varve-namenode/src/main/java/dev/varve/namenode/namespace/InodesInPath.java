@@ -98,7 +98,7 @@ public final class InodesInPath {
   }
 
   /** Checks that the caller could walk the path, and fails as Apache HDFS does if not. */
-  InodesInPath traversed(PermissionChecker permissions, ResolveMode resolveMode)
+  InodesInPath checkTraverse(PermissionChecker permissions, ResolveMode resolveMode)
       throws IOException {
     permissions.check(this, RequiredAccess.TRAVERSE);
     return checkLinksAndFiles(resolveMode);
@@ -116,7 +116,7 @@ public final class InodesInPath {
     boolean entersSnapshots =
         missing > 0
             && path.liveDepth() == path.depth() - missing
-            && lastExisting.live().getSnapshottable();
+            && lastExisting.liveState().getSnapshottable();
     if (missing > 0 && lastExisting.isFile() && !entersSnapshots) {
       String message = lastExisting.path() + " (is not a directory)";
       throw resolveMode.creates()

@@ -47,7 +47,7 @@ final class LiveWalk {
     }
     // The last attempt accepts that the subtree has moved, but not that it has been deleted, as a
     // purge may have emptied it in part.
-    if (reads.isLastResort() && !isInTree(reader.uncached().findById(top.id()))) {
+    if (reads.isLastResort() && !hasPath(reader.uncached().findById(top.id()))) {
       throw new RestartTransactionException();
     }
   }
@@ -92,19 +92,19 @@ final class LiveWalk {
             .live()
             .readAll(
                 NamespaceTables.ENTRIES, directories.stream().map(ResolvedInode::key).toList());
-    Set<ResolvedInode> departed = new HashSet<>();
+    Set<ResolvedInode> gone = new HashSet<>();
     for (int i = 0; i < directories.size(); i++) {
       ResolvedInode directory = directories.get(i);
-      if (isSkipped(directory, departed)) {
-        departed.add(directory);
+      if (isSkipped(directory, gone)) {
+        gone.add(directory);
       } else if (ReadSet.isRolledBack(directory.inode(), entries.get(i))) {
         restartIfAllowed();
       } else if (!ReadSet.isUnmoved(directory.inode(), entries.get(i))
           && isDeletedOrMovedOut(directory, begun.contains(directory))) {
-        departed.add(directory);
+        gone.add(directory);
       }
     }
-    return departed;
+    return gone;
   }
 
   /**
@@ -146,7 +146,7 @@ final class LiveWalk {
     return skipped.contains(node) || skipped.contains(node.parent());
   }
 
-  private static boolean isInTree(@Nullable ResolvedInode node) {
+  private static boolean hasPath(@Nullable ResolvedInode node) {
     return node != null && node.hasPath();
   }
 

@@ -29,8 +29,8 @@ public interface NamespaceListener {
   void concatenating(ResolvedInode target, List<ResolvedInode> sources) throws IOException;
 
   /** The operation has ended. This is the listener's last chance to change inodes. */
-  void beforeLogging() throws IOException;
+  void beforeUndoRecords() throws IOException;
 
   /** The transaction's undo records have been written, and the commit comes next. */
-  void afterLogging() throws IOException;
+  void afterUndoRecords() throws IOException;
 }

@@ -95,14 +95,14 @@ public final class NamespaceReader implements UndoLogContext {
 
   /** Resolves a path, and checks that the caller may traverse it. */
   public InodesInPath resolve(String src, ResolveMode resolveMode) throws IOException {
-    return paths().resolve(src).traversed(permissions, resolveMode);
+    return pathResolver().resolve(src).checkTraverse(permissions, resolveMode);
   }
 
   /** Finds a file to read. As in Apache HDFS, its absence is reported before any permission. */
   public ResolvedInode resolveFile(String src) throws IOException {
-    InodesInPath resolved = paths().resolve(src);
+    InodesInPath resolved = pathResolver().resolve(src);
     resolved.checkLinksAndFiles(ResolveMode.FOLLOW_LINK).existingFile();
-    return resolved.traversed(permissions, ResolveMode.FOLLOW_LINK).existingFile();
+    return resolved.checkTraverse(permissions, ResolveMode.FOLLOW_LINK).existingFile();
   }
 
   /**
@@ -113,7 +113,7 @@ public final class NamespaceReader implements UndoLogContext {
     // A walk cannot show one moment anyway, so its scans need not wait for commits.
     RowView view =
         isValidated(directory) ? new LiveView(tx, Visibility.COMMITTED) : directory.view();
-    return paths().withRollbackView(scan(view, directory, after, limit));
+    return pathResolver().withRollbackView(scan(view, directory, after, limit));
   }
 
   /**
@@ -125,7 +125,7 @@ public final class NamespaceReader implements UndoLogContext {
     if (reads == null || !isValidated(directory)) {
       return children(directory, after, limit);
     }
-    return paths()
+    return pathResolver()
         .withRollbackView(
             reads.page(
                 directory,
@@ -180,7 +180,7 @@ public final class NamespaceReader implements UndoLogContext {
 
   /** A snapshot root as one of its snapshots has it. */
   public ResolvedInode inSnapshot(ResolvedInode root, Snapshot snapshot) {
-    return root.at(
+    return root.inSnapshot(
         snapshot,
         viewOf(root.id(), snapshot.getId()),
         "/" + HdfsConstants.DOT_SNAPSHOT_DIR + "/" + snapshot.getName());
@@ -267,9 +267,9 @@ public final class NamespaceReader implements UndoLogContext {
       return null;
     }
     for (ResolvedInode above : node.pathInodes()) {
-      boolean unsettled = above.live().getRestoring() != 0 && above.id() != id;
-      if (unsettled) {
-        throw new FrozenException(above.live().getFrozenBy());
+      boolean isRollingBack = above.liveState().getRestoring() != 0 && above.id() != id;
+      if (isRollingBack) {
+        throw new FrozenException(above.liveState().getFrozenBy());
       }
     }
     return node.hasPath() ? node : null;
@@ -279,7 +279,7 @@ public final class NamespaceReader implements UndoLogContext {
    * Like {@link #findWithPath}, but also restarts the read at its end if the inode or a directory
    * above it has moved.
    */
-  @Nullable ResolvedInode findForPath(long id) throws IOException {
+  @Nullable ResolvedInode findWithValidatedPath(long id) throws IOException {
     ResolvedInode node = reads == null ? null : findById(id);
     if (reads != null && node != null) {
       node.pathInodes().forEach(reads::expectUnmoved);
@@ -294,7 +294,7 @@ public final class NamespaceReader implements UndoLogContext {
 
   @Override
   public ListingIndexHints indexHints() {
-    return hints.listingIndexHints();
+    return hints.indexHints();
   }
 
   @Override
@@ -314,8 +314,8 @@ public final class NamespaceReader implements UndoLogContext {
     inodesById.clear();
   }
 
-  void forget(ResolvedInode erased) {
-    inodesById.remove(erased.id());
+  void forget(ResolvedInode removed) {
+    inodesById.remove(removed.id());
   }
 
   /** Restarts the transaction if any row that the reads relied on has changed. */
@@ -323,7 +323,7 @@ public final class NamespaceReader implements UndoLogContext {
     requireNonNull(reads).validate();
   }
 
-  private PathResolver paths() {
+  private PathResolver pathResolver() {
     return new PathResolver(this, hints);
   }
 

@@ -45,7 +45,7 @@ public final class NamespaceRunner {
   private final Clock calendar;
   private final NamespaceLimits limits;
   private final IdGenerator inodeIds;
-  private final Function<NamespaceWriter, NamespaceListener> listeners;
+  private final Function<NamespaceWriter, NamespaceListener> listenerFactory;
 
   /** The function gives each writing transaction a listener of its own. */
   public NamespaceRunner(
@@ -53,8 +53,8 @@ public final class NamespaceRunner {
       TransactionRunner runner,
       BlockReferences blocks,
       Clock clock,
-      Function<NamespaceWriter, NamespaceListener> listeners) {
-    this.listeners = listeners;
+      Function<NamespaceWriter, NamespaceListener> listenerFactory) {
+    this.listenerFactory = listenerFactory;
     this.runner = runner;
     this.blocks = blocks;
     this.clock = clock;
@@ -91,7 +91,7 @@ public final class NamespaceRunner {
   }
 
   public ListingIndexHints indexHints() {
-    return hints.listingIndexHints();
+    return hints.indexHints();
   }
 
   public TransactionRunner runner() {
@@ -131,8 +131,7 @@ public final class NamespaceRunner {
     // Reads are settled here, as a lock's last holder may still be committing the rows that the
     // lock guards.
     NamespaceReader reader = new NamespaceReader(tx, null, hints, origin.caller());
-    UndoRecorder undoRecorder =
-        new UndoRecorder(tx, blocks, reader.catalog(), hints.listingIndexHints());
+    UndoRecorder undoRecorder = new UndoRecorder(tx, blocks, reader.catalog(), hints.indexHints());
     NamespaceWriter namespace =
         new NamespaceWriter(
             reader,
@@ -143,7 +142,7 @@ public final class NamespaceRunner {
             inodeIds,
             limits,
             calendar.millis(),
-            listeners);
+            listenerFactory);
     T result = work.run(namespace);
     namespace.finish();
 

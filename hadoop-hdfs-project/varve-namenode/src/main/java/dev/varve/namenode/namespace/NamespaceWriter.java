@@ -67,7 +67,7 @@ public final class NamespaceWriter {
       IdGenerator inodeIds,
       NamespaceLimits limits,
       long now,
-      Function<NamespaceWriter, NamespaceListener> listeners) {
+      Function<NamespaceWriter, NamespaceListener> listenerFactory) {
     this.reader = reader;
     this.origin = origin;
     this.tx = reader.tx();
@@ -77,7 +77,7 @@ public final class NamespaceWriter {
     this.inodeIds = inodeIds;
     this.limits = limits;
     this.now = now;
-    this.listener = listeners.apply(this);
+    this.listener = listenerFactory.apply(this);
   }
 
   public NamespaceReader reader() {
@@ -123,7 +123,7 @@ public final class NamespaceWriter {
   }
 
   /** Wraps a directory entry that was just read beneath a locked directory. */
-  public ResolvedInode node(ResolvedInode parent, Row<Inode> entry) {
+  public ResolvedInode resolveEntry(ResolvedInode parent, Row<Inode> entry) {
     return reader.liveInode(parent, entry.key(), entry.value());
   }
 
@@ -192,7 +192,7 @@ public final class NamespaceWriter {
 
   /** Removes an inode that has no children left, and no rows in any {@link PerInodeTable}. */
   public void removeInode(ResolvedInode node) throws IOException {
-    checkState(node.live().getSnapshotCount() == 0, "inode %s still has snapshots", node.id());
+    checkState(node.liveState().getSnapshotCount() == 0, "inode %s still has snapshots", node.id());
     listener.removing(node);
     ContainingSnapshots containing = node.containingSnapshots();
     detach(node);
@@ -205,7 +205,7 @@ public final class NamespaceWriter {
     if (node.isDirectory()) {
       editDirectory(node, row -> null);
     }
-    if (node.live().getSnapshottable()) {
+    if (node.liveState().getSnapshottable()) {
       SnapshotCatalog.removeSnapshottable(tx, node.id());
     }
     undoRecorder.addTombstone(
@@ -232,12 +232,12 @@ public final class NamespaceWriter {
 
   /** Gives an inode the attributes that a snapshot has for it. */
   public void restoreAttributes(ResolvedInode node, Inode then) throws StoreException {
-    update(node, inode -> then.toBuilder().setLive(node.live()));
+    update(node, inode -> then.toBuilder().setLive(node.liveState()));
   }
 
   public void updateLive(ResolvedInode node, UnaryOperator<LiveState.Builder> change)
       throws StoreException {
-    update(node, inode -> inode.setLive(change.apply(node.live().toBuilder())));
+    update(node, inode -> inode.setLive(change.apply(node.liveState().toBuilder())));
   }
 
   /** Raises an inode's version, so that a read without locks notices a change to its other rows. */
@@ -266,7 +266,7 @@ public final class NamespaceWriter {
    * Checks the name of a child that a user is about to add and the directory's item limit, and sets
    * the directory's modification time.
    */
-  public void checkNewChild(ResolvedInode directory, String name) throws IOException {
+  public void prepareNewChild(ResolvedInode directory, String name) throws IOException {
     limits.checkChildName(directory, name);
     editDirectory(
         directory,
@@ -301,7 +301,7 @@ public final class NamespaceWriter {
 
   /** How many inodes of a subtree, its top included, have snapshots. */
   public long snapshotRootsWithin(ResolvedInode node) throws StoreException {
-    long own = node.live().getSnapshotCount() > 0 ? 1 : 0;
+    long own = node.liveState().getSnapshotCount() > 0 ? 1 : 0;
     long stored = node.isDirectory() ? reader.live().directory(node.id()).getSnapshotRoots() : 0;
     return own + stored + pendingRootCounts.getOrDefault(node.id(), 0L);
   }
@@ -320,9 +320,9 @@ public final class NamespaceWriter {
 
   /** Writes what the operation's changes entail: the undo records, and the listener's own rows. */
   void finish() throws IOException {
-    listener.beforeLogging();
+    listener.beforeUndoRecords();
     undoRecorder.flush();
-    listener.afterLogging();
+    listener.afterUndoRecords();
   }
 
   private ResolvedInode add(

@@ -31,12 +31,12 @@ public final class PathLocker {
 
   private final NamespaceReader reader;
   private final InodeHintCache hints;
-  private final EntryLocker locks;
+  private final EntryLocker entryLocker;
 
   PathLocker(NamespaceReader reader, InodeHintCache hints, long job) {
     this.reader = reader;
     this.hints = hints;
-    this.locks = new EntryLocker(reader, hints, job);
+    this.entryLocker = new EntryLocker(reader, hints, job);
   }
 
   /** Locks a path exclusively for the caller, and so waits for every write beneath it. */
@@ -62,33 +62,33 @@ public final class PathLocker {
     return inodesInPath(
             directory.path().child(name),
             child == null ? parent : reader.liveInode(parent, key, child))
-        .traversed(reader.permissions(), resolveMode);
+        .checkTraverse(reader.permissions(), resolveMode);
   }
 
-  public List<InodesInPath> paths(List<PathRequest> wanted) throws IOException {
-    return paths(wanted, LockMode.EXCLUSIVE);
+  public List<InodesInPath> paths(List<PathRequest> requested) throws IOException {
+    return paths(requested, LockMode.EXCLUSIVE);
   }
 
-  private List<InodesInPath> paths(List<PathRequest> wanted, LockMode mode) throws IOException {
+  private List<InodesInPath> paths(List<PathRequest> requested, LockMode mode) throws IOException {
     List<ReservedPaths.PlainPath> plain = new ArrayList<>();
-    for (PathRequest next : wanted) {
+    for (PathRequest next : requested) {
       plain.add(checkWritablePath(next));
     }
-    List<ResolvedInode> nearest =
-        locks.lock(plain.stream().map(next -> LockPath.to(next.path(), mode)).toList());
+    List<ResolvedInode> lastExisting =
+        entryLocker.lock(plain.stream().map(next -> LockPath.to(next.path(), mode)).toList());
     List<InodesInPath> results = new ArrayList<>();
-    for (int i = 0; i < wanted.size(); i++) {
+    for (int i = 0; i < requested.size(); i++) {
       HdfsPath path = plain.get(i).path();
       InodesInPath resolved =
           plain
               .get(i)
-              .confirm(inodesInPath(path, nearest.get(i)))
-              .traversed(reader.permissions(), wanted.get(i).resolveMode());
+              .confirm(inodesInPath(path, lastExisting.get(i)))
+              .checkTraverse(reader.permissions(), requested.get(i).resolveMode());
       if (path.liveDepth() == path.depth() - resolved.missingNames().size()
           && !path.isLive()
-          && resolved.lastExisting().live().getSnapshottable()) {
+          && resolved.lastExisting().liveState().getSnapshottable()) {
         reader.resolve(
-            path.toString(), wanted.get(i).resolveMode()); // A bad path is reported first.
+            path.toString(), requested.get(i).resolveMode()); // A bad path is reported first.
         throw new SnapshotAccessControlException(
             "Modification on a read-only snapshot is disallowed");
       }
@@ -103,7 +103,7 @@ public final class PathLocker {
     if (seen == null) {
       return null;
     }
-    ResolvedInode locked = locks.lock(List.of(LockPath.to(seen, mode))).get(0);
+    ResolvedInode locked = entryLocker.lock(List.of(LockPath.to(seen, mode))).get(0);
     if (locked.id() != id) {
       throw new RestartTransactionException();
     }
@@ -163,7 +163,8 @@ public final class PathLocker {
     ResolvedInode found;
     try {
       found =
-          inodesInPath(path, locks.lock(List.of(LockPath.to(path, LockMode.EXCLUSIVE))).get(0))
+          inodesInPath(
+                  path, entryLocker.lock(List.of(LockPath.to(path, LockMode.EXCLUSIVE))).get(0))
               .lastInode();
     } catch (FrozenException e) {
       found = null; // The file may have left the frozen tree, so look it up by id.
@@ -175,13 +176,13 @@ public final class PathLocker {
     return found;
   }
 
-  private ReservedPaths.PlainPath checkWritablePath(PathRequest wanted) throws IOException {
-    if (wanted.resolveMode().creates() && !DFSUtil.isValidName(wanted.src())) {
-      throw new InvalidPathException("Invalid file name: " + wanted.src());
+  private ReservedPaths.PlainPath checkWritablePath(PathRequest requested) throws IOException {
+    if (requested.resolveMode().creates() && !DFSUtil.isValidName(requested.src())) {
+      throw new InvalidPathException("Invalid file name: " + requested.src());
     }
-    HdfsPath path = HdfsPath.parse(wanted.src());
+    HdfsPath path = HdfsPath.parse(requested.src());
     if (ReservedPaths.isReservedDirectory(path)) {
-      throw new InvalidPathException(wanted.src());
+      throw new InvalidPathException(requested.src());
     }
     if (ReservedPaths.isRaw(path)) {
       reader.permissions().checkSuperuser("write to " + path);
@@ -189,7 +190,8 @@ public final class PathLocker {
     return ReservedPaths.toPlainPath(path, reader);
   }
 
-  private static InodesInPath inodesInPath(HdfsPath path, ResolvedInode nearest) {
-    return new InodesInPath(path, nearest, path.depth() - (nearest.pathInodes().size() - 1));
+  private static InodesInPath inodesInPath(HdfsPath path, ResolvedInode lastExisting) {
+    return new InodesInPath(
+        path, lastExisting, path.depth() - (lastExisting.pathInodes().size() - 1));
   }
 }

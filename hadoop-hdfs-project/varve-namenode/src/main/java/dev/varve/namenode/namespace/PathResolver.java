@@ -100,11 +100,11 @@ final class PathResolver {
    * Gives an inode that was read from a rollback's snapshot its live state, so that the inode's own
    * snapshots stay visible.
    */
-  private void showOwnSnapshots(ResolvedInode served, long restoringRoot) throws StoreException {
-    ResolvedInode now = reader.findById(served.id());
+  private void showOwnSnapshots(ResolvedInode visible, long restoringRoot) throws StoreException {
+    ResolvedInode now = reader.findById(visible.id());
     if (now != null && (now.isWithin(restoringRoot) || !now.hasPath())) {
-      served.changedTo(
-          served.inode().toBuilder().setLive(now.live().toBuilder().clearWriter()).build());
+      visible.changedTo(
+          visible.inode().toBuilder().setLive(now.liveState().toBuilder().clearWriter()).build());
     }
   }
 
@@ -121,15 +121,15 @@ final class PathResolver {
 
   /** Replaces each snapshot root that is being rolled back with its version in the snapshot. */
   List<ResolvedInode> withRollbackView(List<ResolvedInode> nodes) throws StoreException {
-    List<ResolvedInode> served = new ArrayList<>(nodes.size());
+    List<ResolvedInode> visible = new ArrayList<>(nodes.size());
     for (ResolvedInode node : nodes) {
-      served.add(withRollbackView(node));
+      visible.add(withRollbackView(node));
     }
-    return served;
+    return visible;
   }
 
   private ResolvedInode withRollbackView(ResolvedInode node) throws StoreException {
-    long restoring = node.live().getRestoring();
+    long restoring = node.liveState().getRestoring();
     if (restoring == 0) {
       return node;
     }
@@ -137,10 +137,10 @@ final class PathResolver {
     if (snapshot == null) {
       throw new RestartTransactionException();
     }
-    ResolvedInode served = node.at(snapshot, reader.viewOf(node.id(), restoring), "");
-    served.changedTo(
-        served.inode().toBuilder().setLive(node.live().toBuilder().clearWriter()).build());
-    return served;
+    ResolvedInode visible = node.inSnapshot(snapshot, reader.viewOf(node.id(), restoring), "");
+    visible.changedTo(
+        visible.inode().toBuilder().setLive(node.liveState().toBuilder().clearWriter()).build());
+    return visible;
   }
 
   /**

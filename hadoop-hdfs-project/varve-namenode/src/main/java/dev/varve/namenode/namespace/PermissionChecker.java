@@ -100,12 +100,13 @@ public final class PermissionChecker {
     return hasPermission(inode.inode(), access);
   }
 
-  /** The path consists of that of {@code nearest}, and then the names that do not exist. */
-  private void checkPath(ResolvedInode nearest, List<String> missingNames, RequiredAccess required)
+  /** The path consists of that of {@code lastExisting}, and then the names that do not exist. */
+  private void checkPath(
+      ResolvedInode lastExisting, List<String> missingNames, RequiredAccess required)
       throws AccessControlException {
     if (caller.isPermissionChecked()) {
-      ResolvedInode inode = missingNames.isEmpty() ? nearest : null;
-      ResolvedInode ancestor = inode == null ? nearest : inode.parent();
+      ResolvedInode inode = missingNames.isEmpty() ? lastExisting : null;
+      ResolvedInode ancestor = inode == null ? lastExisting : inode.parent();
       ResolvedInode parent = missingNames.size() <= 1 ? ancestor : null;
       checkTraverse(ancestor);
       checkStickyBit(inode, required.parentAccess());

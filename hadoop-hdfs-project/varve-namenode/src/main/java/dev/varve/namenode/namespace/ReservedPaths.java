@@ -55,7 +55,7 @@ public final class ReservedPaths {
     if (id == null) {
       throw new FileNotFoundException("Invalid inode path: " + path);
     }
-    ResolvedInode node = reader.findForPath(id);
+    ResolvedInode node = reader.findWithValidatedPath(id);
     if (node == null) {
       throw new FileNotFoundException("File for given inode path does not exist: " + path);
     }

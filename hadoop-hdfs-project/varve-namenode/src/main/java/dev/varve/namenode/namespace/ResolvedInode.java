@@ -44,7 +44,7 @@ public final class ResolvedInode {
     return inode;
   }
 
-  public LiveState live() {
+  public LiveState liveState() {
     return inode.getLive();
   }
 
@@ -96,7 +96,7 @@ public final class ResolvedInode {
   }
 
   public boolean isUnderConstruction() {
-    return live().hasWriter();
+    return liveState().hasWriter();
   }
 
   /** The inode's ancestors from the top down, and then the inode itself. */
@@ -158,7 +158,7 @@ public final class ResolvedInode {
   }
 
   /** This inode as one of its own snapshots has it. */
-  ResolvedInode at(Snapshot snapshot, RowView snapshotView, String suffix) {
+  ResolvedInode inSnapshot(Snapshot snapshot, RowView snapshotView, String suffix) {
     ResolvedInode then = new ResolvedInode(parent, key, snapshot.getRoot(), snapshotView, suffix);
     then.snapshotTime = suffix.isEmpty() ? 0 : snapshot.getCreatedAt();
     return then;

@@ -64,7 +64,7 @@ public final class SnapshotRoots {
         namespace.reader(),
         0,
         root -> {
-          if (root.live().getSnapshotCount() > 0 && root.isWithin(node.id())) {
+          if (root.liveState().getSnapshotCount() > 0 && root.isWithin(node.id())) {
             throw new SnapshotException(
                 "The %s %s cannot be deleted since %2$s is snapshottable and already has snapshots"
                     .formatted(root.isDirectory() ? "directory" : "file", root.path()));

@@ -35,8 +35,8 @@ public final class SubtreeFreezer {
 
   /** Makes the operation wait if this inode itself is frozen. */
   public static void awaitThawed(ResolvedInode node) throws FrozenException {
-    if (node.live().getFrozenBy() != 0) {
-      throw new FrozenException(node.live().getFrozenBy());
+    if (node.liveState().getFrozenBy() != 0) {
+      throw new FrozenException(node.liveState().getFrozenBy());
     }
   }
 

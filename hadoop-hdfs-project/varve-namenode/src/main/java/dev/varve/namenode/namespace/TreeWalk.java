@@ -65,10 +65,10 @@ public final class TreeWalk {
   public static TreeWalk resumeAfter(
       NamespaceReader reader, ResolvedInode top, ResolvedInode reached) {
     TreeWalk walk = new TreeWalk(reader);
-    List<ResolvedInode> lineage = reached.pathInodes();
-    for (int i = top.pathInodes().size(); i < lineage.size(); i++) {
-      walk.enter(lineage.get(i - 1));
-      walk.open.element().last = lineage.get(i).name();
+    List<ResolvedInode> pathInodes = reached.pathInodes();
+    for (int i = top.pathInodes().size(); i < pathInodes.size(); i++) {
+      walk.enter(pathInodes.get(i - 1));
+      walk.open.element().last = pathInodes.get(i).name();
     }
     walk.enter(reached);
     return walk;

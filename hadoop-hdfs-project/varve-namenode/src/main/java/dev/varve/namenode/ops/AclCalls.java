@@ -74,7 +74,8 @@ public final class AclCalls {
         Call.of("getAclStatus", src),
         reader -> {
           InodesInPath resolved = reader.resolve(src, ResolveMode.FOLLOW_LINK);
-          if (resolved.isSnapshotDirectory() && resolved.lastExisting().live().getSnapshottable()) {
+          if (resolved.isSnapshotDirectory()
+              && resolved.lastExisting().liveState().getSnapshottable()) {
             return new AclStatus.Builder().owner("").group("").build();
           }
           Inode inode = resolved.existingInode(InodesInPath.CANNOT_FIND).inode();

@@ -62,14 +62,14 @@ public final class ConcatCalls {
               if (file.isUnderConstruction()) {
                 throw invalidArgument("target file %s is under construction", target);
               }
-              Set<ResolvedInode> joined = new LinkedHashSet<>();
+              Set<ResolvedInode> sourceFiles = new LinkedHashSet<>();
               for (String source : sources) {
-                joined.add(resolveSource(namespace, locked.get(1), file, source));
+                sourceFiles.add(resolveSource(namespace, locked.get(1), file, source));
               }
-              if (joined.size() < sources.length) {
+              if (sourceFiles.size() < sources.length) {
                 throw invalidArgument("at least two of the source files are the same");
               }
-              long started = concatenator.concat(namespace, file, List.copyOf(joined));
+              long started = concatenator.concat(namespace, file, List.copyOf(sourceFiles));
               if (started != 0) {
                 CallWaits.requireMayWait("The concat of " + target + " needs a job");
               }

@@ -87,7 +87,7 @@ public final class DiffCalls {
     for (Difference difference : page.differences().stream().sorted(Difference.ORDER).toList()) {
       // The flag (Apache's isReference) marks a rename, or a modified directory, whose created and
       // deleted children the client then looks for.
-      boolean flag =
+      boolean isReference =
           difference.type() == DiffType.MODIFY
               ? difference.isDirectory()
               : difference.target() != null;
@@ -102,7 +102,7 @@ public final class DiffCalls {
               difference.groupId(),
               difference.inode(),
               toComponents(difference.path()),
-              flag,
+              isReference,
               targetOf(difference)));
     }
     return new SnapshotDiffReportListing(

@@ -52,7 +52,7 @@ public final class DirectoryCalls {
 
   public boolean delete(String src, boolean recursive) throws IOException {
     Call call = Call.of("delete", src);
-    RemovalChecker.SubtreeCheck subtree = removalChecker.newSubtreeCheck(call);
+    RemovalChecker.SubtreeCheck subtreeCheck = removalChecker.newSubtreeCheck(call);
     return callRunner.writeAtMostOnce(
         call,
         ResultCodec.BOOLEAN,
@@ -63,7 +63,7 @@ public final class DirectoryCalls {
           if (node == null) {
             return false;
           }
-          subtree.require(namespace, node);
+          subtreeCheck.require(namespace, node);
           if (!recursive && node.hasChildren()) {
             throw new PathIsNotEmptyDirectoryException(resolved.path() + " is non empty");
           }

@@ -79,7 +79,7 @@ final class FileStatuses {
     if (inode.getAclCount() > 0) {
       flags.add(Flags.HAS_ACL);
     }
-    if (node.live().getSnapshottable()) {
+    if (node.liveState().getSnapshottable()) {
       flags.add(Flags.SNAPSHOT_ENABLED);
     }
     return new HdfsFileStatus.Builder()

@@ -45,7 +45,7 @@ final class InodeCreator {
   static ResolvedInode createInode(
       NamespaceWriter namespace, ResolvedInode parent, String name, Inode.Builder inode)
       throws IOException {
-    namespace.checkNewChild(parent, name);
+    namespace.prepareNewChild(parent, name);
     return namespace.create(parent, name, inode.setModificationTime(namespace.now()));
   }
 

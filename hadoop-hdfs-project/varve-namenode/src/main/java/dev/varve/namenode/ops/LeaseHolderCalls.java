@@ -26,12 +26,12 @@ import org.jspecify.annotations.Nullable;
  */
 public final class LeaseHolderCalls {
   private final CallRunner callRunner;
-  private final FileServices files;
+  private final FileServices fileServices;
   private final FavoredNodeResolver favoredNodeResolver = new FavoredNodeResolver();
 
-  public LeaseHolderCalls(CallRunner callRunner, FileServices files) {
+  public LeaseHolderCalls(CallRunner callRunner, FileServices fileServices) {
     this.callRunner = callRunner;
-    this.files = files;
+    this.fileServices = fileServices;
   }
 
   public LocatedBlock addBlock(
@@ -40,14 +40,14 @@ public final class LeaseHolderCalls {
       @Nullable ExtendedBlock previous,
       DatanodeInfo @Nullable [] excluded,
       long fileId,
-      String @Nullable [] favoured,
+      String @Nullable [] favoredNodes,
       @Nullable EnumSet<AddBlockFlag> flags)
       throws IOException {
-    List<String> favouredAddresses = favoredNodeResolver.withAddresses(listOf(favoured));
+    List<String> favoredAddresses = favoredNodeResolver.withAddresses(listOf(favoredNodes));
     return callRunner.writeIdempotent(
         Call.unaudited("add block to", src),
         namespace ->
-            files
+            fileServices
                 .writeFileOps()
                 .addBlock(
                     namespace,
@@ -56,7 +56,7 @@ public final class LeaseHolderCalls {
                     new BlockManager.PlacementHints(
                         namespace.caller().clientMachine(),
                         listOf(excluded),
-                        favouredAddresses,
+                        favoredAddresses,
                         flags == null ? Set.of() : flags)));
   }
 
@@ -65,7 +65,7 @@ public final class LeaseHolderCalls {
     callRunner.writeIdempotent(
         Call.unaudited("abandon block " + block + " for file", src),
         namespace -> {
-          files
+          fileServices
               .writeFileOps()
               .abandonBlock(
                   namespace, lockAndCheckLease(namespace, src, fileId, clientName), block);
@@ -78,7 +78,7 @@ public final class LeaseHolderCalls {
     callRunner.writeIdempotent(
         Call.unaudited("fsync file", src),
         namespace -> {
-          files
+          fileServices
               .writeFileOps()
               .fsync(
                   namespace,
@@ -100,7 +100,7 @@ public final class LeaseHolderCalls {
         namespace -> {
           ResolvedInode file = namespace.lock().openFile(src, fileId);
           return (file != null && WriteFileOps.isCompletedWith(file, last))
-              || files
+              || fileServices
                   .writeFileOps()
                   .complete(
                       namespace,
@@ -116,7 +116,7 @@ public final class LeaseHolderCalls {
       DatanodeInfo[] existing,
       String @Nullable [] storageIds,
       DatanodeInfo @Nullable [] excluded,
-      int more,
+      int numAdditionalNodes,
       String clientName)
       throws IOException {
     BlockManager.BlockSpec spec =
@@ -125,18 +125,18 @@ public final class LeaseHolderCalls {
             namespace -> {
               ResolvedInode file = lockAndCheckLease(namespace, src, fileId, clientName);
               // Check the block, because the response carries a token to copy it anywhere.
-              if (file.live().getWriter().getBlockId() != block.getBlockId()) {
+              if (file.liveState().getWriter().getBlockId() != block.getBlockId()) {
                 throw new IOException(block + " is not being written to " + src);
               }
-              return WriteFileOps.requirementsOf(file);
+              return WriteFileOps.blockSpecOf(file);
             });
-    BlockManager.PlacementHints placement =
+    BlockManager.PlacementHints hints =
         new BlockManager.PlacementHints(
             callRunner.caller().clientMachine(), listOf(excluded), List.of(), Set.of());
-    return files
+    return fileServices
         .blockManager()
         .getAdditionalDatanodes(
-            block, List.of(existing), listOf(storageIds), more, spec, placement);
+            block, List.of(existing), listOf(storageIds), numAdditionalNodes, spec, hints);
   }
 
   public LocatedBlock updateBlockForPipeline(ExtendedBlock block, String clientName)
@@ -144,7 +144,7 @@ public final class LeaseHolderCalls {
     return callRunner.writeIdempotent(
         Call.unaudited("get a new generation stamp for", block.toString()),
         namespace ->
-            files
+            fileServices
                 .blockManager()
                 .updateBlockForPipeline(
                     namespace.tx(), lockFileOfBlock(namespace, block, clientName), block));
@@ -152,27 +152,27 @@ public final class LeaseHolderCalls {
 
   public void updatePipeline(
       String clientName,
-      ExtendedBlock old,
-      ExtendedBlock renewed,
+      ExtendedBlock oldBlock,
+      ExtendedBlock newBlock,
       DatanodeID[] nodes,
       String @Nullable [] storageIds)
       throws IOException {
     callRunner.writeAtMostOnce(
-        Call.unaudited("update the pipeline of", old.toString()),
+        Call.unaudited("update the pipeline of", oldBlock.toString()),
         namespace ->
-            files
+            fileServices
                 .blockManager()
                 .updatePipeline(
                     namespace.tx(),
-                    lockFileOfBlock(namespace, old, clientName),
-                    old,
-                    renewed,
+                    lockFileOfBlock(namespace, oldBlock, clientName),
+                    oldBlock,
+                    newBlock,
                     List.of(nodes),
                     listOf(storageIds)));
   }
 
   public void renewLease(String clientName, @Nullable List<String> namespaces) throws IOException {
-    files.leaseManager().renew(clientName);
+    fileServices.leaseManager().renew(clientName);
   }
 
   private static ResolvedInode lockAndCheckLease(
@@ -184,7 +184,7 @@ public final class LeaseHolderCalls {
   private long lockFileOfBlock(NamespaceWriter namespace, ExtendedBlock block, String clientName)
       throws IOException {
     long file =
-        files
+        fileServices
             .blockManager()
             .writerOf(namespace.tx(), block.getBlockId())
             .orElseThrow(() -> new IOException(block + " is not being written"));

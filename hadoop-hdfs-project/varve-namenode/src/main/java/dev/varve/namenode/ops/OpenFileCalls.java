@@ -67,7 +67,7 @@ public final class OpenFileCalls {
                 if (found.size() == pageSize) {
                   return new BatchedListEntries<>(found, true);
                 }
-                FileUnderConstruction writer = file.live().getWriter();
+                FileUnderConstruction writer = file.liveState().getWriter();
                 found.add(
                     new OpenFileEntry(id, file.path(), writer.getHolder(), writer.getMachine()));
               }
@@ -90,7 +90,7 @@ public final class OpenFileCalls {
    */
   private boolean isBlockingDecommission(NamespaceReader reader, ResolvedInode file)
       throws IOException {
-    return file.live().getWriter().getBlockId() != 0
+    return file.liveState().getWriter().getBlockId() != 0
         && Arrays.stream(
                 blockLocator
                     .locate(reader, file, file.inode().getLength(), 1, null)

@@ -50,12 +50,12 @@ public final class QuotaCalls {
    * Returns once the directory's usage has been counted, or after {@link #WAIT_KEY} if that takes
    * longer.
    */
-  public void setQuota(String src, long names, long space, @Nullable StorageType type)
+  public void setQuota(String src, long nsQuota, long ssQuota, @Nullable StorageType type)
       throws IOException {
-    Call call = Call.of(auditCommandFor(names, space), "set quota on", src);
+    Call call = Call.of(auditCommandFor(nsQuota, ssQuota), "set quota on", src);
     // Ask before the write: on an RPC handler, asking restarts the call on another thread.
     CallWaits.mayWait();
-    long counted =
+    long directoryToCount =
         callRunner.writeAtMostOnce(
             call,
             ResultCodec.LONG,
@@ -65,14 +65,15 @@ public final class QuotaCalls {
               }
               InodesInPath resolved = namespace.lock().path(src, ResolveMode.FOLLOW_LINK);
               checkOwnerOfParent(namespace, resolved, call);
-              checkLimits(names, space, type);
+              checkLimits(nsQuota, ssQuota, type);
               ResolvedInode directory = resolved.existingDirectory();
-              boolean isFirst = !directory.inode().hasQuota();
-              namespace.update(directory, inode -> QuotaLimits.set(inode, names, space, type));
-              return isFirst ? directory.id() : 0;
+              boolean isFirstQuota = !directory.inode().hasQuota();
+              namespace.update(directory, inode -> QuotaLimits.set(inode, nsQuota, ssQuota, type));
+              return isFirstQuota ? directory.id() : 0;
             });
     for (long job :
-        callRunner.readUnaudited(call, reader -> QuotaManager.pendingJobsFor(reader, counted))) {
+        callRunner.readUnaudited(
+            call, reader -> QuotaManager.pendingJobsFor(reader, directoryToCount))) {
       callRunner.jobWaiter().awaitIfAllowed(job, maxCountWait);
     }
   }
@@ -93,10 +94,11 @@ public final class QuotaCalls {
     }
   }
 
-  private void checkLimits(long names, long space, @Nullable StorageType type) throws IOException {
-    if (Math.min(names, space) < HdfsConstants.QUOTA_RESET) {
+  private void checkLimits(long nsQuota, long ssQuota, @Nullable StorageType type)
+      throws IOException {
+    if (Math.min(nsQuota, ssQuota) < HdfsConstants.QUOTA_RESET) {
       throw new IllegalArgumentException(
-          "Illegal value for nsQuota or ssQuota : " + names + " and " + space);
+          "Illegal value for nsQuota or ssQuota : " + nsQuota + " and " + ssQuota);
     }
     if (type != null && !quotaByStorageTypeEnabled) {
       throw new UnsupportedActionException(
@@ -104,16 +106,17 @@ public final class QuotaCalls {
               + DFSConfigKeys.DFS_QUOTA_BY_STORAGETYPE_ENABLED_KEY
               + " is set to false");
     }
-    if (type != null && names != HdfsConstants.QUOTA_DONT_SET) {
+    if (type != null && nsQuota != HdfsConstants.QUOTA_DONT_SET) {
       throw new UnsupportedActionException("A quota by storage type cannot limit names");
     }
   }
 
-  private static String auditCommandFor(long names, long space) {
-    if (space == HdfsConstants.QUOTA_DONT_SET) {
-      return names == HdfsConstants.QUOTA_RESET ? "clearQuota" : "setQuota";
+  private static String auditCommandFor(long nsQuota, long ssQuota) {
+    if (ssQuota == HdfsConstants.QUOTA_DONT_SET) {
+      return nsQuota == HdfsConstants.QUOTA_RESET ? "clearQuota" : "setQuota";
     }
-    boolean clears = names == HdfsConstants.QUOTA_DONT_SET && space == HdfsConstants.QUOTA_RESET;
+    boolean clears =
+        nsQuota == HdfsConstants.QUOTA_DONT_SET && ssQuota == HdfsConstants.QUOTA_RESET;
     return clears ? "clearSpaceQuota" : "setSpaceQuota";
   }
 }

@@ -68,10 +68,10 @@ public final class ReaderBlockLocator {
           .maximumSize(MAX_FILES)
           .build();
 
-  public ReaderBlockLocator(CallRunner callRunner, FileServices files) {
+  public ReaderBlockLocator(CallRunner callRunner, FileServices fileServices) {
     this.callRunner = callRunner;
-    this.blockLocator = files.blockLocator();
-    this.partialChunkCopier = files.partialChunkCopier();
+    this.blockLocator = fileServices.blockLocator();
+    this.partialChunkCopier = fileServices.partialChunkCopier();
   }
 
   /** All blocks of a file without tokens, for a client that only asks where they are. */
@@ -80,12 +80,12 @@ public final class ReaderBlockLocator {
   }
 
   <T> T read(Call call, Body<T> body) throws IOException {
-    Reader fileReader = new Reader(call);
+    ReadCall readCall = new ReadCall(call);
     return callRunner.read(
         call,
         reader ->
             body.run(
-                reader, (file, offset, length) -> fileReader.locate(reader, file, offset, length)));
+                reader, (file, offset, length) -> readCall.locate(reader, file, offset, length)));
   }
 
   /**
@@ -146,12 +146,12 @@ public final class ReaderBlockLocator {
   }
 
   /** The state of one call across its attempts. Blocks may be copied for it until its deadline. */
-  private final class Reader {
+  private final class ReadCall {
     private final long deadline = System.nanoTime() + CallWaits.MAX_BLOCK_COPY_WAIT.toNanos();
     private final Call call;
     private boolean readsWithoutCopy;
 
-    Reader(Call call) {
+    ReadCall(Call call) {
       this.call = call;
     }
 
@@ -167,7 +167,7 @@ public final class ReaderBlockLocator {
         return located;
       }
       boolean isFrozen =
-          file.pathInodes().stream().anyMatch(node -> node.live().getFrozenBy() != 0);
+          file.pathInodes().stream().anyMatch(node -> node.liveState().getFrozenBy() != 0);
       if (clientStopsAtBlockLength()
           && (isFrozen || recentCopyFailures.getIfPresent(file.id()) != null)) {
         return located;
@@ -196,11 +196,11 @@ public final class ReaderBlockLocator {
     }
   }
 
-  private record CopyBlock(Reader reader, long file, BlockManager.BlockExtent extent)
+  private record CopyBlock(ReadCall readCall, long file, BlockManager.BlockExtent extent)
       implements Prerequisite.Action {
     @Override
     public void run() throws IOException {
-      reader.copyOrDoWithout(file, extent);
+      readCall.copyOrDoWithout(file, extent);
     }
 
     @Override

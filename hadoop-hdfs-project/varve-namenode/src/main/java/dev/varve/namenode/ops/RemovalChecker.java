@@ -30,7 +30,7 @@ public final class RemovalChecker {
     private final Call call;
 
     /** The id of the directory whose subtree has passed the check, or 0. */
-    private long passed;
+    private long checkedDirectory;
 
     private SubtreeCheck(Call call) {
       this.call = call;
@@ -38,7 +38,9 @@ public final class RemovalChecker {
 
     /** The walk may be long, so it is a prerequisite of the call and runs without any lock. */
     void require(NamespaceWriter namespace, ResolvedInode node) throws IOException {
-      if (namespace.caller().isPermissionChecked() && node.id() != passed && node.hasChildren()) {
+      if (namespace.caller().isPermissionChecked()
+          && node.id() != checkedDirectory
+          && node.hasChildren()) {
         throw new PrerequisiteException(
             "The permissions beneath " + call.path() + " have to be checked first", this::walk);
       }
@@ -46,7 +48,7 @@ public final class RemovalChecker {
 
     /** Writes no audit line: a denial fails the enclosing call, which is audited. */
     private void walk() throws IOException {
-      passed =
+      checkedDirectory =
           callRunner.read(
               Call.unaudited(call.verb(), call.path()),
               reader ->

@@ -31,13 +31,14 @@ public final class RenameCalls {
   private final CallRunner callRunner;
   private final RemovalChecker removalChecker;
   private final InodeDeleter inodeDeleter;
-  private final OpenFileIndexer indexer;
+  private final OpenFileIndexer openFileIndexer;
 
-  public RenameCalls(CallRunner callRunner, RemovalChecker removalChecker, FileServices files) {
+  public RenameCalls(
+      CallRunner callRunner, RemovalChecker removalChecker, FileServices fileServices) {
     this.callRunner = callRunner;
     this.removalChecker = removalChecker;
-    this.inodeDeleter = files.inodeDeleter();
-    this.indexer = files.indexer();
+    this.inodeDeleter = fileServices.inodeDeleter();
+    this.openFileIndexer = fileServices.openFileIndexer();
   }
 
   /** If the destination is a directory, moves the source into it. Returns false for most errors. */
@@ -82,7 +83,7 @@ public final class RenameCalls {
     InodeCreator.checkPathLength(dst);
     List<Rename> chosen = List.of(options);
     Call call = new Call("rename (options=" + chosen + ")", "rename", src, dst);
-    RemovalChecker.SubtreeCheck subtree = removalChecker.newSubtreeCheck(call);
+    RemovalChecker.SubtreeCheck subtreeCheck = removalChecker.newSubtreeCheck(call);
     callRunner.writeAtMostOnce(
         call,
         ResultCodec.BOOLEAN,
@@ -94,7 +95,7 @@ public final class RenameCalls {
               namespace, paths.get(0), toTrash ? RequiredAccess.DELETE : REMOVE_ENTRY, destination);
           ResolvedInode source = paths.get(0).lastInode();
           if (source != null && toTrash) {
-            subtree.require(namespace, source);
+            subtreeCheck.require(namespace, source);
             SnapshotRoots.requireNoneWithin(namespace, source);
           }
           ResolvedInode node = validateRename(paths.get(0), destination);
@@ -192,10 +193,10 @@ public final class RenameCalls {
     if (oldParent.id() == parent.id()) {
       namespace.limits().checkChildName(parent, name);
     } else {
-      namespace.checkNewChild(parent, name);
+      namespace.prepareNewChild(parent, name);
     }
     namespace.setModificationTime(oldParent, namespace.now());
-    indexer.move(namespace, node, parent, name);
+    openFileIndexer.move(namespace, node, parent, name);
     SnapshotLimits.checkRenamed(namespace, node, oldParent);
   }
 }

@@ -204,7 +204,7 @@ public final class SnapshotCalls {
     HdfsFileStatus status = FileStatuses.of(root).path(root.name().getBytes(UTF_8)).build();
     return new SnapshottableDirectoryStatus(
         status,
-        root.live().getSnapshotCount(),
+        root.liveState().getSnapshotCount(),
         snapshotManager.maxPerRoot(),
         parent == null ? new byte[0] : parent.path().getBytes(UTF_8));
   }

@@ -56,19 +56,19 @@ public final class SnapshotProtocolCalls implements SnapshotProtocol {
 
   private final CallRunner callRunner;
   private final SnapshotCalls snapshotCalls;
-  private final DiffCalls diffs;
+  private final DiffCalls diffCalls;
   private final RollbackWorker rollbackWorker;
   private final CloneWorker cloneWorker;
   private final SnapshotScheduler snapshotScheduler;
   private final VerifyWorker verifyWorker;
-  private final JobReports jobs;
-  private final SnapshotSpaceReports space;
+  private final JobReports jobReports;
+  private final SnapshotSpaceReports spaceReports;
 
   public SnapshotProtocolCalls(
       CallRunner callRunner,
       JobService jobService,
       SnapshotCalls snapshotCalls,
-      DiffCalls diffs,
+      DiffCalls diffCalls,
       RollbackWorker rollbackWorker,
       CloneWorker cloneWorker,
       SnapshotScheduler snapshotScheduler,
@@ -76,13 +76,13 @@ public final class SnapshotProtocolCalls implements SnapshotProtocol {
       VerifyWorker verifyWorker) {
     this.callRunner = callRunner;
     this.snapshotCalls = snapshotCalls;
-    this.diffs = diffs;
+    this.diffCalls = diffCalls;
     this.rollbackWorker = rollbackWorker;
     this.cloneWorker = cloneWorker;
     this.snapshotScheduler = snapshotScheduler;
     this.verifyWorker = verifyWorker;
-    this.jobs = new JobReports(callRunner, jobService);
-    this.space = new SnapshotSpaceReports(callRunner, reclaimableSpace);
+    this.jobReports = new JobReports(callRunner, jobService);
+    this.spaceReports = new SnapshotSpaceReports(callRunner, reclaimableSpace);
   }
 
   @Override
@@ -145,30 +145,31 @@ public final class SnapshotProtocolCalls implements SnapshotProtocol {
 
   @Override
   public JobResponse job(JobRequest request) throws IOException {
-    return SnapshotPBHelper.encodeJob(jobs.getJob(request.getId()));
+    return SnapshotPBHelper.encodeJob(jobReports.getJob(request.getId()));
   }
 
   @Override
   public JobsResponse jobs(JobsRequest request) throws IOException {
-    return SnapshotPBHelper.encodeJobs(jobs.jobs(request.getCursor().toByteArray()));
+    return SnapshotPBHelper.encodeJobs(jobReports.listJobs(request.getCursor().toByteArray()));
   }
 
   @Override
   public JobResponse cancel(JobRequest request) throws IOException {
-    return SnapshotPBHelper.encodeJob(jobs.cancel(request.getId()));
+    return SnapshotPBHelper.encodeJob(jobReports.cancel(request.getId()));
   }
 
   @Override
   public ListResponse list(ListRequest request) throws IOException {
     String path = request.hasPath() ? request.getPath() : null;
-    return SnapshotPBHelper.encodeSnapshots(space.list(path, request.getCursor().toByteArray()));
+    return SnapshotPBHelper.encodeSnapshots(
+        spaceReports.list(path, request.getCursor().toByteArray()));
   }
 
   @Override
   public UnconfirmedFilesResponse unconfirmedFiles(UnconfirmedFilesRequest request)
       throws IOException {
     UnconfirmedFilesResponse.Builder response = UnconfirmedFilesResponse.newBuilder();
-    space
+    spaceReports
         .unconfirmedFiles(request.getPath(), request.getName())
         .map(SnapshotPBHelper::encodeUnconfirmed)
         .ifPresent(response::setFiles);
@@ -177,7 +178,7 @@ public final class SnapshotProtocolCalls implements SnapshotProtocol {
 
   @Override
   public ReclaimableResponse reclaimable(SnapshotsRequest request) throws IOException {
-    long bytes = space.reclaimable(request.getPath(), List.copyOf(request.getNamesList()));
+    long bytes = spaceReports.reclaimable(request.getPath(), List.copyOf(request.getNamesList()));
     return ReclaimableResponse.newBuilder().setBytes(bytes).build();
   }
 
@@ -185,14 +186,15 @@ public final class SnapshotProtocolCalls implements SnapshotProtocol {
   public ChangesResponse diff(DiffRequest request) throws IOException {
     byte[] cursor = request.getCursor().toByteArray();
     return SnapshotPBHelper.encodeChanges(
-        diffs.diff(request.getPath(), request.getFrom(), request.getTo(), cursor));
+        diffCalls.diff(request.getPath(), request.getFrom(), request.getTo(), cursor));
   }
 
   @Override
   public ChangesResponse previewRollback(PreviewRollbackRequest request) throws IOException {
     byte[] cursor = request.getCursor().toByteArray();
     return SnapshotPBHelper.encodeChanges(
-        diffs.previewRollback(request.getPath(), request.getName(), request.getForce(), cursor));
+        diffCalls.previewRollback(
+            request.getPath(), request.getName(), request.getForce(), cursor));
   }
 
   @Override

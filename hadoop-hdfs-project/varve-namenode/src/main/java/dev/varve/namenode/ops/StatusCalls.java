@@ -29,14 +29,17 @@ public final class StatusCalls {
   private record OpenResult(LocatedBlocks blocks, long fileId, boolean isAccessTimeStale) {}
 
   private final CallRunner callRunner;
-  private final ReaderBlockLocator locations;
+  private final ReaderBlockLocator readerBlockLocator;
   private final Clock clock;
   private final long accessTimePrecision;
 
   public StatusCalls(
-      Configuration conf, CallRunner callRunner, ReaderBlockLocator locations, Clock clock) {
+      Configuration conf,
+      CallRunner callRunner,
+      ReaderBlockLocator readerBlockLocator,
+      Clock clock) {
     this.callRunner = callRunner;
-    this.locations = locations;
+    this.readerBlockLocator = readerBlockLocator;
     this.clock = clock;
     this.accessTimePrecision =
         conf.getLong(
@@ -62,7 +65,7 @@ public final class StatusCalls {
 
   public @Nullable HdfsLocatedFileStatus getLocatedFileInfo(String src, boolean needBlockToken)
       throws IOException {
-    return locations
+    return readerBlockLocator
         .read(
             Call.of(needBlockToken ? "open" : "getfileinfo", src),
             (reader, locator) ->
@@ -81,7 +84,7 @@ public final class StatusCalls {
                           .locations(
                               needBlockToken
                                   ? locator.locate(node, 0, Long.MAX_VALUE)
-                                  : locations.locateWithoutTokens(reader, node));
+                                  : readerBlockLocator.locateWithoutTokens(reader, node));
                     }))
         .map(HdfsLocatedFileStatus.class::cast)
         .orElse(null);
@@ -91,7 +94,7 @@ public final class StatusCalls {
     checkArgument(offset >= 0, "Negative offset is not supported. File: %s", src);
     checkArgument(length >= 0, "Negative length is not supported. File: %s", src);
     OpenResult opened =
-        locations.read(
+        readerBlockLocator.read(
             Call.of("open", src),
             (reader, locator) -> {
               ResolvedInode file = reader.resolveFile(src);
@@ -179,7 +182,8 @@ public final class StatusCalls {
       throw e;
     }
     if (ReservedPaths.isReservedDirectory(resolved.path())
-        || (resolved.isSnapshotDirectory() && resolved.lastExisting().live().getSnapshottable())) {
+        || (resolved.isSnapshotDirectory()
+            && resolved.lastExisting().liveState().getSnapshottable())) {
       return Optional.of(FileStatuses.ofPseudoDirectory().build());
     }
     ResolvedInode node = resolved.lastInode();

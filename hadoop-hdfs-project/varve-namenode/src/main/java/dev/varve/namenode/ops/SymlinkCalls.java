@@ -24,11 +24,11 @@ import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
 /** The calls that create and read symbolic links. Clients resolve links themselves. */
 public final class SymlinkCalls {
   private final CallRunner callRunner;
-  private final StatusCalls statuses;
+  private final StatusCalls statusCalls;
 
-  public SymlinkCalls(CallRunner callRunner, StatusCalls statuses) {
+  public SymlinkCalls(CallRunner callRunner, StatusCalls statusCalls) {
     this.callRunner = callRunner;
-    this.statuses = statuses;
+    this.statusCalls = statusCalls;
   }
 
   /** As in Apache HDFS, new directories take their mode from the nearest one that exists. */
@@ -74,7 +74,7 @@ public final class SymlinkCalls {
   public String getLinkTarget(String path) throws IOException {
     HdfsFileStatus status;
     try {
-      status = statuses.getFileLinkInfo(path);
+      status = statusCalls.getFileLinkInfo(path);
     } catch (UnresolvedPathException linkOnTheWay) {
       return linkOnTheWay.getResolvedPath().toString();
     }

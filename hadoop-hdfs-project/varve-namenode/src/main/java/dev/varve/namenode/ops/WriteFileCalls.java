@@ -42,13 +42,14 @@ public final class WriteFileCalls {
   private static final int MAX_CLIENT_NAME_LENGTH = 1_024;
 
   private final CallRunner callRunner;
-  private final FileServices files;
-  private final StoragePolicyCalls policies;
+  private final FileServices fileServices;
+  private final StoragePolicyCalls storagePolicyCalls;
 
-  public WriteFileCalls(CallRunner callRunner, FileServices files, StoragePolicyCalls policies) {
+  public WriteFileCalls(
+      CallRunner callRunner, FileServices fileServices, StoragePolicyCalls storagePolicyCalls) {
     this.callRunner = callRunner;
-    this.files = files;
-    this.policies = policies;
+    this.fileServices = fileServices;
+    this.storagePolicyCalls = storagePolicyCalls;
   }
 
   public HdfsFileStatus create(
@@ -75,16 +76,16 @@ public final class WriteFileCalls {
         namespace -> {
           InodesInPath resolved = namespace.lock().path(src, ResolveMode.CREATE_FOLLOW_LINK);
           checkCreatable(namespace, resolved, flags.get(), createParent);
-          files.limits().checkBlockSize(blockSize);
-          files.limits().checkReplication(src, replication);
+          fileServices.limits().checkBlockSize(blockSize);
+          fileServices.limits().checkReplication(src, replication);
           ResolvedInode old = resolved.lastInode();
           if (old != null) {
             if (!flags.contains(CreateFlag.OVERWRITE)) {
-              files.leaseManager().requireClosed(namespace, old, "CREATE_FILE", clientName);
+              fileServices.leaseManager().requireClosed(namespace, old, "CREATE_FILE", clientName);
               throw new FileAlreadyExistsException(
                   src + " for client " + namespace.caller().clientMachine() + " already exists");
             }
-            files.inodeDeleter().delete(namespace, old);
+            fileServices.inodeDeleter().delete(namespace, old);
           }
           ResolvedInode parent =
               resolved.parent() != null
@@ -102,8 +103,8 @@ public final class WriteFileCalls {
                       .setBlockSize(blockSize)
                       .setAccessTime(namespace.now())
                       .setStoragePolicy(
-                          policies.policyOfNewFile(parent, flags.get(), storagePolicy)));
-          files.openFileManager().open(namespace, file, clientName);
+                          storagePolicyCalls.policyOfNewFile(parent, flags.get(), storagePolicy)));
+          fileServices.openFileManager().open(namespace, file, clientName);
           return FileStatuses.of(file).build();
         });
   }
@@ -112,7 +113,7 @@ public final class WriteFileCalls {
       String src, String clientName, EnumSetWritable<CreateFlag> flags) throws IOException {
     checkClientName(clientName);
     AppendPreparer appendPreparer =
-        new AppendPreparer(files.blockManager(), files.partialChunkCopier());
+        new AppendPreparer(fileServices.blockManager(), fileServices.partialChunkCopier());
     LastBlockWithStatus appended =
         callRunner.writeAtMostOnce(
             Call.of("append", "append to file", src),
@@ -134,7 +135,7 @@ public final class WriteFileCalls {
                         + "; already exists as a directory.");
               }
               checkAppendOrTruncate(namespace, resolved, "APPEND_FILE", clientName);
-              files.openFileManager().open(namespace, file, clientName);
+              fileServices.openFileManager().open(namespace, file, clientName);
               Optional<LocatedBlock> last =
                   flags.contains(CreateFlag.NEW_BLOCK)
                       ? Optional.empty()
@@ -142,7 +143,7 @@ public final class WriteFileCalls {
               return new LastBlockWithStatus(last.orElse(null), FileStatuses.of(file).build());
             });
     if (appended.getLastBlock() != null) {
-      files.blockManager().grantWriteToken(appended.getLastBlock());
+      fileServices.blockManager().grantWriteToken(appended.getLastBlock());
     }
     return appended;
   }
@@ -170,7 +171,7 @@ public final class WriteFileCalls {
                     .formatted(length, newLength));
           }
           if (newLength < length) {
-            files.extentUpdater().truncate(namespace, file, newLength);
+            fileServices.extentUpdater().truncate(namespace, file, newLength);
           }
           return true;
         });
@@ -186,7 +187,7 @@ public final class WriteFileCalls {
           if (file.isUnderConstruction()) {
             namespace.permissions().check(file, RequiredAccess.onInode(FsAction.WRITE));
           }
-          return files.leaseManager().recover(namespace, file);
+          return fileServices.leaseManager().recover(namespace, file);
         });
   }
 
@@ -202,10 +203,10 @@ public final class WriteFileCalls {
     if (!file.isUnderConstruction()) {
       return true;
     }
-    if (!file.live().getWriter().getRecovering() || callRunner.isInSafeMode()) {
+    if (!file.liveState().getWriter().getRecovering() || callRunner.isInSafeMode()) {
       return false;
     }
-    files.leaseManager().continueRecovery(file.id());
+    fileServices.leaseManager().continueRecovery(file.id());
     return callRunner.read(
         Call.unaudited("read", src),
         reader ->
@@ -221,7 +222,7 @@ public final class WriteFileCalls {
       throw new UnsupportedOperationException(
           "Cannot append to or truncate lazy persist file " + resolved.path());
     }
-    files.leaseManager().requireClosed(namespace, file, operation, clientName);
+    fileServices.leaseManager().requireClosed(namespace, file, operation, clientName);
     return file;
   }
 

@@ -18,7 +18,7 @@ public final class QuotaAncestors {
    * the top of the tree, which are still charged for it.
    */
   public static List<QuotaAncestor> of(ResolvedInode node) {
-    return node.parent() == null ? node.live().getPayersList() : forChildOf(node.parent());
+    return node.parent() == null ? node.liveState().getPayersList() : forChildOf(node.parent());
   }
 
   /** The quota ancestors that a child of the directory has, or would have. */
@@ -26,16 +26,16 @@ public final class QuotaAncestors {
     List<QuotaAncestor> ancestors = new ArrayList<>();
     int policy = 0;
     for (ResolvedInode above = directory; above != null; above = above.parent()) {
-      if (above.live().getCountId() != 0) {
+      if (above.liveState().getCountId() != 0) {
         ancestors.add(
             QuotaAncestor.newBuilder()
                 .setDirectory(above.id())
-                .setCountId(above.live().getCountId())
+                .setCountId(above.liveState().getCountId())
                 .setStoragePolicy(policy)
                 .build());
       }
       policy = policy == 0 ? above.inode().getStoragePolicy() : policy;
-      ancestors.addAll(withStoragePolicy(policy, above.live().getPayersList()));
+      ancestors.addAll(withStoragePolicy(policy, above.liveState().getPayersList()));
     }
     return ancestors;
   }

@@ -30,10 +30,10 @@ final class QuotaCountWorker implements Worker<CountState> {
   /** A step only reads, so it can take on more than the steps of other jobs. */
   private static final int READS_PER_ITEM = 4;
 
-  private final IdGenerator ids;
+  private final IdGenerator countIds;
 
-  QuotaCountWorker(IdGenerator ids) {
-    this.ids = ids;
+  QuotaCountWorker(IdGenerator countIds) {
+    this.countIds = countIds;
   }
 
   static long start(JobLauncher jobs, Transaction tx, long directory) throws IOException {
@@ -97,7 +97,7 @@ final class QuotaCountWorker implements Worker<CountState> {
    */
   private void finish(NamespaceWriter namespace, ResolvedInode top, QuotaCounts sum)
       throws IOException {
-    long id = ids.next();
+    long id = countIds.next();
     SubtreeFreezer.thaw(namespace, top);
     namespace.updateLive(top, live -> live.setCountId(id));
     namespace

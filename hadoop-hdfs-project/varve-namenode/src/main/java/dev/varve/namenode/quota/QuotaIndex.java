@@ -86,7 +86,7 @@ public final class QuotaIndex {
     boolean hasRow = reader.live().read(TABLE, Key.of(root)) != null;
     return quotaIndex.hasSnapshots(root)
         ? hasRow || !readControlSettled(reader.tx()).getIndexed()
-        : !hasRow || quotaIndex.hasRecords(root);
+        : !hasRow || quotaIndex.hasUndoRecords(root);
   }
 
   /** The snapshot roots that the ranges of snapshot ids belong to. */
@@ -195,7 +195,7 @@ public final class QuotaIndex {
     if (control().getPerRoot() && rowOf(root) == null) {
       // Inodes with undo records from format 1 have been recharged under the control row's lock
       // alone, so wait for any transaction that is doing so.
-      lockControl(control().getInUse() && hasRecords(root));
+      lockControl(control().getInUse() && hasUndoRecords(root));
       tx.insert(TABLE, Key.of(root), QuotaIndexRow.getDefaultInstance());
     }
   }
@@ -217,7 +217,7 @@ public final class QuotaIndex {
 
   /** Deletes an exclusively locked index row if its root has neither snapshots nor undo records. */
   void deleteIfUnused(long root) throws StoreException {
-    if (rowOf(root) != null && !hasSnapshots(root) && !hasRecords(root)) {
+    if (rowOf(root) != null && !hasSnapshots(root) && !hasUndoRecords(root)) {
       tx.delete(TABLE, Key.of(root));
     }
   }
@@ -262,11 +262,12 @@ public final class QuotaIndex {
     List<Long> listed = quotas.stream().sorted().limit(MAX_LISTED_QUOTAS).toList();
     update(
         root,
-        ledger ->
-            ledger
+        indexRow ->
+            indexRow
                 .clearQuotas()
                 .addAllQuotas(listed)
-                .setHasMoreQuotas(ledger.getHasMoreQuotas() || quotas.size() > MAX_LISTED_QUOTAS));
+                .setHasMoreQuotas(
+                    indexRow.getHasMoreQuotas() || quotas.size() > MAX_LISTED_QUOTAS));
   }
 
   /** Those of the directories that still have a quota. */
@@ -293,7 +294,7 @@ public final class QuotaIndex {
     return !reader.catalog().listBefore(root, Long.MAX_VALUE, 1).isEmpty();
   }
 
-  private boolean hasRecords(long root) throws StoreException {
+  private boolean hasUndoRecords(long root) throws StoreException {
     return !new UndoLog(tx, root).isEmpty();
   }
 }

@@ -47,7 +47,7 @@ public final class QuotaManager {
   }
 
   /** Starts to build the quota index, in a store that has none yet. */
-  public void upgrade(NamespaceReader reader) throws IOException {
+  public void startIndexing(NamespaceReader reader) throws IOException {
     QuotaIndexer.start(reader, jobs);
   }
 
@@ -100,8 +100,8 @@ public final class QuotaManager {
     // The counter is read last, so that it includes the work of any review that had ended by the
     // time of the check.
     if (!node.inode().hasQuota()
-        || node.live().getCountId() == 0
-        || node.live().getRestoring() != 0
+        || node.liveState().getCountId() == 0
+        || node.liveState().getRestoring() != 0
         || isUnderReview(reader, node)) {
       return null;
     }

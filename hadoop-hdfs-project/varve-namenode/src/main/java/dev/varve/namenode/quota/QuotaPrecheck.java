@@ -32,14 +32,14 @@ public final class QuotaPrecheck {
     }
     List<Key> keys = new ArrayList<>(List.of(Key.of(top.id())));
     limited.forEach(above -> keys.add(Key.of(above.id())));
-    Map<Key, UsageCounter> accounts = reader.live().readExisting(UsageCounterUpdater.TABLE, keys);
-    UsageCounter own = accounts.get(Key.of(top.id()));
+    Map<Key, UsageCounter> counters = reader.live().readExisting(UsageCounterUpdater.TABLE, keys);
+    UsageCounter own = counters.get(Key.of(top.id()));
     QuotaCounts added =
         (own == null ? QuotaCounts.of(top.inode()) : new QuotaCounts(own.getLive()))
             .withDefaultPolicy(top.storagePolicy())
             .withDefaultPolicy(directory.storagePolicy());
     for (ResolvedInode above : Lists.reverse(limited)) {
-      UsageCounter counter = accounts.get(Key.of(above.id()));
+      UsageCounter counter = counters.get(Key.of(above.id()));
       if (counter != null && counter.getCountingJob() == 0) {
         QuotaCounts used = UsageCounterUpdater.total(counter, above);
         QuotaLimits.verifyNamespaceQuota(above, used, used.plus(added));

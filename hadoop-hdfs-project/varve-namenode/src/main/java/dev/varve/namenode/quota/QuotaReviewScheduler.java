@@ -76,7 +76,7 @@ public final class QuotaReviewScheduler {
     }
 
     void addTopIfSnapshotRoot() {
-      if (top.live().getSnapshotCount() > 0) {
+      if (top.liveState().getSnapshotCount() > 0) {
         roots.add(top.id());
       }
     }
@@ -206,12 +206,12 @@ public final class QuotaReviewScheduler {
       QuotaReviewWorker.requestForAllRoots(quotaIndex, jobs, tx);
       return;
     }
-    Set<Long> inDoubt = new HashSet<>();
+    Set<Long> maybeUncharged = new HashSet<>();
     for (Request request : requests.values()) {
       addRootsBeneath(request);
-      inDoubt.addAll(request.gainsQuota ? Set.of() : request.roots);
+      maybeUncharged.addAll(request.gainsQuota ? Set.of() : request.roots);
     }
-    quotaIndex.lock(List.of(), inDoubt);
+    quotaIndex.lock(List.of(), maybeUncharged);
     List<Request> needed = new ArrayList<>();
     for (Request request : requests.values()) {
       for (long root : request.gainsQuota ? List.<Long>of() : List.copyOf(request.roots)) {
@@ -295,7 +295,10 @@ public final class QuotaReviewScheduler {
   }
 
   private static Set<Long> idsOf(@Nullable ResolvedInode node, Predicate<ResolvedInode> test) {
-    List<ResolvedInode> lineage = node == null ? List.of() : node.pathInodes();
-    return lineage.stream().filter(test).map(ResolvedInode::id).collect(toCollection(HashSet::new));
+    List<ResolvedInode> pathInodes = node == null ? List.of() : node.pathInodes();
+    return pathInodes.stream()
+        .filter(test)
+        .map(ResolvedInode::id)
+        .collect(toCollection(HashSet::new));
   }
 }

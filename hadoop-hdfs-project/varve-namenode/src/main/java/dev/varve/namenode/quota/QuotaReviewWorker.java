@@ -124,7 +124,7 @@ public final class QuotaReviewWorker implements Worker<ReviewState> {
           // A review of / takes every root, even one that a rollback has parked.
           boolean isBeneath =
               state.getTop() == NamespaceTables.ROOT_INODE_ID || root.isWithin(state.getTop());
-          if (isBeneath && root.live().getSnapshotCount() > 0) {
+          if (isBeneath && root.liveState().getSnapshotCount() > 0) {
             next.addRoots(root.id());
           }
           if (seen.incrementAndGet() == step.size()) {
@@ -231,7 +231,7 @@ public final class QuotaReviewWorker implements Worker<ReviewState> {
         state.getRoot(),
         root -> {
           next.setRoot(root.id())
-              .setStripe(root.live().getSnapshotCount() == 0 ? UndoLog.PARTITIONS : 0);
+              .setStripe(root.liveState().getSnapshotCount() == 0 ? UndoLog.PARTITIONS : 0);
           return false;
         });
     if (next.getRoot() != 0) {

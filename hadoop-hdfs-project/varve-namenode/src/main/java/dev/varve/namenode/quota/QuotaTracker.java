@@ -36,7 +36,7 @@ public final class QuotaTracker implements NamespaceListener {
   private record Change(ResolvedInode node, Inode before) {}
 
   private final NamespaceWriter namespace;
-  private final IdGenerator ids;
+  private final IdGenerator countIds;
   private final UsageCounterUpdater counters;
   private final SnapshotCharges snapshotCharges;
   private final QuotaReviewScheduler reviews;
@@ -45,9 +45,9 @@ public final class QuotaTracker implements NamespaceListener {
   /** The directories whose storage policy has changed, or that have gained or lost their quota. */
   private final Map<Long, Change> directories = new LinkedHashMap<>();
 
-  QuotaTracker(NamespaceWriter namespace, JobLauncher jobs, IdGenerator ids) {
+  QuotaTracker(NamespaceWriter namespace, JobLauncher jobs, IdGenerator countIds) {
     this.namespace = namespace;
-    this.ids = ids;
+    this.countIds = countIds;
     this.counters = new UsageCounterUpdater(namespace.tx(), jobs);
     this.isInternal = namespace.origin().isInternal();
     this.reviews = new QuotaReviewScheduler(namespace.reader(), jobs, isInternal);
@@ -73,7 +73,7 @@ public final class QuotaTracker implements NamespaceListener {
     if (!ancestors.isEmpty()) {
       charge(node.parent(), ancestors, QuotaCounts.of(node.inode()));
     }
-    if (node.live().getCarriedCount() > 0) {
+    if (node.liveState().getCarriedCount() > 0) {
       noteSnapshotUsageChange(node);
     }
     if (node.inode().hasQuota()) {
@@ -110,7 +110,7 @@ public final class QuotaTracker implements NamespaceListener {
     boolean onlyGrows =
         after != null
             && (before == null
-                ? after.getBlockId() == file.live().getWriter().getBlockId()
+                ? after.getBlockId() == file.liveState().getWriter().getBlockId()
                 : before.getBlockId() == after.getBlockId()
                     && before.getReplication() == after.getReplication()
                     && before.getLength() <= after.getLength());
@@ -138,8 +138,8 @@ public final class QuotaTracker implements NamespaceListener {
     if (namespace.snapshotRootsWithin(node) > 0) {
       reviews.moving(node, parent);
     }
-    if (node.live().getPayersCount() > 0) {
-      counters.addDetachedTrees(node.live().getPayersList(), -1);
+    if (node.liveState().getPayersCount() > 0) {
+      counters.addDetachedTrees(node.liveState().getPayersList(), -1);
       namespace.updateLive(node, LiveState.Builder::clearPayers);
     }
     dropTemporaryCounter(node);
@@ -151,8 +151,8 @@ public final class QuotaTracker implements NamespaceListener {
     if (!ancestors.isEmpty()) {
       counters.addLiveUsage(ancestors, QuotaCounts.NONE.minus(QuotaCounts.of(node.inode())));
     }
-    counters.addDetachedTrees(node.live().getPayersList(), -1);
-    if (node.live().getCountId() != 0) {
+    counters.addDetachedTrees(node.liveState().getPayersList(), -1);
+    if (node.liveState().getCountId() != 0) {
       counters.delete(node.id());
     }
     noteSnapshotUsageChange(node);
@@ -214,7 +214,7 @@ public final class QuotaTracker implements NamespaceListener {
    * count job if need be. A directory without a quota loses the counter once it has moved.
    */
   public void ensureCounter(ResolvedInode directory) throws IOException {
-    if (directory.live().getCountId() != 0) {
+    if (directory.liveState().getCountId() != 0) {
       if (SubtreeUsage.includesDetachedTrees(namespace.reader(), directory)) {
         counters.recount(directory.id());
       }
@@ -225,14 +225,14 @@ public final class QuotaTracker implements NamespaceListener {
 
   /** Undoes {@link #ensureCounter} for a directory that was not moved after all. */
   public void dropTemporaryCounter(ResolvedInode directory) throws IOException {
-    if (directory.live().getCountId() != 0 && !directory.inode().hasQuota()) {
+    if (directory.liveState().getCountId() != 0 && !directory.inode().hasQuota()) {
       counters.delete(directory.id());
       namespace.updateLive(directory, LiveState.Builder::clearCountId);
     }
   }
 
   @Override
-  public void beforeLogging() throws IOException {
+  public void beforeUndoRecords() throws IOException {
     for (Change change : List.copyOf(directories.values())) {
       ResolvedInode directory = change.node;
       if (change.before.getStoragePolicy() != directory.inode().getStoragePolicy()) {
@@ -250,7 +250,7 @@ public final class QuotaTracker implements NamespaceListener {
 
   /** Snapshot usage is computed from the undo log, so the charges are written only now. */
   @Override
-  public void afterLogging() throws IOException {
+  public void afterUndoRecords() throws IOException {
     snapshotCharges.apply(counters);
     counters.write();
   }
@@ -320,7 +320,7 @@ public final class QuotaTracker implements NamespaceListener {
     // Only snapshot roots beneath the directory need a review. Its own snapshots keep the storage
     // policy that it had when they were taken.
     if (namespace.snapshotRootsWithin(directory)
-        > Math.min(1, directory.live().getSnapshotCount())) {
+        > Math.min(1, directory.liveState().getSnapshotCount())) {
       reviews.policyChanged(directory, before);
     }
   }
@@ -338,7 +338,7 @@ public final class QuotaTracker implements NamespaceListener {
    */
   private void createCounter(ResolvedInode directory, @Nullable QuotaCounts usage)
       throws IOException {
-    long id = ids.next();
+    long id = countIds.next();
     boolean hasQuota = directory.inode().hasQuota();
     namespace.updateLive(directory, live -> live.setCountId(id));
     counters.create(
@@ -370,7 +370,8 @@ public final class QuotaTracker implements NamespaceListener {
         && (isInternal
             || node.pathInodes().stream()
                 .anyMatch(
-                    above -> above.inode().hasQuota() || above.live().getCarriedCount() > 0))) {
+                    above ->
+                        above.inode().hasQuota() || above.liveState().getCarriedCount() > 0))) {
       snapshotCharges.changed(node);
     }
   }

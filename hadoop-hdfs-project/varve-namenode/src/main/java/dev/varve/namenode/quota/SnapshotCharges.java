@@ -115,7 +115,7 @@ public final class SnapshotCharges {
   void changed(ResolvedInode node) {
     if (changed.add(node.id())) {
       containingRoots.addAll(QuotaIndex.rootsOf(node.containingSnapshots().ranges()));
-      containingRoots.addAll(QuotaIndex.rootsOf(node.live().getCarriedList()));
+      containingRoots.addAll(QuotaIndex.rootsOf(node.liveState().getCarriedList()));
       indexQuotasOnPath(node);
     }
   }

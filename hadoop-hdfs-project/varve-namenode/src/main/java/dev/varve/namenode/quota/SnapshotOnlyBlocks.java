@@ -53,7 +53,7 @@ final class SnapshotOnlyBlocks {
    */
   private static final int FIRST_SCAN_ROWS = 16;
 
-  private static final int PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
   private final Map<ExtentBlock, QuotaCounts> blocks = new HashMap<>();
   private final Set<Long> roots = new HashSet<>();
@@ -70,7 +70,7 @@ final class SnapshotOnlyBlocks {
     inodes.forEach(inode -> unread.add(KeyRange.prefix(Key.of(inode), FIRST_SCAN_ROWS)));
     while (!unread.isEmpty()) {
       List<KeyRange> ranges = new ArrayList<>();
-      for (int rows = 0; !unread.isEmpty() && rows < FIRST_SCAN_ROWS * PAGE; ) {
+      for (int rows = 0; !unread.isEmpty() && rows < FIRST_SCAN_ROWS * PAGE_SIZE; ) {
         rows += unread.element().limit();
         ranges.add(unread.remove());
       }
@@ -81,7 +81,7 @@ final class SnapshotOnlyBlocks {
         List<Row<UndoValue>> page = pages.get(i);
         if (addExtents(page, extents) && page.size() == ranges.get(i).limit()) {
           Key last = page.get(page.size() - 1).key();
-          unread.add(KeyRange.prefix(Key.of(last.partition()), PAGE).after(last));
+          unread.add(KeyRange.prefix(Key.of(last.partition()), PAGE_SIZE).after(last));
         }
       }
       for (List<LoggedExtent> page : Lists.partition(extents, StoreLimits.MAX_SCAN_ROWS)) {

@@ -22,7 +22,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class SnapshotRootSearch {
   static final int MAX_ROOTS = 100;
-  private static final int PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
   /** The most pages of children that are read while a lock is held. */
   private static final int MAX_PAGES = 32;
@@ -54,7 +54,8 @@ final class SnapshotRootSearch {
         if (++pages > MAX_PAGES) {
           return null;
         }
-        List<Row<Inode>> page = live.scan(NamespaceTables.ENTRIES, next.directory, after, PAGE);
+        List<Row<Inode>> page =
+            live.scan(NamespaceTables.ENTRIES, next.directory, after, PAGE_SIZE);
         Map<Key, Directory> rows =
             live.readExisting(NamespaceTables.DIRECTORIES, directoriesIn(page));
         for (Row<Inode> entry : page) {

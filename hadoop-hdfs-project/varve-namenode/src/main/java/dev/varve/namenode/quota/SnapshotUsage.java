@@ -52,7 +52,7 @@ final class SnapshotUsage {
    */
   record Result(@Nullable InodeUsage inodeUsage, Set<Long> roots) {}
 
-  private static final int PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
   /** The cached inodes and paths are dropped after this many inodes, to bound memory. */
   private static final int MAX_CACHED_INODES = 2_000;
@@ -75,7 +75,7 @@ final class SnapshotUsage {
   /** Like {@link #of}, for each of some distinct inodes. */
   Map<Long, Result> ofAll(Collection<Long> inodes) throws StoreException {
     Map<Long, Result> results = new HashMap<>();
-    for (List<Long> page : Iterables.partition(inodes, PAGE)) {
+    for (List<Long> page : Iterables.partition(inodes, PAGE_SIZE)) {
       cachedInodes += page.size();
       if (cachedInodes > MAX_CACHED_INODES) {
         cachedInodes = page.size();

@@ -40,12 +40,12 @@ final class SnapshotUsageWalk {
   /** The larger a batch of inodes, the more of them share a snapshot, and so a round trip. */
   private static final int MAX_PENDING = 50_000;
 
-  private static final int PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
   private final NamespaceReader reader;
   private final long top;
   private final SnapshotUsage snapshotUsage;
-  private final Consumer<InodeUsage> total;
+  private final Consumer<InodeUsage> consumer;
   private final Set<Long> remembered = new HashSet<>();
   private List<FormerChild> pending = new ArrayList<>();
 
@@ -57,18 +57,18 @@ final class SnapshotUsageWalk {
    */
   private record FormerDirectory(long id, @Nullable ResolvedInode now) {}
 
-  SnapshotUsageWalk(NamespaceReader reader, long top, Consumer<InodeUsage> total) {
+  SnapshotUsageWalk(NamespaceReader reader, long top, Consumer<InodeUsage> consumer) {
     this.reader = reader;
     this.top = top;
     this.snapshotUsage = new SnapshotUsage(reader);
-    this.total = total;
+    this.consumer = consumer;
   }
 
   /** Call this for each live inode of the subtree that is in a snapshot. */
   void visit(ResolvedInode node) throws StoreException {
     if (node.isDirectory()) {
       ChildHistory.visit(reader.uncached(), node.id(), this::add);
-    } else if (node.id() == top || node.live().getSnapshotCount() > 0) {
+    } else if (node.id() == top || node.liveState().getSnapshotCount() > 0) {
       add(withoutUndoRecord(node.id(), node.inode().getType()));
     }
   }
@@ -91,14 +91,14 @@ final class SnapshotUsageWalk {
     ListMultimap<Long, FormerChild> formerEntries = LinkedListMultimap.create();
     pending.forEach(child -> formerEntries.put(child.inode(), child));
     pending = new ArrayList<>();
-    List<FormerDirectory> formers = new ArrayList<>();
-    for (List<Long> page : Iterables.partition(formerEntries.keySet(), PAGE)) {
+    List<FormerDirectory> formerDirectories = new ArrayList<>();
+    for (List<Long> page : Iterables.partition(formerEntries.keySet(), PAGE_SIZE)) {
       count(
           page.stream().filter(inode -> !remembered.contains(inode)).toList(),
           formerEntries,
-          formers);
+          formerDirectories);
     }
-    for (FormerDirectory former : formers) {
+    for (FormerDirectory former : formerDirectories) {
       queueChildrenOf(former);
     }
   }
@@ -106,7 +106,7 @@ final class SnapshotUsageWalk {
   private void count(
       List<Long> inodes,
       ListMultimap<Long, FormerChild> formerEntries,
-      List<FormerDirectory> formers)
+      List<FormerDirectory> formerDirectories)
       throws StoreException {
     NamespaceReader fresh = reader.uncached();
     Map<Key, Tombstone> tombstones =
@@ -131,26 +131,26 @@ final class SnapshotUsageWalk {
       if (now != null && !now.hasPath()) {
         inodeUsage = snapshotUsage.afterPurge(now);
       }
-      boolean counts = inodeUsage != null && inodeUsage.pathIds().contains(top);
+      boolean isBeneathTop = inodeUsage != null && inodeUsage.pathIds().contains(top);
       boolean isFormer =
           own.get(0).type() == InodeType.DIRECTORY
               && (now == null ? inodeUsage != null : !now.isWithin(top));
       Tombstone tombstone = tombstones.get(Key.of(inode));
       if (inodeUsage != null
-          && counts
+          && isBeneathTop
           && tombstone != null
-          && own.stream().allMatch(s -> s.root() != 0)) {
+          && own.stream().allMatch(child -> child.root() != 0)) {
         if (!includesNewestEntry(own, newestIn(fresh, tombstone), inodeUsage)) {
           continue;
         }
-      } else if (counts || isFormer) {
+      } else if (isBeneathTop || isFormer) {
         remembered.add(inode);
       }
-      if (inodeUsage != null && counts) {
-        total.accept(inodeUsage);
+      if (inodeUsage != null && isBeneathTop) {
+        consumer.accept(inodeUsage);
       }
       if (isFormer) {
-        formers.add(new FormerDirectory(inode, now));
+        formerDirectories.add(new FormerDirectory(inode, now));
       }
     }
   }
@@ -164,14 +164,14 @@ final class SnapshotUsageWalk {
     Key after = null;
     for (boolean more = former.now != null; more; ) {
       List<Row<Inode>> page =
-          reader.uncached().live().scan(NamespaceTables.ENTRIES, former.id, after, PAGE);
+          reader.uncached().live().scan(NamespaceTables.ENTRIES, former.id, after, PAGE_SIZE);
       for (Row<Inode> child : page) {
         if (isDetached || child.value().getType() == InodeType.DIRECTORY) {
           add(withoutUndoRecord(child.value().getId(), child.value().getType()));
         }
         after = child.key();
       }
-      more = page.size() == PAGE;
+      more = page.size() == PAGE_SIZE;
     }
     ChildHistory.visit(
         reader.uncached(),

@@ -62,7 +62,7 @@ record SubtreeUsage(QuotaCounts usage, boolean isInSnapshots) {
     boolean isInSnapshots = false;
     TreeWalk walk = TreeWalk.resumeAfter(reader, top, top);
     for (ResolvedInode node = top; node != null; node = walk.next()) {
-      if (usage.names() == MAX_WALKED_INODES || node.live().getFrozenBy() != 0) {
+      if (usage.names() == MAX_WALKED_INODES || node.liveState().getFrozenBy() != 0) {
         return null;
       }
       usage = usage.plus(QuotaCounts.of(node, top));
@@ -73,7 +73,7 @@ record SubtreeUsage(QuotaCounts usage, boolean isInSnapshots) {
 
   private static @Nullable UsageCounter counterOf(NamespaceReader reader, ResolvedInode directory)
       throws StoreException {
-    return directory.live().getCountId() == 0
+    return directory.liveState().getCountId() == 0
         ? null
         : reader.live().read(UsageCounterUpdater.TABLE, Key.of(directory.id()));
   }

@@ -33,7 +33,7 @@ public final class UsageCounterUpdater {
       Table.declare(820, "quota_accounts", UsageCounter.parser());
 
   private interface Edit {
-    void apply(UsageCounter.Builder account) throws IOException;
+    void apply(UsageCounter.Builder counter) throws IOException;
   }
 
   /** A directory whose quota must allow the transaction, and which of its limits to verify. */
@@ -63,7 +63,7 @@ public final class UsageCounterUpdater {
   void create(long directory, UsageCounter fresh) {
     created.add(directory);
     deleted.remove(directory);
-    edit(directory, account -> account.clear().mergeFrom(fresh));
+    edit(directory, counter -> counter.clear().mergeFrom(fresh));
   }
 
   void delete(long directory) {
@@ -77,7 +77,7 @@ public final class UsageCounterUpdater {
       QuotaCounts seen = usage.withDefaultPolicy(ancestor.getStoragePolicy());
       edit(
           ancestor,
-          account -> account.setLive(new QuotaCounts(account.getLive()).plus(seen).amount()));
+          counter -> counter.setLive(new QuotaCounts(counter.getLive()).plus(seen).amount()));
     }
   }
 
@@ -91,9 +91,9 @@ public final class UsageCounterUpdater {
         (directory, id) ->
             edit(
                 directory,
-                account -> {
-                  if (account.getId() == id) {
-                    account.setKept(new QuotaCounts(account.getKept()).plus(usage).amount());
+                counter -> {
+                  if (counter.getId() == id) {
+                    counter.setKept(new QuotaCounts(counter.getKept()).plus(usage).amount());
                   }
                 }));
   }
@@ -101,7 +101,7 @@ public final class UsageCounterUpdater {
   /** Changes the number of detached trees that each quota ancestor is charged for. */
   void addDetachedTrees(List<QuotaAncestor> ancestors, int change) {
     for (QuotaAncestor ancestor : ancestors) {
-      edit(ancestor, account -> account.setHiddenTrees(account.getHiddenTrees() + change));
+      edit(ancestor, counter -> counter.setHiddenTrees(counter.getHiddenTrees() + change));
     }
   }
 
@@ -109,9 +109,9 @@ public final class UsageCounterUpdater {
   void addPendingReview(long directory, long review) {
     edit(
         directory,
-        account -> {
-          if (account.getId() != 0 && !account.getReviewsList().contains(review)) {
-            account.addReviews(review);
+        counter -> {
+          if (counter.getId() != 0 && !counter.getReviewsList().contains(review)) {
+            counter.addReviews(review);
           }
         });
   }
@@ -119,10 +119,10 @@ public final class UsageCounterUpdater {
   void removePendingReview(long directory, long review) {
     edit(
         directory,
-        account -> {
+        counter -> {
           List<Long> others =
-              account.getReviewsList().stream().filter(other -> other != review).toList();
-          account.clearReviews().addAllReviews(others);
+              counter.getReviewsList().stream().filter(other -> other != review).toList();
+          counter.clearReviews().addAllReviews(others);
         });
   }
 
@@ -130,9 +130,9 @@ public final class UsageCounterUpdater {
   void recount(long directory) {
     edit(
         directory,
-        account -> {
-          if (account.getCountId() != 0 && account.getCountingJob() == 0) {
-            account.setCountingJob(QuotaCountWorker.start(jobs, tx, directory));
+        counter -> {
+          if (counter.getCountId() != 0 && counter.getCountingJob() == 0) {
+            counter.setCountingJob(QuotaCountWorker.start(jobs, tx, directory));
           }
         });
   }
@@ -155,7 +155,7 @@ public final class UsageCounterUpdater {
     for (QuotaAncestor ancestor : ancestors) {
       futureUsage.put(
           ancestor.getDirectory(), usage.withDefaultPolicy(ancestor.getStoragePolicy()));
-      edit(ancestor, account -> {});
+      edit(ancestor, counter -> {});
     }
     verifyOnWrite(directory, false, true);
   }
@@ -189,19 +189,19 @@ public final class UsageCounterUpdater {
       long directory = entry.getKey();
       Key key = Key.of(directory);
       UsageCounter stored = tx.getLocked(TABLE, key);
-      UsageCounter.Builder account =
+      UsageCounter.Builder counter =
           stored == null ? UsageCounter.newBuilder() : stored.toBuilder();
       for (Edit edit : entry.getValue()) {
-        edit.apply(account);
+        edit.apply(counter);
       }
       if (stored == null) {
         if (created.contains(directory) && !deleted.contains(directory)) {
-          tx.insert(TABLE, key, account.build());
+          tx.insert(TABLE, key, counter.build());
         }
       } else if (deleted.contains(directory)) {
         tx.delete(TABLE, key);
-      } else if (!account.build().equals(stored)) {
-        tx.put(TABLE, key, account.build());
+      } else if (!counter.build().equals(stored)) {
+        tx.put(TABLE, key, counter.build());
         before.put(directory, stored);
       } else if (futureUsage.containsKey(directory)) {
         before.put(directory, stored);
@@ -240,9 +240,9 @@ public final class UsageCounterUpdater {
   private void edit(QuotaAncestor ancestor, Edit edit) {
     edit(
         ancestor.getDirectory(),
-        account -> {
-          if (account.getCountId() == ancestor.getCountId()) {
-            edit.apply(account);
+        counter -> {
+          if (counter.getCountId() == ancestor.getCountId()) {
+            edit.apply(counter);
           }
         });
   }

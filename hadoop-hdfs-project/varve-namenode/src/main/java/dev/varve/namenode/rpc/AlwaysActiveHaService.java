@@ -14,11 +14,11 @@ import org.apache.hadoop.ha.ServiceFailedException;
  * Answers {@code hdfs haadmin}: every NameNode is active, and cannot be made standby or observer.
  */
 final class AlwaysActiveHaService implements HAServiceProtocol {
-  private final SuperuserChecker superusers;
+  private final SuperuserChecker superuserChecker;
   private final BooleanSupplier healthy;
 
-  AlwaysActiveHaService(SuperuserChecker superusers, BooleanSupplier healthy) {
-    this.superusers = superusers;
+  AlwaysActiveHaService(SuperuserChecker superuserChecker, BooleanSupplier healthy) {
+    this.superuserChecker = superuserChecker;
     this.healthy = healthy;
   }
 
@@ -29,7 +29,7 @@ final class AlwaysActiveHaService implements HAServiceProtocol {
 
   @Override
   public void monitorHealth() throws IOException {
-    superusers.checkSuperuserPrivilege("monitorHealth");
+    superuserChecker.checkSuperuserPrivilege("monitorHealth");
     if (!healthy.getAsBoolean()) {
       throw new HealthCheckFailedException("This NameNode cannot write to its store");
     }
@@ -37,7 +37,7 @@ final class AlwaysActiveHaService implements HAServiceProtocol {
 
   @Override
   public void transitionToActive(StateChangeRequestInfo request) throws IOException {
-    superusers.checkSuperuserPrivilege("transitionToActive");
+    superuserChecker.checkSuperuserPrivilege("transitionToActive");
   }
 
   @Override

@@ -34,7 +34,7 @@ final class CallInterceptor {
 
   private final LongPredicate leaseHeldSince;
   private final boolean hasPeers;
-  private final AtomicInteger running = new AtomicInteger();
+  private final AtomicInteger activeCalls = new AtomicInteger();
   private final Map<Method, LongAdder> successCounts = new ConcurrentHashMap<>();
   private volatile boolean stopping;
 
@@ -96,17 +96,17 @@ final class CallInterceptor {
    * Rejects new calls, so that clients fail over, and waits up to five seconds for running calls to
    * end.
    */
-  void shut() {
+  void drain() {
     stopping = true;
     Stopwatch waited = Stopwatch.createStarted();
-    while (running.get() > 0 && waited.elapsed().compareTo(DRAIN_TIMEOUT) < 0) {
+    while (activeCalls.get() > 0 && waited.elapsed().compareTo(DRAIN_TIMEOUT) < 0) {
       Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(5));
     }
   }
 
   private @Nullable Object invoke(Object target, Method call, Object @Nullable [] arguments)
       throws Throwable {
-    running.incrementAndGet();
+    activeCalls.incrementAndGet();
     try {
       if (stopping) {
         throw stoppingException();
@@ -117,7 +117,7 @@ final class CallInterceptor {
     } catch (IOException | RuntimeException e) {
       throw translateException(e);
     } finally {
-      running.decrementAndGet();
+      activeCalls.decrementAndGet();
     }
   }
 

@@ -121,18 +121,18 @@ final class DeferredCallExecutor implements Closeable {
    * the remote user and the key for the retry cache.
    */
   private <T> void runDeferred(
-      Callable<T> service, Consumer<T> answer, Consumer<Throwable> refuse) {
+      Callable<T> service, Consumer<T> onResponse, Consumer<Throwable> onError) {
     Server.Call call = Server.getCurCall().get();
     threads.execute(
         () -> {
           Server.getCurCall().set(call);
           CallerContext.setCurrent(call.getCallerContext());
           try {
-            answer.accept(service.call());
+            onResponse.accept(service.call());
           } catch (ServiceException e) {
-            refuse.accept(requireNonNullElse(e.getCause(), e));
+            onError.accept(requireNonNullElse(e.getCause(), e));
           } catch (Exception | Error e) {
-            refuse.accept(e);
+            onError.accept(e);
           } finally {
             Server.getCurCall().remove();
             permits.release();

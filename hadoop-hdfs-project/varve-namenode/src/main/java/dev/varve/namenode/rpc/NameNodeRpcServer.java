@@ -123,12 +123,12 @@ public final class NameNodeRpcServer implements Closeable {
         new CallInterceptor(
             services.leaseHeldSince(),
             HAUtil.isHAEnabled(conf, DFSUtil.getNamenodeNameServiceId(conf)));
-    SuperuserChecker superusers = new SuperuserChecker(conf);
+    SuperuserChecker superuserChecker = new SuperuserChecker(conf);
     List<Object> clientCalls = new ArrayList<>(services.clientCalls());
-    ClientProtocol namesystem = ClientDispatcher.create(services.clientCalls());
-    clientCalls.add(new ServerCalls(conf, superusers, namesystem));
+    ClientProtocol clientProtocol = ClientDispatcher.create(services.clientCalls());
+    clientCalls.add(new ServerCalls(conf, superuserChecker, clientProtocol));
 
-    clientCalls.add(new UnsupportedFeatureCalls(namesystem));
+    clientCalls.add(new UnsupportedFeatureCalls(clientProtocol));
     CallerChecks callerChecks = new CallerChecks(security.tokens());
     ServiceAuthorizer authorizer = security.authorizer();
     this.protocols =
@@ -148,7 +148,7 @@ public final class NameNodeRpcServer implements Closeable {
                 NamenodeProtocol.class,
                 callerChecks.withRule(
                     authorizer::requireBalancer, NamenodeProtocol.class, services.balancers())),
-            new AlwaysActiveHaService(superusers, interceptor::holdsLease),
+            new AlwaysActiveHaService(superuserChecker, interceptor::holdsLease),
             new RefreshService(conf, authorizer, callQueueSelector),
             security.tokens());
   }
@@ -178,9 +178,9 @@ public final class NameNodeRpcServer implements Closeable {
 
   /** Starts a server on the address. */
   public void listen(InetSocketAddress address, int handlers) throws IOException {
-    Configuration own = new Configuration(conf);
-    callQueueSelector.accept(own, address.getPort());
-    RPC.Server server = protocols.bind(own, address, handlers, deferredCalls);
+    Configuration serverConf = new Configuration(conf);
+    callQueueSelector.accept(serverConf, address.getPort());
+    RPC.Server server = protocols.bind(serverConf, address, handlers, deferredCalls);
     servers.add(server);
     server.addTerseExceptions(TERSE_EXCEPTIONS);
     server.addSuppressedLoggingExceptions(StandbyException.class, UnresolvedPathException.class);
@@ -190,7 +190,7 @@ public final class NameNodeRpcServer implements Closeable {
 
   @Override
   public void close() {
-    interceptor.shut();
+    interceptor.drain();
     servers.forEach(RPC.Server::stop);
     deferredCalls.close();
   }

@@ -39,12 +39,13 @@ final class ServerCalls {
       "restart the NameNodes one by one; a snapshot of / is the way back";
 
   private final FsServerDefaults defaults;
-  private final SuperuserChecker superusers;
-  private final ClientProtocol namesystem;
+  private final SuperuserChecker superuserChecker;
+  private final ClientProtocol clientProtocol;
 
-  ServerCalls(Configuration conf, SuperuserChecker superusers, ClientProtocol namesystem) {
-    this.namesystem = namesystem;
-    this.superusers = superusers;
+  ServerCalls(
+      Configuration conf, SuperuserChecker superuserChecker, ClientProtocol clientProtocol) {
+    this.clientProtocol = clientProtocol;
+    this.superuserChecker = superuserChecker;
     this.defaults =
         new FsServerDefaults(
             conf.getLongBytes(DFS_BLOCK_SIZE_KEY, DFS_BLOCK_SIZE_DEFAULT),
@@ -75,7 +76,7 @@ final class ServerCalls {
 
   public @Nullable RollingUpgradeInfo rollingUpgrade(RollingUpgradeAction action)
       throws IOException {
-    superusers.checkSuperuserPrivilege("rollingUpgrade");
+    superuserChecker.checkSuperuserPrivilege("rollingUpgrade");
     if (action != RollingUpgradeAction.QUERY) {
       throw doesNotApply("rollingUpgrade " + action, HOW_TO_UPGRADE);
     }
@@ -87,8 +88,8 @@ final class ServerCalls {
    * merge. As in Apache HDFS, it fails outside safe mode.
    */
   public boolean saveNamespace(long timeWindow, long txGap) throws IOException {
-    superusers.checkSuperuserPrivilege("saveNamespace");
-    if (!namesystem.setSafeMode(HdfsConstants.SafeModeAction.SAFEMODE_GET, false)) {
+    superuserChecker.checkSuperuserPrivilege("saveNamespace");
+    if (!clientProtocol.setSafeMode(HdfsConstants.SafeModeAction.SAFEMODE_GET, false)) {
       throw new IOException(
           "Safe mode should be turned ON in order to create namespace image.\n"
               + NO_IMAGE

@@ -37,14 +37,14 @@ final class UnsupportedFeatureCalls {
   private static final String CACHING = "centralized caching";
   private static final String INOTIFY = "inotify, as it has no edit log";
 
-  private final ClientProtocol namesystem;
+  private final ClientProtocol clientProtocol;
 
-  UnsupportedFeatureCalls(ClientProtocol namesystem) {
-    this.namesystem = namesystem;
+  UnsupportedFeatureCalls(ClientProtocol clientProtocol) {
+    this.clientProtocol = clientProtocol;
   }
 
   public @Nullable ErasureCodingPolicy getErasureCodingPolicy(String src) throws IOException {
-    if (namesystem.getFileInfo(src) == null) {
+    if (clientProtocol.getFileInfo(src) == null) {
       throw new FileNotFoundException("Path not found: " + src);
     }
     return null;

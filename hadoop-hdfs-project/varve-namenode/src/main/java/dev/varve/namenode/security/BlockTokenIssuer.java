@@ -35,7 +35,7 @@ public final class BlockTokenIssuer {
   static final String KIND = "block token";
 
   /** A secret manager loaded with the keys of one version of the key ring's row. */
-  private record Signer(KeyRingRow ring, ExportedBlockKeys keys, BlockTokenSecretManager manager) {}
+  private record Signer(KeyRingRow row, ExportedBlockKeys keys, BlockTokenSecretManager manager) {}
 
   /**
    * Hadoop's secret manager, except that a token's expiry does not come from the machine's clock.
@@ -146,7 +146,7 @@ public final class BlockTokenIssuer {
   private Signer signer() {
     KeyRingRow row = requireNonNull(ring).row();
     Signer known = signer;
-    if (known == null || !known.ring().equals(row)) {
+    if (known == null || !known.row().equals(row)) {
       known = newSigner(row);
       signer = known;
     }

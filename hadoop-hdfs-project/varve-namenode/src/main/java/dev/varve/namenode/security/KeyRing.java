@@ -75,7 +75,7 @@ final class KeyRing {
   }
 
   private final TransactionRunner runner;
-  private final Key key;
+  private final Key rowKey;
   private final RollPolicy rollPolicy;
   private final Clock calendar;
   private volatile KeyRingRow row;
@@ -84,13 +84,13 @@ final class KeyRing {
   KeyRing(TransactionRunner runner, String kind, RollPolicy rollPolicy, Clock calendar)
       throws IOException {
     this.runner = runner;
-    this.key = key(kind);
+    this.rowKey = rowKey(kind);
     this.rollPolicy = rollPolicy;
     this.calendar = calendar;
     this.row = runner.write(this::readOrCreate);
   }
 
-  static Key key(String kind) {
+  static Key rowKey(String kind) {
     return Key.of(0).add(kind);
   }
 
@@ -102,7 +102,7 @@ final class KeyRing {
   void scheduleKeyRolling(PeriodicTasks tasks, Membership membership) {
     tasks.schedule(
         REFRESH_INTERVAL,
-        key.columns().nextText() + " keys",
+        rowKey.columns().nextText() + " keys",
         () -> {
           refresh();
           if (membership.isLeader() && isRollDue(row)) {
@@ -126,7 +126,7 @@ final class KeyRing {
 
   private synchronized void refresh() throws IOException {
     Optional<KeyRingRow> stored =
-        runner.read(tx -> Optional.ofNullable(tx.readSettled(TABLE, key)));
+        runner.read(tx -> Optional.ofNullable(tx.readSettled(TABLE, rowKey)));
     // The row may be missing after a restore from a backup, or after commits were lost.
     row = stored.isPresent() ? stored.get() : runner.write(this::readOrCreate);
   }
@@ -135,9 +135,9 @@ final class KeyRing {
     runner.update(
         tx -> {
           membership.fence(tx);
-          KeyRingRow ring = tx.lock(TABLE, key, LockMode.EXCLUSIVE);
+          KeyRingRow ring = tx.lock(TABLE, rowKey, LockMode.EXCLUSIVE);
           if (ring != null && isRollDue(ring)) {
-            tx.put(TABLE, key, withRolledKeys(ring));
+            tx.put(TABLE, rowKey, withRolledKeys(ring));
           }
         });
     refresh();
@@ -163,14 +163,14 @@ final class KeyRing {
   }
 
   private KeyRingRow readOrCreate(Transaction tx) throws IOException {
-    KeyRingRow stored = tx.readSettled(TABLE, key);
+    KeyRingRow stored = tx.readSettled(TABLE, rowKey);
     if (stored != null) {
       return stored;
     }
     KeyRingRow.Builder ring = KeyRingRow.newBuilder().setRolledAt(calendar.millis());
     ring.setCurrent(newKey(ring.build()));
     ring.setNext(newKey(ring.build()));
-    tx.insert(TABLE, key, ring.build());
+    tx.insert(TABLE, rowKey, ring.build());
     return ring.build();
   }
 

@@ -45,7 +45,7 @@ public final class ServiceAuthorizer {
   private final Configuration conf;
   private final boolean isServiceAuthEnabled;
   private final boolean kerberos;
-  private final SuperuserChecker superusers;
+  private final SuperuserChecker superuserChecker;
   private final Pattern dataNodePrincipal;
   private final ServiceAuthorizationManager authorizationManager =
       new ServiceAuthorizationManager();
@@ -55,7 +55,7 @@ public final class ServiceAuthorizer {
     isServiceAuthEnabled =
         conf.getBoolean(CommonConfigurationKeysPublic.HADOOP_SECURITY_AUTHORIZATION, false);
     kerberos = KerberosLogin.isEnabled(conf);
-    superusers = new SuperuserChecker(conf);
+    superuserChecker = new SuperuserChecker(conf);
     dataNodePrincipal =
         principalPattern(conf.getTrimmed(DFSConfigKeys.DFS_DATANODE_KERBEROS_PRINCIPAL_KEY, ""));
     if (isServiceAuthEnabled) {
@@ -91,7 +91,7 @@ public final class ServiceAuthorizer {
     boolean admitted =
         user.getAuthenticationMethod() == AuthenticationMethod.KERBEROS
             && (dataNodePrincipal.matcher(user.getUserName()).matches()
-                || superusers.isSuperuser(user));
+                || superuserChecker.isSuperuser(user));
     if (kerberos && !admitted) {
       throw new AccessControlException(
           "Access denied for user %s. A DataNode must log in as %s, or as a superuser"
@@ -104,7 +104,7 @@ public final class ServiceAuthorizer {
    * block keys too.
    */
   public void requireBalancer(UserGroupInformation user) throws AccessControlException {
-    if (kerberos && !superusers.isSuperuser(user)) {
+    if (kerberos && !superuserChecker.isSuperuser(user)) {
       throw new AccessControlException(
           "Access denied for user %s. Superuser privilege is required"
               .formatted(user.getShortUserName()));

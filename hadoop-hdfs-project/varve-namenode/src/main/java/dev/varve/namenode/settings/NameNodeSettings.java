@@ -48,7 +48,7 @@ import org.apache.hadoop.net.NetUtils;
 @InterfaceAudience.Private
 public record NameNodeSettings(
     Configuration conf,
-    Duration lease,
+    Duration leaseDuration,
     RpcListener clientRpc,
     Optional<RpcListener> serviceRpc,
     Optional<Endpoint> http,
@@ -71,7 +71,7 @@ public record NameNodeSettings(
     HttpConfig.Policy httpPolicy = DFSUtil.getHttpPolicy(conf);
     return new NameNodeSettings(
         conf,
-        lease(conf),
+        leaseDuration(conf),
         new RpcListener(
             Endpoint.fromConfiguration(
                 conf,
@@ -102,7 +102,7 @@ public record NameNodeSettings(
   /**
    * If Kerberos is on, logs this process in as the NameNode's principal, which is the superuser.
    */
-  public static void logIn(Configuration given) throws IOException {
+  public static void login(Configuration given) throws IOException {
     Configuration conf = new StrictConfiguration(given);
     String host = "";
     if (KerberosLogin.isEnabled(conf)) {
@@ -163,7 +163,7 @@ public record NameNodeSettings(
     conf.set(DFS_NAMENODE_RPC_ADDRESS_KEY, defaultFs.getAuthority());
   }
 
-  private static Duration lease(StrictConfiguration conf) {
+  private static Duration leaseDuration(StrictConfiguration conf) {
     long millis =
         conf.getTimeDuration(
             LEASE_KEY, DEFAULT_LEASE.toSeconds(), TimeUnit.SECONDS, TimeUnit.MILLISECONDS);

@@ -180,7 +180,7 @@ public final class CloneWorker implements Worker<CloneState> {
         namespace.lock().path(state.getDestination(), ResolveMode.CREATE_NO_FOLLOW_LINK);
     ResolvedInode parent = checkDestination(namespace, destination);
     unregisterJob(step, state);
-    namespace.checkNewChild(parent, destination.path().name());
+    namespace.prepareNewChild(parent, destination.path().name());
     namespace.move(
         requireNonNull(step.reader().findById(state.getStaging())),
         parent,

@@ -83,7 +83,7 @@ public final class ListingIndexTask {
     }
     followHints();
     findRoots();
-    indexPendingRoots();
+    indexRootsBehind();
   }
 
   /**
@@ -134,7 +134,7 @@ public final class ListingIndexTask {
     for (long root : roots) {
       ResolvedInode node = reader.findById(root);
       if (node != null && node.isDirectory()) {
-        newestSnapshots.put(root, node.live().getNewestSnapshot());
+        newestSnapshots.put(root, node.liveState().getNewestSnapshot());
       }
     }
     return ListingIndexer.rootsWithWork(reader.live(), newestSnapshots);
@@ -144,7 +144,7 @@ public final class ListingIndexTask {
    * Indexes the snapshot roots in turn, one step each. A root whose step fails goes to the back of
    * the queue like any other.
    */
-  private void indexPendingRoots() throws IOException {
+  private void indexRootsBehind() throws IOException {
     for (int steps = 0; steps < STEPS_PER_RUN && !rootsBehind.isEmpty(); steps++) {
       if (Thread.currentThread().isInterrupted()) {
         throw new InterruptedIOException("The NameNode is stopping");

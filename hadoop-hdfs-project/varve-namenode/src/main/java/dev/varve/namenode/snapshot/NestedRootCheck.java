@@ -24,7 +24,7 @@ import org.apache.hadoop.hdfs.protocol.SnapshotException;
 public final class NestedRootCheck {
   private static final int MAX_ROOTS = 1_000;
   private static final int MAX_ROOTS_IN_MESSAGE = 20;
-  private static final int PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
   private NestedRootCheck() {}
 
@@ -43,7 +43,7 @@ public final class NestedRootCheck {
       SnapshotRoots.visitMany(
           reader,
           nested -> {
-            if (nested.live().getSnapshotCount() > 0 && nested.isWithin(root.id())) {
+            if (nested.liveState().getSnapshotCount() > 0 && nested.isWithin(root.id())) {
               checkDepth(root, SnapshotLimits.depthOf(nested));
               if (!survives(reader, root, snapshot, nested)) {
                 toRemove.add(nested);
@@ -122,10 +122,10 @@ public final class NestedRootCheck {
               .listBefore(
                   root.id(),
                   page.isEmpty() ? Long.MAX_VALUE : page.get(page.size() - 1).getId(),
-                  PAGE);
+                  PAGE_SIZE);
       for (Snapshot snapshot : page) {
         SnapshotManager.requireDeletable(root, snapshot);
       }
-    } while (page.size() == PAGE);
+    } while (page.size() == PAGE_SIZE);
   }
 }

@@ -68,7 +68,7 @@ public final class OpenFileCapture {
   private final OpenFileCaptureManager captureManager;
   private final NamespaceRunner namespaceRunner;
   private final JobLauncher jobs;
-  private final FileServices files;
+  private final FileServices fileServices;
   private final List<String> unconfirmedPaths = new ArrayList<>();
   private int unconfirmedCount;
   private long recordedRoot;
@@ -78,11 +78,11 @@ public final class OpenFileCapture {
       OpenFileCaptureManager captureManager,
       NamespaceRunner namespaceRunner,
       JobLauncher jobs,
-      FileServices files) {
+      FileServices fileServices) {
     this.captureManager = captureManager;
     this.namespaceRunner = namespaceRunner;
     this.jobs = jobs;
-    this.files = files;
+    this.fileServices = fileServices;
   }
 
   /** The job that owns the root's freeze, and as which the snapshot is taken; 0 for none. */
@@ -96,15 +96,15 @@ public final class OpenFileCapture {
    */
   public <T> T takeSnapshot(NamespaceWriter namespace, ResolvedInode root, SnapshotWork<T> work)
       throws IOException {
-    boolean isRecorded = root.id() == recordedRoot && root.live().getFrozenBy() == job;
+    boolean isRecorded = root.id() == recordedRoot && root.liveState().getFrozenBy() == job;
     if (isRecorded && job != 0) {
       SubtreeFreezer.thaw(namespace, root);
     }
     boolean isReady = isRecorded || !mayHaveOpenBlocks(namespace.reader(), root);
-    long before = root.live().getNewestSnapshot();
+    long before = root.liveState().getNewestSnapshot();
     // Run even if it will be aborted, so that a request which is refused freezes nothing.
     T result = work.run();
-    long taken = root.live().getNewestSnapshot();
+    long taken = root.liveState().getNewestSnapshot();
     if (taken != before && !isReady) {
       String reason =
           "A snapshot of %s has to wait for the lengths of its open files".formatted(root.path());
@@ -138,10 +138,12 @@ public final class OpenFileCapture {
     for (List<Long> round : Lists.partition(candidates, FILES_PER_ROUND)) {
       List<OpenFile> open =
           namespaceRunner.read(Caller.SYSTEM, reader -> filesWithOpenBlocks(reader, root, round));
-      Stopwatch asking = Stopwatch.createStarted();
+      Stopwatch stopwatch = Stopwatch.createStarted();
       Map<Long, Long> lengths =
-          files.blockManager().fetchVisibleLengths(Lists.transform(open, OpenFile::block), left);
-      left = left.minus(asking.elapsed());
+          fileServices
+              .blockManager()
+              .fetchVisibleLengths(Lists.transform(open, OpenFile::block), left);
+      left = left.minus(stopwatch.elapsed());
       open.stream().filter(file -> !lengths.containsKey(file.block)).forEach(this::addUnconfirmed);
       for (List<OpenFile> batch : Lists.partition(open, FILES_PER_TRANSACTION)) {
         recordBatch(root, Lists.transform(batch, OpenFile::id), lengths);
@@ -164,7 +166,7 @@ public final class OpenFileCapture {
     ResolvedInode root = lockRoot(namespace, id);
     // A NameNode of the first release could not run the job, so until the upgrade is finalized
     // nothing is frozen and writers go on.
-    if (root.live().getFrozenBy() == 0) {
+    if (root.liveState().getFrozenBy() == 0) {
       SubtreeFreezer.awaitNoneBeneath(namespace.reader(), root);
       if (FormatVersion.isFinalized(namespace.tx())) {
         job =
@@ -193,7 +195,7 @@ public final class OpenFileCapture {
             if (job == 0) {
               SubtreeFreezer.awaitNoneBeneath(namespace.reader(), root);
             }
-            files
+            fileServices
                 .openFileManager()
                 .recordFlushedLengths(
                     namespace,
@@ -235,19 +237,21 @@ public final class OpenFileCapture {
   }
 
   private static List<OpenFile> filesWithOpenBlocks(
-      NamespaceReader reading, long id, List<Long> candidates) throws StoreException {
-    NamespaceReader reader = reading.uncached();
+      NamespaceReader cachingReader, long id, List<Long> candidates) throws StoreException {
+    NamespaceReader reader = cachingReader.uncached();
     ResolvedInode root = reader.findById(id);
     return root == null
         ? List.of()
         : OpenFileManager.filterOpenWithin(reader, root, candidates).stream()
             .filter(OpenFileCapture::hasOpenBlock)
-            .map(file -> new OpenFile(file.id(), file.live().getWriter().getBlockId(), file.path()))
+            .map(
+                file ->
+                    new OpenFile(file.id(), file.liveState().getWriter().getBlockId(), file.path()))
             .toList();
   }
 
   private static boolean hasOpenBlock(ResolvedInode file) {
-    return file.live().getWriter().getBlockId() != 0;
+    return file.liveState().getWriter().getBlockId() != 0;
   }
 
   /** Records the lengths, and keeps the root frozen until the next attempt has ended. */

@@ -43,14 +43,14 @@ public final class OpenFileCaptureManager implements Worker<CaptureState> {
 
   private final NamespaceRunner namespaceRunner;
   private final JobLauncher jobs;
-  private final FileServices files;
+  private final FileServices fileServices;
   private final Set<OpenFileCapture> activeCaptures = ConcurrentHashMap.newKeySet();
 
   public OpenFileCaptureManager(
-      NamespaceRunner namespaceRunner, JobLauncher jobs, FileServices files) {
+      NamespaceRunner namespaceRunner, JobLauncher jobs, FileServices fileServices) {
     this.namespaceRunner = namespaceRunner;
     this.jobs = jobs;
-    this.files = files;
+    this.fileServices = fileServices;
   }
 
   /**
@@ -58,7 +58,7 @@ public final class OpenFileCaptureManager implements Worker<CaptureState> {
    * OpenFileCapture#takeSnapshot}.
    */
   public OpenFileCapture newCapture() {
-    return new OpenFileCapture(this, namespaceRunner, jobs, files);
+    return new OpenFileCapture(this, namespaceRunner, jobs, fileServices);
   }
 
   /** Takes a snapshot outside any call, as a schedule does. */
@@ -123,12 +123,12 @@ public final class OpenFileCaptureManager implements Worker<CaptureState> {
   private static boolean thaw(NamespaceWriter namespace, long id, long job) throws IOException {
     // Another job may have frozen the root since it was thawed. Do not wait for that job.
     ResolvedInode seen = namespace.reader().findById(id);
-    if (seen == null || seen.live().getFrozenBy() != job) {
+    if (seen == null || seen.liveState().getFrozenBy() != job) {
       return false;
     }
     for (ResolvedInode root :
         namespace.lock().inodesEvenIfFrozen(List.of(id), LockMode.EXCLUSIVE)) {
-      if (root.live().getFrozenBy() == job) {
+      if (root.liveState().getFrozenBy() == job) {
         SubtreeFreezer.thaw(namespace, root);
       }
     }

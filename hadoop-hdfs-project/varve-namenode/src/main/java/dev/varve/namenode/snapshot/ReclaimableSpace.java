@@ -27,7 +27,7 @@ import java.util.TreeMap;
  * many such blocks, the undo records are read again for each range of block ids.
  */
 public final class ReclaimableSpace {
-  private static final int BATCH = 1_000;
+  private static final int BATCH_SIZE = 1_000;
 
   private final BlockManager blockManager;
   private final int rowsPerScan;
@@ -67,7 +67,7 @@ public final class ReclaimableSpace {
       reader.beginLongRead();
       Count count = new Count(reader, root, snapshots, soFar);
       while (budget > 0 && !count.tally.getComplete()) {
-        budget -= 1 + count.advance(Math.min(BATCH, budget));
+        budget -= 1 + count.advance(Math.min(BATCH_SIZE, budget));
       }
       return count.tally.putAllShared(count.shared).build();
     }
@@ -164,7 +164,7 @@ public final class ReclaimableSpace {
      * range of block ids. Returns how many blocks it has read.
      */
     private int endPass() throws StoreException {
-      for (List<Long> part : Iterables.partition(shared.keySet(), BATCH)) {
+      for (List<Long> part : Iterables.partition(shared.keySet(), BATCH_SIZE)) {
         blockManager
             .usage(reader.tx(), part)
             .forEach(

@@ -104,14 +104,14 @@ final class RollbackPurger {
       }
     }
     changes.removeIf(change -> change.row().table() != NamespaceTables.LOCATIONS);
-    Set<Key> placed =
+    Set<Key> existing =
         step.reader()
             .live()
             .readExisting(
                 NamespaceTables.LOCATIONS,
                 changes.stream().map(change -> change.row().key()).toList())
             .keySet();
-    changes.removeIf(change -> !placed.contains(change.row().key()));
+    changes.removeIf(change -> !existing.contains(change.row().key()));
     return log.recordsVisibleIn(state.getSnapshot(), changes).stream()
         .map(record -> record.change().owner())
         .toList();

@@ -220,7 +220,8 @@ public final class RollbackWorker implements Worker<RollbackState> {
         step.namespace(),
         root,
         step.reader().catalog().listBefore(root.id(), Long.MAX_VALUE, step.size()));
-    return withCursor(state, state.getCursor() + (root.live().getSnapshotCount() == 0 ? 1 : 0));
+    return withCursor(
+        state, state.getCursor() + (root.liveState().getSnapshotCount() == 0 ? 1 : 0));
   }
 
   /**

@@ -24,21 +24,21 @@ public final class SnapshotLimits {
    */
   public static void checkRenamed(
       NamespaceWriter namespace, ResolvedInode node, ResolvedInode oldParent) throws IOException {
-    if (node.live().getCarriedCount() > SnapshotRangeLimits.MAX_RANGES_RENAMED) {
+    if (node.liveState().getCarriedCount() > SnapshotRangeLimits.MAX_RANGES_RENAMED) {
       throw new SnapshotException(
           ("Cannot rename to %s: it would be in more than %d separate runs of snapshots."
                   + " Copy it instead, or delete some of the snapshots that contain it")
               .formatted(node.path(), SnapshotRangeLimits.MAX_RANGES_RENAMED));
     }
     long roots = depthOf(node) > depthOf(oldParent) + 1 ? namespace.snapshotRootsWithin(node) : 0;
-    if (roots == 1 && node.live().getSnapshotCount() > 0) {
+    if (roots == 1 && node.liveState().getSnapshotCount() > 0) {
       checkRootDepth("rename to " + node.path(), depthOf(node));
     } else if (roots > 0) {
       AtomicLong unseen = new AtomicLong(roots);
       SnapshotRoots.visitMany(
           namespace.reader(),
           root -> {
-            if (root.live().getSnapshotCount() > 0 && root.isWithin(node.id())) {
+            if (root.liveState().getSnapshotCount() > 0 && root.isWithin(node.id())) {
               checkRootDepth("rename to " + node.path(), depthOf(root));
               unseen.decrementAndGet();
             }

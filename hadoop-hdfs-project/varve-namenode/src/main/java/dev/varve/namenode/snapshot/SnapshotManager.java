@@ -88,7 +88,7 @@ public final class SnapshotManager {
   }
 
   public static void requireSnapshottable(ResolvedInode root) throws SnapshotException {
-    if (!root.live().getSnapshottable()) {
+    if (!root.liveState().getSnapshottable()) {
       throw new SnapshotException("Directory is not a snapshottable directory: " + root.path());
     }
   }
@@ -115,7 +115,7 @@ public final class SnapshotManager {
   }
 
   public static void disallow(NamespaceWriter namespace, ResolvedInode root) throws IOException {
-    if (root.live().getSnapshotCount() > 0) {
+    if (root.liveState().getSnapshotCount() > 0) {
       throw new SnapshotException(
           "The directory %s has snapshot(s). Please redo the operation after removing all the snapshots."
               .formatted(root.path()));
@@ -139,7 +139,7 @@ public final class SnapshotManager {
     SubtreeFreezer.awaitNoneBeneath(namespace.reader(), root);
     Transaction tx = namespace.tx();
     SnapshotCounter counter = lockCounter(tx);
-    int count = root.live().getSnapshotCount();
+    int count = root.liveState().getSnapshotCount();
     checkLimit(count, maxPerRoot, DFSConfigKeys.DFS_NAMENODE_SNAPSHOT_MAX_LIMIT);
     checkLimit(
         counter.getExisting(),

@@ -28,8 +28,8 @@ public final class SnapshotRootResolver {
     ResolvedInode root =
         reader.resolve(path, ResolveMode.FOLLOW_LINK).existingInode(NOT_FOUND_PREFIX);
     for (ResolvedInode above = root.parent(); above != null; above = above.parent()) {
-      if (above.live().getRestoring() != 0) {
-        throw new FrozenException(above.live().getFrozenBy());
+      if (above.liveState().getRestoring() != 0) {
+        throw new FrozenException(above.liveState().getFrozenBy());
       }
     }
     return root;
@@ -42,7 +42,7 @@ public final class SnapshotRootResolver {
   public static ResolvedInode lockAndAllowSnapshots(NamespaceWriter namespace, String path)
       throws IOException {
     ResolvedInode root = lockAsOwner(namespace, path);
-    if (!root.live().getSnapshottable()) {
+    if (!root.liveState().getSnapshottable()) {
       namespace.permissions().checkSuperuser("allowSnapshot");
       SnapshotManager.allow(namespace, root);
     }

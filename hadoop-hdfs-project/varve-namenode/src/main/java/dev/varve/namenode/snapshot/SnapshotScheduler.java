@@ -44,7 +44,7 @@ public final class SnapshotScheduler {
   private static final Logger LOG = LoggerFactory.getLogger(SnapshotScheduler.class);
   private static final Duration MIN_PERIOD = Duration.ofSeconds(1);
   private static final Duration MAX_PERIOD = Duration.ofDays(3_650);
-  private static final int PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
   private final NamespaceRunner namespaceRunner;
   private final SnapshotManager snapshotManager;
@@ -121,14 +121,14 @@ public final class SnapshotScheduler {
       page =
           namespaceRunner.read(
               Caller.SYSTEM,
-              reader -> reader.live().scan(SnapshotCatalog.SCHEDULES, 0, after, PAGE));
+              reader -> reader.live().scan(SnapshotCatalog.SCHEDULES, 0, after, PAGE_SIZE));
       for (Row<SnapshotSchedule> row : page) {
         long now = calendar.millis();
         if (isDue(row.value(), now) || isLastRunInFuture(row.value(), now)) {
           runSchedule(row.key().columns().nextLong());
         }
       }
-    } while (page.size() == PAGE);
+    } while (page.size() == PAGE_SIZE);
   }
 
   private void runSchedule(long root) throws IOException {
@@ -192,21 +192,21 @@ public final class SnapshotScheduler {
   private boolean deleteExpired(
       NamespaceWriter namespace, ResolvedInode root, SnapshotSchedule schedule) throws IOException {
     List<Snapshot> expired = new ArrayList<>();
-    int own = 0;
+    int scheduledSeen = 0;
     List<Snapshot> page = List.of();
     do {
       long below = page.isEmpty() ? Long.MAX_VALUE : page.get(page.size() - 1).getId();
-      page = namespace.reader().catalog().listBefore(root.id(), below, PAGE);
+      page = namespace.reader().catalog().listBefore(root.id(), below, PAGE_SIZE);
       for (Snapshot snapshot : page) {
-        own += snapshot.getScheduled() ? 1 : 0;
-        boolean isFree = snapshot.getHoldsCount() == 0 && snapshot.getJobsCount() == 0;
-        if (snapshot.getScheduled() && own > schedule.getKeep() && isFree) {
+        scheduledSeen += snapshot.getScheduled() ? 1 : 0;
+        boolean isDeletable = snapshot.getHoldsCount() == 0 && snapshot.getJobsCount() == 0;
+        if (snapshot.getScheduled() && scheduledSeen > schedule.getKeep() && isDeletable) {
           expired.add(snapshot);
         }
       }
-    } while (page.size() == PAGE && expired.size() < PAGE);
+    } while (page.size() == PAGE_SIZE && expired.size() < PAGE_SIZE);
     snapshotManager.delete(namespace, root, expired);
-    return page.size() == PAGE && !expired.isEmpty();
+    return page.size() == PAGE_SIZE && !expired.isEmpty();
   }
 
   private static boolean isDue(SnapshotSchedule schedule, long now) {
@@ -223,13 +223,13 @@ public final class SnapshotScheduler {
   }
 
   private static void save(
-      NamespaceWriter namespace, ResolvedInode root, SnapshotSchedule.Builder timetable)
+      NamespaceWriter namespace, ResolvedInode root, SnapshotSchedule.Builder schedule)
       throws StoreException {
     namespace
         .tx()
         .put(
             SnapshotCatalog.SCHEDULES,
             SnapshotCatalog.snapshottableKey(root.id()),
-            timetable.build());
+            schedule.build());
   }
 }

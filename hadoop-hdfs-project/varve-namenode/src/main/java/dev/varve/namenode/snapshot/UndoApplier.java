@@ -73,7 +73,7 @@ final class UndoApplier {
           then != null && then.getId() == now.getId() ? null : findInScope(record.change().owner());
       if (directory != null) {
         move(
-            namespace.node(directory, new Row<>(keyOf(record), now)),
+            namespace.resolveEntry(directory, new Row<>(keyOf(record), now)),
             parkingDirectory(),
             Long.toString(now.getId()));
       }
@@ -86,17 +86,17 @@ final class UndoApplier {
    */
   void recreateDeletedInodes(List<RowChange> changes) throws IOException {
     Map<Key, Tombstone> tombstones = lockTombstones(keysIn(NamespaceTables.LOCATIONS, changes));
-    List<UndoRecord> places =
+    List<UndoRecord> locations =
         recordsToUndo(NamespaceTables.LOCATIONS, changes, tombstones::containsKey);
     List<Key> entries = new ArrayList<>();
-    for (UndoRecord record : places) {
+    for (UndoRecord record : locations) {
       entries.add(
           NamespaceTables.entryKey(requireNonNull(record.before(NamespaceTables.LOCATIONS))));
     }
     List<@Nullable Inode> inodes = snapshot.readAll(NamespaceTables.ENTRIES, entries);
     reader.prefetchInodes(Lists.transform(entries, Key::partition));
-    for (int i = 0; i < places.size(); i++) {
-      Tombstone tombstone = requireNonNull(tombstones.get(keyOf(places.get(i))));
+    for (int i = 0; i < locations.size(); i++) {
+      Tombstone tombstone = requireNonNull(tombstones.get(keyOf(locations.get(i))));
       Inode inode = requireNonNull(inodes.get(i));
       ResolvedInode parent = findInScope(entries.get(i).partition());
       if (parent == null) {

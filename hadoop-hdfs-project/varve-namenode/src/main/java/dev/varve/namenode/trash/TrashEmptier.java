@@ -48,13 +48,14 @@ public final class TrashEmptier implements Closeable {
 
   public static TrashEmptier schedule(
       Configuration conf, Membership membership, ClusterClock clock, PeriodicTasks tasks) {
-    TrashEmptier trash = new TrashEmptier(conf, membership, clock);
-    if (trash.deletionInterval.toMillis() > 0) {
+    TrashEmptier emptier = new TrashEmptier(conf, membership, clock);
+    if (emptier.deletionInterval.toMillis() > 0) {
       String standard = TrashPolicyDefault.class.getName();
       boolean isCustom = !conf.getTrimmed("fs.trash.classname", standard).equals(standard);
-      tasks.schedule(POLL_INTERVAL, "trash", isCustom ? trash::runCustomEmptier : trash::rollIfDue);
+      tasks.schedule(
+          POLL_INTERVAL, "trash", isCustom ? emptier::runCustomEmptier : emptier::rollIfDue);
     }
-    return trash;
+    return emptier;
   }
 
   private void rollIfDue() throws IOException {

@@ -121,15 +121,15 @@ public final class ChildHistory {
       return Key.of(directory).add(root + 1);
     }
     FormerChild current = child;
-    long reader =
+    long snapshot =
         current == null || versions < MANY_VERSIONS ? 0 : last.newestSnapshotUsingIt(context, root);
-    if (current == null || reader == 0) {
+    if (current == null || snapshot == 0) {
       return null;
     }
     // The inode keeps its name at least until its location next changes.
     long until =
         new UndoLog(context.tx(), root)
-            .firstSince(reader, List.of(NamespaceTables.LOCATIONS.rowId(Key.of(current.inode))))
+            .firstSince(snapshot, List.of(NamespaceTables.LOCATIONS.rowId(Key.of(current.inode))))
             .get(0)
             .map(moved -> moved.change().tag())
             .orElse(Long.MAX_VALUE);

@@ -168,11 +168,12 @@ public final class ListingIndex {
    */
   boolean isUpToDateAt(ListingWindow window, List<SnapshotIdRange> ranges, long snapshot)
       throws StoreException {
-    List<SnapshotIdRange> stay =
+    List<SnapshotIdRange> rangeOfSnapshot =
         ranges.stream()
             .filter(range -> ContainingSnapshots.contains(List.of(range), snapshot))
             .toList();
-    return !window.getSealed() && context.catalog().newestIn(stay, window.getThrough() + 1) != 0;
+    return !window.getSealed()
+        && context.catalog().newestIn(rangeOfSnapshot, window.getThrough() + 1) != 0;
   }
 
   /**

@@ -36,21 +36,22 @@ public final class ListingIndexer {
   private static final int BATCH_SIZE = 500;
 
   private final TransactionRunner runner;
-  private final Function<Transaction, UndoLogContext> contexts;
+  private final Function<Transaction, UndoLogContext> contextFactory;
   private final int minRecords;
   private final int batchSize;
 
-  public ListingIndexer(TransactionRunner runner, Function<Transaction, UndoLogContext> contexts) {
-    this(runner, contexts, MIN_RECORDS, BATCH_SIZE);
+  public ListingIndexer(
+      TransactionRunner runner, Function<Transaction, UndoLogContext> contextFactory) {
+    this(runner, contextFactory, MIN_RECORDS, BATCH_SIZE);
   }
 
   @VisibleForTesting
   public ListingIndexer(
       TransactionRunner runner,
-      Function<Transaction, UndoLogContext> contexts,
+      Function<Transaction, UndoLogContext> contextFactory,
       int minRecords,
       int batchSize) {
-    this.contexts = contexts;
+    this.contextFactory = contextFactory;
     this.runner = runner;
     this.minRecords = minRecords;
     this.batchSize = batchSize;
@@ -58,7 +59,7 @@ public final class ListingIndexer {
 
   /** Does one transaction's work for a snapshot root, and returns whether there was any to do. */
   public boolean step(long root) throws IOException {
-    return run(root, Step::advance);
+    return run(root, IndexingStep::advance);
   }
 
   /**
@@ -97,7 +98,7 @@ public final class ListingIndexer {
       try {
         // There is no need to wait for the disk: a store that loses a commit loses the later ones
         // too.
-        return runner.write(tx -> new Step(tx, root, budget).commit(work), onDisk -> {});
+        return runner.write(tx -> new IndexingStep(tx, root, budget).commit(work), onDisk -> {});
       } catch (TooLargeException e) {
         if (size == 1) {
           throw e;
@@ -107,11 +108,11 @@ public final class ListingIndexer {
   }
 
   private interface Work {
-    boolean run(Step step) throws StoreException;
+    boolean run(IndexingStep step) throws StoreException;
   }
 
   /** One transaction. It takes its locks last, so that it keeps no user waiting. */
-  private final class Step {
+  private final class IndexingStep {
     private final UndoLogContext context;
     private final long root;
     private final IndexingState before;
@@ -119,8 +120,8 @@ public final class ListingIndexer {
     private final Set<Long> reliedOn = new HashSet<>();
     private int budget;
 
-    Step(Transaction tx, long root, int budget) throws StoreException {
-      this.context = contexts.apply(tx);
+    IndexingStep(Transaction tx, long root, int budget) throws StoreException {
+      this.context = contextFactory.apply(tx);
       this.root = root;
       this.before = ListingIndex.stateOf(tx, root);
       this.state = before.toBuilder();

@@ -100,9 +100,9 @@ public final class SnapshotView implements RowView {
   @Override
   public <V extends MessageLite> List<Row<V>> scan(
       Table<V> table, long owner, @Nullable Key after, int limit) throws StoreException {
-    SnapshotScanMerger<V> merge = new SnapshotScanMerger<>(this, table, owner);
+    SnapshotScanMerger<V> merger = new SnapshotScanMerger<>(this, table, owner);
     if (table != NamespaceTables.ENTRIES) {
-      return merge.scan(after, limit);
+      return merger.scan(after, limit);
     }
     IndexedListing listing = new IndexedListing(context, this, owner);
     @SuppressWarnings("unchecked") // The table is that of the entries.
@@ -111,10 +111,10 @@ public final class SnapshotView implements RowView {
       return indexed;
     }
     if (listing.hasWindow()) {
-      merge.expectLongHistory();
+      merger.expectLongHistory();
     }
-    List<Row<V>> rows = merge.scan(after, limit);
-    if (merge.hasWastedWork()) {
+    List<Row<V>> rows = merger.scan(after, limit);
+    if (merger.hasWastedWork()) {
       context.indexHints().add(root, owner);
     }
     return rows;

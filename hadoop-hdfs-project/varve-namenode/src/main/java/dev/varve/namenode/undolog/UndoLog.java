@@ -160,7 +160,7 @@ public final class UndoLog {
     while (from.tag() < until) {
       long tag = from.tag();
       List<RowChange> page = changes(partitionOf(after.owner()), tag, until, from, limit);
-      List<RowChange> beside =
+      List<RowChange> ofSameInode =
           page.stream()
               .takeWhile(
                   next ->
@@ -168,8 +168,8 @@ public final class UndoLog {
                           && next.owner() == after.owner()
                           && next.row().table() == table)
               .toList();
-      if (page.isEmpty() || !beside.isEmpty()) {
-        return beside;
+      if (page.isEmpty() || !ofSameInode.isEmpty()) {
+        return ofSameInode;
       }
       from =
           new RowChange(Math.max(tag + 1, page.get(0).tag()), table.rowId(Key.of(after.owner())));

@@ -100,8 +100,8 @@ public final class UndoRecorder {
     } else {
       tx.put(table, key, after);
     }
-    reference(after, 1);
-    reference(before, -1);
+    countBlockReference(after, 1);
+    countBlockReference(before, -1);
     if (before == null
         && table == NamespaceTables.EXTENTS
         && key.equals(NamespaceTables.extentKey(key.partition(), 1))) {
@@ -252,7 +252,7 @@ public final class UndoRecorder {
     }
   }
 
-  private void reference(@Nullable MessageLite row, int count) {
+  private void countBlockReference(@Nullable MessageLite row, int count) {
     if (row instanceof FileExtent extent) {
       blocks.addReferences(tx, extent.getBlockId(), extent.getReplication(), count);
     }

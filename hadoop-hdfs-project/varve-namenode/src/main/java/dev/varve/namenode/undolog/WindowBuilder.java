@@ -176,10 +176,10 @@ final class WindowBuilder {
 
   private int copyEntries(int limit) throws StoreException {
     RowChange after = position();
-    SnapshotScanMerger<Inode> merge =
+    SnapshotScanMerger<Inode> merger =
         new SnapshotScanMerger<>(viewOf(snapshot()), NamespaceTables.ENTRIES, directory);
-    Key reached = merge.mergeNext(after == null ? null : after.row().key(), limit);
-    for (Row<Inode> row : merge.rows()) {
+    Key reached = merger.mergeNext(after == null ? null : after.row().key(), limit);
+    for (Row<Inode> row : merger.rows()) {
       add(task.getDraftBuilder(), row.key(), ListingIndex.LATEST, row.value());
     }
     if (reached == null) {
@@ -189,7 +189,7 @@ final class WindowBuilder {
       newest = task.getDraft().toBuilder();
       index.save(newest);
       enter(Phase.PLAN);
-      return merge.rows().size();
+      return merger.rows().size();
     }
     moveTo(reached, 0);
     return limit;

@@ -35,16 +35,16 @@ public final class WindowReclaimer {
       return true;
     }
     WindowReclaimer reclaimer = new WindowReclaimer(context.uncached(), root, size);
-    boolean isAll = claims.size() < size;
+    boolean isDone = claims.size() < size;
     for (Row<Int64Value> claim : claims) {
       if (reclaimer.budget <= 0 || !reclaimer.reassignOrRemove(claim)) {
-        isAll = false;
+        isDone = false;
         break;
       }
     }
-    boolean keepsState = !isAll || hasSnapshots(context, root);
+    boolean keepsState = !isDone || hasSnapshots(context, root);
     ListingIndex.commit(context, root, reclaimer.newClaimants, state, keepsState ? state : null);
-    return isAll;
+    return isDone;
   }
 
   private static boolean hasSnapshots(UndoLogContext context, long root) throws StoreException {

@@ -72,9 +72,9 @@ final class AncestorResolver {
       directories.clear();
     }
     for (long id : climbed) {
-      UnfinishedJob rewriting = jobs.rollbackOf(id);
+      UnfinishedJob rollback = jobs.rollbackOf(id);
       reachability =
-          rewriting == null ? reachability : new Reachability(reachability.isReachable, rewriting);
+          rollback == null ? reachability : new Reachability(reachability.isReachable, rollback);
       if (seen.contains(id)) {
         directories.put(id, reachability);
       }

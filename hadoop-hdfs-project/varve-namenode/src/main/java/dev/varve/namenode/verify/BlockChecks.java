@@ -39,11 +39,11 @@ final class BlockChecks {
   }
 
   private final CheckContext context;
-  private final BlockInspector blocks;
+  private final BlockInspector blockInspector;
 
-  BlockChecks(CheckContext context, BlockInspector blocks) {
+  BlockChecks(CheckContext context, BlockInspector blockInspector) {
     this.context = context;
-    this.blocks = blocks;
+    this.blockInspector = blockInspector;
   }
 
   void run() throws IOException {
@@ -87,7 +87,7 @@ final class BlockChecks {
   private void forEachReference(ReferenceVisitor visitor) throws IOException {
     forEachExtent(
         extent -> visitor.visit(new Reference(extent.getBlockId(), extent.getReplication()), 1));
-    blocks.forEach(
+    blockInspector.forEach(
         block -> {
           context.countRow();
           block
@@ -114,7 +114,7 @@ final class BlockChecks {
   }
 
   private void checkWriters() throws IOException {
-    blocks.forEach(
+    blockInspector.forEach(
         block -> {
           context.countRow();
           Inode file = block.writer() == 0 ? null : context.inode(block.writer());
@@ -159,7 +159,7 @@ final class BlockChecks {
   }
 
   private BlockInspector.@Nullable BlockDetails lookUp(long block) throws IOException {
-    return blocks.lookUp(List.of(block)).get(block);
+    return blockInspector.lookUp(List.of(block)).get(block);
   }
 
   private static int bucketOf(Reference reference) {

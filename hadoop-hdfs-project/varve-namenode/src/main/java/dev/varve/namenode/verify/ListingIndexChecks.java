@@ -60,9 +60,9 @@ final class ListingIndexChecks {
         });
   }
 
-  private void report(Key key, NamespaceRunner.ReadBody<List<String>> faults) throws IOException {
-    for (String fault : context.readAsClient(key.partition(), faults).orElse(List.of())) {
-      context.report("The listing index of directory %d %s", key.partition(), fault);
+  private void report(Key key, NamespaceRunner.ReadBody<List<String>> problems) throws IOException {
+    for (String problem : context.readAsClient(key.partition(), problems).orElse(List.of())) {
+      context.report("The listing index of directory %d %s", key.partition(), problem);
     }
   }
 }

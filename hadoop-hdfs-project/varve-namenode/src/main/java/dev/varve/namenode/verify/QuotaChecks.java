@@ -168,9 +168,9 @@ final class QuotaChecks {
         counter.getHiddenTrees(),
         detached.trees);
     QuotaCounts counted = new QuotaCounts(counter.getLive());
-    QuotaCounts held = QuotaCounts.ONE_NAME.plus(usageBeneath(id)).plus(detached.usage);
+    QuotaCounts actual = QuotaCounts.ONE_NAME.plus(usageBeneath(id)).plus(detached.usage);
     context.require(
-        counted.equals(held), "Directory %d is charged %s, but holds %s", id, counted, held);
+        counted.equals(actual), "Directory %d is charged %s, but holds %s", id, counted, actual);
   }
 
   /**
@@ -180,13 +180,13 @@ final class QuotaChecks {
    */
   private QuotaCounts usageBeneath(long top) throws IOException {
     QuotaCounts sum = QuotaCounts.NONE;
-    Deque<Level> open = new ArrayDeque<>(List.of(new Level(top, 0, null)));
-    while (!open.isEmpty()) {
-      Level level = open.pop();
+    Deque<Level> unvisited = new ArrayDeque<>(List.of(new Level(top, 0, null)));
+    while (!unvisited.isEmpty()) {
+      Level level = unvisited.pop();
       List<Row<Inode>> page =
           context.readPage(NamespaceTables.ENTRIES, Key.of(level.directory), level.after);
       if (page.size() == CheckContext.PAGE_SIZE) {
-        open.push(new Level(level.directory, level.policy, page.get(page.size() - 1).key()));
+        unvisited.push(new Level(level.directory, level.policy, page.get(page.size() - 1).key()));
       }
       for (Row<Inode> row : page) {
         context.countRow();
@@ -194,7 +194,7 @@ final class QuotaChecks {
         sum = sum.plus(QuotaCounts.of(child).withDefaultPolicy(level.policy));
         if (child.getType() == InodeType.DIRECTORY) {
           int own = child.getStoragePolicy();
-          open.push(new Level(child.getId(), own == 0 ? level.policy : own, null));
+          unvisited.push(new Level(child.getId(), own == 0 ? level.policy : own, null));
         }
       }
     }

@@ -90,9 +90,9 @@ final class UnfinishedJobs {
   }
 
   /** Whether a job with this id is unfinished and satisfies the predicate. */
-  boolean matches(long job, Predicate<UnfinishedJob> accountsForIt) {
+  boolean matches(long job, Predicate<UnfinishedJob> predicate) {
     UnfinishedJob found = byId.get(job);
-    return found != null && accountsForIt.test(found);
+    return found != null && predicate.test(found);
   }
 
   @Nullable UnfinishedJob jobThatFroze(Inode inode) {

@@ -53,7 +53,7 @@ final class UnfinishedQuotaJobs {
     @Override
     void check(CheckContext context) throws IOException {
       context.require(
-          state.getTop() == 0 || requests(context).getJob() == id(),
+          state.getTop() == 0 || readPendingReview(context).getJob() == id(),
           "Job %d reviews the quotas of inode %d, which has no such request",
           id(),
           state.getTop());
@@ -64,11 +64,11 @@ final class UnfinishedQuotaJobs {
       if (state.getTop() == 0 || state.getRoot() == root || state.getRootsList().contains(root)) {
         return true;
       }
-      PendingReview requests = requests(context);
-      return state.hasSearched() || requests.getSearch() || requests.getRootsList().contains(root);
+      PendingReview pending = readPendingReview(context);
+      return state.hasSearched() || pending.getSearch() || pending.getRootsList().contains(root);
     }
 
-    private PendingReview requests(CheckContext context) throws IOException {
+    private PendingReview readPendingReview(CheckContext context) throws IOException {
       return requireNonNullElse(
           context.read(QuotaReviewScheduler.TABLE, Key.of(state.getTop())),
           PendingReview.getDefaultInstance());

@@ -43,7 +43,10 @@ public final class VerifyWorker implements PreparingWorker<VerifyState> {
   private final List<Check> checks;
 
   public VerifyWorker(
-      NamespaceRunner namespaceRunner, JobLauncher jobs, SafeMode safeMode, BlockInspector blocks) {
+      NamespaceRunner namespaceRunner,
+      JobLauncher jobs,
+      SafeMode safeMode,
+      BlockInspector blockInspector) {
     this.namespaceRunner = namespaceRunner;
     this.jobs = jobs;
     this.safeMode = safeMode;
@@ -54,7 +57,8 @@ public final class VerifyWorker implements PreparingWorker<VerifyState> {
             new Check("files", (context, others) -> new FileChecks(context, others).run()),
             new Check("snapshots", (context, others) -> new SnapshotChecks(context, others).run()),
             new Check("undo logs", (context, others) -> new UndoLogChecks(context, others).run()),
-            new Check("blocks", (context, others) -> new BlockChecks(context, blocks).run()),
+            new Check(
+                "blocks", (context, others) -> new BlockChecks(context, blockInspector).run()),
             new Check("quotas", (context, others) -> new QuotaChecks(context, others).run()),
             new Check(
                 "listing indexes",

@@ -66,10 +66,10 @@ final class ClusterFiles {
   /** Makes a snapshot the only holder of the file's blocks, and returns the file's path in it. */
   Path keepOnlyInSnapshot(Path file) throws IOException {
     cluster.fs().allowSnapshot(file.getParent());
-    Path kept = new Path(cluster.fs().createSnapshot(file.getParent()), file.getName());
+    Path inSnapshot = new Path(cluster.fs().createSnapshot(file.getParent()), file.getName());
     cluster.fs().delete(file, false);
-    expect(kept, written.remove(file));
-    return kept;
+    expect(inSnapshot, written.remove(file));
+    return inSnapshot;
   }
 
   List<LocatedBlock> blocksOf(Path file) throws IOException {
@@ -89,7 +89,7 @@ final class ClusterFiles {
   }
 
   BlockInspector inspector() {
-    return cluster.nameNode(0).blocks().inspector();
+    return cluster.nameNode(0).blockService().inspector();
   }
 
   /** Waits until each block has just the live replicas that it should, and all are confirmed. */

@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -26,92 +26,95 @@ import org.junit.Test;
 
 /** Include and exclude files, decommissioning and maintenance. */
 public class DatanodeAdminTest {
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
   private Path include;
   private Path exclude;
 
   @Before
   public void start() throws IOException {
-    Path directory = rig.stores.newDirectory();
+    Path directory = cluster.stores.newDirectory();
     include = Files.createFile(directory.resolve("include"));
     exclude = Files.createFile(directory.resolve("exclude"));
-    rig.conf.set(DFSConfigKeys.DFS_HOSTS, include.toString());
-    rig.conf.set(DFSConfigKeys.DFS_HOSTS_EXCLUDE, exclude.toString());
-    rig.start(3);
+    cluster.conf.set(DFSConfigKeys.DFS_HOSTS, include.toString());
+    cluster.conf.set(DFSConfigKeys.DFS_HOSTS_EXCLUDE, exclude.toString());
+    cluster.start(3);
   }
 
   @Test
   public void decommissioningEndsOnlyWhenEveryBlockIsSafe() throws IOException {
-    long id = rig.write(3);
-    SimulatedDataNode leaving = rig.holders(id).get(0);
+    long id = cluster.write(3);
+    SimulatedDataNode leaving = cluster.holders(id).get(0);
     refresh(exclude, leaving.id().getXferAddr());
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
     assertThat(stateOf(leaving)).isEqualTo(AdminStates.DECOMMISSION_INPROGRESS);
-    assertThat(rig.service().inspector().dataNodes().get(0).underReplicatedBlocks()).isEqualTo(1);
+    assertThat(cluster.service().inspector().dataNodes().get(0).underReplicatedBlocks())
+        .isEqualTo(1);
 
-    rig.dataNodes.add(StorageType.DISK);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.dataNodes.add(StorageType.DISK);
+    cluster.runFor(Duration.ofMinutes(1));
     assertThat(stateOf(leaving)).isEqualTo(AdminStates.DECOMMISSIONED);
-    assertThat(rig.holders(id)).hasSize(4);
-    assertThat(rig.locate(id, LENGTH, "host0").getLocations()[3].getHostName()).isEqualTo("host0");
+    assertThat(cluster.holders(id)).hasSize(4);
+    assertThat(cluster.locate(id, LENGTH, "host0").getLocations()[3].getHostName())
+        .isEqualTo("host0");
 
     refresh(exclude, "");
-    rig.settle();
+    cluster.settle();
     assertThat(stateOf(leaving)).isEqualTo(AdminStates.NORMAL);
-    assertThat(rig.holders(id)).hasSize(3);
+    assertThat(cluster.holders(id)).hasSize(3);
   }
 
   @Test
   public void openBlockHoldsItsNode() throws IOException {
-    LocatedBlock open = rig.allocate(1);
-    SimulatedDataNode leaving = rig.dataNodes.get(open.getLocations()[0]);
+    LocatedBlock open = cluster.allocate(1);
+    SimulatedDataNode leaving = cluster.dataNodes.get(open.getLocations()[0]);
     refresh(exclude, leaving.id().getIpAddr());
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
     assertThat(stateOf(leaving)).isEqualTo(AdminStates.DECOMMISSION_INPROGRESS);
 
-    long id = rig.commit(rig.dataNodes.write(open, LENGTH));
-    rig.runFor(Duration.ofMinutes(2));
+    long id = cluster.commit(cluster.dataNodes.write(open, LENGTH));
+    cluster.runFor(Duration.ofMinutes(2));
     assertThat(stateOf(leaving)).isEqualTo(AdminStates.DECOMMISSIONED);
     leaving.setRunning(false);
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
   }
 
   @Test
   public void maintenanceCopiesOnlyLastReplicasAndRunsOut() throws IOException {
-    long twice = rig.write(2);
-    SimulatedDataNode resting = rig.holders(twice).get(0);
+    long twice = cluster.write(2);
+    SimulatedDataNode resting = cluster.holders(twice).get(0);
     BlockManager.PlacementHints there =
         new BlockManager.PlacementHints(resting.id().getIpAddr(), List.of(), List.of(), Set.of());
-    long once = rig.commit(rig.dataNodes.write(rig.allocate(1, (byte) 0, there), LENGTH));
+    long once =
+        cluster.commit(cluster.dataNodes.write(cluster.allocate(1, (byte) 0, there), LENGTH));
     String maintenance =
         ", \"adminState\": \"IN_MAINTENANCE\", \"maintenanceExpireTimeInMS\": "
-            + (rig.millis() + Duration.ofMinutes(20).toMillis());
+            + (cluster.millis() + Duration.ofMinutes(20).toMillis());
     refresh(
         include,
-        rig.dataNodes.all().stream()
+        cluster.dataNodes.all().stream()
             .map(
                 node ->
                     "{\"hostName\": \"%s\"%s}"
                         .formatted(node.id().getIpAddr(), node == resting ? maintenance : ""))
             .collect(Collectors.joining(",", "[", "]")));
-    rig.runFor(Duration.ofMinutes(2));
+    cluster.runFor(Duration.ofMinutes(2));
     assertThat(stateOf(resting)).isEqualTo(AdminStates.IN_MAINTENANCE);
 
-    rig.stopUntilDead(List.of(resting));
-    assertThat(rig.canRead(once, LENGTH)).isTrue();
-    assertThat(rig.holders(twice)).hasSize(1);
+    cluster.stopUntilDead(List.of(resting));
+    assertThat(cluster.canRead(once, LENGTH)).isTrue();
+    assertThat(cluster.holders(twice)).hasSize(1);
 
-    rig.runFor(Duration.ofMinutes(8));
+    cluster.runFor(Duration.ofMinutes(8));
     assertThat(stateOf(resting)).isEqualTo(AdminStates.NORMAL);
-    assertThat(rig.holders(twice)).hasSize(2);
+    assertThat(cluster.holders(twice)).hasSize(2);
   }
 
   @Test
   public void nodeLeftOutOfTheIncludeFileIsRefusedByEveryNameNode() throws IOException {
-    DatanodeProtocol other = rig.join().service.datanodeProtocol();
+    DatanodeProtocol other = cluster.join().service.datanodeProtocol();
     refresh(include, "127.0.1.2 127.0.1.3 127.0.1.99");
 
-    assertThatThrownBy(() -> other.registerDatanode(rig.dataNodes.all().get(0).id()))
+    assertThatThrownBy(() -> other.registerDatanode(cluster.dataNodes.all().get(0).id()))
         .isInstanceOf(DisallowedDatanodeException.class);
     assertThat(addresses(DatanodeReportType.LIVE)).containsExactly("127.0.1.2", "127.0.1.3");
     assertThat(addresses(DatanodeReportType.DEAD)).containsExactly("127.0.1.99");
@@ -126,22 +129,22 @@ public class DatanodeAdminTest {
         .hasMessageContaining("line 1");
     assertThat(addresses(DatanodeReportType.LIVE)).hasSize(3);
     assertThat(addresses(DatanodeReportType.DECOMMISSIONING)).isEmpty();
-    assertThatThrownBy(rig::join).hasMessageContaining(include.toString());
+    assertThatThrownBy(cluster::join).hasMessageContaining(include.toString());
   }
 
   private void refresh(Path file, String text) throws IOException {
     Files.writeString(file, text);
-    rig.service().admin().refreshNodes();
+    cluster.service().adminCalls().refreshNodes();
   }
 
   private List<String> addresses(DatanodeReportType type) throws IOException {
-    return Stream.of(rig.service().admin().getDatanodeReport(type))
+    return Stream.of(cluster.service().adminCalls().getDatanodeReport(type))
         .map(DatanodeInfo::getIpAddr)
         .toList();
   }
 
   private AdminStates stateOf(SimulatedDataNode node) throws IOException {
-    return Stream.of(rig.service().admin().getDatanodeReport(DatanodeReportType.ALL))
+    return Stream.of(cluster.service().adminCalls().getDatanodeReport(DatanodeReportType.ALL))
         .filter(info -> info.getDatanodeUuid().equals(node.id().getDatanodeUuid()))
         .findFirst()
         .orElseThrow()

@@ -10,81 +10,82 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class DatanodeOwnershipTest {
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void ownerWithoutALeaseIsReplacedAtTheNextHeartbeat() throws IOException {
-    rig.start(3);
-    BlockRig.Member heir = rig.join();
-    long id = rig.write(3);
-    rig.addReferences(id, 3, -1);
-    rig.runPeriodicTasks();
-    rig.kill(rig.members.get(0));
-    rig.expireLeases();
+    cluster.start(3);
+    SimulatedBlockCluster.Member heir = cluster.join();
+    long id = cluster.write(3);
+    cluster.addReferences(id, 3, -1);
+    cluster.runPeriodicTasks();
+    cluster.kill(cluster.members.get(0));
+    cluster.expireLeases();
 
-    rig.dataNodes.step();
+    cluster.dataNodes.step();
     assertThat(ownedBy(heir)).isEqualTo(3);
-    rig.settle();
-    assertThat(rig.dataNodes.blockIds()).isEmpty();
+    cluster.settle();
+    assertThat(cluster.dataNodes.blockIds()).isEmpty();
   }
 
   @Test
   public void silentOwnerIsReplacedAndWhatItMissedIsReported() throws IOException {
-    rig.start(3);
-    BlockRig.Member first = rig.members.get(0);
-    BlockRig.Member heir = rig.join();
-    rig.kill(first);
-    long id = rig.write(3);
-    assertThat(rig.details(id).replicas())
+    cluster.start(3);
+    SimulatedBlockCluster.Member first = cluster.members.get(0);
+    SimulatedBlockCluster.Member heir = cluster.join();
+    cluster.kill(first);
+    long id = cluster.write(3);
+    assertThat(cluster.details(id).replicas())
         .allMatch(each -> each.state() == StoredReplicaState.PROMISED);
 
     beat(4);
     assertThat(ownedBy(heir)).isEqualTo(3);
-    assertThat(rig.details(id).replicas())
+    assertThat(cluster.details(id).replicas())
         .allMatch(each -> each.state() == StoredReplicaState.GOOD);
 
-    rig.dataNodes.connect(first.service, heir.service);
+    cluster.dataNodes.connect(first.service, heir.service);
     beat(10);
     assertThat(ownedBy(heir)).as("after the first has woken up").isEqualTo(3);
   }
 
   @Test
   public void ownersEvenOutAndThenStay() throws IOException {
-    rig.start(20);
-    BlockRig.Member second = rig.join();
-    rig.runFor(Duration.ofMinutes(5));
+    cluster.start(20);
+    SimulatedBlockCluster.Member second = cluster.join();
+    cluster.runFor(Duration.ofMinutes(5));
     long share = ownedBy(second);
-    rig.runFor(Duration.ofMinutes(2));
+    cluster.runFor(Duration.ofMinutes(2));
 
     assertThat(ownedBy(second)).isEqualTo(share).isBetween(6L, 10L);
   }
 
   @Test
   public void newNodeAtAnOldAddressReplacesTheOldOne() throws IOException {
-    rig.start(2);
-    long id = rig.write(1);
-    SimulatedDataNode old = rig.holders(id).get(0);
+    cluster.start(2);
+    long id = cluster.write(1);
+    SimulatedDataNode old = cluster.holders(id).get(0);
     old.setRunning(false);
-    rig.service()
+    cluster
+        .service()
         .datanodeProtocol()
         .registerDatanode(new DatanodeRegistration("new-uuid", old.id()));
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.service().inspector().dataNodes())
+    assertThat(cluster.service().inspector().dataNodes())
         .hasSize(2)
         .allMatch(BlockInspector.DatanodeStatus::live);
-    assertThat(rig.blockStats().missing()).isEqualTo(1);
+    assertThat(cluster.blockStats().missing()).isEqualTo(1);
   }
 
   private void beat(int times) throws IOException {
     for (int i = 0; i < times; i++) {
-      rig.skipTime(Duration.ofSeconds(3));
-      rig.dataNodes.step();
+      cluster.skipTime(Duration.ofSeconds(3));
+      cluster.dataNodes.step();
     }
   }
 
-  private long ownedBy(BlockRig.Member member) {
-    return rig.dataNodes.all().stream()
+  private long ownedBy(SimulatedBlockCluster.Member member) {
+    return cluster.dataNodes.all().stream()
         .filter(node -> node.active() == member.service.datanodeProtocol())
         .count();
   }

@@ -19,21 +19,21 @@ public class FutureBlockGuardClockTest {
   private static final Duration RIGHT = Duration.ZERO;
   private static final Duration YEAR = Duration.ofDays(365);
 
-  @Rule public final BlockRig rig = new BlockRig();
-  private final FakeMachineClock machine = new FakeMachineClock(rig::millis);
-  private final BlockRig.Clocks wallClock = rig.clocks;
-  private final BlockRig.Clocks clusterClock =
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
+  private final FakeMachineClock machine = new FakeMachineClock(cluster::millis);
+  private final SimulatedBlockCluster.Clocks wallClock = cluster.clocks;
+  private final SimulatedBlockCluster.Clocks clusterClock =
       member ->
           ClusterClock.join(
-              rig.runner, member, machine, new BlockTimestamps(), member.periodicTasks);
+              cluster.runner, member, machine, new BlockTimestamps(), member.periodicTasks);
   private RestorableStore store;
 
   @Before
   public void start() throws IOException {
-    store = new RestorableStore(rig.stores.open(), Duration.ZERO);
-    rig.clocks = clusterClock;
-    rig.start(3, store);
-    rig.write(3);
+    store = new RestorableStore(cluster.stores.open(), Duration.ZERO);
+    cluster.clocks = clusterClock;
+    cluster.start(3, store);
+    cluster.write(3);
   }
 
   @Test
@@ -54,7 +54,7 @@ public class FutureBlockGuardClockTest {
   public void holdsAfterAClockThatWasCorrectedWhileItRan() throws IOException {
     restart(YEAR);
     machine.setWallError(RIGHT);
-    rig.runFor(Duration.ofSeconds(1));
+    cluster.runFor(Duration.ofSeconds(1));
     assertGuardHolds(RIGHT);
   }
 
@@ -76,9 +76,9 @@ public class FutureBlockGuardClockTest {
 
   @Test
   public void holdsAfterTheFirstReleaseHasRunInALaterYear() throws IOException {
-    rig.clocks = member -> Clock.offset(wallClock.of(member), YEAR);
+    cluster.clocks = member -> Clock.offset(wallClock.of(member), YEAR);
     restart(RIGHT);
-    rig.clocks = clusterClock;
+    cluster.clocks = clusterClock;
     restart(RIGHT);
     assertGuardHolds(RIGHT);
   }
@@ -92,43 +92,43 @@ public class FutureBlockGuardClockTest {
     restart(RIGHT);
     assertProtected(lost);
 
-    rig.service().admin().setSafeMode(SafeModeAction.SAFEMODE_FORCE_EXIT, false);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.service().adminCalls().setSafeMode(SafeModeAction.SAFEMODE_FORCE_EXIT, false);
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.service().safeMode().isOn()).isFalse();
-    assertThat(rig.holders(lost.getBlockId())).isEmpty();
+    assertThat(cluster.service().safeMode().isOn()).isFalse();
+    assertThat(cluster.holders(lost.getBlockId())).isEmpty();
     assertIsAfter(write(3), lost);
   }
 
   @Test
   public void ownGarbageIsStillDeletedAfterStartsInWrongYears() throws IOException {
     restart(YEAR);
-    long id = rig.write(3);
-    SimulatedDataNode away = rig.holders(id).get(0);
-    rig.stopUntilDead(List.of(away));
-    rig.addReferences(id, 3, -1);
+    long id = cluster.write(3);
+    SimulatedDataNode away = cluster.holders(id).get(0);
+    cluster.stopUntilDead(List.of(away));
+    cluster.addReferences(id, 3, -1);
     restart(YEAR.negated());
     restart(RIGHT);
 
     away.setRunning(true);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.dataNodes.blockIds()).doesNotContain(id);
-    assertThat(rig.service().safeMode().isOn()).isFalse();
+    assertThat(cluster.dataNodes.blockIds()).doesNotContain(id);
+    assertThat(cluster.service().safeMode().isOn()).isFalse();
   }
 
   /** The only holder of a lost block returns after the restored store has issued newer stamps. */
   private void assertGuardHolds(Duration errorAtRestore) throws IOException {
-    rig.write(3);
+    cluster.write(3);
     int backup = store.backUp();
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
     ExtendedBlock lost = write(1);
-    SimulatedDataNode late = rig.holders(lost.getBlockId()).get(0);
+    SimulatedDataNode late = cluster.holders(lost.getBlockId()).get(0);
     late.setRunning(false);
     store.restore(backup);
     restart(errorAtRestore);
-    rig.runFor(Duration.ofMinutes(12));
-    assertThat(rig.service().safeMode().isOn()).isFalse();
+    cluster.runFor(Duration.ofMinutes(12));
+    assertThat(cluster.service().safeMode().isOn()).isFalse();
     assertIsAfter(write(2), lost);
 
     late.setRunning(true);
@@ -136,9 +136,9 @@ public class FutureBlockGuardClockTest {
   }
 
   private void assertProtected(ExtendedBlock lost) throws IOException {
-    rig.runFor(Duration.ofMinutes(2));
-    assertThat(rig.service().inspector().safeModeReason()).contains("blk_" + lost.getBlockId());
-    assertThat(rig.holders(lost.getBlockId())).isNotEmpty();
+    cluster.runFor(Duration.ofMinutes(2));
+    assertThat(cluster.service().inspector().safeModeReason()).contains("blk_" + lost.getBlockId());
+    assertThat(cluster.holders(lost.getBlockId())).isNotEmpty();
   }
 
   private static void assertIsAfter(ExtendedBlock fresh, ExtendedBlock lost) {
@@ -147,16 +147,17 @@ public class FutureBlockGuardClockTest {
   }
 
   private ExtendedBlock write(int replication) throws IOException {
-    ExtendedBlock block = rig.dataNodes.write(rig.allocate(replication), BlockRig.LENGTH);
-    rig.commit(block);
-    rig.dataNodes.step();
+    ExtendedBlock block =
+        cluster.dataNodes.write(cluster.allocate(replication), SimulatedBlockCluster.LENGTH);
+    cluster.commit(block);
+    cluster.dataNodes.step();
     return block;
   }
 
   private void restart(Duration error) throws IOException {
     machine.setWallError(error);
-    rig.skipTime(Duration.ofSeconds(1));
-    rig.restartAll();
-    rig.settle();
+    cluster.skipTime(Duration.ofSeconds(1));
+    cluster.restartAll();
+    cluster.settle();
   }
 }

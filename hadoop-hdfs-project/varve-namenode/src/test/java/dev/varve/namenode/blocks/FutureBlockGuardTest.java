@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -17,56 +17,57 @@ import org.junit.Test;
 public class FutureBlockGuardTest {
   private static final Duration LAG = Duration.ofSeconds(5);
 
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
   private RestorableStore store;
 
   @Before
   public void start() throws IOException {
-    store = new RestorableStore(rig.stores.open(), LAG);
-    rig.start(3, store);
+    store = new RestorableStore(cluster.stores.open(), LAG);
+    cluster.start(3, store);
   }
 
   @Test
   public void emptyStoreDeletesNothing() throws IOException {
-    long id = rig.write(3);
+    long id = cluster.write(3);
     store.erase();
-    rig.restartAll();
+    cluster.restartAll();
 
     assertProtected(id);
   }
 
   @Test
   public void olderBackupDeletesNothingUntilForced() throws IOException {
-    long old = rig.write(3);
+    long old = cluster.write(3);
     int backup = store.backUp();
-    long lost = rig.write(3);
+    long lost = cluster.write(3);
     store.restore(backup);
-    rig.restartAll();
+    cluster.restartAll();
     assertProtected(lost);
-    rig.restartAll();
+    cluster.restartAll();
     assertProtected(lost);
 
-    assertThat(rig.service().admin().setSafeMode(SafeModeAction.SAFEMODE_FORCE_EXIT, false))
+    assertThat(
+            cluster.service().adminCalls().setSafeMode(SafeModeAction.SAFEMODE_FORCE_EXIT, false))
         .isFalse();
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.service().safeMode().isOn()).isFalse();
-    assertThat(rig.dataNodes.blockIds()).containsExactly(old);
+    assertThat(cluster.service().safeMode().isOn()).isFalse();
+    assertThat(cluster.dataNodes.blockIds()).containsExactly(old);
   }
 
   @Test
   public void nodeThatComesBackLongAfterTheRestoreIsProtectedToo() throws IOException {
     int backup = store.backUp();
-    long lost = rig.write(1);
-    SimulatedDataNode late = rig.holders(lost).get(0);
+    long lost = cluster.write(1);
+    SimulatedDataNode late = cluster.holders(lost).get(0);
     late.setRunning(false);
     store.restore(backup);
-    rig.restartAll();
-    rig.runFor(Duration.ofMinutes(1));
-    rig.write(2);
-    rig.restartAll();
-    rig.settle();
-    assertThat(rig.service().safeMode().isOn()).isFalse();
+    cluster.restartAll();
+    cluster.runFor(Duration.ofMinutes(1));
+    cluster.write(2);
+    cluster.restartAll();
+    cluster.settle();
+    assertThat(cluster.service().safeMode().isOn()).isFalse();
 
     late.setRunning(true);
     assertProtected(lost);
@@ -74,77 +75,78 @@ public class FutureBlockGuardTest {
 
   @Test
   public void restoreUnderARunningNameNodeIsNoticed() throws IOException {
-    rig.write(3);
+    cluster.write(3);
     int backup = store.backUp();
-    long lost = rig.write(3);
+    long lost = cluster.write(3);
     store.restore(backup);
-    rig.skipTime(Duration.ofSeconds(1));
-    rig.write(3);
-    rig.write(3);
+    cluster.skipTime(Duration.ofSeconds(1));
+    cluster.write(3);
+    cluster.write(3);
 
     assertProtected(lost);
   }
 
   @Test
   public void blockThatGrewAfterTheBackupStaysReadable() throws IOException {
-    long id = rig.write(3);
+    long id = cluster.write(3);
     int backup = store.backUp();
-    rig.commit(rig.dataNodes.write(rig.reopen(id), 2 * LENGTH));
+    cluster.commit(cluster.dataNodes.write(cluster.reopen(id), 2 * LENGTH));
     store.restore(backup);
-    rig.restartAll();
+    cluster.restartAll();
     assertProtected(id);
 
-    rig.service().admin().setSafeMode(SafeModeAction.SAFEMODE_FORCE_EXIT, false);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.service().adminCalls().setSafeMode(SafeModeAction.SAFEMODE_FORCE_EXIT, false);
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
-    assertThat(rig.details(id).live()).isEqualTo(3);
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.details(id).live()).isEqualTo(3);
   }
 
   @Test
   public void ownGarbageIsDeletedAfterAnyNumberOfRestarts() throws IOException {
-    long id = rig.write(3);
-    SimulatedDataNode away = rig.holders(id).get(0);
-    rig.stopUntilDead(List.of(away));
-    rig.addReferences(id, 3, -1);
+    long id = cluster.write(3);
+    SimulatedDataNode away = cluster.holders(id).get(0);
+    cluster.stopUntilDead(List.of(away));
+    cluster.addReferences(id, 3, -1);
     for (int i = 0; i < 3; i++) {
-      rig.restartAll();
-      rig.runFor(Duration.ofSeconds(20));
+      cluster.restartAll();
+      cluster.runFor(Duration.ofSeconds(20));
     }
 
     away.setRunning(true);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.dataNodes.blockIds()).isEmpty();
-    assertThat(rig.service().safeMode().isOn()).isFalse();
+    assertThat(cluster.dataNodes.blockIds()).isEmpty();
+    assertThat(cluster.service().safeMode().isOn()).isFalse();
   }
 
   @Test
   public void deletionWaitsUntilTheStoreCannotTakeItBack() throws IOException {
-    long id = rig.write(3);
+    long id = cluster.write(3);
     int checkpoint = store.backUp();
-    rig.addReferences(id, 3, -1);
-    rig.settle();
-    rig.runFor(LAG.minusSeconds(1));
-    assertThat(rig.blockStats().deletions()).isEqualTo(3);
+    cluster.addReferences(id, 3, -1);
+    cluster.settle();
+    cluster.runFor(LAG.minusSeconds(1));
+    assertThat(cluster.blockStats().deletions()).isEqualTo(3);
 
     store.restore(checkpoint);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.holders(id)).hasSize(3);
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.holders(id)).hasSize(3);
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
   }
 
   private void assertProtected(long id) throws IOException {
-    int replicas = rig.holders(id).size();
-    rig.runFor(Duration.ofMinutes(2));
+    int replicas = cluster.holders(id).size();
+    cluster.runFor(Duration.ofMinutes(2));
 
-    assertThat(rig.service().admin().setSafeMode(SafeModeAction.SAFEMODE_LEAVE, false)).isTrue();
-    assertThatThrownBy(() -> rig.service().safeMode().checkNotInSafeMode(() -> "Cannot write"))
+    assertThat(cluster.service().adminCalls().setSafeMode(SafeModeAction.SAFEMODE_LEAVE, false))
+        .isTrue();
+    assertThatThrownBy(() -> cluster.service().safeMode().checkNotInSafeMode(() -> "Cannot write"))
         .isExactlyInstanceOf(SafeModeException.class)
         .hasMessageContaining("blk_" + id)
         .hasMessageContaining("older backup")
         .hasMessageContaining("forceExit");
-    assertThat(rig.holders(id)).isNotEmpty().hasSize(replicas);
+    assertThat(cluster.holders(id)).isNotEmpty().hasSize(replicas);
   }
 }

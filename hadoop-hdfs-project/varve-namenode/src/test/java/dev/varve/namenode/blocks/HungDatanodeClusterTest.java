@@ -44,8 +44,8 @@ public class HungDatanodeClusterTest {
       abandoned.write(ClusterFiles.bytes(3000));
       abandoned.hflush();
 
-      Closeable frozen = freeze(cluster, 0);
-      try (frozen) {
+      Closeable hung = hang(cluster, 0);
+      try (hung) {
         Await.until("the lease is recovered", () -> cluster.fs().recoverLease(file));
 
         files.expect(file, ClusterFiles.bytes(3000));
@@ -73,8 +73,8 @@ public class HungDatanodeClusterTest {
       }
 
       List<Future<?>> appends = new ArrayList<>();
-      Closeable frozen = freeze(cluster, 0);
-      try (frozen) {
+      Closeable hung = hang(cluster, 0);
+      try (hung) {
         for (Path path : paths) {
           appends.add(
               clients.submit(
@@ -110,10 +110,10 @@ public class HungDatanodeClusterTest {
       for (int i = 0; i < 3; i++) {
         out.write(bytes, i * 1000, 1000);
         out.hflush();
-        try (Closer frozen = Closer.create()) {
+        try (Closer hung = Closer.create()) {
           // First each of the two, and then both.
           for (int node : i < 2 ? List.of(i) : List.of(0, 1)) {
-            frozen.register(freeze(cluster, node));
+            hung.register(hang(cluster, node));
           }
           SnapshotClient.of(cluster.nameNode(0)).create("/r", "s" + i);
         }
@@ -128,7 +128,7 @@ public class HungDatanodeClusterTest {
   }
 
   /** Stops the heartbeats, and takes the lock that every use of a replica needs. */
-  private static Closeable freeze(TestCluster cluster, int index) {
+  private static Closeable hang(TestCluster cluster, int index) {
     DataNode node = cluster.dataNode(index);
     node.setHeartbeatsDisabledForTests(true);
     AutoCloseDataSetLock lock =

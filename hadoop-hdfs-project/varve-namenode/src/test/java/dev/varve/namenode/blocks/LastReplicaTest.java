@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
@@ -16,170 +16,170 @@ import org.junit.Test;
 
 /** The last healthy replica is never deleted, and is always enough to reconstruct from. */
 public class LastReplicaTest {
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void excessReplicaIsKeptAndReadOnceTheOtherIsStale() throws IOException {
-    long id = doomOneOfTwoWhileBothAreFrozen();
+    long id = invalidateOneOfTwoWhileBothAreStopped();
     SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
     excess.setRunning(true);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.holders(id)).containsExactly(excess);
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.holders(id)).containsExactly(excess);
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
   }
 
   @Test
   public void itIsKeptEvenBeforeTheOtherIsStale() throws IOException {
-    long id = doomOneOfTwoWhileBothAreFrozen();
+    long id = invalidateOneOfTwoWhileBothAreStopped();
     SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
-    rig.runFor(Duration.ofSeconds(10));
+    cluster.runFor(Duration.ofSeconds(10));
 
     excess.setRunning(true);
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.holders(id)).containsExactly(excess);
+    assertThat(cluster.holders(id)).containsExactly(excess);
   }
 
   @Test
   public void itIsDeletedWhenTheOtherComesBack() throws IOException {
-    long id = doomOneOfTwoWhileBothAreFrozen();
+    long id = invalidateOneOfTwoWhileBothAreStopped();
     SimulatedDataNode keeper = holderOf(id, StoredReplicaState.GOOD);
     holderOf(id, StoredReplicaState.DOOMED).setRunning(true);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
     keeper.setRunning(true);
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.holders(id)).containsExactly(keeper);
+    assertThat(cluster.holders(id)).containsExactly(keeper);
   }
 
   @Test
-  public void itCountsAgainOnceTheOtherIsDeadAndOutlivesAnOrderThatWasOnItsWay()
+  public void itCountsAgainOnceTheOtherIsDeadAndOutlivesACommandThatWasOnItsWay()
       throws IOException {
-    long id = doomOneOfTwoWhileBothAreFrozen();
+    long id = invalidateOneOfTwoWhileBothAreStopped();
     SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
-    Block order = new Block(id, 0, rig.details(id).stamp());
-    rig.runFor(Duration.ofMinutes(1));
+    Block order = new Block(id, 0, cluster.details(id).stamp());
+    cluster.runFor(Duration.ofMinutes(1));
     excess.setRunning(true);
 
-    rig.runFor(Duration.ofMinutes(11));
+    cluster.runFor(Duration.ofMinutes(11));
     excess.delete(order);
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.holders(id)).containsExactly(excess);
-    assertThat(rig.blockStats())
+    assertThat(cluster.holders(id)).containsExactly(excess);
+    assertThat(cluster.blockStats())
         .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
   @Test
   public void theOtherCountsAgainIfItComesBackAsTheLast() throws IOException {
-    long id = doomOneOfTwoWhileBothAreFrozen();
+    long id = invalidateOneOfTwoWhileBothAreStopped();
     SimulatedDataNode keeper = holderOf(id, StoredReplicaState.GOOD);
     SimulatedDataNode excess = holderOf(id, StoredReplicaState.DOOMED);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
     excess.setRunning(true);
-    rig.runFor(Duration.ofMinutes(11));
-    assertThat(rig.details(id).stamp()).isGreaterThan(keeper.replicas().get(id).stamp());
+    cluster.runFor(Duration.ofMinutes(11));
+    assertThat(cluster.details(id).stamp()).isGreaterThan(keeper.replicas().get(id).stamp());
     excess.failVolume();
-    rig.settle();
+    cluster.settle();
 
     keeper.setRunning(true);
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
-    assertThat(rig.blockStats())
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.blockStats())
         .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
   @Test
   public void outdatedReplicaIsKeptWhileTheOnlyCurrentOneIsSilent() throws IOException {
-    rig.start(2);
-    long id = appendOnTheFirstHolderOnly(rig.write(2));
+    cluster.start(2);
+    long id = appendOnTheFirstHolderOnly(cluster.write(2));
     SimulatedDataNode current = holderOf(id, StoredReplicaState.PROMISED);
     current.sendFullReport(current.active());
-    rig.runPeriodicTasks();
+    cluster.runPeriodicTasks();
     SimulatedDataNode outdated = holderOf(id, StoredReplicaState.DOOMED);
 
     current.setRunning(false);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.holders(id)).containsExactly(outdated);
+    assertThat(cluster.holders(id)).containsExactly(outdated);
   }
 
   @Test
   public void decommissioningNodeHealsTheOthersWhoseReplicasAreOutdated() throws IOException {
-    rig.startWithExcludeFile(3);
-    long id = appendOnTheFirstHolderOnly(rig.write(2));
+    cluster.startWithExcludeFile(3);
+    long id = appendOnTheFirstHolderOnly(cluster.write(2));
     SimulatedDataNode leaving = holderOf(id, StoredReplicaState.PROMISED);
     SimulatedReplica outdated = holderOf(id, StoredReplicaState.STALE).replicas().get(id);
-    rig.dataNodes.all().stream()
+    cluster.dataNodes.all().stream()
         .filter(node -> node != leaving)
         .forEach(node -> node.put(id, outdated));
 
-    rig.decommission(leaving);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.decommission(leaving);
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.holders(id))
+    assertThat(cluster.holders(id))
         .hasSize(3)
         .allMatch(node -> node.replicas().get(id).length() == 2 * LENGTH);
-    rig.runFor(Duration.ofMinutes(1));
-    assertThat(rig.service().inspector().dataNodes())
+    cluster.runFor(Duration.ofMinutes(1));
+    assertThat(cluster.service().inspector().dataNodes())
         .filteredOn(node -> node.info().isDecommissioned())
         .hasSize(1);
   }
 
   @Test
   public void oneHealthyReplicaReplacesTwoCorruptOnesInTurnWithNoSpareNode() throws IOException {
-    rig.start(3);
-    long id = rig.write(3);
-    rig.reportCorrupt(id, rig.holders(id).get(0));
-    rig.reportCorrupt(id, rig.holders(id).get(1));
+    cluster.start(3);
+    long id = cluster.write(3);
+    cluster.reportCorrupt(id, cluster.holders(id).get(0));
+    cluster.reportCorrupt(id, cluster.holders(id).get(1));
 
-    rig.runPeriodicTasks();
-    assertThat(rig.states(id))
+    cluster.runPeriodicTasks();
+    assertThat(cluster.states(id))
         .containsExactlyInAnyOrder(
             StoredReplicaState.GOOD, StoredReplicaState.CORRUPT, StoredReplicaState.DOOMED);
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
+    assertThat(cluster.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
   public void nothingIsDeletedDuringTheDelayAfterAStart() throws IOException {
-    rig.conf.set("dfs.namenode.startup.delay.block.deletion.sec", "600");
-    rig.start(2);
-    long id = rig.write(2);
-    rig.addReferences(id, 2, -1);
+    cluster.conf.set("dfs.namenode.startup.delay.block.deletion.sec", "600");
+    cluster.start(2);
+    long id = cluster.write(2);
+    cluster.addReferences(id, 2, -1);
 
-    rig.runFor(Duration.ofMinutes(9));
-    assertThat(rig.holders(id)).hasSize(2);
-    assertThat(rig.blockStats().deletions()).isEqualTo(2);
-    rig.runFor(Duration.ofMinutes(2));
+    cluster.runFor(Duration.ofMinutes(9));
+    assertThat(cluster.holders(id)).hasSize(2);
+    assertThat(cluster.blockStats().deletions()).isEqualTo(2);
+    cluster.runFor(Duration.ofMinutes(2));
 
-    assertThat(rig.holders(id)).isEmpty();
+    assertThat(cluster.holders(id)).isEmpty();
   }
 
-  private long doomOneOfTwoWhileBothAreFrozen() throws IOException {
-    rig.start(2);
-    long id = rig.write(2);
-    rig.dataNodes.all().forEach(node -> node.setRunning(false));
-    rig.addReferences(id, 1, 1);
-    rig.addReferences(id, 2, -1);
-    rig.runPeriodicTasks();
+  private long invalidateOneOfTwoWhileBothAreStopped() throws IOException {
+    cluster.start(2);
+    long id = cluster.write(2);
+    cluster.dataNodes.all().forEach(node -> node.setRunning(false));
+    cluster.addReferences(id, 1, 1);
+    cluster.addReferences(id, 2, -1);
+    cluster.runPeriodicTasks();
     return id;
   }
 
   private long appendOnTheFirstHolderOnly(long id) throws IOException {
-    LocatedBlock reopened = rig.reopenWithSameStamp(id);
-    LocatedBlock shrunk = rig.updatePipeline(reopened, List.of(reopened.getLocations()[0]));
-    return rig.commit(rig.dataNodes.write(shrunk, 2 * LENGTH));
+    LocatedBlock reopened = cluster.reopenWithSameStamp(id);
+    LocatedBlock shrunk = cluster.updatePipeline(reopened, List.of(reopened.getLocations()[0]));
+    return cluster.commit(cluster.dataNodes.write(shrunk, 2 * LENGTH));
   }
 
   private SimulatedDataNode holderOf(long id, StoredReplicaState state) throws IOException {
-    return rig.dataNodes.get(
-        Iterables.find(rig.details(id).replicas(), replica -> replica.state() == state).node());
+    return cluster.dataNodes.get(
+        Iterables.find(cluster.details(id).replicas(), replica -> replica.state() == state).node());
   }
 }

@@ -1,7 +1,7 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
-import static dev.varve.namenode.blocks.BlockRig.WRITER;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.WRITER;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Lists;
@@ -25,36 +25,39 @@ public class ManyBlocksTest {
   private static final int BATCH = 500;
   private static final int BLOCKS = StoreLimits.MAX_TRANSACTION_ROWS + BATCH;
 
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void reportsWalksAndDeletionsGoInBatches() throws IOException {
-    rig.start(1);
-    SimulatedDataNode node = rig.dataNodes.all().get(0);
+    cluster.start(1);
+    SimulatedDataNode node = cluster.dataNodes.all().get(0);
     List<Long> ids = new ArrayList<>();
     while (ids.size() < BLOCKS) {
-      ids.addAll(rig.runner.write(this::writeBatch));
+      ids.addAll(cluster.runner.write(this::writeBatch));
     }
     node.lose(ids.get(BLOCKS - 2));
     node.sendFullReport(node.active());
-    rig.runFor(Duration.ofSeconds(40));
-    assertThat(rig.service().inspector().missingBlocks(0, 10)).containsExactly(ids.get(BLOCKS - 2));
+    cluster.runFor(Duration.ofSeconds(40));
+    assertThat(cluster.service().inspector().missingBlocks(0, 10))
+        .containsExactly(ids.get(BLOCKS - 2));
     assertThat(offeredToTheBalancer(node, 3000))
         .hasSize(3000)
         .doesNotContainAnyElementsOf(offeredToTheBalancer(node, 10));
 
-    rig.service()
+    cluster
+        .service()
         .datanodeProtocol()
         .errorReport(node.id(), DatanodeProtocol.FATAL_DISK_ERROR, "gone");
-    rig.runPeriodicTasks();
-    assertThat(rig.blockStats().missing()).isEqualTo(BLOCKS);
+    cluster.runPeriodicTasks();
+    assertThat(cluster.blockStats().missing()).isEqualTo(BLOCKS);
     for (List<Long> batch : Lists.partition(ids, BATCH)) {
-      rig.runner.update(tx -> batch.forEach(id -> rig.blockManager().addReferences(tx, id, 1, -1)));
+      cluster.runner.update(
+          tx -> batch.forEach(id -> cluster.blockManager().addReferences(tx, id, 1, -1)));
     }
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.dataNodes.blockIds()).isEmpty();
-    assertThat(rig.blockStats())
+    assertThat(cluster.dataNodes.blockIds()).isEmpty();
+    assertThat(cluster.blockStats())
         .isEqualTo(new BlockInspector.BlockStats(0, 0, 0, 0, 0, 0, 0, 0, 0));
   }
 
@@ -62,10 +65,11 @@ public class ManyBlocksTest {
     List<Long> ids = new ArrayList<>();
     BlockManager.BlockSpec spec = new BlockManager.BlockSpec("/file", 1, LENGTH, (byte) 0);
     for (int i = 0; i < BATCH; i++) {
-      LocatedBlock block = rig.blockManager().allocateBlock(tx, WRITER, 0, spec, BlockRig.ANYWHERE);
-      rig.blockManager().addReferences(tx, BlockRig.idOf(block), 1, 1);
-      rig.blockManager().commitBlock(tx, WRITER, rig.dataNodes.write(block, LENGTH));
-      ids.add(BlockRig.idOf(block));
+      LocatedBlock block =
+          cluster.blockManager().allocateBlock(tx, WRITER, 0, spec, SimulatedBlockCluster.ANYWHERE);
+      cluster.blockManager().addReferences(tx, SimulatedBlockCluster.idOf(block), 1, 1);
+      cluster.blockManager().commitBlock(tx, WRITER, cluster.dataNodes.write(block, LENGTH));
+      ids.add(SimulatedBlockCluster.idOf(block));
     }
     return ids;
   }
@@ -73,7 +77,8 @@ public class ManyBlocksTest {
   private List<Block> offeredToTheBalancer(SimulatedDataNode node, int count) throws IOException {
     DatanodeInfo info = new DatanodeInfo.DatanodeInfoBuilder().setNodeID(node.id()).build();
     return Stream.of(
-            rig.service()
+            cluster
+                .service()
                 .namenodeProtocol()
                 .getBlocks(info, count * LENGTH, 0, 0, null)
                 .getBlocks())

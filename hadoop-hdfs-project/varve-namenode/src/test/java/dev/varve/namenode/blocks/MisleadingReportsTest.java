@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -22,13 +22,13 @@ import org.junit.Test;
 
 /** Block reports that are accurate, or once were, must not get a healthy replica deleted. */
 public class MisleadingReportsTest {
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void reportThatOutlastsItsCallDoesNotBringADeletedReplicaBack() throws IOException {
-    rig.start(2);
-    long id = rig.write(1);
-    SimulatedDataNode source = rig.holders(id).get(0);
+    cluster.start(2);
+    long id = cluster.write(1);
+    SimulatedDataNode source = cluster.holders(id).get(0);
     SimulatedDataNode target = other(source);
     SimulatedReplica replica = source.replicas().get(id);
     BlockListAsLongs.Builder listed = BlockListAsLongs.builder();
@@ -40,7 +40,7 @@ public class MisleadingReportsTest {
             // The DataNode has given up on the call, and the balancer moves its replica.
             target.put(id, replica, source.id().getDatanodeUuid());
             target.setRemaining(1L << 30);
-            assertThatThrownBy(rig::settle).isInstanceOf(RetriableException.class);
+            assertThatThrownBy(cluster::settle).isInstanceOf(RetriableException.class);
             return super.getBlocks();
           }
         };
@@ -49,70 +49,72 @@ public class MisleadingReportsTest {
         .active()
         .blockReport(
             source.id(),
-            rig.locate(id, LENGTH).getBlock().getBlockPoolId(),
+            cluster.locate(id, LENGTH).getBlock().getBlockPoolId(),
             new StorageBlockReport[] {slow},
             null);
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.holders(id)).containsExactly(target);
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.holders(id)).containsExactly(target);
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
   }
 
   @Test
   public void corruptReplicaThatReturnsFromTheDeadIsStillCorrupt() throws IOException {
-    rig.start(3);
-    long id = rig.write(2);
-    SimulatedDataNode rotten = rig.holders(id).get(0);
-    rig.reportCorrupt(id, rotten);
-    rig.stopUntilDead(List.of(rotten));
-    List<SimulatedDataNode> healthy = rig.holders(id);
+    cluster.start(3);
+    long id = cluster.write(2);
+    SimulatedDataNode rotten = cluster.holders(id).get(0);
+    cluster.reportCorrupt(id, rotten);
+    cluster.stopUntilDead(List.of(rotten));
+    List<SimulatedDataNode> healthy = cluster.holders(id);
     healthy.forEach(node -> node.setRemaining(1L << 30));
-    assertThat(rig.blockStats())
+    assertThat(cluster.blockStats())
         .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
 
     rotten.setRunning(true);
-    rig.settle();
+    cluster.settle();
 
-    assertThat(rig.holders(id)).hasSize(2).containsExactlyElementsOf(healthy);
+    assertThat(cluster.holders(id)).hasSize(2).containsExactlyElementsOf(healthy);
   }
 
   @Test
-  public void corruptReplicaStaysCorruptInARenewedPipeline() throws IOException {
-    rig.start(2);
-    LocatedBlock open = rig.allocate(2);
-    long id = rig.dataNodes.flush(open, 10).getBlockId();
-    rig.dataNodes.step();
-    SimulatedDataNode rotten = rig.holders(id).get(0);
-    rig.reportCorrupt(id, rotten);
+  public void corruptReplicaStaysCorruptInAnUpdatedPipeline() throws IOException {
+    cluster.start(2);
+    LocatedBlock open = cluster.allocate(2);
+    long id = cluster.dataNodes.flush(open, 10).getBlockId();
+    cluster.dataNodes.step();
+    SimulatedDataNode rotten = cluster.holders(id).get(0);
+    cluster.reportCorrupt(id, rotten);
 
-    rig.commit(rig.dataNodes.write(rig.updatePipeline(open, List.of(open.getLocations())), LENGTH));
-    rig.dataNodes.step();
+    cluster.commit(
+        cluster.dataNodes.write(
+            cluster.updatePipeline(open, List.of(open.getLocations())), LENGTH));
+    cluster.dataNodes.step();
 
-    assertThat(rig.locate(id, LENGTH).getLocations())
-        .extracting(rig.dataNodes::get)
+    assertThat(cluster.locate(id, LENGTH).getLocations())
+        .extracting(cluster.dataNodes::get)
         .containsExactly(other(rotten));
   }
 
   @Test
   public void recoveryKeepsTheFlushedBytesOfTheOnlyReplicaThoughItIsCorrupt() throws IOException {
-    rig.start(1);
-    long id = rig.dataNodes.flush(rig.allocate(1), LENGTH).getBlockId();
-    rig.dataNodes.step();
-    rig.reportCorrupt(id, rig.holders(id).get(0));
+    cluster.start(1);
+    long id = cluster.dataNodes.flush(cluster.allocate(1), LENGTH).getBlockId();
+    cluster.dataNodes.step();
+    cluster.reportCorrupt(id, cluster.holders(id).get(0));
 
-    rig.recover(id);
-    rig.settle();
+    cluster.recover(id);
+    cluster.settle();
 
-    assertThat(rig.recover(id)).hasValue(LENGTH);
-    assertThat(rig.locate(id, LENGTH).isCorrupt()).isTrue();
-    assertThat(rig.holders(id)).hasSize(1);
+    assertThat(cluster.recover(id)).hasValue(LENGTH);
+    assertThat(cluster.locate(id, LENGTH).isCorrupt()).isTrue();
+    assertThat(cluster.holders(id)).hasSize(1);
   }
 
   @Test
   public void reportOfAnotherMachineWithTheSameUuidIsIgnored() throws IOException {
-    rig.start(1);
-    long id = rig.write(1);
-    SimulatedDataNode node = rig.holders(id).get(0);
+    cluster.start(1);
+    long id = cluster.write(1);
+    SimulatedDataNode node = cluster.holders(id).get(0);
     DatanodeRegistration twin =
         new DatanodeRegistration(
             new DatanodeID("127.0.9.9", "twin", node.id().getDatanodeUuid(), 9866, 9864, 0, 9867),
@@ -123,16 +125,16 @@ public class MisleadingReportsTest {
     node.active()
         .blockReport(
             twin,
-            rig.locate(id, LENGTH).getBlock().getBlockPoolId(),
+            cluster.locate(id, LENGTH).getBlock().getBlockPoolId(),
             new StorageBlockReport[] {
               new StorageBlockReport(new DatanodeStorage(node.storageId()), BlockListAsLongs.EMPTY)
             },
             null);
 
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
   }
 
   private SimulatedDataNode other(SimulatedDataNode one) {
-    return rig.dataNodes.all().stream().filter(node -> node != one).findAny().orElseThrow();
+    return cluster.dataNodes.all().stream().filter(node -> node != one).findAny().orElseThrow();
   }
 }

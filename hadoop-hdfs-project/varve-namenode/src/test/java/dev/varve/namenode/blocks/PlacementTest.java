@@ -1,7 +1,7 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.ANYWHERE;
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.ANYWHERE;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.apache.hadoop.hdfs.protocol.HdfsConstants.HOT_STORAGE_POLICY_ID;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -24,11 +24,11 @@ import org.junit.Test;
 public class PlacementTest {
   private static final int TRIES = 20;
 
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void writersNodeThenTwoOfAnotherRack() throws IOException {
-    rig.startOnRacks("/a", "/a", "/b", "/b", "/c", "/c");
+    cluster.startOnRacks("/a", "/a", "/b", "/b", "/c", "/c");
     Set<String> remoteRacks = new HashSet<>();
     for (int i = 0; i < 2 * TRIES; i++) {
       DatanodeInfo[] pipeline = place(3, from("host1")).getLocations();
@@ -43,7 +43,7 @@ public class PlacementTest {
 
   @Test
   public void flagsMoveTheFirstReplicaAway() throws IOException {
-    rig.startOnRacks("/a", "/a", "/b", "/b");
+    cluster.startOnRacks("/a", "/a", "/b", "/b");
     for (int i = 0; i < TRIES; i++) {
       assertThat(hosts(place(3, from("host0", AddBlockFlag.NO_LOCAL_WRITE))))
           .hasSize(3)
@@ -55,8 +55,8 @@ public class PlacementTest {
   }
 
   @Test
-  public void favouredComeFirstAndExcludedNever() throws IOException {
-    rig.start(5);
+  public void favoredComeFirstAndExcludedNever() throws IOException {
+    cluster.start(5);
     DatanodeInfo excluded = place(1, from("host0")).getLocations()[0];
     BlockManager.PlacementHints wishes =
         new BlockManager.PlacementHints(
@@ -68,17 +68,17 @@ public class PlacementTest {
 
   @Test
   public void fullNodesAreNeverChosenAndBusyOnesOnlyInNeed() throws IOException {
-    rig.start(4);
-    rig.dataNodes.all().get(0).setRemaining(1);
-    rig.dataNodes.all().get(1).setXceiverCount(50);
-    rig.dataNodes.step();
+    cluster.start(4);
+    cluster.dataNodes.all().get(0).setRemaining(1);
+    cluster.dataNodes.all().get(1).setXceiverCount(50);
+    cluster.dataNodes.step();
     for (int i = 0; i < TRIES; i++) {
       assertThat(hosts(place(2, from("host1")))).containsExactlyInAnyOrder("host2", "host3");
     }
     assertThat(hosts(place(4, ANYWHERE))).containsExactlyInAnyOrder("host1", "host2", "host3");
 
-    rig.dataNodes.all().forEach(node -> node.setRemaining(1));
-    rig.dataNodes.step();
+    cluster.dataNodes.all().forEach(node -> node.setRemaining(1));
+    cluster.dataNodes.step();
     assertThatThrownBy(() -> place(3, ANYWHERE))
         .hasMessageContaining(
             "File /file could only be written to 0 of the 1 minReplication nodes");
@@ -86,17 +86,17 @@ public class PlacementTest {
 
   @Test
   public void storagePoliciesAreFollowedWithTheirFallbacks() throws IOException {
-    rig.start(3);
+    cluster.start(3);
     assertThat(types(HdfsConstants.ONESSD_STORAGE_POLICY_ID))
         .containsOnly(StorageType.DISK)
         .hasSize(3);
     assertThatThrownBy(() -> types(HdfsConstants.COLD_STORAGE_POLICY_ID))
         .hasMessageContaining("minReplication");
 
-    rig.dataNodes.add(StorageType.SSD);
-    rig.dataNodes.add(StorageType.ARCHIVE);
-    rig.dataNodes.add(StorageType.ARCHIVE);
-    rig.dataNodes.add(StorageType.RAM_DISK);
+    cluster.dataNodes.add(StorageType.SSD);
+    cluster.dataNodes.add(StorageType.ARCHIVE);
+    cluster.dataNodes.add(StorageType.ARCHIVE);
+    cluster.dataNodes.add(StorageType.RAM_DISK);
 
     assertThat(types(HOT_STORAGE_POLICY_ID)).containsOnly(StorageType.DISK);
     assertThat(types(HdfsConstants.ONESSD_STORAGE_POLICY_ID))
@@ -109,34 +109,34 @@ public class PlacementTest {
 
   @Test
   public void readersGetTheNearestReplicaFirst() throws IOException {
-    rig.startOnRacks("/east/a", "/east/a", "/east/b", "/west/c");
-    long id = rig.write(4);
+    cluster.startOnRacks("/east/a", "/east/a", "/east/b", "/west/c");
+    long id = cluster.write(4);
 
-    assertThat(hosts(rig.locate(id, LENGTH, "host1")))
+    assertThat(hosts(cluster.locate(id, LENGTH, "host1")))
         .containsExactly("host1", "host0", "host2", "host3");
-    assertThat(hosts(rig.locate(id, LENGTH, "elsewhere"))).endsWith("host2", "host3");
+    assertThat(hosts(cluster.locate(id, LENGTH, "elsewhere"))).endsWith("host2", "host3");
   }
 
   @Test
   public void staleNodesAreAvoidedWhenAskedFor() throws IOException {
-    rig.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_AVOID_STALE_DATANODE_FOR_READ_KEY, true);
-    rig.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_AVOID_STALE_DATANODE_FOR_WRITE_KEY, true);
-    rig.start(3);
-    long id = rig.write(3);
-    rig.dataNodes.all().get(0).setRunning(false);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_AVOID_STALE_DATANODE_FOR_READ_KEY, true);
+    cluster.conf.setBoolean(DFSConfigKeys.DFS_NAMENODE_AVOID_STALE_DATANODE_FOR_WRITE_KEY, true);
+    cluster.start(3);
+    long id = cluster.write(3);
+    cluster.dataNodes.all().get(0).setRunning(false);
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(hosts(rig.locate(id, LENGTH, "host0"))).hasSize(3).endsWith("host0");
+    assertThat(hosts(cluster.locate(id, LENGTH, "host0"))).hasSize(3).endsWith("host0");
     assertThat(hosts(place(2, from("host0")))).doesNotContain("host0");
   }
 
   private LocatedBlock place(int replication, BlockManager.PlacementHints placement)
       throws IOException {
-    return rig.allocate(replication, HOT_STORAGE_POLICY_ID, placement);
+    return cluster.allocate(replication, HOT_STORAGE_POLICY_ID, placement);
   }
 
   private StorageType[] types(byte policy) throws IOException {
-    return rig.allocate(3, policy, ANYWHERE).getStorageTypes();
+    return cluster.allocate(3, policy, ANYWHERE).getStorageTypes();
   }
 
   private static BlockManager.PlacementHints from(String client, AddBlockFlag... flags) {

@@ -30,12 +30,12 @@ public class RegistrationTest {
   private static final String HOST_NAME_CHECK =
       DFSConfigKeys.DFS_NAMENODE_DATANODE_REGISTRATION_IP_HOSTNAME_CHECK_KEY;
 
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void aNewDataNodeNeedsAHostNameUnlessItIsOnThisMachine() throws IOException {
-    rig.conf.setBoolean(HOST_NAME_CHECK, true);
-    rig.start(0);
+    cluster.conf.setBoolean(HOST_NAME_CHECK, true);
+    cluster.start(0);
 
     assertThatThrownBy(() -> register(0, REMOTE, REMOTE))
         .isInstanceOf(DisallowedDatanodeException.class)
@@ -47,48 +47,48 @@ public class RegistrationTest {
 
   @Test
   public void aDataNodeNeedsNoHostNameByDefaultOrOnceItIsKnown() throws IOException {
-    rig.conf.addResource("hdfs-default.xml");
-    rig.start(0);
+    cluster.conf.addResource("hdfs-default.xml");
+    cluster.start(0);
     register(0, REMOTE, REMOTE);
 
-    rig.conf.setBoolean(HOST_NAME_CHECK, true);
-    rig.restartAll();
+    cluster.conf.setBoolean(HOST_NAME_CHECK, true);
+    cluster.restartAll();
     register(0, REMOTE, REMOTE);
     assertThat(registered()).map(DatanodeInfo::getIpAddr).containsExactly(REMOTE);
   }
 
   @Test
   public void aDataNodeWithoutARackIsRefusedOnlyIfSoConfigured() throws IOException {
-    rig.conf.set(
+    cluster.conf.set(
         DFSConfigKeys.NET_TOPOLOGY_SCRIPT_FILE_NAME_KEY,
-        rig.stores.newDirectory().resolve("absent.sh").toString());
-    rig.conf.setBoolean(DFSConfigKeys.DFS_REJECT_UNRESOLVED_DN_TOPOLOGY_MAPPING_KEY, true);
-    rig.start(0);
+        cluster.stores.newDirectory().resolve("absent.sh").toString());
+    cluster.conf.setBoolean(DFSConfigKeys.DFS_REJECT_UNRESOLVED_DN_TOPOLOGY_MAPPING_KEY, true);
+    cluster.start(0);
     assertThatThrownBy(() -> register(0, "127.0.0.1", "127.0.0.1"))
         .isInstanceOf(UnresolvedTopologyException.class);
     assertThat(registered()).isEmpty();
 
-    rig.conf.setBoolean(DFSConfigKeys.DFS_REJECT_UNRESOLVED_DN_TOPOLOGY_MAPPING_KEY, false);
-    rig.restartAll();
+    cluster.conf.setBoolean(DFSConfigKeys.DFS_REJECT_UNRESOLVED_DN_TOPOLOGY_MAPPING_KEY, false);
+    cluster.restartAll();
     register(0, "127.0.0.1", "127.0.0.1");
     assertThat(registered()).map(DatanodeInfo::getNetworkLocation).containsExactly("/default-rack");
   }
 
   @Test
   public void aDataNodeWithARackIsLetInWhenOneIsRequired() throws IOException {
-    rig.conf.setBoolean(DFSConfigKeys.DFS_REJECT_UNRESOLVED_DN_TOPOLOGY_MAPPING_KEY, true);
-    rig.startOnRacks("/a");
+    cluster.conf.setBoolean(DFSConfigKeys.DFS_REJECT_UNRESOLVED_DN_TOPOLOGY_MAPPING_KEY, true);
+    cluster.startOnRacks("/a");
 
     assertThat(registered()).map(DatanodeInfo::getNetworkLocation).containsExactly("/a");
   }
 
   @Test
-  public void aDataNodeBelowTheLeastVersionIsRefused() throws IOException {
+  public void aDataNodeBelowTheMinimumVersionIsRefused() throws IOException {
     String key = DFSConfigKeys.DFS_NAMENODE_MIN_SUPPORTED_DATANODE_VERSION_KEY;
-    rig.conf.set(key, VersionInfo.getVersion());
-    rig.start(1);
-    rig.conf.set(key, "10.0.0");
-    rig.restartAll();
+    cluster.conf.set(key, VersionInfo.getVersion());
+    cluster.start(1);
+    cluster.conf.set(key, "10.0.0");
+    cluster.restartAll();
 
     assertThatThrownBy(() -> register(1, "127.0.0.1", "127.0.0.1"))
         .isInstanceOf(IncorrectVersionException.class);
@@ -98,7 +98,7 @@ public class RegistrationTest {
   /** Registers as if over RPC, from an address for which DNS has given this name. */
   private void register(int number, String name, String ip) throws IOException {
     InetAddress from = InetAddress.getByAddress(name, InetAddresses.forString(ip).getAddress());
-    DatanodeProtocol nameNode = rig.service().datanodeProtocol();
+    DatanodeProtocol nameNode = cluster.service().datanodeProtocol();
     Server.getCurCall()
         .set(
             new Server.Call(0, 0, null, null, RPC.RpcKind.RPC_PROTOCOL_BUFFER, new byte[0]) {
@@ -116,6 +116,7 @@ public class RegistrationTest {
   }
 
   private List<DatanodeInfo> registered() throws IOException {
-    return Stream.of(rig.service().admin().getDatanodeReport(DatanodeReportType.ALL)).toList();
+    return Stream.of(cluster.service().adminCalls().getDatanodeReport(DatanodeReportType.ALL))
+        .toList();
   }
 }

@@ -74,7 +74,7 @@ final class RestorableStore implements Store {
   }
 
   @Override
-  public void forEachRow(dev.varve.dal.Table<?> table, Store.RowVisitor visitor)
+  public void forEachRow(dev.varve.dal.Table<?> table, Store.StoredRowVisitor visitor)
       throws IOException {
     store.forEachRow(table, visitor);
   }

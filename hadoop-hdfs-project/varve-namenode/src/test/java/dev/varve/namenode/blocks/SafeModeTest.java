@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -16,14 +16,14 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class SafeModeTest {
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void manualSafeModeHoldsEverywhereAndAcrossRestarts() throws IOException {
-    rig.start(3);
-    long id = rig.write(3);
-    rig.addReferences(id, 3, -1);
-    SafeMode other = rig.join().service.safeMode();
+    cluster.start(3);
+    long id = cluster.write(3);
+    cluster.addReferences(id, 3, -1);
+    SafeMode other = cluster.join().service.safeMode();
     assertThat(other.isOn()).isFalse();
 
     assertThat(set(SafeModeAction.SAFEMODE_ENTER)).isTrue();
@@ -31,75 +31,76 @@ public class SafeModeTest {
         .isExactlyInstanceOf(SafeModeException.class)
         .hasMessageStartingWith(
             "Cannot create /a. Name node is in safe mode.\nIt was turned on manually.");
-    rig.restartAll();
-    rig.settle();
-    assertThat(rig.holders(id)).hasSize(3);
+    cluster.restartAll();
+    cluster.settle();
+    assertThat(cluster.holders(id)).hasSize(3);
 
     assertThat(set(SafeModeAction.SAFEMODE_LEAVE)).isFalse();
     assertThat(other.isOn()).isFalse();
-    rig.settle();
-    assertThat(rig.holders(id)).isEmpty();
+    cluster.settle();
+    assertThat(cluster.holders(id)).isEmpty();
   }
 
   @Test
   public void coldStartEndsAsSoonAsAllHaveReported() throws IOException {
-    rig.start(3);
-    long id = rig.write(2);
-    rig.restartAll();
-    rig.runPeriodicTasks();
+    cluster.start(3);
+    long id = cluster.write(2);
+    cluster.restartAll();
+    cluster.runPeriodicTasks();
 
-    assertThatThrownBy(() -> rig.service().safeMode().checkNotInSafeMode(() -> "Cannot write"))
+    assertThatThrownBy(() -> cluster.service().safeMode().checkNotInSafeMode(() -> "Cannot write"))
         .isExactlyInstanceOf(RetriableException.class)
         .hasMessageContaining("waits for its DataNodes");
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
 
-    rig.dataNodes.step();
-    rig.runPeriodicTasks();
+    cluster.dataNodes.step();
+    cluster.runPeriodicTasks();
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
   }
 
   @Test
   public void coldStartGoesOnWithoutANodeThatNoBlockNeeds() throws IOException {
-    rig.start(3);
-    long id = rig.write(2);
-    rig.holders(id).get(0).setRunning(false);
-    rig.restartAll();
-    rig.runFor(Duration.ofSeconds(60));
+    cluster.start(3);
+    long id = cluster.write(2);
+    cluster.holders(id).get(0).setRunning(false);
+    cluster.restartAll();
+    cluster.runFor(Duration.ofSeconds(60));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isTrue();
-    assertThat(rig.holders(id)).hasSize(1);
+    assertThat(cluster.holders(id)).hasSize(1);
 
-    rig.runFor(Duration.ofSeconds(40));
+    cluster.runFor(Duration.ofSeconds(40));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
-    assertThat(rig.holders(id)).hasSize(2);
+    assertThat(cluster.holders(id)).hasSize(2);
   }
 
   @Test
   public void coldStartWaitsWhileTooManyBlocksAreMissing() throws IOException {
-    rig.start(2);
+    cluster.start(2);
     List<Long> ids = new ArrayList<>();
     for (int i = 0; i < 4; i++) {
-      ids.add(rig.write(2));
+      ids.add(cluster.write(2));
     }
-    rig.dataNodes.all().forEach(node -> node.setRunning(false));
-    rig.restartAll();
-    rig.runFor(Duration.ofMinutes(20));
-    assertThat(rig.service().inspector().safeModeReason()).contains("0 of 4 blocks can be reached");
+    cluster.dataNodes.all().forEach(node -> node.setRunning(false));
+    cluster.restartAll();
+    cluster.runFor(Duration.ofMinutes(20));
+    assertThat(cluster.service().inspector().safeModeReason())
+        .contains("0 of 4 blocks can be reached");
 
-    rig.dataNodes.all().get(0).setRunning(true);
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.dataNodes.all().get(0).setRunning(true);
+    cluster.runFor(Duration.ofMinutes(1));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
-    assertThat(rig.canRead(ids.get(0), LENGTH)).isTrue();
+    assertThat(cluster.canRead(ids.get(0), LENGTH)).isTrue();
   }
 
   @Test
   public void joiningARunningClusterIsNoColdStart() throws IOException {
-    rig.start(1);
-    rig.write(1);
+    cluster.start(1);
+    cluster.write(1);
 
-    assertThat(rig.join().service.safeMode().isOn()).isFalse();
+    assertThat(cluster.join().service.safeMode().isOn()).isFalse();
   }
 
   private boolean set(SafeModeAction action) throws IOException {
-    return rig.service().admin().setSafeMode(action, false);
+    return cluster.service().adminCalls().setSafeMode(action, false);
   }
 }

@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.namenode.SimulatedClusterRule;
@@ -20,26 +20,26 @@ import org.junit.Test;
  * replica is current.
  */
 public class SameStampAppendTest {
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
   @Test
   public void appendsStayInOneBlockOfThreeReplicasHoweverLateTheReportsAre() throws IOException {
     Random random = SimulatedClusterRule.seededRandom();
-    rig.start(3);
-    long id = rig.write(3);
-    long stamp = rig.details(id).stamp();
+    cluster.start(3);
+    long id = cluster.write(3);
+    long stamp = cluster.details(id).stamp();
     Map<SimulatedDataNode, Long> reported = new HashMap<>();
 
     for (long length = LENGTH; length < LENGTH + 100; length++) {
       BlockManager.BlockExtent whole = new BlockManager.BlockExtent(id, 0, length);
       assertThat(
-              rig.runner.<BlockManager.AppendMode>read(
-                  tx -> rig.blockManager().chooseAppendMode(tx, whole)))
+              cluster.runner.<BlockManager.AppendMode>read(
+                  tx -> cluster.blockManager().chooseAppendMode(tx, whole)))
           .isEqualTo(BlockManager.AppendMode.IN_PLACE);
-      LocatedBlock reopened = rig.reopenWithSameStamp(id);
+      LocatedBlock reopened = cluster.reopenWithSameStamp(id);
       assertThat(reopened.getLocations()).hasSize(3);
-      rig.commit(rig.dataNodes.write(reopened, length + 1));
-      for (SimulatedDataNode node : rig.dataNodes.all()) {
+      cluster.commit(cluster.dataNodes.write(reopened, length + 1));
+      for (SimulatedDataNode node : cluster.dataNodes.all()) {
         long late = random.nextLong(reported.getOrDefault(node, LENGTH), length + 2);
         reported.put(node, late);
         reportLate(
@@ -48,77 +48,79 @@ public class SameStampAppendTest {
             new SimulatedReplica(
                 stamp, late, late == LENGTH || late > length || random.nextBoolean()));
       }
-      rig.settle();
-      assertThat(rig.blockStats())
+      cluster.settle();
+      assertThat(cluster.blockStats())
           .isEqualTo(new BlockInspector.BlockStats(1, 0, 0, 0, 0, 0, 0, 0, 0));
     }
 
-    rig.dataNodes.all().forEach(node -> node.put(id, node.replicas().get(id)));
-    rig.settle();
-    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
+    cluster.dataNodes.all().forEach(node -> node.put(id, node.replicas().get(id)));
+    cluster.settle();
+    assertThat(cluster.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
   public void replicaThatStaysShortIsReplaced() throws IOException {
-    rig.start(3);
-    long id = rig.write(3);
-    SimulatedDataNode behind = rig.holders(id).get(0);
+    cluster.start(3);
+    long id = cluster.write(3);
+    SimulatedDataNode behind = cluster.holders(id).get(0);
     SimulatedReplica old = behind.replicas().get(id);
-    rig.commit(rig.dataNodes.write(rig.reopenWithSameStamp(id), LENGTH + 5));
+    cluster.commit(cluster.dataNodes.write(cluster.reopenWithSameStamp(id), LENGTH + 5));
     behind.lose(id);
     behind.putSilently(id, old);
     behind.sendFullReport(behind.active());
 
-    rig.runFor(Duration.ofMinutes(1));
+    cluster.runFor(Duration.ofMinutes(1));
 
-    assertThat(rig.holders(id))
+    assertThat(cluster.holders(id))
         .hasSize(3)
         .allMatch(node -> node.replicas().get(id).length() == LENGTH + 5);
   }
 
   @Test
   public void lateReportOfAnAppendOfNothingSpoilsNoReplica() throws IOException {
-    rig.start(3);
-    long id = rig.write(3);
-    rig.commit(rig.reopenWithSameStamp(id).getBlock());
+    cluster.start(3);
+    long id = cluster.write(3);
+    cluster.commit(cluster.reopenWithSameStamp(id).getBlock());
 
     reportLate(
-        rig.holders(id).get(0), id, new SimulatedReplica(rig.details(id).stamp(), LENGTH, false));
-    rig.dataNodes.step();
+        cluster.holders(id).get(0),
+        id,
+        new SimulatedReplica(cluster.details(id).stamp(), LENGTH, false));
+    cluster.dataNodes.step();
 
-    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
+    assertThat(cluster.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
   public void recoveryKeepsFlushedBytesThoughTheLastReportsPredateAnAppend() throws IOException {
-    rig.start(3);
-    long id = rig.write(3);
-    SimulatedReplica first = rig.holders(id).get(0).replicas().get(id);
-    rig.commit(rig.dataNodes.write(rig.reopenWithSameStamp(id), LENGTH + 5));
-    rig.dataNodes.flush(rig.reopenWithSameStamp(id), LENGTH + 9);
-    rig.dataNodes.all().forEach(node -> reportLate(node, id, first));
-    rig.dataNodes.step();
+    cluster.start(3);
+    long id = cluster.write(3);
+    SimulatedReplica first = cluster.holders(id).get(0).replicas().get(id);
+    cluster.commit(cluster.dataNodes.write(cluster.reopenWithSameStamp(id), LENGTH + 5));
+    cluster.dataNodes.flush(cluster.reopenWithSameStamp(id), LENGTH + 9);
+    cluster.dataNodes.all().forEach(node -> reportLate(node, id, first));
+    cluster.dataNodes.step();
 
-    rig.recover(id);
-    rig.settle();
+    cluster.recover(id);
+    cluster.settle();
 
-    assertThat(rig.recover(id)).hasValue(LENGTH + 9);
+    assertThat(cluster.recover(id)).hasValue(LENGTH + 9);
   }
 
   @Test
   public void replicaOutsideThePipelineIsNeitherReadNorRecovered() throws IOException {
-    rig.startWithExcludeFile(3);
-    long id = rig.write(3);
-    SimulatedDataNode leaving = rig.holders(id).get(0);
-    rig.decommission(leaving);
-    rig.dataNodes.flush(rig.reopenWithSameStamp(id), LENGTH + 5);
-    rig.dataNodes.step();
-    assertThat(rig.locations(id)).hasSize(2).doesNotContain(leaving);
+    cluster.startWithExcludeFile(3);
+    long id = cluster.write(3);
+    SimulatedDataNode leaving = cluster.holders(id).get(0);
+    cluster.decommission(leaving);
+    cluster.dataNodes.flush(cluster.reopenWithSameStamp(id), LENGTH + 5);
+    cluster.dataNodes.step();
+    assertThat(cluster.locations(id)).hasSize(2).doesNotContain(leaving);
 
-    rig.recover(id);
-    rig.settle();
+    cluster.recover(id);
+    cluster.settle();
 
-    assertThat(rig.recover(id)).hasValue(LENGTH + 5);
+    assertThat(cluster.recover(id)).hasValue(LENGTH + 5);
   }
 
   /** Makes the DataNode's next report one that it drew up earlier. */

@@ -55,7 +55,7 @@ public final class SimulatedDataNode {
   private boolean running = true;
   private boolean volumeFailed;
   private long remaining = CAPACITY;
-  private int transfers;
+  private int xceiverCount;
 
   SimulatedDataNode(int number, StorageType type, NamespaceInfo namespace) {
     String ip = "127.0." + (number / 250 + 1) + "." + (number % 250 + 1);
@@ -98,7 +98,7 @@ public final class SimulatedDataNode {
   }
 
   public void setXceiverCount(int count) {
-    transfers = count;
+    xceiverCount = count;
   }
 
   /** The NameNode that it obeys, or null. */
@@ -114,7 +114,7 @@ public final class SimulatedDataNode {
   /** The same for a replica that replaces another DataNode's, as the balancer's do. */
   public void put(long block, SimulatedReplica replica, String movedFromUuid) {
     replicas.put(block, replica);
-    note(
+    queueIncrementalReport(
         block,
         replica,
         replica.finalized() ? BlockStatus.RECEIVED_BLOCK : BlockStatus.RECEIVING_BLOCK,
@@ -134,9 +134,9 @@ public final class SimulatedDataNode {
 
   /** Deletes the replica and reports that, but only if the generation stamp matches. */
   void delete(Block block) {
-    SimulatedReplica held = replicas.get(block.getBlockId());
-    if (held != null && held.stamp() == block.getGenerationStamp()) {
-      note(
+    SimulatedReplica replica = replicas.get(block.getBlockId());
+    if (replica != null && replica.stamp() == block.getGenerationStamp()) {
+      queueIncrementalReport(
           block.getBlockId(), replicas.remove(block.getBlockId()), BlockStatus.DELETED_BLOCK, null);
     }
   }
@@ -153,7 +153,7 @@ public final class SimulatedDataNode {
             0,
             0,
             0,
-            transfers,
+            xceiverCount,
             volumeFailed ? 1 : 0,
             null,
             false,
@@ -181,10 +181,10 @@ public final class SimulatedDataNode {
   public void sendFullReport(DatanodeProtocol nameNode) throws IOException {
     BlockListAsLongs.Builder list = BlockListAsLongs.builder();
     replicas.forEach(
-        (id, held) -> {
-          Block block = new Block(id, held.length(), held.stamp());
+        (id, replica) -> {
+          Block block = new Block(id, replica.length(), replica.stamp());
           list.add(
-              held.finalized()
+              replica.finalized()
                   ? new FinalizedReplica(block, null, null)
                   : new ReplicaBeingWritten(block, null, null, null));
         });
@@ -220,8 +220,11 @@ public final class SimulatedDataNode {
     return replicas.values().stream().mapToLong(SimulatedReplica::length).sum();
   }
 
-  private void note(long id, SimulatedReplica held, BlockStatus status, String hint) {
+  private void queueIncrementalReport(
+      long id, SimulatedReplica replica, BlockStatus status, String hint) {
     unreported.put(
-        id, new ReceivedDeletedBlockInfo(new Block(id, held.length(), held.stamp()), status, hint));
+        id,
+        new ReceivedDeletedBlockInfo(
+            new Block(id, replica.length(), replica.stamp()), status, hint));
   }
 }

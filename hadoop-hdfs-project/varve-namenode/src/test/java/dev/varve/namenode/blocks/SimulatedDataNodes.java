@@ -152,10 +152,10 @@ public final class SimulatedDataNodes {
         .filter(SimulatedDataNode::isRunning)
         .map(node -> node.replicas().get(block.getBlockId()))
         .anyMatch(
-            held ->
-                held != null
-                    && held.stamp() >= block.getGenerationStamp()
-                    && held.length() >= block.getNumBytes());
+            replica ->
+                replica != null
+                    && replica.stamp() >= block.getGenerationStamp()
+                    && replica.length() >= block.getNumBytes());
   }
 
   /** The length of the replica on the first of the block's DataNodes that is running. */
@@ -237,27 +237,29 @@ public final class SimulatedDataNodes {
   }
 
   /** Finalized replicas win; else the shortest sets the length. */
-  void recover(SimulatedDataNode primary, RecoveringBlock order) throws IOException {
-    ExtendedBlock block = order.getBlock();
+  void recover(SimulatedDataNode primary, RecoveringBlock recovering) throws IOException {
+    ExtendedBlock block = recovering.getBlock();
     Map<SimulatedDataNode, SimulatedReplica> found = new LinkedHashMap<>();
-    for (DatanodeInfo location : order.getLocations()) {
+    for (DatanodeInfo location : recovering.getLocations()) {
       SimulatedDataNode node = get(location);
-      SimulatedReplica held = node.isRunning() ? node.replicas().get(block.getBlockId()) : null;
-      if (held != null && held.stamp() >= block.getGenerationStamp() && held.length() > 0) {
-        found.put(node, held);
+      SimulatedReplica replica = node.isRunning() ? node.replicas().get(block.getBlockId()) : null;
+      if (replica != null
+          && replica.stamp() >= block.getGenerationStamp()
+          && replica.length() > 0) {
+        found.put(node, replica);
       }
     }
     long agreed =
         found.values().stream()
             .min(
-                Comparator.comparing((SimulatedReplica held) -> !held.finalized())
+                Comparator.comparing((SimulatedReplica replica) -> !replica.finalized())
                     .thenComparing(SimulatedReplica::length))
             .map(SimulatedReplica::length)
             .orElse(0L);
-    found.values().removeIf(held -> held.length() < agreed);
-    Block copy = order.getNewBlock();
+    found.values().removeIf(replica -> replica.length() < agreed);
+    Block copy = recovering.getNewBlock();
     long length = copy == null ? agreed : copy.getNumBytes();
-    long stamp = order.getNewGenerationStamp();
+    long stamp = recovering.getNewGenerationStamp();
     for (SimulatedDataNode node : found.keySet()) {
       node.put(
           copy == null ? block.getBlockId() : copy.getBlockId(),

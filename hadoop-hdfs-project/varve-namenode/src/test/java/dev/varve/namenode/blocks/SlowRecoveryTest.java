@@ -1,7 +1,7 @@
 package dev.varve.namenode.blocks;
 
-import static dev.varve.namenode.blocks.BlockRig.LENGTH;
-import static dev.varve.namenode.blocks.BlockRig.WRITER;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
+import static dev.varve.namenode.blocks.SimulatedBlockCluster.WRITER;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
@@ -23,134 +23,136 @@ import org.junit.Test;
 
 /** A primary waits a minute for each DataNode that does not answer, and a file waits with it. */
 public class SlowRecoveryTest {
-  private record Order(SimulatedDataNode primary, RecoveringBlock block) {}
+  private record RecoveryCommand(SimulatedDataNode primary, RecoveringBlock block) {}
 
-  @Rule public final BlockRig rig = new BlockRig();
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
   private long id;
 
   @Before
   public void flush() throws IOException {
-    rig.conf.set(DFSConfigKeys.DFS_NAMENODE_STALE_DATANODE_INTERVAL_KEY, "10s");
-    rig.start(3);
-    id = rig.dataNodes.flush(rig.allocate(3), LENGTH).getBlockId();
-    rig.dataNodes.step();
+    cluster.conf.set(DFSConfigKeys.DFS_NAMENODE_STALE_DATANODE_INTERVAL_KEY, "10s");
+    cluster.start(3);
+    id = cluster.dataNodes.flush(cluster.allocate(3), LENGTH).getBlockId();
+    cluster.dataNodes.step();
   }
 
   @Test
   public void staleDataNodeIsLeftOut() throws IOException {
-    SimulatedDataNode frozen = rig.holders(id).get(0);
-    frozen.setRunning(false);
-    rig.runFor(Duration.ofSeconds(11));
+    SimulatedDataNode stopped = cluster.holders(id).get(0);
+    stopped.setRunning(false);
+    cluster.runFor(Duration.ofSeconds(11));
 
-    rig.recover(id);
+    cluster.recover(id);
 
-    assertThat(participants(nextOrder())).hasSize(2).doesNotContain(frozen);
+    assertThat(participants(nextCommand())).hasSize(2).doesNotContain(stopped);
   }
 
   @Test
   public void attemptIsReplacedAsSoonAsOneOfItsDataNodesIsStale() throws IOException {
-    rig.recover(id);
-    Order first = nextOrder();
+    cluster.recover(id);
+    RecoveryCommand first = nextCommand();
     first.primary().setRunning(false);
-    rig.skipTime(Duration.ofSeconds(11));
-    rig.dataNodes.step();
+    cluster.skipTime(Duration.ofSeconds(11));
+    cluster.dataNodes.step();
 
-    rig.recover(id);
-    rig.settle();
+    cluster.recover(id);
+    cluster.settle();
 
-    assertThat(rig.recover(id)).hasValue(LENGTH);
+    assertThat(cluster.recover(id)).hasValue(LENGTH);
   }
 
   @Test
   public void firstDataNodeHeardAfterAnOutageDoesNotDecideAlone() throws IOException {
-    rig.skipTime(Duration.ofSeconds(11));
-    rig.dataNodes.all().get(0).heartbeat(rig.service().datanodeProtocol());
+    cluster.skipTime(Duration.ofSeconds(11));
+    cluster.dataNodes.all().get(0).heartbeat(cluster.service().datanodeProtocol());
 
-    rig.recover(id);
+    cluster.recover(id);
 
-    assertThat(participants(nextOrder())).hasSize(3);
+    assertThat(participants(nextCommand())).hasSize(3);
   }
 
   @Test
   public void oneOfTwoReplicasDecidesAloneUnlessACrashMayHaveCutIt() throws IOException {
     for (boolean crashed : List.of(false, true)) {
-      id = rig.dataNodes.flush(rig.allocate(2), LENGTH).getBlockId();
-      rig.dataNodes.step();
-      SimulatedDataNode heard = rig.holders(id).get(0);
-      SimulatedDataNode frozen = rig.holders(id).get(1);
+      id = cluster.dataNodes.flush(cluster.allocate(2), LENGTH).getBlockId();
+      cluster.dataNodes.step();
+      SimulatedDataNode heard = cluster.holders(id).get(0);
+      SimulatedDataNode stopped = cluster.holders(id).get(1);
       if (crashed) {
-        heard.putSilently(id, new SimulatedReplica(rig.details(id).stamp(), 0, false));
+        heard.putSilently(id, new SimulatedReplica(cluster.details(id).stamp(), 0, false));
         heard.sendFullReport(heard.active());
       }
-      frozen.setRunning(false);
-      rig.runFor(Duration.ofSeconds(11));
+      stopped.setRunning(false);
+      cluster.runFor(Duration.ofSeconds(11));
 
-      rig.recover(id);
+      cluster.recover(id);
 
-      Order order = nextOrder();
-      assertThat(participants(order)).hasSize(crashed ? 2 : 1);
-      frozen.setRunning(true);
-      rig.dataNodes.recover(order.primary(), order.block());
-      assertThat(rig.recover(id)).hasValue(LENGTH);
-      rig.settle();
+      RecoveryCommand recovery = nextCommand();
+      assertThat(participants(recovery)).hasSize(crashed ? 2 : 1);
+      stopped.setRunning(true);
+      cluster.dataNodes.recover(recovery.primary(), recovery.block());
+      assertThat(cluster.recover(id)).hasValue(LENGTH);
+      cluster.settle();
     }
   }
 
   @Test
   public void lateAnswerClosesTheFileAndTheLaterAttemptStillEnds() throws IOException {
-    rig.recover(id);
-    Order first = nextOrder();
-    Order second = orderAfter(Duration.ofSeconds(31));
+    cluster.recover(id);
+    RecoveryCommand first = nextCommand();
+    RecoveryCommand second = commandAfter(Duration.ofSeconds(31));
 
-    rig.dataNodes.recover(first.primary(), first.block());
+    cluster.dataNodes.recover(first.primary(), first.block());
 
-    assertThat(rig.recoveredWriters).containsExactly(WRITER);
-    assertThat(rig.recover(id)).hasValue(LENGTH);
-    assertThat(rig.canRead(id, LENGTH)).isTrue();
+    assertThat(cluster.recoveredWriters).containsExactly(WRITER);
+    assertThat(cluster.recover(id)).hasValue(LENGTH);
+    assertThat(cluster.canRead(id, LENGTH)).isTrue();
 
-    rig.dataNodes.recover(second.primary(), second.block());
-    rig.settle();
+    cluster.dataNodes.recover(second.primary(), second.block());
+    cluster.settle();
 
-    assertThat(rig.details(id).phase()).isEqualTo(BlockPhase.AT_REST);
-    assertThat(rig.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
+    assertThat(cluster.details(id).phase()).isEqualTo(BlockPhase.AT_REST);
+    assertThat(cluster.states(id)).hasSize(3).containsOnly(StoredReplicaState.GOOD);
   }
 
   @Test
   public void eachAttemptGetsTwiceTheTime() throws IOException {
-    rig.recover(id);
-    nextOrder();
+    cluster.recover(id);
+    nextCommand();
 
     for (long seconds : List.of(30, 60, 120, 240, 300, 300)) {
-      assertThat(orderAfter(Duration.ofSeconds(seconds - 1))).isNull();
-      assertThat(orderAfter(Duration.ofSeconds(1))).isNotNull();
+      assertThat(commandAfter(Duration.ofSeconds(seconds - 1))).isNull();
+      assertThat(commandAfter(Duration.ofSeconds(1))).isNotNull();
     }
   }
 
-  private Order orderAfter(Duration time) throws IOException {
-    rig.skipTime(time);
-    assertThat(nextOrder()).isNull();
-    rig.recover(id);
-    return nextOrder();
+  private RecoveryCommand commandAfter(Duration time) throws IOException {
+    cluster.skipTime(time);
+    assertThat(nextCommand()).isNull();
+    cluster.recover(id);
+    return nextCommand();
   }
 
   /**
    * Has the DataNodes heartbeat, and returns the recovery command that one of them gets, without
    * carrying it out.
    */
-  private Order nextOrder() throws IOException {
-    Order order = null;
-    for (SimulatedDataNode node : rig.holders(id)) {
-      for (DatanodeCommand command : node.heartbeat(rig.service().datanodeProtocol())) {
-        order =
-            new Order(
+  private RecoveryCommand nextCommand() throws IOException {
+    RecoveryCommand recovery = null;
+    for (SimulatedDataNode node : cluster.holders(id)) {
+      for (DatanodeCommand command : node.heartbeat(cluster.service().datanodeProtocol())) {
+        recovery =
+            new RecoveryCommand(
                 node,
                 Iterables.getOnlyElement(((BlockRecoveryCommand) command).getRecoveringBlocks()));
       }
     }
-    return order;
+    return recovery;
   }
 
-  private List<SimulatedDataNode> participants(Order order) {
-    return Stream.<DatanodeInfo>of(order.block().getLocations()).map(rig.dataNodes::get).toList();
+  private List<SimulatedDataNode> participants(RecoveryCommand recovery) {
+    return Stream.<DatanodeInfo>of(recovery.block().getLocations())
+        .map(cluster.dataNodes::get)
+        .toList();
   }
 }

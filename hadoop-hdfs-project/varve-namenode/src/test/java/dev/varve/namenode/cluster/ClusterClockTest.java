@@ -305,13 +305,13 @@ public class ClusterClockTest {
     return joining.get();
   }
 
-  private TestNameNode join(Duration error, Duration patience) throws IOException {
+  private TestNameNode join(Duration error, Duration timeout) throws IOException {
     FakeMachineClock machine = new FakeMachineClock(truth::get).setWallError(error);
     ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
     StoreMembership membership =
         StoreMembership.join(runner, "host:" + addresses.incrementAndGet(), HOUR);
     membership.schedule(periodicTasks);
-    ClusterClock.StoredTimes stored =
+    ClusterClock.StoredTimes storedTimes =
         new ClusterClock.StoredTimes() {
           @Override
           public long latestStampMillis(Transaction tx) {
@@ -319,7 +319,7 @@ public class ClusterClockTest {
           }
 
           @Override
-          public Set<Long> heartbeats(Transaction tx) {
+          public Set<Long> heartbeatTimes(Transaction tx) {
             return heartbeats.get();
           }
         };
@@ -327,7 +327,7 @@ public class ClusterClockTest {
         new TestNameNode(
             machine,
             membership,
-            ClusterClock.join(runner, membership, machine, stored, periodicTasks, patience));
+            ClusterClock.join(runner, membership, machine, storedTimes, periodicTasks, timeout));
     running.add(nameNode);
     return nameNode;
   }

@@ -10,13 +10,13 @@ import org.apache.hadoop.conf.Configuration;
 public final class FutureFormat {
   private FutureFormat() {}
 
-  public static void stamp(String url) throws IOException {
+  public static void writeTo(String url) throws IOException {
     try (Store store = StoreFactory.openOrCreate(url, new Configuration(false))) {
-      stamp(new TransactionRunner(store));
+      writeTo(new TransactionRunner(store));
     }
   }
 
-  static void stamp(TransactionRunner runner) throws IOException {
+  static void writeTo(TransactionRunner runner) throws IOException {
     FormatRow next = FormatRow.newBuilder().setVersion(FormatVersion.NEWEST + 1).build();
     runner.update(
         tx -> tx.updateAtCommit(FileSystemIdentity.TABLE, FileSystemIdentity.KEY, old -> next));

@@ -15,15 +15,15 @@ import org.junit.Rule;
 import org.junit.Test;
 
 public class StoreMembershipTest {
-  private static final int TURNS_PER_LEASE = 10;
+  private static final int ROUNDS_PER_LEASE = 10;
 
   @Rule public final TestStores stores = new TestStores();
   private FaultyStore store;
   private TransactionRunner runner;
 
   private record TestNameNode(StoreMembership membership, ManualPeriodicTasks periodicTasks) {
-    void runTasks(int turns) throws IOException {
-      for (int i = 0; i < turns; i++) {
+    void runTasks(int rounds) throws IOException {
+      for (int i = 0; i < rounds; i++) {
         periodicTasks.runAll();
       }
     }
@@ -50,7 +50,7 @@ public class StoreMembershipTest {
   public void theFirstLeadsForAsLongAsItRenews() throws IOException {
     TestNameNode first = join("a:1");
     TestNameNode second = join("b:1");
-    for (int i = 0; i < 3 * TURNS_PER_LEASE; i++) {
+    for (int i = 0; i < 3 * ROUNDS_PER_LEASE; i++) {
       first.runTasks(1);
       second.runTasks(1);
     }
@@ -64,37 +64,37 @@ public class StoreMembershipTest {
   }
 
   @Test
-  public void aFrozenLeaderIsReplacedFencedOffAndJoinsAgain() throws IOException {
-    TestNameNode frozen = join("a:1");
+  public void aPausedLeaderIsReplacedFencedOffAndJoinsAgain() throws IOException {
+    TestNameNode paused = join("a:1");
     TestNameNode other = join("b:1");
-    long oldId = frozen.membership.selfId();
-    long beforeTheFreeze = System.nanoTime();
-    assertThat(frozen.membership.hasHeldLeaseSince(beforeTheFreeze)).isTrue();
-    other.runTasks(TURNS_PER_LEASE - 1);
+    long oldId = paused.membership.selfId();
+    long beforeThePause = System.nanoTime();
+    assertThat(paused.membership.hasHeldLeaseSince(beforeThePause)).isTrue();
+    other.runTasks(ROUNDS_PER_LEASE - 1);
     assertThat(other.membership.isLeader()).isFalse();
     other.runTasks(1);
     assertThat(other.membership.isLeader()).isTrue();
 
-    assertThat(frozen.membership.isLeader()).as("what it still believes").isTrue();
-    assertThatThrownBy(() -> runner.update(frozen.membership::fence))
+    assertThat(paused.membership.isLeader()).as("what it still believes").isTrue();
+    assertThatThrownBy(() -> runner.update(paused.membership::fence))
         .isInstanceOf(NotLeaderException.class);
-    frozen.runTasks(1);
-    assertThat(frozen.membership.isLeader()).isFalse();
-    assertThat(frozen.membership.liveIds())
-        .contains(frozen.membership.selfId())
+    paused.runTasks(1);
+    assertThat(paused.membership.isLeader()).isFalse();
+    assertThat(paused.membership.liveIds())
+        .contains(paused.membership.selfId())
         .doesNotContain(oldId);
-    assertThat(frozen.membership.holdsLease()).isTrue();
-    assertThat(frozen.membership.hasHeldLeaseSince(beforeTheFreeze)).isFalse();
+    assertThat(paused.membership.holdsLease()).isTrue();
+    assertThat(paused.membership.hasHeldLeaseSince(beforeThePause)).isFalse();
   }
 
   @Test
   public void aMemberThatSleptThroughAChangeOfFormatStaysOut() throws IOException {
-    TestNameNode frozen = join("a:1");
-    join("b:1").runTasks(TURNS_PER_LEASE + 1);
-    FutureFormat.stamp(runner);
+    TestNameNode paused = join("a:1");
+    join("b:1").runTasks(ROUNDS_PER_LEASE + 1);
+    FutureFormat.writeTo(runner);
 
-    assertThatThrownBy(() -> frozen.runTasks(1)).hasMessageContaining("format version 3");
-    assertThat(frozen.membership.hasHeldLeaseSince(System.nanoTime())).isFalse();
+    assertThatThrownBy(() -> paused.runTasks(1)).hasMessageContaining("format version 3");
+    assertThat(paused.membership.hasHeldLeaseSince(System.nanoTime())).isFalse();
     assertThatThrownBy(() -> join("c:1")).hasMessageContaining("format version 3");
     assertThat(runner.read(StoreMembership::members)).hasSize(1);
   }
@@ -103,7 +103,7 @@ public class StoreMembershipTest {
   public void aMemberIsJudgedByItsOwnLease() throws IOException {
     TestNameNode slow = join("a:1", Duration.ofHours(3));
     TestNameNode quick = join("b:1");
-    quick.runTasks(2 * TURNS_PER_LEASE);
+    quick.runTasks(2 * ROUNDS_PER_LEASE);
     assertThat(quick.membership.liveIds()).contains(slow.membership.selfId());
   }
 

@@ -37,7 +37,7 @@ public class DiffTest {
   private static final byte[] FIRST_PAGE = new byte[0];
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Before
@@ -81,7 +81,7 @@ public class DiffTest {
     cluster.files().delete("/r/b", true);
 
     assertThat(since("s1")).containsExactly("M .", "- b", "M a", "- a/f");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(since("s1")).containsExactly("M .", "- b", "M a", "- a/f");
   }
 
@@ -137,7 +137,7 @@ public class DiffTest {
     assertThat(preview("s1", false)).containsExactly("M .", "- g", "- new", "+ b", "M a", "+ a/f");
 
     cluster.snapshots().startRollback("/r", "s1", true, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     assertThat(since("s1")).containsExactly("M a", "+ a/f", "- a/f");
   }
@@ -194,7 +194,7 @@ public class DiffTest {
           if (thread == 0) {
             assertThat(diff("/r", "s1", "s2")).hasSize(101);
             cluster.files().deleteSnapshot("/r", "s1");
-            cluster.finishJobs(dice);
+            cluster.finishJobs(random);
           } else {
             assertThatThrownBy(
                     () -> {

@@ -29,7 +29,7 @@ public class ExtentCostTest {
   private static final int BLOCK_SIZE = 64;
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
   private ClientProtocol files;
 
@@ -48,7 +48,7 @@ public class ExtentCostTest {
     long length = 0;
     for (int i = 0; i < parts; i++) {
       // Uneven, so that no guess from the average is right.
-      int size = i < parts * 3 / 4 ? 1 + dice.nextInt(3) : 1 + dice.nextInt(BLOCK_SIZE);
+      int size = i < parts * 3 / 4 ? 1 + random.nextInt(3) : 1 + random.nextInt(BLOCK_SIZE);
       cluster.write("/r/" + i, size, BLOCK_SIZE);
       offsets.add(length);
       length += size;
@@ -66,8 +66,8 @@ public class ExtentCostTest {
       whole.assertAtMost("all of " + path, 3L * parts, 12 + parts / 100);
       StoreCost worst = new StoreCost(0, 0);
       for (int i = 0; i < 100; i++) {
-        long from = dice.nextInt((int) length);
-        StoreCost cost = costOfRange(path, from, 1 + dice.nextInt(10), offsets);
+        long from = random.nextInt((int) length);
+        StoreCost cost = costOfRange(path, from, 1 + random.nextInt(10), offsets);
         cost.assertAtMost(path + " at " + from, 180, 28);
         worst = cost.rows() > worst.rows() ? cost : worst;
       }

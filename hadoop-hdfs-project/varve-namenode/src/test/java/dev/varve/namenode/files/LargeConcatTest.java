@@ -35,7 +35,7 @@ import org.junit.Test;
 /** Concats that are too large for one transaction. The model test covers small ones. */
 public class LargeConcatTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Before
@@ -59,10 +59,10 @@ public class LargeConcatTest {
       if (cluster.files().getFileInfo("/a/part0").getLen() != 16 * 1_249) {
         assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(before);
       }
-      if (dice.nextInt(8) == 0) {
+      if (random.nextInt(8) == 0) {
         cluster.replaceNameNode();
       }
-    } while (cluster.stepAnyJob(dice));
+    } while (cluster.stepAnyJob(random));
     call.get();
 
     assertThat(blocksOf("/a/part0")).hasSize(10_000).isEqualTo(expected);
@@ -71,7 +71,7 @@ public class LargeConcatTest {
     assertThat(cluster.list("/a")).hasSize(1);
     assertThat(SubtreeDump.of(cluster.files(), "/a/.snapshot/s")).isEqualTo(before);
     cluster.snapshots().startRollback("/a", "s", false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(before);
     cluster.files().deleteSnapshot("/a", "s");
     assertNothingLeaks();
@@ -86,7 +86,7 @@ public class LargeConcatTest {
     }
 
     FutureTask<Void> call = startConcat(parts);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     call.get();
 
     assertThat(blocksOf("/a/part0")).isEqualTo(expected);
@@ -126,7 +126,7 @@ public class LargeConcatTest {
     cluster.snapshots().create("/q", "s");
     assertRefused(parts, DSQuotaExceededException.class);
     cluster.files().deleteSnapshot("/q", "s");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     cluster.files().setStoragePolicy(parts.get(0), "ONE_SSD");
     limitSpace(299, StorageType.SSD);
@@ -134,14 +134,14 @@ public class LargeConcatTest {
 
     limitSpace(300, StorageType.SSD);
     FutureTask<Void> call = startConcat(parts);
-    cluster.verify(dice);
+    cluster.verify(random);
     call.get();
     assertThat(cluster.files().getQuotaUsage("/q").getSpaceConsumed()).isEqualTo(600);
   }
 
   private void limitSpace(long bytes, StorageType type) throws Exception {
     cluster.files().setQuota("/q", HdfsConstants.QUOTA_DONT_SET, bytes, type);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
   }
 
   private void assertRefused(List<String> parts, Class<?> refusal) throws IOException {
@@ -153,7 +153,7 @@ public class LargeConcatTest {
   private void deleteDuringConcatOf(int count) throws Exception {
     FutureTask<Void> call = startConcat(smallFiles("/a/b/part", count));
     assertThat(cluster.files().delete("/a", true)).isTrue();
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     call.get();
     assertNothingLeaks();
   }
@@ -190,9 +190,9 @@ public class LargeConcatTest {
     for (String path : paths) {
       cluster.snapshots().startClone(file, "seed", path);
     }
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.files().deleteSnapshot(file, "seed");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     return paths;
   }
 
@@ -206,7 +206,7 @@ public class LargeConcatTest {
     for (HdfsFileStatus left : cluster.list("/")) {
       cluster.files().delete(left.getFullName("/"), true);
     }
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(NamespaceTables.EXTENTS, SubtreeFreezer.TABLE, UndoLog.RECORDS);
     cluster.assertDataNodesEventuallyHold(Set.of());
   }

@@ -84,7 +84,7 @@ public class LeaseManagerTest {
 
   @Test
   public void fileIsClosedThoughTheNameNodeThatHeardOfItsRecoveryDied() throws IOException {
-    cluster.blocks().blockManager().setRecoveryListener(file -> {});
+    cluster.blockService().blockManager().setRecoveryListener(file -> {});
     assertThat(files.recoverLease("/d/f", "second")).isFalse();
     assertThat(files.isFileClosed("/d/f")).isFalse();
     cluster.dataNodes().step();

@@ -16,7 +16,7 @@ import org.junit.Test;
 /** Snapshots and rollbacks find their own open files, and pay nothing for others. */
 public class OpenFileIndexTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Test
@@ -43,7 +43,7 @@ public class OpenFileIndexTest {
     cluster.files().rename("/a/alone", "/r");
     cluster.files().rename("/in-root", "/r/b");
     cluster.files().rename(deep + "/x", "/r");
-    cluster.verify(dice);
+    cluster.verify(random);
 
     cluster.snapshots().create("/r", "s");
     cluster.snapshots().create(deep, "s");
@@ -53,7 +53,7 @@ public class OpenFileIndexTest {
     cluster.files().delete("/r/b", true);
     cluster.files().rename("/r/alone", "/");
     assertThat(cluster.countRows(OpenFileIndex.TABLE)).isEqualTo(2);
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test
@@ -70,12 +70,12 @@ public class OpenFileIndexTest {
     cluster.stepEveryJob();
     cluster.files().rename("/r/many", "/third");
     cluster.snapshots().create("/third", "during the job");
-    cluster.verify(dice);
+    cluster.verify(random);
 
     assertCaptured("/r/.snapshot/before the job", "many/last");
     assertCaptured("/third/.snapshot/during the job", "many/last");
     cluster.files().delete("/third/many", true);
-    cluster.verify(dice);
+    cluster.verify(random);
     cluster.assertNoRowsIn(OpenFileIndex.TABLE);
   }
 
@@ -92,7 +92,7 @@ public class OpenFileIndexTest {
     cluster.files().rename("/a", "/r");
     cluster.files().rename("/b", "/r");
     cluster.snapshots().create("/r", "s");
-    cluster.verify(dice);
+    cluster.verify(random);
 
     assertCaptured("/r/.snapshot/s", "a/1", "a/2", "b/3", "b/4", "5");
     assertThat(cluster.countRows(OpenFileIndex.TABLE)).isEqualTo(5);
@@ -112,7 +112,7 @@ public class OpenFileIndexTest {
                   OpenFileIndex.TABLE, Key.of(directory + 7).add(id), Empty.getDefaultInstance());
             });
 
-    assertThat(cluster.runVerification(dice).problems())
+    assertThat(cluster.runVerification(random).problems())
         .containsExactly(
             "File %d is missing from the index of open files".formatted(id),
             "The index of open files has inode %d where no such file is open".formatted(id));

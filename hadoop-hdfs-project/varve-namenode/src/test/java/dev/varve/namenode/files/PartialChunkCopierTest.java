@@ -202,7 +202,7 @@ public class PartialChunkCopierTest {
     long original = blockOf("/d/f");
     files.truncate("/d/f", 6, "client");
     SimulatedDataNodes.failWaitsForCopies(
-        cluster.blocks(), new StoreUnavailableException("No standby", null));
+        cluster.blockService(), new StoreUnavailableException("No standby", null));
 
     assertThat(blockFor(ClientId.getClientId())).isEqualTo(original);
   }

@@ -56,7 +56,7 @@ final class SampleStore {
   private final SimulatedCluster cluster;
   private final ClientProtocol files;
   private final SnapshotClient snapshots;
-  private final Random dice = new Random(1);
+  private final Random random = new Random(1);
   private final CountDownLatch archived = new CountDownLatch(1);
 
   private SampleStore(SimulatedCluster cluster) {
@@ -105,7 +105,7 @@ final class SampleStore {
     writeHome();
     writeHistory();
     prepareJobs();
-    harmBlocks();
+    damageBlocks();
     FutureTask<String> capture = startCapture();
     FutureTask<Void> concat = startJobs();
     String token = tokenCalls(cluster).getDelegationToken(new Text("hdfs")).encodeToUrlString();
@@ -121,7 +121,7 @@ final class SampleStore {
     List<String> replicas = StoreArchive.replicasOf(cluster.dataNodes());
     archived.countDown();
     assertThatThrownBy(capture::get).hasMessageContaining("The NameNode has stopped");
-    cluster.verify(dice);
+    cluster.verify(random);
     concat.get();
     return new StoreArchive(
         rows,
@@ -176,7 +176,7 @@ final class SampleStore {
     indexer.step(ann);
     indexer.request(ann, List.of(ann));
     indexer.step(ann);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.settleBlocks();
   }
 
@@ -206,7 +206,7 @@ final class SampleStore {
   }
 
   /** Leaves one block missing, one to be re-replicated and one to be deleted. */
-  private void harmBlocks() throws IOException {
+  private void damageBlocks() throws IOException {
     for (String path : List.of("/lost", "/short", "/garbage")) {
       cluster.write(path, 1, 1);
     }
@@ -252,7 +252,7 @@ final class SampleStore {
     files.setReplication(NESTED + "/conformed", (short) 2);
     files.setQuota("/counted", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
     files.setQuota("/home", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
-    startIndexOfQuotas();
+    startQuotaIndexing();
     snapshots.startVerify();
     FutureTask<Void> concat =
         new FutureTask<>(
@@ -271,13 +271,13 @@ final class SampleStore {
   }
 
   /** As the finalization of an upgrade does. */
-  private void startIndexOfQuotas() throws IOException {
+  private void startQuotaIndexing() throws IOException {
     cluster
         .namespaceRunner()
         .write(
             ChangeOrigin.INTERNAL,
             namespace -> {
-              cluster.quotaManager().upgrade(namespace.reader());
+              cluster.quotaManager().startIndexing(namespace.reader());
               return true;
             });
   }

@@ -52,7 +52,7 @@ public class StoredFormatTest {
 
   @Rule public final TestStores stores = new TestStores();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
 
   @Test
   public void everyStoredVersionOpens() throws Exception {
@@ -90,10 +90,10 @@ public class StoredFormatTest {
         SimulatedCluster.reopened(
             store, SampleStore.settings(), archive.stoppedAt(), archive.replicasByDataNode())) {
       PausedJobs.verifyUntilAllEnd(cluster);
-      cluster.verify(dice);
+      cluster.verify(random);
       assertThat(VisibleContents.of(cluster)).isEqualTo(archive.contents());
       upgrade(cluster);
-      cluster.verify(dice);
+      cluster.verify(random);
       assertThat(VisibleContents.of(cluster)).as("after the upgrade").isEqualTo(archive.contents());
       finishWhatWasBegun(cluster, archive);
       deleteEverything(cluster);
@@ -133,7 +133,7 @@ public class StoredFormatTest {
     assertThat(cluster.files().getFileInfo(SampleStore.OPEN_FILE).getLen()).isEqualTo(6);
 
     cluster.snapshots().startRollback("/home", "outer", false, true);
-    cluster.verify(dice);
+    cluster.verify(random);
     assertThat(cluster.files().getFileInfo("/home/ann/deleted").getLen()).isEqualTo(25);
   }
 
@@ -151,7 +151,7 @@ public class StoredFormatTest {
     for (HdfsFileStatus top : cluster.list("/")) {
       cluster.files().delete(top.getFullName("/"), true);
     }
-    cluster.verify(dice);
+    cluster.verify(random);
     cluster.assertDataNodesEventuallyHold(Set.of());
     for (var declared : DeclarationScanner.tables()) {
       String table = declared.constant().toString();

@@ -169,9 +169,10 @@ public class FsckTest {
           .getFSDataset()
           .invalidate(block.getBlockPoolId(), new Block[] {block.getLocalBlock()});
     }
-    BlockInspector blocks = cluster.nameNode(0).blocks().inspector();
+    BlockInspector blockInspector = cluster.nameNode(0).blockService().inspector();
     Await.until(
-        "the block is missed", () -> blocks.missingBlocks(0, 100).contains(block.getBlockId()));
+        "the block is missed",
+        () -> blockInspector.missingBlocks(0, 100).contains(block.getBlockId()));
     assertThat(expect(1, "/gone", "-files", "-blocks"))
         .contains(
             "MISSING 1 blocks of total size 4 B",
@@ -233,7 +234,7 @@ public class FsckTest {
         "the block is known to be lost",
         () -> {
           fs.getClient().reportBadBlocks(new LocatedBlock[] {block});
-          return cluster.nameNode(0).blocks().inspector().missingBlocks(0, 100).contains(id);
+          return cluster.nameNode(0).blockService().inspector().missingBlocks(0, 100).contains(id);
         });
     return block.getBlock().getBlockName();
   }

@@ -121,12 +121,12 @@ public class MetricsTest {
 
   @Test
   public void aNameNodeThatLosesTheStoreIsUnhealthyButStillMeasured() throws Exception {
-    TestCluster doomed =
+    TestCluster brokenCluster =
         TestCluster.builder().dataNodes(0).set("dfs.varve.namenode.lease", "1s").start();
     try {
-      WebClient cutOff = new WebClient(doomed, 0);
+      WebClient cutOff = new WebClient(brokenCluster, 0);
       Await.until("it is healthy", () -> cutOff.get("/health").status() == 200);
-      doomed.nameNode(0).runner().store().close();
+      brokenCluster.nameNode(0).runner().store().close();
       Await.until("it is unhealthy", () -> cutOff.get("/health").status() == 503);
       assertThat(cutOff.get("/isActive").text()).contains("\"healthy\":false");
       assertThat(prometheus(cutOff)).containsEntry("varve_healthy", 0.0);
@@ -134,7 +134,7 @@ public class MetricsTest {
           "the last sample is dropped",
           () -> !prometheus(cutOff).containsKey("fs_namesystem_capacity_total"));
     } finally {
-      IOUtils.closeStream(doomed); // It cannot give up its lease.
+      IOUtils.closeStream(brokenCluster); // It cannot give up its lease.
     }
   }
 

@@ -47,7 +47,7 @@ public class PerInodeTableTest {
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private final PerInodeTable<?> table;
   private SimulatedCluster cluster;
   private NamespaceRunner namespaceRunner;
@@ -83,7 +83,7 @@ public class PerInodeTableTest {
 
   @After
   public void storeIsConsistent() throws Exception {
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test
@@ -174,7 +174,7 @@ public class PerInodeTableTest {
   public void verifyReportsRowWithoutInode() throws Exception {
     Key orphan = Key.of(999_999).add(0);
     putUnlogged(table.table(), orphan, sample(table.table(), 0));
-    assertThat(cluster.runVerification(dice).problems())
+    assertThat(cluster.runVerification(random).problems())
         .contains("Inode 999999 has a row in %s that it does not count".formatted(table));
 
     cluster.runner().update(tx -> tx.delete(table.table(), orphan));
@@ -185,7 +185,7 @@ public class PerInodeTableTest {
     Key key = Key.of(file).add(0);
     MessageLite row = cluster.runner().read(tx -> tx.read(table.table(), key));
     cluster.runner().update(tx -> tx.delete(table.table(), key));
-    assertThat(cluster.runVerification(dice).problems())
+    assertThat(cluster.runVerification(random).problems())
         .anyMatch(
             problem -> problem.contains("%d %s, but has".formatted(ROWS, table.pluralNoun())));
 

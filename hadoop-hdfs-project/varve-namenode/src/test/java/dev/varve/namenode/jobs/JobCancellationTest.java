@@ -25,7 +25,7 @@ import org.junit.Test;
 public class JobCancellationTest {
   @Rule public final SimulatedClusterRule rule = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
 
   @Test
   public void aStalledJobIsWoundUpAtOnceAndFailsAsCancelled() throws Exception {
@@ -75,7 +75,7 @@ public class JobCancellationTest {
   public void whatCannotBeCancelledSaysWhy() throws Exception {
     SimulatedCluster cluster = rule.stepped();
     long ended = cluster.snapshots().startVerify();
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThatThrownBy(() -> cluster.snapshots().cancel(ended))
         .hasMessage("Cannot cancel verify job %d: it has already succeeded", ended);
 
@@ -126,12 +126,12 @@ public class JobCancellationTest {
     assertThatThrownBy(() -> cluster.snapshots().cancel(purge))
         .isInstanceOf(SafeModeException.class);
     for (int i = 0; i < 100; i++) {
-      cluster.stepAnyJob(dice);
+      cluster.stepAnyJob(random);
     }
     assertThat(cluster.snapshots().job(verify).state()).isEqualTo(JobStatus.State.SUCCEEDED);
     assertThat(cluster.isRunning(purge)).isTrue();
 
     cluster.files().setSafeMode(SafeModeAction.SAFEMODE_LEAVE, false);
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 }

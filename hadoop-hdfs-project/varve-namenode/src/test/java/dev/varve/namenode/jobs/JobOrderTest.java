@@ -75,21 +75,21 @@ public class JobOrderTest {
               .setRunner(cluster.nameNode().selfId());
       FakeJobRows.put(cluster.runner(), row.setPartOf(kind.equals("undo") ? 1 : 0).build());
     }
-    List<StepTask> turns = new ArrayList<>();
+    List<StepTask> tasks = new ArrayList<>();
     ManualPeriodicTasks periodicTasks = new ManualPeriodicTasks();
     new FSNamesystem(
             rule.conf,
             cluster.runner(),
             cluster.nameNode(),
             periodicTasks,
-            cluster.blocks(),
+            cluster.blockService(),
             cluster.clock(),
-            turn -> turns.add((StepTask) turn))
+            task -> tasks.add((StepTask) task))
         .close();
     periodicTasks.run("find jobs");
 
     Map<StepTask.Priority, List<String>> kinds =
-        turns.stream().collect(groupingBy(StepTask::priority, mapping(StepTask::user, toList())));
+        tasks.stream().collect(groupingBy(StepTask::priority, mapping(StepTask::user, toList())));
     assertThat(kinds.get(StepTask.Priority.URGENT)).hasSameElementsAs(urgent);
     assertThat(kinds.get(StepTask.Priority.BACKGROUND)).hasSameElementsAs(background);
     assertThat(kinds.get(StepTask.Priority.READ_ONLY)).containsExactly("verify");
@@ -279,7 +279,7 @@ public class JobOrderTest {
         1);
     scripted.queuedSteps.remove().run();
     assertThat(scripted.queuedSteps)
-        .extracting(turn -> ((StepTask) turn).user())
+        .extracting(task -> ((StepTask) task).user())
         .containsExactly("ann");
   }
 

@@ -83,7 +83,7 @@ final class ScriptedJobs {
             workers::get,
             namespaceRunner,
             cluster.nameNode(),
-            cluster.blocks().safeMode(),
+            cluster.blockService().safeMode(),
             settings);
     service.start(periodicTasks);
   }

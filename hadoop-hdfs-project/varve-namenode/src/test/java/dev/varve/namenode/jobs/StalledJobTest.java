@@ -184,10 +184,12 @@ public class StalledJobTest {
     JobKind<Int64Value> sharing =
         scripted.kind(
             "whole",
-            (step, part) -> {
+            (step, childId) -> {
               long id =
-                  part != 0 ? part : scripted.jobs.startChild(step, troubled, Int64Value.of(1));
-              return part != 0 && !JobTables.isRunning(step.tx(), id)
+                  childId != 0
+                      ? childId
+                      : scripted.jobs.startChild(step, troubled, Int64Value.of(1));
+              return childId != 0 && !JobTables.isRunning(step.tx(), id)
                   ? ScriptedJobs.done()
                   : Progress.waiting(Int64Value.of(id));
             });

@@ -24,7 +24,7 @@ final class ModelRollback {
   private final boolean hasBackup;
   private final ModelInode before;
   private final List<ModelWriter> writers;
-  private final List<ModelInode> doomed;
+  private final List<ModelInode> removedRoots;
   private boolean isCancelled;
 
   /**
@@ -38,7 +38,7 @@ final class ModelRollback {
     this.root = root;
     this.job = started.jobId();
     this.hasBackup = started.backupName().isPresent();
-    this.doomed = removedRoots;
+    this.removedRoots = removedRoots;
     this.writers = state.writers.stream().filter(writer -> writer.file.isWithin(root)).toList();
     state.writers.removeAll(writers);
     before = new ModelInode(root.isDirectory);
@@ -77,7 +77,7 @@ final class ModelRollback {
     state.cluster.snapshots().cancel(job);
     isCancelled = true;
     root.replaceWith(before);
-    for (ModelInode nested : doomed) {
+    for (ModelInode nested : removedRoots) {
       if (pastDiscarding > 0) {
         nested.snapshots.clear();
       } else if (pastDiscarding == 0) {

@@ -52,7 +52,7 @@ final class QuotaOps {
     if (directory != null) {
       long limit = AMPLE + state.random.nextInt(1_000);
       state.log("quota %s %d", directory.path(), limit);
-      setNames(directory, limit);
+      setNameQuota(directory, limit);
       directory.attributes.put(QUOTA, limit);
     }
   }
@@ -61,7 +61,7 @@ final class QuotaOps {
     ModelInode directory = pickDirectory(QuotaOps::hasQuota);
     if (directory != null) {
       state.log("clear quota %s", directory.path());
-      setNames(directory, HdfsConstants.QUOTA_RESET);
+      setNameQuota(directory, HdfsConstants.QUOTA_RESET);
       directory.attributes.remove(QUOTA);
     }
   }
@@ -91,11 +91,11 @@ final class QuotaOps {
       state.log("overdraw %s", directory.path());
       cluster.finishJobs(state.random);
       long used = cluster.files().getQuotaUsage(directory.path()).getFileAndDirectoryCount();
-      setNames(directory, used);
+      setNameQuota(directory, used);
       assertThatThrownBy(() -> cluster.mkdirs(directory.childPath("extra")))
           .isInstanceOf(NSQuotaExceededException.class)
           .hasMessageEndingWith("quota=%d file count=%d", used, used + 1);
-      setNames(directory, (Long) directory.attributes.get(QUOTA));
+      setNameQuota(directory, (Long) directory.attributes.get(QUOTA));
     }
   }
 
@@ -161,7 +161,7 @@ final class QuotaOps {
     return node.attributes.containsKey(QUOTA);
   }
 
-  private void setNames(ModelInode directory, long limit) throws IOException {
+  private void setNameQuota(ModelInode directory, long limit) throws IOException {
     cluster.files().setQuota(directory.path(), limit, HdfsConstants.QUOTA_DONT_SET, null);
   }
 }

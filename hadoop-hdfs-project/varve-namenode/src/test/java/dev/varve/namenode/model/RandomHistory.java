@@ -29,12 +29,12 @@ import org.apache.hadoop.hdfs.XAttrHelper;
  */
 final class RandomHistory {
   private interface RandomOp {
-    void make() throws Exception;
+    void run() throws Exception;
   }
 
   private final ModelState state;
   private final SimulatedCluster cluster;
-  private final NamespaceOps tree;
+  private final NamespaceOps namespace;
   private final SnapshotOps snapshots;
   private final QuotaOps quotas;
   private final List<RandomOp> ops = new ArrayList<>();
@@ -42,7 +42,7 @@ final class RandomHistory {
   RandomHistory(SimulatedCluster cluster, Random random) {
     this.cluster = cluster;
     this.state = new ModelState(cluster, random);
-    this.tree = new NamespaceOps(state);
+    this.namespace = new NamespaceOps(state);
     this.snapshots = new SnapshotOps(state);
     this.quotas = new QuotaOps(state);
     if (state.hasQuotas) {
@@ -53,21 +53,21 @@ final class RandomHistory {
       addOp(1, quotas::finalizeUpgrade);
       addOp(2, this::settleAndCheckUsage);
     }
-    addOp(6, tree::mkdir);
-    addOp(5, tree::create);
-    addOp(3, tree::append);
-    addOp(2, tree::continueWriting);
-    addOp(1, tree::recoverLease);
-    addOp(2, tree::truncate);
-    addOp(1, tree::chmod);
-    addOp(1, tree::setReplication);
+    addOp(6, namespace::mkdir);
+    addOp(5, namespace::create);
+    addOp(3, namespace::append);
+    addOp(2, namespace::continueWriting);
+    addOp(1, namespace::recoverLease);
+    addOp(2, namespace::truncate);
+    addOp(1, namespace::chmod);
+    addOp(1, namespace::setReplication);
     AttributeOps attributes = new AttributeOps(state);
     addOp(2, attributes::acl);
     addOp(3, attributes::xattr);
     addOp(1, attributes::symlink);
     addOp(3, attributes::concat);
-    addOp(9, tree::rename);
-    addOp(3, tree::delete);
+    addOp(9, namespace::rename);
+    addOp(3, namespace::delete);
     addOp(7, snapshots::take);
     addOp(1, snapshots::rename);
     addOp(3, snapshots::delete);
@@ -92,7 +92,7 @@ final class RandomHistory {
     state.compare();
     for (int i = 0; i < length; i++) {
       cluster.clock().advance(Duration.ofMillis(1));
-      state.pick(ops).make();
+      state.pick(ops).run();
       quotas.finishCounts();
       noticeEndOfRollback();
       state.compare();
@@ -109,7 +109,7 @@ final class RandomHistory {
   }
 
   private void renameThenDeleteSnapshot() throws IOException {
-    tree.rename();
+    namespace.rename();
     snapshots.delete();
   }
 
@@ -145,7 +145,7 @@ final class RandomHistory {
 
   private void deleteEverything() throws Exception {
     for (ModelWriter writer : List.copyOf(state.writers)) {
-      tree.close(writer);
+      namespace.close(writer);
     }
     settle();
     while (state.root.hasSnapshotsWithin()) {

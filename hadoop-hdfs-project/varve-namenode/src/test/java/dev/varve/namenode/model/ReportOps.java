@@ -98,19 +98,19 @@ final class ReportOps {
     ModelInode root = pickRoot();
     List<String> names = new ArrayList<>(root.snapshots.keySet());
     Collections.shuffle(names, state.random);
-    List<String> doomed = names.subList(0, 1 + state.random.nextInt(Math.min(3, names.size())));
-    long forecast = admin().reclaimable(root.path(), doomed);
-    if (doomed.size() == 1) {
+    List<String> toDelete = names.subList(0, 1 + state.random.nextInt(Math.min(3, names.size())));
+    long forecast = admin().reclaimable(root.path(), toDelete);
+    if (toDelete.size() == 1) {
       assertThat(PagedAnswers.list(admin(), null))
           .filteredOn(
               snapshot ->
                   snapshot.root().toString().equals(root.path())
-                      && doomed.contains(snapshot.name()))
+                      && toDelete.contains(snapshot.name()))
           .extracting(SnapshotInfo::exclusiveBytes)
           .containsExactly(forecast);
     }
     Set<Long> before = state.compare();
-    snapshots.delete(root, doomed);
+    snapshots.delete(root, toDelete);
     background.settle();
     assertThat(forecast)
         .as("bytes freed")

@@ -32,21 +32,21 @@ public class LiveVersionsTest {
     assertThat(StockDiffs.lines(cluster.files().getSnapshotDiffReport("/d", "s", ""))).isEmpty();
     cluster.files().delete("/d/b", true);
 
-    List<Object> kept = new ArrayList<>();
+    List<Object> savedRows = new ArrayList<>();
     cluster
         .runner()
         .forEachRow(
             UndoLog.RECORDS,
             row -> {
               UndoRecord record = UndoLog.decode(row);
-              kept.add(record.before(record.change().row().table()));
+              savedRows.add(record.before(record.change().row().table()));
               return true;
             });
-    assertThat(kept)
+    assertThat(savedRows)
         .filteredOn(Directory.class::isInstance)
         .isNotEmpty()
         .allMatch(row -> ((Directory) row).getVersion() == 0);
-    assertThat(kept)
+    assertThat(savedRows)
         .filteredOn(Inode.class::isInstance)
         .isNotEmpty()
         .noneMatch(row -> ((Inode) row).hasLive());

@@ -115,14 +115,14 @@ public class AttributeLimitsTest {
 
   @Test
   public void anInodeFullOfTheLargestAttributesIsClonedDeletedAndRestored() throws Exception {
-    Random dice = SimulatedClusterRule.seededRandom();
+    Random random = SimulatedClusterRule.seededRandom();
     start();
     for (int i = 0; i < XAttrStorage.MAX_PER_INODE; i++) {
       set("raw." + i, 16_000);
       if (i == 400) {
         cluster.snapshots().create("/", "early");
         cluster.snapshots().startClone("/", "early", "/copy");
-        cluster.finishJobs(dice);
+        cluster.finishJobs(random);
         cluster.snapshots().create("/", "copied");
         assertThat(files.delete("/copy/d", false)).isTrue();
       }
@@ -132,7 +132,7 @@ public class AttributeLimitsTest {
 
     assertThat(files.delete("/d", false)).isTrue();
     cluster.snapshots().startRollback("/", "s", false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     assertThat(files.listXAttrs("/.reserved/raw/d")).hasSize(XAttrStorage.MAX_PER_INODE);
     assertThat(files.listXAttrs("/.reserved/raw/.snapshot/copied/copy/d")).hasSize(401);

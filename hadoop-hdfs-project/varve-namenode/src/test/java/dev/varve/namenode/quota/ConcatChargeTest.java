@@ -14,7 +14,7 @@ public class ConcatChargeTest {
 
   @Test
   public void blockThatAConcatGivesBackToAFileIsNoLongerSnapshotUsage() throws Exception {
-    Random dice = SimulatedClusterRule.seededRandom();
+    Random random = SimulatedClusterRule.seededRandom();
     SimulatedCluster cluster = clusters.stepped();
     ClientProtocol files = cluster.files();
     cluster.write("/d/target", 8, 8);
@@ -23,11 +23,11 @@ public class ConcatChargeTest {
     cluster.snapshots().create("/d", "apart");
     files.concat("/d/target", new String[] {"/d/source"});
     cluster.snapshots().startRollback("/d", "apart", true, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     files.concat("/d/target", new String[] {"/d/source"});
 
-    cluster.verify(dice);
+    cluster.verify(random);
     // The file, and the source that the first snapshot keeps.
     assertThat(files.getQuotaUsage("/d").getSpaceConsumed()).isEqualTo(13 + 5);
   }

@@ -62,9 +62,9 @@ public class QuotaIndexTest {
     // Both are nested in a snapshot root that is charged to a quota too.
     cluster.mkdirs("/a", "/b");
     cluster.snapshots().create("/", "outer");
-    keepFiles("/a");
-    keepFiles("/b");
-    limit("/a", "/b");
+    createSnapshotOnlyFiles("/a");
+    createSnapshotOnlyFiles("/b");
+    setNameQuota("/a", "/b");
     cluster.write("/b/tree/f", 10, 10);
     cluster.snapshots().create("/b", "later");
     files.deleteSnapshot("/a", "s");
@@ -99,14 +99,14 @@ public class QuotaIndexTest {
       cluster.write(root + "/f", 1, 1);
       cluster.snapshots().create(root, "old");
     }
-    costOfKeepingAndReclaiming("/warm");
-    List<Long> before = costOfKeepingAndReclaiming("/before");
-    limit("/q", "/cleared");
+    costOfPurgeAndReclaim("/warm");
+    List<Long> before = costOfPurgeAndReclaim("/before");
+    setNameQuota("/q", "/cleared");
     files.delete("/cleared/f", false);
     files.setQuota("/cleared", QUOTA_RESET, QUOTA_DONT_SET, null);
 
     for (String root : List.of("/never", "/cleared")) {
-      List<Long> cost = costOfKeepingAndReclaiming(root);
+      List<Long> cost = costOfPurgeAndReclaim(root);
       assertThat(cost.get(0) - before.get(0)).as("more trips in %s", root).isLessThanOrEqualTo(8);
       assertThat(cost.get(1) - before.get(1)).as("more rows in %s", root).isLessThan(FILES + 10);
     }
@@ -117,7 +117,7 @@ public class QuotaIndexTest {
     start(true);
     cluster.write("/q/f", 10, 10);
     cluster.mkdirs("/plain");
-    limit("/q");
+    setNameQuota("/q");
     cluster.snapshots().create("/q", "s");
     files.rename("/q/f", "/plain/f");
     cluster.snapshots().create("/plain", "s");
@@ -133,7 +133,7 @@ public class QuotaIndexTest {
   public void quotaThatOnlyAnOlderSnapshotHasIsCharged() throws Exception {
     start(true);
     cluster.write("/r/q/f", 10, 10);
-    limit("/r/q");
+    setNameQuota("/r/q");
     cluster.snapshots().create("/r", "old");
     files.rename("/r/q/f", "/r/f");
     files.rename("/r/q", "/q");
@@ -151,7 +151,7 @@ public class QuotaIndexTest {
     int last = QuotaIndex.MAX_LISTED_QUOTAS;
     for (int i = 0; i <= last; i++) {
       cluster.mkdirs("/r/" + i + "/d");
-      limit("/r/" + i);
+      setNameQuota("/r/" + i);
     }
     cluster.snapshots().create("/r", "s");
     for (int i = 0; i <= last; i++) {
@@ -171,7 +171,7 @@ public class QuotaIndexTest {
     int roots = QuotaIndex.MAX_LOCKED_ROWS + 10;
     String deep = "/n".repeat(roots) + "/deep";
     cluster.mkdirs(deep);
-    limit("/n");
+    setNameQuota("/n");
     for (int depth = 1; depth <= roots; depth++) {
       cluster.snapshots().create("/n".repeat(depth), "s");
     }
@@ -191,7 +191,7 @@ public class QuotaIndexTest {
     int roots = 40;
     String deep = "/n".repeat(roots) + "/deep";
     cluster.mkdirs(deep);
-    limit("/n");
+    setNameQuota("/n");
     for (int depth = 1; depth <= roots; depth++) {
       cluster.snapshots().create("/n".repeat(depth), "s");
     }
@@ -203,12 +203,12 @@ public class QuotaIndexTest {
   @Test
   public void noReviewStartsWhenNoChargeCanChange() throws Exception {
     start(true);
-    keepFiles("/q/root");
-    keepFiles("/q/pinned/root");
-    keepFiles("/plain/root");
+    createSnapshotOnlyFiles("/q/root");
+    createSnapshotOnlyFiles("/q/pinned/root");
+    createSnapshotOnlyFiles("/plain/root");
     cluster.mkdirs("/q/sub", "/cold");
     files.setStoragePolicy("/q/pinned", "HOT");
-    limit("/q");
+    setNameQuota("/q");
 
     files.setStoragePolicy("/q/root", "ALL_SSD");
     files.setStoragePolicy("/plain", "ALL_SSD");
@@ -224,10 +224,10 @@ public class QuotaIndexTest {
   @Test
   public void reviewConcernsOnlyItsOwnRootsAndDirectories() throws Exception {
     start(true);
-    keepFiles("/mine/root");
-    keepFiles("/theirs");
+    createSnapshotOnlyFiles("/mine/root");
+    createSnapshotOnlyFiles("/theirs");
     cluster.mkdirs("/new");
-    limit("/mine", "/mine/root", "/theirs");
+    setNameQuota("/mine", "/mine/root", "/theirs");
     long exact = rowsReadByCount("/theirs");
     locks.takeExclusiveLocks();
 
@@ -249,9 +249,9 @@ public class QuotaIndexTest {
   @Test
   public void bothSidesOfAMoveAreExactBeforeAndAfterItsReview() throws Exception {
     start(true);
-    keepFiles("/from/root");
+    createSnapshotOnlyFiles("/from/root");
     cluster.mkdirs("/to");
-    limit("/from", "/to");
+    setNameQuota("/from", "/to");
     files.rename("/from/root", "/to/root");
     for (int round = 0; round < 2; round++) {
       assertCharged("/from", 1, 0);
@@ -263,8 +263,8 @@ public class QuotaIndexTest {
   @Test
   public void repeatedCallsShareOneJobAndManyQuotasShareTheirPasses() throws Exception {
     start(true);
-    keepFiles("/q/root");
-    limit("/q");
+    createSnapshotOnlyFiles("/q/root");
+    setNameQuota("/q");
     long passes = passesOver("/q/root");
     for (int i = 0; i < 20; i++) {
       files.setStoragePolicy("/q", i % 2 == 0 ? "HOT" : "ALL_SSD");
@@ -293,11 +293,11 @@ public class QuotaIndexTest {
       cluster.mkdirs("/many/" + i);
       cluster.snapshots().create("/many/" + i, "s");
     }
-    keepFiles("/many/stays");
-    keepFiles("/many/leaves");
+    createSnapshotOnlyFiles("/many/stays");
+    createSnapshotOnlyFiles("/many/leaves");
     cluster.mkdirs("/fast");
     files.setStoragePolicy("/fast", "ALL_SSD");
-    limit("/many/stays", "/many/leaves");
+    setNameQuota("/many/stays", "/many/leaves");
 
     files.setStoragePolicy("/many", "ALL_SSD");
     files.rename("/many/leaves", "/fast/leaves");
@@ -309,8 +309,8 @@ public class QuotaIndexTest {
   @Test
   public void oldestFormatKeepsItsLockAndItsReview() throws Exception {
     start(false);
-    keepFiles("/q/root");
-    limit("/q");
+    createSnapshotOnlyFiles("/q/root");
+    setNameQuota("/q");
     files.setStoragePolicy("/q", "ALL_SSD");
     assertThat(cluster.runner().read(QuotaIndex::readControlSettled).getReviewJob()).isNotZero();
     cluster.assertNoRowsIn(QuotaIndex.TABLE, QuotaReviewScheduler.TABLE);
@@ -326,13 +326,13 @@ public class QuotaIndexTest {
   }
 
   @Test
-  public void upgradeDuringAReviewAndAReclaimEndsTheTurnTaking() throws Exception {
+  public void upgradeDuringAReviewAndAReclaimEndsTheExclusiveControlLock() throws Exception {
     start(false);
-    keepFiles("/q/root");
-    keepFiles("/q/gone");
+    createSnapshotOnlyFiles("/q/root");
+    createSnapshotOnlyFiles("/q/gone");
     cluster.write("/r/inner/f", 10, 10);
     cluster.mkdirs("/plain");
-    limit("/r/inner");
+    setNameQuota("/r/inner");
     cluster.snapshots().create("/r", "s");
     files.rename("/r/inner/f", "/plain/f");
     cluster.snapshots().create("/plain", "s");
@@ -371,7 +371,7 @@ public class QuotaIndexTest {
   }
 
   /** Makes a snapshot root with some files of 10 bytes that only its snapshot "s" holds. */
-  private void keepFiles(String root) throws IOException {
+  private void createSnapshotOnlyFiles(String root) throws IOException {
     for (int i = 0; i < FILES; i++) {
       cluster.write(root + "/f" + i, 10, 10);
     }
@@ -382,7 +382,7 @@ public class QuotaIndexTest {
   }
 
   /** The round trips and the rows read of a purge and a reclaim. */
-  private List<Long> costOfKeepingAndReclaiming(String root) throws Exception {
+  private List<Long> costOfPurgeAndReclaim(String root) throws Exception {
     for (int i = 0; i < FILES; i++) {
       cluster.write(root + "/d/f" + i, 10, 10);
     }
@@ -396,7 +396,7 @@ public class QuotaIndexTest {
     return List.of(store.roundTrips() - trips, store.rowsRead() - rows);
   }
 
-  private void limit(String... paths) throws Exception {
+  private void setNameQuota(String... paths) throws Exception {
     for (String path : paths) {
       files.setQuota(path, 1_000, QUOTA_DONT_SET, null);
     }

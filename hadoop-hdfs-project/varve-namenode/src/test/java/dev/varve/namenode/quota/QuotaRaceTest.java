@@ -40,20 +40,20 @@ public class QuotaRaceTest {
   private static final int MOVES = Integer.getInteger("moves", 120);
 
   private interface Act {
-    void run(int thread, Random dice) throws IOException;
+    void run(int thread, Random threadRandom) throws IOException;
   }
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
-  private List<SimulatedCluster.SimulatedNameNode> servers;
+  private List<SimulatedCluster.SimulatedNameNode> nameNodes;
 
   private void start(boolean isFinalized) throws IOException {
     clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 50);
     clusters.conf.set(QuotaCalls.WAIT_KEY, "1m");
     cluster = isFinalized ? clusters.running() : clusters.runningInOldestFormat();
-    servers = List.of(cluster.nameNode(), cluster.addNameNode(), cluster.addNameNode());
+    nameNodes = List.of(cluster.nameNode(), cluster.addNameNode(), cluster.addNameNode());
     cluster.mkdirs("/q", "/other");
   }
 
@@ -161,36 +161,36 @@ public class QuotaRaceTest {
     cluster.mkdirs("/q/a", "/q/b");
     limitNames("/", 100_000);
     cluster.snapshots().create("/q", "s0");
-    raceAndAudit(this::act);
+    raceAndCheckUsage(this::act);
   }
 
   @Test
   public void chargesSurviveRootsThatNestMoveAndShareInodes() throws Exception {
     start(true);
-    raceAndAudit(this::actOnRoots);
+    raceAndCheckUsage(this::actOnRoots);
   }
 
   @Test
   public void chargesSurviveThemInTheOldestFormat() throws Exception {
     start(false);
-    raceAndAudit(this::actOnRoots);
+    raceAndCheckUsage(this::actOnRoots);
   }
 
   @Test
   public void chargesSurviveThemAcrossTheUpgrade() throws Exception {
     start(false);
     AtomicInteger acts = new AtomicInteger();
-    raceAndAudit(
-        (thread, dice) -> {
+    raceAndCheckUsage(
+        (thread, threadRandom) -> {
           if (acts.incrementAndGet() == THREADS * MOVES * 2 / 3) {
             files(thread).finalizeUpgrade();
           }
-          actOnRoots(thread, dice);
+          actOnRoots(thread, threadRandom);
         });
     assertThat(cluster.files().upgradeStatus()).isTrue();
   }
 
-  private void raceAndAudit(Act act) throws Exception {
+  private void raceAndCheckUsage(Act act) throws Exception {
     long seed = random.nextLong();
 
     // A job that waits for one on another NameNode is woken by this periodic task.
@@ -214,7 +214,7 @@ public class QuotaRaceTest {
 
   private void findJobs() {
     try {
-      for (SimulatedCluster.SimulatedNameNode nameNode : servers) {
+      for (SimulatedCluster.SimulatedNameNode nameNode : nameNodes) {
         nameNode.periodicTasks().run("find jobs");
       }
     } catch (IOException e) {
@@ -223,10 +223,10 @@ public class QuotaRaceTest {
   }
 
   /** Most of the refusals are for paths that another thread has just taken or removed. */
-  private static void actOften(Act act, int thread, Random dice) throws IOException {
+  private static void actOften(Act act, int thread, Random threadRandom) throws IOException {
     for (int i = 0; i < MOVES; i++) {
       try {
-        act.run(thread, dice);
+        act.run(thread, threadRandom);
       } catch (StoreException | QuotaExceededException e) {
         throw e;
       } catch (IOException refusal) {
@@ -235,16 +235,16 @@ public class QuotaRaceTest {
     }
   }
 
-  private void act(int thread, Random dice) throws IOException {
-    SnapshotClient snapshots = servers.get(thread % servers.size()).snapshots();
-    String path = anyPath(dice);
-    String snapshot = "s" + dice.nextInt(3);
-    switch (dice.nextInt(14)) {
+  private void act(int thread, Random threadRandom) throws IOException {
+    SnapshotClient snapshots = nameNodes.get(thread % nameNodes.size()).snapshots();
+    String path = anyPath(threadRandom);
+    String snapshot = "s" + threadRandom.nextInt(3);
+    switch (threadRandom.nextInt(14)) {
       case 0, 1, 2 -> mkdirs(thread, path);
       case 3, 4 -> cluster.write(path + "/f" + thread, 15, 10);
-      case 5, 6, 7 -> files(thread).rename(path, anyPath(dice));
+      case 5, 6, 7 -> files(thread).rename(path, anyPath(threadRandom));
       case 8 -> files(thread).delete(path, true);
-      case 9 -> limitNames(path, dice.nextInt(3) == 0 ? QUOTA_RESET : 100_000);
+      case 9 -> limitNames(path, threadRandom.nextInt(3) == 0 ? QUOTA_RESET : 100_000);
       case 10 -> snapshots.create("/q", snapshot);
       case 11 -> snapshots.delete("/q", List.of(snapshot));
       case 12 -> snapshots.startRollback("/q", snapshot, false, false);
@@ -253,36 +253,38 @@ public class QuotaRaceTest {
   }
 
   /** Files move through several snapshot roots before they are truncated or deleted. */
-  private void actOnRoots(int thread, Random dice) throws IOException {
-    SnapshotClient snapshots = servers.get(thread % servers.size()).snapshots();
-    String path = anyPath(dice);
-    String directory = dice.nextInt(3) == 0 ? path.substring(0, path.lastIndexOf('/')) : path;
-    String file = path + "/f" + dice.nextInt(2);
-    String snapshot = "s" + dice.nextInt(2);
-    switch (dice.nextInt(20)) {
+  private void actOnRoots(int thread, Random threadRandom) throws IOException {
+    SnapshotClient snapshots = nameNodes.get(thread % nameNodes.size()).snapshots();
+    String path = anyPath(threadRandom);
+    String directory =
+        threadRandom.nextInt(3) == 0 ? path.substring(0, path.lastIndexOf('/')) : path;
+    String file = path + "/f" + threadRandom.nextInt(2);
+    String snapshot = "s" + threadRandom.nextInt(2);
+    switch (threadRandom.nextInt(20)) {
       case 0, 1, 2, 3 -> cluster.write(path + "/f" + thread, 15, 10);
-      case 4, 5, 6 -> files(thread).rename(file, anyPath(dice));
-      case 7, 8 -> files(thread).rename(path, anyPath(dice));
-      case 9 -> files(thread).delete(dice.nextInt(4) == 0 ? path : file, true);
+      case 4, 5, 6 -> files(thread).rename(file, anyPath(threadRandom));
+      case 7, 8 -> files(thread).rename(path, anyPath(threadRandom));
+      case 9 -> files(thread).delete(threadRandom.nextInt(4) == 0 ? path : file, true);
       case 10 -> files(thread).truncate(file, 0, "writer");
-      case 11, 12 -> limitNames(directory, dice.nextInt(3) == 0 ? QUOTA_RESET : 100_000);
-      case 13 -> files(thread).setStoragePolicy(directory, dice.nextBoolean() ? "HOT" : "ALL_SSD");
+      case 11, 12 -> limitNames(directory, threadRandom.nextInt(3) == 0 ? QUOTA_RESET : 100_000);
+      case 13 ->
+          files(thread).setStoragePolicy(directory, threadRandom.nextBoolean() ? "HOT" : "ALL_SSD");
       case 14, 15, 16 -> snapshots.create(directory, snapshot);
       case 17, 18 -> snapshots.delete(directory, List.of(snapshot));
       default -> snapshots.startRollback(directory, snapshot, false, true);
     }
   }
 
-  private static String anyPath(Random dice) {
-    StringBuilder path = new StringBuilder(dice.nextInt(4) == 0 ? "/other" : "/q");
-    for (int depth = dice.nextInt(2); depth >= 0; depth--) {
-      path.append(dice.nextBoolean() ? "/a" : "/b");
+  private static String anyPath(Random threadRandom) {
+    StringBuilder path = new StringBuilder(threadRandom.nextInt(4) == 0 ? "/other" : "/q");
+    for (int depth = threadRandom.nextInt(2); depth >= 0; depth--) {
+      path.append(threadRandom.nextBoolean() ? "/a" : "/b");
     }
     return path.toString();
   }
 
   private ClientProtocol files(int thread) {
-    return servers.get(thread % servers.size()).files();
+    return nameNodes.get(thread % nameNodes.size()).files();
   }
 
   private void mkdirs(int thread, String path) throws IOException {

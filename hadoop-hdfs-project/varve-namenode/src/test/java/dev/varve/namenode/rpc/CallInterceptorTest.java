@@ -142,7 +142,7 @@ public class CallInterceptorTest {
             assertThatThrownBy(broken::msync).isExactlyInstanceOf(StandbyException.class);
           } else {
             entered.await();
-            interceptor.shut();
+            interceptor.drain();
           }
         });
   }

@@ -209,11 +209,14 @@ public class InformationLeakTest {
       LocatedBlock block = alice.getClient().getLocatedBlocks("/being-written", 0).get(0);
       assertThat(ask(() -> files.updateBlockForPipeline(block.getBlock(), writer)))
           .contains("User bob is not the lease owner");
-      assertThat(ask(() -> widen("/being-written", id, block, writer)))
+      assertThat(ask(() -> getAdditionalDatanode("/being-written", id, block, writer)))
           .contains("User bob is not the lease owner");
       try (FSDataOutputStream own = bob.create(new Path("/decoy"))) {
         own.hflush();
-        assertThat(ask(() -> widen("/decoy", 0, block, bob.getClient().getClientName())))
+        assertThat(
+                ask(
+                    () ->
+                        getAdditionalDatanode("/decoy", 0, block, bob.getClient().getClientName())))
             .contains("is not being written to /decoy");
       }
     }
@@ -236,8 +239,8 @@ public class InformationLeakTest {
         .isEqualTo("public bytes".length());
   }
 
-  private static LocatedBlock widen(String path, long id, LocatedBlock block, String client)
-      throws IOException {
+  private static LocatedBlock getAdditionalDatanode(
+      String path, long id, LocatedBlock block, String client) throws IOException {
     DatanodeInfo[] none = DatanodeInfo.EMPTY_ARRAY;
     return files.getAdditionalDatanode(
         path, id, block.getBlock(), none, new String[0], none, 1, client);

@@ -164,7 +164,7 @@ public class SecureClusterTest {
   public void dataNodesFollowTheRollsOfTheKeys() throws Exception {
     LocatedBlock early = firstBlock(write("early", "bytes"));
     TransactionRunner runner = SECURE.cluster().nameNode(0).runner();
-    Key key = KeyRing.key(BlockTokenIssuer.KIND);
+    Key key = KeyRing.rowKey(BlockTokenIssuer.KIND);
     for (int roll = 0; roll < 2; roll++) {
       KeyRingRow overdue =
           runner.write(

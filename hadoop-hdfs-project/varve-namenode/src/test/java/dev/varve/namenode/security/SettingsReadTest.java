@@ -111,7 +111,7 @@ public class SettingsReadTest {
 
     cluster.startNameNode(0);
     new SpnegoClient(secure, 0).as(SUPERUSER, "GET", "/webhdfs/v1/?op=GETHOMEDIRECTORY");
-    cluster.nameNode(0).blocks().namenodeProtocol().getBlockKeys();
+    cluster.nameNode(0).blockService().namenodeProtocol().getBlockKeys();
     cluster.stopNameNodeAndFreeItsPort(0);
 
     cluster.set("dfs.http.policy", "HTTP_ONLY");

@@ -33,7 +33,7 @@ public class TokenLifecycleTest {
 
   private final TestClock clock = new TestClock();
   private final Configuration conf = new Configuration(false);
-  private final ManualPeriodicTasks leaderChores = new ManualPeriodicTasks();
+  private final ManualPeriodicTasks leaderTasks = new ManualPeriodicTasks();
   private TransactionRunner runner;
   private DelegationTokenStore leader;
   private DelegationTokenStore other;
@@ -45,8 +45,8 @@ public class TokenLifecycleTest {
     runner = new TransactionRunner(stores.open());
     leader = new DelegationTokenStore(conf, runner, clock);
     StoreMembership member = StoreMembership.join(runner, "a:1", Duration.ofHours(1));
-    member.schedule(leaderChores);
-    leader.scheduleTasks(leaderChores, member);
+    member.schedule(leaderTasks);
+    leader.scheduleTasks(leaderTasks, member);
     other = new DelegationTokenStore(conf, runner, clock);
     token = issue();
   }
@@ -87,7 +87,7 @@ public class TokenLifecycleTest {
     runner.forEachRow(DelegationTokenStore.TABLE, row -> rows.add(row.key()));
     assertThat(rows).containsExactly(DelegationTokenStore.keyOf(alive.decodeIdentifier()));
     KeyRingRow ring =
-        runner.read(tx -> tx.read(KeyRing.TABLE, KeyRing.key(DelegationTokenStore.KIND)));
+        runner.read(tx -> tx.read(KeyRing.TABLE, KeyRing.rowKey(DelegationTokenStore.KIND)));
     assertThat(ring.getRetiredList())
         .hasSize(8)
         .extracting(SigningKey::getId)
@@ -101,7 +101,7 @@ public class TokenLifecycleTest {
     pass(Duration.ofMinutes(2)); // Its key is retired.
 
     clock.advance(Duration.ofDays(365));
-    leaderChores.run(DelegationTokenStore.KIND + " keys");
+    leaderTasks.run(DelegationTokenStore.KIND + " keys");
     pass(Duration.ofDays(-2 * 365));
     other.renew(token.decodeIdentifier());
     pass(Duration.ofDays(365));
@@ -153,6 +153,6 @@ public class TokenLifecycleTest {
 
   private void pass(Duration time) throws IOException {
     clock.advance(time);
-    leaderChores.runAll();
+    leaderTasks.runAll();
   }
 }

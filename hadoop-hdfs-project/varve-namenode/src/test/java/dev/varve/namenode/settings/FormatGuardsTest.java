@@ -50,7 +50,7 @@ public class FormatGuardsTest {
   @Test
   public void reformatDisabledKeepsAStoreOfANewerFormat() throws IOException {
     format(false);
-    FutureFormat.stamp(conf.get(StoreFormatter.URL_KEY));
+    FutureFormat.writeTo(conf.get(StoreFormatter.URL_KEY));
     conf.setBoolean(REFORMAT_DISABLED, true);
 
     assertThatThrownBy(() -> format(true)).isInstanceOf(NameNodeFormatException.class);

@@ -29,7 +29,7 @@ import org.junit.Test;
 public class CancelledRollbackTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
   private Map<String, String> old;
   private Map<String, String> present;
@@ -53,7 +53,7 @@ public class CancelledRollbackTest {
     cluster.write("/a/new/f", 20, 8);
     cluster.snapshots().create("/a/inner", "nested");
     cluster.files().setQuota("/a", 1_000, 10_000, null);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     present = SubtreeDump.of(cluster.files(), "/a");
     ids = SubtreeDump.ids(cluster.files(), "/a");
   }
@@ -85,12 +85,12 @@ public class CancelledRollbackTest {
     long job = cluster.snapshots().startRollback("/a", "s", true, false).jobId();
     while (cluster.runner().read(tx -> JobTables.findStalledBlocker(tx, JobTables.find(tx, job)))
         == null) {
-      assertThat(cluster.stepAnyJob(dice)).isTrue();
+      assertThat(cluster.stepAnyJob(random)).isTrue();
     }
     assertThat(cluster.countRows(SubtreeCopier.TASKS)).isPositive();
 
     cluster.snapshots().cancel(job);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.runner().update(tx -> tx.put(NamespaceTables.EXTENTS, lost, extent));
     cancelAndCheck(job);
   }
@@ -108,7 +108,7 @@ public class CancelledRollbackTest {
     stepUntil(job, "restoring names");
     cluster.snapshots().cancel(job);
     PausedJobs.verify(cluster);
-    cluster.verify(dice);
+    cluster.verify(random);
     assertThat(cluster.files().isFileClosed("/a/log")).isTrue();
     assertThat(cluster.files().getFileInfo("/a/log").getLen()).isEqualTo(5);
   }
@@ -121,14 +121,14 @@ public class CancelledRollbackTest {
     stepUntil(job, "bringing back");
     assertThatThrownBy(() -> cluster.snapshots().cancel(job))
         .hasMessageContainingAll("rollback job " + job, "/a", "without a backup");
-    cluster.verify(dice);
+    cluster.verify(random);
     assertThat(cluster.snapshots().job(job).failure()).isEmpty();
     assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(old);
   }
 
   private void stepUntil(long job, String phase) throws IOException {
     while (!cluster.runner().read(tx -> JobTables.find(tx, job)).getPhase().startsWith(phase)) {
-      assertThat(cluster.stepAnyJob(dice)).isTrue();
+      assertThat(cluster.stepAnyJob(random)).isTrue();
     }
   }
 
@@ -138,7 +138,7 @@ public class CancelledRollbackTest {
       assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(present);
       cluster.stepEveryJob();
     } while (cluster.isRunning(job));
-    cluster.verify(dice);
+    cluster.verify(random);
     assertThat(cluster.snapshots().job(job).failure().orElseThrow().className())
         .isEqualTo(JobCancelledException.class.getName());
     assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(present);

@@ -38,7 +38,7 @@ import org.junit.Test;
 public class CloneTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Before
@@ -57,7 +57,7 @@ public class CloneTest {
     long job =
         SimulatedClusterRule.as(
             "alice", () -> cluster.snapshots().startClone("/source", "s", "/home/copy"));
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     assertThat(SubtreeDump.of(cluster.files(), "/home/copy"))
         .isEqualTo(SubtreeDump.of(cluster.files(), "/source"));
@@ -78,7 +78,7 @@ public class CloneTest {
 
     cluster.files().deleteSnapshot("/source", "s");
     cluster.files().delete("/source", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertDataNodesEventuallyHold(blocks);
   }
 
@@ -90,7 +90,7 @@ public class CloneTest {
     long job =
         SimulatedClusterRule.as(
             "alice", () -> cluster.snapshots().startClone("/source", "secret", "/home/copy"));
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     JobStatus.Failure failure = cluster.snapshots().job(job).failure().orElseThrow();
     assertThat(failure.className()).isEqualTo(AccessControlException.class.getName());
@@ -115,7 +115,7 @@ public class CloneTest {
 
     long job = cluster.snapshots().startClone("/source", "s", "/home/copy");
     cluster.mkdirs("/home/copy");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(cluster.snapshots().job(job).failure().orElseThrow().className())
         .isEqualTo(FileAlreadyExistsException.class.getName());
     assertThat(cluster.list("/home/copy")).isEmpty();
@@ -127,7 +127,7 @@ public class CloneTest {
     assertThatThrownBy(() -> cluster.files().deleteSnapshot("/source", "s"))
         .isInstanceOf(SnapshotException.class)
         .hasMessageContaining("job " + job);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.files().deleteSnapshot("/source", "s");
     assertThat(cluster.list("/source/copy")).hasSize(2);
   }
@@ -135,12 +135,12 @@ public class CloneTest {
   @Test
   public void cloneThatIsCancelledAfterAnyStepLeavesNothing() throws Exception {
     cluster.files().setQuota("/home", 100, 1_000, null);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     long entries = cluster.countRows(NamespaceTables.ENTRIES);
     for (int steps = 0; ; steps++) {
       long job = cloneAsAlice("/home/copy");
       for (int i = 0; i < steps; i++) {
-        cluster.stepAnyJob(dice);
+        cluster.stepAnyJob(random);
       }
       if (!cluster.isRunning(job)) {
         assertThatThrownBy(() -> cluster.snapshots().cancel(job)).hasMessageContaining("succeeded");
@@ -148,7 +148,7 @@ public class CloneTest {
         return;
       }
       SimulatedClusterRule.as("alice", () -> cluster.snapshots().cancel(job));
-      cluster.verify(dice);
+      cluster.verify(random);
       assertThat(failureOf(job).className()).isEqualTo(JobCancelledException.class.getName());
       assertThat(cluster.countRows(NamespaceTables.ENTRIES)).isEqualTo(entries);
       assertThat(cluster.files().getQuotaUsage("/home").getFileAndDirectoryCount()).isOne();
@@ -165,14 +165,14 @@ public class CloneTest {
     long job = cloneAsAlice("/home/copy");
     while (cluster.runner().read(tx -> JobTables.findStalledBlocker(tx, JobTables.find(tx, job)))
         == null) {
-      assertThat(cluster.stepAnyJob(dice)).isTrue();
+      assertThat(cluster.stepAnyJob(random)).isTrue();
     }
     cluster.snapshots().cancel(job);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     assertThat(cluster.countRows(NamespaceTables.ENTRIES)).isEqualTo(entries);
     cluster.runner().update(tx -> tx.put(NamespaceTables.EXTENTS, lost, extent));
-    cluster.verify(dice);
+    cluster.verify(random);
     cluster.files().deleteSnapshot("/source", "s");
   }
 
@@ -195,12 +195,12 @@ public class CloneTest {
             "/type", QuotaByStorageTypeExceededException.class);
     for (String full : refusals.keySet()) {
       long job = cluster.snapshots().startClone("/source", "big", full + "/d/copy");
-      cluster.finishJobs(dice);
+      cluster.finishJobs(random);
       assertThat(failureOf(job).className()).isEqualTo(refusals.get(full).getName());
       assertThat(failureOf(job).message()).contains(full);
       assertThat(cluster.snapshots().job(job).done()).as("inodes copied").isLessThan(15);
     }
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test
@@ -209,18 +209,18 @@ public class CloneTest {
     long job = cloneAsAlice("/home/copy");
     int steps = 0;
     for (; cluster.isRunning(job); steps++) {
-      cluster.stepAnyJob(dice);
+      cluster.stepAnyJob(random);
     }
     assertThat(cluster.snapshots().job(job).failure()).isEmpty();
     cluster.files().delete("/home/copy", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     long late = cloneAsAlice("/home/copy");
     for (int i = 1; i < steps; i++) {
-      cluster.stepAnyJob(dice);
+      cluster.stepAnyJob(random);
     }
     cluster.mkdirs("/home/other");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(failureOf(late).className()).isEqualTo(NSQuotaExceededException.class.getName());
   }
 
@@ -241,7 +241,7 @@ public class CloneTest {
         "bob", () -> cluster.snapshots().startClone("/source", "s", "/home/bob"));
     cluster.snapshots().startClone("/source", "s", "/superuser");
 
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(CloneLimiter.TABLE);
     cloneAsAlice("/home/more");
   }
@@ -249,7 +249,7 @@ public class CloneTest {
   @Test
   public void startOfACloneWaitsForNoStepOfTheUsersOthers() throws Exception {
     long first = cloneAsAlice("/home/first");
-    clusters.store().interleaving().atRandom(dice.nextLong());
+    clusters.store().interleaving().atRandom(random.nextLong());
 
     // That step may be the last, which needs rows that the start has locked.
     try (Session step = clusters.store().begin()) {
@@ -257,7 +257,7 @@ public class CloneTest {
       cloneAsAlice("/home/second");
     }
 
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   private long cloneAsAlice(String destination) throws Exception {

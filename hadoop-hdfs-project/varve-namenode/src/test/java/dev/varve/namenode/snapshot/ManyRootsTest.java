@@ -40,7 +40,7 @@ public class ManyRootsTest {
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Before
@@ -59,18 +59,18 @@ public class ManyRootsTest {
 
     clusters.store().failCommitsAtRandom(0.1);
     cluster.files().delete(INNERMOST + "/parent", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     for (int depth = 1; depth <= ROOTS; depth++) {
       String then = "/n".repeat(depth) + "/.snapshot/s" + big.substring(2 * depth);
       assertThat(cluster.files().getAclStatus(then)).isEqualTo(acl);
     }
     clusters.store().failCommitsAtRandom(0);
     cluster.snapshots().startClone(INNERMOST, "s", INNERMOST + "/copy");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(cluster.files().getAclStatus(INNERMOST + "/copy/parent/big")).isEqualTo(acl);
     rollBack(INNERMOST);
     assertThat(cluster.files().getAclStatus(big)).isEqualTo(acl);
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test
@@ -107,7 +107,7 @@ public class ManyRootsTest {
     snapshotEveryLevel(roots, "s");
 
     cluster.files().truncate(target, 0, "client");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     FutureTask<Void> concat =
         new FutureTask<>(
             () -> {
@@ -116,7 +116,7 @@ public class ManyRootsTest {
             });
     new Thread(concat).start();
     Await.until("the concat has its job", () -> cluster.countRows(JobTables.RUNNING) > 0);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     concat.get();
     assertThat(cluster.list(directory)).extracting(HdfsFileStatus::getLen).containsExactly(4L);
 
@@ -125,7 +125,7 @@ public class ManyRootsTest {
     assertThat(cluster.files().getXAttrs(then + "/source", null)).containsExactly(xattr);
     rollBack(directory);
     assertThat(SubtreeDump.of(cluster.files(), directory)).isEqualTo(before);
-    cluster.verify(dice);
+    cluster.verify(random);
     cluster.assertDataNodesEventuallyHold(blocks);
   }
 
@@ -141,8 +141,8 @@ public class ManyRootsTest {
     List<String> names = new ArrayList<>();
     for (int level = 0; level < 8; level++) {
       // Each new name begins another range for 19 of the snapshot roots.
-      for (int stay = 0; stay < 24; stay++) {
-        String name = level + "-" + stay;
+      for (int rename = 0; rename < 24; rename++) {
+        String name = level + "-" + rename;
         cluster.files().rename2(moving, directory + "/" + name);
         moving = directory + "/" + name;
         snapshotEveryLevel(20, name);
@@ -161,7 +161,7 @@ public class ManyRootsTest {
 
     cluster.snapshots().delete(root, names);
     cluster.clock().advance(Duration.ofSeconds(2));
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(NamespaceTables.EXTENTS);
     assertThat(cluster.files().getFileInfo(directory + "/.snapshot/0-0/0-0").getLen()).isOne();
   }
@@ -174,7 +174,7 @@ public class ManyRootsTest {
 
   private void rollBack(String root) throws Exception {
     cluster.snapshots().startRollback(root, "s", false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
   }
 
   private static List<AclEntry> largestAcl(boolean withDefaults) {

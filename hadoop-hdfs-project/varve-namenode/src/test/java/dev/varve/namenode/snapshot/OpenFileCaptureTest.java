@@ -36,7 +36,7 @@ public class OpenFileCaptureTest {
   private static final int BLOCK_SIZE = 100;
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Test
@@ -57,7 +57,7 @@ public class OpenFileCaptureTest {
     cluster.dataNodes().flush(log, 6);
     String backup =
         cluster.snapshots().startRollback("/r", "own", true, false).backupName().orElseThrow();
-    cluster.verify(dice);
+    cluster.verify(random);
 
     assertThat(
             lengthsOf(
@@ -176,7 +176,7 @@ public class OpenFileCaptureTest {
                   .as("freezes while the NameNode lives")
                   .isEqualTo(1);
               cluster.replaceNameNode();
-              cluster.finishJobs(dice);
+              cluster.finishJobs(random);
               cluster.mkdirs("/r/later");
             });
 
@@ -185,7 +185,7 @@ public class OpenFileCaptureTest {
 
     cluster.snapshots().create("/r", "s");
     assertThat(lengthsOf("/r/.snapshot/s/wal")).containsExactly(7L);
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test
@@ -222,7 +222,7 @@ public class OpenFileCaptureTest {
             () -> SimulatedClusterRule.as("eve", () -> cluster.files().createSnapshot("/r", "t")))
         .isInstanceOf(AccessControlException.class);
     cluster.snapshots().startRollback("/r", "s", false, false);
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test
@@ -241,7 +241,7 @@ public class OpenFileCaptureTest {
       assertThat(lengthsOf("/r/.snapshot/s" + step + "/wal")).containsExactly(10L + step);
       cluster.assertNoRowsIn(JobTables.RUNNING, SubtreeFreezer.TABLE);
     }
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test
@@ -255,7 +255,7 @@ public class OpenFileCaptureTest {
     cluster.snapshots().create("/r", "s");
 
     assertThat(lengthsOf("/r/.snapshot/s/wal")).containsExactly(7L);
-    cluster.verify(dice);
+    cluster.verify(random);
   }
 
   @Test

@@ -25,7 +25,7 @@ public class RetentionTest {
   private static final String TASK_NAME = "snapshot schedules";
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Before
@@ -71,12 +71,13 @@ public class RetentionTest {
 
   @Test
   public void eachPeriodGetsOneSnapshotFromNameNodesThatAllBelieveThatTheyLead() throws Exception {
-    List<SimulatedCluster.SimulatedNameNode> servers =
+    List<SimulatedCluster.SimulatedNameNode> nameNodes =
         List.of(cluster.nameNode(), cluster.addNameNode(), cluster.addNameNode());
     clusters.store().failCommitsAtRandom(0.2);
     for (int hour = 1; hour <= 5; hour++) {
       cluster.snapshots().setSchedule("/r", HOUR, 5);
-      TestThreads.runConcurrently(3, thread -> servers.get(thread).periodicTasks().run(TASK_NAME));
+      TestThreads.runConcurrently(
+          3, thread -> nameNodes.get(thread).periodicTasks().run(TASK_NAME));
       cluster.snapshots().setSchedule("/r", HOUR, 5);
       cluster.nameNode().periodicTasks().run(TASK_NAME);
       assertThat(names("/r")).hasSize(hour);
@@ -106,7 +107,7 @@ public class RetentionTest {
     cluster.files().delete("/r", true);
     cluster.clock().advance(HOUR);
     cluster.nameNode().periodicTasks().run(TASK_NAME);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(SnapshotCatalog.SCHEDULES, SnapshotCatalog.SNAPSHOTS);
   }
 
@@ -126,7 +127,7 @@ public class RetentionTest {
     assertThat(names("/full")).hasSize(6);
     assertThat(names("/r")).containsExactly("s");
 
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.nameNode().periodicTasks().run(TASK_NAME);
     assertThat(names("/r")).hasSize(2);
   }

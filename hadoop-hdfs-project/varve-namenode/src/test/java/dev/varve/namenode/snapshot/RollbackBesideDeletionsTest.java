@@ -31,7 +31,7 @@ public class RollbackBesideDeletionsTest {
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private final Set<Long> heldBack = new HashSet<>();
   private SimulatedCluster cluster;
 
@@ -171,7 +171,7 @@ public class RollbackBesideDeletionsTest {
     long job = cluster.snapshots().startRollback("/a", "s", false, false).jobId();
     for (int steps = 0; awaitedBy(job) == 0; steps++) {
       assertThat(steps).as("steps until the rollback waits").isLessThan(30);
-      cluster.stepAnyJob(dice);
+      cluster.stepAnyJob(random);
     }
 
     assertThat(cluster.countRows(NamespaceTables.LOCATIONS))
@@ -206,14 +206,14 @@ public class RollbackBesideDeletionsTest {
     }
     holdBackPurges();
     for (int turn = 0; turn < deletions; turn++) {
-      cluster.stepAnyJob(dice); // The turns that the purges had already been given.
+      cluster.stepAnyJob(random); // The turns that the purges had already been given.
     }
     FaultyStore store = clusters.store();
     long trips = store.roundTrips();
     long rows = store.rowsRead() + store.rowsWritten();
     long job = cluster.snapshots().startRollback(root, "s", false, false).jobId();
     while (cluster.isRunning(job)) {
-      cluster.stepAnyJob(dice);
+      cluster.stepAnyJob(random);
     }
     List<Long> cost =
         List.of(store.roundTrips() - trips, store.rowsRead() + store.rowsWritten() - rows);
@@ -273,14 +273,14 @@ public class RollbackBesideDeletionsTest {
     for (int steps = 0; cluster.isRunning(job); steps++) {
       assertThat(steps).as("steps of job %d", job).isLessThan(1_000);
       cluster.nameNode().periodicTasks().run("find jobs");
-      cluster.stepAnyJob(dice);
+      cluster.stepAnyJob(random);
     }
   }
 
   private void finishAndVerify() throws Exception {
     PausedJobs.verify(cluster);
-    cluster.finishJobs(dice);
-    cluster.verify(dice);
+    cluster.finishJobs(random);
+    cluster.verify(random);
     heldBack.clear();
   }
 }

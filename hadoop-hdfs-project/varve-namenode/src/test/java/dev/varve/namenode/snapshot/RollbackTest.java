@@ -25,7 +25,7 @@ import org.junit.Test;
 public class RollbackTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
 
   @Test
   public void onlyASuperuserRollsBack() throws Exception {
@@ -54,14 +54,14 @@ public class RollbackTest {
     Map<String, String> before = SubtreeDump.of(cluster.files(), "/");
 
     StartedRollback started = cluster.snapshots().startRollback("/", "s", true, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(SubtreeDump.of(cluster.files(), "/")).containsOnlyKeys("/a", "/a/old");
     JobStatus job = cluster.snapshots().job(started.jobId());
     assertThat(job.state()).isEqualTo(JobStatus.State.SUCCEEDED);
     assertThat(job.total()).hasValue(job.done());
 
     cluster.snapshots().startRollback("/", started.backupName().orElseThrow(), false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(SubtreeDump.of(cluster.files(), "/")).isEqualTo(before);
   }
 
@@ -72,7 +72,7 @@ public class RollbackTest {
     long outside = cluster.create("/b/f", "client", 8);
     cluster.snapshots().create("/a", "s");
     cluster.snapshots().startRollback("/a", "s", false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     assertThatThrownBy(
             () -> cluster.files().addBlock("/a/f", "client", null, null, inside, null, null))
@@ -91,12 +91,12 @@ public class RollbackTest {
     cluster.files().rename2("/a/parent", "/parent");
     cluster.files().truncate("/a/f", 0, "client");
     cluster.snapshots().startRollback("/a", "s", false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(cluster.files().getFileInfo("/a/parent/f").getLen()).isEqualTo(20);
 
     cluster.files().deleteSnapshot("/a", "s");
     cluster.files().delete("/a", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(NamespaceTables.EXTENTS);
     cluster.assertDataNodesEventuallyHold(Set.of());
   }
@@ -130,7 +130,7 @@ public class RollbackTest {
     while (cluster.isRunning(job)) {
       cluster.stepEveryJob();
     }
-    cluster.verify(dice);
+    cluster.verify(random);
 
     assertThat(cluster.files().getFileInfo("/b/parent").getFileId()).isEqualTo(parent);
     assertThat(SubtreeDump.of(cluster.files(), "/a")).containsAllEntriesOf(old);
@@ -139,7 +139,7 @@ public class RollbackTest {
         .isEqualTo(own);
     cluster.files().deleteSnapshot(rescued + "/" + nested, "own");
     cluster.files().delete(rescued, true);
-    cluster.verify(dice);
+    cluster.verify(random);
     assertThat(SubtreeDump.of(cluster.files(), "/a")).isEqualTo(old);
   }
 

@@ -43,20 +43,20 @@ public class SnapshotRaceTest {
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private final AtomicLong changes = new AtomicLong();
 
   /** A writer that cannot get the read lock changes only /out. */
   private final ReadWriteLock inside = new ReentrantReadWriteLock(true);
 
   private SimulatedCluster cluster;
-  private List<SimulatedCluster.SimulatedNameNode> servers;
+  private List<SimulatedCluster.SimulatedNameNode> nameNodes;
 
   @Before
   public void start() throws IOException {
     clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 7);
     cluster = clusters.running();
-    servers = List.of(cluster.nameNode(), cluster.addNameNode());
+    nameNodes = List.of(cluster.nameNode(), cluster.addNameNode());
     cluster.mkdirs("/in/a", "/in/b", "/out/a", "/out/b");
   }
 
@@ -71,7 +71,7 @@ public class SnapshotRaceTest {
             firstReads.put(path, SubtreeDump.of(cluster.files(), path));
             if (i % 2 == 1) {
               String toDelete =
-                  List.copyOf(firstReads.keySet()).get(dice.nextInt(firstReads.size()));
+                  List.copyOf(firstReads.keySet()).get(random.nextInt(firstReads.size()));
               deleteSnapshot(toDelete);
               firstReads.remove(toDelete);
             }
@@ -79,13 +79,13 @@ public class SnapshotRaceTest {
           }
           return null;
         });
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertUnchanged(firstReads);
 
     for (String path : firstReads.keySet()) {
       deleteSnapshot(path);
     }
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.assertNoRowsIn(
         UndoLog.RECORDS, UndoLog.CHANGES, UndoLog.CLAIMS, NamespaceTables.TOMBSTONES);
   }
@@ -102,7 +102,7 @@ public class SnapshotRaceTest {
               String path = cluster.snapshots().create(root, "s" + i);
               firstReads.put(path, SubtreeDump.of(cluster.files(), path));
             }
-            String name = "s" + dice.nextInt(i + 1);
+            String name = "s" + random.nextInt(i + 1);
             Map<String, String> wanted = firstReads.get("/in/.snapshot/" + name);
             rollBackAmongAllWriters(name, i % 2 == 0, wanted);
             rollBackAmongOutsideWriters(name, i % 3 == 0, wanted);
@@ -111,7 +111,7 @@ public class SnapshotRaceTest {
           return null;
         });
     cluster.snapshots().startRollback("/in", "s3", false, false);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(SubtreeDump.of(cluster.files(), "/in"))
         .isEqualTo(firstReads.get("/in/.snapshot/s3"));
     assertUnchanged(firstReads);
@@ -134,7 +134,7 @@ public class SnapshotRaceTest {
         thread -> {
           if (thread > 0) {
             while (!over.get()) {
-              assertThat(names(servers.get(thread % 2).files())).isIn(states.values());
+              assertThat(names(nameNodes.get(thread % 2).files())).isIn(states.values());
             }
             return;
           }
@@ -160,16 +160,16 @@ public class SnapshotRaceTest {
     cluster.files().rename2("/in/a", "/out/moved");
     cluster.snapshots().create("/out", "s");
     cluster.files().delete("/out/moved", true);
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     TestThreads.runConcurrently(
         2,
         thread ->
-            servers
+            nameNodes
                 .get(thread)
                 .snapshots()
                 .startRollback(thread == 0 ? "/in" : "/out", "s", false, false));
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
 
     assertThat(SubtreeDump.of(cluster.files(), "/in/a")).isEqualTo(before);
     assertThat(SubtreeDump.of(cluster.files(), "/out/moved")).isEqualTo(before);
@@ -186,7 +186,7 @@ public class SnapshotRaceTest {
       TestThreads.runConcurrently(
           2,
           thread -> {
-            ClientProtocol files = servers.get(thread).files();
+            ClientProtocol files = nameNodes.get(thread).files();
             boolean won =
                 thread == 0
                     ? files.rename(top + "/a", top + "/b/y/a")
@@ -207,7 +207,7 @@ public class SnapshotRaceTest {
         () -> {
           Map<String, String> seen;
           try {
-            seen = SubtreeDump.of(servers.get(1).files(), "/in");
+            seen = SubtreeDump.of(nameNodes.get(1).files(), "/in");
           } catch (FileNotFoundException moved) {
             seen = Map.of();
           }
@@ -233,7 +233,7 @@ public class SnapshotRaceTest {
           SubtreeDump.of(cluster.files(), "/in/.snapshot/" + started.backupName().orElseThrow());
       boolean isCancelled = cancel && tryToCancel(started.jobId());
       Await.until("the rollback has ended", () -> !cluster.isRunning(started.jobId()));
-      assertThat(SubtreeDump.of(servers.get(1).files(), "/in"))
+      assertThat(SubtreeDump.of(nameNodes.get(1).files(), "/in"))
           .isEqualTo(isCancelled ? before : wanted);
     } finally {
       inside.writeLock().unlock();
@@ -242,7 +242,7 @@ public class SnapshotRaceTest {
 
   private boolean tryToCancel(long job) {
     try {
-      servers.get(1).snapshots().cancel(job);
+      nameNodes.get(1).snapshots().cancel(job);
       return true;
     } catch (IOException e) {
       assertThat(e).hasMessageContaining("already succeeded");
@@ -266,13 +266,13 @@ public class SnapshotRaceTest {
    * Reading all of them after each step would take quadratic time; the tests do that at their end.
    */
   private void assertOneUnchanged(Map<String, Map<String, String>> firstReads) throws IOException {
-    String path = List.copyOf(firstReads.keySet()).get(dice.nextInt(firstReads.size()));
+    String path = List.copyOf(firstReads.keySet()).get(random.nextInt(firstReads.size()));
     assertUnchanged(Map.of(path, firstReads.get(path)));
   }
 
   private void assertUnchanged(Map<String, Map<String, String>> firstReads) throws IOException {
     for (Map.Entry<String, Map<String, String>> first : firstReads.entrySet()) {
-      assertThat(SubtreeDump.of(servers.get(1).files(), first.getKey()))
+      assertThat(SubtreeDump.of(nameNodes.get(1).files(), first.getKey()))
           .as(first.getKey())
           .isEqualTo(first.getValue());
     }
@@ -280,7 +280,7 @@ public class SnapshotRaceTest {
 
   private void whileWritersRun(Callable<Void> work) throws Exception {
     AtomicBoolean over = new AtomicBoolean();
-    long seed = dice.nextLong();
+    long seed = random.nextLong();
     TestThreads.runConcurrently(
         1 + WRITERS,
         thread -> {
@@ -288,11 +288,11 @@ public class SnapshotRaceTest {
             if (thread == 0) {
               work.call();
             }
-            Random random = new Random(seed + thread);
+            Random threadRandom = new Random(seed + thread);
             while (thread > 0 && !over.get()) {
               boolean mayEnter = inside.readLock().tryLock(0, TimeUnit.SECONDS);
               try {
-                change(servers.get(thread % 2).files(), random, mayEnter);
+                change(nameNodes.get(thread % 2).files(), threadRandom, mayEnter);
                 changes.incrementAndGet();
               } finally {
                 if (mayEnter) {
@@ -306,22 +306,25 @@ public class SnapshotRaceTest {
         });
   }
 
-  private void change(ClientProtocol files, Random random, boolean mayEnter) throws IOException {
+  private void change(ClientProtocol files, Random threadRandom, boolean mayEnter)
+      throws IOException {
     cluster.clock().advance(Duration.ofMillis(1));
     try {
-      switch (random.nextInt(8)) {
-        case 0, 1 -> files.mkdirs(anyPath(random, mayEnter), FsPermission.getDirDefault(), true);
+      switch (threadRandom.nextInt(8)) {
+        case 0, 1 ->
+            files.mkdirs(anyPath(threadRandom, mayEnter), FsPermission.getDirDefault(), true);
         case 2 -> {
           // A file follows its directory into /in, and takes its writer along.
           if (mayEnter) {
-            cluster.write(anyPath(random, true) + "/f" + random.nextInt(3), 12, 8);
+            cluster.write(anyPath(threadRandom, true) + "/f" + threadRandom.nextInt(3), 12, 8);
           }
         }
         case 3 ->
             files.setPermission(
-                anyPath(random, mayEnter), new FsPermission((short) random.nextInt(0777)));
-        case 4 -> files.delete(anyPath(random, mayEnter), true);
-        default -> files.rename2(anyPath(random, mayEnter), anyPath(random, mayEnter));
+                anyPath(threadRandom, mayEnter),
+                new FsPermission((short) threadRandom.nextInt(0777)));
+        case 4 -> files.delete(anyPath(threadRandom, mayEnter), true);
+        default -> files.rename2(anyPath(threadRandom, mayEnter), anyPath(threadRandom, mayEnter));
       }
     } catch (FileNotFoundException
         | FileAlreadyExistsException
@@ -332,10 +335,10 @@ public class SnapshotRaceTest {
     }
   }
 
-  private static String anyPath(Random random, boolean mayEnter) {
-    StringBuilder path = new StringBuilder(mayEnter && random.nextBoolean() ? "/in" : "/out");
-    for (int depth = random.nextInt(3); depth >= 0; depth--) {
-      path.append(random.nextBoolean() ? "/a" : "/b");
+  private static String anyPath(Random threadRandom, boolean mayEnter) {
+    StringBuilder path = new StringBuilder(mayEnter && threadRandom.nextBoolean() ? "/in" : "/out");
+    for (int depth = threadRandom.nextInt(3); depth >= 0; depth--) {
+      path.append(threadRandom.nextBoolean() ? "/a" : "/b");
     }
     return path.toString();
   }

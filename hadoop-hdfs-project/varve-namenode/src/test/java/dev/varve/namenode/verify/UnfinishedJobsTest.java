@@ -53,7 +53,7 @@ import org.junit.rules.Timeout;
 
 /** Stops jobs of every kind after every step, and verifies with and without damage beside them. */
 public class UnfinishedJobsTest {
-  private static final int MOST_STEPS = 500;
+  private static final int MAX_STEPS = 500;
   private static final long NOBODY = 999_999;
 
   /** Beneath nested snapshot roots, a change to a file needs a job at fewer blocks. */
@@ -124,11 +124,11 @@ public class UnfinishedJobsTest {
         NamespaceTables.ENTRIES,
         NamespaceTables.detachedEntryKey(directory),
         "cannot be reached from the root");
-    changedAccount("/q", account -> account.setHiddenTrees(0), "counts 0 hidden trees");
-    changedAccount(
+    changedCounter("/q", counter -> counter.setHiddenTrees(0), "counts 0 hidden trees");
+    changedCounter(
         "/q",
-        account ->
-            account.setLive(new QuotaCounts(account.getLive()).plus(QuotaCounts.ONE_NAME).amount()),
+        counter ->
+            counter.setLive(new QuotaCounts(counter.getLive()).plus(QuotaCounts.ONE_NAME).amount()),
         "is charged 9 names and 155 bytes, but holds 8 names");
     findsDamageElsewhere();
     verifyAfterEveryStep("purge");
@@ -392,7 +392,7 @@ public class UnfinishedJobsTest {
     files.setQuota("/big", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
     withoutJob("count", "waits for a job that has ended");
     withoutJob("review", "has the wrong charge", "has lost its job");
-    changedAccount("/q", UsageCounter.Builder::clearLive, "is charged 0 names");
+    changedCounter("/q", UsageCounter.Builder::clearLive, "is charged 0 names");
     verifyAfterEveryStep("count", "review");
     assertThat(notes).anyMatch(note -> note.endsWith("Left unchecked: quota counters (1)."));
   }
@@ -423,7 +423,7 @@ public class UnfinishedJobsTest {
   }
 
   private boolean step() throws IOException {
-    assertThat(++steps).as("steps, leaving %s", PausedJobs.running(cluster)).isLessThan(MOST_STEPS);
+    assertThat(++steps).as("steps, leaving %s", PausedJobs.running(cluster)).isLessThan(MAX_STEPS);
     return cluster.stepAnyJob(random);
   }
 
@@ -464,7 +464,7 @@ public class UnfinishedJobsTest {
     }
   }
 
-  private void changedAccount(String path, UnaryOperator<UsageCounter.Builder> change, String found)
+  private void changedCounter(String path, UnaryOperator<UsageCounter.Builder> change, String found)
       throws Exception {
     changed(
         UsageCounterUpdater.TABLE,

@@ -196,11 +196,15 @@ public class VerifyTest {
   @Test
   public void findsBlockThatCountsTooMany() throws Exception {
     long block = read(NamespaceTables.EXTENTS, NamespaceTables.extentKey(file, 0)).getBlockId();
-    cluster.runner().update(tx -> cluster.blocks().blockManager().addReferences(tx, block, 1, 3));
+    cluster
+        .runner()
+        .update(tx -> cluster.blockService().blockManager().addReferences(tx, block, 1, 3));
     assertThat(cluster.runVerification(random).problems())
         .containsExactly(
             "Block " + block + " counts 3 too many references that ask for 1 replicas");
-    cluster.runner().update(tx -> cluster.blocks().blockManager().addReferences(tx, block, 1, -3));
+    cluster
+        .runner()
+        .update(tx -> cluster.blockService().blockManager().addReferences(tx, block, 1, -3));
   }
 
   @Test

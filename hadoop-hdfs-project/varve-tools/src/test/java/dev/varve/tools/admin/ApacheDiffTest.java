@@ -38,7 +38,7 @@ public class ApacheDiffTest {
           "mv a ../away; mkdir ../from; mv ../from b/arrived",
           "touch a/1; snapshot; rm a/1; touch a/2; chmod top; snapshot; mv top b/top");
 
-  @Rule public final SharedClusterRule live = new SharedClusterRule();
+  @Rule public final SharedClusterRule sharedCluster = new SharedClusterRule();
   @Rule public final TemporaryFolder scratch = new TemporaryFolder();
 
   @Test
@@ -47,8 +47,8 @@ public class ApacheDiffTest {
     try (MiniDFSCluster apache =
         new MiniDFSCluster.Builder(conf, scratch.getRoot()).numDataNodes(0).build()) {
       for (int i = 0; i < HISTORIES.size(); i++) {
-        Path root = live.path(i + "/root");
-        assertThat(reportsOf(live.fs, root, HISTORIES.get(i)))
+        Path root = sharedCluster.path(i + "/root");
+        assertThat(reportsOf(sharedCluster.fs, root, HISTORIES.get(i)))
             .as(HISTORIES.get(i))
             .containsExactlyElementsOf(reportsOf(apache.getFileSystem(), root, HISTORIES.get(i)));
       }

@@ -29,114 +29,117 @@ import org.junit.Test;
 
 /** Every {@code -snapshot} command against real NameNodes and DataNodes. */
 public class SnapshotCommandsTest {
-  @Rule public final SharedClusterRule live = new SharedClusterRule();
+  @Rule public final SharedClusterRule sharedCluster = new SharedClusterRule();
   private byte[] original;
 
   @Before
   public void takeFirstSnapshot() throws Exception {
-    original = live.write("r/d/f", 5_000);
-    assertThat(live.snapshot("create ~/r s1")).isEqualTo("Created snapshot ~/r/.snapshot/s1\n");
+    original = sharedCluster.write("r/d/f", 5_000);
+    assertThat(sharedCluster.snapshot("create ~/r s1"))
+        .isEqualTo("Created snapshot ~/r/.snapshot/s1\n");
   }
 
   @Test
   public void createRenameListAndDelete() throws Exception {
-    String second = live.json("create ~/r").get("name").asText();
-    live.snapshot("rename ~/r " + second + " s2");
-    live.fs.delete(live.path("r/d/f"), false);
+    String second = sharedCluster.json("create ~/r").get("name").asText();
+    sharedCluster.snapshot("rename ~/r " + second + " s2");
+    sharedCluster.fs.delete(sharedCluster.path("r/d/f"), false);
 
-    assertThat(live.json("delete ~/r s1 -dryRun").get("reclaimableBytes").asLong()).isZero();
-    assertThat(live.json("delete ~/r s1 s2 -dryRun").get("reclaimableBytes").asLong())
+    assertThat(sharedCluster.json("delete ~/r s1 -dryRun").get("reclaimableBytes").asLong())
+        .isZero();
+    assertThat(sharedCluster.json("delete ~/r s1 s2 -dryRun").get("reclaimableBytes").asLong())
         .isEqualTo(5_000);
-    assertThat(live.snapshot("list")).contains("~/r/.snapshot/s1\n", "~/r/.snapshot/s2\n");
+    assertThat(sharedCluster.snapshot("list")).contains("~/r/.snapshot/s1\n", "~/r/.snapshot/s2\n");
 
-    live.snapshot("delete ~/r s2");
+    sharedCluster.snapshot("delete ~/r s2");
     Await.until(
         "s1 alone keeps the file",
-        () -> live.json("list ~/r").get(0).get("exclusiveBytes").asLong() == 5_000);
+        () -> sharedCluster.json("list ~/r").get(0).get("exclusiveBytes").asLong() == 5_000);
     assertThat(names("r")).containsExactly("s1");
-    assertThat(live.read("r/.snapshot/s1/d/f")).isEqualTo(original);
+    assertThat(sharedCluster.read("r/.snapshot/s1/d/f")).isEqualTo(original);
   }
 
   @Test
   public void diffPrintsWhatTheStockToolDoes() throws Exception {
-    live.rename("r/d/f", "r/g");
-    live.append("r/g", 1);
-    live.write("r/d/new", 1);
-    live.snapshot("create ~/r s2");
+    sharedCluster.rename("r/d/f", "r/g");
+    sharedCluster.append("r/g", 1);
+    sharedCluster.write("r/d/new", 1);
+    sharedCluster.snapshot("create ~/r s2");
 
     for (String ends : List.of("s1 s2", "s1 .")) {
-      assertThat(live.snapshot("diff ~/r " + ends).lines())
+      assertThat(sharedCluster.snapshot("diff ~/r " + ends).lines())
           .containsExactlyInAnyOrder("M\t.", "M\t./d", "+\t./d/new", "R\t./d/f -> ./g", "M\t./d/f");
     }
     for (String ends : List.of("s1 s2", "s2 s1", "s1 .", ". s1")) {
       assertThat(stockDiff("~/r " + ends))
-          .containsExactlyInAnyOrderElementsOf(live.snapshot("diff ~/r " + ends).lines().toList());
+          .containsExactlyInAnyOrderElementsOf(
+              sharedCluster.snapshot("diff ~/r " + ends).lines().toList());
     }
-    assertThat(live.snapshot("diff ~/r s2")).isEmpty();
+    assertThat(sharedCluster.snapshot("diff ~/r s2")).isEmpty();
   }
 
   @Test
   public void rollbackCanBePreviewedAndUndone() throws Exception {
-    live.fs.delete(live.path("r/d"), true);
-    live.write("r/new", 10);
-    Map<String, String> changed = live.contents("r");
+    sharedCluster.fs.delete(sharedCluster.path("r/d"), true);
+    sharedCluster.write("r/new", 10);
+    Map<String, String> changed = sharedCluster.contents("r");
 
-    assertThat(live.snapshot("rollback ~/r s1 -dryRun").lines())
+    assertThat(sharedCluster.snapshot("rollback ~/r s1 -dryRun").lines())
         .containsExactlyInAnyOrder("M\t.", "-\t./new", "+\t./d");
-    assertThat(live.contents("r")).isEqualTo(changed);
+    assertThat(sharedCluster.contents("r")).isEqualTo(changed);
 
-    JsonNode rollback = live.json("rollback ~/r s1");
-    assertThat(live.read("r/d/f")).isEqualTo(original);
-    assertThat(live.snapshot("diff ~/r s1")).isEmpty();
-    assertThat(live.snapshot("rollback ~/r s1 -dryRun")).isEmpty();
-    assertThat(live.snapshot("jobs")).containsPattern("rollback +SUCCEEDED .* ~/r\n");
+    JsonNode rollback = sharedCluster.json("rollback ~/r s1");
+    assertThat(sharedCluster.read("r/d/f")).isEqualTo(original);
+    assertThat(sharedCluster.snapshot("diff ~/r s1")).isEmpty();
+    assertThat(sharedCluster.snapshot("rollback ~/r s1 -dryRun")).isEmpty();
+    assertThat(sharedCluster.snapshot("jobs")).containsPattern("rollback +SUCCEEDED .* ~/r\n");
 
     String backup = rollback.get("backupName").asText();
-    live.snapshot("rollback ~/r " + backup + " -noBackup");
-    assertThat(live.contents("r")).isEqualTo(changed);
+    sharedCluster.snapshot("rollback ~/r " + backup + " -noBackup");
+    assertThat(sharedCluster.contents("r")).isEqualTo(changed);
     assertThat(names("r")).containsExactly(backup, "s1");
   }
 
   @Test
   public void rollbackRemovesNestedSnapshotsOnlyByForceAndNeverHeldOnes() throws Exception {
-    live.write("r/nested/f", 1);
-    live.snapshot("create ~/r/nested n");
-    live.snapshot("hold ~/r/nested n audit");
+    sharedCluster.write("r/nested/f", 1);
+    sharedCluster.snapshot("create ~/r/nested n");
+    sharedCluster.snapshot("hold ~/r/nested n audit");
 
     for (String mode : List.of("", " -dryRun")) {
       assertRefused("rollback ~/r s1" + mode, "would remove ~/r/nested");
       assertRefused("rollback ~/r s1 -force" + mode, "held by audit");
     }
-    live.snapshot("release ~/r/nested n audit");
-    live.snapshot("rollback ~/r s1 -force -noBackup");
+    sharedCluster.snapshot("release ~/r/nested n audit");
+    sharedCluster.snapshot("rollback ~/r s1 -force -noBackup");
 
-    assertThat(live.contents("r")).containsOnlyKeys("d", "d/f");
-    assertThat(live.snapshot("list")).doesNotContain("~/r/nested");
+    assertThat(sharedCluster.contents("r")).containsOnlyKeys("d", "d/f");
+    assertThat(sharedCluster.snapshot("list")).doesNotContain("~/r/nested");
   }
 
   @Test
   public void holdStopsTheDeletionOfTheWholeSet() throws Exception {
-    live.snapshot("create ~/r s2");
-    live.snapshot("hold ~/r s1 legal");
+    sharedCluster.snapshot("create ~/r s2");
+    sharedCluster.snapshot("hold ~/r s1 legal");
 
-    assertThat(live.snapshot("list ~/r")).containsPattern("legal +~/r/.snapshot/s1");
+    assertThat(sharedCluster.snapshot("list ~/r")).containsPattern("legal +~/r/.snapshot/s1");
     assertRefused("hold ~/r s1 legal", "already has the hold legal");
     assertRefused("release ~/r s2 legal", "has no hold legal");
     assertRefused("delete ~/r s2 s1", "held by legal");
 
-    live.snapshot("release ~/r s1 legal");
-    live.snapshot("delete ~/r s2 s1");
+    sharedCluster.snapshot("release ~/r s1 legal");
+    sharedCluster.snapshot("delete ~/r s2 s1");
     assertThat(names("r")).isEmpty();
   }
 
   @Test
   public void scheduleTakesOneSnapshotInEachPeriodUntilItIsOff() throws Exception {
-    live.snapshot("schedule ~/r -every 1s -keep 2");
+    sharedCluster.snapshot("schedule ~/r -every 1s -keep 2");
     SetMultimap<Long, String> bySecond = HashMultimap.create();
     Await.until(
         "the first of three has been deleted",
         () -> {
-          JsonNode listed = live.json("list ~/r");
+          JsonNode listed = sharedCluster.json("list ~/r");
           for (JsonNode snapshot : listed) {
             if (snapshot.get("scheduled").asBoolean()) {
               bySecond.put(
@@ -146,11 +149,11 @@ public class SnapshotCommandsTest {
           }
           return bySecond.size() >= 3 && listed.size() == 3;
         });
-    assertThat(live.snapshot("list ~/r")).contains("Schedule of ~/r: ");
-    live.snapshot("schedule ~/r -off");
+    assertThat(sharedCluster.snapshot("list ~/r")).contains("Schedule of ~/r: ");
+    sharedCluster.snapshot("schedule ~/r -off");
 
     assertThat(bySecond.keySet()).hasSize(bySecond.size());
-    assertThat(live.snapshot("list ~/r"))
+    assertThat(sharedCluster.snapshot("list ~/r"))
         .doesNotContain("Schedule of")
         .contains("(scheduled)", "/s1");
   }
@@ -193,7 +196,7 @@ public class SnapshotCommandsTest {
 
   @Test
   public void takenNamesAndDestinationsAreRefused() throws Exception {
-    live.snapshot("create ~/r s2");
+    sharedCluster.snapshot("create ~/r s2");
 
     assertRefused("create ~/r s1", "already a snapshot with the same name");
     assertRefused("rename ~/r s1 s2", "s2 already exists");
@@ -203,7 +206,7 @@ public class SnapshotCommandsTest {
 
   @Test
   public void strangerMayChangeNothing() throws Exception {
-    live.snapshot("hold ~/r s1 tag");
+    sharedCluster.snapshot("hold ~/r s1 tag");
     for (String line :
         List.of(
             "create ~/r s2",
@@ -218,18 +221,18 @@ public class SnapshotCommandsTest {
     }
     assertRefusedTo("eve", "clone ~/r s1 ~/copy", "user=eve, access=WRITE");
 
-    live.fs.setPermission(live.path("r"), new FsPermission((short) 0700));
+    sharedCluster.fs.setPermission(sharedCluster.path("r"), new FsPermission((short) 0700));
     for (String line : List.of("list ~/r", "diff ~/r s1", "clone ~/r s1 ~/copy")) {
       assertRefusedTo("eve", line, "user=eve, access=READ");
     }
-    assertThat(as("eve", () -> live.json("list"))).isEmpty();
-    assertThat(as("eve", () -> live.json("jobs"))).isEmpty();
+    assertThat(as("eve", () -> sharedCluster.json("list"))).isEmpty();
+    assertThat(as("eve", () -> sharedCluster.json("jobs"))).isEmpty();
   }
 
   @Test
   public void ownerMayDoAllButAllowSnapshotsAndRollBack() throws Exception {
-    live.fs.setOwner(live.path("r"), "olga", null);
-    live.fs.setOwner(live.path("r/d"), "olga", null);
+    sharedCluster.fs.setOwner(sharedCluster.path("r"), "olga", null);
+    sharedCluster.fs.setOwner(sharedCluster.path("r/d"), "olga", null);
     for (String line :
         List.of(
             "create ~/r/d s",
@@ -250,11 +253,12 @@ public class SnapshotCommandsTest {
             "delete ~/r s3",
             "schedule ~/r -every 7d -keep 1",
             "schedule ~/r -off")) {
-      as("olga", () -> live.snapshot(line));
+      as("olga", () -> sharedCluster.snapshot(line));
     }
 
-    assertThat(live.read("r/copy/d/f")).isEqualTo(original);
-    assertThat(live.fs.getFileStatus(live.path("r/copy/d/f")).getOwner()).isEqualTo("olga");
+    assertThat(sharedCluster.read("r/copy/d/f")).isEqualTo(original);
+    assertThat(sharedCluster.fs.getFileStatus(sharedCluster.path("r/copy/d/f")).getOwner())
+        .isEqualTo("olga");
   }
 
   @Test
@@ -265,11 +269,11 @@ public class SnapshotCommandsTest {
   }
 
   private void assertRefused(String line, String... reason) throws Exception {
-    assertChangesNothing(() -> live.run(line), line, reason);
+    assertChangesNothing(() -> sharedCluster.run(line), line, reason);
   }
 
   private void assertRefusedTo(String user, String line, String reason) throws Exception {
-    assertChangesNothing(() -> as(user, () -> live.run(line)), line, reason);
+    assertChangesNothing(() -> as(user, () -> sharedCluster.run(line)), line, reason);
   }
 
   private void assertChangesNothing(
@@ -282,16 +286,16 @@ public class SnapshotCommandsTest {
   }
 
   private List<Object> state() throws IOException {
-    NameNode nameNode = live.cluster.nameNode(0);
+    NameNode nameNode = sharedCluster.cluster.nameNode(0);
     return List.of(
-        SubtreeDump.of(nameNode.clientProtocol(), live.home.toString()),
+        SubtreeDump.of(nameNode.clientProtocol(), sharedCluster.home.toString()),
         PagedAnswers.list(SnapshotClient.of(nameNode), null).stream()
-            .filter(snapshot -> snapshot.root().toString().startsWith(live.home + "/"))
+            .filter(snapshot -> snapshot.root().toString().startsWith(sharedCluster.home + "/"))
             .toList());
   }
 
   private List<String> names(String root) throws Exception {
-    return live.json("list ~/" + root).findValuesAsText("name");
+    return sharedCluster.json("list ~/" + root).findValuesAsText("name");
   }
 
   /** The lines of {@code hdfs snapshotDiff}, without its heading. */
@@ -302,7 +306,9 @@ public class SnapshotCommandsTest {
     try {
       assertThat(
               ToolRunner.run(
-                  live.cluster.conf(), new SnapshotDiff(live.cluster.conf()), live.words(line)))
+                  sharedCluster.cluster.conf(),
+                  new SnapshotDiff(sharedCluster.cluster.conf()),
+                  sharedCluster.words(line)))
           .isZero();
     } finally {
       System.setOut(systemOut);

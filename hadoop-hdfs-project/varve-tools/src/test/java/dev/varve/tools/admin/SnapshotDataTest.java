@@ -31,54 +31,55 @@ public class SnapshotDataTest {
   /** Ends in the middle of a block, and of a checksum. */
   private static final int ODD = BLOCK + 1_000;
 
-  @Rule public final SharedClusterRule live = new SharedClusterRule();
+  @Rule public final SharedClusterRule sharedCluster = new SharedClusterRule();
 
   /** All that must never change in a snapshot's file. */
   private record Frozen(long length, ByteString bytes, FileChecksum checksum) {}
 
   @Test
   public void singleFileIsSnapshottedClonedAndRolledBack() throws Exception {
-    live.write("f", ODD);
+    sharedCluster.write("f", ODD);
     Frozen before = state("f");
-    live.snapshot("create ~/f s");
-    live.fs.truncate(live.path("f"), 10);
-    live.append("f", ODD);
+    sharedCluster.snapshot("create ~/f s");
+    sharedCluster.fs.truncate(sharedCluster.path("f"), 10);
+    sharedCluster.append("f", ODD);
 
     assertThat(state("f/.snapshot/s")).isEqualTo(before);
-    assertThat(live.snapshot("diff ~/f s")).isEqualTo("M\t.\n");
-    assertThatThrownBy(() -> live.fs.delete(live.path("f"), false))
+    assertThat(sharedCluster.snapshot("diff ~/f s")).isEqualTo("M\t.\n");
+    assertThatThrownBy(() -> sharedCluster.fs.delete(sharedCluster.path("f"), false))
         .hasMessageContaining("already has snapshots");
 
-    live.snapshot("clone ~/f s ~/copy");
-    live.snapshot("rollback ~/f s");
+    sharedCluster.snapshot("clone ~/f s ~/copy");
+    sharedCluster.snapshot("rollback ~/f s");
     assertThat(List.of(state("copy"), state("f"))).containsOnly(before);
   }
 
   @Test
   public void openFileIsFrozenWithAllThatWasFlushed() throws Exception {
     Frozen synced;
-    try (HdfsDataOutputStream out = (HdfsDataOutputStream) live.fs.create(live.path("r/f"))) {
-      byte[] first = live.write(out, ODD);
+    try (HdfsDataOutputStream out =
+        (HdfsDataOutputStream) sharedCluster.fs.create(sharedCluster.path("r/f"))) {
+      byte[] first = sharedCluster.write(out, ODD);
       out.hsync();
-      live.snapshot("create ~/r first");
-      byte[] written = Bytes.concat(first, live.write(out, 100));
+      sharedCluster.snapshot("create ~/r first");
+      byte[] written = Bytes.concat(first, sharedCluster.write(out, 100));
       out.hflush();
-      live.snapshot("create ~/r flushed");
+      sharedCluster.snapshot("create ~/r flushed");
 
-      assertThat(live.read("r/.snapshot/first/f")).isEqualTo(first);
+      assertThat(sharedCluster.read("r/.snapshot/first/f")).isEqualTo(first);
       synced = state("r/.snapshot/flushed/f");
       assertThat(synced.bytes.toByteArray()).isEqualTo(written);
 
-      live.write(out, 300);
+      sharedCluster.write(out, 300);
       out.hflush();
       assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
     }
     assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
 
-    live.append("r/f", ODD);
+    sharedCluster.append("r/f", ODD);
     assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
 
-    live.fs.delete(live.path("r/f"), false);
+    sharedCluster.fs.delete(sharedCluster.path("r/f"), false);
     assertThat(state("r/.snapshot/flushed/f")).isEqualTo(synced);
   }
 
@@ -89,21 +90,23 @@ public class SnapshotDataTest {
     Map<String, HdfsDataOutputStream> streams = new HashMap<>();
     for (String name : List.of("recovered", "deleted")) {
       streams.put(name, openWithOwnClient("r/" + name));
-      flushed.put(name, live.write(streams.get(name), ODD));
+      flushed.put(name, sharedCluster.write(streams.get(name), ODD));
       streams.get(name).hflush();
       frozen.put(name, stateOfNewFile(flushed.get(name)));
     }
-    live.snapshot("create ~/r s");
+    sharedCluster.snapshot("create ~/r s");
     for (String name : streams.keySet()) {
-      flushed.merge(name, live.write(streams.get(name), 700), Bytes::concat);
+      flushed.merge(name, sharedCluster.write(streams.get(name), 700), Bytes::concat);
       streams.get(name).hflush();
     }
 
-    Await.until("the lease is recovered", () -> live.fs.recoverLease(live.path("r/recovered")));
-    live.fs.delete(live.path("r/deleted"), false);
+    Await.until(
+        "the lease is recovered",
+        () -> sharedCluster.fs.recoverLease(sharedCluster.path("r/recovered")));
+    sharedCluster.fs.delete(sharedCluster.path("r/deleted"), false);
     awaitRecoveryOf("r/.snapshot/s/deleted");
 
-    assertThat(live.read("r/recovered")).isEqualTo(flushed.get("recovered"));
+    assertThat(sharedCluster.read("r/recovered")).isEqualTo(flushed.get("recovered"));
     for (String name : frozen.keySet()) {
       assertThat(state("r/.snapshot/s/" + name)).as(name).isEqualTo(frozen.get(name));
     }
@@ -111,41 +114,41 @@ public class SnapshotDataTest {
 
   @Test
   public void shortFirstBlockOfSeveralNeverGrows() throws Exception {
-    live.write("r/f", 1_000);
-    try (FSDataOutputStream out = live.fs.append(live.path("r/f"), true)) {
+    sharedCluster.write("r/f", 1_000);
+    try (FSDataOutputStream out = sharedCluster.fs.append(sharedCluster.path("r/f"), true)) {
       out.write(new byte[1_000]);
     }
     Frozen before = state("r/f");
-    live.snapshot("create ~/r s");
-    live.fs.truncate(live.path("r/f"), 1_000);
-    live.append("r/f", 2_000);
+    sharedCluster.snapshot("create ~/r s");
+    sharedCluster.fs.truncate(sharedCluster.path("r/f"), 1_000);
+    sharedCluster.append("r/f", 2_000);
 
     assertThat(state("r/.snapshot/s/f")).isEqualTo(before);
   }
 
   @Test
   public void appendAtTheEndOfSharedBlockGrowsItInPlace() throws Exception {
-    byte[] first = live.write("r/f", ODD);
+    byte[] first = sharedCluster.write("r/f", ODD);
     Frozen before = state("r/f");
-    live.snapshot("create ~/r s");
+    sharedCluster.snapshot("create ~/r s");
 
-    byte[] more = live.append("r/f", 50);
+    byte[] more = sharedCluster.append("r/f", 50);
 
     assertThat(blocks("r/f")).isEqualTo(blocks("r/.snapshot/s/f"));
-    assertThat(live.read("r/f")).isEqualTo(Bytes.concat(first, more));
+    assertThat(sharedCluster.read("r/f")).isEqualTo(Bytes.concat(first, more));
     assertThat(state("r/.snapshot/s/f")).isEqualTo(before);
   }
 
   @Test
   public void truncateCopiesNothingAndAppendThenCopiesOneBlock() throws Exception {
-    byte[] first = live.write("r/f", ODD);
+    byte[] first = sharedCluster.write("r/f", ODD);
     Frozen before = state("r/f");
     List<Long> shared = blocks("r/f");
-    live.snapshot("create ~/r s");
+    sharedCluster.snapshot("create ~/r s");
 
-    assertThat(live.fs.truncate(live.path("r/f"), ODD - 300)).isTrue();
+    assertThat(sharedCluster.fs.truncate(sharedCluster.path("r/f"), ODD - 300)).isTrue();
     assertThat(blocks("r/f")).isEqualTo(shared);
-    byte[] more = live.append("r/f", 50);
+    byte[] more = sharedCluster.append("r/f", 50);
 
     assertThat(blocks("r/f")).hasSize(2).startsWith(shared.get(0)).doesNotContain(shared.get(1));
     assertThat(state("r/f"))
@@ -156,40 +159,40 @@ public class SnapshotDataTest {
   @Test
   public void appendToBlockThatAnotherFileIsWritingStartsNewOne() throws Exception {
     // A block that a clone shares grows in place only if it ends on a chunk boundary.
-    byte[] first = live.write("r/f", BLOCK + 1_024);
+    byte[] first = sharedCluster.write("r/f", BLOCK + 1_024);
     List<Long> shared = blocks("r/f");
-    live.snapshot("create ~/r s");
-    live.snapshot("clone ~/r s ~/copy");
+    sharedCluster.snapshot("create ~/r s");
+    sharedCluster.snapshot("clone ~/r s ~/copy");
 
     byte[] ofSource;
     byte[] ofClone;
-    try (FSDataOutputStream source = live.fs.append(live.path("r/f"))) {
-      ofSource = live.write(source, 70);
+    try (FSDataOutputStream source = sharedCluster.fs.append(sharedCluster.path("r/f"))) {
+      ofSource = sharedCluster.write(source, 70);
       source.hflush();
-      ofClone = live.append("copy/f", BLOCK);
+      ofClone = sharedCluster.append("copy/f", BLOCK);
     }
 
     assertThat(blocks("r/f")).isEqualTo(shared);
     assertThat(blocks("copy/f")).hasSize(3).containsAll(shared);
-    assertThat(live.read("r/f")).isEqualTo(Bytes.concat(first, ofSource));
-    assertThat(live.read("copy/f")).isEqualTo(Bytes.concat(first, ofClone));
+    assertThat(sharedCluster.read("r/f")).isEqualTo(Bytes.concat(first, ofSource));
+    assertThat(sharedCluster.read("copy/f")).isEqualTo(Bytes.concat(first, ofClone));
   }
 
   @Test
   public void sourceAndClonesAreAppendedToAtTheSameMoment() throws Exception {
-    byte[] first = live.write("f0", ODD);
+    byte[] first = sharedCluster.write("f0", ODD);
     Frozen before = state("f0");
-    live.snapshot("create ~/f0 s");
-    live.snapshot("clone ~/f0 s ~/f1");
-    live.snapshot("clone ~/f0 s ~/f2");
+    sharedCluster.snapshot("create ~/f0 s");
+    sharedCluster.snapshot("clone ~/f0 s ~/f1");
+    sharedCluster.snapshot("clone ~/f0 s ~/f2");
 
     TestThreads.runConcurrently(
         3,
         thread -> {
           byte[] expected = first;
           for (int round = 0; round < 3; round++) {
-            expected = Bytes.concat(expected, live.append("f" + thread, 1_500 + thread));
-            assertThat(live.read("f" + thread)).isEqualTo(expected);
+            expected = Bytes.concat(expected, sharedCluster.append("f" + thread, 1_500 + thread));
+            assertThat(sharedCluster.read("f" + thread)).isEqualTo(expected);
           }
         });
 
@@ -198,73 +201,74 @@ public class SnapshotDataTest {
 
   @Test
   public void blockHasTheHighestReplicationThatAnyoneAsksFor() throws Exception {
-    live.write("r/f", 100);
+    sharedCluster.write("r/f", 100);
     long block = blocks("r/f").get(0);
-    live.fs.setReplication(live.path("r/f"), (short) 3);
-    live.snapshot("create ~/r s");
-    live.fs.setReplication(live.path("r/f"), (short) 1);
+    sharedCluster.fs.setReplication(sharedCluster.path("r/f"), (short) 3);
+    sharedCluster.snapshot("create ~/r s");
+    sharedCluster.fs.setReplication(sharedCluster.path("r/f"), (short) 1);
 
     Await.until("three DataNodes have the block", () -> copiesOf(block) == 3);
     assertThat(details(block).replication()).isEqualTo(3);
-    assertThat(live.fs.getFileStatus(live.path("r/.snapshot/s/f")).getReplication())
+    assertThat(
+            sharedCluster.fs.getFileStatus(sharedCluster.path("r/.snapshot/s/f")).getReplication())
         .isEqualTo((short) 3);
 
-    live.snapshot("delete ~/r s");
+    sharedCluster.snapshot("delete ~/r s");
     Await.until("one DataNode has the block", () -> copiesOf(block) == 1);
   }
 
   @Test
   public void rollbackTakesOpenFilesBackToHalfFilledBlocks() throws Exception {
     HdfsDataOutputStream out = openWithOwnClient("r/open");
-    byte[] reported = live.write(out, ODD);
+    byte[] reported = sharedCluster.write(out, ODD);
     out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
-    byte[] closed = live.write("r/closed", 700);
-    live.snapshot("create ~/r s");
-    byte[] later = live.write(out, 900);
+    byte[] closed = sharedCluster.write("r/closed", 700);
+    sharedCluster.snapshot("create ~/r s");
+    byte[] later = sharedCluster.write(out, 900);
     out.hsync(EnumSet.of(SyncFlag.UPDATE_LENGTH));
-    live.append("r/closed", 200);
+    sharedCluster.append("r/closed", 200);
     HdfsDataOutputStream newer = openWithOwnClient("r/newer");
-    live.write(newer, 10);
+    sharedCluster.write(newer, 10);
     newer.hflush();
 
-    String backup = live.json("rollback ~/r s").get("backupName").asText();
+    String backup = sharedCluster.json("rollback ~/r s").get("backupName").asText();
 
-    assertThat(live.snapshot("diff ~/r s")).isEmpty();
-    assertThat(live.fs.isFileClosed(live.path("r/open"))).isTrue();
-    assertThat(live.read("r/open")).isEqualTo(reported);
+    assertThat(sharedCluster.snapshot("diff ~/r s")).isEmpty();
+    assertThat(sharedCluster.fs.isFileClosed(sharedCluster.path("r/open"))).isTrue();
+    assertThat(sharedCluster.read("r/open")).isEqualTo(reported);
     awaitRecoveryOf("r/open");
     assertThat(state("r/open")).isEqualTo(stateOfNewFile(reported));
     assertThatThrownBy(out::close).isInstanceOf(IOException.class);
     assertThatThrownBy(newer::close).isInstanceOf(IOException.class);
 
-    byte[] afterOpen = live.append("r/open", 333);
-    byte[] afterClosed = live.append("r/closed", 333);
-    assertThat(live.read("r/open")).isEqualTo(Bytes.concat(reported, afterOpen));
-    assertThat(live.read("r/closed")).isEqualTo(Bytes.concat(closed, afterClosed));
-    assertThat(live.read("r/.snapshot/" + backup + "/open"))
+    byte[] afterOpen = sharedCluster.append("r/open", 333);
+    byte[] afterClosed = sharedCluster.append("r/closed", 333);
+    assertThat(sharedCluster.read("r/open")).isEqualTo(Bytes.concat(reported, afterOpen));
+    assertThat(sharedCluster.read("r/closed")).isEqualTo(Bytes.concat(closed, afterClosed));
+    assertThat(sharedCluster.read("r/.snapshot/" + backup + "/open"))
         .isEqualTo(Bytes.concat(reported, later));
   }
 
   @Test
   public void backupOfARollbackHasEverySyncedByte() throws Exception {
-    live.fs.mkdirs(live.path("r"));
-    live.snapshot("create ~/r empty");
+    sharedCluster.fs.mkdirs(sharedCluster.path("r"));
+    sharedCluster.snapshot("create ~/r empty");
     HdfsDataOutputStream out = openWithOwnClient("r/log");
     byte[] synced = new byte[0];
     for (int i = 0; i < 5; i++) {
-      synced = Bytes.concat(synced, live.write(out, 1_000));
+      synced = Bytes.concat(synced, sharedCluster.write(out, 1_000));
       out.hsync();
     }
 
-    String backup = live.json("rollback ~/r empty").get("backupName").asText();
-    live.snapshot("rollback ~/r " + backup);
+    String backup = sharedCluster.json("rollback ~/r empty").get("backupName").asText();
+    sharedCluster.snapshot("rollback ~/r " + backup);
 
-    assertThat(live.read("r/log")).isEqualTo(synced);
+    assertThat(sharedCluster.read("r/log")).isEqualTo(synced);
   }
 
   /** A stream that the test may leave open without troubling the shared client. */
   private HdfsDataOutputStream openWithOwnClient(String file) throws IOException {
-    return (HdfsDataOutputStream) live.cluster.fs(1).create(live.path(file));
+    return (HdfsDataOutputStream) sharedCluster.cluster.fs(1).create(sharedCluster.path(file));
   }
 
   /** A DataNode refuses a checksum while a recovery gives the block a new generation stamp. */
@@ -275,13 +279,13 @@ public class SnapshotDataTest {
 
   private Frozen state(String file) throws IOException {
     return new Frozen(
-        live.fs.getFileStatus(live.path(file)).getLen(),
-        ByteString.copyFrom(live.read(file)),
-        live.fs.getFileChecksum(live.path(file)));
+        sharedCluster.fs.getFileStatus(sharedCluster.path(file)).getLen(),
+        ByteString.copyFrom(sharedCluster.read(file)),
+        sharedCluster.fs.getFileChecksum(sharedCluster.path(file)));
   }
 
   private Frozen stateOfNewFile(byte[] bytes) throws IOException {
-    try (OutputStream out = live.fs.create(live.path("reference"))) {
+    try (OutputStream out = sharedCluster.fs.create(sharedCluster.path("reference"))) {
       out.write(bytes);
     }
     return state("reference");
@@ -289,10 +293,10 @@ public class SnapshotDataTest {
 
   /** As a listing has them, which unlike a read has nothing copied. */
   private List<Long> blocks(String file) throws IOException {
-    return live
+    return sharedCluster
         .fs
         .getClient()
-        .getLocatedFileInfo(live.path(file).toString(), false)
+        .getLocatedFileInfo(sharedCluster.path(file).toString(), false)
         .getLocatedBlocks()
         .getLocatedBlocks()
         .stream()
@@ -301,15 +305,23 @@ public class SnapshotDataTest {
   }
 
   private BlockInspector.BlockDetails details(long block) throws IOException {
-    return live.cluster.nameNode(0).blocks().inspector().lookUp(List.of(block)).get(block);
+    return sharedCluster
+        .cluster
+        .nameNode(0)
+        .blockService()
+        .inspector()
+        .lookUp(List.of(block))
+        .get(block);
   }
 
   private int copiesOf(long block) throws IOException {
-    String pool = live.cluster.nameNode(0).identity().blockPoolId();
+    String pool = sharedCluster.cluster.nameNode(0).identity().blockPoolId();
     int copies = 0;
     for (int i = 0; i < 3; i++) {
       copies +=
-          live.cluster.dataNode(i).getFSDataset().contains(new ExtendedBlock(pool, block)) ? 1 : 0;
+          sharedCluster.cluster.dataNode(i).getFSDataset().contains(new ExtendedBlock(pool, block))
+              ? 1
+              : 0;
     }
     return copies;
   }

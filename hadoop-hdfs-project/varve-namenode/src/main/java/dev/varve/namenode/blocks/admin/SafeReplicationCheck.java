@@ -90,7 +90,7 @@ final class SafeReplicationCheck {
     }
 
     boolean isWithinTolerance() throws IOException {
-      BlockTable.sweep(
+      BlockTable.forEachBlock(
           context.runner(),
           (id, row) -> {
             batch.add(row);

@@ -130,7 +130,7 @@ public final class StartupSafeMode {
                     node.row().hasWalk()
                         && !node.isLive()
                         && node.row().getWalk().getNotBefore() == 0)
-        || !runner.read(tx -> BlockIndexes.queued(tx, BlockQueue.CHECK, 1, 1)).isEmpty()) {
+        || !runner.read(tx -> BlockIndexes.queuedBlocks(tx, BlockQueue.CHECK, 1, 1)).isEmpty()) {
       return "The cluster is starting, and counts the blocks that can be reached.";
     }
     ToLongFunction<BlockCounterType> totals = runner.read(counters::totals);

@@ -222,14 +222,14 @@ public final class DatanodeManager {
   }
 
   private boolean shouldClaim(DatanodeDescriptor node) {
-    return needsOwner(node.row()) || ownerIsSilent(node) || ownerHasTooMany(node);
+    return needsOwner(node.row()) || isOwnerSilent(node) || shouldRebalance(node);
   }
 
   /**
    * Whether the owner has stopped recording heartbeats that still arrive here. It may be dead but
    * still hold its NameNode lease, or be cut off from the DataNode.
    */
-  private boolean ownerIsSilent(DatanodeDescriptor node) {
+  private boolean isOwnerSilent(DatanodeDescriptor node) {
     long heardAt = node.row().getHeardAt();
     long now = clock.millis();
     OwnerSilence silence =
@@ -248,7 +248,7 @@ public final class DatanodeManager {
    * Whether to take the DataNode from an owner that has many more than this NameNode. This is
    * rate-limited, since each change of owner costs a full block report.
    */
-  private boolean ownerHasTooMany(DatanodeDescriptor node) {
+  private boolean shouldRebalance(DatanodeDescriptor node) {
     long now = clock.millis();
     if (now < nextRebalance.get()
         || countOwnedBy(node.row().getOwner()) - countOwnedBy(membership.selfId())

@@ -205,16 +205,16 @@ final class BlockReportProcessor {
         runner.read(
             tx -> context.blocks().read(tx, Lists.transform(batch, ReportedReplica::block)));
     List<ReportedReplica> changes = new ArrayList<>();
-    List<ReportedReplica> unexplained = new ArrayList<>();
+    List<ReportedReplica> possiblyFuture = new ArrayList<>();
     for (ReportedReplica reported : batch) {
       BlockRow row = rows.get(reported.block());
       if (reported.isPresent() && (row == null || !reported.hasKnownStamp(row))) {
-        unexplained.add(reported);
+        possiblyFuture.add(reported);
       } else if (row == null || !reported.isAlreadyRecorded(row, node.id())) {
         changes.add(reported);
       }
     }
-    changes.addAll(withoutFutureReplicas(node, unexplained));
+    changes.addAll(withoutFutureReplicas(node, possiblyFuture));
     if (!changes.isEmpty()) {
       owned.replicaCountDelta().addAndGet(runner.write(tx -> applyChanges(tx, node, changes)));
       changes.stream()
@@ -225,13 +225,13 @@ final class BlockReportProcessor {
 
   /** Returns the replicas that are not future replicas, and enters safe mode if any are. */
   private List<ReportedReplica> withoutFutureReplicas(
-      DatanodeDescriptor node, List<ReportedReplica> unexplained) throws IOException {
-    if (unexplained.isEmpty()) {
-      return unexplained;
+      DatanodeDescriptor node, List<ReportedReplica> possiblyFuture) throws IOException {
+    if (possiblyFuture.isEmpty()) {
+      return possiblyFuture;
     }
     LongPredicate isFuture = futureBlockGuard.futureStamps();
     Map<Boolean, List<ReportedReplica>> parts =
-        unexplained.stream()
+        possiblyFuture.stream()
             .collect(Collectors.partitioningBy(reported -> isFuture.test(reported.stamp())));
     List<ReportedReplica> future = requireNonNull(parts.get(true));
     if (!future.isEmpty()) {

@@ -69,20 +69,22 @@ final class DatanodeCommandBuilder {
     // This only reads, but as a write transaction: a commit, even an empty one, returns only once
     // what it has read is durable.
     PendingWork pending =
-        context.runner().write(tx -> read(tx, node.id(), owned.invalidationCursor()));
+        context.runner().write(tx -> readPendingWork(tx, node.id(), owned.invalidationCursor()));
     List<DatanodeCommand> commands = new ArrayList<>();
     Set<OwnedDatanodeState.SentWork> current = new HashSet<>();
-    pending.blockWork().forEach(work -> current.add(identify(work, node)));
+    pending.blockWork().forEach(work -> current.add(toSentWork(work, node)));
     Set<OwnedDatanodeState.SentWork> sent = owned.replaceSentWork(current);
-    List<BlockWork> fresh =
-        pending.blockWork().stream().filter(work -> !sent.contains(identify(work, node))).toList();
-    recoveryCommand(fresh, node).ifPresent(commands::add);
-    transferCommand(fresh, node).ifPresent(commands::add);
+    List<BlockWork> unsent =
+        pending.blockWork().stream()
+            .filter(work -> !sent.contains(toSentWork(work, node)))
+            .toList();
+    recoveryCommand(unsent, node).ifPresent(commands::add);
+    transferCommand(unsent, node).ifPresent(commands::add);
     invalidateCommand(pending, owned).ifPresent(commands::add);
     return commands;
   }
 
-  private PendingWork read(Transaction tx, long node, long cursor) throws IOException {
+  private PendingWork readPendingWork(Transaction tx, long node, long cursor) throws IOException {
     BlockTable blocks = context.blocks();
     List<BlockWork> blockWork = new ArrayList<>();
     for (var block :
@@ -107,16 +109,17 @@ final class DatanodeCommandBuilder {
     return new PendingWork(blockWork, invalidations, stillNeeded);
   }
 
-  private static OwnedDatanodeState.SentWork identify(BlockWork work, DatanodeDescriptor node) {
+  private static OwnedDatanodeState.SentWork toSentWork(BlockWork work, DatanodeDescriptor node) {
     long deadline =
-        targets(work, node).stream()
+        transferTargets(work, node).stream()
             .mapToLong(replica -> replica.entry().getDeadline())
             .max()
             .orElse(work.row().getRecovery().getStamp());
     return new OwnedDatanodeState.SentWork(work.id(), deadline);
   }
 
-  private static List<BlockReplicas.Replica> targets(BlockWork work, DatanodeDescriptor source) {
+  private static List<BlockReplicas.Replica> transferTargets(
+      BlockWork work, DatanodeDescriptor source) {
     return work.row().getPhase() == BlockPhase.AT_REST
         ? work.replicas().where(replica -> replica.entry().getSource() == source.id())
         : List.of();
@@ -146,12 +149,12 @@ final class DatanodeCommandBuilder {
   private Optional<DatanodeCommand> transferCommand(
       List<BlockWork> blockWork, DatanodeDescriptor node) {
     List<BlockWork> sends =
-        blockWork.stream().filter(work -> !targets(work, node).isEmpty()).toList();
+        blockWork.stream().filter(work -> !transferTargets(work, node).isEmpty()).toList();
     if (sends.isEmpty()) {
       return Optional.empty();
     }
     List<List<DatanodeStorageInfo>> storages =
-        sends.stream().map(send -> BlockReplicas.storagesOf(targets(send, node))).toList();
+        sends.stream().map(send -> BlockReplicas.storagesOf(transferTargets(send, node))).toList();
     return Optional.of(
         new BlockCommand(
             DatanodeProtocol.DNA_TRANSFER,

@@ -84,7 +84,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
   private final BlockReportProcessor reportProcessor;
   private final DatanodeCommandBuilder commandBuilder;
   private final BlockKeyDistributor keyDistributor;
-  private final Map<Long, OwnedDatanodeState> owned = new ConcurrentHashMap<>();
+  private final Map<Long, OwnedDatanodeState> ownedStates = new ConcurrentHashMap<>();
   private final Map<Long, Long> reportLeases = new HashMap<>();
 
   public DatanodeProtocolHandler(BlockContext context, Services services) {
@@ -133,7 +133,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
       SlowDiskReports slowDisks)
       throws IOException {
     long id = DatanodeDescriptor.idOf(registration);
-    OwnedDatanodeState before = owned.get(id);
+    OwnedDatanodeState before = ownedStates.get(id);
     DatanodeManager.HeartbeatStats stats =
         new DatanodeManager.HeartbeatStats(
             List.of(storages),
@@ -144,7 +144,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     Optional<DatanodeManager.HeartbeatResult> result =
         services.datanodeManager().handleHeartbeat(registration, stats);
     if (result.isEmpty() || !result.get().owned()) {
-      owned.remove(id);
+      ownedStates.remove(id);
       endReportLease(id);
       return new HeartbeatResponse(
           result.isEmpty()
@@ -155,19 +155,20 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
           0);
     }
     DatanodeDescriptor node = result.get().node();
-    List<DatanodeCommand> due = new ArrayList<>();
+    List<DatanodeCommand> commands = new ArrayList<>();
     // Send no block commands before the full block report, since the store's list of the DataNode's
     // replicas may be out of date.
     if (node.hasSentFullReport() && !services.safeMode().isOn()) {
-      due.addAll(commandBuilder.commandsFor(node, stateOf(node)));
+      commands.addAll(commandBuilder.commandsFor(node, stateOf(node)));
     }
-    due.addAll(0, keyDistributor.commandsFor(id, true)); // First, as the other commands need keys.
+    commands.addAll(
+        0, keyDistributor.commandsFor(id, true)); // First, as the other commands need keys.
     if (result.get().bandwidth() > 0) {
-      due.add(new BalancerBandwidthCommand(result.get().bandwidth()));
+      commands.add(new BalancerBandwidthCommand(result.get().bandwidth()));
     }
     long epoch = node.row().getEpoch();
     return new HeartbeatResponse(
-        due.toArray(DatanodeCommand[]::new),
+        commands.toArray(DatanodeCommand[]::new),
         // A DataNode follows the active NameNode with the highest transaction id. The row's version
         // serves as that id: it rises with each epoch and with the clock, so it also beats an owner
         // that a restored store has forgotten.
@@ -179,13 +180,13 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
   @Override
   public @Nullable DatanodeCommand blockReport(
       DatanodeRegistration registration,
-      String pool,
+      String blockPoolId,
       StorageBlockReport[] storages,
       @Nullable BlockReportContext reportContext)
       throws IOException {
     applyIfOwner(
         registration,
-        pool,
+        blockPoolId,
         (node, state) -> {
           for (StorageBlockReport storage : storages) {
             reportProcessor.processFullReport(node, state, storage);
@@ -199,17 +200,19 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
 
   @Override
   public void blockReceivedAndDeleted(
-      DatanodeRegistration registration, String pool, StorageReceivedDeletedBlocks[] storages)
+      DatanodeRegistration registration,
+      String blockPoolId,
+      StorageReceivedDeletedBlocks[] storages)
       throws IOException {
     applyIfOwner(
         registration,
-        pool,
+        blockPoolId,
         (node, state) -> reportProcessor.processIncrementalReport(node, state, storages));
   }
 
   @Override
   public @Nullable DatanodeCommand cacheReport(
-      DatanodeRegistration registration, String pool, List<Long> blockIds) {
+      DatanodeRegistration registration, String blockPoolId, List<Long> blockIds) {
     return null;
   }
 
@@ -255,9 +258,9 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     }
   }
 
-  private void applyIfOwner(DatanodeID caller, String pool, ReportAction action)
+  private void applyIfOwner(DatanodeID caller, String blockPoolId, ReportAction action)
       throws IOException {
-    context.checkBlockPool(pool);
+    context.checkBlockPool(blockPoolId);
     DatanodeDescriptor node = services.datanodeManager().findIfOwned(caller).orElse(null);
     if (node == null) {
       return;
@@ -285,7 +288,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
 
   private OwnedDatanodeState stateOf(DatanodeDescriptor node) {
     long epoch = node.row().getEpoch();
-    return owned.compute(
+    return ownedStates.compute(
         node.id(),
         (id, old) -> old != null && old.epoch() == epoch ? old : new OwnedDatanodeState(epoch));
   }

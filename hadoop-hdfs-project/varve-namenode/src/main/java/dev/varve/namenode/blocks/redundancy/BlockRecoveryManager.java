@@ -39,7 +39,7 @@ public final class BlockRecoveryManager {
   private static final Logger LOG = LoggerFactory.getLogger(BlockRecoveryManager.class);
 
   /** For how many pending-reconstruction timeouts a copy is kept without a reference. */
-  private static final int COPY_KEPT_IN_TIMEOUTS = 2;
+  private static final int COPY_RETENTION_TIMEOUTS = 2;
 
   /** Well over the minute for which a primary waits for each DataNode that does not answer. */
   private static final Duration MAX_ATTEMPT_TIMEOUT = Duration.ofMinutes(5);
@@ -153,8 +153,9 @@ public final class BlockRecoveryManager {
 
   /** Until when a copy, or the block that a copy replaces, is kept without a reference. */
   public long copyExpiryTime() {
-    Duration kept = settings.redundancy().pendingTimeout().multipliedBy(COPY_KEPT_IN_TIMEOUTS);
-    return clock.millis() + settings.commandTimeout().plus(kept).toMillis();
+    Duration retention =
+        settings.redundancy().pendingTimeout().multipliedBy(COPY_RETENTION_TIMEOUTS);
+    return clock.millis() + settings.commandTimeout().plus(retention).toMillis();
   }
 
   /**

@@ -22,13 +22,14 @@ import org.jspecify.annotations.Nullable;
 final class ReconstructionThrottle {
   private final Transaction tx;
   private final BlockSettings.Redundancy settings;
-  private final Map<Long, Integer> sending = new HashMap<>();
+  private final Map<Long, Integer> streamsBySource = new HashMap<>();
   private int remaining;
 
-  ReconstructionThrottle(Transaction tx, BlockSettings.Redundancy settings, int blocks) {
+  ReconstructionThrottle(
+      Transaction tx, BlockSettings.Redundancy settings, int maxReconstructions) {
     this.tx = tx;
     this.settings = settings;
-    this.remaining = blocks;
+    this.remaining = maxReconstructions;
   }
 
   int remaining() {
@@ -58,16 +59,16 @@ final class ReconstructionThrottle {
 
   void recordScheduled(DatanodeStorageInfo source) {
     remaining--;
-    sending.merge(source.node().id(), 1, Integer::sum);
+    streamsBySource.merge(source.node().id(), 1, Integer::sum);
   }
 
   private int streamsOf(long node) throws StoreException {
-    Integer known = sending.get(node);
+    Integer known = streamsBySource.get(node);
     if (known == null) {
       int limit =
           Ints.constrainToRange(settings.maxStreamsHardLimit(), 1, StoreLimits.MAX_SCAN_ROWS);
       known = BlockIndexes.pendingCommandsFor(tx, node, limit).size();
-      sending.put(node, known);
+      streamsBySource.put(node, known);
     }
     return known;
   }

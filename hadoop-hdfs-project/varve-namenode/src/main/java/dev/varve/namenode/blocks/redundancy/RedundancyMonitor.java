@@ -42,7 +42,7 @@ public final class RedundancyMonitor {
       DatanodeAdminState adminState,
       boolean reported,
       boolean stale,
-      long volumes) {}
+      long workingStorages) {}
 
   /**
    * The result of a batch: how many blocks left the queue, and how many more reconstructions may be
@@ -120,7 +120,7 @@ public final class RedundancyMonitor {
       throws IOException {
     int left = budget;
     for (int i = 0; i < MAX_BATCHES_PER_ROUND; i++) {
-      List<Long> ids = runner.read(tx -> BlockIndexes.queued(tx, queue, before, BATCH_SIZE));
+      List<Long> ids = runner.read(tx -> BlockIndexes.queuedBlocks(tx, queue, before, BATCH_SIZE));
       BatchResult result = processBatch(ids, queue, round, left);
       left = result.budget();
       if (ids.size() < BATCH_SIZE || (budget > 0 && (left <= 0 || result.done() == 0))) {

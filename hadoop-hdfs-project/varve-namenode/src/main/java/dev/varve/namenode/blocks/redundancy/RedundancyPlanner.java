@@ -183,24 +183,24 @@ public final class RedundancyPlanner {
    * block report has confirmed justify that.
    */
   private void invalidateUnneededReplicas(BlockInfo block, BlockReplicas replicas) {
-    List<BlockReplicas.Replica> kept = new ArrayList<>(replicas.confirmedLive());
+    List<BlockReplicas.Replica> confirmedLive = new ArrayList<>(replicas.confirmedLive());
     if (!replicas.confirmed().isEmpty()) {
       invalidate(block, replicas.reachable(StoredReplicaState.STALE));
     }
-    if (kept.size() >= replicas.expectedLive()) {
+    if (confirmedLive.size() >= replicas.expectedLive()) {
       invalidate(block, replicas.reachable(StoredReplicaState.CORRUPT));
       replicas.where(BlockReplicas.Replica::isLost).forEach(lost -> forgetLostReplica(block, lost));
     }
     // After a balancer move, wait until every live replica is confirmed before choosing the excess.
-    if (kept.size() == replicas.live().size()
+    if (confirmedLive.size() == replicas.live().size()
         || replicas.where(replica -> replica.entry().getMoved()).isEmpty()) {
-      while (kept.size() > replicas.replication()) {
+      while (confirmedLive.size() > replicas.replication()) {
         BlockReplicas.Replica excess =
             ExcessReplicaChooser.chooseReplicaToDelete(
-                kept,
+                confirmedLive,
                 replicas.replication(),
                 placementPolicy.storagePolicy(block.row().getStoragePolicy()));
-        kept.remove(excess);
+        confirmedLive.remove(excess);
         block.invalidateReplica(excess.node().id());
       }
       block.row().getReplicasBuilderList().forEach(ReplicaEntry.Builder::clearMoved);

@@ -62,7 +62,7 @@ public final class BlockCounters {
     long min = Math.max(block.row().getIssuedStamp() + 1, nowMicros());
     long stamp = lastStamp.updateAndGet(last -> Math.max(last + 1, min));
     block.row().setIssuedStamp(stamp);
-    change(
+    changeAtCommit(
         tx,
         threadPartition.get(),
         row -> {
@@ -80,7 +80,7 @@ public final class BlockCounters {
    * this store.
    */
   public void importStamps(Transaction tx, long lastStamp) {
-    change(tx, 0, row -> row.setHighestStamp(Math.max(row.getHighestStamp(), lastStamp)));
+    changeAtCommit(tx, 0, row -> row.setHighestStamp(Math.max(row.getHighestStamp(), lastStamp)));
   }
 
   /** Rules out issuing any generation stamp up to the present time, and returns that floor. */
@@ -89,7 +89,7 @@ public final class BlockCounters {
         PARTITIONS.stream().map(key -> LockRequest.on(TABLE, key, LockMode.EXCLUSIVE)).toList());
     long floor = Math.max(nowMicros(), lastStamp.get());
     for (int i = 0; i < PARTITIONS.size(); i++) {
-      change(
+      changeAtCommit(
           tx, i, row -> row.setStampFloor(Math.max(floor, row.getStampFloor())).clearRewoundTo());
     }
     lastStamp.accumulateAndGet(floor, Math::max);
@@ -124,7 +124,7 @@ public final class BlockCounters {
 
   void add(Transaction tx, BlockCounterType counter, long amount) {
     int number = counter.getNumber();
-    change(
+    changeAtCommit(
         tx,
         threadPartition.get(),
         row -> row.putCounts(number, row.getCountsOrDefault(number, 0) + amount));
@@ -143,7 +143,7 @@ public final class BlockCounters {
     return rows;
   }
 
-  private void change(Transaction tx, int partition, Change change) {
+  private void changeAtCommit(Transaction tx, int partition, Change change) {
     // Taken before the row is locked, since the lock on an absent row keeps no other writer out.
     long seen = changesSeen.get(partition);
     tx.updateAtCommit(

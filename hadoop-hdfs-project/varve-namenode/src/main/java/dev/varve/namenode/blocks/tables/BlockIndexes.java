@@ -59,19 +59,20 @@ public final class BlockIndexes {
   /** The blocks that a DataNode is to send or recover. */
   public static List<Long> pendingCommandsFor(Transaction tx, long node, int limit)
       throws StoreException {
-    return lastColumns(tx.scan(PENDING_COMMANDS, KeyRange.prefix(Key.of(node), limit)), 0);
+    return blockIdsOf(tx.scan(PENDING_COMMANDS, KeyRange.prefix(Key.of(node), limit)), 0);
   }
 
   /** The first blocks of a queue whose due time is earlier than {@code before}. */
-  public static List<Long> queued(Transaction tx, BlockQueue queue, long before, int limit)
+  public static List<Long> queuedBlocks(Transaction tx, BlockQueue queue, long before, int limit)
       throws StoreException {
     Key start = Key.of(queue.getNumber());
-    return lastColumns(tx.scan(QUEUE, KeyRange.prefix(start, limit).before(start.add(before))), 1);
+    return blockIdsOf(tx.scan(QUEUE, KeyRange.prefix(start, limit).before(start.add(before))), 1);
   }
 
-  public static List<Long> missing(Transaction tx, long after, int limit) throws StoreException {
+  public static List<Long> missingBlocks(Transaction tx, long after, int limit)
+      throws StoreException {
     KeyRange range = KeyRange.prefix(Key.of(0), limit).after(Key.of(0).add(after));
-    return lastColumns(tx.scan(MISSING, range), 0);
+    return blockIdsOf(tx.scan(MISSING, range), 0);
   }
 
   /**
@@ -128,11 +129,11 @@ public final class BlockIndexes {
     }
   }
 
-  private static List<Long> lastColumns(List<Row<Empty>> rows, int skipped) {
+  private static List<Long> blockIdsOf(List<Row<Empty>> rows, int columnsToSkip) {
     List<Long> ids = new ArrayList<>();
     for (Row<Empty> row : rows) {
       Key.ColumnReader columns = row.key().columns();
-      for (int i = 0; i < skipped; i++) {
+      for (int i = 0; i < columnsToSkip; i++) {
         columns.nextLong();
       }
       ids.add(columns.nextLong());

@@ -150,7 +150,7 @@ public final class BlockReplicas {
    * heartbeat after {@code heardAfter} count.
    */
   public boolean canDelete(long node, long heardAfter) {
-    List<Replica> kept =
+    List<Replica> remaining =
         where(
             replica ->
                 (replica.state() == StoredReplicaState.GOOD
@@ -161,8 +161,8 @@ public final class BlockReplicas {
     boolean isHealthy =
         !where(replica -> replica.node().id() == node && isExcess(replica)).isEmpty();
     return row.getLength() == 0
-        || (!kept.isEmpty()
-            && (!isHealthy || kept.stream().filter(live::contains).count() >= expectedLive()));
+        || (!remaining.isEmpty()
+            && (!isHealthy || remaining.stream().filter(live::contains).count() >= expectedLive()));
   }
 
   public int replication() {

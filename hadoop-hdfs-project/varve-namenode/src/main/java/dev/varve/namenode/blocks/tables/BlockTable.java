@@ -59,7 +59,7 @@ public final class BlockTable {
     this.settings = settings;
   }
 
-  public static void sweep(TransactionRunner runner, Visitor visitor) throws IOException {
+  public static void forEachBlock(TransactionRunner runner, Visitor visitor) throws IOException {
     runner.forEachRow(TABLE, row -> visitor.visit(row.key().partition(), row.value()));
   }
 

@@ -145,8 +145,8 @@ public final class DataTransferClient implements ReplicaTransfers {
 
   /** The replicas being written. Each has its own connection, so one that fails stops no other. */
   private final class Targets implements Closeable {
-    private interface Step {
-      void take(LocatedBlock target) throws IOException;
+    private interface TargetAction {
+      void apply(LocatedBlock target) throws IOException;
     }
 
     private final List<LocatedBlock> working;
@@ -182,10 +182,10 @@ public final class DataTransferClient implements ReplicaTransfers {
       return requireNonNull(writers.get(target));
     }
 
-    private void forEach(Step step) {
+    private void forEach(TargetAction action) {
       for (LocatedBlock target : List.copyOf(working)) {
         try {
-          step.take(target);
+          action.apply(target);
         } catch (IOException e) {
           LOG.warn(
               "Cannot write {} to {}: {}",

@@ -19,12 +19,12 @@ import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
  * does not name its file, and only a walk of the tree finds the files.
  */
 final class BlockFileFinder {
-  private final ClientProtocol files;
+  private final ClientProtocol clientProtocol;
   private final ReplicaLookup replicaLookup;
   private final FsckOutput output;
 
-  BlockFileFinder(ClientProtocol files, ReplicaLookup replicaLookup, FsckOutput output) {
-    this.files = files;
+  BlockFileFinder(ClientProtocol clientProtocol, ReplicaLookup replicaLookup, FsckOutput output) {
+    this.clientProtocol = clientProtocol;
     this.replicaLookup = replicaLookup;
     this.output = output;
   }
@@ -37,16 +37,18 @@ final class BlockFileFinder {
     AtomicLong count = new AtomicLong();
     FsckWalker.Visitor lister =
         (path, entry) -> {
-          for (FsckBlock replicas : replicaLookup.replicasOf(entry).values()) {
-            if (replicas.isLost()) {
+          for (FsckBlock fsckBlock : replicaLookup.replicasOf(entry).values()) {
+            if (fsckBlock.isLost()) {
               output.println(
-                  new Block(replicas.block().id()).getBlockName() + "\t" + FsckOutput.escape(path));
+                  new Block(fsckBlock.details().id()).getBlockName()
+                      + "\t"
+                      + FsckOutput.escape(path));
               count.incrementAndGet();
             }
           }
           return true;
         };
-    new FsckWalker(files, output, withSnapshots, lister).walk(top);
+    new FsckWalker(clientProtocol, output, withSnapshots, lister).walk(top);
     return count.get();
   }
 
@@ -58,13 +60,13 @@ final class BlockFileFinder {
     Map<Long, String> paths = findFiles(blocks.keySet(), top);
     for (String name : names) {
       Optional<Long> id = idOf(name);
-      FsckBlock replicas = id.map(blocks::get).orElse(null);
+      FsckBlock fsckBlock = id.map(blocks::get).orElse(null);
       if (id.isEmpty()) {
         output.println("Incorrect blockId format: " + FsckOutput.escape(name));
-      } else if (replicas == null) {
+      } else if (fsckBlock == null) {
         output.println("\nBlock " + name + " does not exist");
       } else {
-        describe(name, paths.getOrDefault(id.get(), "no file under " + top), replicas);
+        describe(name, paths.getOrDefault(id.get(), "no file under " + top), fsckBlock);
       }
     }
   }
@@ -79,28 +81,28 @@ final class BlockFileFinder {
               .forEach(id -> paths.putIfAbsent(id, path));
           return paths.size() < ids.size();
         };
-    new FsckWalker(files, output, true, finder).walk(top);
+    new FsckWalker(clientProtocol, output, true, finder).walk(top);
     return paths;
   }
 
-  private void describe(String name, String file, FsckBlock replicas) throws IOException {
+  private void describe(String name, String file, FsckBlock fsckBlock) throws IOException {
     output.println("\nBlock Id: " + name);
     output.println("Block belongs to: " + FsckOutput.escape(file));
-    printCount("Expected", replicas.block().replication());
-    printCount("live", replicas.live());
-    printCount("excess", replicas.count(FsckReplicaStatus.EXCESS));
-    printCount("stale", replicas.count(FsckReplicaStatus.ON_STALE_NODE));
-    printCount("decommissioned", replicas.count(FsckReplicaStatus.DECOMMISSIONED));
-    printCount("decommissioning", replicas.count(FsckReplicaStatus.DECOMMISSIONING));
-    printCount("entering maintenance", replicas.count(FsckReplicaStatus.ENTERING_MAINTENANCE));
-    printCount("in maintenance", replicas.count(FsckReplicaStatus.IN_MAINTENANCE));
-    printCount("corrupted", replicas.count(FsckReplicaStatus.CORRUPT));
-    for (FsckReplica reported : replicas.all()) {
-      DatanodeInfo node = reported.replica().node();
+    printCount("Expected", fsckBlock.details().replication());
+    printCount("live", fsckBlock.live());
+    printCount("excess", fsckBlock.count(FsckReplicaStatus.EXCESS));
+    printCount("stale", fsckBlock.count(FsckReplicaStatus.ON_STALE_NODE));
+    printCount("decommissioned", fsckBlock.count(FsckReplicaStatus.DECOMMISSIONED));
+    printCount("decommissioning", fsckBlock.count(FsckReplicaStatus.DECOMMISSIONING));
+    printCount("entering maintenance", fsckBlock.count(FsckReplicaStatus.ENTERING_MAINTENANCE));
+    printCount("in maintenance", fsckBlock.count(FsckReplicaStatus.IN_MAINTENANCE));
+    printCount("corrupted", fsckBlock.count(FsckReplicaStatus.CORRUPT));
+    for (FsckReplica replica : fsckBlock.replicas()) {
+      DatanodeInfo node = replica.details().node();
       output.println(
           "Block replica on datanode/rack: %s%s %s"
               .formatted(
-                  node.getHostName(), node.getNetworkLocation(), reported.status().statusText));
+                  node.getHostName(), node.getNetworkLocation(), replica.status().statusText));
     }
   }
 

@@ -33,19 +33,19 @@ final class FileChecker {
     }
   }
 
-  private final ClientProtocol files;
+  private final ClientProtocol clientProtocol;
   private final ReplicaLookup replicaLookup;
   private final Request options;
   private final FsckOutput output;
   private final FsckResult result;
 
   FileChecker(
-      ClientProtocol files,
+      ClientProtocol clientProtocol,
       ReplicaLookup replicaLookup,
       Request options,
       FsckOutput output,
       FsckResult result) {
-    this.files = files;
+    this.clientProtocol = clientProtocol;
     this.replicaLookup = replicaLookup;
     this.options = options;
     this.output = output;
@@ -95,21 +95,21 @@ final class FileChecker {
   }
 
   private void checkBlock(
-      ExtendedBlock block, FsckBlock replicas, int expectedReplicas, Findings findings) {
-    result.addBlock(replicas, expectedReplicas);
-    if (replicas.isCorrupt()) {
+      ExtendedBlock block, FsckBlock fsckBlock, int expectedReplicas, Findings findings) {
+    result.addBlock(fsckBlock, expectedReplicas);
+    if (fsckBlock.isCorrupt()) {
       findings.corrupt().add(block.getNumBytes());
       findings
           .problems()
           .add("CORRUPT blockpool " + block.getBlockPoolId() + " block " + block.getBlockName());
-    } else if (replicas.isLost()) {
+    } else if (fsckBlock.isLost()) {
       findings.missing().add(block.getNumBytes());
-    } else if (replicas.usable() < expectedReplicas) {
+    } else if (fsckBlock.usable() < expectedReplicas) {
       result.add(Counter.UNDER_REPLICATED, 1);
-      result.add(Counter.MISSING_REPLICAS, expectedReplicas - replicas.usable());
-      findings.problems().add(describeUnderReplication(block, replicas, expectedReplicas));
+      result.add(Counter.MISSING_REPLICAS, expectedReplicas - fsckBlock.usable());
+      findings.problems().add(describeUnderReplication(block, fsckBlock, expectedReplicas));
     }
-    if (replicas.block().onOneRack()) {
+    if (fsckBlock.details().onOneRack()) {
       result.add(Counter.MISPLACED, 1);
       findings
           .problems()
@@ -118,15 +118,15 @@ final class FileChecker {
   }
 
   private static String describeUnderReplication(
-      ExtendedBlock block, FsckBlock replicas, int expectedReplicas) {
+      ExtendedBlock block, FsckBlock fsckBlock, int expectedReplicas) {
     return ("Under replicated %s. Target Replicas is %d but found %d live replica(s),"
             + " %d decommissioned replica(s), %d decommissioning replica(s).")
         .formatted(
             block,
             expectedReplicas,
-            replicas.live(),
-            replicas.count(FsckReplicaStatus.DECOMMISSIONED),
-            replicas.count(FsckReplicaStatus.DECOMMISSIONING));
+            fsckBlock.live(),
+            fsckBlock.count(FsckReplicaStatus.DECOMMISSIONED),
+            fsckBlock.count(FsckReplicaStatus.DECOMMISSIONING));
   }
 
   private void addToResult(List<Long> lengths, Counter count, Counter bytes) {
@@ -179,17 +179,17 @@ final class FileChecker {
     output.println("");
   }
 
-  private String formatLocations(FsckBlock replicas) {
+  private String formatLocations(FsckBlock fsckBlock) {
     return Stream.of("locations", "racks", "replicadetails", "upgradedomains")
             .noneMatch(options::has)
         ? ""
-        : replicas.all().stream()
+        : fsckBlock.replicas().stream()
             .map(this::formatLocation)
             .collect(Collectors.joining(", ", "  [", "]"));
   }
 
-  private String formatLocation(FsckReplica reported) {
-    BlockInspector.ReplicaDetails details = reported.replica();
+  private String formatLocation(FsckReplica replica) {
+    BlockInspector.ReplicaDetails details = replica.details();
     DatanodeInfo node = details.node();
     String location =
         options.has("racks")
@@ -198,9 +198,7 @@ final class FileChecker {
     if (options.has("upgradedomains")) {
       location += "(ud=" + requireNonNullElse(node.getUpgradeDomain(), "undefined") + ")";
     }
-    return options.has("replicadetails")
-        ? location + "(" + reported.status().label + ")"
-        : location;
+    return options.has("replicadetails") ? location + "(" + replica.status().label + ")" : location;
   }
 
   /**
@@ -215,12 +213,12 @@ final class FileChecker {
       return "not deleted, as it is open";
     }
     String inode = DFSUtilClient.makePathFromFileId(file.getFileId()).toString();
-    HdfsFileStatus now = files.getLocatedFileInfo(path, false);
+    HdfsFileStatus now = clientProtocol.getLocatedFileInfo(path, false);
     boolean stillDamaged =
         now != null
             && now.getFileId() == file.getFileId()
             && replicaLookup.hasLostBlockAfterRecheck(now);
-    return stillDamaged && files.delete(inode, false)
+    return stillDamaged && clientProtocol.delete(inode, false)
         ? "deleted"
         : "not deleted, as it has changed or reads right again";
   }

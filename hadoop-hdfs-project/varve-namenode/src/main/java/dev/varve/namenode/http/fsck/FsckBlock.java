@@ -10,8 +10,8 @@ import java.util.Set;
  * A block's replicas as Apache's fsck counts them. Replicas that are still being transferred are
  * left out, and so are those on dead DataNodes that are not in maintenance.
  */
-record FsckBlock(BlockDetails block, List<FsckReplica> all) {
-  record FsckReplica(ReplicaDetails replica, FsckReplicaStatus status) {}
+record FsckBlock(BlockDetails details, List<FsckReplica> replicas) {
+  record FsckReplica(ReplicaDetails details, FsckReplicaStatus status) {}
 
   static FsckBlock of(BlockDetails block, Set<String> staleNodes) {
     return new FsckBlock(
@@ -25,7 +25,7 @@ record FsckBlock(BlockDetails block, List<FsckReplica> all) {
 
   int count(FsckReplicaStatus... statuses) {
     List<FsckReplicaStatus> wanted = List.of(statuses);
-    return (int) all.stream().filter(reported -> wanted.contains(reported.status())).count();
+    return (int) replicas.stream().filter(replica -> wanted.contains(replica.status())).count();
   }
 
   int live() {
@@ -34,7 +34,7 @@ record FsckBlock(BlockDetails block, List<FsckReplica> all) {
 
   /** The number of replicas that are neither corrupt nor excess. */
   int usable() {
-    return all.size() - count(FsckReplicaStatus.CORRUPT, FsckReplicaStatus.EXCESS);
+    return replicas.size() - count(FsckReplicaStatus.CORRUPT, FsckReplicaStatus.EXCESS);
   }
 
   /**
@@ -42,7 +42,7 @@ record FsckBlock(BlockDetails block, List<FsckReplica> all) {
    * deletion, or one on a DataNode in maintenance, can still save it.
    */
   boolean isLost() {
-    return block.missing() && usable() == 0;
+    return details.missing() && usable() == 0;
   }
 
   boolean isCorrupt() {

@@ -23,18 +23,21 @@ import org.apache.hadoop.ipc.Server;
 public final class FsckHandler {
   private final Configuration conf;
   private final CommandAuditor auditor;
-  private final ClientProtocol files;
-  private final BlockInspector blocks;
-  private final SuperuserChecker superusers;
+  private final ClientProtocol clientProtocol;
+  private final BlockInspector blockInspector;
+  private final SuperuserChecker superuserChecker;
 
   public FsckHandler(
-      Configuration conf, ClientProtocol files, BlockInspector blocks, CommandAuditor auditor)
+      Configuration conf,
+      ClientProtocol clientProtocol,
+      BlockInspector blockInspector,
+      CommandAuditor auditor)
       throws IOException {
     this.auditor = auditor;
     this.conf = conf;
-    this.files = files;
-    this.blocks = blocks;
-    this.superusers = new SuperuserChecker(conf);
+    this.clientProtocol = clientProtocol;
+    this.blockInspector = blockInspector;
+    this.superuserChecker = new SuperuserChecker(conf);
   }
 
   public Route route() {
@@ -58,9 +61,9 @@ public final class FsckHandler {
       if (options.has("listcorruptfileblocks")) {
         listCorruptFileBlocks(path, options, output);
       } else if (options.has("blockId")) {
-        superusers.checkSuperuserPrivilege("fsck");
+        superuserChecker.checkSuperuserPrivilege("fsck");
         String names = options.optional("blockId").orElse("");
-        new BlockFileFinder(files, new ReplicaLookup(blocks), output)
+        new BlockFileFinder(clientProtocol, new ReplicaLookup(blockInspector), output)
             .describe(Splitter.on(' ').omitEmptyStrings().splitToList(names), path);
       } else {
         checkTree(path, options, output);
@@ -80,18 +83,20 @@ public final class FsckHandler {
       output.println("-replicate is not needed: misplaced blocks are always queued for repair");
     }
     Stopwatch elapsed = Stopwatch.createStarted();
-    ReplicaLookup replicaLookup = new ReplicaLookup(blocks);
+    ReplicaLookup replicaLookup = new ReplicaLookup(blockInspector);
     FsckResult result = new FsckResult(conf);
-    FileChecker check = new FileChecker(files, replicaLookup, options, output, result);
-    boolean readsAll = superusers.isSuperuser(SuperuserChecker.getRemoteUser());
-    FsckWalker.Visitor checker =
+    FileChecker fileChecker =
+        new FileChecker(clientProtocol, replicaLookup, options, output, result);
+    boolean readsAll = superuserChecker.isSuperuser(SuperuserChecker.getRemoteUser());
+    FsckWalker.Visitor visitor =
         (file, entry) -> {
           if (readsAll || !entry.isFile() || requireReadable(file)) {
-            check.check(file, entry);
+            fileChecker.check(file, entry);
           }
           return true;
         };
-    if (!new FsckWalker(files, output, options.has("includeSnapshots"), checker).walk(path)) {
+    if (!new FsckWalker(clientProtocol, output, options.has("includeSnapshots"), visitor)
+        .walk(path)) {
       output.print("\n\nPath '" + FsckOutput.escape(path) + "' does not exist");
       return;
     }
@@ -114,11 +119,11 @@ public final class FsckHandler {
     }
     // Print the cookie first. After a failure without a cookie, the tool would ask again for ever.
     output.println("Cookie:\t1");
-    superusers.checkSuperuserPrivilege("listCorruptFileBlocks");
+    superuserChecker.checkSuperuserPrivilege("listCorruptFileBlocks");
     long found =
-        blocks.missingBlocks(Long.MIN_VALUE, 1).isEmpty()
+        blockInspector.missingBlocks(Long.MIN_VALUE, 1).isEmpty()
             ? 0
-            : new BlockFileFinder(files, new ReplicaLookup(blocks), output)
+            : new BlockFileFinder(clientProtocol, new ReplicaLookup(blockInspector), output)
                 .listLostBlocks(path, options.has("includeSnapshots"));
     output.println(statusLine(path, "has " + (found == 0 ? "no" : found) + " CORRUPT files"));
   }
@@ -126,7 +131,7 @@ public final class FsckHandler {
   /** Throws if the caller may not read the file. Returns false if the file has been deleted. */
   private boolean requireReadable(String path) throws IOException {
     try {
-      files.checkAccess(path, FsAction.READ);
+      clientProtocol.checkAccess(path, FsAction.READ);
       return true;
     } catch (FileNotFoundException e) {
       return false;

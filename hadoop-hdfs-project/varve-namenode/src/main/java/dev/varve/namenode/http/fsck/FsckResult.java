@@ -57,14 +57,16 @@ final class FsckResult {
    * Counts one block of a file. A shared block needs the highest replication of any of its files,
    * so it is over-replicated only beyond that.
    */
-  void addBlock(FsckBlock replicas, int expectedReplicas) {
-    add(Counter.REPLICAS, replicas.usable());
+  void addBlock(FsckBlock fsckBlock, int expectedReplicas) {
+    add(Counter.REPLICAS, fsckBlock.usable());
     add(Counter.EXPECTED_REPLICAS, expectedReplicas);
-    add(replicas.usable() < minimumReplication ? Counter.BELOW_MINIMUM : Counter.AT_MINIMUM, 1);
-    if (replicas.live() > Math.max(expectedReplicas, replicas.block().replication())) {
+    add(fsckBlock.usable() < minimumReplication ? Counter.BELOW_MINIMUM : Counter.AT_MINIMUM, 1);
+    if (fsckBlock.live() > Math.max(expectedReplicas, fsckBlock.details().replication())) {
       add(Counter.OVER_REPLICATED, 1);
     }
-    replicas.all().forEach(reported -> replicasByStatus.merge(reported.status(), 1L, Long::sum));
+    fsckBlock
+        .replicas()
+        .forEach(replica -> replicasByStatus.merge(replica.status(), 1L, Long::sum));
   }
 
   boolean isHealthy() {

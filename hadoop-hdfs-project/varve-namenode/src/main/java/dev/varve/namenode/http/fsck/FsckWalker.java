@@ -22,13 +22,14 @@ final class FsckWalker {
 
   private static final String SNAPSHOTS = "/" + HdfsConstants.DOT_SNAPSHOT_DIR;
 
-  private final ClientProtocol files;
+  private final ClientProtocol clientProtocol;
   private final FsckOutput output;
   private final boolean withSnapshots;
   private final Visitor visitor;
 
-  FsckWalker(ClientProtocol files, FsckOutput output, boolean withSnapshots, Visitor visitor) {
-    this.files = files;
+  FsckWalker(
+      ClientProtocol clientProtocol, FsckOutput output, boolean withSnapshots, Visitor visitor) {
+    this.clientProtocol = clientProtocol;
     this.output = output;
     this.withSnapshots = withSnapshots;
     this.visitor = visitor;
@@ -47,9 +48,9 @@ final class FsckWalker {
 
   /** Returns whether the path exists. */
   boolean walk(String path) throws IOException {
-    HdfsFileStatus top = files.getFileInfo(path);
+    HdfsFileStatus top = clientProtocol.getFileInfo(path);
     if (top != null && top.isFile()) {
-      top = files.getLocatedFileInfo(path, false);
+      top = clientProtocol.getLocatedFileInfo(path, false);
     }
     if (top != null) {
       visit(path, top);
@@ -74,7 +75,8 @@ final class FsckWalker {
     return forEachEntry(
         directory,
         (path, snapshot) -> {
-          HdfsFileStatus top = snapshot.isFile() ? files.getLocatedFileInfo(path, false) : snapshot;
+          HdfsFileStatus top =
+              snapshot.isFile() ? clientProtocol.getLocatedFileInfo(path, false) : snapshot;
           return top == null || visit(path, top);
         });
   }
@@ -85,7 +87,7 @@ final class FsckWalker {
 
   private boolean forEachEntry(String prefix, Visitor action) throws IOException {
     String directory = prefix.isEmpty() ? "/" : prefix;
-    DirectoryListing page = files.getListing(directory, HdfsFileStatus.EMPTY_NAME, true);
+    DirectoryListing page = clientProtocol.getListing(directory, HdfsFileStatus.EMPTY_NAME, true);
     while (page != null) {
       for (HdfsFileStatus entry : page.getPartialListing()) {
         // An entry without a name means that a file has replaced the directory.
@@ -94,7 +96,7 @@ final class FsckWalker {
           return false;
         }
       }
-      page = page.hasMore() ? files.getListing(directory, page.getLastName(), true) : null;
+      page = page.hasMore() ? clientProtocol.getListing(directory, page.getLastName(), true) : null;
     }
     return true;
   }

@@ -16,13 +16,13 @@ import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
  * once, at the start.
  */
 final class ReplicaLookup {
-  private final BlockInspector blocks;
+  private final BlockInspector blockInspector;
   private final List<DatanodeStatus> liveNodes;
   private final Set<String> staleNodes;
 
-  ReplicaLookup(BlockInspector blocks) throws IOException {
-    this.blocks = blocks;
-    this.liveNodes = blocks.dataNodes().stream().filter(DatanodeStatus::live).toList();
+  ReplicaLookup(BlockInspector blockInspector) throws IOException {
+    this.blockInspector = blockInspector;
+    this.liveNodes = blockInspector.dataNodes().stream().filter(DatanodeStatus::live).toList();
     this.staleNodes =
         liveNodes.stream()
             .filter(DatanodeStatus::stale)
@@ -42,7 +42,9 @@ final class ReplicaLookup {
   Map<Long, FsckBlock> replicasOf(List<Long> ids) throws IOException {
     Map<Long, FsckBlock> found = new HashMap<>();
     for (List<Long> batch : Lists.partition(ids, BlockInspector.MAX_PAGE_SIZE)) {
-      blocks.lookUp(batch).forEach((id, block) -> found.put(id, FsckBlock.of(block, staleNodes)));
+      blockInspector
+          .lookUp(batch)
+          .forEach((id, block) -> found.put(id, FsckBlock.of(block, staleNodes)));
     }
     return found;
   }
@@ -54,10 +56,10 @@ final class ReplicaLookup {
 
   /** Whether a block of the file is lost, even after its corrupt replicas have been read again. */
   boolean hasLostBlockAfterRecheck(HdfsFileStatus file) throws IOException {
-    for (FsckBlock replicas : replicasOf(file).values()) {
-      if (replicas.isLost()) {
-        List<Long> id = List.of(replicas.block().id());
-        blocks.recheckCorruptReplicas(replicas.block().id());
+    for (FsckBlock fsckBlock : replicasOf(file).values()) {
+      if (fsckBlock.isLost()) {
+        List<Long> id = List.of(fsckBlock.details().id());
+        blockInspector.recheckCorruptReplicas(fsckBlock.details().id());
         if (replicasOf(id).values().stream().anyMatch(FsckBlock::isLost)) {
           return true;
         }

@@ -42,11 +42,11 @@ import org.jspecify.annotations.Nullable;
 /** Reads and sets owners, modes, times, ACLs, extended attributes, quotas and policies. */
 final class AttributeRoutes {
   private final Configuration conf;
-  private final ClientProtocol files;
+  private final ClientProtocol clientProtocol;
 
-  AttributeRoutes(Configuration conf, ClientProtocol files) {
+  AttributeRoutes(Configuration conf, ClientProtocol clientProtocol) {
     this.conf = conf;
-    this.files = files;
+    this.clientProtocol = clientProtocol;
   }
 
   List<Route> routes() {
@@ -62,12 +62,12 @@ final class AttributeRoutes {
         PUT.action(
             "SETPERMISSION",
             request ->
-                files.setPermission(
+                clientProtocol.setPermission(
                     request.path(), request.get(PermissionParam.class).getDirFsPermission())),
         PUT.action(
             "SETTIMES",
             request ->
-                files.setTimes(
+                clientProtocol.setTimes(
                     request.path(),
                     requireNonNullElse(request.get(ModificationTimeParam.class).getValue(), -1L),
                     requireNonNullElse(request.get(AccessTimeParam.class).getValue(), -1L))));
@@ -77,43 +77,45 @@ final class AttributeRoutes {
     return List.of(
         GET.op(
             "GETACLSTATUS",
-            request -> Response.json(toJsonString(files.getAclStatus(request.path())))),
-        PUT.action("SETACL", request -> files.setAcl(request.path(), acl(request, true))),
+            request -> Response.json(toJsonString(clientProtocol.getAclStatus(request.path())))),
+        PUT.action("SETACL", request -> clientProtocol.setAcl(request.path(), acl(request, true))),
         PUT.action(
             "MODIFYACLENTRIES",
-            request -> files.modifyAclEntries(request.path(), acl(request, true))),
+            request -> clientProtocol.modifyAclEntries(request.path(), acl(request, true))),
         PUT.action(
             "REMOVEACLENTRIES",
-            request -> files.removeAclEntries(request.path(), acl(request, false))),
-        PUT.action("REMOVEDEFAULTACL", request -> files.removeDefaultAcl(request.path())),
-        PUT.action("REMOVEACL", request -> files.removeAcl(request.path())));
+            request -> clientProtocol.removeAclEntries(request.path(), acl(request, false))),
+        PUT.action("REMOVEDEFAULTACL", request -> clientProtocol.removeDefaultAcl(request.path())),
+        PUT.action("REMOVEACL", request -> clientProtocol.removeAcl(request.path())));
   }
 
   private List<Route> xAttrRoutes() {
     return List.of(
         GET.op("GETXATTRS", this::getXAttrs),
         GET.op(
-            "LISTXATTRS", request -> Response.json(toJsonString(files.listXAttrs(request.path())))),
+            "LISTXATTRS",
+            request -> Response.json(toJsonString(clientProtocol.listXAttrs(request.path())))),
         PUT.action(
             "SETXATTR",
             request ->
-                files.setXAttr(
+                clientProtocol.setXAttr(
                     request.path(),
                     xAttr(request, request.get(XAttrValueParam.class).getXAttrValue()),
                     request.required(XAttrSetFlagParam.class).getFlag())),
         PUT.action(
-            "REMOVEXATTR", request -> files.removeXAttr(request.path(), xAttr(request, null))));
+            "REMOVEXATTR",
+            request -> clientProtocol.removeXAttr(request.path(), xAttr(request, null))));
   }
 
   private List<Route> quotaRoutes() {
     return List.of(
         GET.op(
             "GETQUOTAUSAGE",
-            request -> Response.json(toJsonString(files.getQuotaUsage(request.path())))),
+            request -> Response.json(toJsonString(clientProtocol.getQuotaUsage(request.path())))),
         PUT.action(
             "SETQUOTA",
             request ->
-                files.setQuota(
+                clientProtocol.setQuota(
                     request.path(),
                     request.required(NameSpaceQuotaParam.class).getValue(),
                     request.required(StorageSpaceQuotaParam.class).getValue(),
@@ -121,7 +123,7 @@ final class AttributeRoutes {
         PUT.action(
             "SETQUOTABYSTORAGETYPE",
             request ->
-                files.setQuota(
+                clientProtocol.setQuota(
                     request.path(),
                     HdfsConstants.QUOTA_DONT_SET,
                     request.required(StorageSpaceQuotaParam.class).getValue(),
@@ -132,33 +134,40 @@ final class AttributeRoutes {
     return List.of(
         GET.op(
             "GETSTORAGEPOLICY",
-            request -> Response.json(toJsonString(files.getStoragePolicy(request.path())))),
+            request ->
+                Response.json(toJsonString(clientProtocol.getStoragePolicy(request.path())))),
         PUT.action(
             "SETSTORAGEPOLICY",
             request ->
-                files.setStoragePolicy(request.path(), request.required(StoragePolicyParam.NAME))),
-        POST.action("UNSETSTORAGEPOLICY", request -> files.unsetStoragePolicy(request.path())),
-        PUT.action("SATISFYSTORAGEPOLICY", request -> files.satisfyStoragePolicy(request.path())),
+                clientProtocol.setStoragePolicy(
+                    request.path(), request.required(StoragePolicyParam.NAME))),
+        POST.action(
+            "UNSETSTORAGEPOLICY", request -> clientProtocol.unsetStoragePolicy(request.path())),
+        PUT.action(
+            "SATISFYSTORAGEPOLICY", request -> clientProtocol.satisfyStoragePolicy(request.path())),
         GET.op(
             "GETECPOLICY",
-            request -> Response.json(toJsonString(files.getErasureCodingPolicy(request.path())))),
+            request ->
+                Response.json(toJsonString(clientProtocol.getErasureCodingPolicy(request.path())))),
         PUT.action(
             "SETECPOLICY",
             request ->
-                files.setErasureCodingPolicy(request.path(), request.required(ECPolicyParam.NAME))),
-        POST.action("UNSETECPOLICY", request -> files.unsetErasureCodingPolicy(request.path())));
+                clientProtocol.setErasureCodingPolicy(
+                    request.path(), request.required(ECPolicyParam.NAME))),
+        POST.action(
+            "UNSETECPOLICY", request -> clientProtocol.unsetErasureCodingPolicy(request.path())));
   }
 
   private Response setReplication(Request request) throws IOException {
     short replication = request.get(ReplicationParam.class).getValue(conf);
-    return Response.json("boolean", files.setReplication(request.path(), replication));
+    return Response.json("boolean", clientProtocol.setReplication(request.path(), replication));
   }
 
   private void setOwner(Request request) throws IOException {
     String owner = request.get(OwnerParam.class).getValue();
     String group = request.get(GroupParam.class).getValue();
     checkArgument(owner != null || group != null, "Both owner and group are empty.");
-    files.setOwner(request.path(), owner, group);
+    clientProtocol.setOwner(request.path(), owner, group);
   }
 
   private Response getXAttrs(Request request) throws IOException {
@@ -166,7 +175,8 @@ final class AttributeRoutes {
     List<String> names =
         request.all(XAttrNameParam.NAME).stream().filter(name -> !name.isEmpty()).toList();
     List<XAttr> found =
-        files.getXAttrs(request.path(), names.isEmpty() ? null : XAttrHelper.buildXAttrs(names));
+        clientProtocol.getXAttrs(
+            request.path(), names.isEmpty() ? null : XAttrHelper.buildXAttrs(names));
     return Response.json(toJsonString(found, requireNonNullElse(encoding, XAttrCodec.TEXT)));
   }
 

@@ -58,13 +58,14 @@ final class DataNodeRedirectRoutes {
   private static final Escaper PATH_ESCAPER = new PercentEscaper("-._~/", false);
 
   private final String authority;
-  private final ClientProtocol files;
-  private final BlockInspector blocks;
+  private final ClientProtocol clientProtocol;
+  private final BlockInspector blockInspector;
 
-  DataNodeRedirectRoutes(String authority, ClientProtocol files, BlockInspector blocks) {
+  DataNodeRedirectRoutes(
+      String authority, ClientProtocol clientProtocol, BlockInspector blockInspector) {
     this.authority = authority;
-    this.files = files;
-    this.blocks = blocks;
+    this.clientProtocol = clientProtocol;
+    this.blockInspector = blockInspector;
   }
 
   List<Route> routes() {
@@ -115,7 +116,7 @@ final class DataNodeRedirectRoutes {
   }
 
   private long lengthOf(String path) throws IOException {
-    HdfsFileStatus status = files.getFileInfo(path);
+    HdfsFileStatus status = clientProtocol.getFileInfo(path);
     if (status == null) {
       throw new FileNotFoundException("File " + path + " not found.");
     }
@@ -132,7 +133,7 @@ final class DataNodeRedirectRoutes {
    * from the client.
    */
   private DatanodeInfo chooseReplicaAt(Request request, long offset) throws IOException {
-    return files.getBlockLocations(request.path(), offset, 1).getLocatedBlocks().stream()
+    return clientProtocol.getBlockLocations(request.path(), offset, 1).getLocatedBlocks().stream()
         .flatMap(block -> Stream.<DatanodeInfo>of(block.getLocations()))
         .filter(node -> !node.isDecommissioned())
         .filter(notExcludedBy(request))
@@ -147,7 +148,7 @@ final class DataNodeRedirectRoutes {
   private DatanodeInfo chooseAnyDataNode(Request request) throws IOException {
     String client = Server.getRemoteAddress();
     Predicate<DatanodeInfo> allowed = notExcludedBy(request);
-    List<DatanodeStatus> nodes = new ArrayList<>(blocks.dataNodes());
+    List<DatanodeStatus> nodes = new ArrayList<>(blockInspector.dataNodes());
     Collections.shuffle(nodes, ThreadLocalRandom.current());
     return nodes.stream()
         .filter(node -> node.live() && allowed.test(node.info()))
@@ -210,7 +211,7 @@ final class DataNodeRedirectRoutes {
     }
     String token = request.optional(DelegationParam.NAME).orElse(null);
     if (token == null) {
-      token = files.getDelegationToken(new Text()).encodeToUrlString();
+      token = clientProtocol.getDelegationToken(new Text()).encodeToUrlString();
     }
     return Param.toSortedString("&", new DelegationParam(token));
   }

@@ -44,47 +44,52 @@ import org.apache.hadoop.security.token.Token;
 final class FileSystemRoutes {
   private final Configuration conf;
   private final URI fileSystem;
-  private final ClientProtocol files;
+  private final ClientProtocol clientProtocol;
 
-  FileSystemRoutes(Configuration conf, String authority, ClientProtocol files) {
+  FileSystemRoutes(Configuration conf, String authority, ClientProtocol clientProtocol) {
     this.conf = conf;
     this.fileSystem = URI.create(HdfsConstants.HDFS_URI_SCHEME + "://" + authority);
-    this.files = files;
+    this.clientProtocol = clientProtocol;
   }
 
   List<Route> routes() {
     return List.of(
         GET.op(
-            "GETSERVERDEFAULTS", request -> Response.json(toJsonString(files.getServerDefaults()))),
+            "GETSERVERDEFAULTS",
+            request -> Response.json(toJsonString(clientProtocol.getServerDefaults()))),
         GET.op("GETSTATUS", request -> fsStatus()),
         GET.op("GETHOMEDIRECTORY", request -> Response.json("Path", home().toString())),
         GET.op("GETTRASHROOT", request -> Response.json("Path", trashRootOf(request.path()))),
         GET.op("GETTRASHROOTS", this::trashRoots),
         GET.op(
             "GETALLSTORAGEPOLICY",
-            request -> Response.json(toJsonString(files.getStoragePolicies()))),
+            request -> Response.json(toJsonString(clientProtocol.getStoragePolicies()))),
         GET.op(
             "GETECPOLICIES",
-            request -> Response.json(toJsonString(files.getErasureCodingPolicies()))),
+            request -> Response.json(toJsonString(clientProtocol.getErasureCodingPolicies()))),
         GET.op(
             "GETECCODECS",
-            request -> Response.json("ErasureCodingCodecs", files.getErasureCodingCodecs())),
+            request ->
+                Response.json("ErasureCodingCodecs", clientProtocol.getErasureCodingCodecs())),
         PUT.action(
             "ENABLEECPOLICY",
-            request -> files.enableErasureCodingPolicy(request.required(ECPolicyParam.NAME))),
+            request ->
+                clientProtocol.enableErasureCodingPolicy(request.required(ECPolicyParam.NAME))),
         PUT.action(
             "DISABLEECPOLICY",
-            request -> files.disableErasureCodingPolicy(request.required(ECPolicyParam.NAME))),
+            request ->
+                clientProtocol.disableErasureCodingPolicy(request.required(ECPolicyParam.NAME))),
         GET.op("GETDELEGATIONTOKEN", this::newToken),
         PUT.op(
             "RENEWDELEGATIONTOKEN",
-            request -> Response.json("long", files.renewDelegationToken(token(request)))),
+            request -> Response.json("long", clientProtocol.renewDelegationToken(token(request)))),
         PUT.action(
-            "CANCELDELEGATIONTOKEN", request -> files.cancelDelegationToken(token(request))));
+            "CANCELDELEGATIONTOKEN",
+            request -> clientProtocol.cancelDelegationToken(token(request))));
   }
 
   private Response fsStatus() throws IOException {
-    long[] stats = files.getStats();
+    long[] stats = clientProtocol.getStats();
     return Response.json(
         toJsonString(
             new FsStatus(
@@ -112,8 +117,8 @@ final class FileSystemRoutes {
    */
   private List<String> rootsWithTrash() throws IOException {
     SnapshottableDirectoryStatus[] roots =
-        files.getServerDefaults().getSnapshotTrashRootEnabled()
-            ? files.getSnapshottableDirListing()
+        clientProtocol.getServerDefaults().getSnapshotTrashRootEnabled()
+            ? clientProtocol.getSnapshottableDirListing()
             : null;
     return roots == null
         ? List.of()
@@ -130,7 +135,7 @@ final class FileSystemRoutes {
       candidates.addAll(userDirectoriesIn(new Path(root, FileSystem.TRASH_PREFIX), request));
     }
     for (Path trash : candidates) {
-      HdfsFileStatus status = files.getFileInfo(trash.toString());
+      HdfsFileStatus status = clientProtocol.getFileInfo(trash.toString());
       if (status != null) {
         roots.add(status.makeQualified(fileSystem, trash));
       }
@@ -147,12 +152,16 @@ final class FileSystemRoutes {
       return List.of(new Path(parent, SuperuserChecker.getRemoteUser().getShortUserName()));
     }
     List<Path> users = new ArrayList<>();
-    DirectoryListing page = files.getListing(parent.toString(), HdfsFileStatus.EMPTY_NAME, false);
+    DirectoryListing page =
+        clientProtocol.getListing(parent.toString(), HdfsFileStatus.EMPTY_NAME, false);
     while (page != null) {
       Stream.of(page.getPartialListing())
           .filter(HdfsFileStatus::isDirectory)
           .forEach(user -> users.add(user.getFullPath(parent)));
-      page = page.hasMore() ? files.getListing(parent.toString(), page.getLastName(), false) : null;
+      page =
+          page.hasMore()
+              ? clientProtocol.getListing(parent.toString(), page.getLastName(), false)
+              : null;
     }
     return users;
   }
@@ -165,7 +174,7 @@ final class FileSystemRoutes {
         request
             .optional(RenewerParam.NAME)
             .orElse(SuperuserChecker.getRemoteUser().getShortUserName());
-    Token<DelegationTokenIdentifier> token = files.getDelegationToken(new Text(renewer));
+    Token<DelegationTokenIdentifier> token = clientProtocol.getDelegationToken(new Text(renewer));
     if (token != null) {
       token.setKind(
           request.scheme().equals("https")

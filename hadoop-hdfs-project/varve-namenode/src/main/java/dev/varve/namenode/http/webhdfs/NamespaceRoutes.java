@@ -43,26 +43,31 @@ import org.jspecify.annotations.Nullable;
 
 /** The operations that stat, list, create, rename, truncate and delete files and directories. */
 final class NamespaceRoutes {
-  private final ClientProtocol files;
+  private final ClientProtocol clientProtocol;
 
-  NamespaceRoutes(ClientProtocol files) {
-    this.files = files;
+  NamespaceRoutes(ClientProtocol clientProtocol) {
+    this.clientProtocol = clientProtocol;
   }
 
   List<Route> routes() {
     return List.of(
-        GET.op("GETFILESTATUS", request -> status(request, files.getFileInfo(request.path()))),
         GET.op(
-            "GETFILELINKSTATUS", request -> status(request, files.getFileLinkInfo(request.path()))),
+            "GETFILESTATUS",
+            request -> status(request, clientProtocol.getFileInfo(request.path()))),
         GET.op(
-            "GETLINKTARGET", request -> Response.json("Path", files.getLinkTarget(request.path()))),
+            "GETFILELINKSTATUS",
+            request -> status(request, clientProtocol.getFileLinkInfo(request.path()))),
+        GET.op(
+            "GETLINKTARGET",
+            request -> Response.json("Path", clientProtocol.getLinkTarget(request.path()))),
         GET.op(
             "LISTSTATUS",
             request -> Response.streamed(Response.JSON, out -> listAll(request, out))),
         GET.op("LISTSTATUS_BATCH", this::listBatch),
         GET.op(
             "GETCONTENTSUMMARY",
-            request -> Response.json(toJsonString(files.getContentSummary(request.path())))),
+            request ->
+                Response.json(toJsonString(clientProtocol.getContentSummary(request.path())))),
         GET.op("GET_BLOCK_LOCATIONS", request -> Response.json(toJsonString(locate(request)))),
         GET.op(
             "GETFILEBLOCKLOCATIONS",
@@ -76,14 +81,15 @@ final class NamespaceRoutes {
         POST.action(
             "CONCAT",
             request ->
-                files.concat(
+                clientProtocol.concat(
                     request.path(), request.required(ConcatSourcesParam.class).getAbsolutePaths())),
         POST.op("TRUNCATE", this::truncate),
         DELETE.op(
             "DELETE",
             request ->
                 Response.json(
-                    "boolean", files.delete(request.path(), request.flag(RecursiveParam.NAME)))));
+                    "boolean",
+                    clientProtocol.delete(request.path(), request.flag(RecursiveParam.NAME)))));
   }
 
   private static Response status(Request request, @Nullable HdfsFileStatus status)
@@ -116,7 +122,7 @@ final class NamespaceRoutes {
   }
 
   private DirectoryListing page(String path, byte[] after) throws IOException {
-    DirectoryListing page = files.getListing(path, after, false);
+    DirectoryListing page = clientProtocol.getListing(path, after, false);
     if (page == null) {
       throw new FileNotFoundException("File " + path + " does not exist.");
     }
@@ -124,7 +130,7 @@ final class NamespaceRoutes {
   }
 
   private LocatedBlocks locate(Request request) throws IOException {
-    return files.getBlockLocations(
+    return clientProtocol.getBlockLocations(
         request.path(),
         request.get(OffsetParam.class).getOffset(),
         requireNonNullElse(request.get(LengthParam.class).getValue(), Long.MAX_VALUE));
@@ -134,7 +140,7 @@ final class NamespaceRoutes {
     String symbols = request.required(FsActionParam.class).getValue();
     FsAction access = FsAction.getFsAction(symbols);
     checkArgument(access != null, "fsaction must be like r-x, not %s", symbols);
-    files.checkAccess(request.path(), access);
+    clientProtocol.checkAccess(request.path(), access);
   }
 
   private Response mkdirs(Request request) throws IOException {
@@ -143,11 +149,11 @@ final class NamespaceRoutes {
     if (unmasked.getValue() != null) {
       mode = FsCreateModes.create(mode, unmasked.getDirFsPermission());
     }
-    return Response.json("boolean", files.mkdirs(request.path(), mode, true));
+    return Response.json("boolean", clientProtocol.mkdirs(request.path(), mode, true));
   }
 
   private void createSymlink(Request request) throws IOException {
-    files.createSymlink(
+    clientProtocol.createSymlink(
         request.required(DestinationParam.class).getValue(),
         request.path(),
         PermissionParam.getDefaultSymLinkFsPermission(),
@@ -158,15 +164,15 @@ final class NamespaceRoutes {
     String destination = request.required(DestinationParam.class).getValue();
     Set<Options.Rename> options = request.get(RenameOptionSetParam.class).getValue();
     if (options.isEmpty()) {
-      return Response.json("boolean", files.rename(request.path(), destination));
+      return Response.json("boolean", clientProtocol.rename(request.path(), destination));
     }
-    files.rename2(request.path(), destination, options.toArray(Options.Rename[]::new));
+    clientProtocol.rename2(request.path(), destination, options.toArray(Options.Rename[]::new));
     return Response.empty();
   }
 
   private Response truncate(Request request) throws IOException {
     long length = request.required(NewLengthParam.class).getValue();
     return Response.json(
-        "boolean", files.truncate(request.path(), length, "WebHDFS_" + UUID.randomUUID()));
+        "boolean", clientProtocol.truncate(request.path(), length, "WebHDFS_" + UUID.randomUUID()));
   }
 }

@@ -46,10 +46,10 @@ final class SnapshotProtocolRoutes {
   private static final String FORCE = "force";
   private static final String TAG = "tag";
 
-  private final SnapshotProtocol snapshots;
+  private final SnapshotProtocol snapshotProtocol;
 
-  SnapshotProtocolRoutes(SnapshotProtocol snapshots) {
-    this.snapshots = snapshots;
+  SnapshotProtocolRoutes(SnapshotProtocol snapshotProtocol) {
+    this.snapshotProtocol = snapshotProtocol;
   }
 
   List<Route> routes() {
@@ -64,23 +64,23 @@ final class SnapshotProtocolRoutes {
         GET.op("GETROLLBACKCHANGES", this::previewRollback),
         POST.op("ROLLBACKSNAPSHOT", this::rollBack),
         POST.op("CLONESNAPSHOT", this::startClone),
-        PUT.action("HOLDSNAPSHOT", request -> snapshots.hold(holdRequest(request))),
-        DELETE.action("RELEASESNAPSHOT", request -> snapshots.release(holdRequest(request))),
+        PUT.action("HOLDSNAPSHOT", request -> snapshotProtocol.hold(holdRequest(request))),
+        DELETE.action("RELEASESNAPSHOT", request -> snapshotProtocol.release(holdRequest(request))),
         PUT.action("SETSNAPSHOTSCHEDULE", this::setSchedule),
         DELETE.action("UNSETSNAPSHOTSCHEDULE", this::clearSchedule),
-        GET.op("GETJOB", request -> job(snapshots.job(jobRequest(request)))),
-        POST.op("CANCELJOB", request -> job(snapshots.cancel(jobRequest(request)))),
+        GET.op("GETJOB", request -> job(snapshotProtocol.job(jobRequest(request)))),
+        POST.op("CANCELJOB", request -> job(snapshotProtocol.cancel(jobRequest(request)))),
         GET.op("LISTJOBS", this::jobs));
   }
 
   private Response create(Request request) throws IOException {
     CreateRequest.Builder call = CreateRequest.newBuilder().setPath(request.path());
     request.optional(NAME).ifPresent(call::setName);
-    return Response.json("Path", snapshots.create(call.build()).getSnapshotPath());
+    return Response.json("Path", snapshotProtocol.create(call.build()).getSnapshotPath());
   }
 
   private Response details(ListRequest.Builder call, Request request) throws IOException {
-    ListResponse response = snapshots.list(call.setCursor(cursor(request)).build());
+    ListResponse response = snapshotProtocol.list(call.setCursor(cursor(request)).build());
     return page("Snapshots", SnapshotPBHelper.decodeSnapshots(response), SnapshotJson::snapshot);
   }
 
@@ -93,7 +93,9 @@ final class SnapshotProtocolRoutes {
             .setCursor(cursor(request))
             .build();
     return page(
-        "Changes", SnapshotPBHelper.decodeChanges(snapshots.diff(call)), SnapshotJson::change);
+        "Changes",
+        SnapshotPBHelper.decodeChanges(snapshotProtocol.diff(call)),
+        SnapshotJson::change);
   }
 
   private Response reclaimable(Request request) throws IOException {
@@ -103,7 +105,7 @@ final class SnapshotProtocolRoutes {
             .setPath(request.path())
             .addAllNames(request.all(NAME))
             .build();
-    return Response.json("long", snapshots.reclaimable(call).getBytes());
+    return Response.json("long", snapshotProtocol.reclaimable(call).getBytes());
   }
 
   private Response previewRollback(Request request) throws IOException {
@@ -116,7 +118,7 @@ final class SnapshotProtocolRoutes {
             .build();
     return page(
         "Changes",
-        SnapshotPBHelper.decodeChanges(snapshots.previewRollback(call)),
+        SnapshotPBHelper.decodeChanges(snapshotProtocol.previewRollback(call)),
         SnapshotJson::change);
   }
 
@@ -128,7 +130,7 @@ final class SnapshotProtocolRoutes {
             .setBackup(!request.flag("nobackup"))
             .setForce(request.flag(FORCE))
             .build();
-    StartedRollback started = SnapshotPBHelper.decodeRollback(snapshots.startRollback(call));
+    StartedRollback started = SnapshotPBHelper.decodeRollback(snapshotProtocol.startRollback(call));
     ObjectNode json = SnapshotJson.object().put("jobId", started.jobId());
     started.backupName().ifPresent(name -> json.put("backupName", name));
     return Response.json(json);
@@ -141,7 +143,7 @@ final class SnapshotProtocolRoutes {
             .setPath(request.path())
             .setName(request.required(NAME))
             .build();
-    return Response.json("jobId", snapshots.startClone(call).getJobId());
+    return Response.json("jobId", snapshotProtocol.startClone(call).getJobId());
   }
 
   private void setSchedule(Request request) throws IOException {
@@ -149,16 +151,18 @@ final class SnapshotProtocolRoutes {
     call.getScheduleBuilder()
         .setPeriodMillis(request.required("periodmillis", Long::valueOf))
         .setKeep(request.required("keep", Integer::valueOf));
-    snapshots.setSchedule(call.build());
+    snapshotProtocol.setSchedule(call.build());
   }
 
   private void clearSchedule(Request request) throws IOException {
-    snapshots.clearSchedule(ClearScheduleRequest.newBuilder().setPath(request.path()).build());
+    snapshotProtocol.clearSchedule(
+        ClearScheduleRequest.newBuilder().setPath(request.path()).build());
   }
 
   private Response jobs(Request request) throws IOException {
     JobsRequest call = JobsRequest.newBuilder().setCursor(cursor(request)).build();
-    return page("Jobs", SnapshotPBHelper.decodeJobs(snapshots.jobs(call)), SnapshotJson::job);
+    return page(
+        "Jobs", SnapshotPBHelper.decodeJobs(snapshotProtocol.jobs(call)), SnapshotJson::job);
   }
 
   private static HoldRequest holdRequest(Request request) {

@@ -23,36 +23,38 @@ final class SnapshotRoutes {
   static final String NAME = SnapshotNameParam.NAME;
   static final String OLD_NAME = OldSnapshotNameParam.NAME;
 
-  private final ClientProtocol files;
+  private final ClientProtocol clientProtocol;
 
-  SnapshotRoutes(ClientProtocol files) {
-    this.files = files;
+  SnapshotRoutes(ClientProtocol clientProtocol) {
+    this.clientProtocol = clientProtocol;
   }
 
   List<Route> routes() {
     return List.of(
-        PUT.action("ALLOWSNAPSHOT", request -> files.allowSnapshot(request.path())),
-        PUT.action("DISALLOWSNAPSHOT", request -> files.disallowSnapshot(request.path())),
+        PUT.action("ALLOWSNAPSHOT", request -> clientProtocol.allowSnapshot(request.path())),
+        PUT.action("DISALLOWSNAPSHOT", request -> clientProtocol.disallowSnapshot(request.path())),
         PUT.op(
             "CREATESNAPSHOT",
             request ->
                 Response.json(
                     "Path",
-                    files.createSnapshot(request.path(), request.optional(NAME).orElse(null)))),
+                    clientProtocol.createSnapshot(
+                        request.path(), request.optional(NAME).orElse(null)))),
         PUT.action(
             "RENAMESNAPSHOT",
             request ->
-                files.renameSnapshot(
+                clientProtocol.renameSnapshot(
                     request.path(), request.required(OLD_NAME), request.required(NAME))),
         DELETE.action(
             "DELETESNAPSHOT",
-            request -> files.deleteSnapshot(request.path(), request.required(NAME))),
+            request -> clientProtocol.deleteSnapshot(request.path(), request.required(NAME))),
         GET.op(
             "GETSNAPSHOTTABLEDIRECTORYLIST",
-            request -> Response.json(toJsonString(files.getSnapshottableDirListing()))),
+            request -> Response.json(toJsonString(clientProtocol.getSnapshottableDirListing()))),
         GET.op(
             "GETSNAPSHOTLIST",
-            request -> Response.json(toJsonString(files.getSnapshotListing(request.path())))),
+            request ->
+                Response.json(toJsonString(clientProtocol.getSnapshotListing(request.path())))),
         GET.op("GETSNAPSHOTDIFF", this::diff),
         GET.op("GETSNAPSHOTDIFFLISTING", this::diffListing));
   }
@@ -60,7 +62,7 @@ final class SnapshotRoutes {
   private Response diff(Request request) throws IOException {
     return Response.json(
         toJsonString(
-            files.getSnapshotDiffReport(
+            clientProtocol.getSnapshotDiffReport(
                 request.path(),
                 request.optional(OLD_NAME).orElse(""),
                 request.optional(NAME).orElse(""))));
@@ -69,7 +71,7 @@ final class SnapshotRoutes {
   private Response diffListing(Request request) throws IOException {
     return Response.json(
         toJsonString(
-            files.getSnapshotDiffReportListing(
+            clientProtocol.getSnapshotDiffReportListing(
                 request.path(),
                 request.optional(OLD_NAME).orElse(""),
                 request.optional(NAME).orElse(""),

@@ -19,9 +19,9 @@ public final class WebHdfsRoutes {
   public static List<Route> routes(
       Configuration conf,
       String authority,
-      ClientProtocol files,
-      SnapshotProtocol snapshots,
-      BlockInspector blocks) {
+      ClientProtocol clientProtocol,
+      SnapshotProtocol snapshotProtocol,
+      BlockInspector blockInspector) {
     UserParam.setUserPattern(
         conf.get(
             HdfsClientConfigKeys.DFS_WEBHDFS_USER_PATTERN_KEY,
@@ -31,12 +31,12 @@ public final class WebHdfsRoutes {
             HdfsClientConfigKeys.DFS_WEBHDFS_ACL_PERMISSION_PATTERN_KEY,
             HdfsClientConfigKeys.DFS_WEBHDFS_ACL_PERMISSION_PATTERN_DEFAULT));
     return Stream.of(
-            new DataNodeRedirectRoutes(authority, files, blocks).routes(),
-            new NamespaceRoutes(files).routes(),
-            new AttributeRoutes(conf, files).routes(),
-            new FileSystemRoutes(conf, authority, files).routes(),
-            new SnapshotRoutes(files).routes(),
-            new SnapshotProtocolRoutes(snapshots).routes())
+            new DataNodeRedirectRoutes(authority, clientProtocol, blockInspector).routes(),
+            new NamespaceRoutes(clientProtocol).routes(),
+            new AttributeRoutes(conf, clientProtocol).routes(),
+            new FileSystemRoutes(conf, authority, clientProtocol).routes(),
+            new SnapshotRoutes(clientProtocol).routes(),
+            new SnapshotProtocolRoutes(snapshotProtocol).routes())
         .flatMap(List::stream)
         .toList();
   }

@@ -76,7 +76,7 @@ public final class DiffPager {
   }
 
   /** A page may exceed the limit by the few entries that its last change adds. */
-  public DiffPage readPage(NamespaceReader reader, Request request, byte[] position)
+  public DiffPage readPage(NamespaceReader reader, Request request, byte[] cursorBytes)
       throws IOException {
     ResolvedInode scope = SnapshotRootResolver.find(reader, request.path);
     if (!HdfsPath.parse(request.path).isLive()) {
@@ -84,9 +84,9 @@ public final class DiffPager {
     }
     reader.permissions().check(scope, RequiredAccess.onInode(FsAction.READ));
     DiffCursor cursor =
-        position.length == 0
+        cursorBytes.length == 0
             ? firstCursor(reader, scope, request)
-            : Cursors.parse(DiffCursor.parser(), position);
+            : Cursors.parse(DiffCursor.parser(), cursorBytes);
     Cursors.checkUndoLogPosition(cursor.getStripe(), cursor.getAfter());
     boolean isFromEarlier = cursor.getFrom() < cursor.getTo();
     if (cursor.getFrom() == cursor.getTo()) {
@@ -95,14 +95,14 @@ public final class DiffPager {
     SnapshotDiffer differ = resume(reader, scope, request, cursor);
     reader.beginLongRead();
     SnapshotDiffer.Position reached =
-        position.length == 0
+        cursorBytes.length == 0
             ? differ.begin()
             : new SnapshotDiffer.Position(
                 cursor.getStripe(), RowChange.fromBytes(cursor.getAfter()));
     for (int i = 0; i < BATCHES_PER_PAGE && !reached.isAtEnd(); i++) {
-      int room = entriesPerPage - differ.entries().size();
-      if (room > 0) {
-        reached = differ.advance(reached, Ints.constrainToRange(room / 4, 1, MAX_BATCH_SIZE));
+      int remaining = entriesPerPage - differ.entries().size();
+      if (remaining > 0) {
+        reached = differ.advance(reached, Ints.constrainToRange(remaining / 4, 1, MAX_BATCH_SIZE));
       }
     }
     RowChange after = reached.after();
@@ -135,7 +135,7 @@ public final class DiffPager {
       throws IOException {
     List<ResolvedInode> roots =
         (allowsDescendants ? Lists.reverse(scope.pathInodes()) : List.of(scope))
-            .stream().filter(node -> node.live().getSnapshottable()).toList();
+            .stream().filter(node -> node.liveState().getSnapshottable()).toList();
     if (roots.isEmpty()) {
       throw new SnapshotException(
           (allowsDescendants

@@ -53,8 +53,8 @@ public final class JobReports {
   }
 
   /** The running jobs, and then those that have ended. */
-  public Page<JobStatus> jobs(byte[] position) throws IOException {
-    JobCursor cursor = JobCursor.parseFrom(position);
+  public Page<JobStatus> listJobs(byte[] cursorBytes) throws IOException {
+    JobCursor cursor = JobCursor.parseFrom(cursorBytes);
     return callRunner.read(
         Call.of("listJobs", ""),
         reader -> {
@@ -126,7 +126,7 @@ public final class JobReports {
 
   private static JobStatus toStatus(NamespaceReader reader, JobRow row) throws StoreException {
     long awaited = JobTables.delayOf(row).getWaitsFor();
-    boolean awaitsOwnPart = awaited != 0 && JobTables.isChildOf(reader.tx(), awaited, row.getId());
+    boolean awaitsSubJob = awaited != 0 && JobTables.isChildOf(reader.tx(), awaited, row.getId());
     boolean failed = !row.getFailureClass().isEmpty();
     JobStatus.State ended = failed ? JobStatus.State.FAILED : JobStatus.State.SUCCEEDED;
     return new JobStatusRecord(
@@ -144,7 +144,7 @@ public final class JobReports {
             : Optional.empty(),
         failed ? Optional.empty() : VerifyWorker.reportOf(row),
         stallOf(reader, row),
-        awaited == 0 || awaitsOwnPart ? OptionalLong.empty() : OptionalLong.of(awaited),
+        awaited == 0 || awaitsSubJob ? OptionalLong.empty() : OptionalLong.of(awaited),
         row.hasCancelledBy() ? Optional.of(row.getCancelledBy()) : Optional.empty());
   }
 

@@ -53,8 +53,8 @@ public final class SnapshotSpaceReports {
    * Lists snapshots root by root, and newest first within a root. Without a path, it covers all
    * snapshot roots that the caller owns, or all of them for a superuser.
    */
-  public Page<SnapshotInfo> list(@Nullable String path, byte[] position) throws IOException {
-    SnapshotListCursor cursor = Cursors.parse(SnapshotListCursor.parser(), position);
+  public Page<SnapshotInfo> list(@Nullable String path, byte[] cursorBytes) throws IOException {
+    SnapshotListCursor cursor = Cursors.parse(SnapshotListCursor.parser(), cursorBytes);
     Cursors.checkUndoLogPosition(
         cursor.getTally().getPosition().getStripe(), cursor.getTally().getPosition().getAfter());
     return callRunner.read(
@@ -157,7 +157,7 @@ public final class SnapshotSpaceReports {
       }
       Caller caller = reader.caller();
       boolean isShown =
-          root.live().getSnapshotCount() > 0
+          root.liveState().getSnapshotCount() > 0
               && (!caller.isPermissionChecked() || caller.owns(root.inode()));
       return !isShown || reader.findWithPath(root.id()) == null || add(root);
     }

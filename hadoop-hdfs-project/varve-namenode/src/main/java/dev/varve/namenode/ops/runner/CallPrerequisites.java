@@ -42,7 +42,8 @@ final class CallPrerequisites implements PrerequisiteLoop.Handler {
     } else if (prerequisite instanceof Prerequisite.UsageCount count) {
       countedDirectories.add(count.directory());
       namespaceRunner.write(
-          ChangeOrigin.INTERNAL, namespace -> setCounted(namespace, count.directory(), true));
+          ChangeOrigin.INTERNAL,
+          namespace -> setHasUsageCounter(namespace, count.directory(), true));
     } else {
       Prerequisite.Action action = (Prerequisite.Action) prerequisite;
       action.run();
@@ -65,7 +66,7 @@ final class CallPrerequisites implements PrerequisiteLoop.Handler {
   }
 
   /** Adds or removes a directory's usage counter. Returns whether the directory still exists. */
-  static boolean setCounted(NamespaceWriter namespace, long id, boolean counted)
+  static boolean setHasUsageCounter(NamespaceWriter namespace, long id, boolean counted)
       throws IOException {
     ResolvedInode directory = namespace.lock().inode(id, LockMode.EXCLUSIVE);
     if (directory != null && counted) {

@@ -53,7 +53,7 @@ public final class CallRunner {
   private final SafeMode safeMode;
   private final RetryCache retryCache;
   private final OpenFileCaptureManager captureManager;
-  private final SuperuserChecker superusers;
+  private final SuperuserChecker superuserChecker;
   private final AuditLog audit;
   private final boolean checksPermissions;
 
@@ -70,7 +70,7 @@ public final class CallRunner {
     this.safeMode = safeMode;
     this.retryCache = retryCache;
     this.captureManager = captureManager;
-    this.superusers = new SuperuserChecker(conf);
+    this.superuserChecker = new SuperuserChecker(conf);
     this.audit = new AuditLog(conf);
     this.checksPermissions =
         conf.getBoolean(
@@ -93,7 +93,7 @@ public final class CallRunner {
 
   public Caller caller() throws IOException {
     UserGroupInformation user = SuperuserChecker.getRemoteUser();
-    boolean isSuperuser = superusers.isSuperuser(user);
+    boolean isSuperuser = superuserChecker.isSuperuser(user);
     return new Caller(
         user.getShortUserName(),
         Suppliers.memoize(user::getGroupsSet),
@@ -129,7 +129,7 @@ public final class CallRunner {
                       namespaceRunner.writeIn(
                           tx,
                           ChangeOrigin.client(caller).inJob(job),
-                          notingSubject(call, subject, body)),
+                          recordingSubject(call, subject, body)),
                   ResponsePostponer::respondWhenDurable);
         });
   }
@@ -158,7 +158,7 @@ public final class CallRunner {
                         namespaceRunner.writeIn(
                             tx,
                             ChangeOrigin.client(caller).inJob(job),
-                            notingSubject(call, subject, checked));
+                            recordingSubject(call, subject, checked));
                     return ByteString.copyFrom(codec.encoder().apply(result));
                   });
           return codec.decoder().decode(encoded.toByteArray());
@@ -225,7 +225,7 @@ public final class CallRunner {
         directory,
         () ->
             writeBestEffort(
-                namespace -> CallPrerequisites.setCounted(namespace, directory, false)));
+                namespace -> CallPrerequisites.setHasUsageCounter(namespace, directory, false)));
   }
 
   private void checkSafeMode(Call call) throws IOException {
@@ -259,7 +259,7 @@ public final class CallRunner {
   }
 
   /** Keeps the changed inode for the audit line. A call that is allowed in safe mode shows none. */
-  private static <T> NamespaceRunner.WriteBody<T> notingSubject(
+  private static <T> NamespaceRunner.WriteBody<T> recordingSubject(
       Call call, AtomicReference<ResolvedInode> subject, NamespaceRunner.WriteBody<T> body) {
     return namespace -> {
       T result = body.run(namespace);

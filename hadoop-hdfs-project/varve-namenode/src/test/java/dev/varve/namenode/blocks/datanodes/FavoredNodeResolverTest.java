@@ -19,11 +19,11 @@ import org.junit.Test;
 
 public class FavoredNodeResolverTest {
   private final List<String> asked = new CopyOnWriteArrayList<>();
-  private final FavoredNodeResolver favoured =
+  private final FavoredNodeResolver resolver =
       new FavoredNodeResolver(this::resolve, Duration.ofMinutes(1));
 
   @Test
-  public void aStockClientFavoursDataNodesOfTheLoopbackAddressAsLocalhost() throws Exception {
+  public void aStockClientFavorsDataNodesOfTheLoopbackAddressAsLocalhost() throws Exception {
     try (TestCluster cluster = TestCluster.builder().dataNodes(3).start()) {
       DistributedFileSystem fs = cluster.fs();
       for (int i = 0; i < 9; i++) {
@@ -44,7 +44,7 @@ public class FavoredNodeResolverTest {
   public void eachNameIsLookedUpOnceAndFollowedByItsAddress() {
     for (int i = 0; i < 2; i++) {
       assertThat(
-              favoured.withAddresses(List.of("unknown:1", "known:2", "127.0.0.9:3", "known", "")))
+              resolver.withAddresses(List.of("unknown:1", "known:2", "127.0.0.9:3", "known", "")))
           .containsExactly(
               "unknown:1", "known:2", "127.0.0.5:2", "127.0.0.9:3", "known", "127.0.0.5", "");
     }
@@ -55,7 +55,7 @@ public class FavoredNodeResolverTest {
   public void oneCallCausesABoundedNumberOfLookups() {
     List<String> many = IntStream.range(0, 1000).mapToObj(i -> "host" + i + ":1").toList();
 
-    assertThat(favoured.withAddresses(many)).isEqualTo(many);
+    assertThat(resolver.withAddresses(many)).isEqualTo(many);
     assertThat(asked).hasSize(FavoredNodeResolver.MAX_LOOKUPS_PER_CALL);
   }
 

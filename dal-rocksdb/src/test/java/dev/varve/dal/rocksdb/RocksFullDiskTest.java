@@ -22,7 +22,7 @@ import org.junit.Test;
 import org.junit.rules.TemporaryFolder;
 
 /** The store on a full disk. */
-public class RocksDiskTest {
+public class RocksFullDiskTest {
   private static final Table<BytesValue> ROWS = Table.declare(30_201, "rows", BytesValue.parser());
   private static final int ROW_BYTES = 100_000;
   private static final int ROWS_PER_COMMIT = 20;
@@ -45,7 +45,7 @@ public class RocksDiskTest {
                 "-XX:TieredStopAtLevel=1",
                 "-cp",
                 System.getProperty("java.class.path"),
-                RocksDiskTest.class.getName(),
+                RocksFullDiskTest.class.getName(),
                 url())
             .redirectErrorStream(true)
             .start();

@@ -19,11 +19,11 @@ import org.junit.Test;
  * The cost of a content summary follows what it counts, and not the length of the history. {@code
  * -Dhours=8760} plays a year.
  */
-public class SummaryCostTest {
+public class ContentSummaryCostTest {
   private static final int HOURS = Integer.getInteger("hours", 200);
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
   private ClientProtocol files;
 
@@ -60,7 +60,7 @@ public class SummaryCostTest {
     int snapshots = 4;
     int each = 150;
     for (int hour = 0; hour < snapshots; hour++) {
-      List<String> names = dice.longs(each).mapToObj(name -> "/r/spool/" + name).toList();
+      List<String> names = random.longs(each).mapToObj(name -> "/r/spool/" + name).toList();
       for (String name : names) {
         cluster.write(name, 1, 8);
       }
@@ -89,13 +89,13 @@ public class SummaryCostTest {
     files.delete("/r/a/d", true);
     costOf("/r", 1, 1, 3);
 
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     costOf("/r", 1, 1, 3);
     costOf("/r/b", 1, 1, 3);
     costOf("/r/a", 0, 0, 0);
   }
 
-  private StoreCost costOf(String path, long fileCount, long keptFiles, long length)
+  private StoreCost costOf(String path, long fileCount, long snapshotFileCount, long length)
       throws Exception {
     StoreCost cost =
         StoreCost.of(
@@ -106,7 +106,7 @@ public class SummaryCostTest {
                         ContentSummary::getFileCount,
                         ContentSummary::getSnapshotFileCount,
                         ContentSummary::getLength)
-                    .containsExactly(fileCount, keptFiles, length));
+                    .containsExactly(fileCount, snapshotFileCount, length));
     System.out.printf("du %s, %d files: %s%n", path, fileCount, cost);
     return cost;
   }

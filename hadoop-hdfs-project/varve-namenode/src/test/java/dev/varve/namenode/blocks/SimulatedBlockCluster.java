@@ -41,7 +41,7 @@ import org.junit.rules.ExternalResource;
  * Block services on one store, with simulated DataNodes. The test drives the periodic tasks and the
  * clock.
  */
-final class BlockRig extends ExternalResource {
+final class SimulatedBlockCluster extends ExternalResource {
   static final long WRITER = 7;
   static final long LENGTH = 1000;
   static final BlockManager.PlacementHints ANYWHERE =
@@ -242,7 +242,7 @@ final class BlockRig extends ExternalResource {
   void decommission(SimulatedDataNode node) throws IOException {
     Files.writeString(
         Paths.get(conf.get(DFSConfigKeys.DFS_HOSTS_EXCLUDE)), node.id().getXferAddr());
-    service().admin().refreshNodes();
+    service().adminCalls().refreshNodes();
   }
 
   void reportCorrupt(long id, SimulatedDataNode holder) throws IOException {
@@ -251,7 +251,9 @@ final class BlockRig extends ExternalResource {
         Arrays.stream(block.getLocations())
             .filter(node -> dataNodes.get(node) == holder)
             .toArray(DatanodeInfo[]::new);
-    service().admin().reportBadBlocks(new LocatedBlock[] {new LocatedBlock(block.getBlock(), bad)});
+    service()
+        .adminCalls()
+        .reportBadBlocks(new LocatedBlock[] {new LocatedBlock(block.getBlock(), bad)});
   }
 
   /** The DataNodes that a reader is sent to. */
@@ -310,7 +312,7 @@ final class BlockRig extends ExternalResource {
 
   /** Moves an open block to a new stamp on these DataNodes. */
   LocatedBlock updatePipeline(LocatedBlock old, List<DatanodeInfo> nodes) throws IOException {
-    ExtendedBlock renewed =
+    ExtendedBlock updated =
         runner
             .write(tx -> blockManager().updateBlockForPipeline(tx, WRITER, old.getBlock()))
             .getBlock();
@@ -318,8 +320,8 @@ final class BlockRig extends ExternalResource {
     runner.update(
         tx ->
             blockManager()
-                .updatePipeline(tx, WRITER, old.getBlock(), renewed, List.copyOf(nodes), storages));
-    return new LocatedBlock(renewed, nodes.toArray(DatanodeInfo[]::new));
+                .updatePipeline(tx, WRITER, old.getBlock(), updated, List.copyOf(nodes), storages));
+    return new LocatedBlock(updated, nodes.toArray(DatanodeInfo[]::new));
   }
 
   void addReferences(long id, int replication, int count) throws IOException {

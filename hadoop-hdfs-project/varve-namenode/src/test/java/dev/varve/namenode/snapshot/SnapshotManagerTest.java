@@ -27,7 +27,7 @@ import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
 
-public class SnapshotsTest {
+public class SnapshotManagerTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
 
   private SimulatedCluster cluster;

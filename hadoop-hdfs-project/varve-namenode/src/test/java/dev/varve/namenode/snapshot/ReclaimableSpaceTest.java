@@ -24,9 +24,9 @@ import org.junit.Before;
 import org.junit.Rule;
 import org.junit.Test;
 
-public class SpaceTest {
+public class ReclaimableSpaceTest {
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private SimulatedCluster cluster;
 
   @Before
@@ -47,7 +47,7 @@ public class SpaceTest {
     assertThat(cluster.snapshots().reclaimable("/r", List.of("s1", "s2", "s1"))).isEqualTo(25);
 
     cluster.files().deleteSnapshot("/r", "s2");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(exclusive("/r")).containsExactly(entry("s1", 20L));
   }
 
@@ -66,7 +66,7 @@ public class SpaceTest {
   public void clonesAndNestedRootsKeepBlocksToo() throws Exception {
     cluster.snapshots().create("/r/d", "inner");
     cluster.snapshots().startClone("/r", "s1", "/copy");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     delete("/r/d/f");
     assertThat(exclusive(null)).containsOnly(entry("s1", 0L), entry("inner", 0L));
 
@@ -74,16 +74,16 @@ public class SpaceTest {
     assertThat(exclusive(null)).containsOnly(entry("s1", 0L), entry("inner", 0L));
 
     cluster.files().deleteSnapshot("/r", "s1");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(exclusive(null)).containsOnly(entry("inner", 20L));
   }
 
   @Test
-  public void countIsExactWithLittleMemoryAndShortTurns() throws Exception {
+  public void countIsExactWithLittleMemoryAndShortScans() throws Exception {
     cluster.write("/r/d/big", 400, 8);
     cluster.snapshots().create("/r/d", "inner");
     cluster.snapshots().startClone("/r/d", "inner", "/r/twin");
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     cluster.write("/r/twin/single", 7, 8);
     cluster.files().deleteSnapshot("/r/d", "inner");
     cluster.snapshots().create("/r", "s2");
@@ -91,17 +91,17 @@ public class SpaceTest {
     long root = cluster.files().getFileInfo("/r").getFileId();
     NavigableSet<Long> newest =
         ImmutableSortedSet.of(PagedAnswers.list(cluster.snapshots(), "/r").get(0).id());
-    BlockManager blockManager = cluster.blocks().blockManager();
+    BlockManager blockManager = cluster.blockService().blockManager();
     NamespaceRunner namespaceRunner = cluster.namespaceRunner();
     ReclaimableSpace reclaimableSpace = new ReclaimableSpace(blockManager, 11, 6);
 
     SpaceTally tally = SpaceTally.getDefaultInstance();
     while (!tally.getComplete()) {
-      SpaceTally sofar = tally;
+      SpaceTally soFar = tally;
       tally =
           namespaceRunner.read(
               Caller.SYSTEM,
-              reader -> reclaimableSpace.startScan(reader).count(root, newest, sofar));
+              reader -> reclaimableSpace.startScan(reader).count(root, newest, soFar));
       assertThat(tally.getSharedCount()).isLessThanOrEqualTo(6);
     }
 
@@ -129,7 +129,7 @@ public class SpaceTest {
     for (String path : paths) {
       cluster.files().delete(path, true);
     }
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
   }
 
   private Map<String, Long> exclusive(String path) throws IOException {

@@ -1,4 +1,4 @@
-package dev.varve.namenode.namespace;
+package dev.varve.namenode.undolog;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -6,8 +6,6 @@ import dev.varve.namenode.SimulatedCluster;
 import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.StoreCost;
 import dev.varve.namenode.snapshot.ListingIndexTask;
-import dev.varve.namenode.undolog.ListingIndex;
-import dev.varve.namenode.undolog.UndoLog;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.HashMap;
@@ -32,7 +30,7 @@ public class ListingCostTest {
       List.of("random", "ordered", "growing", "emptied", "hot", "quiet", "leaves", "nested/spool");
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private final Map<String, List<String>> spools = new HashMap<>();
   private SimulatedCluster cluster;
   private ClientProtocol files;
@@ -81,7 +79,7 @@ public class ListingCostTest {
       files.deleteSnapshot("/r", "s" + hour);
       files.deleteSnapshot("/r/nested", "s" + hour);
     }
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertThat(cluster.countRows(ListingIndex.ROWS)).isLessThan(rows * 2 / 3);
     assertCheap(hours / 2, hours - 1);
 
@@ -135,15 +133,15 @@ public class ListingCostTest {
   private void playHour(int hour) throws IOException {
     cluster.clock().advance(Duration.ofHours(1));
     if (hour > 0) {
-      refill("/r/random", () -> Long.toHexString(dice.nextLong()));
+      refill("/r/random", () -> Long.toHexString(random.nextLong()));
       refill("/r/ordered", () -> "%08d".formatted(serial++));
-      refill("/r/nested/spool", () -> Long.toHexString(dice.nextLong()));
-      cluster.write("/r/growing/" + Long.toHexString(dice.nextLong()), 0, 1);
-      cluster.write("/r/growing/" + Long.toHexString(dice.nextLong()), 0, 1);
-      files.setOwner("/r/hot/" + dice.nextInt(20), "user" + hour, null);
-      files.setOwner("/r/hot/" + dice.nextInt(20), "user" + hour, null);
+      refill("/r/nested/spool", () -> Long.toHexString(random.nextLong()));
+      cluster.write("/r/growing/" + Long.toHexString(random.nextLong()), 0, 1);
+      cluster.write("/r/growing/" + Long.toHexString(random.nextLong()), 0, 1);
+      files.setOwner("/r/hot/" + random.nextInt(20), "user" + hour, null);
+      files.setOwner("/r/hot/" + random.nextInt(20), "user" + hour, null);
       String leaves = hour <= 2 ? "/r/leaves" : "/left";
-      refill(leaves, () -> Long.toHexString(dice.nextLong()));
+      refill(leaves, () -> Long.toHexString(random.nextLong()));
     }
     for (int i = 0; i < 300; i++) {
       for (String directory : List.of("/r/emptied/", "/r/quiet/")) {

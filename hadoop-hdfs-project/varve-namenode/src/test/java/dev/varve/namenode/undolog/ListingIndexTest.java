@@ -1,4 +1,4 @@
-package dev.varve.namenode.namespace;
+package dev.varve.namenode.undolog;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -6,9 +6,9 @@ import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.SimulatedCluster;
 import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.inode.rows.ListedEntry;
+import dev.varve.namenode.namespace.NamespaceReader;
+import dev.varve.namenode.namespace.Races;
 import dev.varve.namenode.snapshot.ListingIndexTask;
-import dev.varve.namenode.undolog.ListingIndex;
-import dev.varve.namenode.undolog.ListingIndexer;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -24,12 +24,12 @@ import org.junit.Test;
 
 /** With or without the index, and at any point of its making, a snapshot lists what it had. */
 public class ListingIndexTest {
-  private static final List<String> PLACES = List.of("/r/d", "/r/n/d", "/out/d");
+  private static final List<String> PATHS = List.of("/r/d", "/r/n/d", "/out/d");
 
   private record Taken(String root, String name, @Nullable String path, List<String> listing) {}
 
   @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
-  private final Random dice = SimulatedClusterRule.seededRandom();
+  private final Random random = SimulatedClusterRule.seededRandom();
   private final List<Taken> taken = new ArrayList<>();
   private SimulatedCluster cluster;
   private ClientProtocol files;
@@ -43,21 +43,21 @@ public class ListingIndexTest {
     clusters.conf.setInt(FSNamesystem.JOB_BATCH_KEY, 7);
     start(clusters.stepped());
     clusters.store().failCommitsAtRandom(0.01);
-    long mostWindows = 0;
+    long maxWindows = 0;
     for (int move = 0; move < Integer.getInteger("moves", 1_200); move++) {
       makeAnyMove(move / 50 % 2 == 1);
       assertSnapshotsUnchanged(move % 20 == 0 ? 0 : Math.max(0, taken.size() - 2));
       if (move % 200 == 199) {
-        mostWindows = Math.max(mostWindows, cluster.countRows(ListingIndex.WINDOWS));
-        cluster.verify(dice);
+        maxWindows = Math.max(maxWindows, cluster.countRows(ListingIndex.WINDOWS));
+        cluster.verify(random);
       }
     }
-    assertThat(mostWindows).isGreaterThan(2);
+    assertThat(maxWindows).isGreaterThan(2);
 
     while (!taken.isEmpty()) {
       delete(taken.size() / 2);
     }
-    cluster.finishJobs(dice);
+    cluster.finishJobs(random);
     assertNoIndex();
   }
 
@@ -116,27 +116,27 @@ public class ListingIndexTest {
   public void listingsBesideTheIndexerAndReclaimNeverChange() throws Exception {
     start(clusters.running());
     churn(12);
-    List<Taken> kept = List.copyOf(taken.subList(0, 8));
-    FutureTask<Void> upkeep =
+    List<Taken> survivors = List.copyOf(taken.subList(0, 8));
+    FutureTask<Void> background =
         new FutureTask<>(
             () -> {
               ListingIndexer indexer =
                   new ListingIndexer(cluster.runner(), NamespaceReader::standalone, 4, 5);
               for (int steps = 0; indexer.step(idOf("/r")); steps++) {
-                if (steps % 40 == 39 && taken.size() > kept.size()) {
-                  delete(kept.size());
+                if (steps % 40 == 39 && taken.size() > survivors.size()) {
+                  delete(survivors.size());
                 }
               }
               return null;
             });
-    new Thread(upkeep).start();
+    new Thread(background).start();
     do {
-      for (Taken snapshot : kept) {
+      for (Taken snapshot : survivors) {
         assertThat(describe(snapshot.path)).isEqualTo(snapshot.listing);
       }
-    } while (!upkeep.isDone());
-    upkeep.get();
-    cluster.verify(dice);
+    } while (!background.isDone());
+    background.get();
+    cluster.verify(random);
   }
 
   @Test
@@ -178,15 +178,15 @@ public class ListingIndexTest {
     start(clusters.stepped());
     churn(6);
     index();
-    cluster.verify(dice);
+    cluster.verify(random);
 
     cluster.runner().deleteMatching(ListingIndex.ROWS, ListedEntry::hasInode);
-    assertThat(cluster.runVerification(dice).problems())
+    assertThat(cluster.runVerification(random).problems())
         .isNotEmpty()
         .allMatch(problem -> problem.contains("does not list what snapshot"));
 
     cluster.runner().deleteMatching(ListingIndex.CLAIMS, claim -> true);
-    assertThat(cluster.runVerification(dice).problems())
+    assertThat(cluster.runVerification(random).problems())
         .anyMatch(problem -> problem.endsWith("has a window that no snapshot claims"));
   }
 
@@ -198,31 +198,34 @@ public class ListingIndexTest {
 
   /** In quiet times the directory changes only while it is outside the roots. */
   private void makeAnyMove(boolean isQuiet) throws Exception {
-    int kind = dice.nextInt(100);
+    int kind = random.nextInt(100);
     if (kind < 36 && isQuiet && (kind < 12 || directory.startsWith("/r/"))) {
-      moveTo(PLACES.get(kind < 6 ? dice.nextInt(PLACES.size()) : 0));
+      moveTo(PATHS.get(kind < 6 ? random.nextInt(PATHS.size()) : 0));
     } else if (kind < 36) {
-      for (int i = dice.nextInt(8) == 0 ? 12 : 1; i > 0; i--) {
+      for (int i = random.nextInt(8) == 0 ? 12 : 1; i > 0; i--) {
         changeAnyName();
       }
     } else if (kind < 50) {
-      take(dice.nextInt(4) == 0 ? "/r/n" : "/r");
-    } else if (kind < 64 && taken.size() > dice.nextInt(20)) {
-      delete(dice.nextBoolean() ? taken.size() - 1 : dice.nextInt(taken.size()));
+      take(random.nextInt(4) == 0 ? "/r/n" : "/r");
+    } else if (kind < 64 && taken.size() > random.nextInt(20)) {
+      delete(random.nextBoolean() ? taken.size() - 1 : random.nextInt(taken.size()));
     } else if (kind < 68) {
-      moveTo(PLACES.get(dice.nextInt(PLACES.size())));
+      moveTo(PATHS.get(random.nextInt(PATHS.size())));
     } else if (kind < 76) {
-      for (int i = dice.nextInt(20); i > 0; i--) {
-        cluster.stepAnyJob(dice);
+      for (int i = random.nextInt(20); i > 0; i--) {
+        cluster.stepAnyJob(random);
       }
     } else if (kind < 77 && !taken.isEmpty()) {
-      rollBack(taken.get(dice.nextInt(taken.size())));
+      rollBack(taken.get(random.nextInt(taken.size())));
     } else {
       ListingIndexer indexer =
           new ListingIndexer(
-              cluster.runner(), NamespaceReader::standalone, dice.nextInt(8), 1 << dice.nextInt(7));
-      long root = idOf(dice.nextInt(4) == 0 ? "/r/n" : "/r");
-      for (int steps = dice.nextInt(30); steps > 0 && indexer.step(root); steps--) {
+              cluster.runner(),
+              NamespaceReader::standalone,
+              random.nextInt(8),
+              1 << random.nextInt(7));
+      long root = idOf(random.nextInt(4) == 0 ? "/r/n" : "/r");
+      for (int steps = random.nextInt(30); steps > 0 && indexer.step(root); steps--) {
         if (steps % 4 == 0) {
           assertSnapshotsUnchanged(Math.max(0, taken.size() - 2));
         }
@@ -232,15 +235,15 @@ public class ListingIndexTest {
   }
 
   private void changeAnyName() throws IOException {
-    String path = directory + "/" + dice.nextInt(24);
-    cluster.clock().advance(Duration.ofMillis(dice.nextInt(2)));
+    String path = directory + "/" + random.nextInt(24);
+    cluster.clock().advance(Duration.ofMillis(random.nextInt(2)));
     if (files.getFileInfo(path) == null) {
       cluster.write(path, 0, 1);
       return;
     }
-    switch (dice.nextInt(4)) {
-      case 0 -> files.setOwner(path, "user" + dice.nextInt(2), null);
-      case 1 -> files.rename(path, directory + "/" + dice.nextInt(24));
+    switch (random.nextInt(4)) {
+      case 0 -> files.setOwner(path, "user" + random.nextInt(2), null);
+      case 1 -> files.rename(path, directory + "/" + random.nextInt(24));
       default -> files.delete(path, false);
     }
   }
@@ -250,7 +253,7 @@ public class ListingIndexTest {
     if (snapshot.path != null && snapshot.root.equals("/r/n")) {
       files.delete(directory, true);
       cluster.snapshots().startRollback("/r/n", snapshot.name, false, false);
-      cluster.finishJobs(dice);
+      cluster.finishJobs(random);
       directory = "/r/n/d";
       assertThat(describe(directory)).hasSameSizeAs(snapshot.listing);
     }
@@ -267,9 +270,9 @@ public class ListingIndexTest {
     }
   }
 
-  private void moveTo(String place) throws IOException {
-    files.rename(directory, place);
-    directory = place;
+  private void moveTo(String path) throws IOException {
+    files.rename(directory, path);
+    directory = path;
   }
 
   /** Returns the directory's path in the snapshot; null if that does not contain it. */
