@@ -138,7 +138,7 @@ public final class NamespaceRunner {
             origin,
             new PathLocker(reader, hints, origin.job()),
             undoRecorder,
-            new DirectoryVersions(tx, knownFinalized),
+            new DirectoryUpdater(reader, undoRecorder, knownFinalized),
             inodeIds,
             limits,
             calendar.millis(),

@@ -11,7 +11,6 @@ import dev.varve.dal.Transaction;
 import dev.varve.namenode.cluster.IdGenerator;
 import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.inode.PerInodeTable;
-import dev.varve.namenode.inode.rows.Directory;
 import dev.varve.namenode.inode.rows.FileExtent;
 import dev.varve.namenode.inode.rows.Inode;
 import dev.varve.namenode.inode.rows.InodeType;
@@ -23,9 +22,7 @@ import dev.varve.namenode.undolog.SnapshotCatalog;
 import dev.varve.namenode.undolog.SnapshotRangeLimits;
 import dev.varve.namenode.undolog.UndoRecorder;
 import java.io.IOException;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
 import java.util.function.Function;
 import java.util.function.UnaryOperator;
@@ -44,17 +41,11 @@ public final class NamespaceWriter {
   private final Transaction tx;
   private final PathLocker locker;
   private final UndoRecorder undoRecorder;
-  private final DirectoryVersions versions;
+  private final DirectoryUpdater directories;
   private final IdGenerator inodeIds;
   private final NamespaceLimits limits;
   private final long now;
   private final NamespaceListener listener;
-
-  /**
-   * By directory, the change to its count of snapshot roots that has not been written to its row
-   * yet.
-   */
-  private final Map<Long, Long> pendingRootCounts = new HashMap<>();
 
   private @Nullable ResolvedInode lastChanged;
 
@@ -63,7 +54,7 @@ public final class NamespaceWriter {
       ChangeOrigin origin,
       PathLocker locker,
       UndoRecorder undoRecorder,
-      DirectoryVersions versions,
+      DirectoryUpdater directories,
       IdGenerator inodeIds,
       NamespaceLimits limits,
       long now,
@@ -73,7 +64,7 @@ public final class NamespaceWriter {
     this.tx = reader.tx();
     this.locker = locker;
     this.undoRecorder = undoRecorder;
-    this.versions = versions;
+    this.directories = directories;
     this.inodeIds = inodeIds;
     this.limits = limits;
     this.now = now;
@@ -182,12 +173,7 @@ public final class NamespaceWriter {
             SnapshotRangeLimits.stillNeeded(reader.catalog(), node.inode(), carried)));
     attach(node);
     countSnapshotRoots(parent, snapshotRoots);
-    undoRecorder.write(
-        carried,
-        NamespaceTables.LOCATIONS,
-        Key.of(node.id()),
-        NamespaceTables.locationOf(from),
-        NamespaceTables.locationOf(node.key()));
+    writeLocation(node, carried, from, node.key());
   }
 
   /** Removes an inode that has no children left, and no rows in any {@link PerInodeTable}. */
@@ -196,14 +182,9 @@ public final class NamespaceWriter {
     listener.removing(node);
     ContainingSnapshots containing = node.containingSnapshots();
     detach(node);
-    undoRecorder.write(
-        containing,
-        NamespaceTables.LOCATIONS,
-        Key.of(node.id()),
-        NamespaceTables.locationOf(node.key()),
-        null);
+    writeLocation(node, containing, node.key(), null);
     if (node.isDirectory()) {
-      editDirectory(node, row -> null);
+      directories.edit(node, row -> null);
     }
     if (node.liveState().getSnapshottable()) {
       SnapshotCatalog.removeSnapshottable(tx, node.id());
@@ -256,7 +237,7 @@ public final class NamespaceWriter {
 
   public void setModificationTime(ResolvedInode node, long time) throws StoreException {
     if (node.isDirectory()) {
-      editDirectory(node, row -> row.toBuilder().setModificationTime(time).build());
+      directories.edit(node, row -> row.toBuilder().setModificationTime(time).build());
     } else {
       update(node, inode -> inode.setModificationTime(time));
     }
@@ -268,7 +249,7 @@ public final class NamespaceWriter {
    */
   public void prepareNewChild(ResolvedInode directory, String name) throws IOException {
     limits.checkChildName(directory, name);
-    editDirectory(
+    directories.edit(
         directory,
         row -> {
           limits.checkDirectoryItems(directory, row.getChildCount() + 1);
@@ -302,19 +283,13 @@ public final class NamespaceWriter {
   /** How many inodes of a subtree, its top included, have snapshots. */
   public long snapshotRootsWithin(ResolvedInode node) throws StoreException {
     long own = node.liveState().getSnapshotCount() > 0 ? 1 : 0;
-    long stored = node.isDirectory() ? reader.live().directory(node.id()).getSnapshotRoots() : 0;
-    return own + stored + pendingRootCounts.getOrDefault(node.id(), 0L);
+    return own + (node.isDirectory() ? directories.snapshotRootsBeneath(node) : 0);
   }
 
   /** Adds to the count of snapshot roots in a directory and in every directory above it. */
   public void countSnapshotRoots(@Nullable ResolvedInode directory, long change) {
     if (directory != null && change != 0) {
-      for (ResolvedInode above : directory.pathInodes()) {
-        pendingRootCounts.merge(above.id(), change, Long::sum);
-        editDirectory(
-            above,
-            row -> row.toBuilder().setSnapshotRoots(row.getSnapshotRoots() + change).build());
-      }
+      directories.countSnapshotRoots(directory, change);
     }
   }
 
@@ -336,19 +311,9 @@ public final class NamespaceWriter {
         reader.liveInode(
             parent, keyIn(parent, name, inode.getId()), placedUnder(stored, parent, carried));
     attach(node);
-    undoRecorder.write(
-        node.containingSnapshots(),
-        NamespaceTables.LOCATIONS,
-        Key.of(node.id()),
-        null,
-        NamespaceTables.locationOf(node.key()));
+    writeLocation(node, node.containingSnapshots(), null, node.key());
     if (node.isDirectory()) {
-      undoRecorder.write(
-          node.containingSnapshots(),
-          NamespaceTables.DIRECTORIES,
-          Key.of(node.id()),
-          null,
-          Directory.newBuilder().setModificationTime(inode.getModificationTime()).build());
+      directories.create(node, inode.getModificationTime());
     }
     listener.created(node);
     return node;
@@ -357,31 +322,27 @@ public final class NamespaceWriter {
   private void attach(ResolvedInode node) throws StoreException {
     undoRecorder.write(
         snapshotsOfEntry(node), NamespaceTables.ENTRIES, node.key(), null, node.inode());
-    countChildren(node.parent(), 1);
+    directories.countChildren(node.parent(), 1);
     lastChanged = node;
   }
 
   private void detach(ResolvedInode node) throws StoreException {
     undoRecorder.write(
         snapshotsOfEntry(node), NamespaceTables.ENTRIES, node.key(), node.inode(), null);
-    countChildren(node.parent(), -1);
+    directories.countChildren(node.parent(), -1);
     lastChanged = null;
   }
 
-  private void countChildren(@Nullable ResolvedInode directory, int change) {
-    if (directory != null) {
-      editDirectory(
-          directory,
-          row ->
-              row.toBuilder()
-                  .setChildCount(row.getChildCount() + change)
-                  .setVersion(versions.next(row))
-                  .build());
-    }
-  }
-
-  private void editDirectory(ResolvedInode directory, UndoRecorder.DirectoryEdit edit) {
-    undoRecorder.editDirectory(directory.id(), directory::containingSnapshots, edit);
+  /** Null stands for an inode that does not exist. */
+  private void writeLocation(
+      ResolvedInode node, ContainingSnapshots containing, @Nullable Key before, @Nullable Key after)
+      throws StoreException {
+    undoRecorder.write(
+        containing,
+        NamespaceTables.LOCATIONS,
+        Key.of(node.id()),
+        before == null ? null : NamespaceTables.locationOf(before),
+        after == null ? null : NamespaceTables.locationOf(after));
   }
 
   private static Inode withNextVersion(Inode inode) {
