@@ -13,10 +13,10 @@ import java.util.function.ObjIntConsumer;
 import java.util.function.ToIntFunction;
 
 /**
- * A table in which an inode has any number of rows, each keyed by the inode's id and further
- * columns. A constant here is all that such a table needs: snapshots, deletion, clones, rollback,
- * diffs and verify go through {@link #all}, and a transaction can write an inode's rows only in a
- * table that is declared here. {@code InodeRows} reads and writes the rows.
+ * A table in which an inode has many rows, each keyed by the inode's id and further columns. A
+ * constant here is all that such a table needs: snapshots, deletion, clones, rollback, diffs and
+ * verify go through {@link #all}, and a transaction can write an inode's rows only in a table that
+ * is declared here. {@code InodeRows} reads and writes the rows.
  *
  * <p>The inode's directory entry counts its rows in each table, so that an inode without rows costs
  * no read. A new table therefore comes with a field of {@link Inode} for its count. An earlier

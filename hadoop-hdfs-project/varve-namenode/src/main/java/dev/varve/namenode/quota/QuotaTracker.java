@@ -177,7 +177,7 @@ public final class QuotaTracker implements NamespaceListener {
         net = net.minus(QuotaCounts.of(source.inode()));
       }
     }
-    counters.verifyOnWriteAsIfAdded(target.parent(), ancestors, net);
+    counters.verifyBeforeCommitAsIfAdded(target.parent(), ancestors, net);
   }
 
   /**
@@ -329,7 +329,7 @@ public final class QuotaTracker implements NamespaceListener {
       @Nullable ResolvedInode directory, List<QuotaAncestor> ancestors, QuotaCounts usage) {
     counters.addLiveUsage(ancestors, usage);
     if (!isInternal) {
-      counters.verifyOnWrite(directory, usage);
+      counters.verifyBeforeCommit(directory, usage);
     }
   }
 

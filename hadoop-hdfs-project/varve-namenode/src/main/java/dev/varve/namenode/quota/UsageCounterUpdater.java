@@ -142,25 +142,25 @@ public final class UsageCounterUpdater {
    * wanted usage adds names, and the space quotas if it adds space. They are verified against the
    * net effect of the whole transaction.
    */
-  void verifyOnWrite(@Nullable ResolvedInode directory, QuotaCounts wanted) {
-    verifyOnWrite(directory, wanted.names() > 0, wanted.space() > 0);
+  void verifyBeforeCommit(@Nullable ResolvedInode directory, QuotaCounts wanted) {
+    verifyBeforeCommit(directory, wanted.names() > 0, wanted.space() > 0);
   }
 
   /**
    * Makes {@link #write} verify the space quotas of a directory and its ancestors as if the usage
    * had been added. Nothing is charged now: a job will add the bytes later.
    */
-  void verifyOnWriteAsIfAdded(
+  void verifyBeforeCommitAsIfAdded(
       @Nullable ResolvedInode directory, List<QuotaAncestor> ancestors, QuotaCounts usage) {
     for (QuotaAncestor ancestor : ancestors) {
       futureUsage.put(
           ancestor.getDirectory(), usage.withDefaultPolicy(ancestor.getStoragePolicy()));
       edit(ancestor, counter -> {});
     }
-    verifyOnWrite(directory, false, true);
+    verifyBeforeCommit(directory, false, true);
   }
 
-  private void verifyOnWrite(@Nullable ResolvedInode directory, boolean names, boolean space) {
+  private void verifyBeforeCommit(@Nullable ResolvedInode directory, boolean names, boolean space) {
     if (directory == null || !(names || space)) {
       return;
     }
