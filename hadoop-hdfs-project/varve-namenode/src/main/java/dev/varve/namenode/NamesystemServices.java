@@ -61,7 +61,7 @@ final class NamesystemServices {
         new VerifyWorker(namespaceRunner, jobs, blockService.safeMode(), blockService.inspector());
   }
 
-  /** The worker of every kind of job. A new kind is registered here and nowhere else. */
+  /** The worker of every kind of job. */
   Workers workers() {
     return Workers.of(
         List.of(
