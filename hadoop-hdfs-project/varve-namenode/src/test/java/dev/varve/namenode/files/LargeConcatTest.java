@@ -173,7 +173,7 @@ public class LargeConcatTest {
         "the call waits for its job",
         () ->
             Arrays.stream(caller.getStackTrace())
-                .anyMatch(frame -> frame.getMethodName().equals("awaitEnding")));
+                .anyMatch(frame -> frame.getMethodName().equals("awaitEnd")));
     return call;
   }
 

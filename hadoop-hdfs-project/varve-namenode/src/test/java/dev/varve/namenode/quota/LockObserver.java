@@ -58,17 +58,19 @@ final class LockObserver {
     released.countDown();
   }
 
-  private Session around(Session session) {
+  private Session around(Session session) throws NoSuchMethodException {
+    Method lockRows = Session.class.getMethod("lock", List.class);
+    Method commit = Session.class.getMethod("commitAsync", List.class);
     return Reflection.newProxy(
         Session.class,
         (proxy, method, arguments) -> {
-          if (method.getName().equals("lock")) {
+          if (method.equals(lockRows)) {
             for (Object asked : (List<?>) arguments[0]) {
               if (asked instanceof LockRequest lock && lock.mode() == LockMode.EXCLUSIVE) {
                 exclusive.add(lock.row());
               }
             }
-          } else if (method.getName().equals("submit") && Thread.currentThread().equals(toStop)) {
+          } else if (method.equals(commit) && Thread.currentThread().equals(toStop)) {
             stopped.countDown();
             released.await();
           }

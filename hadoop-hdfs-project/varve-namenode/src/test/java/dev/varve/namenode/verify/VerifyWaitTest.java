@@ -7,6 +7,7 @@ import dev.varve.client.JobStatus;
 import dev.varve.client.Verification;
 import dev.varve.dal.FaultyStore;
 import dev.varve.dal.Key;
+import dev.varve.dal.Table;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.SimulatedCluster;
@@ -17,6 +18,7 @@ import dev.varve.namenode.jobs.rows.JobRow;
 import dev.varve.namenode.verify.rows.WaitState;
 import java.io.IOException;
 import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.Random;
@@ -35,18 +37,19 @@ public class VerifyWaitTest {
   private FaultyStore store;
   private SimulatedCluster cluster;
 
-  /** Runs when a check begins to sweep the entries. */
+  /** Runs when a check begins to read the entries. */
   private ThrowingRunnable duringCheck = () -> {};
 
   @Before
   public void build() throws Exception {
     store = new FaultyStore(stores.open(), 0);
+    Method forEachRow =
+        Store.class.getMethod("forEachRow", Table.class, Store.StoredRowVisitor.class);
     Store watched =
         Reflection.newProxy(
             Store.class,
             (proxy, method, arguments) -> {
-              if (method.getName().equals("sweep")
-                  && NamespaceTables.ENTRIES.equals(arguments[0])) {
+              if (method.equals(forEachRow) && NamespaceTables.ENTRIES.equals(arguments[0])) {
                 duringCheck.run();
               }
               try {
