@@ -10,6 +10,7 @@ import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.RowId;
 import dev.varve.dal.Table;
+import dev.varve.namenode.cluster.TestStores;
 import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.inode.rows.Directory;
 import dev.varve.namenode.inode.rows.Snapshot;
@@ -30,6 +31,7 @@ import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import org.junit.Rule;
 import org.junit.Test;
+import org.junit.rules.RuleChain;
 
 /** Plays the worked example of docs/architecture.md, and compares the rows that the page shows. */
 public class WorkedExampleTest {
@@ -52,7 +54,12 @@ public class WorkedExampleTest {
           "block_id",
           "child_count");
 
-  @Rule public final SimulatedClusterRule clusters = new SimulatedClusterRule();
+  private final SimulatedClusterRule clusters = new SimulatedClusterRule();
+
+  /** The page has the inode ids of the embedded store. One that can lose commits starts higher. */
+  private final TestStores embedded = new TestStores(TestStores.Kind.ROCKSDB);
+
+  @Rule public final RuleChain rules = RuleChain.outerRule(embedded).around(clusters);
 
   private final List<String> steps = new ArrayList<>();
   private final Map<Long, String> blockNames = new HashMap<>();
@@ -61,7 +68,7 @@ public class WorkedExampleTest {
 
   @Test
   public void thePageShowsTheRowsThatChange() throws Exception {
-    cluster = clusters.stepped();
+    cluster = clusters.steppedOn(embedded.open());
     cluster.mkdirs("/data", "/archive");
     rows = readRows();
 
