@@ -31,6 +31,7 @@
     <postgres.server.version>15.13.0</postgres.server.version>
     <!-- Without -Pndb, dal-ndb is checked by the formatter and Checkstyle but not compiled. -->
     <ndb.packaging>pom</ndb.packaging>
+    <test.module.timeout.seconds>1800</test.module.timeout.seconds>
     <test.jvm.args>-Xmx2g -XX:+UseSerialGC -XX:TieredStopAtLevel=1 --add-opens=java.base/java.lang=ALL-UNNAMED</test.jvm.args>
   </properties>
 
@@ -312,7 +313,7 @@
           <configuration>
             <argLine>${test.jvm.args}</argLine>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
-            <forkedProcessTimeoutInSeconds>1800</forkedProcessTimeoutInSeconds>
+            <forkedProcessTimeoutInSeconds>${test.module.timeout.seconds}</forkedProcessTimeoutInSeconds>
             <systemPropertyVariables>
               <log4j.configuration>file:${maven.multiModuleProjectDirectory}/dev-support/test-log4j.properties</log4j.configuration>
             </systemPropertyVariables>
@@ -344,6 +345,8 @@
       <id>ndb</id>
       <properties>
         <ndb.packaging>jar</ndb.packaging>
+        <!-- On two cores, the NameNode's tests take about 40 minutes on NDB. -->
+        <test.module.timeout.seconds>5400</test.module.timeout.seconds>
       </properties>
     </profile>
     <profile>
