@@ -41,7 +41,7 @@ public final class CallRunner {
   }
 
   private interface Attempt<T> {
-    T run(Caller caller, long job, AtomicReference<ResolvedInode> subject) throws IOException;
+    T run(ChangeOrigin origin, AtomicReference<ResolvedInode> subject) throws IOException;
   }
 
   private final BestEffortWriter accessTimeUpdates =
@@ -103,7 +103,7 @@ public final class CallRunner {
   }
 
   public <T> T read(Call call, NamespaceRunner.ReadBody<T> body) throws IOException {
-    return run(call, (caller, job, subject) -> namespaceRunner.read(caller, body));
+    return run(call, (origin, subject) -> namespaceRunner.read(origin.caller(), body));
   }
 
   /** Reads for a call that has its audit line elsewhere. Only a denied permission is audited. */
@@ -120,17 +120,10 @@ public final class CallRunner {
   public <T> T writeIdempotent(Call call, NamespaceRunner.WriteBody<T> body) throws IOException {
     return run(
         call,
-        (caller, job, subject) -> {
+        (origin, subject) -> {
           checkSafeMode(call);
-          return namespaceRunner
-              .runner()
-              .write(
-                  tx ->
-                      namespaceRunner.writeIn(
-                          tx,
-                          ChangeOrigin.client(caller).inJob(job),
-                          recordingSubject(call, subject, body)),
-                  ResponsePostponer::respondWhenDurable);
+          return namespaceRunner.write(
+              origin, ResponsePostponer::respondWhenDurable, recordingSubject(call, subject, body));
         });
   }
 
@@ -148,7 +141,7 @@ public final class CallRunner {
         };
     return run(
         call,
-        (caller, job, subject) -> {
+        (origin, subject) -> {
           ByteString encoded =
               retryCache.runAtMostOnce(
                   cacheKey,
@@ -156,9 +149,7 @@ public final class CallRunner {
                   tx -> {
                     T result =
                         namespaceRunner.writeIn(
-                            tx,
-                            ChangeOrigin.client(caller).inJob(job),
-                            recordingSubject(call, subject, checked));
+                            tx, origin, recordingSubject(call, subject, checked));
                     return ByteString.copyFrom(codec.encoder().apply(result));
                   });
           return codec.decoder().decode(encoded.toByteArray());
@@ -203,7 +194,8 @@ public final class CallRunner {
     try {
       T result =
           PrerequisiteLoop.run(
-              () -> attempt.run(caller, prerequisites.job(), subject), prerequisites);
+              () -> attempt.run(ChangeOrigin.client(caller).inJob(prerequisites.job()), subject),
+              prerequisites);
       audit.logResult(call, caller, result, subject.get());
       return result;
     } catch (AccessControlException e) {
