@@ -208,10 +208,17 @@ public final class TestCluster extends EmbeddedCluster {
     }
   }
 
-  /** Hadoop's listener lets go of the port on its own thread, after its server has stopped. */
+  /**
+   * A port can outlive its server. Hadoop's listener closes it on a thread of its own, and a
+   * process that a DataNode is spawning holds all of this JVM's sockets for a moment.
+   */
   public void stopNameNodeAndFreeItsPort(int index) throws Exception {
     stopNameNode(index);
-    Await.until("the port is free", () -> TestPorts.isFree(layout().rpcAddress(index)));
+    Await.until(
+        "the ports are free",
+        () ->
+            TestPorts.isFree(layout().rpcAddress(index))
+                && TestPorts.isFree(layout().httpAddress(index)));
   }
 
   public void restartNameNode(int index) throws Exception {
