@@ -120,6 +120,7 @@ public final class BlockService implements Closeable {
         new BlockAdminCalls(
             context, inspector, safeMode, hostFileManager, superuserChecker, tokens);
 
+    runner.read(context.upgrade()::isFinalized);
     futureBlockGuard.start();
     if (startupSafeMode.beginIfAlone(membership)) {
       hostFileManager.apply();

@@ -5,6 +5,7 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.cluster.ManualPeriodicTasks;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.NotLeaderException;
@@ -54,6 +55,9 @@ final class SimulatedBlockCluster extends ExternalResource {
   final List<Long> recoveredWriters = new ArrayList<>();
   TransactionRunner runner;
   SimulatedDataNodes dataNodes;
+
+  /** The format of the store, if it is new. */
+  int format = FormatVersion.NEWEST;
 
   private final AtomicLong now = new AtomicLong(System.currentTimeMillis());
   private final Set<Long> leases = new LinkedHashSet<>();
@@ -147,6 +151,12 @@ final class SimulatedBlockCluster extends ExternalResource {
 
   Member join() throws IOException {
     now.incrementAndGet();
+    runner.update(
+        tx -> {
+          if (!FileSystemIdentity.exists(tx)) {
+            identity.insert(tx, format);
+          }
+        });
     Member member = new Member();
     leases.add(member.id);
     try {

@@ -93,6 +93,11 @@ public final class SimulatedDataNode {
     replicas.clear();
   }
 
+  /** Makes the NameNodes mark it dead at once. If it keeps running, it registers again. */
+  public void reportFatalDiskError() throws IOException {
+    active.errorReport(registration, DatanodeProtocol.FATAL_DISK_ERROR, "No disk is left");
+  }
+
   public void setRemaining(long bytes) {
     remaining = bytes;
   }

@@ -207,6 +207,8 @@ final class SampleStore {
 
   /** Leaves one block missing, one to be re-replicated and one to be deleted. */
   private void damageBlocks() throws IOException {
+    cluster.dataNodes().all().get(0).reportFatalDiskError();
+    cluster.settleBlocks();
     for (String path : List.of("/lost", "/short", "/garbage")) {
       cluster.write(path, 1, 1);
     }

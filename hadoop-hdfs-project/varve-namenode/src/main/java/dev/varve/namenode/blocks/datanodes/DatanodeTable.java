@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
 import dev.varve.dal.LockMode;
@@ -9,6 +10,7 @@ import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.blocks.settings.BlockSettings;
 import java.io.IOException;
 import java.time.Clock;
@@ -34,11 +36,18 @@ public final class DatanodeTable {
   private static final Table<DatanodeRow> TABLE =
       Table.declare(2100, "datanodes", DatanodeRow.parser());
 
+  /** One row, which counts the changes of DataNodes that affect the redundancy of blocks. */
+  private static final Table<Int64Value> CHANGE_COUNT =
+      Table.declare(2640, "datanode_changes", Int64Value.parser());
+
+  private static final Key CHANGE_COUNT_KEY = Key.of(0);
+
   private final TransactionRunner runner;
   private final BlockSettings settings;
   private final Clock clock;
   private final ConcurrentMap<Long, DatanodeDescriptor> cache = new ConcurrentHashMap<>();
   private volatile boolean severalRacks;
+  private volatile long cachedChangeCount;
 
   public DatanodeTable(TransactionRunner runner, BlockSettings settings, Clock clock) {
     this.runner = runner;
@@ -105,23 +114,52 @@ public final class DatanodeTable {
   }
 
   public Collection<DatanodeDescriptor> refresh(Transaction tx) throws StoreException {
-    forEachRow(tx, row -> updateCache(row.key().columns().nextLong(), row.value()));
+    forEachRow(tx, Visibility.COMMITTED, this::updateCache);
     return all();
+  }
+
+  /**
+   * Whether the cache has every change so far that affects redundancy. Whoever takes a block out of
+   * a queue asks this after locking it, since another NameNode may have queued it for such a
+   * change.
+   */
+  public boolean hasAllChanges(Transaction tx) throws StoreException {
+    return readChangeCount(tx) == cachedChangeCount;
+  }
+
+  /** Reloads the cache unless it {@link #hasAllChanges}. */
+  public void refreshIfChanged() throws IOException {
+    cachedChangeCount =
+        runner.read(
+            tx -> {
+              long count = readChangeCount(tx);
+              if (count != cachedChangeCount) {
+                // Settled, because the count may become visible before the change that raised it.
+                forEachRow(tx, Visibility.SETTLED, this::updateCache);
+              }
+              return count;
+            });
+  }
+
+  private static long readChangeCount(Transaction tx) throws StoreException {
+    Int64Value count = tx.read(CHANGE_COUNT, CHANGE_COUNT_KEY);
+    return count == null ? 0 : count.getValue();
   }
 
   /** The time of each DataNode's last heartbeat. */
   public static Set<Long> heartbeatTimes(Transaction tx) throws StoreException {
     Set<Long> times = new HashSet<>();
-    forEachRow(tx, row -> times.add(row.value().getHeardAt()));
+    forEachRow(tx, Visibility.COMMITTED, row -> times.add(row.value().getHeardAt()));
     return times;
   }
 
-  private static void forEachRow(Transaction tx, Consumer<Row<DatanodeRow>> action)
+  private static void forEachRow(
+      Transaction tx, Visibility visibility, Consumer<Row<DatanodeRow>> action)
       throws StoreException {
     KeyRange range = KeyRange.prefix(Key.of(0), StoreLimits.MAX_SCAN_ROWS);
     List<Row<DatanodeRow>> page;
     do {
-      page = tx.scan(TABLE, range);
+      page = tx.scanAll(TABLE, List.of(range), visibility).get(0);
       for (Row<DatanodeRow> row : page) {
         action.accept(row);
         range = range.after(row.key());
@@ -193,6 +231,10 @@ public final class DatanodeTable {
         ? row.getDuty() != DatanodeAdminState.IN_SERVICE
         : affectsRedundancy(before, row)) {
       row.setWalk(DatanodeBlockWalk.newBuilder().setAskedIn(row.getVersion()));
+      tx.updateAtCommit(
+          CHANGE_COUNT,
+          CHANGE_COUNT_KEY,
+          count -> Int64Value.of(count == null ? 1 : count.getValue() + 1));
     }
     DatanodeRow after = row.build();
     if (before == null) {
@@ -217,6 +259,10 @@ public final class DatanodeTable {
         || (!before.getAmongRacks() && after.getAmongRacks())
         || IntStream.range(0, before.getVolumesCount())
             .anyMatch(i -> before.getVolumes(i).getFailed() != after.getVolumes(i).getFailed());
+  }
+
+  private void updateCache(Row<DatanodeRow> row) {
+    updateCache(row.key().columns().nextLong(), row.value());
   }
 
   private DatanodeDescriptor updateCache(long id, DatanodeRow row) {

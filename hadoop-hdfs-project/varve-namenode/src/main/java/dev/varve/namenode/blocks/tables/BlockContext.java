@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks.tables;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.cluster.UpgradeStatus;
 import java.io.IOException;
 import java.time.Clock;
 
@@ -18,6 +19,7 @@ public record BlockContext(
     InvalidateBlocks invalidateBlocks,
     BlockCounters counters,
     BlockSettings settings,
+    UpgradeStatus upgrade,
     Clock clock) {
 
   public static BlockContext open(
@@ -26,9 +28,10 @@ public record BlockContext(
     BlockCounters counters = new BlockCounters(clock);
     InvalidateBlocks invalidateBlocks =
         new InvalidateBlocks(counters, runner.store().durabilityLag(), clock);
+    UpgradeStatus upgrade = new UpgradeStatus();
     BlockTable blocks = new BlockTable(nodes, counters, invalidateBlocks, settings);
     return new BlockContext(
-        runner, blockPoolId, nodes, blocks, invalidateBlocks, counters, settings, clock);
+        runner, blockPoolId, nodes, blocks, invalidateBlocks, counters, settings, upgrade, clock);
   }
 
   /** Refuses a block or a report that belongs to another block pool. */
