@@ -11,6 +11,7 @@ import dev.varve.namenode.blocks.datanodes.DatanodeManager;
 import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.blocks.datanodes.RackResolver;
 import dev.varve.namenode.blocks.protocol.DatanodeProtocolHandler;
+import dev.varve.namenode.blocks.protocol.InvalidationThrottle;
 import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
 import dev.varve.namenode.blocks.redundancy.HeartbeatManager;
 import dev.varve.namenode.blocks.redundancy.RedundancyMonitor;
@@ -48,6 +49,7 @@ public final class BlockService implements Closeable {
   private final BalancerCalls balancerCalls;
   private final BlockAdminCalls adminCalls;
   private final BlockInspector inspector;
+  private final RedundancyMonitor redundancyMonitor;
 
   /** Registers the periodic tasks, and begins a cold start if no other NameNode is running. */
   public BlockService(
@@ -103,6 +105,7 @@ public final class BlockService implements Closeable {
         new BlockManagerImpl(
             context, locatedBlocks, placementPolicy, recoveryManager, tokens, transfers);
     inspector = new BlockInspector(context, safeMode, rechecker);
+    InvalidationThrottle invalidationThrottle = new InvalidationThrottle(context, membership);
     datanodeHandler =
         new DatanodeProtocolHandler(
             context,
@@ -114,6 +117,7 @@ public final class BlockService implements Closeable {
                 safeMode,
                 recoveryManager,
                 tokens,
+                invalidationThrottle,
                 blockManager::notifyRecovered));
     balancerCalls = new BalancerCalls(context, datanodeHandler, superuserChecker, tokens);
     adminCalls =
@@ -128,8 +132,7 @@ public final class BlockService implements Closeable {
 
     RedundancyPlanner planner =
         new RedundancyPlanner(context.blocks(), placementPolicy, recoveryManager, settings);
-    RedundancyMonitor redundancyMonitor =
-        new RedundancyMonitor(context, membership, safeMode, planner);
+    redundancyMonitor = new RedundancyMonitor(context, membership, safeMode, planner);
     tokens.scheduleKeyRolling(tasks, membership);
     tasks.schedule(BlockControlTable.REFRESH_INTERVAL, "safe mode", controlTable::refresh);
     tasks.schedule(settings.heartbeatInterval(), "DataNode view", nodes::refresh);
@@ -138,8 +141,9 @@ public final class BlockService implements Closeable {
         settings.heartbeatInterval(),
         "DataNode watch",
         new HeartbeatManager(context, membership)::heartbeatCheck);
-    tasks.scheduleOnLeader(
-        settings.redundancy().interval(), "block repair", redundancyMonitor::runRound);
+    redundancyMonitor.scheduleOn(tasks);
+    tasks.scheduleAtRate(
+        settings.redundancy().interval(), "deletion throttle", invalidationThrottle::startInterval);
     tasks.scheduleOnLeader(
         settings.commandTimeout(), "corrupt replica checks", rechecker::recheckNextPage);
     tasks.scheduleOnLeader(
@@ -173,6 +177,10 @@ public final class BlockService implements Closeable {
 
   public BlockInspector inspector() {
     return inspector;
+  }
+
+  public RedundancyMonitor.Stats redundancyStats() {
+    return redundancyMonitor.stats();
   }
 
   /**

@@ -2,6 +2,7 @@ package dev.varve.namenode.cluster;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import com.google.common.base.Stopwatch;
 import com.google.common.util.concurrent.Uninterruptibles;
 import java.io.Closeable;
 import java.io.IOException;
@@ -10,6 +11,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.TimeUnit;
+import java.util.function.UnaryOperator;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -35,8 +37,17 @@ public final class PeriodicTaskRunner implements PeriodicTasks, Closeable {
   }
 
   @Override
-  public synchronized void schedule(Duration delay, String name, Task task) {
-    Thread thread = new Thread(() -> repeat(delay, name, task), "Chore: " + name);
+  public void schedule(Duration delay, String name, Task task) {
+    add(runTime -> delay, name, task);
+  }
+
+  @Override
+  public void scheduleAtRate(Duration period, String name, Task task) {
+    add(period::minus, name, task);
+  }
+
+  private synchronized void add(UnaryOperator<Duration> delayAfter, String name, Task task) {
+    Thread thread = new Thread(() -> repeat(delayAfter, name, task), "Chore: " + name);
     thread.setDaemon(true);
     threads.add(thread);
     if (started) {
@@ -68,12 +79,15 @@ public final class PeriodicTaskRunner implements PeriodicTasks, Closeable {
     running.forEach(thread -> Uninterruptibles.joinUninterruptibly(thread, STOP_TIMEOUT));
   }
 
-  private void repeat(Duration delay, String name, Task task) {
+  private void repeat(UnaryOperator<Duration> delayAfter, String name, Task task) {
     boolean failing = false;
+    Stopwatch runTime = Stopwatch.createUnstarted();
     try {
       do {
+        runTime.reset().start();
         failing = !runOnce(name, task, failing);
-      } while (!stop.await(delay.toNanos(), TimeUnit.NANOSECONDS));
+      } while (!stop.await(delayAfter.apply(runTime.elapsed()).toNanos(), TimeUnit.NANOSECONDS));
+
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
     }

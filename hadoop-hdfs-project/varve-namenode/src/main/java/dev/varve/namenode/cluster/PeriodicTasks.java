@@ -14,6 +14,11 @@ public interface PeriodicTasks {
   void schedule(Duration delay, String name, Task task);
 
   /**
+   * Like {@link #schedule}, but the period is from the start of one run to the start of the next.
+   */
+  void scheduleAtRate(Duration period, String name, Task task);
+
+  /**
    * Like {@link #schedule}, but skips each run at which this NameNode does not believe that it is
    * the leader.
    */

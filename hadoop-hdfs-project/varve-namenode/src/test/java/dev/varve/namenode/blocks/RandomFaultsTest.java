@@ -50,6 +50,7 @@ public class RandomFaultsTest {
       expectedBlocks.forEach(this::assertOnSomeDisk);
     }
 
+    cluster.expireLeases();
     cluster.dataNodes.setDropsCommands(false);
     cluster.dataNodes.all().forEach(node -> node.setRunning(true));
     cluster.runFor(Duration.ofMinutes(12));

@@ -212,7 +212,9 @@ final class SimulatedBlockCluster extends ExternalResource {
   }
 
   void runPeriodicTasks() throws IOException {
-    members.get(0).periodicTasks.runAll();
+    for (Member member : List.copyOf(members)) {
+      member.periodicTasks.runAll(member.isLeader());
+    }
   }
 
   void settle() throws IOException {

@@ -42,6 +42,7 @@ public class StoredFormatTest {
           "clock",
           "format",
           "sequences",
+          "datanode_changes",
           "key_rings",
           "snapshot_counter",
           "quota_control",

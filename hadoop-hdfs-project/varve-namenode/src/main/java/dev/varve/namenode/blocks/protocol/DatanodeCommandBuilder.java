@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.protocol;
 
-import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.datanodes.DatanodeStorageInfo;
@@ -30,6 +29,7 @@ import org.apache.hadoop.hdfs.server.protocol.BlockRecoveryCommand;
 import org.apache.hadoop.hdfs.server.protocol.BlockRecoveryCommand.RecoveringBlock;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeCommand;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Builds the recovery, transfer and invalidation commands of a heartbeat response from the rows
@@ -47,44 +47,52 @@ final class DatanodeCommandBuilder {
   /** A block that the DataNode is to send or recover. */
   private record BlockWork(long id, BlockRow row, BlockReplicas replicas) {}
 
-  private record PendingWork(
-      List<BlockWork> blockWork,
-      NavigableMap<Long, InvalidationRow> invalidations,
-      Set<Long> stillNeeded) {}
+  /** A page of invalidations, and those of its blocks whose replica must not be deleted yet. */
+  private record Invalidations(NavigableMap<Long, InvalidationRow> page, Set<Long> stillNeeded) {}
+
+  /** The invalidations are null if none may be sent. */
+  private record PendingWork(List<BlockWork> blockWork, @Nullable Invalidations invalidations) {}
 
   private final BlockContext context;
-  private final int invalidateLimit;
+  private final InvalidationThrottle throttle;
   private final long invalidateNotBefore;
 
-  DatanodeCommandBuilder(BlockContext context) {
+  DatanodeCommandBuilder(BlockContext context, InvalidationThrottle throttle) {
     this.context = context;
-    invalidateLimit =
-        Math.min(context.settings().blockInvalidateLimit(), StoreLimits.MAX_SCAN_ROWS);
+    this.throttle = throttle;
+
     invalidateNotBefore =
         context.clock().millis() + context.settings().startup().deletionDelay().toMillis();
   }
 
   List<DatanodeCommand> commandsFor(DatanodeDescriptor node, OwnedDatanodeState owned)
       throws IOException {
+    // Until the full report, the store's list of the DataNode's replicas may be out of date. That
+    // can only make a transfer or a recovery fail, but a deletion cannot be undone.
+    boolean mayDelete = node.hasSentFullReport() && !throttle.isWaiting(node.id());
     // This only reads, but as a write transaction: a commit, even an empty one, returns only once
     // what it has read is durable.
     PendingWork pending =
-        context.runner().write(tx -> readPendingWork(tx, node.id(), owned.invalidationCursor()));
+        context
+            .runner()
+            .write(
+                tx ->
+                    new PendingWork(
+                        readBlockWork(tx, node.id()),
+                        mayDelete
+                            ? readInvalidations(tx, node.id(), owned.invalidationCursor())
+                            : null));
+    List<BlockWork> toSend = selectUnsent(pending.blockWork(), node, owned);
     List<DatanodeCommand> commands = new ArrayList<>();
-    Set<OwnedDatanodeState.SentWork> current = new HashSet<>();
-    pending.blockWork().forEach(work -> current.add(toSentWork(work, node)));
-    Set<OwnedDatanodeState.SentWork> sent = owned.replaceSentWork(current);
-    List<BlockWork> unsent =
-        pending.blockWork().stream()
-            .filter(work -> !sent.contains(toSentWork(work, node)))
-            .toList();
-    recoveryCommand(unsent, node).ifPresent(commands::add);
-    transferCommand(unsent, node).ifPresent(commands::add);
-    invalidateCommand(pending, owned).ifPresent(commands::add);
+    recoveryCommand(toSend, node).ifPresent(commands::add);
+    transferCommand(toSend, node).ifPresent(commands::add);
+    if (pending.invalidations() != null) {
+      invalidateCommand(pending.invalidations(), node, owned).ifPresent(commands::add);
+    }
     return commands;
   }
 
-  private PendingWork readPendingWork(Transaction tx, long node, long cursor) throws IOException {
+  private List<BlockWork> readBlockWork(Transaction tx, long node) throws IOException {
     BlockTable blocks = context.blocks();
     List<BlockWork> blockWork = new ArrayList<>();
     for (var block :
@@ -94,19 +102,54 @@ final class DatanodeCommandBuilder {
       blockWork.add(
           new BlockWork(block.getKey(), block.getValue(), blocks.replicasOf(tx, block.getValue())));
     }
-    NavigableMap<Long, InvalidationRow> invalidations =
-        context.invalidateBlocks().list(tx, node, cursor, invalidateLimit);
+    return blockWork;
+  }
+
+  private Invalidations readInvalidations(Transaction tx, long node, long cursor)
+      throws IOException {
+    BlockTable blocks = context.blocks();
+    NavigableMap<Long, InvalidationRow> page =
+        context.invalidateBlocks().list(tx, node, cursor, throttle.maxPerCommand());
     long heardAfter =
         context.clock().millis()
             - MISSED_HEARTBEATS * context.settings().heartbeatInterval().toMillis();
     Set<Long> stillNeeded = new HashSet<>();
-    for (var block : blocks.read(tx, invalidations.keySet()).entrySet()) {
+    for (var block : blocks.read(tx, page.keySet()).entrySet()) {
       if (!BlockInfo.isUnused(block.getValue())
           && !blocks.replicasOf(tx, block.getValue()).canDelete(node, heardAfter)) {
         stillNeeded.add(block.getKey());
       }
     }
-    return new PendingWork(blockWork, invalidations, stillNeeded);
+    return new Invalidations(page, stillNeeded);
+  }
+
+  /**
+   * Returns the work to send now, and records it as sent. Several NameNodes may have chosen the
+   * same source at the same time, so transfers beyond the hard limit wait here.
+   */
+  private List<BlockWork> selectUnsent(
+      List<BlockWork> pending, DatanodeDescriptor node, OwnedDatanodeState owned) {
+    Set<OwnedDatanodeState.SentWork> sent = owned.replaceSentWork(Set.of());
+    Set<OwnedDatanodeState.SentWork> current = new HashSet<>();
+    List<BlockWork> unsent = new ArrayList<>();
+    int freeStreams = context.settings().redundancy().maxStreamsHardLimit();
+    for (BlockWork work : pending) {
+      if (sent.contains(toSentWork(work, node))) {
+        current.add(toSentWork(work, node));
+        freeStreams -= transferTargets(work, node).isEmpty() ? 0 : 1;
+      } else {
+        unsent.add(work);
+      }
+    }
+    List<BlockWork> selected = new ArrayList<>();
+    for (BlockWork work : unsent) {
+      if (transferTargets(work, node).isEmpty() || freeStreams-- > 0) {
+        current.add(toSentWork(work, node));
+        selected.add(work);
+      }
+    }
+    owned.replaceSentWork(current);
+    return selected;
   }
 
   private static OwnedDatanodeState.SentWork toSentWork(BlockWork work, DatanodeDescriptor node) {
@@ -170,21 +213,28 @@ final class DatanodeCommandBuilder {
   }
 
   private Optional<DatanodeCommand> invalidateCommand(
-      PendingWork pending, OwnedDatanodeState owned) {
+      Invalidations invalidations, DatanodeDescriptor node, OwnedDatanodeState owned) {
     long now = context.clock().millis();
-    owned.advanceCursor(pending.invalidations(), pending.invalidations().size() < invalidateLimit);
+    long sentBefore = now - context.settings().commandTimeout().toMillis();
     List<Block> blocks = new ArrayList<>();
-    pending
-        .invalidations()
+    invalidations
+        .page()
         .forEach(
             (id, invalidation) -> {
               if (Math.max(invalidation.getNotBefore(), invalidateNotBefore) <= now
-                  && !pending.stillNeeded().contains(id)
-                  && owned.markInvalidationSent(
-                      id, invalidation.getStamp(), now, context.settings().commandTimeout())) {
+                  && !invalidations.stillNeeded().contains(id)
+                  && !owned.wasInvalidationSentAfter(id, invalidation.getStamp(), sentBefore)) {
                 blocks.add(new Block(id, 0, invalidation.getStamp()));
               }
             });
+    if (!blocks.isEmpty() && !throttle.tryAcquire(node.id(), blocks.size())) {
+      return Optional.empty();
+    }
+    owned.advanceCursor(
+        invalidations.page(), invalidations.page().size() < throttle.maxPerCommand());
+    blocks.forEach(
+        block -> owned.markInvalidationSent(block.getBlockId(), block.getGenerationStamp(), now));
+
     return blocks.isEmpty()
         ? Optional.empty()
         : Optional.of(

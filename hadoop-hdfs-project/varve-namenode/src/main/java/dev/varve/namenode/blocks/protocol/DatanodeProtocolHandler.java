@@ -73,6 +73,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
       SafeMode safeMode,
       BlockRecoveryManager recoveryManager,
       BlockTokenIssuer tokens,
+      InvalidationThrottle invalidationThrottle,
       RecoveryCallback recoveryCallback) {}
 
   private interface ReportAction {
@@ -91,7 +92,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     this.context = context;
     this.services = services;
     this.reportProcessor = new BlockReportProcessor(context, services.futureBlockGuard());
-    this.commandBuilder = new DatanodeCommandBuilder(context);
+    this.commandBuilder = new DatanodeCommandBuilder(context, services.invalidationThrottle());
     this.keyDistributor = new BlockKeyDistributor(services.tokens(), context.clock());
   }
 
@@ -156,9 +157,8 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     }
     DatanodeDescriptor node = result.get().node();
     List<DatanodeCommand> commands = new ArrayList<>();
-    // Send no block commands before the full block report, since the store's list of the DataNode's
-    // replicas may be out of date.
-    if (node.hasSentFullReport() && !services.safeMode().isOn()) {
+    if (!services.safeMode().isOn()) {
+
       commands.addAll(commandBuilder.commandsFor(node, stateOf(node)));
     }
     commands.addAll(

@@ -1,7 +1,6 @@
 package dev.varve.namenode.blocks.protocol;
 
 import dev.varve.namenode.blocks.tables.InvalidationRow;
-import java.time.Duration;
 import java.util.NavigableMap;
 import java.util.Set;
 import java.util.TreeMap;
@@ -82,19 +81,17 @@ final class OwnedDatanodeState {
     invalidationCursor = last ? Long.MIN_VALUE : end;
   }
 
-  /**
-   * Records that an invalidation is being sent. Returns false, so that it is not sent, if the same
-   * one was sent within the timeout.
-   */
-  synchronized boolean markInvalidationSent(long block, long stamp, long now, Duration timeout) {
+  synchronized boolean wasInvalidationSentAfter(long block, long stamp, long time) {
     SentInvalidation sent = sentInvalidations.get(block);
-    if (sent != null && sent.stamp() == stamp && now - sent.at() < timeout.toMillis()) {
-      return false;
-    }
+    return sent != null && sent.stamp() == stamp && sent.at() > time;
+  }
+
+  synchronized void markInvalidationSent(long block, long stamp, long now) {
+    SentInvalidation sent = sentInvalidations.get(block);
+
     int times = sent == null ? 1 : sent.times() + 1;
     sentInvalidations.put(block, new SentInvalidation(stamp, now, times));
     ignoresInvalidations |= times > MAX_UNCONFIRMED_SENDS;
-    return true;
   }
 
   /**

@@ -1,10 +1,8 @@
 package dev.varve.namenode.blocks.redundancy;
 
-import static java.util.Objects.requireNonNull;
-
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
-import dev.varve.dal.LockMode;
-import dev.varve.dal.TooLargeException;
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.DatanodeAdminState;
 import dev.varve.namenode.blocks.datanodes.DatanodeBlockWalk;
@@ -14,87 +12,119 @@ import dev.varve.namenode.blocks.datanodes.Liveness;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockIndexes.ReplicaPosition;
-import dev.varve.namenode.blocks.tables.BlockInfo;
-import dev.varve.namenode.blocks.tables.InvalidationRow;
-import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.blocks.tables.BlockQueue;
+import dev.varve.namenode.blocks.tables.BlockRow;
 import java.io.IOException;
-import java.util.ArrayDeque;
-import java.util.Deque;
-import java.util.HashSet;
+import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.NavigableMap;
 import java.util.Set;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Walks the blocks of each DataNode whose state has changed, and hands each block to {@link
- * RedundancyPlanner}. A DataNode that is decommissioning or entering maintenance is walked
- * repeatedly, and reaches its final admin state once no block depends on it.
+ * Walks the blocks of each DataNode whose state has changed. It reads them without locks, and hands
+ * those that need attention to {@link BlockProcessor}.
+ *
+ * <p>A DataNode that is decommissioning or entering maintenance is walked repeatedly, and reaches
+ * its final admin state after a whole pass in which no block depends on it. Until then each pass
+ * covers only the stretch where blocks are being copied.
  *
  * <p>Unlike Apache's monitor of decommissioning, it also walks DataNodes that have died, come back,
  * lost a storage or changed rack.
  */
 final class DatanodeAdminMonitor {
   private static final Logger LOG = LoggerFactory.getLogger(DatanodeAdminMonitor.class);
-  private static final int BATCH_SIZE = 200;
-  private static final int MAX_BATCHES_PER_ROUND = 200;
+  private static final int PAGE_SIZE = StoreLimits.MAX_SCAN_ROWS;
+  private static final int MAX_PAGES_PER_RUN = 500;
+
+  /** The NameNode that has the partition checks such a block again, since it tracks the changes. */
+  private static final long POSTPONED_LONG_AGO = 0;
+
+  /** The blocks of a batch that need attention, and those that keep the DataNode in service. */
+  private record Findings(List<Long> toProcess, List<Long> dependents) {}
 
   private final BlockContext context;
-  private final Membership membership;
-  private final RedundancyPlanner planner;
+  private final WorkShare share;
+  private final BlockProcessor processor;
+  private final DecommissionThrottle throttle;
+  private final LostInvalidationCleaner cleaner;
+  private final BatchExecutor executor = new BatchExecutor("DataNode walk");
 
-  DatanodeAdminMonitor(BlockContext context, Membership membership, RedundancyPlanner planner) {
+  DatanodeAdminMonitor(BlockContext context, WorkShare share, BlockProcessor processor) {
     this.context = context;
-    this.membership = membership;
-    this.planner = planner;
+    this.share = share;
+    this.processor = processor;
+    this.throttle = new DecommissionThrottle(context, share);
+    this.cleaner = new LostInvalidationCleaner(context);
   }
 
-  void runRound(RedundancyPlanner.Round round) throws IOException {
-    Deque<DatanodeDescriptor> waiting =
-        new ArrayDeque<>(context.nodes().matching(node -> isDue(node, round)));
-    for (int i = 0; i < MAX_BATCHES_PER_ROUND && !waiting.isEmpty(); i++) {
-      DatanodeDescriptor node = walkBatch(waiting.remove(), round, BATCH_SIZE);
-      if (isDue(node, round)) {
-        waiting.add(node);
+  /** Takes the DataNodes in turn, a page at a time. Those that are only leaving service go last. */
+  synchronized void run() throws IOException {
+    long last = Long.MIN_VALUE;
+    for (int i = 0; i < MAX_PAGES_PER_RUN && !share.partitions().isEmpty(); i++) {
+      share.refreshDatanodes();
+      long previous = last;
+      DatanodeDescriptor node =
+          dueNodes().stream()
+              .min(
+                  Comparator.comparing(DecommissionThrottle::appliesTo)
+                      .thenComparing(each -> each.id() <= previous)
+                      .thenComparingLong(DatanodeDescriptor::id))
+              .orElse(null);
+      if (node == null) {
+        return;
       }
+      walkPage(node);
+      last = node.id();
     }
   }
 
-  private static boolean isDue(DatanodeDescriptor node, RedundancyPlanner.Round round) {
-    return node.row().hasWalk() && node.row().getWalk().getNotBefore() <= round.now();
+  private List<DatanodeDescriptor> dueNodes() {
+    long now = context.clock().millis();
+    Set<Long> admitted = throttle.admittedNodes();
+    return context
+        .nodes()
+        .matching(
+            node ->
+                node.row().hasWalk()
+                    && node.row().getWalk().getNotBefore() <= now
+                    && share.includes(node)
+                    && (!DecommissionThrottle.appliesTo(node) || admitted.contains(node.id())));
   }
 
   /**
-   * Processes the next batch of a DataNode's blocks. The position is saved in a separate
+   * Processes the next page of a DataNode's blocks. The position is saved in a separate
    * transaction, so that heartbeats never wait for a batch to release the DataNode's row. Repeating
-   * a batch is harmless.
+   * a page is harmless.
    */
-  private DatanodeDescriptor walkBatch(
-      DatanodeDescriptor node, RedundancyPlanner.Round round, int batch) throws IOException {
+  private void walkPage(DatanodeDescriptor node) throws IOException {
     DatanodeBlockWalk walk = node.row().getWalk();
     ReplicaPosition from =
         walk.getStarted()
             ? new ReplicaPosition(walk.getVolume(), walk.getBlock())
             : ReplicaPosition.startOf(0);
+    int limit = DecommissionThrottle.appliesTo(node) ? throttle.limit(PAGE_SIZE) : PAGE_SIZE;
     List<ReplicaPosition> page =
-        context.runner().read(tx -> BlockIndexes.replicasOn(tx, node.id(), from, batch));
-    int dependentBlocks;
-    try {
-      dependentBlocks = context.runner().write(tx -> processBlocks(tx, node, page, round));
-    } catch (TooLargeException e) {
-      if (batch == 1) {
-        throw e;
-      }
-      return walkBatch(node, round, batch / 2);
+        context.runner().read(tx -> BlockIndexes.replicasOn(tx, node.id(), from, limit));
+    int dependents =
+        executor
+            .run(Lists.transform(page, ReplicaPosition::block), batch -> visit(node, batch))
+            .size();
+    if (DecommissionThrottle.appliesTo(node)) {
+      throttle.recordVisited(page.size());
     }
-    boolean finished = page.size() < batch;
-    if (finished) {
-      removeLostInvalidations(node.id());
+    DatanodeBlockWalk.Builder next = walk.toBuilder().setHolding(walk.getHolding() + dependents);
+    if (walk.getHolding() == 0) {
+      next.setResumeVolume(from.storageIndex()).setResumeBlock(from.block());
     }
-    DatanodeBlockWalk.Builder next =
-        walk.toBuilder().setHolding(walk.getHolding() + dependentBlocks);
+    if (next.getHolding() == 0 && walk.getPartial()) {
+      next.setHeld(Math.max(0, walk.getHeld() - page.size()));
+    }
+    if (page.size() < limit && !walk.getCounting()) {
+      cleaner.removeLostInvalidations(node.id());
+    }
     context
         .nodes()
         .edit(
@@ -103,43 +133,59 @@ final class DatanodeAdminMonitor {
               if (!row.getWalk().equals(walk)) {
                 return;
               }
-              if (finished) {
-                finishWalk(node, row, next.getHolding(), round.now());
+              if (page.size() < limit) {
+                finishPass(node, row, next);
+              } else if (walk.getPartial() && next.getHolding() >= PAGE_SIZE) {
+                // Blocks are copied in about the order of the walk, so those further on are waiting
+                // too.
+                row.setWalk(nextPass(next).setHeld(Math.max(next.getHeld(), next.getHolding())));
               } else {
-                ReplicaPosition last = page.get(page.size() - 1);
+                ReplicaPosition last = Iterables.getLast(page);
                 row.setWalk(
                     next.setStarted(true).setVolume(last.storageIndex()).setBlock(last.block()));
               }
             });
-    return requireNonNull(context.nodes().cached(node.id()));
   }
 
-  /** Returns how many of the blocks keep the DataNode from leaving service. */
-  private int processBlocks(
-      Transaction tx,
-      DatanodeDescriptor node,
-      List<ReplicaPosition> page,
-      RedundancyPlanner.Round round)
-      throws IOException {
-    membership.fence(tx);
-    ReconstructionThrottle noReconstruction =
-        new ReconstructionThrottle(tx, context.settings().redundancy(), 0);
-    int dependentBlocks = 0;
-    for (BlockInfo block :
-        context.blocks().lock(tx, Lists.transform(page, ReplicaPosition::block)).values()) {
-      if (node.isLeavingService() && context.blocks().replicasOf(tx, block).dependsOn(node)) {
-        dependentBlocks++;
-      }
-      planner.process(tx, block, round, noReconstruction);
+  /** Returns the blocks that keep the DataNode from leaving service. */
+  private List<Long> visit(DatanodeDescriptor node, List<Long> batch) throws IOException {
+    Findings findings = context.runner().read(tx -> inspect(tx, node, batch));
+    if (!findings.toProcess().isEmpty()) {
+      processor.process(findings.toProcess(), POSTPONED_LONG_AGO, Map.of());
     }
-    return dependentBlocks;
+    return findings.dependents();
   }
 
-  private void finishWalk(
-      DatanodeDescriptor node, DatanodeRow.Builder row, long dependentBlocks, long now) {
+  private Findings inspect(Transaction tx, DatanodeDescriptor node, List<Long> batch)
+      throws IOException {
+    Findings findings = new Findings(new ArrayList<>(), new ArrayList<>());
+    for (var block : context.blocks().read(tx, batch).entrySet()) {
+      BlockRow row = block.getValue();
+      if (node.isLeavingService() && context.blocks().replicasOf(tx, row).dependsOn(node)) {
+        findings.dependents().add(block.getKey());
+      }
+      // The first pass locks queued blocks too: a NameNode that has not seen the DataNode's change
+      // may be about to take one out of its queue.
+      boolean wasQueued =
+          node.row().getWalk().getCounting() && row.getLane() != BlockQueue.UNQUEUED;
+      if (!wasQueued && context.blocks().needsAttention(tx, row)) {
+        findings.toProcess().add(block.getKey());
+      }
+    }
+    return findings;
+  }
+
+  private void finishPass(
+      DatanodeDescriptor node, DatanodeRow.Builder row, DatanodeBlockWalk.Builder pass) {
     if (!node.isLeavingService()) {
       row.clearWalk();
-    } else if (dependentBlocks == 0
+    } else if (pass.getHolding() == 0 && pass.getPartial()) {
+      row.setWalk(
+          DatanodeBlockWalk.newBuilder()
+              .setAskedIn(pass.getAskedIn())
+              .setCounting(true)
+              .setNotBefore(pass.getNotBefore()));
+    } else if (pass.getHolding() == 0
         && (node.hasSentFullReport() || row.getLiveness() == Liveness.DEAD)) {
       row.clearWalk()
           .setDuty(
@@ -148,48 +194,25 @@ final class DatanodeAdminMonitor {
                   : DatanodeAdminState.DECOMMISSIONED);
       LOG.info("No block depends on DataNode {} any more: it is {}", node, row.getDuty());
     } else {
-      long pause = context.settings().redundancy().decommissionInterval().toMillis();
-      row.setWalk(
-          DatanodeBlockWalk.newBuilder()
-              .setAskedIn(row.getWalk().getAskedIn())
-              .setNotBefore(now + pause)
-              .setHeld(dependentBlocks));
+      row.setWalk(nextPass(pass).setHeld(pass.getHolding()));
     }
   }
 
-  /**
-   * Removes the invalidations that a dead DataNode or a failed storage will never confirm. If it
-   * comes back, its block report causes them to be added again.
-   */
-  private void removeLostInvalidations(long id) throws IOException {
-    long after = Long.MIN_VALUE;
-    while (true) {
-      long from = after;
-      NavigableMap<Long, InvalidationRow> page =
-          context.runner().read(tx -> context.invalidateBlocks().list(tx, id, from, BATCH_SIZE));
-      if (page.isEmpty()) {
-        return;
-      }
-      context.runner().update(tx -> removeLostInPage(tx, id, page));
-      after = page.lastKey();
+  /** The pass after an interval. It begins where this one first found a dependent block. */
+  private DatanodeBlockWalk.Builder nextPass(DatanodeBlockWalk.Builder pass) {
+    DatanodeBlockWalk.Builder next =
+        DatanodeBlockWalk.newBuilder()
+            .setAskedIn(pass.getAskedIn())
+            .setCounting(true)
+            .setNotBefore(
+                context.clock().millis() + context.settings().decommission().interval().toMillis());
+    // A leader of the first release would take a partial pass for a whole one.
+    if (pass.getHolding() > 0 && pass.getStarted() && context.upgrade().isKnownFinalized()) {
+      next.setPartial(true)
+          .setStarted(true)
+          .setVolume(pass.getResumeVolume())
+          .setBlock(pass.getResumeBlock());
     }
-  }
-
-  private void removeLostInPage(Transaction tx, long id, Map<Long, InvalidationRow> page)
-      throws IOException {
-    DatanodeDescriptor node = requireNonNull(context.nodes().lock(tx, id, LockMode.SHARED));
-    Set<Long> lost = new HashSet<>();
-    page.forEach(
-        (block, invalidation) -> {
-          if (node.row().getLiveness() == Liveness.DEAD
-              || !node.hasWorkingStorage(invalidation.getVolume())) {
-            lost.add(block);
-          }
-        });
-    lost.removeAll(context.blocks().lock(tx, lost).keySet());
-    context.invalidateBlocks().lock(tx, id, lost);
-    for (long block : lost) {
-      context.invalidateBlocks().remove(tx, id, block);
-    }
+    return next;
   }
 }

@@ -17,6 +17,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.OptionalLong;
 import java.util.Set;
 
@@ -27,12 +28,20 @@ import java.util.Set;
  */
 public final class RedundancyPlanner {
   /**
-   * What all blocks share in one round of the redundancy monitor.
+   * What all blocks of a batch share.
    *
-   * @param postponedAt the due time that puts a block at the end of the postponed queue
+   * @param postponedAt the due time for blocks that are postponed
    * @param safeMode if true, blocks are counted and queued, but no work is scheduled
+   * @param sources for each block that may be reconstructed now, the DataNode to copy it from
    */
-  record Round(long now, long postponedAt, boolean safeMode) {}
+  record Round(long now, long postponedAt, boolean safeMode, Map<Long, Long> sources) {}
+
+  /** What was done to a block. */
+  enum Outcome {
+    CHECKED,
+    SCHEDULED,
+    REMOVED
+  }
 
   private final BlockTable table;
   private final BlockPlacementPolicy placementPolicy;
@@ -51,9 +60,9 @@ public final class RedundancyPlanner {
   }
 
   /** Schedules the work that the block needs, and saves or removes the block. */
-  void process(Transaction tx, BlockInfo block, Round round, ReconstructionThrottle throttle)
-      throws IOException {
+  Outcome process(Transaction tx, BlockInfo block, Round round) throws IOException {
     BlockRow.Builder row = block.row();
+    Outcome outcome = Outcome.CHECKED;
     if (BlockInfo.isUnused(row)) {
       row.clearAilments();
       if (round.now() < row.getKeptUntil()) {
@@ -62,7 +71,7 @@ public final class RedundancyPlanner {
         block.enqueue(BlockQueue.PARKED, round.postponedAt());
       } else {
         table.remove(tx, block);
-        return;
+        return Outcome.REMOVED;
       }
     } else {
       if (row.getPhase() == BlockPhase.AT_REST) {
@@ -72,12 +81,13 @@ public final class RedundancyPlanner {
         recoverIfNeeded(tx, block);
       }
       if (row.getPhase() == BlockPhase.AT_REST && row.getReferencesCount() > 0) {
-        processCompleteBlock(tx, block, round, throttle);
+        outcome = processCompleteBlock(tx, block, round);
       } else {
         requeueIncompleteBlock(tx, block, round);
       }
     }
     table.saveWithoutRequeue(tx, block);
+    return outcome;
   }
 
   private void recoverIfNeeded(Transaction tx, BlockInfo block) throws StoreException {
@@ -125,27 +135,41 @@ public final class RedundancyPlanner {
     }
   }
 
-  private void processCompleteBlock(
-      Transaction tx, BlockInfo block, Round round, ReconstructionThrottle throttle)
+  private Outcome processCompleteBlock(Transaction tx, BlockInfo block, Round round)
       throws IOException {
-    boolean isThrottled = false;
     if (!round.safeMode()) {
       invalidateUnneededReplicas(block, table.replicasOf(tx, block));
-      isThrottled = !scheduleReconstruction(block, table.replicasOf(tx, block), round, throttle);
     }
     BlockReplicas replicas = table.replicasOf(tx, block);
+    boolean isWaiting = replicas.needsReconstruction();
+    long source = round.sources().getOrDefault(block.id(), 0L);
+    boolean isScheduled = false;
+    if (isWaiting
+        && !round.safeMode()
+        && replicas.sources().stream().anyMatch(replica -> replica.node().id() == source)) {
+      isScheduled = scheduleReconstruction(block, replicas, source, round.now());
+      isWaiting = false;
+      replicas = table.replicasOf(tx, block);
+    }
+    requeueCompleteBlock(block, replicas, isWaiting, round);
+    return isScheduled ? Outcome.SCHEDULED : Outcome.CHECKED;
+  }
+
+  /** Updates the counters and queue of a complete block, which may be waiting for a free source. */
+  private static void requeueCompleteBlock(
+      BlockInfo block, BlockReplicas replicas, boolean isWaiting, Round round) {
+
     block.row().clearAilments().addAllAilments(replicas.healthCounters());
     OptionalLong deadline =
         block.row().getReplicasList().stream()
             .mapToLong(ReplicaEntry::getDeadline)
             .filter(time -> time != 0)
             .min();
-    if (isThrottled) {
-      BlockQueue queue = priorityOf(replicas);
-      // A block whose sources were too busy goes to the back, so that it holds up no other block.
-      if (queue != block.row().getLane() || throttle.remaining() > 0) {
-        block.enqueue(queue, round.now());
+    if (isWaiting) {
+      if (replicas.priority() != block.row().getLane()) {
+        block.enqueue(replicas.priority(), round.now());
       }
+
     } else if (deadline.isPresent()) {
       block.enqueue(BlockQueue.CHECK, deadline.getAsLong());
     } else if (replicas.needsNoWork()) {
@@ -221,47 +245,24 @@ public final class RedundancyPlanner {
     }
   }
 
-  /**
-   * Schedules reconstruction of the replicas that the block lacks. Returns false if the throttle
-   * makes the block wait.
-   */
+  /** Schedules copies of the replicas that the block lacks. Returns false if there is no target. */
   private boolean scheduleReconstruction(
-      BlockInfo block, BlockReplicas replicas, Round round, ReconstructionThrottle throttle)
-      throws StoreException {
-    List<BlockReplicas.Replica> incoming = replicas.reachable(StoredReplicaState.INCOMING);
-    boolean forRack = replicas.live().size() >= replicas.expectedLive() && replicas.isOnOneRack();
-    int lacking =
-        (forRack ? 1 : replicas.expectedLive() - replicas.live().size()) - incoming.size();
-    if (lacking <= 0 || replicas.sources().isEmpty()) {
-      return true;
-    }
-    if (throttle.remaining() <= 0) {
-      return false;
-    }
-    List<DatanodeStorageInfo> targets =
-        placementPolicy.chooseTargets(requestFor(block, replicas, lacking));
+      BlockInfo block, BlockReplicas replicas, long source, long now) {
+    List<DatanodeStorageInfo> targets = placementPolicy.chooseTargets(requestFor(block, replicas));
     if (targets.isEmpty()) {
       invalidateCorruptToMakeRoom(block, replicas);
-    }
-
-    if (targets.isEmpty()
-        || (forRack && targets.get(0).rack().equals(replicas.live().get(0).storage().rack()))) {
-      return true;
-    }
-    DatanodeStorageInfo source =
-        throttle.chooseSource(
-            BlockReplicas.storagesOf(replicas.sources()),
-            priorityOf(replicas) == BlockQueue.LAST_COPY);
-    if (source == null) {
       return false;
     }
-    throttle.recordScheduled(source);
+    boolean forRack = replicas.live().size() >= replicas.expectedLive();
+    if (forRack && targets.get(0).rack().equals(replicas.live().get(0).storage().rack())) {
+      return false;
+    }
     for (DatanodeStorageInfo target : targets) {
       block.removeReplicas(replica -> replica.getNode() == target.node().id());
       block
           .getOrAddReplica(target.node().id(), target.storageIndex())
-          .setSource(source.node().id())
-          .setDeadline(round.now() + settings.pendingTimeout().toMillis());
+          .setSource(source)
+          .setDeadline(now + settings.pendingTimeout().toMillis());
     }
     return true;
   }
@@ -287,15 +288,14 @@ public final class RedundancyPlanner {
     return replicas.stream().filter(replica -> replica.node().isLiveAndInService()).toList();
   }
 
-  private static BlockPlacementPolicy.Request requestFor(
-      BlockInfo block, BlockReplicas replicas, int numTargets) {
+  private static BlockPlacementPolicy.Request requestFor(BlockInfo block, BlockReplicas replicas) {
     List<DatanodeStorageInfo> staying = new ArrayList<>(BlockReplicas.storagesOf(replicas.live()));
     staying.addAll(BlockReplicas.storagesOf(replicas.reachable(StoredReplicaState.INCOMING)));
     Set<Long> taken = new HashSet<>();
     replicas.where(replica -> !replica.isLost()).forEach(replica -> taken.add(replica.node().id()));
     BlockRow.Builder row = block.row();
     return new BlockPlacementPolicy.Request(
-        numTargets,
+        replicas.lacking(),
         row.getLength(),
         row.getStoragePolicy(),
         staying,
@@ -303,17 +303,6 @@ public final class RedundancyPlanner {
         "",
         List.of(),
         Set.of());
-  }
-
-  private static BlockQueue priorityOf(BlockReplicas replicas) {
-    int live = replicas.live().size();
-    if (live >= replicas.expectedLive()) {
-      return BlockQueue.SHORT;
-    }
-    if (live <= 1) {
-      return BlockQueue.LAST_COPY;
-    }
-    return live * 3 < replicas.expectedLive() ? BlockQueue.FEW_COPIES : BlockQueue.SHORT;
   }
 
   private static void invalidate(BlockInfo block, List<BlockReplicas.Replica> replicas) {

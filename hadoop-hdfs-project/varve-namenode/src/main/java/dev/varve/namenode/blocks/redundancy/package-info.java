@@ -1,7 +1,7 @@
 /**
  * The work that keeps blocks at their replication: reconstruction, invalidation, block recovery,
- * decommissioning and the detection of dead DataNodes. Start at {@link RedundancyMonitor}, the
- * leader's loop, and at {@link RedundancyPlanner}, which decides for each block.
+ * decommissioning and the detection of dead DataNodes. Start at {@link RedundancyMonitor}, which *
+ * works through the queues, and at {@link RedundancyPlanner}, which decides for each block.
  */
 @InterfaceAudience.Private
 @NullMarked

@@ -16,10 +16,12 @@ public record BlockSettings(
     Duration heartbeatExpireInterval,
     Writes writes,
     Redundancy redundancy,
+    Decommission decommission,
     Startup startup,
     Registration registration,
     boolean avoidStaleReads,
     int blockInvalidateLimit,
+    double invalidateWorkShare,
     int maxFullBlockReportLeases) {
 
   /**
@@ -39,7 +41,7 @@ public record BlockSettings(
       boolean preferLocalNode,
       BlockStoragePolicySuite policies) {}
 
-  /** The settings for reconstruction, decommissioning and maintenance. */
+  /** The settings for reconstruction, and for the replicas that maintenance needs. */
   public record Redundancy(
       Duration interval,
       Duration pendingTimeout,
@@ -47,8 +49,15 @@ public record BlockSettings(
       int maxStreams,
       int maxStreamsHardLimit,
       int defaultReplication,
-      int maintenanceReplication,
-      Duration decommissionInterval) {}
+      int maintenanceReplication) {}
+
+  /**
+   * The pace at which DataNodes are decommissioned or enter maintenance.
+   *
+   * @param blocksPerInterval how many of their replicas are looked at in an interval
+   * @param maxTrackedNodes how many of them are worked on at a time
+   */
+  public record Decommission(Duration interval, int blocksPerInterval, int maxTrackedNodes) {}
 
   /**
    * When safe mode ends after a cold start, and how long after a start no replica is deleted.
@@ -79,10 +88,13 @@ public record BlockSettings(
         recheck.multipliedBy(2).plus(heartbeat.multipliedBy(10)),
         writes,
         readRedundancy(conf),
+        readDecommission(conf),
         readStartup(conf, writes.minReplication()),
         readRegistration(conf),
         conf.getBoolean("dfs.namenode.avoid.read.stale.datanode", false),
         atLeast(conf, "dfs.block.invalidate.limit", 1000, 1),
+        new LenientSettings(conf)
+            .getFraction("dfs.namenode.invalidate.work.pct.per.iteration", 0.32),
         atLeast(conf, "dfs.namenode.max.full.block.report.leases", 6, 1));
   }
 
@@ -119,8 +131,17 @@ public record BlockSettings(
         streams,
         Math.max(streams, atLeast(conf, "dfs.namenode.replication.max-streams-hard-limit", 4, 0)),
         atLeast(conf, "dfs.replication", 3, 1),
-        atLeast(conf, "dfs.namenode.maintenance.replication.min", 1, 0),
-        positive(conf, "dfs.namenode.decommission.interval", 30, TimeUnit.SECONDS));
+        atLeast(conf, "dfs.namenode.maintenance.replication.min", 1, 0));
+  }
+
+  private static Decommission readDecommission(Configuration conf) {
+    LenientSettings lenient = new LenientSettings(conf);
+    int maxTracked =
+        lenient.getAtLeast("dfs.namenode.decommission.max.concurrent.tracked.nodes", 100, 0);
+    return new Decommission(
+        positive(conf, "dfs.namenode.decommission.interval", 30, TimeUnit.SECONDS),
+        lenient.getAtLeast("dfs.namenode.decommission.blocks.per.interval", 500_000, 1),
+        maxTracked == 0 ? Integer.MAX_VALUE : maxTracked);
   }
 
   private static Startup readStartup(Configuration conf, int minReplication) {

@@ -1,5 +1,7 @@
 package dev.varve.namenode.blocks.settings;
 
+import static com.google.common.base.Preconditions.checkArgument;
+
 import java.util.function.Supplier;
 import org.apache.hadoop.conf.Configuration;
 import org.slf4j.Logger;
@@ -30,6 +32,29 @@ public final class LenientSettings {
 
   public int getInt(String key, int fallback) {
     return parse(key, fallback, () -> conf.getInt(key, fallback));
+  }
+
+  public int getAtLeast(String key, int fallback, int min) {
+    return parse(
+        key,
+        fallback,
+        () -> {
+          int value = conf.getInt(key, fallback);
+          checkArgument(value >= min);
+          return value;
+        });
+  }
+
+  /** Reads a number above 0 and up to 1. */
+  public double getFraction(String key, double fallback) {
+    return parse(
+        key,
+        fallback,
+        () -> {
+          double value = conf.getDouble(key, fallback);
+          checkArgument(value > 0 && value <= 1);
+          return value;
+        });
   }
 
   public boolean getBoolean(String key, boolean fallback) {

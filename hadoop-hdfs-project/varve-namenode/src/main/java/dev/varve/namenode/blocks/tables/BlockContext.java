@@ -29,7 +29,7 @@ public record BlockContext(
     InvalidateBlocks invalidateBlocks =
         new InvalidateBlocks(counters, runner.store().durabilityLag(), clock);
     UpgradeStatus upgrade = new UpgradeStatus();
-    BlockTable blocks = new BlockTable(nodes, counters, invalidateBlocks, settings);
+    BlockTable blocks = new BlockTable(nodes, counters, invalidateBlocks, settings, upgrade);
     return new BlockContext(
         runner, blockPoolId, nodes, blocks, invalidateBlocks, counters, settings, upgrade, clock);
   }

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
+import com.google.common.collect.Lists;
 import com.google.common.collect.Sets;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
@@ -8,10 +9,13 @@ import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /**
@@ -27,9 +31,6 @@ public final class BlockIndexes {
    */
   private static final Table<Empty> PENDING_COMMANDS =
       Table.declare(2410, "orders", Empty.parser());
-
-  /** The redundancy monitor's queues, keyed by (queue; due time, block). */
-  private static final Table<Empty> QUEUE = Table.declare(2420, "block_queue", Empty.parser());
 
   /** Keyed by (0; block), with a row for each block that has no reachable healthy replica. */
   private static final Table<Empty> MISSING = Table.declare(2430, "missing", Empty.parser());
@@ -59,20 +60,34 @@ public final class BlockIndexes {
   /** The blocks that a DataNode is to send or recover. */
   public static List<Long> pendingCommandsFor(Transaction tx, long node, int limit)
       throws StoreException {
-    return blockIdsOf(tx.scan(PENDING_COMMANDS, KeyRange.prefix(Key.of(node), limit)), 0);
+    return blockIdsOf(tx.scan(PENDING_COMMANDS, KeyRange.prefix(Key.of(node), limit)));
+  }
+
+  /**
+   * How many blocks each DataNode is to send or recover, counted up to the limit in one round trip.
+   */
+  public static Map<Long, Integer> countPendingCommands(Transaction tx, List<Long> nodes, int limit)
+      throws StoreException {
+    List<List<Row<Empty>>> found =
+        tx.scanAll(
+            PENDING_COMMANDS,
+            Lists.transform(nodes, node -> KeyRange.prefix(Key.of(node), limit)),
+            Visibility.COMMITTED);
+    return IntStream.range(0, nodes.size())
+        .boxed()
+        .collect(Collectors.toMap(nodes::get, i -> found.get(i).size()));
   }
 
   /** The first blocks of a queue whose due time is earlier than {@code before}. */
   public static List<Long> queuedBlocks(Transaction tx, BlockQueue queue, long before, int limit)
       throws StoreException {
-    Key start = Key.of(queue.getNumber());
-    return blockIdsOf(tx.scan(QUEUE, KeyRange.prefix(start, limit).before(start.add(before))), 1);
+    return BlockQueues.firstBlocks(tx, queue, before, limit);
   }
 
   public static List<Long> missingBlocks(Transaction tx, long after, int limit)
       throws StoreException {
     KeyRange range = KeyRange.prefix(Key.of(0), limit).after(Key.of(0).add(after));
-    return blockIdsOf(tx.scan(MISSING, range), 0);
+    return blockIdsOf(tx.scan(MISSING, range));
   }
 
   /**
@@ -84,12 +99,7 @@ public final class BlockIndexes {
     replace(tx, REPLICAS, replicaKeys(id, before), replicaKeys(id, after));
     replace(tx, PENDING_COMMANDS, pendingCommandKeys(id, before), pendingCommandKeys(id, after));
     replace(tx, MISSING, missingKeys(id, before), missingKeys(id, after));
-    updateQueue(tx, id, before, after);
-  }
-
-  static void updateQueue(Transaction tx, long id, BlockRow before, BlockRow after)
-      throws StoreException {
-    replace(tx, QUEUE, queueKeys(id, before), queueKeys(id, after));
+    BlockQueues.update(tx, id, before, after);
   }
 
   private static Set<Key> replicaKeys(long id, BlockRow row) {
@@ -113,12 +123,6 @@ public final class BlockIndexes {
         : Set.of();
   }
 
-  private static Set<Key> queueKeys(long id, BlockRow row) {
-    return row.getLane() == BlockQueue.UNQUEUED
-        ? Set.of()
-        : Set.of(Key.of(row.getLaneValue()).add(row.getDue()).add(id));
-  }
-
   private static void replace(Transaction tx, Table<Empty> table, Set<Key> before, Set<Key> after)
       throws StoreException {
     for (Key key : Sets.difference(before, after)) {
@@ -129,15 +133,7 @@ public final class BlockIndexes {
     }
   }
 
-  private static List<Long> blockIdsOf(List<Row<Empty>> rows, int columnsToSkip) {
-    List<Long> ids = new ArrayList<>();
-    for (Row<Empty> row : rows) {
-      Key.ColumnReader columns = row.key().columns();
-      for (int i = 0; i < columnsToSkip; i++) {
-        columns.nextLong();
-      }
-      ids.add(columns.nextLong());
-    }
-    return ids;
+  private static List<Long> blockIdsOf(List<Row<Empty>> rows) {
+    return rows.stream().map(row -> row.key().columns().nextLong()).toList();
   }
 }

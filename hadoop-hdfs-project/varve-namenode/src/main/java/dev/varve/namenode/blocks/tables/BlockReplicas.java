@@ -190,6 +190,35 @@ public final class BlockReplicas {
         replication() - inMaintenance, Math.min(replication(), settings.maintenanceReplication()));
   }
 
+  /** How many more copies to schedule: up to the replication, or one to reach a second rack. */
+  public int lacking() {
+    int wanted =
+        live.size() < expectedLive() ? expectedLive() - live.size() : isOnOneRack() ? 1 : 0;
+    return wanted - reachable(StoredReplicaState.INCOMING).size();
+  }
+
+  /** Whether the block lacks replicas, and has one to make them from. */
+  public boolean needsReconstruction() {
+    return lacking() > 0 && !sources().isEmpty();
+  }
+
+  /** Whether a pending or expected replica has not been reported in time. */
+  public boolean isOverdue(long now) {
+    return row.getReplicasList().stream()
+        .anyMatch(replica -> replica.getDeadline() != 0 && replica.getDeadline() <= now);
+  }
+
+  /** The queue in which the block waits for its reconstruction. */
+  public BlockQueue priority() {
+    if (live.size() >= expectedLive()) {
+      return BlockQueue.SHORT;
+    }
+    if (live.size() <= 1) {
+      return BlockQueue.LAST_COPY;
+    }
+    return live.size() * 3 < expectedLive() ? BlockQueue.FEW_COPIES : BlockQueue.SHORT;
+  }
+
   public boolean isMissing() {
     return live.size() < expectedLive() && sources().isEmpty();
   }

@@ -15,6 +15,7 @@ import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.cluster.UpgradeStatus;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.HashMap;
@@ -47,12 +48,15 @@ public final class BlockTable {
   private final BlockCounters counters;
   private final InvalidateBlocks invalidateBlocks;
   private final BlockSettings settings;
+  private final UpgradeStatus upgrade;
 
   public BlockTable(
       DatanodeTable nodes,
       BlockCounters counters,
       InvalidateBlocks invalidateBlocks,
-      BlockSettings settings) {
+      BlockSettings settings,
+      UpgradeStatus upgrade) {
+    this.upgrade = upgrade;
     this.nodes = nodes;
     this.counters = counters;
     this.invalidateBlocks = invalidateBlocks;
@@ -115,7 +119,7 @@ public final class BlockTable {
   }
 
   public void insert(Transaction tx, BlockInfo block) throws StoreException {
-    BlockRow row = block.row().build();
+    BlockRow row = build(block.id(), block.row());
     tx.insert(TABLE, Key.of(block.id()), row);
     updateDerivedTables(tx, block.id(), ABSENT, row);
     counters.add(tx, BlockCounterType.BLOCKS, 1);
@@ -137,7 +141,7 @@ public final class BlockTable {
    */
   public boolean saveWithoutRequeue(Transaction tx, BlockInfo block) throws StoreException {
     BlockRow before = requireNonNull(tx.getLocked(TABLE, Key.of(block.id())));
-    BlockRow after = block.row().build();
+    BlockRow after = build(block.id(), block.row());
     if (after.equals(before)) {
       return false;
     }
@@ -210,12 +214,20 @@ public final class BlockTable {
     if (!needsAttention(tx, row)) {
       return row;
     }
-    BlockRow queued = row.toBuilder().setLane(BlockQueue.CHECK).setDue(0).build();
-    BlockIndexes.updateQueue(tx, id, row, queued);
+    BlockRow queued = build(id, row.toBuilder().setLane(BlockQueue.CHECK).setDue(0));
+    BlockQueues.update(tx, id, row, queued);
     return queued;
   }
 
-  private boolean needsAttention(Transaction tx, BlockRow row) throws StoreException {
+  private BlockRow build(long id, BlockRow.Builder row) {
+    if (upgrade.isKnownFinalized() || row.getQueuePartition() != 0) {
+      BlockQueues.assignPartition(id, row);
+    }
+    return row.build();
+  }
+
+  /** Whether the block is queued for the redundancy monitor, or should be. */
+  public boolean needsAttention(Transaction tx, BlockRow row) throws StoreException {
     if (row.getLane() != BlockQueue.UNQUEUED || BlockInfo.isUnused(row)) {
       return true;
     }
