@@ -12,8 +12,6 @@ import java.util.List;
 
 /** A store in one PostgreSQL database. */
 final class PostgresStore implements Store {
-  private static final int TABLE_SCAN_PAGE_ROWS = 500;
-
   private final ConnectionPool pool;
   private final Duration durabilityLag;
 

@@ -15,7 +15,7 @@ import java.util.Map;
 
 /** A reference-counted handle on a database. The database closes with its last handle. */
 final class RocksStore implements Store {
-  private static final int TABLE_SCAN_PAGE_ROWS = 1_000;
+
   private static final int CACHE_HEAP_DIVISOR = 10;
   private static final Map<Path, SharedDatabase> OPEN = new HashMap<>();
 

@@ -58,15 +58,24 @@ public final class TransactionRunner {
    *
    * @param lockWaits the lock requests, each timed with its round trip to the store
    * @param givenUp the transactions that were still failing when the time for retries ran out
+   * @param rowsRead the rows asked for by key without a lock, and those that scans returned
+   * @param rowsLocked the rows asked for with a lock, which also reads them
+   * @param rowsWritten the rows sent with commits, deletions included
+   * @param roundTrips the round trips to the database; for an embedded store, the requests to it
    */
   public record Stats(
       LatencyCounter.Totals reads,
       LatencyCounter.Totals writes,
       LatencyCounter.Totals lockWaits,
       long retries,
-      long givenUp) {}
+      long givenUp,
+      long rowsRead,
+      long rowsLocked,
+      long rowsWritten,
+      long roundTrips) {}
 
   private final Store store;
+  private final TrafficCounter traffic;
   private final PreCommitCheck preCommitCheck;
   private final Duration retryTimeout;
   private final LongAdder retries = new LongAdder();
@@ -87,6 +96,7 @@ public final class TransactionRunner {
   @VisibleForTesting
   public TransactionRunner(Store store, PreCommitCheck preCommitCheck, Duration retryTimeout) {
     this.store = store;
+    this.traffic = new TrafficCounter(store);
     this.preCommitCheck = preCommitCheck;
     this.retryTimeout = retryTimeout;
   }
@@ -101,7 +111,16 @@ public final class TransactionRunner {
   }
 
   public Stats stats() {
-    return new Stats(reads.totals(), writes.totals(), lockWaits.totals(), retries(), givenUp.sum());
+    return new Stats(
+        reads.totals(),
+        writes.totals(),
+        lockWaits.totals(),
+        retries(),
+        givenUp.sum(),
+        traffic.rowsRead.sum(),
+        traffic.rowsLocked.sum(),
+        traffic.rowsWritten.sum(),
+        traffic.roundTrips.sum());
   }
 
   /** Runs a body that writes nothing. It may take locks. */
@@ -138,7 +157,7 @@ public final class TransactionRunner {
   /** Visits a whole table in no particular order; see {@link Store#forEachRow}. */
   public <V extends MessageLite> void forEachRow(Table<V> table, RowVisitor<V> visitor)
       throws IOException {
-    store.forEachRow(table, row -> visitor.visit(new Row<>(row.key(), row.decode(table))));
+    traffic.forEachRow(table, row -> visitor.visit(new Row<>(row.key(), row.decode(table))));
   }
 
   /**
@@ -189,7 +208,7 @@ public final class TransactionRunner {
     UnknownOutcomeException unresolved = null;
     for (int attempt = 0; ; attempt++) {
       StoreException failure;
-      try (Session session = store.begin()) {
+      try (Session session = traffic.begin()) {
         Transaction tx = new Transaction(session, plannedLocks, lockWaits);
         if (inconsistencies.lastAttemptWasInconsistent()) {
           tx.settleAllReads();

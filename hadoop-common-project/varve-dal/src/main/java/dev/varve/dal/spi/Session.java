@@ -72,6 +72,14 @@ public interface Session extends AutoCloseable {
    */
   default void confirmReads() throws StoreException {}
 
+  /**
+   * How many round trips to the database this session has made, given how many calls to read, lock,
+   * scan and commit it has served. May be called after {@link #close}.
+   */
+  default long roundTrips(long requests) {
+    return requests;
+  }
+
   /** Releases the locks, if no commit has. */
   @Override
   void close();

@@ -11,6 +11,9 @@ import java.time.Duration;
  * what NDB gives; {@link Session} has the details. Safe for use by many threads.
  */
 public interface Store extends Closeable {
+  /** How many rows {@link #forEachRow} fetches at a time. */
+  int TABLE_SCAN_PAGE_ROWS = 500;
+
   /**
    * Starts a transaction. This must be cheap: a transaction that only reads without locks should
    * cost no round trip besides its reads.
