@@ -148,6 +148,10 @@ final class MetricDefinitions {
         .addAll(ofTiming("LockWaits", "Requests for locks", stats.lockWaits()))
         .add(counter("TransactionRetries", "Attempts that had to be repeated", stats.retries()))
         .add(counter("TransactionsGivenUp", "Transactions that kept failing", stats.givenUp()))
+        .add(counter("StoreRowsRead", "Rows read without a lock", stats.rowsRead()))
+        .add(counter("StoreRowsLocked", "Rows locked and read", stats.rowsLocked()))
+        .add(counter("StoreRowsWritten", "Rows written or deleted", stats.rowsWritten()))
+        .add(counter("StoreRoundTrips", "Round trips to the store", stats.roundTrips()))
         .build();
   }
 
