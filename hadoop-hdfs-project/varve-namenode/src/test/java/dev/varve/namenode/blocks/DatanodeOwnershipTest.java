@@ -49,6 +49,30 @@ public class DatanodeOwnershipTest {
   }
 
   @Test
+  public void newOwnerRecoversAndCopiesAtOnceButDeletesOnlyAfterAFullReport() throws IOException {
+    cluster.start(2);
+    long unused = cluster.write(2);
+    long lacking = cluster.write(1);
+    long open =
+        cluster.dataNodes.flush(cluster.allocate(2), SimulatedBlockCluster.LENGTH).getBlockId();
+    cluster.dataNodes.step();
+    cluster.addReferences(unused, 2, -1);
+    cluster.addReferences(lacking, 2, 1);
+    cluster.recover(open);
+    cluster.runPeriodicTasks();
+    cluster.join();
+    cluster.kill(cluster.members.get(0));
+    cluster.expireLeases();
+
+    cluster.dataNodes.step();
+    assertThat(cluster.holders(lacking)).hasSize(2);
+    assertThat(cluster.recoveredWriters).containsExactly(SimulatedBlockCluster.WRITER);
+    assertThat(cluster.holders(unused)).hasSize(2);
+    cluster.settle();
+    assertThat(cluster.holders(unused)).isEmpty();
+  }
+
+  @Test
   public void ownersEvenOutAndThenStay() throws IOException {
     cluster.start(20);
     SimulatedBlockCluster.Member second = cluster.join();

@@ -1,20 +1,15 @@
 package dev.varve.namenode.blocks;
 
 import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
-import static dev.varve.namenode.blocks.SimulatedBlockCluster.WRITER;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import com.google.common.collect.Lists;
 import dev.varve.dal.StoreLimits;
-import dev.varve.dal.Transaction;
 import java.io.IOException;
 import java.time.Duration;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Stream;
 import org.apache.hadoop.hdfs.protocol.Block;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
-import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.server.protocol.BlocksWithLocations;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.junit.Rule;
@@ -22,8 +17,8 @@ import org.junit.Test;
 
 /** More blocks on one DataNode than any transaction or scan may hold. */
 public class ManyBlocksTest {
-  private static final int BATCH = 500;
-  private static final int BLOCKS = StoreLimits.MAX_TRANSACTION_ROWS + BATCH;
+
+  private static final int BLOCKS = StoreLimits.MAX_TRANSACTION_ROWS + 500;
 
   @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
 
@@ -31,10 +26,8 @@ public class ManyBlocksTest {
   public void reportsWalksAndDeletionsGoInBatches() throws IOException {
     cluster.start(1);
     SimulatedDataNode node = cluster.dataNodes.all().get(0);
-    List<Long> ids = new ArrayList<>();
-    while (ids.size() < BLOCKS) {
-      ids.addAll(cluster.runner.write(this::writeBatch));
-    }
+    List<Long> ids = cluster.writeMany(BLOCKS, 1);
+
     node.lose(ids.get(BLOCKS - 2));
     node.sendFullReport(node.active());
     cluster.runFor(Duration.ofSeconds(40));
@@ -50,28 +43,13 @@ public class ManyBlocksTest {
         .errorReport(node.id(), DatanodeProtocol.FATAL_DISK_ERROR, "gone");
     cluster.runPeriodicTasks();
     assertThat(cluster.blockStats().missing()).isEqualTo(BLOCKS);
-    for (List<Long> batch : Lists.partition(ids, BATCH)) {
-      cluster.runner.update(
-          tx -> batch.forEach(id -> cluster.blockManager().addReferences(tx, id, 1, -1)));
-    }
+    cluster.addReferences(ids, 1, -1);
+
     cluster.settle();
 
     assertThat(cluster.dataNodes.blockIds()).isEmpty();
     assertThat(cluster.blockStats())
         .isEqualTo(new BlockInspector.BlockStats(0, 0, 0, 0, 0, 0, 0, 0, 0));
-  }
-
-  private List<Long> writeBatch(Transaction tx) throws IOException {
-    List<Long> ids = new ArrayList<>();
-    BlockManager.BlockSpec spec = new BlockManager.BlockSpec("/file", 1, LENGTH, (byte) 0);
-    for (int i = 0; i < BATCH; i++) {
-      LocatedBlock block =
-          cluster.blockManager().allocateBlock(tx, WRITER, 0, spec, SimulatedBlockCluster.ANYWHERE);
-      cluster.blockManager().addReferences(tx, SimulatedBlockCluster.idOf(block), 1, 1);
-      cluster.blockManager().commitBlock(tx, WRITER, cluster.dataNodes.write(block, LENGTH));
-      ids.add(SimulatedBlockCluster.idOf(block));
-    }
-    return ids;
   }
 
   private List<Block> offeredToTheBalancer(SimulatedDataNode node, int count) throws IOException {

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks;
 
+import com.google.common.collect.Lists;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
@@ -47,6 +48,8 @@ final class SimulatedBlockCluster extends ExternalResource {
   static final long LENGTH = 1000;
   static final BlockManager.PlacementHints ANYWHERE =
       new BlockManager.PlacementHints("client", List.of(), List.of(), Set.of());
+
+  private static final int BLOCKS_PER_TRANSACTION = 500;
 
   final Configuration conf = new Configuration(false);
   final TestStores stores = new TestStores();
@@ -243,6 +246,20 @@ final class SimulatedBlockCluster extends ExternalResource {
     runFor(Duration.ofMinutes(11));
   }
 
+  /** Stops DataNodes and has them marked dead at once, with no periodic task run. */
+  void declareDead(SimulatedDataNode... nodes) throws IOException {
+    for (SimulatedDataNode node : nodes) {
+      node.setRunning(false);
+      node.reportFatalDiskError();
+    }
+  }
+
+  /** Lets each run of reconstruction schedule every block that waits. */
+  void openReconstructionThrottles() {
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_REPLICATION_WORK_MULTIPLIER_PER_ITERATION, 10_000);
+    conf.setInt(DFSConfigKeys.DFS_NAMENODE_REPLICATION_MAX_STREAMS_KEY, 10_000);
+  }
+
   /** Starts DataNodes, with an exclude file for {@link #decommission}. */
   void startWithExcludeFile(int dataNodeCount) throws IOException {
     conf.set(
@@ -251,9 +268,11 @@ final class SimulatedBlockCluster extends ExternalResource {
     start(dataNodeCount);
   }
 
-  void decommission(SimulatedDataNode node) throws IOException {
-    Files.writeString(
-        Paths.get(conf.get(DFSConfigKeys.DFS_HOSTS_EXCLUDE)), node.id().getXferAddr());
+  void decommission(SimulatedDataNode... nodes) throws IOException {
+    Files.write(
+        Paths.get(conf.get(DFSConfigKeys.DFS_HOSTS_EXCLUDE)),
+        Stream.of(nodes).map(node -> node.id().getXferAddr()).toList());
+
     service().adminCalls().refreshNodes();
   }
 
@@ -308,6 +327,40 @@ final class SimulatedBlockCluster extends ExternalResource {
     long id = commit(dataNodes.write(allocate(replication), LENGTH));
     dataNodes.step();
     return id;
+  }
+
+  /**
+   * Many blocks like those of {@link #write}, of which the DataNodes report only at their next
+   * step.
+   */
+  List<Long> writeMany(int count, int replication) throws IOException {
+    BlockManager.BlockSpec spec =
+        new BlockManager.BlockSpec("/file", replication, LENGTH, (byte) 0);
+    List<Long> ids = new ArrayList<>();
+    while (ids.size() < count) {
+      int batch = Math.min(count - ids.size(), BLOCKS_PER_TRANSACTION);
+      ids.addAll(
+          runner.write(
+              tx -> {
+                List<Long> written = new ArrayList<>();
+                for (int i = 0; i < batch; i++) {
+                  LocatedBlock block = blockManager().allocateBlock(tx, WRITER, 0, spec, ANYWHERE);
+                  blockManager().addReferences(tx, idOf(block), replication, 1);
+                  blockManager().commitBlock(tx, WRITER, dataNodes.write(block, LENGTH));
+                  written.add(idOf(block));
+                }
+                return written;
+              }));
+    }
+    return ids;
+  }
+
+  /** Adds a reference to each block, or drops one if the count is negative. */
+  void addReferences(List<Long> ids, int replication, int count) throws IOException {
+    for (List<Long> batch : Lists.partition(ids, BLOCKS_PER_TRANSACTION)) {
+      runner.update(
+          tx -> batch.forEach(id -> blockManager().addReferences(tx, id, replication, count)));
+    }
   }
 
   /** Reopens a whole block as a client does, and returns it with its new stamp. */

@@ -1,0 +1,106 @@
+package dev.varve.namenode.blocks;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.varve.dal.StoreLimits;
+import dev.varve.dal.TransactionRunner;
+import java.io.IOException;
+import java.time.Duration;
+import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.junit.Rule;
+import org.junit.Test;
+
+/** What a walk over a DataNode's blocks costs, and in which order its findings are mended. */
+public class WalkTest {
+  @Rule public final SimulatedBlockCluster cluster = new SimulatedBlockCluster();
+
+  @Test
+  public void walkLocksOnlyTheBlocksThatNeedSomething() throws IOException {
+    cluster.start(2);
+    cluster.writeMany(1_000, 2);
+    cluster.settle();
+    SimulatedDataNode node = cluster.dataNodes.all().get(0);
+    cluster.declareDead(node);
+    node.setRunning(true);
+    cluster.dataNodes.step();
+
+    TransactionRunner.Stats before = cluster.runner.stats();
+    run("DataNode walks");
+    assertThat(cluster.runner.stats().rowsRead() - before.rowsRead()).isGreaterThan(2_000);
+    assertThat(cluster.runner.stats().rowsLocked() - before.rowsLocked()).isLessThan(5);
+  }
+
+  @Test
+  public void roundTripsOfARepairDoNotFollowItsBlocks() throws IOException {
+    cluster.openReconstructionThrottles();
+    cluster.start(20);
+    cluster.writeMany(4_000, 3);
+    cluster.settle();
+    SimulatedDataNode node = cluster.dataNodes.all().get(0);
+    cluster.declareDead(node);
+
+    long before = cluster.runner.stats().roundTrips();
+    run("DataNode walks");
+    run("block reconstruction");
+    assertThat(cluster.runner.stats().roundTrips() - before).isLessThan(50);
+    assertThat(cluster.blockStats().beingCopied()).isEqualTo(node.replicas().size());
+  }
+
+  @Test
+  public void decommissioningRereadsOnlyTheStretchThatIsBeingCopied() throws IOException {
+    int blocks = 3 * StoreLimits.MAX_SCAN_ROWS;
+    cluster.openReconstructionThrottles();
+    cluster.startWithExcludeFile(1);
+    SimulatedDataNode leaving = cluster.dataNodes.all().get(0);
+    cluster.writeMany(blocks, 1);
+    cluster.dataNodes.add(StorageType.DISK);
+    cluster.settle();
+    cluster.decommission(leaving);
+    run("DataNode walks");
+    assertThat(statusOfFirst().underReplicatedBlocks()).isEqualTo(blocks);
+
+    cluster.skipTime(Duration.ofSeconds(30));
+    TransactionRunner.Stats before = cluster.runner.stats();
+    run("DataNode walks");
+    assertThat(cluster.runner.stats().rowsRead() - before.rowsRead()).isBetween(1L, (long) blocks);
+    assertThat(cluster.runner.stats().rowsLocked() - before.rowsLocked()).isLessThan(5);
+    assertThat(statusOfFirst().underReplicatedBlocks()).isEqualTo(blocks);
+
+    cluster.settle();
+    cluster.runFor(Duration.ofSeconds(30));
+    assertThat(statusOfFirst().info().isDecommissioned()).isTrue();
+    assertThat(cluster.dataNodes.all().get(1).replicas()).hasSize(blocks);
+  }
+
+  @Test
+  public void decommissioningEndsOnlyAfterAWholePass() throws IOException {
+    cluster.openReconstructionThrottles();
+    cluster.startWithExcludeFile(1);
+    SimulatedDataNode leaving = cluster.dataNodes.all().get(0);
+    long first = cluster.writeMany(StoreLimits.MAX_SCAN_ROWS, 1).get(0);
+    LocatedBlock open = cluster.allocate(1);
+    SimulatedDataNode other = cluster.dataNodes.add(StorageType.DISK);
+    cluster.decommission(leaving);
+    cluster.settle();
+    cluster.runFor(Duration.ofMinutes(1));
+    assertThat(statusOfFirst().underReplicatedBlocks()).isEqualTo(1);
+
+    cluster.commit(cluster.dataNodes.write(open, SimulatedBlockCluster.LENGTH));
+    cluster.settle();
+    cluster.dataNodes.setDropsCommands(true);
+    other.lose(first);
+    other.sendFullReport(other.active());
+    cluster.runFor(Duration.ofMinutes(1));
+    assertThat(statusOfFirst().info().isDecommissionInProgress()).isTrue();
+    assertThat(statusOfFirst().underReplicatedBlocks()).isEqualTo(1);
+  }
+
+  private BlockInspector.DatanodeStatus statusOfFirst() throws IOException {
+    return cluster.service().inspector().dataNodes().get(0);
+  }
+
+  private void run(String task) throws IOException {
+    cluster.members.get(0).periodicTasks.run(task);
+  }
+}
