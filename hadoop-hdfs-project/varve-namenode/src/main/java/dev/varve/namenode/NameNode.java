@@ -121,7 +121,8 @@ public final class NameNode implements Closeable {
             runner,
             membership,
             clock,
-            blockService.inspector());
+            blockService.inspector(),
+            blockService::redundancyStats);
     List<Integer> ports =
         settings.rpcListeners().stream().map(each -> each.endpoint().address().getPort()).toList();
     NameNodeMetrics metrics =

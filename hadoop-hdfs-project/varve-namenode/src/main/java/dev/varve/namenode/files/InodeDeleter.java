@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Multiset;
 import com.google.protobuf.MessageLite;
+import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.RestartTransactionException;
 import dev.varve.dal.Row;
@@ -12,6 +13,8 @@ import dev.varve.dal.StoreException;
 import dev.varve.namenode.files.rows.PurgeState;
 import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.inode.PerInodeTable;
+import dev.varve.namenode.inode.RowView;
+import dev.varve.namenode.inode.rows.FileExtent;
 import dev.varve.namenode.inode.rows.Inode;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.JobLauncher;
@@ -25,11 +28,17 @@ import dev.varve.namenode.namespace.SnapshotRoots;
 import dev.varve.namenode.namespace.SubtreeFreezer;
 import java.io.IOException;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Collection;
 import java.util.Deque;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Deletes inodes. A small file or an empty directory is removed in the caller's transaction.
@@ -37,6 +46,9 @@ import java.util.Set;
  */
 public final class InodeDeleter implements Worker<PurgeState> {
   public static final JobKind<PurgeState> KIND = new JobKind<>("purge", PurgeState.parser());
+
+  /** A step seldom gets through more files than this if they have blocks. */
+  private static final int MAX_PAGE_SIZE = 250;
 
   private final JobLauncher jobs;
   private final OpenFileManager openFileManager;
@@ -65,7 +77,7 @@ public final class InodeDeleter implements Worker<PurgeState> {
     SnapshotRoots.requireNoneWithin(namespace, node);
     int rows = rowCountOf(node);
     if (!node.hasChildren() && Extents.fitOneTransaction(node, rowWeightOf(node))) {
-      removeInode(namespace, node, rows);
+      removeInode(namespace, node, rows, Map.of());
       return;
     }
     if (node.parent() != null) {
@@ -139,6 +151,7 @@ public final class InodeDeleter implements Worker<PurgeState> {
     ResolvedInode current = directory;
     String after = lastName;
     Deque<Row<Inode>> page = new ArrayDeque<>();
+    Map<Long, List<Row<FileExtent>>> extents = Map.of();
     Set<Long> entered = new HashSet<>();
     Multiset<Long> removedChildren = HashMultiset.create();
     int budget = step.size();
@@ -148,7 +161,12 @@ public final class InodeDeleter implements Worker<PurgeState> {
         page.addAll(
             current
                 .view()
-                .scan(NamespaceTables.ENTRIES, id, NamespaceTables.entryKey(id, after), budget));
+                .scan(
+                    NamespaceTables.ENTRIES,
+                    id,
+                    NamespaceTables.entryKey(id, after),
+                    Math.min(budget, MAX_PAGE_SIZE)));
+        extents = readExtents(current.view(), page, budget);
         if (page.isEmpty()
             && !after.isEmpty()
             && !entered.contains(id)
@@ -169,7 +187,7 @@ public final class InodeDeleter implements Worker<PurgeState> {
         page.clear();
         continue;
       }
-      if (!removeInode(namespace, next, budget)) {
+      if (!removeInode(namespace, next, budget, extents)) {
         break;
       }
       budget -= 1 + rowCountOf(next);
@@ -184,16 +202,55 @@ public final class InodeDeleter implements Worker<PurgeState> {
         startingAt(top.id()).toBuilder().setDirectory(current.id()).setAfter(after).build());
   }
 
+  /** Reads, in one round trip, the extents of the first files, as far as the budget would go. */
+  private static Map<Long, List<Row<FileExtent>>> readExtents(
+      RowView view, Collection<Row<Inode>> entries, int budget) throws StoreException {
+    List<Key> keys = new ArrayList<>();
+    int left = budget;
+    for (Row<Inode> entry : entries) {
+      Inode inode = entry.value();
+      if (left < inode.getExtentCount()) {
+        break;
+      }
+      left -= 1 + inode.getExtentCount();
+      IntStream.range(0, inode.getExtentCount())
+          .forEach(i -> keys.add(NamespaceTables.extentKey(inode.getId(), i)));
+    }
+    List<@Nullable FileExtent> found = view.readAll(NamespaceTables.EXTENTS, keys);
+    Map<Long, List<Row<FileExtent>>> extents = new HashMap<>();
+    for (int i = 0; i < keys.size(); i++) {
+      FileExtent extent = found.get(i);
+      if (extent != null) {
+        extents
+            .computeIfAbsent(keys.get(i).partition(), file -> new ArrayList<>())
+            .add(new Row<>(keys.get(i), extent));
+      }
+    }
+    return extents;
+  }
+
   /**
    * Removes up to {@code limit} rows of a childless inode from each {@link PerInodeTable}. If none
    * is left, it removes the inode too and returns true.
+   *
+   * @param extents the extents that have been read already, by file
    */
-  private boolean removeInode(NamespaceWriter namespace, ResolvedInode node, int limit)
+  private boolean removeInode(
+      NamespaceWriter namespace,
+      ResolvedInode node,
+      int limit,
+      Map<Long, List<Row<FileExtent>>> extents)
       throws IOException {
     SubtreeFreezer.awaitThawed(node);
     openFileManager.revokeLease(namespace, node);
+    List<Row<FileExtent>> known = extents.getOrDefault(node.id(), List.of());
     for (PerInodeTable<?> table : PerInodeTable.all()) {
-      if (!removeRows(namespace, node, table, limit)) {
+      if (table.kind() == PerInodeTable.Kind.BLOCK_LIST
+          && known.size() == table.rowCount(node.inode())
+          && known.size() <= limit) {
+        deleteRows(namespace, node, PerInodeTable.EXTENTS, known);
+      } else if (!removeRows(namespace, node, table, limit)) {
+
         return false;
       }
     }
@@ -213,10 +270,16 @@ public final class InodeDeleter implements Worker<PurgeState> {
       return true;
     }
     List<Row<V>> rows = owner.view().scan(table.table(), owner.id(), null, Math.min(count, limit));
+    deleteRows(namespace, owner, table, rows);
+    return rows.size() == count || rows.size() < limit;
+  }
+
+  private static <V extends MessageLite> void deleteRows(
+      NamespaceWriter namespace, ResolvedInode owner, PerInodeTable<V> table, List<Row<V>> rows)
+      throws StoreException {
     for (Row<V> row : rows) {
       namespace.write(owner, table, row.key(), row.value(), null);
     }
-    return rows.size() == count || rows.size() < limit;
   }
 
   /** What deleting an inode's rows costs, with a row that can be large counting as several. */

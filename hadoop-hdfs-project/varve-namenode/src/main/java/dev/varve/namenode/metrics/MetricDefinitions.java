@@ -8,6 +8,7 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockInspector.BlockStats;
 import dev.varve.namenode.blocks.BlockInspector.Capacity;
 import dev.varve.namenode.blocks.BlockInspector.DatanodeStatus;
+import dev.varve.namenode.blocks.redundancy.RedundancyMonitor;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
@@ -126,6 +127,7 @@ final class MetricDefinitions {
 
   static List<Metric> ofNameNode(MonitoredNameNode nameNode) {
     TransactionRunner.Stats stats = nameNode.runner().stats();
+    RedundancyMonitor.Stats blockWork = nameNode.redundancyStats().get();
     return ImmutableList.<Metric>builder()
         .add(
             gauge(
@@ -143,6 +145,12 @@ final class MetricDefinitions {
                 "ClusterTimeOffsetMillis",
                 "The time for deadlines less the cluster's date",
                 nameNode.clock().offsetMillis()))
+        .add(
+            counter(
+                "BlocksScheduledForReconstruction",
+                "Blocks that it has ordered copied",
+                blockWork.scheduled()))
+        .add(counter("BlocksRemoved", "Unused blocks that it has removed", blockWork.removed()))
         .addAll(ofTiming("ReadTransactions", "Transactions that only read", stats.reads()))
         .addAll(ofTiming("WriteTransactions", "Transactions that may write", stats.writes()))
         .addAll(ofTiming("LockWaits", "Requests for locks", stats.lockWaits()))

@@ -2,10 +2,12 @@ package dev.varve.namenode.metrics;
 
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.blocks.redundancy.RedundancyMonitor;
 import dev.varve.namenode.cluster.ClusterClock;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.StoreMembership;
 import java.time.Instant;
+import java.util.function.Supplier;
 
 /**
  * The parts of a NameNode that the metrics and the web server read.
@@ -21,4 +23,5 @@ public record MonitoredNameNode(
     TransactionRunner runner,
     StoreMembership membership,
     ClusterClock clock,
-    BlockInspector blockInspector) {}
+    BlockInspector blockInspector,
+    Supplier<RedundancyMonitor.Stats> redundancyStats) {}
