@@ -19,12 +19,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.StampedLock;
 import org.jspecify.annotations.Nullable;
 import org.rocksdb.AbstractNativeReference;
-import org.rocksdb.BlockBasedTableConfig;
-import org.rocksdb.BloomFilter;
-import org.rocksdb.CompressionType;
 import org.rocksdb.FlushOptions;
-import org.rocksdb.IndexType;
-import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
 import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
@@ -54,6 +49,7 @@ final class RocksDatabase {
   private final List<AbstractNativeReference> resources;
   private final StampedLock closeLock = new StampedLock();
   private final SyncMarkerFile syncMarker;
+  private final EmptyRanges emptyRanges = new EmptyRanges();
   private volatile long lastBatch;
   private volatile long lastSynced;
 
@@ -82,34 +78,9 @@ final class RocksDatabase {
 
   private static RocksDatabase open(Path directory, long memory, WalReplayFilter replay)
       throws IOException, RocksDBException {
-    LRUCache cache = new LRUCache(memory / 2);
-    BloomFilter filter = new BloomFilter(10);
-    Options options =
-        WalRecovery.withReplayFilter(new Options(), replay)
-            .setCreateIfMissing(true)
-            .setWriteBufferSize(memory / 8)
-            .setMaxWriteBufferNumber(4)
-            .setDisableAutoCompactions(true)
-            // Otherwise a WAL sync may wait for everything that a compaction has written.
-            .setBytesPerSync(1 << 20)
-            .setMemtablePrefixBloomSizeRatio(0.05)
-            .setMemtableWholeKeyFiltering(true)
-            .setCompressionType(CompressionType.LZ4_COMPRESSION)
-            // Spinning for the write queue takes CPU from the RPC handlers.
-            .setEnableWriteThreadAdaptiveYield(false)
-            .setAllowConcurrentMemtableWrite(false)
-            .setKeepLogFileNum(4)
-            .setMaxLogFileSize(16L << 20)
-            .setTableFormatConfig(
-                new BlockBasedTableConfig()
-                    .setBlockCache(cache)
-                    .setFilterPolicy(filter)
-                    .setCacheIndexAndFilterBlocks(true)
-                    // A file's whole filter or index can be larger than a shard of the cache.
-                    .setIndexType(IndexType.kTwoLevelIndexSearch)
-                    .setPartitionFilters(true)
-                    .setPinL0FilterAndIndexBlocksInCache(true));
-    List<AbstractNativeReference> resources = List.of(options, filter, cache, replay);
+    List<AbstractNativeReference> resources = new ArrayList<>(List.of(replay));
+    Options options = WalRecovery.withReplayFilter(RocksOptions.create(memory, resources), replay);
+
     RocksDB db = null;
     try {
       db = RocksDB.open(options, directory.toString());
@@ -142,26 +113,23 @@ final class RocksDatabase {
   }
 
   List<List<StoredRow>> scan(List<Scan> scans) throws StoreException {
-    return call(
-        () -> {
-          List<List<StoredRow>> found = new ArrayList<>(scans.size());
-          try (RangeScanner scanner = new RangeScanner(db)) {
-            for (Scan scan : scans) {
-              byte[] from = RowKeyCodec.encode(scan.table().rowId(scan.range().from()));
-              found.add(scanner.scan(from, RowKeyCodec.endOf(scan), scan.range().limit()));
-            }
-          }
-          return found;
-        });
+    List<RangeScanner.Request> requests = new ArrayList<>(scans.size());
+    for (Scan scan : scans) {
+      byte[] from = RowKeyCodec.encode(scan.table().rowId(scan.range().from()));
+      requests.add(
+          new RangeScanner.Request(
+              new ByteRange(from, RowKeyCodec.endOf(scan)),
+              scan.range().limit(),
+              emptyRanges.view(from, RowKeyCodec.PARTITION_PREFIX_BYTES)));
+    }
+    return scanRanges(requests);
   }
 
+  /** Scans a range of one table, across its partitions. */
   List<StoredRow> scan(byte[] from, byte[] until, int limit) throws StoreException {
-    return call(
-        () -> {
-          try (RangeScanner scanner = new RangeScanner(db)) {
-            return scanner.scan(from, until, limit);
-          }
-        });
+    EmptyRanges.View view = emptyRanges.view(from, RowKeyCodec.TABLE_PREFIX_BYTES);
+    return scanRanges(List.of(new RangeScanner.Request(new ByteRange(from, until), limit, view)))
+        .get(0);
   }
 
   /**
@@ -180,14 +148,19 @@ final class RocksDatabase {
         () -> {
           try (WriteBatch batch = new WriteBatch()) {
             WalReplayFilter.setBatchNumber(batch, number);
+            List<byte[]> putKeys = new ArrayList<>();
             for (Map.Entry<RowId, RowVersion> change : sorted) {
+              byte[] key = RowKeyCodec.encode(change.getKey());
               StoredRow row = change.getValue().row();
               if (row == null) {
-                batch.delete(RowKeyCodec.encode(change.getKey()));
+                batch.delete(key);
               } else {
-                batch.put(RowKeyCodec.encode(change.getKey()), row.value());
+                batch.put(key, row.value());
+                putKeys.add(key);
               }
             }
+            emptyRanges.beforePut(putKeys);
+
             db.write(unsynced, batch);
           }
           return true;
@@ -237,6 +210,20 @@ final class RocksDatabase {
     } finally {
       closeLock.unlockWrite(stamp);
     }
+  }
+
+  private List<List<StoredRow>> scanRanges(List<RangeScanner.Request> requests)
+      throws StoreException {
+    return call(
+        () -> {
+          List<List<StoredRow>> found = new ArrayList<>(requests.size());
+          try (RangeScanner scanner = new RangeScanner(db)) {
+            for (RangeScanner.Request request : requests) {
+              found.add(scanner.scan(request));
+            }
+          }
+          return found;
+        });
   }
 
   /** Asks the native handle, since a flag here could disagree with it, and crash the process. */

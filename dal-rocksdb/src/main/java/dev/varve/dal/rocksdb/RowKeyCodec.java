@@ -9,16 +9,17 @@ import java.util.Arrays;
 
 /** Encodes a row id as a RocksDB key: table (2 bytes), partition (8 bytes), then the columns. */
 final class RowKeyCodec {
-  private static final int HEADER = Short.BYTES + Long.BYTES;
+  static final int TABLE_PREFIX_BYTES = Short.BYTES;
+  static final int PARTITION_PREFIX_BYTES = TABLE_PREFIX_BYTES + Long.BYTES;
 
   /** One byte more than the longest encoded row id. */
-  static final int MAX_BOUND_BYTES = HEADER + StoreLimits.MAX_KEY_BYTES + 1;
+  static final int MAX_BOUND_BYTES = PARTITION_PREFIX_BYTES + StoreLimits.MAX_KEY_BYTES + 1;
 
   private RowKeyCodec() {}
 
   static byte[] encode(RowId row) {
     byte[] columns = row.key().encodedColumns();
-    return ByteBuffer.allocate(HEADER + columns.length)
+    return ByteBuffer.allocate(PARTITION_PREFIX_BYTES + columns.length)
         .putShort((short) row.table().id())
         .putLong(row.key().partition() ^ Long.MIN_VALUE)
         .put(columns)
@@ -27,11 +28,14 @@ final class RowKeyCodec {
 
   static Key decode(byte[] stored) {
     long partition = ByteBuffer.wrap(stored).getLong(Short.BYTES) ^ Long.MIN_VALUE;
-    return Key.decode(partition, Arrays.copyOfRange(stored, HEADER, stored.length));
+    return Key.decode(partition, Arrays.copyOfRange(stored, PARTITION_PREFIX_BYTES, stored.length));
   }
 
   static byte[] after(RowId row) {
-    byte[] stored = encode(row);
+    return after(encode(row));
+  }
+
+  static byte[] after(byte[] stored) {
     return Arrays.copyOf(stored, stored.length + 1);
   }
 

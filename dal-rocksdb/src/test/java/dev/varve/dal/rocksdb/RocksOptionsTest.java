@@ -1,0 +1,104 @@
+package dev.varve.dal.rocksdb;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.common.primitives.Longs;
+import dev.varve.dal.Await;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Random;
+import org.junit.After;
+import org.junit.Before;
+import org.junit.Rule;
+import org.junit.Test;
+import org.junit.rules.TemporaryFolder;
+import org.rocksdb.AbstractNativeReference;
+import org.rocksdb.FlushOptions;
+import org.rocksdb.Options;
+import org.rocksdb.PerfLevel;
+import org.rocksdb.RocksDB;
+import org.rocksdb.RocksDBException;
+import org.rocksdb.RocksIterator;
+import org.rocksdb.WriteBatch;
+import org.rocksdb.WriteOptions;
+
+/** RocksDB with 8 MB of cache, and three times as much in its files. */
+public class RocksOptionsTest {
+  private static final int ROWS = 40_000;
+
+  @Rule public final TemporaryFolder folder = new TemporaryFolder();
+
+  private final List<AbstractNativeReference> resources = new ArrayList<>();
+  private RocksDB db;
+
+  @Before
+  public void fill() throws RocksDBException {
+    RocksDB.loadLibrary();
+    Options options = RocksOptions.create(16 << 20, resources).setWriteBufferSize(64 << 20);
+    db = RocksDB.open(options, folder.getRoot().getPath());
+    Random random = new Random(1);
+    byte[] value = new byte[600];
+    try (WriteBatch batch = new WriteBatch()) {
+      for (int row = 0; row < ROWS; row++) {
+        random.nextBytes(value);
+        batch.put(Longs.toByteArray(2 * row), value);
+      }
+      writeAndFlush(batch);
+    }
+    db.compactRange();
+  }
+
+  @After
+  public void close() {
+    db.setPerfLevel(PerfLevel.DISABLE);
+    db.close();
+    resources.forEach(AbstractNativeReference::close);
+  }
+
+  @Test
+  public void aLongScanDoesNotPushFiltersOutOfTheCache() throws RocksDBException {
+    db.setPerfLevel(PerfLevel.ENABLE_COUNT);
+    filtersReadByLookups();
+    try (RocksIterator rows = db.newIterator()) {
+      for (rows.seekToFirst(); rows.isValid(); rows.next()) {
+        assertThat(rows.value()).hasSize(600);
+      }
+    }
+    assertThat(filtersReadByLookups()).isZero();
+  }
+
+  @Test
+  public void aRunOfTombstonesIsCompactedAwayWithoutFurtherWrites() throws Exception {
+    db.enableAutoCompaction(List.of(db.getDefaultColumnFamily()));
+    try (WriteBatch batch = new WriteBatch()) {
+      for (int row = 0; row < ROWS; row++) {
+        batch.delete(Longs.toByteArray(2 * row));
+      }
+      writeAndFlush(batch);
+    }
+    Await.until("no file is left", () -> db.getLiveFilesMetaData().isEmpty());
+  }
+
+  @Test
+  public void theFilesOpenWithoutTheseOptions() throws RocksDBException {
+    db.close();
+    db = RocksDB.open(folder.getRoot().getPath());
+    assertThat(db.get(Longs.toByteArray(ROWS))).hasSize(600);
+  }
+
+  private long filtersReadByLookups() throws RocksDBException {
+    long before = db.getPerfContext().getFilterBlockReadCount();
+    for (int row = 0; row < ROWS; row += 100) {
+      assertThat(db.get(Longs.toByteArray(2 * row + 1))).isNull();
+    }
+    return db.getPerfContext().getFilterBlockReadCount() - before;
+  }
+
+  private void writeAndFlush(WriteBatch batch) throws RocksDBException {
+    try (WriteOptions unlogged = new WriteOptions().setDisableWAL(true);
+        FlushOptions flush = new FlushOptions()) {
+      db.write(unlogged, batch);
+      db.flush(flush);
+    }
+  }
+}
