@@ -70,7 +70,7 @@ record Protocols(
       DeferredCallExecutor deferredCalls)
       throws IOException {
     HeapLimitedRpcServer.limitMaxDataLength(conf);
-    Map<Class<?>, BlockingService> others = otherServices(conf);
+    Map<Class<?>, BlockingService> others = otherServices(conf, deferredCalls);
     RPC.setProtocolEngine(conf, ClientNamenodeProtocolPB.class, ProtobufRpcEngine2.class);
     RPC.Server server =
         new HeapLimitedRpcServer(
@@ -91,7 +91,8 @@ record Protocols(
     return server;
   }
 
-  private Map<Class<?>, BlockingService> otherServices(Configuration conf) throws IOException {
+  private Map<Class<?>, BlockingService> otherServices(
+      Configuration conf, DeferredCallExecutor deferredCalls) throws IOException {
     int maxDataLength =
         conf.getInt(
             CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH,
@@ -99,8 +100,9 @@ record Protocols(
     CallerChecks callerChecks = new CallerChecks(tokens);
     return Map.of(
         DatanodeProtocolPB.class,
-        DatanodeProtocolService.newReflectiveBlockingService(
-            new DatanodeProtocolServerSideTranslatorPB(datanodes, maxDataLength)),
+        deferredCalls.wrap(
+            DatanodeProtocolService.newReflectiveBlockingService(
+                new DatanodeProtocolServerSideTranslatorPB(datanodes, maxDataLength))),
         NamenodeProtocolPB.class,
         NamenodeProtocolService.newReflectiveBlockingService(
             new NamenodeProtocolServerSideTranslatorPB(balancers)),

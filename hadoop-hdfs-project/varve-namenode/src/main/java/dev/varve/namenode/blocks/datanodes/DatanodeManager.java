@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+
 import com.google.common.base.Strings;
 import com.google.common.collect.Iterables;
 import dev.varve.dal.LockMode;
@@ -182,6 +183,10 @@ public final class DatanodeManager {
    */
   public Optional<DatanodeDescriptor> findIfOwned(DatanodeID caller) throws IOException {
     DatanodeDescriptor cached = nodes.cached(DatanodeDescriptor.idOf(caller));
+    if (cached != null && owns(cached) && isRegistered(cached, caller)) {
+      // Whatever a report writes is checked against the locked row.
+      return Optional.of(cached);
+    }
     return cached == null || !owns(cached)
         ? Optional.empty()
         : Optional.ofNullable(nodes.fetch(cached.id()))

@@ -4,6 +4,7 @@ import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
 import dev.varve.dal.LockMode;
+import dev.varve.dal.LockRequest;
 import dev.varve.dal.Row;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreLimits;
@@ -175,6 +176,11 @@ public final class DatanodeTable {
   private @Nullable DatanodeDescriptor read(Transaction tx, long id) throws StoreException {
     DatanodeRow row = tx.read(TABLE, keyOf(id));
     return row == null ? null : updateCache(id, row);
+  }
+
+  /** A DataNode's lock, to be taken in one round trip with rows of other tables. */
+  public static LockRequest lockRequest(long id, LockMode mode) {
+    return LockRequest.on(TABLE, keyOf(id), mode);
   }
 
   public @Nullable DatanodeDescriptor lock(Transaction tx, long id, LockMode mode)

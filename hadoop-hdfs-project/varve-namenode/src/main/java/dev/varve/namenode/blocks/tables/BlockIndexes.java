@@ -57,6 +57,19 @@ public final class BlockIndexes {
     return found;
   }
 
+  /**
+   * Lists the first blocks of each range that have a replica on the DataNode, in one round trip.
+   */
+  public static List<List<Long>> replicasIn(
+      Transaction tx, long node, List<BlockIdRange> ranges, int limit) throws StoreException {
+    List<KeyRange> keys =
+        Lists.transform(
+            ranges, range -> range.keysBelow(Key.of(node).add(range.storageIndex()), limit));
+    return tx.scanAll(REPLICAS, keys, Visibility.COMMITTED).stream()
+        .map(rows -> blockIdsOf(rows, 1))
+        .toList();
+  }
+
   /** The blocks that a DataNode is to send or recover. */
   public static List<Long> pendingCommandsFor(Transaction tx, long node, int limit)
       throws StoreException {
