@@ -9,14 +9,14 @@ import dev.varve.namenode.blocks.datanodes.DatanodeManager;
 import dev.varve.namenode.blocks.datanodes.Liveness;
 import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
 import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.security.BlockTokenIssuer;
+import java.io.Closeable;
 import java.io.IOException;
 import java.net.InetAddress;
-import java.time.Duration;
 import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -52,10 +52,8 @@ import org.slf4j.LoggerFactory;
  * active NameNode and processes its block reports; the others answer as standbys and ignore the
  * reports.
  */
-public final class DatanodeProtocolHandler implements DatanodeProtocol {
+public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeable {
   private static final Logger LOG = LoggerFactory.getLogger(DatanodeProtocolHandler.class);
-  private static final Duration REPORT_LEASE_DURATION = Duration.ofMinutes(5);
-  private static final Duration MIN_EXTRA_REPORT_INTERVAL = Duration.ofMinutes(15);
 
   /**
    * Is told, outside any transaction, the inode id of each writer whose block has been recovered.
@@ -86,7 +84,6 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
   private final DatanodeCommandBuilder commandBuilder;
   private final BlockKeyDistributor keyDistributor;
   private final Map<Long, OwnedDatanodeState> ownedStates = new ConcurrentHashMap<>();
-  private final Map<Long, Long> reportLeases = new HashMap<>();
 
   public DatanodeProtocolHandler(BlockContext context, Services services) {
     this.context = context;
@@ -135,6 +132,9 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
       throws IOException {
     long id = DatanodeDescriptor.idOf(registration);
     OwnedDatanodeState before = ownedStates.get(id);
+    if (before != null) {
+      reportProcessor.saveStatistics(id, before);
+    }
     DatanodeManager.HeartbeatStats stats =
         new DatanodeManager.HeartbeatStats(
             List.of(storages),
@@ -145,8 +145,8 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     Optional<DatanodeManager.HeartbeatResult> result =
         services.datanodeManager().handleHeartbeat(registration, stats);
     if (result.isEmpty() || !result.get().owned()) {
-      ownedStates.remove(id);
-      endReportLease(id);
+      abandonReports(ownedStates.remove(id));
+      reportProcessor.endLease(id);
       return new HeartbeatResponse(
           result.isEmpty()
               ? new DatanodeCommand[] {RegisterCommand.REGISTER}
@@ -174,7 +174,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
         // that a restored store has forgotten.
         new NNHAStatusHeartbeat(HAServiceState.ACTIVE, node.row().getVersion()),
         null,
-        (requestsReportLease || needsFullReport(node)) && grantReportLease(id) ? epoch : 0);
+        reportProcessor.grantLease(node, stateOf(node), requestsReportLease) ? epoch : 0);
   }
 
   @Override
@@ -187,13 +187,9 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     applyIfOwner(
         registration,
         blockPoolId,
-        (node, state) -> {
-          for (StorageBlockReport storage : storages) {
-            reportProcessor.processFullReport(node, state, storage);
-          }
-        });
+        (node, state) -> reportProcessor.processFullReport(node, state, storages));
     if (reportContext == null || reportContext.getCurRpc() + 1 >= reportContext.getTotalRpcs()) {
-      endReportLease(DatanodeDescriptor.idOf(registration));
+      reportProcessor.endLease(DatanodeDescriptor.idOf(registration));
     }
     return null;
   }
@@ -241,6 +237,8 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
       String @Nullable [] storageIds)
       throws IOException {
     context.checkBlockPool(block.getBlockPoolId());
+    // Closing the file may have to wait, and by then the call could not run again from its start.
+    CallWaits.mayWait();
     BlockRecoveryManager.Outcome outcome =
         deleteBlock || storageIds == null
             ? new BlockRecoveryManager.Outcome(stamp, 0, List.of(), List.of())
@@ -258,6 +256,12 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     }
   }
 
+  /** Stops the block reports that are being applied in the background. */
+  @Override
+  public void close() {
+    reportProcessor.close();
+  }
+
   private void applyIfOwner(DatanodeID caller, String blockPoolId, ReportAction action)
       throws IOException {
     context.checkBlockPool(blockPoolId);
@@ -273,41 +277,29 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol {
     }
     try {
       action.apply(node, state);
-    } catch (BlockReportProcessor.OwnershipLostException e) {
+    } catch (OwnershipLostException e) {
       LOG.info("Dropping the rest of a report: {}", e.getMessage());
     } finally {
       state.endReport();
     }
   }
 
-  private boolean needsFullReport(DatanodeDescriptor node) {
-    long age = context.clock().millis() - node.row().getReportedAt();
-    return !node.hasSentFullReport()
-        || (stateOf(node).ignoresInvalidations() && age > MIN_EXTRA_REPORT_INTERVAL.toMillis());
-  }
-
   private OwnedDatanodeState stateOf(DatanodeDescriptor node) {
     long epoch = node.row().getEpoch();
     return ownedStates.compute(
         node.id(),
-        (id, old) -> old != null && old.epoch() == epoch ? old : new OwnedDatanodeState(epoch));
+        (id, old) -> {
+          if (old != null && old.epoch() == epoch) {
+            return old;
+          }
+          abandonReports(old);
+          return new OwnedDatanodeState(epoch);
+        });
   }
 
-  /** Lets only a few DataNodes report at once, so that handlers are left for clients. */
-  private boolean grantReportLease(long node) {
-    long now = context.clock().millis();
-    synchronized (reportLeases) {
-      reportLeases.values().removeIf(since -> now - since > REPORT_LEASE_DURATION.toMillis());
-      if (reportLeases.size() < context.settings().maxFullBlockReportLeases()) {
-        reportLeases.putIfAbsent(node, now);
-      }
-      return reportLeases.containsKey(node);
-    }
-  }
-
-  private void endReportLease(long node) {
-    synchronized (reportLeases) {
-      reportLeases.remove(node);
+  private static void abandonReports(@Nullable OwnedDatanodeState dropped) {
+    if (dropped != null) {
+      dropped.fullReports().abandon();
     }
   }
 }

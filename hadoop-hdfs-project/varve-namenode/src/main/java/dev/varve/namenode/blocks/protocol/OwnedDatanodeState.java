@@ -17,6 +17,7 @@ final class OwnedDatanodeState {
   private final long epoch;
   private final AtomicLong replicaCountDelta = new AtomicLong();
   private final AtomicBoolean reporting = new AtomicBoolean();
+  private final FullReportTracker fullReports = new FullReportTracker();
   private final NavigableMap<Long, SentInvalidation> sentInvalidations = new TreeMap<>();
   private Set<SentWork> sentWork = Set.of();
   private long invalidationCursor = Long.MIN_VALUE;
@@ -43,7 +44,11 @@ final class OwnedDatanodeState {
     return replicaCountDelta;
   }
 
-  /** Returns false if another report has not ended yet. */
+  FullReportTracker fullReports() {
+    return fullReports;
+  }
+
+  /** Returns false if the call of another report has not ended yet. */
   boolean beginReport() {
     return reporting.compareAndSet(false, true);
   }

@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks.protocol;
 import dev.varve.namenode.blocks.tables.BlockInfo;
 import dev.varve.namenode.blocks.tables.BlockPhase;
 import dev.varve.namenode.blocks.tables.BlockRow;
+import dev.varve.namenode.blocks.tables.BlockRowOrBuilder;
 import dev.varve.namenode.blocks.tables.ReplicaEntry;
 import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import org.apache.hadoop.hdfs.protocol.Block;
@@ -45,23 +46,28 @@ record ReportedReplica(
     return kind != Kind.DELETED && kind != Kind.UNLISTED;
   }
 
-  boolean hasKnownStamp(BlockRow row) {
+  boolean hasKnownStamp(BlockRowOrBuilder row) {
     return stamp == row.getStamp() || stamp == row.getIssuedStamp();
   }
 
-  /** Whether the block's row already says the same, so that no lock is needed. */
-  boolean isAlreadyRecorded(BlockRow row, long node) {
-    return isPresent()
-        && row.getReplicasList().stream()
-            .anyMatch(
-                replica ->
-                    replica.getNode() == node
-                        && replica.getVolume() == storageIndex
-                        && replica.getStamp() == stamp
-                        && replica.getLength() == length
-                        && replica.getFinalized()
-                        && kind == Kind.FINALIZED
-                        && StoredReplicaState.of(row, replica) != StoredReplicaState.PROMISED);
+  /** Whether the rows already say the same and wait for nothing, so that no lock is needed. */
+  boolean isRecordedAs(ReplicaEntry replica) {
+    return kind == Kind.FINALIZED
+        && replica.getFinalized()
+        && !replica.getVouched()
+        && replica.getStamp() == stamp
+        && replica.getLength() == length;
+  }
+
+  /** This replica as the rows record it once its block no longer exists. */
+  ReplicaEntry toEntry(long node) {
+    return ReplicaEntry.newBuilder()
+        .setNode(node)
+        .setVolume(storageIndex)
+        .setStamp(stamp)
+        .setLength(length)
+        .setFinalized(kind == Kind.FINALIZED)
+        .build();
   }
 
   /**

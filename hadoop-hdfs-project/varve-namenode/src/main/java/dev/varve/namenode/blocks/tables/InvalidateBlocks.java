@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
+import com.google.common.collect.Lists;
 import com.google.common.collect.Sets;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
@@ -10,18 +11,22 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
+import dev.varve.dal.spi.Visibility;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Collection;
+import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Objects;
 import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The replicas that each DataNode must delete. A row stays until a block report confirms the
  * deletion. While the block exists, the lock on the block's row guards its invalidations;
- * afterwards the lock on the DataNode's row does.
+ * afterwards each has only its own lock, and is the only record of its replica.
  */
 public final class InvalidateBlocks {
   private static final Table<InvalidationRow> TABLE =
@@ -44,22 +49,49 @@ public final class InvalidateBlocks {
   /** Lists a DataNode's invalidations by block id, starting above {@code after}. */
   public NavigableMap<Long, InvalidationRow> list(Transaction tx, long node, long after, int limit)
       throws StoreException {
-    NavigableMap<Long, InvalidationRow> page = new TreeMap<>();
     KeyRange range = KeyRange.prefix(Key.of(node), Math.min(limit, StoreLimits.MAX_SCAN_ROWS));
-    for (Row<InvalidationRow> row : tx.scan(TABLE, range.after(keyOf(node, after)))) {
-      page.put(row.key().columns().nextLong(), row.value());
-    }
-    return page;
+    return byBlock(tx.scan(TABLE, range.after(keyOf(node, after))));
+  }
+
+  /**
+   * Lists the first invalidations in each range of ids, whatever their storage, in one round trip.
+   * The read is settled, so it finds those of a block whose row was just seen to be gone. The
+   * caller must hold no lock.
+   */
+  public List<NavigableMap<Long, InvalidationRow>> list(
+      Transaction tx, long node, List<BlockIdRange> ranges, int limit) throws StoreException {
+    List<KeyRange> keys = Lists.transform(ranges, range -> range.keysBelow(Key.of(node), limit));
+    return tx.scanAll(TABLE, keys, Visibility.SETTLED).stream()
+        .map(InvalidateBlocks::byBlock)
+        .toList();
+  }
+
+  /** An invalidation's lock, to be taken in one round trip with other rows. */
+  public static LockRequest lockRequest(long node, long block) {
+    return LockRequest.on(TABLE, keyOf(node, block), LockMode.EXCLUSIVE);
   }
 
   /**
    * Locks the invalidations of blocks that no longer exist, for {@link #add} and {@link #remove}.
    */
   public void lock(Transaction tx, long node, Collection<Long> blocks) throws StoreException {
-    tx.lockAll(
-        blocks.stream()
-            .map(id -> LockRequest.on(TABLE, keyOf(node, id), LockMode.EXCLUSIVE))
-            .toList());
+    tx.lockAll(blocks.stream().map(id -> lockRequest(node, id)).toList());
+  }
+
+  public @Nullable InvalidationRow getLocked(Transaction tx, long node, long block)
+      throws StoreException {
+    return tx.getLocked(TABLE, keyOf(node, block));
+  }
+
+  /** The replica that the invalidation of a block which no longer exists records. */
+  public static ReplicaEntry replicaOf(long node, InvalidationRow row) {
+    return ReplicaEntry.newBuilder()
+        .setNode(node)
+        .setVolume(row.getVolume())
+        .setStamp(row.getStamp())
+        .setLength(row.getLength())
+        .setFinalized(row.getFinalized())
+        .build();
   }
 
   /**
@@ -70,12 +102,17 @@ public final class InvalidateBlocks {
     Key key = keyOf(replica.getNode(), block);
     InvalidationRow old = tx.getLocked(TABLE, key);
     if (old == null) {
-      tx.insert(TABLE, key, rowFor(replica));
+      tx.insert(TABLE, key, rowForRemoved(replica));
       counters.add(tx, BlockCounterType.DELETIONS, 1);
-    } else if (old.getStamp() != replica.getStamp() || old.getVolume() != replica.getVolume()) {
-      tx.put(TABLE, key, rowFor(replica));
+      DigestTable.update(tx, block, List.of(), List.of(replica));
+      return true;
     }
-    return old == null;
+    ReplicaEntry recorded = replicaOf(replica.getNode(), old);
+    if (!old.getBlockRemoved() || !recorded.equals(replica)) {
+      tx.put(TABLE, key, rowForRemoved(replica));
+      DigestTable.update(tx, block, List.of(recorded), List.of(replica));
+    }
+    return false;
   }
 
   /**
@@ -83,12 +120,39 @@ public final class InvalidateBlocks {
    * was one.
    */
   public boolean remove(Transaction tx, long node, long block) throws StoreException {
-    boolean found = tx.getLocked(TABLE, keyOf(node, block)) != null;
-    if (found) {
+    InvalidationRow old = getLocked(tx, node, block);
+    if (old != null) {
       tx.delete(TABLE, keyOf(node, block));
       counters.add(tx, BlockCounterType.DELETIONS, -1);
+      DigestTable.update(tx, block, List.of(replicaOf(node, old)), List.of());
     }
-    return found;
+    return old != null;
+  }
+
+  /**
+   * Takes over the record of those of a removed block's replicas that are to be deleted, and
+   * forgets the others.
+   */
+  void onBlockRemoved(
+      Transaction tx, long block, List<ReplicaEntry> replicas, Collection<ReplicaEntry> toDelete)
+      throws StoreException {
+    int added = toDelete.size();
+    for (ReplicaEntry replica : replicas) {
+      if (replica.getDoomed()) {
+        tx.delete(TABLE, keyOf(replica.getNode(), block));
+        added--;
+      }
+    }
+    List<ReplicaEntry> recorded = new ArrayList<>();
+    for (ReplicaEntry replica : toDelete) {
+      InvalidationRow row = rowForRemoved(replica);
+      tx.put(TABLE, keyOf(replica.getNode(), block), row);
+      recorded.add(replicaOf(replica.getNode(), row));
+    }
+    DigestTable.update(tx, block, replicas, recorded);
+    if (added != 0) {
+      counters.add(tx, BlockCounterType.DELETIONS, added);
+    }
   }
 
   /**
@@ -117,6 +181,20 @@ public final class InvalidateBlocks {
         .setVolume(replica.getVolume())
         .setNotBefore(durabilityLag.isZero() ? 0 : clock.millis() + durabilityLag.toMillis())
         .build();
+  }
+
+  private InvalidationRow rowForRemoved(ReplicaEntry replica) {
+    return rowFor(replica).toBuilder()
+        .setBlockRemoved(true)
+        .setLength(replica.getLength())
+        .setFinalized(replica.getFinalized())
+        .build();
+  }
+
+  private static NavigableMap<Long, InvalidationRow> byBlock(List<Row<InvalidationRow>> rows) {
+    NavigableMap<Long, InvalidationRow> page = new TreeMap<>();
+    rows.forEach(row -> page.put(row.key().columns().nextLong(), row.value()));
+    return page;
   }
 
   private static Key keyOf(long node, long block) {

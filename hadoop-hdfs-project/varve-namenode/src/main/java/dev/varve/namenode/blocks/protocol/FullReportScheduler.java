@@ -1,0 +1,124 @@
+package dev.varve.namenode.blocks.protocol;
+
+import com.google.common.collect.Sets;
+import com.google.common.util.concurrent.MoreExecutors;
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import com.google.common.util.concurrent.Uninterruptibles;
+import dev.varve.namenode.cluster.PeriodicTasks;
+import java.io.Closeable;
+import java.time.Clock;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.concurrent.Executor;
+import java.util.concurrent.Future;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
+
+/**
+ * Grants the leases for full block reports, and runs the large reports in the background, one at a
+ * time for each DataNode. A DataNode keeps its lease until its reports have been applied, which
+ * bounds the reports in the heap.
+ */
+final class FullReportScheduler implements Closeable {
+  private static final Duration LEASE_DURATION = Duration.ofMinutes(5);
+  private static final Duration CLOSE_TIMEOUT = Duration.ofSeconds(5);
+  private static final int BYTES_PER_REPLICA = 24;
+
+  /** The reports of one DataNode that are running or waiting. */
+  private static final class Backlog {
+    final Executor executor;
+    int reports;
+
+    Backlog(Executor pool) {
+      executor = MoreExecutors.newSequentialExecutor(pool);
+    }
+  }
+
+  private final int maxLeases;
+  private final long maxHeldReplicas = Runtime.getRuntime().maxMemory() / 8 / BYTES_PER_REPLICA;
+  private final Clock clock;
+  private final ThreadPoolExecutor pool;
+  private final Map<Long, Long> leasedSince = new HashMap<>();
+  private final Map<Long, Backlog> backlogs = new HashMap<>();
+  private long heldReplicas;
+
+  FullReportScheduler(int maxLeases, Clock clock) {
+    this.maxLeases = maxLeases;
+    this.clock = clock;
+    // More threads than processors would only slow the clients down.
+    int threads = Math.min(maxLeases, Math.max(2, Runtime.getRuntime().availableProcessors()));
+    pool =
+        new ThreadPoolExecutor(
+            threads,
+            threads,
+            1,
+            TimeUnit.MINUTES,
+            new LinkedBlockingQueue<>(),
+            new ThreadFactoryBuilder().setNameFormat("Block report %d").setDaemon(true).build());
+    pool.allowCoreThreadTimeOut(true);
+  }
+
+  /** Whether the DataNode may send a full report now. */
+  synchronized boolean grantLease(long node) {
+    long now = clock.millis();
+    leasedSince.values().removeIf(since -> now - since > LEASE_DURATION.toMillis());
+    if (backlogs.containsKey(node) || isFull()) {
+      return false;
+    }
+    if (Sets.union(leasedSince.keySet(), backlogs.keySet()).size() < maxLeases) {
+      leasedSince.putIfAbsent(node, now);
+    }
+    return leasedSince.containsKey(node);
+  }
+
+  synchronized void endLease(long node) {
+    leasedSince.remove(node);
+  }
+
+  synchronized boolean hasBacklog(long node) {
+    return backlogs.containsKey(node);
+  }
+
+  /** Whether the reports in the background take their whole share of the heap. */
+  synchronized boolean isFull() {
+    return heldReplicas > maxHeldReplicas;
+  }
+
+  /** Queues the work for a report that holds this many replicas in the heap. */
+  synchronized Future<Boolean> submit(long node, long replicas, PeriodicTasks.Task work) {
+    FutureTask<Boolean> task =
+        new FutureTask<>(
+            () -> {
+              try {
+                work.run();
+                return true;
+              } finally {
+                onEnd(node, replicas);
+              }
+            });
+    Backlog backlog = backlogs.computeIfAbsent(node, unused -> new Backlog(pool));
+    backlog.reports++;
+    heldReplicas += replicas;
+    backlog.executor.execute(task);
+    return task;
+  }
+
+  boolean isClosed() {
+    return pool.isShutdown();
+  }
+
+  /** Waits for the reports to stop, which they do at their next batch. */
+  @Override
+  public void close() {
+    pool.shutdown();
+    Uninterruptibles.awaitTerminationUninterruptibly(pool, CLOSE_TIMEOUT);
+  }
+
+  private synchronized void onEnd(long node, long replicas) {
+    heldReplicas -= replicas;
+    backlogs.computeIfPresent(node, (unused, backlog) -> --backlog.reports == 0 ? null : backlog);
+  }
+}
