@@ -189,6 +189,7 @@ public final class BlockService implements Closeable {
    */
   @Override
   public void close() {
+    datanodeHandler.close();
     setCopyWaitAction(
         () -> {
           throw new StandbyException("This NameNode is stopping");

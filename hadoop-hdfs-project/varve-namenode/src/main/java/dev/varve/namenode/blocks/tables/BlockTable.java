@@ -87,6 +87,11 @@ public final class BlockTable {
     return rows;
   }
 
+  /** A block's lock, to be taken in one round trip with rows of other tables. */
+  public static LockRequest lockRequest(long id) {
+    return LockRequest.on(TABLE, Key.of(id), LockMode.EXCLUSIVE);
+  }
+
   /** Locks those of the blocks that exist, and returns them in the order given. */
   public Map<Long, BlockInfo> lock(Transaction tx, Collection<Long> ids) throws StoreException {
     tx.lockOrRestart(
@@ -163,7 +168,7 @@ public final class BlockTable {
     }
     tx.delete(TABLE, Key.of(block.id()));
     BlockIndexes.update(tx, block.id(), before, ABSENT);
-    invalidateBlocks.update(tx, block.id(), invalidatedReplicas(before), invalidated);
+    invalidateBlocks.onBlockRemoved(tx, block.id(), before.getReplicasList(), invalidated.values());
     updateCounters(tx, before, ABSENT);
     counters.add(tx, BlockCounterType.BLOCKS, -1);
   }
@@ -239,6 +244,7 @@ public final class BlockTable {
   private void updateDerivedTables(Transaction tx, long id, BlockRow before, BlockRow after)
       throws StoreException {
     BlockIndexes.update(tx, id, before, after);
+    DigestTable.update(tx, id, before.getReplicasList(), after.getReplicasList());
     invalidateBlocks.update(tx, id, invalidatedReplicas(before), invalidatedReplicas(after));
     updateCounters(tx, before, after);
   }
