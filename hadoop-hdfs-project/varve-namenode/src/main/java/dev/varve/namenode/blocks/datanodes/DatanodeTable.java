@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+import com.google.common.collect.Lists;
 import com.google.protobuf.Int64Value;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
@@ -24,6 +25,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
 import java.util.concurrent.TimeUnit;
+import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
@@ -34,6 +36,9 @@ import org.jspecify.annotations.Nullable;
  * old.
  */
 public final class DatanodeTable {
+  /** How many rows to change in one transaction, for which their heartbeats have to wait. */
+  public static final int EDIT_BATCH_SIZE = 100;
+
   private static final Table<DatanodeRow> TABLE =
       Table.declare(2100, "datanodes", DatanodeRow.parser());
 
@@ -199,10 +204,34 @@ public final class DatanodeTable {
    * its replicas justify no deletion until then.
    */
   public void requestFullBlockReports() throws IOException {
-    for (DatanodeDescriptor node : refresh()) {
-      edit(
-          node.id(),
-          row -> row.getVolumesBuilderList().forEach(StorageEntry.Builder::clearReported));
+    editAll(
+        refresh(),
+        (node, row) -> row.getVolumesBuilderList().forEach(StorageEntry.Builder::clearReported));
+  }
+
+  /** Changes the rows of these DataNodes, {@link #EDIT_BATCH_SIZE} to a transaction. */
+  public void editAll(
+      Collection<DatanodeDescriptor> nodes,
+      BiConsumer<DatanodeDescriptor, DatanodeRow.Builder> change)
+      throws IOException {
+    for (List<DatanodeDescriptor> batch : Lists.partition(List.copyOf(nodes), EDIT_BATCH_SIZE)) {
+      runner.update(tx -> editAll(tx, batch, change));
+    }
+  }
+
+  /**
+   * Locks the rows in one round trip, and hands each to the change with the caller's view of it.
+   */
+  public void editAll(
+      Transaction tx,
+      List<DatanodeDescriptor> nodes,
+      BiConsumer<DatanodeDescriptor, DatanodeRow.Builder> change)
+      throws IOException {
+    tx.lockAll(
+        Lists.transform(
+            nodes, node -> LockRequest.on(TABLE, keyOf(node.id()), LockMode.EXCLUSIVE)));
+    for (DatanodeDescriptor node : nodes) {
+      edit(tx, node.id(), row -> change.accept(node, row));
     }
   }
 
@@ -230,6 +259,11 @@ public final class DatanodeTable {
     // The version follows the clock, so that a row restored from a backup overtakes the cached
     // copies at its next write.
     row.setVersion(Math.max(row.getVersion() + 1, TimeUnit.MILLISECONDS.toMicros(now)));
+    if (before == null) {
+      // A new DataNode has no blocks yet that a walk could find on one rack.
+      row.setAmongRacks(severalRacks);
+    }
+
     if (before == null || before.getLiveness() != row.getLiveness()) {
       row.setLivenessSince(now);
     }
