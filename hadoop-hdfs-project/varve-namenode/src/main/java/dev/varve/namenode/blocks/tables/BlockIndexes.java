@@ -43,6 +43,9 @@ public final class BlockIndexes {
     }
   }
 
+  /** The first blocks above an id that have a replica on one storage. */
+  public record StoragePage(long node, int storageIndex, long after, int limit) {}
+
   private BlockIndexes() {}
 
   /** Lists a DataNode's replicas after the position, storage by storage. */
@@ -66,6 +69,19 @@ public final class BlockIndexes {
         Lists.transform(
             ranges, range -> range.keysBelow(Key.of(node).add(range.storageIndex()), limit));
     return tx.scanAll(REPLICAS, keys, Visibility.COMMITTED).stream()
+        .map(rows -> blockIdsOf(rows, 1))
+        .toList();
+  }
+
+  /** Reads the block ids of several pages, in one round trip where the back end can. */
+  public static List<List<Long>> blocksIn(Transaction tx, List<StoragePage> pages)
+      throws StoreException {
+    List<KeyRange> ranges = new ArrayList<>();
+    for (StoragePage page : pages) {
+      Key storage = Key.of(page.node()).add(page.storageIndex());
+      ranges.add(KeyRange.prefix(storage, page.limit()).after(storage.add(page.after())));
+    }
+    return tx.scanAll(REPLICAS, ranges, Visibility.COMMITTED).stream()
         .map(rows -> blockIdsOf(rows, 1))
         .toList();
   }

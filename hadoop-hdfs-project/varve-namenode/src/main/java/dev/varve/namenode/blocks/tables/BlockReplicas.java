@@ -364,7 +364,9 @@ public final class BlockReplicas {
     if (replica.isLost()) {
       return replica.entry().getCorrupt() && !replica.entry().getDoomed();
     }
-    return replica.entry().getDeadline() == 0
+    // An awaited DataNode is not walked when it returns, though its replica may be excess by then.
+    return replica.node().row().getLiveness() != Liveness.AWAITED
+        && replica.entry().getDeadline() == 0
         && !replica.entry().getMoved()
         && (replica.state().isCurrent() || replica.state() == StoredReplicaState.DOOMED);
   }
