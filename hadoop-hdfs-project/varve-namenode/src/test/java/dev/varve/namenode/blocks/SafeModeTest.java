@@ -64,12 +64,16 @@ public class SafeModeTest {
     long id = cluster.write(2);
     cluster.holders(id).get(0).setRunning(false);
     cluster.restartAll();
-    cluster.runFor(Duration.ofSeconds(60));
+    cluster.settle();
+    cluster.runFor(Duration.ofSeconds(20));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isTrue();
-    assertThat(cluster.holders(id)).hasSize(1);
 
-    cluster.runFor(Duration.ofSeconds(40));
+    cluster.runFor(Duration.ofSeconds(10));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
+    cluster.runFor(Duration.ofMinutes(9));
+    assertThat(cluster.holders(id)).as("while the node may still come").hasSize(1);
+
+    cluster.runFor(Duration.ofMinutes(2));
     assertThat(cluster.holders(id)).hasSize(2);
   }
 

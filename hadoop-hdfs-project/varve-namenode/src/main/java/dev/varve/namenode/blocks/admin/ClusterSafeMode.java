@@ -54,6 +54,24 @@ public final class ClusterSafeMode implements SafeMode {
     }
   }
 
+  /**
+   * A view for frequent callers such as heartbeats. Its {@code isOn} answers from the cached row,
+   * so it may see the end of safe mode a moment late.
+   */
+  public SafeMode cached() {
+    return new SafeMode() {
+      @Override
+      public boolean isOn() throws IOException {
+        return isSafeModeOn(controlTable.cachedRow());
+      }
+
+      @Override
+      public void checkNotInSafeMode(Supplier<String> refusal) throws IOException {
+        ClusterSafeMode.this.checkNotInSafeMode(refusal);
+      }
+    };
+  }
+
   /** Why safe mode is on; empty if it is off. */
   public String reason() throws IOException {
     return explain(controlTable.refresh());

@@ -13,6 +13,7 @@ import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.LongPredicate;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -31,12 +32,17 @@ public final class FutureBlockGuard {
   private static final Logger LOG = LoggerFactory.getLogger(FutureBlockGuard.class);
   private static final int MAX_GAPS = 200;
 
+  /** A test for future stamps, and the number of the read of the store on which it rests. */
+  private record StampTest(long read, LongPredicate isFuture) {}
+
   private final TransactionRunner runner;
   private final BlockControlTable controlTable;
   private final BlockCounters counters;
   private final DatanodeTable nodes;
   private final ClusterTime time;
+  private final AtomicLong readsBegun = new AtomicLong();
   private List<BlockCountersRow> lastSeen = List.of();
+  private StampTest latestTest = new StampTest(0, stamp -> true);
 
   public FutureBlockGuard(BlockContext context, BlockControlTable controlTable) {
     this.runner = context.runner();
@@ -69,8 +75,22 @@ public final class FutureBlockGuard {
   /**
    * Returns a test for generation stamps that this store never issued. It is valid only for stamps
    * that were reported before this call.
+   *
+   * <p>The store may lose commits at any moment, so the test must rest on a read that began after
+   * this call did. All the calls that wait for one read share the next.
    */
-  public synchronized LongPredicate futureStamps() throws IOException {
+  public LongPredicate futureStamps() throws IOException {
+    long tooOld = readsBegun.get();
+    synchronized (this) {
+      if (latestTest.read() <= tooOld) {
+        long read = readsBegun.incrementAndGet();
+        latestTest = new StampTest(read, readFutureStamps());
+      }
+      return latestTest.isFuture();
+    }
+  }
+
+  private LongPredicate readFutureStamps() throws IOException {
     checkForLostCommits();
     long highest = highestStamp(lastSeen, Long.MAX_VALUE);
     long floor = lastSeen.stream().mapToLong(BlockCountersRow::getStampFloor).max().orElse(0);

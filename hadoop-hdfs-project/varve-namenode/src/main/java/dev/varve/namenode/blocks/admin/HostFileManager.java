@@ -7,6 +7,8 @@ import dev.varve.namenode.blocks.datanodes.HostLists;
 import dev.varve.namenode.cluster.ClusterTime;
 import java.io.IOException;
 import java.time.Clock;
+import java.util.ArrayList;
+import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 
 /**
@@ -64,13 +66,15 @@ public final class HostFileManager {
    */
   public synchronized void apply() throws IOException {
     HostLists applied = current();
+    List<DatanodeDescriptor> changed = new ArrayList<>();
     for (DatanodeDescriptor node : nodes.refresh()) {
       DatanodeRow.Builder tried = node.row().toBuilder();
       applied.applyTo(tried, calendar.millis());
       if (!tried.build().equals(node.row())) {
-        nodes.edit(node.id(), row -> applied.applyTo(row, calendar.millis()));
+        changed.add(node);
       }
     }
+    nodes.editAll(changed, (node, row) -> applied.applyTo(row, calendar.millis()));
   }
 
   /** Reloads the configuration first, since the names of the files may have changed too. */

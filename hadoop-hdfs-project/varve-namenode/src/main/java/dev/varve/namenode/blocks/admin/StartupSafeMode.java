@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.admin;
 
+import dev.varve.dal.StoreLimits;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.datanodes.DatanodeTable;
@@ -13,6 +14,7 @@ import dev.varve.namenode.blocks.tables.BlockQueue;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
 import java.time.Clock;
+import java.time.Duration;
 import java.util.List;
 import java.util.Locale;
 import java.util.function.ToLongFunction;
@@ -22,21 +24,42 @@ import org.slf4j.LoggerFactory;
 /**
  * Keeps safe mode on after a cold start, that is, a start with no other NameNode running, until
  * enough blocks can be reached. The store knows which DataNodes were live, so safe mode can end
- * without the extension once they have all reported.
+ * without the extension once they have all reported. It knows their replicas too, so those that
+ * stay away need not be declared dead first; see {@link UnsafeBlockEstimator}.
  */
 public final class StartupSafeMode {
   private static final Logger LOG = LoggerFactory.getLogger(StartupSafeMode.class);
   private static final String WAITING_MESSAGE =
       "The cluster is starting, and waits for its DataNodes.";
+  private static final String COUNTING_MESSAGE =
+      "The cluster is starting, and counts the blocks that can be reached.";
+  private static final String EXTENSION_MESSAGE =
+      "Enough blocks can be reached; the missing DataNodes get a little longer.";
+
+  /** How often to look for the reports that other NameNodes have processed. */
+  private static final Duration NODE_REFRESH_INTERVAL = Duration.ofSeconds(1);
+
+  /**
+   * Whether enough DataNodes have come, as far as can be told.
+   *
+   * @param reason why safe mode must stay on, as a message for operators; empty if it need not
+   */
+  private record Verdict(boolean enoughHaveCome, String reason) {
+    static Verdict tooFew(String reason) {
+      return new Verdict(false, reason);
+    }
+  }
 
   private final TransactionRunner runner;
   private final BlockControlTable controlTable;
   private final DatanodeTable nodes;
   private final BlockCounters counters;
   private final BlockSettings.Startup settings;
-  private final SafeReplicationCheck safeReplicationCheck;
+  private final UnsafeBlockEstimator estimator;
   private final Clock clock;
-  private long readySince;
+  private long watchedStart;
+  private long nextNodeRefresh;
+  private long enoughSince;
 
   public StartupSafeMode(BlockContext context, BlockControlTable controlTable) {
     this.runner = context.runner();
@@ -44,32 +67,38 @@ public final class StartupSafeMode {
     this.nodes = context.nodes();
     this.counters = context.counters();
     this.settings = context.settings().startup();
-    this.safeReplicationCheck = new SafeReplicationCheck(context, controlTable);
+    this.estimator = new UnsafeBlockEstimator(context);
     this.clock = context.clock();
   }
 
-  /** Begins a cold start, unless another NameNode is running. Returns whether it did. */
+  /**
+   * Begins a cold start, or joins the one that another NameNode has begun, unless the cluster is
+   * running. Returns whether it did.
+   */
   public boolean beginIfAlone(Membership membership) throws IOException {
     nodes.refresh();
     List<DatanodeDescriptor> live = nodes.matching(DatanodeDescriptor::isLive);
+    boolean hasPeers = membership.liveIds().size() > 1;
     // A restored backup contains the NameNode leases of processes that are long gone, so recent
     // heartbeats are needed as well to show that another NameNode is running.
-    if (membership.liveIds().size() > 1 && !live.stream().allMatch(nodes::isStale)) {
+    if (hasPeers && !live.stream().allMatch(nodes::isStale)) {
       return false;
     }
+    // First, or a leader that is starting too could take the old reports for new ones.
+    nodes.editAll(
+        live,
+        (seen, row) -> {
+          if (row.getVersion() == seen.row().getVersion()) {
+            row.setLiveness(Liveness.AWAITED);
+          }
+        });
     long blocks = runner.read(counters::totals).applyAsLong(BlockCounterType.BLOCKS);
     if ((blocks > 0 && settings.threshold() > 0) || settings.minDataNodes() > 0) {
       controlTable.edit(
-          (tx, row) ->
+          (tx, row) -> {
+            if (!hasPeers || row.getStartingSince() == 0) {
               row.setStartingSince(Math.max(1, clock.millis()))
-                  .setStartingProgress(WAITING_MESSAGE));
-    }
-    for (DatanodeDescriptor node : live) {
-      nodes.edit(
-          node.id(),
-          row -> {
-            if (row.getVersion() == node.row().getVersion()) {
-              row.setLiveness(Liveness.AWAITED);
+                  .setStartingProgress(WAITING_MESSAGE);
             }
           });
     }
@@ -83,25 +112,16 @@ public final class StartupSafeMode {
   public void checkProgress() throws IOException {
     BlockControlRow control = controlTable.cachedRow();
     long since = control.getStartingSince();
+    if (since != watchedStart) {
+      watchedStart = since;
+      nextNodeRefresh = 0;
+      enoughSince = 0;
+      estimator.forget();
+    }
     if (since == 0) {
       return;
     }
-    nodes.refresh();
-    String reason = reasonToStayOn();
-    if (!reason.isEmpty()) {
-      readySince = 0;
-    } else if (readySince == 0) {
-      readySince = clock.millis();
-    }
-    boolean someNodesAbsent =
-        nodes.all().stream()
-            .anyMatch(node -> !node.isLive() && node.row().getLivenessSince() >= since);
-    if (reason.isEmpty()
-        && someNodesAbsent
-        && clock.millis() - readySince < settings.extension().toMillis()) {
-      reason = "Enough blocks can be reached; the missing DataNodes get a little longer.";
-    }
-    String progress = reason;
+    String progress = progress(since);
     if (!progress.equals(control.getStartingProgress())) {
       controlTable.edit(
           (tx, row) -> {
@@ -113,42 +133,95 @@ public final class StartupSafeMode {
     }
   }
 
-  /** Why safe mode must stay on, as a message for operators; empty if it need not. */
-  private String reasonToStayOn() throws IOException {
-    List<DatanodeDescriptor> live = nodes.matching(DatanodeDescriptor::isLive);
-    if (nodes.all().stream().anyMatch(node -> node.row().getLiveness() == Liveness.AWAITED)
-        || !live.stream().allMatch(DatanodeDescriptor::hasSentFullReport)) {
-      return WAITING_MESSAGE;
+  /** Why safe mode must stay on; empty if it need not. Only fresh DataNode rows can end it. */
+  private String progress(long since) throws IOException {
+    if (clock.millis() < nextNodeRefresh) {
+      String reason = reasonToStayOn(since);
+      if (!reason.isEmpty()) {
+        return reason;
+      }
     }
-    if (live.size() < settings.minDataNodes()) {
-      return "%d DataNodes are live, and %d are needed."
-          .formatted(live.size(), settings.minDataNodes());
+    nodes.refresh();
+    nextNodeRefresh = clock.millis() + NODE_REFRESH_INTERVAL.toMillis();
+    return reasonToStayOn(since);
+  }
+
+  private String reasonToStayOn(long since) throws IOException {
+    Attendance attendance = Attendance.of(nodes.all(), since);
+    Verdict verdict = judge(attendance);
+    if (!verdict.enoughHaveCome()) {
+      enoughSince = 0;
+      return verdict.reason();
     }
-    if (nodes.all().stream()
-            .anyMatch(
-                node ->
-                    node.row().hasWalk()
-                        && !node.isLive()
-                        && node.row().getWalk().getNotBefore() == 0)
-        || !runner.read(tx -> BlockIndexes.queuedBlocks(tx, BlockQueue.CHECK, 1, 1)).isEmpty()) {
-      return "The cluster is starting, and counts the blocks that can be reached.";
+    long now = clock.millis();
+    if (enoughSince == 0) {
+      // The extension runs from the report that made it enough, however long that took to notice.
+      enoughSince = Math.min(now, Math.max(since, attendance.lastReportTime()));
+    }
+    // A tenth is left for the last check, so that writes succeed by the end of the extension.
+    boolean isExtended =
+        !attendance.isComplete() && now - enoughSince < settings.extension().toMillis() * 9 / 10;
+    if (!verdict.reason().isEmpty() || !isExtended) {
+      return verdict.reason();
+    }
+    return attendance.present().isEmpty() ? WAITING_MESSAGE : EXTENSION_MESSAGE;
+  }
+
+  private Verdict judge(Attendance attendance) throws IOException {
+    int live = nodes.matching(DatanodeDescriptor::isLive).size();
+    if (live < settings.minDataNodes()) {
+      return Verdict.tooFew(
+          "%d DataNodes are live, and %d are needed.".formatted(live, settings.minDataNodes()));
     }
     ToLongFunction<BlockCounterType> totals = runner.read(counters::totals);
     long blocks = totals.applyAsLong(BlockCounterType.BLOCKS);
-    long reachable = blocks - totals.applyAsLong(BlockCounterType.MISSING);
     long needed = (long) (blocks * settings.threshold());
-    if (settings.threshold() > 1 || reachable < needed) {
-      return String.format(
-          Locale.ROOT,
-          "%d of %d blocks can be reached, which is below the threshold of %.4f.",
-          reachable,
-          blocks,
-          settings.threshold());
+    long tolerated = blocks - needed;
+    if (!attendance.isComplete()
+        && !attendance.absent().isEmpty()
+        && StorageSize.total(attendance.present()) < needed) {
+      return Verdict.tooFew(WAITING_MESSAGE);
     }
-    if (!safeReplicationCheck.isReached(totals, blocks - needed)) {
-      return "Fewer than %d of %d blocks have the %d replicas within reach that a start asks for."
-          .formatted(needed, blocks, settings.safeReplication());
+    BlockEstimate unsafe = estimator.unreachable(attendance, totals, tolerated);
+    if (settings.threshold() > 1 || unsafe.likely() > tolerated) {
+      return Verdict.tooFew(
+          String.format(
+              Locale.ROOT,
+              "%d of %d blocks can be reached, which is below the threshold of %.4f.",
+              Math.max(0, blocks - unsafe.likely()),
+              blocks,
+              settings.threshold()));
     }
-    return "";
+    if (settings.safeReplication() > 1 && needed > 0) {
+
+      unsafe = estimator.belowSafeReplication(attendance, totals, tolerated);
+      if (unsafe.likely() > tolerated) {
+        return Verdict.tooFew(
+            "Fewer than %d of %d blocks have the %d replicas within reach that a start asks for."
+                .formatted(needed, blocks, settings.safeReplication()));
+      }
+    }
+    long spare = tolerated - unsafe.atMost();
+    boolean isSure =
+        needed == 0
+            || (spare >= 0 && hasFewUnchecked(spare, totals.applyAsLong(BlockCounterType.MISSING)));
+    return new Verdict(true, isSure ? "" : COUNTING_MESSAGE);
+  }
+
+  /**
+   * Whether at most {@code spare} blocks can be missing besides the {@code missing} that were
+   * counted. A block whose replica a report lacked is counted only when the redundancy monitor has
+   * checked it, so each block that waits for a check may be one.
+   */
+  private boolean hasFewUnchecked(long spare, long missing) throws IOException {
+    int limit = (int) Math.min(spare + 1, StoreLimits.MAX_SCAN_ROWS);
+    int queued =
+        runner.read(tx -> BlockIndexes.queuedBlocks(tx, BlockQueue.CHECK, 1, limit)).size();
+    if (queued >= limit) {
+      return false;
+    }
+    // Read after the queue, so that a block which moves from there to the counter is not lost.
+    long missingNow = runner.read(counters::totals).applyAsLong(BlockCounterType.MISSING);
+    return queued + missingNow - missing <= spare;
   }
 }

@@ -1,10 +1,11 @@
 package dev.varve.namenode.blocks.redundancy;
 
-import com.google.common.collect.Comparators;
+import com.google.common.collect.Lists;
 import dev.varve.namenode.blocks.datanodes.DatanodeAdminState;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.datanodes.DatanodeRow;
 import dev.varve.namenode.blocks.datanodes.DatanodeRowOrBuilder;
+import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.blocks.datanodes.Liveness;
 import dev.varve.namenode.blocks.settings.BlockSettings;
 import dev.varve.namenode.blocks.tables.BlockContext;
@@ -12,10 +13,10 @@ import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
 import java.time.Clock;
-import java.time.Duration;
 import java.time.Instant;
 import java.util.Collection;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -23,6 +24,9 @@ import org.slf4j.LoggerFactory;
 /**
  * Runs on the leader and marks DataNodes dead when their heartbeats stop. It also ends expired
  * maintenance, and notices when the cluster gains a second rack.
+ *
+ * <p>A DataNode that is awaited after a cold start gets as long as any other, since one with many
+ * replicas takes minutes to come up.
  */
 public final class HeartbeatManager {
   private static final Logger LOG = LoggerFactory.getLogger(HeartbeatManager.class);
@@ -66,18 +70,24 @@ public final class HeartbeatManager {
           node.id(),
           new Silence(seen.getHeardAt(), seen.getLiveness(), now),
           (old, fresh) -> old.isUnchangedIn(seen) ? old : fresh);
-      if (isExpired(node.id(), seen, now)
-          || isMaintenanceExpired(seen)
-          || seen.getAmongRacks() != context.nodes().hasSeveralRacks()) {
-        context
-            .runner()
-            .update(
-                tx -> {
-                  membership.fence(tx);
-                  context.nodes().edit(tx, node.id(), row -> update(node, row, now));
-                });
-      }
     }
+    List<DatanodeDescriptor> changed =
+        nodes.stream().filter(node -> needsUpdate(node, now)).toList();
+    for (List<DatanodeDescriptor> batch : Lists.partition(changed, DatanodeTable.EDIT_BATCH_SIZE)) {
+      context
+          .runner()
+          .update(
+              tx -> {
+                membership.fence(tx);
+                context.nodes().editAll(tx, batch, (node, row) -> update(node, row, now));
+              });
+    }
+  }
+
+  private boolean needsUpdate(DatanodeDescriptor node, long now) {
+    return isExpired(node.id(), node.row(), now)
+        || isMaintenanceExpired(node.row())
+        || node.row().getAmongRacks() != context.nodes().hasSeveralRacks();
   }
 
   private void update(DatanodeDescriptor node, DatanodeRow.Builder row, long now) {
@@ -101,14 +111,9 @@ public final class HeartbeatManager {
    */
   private boolean isExpired(long id, DatanodeRowOrBuilder row, long now) {
     Silence silence = silences.get(id);
-    if (silence == null || !silence.isUnchangedIn(row)) {
-      return false;
-    }
-    if (row.getLiveness() == Liveness.AWAITED) {
-      Duration wait = Comparators.max(settings.startup().extension(), settings.commandTimeout());
-      return now - silence.since() > wait.toMillis();
-    }
-    return row.getLiveness() == Liveness.LIVE
+    return silence != null
+        && silence.isUnchangedIn(row)
+        && row.getLiveness() != Liveness.DEAD
         && now - silence.since() > settings.heartbeatExpireInterval().toMillis();
   }
 
