@@ -114,7 +114,7 @@ public final class BlockService implements Closeable {
                 datanodeManager,
                 hostFileManager,
                 futureBlockGuard,
-                safeMode,
+                safeMode.cached(),
                 recoveryManager,
                 tokens,
                 invalidationThrottle,
