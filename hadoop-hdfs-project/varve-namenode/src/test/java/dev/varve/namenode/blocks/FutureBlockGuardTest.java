@@ -66,7 +66,7 @@ public class FutureBlockGuardTest {
     cluster.runFor(Duration.ofMinutes(1));
     cluster.write(2);
     cluster.restartAll();
-    cluster.settle();
+    cluster.runFor(Duration.ofMinutes(1));
     assertThat(cluster.service().safeMode().isOn()).isFalse();
 
     late.setRunning(true);

@@ -67,7 +67,7 @@ public final class StartupSafeMode {
     this.nodes = context.nodes();
     this.counters = context.counters();
     this.settings = context.settings().startup();
-    this.estimator = new UnsafeBlockEstimator(context);
+    this.estimator = new UnsafeBlockEstimator(context, ReplicaSampler.Limits.DEFAULT);
     this.clock = context.clock();
   }
 

@@ -30,9 +30,9 @@ final class UnsafeBlockEstimator {
   private @Nullable KeptSample ofAbsent;
   private @Nullable KeptSample ofAll;
 
-  UnsafeBlockEstimator(BlockContext context) {
+  UnsafeBlockEstimator(BlockContext context, ReplicaSampler.Limits limits) {
     this.context = context;
-    this.sampler = new ReplicaSampler(context, ReplicaSampler.Limits.DEFAULT);
+    this.sampler = new ReplicaSampler(context, limits);
     this.safeReplication = context.settings().startup().safeReplication();
   }
 

@@ -49,13 +49,12 @@ public class ReplicaSamplerTest {
 
   @Before
   public void openStore() throws IOException {
+    Configuration conf = new Configuration(false);
+    conf.setInt("dfs.namenode.safemode.replication.min", 2);
     store = new FaultyStore(stores.open(), 1);
     context =
         BlockContext.open(
-            new TransactionRunner(store),
-            "",
-            BlockSettings.read(new Configuration(false)),
-            Clock.systemUTC());
+            new TransactionRunner(store), "", BlockSettings.read(conf), Clock.systemUTC());
     context
         .runner()
         .update(
@@ -132,6 +131,39 @@ public class ReplicaSamplerTest {
       assertThat(store.rowsRead() - before)
           .isLessThanOrEqualTo(fullest + 2L * SMALL.runs() * SMALL.runLength());
     }
+  }
+
+  @Test
+  public void aSampleServesAsNodesReturnUntilOnlyAFinerOneCanDecide() throws IOException {
+    addBlocks(3_000, true, this::twoRacks);
+    UnsafeBlockEstimator estimator = new UnsafeBlockEstimator(context, SMALL);
+    long limit = 30;
+    assertThat(estimator.unreachable(without(16), counter -> 0, limit).atLeast())
+        .isGreaterThan(limit);
+
+    long before = store.rowsRead();
+    assertThat(estimator.unreachable(without(12), counter -> 0, limit).atLeast())
+        .isGreaterThan(limit);
+    assertThat(store.rowsRead()).isEqualTo(before);
+
+    assertThat(estimator.unreachable(without(2), counter -> 0, limit).atMost())
+        .isLessThanOrEqualTo(limit);
+    assertThat(store.rowsRead()).isGreaterThan(before);
+  }
+
+  @Test
+  public void blocksBelowTheSafeReplicationAreEstimatedFromAllStorages() throws IOException {
+    addBlocks(2_000, true, this::twoRacks);
+    addBlocks(1_000, false, () -> List.of(random.nextInt(NODES)));
+
+    BlockEstimate estimate =
+        new UnsafeBlockEstimator(context, SMALL).belowSafeReplication(without(0), counter -> 0, 3);
+    assertThat(estimate.likely()).isCloseTo(1_000, withinPercentage(40));
+  }
+
+  private Attendance without(int absent) {
+    return new Attendance(
+        sizesOf(nodes(absent, NODES)), sizesOf(nodes(0, absent)), Map.of(), absent == 0);
   }
 
   private static void assertClose(BlockEstimate estimate, long actual) {
