@@ -1,9 +1,11 @@
 package dev.varve.namenode.blocks.datanodes;
 
+import com.google.common.base.Suppliers;
 import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multiset;
 import com.google.common.math.LongMath;
+import dev.varve.namenode.blocks.datanodes.TargetSampler.Scope;
 import dev.varve.namenode.blocks.settings.BlockSettings;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -11,12 +13,11 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
-import java.util.concurrent.ThreadLocalRandom;
 import java.util.function.Predicate;
+import java.util.function.Supplier;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.AddBlockFlag;
 import org.apache.hadoop.hdfs.protocol.BlockStoragePolicy;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Chooses the targets for new replicas: the writer's node, then two nodes on one other rack, then
@@ -64,32 +65,29 @@ public final class BlockPlacementPolicy {
    * qualify.
    */
   public List<DatanodeStorageInfo> chooseTargets(Request request) {
-    List<DatanodeDescriptor> inService = nodes.matching(DatanodeDescriptor::isLiveAndInService);
-    Predicate<DatanodeDescriptor> isGood = goodDatanodeFilter(inService);
-    List<DatanodeDescriptor> candidates = new ArrayList<>(inService);
-    candidates.removeIf(node -> request.excluded().contains(node.id()));
-    request
-        .existing()
-        .forEach(storage -> candidates.removeIf(node -> node.id() == storage.node().id()));
-    Collections.shuffle(candidates, ThreadLocalRandom.current());
-
-    List<DatanodeDescriptor> favoredNodes =
+    ClusterTopology topology = nodes.cache().topology();
+    TargetSampler sampler =
+        new TargetSampler(
+            nodes,
+            goodDatanodeFilter(topology),
+            LongMath.saturatedMultiply(request.bytes(), settings.minFreeBlocks()),
+            request.excluded());
+    request.existing().forEach(storage -> sampler.exclude(storage.node()));
+    List<Long> favoredNodes =
         request.favoredNodes().stream()
-            .flatMap(entry -> findFavoredNode(entry, inService).stream())
+            .flatMap(entry -> findFavoredNode(entry).stream())
             .distinct()
             .toList();
-    long requiredBytes = LongMath.saturatedMultiply(request.bytes(), settings.minFreeBlocks());
     List<DatanodeStorageInfo> chosen = new ArrayList<>(request.existing());
     for (List<StorageType> types : chooseStorageTypes(request)) {
       DatanodeStorageInfo storage = null;
-      List<Predicate<DatanodeDescriptor>> preferences =
-          preferences(request, favoredNodes, chosen, inService);
+      List<Scope> preferences = preferences(request, favoredNodes, chosen, topology);
       for (int i = 0; storage == null && i < types.size(); i++) {
-        storage = chooseBest(candidates, preferences, isGood, types.get(i), requiredBytes);
+        storage = sampler.chooseBest(preferences, types.get(i));
       }
       if (storage != null) {
         chosen.add(storage);
-        candidates.remove(storage.node());
+        sampler.exclude(storage.node());
       }
     }
     return List.copyOf(chosen.subList(request.existing().size(), chosen.size()));
@@ -118,117 +116,77 @@ public final class BlockPlacementPolicy {
         .toList();
   }
 
-  /** The conditions for the next target, most preferred first. Every node meets the last one. */
-  private List<Predicate<DatanodeDescriptor>> preferences(
+  /** Where to look for the next target, most preferred first. The last scope has every node. */
+  private List<Scope> preferences(
       Request request,
-      List<DatanodeDescriptor> favoredNodes,
+      List<Long> favoredNodes,
       List<DatanodeStorageInfo> chosen,
-      List<DatanodeDescriptor> inService) {
-    List<Predicate<DatanodeDescriptor>> preferences = new ArrayList<>();
-    favoredNodes.forEach(wanted -> preferences.add(node -> node.id() == wanted.id()));
+      ClusterTopology topology) {
+    List<Scope> preferences = new ArrayList<>();
+    favoredNodes.forEach(wanted -> preferences.add(Scope.of(List.of(wanted))));
     Predicate<DatanodeDescriptor> allowed =
         request.flags().contains(AddBlockFlag.NO_LOCAL_WRITE)
             ? node -> !node.isOnHost(request.client())
             : node -> true;
     if (chosen.isEmpty()) {
-      preferNearWriter(request).forEach(preference -> preferences.add(preference.and(allowed)));
-    } else if (nodes.hasSeveralRacks()) {
-      preferAcrossRacks(request, chosen, inService)
-          .forEach(preference -> preferences.add(preference.and(allowed)));
+      preferNearWriter(request, topology).forEach(scope -> preferences.add(scope.where(allowed)));
+    } else if (topology.hasSeveralRacks()) {
+      preferences.add(preferAcrossRacks(request, chosen, topology).where(allowed));
     }
-    preferences.add(allowed);
-    preferences.add(node -> true);
+    preferences.add(new Scope(topology.inService(), allowed));
+    preferences.add(Scope.of(topology.inService()));
     return preferences;
   }
 
-  private List<Predicate<DatanodeDescriptor>> preferNearWriter(Request request) {
+  private List<Scope> preferNearWriter(Request request, ClusterTopology topology) {
     String client = request.client();
     if (client.isEmpty() || request.flags().contains(AddBlockFlag.IGNORE_CLIENT_LOCALITY)) {
       return List.of();
     }
-    Predicate<DatanodeDescriptor> local =
-        node -> settings.preferLocalNode() && node.isOnHost(client);
-    if (!nodes.hasSeveralRacks()) {
+    Scope local = Scope.of(settings.preferLocalNode() ? topology.onHost(client) : List.of());
+    if (!topology.hasSeveralRacks()) {
       return List.of(local);
     }
     String rack = rackResolver.rackOfClient(client);
     return request.flags().contains(AddBlockFlag.NO_LOCAL_RACK)
-        ? List.of(node -> !node.rack().equals(rack))
-        : List.of(local, node -> node.rack().equals(rack));
+        ? List.of(new Scope(topology.inService(), node -> !node.rack().equals(rack)))
+        : List.of(local, Scope.of(topology.inServiceOn(rack)));
   }
 
-  private static List<Predicate<DatanodeDescriptor>> preferAcrossRacks(
-      Request request, List<DatanodeStorageInfo> chosen, List<DatanodeDescriptor> inService) {
+  private static Scope preferAcrossRacks(
+      Request request, List<DatanodeStorageInfo> chosen, ClusterTopology topology) {
     Multiset<String> used = HashMultiset.create(Lists.transform(chosen, DatanodeStorageInfo::rack));
     if (used.elementSet().size() == 1) {
-      return List.of(node -> !used.contains(node.rack()));
+      return new Scope(topology.inService(), node -> !used.contains(node.rack()));
     }
     if (chosen.size() == 2) {
-      String rack = chosen.get(request.existing().isEmpty() ? 1 : 0).rack();
-      return List.of(node -> node.rack().equals(rack));
+      return Scope.of(
+          topology.inServiceOn(chosen.get(request.existing().isEmpty() ? 1 : 0).rack()));
     }
-    long rackCount =
-        Math.max(1, inService.stream().map(DatanodeDescriptor::rack).distinct().count());
-    long limit = (request.existing().size() + request.numTargets() - 1) / rackCount + 2;
-    return List.of(node -> used.count(node.rack()) < limit);
+    int limit =
+        (request.existing().size() + request.numTargets() - 1) / Math.max(1, topology.rackCount())
+            + 2;
+    return new Scope(topology.inService(), node -> used.count(node.rack()) < limit);
   }
 
-  private Predicate<DatanodeDescriptor> goodDatanodeFilter(List<DatanodeDescriptor> inService) {
-    double load =
-        inService.stream().mapToInt(node -> node.row().getTransfers()).average().orElse(0);
-    double limit = settings.loadFactor() * load;
-    boolean avoidStale =
-        settings.avoidStale()
-            && inService.stream().filter(nodes::isStale).count()
-                <= settings.staleRatio() * inService.size();
+  private Predicate<DatanodeDescriptor> goodDatanodeFilter(ClusterTopology topology) {
+    double limit = settings.loadFactor() * nodes.cache().averageLoad();
+    // The stale nodes are counted only if one of them turns up as a candidate.
+    Supplier<Boolean> fewAreStale =
+        Suppliers.memoize(
+            () ->
+                nodes.matching(node -> node.isLiveAndInService() && nodes.isStale(node)).size()
+                    <= settings.staleRatio() * topology.inService().size());
     return node ->
-        (limit == 0 || node.row().getTransfers() <= limit) && !(avoidStale && nodes.isStale(node));
-  }
-
-  private static @Nullable DatanodeStorageInfo chooseBest(
-      List<DatanodeDescriptor> candidates,
-      List<Predicate<DatanodeDescriptor>> preferences,
-      Predicate<DatanodeDescriptor> isGood,
-      StorageType type,
-      long bytes) {
-    for (Predicate<DatanodeDescriptor> filter :
-        List.<Predicate<DatanodeDescriptor>>of(isGood, node -> true)) {
-      for (Predicate<DatanodeDescriptor> preference : preferences) {
-        for (DatanodeDescriptor node : candidates) {
-          DatanodeStorageInfo storage =
-              preference.test(node) && filter.test(node) ? chooseStorage(node, type, bytes) : null;
-          if (storage != null) {
-            return storage;
-          }
-        }
-      }
-    }
-    return null;
-  }
-
-  private static @Nullable DatanodeStorageInfo chooseStorage(
-      DatanodeDescriptor node, StorageType type, long bytes) {
-    List<StorageEntry> storageEntries = node.row().getVolumesList();
-    int start = ThreadLocalRandom.current().nextInt(Math.max(1, storageEntries.size()));
-    for (int i = 0; i < storageEntries.size(); i++) {
-      int index = (start + i) % storageEntries.size();
-      StorageEntry storageEntry = storageEntries.get(index);
-      if (!storageEntry.getFailed()
-          && !storageEntry.getReadOnly()
-          && storageEntry.getType().equals(type.name())
-          && storageEntry.getRemaining() >= bytes) {
-        return new DatanodeStorageInfo(node, index);
-      }
-    }
-    return null;
+        (limit == 0 || node.row().getTransfers() <= limit)
+            && !(settings.avoidStale() && nodes.isStale(node) && fewAreStale.get());
   }
 
   /** The DataNode at HOST:PORT, or else one on that host, as in Apache HDFS. */
-  private static Optional<DatanodeDescriptor> findFavoredNode(
-      String entry, List<DatanodeDescriptor> inService) {
-    String host = FavoredNodeResolver.hostOf(entry);
-    return inService.stream()
-        .filter(node -> node.isOnHost(host))
-        .max(Comparator.comparing(node -> entry.endsWith(":" + node.row().getTransferPort())));
+  private Optional<Long> findFavoredNode(String entry) {
+    return nodes.onHost(FavoredNodeResolver.hostOf(entry)).stream()
+        .filter(DatanodeDescriptor::isLiveAndInService)
+        .max(Comparator.comparing(node -> entry.endsWith(":" + node.row().getTransferPort())))
+        .map(DatanodeDescriptor::id);
   }
 }

@@ -3,11 +3,13 @@ package dev.varve.namenode.blocks.datanodes;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.base.Strings;
+import com.google.common.base.Suppliers;
 import com.google.common.collect.Iterables;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Ints;
 import dev.varve.namenode.cluster.ClusterTime;
 import java.time.Clock;
+import java.util.function.Supplier;
 import java.util.function.ToLongFunction;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
@@ -21,12 +23,16 @@ import org.apache.hadoop.util.Time;
 public final class DatanodeDescriptor {
   private final long id;
   private final DatanodeRow row;
-  private final DatanodeInfo info;
+  private final Supplier<DatanodeInfo> info;
+  private final boolean hasSentFullReport;
 
   DatanodeDescriptor(long id, DatanodeRow row, Clock clock) {
     this.id = id;
     this.row = row;
-    this.info = toDatanodeInfo(clock);
+    this.info = Suppliers.memoize(() -> toDatanodeInfo(clock));
+    this.hasSentFullReport =
+        row.getReportedAt() != 0
+            && Iterables.all(row.getVolumesList(), each -> each.getFailed() || each.getReported());
   }
 
   /** The id by which rows refer to the DataNode: a hash of its uuid that is never 0. */
@@ -48,7 +54,7 @@ public final class DatanodeDescriptor {
 
   /** The DataNode as clients see it. The object is shared, so do not modify it. */
   public DatanodeInfo info() {
-    return info;
+    return info.get();
   }
 
   public String rack() {
@@ -83,8 +89,7 @@ public final class DatanodeDescriptor {
    * Until then, what the store says about its replicas may be out of date.
    */
   public boolean hasSentFullReport() {
-    return row.getReportedAt() != 0
-        && row.getVolumesList().stream().allMatch(each -> each.getFailed() || each.getReported());
+    return hasSentFullReport;
   }
 
   /** Whether the DataNode runs on the machine with this IP address or host name. */

@@ -109,29 +109,33 @@ public final class DatanodeManager {
         described
             .setRack(rackResolver.rackOfDataNode(caller, settings.registration().needsRack()))
             .build();
-    runner.update(
-        tx -> {
-          DatanodeDescriptor old = nodes.lock(tx, id, LockMode.EXCLUSIVE);
-          DatanodeRow.Builder row = old == null ? DatanodeRow.newBuilder() : old.row().toBuilder();
-          if (old != null && !row.getUuid().equals(address.getUuid())) {
-            throw new DisallowedDatanodeException(caller, "its uuid collides with that of " + old);
-          }
-          row.mergeFrom(address)
-              .setInfoPort(caller.getInfoPort())
-              .setSecureInfoPort(caller.getInfoSecurePort())
-              .setRetired(false);
-          // A DataNode registers with every NameNode. Only its owner starts a new epoch, since each
-          // epoch costs a full block report.
-          if (needsOwner(row) || row.getOwner() == membership.selfId()) {
-            beginEpoch(row);
-          }
-          hosts.applyTo(row, ClusterTime.of(clock).calendar().millis());
-          nodes.save(tx, id, row);
-        });
-    for (DatanodeDescriptor other : nodes.all()) {
-      if (other.id() != id && !other.row().getRetired() && hasAddress(other.row(), address)) {
+    DatanodeDescriptor registered =
+        runner.write(
+            tx -> {
+              DatanodeDescriptor old = nodes.lock(tx, id, LockMode.EXCLUSIVE);
+              DatanodeRow.Builder row =
+                  old == null ? DatanodeRow.newBuilder() : old.row().toBuilder();
+              if (old != null && !row.getUuid().equals(address.getUuid())) {
+                throw new DisallowedDatanodeException(
+                    caller, "its uuid collides with that of " + old);
+              }
+              row.mergeFrom(address)
+                  .setInfoPort(caller.getInfoPort())
+                  .setSecureInfoPort(caller.getInfoSecurePort())
+                  .setRetired(false);
+              // A DataNode registers with every NameNode. Only its owner starts a new epoch, since
+              // each
+              // epoch costs a full block report.
+              if (needsOwner(row) || row.getOwner() == membership.selfId()) {
+                beginEpoch(row);
+              }
+              hosts.applyTo(row, ClusterTime.of(clock).calendar().millis());
+              return old != null && row.build().equals(old.row()) ? old : nodes.save(tx, id, row);
+            });
+    for (long other : nodes.cache().atAddressOf(registered)) {
+      if (other != id) {
         nodes.edit(
-            other.id(),
+            other,
             row -> {
               if (hasAddress(row, address)) {
                 row.setRetired(true).setLiveness(Liveness.DEAD);
@@ -139,6 +143,7 @@ public final class DatanodeManager {
             });
       }
     }
+
     LOG.info("DataNode {} ({}) has registered", caller, address.getUuid());
   }
 
@@ -264,9 +269,7 @@ public final class DatanodeManager {
   }
 
   private long countOwnedBy(long member) {
-    return nodes.all().stream()
-        .filter(node -> node.isLive() && node.row().getOwner() == member)
-        .count();
+    return nodes.cache().countOwnedBy(member);
   }
 
   private void beginEpoch(DatanodeRow.Builder row) {

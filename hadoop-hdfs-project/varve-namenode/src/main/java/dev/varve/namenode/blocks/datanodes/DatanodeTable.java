@@ -16,14 +16,15 @@ import dev.varve.dal.spi.Visibility;
 import dev.varve.namenode.blocks.settings.BlockSettings;
 import java.io.IOException;
 import java.time.Clock;
+import java.time.Duration;
 import java.util.Collection;
-import java.util.Collections;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.ConcurrentMap;
 import java.util.concurrent.TimeUnit;
 import java.util.function.BiConsumer;
 import java.util.function.Consumer;
@@ -51,8 +52,8 @@ public final class DatanodeTable {
   private final TransactionRunner runner;
   private final BlockSettings settings;
   private final Clock clock;
-  private final ConcurrentMap<Long, DatanodeDescriptor> cache = new ConcurrentHashMap<>();
-  private volatile boolean severalRacks;
+  private final DatanodeCache cache = new DatanodeCache();
+  private volatile long refreshedAt;
   private volatile long cachedChangeCount;
 
   public DatanodeTable(TransactionRunner runner, BlockSettings settings, Clock clock) {
@@ -62,11 +63,11 @@ public final class DatanodeTable {
   }
 
   public Collection<DatanodeDescriptor> all() {
-    return Collections.unmodifiableCollection(cache.values());
+    return cache.all();
   }
 
   public List<DatanodeDescriptor> matching(java.util.function.Predicate<DatanodeDescriptor> test) {
-    return cache.values().stream().filter(test).toList();
+    return all().stream().filter(test).toList();
   }
 
   public @Nullable DatanodeDescriptor cached(long id) {
@@ -111,7 +112,19 @@ public final class DatanodeTable {
 
   /** Whether the DataNodes in service are on more than one rack. */
   public boolean hasSeveralRacks() {
-    return severalRacks;
+    return cache.topology().hasSeveralRacks();
+  }
+
+  /** The cached DataNodes on the machine with this IP address or host name. */
+  List<DatanodeDescriptor> onHost(String machine) {
+    return cache.topology().onHost(machine).stream()
+        .map(cache::get)
+        .filter(Objects::nonNull)
+        .toList();
+  }
+
+  DatanodeCache cache() {
+    return cache;
   }
 
   /** Reloads the cache, and returns all DataNodes. */
@@ -120,8 +133,20 @@ public final class DatanodeTable {
   }
 
   public Collection<DatanodeDescriptor> refresh(Transaction tx) throws StoreException {
-    forEachRow(tx, Visibility.COMMITTED, this::updateCache);
+    long started = clock.millis();
+    Map<Long, DatanodeDescriptor> unseen = new HashMap<>();
+    all().forEach(node -> unseen.put(node.id(), node));
+    forEachRow(tx, Visibility.COMMITTED, row -> unseen.remove(updateCache(row).id()));
+    unseen.values().forEach(cache::remove);
+    refreshedAt = started;
     return all();
+  }
+
+  /**
+   * Returns all DataNodes, after reloading the cache unless that was done within the given time.
+   */
+  public Collection<DatanodeDescriptor> refreshIfOlderThan(Duration age) throws IOException {
+    return clock.millis() - refreshedAt < age.toMillis() ? all() : refresh();
   }
 
   /**
@@ -283,7 +308,7 @@ public final class DatanodeTable {
       tx.put(TABLE, keyOf(id), after);
     }
     DatanodeDescriptor saved = new DatanodeDescriptor(id, after, clock);
-    tx.afterCommit(() -> updateCache(saved));
+    tx.afterCommit(() -> cache.put(saved));
     return saved;
   }
 
@@ -301,8 +326,8 @@ public final class DatanodeTable {
             .anyMatch(i -> before.getVolumes(i).getFailed() != after.getVolumes(i).getFailed());
   }
 
-  private void updateCache(Row<DatanodeRow> row) {
-    updateCache(row.key().columns().nextLong(), row.value());
+  private DatanodeDescriptor updateCache(Row<DatanodeRow> row) {
+    return updateCache(row.key().columns().nextLong(), row.value());
   }
 
   private DatanodeDescriptor updateCache(long id, DatanodeRow row) {
@@ -311,31 +336,8 @@ public final class DatanodeTable {
       return cached;
     }
     DatanodeDescriptor node = new DatanodeDescriptor(id, row, clock);
-    updateCache(node);
+    cache.put(node);
     return node;
-  }
-
-  private synchronized void updateCache(DatanodeDescriptor node) {
-    DatanodeDescriptor cached = cache.get(node.id());
-    if (cached != null && cached.row().getVersion() >= node.row().getVersion()) {
-      return;
-    }
-    cache.put(node.id(), node);
-    if (cached == null
-        || countsTowardRacks(cached) != countsTowardRacks(node)
-        || !cached.rack().equals(node.rack())) {
-      severalRacks =
-          matching(DatanodeTable::countsTowardRacks).stream()
-                  .map(DatanodeDescriptor::rack)
-                  .distinct()
-                  .count()
-              > 1;
-    }
-  }
-
-  private static boolean countsTowardRacks(DatanodeDescriptor node) {
-    return node.row().getLiveness() != Liveness.DEAD
-        && node.row().getDuty() == DatanodeAdminState.IN_SERVICE;
   }
 
   private static Key keyOf(long id) {

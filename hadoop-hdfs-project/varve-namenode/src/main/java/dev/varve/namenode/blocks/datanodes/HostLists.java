@@ -1,15 +1,21 @@
 package dev.varve.namenode.blocks.datanodes;
 
+import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.Iterables;
+import com.google.common.collect.ListMultimap;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.UnknownHostException;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.Comparator;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Locale;
 import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
@@ -21,20 +27,46 @@ import org.slf4j.LoggerFactory;
 public final class HostLists {
   private static final Logger LOG = LoggerFactory.getLogger(HostLists.class);
 
-  /** An entry, with the addresses that its host had when the file was read. */
-  private record ResolvedEntry(HostsFileParser.Entry entry, Set<String> addresses) {
-    boolean matches(DatanodeRowOrBuilder node) {
-      return (entry.port() == 0 || entry.port() == node.getTransferPort())
-          && (addresses.contains(node.getIp()) || entry.host().equalsIgnoreCase(node.getHost()));
+  /**
+   * An entry, with its place in the file and the addresses that its host had when that was read.
+   */
+  private record ResolvedEntry(int position, HostsFileParser.Entry entry, Set<String> addresses) {}
+
+  /** The entries of one file, indexed by host name and by address. */
+  private static final class HostSet {
+    private final List<ResolvedEntry> entries;
+    private final ListMultimap<String, ResolvedEntry> byName = ArrayListMultimap.create();
+    private final ListMultimap<String, ResolvedEntry> byAddress = ArrayListMultimap.create();
+
+    HostSet(List<ResolvedEntry> entries) {
+      this.entries = entries;
+      for (ResolvedEntry resolved : entries) {
+        byName.put(resolved.entry().host().toLowerCase(Locale.ROOT), resolved);
+        resolved.addresses().forEach(address -> byAddress.put(address, resolved));
+      }
+    }
+
+    Stream<ResolvedEntry> matching(DatanodeRowOrBuilder node) {
+      return Stream.concat(
+              byName.get(node.getHost().toLowerCase(Locale.ROOT)).stream(),
+              byAddress.get(node.getIp()).stream())
+          .filter(
+              resolved ->
+                  resolved.entry().port() == 0
+                      || resolved.entry().port() == node.getTransferPort());
+    }
+
+    boolean contains(DatanodeRowOrBuilder node) {
+      return matching(node).findAny().isPresent();
     }
   }
 
-  private final List<ResolvedEntry> included;
-  private final List<ResolvedEntry> excluded;
+  private final HostSet included;
+  private final HostSet excluded;
 
   private HostLists(List<ResolvedEntry> included, List<ResolvedEntry> excluded) {
-    this.included = included;
-    this.excluded = excluded;
+    this.included = new HostSet(included);
+    this.excluded = new HostSet(excluded);
   }
 
   /** Reads both files. An error names the file that is invalid. */
@@ -45,7 +77,7 @@ public final class HostLists {
   }
 
   public boolean isIncluded(DatanodeRowOrBuilder node) {
-    return included.isEmpty() || included.stream().anyMatch(resolved -> resolved.matches(node));
+    return included.entries.isEmpty() || included.contains(node);
   }
 
   /**
@@ -58,10 +90,10 @@ public final class HostLists {
       return;
     }
     Optional<HostsFileParser.Entry> entry =
-        included.stream()
-            .filter(resolved -> resolved.matches(node))
-            .map(ResolvedEntry::entry)
-            .findFirst();
+        included
+            .matching(node)
+            .min(Comparator.comparing(ResolvedEntry::position))
+            .map(ResolvedEntry::entry);
     AdminStates state = entry.map(HostsFileParser.Entry::state).orElse(AdminStates.NORMAL);
     long until = entry.map(HostsFileParser.Entry::maintenanceUntil).orElse(0L);
     node.setUpgradeDomain(entry.map(HostsFileParser.Entry::upgradeDomain).orElse(""))
@@ -71,8 +103,7 @@ public final class HostLists {
       if (node.getDuty() != DatanodeAdminState.IN_MAINTENANCE) {
         node.setDuty(DatanodeAdminState.ENTERING_MAINTENANCE);
       }
-    } else if (state == AdminStates.DECOMMISSIONED
-        || excluded.stream().anyMatch(resolved -> resolved.matches(node))) {
+    } else if (state == AdminStates.DECOMMISSIONED || excluded.contains(node)) {
       if (node.getDuty() != DatanodeAdminState.DECOMMISSIONED) {
         node.setDuty(DatanodeAdminState.DECOMMISSIONING);
       }
@@ -83,8 +114,10 @@ public final class HostLists {
 
   /** The included hosts that match none of these DataNodes. DataNode reports list them as dead. */
   public List<DatanodeInfo> unregisteredHosts(Collection<DatanodeDescriptor> nodes) {
-    return included.stream()
-        .filter(resolved -> nodes.stream().noneMatch(node -> resolved.matches(node.row())))
+    Set<ResolvedEntry> registered =
+        nodes.stream().flatMap(node -> included.matching(node.row())).collect(Collectors.toSet());
+    return included.entries.stream()
+        .filter(resolved -> !registered.contains(resolved))
         .map(
             resolved ->
                 new DatanodeInfo.DatanodeInfoBuilder()
@@ -111,7 +144,7 @@ public final class HostLists {
         LOG.warn(
             "The host {} in {} has no address, so only its name is matched", entry.host(), file);
       }
-      resolved.add(new ResolvedEntry(entry, addresses));
+      resolved.add(new ResolvedEntry(resolved.size(), entry, addresses));
     }
     return resolved;
   }

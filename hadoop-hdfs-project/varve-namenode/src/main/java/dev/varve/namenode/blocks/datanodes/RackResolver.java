@@ -61,8 +61,7 @@ public final class RackResolver {
   }
 
   String rackOfClient(String client) {
-    return nodes.all().stream()
-        .filter(node -> node.isOnHost(client))
+    return nodes.onHost(client).stream()
         .findAny()
         .map(DatanodeDescriptor::rack)
         .or(() -> resolve(client))
