@@ -286,7 +286,7 @@ public final class DatanodeTable {
     row.setVersion(Math.max(row.getVersion() + 1, TimeUnit.MILLISECONDS.toMicros(now)));
     if (before == null) {
       // A new DataNode has no blocks yet that a walk could find on one rack.
-      row.setAmongRacks(severalRacks);
+      row.setAmongRacks(hasSeveralRacks());
     }
 
     if (before == null || before.getLiveness() != row.getLiveness()) {

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.protocol;
 
+import com.google.common.collect.Maps;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.datanodes.DatanodeStorageInfo;
@@ -114,7 +115,8 @@ final class DatanodeCommandBuilder {
         context.clock().millis()
             - MISSED_HEARTBEATS * context.settings().heartbeatInterval().toMillis();
     Set<Long> stillNeeded = new HashSet<>();
-    for (var block : blocks.read(tx, page.keySet()).entrySet()) {
+    Set<Long> existing = Maps.filterValues(page, row -> !row.getBlockRemoved()).keySet();
+    for (var block : blocks.read(tx, existing).entrySet()) {
       if (!BlockInfo.isUnused(block.getValue())
           && !blocks.replicasOf(tx, block.getValue()).canDelete(node, heardAfter)) {
         stillNeeded.add(block.getKey());

@@ -52,12 +52,9 @@ public final class BlockIndexes {
   public static List<ReplicaPosition> replicasOn(
       Transaction tx, long node, ReplicaPosition after, int limit) throws StoreException {
     Key from = Key.of(node).add(after.storageIndex()).add(after.block());
-    List<ReplicaPosition> found = new ArrayList<>();
-    for (Row<Empty> row : tx.scan(REPLICAS, KeyRange.prefix(Key.of(node), limit).after(from))) {
-      Key.ColumnReader columns = row.key().columns();
-      found.add(new ReplicaPosition((int) columns.nextLong(), columns.nextLong()));
-    }
-    return found;
+    return tx.scan(REPLICAS, KeyRange.prefix(Key.of(node), limit).after(from)).stream()
+        .map(BlockIndexes::positionOf)
+        .toList();
   }
 
   /**
@@ -69,7 +66,7 @@ public final class BlockIndexes {
         Lists.transform(
             ranges, range -> range.keysBelow(Key.of(node).add(range.storageIndex()), limit));
     return tx.scanAll(REPLICAS, keys, Visibility.COMMITTED).stream()
-        .map(rows -> blockIdsOf(rows, 1))
+        .map(rows -> rows.stream().map(row -> positionOf(row).block()).toList())
         .toList();
   }
 
@@ -82,7 +79,7 @@ public final class BlockIndexes {
       ranges.add(KeyRange.prefix(storage, page.limit()).after(storage.add(page.after())));
     }
     return tx.scanAll(REPLICAS, ranges, Visibility.COMMITTED).stream()
-        .map(rows -> blockIdsOf(rows, 1))
+        .map(rows -> rows.stream().map(row -> positionOf(row).block()).toList())
         .toList();
   }
 
@@ -164,5 +161,10 @@ public final class BlockIndexes {
 
   private static List<Long> blockIdsOf(List<Row<Empty>> rows) {
     return rows.stream().map(row -> row.key().columns().nextLong()).toList();
+  }
+
+  private static ReplicaPosition positionOf(Row<Empty> row) {
+    Key.ColumnReader columns = row.key().columns();
+    return new ReplicaPosition((int) columns.nextLong(), columns.nextLong());
   }
 }
