@@ -3,6 +3,9 @@ package dev.varve.bench;
 import static com.google.common.base.Preconditions.checkArgument;
 import static java.util.Objects.requireNonNull;
 
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.ChildJvm;
+import dev.varve.bench.harness.Report;
 import java.util.List;
 import java.util.Map;
 

@@ -4,6 +4,9 @@ import static com.google.common.base.Preconditions.checkState;
 
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.ChildJvm;
+import dev.varve.bench.harness.Samples;
 import dev.varve.client.JobStatus;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.dal.postgres.PostgresServer;

@@ -1,5 +1,6 @@
 package dev.varve.bench;
 
+import dev.varve.bench.harness.ChildJvm;
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.IOException;
 import java.nio.file.DirectoryStream;

@@ -1,5 +1,9 @@
 package dev.varve.bench;
 
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.ChildJvm;
+import dev.varve.bench.harness.Report;
+import dev.varve.bench.harness.Samples;
 import dev.varve.namenode.StoreFormatter;
 import java.nio.file.Files;
 import java.nio.file.Path;

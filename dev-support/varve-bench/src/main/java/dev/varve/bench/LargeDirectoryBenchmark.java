@@ -4,6 +4,10 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.Measurement;
+import dev.varve.bench.harness.Report;
+import dev.varve.bench.harness.Samples;
 import dev.varve.client.Job;
 import dev.varve.client.SnapshotAdmin;
 import java.io.IOException;
@@ -30,6 +34,11 @@ final class LargeDirectoryBenchmark {
 
   /** With a million files there are 202,500 changes. */
   private static final double GROUPS_PER_FILE = 0.0225;
+
+  /** Measures one thing on a cluster. */
+  private interface Source {
+    Measurement of(BenchCluster cluster) throws Exception;
+  }
 
   private final BenchCluster varve;
   private final BenchCluster apache;
@@ -299,18 +308,18 @@ final class LargeDirectoryBenchmark {
   }
 
   /** Adds a row, and returns Varve's figure. */
-  private Measurement measureBoth(String work, Measurement.Source source) throws IOException {
+  private Measurement measureBoth(String work, Source source) throws IOException {
     Measurement ours = attempt(work, source, varve);
     Measurement theirs = attempt(work, source, apache);
     report.row(work, ours.text(), theirs.text(), ours.ratioTo(theirs));
     return ours;
   }
 
-  private void measureVarve(String work, Measurement.Source source) throws IOException {
+  private void measureVarve(String work, Source source) throws IOException {
     report.row(work, attempt(work, source, varve).text(), "", "");
   }
 
-  private Measurement attempt(String work, Measurement.Source source, BenchCluster cluster) {
+  private Measurement attempt(String work, Source source, BenchCluster cluster) {
     try {
       Measurement measurement = source.of(cluster);
       cluster.awaitJobs();

@@ -1,5 +1,8 @@
 package dev.varve.bench;
 
+import dev.varve.bench.harness.Measurement;
+import dev.varve.bench.harness.Report;
+import dev.varve.bench.harness.Samples;
 import java.util.concurrent.FutureTask;
 import java.util.concurrent.atomic.AtomicBoolean;
 

@@ -1,5 +1,6 @@
 package dev.varve.bench;
 
+import dev.varve.bench.harness.Samples;
 import java.io.IOException;
 import java.util.Arrays;
 import java.util.List;

@@ -2,6 +2,8 @@ package dev.varve.bench;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.Report;
 import java.nio.file.Files;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;

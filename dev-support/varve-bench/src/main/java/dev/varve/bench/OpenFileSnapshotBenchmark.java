@@ -3,6 +3,9 @@ package dev.varve.bench;
 import static com.google.common.base.Preconditions.checkState;
 
 import com.google.common.io.Closer;
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.Report;
+import dev.varve.bench.harness.Samples;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;

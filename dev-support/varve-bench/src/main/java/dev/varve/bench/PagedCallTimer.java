@@ -1,5 +1,7 @@
 package dev.varve.bench;
 
+import dev.varve.bench.harness.Measurement;
+import dev.varve.bench.harness.Report;
 import java.io.IOException;
 import java.time.Duration;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;

@@ -1,5 +1,6 @@
 package dev.varve.bench;
 
+import dev.varve.bench.harness.Report;
 import java.util.Collections;
 import java.util.Map;
 

@@ -3,6 +3,8 @@ package dev.varve.bench;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.reflect.Reflection;
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.Report;
 import dev.varve.dal.StoreFactory;
 import dev.varve.dal.spi.DatabaseSettings;
 import dev.varve.dal.spi.Store;

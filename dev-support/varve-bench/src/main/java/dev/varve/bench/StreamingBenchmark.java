@@ -1,5 +1,8 @@
 package dev.varve.bench;
 
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.Report;
+import dev.varve.bench.harness.Samples;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.util.List;

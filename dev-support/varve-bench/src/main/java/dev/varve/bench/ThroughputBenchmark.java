@@ -3,6 +3,9 @@ package dev.varve.bench;
 import static com.google.common.base.Preconditions.checkArgument;
 import static java.util.Objects.requireNonNull;
 
+import dev.varve.bench.harness.BenchSettings;
+import dev.varve.bench.harness.Report;
+import dev.varve.bench.harness.Samples;
 import java.io.OutputStream;
 import java.nio.file.Files;
 import java.util.LinkedHashMap;

@@ -1,4 +1,4 @@
-package dev.varve.bench;
+package dev.varve.bench.harness;
 
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
@@ -8,15 +8,15 @@ import java.nio.file.StandardOpenOption;
 import java.util.Locale;
 
 /** Markdown tables, printed and saved as they grow. */
-final class Report {
+public final class Report {
   private final Path file;
   private boolean hasFailures;
 
-  Report(Path file) {
+  public Report(Path file) {
     this.file = file;
   }
 
-  void table(String title, String... columns) throws IOException {
+  public void table(String title, String... columns) throws IOException {
     line("");
     line(
         "%s (%d cores, load average %.1f)"
@@ -29,31 +29,31 @@ final class Report {
     line("|---".repeat(columns.length) + "|");
   }
 
-  void row(String... cells) throws IOException {
+  public void row(String... cells) throws IOException {
     line("| " + String.join(" | ", cells) + " |");
   }
 
   /** Notes that something could not be measured. The run goes on without it. */
-  void failure(String what, Exception cause) {
+  public void failure(String what, Exception cause) {
     hasFailures = true;
     System.err.println(what + " failed:");
     cause.printStackTrace(System.err);
   }
 
-  boolean hasFailures() {
+  public boolean hasFailures() {
     return hasFailures;
   }
 
-  static String count(double value) {
+  public static String count(double value) {
     return String.format(Locale.ROOT, "%,.0f", value);
   }
 
-  static String ratio(double value) {
+  public static String ratio(double value) {
     return String.format(
         Locale.ROOT, value >= 10 ? "%.0fx" : value >= 0.1 ? "%.2fx" : "%.3fx", value);
   }
 
-  static String time(double seconds) {
+  public static String time(double seconds) {
     return seconds >= 1
         ? String.format(Locale.ROOT, "%.1f s", seconds)
         : String.format(Locale.ROOT, seconds >= 0.01 ? "%.0f ms" : "%.2f ms", seconds * 1e3);

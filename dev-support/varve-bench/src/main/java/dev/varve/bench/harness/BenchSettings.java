@@ -1,4 +1,5 @@
-package dev.varve.bench;
+package dev.varve.bench.harness;
+
 
 import static com.google.common.base.Preconditions.checkArgument;
 
@@ -21,7 +22,7 @@ import java.util.Map;
  * @param files how many files the large directory has
  * @param calls how many reads make one round; a round of writes has half as many
  */
-record BenchSettings(
+public record BenchSettings(
     List<String> parts,
     String store,
     int files,
@@ -29,7 +30,7 @@ record BenchSettings(
     int calls,
     List<String> jvmOptions,
     Path directory) {
-  static final String USAGE =
+  public static final String USAGE =
       """
       Usage: dev-support/bench [OPTION]... [PART]...
 
@@ -52,7 +53,7 @@ record BenchSettings(
         --dir DIR   where data, logs, report.md and rates.svg go (a new temporary directory)
       """;
 
-  static BenchSettings parse(List<String> words) throws IOException {
+  public static BenchSettings parse(List<String> words) throws IOException {
     Map<String, String> options =
         new HashMap<>(
             Map.of(

@@ -1,4 +1,4 @@
-package dev.varve.bench;
+package dev.varve.bench.harness;
 
 import static com.google.common.base.Preconditions.checkState;
 
@@ -13,13 +13,14 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
 
 /** A child JVM with the same class path as this one. Its output goes to a file. */
-final class ChildJvm {
+public final class ChildJvm {
   private static final Set<Process> STARTED = ConcurrentHashMap.newKeySet();
 
   private final Process process;
   private final Path log;
 
-  ChildJvm(Path configuration, Path log, List<String> options, String... mainClassAndArguments)
+  public ChildJvm(
+      Path configuration, Path log, List<String> options, String... mainClassAndArguments)
       throws IOException {
     List<String> command =
         new ArrayList<>(
@@ -45,26 +46,26 @@ final class ChildJvm {
     STARTED.add(process);
   }
 
-  static void killAll() {
+  public static void killAll() {
     STARTED.forEach(Process::destroyForcibly);
   }
 
-  void awaitSuccess() throws IOException, InterruptedException {
+  public void awaitSuccess() throws IOException, InterruptedException {
     if (process.waitFor() != 0) {
       throw new IOException("A command failed: see " + log);
     }
   }
 
-  void requireAlive() {
+  public void requireAlive() {
     checkState(process.isAlive(), "A server has stopped: see %s", log);
   }
 
-  double cpuSeconds() {
+  public double cpuSeconds() {
     return process.info().totalCpuDuration().orElseThrow().toNanos() / 1e9;
   }
 
   /** The peak resident set size, as Linux reports it. */
-  String peakMemory() throws IOException {
+  public String peakMemory() throws IOException {
     try (Stream<String> lines =
         Files.lines(Path.of("/proc", Long.toString(process.pid()), "status"))) {
       long kilobytes =
@@ -76,7 +77,7 @@ final class ChildJvm {
     }
   }
 
-  void stop() {
+  public void stop() {
     process.destroy();
     process.onExit().join();
     STARTED.remove(process);

@@ -1,34 +1,34 @@
-package dev.varve.bench;
+package dev.varve.bench.harness;
 
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 
 /** Repeated measurements of one thing. */
-final class Samples {
+public final class Samples {
   /** Something to time. */
-  interface Work {
+  public interface Work {
     void run() throws Exception;
   }
 
   private final List<Double> values = new ArrayList<>();
 
-  static double secondsFor(Work work) throws Exception {
+  public static double secondsFor(Work work) throws Exception {
     long start = System.nanoTime();
     work.run();
     return (System.nanoTime() - start) / 1e9;
   }
 
-  void add(double value) {
+  public void add(double value) {
     values.add(value);
   }
 
-  double median() {
+  public double median() {
     return com.google.common.math.Quantiles.median().compute(values);
   }
 
   /** The median, and in brackets the lowest and the highest. */
-  String withSpread() {
+  public String withSpread() {
     return "%s (%s to %s)"
         .formatted(
             Report.count(median()),
