@@ -3,6 +3,7 @@ package dev.varve.bench;
 import static com.google.common.base.Preconditions.checkArgument;
 import static java.util.Objects.requireNonNull;
 
+import dev.varve.bench.cluster.ClusterBenchmark;
 import dev.varve.bench.harness.BenchSettings;
 import dev.varve.bench.harness.ChildJvm;
 import dev.varve.bench.harness.Report;
@@ -34,7 +35,9 @@ public final class Bench {
           "costs",
           StoreCostBenchmark::measure,
           "import",
-          ImportBenchmark::run);
+          ImportBenchmark::run,
+          "cluster",
+          ClusterBenchmark::run);
 
   private Bench() {}
 

@@ -1,6 +1,7 @@
 package dev.varve.bench.harness;
 
 import static com.google.common.base.Preconditions.checkState;
+import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.File;
 import java.io.IOException;
@@ -10,6 +11,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /** A child JVM with the same class path as this one. Its output goes to a file. */
@@ -75,6 +78,27 @@ public final class ChildJvm {
               .sum();
       return Report.count(kilobytes / 1024.0) + " MB";
     }
+  }
+
+  /** The bytes that are left on the heap after a full collection. */
+  public long liveHeapBytes() throws IOException {
+    Process jcmd =
+        new ProcessBuilder(
+                Path.of(System.getProperty("java.home"), "bin", "jcmd").toString(),
+                Long.toString(process.pid()),
+                "GC.class_histogram")
+            .redirectErrorStream(true)
+            .start();
+    String histogram = new String(jcmd.getInputStream().readAllBytes(), UTF_8);
+    Matcher total = Pattern.compile("Total +\\d+ +(\\d+)").matcher(histogram);
+    checkState(total.find(), "jcmd printed no total: %s", histogram);
+    return Long.parseLong(total.group(1));
+  }
+
+  /** Ends the process without warning. */
+  public void kill() {
+    process.destroyForcibly();
+    stop();
   }
 
   public void stop() {
