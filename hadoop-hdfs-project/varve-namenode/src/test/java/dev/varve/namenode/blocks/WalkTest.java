@@ -6,7 +6,9 @@ import dev.varve.dal.StoreLimits;
 import dev.varve.dal.TransactionRunner;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.List;
 import org.apache.hadoop.fs.StorageType;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.junit.Rule;
 import org.junit.Test;
@@ -45,6 +47,27 @@ public class WalkTest {
     run("block reconstruction");
     assertThat(cluster.runner.stats().roundTrips() - before).isLessThan(50);
     assertThat(cluster.blockStats().beingCopied()).isEqualTo(node.replicas().size());
+  }
+
+  @Test
+  public void endangeredBlocksGoFirstWhicheverTheWalksFindFirst() throws IOException {
+    cluster.conf.setInt(DFSConfigKeys.DFS_NAMENODE_REPLICATION_MAX_STREAMS_KEY, 100);
+    cluster.start(10);
+    List<Long> ids = cluster.writeMany(1_000, 3);
+    cluster.settle();
+    cluster.declareDead(cluster.dataNodes.all().get(0), cluster.dataNodes.all().get(1));
+    List<Long> endangered = ids.stream().filter(id -> cluster.holders(id).size() == 1).toList();
+    int budget = 2 * 8;
+    assertThat(endangered).hasSizeGreaterThan(2 * budget + 4);
+
+    cluster.runPeriodicTasks();
+    cluster.dataNodes.step();
+    List<Long> copied =
+        cluster.service().inspector().lookUp(ids).values().stream()
+            .filter(block -> block.replicas().size() > 3)
+            .map(BlockInspector.BlockDetails::id)
+            .toList();
+    assertThat(copied).hasSizeGreaterThanOrEqualTo(budget).isSubsetOf(endangered);
   }
 
   @Test

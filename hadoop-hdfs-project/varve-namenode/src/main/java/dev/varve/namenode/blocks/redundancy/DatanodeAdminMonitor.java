@@ -13,10 +13,12 @@ import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockIndexes.ReplicaPosition;
 import dev.varve.namenode.blocks.tables.BlockQueue;
+import dev.varve.namenode.blocks.tables.BlockReplicas;
 import dev.varve.namenode.blocks.tables.BlockRow;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Comparator;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -25,7 +27,7 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Walks the blocks of each DataNode whose state has changed. It reads them without locks, and hands
- * those that need attention to {@link BlockProcessor}.
+ * those that need attention to {@link RedundancyPlanner}.
  *
  * <p>A DataNode that is decommissioning or entering maintenance is walked repeatedly, and reaches
  * its final admin state after a whole pass in which no block depends on it. Until then each pass
@@ -43,19 +45,20 @@ final class DatanodeAdminMonitor {
   private static final long POSTPONED_LONG_AGO = 0;
 
   /** The blocks of a batch that need attention, and those that keep the DataNode in service. */
-  private record Findings(List<Long> toProcess, List<Long> dependents) {}
+  private record Findings(Map<Long, BlockReplicas> toProcess, List<Long> dependents) {}
 
   private final BlockContext context;
   private final WorkShare share;
-  private final BlockProcessor processor;
+  private final ReconstructionMonitor reconstructionMonitor;
   private final DecommissionThrottle throttle;
   private final LostInvalidationCleaner cleaner;
   private final BatchExecutor executor = new BatchExecutor("DataNode walk");
 
-  DatanodeAdminMonitor(BlockContext context, WorkShare share, BlockProcessor processor) {
+  DatanodeAdminMonitor(
+      BlockContext context, WorkShare share, ReconstructionMonitor reconstructionMonitor) {
     this.context = context;
     this.share = share;
-    this.processor = processor;
+    this.reconstructionMonitor = reconstructionMonitor;
     this.throttle = new DecommissionThrottle(context, share);
     this.cleaner = new LostInvalidationCleaner(context);
   }
@@ -151,17 +154,18 @@ final class DatanodeAdminMonitor {
   private List<Long> visit(DatanodeDescriptor node, List<Long> batch) throws IOException {
     Findings findings = context.runner().read(tx -> inspect(tx, node, batch));
     if (!findings.toProcess().isEmpty()) {
-      processor.process(findings.toProcess(), POSTPONED_LONG_AGO, Map.of());
+      reconstructionMonitor.processFound(findings.toProcess(), POSTPONED_LONG_AGO);
     }
     return findings.dependents();
   }
 
   private Findings inspect(Transaction tx, DatanodeDescriptor node, List<Long> batch)
       throws IOException {
-    Findings findings = new Findings(new ArrayList<>(), new ArrayList<>());
+    Findings findings = new Findings(new LinkedHashMap<>(), new ArrayList<>());
     for (var block : context.blocks().read(tx, batch).entrySet()) {
       BlockRow row = block.getValue();
-      if (node.isLeavingService() && context.blocks().replicasOf(tx, row).dependsOn(node)) {
+      BlockReplicas replicas = context.blocks().replicasOf(tx, row);
+      if (node.isLeavingService() && replicas.dependsOn(node)) {
         findings.dependents().add(block.getKey());
       }
       // The first pass locks queued blocks too: a NameNode that has not seen the DataNode's change
@@ -169,7 +173,7 @@ final class DatanodeAdminMonitor {
       boolean wasQueued =
           node.row().getWalk().getCounting() && row.getLane() != BlockQueue.UNQUEUED;
       if (!wasQueued && context.blocks().needsAttention(tx, row)) {
-        findings.toProcess().add(block.getKey());
+        findings.toProcess().put(block.getKey(), replicas);
       }
     }
     return findings;

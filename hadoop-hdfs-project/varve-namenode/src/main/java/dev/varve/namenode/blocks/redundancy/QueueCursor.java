@@ -30,6 +30,10 @@ final class QueueCursor {
     this.queue = queue;
   }
 
+  BlockQueue queue() {
+    return queue;
+  }
+
   /** Begins a pass. In a partition where it begins in the middle, it wraps around once. */
   void begin(List<Integer> partitions) {
     endsLeft.clear();

@@ -3,24 +3,21 @@ package dev.varve.namenode.blocks.redundancy;
 import com.google.common.math.IntMath;
 import com.google.common.primitives.Ints;
 import dev.varve.dal.StoreLimits;
-import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
-import dev.varve.namenode.blocks.datanodes.Liveness;
-import dev.varve.namenode.blocks.settings.BlockSettings;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockQueue;
 import dev.varve.namenode.blocks.tables.BlockReplicas;
 import java.io.IOException;
 import java.math.RoundingMode;
 import java.util.ArrayList;
-import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 
 /**
- * Schedules the reconstructions that the throttles allow in one interval, the most urgent first. It
- * reads the waiting blocks without locks, and locks only those for which a source is free.
+ * Schedules the reconstructions that the throttles allow in each interval, the most urgent first.
+ * It reads the waiting blocks without locks, and locks only those for which a source is free. What
+ * the queues leave of an interval's allowance goes to the walks, whose blocks then skip the queues.
  */
 final class ReconstructionMonitor {
   private static final int MIN_PAGE_SIZE = 200;
@@ -31,9 +28,9 @@ final class ReconstructionMonitor {
   private final WorkShare share;
   private final BlockProcessor processor;
   private final ClusterChangeTracker changes;
+  private final ReconstructionThrottle throttle;
   private final BatchExecutor executor = new BatchExecutor("Block reconstruction");
-  private final QueueCursor endangered;
-  private final List<QueueCursor> lessUrgent;
+  private final List<QueueCursor> queues;
 
   ReconstructionMonitor(
       BlockContext context,
@@ -44,89 +41,75 @@ final class ReconstructionMonitor {
     this.share = share;
     this.processor = processor;
     this.changes = changes;
-    this.endangered = new QueueCursor(context.runner(), BlockQueue.LAST_COPY);
-    this.lessUrgent =
-        List.of(
-            new QueueCursor(context.runner(), BlockQueue.FEW_COPIES),
-            new QueueCursor(context.runner(), BlockQueue.SHORT));
+    this.throttle = new ReconstructionThrottle(context);
+    this.queues =
+        Stream.of(BlockQueue.LAST_COPY, BlockQueue.FEW_COPIES, BlockQueue.SHORT)
+            .map(queue -> new QueueCursor(context.runner(), queue))
+            .toList();
   }
 
+  /** Begins an interval, and works through the queues. */
   synchronized void run() throws IOException {
-    BlockSettings.Redundancy settings = context.settings().redundancy();
     long liveNodes = context.nodes().matching(DatanodeDescriptor::isLive).size();
-    int budget = share.partOf(settings.workMultiplier() * liveNodes);
-    ReconstructionThrottle throttle = new ReconstructionThrottle(settings, budget);
-    boolean isWalkingDeadNodes = isWalkingDeadNodes();
-    schedule(endangered, throttle);
-    // Walks that find endangered blocks will find more, which should not meet busy DataNodes.
-    if (throttle.remaining() == budget || !isWalkingDeadNodes) {
-      for (QueueCursor cursor : lessUrgent) {
-        schedule(cursor, throttle);
+    throttle.startInterval(
+        share.partOf(context.settings().redundancy().workMultiplier() * liveNodes));
+    for (QueueCursor queue : queues) {
+      if (throttle.admits(queue.queue())) {
+        schedule(queue);
       }
+      throttle.onQueueServed(queue.queue());
     }
   }
 
-  private boolean isWalkingDeadNodes() {
-    return context.nodes().all().stream()
-        .map(DatanodeDescriptor::row)
-        .anyMatch(
-            row ->
-                row.getLiveness() == Liveness.DEAD
-                    && row.hasWalk()
-                    && !row.getWalk().getCounting());
+  /** Processes blocks that a walk has found, and schedules those that need not wait their turn. */
+  void processFound(Map<Long, BlockReplicas> blocks, long postponedAt) throws IOException {
+    Map<Long, Long> sources = throttle.reserveUnqueued(blocks);
+    releaseUnused(sources, processor.process(List.copyOf(blocks.keySet()), postponedAt, sources));
   }
 
   /** Goes on until the budget is spent, the queue ends, or a whole page has only busy sources. */
-  private void schedule(QueueCursor cursor, ReconstructionThrottle throttle) throws IOException {
-    cursor.begin(share.partitions());
-    for (int i = 0; i < MAX_PAGES_PER_QUEUE && throttle.remaining() > 0 && cursor.hasNext(); i++) {
+  private void schedule(QueueCursor queue) throws IOException {
+    queue.begin(share.partitions());
+    for (int i = 0; i < MAX_PAGES_PER_QUEUE && throttle.remaining() > 0 && queue.hasNext(); i++) {
       int pageSize = Ints.constrainToRange(throttle.remaining(), MIN_PAGE_SIZE, MAX_PAGE_SIZE);
       List<Long> page =
-          cursor.next(
+          queue.next(
               Long.MAX_VALUE,
-              IntMath.divide(pageSize, cursor.openPartitions(), RoundingMode.CEILING));
-      if (!page.isEmpty() && !schedule(page, throttle) && page.size() >= pageSize) {
+              IntMath.divide(pageSize, queue.openPartitions(), RoundingMode.CEILING));
+      if (page.isEmpty()) {
+        continue;
+      }
+      share.refreshDatanodes();
+      if (executor.run(page, this::scheduleBatch).isEmpty() && page.size() >= pageSize) {
         return;
       }
     }
   }
 
-  /** Returns whether any of the blocks could be worked on. */
-  private boolean schedule(List<Long> page, ReconstructionThrottle throttle) throws IOException {
-    share.refreshDatanodes();
-    Map<Long, BlockReplicas> blocks = context.runner().read(tx -> read(tx, page, throttle));
+  /** Returns the blocks that could be worked on. */
+  private List<Long> scheduleBatch(List<Long> batch) throws IOException {
+    Map<Long, BlockReplicas> blocks =
+        context.runner().read(tx -> context.blocks().readReplicas(tx, batch));
+    Map<Long, Long> sources = throttle.reserve(blocks);
     long now = context.clock().millis();
     List<Long> ready = new ArrayList<>();
-    Map<Long, Long> sources = new HashMap<>();
     blocks.forEach(
         (id, replicas) -> {
           // An overdue copy holds a stream of its source until the planner gives it up.
-          if (!replicas.needsReconstruction() || replicas.isOverdue(now)) {
+          if (sources.containsKey(id)
+              || !replicas.needsReconstruction()
+              || replicas.isOverdue(now)) {
             ready.add(id);
-          } else {
-            throttle
-                .reserveSource(replicas)
-                .ifPresent(
-                    source -> {
-                      sources.put(id, source);
-                      ready.add(id);
-                    });
           }
         });
-    List<Long> scheduled =
-        executor.run(ready, batch -> processor.process(batch, changes.postponedAt(), sources));
-    scheduled.forEach(sources::remove);
-    sources.values().forEach(throttle::release);
-    return !ready.isEmpty();
+    if (!ready.isEmpty()) {
+      releaseUnused(sources, processor.process(ready, changes.postponedAt(), sources));
+    }
+    return ready;
   }
 
-  private Map<Long, BlockReplicas> read(
-      Transaction tx, List<Long> page, ReconstructionThrottle throttle) throws IOException {
-    Map<Long, BlockReplicas> blocks = new LinkedHashMap<>();
-    for (var block : context.blocks().read(tx, page).entrySet()) {
-      blocks.put(block.getKey(), context.blocks().replicasOf(tx, block.getValue()));
-    }
-    throttle.countStreams(tx, blocks.values());
-    return blocks;
+  private void releaseUnused(Map<Long, Long> sources, List<Long> scheduled) {
+    scheduled.forEach(sources::remove);
+    sources.values().forEach(throttle::release);
   }
 }

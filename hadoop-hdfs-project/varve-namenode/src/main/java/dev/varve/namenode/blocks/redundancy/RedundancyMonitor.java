@@ -48,8 +48,9 @@ public final class RedundancyMonitor {
     this.share = new WorkShare(context, membership);
     this.processor = new BlockProcessor(context, share, safeMode, planner);
     this.changes = new ClusterChangeTracker(context);
-    this.adminMonitor = new DatanodeAdminMonitor(context, share, processor);
+
     this.reconstructionMonitor = new ReconstructionMonitor(context, share, processor, changes);
+    this.adminMonitor = new DatanodeAdminMonitor(context, share, reconstructionMonitor);
   }
 
   public void scheduleOn(PeriodicTasks tasks) {

@@ -87,6 +87,16 @@ public final class BlockTable {
     return rows;
   }
 
+  /** Like {@link #read(Transaction, Collection)}, and classifies the replicas of each block. */
+  public Map<Long, BlockReplicas> readReplicas(Transaction tx, Collection<Long> ids)
+      throws StoreException {
+    Map<Long, BlockReplicas> blocks = new LinkedHashMap<>();
+    for (var block : read(tx, ids).entrySet()) {
+      blocks.put(block.getKey(), replicasOf(tx, block.getValue()));
+    }
+    return blocks;
+  }
+
   /** A block's lock, to be taken in one round trip with rows of other tables. */
   public static LockRequest lockRequest(long id) {
     return LockRequest.on(TABLE, Key.of(id), LockMode.EXCLUSIVE);
