@@ -16,13 +16,12 @@ import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.Set;
+import java.util.stream.Stream;
 
 /**
  * Takes a {@link ReplicaSample} without locks: all replicas if there are few, else a fixed number
@@ -95,8 +94,7 @@ final class ReplicaSampler {
 
   /** Gives each storage a number of runs in proportion to its replicas. */
   private List<StoragePage> chooseRuns(List<StorageSize> storages) throws IOException {
-    List<Long> quantiles =
-        quantilesOf(Collections.max(storages, Comparator.comparingLong(StorageSize::replicas)));
+    List<Long> quantiles = quantilesOfFullest(storages);
     // One more than its row says, so that every storage has a share.
     double runsPerReplica =
         (double) limits.runs() / (StorageSize.total(storages) + storages.size());
@@ -116,7 +114,25 @@ final class ReplicaSampler {
   }
 
   /**
-   * Ids that cut the storage's blocks into equal parts, of which there are at least as many as
+   * Passes over storages that failed long ago, whose rows still count the replicas that they had.
+   */
+  private List<Long> quantilesOfFullest(List<StorageSize> storages) throws IOException {
+    List<StorageSize> fullestFirst =
+        storages.stream()
+            .sorted(Comparator.comparingLong(StorageSize::replicas).reversed())
+            .toList();
+    List<Long> quantiles = List.of();
+    for (StorageSize storage : fullestFirst) {
+      quantiles = quantilesOf(storage);
+      if (quantiles.size() > Math.min(limits.runs(), storage.replicas()) / 2) {
+        break;
+      }
+    }
+    return quantiles;
+  }
+
+  /**
+   * * Ids that cut the storage's blocks into equal parts, of which there are at least as many as
    * runs.
    */
   private List<Long> quantilesOf(StorageSize storage) throws IOException {
@@ -158,12 +174,13 @@ final class ReplicaSampler {
       blocks.putAll(context.runner().read(tx -> readBlocks(tx, batch)));
     }
     return pages.stream()
-        .filter(listed -> !listed.blocks().isEmpty())
         .map(
             listed ->
                 new ReplicaSample.Run(
                     storageOf(listed.page()),
-                    listed.blocks().stream().map(blocks::get).filter(Objects::nonNull).toList()))
+                    listed.blocks().stream()
+                        .flatMap(id -> Stream.ofNullable(blocks.get(id)))
+                        .toList()))
         .toList();
   }
 

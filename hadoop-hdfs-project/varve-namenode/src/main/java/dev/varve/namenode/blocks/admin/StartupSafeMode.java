@@ -167,6 +167,7 @@ public final class StartupSafeMode {
     return attendance.present().isEmpty() ? WAITING_MESSAGE : EXTENSION_MESSAGE;
   }
 
+  /** Every block that may be out of reach is taken from the number that the threshold tolerates. */
   private Verdict judge(Attendance attendance) throws IOException {
     int live = nodes.matching(DatanodeDescriptor::isLive).size();
     if (live < settings.minDataNodes()) {

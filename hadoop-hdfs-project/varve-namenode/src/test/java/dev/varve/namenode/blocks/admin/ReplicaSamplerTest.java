@@ -111,6 +111,19 @@ public class ReplicaSamplerTest {
   }
 
   @Test
+  public void aStorageWhoseReplicasAreLongForgottenDoesNotSpoilTheSample() throws IOException {
+    addBlocks(1_000, true, this::twoRacks);
+    addBlocks(1_000, false, () -> List.of(random.nextInt(NODES)));
+    StorageSize forgotten = new StorageSize(new StorageSize.Id(0, 1), 400);
+    List<StorageSize> storages = new ArrayList<>(sizesOf(nodes(0, 8)));
+    storages.add(forgotten);
+
+    assertClose(
+        estimate(new ReplicaSampler(context, SMALL).sample(storages), nodes(0, 8)),
+        unreachable(nodes(0, 8)));
+  }
+
+  @Test
   public void aBurstOnOneNodeIsFound() throws IOException {
     addBlocks(2_000, true, this::twoRacks);
     addBlocks(300, false, () -> List.of(2));
