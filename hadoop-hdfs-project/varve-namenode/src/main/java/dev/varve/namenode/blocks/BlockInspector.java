@@ -16,6 +16,7 @@ import dev.varve.namenode.blocks.tables.BlockRow;
 import dev.varve.namenode.blocks.tables.BlockTable;
 import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Comparator;
@@ -31,6 +32,9 @@ import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 public final class BlockInspector {
   /** The maximum number of blocks that one call returns or looks up. */
   public static final int MAX_PAGE_SIZE = StoreLimits.MAX_SCAN_ROWS;
+
+  /** Any client may ask for the capacity, and as often as it likes. */
+  private static final Duration MAX_CAPACITY_AGE = Duration.ofMillis(200);
 
   /**
    * A replica.
@@ -179,7 +183,7 @@ public final class BlockInspector {
   }
 
   public Capacity capacity() throws IOException {
-    context.nodes().refresh();
+    context.nodes().refreshIfOlderThan(MAX_CAPACITY_AGE);
     List<DatanodeDescriptor> inService =
         context.nodes().matching(DatanodeDescriptor::isLiveAndInService);
     List<DatanodeDescriptor> leaving =

@@ -47,10 +47,12 @@ public record ClusterState(
               }
               return true;
             });
+    // First, so that the capacity comes from the same scan of the DataNodes.
+    List<DatanodeStatus> dataNodes = nameNode.blockInspector().dataNodes();
     return new ClusterState(
         nameNode.blockInspector().capacity(),
         nameNode.blockInspector().blockStats(),
-        nameNode.blockInspector().dataNodes(),
+        dataNodes,
         nameNode.runner().read(StoreMembership::members),
         nameNode.blockInspector().safeModeReason(),
         jobAges.getCount(),

@@ -2,9 +2,11 @@ package dev.varve.namenode.rpc;
 
 import static java.util.Objects.requireNonNullElse;
 
+import com.google.common.reflect.Reflection;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import dev.varve.namenode.cluster.CallWaits;
 import java.io.Closeable;
+import java.util.Set;
 import java.util.concurrent.Callable;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -41,6 +43,23 @@ final class DeferredCallExecutor implements Closeable {
   private final ExecutorService threads =
       Executors.newCachedThreadPool(
           new ThreadFactoryBuilder().setNameFormat("Waiting call %d").setDaemon(true).build());
+
+  /**
+   * Makes the named calls leave the handler before they begin, as long as threads are free. For
+   * calls that are likely to wait for a lock or a sync. The protocol's service must be {@link
+   * #wrap}ped.
+   */
+  static <T> T alwaysDeferring(Class<T> protocol, T target, String... calls) {
+    Set<String> names = Set.of(calls);
+    return Reflection.newProxy(
+        protocol,
+        (proxy, call, arguments) -> {
+          if (names.contains(call.getName())) {
+            CallWaits.mayWait();
+          }
+          return ClientDispatcher.invoke(target, call, arguments);
+        });
+  }
 
   BlockingService wrap(BlockingService service) {
     return new BlockingService() {

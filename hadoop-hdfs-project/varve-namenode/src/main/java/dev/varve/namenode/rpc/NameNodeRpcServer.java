@@ -41,6 +41,7 @@ import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
 import org.apache.hadoop.hdfs.server.namenode.NotReplicatedYetException;
 import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
 import org.apache.hadoop.hdfs.server.namenode.UnsupportedActionException;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeLifelineProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DisallowedDatanodeException;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
@@ -52,7 +53,7 @@ import org.apache.hadoop.security.AccessControlException;
 import org.apache.hadoop.security.authorize.AuthorizationException;
 import org.apache.hadoop.security.token.SecretManager;
 
-/** A NameNode's RPC servers. Each of them answers every protocol. */
+/** A NameNode's RPC servers. Each of them but the lifeline server answers every protocol. */
 public final class NameNodeRpcServer implements Closeable {
   /**
    * Exceptions that do not indicate a fault of the server, and so are logged without a stack trace.
@@ -103,6 +104,7 @@ public final class NameNodeRpcServer implements Closeable {
       List<Object> clientCalls,
       SnapshotProtocol snapshots,
       DatanodeProtocol datanodes,
+      DatanodeLifelineProtocol lifelines,
       NamenodeProtocol balancers,
       LongPredicate leaseHeldSince,
       boolean storeIsEmbedded) {}
@@ -112,6 +114,10 @@ public final class NameNodeRpcServer implements Closeable {
   private final Protocols protocols;
   private final ObjIntConsumer<Configuration> callQueueSelector;
   private final DeferredCallExecutor deferredCalls = new DeferredCallExecutor();
+
+  /** Apart from the clients' calls, so that neither kind can use up the other's threads. */
+  private final DeferredCallExecutor deferredDatanodeCalls = new DeferredCallExecutor();
+
   private final List<RPC.Server> servers = new ArrayList<>();
 
   public NameNodeRpcServer(Configuration conf, Services services, NameNodeSecurity security)
@@ -143,7 +149,20 @@ public final class NameNodeRpcServer implements Closeable {
             interceptor.wrap(
                 DatanodeProtocol.class,
                 callerChecks.withRule(
-                    authorizer::requireDataNode, DatanodeProtocol.class, services.datanodes())),
+                    authorizer::requireDataNode,
+                    DatanodeProtocol.class,
+                    DeferredCallExecutor.alwaysDeferring(
+                        DatanodeProtocol.class,
+                        services.datanodes(),
+                        "registerDatanode",
+                        "sendHeartbeat"))),
+            interceptor.wrap(
+                DatanodeLifelineProtocol.class,
+                callerChecks.withRule(
+                    authorizer::requireDataNode,
+                    DatanodeLifelineProtocol.class,
+                    DeferredCallExecutor.alwaysDeferring(
+                        DatanodeLifelineProtocol.class, services.lifelines(), "sendLifeline"))),
             interceptor.wrap(
                 NamenodeProtocol.class,
                 callerChecks.withRule(
@@ -180,7 +199,19 @@ public final class NameNodeRpcServer implements Closeable {
   public void listen(InetSocketAddress address, int handlers) throws IOException {
     Configuration serverConf = new Configuration(conf);
     callQueueSelector.accept(serverConf, address.getPort());
-    RPC.Server server = protocols.bind(serverConf, address, handlers, deferredCalls);
+    start(protocols.bind(serverConf, address, handlers, deferredCalls, deferredDatanodeCalls));
+  }
+
+  /**
+   * Starts a server that answers only lifelines and health checks, so that no other call delays
+   * them.
+   */
+  public void listenForLifelines(InetSocketAddress address, int handlers) throws IOException {
+    start(
+        protocols.bindLifeline(new Configuration(conf), address, handlers, deferredDatanodeCalls));
+  }
+
+  private void start(RPC.Server server) {
     servers.add(server);
     server.addTerseExceptions(TERSE_EXCEPTIONS);
     server.addSuppressedLoggingExceptions(StandbyException.class, UnresolvedPathException.class);
@@ -193,5 +224,6 @@ public final class NameNodeRpcServer implements Closeable {
     interceptor.drain();
     servers.forEach(RPC.Server::stop);
     deferredCalls.close();
+    deferredDatanodeCalls.close();
   }
 }

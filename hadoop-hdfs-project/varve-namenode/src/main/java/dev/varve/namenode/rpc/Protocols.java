@@ -15,14 +15,18 @@ import org.apache.hadoop.ha.protocolPB.HAServiceProtocolServerSideTranslatorPB;
 import org.apache.hadoop.hdfs.DFSUtil;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.proto.ClientNamenodeProtocolProtos.ClientNamenodeProtocol;
+import org.apache.hadoop.hdfs.protocol.proto.DatanodeLifelineProtocolProtos.DatanodeLifelineProtocolService;
 import org.apache.hadoop.hdfs.protocol.proto.DatanodeProtocolProtos.DatanodeProtocolService;
 import org.apache.hadoop.hdfs.protocol.proto.NamenodeProtocolProtos.NamenodeProtocolService;
 import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolPB;
 import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolServerSideTranslatorPB;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeLifelineProtocolPB;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeLifelineProtocolServerSideTranslatorPB;
 import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolPB;
 import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolServerSideTranslatorPB;
 import org.apache.hadoop.hdfs.protocolPB.NamenodeProtocolPB;
 import org.apache.hadoop.hdfs.protocolPB.NamenodeProtocolServerSideTranslatorPB;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeLifelineProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
 import org.apache.hadoop.ipc.GenericRefreshProtocol;
@@ -57,20 +61,22 @@ record Protocols(
     ClientProtocol client,
     SnapshotProtocol snapshots,
     DatanodeProtocol datanodes,
+    DatanodeLifelineProtocol lifelines,
     NamenodeProtocol balancers,
     HAServiceProtocol haService,
     RefreshService refreshService,
     DelegationTokenStore tokens) {
 
-  /** Creates an RPC server for all the protocols, bound but not started. */
+  /** Creates an RPC server for all the protocols but the lifeline, bound but not started. */
   RPC.Server bind(
       Configuration conf,
       InetSocketAddress address,
       int handlers,
-      DeferredCallExecutor deferredCalls)
+      DeferredCallExecutor deferredCalls,
+      DeferredCallExecutor deferredDatanodeCalls)
       throws IOException {
     HeapLimitedRpcServer.limitMaxDataLength(conf);
-    Map<Class<?>, BlockingService> others = otherServices(conf, deferredCalls);
+    Map<Class<?>, BlockingService> others = otherServices(conf, deferredDatanodeCalls);
     RPC.setProtocolEngine(conf, ClientNamenodeProtocolPB.class, ProtobufRpcEngine2.class);
     RPC.Server server =
         new HeapLimitedRpcServer(
@@ -91,8 +97,42 @@ record Protocols(
     return server;
   }
 
+  /** Creates an RPC server for lifelines and for the health checks of HA, bound but not started. */
+  RPC.Server bindLifeline(
+      Configuration conf,
+      InetSocketAddress address,
+      int handlers,
+      DeferredCallExecutor deferredCalls)
+      throws IOException {
+    HeapLimitedRpcServer.limitMaxDataLength(conf);
+    RPC.setProtocolEngine(conf, HAServiceProtocolPB.class, ProtobufRpcEngine2.class);
+    RPC.Server server =
+        new RPC.Builder(conf)
+            .setProtocol(HAServiceProtocolPB.class)
+            .setInstance(haBlockingService())
+            .setBindAddress(address.getHostString())
+            .setPort(address.getPort())
+            .setNumHandlers(handlers)
+            .setSecretManager(tokens.isEnabled() ? tokens : null)
+            .build();
+    DFSUtil.addInternalPBProtocol(
+        conf,
+        DatanodeLifelineProtocolPB.class,
+        deferredCalls.wrap(
+            DatanodeLifelineProtocolService.newReflectiveBlockingService(
+                new DatanodeLifelineProtocolServerSideTranslatorPB(lifelines))),
+        server);
+    return server;
+  }
+
+  private BlockingService haBlockingService() {
+    return HAServiceProtocolService.newReflectiveBlockingService(
+        new HAServiceProtocolServerSideTranslatorPB(
+            new CallerChecks(tokens).withTokenCheck(HAServiceProtocol.class, haService)));
+  }
+
   private Map<Class<?>, BlockingService> otherServices(
-      Configuration conf, DeferredCallExecutor deferredCalls) throws IOException {
+      Configuration conf, DeferredCallExecutor deferredDatanodeCalls) throws IOException {
     int maxDataLength =
         conf.getInt(
             CommonConfigurationKeys.IPC_MAXIMUM_DATA_LENGTH,
@@ -100,16 +140,14 @@ record Protocols(
     CallerChecks callerChecks = new CallerChecks(tokens);
     return Map.of(
         DatanodeProtocolPB.class,
-        deferredCalls.wrap(
+        deferredDatanodeCalls.wrap(
             DatanodeProtocolService.newReflectiveBlockingService(
                 new DatanodeProtocolServerSideTranslatorPB(datanodes, maxDataLength))),
         NamenodeProtocolPB.class,
         NamenodeProtocolService.newReflectiveBlockingService(
             new NamenodeProtocolServerSideTranslatorPB(balancers)),
         HAServiceProtocolPB.class,
-        HAServiceProtocolService.newReflectiveBlockingService(
-            new HAServiceProtocolServerSideTranslatorPB(
-                callerChecks.withTokenCheck(HAServiceProtocol.class, haService))),
+        haBlockingService(),
         RefreshAuthorizationPolicyProtocolPB.class,
         RefreshAuthorizationPolicyProtocolService.newReflectiveBlockingService(
             new RefreshAuthorizationPolicyProtocolServerSideTranslatorPB(

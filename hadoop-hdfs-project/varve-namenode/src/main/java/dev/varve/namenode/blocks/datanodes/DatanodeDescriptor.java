@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.base.Strings;
@@ -42,6 +43,11 @@ public final class DatanodeDescriptor {
 
   public static long idOf(DatanodeID node) {
     return idOf(Strings.nullToEmpty(node.getDatanodeUuid()));
+  }
+
+  /** The time of the last heartbeat or lifeline. */
+  public static long lastContact(DatanodeRowOrBuilder row) {
+    return Math.max(row.getHeardAt(), row.getLifelineAt());
   }
 
   public long id() {
@@ -155,8 +161,8 @@ public final class DatanodeDescriptor {
             .setNetworkLocation(row.getRack())
             .setUpgradeDomain(Strings.emptyToNull(row.getUpgradeDomain()))
             .setAdminState(adminState())
-            .setLastUpdate(row.getHeardAt() + toDate)
-            .setLastUpdateMonotonic(row.getHeardAt() + toMonotonic)
+            .setLastUpdate(lastContact(row) + toDate)
+            .setLastUpdateMonotonic(lastContact(row) + toMonotonic)
             .setLastBlockReportTime(row.getReportedAt() == 0 ? 0 : row.getReportedAt() + toDate)
             .setLastBlockReportMonotonic(row.getReportedAt() + toMonotonic);
     if (isLive()) {

@@ -9,14 +9,10 @@ import dev.varve.namenode.cluster.ClusterTime;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
 import java.time.Clock;
-import java.time.Duration;
 import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.atomic.AtomicLong;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeRegistration;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
@@ -32,14 +28,6 @@ import org.slf4j.LoggerFactory;
  */
 public final class DatanodeManager {
   private static final Logger LOG = LoggerFactory.getLogger(DatanodeManager.class);
-
-  /** How many heartbeats in a row an owner may fail to record before it loses the DataNode. */
-  private static final int MISSED_HEARTBEATS = 4;
-
-  private static final Duration MIN_OWNER_SILENCE = Duration.ofSeconds(3);
-
-  /** How many more DataNodes than this NameNode another NameNode may own and keep. */
-  private static final int TOLERATED_IMBALANCE = 8;
 
   /** The statistics that a heartbeat brings. */
   public record HeartbeatStats(
@@ -57,12 +45,6 @@ public final class DatanodeManager {
    */
   public record HeartbeatResult(DatanodeDescriptor node, boolean owned, long bandwidth) {}
 
-  /**
-   * How many heartbeats this NameNode has received, and since when, while the owner has recorded
-   * none.
-   */
-  private record OwnerSilence(long lastHeartbeat, int heartbeats, long since) {}
-
   private final TransactionRunner runner;
   private final Membership membership;
   private final DatanodeTable nodes;
@@ -70,8 +52,7 @@ public final class DatanodeManager {
   private final RegistrationChecks checks;
   private final BlockSettings settings;
   private final Clock clock;
-  private final Map<Long, OwnerSilence> silences = new ConcurrentHashMap<>();
-  private final AtomicLong nextRebalance = new AtomicLong();
+  private final DatanodeOwnership ownership;
 
   public DatanodeManager(
       TransactionRunner runner,
@@ -85,6 +66,7 @@ public final class DatanodeManager {
     this.nodes = nodes;
     this.rackResolver = rackResolver;
     this.checks = new RegistrationChecks(settings.registration(), nodes);
+    this.ownership = new DatanodeOwnership(runner, membership, nodes.cache(), settings, clock);
     this.settings = settings;
     this.clock = clock;
   }
@@ -125,7 +107,7 @@ public final class DatanodeManager {
               // A DataNode registers with every NameNode. Only its owner starts a new epoch, since
               // each
               // epoch costs a full block report.
-              if (needsOwner(row) || row.getOwner() == membership.selfId()) {
+              if (ownership.needsOwner(row) || row.getOwner() == membership.selfId()) {
                 beginEpoch(row);
               }
               hosts.applyTo(row, ClusterTime.of(clock).calendar().millis());
@@ -153,30 +135,43 @@ public final class DatanodeManager {
   public Optional<HeartbeatResult> handleHeartbeat(DatanodeID caller, HeartbeatStats stats)
       throws IOException {
     long id = DatanodeDescriptor.idOf(caller);
+    DatanodeDescriptor cached = nodes.cached(id);
+    if (cached != null && isRegistered(cached, caller)) {
+      if (ownership.owns(cached)) {
+        Optional<HeartbeatResult> result = recordHeartbeat(caller, stats, cached);
+        if (result.isEmpty() || result.get().owned()) {
+          return result;
+        }
+      } else if (ownership.declinesFromCache(cached)) {
+        return Optional.of(new HeartbeatResult(cached, false, 0));
+      }
+    }
     DatanodeDescriptor seen = nodes.fetch(id);
     if (seen == null || !isRegistered(seen, caller)) {
       return Optional.empty();
     }
-    if (!owns(seen) && !shouldClaim(seen)) {
-      return Optional.of(new HeartbeatResult(seen, false, 0));
-    }
-    silences.remove(id);
-    return runner.write(
-        tx -> {
-          DatanodeDescriptor node = nodes.lock(tx, id, LockMode.EXCLUSIVE);
-          if (node == null || !isRegistered(node, caller)) {
-            return Optional.empty();
+    return ownership.owns(seen) || ownership.shouldClaim(seen)
+        ? recordHeartbeat(caller, stats, seen)
+        : Optional.of(new HeartbeatResult(seen, false, 0));
+  }
+
+  /**
+   * Records that a live DataNode whose heartbeats are held up is still there, and its usage. Any
+   * NameNode may. The time of the last heartbeat stays, so a lifeline neither hides a silent owner
+   * nor vouches for replicas whose reports are held up too.
+   */
+  public void handleLifeline(DatanodeID caller, HeartbeatStats stats) throws IOException {
+    nodes.edit(
+        DatanodeDescriptor.idOf(caller),
+        row -> {
+          long now = clock.millis();
+          // A recent heartbeat may be newer than this lifeline, and would not be improved on.
+          if (row.getLiveness() == Liveness.LIVE
+              && hasIdentity(row, caller)
+              && now - DatanodeDescriptor.lastContact(row)
+                  >= settings.heartbeatInterval().toMillis()) {
+            applyStats(row.setLifelineAt(now), stats);
           }
-          if (!owns(node) && node.row().getEpoch() != seen.row().getEpoch()) {
-            return Optional.of(new HeartbeatResult(node, false, 0));
-          }
-          DatanodeRow.Builder row = node.row().toBuilder().clearNewBandwidth();
-          if (!owns(node) || !node.isLive()) {
-            beginEpoch(row);
-          }
-          applyHeartbeat(row, stats);
-          return Optional.of(
-              new HeartbeatResult(nodes.save(tx, id, row), true, node.row().getNewBandwidth()));
         });
   }
 
@@ -187,14 +182,14 @@ public final class DatanodeManager {
    */
   public Optional<DatanodeDescriptor> findIfOwned(DatanodeID caller) throws IOException {
     DatanodeDescriptor cached = nodes.cached(DatanodeDescriptor.idOf(caller));
-    if (cached != null && owns(cached) && isRegistered(cached, caller)) {
+    if (cached != null && ownership.owns(cached) && isRegistered(cached, caller)) {
       // Whatever a report writes is checked against the locked row.
       return Optional.of(cached);
     }
-    return cached == null || !owns(cached)
+    return cached == null || !ownership.owns(cached)
         ? Optional.empty()
         : Optional.ofNullable(nodes.fetch(cached.id()))
-            .filter(node -> owns(node) && isRegistered(node, caller));
+            .filter(node -> ownership.owns(node) && isRegistered(node, caller));
   }
 
   /** Returns the index of the storage in the row, after adding the storage if it is new. */
@@ -209,66 +204,45 @@ public final class DatanodeManager {
     return row.getVolumesCount() - 1;
   }
 
-  private boolean owns(DatanodeDescriptor node) {
-    return node.row().getOwner() == membership.selfId()
-        && node.row().getLiveness() != Liveness.DEAD;
+  /**
+   * Records a heartbeat as the owner, unless another NameNode has claimed the DataNode since it was
+   * seen.
+   */
+  private Optional<HeartbeatResult> recordHeartbeat(
+      DatanodeID caller, HeartbeatStats stats, DatanodeDescriptor seen) throws IOException {
+    return runner.write(
+        tx -> {
+          DatanodeDescriptor node = nodes.lock(tx, seen.id(), LockMode.EXCLUSIVE);
+          if (node == null || !isRegistered(node, caller)) {
+            return Optional.empty();
+          }
+          if (!ownership.owns(node) && node.row().getEpoch() != seen.row().getEpoch()) {
+            return Optional.of(new HeartbeatResult(node, false, 0));
+          }
+          DatanodeRow.Builder row = node.row().toBuilder().clearNewBandwidth();
+          if (!ownership.owns(node) || !node.isLive()) {
+            beginEpoch(row);
+          }
+          applyStats(row.setHeardAt(clock.millis()), stats);
+          return Optional.of(
+              new HeartbeatResult(
+                  nodes.save(tx, seen.id(), row), true, node.row().getNewBandwidth()));
+        });
   }
 
   private static boolean isRegistered(DatanodeDescriptor node, DatanodeID caller) {
+    return node.row().getLiveness() != Liveness.DEAD && hasIdentity(node.row(), caller);
+  }
+
+  private static boolean hasIdentity(DatanodeRowOrBuilder row, DatanodeID caller) {
     // The IP address is left out: NameNodes may see a DataNode at different ones.
-    return node.row().getLiveness() != Liveness.DEAD
-        && node.row().getTransferPort() == caller.getXferPort()
-        && node.row().getHost().equals(caller.getHostName());
+    return row.getTransferPort() == caller.getXferPort()
+        && row.getHost().equals(caller.getHostName());
   }
 
   private static boolean hasAddress(DatanodeRowOrBuilder row, DatanodeRow address) {
     return row.getIp().equals(address.getIp())
         && row.getTransferPort() == address.getTransferPort();
-  }
-
-  private boolean needsOwner(DatanodeRowOrBuilder row) {
-    return row.getLiveness() != Liveness.LIVE || !membership.liveIds().contains(row.getOwner());
-  }
-
-  private boolean shouldClaim(DatanodeDescriptor node) {
-    return needsOwner(node.row()) || isOwnerSilent(node) || shouldRebalance(node);
-  }
-
-  /**
-   * Whether the owner has stopped recording heartbeats that still arrive here. It may be dead but
-   * still hold its NameNode lease, or be cut off from the DataNode.
-   */
-  private boolean isOwnerSilent(DatanodeDescriptor node) {
-    long heardAt = node.row().getHeardAt();
-    long now = clock.millis();
-    OwnerSilence silence =
-        silences.merge(
-            node.id(),
-            new OwnerSilence(heardAt, 0, now),
-            (old, fresh) ->
-                old.lastHeartbeat() == heardAt
-                    ? new OwnerSilence(heardAt, old.heartbeats() + 1, old.since())
-                    : fresh);
-    return silence.heartbeats() >= MISSED_HEARTBEATS
-        && now - silence.since() >= MIN_OWNER_SILENCE.toMillis();
-  }
-
-  /**
-   * Whether to take the DataNode from an owner that has many more than this NameNode. This is
-   * rate-limited, since each change of owner costs a full block report.
-   */
-  private boolean shouldRebalance(DatanodeDescriptor node) {
-    long now = clock.millis();
-    if (now < nextRebalance.get()
-        || countOwnedBy(node.row().getOwner()) - countOwnedBy(membership.selfId())
-            <= TOLERATED_IMBALANCE) {
-      return false;
-    }
-    return nextRebalance.getAndSet(now + settings.commandTimeout().toMillis()) <= now;
-  }
-
-  private long countOwnedBy(long member) {
-    return nodes.cache().countOwnedBy(member);
   }
 
   private void beginEpoch(DatanodeRow.Builder row) {
@@ -279,7 +253,7 @@ public final class DatanodeManager {
     row.getVolumesBuilderList().forEach(storageEntry -> storageEntry.setReported(false));
   }
 
-  private void applyHeartbeat(DatanodeRow.Builder row, HeartbeatStats stats) {
+  private void applyStats(DatanodeRow.Builder row, HeartbeatStats stats) {
     Set<Integer> working = new HashSet<>();
     for (StorageReport report : stats.storages()) {
       DatanodeStorage storage = report.getStorage();
@@ -302,8 +276,7 @@ public final class DatanodeManager {
           .setFailed(!working.contains(i))
           .setReported(storageEntry.getReported() && !storageEntry.getFailed());
     }
-    row.setHeardAt(clock.millis())
-        .setTransfers(stats.xceiverCount())
+    row.setTransfers(stats.xceiverCount())
         .setFailedVolumes(stats.failedVolumes())
         .setReplicaDrift(row.getReplicaDrift() + stats.replicaCountDelta());
     if (!stats.slowPeers().isEmpty()) {

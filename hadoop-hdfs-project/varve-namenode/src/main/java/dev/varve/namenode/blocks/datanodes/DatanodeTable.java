@@ -107,7 +107,8 @@ public final class DatanodeTable {
   }
 
   public boolean isStale(DatanodeDescriptor node) {
-    return clock.millis() - node.row().getHeardAt() > settings.staleInterval().toMillis();
+    return clock.millis() - DatanodeDescriptor.lastContact(node.row())
+        > settings.staleInterval().toMillis();
   }
 
   /** Whether the DataNodes in service are on more than one rack. */
