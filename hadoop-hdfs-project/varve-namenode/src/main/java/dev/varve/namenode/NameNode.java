@@ -26,6 +26,7 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.Stream;
 import org.apache.hadoop.classification.InterfaceAudience;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
@@ -89,6 +90,7 @@ public final class NameNode implements Closeable {
                     .build(),
                 namesystem.snapshotProtocol(),
                 blockService.datanodeProtocol(),
+                blockService.lifelineProtocol(),
                 blockService.namenodeProtocol(),
                 membership::hasHeldLeaseSince,
                 runner.store().isEmbedded()),
@@ -99,6 +101,10 @@ public final class NameNode implements Closeable {
       periodicTasks.start();
       for (NameNodeSettings.RpcListener listener : settings.rpcListeners()) {
         rpc.listen(listener.endpoint().bindAddress(), listener.handlerCount());
+      }
+      if (settings.lifelineRpc().isPresent()) {
+        NameNodeSettings.RpcListener listener = settings.lifelineRpc().get();
+        rpc.listenForLifelines(listener.endpoint().bindAddress(), listener.handlerCount());
       }
       // After RPC is up, since this takes a quarter of the start-up time and RPC clients need none
       // of it.
@@ -124,7 +130,9 @@ public final class NameNode implements Closeable {
             blockService.inspector(),
             blockService::redundancyStats);
     List<Integer> ports =
-        settings.rpcListeners().stream().map(each -> each.endpoint().address().getPort()).toList();
+        Stream.concat(settings.rpcListeners().stream(), settings.lifelineRpc().stream())
+            .map(each -> each.endpoint().address().getPort())
+            .toList();
     NameNodeMetrics metrics =
         closer.register(
             new NameNodeMetrics(conf, self, snapshotProtocol(), rpc::successCount, ports));

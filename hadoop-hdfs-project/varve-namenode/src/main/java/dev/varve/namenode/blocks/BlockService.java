@@ -7,6 +7,7 @@ import dev.varve.namenode.blocks.admin.FutureBlockGuard;
 import dev.varve.namenode.blocks.admin.HostFileManager;
 import dev.varve.namenode.blocks.admin.StartupSafeMode;
 import dev.varve.namenode.blocks.datanodes.BlockPlacementPolicy;
+import dev.varve.namenode.blocks.datanodes.DatanodeLifelineHandler;
 import dev.varve.namenode.blocks.datanodes.DatanodeManager;
 import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.blocks.datanodes.RackResolver;
@@ -34,6 +35,7 @@ import java.util.List;
 import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeLifelineProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
 import org.apache.hadoop.ipc.StandbyException;
@@ -46,6 +48,7 @@ public final class BlockService implements Closeable {
   private final BlockManagerImpl blockManager;
   private final ClusterSafeMode safeMode;
   private final DatanodeProtocolHandler datanodeHandler;
+  private final DatanodeLifelineHandler lifelineHandler;
   private final BalancerCalls balancerCalls;
   private final BlockAdminCalls adminCalls;
   private final BlockInspector inspector;
@@ -119,6 +122,7 @@ public final class BlockService implements Closeable {
                 tokens,
                 invalidationThrottle,
                 blockManager::notifyRecovered));
+    lifelineHandler = new DatanodeLifelineHandler(datanodeManager);
     balancerCalls = new BalancerCalls(context, datanodeHandler, superuserChecker, tokens);
     adminCalls =
         new BlockAdminCalls(
@@ -160,6 +164,10 @@ public final class BlockService implements Closeable {
 
   public DatanodeProtocol datanodeProtocol() {
     return datanodeHandler;
+  }
+
+  public DatanodeLifelineProtocol lifelineProtocol() {
+    return lifelineHandler;
   }
 
   public NamenodeProtocol namenodeProtocol() {

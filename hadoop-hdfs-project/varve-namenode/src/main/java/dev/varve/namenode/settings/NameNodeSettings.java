@@ -44,6 +44,7 @@ import org.apache.hadoop.net.NetUtils;
  * @param conf a copy of the configuration in which this NameNode's suffixed keys, such as {@code
  *     dfs.namenode.rpc-address.NAMESERVICE.ID}, are also set without the suffix
  * @param serviceRpc the service RPC address for DataNodes, if one is configured
+ * @param lifelineRpc the address for lifelines and health checks, if one is configured
  */
 @InterfaceAudience.Private
 public record NameNodeSettings(
@@ -51,6 +52,7 @@ public record NameNodeSettings(
     Duration leaseDuration,
     RpcListener clientRpc,
     Optional<RpcListener> serviceRpc,
+    Optional<RpcListener> lifelineRpc,
     Optional<Endpoint> http,
     Optional<Endpoint> https) {
   private static final String LEASE_KEY = "dfs.varve.namenode.lease";
@@ -60,6 +62,7 @@ public record NameNodeSettings(
   /** An RPC endpoint and its number of handler threads. */
   public record RpcListener(Endpoint endpoint, int handlerCount) {}
 
+  /** The listeners that answer clients and DataNodes alike. */
   public List<RpcListener> rpcListeners() {
     return Stream.concat(Stream.of(clientRpc), serviceRpc.stream()).toList();
   }
@@ -81,6 +84,7 @@ public record NameNodeSettings(
             conf.getPositiveInt(
                 DFS_NAMENODE_HANDLER_COUNT_KEY, DFS_NAMENODE_HANDLER_COUNT_DEFAULT)),
         serviceListener(conf),
+        lifelineListener(conf),
         httpPolicy.isHttpEnabled()
             ? Optional.of(
                 Endpoint.fromConfiguration(
@@ -188,5 +192,32 @@ public record NameNodeSettings(
             conf.getPositiveInt(
                 DFS_NAMENODE_SERVICE_HANDLER_COUNT_KEY,
                 DFS_NAMENODE_SERVICE_HANDLER_COUNT_DEFAULT)));
+  }
+
+  private static Optional<RpcListener> lifelineListener(StrictConfiguration conf)
+      throws IOException {
+    String key = DFSConfigKeys.DFS_NAMENODE_LIFELINE_RPC_ADDRESS_KEY;
+    if (conf.getTrimmed(key, "").isEmpty()) {
+      return Optional.empty();
+    }
+    int handlers = conf.getInt(DFSConfigKeys.DFS_NAMENODE_LIFELINE_HANDLER_COUNT_KEY, 0);
+    if (handlers <= 0) {
+      float ratio =
+          conf.getFloat(
+              DFSConfigKeys.DFS_NAMENODE_LIFELINE_HANDLER_RATIO_KEY,
+              DFSConfigKeys.DFS_NAMENODE_LIFELINE_HANDLER_RATIO_DEFAULT);
+      handlers =
+          Math.max(
+              1,
+              (int)
+                  (ratio
+                      * conf.getInt(
+                          DFS_NAMENODE_HANDLER_COUNT_KEY, DFS_NAMENODE_HANDLER_COUNT_DEFAULT)));
+    }
+    return Optional.of(
+        new RpcListener(
+            Endpoint.fromConfiguration(
+                conf, key, DFSConfigKeys.DFS_NAMENODE_LIFELINE_RPC_BIND_HOST_KEY, -1),
+            handlers));
   }
 }

@@ -37,7 +37,7 @@ public final class HeartbeatManager {
    */
   private record Silence(long lastHeartbeat, Liveness liveness, long since) {
     boolean isUnchangedIn(DatanodeRowOrBuilder row) {
-      return lastHeartbeat == row.getHeardAt() && liveness == row.getLiveness();
+      return lastHeartbeat == DatanodeDescriptor.lastContact(row) && liveness == row.getLiveness();
     }
   }
 
@@ -68,7 +68,7 @@ public final class HeartbeatManager {
       DatanodeRow seen = node.row();
       silences.merge(
           node.id(),
-          new Silence(seen.getHeardAt(), seen.getLiveness(), now),
+          new Silence(DatanodeDescriptor.lastContact(seen), seen.getLiveness(), now),
           (old, fresh) -> old.isUnchangedIn(seen) ? old : fresh);
     }
     List<DatanodeDescriptor> changed =
