@@ -28,6 +28,11 @@ public record Inventory(
     long snapshotRoots,
     long snapshots,
     long snapshotBytes) {
+  /** The same counts, known to be right at a later time. */
+  Inventory confirmedAt(Instant time) {
+    return new Inventory(time, inodes, openFiles, snapshotRoots, snapshots, snapshotBytes);
+  }
+
   /** Scans the store. Must run as a superuser, to see every snapshot. */
   static Inventory take(TransactionRunner runner, SnapshotProtocol snapshots, Instant began)
       throws IOException {
@@ -66,15 +71,13 @@ public record Inventory(
 
   private static long countRows(TransactionRunner runner, Table<?> table) throws IOException {
     AtomicLong rows = new AtomicLong();
-    runner
-        .store()
-        .forEachRow(
-            table,
-            row -> {
-              requireNotInterrupted();
-              rows.incrementAndGet();
-              return true;
-            });
+    runner.forEachRow(
+        table,
+        row -> {
+          requireNotInterrupted();
+          rows.incrementAndGet();
+          return true;
+        });
     return rows.get();
   }
 

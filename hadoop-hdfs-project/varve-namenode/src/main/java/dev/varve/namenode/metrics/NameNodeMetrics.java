@@ -163,10 +163,10 @@ public final class NameNodeMetrics implements Closeable {
         INVENTORY_INTERVAL_KEY,
         conf.get(INVENTORY_INTERVAL_KEY));
     UserGroupInformation superuser = UserGroupInformation.getCurrentUser();
+    InventoryTaker taker =
+        new InventoryTaker(nameNode.runner(), snapshotProtocol, nameNode.membership());
     PrivilegedExceptionAction<Inventory> take =
-        () ->
-            Inventory.take(
-                nameNode.runner(), snapshotProtocol, nameNode.clock().calendar().instant());
+        () -> taker.take(nameNode.clock().calendar().instant());
     return millis == 0
         ? null
         : new Sampler<>("inventory", Duration.ofMillis(millis), () -> superuser.doAs(take));
