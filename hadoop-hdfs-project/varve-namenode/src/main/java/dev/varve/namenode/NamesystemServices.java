@@ -47,7 +47,13 @@ final class NamesystemServices {
     jobs = new JobLauncher(runner, membership::selfId, clock);
     quotaManager = new QuotaManager(runner, jobs, clock);
     namespaceRunner =
-        new NamespaceRunner(conf, runner, blockManager, clock, quotaManager::newTracker);
+        new NamespaceRunner(
+            conf,
+            runner,
+            blockManager,
+            clock,
+            quotaManager::newTracker,
+            membership::recordNamespaceWrite);
     fileServices = FileServices.create(conf, namespaceRunner, jobs, blockManager, clock);
     snapshotManager = new SnapshotManager(conf, jobs);
     rollbackWorker =

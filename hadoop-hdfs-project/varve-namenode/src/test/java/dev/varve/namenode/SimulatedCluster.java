@@ -35,6 +35,7 @@ import java.util.EnumSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.OptionalLong;
 import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -107,6 +108,16 @@ public final class SimulatedCluster implements Closeable {
     }
 
     @Override
+    public void recordNamespaceWrite() {
+      namespaceWrites.incrementAndGet();
+    }
+
+    @Override
+    public OptionalLong namespaceActivity() {
+      return OptionalLong.of(namespaceWrites.get());
+    }
+
+    @Override
     public void fence(Transaction tx) throws NotLeaderException {
       if (deposed) {
         throw new NotLeaderException();
@@ -125,6 +136,7 @@ public final class SimulatedCluster implements Closeable {
   private final SimulatedDataNodes dataNodes;
   private final SimulatedTransfers transfers = new SimulatedTransfers();
   private final ScheduledExecutorService poller = Executors.newSingleThreadScheduledExecutor();
+  private final AtomicLong namespaceWrites = new AtomicLong();
   private int replaced;
 
   private SimulatedCluster(Store store, Configuration conf, boolean stepped) throws IOException {

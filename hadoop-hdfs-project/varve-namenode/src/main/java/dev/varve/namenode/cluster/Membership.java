@@ -2,6 +2,7 @@ package dev.varve.namenode.cluster;
 
 import dev.varve.dal.Transaction;
 import java.io.IOException;
+import java.util.OptionalLong;
 import java.util.Set;
 
 /**
@@ -28,4 +29,15 @@ public interface Membership {
    * transaction ends. The lock that it takes is the first in the lock order, so call it first.
    */
   void fence(Transaction tx) throws IOException;
+
+  /** Notes that this NameNode may be changing the namespace; see {@link #namespaceActivity}. */
+  default void recordNamespaceWrite() {}
+
+  /**
+   * A number that changes soon after any NameNode has changed the namespace, so that periodic work
+   * can be skipped while it stays the same. Empty if that cannot be told.
+   */
+  default OptionalLong namespaceActivity() {
+    return OptionalLong.empty();
+  }
 }

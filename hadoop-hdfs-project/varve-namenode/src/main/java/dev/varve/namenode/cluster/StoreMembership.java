@@ -22,8 +22,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.OptionalLong;
 import java.util.Set;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.AtomicLong;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -56,6 +58,9 @@ public final class StoreMembership implements Membership, Closeable {
   private final Duration leaseDuration;
   private final Duration renewInterval;
   private final Map<Long, RenewalWatch> renewalWatches = new HashMap<>();
+  private final AtomicLong ownWrites = new AtomicLong(1);
+  private final AtomicLong othersActivity = new AtomicLong();
+  private Map<Long, Long> othersWrites = Map.of();
   private volatile long self;
   private volatile long renewedAtNanos;
   private volatile long heldSinceNanos = System.nanoTime();
@@ -179,6 +184,19 @@ public final class StoreMembership implements Membership, Closeable {
   }
 
   @Override
+  public void recordNamespaceWrite() {
+    ownWrites.incrementAndGet();
+  }
+
+  @Override
+  public OptionalLong namespaceActivity() {
+    return holdsLease()
+            && view.members().values().stream().allMatch(member -> member.getNamespaceWrites() > 0)
+        ? OptionalLong.of(ownWrites.get() + othersActivity.get())
+        : OptionalLong.empty();
+  }
+
+  @Override
   public void fence(Transaction tx) throws IOException {
     LeaderRow believed = view.leader();
     tx.lockOrRestart(List.of(LockRequest.on(LEADER, LEADER_KEY, LockMode.SHARED)));
@@ -206,6 +224,7 @@ public final class StoreMembership implements Membership, Closeable {
             .setLeaseMillis(leaseDuration.toMillis())
             .setNewestFormat(FormatVersion.NEWEST)
             .setKeepsClusterTime(true)
+            .setNamespaceWrites(ownWrites.get())
             .build();
     long startedAt = System.nanoTime();
     runner.update(
@@ -227,7 +246,13 @@ public final class StoreMembership implements Membership, Closeable {
             tx -> {
               MemberRow row = tx.lock(MEMBERS, key, LockMode.EXCLUSIVE);
               if (row != null) {
-                tx.put(MEMBERS, key, row.toBuilder().setRenewals(row.getRenewals() + 1).build());
+                tx.put(
+                    MEMBERS,
+                    key,
+                    row.toBuilder()
+                        .setRenewals(row.getRenewals() + 1)
+                        .setNamespaceWrites(ownWrites.get())
+                        .build());
               }
               return row != null;
             });
@@ -245,6 +270,7 @@ public final class StoreMembership implements Membership, Closeable {
   private void checkMembers() throws IOException {
     ClusterView seen = runner.read(StoreMembership::readView);
     view = seen;
+    noteOthersActivity(seen);
     renewalWatches.keySet().retainAll(seen.members().keySet());
     for (var member : seen.members().entrySet()) {
       if (member.getKey() != self && hasExpired(member.getKey(), member.getValue())) {
@@ -259,6 +285,19 @@ public final class StoreMembership implements Membership, Closeable {
       if (isLeader()) {
         LOG.info("NameNode {} leads in term {}", address, view.leader().getTerm());
       }
+    }
+  }
+
+  /** A NameNode's going counts too, since it may not have published its last writes. */
+  private void noteOthersActivity(ClusterView seen) {
+    // Its own id stays in, because others may have come and gone while it was taken for dead.
+    Map<Long, Long> writes =
+        Map.copyOf(
+            Maps.transformEntries(
+                seen.members(), (id, row) -> id == self ? 0L : row.getNamespaceWrites()));
+    if (!writes.equals(othersWrites)) {
+      othersWrites = writes;
+      othersActivity.incrementAndGet();
     }
   }
 

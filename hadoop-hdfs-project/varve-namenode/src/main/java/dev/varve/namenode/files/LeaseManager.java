@@ -3,6 +3,7 @@ package dev.varve.namenode.files;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.collect.Comparators;
+import com.google.common.collect.Lists;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Longs;
@@ -15,6 +16,7 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.BlockManager;
 import dev.varve.namenode.cluster.ClusterTime;
+import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.inode.rows.FileUnderConstruction;
@@ -29,10 +31,15 @@ import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.BinaryOperator;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException;
@@ -72,6 +79,16 @@ public final class LeaseManager {
    */
   private final Set<Long> postponed = ConcurrentHashMap.newKeySet();
 
+  /**
+   * What the last pass over the open files found, if it found no expired lease.
+   *
+   * @param activity the {@link Membership#namespaceActivity} before the pass
+   * @param oldestWriters for each client, the writer whose lease would expire first
+   */
+  private record Pass(long activity, List<FileUnderConstruction> oldestWriters) {}
+
+  private volatile @Nullable Pass lastPass;
+
   public LeaseManager(
       Configuration conf,
       NamespaceRunner namespaceRunner,
@@ -94,7 +111,7 @@ public final class LeaseManager {
                 DFSConfigKeys.DFS_NAMENODE_LEASE_RECHECK_INTERVAL_MS_DEFAULT));
   }
 
-  public void schedule(PeriodicTasks tasks, SafeMode safeMode) {
+  public void schedule(PeriodicTasks tasks, SafeMode safeMode, Membership membership) {
     blockManager.setRecoveryListener(this::continueRecovery);
     tasks.schedule(
         Duration.ofSeconds(1),
@@ -110,7 +127,7 @@ public final class LeaseManager {
         "expire leases",
         () -> {
           if (!safeMode.isOn()) {
-            recoverExpired();
+            recoverExpired(membership.namespaceActivity());
             deleteExpiredRenewals();
           }
         });
@@ -235,31 +252,86 @@ public final class LeaseManager {
     }
   }
 
-  private void recoverExpired() throws IOException {
-    Condition expired = (tx, writer) -> isExpired(tx, writer, hardLimit.toMillis());
+  /** Reads the open files only if the namespace has changed or one of their writers has expired. */
+  private void recoverExpired(OptionalLong activity) throws IOException {
+    Pass last = lastPass;
+    if (last != null
+        && activity.equals(OptionalLong.of(last.activity()))
+        && !anyExpired(last.oldestWriters())) {
+      return;
+    }
+    lastPass = null;
+    Map<String, FileUnderConstruction> oldest = new HashMap<>();
+    boolean foundExpired = false;
     List<Long> page = List.of();
     do {
       long after = page.isEmpty() ? 0 : page.get(page.size() - 1);
       page = namespaceRunner.runner().read(tx -> OpenFileManager.idsAfter(tx, after, PAGE_SIZE));
-      for (long id : page) {
-        boolean due =
-            namespaceRunner.read(
-                Caller.SYSTEM,
-                reader -> {
-                  ResolvedInode file = reader.findById(id);
-                  return file != null
-                      && file.isUnderConstruction()
-                      && expired.holds(reader.tx(), file.liveState().getWriter());
-                });
-        try {
-          if (due) {
-            recoverIf(id, expired);
-          }
-        } catch (IOException e) {
-          LOG.warn("Could not recover the lease on inode {}", id, e);
-        }
+      Map<Long, FileUnderConstruction> writers = readWriters(page);
+      for (FileUnderConstruction writer : writers.values()) {
+        oldest.merge(
+            writer.getHolder(),
+            writer,
+            BinaryOperator.minBy(Comparator.comparing(FileUnderConstruction::getOpenedAt)));
+      }
+      if (anyExpired(List.copyOf(writers.values()))) {
+        foundExpired = true;
+        recoverExpired(writers);
       }
     } while (page.size() == PAGE_SIZE);
+    if (activity.isPresent() && !foundExpired) {
+      lastPass = new Pass(activity.getAsLong(), List.copyOf(oldest.values()));
+    }
+  }
+
+  private void recoverExpired(Map<Long, FileUnderConstruction> writers) throws IOException {
+    for (var file : writers.entrySet()) {
+      if (anyExpired(List.of(file.getValue()))) {
+        try {
+          recoverIf(file.getKey(), (tx, writer) -> isExpired(tx, writer, hardLimit.toMillis()));
+        } catch (IOException e) {
+          LOG.warn("Could not recover the lease on inode {}", file.getKey(), e);
+        }
+      }
+    }
+  }
+
+  /** The writers of those of the files that are still open, by inode id. */
+  private Map<Long, FileUnderConstruction> readWriters(List<Long> ids) throws IOException {
+    return namespaceRunner.read(
+        Caller.SYSTEM,
+        reader -> {
+          reader.prefetchInodes(ids);
+          Map<Long, FileUnderConstruction> writers = new LinkedHashMap<>();
+          for (long id : ids) {
+            ResolvedInode file = reader.findById(id);
+            if (file != null && file.isUnderConstruction()) {
+              writers.put(id, file.liveState().getWriter());
+            }
+          }
+          return writers;
+        });
+  }
+
+  private boolean anyExpired(List<FileUnderConstruction> writers) throws IOException {
+    return namespaceRunner
+        .runner()
+        .read(
+            tx -> {
+              for (List<FileUnderConstruction> page : Lists.partition(writers, PAGE_SIZE)) {
+                tx.prefetch(
+                    page.stream()
+                        .map(writer -> RENEWALS.rowId(key(writer.getHolder())))
+                        .distinct()
+                        .toList());
+                for (FileUnderConstruction writer : page) {
+                  if (isExpired(tx, writer, hardLimit.toMillis())) {
+                    return true;
+                  }
+                }
+              }
+              return false;
+            });
   }
 
   private void deleteExpiredRenewals() throws IOException {

@@ -45,6 +45,7 @@ public final class NamespaceRunner {
   private final Clock calendar;
   private final NamespaceLimits limits;
   private final IdGenerator inodeIds;
+  private final Runnable onWrite;
   private final Function<NamespaceWriter, NamespaceListener> listenerFactory;
 
   /** The function gives each writing transaction a listener of its own. */
@@ -54,6 +55,21 @@ public final class NamespaceRunner {
       BlockReferences blocks,
       Clock clock,
       Function<NamespaceWriter, NamespaceListener> listenerFactory) {
+    this(conf, runner, blocks, clock, listenerFactory, () -> {});
+  }
+
+  /**
+   * The same, with an action that runs as each writing transaction begins and after it has
+   * committed.
+   */
+  public NamespaceRunner(
+      Configuration conf,
+      TransactionRunner runner,
+      BlockReferences blocks,
+      Clock clock,
+      Function<NamespaceWriter, NamespaceListener> listenerFactory,
+      Runnable onWrite) {
+    this.onWrite = onWrite;
     this.listenerFactory = listenerFactory;
     this.runner = runner;
     this.blocks = blocks;
@@ -128,6 +144,8 @@ public final class NamespaceRunner {
   /** Changes the namespace as part of a transaction. */
   public <T> T writeIn(Transaction tx, ChangeOrigin origin, WriteBody<T> work) throws IOException {
 
+    onWrite.run(); // A commit of unknown outcome runs no action afterwards.
+    tx.afterCommit(onWrite);
     // Reads are settled here, as a lock's last holder may still be committing the rows that the
     // lock guards.
     NamespaceReader reader = new NamespaceReader(tx, null, hints, origin.caller());

@@ -4,11 +4,14 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.varve.dal.FaultyStore;
+import dev.varve.dal.Key;
 import dev.varve.dal.TestThreads;
 import dev.varve.dal.TransactionRunner;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.junit.Before;
 import org.junit.Rule;
@@ -61,6 +64,39 @@ public class StoreMembershipTest {
     runner.update(first.membership::fence);
     assertThatThrownBy(() -> runner.update(second.membership::fence))
         .isInstanceOf(NotLeaderException.class);
+  }
+
+  @Test
+  public void namespaceActivityChangesWithAnyMembersWritesAndWithItsDeath() throws IOException {
+    TestNameNode watcher = join("a:1");
+    TestNameNode other = join("b:1");
+    watcher.runTasks(1);
+    Set<Long> seen = new HashSet<>(Set.of(watcher.membership.namespaceActivity().orElseThrow()));
+    other.runTasks(2);
+    watcher.runTasks(2);
+    assertThat(seen).contains(watcher.membership.namespaceActivity().orElseThrow());
+
+    watcher.membership.recordNamespaceWrite();
+    assertThat(seen.add(watcher.membership.namespaceActivity().orElseThrow())).isTrue();
+    other.membership.recordNamespaceWrite();
+    other.runTasks(1);
+    watcher.runTasks(1);
+    assertThat(seen.add(watcher.membership.namespaceActivity().orElseThrow())).isTrue();
+    watcher.runTasks(2 * ROUNDS_PER_LEASE);
+    assertThat(seen.add(watcher.membership.namespaceActivity().orElseThrow())).isTrue();
+  }
+
+  @Test
+  public void namespaceActivityIsUnknownBesideAnEarlierRelease() throws IOException {
+    TestNameNode watcher = join("a:1");
+    runner.update(
+        tx ->
+            tx.insert(
+                StoreMembership.MEMBERS,
+                Key.of(0).add(7),
+                MemberRow.newBuilder().setAddress("b:1").setLeaseMillis(3_600_000).build()));
+    watcher.runTasks(1);
+    assertThat(watcher.membership.namespaceActivity()).isEmpty();
   }
 
   @Test
