@@ -37,6 +37,7 @@ public final class BlockAdminCalls {
   private final BlockInspector inspector;
   private final ClusterSafeMode safeMode;
   private final HostFileManager hostFileManager;
+  private final DeadDatanodeRemover deadNodeRemover;
   private final SuperuserChecker superuserChecker;
   private final BlockTokenIssuer tokens;
 
@@ -45,6 +46,7 @@ public final class BlockAdminCalls {
       BlockInspector inspector,
       ClusterSafeMode safeMode,
       HostFileManager hostFileManager,
+      DeadDatanodeRemover deadNodeRemover,
       SuperuserChecker superuserChecker,
       BlockTokenIssuer tokens) {
     this.tokens = tokens;
@@ -52,6 +54,7 @@ public final class BlockAdminCalls {
     this.inspector = inspector;
     this.safeMode = safeMode;
     this.hostFileManager = hostFileManager;
+    this.deadNodeRemover = deadNodeRemover;
     this.superuserChecker = superuserChecker;
   }
 
@@ -126,6 +129,7 @@ public final class BlockAdminCalls {
     superuserChecker.checkSuperuserPrivilege("refreshNodes");
     CallWaits.requireMayWait("A refresh waits for any other that is under way");
     hostFileManager.refresh();
+    deadNodeRemover.markUnlisted(hostFileManager.current());
   }
 
   public void reportBadBlocks(LocatedBlock[] blocks) throws IOException {

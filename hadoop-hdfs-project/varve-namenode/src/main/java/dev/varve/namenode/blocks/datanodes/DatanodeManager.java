@@ -103,7 +103,8 @@ public final class DatanodeManager {
               row.mergeFrom(address)
                   .setInfoPort(caller.getInfoPort())
                   .setSecureInfoPort(caller.getInfoSecurePort())
-                  .setRetired(false);
+                  .setRetired(false)
+                  .setForgettable(false);
               // A DataNode registers with every NameNode. Only its owner starts a new epoch, since
               // each
               // epoch costs a full block report.

@@ -313,6 +313,12 @@ public final class DatanodeTable {
     return saved;
   }
 
+  /** Deletes a locked row. Other NameNodes drop it from their caches at their next refresh. */
+  public void remove(Transaction tx, DatanodeDescriptor node) throws StoreException {
+    tx.delete(TABLE, keyOf(node.id()));
+    tx.afterCommit(() -> cache.remove(node));
+  }
+
   private static boolean affectsRedundancy(DatanodeRow before, DatanodeRow.Builder after) {
     boolean hasLeft =
         (before.getDuty() == DatanodeAdminState.DECOMMISSIONING

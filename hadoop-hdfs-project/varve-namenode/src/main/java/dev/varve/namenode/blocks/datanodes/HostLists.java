@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
@@ -80,9 +81,14 @@ public final class HostLists {
     return included.entries.isEmpty() || included.contains(node);
   }
 
+  /** Whether either file has an entry for the DataNode. */
+  public boolean isListed(DatanodeRowOrBuilder node) {
+    return included.contains(node) || excluded.contains(node);
+  }
+
   /**
-   * Starts or ends the DataNode's decommissioning or maintenance as the files say. A DataNode that
-   * the include file omits is marked dead and retired.
+   * * Starts or ends the DataNode's decommissioning or maintenance as the files say. A DataNode
+   * that the include file omits is marked dead and retired.
    */
   public void applyTo(DatanodeRow.Builder node, long date) {
     if (!isIncluded(node)) {
