@@ -124,9 +124,16 @@ public final class BlockService implements Closeable {
                 blockManager::notifyRecovered));
     lifelineHandler = new DatanodeLifelineHandler(datanodeManager);
     balancerCalls = new BalancerCalls(context, datanodeHandler, superuserChecker, tokens);
+    DeadDatanodeRemover deadNodeRemover = new DeadDatanodeRemover(context, membership);
     adminCalls =
         new BlockAdminCalls(
-            context, inspector, safeMode, hostFileManager, superuserChecker, tokens);
+            context,
+            inspector,
+            safeMode,
+            hostFileManager,
+            deadNodeRemover,
+            superuserChecker,
+            tokens);
 
     runner.read(context.upgrade()::isFinalized);
     futureBlockGuard.start();
@@ -150,6 +157,8 @@ public final class BlockService implements Closeable {
         settings.redundancy().interval(), "deletion throttle", invalidationThrottle::startInterval);
     tasks.scheduleOnLeader(
         settings.commandTimeout(), "corrupt replica checks", rechecker::recheckNextPage);
+    tasks.scheduleOnLeader(
+        settings.commandTimeout(), "forget DataNodes", deadNodeRemover::removeUnneeded);
     tasks.scheduleOnLeader(
         BlockControlTable.REFRESH_INTERVAL, "cold start", startupSafeMode::checkProgress);
   }
