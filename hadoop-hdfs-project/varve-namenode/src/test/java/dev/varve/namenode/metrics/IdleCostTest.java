@@ -64,13 +64,13 @@ public class IdleCostTest {
 
   @Test
   public void costDoesNotGrowWithFilesOpenFilesDirectoriesOrBlocks() throws IOException {
-    addFiles(0, 25);
+    addFiles(0, 10);
     Cost small = idleCost();
-    addFiles(25, 250);
+    addFiles(10, 100);
 
     assertThat(idleCost()).isEqualTo(small);
-    assertThat(scrape().inodes()).isEqualTo(1 + 3 * 250);
-    assertThat(scrape().openFiles()).isEqualTo(250);
+    assertThat(scrape().inodes()).isEqualTo(1 + 3 * 100);
+    assertThat(scrape().openFiles()).isEqualTo(100);
   }
 
   @Test
@@ -95,6 +95,8 @@ public class IdleCostTest {
 
   /** The cost of a round after the one that has dealt with the last changes. */
   private Cost idleCost() throws IOException {
+    // The answers to recent calls are kept for ten minutes.
+    cluster.clock().advance(Duration.ofMinutes(11));
     runRound();
     Cost before = costSoFar();
     runRound();

@@ -17,12 +17,12 @@ import dev.varve.namenode.blocks.settings.BlockSettings;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
@@ -118,10 +118,14 @@ public final class DatanodeTable {
 
   /** The cached DataNodes on the machine with this IP address or host name. */
   List<DatanodeDescriptor> onHost(String machine) {
-    return cache.topology().onHost(machine).stream()
-        .map(cache::get)
-        .filter(Objects::nonNull)
-        .toList();
+    List<DatanodeDescriptor> found = new ArrayList<>();
+    for (long id : cache.topology().onHost(machine)) {
+      DatanodeDescriptor node = cache.get(id);
+      if (node != null) {
+        found.add(node);
+      }
+    }
+    return found;
   }
 
   DatanodeCache cache() {
@@ -134,12 +138,7 @@ public final class DatanodeTable {
   }
 
   public Collection<DatanodeDescriptor> refresh(Transaction tx) throws StoreException {
-    long started = clock.millis();
-    Map<Long, DatanodeDescriptor> unseen = new HashMap<>();
-    all().forEach(node -> unseen.put(node.id(), node));
-    forEachRow(tx, Visibility.COMMITTED, row -> unseen.remove(updateCache(row).id()));
-    unseen.values().forEach(cache::remove);
-    refreshedAt = started;
+    reload(tx, Visibility.COMMITTED);
     return all();
   }
 
@@ -167,10 +166,27 @@ public final class DatanodeTable {
               long count = readChangeCount(tx);
               if (count != cachedChangeCount) {
                 // Settled, because the count may become visible before the change that raised it.
-                forEachRow(tx, Visibility.SETTLED, this::updateCache);
+                reload(tx, Visibility.SETTLED);
               }
               return count;
             });
+  }
+
+  /** Only rows that were cached before the scan began can be known to have gone. */
+  private void reload(Transaction tx, Visibility visibility) throws StoreException {
+    long started = clock.millis();
+    Map<Long, DatanodeDescriptor> unseen = new HashMap<>();
+    all().forEach(node -> unseen.put(node.id(), node));
+    forEachRow(tx, visibility, row -> unseen.remove(updateCache(row).id()));
+    unseen.values().forEach(cache::remove);
+    refreshedAt = started;
+  }
+
+  private static void countChange(Transaction tx) {
+    tx.updateAtCommit(
+        CHANGE_COUNT,
+        CHANGE_COUNT_KEY,
+        count -> Int64Value.of(count == null ? 1 : count.getValue() + 1));
   }
 
   private static long readChangeCount(Transaction tx) throws StoreException {
@@ -297,10 +313,7 @@ public final class DatanodeTable {
         ? row.getDuty() != DatanodeAdminState.IN_SERVICE
         : affectsRedundancy(before, row)) {
       row.setWalk(DatanodeBlockWalk.newBuilder().setAskedIn(row.getVersion()));
-      tx.updateAtCommit(
-          CHANGE_COUNT,
-          CHANGE_COUNT_KEY,
-          count -> Int64Value.of(count == null ? 1 : count.getValue() + 1));
+      countChange(tx);
     }
     DatanodeRow after = row.build();
     if (before == null) {
@@ -316,6 +329,8 @@ public final class DatanodeTable {
   /** Deletes a locked row. Other NameNodes drop it from their caches at their next refresh. */
   public void remove(Transaction tx, DatanodeDescriptor node) throws StoreException {
     tx.delete(TABLE, keyOf(node.id()));
+    countChange(tx); // Or others would still take it for dead if it registered again at once.
+
     tx.afterCommit(() -> cache.remove(node));
   }
 
