@@ -4,9 +4,15 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.io.Closer;
 import dev.varve.dal.Await;
+import dev.varve.dal.LockMode;
+import dev.varve.dal.TransactionRunner;
+import dev.varve.dal.spi.Session;
 import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.ThreadStacks;
+import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
+import dev.varve.namenode.blocks.datanodes.DatanodeManager;
+import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import java.io.Closeable;
 import java.io.OutputStream;
 import java.util.ArrayList;
@@ -97,6 +103,28 @@ public class HungDatanodeClusterTest {
       files.assertAllRead();
     } finally {
       clients.shutdownNow();
+    }
+  }
+
+  @Test
+  public void heartbeatThatWaitsForItsRowHoldsNoHandler() throws Exception {
+    try (TestCluster cluster =
+        TestCluster.builder()
+            .set(DFSConfigKeys.DFS_NAMENODE_HANDLER_COUNT_KEY, 1)
+            .set(DFSConfigKeys.DFS_HEARTBEAT_INTERVAL_KEY, "100ms")
+            .start()) {
+      TransactionRunner runner = cluster.nameNode(0).runner();
+      long id = DatanodeDescriptor.idOf(cluster.dataNode(0).getDatanodeUuid());
+      DistributedFileSystem fs = cluster.fs();
+      try (Session report = runner.store().begin()) {
+        report.lock(List.of(DatanodeTable.lockRequest(id, LockMode.SHARED)));
+        Await.until(
+            "a heartbeat waits",
+            () -> ThreadStacks.countIn(DatanodeManager.class, "recordHeartbeat") == 1);
+
+        assertThat(fs.exists(new Path("/"))).isTrue();
+        assertThat(ThreadStacks.countIn(DatanodeManager.class, "recordHeartbeat")).isOne();
+      }
     }
   }
 

@@ -105,7 +105,7 @@ public class LifelineTest {
             }
           });
       try {
-        held.await();
+        Await.until("the heartbeats are held up", () -> held.getCount() == 0);
         // Without lifelines it would be dead after two seconds.
         long end = inspector.dataNodes().get(0).info().getLastUpdate() + 3_000;
         Await.until(

@@ -56,7 +56,8 @@ public final class HeartbeatManager {
   }
 
   public synchronized void heartbeatCheck() throws IOException {
-    Collection<DatanodeDescriptor> nodes = context.nodes().refresh();
+    Collection<DatanodeDescriptor> nodes =
+        context.nodes().refreshIfOlderThan(settings.heartbeatInterval());
     long now = context.clock().millis();
     // After a break in these checks, start timing afresh, so that an outage of the store does not
     // mark DataNodes dead.
