@@ -196,8 +196,16 @@ public interface BlockManager extends BlockReferences {
       Transaction tx, List<BlockExtent> extents, String clientMachine, @Nullable AccessMode access)
       throws IOException;
 
+  /** Reads the blocks' rows in one round trip, for later calls of {@link #getBlockLocations}. */
+  void prefetch(Transaction tx, Collection<Long> blockIds) throws StoreException;
+
   /** The ids above {@code after}, in order, of blocks whose replicas are all corrupt or lost. */
   List<Long> missingBlocks(Transaction tx, long after, int limit) throws IOException;
+
+  /** Those of the blocks that {@link #missingBlocks} lists, in the order given. */
+  List<Long> missingAmong(Transaction tx, List<Long> blockIds) throws IOException;
+
+  BlockReferenceIndex referenceIndex();
 
   /** Is told the inode id of each writer whose block has been recovered. */
   interface RecoveryListener {

@@ -1,12 +1,12 @@
 package dev.varve.namenode.blocks;
 
-import static com.google.common.base.Preconditions.checkArgument;
-
+import com.google.common.collect.Maps;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.BlockPlacementPolicy;
 import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
 import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.blocks.tables.BlockCounterType;
 import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockInfo;
 import dev.varve.namenode.blocks.tables.BlockRow;
@@ -76,11 +76,35 @@ final class BlockManagerImpl implements BlockManager {
   }
 
   @Override
+  public void addReference(Transaction tx, BlockReference reference, int replication) {
+    table.addReferences(
+        tx,
+        reference.blockId(),
+        replication,
+        1,
+        row -> BlockReferenceIndex.add(tx, row, reference));
+  }
+
+  @Override
+  public void dropReference(Transaction tx, BlockReference reference, int replication) {
+    table.addReferences(
+        tx,
+        reference.blockId(),
+        replication,
+        -1,
+        row -> BlockReferenceIndex.remove(tx, row, reference));
+  }
+
+  @Override
   public void addReferences(Transaction tx, long blockId, int replication, int count) {
-    checkArgument(replication > 0, "a replication of %s", replication);
     if (count != 0) {
-      table.addReferences(tx, blockId, replication, count);
+      table.addReferences(tx, blockId, replication, count, row -> {});
     }
+  }
+
+  @Override
+  public BlockReferenceIndex referenceIndex() {
+    return new BlockReferenceIndex(context.runner(), table);
   }
 
   @Override
@@ -222,8 +246,22 @@ final class BlockManagerImpl implements BlockManager {
   }
 
   @Override
+  public void prefetch(Transaction tx, Collection<Long> blockIds) throws StoreException {
+    table.read(tx, blockIds);
+  }
+
+  @Override
   public List<Long> missingBlocks(Transaction tx, long after, int limit) throws IOException {
     return BlockIndexes.missingBlocks(tx, after, limit);
+  }
+
+  @Override
+  public List<Long> missingAmong(Transaction tx, List<Long> blockIds) throws IOException {
+    return List.copyOf(
+        Maps.filterValues(
+                table.read(tx, blockIds),
+                row -> row.getAilmentsList().contains(BlockCounterType.MISSING))
+            .keySet());
   }
 
   @Override

@@ -16,6 +16,7 @@ import dev.varve.namenode.jobs.Step;
 import dev.varve.namenode.jobs.Worker;
 import dev.varve.namenode.quota.QuotaTracker;
 import dev.varve.namenode.snapshot.rows.ReclaimState;
+import dev.varve.namenode.undolog.ExtentReferences;
 import dev.varve.namenode.undolog.RowChange;
 import dev.varve.namenode.undolog.SnapshotCatalog;
 import dev.varve.namenode.undolog.UndoLog;
@@ -149,17 +150,21 @@ public final class ReclaimWorker implements Worker<ReclaimState> {
         unneeded.add(maybeNeeded.get(i));
       }
     }
-    drop(step, log, unneeded);
+    drop(step, state.getRoot(), unneeded);
   }
 
   /** Removes undo records, and the tombstones of their inodes if no snapshot contains those. */
-  private void drop(Step step, UndoLog log, List<UndoRecord> records) throws StoreException {
+  private void drop(Step step, long root, List<UndoRecord> records) throws StoreException {
+    UndoLog log = new UndoLog(step.tx(), root);
     List<Key> maybeDeleted = new ArrayList<>();
     for (UndoRecord record : records) {
       log.remove(record.change());
       FileExtent extent = record.extent();
       if (extent != null) {
-        blockManager.addReferences(step.tx(), extent.getBlockId(), extent.getReplication(), -1);
+        blockManager.dropReference(
+            step.tx(),
+            ExtentReferences.ofSaved(root, record.change(), extent),
+            extent.getReplication());
       }
       if (record.change().row().table() == NamespaceTables.LOCATIONS) {
         maybeDeleted.add(Key.of(record.change().owner()));

@@ -65,7 +65,10 @@ final class UndoRecordWriter {
       new UndoLog(tx, next.root).add(next.record);
       FileExtent extent = next.record.extent();
       if (extent != null) {
-        blocks.addReferences(tx, extent.getBlockId(), extent.getReplication(), 1);
+        blocks.addReference(
+            tx,
+            ExtentReferences.ofSaved(next.root, next.record.change(), extent),
+            extent.getReplication());
       }
     }
   }

@@ -100,8 +100,9 @@ public final class UndoRecorder {
     } else {
       tx.put(table, key, after);
     }
-    countBlockReference(after, 1);
-    countBlockReference(before, -1);
+    if (table == NamespaceTables.EXTENTS) {
+      updateBlockReferences(key, (FileExtent) before, (FileExtent) after);
+    }
     if (before == null
         && table == NamespaceTables.EXTENTS
         && key.equals(NamespaceTables.extentKey(key.partition(), 1))) {
@@ -252,9 +253,18 @@ public final class UndoRecorder {
     }
   }
 
-  private void countBlockReference(@Nullable MessageLite row, int count) {
-    if (row instanceof FileExtent extent) {
-      blocks.addReferences(tx, extent.getBlockId(), extent.getReplication(), count);
+  private void updateBlockReferences(
+      Key key, @Nullable FileExtent before, @Nullable FileExtent after) {
+    if (before != null && after != null && before.getBlockId() == after.getBlockId()) {
+      blocks.addReferences(tx, after.getBlockId(), after.getReplication(), 1);
+      blocks.addReferences(tx, before.getBlockId(), before.getReplication(), -1);
+      return;
+    }
+    if (after != null) {
+      blocks.addReference(tx, ExtentReferences.ofLive(key, after), after.getReplication());
+    }
+    if (before != null) {
+      blocks.dropReference(tx, ExtentReferences.ofLive(key, before), before.getReplication());
     }
   }
 }

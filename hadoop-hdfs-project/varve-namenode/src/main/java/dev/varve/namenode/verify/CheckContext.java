@@ -195,6 +195,10 @@ final class CheckContext {
     return runner.read(tx -> Optional.ofNullable(tx.read(table, key))).orElse(null);
   }
 
+  <T> T query(TransactionRunner.Body<T> body) throws IOException {
+    return runner.read(body);
+  }
+
   boolean exists(Table<?> table, Key key) throws IOException {
     return read(table, key) != null;
   }

@@ -41,6 +41,7 @@ final class UnfinishedJobs {
           Map.entry("conform", UnfinishedFileJobs.Conform::new),
           Map.entry("concat", UnfinishedFileJobs.Concat::new),
           Map.entry("index-open-files", UnfinishedFileJobs.IndexOpenFiles::new),
+          Map.entry("index-references", UnfinishedJobs::explainingNothing),
           Map.entry("capture", UnfinishedSnapshotJobs.Capture::new),
           Map.entry("clone", UnfinishedSnapshotJobs.Clone::new),
           Map.entry("rollback", UnfinishedSnapshotJobs.Rollback::new),

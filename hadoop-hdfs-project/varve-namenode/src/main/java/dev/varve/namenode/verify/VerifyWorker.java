@@ -4,6 +4,7 @@ import dev.varve.client.Verification;
 import dev.varve.client.protocol.VerificationRecord;
 import dev.varve.dal.StoreException;
 import dev.varve.namenode.blocks.BlockInspector;
+import dev.varve.namenode.blocks.BlockReferenceIndex;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.jobs.JobKind;
 import dev.varve.namenode.jobs.JobLauncher;
@@ -46,7 +47,8 @@ public final class VerifyWorker implements PreparingWorker<VerifyState> {
       NamespaceRunner namespaceRunner,
       JobLauncher jobs,
       SafeMode safeMode,
-      BlockInspector blockInspector) {
+      BlockInspector blockInspector,
+      BlockReferenceIndex referenceIndex) {
     this.namespaceRunner = namespaceRunner;
     this.jobs = jobs;
     this.safeMode = safeMode;
@@ -58,7 +60,11 @@ public final class VerifyWorker implements PreparingWorker<VerifyState> {
             new Check("snapshots", (context, others) -> new SnapshotChecks(context, others).run()),
             new Check("undo logs", (context, others) -> new UndoLogChecks(context, others).run()),
             new Check(
-                "blocks", (context, others) -> new BlockChecks(context, blockInspector).run()),
+                "blocks",
+                (context, others) -> {
+                  new BlockChecks(context, blockInspector).run();
+                  new ReferenceIndexChecks(context, referenceIndex).run();
+                }),
             new Check("quotas", (context, others) -> new QuotaChecks(context, others).run()),
             new Check(
                 "listing indexes",

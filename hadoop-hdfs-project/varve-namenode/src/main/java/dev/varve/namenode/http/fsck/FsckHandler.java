@@ -4,6 +4,7 @@ import com.google.common.base.Splitter;
 import com.google.common.base.Stopwatch;
 import dev.varve.namenode.blocks.BlockInspector;
 import dev.varve.namenode.cluster.SuperuserChecker;
+import dev.varve.namenode.files.CorruptFileFinder;
 import dev.varve.namenode.http.routing.Request;
 import dev.varve.namenode.http.routing.Response;
 import dev.varve.namenode.http.routing.Route;
@@ -25,18 +26,21 @@ public final class FsckHandler {
   private final CommandAuditor auditor;
   private final ClientProtocol clientProtocol;
   private final BlockInspector blockInspector;
+  private final CorruptFileFinder corruptFileFinder;
   private final SuperuserChecker superuserChecker;
 
   public FsckHandler(
       Configuration conf,
       ClientProtocol clientProtocol,
       BlockInspector blockInspector,
+      CorruptFileFinder corruptFileFinder,
       CommandAuditor auditor)
       throws IOException {
     this.auditor = auditor;
     this.conf = conf;
     this.clientProtocol = clientProtocol;
     this.blockInspector = blockInspector;
+    this.corruptFileFinder = corruptFileFinder;
     this.superuserChecker = new SuperuserChecker(conf);
   }
 
@@ -63,8 +67,7 @@ public final class FsckHandler {
       } else if (options.has("blockId")) {
         superuserChecker.checkSuperuserPrivilege("fsck");
         String names = options.optional("blockId").orElse("");
-        new BlockFileFinder(clientProtocol, new ReplicaLookup(blockInspector), output)
-            .describe(Splitter.on(' ').omitEmptyStrings().splitToList(names), path);
+        fileFinder(output).describe(Splitter.on(' ').omitEmptyStrings().splitToList(names), path);
       } else {
         checkTree(path, options, output);
       }
@@ -95,7 +98,8 @@ public final class FsckHandler {
           }
           return true;
         };
-    if (!new FsckWalker(clientProtocol, output, options.has("includeSnapshots"), visitor)
+    if (!new FsckWalker(
+            clientProtocol, replicaLookup, output, options.has("includeSnapshots"), visitor)
         .walk(path)) {
       output.print("\n\nPath '" + FsckOutput.escape(path) + "' does not exist");
       return;
@@ -123,9 +127,13 @@ public final class FsckHandler {
     long found =
         blockInspector.missingBlocks(Long.MIN_VALUE, 1).isEmpty()
             ? 0
-            : new BlockFileFinder(clientProtocol, new ReplicaLookup(blockInspector), output)
-                .listLostBlocks(path, options.has("includeSnapshots"));
+            : fileFinder(output).listLostBlocks(path, options.has("includeSnapshots"));
     output.println(statusLine(path, "has " + (found == 0 ? "no" : found) + " CORRUPT files"));
+  }
+
+  private BlockFileFinder fileFinder(FsckOutput output) throws IOException {
+    return new BlockFileFinder(
+        clientProtocol, corruptFileFinder, new ReplicaLookup(blockInspector), output);
   }
 
   /** Throws if the caller may not read the file. Returns false if the file has been deleted. */

@@ -23,12 +23,18 @@ final class FsckWalker {
   private static final String SNAPSHOTS = "/" + HdfsConstants.DOT_SNAPSHOT_DIR;
 
   private final ClientProtocol clientProtocol;
+  private final ReplicaLookup replicaLookup;
   private final FsckOutput output;
   private final boolean withSnapshots;
   private final Visitor visitor;
 
   FsckWalker(
-      ClientProtocol clientProtocol, FsckOutput output, boolean withSnapshots, Visitor visitor) {
+      ClientProtocol clientProtocol,
+      ReplicaLookup replicaLookup,
+      FsckOutput output,
+      boolean withSnapshots,
+      Visitor visitor) {
+    this.replicaLookup = replicaLookup;
     this.clientProtocol = clientProtocol;
     this.output = output;
     this.withSnapshots = withSnapshots;
@@ -89,7 +95,13 @@ final class FsckWalker {
     String directory = prefix.isEmpty() ? "/" : prefix;
     DirectoryListing page = clientProtocol.getListing(directory, HdfsFileStatus.EMPTY_NAME, true);
     while (page != null) {
-      for (HdfsFileStatus entry : page.getPartialListing()) {
+      List<HdfsFileStatus> entries = List.of(page.getPartialListing());
+      for (int i = 0; i < entries.size(); i++) {
+        HdfsFileStatus entry = entries.get(i);
+        if (!entry.isDirectory() && (i == 0 || entries.get(i - 1).isDirectory())) {
+          replicaLookup.expect(
+              entries.stream().skip(i).takeWhile(next -> !next.isDirectory()).toList());
+        }
         // An entry without a name means that a file has replaced the directory.
         if (!entry.isEmptyLocalName()
             && !action.visit(prefix + "/" + entry.getLocalName(), entry)) {

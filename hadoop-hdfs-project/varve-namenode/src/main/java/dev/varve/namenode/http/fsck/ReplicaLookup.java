@@ -1,6 +1,10 @@
 package dev.varve.namenode.http.fsck;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
+import com.google.common.collect.Maps;
 import dev.varve.namenode.blocks.BlockInspector;
 import dev.varve.namenode.blocks.BlockInspector.DatanodeStatus;
 import java.io.IOException;
@@ -10,6 +14,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Looks up the replicas of blocks for one run of fsck. The live and the stale DataNodes are read
@@ -19,6 +24,8 @@ final class ReplicaLookup {
   private final BlockInspector blockInspector;
   private final List<DatanodeStatus> liveNodes;
   private final Set<String> staleNodes;
+  private Set<Long> expected = Set.of();
+  private @Nullable Map<Long, FsckBlock> expectedBlocks;
 
   ReplicaLookup(BlockInspector blockInspector) throws IOException {
     this.blockInspector = blockInspector;
@@ -49,14 +56,28 @@ final class ReplicaLookup {
     return found;
   }
 
+  /** Names the files that come next, so that one lookup serves them all. */
+  void expect(List<HdfsFileStatus> files) {
+    expected = files.stream().flatMap(file -> idsOf(file).stream()).collect(Collectors.toSet());
+    expectedBlocks = null;
+  }
+
   Map<Long, FsckBlock> replicasOf(HdfsFileStatus file) throws IOException {
-    return replicasOf(
-        FsckWalker.blocksOf(file).stream().map(block -> block.getBlock().getBlockId()).toList());
+    List<Long> ids = idsOf(file);
+    if (ids.isEmpty() || !expected.containsAll(ids)) {
+      return replicasOf(ids);
+    }
+    if (expectedBlocks == null) {
+      expectedBlocks = replicasOf(List.copyOf(expected));
+    }
+    Map<Long, FsckBlock> known = expectedBlocks;
+    return Maps.toMap(
+        Iterables.filter(ids, known::containsKey), id -> requireNonNull(known.get(id)));
   }
 
   /** Whether a block of the file is lost, even after its corrupt replicas have been read again. */
   boolean hasLostBlockAfterRecheck(HdfsFileStatus file) throws IOException {
-    for (FsckBlock fsckBlock : replicasOf(file).values()) {
+    for (FsckBlock fsckBlock : replicasOf(idsOf(file)).values()) {
       if (fsckBlock.isLost()) {
         List<Long> id = List.of(fsckBlock.details().id());
         blockInspector.recheckCorruptReplicas(fsckBlock.details().id());
@@ -66,5 +87,9 @@ final class ReplicaLookup {
       }
     }
     return false;
+  }
+
+  private static List<Long> idsOf(HdfsFileStatus file) {
+    return FsckWalker.blocksOf(file).stream().map(block -> block.getBlock().getBlockId()).toList();
   }
 }
