@@ -15,6 +15,7 @@ import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.cluster.SuperuserChecker;
+import dev.varve.namenode.files.BlockReferenceIndexer;
 import dev.varve.namenode.files.CorruptFileFinder;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.files.OpenFileIndex;
@@ -72,6 +73,7 @@ public final class FSNamesystem implements Closeable {
   private final CallRunner callRunner;
   private final List<Object> clientCalls;
   private final SnapshotProtocol snapshotProtocol;
+  private final CorruptFileFinder corruptFileFinder;
 
   public FSNamesystem(
       Configuration conf,
@@ -110,6 +112,7 @@ public final class FSNamesystem implements Closeable {
             safeMode,
             settings);
 
+    corruptFileFinder = services.corruptFileFinder;
     RetryCache retryCache = new RetryCache(runner, clock);
     callRunner =
         new CallRunner(
@@ -150,6 +153,7 @@ public final class FSNamesystem implements Closeable {
     formatAsOldest(tx, conf, clock);
     QuotaManager.formatAsNewest(tx);
     OpenFileIndex.format(tx);
+    BlockReferenceIndexer.format(tx);
   }
 
   /** Like {@link #format}, but writes only the rows that the oldest stored format has. */
@@ -170,6 +174,10 @@ public final class FSNamesystem implements Closeable {
   /** Writes an audit line for a command of the current thread's user. */
   public void audit(String command, String path) throws IOException {
     callRunner.audit(command, path);
+  }
+
+  public CorruptFileFinder corruptFileFinder() {
+    return corruptFileFinder;
   }
 
   public SnapshotProtocol snapshotProtocol() {
@@ -208,10 +216,7 @@ public final class FSNamesystem implements Closeable {
         new AclCalls(conf, callRunner),
         new XAttrCalls(conf, callRunner),
         new SymlinkCalls(callRunner, statusCalls),
-        new CorruptFileCalls(
-            conf,
-            callRunner,
-            new CorruptFileFinder(services.namespaceRunner, fileServices.blockManager())),
+        new CorruptFileCalls(conf, callRunner, services.corruptFileFinder),
         policyCalls,
         new ConcatCalls(callRunner, fileServices.concatenator()),
         new OpenFileCalls(conf, callRunner, fileServices.blockLocator()),

@@ -142,7 +142,13 @@ public final class NameNode implements Closeable {
             httpEndpoint().bindAddress(),
             httpsEndpoint().map(Endpoint::bindAddress),
             new NameNodeHttpServer.Dependencies(
-                self, clientProtocol(), snapshotProtocol(), metrics, namesystem::audit, security)));
+                self,
+                clientProtocol(),
+                snapshotProtocol(),
+                namesystem.corruptFileFinder(),
+                metrics,
+                namesystem::audit,
+                security)));
   }
 
   /** Starts a NameNode on a formatted store. If that fails, nothing is left running. */

@@ -4,6 +4,8 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockManager;
 import dev.varve.namenode.blocks.BlockService;
 import dev.varve.namenode.cluster.Membership;
+import dev.varve.namenode.files.BlockReferenceIndexer;
+import dev.varve.namenode.files.CorruptFileFinder;
 import dev.varve.namenode.files.FileServices;
 import dev.varve.namenode.jobs.JobLauncher;
 import dev.varve.namenode.jobs.Workers;
@@ -36,6 +38,8 @@ final class NamesystemServices {
   final CloneWorker cloneWorker;
   final SnapshotScheduler snapshotScheduler;
   final VerifyWorker verifyWorker;
+  final BlockReferenceIndexer referenceIndexer;
+  final CorruptFileFinder corruptFileFinder;
 
   NamesystemServices(
       Configuration conf,
@@ -64,7 +68,14 @@ final class NamesystemServices {
     snapshotScheduler =
         new SnapshotScheduler(namespaceRunner, snapshotManager, captureManager, membership, clock);
     verifyWorker =
-        new VerifyWorker(namespaceRunner, jobs, blockService.safeMode(), blockService.inspector());
+        new VerifyWorker(
+            namespaceRunner,
+            jobs,
+            blockService.safeMode(),
+            blockService.inspector(),
+            blockManager.referenceIndex());
+    referenceIndexer = new BlockReferenceIndexer(runner, jobs, blockManager.referenceIndex());
+    corruptFileFinder = new CorruptFileFinder(namespaceRunner, blockManager);
   }
 
   /** The worker of every kind of job. */
@@ -75,6 +86,7 @@ final class NamesystemServices {
             fileServices.extentUpdater(),
             fileServices.concatenator(),
             fileServices.openFileIndexer(),
+            referenceIndexer,
             quotaManager.newCountWorker(),
             new QuotaReviewWorker(jobs),
             new QuotaIndexer(namespaceRunner.runner(), jobs),
@@ -90,6 +102,7 @@ final class NamesystemServices {
   List<UpgradeCalls.FinalizeAction> finalizeActions() {
     return List.of(
         fileServices.openFileIndexer()::build,
+        (namespace, root) -> referenceIndexer.start(namespace.tx()),
         (namespace, root) -> quotaManager.startIndexing(namespace.reader()));
   }
 }

@@ -3,6 +3,7 @@ package dev.varve.namenode.http;
 import com.google.common.collect.ImmutableList;
 import com.google.common.collect.Multimaps;
 import dev.varve.client.protocol.SnapshotProtocol;
+import dev.varve.namenode.files.CorruptFileFinder;
 import dev.varve.namenode.http.fsck.FsckHandler;
 import dev.varve.namenode.http.routing.CrossSiteFilter;
 import dev.varve.namenode.http.routing.Response;
@@ -62,6 +63,7 @@ public final class NameNodeHttpServer implements Closeable {
       MonitoredNameNode nameNode,
       ClientProtocol clientProtocol,
       SnapshotProtocol snapshotProtocol,
+      CorruptFileFinder corruptFileFinder,
       NameNodeMetrics metrics,
       CommandAuditor auditor,
       NameNodeSecurity security) {}
@@ -133,6 +135,7 @@ public final class NameNodeHttpServer implements Closeable {
                     conf,
                     dependencies.clientProtocol(),
                     nameNode.blockInspector(),
+                    dependencies.corruptFileFinder(),
                     dependencies.auditor())
                 .route())
         .addAll(new HealthCheckRoutes(nameNode.membership()::holdsLease).routes())

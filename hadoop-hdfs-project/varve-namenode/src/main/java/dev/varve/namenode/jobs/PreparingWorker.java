@@ -11,7 +11,7 @@ public interface PreparingWorker<S extends MessageLite> extends Worker<S> {
 
   /**
    * Runs before that step, outside any transaction, and returns the state that the step is given.
-   * It changes nothing, and is repeated if its NameNode dies.
+   * It is repeated if its NameNode dies, so whatever it changes must be safe to repeat.
    *
    * @param isAbandoned whether to give up, because the job is cancelled or the NameNode is stopping
    */

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.blocks.BlockReference;
 import dev.varve.namenode.blocks.BlockReferences;
 import dev.varve.namenode.jobs.JobLauncher;
 import dev.varve.namenode.namespace.ChangeOrigin;
@@ -23,6 +24,16 @@ import org.apache.hadoop.conf.Configuration;
 final class QuotaImporter {
   /** Creating a quota counter changes only directories, so no block is ever referenced. */
   private static final class NoBlockReferences implements BlockReferences {
+    @Override
+    public void addReference(Transaction tx, BlockReference reference, int replication) {
+      throw unexpected(reference.blockId());
+    }
+
+    @Override
+    public void dropReference(Transaction tx, BlockReference reference, int replication) {
+      throw unexpected(reference.blockId());
+    }
+
     @Override
     public void addReferences(Transaction tx, long blockId, int replication, int count) {
       throw unexpected(blockId);

@@ -17,6 +17,8 @@ import dev.varve.namenode.cluster.FakeMachineClock;
 import dev.varve.namenode.cluster.ManualPeriodicTasks;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.files.BlockReferenceIndexer;
+import dev.varve.namenode.jobs.JobLauncher;
 import dev.varve.namenode.jobs.JobTables;
 import dev.varve.namenode.namespace.ChangeOrigin;
 import dev.varve.namenode.namespace.NamespaceReader;
@@ -254,7 +256,7 @@ final class SampleStore {
     files.setReplication(NESTED + "/conformed", (short) 2);
     files.setQuota("/counted", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
     files.setQuota("/home", 2_000, HdfsConstants.QUOTA_DONT_SET, null);
-    startQuotaIndexing();
+    startIndexing();
     snapshots.startVerify();
     FutureTask<Void> concat =
         new FutureTask<>(
@@ -273,13 +275,18 @@ final class SampleStore {
   }
 
   /** As the finalization of an upgrade does. */
-  private void startQuotaIndexing() throws IOException {
+  private void startIndexing() throws IOException {
     cluster
         .namespaceRunner()
         .write(
             ChangeOrigin.INTERNAL,
             namespace -> {
               cluster.quotaManager().startIndexing(namespace.reader());
+              new BlockReferenceIndexer(
+                      cluster.runner(),
+                      JobLauncher.forStartingOnly(cluster.runner(), cluster.clock()),
+                      cluster.blockService().blockManager().referenceIndex())
+                  .start(namespace.tx());
               return true;
             });
   }

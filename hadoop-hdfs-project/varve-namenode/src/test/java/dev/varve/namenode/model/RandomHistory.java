@@ -4,6 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.Table;
 import dev.varve.namenode.SimulatedCluster;
+import dev.varve.namenode.blocks.BlockReferenceIndex;
+import dev.varve.namenode.files.BlockPaths;
 import dev.varve.namenode.files.OpenFileManager;
 import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.inode.PerInodeTable;
@@ -100,6 +102,7 @@ final class RandomHistory {
     state.log("verify");
     cluster.verify(state.random);
     noticeEndOfRollback();
+    BlockPaths.assertLookupIsExact(cluster);
     deleteEverything();
     cluster.verify(state.random);
   }
@@ -177,6 +180,7 @@ final class RandomHistory {
       state.root.attributes.remove(XAttrHelper.getPrefixedName(xattr));
     }
     settle();
+    cluster.assertNoRowsIn(BlockReferenceIndex.OVERFLOW);
     for (PerInodeTable<?> table : PerInodeTable.all()) {
       cluster.assertNoRowsIn(table.table());
     }

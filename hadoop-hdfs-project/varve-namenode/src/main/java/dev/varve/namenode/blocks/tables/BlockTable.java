@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
+import static com.google.common.base.Preconditions.checkArgument;
 import static com.google.common.base.Preconditions.checkState;
 import static java.util.Objects.requireNonNull;
 
@@ -186,8 +187,11 @@ public final class BlockTable {
   /**
    * Adds references, or drops them if the count is negative. This is deferred to the commit, so
    * that only the transaction's net change counts.
+   *
+   * @param also a further change, made with this one
    */
-  public void addReferences(Transaction tx, long id, int replication, int count) {
+  public void addReferences(Transaction tx, long id, int replication, int count, Change also) {
+    checkArgument(replication > 0, "a replication of %s", replication);
     changeAtCommit(
         tx,
         id,
@@ -198,6 +202,7 @@ public final class BlockTable {
           } else {
             row.putReferences(replication, sum).clearKeptUntil();
           }
+          also.apply(row);
         });
   }
 
