@@ -5,6 +5,7 @@ import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Store;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.StoreMembership;
+import dev.varve.namenode.files.BlockReferenceIndexer;
 import dev.varve.namenode.files.OpenFileIndex;
 import dev.varve.namenode.migration.FsImageImporter;
 import dev.varve.namenode.settings.FormatGuards;
@@ -88,6 +89,7 @@ public final class StoreFormatter {
       runner.update(
           tx -> {
             OpenFileIndex.format(tx); // The import has replaced the directory entry of /.
+            BlockReferenceIndexer.format(tx);
             FileSystemIdentity.setImporting(tx, false);
           });
       return summary;

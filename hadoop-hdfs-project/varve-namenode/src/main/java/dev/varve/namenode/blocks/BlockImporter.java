@@ -5,6 +5,7 @@ import dev.varve.namenode.blocks.settings.BlockSettings;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockInfo;
 import dev.varve.namenode.blocks.tables.BlockQueue;
+import dev.varve.namenode.blocks.tables.ExtentId;
 import dev.varve.namenode.cluster.IdGenerator;
 import java.io.IOException;
 import java.time.Clock;
@@ -14,9 +15,16 @@ import org.apache.hadoop.hdfs.protocol.Block;
 
 /** Adds the blocks of an imported Apache image. Their locations come later, from block reports. */
 public final class BlockImporter {
-  /** A block, and the replication that each of its references asks for. */
+  /**
+   * A block, the replication that each of its references asks for, and their extents. The caller
+   * writes the {@link BlockReferenceIndex#overflowKeys} of those.
+   */
   public record ImportedBlock(
-      Block block, int storagePolicy, boolean sealed, List<Integer> references) {}
+      Block block,
+      int storagePolicy,
+      boolean sealed,
+      List<Integer> references,
+      List<ExtentId> extents) {}
 
   private final BlockContext context;
 
@@ -64,6 +72,7 @@ public final class BlockImporter {
                     .setLength(block.getNumBytes())
                     .setSealed(imported.sealed())
                     .setStoragePolicy(imported.storagePolicy());
+                BlockReferenceIndex.initialize(stored.row(), imported.extents());
                 for (int replication : imported.references()) {
                   stored
                       .row()

@@ -5,6 +5,8 @@ import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.BlockImporter;
+import dev.varve.namenode.blocks.BlockReferenceIndex;
+import dev.varve.namenode.blocks.tables.ExtentId;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.migration.rows.ImageBlock;
 import dev.varve.namenode.namespace.NamespaceRunner;
@@ -101,7 +103,7 @@ public final class FsImageImporter implements Closeable {
     batchWriter.flush();
     runner.update(tx -> NamespaceRunner.skipIdsThrough(tx, image.lastInodeId));
     BlockImporter blockImporter = new BlockImporter(conf, runner, identity().blockPoolId());
-    long blocks = writeBlocks(blockImporter);
+    long blocks = writeBlocks(blockImporter, new BatchWriter(runner));
     QuotaImporter quotaImporter = new QuotaImporter(conf, runner);
     quotaImporter.indexSnapshotRoots();
     scratch.forEachPartition(
@@ -114,7 +116,7 @@ public final class FsImageImporter implements Closeable {
     scratch.close();
   }
 
-  private long writeBlocks(BlockImporter blockImporter) throws IOException {
+  private long writeBlocks(BlockImporter blockImporter, BatchWriter overflow) throws IOException {
     scratch.flush();
     blockImporter.markIssuedUpTo(image.lastBlockId, image.lastGenerationStamp);
     List<BlockImporter.ImportedBlock> batch = new ArrayList<>();
@@ -129,12 +131,17 @@ public final class FsImageImporter implements Closeable {
                       Comparator.comparingLong(ImageBlock::getStamp)
                           .thenComparingLong(ImageBlock::getLength))
                   .orElseThrow();
+          List<ExtentId> extents = references.stream().map(row -> row.value().getExtent()).toList();
+          for (Key key : BlockReferenceIndex.overflowKeys(id, extents)) {
+            overflow.put(BlockReferenceIndex.OVERFLOW, key, Empty.getDefaultInstance());
+          }
           batch.add(
               new BlockImporter.ImportedBlock(
                   new Block(id, block.getLength(), block.getStamp()),
                   block.getStoragePolicy(),
                   references.stream().anyMatch(row -> row.value().getSealed()),
-                  references.stream().map(row -> row.value().getReplication()).toList()));
+                  references.stream().map(row -> row.value().getReplication()).toList(),
+                  extents));
           listener.onProgress("writing blocks", count.incrementAndGet(), 0);
           if (batch.size() == BLOCKS_PER_TRANSACTION) {
             blockImporter.add(batch);
@@ -142,6 +149,7 @@ public final class FsImageImporter implements Closeable {
           }
         });
     blockImporter.add(batch);
+    overflow.flush();
     return count.get();
   }
 

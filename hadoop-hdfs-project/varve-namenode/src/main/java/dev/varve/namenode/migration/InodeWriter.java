@@ -29,6 +29,7 @@ import dev.varve.namenode.migration.rows.ImageBlock;
 import dev.varve.namenode.migration.rows.InodeVersion;
 import dev.varve.namenode.namespace.XAttrStorage;
 import dev.varve.namenode.undolog.ContainingSnapshots;
+import dev.varve.namenode.undolog.ExtentReferences;
 import dev.varve.namenode.undolog.RowChange;
 import dev.varve.namenode.undolog.SnapshotCatalog;
 import dev.varve.namenode.undolog.UndoRecord;
@@ -58,6 +59,9 @@ final class InodeWriter {
   private interface Rows<V> {
     Map<Key, V> at(long root, long snapshot);
   }
+
+  /** A row that has been written: live if the root is 0, and otherwise to that root's undo log. */
+  private record Written<V>(long root, RowChange change, V value) {}
 
   private final ScratchDatabase scratch;
   private final ImageMetadata image;
@@ -148,7 +152,7 @@ final class InodeWriter {
                       block.toBuilder()
                           .setStoragePolicy(version.getAttributes().getStoragePolicy())));
     }
-    List<FileExtent> references =
+    List<Written<FileExtent>> references =
         write(
             file,
             NamespaceTables.EXTENTS,
@@ -161,13 +165,15 @@ final class InodeWriter {
               return rows;
             });
     int inherited = references.isEmpty() ? 0 : inheritedPolicy(file);
-    for (FileExtent extent : references) {
+    for (Written<FileExtent> written : references) {
+      FileExtent extent = written.value;
       ImageBlock.Builder block =
           requireNonNull(blocks.get(extent.getBlockId())).setReplication(extent.getReplication());
       scratch.append(
           ScratchDatabase.BLOCKS,
           block.getId(),
           block
+              .setExtent(ExtentReferences.ofSaved(written.root, written.change, extent).extent())
               .setSealed(sealed.contains(block.getId()))
               .setStoragePolicy(
                   block.getStoragePolicy() == 0 ? inherited : block.getStoragePolicy())
@@ -297,12 +303,12 @@ final class InodeWriter {
   }
 
   /** Writes the live rows and their undo records, and returns the values of both. */
-  private <V extends MessageLite> List<V> write(
+  private <V extends MessageLite> List<Written<V>> write(
       InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
-    List<V> written = writeUndoRecords(owner, table, changes, rows);
+    List<Written<V>> written = writeUndoRecords(owner, table, changes, rows);
     for (Map.Entry<Key, V> row : liveRows(owner, rows).entrySet()) {
       batchWriter.put(table, row.getKey(), row.getValue());
-      written.add(row.getValue());
+      written.add(new Written<>(0, new RowChange(0, table.rowId(row.getKey())), row.getValue()));
     }
     return written;
   }
@@ -313,9 +319,9 @@ final class InodeWriter {
    *
    * @param changes the ids of the snapshots after which the rows may have changed
    */
-  private <V extends MessageLite> List<V> writeUndoRecords(
+  private <V extends MessageLite> List<Written<V>> writeUndoRecords(
       InodeHistory owner, Table<V> table, Set<Long> changes, Rows<V> rows) throws IOException {
-    List<V> saved = new ArrayList<>();
+    List<Written<V>> saved = new ArrayList<>();
     for (Map.Entry<Long, List<SnapshotIdRange>> containing :
         owner.containingSnapshots().entrySet()) {
       long root = containing.getKey();
@@ -328,7 +334,7 @@ final class InodeWriter {
             UndoValue.Builder undo = UndoValue.newBuilder().addAllSpans(containing.getValue());
             if (before != null) {
               undo.setBefore(before.toByteString());
-              saved.add(before);
+              saved.add(new Written<>(root, new RowChange(tag, table.rowId(key)), before));
             }
             batchWriter.addUndoRecord(
                 root, new UndoRecord(new RowChange(tag, table.rowId(key)), undo.build()));

@@ -14,6 +14,7 @@ import dev.varve.namenode.StoreFormatter;
 import dev.varve.namenode.TestCluster;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.TestStores;
+import dev.varve.namenode.files.BlockReferenceIndexer;
 import dev.varve.namenode.migration.FsImageImporter;
 import java.io.File;
 import java.io.IOException;
@@ -110,6 +111,7 @@ public class ImportTest {
                 .start();
         SnapshotAdmin admin = SnapshotAdmin.connect(varve.fs())) {
       assertThat(NamespaceDump.of(varve.fs())).isEqualTo(expected);
+      assertThat(varve.nameNode(0).runner().read(BlockReferenceIndexer::isComplete)).isTrue();
       assertThat(admin.verify(job -> {}).problems()).isEmpty();
       assertFirstOfTwoBlocksNeverGrows(varve.fs());
       rollBackAndDeleteEverySnapshot(varve.fs(), admin, new Random(seed));
