@@ -4,14 +4,17 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Iterables;
 import com.google.common.math.LongMath;
+import dev.varve.dal.Key;
 import dev.varve.dal.Row;
 import dev.varve.namenode.blocks.BlockManager;
+import dev.varve.namenode.inode.NamespaceTables;
 import dev.varve.namenode.inode.rows.FileExtent;
 import dev.varve.namenode.inode.rows.FileUnderConstruction;
 import dev.varve.namenode.namespace.NamespaceReader;
 import dev.varve.namenode.namespace.ResolvedInode;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.List;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlocks;
@@ -70,6 +73,21 @@ public final class BlockLocator {
         !underConstruction,
         null,
         null);
+  }
+
+  /**
+   * Reads in two round trips what {@link #locate} needs for all the live files of one block, which
+   * would otherwise cost two each.
+   */
+  public void prefetch(NamespaceReader reader, List<ResolvedInode> files) throws IOException {
+    List<Key> keys =
+        files.stream()
+            .filter(file -> file.inode().getExtentCount() == 1 && file.view().equals(reader.live()))
+            .map(file -> NamespaceTables.extentKey(file.id(), 0))
+            .toList();
+    Collection<FileExtent> extents =
+        reader.live().readExisting(NamespaceTables.EXTENTS, keys).values();
+    blockManager.prefetch(reader.tx(), extents.stream().map(FileExtent::getBlockId).toList());
   }
 
   private static boolean reaches(List<BlockManager.BlockExtent> extents, long end) {

@@ -8,6 +8,7 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreLimits;
 import dev.varve.namenode.files.BlockLocator;
 import dev.varve.namenode.inode.Inodes;
+import dev.varve.namenode.inode.rows.Inode;
 import dev.varve.namenode.inode.rows.Snapshot;
 import dev.varve.namenode.namespace.InodesInPath;
 import dev.varve.namenode.namespace.NamespaceReader;
@@ -148,13 +149,19 @@ public final class ListingCalls {
     if (needLocation && children.stream().anyMatch(ResolvedInode::isFile)) {
       reader.validateSoFar();
     }
-    List<HdfsFileStatus> page = new ArrayList<>(statuses.size());
-    for (int replicas = 0; page.size() < statuses.size() && replicas < pageSize; ) {
-      ResolvedInode child = children.get(page.size());
-      page.add(buildStatus(reader, child, statuses.get(page.size()), needLocation));
-      replicas +=
-          needLocation ? child.inode().getExtentCount() * child.inode().getReplication() : 0;
+    int count = 0;
+    for (int replicas = 0; count < statuses.size() && replicas < pageSize; count++) {
+      Inode child = children.get(count).inode();
+      replicas += needLocation ? child.getExtentCount() * child.getReplication() : 0;
     }
+    if (needLocation) {
+      blockLocator.prefetch(reader, children.subList(0, count));
+    }
+    List<HdfsFileStatus> page = new ArrayList<>(count);
+    for (int i = 0; i < count; i++) {
+      page.add(buildStatus(reader, children.get(i), statuses.get(i), needLocation));
+    }
+
     // Only the first page reports the full count. A later page would have to read the rest.
     int remaining = children.size() - page.size();
     if (remaining > 0 && after.isEmpty()) {
