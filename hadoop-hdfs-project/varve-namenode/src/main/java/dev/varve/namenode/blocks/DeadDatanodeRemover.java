@@ -12,6 +12,7 @@ import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockIndexes.ReplicaPosition;
 import dev.varve.namenode.blocks.tables.BlockRow;
+import dev.varve.namenode.blocks.tables.DigestTable;
 import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
@@ -92,6 +93,7 @@ final class DeadDatanodeRemover {
         || !context.invalidateBlocks().list(tx, id, Long.MIN_VALUE, 1).isEmpty()) {
       return false;
     }
+    DigestTable.remove(tx, id, node.row().getVolumesCount());
     context.nodes().remove(tx, node);
     return true;
   }

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.blocks.tables.DigestTable;
 import dev.varve.namenode.cluster.FormatVersion;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -29,9 +30,11 @@ public class ForgetDatanodeTest {
     cluster.stopUntilDead(List.of(dead));
     cluster.runFor(Duration.ofMinutes(1));
     assertThat(second.service.inspector().dataNodes()).hasSize(3);
+    assertThat(hasDigest(dead)).isTrue();
 
     refreshAndWait();
     assertThat(hasRow(dead)).isFalse();
+    assertThat(hasDigest(dead)).isFalse();
     assertThat(cluster.service().inspector().dataNodes()).hasSize(2);
     assertThat(second.service.inspector().dataNodes()).hasSize(2);
 
@@ -130,5 +133,11 @@ public class ForgetDatanodeTest {
     return new DatanodeTable(cluster.runner, BlockSettings.read(cluster.conf), Clock.systemUTC())
             .fetch(DatanodeDescriptor.idOf(node.id()))
         != null;
+  }
+
+  private boolean hasDigest(SimulatedDataNode node) throws IOException {
+    long id = DatanodeDescriptor.idOf(node.id());
+    return cluster.runner.read(
+        tx -> DigestTable.read(tx, id, List.of(0)).get(0).digest().isKnown());
   }
 }

@@ -53,7 +53,8 @@ public class IdleCostTest {
             runner,
             membership,
             clock,
-            cluster.blockService().inspector());
+            cluster.blockService().inspector(),
+            cluster.blockService()::redundancyStats);
     inventory = new InventoryTaker(runner, cluster.snapshots().protocol(), cluster.nameNode());
   }
 

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
+
 import com.google.common.collect.Iterables;
 import com.google.common.primitives.ImmutableLongArray;
 import dev.varve.dal.Key;
@@ -64,6 +65,13 @@ public final class DigestTable {
       Transaction tx, long node, int storage, UnaryOperator<ReplicaDigest> change) {
     tx.updateAtCommit(
         TABLE, keyOf(node, storage), row -> change.apply(ReplicaDigest.fromRow(row)).toRow());
+  }
+
+  /** Removes the digests of a locked DataNode that has no replica left. */
+  public static void remove(Transaction tx, long node, int storageCount) {
+    for (int storage = 0; storage < storageCount; storage++) {
+      tx.updateAtCommit(TABLE, keyOf(node, storage), row -> null);
+    }
   }
 
   public static boolean isUnconfirmed(ReplicaEntryOrBuilder replica) {
