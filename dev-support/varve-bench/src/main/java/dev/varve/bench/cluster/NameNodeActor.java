@@ -292,7 +292,8 @@ final class NameNodeActor {
       reportSeconds += Wait.now() - start;
     }
     synchronized (this) {
-      reportIsForced &= !due.equals(dueReport);
+      // A report that nobody asked for does not stand in for one that was forced meanwhile.
+      reportIsForced &= due.isDone();
       due.complete(new SentReport(replicas, reportSeconds, resends));
     }
     leaseId = 0;

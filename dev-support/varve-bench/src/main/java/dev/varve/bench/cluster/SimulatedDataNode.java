@@ -1,6 +1,9 @@
 package dev.varve.bench.cluster;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.collect.Iterables;
+import com.google.common.net.InetAddresses;
 import com.google.common.primitives.Ints;
 import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.Closeable;
@@ -44,7 +47,7 @@ final class SimulatedDataNode implements Closeable {
   SimulatedDataNode(SimulatedDataNodes cluster, int index) throws IOException {
     this.cluster = cluster;
     this.index = index;
-    port.bind(new InetSocketAddress(ClusterLayout.HOST, 0));
+    port.bind(new InetSocketAddress(InetAddresses.forString(ClusterLayout.HOST), 0));
     int number = port.getLocalPort();
     String uuid = UUID.nameUUIDFromBytes(Ints.toByteArray(index)).toString();
     id =
@@ -96,7 +99,7 @@ final class SimulatedDataNode implements Closeable {
 
   /** The actor for the only NameNode. */
   NameNodeActor actor() {
-    return Iterables.getOnlyElement(actors.values());
+    return requireNonNull(Iterables.getOnlyElement(actors.values()));
   }
 
   synchronized boolean follows(NameNodeActor actor) {

@@ -45,12 +45,16 @@ final class StartScenarios {
   void firstStartAfterImport(NameNodes.Setup setup) throws Exception {
     String name = "First start after the import";
     start(name, setup);
-    Wait.require(
-        "the locations to be stored",
-        LIMIT,
-        () -> !(run.nameNodes.first().metrics("BlocksAwaitingLocations")[0] > 0));
-    run.record(name + ": until all locations are stored", sinceLaunch(Wait.now()));
-    run.record(name + ": cost until then", run.counters().measurement());
+    if (awaitsLocations()) {
+      run.withClients(
+          "Storing the locations after the import",
+          () -> {
+            Wait.require("the locations to be stored", LIMIT, () -> !awaitsLocations());
+            run.record(name + ": until all locations are stored", sinceLaunch(Wait.now()));
+          });
+    }
+
+    run.record(name + ": cost until all locations are stored", run.counters().measurement());
     requireLocations();
   }
 
@@ -142,6 +146,10 @@ final class StartScenarios {
         "the first full reports",
         LIMIT,
         () -> nodes.stream().allMatch(node -> node.actor().report().isDone()));
+  }
+
+  private boolean awaitsLocations() throws Exception {
+    return run.nameNodes.first().metrics("BlocksAwaitingLocations")[0] > 0;
   }
 
   private void requireReadable() throws IOException {
