@@ -89,7 +89,7 @@ public final class SimulatedDataNodes {
   }
 
   public SimulatedDataNode get(DatanodeID id) {
-    return Iterables.find(nodes, node -> node.id().getDatanodeUuid().equals(id.getDatanodeUuid()));
+    return Iterables.find(nodes, node -> hasUuidOf(node, id));
   }
 
   public void onCopy(CopyListener listener) {
@@ -184,6 +184,10 @@ public final class SimulatedDataNodes {
     return running;
   }
 
+  private static boolean hasUuidOf(SimulatedDataNode node, DatanodeID id) {
+    return node.id().getDatanodeUuid().equals(id.getDatanodeUuid());
+  }
+
   private ExtendedBlock store(LocatedBlock located, long length, boolean finalized) {
     ExtendedBlock written = new ExtendedBlock(located.getBlock());
     written.setNumBytes(length);
@@ -229,7 +233,9 @@ public final class SimulatedDataNodes {
     SimulatedReplica whole =
         new SimulatedReplica(block.getGenerationStamp(), block.getNumBytes(), true);
     if (whole.equals(source.replicas().get(block.getBlockId()))) {
+      // A test may start its DataNodes one by one, on a store that knows them all.
       Stream.of(targets)
+          .takeWhile(target -> nodes.stream().anyMatch(node -> hasUuidOf(node, target)))
           .map(this::get)
           .takeWhile(SimulatedDataNode::isRunning)
           .forEach(target -> target.put(block.getBlockId(), whole));
