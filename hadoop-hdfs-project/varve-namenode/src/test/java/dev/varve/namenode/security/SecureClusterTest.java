@@ -14,11 +14,14 @@ import com.google.protobuf.ByteString;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
+import dev.varve.dal.FreePorts;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.RetryCache;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.SnapshotClient;
+import dev.varve.namenode.TestCluster;
+import dev.varve.namenode.embedded.ClusterLayout;
 import dev.varve.namenode.security.rows.KeyRingRow;
 import dev.varve.namenode.security.rows.TokenRow;
 import java.io.ByteArrayOutputStream;
@@ -26,6 +29,8 @@ import java.io.File;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.PrintStream;
+import java.io.UncheckedIOException;
+import java.net.InetSocketAddress;
 import java.net.URI;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
@@ -43,11 +48,14 @@ import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.protocol.ClientDatanodeProtocol;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeLifelineProtocolClientSideTranslatorPB;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenIdentifier.AccessMode;
 import org.apache.hadoop.hdfs.security.token.block.BlockTokenSecretManager;
 import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifier;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeRegistration;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
+import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 import org.apache.hadoop.hdfs.tools.DFSck;
 import org.apache.hadoop.hdfs.tools.DelegationTokenFetcher;
 import org.apache.hadoop.io.EnumSetWritable;
@@ -55,6 +63,7 @@ import org.apache.hadoop.io.Text;
 import org.apache.hadoop.ipc.Client;
 import org.apache.hadoop.ipc.RPC;
 import org.apache.hadoop.ipc.RemoteException;
+import org.apache.hadoop.net.NetUtils;
 import org.apache.hadoop.security.Credentials;
 import org.apache.hadoop.security.SecurityUtil;
 import org.apache.hadoop.security.UserGroupInformation;
@@ -67,18 +76,29 @@ import org.junit.Test;
 
 /** Stock clients, tools and DataNodes against NameNodes with every protection switched on. */
 public class SecureClusterTest {
+  private static final InetSocketAddress LIFELINE = freeAddress();
+
   @ClassRule
   public static final SecureCluster SECURE =
       new SecureCluster(
           2,
           Map.of(
-              "hadoop.rpc.protection", "privacy",
-              "dfs.encrypt.data.transfer", "true",
-              "dfs.datanode.kerberos.principal", DATANODE + "@" + SecureCluster.REALM,
-              "hadoop.security.authorization", "true",
-              "security.client.protocol.acl.blocked", "mallory",
-              "hadoop.proxyuser.yarn.hosts", "*",
-              "hadoop.proxyuser.yarn.users", "alice,mallory"));
+              "hadoop.rpc.protection",
+              "privacy",
+              "dfs.namenode.lifeline.rpc-address.varve.nn0",
+              NetUtils.getHostPortString(LIFELINE),
+              "dfs.encrypt.data.transfer",
+              "true",
+              "dfs.datanode.kerberos.principal",
+              DATANODE + "@" + SecureCluster.REALM,
+              "hadoop.security.authorization",
+              "true",
+              "security.client.protocol.acl.blocked",
+              "mallory",
+              "hadoop.proxyuser.yarn.hosts",
+              "*",
+              "hadoop.proxyuser.yarn.users",
+              "alice,mallory"));
 
   private static final String HOME = "/webhdfs/v1/?op=GETHOMEDIRECTORY";
 
@@ -158,6 +178,14 @@ public class SecureClusterTest {
     Token<BlockTokenIdentifier> other = firstBlock(write("other", "x")).getBlockToken();
     assertThatThrownBy(() -> lengthOnDataNode(block, other))
         .hasMessageContaining("doesn't apply to block");
+  }
+
+  @Test
+  public void onlyADataNodeMaySendLifelines() throws Exception {
+    SECURE.run(DATANODE, SecureClusterTest::sendLifeline);
+
+    assertThatThrownBy(() -> SECURE.run(OWNER, SecureClusterTest::sendLifeline))
+        .hasStackTraceContaining("is not authorized for protocol");
   }
 
   @Test
@@ -445,5 +473,32 @@ public class SecureClusterTest {
         .get(0)
         .getBlock()
         .getBlockId();
+  }
+
+  private static void sendLifeline() throws IOException {
+    TestCluster cluster = SECURE.cluster();
+    DatanodeRegistration node =
+        cluster.dataNode(0).getDNRegistrationForBP(cluster.nameNode(0).identity().blockPoolId());
+    try (var nameNode =
+        new DatanodeLifelineProtocolClientSideTranslatorPB(LIFELINE, cluster.conf())) {
+      // Under another uuid, so that the real DataNode keeps its storages.
+      nameNode.sendLifeline(
+          new DatanodeRegistration("unregistered", node),
+          StorageReport.EMPTY_ARRAY,
+          0,
+          0,
+          0,
+          0,
+          0,
+          null);
+    }
+  }
+
+  private static InetSocketAddress freeAddress() {
+    try {
+      return new InetSocketAddress(ClusterLayout.HOST, FreePorts.pick());
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
   }
 }
