@@ -1,7 +1,7 @@
 package dev.varve.dal.rocksdb;
 
 import dev.varve.dal.RowId;
-import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 
@@ -10,7 +10,9 @@ import java.util.concurrent.CompletableFuture;
  * that they changed.
  */
 final class CommitBatch {
-  final Map<RowId, RowVersion> rows = new HashMap<>();
+  /** In the order added. Each commit's rows are sorted, so sorting the batch costs little. */
+  final Map<RowId, RowVersion> rows = new LinkedHashMap<>();
+
   final CompletableFuture<Void> durable = new CompletableFuture<>();
   long lastCommit;
   long bytes;

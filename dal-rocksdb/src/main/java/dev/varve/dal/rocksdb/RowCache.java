@@ -9,6 +9,7 @@ import dev.varve.dal.spi.Scan;
 import dev.varve.dal.spi.StoredRow;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLongArray;
+import java.util.concurrent.atomic.AtomicReferenceArray;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -16,7 +17,7 @@ import org.jspecify.annotations.Nullable;
  * is never stale. The caller must synchronize all calls, except where a method says otherwise.
  */
 final class RowCache {
-  private static final int BUCKETS = 1 << 16;
+  private static final int BUCKET_BITS = 14;
   private static final int MAX_CACHED_SCAN_ROWS = 256;
 
   /** The result of a scan, valid until its partition changes. */
@@ -24,7 +25,13 @@ final class RowCache {
 
   private final GenerationalCache<RowId, RowVersion> rows;
   private final GenerationalCache<Scan, CachedScan> scans;
-  private final AtomicLongArray lastChanges = new AtomicLongArray(BUCKETS);
+
+  /**
+   * By table id, the last commit in each hash bucket of partitions. Tables share no bucket, so bulk
+   * work on one neither invalidates the scans of another nor makes them wait for its batch.
+   */
+  private final AtomicReferenceArray<@Nullable AtomicLongArray> lastChanges =
+      new AtomicReferenceArray<>(Short.MAX_VALUE + 1);
 
   RowCache(long bytes) {
     rows = new GenerationalCache<>(bytes / 2, (id, version) -> sizeOf(id.key(), version.row()));
@@ -33,7 +40,8 @@ final class RowCache {
 
   /** The last commit that may have changed the key's partition. Needs no lock. */
   long lastChange(Table<?> table, Key key) {
-    return lastChanges.get(bucketOf(table, key));
+    AtomicLongArray buckets = lastChanges.get(table.id());
+    return buckets == null ? 0 : buckets.get(bucketOf(key));
   }
 
   /** Like {@link #getRow}, but needs no lock and finds only the most recently used rows. */
@@ -75,7 +83,12 @@ final class RowCache {
   }
 
   void recordChange(RowId id, RowVersion version) {
-    lastChanges.setRelease(bucketOf(id.table(), id.key()), version.commit());
+    AtomicLongArray buckets = lastChanges.get(id.table().id());
+    if (buckets == null) {
+      buckets = new AtomicLongArray(1 << BUCKET_BITS);
+      lastChanges.set(id.table().id(), buckets);
+    }
+    buckets.setRelease(bucketOf(id.key()), version.commit());
     rows.updateIfPresent(id, version);
   }
 
@@ -84,8 +97,8 @@ final class RowCache {
     scans.clear();
   }
 
-  private static int bucketOf(Table<?> table, Key key) {
-    return (int) (((key.partition() * 0x9e3779b97f4a7c15L) >>> 48) + table.id()) % BUCKETS;
+  private static int bucketOf(Key key) {
+    return (int) ((key.partition() * 0x9e3779b97f4a7c15L) >>> (Long.SIZE - BUCKET_BITS));
   }
 
   private static long sizeOf(Scan scan, CachedScan cached) {

@@ -9,6 +9,7 @@ import java.time.Duration;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentMap;
 import java.util.concurrent.Semaphore;
+import org.jspecify.annotations.Nullable;
 
 /** Shared and exclusive row locks, granted in the order asked, so that no writer starves. */
 final class RowLockManager {
@@ -20,17 +21,16 @@ final class RowLockManager {
     int users;
   }
 
+  /** Stands for an exclusive lock that nobody waits for. Most are, and so need no queue. */
+  private static final LockQueue UNCONTENDED = new LockQueue();
+
   private final ConcurrentMap<RowId, LockQueue> queues = new ConcurrentHashMap<>();
 
   void acquire(RowId row, LockMode mode) throws StoreException {
-    LockQueue queue =
-        queues.compute(
-            row,
-            (same, existing) -> {
-              LockQueue joined = existing == null ? new LockQueue() : existing;
-              joined.users++;
-              return joined;
-            });
+    if (mode == LockMode.EXCLUSIVE && queues.putIfAbsent(row, UNCONTENDED) == null) {
+      return;
+    }
+    LockQueue queue = queues.compute(row, (same, existing) -> join(existing));
     if (!Uninterruptibles.tryAcquireUninterruptibly(queue.permits, permits(mode), MAX_WAIT)) {
       leave(row, 0);
       throw new ConflictException(
@@ -39,7 +39,20 @@ final class RowLockManager {
   }
 
   void release(RowId row, LockMode mode) {
-    leave(row, permits(mode));
+    if (mode == LockMode.SHARED || !queues.remove(row, UNCONTENDED)) {
+      leave(row, permits(mode));
+    }
+  }
+
+  private static LockQueue join(@Nullable LockQueue existing) {
+    LockQueue queue = existing == null || existing == UNCONTENDED ? new LockQueue() : existing;
+    if (existing == UNCONTENDED) {
+      // Enter the holder, who will now leave through this queue.
+      queue.permits.drainPermits();
+      queue.users++;
+    }
+    queue.users++;
+    return queue;
   }
 
   private void leave(RowId row, int permits) {

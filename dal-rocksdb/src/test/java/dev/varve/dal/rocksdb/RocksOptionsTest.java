@@ -46,6 +46,9 @@ public class RocksOptionsTest {
       writeAndFlush(batch);
     }
     db.compactRange();
+    // A file that was opened in level 0 keeps its filter pinned, wherever it has moved since.
+    db.close();
+    db = RocksDB.open(options, folder.getRoot().getPath());
   }
 
   @After
@@ -58,13 +61,15 @@ public class RocksOptionsTest {
   @Test
   public void aLongScanDoesNotPushFiltersOutOfTheCache() throws RocksDBException {
     db.setPerfLevel(PerfLevel.ENABLE_COUNT);
-    filtersReadByLookups();
+    assertThat(blocksReadByLookups()).isPositive();
+    // A filter's false positives read data blocks, which gain priority when they are read again.
+    assertThat(blocksReadByLookups()).isZero();
     try (RocksIterator rows = db.newIterator()) {
       for (rows.seekToFirst(); rows.isValid(); rows.next()) {
         assertThat(rows.value()).hasSize(600);
       }
     }
-    assertThat(filtersReadByLookups()).isZero();
+    assertThat(blocksReadByLookups()).isZero();
   }
 
   @Test
@@ -86,12 +91,12 @@ public class RocksOptionsTest {
     assertThat(db.get(Longs.toByteArray(ROWS))).hasSize(600);
   }
 
-  private long filtersReadByLookups() throws RocksDBException {
-    long before = db.getPerfContext().getFilterBlockReadCount();
+  private long blocksReadByLookups() throws RocksDBException {
+    long before = db.getPerfContext().getBlockReadCount();
     for (int row = 0; row < ROWS; row += 100) {
       assertThat(db.get(Longs.toByteArray(2 * row + 1))).isNull();
     }
-    return db.getPerfContext().getFilterBlockReadCount() - before;
+    return db.getPerfContext().getBlockReadCount() - before;
   }
 
   private void writeAndFlush(WriteBatch batch) throws RocksDBException {

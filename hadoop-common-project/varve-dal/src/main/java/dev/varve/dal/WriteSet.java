@@ -37,20 +37,8 @@ final class WriteSet {
   }
 
   void add(RowId row, Write.Kind kind, @Nullable MessageLite value) {
-    PendingWrite earlier = rows.get(row);
-    if (earlier == null) {
-      rows.put(row, new PendingWrite(kind, value));
-      return;
-    }
-    checkState(kind != Write.Kind.INSERT || earlier.value() == null, "%s is inserted twice", row);
-    boolean isNew = earlier.kind() == Write.Kind.INSERT;
-    if (value != null) {
-      rows.put(row, new PendingWrite(isNew ? Write.Kind.INSERT : Write.Kind.PUT, value));
-    } else if (isNew) {
-      rows.remove(row);
-    } else {
-      rows.put(row, new PendingWrite(Write.Kind.DELETE, null));
-    }
+    rows.merge(
+        row, new PendingWrite(kind, value), (earlier, later) -> combine(row, earlier, later));
   }
 
   /** The writes that a scan of the range has to see, in order. */
@@ -84,5 +72,17 @@ final class WriteSet {
       writes.add(new Write(row, write.getValue().kind(), value));
     }
     return writes;
+  }
+
+  /** The one write that has the effect of both; null if they cancel out. */
+  private static @Nullable PendingWrite combine(
+      RowId row, PendingWrite earlier, PendingWrite later) {
+    checkState(
+        later.kind() != Write.Kind.INSERT || earlier.value() == null, "%s is inserted twice", row);
+    boolean isNew = earlier.kind() == Write.Kind.INSERT;
+    if (later.value() == null) {
+      return isNew ? null : later;
+    }
+    return new PendingWrite(isNew ? Write.Kind.INSERT : Write.Kind.PUT, later.value());
   }
 }
