@@ -1,6 +1,8 @@
 package dev.varve.dal.postgres;
 
+import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
+import com.google.common.collect.Multimaps;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Booleans;
 import dev.varve.dal.Key;
@@ -49,6 +51,37 @@ final class Statements {
       ORDER BY part, key LIMIT ?
       """;
   private static final String LOCK = "SELECT * FROM varve_lock(?, ?, ?, ?, ?)";
+
+  /**
+   * From this many rows on, locks and writes are a few statements on arrays. The functions run a
+   * statement for each row, which is faster only for a few.
+   */
+  private static final int MIN_BULK_ROWS = 24;
+
+  // The read is a statement of its own, so its snapshot is taken once all the locks are held.
+  private static final String BULK_LOCK =
+      """
+      SELECT count(CASE WHEN shared THEN pg_advisory_xact_lock_shared(id)
+                        ELSE pg_advisory_xact_lock(id) END)
+      FROM unnest(?, ?) AS l(id, shared);
+      """
+          + READ;
+
+  // Takes all the locks before it writes. Deleting by ctid leaves the planner no join, for which it
+  // might read the whole table. The locks keep the ctids valid.
+  private static final String BULK_COMMIT =
+      """
+      SELECT count(pg_advisory_xact_lock(id)) FROM unnest(?) AS id;
+      DELETE FROM varve_rows WHERE ctid = ANY (ARRAY(
+        SELECT (SELECT ctid FROM varve_rows r
+                WHERE r.table_id = w.table_id AND r.part = w.part AND r.key = w.key)
+        FROM unnest(?, ?, ?) AS w(table_id, part, key)));
+      INSERT INTO varve_rows (table_id, part, key, value) SELECT * FROM unnest(?, ?, ?, ?);
+      INSERT INTO varve_rows (table_id, part, key, value) SELECT * FROM unnest(?, ?, ?, ?)
+        ON CONFLICT (table_id, part, key) DO UPDATE SET value = excluded.value;
+      COMMIT
+      """;
+
   private static final String COMMIT = "SELECT varve_write(?, ?, ?, ?, ?, ?); COMMIT";
 
   // A dummy write. The server waits for a synchronous standby only if the transaction wrote
@@ -65,8 +98,8 @@ final class Statements {
 
   static List<byte @Nullable []> read(Connection connection, List<RowId> rows) throws SQLException {
     try (PreparedStatement statement = connection.prepareStatement(READ)) {
-      bindRows(statement, rows);
-      return values(statement);
+      bindRows(statement, 1, rows);
+      return values(statement.executeQuery());
     }
   }
 
@@ -75,11 +108,14 @@ final class Statements {
     List<RowId> rows = Lists.transform(locks, LockRequest::row);
     boolean[] shared =
         Booleans.toArray(Lists.transform(locks, lock -> lock.mode() == LockMode.SHARED));
+    if (rows.size() >= MIN_BULK_ROWS) {
+      return lockInBulk(connection, rows, shared);
+    }
     try (PreparedStatement statement = connection.prepareStatement(LOCK)) {
-      bindRows(statement, rows);
-      statement.setObject(4, rows.stream().mapToLong(Statements::lockId).toArray());
+      bindRows(statement, 1, rows);
+      statement.setObject(4, lockIds(rows));
       statement.setObject(5, shared);
-      return values(statement);
+      return values(statement.executeQuery());
     }
   }
 
@@ -87,7 +123,8 @@ final class Statements {
     List<List<StoredRow>> found = new ArrayList<>(scans.size());
     scans.forEach(scan -> found.add(new ArrayList<>()));
     try (PreparedStatement statement = connection.prepareStatement(SCAN)) {
-      bindRows(statement, Lists.transform(scans, scan -> scan.table().rowId(scan.range().from())));
+      bindRows(
+          statement, 1, Lists.transform(scans, scan -> scan.table().rowId(scan.range().from())));
       bindBytes(statement, 4, scans.stream().map(Statements::upperBound).toArray(byte[][]::new));
       statement.setObject(5, scans.stream().mapToInt(scan -> scan.range().limit()).toArray());
       try (ResultSet rows = statement.executeQuery()) {
@@ -121,14 +158,15 @@ final class Statements {
   /** Returns false if it committed, but the wait for a synchronous standby was cancelled. */
   static boolean commit(Connection connection, List<Write> writes) throws SQLException {
     boolean mayChangeNothing = writes.stream().allMatch(write -> write.kind() == Write.Kind.DELETE);
-    String sql = mayChangeNothing ? FORCE_STANDBY_WAIT + COMMIT : COMMIT;
-    List<RowId> rows = Lists.transform(writes, Write::row);
-    String[] kinds = writes.stream().map(write -> write.kind().name()).toArray(String[]::new);
-    try (PreparedStatement statement = connection.prepareStatement(sql)) {
-      bindRows(statement, rows);
-      statement.setObject(4, rows.stream().mapToLong(Statements::lockId).toArray());
-      statement.setArray(5, connection.createArrayOf("text", kinds));
-      bindBytes(statement, 6, writes.stream().map(Write::value).toArray(byte[][]::new));
+    boolean isBulk = writes.size() >= MIN_BULK_ROWS;
+    String sql = isBulk ? BULK_COMMIT : COMMIT;
+    try (PreparedStatement statement =
+        connection.prepareStatement(mayChangeNothing ? FORCE_STANDBY_WAIT + sql : sql)) {
+      if (isBulk) {
+        bindBulkCommit(statement, writes);
+      } else {
+        bindCommit(statement, writes);
+      }
       statement.execute();
       return !SqlErrors.isCancelledStandbyWait(statement.getWarnings());
     }
@@ -154,8 +192,48 @@ final class Statements {
     }
   }
 
+  private static List<byte @Nullable []> lockInBulk(
+      Connection connection, List<RowId> rows, boolean[] shared) throws SQLException {
+    try (PreparedStatement statement = connection.prepareStatement(BULK_LOCK)) {
+      statement.setObject(1, lockIds(rows));
+      statement.setObject(2, shared);
+      bindRows(statement, 3, rows);
+      statement.execute();
+      statement.getMoreResults();
+      return values(statement.getResultSet());
+    }
+  }
+
+  private static void bindCommit(PreparedStatement statement, List<Write> writes)
+      throws SQLException {
+    List<RowId> rows = Lists.transform(writes, Write::row);
+    String[] kinds = writes.stream().map(write -> write.kind().name()).toArray(String[]::new);
+    bindRows(statement, 1, rows);
+    statement.setObject(4, lockIds(rows));
+    statement.setArray(5, statement.getConnection().createArrayOf("text", kinds));
+    bindValues(statement, 6, writes);
+  }
+
+  private static void bindBulkCommit(PreparedStatement statement, List<Write> writes)
+      throws SQLException {
+    // An insert takes no lock, as the primary key settles its races.
+    List<RowId> locked =
+        writes.stream().filter(write -> write.kind() != Write.Kind.INSERT).map(Write::row).toList();
+    ListMultimap<Write.Kind, Write> byKind = Multimaps.index(writes, Write::kind);
+    statement.setObject(1, lockIds(locked));
+    bindRows(statement, 2, Lists.transform(byKind.get(Write.Kind.DELETE), Write::row));
+    bindRows(statement, 5, Lists.transform(byKind.get(Write.Kind.INSERT), Write::row));
+    bindValues(statement, 8, byKind.get(Write.Kind.INSERT));
+    bindRows(statement, 9, Lists.transform(byKind.get(Write.Kind.PUT), Write::row));
+    bindValues(statement, 12, byKind.get(Write.Kind.PUT));
+  }
+
+  private static long[] lockIds(List<RowId> rows) {
+    return rows.stream().mapToLong(Statements::lockId).toArray();
+  }
+
   /**
-   * The id of a row's advisory lock. All releases must compute the same id. A hash collision only
+   * * The id of a row's advisory lock. All releases must compute the same id. A hash collision only
    * makes transactions on two different rows wait for each other.
    */
   private static long lockId(RowId row) {
@@ -170,12 +248,20 @@ final class Statements {
     return until == null ? null : until.encodedColumns();
   }
 
-  /** Sets the first three parameters: tables, partitions and keys. */
-  private static void bindRows(PreparedStatement statement, List<RowId> rows) throws SQLException {
-    statement.setObject(1, rows.stream().mapToInt(row -> row.table().id()).toArray());
-    statement.setObject(2, rows.stream().mapToLong(row -> row.key().partition()).toArray());
+  /** Sets three parameters from the given one on: tables, partitions and keys. */
+  private static void bindRows(PreparedStatement statement, int index, List<RowId> rows)
+      throws SQLException {
+    statement.setObject(index, rows.stream().mapToInt(row -> row.table().id()).toArray());
+    statement.setObject(index + 1, rows.stream().mapToLong(row -> row.key().partition()).toArray());
     bindBytes(
-        statement, 3, rows.stream().map(row -> row.key().encodedColumns()).toArray(byte[][]::new));
+        statement,
+        index + 2,
+        rows.stream().map(row -> row.key().encodedColumns()).toArray(byte[][]::new));
+  }
+
+  private static void bindValues(PreparedStatement statement, int index, List<Write> writes)
+      throws SQLException {
+    bindBytes(statement, index, writes.stream().map(Write::value).toArray(byte[][]::new));
   }
 
   private static void bindBytes(PreparedStatement statement, int index, byte[][] elements)
@@ -183,9 +269,9 @@ final class Statements {
     statement.setArray(index, statement.getConnection().createArrayOf("bytea", elements));
   }
 
-  private static List<byte @Nullable []> values(PreparedStatement query) throws SQLException {
+  private static List<byte @Nullable []> values(ResultSet rows) throws SQLException {
     List<byte @Nullable []> values = new ArrayList<>();
-    try (ResultSet rows = query.executeQuery()) {
+    try (rows) {
       while (rows.next()) {
         values.add(rows.getBytes(1));
       }

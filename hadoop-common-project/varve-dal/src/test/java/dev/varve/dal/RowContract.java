@@ -23,7 +23,7 @@ import org.junit.After;
 import org.junit.Before;
 import org.junit.Test;
 
-/** The half of {@link StoreContract} that is about keeping, finding and bounding rows. */
+/** The part of {@link StoreContract} that is about keeping, finding and bounding rows. */
 public abstract class RowContract {
   protected static final Table<Int64Value> NUMBERS =
       Table.declare(30_001, "numbers", Int64Value.parser());

@@ -23,7 +23,7 @@ import java.util.stream.LongStream;
 import org.junit.Test;
 
 /** What every back end has to do. This half is about locks and commits. */
-public abstract class StoreContract extends RowContract {
+public abstract class StoreContract extends BulkContract {
   @Test
   public void aSettledReadNeitherWaitsForItsOwnLocksNorKeepsAny() throws IOException {
     set(A, 1);
