@@ -45,6 +45,7 @@ final class NdbSession implements Session {
   private final NavigableMap<RowId, Integer> held = new TreeMap<>();
 
   private @Nullable NdbTransaction mainTransaction;
+  private int roundTripsOfOtherTransactions;
   private boolean closed;
 
   /** The caller has acquired one permit of the semaphore, and {@link #close} releases it. */
@@ -110,6 +111,12 @@ final class NdbSession implements Session {
       mainTransaction().commit();
     }
     close();
+  }
+
+  @Override
+  public long roundTrips(long requests) {
+    return roundTripsOfOtherTransactions
+        + (mainTransaction == null ? 0 : mainTransaction.roundTrips());
   }
 
   @Override
@@ -210,7 +217,9 @@ final class NdbSession implements Session {
 
   private <T> T readInNewTransaction(Read<T> read, ReadMode readMode) throws StoreException {
     try (NdbTransaction transaction = ndb.begin()) {
-      return read.run(transaction, readMode);
+      T result = read.run(transaction, readMode);
+      roundTripsOfOtherTransactions += transaction.roundTrips();
+      return result;
     }
   }
 

@@ -17,7 +17,7 @@ import java.util.concurrent.Semaphore;
 
 /** A store in one database of an NDB cluster. */
 final class NdbStore implements Store {
-  private static final int PAGE_ROWS = 500;
+  private static final int ERASE_BATCH_ROWS = 500;
   private static final Duration MAX_WAIT = Duration.ofSeconds(3);
   private static final Duration RETRY_TIMEOUT = Duration.ofSeconds(30);
 
@@ -58,14 +58,14 @@ final class NdbStore implements Store {
     Key from = Key.of(Long.MIN_VALUE);
     List<StoredRow> page;
     do {
-      page = select(IndexRange.from(table.rowId(from), PAGE_ROWS));
+      page = select(IndexRange.from(table.rowId(from), TABLE_SCAN_PAGE_ROWS));
       for (StoredRow row : page) {
         if (!visitor.visit(row)) {
           return;
         }
         from = row.key().successor();
       }
-    } while (page.size() == PAGE_ROWS);
+    } while (page.size() == TABLE_SCAN_PAGE_ROWS);
   }
 
   @Override
@@ -98,7 +98,7 @@ final class NdbStore implements Store {
   private boolean eraseBatch() throws StoreException {
     try (NdbTransaction transaction = ndb.begin()) {
       List<ValuePiece> pieces =
-          transaction.scan(IndexRange.anyPieces(PAGE_ROWS), ReadMode.COMMITTED);
+          transaction.scan(IndexRange.anyPieces(ERASE_BATCH_ROWS), ReadMode.COMMITTED);
       for (ValuePiece piece : pieces) {
         transaction.delete(piece.ndbKey());
       }

@@ -31,6 +31,7 @@ final class NdbTransaction implements AutoCloseable {
   private final List<NdbRow> inFlight = new ArrayList<>();
 
   private boolean unreachable;
+  private int roundTrips;
 
   NdbTransaction(PooledSession pooled, NdbConnection ndb) {
     this.pooled = pooled;
@@ -68,6 +69,7 @@ final class NdbTransaction implements AutoCloseable {
   List<ValuePiece> scan(IndexRange indexRange, ReadMode readMode) throws StoreException {
     try {
       session.setLockMode(readMode.lockMode());
+      roundTrips++;
       return pooled.scanner().scan(indexRange);
     } catch (ClusterJException e) {
       throw recordFailure(NdbError.ofScan(e));
@@ -115,10 +117,16 @@ final class NdbTransaction implements AutoCloseable {
   /** Sends the last batch of writes and the commit in one round trip. */
   void commit() throws StoreException {
     try {
+      roundTrips++;
       session.currentTransaction().commit();
     } catch (ClusterJException e) {
       throw NdbError.of(e).toExceptionAtCommit();
     }
+  }
+
+  /** The round trips so far, with one for a scan however many rows it fetched. */
+  int roundTrips() {
+    return roundTrips;
   }
 
   @Override
@@ -162,6 +170,7 @@ final class NdbTransaction implements AutoCloseable {
   private void send(Predicate<NdbError> harmless) throws StoreException {
     NdbError failure = null;
     try {
+      roundTrips++;
       session.flush();
     } catch (ClusterJException e) {
       failure = NdbError.of(e);
