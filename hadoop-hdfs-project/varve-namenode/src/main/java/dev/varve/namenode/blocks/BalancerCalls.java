@@ -2,8 +2,10 @@ package dev.varve.namenode.blocks;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
+import dev.varve.namenode.blocks.admin.ClusterSafeMode;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.SuperuserChecker;
 import dev.varve.namenode.security.BlockTokenIssuer;
 import java.io.IOException;
@@ -30,6 +32,7 @@ import org.jspecify.annotations.Nullable;
 final class BalancerCalls implements NamenodeProtocol {
   private final BlockContext context;
   private final DatanodeProtocol datanodeProtocol;
+  private final ClusterSafeMode safeMode;
   private final SuperuserChecker superuserChecker;
   private final BlockTokenIssuer tokens;
   private final BalancerBlockSelector blockSelector;
@@ -37,18 +40,20 @@ final class BalancerCalls implements NamenodeProtocol {
   BalancerCalls(
       BlockContext context,
       DatanodeProtocol datanodeProtocol,
+      ClusterSafeMode safeMode,
       SuperuserChecker superuserChecker,
       BlockTokenIssuer tokens) {
     this.tokens = tokens;
     this.context = context;
+    this.safeMode = safeMode;
     this.datanodeProtocol = datanodeProtocol;
     this.superuserChecker = superuserChecker;
     this.blockSelector = new BalancerBlockSelector(context);
   }
 
   /**
-   * Leaves out blocks written in the last {@code hotMillis}, judging by their generation stamps,
-   * which are times.
+   * Blocks written in the last {@code hotMillis} come last. They are known by their generation
+   * stamps, which are times.
    */
   @Override
   public BlocksWithLocations getBlocks(
@@ -60,16 +65,20 @@ final class BalancerCalls implements NamenodeProtocol {
       throws IOException {
     superuserChecker.checkSuperuserPrivilege("getBlocks");
     checkArgument(size > 0, "Unexpected not positive size: %s", size);
-    long node = DatanodeDescriptor.idOf(datanode);
-    if (context.nodes().fetch(node) == null) {
+    checkArgument(minBlockSize >= 0, "Unexpected negative minimum block size: %s", minBlockSize);
+    safeMode.checkNotInSafeMode(() -> "Cannot execute getBlocks");
+    // Among small blocks a call reads many pages, so it leaves the RPC handler if it can.
+    CallWaits.mayWait();
+    DatanodeDescriptor node = context.nodes().fetch(DatanodeDescriptor.idOf(datanode));
+    if (node == null) {
       throw new HadoopIllegalArgumentException("Datanode " + datanode + " not found.");
     }
-    long stampLimit =
+    long hotStamp =
         hotMillis > 0
             ? TimeUnit.MILLISECONDS.toMicros(context.clock().millis() - hotMillis)
             : Long.MAX_VALUE;
     return blockSelector.select(
-        new BalancerBlockSelector.Request(node, size, minBlockSize, stampLimit, type));
+        new BalancerBlockSelector.Request(node, size, minBlockSize, hotStamp, type));
   }
 
   @Override

@@ -40,6 +40,8 @@ public class AdminToolsClusterTest {
         ClusterFiles.quickCluster()
             .nameNodes(2)
             .set(DFSConfigKeys.DFS_BALANCER_GETBLOCKS_MIN_BLOCK_SIZE_KEY, 1)
+            // On PostgreSQL too, moved replicas then outlast the balancer's pause, as on NDB.
+            .set("dfs.varve.store.postgresql.durability.lag", "10s")
             .set("dfs.datanode.round-robin-volume-choosing-policy.additional-available-space", 0)
             .start()) {
       ClusterFiles files = new ClusterFiles(cluster);
@@ -57,7 +59,7 @@ public class AdminToolsClusterTest {
               ReflectionUtils.newInstance(Class.forName(Balancer.class.getName() + "$Cli"), null);
       assertThat(
               ToolRunner.run(
-                  outwaitingDeletions(cluster), balancer, new String[] {"-threshold", "8"}))
+                  new Configuration(cluster.conf()), balancer, new String[] {"-threshold", "5"}))
           .isZero();
 
       files.awaitHealthy();
@@ -68,7 +70,7 @@ public class AdminToolsClusterTest {
                       .getLocations()[0]
                       .getDatanodeUuid()
                       .equals(cluster.dataNode(1).getDatanodeUuid()))
-          .hasSizeBetween(BLOCKS / 4, BLOCKS * 3 / 4);
+          .hasSizeBetween(BLOCKS / 2 - 3, BLOCKS / 2 + 3);
       files.assertAllRead();
     }
   }
@@ -132,16 +134,6 @@ public class AdminToolsClusterTest {
 
   private static int dfsadmin(TestCluster cluster, String... arguments) throws Exception {
     return ToolRunner.run(new DFSAdmin(cluster.conf()), arguments);
-  }
-
-  /** Between rounds the balancer must wait until moved replicas are gone, or it moves too many. */
-  private static Configuration outwaitingDeletions(TestCluster cluster) {
-    Configuration conf = new Configuration(cluster.conf());
-    conf.setLong(
-        DFSConfigKeys.DFS_NAMENODE_REDUNDANCY_INTERVAL_SECONDS_KEY,
-        DFSConfigKeys.DFS_NAMENODE_REDUNDANCY_INTERVAL_SECONDS_DEFAULT
-            + cluster.nameNode(0).runner().store().durabilityLag().toSeconds());
-    return conf;
   }
 
   private static void limitCapacity(DataNode node) throws IOException {
