@@ -97,7 +97,8 @@ public final class BlockAdminCalls {
   public DatanodeStorageReport[] getDatanodeStorageReport(DatanodeReportType type)
       throws IOException {
     superuserChecker.checkSuperuserPrivilege("getDatanodeStorageReport");
-    return storageReports(type).toArray(DatanodeStorageReport[]::new);
+    return BalancerStorageReports.withoutExcessReplicas(context, storageReports(type))
+        .toArray(DatanodeStorageReport[]::new);
   }
 
   /** The live DataNodes that a peer has recently reported as slow. */

@@ -123,7 +123,7 @@ public final class BlockService implements Closeable {
                 invalidationThrottle,
                 blockManager::notifyRecovered));
     lifelineHandler = new DatanodeLifelineHandler(datanodeManager);
-    balancerCalls = new BalancerCalls(context, datanodeHandler, superuserChecker, tokens);
+    balancerCalls = new BalancerCalls(context, datanodeHandler, safeMode, superuserChecker, tokens);
     DeadDatanodeRemover deadNodeRemover = new DeadDatanodeRemover(context, membership);
     adminCalls =
         new BlockAdminCalls(
