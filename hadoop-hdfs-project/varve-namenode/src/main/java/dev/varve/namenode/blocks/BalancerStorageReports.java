@@ -1,11 +1,13 @@
 package dev.varve.namenode.blocks;
 
+import com.google.common.collect.Maps;
 import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockReplicas;
 import dev.varve.namenode.blocks.tables.BlockRow;
+import dev.varve.namenode.blocks.tables.InvalidationRow;
 import dev.varve.namenode.cluster.CallWaits;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -60,11 +62,9 @@ final class BalancerStorageReports {
 
   private static Map<String, Long> excessBytesByStorage(
       BlockContext context, Transaction tx, long node) throws IOException {
-    Set<Long> invalidated =
-        context
-            .invalidateBlocks()
-            .list(tx, node, Long.MIN_VALUE, MAX_INVALIDATIONS_PER_NODE)
-            .keySet();
+    Map<Long, InvalidationRow> pending =
+        context.invalidateBlocks().list(tx, node, Long.MIN_VALUE, MAX_INVALIDATIONS_PER_NODE);
+    Set<Long> invalidated = Maps.filterValues(pending, row -> !row.getBlockRemoved()).keySet();
     Map<String, Long> bytes = new HashMap<>();
     for (BlockRow block : context.blocks().read(tx, invalidated).values()) {
       for (BlockReplicas.Replica replica : context.blocks().replicasOf(tx, block).excess()) {
