@@ -21,10 +21,10 @@ import dev.varve.namenode.blocks.tables.InvalidationRow;
 import dev.varve.namenode.blocks.tables.ReplicaEntryOrBuilder;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.TreeSet;
 import java.util.function.LongPredicate;
 import java.util.function.Predicate;
 import java.util.stream.Collectors;
@@ -114,7 +114,8 @@ final class ReplicaUpdater {
       throws IOException {
     List<LockRequest> locks = new ArrayList<>(otherLocks);
 
-    Set<Long> ids = new HashSet<>();
+    // Sorted, because a digest keeps its shape best if new blocks reach it in order.
+    Set<Long> ids = new TreeSet<>();
     for (Batch batch : batches) {
       locks.add(DatanodeTable.lockRequest(batch.node().id(), LockMode.SHARED));
       batch.replicas().forEach(replica -> ids.add(replica.block()));
