@@ -156,7 +156,11 @@ public class StoredFormatTest {
     cluster.assertDataNodesEventuallyHold(Set.of());
     for (var declared : DeclarationScanner.tables()) {
       String table = declared.constant().toString();
-      if (!LASTING.contains(table) && !Set.of("receipts", "ended_jobs").contains(table)) {
+      if (table.equals("replica_digests")) {
+        assertThat(cluster.countRows(declared.constant()))
+            .as("one digest for each storage")
+            .isEqualTo(cluster.dataNodes().all().size());
+      } else if (!LASTING.contains(table) && !Set.of("receipts", "ended_jobs").contains(table)) {
         boolean hasOne = Set.of("members", "entries", "places", "directories").contains(table);
         assertThat(cluster.countRows(declared.constant()))
             .as("rows of %s", table)
