@@ -15,7 +15,6 @@ import dev.varve.namenode.snapshot.rows.SnapshotCounter;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
-import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
@@ -44,8 +43,6 @@ public final class FsImageImporter implements Closeable {
   private interface InodeVisitor {
     void visit(InodeHistory inode) throws IOException;
   }
-
-  private static final int BLOCKS_PER_TRANSACTION = 1_000;
 
   private final Configuration conf;
   private final ProgressListener listener;
@@ -118,8 +115,6 @@ public final class FsImageImporter implements Closeable {
 
   private long writeBlocks(BlockImporter blockImporter, BatchWriter overflow) throws IOException {
     scratch.flush();
-    blockImporter.markIssuedUpTo(image.lastBlockId, image.lastGenerationStamp);
-    List<BlockImporter.ImportedBlock> batch = new ArrayList<>();
     AtomicLong count = new AtomicLong();
     scratch.forEachPartition(
         ScratchDatabase.BLOCKS,
@@ -135,7 +130,7 @@ public final class FsImageImporter implements Closeable {
           for (Key key : BlockReferenceIndex.overflowKeys(id, extents)) {
             overflow.put(BlockReferenceIndex.OVERFLOW, key, Empty.getDefaultInstance());
           }
-          batch.add(
+          blockImporter.add(
               new BlockImporter.ImportedBlock(
                   new Block(id, block.getLength(), block.getStamp()),
                   block.getStoragePolicy(),
@@ -143,13 +138,9 @@ public final class FsImageImporter implements Closeable {
                   references.stream().map(row -> row.value().getReplication()).toList(),
                   extents));
           listener.onProgress("writing blocks", count.incrementAndGet(), 0);
-          if (batch.size() == BLOCKS_PER_TRANSACTION) {
-            blockImporter.add(batch);
-            batch.clear();
-          }
         });
-    blockImporter.add(batch);
     overflow.flush();
+    blockImporter.finish(image.lastBlockId, image.lastGenerationStamp);
     return count.get();
   }
 
