@@ -14,6 +14,8 @@ import dev.varve.namenode.blocks.tables.BlockPhase;
 import dev.varve.namenode.blocks.tables.BlockReplicas;
 import dev.varve.namenode.blocks.tables.BlockRow;
 import dev.varve.namenode.blocks.tables.BlockTable;
+import dev.varve.namenode.blocks.tables.ImportProgress;
+import dev.varve.namenode.blocks.tables.ImportRanges;
 import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.time.Duration;
@@ -23,6 +25,7 @@ import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.ToLongFunction;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
@@ -136,9 +139,23 @@ public final class BlockInspector {
 
   /** Visits every block in no particular order, a page at a time; see {@code Store.forEachRow}. */
   public void forEach(Visitor visitor) throws IOException {
+    // Blocks that await their locations are looked up together, since they share staged replicas.
+    List<Long> imported = new ArrayList<>();
+    AtomicBoolean goOn = new AtomicBoolean(true);
     BlockTable.forEachBlock(
         context.runner(),
-        (id, row) -> visitor.visit(context.runner().read(tx -> describe(tx, id, row))));
+        (id, row) -> {
+          if (row.getImportRange() == 0) {
+            goOn.set(visitor.visit(context.runner().read(tx -> describe(tx, id, row))));
+          } else {
+            imported.add(id);
+            goOn.set(imported.size() < MAX_PAGE_SIZE || visitAndClear(imported, visitor));
+          }
+          return goOn.get();
+        });
+    if (goOn.get() && !imported.isEmpty()) {
+      visitAndClear(imported, visitor);
+    }
   }
 
   /** Describes those of the blocks that exist, in one round trip. */
@@ -182,6 +199,12 @@ public final class BlockInspector {
         totals.applyAsLong(BlockCounterType.DELETIONS));
   }
 
+  /** How many imported blocks are in ranges whose locations have not been written yet. */
+  public long blocksAwaitingLocations() throws IOException {
+    ImportProgress progress = context.runner().read(ImportRanges::progress);
+    return progress == null ? 0 : progress.getBlocks();
+  }
+
   public Capacity capacity() throws IOException {
     context.nodes().refreshIfOlderThan(MAX_CAPACITY_AGE);
     List<DatanodeDescriptor> inService =
@@ -222,6 +245,16 @@ public final class BlockInspector {
   /** Why safe mode is on; empty if it is off. */
   public String safeModeReason() throws IOException {
     return safeMode.reason();
+  }
+
+  private boolean visitAndClear(List<Long> ids, Visitor visitor) throws IOException {
+    for (BlockDetails block : lookUp(ids).values()) {
+      if (!visitor.visit(block)) {
+        return false;
+      }
+    }
+    ids.clear();
+    return true;
   }
 
   private BlockDetails describe(Transaction tx, long id, BlockRow row) throws StoreException {

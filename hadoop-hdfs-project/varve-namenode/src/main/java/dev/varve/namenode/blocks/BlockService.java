@@ -15,6 +15,7 @@ import dev.varve.namenode.blocks.protocol.DatanodeProtocolHandler;
 import dev.varve.namenode.blocks.protocol.InvalidationThrottle;
 import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
 import dev.varve.namenode.blocks.redundancy.HeartbeatManager;
+import dev.varve.namenode.blocks.redundancy.ImportedBlockLocator;
 import dev.varve.namenode.blocks.redundancy.RedundancyMonitor;
 import dev.varve.namenode.blocks.redundancy.RedundancyPlanner;
 import dev.varve.namenode.blocks.settings.BlockSettings;
@@ -148,6 +149,10 @@ public final class BlockService implements Closeable {
     tasks.schedule(BlockControlTable.REFRESH_INTERVAL, "safe mode", controlTable::refresh);
     tasks.schedule(settings.heartbeatInterval(), "DataNode view", nodes::refresh);
     tasks.schedule(Duration.ofSeconds(1), "store history", futureBlockGuard::checkForLostCommits);
+    tasks.schedule(
+        ImportedBlockLocator.INTERVAL,
+        "imported blocks",
+        new ImportedBlockLocator(context, membership, safeMode)::applyNextRange);
     tasks.scheduleOnLeader(
         settings.heartbeatInterval(),
         "DataNode watch",

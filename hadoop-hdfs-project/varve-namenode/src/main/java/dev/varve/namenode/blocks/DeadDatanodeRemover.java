@@ -13,6 +13,7 @@ import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockIndexes.ReplicaPosition;
 import dev.varve.namenode.blocks.tables.BlockRow;
 import dev.varve.namenode.blocks.tables.DigestTable;
+import dev.varve.namenode.blocks.tables.ImportRanges;
 import dev.varve.namenode.cluster.FormatVersion;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
@@ -53,7 +54,8 @@ final class DeadDatanodeRemover {
   /** The leader runs this periodically. */
   void removeUnneeded() throws IOException {
     List<DatanodeDescriptor> candidates = context.nodes().matching(this::isCandidate);
-    if (candidates.isEmpty() || !isSupported()) {
+    // Until an import ends, the list of a DataNode's replicas may be incomplete.
+    if (candidates.isEmpty() || !isSupported() || context.runner().read(ImportRanges::isPending)) {
       return;
     }
     for (DatanodeDescriptor node : candidates) {

@@ -24,6 +24,7 @@ import java.util.function.ToLongFunction;
 public record ClusterState(
     Capacity capacity,
     BlockStats blocks,
+    long blocksAwaitingLocations,
     List<DatanodeStatus> dataNodes,
     List<Member> nameNodes,
     String safeModeReason,
@@ -52,6 +53,7 @@ public record ClusterState(
     return new ClusterState(
         nameNode.blockInspector().capacity(),
         nameNode.blockInspector().blockStats(),
+        nameNode.blockInspector().blocksAwaitingLocations(),
         dataNodes,
         nameNode.runner().read(StoreMembership::members),
         nameNode.blockInspector().safeModeReason(),

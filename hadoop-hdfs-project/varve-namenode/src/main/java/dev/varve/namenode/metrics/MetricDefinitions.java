@@ -117,6 +117,10 @@ final class MetricDefinitions {
     return List.of(
         gauge("LiveNameNodes", "NameNodes that hold a lease", state.nameNodes().size()),
         gauge("SafeMode", "1 in safe mode", state.safeModeReason().isEmpty() ? 0 : 1),
+        gauge(
+            "BlocksAwaitingLocations",
+            "Imported blocks whose locations are not in their rows yet",
+            state.blocksAwaitingLocations()),
         gauge("RunningJobs", "Jobs that have not ended", state.runningJobs()),
         gauge("StalledJobs", "Running jobs whose last step failed", state.stalledJobs()),
         gauge(

@@ -3,6 +3,7 @@ package dev.varve.namenode.formats;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.Await;
 import dev.varve.dal.spi.Store;
@@ -10,6 +11,7 @@ import dev.varve.namenode.FSNamesystem;
 import dev.varve.namenode.SimulatedCluster;
 import dev.varve.namenode.SimulatedClusterRule;
 import dev.varve.namenode.SnapshotClient;
+import dev.varve.namenode.blocks.BlockImporter;
 import dev.varve.namenode.blocks.BlockTimestamps;
 import dev.varve.namenode.blocks.SimulatedDataNode;
 import dev.varve.namenode.cluster.ClusterClock;
@@ -41,6 +43,7 @@ import org.apache.hadoop.fs.permission.AclEntry;
 import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.XAttrHelper;
+import org.apache.hadoop.hdfs.protocol.Block;
 import org.apache.hadoop.hdfs.protocol.ClientProtocol;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.io.Text;
@@ -119,6 +122,7 @@ final class SampleStore {
         new BlockTimestamps(),
         new ManualPeriodicTasks());
 
+    importBlock();
     List<String> rows = StoreArchive.rowsOf(cluster.runner().store());
     List<String> replicas = StoreArchive.replicasOf(cluster.dataNodes());
     archived.countDown();
@@ -307,5 +311,17 @@ final class SampleStore {
   private void setXAttr(String name, byte[] value) throws IOException {
     files.setXAttr(
         "/home/ann/größe", XAttrHelper.buildXAttr(name, value), EnumSet.allOf(XAttrSetFlag.class));
+  }
+
+  /** Leaves an imported block, which no file has any more, with its replica staged. */
+  private void importBlock() throws IOException {
+    BlockImporter importer = new BlockImporter(settings(), cluster.runner(), "any pool");
+    importer.add(
+        new BlockImporter.ImportedBlock(new Block(7, 1, 1001), 0, false, List.of(), List.of()));
+    importer.finish(7, 1001);
+    SimulatedDataNode holder = Iterables.getLast(cluster.dataNodes().all());
+    holder.active().registerDatanode(holder.id());
+    holder.putSilently(7, new SimulatedDataNode.SimulatedReplica(1001, 1, true));
+    holder.sendFullReport(holder.active());
   }
 }

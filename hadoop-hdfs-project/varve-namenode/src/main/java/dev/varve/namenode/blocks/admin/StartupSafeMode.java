@@ -56,10 +56,12 @@ public final class StartupSafeMode {
   private final BlockCounters counters;
   private final BlockSettings.Startup settings;
   private final UnsafeBlockEstimator estimator;
+  private final ImportedBlockCheck importedBlockCheck;
   private final Clock clock;
   private long watchedStart;
   private long nextNodeRefresh;
   private long enoughSince;
+  private boolean importExpectsMoreNodes;
 
   public StartupSafeMode(BlockContext context, BlockControlTable controlTable) {
     this.runner = context.runner();
@@ -68,6 +70,7 @@ public final class StartupSafeMode {
     this.counters = context.counters();
     this.settings = context.settings().startup();
     this.estimator = new UnsafeBlockEstimator(context, ReplicaSampler.Limits.DEFAULT);
+    this.importedBlockCheck = new ImportedBlockCheck(context);
     this.clock = context.clock();
   }
 
@@ -160,7 +163,8 @@ public final class StartupSafeMode {
     }
     // A tenth is left for the last check, so that writes succeed by the end of the extension.
     boolean isExtended =
-        !attendance.isComplete() && now - enoughSince < settings.extension().toMillis() * 9 / 10;
+        (!attendance.isComplete() || importExpectsMoreNodes)
+            && now - enoughSince < settings.extension().toMillis() * 9 / 10;
     if (!verdict.reason().isEmpty() || !isExtended) {
       return verdict.reason();
     }
@@ -183,6 +187,14 @@ public final class StartupSafeMode {
         && StorageSize.total(attendance.present()) < needed) {
       return Verdict.tooFew(WAITING_MESSAGE);
     }
+    ImportedBlockCheck.Result imported = importedBlockCheck.count(Math.max(0, tolerated));
+    if (imported.unsafeBlocks() > Math.max(0, tolerated)) {
+      return Verdict.tooFew(
+          "The DataNodes have not yet reported %d of the %d blocks."
+              .formatted(Math.min(needed, blocks), blocks));
+    }
+    importExpectsMoreNodes = imported.expectsMoreNodes();
+    tolerated -= imported.unsafeBlocks();
     BlockEstimate unsafe = estimator.unreachable(attendance, totals, tolerated);
     if (settings.threshold() > 1 || unsafe.likely() > tolerated) {
       return Verdict.tooFew(

@@ -11,6 +11,8 @@ import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.datanodes.DatanodeRow;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.DigestTable;
+import dev.varve.namenode.blocks.tables.ImportProgress;
+import dev.varve.namenode.blocks.tables.ImportRanges;
 import dev.varve.namenode.blocks.tables.ReplicaDigest;
 import dev.varve.namenode.cluster.FormatVersion;
 import java.io.IOException;
@@ -26,6 +28,7 @@ import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.BlockListAsLongs;
@@ -54,6 +57,7 @@ final class FullReportProcessor {
       DatanodeDescriptor node,
       FullReportTracker tracker,
       List<StorageReportDiff> diffs,
+      Predicate<ReportedReplica> concernsStaged,
       boolean mayBuildDigests) {
     Set<Integer> storages() {
       return diffs.stream().map(StorageReportDiff::storageIndex).collect(Collectors.toSet());
@@ -64,6 +68,7 @@ final class FullReportProcessor {
   private final TransactionRunner runner;
   private final ReplicaUpdater updater;
   private final FullReportScheduler scheduler;
+  private volatile boolean mayHaveImport = true;
 
   FullReportProcessor(BlockContext context, ReplicaUpdater updater, FullReportScheduler scheduler) {
     this.context = context;
@@ -78,7 +83,7 @@ final class FullReportProcessor {
   void process(
       DatanodeDescriptor node, OwnedDatanodeState owned, Map<Integer, BlockListAsLongs> lists)
       throws IOException {
-    Report report = compareWithDigests(node, owned.fullReports(), lists);
+    Report report = compareWithDigests(node, owned.fullReports(), stage(node, lists));
     report.tracker().begin(Maps.transformValues(lists, BlockListAsLongs::getNumberOfBlocks));
     owned.onFullReport();
     boolean isSmall =
@@ -108,9 +113,23 @@ final class FullReportProcessor {
     }
   }
 
-  private Report compareWithDigests(
-      DatanodeDescriptor node, FullReportTracker tracker, Map<Integer, BlockListAsLongs> lists)
+  private StagedReport stage(DatanodeDescriptor node, Map<Integer, BlockListAsLongs> lists)
       throws IOException {
+    // Only a restore of the store brings an import back, and that marks every DataNode as
+    // unreported.
+    if (!mayHaveImport && node.hasSentFullReport()) {
+      return StagedReport.nothingStaged(lists);
+    }
+    ImportProgress progress = runner.read(ImportRanges::progress);
+    mayHaveImport = progress != null;
+    return progress == null
+        ? StagedReport.nothingStaged(lists)
+        : new ReportStager(context, node, progress).stage(lists);
+  }
+
+  private Report compareWithDigests(
+      DatanodeDescriptor node, FullReportTracker tracker, StagedReport staged) throws IOException {
+    Map<Integer, BlockListAsLongs> lists = staged.rest();
     List<Integer> storages = List.copyOf(lists.keySet());
     List<DigestTable.StorageSummary> stored =
         runner.read(tx -> DigestTable.read(tx, node.id(), storages));
@@ -123,7 +142,7 @@ final class FullReportProcessor {
             diffs.add(
                 new StorageReportDiff(
                     storage, list, stored.get(storages.indexOf(storage)), mayBuildDigests)));
-    return new Report(node, tracker, diffs, mayBuildDigests);
+    return new Report(node, tracker, diffs, staged.concernsStaged(), mayBuildDigests);
   }
 
   private void applyInBackground(Report report) throws IOException {
@@ -189,7 +208,9 @@ final class FullReportProcessor {
         Iterators.concat(
             Iterators.transform(report.diffs().iterator(), StorageReportDiff::changes));
     Iterator<List<ReportedReplica>> batches =
-        Iterators.partition(changes, ReplicaUpdater.BATCH_SIZE);
+        Iterators.partition(
+            Iterators.filter(changes, change -> !report.concernsStaged().test(change)),
+            ReplicaUpdater.BATCH_SIZE);
     while (batches.hasNext()) {
       checkStillWanted(report);
       updater.apply(

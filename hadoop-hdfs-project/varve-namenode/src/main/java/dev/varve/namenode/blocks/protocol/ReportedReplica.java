@@ -84,7 +84,7 @@ record ReportedReplica(
   private int applyPresent(BlockInfo stored, long node, long deadline) {
     BlockRow.Builder row = stored.row();
     if (stamp > row.getIssuedStamp()) {
-      adoptFutureStamp(stored);
+      stored.adoptFutureStamp(stamp, length);
     }
     ReplicaEntry.Builder replica = stored.getOrAddReplica(node, storageIndex);
     if (kind == Kind.RECEIVING
@@ -122,19 +122,6 @@ record ReportedReplica(
     }
     stored.removeReplicas(each -> each.getNode() == node);
     return -1;
-  }
-
-  /**
-   * Handles a generation stamp above any that this store issued for the block, which means that the
-   * store has lost the commits of an append. Blocks only grow, so a replica that is long enough has
-   * the bytes that files see. The block takes that replica's stamp and is recovered.
-   */
-  private void adoptFutureStamp(BlockInfo stored) {
-    BlockRow.Builder row = stored.row().setIssuedStamp(stamp);
-    if (length >= row.getLength()) {
-      row.setStamp(stamp).setPhase(BlockPhase.RECOVERING).clearRecovery();
-      row.getReplicasBuilderList().forEach(replica -> replica.clearSource().clearDeadline());
-    }
   }
 
   private static void setReportDeadline(ReplicaEntry.Builder replica, long deadline) {

@@ -15,6 +15,7 @@ import dev.varve.namenode.blocks.tables.BlockIndexes.ReplicaPosition;
 import dev.varve.namenode.blocks.tables.BlockQueue;
 import dev.varve.namenode.blocks.tables.BlockReplicas;
 import dev.varve.namenode.blocks.tables.BlockRow;
+import dev.varve.namenode.blocks.tables.ImportRanges;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -128,6 +129,10 @@ final class DatanodeAdminMonitor {
     if (page.size() < limit && !walk.getCounting()) {
       cleaner.removeLostInvalidations(node.id());
     }
+    // Until an import ends, the list lacks replicas. The walk begins again then.
+    boolean isListComplete =
+        page.size() < limit
+            && !(node.isLeavingService() && context.runner().read(ImportRanges::isPending));
     context
         .nodes()
         .edit(
@@ -137,7 +142,7 @@ final class DatanodeAdminMonitor {
                 return;
               }
               if (page.size() < limit) {
-                finishPass(node, row, next);
+                finishPass(node, row, next, isListComplete);
               } else if (walk.getPartial() && next.getHolding() >= PAGE_SIZE) {
                 // Blocks are copied in about the order of the walk, so those further on are waiting
                 // too.
@@ -180,7 +185,10 @@ final class DatanodeAdminMonitor {
   }
 
   private void finishPass(
-      DatanodeDescriptor node, DatanodeRow.Builder row, DatanodeBlockWalk.Builder pass) {
+      DatanodeDescriptor node,
+      DatanodeRow.Builder row,
+      DatanodeBlockWalk.Builder pass,
+      boolean isListComplete) {
     if (!node.isLeavingService()) {
       row.clearWalk();
     } else if (pass.getHolding() == 0 && pass.getPartial()) {
@@ -190,6 +198,7 @@ final class DatanodeAdminMonitor {
               .setCounting(true)
               .setNotBefore(pass.getNotBefore()));
     } else if (pass.getHolding() == 0
+        && isListComplete
         && (node.hasSentFullReport() || row.getLiveness() == Liveness.DEAD)) {
       row.clearWalk()
           .setDuty(

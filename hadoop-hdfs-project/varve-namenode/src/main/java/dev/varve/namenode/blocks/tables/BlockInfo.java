@@ -146,6 +146,19 @@ public final class BlockInfo {
     }
   }
 
+  /**
+   * Handles a generation stamp above any that this store issued for the block, which means that the
+   * store has lost the commits of an append. Blocks only grow, so a replica that is long enough has
+   * the bytes that files see. The block takes that replica's stamp and is recovered.
+   */
+  public void adoptFutureStamp(long stamp, long length) {
+    row.setIssuedStamp(stamp);
+    if (length >= row.getLength()) {
+      row.setStamp(stamp).setPhase(BlockPhase.RECOVERING).clearRecovery();
+      row.getReplicasBuilderList().forEach(replica -> replica.clearSource().clearDeadline());
+    }
+  }
+
   /** Marks the block complete at this length, which ends a write, a recovery or a prefix copy. */
   public void complete(long length) {
     row.setPhase(BlockPhase.AT_REST).setLength(length).clearRecovery();

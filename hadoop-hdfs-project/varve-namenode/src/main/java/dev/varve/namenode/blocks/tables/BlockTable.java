@@ -50,6 +50,7 @@ public final class BlockTable {
   private final InvalidateBlocks invalidateBlocks;
   private final BlockSettings settings;
   private final UpgradeStatus upgrade;
+  private final StagedReplicaMerger stagedReplicas = new StagedReplicaMerger(this);
 
   public BlockTable(
       DatanodeTable nodes,
@@ -64,12 +65,14 @@ public final class BlockTable {
     this.settings = settings;
   }
 
+  /** Visits the rows as stored. One that has an {@code import_range} lacks its replicas. */
   public static void forEachBlock(TransactionRunner runner, Visitor visitor) throws IOException {
     runner.forEachRow(TABLE, row -> visitor.visit(row.key().partition(), row.value()));
   }
 
   public @Nullable BlockRow read(Transaction tx, long id) throws StoreException {
-    return tx.read(TABLE, Key.of(id));
+    BlockRow row = tx.read(TABLE, Key.of(id));
+    return row == null || row.getImportRange() == 0 ? row : read(tx, List.of(id)).get(id);
   }
 
   /** Reads those of the blocks that exist, without locks and in one round trip. */
@@ -79,12 +82,13 @@ public final class BlockTable {
         Lists.partition(ImmutableSet.copyOf(ids).asList(), StoreLimits.MAX_TRANSACTION_ROWS / 2)) {
       tx.prefetch(Lists.transform(part, id -> TABLE.rowId(Key.of(id))));
       for (long id : part) {
-        BlockRow row = read(tx, id);
+        BlockRow row = tx.read(TABLE, Key.of(id));
         if (row != null) {
           rows.put(id, row);
         }
       }
     }
+    stagedReplicas.addStagedReplicas(tx, rows);
     return rows;
   }
 
@@ -105,6 +109,21 @@ public final class BlockTable {
 
   /** Locks those of the blocks that exist, and returns them in the order given. */
   public Map<Long, BlockInfo> lock(Transaction tx, Collection<Long> ids) throws StoreException {
+    Map<Long, BlockInfo> blocks = lockAsStored(tx, ids);
+    stagedReplicas.requireLocated(blocks.values());
+    return blocks;
+  }
+
+  /** Locks a block, and fails if it does not exist. */
+  public BlockInfo lock(Transaction tx, long id) throws IOException {
+    BlockInfo block = lock(tx, List.of(id)).get(id);
+    if (block == null) {
+      throw blockNotFound(id);
+    }
+    return block;
+  }
+
+  Map<Long, BlockInfo> lockAsStored(Transaction tx, Collection<Long> ids) throws StoreException {
     tx.lockOrRestart(
         ids.stream().map(id -> LockRequest.on(TABLE, Key.of(id), LockMode.EXCLUSIVE)).toList());
     Map<Long, BlockInfo> blocks = new LinkedHashMap<>();
@@ -117,13 +136,8 @@ public final class BlockTable {
     return blocks;
   }
 
-  /** Locks a block, and fails if it does not exist. */
-  public BlockInfo lock(Transaction tx, long id) throws IOException {
-    BlockInfo block = lock(tx, List.of(id)).get(id);
-    if (block == null) {
-      throw blockNotFound(id);
-    }
-    return block;
+  public StagedReplicaMerger stagedReplicas() {
+    return stagedReplicas;
   }
 
   public BlockReplicas replicasOf(Transaction tx, BlockRow row) throws StoreException {
