@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks;
 
+import dev.varve.dal.Transaction;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.admin.BlockControlTable;
 import dev.varve.namenode.blocks.admin.ClusterSafeMode;
@@ -20,6 +21,7 @@ import dev.varve.namenode.blocks.redundancy.RedundancyMonitor;
 import dev.varve.namenode.blocks.redundancy.RedundancyPlanner;
 import dev.varve.namenode.blocks.settings.BlockSettings;
 import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.blocks.tables.BlockInfo;
 import dev.varve.namenode.blocks.transfer.DataTransferClient;
 import dev.varve.namenode.blocks.transfer.ReplicaTransfers;
 import dev.varve.namenode.cluster.FileSystemIdentity;
@@ -32,6 +34,7 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.Collection;
 import java.util.List;
 import java.util.function.Function;
 import org.apache.hadoop.conf.Configuration;
@@ -109,6 +112,9 @@ public final class BlockService implements Closeable {
         new BlockManagerImpl(
             context, locatedBlocks, placementPolicy, recoveryManager, tokens, transfers);
     inspector = new BlockInspector(context, safeMode, rechecker);
+    RedundancyPlanner planner =
+        new RedundancyPlanner(context.blocks(), placementPolicy, recoveryManager, settings);
+    redundancyMonitor = new RedundancyMonitor(context, membership, safeMode, planner);
     InvalidationThrottle invalidationThrottle = new InvalidationThrottle(context, membership);
     datanodeHandler =
         new DatanodeProtocolHandler(
@@ -122,6 +128,7 @@ public final class BlockService implements Closeable {
                 recoveryManager,
                 tokens,
                 invalidationThrottle,
+                this::saveReported,
                 blockManager::notifyRecovered));
     lifelineHandler = new DatanodeLifelineHandler(datanodeManager);
     balancerCalls = new BalancerCalls(context, datanodeHandler, safeMode, superuserChecker, tokens);
@@ -142,9 +149,6 @@ public final class BlockService implements Closeable {
       hostFileManager.apply();
     }
 
-    RedundancyPlanner planner =
-        new RedundancyPlanner(context.blocks(), placementPolicy, recoveryManager, settings);
-    redundancyMonitor = new RedundancyMonitor(context, membership, safeMode, planner);
     tokens.scheduleKeyRolling(tasks, membership);
     tasks.schedule(BlockControlTable.REFRESH_INTERVAL, "safe mode", controlTable::refresh);
     tasks.schedule(settings.heartbeatInterval(), "DataNode view", nodes::refresh);
@@ -220,5 +224,9 @@ public final class BlockService implements Closeable {
 
   void setCopyWaitAction(PeriodicTasks.Task action) {
     blockManager.prefixCopier().setWaitAction(action);
+  }
+
+  private void saveReported(Transaction tx, Collection<BlockInfo> blocks) throws IOException {
+    redundancyMonitor.saveReported(tx, blocks, safeMode.wasOn());
   }
 }

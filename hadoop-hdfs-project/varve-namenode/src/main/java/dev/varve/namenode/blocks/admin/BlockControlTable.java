@@ -55,6 +55,11 @@ public final class BlockControlTable {
     return row;
   }
 
+  /** The row as last read, however long ago. */
+  BlockControlRow lastRow() {
+    return requireNonNull(cache.get()).row();
+  }
+
   BlockControlRow cachedRow() throws IOException {
     CachedRow cached = requireNonNull(cache.get());
     return System.nanoTime() - cached.readAtNanos() < MAX_AGE.toNanos() ? cached.row() : refresh();

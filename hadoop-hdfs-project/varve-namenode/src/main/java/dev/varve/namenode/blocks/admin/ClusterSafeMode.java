@@ -72,6 +72,11 @@ public final class ClusterSafeMode implements SafeMode {
     };
   }
 
+  /** Whether safe mode was on at the last look. It reads nothing, so a transaction may ask. */
+  public boolean wasOn() {
+    return isSafeModeOn(controlTable.lastRow());
+  }
+
   /** Why safe mode is on; empty if it is off. */
   public String reason() throws IOException {
     return explain(controlTable.refresh());

@@ -33,9 +33,12 @@ final class BlockReportProcessor implements Closeable {
   private final FullReportProcessor fullReports;
   private final IncrementalReportProcessor incrementalReports;
 
-  BlockReportProcessor(BlockContext context, FutureBlockGuard futureBlockGuard) {
+  BlockReportProcessor(
+      BlockContext context,
+      FutureBlockGuard futureBlockGuard,
+      DatanodeProtocolHandler.BlockSaver saver) {
     this.context = context;
-    ReplicaUpdater updater = new ReplicaUpdater(context, futureBlockGuard);
+    ReplicaUpdater updater = new ReplicaUpdater(context, futureBlockGuard, saver);
     scheduler =
         new FullReportScheduler(context.settings().maxFullBlockReportLeases(), context.clock());
     fullReports = new FullReportProcessor(context, updater, scheduler);

@@ -2,6 +2,7 @@ package dev.varve.namenode.blocks.protocol;
 
 import com.google.common.base.CharMatcher;
 import com.google.common.base.Strings;
+import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.admin.FutureBlockGuard;
 import dev.varve.namenode.blocks.admin.HostFileManager;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
@@ -9,6 +10,7 @@ import dev.varve.namenode.blocks.datanodes.DatanodeManager;
 import dev.varve.namenode.blocks.datanodes.Liveness;
 import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
 import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.blocks.tables.BlockInfo;
 import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.FileSystemIdentity;
 import dev.varve.namenode.cluster.SafeMode;
@@ -17,6 +19,7 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -62,6 +65,11 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
     void accept(long writer) throws IOException;
   }
 
+  /** Saves the locked blocks to which a report has been applied. */
+  public interface BlockSaver {
+    void save(Transaction tx, Collection<BlockInfo> blocks) throws IOException;
+  }
+
   /** The services that the calls need besides {@link BlockContext}. */
   public record Services(
       FileSystemIdentity identity,
@@ -72,6 +80,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
       BlockRecoveryManager recoveryManager,
       BlockTokenIssuer tokens,
       InvalidationThrottle invalidationThrottle,
+      BlockSaver blockSaver,
       RecoveryCallback recoveryCallback) {}
 
   private interface ReportAction {
@@ -88,7 +97,8 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
   public DatanodeProtocolHandler(BlockContext context, Services services) {
     this.context = context;
     this.services = services;
-    this.reportProcessor = new BlockReportProcessor(context, services.futureBlockGuard());
+    this.reportProcessor =
+        new BlockReportProcessor(context, services.futureBlockGuard(), services.blockSaver());
     this.commandBuilder = new DatanodeCommandBuilder(context, services.invalidationThrottle());
     this.keyDistributor = new BlockKeyDistributor(services.tokens(), context.clock());
   }

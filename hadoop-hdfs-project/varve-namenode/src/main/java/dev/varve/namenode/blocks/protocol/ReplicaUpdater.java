@@ -64,8 +64,13 @@ final class ReplicaUpdater {
 
   private final BlockContext context;
   private final FutureBlockGuard futureBlockGuard;
+  private final DatanodeProtocolHandler.BlockSaver saver;
 
-  ReplicaUpdater(BlockContext context, FutureBlockGuard futureBlockGuard) {
+  ReplicaUpdater(
+      BlockContext context,
+      FutureBlockGuard futureBlockGuard,
+      DatanodeProtocolHandler.BlockSaver saver) {
+    this.saver = saver;
     this.context = context;
     this.futureBlockGuard = futureBlockGuard;
   }
@@ -130,9 +135,7 @@ final class ReplicaUpdater {
       outcomes.add(
           isOwned(tx, batch.node()) ? applyToLocked(tx, batch, blocks) : Outcome.NOT_OWNED);
     }
-    for (BlockInfo block : blocks.values()) {
-      context.blocks().save(tx, block);
-    }
+    saver.save(tx, blocks.values());
     return outcomes;
   }
 

@@ -6,6 +6,8 @@ import dev.varve.dal.TooLargeException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockInfo;
+import dev.varve.namenode.blocks.tables.BlockPhase;
+import dev.varve.namenode.blocks.tables.BlockQueue;
 import dev.varve.namenode.cluster.SafeMode;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -70,6 +72,31 @@ final class BlockProcessor {
       }
       return all;
     }
+  }
+
+  /** See {@link RedundancyMonitor#saveReported}. */
+  void saveReported(Transaction tx, Collection<BlockInfo> blocks, boolean inSafeMode)
+      throws IOException {
+    boolean mayCheck =
+        share.isShared()
+            && blocks.stream().anyMatch(BlockProcessor::awaitsReport)
+            && context.nodes().hasAllChanges(tx);
+    RedundancyPlanner.Round round =
+        new RedundancyPlanner.Round(
+            context.clock().millis(), ClusterChangeTracker.LONG_AGO, inSafeMode, Map.of());
+    for (BlockInfo block : blocks) {
+      if (mayCheck && awaitsReport(block)) {
+        planner.process(tx, block, round);
+      } else {
+        context.blocks().save(tx, block);
+      }
+    }
+  }
+
+  private static boolean awaitsReport(BlockInfo block) {
+    return block.row().getLane() == BlockQueue.CHECK
+        && block.row().getPhase() == BlockPhase.AT_REST
+        && !BlockInfo.isUnused(block.row());
   }
 
   private Result commit(List<Long> ids, long postponedAt, Map<Long, Long> sources)

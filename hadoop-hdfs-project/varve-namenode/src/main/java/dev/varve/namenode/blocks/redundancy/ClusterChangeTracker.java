@@ -12,6 +12,12 @@ import org.jspecify.annotations.Nullable;
 
 /** Notices the changes in the cluster that are a reason to check the postponed blocks again. */
 final class ClusterChangeTracker {
+  /**
+   * The due time for a block that is postponed outside its partition's NameNode, which knows other
+   * changes and so checks the block once more.
+   */
+  static final long LONG_AGO = 0;
+
   private static final Duration MAX_POSTPONEMENT = Duration.ofMinutes(10);
 
   private record NodeState(

@@ -42,9 +42,6 @@ final class DatanodeAdminMonitor {
   private static final int PAGE_SIZE = StoreLimits.MAX_SCAN_ROWS;
   private static final int MAX_PAGES_PER_RUN = 500;
 
-  /** The NameNode that has the partition checks such a block again, since it tracks the changes. */
-  private static final long POSTPONED_LONG_AGO = 0;
-
   /** The blocks of a batch that need attention, and those that keep the DataNode in service. */
   private record Findings(Map<Long, BlockReplicas> toProcess, List<Long> dependents) {}
 
@@ -159,7 +156,7 @@ final class DatanodeAdminMonitor {
   private List<Long> visit(DatanodeDescriptor node, List<Long> batch) throws IOException {
     Findings findings = context.runner().read(tx -> inspect(tx, node, batch));
     if (!findings.toProcess().isEmpty()) {
-      reconstructionMonitor.processFound(findings.toProcess(), POSTPONED_LONG_AGO);
+      reconstructionMonitor.processFound(findings.toProcess());
     }
     return findings.dependents();
   }

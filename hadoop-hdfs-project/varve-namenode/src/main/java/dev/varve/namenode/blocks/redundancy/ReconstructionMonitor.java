@@ -62,9 +62,11 @@ final class ReconstructionMonitor {
   }
 
   /** Processes blocks that a walk has found, and schedules those that need not wait their turn. */
-  void processFound(Map<Long, BlockReplicas> blocks, long postponedAt) throws IOException {
+  void processFound(Map<Long, BlockReplicas> blocks) throws IOException {
     Map<Long, Long> sources = throttle.reserveUnqueued(blocks);
-    releaseUnused(sources, processor.process(List.copyOf(blocks.keySet()), postponedAt, sources));
+    releaseUnused(
+        sources,
+        processor.process(List.copyOf(blocks.keySet()), ClusterChangeTracker.LONG_AGO, sources));
   }
 
   /** Goes on until the budget is spent, the queue ends, or a whole page has only busy sources. */

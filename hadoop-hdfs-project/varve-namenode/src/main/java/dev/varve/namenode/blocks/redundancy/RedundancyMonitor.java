@@ -1,13 +1,16 @@
 package dev.varve.namenode.blocks.redundancy;
 
 import com.google.common.collect.Comparators;
+import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.tables.BlockContext;
+import dev.varve.namenode.blocks.tables.BlockInfo;
 import dev.varve.namenode.blocks.tables.BlockQueue;
 import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.cluster.SafeMode;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 
@@ -65,6 +68,16 @@ public final class RedundancyMonitor {
 
   public Stats stats() {
     return processor.stats();
+  }
+
+  /**
+   * Saves locked blocks to which a block report has been applied. Those that were waiting for a
+   * report, as after a copy, are checked in the same transaction, which spares each another pass
+   * through a queue.
+   */
+  public void saveReported(Transaction tx, Collection<BlockInfo> blocks, boolean inSafeMode)
+      throws IOException {
+    processor.saveReported(tx, blocks, inSafeMode);
   }
 
   private void walk() throws IOException {

@@ -68,7 +68,8 @@ final class WorkShare {
         && members.get(Math.floorMod(slot, members.size())) == membership.selfId();
   }
 
-  private boolean isShared() {
+  /** Whether NameNodes other than the leader may work on blocks. */
+  boolean isShared() {
     return context.upgrade().isKnownFinalized();
   }
 }
