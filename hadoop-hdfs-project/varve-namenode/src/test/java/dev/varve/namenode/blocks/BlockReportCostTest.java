@@ -51,8 +51,9 @@ public class BlockReportCostTest {
     node.register();
     assertThat(node.hasReported()).isFalse();
 
+    // One of the reads looks for a pending import.
     assertThat(costOf(node::sendFullReport))
-        .isEqualTo(new Cost(3, ReportingDataNode.STORAGES + 1, 1));
+        .isEqualTo(new Cost(4, ReportingDataNode.STORAGES + 2, 1));
     assertThat(node.hasReported()).isTrue();
   }
 
