@@ -78,9 +78,16 @@ final class ClusterRun {
     idle = NameNodeCost.NONE;
     idle = costOf(() -> Thread.sleep(IDLE_SECONDS * 1_000L));
     record("Idle: cost of a second", idle.dividedBy(idle.seconds()).measurement());
-    record(
-        "Idle: cost of a scrape of all metrics",
-        costOf(() -> nameNodes.first().get("/jmx", "")).measurement());
+    // Reading the counters is a scrape too, so this takes as long as the idle cost was measured.
+    NameNodeCost scrape =
+        costOf(
+            () -> {
+              Thread.sleep(IDLE_SECONDS * 500L);
+              nameNodes.first().get("/jmx", "");
+              Thread.sleep(IDLE_SECONDS * 500L);
+            });
+    record("Idle: cost of a scrape of all metrics", scrape.measurement());
+
     NameNodeCost before = counters();
     try (ClientLoad clients = new ClientLoad(nameNodes, dataNodes)) {
       clients.start();

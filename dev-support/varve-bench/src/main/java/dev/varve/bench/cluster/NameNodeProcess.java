@@ -15,9 +15,11 @@ import java.net.URLEncoder;
 import java.security.PrivilegedExceptionAction;
 import java.time.Duration;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.CommonConfigurationKeys;
@@ -33,6 +35,7 @@ final class NameNodeProcess {
   /** A NameNode answers from a cache of its metrics for the second that we configure. */
   private static final double METRICS_CACHE_SECONDS = 1.1;
 
+  private static final int SEARCHES = 3;
   private static final int TIMEOUT_MILLIS = 120_000;
   private static final ObjectMapper JSON = new ObjectMapper();
 
@@ -42,6 +45,7 @@ final class NameNodeProcess {
   private final Configuration conf = new HdfsConfiguration();
   private final DFSClient client;
   private final Map<String, String> beanOfMetric = new HashMap<>();
+  private final Set<String> searched = new HashSet<>();
   private double metricsReadAt = Double.NEGATIVE_INFINITY;
 
   NameNodeProcess(int index, ChildJvm jvm, ClusterLayout layout) throws IOException {
@@ -93,13 +97,8 @@ final class NameNodeProcess {
 
   /** The present values of attributes of any of the NameNode's beans; NaN for one that it lacks. */
   double[] metrics(String... names) throws Exception {
-    if (beanOfMetric.isEmpty()) {
-      for (JsonNode bean : beans("Hadoop:service=NameNode,*")) {
-        bean.fieldNames()
-            .forEachRemaining(name -> beanOfMetric.put(name, bean.path("name").asText()));
-      }
-      metricsReadAt = Wait.now();
-    }
+    findBeansOf(List.of(names));
+
     Map<String, JsonNode> values = new HashMap<>();
     List<String> beans =
         Stream.of(names).map(beanOfMetric::get).filter(Objects::nonNull).distinct().toList();
@@ -141,6 +140,22 @@ final class NameNodeProcess {
   void stop() throws IOException {
     client.close();
     jvm.stop();
+  }
+
+  /**
+   * Looks more than once, since Varve leaves out a figure for which the store is slow to answer.
+   */
+  private void findBeansOf(List<String> names) throws Exception {
+    for (int i = 0; i < SEARCHES && !searched.containsAll(names); i++) {
+      Wait.sleepUntil(metricsReadAt + METRICS_CACHE_SECONDS);
+      for (JsonNode bean : beans("Hadoop:service=NameNode,*")) {
+        bean.fieldNames()
+            .forEachRemaining(name -> beanOfMetric.put(name, bean.path("name").asText()));
+      }
+      metricsReadAt = Wait.now();
+      searched.addAll(beanOfMetric.keySet());
+    }
+    searched.addAll(names);
   }
 
   private JsonNode beans(String pattern) throws IOException {
