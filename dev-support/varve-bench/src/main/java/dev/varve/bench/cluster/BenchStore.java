@@ -33,7 +33,7 @@ final class BenchStore {
     url =
         switch (kind) {
           case "rocksdb" -> "rocksdb:" + rocksDirectory;
-          case "postgresql" -> PostgresServer.shared().newDatabase();
+          case "postgresql" -> newPostgresDatabase();
           default -> kind;
         };
     ClusterOptions options = settings.cluster();
@@ -94,6 +94,15 @@ final class BenchStore {
         Files.copy(file, to.resolve(from.relativize(file)), StandardCopyOption.COPY_ATTRIBUTES);
       }
     }
+  }
+
+  /** PostgreSQL's defaults are too small for millions of blocks. */
+  private static String newPostgresDatabase() throws IOException {
+    PostgresServer server = PostgresServer.shared();
+    server.execute("ALTER SYSTEM SET max_locks_per_transaction = 1024");
+    server.execute("ALTER SYSTEM SET max_wal_size = '4GB'");
+    server.restartWith("shared_buffers", "2GB");
+    return server.newDatabase();
   }
 
   private interface DirectoryAction {

@@ -104,7 +104,7 @@ final class ClusterRun {
     }
   }
 
-  /** What the work costs the NameNodes beyond what they use when idle. */
+  /** What the work costs the NameNodes, less the store requests that they make when idle. */
   NameNodeCost costOf(Samples.Work work) throws Exception {
     NameNodeCost before = counters();
     work.run();

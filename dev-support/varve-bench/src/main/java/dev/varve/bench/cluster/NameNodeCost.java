@@ -34,9 +34,14 @@ record NameNodeCost(
     return plus(earlier, -1);
   }
 
-  /** Takes off what is used in the same time at the rate of {@code idle}. */
+  /**
+   * Takes off the store requests of the same time at the rate of {@code idle}. The CPU time stays
+   * whole, because an idle NameNode's is mostly the compiler's.
+   */
   NameNodeCost above(NameNodeCost idle) {
-    return idle.seconds == 0 ? this : plus(idle, -seconds / idle.seconds);
+    NameNodeCost requests =
+        new NameNodeCost(0, 0, idle.rowsRead, idle.rowsLocked, idle.rowsWritten, idle.roundTrips);
+    return idle.seconds == 0 ? this : plus(requests, -seconds / idle.seconds);
   }
 
   NameNodeCost dividedBy(double count) {
@@ -44,7 +49,7 @@ record NameNodeCost(
   }
 
   Measurement measurement() {
-    String cpu = Report.time(Math.max(0, cpuSeconds)) + " of CPU";
+    String cpu = Report.time(cpuSeconds) + " of CPU";
     return Measurement.ofText(
         Double.isNaN(rowsRead)
             ? "rows n/a; " + cpu

@@ -5,6 +5,7 @@ import static com.google.common.base.Preconditions.checkState;
 import com.google.common.collect.Iterables;
 import dev.varve.bench.harness.Measurement;
 import dev.varve.bench.harness.Report;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.PrimitiveIterator;
@@ -16,6 +17,7 @@ import java.util.stream.IntStream;
 final class NameNodesScenario {
   private static final int MAX_LOST_REPLICAS = 3_000;
   private static final int OPEN_FILES = 20;
+  private static final Duration REBALANCE_LIMIT = Duration.ofMinutes(1);
 
   private final ClusterRun run;
   private final RepairScenarios repairs;
@@ -54,13 +56,14 @@ final class NameNodesScenario {
     run.warmUpClients();
   }
 
+  /** Waits a while for the NameNode to take DataNodes over. How many it has is reported later. */
   private void awaitFollowers(NameNodeProcess nameNode) throws Exception {
-    int fairShare = run.dataNodes.alive().size() / run.nameNodes.all().size();
+    double fairShare = (double) run.dataNodes.alive().size() / run.nameNodes.all().size();
+    Wait.until(REBALANCE_LIMIT, () -> followers(nameNode).size() >= fairShare * 2 / 3);
     Wait.require(
-        "DataNodes to follow the new NameNode",
+        "the new NameNode's first DataNode",
         run.options.limit(),
-        () -> followers(nameNode).size() >= fairShare / 2);
-    Thread.sleep(2_000L * NameNodeActor.HEARTBEAT_SECONDS);
+        () -> !followers(nameNode).isEmpty());
   }
 
   private void measureShares(String name) throws Exception {

@@ -1,5 +1,6 @@
 package dev.varve.bench.harness;
 
+
 import static com.google.common.base.Preconditions.checkArgument;
 
 import com.google.common.base.Splitter;

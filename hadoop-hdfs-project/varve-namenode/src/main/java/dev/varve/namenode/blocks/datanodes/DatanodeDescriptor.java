@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.datanodes;
 
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.google.common.base.Strings;
