@@ -27,7 +27,7 @@ final class NameNodes implements Closeable {
   static final int MAX_COUNT = 3;
 
   /** How long a DataNode is silent before it is dead, with {@link Setup#quickDeaths}. */
-  static final int QUICK_DEATH_SECONDS = 32;
+  static final int QUICK_DEATH_SECONDS = 40;
 
   private static final String VARVE = "dev.varve.tools.Hdfs";
   private static final String APACHE = "org.apache.hadoop.hdfs.server.namenode.NameNode";
@@ -93,7 +93,8 @@ final class NameNodes implements Closeable {
     // A copy that is ordered from a dying DataNode would hold up a scenario for five minutes.
     conf.setInt(DFSConfigKeys.DFS_NAMENODE_RECONSTRUCTION_PENDING_TIMEOUT_SEC_KEY, 60);
     if (setup.quickDeaths()) {
-      conf.setInt(DFSConfigKeys.DFS_NAMENODE_HEARTBEAT_RECHECK_INTERVAL_KEY, 1_000);
+      // Apache breaks off a check that takes longer than this, so it must allow for a whole rack.
+      conf.setInt(DFSConfigKeys.DFS_NAMENODE_HEARTBEAT_RECHECK_INTERVAL_KEY, 5_000);
     }
     if (setup.openThrottles()) {
       OPEN_THROTTLES.forEach(conf::set);
