@@ -17,6 +17,7 @@ public final class Key implements Comparable<Key> {
   private static final byte ESCAPED_ZERO = (byte) 0xff;
   private static final byte END_OF_NAME = 1;
   private static final byte[] NO_COLUMNS = {};
+  private static final long HASH_MULTIPLIER = 0x9e3779b97f4a7c15L;
 
   private final long partition;
   private final byte[] columns;
@@ -123,7 +124,12 @@ public final class Key implements Comparable<Key> {
   public int hashCode() {
     int known = hash;
     if (known == 0) {
-      known = Long.hashCode(partition * 0x9e3779b97f4a7c15L) + Arrays.hashCode(columns);
+      // Arrays.hashCode would give neighboring numbers only a few distinct values.
+      long mixed = partition * HASH_MULTIPLIER;
+      for (byte next : columns) {
+        mixed = (mixed + next) * HASH_MULTIPLIER;
+      }
+      known = Long.hashCode(mixed);
       hash = known;
     }
     return known;

@@ -1,6 +1,5 @@
 package dev.varve.bench.harness;
 
-
 import static com.google.common.base.Preconditions.checkArgument;
 
 import com.google.common.base.Splitter;

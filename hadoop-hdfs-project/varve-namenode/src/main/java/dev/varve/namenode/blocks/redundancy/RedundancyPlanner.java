@@ -185,6 +185,14 @@ public final class RedundancyPlanner {
    */
   private void expirePendingReplicas(Transaction tx, BlockInfo block, long now)
       throws StoreException {
+    if (block.row().getReplicasList().stream()
+        .allMatch(
+            replica ->
+                replica.getStamp() != 0
+                    && replica.getSource() == 0
+                    && replica.getDeadline() == 0)) {
+      return;
+    }
     BlockReplicas replicas = table.replicasOf(tx, block);
     Set<Long> present = new HashSet<>();
     replicas

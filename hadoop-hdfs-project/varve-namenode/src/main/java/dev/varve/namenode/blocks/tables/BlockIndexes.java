@@ -1,7 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
 import com.google.common.collect.Lists;
-import com.google.common.collect.Sets;
 import com.google.protobuf.Empty;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
@@ -11,12 +10,12 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 
 /**
  * Secondary indexes of the block table. An index row is written only under the lock of its block's
@@ -129,18 +128,24 @@ public final class BlockIndexes {
   }
 
   private static Set<Key> replicaKeys(long id, BlockRow row) {
-    return row.getReplicasList().stream()
-        .map(replica -> Key.of(replica.getNode()).add(replica.getVolume()).add(id))
-        .collect(Collectors.toSet());
+    Set<Key> keys = new HashSet<>();
+    for (ReplicaEntry replica : row.getReplicasList()) {
+      keys.add(Key.of(replica.getNode()).add(replica.getVolume()).add(id));
+    }
+    return keys;
   }
 
   private static Set<Key> pendingCommandKeys(long id, BlockRow row) {
-    return Stream.concat(
-            Stream.of(row.getRecovery().getPrimary()),
-            row.getReplicasList().stream().map(ReplicaEntry::getSource))
-        .filter(node -> node != 0)
-        .map(node -> Key.of(node).add(id))
-        .collect(Collectors.toSet());
+    Set<Key> keys = new HashSet<>();
+    if (row.getRecovery().getPrimary() != 0) {
+      keys.add(Key.of(row.getRecovery().getPrimary()).add(id));
+    }
+    for (ReplicaEntry replica : row.getReplicasList()) {
+      if (replica.getSource() != 0) {
+        keys.add(Key.of(replica.getSource()).add(id));
+      }
+    }
+    return keys;
   }
 
   private static Set<Key> missingKeys(long id, BlockRow row) {
@@ -151,11 +156,15 @@ public final class BlockIndexes {
 
   private static void replace(Transaction tx, Table<Empty> table, Set<Key> before, Set<Key> after)
       throws StoreException {
-    for (Key key : Sets.difference(before, after)) {
-      tx.delete(table, key);
+    for (Key key : before) {
+      if (!after.contains(key)) {
+        tx.delete(table, key);
+      }
     }
-    for (Key key : Sets.difference(after, before)) {
-      tx.put(table, key, Empty.getDefaultInstance());
+    for (Key key : after) {
+      if (!before.contains(key)) {
+        tx.put(table, key, Empty.getDefaultInstance());
+      }
     }
   }
 

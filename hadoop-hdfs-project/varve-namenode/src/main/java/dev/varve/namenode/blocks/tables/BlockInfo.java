@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
+
 import dev.varve.namenode.blocks.datanodes.DatanodeStorageInfo;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -29,7 +30,11 @@ public final class BlockInfo {
 
   /** The highest replication that a reference asks for; 0 if there is none. */
   public static int replication(BlockRowOrBuilder row) {
-    return row.getReferencesMap().keySet().stream().mapToInt(each -> each).max().orElse(0);
+    int highest = 0;
+    for (int replication : row.getReferencesMap().keySet()) {
+      highest = Math.max(highest, replication);
+    }
+    return highest;
   }
 
   /** Whether no file refers to the block or writes it, and no DataNode copies from it. */

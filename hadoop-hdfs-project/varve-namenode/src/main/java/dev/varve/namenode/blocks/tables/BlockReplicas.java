@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
+import com.google.common.collect.ImmutableList;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
@@ -40,6 +41,8 @@ public final class BlockReplicas {
   private final BlockRow row;
   private final List<Replica> replicas = new ArrayList<>();
   private final List<Replica> live;
+  private final int replication;
+  private final int expectedLive;
   private final DatanodeTable nodes;
   private final BlockSettings.Redundancy settings;
 
@@ -61,6 +64,8 @@ public final class BlockReplicas {
                 replica.state().isCurrent()
                     && replica.isReachable()
                     && replica.node().isLiveAndInService());
+    replication = BlockInfo.replication(row);
+    expectedLive = countExpectedLive();
   }
 
   public static List<DatanodeStorageInfo> storagesOf(List<Replica> replicas) {
@@ -72,9 +77,13 @@ public final class BlockReplicas {
   }
 
   public List<Replica> where(Predicate<Replica> test) {
-    List<Replica> found = new ArrayList<>(replicas);
-    found.removeIf(test.negate());
-    return Collections.unmodifiableList(found);
+    ImmutableList.Builder<Replica> found = ImmutableList.builder();
+    for (int i = 0; i < replicas.size(); i++) {
+      if (test.test(replicas.get(i))) {
+        found.add(replicas.get(i));
+      }
+    }
+    return found.build();
   }
 
   /** The reachable replicas that are in the given state. */
@@ -92,19 +101,14 @@ public final class BlockReplicas {
    * their owner a full report. DataNodes that are out of service or leaving it are included.
    */
   public List<Replica> confirmed() {
-    return where(
-        replica ->
-            replica.state() == StoredReplicaState.GOOD
-                && replica.isReachable()
-                && replica.node().hasSentFullReport()
-                && !isStale(replica));
+    return where(this::isConfirmed);
   }
 
   /**
    * The confirmed replicas on DataNodes in service. Only these justify deleting a healthy replica.
    */
   public List<Replica> confirmedLive() {
-    return confirmed().stream().filter(replica -> replica.node().isLiveAndInService()).toList();
+    return where(replica -> isConfirmed(replica) && replica.node().isLiveAndInService());
   }
 
   public boolean isStale(Replica replica) {
@@ -121,6 +125,9 @@ public final class BlockReplicas {
           replica ->
               replica.isReachable()
                   && StoredReplicaState.ignoringInvalidation(row, replica.entry()).isCurrent());
+    }
+    if (!BlockInfo.wasReopenedWithSameStamp(row)) {
+      return current;
     }
     List<Replica> pipeline =
         current.stream().filter(replica -> !isLeftOutOfAppend(replica)).toList();
@@ -166,7 +173,7 @@ public final class BlockReplicas {
   }
 
   public int replication() {
-    return BlockInfo.replication(row);
+    return replication;
   }
 
   /**
@@ -174,20 +181,7 @@ public final class BlockReplicas {
    * number, since they are expected back.
    */
   public int expectedLive() {
-    if (row.getLength() == 0
-        && row.getReportedLength() == 0
-        && replicas.stream().noneMatch(replica -> replica.state().isCurrent())) {
-      return 0;
-    }
-    int inMaintenance =
-        where(
-                replica ->
-                    replica.state().isCurrent()
-                        && replica.node().isInMaintenance()
-                        && !replica.isLost())
-            .size();
-    return Math.max(
-        replication() - inMaintenance, Math.min(replication(), settings.maintenanceReplication()));
+    return expectedLive;
   }
 
   /** How many more copies to schedule: up to the replication, or one to reach a second rack. */
@@ -335,6 +329,30 @@ public final class BlockReplicas {
       counters.add(BlockCounterType.BEING_COPIED);
     }
     return counters;
+  }
+
+  private int countExpectedLive() {
+    if (row.getLength() == 0
+        && row.getReportedLength() == 0
+        && replicas.stream().noneMatch(replica -> replica.state().isCurrent())) {
+      return 0;
+    }
+    int inMaintenance =
+        where(
+                replica ->
+                    replica.state().isCurrent()
+                        && replica.node().isInMaintenance()
+                        && !replica.isLost())
+            .size();
+    return Math.max(
+        replication() - inMaintenance, Math.min(replication(), settings.maintenanceReplication()));
+  }
+
+  private boolean isConfirmed(Replica replica) {
+    return replica.state() == StoredReplicaState.GOOD
+        && replica.isReachable()
+        && replica.node().hasSentFullReport()
+        && !isStale(replica);
   }
 
   private boolean isExcess(Replica replica) {

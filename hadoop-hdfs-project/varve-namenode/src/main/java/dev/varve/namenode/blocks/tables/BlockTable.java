@@ -23,7 +23,6 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.Collectors;
 import org.apache.hadoop.hdfs.protocol.Block;
 import org.jspecify.annotations.Nullable;
 
@@ -286,9 +285,13 @@ public final class BlockTable {
   }
 
   private static Map<Long, ReplicaEntry> invalidatedReplicas(BlockRow row) {
-    return row.getReplicasList().stream()
-        .filter(ReplicaEntry::getDoomed)
-        .collect(Collectors.toMap(ReplicaEntry::getNode, replica -> replica));
+    Map<Long, ReplicaEntry> invalidated = new HashMap<>();
+    for (ReplicaEntry replica : row.getReplicasList()) {
+      if (replica.getDoomed()) {
+        invalidated.put(replica.getNode(), replica);
+      }
+    }
+    return invalidated;
   }
 
   private static IOException blockNotFound(long id) {
