@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.tables;
 
-
 import dev.varve.namenode.blocks.datanodes.DatanodeStorageInfo;
 import java.util.LinkedHashMap;
 import java.util.List;
