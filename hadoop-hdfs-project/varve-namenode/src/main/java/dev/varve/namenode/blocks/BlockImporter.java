@@ -1,7 +1,6 @@
 package dev.varve.namenode.blocks;
 
 import com.google.common.annotations.VisibleForTesting;
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreLimits;
@@ -111,11 +110,15 @@ public final class BlockImporter {
   private void addToRange(PackedBlock block) throws IOException {
     if (range.size() == blocksPerRange
         || rangeBytes >= BYTES_PER_RANGE
-        || (!range.isEmpty() && block.id() < Iterables.getLast(range).id())) {
+        || (!range.isEmpty() && block.id() < lastInRange().id())) {
       writeRange();
     }
-    rangeBytes += block.sizeAfter(Iterables.getLast(range, PackedBlock.ZERO));
+    rangeBytes += block.sizeAfter(lastInRange());
     range.add(block);
+  }
+
+  private PackedBlock lastInRange() {
+    return range.isEmpty() ? PackedBlock.ZERO : range.get(range.size() - 1);
   }
 
   private void writeRange() throws IOException {

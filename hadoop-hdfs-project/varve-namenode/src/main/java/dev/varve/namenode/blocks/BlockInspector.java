@@ -201,7 +201,7 @@ public final class BlockInspector {
 
   /** How many imported blocks are in ranges whose locations have not been written yet. */
   public long blocksAwaitingLocations() throws IOException {
-    ImportProgress progress = context.runner().read(ImportRanges::progress);
+    ImportProgress progress = ImportRanges.readProgress(context.runner());
     return progress == null ? 0 : progress.getBlocks();
   }
 

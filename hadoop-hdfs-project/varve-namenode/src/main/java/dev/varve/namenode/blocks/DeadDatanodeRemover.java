@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.Transaction;
@@ -103,7 +102,8 @@ final class DeadDatanodeRemover {
   private boolean holdsOnlySpareCorruptReplicas(long id) throws IOException {
     List<ReplicaPosition> page = List.of();
     do {
-      ReplicaPosition after = Iterables.getLast(page, ReplicaPosition.startOf(0));
+      ReplicaPosition after =
+          page.isEmpty() ? ReplicaPosition.startOf(0) : page.get(page.size() - 1);
       page = context.runner().read(tx -> BlockIndexes.replicasOn(tx, id, after, PAGE_SIZE));
       List<Long> blocks = Lists.transform(page, ReplicaPosition::block);
       if (!context.runner().read(tx -> areSpareAndCorrupt(tx, id, blocks))) {

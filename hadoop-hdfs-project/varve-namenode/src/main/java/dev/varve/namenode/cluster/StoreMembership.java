@@ -291,10 +291,9 @@ public final class StoreMembership implements Membership, Closeable {
   /** A NameNode's going counts too, since it may not have published its last writes. */
   private void noteOthersActivity(ClusterView seen) {
     // Its own id stays in, because others may have come and gone while it was taken for dead.
-    Map<Long, Long> writes =
-        Map.copyOf(
-            Maps.transformEntries(
-                seen.members(), (id, row) -> id == self ? 0L : row.getNamespaceWrites()));
+    Map<Long, Long> writes = new HashMap<>();
+    seen.members().forEach((id, row) -> writes.put(id, id == self ? 0L : row.getNamespaceWrites()));
+
     if (!writes.equals(othersWrites)) {
       othersWrites = writes;
       othersActivity.incrementAndGet();

@@ -1,7 +1,6 @@
 package dev.varve.namenode.files;
 
 import com.google.common.collect.ArrayListMultimap;
-import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
@@ -95,7 +94,7 @@ final class SubtreeBlocks {
     do {
       page =
           reader.children(
-              directory, page.isEmpty() ? "" : Iterables.getLast(page).name(), PAGE_SIZE);
+              directory, page.isEmpty() ? "" : page.get(page.size() - 1).name(), PAGE_SIZE);
       budget -= SCAN_COST;
       for (ResolvedInode child : page) {
         visit(child);
@@ -133,7 +132,7 @@ final class SubtreeBlocks {
                 partition,
                 0,
                 Long.MAX_VALUE,
-                page.isEmpty() ? null : Iterables.getLast(page),
+                page.isEmpty() ? null : page.get(page.size() - 1),
                 PAGE_SIZE);
         budget -= SCAN_COST + page.size();
         for (UndoRecord record :

@@ -56,7 +56,7 @@ final class ImportedBlockCheck {
    * any other. So call this before looking at the queues and counters.
    */
   synchronized Result count(long tolerated) throws IOException {
-    ImportProgress progress = context.runner().read(ImportRanges::progress);
+    ImportProgress progress = ImportRanges.readProgress(context.runner());
     if (progress == null) {
       return NO_IMPORT;
     }

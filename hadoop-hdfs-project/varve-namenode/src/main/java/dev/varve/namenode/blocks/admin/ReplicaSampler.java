@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.admin;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
@@ -85,7 +84,8 @@ final class ReplicaSampler {
         replicas += listed.blocks().size();
         if (listed.blocks().size() == EXACT_PAGE_SIZE) {
           pages.add(
-              storageOf(listed.page()).page(Iterables.getLast(listed.blocks()), EXACT_PAGE_SIZE));
+              storageOf(listed.page())
+                  .page(listed.blocks().get(EXACT_PAGE_SIZE - 1), EXACT_PAGE_SIZE));
         }
       }
     }

@@ -1,5 +1,7 @@
 package dev.varve.namenode.blocks.protocol;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.base.Stopwatch;
 import com.google.common.collect.Comparators;
 import com.google.common.collect.Iterators;
@@ -120,7 +122,7 @@ final class FullReportProcessor {
     if (!mayHaveImport && node.hasSentFullReport()) {
       return StagedReport.nothingStaged(lists);
     }
-    ImportProgress progress = runner.read(ImportRanges::progress);
+    ImportProgress progress = ImportRanges.readProgress(runner);
     mayHaveImport = progress != null;
     return progress == null
         ? StagedReport.nothingStaged(lists)
@@ -169,7 +171,7 @@ final class FullReportProcessor {
 
   private static boolean await(Future<Boolean> applied, Duration timeout) throws IOException {
     try {
-      return Uninterruptibles.getUninterruptibly(applied, timeout);
+      return requireNonNull(Uninterruptibles.getUninterruptibly(applied, timeout));
     } catch (TimeoutException e) {
       return false;
     } catch (ExecutionException e) {

@@ -16,6 +16,8 @@ import java.util.concurrent.FutureTask;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Grants the leases for full block reports, and runs the large reports in the background, one at a
@@ -23,6 +25,7 @@ import java.util.concurrent.TimeUnit;
  * bounds the reports in the heap.
  */
 final class FullReportScheduler implements Closeable {
+  private static final Logger LOG = LoggerFactory.getLogger(FullReportScheduler.class);
   private static final Duration LEASE_DURATION = Duration.ofMinutes(5);
   private static final Duration CLOSE_TIMEOUT = Duration.ofSeconds(5);
   private static final int BYTES_PER_REPLICA = 24;
@@ -114,7 +117,9 @@ final class FullReportScheduler implements Closeable {
   @Override
   public void close() {
     pool.shutdown();
-    Uninterruptibles.awaitTerminationUninterruptibly(pool, CLOSE_TIMEOUT);
+    if (!Uninterruptibles.awaitTerminationUninterruptibly(pool, CLOSE_TIMEOUT)) {
+      LOG.warn("A block report is still being applied as the NameNode stops");
+    }
   }
 
   private synchronized void onEnd(long node, long replicas) {

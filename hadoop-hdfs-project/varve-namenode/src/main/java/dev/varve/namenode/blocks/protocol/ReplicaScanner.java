@@ -2,7 +2,6 @@ package dev.varve.namenode.blocks.protocol;
 
 import static java.util.Objects.requireNonNull;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Maps;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.tables.BlockContext;
@@ -16,6 +15,7 @@ import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.List;
@@ -128,6 +128,6 @@ final class ReplicaScanner {
   }
 
   private static OptionalLong resumeAfter(Collection<Long> ids) {
-    return ids.size() < PAGE_SIZE ? OptionalLong.empty() : OptionalLong.of(Iterables.getLast(ids));
+    return ids.size() < PAGE_SIZE ? OptionalLong.empty() : OptionalLong.of(Collections.max(ids));
   }
 }

@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.redundancy;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Transaction;
@@ -145,7 +144,7 @@ final class DatanodeAdminMonitor {
                 // too.
                 row.setWalk(nextPass(next).setHeld(Math.max(next.getHeld(), next.getHolding())));
               } else {
-                ReplicaPosition last = Iterables.getLast(page);
+                ReplicaPosition last = page.get(page.size() - 1);
                 row.setWalk(
                     next.setStarted(true).setVolume(last.storageIndex()).setBlock(last.block()));
               }

@@ -65,7 +65,7 @@ public final class ImportedBlockLocator {
     if (context.clock().millis() < idleUntil) {
       return;
     }
-    ImportProgress progress = runner.read(ImportRanges::progress);
+    ImportProgress progress = ImportRanges.readProgress(runner);
     if (progress == null) {
       idleUntil = context.clock().millis() + IDLE_INTERVAL.toMillis();
       return;

@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.redundancy;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Multiset;
 import com.google.common.collect.TreeMultiset;
 import dev.varve.dal.TransactionRunner;
@@ -66,7 +65,7 @@ final class QueueCursor {
       Integer partition = after.get(i).partition();
       page.forEach(entry -> blocks.add(entry.block()));
       if (page.size() == limitPerPartition) {
-        positions.put(partition, Iterables.getLast(page));
+        positions.put(partition, page.get(page.size() - 1));
       } else {
         positions.remove(partition);
         endsLeft.remove(partition);

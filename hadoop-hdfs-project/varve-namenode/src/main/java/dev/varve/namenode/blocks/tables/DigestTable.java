@@ -1,6 +1,6 @@
 package dev.varve.namenode.blocks.tables;
 
-import com.google.common.collect.Iterables;
+
 import com.google.common.primitives.ImmutableLongArray;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
@@ -151,7 +151,7 @@ public final class DigestTable {
       if (page.size() < range.limit()) {
         return new StorageSummary(digest, unconfirmed.build());
       }
-      page = tx.scan(TABLE, range.after(Iterables.getLast(page).key()));
+      page = tx.scan(TABLE, range.after(page.get(page.size() - 1).key()));
     }
   }
 

@@ -2,7 +2,6 @@ package dev.varve.namenode.blocks.tables;
 
 import static java.util.Objects.requireNonNullElse;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
@@ -13,10 +12,14 @@ import dev.varve.dal.StoreException;
 import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
+import dev.varve.dal.TransactionRunner;
 import dev.varve.dal.spi.Visibility;
+import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
+import java.util.Objects;
+import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
@@ -55,7 +58,7 @@ public final class ImportRanges {
         ImportRange.newBuilder()
             .setNumber(number)
             .setFirstId(blocks.get(0).id())
-            .setLastId(Iterables.getLast(blocks).id())
+            .setLastId(blocks.get(blocks.size() - 1).id())
             .setBlocks(blocks.size())
             .build());
   }
@@ -71,6 +74,11 @@ public final class ImportRanges {
   /** Null unless an import still has work to do. */
   public static @Nullable ImportProgress progress(Transaction tx) throws StoreException {
     return tx.read(PROGRESS, PROGRESS_KEY);
+  }
+
+  /** The same, in a transaction of its own. */
+  public static @Nullable ImportProgress readProgress(TransactionRunner runner) throws IOException {
+    return runner.read(tx -> Optional.ofNullable(progress(tx))).orElse(null);
   }
 
   /** Whether the list of a DataNode's replicas may lack imported ones. */
@@ -111,7 +119,7 @@ public final class ImportRanges {
    */
   public static List<Integer> holdOpen(Transaction tx, List<Integer> numbers, ImportProgress seen)
       throws StoreException {
-    if (seen.equals(tx.lock(PROGRESS, PROGRESS_KEY, LockMode.SHARED))) {
+    if (Objects.equals(seen, tx.lock(PROGRESS, PROGRESS_KEY, LockMode.SHARED))) {
       return numbers;
     }
     tx.prefetchSettled(Lists.transform(numbers, number -> RANGES.rowId(keyOf(number))));
