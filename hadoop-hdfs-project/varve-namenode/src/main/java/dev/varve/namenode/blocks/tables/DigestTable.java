@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.tables;
 
-
 import com.google.common.primitives.ImmutableLongArray;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
