@@ -11,7 +11,6 @@ import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.HadoopIllegalArgumentException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.CommonConfigurationKeys;
-import org.apache.hadoop.hdfs.protocolPB.ClientNamenodeProtocolPB;
 import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolPB;
 import org.apache.hadoop.io.Writable;
 import org.apache.hadoop.ipc.ProtobufRpcEngine2;
@@ -62,15 +61,16 @@ final class HeapLimitedRpcServer extends ProtobufRpcEngine2.Server {
 
   HeapLimitedRpcServer(
       Configuration conf,
-      BlockingService clients,
+      Class<?> protocol,
+      BlockingService service,
       InetSocketAddress address,
       int handlers,
       DeferredCallExecutor deferredCalls,
       @Nullable SecretManager<?> tokens)
       throws IOException {
     super(
-        ClientNamenodeProtocolPB.class,
-        clients,
+        protocol,
+        service,
         conf,
         address.getHostString(),
         address.getPort(),

@@ -81,6 +81,7 @@ record Protocols(
     RPC.Server server =
         new HeapLimitedRpcServer(
             conf,
+            ClientNamenodeProtocolPB.class,
             deferredCalls.wrap(
                 ClientNamenodeProtocol.newReflectiveBlockingService(
                     new ClientNamenodeProtocolServerSideTranslatorPB(client))),
@@ -107,14 +108,14 @@ record Protocols(
     HeapLimitedRpcServer.limitMaxDataLength(conf);
     RPC.setProtocolEngine(conf, HAServiceProtocolPB.class, ProtobufRpcEngine2.class);
     RPC.Server server =
-        new RPC.Builder(conf)
-            .setProtocol(HAServiceProtocolPB.class)
-            .setInstance(haBlockingService())
-            .setBindAddress(address.getHostString())
-            .setPort(address.getPort())
-            .setNumHandlers(handlers)
-            .setSecretManager(tokens.isEnabled() ? tokens : null)
-            .build();
+        new HeapLimitedRpcServer(
+            conf,
+            HAServiceProtocolPB.class,
+            haBlockingService(),
+            address,
+            handlers,
+            deferredCalls,
+            tokens.isEnabled() ? tokens : null);
     DFSUtil.addInternalPBProtocol(
         conf,
         DatanodeLifelineProtocolPB.class,

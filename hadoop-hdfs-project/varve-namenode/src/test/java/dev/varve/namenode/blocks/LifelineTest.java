@@ -1,6 +1,7 @@
 package dev.varve.namenode.blocks;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.collect.Iterables;
 import dev.varve.dal.Await;
@@ -15,7 +16,9 @@ import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.ha.HAServiceProtocol.HAServiceState;
 import org.apache.hadoop.ha.protocolPB.HAServiceProtocolClientSideTranslatorPB;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeLifelineProtocolClientSideTranslatorPB;
 import org.apache.hadoop.hdfs.server.datanode.DataNodeFaultInjector;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeLifelineProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
 import org.apache.hadoop.hdfs.server.protocol.StorageReport;
 import org.junit.Rule;
@@ -87,10 +90,7 @@ public class LifelineTest {
     CountDownLatch held = new CountDownLatch(1);
     CountDownLatch released = new CountDownLatch(1);
     try (TestCluster real =
-            TestCluster.builder()
-                .set(
-                    DFSConfigKeys.DFS_NAMENODE_LIFELINE_RPC_ADDRESS_KEY + ".varve.nn0",
-                    ClusterLayout.HOST + ":" + address.getPort())
+            withLifelinePort(address)
                 .set(DFSConfigKeys.DFS_HEARTBEAT_INTERVAL_KEY, "100ms")
                 .set(DFSConfigKeys.DFS_NAMENODE_HEARTBEAT_RECHECK_INTERVAL_KEY, 500)
                 .start();
@@ -123,15 +123,45 @@ public class LifelineTest {
     }
   }
 
+  @Test
+  public void lifelineTooLargeForTheHeapIsRefused() throws Exception {
+    InetSocketAddress address = new InetSocketAddress(ClusterLayout.HOST, FreePorts.pick());
+    try (TestCluster real = withLifelinePort(address).dataNodes(0).start();
+        var lifelines = new DatanodeLifelineProtocolClientSideTranslatorPB(address, real.conf())) {
+      SimulatedDataNode node =
+          new SimulatedDataNode(
+              1,
+              StorageType.DISK,
+              real.nameNode(0).blockService().datanodeProtocol().versionRequest());
+      String storageId = "s".repeat((int) (Runtime.getRuntime().maxMemory() / 128));
+      assertThatThrownBy(() -> sendLifeline(node, storageId, lifelines))
+          .hasMessageContaining("1/128 of its heap");
+      sendLifeline(node, node.storageId(), lifelines);
+    }
+  }
+
+  private static TestCluster.Builder withLifelinePort(InetSocketAddress address) {
+    return TestCluster.builder()
+        .set(
+            DFSConfigKeys.DFS_NAMENODE_LIFELINE_RPC_ADDRESS_KEY + ".varve.nn0",
+            ClusterLayout.HOST + ":" + address.getPort());
+  }
+
   private BlockInspector.DatanodeStatus status() throws IOException {
     return Iterables.getOnlyElement(cluster.service().inspector().dataNodes());
   }
 
   private static void sendLifeline(SimulatedDataNode node, BlockService nameNode)
       throws IOException {
+    sendLifeline(node, node.storageId(), nameNode.lifelineProtocol());
+  }
+
+  private static void sendLifeline(
+      SimulatedDataNode node, String storageId, DatanodeLifelineProtocol nameNode)
+      throws IOException {
     StorageReport[] storages = {
-      new StorageReport(new DatanodeStorage(node.storageId()), false, CAPACITY, 0, CAPACITY, 0, 0)
+      new StorageReport(new DatanodeStorage(storageId), false, CAPACITY, 0, CAPACITY, 0, 0)
     };
-    nameNode.lifelineProtocol().sendLifeline(node.id(), storages, 0, 0, 0, 0, 0, null);
+    nameNode.sendLifeline(node.id(), storages, 0, 0, 0, 0, 0, null);
   }
 }
