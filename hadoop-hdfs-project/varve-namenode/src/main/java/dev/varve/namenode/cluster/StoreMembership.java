@@ -61,6 +61,10 @@ public final class StoreMembership implements Membership, Closeable {
   private final AtomicLong ownWrites = new AtomicLong(1);
   private final AtomicLong othersActivity = new AtomicLong();
   private Map<Long, Long> othersWrites = Map.of();
+
+  /** The count of renewals that this member last read from its own row. */
+  private volatile long renewals;
+
   private volatile long self;
   private volatile long renewedAtNanos;
   private volatile long heldSinceNanos = System.nanoTime();
@@ -235,6 +239,7 @@ public final class StoreMembership implements Membership, Closeable {
           }
         });
     self = id;
+    renewals = 0;
     renewedAtNanos = startedAt;
   }
 
@@ -246,6 +251,11 @@ public final class StoreMembership implements Membership, Closeable {
             tx -> {
               MemberRow row = tx.lock(MEMBERS, key, LockMode.EXCLUSIVE);
               if (row != null) {
+                if (row.getRenewals() < renewals) {
+                  // The store has been restored from a backup, and the namespace with it.
+                  recordNamespaceWrite();
+                }
+                renewals = row.getRenewals();
                 tx.put(
                     MEMBERS,
                     key,

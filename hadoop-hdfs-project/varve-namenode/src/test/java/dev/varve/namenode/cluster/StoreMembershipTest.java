@@ -1,5 +1,6 @@
 package dev.varve.namenode.cluster;
 
+import static java.util.Objects.requireNonNull;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -84,6 +85,19 @@ public class StoreMembershipTest {
     assertThat(seen.add(watcher.membership.namespaceActivity().orElseThrow())).isTrue();
     watcher.runTasks(2 * ROUNDS_PER_LEASE);
     assertThat(seen.add(watcher.membership.namespaceActivity().orElseThrow())).isTrue();
+  }
+
+  @Test
+  public void namespaceActivityChangesWhenTheStoreIsRestored() throws IOException {
+    TestNameNode only = join("a:1");
+    Key key = Key.of(0).add(only.membership.selfId());
+    MemberRow backup = runner.read(tx -> requireNonNull(tx.read(StoreMembership.MEMBERS, key)));
+    only.runTasks(2);
+    long before = only.membership.namespaceActivity().orElseThrow();
+
+    runner.update(tx -> tx.put(StoreMembership.MEMBERS, key, backup));
+    only.runTasks(1);
+    assertThat(only.membership.namespaceActivity().orElseThrow()).isNotEqualTo(before);
   }
 
   @Test
