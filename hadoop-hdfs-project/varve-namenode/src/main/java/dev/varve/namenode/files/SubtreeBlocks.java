@@ -95,7 +95,6 @@ final class SubtreeBlocks {
       page =
           reader.children(
               directory, page.isEmpty() ? "" : page.get(page.size() - 1).name(), PAGE_SIZE);
-      budget -= SCAN_COST;
       for (ResolvedInode child : page) {
         visit(child);
       }
@@ -108,6 +107,8 @@ final class SubtreeBlocks {
       return;
     }
     if (node.isDirectory()) {
+      // Its scan is paid for now, since a queued directory takes far more heap than a block id.
+      budget -= SCAN_COST;
       directories.add(node);
     }
     for (int index = 0; index < node.inode().getExtentCount(); index++) {
