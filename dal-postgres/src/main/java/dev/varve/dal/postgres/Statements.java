@@ -233,7 +233,7 @@ final class Statements {
   }
 
   /**
-   * * The id of a row's advisory lock. All releases must compute the same id. A hash collision only
+   * The id of a row's advisory lock. All releases must compute the same id. A hash collision only
    * makes transactions on two different rows wait for each other.
    */
   private static long lockId(RowId row) {

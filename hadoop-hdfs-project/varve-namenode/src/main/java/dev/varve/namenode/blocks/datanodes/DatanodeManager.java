@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+
 import com.google.common.base.Strings;
 import com.google.common.collect.Iterables;
 import dev.varve.dal.LockMode;
@@ -105,9 +106,8 @@ public final class DatanodeManager {
                   .setSecureInfoPort(caller.getInfoSecurePort())
                   .setRetired(false)
                   .setForgettable(false);
-              // A DataNode registers with every NameNode. Only its owner starts a new epoch, since
-              // each
-              // epoch costs a full block report.
+              // A DataNode registers with every NameNode. Only its owner starts a new epoch,
+              // since each epoch costs a full block report.
               if (ownership.needsOwner(row) || row.getOwner() == membership.selfId()) {
                 beginEpoch(row);
               }
@@ -183,12 +183,12 @@ public final class DatanodeManager {
    */
   public Optional<DatanodeDescriptor> findIfOwned(DatanodeID caller) throws IOException {
     DatanodeDescriptor cached = nodes.cached(DatanodeDescriptor.idOf(caller));
-    if (cached != null && ownership.owns(cached) && isRegistered(cached, caller)) {
-      // Whatever a report writes is checked against the locked row.
-      return Optional.of(cached);
+    if (cached == null || !ownership.owns(cached)) {
+      return Optional.empty();
     }
-    return cached == null || !ownership.owns(cached)
-        ? Optional.empty()
+    // Whatever a report writes is checked against the locked row.
+    return isRegistered(cached, caller)
+        ? Optional.of(cached)
         : Optional.ofNullable(nodes.fetch(cached.id()))
             .filter(node -> ownership.owns(node) && isRegistered(node, caller));
   }

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
@@ -86,8 +87,8 @@ public final class HostLists {
   }
 
   /**
-   * * Starts or ends the DataNode's decommissioning or maintenance as the files say. A DataNode
-   * that the include file omits is marked dead and retired.
+   * Starts or ends the DataNode's decommissioning or maintenance as the files say. A DataNode that
+   * the include file omits is marked dead and retired.
    */
   public void applyTo(DatanodeRow.Builder node, long date) {
     if (!isIncluded(node)) {
