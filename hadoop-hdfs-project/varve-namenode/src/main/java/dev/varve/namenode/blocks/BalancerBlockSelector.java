@@ -59,6 +59,7 @@ final class BalancerBlockSelector {
 
   BalancerBlockSelector(BlockContext context) {
     this.context = context;
+    context.nodes().onRemoval(id -> cursors.keySet().removeIf(storage -> storage.node() == id));
   }
 
   BlocksWithLocations select(Request request) throws IOException {

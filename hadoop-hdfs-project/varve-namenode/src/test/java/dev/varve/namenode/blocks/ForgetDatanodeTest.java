@@ -12,6 +12,7 @@ import java.nio.file.Files;
 import java.nio.file.Paths;
 import java.time.Clock;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeRegistration;
@@ -122,6 +123,24 @@ public class ForgetDatanodeTest {
     cluster.runner.update(FormatVersion::finalizeUpgrade);
     cluster.runFor(Duration.ofMinutes(1));
     assertThat(hasRow(old)).isFalse();
+  }
+
+  @Test
+  public void listenersHearOfAForgottenNodeButNotOfADeadOne() throws IOException {
+    cluster.start(2);
+    SimulatedDataNode dead = cluster.dataNodes.all().get(0);
+    DatanodeTable nodes =
+        new DatanodeTable(cluster.runner, BlockSettings.read(cluster.conf), Clock.systemUTC());
+    List<Long> removed = new ArrayList<>();
+    nodes.onRemoval(removed::add);
+    nodes.refresh();
+    cluster.stopUntilDead(List.of(dead));
+    nodes.refresh();
+    assertThat(removed).isEmpty();
+
+    refreshAndWait();
+    nodes.refresh();
+    assertThat(removed).containsExactly(DatanodeDescriptor.idOf(dead.id()));
   }
 
   private void refreshAndWait() throws IOException {

@@ -9,7 +9,9 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,6 +23,7 @@ final class DatanodeCache {
   private final SetMultimap<String, Long> byAddress = HashMultimap.create();
   private final Multiset<Long> owners = HashMultiset.create();
   private final AtomicLong xceivers = new AtomicLong();
+  private final List<LongConsumer> removalListeners = new CopyOnWriteArrayList<>();
   private volatile @Nullable ClusterTopology topology;
 
   Collection<DatanodeDescriptor> all() {
@@ -56,7 +59,12 @@ final class DatanodeCache {
       byAddress.remove(old.toString(), old.id());
       replaceInSums(old, null);
       topology = null;
+      removalListeners.forEach(listener -> listener.accept(old.id()));
     }
+  }
+
+  void onRemoval(LongConsumer listener) {
+    removalListeners.add(listener);
   }
 
   ClusterTopology topology() {

@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.datanodes;
 
+
 import com.google.common.hash.Hashing;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.settings.BlockSettings;
@@ -61,6 +62,7 @@ final class DatanodeOwnership {
     this.cache = cache;
     this.settings = settings;
     this.clock = clock;
+    cache.onRemoval(silences::remove);
   }
 
   boolean owns(DatanodeDescriptor node) {

@@ -28,6 +28,7 @@ import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.function.BiConsumer;
 import java.util.function.Consumer;
+import java.util.function.LongConsumer;
 import java.util.stream.IntStream;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.jspecify.annotations.Nullable;
@@ -126,6 +127,14 @@ public final class DatanodeTable {
       }
     }
     return found;
+  }
+
+  /**
+   * Tells the listener the id of each DataNode that is forgotten, so that it can drop what it keeps
+   * for it. The listener runs under the cache's lock, and must not wait.
+   */
+  public void onRemoval(LongConsumer listener) {
+    cache.onRemoval(listener);
   }
 
   DatanodeCache cache() {

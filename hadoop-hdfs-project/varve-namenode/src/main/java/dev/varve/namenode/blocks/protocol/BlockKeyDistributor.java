@@ -1,5 +1,6 @@
 package dev.varve.namenode.blocks.protocol;
 
+import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.security.BlockTokenIssuer;
 import java.time.Clock;
 import java.util.List;
@@ -27,9 +28,10 @@ final class BlockKeyDistributor {
   private final Clock clock;
   private final Map<Long, Delivery> delivered = new ConcurrentHashMap<>();
 
-  BlockKeyDistributor(BlockTokenIssuer tokens, Clock clock) {
+  BlockKeyDistributor(BlockTokenIssuer tokens, DatanodeTable nodes, Clock clock) {
     this.tokens = tokens;
     this.clock = clock;
+    nodes.onRemoval(delivered::remove);
   }
 
   List<DatanodeCommand> commandsFor(long node, boolean asOwner) {

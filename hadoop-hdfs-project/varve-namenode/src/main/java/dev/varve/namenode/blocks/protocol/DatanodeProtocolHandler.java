@@ -100,7 +100,9 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
     this.reportProcessor =
         new BlockReportProcessor(context, services.futureBlockGuard(), services.blockSaver());
     this.commandBuilder = new DatanodeCommandBuilder(context, services.invalidationThrottle());
-    this.keyDistributor = new BlockKeyDistributor(services.tokens(), context.clock());
+    this.keyDistributor =
+        new BlockKeyDistributor(services.tokens(), context.nodes(), context.clock());
+    context.nodes().onRemoval(id -> abandonReports(ownedStates.remove(id)));
   }
 
   @Override

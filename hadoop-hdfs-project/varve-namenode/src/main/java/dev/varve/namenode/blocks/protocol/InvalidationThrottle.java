@@ -1,12 +1,14 @@
 package dev.varve.namenode.blocks.protocol;
 
 import dev.varve.dal.StoreLimits;
+import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.cluster.Membership;
 import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Collectors;
 
 /**
  * Limits how many replicas this NameNode's DataNodes are told to delete in each redundancy
@@ -28,9 +30,15 @@ public final class InvalidationThrottle {
 
   public synchronized void startInterval() {
     long self = membership.selfId();
-    int owned =
-        context.nodes().matching(node -> node.isLive() && node.row().getOwner() == self).size();
-    int commands = Math.max(1, (int) Math.ceil(owned * context.settings().invalidateWorkShare()));
+    Set<Long> owned =
+        context.nodes().matching(node -> node.isLive() && node.row().getOwner() == self).stream()
+            .map(DatanodeDescriptor::id)
+            .collect(Collectors.toSet());
+    waiting.retainAll(owned);
+    granted.retainAll(owned);
+    int commands =
+        Math.max(1, (int) Math.ceil(owned.size() * context.settings().invalidateWorkShare()));
+
     List<Long> served = waiting.stream().limit(commands).toList();
     served.forEach(waiting::remove);
     granted.addAll(served);

@@ -65,6 +65,7 @@ public final class HeartbeatManager {
       silences.clear();
     }
     lastCheck = now;
+    silences.keySet().removeIf(id -> context.nodes().cached(id) == null);
     for (DatanodeDescriptor node : nodes) {
       DatanodeRow seen = node.row();
       silences.merge(
