@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.datanodes;
 
-
 import com.google.common.base.Strings;
 import com.google.common.collect.Iterables;
 import dev.varve.dal.LockMode;

@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.datanodes;
 
-
 import com.google.common.hash.Hashing;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.settings.BlockSettings;

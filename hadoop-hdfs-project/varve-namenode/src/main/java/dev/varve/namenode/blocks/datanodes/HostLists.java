@@ -1,6 +1,5 @@
 package dev.varve.namenode.blocks.datanodes;
 
-
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.ListMultimap;
