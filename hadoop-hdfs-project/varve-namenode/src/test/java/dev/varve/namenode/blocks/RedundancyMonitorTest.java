@@ -294,6 +294,36 @@ public class RedundancyMonitorTest {
   }
 
   @Test
+  public void recoveryOfCommittedBytesWaitsForTheReportOfARestartedPrimary() throws IOException {
+    assertRecoverySurvivesACrash(true);
+  }
+
+  @Test
+  public void recoveryOfCommittedBytesWaitsForTheReportOfARestartedParticipant()
+      throws IOException {
+    assertRecoverySurvivesACrash(false);
+  }
+
+  private void assertRecoverySurvivesACrash(boolean ofPrimary) throws IOException {
+    cluster.start(2);
+    long id = cluster.write(2);
+    long stamp = cluster.dataNodes.flush(cluster.reopen(id), LENGTH + 5).getGenerationStamp();
+    cluster.dataNodes.step();
+    SimulatedDataNode crashed = cluster.holders(id).get(1);
+    SimulatedDataNode primary = ofPrimary ? crashed : cluster.holders(id).get(0);
+    crashed.putSilently(id, new SimulatedReplica(stamp, 3, false));
+    cluster.skipTime(Duration.ofSeconds(1)); // The DataNode that called last becomes the primary.
+    primary.heartbeat(primary.active());
+    cluster.recover(id);
+    crashed.active().registerDatanode(crashed.id());
+
+    cluster.settle();
+
+    assertThat(cluster.canRead(id, LENGTH + 5)).isTrue();
+    assertThat(cluster.recover(id)).hasValue(LENGTH + 5);
+  }
+
+  @Test
   public void committedBytesThatARecoveryMissedAreSalvagedLater() throws IOException {
     salvageAfterRecovery(/* finalized= */ false);
   }

@@ -68,8 +68,8 @@ final class DatanodeCommandBuilder {
 
   List<DatanodeCommand> commandsFor(DatanodeDescriptor node, OwnedDatanodeState owned)
       throws IOException {
-    // Until the full report, the store's list of the DataNode's replicas may be out of date. That
-    // can only make a transfer or a recovery fail, but a deletion cannot be undone.
+    // Until the full report, the store's list of the DataNode's replicas may be out of date, and a
+    // deletion cannot be undone.
     boolean mayDelete = node.hasSentFullReport() && !throttle.isWaiting(node.id());
     // This only reads, but as a write transaction: a commit, even an empty one, returns only once
     // what it has read is durable.
@@ -103,7 +103,20 @@ final class DatanodeCommandBuilder {
       blockWork.add(
           new BlockWork(block.getKey(), block.getValue(), blocks.replicasOf(tx, block.getValue())));
     }
+    blockWork.removeIf(this::mustWaitForReports);
     return blockWork;
+  }
+
+  /**
+   * A recovery settles on the shortest replica. One that a crash has cut below the committed length
+   * is left out, but only the full report after the restart shows that.
+   */
+  private boolean mustWaitForReports(BlockWork work) {
+    return work.row().getPhase() == BlockPhase.RECOVERING
+        && work.row().getLength() > 0
+        && BlockRecoveryManager.participants(work.replicas()).stream()
+            .map(DatanodeStorageInfo::node)
+            .anyMatch(node -> !node.hasSentFullReport() && !context.nodes().isStale(node));
   }
 
   private Invalidations readInvalidations(Transaction tx, long node, long cursor)

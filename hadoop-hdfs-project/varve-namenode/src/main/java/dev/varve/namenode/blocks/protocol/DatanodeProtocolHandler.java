@@ -170,7 +170,6 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
     DatanodeDescriptor node = result.get().node();
     List<DatanodeCommand> commands = new ArrayList<>();
     if (!services.safeMode().isOn()) {
-
       commands.addAll(commandBuilder.commandsFor(node, stateOf(node)));
     }
     commands.addAll(
