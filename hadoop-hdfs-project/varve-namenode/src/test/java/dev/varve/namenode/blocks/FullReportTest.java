@@ -12,6 +12,7 @@ import dev.varve.namenode.blocks.tables.DigestTable;
 import dev.varve.namenode.blocks.tables.ReplicaDigest;
 import dev.varve.namenode.cluster.FormatVersion;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
@@ -238,6 +239,35 @@ public class FullReportTest {
     applying.fail();
 
     Await.until("a new report is asked for", node::heartbeat);
+  }
+
+  @Test
+  public void reportIsNotComparedWithDigestsThatAnEarlierOneMayStillChange() throws Exception {
+    start();
+    node.addBlocks(LARGE);
+    GatedStore.Gate applying = gated.holdNext("lock");
+    sendOverRpc(node.fullReport());
+    applying.awaitReached();
+
+    long before = store.roundTrips();
+    assertThatThrownBy(node::sendFullReport).isInstanceOf(RetriableException.class);
+    long roundTrips = store.roundTrips() - before;
+    applying.fail();
+    Await.until("the first report has ended", node::heartbeat);
+
+    assertThat(roundTrips).isZero();
+  }
+
+  @Test
+  public void eachCallOfASplitReportCountsAsAHeartbeat() throws IOException {
+    start();
+    node.addBlocks(20);
+    for (StorageBlockReport storage : node.fullReport()) {
+      cluster.skipTime(Duration.ofSeconds(5));
+      sendOverRpc(new StorageBlockReport[] {storage});
+      assertThat(node.info().getLastUpdate()).isEqualTo(cluster.millis());
+    }
+    node.assertRecorded();
   }
 
   private void sendOverRpc(StorageBlockReport[] report) throws IOException {

@@ -85,6 +85,7 @@ final class FullReportProcessor {
   void process(
       DatanodeDescriptor node, OwnedDatanodeState owned, Map<Integer, BlockListAsLongs> lists)
       throws IOException {
+    owned.fullReports().checkNotInProgress(lists.keySet());
     Report report = compareWithDigests(node, owned.fullReports(), stage(node, lists));
     report.tracker().begin(Maps.transformValues(lists, BlockListAsLongs::getNumberOfBlocks));
     owned.onFullReport();
@@ -97,6 +98,7 @@ final class FullReportProcessor {
     } else {
       applyInBackground(report);
     }
+    refreshHeartbeatTime(node.id());
   }
 
   /** Writes the time and counts of the last report, if the DataNode's row lacks them. */
@@ -149,11 +151,9 @@ final class FullReportProcessor {
 
   private void applyInBackground(Report report) throws IOException {
     long node = report.node().id();
+    Duration interval = Comparators.min(MAX_WAIT, context.settings().heartbeatInterval());
     // A DataNode may send each storage in a call of its own, and must not wait for each in turn.
-    Duration wait =
-        scheduler.hasBacklog(node)
-            ? Duration.ZERO
-            : Comparators.min(MAX_WAIT, context.settings().heartbeatInterval());
+    Duration wait = scheduler.hasBacklog(node) ? Duration.ZERO : interval;
     Future<Boolean> applied =
         scheduler.submit(
             node,
@@ -164,9 +164,8 @@ final class FullReportProcessor {
         && scheduler.isFull()
         && waited.elapsed().compareTo(MAX_WAIT_FOR_HEAP) < 0) {
       refreshHeartbeatTime(node);
-      wait = MAX_WAIT;
+      wait = interval;
     }
-    refreshHeartbeatTime(node);
   }
 
   private static boolean await(Future<Boolean> applied, Duration timeout) throws IOException {

@@ -56,12 +56,19 @@ final class FullReportTracker {
   }
 
   /**
-   * @param counts the number of replicas listed, by storage index
+   * Call this before a report is compared with the store, which an earlier one may change until it
+   * ends. No other can begin meanwhile, since a DataNode's calls are served one at a time.
    */
-  synchronized void begin(Map<Integer, Integer> counts) throws RetriableException {
-    if (!Collections.disjoint(inProgress.keySet(), counts.keySet())) {
+  synchronized void checkNotInProgress(Set<Integer> storages) throws RetriableException {
+    if (!Collections.disjoint(inProgress.keySet(), storages)) {
       throw new RetriableException("An earlier block report is still being applied");
     }
+  }
+
+  /**
+   * @param counts the number of replicas listed, by storage index
+   */
+  synchronized void begin(Map<Integer, Integer> counts) {
     lastReport++;
     counts.keySet().forEach(storage -> inProgress.put(storage, lastReport));
     unsavedCounts.putAll(counts);

@@ -24,7 +24,6 @@ import org.jspecify.annotations.Nullable;
  */
 final class StorageReportDiff {
   private final int storageIndex;
-  private final int replicaCount;
   private final long[] unconfirmed;
   private final ListedReplicas listed;
   private final boolean listsAll;
@@ -54,7 +53,6 @@ final class StorageReportDiff {
       DigestTable.StorageSummary stored,
       boolean mayBuildDigest) {
     this.storageIndex = storageIndex;
-    replicaCount = report.getNumberOfBlocks();
     unconfirmed = stored.unconfirmed().toArray();
     digest = stored.digest();
     scanned = digest.builderWithSameRanges();
@@ -85,11 +83,6 @@ final class StorageReportDiff {
 
   int storageIndex() {
     return storageIndex;
-  }
-
-  /** How many replicas the whole report lists. */
-  int replicaCount() {
-    return replicaCount;
   }
 
   /** How many replicas this object holds in the heap. */
