@@ -8,8 +8,11 @@ import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
+import java.util.HashSet;
 import java.util.List;
-import org.jspecify.annotations.Nullable;
+import java.util.Queue;
+import java.util.Set;
+import java.util.concurrent.ConcurrentLinkedQueue;
 
 /**
  * Remembers ranges of keys in which a scan found many tombstones and no row, so that later scans
@@ -25,16 +28,6 @@ final class EmptyRanges {
   private static final int RANGE_OVERHEAD_BYTES = 80;
   private static final long MAX_BYTES = 16 << 20;
 
-  /** The keys that one batch puts. A batch is garbage once no view reaches it. */
-  private static final class Batch {
-    final List<byte[]> keys;
-    volatile @Nullable Batch next;
-
-    Batch(List<byte[]> keys) {
-      this.keys = keys;
-    }
-  }
-
   private final Cache<ByteBuffer, List<ByteRange>> byPrefix =
       CacheBuilder.newBuilder()
           .concurrencyLevel(1)
@@ -42,24 +35,28 @@ final class EmptyRanges {
           .weigher((ByteBuffer prefix, List<ByteRange> ranges) -> sizeOf(ranges))
           .build();
 
-  /** The only batch that RocksDB may not have applied yet. */
-  private volatile Batch latest = new Batch(List.of());
+  private final Set<View> openViews = new HashSet<>();
+
+  /** The keys of the only batch that RocksDB may not have applied yet. */
+  private List<byte[]> latestPuts = List.of();
 
   /**
    * Cuts the keys of a batch, which must be sorted, out of the ranges. Call it before the batch is
    * written, and only once the previous write has ended.
    */
   void beforePut(List<byte[]> keys) {
-    Batch batch = new Batch(keys);
     synchronized (this) {
-      latest.next = batch;
-      latest = batch;
+      latestPuts = keys;
+      openViews.forEach(view -> view.puts.add(keys));
     }
+
     cutOut(keys, RowKeyCodec.TABLE_PREFIX_BYTES);
     cutOut(keys, RowKeyCodec.PARTITION_PREFIX_BYTES);
   }
 
-  /** Starts a scan within a prefix. Call it before creating the scan's iterator. */
+  /**
+   * Starts a scan within a prefix. Call it before creating the scan's iterator, and close the view.
+   */
   View view(byte[] key, int prefixBytes) {
     return new View(ByteBuffer.wrap(key, 0, prefixBytes));
   }
@@ -72,15 +69,18 @@ final class EmptyRanges {
   /**
    * What one scan knows and learns. Its iterator may or may not see the puts since the view began.
    */
-  final class View {
+  final class View implements AutoCloseable {
     private final ByteBuffer prefix;
-    private final Batch first;
+    private final Queue<List<byte[]>> puts = new ConcurrentLinkedQueue<>();
     private final List<ByteRange> known;
 
     private View(ByteBuffer prefix) {
       this.prefix = prefix;
-      // In this order, so that each put is either cut out of the ranges or reached from the batch.
-      this.first = latest;
+      // In this order, so that each put is either cut out of the ranges or among the view's own.
+      synchronized (EmptyRanges.this) {
+        puts.add(latestPuts);
+        openViews.add(this);
+      }
       this.known = rangesOf(prefix);
     }
 
@@ -96,10 +96,17 @@ final class EmptyRanges {
       }
     }
 
+    @Override
+    public void close() {
+      synchronized (EmptyRanges.this) {
+        openViews.remove(this);
+      }
+    }
+
     private List<ByteRange> withoutLaterPuts(List<ByteRange> ranges) {
       List<ByteRange> rest = ranges;
-      for (Batch batch = first; batch != null; batch = batch.next) {
-        rest = ByteRange.withoutKeys(rest, batch.keys);
+      for (List<byte[]> keys : puts) {
+        rest = ByteRange.withoutKeys(rest, keys);
       }
       return rest;
     }

@@ -214,16 +214,20 @@ final class RocksDatabase {
 
   private List<List<StoredRow>> scanRanges(List<RangeScanner.Request> requests)
       throws StoreException {
-    return call(
-        () -> {
-          List<List<StoredRow>> found = new ArrayList<>(requests.size());
-          try (RangeScanner scanner = new RangeScanner(db)) {
-            for (RangeScanner.Request request : requests) {
-              found.add(scanner.scan(request));
+    try {
+      return call(
+          () -> {
+            List<List<StoredRow>> found = new ArrayList<>(requests.size());
+            try (RangeScanner scanner = new RangeScanner(db)) {
+              for (RangeScanner.Request request : requests) {
+                found.add(scanner.scan(request));
+              }
             }
-          }
-          return found;
-        });
+            return found;
+          });
+    } finally {
+      requests.forEach(request -> request.view().close());
+    }
   }
 
   /** Asks the native handle, since a flag here could disagree with it, and crash the process. */

@@ -59,17 +59,17 @@ final class ClientLoad implements AutoCloseable {
     this.dataNodes = dataNodes;
   }
 
+  @SuppressWarnings("FutureReturnValueIgnored") // Closing the pacer ends the task.
   void start() {
-    var unused =
-        pacer.scheduleAtFixedRate(
-            () -> {
-              if (underWay.tryAcquire()) {
-                clients.execute(this::request);
-              }
-            },
-            0,
-            PERIOD_MILLIS,
-            TimeUnit.MILLISECONDS);
+    pacer.scheduleAtFixedRate(
+        () -> {
+          if (underWay.tryAcquire()) {
+            clients.execute(this::request);
+          }
+        },
+        0,
+        PERIOD_MILLIS,
+        TimeUnit.MILLISECONDS);
   }
 
   /** Makes requests without pauses, so that the NameNode compiles their code. */

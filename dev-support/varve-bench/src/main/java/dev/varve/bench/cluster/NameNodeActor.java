@@ -99,9 +99,7 @@ final class NameNodeActor {
 
   /** Makes a full report due. It waits for a lease, unless it is forced. */
   synchronized CompletableFuture<SentReport> scheduleReport(boolean force) {
-    if (dueReport.isDone()) {
-      dueReport = new CompletableFuture<>();
-    }
+    makeReportDue();
     reportIsForced |= force;
     notifyAll();
     return dueReport;
@@ -115,6 +113,12 @@ final class NameNodeActor {
     if (status == BlockStatus.RECEIVED_BLOCK) {
       pendingIsUrgent = true;
       notifyAll();
+    }
+  }
+
+  private synchronized void makeReportDue() {
+    if (dueReport.isDone()) {
+      dueReport = new CompletableFuture<>();
     }
   }
 
@@ -156,7 +160,7 @@ final class NameNodeActor {
     accepted.setNamespaceInfo(namespace);
     registration = accepted;
     leaseId = 0;
-    var unused = scheduleReport(false);
+    makeReportDue();
     forceHeartbeat();
     return accepted;
   }

@@ -94,7 +94,8 @@ public class ColdStartTest {
   @Test
   public void disksThatComeBackEmptyKeepSafeModeOnBeforeTheirBlocksAreChecked() throws IOException {
     start();
-    addBlocks(50, 3);
+    // With one replica, since a second report would check the block at once.
+    addBlocks(50, 1);
     cluster
         .dataNodes
         .all()

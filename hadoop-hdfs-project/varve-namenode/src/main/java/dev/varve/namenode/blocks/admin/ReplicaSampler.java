@@ -132,7 +132,7 @@ final class ReplicaSampler {
   }
 
   /**
-   * * Ids that cut the storage's blocks into equal parts, of which there are at least as many as
+   * Ids that cut the storage's blocks into equal parts, of which there are at least as many as
    * runs.
    */
   private List<Long> quantilesOf(StorageSize storage) throws IOException {
