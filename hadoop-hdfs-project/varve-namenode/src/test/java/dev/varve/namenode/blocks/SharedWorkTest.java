@@ -98,6 +98,21 @@ public class SharedWorkTest {
   }
 
   @Test
+  public void everyDataNodeIsWalkedWhenThereAreMoreNameNodesThanPartitions() throws IOException {
+    cluster.startWithExcludeFile(10);
+    while (cluster.members.size() < 2 * BlockQueues.PARTITIONS.size()) {
+      cluster.join();
+    }
+
+    cluster.decommission(cluster.dataNodes.all().toArray(SimulatedDataNode[]::new));
+    cluster.runPeriodicTasks();
+
+    assertThat(cluster.service().inspector().dataNodes())
+        .hasSize(10)
+        .allMatch(node -> node.info().isDecommissioned());
+  }
+
+  @Test
   public void reconstructionReadsNothingOfABacklogOfUnusedBlocks() throws IOException {
     cluster.start(2);
     List<Long> unused = cluster.writeMany(BLOCKS, 1);

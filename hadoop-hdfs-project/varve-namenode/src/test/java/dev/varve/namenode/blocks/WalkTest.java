@@ -4,11 +4,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.varve.dal.StoreLimits;
 import dev.varve.dal.TransactionRunner;
+import dev.varve.namenode.cluster.FormatVersion;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
 import org.apache.hadoop.fs.StorageType;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
+import org.apache.hadoop.hdfs.protocol.ExtendedBlock;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
 import org.junit.Rule;
 import org.junit.Test;
@@ -117,6 +119,38 @@ public class WalkTest {
     cluster.runFor(Duration.ofMinutes(1));
     assertThat(statusOfFirst().info().isDecommissionInProgress()).isTrue();
     assertThat(statusOfFirst().underReplicatedBlocks()).isEqualTo(1);
+  }
+
+  @Test
+  public void openBlockOfADeadDataNodeIsCopiedThoughClosedWhereTheDeathIsUnknown()
+      throws IOException {
+    cluster.format = FormatVersion.OLDEST; // So that the leader walks.
+    cluster.start(3);
+    BlockManager unaware = cluster.join().service.blockManager();
+    cluster.settle();
+    ExtendedBlock written =
+        cluster.dataNodes.write(cluster.allocate(2), SimulatedBlockCluster.LENGTH);
+    cluster.dataNodes.step();
+    cluster.declareDead(cluster.holders(written.getBlockId()).get(0));
+    run("DataNode walks");
+
+    cluster.runner.update(tx -> unaware.commitBlock(tx, SimulatedBlockCluster.WRITER, written));
+    cluster.settle();
+
+    assertThat(cluster.holders(written.getBlockId())).hasSize(2);
+  }
+
+  @Test
+  public void blockIsMissingWhenItsDataNodesDieDuringAnAppend() throws IOException {
+    cluster.start(2);
+    long id = cluster.write(1);
+    cluster.reopen(id);
+    cluster.settle();
+
+    cluster.declareDead(cluster.holders(id).get(0));
+    cluster.settle();
+
+    assertThat(cluster.blockStats().missing()).isEqualTo(1);
   }
 
   private BlockInspector.DatanodeStatus statusOfFirst() throws IOException {

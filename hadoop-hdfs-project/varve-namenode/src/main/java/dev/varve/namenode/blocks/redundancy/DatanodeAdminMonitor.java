@@ -11,6 +11,7 @@ import dev.varve.namenode.blocks.datanodes.Liveness;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockIndexes.ReplicaPosition;
+import dev.varve.namenode.blocks.tables.BlockPhase;
 import dev.varve.namenode.blocks.tables.BlockQueue;
 import dev.varve.namenode.blocks.tables.BlockReplicas;
 import dev.varve.namenode.blocks.tables.BlockRow;
@@ -63,7 +64,7 @@ final class DatanodeAdminMonitor {
   /** Takes the DataNodes in turn, a page at a time. Those that are only leaving service go last. */
   synchronized void run() throws IOException {
     long last = Long.MIN_VALUE;
-    for (int i = 0; i < MAX_PAGES_PER_RUN && !share.partitions().isEmpty(); i++) {
+    for (int i = 0; i < MAX_PAGES_PER_RUN && share.mayHaveWork(); i++) {
       share.refreshDatanodes();
       long previous = last;
       DatanodeDescriptor node =
@@ -173,7 +174,9 @@ final class DatanodeAdminMonitor {
       // may be about to take one out of its queue.
       boolean wasQueued =
           node.row().getWalk().getCounting() && row.getLane() != BlockQueue.UNQUEUED;
-      if (!wasQueued && context.blocks().needsAttention(tx, row)) {
+      // An open block must be queued now, since such a NameNode may close it and find it healthy.
+      boolean isOpen = row.getPhase() == BlockPhase.WRITING;
+      if (!wasQueued && (isOpen || context.blocks().needsAttention(tx, row))) {
         findings.toProcess().put(block.getKey(), replicas);
       }
     }

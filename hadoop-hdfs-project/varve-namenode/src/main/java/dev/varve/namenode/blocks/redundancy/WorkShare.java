@@ -34,6 +34,11 @@ final class WorkShare {
         : membership.isLeader() ? List.of(0) : List.of();
   }
 
+  /** True also for a NameNode that has DataNodes to walk and no partition, as one of many may. */
+  boolean mayHaveWork() {
+    return isShared() || membership.isLeader();
+  }
+
   boolean includes(DatanodeDescriptor node) {
     // Every id is odd.
     return isShared() ? includes(node.id() >> 1) : membership.isLeader();
