@@ -4,7 +4,13 @@ import static dev.varve.namenode.blocks.SimulatedBlockCluster.WRITER;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.collect.Iterables;
+import dev.varve.namenode.blocks.datanodes.DatanodeAdminState;
+import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
+import dev.varve.namenode.blocks.datanodes.DatanodeTable;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.cluster.FormatVersion;
 import java.io.IOException;
+import java.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -16,12 +22,14 @@ import java.util.stream.Stream;
 import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.DatanodeInfo;
 import org.apache.hadoop.hdfs.protocol.LocatedBlock;
+import org.jspecify.annotations.Nullable;
 import org.junit.Rule;
 import org.junit.Test;
 
 /**
- * Random writes, appends, copies and deletions among lost commands, absent DataNodes and dying
- * NameNodes. No disk is ever lost, so no block may be; and once all is calm, nothing is left over.
+ * Random writes, appends, copies and deletions among lost commands, absent and leaving DataNodes,
+ * and NameNodes that die or run their tasks in any order. The upgrade is finalized on the way. No
+ * disk is ever lost, so no block may be; and once all is calm, nothing is left over.
  */
 public class RandomFaultsTest {
   private static final int STEPS = 1000;
@@ -32,6 +40,7 @@ public class RandomFaultsTest {
   private final long seed = Long.getLong("seed", 1);
   private final Random random = new Random(seed);
   private final Map<Long, ExpectedBlock> expectedBlocks = new TreeMap<>();
+  private @Nullable SimulatedDataNode leaving;
 
   @Test
   public void noBlockIsLostOrLeaked() throws IOException {
@@ -39,16 +48,24 @@ public class RandomFaultsTest {
     cluster.conf.setFloat(DFSConfigKeys.DFS_NAMENODE_SAFEMODE_THRESHOLD_PCT_KEY, 0);
     cluster.conf.setInt(DFSConfigKeys.DFS_NAMENODE_HEARTBEAT_RECHECK_INTERVAL_KEY, 10_000);
     cluster.conf.setInt(DFSConfigKeys.DFS_NAMENODE_RECONSTRUCTION_PENDING_TIMEOUT_SEC_KEY, 60);
-    cluster.startOnRacks("/a", "/a", "/b", "/b", "/c");
+    cluster.format = FormatVersion.OLDEST;
+    cluster.useRacks("/a", "/a", "/b", "/b", "/c");
+    cluster.startWithExcludeFile(5);
     cluster.join();
+    int finalizeAt = random.nextInt(STEPS / 2);
     for (int step = 0; step < STEPS; step++) {
-      if (random.nextBoolean()) {
+      if (step == finalizeAt) {
+        cluster.runner.write(FormatVersion::finalizeUpgrade);
+      } else if (random.nextBoolean()) {
         act();
       } else {
         disturb();
       }
-      expectedBlocks.forEach(this::assertOnSomeDisk);
+      expectedBlocks.forEach((id, block) -> assertOnSomeDisk(id, block, null));
+      checkDecommissioning();
     }
+
+    cluster.decommission();
 
     cluster.expireLeases();
     cluster.dataNodes.setDropsCommands(false);
@@ -158,9 +175,18 @@ public class RandomFaultsTest {
       cluster.expireLeases();
     } else if (percentile < 22) {
       cluster.runFor(Duration.ofMinutes(1));
-    } else if (percentile < 60) {
+    } else if (percentile < 24) {
+      leaving = cluster.dataNodes.all().get(random.nextInt(5));
+      cluster.decommission(leaving);
+    } else if (percentile < 40) {
       cluster.skipTime(Duration.ofSeconds(random.nextInt(10)));
       cluster.runPeriodicTasks();
+    } else if (percentile < 65) {
+      cluster.skipTime(Duration.ofSeconds(random.nextInt(5)));
+      for (int i = random.nextInt(20); i >= 0; i--) {
+        SimulatedBlockCluster.Member member = cluster.members.get(random.nextInt(2));
+        member.periodicTasks.runAny(random, member.isLeader());
+      }
     } else {
       cluster.dataNodes.step();
     }
@@ -176,9 +202,29 @@ public class RandomFaultsTest {
         .toList();
   }
 
-  private void assertOnSomeDisk(long id, ExpectedBlock block) {
+  /**
+   * Once the DataNode is decommissioned, checks that it could be switched off, and takes it back.
+   */
+  private void checkDecommissioning() throws IOException {
+    if (leaving != null && isDecommissioned(leaving)) {
+      expectedBlocks.forEach((id, block) -> assertOnSomeDisk(id, block, leaving));
+      leaving = null;
+      cluster.decommission();
+    }
+  }
+
+  /** Does not ask a NameNode, which would refresh its cache. A forgotten DataNode has no row. */
+  private boolean isDecommissioned(SimulatedDataNode node) throws IOException {
+    DatanodeDescriptor stored =
+        new DatanodeTable(cluster.runner, BlockSettings.read(cluster.conf), Clock.systemUTC())
+            .fetch(DatanodeDescriptor.idOf(node.id()));
+    return stored != null && stored.row().getDuty() == DatanodeAdminState.DECOMMISSIONED;
+  }
+
+  private void assertOnSomeDisk(long id, ExpectedBlock block, @Nullable SimulatedDataNode except) {
     assertThat(cluster.dataNodes.holders(id))
-        .as("replicas of block %d, seed %d", id, seed)
+        .as("replicas of block %d besides any on %s, seed %d", id, except, seed)
+        .filteredOn(node -> node != except)
         .anyMatch(node -> node.replicas().get(id).length() >= block.length());
   }
 }

@@ -3,6 +3,7 @@ package dev.varve.namenode.cluster;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Random;
 import java.util.concurrent.CopyOnWriteArrayList;
 
 /**
@@ -39,6 +40,14 @@ public final class ManualPeriodicTasks implements PeriodicTasks {
       if (isLeader || !named.needsLeader()) {
         named.task().run();
       }
+    }
+  }
+
+  /** Runs a task chosen at random, unless it is the leader's and this NameNode does not lead. */
+  public void runAny(Random random, boolean isLeader) throws IOException {
+    Named named = tasks.get(random.nextInt(tasks.size()));
+    if (isLeader || !named.needsLeader()) {
+      named.task().run();
     }
   }
 
