@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants.SafeModeAction;
 import org.apache.hadoop.hdfs.server.namenode.SafeModeException;
 import org.apache.hadoop.ipc.RetriableException;
@@ -94,6 +95,23 @@ public class SafeModeTest {
     cluster.runFor(Duration.ofMinutes(1));
     assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
     assertThat(cluster.canRead(ids.get(0), LENGTH)).isTrue();
+  }
+
+  @Test
+  public void missingBlockThatWasDeletedDoesNotHoldUpAColdStart() throws IOException {
+    cluster.start(2);
+    long lost = cluster.write(1);
+    cluster.stopUntilDead(cluster.holders(lost));
+    cluster.write(1);
+    cluster.write(1);
+    assertThat(cluster.blockStats().missing()).isEqualTo(1);
+    cluster.addReferences(lost, 1, -1);
+    cluster.conf.setFloat(DFSConfigKeys.DFS_NAMENODE_SAFEMODE_THRESHOLD_PCT_KEY, 1);
+    cluster.restartAll();
+    cluster.settle();
+
+    assertThat(set(SafeModeAction.SAFEMODE_GET)).isFalse();
+    assertThat(cluster.blockStats().missing()).isZero();
   }
 
   @Test

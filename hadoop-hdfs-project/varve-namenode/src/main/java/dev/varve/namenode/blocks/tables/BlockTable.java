@@ -247,7 +247,15 @@ public final class BlockTable {
     if (!needsAttention(tx, row)) {
       return row;
     }
-    BlockRow queued = build(id, row.toBuilder().setLane(BlockQueue.CHECK).setDue(0));
+    BlockRow.Builder changed = row.toBuilder().setLane(BlockQueue.CHECK).setDue(0);
+    if (BlockInfo.isUnused(row) && row.getAilmentsCount() > 0) {
+      // Now, since safe mode holds up its removal, and a missing block holds up the end of safe
+      // mode.
+      BlockRow uncounted = build(id, changed.clearAilments());
+      updateDerivedTables(tx, id, row, uncounted);
+      return uncounted;
+    }
+    BlockRow queued = build(id, changed);
     BlockQueues.update(tx, id, row, queued);
     return queued;
   }
