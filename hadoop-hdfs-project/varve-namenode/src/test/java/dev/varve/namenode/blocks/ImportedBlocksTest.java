@@ -60,8 +60,9 @@ public class ImportedBlocksTest {
     leaveStartup();
     long before = store.rowsWritten();
     finishImport();
-    // Its own row, and one in the list of each DataNode. The rest is for each batch or range.
-    assertThat(store.rowsWritten() - before).isBetween(4L * 1_200, 4L * 1_200 + 50);
+    // Its own row, and one in the list of each DataNode. The rest is for each batch or range, and
+    // 122 are for the index of the range that has to wait.
+    assertThat(store.rowsWritten() - before).isBetween(4L * 1_200, 4L * 1_200 + 122 + 50);
     assertHealthy(1_200);
 
     SimulatedDataNode node = cluster.dataNodes.all().get(0);
@@ -129,6 +130,46 @@ public class ImportedBlocksTest {
     cluster.service().inspector().forEach(block -> live.add(block.live()));
     assertThat(live).hasSize(30).containsOnly(2);
     assertThat(store.rowsWritten()).isEqualTo(before);
+  }
+
+  @Test
+  public void aReadOfAnIndexedRangeCostsRowsOnlyForTheHoldersOfItsBlock() throws Exception {
+    importBlocks(20, 10);
+    addNodes(3);
+    for (int i = 0; i < 10; i++) {
+      addNode(ids.subList(10, 11));
+    }
+    leaveStartup();
+    cluster.members.get(0).periodicTasks.run("imported blocks");
+    long before = store.rowsRead();
+
+    assertThat(cluster.locations(ids.get(15)))
+        .hasSameElementsAs(cluster.dataNodes.all().subList(0, 3));
+
+    assertThat(store.rowsRead() - before)
+        .as("the block, the index and three DataNodes")
+        .isEqualTo(5);
+    assertThat(awaiting()).isEqualTo(10);
+  }
+
+  @Test
+  public void aReadFindsReplicasThatWereReportedOrLostAfterItsRangeWasIndexed() throws Exception {
+    importBlocks(20, 10);
+    addNodes(3);
+    leaveStartup();
+    cluster.members.get(0).periodicTasks.run("imported blocks");
+    List<SimulatedDataNode> first = List.copyOf(cluster.dataNodes.all());
+    SimulatedDataNode late = addNode(ids.subList(10, 20));
+
+    first.get(0).lose(ids.get(15));
+    first.get(0).sendFullReport(first.get(0).active());
+    assertThat(cluster.locations(ids.get(15)))
+        .containsExactlyInAnyOrder(first.get(1), first.get(2), late);
+
+    cluster.declareDead(first.get(1));
+    assertThat(cluster.locations(ids.get(16)))
+        .containsExactlyInAnyOrder(first.get(0), first.get(2), late);
+    assertThat(awaiting()).isEqualTo(10);
   }
 
   @Test

@@ -1,6 +1,7 @@
 package dev.varve.namenode.blocks.redundancy;
 
 import com.google.common.collect.Iterables;
+import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.StoreException;
@@ -44,6 +45,9 @@ public final class ImportedBlockLocator {
   private static final Logger LOG = LoggerFactory.getLogger(ImportedBlockLocator.class);
   private static final int BATCH_SIZE = 500;
 
+  /** Indexing a range is quick and speeds up its readers, so it runs well ahead of applying. */
+  private static final int RANGES_INDEXED_PER_RUN = 100;
+
   /** An import that has ended comes back only if the store is restored from a backup. */
   private static final Duration IDLE_INTERVAL = Duration.ofMinutes(1);
 
@@ -81,13 +85,16 @@ public final class ImportedBlockLocator {
     if (!inSafeMode && !progress.getStarted()) {
       runner.update(ImportRanges::markStarted);
     }
-    // Closed ranges go first, since full reports are slow in them.
-    Optional<ImportRange> next =
+    List<ImportRange> share =
         runner.read(ImportRanges::list).stream()
             .filter(range -> !inSafeMode || range.getState() != ImportRange.State.OPEN)
             .filter(isOwnShare())
-            .max(Comparator.comparing(ImportRange::getState));
+            .toList();
+    // Closed ranges go first, since full reports are slow in them.
+    Optional<ImportRange> next = share.stream().max(Comparator.comparing(ImportRange::getState));
+
     if (next.isPresent()) {
+      index(share.stream().filter(range -> !range.equals(next.get())).toList());
       apply(next.get().getNumber());
     }
   }
@@ -96,6 +103,16 @@ public final class ImportedBlockLocator {
     List<Long> members = membership.liveIds().stream().sorted().toList();
     int rank = members.indexOf(membership.selfId());
     return range -> rank >= 0 && range.getNumber() % members.size() == rank;
+  }
+
+  private void index(List<ImportRange> ranges) throws IOException {
+    for (ImportRange range :
+        Iterables.limit(
+            Iterables.filter(ranges, each -> !each.getIndexed()), RANGES_INDEXED_PER_RUN)) {
+      checkNotStopping();
+      StagedReplicas staged = runner.read(tx -> StagedReplicas.read(tx, range.getNumber()));
+      runner.update(tx -> ImportRanges.index(tx, staged));
+    }
   }
 
   private void apply(int range) throws IOException {
@@ -116,13 +133,13 @@ public final class ImportedBlockLocator {
   }
 
   private void locate(StagedReplicas staged, List<Long> ids) throws IOException {
+    ListMultimap<Long, ReplicaEntry> replicas = staged.byBlock(id -> true);
     int done = 0;
     while (done < ids.size()) {
-      if (Thread.currentThread().isInterrupted()) {
-        throw new InterruptedIOException("The NameNode is stopping");
-      }
+      checkNotStopping();
+
       List<Long> batch = ids.subList(done, Math.min(ids.size(), done + BATCH_SIZE));
-      done += runner.write(tx -> context.blocks().stagedReplicas().locate(tx, staged, batch));
+      done += runner.write(tx -> context.blocks().stagedReplicas().locate(tx, replicas, batch));
     }
   }
 
@@ -148,18 +165,7 @@ public final class ImportedBlockLocator {
     context.invalidateBlocks().lock(tx, node, ids);
     for (PackedBlock replica : replicas) {
       if (ids.contains(replica.id())) {
-        context
-            .invalidateBlocks()
-            .add(
-                tx,
-                replica.id(),
-                ReplicaEntry.newBuilder()
-                    .setNode(node)
-                    .setVolume(replica.tag())
-                    .setStamp(replica.stamp())
-                    .setLength(replica.length())
-                    .setFinalized(true)
-                    .build());
+        context.invalidateBlocks().add(tx, replica.id(), replica.toReplicaOn(node));
       }
     }
   }
@@ -182,5 +188,11 @@ public final class ImportedBlockLocator {
     }
     runner.update(ImportRanges::end);
     LOG.info("Every imported block has its locations");
+  }
+
+  private static void checkNotStopping() throws InterruptedIOException {
+    if (Thread.currentThread().isInterrupted()) {
+      throw new InterruptedIOException("The NameNode is stopping");
+    }
   }
 }

@@ -148,6 +148,16 @@ public final class ImportRanges {
     }
   }
 
+  /** Writes the {@link StagedHolders} of a range, unless it has them or has been removed. */
+  public static void index(Transaction tx, StagedReplicas staged) throws StoreException {
+    Key key = keyOf(staged.range());
+    ImportRange range = tx.lock(RANGES, key, LockMode.EXCLUSIVE);
+    if (range != null && !range.getIndexed()) {
+      tx.put(RANGES, key, range.toBuilder().setIndexed(true).build());
+      StagedHolders.put(tx, staged);
+    }
+  }
+
   /** Removes a range that has been applied, and whose staged replicas have been deleted. */
   public static void remove(Transaction tx, int number) throws StoreException {
     lock(tx, List.of(number));
@@ -155,6 +165,9 @@ public final class ImportRanges {
     if (range != null) {
       tx.delete(RANGES, keyOf(number));
       tx.delete(BLOCKS, Key.of(number));
+      if (range.getIndexed()) {
+        StagedHolders.delete(tx, number);
+      }
       edit(
           tx,
           progress ->

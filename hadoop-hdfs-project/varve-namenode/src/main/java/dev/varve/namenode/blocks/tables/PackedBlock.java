@@ -49,6 +49,17 @@ public record PackedBlock(long id, long stamp, long length, int tag) {
     return entries;
   }
 
+  /** This staged replica as a block's row records it. */
+  public ReplicaEntry toReplicaOn(long node) {
+    return ReplicaEntry.newBuilder()
+        .setNode(node)
+        .setVolume(tag)
+        .setStamp(stamp)
+        .setLength(length)
+        .setFinalized(true)
+        .build();
+  }
+
   /** How many bytes this entry takes when it is packed after the other. */
   public int sizeAfter(PackedBlock last) {
     return CodedOutputStream.computeSInt64SizeNoTag(id - last.id)

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
+import com.google.common.collect.ListMultimap;
 import dev.varve.dal.CommitFirstException;
 import dev.varve.dal.RestartTransactionException;
 import dev.varve.dal.StoreException;
@@ -12,6 +13,7 @@ import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.stream.Collectors;
 
 /**
@@ -23,6 +25,9 @@ public final class StagedReplicaMerger {
 
   /** Blocks plus replicas. It leaves room for digests, and for the locks that are held already. */
   private static final int MAX_ROWS_PER_COMMIT = 2_000;
+
+  /** For more blocks of one range than this, it costs less to scan the range. */
+  private static final int MAX_BLOCKS_BY_INDEX = 32;
 
   private final BlockTable table;
 
@@ -38,12 +43,13 @@ public final class StagedReplicaMerger {
    * Writes a closed range's replicas to the first of these blocks, as many as fit a transaction.
    * Returns how many of the blocks need not be passed again.
    */
-  public int locate(Transaction tx, StagedReplicas staged, List<Long> ids) throws StoreException {
+  public int locate(Transaction tx, ListMultimap<Long, ReplicaEntry> staged, List<Long> ids)
+      throws StoreException {
     List<BlockInfo> blocks =
         table.lockAsStored(tx, ids).values().stream()
             .filter(block -> block.row().getImportRange() != 0)
             .toList();
-    staged.addTo(blocks);
+    StagedReplicas.addTo(blocks, staged);
     int saved = saveFirst(tx, blocks);
     return saved == blocks.size() ? ids.size() : ids.indexOf(blocks.get(saved).id());
   }
@@ -58,7 +64,7 @@ public final class StagedReplicaMerger {
           }
         });
     for (Map.Entry<Integer, List<BlockInfo>> range : byRange(blocks).entrySet()) {
-      readForUnlockedRows(tx, range.getKey()).addTo(range.getValue());
+      readForUnlockedRows(tx, range.getKey(), range.getValue()).addTo(range.getValue());
     }
     blocks.forEach(block -> rows.put(block.id(), block.row().build()));
   }
@@ -103,17 +109,41 @@ public final class StagedReplicaMerger {
     return saved;
   }
 
-  private StagedReplicas readForUnlockedRows(Transaction tx, int range) throws StoreException {
+  private StagedReplicas readForUnlockedRows(Transaction tx, int range, List<BlockInfo> blocks)
+      throws StoreException {
     StagedReplicas staged = lastRead.getIfPresent(tx);
-    if (staged == null || staged.range() != range) {
-      staged = StagedReplicas.read(tx, range);
-      if (ImportRanges.stateOf(tx, range) == ImportRange.State.APPLIED) {
-        // The rows have got their replicas since they were read, and the staged ones may be gone.
-        throw new RestartTransactionException();
-      }
-      lastRead.put(tx, staged);
+    if (staged != null && staged.range() == range) {
+      return staged;
     }
+    if (blocks.size() <= MAX_BLOCKS_BY_INDEX) {
+      Set<Long> ids = blocks.stream().map(BlockInfo::id).collect(Collectors.toSet());
+      staged = StagedReplicas.read(tx, range, StagedHolders.read(tx, range, ids));
+      if (hasEnoughReplicas(tx, staged, blocks)) {
+        return staged;
+      }
+    }
+    staged = StagedReplicas.read(tx, range);
+    if (ImportRanges.stateOf(tx, range) == ImportRange.State.APPLIED) {
+      // The rows have got their replicas since they were read, and the staged ones may be gone.
+      throw new RestartTransactionException();
+    }
+    lastRead.put(tx, staged);
     return staged;
+  }
+
+  /** Whether any replica that other DataNodes have staged for these blocks would be excess. */
+  private boolean hasEnoughReplicas(Transaction tx, StagedReplicas staged, List<BlockInfo> blocks)
+      throws StoreException {
+    List<BlockInfo> copies =
+        blocks.stream().map(block -> new BlockInfo(block.id(), block.row().build())).toList();
+    staged.addTo(copies);
+    for (BlockInfo copy : copies) {
+      BlockReplicas replicas = table.replicasOf(tx, copy);
+      if (replicas.sources().isEmpty() || replicas.lacking() > 0) {
+        return false;
+      }
+    }
+    return true;
   }
 
   private static Map<Integer, List<BlockInfo>> byRange(List<BlockInfo> blocks) {

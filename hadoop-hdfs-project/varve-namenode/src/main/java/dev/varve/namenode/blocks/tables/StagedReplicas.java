@@ -1,10 +1,10 @@
 package dev.varve.namenode.blocks.tables;
 
-import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
 
+import com.google.common.collect.ArrayListMultimap;
+import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Lists;
-import com.google.common.collect.Maps;
 import dev.varve.dal.Key;
 import dev.varve.dal.KeyRange;
 import dev.varve.dal.Row;
@@ -13,10 +13,11 @@ import dev.varve.dal.StoreLimits;
 import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.dal.spi.Visibility;
+import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.LongSummaryStatistics;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.LongPredicate;
 
 /**
@@ -42,6 +43,19 @@ public record StagedReplicas(int range, Map<Long, PackedBlocks> byNode) {
         rest = rest.after(row.key());
       }
     } while (page.size() == rest.limit());
+    return new StagedReplicas(range, byNode);
+  }
+
+  /** Reads what these DataNodes have staged in a range, in one round trip. */
+  static StagedReplicas read(Transaction tx, int range, Set<Long> nodes) throws StoreException {
+    tx.prefetch(nodes.stream().map(node -> TABLE.rowId(keyOf(range, node))).toList());
+    Map<Long, PackedBlocks> byNode = new LinkedHashMap<>();
+    for (long node : nodes) {
+      PackedBlocks replicas = tx.read(TABLE, keyOf(range, node));
+      if (replicas != null) {
+        byNode.put(node, replicas);
+      }
+    }
     return new StagedReplicas(range, byNode);
   }
 
@@ -72,26 +86,35 @@ public record StagedReplicas(int range, Map<Long, PackedBlocks> byNode) {
     }
   }
 
-  /** Records the staged replicas in these blocks of the range, as their reports would have. */
-  void addTo(List<BlockInfo> blocks) {
-    Map<Long, BlockInfo> byId = Maps.uniqueIndex(blocks, BlockInfo::id);
-    LongSummaryStatistics ids = blocks.stream().mapToLong(BlockInfo::id).summaryStatistics();
-    LongPredicate isWanted = id -> id >= ids.getMin() && id <= ids.getMax() && byId.containsKey(id);
+  /** Unpacks the replicas of the blocks that pass the test. */
+  public ListMultimap<Long, ReplicaEntry> byBlock(LongPredicate isWanted) {
+    ListMultimap<Long, ReplicaEntry> byBlock = ArrayListMultimap.create();
     byNode.forEach(
         (node, replicas) -> {
           for (PackedBlock replica : PackedBlock.unpack(replicas, isWanted)) {
-            BlockInfo block = requireNonNull(byId.get(replica.id()));
-            if (replica.stamp() > block.row().getIssuedStamp()) {
-              block.adoptFutureStamp(replica.stamp(), replica.length());
-            }
-            block
-                .getOrAddReplica(node, replica.tag())
-                .setStamp(replica.stamp())
-                .setLength(replica.length())
-                .setFinalized(true);
+            byBlock.put(replica.id(), replica.toReplicaOn(node));
           }
         });
-    blocks.forEach(block -> block.row().clearImportRange());
+    return byBlock;
+  }
+
+  /** Records the staged replicas in these blocks of the range, as their reports would have. */
+  void addTo(List<BlockInfo> blocks) {
+    long[] ids = blocks.stream().mapToLong(BlockInfo::id).sorted().toArray();
+    addTo(blocks, byBlock(id -> Arrays.binarySearch(ids, id) >= 0));
+  }
+
+  /** The same, for replicas that have been unpacked. */
+  static void addTo(List<BlockInfo> blocks, ListMultimap<Long, ReplicaEntry> byBlock) {
+    for (BlockInfo block : blocks) {
+      for (ReplicaEntry replica : byBlock.get(block.id())) {
+        if (replica.getStamp() > block.row().getIssuedStamp()) {
+          block.adoptFutureStamp(replica.getStamp(), replica.getLength());
+        }
+        block.getOrAddReplica(replica.getNode(), replica.getVolume()).mergeFrom(replica);
+      }
+      block.row().clearImportRange();
+    }
   }
 
   private static Key keyOf(int range, long node) {
