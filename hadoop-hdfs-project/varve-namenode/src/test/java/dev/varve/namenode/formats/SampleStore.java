@@ -14,6 +14,8 @@ import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.blocks.BlockImporter;
 import dev.varve.namenode.blocks.BlockTimestamps;
 import dev.varve.namenode.blocks.SimulatedDataNode;
+import dev.varve.namenode.blocks.tables.ImportRanges;
+import dev.varve.namenode.blocks.tables.StagedReplicas;
 import dev.varve.namenode.cluster.ClusterClock;
 import dev.varve.namenode.cluster.FakeMachineClock;
 import dev.varve.namenode.cluster.ManualPeriodicTasks;
@@ -323,5 +325,6 @@ final class SampleStore {
     holder.active().registerDatanode(holder.id());
     holder.putSilently(7, new SimulatedDataNode.SimulatedReplica(1001, 1, true));
     holder.sendFullReport(holder.active());
+    cluster.runner().update(tx -> ImportRanges.index(tx, StagedReplicas.read(tx, 1)));
   }
 }
