@@ -63,6 +63,39 @@ public class ColdStartTest {
   }
 
   @Test
+  public void noSampleIsTakenWhileReportsComeAndTheExtensionIsNotDelayed() throws IOException {
+    cluster.conf.setFloat("dfs.namenode.safemode.threshold-pct", 0.5f);
+    start();
+    addBlocks(300, 3);
+    for (int absent : List.of(0, 5)) {
+      context
+          .nodes()
+          .edit(
+              DatanodeDescriptor.idOf(node(absent).id()),
+              row -> row.getVolumesBuilder(0).setReplicas(15_000));
+    }
+    restartWithout(0, 5);
+    long before = store.rowsRead();
+    checkProgress();
+    assertThat(store.rowsRead() - before).as("fewer rows than the absent replicas").isLessThan(180);
+    assertThat(reason()).contains("waits for its DataNodes");
+
+    cluster.skipTime(Duration.ofSeconds(5));
+    node(5).setRunning(true);
+    cluster.dataNodes.step();
+    checkProgress();
+    assertThat(reason()).contains("waits for its DataNodes");
+
+    cluster.skipTime(Duration.ofSeconds(10));
+    checkProgress();
+    assertThat(reason()).doesNotContain("waits for its DataNodes").isNotEmpty();
+
+    cluster.skipTime(Duration.ofSeconds(13));
+    checkProgress();
+    assertThat(reason()).as("28 s after enough had come, and 23 s after the last report").isEmpty();
+  }
+
+  @Test
   public void nodesThatNeverComeAreDeadAfterTheUsualTimeAndTheirBlocksAreCopied()
       throws IOException {
     start();

@@ -57,6 +57,7 @@ public final class StartupSafeMode {
   private final BlockSettings.Startup settings;
   private final UnsafeBlockEstimator estimator;
   private final ImportedBlockCheck importedBlockCheck;
+  private final PostponedChecks postponedChecks;
   private final Clock clock;
   private long watchedStart;
   private long nextNodeRefresh;
@@ -71,6 +72,7 @@ public final class StartupSafeMode {
     this.settings = context.settings().startup();
     this.estimator = new UnsafeBlockEstimator(context, ReplicaSampler.Limits.DEFAULT);
     this.importedBlockCheck = new ImportedBlockCheck(context);
+    this.postponedChecks = new PostponedChecks(context);
     this.clock = context.clock();
   }
 
@@ -120,6 +122,7 @@ public final class StartupSafeMode {
       nextNodeRefresh = 0;
       enoughSince = 0;
       estimator.forget();
+      postponedChecks.reset();
     }
     if (since == 0) {
       return;
@@ -151,40 +154,64 @@ public final class StartupSafeMode {
 
   private String reasonToStayOn(long since) throws IOException {
     Attendance attendance = Attendance.of(nodes.all(), since);
-    Verdict verdict = judge(attendance);
+    ToLongFunction<BlockCounterType> totals = runner.read(counters::totals);
+    if (!holdTooFewReplicas(attendance, totals) && postponedChecks.postpone(attendance)) {
+      return WAITING_MESSAGE;
+    }
+    for (Attendance earlier : postponedChecks.drain()) {
+      if (!attendance.isComplete() && enoughSince == 0 && judge(earlier, totals).enoughHaveCome()) {
+        beginExtension(since, earlier);
+      }
+    }
+    Verdict verdict = judge(attendance, totals);
     if (!verdict.enoughHaveCome()) {
       enoughSince = 0;
       return verdict.reason();
     }
-    long now = clock.millis();
     if (enoughSince == 0) {
-      // The extension runs from the report that made it enough, however long that took to notice.
-      enoughSince = Math.min(now, Math.max(since, attendance.lastReportTime()));
+      beginExtension(since, attendance);
     }
+
     // A tenth is left for the last check, so that writes succeed by the end of the extension.
     boolean isExtended =
         (!attendance.isComplete() || importExpectsMoreNodes)
-            && now - enoughSince < settings.extension().toMillis() * 9 / 10;
+            && clock.millis() - enoughSince < settings.extension().toMillis() * 9 / 10;
     if (!verdict.reason().isEmpty() || !isExtended) {
       return verdict.reason();
     }
     return attendance.present().isEmpty() ? WAITING_MESSAGE : EXTENSION_MESSAGE;
   }
 
+  /** The extension runs from the report that made it enough, however long that took to notice. */
+  private void beginExtension(long since, Attendance attendance) {
+    enoughSince = Math.min(clock.millis(), Math.max(since, attendance.lastReportTime()));
+  }
+
+  /** Whether the present storages hold fewer replicas than blocks are needed. */
+  private boolean holdTooFewReplicas(
+      Attendance attendance, ToLongFunction<BlockCounterType> totals) {
+    return !attendance.isComplete()
+        && !attendance.absent().isEmpty()
+        && StorageSize.total(attendance.present()) < neededBlocks(totals);
+  }
+
+  private long neededBlocks(ToLongFunction<BlockCounterType> totals) {
+    return (long) (totals.applyAsLong(BlockCounterType.BLOCKS) * settings.threshold());
+  }
+
   /** Every block that may be out of reach is taken from the number that the threshold tolerates. */
-  private Verdict judge(Attendance attendance) throws IOException {
+  private Verdict judge(Attendance attendance, ToLongFunction<BlockCounterType> totals)
+      throws IOException {
     int live = nodes.matching(DatanodeDescriptor::isLive).size();
     if (live < settings.minDataNodes()) {
       return Verdict.tooFew(
           "%d DataNodes are live, and %d are needed.".formatted(live, settings.minDataNodes()));
     }
-    ToLongFunction<BlockCounterType> totals = runner.read(counters::totals);
     long blocks = totals.applyAsLong(BlockCounterType.BLOCKS);
-    long needed = (long) (blocks * settings.threshold());
+    long needed = neededBlocks(totals);
     long tolerated = blocks - needed;
-    if (!attendance.isComplete()
-        && !attendance.absent().isEmpty()
-        && StorageSize.total(attendance.present()) < needed) {
+    if (holdTooFewReplicas(attendance, totals)) {
+
       return Verdict.tooFew(WAITING_MESSAGE);
     }
     ImportedBlockCheck.Result imported = importedBlockCheck.count(Math.max(0, tolerated));
