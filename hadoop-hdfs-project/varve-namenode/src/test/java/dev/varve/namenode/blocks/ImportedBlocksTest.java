@@ -3,14 +3,18 @@ package dev.varve.namenode.blocks;
 import static dev.varve.namenode.blocks.SimulatedBlockCluster.LENGTH;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Maps;
 import dev.varve.dal.FaultyStore;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.blocks.SimulatedDataNode.SimulatedReplica;
+import dev.varve.namenode.blocks.settings.BlockSettings;
+import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.ImportRanges;
 import dev.varve.namenode.blocks.tables.StoredReplicaState;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.time.Clock;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -246,6 +250,20 @@ public class ImportedBlocksTest {
         return;
       }
     }
+  }
+
+  @Test
+  public void stagingAReportCountsAsAHeartbeat() throws Exception {
+    importBlocks(10, 10);
+    SimulatedDataNode node = addNode(ids);
+    cluster.skipTime(Duration.ofSeconds(15));
+
+    node.sendFullReport(node.active());
+
+    BlockContext context =
+        BlockContext.open(cluster.runner, "", BlockSettings.read(cluster.conf), Clock.systemUTC());
+    assertThat(Iterables.getOnlyElement(context.nodes().refresh()).row().getHeardAt())
+        .isEqualTo(cluster.millis());
   }
 
   @Test

@@ -128,7 +128,8 @@ final class FullReportProcessor {
     mayHaveImport = progress != null;
     return progress == null
         ? StagedReport.nothingStaged(lists)
-        : new ReportStager(context, node, progress).stage(lists);
+        : new ReportStager(context, node, progress, () -> refreshHeartbeatTime(node.id()))
+            .stage(lists);
   }
 
   private Report compareWithDigests(

@@ -14,6 +14,7 @@ import dev.varve.namenode.blocks.tables.ImportRanges;
 import dev.varve.namenode.blocks.tables.PackedBlock;
 import dev.varve.namenode.blocks.tables.PackedBlocks;
 import dev.varve.namenode.blocks.tables.StagedReplicas;
+import dev.varve.namenode.cluster.PeriodicTasks;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -46,16 +47,25 @@ final class ReportStager {
   private final BlockContext context;
   private final DatanodeDescriptor node;
   private final ImportProgress progress;
+  private final PeriodicTasks.Task keepAlive;
 
   /** The ranges that were open when the report came, by first block id. */
   private final NavigableMap<Long, ImportRange> ranges = new TreeMap<>();
 
   private final ListMultimap<Integer, PackedBlock> reported = ArrayListMultimap.create();
 
-  ReportStager(BlockContext context, DatanodeDescriptor node, ImportProgress progress) {
+  /**
+   * @param keepAlive run between transactions, since the DataNode sends no heartbeats meanwhile
+   */
+  ReportStager(
+      BlockContext context,
+      DatanodeDescriptor node,
+      ImportProgress progress,
+      PeriodicTasks.Task keepAlive) {
     this.context = context;
     this.node = node;
     this.progress = progress;
+    this.keepAlive = keepAlive;
   }
 
   /** Replaces what is staged for these storages, which are given by index. Call it only once. */
@@ -91,6 +101,7 @@ final class ReportStager {
             .update(tx -> ImportRanges.advance(tx, result.overfull(), ImportRange.State.CLOSED));
       }
       left = left.subList(result.done(), left.size());
+      keepAlive.run();
     }
     reported.clear();
     locateStagedEarlier(
@@ -170,6 +181,7 @@ final class ReportStager {
         List<Long> ids = Lists.transform(PackedBlock.unpack(replicas), PackedBlock::id);
         for (List<Long> part : Lists.partition(ids, BLOCKS_PER_TRANSACTION)) {
           context.runner().update(tx -> context.blocks().lock(tx, part));
+          keepAlive.run();
         }
       }
     }
