@@ -3,6 +3,7 @@ package dev.varve.namenode.blocks.protocol;
 import static java.util.Objects.requireNonNullElse;
 
 import com.google.common.base.Strings;
+import com.google.common.collect.Comparators;
 import dev.varve.namenode.blocks.admin.FutureBlockGuard;
 import dev.varve.namenode.blocks.datanodes.DatanodeDescriptor;
 import dev.varve.namenode.blocks.datanodes.DatanodeManager;
@@ -20,6 +21,7 @@ import org.apache.hadoop.hdfs.server.protocol.DatanodeStorage;
 import org.apache.hadoop.hdfs.server.protocol.ReceivedDeletedBlockInfo;
 import org.apache.hadoop.hdfs.server.protocol.StorageBlockReport;
 import org.apache.hadoop.hdfs.server.protocol.StorageReceivedDeletedBlocks;
+import org.apache.hadoop.ipc.Server;
 
 /**
  * Takes the block reports of the DataNodes that this NameNode owns, and hands them to {@link
@@ -27,6 +29,7 @@ import org.apache.hadoop.hdfs.server.protocol.StorageReceivedDeletedBlocks;
  */
 final class BlockReportProcessor implements Closeable {
   private static final Duration MIN_EXTRA_REPORT_INTERVAL = Duration.ofMinutes(15);
+  private static final Duration MAX_LEASE_WAIT = Duration.ofSeconds(3);
 
   private final BlockContext context;
   private final FullReportScheduler scheduler;
@@ -100,6 +103,20 @@ final class BlockReportProcessor implements Closeable {
    */
   boolean grantLease(DatanodeDescriptor node, OwnedDatanodeState owned, boolean requested) {
     return (requested || needsFullReport(node, owned)) && scheduler.grantLease(node.id());
+  }
+
+  /**
+   * Like {@link #grantLease}, for a heartbeat whose reply has no command that could go stale. If
+   * the DataNode has yet to report, the reply waits for a lease, which would otherwise lie unused
+   * until the next heartbeat.
+   */
+  boolean awaitLease(DatanodeDescriptor node, OwnedDatanodeState owned, boolean requested) {
+    Server.Call call = Server.getCurCall().get();
+    if (call == null || !call.isResponseDeferred() || !needsFullReport(node, owned)) {
+      return grantLease(node, owned, requested);
+    }
+    return scheduler.awaitLease(
+        node.id(), Comparators.min(MAX_LEASE_WAIT, context.settings().heartbeatInterval()));
   }
 
   void endLease(long node) {

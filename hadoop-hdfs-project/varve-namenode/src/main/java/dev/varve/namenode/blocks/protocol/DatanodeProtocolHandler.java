@@ -169,7 +169,8 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
     }
     DatanodeDescriptor node = result.get().node();
     List<DatanodeCommand> commands = new ArrayList<>();
-    if (!services.safeMode().isOn()) {
+    boolean inSafeMode = services.safeMode().isOn();
+    if (!inSafeMode) {
       commands.addAll(commandBuilder.commandsFor(node, stateOf(node)));
     }
     commands.addAll(
@@ -178,6 +179,10 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
       commands.add(new BalancerBandwidthCommand(result.get().bandwidth()));
     }
     long epoch = node.row().getEpoch();
+    boolean mayReport =
+        inSafeMode
+            ? reportProcessor.awaitLease(node, stateOf(node), requestsReportLease)
+            : reportProcessor.grantLease(node, stateOf(node), requestsReportLease);
     return new HeartbeatResponse(
         commands.toArray(DatanodeCommand[]::new),
         // A DataNode follows the active NameNode with the highest transaction id. The row's version
@@ -185,7 +190,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
         // that a restored store has forgotten.
         new NNHAStatusHeartbeat(HAServiceState.ACTIVE, node.row().getVersion()),
         null,
-        reportProcessor.grantLease(node, stateOf(node), requestsReportLease) ? epoch : 0);
+        mayReport ? epoch : 0);
   }
 
   @Override

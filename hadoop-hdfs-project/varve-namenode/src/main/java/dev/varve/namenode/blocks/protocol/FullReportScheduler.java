@@ -30,6 +30,9 @@ final class FullReportScheduler implements Closeable {
   private static final Duration CLOSE_TIMEOUT = Duration.ofSeconds(5);
   private static final int BYTES_PER_REPLICA = 24;
 
+  /** Each takes one of the threads that all waiting calls share. */
+  private static final int MAX_WAITING_HEARTBEATS = 200;
+
   /** The reports of one DataNode that are running or waiting. */
   private static final class Backlog {
     final Executor executor;
@@ -47,6 +50,7 @@ final class FullReportScheduler implements Closeable {
   private final Map<Long, Long> leasedSince = new HashMap<>();
   private final Map<Long, Backlog> backlogs = new HashMap<>();
   private long heldReplicas;
+  private int waitingHeartbeats;
 
   FullReportScheduler(int maxLeases, Clock clock) {
     this.maxLeases = maxLeases;
@@ -77,8 +81,31 @@ final class FullReportScheduler implements Closeable {
     return leasedSince.containsKey(node);
   }
 
+  /** Like {@link #grantLease}, but waits for a lease to become free, unless too many others do. */
+  synchronized boolean awaitLease(long node, Duration timeout) {
+    long deadline = System.nanoTime() + timeout.toNanos();
+    waitingHeartbeats++;
+    try {
+      while (!grantLease(node)) {
+        long left = deadline - System.nanoTime();
+        if (left <= 0 || waitingHeartbeats > MAX_WAITING_HEARTBEATS || hasBacklog(node)) {
+          return false;
+        }
+        TimeUnit.NANOSECONDS.timedWait(this, left);
+      }
+      return true;
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      return false;
+    } finally {
+      waitingHeartbeats--;
+    }
+  }
+
   synchronized void endLease(long node) {
-    leasedSince.remove(node);
+    if (leasedSince.remove(node) != null) {
+      notify();
+    }
   }
 
   synchronized boolean hasBacklog(long node) {
@@ -125,5 +152,6 @@ final class FullReportScheduler implements Closeable {
   private synchronized void onEnd(long node, long replicas) {
     heldReplicas -= replicas;
     backlogs.computeIfPresent(node, (unused, backlog) -> --backlog.reports == 0 ? null : backlog);
+    notify();
   }
 }
