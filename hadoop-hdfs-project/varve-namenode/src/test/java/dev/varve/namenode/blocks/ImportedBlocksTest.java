@@ -253,17 +253,29 @@ public class ImportedBlocksTest {
   }
 
   @Test
-  public void stagingAReportCountsAsAHeartbeat() throws Exception {
+  public void aDataNodeCountsAsHeardBeforeItsStagedReportEnds() throws Exception {
     importBlocks(10, 10);
     SimulatedDataNode node = addNode(ids);
-    cluster.skipTime(Duration.ofSeconds(15));
-
-    node.sendFullReport(node.active());
-
     BlockContext context =
         BlockContext.open(cluster.runner, "", BlockSettings.read(cluster.conf), Clock.systemUTC());
-    assertThat(Iterables.getOnlyElement(context.nodes().refresh()).row().getHeardAt())
-        .isEqualTo(cluster.millis());
+    cluster.skipTime(Duration.ofSeconds(15));
+    List<Long> heardAt = new ArrayList<>();
+
+    store.interleaving().keepRequestsWhole();
+    store
+        .interleaving()
+        .duringReads(
+            (next, held) -> {
+              if (held.isEmpty()) {
+                heardAt.add(Iterables.getOnlyElement(context.nodes().refresh()).row().getHeardAt());
+              }
+            },
+            () -> {
+              node.sendFullReport(node.active());
+              return true;
+            });
+
+    assertThat(heardAt).contains(cluster.millis());
   }
 
   @Test
