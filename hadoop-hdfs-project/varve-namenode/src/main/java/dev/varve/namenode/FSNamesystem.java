@@ -144,7 +144,8 @@ public final class FSNamesystem implements Closeable {
     jobService.start(tasks);
     services.snapshotScheduler.schedule(tasks, safeMode);
     new ListingIndexTask(services.namespaceRunner, membership).schedule(tasks, safeMode);
-    services.fileServices.leaseManager().schedule(tasks, safeMode, membership);
+    services.fileServices.leaseManager().schedule(tasks, safeMode);
+    services.fileServices.leaseMonitor().schedule(tasks, safeMode, membership);
     scheduleRetryCacheExpiry(conf, runner, retryCache, clock, tasks);
   }
 

@@ -1,8 +1,8 @@
 package dev.varve.namenode.blocks;
 
 import dev.varve.namenode.blocks.tables.BlockContext;
-import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockQueue;
+import dev.varve.namenode.blocks.tables.BlockQueues;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -47,7 +47,7 @@ final class MetaSave {
       describe(
           context
               .runner()
-              .read(tx -> BlockIndexes.queuedBlocks(tx, queue, Long.MAX_VALUE, MAX_LISTED_BLOCKS)),
+              .read(tx -> BlockQueues.firstBlocks(tx, queue, Long.MAX_VALUE, MAX_LISTED_BLOCKS)),
           lines);
     }
     lines.add("Metasave: Blocks currently missing: " + blockStats.missing());

@@ -16,6 +16,7 @@ public record FileServices(
     OpenFileManager openFileManager,
     OpenFileIndexer openFileIndexer,
     LeaseManager leaseManager,
+    LeaseMonitor leaseMonitor,
     WriteFileOps writeFileOps,
     ExtentUpdater extentUpdater,
     FileConcatenator concatenator,
@@ -33,6 +34,8 @@ public record FileServices(
     InodeDeleter inodeDeleter = new InodeDeleter(jobs, openFileManager, openFileIndexer);
     FileConcatenator concatenator = new FileConcatenator(jobs, inodeDeleter);
 
+    LeaseManager leaseManager =
+        new LeaseManager(namespaceRunner, blockManager, openFileManager, clock);
     return new FileServices(
         blockManager,
         limits,
@@ -45,7 +48,8 @@ public record FileServices(
                 DFSConfigKeys.DFS_BYTES_PER_CHECKSUM_DEFAULT)),
         openFileManager,
         openFileIndexer,
-        new LeaseManager(conf, namespaceRunner, blockManager, openFileManager, clock),
+        leaseManager,
+        new LeaseMonitor(conf, namespaceRunner, leaseManager, clock),
         new WriteFileOps(blockManager, openFileManager, limits),
         extentUpdater,
         concatenator,

@@ -2,8 +2,6 @@ package dev.varve.namenode.files;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import com.google.common.collect.Comparators;
-import com.google.common.collect.Lists;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Longs;
@@ -16,7 +14,6 @@ import dev.varve.dal.Table;
 import dev.varve.dal.Transaction;
 import dev.varve.namenode.blocks.BlockManager;
 import dev.varve.namenode.cluster.ClusterTime;
-import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.PeriodicTasks;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.inode.rows.FileUnderConstruction;
@@ -31,41 +28,31 @@ import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.time.Clock;
 import java.time.Duration;
-import java.util.Comparator;
-import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.function.BinaryOperator;
-import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.hdfs.DFSConfigKeys;
 import org.apache.hadoop.hdfs.protocol.AlreadyBeingCreatedException;
 import org.apache.hadoop.hdfs.protocol.HdfsConstants;
 import org.apache.hadoop.hdfs.protocol.RecoveryInProgressException;
 import org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
-/** Checks and renews writers' leases on files, and recovers those that have expired. */
+/**
+ * Checks, renews and recovers writers' leases on files. {@link LeaseMonitor} finds the expired
+ * ones.
+ */
 public final class LeaseManager {
   /** When each client last renewed, keyed by its name. */
   public static final Table<Int64Value> RENEWALS =
       Table.declare(610, "leases", Int64Value.parser());
 
-  private static final Logger LOG = LoggerFactory.getLogger(LeaseManager.class);
-  private static final int PAGE_SIZE = 200;
   private static final int MAX_POSTPONED = 10_000;
 
   private final NamespaceRunner namespaceRunner;
   private final BlockManager blockManager;
   private final OpenFileManager openFileManager;
   private final Clock clock;
-  private final Duration hardLimit;
-  private final Duration recheckInterval;
 
   /**
    * Every lease counts as renewed when this NameNode started, because before that the writer may
@@ -79,18 +66,7 @@ public final class LeaseManager {
    */
   private final Set<Long> postponed = ConcurrentHashMap.newKeySet();
 
-  /**
-   * What the last pass over the open files found, if it found no expired lease.
-   *
-   * @param activity the {@link Membership#namespaceActivity} before the pass
-   * @param oldestWriters for each client, the writer whose lease would expire first
-   */
-  private record Pass(long activity, List<FileUnderConstruction> oldestWriters) {}
-
-  private volatile @Nullable Pass lastPass;
-
   public LeaseManager(
-      Configuration conf,
       NamespaceRunner namespaceRunner,
       BlockManager blockManager,
       OpenFileManager openFileManager,
@@ -100,18 +76,9 @@ public final class LeaseManager {
     this.openFileManager = openFileManager;
     this.clock = clock;
     this.startedAt = clock.millis();
-    this.hardLimit =
-        Duration.ofSeconds(
-            conf.getLong(
-                DFSConfigKeys.DFS_LEASE_HARDLIMIT_KEY, DFSConfigKeys.DFS_LEASE_HARDLIMIT_DEFAULT));
-    this.recheckInterval =
-        Duration.ofMillis(
-            conf.getLong(
-                DFSConfigKeys.DFS_NAMENODE_LEASE_RECHECK_INTERVAL_MS_KEY,
-                DFSConfigKeys.DFS_NAMENODE_LEASE_RECHECK_INTERVAL_MS_DEFAULT));
   }
 
-  public void schedule(PeriodicTasks tasks, SafeMode safeMode, Membership membership) {
+  public void schedule(PeriodicTasks tasks, SafeMode safeMode) {
     blockManager.setRecoveryListener(this::continueRecovery);
     tasks.schedule(
         Duration.ofSeconds(1),
@@ -120,15 +87,6 @@ public final class LeaseManager {
           for (long file : safeMode.isOn() ? List.<Long>of() : List.copyOf(postponed)) {
             postponed.remove(file);
             continueRecovery(file);
-          }
-        });
-    tasks.scheduleOnLeader(
-        Comparators.max(recheckInterval, hardLimit.dividedBy(20)),
-        "expire leases",
-        () -> {
-          if (!safeMode.isOn()) {
-            recoverExpired(membership.namespaceActivity());
-            deleteExpiredRenewals();
           }
         });
   }
@@ -229,11 +187,11 @@ public final class LeaseManager {
     recoverIf(file, (tx, writer) -> writer.getRecovering());
   }
 
-  private interface Condition {
+  interface Condition {
     boolean holds(Transaction tx, FileUnderConstruction writer) throws StoreException;
   }
 
-  private boolean recoverIf(long id, Condition condition) throws IOException {
+  boolean recoverIf(long id, Condition condition) throws IOException {
     try {
       return namespaceRunner.write(
           ChangeOrigin.INTERNAL,
@@ -252,109 +210,7 @@ public final class LeaseManager {
     }
   }
 
-  /** Reads the open files only if the namespace has changed or one of their writers has expired. */
-  private void recoverExpired(OptionalLong activity) throws IOException {
-    Pass last = lastPass;
-    if (last != null
-        && activity.equals(OptionalLong.of(last.activity()))
-        && !anyExpired(last.oldestWriters())) {
-      return;
-    }
-    lastPass = null;
-    Map<String, FileUnderConstruction> oldest = new HashMap<>();
-    boolean foundExpired = false;
-    List<Long> page = List.of();
-    do {
-      long after = page.isEmpty() ? 0 : page.get(page.size() - 1);
-      page = namespaceRunner.runner().read(tx -> OpenFileManager.idsAfter(tx, after, PAGE_SIZE));
-      Map<Long, FileUnderConstruction> writers = readWriters(page);
-      for (FileUnderConstruction writer : writers.values()) {
-        oldest.merge(
-            writer.getHolder(),
-            writer,
-            BinaryOperator.minBy(Comparator.comparing(FileUnderConstruction::getOpenedAt)));
-      }
-      if (anyExpired(List.copyOf(writers.values()))) {
-        foundExpired = true;
-        recoverExpired(writers);
-      }
-    } while (page.size() == PAGE_SIZE);
-    if (activity.isPresent() && !foundExpired) {
-      lastPass = new Pass(activity.getAsLong(), List.copyOf(oldest.values()));
-    }
-  }
-
-  private void recoverExpired(Map<Long, FileUnderConstruction> writers) throws IOException {
-    for (var file : writers.entrySet()) {
-      if (anyExpired(List.of(file.getValue()))) {
-        try {
-          recoverIf(file.getKey(), (tx, writer) -> isExpired(tx, writer, hardLimit.toMillis()));
-        } catch (IOException e) {
-          LOG.warn("Could not recover the lease on inode {}", file.getKey(), e);
-        }
-      }
-    }
-  }
-
-  /** The writers of those of the files that are still open, by inode id. */
-  private Map<Long, FileUnderConstruction> readWriters(List<Long> ids) throws IOException {
-    return namespaceRunner.read(
-        Caller.SYSTEM,
-        reader -> {
-          reader.prefetchInodes(ids);
-          Map<Long, FileUnderConstruction> writers = new LinkedHashMap<>();
-          for (long id : ids) {
-            ResolvedInode file = reader.findById(id);
-            if (file != null && file.isUnderConstruction()) {
-              writers.put(id, file.liveState().getWriter());
-            }
-          }
-          return writers;
-        });
-  }
-
-  private boolean anyExpired(List<FileUnderConstruction> writers) throws IOException {
-    return namespaceRunner
-        .runner()
-        .read(
-            tx -> {
-              for (List<FileUnderConstruction> page : Lists.partition(writers, PAGE_SIZE)) {
-                tx.prefetch(
-                    page.stream()
-                        .map(writer -> RENEWALS.rowId(key(writer.getHolder())))
-                        .distinct()
-                        .toList());
-                for (FileUnderConstruction writer : page) {
-                  if (isExpired(tx, writer, hardLimit.toMillis())) {
-                    return true;
-                  }
-                }
-              }
-              return false;
-            });
-  }
-
-  private void deleteExpiredRenewals() throws IOException {
-    long oldest =
-        clock.millis() - Math.max(hardLimit.toMillis(), HdfsConstants.LEASE_SOFTLIMIT_PERIOD);
-    namespaceRunner
-        .runner()
-        .forEachRow(
-            RENEWALS,
-            row -> {
-              if (row.value().getValue() < oldest) {
-                namespaceRunner
-                    .runner()
-                    .update(
-                        tx ->
-                            tx.updateAtCommit(
-                                RENEWALS, row.key(), now -> row.value().equals(now) ? null : now));
-              }
-              return true;
-            });
-  }
-
-  private boolean isExpired(Transaction tx, FileUnderConstruction writer, long limitMillis)
+  boolean isExpired(Transaction tx, FileUnderConstruction writer, long limitMillis)
       throws StoreException {
     if (writer.getRecovering()) {
       return true;
@@ -366,7 +222,7 @@ public final class LeaseManager {
     return lastRenewed < oldest && ClusterTime.of(clock).runningSince(tx) < oldest;
   }
 
-  private static Key key(String holder) {
+  static Key key(String holder) {
     HashCode name = Hashing.sha256().hashString(holder, UTF_8);
     return Key.of(name.asLong()).add(ByteString.copyFrom(name.asBytes()));
   }

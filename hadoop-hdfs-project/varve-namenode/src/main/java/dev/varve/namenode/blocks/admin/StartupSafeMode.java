@@ -9,8 +9,8 @@ import dev.varve.namenode.blocks.settings.BlockSettings;
 import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockCounterType;
 import dev.varve.namenode.blocks.tables.BlockCounters;
-import dev.varve.namenode.blocks.tables.BlockIndexes;
 import dev.varve.namenode.blocks.tables.BlockQueue;
+import dev.varve.namenode.blocks.tables.BlockQueues;
 import dev.varve.namenode.cluster.Membership;
 import java.io.IOException;
 import java.time.Clock;
@@ -255,8 +255,7 @@ public final class StartupSafeMode {
    */
   private boolean hasFewUnchecked(long spare, long missing) throws IOException {
     int limit = (int) Math.min(spare + 1, StoreLimits.MAX_SCAN_ROWS);
-    int queued =
-        runner.read(tx -> BlockIndexes.queuedBlocks(tx, BlockQueue.CHECK, 1, limit)).size();
+    int queued = runner.read(tx -> BlockQueues.firstBlocks(tx, BlockQueue.CHECK, 1, limit)).size();
     if (queued >= limit) {
       return false;
     }

@@ -29,7 +29,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.function.Predicate;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -53,14 +52,14 @@ public final class ImportedBlockLocator {
 
   private final BlockContext context;
   private final TransactionRunner runner;
-  private final Membership membership;
+  private final WorkShare workShare;
   private final SafeMode safeMode;
   private long idleUntil;
 
   public ImportedBlockLocator(BlockContext context, Membership membership, SafeMode safeMode) {
     this.context = context;
     this.runner = context.runner();
-    this.membership = membership;
+    this.workShare = new WorkShare(context, membership);
     this.safeMode = safeMode;
   }
 
@@ -88,7 +87,7 @@ public final class ImportedBlockLocator {
     List<ImportRange> share =
         runner.read(ImportRanges::list).stream()
             .filter(range -> !inSafeMode || range.getState() != ImportRange.State.OPEN)
-            .filter(isOwnShare())
+            .filter(range -> workShare.includes(range.getNumber()))
             .toList();
     // Closed ranges go first, since full reports are slow in them.
     Optional<ImportRange> next = share.stream().max(Comparator.comparing(ImportRange::getState));
@@ -97,12 +96,6 @@ public final class ImportedBlockLocator {
       index(share.stream().filter(range -> !range.equals(next.get())).toList());
       apply(next.get().getNumber());
     }
-  }
-
-  private Predicate<ImportRange> isOwnShare() {
-    List<Long> members = membership.liveIds().stream().sorted().toList();
-    int rank = members.indexOf(membership.selfId());
-    return range -> rank >= 0 && range.getNumber() % members.size() == rank;
   }
 
   private void index(List<ImportRange> ranges) throws IOException {

@@ -67,7 +67,8 @@ final class WorkShare {
     }
   }
 
-  private boolean includes(long slot) {
+  /** Whether the piece of work with this number is this NameNode's, once the work is shared. */
+  boolean includes(long slot) {
     List<Long> members = membership.liveIds().stream().sorted().toList();
     return !members.isEmpty()
         && members.get(Math.floorMod(slot, members.size())) == membership.selfId();

@@ -64,9 +64,7 @@ public final class BlockIndexes {
     List<KeyRange> keys =
         Lists.transform(
             ranges, range -> range.keysBelow(Key.of(node).add(range.storageIndex()), limit));
-    return tx.scanAll(REPLICAS, keys, Visibility.COMMITTED).stream()
-        .map(rows -> rows.stream().map(row -> positionOf(row).block()).toList())
-        .toList();
+    return scanReplicas(tx, keys);
   }
 
   /** Reads the block ids of several pages, in one round trip where the back end can. */
@@ -77,9 +75,7 @@ public final class BlockIndexes {
       Key storage = Key.of(page.node()).add(page.storageIndex());
       ranges.add(KeyRange.prefix(storage, page.limit()).after(storage.add(page.after())));
     }
-    return tx.scanAll(REPLICAS, ranges, Visibility.COMMITTED).stream()
-        .map(rows -> rows.stream().map(row -> positionOf(row).block()).toList())
-        .toList();
+    return scanReplicas(tx, ranges);
   }
 
   /** The blocks that a DataNode is to send or recover. */
@@ -101,12 +97,6 @@ public final class BlockIndexes {
     return IntStream.range(0, nodes.size())
         .boxed()
         .collect(Collectors.toMap(nodes::get, i -> found.get(i).size()));
-  }
-
-  /** The first blocks of a queue whose due time is earlier than {@code before}. */
-  public static List<Long> queuedBlocks(Transaction tx, BlockQueue queue, long before, int limit)
-      throws StoreException {
-    return BlockQueues.firstBlocks(tx, queue, before, limit);
   }
 
   public static List<Long> missingBlocks(Transaction tx, long after, int limit)
@@ -175,5 +165,12 @@ public final class BlockIndexes {
   private static ReplicaPosition positionOf(Row<Empty> row) {
     Key.ColumnReader columns = row.key().columns();
     return new ReplicaPosition((int) columns.nextLong(), columns.nextLong());
+  }
+
+  private static List<List<Long>> scanReplicas(Transaction tx, List<KeyRange> ranges)
+      throws StoreException {
+    return tx.scanAll(REPLICAS, ranges, Visibility.COMMITTED).stream()
+        .map(rows -> rows.stream().map(row -> positionOf(row).block()).toList())
+        .toList();
   }
 }
