@@ -30,6 +30,7 @@ import org.apache.hadoop.hdfs.security.token.delegation.DelegationTokenIdentifie
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol;
 import org.apache.hadoop.io.Text;
+import org.apache.hadoop.net.NetUtils;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.security.token.Token;
 import org.junit.BeforeClass;
@@ -41,7 +42,12 @@ import org.junit.Test;
  * The service policy is off, as it is by default, so each refusal is the NameNode's own.
  */
 public class AccessTableTest {
-  @ClassRule public static final SecureCluster SECURE = new SecureCluster(1, Map.of());
+  @ClassRule
+  public static final SecureCluster SECURE =
+      new SecureCluster(
+          1,
+          Map.of(
+              SecureCluster.LIFELINE_KEY, NetUtils.getHostPortString(SecureCluster.freeAddress())));
 
   private static final List<String> CALLERS = List.of(SUPERUSER, OWNER, STRANGER);
   private static final int NOBODY = 3;

@@ -10,6 +10,7 @@ import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.client.protocol.SnapshotRpc;
 import dev.varve.dal.FreePorts;
 import dev.varve.namenode.TestCluster;
+import dev.varve.namenode.embedded.ClusterLayout;
 import java.io.File;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -26,7 +27,9 @@ import org.apache.hadoop.ha.HAServiceProtocol;
 import org.apache.hadoop.ha.protocolPB.HAServiceProtocolClientSideTranslatorPB;
 import org.apache.hadoop.hdfs.DistributedFileSystem;
 import org.apache.hadoop.hdfs.NameNodeProxies;
+import org.apache.hadoop.hdfs.protocolPB.DatanodeLifelineProtocolClientSideTranslatorPB;
 import org.apache.hadoop.hdfs.protocolPB.DatanodeProtocolClientSideTranslatorPB;
+import org.apache.hadoop.hdfs.server.protocol.DatanodeLifelineProtocol;
 import org.apache.hadoop.hdfs.server.protocol.DatanodeProtocol;
 import org.apache.hadoop.ipc.GenericRefreshProtocol;
 import org.apache.hadoop.ipc.ProtobufRpcEngine2;
@@ -34,6 +37,7 @@ import org.apache.hadoop.ipc.RPC;
 import org.apache.hadoop.ipc.protocolPB.GenericRefreshProtocolClientSideTranslatorPB;
 import org.apache.hadoop.ipc.protocolPB.GenericRefreshProtocolPB;
 import org.apache.hadoop.minikdc.MiniKdc;
+import org.apache.hadoop.net.NetUtils;
 import org.apache.hadoop.security.UserGroupInformation;
 import org.apache.hadoop.security.authorize.ProxyUsers;
 import org.junit.rules.TemporaryFolder;
@@ -44,6 +48,7 @@ import org.junit.rules.TemporaryFolder;
  */
 final class SecureCluster extends TemporaryFolder {
   static final String REALM = "VARVE.TEST";
+  static final String LIFELINE_KEY = "dfs.namenode.lifeline.rpc-address.varve.nn0";
   static final String SUPERUSER = "hdfs/localhost";
   static final String DATANODE = "dn/localhost";
   static final String OWNER = "alice";
@@ -144,6 +149,14 @@ final class SecureCluster extends TemporaryFolder {
     return protocol.cast(proxy);
   }
 
+  static InetSocketAddress freeAddress() {
+    try {
+      return new InetSocketAddress(ClusterLayout.HOST, FreePorts.pick());
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
   void restartNameNodes() throws Exception {
     run(
         SUPERUSER,
@@ -163,6 +176,9 @@ final class SecureCluster extends TemporaryFolder {
     InetSocketAddress address = cluster.layout().rpcAddress(nameNode);
     if (protocol == SnapshotProtocol.class) {
       return SnapshotRpc.connect(cluster.uri(nameNode), conf);
+    } else if (protocol == DatanodeLifelineProtocol.class) {
+      return new DatanodeLifelineProtocolClientSideTranslatorPB(
+          NetUtils.createSocketAddr(conf.get(LIFELINE_KEY)), conf);
     } else if (protocol == DatanodeProtocol.class) {
       return new DatanodeProtocolClientSideTranslatorPB(address, conf);
     } else if (protocol == HAServiceProtocol.class) {

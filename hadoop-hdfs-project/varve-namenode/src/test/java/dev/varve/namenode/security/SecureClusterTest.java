@@ -14,14 +14,12 @@ import com.google.protobuf.ByteString;
 import dev.varve.client.SnapshotAdmin;
 import dev.varve.client.protocol.SnapshotProtocol;
 import dev.varve.dal.Await;
-import dev.varve.dal.FreePorts;
 import dev.varve.dal.Key;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.RetryCache;
 import dev.varve.dal.TransactionRunner;
 import dev.varve.namenode.SnapshotClient;
 import dev.varve.namenode.TestCluster;
-import dev.varve.namenode.embedded.ClusterLayout;
 import dev.varve.namenode.security.rows.KeyRingRow;
 import dev.varve.namenode.security.rows.TokenRow;
 import java.io.ByteArrayOutputStream;
@@ -29,7 +27,6 @@ import java.io.File;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.PrintStream;
-import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;
 import java.net.URI;
 import java.nio.charset.StandardCharsets;
@@ -76,7 +73,7 @@ import org.junit.Test;
 
 /** Stock clients, tools and DataNodes against NameNodes with every protection switched on. */
 public class SecureClusterTest {
-  private static final InetSocketAddress LIFELINE = freeAddress();
+  private static final InetSocketAddress LIFELINE = SecureCluster.freeAddress();
 
   @ClassRule
   public static final SecureCluster SECURE =
@@ -85,7 +82,7 @@ public class SecureClusterTest {
           Map.of(
               "hadoop.rpc.protection",
               "privacy",
-              "dfs.namenode.lifeline.rpc-address.varve.nn0",
+              SecureCluster.LIFELINE_KEY,
               NetUtils.getHostPortString(LIFELINE),
               "dfs.encrypt.data.transfer",
               "true",
@@ -491,14 +488,6 @@ public class SecureClusterTest {
           0,
           0,
           null);
-    }
-  }
-
-  private static InetSocketAddress freeAddress() {
-    try {
-      return new InetSocketAddress(ClusterLayout.HOST, FreePorts.pick());
-    } catch (IOException e) {
-      throw new UncheckedIOException(e);
     }
   }
 }
