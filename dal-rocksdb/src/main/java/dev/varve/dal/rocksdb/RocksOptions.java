@@ -8,7 +8,6 @@ import org.rocksdb.CompressionType;
 import org.rocksdb.IndexType;
 import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
-import org.rocksdb.TablePropertiesCollectorFactory;
 
 /** How RocksDB is tuned. None of it is needed to read a store's files. */
 final class RocksOptions {
@@ -19,11 +18,6 @@ final class RocksOptions {
    * read once, as by a long scan, cannot push those out.
    */
   private static final double HIGH_PRIORITY_SHARE = 0.75;
-
-  /** A file is compacted early if some run of this many entries is nearly all tombstones. */
-  private static final long TOMBSTONE_WINDOW = 32_768;
-
-  private static final long TOMBSTONES_IN_WINDOW = 30_000;
 
   private RocksOptions() {}
 
@@ -36,9 +30,7 @@ final class RocksOptions {
             /* strictCapacityLimit= */ false,
             HIGH_PRIORITY_SHARE);
     BloomFilter filter = new BloomFilter(10);
-    TablePropertiesCollectorFactory compactTombstones =
-        TablePropertiesCollectorFactory.NewCompactOnDeletionCollectorFactory(
-            TOMBSTONE_WINDOW, TOMBSTONES_IN_WINDOW, /* deletion_ratio= */ 0);
+
     Options options =
         new Options()
             .setCreateIfMissing(true)
@@ -66,8 +58,8 @@ final class RocksOptions {
                     .setPartitionFilters(true)
                     .setPinTopLevelIndexAndFilter(true)
                     .setPinL0FilterAndIndexBlocksInCache(true));
-    options.setTablePropertiesCollectorFactory(List.of(compactTombstones));
-    resources.addAll(List.of(options, compactTombstones, filter, cache));
+
+    resources.addAll(List.of(options, filter, cache));
     return options;
   }
 }

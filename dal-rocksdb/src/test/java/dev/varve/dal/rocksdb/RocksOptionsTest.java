@@ -3,7 +3,6 @@ package dev.varve.dal.rocksdb;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.primitives.Longs;
-import dev.varve.dal.Await;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
@@ -70,18 +69,6 @@ public class RocksOptionsTest {
       }
     }
     assertThat(blocksReadByLookups()).isZero();
-  }
-
-  @Test
-  public void aRunOfTombstonesIsCompactedAwayWithoutFurtherWrites() throws Exception {
-    db.enableAutoCompaction(List.of(db.getDefaultColumnFamily()));
-    try (WriteBatch batch = new WriteBatch()) {
-      for (int row = 0; row < ROWS; row++) {
-        batch.delete(Longs.toByteArray(2 * row));
-      }
-      writeAndFlush(batch);
-    }
-    Await.until("no file is left", () -> db.getLiveFilesMetaData().isEmpty());
   }
 
   @Test

@@ -36,7 +36,7 @@ final class ClusterRun {
   private final Report report;
   private final Map<String, Measurement> results = new LinkedHashMap<>();
   private NameNodeCost idle = NameNodeCost.NONE;
-  private NameNodeCost idleWithClients = NameNodeCost.NONE;
+
   private Measurement idleP99 = Measurement.ofText("");
 
   ClusterRun(
@@ -94,7 +94,7 @@ final class ClusterRun {
       Thread.sleep(IDLE_SECONDS_WITH_CLIENTS * 1_000L);
       idleP99 = clients.finish();
     }
-    idleWithClients = counters().since(before);
+
     record("Idle: clients' p99", idleP99);
   }
 
@@ -111,7 +111,7 @@ final class ClusterRun {
     return counters().since(before).above(idle);
   }
 
-  /** Does the work under a load of clients, and records their latency and its cost. */
+  /** Does the work under a load of clients, and records their latency and the whole cost. */
   void withClients(String name, Samples.Work work) throws Exception {
     NameNodeCost before = counters();
     try (ClientLoad clients = new ClientLoad(nameNodes, dataNodes)) {
@@ -121,7 +121,7 @@ final class ClusterRun {
       String ratio = p99.ratioTo(idleP99);
       record(name + ": clients' p99", ratio.isEmpty() ? p99 : p99.withRemark(ratio + " idle"));
     }
-    record(name + ": cost", counters().since(before).above(idleWithClients).measurement());
+    record(name + ": cost", counters().since(before).measurement());
   }
 
   /** Does the work while no replica is copied or deleted. */

@@ -13,7 +13,6 @@ import dev.varve.namenode.blocks.datanodes.DatanodeManager;
 import dev.varve.namenode.blocks.datanodes.DatanodeTable;
 import dev.varve.namenode.blocks.datanodes.RackResolver;
 import dev.varve.namenode.blocks.protocol.DatanodeProtocolHandler;
-import dev.varve.namenode.blocks.protocol.InvalidationThrottle;
 import dev.varve.namenode.blocks.redundancy.BlockRecoveryManager;
 import dev.varve.namenode.blocks.redundancy.HeartbeatManager;
 import dev.varve.namenode.blocks.redundancy.ImportedBlockLocator;
@@ -115,7 +114,7 @@ public final class BlockService implements Closeable {
     RedundancyPlanner planner =
         new RedundancyPlanner(context.blocks(), placementPolicy, recoveryManager, settings);
     redundancyMonitor = new RedundancyMonitor(context, membership, safeMode, planner);
-    InvalidationThrottle invalidationThrottle = new InvalidationThrottle(context, membership);
+
     datanodeHandler =
         new DatanodeProtocolHandler(
             context,
@@ -127,7 +126,7 @@ public final class BlockService implements Closeable {
                 safeMode.cached(),
                 recoveryManager,
                 tokens,
-                invalidationThrottle,
+                membership,
                 this::saveReported,
                 blockManager::notifyRecovered));
     lifelineHandler = new DatanodeLifelineHandler(datanodeManager);
@@ -163,7 +162,9 @@ public final class BlockService implements Closeable {
         new HeartbeatManager(context, membership)::heartbeatCheck);
     redundancyMonitor.scheduleOn(tasks);
     tasks.scheduleAtRate(
-        settings.redundancy().interval(), "deletion throttle", invalidationThrottle::startInterval);
+        settings.redundancy().interval(),
+        "deletion throttle",
+        datanodeHandler::startDeletionInterval);
     tasks.scheduleOnLeader(
         settings.commandTimeout(), "corrupt replica checks", rechecker::recheckNextPage);
     tasks.scheduleOnLeader(

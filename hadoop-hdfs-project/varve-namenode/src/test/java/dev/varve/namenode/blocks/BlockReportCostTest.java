@@ -89,7 +89,7 @@ public class BlockReportCostTest {
   }
 
   @Test
-  public void confirmingADeletionLocksAndDeletesOneRow() throws IOException {
+  public void confirmingADeletionScansAndDeletesOneRow() throws IOException {
     List<Long> ids = node.addBlocks(400);
     node.reportReceived(ids);
     node.removeBlocks(ids);
@@ -99,7 +99,7 @@ public class BlockReportCostTest {
 
     int digestsAndCounter = ReportingDataNode.STORAGES + 1;
     assertThat(costOf(() -> node.deleteAndReport(ids)))
-        .isEqualTo(new Cost(3, 400 + 1 + digestsAndCounter, 400 + digestsAndCounter));
+        .isEqualTo(new Cost(4, 400 + 1 + digestsAndCounter, 400 + digestsAndCounter));
     node.assertRecorded();
   }
 

@@ -242,7 +242,7 @@ final class DatanodeCommandBuilder {
                 blocks.add(new Block(id, 0, invalidation.getStamp()));
               }
             });
-    if (!blocks.isEmpty() && !throttle.tryAcquire(node.id(), blocks.size())) {
+    if (!throttle.tryAcquire(node.id(), blocks.size())) {
       return Optional.empty();
     }
     owned.advanceCursor(

@@ -13,6 +13,7 @@ import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.blocks.tables.BlockInfo;
 import dev.varve.namenode.cluster.CallWaits;
 import dev.varve.namenode.cluster.FileSystemIdentity;
+import dev.varve.namenode.cluster.Membership;
 import dev.varve.namenode.cluster.SafeMode;
 import dev.varve.namenode.security.BlockTokenIssuer;
 import java.io.Closeable;
@@ -79,7 +80,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
       SafeMode safeMode,
       BlockRecoveryManager recoveryManager,
       BlockTokenIssuer tokens,
-      InvalidationThrottle invalidationThrottle,
+      Membership membership,
       BlockSaver blockSaver,
       RecoveryCallback recoveryCallback) {}
 
@@ -90,6 +91,7 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
   private final BlockContext context;
   private final Services services;
   private final BlockReportProcessor reportProcessor;
+  private final InvalidationThrottle invalidationThrottle;
   private final DatanodeCommandBuilder commandBuilder;
   private final BlockKeyDistributor keyDistributor;
   private final Map<Long, OwnedDatanodeState> ownedStates = new ConcurrentHashMap<>();
@@ -99,7 +101,8 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
     this.services = services;
     this.reportProcessor =
         new BlockReportProcessor(context, services.futureBlockGuard(), services.blockSaver());
-    this.commandBuilder = new DatanodeCommandBuilder(context, services.invalidationThrottle());
+    this.invalidationThrottle = new InvalidationThrottle(context, services.membership());
+    this.commandBuilder = new DatanodeCommandBuilder(context, invalidationThrottle);
     this.keyDistributor =
         new BlockKeyDistributor(services.tokens(), context.nodes(), context.clock());
     context.nodes().onRemoval(id -> abandonReports(ownedStates.remove(id)));
@@ -270,6 +273,15 @@ public final class DatanodeProtocolHandler implements DatanodeProtocol, Closeabl
     if (writer != 0) {
       services.recoveryCallback().accept(writer);
     }
+  }
+
+  /** Allows the next round of deletions. To be called once in each redundancy interval. */
+  public void startDeletionInterval() {
+    long lately = context.clock().millis() - context.settings().commandTimeout().toMillis();
+    invalidationThrottle.startInterval(
+        ownedStates.values().stream()
+            .mapToLong(owned -> owned.countUnconfirmedInvalidations(lately))
+            .sum());
   }
 
   /** Stops the block reports that are being applied in the background. */

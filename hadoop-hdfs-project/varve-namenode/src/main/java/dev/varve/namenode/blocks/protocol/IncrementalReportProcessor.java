@@ -6,6 +6,7 @@ import dev.varve.namenode.blocks.tables.BlockContext;
 import dev.varve.namenode.cluster.CallWaits;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.Collectors;
@@ -51,6 +52,7 @@ final class IncrementalReportProcessor {
       ReplicaUpdater.Batch batch = new ReplicaUpdater.Batch(node, part);
       owned.replicaCountDelta().addAndGet(updater.finish(batch, arrivals.submit(batch)));
     }
+    deleted.sort(Comparator.comparingLong(ReportedReplica::block));
     for (List<ReportedReplica> part : Lists.partition(deleted, ReplicaUpdater.BATCH_SIZE)) {
       owned.replicaCountDelta().addAndGet(applyDeletions(node, part));
     }

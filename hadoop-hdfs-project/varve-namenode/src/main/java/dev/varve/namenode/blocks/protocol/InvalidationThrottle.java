@@ -15,20 +15,29 @@ import java.util.stream.Collectors;
  * interval: as many as if a share of them got one full command each. DataNodes that were refused
  * come first in the next interval.
  */
-public final class InvalidationThrottle {
+final class InvalidationThrottle {
+  /**
+   * More unconfirmed deletions would fill the heap, and their reports would queue for so long that
+   * the DataNodes, which send no heartbeats meanwhile, could be taken for dead.
+   */
+  private static final int MAX_UNCONFIRMED = 250_000;
+
   private final BlockContext context;
   private final Membership membership;
   private final Set<Long> waiting = new LinkedHashSet<>();
   private final Set<Long> granted = new HashSet<>();
   private long remaining;
 
-  public InvalidationThrottle(BlockContext context, Membership membership) {
+  InvalidationThrottle(BlockContext context, Membership membership) {
     this.context = context;
     this.membership = membership;
     remaining = maxPerCommand();
   }
 
-  public synchronized void startInterval() {
+  /**
+   * @param unconfirmed how many of the deletions that were sent lately await their reports
+   */
+  synchronized void startInterval(long unconfirmed) {
     long self = membership.selfId();
     Set<Long> owned =
         context.nodes().matching(node -> node.isLive() && node.row().getOwner() == self).stream()
@@ -36,8 +45,9 @@ public final class InvalidationThrottle {
             .collect(Collectors.toSet());
     waiting.retainAll(owned);
     granted.retainAll(owned);
-    int commands =
-        Math.max(1, (int) Math.ceil(owned.size() * context.settings().invalidateWorkShare()));
+    double share = Math.ceil(owned.size() * context.settings().invalidateWorkShare());
+    long room = (MAX_UNCONFIRMED - unconfirmed) / maxPerCommand() - granted.size();
+    int commands = (int) Math.max(1, Math.min(share, room));
 
     List<Long> served = waiting.stream().limit(commands).toList();
     served.forEach(waiting::remove);

@@ -21,6 +21,7 @@ final class OwnedDatanodeState {
   private final NavigableMap<Long, SentInvalidation> sentInvalidations = new TreeMap<>();
   private Set<SentWork> sentWork = Set.of();
   private long invalidationCursor = Long.MIN_VALUE;
+  private long lastInvalidationSent;
   private boolean ignoresInvalidations;
 
   /**
@@ -86,6 +87,11 @@ final class OwnedDatanodeState {
     invalidationCursor = last ? Long.MIN_VALUE : end;
   }
 
+  /** How many invalidations await their reports; none if nothing was sent after that time. */
+  synchronized int countUnconfirmedInvalidations(long sentAfter) {
+    return lastInvalidationSent > sentAfter ? sentInvalidations.size() : 0;
+  }
+
   synchronized boolean wasInvalidationSentAfter(long block, long stamp, long time) {
     SentInvalidation sent = sentInvalidations.get(block);
     return sent != null && sent.stamp() == stamp && sent.at() > time;
@@ -96,6 +102,7 @@ final class OwnedDatanodeState {
 
     int times = sent == null ? 1 : sent.times() + 1;
     sentInvalidations.put(block, new SentInvalidation(stamp, now, times));
+    lastInvalidationSent = now;
     ignoresInvalidations |= times > MAX_UNCONFIRMED_SENDS;
   }
 

@@ -2,6 +2,8 @@ package dev.varve.namenode.blocks.protocol;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.ImmutableSet;
+import com.google.common.collect.Lists;
 import dev.varve.dal.LockMode;
 import dev.varve.dal.LockRequest;
 import dev.varve.dal.StoreException;
@@ -144,10 +146,10 @@ final class ReplicaUpdater {
    * still exist.
    */
   List<Outcome> tryConfirmDeletions(Transaction tx, List<Batch> batches) throws IOException {
-    List<LockRequest> locks = invalidationLocks(batches, replica -> true);
-    batches.forEach(
-        batch -> locks.add(DatanodeTable.lockRequest(batch.node().id(), LockMode.SHARED)));
-    tx.lockAll(locks);
+    tx.lockAll(
+        Lists.transform(
+            batches, batch -> DatanodeTable.lockRequest(batch.node().id(), LockMode.EXCLUSIVE)));
+
     List<Outcome> outcomes = new ArrayList<>();
     for (Batch batch : batches) {
       outcomes.add(isOwned(tx, batch.node()) ? confirmLocked(tx, batch) : Outcome.NOT_OWNED);
@@ -157,6 +159,7 @@ final class ReplicaUpdater {
 
   /** Makes a storage's list of unconfirmed replicas agree with the rows of these blocks. */
   void reindex(Transaction tx, long node, int storageIndex, List<Long> ids) throws IOException {
+    context.nodes().lock(tx, node, LockMode.SHARED);
     Map<Long, BlockInfo> blocks = context.blocks().lock(tx, ids);
     context.invalidateBlocks().lock(tx, node, ids);
     for (long id : ids) {
@@ -245,17 +248,13 @@ final class ReplicaUpdater {
   }
 
   private Outcome confirmLocked(Transaction tx, Batch batch) throws StoreException {
-    long node = batch.node().id();
-    List<ReportedReplica> remaining = new ArrayList<>();
-    for (ReportedReplica deleted : batch.replicas()) {
-      InvalidationRow row = context.invalidateBlocks().getLocked(tx, node, deleted.block());
-      if (row != null && row.getBlockRemoved()) {
-        context.invalidateBlocks().remove(tx, node, deleted.block());
-      } else {
-        remaining.add(deleted);
-      }
-    }
-    return new Outcome(true, remaining.size() - batch.replicas().size(), remaining);
+    Set<Long> blocks =
+        ImmutableSet.copyOf(Lists.transform(batch.replicas(), ReportedReplica::block));
+    Set<Long> confirmed = context.invalidateBlocks().removeAll(tx, batch.node().id(), blocks);
+    return new Outcome(
+        true,
+        -confirmed.size(),
+        batch.replicas().stream().filter(deleted -> !confirmed.contains(deleted.block())).toList());
   }
 
   /** Returns the replicas that are not future replicas, and enters safe mode if any are. */

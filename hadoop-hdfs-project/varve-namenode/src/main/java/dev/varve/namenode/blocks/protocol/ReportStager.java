@@ -17,12 +17,12 @@ import dev.varve.namenode.blocks.tables.StagedReplicas;
 import dev.varve.namenode.cluster.PeriodicTasks;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.HashSet;
+import java.util.Arrays;
+import java.util.BitSet;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.NavigableMap;
 import java.util.Set;
-import java.util.TreeMap;
 import org.apache.hadoop.hdfs.protocol.BlockListAsLongs;
 import org.apache.hadoop.hdfs.protocol.BlockListAsLongs.BlockReportReplica;
 import org.apache.hadoop.hdfs.server.common.HdfsServerConstants;
@@ -50,7 +50,9 @@ final class ReportStager {
   private final PeriodicTasks.Task keepAlive;
 
   /** The ranges that were open when the report came, by first block id. */
-  private final NavigableMap<Long, ImportRange> ranges = new TreeMap<>();
+  private List<ImportRange> ranges = List.of();
+
+  private long[] firstIds = {};
 
   private final ListMultimap<Integer, PackedBlock> reported = ArrayListMultimap.create();
 
@@ -71,9 +73,13 @@ final class ReportStager {
   /** Replaces what is staged for these storages, which are given by index. Call it only once. */
   StagedReport stage(Map<Integer, BlockListAsLongs> storages) throws IOException {
     List<ImportRange> all = context.runner().read(ImportRanges::list);
-    all.stream()
-        .filter(range -> range.getState() == ImportRange.State.OPEN)
-        .forEach(range -> ranges.put(range.getFirstId(), range));
+    ranges =
+        all.stream()
+            .filter(range -> range.getState() == ImportRange.State.OPEN)
+            .sorted(Comparator.comparingLong(ImportRange::getFirstId))
+            .toList();
+    firstIds = ranges.stream().mapToLong(ImportRange::getFirstId).toArray();
+
     storages.forEach(
         (storageIndex, replicas) -> {
           for (BlockReportReplica replica : replicas) {
@@ -89,12 +95,12 @@ final class ReportStager {
             }
           }
         });
-    List<Integer> left = ranges.values().stream().map(ImportRange::getNumber).toList();
-    Set<Integer> staged = new HashSet<>();
+    List<Integer> left = ranges.stream().map(ImportRange::getNumber).toList();
+    BitSet staged = new BitSet();
     while (!left.isEmpty()) {
       List<Integer> batch = left.subList(0, Math.min(left.size(), MAX_RANGES_PER_TRANSACTION));
       Batch result = context.runner().write(tx -> stageFirst(tx, batch, storages.keySet()));
-      staged.addAll(result.staged());
+      result.staged().forEach(staged::set);
       if (!result.overfull().isEmpty()) {
         context
             .runner()
@@ -105,11 +111,8 @@ final class ReportStager {
     }
     reported.clear();
     locateStagedEarlier(
-        all.stream()
-            .map(ImportRange::getNumber)
-            .filter(number -> !staged.contains(number))
-            .toList());
-    return StagedReport.split(storages, replica -> staged.contains(rangeOf(replica)));
+        all.stream().map(ImportRange::getNumber).filter(number -> !staged.get(number)).toList());
+    return StagedReport.split(storages, replica -> staged.get(rangeOf(replica)));
   }
 
   /**
@@ -117,12 +120,13 @@ final class ReportStager {
    * the image is never staged, so that the usual processing notices a future replica.
    */
   private int rangeOf(BlockReportReplica replica) {
-    Map.Entry<Long, ImportRange> range = ranges.floorEntry(replica.getBlockId());
-    return range != null
-            && replica.getBlockId() <= range.getValue().getLastId()
+    int found = Arrays.binarySearch(firstIds, replica.getBlockId());
+    int index = found >= 0 ? found : -found - 2;
+    return index >= 0
+            && replica.getBlockId() <= ranges.get(index).getLastId()
             && replica.getState() == HdfsServerConstants.ReplicaState.FINALIZED
             && replica.getGenerationStamp() <= progress.getLastStamp()
-        ? range.getValue().getNumber()
+        ? ranges.get(index).getNumber()
         : 0;
   }
 
@@ -160,14 +164,17 @@ final class ReportStager {
   /** Of a replica that is listed on two storages, the later report counts. */
   private static PackedBlocks replace(
       PackedBlocks old, Set<Integer> storages, List<PackedBlock> listed) {
-    Map<Long, PackedBlock> replicas = new TreeMap<>();
-    for (PackedBlock replica : PackedBlock.unpack(old)) {
-      if (!storages.contains(replica.tag())) {
-        replicas.put(replica.id(), replica);
+    List<PackedBlock> all = new ArrayList<>(PackedBlock.unpack(old));
+    all.removeIf(replica -> storages.contains(replica.tag()));
+    all.addAll(listed);
+    all.sort(Comparator.comparingLong(PackedBlock::id));
+    List<PackedBlock> distinct = new ArrayList<>(all.size());
+    for (int i = 0; i < all.size(); i++) {
+      if (i + 1 == all.size() || all.get(i + 1).id() != all.get(i).id()) {
+        distinct.add(all.get(i));
       }
     }
-    listed.forEach(replica -> replicas.put(replica.id(), replica));
-    return PackedBlock.pack(List.copyOf(replicas.values()));
+    return PackedBlock.pack(distinct);
   }
 
   /**

@@ -16,17 +16,21 @@ import java.time.Clock;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.Collections;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Objects;
+import java.util.Set;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
 /**
  * The replicas that each DataNode must delete. A row stays until a block report confirms the
  * deletion. While the block exists, the lock on the block's row guards its invalidations;
- * afterwards each has only its own lock, and is the only record of its replica.
+ * afterwards each is the only record of its replica. It is then changed under its own lock and a
+ * shared one on the DataNode's row, or under an exclusive one on that row alone.
  */
 public final class InvalidateBlocks {
   private static final Table<InvalidationRow> TABLE =
@@ -130,7 +134,34 @@ public final class InvalidateBlocks {
   }
 
   /**
-   * Takes over the record of those of a removed block's replicas that are to be deleted, and
+   * Removes the invalidations of those of the blocks that no longer exist, and returns their ids.
+   * The caller holds the exclusive lock of the DataNode's row. One scan stands in for a lock on
+   * each row, since DataNodes are told to delete in order of id; an invalidation beyond its reach
+   * is left.
+   */
+  public Set<Long> removeAll(Transaction tx, long node, Set<Long> blocks) throws StoreException {
+    KeyRange range =
+        new KeyRange(
+            keyOf(node, Collections.min(blocks)),
+            keyOf(node, Collections.max(blocks)).successor(),
+            Math.min(2 * blocks.size(), StoreLimits.MAX_SCAN_ROWS));
+    Set<Long> removed = new HashSet<>();
+    for (Row<InvalidationRow> row : tx.scanAll(TABLE, List.of(range), Visibility.SETTLED).get(0)) {
+      long block = row.key().columns().nextLong();
+      if (row.value().getBlockRemoved() && blocks.contains(block)) {
+        tx.delete(TABLE, row.key());
+        DigestTable.update(tx, block, List.of(replicaOf(node, row.value())), List.of());
+        removed.add(block);
+      }
+    }
+    if (!removed.isEmpty()) {
+      counters.add(tx, BlockCounterType.DELETIONS, -removed.size());
+    }
+    return removed;
+  }
+
+  /**
+   * * Takes over the record of those of a removed block's replicas that are to be deleted, and
    * forgets the others.
    */
   void onBlockRemoved(
