@@ -32,6 +32,9 @@ import org.apache.hadoop.io.EnumSetWritable;
  * not earlier ones have ended, so that a stall counts as often as clients would meet it.
  */
 final class ClientLoad implements AutoCloseable {
+  /** Holds all that the clients write. */
+  static final String DIRECTORY = "/clients";
+
   private static final int PERIOD_MILLIS = 10;
   private static final int MAX_UNDER_WAY = 500;
   private static final int MAX_COMPLETE_CALLS = 14;
@@ -171,7 +174,7 @@ final class ClientLoad implements AutoCloseable {
 
   private static String newPath() {
     Random random = ThreadLocalRandom.current();
-    return "/clients/" + random.nextInt(16) + "/" + Long.toHexString(random.nextLong());
+    return DIRECTORY + "/" + random.nextInt(16) + "/" + Long.toHexString(random.nextLong());
   }
 
   private <T> T timed(Call<T> call) throws IOException {

@@ -143,6 +143,8 @@ public final class ClusterBenchmark {
       run.record("Import", Measurement.measureTime(() -> run.nameNodes.load(image)));
       starts.firstStartAfterImport(setup);
       if (options.reusesStore()) {
+        // The DataNodes of a later run hold the image's blocks and no others.
+        run.client().delete(ClientLoad.DIRECTORY, true);
         run.settle();
         starts.stopAll();
         store.keep();

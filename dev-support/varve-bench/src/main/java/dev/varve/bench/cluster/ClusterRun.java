@@ -88,7 +88,6 @@ final class ClusterRun {
             });
     record("Idle: cost of a scrape of all metrics", scrape.measurement());
 
-    NameNodeCost before = counters();
     try (ClientLoad clients = new ClientLoad(nameNodes, dataNodes)) {
       clients.start();
       Thread.sleep(IDLE_SECONDS_WITH_CLIENTS * 1_000L);
