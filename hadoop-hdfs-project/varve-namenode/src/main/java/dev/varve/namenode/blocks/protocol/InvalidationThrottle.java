@@ -47,7 +47,7 @@ final class InvalidationThrottle {
     granted.retainAll(owned);
     double share = Math.ceil(owned.size() * context.settings().invalidateWorkShare());
     long room = (MAX_UNCONFIRMED - unconfirmed) / maxPerCommand() - granted.size();
-    int commands = (int) Math.max(1, Math.min(share, room));
+    int commands = (int) Math.max(1, Math.min(share, (double) room));
 
     List<Long> served = waiting.stream().limit(commands).toList();
     served.forEach(waiting::remove);
